@@ -1,0 +1,37 @@
+use std::f64::consts::TAU;
+
+use crate::moments::{normal_cdf, normal_density};
+use crate::{Dispersion, Family, Moments, Point, Support};
+
+/// The normal distribution. Its dispersion is the variance.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Gaussian;
+
+impl Family for Gaussian {
+    fn name(&self) -> &str {
+        "gaussian"
+    }
+    fn support(&self) -> Support {
+        Support::Real
+    }
+    fn dispersion(&self) -> Dispersion {
+        Dispersion::Scale
+    }
+    fn variance(&self, at: Point) -> f64 {
+        at.dispersion
+    }
+    fn deviance(&self, y: f64, at: Point) -> f64 {
+        (y - at.mean).powi(2)
+    }
+    fn log_density(&self, y: f64, at: Point) -> f64 {
+        -0.5 * (self.deviance(y, at) / at.dispersion + (TAU * at.dispersion).ln())
+    }
+    fn huber_moments(&self, _at: Point, c: f64) -> Moments {
+        let tails = 2.0 * normal_cdf(-c);
+        if tails == 0.0 {
+            return Moments::UNCLIPPED;
+        }
+        let inside = 1.0 - tails;
+        Moments::new(0.0, inside - 2.0 * c * normal_density(c) + c * c * tails, inside)
+    }
+}
