@@ -1,0 +1,198 @@
+//! The numbers that a model is fitted to.
+
+mod arrays;
+mod build;
+mod columns;
+mod response;
+mod suspects;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+pub use arrays::ArrayDesign;
+pub(crate) use arrays::table_of_columns;
+pub(crate) use columns::{Coefficient, Part, product};
+
+use super::table::{Lines, Table};
+use crate::error::{Result, ensure};
+use crate::linalg::{Cholesky, Columns, submatrix};
+use crate::{Warning, limits};
+
+/// A column is aliased if the earlier ones leave less than this of its square. Normal equations
+/// keep five digits there, and none at 1e-16.
+const ALIASED: f64 = 1e-11;
+
+/// A response with the columns of every candidate term. Clones share the data.
+///
+/// ```
+/// use robglm::{Design, Table};
+///
+/// let table = Table::read("data/epilepsy.csv")?;
+/// let design = Design::from_formula(&table, "Ysum ~ Age10 + Base4 * Trt")?;
+/// assert_eq!(design.terms(), ["Age10", "Base4", "Trt", "Base4:Trt"]);
+/// # Ok::<(), robglm::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Design {
+    pub(crate) layout: Arc<Layout>,
+    pub(crate) rows: Arc<Observations>,
+}
+
+impl std::fmt::Debug for Design {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Design").field("formula", &self.layout.formula).field("rows", &self.row_count()).finish()
+    }
+}
+
+/// What the columns mean.
+pub(crate) struct Layout {
+    pub formula: String,
+    pub response: String,
+    /// The level of a text response that counts as 1.
+    pub event: Option<String>,
+    pub weights: Option<String>,
+    pub intercept: bool,
+    pub terms: Vec<Term>,
+    pub coefficients: Vec<Coefficient>,
+    pub factors: Vec<(String, Vec<String>)>,
+    pub offsets: Vec<String>,
+    pub lines: Lines,
+    pub rows_dropped: usize,
+    pub warnings: Vec<Warning>,
+}
+
+pub(crate) struct Term {
+    pub name: String,
+    /// Its variables, sorted, by which another formula can name it.
+    pub key: Vec<String>,
+    pub columns: Range<usize>,
+    /// In a model without an intercept, the column of a factor's first level. It is used only
+    /// where this is the model's first factor.
+    pub baseline: Option<usize>,
+    /// The terms that it is an interaction of.
+    pub parents: Vec<usize>,
+}
+
+pub(crate) struct Observations {
+    /// Centred and scaled as the layout's coefficients say.
+    pub x: Vec<Vec<f64>>,
+    pub y: Vec<f64>,
+    pub trials: Option<Vec<f64>>,
+    pub offset: Option<Vec<f64>>,
+    pub counts: Option<Vec<f64>>,
+    /// Each row's place in the table.
+    pub origins: Vec<u32>,
+    /// X′X with each row shortened to at most unit length, so that none can hide the others.
+    pub gram: Array2<f64>,
+    /// The rows that are orders of magnitude from the rest in some column.
+    pub remote: Vec<usize>,
+}
+
+impl Design {
+    /// The design of a formula such as `y ~ a + b`. Rows with a missing value in a column that it
+    /// uses are dropped.
+    pub fn from_formula(table: &Table, formula: &str) -> Result<Self> {
+        build::design(table, formula, None)
+    }
+
+    /// The same with a column of frequency weights: 2 is the row twice, and 0 is no row.
+    pub fn from_formula_with_weights(table: &Table, formula: &str, weights: &str) -> Result<Self> {
+        build::design(table, formula, Some(weights))
+    }
+
+    /// The number of rows in use.
+    pub fn row_count(&self) -> usize {
+        self.rows.y.len()
+    }
+
+    /// The names of the terms, without the intercept.
+    pub fn terms(&self) -> Vec<&str> {
+        self.layout.terms.iter().map(|term| term.name.as_str()).collect()
+    }
+
+    /// The response. For binomial data it is the proportion of successes.
+    pub fn response(&self) -> &[f64] {
+        &self.rows.y
+    }
+
+    /// Whether the response was written as two levels of text or as `cbind(successes, failures)`,
+    /// which only a binomial family can fit.
+    pub fn is_binomial(&self) -> bool {
+        self.layout.event.is_some() || self.rows.trials.is_some()
+    }
+
+    /// The number of observations: the rows, each taken as often as its frequency weight.
+    pub(crate) fn size(&self) -> f64 {
+        self.rows.counts.as_ref().map_or(self.row_count() as f64, |counts| counts.iter().sum())
+    }
+
+    pub(crate) fn all_terms(&self) -> Vec<usize> {
+        (0..self.layout.terms.len()).collect()
+    }
+
+    pub(crate) fn term_names(&self, terms: &[usize]) -> Vec<String> {
+        terms.iter().map(|&t| self.layout.terms[t].name.clone()).collect()
+    }
+
+    pub(crate) fn x<'a>(&'a self, columns: &'a [usize]) -> Columns<'a> {
+        Columns::new(&self.rows.x, columns, self.row_count())
+    }
+
+    /// The columns of a model, aliased ones included.
+    pub(crate) fn columns_of(&self, terms: &[usize]) -> Vec<usize> {
+        let mut columns: Vec<usize> = (0..usize::from(self.layout.intercept)).collect();
+        let mut spans_constant = self.layout.intercept;
+        for term in terms.iter().map(|&t| &self.layout.terms[t]) {
+            if let Some(baseline) = term.baseline.filter(|_| !spans_constant) {
+                columns.push(baseline);
+                spans_constant = true;
+            }
+            columns.extend(term.columns.clone());
+        }
+        columns
+    }
+
+    /// The columns of a model that are not combinations of its earlier ones.
+    pub(crate) fn identified_columns(&self, terms: &[usize]) -> Vec<usize> {
+        let columns = self.columns_of(terms);
+        let factor = Cholesky::with_tolerance(&submatrix(&self.rows.gram, &columns), columns.len(), ALIASED);
+        (0..columns.len()).filter(|&j| factor.identifies(j)).map(|j| columns[j]).collect()
+    }
+
+    /// The formula of a model with some of the terms.
+    pub(crate) fn formula_of(&self, terms: &[usize]) -> String {
+        let mut parts = self.term_names(terms);
+        if !self.layout.intercept || parts.is_empty() {
+            parts.insert(0, u8::from(self.layout.intercept).to_string());
+        }
+        parts.extend(self.layout.offsets.iter().map(|offset| format!("offset({offset})")));
+        format!("{} ~ {}", self.layout.response, parts.join(" + "))
+    }
+
+    /// The design of these rows, each with a frequency weight of 1.
+    pub(crate) fn with_rows(&self, picked: &[usize]) -> Design {
+        let Observations { x, y, trials, offset, origins, .. } = &*self.rows;
+        let pick = |values: &Vec<f64>| picked.iter().map(|&row| values[row]).collect::<Vec<f64>>();
+        let x: Vec<Vec<f64>> = x.iter().map(pick).collect();
+        let (gram, remote) = columns::survey(&x, picked.len());
+        let origins = picked.iter().map(|&row| origins[row]).collect();
+        let (trials, offset) = (trials.as_ref().map(pick), offset.as_ref().map(pick));
+        let rows = Observations { x, y: pick(y), trials, offset, counts: None, origins, gram, remote };
+        Design { layout: self.layout.clone(), rows: Arc::new(rows) }
+    }
+
+    /// Each row's index as often as its frequency weight. `None` without weights.
+    pub(crate) fn repeated_rows(&self) -> Result<Option<Vec<usize>>> {
+        let Some(counts) = &self.rows.counts else { return Ok(None) };
+        if let Some(row) = counts.iter().position(|count| count.fract() != 0.0) {
+            let error = crate::error::error!(Data, "resampling repeats rows, so it needs whole weights, not {}", counts[row]);
+            let error = error.in_column(self.layout.weights.as_deref().unwrap_or_default());
+            return Err(self.layout.lines.locate(error, self.rows.origins[row] as usize));
+        }
+        let most = limits::REPEATED_CELLS / (self.rows.x.len() + 1);
+        ensure!(self.size() <= most as f64, Limit, "the weights stand for {} rows, and resampling can take {most}; use a sample of them", self.size());
+        Ok(Some(counts.iter().enumerate().flat_map(|(row, &count)| std::iter::repeat_n(row, count as usize)).collect()))
+    }
+}

@@ -1,0 +1,6 @@
+//! From a file to a table, and from a table and a formula to a design.
+
+pub mod design;
+pub mod formula;
+pub mod read;
+pub mod table;

@@ -1,0 +1,233 @@
+//! Reading tables as people save them.
+
+mod number;
+mod records;
+mod sniff;
+#[cfg(feature = "xlsx")]
+mod workbook;
+
+use std::fs::File;
+use std::io::{Cursor, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::table::{Column, Table};
+use crate::error::{Error, Result, ensure, error};
+use crate::limits;
+use number::Style;
+pub(crate) use number::{is_number_in_some_style, resembles_number};
+use records::{Field, Records};
+use sniff::{Header, Opening};
+
+/// Bytes from which the layout and the style of numbers are worked out.
+const OPENING_BYTES: usize = 1 << 18;
+const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
+const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
+
+/// The mark between the whole part of a number and its fraction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+/// Settles what a file leaves open. By default everything is worked out from the file.
+///
+/// ```
+/// use robglm::{Decimal, Reader};
+///
+/// let table = Reader::new().decimal(Decimal::Comma).read_from("x;y\n1,250;2\n".as_bytes())?;
+/// assert_eq!(table.numbers("x")?, [1.25]);
+/// # Ok::<(), robglm::Error>(())
+/// ```
+#[derive(Debug, Clone, Default)]
+pub struct Reader {
+    delimiter: Option<char>,
+    decimal: Option<Decimal>,
+    sheet: Option<String>,
+    keeps_empty_rows: bool,
+}
+
+impl Table {
+    /// Reads delimited text or, with the feature `xlsx`, a workbook. [`Reader`] has options.
+    pub fn read(path: impl AsRef<Path>) -> Result<Table> {
+        Reader::new().read(path)
+    }
+}
+
+fn unreadable(cause: std::io::Error) -> Error {
+    error!(Io, "cannot read the data: {cause}")
+}
+
+/// The first bytes of a source, which stay to be read from what is returned.
+fn peek<R: Read>(mut source: R) -> Result<std::io::Chain<Cursor<Vec<u8>>, R>> {
+    let mut opening = Vec::new();
+    (&mut source).take(OPENING_BYTES as u64).read_to_end(&mut opening).map_err(unreadable)?;
+    Ok(Cursor::new(opening).chain(source))
+}
+
+fn utf_16(opening: &[u8]) -> Option<&'static Encoding> {
+    match opening {
+        [0xff, 0xfe, ..] | [1.., 0, 1.., 0, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1.., 0, 1.., ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+impl Reader {
+    /// A reader that works everything out.
+    pub fn new() -> Self {
+        Reader::default()
+    }
+
+    /// The character between fields. A space stands for any run of spaces and tabs.
+    pub fn delimiter(self, delimiter: char) -> Self {
+        Reader { delimiter: Some(delimiter), ..self }
+    }
+
+    /// The decimal mark. The other mark then separates thousands.
+    pub fn decimal(self, decimal: Decimal) -> Self {
+        Reader { decimal: Some(decimal), ..self }
+    }
+
+    /// The sheet of a workbook, by name or by its number from 1.
+    pub fn sheet(self, sheet: impl Into<String>) -> Self {
+        Reader { sheet: Some(sheet.into()), ..self }
+    }
+
+    /// Reads a row of empty fields between other rows as missing values, instead of skipping it.
+    /// Predictions then line up with the file.
+    pub fn keep_empty_rows(self, keep: bool) -> Self {
+        Reader { keeps_empty_rows: keep, ..self }
+    }
+
+    /// Reads a file.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Table> {
+        let path = path.as_ref();
+        if path.is_dir() {
+            return Err(Error::io("read", path, "it is a folder"));
+        }
+        self.read_from(File::open(path).map_err(|cause| Error::io("open", path, cause))?)
+    }
+
+    /// Reads any source of bytes.
+    pub fn read_from(&self, source: impl Read) -> Result<Table> {
+        let mut source = peek(source)?;
+        let opening = source.get_ref().0.get_ref();
+        if opening.starts_with(ZIP_SIGNATURE) {
+            return self.read_workbook(source);
+        }
+        ensure!(self.sheet.is_none(), Data, "a sheet was named, but the data is not an .xlsx workbook");
+        if let Some(encoding) = utf_16(opening) {
+            let decoded = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(source);
+            return self.read_text(decoded, None);
+        }
+        if opening.starts_with(UTF_8_MARK) {
+            source.get_mut().0.set_position(UTF_8_MARK.len() as u64);
+        }
+        self.read_text(source, None)
+    }
+
+    #[cfg(feature = "xlsx")]
+    fn read_workbook(&self, source: impl Read) -> Result<Table> {
+        let text = workbook::sheet_as_text(source, self.sheet.as_deref(), self.decimal)?;
+        self.clone().delimiter('\t').read_text(&text[..], Some(Style::PlainPoint))
+    }
+
+    #[cfg(not(feature = "xlsx"))]
+    fn read_workbook(&self, _: impl Read) -> Result<Table> {
+        Err(error!(Data, "this is a workbook; save it as CSV, or build robglm with the feature `xlsx`"))
+    }
+
+    fn read_text(&self, source: impl Read, style: Option<Style>) -> Result<Table> {
+        let mut source = peek(source)?;
+        let (opening, rest) = source.get_mut();
+        // The layout cannot be seen until a few lines are whole.
+        while opening.get_ref().len() <= limits::RECORD_BYTES && memchr::memchr2_iter(b'\n', b'\r', opening.get_ref()).nth(8).is_none() {
+            if rest.take(OPENING_BYTES as u64).read_to_end(opening.get_mut()).map_err(unreadable)? == 0 {
+                break;
+            }
+        }
+        let mut bytes = &opening.get_ref()[..];
+        ensure!(!bytes.contains(&0), Data, "the data is not text; save it as CSV or .xlsx");
+        if bytes.len() >= OPENING_BYTES {
+            bytes = &bytes[..memchr::memrchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())];
+        }
+        let delimiter = match self.delimiter {
+            None => sniff::delimiter(bytes),
+            Some(c) if c == '\t' || c == ' ' || (c.is_ascii_punctuation() && !"\".+-".contains(c)) => c as u8,
+            Some(c) => return Err(error!(Option, "{c:?} cannot separate fields; use a comma, semicolon, tab, pipe or space")),
+        };
+        let opening = Opening::new(bytes, delimiter, usize::MAX);
+        let header = Header::find(&opening, delimiter);
+        let mut records = Records::new(source, delimiter);
+        let header = match header {
+            Ok(header) => header,
+            Err(error) => {
+                // A fault that cut the opening short is the better explanation.
+                while opening.records.is_empty() && records.advance()? {
+                    records.texts()?;
+                }
+                return Err(error);
+            }
+        };
+        let style = style.or(self.decimal.map(Style::Known));
+        let style = style.unwrap_or_else(|| number::sniff_style(&opening.records[header.index + 1..], delimiter));
+        while records.line < opening.lines[header.index] && records.advance()? {}
+        records.converts_numbers = matches!(style, Style::PlainPoint | Style::Known(Decimal::Point));
+        self.read_rows(records, &header, style)
+    }
+
+    fn read_rows(&self, mut records: Records<impl Read>, header: &Header, style: Style) -> Result<Table> {
+        let (width, skipped) = (header.names.len(), usize::from(header.has_row_names));
+        let named = header.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        let mut table = Table { columns: header.names[skipped..].iter().map(Column::new).collect(), ..Table::default() };
+        let most_rows = limits::ROWS.min(limits::CELLS / width);
+        let (mut rows, mut empty_lines) = (0, Vec::new());
+        while records.advance()? {
+            let (fields, line) = (&records.fields, records.line);
+            if fields.iter().all(|&field| records.is_blank(field)) {
+                if self.keeps_empty_rows && fields.len() >= named && rows + empty_lines.len() < most_rows {
+                    empty_lines.push(line);
+                }
+                continue;
+            }
+            if fields.len() < named || !fields.iter().skip(width).all(|&field| records.is_blank(field)) {
+                let found = crate::text::counted(fields.len(), "field");
+                return Err(error!(Data, "the line has {found}, and the header has {width}; mend it, or give `--delimiter`").on_line(line));
+            }
+            for line in empty_lines.drain(..) {
+                table.columns.iter_mut().for_each(|column| column.values.push(f64::NAN));
+                table.lines.record(rows, line);
+                rows += 1;
+            }
+            ensure!(rows < most_rows, Limit, "the table has more than {most_rows} rows, the limit for {width} columns; use a sample of them");
+            table.lines.record(rows, line);
+            rows += 1;
+            for (j, column) in table.columns.iter_mut().enumerate() {
+                match fields.get(j + skipped) {
+                    Some(&Field::Number(value)) => column.values.push(value),
+                    Some(&field) => push_text(column, &records.text(field)?, style),
+                    None => column.values.push(f64::NAN),
+                }
+            }
+        }
+        table.columns.retain(|column| !(column.name.is_empty() && column.is_empty()));
+        Ok(table)
+    }
+}
+
+fn push_text(column: &mut Column, text: &str, style: Style) {
+    if number::is_missing(text) {
+        column.values.push(f64::NAN);
+    } else if let Some(value) = number::parse(text, style) {
+        column.values.push(value);
+    } else {
+        column.push_word(["TRUE", "FALSE"].into_iter().find(|word| text.eq_ignore_ascii_case(word)).unwrap_or(text));
+    }
+}

@@ -1,0 +1,196 @@
+//! Named columns of numbers and text.
+
+use std::collections::HashMap;
+
+use num_traits::AsPrimitive;
+
+use crate::error::{Error, Result, ensure, error};
+use crate::text::{quoted, suggestion};
+
+/// A text cell is a quiet NaN with these bits set and its word's index in the low half, so that a
+/// column takes eight bytes a row whatever it holds.
+const WORD_TAG: u64 = 0x7ffc_0000_0000_0000;
+/// Far more than any factor may have. An identifier column would otherwise be kept whole.
+const WORDS_KEPT: usize = 100_000;
+
+/// What one cell holds.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Cell<'a> {
+    Missing,
+    Number(f64),
+    Word(&'a str),
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Column {
+    /// Empty if the header gives none.
+    pub name: String,
+    /// NaN where a cell is missing or text.
+    pub values: Vec<f64>,
+    pub words: Vec<String>,
+    indices: HashMap<String, usize>,
+}
+
+impl Column {
+    pub fn new(name: impl Into<String>) -> Self {
+        Column { name: name.into(), ..Column::default() }
+    }
+
+    pub fn push_word(&mut self, word: &str) {
+        let index = match self.indices.get(word) {
+            Some(&index) => index,
+            None if self.has_lost_words() => WORDS_KEPT - 1,
+            None => {
+                self.indices.insert(word.to_owned(), self.words.len());
+                self.words.push(word.to_owned());
+                self.words.len() - 1
+            }
+        };
+        self.values.push(f64::from_bits(WORD_TAG | index as u64));
+    }
+
+    /// Whether there were too many different words to tell apart.
+    pub fn has_lost_words(&self) -> bool {
+        self.words.len() == WORDS_KEPT
+    }
+
+    pub fn word_index(&self, row: usize) -> Option<usize> {
+        let bits = self.values[row].to_bits();
+        (bits >> 32 == WORD_TAG >> 32).then_some(bits as u32 as usize)
+    }
+
+    pub fn cell(&self, row: usize) -> Cell<'_> {
+        match (self.word_index(row), self.values[row]) {
+            (Some(index), _) => Cell::Word(&self.words[index]),
+            (None, value) if value.is_nan() => Cell::Missing,
+            (None, value) => Cell::Number(value),
+        }
+    }
+
+    pub fn is_missing(&self, row: usize) -> bool {
+        self.values[row].is_nan() && self.word_index(row).is_none()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        (0..self.values.len()).all(|row| self.is_missing(row))
+    }
+}
+
+/// The line of the file on which each row starts.
+#[derive(Debug, Clone, Default)]
+pub struct Lines {
+    /// (row, line) wherever a row is not on the line after the last.
+    jumps: Vec<(usize, usize)>,
+}
+
+impl Lines {
+    pub fn record(&mut self, row: usize, line: usize) {
+        if self.jumps.last().is_none_or(|&(from, at)| at + (row - from) != line) {
+            self.jumps.push((row, line));
+        }
+    }
+
+    pub fn of(&self, row: usize) -> Option<usize> {
+        let (from, line) = self.jumps[self.jumps.partition_point(|jump| jump.0 <= row).checked_sub(1)?];
+        Some(line + (row - from))
+    }
+
+    /// Adds the place of a row, counted from 0, to an error.
+    pub fn locate(&self, error: Error, row: usize) -> Error {
+        let error = error.in_row(row + 1);
+        match self.of(row) {
+            Some(line) => error.on_line(line),
+            None => error,
+        }
+    }
+}
+
+/// Named columns of numbers or text, read from a file or put together in memory.
+///
+/// ```
+/// use robglm::Table;
+///
+/// let table = Table::new()
+///     .with_numbers("count", [3u32, 0, 7])?
+///     .with_text("site", ["hill", "plain", "hill"])?;
+/// assert_eq!(table.row_count(), 3);
+/// # Ok::<(), robglm::Error>(())
+/// ```
+#[derive(Debug, Clone, Default)]
+pub struct Table {
+    pub(crate) columns: Vec<Column>,
+    pub(crate) lines: Lines,
+}
+
+impl Table {
+    /// A table with no columns.
+    pub fn new() -> Self {
+        Table::default()
+    }
+
+    /// Adds a column of numbers. NaN is a missing value.
+    pub fn with_numbers<T: AsPrimitive<f64>>(self, name: &str, values: impl IntoIterator<Item = T>) -> Result<Self> {
+        // A caller's NaN may carry any bits, and must not be taken for a word.
+        let plain = |value: T| if value.as_().is_nan() { f64::NAN } else { value.as_() };
+        self.with_column(Column { values: values.into_iter().map(plain).collect(), ..Column::new(name) })
+    }
+
+    /// Adds a column of text, which formulas treat as a factor. Empty text is a missing value.
+    pub fn with_text<T: AsRef<str>>(self, name: &str, values: impl IntoIterator<Item = T>) -> Result<Self> {
+        let mut column = Column::new(name);
+        for value in values {
+            match value.as_ref() {
+                "" => column.values.push(f64::NAN),
+                word => column.push_word(word),
+            }
+        }
+        self.with_column(column)
+    }
+
+    fn with_column(mut self, column: Column) -> Result<Self> {
+        let (name, found, rows) = (quoted(&column.name), column.values.len(), self.row_count());
+        ensure!(self.columns.is_empty() || found == rows, Data, "{name} has {found} rows, and the other columns have {rows}");
+        self.columns.push(column);
+        Ok(self)
+    }
+
+    /// The number of rows.
+    pub fn row_count(&self) -> usize {
+        self.columns.first().map_or(0, |column| column.values.len())
+    }
+
+    /// The names of the columns.
+    pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.columns.iter().map(|column| column.name.as_str())
+    }
+
+    /// A column of numbers, with NaN for missing values. An error if it holds any text.
+    pub fn numbers(&self, name: &str) -> Result<&[f64]> {
+        let column = self.column(name)?;
+        if column.words.is_empty() { Ok(&column.values) } else { Err(self.not_numeric(column, "")) }
+    }
+
+    pub(crate) fn column(&self, name: &str) -> Result<&Column> {
+        let mut matches = self.columns.iter().enumerate().filter(|(_, column)| column.name == name);
+        match (matches.next(), matches.next()) {
+            (Some((_, column)), None) => Ok(column),
+            (Some((first, _)), Some((second, _))) => {
+                let (first, second) = (first + 1, second + 1);
+                Err(error!(Data, "duplicate name: columns {first} and {second} both have it; rename one").in_column(name))
+            }
+            _ => Err(error!(Formula, "the data has no column {}; {}", quoted(name), suggestion(name, self.names()))),
+        }
+    }
+
+    /// The error for the first word of a column that should hold numbers.
+    pub(crate) fn not_numeric(&self, column: &Column, advice: &str) -> Error {
+        let row = (0..self.row_count()).find(|&row| column.word_index(row).is_some()).unwrap_or(0);
+        let word = column.words.first().map_or("", String::as_str);
+        let error = if super::read::is_number_in_some_style(word) {
+            error!(Data, "the decimal mark in {} is unclear, or not that of the rest of the file; give `--decimal point` or `--decimal comma`", quoted(word))
+        } else {
+            error!(Data, "{} is not a number{advice}", quoted(word))
+        };
+        self.lines.locate(error.in_column(&column.name), row)
+    }
+}

@@ -1,0 +1,12 @@
+//! What every estimator shares: passes over the rows, the solver and the start.
+
+mod rows;
+mod sample;
+mod solver;
+mod start;
+
+pub use rows::{Row, RowTerms, Rows};
+pub(crate) use rows::Weighting;
+pub(crate) use sample::{Normal, PerRow};
+pub use sample::{Estimate, Sample};
+pub(crate) use solver::{Effort, Outcome, Solver};

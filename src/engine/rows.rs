@@ -1,0 +1,140 @@
+//! The rows as an estimator sees them.
+
+use robglm_families::Moments;
+
+use crate::Glm;
+use crate::kernels::dispatch;
+use crate::model::Block;
+
+/// One row at the current fit. With s its standard deviation under the model, primes are
+/// derivatives in the linear predictor η.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Row {
+    /// The response.
+    pub y: f64,
+    /// The linear predictor, offset included.
+    pub eta: f64,
+    /// The mean μ.
+    pub mean: f64,
+    /// The Pearson residual r = (y − μ)/s.
+    pub residual: f64,
+    /// μ′/s. The score of maximum likelihood is `residual * gain`.
+    pub gain: f64,
+    /// s′/s, so that r′ = −(`gain` + r·`sd_growth`).
+    pub sd_growth: f64,
+    /// `gain`′/`gain`.
+    pub gain_growth: f64,
+    /// The weight for the row's predictors.
+    pub x_weight: f64,
+    /// The moments of Huber's ψ. Meaningful only if the estimator has a
+    /// [`huber_corner`](crate::Estimator::huber_corner).
+    pub moments: Moments,
+    /// (Eψ)′, under the same condition.
+    pub psi_slope: f64,
+}
+
+impl Row {
+    #[inline(always)]
+    pub(crate) fn of(block: &Block, i: usize) -> Self {
+        let mut moments = Moments::UNCLIPPED;
+        (moments.psi, moments.psi_squared, moments.psi_residual) = (block.psi[i], block.psi_squared[i], block.psi_residual[i]);
+        Row {
+            y: block.y[i],
+            eta: block.eta[i],
+            mean: block.mean[i],
+            residual: block.residual[i],
+            gain: block.gain[i],
+            sd_growth: block.sd_growth[i],
+            gain_growth: block.gain_growth[i],
+            x_weight: block.x_weight[i],
+            moments,
+            psi_slope: block.psi_slope[i],
+        }
+    }
+}
+
+/// One row's part in the estimating equation Σ score·x = 0, before its frequency weight and
+/// x-weight, which are applied for the estimator.
+#[derive(Debug, Clone, Copy)]
+pub struct RowTerms {
+    score: f64,
+    weight: f64,
+    curvature: f64,
+    cautious: f64,
+    robustness: f64,
+}
+
+impl RowTerms {
+    /// A score, and a working weight that is not negative: the expected value of −score′, or the
+    /// weight of reweighted least squares.
+    #[inline(always)]
+    pub fn new(score: f64, weight: f64) -> Self {
+        RowTerms { score, weight, curvature: weight, cautious: weight, robustness: 1.0 }
+    }
+
+    /// The observed −score′. With it, the last steps are Newton's and converge much faster.
+    #[inline(always)]
+    pub fn with_curvature(self, curvature: f64) -> Self {
+        RowTerms { curvature, ..self }
+    }
+
+    /// How much the row counts, from 0 to 1. It is reported, and does not enter the fit.
+    #[inline(always)]
+    pub fn with_robustness(self, robustness: f64) -> Self {
+        RowTerms { robustness, ..self }
+    }
+
+    /// The weight for steps far from the solution, where the working weight may be too large.
+    #[inline(always)]
+    pub(crate) fn with_cautious_weight(self, cautious: f64) -> Self {
+        RowTerms { cautious, ..self }
+    }
+}
+
+/// Which weight a pass asks for.
+#[derive(Clone, Copy)]
+pub enum Weighting {
+    Working,
+    /// This share of the cautious weight, and the rest of the curvature.
+    Damped(f64),
+}
+
+/// A run of rows for which an [`Estimator`](crate::Estimator) is to give its terms.
+pub struct Rows<'a> {
+    pub(crate) block: &'a mut Block,
+    pub(crate) weighting: Weighting,
+}
+
+impl Rows<'_> {
+    /// Computes the terms of every row. The loop is compiled for the processor's widest vectors,
+    /// and may also call `terms` on padding, whose result is discarded.
+    #[inline(always)]
+    pub fn fill(&mut self, terms: impl Fn(Row) -> RowTerms) {
+        let block = &mut *self.block;
+        let (working, damping) = match self.weighting {
+            Weighting::Working => (true, 0.0),
+            Weighting::Damped(damping) => (false, damping),
+        };
+        dispatch!(|_| for i in 0..block.padded() {
+            let (row, multiplier) = (Row::of(block, i), block.multiplier[i]);
+            let terms = terms(row);
+            let weight = if working { terms.weight } else { (1.0 - damping) * terms.curvature + damping * terms.cautious };
+            // A clipped residual would hide that the mean is impossible.
+            let score = if row.residual.abs() < f64::INFINITY { terms.score } else { f64::NAN };
+            block.score[i] = if multiplier > 0.0 { multiplier * score } else { 0.0 };
+            block.weight[i] = if multiplier > 0.0 { multiplier * weight } else { 0.0 };
+            block.robustness[i] = terms.robustness;
+        })
+    }
+}
+
+impl Glm {
+    /// Fills a standardised block with the terms of an estimator.
+    pub(crate) fn terms<E: crate::Estimator + ?Sized>(&self, estimator: &E, block: &mut Block, weighting: Weighting) {
+        if let Some(corner) = estimator.huber_corner() {
+            self.moments(block, corner);
+        }
+        estimator.terms(&mut Rows { block, weighting });
+    }
+}

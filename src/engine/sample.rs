@@ -1,0 +1,308 @@
+//! The rows and columns of one fit, and passes over them.
+
+use std::ops::Range;
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::{Row, Weighting};
+use crate::kernels::{accumulate_gram, add_linear_predictor};
+use crate::linalg::{Columns, symmetric};
+use crate::model::{BLOCK_ROWS, Block};
+use crate::{Design, Estimator, Glm};
+
+/// Rows that one thread sums. The split is fixed, so rounding does not depend on the threads.
+const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
+/// Slabs in flight at once, which bounds the memory of their partial sums.
+const SLABS_AT_ONCE: usize = 128;
+
+/// Coefficients for the columns of a [`Sample`], with a dispersion.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// One for each column of the sample.
+    pub coefficients: Vec<f64>,
+    /// The square of the scale, or the family's shape parameter. It is 1 where it is known.
+    pub dispersion: f64,
+    /// Whether the estimating equation was solved.
+    pub converged: bool,
+    /// For an estimator in two stages, the first stage's coefficients.
+    pub(crate) initial: Option<Vec<f64>>,
+}
+
+impl Estimate {
+    /// A converged estimate.
+    pub fn new(coefficients: Vec<f64>, dispersion: f64) -> Self {
+        Estimate { coefficients, dispersion, converged: true, initial: None }
+    }
+}
+
+/// X′WX as an upper triangle, and X′u.
+#[derive(Default, Clone)]
+pub struct Normal {
+    pub gram: Vec<f64>,
+    pub gradient: Vec<f64>,
+}
+
+impl Normal {
+    fn reset(&mut self, p: usize) {
+        for (sums, len) in [(&mut self.gram, p * p), (&mut self.gradient, p)] {
+            sums.clear();
+            sums.resize(len, 0.0);
+        }
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.gram.iter().chain(&self.gradient).fold(true, |all, sum| all & sum.is_finite())
+    }
+
+    pub fn matrix(&self) -> Array2<f64> {
+        symmetric(&self.gram, self.gradient.len())
+    }
+}
+
+/// Each row's score and working weight, with frequency weights and x-weights in them.
+#[derive(Default)]
+pub struct PerRow {
+    pub score: Vec<f64>,
+    pub weight: Vec<f64>,
+    pub robustness: Vec<f64>,
+}
+
+/// The data of one fit. Its columns are centred and scaled, and none is aliased; results are
+/// turned back into the user's units afterwards.
+#[derive(Clone, Copy)]
+pub struct Sample<'a> {
+    pub(crate) glm: &'a Glm,
+    pub(crate) x: Columns<'a>,
+    pub(crate) y: &'a [f64],
+    pub(crate) trials: Option<&'a [f64]>,
+    pub(crate) offset: Option<&'a [f64]>,
+    pub(crate) counts: Option<&'a [f64]>,
+    pub(crate) x_weights: Option<&'a [f64]>,
+    pub(crate) remote: &'a [usize],
+    /// Whether the first column is the intercept.
+    pub(crate) intercept: bool,
+    /// Whether a pass may use several threads.
+    pub(crate) parallel: bool,
+    pub(crate) seed: u64,
+}
+
+impl<'a> Sample<'a> {
+    pub(crate) fn new(glm: &'a Glm, design: &'a Design, columns: &'a [usize], x_weights: Option<&'a [f64]>, seed: u64) -> Self {
+        let rows = &design.rows;
+        Sample {
+            glm,
+            x: design.x(columns),
+            y: &rows.y,
+            trials: rows.trials.as_deref(),
+            offset: rows.offset.as_deref(),
+            counts: rows.counts.as_deref(),
+            x_weights,
+            remote: &rows.remote,
+            intercept: design.layout.intercept && columns.first() == Some(&0),
+            parallel: true,
+            seed,
+        }
+    }
+
+    pub(crate) fn with_counts(self, counts: &'a [f64]) -> Self {
+        Sample { counts: Some(counts), ..self }
+    }
+
+    /// The family and link.
+    pub fn glm(&self) -> &'a Glm {
+        self.glm
+    }
+
+    /// The number of rows.
+    pub fn row_count(&self) -> usize {
+        self.y.len()
+    }
+
+    /// The number of coefficients.
+    pub fn column_count(&self) -> usize {
+        self.x.width()
+    }
+
+    /// A column of predictors, if there is one at that index.
+    pub fn column(&self, index: usize) -> Option<&'a [f64]> {
+        (index < self.x.width()).then(|| self.x.column(index))
+    }
+
+    /// The response.
+    pub fn response(&self) -> &'a [f64] {
+        self.y
+    }
+
+    /// How often each row occurs, unless all occur once.
+    pub fn frequency_weights(&self) -> Option<&'a [f64]> {
+        self.counts
+    }
+
+    /// The number of observations, frequency weights included.
+    pub fn size(&self) -> f64 {
+        self.counts.map_or(self.y.len() as f64, |counts| counts.iter().sum())
+    }
+
+    pub(crate) fn count(&self, row: usize) -> f64 {
+        self.counts.map_or(1.0, |counts| counts[row])
+    }
+
+    pub(crate) fn trials_of(&self, row: usize) -> f64 {
+        self.trials.map_or(1.0, |trials| trials[row])
+    }
+
+    pub(crate) fn offset_of(&self, row: usize) -> f64 {
+        self.offset.map_or(0.0, |offset| offset[row])
+    }
+
+    pub(crate) fn x_weight(&self, row: usize) -> f64 {
+        self.x_weights.map_or(1.0, |weights| weights[row])
+    }
+
+    fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        rows.clone().step_by(BLOCK_ROWS).map(move |start| start..rows.end.min(start + BLOCK_ROWS))
+    }
+
+    /// Puts some rows in `block` and standardises them.
+    fn load(&self, rows: Range<usize>, coefficients: &[f64], dispersion: f64, block: &mut Block) {
+        (block.len, block.dispersion, block.has_trials) = (rows.len(), dispersion, self.trials.is_some());
+        let (len, padded) = (block.len, block.padded());
+        let copy = |target: &mut [f64], source: Option<&[f64]>, default: f64| match source {
+            Some(source) => target[..len].copy_from_slice(&source[rows.clone()]),
+            None => target[..padded].fill(default),
+        };
+        copy(&mut block.y, Some(self.y), 0.0);
+        copy(&mut block.trials, self.trials, 1.0);
+        copy(&mut block.x_weight, self.x_weights, 1.0);
+        copy(&mut block.multiplier, self.counts, 1.0);
+        copy(&mut block.eta, self.offset, 0.0);
+        if self.x_weights.is_some() {
+            block.multiplier[..len].iter_mut().zip(&block.x_weight).for_each(|(count, weight)| *count *= weight);
+        }
+        block.multiplier[len..padded].fill(0.0);
+        add_linear_predictor(self.x.rows(rows), coefficients, &mut block.eta[..len]);
+        self.glm.standardise(block);
+    }
+
+    /// Calls `visit` on each standardised block in turn.
+    pub(crate) fn each_block(&self, coefficients: &[f64], dispersion: f64, block: &mut Block, mut visit: impl FnMut(Range<usize>, &mut Block)) {
+        for rows in Self::blocks(0..self.y.len()) {
+            self.load(rows.clone(), coefficients, dispersion, block);
+            visit(rows, block);
+        }
+    }
+
+    /// Sums the weights and scores that `fill` leaves in each block.
+    pub(crate) fn accumulate(&self, coefficients: &[f64], dispersion: f64, block: &mut Block, total: &mut Normal, fill: impl Fn(Range<usize>, &mut Block) + Sync) {
+        let (n, p) = (self.y.len(), self.x.width());
+        let slab = |rows: Range<usize>, block: &mut Block, sums: &mut Normal| {
+            sums.reset(p);
+            for rows in Self::blocks(rows) {
+                self.load(rows.clone(), coefficients, dispersion, block);
+                fill(rows.clone(), block);
+                accumulate_gram(self.x.rows(rows), &block.weight, &block.score, &mut sums.gram, &mut sums.gradient);
+            }
+        };
+        if !self.parallel || n <= SLAB_ROWS {
+            return slab(0..n, block, total);
+        }
+        total.reset(p);
+        let starts: Vec<usize> = (0..n).step_by(SLAB_ROWS).collect();
+        for starts in starts.chunks(SLABS_AT_ONCE.min(1 + SLAB_ROWS * SLABS_AT_ONCE / (p * p).max(1))) {
+            let parts = starts.par_iter().map_init(Block::new, |block, &start| {
+                let mut sums = Normal::default();
+                slab(start..n.min(start + SLAB_ROWS), block, &mut sums);
+                sums
+            });
+            for part in parts.collect::<Vec<_>>() {
+                let totals = total.gram.iter_mut().chain(&mut total.gradient);
+                totals.zip(part.gram.iter().chain(&part.gradient)).for_each(|(total, part)| *total += part);
+            }
+        }
+    }
+
+    /// The estimator's weighted Gram matrix and gradient.
+    pub(crate) fn normal<E: Estimator + ?Sized>(&self, estimator: &E, at: &Estimate, weighting: Weighting) -> Normal {
+        let mut total = Normal::default();
+        self.accumulate(&at.coefficients, at.dispersion, &mut Block::new(), &mut total, |_, block| self.glm.terms(estimator, block, weighting));
+        total
+    }
+
+    /// Σ a·xx′ and Σ b·x, where `terms` gives (a, b) from a row's index and values. Frequency
+    /// weights are applied, and x-weights are not.
+    pub(crate) fn cross_products(&self, at: &Estimate, corner: Option<f64>, terms: impl Fn(usize, Row) -> (f64, f64) + Sync) -> Normal {
+        let mut total = Normal::default();
+        self.accumulate(&at.coefficients, at.dispersion, &mut Block::new(), &mut total, |rows, block| {
+            corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
+            let padded = block.padded();
+            block.weight[..padded].fill(0.0);
+            block.score[..padded].fill(0.0);
+            for (i, row) in rows.enumerate() {
+                if block.multiplier[i] > 0.0 {
+                    let (weight, score) = terms(row, Row::of(block, i));
+                    (block.weight[i], block.score[i]) = (self.count(row) * weight, self.count(row) * score);
+                }
+            }
+        });
+        total
+    }
+
+    /// Σ `value` over the rows that count, with frequency weights.
+    pub(crate) fn sum(&self, at: &Estimate, corner: Option<f64>, value: impl Fn(Row) -> f64) -> f64 {
+        let mut total = 0.0;
+        self.each_block(&at.coefficients, at.dispersion, &mut Block::new(), |rows, block| {
+            corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
+            let counted = rows.enumerate().filter(|&(i, _)| block.multiplier[i] > 0.0);
+            total += counted.map(|(i, row)| self.count(row) * value(Row::of(block, i))).sum::<f64>();
+        });
+        total
+    }
+
+    /// A value for each row at an estimate. The rows' moments are not filled.
+    pub fn map_rows<T>(&self, at: &Estimate, mut value: impl FnMut(Row) -> T) -> Vec<T> {
+        let mut values = Vec::with_capacity(self.y.len());
+        let coefficients = &at.coefficients[..at.coefficients.len().min(self.x.width())];
+        self.each_block(coefficients, at.dispersion, &mut Block::new(), |rows, block| {
+            values.extend((0..rows.len()).map(|i| value(Row::of(block, i))));
+        });
+        values
+    }
+
+    /// Each row's unit deviance at an estimate.
+    pub fn deviances(&self, at: &Estimate) -> Vec<f64> {
+        let mut values = self.linear_predictor(&at.coefficients);
+        let row_deviance = |(row, eta): (usize, &mut f64)| *eta = self.glm.deviance(self.y[row], self.trials_of(row), at.dispersion, *eta);
+        if self.parallel && values.len() > SLAB_ROWS {
+            values.par_iter_mut().enumerate().for_each(row_deviance);
+        } else {
+            values.iter_mut().enumerate().for_each(row_deviance);
+        }
+        values
+    }
+
+    /// Σ values, with frequency weights.
+    pub(crate) fn total(&self, values: &[f64]) -> f64 {
+        values.iter().enumerate().filter(|&(row, _)| self.count(row) > 0.0).map(|(row, value)| self.count(row) * value).sum()
+    }
+
+    pub(crate) fn linear_predictor(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut eta = self.offset.map_or_else(|| vec![0.0; self.y.len()], <[f64]>::to_vec);
+        for rows in Self::blocks(0..eta.len()) {
+            add_linear_predictor(self.x.rows(rows.clone()), &coefficients[..coefficients.len().min(self.x.width())], &mut eta[rows]);
+        }
+        eta
+    }
+
+    /// Fills `terms` for every row, reusing its storage.
+    pub(crate) fn per_row<E: Estimator + ?Sized>(&self, estimator: &E, at: &Estimate, block: &mut Block, terms: &mut PerRow) {
+        [&mut terms.score, &mut terms.weight, &mut terms.robustness].into_iter().for_each(Vec::clear);
+        self.each_block(&at.coefficients, at.dispersion, block, |rows, block| {
+            self.glm.terms(estimator, block, Weighting::Working);
+            terms.score.extend_from_slice(&block.score[..rows.len()]);
+            terms.weight.extend_from_slice(&block.weight[..rows.len()]);
+            terms.robustness.extend_from_slice(&block.robustness[..rows.len()]);
+        });
+    }
+}

@@ -1,0 +1,74 @@
+//! Robust quasi-likelihood (Cantoni and Ronchetti 2001).
+
+use ndarray::Array2;
+
+use super::{Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, require_corner, sandwich};
+use crate::engine::Weighting;
+use crate::error::Result;
+use crate::linalg::outer;
+use crate::{Glm, Settings};
+
+/// Stands in for an infinite corner, whose square would overflow.
+const WIDEST_CORNER: f64 = 1e100;
+
+/// The Cantoni-Ronchetti estimator, `cr`, for any family and link. It clips each Pearson residual
+/// at ±c, and corrects for the bias that clipping brings.
+#[derive(Debug, Clone, Copy)]
+pub struct CantoniRonchetti {
+    corner: f64,
+}
+
+impl Default for CantoniRonchetti {
+    fn default() -> Self {
+        CantoniRonchetti { corner: HUBER_CORNER }
+    }
+}
+
+impl CantoniRonchetti {
+    /// Sets c, which is 1.345 by default. Infinity gives maximum likelihood.
+    pub fn tuning(self, c: f64) -> Self {
+        CantoniRonchetti { corner: if c > WIDEST_CORNER { WIDEST_CORNER } else { c } }
+    }
+}
+
+impl Estimator for CantoniRonchetti {
+    fn name(&self) -> &str {
+        "cr"
+    }
+
+    fn huber_corner(&self) -> Option<f64> {
+        Some(self.corner)
+    }
+
+    fn check(&self, _: &Glm) -> Result<()> {
+        require_corner(self.corner)
+    }
+
+    fn terms(&self, rows: &mut Rows<'_>) {
+        let c = self.corner;
+        rows.fill(|row| {
+            let (r, inside) = (row.residual, row.residual.abs() <= c);
+            let robustness = if inside { 1.0 } else { c / r.abs() };
+            let score = (robustness * r - row.moments.psi) * row.gain;
+            let weight = row.moments.psi_residual * row.gain * row.gain;
+            let falling = if inside { row.gain + r * row.sd_growth } else { 0.0 };
+            RowTerms::new(score, weight)
+                .with_curvature((falling + row.psi_slope) * row.gain - score * row.gain_growth)
+                .with_cautious_weight(weight * robustness)
+                .with_robustness(robustness)
+        });
+    }
+
+    fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
+        let spread = sample.cross_products(at, Some(self.corner), |_, row| {
+            let gain = row.x_weight * row.gain;
+            (row.moments.psi_squared * gain * gain, row.moments.psi * gain)
+        });
+        let filling = spread.matrix() - outer(&spread.gradient, &spread.gradient) / sample.size();
+        sandwich(&sample.normal(self, at, Weighting::Working).matrix(), &filling)
+    }
+
+    fn settings(&self, settings: &mut Settings) {
+        settings.set("tuning", self.corner);
+    }
+}

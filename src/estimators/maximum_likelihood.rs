@@ -1,0 +1,56 @@
+//! The classical estimator.
+
+use ndarray::Array2;
+
+use super::{Estimate, Estimator, RowTerms, Rows, Sample, inverse_information};
+use crate::engine::Weighting;
+
+/// The step in the logarithm of a shape, for the slope of the likelihood. Smaller loses to rounding.
+const DIFFERENCE_STEP: f64 = 1e-4;
+
+/// Maximum likelihood, `ml`: least squares for a linear model. One bad row can move it anywhere.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct MaximumLikelihood;
+
+impl Estimator for MaximumLikelihood {
+    fn name(&self) -> &str {
+        "ml"
+    }
+
+    fn terms(&self, rows: &mut Rows<'_>) {
+        rows.fill(|row| {
+            let (score, weight) = (row.residual * row.gain, row.gain * row.gain);
+            RowTerms::new(score, weight).with_curvature(weight + score * (row.sd_growth - row.gain_growth))
+        });
+    }
+
+    /// Pearson's statistic over n − p for a scale, as in R, and the likeliest value for a shape.
+    fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {
+        if sample.has_scale() {
+            let unscaled = Estimate { dispersion: 1.0, ..at.clone() };
+            let freedom = sample.sum(at, None, |_| 1.0) - sample.column_count() as f64;
+            return if freedom > 0.0 { sample.sum(&unscaled, None, |row| row.residual * row.residual) / freedom } else { 0.0 };
+        }
+        let eta = sample.linear_predictor(&at.coefficients);
+        let likelihood = |dispersion: f64, step: f64| sample.log_likelihood(&eta, dispersion * step.exp());
+        let found = sample.solve_dispersion(at, |at| likelihood(at.dispersion, DIFFERENCE_STEP) - likelihood(at.dispersion, -DIFFERENCE_STEP));
+        // The difference is noisy in its last digits, which must not pass for a change.
+        let flat = (likelihood(found, 0.0) - likelihood(at.dispersion, 0.0)).abs() < 1e-13 * likelihood(found, 0.0).abs();
+        if flat { at.dispersion } else { found }
+    }
+
+    fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
+        let information = sample.normal(self, at, Weighting::Working).matrix();
+        if sample.x_weights.is_none() {
+            return inverse_information(&information, |inverse| inverse);
+        }
+        super::sandwich(&information, &sample.cross_products(at, None, |_, row| ((row.x_weight * row.gain).powi(2), 0.0)).matrix())
+    }
+}
+
+impl Sample<'_> {
+    pub(crate) fn log_likelihood(&self, eta: &[f64], dispersion: f64) -> f64 {
+        let density = |row: usize| self.glm.family().log_density(self.y[row], self.glm.point(eta[row], self.trials_of(row), dispersion));
+        (0..eta.len()).filter(|&row| self.count(row) * self.x_weight(row) > 0.0).map(|row| self.count(row) * density(row)).sum()
+    }
+}

@@ -1,0 +1,224 @@
+//! The S-estimate by random starts and reweighting (Salibian-Barrera and Yohai 2006).
+
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+
+use super::Mm;
+use super::pool::{Elemental, Pool};
+use crate::engine::{Effort, Estimate, Sample, Solver};
+use crate::kernels::{WIDEST, accumulate_gram, add_linear_predictor};
+use crate::linalg::{Cholesky, Columns};
+use crate::model::BLOCK_ROWS;
+use crate::numeric::{Purpose, generator, median, spaced_rows};
+
+/// Above this many rows, the starts are tried on groups of rows.
+const LARGE: usize = 2000;
+/// The starts are shared among this many groups, or batches on the same rows.
+const GROUPS: usize = 5;
+/// A group has at least this many rows, and this many to a coefficient.
+const GROUP_ROWS: (usize, usize) = (400, 10);
+/// Candidates that each group passes on. One step ranks them only roughly.
+const KEPT_PER_GROUP: usize = 3;
+/// Reweighting steps for each of those.
+const SIFTING_STEPS: usize = 6;
+/// Candidates that are then refined to convergence on few rows. On many, the best one is.
+const FINALISTS: usize = 5;
+/// Residuals whose median starts the search for a scale.
+const GUESSING_ROWS: usize = 15;
+/// Relative changes at which a scale is good enough to weight by, and is final.
+const ROUGH: f64 = 0.05;
+const FINE: f64 = 1e-11;
+/// Enough to cross the range of f64 by the largest factor allowed, and then to bisect.
+const SCALE_STEPS: usize = 400;
+const LARGEST_LOG_STEP: f64 = 3.0;
+const REFINING_ROUNDS: usize = 200;
+
+#[derive(Clone)]
+struct Candidate {
+    coefficients: Vec<f64>,
+    scale: f64,
+}
+
+/// The S-scale's equation on a set of rows, with scratch padded to whole vectors.
+struct Problem<'a> {
+    mm: &'a Mm,
+    x: Columns<'a>,
+    y: &'a [f64],
+    counts: Vec<f64>,
+    /// b(n − p).
+    target: f64,
+    /// The scale of an exact fit.
+    floor: f64,
+    residuals: Vec<f64>,
+    gram: Vec<f64>,
+    factor: Cholesky,
+}
+
+impl<'a> Problem<'a> {
+    fn new(mm: &'a Mm, x: Columns<'a>, y: &'a [f64], counts: Option<&[f64]>, floor: f64) -> Self {
+        let mut counts = counts.map_or_else(|| vec![1.0; y.len()], <[f64]>::to_vec);
+        counts.resize(y.len().next_multiple_of(WIDEST), 0.0);
+        let target = mm.breakdown * (counts.iter().sum::<f64>() - x.width() as f64);
+        Problem { mm, x, y, residuals: vec![0.0; counts.len()], counts, target, floor, gram: Vec::new(), factor: Cholesky::default() }
+    }
+
+    fn blocks(&self) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
+        let n = self.y.len();
+        (0..n).step_by(BLOCK_ROWS).map(move |start| start..n.min(start + BLOCK_ROWS))
+    }
+
+    /// Sets the residuals, as fitted less observed.
+    fn place(&mut self, coefficients: &[f64]) {
+        for rows in self.blocks() {
+            let residuals = &mut self.residuals[rows.clone()];
+            residuals.iter_mut().zip(&self.y[rows.clone()]).for_each(|(residual, y)| *residual = -y);
+            add_linear_predictor(self.x.rows(rows), coefficients, residuals);
+        }
+    }
+
+    fn sums(&self, scale: f64) -> (f64, f64) {
+        self.mm.rho.sums(&self.residuals, &self.counts, (scale * self.mm.s_corner).recip())
+    }
+
+    fn guess(&self) -> f64 {
+        let mut sizes: [f64; GUESSING_ROWS] = std::array::from_fn(|k| self.residuals[k * self.y.len() / GUESSING_ROWS].abs());
+        median(&mut sizes).max(self.floor)
+    }
+
+    /// The scale of the residuals, by Newton steps on its logarithm inside a shrinking bracket.
+    fn scale(&self, mut scale: f64, tolerance: f64) -> f64 {
+        let (mut low, mut high) = (0.0, f64::INFINITY);
+        for _ in 0..SCALE_STEPS {
+            let (loss, slope) = self.sums(scale);
+            // Rows that fit exactly can leave the equation true for every small scale.
+            let excess = loss - self.target * (1.0 + f64::EPSILON * 16.0);
+            if excess > 0.0 { low = scale } else { high = scale }
+            let step = (excess / slope).clamp(-LARGEST_LOG_STEP, LARGEST_LOG_STEP);
+            if high <= self.floor || step.is_nan() {
+                return self.floor;
+            } else if step.abs() < tolerance || high < low * (1.0 + FINE) {
+                return (scale * step.clamp(-tolerance, tolerance).exp()).max(self.floor);
+            }
+            let next = (scale * step.exp()).max(self.floor);
+            scale = if low < next && next < high { next } else { low.sqrt() * high.sqrt() };
+        }
+        scale
+    }
+
+    /// One step of weighted least squares from the present residuals, which it renews.
+    fn reweight(&mut self, coefficients: &mut [f64], scale: f64) {
+        let p = coefficients.len();
+        let (mut weights, mut scores, mut step) = ([0.0; BLOCK_ROWS], [0.0; BLOCK_ROWS], vec![0.0; p]);
+        self.gram.clear();
+        self.gram.resize(p * p, 0.0);
+        for rows in self.blocks() {
+            let padded = rows.start..rows.end.next_multiple_of(WIDEST);
+            self.mm.rho.reweight(&self.residuals[padded.clone()], &self.counts[padded], (scale * self.mm.s_corner).recip(), &mut weights, &mut scores);
+            accumulate_gram(self.x.rows(rows), &weights, &scores, &mut self.gram, &mut step);
+        }
+        self.factor.refactor(&self.gram, p);
+        self.factor.solve(&mut step);
+        if step.iter().all(|step| step.is_finite()) {
+            coefficients.iter_mut().zip(step).for_each(|(coefficient, step)| *coefficient -= step);
+        }
+        self.place(coefficients);
+    }
+
+    /// Takes reweighting steps, none of which raises the scale.
+    fn improve(&mut self, Candidate { mut coefficients, mut scale }: Candidate, steps: usize) -> Candidate {
+        self.place(&coefficients);
+        for _ in 0..steps {
+            scale = self.scale(scale, ROUGH);
+            self.reweight(&mut coefficients, scale);
+        }
+        Candidate { coefficients, scale: self.scale(scale, FINE) }
+    }
+
+    /// The best few of some random starts, each after one step.
+    fn search(&mut self, starts: usize, random: &mut impl rand::Rng) -> Vec<Candidate> {
+        let mut order: Vec<usize> = (0..self.y.len()).filter(|&row| self.counts[row] > 0.0).collect();
+        let (mut elemental, mut best) = (Elemental::default(), Vec::<Candidate>::new());
+        for _ in 0..starts {
+            let mut coefficients = elemental.draw(self.x, self.y, &mut order, random);
+            self.place(&coefficients);
+            let rough = self.scale(self.guess(), ROUGH);
+            self.reweight(&mut coefficients, rough);
+            // One sum shows whether the scale beats another, without solving for it.
+            if best.get(KEPT_PER_GROUP - 1).is_none_or(|worst| self.sums(worst.scale).0 < self.target) {
+                best.push(Candidate { coefficients, scale: self.scale(rough, FINE) });
+                best = best_of(best, KEPT_PER_GROUP);
+            }
+        }
+        best
+    }
+
+    /// Descends to a minimum of the scale. There the scale is stationary in the coefficients, so
+    /// solving for each in turn converges as fast as Newton's method.
+    fn refine(&mut self, sample: &Sample, mut best: Candidate) -> Estimate {
+        let (s_step, mut solver) = (Mm { m_corner: self.mm.s_corner, ..self.mm.clone() }, Solver::default());
+        let mut converged = false;
+        for _ in 0..REFINING_ROUNDS {
+            let mut trial = best.clone();
+            if best.scale > self.floor {
+                solver.solve(sample, &s_step, &mut trial.coefficients, best.scale * best.scale, Effort::FIT);
+                trial = self.improve(trial, 0);
+            }
+            if trial.scale > best.scale * (1.0 + FINE) || trial.scale <= self.floor {
+                trial = self.improve(if trial.scale <= self.floor { trial } else { best.clone() }, SIFTING_STEPS);
+            }
+            converged = trial.scale > best.scale * (1.0 - FINE.sqrt() * 1e-3);
+            best = trial;
+            if converged {
+                break;
+            }
+        }
+        Estimate { converged, ..Estimate::new(best.coefficients, best.scale * best.scale) }
+    }
+}
+
+fn best_of(mut candidates: Vec<Candidate>, count: usize) -> Vec<Candidate> {
+    candidates.sort_by(|a, b| a.scale.total_cmp(&b.scale));
+    candidates.truncate(count);
+    candidates
+}
+
+/// Random groups of rows, each made up to full rank.
+fn groups(sample: &Sample, size: usize) -> Vec<Vec<usize>> {
+    let (n, mut random) = (sample.y.len(), generator(sample.seed, Purpose::Subsample, GROUPS));
+    let mut rows = spaced_rows(n, sample.counts, GROUPS * size);
+    rows.shuffle(&mut random);
+    let (mut elemental, mut order) = (Elemental::default(), (0..n).filter(|&row| sample.count(row) > 0.0).collect::<Vec<_>>());
+    let anchored = |group: &[usize]| {
+        elemental.draw(sample.x, sample.y, &mut order, &mut random);
+        [group, &elemental.rows].concat()
+    };
+    rows.chunks(size).map(anchored).collect()
+}
+
+pub fn s_estimate(mm: &Mm, sample: &Sample) -> Estimate {
+    // The S-stage resists leverage by itself, so x-weights enter only the M-step.
+    let sample = &Sample { x_weights: None, ..*sample };
+    let (n, floor) = (sample.y.len(), sample.dispersion_bounds().0.sqrt());
+    let y: Vec<f64> = (0..n).map(|row| sample.y[row] - sample.offset_of(row)).collect();
+    let whole = || Problem::new(mm, sample.x, &y, sample.counts, floor);
+    let group_size = GROUP_ROWS.0.max(GROUP_ROWS.1 * sample.x.width());
+    let groups = if n > LARGE.max(GROUPS * group_size) { groups(sample, group_size) } else { Vec::new() };
+    let merged = (!groups.is_empty()).then(|| Pool::new(sample, &groups.concat()));
+
+    let search = |group: usize| {
+        let pool = groups.get(group).map(|rows| Pool::new(sample, rows));
+        let [mut first, mut second] = [&pool, &merged].map(|pool| pool.as_ref().map_or_else(whole, |pool| Problem::new(mm, pool.x(), &pool.y, None, floor)));
+        let found = first.search(mm.subsamples.div_ceil(GROUPS), &mut generator(sample.seed, Purpose::Subsample, group));
+        found.into_iter().map(|candidate| second.improve(candidate, SIFTING_STEPS)).collect::<Vec<_>>()
+    };
+    let sifted: Vec<Candidate> = if sample.parallel { (0..GROUPS).into_par_iter().flat_map_iter(search).collect() } else { (0..GROUPS).flat_map(search).collect() };
+
+    let mut problem = whole();
+    let mut finalists = best_of(sifted, FINALISTS);
+    if merged.is_some() {
+        finalists = best_of(finalists.into_iter().map(|candidate| problem.improve(candidate, 0)).collect(), 1);
+    }
+    let refined = finalists.into_iter().map(|candidate| problem.refine(sample, candidate));
+    let nothing = || Estimate { converged: false, ..Estimate::new(vec![0.0; sample.x.width()], floor * floor) };
+    refined.min_by(|a, b| a.dispersion.total_cmp(&b.dispersion)).unwrap_or_else(nothing)
+}

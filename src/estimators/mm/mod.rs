@@ -1,0 +1,138 @@
+//! MM regression (Yohai 1987).
+
+mod fast_s;
+mod pool;
+mod rho;
+
+use std::sync::{Arc, LazyLock};
+
+use ndarray::{Array1, Array2};
+
+use super::{Estimate, Estimator, Rows, Sample, inverse_information, require_linear};
+use crate::engine::{Effort, Solver};
+use crate::error::{Result, ensure};
+use crate::linalg::outer;
+use crate::{Glm, Settings};
+use rho::RhoRows;
+pub use rho::{Bisquare, Rho};
+
+/// The MM estimator, `mm`, for linear regression. An S-estimate finds the bulk of the data, even
+/// among many bad leverage points, and an efficient M-step starts from it.
+///
+/// ```
+/// use robglm::{Design, Fitter, Table, estimators::Mm, families::Gaussian};
+///
+/// let design = Design::from_formula(&Table::read("data/stars.csv")?, "log.light ~ log.Te")?;
+/// let fit = Fitter::new(Gaussian).estimator(Mm::default().efficiency(0.85)).fit(&design)?;
+/// assert_eq!(fit.robustness_weights()[33], 0.0);
+/// # Ok::<(), robglm::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Mm {
+    rho: Arc<dyn RhoRows>,
+    breakdown: f64,
+    efficiency: f64,
+    /// The tuning constants of the S-scale and of the M-step.
+    s_corner: f64,
+    m_corner: f64,
+    subsamples: usize,
+}
+
+impl Default for Mm {
+    fn default() -> Self {
+        static DEFAULT: LazyLock<Mm> = LazyLock::new(|| Mm::with_rho(Bisquare));
+        DEFAULT.clone()
+    }
+}
+
+impl Mm {
+    /// With another loss than the bisquare.
+    pub fn with_rho(rho: impl Rho) -> Self {
+        let unset = f64::NAN;
+        Mm { rho: Arc::new(rho), breakdown: unset, efficiency: unset, s_corner: unset, m_corner: unset, subsamples: 500 }.breakdown(0.5).efficiency(0.95)
+    }
+
+    /// The share of bad rows that the fit resists: at most 0.5, which is the default.
+    pub fn breakdown(self, breakdown: f64) -> Self {
+        Mm { breakdown, s_corner: rho::for_breakdown(&*self.rho, breakdown), ..self }
+    }
+
+    /// The efficiency beside least squares under normal errors. The default is 0.95.
+    pub fn efficiency(self, efficiency: f64) -> Self {
+        Mm { efficiency, m_corner: rho::for_efficiency(&*self.rho, efficiency), ..self }
+    }
+
+    /// The random starts of the S-estimate, 500 by default. Many columns with many bad rows need more.
+    pub fn subsamples(self, subsamples: usize) -> Self {
+        Mm { subsamples, ..self }
+    }
+
+    /// The M-step's ρ, ψ and ψ′ at a standardised residual.
+    pub(crate) fn loss(&self, residual: f64) -> [f64; 3] {
+        self.rho.at(residual, self.m_corner)
+    }
+
+    pub(crate) fn corner(&self) -> f64 {
+        self.m_corner
+    }
+}
+
+impl Estimator for Mm {
+    fn name(&self) -> &str {
+        "mm"
+    }
+
+    fn check(&self, glm: &Glm) -> Result<()> {
+        ensure!((0.01..=0.5).contains(&self.breakdown), Option, "the breakdown point must be from 0.01 to 0.5, not {}", self.breakdown);
+        ensure!((0.1..=0.9999).contains(&self.efficiency), Option, "the efficiency must be from 0.1 to 0.9999, not {}", self.efficiency);
+        ensure!(self.s_corner > 0.0 && self.m_corner > 0.0, Option, "the loss `{}` has no tuning constants; check that it rises from 0 to 1", self.rho.name());
+        ensure!((1..=crate::limits::REPLICATES).contains(&self.subsamples), Option, "the subsamples must be from 1 to {}", crate::limits::REPLICATES);
+        require_linear(self.name(), glm)
+    }
+
+    fn terms(&self, rows: &mut Rows<'_>) {
+        self.rho.terms(self.m_corner, rows);
+    }
+
+    fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
+        let start = fast_s::s_estimate(self, sample);
+        let mut coefficients = start.coefficients.clone();
+        let solved = sample.is_exact(start.dispersion) || Solver::default().solve(sample, self, &mut coefficients, start.dispersion, Effort::FIT).is_solved();
+        Ok(Estimate { coefficients, dispersion: start.dispersion, converged: solved && start.converged, initial: Some(start.coefficients) })
+    }
+
+    /// The sandwich that allows for the estimated scale (Croux, Dhaene and Hoorelbeke 2004).
+    fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
+        let initial = Estimate::new(at.initial.clone().unwrap_or_else(|| at.coefficients.clone()), at.dispersion);
+        let first = sample.map_rows(&initial, |row| row.residual);
+        let (n, b) = (sample.size(), self.breakdown);
+        let first_mean = |f: &dyn Fn(f64, [f64; 3]) -> f64| sample.total(&first.iter().map(|&r| f(r, self.rho.at(r, self.s_corner))).collect::<Vec<_>>()) / n;
+        let slope = sample.cross_products(at, None, |_, row| {
+            let curvature = row.x_weight * self.loss(row.residual)[2];
+            (curvature, curvature * row.residual)
+        });
+        let spread = sample.cross_products(at, None, |i, row| {
+            let psi = row.x_weight * self.loss(row.residual)[1];
+            (psi * psi, psi * self.rho.at(first[i], self.s_corner)[0])
+        });
+        inverse_information(&(slope.matrix() / n), |bread| {
+            let shift = (bread.dot(&Array1::from(slope.gradient.clone())) / (n * first_mean(&|r, rho| rho[1] * r))).to_vec();
+            let cross = outer(&shift, &(bread.dot(&Array1::from(spread.gradient.clone())) / n).to_vec());
+            let plain = bread.dot(&(spread.matrix() / n)).dot(&bread);
+            let whole = &plain - &cross - cross.t() + outer(&shift, &shift) * first_mean(&|_, rho| rho[0] * rho[0] - b * b);
+            // With few rows to a coefficient, the allowance for the scale can exceed the variance.
+            (if whole.diag().iter().all(|&variance| variance > 0.0) { whole } else { plain }) * (at.dispersion / n)
+        })
+    }
+
+    fn is_reweighting(&self) -> bool {
+        true
+    }
+
+    fn settings(&self, settings: &mut Settings) {
+        settings.set("rho", self.rho.name());
+        settings.set("breakdown", self.breakdown);
+        settings.set("efficiency", self.efficiency);
+        settings.set("subsamples", self.subsamples);
+    }
+}

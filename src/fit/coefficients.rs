@@ -1,0 +1,109 @@
+//! Coefficients in the user's units, with their tests and intervals.
+
+use ndarray::Array2;
+use serde::Serialize;
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+use super::Fit;
+use crate::numeric::normal_cdf;
+
+/// Beyond this many degrees of freedom t is normal to five digits, and its own functions get slow.
+const NORMAL_FREEDOM: f64 = 1e6;
+/// The confidence of intervals that are given no other.
+pub const LEVEL: f64 = 0.95;
+
+/// One line of a summary. A value is `None` where the column is aliased or nothing can be said.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Coefficient {
+    /// The name, as in R.
+    pub name: String,
+    /// The estimate.
+    pub estimate: Option<f64>,
+    /// Its standard error.
+    pub std_error: Option<f64>,
+    /// Their ratio: t where the scale is estimated, and otherwise z.
+    pub statistic: Option<f64>,
+    /// The two-sided p-value. After selection it is optimistic.
+    pub p_value: Option<f64>,
+    /// The lower end of the 95% confidence interval.
+    pub lower: Option<f64>,
+    /// Its upper end.
+    pub upper: Option<f64>,
+    /// The rate ratio under a log link, or the odds ratio under a logit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ratio: Option<f64>,
+}
+
+fn student(freedom: Option<f64>) -> Option<StudentsT> {
+    StudentsT::new(0.0, 1.0, freedom.filter(|&freedom| freedom < NORMAL_FREEDOM)?).ok()
+}
+
+/// Standard errors on each side of an interval.
+pub fn half_width(level: f64, freedom: Option<f64>) -> f64 {
+    let upper = 0.5 + 0.5 * level;
+    // The quantile of t does not converge for a fraction of a degree of freedom.
+    student(freedom.map(|freedom| freedom.max(1.0))).map_or_else(|| Normal::standard().inverse_cdf(upper), |t| t.inverse_cdf(upper))
+}
+
+fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+impl Fit {
+    /// The name of exp(coefficient), where the link gives it a meaning.
+    pub(crate) fn ratio_name(&self) -> Option<&'static str> {
+        match self.glm().link().name() {
+            "log" if self.glm().family().support() == robglm_families::Support::Counts => Some("rate ratio"),
+            "log" => Some("mean ratio"),
+            "logit" => Some("odds ratio"),
+            _ => None,
+        }
+    }
+
+    /// Undoes the centring, in the units of the scaled columns. Only the intercept changes.
+    fn uncentred(&self) -> (Vec<f64>, Array2<f64>) {
+        let (layout, columns) = (&self.design().layout, &self.problem.columns);
+        let (mut estimates, mut covariance) = (self.estimate.coefficients.clone(), self.covariance.clone());
+        for (k, &j) in columns.iter().enumerate().filter(|&(_, &j)| layout.coefficients[j].centre != 0.0) {
+            let shift = -layout.coefficients[j].centre / layout.coefficients[j].scale;
+            estimates[0] += shift * estimates[k];
+            let row = covariance.row(k).to_owned();
+            covariance.row_mut(0).scaled_add(shift, &row);
+            let column = covariance.column(k).to_owned();
+            covariance.column_mut(0).scaled_add(shift, &column);
+        }
+        (estimates, covariance)
+    }
+
+    /// The covariance of the coefficients that are not aliased, in their order.
+    pub fn covariance(&self) -> Array2<f64> {
+        let scale = |k: usize| self.design().layout.coefficients[self.problem.columns[k]].scale;
+        let mut covariance = self.uncentred().1;
+        covariance.indexed_iter_mut().for_each(|((i, j), entry)| *entry = *entry / scale(i) / scale(j));
+        covariance
+    }
+
+    pub(super) fn tabulate(&self) -> Vec<Coefficient> {
+        let (estimates, covariance) = self.uncentred();
+        let (freedom, width) = (self.freedom(), half_width(LEVEL, self.freedom()));
+        let line = |j: usize| {
+            let (column, place) = (&self.design().layout.coefficients[j], self.problem.columns.iter().position(|&other| other == j));
+            let estimate = place.map(|k| estimates[k] / column.scale + 0.0);
+            let std_error = place.and_then(|k| finite(covariance[[k, k]].sqrt() / column.scale));
+            let both = estimate.zip(std_error);
+            let statistic = both.and_then(|(estimate, error)| finite(estimate / error));
+            Coefficient {
+                name: column.name.clone(),
+                estimate,
+                std_error,
+                statistic,
+                p_value: statistic.map(|t| 2.0 * student(freedom).map_or_else(|| normal_cdf(-t.abs()), |law| law.sf(t.abs()))),
+                lower: both.map(|(estimate, error)| estimate - width * error),
+                upper: both.map(|(estimate, error)| estimate + width * error),
+                ratio: self.ratio_name().and(estimate).and_then(|estimate| finite(estimate.exp())),
+            }
+        };
+        self.design().columns_of(&self.problem.terms).into_iter().map(line).collect()
+    }
+}

@@ -1,0 +1,174 @@
+//! Tests of a smaller model against a larger one.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2};
+use serde::Serialize;
+use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
+
+use super::{Fit, Problem};
+use crate::engine::{Estimate, Solver, Weighting};
+use crate::error::{Result, ensure, error};
+use crate::estimators::CantoniRonchetti;
+use crate::linalg::{dot, partial_inverse, weighted_factor};
+use crate::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
+use crate::{Design, Warning};
+
+/// A column is outside the larger model if more than this share of its square is left over.
+const OUTSIDE: f64 = 1e-12;
+/// Steps of the midpoint rule between the two fits. The integrand has kinks, so a higher order
+/// would gain nothing, and these give five digits.
+const PATH_STEPS: usize = 256;
+
+/// One test of the smaller model.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Test {
+    /// `wald`, `quasi_deviance` or `scaled_quasi_deviance`; for `ml`, `wald`, `likelihood_ratio` or `f`.
+    pub name: &'static str,
+    /// The statistic.
+    pub statistic: f64,
+    /// The chance of one so large if the smaller model holds.
+    pub p_value: f64,
+}
+
+/// The result of [`Fit::compare`].
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The formula of the larger model.
+    pub larger: String,
+    /// That of the smaller.
+    pub smaller: String,
+    /// The number of coefficients tested.
+    pub df: usize,
+    /// The tests that suit the estimator.
+    pub tests: Vec<Test>,
+    /// The warnings of both fits.
+    pub warnings: Vec<Warning>,
+}
+
+impl Comparison {
+    /// The test of that name.
+    pub fn test(&self, name: &str) -> Option<&Test> {
+        self.tests.iter().find(|test| test.name == name)
+    }
+
+    /// Writes the tests as CSV.
+    pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
+        let row = |test: &Test| [test.name.to_owned(), self.df.to_string(), csv_number(test.statistic), csv_number(test.p_value)];
+        write_csv(out, &["test", "df", "statistic", "p_value"], self.tests.iter().map(row))
+    }
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut grid = Grid::new(["test", "df", "statistic", "p"], 0);
+        for test in &self.tests {
+            grid.push([test.name.replace('_', " "), self.df.to_string(), figure(test.statistic), p_value(Some(test.p_value))]);
+        }
+        writeln!(f, "Larger:  {}\nSmaller: {}\n\n{grid}", printable(&self.larger), printable(&self.smaller))?;
+        writeln!(f, "A small p is evidence against the smaller model. If this data chose the models, p is too small.")
+    }
+}
+
+impl Fit {
+    /// The smaller model on the rows of this one, which may have dropped more.
+    fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
+        let own = &self.design().rows;
+        let rows: Option<Vec<usize>> = own.origins.iter().map(|origin| smaller.rows.origins.binary_search(origin).ok()).collect();
+        let mut design = smaller.with_rows(&rows.ok_or_else(|| error!(Model, "the models are not nested: the smaller one lacks rows of the larger"))?);
+        ensure!(design.rows.y == own.y && design.rows.trials == own.trials, Model, "the models are not nested: their responses differ");
+        ensure!(design.rows.offset == own.offset, Model, "the models are not nested: their offsets differ");
+        Arc::get_mut(&mut design.rows).into_iter().for_each(|rows| rows.counts.clone_from(&own.counts));
+        Ok(Problem { design, ..self.problem.clone() }.with_terms(smaller.all_terms()))
+    }
+
+    /// The matrix A with which the smaller model's columns are X·A.
+    fn embedding(&self, smaller: &Problem) -> Result<Array2<f64>> {
+        let sample = crate::engine::Sample { offset: None, ..self.problem.sample() };
+        let (factor, p) = (weighted_factor(sample.x, |_| 1.0), sample.x.width());
+        let mut embedding = Array2::zeros((p, smaller.columns.len()));
+        for (k, &j) in smaller.columns.iter().enumerate() {
+            let column = &smaller.design.rows.x[j];
+            let mut left = column.clone();
+            // The second round recovers the digits that normal equations lose.
+            for _ in 0..2 {
+                let mut step: Vec<f64> = (0..p).map(|i| dot(sample.x.column(i), &left)).collect();
+                factor.solve(&mut step);
+                left.iter_mut().zip(sample.linear_predictor(&step)).for_each(|(left, part)| *left -= part);
+                embedding.column_mut(k).scaled_add(1.0, &Array1::from(step));
+            }
+            let name = quoted(&smaller.design.layout.coefficients[j].name);
+            ensure!(dot(&left, &left) <= OUTSIDE * dot(column, column), Model, "the models are not nested: the larger, which comes first, has no {name}");
+        }
+        Ok(embedding)
+    }
+
+    /// Twice the rise of the estimator's objective from `start` to this fit, as the integral of
+    /// its gradient.
+    fn quasi_deviance(&self, start: &Array1<f64>) -> f64 {
+        let way = Array1::from(self.estimate.coefficients.clone()) - start;
+        let slope = |step: usize| {
+            let at = Estimate::new((start + &way * ((step as f64 + 0.5) / PATH_STEPS as f64)).to_vec(), self.estimate.dispersion);
+            way.dot(&Array1::from(self.problem.sample().normal(&*self.problem.estimator, &at, Weighting::Working).gradient))
+        };
+        (2.0 * (0..PATH_STEPS).map(slope).sum::<f64>() / PATH_STEPS as f64).max(0.0)
+    }
+
+    /// Tests a smaller model against this one, on this one's rows and with its estimator,
+    /// x-weights and dispersion. The smaller model's columns must be combinations of this one's.
+    ///
+    /// ```
+    /// use robglm::{Design, Fitter, Table, families::Poisson};
+    ///
+    /// let table = Table::read("data/possum.csv")?;
+    /// let full = Fitter::new(Poisson).fit(&Design::from_formula(&table, "Diversity ~ .")?)?;
+    /// let tests = full.compare(&Design::from_formula(&table, "Diversity ~ Stags + Habitat")?)?;
+    /// assert!(tests.test("wald").unwrap().p_value < 0.05);
+    /// # Ok::<(), robglm::Error>(())
+    /// ```
+    pub fn compare(&self, smaller: &Design) -> Result<Comparison> {
+        let smaller = self.on_same_rows(smaller)?;
+        let embedding = self.embedding(&smaller)?;
+        let df = self.problem.columns.len().saturating_sub(smaller.columns.len());
+        ensure!(df > 0, Model, "the two models are the same, so there is nothing to test");
+        ensure!(!self.exact, Model, "the larger model fits exactly, so nothing can be tested");
+        let (precision, unidentified) = partial_inverse(&self.covariance);
+        let cause = self.warnings.iter().find(|warning| matches!(warning.code, "separation" | "not_converged"));
+        ensure!(self.converged() && unidentified.is_empty(), Model, "the larger model has no usable fit, so nothing can be tested: {}", cause.map_or("its covariance is singular", |warning| &warning.message));
+
+        // What a quadratic form keeps after the best move within the smaller model.
+        let beyond = |form: &Array2<f64>| {
+            let within = form.dot(&embedding);
+            form - within.dot(&partial_inverse(&embedding.t().dot(&within)).0).dot(&within.t())
+        };
+        let estimates = Array1::from(self.estimate.coefficients.clone());
+        let chi_squared = |name, statistic: f64| Test { name, statistic, p_value: ChiSquared::new(df as f64).ok().filter(|_| statistic.is_finite()).map_or(f64::NAN, |law| law.sf(statistic)) };
+        let mut tests = vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
+
+        let (estimator, sample, dispersion) = (&*self.problem.estimator, smaller.sample(), self.estimate.dispersion);
+        let mut solver = Solver::default();
+        let mut restricted = if estimator.is_reweighting() { smaller.fit()? } else { sample.solve_afresh(&mut solver, estimator, Some(dispersion))? };
+        restricted.dispersion = dispersion;
+        restricted.converged = solver.solve(&sample, estimator, &mut restricted.coefficients, dispersion, crate::engine::Effort::FIT).is_solved();
+        ensure!(restricted.converged, Model, "the smaller model's fit did not converge, so nothing can be tested");
+        if estimator.is_maximum_likelihood() && self.problem.x_weights.is_none() {
+            let ratio = ((sample.total(&sample.deviances(&restricted)) - self.deviance) / self.glm().deviance_scale(dispersion)).max(0.0);
+            tests.push(chi_squared("likelihood_ratio", ratio));
+            let law = self.freedom().and_then(|freedom| FisherSnedecor::new(df as f64, freedom).ok()).filter(|_| ratio.is_finite());
+            tests.extend(law.map(|law| Test { name: "f", statistic: ratio / df as f64, p_value: law.sf(ratio / df as f64) }));
+        } else {
+            let statistic = self.quasi_deviance(&embedding.dot(&Array1::from(restricted.coefficients)));
+            tests.extend(estimator.as_a::<CantoniRonchetti>().map(|_| chi_squared("quasi_deviance", statistic)));
+            // The statistic is a weighted sum of χ², and this is the mean of the weights.
+            let weighting = if estimator.is_reweighting() { Weighting::Damped(0.0) } else { Weighting::Working };
+            let curvature = self.problem.sample().normal(estimator, &self.estimate, weighting).matrix();
+            tests.push(chi_squared("scaled_quasi_deviance", statistic * df as f64 / (beyond(&curvature) * &self.covariance).sum()));
+        }
+        tests.retain(|test| test.statistic >= 0.0 && test.p_value >= 0.0);
+        Ok(Comparison { larger: self.formula(), smaller: smaller.design.formula_of(&smaller.terms), df, tests, warnings: self.warnings.clone() })
+    }
+}

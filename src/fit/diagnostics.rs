@@ -1,0 +1,87 @@
+//! What a fit says about each row.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::Fit;
+use crate::engine::PerRow;
+use crate::linalg::{inverse_forms, weighted_factor};
+use crate::model::Block;
+use crate::text::{csv_number, write_csv};
+
+/// One row under a fit. Residuals are divided by the fit's scale.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// The row of the table, from 1 and without the header.
+    pub row: usize,
+    /// Its line in the file, if it came from one.
+    pub line: Option<usize>,
+    /// The response; a proportion for binomial data.
+    pub response: f64,
+    /// The fitted mean.
+    pub fitted: f64,
+    /// The response less the mean, over its standard deviation.
+    pub pearson_residual: f64,
+    /// The signed root of the unit deviance.
+    pub deviance_residual: f64,
+    /// How much the row counts for its residual.
+    pub robustness_weight: f64,
+    /// How much it counts for where its predictors lie.
+    pub x_weight: f64,
+    /// The diagonal of the hat matrix under the fit's working weights.
+    pub leverage: f64,
+}
+
+impl Fit {
+    /// The diagnostics of each row in use.
+    pub fn diagnostics(&self) -> Vec<Diagnostic> {
+        let (sample, at, design) = (self.problem.sample(), &self.estimate, self.design());
+        let mut terms = PerRow::default();
+        sample.per_row(&*self.problem.estimator, at, &mut Block::new(), &mut terms);
+        let forms = inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| terms.weight[row]));
+        let (deviances, scale) = (sample.deviances(at), self.glm().deviance_scale(at.dispersion));
+        let mut rows = 0..;
+        sample.map_rows(at, |values| {
+            let row = rows.next().unwrap_or_default();
+            let origin = design.rows.origins[row] as usize;
+            Diagnostic {
+                row: origin + 1,
+                line: design.layout.lines.of(origin),
+                response: values.y,
+                fitted: values.mean,
+                pearson_residual: values.residual,
+                deviance_residual: (deviances[row].max(0.0) / scale).sqrt().copysign(values.residual),
+                robustness_weight: self.robustness[row],
+                x_weight: values.x_weight,
+                leverage: forms[row] * terms.weight[row] / sample.count(row),
+            }
+        })
+    }
+
+    /// Writes the diagnostics as CSV.
+    pub fn write_diagnostics(&self, out: impl Write) -> io::Result<()> {
+        let header = ["row", "line", "response", "fitted", "pearson_residual", "deviance_residual", "robustness_weight", "x_weight", "leverage"];
+        let cells = |d: Diagnostic| {
+            let place = [d.row.to_string(), d.line.map_or_else(String::new, |line| line.to_string())];
+            let values = [d.response, d.fitted, d.pearson_residual, d.deviance_residual, d.robustness_weight, d.x_weight, d.leverage];
+            place.into_iter().chain(values.map(csv_number))
+        };
+        write_csv(out, &header, self.diagnostics().into_iter().map(cells))
+    }
+
+    /// The indices of the rows that count least, the least first. Rows in full use are not among them.
+    pub(crate) fn least_weighted(&self, count: usize) -> Vec<usize> {
+        let sample = self.problem.sample();
+        let weight = |row: usize| if sample.x_weight(row) == 0.0 { -1.0 } else { self.robustness[row] };
+        let mut rows: Vec<usize> = (0..self.robustness.len()).filter(|&row| weight(row) < 1.0).collect();
+        let lighter = |a: &usize, b: &usize| weight(*a).total_cmp(&weight(*b)).then(a.cmp(b));
+        if rows.len() > count {
+            rows.select_nth_unstable_by(count, lighter);
+            rows.truncate(count);
+        }
+        rows.sort_by(lighter);
+        rows
+    }
+}

@@ -1,0 +1,186 @@
+//! A fitted model, and what can be done with one.
+
+mod coefficients;
+mod compare;
+mod diagnostics;
+mod fitter;
+mod model_file;
+mod predict;
+mod problem;
+pub(crate) mod quality;
+pub(crate) mod separation;
+mod summary;
+
+use ndarray::Array2;
+use robglm_families::Support;
+
+pub use coefficients::Coefficient;
+pub use compare::{Comparison, Test};
+pub use diagnostics::Diagnostic;
+pub use fitter::Fitter;
+pub(crate) use fitter::{DEFAULT_SEED, check_size};
+pub use model_file::Model;
+pub use predict::{Prediction, Predictions};
+pub(crate) use problem::Problem;
+
+use crate::engine::{Estimate, PerRow};
+use crate::error::Result;
+use crate::model::Block;
+use crate::text::quoted_list;
+use crate::{Design, Glm, Settings, Table, Warning};
+
+/// A fitted model. `Display` gives a summary, and `Serialize` the JSON of the command line.
+#[derive(Clone)]
+pub struct Fit {
+    pub(crate) problem: Problem,
+    /// In the design's internal units, as is the covariance.
+    pub(crate) estimate: Estimate,
+    covariance: Array2<f64>,
+    coefficients: Vec<Coefficient>,
+    robustness: Vec<f64>,
+    deviance: f64,
+    exact: bool,
+    pub(crate) warnings: Vec<Warning>,
+}
+
+impl std::fmt::Debug for Fit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Fit").field("coefficients", &self.coefficients).field("warnings", &self.warnings).finish_non_exhaustive()
+    }
+}
+
+impl Problem {
+    pub fn aliasing(&self) -> Option<Warning> {
+        let aliased = self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));
+        let names: Vec<&String> = aliased.map(|j| &self.design.layout.coefficients[j].name).collect();
+        let message = format!("aliased, being constant or a combination of earlier columns, and so not estimated: {}", quoted_list(&names));
+        (!names.is_empty()).then(|| Warning::new("aliased", message))
+    }
+
+    fn exact_fit(&self, at: &Estimate) -> Option<Warning> {
+        let sample = self.sample();
+        if !sample.is_exact(at.dispersion) {
+            return None;
+        }
+        // Exact rows are within a few floors of the scale, and the others some 1e12 away.
+        let fitting = sample.sum(at, None, |row| f64::from(row.residual.abs() < 100.0));
+        let message = match sample.size() {
+            all if fitting == all => "every row fits exactly, so the scale is 0 and nothing can be tested".to_owned(),
+            all => format!(
+                "over half of the rows ({fitting} of {all}) fit exactly, so the scale is 0 and the others count as outliers; \
+                 if the response has few distinct values, try the estimator `ml`, or a family such as poisson"
+            ),
+        };
+        Some(Warning::new("exact_fit", message))
+    }
+
+    /// What is wrong with a fit. One that is separated has not converged.
+    pub fn troubles(&self, at: &mut Estimate) -> Vec<Warning> {
+        let separation = separation::warning(self, at);
+        let stopped = (!at.converged && separation.is_none()).then(|| {
+            let edge = matches!(self.glm.family().support(), Support::Real) || self.glm.link().name() == self.glm.family().default_link().name();
+            let advice = if edge { "try fewer terms or another estimator" } else { "the best fit may need a mean outside the family's range; try its usual link" };
+            Warning::new("not_converged", format!("the fit did not converge, so its figures are not to be trusted; {advice}"))
+        });
+        at.converged &= separation.is_none();
+        [self.aliasing(), separation, stopped, self.exact_fit(at)].into_iter().flatten().collect()
+    }
+}
+
+impl Fit {
+    pub(crate) fn new(problem: Problem, mut estimate: Estimate, mut warnings: Vec<Warning>) -> Self {
+        warnings.extend(problem.troubles(&mut estimate));
+        let (sample, p) = (problem.sample(), problem.columns.len());
+        warnings.extend(quality::overdispersion(&sample, &estimate).map(|(_, warning)| warning));
+        let exact = sample.is_exact(estimate.dispersion);
+        let covariance = match exact {
+            true => Array2::from_elem((p, p), if sample.size() > p as f64 { 0.0 } else { f64::NAN }),
+            false => Some(problem.estimator.covariance(&sample, &estimate)).filter(|found| found.dim() == (p, p)).unwrap_or_else(|| Array2::from_elem((p, p), f64::NAN)),
+        };
+        let mut terms = PerRow::default();
+        sample.per_row(&*problem.estimator, &estimate, &mut Block::new(), &mut terms);
+        let deviances = sample.deviances(&estimate);
+        let deviance = (0..deviances.len()).filter(|&row| sample.x_weight(row) > 0.0).map(|row| sample.count(row) * deviances[row]).sum::<f64>().max(0.0);
+        let robustness = terms.robustness.into_iter().map(|weight| if weight.is_nan() { 0.0 } else { weight }).collect();
+        let mut fit = Fit { problem, estimate, covariance, coefficients: Vec::new(), robustness, deviance, exact, warnings };
+        fit.coefficients = fit.tabulate();
+        fit
+    }
+
+    /// The design that it was fitted to.
+    pub fn design(&self) -> &Design {
+        &self.problem.design
+    }
+
+    /// The family and link.
+    pub fn glm(&self) -> &Glm {
+        &self.problem.glm
+    }
+
+    /// The formula with every term written out.
+    pub fn formula(&self) -> String {
+        self.design().formula_of(&self.problem.terms)
+    }
+
+    /// The estimator's name.
+    pub fn estimator(&self) -> &str {
+        self.problem.estimator.name()
+    }
+
+    /// False if the equation was not solved, or has no finite solution. A warning then says why.
+    pub fn converged(&self) -> bool {
+        self.estimate.converged
+    }
+
+    /// The coefficients, with R's names and in R's order.
+    pub fn coefficients(&self) -> &[Coefficient] {
+        &self.coefficients
+    }
+
+    /// The coefficient of that name.
+    pub fn coefficient(&self, name: &str) -> Option<&Coefficient> {
+        self.coefficients.iter().find(|coefficient| coefficient.name == name)
+    }
+
+    /// The family's dispersion: σ² for a Gaussian, 1/θ where θ is estimated, and 1 where it is known.
+    pub fn dispersion(&self) -> f64 {
+        if self.exact { 0.0 } else { self.estimate.dispersion }
+    }
+
+    /// The square root of a dispersion that multiplies the variance, and otherwise 1.
+    pub fn scale(&self) -> f64 {
+        self.glm().deviance_scale(self.dispersion()).sqrt()
+    }
+
+    /// The sum of the unit deviances, outliers included. Rows with an x-weight of 0 are left out.
+    pub fn deviance(&self) -> f64 {
+        self.deviance
+    }
+
+    /// How much each row in use counts for its residual, from 0 to 1.
+    pub fn robustness_weights(&self) -> &[f64] {
+        &self.robustness
+    }
+
+    /// What the reader of this fit should know.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The options that it was fitted with.
+    pub fn settings(&self) -> Settings {
+        let mut settings = self.problem.settings();
+        settings.set("formula", self.formula());
+        settings
+    }
+
+    /// Predictions with 95% confidence intervals. See [`Model::predict`].
+    pub fn predict(&self, table: &Table) -> Result<Predictions> {
+        self.model().predict(table)
+    }
+
+    /// The degrees of freedom of t tests, where the scale is estimated.
+    fn freedom(&self) -> Option<f64> {
+        self.problem.sample().has_scale().then(|| self.design().size() - self.problem.columns.len() as f64)
+    }
+}

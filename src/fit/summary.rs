@@ -1,0 +1,125 @@
+//! A fit as text, JSON and CSV.
+
+use std::fmt;
+use std::io::{self, Write};
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::Fit;
+use crate::text::{Grid, csv_number, csv_text, figure, p_value, printable, quoted, significant, write_csv};
+
+/// Rows listed as those that count least.
+const LISTED_ROWS: usize = 6;
+
+impl Fit {
+    /// The family, link, estimator and rows in a phrase.
+    pub(crate) fn description(&self) -> String {
+        let (glm, layout) = (self.glm(), &self.design().layout);
+        let mut parts = vec![format!("{} family", glm.family().name()), format!("{} link", glm.link().name()), format!("estimator {}", self.estimator())];
+        parts.push(format!("{} rows", self.design().size()));
+        parts.extend(layout.event.as_deref().map(|event| format!("the event is {}", quoted(event))));
+        printable(&parts.join(", "))
+    }
+
+    pub(crate) fn coefficient_grid(&self) -> Grid {
+        let statistic = if self.freedom().is_some() { "t" } else { "z" };
+        let mut header = vec!["", "estimate", "std. error", statistic, "p", "2.5%", "97.5%"];
+        header.extend(self.ratio_name().into_iter().flat_map(|name| [name, "2.5%", "97.5%"]));
+        let mut grid = Grid::new(header, 0);
+        for c in &self.coefficients {
+            let statistic = significant(c.statistic.unwrap_or(f64::NAN), 3);
+            let mut cells = vec![c.name.clone(), figure(c.estimate), figure(c.std_error), statistic, p_value(c.p_value), figure(c.lower), figure(c.upper)];
+            if self.ratio_name().is_some() {
+                cells.extend([c.estimate, c.lower, c.upper].map(|value| figure(value.map(f64::exp))));
+            }
+            grid.push(cells);
+        }
+        grid
+    }
+
+    /// `None` if every row counts in full.
+    pub(crate) fn outlier_grid(&self, count: usize) -> Option<Grid> {
+        let (sample, design, rows) = (self.problem.sample(), self.design(), self.least_weighted(count));
+        let fitted = sample.map_rows(&self.estimate, |row| row.mean);
+        let mut grid = Grid::new(["row", "line", "observed", "fitted", "weight"], usize::MAX);
+        for &row in &rows {
+            let origin = design.rows.origins[row] as usize;
+            let line = design.layout.lines.of(origin).map_or_else(String::new, |line| line.to_string());
+            let observed = if sample.y[row].fract() == 0.0 && sample.y[row].abs() < crate::limits::COUNT { sample.y[row].to_string() } else { figure(sample.y[row]) };
+            let weight = if sample.x_weight(row) == 0.0 { "set aside".to_owned() } else { format!("{:.2}", self.robustness[row]) };
+            grid.push([(origin + 1).to_string(), line, observed, figure(fitted[row]), weight]);
+        }
+        (!rows.is_empty()).then_some(grid)
+    }
+
+    /// The summary without its heading.
+    pub(crate) fn write_body(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.converged() {
+            writeln!(f, "NOT CONVERGED: these figures are not to be trusted.\n")?;
+        }
+        write!(f, "Coefficients:\n{}", self.coefficient_grid())?;
+        let freedom = self.design().size() - self.problem.columns.len() as f64;
+        write!(f, "\nDeviance {} on {freedom} degrees of freedom", figure(self.deviance))?;
+        if self.freedom().is_some() {
+            write!(f, ", scale {}", figure(self.scale()))?;
+        }
+        for (name, value) in self.glm().family().parameters(self.dispersion()) {
+            write!(f, ", {name} {}", figure(value))?;
+        }
+        if let Some(share) = self.robust_adjusted_r_squared() {
+            write!(f, ", robust adjusted R² {share:.3}")?;
+        }
+        writeln!(f)?;
+        self.outlier_grid(LISTED_ROWS).map_or(Ok(()), |grid| write!(f, "\nRows given least weight:\n{grid}"))
+    }
+
+    /// Writes the coefficients as CSV.
+    pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
+        let rows = self.coefficients.iter().map(|c| {
+            let values = [c.estimate, c.std_error, c.statistic, c.p_value, c.lower, c.upper].map(csv_number);
+            [csv_text(&c.name)].into_iter().chain(values).chain([self.converged().to_string()])
+        });
+        write_csv(out, &["name", "estimate", "std_error", "statistic", "p_value", "lower", "upper", "converged"], rows)
+    }
+}
+
+impl fmt::Display for Fit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}\n{}\n", printable(&self.formula()), self.description())?;
+        self.write_body(f)
+    }
+}
+
+impl Serialize for Fit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (design, size) = (self.design(), self.design().size());
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("formula", &self.formula())?;
+        match size.fract() {
+            0.0 => map.serialize_entry("n", &(size as u64))?,
+            _ => map.serialize_entry("n", &size)?,
+        }
+        map.serialize_entry("rows_dropped", &design.layout.rows_dropped)?;
+        map.serialize_entry("event", &design.layout.event)?;
+        map.serialize_entry("converged", &self.converged())?;
+        map.serialize_entry("rank", &self.problem.columns.len())?;
+        map.serialize_entry("scale", &self.scale())?;
+        map.serialize_entry("dispersion", &self.dispersion())?;
+        for (name, value) in self.glm().family().parameters(self.dispersion()) {
+            map.serialize_entry(name, &value)?;
+        }
+        map.serialize_entry("deviance", &self.deviance)?;
+        if let Some(share) = self.robust_adjusted_r_squared() {
+            map.serialize_entry("robust_adjusted_r_squared", &share)?;
+        }
+        map.serialize_entry("coefficients", &self.coefficients)?;
+        map.serialize_entry("rows", &design.rows.origins.iter().map(|origin| origin + 1).collect::<Vec<_>>())?;
+        map.serialize_entry("robustness_weights", &self.robustness)?;
+        if let Some(weights) = &self.problem.x_weights {
+            map.serialize_entry("x_weights", &weights[..])?;
+        }
+        map.serialize_entry("settings", &self.settings())?;
+        map.serialize_entry("warnings", &self.warnings)?;
+        map.end()
+    }
+}

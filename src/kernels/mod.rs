@@ -1,0 +1,73 @@
+//! The measured hot paths, as safe functions over the widest SIMD that the processor has.
+
+mod binomial;
+mod gram;
+mod lanes;
+mod losses;
+mod poisson;
+mod resampled;
+
+use std::sync::LazyLock;
+
+use aligned_vec::{AVec, ConstAlign};
+use pulp::Arch;
+
+pub use binomial::{bernoulli_logit_moments, binomial_logit_deviances, standardise_binomial_logit};
+pub use gram::{accumulate_gram, add_linear_predictor};
+pub use losses::{Ceiling, TILE_ROWS, add_capped, exponentiate, predict_tile, squared_gaps};
+pub use poisson::{POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, standardise_poisson_log};
+pub use resampled::{ResampledSystems, add_drawn_rows};
+
+/// Lanes of the widest vector. Buffers are padded to a multiple, so kernels need no tail loop.
+pub const WIDEST: usize = 8;
+
+/// Scratch aligned to a cache line: an unaligned vector load costs two.
+pub type Buffer = AVec<f64, ConstAlign<64>>;
+
+pub fn empty_buffer() -> Buffer {
+    Buffer::new(64)
+}
+
+/// Makes `buffer` hold `len` zeros, allocating only to grow.
+pub fn reset(buffer: &mut Buffer, len: usize) {
+    buffer.clear();
+    buffer.resize(len, 0.0);
+}
+
+/// The instruction set in use. `ROBGLM_SIMD=portable` or `avx2` lowers it.
+pub static LEVEL: LazyLock<Arch> = LazyLock::new(|| match std::env::var("ROBGLM_SIMD").as_deref() {
+    Ok("portable") => Arch::Scalar,
+    #[cfg(target_arch = "x86_64")]
+    Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+    _ => Arch::new(),
+});
+
+/// Compiles `body` once for each instruction set, with `simd` naming it, and runs the chosen one.
+/// Whatever the body calls must be `#[inline(always)]` to be compiled with it.
+macro_rules! dispatch {
+    (|$simd:pat_param| $body:expr) => {
+        match *$crate::kernels::LEVEL {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4(level) => $crate::kernels::dispatch!(level, $simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3(level) => $crate::kernels::dispatch!(level, $simd, $body),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon(level) => $crate::kernels::dispatch!(level, $simd, $body),
+            _ => {
+                let $simd = pulp::Scalar::new();
+                $body
+            }
+        }
+    };
+    ($level:ident, $simd:pat_param, $body:expr) => {
+        pulp::Simd::vectorize(
+            $level,
+            #[inline(always)]
+            || {
+                let $simd = $level;
+                $body
+            },
+        )
+    };
+}
+pub(crate) use dispatch;

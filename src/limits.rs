@@ -1,0 +1,33 @@
+//! Sizes beyond which input is refused, before memory or time is spent on it.
+//! `docs/input.md` states them for users.
+
+pub const ROWS: usize = 100_000_000;
+pub const TABLE_COLUMNS: usize = 20_000;
+/// Of a table or a design: 8 GB.
+pub const CELLS: usize = 1_000_000_000;
+pub const FIELD_BYTES: usize = 100_000;
+/// A quote that is never closed would otherwise swallow the file.
+pub const RECORD_BYTES: usize = 16_000_000;
+pub const FACTOR_LEVELS: usize = 1_000;
+pub const COEFFICIENTS: usize = 2_000;
+pub const FORMULA_BYTES: usize = 100_000;
+/// The parser recurses, and must not overflow its stack.
+pub const FORMULA_DEPTH: usize = 100;
+/// Of a workbook, unpacked.
+#[cfg(feature = "xlsx")]
+pub const WORKBOOK_BYTES: u64 = 1_000_000_000;
+pub const MODEL_FILE_BYTES: u64 = 200_000_000;
+pub const MODELS: usize = 1 << 20;
+pub const REPLICATES: usize = 1_000_000;
+/// Models × replicates kept for the Monte Carlo errors: 1 GB.
+pub const KEPT_REPLICATES: usize = 1 << 28;
+/// Replicates × rows resampled, at a byte each.
+pub const DRAWS: usize = 4_000_000_000;
+/// Leaving out one row at a time takes a time quadratic in the rows.
+pub const LEAVE_ONE_OUT_ROWS: usize = 20_000;
+/// The size of any value. Variances are squares, and f64 ends at 1e308.
+pub const MAGNITUDE: f64 = 1e100;
+/// Neighbouring counts above this are one f64.
+pub const COUNT: f64 = 1e15;
+/// Of a design whose rows are repeated by their frequency weights: 800 MB.
+pub const REPEATED_CELLS: usize = 100_000_000;

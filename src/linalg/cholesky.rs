@@ -1,0 +1,102 @@
+//! A factorisation that skips what a matrix does not identify, and reuses its storage.
+
+/// A pivot this small beside its diagonal entry is within a few digits of rounding.
+const LOST_PIVOT: f64 = 1e-13;
+/// A pivot this far below zero, beside its diagonal entry, is no rounding error.
+const NEGATIVE_PIVOT: f64 = -1e-9;
+
+/// U′D⁻¹U of a symmetric matrix, in the order of its columns.
+#[derive(Default)]
+pub struct Cholesky {
+    upper: Vec<f64>,
+    /// Zero for a skipped column.
+    inverse_pivots: Vec<f64>,
+    indefinite: bool,
+}
+
+impl Cholesky {
+    pub fn of(upper: &[f64], size: usize) -> Self {
+        Self::with_tolerance(upper, size, LOST_PIVOT)
+    }
+
+    /// Skips each column of which the earlier ones leave less than `tolerance` of the square.
+    pub fn with_tolerance(upper: &[f64], size: usize, tolerance: f64) -> Self {
+        let mut factor = Cholesky::default();
+        factor.eliminate(upper, size, tolerance);
+        factor
+    }
+
+    pub fn refactor(&mut self, upper: &[f64], size: usize) {
+        self.eliminate(upper, size, LOST_PIVOT);
+    }
+
+    fn eliminate(&mut self, upper: &[f64], size: usize, tolerance: f64) {
+        upper.clone_into(&mut self.upper);
+        self.inverse_pivots.clear();
+        self.indefinite = false;
+        for k in 0..size {
+            let (done, rest) = self.upper.split_at_mut((k + 1) * size);
+            let pivot_row = &done[k * size..];
+            let (pivot, diagonal) = (pivot_row[k], upper[k * size + k].abs());
+            self.indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
+            let inverse = if pivot > tolerance * diagonal && pivot.is_normal() { 1.0 / pivot } else { 0.0 };
+            self.inverse_pivots.push(inverse);
+            for i in k + 1..size {
+                let factor = pivot_row[i] * inverse;
+                let row = &mut rest[(i - k - 1) * size..][i..size];
+                row.iter_mut().zip(&pivot_row[i..]).for_each(|(entry, above)| *entry -= factor * above);
+            }
+        }
+    }
+
+    pub fn is_indefinite(&self) -> bool {
+        self.indefinite
+    }
+
+    pub fn identifies(&self, column: usize) -> bool {
+        self.inverse_pivots[column] != 0.0
+    }
+
+    pub fn has_full_rank(&self) -> bool {
+        !self.inverse_pivots.contains(&0.0)
+    }
+
+    /// Over the identified columns.
+    pub fn log_determinant(&self) -> f64 {
+        self.inverse_pivots.iter().filter(|&&inverse| inverse != 0.0).map(|inverse| -inverse.ln()).sum()
+    }
+
+    fn forward(&self, v: &mut [f64]) {
+        let size = v.len();
+        for k in 0..size {
+            let factor = v[k] * self.inverse_pivots[k];
+            let row = &self.upper[k * size..][k + 1..size];
+            v[k + 1..].iter_mut().zip(row).for_each(|(entry, above)| *entry -= factor * above);
+        }
+    }
+
+    /// Overwrites `v` with A⁻¹v, which is zero in the skipped columns.
+    pub fn solve(&self, v: &mut [f64]) {
+        self.forward(v);
+        let size = v.len();
+        for k in (0..size).rev() {
+            let known = super::dot(&self.upper[k * size..][k + 1..size], &v[k + 1..]);
+            v[k] = (v[k] - known) * self.inverse_pivots[k];
+        }
+    }
+
+    /// v′A⁻¹v for each row v of a matrix given by its columns, which are overwritten.
+    pub fn inverse_forms(&self, columns: &mut [Vec<f64>], forms: &mut [f64]) {
+        let size = columns.len();
+        forms.fill(0.0);
+        for k in 0..size {
+            let (done, rest) = columns.split_at_mut(k + 1);
+            let (column, inverse) = (&done[k], self.inverse_pivots[k]);
+            forms.iter_mut().zip(column).for_each(|(form, value)| *form += value * value * inverse);
+            for (later, above) in rest.iter_mut().zip(&self.upper[k * size + k + 1..]) {
+                let factor = above * inverse;
+                later.iter_mut().zip(column).for_each(|(entry, value)| *entry -= factor * value);
+            }
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Small dense matrices. Symmetric ones in the hot paths are row-major slices of which only the
+//! upper triangle is read.
+
+mod cholesky;
+#[cfg_attr(feature = "lapack", path = "lapack.rs")]
+#[cfg_attr(not(feature = "lapack"), path = "faer.rs")]
+mod decompositions;
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use crate::kernels::accumulate_gram;
+use crate::model::BLOCK_ROWS;
+pub use cholesky::Cholesky;
+pub use decompositions::inverse;
+
+/// Some columns and a range of rows of a matrix, without a copy.
+#[derive(Clone, Copy)]
+pub struct Columns<'a> {
+    all: &'a [Vec<f64>],
+    picked: &'a [usize],
+    start: usize,
+    end: usize,
+}
+
+impl<'a> Columns<'a> {
+    pub fn new(all: &'a [Vec<f64>], picked: &'a [usize], height: usize) -> Self {
+        Columns { all, picked, start: 0, end: height }
+    }
+
+    pub fn pick(self, picked: &'a [usize]) -> Self {
+        Columns { picked, ..self }
+    }
+
+    pub fn rows(self, rows: Range<usize>) -> Self {
+        Columns { start: self.start + rows.start, end: self.start + rows.end, ..self }
+    }
+
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        self.picked.len()
+    }
+
+    #[inline(always)]
+    pub fn height(self) -> usize {
+        self.end - self.start
+    }
+
+    #[inline(always)]
+    pub fn column(self, index: usize) -> &'a [f64] {
+        &self.all[self.picked[index]][self.start..self.end]
+    }
+
+    pub fn row(self, index: usize) -> impl Iterator<Item = f64> + 'a {
+        (0..self.width()).map(move |j| self.column(j)[index])
+    }
+}
+
+/// (x − centre)′A⁻¹(x − centre) for each row x, with A given by its factor.
+pub fn inverse_forms(x: Columns, centre: Option<&[f64]>, factor: &Cholesky) -> Vec<f64> {
+    let (mut forms, mut block) = (vec![0.0; x.height()], vec![Vec::new(); x.width()]);
+    for (index, forms) in forms.chunks_mut(BLOCK_ROWS).enumerate() {
+        for (j, column) in block.iter_mut().enumerate() {
+            let centre = centre.map_or(0.0, |centre| centre[j]);
+            column.clear();
+            column.extend(x.column(j)[index * BLOCK_ROWS..][..forms.len()].iter().map(|value| value - centre));
+        }
+        factor.inverse_forms(&mut block, forms);
+    }
+    forms
+}
+
+/// The upper triangle of Σ weight·xx′, and Σ weight·x.
+pub fn weighted_sums(x: Columns, weight: impl Fn(usize) -> f64) -> (Vec<f64>, Vec<f64>) {
+    let (mut gram, mut sums) = (vec![0.0; x.width() * x.width()], vec![0.0; x.width()]);
+    let mut weights = [0.0; BLOCK_ROWS];
+    for start in (0..x.height()).step_by(BLOCK_ROWS) {
+        let rows = start..x.height().min(start + BLOCK_ROWS);
+        weights.iter_mut().zip(rows.clone()).for_each(|(entry, row)| *entry = weight(row));
+        accumulate_gram(x.rows(rows), &weights, &weights, &mut gram, &mut sums);
+    }
+    (gram, sums)
+}
+
+/// The factor of Σ weight·xx′.
+pub fn weighted_factor(x: Columns, weight: impl Fn(usize) -> f64) -> Cholesky {
+    Cholesky::of(&weighted_sums(x, weight).0, x.width())
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// v′Av.
+pub fn quadratic_form(upper: &[f64], v: &[f64]) -> f64 {
+    let p = v.len();
+    (0..p).map(|i| v[i] * (upper[i * p + i] * v[i] + 2.0 * dot(&upper[i * p + i + 1..], &v[i + 1..]))).sum()
+}
+
+/// The whole matrix of an upper triangle.
+pub fn symmetric(upper: &[f64], size: usize) -> Array2<f64> {
+    Array2::from_shape_fn((size, size), |(i, j)| upper[i.min(j) * size + i.max(j)])
+}
+
+/// The rows and columns `picked` of a symmetric matrix.
+pub fn submatrix(matrix: &Array2<f64>, picked: &[usize]) -> Vec<f64> {
+    picked.iter().flat_map(|&i| picked.iter().map(move |&j| matrix[[i, j]])).collect()
+}
+
+pub fn outer(a: &[f64], b: &[f64]) -> Array2<f64> {
+    Array2::from_shape_fn((a.len(), b.len()), |(i, j)| a[i] * b[j])
+}
+
+/// The inverse of a symmetric matrix over the directions that it identifies, with zeros for the
+/// others, and their indices.
+pub fn partial_inverse(matrix: &Array2<f64>) -> (Array2<f64>, Vec<usize>) {
+    let all: Vec<usize> = (0..matrix.nrows()).collect();
+    let factor = Cholesky::of(&submatrix(matrix, &all), all.len());
+    let (kept, dropped): (Vec<usize>, Vec<usize>) = all.iter().partition(|&&j| factor.identifies(j));
+    // With a unit diagonal, pivoting does not depend on the units of the columns.
+    let unit: Vec<f64> = kept.iter().map(|&j| matrix[[j, j]].sqrt().recip()).collect();
+    let units = outer(&unit, &unit);
+    let block = Array2::from_shape_fn(units.dim(), |(i, j)| matrix[[kept[i], kept[j]]]) * &units;
+    let mut whole = Array2::zeros(matrix.dim());
+    match inverse(&block) {
+        Some(block) => (block * units).indexed_iter().for_each(|((i, j), &v)| whole[[kept[i], kept[j]]] = v),
+        None => return (whole, all),
+    }
+    (whole, dropped)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::array;
+
+    #[test]
+    fn inverse_of_a_known_matrix() {
+        let matrix = array![[2.0, 1.0], [1.0, 2.0]];
+        let product = inverse(&matrix).unwrap().dot(&matrix) - Array2::<f64>::eye(2);
+        assert!(product.iter().all(|error| error.abs() < 1e-14));
+    }
+
+    #[test]
+    fn a_repeated_column_is_left_out_of_the_inverse() {
+        let (inverse, dropped) = partial_inverse(&array![[4.0, 4.0], [4.0, 4.0]]);
+        assert_eq!((inverse, dropped), (array![[0.25, 0.0], [0.0, 0.0]], vec![1]));
+    }
+}

@@ -1,0 +1,91 @@
+//! The working arrays for a run of rows.
+
+use robglm_families::Point;
+
+use crate::kernels::WIDEST;
+
+/// Rows of a block: enough to spread the cost of a virtual call, few enough to stay in cache.
+pub const BLOCK_ROWS: usize = 512;
+
+/// One value for each row. The spare vector keeps the arrays out of each other's cache sets.
+pub type PerRow = [f64; BLOCK_ROWS + WIDEST];
+
+/// Rows on their way from a linear predictor to an estimator's terms. With s the standard
+/// deviation of a row, primes are derivatives in η.
+#[repr(C, align(64))]
+pub struct Block {
+    pub y: PerRow,
+    pub trials: PerRow,
+    pub x_weight: PerRow,
+    /// Count × x-weight; zero in the padding.
+    pub multiplier: PerRow,
+    pub eta: PerRow,
+
+    pub mean: PerRow,
+    pub complement: PerRow,
+    /// (y − μ)/s, or NaN where the family cannot have that mean.
+    pub residual: PerRow,
+    /// μ′/s.
+    pub gain: PerRow,
+    /// s′/s.
+    pub sd_growth: PerRow,
+    /// gain′/gain.
+    pub gain_growth: PerRow,
+
+    pub psi: PerRow,
+    pub psi_squared: PerRow,
+    pub psi_residual: PerRow,
+    /// (Eψ)′.
+    pub psi_slope: PerRow,
+
+    pub score: PerRow,
+    pub weight: PerRow,
+    pub robustness: PerRow,
+
+    pub len: usize,
+    pub dispersion: f64,
+    pub has_trials: bool,
+}
+
+impl Block {
+    pub fn new() -> Box<Self> {
+        const ONES: PerRow = [1.0; BLOCK_ROWS + WIDEST];
+        Box::new(Block {
+            y: ONES,
+            trials: ONES,
+            x_weight: ONES,
+            multiplier: ONES,
+            eta: ONES,
+            mean: ONES,
+            complement: ONES,
+            residual: ONES,
+            gain: ONES,
+            sd_growth: ONES,
+            gain_growth: ONES,
+            psi: ONES,
+            psi_squared: ONES,
+            psi_residual: ONES,
+            psi_slope: ONES,
+            score: ONES,
+            weight: ONES,
+            robustness: ONES,
+            len: 0,
+            dispersion: 1.0,
+            has_trials: false,
+        })
+    }
+
+    /// The length rounded up to whole vectors.
+    #[inline(always)]
+    pub fn padded(&self) -> usize {
+        self.len.next_multiple_of(WIDEST).min(BLOCK_ROWS)
+    }
+
+    #[inline(always)]
+    pub fn point(&self, row: usize) -> Point {
+        Point::new(self.mean[row])
+            .with_complement(self.complement[row])
+            .with_trials(self.trials[row])
+            .with_dispersion(self.dispersion)
+    }
+}

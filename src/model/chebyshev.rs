@@ -1,0 +1,111 @@
+//! Chebyshev interpolation, which replaces many calls of a smooth function by a few.
+
+use std::array::from_fn;
+use std::f64::consts::PI;
+use std::sync::LazyLock;
+
+use crate::kernels::{WIDEST, dispatch};
+
+/// The nodes and the transform for `N` terms.
+pub struct Basis<const N: usize> {
+    /// Tⱼ at node k, by node.
+    at_nodes: [[f64; N]; N],
+}
+
+impl<const N: usize> Basis<N> {
+    pub fn new() -> Self {
+        Basis { at_nodes: from_fn(|k| from_fn(|j| (PI * j as f64 * (k as f64 + 0.5) / N as f64).cos())) }
+    }
+
+    /// In (−1, 1).
+    pub fn nodes(&self) -> [f64; N] {
+        from_fn(|k| self.at_nodes[k][1])
+    }
+
+    /// The series through these values at the nodes. Its last two terms measure its error.
+    #[inline(always)]
+    pub fn series(&self, values: [f64; N]) -> [f64; N] {
+        let mut terms = [0.0; N];
+        for (value, polynomials) in values.iter().zip(&self.at_nodes) {
+            for (term, polynomial) in terms.iter_mut().zip(polynomials) {
+                *term += value * (2.0 / N as f64) * polynomial;
+            }
+        }
+        terms[0] *= 0.5;
+        terms
+    }
+}
+
+pub fn error<const N: usize>(series: &[f64; N]) -> f64 {
+    series[N - 1].abs() + series[N - 2].abs()
+}
+
+pub fn derivative<const N: usize>(series: &[f64; N]) -> [f64; N] {
+    let mut terms = [0.0; N];
+    for j in (1..N).rev() {
+        terms[j - 1] = terms.get(j + 1).unwrap_or(&0.0) + 2.0 * j as f64 * series[j];
+    }
+    terms[0] *= 0.5;
+    terms
+}
+
+/// Clenshaw's recurrence for `K` series or arguments side by side.
+#[inline(always)]
+pub fn evaluate<const K: usize>(terms: usize, term: impl Fn(usize, usize) -> f64, t: [f64; K]) -> [f64; K] {
+    let (mut near, mut far) = ([0.0; K], [0.0; K]);
+    for j in (1..terms).rev() {
+        for k in 0..K {
+            (near[k], far[k]) = (2.0 * t[k] * near[k] + (term(j, k) - far[k]), near[k]);
+        }
+    }
+    for k in 0..K {
+        near[k] = t[k] * near[k] + (term(0, k) - far[k]);
+    }
+    near
+}
+
+/// Relative to the function's size. A million times below a bootstrap's own error.
+const MAP_TOLERANCE: f64 = 1e-10;
+/// Up to this spread of the arguments, the short series is tried first.
+const NARROW: f64 = 0.25;
+
+/// Applies `f` to each value, through a series wherever one is accurate. The length is a multiple
+/// of twice [`WIDEST`].
+pub fn map_smooth(values: &mut [f64], f: impl Fn(f64) -> f64) {
+    static SHORT: LazyLock<Basis<8>> = LazyLock::new(Basis::new);
+    static LONG: LazyLock<Basis<18>> = LazyLock::new(Basis::new);
+    let (low, high) = dispatch!(|_| {
+        let (mut low, mut high) = ([f64::INFINITY; WIDEST], [f64::NEG_INFINITY; WIDEST]);
+        for chunk in values.as_chunks::<WIDEST>().0 {
+            for k in 0..WIDEST {
+                low[k] = if chunk[k] < low[k] { chunk[k] } else { low[k] };
+                high[k] = if chunk[k] > high[k] { chunk[k] } else { high[k] };
+            }
+        }
+        (low.into_iter().fold(low[0], f64::min), high.into_iter().fold(high[0], f64::max))
+    });
+    let done = (high - low < NARROW && map_by_series(&SHORT, low, high, values, &f))
+        || map_by_series(&LONG, low, high, values, &f);
+    if !done {
+        values.iter_mut().for_each(|value| *value = f(*value));
+    }
+}
+
+fn map_by_series<const N: usize>(basis: &Basis<N>, low: f64, high: f64, values: &mut [f64], f: impl Fn(f64) -> f64) -> bool {
+    let (middle, radius) = (0.5 * (low + high), 0.5 * (high - low));
+    if !radius.is_normal() || values.len() < 2 * N {
+        return false;
+    }
+    let at_nodes = basis.nodes().map(|t| f(middle + radius * t));
+    dispatch!(|_| {
+        let series = basis.series(at_nodes);
+        let accurate = error(&series) <= MAP_TOLERANCE * series[0].abs();
+        if accurate {
+            for chunk in values.as_chunks_mut::<{ 2 * WIDEST }>().0 {
+                chunk.iter_mut().for_each(|value| *value = (*value - middle) * radius.recip());
+                *chunk = evaluate(N, |j, _| series[j], *chunk);
+            }
+        }
+        accurate
+    })
+}

@@ -1,0 +1,119 @@
+//! Huber moments as piecewise polynomials in the mean, built where they are first needed.
+//!
+//! A family's own moments may cost microseconds. Between the means at which a corner of ψ crosses
+//! a count they are smooth, so a short series reproduces them to rounding.
+
+use std::array::from_fn;
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+
+use robglm_families::{Family, Point, Support};
+
+use super::chebyshev::{self, Basis};
+
+const TERMS: usize = 8;
+/// Cells are at most an eighth of an octave wide: the top three bits of the mantissa.
+const BIN_SHIFT: u32 = 52 - 3;
+/// Smaller means are computed directly, where the table's absolute error would matter.
+const SMALLEST_MEAN: f64 = 1e-6;
+/// Reaches counts of about 4000. Beyond, few rows would share a cell.
+const CELLS: usize = 8192;
+/// A cell whose series is worse than this is computed directly.
+const TOLERANCE: f64 = 1e-10;
+/// A selection needs one table for each estimator; a search for the dispersion needs none again.
+const TABLES_KEPT: usize = 4;
+
+/// The tables of one family, the newest last.
+#[derive(Default)]
+pub struct MomentTables(Mutex<Vec<Arc<MomentTable>>>);
+
+impl MomentTables {
+    pub fn get(&self, corner: f64, dispersion: f64) -> Arc<MomentTable> {
+        let mut tables = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(table) = tables.iter().find(|table| (table.corner, table.dispersion) == (corner, dispersion)) {
+            return table.clone();
+        }
+        if tables.len() == TABLES_KEPT {
+            tables.remove(0);
+        }
+        let table = Arc::new(MomentTable { corner, dispersion, cells: (0..CELLS).map(|_| OnceLock::new()).collect() });
+        tables.push(table.clone());
+        table
+    }
+}
+
+pub struct MomentTable {
+    pub corner: f64,
+    dispersion: f64,
+    cells: Vec<OnceLock<Option<Box<Cell>>>>,
+}
+
+struct Cell {
+    middle: f64,
+    per_radius: f64,
+    /// By term: Eψ, Eψ², Eψr and dEψ/dμ.
+    series: [[f64; 4]; TERMS],
+}
+
+fn bin(mean: f64) -> u64 {
+    mean.abs().to_bits() >> BIN_SHIFT
+}
+
+impl MomentTable {
+    /// Eψ, Eψ², Eψr and dEψ/dμ, if the table covers this mean.
+    #[inline]
+    pub fn look_up(&self, family: &impl Family, mean: f64, sd: f64) -> Option<[f64; 4]> {
+        let index = self.index(family.support(), mean, sd)?;
+        let cell = self.cells.get(index)?.get_or_init(|| self.build(family, mean, index)).as_ref()?;
+        let t = (mean - cell.middle) * cell.per_radius;
+        Some(chebyshev::evaluate(TERMS, |j, k| cell.series[j][k], [t; 4]))
+    }
+
+    /// For counts, the bin plus the counts below each corner. All three rise with the mean, so
+    /// their sum changes whenever one does.
+    #[inline]
+    fn index(&self, support: Support, mean: f64, sd: f64) -> Option<usize> {
+        let bin = bin(mean).checked_sub(bin(SMALLEST_MEAN))? as usize;
+        let counts_below = |corner: f64| (corner + 1.0).min(CELLS as f64) as usize;
+        match support {
+            Support::Counts => Some(bin + counts_below(mean - self.corner * sd) + counts_below(mean + self.corner * sd)),
+            Support::Real | Support::Positive => Some(2 * bin + usize::from(mean < 0.0)),
+            _ => None,
+        }
+    }
+
+    #[cold]
+    fn build(&self, family: &impl Family, mean: f64, index: usize) -> Option<Box<Cell>> {
+        static BASIS: LazyLock<Basis<TERMS>> = LazyLock::new(Basis::new);
+        let at = |mean: f64| Point::new(mean).with_dispersion(self.dispersion);
+        let at_bits = |bits: u64| f64::from_bits(bits).copysign(mean);
+        // The ends depend on the cell alone, not on which row came first, or threads would differ.
+        let first_with = |wanted: usize| {
+            let (mut low, mut high) = (bin(mean) << BIN_SHIFT, (bin(mean) + 1) << BIN_SHIFT);
+            while low < high {
+                let middle = low + (high - low) / 2;
+                let sd = family.variance(at(at_bits(middle))).sqrt();
+                if self.index(family.support(), at_bits(middle), sd) < Some(wanted) {
+                    low = middle + 1;
+                } else {
+                    high = middle;
+                }
+            }
+            at_bits(low)
+        };
+        let (start, end) = (first_with(index), first_with(index + 1));
+        let (middle, radius) = (0.5 * (start + end), 0.5 * (end - start));
+        let values = BASIS.nodes().map(|t| family.huber_moments(at(middle + radius * t), self.corner));
+        let psi = BASIS.series(values.map(|moments| moments.psi));
+        let series = [
+            psi,
+            BASIS.series(values.map(|moments| moments.psi_squared)),
+            BASIS.series(values.map(|moments| moments.psi_residual)),
+            chebyshev::derivative(&psi).map(|term| term / radius),
+        ];
+        // In a sliver of a cell the derivative would be noise.
+        let wide = (radius / middle).abs() > TOLERANCE.sqrt();
+        let accurate = series[..3].iter().all(|series| chebyshev::error(series) <= TOLERANCE);
+        (wide && accurate)
+            .then(|| Box::new(Cell { middle, per_radius: radius.recip(), series: from_fn(|j| from_fn(|k| series[k][j])) }))
+    }
+}

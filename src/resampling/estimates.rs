@@ -1,0 +1,234 @@
+//! A model's estimates on every resample.
+
+use ndarray::Array2;
+
+use super::Resamples;
+use super::draws::RUN_ROWS;
+use crate::Estimator;
+use crate::engine::{Effort, Estimate, Outcome, PerRow, Sample, Solver, Weighting};
+use crate::kernels::{Buffer, ResampledSystems, WIDEST, add_drawn_rows, empty_buffer, reset};
+use crate::linalg::{Cholesky, Columns, partial_inverse, symmetric, weighted_sums};
+
+/// With this many rows in a resample, and this many to a coefficient, its own matrix differs
+/// little from its share of the whole sample's, which costs nothing to form again.
+const LARGE_RESAMPLE: (usize, usize) = (1000, 50);
+
+/// How a model is estimated on a resample.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Resampling {
+    /// Weighted least squares with the scores and weights of the fit to all rows.
+    #[default]
+    Fast,
+    /// Iteration to convergence, from the fit to all rows and at its scale.
+    Refit,
+    /// A fit from nothing: for `mm`, a new S-search and a new scale.
+    Full,
+}
+
+impl Resampling {
+    /// The name on the command line and in results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Resampling::Fast => "fast",
+            Resampling::Refit => "refit",
+            Resampling::Full => "full",
+        }
+    }
+}
+
+/// Resamples on which an estimate could not be had as asked.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Setbacks {
+    pub unidentified: usize,
+    pub diverged: usize,
+}
+
+/// The distinct rows of one resample, copied together.
+#[derive(Default)]
+struct Gathered {
+    rows: Vec<u32>,
+    counts: Vec<f64>,
+    x: Vec<Vec<f64>>,
+    all: Vec<usize>,
+    /// The response, trials, offset and x-weights.
+    others: [Vec<f64>; 4],
+}
+
+impl Gathered {
+    fn sample<'a>(&'a mut self, whole: &Sample<'a>, drawn: &[u32]) -> Sample<'a> {
+        let (p, room) = (whole.x.width(), drawn.len() + WIDEST);
+        self.x.resize_with(self.x.len().max(p), Vec::new);
+        self.all.extend(self.all.len()..p);
+        self.rows.clear();
+        self.rows.reserve(room);
+        self.counts.clear();
+        self.counts.reserve(room);
+        for repeats in drawn.chunk_by(u32::eq) {
+            self.rows.push(repeats[0]);
+            self.counts.push(repeats.len() as f64);
+        }
+        // Rows that count for nothing fill the last vector, which spares the kernels their tails.
+        self.rows.resize(self.rows.len().next_multiple_of(WIDEST), drawn[0]);
+        self.counts.resize(self.rows.len(), 0.0);
+        let rows = &self.rows;
+        let gather = |source: &[f64], target: &'a mut Vec<f64>| -> &'a [f64] {
+            target.clear();
+            target.reserve(room);
+            target.extend(rows.iter().map(|&row| source[row as usize]));
+            target
+        };
+        for (j, column) in self.x[..p].iter_mut().enumerate() {
+            let source = whole.x.column(j);
+            column.clear();
+            column.reserve(room);
+            column.extend(rows.iter().map(|&row| source[row as usize]));
+        }
+        let [y, trials, offset, x_weights] = &mut self.others;
+        Sample {
+            x: Columns::new(&self.x, &self.all[..p], rows.len()),
+            y: gather(whole.y, y),
+            trials: whole.trials.map(|source| gather(source, trials)),
+            offset: whole.offset.map(|source| gather(source, offset)),
+            x_weights: whole.x_weights.map(|source| gather(source, x_weights)),
+            counts: Some(&self.counts),
+            remote: &[],
+            ..*whole
+        }
+    }
+}
+
+/// The moves β* − β̂ of one model, and the scratch that finds them.
+pub struct Replicates {
+    /// By coefficient, then by resample.
+    pub moves: Vec<Vec<f64>>,
+    identified: Vec<bool>,
+    terms: PerRow,
+    rows: Buffer,
+    totals: Buffer,
+    systems: ResampledSystems,
+    drawn: Vec<u32>,
+    gathered: Gathered,
+    coefficients: Vec<f64>,
+}
+
+impl Default for Replicates {
+    fn default() -> Self {
+        let (moves, identified, terms, systems, drawn, gathered, coefficients) = Default::default();
+        Replicates { moves, identified, terms, rows: empty_buffer(), totals: empty_buffer(), systems, drawn, gathered, coefficients }
+    }
+}
+
+impl Replicates {
+    pub fn estimate(&mut self, solver: &mut Solver, sample: &Sample, estimator: &dyn Estimator, fit: &Estimate, resamples: &Resamples, method: Resampling) -> Setbacks {
+        let (p, count) = (sample.x.width(), resamples.each.len());
+        self.moves.resize_with(p, Vec::new);
+        self.moves.iter_mut().for_each(|moves| moves.resize(count, 0.0));
+        self.identified.clear();
+        self.identified.resize(count, true);
+        sample.per_row(estimator, fit, &mut solver.block, &mut self.terms);
+        if resamples.size >= LARGE_RESAMPLE.0.max(LARGE_RESAMPLE.1 * p) {
+            self.step_with_shared_matrix(sample, resamples);
+        } else {
+            self.step_with_own_matrices(sample, resamples);
+        }
+        if estimator.is_reweighting() {
+            self.correct(sample, estimator, fit);
+        }
+        // A step too wild for f64 is no step.
+        self.moves.iter_mut().flatten().filter(|step| !step.is_finite()).for_each(|step| *step = 0.0);
+        let diverged = if method == Resampling::Fast { 0 } else { self.refit(solver, sample, estimator, fit, resamples, method) };
+        Setbacks { unidentified: self.identified.iter().filter(|&&all| !all).count(), diverged }
+    }
+
+    /// (Σ* W xx′)⁻¹ Σ* u x, as least squares of u/√W on √W·x.
+    fn step_with_own_matrices(&mut self, sample: &Sample, resamples: &Resamples) {
+        let (p, stride) = (sample.x.width(), (sample.x.width() + 1).next_multiple_of(WIDEST));
+        reset(&mut self.rows, sample.y.len() * stride);
+        for (i, row) in self.rows.chunks_exact_mut(stride).enumerate().filter(|&(i, _)| self.terms.weight[i] > 0.0) {
+            let root = self.terms.weight[i].sqrt();
+            row.iter_mut().zip(sample.x.row(i)).for_each(|(entry, value)| *entry = root * value);
+            row[p] = self.terms.score[i] / root;
+        }
+        self.systems.resize(p);
+        for (batch, resamples) in resamples.each.chunks(WIDEST).enumerate() {
+            for (slot, resample) in resamples.iter().enumerate() {
+                resample.list(&mut self.drawn);
+                self.systems.set(slot, &self.rows, stride, &self.drawn);
+            }
+            let ((solutions, identified), places) = (self.systems.solve(), batch * WIDEST..batch * WIDEST + resamples.len());
+            for (moves, solved) in self.moves.iter_mut().zip(solutions.chunks_exact(WIDEST)) {
+                moves[places.clone()].copy_from_slice(&solved[..places.len()]);
+            }
+            self.identified[places].copy_from_slice(&identified[..resamples.len()]);
+        }
+    }
+
+    /// The same with m/n of the whole sample's matrix. Each run of rows is read once for all resamples.
+    fn step_with_shared_matrix(&mut self, sample: &Sample, resamples: &Resamples) {
+        let (n, p, stride) = (sample.y.len(), sample.x.width(), sample.x.width().max(1).next_multiple_of(WIDEST));
+        reset(&mut self.rows, RUN_ROWS * stride);
+        reset(&mut self.totals, resamples.each.len() * stride);
+        for (run, scores) in self.terms.score.chunks(RUN_ROWS).enumerate() {
+            for j in 0..p {
+                let values = scores.iter().zip(&sample.x.column(j)[run * RUN_ROWS..]);
+                self.rows.chunks_exact_mut(stride).zip(values).for_each(|(row, (score, value))| row[j] = score * value);
+            }
+            for (resample, total) in resamples.each.iter().zip(self.totals.chunks_exact_mut(stride)) {
+                add_drawn_rows(&self.rows, resample.run(run), total);
+            }
+        }
+        let share = resamples.size as f64 / n as f64;
+        let factor = Cholesky::of(&weighted_sums(sample.x, |row| share * self.terms.weight[row]).0, p);
+        for (replicate, total) in self.totals.chunks_exact_mut(stride).enumerate() {
+            factor.solve(&mut total[..p]);
+            self.moves.iter_mut().zip(total).for_each(|(moves, step)| moves[replicate] = *step);
+        }
+    }
+
+    /// The linear correction of the fast and robust bootstrap (Salibian-Barrera and Van Aelst 2008, 16).
+    fn correct(&mut self, sample: &Sample, estimator: &dyn Estimator, fit: &Estimate) {
+        let (inverse, unidentified) = partial_inverse(&sample.normal(estimator, fit, Weighting::Damped(0.0)).matrix());
+        if unidentified.is_empty() {
+            let correction: Array2<f64> = inverse.dot(&symmetric(&weighted_sums(sample.x, |row| self.terms.weight[row]).0, sample.x.width()));
+            let plain = self.moves.clone();
+            for (moves, factors) in self.moves.iter_mut().zip(correction.rows()) {
+                moves.fill(0.0);
+                for (steps, factor) in plain.iter().zip(factors) {
+                    moves.iter_mut().zip(steps).for_each(|(total, step)| *total += factor * step);
+                }
+            }
+        }
+    }
+
+    /// Replaces the fast steps by refits, and returns how many diverged and so keep theirs.
+    fn refit(&mut self, solver: &mut Solver, sample: &Sample, estimator: &dyn Estimator, fit: &Estimate, resamples: &Resamples, method: Resampling) -> usize {
+        let mut diverged = 0;
+        for (replicate, resample) in resamples.each.iter().enumerate() {
+            resample.list(&mut self.drawn);
+            let drawn = self.gathered.sample(sample, &self.drawn);
+            // Only a refit can leave at β̂ what the resample does not identify.
+            let method = if self.identified[replicate] { method } else { Resampling::Refit };
+            if solver.refit(&drawn, estimator, fit, method, &mut self.coefficients) {
+                for ((moves, refitted), fitted) in self.moves.iter_mut().zip(&self.coefficients).zip(&fit.coefficients) {
+                    moves[replicate] = refitted - fitted;
+                }
+            } else {
+                diverged += 1;
+            }
+        }
+        diverged
+    }
+}
+
+impl Solver {
+    /// Leaves in `coefficients` the estimate on a part of the rows that gave `fit`. False if it diverged.
+    pub fn refit(&mut self, part: &Sample, estimator: &dyn Estimator, fit: &Estimate, method: Resampling, coefficients: &mut Vec<f64>) -> bool {
+        if method == Resampling::Full {
+            let found = part.fit_checked(estimator).ok().filter(|found| found.converged && crate::fit::separation::separated_rows(part, estimator, found).is_none());
+            return found.map(|found| *coefficients = found.coefficients).is_some();
+        }
+        fit.coefficients.clone_into(coefficients);
+        matches!(self.solve(part, estimator, coefficients, fit.dispersion, Effort::REFIT), Outcome::Converged | Outcome::Unidentified)
+    }
+}

@@ -1,0 +1,13 @@
+//! Drawing resamples and folds, estimating on them, and judging the estimates.
+
+mod draws;
+mod estimates;
+mod loss;
+mod trimming;
+
+pub(crate) use draws::{Resamples, folds};
+pub use estimates::Resampling;
+pub(crate) use estimates::{Replicates, Setbacks};
+pub use loss::Loss;
+pub(crate) use loss::{InBag, LossScratch, ScaleRule, Yardstick};
+pub(crate) use trimming::Trimming;

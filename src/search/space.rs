@@ -1,0 +1,117 @@
+//! The models that a search may visit.
+
+use crate::error::{Result, ensure, error};
+use crate::{Design, limits};
+
+/// Which sets of terms are models.
+#[derive(Debug, Clone)]
+pub struct Rules {
+    /// For each term, those that must be in with it. They always come before it.
+    parents: Vec<Vec<usize>>,
+    kept: Vec<usize>,
+    pub max_terms: usize,
+}
+
+impl Rules {
+    pub fn new(design: &Design, hierarchy: bool, mut kept: Vec<usize>, max_terms: Option<usize>) -> Result<Self> {
+        let parents: Vec<Vec<usize>> = design.layout.terms.iter().map(|term| if hierarchy { term.parents.clone() } else { Vec::new() }).collect();
+        kept.extend(kept.iter().flat_map(|&term| parents[term].clone()).collect::<Vec<_>>());
+        kept.sort_unstable();
+        kept.dedup();
+        let max_terms = max_terms.unwrap_or(usize::MAX);
+        ensure!(kept.len() <= max_terms, Option, "{} terms are kept, more than the {max_terms} that a model may have", kept.len());
+        Ok(Rules { parents, kept, max_terms })
+    }
+
+    fn has_parents(&self, model: &[usize], term: usize) -> bool {
+        self.parents[term].iter().all(|parent| model.binary_search(parent).is_ok())
+    }
+
+    /// The model with the kept terms added.
+    pub fn completed(&self, model: &[usize]) -> Vec<usize> {
+        (0..self.parents.len()).filter(|term| model.contains(term) || self.kept.contains(term)).collect()
+    }
+
+    /// Whether the terms are a model, whatever their number.
+    fn is_model(&self, model: &[usize]) -> bool {
+        model.is_sorted_by(|a, b| a < b)
+            && model.iter().all(|&term| term < self.parents.len() && self.has_parents(model, term))
+            && self.kept.iter().all(|term| model.binary_search(term).is_ok())
+    }
+
+    /// Every model, unless there are more than `most`.
+    pub fn all_models(&self, most: usize) -> Option<Vec<Vec<usize>>> {
+        let free = || (0..self.parents.len()).filter(|term| !self.kept.contains(term));
+        let independent = free().filter(|&term| self.has_parents(&self.kept, term)).count();
+        if independent.min(self.max_terms - self.kept.len()) > most.ilog2() as usize {
+            return None;
+        }
+        // Only models with room for another term are looked at again.
+        let (mut open, mut full) = (Vec::new(), Vec::new());
+        (if self.kept.len() < self.max_terms { &mut open } else { &mut full }).push(self.kept.clone());
+        for term in free() {
+            for index in 0..open.len() {
+                if self.has_parents(&open[index], term) {
+                    let model = with(&open[index], term);
+                    (if model.len() < self.max_terms { &mut open } else { &mut full }).push(model);
+                }
+                if open.len() + full.len() > most {
+                    return None;
+                }
+            }
+        }
+        open.append(&mut full);
+        Some(open)
+    }
+}
+
+fn with(model: &[usize], term: usize) -> Vec<usize> {
+    let (before, after) = model.split_at(model.partition_point(|&other| other < term));
+    [before, &[term], after].concat()
+}
+
+type ScoreBatch<'a> = dyn FnMut(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
+
+/// What a [`Search`](super::Search) sees: sets of terms, and their scores.
+pub struct Space<'a> {
+    pub(crate) rules: &'a Rules,
+    pub(crate) score: &'a mut ScoreBatch<'a>,
+}
+
+impl Space<'_> {
+    /// The number of terms.
+    pub fn term_count(&self) -> usize {
+        self.rules.parents.len()
+    }
+
+    /// The model of the kept terms alone.
+    pub fn smallest(&self) -> Vec<usize> {
+        self.rules.kept.clone()
+    }
+
+    /// Every model, or an error if they are too many to score.
+    pub fn all_models(&self) -> Result<Vec<Vec<usize>>> {
+        let refusal = || error!(Limit, "there are more than the limit of {} models; use `--search backward`, `--max-terms` or `--keep`", limits::MODELS);
+        self.rules.all_models(limits::MODELS).ok_or_else(refusal)
+    }
+
+    /// The models with one more term, within the hierarchy and the limit on size.
+    pub fn additions(&self, model: &[usize]) -> Vec<Vec<usize>> {
+        let addable = |term: &usize| model.len() < self.rules.max_terms && !model.contains(term) && self.rules.has_parents(model, *term);
+        (0..self.term_count()).filter(addable).map(|term| with(model, term)).collect()
+    }
+
+    /// The models with one term fewer, the last term first, so that a tie drops the later one.
+    pub fn removals(&self, model: &[usize]) -> Vec<Vec<usize>> {
+        (0..model.len()).rev().map(|place| [&model[..place], &model[place + 1..]].concat()).filter(|smaller| self.rules.is_model(smaller)).collect()
+    }
+
+    /// Scores models in parallel, and remembers them. One that cannot be fitted scores infinity.
+    /// One above the limit on size is scored, and is never selected.
+    pub fn score(&mut self, models: &[Vec<usize>]) -> Result<Vec<f64>> {
+        if let Some(wrong) = models.iter().find(|model| !self.rules.is_model(model)) {
+            return Err(error!(Option, "the search asked for the terms {wrong:?}, which are out of order, lack a kept term or break the hierarchy"));
+        }
+        (self.score)(models)
+    }
+}

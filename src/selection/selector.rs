@@ -1,0 +1,141 @@
+//! The options of a selection.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::driver::{Hook, Progress};
+use super::{Selection, run};
+use crate::criteria::Bootstrap;
+use crate::error::Result;
+use crate::fit::DEFAULT_SEED;
+use crate::{Criterion, Design, Estimator, Glm, Search, XWeights};
+
+/// Chooses among the terms of a design.
+///
+/// ```
+/// use robglm::{Design, Selector, Table, families::Poisson};
+///
+/// let table = Table::read("data/possum.csv")?;
+/// let selection = Selector::new(Poisson).select(&Design::from_formula(&table, "Diversity ~ .")?)?;
+/// assert_eq!(selection.selected(), ["Stags", "Habitat"]);
+/// let rates = selection.best().predict(&table)?;
+/// # Ok::<(), robglm::Error>(())
+/// ```
+///
+/// Models are scored on the current rayon pool. The result does not depend on its size.
+#[derive(Clone)]
+#[must_use]
+pub struct Selector {
+    pub(super) glm: Glm,
+    pub(super) estimators: Vec<Arc<dyn Estimator>>,
+    pub(super) criterion: Arc<dyn Criterion>,
+    pub(super) search: Option<Arc<dyn Search>>,
+    pub(super) x_weights: Option<XWeights>,
+    pub(super) keep: Vec<String>,
+    pub(super) models: Vec<String>,
+    pub(super) max_terms: Option<usize>,
+    pub(super) hierarchy: bool,
+    pub(super) stability: Option<usize>,
+    pub(super) top: usize,
+    pub(super) seed: u64,
+    pub(super) hook: Option<Arc<Hook>>,
+}
+
+impl fmt::Debug for Selector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Selector").field("glm", &self.glm).field("criterion", &self.criterion).finish_non_exhaustive()
+    }
+}
+
+impl Selector {
+    /// A selector for a family, or for a [`Glm`] with another link.
+    pub fn new(glm: impl Into<Glm>) -> Self {
+        Selector {
+            glm: glm.into(),
+            estimators: Vec::new(),
+            criterion: Arc::new(Bootstrap::default()),
+            search: None,
+            x_weights: None,
+            keep: Vec::new(),
+            models: Vec::new(),
+            max_terms: None,
+            hierarchy: true,
+            stability: None,
+            top: 10,
+            seed: DEFAULT_SEED,
+            hook: None,
+        }
+    }
+
+    /// Adds an estimator. Several are ranked in one table. With none, the criterion's own is used,
+    /// or else `mm` for linear regression and `cr` otherwise.
+    pub fn estimator(mut self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
+        self.estimators.push(estimator.into().into());
+        self
+    }
+
+    /// Sets the criterion. The default is [`Bootstrap`].
+    pub fn criterion(self, criterion: impl Into<Box<dyn Criterion>>) -> Self {
+        Selector { criterion: criterion.into().into(), ..self }
+    }
+
+    /// Sets the search. By default it is exhaustive while that is quick, then backward, and
+    /// stepwise where the model with every term cannot be fitted.
+    pub fn search(self, search: impl Into<Box<dyn Search>>) -> Self {
+        Selector { search: Some(search.into().into()), ..self }
+    }
+
+    /// Sets the x-weights. By default the criterion chooses them.
+    pub fn x_weights(self, x_weights: XWeights) -> Self {
+        Selector { x_weights: Some(x_weights), ..self }
+    }
+
+    /// Keeps a term in every model.
+    pub fn keep(mut self, term: impl Into<String>) -> Self {
+        self.keep.push(term.into());
+        self
+    }
+
+    /// Names a model, as `a + b`, or `1` for no term. Only the models named are then scored.
+    pub fn model(mut self, terms: impl Into<String>) -> Self {
+        self.models.push(terms.into());
+        self
+    }
+
+    /// Limits the number of terms, kept ones included.
+    pub fn max_terms(self, max_terms: usize) -> Self {
+        Selector { max_terms: Some(max_terms), ..self }
+    }
+
+    /// Whether an interaction needs its main effects, as it does by default.
+    pub fn hierarchy(self, hierarchy: bool) -> Self {
+        Selector { hierarchy, ..self }
+    }
+
+    /// Repeats the selection on this many bootstrap resamples of the rows, and counts the choices.
+    pub fn stability(self, resamples: usize) -> Self {
+        Selector { stability: Some(resamples), ..self }
+    }
+
+    /// Sets how many models the text, JSON and CSV list: 10 by default.
+    pub fn top(self, top: usize) -> Self {
+        Selector { top, ..self }
+    }
+
+    /// Sets the seed of resamples and random starts.
+    pub fn seed(self, seed: u64) -> Self {
+        Selector { seed, ..self }
+    }
+
+    /// Calls `hook` after each model, from any thread. If it breaks, the selection ends with an
+    /// error of the kind [`Cancelled`](crate::ErrorKind::Cancelled).
+    pub fn on_progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Selector { hook: Some(Arc::new(hook)), ..self }
+    }
+
+    /// Runs the selection.
+    pub fn select(&self, design: &Design) -> Result<Selection> {
+        run::select(self, design)
+    }
+}

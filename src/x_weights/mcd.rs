@@ -1,0 +1,105 @@
+//! Robust distances from the minimum covariance determinant (Rousseeuw and Van Driessen 1999).
+
+use rand::seq::SliceRandom;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use crate::Design;
+use crate::linalg::{Cholesky, Columns, inverse_forms, weighted_sums};
+use crate::numeric::{Purpose, chi_squared_quantile, generator, mad, median, order, spaced_rows};
+
+/// Rows on which the centre and scatter are found. More would not move them much.
+const POOL_ROWS: usize = 1500;
+/// With fewer rows to a column, half of the rows cannot show a covariance.
+const ROWS_PER_COLUMN: usize = 4;
+const RANDOM_STARTS: usize = 30;
+/// Concentration steps for every start, and at most for the best.
+const STEPS: (usize, usize) = (2, 50);
+const FINALISTS: usize = 3;
+/// The share of a normal that the reweighting step keeps.
+const KEPT: f64 = 0.975;
+/// A column that the others explain to within this share of its variance adds no direction.
+const DEPENDENT: f64 = 1e-9;
+
+struct Scatter {
+    centre: Vec<f64>,
+    factor: Cholesky,
+    rank: usize,
+}
+
+impl Scatter {
+    fn of(x: Columns, rows: &[usize]) -> Self {
+        let (q, mut weights) = (x.width(), vec![0.0; x.height()]);
+        rows.iter().for_each(|&row| weights[row] = 1.0 / rows.len() as f64);
+        let (mut gram, centre) = weighted_sums(x, |row| weights[row]);
+        (0..q * q).for_each(|k| gram[k] -= centre[k / q] * centre[k % q]);
+        let factor = Cholesky::with_tolerance(&gram, q, DEPENDENT);
+        Scatter { rank: (0..q).filter(|&j| factor.identifies(j)).count(), centre, factor }
+    }
+
+    fn distances(&self, x: Columns) -> Vec<f64> {
+        inverse_forms(x, Some(&self.centre), &self.factor)
+    }
+
+    /// Moves to the half of the rows that are nearest, until that no longer shrinks the scatter.
+    fn concentrate(mut self, x: Columns, steps: usize) -> Self {
+        let half = (x.height() + x.width()).div_ceil(2);
+        let mut rows: Vec<usize> = (0..x.height()).collect();
+        for _ in 0..steps {
+            let distances = self.distances(x);
+            rows.select_nth_unstable_by(half - 1, |&a, &b| distances[a].total_cmp(&distances[b]).then(a.cmp(&b)));
+            let next = Scatter::of(x, &rows[..half]);
+            if next.centre == self.centre {
+                break;
+            }
+            self = next;
+        }
+        self
+    }
+}
+
+/// The smallest first. Half of the rows in a plane would hide the rest, so rank comes before size.
+fn ranked(mut scatters: Vec<Scatter>) -> Vec<Scatter> {
+    scatters.sort_by(|a, b| b.rank.cmp(&a.rank).then(a.factor.log_determinant().total_cmp(&b.factor.log_determinant())));
+    scatters
+}
+
+/// Whether a column has no value that half of its rows share, as dummies do.
+fn is_continuous(values: &[f64]) -> bool {
+    mad(values) > 0.0 && values.iter().filter(|&&value| value != values[0]).collect::<Vec<_>>().windows(2).any(|pair| pair[0] != pair[1])
+}
+
+/// Each row's squared distance in the continuous columns, and their rank. `None` without any.
+pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>, usize)> {
+    let rows = spaced_rows(design.row_count(), design.rows.counts.as_deref(), POOL_ROWS);
+    let numeric = columns.iter().filter(|&&j| design.layout.coefficients[j].parts.iter().all(|part| part.level.is_none()));
+    let pooled = numeric.map(|&j| (j, rows.iter().map(|&row| design.rows.x[j][row]).collect::<Vec<f64>>()));
+    let (continuous, mut pool): (Vec<usize>, Vec<Vec<f64>>) = pooled.filter(|column| is_continuous(&column.1)).unzip();
+    let (n, q) = (rows.len(), continuous.len());
+    if q == 0 || n < ROWS_PER_COLUMN * q {
+        return None;
+    }
+    // Centred, so that a covariance from sums of squares keeps its digits.
+    let medians: Vec<f64> = pool.iter().map(|column| median(&mut column.clone())).collect();
+    pool.iter_mut().zip(&medians).for_each(|(column, median)| column.iter_mut().for_each(|value| *value -= median));
+    let all: Vec<usize> = (0..q).collect();
+    let x = Columns::new(&pool, &all, n);
+
+    // With many columns a random start is seldom clean, and the rows nearest the medians are.
+    let lengths: Vec<f64> = (0..n).map(|row| x.row(row).map(|value| value * value).sum()).collect();
+    let mut shuffled = order(&lengths);
+    let mut starts = vec![Scatter::of(x, &shuffled[..n / 2]), Scatter::of(x, &shuffled)];
+    shuffled.sort_unstable();
+    let mut random = generator(0, Purpose::Subsample, 0);
+    starts.extend((0..RANDOM_STARTS).map(|_| Scatter::of(x, shuffled.partial_shuffle(&mut random, q + 1).0)));
+    let sifted = ranked(starts.into_iter().map(|start| start.concentrate(x, STEPS.0)).collect());
+    let raw = ranked(sifted.into_iter().take(FINALISTS).map(|start| start.concentrate(x, STEPS.1)).collect()).into_iter().next()?;
+
+    let (distances, freedom) = (raw.distances(x), raw.rank as f64);
+    let cutoff = median(&mut distances.clone()) * chi_squared_quantile(freedom, KEPT) / chi_squared_quantile(freedom, 0.5);
+    let mut fitted = Scatter::of(x, &(0..n).filter(|&row| distances[row] <= cutoff).collect::<Vec<_>>());
+    let freedom = fitted.rank as f64;
+    let consistency = ChiSquared::new(freedom + 2.0).ok()?.cdf(chi_squared_quantile(freedom, KEPT)) / KEPT;
+    fitted.centre.iter_mut().zip(medians).for_each(|(centre, median)| *centre += median);
+    let distances = fitted.distances(design.x(&continuous)).into_iter().map(|distance| distance * consistency);
+    (fitted.rank > 0).then(|| (distances.collect(), fitted.rank))
+}
