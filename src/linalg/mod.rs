@@ -29,10 +29,6 @@ impl<'a> Columns<'a> {
         Columns { all, picked, start: 0, end: height }
     }
 
-    pub fn pick(self, picked: &'a [usize]) -> Self {
-        Columns { picked, ..self }
-    }
-
     pub fn rows(self, rows: Range<usize>) -> Self {
         Columns { start: self.start + rows.start, end: self.start + rows.end, ..self }
     }

@@ -1,1 +1,20 @@
-//! Plots.
+//! SVG plots, and a self-contained HTML page of them.
+//!
+//! ```
+//! use robglm::{Design, Selector, Table, families::Poisson, report};
+//!
+//! let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;
+//! let selection = Selector::new(Poisson).select(&design)?;
+//! assert!(report::solution_path(&selection)?.starts_with("<svg"));
+//! assert!(report::Report::of_selection(&selection).html()?.contains("Stags + Habitat"));
+//! # Ok::<(), robglm::Error>(())
+//! ```
+
+mod canvas;
+mod fit_plots;
+mod page;
+mod selection_plots;
+
+pub use fit_plots::{coefficients, residuals, robustness_weights};
+pub use page::Report;
+pub use selection_plots::{inclusion, model_grid, solution_path};

@@ -5,6 +5,8 @@ mod estimates;
 mod loss;
 mod trimming;
 
+#[cfg(test)]
+pub(crate) use draws::Resample;
 pub(crate) use draws::{Resamples, folds};
 pub use estimates::Resampling;
 pub(crate) use estimates::{Replicates, Setbacks};

@@ -123,6 +123,17 @@ impl Design {
         self.layout.event.is_some() || self.rows.trials.is_some()
     }
 
+    /// A formula with this design's response and offsets, and these terms. Text that already has a
+    /// response is returned as it is.
+    pub fn complete_formula(&self, terms: &str) -> String {
+        if super::formula::syntax::parse(terms).is_ok_and(|sides| sides.0.is_none()) {
+            let offsets = self.layout.offsets.iter().map(|offset| format!(" + offset({offset})"));
+            format!("{} ~ {}{}", self.layout.response, terms.trim_start_matches(['~', ' ']), offsets.collect::<String>())
+        } else {
+            terms.to_owned()
+        }
+    }
+
     /// The number of observations: the rows, each taken as often as its frequency weight.
     pub(crate) fn size(&self) -> f64 {
         self.rows.counts.as_ref().map_or(self.row_count() as f64, |counts| counts.iter().sum())

@@ -73,8 +73,8 @@ fn peek<R: Read>(mut source: R) -> Result<std::io::Chain<Cursor<Vec<u8>>, R>> {
 
 fn utf_16(opening: &[u8]) -> Option<&'static Encoding> {
     match opening {
-        [0xff, 0xfe, ..] | [1.., 0, 1.., 0, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] | [0, 1.., 0, 1.., ..] => Some(UTF_16BE),
+        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
         _ => None,
     }
 }

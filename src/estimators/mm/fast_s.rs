@@ -200,20 +200,22 @@ pub fn s_estimate(mm: &Mm, sample: &Sample) -> Estimate {
     let sample = &Sample { x_weights: None, ..*sample };
     let (n, floor) = (sample.y.len(), sample.dispersion_bounds().0.sqrt());
     let y: Vec<f64> = (0..n).map(|row| sample.y[row] - sample.offset_of(row)).collect();
-    let whole = || Problem::new(mm, sample.x, &y, sample.counts, floor);
     let group_size = GROUP_ROWS.0.max(GROUP_ROWS.1 * sample.x.width());
     let groups = if n > LARGE.max(GROUPS * group_size) { groups(sample, group_size) } else { Vec::new() };
     let merged = (!groups.is_empty()).then(|| Pool::new(sample, &groups.concat()));
 
     let search = |group: usize| {
         let pool = groups.get(group).map(|rows| Pool::new(sample, rows));
-        let [mut first, mut second] = [&pool, &merged].map(|pool| pool.as_ref().map_or_else(whole, |pool| Problem::new(mm, pool.x(), &pool.y, None, floor)));
+        let [mut first, mut second] = [&pool, &merged].map(|pool| match pool {
+ Some(pool) => Problem::new(mm, pool.x(), &pool.y, None, floor),
+ None => Problem::new(mm, sample.x, &y, sample.counts, floor),
+});
         let found = first.search(mm.subsamples.div_ceil(GROUPS), &mut generator(sample.seed, Purpose::Subsample, group));
         found.into_iter().map(|candidate| second.improve(candidate, SIFTING_STEPS)).collect::<Vec<_>>()
     };
     let sifted: Vec<Candidate> = if sample.parallel { (0..GROUPS).into_par_iter().flat_map_iter(search).collect() } else { (0..GROUPS).flat_map(search).collect() };
 
-    let mut problem = whole();
+    let mut problem = Problem::new(mm, sample.x, &y, sample.counts, floor);
     let mut finalists = best_of(sifted, FINALISTS);
     if merged.is_some() {
         finalists = best_of(finalists.into_iter().map(|candidate| problem.improve(candidate, 0)).collect(), 1);

@@ -1,0 +1,131 @@
+//! The `robglm` program.
+
+mod args;
+mod options;
+mod terminal;
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+use robglm::report::Report;
+use robglm::{Design, Error, ErrorKind, Fit, Model, Reader, Result, Warning};
+use serde::Serialize;
+
+use args::{Cli, Command, FileArgs, Format, ModelArgs};
+use terminal::{note, write_file};
+
+/// The folds of `--trimmed-mse`, as in Salibian-Barrera and Van Aelst (2008).
+const FOLDS: usize = 5;
+
+fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    terminal::handle_interrupts();
+    match run(command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            note("error", &error);
+            ExitCode::from(if error.kind() == ErrorKind::Option { 2 } else { 1 })
+        }
+    }
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Select { model, criterion, search, files } => {
+            files.check(&model.input.data)?;
+            let design = model.start()?;
+            let selection = terminal::select_with_progress(model.selector(&design, criterion, search)?, &design)?;
+            let shown = show(model.format, &selection, &selection, |out| selection.write_csv(out), selection.warnings());
+            files.write(selection.best(), Report::of_selection(&selection)).and(shown)
+        }
+        Command::Fit { model, trimmed_mse, files } => {
+            #[derive(Serialize)]
+            struct Extended<'a> {
+                #[serde(flatten)]
+                fit: &'a Fit,
+                #[serde(skip_serializing_if = "Option::is_none")]
+                trimmed_mse: Option<f64>,
+            }
+            files.check(&model.input.data)?;
+            let design = model.start()?;
+            let fit = model.fitter(&design)?.fit(&design)?;
+            let trimmed_mse = trimmed_mse.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
+            let last_line = trimmed_mse.map_or_else(String::new, |error| format!("\nTrimmed mean squared error: {error:.4e}\n"));
+            let shown = show(model.format, format_args!("{fit}{last_line}"), Extended { fit: &fit, trimmed_mse }, |out| fit.write_csv(out), fit.warnings());
+            files.write(&fit, Report::of_fit(&fit)).and(shown)
+        }
+        Command::Compare { model, smaller } => {
+            model.use_threads()?;
+            let table = model.input.read(Reader::new())?;
+            let design = model.design(&table, &model.formula)?;
+            let fit = model.fitter(&design)?.fit(&design)?;
+            let tests = fit.compare(&model.design(&table, &design.complete_formula(&smaller))?)?;
+            show(model.format, &tests, &tests, |out| tests.write_csv(out), &tests.warnings)
+        }
+        Command::Predict { model, input, level, format } => {
+            let predictions = Model::load(model)?.predict_with_level(&input.read(Reader::new().keep_empty_rows(true))?, level)?;
+            show(if format == Format::Json { format } else { Format::Csv }, "", &predictions, |out| predictions.write_csv(out), &predictions.warnings)
+        }
+    }
+}
+
+impl ModelArgs {
+    fn use_threads(&self) -> Result<()> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
+        pool.build_global().map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start the threads: {cause}")))
+    }
+
+    /// Reads the design. The table is freed before any fit, which halves the memory in use.
+    fn start(&self) -> Result<Design> {
+        self.use_threads()?;
+        self.design(&self.input.read(Reader::new())?, &self.formula)
+    }
+}
+
+/// Writes a result to standard output, and its warnings to standard error.
+fn show(format: Format, text: impl Display, json: impl Serialize, csv: impl FnOnce(&mut dyn Write) -> io::Result<()>, warnings: &[Warning]) -> Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    let written = match format {
+        Format::Text => write!(out, "{text}"),
+        Format::Json => serde_json::to_writer_pretty(&mut out, &json).map_err(io::Error::from).and_then(|()| writeln!(out)),
+        Format::Csv => csv(&mut out),
+    };
+    match written.and_then(|()| out.flush()) {
+        Ok(()) => warnings.iter().for_each(|warning| note("warning", warning)),
+        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {}
+        Err(cause) => return Err(Error::new(ErrorKind::Io, format!("cannot write the result: {cause}"))),
+    }
+    Ok(())
+}
+
+impl FileArgs {
+    /// Refuses to write over the data, or two results to one file.
+    fn check(&self, data: &Path) -> Result<()> {
+        let whole = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned());
+        let mut taken = vec![whole(data)];
+        for path in [&self.save, &self.report, &self.diagnostics].into_iter().flatten() {
+            if taken.contains(&whole(path)) && (path.is_file() || !path.exists()) {
+                return Err(Error::new(ErrorKind::Option, format!("{} is the data or another output; choose another name", path.display())));
+            }
+            taken.push(whole(path));
+        }
+        Ok(())
+    }
+
+    fn write(&self, fit: &Fit, report: Report) -> Result<()> {
+        if let Some(path) = &self.save {
+            write_file(path, |file| file.write_all(fit.model().to_json().as_bytes()))?;
+        }
+        if let Some(path) = &self.diagnostics {
+            write_file(path, |file| fit.write_diagnostics(file))?;
+        }
+        if let Some(path) = &self.report {
+            let page = report.command(terminal::command_line()).html()?;
+            write_file(path, |file| file.write_all(page.as_bytes()))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,128 @@
+//! The HTML page.
+
+use super::fit_plots::{LABELLED_ROWS, beside, classical};
+use super::{inclusion, model_grid, residuals, robustness_weights, solution_path};
+use crate::error::Result;
+use crate::selection::model_name;
+use crate::text::{Grid, counted, figure, printable};
+use crate::{Coefficient, Fit, Selection};
+
+/// The page can load nothing and run nothing, whatever the data holds.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
+
+/// One self-contained page about a fit or a selection.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Report<'a> {
+    fit: &'a Fit,
+    selection: Option<&'a Selection>,
+    command: Option<String>,
+}
+
+fn escaped(text: &str) -> String {
+    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn element(tag: &str, text: &str) -> String {
+    format!("<{tag}>{}</{tag}>\n", escaped(text))
+}
+
+fn table(grid: &Grid) -> String {
+    let line = |(index, cells): (usize, &Vec<String>)| {
+        let tag = if index == 0 { "th" } else { "td" };
+        let cell = |(j, text): (usize, &String)| format!("<{tag}{}>{}</{tag}>", if j == grid.name_column { " class=\"name\"" } else { "" }, escaped(text));
+        format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
+    };
+    format!("<div class=\"table\"><table>\n{}</table></div>\n", grid.rows.iter().enumerate().map(line).collect::<String>())
+}
+
+fn figures<'a>(plots: impl IntoIterator<Item = (String, &'a str)>) -> String {
+    let figure = |(svg, caption)| format!("<figure>{svg}{}</figure>\n", element("figcaption", caption));
+    format!("<div class=\"plots\">\n{}</div>\n", plots.into_iter().map(figure).collect::<String>())
+}
+
+fn choice_section(selection: &Selection) -> Result<String> {
+    let mut plots = vec![
+        (solution_path(selection)?, "Every model scored. The line joins the best of each size; lower is better."),
+        (model_grid(selection)?, "The terms of the leading models. The first column is the one selected."),
+    ];
+    plots.extend(inclusion(selection)?.map(|svg| (svg, "How often each term was chosen when the selection was repeated on resamples of the rows.")));
+    let classical = match selection.by_bic() {
+        Ok(bic) if bic.selected() == selection.selected() => "Classical BIC would have chosen the same model.".to_owned(),
+        Ok(bic) => format!("Classical BIC would have chosen {}.", model_name(bic.selected())),
+        Err(cause) => format!("Classical BIC could not choose: {cause}."),
+    };
+    Ok([element("h2", "Why this model"), figures(plots), table(&selection.ranking_grid()), element("p", &classical)].concat())
+}
+
+fn coefficient_section(fit: &Fit) -> Result<String> {
+    let classical = classical(fit);
+    let mut grid = fit.coefficient_grid();
+    if let Some(classical) = &classical {
+        let cells = |c: &Coefficient| [c.estimate, c.lower, c.upper].map(figure);
+        let columns = [["classical", "2.5%", "97.5%"].map(str::to_owned)].into_iter().chain(classical.coefficients().iter().map(cells));
+        grid.rows.iter_mut().zip(columns).for_each(|(row, cells)| row.extend(cells));
+    }
+    let caption = if classical.is_some() { "95% intervals: robust in blue, maximum likelihood in grey, both in robust standard errors." } else { "95% intervals." };
+    Ok([element("h2", "Coefficients"), figures([(beside(fit, classical.as_ref())?, caption)]), table(&grid)].concat())
+}
+
+fn row_section(fit: &Fit) -> Result<String> {
+    let plots = [(residuals(fit)?, "Residuals. The most outlying rows are orange, with their numbers where there is room."), (robustness_weights(fit)?, "How much each row counts in the fit.")];
+    let listed = fit.outlier_grid(LABELLED_ROWS).map_or_else(|| element("p", "Every row counts in full."), |grid| element("p", "The rows given least weight:") + &table(&grid));
+    Ok([element("h2", "Rows that don't fit"), figures(plots), listed].concat())
+}
+
+impl<'a> Report<'a> {
+    /// A report on one fit.
+    pub fn of_fit(fit: &'a Fit) -> Self {
+        Report { fit, selection: None, command: None }
+    }
+
+    /// A report on a selection. Making its page also runs a selection by BIC.
+    pub fn of_selection(selection: &'a Selection) -> Self {
+        Report { selection: Some(selection), ..Report::of_fit(selection.best()) }
+    }
+
+    /// Shows this as the command that repeats the run. Without one, the settings are shown.
+    pub fn command(self, command: impl Into<String>) -> Self {
+        Report { command: Some(command.into()), ..self }
+    }
+
+    fn answer(&self) -> String {
+        let light = self.fit.robustness_weights().iter().enumerate().filter(|&(row, &weight)| weight < 0.5 || self.fit.problem.sample().x_weight(row) == 0.0).count();
+        let model = match self.selection {
+            _ if !self.fit.converged() => format!("The fit of {} did not converge", self.fit.formula()),
+            Some(_) => format!("The bulk of the data is best described by {}", self.fit.formula()),
+            None => format!("The fit of {}", self.fit.formula()),
+        };
+        let rows = format!("{} given less than half weight.", counted(light, "row"));
+        element("h1", &model) + &element("p", &format!("{}; {rows} {}", self.fit.description(), self.selection.map(Selection::method).unwrap_or_default()))
+    }
+
+    /// The page.
+    pub fn html(&self) -> Result<String> {
+        let warnings = self.selection.map_or(self.fit.warnings(), Selection::warnings);
+        let settings = || serde_json::to_string(&self.selection.map_or_else(|| self.fit.settings(), |selection| selection.settings().clone())).unwrap_or_default();
+        let body = [
+            self.answer(),
+            warnings.iter().map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(&warning.message))).collect(),
+            self.selection.map(choice_section).transpose()?.unwrap_or_default(),
+            coefficient_section(self.fit)?,
+            self.selection.map(|_| element("p", "The same data chose this model, so its p-values and intervals are optimistic.")).unwrap_or_default(),
+            row_section(self.fit)?,
+            element("h2", "To repeat this run"),
+            element("pre", &self.command.clone().unwrap_or_else(settings)),
+            element("p", concat!("Made by robglm ", env!("CARGO_PKG_VERSION"), ".")),
+        ];
+        Ok(format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
+             {}<style>\n{}</style>\n</head>\n<body>\n{}</body>\n</html>\n",
+            element("title", &format!("robglm: {}", self.fit.formula())),
+            include_str!("style.css"),
+            body.concat(),
+        ))
+    }
+}
