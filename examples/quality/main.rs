@@ -2,8 +2,8 @@
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD]
 
-#[path = "../common/mod.rs"]
-mod common;
+#[path = "../common/random.rs"]
+mod random;
 mod scenarios;
 
 use robglm::criteria::{Aic, Bic, Bootstrap, Loss, Resampling};

@@ -2,7 +2,7 @@
 
 use robglm::{Design, Glm, Result, families};
 
-use crate::common::{Random, predictor, ranked, table, true_terms};
+use crate::random::{Random, predictor, ranked, table, true_terms};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Response {

@@ -11,7 +11,6 @@ use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
 use super::{Fit, Problem};
 use crate::engine::{Estimate, Solver, Weighting};
 use crate::error::{Result, ensure, error};
-use crate::estimators::CantoniRonchetti;
 use crate::linalg::{dot, partial_inverse, weighted_factor};
 use crate::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
 use crate::{Design, Warning};
@@ -26,7 +25,7 @@ const PATH_STEPS: usize = 256;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Test {
-    /// `wald`, `quasi_deviance` or `scaled_quasi_deviance`; for `ml`, `wald`, `likelihood_ratio` or `f`.
+    /// `wald` or `quasi_deviance`; for `ml`, `wald`, `likelihood_ratio` or `f`.
     pub name: &'static str,
     /// The statistic.
     pub statistic: f64,
@@ -162,11 +161,10 @@ impl Fit {
             tests.extend(law.map(|law| Test { name: "f", statistic: ratio / df as f64, p_value: law.sf(ratio / df as f64) }));
         } else {
             let statistic = self.quasi_deviance(&embedding.dot(&Array1::from(restricted.coefficients)));
-            tests.extend(estimator.as_a::<CantoniRonchetti>().map(|_| chi_squared("quasi_deviance", statistic)));
-            // The statistic is a weighted sum of χ², and this is the mean of the weights.
+            // The statistic is a weighted sum of χ², so it is divided by the mean of the weights.
             let weighting = if estimator.is_reweighting() { Weighting::Damped(0.0) } else { Weighting::Working };
             let curvature = self.problem.sample().normal(estimator, &self.estimate, weighting).matrix();
-            tests.push(chi_squared("scaled_quasi_deviance", statistic * df as f64 / (beyond(&curvature) * &self.covariance).sum()));
+            tests.push(chi_squared("quasi_deviance", statistic * df as f64 / (beyond(&curvature) * &self.covariance).sum()));
         }
         tests.retain(|test| test.statistic >= 0.0 && test.p_value >= 0.0);
         Ok(Comparison { larger: self.formula(), smaller: smaller.design.formula_of(&smaller.terms), df, tests, warnings: self.warnings.clone() })

@@ -7,11 +7,16 @@ save <- function(x, name) write_json(x, file.path("tests/reference", name), auto
 by_case <- function(name, formula) {
   frame <- model.frame(as.formula(formula), read(name))
   x <- model.matrix(attr(frame, "terms"), frame)
-  fit <- suppressMessages(BYlogreg(x[, -1], model.response(frame), initwml = FALSE))
-  stopifnot(fit$convergence)
+  y <- model.response(frame)
+  fit <- suppressMessages(BYlogreg(x[, -1], y, initwml = FALSE))
+  # BYlogreg has no tolerance to tighten and stops short, so its own objective is minimised further.
+  objective <- function(b) mean(robustbase:::phiBY3(drop(x %*% b), y, 0.5))
+  best <- optim(fit$coefficients, objective, method = "BFGS",
+                control = list(reltol = 1e-16, maxit = 2000, ndeps = rep(1e-6, ncol(x))))$par
   list(data = paste0(name, ".csv"), formula = formula, family = "binomial", link = "logit", estimator = "by",
-       x_weights = "none", names = colnames(x), estimates = unname(fit$coefficients),
-       std_errors = unname(fit$sterror))
+       x_weights = "none", names = colnames(x), estimates = unname(best),
+       std_errors = unname(robustbase:::sterby3(x, y, 0.5, best, addIntercept = FALSE)),
+       bylogreg_estimates = unname(fit$coefficients))
 }
 save(list(by_case("foodstamp", "participation ~ tenancy + suppl.income + log(income + 1)"),
           by_case("vaso", "Y ~ log(Volume) + log(Rate)")), "bianco_yohai.json")

@@ -1,4 +1,14 @@
 //! Tests through the public API and the program. They are one binary, which links once.
 
 mod common;
+mod files;
+mod hard_inputs;
+mod identities;
+#[cfg(feature = "cli")]
+mod program;
+#[path = "../../examples/common/random.rs"]
+mod random;
 mod reference;
+mod saved_models;
+mod searches;
+mod simulations;

@@ -28,13 +28,13 @@ fn cases(file: &str) -> Vec<Case> {
 }
 
 impl Case {
-    /// Estimates must be within `tolerance` standard errors, and all else within it of its size.
-    fn check(&self, seed: u64, tolerance: f64) {
+    /// Estimates must be within 1e-4 standard errors, and all else within 1e-4 of its size.
+    fn check(&self, seed: u64) {
         let glm = self.theta.map_or_else(|| family(&self.family), |theta| NegativeBinomial::with_theta(theta).unwrap().into());
         let x_weights = if self.x_weights == "hat" { XWeights::Hat } else { XWeights::None };
         let fitter = Fitter::new(glm.with_link(link_named(&self.link).unwrap())).estimator(estimator(&self.estimator));
         let fit = fitter.x_weights(x_weights).seed(seed).fit(&design(self.data.trim_end_matches(".csv"), &self.formula)).unwrap();
-        let agrees = |found: f64, expected: f64, unit: f64| assert!((found - expected).abs() <= tolerance * unit.abs(), "{found} is not {expected} on seed {seed} in {self:?}");
+        let agrees = |found: f64, expected: f64, unit: f64| assert!((found - expected).abs() <= 1e-4 * unit.abs(), "{found} is not {expected} on seed {seed} in {self:?}");
         assert!(fit.converged(), "{self:?}");
         assert_eq!(fit.coefficients().iter().map(|c| c.name.clone()).collect::<Vec<_>>(), self.names);
         for (j, c) in fit.coefficients().iter().enumerate() {
@@ -51,13 +51,13 @@ impl Case {
 fn every_fit_agrees_with_r() {
     let cases = cases("fits.json");
     assert_eq!(cases.len(), 39);
-    cases.iter().for_each(|case| case.check(1, 1e-4));
+    cases.iter().for_each(|case| case.check(1));
 }
 
 #[test]
 fn mm_reaches_the_s_scale_of_r_on_twenty_seeds() {
     for case in cases("fits.json").iter().filter(|case| case.estimator == "mm") {
-        (1..=20).for_each(|seed| case.check(seed, 1e-4));
+        (1..=20).for_each(|seed| case.check(seed));
     }
 }
 
@@ -65,8 +65,7 @@ fn mm_reaches_the_s_scale_of_r_on_twenty_seeds() {
 fn bianco_yohai_agrees_with_r() {
     let cases = cases("bianco_yohai.json");
     assert_eq!(cases.len(), 2);
-    // BYlogreg has no tolerance to tighten, and stops about this far from the minimum.
-    cases.iter().for_each(|case| case.check(1, 1e-2));
+    cases.iter().for_each(|case| case.check(1));
 }
 
 #[test]
