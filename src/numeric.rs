@@ -45,7 +45,7 @@ pub fn mad(values: &[f64]) -> f64 {
 }
 
 /// About `wanted` values, evenly spaced.
-pub fn spaced(values: &[f64], wanted: usize) -> Vec<f64> {
+pub fn spaced<T: Copy>(values: &[T], wanted: usize) -> Vec<T> {
     // An odd stride does not fall in step with rows that alternate.
     values.iter().step_by((values.len() / wanted) | 1).copied().collect()
 }

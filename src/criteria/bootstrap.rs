@@ -38,11 +38,12 @@ pub struct Bootstrap {
     sample_size: Option<usize>,
     strata: Option<usize>,
     penalty: Option<f64>,
+    safeguards: bool,
 }
 
 impl Default for Bootstrap {
     fn default() -> Self {
-        Bootstrap { variant: Variant::MullerWelsh, loss: None, resampling: Resampling::Fast, replicates: 200, sample_size: None, strata: None, penalty: None }
+        Bootstrap { variant: Variant::MullerWelsh, loss: None, resampling: Resampling::Fast, replicates: 200, sample_size: None, strata: None, penalty: None, safeguards: true }
     }
 }
 
@@ -93,11 +94,23 @@ impl Bootstrap {
         Bootstrap { penalty: Some(k), ..self }
     }
 
-    pub(super) fn prepared(&self, study: &Study) -> Result<Prepared> {
+    /// Turns off, or on, the rules that this project adds to the default criterion: the screen as
+    /// default x-weights and, outside linear regression, leverage weights in the loss, a penalty
+    /// that grows with the dispersion, and a negative binomial loss for overdispersed counts. They
+    /// never apply with another loss, or to `pe`, `ppe` and `out-of-bag`.
+    pub fn safeguards(self, safeguards: bool) -> Self {
+        Bootstrap { safeguards, ..self }
+    }
+
+    fn has_default_loss(&self) -> bool {
+        self.variant == Variant::MullerWelsh && self.loss.is_none_or(|loss| loss == Loss::Deviance)
+    }
+
+    fn prepared(&self, study: &Study) -> Result<Prepared> {
         let (sample, full) = (study.sample(), study.require_full_fit()?);
         let (n, p, linear) = (sample.y.len(), sample.x.width(), sample.glm.is_linear());
         let (papers_loss, rule, strata, penalty) = match self.variant {
-            Variant::MullerWelsh if self.loss.is_none_or(|loss| loss == Loss::Deviance) => (Loss::Deviance, ScaleRule::Reweighted, 8, Some(2.0)),
+            _ if self.has_default_loss() => (Loss::Deviance, ScaleRule::Reweighted, 8, Some(2.0)),
             Variant::MullerWelsh => (Loss::Deviance, ScaleRule::Estimator, 8, Some(2.0)),
             Variant::Pe => (Loss::Bisquare, ScaleRule::Estimator, 1, None),
             Variant::Ppe => (Loss::Bisquare, ScaleRule::Estimator, 1, Some(1.0)),
@@ -111,10 +124,15 @@ impl Bootstrap {
         let strata = self.strata.unwrap_or(strata.min((size / 2).max(FEWEST_STRATA)).min(size));
         let ranked = if strata > 1 { order(&sample.map_rows(full, |row| rounded(row.residual))) } else { (0..n).collect() };
         let resamples = Resamples::draw(&ranked, strata, size, self.replicates, study.seed())?;
+        let (mut yardstick, safeguards) = (Yardstick::new(study, full, loss, rule), self.safeguards && self.has_default_loss());
+        if safeguards && !linear {
+            yardstick.guard(sample, full);
+        }
         Ok(Prepared {
+            safeguards,
             adjusts_bias: self.variant == Variant::MullerWelsh,
             in_bag: (self.variant == Variant::OutOfBag).then(|| InBag::new(&resamples, n)),
-            yardstick: Yardstick::new(study, full, loss, rule),
+            yardstick,
             resampling: self.resampling,
             resamples,
             loss,
@@ -143,16 +161,15 @@ impl Criterion for Bootstrap {
         Ok(Box::new(self.prepared(study)?))
     }
 
-    /// The screen belongs to this project's defaults. Maximum likelihood is left classical, and `mm`
-    /// resists leverage by itself.
+    /// Maximum likelihood is left classical, and `mm` resists leverage by itself.
     fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
-        let ours = self.variant == Variant::MullerWelsh && self.loss.is_none_or(|loss| loss == Loss::Deviance);
-        if ours && !estimator.is_maximum_likelihood() && estimator.as_a::<crate::estimators::Mm>().is_none() { XWeights::Screen } else { XWeights::None }
+        if self.safeguards && self.has_default_loss() && !estimator.is_maximum_likelihood() && estimator.as_a::<crate::estimators::Mm>().is_none() { XWeights::Screen } else { XWeights::None }
     }
 }
 
-pub(super) struct Prepared {
-    pub resamples: Resamples,
+struct Prepared {
+    safeguards: bool,
+    resamples: Resamples,
     yardstick: Yardstick,
     in_bag: Option<InBag>,
     adjusts_bias: bool,
@@ -201,7 +218,7 @@ impl Scorer for Prepared {
             remove_linear_part(&mut replicates, moves);
         }
         let n = sample.y.len() as f64;
-        let parts = [self.penalty.map(|_| own), self.penalty.map(|k| unit * k * n.ln() * sample.x.width() as f64 / n), Some(prediction)];
+        let parts = [self.penalty.map(|_| own), self.penalty.map(|k| unit * self.yardstick.penalty_factor * k * n.ln() * sample.x.width() as f64 / n), Some(prediction)];
         let centre = mean(&replicates);
         let deviations = replicates.iter().map(|loss| (loss - centre) as f32).collect();
         Ok(Score { value: parts.iter().flatten().sum(), parts, unit, deviations, setbacks })
@@ -214,6 +231,9 @@ impl Scorer for Prepared {
         settings.set("sample_size", self.resamples.size);
         settings.set("strata", self.strata);
         self.penalty.into_iter().for_each(|k| settings.set("penalty", k));
+        settings.set("safeguards", self.safeguards);
+        settings.set("penalty_factor", self.yardstick.penalty_factor);
+        settings.set("loss_family", self.yardstick.glm.family().name());
         settings.set("sigma", self.yardstick.variance.sqrt());
     }
 }

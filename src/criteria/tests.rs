@@ -189,13 +189,31 @@ fn the_bootstrap_for_counts_proportions_and_times() {
     let leuk = Plain::new("leuk", "time ~ .", &["wbc"], Gamma, "cr", XWeights::None);
     for (plain, x_weights) in [(possum("cr", XWeights::Hat), XWeights::Hat), (possum("ml", XWeights::None), XWeights::None), (pima, XWeights::None), (leuk, XWeights::None)] {
         let (n, variance) = (plain.y.len(), plain.dispersion);
-        let resamples = plain.resamples(8, (3 * n + 4) / 8, 21);
+        let resamples = plain.resamples(8.min(3 * n / 16), (3 * n + 4) / 8, 21);
         let share = plain.y.iter().filter(|&&y| y > 0.0).count() as f64 / n as f64;
         let allowance = |y: f64| if y > 0.0 { (-2.0 * share.ln() - 2.0 * 2f64.ln()).max(0.0) } else { 0.0 };
         let fast = plain.adjusted(resamples.iter().map(|rows| plain.fast(rows)).collect());
         let parts = plain.bootstrap(&fast, variance, 2.0, |i, beta| (plain.deviance(i, beta) / variance).min(4.0 + allowance(plain.y[i])));
-        plain.check(Bootstrap::default().replicates(21), x_weights, parts.iter().sum(), 1e-7);
+        plain.check(Bootstrap::default().safeguards(false).replicates(21), x_weights, parts.iter().sum(), 1e-7);
     }
+}
+
+#[test]
+fn the_safeguards() {
+    let plain = Plain::new("epilepsy", "Ysum ~ Base4 + Age10", &["Base4", "Age10"], Poisson, "cr", XWeights::None);
+    let residuals = |shape: f64| plain.full_residuals().iter().zip(&plain.full_means).map(|(r, mean)| r / (1.0 + shape * mean).sqrt()).collect::<Vec<_>>();
+    let (shape, _) = (0..60).fold((0.0, 10.0), |(low, high), _| if mad(&residuals((low + high) / 2.0)) > 1.0 { ((low + high) / 2.0, high) } else { (low, (low + high) / 2.0) });
+    let factor = (0..20).fold(1.0, |factor: f64, _| {
+        let kept: Vec<f64> = residuals(shape).iter().map(|r| r * r).filter(|&square| square <= 16.0 * factor).collect();
+        (kept.iter().sum::<f64>() / (kept.len() - 3) as f64).max(1.0)
+    });
+    let information: Array1<f64> = plain.full_means.iter().map(|mean| mean / (1.0 + shape * mean)).collect();
+    let hat = plain.x.dot(&inverse(&(&plain.x.t() * &information).dot(&plain.x)).unwrap()).dot(&(&plain.x.t() * &information));
+    let family = robglm_families::NegativeBinomial::with_theta(1.0 / shape).unwrap();
+    let loss = |i: usize, beta: &Array1<f64>| (1.0 - hat[[i, i]]).powi(2) * robglm_families::Family::deviance(&family, plain.y[i], plain.point(i, beta)).min(4.0);
+    let fast = plain.adjusted(plain.resamples(8, 22, 40).iter().map(|rows| plain.fast(rows)).collect());
+    assert!(shape > 0.01 && factor > 1.0);
+    plain.check(Bootstrap::default().replicates(40), XWeights::None, plain.bootstrap(&fast, 1.0, 2.0 * factor, loss).iter().sum(), 1e-7);
 }
 
 #[test]

@@ -72,7 +72,10 @@ impl Glm {
 
     /// Replaces the link.
     pub fn with_link(self, link: impl Into<Box<dyn Link>>) -> Self {
-        let link: Arc<dyn Link> = link.into().into();
+        self.linked(link.into().into())
+    }
+
+    fn linked(self, link: Arc<dyn Link>) -> Self {
         let family = self.family();
         let pair = if is::<Poisson>(family) && is::<Log>(&*link) {
             Pair::PoissonLog
@@ -99,6 +102,15 @@ impl Glm {
     /// Whether this is linear regression: Gaussian with the identity link.
     pub fn is_linear(&self) -> bool {
         self.pair == Pair::GaussianIdentity
+    }
+
+    /// Another family under the same link.
+    pub(crate) fn with_family(&self, family: impl Family) -> Self {
+        Glm::new(family).linked(self.link.clone())
+    }
+
+    pub(crate) fn is_poisson(&self) -> bool {
+        is::<Poisson>(self.family())
     }
 
     pub(crate) fn is_logistic(&self) -> bool {

@@ -40,9 +40,11 @@ fn blocks_agree_with_single_rows_and_with_finite_differences() {
             let (sd, moments) = (glm.family().variance(at).sqrt(), glm.family().huber_moments(at, 1.345));
             assert_relative_eq!(block.residual[i], at.residual(1.0) / sd, max_relative = 1e-11);
             assert_relative_eq!(block.gain[i], glm.link().inverse(eta).slope / sd, max_relative = 1e-12);
-            assert_relative_eq!(block.psi[i], moments.psi, epsilon = 1e-10);
-            assert_relative_eq!(block.psi_squared[i], moments.psi_squared, epsilon = 1e-10);
-            assert_relative_eq!(block.psi_residual[i], moments.psi_residual, epsilon = 1e-10);
+            // The family's own sums allow for this much noise in a large mean.
+            let epsilon = 1e-10 + 1e-14 * at.mean.abs();
+            assert_relative_eq!(block.psi[i], moments.psi, epsilon = epsilon);
+            assert_relative_eq!(block.psi_squared[i], moments.psi_squared, epsilon = epsilon);
+            assert_relative_eq!(block.psi_residual[i], moments.psi_residual, epsilon = epsilon);
 
             let gain_growth = (above.gain[i] / below.gain[i]).ln() / (2.0 * step);
             assert_relative_eq!(block.gain_growth[i], gain_growth, epsilon = 1e-6);

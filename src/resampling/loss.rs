@@ -2,7 +2,8 @@
 
 use robglm_families::Support;
 
-use super::Resamples;
+use super::{Resamples, safeguards};
+use crate::Glm;
 use crate::engine::{Estimate, Sample};
 use crate::estimators::Mm;
 use crate::kernels::{Buffer, Ceiling, TILE_ROWS, WIDEST, add_capped, empty_buffer, predict_tile, reset};
@@ -11,10 +12,9 @@ use crate::selection::Study;
 
 /// The cap b² on a squared standardised error, with Müller and Welsh's b = 2.
 const CAP: f64 = 4.0;
-/// The reweighted scale keeps residuals within this many scales.
-const KEPT_SCALES: f64 = 3.0;
-/// The variance of a standard normal cut there.
-const KEPT_VARIANCE: f64 = 0.9733;
+/// A linear model's reweighted scale keeps residuals within 3 scales, where a standard normal has
+/// this variance.
+const LINEAR_CUT: (f64, f64) = (3.0, 0.9733);
 /// The kept set seldom changes more than a few times, but it may cycle.
 const REWEIGHTING_ROUNDS: usize = 50;
 
@@ -50,11 +50,12 @@ pub enum ScaleRule {
     Mad,
 }
 
-fn reweighted_variance(residuals: &[f64], p: usize, mut variance: f64) -> f64 {
+/// The mean square of the residuals within a cut of its own root, and at least `least`.
+pub(super) fn reweighted_variance(residuals: &[f64], p: usize, (cut, kept_variance): (f64, f64), mut variance: f64, least: f64) -> f64 {
     for _ in 0..REWEIGHTING_ROUNDS {
-        let kept = residuals.iter().map(|r| r * r).filter(|&square| square <= KEPT_SCALES * KEPT_SCALES * variance);
+        let kept = residuals.iter().map(|r| r * r).filter(|&square| square <= cut * cut * variance);
         let (count, total) = kept.fold((0, 0.0), |(count, total), square| (count + 1, total + square));
-        let next = if count > p { total / (count - p) as f64 / KEPT_VARIANCE } else { variance };
+        let next = if count > p { (total / (count - p) as f64 / kept_variance).max(least) } else { variance };
         if std::mem::replace(&mut variance, next) == next {
             break;
         }
@@ -106,6 +107,11 @@ impl Default for LossScratch {
 /// A loss with all that it takes from the full model. It is the same for every model and estimator.
 pub struct Yardstick {
     loss: Loss,
+    /// The family whose deviance is the loss.
+    pub glm: Glm,
+    /// Of each row in the mean loss.
+    weights: Vec<f64>,
+    pub penalty_factor: f64,
     /// σ².
     pub variance: f64,
     dispersion: f64,
@@ -129,7 +135,7 @@ impl Yardstick {
         let residuals = || sample.map_rows(full, |row| row.y - row.mean);
         let variance = match rule {
             _ if !glm.is_linear() => crate::fit::quality::overdispersion(&sample, full).map_or(scale, |(spread, _)| spread * spread),
-            ScaleRule::Reweighted if mm.is_some() => reweighted_variance(&residuals(), sample.x.width(), scale),
+            ScaleRule::Reweighted if mm.is_some() => reweighted_variance(&residuals(), sample.x.width(), LINEAR_CUT, scale, 0.0),
             ScaleRule::Mad => mad(&residuals()).powi(2),
             _ => scale,
         };
@@ -142,7 +148,18 @@ impl Yardstick {
             (_, Support::Proportion) => [allowance(&sample, |&y| y > 0.0), allowance(&sample, |&y| y < 1.0)],
             _ => [0.0; 2],
         };
-        Yardstick { loss, variance, dispersion: full.dispersion, precisions, allowances, corner: mm.cloned().unwrap_or_default().corner() }
+        let weights = (0..sample.y.len()).map(|row| sample.x_weight(row) / sample.y.len() as f64).collect();
+        Yardstick { loss, glm: glm.clone(), weights, penalty_factor: 1.0, variance, dispersion: full.dispersion, precisions, allowances, corner: mm.cloned().unwrap_or_default().corner() }
+    }
+
+    /// Applies the safeguards.
+    pub fn guard(&mut self, sample: Sample, full: &Estimate) {
+        if sample.glm.is_poisson() && self.variance > 1.0 && let Some(glm) = safeguards::matching_negative_binomial(&sample, full) {
+            (self.glm, self.variance) = (glm, 1.0);
+        }
+        let sample = Sample { glm: &self.glm, ..sample };
+        self.weights.iter_mut().zip(safeguards::leverage_weights(&sample, full)).for_each(|(weight, factor)| *weight *= factor);
+        self.penalty_factor = safeguards::excess_dispersion(&sample, full, self.variance / self.glm.deviance_scale(full.dispersion));
     }
 
     fn ceiling(&self, y: f64) -> Ceiling {
@@ -176,11 +193,11 @@ impl Yardstick {
                     sample.glm.squared_errors(y, errors);
                     self.precisions[row]
                 } else {
-                    sample.glm.deviances(y, sample.trials_of(row), self.dispersion, errors);
+                    self.glm.deviances(y, sample.trials_of(row), self.dispersion, errors);
                     self.variance.recip()
                 };
                 in_bag.into_iter().for_each(|in_bag| in_bag.erase(row, errors));
-                add_capped(errors, precision, self.ceiling(y), sample.x_weight(row) / n as f64, totals);
+                add_capped(errors, precision, self.ceiling(y), self.weights[row], totals);
             }
         }
         &totals[..=count]

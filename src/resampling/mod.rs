@@ -3,6 +3,7 @@
 mod draws;
 mod estimates;
 mod loss;
+mod safeguards;
 mod trimming;
 
 #[cfg(test)]

@@ -19,7 +19,7 @@ fn fit(design: &Design, glm: &str, name: &str) -> Fit {
 }
 
 fn selections(design: &Design, glm: &str) -> Vec<Selection> {
-    let select = |criterion| Selector::new(family(glm)).criterion::<Box<_>>(criterion).select(design).unwrap();
+    let select = |criterion: Box<dyn robglm::Criterion>| Selector::new(family(glm)).criterion(criterion).select(design).unwrap();
     let all: Vec<Selection> = all_criteria(glm == "gaussian").into_iter().map(select).collect();
     assert!(all.iter().flat_map(Selection::models).all(|model| model.score.is_finite() && model.mc_error.is_finite()));
     all

@@ -27,7 +27,7 @@ fn scores(selection: &Selection) -> Vec<f64> {
 #[test]
 fn an_infinite_corner_is_maximum_likelihood() {
     for (glm, data, formula) in [("poisson", "possum", "Diversity ~ ."), ("binomial", "pima", "type ~ ."), ("gamma", "leuk", "time ~ log(wbc) + ag"), ("gaussian", "stackloss", "stack.loss ~ .")] {
-        let fit = |estimator| Fitter::new(family(glm)).estimator::<Box<_>>(estimator).fit(&design(data, formula)).unwrap();
+        let fit = |estimator: Box<dyn robglm::Estimator>| Fitter::new(family(glm)).estimator(estimator).fit(&design(data, formula)).unwrap();
         assert_close(&estimates(&fit(CantoniRonchetti::default().tuning(f64::INFINITY).into())), &estimates(&fit(estimator("ml"))), 1e-7);
     }
 }

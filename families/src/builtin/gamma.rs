@@ -1,6 +1,6 @@
 use statrs::function::gamma::checked_gamma_lr;
 
-use crate::moments::{BULK, from_positive_density};
+use crate::moments::{BULK, NEARLY_NORMAL, from_positive_density};
 use crate::saddle_point::{half_deviance, ln_poisson};
 use crate::{Dispersion, Family, Moments, Point, Support};
 
@@ -35,7 +35,9 @@ impl Family for Gamma {
     fn huber_moments(&self, at: Point, c: f64) -> Moments {
         // The standardised distribution is the same at every mean.
         let (shape, unit) = (1.0 / at.dispersion, Point::new(1.0).with_dispersion(at.dispersion));
-        if shape > CLOSED_FORM_UP_TO || c > BULK {
+        if at.dispersion.sqrt() < NEARLY_NORMAL {
+            return Moments::nearly_normal(2.0 * at.dispersion.sqrt(), c);
+        } else if shape > CLOSED_FORM_UP_TO || c > BULK {
             return from_positive_density(
                 |y| self.log_density(y, unit).exp(),
                 1.0,

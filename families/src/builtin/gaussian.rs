@@ -1,6 +1,5 @@
 use std::f64::consts::TAU;
 
-use crate::moments::{normal_cdf, normal_density};
 use crate::{Dispersion, Family, Moments, Point, Support};
 
 /// The normal distribution. Its dispersion is the variance.
@@ -27,11 +26,6 @@ impl Family for Gaussian {
         -0.5 * (self.deviance(y, at) / at.dispersion + (TAU * at.dispersion).ln())
     }
     fn huber_moments(&self, _at: Point, c: f64) -> Moments {
-        let tails = 2.0 * normal_cdf(-c);
-        if tails == 0.0 {
-            return Moments::UNCLIPPED;
-        }
-        let inside = 1.0 - tails;
-        Moments::new(0.0, inside - 2.0 * c * normal_density(c) + c * c * tails, inside)
+        Moments::nearly_normal(0.0, c)
     }
 }

@@ -26,6 +26,9 @@ const NEGLIGIBLE: f64 = 1e-17;
 const SUMMATION_ERROR: f64 = 1e-11;
 /// Doubling panels that reach past every f64 logarithm, and 1e18 standard deviations.
 const MAX_TAIL_PANELS: usize = 60;
+/// Below this coefficient of variation a built-in is normal but for its skewness, to ten digits,
+/// and its density is too narrow for f64 to sum.
+pub(crate) const NEARLY_NORMAL: f64 = 2e-5;
 /// Up to this standard deviation a recurrence over every count beats strided sums.
 const RECURRENCE_UP_TO: f64 = 100.0;
 
@@ -70,6 +73,16 @@ impl Moments {
         }
     }
 
+    /// The first two terms of Edgeworth's series. The next is of the order of the squared skewness.
+    pub(crate) fn nearly_normal(skewness: f64, c: f64) -> Self {
+        let tails = 2.0 * normal_cdf(-c);
+        if tails == 0.0 {
+            return Moments::UNCLIPPED;
+        }
+        let edge = c * normal_density(c);
+        Moments::new(-skewness * edge / 3.0, 1.0 - tails - 2.0 * edge + c * c * tails, 1.0 - tails)
+    }
+
     /// The moments of −r.
     pub(crate) fn mirrored(self) -> Self {
         Moments { psi: -self.psi, ..self }
@@ -99,13 +112,21 @@ pub fn from_pmf(pmf: impl Fn(f64) -> f64, mean: f64, variance: f64, c: f64) -> M
     let sd = variance.sqrt();
     let mut sums = Romberg::over_counts(|k| powers(pmf(k), (k - mean) / sd), mean);
     let (low, high) = ((mean - c * sd).floor().max(-1.0), (mean + c * sd).floor());
-    // Panels double in width away from the mean, and run all the way: a spike at zero counts.
+    // Panels double in width away from the mean, and run all the way down: a spike at zero counts.
     let mut outward = |from: f64, to: f64, direction: f64| {
         let (mut total, mut edge, mut width) = ([0.0; 3], from, (BULK * sd).ceil());
-        while (to - edge) * direction >= 0.0 {
+        while (to - edge) * direction >= 0.0 && width.is_normal() {
             let far = edge + direction * width.min((to - edge).abs());
-            total = add(total, sums.between(edge.min(far), edge.max(far)));
-            (edge, width) = (far + direction, 2.0 * width);
+            let panel = sums.between(edge.min(far), edge.max(far));
+            total = add(total, panel);
+            // Above the mean, a panel that adds nothing even to the variance ends the tail.
+            if panel[0].is_nan() || (direction > 0.0 && panel[0] + panel[2] < NEGLIGIBLE && edge > from) {
+                break;
+            }
+            if far == to {
+ break;
+ }
+ (edge, width) = (far + direction, 2.0 * width);
         }
         total
     };
@@ -185,7 +206,9 @@ pub(crate) struct Lattice<P, R> {
 impl<P: Fn(f64) -> f64, R: Fn(f64) -> f64> Lattice<P, R> {
     pub fn moments(&self, c: f64) -> Moments {
         let (mean, sd) = (self.mean, self.variance.sqrt());
-        if sd > RECURRENCE_UP_TO || c > BULK {
+        if sd < NEARLY_NORMAL * mean && sd * NEARLY_NORMAL > 1.0 {
+            return Moments::nearly_normal((2.0 * self.variance / mean - 1.0) / sd, c);
+        } else if sd > RECURRENCE_UP_TO || c > BULK {
             let pmf = |k: f64| if k <= self.last { (self.ln_pmf)(k).exp() } else { 0.0 };
             return from_pmf(pmf, mean, self.variance, c);
         }

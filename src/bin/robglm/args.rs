@@ -173,6 +173,9 @@ pub struct CriterionArgs {
     /// k in the penalty k·log(n)·p/n; lower it to keep weak effects [default: 2].
     #[arg(long, value_name = "k", allow_negative_numbers = true)]
     pub penalty: Option<f64>,
+    /// Leave out the rules that robglm adds to the bootstrap criterion.
+    #[arg(long)]
+    pub no_safeguards: bool,
     /// Folds of cv, or `all` to leave out one row at a time [default: 5].
     #[arg(long, value_name = "K", value_parser = count_or_all)]
     pub folds: Option<usize>,

@@ -150,7 +150,7 @@ impl CriterionArgs {
         });
         let mut bootstrap = |start: Bootstrap| apply!(start, loss(loss), resampling(resampling), replicates(self.replicates), sample_size(self.sample_size), strata(self.strata));
         let criterion = match self.criterion {
-            CriterionName::Bootstrap => apply!(bootstrap(Bootstrap::default()), penalty(self.penalty)).into(),
+            CriterionName::Bootstrap => apply!(bootstrap(Bootstrap::default().safeguards(!self.no_safeguards)), penalty(self.penalty)).into(),
             CriterionName::Ppe => apply!(bootstrap(Bootstrap::ppe()), penalty(self.penalty)).into(),
             CriterionName::Pe => bootstrap(Bootstrap::pe()).into(),
             CriterionName::OutOfBag => bootstrap(Bootstrap::out_of_bag()).into(),

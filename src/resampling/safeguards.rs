@@ -1,0 +1,47 @@
+//! Three rules that keep damage in a few rows from passing for an effect. `docs/method.md` gives
+//! the reasons.
+
+use robglm_families::NegativeBinomial;
+
+use super::loss::reweighted_variance;
+use crate::Glm;
+use crate::engine::{Estimate, Sample};
+use crate::linalg::{inverse_forms, weighted_factor};
+use crate::numeric::{falling_root, mad, spaced};
+
+/// Residuals beyond this many scales reach the cap under any model, and so cannot mislead.
+const BULK_SCALES: f64 = 4.0;
+/// Leverage weights are scaled up to this mean, or many candidate terms would cost too much power.
+const LEAST_MEAN_WEIGHT: f64 = 0.75;
+/// In a saturated model every leverage is 1, and the rows must then count alike.
+const LEAST_WEIGHT: f64 = 1e-3;
+/// Rows that fix θ.
+const SPREAD_ROWS: usize = 100_000;
+/// The logarithms between which 1/θ is sought.
+const LOG_SHAPES: (f64, f64) = (-40.0, 9.0);
+
+/// The negative binomial under which overdispersed Poisson residuals have their usual spread.
+pub fn matching_negative_binomial(sample: &Sample, full: &Estimate) -> Option<Glm> {
+    let rows = spaced(&sample.map_rows(full, |row| (row.residual, row.mean)), SPREAD_ROWS);
+    let spread = |log: f64| mad(&rows.iter().map(|(residual, mean)| residual / (1.0 + log.exp() * mean).sqrt()).collect::<Vec<_>>());
+    let shape = falling_root(|log| spread(log).ln(), 0.0, LOG_SHAPES, 1e-10)?.exp();
+    Some(sample.glm.with_family(NegativeBinomial::with_theta(shape.recip())?))
+}
+
+/// (1 − h)² for each row, with h its leverage in the full fit.
+pub fn leverage_weights(sample: &Sample, full: &Estimate) -> Vec<f64> {
+    let information = sample.map_rows(full, |row| if row.x_weight > 0.0 { row.x_weight * row.gain * row.gain } else { 0.0 });
+    let forms = inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| information[row]));
+    let weights: Vec<f64> = forms.iter().zip(information).map(|(form, information)| (1.0 - form * information).max(0.0).powi(2).max(LEAST_WEIGHT)).collect();
+    let lift = (LEAST_MEAN_WEIGHT * weights.len() as f64 / weights.iter().sum::<f64>()).max(1.0);
+    weights.into_iter().map(|weight| lift * weight).collect()
+}
+
+/// How much more the bulk of the full model's residuals varies than `inflation` allows for.
+pub fn excess_dispersion(sample: &Sample, full: &Estimate, inflation: f64) -> f64 {
+    if sample.is_binary() {
+        return 1.0;
+    }
+    let residuals = sample.map_rows(full, |row| (row.x_weight > 0.0).then(|| row.residual / inflation.sqrt()));
+    reweighted_variance(&residuals.into_iter().flatten().collect::<Vec<_>>(), sample.x.width(), (BULK_SCALES, 1.0), 1.0, 1.0)
+}
