@@ -8,6 +8,7 @@ mod identities;
 mod program;
 #[path = "../../examples/common/random.rs"]
 mod random;
+mod random_tables;
 mod reference;
 mod saved_models;
 mod searches;

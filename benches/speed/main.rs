@@ -1,0 +1,34 @@
+//! The figures of `docs/speed.md`. Name jobs to run only those:
+//!
+//!     cargo bench --bench speed -- [JOB]...
+
+#[allow(dead_code, reason = "the simulations use the rest")]
+#[path = "../../examples/common/random.rs"]
+mod random;
+mod scaling;
+mod support;
+mod versus_r;
+
+use support::Outcome;
+
+type Job = (&'static str, fn() -> Outcome);
+const JOBS: [Job; 10] = [
+    ("possum", versus_r::possum),
+    ("cr", versus_r::cr),
+    ("mm", versus_r::mm),
+    ("ozone", versus_r::ozone),
+    ("backward", versus_r::backward),
+    ("reading", versus_r::reading),
+    ("threads", scaling::threads),
+    ("counts", scaling::counts),
+    ("family", scaling::family),
+    ("rows", scaling::rows),
+];
+
+fn main() -> Outcome {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if let Some(unknown) = wanted.iter().find(|name| JOBS.iter().all(|job| job.0 != *name)) {
+        return Err(format!("no job `{unknown}`; the jobs are {:?}", JOBS.map(|job| job.0)).into());
+    }
+    JOBS.iter().filter(|job| wanted.is_empty() || wanted.iter().any(|name| name == job.0)).try_for_each(|job| job.1())
+}
