@@ -69,3 +69,8 @@ pub use selection::{ChosenModel, Progress, RankedModel, Selection, Selector, Sta
 pub use settings::Settings;
 pub use warning::Warning;
 pub use x_weights::XWeights;
+
+/// Compiles and runs the guide's example.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/extending.md")]
+struct Guide;
