@@ -6,9 +6,16 @@ use robglm::families::{Binomial, Gaussian, Poisson};
 use robglm::{Design, Fitter, Selector, Table};
 
 fn main() -> robglm::Result<()> {
-    let design = |name: &str, formula: &str| Design::from_formula(&Table::read(format!("data/{name}.csv"))?, formula);
-    let (possum, pima, ozone) = (design("possum", "Diversity ~ .")?, design("pima", "type ~ .")?, design("ozone", "ozone ~ .")?);
-    let refit = Selector::new(Poisson).criterion(Bootstrap::default().resampling(Resampling::Refit));
+    let design = |name: &str, formula: &str| {
+        Design::from_formula(&Table::read(format!("data/{name}.csv"))?, formula)
+    };
+    let (possum, pima, ozone) = (
+        design("possum", "Diversity ~ .")?,
+        design("pima", "type ~ .")?,
+        design("ozone", "ozone ~ .")?,
+    );
+    let refit =
+        Selector::new(Poisson).criterion(Bootstrap::default().resampling(Resampling::Refit));
     let mut bench = Criterion::default().sample_size(10).configure_from_args();
     bench.bench_function("select possum", |b| b.iter(|| Selector::new(Poisson).select(&possum)));
     bench.bench_function("select possum by refits", |b| b.iter(|| refit.select(&possum)));

@@ -17,7 +17,8 @@ impl Link for LogLog {
 
     fn inverse(&self, eta: f64) -> InverseLink {
         let hazard = (-eta).exp();
-        InverseLink::new((-hazard).exp(), (-eta - hazard).exp()).with_complement(-(-hazard).exp_m1())
+        InverseLink::new((-hazard).exp(), (-eta - hazard).exp())
+            .with_complement(-(-hazard).exp_m1())
     }
 }
 

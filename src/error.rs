@@ -41,7 +41,13 @@ struct Details {
 impl Error {
     /// An error of this kind. Estimators and criteria outside this crate report through it.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Error(Box::new(Details { kind, message: message.into(), line: None, row: None, column: None }))
+        Error(Box::new(Details {
+            kind,
+            message: message.into(),
+            line: None,
+            row: None,
+            column: None,
+        }))
     }
 
     /// What the error is about.
@@ -87,7 +93,8 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Details { message, line, row, column, .. } = &*self.0;
-        let position = line.map(|line| format!("line {line}")).or(row.map(|row| format!("row {row}")));
+        let position =
+            line.map(|line| format!("line {line}")).or(row.map(|row| format!("row {row}")));
         let column = column.as_deref().map(|name| format!("column {}", crate::text::quoted(name)));
         let place: Vec<String> = position.into_iter().chain(column).collect();
         if !place.is_empty() {

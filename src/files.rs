@@ -7,7 +7,10 @@ use std::path::Path;
 use crate::error::{Error, Result};
 
 /// Writes a file through a temporary one beside it, so that a failure leaves any earlier file whole.
-pub fn write_atomically(path: impl AsRef<Path>, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub fn write_atomically(
+    path: impl AsRef<Path>,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     let path = path.as_ref();
     replace(path, contents).map_err(|cause| Error::io("write", path, cause))
 }
@@ -24,11 +27,15 @@ fn replace(path: &Path, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>)
     }
     // A link stays a link.
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder =
+        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::metadata(folder)?;
     // Made as any new file is, since a temporary file's own permissions are private.
-    let temporary = tempfile::Builder::new().prefix(".robglm").make_in(folder, |name| fs::File::create_new(name))?;
-    existing.map_or(Ok(()), |existing| temporary.as_file().set_permissions(existing.permissions()))?;
+    let temporary = tempfile::Builder::new()
+        .prefix(".robglm")
+        .make_in(folder, |name| fs::File::create_new(name))?;
+    existing
+        .map_or(Ok(()), |existing| temporary.as_file().set_permissions(existing.permissions()))?;
     fill(temporary.as_file())?;
     temporary.as_file().sync_all()?;
     temporary.persist(&path).map(drop).map_err(|failure| failure.error)

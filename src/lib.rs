@@ -62,7 +62,9 @@ pub use error::{Error, ErrorKind, Result};
 pub use estimators::Estimator;
 pub use families::{Family, Link};
 pub use files::write_atomically;
-pub use fit::{Coefficient, Comparison, Diagnostic, Fit, Fitter, Model, Prediction, Predictions, Test};
+pub use fit::{
+    Coefficient, Comparison, Diagnostic, Fit, Fitter, Model, Prediction, Predictions, Test,
+};
 pub use model::Glm;
 pub use search::Search;
 pub use selection::{ChosenModel, Progress, RankedModel, Selection, Selector, Stability};

@@ -18,19 +18,27 @@ pub fn median(values: &mut [f64]) -> f64 {
     }
     let (count, middle) = (values.len(), values.len() / 2);
     let (lower, &mut upper, _) = values.select_nth_unstable_by(middle, f64::total_cmp);
-    if count % 2 == 1 { upper } else { 0.5 * (upper + lower.iter().copied().fold(f64::NEG_INFINITY, f64::max)) }
+    if count % 2 == 1 {
+        upper
+    } else {
+        0.5 * (upper + lower.iter().copied().fold(f64::NEG_INFINITY, f64::max))
+    }
 }
 
 /// The median with each value repeated by its count.
 pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>) -> f64 {
     let Some(counts) = counts else { return median(&mut values.collect::<Vec<_>>()) };
-    let mut pairs: Vec<(f64, f64)> = values.zip(counts.iter().copied()).filter(|pair| pair.1 > 0.0).collect();
+    let mut pairs: Vec<(f64, f64)> =
+        values.zip(counts.iter().copied()).filter(|pair| pair.1 > 0.0).collect();
     pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let mut left = 0.5 * pairs.iter().map(|pair| pair.1).sum::<f64>();
     for (i, &(value, count)) in pairs.iter().enumerate() {
         left -= count;
         if left <= 0.0 {
-            return pairs.get(i + 1).filter(|_| left == 0.0).map_or(value, |next| 0.5 * (value + next.0));
+            return pairs
+                .get(i + 1)
+                .filter(|_| left == 0.0)
+                .map_or(value, |next| 0.5 * (value + next.0));
         }
     }
     f64::NAN
@@ -57,8 +65,13 @@ pub fn spaced_rows(rows: usize, counts: Option<&[f64]>, wanted: usize) -> Vec<us
     let whole = counts.is_none_or(|counts| counts.iter().all(|count| count.fract() == 0.0));
     let taken = if whole { wanted.min(total as usize) } else { wanted };
     // The golden ratio moves each place within its stretch, so no period in the rows can match.
-    let places = (0..taken).map(|k| (k as f64 + (0.5 + k as f64 * std::f64::consts::GOLDEN_RATIO).fract()) * (total / taken as f64));
-    let Some(counts) = counts else { return places.map(|place| (place as usize).min(rows - 1)).collect() };
+    let places = (0..taken).map(|k| {
+        (k as f64 + (0.5 + k as f64 * std::f64::consts::GOLDEN_RATIO).fract())
+            * (total / taken as f64)
+    });
+    let Some(counts) = counts else {
+        return places.map(|place| (place as usize).min(rows - 1)).collect();
+    };
     let (mut row, mut passed) = (0, 0.0);
     let row_at = |place: f64| {
         while row + 1 < rows && passed + counts[row] <= place {
@@ -102,7 +115,12 @@ impl<F: FnMut(f64) -> f64> CostFunction for Function<F> {
 
 /// The zero of a falling function, sought outward from `start`. The nearer of the `bounds` if it
 /// has none between them, and `None` if the function is not a number.
-pub fn falling_root(mut f: impl FnMut(f64) -> f64, start: f64, bounds: (f64, f64), tolerance: f64) -> Option<f64> {
+pub fn falling_root(
+    mut f: impl FnMut(f64) -> f64,
+    start: f64,
+    bounds: (f64, f64),
+    tolerance: f64,
+) -> Option<f64> {
     let mut near = start.clamp(bounds.0, bounds.1);
     let mut near_value = f(near);
     let mut step = 0.1f64.copysign(near_value);
@@ -120,9 +138,18 @@ pub fn falling_root(mut f: impl FnMut(f64) -> f64, start: f64, bounds: (f64, f64
         (near, near_value, step) = (far, far_value, 3.0 * step);
     };
     // The solver asks for both ends again, and each may cost a pass over the data.
-    let remembering = |x: f64| if x == near { near_value } else if x == far { far_value } else { f(x) };
+    let remembering = |x: f64| {
+        if x == near {
+            near_value
+        } else if x == far {
+            far_value
+        } else {
+            f(x)
+        }
+    };
     let solver = BrentRoot::new(near.min(far), near.max(far), tolerance);
-    let run = Executor::new(Function(remembering.into()), solver).configure(|state| state.max_iters(MAX_ROOT_STEPS));
+    let run = Executor::new(Function(remembering.into()), solver)
+        .configure(|state| state.max_iters(MAX_ROOT_STEPS));
     run.ctrlc(false).run().ok()?.state().get_param().copied().filter(|root| root.is_finite())
 }
 

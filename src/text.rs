@@ -36,7 +36,8 @@ pub fn quoted(text: &str) -> String {
 
 pub fn list<T: fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
     let mut items = items.into_iter();
-    let shown: Vec<String> = items.by_ref().take(LISTED_ITEMS).map(|item| item.to_string()).collect();
+    let shown: Vec<String> =
+        items.by_ref().take(LISTED_ITEMS).map(|item| item.to_string()).collect();
     match items.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
@@ -57,9 +58,16 @@ pub fn suggestion<'a>(unknown: &str, choices: impl Iterator<Item = &'a str> + Cl
     /// Less alike than this, a suggestion is noise.
     const ALIKE: f64 = 0.5;
     let folded = |name: &str| shortened(name, QUOTED_CHARS).to_lowercase();
-    let likeness = |choice: &str| strsim::normalized_damerau_levenshtein(&folded(unknown), &folded(choice));
-    match choices.clone().map(|choice| (likeness(choice), choice)).min_by(|a, b| b.0.total_cmp(&a.0)) {
-        Some((likeness, choice)) if likeness >= ALIKE => format!("did you mean {}?", quoted(choice)),
+    let likeness =
+        |choice: &str| strsim::normalized_damerau_levenshtein(&folded(unknown), &folded(choice));
+    match choices
+        .clone()
+        .map(|choice| (likeness(choice), choice))
+        .min_by(|a, b| b.0.total_cmp(&a.0))
+    {
+        Some((likeness, choice)) if likeness >= ALIKE => {
+            format!("did you mean {}?", quoted(choice))
+        }
         _ => format!("the choices are {}", quoted_list(choices)),
     }
 }
@@ -108,13 +116,15 @@ impl Grid {
 
 impl fmt::Display for Grid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = |j: usize| self.rows.iter().filter_map(|row| row.get(j)).map(|cell| cell.width()).max();
+        let width =
+            |j: usize| self.rows.iter().filter_map(|row| row.get(j)).map(|cell| cell.width()).max();
         let widths: Vec<usize> = (0..).map_while(width).collect();
         for row in &self.rows {
             let mut line = String::new();
             for (j, cell) in row.iter().enumerate() {
                 let padding = " ".repeat(widths[j] - cell.width());
-                let (before, after) = if j == self.name_column { ("", &*padding) } else { (&*padding, "") };
+                let (before, after) =
+                    if j == self.name_column { ("", &*padding) } else { (&*padding, "") };
                 write!(line, "  {before}{cell}{after}")?;
             }
             writeln!(f, "{}", line.trim_end())?;
@@ -131,7 +141,10 @@ pub fn csv_text(text: &str) -> String {
 
 /// A number for a CSV cell, which reads back exactly. Empty if there is none.
 pub fn csv_number(value: impl Into<Option<f64>>) -> String {
-    value.into().filter(|value| !value.is_nan()).map_or_else(String::new, |value| format!("{value:?}"))
+    value
+        .into()
+        .filter(|value| !value.is_nan())
+        .map_or_else(String::new, |value| format!("{value:?}"))
 }
 
 pub fn write_csv(

@@ -6,7 +6,7 @@
 suppressMessages(library(robustbase))
 options(warn = -1)
 args <- commandArgs(TRUE)
-frame <- model.frame(as.formula(args[3]), read.csv(args[2], stringsAsFactors = TRUE))
+frame <- model.frame(as.formula(args[3]), data.table::fread(args[2], stringsAsFactors = TRUE, data.table = FALSE))
 X <- model.matrix(attr(frame, "terms"), frame)
 y <- model.response(frame)
 if (is.factor(y)) y <- as.numeric(y) - 1

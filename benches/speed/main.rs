@@ -26,9 +26,12 @@ const JOBS: [Job; 10] = [
 ];
 
 fn main() -> Outcome {
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     if let Some(unknown) = wanted.iter().find(|name| JOBS.iter().all(|job| job.0 != *name)) {
         return Err(format!("no job `{unknown}`; the jobs are {:?}", JOBS.map(|job| job.0)).into());
     }
-    JOBS.iter().filter(|job| wanted.is_empty() || wanted.iter().any(|name| name == job.0)).try_for_each(|job| job.1())
+    JOBS.iter()
+        .filter(|job| wanted.is_empty() || wanted.iter().any(|name| name == job.0))
+        .try_for_each(|job| job.1())
 }

@@ -7,17 +7,29 @@ use robglm::{Design, Fitter, Glm, Selector, Table};
 use crate::support::*;
 
 pub fn threads() -> Outcome {
-    let (small, large) = (everything(&simulated("poisson", 10_000, 1.0)?)?, everything(&simulated("poisson", 1_000_000, 1.0)?)?);
-    let search = |threads| timed(threads, || Selector::new(Poisson).search(Backward).select(&small)).map(|run| run.0);
+    let (small, large) = (
+        everything(&simulated("poisson", 10_000, 1.0)?)?,
+        everything(&simulated("poisson", 1_000_000, 1.0)?)?,
+    );
+    let search = |threads| {
+        timed(threads, || Selector::new(Poisson).search(Backward).select(&small)).map(|run| run.0)
+    };
     let fit = |threads| timed(threads, || Fitter::new(Poisson).fit(&large)).map(|run| run.0);
-    println!("two threads against one: {:.2}× on a search (target 1.8), {:.2}× on one fit (target 1.5)", search(1)? / search(2)?, fit(1)? / fit(2)?);
+    println!(
+        "two threads against one: {:.2}× on a search (target 1.8), {:.2}× on one fit (target 1.5)",
+        search(1)? / search(2)?,
+        fit(1)? / fit(2)?
+    );
     Ok(())
 }
 
 pub fn counts() -> Outcome {
     for mean in [1e-2, 1.0, 10.0, 30.0, 1e2, 1e4, 1e9] {
         let design = everything(&simulated("poisson", 100_000, f64::ln(mean))?)?;
-        println!("cr, n = 1e5, counts near {mean:e}: {:.4} s", timed(1, || Fitter::new(Poisson).fit(&design))?.0);
+        println!(
+            "cr, n = 1e5, counts near {mean:e}: {:.4} s",
+            timed(1, || Fitter::new(Poisson).fit(&design))?.0
+        );
     }
     Ok(())
 }
@@ -45,10 +57,22 @@ impl Family for Imitation {
 }
 
 pub fn family() -> Outcome {
-    let (possum, large) = (Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?, everything(&simulated("poisson", 100_000, 1.0)?)?);
-    let times = |glm: fn() -> Glm| Outcome::Ok([timed(1, || Selector::new(glm()).select(&possum))?.0, timed(1, || Fitter::new(glm()).fit(&large))?.0]);
+    let (possum, large) = (
+        Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?,
+        everything(&simulated("poisson", 100_000, 1.0)?)?,
+    );
+    let times = |glm: fn() -> Glm| {
+        Outcome::Ok([
+            timed(1, || Selector::new(glm()).select(&possum))?.0,
+            timed(1, || Fitter::new(glm()).fit(&large))?.0,
+        ])
+    };
     let (own, built_in) = (times(|| Imitation.into())?, times(|| Poisson.into())?);
-    println!("a user's Poisson against the built-in: {:.1}× on possum, {:.1}× on a fit of 1e5 rows (target 5)", own[0] / built_in[0], own[1] / built_in[1]);
+    println!(
+        "a user's Poisson against the built-in: {:.1}× on possum, {:.1}× on a fit of 1e5 rows (target 5)",
+        own[0] / built_in[0],
+        own[1] / built_in[1]
+    );
     Ok(())
 }
 
@@ -56,12 +80,36 @@ pub fn family() -> Outcome {
 pub fn rows() -> Outcome {
     for rows in [100_000, 1_000_000, 10_000_000] {
         let (file, matrix) = (simulated_file("poisson", rows)?, (rows * 21 * 8) as f64 / 1e6);
-        for job in [&["fit"][..], &["select", "--model", "x1 + x2", "--model", "x1 + x2 + x3 + x4 + x5"]] {
+        for job in
+            [&["fit"][..], &["select", "--model", "x1 + x2", "--model", "x1 + x2 + x3 + x4 + x5"]]
+        {
             let mut command = std::process::Command::new("time");
-            command.args(["-f", "%e %M", env!("CARGO_BIN_EXE_robglm"), job[0], &file, "y ~ .", "--family", "poisson", "--threads", "1"]).args(&job[1..]);
+            command
+                .args([
+                    "-f",
+                    "%e %M",
+                    env!("CARGO_BIN_EXE_robglm"),
+                    job[0],
+                    &file,
+                    "y ~ .",
+                    "--family",
+                    "poisson",
+                    "--threads",
+                    "1",
+                ])
+                .args(&job[1..]);
             let report = String::from_utf8(command.output()?.stderr)?;
-            let (seconds, peak) = report.lines().last().and_then(|line| line.split_once(' ')).ok_or("GNU time gave no figures")?;
-            println!("{:6} n = {rows:e}: {seconds} s, peak {:.0} MB (limit {:.0})", job[0], peak.parse::<f64>()? * 1024e-6, 3.0 * matrix + 100.0);
+            let (seconds, peak) = report
+                .lines()
+                .last()
+                .and_then(|line| line.split_once(' '))
+                .ok_or("GNU time gave no figures")?;
+            println!(
+                "{:6} n = {rows:e}: {seconds} s, peak {:.0} MB (limit {:.0})",
+                job[0],
+                peak.parse::<f64>()? * 1024e-6,
+                3.0 * matrix + 100.0
+            );
         }
     }
     Ok(())

@@ -15,32 +15,63 @@ const OZONE: &str = include_str!("../../examples/papers/ozone.formula");
 fn r(arguments: &[&str]) -> Outcome<(f64, Vec<f64>)> {
     let output = Command::new("Rscript").args(arguments).env("OPENBLAS_NUM_THREADS", "1").output();
     let output = output.map_err(|cause| format!("cannot run Rscript: {cause}"))?;
-    let numbers: Vec<f64> = String::from_utf8(output.stdout)?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
-    let (seconds, answer) = numbers.split_first().ok_or_else(|| String::from_utf8_lossy(&output.stderr).into_owned())?;
+    let numbers: Vec<f64> = String::from_utf8(output.stdout)?
+        .split_whitespace()
+        .map(str::parse)
+        .collect::<Result<_, _>>()?;
+    let (seconds, answer) = numbers
+        .split_first()
+        .ok_or_else(|| String::from_utf8_lossy(&output.stderr).into_owned())?;
     Ok((*seconds, answer.to_vec()))
 }
 
 fn report(job: &str, theirs: f64, ours: f64, target: f64) {
     let verdict = if theirs / ours >= target { "met" } else { "MISSED" };
-    println!("{job:46} R {theirs:7.3} s  robglm {ours:7.4} s  {:7.1}×  target {target}× {verdict}", theirs / ours);
+    println!(
+        "{job:46} R {theirs:7.3} s  robglm {ours:7.4} s  {:7.1}×  target {target}× {verdict}",
+        theirs / ours
+    );
 }
 
 fn agree(job: &str, gap: f64, tolerance: f64) -> Outcome {
-    if gap <= tolerance { Ok(()) } else { Err(format!("{job}: the answers differ by {gap}").into()) }
+    if gap <= tolerance {
+        Ok(())
+    } else {
+        Err(format!("{job}: the answers differ by {gap}").into())
+    }
 }
 
 pub fn possum() -> Outcome {
-    let (theirs, scores) = r(&[PEER, "select", "data/possum.csv", "Diversity ~ .", "poisson", "40", "200"])?;
+    let (theirs, scores) =
+        r(&[PEER, "select", "data/possum.csv", "Diversity ~ .", "poisson", "40", "200"])?;
     let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;
     let default = Bootstrap::default().sample_size(40).replicates(200);
     let published = default.clone().loss(Loss::Pearson);
-    for (job, criterion, target) in [("possum, fast", default, 1000.0), ("possum, fast, Pearson loss", published.clone(), 1000.0), ("possum, refit, Pearson loss", published.resampling(Resampling::Refit), 100.0)] {
+    for (job, criterion, target) in [
+        ("possum, fast", default, 1000.0),
+        ("possum, fast, Pearson loss", published.clone(), 1000.0),
+        ("possum, refit, Pearson loss", published.resampling(Resampling::Refit), 100.0),
+    ] {
         let selector = Selector::new(glm("poisson")).criterion(criterion);
         let (ours, selection) = timed(1, || selector.select(&design))?;
         if job.ends_with("Pearson loss") {
-            let index = |terms: &[String]| design.terms().iter().enumerate().map(|(bit, term)| usize::from(terms.iter().any(|own| own == term)) << bit).sum::<usize>();
-            // The resamples differ, so the leading scores agree to their Monte Carlo error.
-            agree(job, selection.models()[..10].iter().map(|model| (model.score - scores[index(&model.terms)]).abs()).fold(0.0, f64::max), 0.03)?;
+            let index = |terms: &[String]| {
+                design
+                    .terms()
+                    .iter()
+                    .enumerate()
+                    .map(|(bit, term)| usize::from(terms.iter().any(|own| own == term)) << bit)
+                    .sum::<usize>()
+            };
+            // The resamples differ, and a fast step is no refit, so the leading scores agree to 1% or 2%.
+            agree(
+                job,
+                selection.models()[..10]
+                    .iter()
+                    .map(|model| (model.score / scores[index(&model.terms)] - 1.0).abs())
+                    .fold(0.0, f64::max),
+                0.03,
+            )?;
         }
         report(job, theirs, ours, target);
     }
@@ -49,10 +80,15 @@ pub fn possum() -> Outcome {
 
 /// Times a fit, design included, and returns R's seconds.
 fn fit(job: &str, file: &str, formula: &str, family: &str, target: f64) -> Outcome<f64> {
-    let ((theirs, estimates), table) = (r(&[PEER, "fit", file, formula, family])?, Table::read(file)?);
+    let ((theirs, estimates), table) =
+        (r(&[PEER, "fit", file, formula, family])?, Table::read(file)?);
     let design = Design::from_formula(&table, formula)?;
     let (ours, fit) = timed(1, || Fitter::new(glm(family)).fit(&design))?;
-    let gaps = fit.coefficients().iter().zip(estimates).filter_map(|(own, theirs)| Some((own.estimate? - theirs).abs() / own.std_error?));
+    let gaps = fit
+        .coefficients()
+        .iter()
+        .zip(estimates)
+        .filter_map(|(own, theirs)| Some((own.estimate? - theirs).abs() / own.std_error?));
     // In standard errors. R's default tolerance is the looser.
     agree(job, gaps.fold(0.0, f64::max), 0.1)?;
     report(job, theirs, ours, target);
@@ -60,7 +96,16 @@ fn fit(job: &str, file: &str, formula: &str, family: &str, target: f64) -> Outco
 }
 
 pub fn cr() -> Outcome {
-    ["poisson", "binomial"].iter().try_for_each(|family| fit(&format!("cr, {family}, n = 1e6, p = 21"), &simulated_file(family, 1_000_000)?, "y ~ .", family, 20.0).map(drop))
+    ["poisson", "binomial"].iter().try_for_each(|family| {
+        fit(
+            &format!("cr, {family}, n = 1e6, p = 21"),
+            &simulated_file(family, 1_000_000)?,
+            "y ~ .",
+            family,
+            20.0,
+        )
+        .map(drop)
+    })
 }
 
 pub fn mm() -> Outcome {
@@ -69,9 +114,13 @@ pub fn mm() -> Outcome {
 }
 
 pub fn ozone() -> Outcome {
-    let (theirs, score) = r(&["benches/r/fast_bootstrap.R", "data/ozone.csv", OZONE.trim(), "100", "1000"])?;
+    let (theirs, score) =
+        r(&["benches/r/fast_bootstrap.R", "data/ozone.csv", OZONE.trim(), "100", "1000"])?;
     let design = Design::from_formula(&Table::read("data/ozone.csv")?, OZONE)?;
-    let selector = Selector::new(glm("gaussian")).criterion(Bootstrap::ppe().sample_size(100).replicates(1000)).search(Backward).hierarchy(false);
+    let selector = Selector::new(glm("gaussian"))
+        .criterion(Bootstrap::ppe().sample_size(100).replicates(1000))
+        .search(Backward)
+        .hierarchy(false);
     let (ours, selection) = timed(1, || selector.select(&design))?;
     let full = selection.models().iter().max_by_key(|model| model.rank).ok_or("no model")?;
     // With 45 coefficients the two random searches end at different S-estimates.
@@ -84,7 +133,8 @@ pub fn backward() -> Outcome {
     let file = simulated_file("poisson", 100_000)?;
     let one_fit = fit("cr, poisson, n = 1e5, p = 21", &file, "y ~ .", "poisson", 20.0)?;
     let design = everything(&Table::read(&file)?)?;
-    let (ours, selection) = timed(1, || Selector::new(glm("poisson")).search(Backward).select(&design))?;
+    let (ours, selection) =
+        timed(1, || Selector::new(glm("poisson")).search(Backward).select(&design))?;
     agree("backward", f64::from(selection.selected() != ["x1", "x2", "x3", "x4", "x5"]), 0.0)?;
     report("backward, n = 1e5, against 20 fits", 20.0 * one_fit, ours, 1.0);
     Ok(())
@@ -94,7 +144,8 @@ pub fn reading() -> Outcome {
     let file = simulated_file("poisson", 1_000_000)?;
     let script = "read <- function() data.table::fread(commandArgs(TRUE), nThread = 1); \
                   cat(min(replicate(3, system.time(read())[['elapsed']])), format(sum(read()$x20), digits = 15))";
-    let ((theirs, total), (ours, table)) = (r(&["-e", script, &file])?, timed(1, || Table::read(&file))?);
+    let ((theirs, total), (ours, table)) =
+        (r(&["-e", script, &file])?, timed(1, || Table::read(&file))?);
     agree("reading", (table.numbers("x20")?.iter().sum::<f64>() - total[0]).abs(), 1e-6)?;
     report("reading 1e6 rows of 21 columns", theirs, ours, 1.0);
     Ok(())

@@ -10,7 +10,8 @@ pub struct Random(pub ChaCha8Rng);
 impl Random {
     /// The stream of one run of one study.
     pub fn new(study: &str, run: u64) -> Self {
-        let seed = study.bytes().fold(0u64, |seed, byte| seed.wrapping_mul(257).wrapping_add(byte.into()));
+        let seed =
+            study.bytes().fold(0u64, |seed, byte| seed.wrapping_mul(257).wrapping_add(byte.into()));
         let mut generator = ChaCha8Rng::seed_from_u64(seed);
         generator.set_stream(run);
         Random(generator)
@@ -34,8 +35,15 @@ impl Random {
     }
 
     /// Normal columns with unit variance, and this correlation between any two.
-    pub fn columns(&mut self, rows: usize, count: usize, mean: f64, correlation: f64) -> Vec<Vec<f64>> {
-        let shared: Vec<f64> = (0..rows).map(|_| mean + correlation.sqrt() * self.normal()).collect();
+    pub fn columns(
+        &mut self,
+        rows: usize,
+        count: usize,
+        mean: f64,
+        correlation: f64,
+    ) -> Vec<Vec<f64>> {
+        let shared: Vec<f64> =
+            (0..rows).map(|_| mean + correlation.sqrt() * self.normal()).collect();
         let own = (1.0 - correlation).sqrt();
         (0..count).map(|_| shared.iter().map(|part| part + own * self.normal()).collect()).collect()
     }
@@ -43,7 +51,9 @@ impl Random {
 
 /// The linear predictor, with the intercept first in `beta`.
 pub fn predictor(x: &[Vec<f64>], beta: &[f64]) -> Vec<f64> {
-    (0..x[0].len()).map(|i| beta[0] + x.iter().zip(&beta[1..]).map(|(column, b)| b * column[i]).sum::<f64>()).collect()
+    (0..x[0].len())
+        .map(|i| beta[0] + x.iter().zip(&beta[1..]).map(|(column, b)| b * column[i]).sum::<f64>())
+        .collect()
 }
 
 /// The rows from the smallest value to the largest.
@@ -56,7 +66,9 @@ pub fn ranked(values: &[f64]) -> Vec<usize> {
 /// A table of `y` and the columns `x1`, `x2`, …
 pub fn table(y: &[f64], x: &[Vec<f64>]) -> robglm::Result<Table> {
     let start = Table::new().with_numbers("y", y.iter().copied())?;
-    x.iter().zip(1..).try_fold(start, |table, (column, j)| table.with_numbers(&format!("x{j}"), column.iter().copied()))
+    x.iter().zip(1..).try_fold(start, |table, (column, j)| {
+        table.with_numbers(&format!("x{j}"), column.iter().copied())
+    })
 }
 
 /// The names of the columns with an effect.

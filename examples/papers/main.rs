@@ -21,10 +21,19 @@ use std::path::Path;
 use robglm::Result;
 
 type Paper = (&'static str, fn(&Path) -> Result<()>);
-const PAPERS: [Paper; 5] = [("mw", muller_welsh::run), ("sv", salibian_barrera::run), ("kvz", khan::run), ("rb", rabbi::run), ("qk", qian_kunsch::run)];
+const PAPERS: [Paper; 5] = [
+    ("mw", muller_welsh::run),
+    ("sv", salibian_barrera::run),
+    ("kvz", khan::run),
+    ("rb", rabbi::run),
+    ("qk", qian_kunsch::run),
+];
 
 fn main() -> Result<()> {
     let mut arguments = std::env::args().skip(1);
     let (folder, only) = (arguments.next().unwrap_or_default(), arguments.next());
-    PAPERS.iter().filter(|paper| only.as_ref().is_none_or(|only| only == paper.0)).try_for_each(|paper| paper.1(Path::new(&folder)))
+    PAPERS
+        .iter()
+        .filter(|paper| only.as_ref().is_none_or(|only| only == paper.0))
+        .try_for_each(|paper| paper.1(Path::new(&folder)))
 }

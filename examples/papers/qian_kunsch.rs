@@ -15,21 +15,49 @@ const GROUPS: &[f64] = &[2.0, 3.0, 4.0, 0.0];
 /// x and x² for three coefficients, or x, a dummy and their product for four.
 fn columns(beta: &[f64], first: f64) -> Vec<Vec<f64>> {
     let mut random = Random::new("qian", 0);
-    let x: Vec<f64> = (0..31).map(|row| if row == 0 { first } else if row == 15 { 2.54 } else { 1.0 + 3.0 * random.uniform() }).collect();
+    let x: Vec<f64> = (0..31)
+        .map(|row| {
+            if row == 0 {
+                first
+            } else if row == 15 {
+                2.54
+            } else {
+                1.0 + 3.0 * random.uniform()
+            }
+        })
+        .collect();
     let group: Vec<f64> = (0..31).map(|_| random.uniform().round()).collect();
     let times = |other: &[f64]| x.iter().zip(other).map(|(a, b)| a * b).collect();
-    if beta.len() == 3 { vec![x.clone(), times(&x)] } else { vec![x.clone(), group.clone(), times(&group)] }
+    if beta.len() == 3 {
+        vec![x.clone(), times(&x)]
+    } else {
+        vec![x.clone(), group.clone(), times(&group)]
+    }
 }
 
 pub fn run(_: &Path) -> Result<()> {
-    println!("Qian and Künsch: sc-invariant, raic, haic and rbic, then the classical sc, AIC and BIC");
+    println!(
+        "Qian and Künsch: sc-invariant, raic, haic and rbic, then the classical sc, AIC and BIC"
+    );
     let (huber, sc) = (Huber::default(), StochasticComplexity::invariant());
-    let selectors = [linear(huber, sc), linear(huber, Raic), linear(huber, Haic), linear(huber, Rbic), linear(MaximumLikelihood, sc), linear(MaximumLikelihood, Aic), linear(MaximumLikelihood, Bic)];
-    for (label, beta, theirs) in [("Table 1, true model's score", LINE, [17.89, 15.25, 15.44, 16.95]), ("Table 2, true model's score", GROUPS, [37.81, 33.23, 33.51, 35.79])] {
+    let selectors = [
+        linear(huber, sc),
+        linear(huber, Raic),
+        linear(huber, Haic),
+        linear(huber, Rbic),
+        linear(MaximumLikelihood, sc),
+        linear(MaximumLikelihood, Aic),
+        linear(MaximumLikelihood, Bic),
+    ];
+    for (label, beta, theirs) in [
+        ("Table 1, true model's score", LINE, [17.89, 15.25, 15.44, 16.95]),
+        ("Table 2, true model's score", GROUPS, [37.81, 33.23, 33.51, 35.79]),
+    ] {
         let x = columns(beta, -2.0);
         let mut y = respond(&x, beta, Errors::Normal, &mut Random::new(label, 0));
         y[0] = -30.0;
-        let of = |selector: &Selector| score(selector, &design(&y, &x)?, &true_terms(beta).join(" + "));
+        let of =
+            |selector: &Selector| score(selector, &design(&y, &x)?, &true_terms(beta).join(" + "));
         beside(label, &selectors[..4].iter().map(of).collect::<Result<Vec<_>>>()?, &theirs, 2);
     }
     // The true model, the first row's x, the outlier's row, and the times in 5050 that it was chosen.
@@ -47,10 +75,16 @@ pub fn run(_: &Path) -> Result<()> {
         let (x, label) = (columns(beta, first), format!("Table 4, case {case}"));
         let draw = |random: &mut Random| {
             let mut y = respond(&x, beta, Errors::Normal, random);
-            y[outlier] = predictor(&x, beta)[outlier] + 3.0 * ((101.0 * random.uniform()).floor() - 50.0);
+            y[outlier] =
+                predictor(&x, beta)[outlier] + 3.0 * ((101.0 * random.uniform()).floor() - 50.0);
             design(&y, &x)
         };
-        beside(&label, &rates(&label, &selectors, &true_terms(beta), draw)?, &theirs.map(|count| f64::from(count) / 5050.0), 2);
+        beside(
+            &label,
+            &rates(&label, &selectors, &true_terms(beta), draw)?,
+            &theirs.map(|count| f64::from(count) / 5050.0),
+            2,
+        );
     }
     // Times in 1000, for Table 5 and Table 6.
     for (errors, theirs) in [
@@ -63,7 +97,9 @@ pub fn run(_: &Path) -> Result<()> {
     ] {
         for ((table, beta), theirs) in [(5, GROUPS), (6, LINE)].into_iter().zip(theirs) {
             let (x, label) = (columns(beta, -2.0), format!("Table {table}, {errors:?}"));
-            let ours = rates(&label, &selectors[..4], &true_terms(beta), |random| design(&respond(&x, beta, errors, random), &x))?;
+            let ours = rates(&label, &selectors[..4], &true_terms(beta), |random| {
+                design(&respond(&x, beta, errors, random), &x)
+            })?;
             beside(&label, &ours, &theirs.map(|count| f64::from(count) / 1000.0), 2);
         }
     }

@@ -11,14 +11,25 @@ use crate::support::*;
 
 /// The criterion on all rows, and on those out of the bag.
 fn criteria(sample_size: usize, strata: usize) -> [Bootstrap; 2] {
-    [Bootstrap::pe(), Bootstrap::out_of_bag()].map(|start| start.loss(Loss::Pearson).resampling(Resampling::Refit).replicates(100).sample_size(sample_size).strata(strata))
+    [Bootstrap::pe(), Bootstrap::out_of_bag()].map(|start| {
+        start
+            .loss(Loss::Pearson)
+            .resampling(Resampling::Refit)
+            .replicates(100)
+            .sample_size(sample_size)
+            .strata(strata)
+    })
 }
 
 pub fn run(folder: &Path) -> Result<()> {
     println!("Rabbi et al.: how often the true model is chosen, on all rows and out of the bag");
     if let Some(x) = solid_waste(folder)? {
         println!("  Table 1: m = 15, m = 20 and m = 30, then AIC and BIC");
-        let mut selectors: Vec<_> = [15, 20, 30].into_iter().flat_map(|size| criteria(size, 1)).map(|criterion| linear(MaximumLikelihood, criterion)).collect();
+        let mut selectors: Vec<_> = [15, 20, 30]
+            .into_iter()
+            .flat_map(|size| criteria(size, 1))
+            .map(|criterion| linear(MaximumLikelihood, criterion))
+            .collect();
         selectors.extend([linear(MaximumLikelihood, Aic), linear(MaximumLikelihood, Bic)]);
         for (beta, theirs) in [
             ([2.0, 0.0, 0.0, 4.0, 0.0], [0.897, 0.971, 0.800, 0.927, 0.559, 0.846, 0.590, 0.778]),
@@ -27,11 +38,22 @@ pub fn run(folder: &Path) -> Result<()> {
             ([2.0, 9.0, 6.0, 4.0, 8.0], [0.991, 0.959, 0.998, 0.989, 0.999, 0.994, 1.000, 0.998]),
         ] {
             let label = format!("β = {}", beta.map(|b| b.to_string()).join(","));
-            beside(&label, &rates(&label, &selectors, &true_terms(&beta), |random| design(&respond(&x, &beta, Errors::Normal, random), &x))?, &theirs, 2);
+            beside(
+                &label,
+                &rates(&label, &selectors, &true_terms(&beta), |random| {
+                    design(&respond(&x, &beta, Errors::Normal, random), &x)
+                })?,
+                &theirs,
+                2,
+            );
         }
     }
     println!("  Table 2: mm, without and with strata");
-    let selectors: Vec<_> = [1, 4].into_iter().flat_map(|strata| criteria(24, strata)).map(|criterion| linear(Mm::default(), criterion)).collect();
+    let selectors: Vec<_> = [1, 4]
+        .into_iter()
+        .flat_map(|strata| criteria(24, strata))
+        .map(|criterion| linear(Mm::default(), criterion))
+        .collect();
     let (x, beta) = (uniform_design(-1.0), [2.0, 2.0, 0.0]);
     for (errors, theirs) in [
         (Errors::Outliers(3), [0.290, 0.362, 0.721, 0.753]),
@@ -41,11 +63,22 @@ pub fn run(folder: &Path) -> Result<()> {
         (Errors::Slash, [0.885, 0.842, 0.889, 0.877]),
     ] {
         let label = format!("{errors:?}");
-        beside(&label, &rates(&label, &selectors, &true_terms(&beta), |random| design(&respond(&x, &beta, errors, random), &x))?, &theirs, 2);
+        beside(
+            &label,
+            &rates(&label, &selectors, &true_terms(&beta), |random| {
+                design(&respond(&x, &beta, errors, random), &x)
+            })?,
+            &theirs,
+            2,
+        );
     }
     for (name, criterion) in ["all rows", "out of the bag"].into_iter().zip(criteria(10, 4)) {
-        let selection = linear(Mm::default(), criterion).select(&data("stackloss", "stack.loss ~ .")?)?;
-        println!("  stack loss (Air.Flow + Water.Temp), {name}: {}", selection.selected().join(" + "));
+        let selection =
+            linear(Mm::default(), criterion).select(&data("stackloss", "stack.loss ~ .")?)?;
+        println!(
+            "  stack loss (Air.Flow + Water.Temp), {name}: {}",
+            selection.selected().join(" + ")
+        );
     }
     Ok(())
 }

@@ -27,28 +27,49 @@ pub fn borrowed(folder: &Path, name: &str) -> Result<Option<Table>> {
 
 /// The four predictors of the solid waste design.
 pub fn solid_waste(folder: &Path) -> Result<Option<Vec<Vec<f64>>>> {
-    let columns = |table: Table| table.names().skip(table.names().count().saturating_sub(4)).map(|name| Ok(table.numbers(name)?.to_vec())).collect();
+    let columns = |table: Table| {
+        table
+            .names()
+            .skip(table.names().count().saturating_sub(4))
+            .map(|name| Ok(table.numbers(name)?.to_vec()))
+            .collect()
+    };
     borrowed(folder, "solid_waste.csv")?.map(columns).transpose()
 }
 
-pub fn linear(estimator: impl Into<Box<dyn Estimator>>, criterion: impl Into<Box<dyn Criterion>>) -> Selector {
+pub fn linear(
+    estimator: impl Into<Box<dyn Estimator>>,
+    criterion: impl Into<Box<dyn Criterion>>,
+) -> Selector {
     Selector::new(Gaussian).estimator(estimator).criterion(criterion)
 }
 
 /// Prints a row of our figures, each with the paper's.
 pub fn beside(label: &str, ours: &[f64], theirs: &[f64], decimals: usize) {
-    let cell = |(ours, theirs): (&f64, &f64)| format!("{:>16}", format!("{ours:.decimals$} ({theirs:.decimals$})"));
+    let cell = |(ours, theirs): (&f64, &f64)| {
+        format!("{:>16}", format!("{ours:.decimals$} ({theirs:.decimals$})"))
+    };
     println!("  {label:30}{}", ours.iter().zip(theirs).map(cell).collect::<String>());
 }
 
 /// How often each selector chooses `truth` on the same simulated data.
-pub fn rates(study: &str, selectors: &[Selector], truth: &[String], draw: impl Fn(&mut Random) -> Result<Design> + Sync) -> Result<Vec<f64>> {
+pub fn rates(
+    study: &str,
+    selectors: &[Selector],
+    truth: &[String],
+    draw: impl Fn(&mut Random) -> Result<Design> + Sync,
+) -> Result<Vec<f64>> {
     let one = |run: u64| {
         let design = draw(&mut Random::new(study, run))?;
-        selectors.iter().map(|selector| Ok(selector.clone().seed(run).select(&design)?.selected() == truth)).collect::<Result<Vec<bool>>>()
+        selectors
+            .iter()
+            .map(|selector| Ok(selector.clone().seed(run).select(&design)?.selected() == truth))
+            .collect::<Result<Vec<bool>>>()
     };
     let hits: Vec<Vec<bool>> = (0..RUNS).into_par_iter().map(one).collect::<Result<_>>()?;
-    Ok((0..selectors.len()).map(|k| hits.iter().filter(|run| run[k]).count() as f64 / RUNS as f64).collect())
+    Ok((0..selectors.len())
+        .map(|k| hits.iter().filter(|run| run[k]).count() as f64 / RUNS as f64)
+        .collect())
 }
 
 /// A model's score on some data.
@@ -80,7 +101,9 @@ pub fn respond(x: &[Vec<f64>], beta: &[f64], errors: Errors, random: &mut Random
             Errors::Cauchy => mean + z / random.normal(),
             Errors::Lognormal => mean + z.exp(),
             Errors::Slash => mean + z / random.uniform(),
-            Errors::Contaminated => mean + z * if random.uniform() < 0.1 { 3f64.sqrt() } else { 1.0 },
+            Errors::Contaminated => {
+                mean + z * if random.uniform() < 0.1 { 3f64.sqrt() } else { 1.0 }
+            }
         }
     };
     predictor(x, beta).into_iter().enumerate().map(one).collect()

@@ -53,7 +53,15 @@ pub struct Scenario {
     pub target: Option<f64>,
 }
 
-const fn scenario(name: &'static str, response: Response, rows: usize, beta: &'static [f64], predictors: Predictors, damage: Damage, target: Option<f64>) -> Scenario {
+const fn scenario(
+    name: &'static str,
+    response: Response,
+    rows: usize,
+    beta: &'static [f64],
+    predictors: Predictors,
+    damage: Damage,
+    target: Option<f64>,
+) -> Scenario {
     Scenario { name, response, rows, beta, predictors, damage, target }
 }
 
@@ -145,8 +153,11 @@ impl Scenario {
         let random = &mut Random::new(self.name, run);
         let mut x = self.columns(random);
         let least_size = if self.response == Grouped { 5.0 } else { 1.0 };
-        let sizes: Vec<f64> = (0..self.rows).map(|_| (least_size + (21.0 - least_size) * random.uniform()).floor()).collect();
-        let respond = |(eta, &size): (f64, &f64)| match (self.response, 1.0 / (1.0 + (-eta).exp())) {
+        let sizes: Vec<f64> = (0..self.rows)
+            .map(|_| (least_size + (21.0 - least_size) * random.uniform()).floor())
+            .collect();
+        let respond = |(eta, &size): (f64, &f64)| match (self.response, 1.0 / (1.0 + (-eta).exp()))
+        {
             (Poisson, _) => random.poisson(eta.exp()),
             (Exposed, _) => random.poisson(size * eta.exp()),
             (Overdispersed(theta), _) => {
@@ -154,23 +165,33 @@ impl Scenario {
                 random.poisson(frailty * eta.exp())
             }
             (Binary, chance) => f64::from(random.uniform() < chance),
-            (Grouped, chance) => (0..size as usize).filter(|_| random.uniform() < chance).count() as f64,
+            (Grouped, chance) => {
+                (0..size as usize).filter(|_| random.uniform() < chance).count() as f64
+            }
             (Linear, _) => eta + random.normal(),
         };
-        let mut y: Vec<f64> = predictor(&x, self.beta).into_iter().zip(&sizes).map(respond).collect();
+        let mut y: Vec<f64> =
+            predictor(&x, self.beta).into_iter().zip(&sizes).map(respond).collect();
         let last = x.len() - 1;
         let by_last = ranked(&x[last]);
         match self.damage {
             Damage::None => {}
-            Moderate(count) => by_last.iter().rev().take(count).for_each(|&row| y[row] = random.poisson(10.0)),
-            Gross(count) => by_last.iter().take(count).for_each(|&row| y[row] = random.poisson(100.0)),
-            Leverage(count) => (0..count).for_each(|row| (x[0][row], x[1][row], x[2][row], y[row]) = (-3.0, 3.0, 4.0, 1.0)),
+            Moderate(count) => {
+                by_last.iter().rev().take(count).for_each(|&row| y[row] = random.poisson(10.0))
+            }
+            Gross(count) => {
+                by_last.iter().take(count).for_each(|&row| y[row] = random.poisson(100.0))
+            }
+            Leverage(count) => (0..count)
+                .for_each(|row| (x[0][row], x[1][row], x[2][row], y[row]) = (-3.0, 3.0, 4.0, 1.0)),
             Moved(count) => (0..count).for_each(|row| {
                 x[last][row] += 6.0;
-                y[row] = if self.response == Grouped { sizes[row] } else { 3.0 * y[row].abs() + 10.0 };
+                y[row] =
+                    if self.response == Grouped { sizes[row] } else { 3.0 * y[row].abs() + 10.0 };
             }),
         }
-        let terms = (1..=x.len()).map(|j| self.term(format!("x{j}"))).collect::<Vec<_>>().join(" + ");
+        let terms =
+            (1..=x.len()).map(|j| self.term(format!("x{j}"))).collect::<Vec<_>>().join(" + ");
         let formula = match self.response {
             Grouped => format!("cbind(y, size - y) ~ {terms}"),
             Exposed => format!("y ~ {terms} + offset(log(size))"),
@@ -186,9 +207,17 @@ impl Scenario {
         let outcome = |run: u64| {
             let selection = selector.clone().seed(run).select(&self.draw(run)?)?;
             let chosen = selection.selected();
-            Ok(if chosen == truth { 0 } else if truth.iter().all(|term| chosen.contains(term)) { 1 } else { 2 })
+            Ok(if chosen == truth {
+                0
+            } else if truth.iter().all(|term| chosen.contains(term)) {
+                1
+            } else {
+                2
+            })
         };
         let outcomes: Vec<usize> = (0..runs).into_par_iter().map(outcome).collect::<Result<_>>()?;
-        Ok([0, 1, 2].map(|kind| outcomes.iter().filter(|&&outcome| outcome == kind).count() as f64 / runs as f64))
+        Ok([0, 1, 2].map(|kind| {
+            outcomes.iter().filter(|&&outcome| outcome == kind).count() as f64 / runs as f64
+        }))
     }
 }

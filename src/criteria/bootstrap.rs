@@ -43,7 +43,16 @@ pub struct Bootstrap {
 
 impl Default for Bootstrap {
     fn default() -> Self {
-        Bootstrap { variant: Variant::MullerWelsh, loss: None, resampling: Resampling::Fast, replicates: 200, sample_size: None, strata: None, penalty: None, safeguards: true }
+        Bootstrap {
+            variant: Variant::MullerWelsh,
+            loss: None,
+            resampling: Resampling::Fast,
+            replicates: 200,
+            sample_size: None,
+            strata: None,
+            penalty: None,
+            safeguards: true,
+        }
     }
 }
 
@@ -116,15 +125,31 @@ impl Bootstrap {
             Variant::Ppe => (Loss::Bisquare, ScaleRule::Estimator, 1, Some(1.0)),
             Variant::OutOfBag => (Loss::Pearson, ScaleRule::Mad, 4, None),
         };
-        ensure!(penalty.is_some() || self.penalty.is_none(), Option, "the criterion `{}` has no penalty; `bootstrap` and `ppe` have one", self.name());
+        ensure!(
+            penalty.is_some() || self.penalty.is_none(),
+            Option,
+            "the criterion `{}` has no penalty; `bootstrap` and `ppe` have one",
+            self.name()
+        );
         let penalty = self.penalty.or(penalty);
-        ensure!(penalty.is_none_or(|k| (0.0..=1e6).contains(&k)), Option, "the penalty must be from 0 to 1e6");
+        ensure!(
+            penalty.is_none_or(|k| (0.0..=1e6).contains(&k)),
+            Option,
+            "the penalty must be from 0 to 1e6"
+        );
         let loss = self.loss.unwrap_or(if linear { papers_loss } else { Loss::Deviance });
-        let size = self.sample_size.unwrap_or(((n as f64 * SAMPLE_SHARE).round() as usize).max(n.min(2 * p)).max(1));
+        let size = self
+            .sample_size
+            .unwrap_or(((n as f64 * SAMPLE_SHARE).round() as usize).max(n.min(2 * p)).max(1));
         let strata = self.strata.unwrap_or(strata.min((size / 2).max(FEWEST_STRATA)).min(size));
-        let ranked = if strata > 1 { order(&sample.map_rows(full, |row| rounded(row.residual))) } else { (0..n).collect() };
+        let ranked = if strata > 1 {
+            order(&sample.map_rows(full, |row| rounded(row.residual)))
+        } else {
+            (0..n).collect()
+        };
         let resamples = Resamples::draw(&ranked, strata, size, self.replicates, study.seed())?;
-        let (mut yardstick, safeguards) = (Yardstick::new(study, full, loss, rule), self.safeguards && self.has_default_loss());
+        let (mut yardstick, safeguards) =
+            (Yardstick::new(study, full, loss, rule), self.safeguards && self.has_default_loss());
         if safeguards && !linear {
             yardstick.guard(sample, full);
         }
@@ -163,7 +188,15 @@ impl Criterion for Bootstrap {
 
     /// Maximum likelihood is left classical, and `mm` resists leverage by itself.
     fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
-        if self.safeguards && self.has_default_loss() && !estimator.is_maximum_likelihood() && estimator.as_a::<crate::estimators::Mm>().is_none() { XWeights::Screen } else { XWeights::None }
+        if self.safeguards
+            && self.has_default_loss()
+            && !estimator.is_maximum_likelihood()
+            && estimator.as_a::<crate::estimators::Mm>().is_none()
+        {
+            XWeights::Screen
+        } else {
+            XWeights::None
+        }
     }
 }
 
@@ -200,9 +233,17 @@ fn remove_linear_part(losses: &mut [f64], moves: &[Vec<f64>]) {
 impl Scorer for Prepared {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
         let fit = candidate.fit()?;
-        let (sample, estimator, count) = (candidate.sample(), candidate.estimator(), self.resamples.each.len());
+        let (sample, estimator, count) =
+            (candidate.sample(), candidate.estimator(), self.resamples.each.len());
         let work = &mut *candidate.workspace;
-        let setbacks = work.replicates.estimate(&mut work.solver, &sample, estimator, &fit, &self.resamples, self.resampling);
+        let setbacks = work.replicates.estimate(
+            &mut work.solver,
+            &sample,
+            estimator,
+            &fit,
+            &self.resamples,
+            self.resampling,
+        );
         let moves = &mut work.replicates.moves;
         if self.adjusts_bias {
             for moves in moves.iter_mut() {
@@ -211,14 +252,26 @@ impl Scorer for Prepared {
             }
         }
         let unit = self.yardstick.variance;
-        let losses = self.yardstick.mean_losses(&sample, &fit.coefficients, (moves, count), self.in_bag.as_ref(), &mut work.losses);
+        let losses = self.yardstick.mean_losses(
+            &sample,
+            &fit.coefficients,
+            (moves, count),
+            self.in_bag.as_ref(),
+            &mut work.losses,
+        );
         let (own, mut replicates) = (unit * losses[count], losses[..count].to_vec());
         let prediction = unit * mean(&replicates);
         if self.adjusts_bias {
             remove_linear_part(&mut replicates, moves);
         }
         let n = sample.y.len() as f64;
-        let parts = [self.penalty.map(|_| own), self.penalty.map(|k| unit * self.yardstick.penalty_factor * k * n.ln() * sample.x.width() as f64 / n), Some(prediction)];
+        let parts = [
+            self.penalty.map(|_| own),
+            self.penalty.map(|k| {
+                unit * self.yardstick.penalty_factor * k * n.ln() * sample.x.width() as f64 / n
+            }),
+            Some(prediction),
+        ];
         let centre = mean(&replicates);
         let deviations = replicates.iter().map(|loss| (loss - centre) as f32).collect();
         Ok(Score { value: parts.iter().flatten().sum(), parts, unit, deviations, setbacks })

@@ -53,8 +53,14 @@ impl Criterion for Bootstrap632 {
 
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
         let (n, trimming) = (study.sample().row_count(), Trimming::new(self.trim)?);
-        let resamples = Resamples::draw(&(0..n).collect::<Vec<_>>(), 1, n, self.replicates, study.seed())?;
-        Ok(Box::new(Prepared { options: self, in_bag: InBag::new(&resamples, n), resamples, trimming }))
+        let resamples =
+            Resamples::draw(&(0..n).collect::<Vec<_>>(), 1, n, self.replicates, study.seed())?;
+        Ok(Box::new(Prepared {
+            options: self,
+            in_bag: InBag::new(&resamples, n),
+            resamples,
+            trimming,
+        }))
     }
 }
 
@@ -67,23 +73,59 @@ struct Prepared<'a> {
 
 impl Scorer for Prepared<'_> {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
-        let (sample, study, estimator) = (candidate.sample(), candidate.study(), candidate.estimator());
+        let (sample, study, estimator) =
+            (candidate.sample(), candidate.study(), candidate.estimator());
         let n = sample.y.len();
-        ensure!(sample.x.width() as f64 <= IN_BAG * n as f64, Model, "a resample has fewer distinct rows than coefficients");
+        ensure!(
+            sample.x.width() as f64 <= IN_BAG * n as f64,
+            Model,
+            "a resample has fewer distinct rows than coefficients"
+        );
         let fit = candidate.own_fit()?;
-        let (work, dispersion) = (&mut *candidate.workspace, study.full_fit().unwrap_or(&fit).dispersion);
-        let setbacks = work.replicates.estimate(&mut work.solver, &sample, estimator, &fit, &self.resamples, self.options.resampling);
-        let apparent = trimmed_deviance(&sample, self.trimming, dispersion, &sample.linear_predictor(&fit.coefficients), 0..n);
+        let (work, dispersion) =
+            (&mut *candidate.workspace, study.full_fit().unwrap_or(&fit).dispersion);
+        let setbacks = work.replicates.estimate(
+            &mut work.solver,
+            &sample,
+            estimator,
+            &fit,
+            &self.resamples,
+            self.options.resampling,
+        );
+        let apparent = trimmed_deviance(
+            &sample,
+            self.trimming,
+            dispersion,
+            &sample.linear_predictor(&fit.coefficients),
+            0..n,
+        );
         let outside = |replicate: usize| {
-            let coefficients: Vec<f64> = fit.coefficients.iter().zip(&work.replicates.moves).map(|(fitted, moves)| fitted + moves[replicate]).collect();
+            let coefficients: Vec<f64> = fit
+                .coefficients
+                .iter()
+                .zip(&work.replicates.moves)
+                .map(|(fitted, moves)| fitted + moves[replicate])
+                .collect();
             let rows = (0..n).filter(|&row| !self.in_bag.holds(replicate, row));
-            let loss = trimmed_deviance(&sample, self.trimming, dispersion, &sample.linear_predictor(&coefficients), rows);
+            let loss = trimmed_deviance(
+                &sample,
+                self.trimming,
+                dispersion,
+                &sample.linear_predictor(&coefficients),
+                rows,
+            );
             // A resample of a handful of rows may hold them all.
             IN_BAG * if loss.is_nan() { apparent } else { loss }
         };
         let replicates: Vec<f64> = (0..self.options.replicates).map(outside).collect();
         let (own, prediction) = ((1.0 - IN_BAG) * apparent, mean(&replicates));
-        Ok(Score { parts: [Some(own), None, Some(prediction)], setbacks, unit: study.unit(), ..Score::new(own + prediction) }.with_replicates(&replicates))
+        Ok(Score {
+            parts: [Some(own), None, Some(prediction)],
+            setbacks,
+            unit: study.unit(),
+            ..Score::new(own + prediction)
+        }
+        .with_replicates(&replicates))
     }
 
     fn settings(&self, settings: &mut Settings) {

@@ -26,19 +26,36 @@ fn information(candidate: &mut Candidate, per_parameter: f64) -> Result<Score> {
     let misfit = if family.is_quasi() {
         deviance() / fit.dispersion
     } else {
-        let dispersion = if sample.has_scale() { (deviance() / sample.size()).max(sample.dispersion_bounds().0) } else { fit.dispersion };
+        let dispersion = if sample.has_scale() {
+            (deviance() / sample.size()).max(sample.dispersion_bounds().0)
+        } else {
+            fit.dispersion
+        };
         -2.0 * sample.log_likelihood(&sample.linear_predictor(&fit.coefficients), dispersion)
     };
-    Ok(Score::penalised(misfit, per_parameter * (sample.x.width() + usize::from(family.dispersion() != Dispersion::Known)) as f64))
+    Ok(Score::penalised(
+        misfit,
+        per_parameter
+            * (sample.x.width() + usize::from(family.dispersion() != Dispersion::Known)) as f64,
+    ))
 }
 
 fn weighted_deviance(sample: &crate::engine::Sample, fit: &crate::engine::Estimate) -> f64 {
-    sample.deviances(fit).iter().enumerate().filter(|&(row, _)| sample.x_weight(row) > 0.0).map(|(_, deviance)| deviance).sum()
+    sample
+        .deviances(fit)
+        .iter()
+        .enumerate()
+        .filter(|&(row, _)| sample.x_weight(row) > 0.0)
+        .map(|(_, deviance)| deviance)
+        .sum()
 }
 
 fn mallows(candidate: &mut Candidate) -> Result<Score> {
     let (fit, sample) = (candidate.fit()?, candidate.sample());
-    Ok(Score::penalised(weighted_deviance(&sample, &fit) / fit.dispersion - sample.size(), 2.0 * sample.x.width() as f64))
+    Ok(Score::penalised(
+        weighted_deviance(&sample, &fit) / fit.dispersion - sample.size(),
+        2.0 * sample.x.width() as f64,
+    ))
 }
 
 macro_rules! classical {

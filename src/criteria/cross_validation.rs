@@ -24,7 +24,13 @@ pub struct CrossValidation {
 
 impl Default for CrossValidation {
     fn default() -> Self {
-        CrossValidation { folds: Some(5), repeats: 50, steps: 2, resampling: Resampling::Fast, trim: 0.1 }
+        CrossValidation {
+            folds: Some(5),
+            repeats: 50,
+            steps: 2,
+            resampling: Resampling::Fast,
+            trim: 0.1,
+        }
     }
 }
 
@@ -73,17 +79,34 @@ impl Criterion for CrossValidation {
         let n = study.sample().row_count();
         let fold_count = self.folds.unwrap_or(n).min(n);
         ensure!(fold_count >= 2, Option, "cross-validation needs at least 2 folds");
-        ensure!((1..=limits::REPLICATES).contains(&self.repeats), Option, "the repeats must be from 1 to {}", limits::REPLICATES);
-        ensure!(self.steps <= MOST_STEPS, Option, "the steps must be at most {MOST_STEPS}; `--resampling refit` iterates to convergence");
+        ensure!(
+            (1..=limits::REPLICATES).contains(&self.repeats),
+            Option,
+            "the repeats must be from 1 to {}",
+            limits::REPLICATES
+        );
+        ensure!(
+            self.steps <= MOST_STEPS,
+            Option,
+            "the steps must be at most {MOST_STEPS}; `--resampling refit` iterates to convergence"
+        );
         check_folds(fold_count)?;
         let repeats = if fold_count == n { 1 } else { self.repeats };
-        Ok(Box::new(Prepared { options: CrossValidation { repeats, ..self.clone() }, fold_count, trimming: Trimming::new(self.trim)? }))
+        Ok(Box::new(Prepared {
+            options: CrossValidation { repeats, ..self.clone() },
+            fold_count,
+            trimming: Trimming::new(self.trim)?,
+        }))
     }
 }
 
 pub(super) fn check_folds(folds: usize) -> Result<()> {
     let most = limits::LEAVE_ONE_OUT_ROWS;
-    ensure!(folds <= most, Limit, "{folds} folds are more than the limit of {most}; use the criterion `cv` with fewer `--folds`");
+    ensure!(
+        folds <= most,
+        Limit,
+        "{folds} folds are more than the limit of {most}; use the criterion `cv` with fewer `--folds`"
+    );
     Ok(())
 }
 
@@ -96,23 +119,40 @@ struct Prepared {
 impl Candidate<'_> {
     /// The linear predictor of each row from the estimate without its fold. `steps` are used by the
     /// fast method, and where a refit diverges.
-    pub(super) fn held_out(&mut self, fit: &Estimate, folds: &[Vec<usize>], method: Resampling, steps: usize, setbacks: &mut Setbacks) -> Vec<f64> {
-        let (sample, estimator, solver) = (self.sample(), self.estimator(), &mut self.workspace.solver);
-        let (mut counts, mut eta, mut coefficients) = (vec![1.0; sample.y.len()], vec![0.0; sample.y.len()], Vec::new());
+    pub(super) fn held_out(
+        &mut self,
+        fit: &Estimate,
+        folds: &[Vec<usize>],
+        method: Resampling,
+        steps: usize,
+        setbacks: &mut Setbacks,
+    ) -> Vec<f64> {
+        let (sample, estimator, solver) =
+            (self.sample(), self.estimator(), &mut self.workspace.solver);
+        let (mut counts, mut eta, mut coefficients) =
+            (vec![1.0; sample.y.len()], vec![0.0; sample.y.len()], Vec::new());
         for fold in folds {
             fold.iter().for_each(|&row| counts[row] = 0.0);
             let rest = sample.with_counts(&counts);
-            if method == Resampling::Fast || !solver.refit(&rest, estimator, fit, method, &mut coefficients) {
+            if method == Resampling::Fast
+                || !solver.refit(&rest, estimator, fit, method, &mut coefficients)
+            {
                 fit.coefficients.clone_into(&mut coefficients);
-                let outcome = (0..=steps).map(|_| solver.scoring_step(&rest, estimator, &mut coefficients, fit.dispersion)).last();
+                let outcome = (0..=steps)
+                    .map(|_| {
+                        solver.scoring_step(&rest, estimator, &mut coefficients, fit.dispersion)
+                    })
+                    .last();
                 setbacks.unidentified += usize::from(outcome == Some(Outcome::Unidentified));
-                setbacks.diverged += usize::from(method != Resampling::Fast || outcome == Some(Outcome::Impossible));
+                setbacks.diverged +=
+                    usize::from(method != Resampling::Fast || outcome == Some(Outcome::Impossible));
                 if outcome == Some(Outcome::Impossible) {
                     fit.coefficients.clone_into(&mut coefficients);
                 }
             }
             for &row in fold {
-                eta[row] = sample.offset_of(row) + sample.x.row(row).zip(&coefficients).map(|(x, b)| x * b).sum::<f64>();
+                eta[row] = sample.offset_of(row)
+                    + sample.x.row(row).zip(&coefficients).map(|(x, b)| x * b).sum::<f64>();
                 counts[row] = 1.0;
             }
         }
@@ -121,10 +161,19 @@ impl Candidate<'_> {
 }
 
 /// The trimmed mean of the weighted unit deviances of some rows.
-pub(super) fn trimmed_deviance(sample: &Sample, trimming: Trimming, dispersion: f64, eta: &[f64], rows: impl Iterator<Item = usize>) -> f64 {
+pub(super) fn trimmed_deviance(
+    sample: &Sample,
+    trimming: Trimming,
+    dispersion: f64,
+    eta: &[f64],
+    rows: impl Iterator<Item = usize>,
+) -> f64 {
     let mut classes = [Vec::with_capacity(eta.len()), Vec::new()];
     for row in rows.filter(|&row| sample.x_weight(row) > 0.0) {
-        classes[Trimming::class(sample, row)].push(sample.x_weight(row) * sample.glm.deviance(sample.y[row], sample.trials_of(row), dispersion, eta[row]));
+        classes[Trimming::class(sample, row)].push(
+            sample.x_weight(row)
+                * sample.glm.deviance(sample.y[row], sample.trials_of(row), dispersion, eta[row]),
+        );
     }
     trimming.mean(&mut classes)
 }
@@ -133,15 +182,26 @@ impl Scorer for Prepared {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
         let (sample, study, options) = (candidate.sample(), candidate.study(), &self.options);
         let n = sample.y.len();
-        ensure!(sample.x.width() <= n - n.div_ceil(self.fold_count), Model, "a fold leaves fewer rows than coefficients");
+        ensure!(
+            sample.x.width() <= n - n.div_ceil(self.fold_count),
+            Model,
+            "a fold leaves fewer rows than coefficients"
+        );
         let (fit, mut setbacks) = (candidate.own_fit()?, Setbacks::default());
         let dispersion = study.full_fit().unwrap_or(&fit).dispersion;
         let repeat = |repeat: usize| {
-            let eta = candidate.held_out(&fit, &folds(n, self.fold_count, study.seed(), repeat), options.resampling, options.steps, &mut setbacks);
+            let eta = candidate.held_out(
+                &fit,
+                &folds(n, self.fold_count, study.seed(), repeat),
+                options.resampling,
+                options.steps,
+                &mut setbacks,
+            );
             trimmed_deviance(&sample, self.trimming, dispersion, &eta, 0..n)
         };
         let repeats: Vec<f64> = (0..options.repeats).map(repeat).collect();
-        Ok(Score { setbacks, unit: study.unit(), ..Score::new(mean(&repeats)) }.with_replicates(&repeats))
+        Ok(Score { setbacks, unit: study.unit(), ..Score::new(mean(&repeats)) }
+            .with_replicates(&repeats))
     }
 
     fn settings(&self, settings: &mut Settings) {

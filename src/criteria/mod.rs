@@ -91,7 +91,13 @@ pub struct Score {
 impl Score {
     /// A score without Monte Carlo error.
     pub fn new(value: f64) -> Self {
-        Score { value, parts: [None; 3], unit: 1.0, deviations: Vec::new(), setbacks: Setbacks::default() }
+        Score {
+            value,
+            parts: [None; 3],
+            unit: 1.0,
+            deviations: Vec::new(),
+            setbacks: Setbacks::default(),
+        }
     }
 
     /// A measure of fit plus a penalty, each of which is reported.
@@ -104,15 +110,30 @@ impl Score {
     pub fn with_replicates(self, replicates: &[f64]) -> Self {
         let mean = mean(replicates);
         let unit = if self.unit == 1.0 && mean.is_normal() { mean.abs() } else { self.unit };
-        Score { deviations: replicates.iter().map(|value| ((value - mean) / unit) as f32).collect(), unit, ..self }
+        Score {
+            deviations: replicates.iter().map(|value| ((value - mean) / unit) as f32).collect(),
+            unit,
+            ..self
+        }
     }
 
     /// The Monte Carlo standard error of the gap to another score.
     pub(crate) fn gap_error(&self, other: &Score) -> f64 {
         let (count, ratio) = (self.deviations.len() as f64, other.unit / self.unit);
-        let squares: f64 = self.deviations.iter().zip(&other.deviations).map(|(&a, &b)| (f64::from(a) - ratio * f64::from(b)).powi(2)).sum();
+        let squares: f64 = self
+            .deviations
+            .iter()
+            .zip(&other.deviations)
+            .map(|(&a, &b)| (f64::from(a) - ratio * f64::from(b)).powi(2))
+            .sum();
         let error = self.unit * (squares / (count * (count - 1.0))).sqrt();
-        if count < 2.0 { 0.0 } else if error.is_finite() { error } else { self.value.abs() }
+        if count < 2.0 {
+            0.0
+        } else if error.is_finite() {
+            error
+        } else {
+            self.value.abs()
+        }
     }
 }
 
@@ -122,7 +143,11 @@ fn mean(values: &[f64]) -> f64 {
 
 fn require_linear(name: &str, glm: &Glm) -> Result<()> {
     let (family, link) = (glm.family().name(), glm.link().name());
-    ensure!(glm.is_linear(), Model, "the criterion `{name}` is for linear regression; for the {family} family with the {link} link, use bootstrap, pe, ppe, out-of-bag, cv, 632, aic or bic");
+    ensure!(
+        glm.is_linear(),
+        Model,
+        "the criterion `{name}` is for linear regression; for the {family} family with the {link} link, use bootstrap, pe, ppe, out-of-bag, cv, 632, aic or bic"
+    );
     Ok(())
 }
 

@@ -26,7 +26,8 @@ pub struct Rcv;
 
 /// The loss that goes with an estimator. Least squares has an infinite corner.
 pub(super) fn huber_of(name: &str, estimator: &dyn Estimator) -> Result<Huber> {
-    let least_squares = estimator.is_maximum_likelihood().then(|| Huber::default().tuning(f64::INFINITY));
+    let least_squares =
+        estimator.is_maximum_likelihood().then(|| Huber::default().tuning(f64::INFINITY));
     let found = estimator.as_a::<Huber>().copied().or(least_squares);
     found.ok_or_else(|| error!(Model, "the criterion `{name}` needs the estimator `huber`, or `ml` for its classical form; with `{}`, use a resampling criterion such as bootstrap or cv, or rfpe for `mm`", estimator.name()))
 }
@@ -34,13 +35,21 @@ pub(super) fn huber_of(name: &str, estimator: &dyn Estimator) -> Result<Huber> {
 /// Σρ(w·r/σ), with σ the same for every estimator.
 pub(super) fn total_loss(huber: &Huber, study: &Study, sample: &Sample, eta: &[f64]) -> f64 {
     let scale = study.unit().sqrt();
-    (0..eta.len()).map(|row| huber.rho(sample.x_weight(row) * (sample.y[row] - eta[row]) / scale)).sum()
+    (0..eta.len())
+        .map(|row| huber.rho(sample.x_weight(row) * (sample.y[row] - eta[row]) / scale))
+        .sum()
 }
 
 /// `penalty` is for one coefficient, from Eψ′, Eψ² and n.
-fn penalised(candidate: &mut Candidate, huber: &Huber, penalty: fn(f64, f64, f64) -> f64) -> Result<Score> {
-    let (fit, sample, (slope, square)) = (candidate.fit()?, candidate.sample(), Huber::normal_moments(huber.corner));
-    let loss = total_loss(huber, candidate.study(), &sample, &sample.linear_predictor(&fit.coefficients));
+fn penalised(
+    candidate: &mut Candidate,
+    huber: &Huber,
+    penalty: fn(f64, f64, f64) -> f64,
+) -> Result<Score> {
+    let (fit, sample, (slope, square)) =
+        (candidate.fit()?, candidate.sample(), Huber::normal_moments(huber.corner));
+    let loss =
+        total_loss(huber, candidate.study(), &sample, &sample.linear_predictor(&fit.coefficients));
     Ok(Score::penalised(loss, penalty(slope, square, sample.size()) * sample.x.width() as f64))
 }
 
@@ -49,7 +58,8 @@ fn cross_validated(candidate: &mut Candidate, huber: &Huber) -> Result<Score> {
     const STEPS: usize = 10;
     let (sample, mut setbacks) = (candidate.sample(), Setbacks::default());
     check_folds(sample.y.len())?;
-    let (fit, folds) = (candidate.fit()?, (0..sample.y.len()).map(|row| vec![row]).collect::<Vec<_>>());
+    let (fit, folds) =
+        (candidate.fit()?, (0..sample.y.len()).map(|row| vec![row]).collect::<Vec<_>>());
     let eta = candidate.held_out(&fit, &folds, Resampling::Refit, STEPS, &mut setbacks);
     Ok(Score { setbacks, ..Score::new(total_loss(huber, candidate.study(), &sample, &eta)) })
 }
@@ -68,7 +78,11 @@ macro_rules! on_huber_loss {
             }
 
             fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
-                if estimator.is_maximum_likelihood() { XWeights::None } else { XWeights::LeastFavourable }
+                if estimator.is_maximum_likelihood() {
+                    XWeights::None
+                } else {
+                    XWeights::LeastFavourable
+                }
             }
 
             fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
@@ -77,14 +91,23 @@ macro_rules! on_huber_loss {
 
             fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
                 let score: fn(&Self, &mut Candidate, &Huber) -> Result<Score> = $score;
-                Ok(Box::new(move |model: &mut Candidate| score(self, model, &huber_of(self.name(), model.estimator())?)))
+                Ok(Box::new(move |model: &mut Candidate| {
+                    score(self, model, &huber_of(self.name(), model.estimator())?)
+                }))
             }
         }
     };
 }
 pub(super) use on_huber_loss;
 
-on_huber_loss!(Raic, |_| "raic", |_, model, huber| penalised(model, huber, |slope, square, _| square / slope));
-on_huber_loss!(Haic, |_| "haic", |_, model, huber| penalised(model, huber, |slope, square, _| 0.5 * square / slope * (1.0 + 1.0 / slope)));
+on_huber_loss!(Raic, |_| "raic", |_, model, huber| penalised(
+    model,
+    huber,
+    |slope, square, _| square / slope
+));
+on_huber_loss!(Haic, |_| "haic", |_, model, huber| penalised(model, huber, |slope, square, _| 0.5
+    * square
+    / slope
+    * (1.0 + 1.0 / slope)));
 on_huber_loss!(Rbic, |_| "rbic", |_, model, huber| penalised(model, huber, |_, _, n| 0.5 * n.ln()));
 on_huber_loss!(Rcv, |_| "rcv", |_, model, huber| cross_validated(model, huber));

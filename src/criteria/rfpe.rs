@@ -16,8 +16,11 @@ fn mm_of(estimator: &dyn Estimator) -> Result<&Mm> {
 fn score(candidate: &mut Candidate) -> Result<Score> {
     let (mm, fit, sample) = (mm_of(candidate.estimator())?, candidate.fit()?, candidate.sample());
     let (mut loss, mut square, mut slope) = (0.0, 0.0, 0.0);
-    for (weight, [rho, psi, psi_slope]) in sample.map_rows(&fit, |row| (row.x_weight, mm.loss(row.residual))) {
-        (loss, square, slope) = (loss + weight * rho, square + (weight * psi).powi(2), slope + weight * psi_slope);
+    for (weight, [rho, psi, psi_slope]) in
+        sample.map_rows(&fit, |row| (row.x_weight, mm.loss(row.residual)))
+    {
+        (loss, square, slope) =
+            (loss + weight * rho, square + (weight * psi).powi(2), slope + weight * psi_slope);
     }
     // Only a model that fits almost no row has no positive slope, and its loss already tells.
     let penalty = if slope > 0.0 { sample.x.width() as f64 * square / slope } else { 0.0 };

@@ -58,17 +58,42 @@ fn trimmed(mut losses: Vec<f64>) -> (f64, usize) {
 }
 
 impl Plain {
-    fn new(data: &str, formula: &str, model: &[&str], glm: impl Into<Glm>, name: &'static str, x_weights: XWeights) -> Self {
+    fn new(
+        data: &str,
+        formula: &str,
+        model: &[&str],
+        glm: impl Into<Glm>,
+        name: &'static str,
+        x_weights: XWeights,
+    ) -> Self {
         let (table, glm) = (Table::read(format!("data/{data}.csv")).unwrap(), glm.into());
         let design = Design::from_formula(&table, formula).unwrap();
         let fitter = Fitter::new(glm.clone()).estimator(estimator(name));
         let full = fitter.clone().x_weights(x_weights).fit(&design).unwrap();
-        let own = fitter.fit(&Design::from_formula(&table, &design.complete_formula(&model.join("+"))).unwrap()).unwrap();
-        let x = Array2::from_shape_fn((design.row_count(), model.len() + 1), |(i, j)| if j == 0 { 1.0 } else { table.numbers(model[j - 1]).unwrap()[i] });
-        let (w, full_means) = full.diagnostics().iter().map(|row| (row.x_weight, row.fitted)).unzip();
+        let own = fitter
+            .fit(&Design::from_formula(&table, &design.complete_formula(&model.join("+"))).unwrap())
+            .unwrap();
+        let x = Array2::from_shape_fn((design.row_count(), model.len() + 1), |(i, j)| {
+            if j == 0 { 1.0 } else { table.numbers(model[j - 1]).unwrap()[i] }
+        });
+        let (w, full_means) =
+            full.diagnostics().iter().map(|row| (row.x_weight, row.fitted)).unzip();
         let fit = own.coefficients().iter().map(|c| c.estimate.unwrap()).collect();
-        let (y, dispersion, full_rank) = (design.response().to_vec(), full.dispersion(), full.coefficients().len());
-        let mut plain = Plain { design, model: model.join("+"), glm, estimator: name, x, y, w, dispersion, full_means, full_rank, fit };
+        let (y, dispersion, full_rank) =
+            (design.response().to_vec(), full.dispersion(), full.coefficients().len());
+        let mut plain = Plain {
+            design,
+            model: model.join("+"),
+            glm,
+            estimator: name,
+            x,
+            y,
+            w,
+            dispersion,
+            full_means,
+            full_rank,
+            fit,
+        };
         plain.fit = plain.iterate(&plain.rows(), plain.fit.clone(), 300);
         plain
     }
@@ -76,9 +101,14 @@ impl Plain {
     /// At the model's own scale, as in `cv` and `632`.
     fn alone(mut self) -> Self {
         if self.glm.is_linear() {
-            let selector = Selector::new(Gaussian).estimator(estimator(self.estimator)).model(&self.model);
-            let own = selector.x_weights(XWeights::None).select(&self.design).unwrap().best().clone();
-            (self.dispersion, self.fit) = (own.dispersion(), own.coefficients().iter().map(|c| c.estimate.unwrap()).collect());
+            let selector =
+                Selector::new(Gaussian).estimator(estimator(self.estimator)).model(&self.model);
+            let own =
+                selector.x_weights(XWeights::None).select(&self.design).unwrap().best().clone();
+            (self.dispersion, self.fit) = (
+                own.dispersion(),
+                own.coefficients().iter().map(|c| c.estimate.unwrap()).collect(),
+            );
         }
         self
     }
@@ -96,20 +126,26 @@ impl Plain {
     }
 
     fn residual(&self, i: usize, beta: &Array1<f64>) -> f64 {
-        (self.y[i] - self.point(i, beta).mean) / self.glm.family().variance(self.point(i, beta)).sqrt()
+        (self.y[i] - self.point(i, beta).mean)
+            / self.glm.family().variance(self.point(i, beta)).sqrt()
     }
 
     /// Score, working weight and curvature.
     fn terms(&self, i: usize, beta: &Array1<f64>) -> [f64; 3] {
         let (at, r, w) = (self.point(i, beta), self.residual(i, beta), self.w[i]);
-        let gain = self.glm.link().inverse(self.x.row(i).dot(beta)).slope / self.glm.family().variance(at).sqrt();
+        let gain = self.glm.link().inverse(self.x.row(i).dot(beta)).slope
+            / self.glm.family().variance(at).sqrt();
         let [psi, weight, slope] = match self.estimator {
             "cr" => {
                 let moments = self.glm.family().huber_moments(at, C);
                 [r.clamp(-C, C) - moments.psi, moments.psi_residual, moments.psi_residual]
             }
             "mm" => [bisquare(r)[1] * r, bisquare(r)[1], bisquare(r)[2]],
-            "huber" => [(w * r).clamp(-C, C), w * (C / (w * r).abs()).min(1.0), w * f64::from((w * r).abs() <= C)],
+            "huber" => [
+                (w * r).clamp(-C, C),
+                w * (C / (w * r).abs()).min(1.0),
+                w * f64::from((w * r).abs() <= C),
+            ],
             _ => [r, 1.0, 1.0],
         };
         [w * psi * gain, w * weight * gain * gain, w * slope * gain * gain]
@@ -122,7 +158,9 @@ impl Plain {
 
     fn step(&self, rows: &[usize], beta: &Array1<f64>) -> Array1<f64> {
         let scores: Array1<f64> = rows.iter().map(|&i| self.terms(i, beta)[0]).collect();
-        inverse(&self.matrix(rows, beta, 1)).unwrap().dot(&scores.dot(&self.x.select(Axis(0), rows)))
+        inverse(&self.matrix(rows, beta, 1))
+            .unwrap()
+            .dot(&scores.dot(&self.x.select(Axis(0), rows)))
     }
 
     fn iterate(&self, rows: &[usize], start: Array1<f64>, steps: usize) -> Array1<f64> {
@@ -130,17 +168,30 @@ impl Plain {
     }
 
     fn fast(&self, rows: &[usize]) -> Array1<f64> {
-        let correction = inverse(&self.matrix(&self.rows(), &self.fit, 2)).unwrap().dot(&self.matrix(&self.rows(), &self.fit, 1));
+        let correction = inverse(&self.matrix(&self.rows(), &self.fit, 2))
+            .unwrap()
+            .dot(&self.matrix(&self.rows(), &self.fit, 1));
         correction.dot(&self.step(rows, &self.fit)) + &self.fit
     }
 
     fn full_residuals(&self) -> Vec<f64> {
-        let variance = |i: usize| self.glm.family().variance(robglm_families::Point::new(self.full_means[i]).with_dispersion(self.dispersion));
-        self.rows().into_iter().map(|i| (self.y[i] - self.full_means[i]) / variance(i).sqrt()).collect()
+        let variance = |i: usize| {
+            self.glm.family().variance(
+                robglm_families::Point::new(self.full_means[i]).with_dispersion(self.dispersion),
+            )
+        };
+        self.rows()
+            .into_iter()
+            .map(|i| (self.y[i] - self.full_means[i]) / variance(i).sqrt())
+            .collect()
     }
 
     fn resamples(&self, strata: usize, size: usize, count: usize) -> Vec<Vec<usize>> {
-        let ranked = if strata == 1 { self.rows() } else { order(&self.full_residuals().iter().map(|r| (r * 1e6).round()).collect::<Vec<_>>()) };
+        let ranked = if strata == 1 {
+            self.rows()
+        } else {
+            order(&self.full_residuals().iter().map(|r| (r * 1e6).round()).collect::<Vec<_>>())
+        };
         let list = |resample: &_| {
             let mut rows = Vec::new();
             crate::resampling::Resample::list(resample, &mut rows);
@@ -150,26 +201,46 @@ impl Plain {
     }
 
     /// σ²(M1 + δp/n + M2), with `loss` of a row and an estimate.
-    fn bootstrap(&self, estimates: &[Array1<f64>], variance: f64, k: f64, loss: impl Fn(usize, &Array1<f64>) -> f64) -> [f64; 3] {
+    fn bootstrap(
+        &self,
+        estimates: &[Array1<f64>],
+        variance: f64,
+        k: f64,
+        loss: impl Fn(usize, &Array1<f64>) -> f64,
+    ) -> [f64; 3] {
         let n = self.y.len() as f64;
-        let mean_loss = |beta: &Array1<f64>| self.rows().into_iter().map(|i| self.w[i] * loss(i, beta)).sum::<f64>() / n;
-        [mean_loss(&self.fit), k * n.ln() * self.fit.len() as f64 / n, mean(&estimates.iter().map(mean_loss).collect::<Vec<_>>())].map(|part| variance * part)
+        let mean_loss = |beta: &Array1<f64>| {
+            self.rows().into_iter().map(|i| self.w[i] * loss(i, beta)).sum::<f64>() / n
+        };
+        [
+            mean_loss(&self.fit),
+            k * n.ln() * self.fit.len() as f64 / n,
+            mean(&estimates.iter().map(mean_loss).collect::<Vec<_>>()),
+        ]
+        .map(|part| variance * part)
     }
 
     fn adjusted(&self, estimates: Vec<Array1<f64>>) -> Vec<Array1<f64>> {
-        let centre = estimates.iter().fold(Array1::<f64>::zeros(self.fit.len()), |sum, beta| sum + beta) / estimates.len() as f64;
+        let centre =
+            estimates.iter().fold(Array1::<f64>::zeros(self.fit.len()), |sum, beta| sum + beta)
+                / estimates.len() as f64;
         estimates.into_iter().map(|beta| beta - &centre + &self.fit).collect()
     }
 
     fn trimmed_deviance(&self, losses: impl Iterator<Item = (usize, f64)>) -> f64 {
-        let (zeros, others): (Vec<_>, Vec<_>) = losses.partition(|&(i, _)| !self.glm.is_linear() && self.y[i] == 0.0);
-        let [a, b] = [zeros, others].map(|class| trimmed(class.into_iter().map(|entry| entry.1).collect()));
+        let (zeros, others): (Vec<_>, Vec<_>) =
+            losses.partition(|&(i, _)| !self.glm.is_linear() && self.y[i] == 0.0);
+        let [a, b] =
+            [zeros, others].map(|class| trimmed(class.into_iter().map(|entry| entry.1).collect()));
         (a.0 + b.0) / (a.1 + b.1) as f64
     }
 
     #[track_caller]
     fn check(&self, criterion: impl Criterion, x_weights: XWeights, expected: f64, tolerance: f64) {
-        let selector = Selector::new(self.glm.clone()).estimator(estimator(self.estimator)).criterion(criterion).x_weights(x_weights);
+        let selector = Selector::new(self.glm.clone())
+            .estimator(estimator(self.estimator))
+            .criterion(criterion)
+            .x_weights(x_weights);
         let found = selector.model(&self.model).select(&self.design).unwrap().models()[0].score;
         assert!((found / expected - 1.0).abs() < tolerance, "{found} is not {expected}");
     }
@@ -180,79 +251,172 @@ fn possum(name: &'static str, x_weights: XWeights) -> Plain {
 }
 
 fn pulpfiber(name: &'static str, x_weights: XWeights) -> Plain {
-    Plain::new("pulpfiber", "Y1 ~ X1 + X2 + X3 + X4", &["X2", "X3", "X4"], Gaussian, name, x_weights)
+    Plain::new(
+        "pulpfiber",
+        "Y1 ~ X1 + X2 + X3 + X4",
+        &["X2", "X3", "X4"],
+        Gaussian,
+        name,
+        x_weights,
+    )
 }
 
 #[test]
 fn the_bootstrap_for_counts_proportions_and_times() {
     let pima = Plain::new("pima", "type ~ .", &["glu", "bmi"], Binomial, "cr", XWeights::None);
     let leuk = Plain::new("leuk", "time ~ .", &["wbc"], Gamma, "cr", XWeights::None);
-    for (plain, x_weights) in [(possum("cr", XWeights::Hat), XWeights::Hat), (possum("ml", XWeights::None), XWeights::None), (pima, XWeights::None), (leuk, XWeights::None)] {
+    for (plain, x_weights) in [
+        (possum("cr", XWeights::Hat), XWeights::Hat),
+        (possum("ml", XWeights::None), XWeights::None),
+        (pima, XWeights::None),
+        (leuk, XWeights::None),
+    ] {
         let (n, variance) = (plain.y.len(), plain.dispersion);
         let resamples = plain.resamples(8.min(3 * n / 16), (3 * n + 4) / 8, 21);
         let share = plain.y.iter().filter(|&&y| y > 0.0).count() as f64 / n as f64;
-        let allowance = |y: f64| if y > 0.0 { (-2.0 * share.ln() - 2.0 * 2f64.ln()).max(0.0) } else { 0.0 };
+        let allowance =
+            |y: f64| if y > 0.0 { (-2.0 * share.ln() - 2.0 * 2f64.ln()).max(0.0) } else { 0.0 };
         let fast = plain.adjusted(resamples.iter().map(|rows| plain.fast(rows)).collect());
-        let parts = plain.bootstrap(&fast, variance, 2.0, |i, beta| (plain.deviance(i, beta) / variance).min(4.0 + allowance(plain.y[i])));
-        plain.check(Bootstrap::default().safeguards(false).replicates(21), x_weights, parts.iter().sum(), 1e-7);
+        let parts = plain.bootstrap(&fast, variance, 2.0, |i, beta| {
+            (plain.deviance(i, beta) / variance).min(4.0 + allowance(plain.y[i]))
+        });
+        plain.check(
+            Bootstrap::default().safeguards(false).replicates(21),
+            x_weights,
+            parts.iter().sum(),
+            1e-7,
+        );
     }
 }
 
 #[test]
 fn the_safeguards() {
-    let plain = Plain::new("epilepsy", "Ysum ~ Base4 + Age10", &["Base4", "Age10"], Poisson, "cr", XWeights::None);
-    let residuals = |shape: f64| plain.full_residuals().iter().zip(&plain.full_means).map(|(r, mean)| r / (1.0 + shape * mean).sqrt()).collect::<Vec<_>>();
-    let (shape, _) = (0..60).fold((0.0, 10.0), |(low, high), _| if mad(&residuals((low + high) / 2.0)) > 1.0 { ((low + high) / 2.0, high) } else { (low, (low + high) / 2.0) });
+    let plain = Plain::new(
+        "epilepsy",
+        "Ysum ~ Base4 + Age10",
+        &["Base4", "Age10"],
+        Poisson,
+        "cr",
+        XWeights::None,
+    );
+    let residuals = |shape: f64| {
+        plain
+            .full_residuals()
+            .iter()
+            .zip(&plain.full_means)
+            .map(|(r, mean)| r / (1.0 + shape * mean).sqrt())
+            .collect::<Vec<_>>()
+    };
+    let (shape, _) = (0..60).fold((0.0, 10.0), |(low, high), _| {
+        if mad(&residuals((low + high) / 2.0)) > 1.0 {
+            ((low + high) / 2.0, high)
+        } else {
+            (low, (low + high) / 2.0)
+        }
+    });
     let factor = (0..20).fold(1.0, |factor: f64, _| {
-        let kept: Vec<f64> = residuals(shape).iter().map(|r| r * r).filter(|&square| square <= 16.0 * factor).collect();
+        let kept: Vec<f64> = residuals(shape)
+            .iter()
+            .map(|r| r * r)
+            .filter(|&square| square <= 16.0 * factor)
+            .collect();
         (kept.iter().sum::<f64>() / (kept.len() - 3) as f64).max(1.0)
     });
-    let information: Array1<f64> = plain.full_means.iter().map(|mean| mean / (1.0 + shape * mean)).collect();
-    let hat = plain.x.dot(&inverse(&(&plain.x.t() * &information).dot(&plain.x)).unwrap()).dot(&(&plain.x.t() * &information));
+    let information: Array1<f64> =
+        plain.full_means.iter().map(|mean| mean / (1.0 + shape * mean)).collect();
+    let hat = plain
+        .x
+        .dot(&inverse(&(&plain.x.t() * &information).dot(&plain.x)).unwrap())
+        .dot(&(&plain.x.t() * &information));
     let family = robglm_families::NegativeBinomial::with_theta(1.0 / shape).unwrap();
-    let loss = |i: usize, beta: &Array1<f64>| (1.0 - hat[[i, i]]).powi(2) * robglm_families::Family::deviance(&family, plain.y[i], plain.point(i, beta)).min(4.0);
-    let fast = plain.adjusted(plain.resamples(8, 22, 40).iter().map(|rows| plain.fast(rows)).collect());
+    let loss = |i: usize, beta: &Array1<f64>| {
+        (1.0 - hat[[i, i]]).powi(2)
+            * robglm_families::Family::deviance(&family, plain.y[i], plain.point(i, beta)).min(4.0)
+    };
+    let fast =
+        plain.adjusted(plain.resamples(8, 22, 40).iter().map(|rows| plain.fast(rows)).collect());
     assert!(shape > 0.01 && factor > 1.0);
-    plain.check(Bootstrap::default().replicates(40), XWeights::None, plain.bootstrap(&fast, 1.0, 2.0 * factor, loss).iter().sum(), 1e-7);
+    plain.check(
+        Bootstrap::default().replicates(40),
+        XWeights::None,
+        plain.bootstrap(&fast, 1.0, 2.0 * factor, loss).iter().sum(),
+        1e-7,
+    );
 }
 
 #[test]
 fn the_published_bootstrap_with_refits() {
     let plain = possum("cr", XWeights::None);
-    let refits = plain.adjusted(plain.resamples(8, 40, 30).iter().map(|rows| plain.iterate(rows, plain.fit.clone(), 200)).collect());
-    let parts = plain.bootstrap(&refits, 1.0, 2.0, |i, beta| ((plain.y[i] - plain.point(i, beta).mean).powi(2) / plain.full_means[i]).min(4.0));
-    let criterion = Bootstrap::default().loss(Loss::Pearson).resampling(Resampling::Refit).sample_size(40).replicates(30);
+    let refits = plain.adjusted(
+        plain
+            .resamples(8, 40, 30)
+            .iter()
+            .map(|rows| plain.iterate(rows, plain.fit.clone(), 200))
+            .collect(),
+    );
+    let parts = plain.bootstrap(&refits, 1.0, 2.0, |i, beta| {
+        ((plain.y[i] - plain.point(i, beta).mean).powi(2) / plain.full_means[i]).min(4.0)
+    });
+    let criterion = Bootstrap::default()
+        .loss(Loss::Pearson)
+        .resampling(Resampling::Refit)
+        .sample_size(40)
+        .replicates(30);
     plain.check(criterion, XWeights::None, parts.iter().sum(), 1e-5);
 }
 
 #[test]
 fn the_bootstrap_criteria_for_linear_models() {
     let (plain, none) = (pulpfiber("mm", XWeights::None), XWeights::None);
-    let fast = |strata: usize| plain.resamples(strata, 23, 40).iter().map(|rows| plain.fast(rows)).collect::<Vec<_>>();
-    let errors: Vec<f64> = plain.y.iter().zip(&plain.full_means).map(|(y, mean)| y - mean).collect();
-    let capped = |i: usize, beta: &Array1<f64>, variance: f64| (plain.deviance(i, beta) / variance).min(4.0);
+    let fast = |strata: usize| {
+        plain.resamples(strata, 23, 40).iter().map(|rows| plain.fast(rows)).collect::<Vec<_>>()
+    };
+    let errors: Vec<f64> =
+        plain.y.iter().zip(&plain.full_means).map(|(y, mean)| y - mean).collect();
+    let capped =
+        |i: usize, beta: &Array1<f64>, variance: f64| (plain.deviance(i, beta) / variance).min(4.0);
 
     let reweighted = (0..50).fold(plain.dispersion, |variance, _| {
-        let kept: Vec<f64> = errors.iter().map(|e| e * e).filter(|&square| square <= 9.0 * variance).collect();
+        let kept: Vec<f64> =
+            errors.iter().map(|e| e * e).filter(|&square| square <= 9.0 * variance).collect();
         kept.iter().sum::<f64>() / (kept.len() - plain.full_rank) as f64 / 0.9733
     });
-    let parts = plain.bootstrap(&plain.adjusted(fast(8)), reweighted, 2.0, |i, beta| capped(i, beta, reweighted));
+    let parts = plain.bootstrap(&plain.adjusted(fast(8)), reweighted, 2.0, |i, beta| {
+        capped(i, beta, reweighted)
+    });
     plain.check(Bootstrap::default().replicates(40), none, parts.iter().sum(), 1e-5);
 
-    let parts = plain.bootstrap(&fast(1), plain.dispersion, 1.0, |i, beta| bisquare(plain.residual(i, beta))[0] * BISQUARE * BISQUARE / 3.0);
+    let parts = plain.bootstrap(&fast(1), plain.dispersion, 1.0, |i, beta| {
+        bisquare(plain.residual(i, beta))[0] * BISQUARE * BISQUARE / 3.0
+    });
     plain.check(Bootstrap::pe().replicates(40), none, parts[2], 1e-5);
     plain.check(Bootstrap::ppe().replicates(40), none, parts.iter().sum(), 1e-5);
 
     let variance = mad(&errors).powi(2);
     let outside = |rows: &Vec<usize>| {
         let beta = plain.fast(rows);
-        plain.rows().into_iter().filter(|i| !rows.contains(i)).map(|i| capped(i, &beta, variance)).sum::<f64>() * variance / 62.0
+        plain
+            .rows()
+            .into_iter()
+            .filter(|i| !rows.contains(i))
+            .map(|i| capped(i, &beta, variance))
+            .sum::<f64>()
+            * variance
+            / 62.0
     };
-    plain.check(Bootstrap::out_of_bag().replicates(70), none, mean(&plain.resamples(4, 23, 70).iter().map(outside).collect::<Vec<_>>()), 1e-5);
+    plain.check(
+        Bootstrap::out_of_bag().replicates(70),
+        none,
+        mean(&plain.resamples(4, 23, 70).iter().map(outside).collect::<Vec<_>>()),
+        1e-5,
+    );
 
     let plain = pulpfiber("huber", XWeights::Hat);
-    let fast = plain.adjusted(plain.resamples(8, 23, 40).iter().map(|rows| plain.fast(rows)).collect());
-    let parts = plain.bootstrap(&fast, plain.dispersion, 2.0, |i, beta| plain.residual(i, beta).powi(2).min(4.0));
+    let fast =
+        plain.adjusted(plain.resamples(8, 23, 40).iter().map(|rows| plain.fast(rows)).collect());
+    let parts = plain.bootstrap(&fast, plain.dispersion, 2.0, |i, beta| {
+        plain.residual(i, beta).powi(2).min(4.0)
+    });
     plain.check(Bootstrap::default().replicates(40), XWeights::Hat, parts.iter().sum(), 1e-6);
 }
 
@@ -262,22 +426,45 @@ fn cross_validation_and_632() {
         let n = plain.y.len();
         let held_out = |folds: Vec<Vec<usize>>, steps: usize| {
             let losses = folds.into_iter().flat_map(|fold| {
-                let rest: Vec<usize> = plain.rows().into_iter().filter(|i| !fold.contains(i)).collect();
+                let rest: Vec<usize> =
+                    plain.rows().into_iter().filter(|i| !fold.contains(i)).collect();
                 let beta = plain.iterate(&rest, plain.fit.clone(), steps);
                 fold.into_iter().map(|i| (i, plain.deviance(i, &beta))).collect::<Vec<_>>()
             });
             plain.trimmed_deviance(losses)
         };
-        let repeated = |steps: usize| mean(&[0, 1, 2].map(|repeat| held_out(folds(n, 5, SEED, repeat), steps)));
+        let repeated = |steps: usize| {
+            mean(&[0, 1, 2].map(|repeat| held_out(folds(n, 5, SEED, repeat), steps)))
+        };
         let cv = CrossValidation::default().repeats(3);
         plain.check(cv.clone(), XWeights::None, repeated(3), 1e-5);
         plain.check(cv.clone().steps(1), XWeights::None, repeated(2), 1e-5);
         plain.check(cv.clone().resampling(Resampling::Refit), XWeights::None, repeated(200), 1e-4);
-        plain.check(cv.leave_one_out(), XWeights::None, held_out((0..n).map(|i| vec![i]).collect(), 3), 1e-5);
+        plain.check(
+            cv.leave_one_out(),
+            XWeights::None,
+            held_out((0..n).map(|i| vec![i]).collect(), 3),
+            1e-5,
+        );
 
-        let loss = |beta: Array1<f64>, drawn: &[usize]| plain.trimmed_deviance((0..n).filter(|i| !drawn.contains(i)).map(|i| (i, plain.deviance(i, &beta))));
-        let outside = mean(&plain.resamples(1, n, 20).iter().map(|rows| loss(plain.fast(rows), rows)).collect::<Vec<_>>());
-        plain.check(Bootstrap632::default().replicates(20), XWeights::None, 0.368 * loss(plain.fit.clone(), &[]) + 0.632 * outside, 1e-5);
+        let loss = |beta: Array1<f64>, drawn: &[usize]| {
+            plain.trimmed_deviance(
+                (0..n).filter(|i| !drawn.contains(i)).map(|i| (i, plain.deviance(i, &beta))),
+            )
+        };
+        let outside = mean(
+            &plain
+                .resamples(1, n, 20)
+                .iter()
+                .map(|rows| loss(plain.fast(rows), rows))
+                .collect::<Vec<_>>(),
+        );
+        plain.check(
+            Bootstrap632::default().replicates(20),
+            XWeights::None,
+            0.368 * loss(plain.fit.clone(), &[]) + 0.632 * outside,
+            1e-5,
+        );
     }
 }
 
@@ -293,7 +480,13 @@ fn the_criteria_of_qian_and_kunsch() {
     plain.check(Raic, weights, loss + p * square / slope, 1e-6);
     plain.check(Haic, weights, loss + p / 2.0 * (square / slope + square / slope / slope), 1e-6);
     plain.check(Rbic, weights, loss + p / 2.0 * n.ln(), 1e-6);
-    let without = |i: usize| plain.iterate(&(0..62).filter(|&other| other != i).collect::<Vec<_>>(), plain.fit.clone(), 100);
+    let without = |i: usize| {
+        plain.iterate(
+            &(0..62).filter(|&other| other != i).collect::<Vec<_>>(),
+            plain.fit.clone(),
+            100,
+        )
+    };
     plain.check(Rcv, weights, (0..62).map(|i| rho(i, &without(i))).sum(), 1e-4);
 
     let squares: Array1<f64> = plain.w.iter().map(|w| w * w).collect();
@@ -301,27 +494,47 @@ fn the_criteria_of_qian_and_kunsch() {
     let mut log_determinant = 0.0;
     for k in 0..4 {
         log_determinant += gram[[k, k]].ln();
-        gram = &gram - &Array2::from_shape_fn((4, 4), |(i, j)| gram[[i, k]] * gram[[k, j]] / gram[[k, k]]);
+        gram = &gram
+            - &Array2::from_shape_fn((4, 4), |(i, j)| gram[[i, k]] * gram[[k, j]] / gram[[k, k]]);
     }
     let shared = loss + p / 2.0 * least_favourable.ln() + log_determinant / 2.0;
-    plain.check(StochasticComplexity::default(), weights, shared + plain.fit.iter().map(|b| ((b.abs() + n.powf(-0.25)) / scale).ln()).sum::<f64>(), 1e-4);
+    plain.check(
+        StochasticComplexity::default(),
+        weights,
+        shared + plain.fit.iter().map(|b| ((b.abs() + n.powf(-0.25)) / scale).ln()).sum::<f64>(),
+        1e-4,
+    );
     let spread = |j: usize| {
         let centre = plain.x.column(j).dot(&squares) / squares.sum();
         (plain.x.column(j).mapv(|x| (x - centre).powi(2)).dot(&squares) / squares.sum()).sqrt()
     };
-    let digits = |j: usize| (plain.fit[j].abs() / scale + 2.0 * 89.59134f64.sqrt() / spread(j) * n.powf(-0.75)).ln();
-    plain.check(StochasticComplexity::invariant(), weights, shared + (1..4).map(digits).sum::<f64>(), 1e-4);
+    let digits = |j: usize| {
+        (plain.fit[j].abs() / scale + 2.0 * 89.59134f64.sqrt() / spread(j) * n.powf(-0.75)).ln()
+    };
+    plain.check(
+        StochasticComplexity::invariant(),
+        weights,
+        shared + (1..4).map(digits).sum::<f64>(),
+        1e-4,
+    );
 }
 
 #[test]
 fn rfpe_and_cp() {
     let plain = pulpfiber("mm", XWeights::None);
-    let total = |f: &dyn Fn(f64) -> f64| (0..62).map(|i| f(plain.residual(i, &plain.fit))).sum::<f64>();
+    let total =
+        |f: &dyn Fn(f64) -> f64| (0..62).map(|i| f(plain.residual(i, &plain.fit))).sum::<f64>();
     let unit = 6.0 / (BISQUARE * BISQUARE);
-    let penalty = 4.0 * total(&|r| (unit * r * bisquare(r)[1]).powi(2)) / total(&|r| unit * bisquare(r)[2]);
+    let penalty =
+        4.0 * total(&|r| (unit * r * bisquare(r)[1]).powi(2)) / total(&|r| unit * bisquare(r)[2]);
     plain.check(Rfpe, XWeights::None, (total(&|r| bisquare(r)[0]) + penalty) / 62.0, 1e-5);
     let plain = pulpfiber("ml", XWeights::None);
-    plain.check(Cp, XWeights::None, (0..62).map(|i| plain.residual(i, &plain.fit).powi(2)).sum::<f64>() - 62.0 + 8.0, 1e-8);
+    plain.check(
+        Cp,
+        XWeights::None,
+        (0..62).map(|i| plain.residual(i, &plain.fit).powi(2)).sum::<f64>() - 62.0 + 8.0,
+        1e-8,
+    );
 }
 
 #[test]
@@ -329,20 +542,50 @@ fn large_resamples_use_their_share_of_the_whole_matrix() {
     let mut plain = possum("cr", XWeights::None);
     let rows: Vec<usize> = (0..20 * 151).map(|i| i % 151).collect();
     let pick = |values: &[f64]| rows.iter().map(|&i| values[i]).collect::<Vec<f64>>();
-    (plain.design, plain.x, plain.y, plain.w) = (plain.design.with_rows(&rows), plain.x.select(Axis(0), &rows), pick(&plain.y), pick(&plain.w));
-    let own = |rows: &Vec<usize>| inverse(&(plain.matrix(&plain.rows(), &plain.fit, 1) * (1200.0 / 3020.0))).unwrap().dot(&plain.matrix(rows, &plain.fit, 1).dot(&plain.step(rows, &plain.fit))) + &plain.fit;
-    let parts = plain.bootstrap(&plain.resamples(1, 1200, 9).iter().map(own).collect::<Vec<_>>(), 1.0, 0.0, |i, beta| plain.deviance(i, beta).min(4.0));
+    (plain.design, plain.x, plain.y, plain.w) = (
+        plain.design.with_rows(&rows),
+        plain.x.select(Axis(0), &rows),
+        pick(&plain.y),
+        pick(&plain.w),
+    );
+    let own = |rows: &Vec<usize>| {
+        inverse(&(plain.matrix(&plain.rows(), &plain.fit, 1) * (1200.0 / 3020.0)))
+            .unwrap()
+            .dot(&plain.matrix(rows, &plain.fit, 1).dot(&plain.step(rows, &plain.fit)))
+            + &plain.fit
+    };
+    let parts = plain.bootstrap(
+        &plain.resamples(1, 1200, 9).iter().map(own).collect::<Vec<_>>(),
+        1.0,
+        0.0,
+        |i, beta| plain.deviance(i, beta).min(4.0),
+    );
     plain.check(Bootstrap::pe().sample_size(1200).replicates(9), XWeights::None, parts[2], 1e-8);
 }
 
 #[test]
 fn refits_allocate_nothing() {
-    let design = Design::from_formula(&Table::read("data/possum.csv").unwrap(), "Diversity ~ .").unwrap();
-    for (glm, name) in [(Glm::new(Poisson), "cr"), (Poisson.into(), "ml"), (Gaussian.into(), "mm")] {
+    let design =
+        Design::from_formula(&Table::read("data/possum.csv").unwrap(), "Diversity ~ .").unwrap();
+    for (glm, name) in [(Glm::new(Poisson), "cr"), (Poisson.into(), "ml"), (Gaussian.into(), "mm")]
+    {
         let problem = Problem::new(&design, vec![2, 4, 7], &glm, estimator(name).into(), SEED);
-        let (sample, fit, mut work) = (problem.sample(), problem.fit().unwrap(), Workspace::default());
+        let (sample, fit, mut work) =
+            (problem.sample(), problem.fit().unwrap(), Workspace::default());
         let resamples = Resamples::draw(&(0..151).collect::<Vec<_>>(), 1, 40, 100, SEED).unwrap();
-        let mut allocations = |method| allocation_counter::measure(|| _ = work.replicates.estimate(&mut work.solver, &sample, &*problem.estimator, &fit, &resamples, method)).count_total;
+        let mut allocations = |method| {
+            allocation_counter::measure(|| {
+                _ = work.replicates.estimate(
+                    &mut work.solver,
+                    &sample,
+                    &*problem.estimator,
+                    &fit,
+                    &resamples,
+                    method,
+                )
+            })
+            .count_total
+        };
         allocations(Resampling::Refit);
         // The correction for `mm` allocates, once for each model.
         let baseline = allocations(Resampling::Fast);

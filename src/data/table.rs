@@ -91,7 +91,8 @@ impl Lines {
     }
 
     pub fn of(&self, row: usize) -> Option<usize> {
-        let (from, line) = self.jumps[self.jumps.partition_point(|jump| jump.0 <= row).checked_sub(1)?];
+        let (from, line) =
+            self.jumps[self.jumps.partition_point(|jump| jump.0 <= row).checked_sub(1)?];
         Some(line + (row - from))
     }
 
@@ -129,14 +130,25 @@ impl Table {
     }
 
     /// Adds a column of numbers. NaN is a missing value.
-    pub fn with_numbers<T: AsPrimitive<f64>>(self, name: &str, values: impl IntoIterator<Item = T>) -> Result<Self> {
+    pub fn with_numbers<T: AsPrimitive<f64>>(
+        self,
+        name: &str,
+        values: impl IntoIterator<Item = T>,
+    ) -> Result<Self> {
         // A caller's NaN may carry any bits, and must not be taken for a word.
         let plain = |value: T| if value.as_().is_nan() { f64::NAN } else { value.as_() };
-        self.with_column(Column { values: values.into_iter().map(plain).collect(), ..Column::new(name) })
+        self.with_column(Column {
+            values: values.into_iter().map(plain).collect(),
+            ..Column::new(name)
+        })
     }
 
     /// Adds a column of text, which formulas treat as a factor. Empty text is a missing value.
-    pub fn with_text<T: AsRef<str>>(self, name: &str, values: impl IntoIterator<Item = T>) -> Result<Self> {
+    pub fn with_text<T: AsRef<str>>(
+        self,
+        name: &str,
+        values: impl IntoIterator<Item = T>,
+    ) -> Result<Self> {
         let mut column = Column::new(name);
         for value in values {
             match value.as_ref() {
@@ -149,7 +161,11 @@ impl Table {
 
     fn with_column(mut self, column: Column) -> Result<Self> {
         let (name, found, rows) = (quoted(&column.name), column.values.len(), self.row_count());
-        ensure!(self.columns.is_empty() || found == rows, Data, "{name} has {found} rows, and the other columns have {rows}");
+        ensure!(
+            self.columns.is_empty() || found == rows,
+            Data,
+            "{name} has {found} rows, and the other columns have {rows}"
+        );
         self.columns.push(column);
         Ok(self)
     }
@@ -176,9 +192,18 @@ impl Table {
             (Some((_, column)), None) => Ok(column),
             (Some((first, _)), Some((second, _))) => {
                 let (first, second) = (first + 1, second + 1);
-                Err(error!(Data, "duplicate name: columns {first} and {second} both have it; rename one").in_column(name))
+                Err(error!(
+                    Data,
+                    "duplicate name: columns {first} and {second} both have it; rename one"
+                )
+                .in_column(name))
             }
-            _ => Err(error!(Formula, "the data has no column {}; {}", quoted(name), suggestion(name, self.names()))),
+            _ => Err(error!(
+                Formula,
+                "the data has no column {}; {}",
+                quoted(name),
+                suggestion(name, self.names())
+            )),
         }
     }
 
@@ -187,7 +212,11 @@ impl Table {
         let row = (0..self.row_count()).find(|&row| column.word_index(row).is_some()).unwrap_or(0);
         let word = column.words.first().map_or("", String::as_str);
         let error = if super::read::is_number_in_some_style(word) {
-            error!(Data, "the decimal mark in {} is unclear, or not that of the rest of the file; give `--decimal point` or `--decimal comma`", quoted(word))
+            error!(
+                Data,
+                "the decimal mark in {} is unclear, or not that of the rest of the file; give `--decimal point` or `--decimal comma`",
+                quoted(word)
+            )
         } else {
             error!(Data, "{} is not a number{advice}", quoted(word))
         };

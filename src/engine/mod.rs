@@ -5,8 +5,8 @@ mod sample;
 mod solver;
 mod start;
 
-pub use rows::{Row, RowTerms, Rows};
 pub(crate) use rows::Weighting;
-pub(crate) use sample::{Normal, PerRow};
+pub use rows::{Row, RowTerms, Rows};
 pub use sample::{Estimate, Sample};
+pub(crate) use sample::{Normal, PerRow};
 pub(crate) use solver::{Effort, Outcome, Solver};

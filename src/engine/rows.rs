@@ -38,7 +38,8 @@ impl Row {
     #[inline(always)]
     pub(crate) fn of(block: &Block, i: usize) -> Self {
         let mut moments = Moments::UNCLIPPED;
-        (moments.psi, moments.psi_squared, moments.psi_residual) = (block.psi[i], block.psi_squared[i], block.psi_residual[i]);
+        (moments.psi, moments.psi_squared, moments.psi_residual) =
+            (block.psi[i], block.psi_squared[i], block.psi_residual[i]);
         Row {
             y: block.y[i],
             eta: block.eta[i],
@@ -119,7 +120,11 @@ impl Rows<'_> {
         dispatch!(|_| for i in 0..block.padded() {
             let (row, multiplier) = (Row::of(block, i), block.multiplier[i]);
             let terms = terms(row);
-            let weight = if working { terms.weight } else { (1.0 - damping) * terms.curvature + damping * terms.cautious };
+            let weight = if working {
+                terms.weight
+            } else {
+                (1.0 - damping) * terms.curvature + damping * terms.cautious
+            };
             // A clipped residual would hide that the mean is impossible.
             let score = if row.residual.abs() < f64::INFINITY { terms.score } else { f64::NAN };
             block.score[i] = if multiplier > 0.0 { multiplier * score } else { 0.0 };
@@ -131,7 +136,12 @@ impl Rows<'_> {
 
 impl Glm {
     /// Fills a standardised block with the terms of an estimator.
-    pub(crate) fn terms<E: crate::Estimator + ?Sized>(&self, estimator: &E, block: &mut Block, weighting: Weighting) {
+    pub(crate) fn terms<E: crate::Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        block: &mut Block,
+        weighting: Weighting,
+    ) {
         if let Some(corner) = estimator.huber_corner() {
             self.moments(block, corner);
         }

@@ -66,7 +66,6 @@ impl Normal {
 pub struct PerRow {
     pub score: Vec<f64>,
     pub weight: Vec<f64>,
-    pub robustness: Vec<f64>,
 }
 
 /// The data of one fit. Its columns are centred and scaled, and none is aliased; results are
@@ -81,6 +80,10 @@ pub struct Sample<'a> {
     pub(crate) counts: Option<&'a [f64]>,
     pub(crate) x_weights: Option<&'a [f64]>,
     pub(crate) remote: &'a [usize],
+    /// Coefficients whose linear predictor is at hand, which spares reading every column.
+    pub(crate) known: Option<(&'a [f64], &'a [f64])>,
+    /// Whether sums take only the first block of each slab, for a quick start.
+    pub(crate) thinned: bool,
     /// Whether the first column is the intercept.
     pub(crate) intercept: bool,
     /// Whether a pass may use several threads.
@@ -89,7 +92,13 @@ pub struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    pub(crate) fn new(glm: &'a Glm, design: &'a Design, columns: &'a [usize], x_weights: Option<&'a [f64]>, seed: u64) -> Self {
+    pub(crate) fn new(
+        glm: &'a Glm,
+        design: &'a Design,
+        columns: &'a [usize],
+        x_weights: Option<&'a [f64]>,
+        seed: u64,
+    ) -> Self {
         let rows = &design.rows;
         Sample {
             glm,
@@ -101,6 +110,8 @@ impl<'a> Sample<'a> {
             x_weights,
             remote: &rows.remote,
             intercept: design.layout.intercept && columns.first() == Some(&0),
+            known: None,
+            thinned: false,
             parallel: true,
             seed,
         }
@@ -167,7 +178,8 @@ impl<'a> Sample<'a> {
 
     /// Puts some rows in `block` and standardises them.
     fn load(&self, rows: Range<usize>, coefficients: &[f64], dispersion: f64, block: &mut Block) {
-        (block.len, block.dispersion, block.has_trials) = (rows.len(), dispersion, self.trials.is_some());
+        (block.len, block.dispersion, block.has_trials) =
+            (rows.len(), dispersion, self.trials.is_some());
         let (len, padded) = (block.len, block.padded());
         let copy = |target: &mut [f64], source: Option<&[f64]>, default: f64| match source {
             Some(source) => target[..len].copy_from_slice(&source[rows.clone()]),
@@ -177,17 +189,29 @@ impl<'a> Sample<'a> {
         copy(&mut block.trials, self.trials, 1.0);
         copy(&mut block.x_weight, self.x_weights, 1.0);
         copy(&mut block.multiplier, self.counts, 1.0);
-        copy(&mut block.eta, self.offset, 0.0);
+        let known = self.known.filter(|known| known.0 == coefficients).map(|known| known.1);
+        copy(&mut block.eta, known.or(self.offset), 0.0);
         if self.x_weights.is_some() {
-            block.multiplier[..len].iter_mut().zip(&block.x_weight).for_each(|(count, weight)| *count *= weight);
+            block.multiplier[..len]
+                .iter_mut()
+                .zip(&block.x_weight)
+                .for_each(|(count, weight)| *count *= weight);
         }
         block.multiplier[len..padded].fill(0.0);
-        add_linear_predictor(self.x.rows(rows), coefficients, &mut block.eta[..len]);
+        if known.is_none() {
+            add_linear_predictor(self.x.rows(rows), coefficients, &mut block.eta[..len]);
+        }
         self.glm.standardise(block);
     }
 
     /// Calls `visit` on each standardised block in turn.
-    pub(crate) fn each_block(&self, coefficients: &[f64], dispersion: f64, block: &mut Block, mut visit: impl FnMut(Range<usize>, &mut Block)) {
+    pub(crate) fn each_block(
+        &self,
+        coefficients: &[f64],
+        dispersion: f64,
+        block: &mut Block,
+        mut visit: impl FnMut(Range<usize>, &mut Block),
+    ) {
         for rows in Self::blocks(0..self.y.len()) {
             self.load(rows.clone(), coefficients, dispersion, block);
             visit(rows, block);
@@ -195,14 +219,29 @@ impl<'a> Sample<'a> {
     }
 
     /// Sums the weights and scores that `fill` leaves in each block.
-    pub(crate) fn accumulate(&self, coefficients: &[f64], dispersion: f64, block: &mut Block, total: &mut Normal, fill: impl Fn(Range<usize>, &mut Block) + Sync) {
+    pub(crate) fn accumulate(
+        &self,
+        coefficients: &[f64],
+        dispersion: f64,
+        block: &mut Block,
+        total: &mut Normal,
+        fill: impl Fn(Range<usize>, &mut Block) + Sync,
+    ) {
         let (n, p) = (self.y.len(), self.x.width());
         let slab = |rows: Range<usize>, block: &mut Block, sums: &mut Normal| {
             sums.reset(p);
-            for rows in Self::blocks(rows) {
+            for rows in
+                Self::blocks(rows).step_by(if self.thinned { SLAB_ROWS / BLOCK_ROWS } else { 1 })
+            {
                 self.load(rows.clone(), coefficients, dispersion, block);
                 fill(rows.clone(), block);
-                accumulate_gram(self.x.rows(rows), &block.weight, &block.score, &mut sums.gram, &mut sums.gradient);
+                accumulate_gram(
+                    self.x.rows(rows),
+                    &block.weight,
+                    &block.score,
+                    &mut sums.gram,
+                    &mut sums.gradient,
+                );
             }
         };
         if !self.parallel || n <= SLAB_ROWS {
@@ -210,7 +249,9 @@ impl<'a> Sample<'a> {
         }
         total.reset(p);
         let starts: Vec<usize> = (0..n).step_by(SLAB_ROWS).collect();
-        for starts in starts.chunks(SLABS_AT_ONCE.min(1 + SLAB_ROWS * SLABS_AT_ONCE / (p * p).max(1))) {
+        for starts in
+            starts.chunks(SLABS_AT_ONCE.min(1 + SLAB_ROWS * SLABS_AT_ONCE / (p * p).max(1)))
+        {
             let parts = starts.par_iter().map_init(Block::new, |block, &start| {
                 let mut sums = Normal::default();
                 slab(start..n.min(start + SLAB_ROWS), block, &mut sums);
@@ -218,46 +259,105 @@ impl<'a> Sample<'a> {
             });
             for part in parts.collect::<Vec<_>>() {
                 let totals = total.gram.iter_mut().chain(&mut total.gradient);
-                totals.zip(part.gram.iter().chain(&part.gradient)).for_each(|(total, part)| *total += part);
+                totals
+                    .zip(part.gram.iter().chain(&part.gradient))
+                    .for_each(|(total, part)| *total += part);
             }
         }
     }
 
     /// The estimator's weighted Gram matrix and gradient.
-    pub(crate) fn normal<E: Estimator + ?Sized>(&self, estimator: &E, at: &Estimate, weighting: Weighting) -> Normal {
+    pub(crate) fn normal<E: Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        at: &Estimate,
+        weighting: Weighting,
+    ) -> Normal {
         let mut total = Normal::default();
-        self.accumulate(&at.coefficients, at.dispersion, &mut Block::new(), &mut total, |_, block| self.glm.terms(estimator, block, weighting));
+        self.accumulate(
+            &at.coefficients,
+            at.dispersion,
+            &mut Block::new(),
+            &mut total,
+            |_, block| self.glm.terms(estimator, block, weighting),
+        );
         total
     }
 
     /// Σ a·xx′ and Σ b·x, where `terms` gives (a, b) from a row's index and values. Frequency
     /// weights are applied, and x-weights are not.
-    pub(crate) fn cross_products(&self, at: &Estimate, corner: Option<f64>, terms: impl Fn(usize, Row) -> (f64, f64) + Sync) -> Normal {
+    pub(crate) fn cross_products(
+        &self,
+        at: &Estimate,
+        corner: Option<f64>,
+        terms: impl Fn(usize, Row) -> (f64, f64) + Sync,
+    ) -> Normal {
         let mut total = Normal::default();
-        self.accumulate(&at.coefficients, at.dispersion, &mut Block::new(), &mut total, |rows, block| {
-            corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
-            let padded = block.padded();
-            block.weight[..padded].fill(0.0);
-            block.score[..padded].fill(0.0);
-            for (i, row) in rows.enumerate() {
-                if block.multiplier[i] > 0.0 {
-                    let (weight, score) = terms(row, Row::of(block, i));
-                    (block.weight[i], block.score[i]) = (self.count(row) * weight, self.count(row) * score);
+        self.accumulate(
+            &at.coefficients,
+            at.dispersion,
+            &mut Block::new(),
+            &mut total,
+            |rows, block| {
+                corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
+                let padded = block.padded();
+                block.weight[..padded].fill(0.0);
+                block.score[..padded].fill(0.0);
+                for (i, row) in rows.enumerate() {
+                    if block.multiplier[i] > 0.0 {
+                        let (weight, score) = terms(row, Row::of(block, i));
+                        (block.weight[i], block.score[i]) =
+                            (self.count(row) * weight, self.count(row) * score);
+                    }
                 }
-            }
-        });
+            },
+        );
         total
     }
 
     /// Σ `value` over the rows that count, with frequency weights.
-    pub(crate) fn sum(&self, at: &Estimate, corner: Option<f64>, value: impl Fn(Row) -> f64) -> f64 {
+    pub(crate) fn sum(
+        &self,
+        at: &Estimate,
+        corner: Option<f64>,
+        value: impl Fn(Row) -> f64,
+    ) -> f64 {
         let mut total = 0.0;
         self.each_block(&at.coefficients, at.dispersion, &mut Block::new(), |rows, block| {
             corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
             let counted = rows.enumerate().filter(|&(i, _)| block.multiplier[i] > 0.0);
-            total += counted.map(|(i, row)| self.count(row) * value(Row::of(block, i))).sum::<f64>();
+            total +=
+                counted.map(|(i, row)| self.count(row) * value(Row::of(block, i))).sum::<f64>();
         });
         total
+    }
+
+    /// The values that `append` makes of each standardised block, in the order of the rows.
+    pub(crate) fn map_blocks(
+        &self,
+        at: &Estimate,
+        append: impl Fn(&mut Block, &mut Vec<f64>) + Sync,
+    ) -> Vec<f64> {
+        let slab = |(index, values): (usize, &mut [f64])| {
+            let (mut block, mut found) = (Block::new(), Vec::with_capacity(values.len()));
+            for rows in Self::blocks(index * SLAB_ROWS..index * SLAB_ROWS + values.len()) {
+                self.load(
+                    rows,
+                    &at.coefficients[..at.coefficients.len().min(self.x.width())],
+                    at.dispersion,
+                    &mut block,
+                );
+                append(&mut block, &mut found);
+            }
+            values.copy_from_slice(&found);
+        };
+        let mut values = vec![0.0; self.y.len()];
+        if self.parallel && values.len() > SLAB_ROWS {
+            values.par_chunks_mut(SLAB_ROWS).enumerate().for_each(slab);
+        } else {
+            values.chunks_mut(SLAB_ROWS).enumerate().for_each(slab);
+        }
+        values
     }
 
     /// A value for each row at an estimate. The rows' moments are not filled.
@@ -272,37 +372,47 @@ impl<'a> Sample<'a> {
 
     /// Each row's unit deviance at an estimate.
     pub fn deviances(&self, at: &Estimate) -> Vec<f64> {
-        let mut values = self.linear_predictor(&at.coefficients);
-        let row_deviance = |(row, eta): (usize, &mut f64)| *eta = self.glm.deviance(self.y[row], self.trials_of(row), at.dispersion, *eta);
-        if self.parallel && values.len() > SLAB_ROWS {
-            values.par_iter_mut().enumerate().for_each(row_deviance);
-        } else {
-            values.iter_mut().enumerate().for_each(row_deviance);
-        }
-        values
+        self.map_blocks(at, |block, values| self.glm.row_deviances(block, values))
     }
 
     /// Σ values, with frequency weights.
     pub(crate) fn total(&self, values: &[f64]) -> f64 {
-        values.iter().enumerate().filter(|&(row, _)| self.count(row) > 0.0).map(|(row, value)| self.count(row) * value).sum()
+        values
+            .iter()
+            .enumerate()
+            .filter(|&(row, _)| self.count(row) > 0.0)
+            .map(|(row, value)| self.count(row) * value)
+            .sum()
     }
 
     pub(crate) fn linear_predictor(&self, coefficients: &[f64]) -> Vec<f64> {
+        if let Some((_, eta)) = self.known.filter(|known| known.0 == coefficients) {
+            return eta.to_vec();
+        }
         let mut eta = self.offset.map_or_else(|| vec![0.0; self.y.len()], <[f64]>::to_vec);
         for rows in Self::blocks(0..eta.len()) {
-            add_linear_predictor(self.x.rows(rows.clone()), &coefficients[..coefficients.len().min(self.x.width())], &mut eta[rows]);
+            add_linear_predictor(
+                self.x.rows(rows.clone()),
+                &coefficients[..coefficients.len().min(self.x.width())],
+                &mut eta[rows],
+            );
         }
         eta
     }
 
     /// Fills `terms` for every row, reusing its storage.
-    pub(crate) fn per_row<E: Estimator + ?Sized>(&self, estimator: &E, at: &Estimate, block: &mut Block, terms: &mut PerRow) {
-        [&mut terms.score, &mut terms.weight, &mut terms.robustness].into_iter().for_each(Vec::clear);
+    pub(crate) fn per_row<E: Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        at: &Estimate,
+        block: &mut Block,
+        terms: &mut PerRow,
+    ) {
+        [&mut terms.score, &mut terms.weight].into_iter().for_each(Vec::clear);
         self.each_block(&at.coefficients, at.dispersion, block, |rows, block| {
             self.glm.terms(estimator, block, Weighting::Working);
             terms.score.extend_from_slice(&block.score[..rows.len()]);
             terms.weight.extend_from_slice(&block.weight[..rows.len()]);
-            terms.robustness.extend_from_slice(&block.robustness[..rows.len()]);
         });
     }
 }

@@ -42,6 +42,10 @@ impl Effort {
     pub const FIT: Effort = Effort { tolerance: 1e-11, passes: 500, damping: 1.0 };
     /// From a start close by.
     pub const POLISH: Effort = Effort { damping: RESTART_DAMPING, ..Effort::FIT };
+    /// From a rough start, to get a close one.
+    pub const ROUGH: Effort = Effort { tolerance: 1e-2, passes: 40, damping: 1.0 };
+    /// From a close start with very many rows. There the last step gains as many digits again.
+    pub const NEWTON: Effort = Effort { tolerance: 1e-6, passes: 40, damping: 0.0 };
     /// On a resample, from the fit to all rows.
     pub const REFIT: Effort = Effort { tolerance: 1e-5, passes: 60, damping: 0.25 };
 }
@@ -83,8 +87,16 @@ impl Default for Solver {
 
 impl Solver {
     /// Evaluates at the trial point. False if the model is impossible there.
-    fn evaluate<E: Estimator + ?Sized>(&mut self, sample: &Sample, estimator: &E, dispersion: f64, weighting: Weighting) -> bool {
-        sample.accumulate(&self.trial, dispersion, &mut self.block, &mut self.there, |_, block| sample.glm.terms(estimator, block, weighting));
+    fn evaluate<E: Estimator + ?Sized>(
+        &mut self,
+        sample: &Sample,
+        estimator: &E,
+        dispersion: f64,
+        weighting: Weighting,
+    ) -> bool {
+        sample.accumulate(&self.trial, dispersion, &mut self.block, &mut self.there, |_, block| {
+            sample.glm.terms(estimator, block, weighting)
+        });
         self.there.is_finite()
     }
 
@@ -102,18 +114,34 @@ impl Solver {
     }
 
     /// One step with the working weights. Nothing moves if the model is impossible at the start.
-    pub fn scoring_step(&mut self, sample: &Sample, estimator: &dyn Estimator, coefficients: &mut [f64], dispersion: f64) -> Outcome {
+    pub fn scoring_step(
+        &mut self,
+        sample: &Sample,
+        estimator: &dyn Estimator,
+        coefficients: &mut [f64],
+        dispersion: f64,
+    ) -> Outcome {
         coefficients.clone_into(&mut self.trial);
         if !self.evaluate(sample, estimator, dispersion, Weighting::Working) {
             return Outcome::Impossible;
         }
         self.adopt();
-        coefficients.iter_mut().zip(&self.step).for_each(|(coefficient, step)| *coefficient += step);
+        coefficients
+            .iter_mut()
+            .zip(&self.step)
+            .for_each(|(coefficient, step)| *coefficient += step);
         if self.factor.has_full_rank() { Outcome::Converged } else { Outcome::Unidentified }
     }
 
     /// Solves the estimator's equation at a fixed dispersion, starting from `coefficients`.
-    pub fn solve<E: Estimator + ?Sized>(&mut self, sample: &Sample, estimator: &E, coefficients: &mut [f64], dispersion: f64, effort: Effort) -> Outcome {
+    pub fn solve<E: Estimator + ?Sized>(
+        &mut self,
+        sample: &Sample,
+        estimator: &E,
+        coefficients: &mut [f64],
+        dispersion: f64,
+        effort: Effort,
+    ) -> Outcome {
         let (p, mut damping) = (coefficients.len(), effort.damping);
         coefficients.clone_into(&mut self.start);
         // A length of zero evaluates afresh where we stand.
@@ -127,7 +155,8 @@ impl Solver {
                 return Outcome::Impossible;
             }
             let slope = dot(&self.there.gradient, &self.step);
-            let flattened = quadratic_form(&self.there.gram, &self.step) < COLLAPSE * decrement && slope < OVERSHOOT * decrement;
+            let flattened = quadratic_form(&self.there.gram, &self.step) < COLLAPSE * decrement
+                && slope < OVERSHOOT * decrement;
             if length > 0.0 && !(possible && slope > -OVERSHOOT * decrement && !flattened) {
                 let secant = if possible { decrement / (decrement - slope) } else { 0.0 };
                 length *= secant.clamp(CUTS.0, CUTS.1);
@@ -142,7 +171,9 @@ impl Solver {
                 continue;
             }
             decrement = dot(&self.here.gradient, &self.step);
-            let size: f64 = (0..p).map(|j| self.here.gram[j * p + j].abs() * coefficients[j] * coefficients[j]).sum();
+            let size: f64 = (0..p)
+                .map(|j| self.here.gram[j * p + j].abs() * coefficients[j] * coefficients[j])
+                .sum();
             if decrement <= effort.tolerance + ROUNDING * size {
                 return self.finish(coefficients, pass);
             }
@@ -155,12 +186,18 @@ impl Solver {
     }
 
     fn finish(&self, coefficients: &mut [f64], passes: usize) -> Outcome {
-        let longest = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, |longest: f64, value| longest.max(value.abs()));
+        let longest = |values: &mut dyn Iterator<Item = f64>| {
+            values.fold(0.0, |longest: f64, value| longest.max(value.abs()))
+        };
         let way = longest(&mut coefficients.iter().zip(&self.start).map(|(now, then)| now - then));
-        if passes >= WALKING_PASSES && longest(&mut self.step.iter().copied()) > STILL_WALKING * way {
+        if passes >= WALKING_PASSES && longest(&mut self.step.iter().copied()) > STILL_WALKING * way
+        {
             return Outcome::Diverged;
         }
-        coefficients.iter_mut().zip(&self.step).for_each(|(coefficient, step)| *coefficient += step);
+        coefficients
+            .iter_mut()
+            .zip(&self.step)
+            .for_each(|(coefficient, step)| *coefficient += step);
         if self.factor.has_full_rank() { Outcome::Converged } else { Outcome::Unidentified }
     }
 }

@@ -10,6 +10,8 @@ use crate::numeric::{MAD_TO_SD, counted_median, falling_root, median, spaced_row
 
 /// Rows that fix the start, which need only be roughly right.
 const STARTING_ROWS: usize = 4000;
+/// With this many rows, and this many to a coefficient, a sixteenth of them gives a close start.
+const PILOT_ROWS: (usize, usize) = (50_000, 2000);
 /// Residuals below this share of a typical response are rounding, and the fit is exact.
 const EXACT: f64 = 1e-12;
 /// The same for a scale that is relative to the mean. Moments lose their digits below it.
@@ -39,8 +41,18 @@ impl Sample<'_> {
     pub(crate) fn dispersion_bounds(&self) -> (f64, f64) {
         match self.glm.family().dispersion() {
             Dispersion::Scale if self.glm.family().support() == Support::Real => {
-                let size = |row: usize| self.y[row].abs().max(if self.glm.is_linear() { self.offset_of(row).abs() } else { 0.0 });
-                let mut sizes: Vec<f64> = spaced_rows(self.y.len(), self.counts, STARTING_ROWS).into_iter().map(size).filter(|&size| size > 0.0).collect();
+                let size = |row: usize| {
+                    self.y[row].abs().max(if self.glm.is_linear() {
+                        self.offset_of(row).abs()
+                    } else {
+                        0.0
+                    })
+                };
+                let mut sizes: Vec<f64> = spaced_rows(self.y.len(), self.counts, STARTING_ROWS)
+                    .into_iter()
+                    .map(size)
+                    .filter(|&size| size > 0.0)
+                    .collect();
                 let typical = if sizes.is_empty() { 1.0 } else { median(&mut sizes) };
                 ((EXACT * typical).powi(2).max(DISPERSIONS.0), DISPERSIONS.1)
             }
@@ -55,22 +67,38 @@ impl Sample<'_> {
     }
 
     /// The dispersion at which `excess`, which falls as it grows, is zero.
-    pub(crate) fn solve_dispersion(&self, at: &Estimate, mut excess: impl FnMut(&Estimate) -> f64) -> f64 {
+    pub(crate) fn solve_dispersion(
+        &self,
+        at: &Estimate,
+        mut excess: impl FnMut(&Estimate) -> f64,
+    ) -> f64 {
         let ((low, high), mut trial) = (self.dispersion_bounds(), at.clone());
         let at_log = |log: f64| {
             trial.dispersion = log.exp();
             excess(&trial)
         };
-        falling_root(at_log, at.dispersion.ln(), (low.ln(), high.ln()), 0.01 * SETTLED).map_or(f64::NAN, f64::exp)
+        falling_root(at_log, at.dispersion.ln(), (low.ln(), high.ln()), 0.01 * SETTLED)
+            .map_or(f64::NAN, f64::exp)
     }
 
     /// Coefficients that put every linear predictor near that of the median response, which no
     /// few rows can move.
     fn starting_coefficients(&self) -> Result<Vec<f64>> {
         let (family, link) = (self.glm.family(), self.glm.link());
-        let target = |row: usize| link.link(family.starting_mean(self.y[row], self.trials_of(row))) - self.offset_of(row);
-        let mut targets: Vec<f64> = spaced_rows(self.y.len(), self.counts, STARTING_ROWS).into_iter().map(target).filter(|eta| eta.is_finite()).collect();
-        ensure!(!targets.is_empty(), Model, "the {} link cannot give a mean near any response; choose another link", link.name());
+        let target = |row: usize| {
+            link.link(family.starting_mean(self.y[row], self.trials_of(row))) - self.offset_of(row)
+        };
+        let mut targets: Vec<f64> = spaced_rows(self.y.len(), self.counts, STARTING_ROWS)
+            .into_iter()
+            .map(target)
+            .filter(|eta| eta.is_finite())
+            .collect();
+        ensure!(
+            !targets.is_empty(),
+            Model,
+            "the {} link cannot give a mean near any response; choose another link",
+            link.name()
+        );
         let level = if self.is_binary() { link.link(0.5) } else { median(&mut targets) };
         let mut coefficients = vec![0.0; self.x.width()];
         if self.intercept {
@@ -88,7 +116,8 @@ impl Sample<'_> {
         if !self.has_scale() || self.is_binary() {
             return 1.0;
         }
-        let residuals = self.map_rows(&Estimate::new(coefficients.to_vec(), 1.0), |row| row.residual.abs());
+        let residuals =
+            self.map_rows(&Estimate::new(coefficients.to_vec(), 1.0), |row| row.residual.abs());
         let spread = match MAD_TO_SD * counted_median(residuals.iter().copied(), self.counts) {
             0.0 => self.total(&residuals) / self.size(),
             spread => spread,
@@ -98,23 +127,47 @@ impl Sample<'_> {
     }
 
     /// Solves for the coefficients from a robust start, at the given dispersion or a rough one.
-    pub(crate) fn solve_afresh<E: Estimator + ?Sized>(&self, solver: &mut Solver, estimator: &E, dispersion: Option<f64>) -> Result<Estimate> {
+    pub(crate) fn solve_afresh<E: Estimator + ?Sized>(
+        &self,
+        solver: &mut Solver,
+        estimator: &E,
+        dispersion: Option<f64>,
+    ) -> Result<Estimate> {
         let start = self.starting_coefficients()?;
-        let mut estimate = Estimate::new(start.clone(), dispersion.unwrap_or_else(|| self.starting_dispersion(&start)));
-        let mut run = |sample: &Sample, at: &mut Estimate| solver.solve(sample, estimator, &mut at.coefficients, at.dispersion, Effort::FIT);
+        let mut estimate = Estimate::new(
+            start.clone(),
+            dispersion.unwrap_or_else(|| self.starting_dispersion(&start)),
+        );
+        let mut run = |sample: &Sample, at: &mut Estimate, effort| {
+            solver.solve(sample, estimator, &mut at.coefficients, at.dispersion, effort)
+        };
         if !self.remote.is_empty() {
             // A remote row shortens every step so much that the start would pass for a solution.
             let mut counts: Vec<f64> = (0..self.y.len()).map(|row| self.count(row)).collect();
             self.remote.iter().for_each(|&row| counts[row] = 0.0);
-            if run(&self.with_counts(&counts), &mut estimate).is_solved() && run(self, &mut estimate) == Outcome::Converged {
+            if run(&self.with_counts(&counts), &mut estimate, Effort::FIT).is_solved()
+                && run(self, &mut estimate, Effort::FIT) == Outcome::Converged
+            {
+                return Ok(estimate);
+            }
+            estimate.coefficients.clone_from(&start);
+        }
+        if self.y.len() >= PILOT_ROWS.0.max(PILOT_ROWS.1 * start.len()) && self.remote.is_empty() {
+            if run(&Sample { thinned: true, ..*self }, &mut estimate, Effort::ROUGH)
+                == Outcome::Converged
+                && run(self, &mut estimate, Effort::NEWTON) == Outcome::Converged
+            {
                 return Ok(estimate);
             }
             estimate.coefficients = start;
         }
-        match run(self, &mut estimate) {
+        match run(self, &mut estimate, Effort::FIT) {
             Outcome::Impossible => {
                 let (family, link) = (self.glm.family().name(), self.glm.link().name());
-                Err(error!(Model, "no start gives every row a mean that the {family} family can have under the {link} link; add an intercept, check the offset, or use the family's usual link"))
+                Err(error!(
+                    Model,
+                    "no start gives every row a mean that the {family} family can have under the {link} link; add an intercept, check the offset, or use the family's usual link"
+                ))
             }
             outcome => Ok(Estimate { converged: outcome.is_solved(), ..estimate }),
         }
@@ -133,7 +186,9 @@ impl Sample<'_> {
         let mut round = |estimate: &mut Estimate, dispersion: f64| {
             if dispersion != estimate.dispersion {
                 estimate.dispersion = dispersion;
-                estimate.converged = solver.solve(self, estimator, &mut estimate.coefficients, dispersion, Effort::POLISH).is_solved();
+                estimate.converged = solver
+                    .solve(self, estimator, &mut estimate.coefficients, dispersion, Effort::POLISH)
+                    .is_solved();
             }
             (estimator.dispersion(self, estimate).clamp(low, high) / dispersion).ln()
         };
@@ -141,11 +196,19 @@ impl Sample<'_> {
         for _ in 0..PLAIN_ROUNDS {
             let change = round(&mut estimate, next);
             if change.abs() < SETTLED || change.is_nan() {
-                return Ok(Estimate { converged: estimate.converged && !change.is_nan(), ..estimate });
+                return Ok(Estimate {
+                    converged: estimate.converged && !change.is_nan(),
+                    ..estimate
+                });
             }
             next = (next * change.exp()).clamp(low, high);
         }
-        let root = falling_root(|log| round(&mut estimate, log.exp()), next.ln(), (low.ln(), high.ln()), SETTLED);
+        let root = falling_root(
+            |log| round(&mut estimate, log.exp()),
+            next.ln(),
+            (low.ln(), high.ln()),
+            SETTLED,
+        );
         let change = root.map_or(f64::NAN, |log| round(&mut estimate, log.exp()));
         Ok(Estimate { converged: estimate.converged && change.abs() < SETTLED.sqrt(), ..estimate })
     }

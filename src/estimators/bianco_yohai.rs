@@ -49,7 +49,8 @@ fn rho(t: f64) -> f64 {
 
 /// ∫ψ(−log u) du from 0 to e⁻ᵗ, which makes the estimator consistent.
 fn correction(t: f64) -> f64 {
-    (-t).exp() * psi(t) - 0.25f64.exp() * PI.sqrt() * normal_cdf(-SQRT_2 * (0.5 + t.max(BEND).sqrt()))
+    (-t).exp() * psi(t)
+        - 0.25f64.exp() * PI.sqrt() * normal_cdf(-SQRT_2 * (0.5 + t.max(BEND).sqrt()))
 }
 
 struct Objective<'a> {
@@ -67,7 +68,10 @@ impl CostFunction for Objective<'_> {
         }
         let total = self.sample.sum(&Estimate::new(coefficients.clone(), 1.0), None, |row| {
             let (event, other) = (surprise(row.eta), surprise(-row.eta));
-            row.x_weight * (rho(if row.y == 1.0 { event } else { other }) + correction(event) + correction(other))
+            row.x_weight
+                * (rho(if row.y == 1.0 { event } else { other })
+                    + correction(event)
+                    + correction(other))
         });
         Ok(total / self.sample.size())
     }
@@ -78,15 +82,22 @@ impl Gradient for Objective<'_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, coefficients: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
-        let normal = self.sample.normal(&BiancoYohai {}, &Estimate::new(coefficients.clone(), 1.0), Weighting::Working);
+        let normal = self.sample.normal(
+            &BiancoYohai {},
+            &Estimate::new(coefficients.clone(), 1.0),
+            Weighting::Working,
+        );
         let size = self.sample.size();
         Ok(normal.gradient.iter().map(|score| -score / size).collect())
     }
 }
 
 fn descend(sample: &Sample, start: &[f64]) -> Option<Vec<f64>> {
-    let solver = LBFGS::new(MoreThuenteLineSearch::new(), MEMORY).with_tolerance_grad(DESCENT_TOLERANCE).ok()?;
-    let run = Executor::new(Objective { sample, evaluations: 0.into() }, solver).configure(|state| state.param(start.to_vec()).max_iters(DESCENT_STEPS));
+    let solver = LBFGS::new(MoreThuenteLineSearch::new(), MEMORY)
+        .with_tolerance_grad(DESCENT_TOLERANCE)
+        .ok()?;
+    let run = Executor::new(Objective { sample, evaluations: 0.into() }, solver)
+        .configure(|state| state.param(start.to_vec()).max_iters(DESCENT_STEPS));
     let best = run.ctrlc(false).run().ok()?.state().get_best_param().cloned();
     best.filter(|best| best.iter().all(|coefficient| coefficient.is_finite()))
 }
@@ -97,7 +108,11 @@ impl Estimator for BiancoYohai {
     }
 
     fn check(&self, glm: &Glm) -> Result<()> {
-        ensure!(glm.is_logistic(), Model, "the estimator `by` needs the binomial family with the logit link; use `cr` or `ml`");
+        ensure!(
+            glm.is_logistic(),
+            Model,
+            "the estimator `by` needs the binomial family with the logit link; use `cr` or `ml`"
+        );
         Ok(())
     }
 
@@ -107,7 +122,8 @@ impl Estimator for BiancoYohai {
             let (mean, complement) = ((-event).exp(), (-other).exp());
             let (gap, variance) = (row.y * complement - (1.0 - row.y) * mean, mean * complement);
             let pull = psi(event) * complement + psi(other) * mean;
-            let pull_slope = variance * (psi(other) - psi(event)) + psi_slope(other) * mean * mean - psi_slope(event) * complement * complement;
+            let pull_slope = variance * (psi(other) - psi(event)) + psi_slope(other) * mean * mean
+                - psi_slope(event) * complement * complement;
             RowTerms::new(gap * pull, variance * pull)
                 .with_curvature(variance * pull - gap * pull_slope)
                 .with_robustness(psi(if row.y == 1.0 { event } else { other }) / psi(0.0))
@@ -115,10 +131,16 @@ impl Estimator for BiancoYohai {
     }
 
     fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
-        ensure!(sample.is_binary(), Model, "the estimator `by` needs one trial in each row; use `cr` for grouped data");
+        ensure!(
+            sample.is_binary(),
+            Model,
+            "the estimator `by` needs one trial in each row; use `cr` for grouped data"
+        );
         let start = sample.solve(&CantoniRonchetti::default())?.coefficients;
         let mut coefficients = descend(sample, &start).unwrap_or(start);
-        let converged = Solver::default().solve(sample, self, &mut coefficients, 1.0, Effort::POLISH).is_solved();
+        let converged = Solver::default()
+            .solve(sample, self, &mut coefficients, 1.0, Effort::POLISH)
+            .is_solved();
         Ok(Estimate { converged, ..Estimate::new(coefficients, 1.0) })
     }
 }

@@ -2,7 +2,10 @@
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, require_corner, require_linear, sandwich};
+use super::{
+    Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, require_corner, require_linear,
+    sandwich,
+};
 use crate::error::Result;
 use crate::numeric::{MAD_TO_SD, counted_median, normal_cdf, normal_density};
 use crate::{Glm, Settings};
@@ -69,7 +72,8 @@ impl Estimator for Huber {
     fn terms(&self, rows: &mut Rows<'_>) {
         let c = self.corner;
         rows.fill(|row| {
-            let (r, information) = (row.x_weight * row.residual, row.x_weight * row.gain * row.gain);
+            let (r, information) =
+                (row.x_weight * row.residual, row.x_weight * row.gain * row.gain);
             let robustness = if r.abs() <= c { 1.0 } else { c / r.abs() };
             RowTerms::new(robustness * r * row.gain, robustness * information)
                 .with_curvature(if r.abs() <= c { information } else { 0.0 })
@@ -85,7 +89,10 @@ impl Estimator for Huber {
         let (c, freedom) = (self.corner, sample.size() - sample.column_count() as f64);
         let expected = freedom * Self::normal_moments(c).1;
         sample.solve_dispersion(at, |at| {
-            let clipped = residuals.iter().enumerate().map(|(row, r)| sample.count(row) * (r * r / at.dispersion).min(c * c));
+            let clipped = residuals
+                .iter()
+                .enumerate()
+                .map(|(row, r)| sample.count(row) * (r * r / at.dispersion).min(c * c));
             clipped.sum::<f64>() - expected
         })
     }
@@ -94,8 +101,12 @@ impl Estimator for Huber {
     /// few rows of a rare level may lie inside the corner.
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
         let moments = |weight: f64| Self::normal_moments(self.corner / weight);
-        let bread = sample.cross_products(at, None, |_, row| ((row.x_weight * row.gain).powi(2) * moments(row.x_weight).0, 0.0));
-        let filling = sample.cross_products(at, None, |_, row| ((row.x_weight.powi(2) * row.gain).powi(2) * moments(row.x_weight).1, 0.0));
+        let bread = sample.cross_products(at, None, |_, row| {
+            ((row.x_weight * row.gain).powi(2) * moments(row.x_weight).0, 0.0)
+        });
+        let filling = sample.cross_products(at, None, |_, row| {
+            ((row.x_weight.powi(2) * row.gain).powi(2) * moments(row.x_weight).1, 0.0)
+        });
         sandwich(&bread.matrix(), &filling.matrix())
     }
 
@@ -105,6 +116,7 @@ impl Estimator for Huber {
 
     fn settings(&self, settings: &mut Settings) {
         settings.set("tuning", self.corner);
-        settings.set("huber_scale", if self.scale == HuberScale::Mad { "mad" } else { "proposal-2" });
+        settings
+            .set("huber_scale", if self.scale == HuberScale::Mad { "mad" } else { "proposal-2" });
     }
 }

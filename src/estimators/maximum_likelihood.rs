@@ -20,7 +20,8 @@ impl Estimator for MaximumLikelihood {
     fn terms(&self, rows: &mut Rows<'_>) {
         rows.fill(|row| {
             let (score, weight) = (row.residual * row.gain, row.gain * row.gain);
-            RowTerms::new(score, weight).with_curvature(weight + score * (row.sd_growth - row.gain_growth))
+            RowTerms::new(score, weight)
+                .with_curvature(weight + score * (row.sd_growth - row.gain_growth))
         });
     }
 
@@ -29,13 +30,21 @@ impl Estimator for MaximumLikelihood {
         if sample.has_scale() {
             let unscaled = Estimate { dispersion: 1.0, ..at.clone() };
             let freedom = sample.sum(at, None, |_| 1.0) - sample.column_count() as f64;
-            return if freedom > 0.0 { sample.sum(&unscaled, None, |row| row.residual * row.residual) / freedom } else { 0.0 };
+            return if freedom > 0.0 {
+                sample.sum(&unscaled, None, |row| row.residual * row.residual) / freedom
+            } else {
+                0.0
+            };
         }
         let eta = sample.linear_predictor(&at.coefficients);
-        let likelihood = |dispersion: f64, step: f64| sample.log_likelihood(&eta, dispersion * step.exp());
-        let found = sample.solve_dispersion(at, |at| likelihood(at.dispersion, DIFFERENCE_STEP) - likelihood(at.dispersion, -DIFFERENCE_STEP));
+        let likelihood =
+            |dispersion: f64, step: f64| sample.log_likelihood(&eta, dispersion * step.exp());
+        let found = sample.solve_dispersion(at, |at| {
+            likelihood(at.dispersion, DIFFERENCE_STEP) - likelihood(at.dispersion, -DIFFERENCE_STEP)
+        });
         // The difference is noisy in its last digits, which must not pass for a change.
-        let flat = (likelihood(found, 0.0) - likelihood(at.dispersion, 0.0)).abs() < 1e-13 * likelihood(found, 0.0).abs();
+        let flat = (likelihood(found, 0.0) - likelihood(at.dispersion, 0.0)).abs()
+            < 1e-13 * likelihood(found, 0.0).abs();
         if flat { at.dispersion } else { found }
     }
 
@@ -44,13 +53,25 @@ impl Estimator for MaximumLikelihood {
         if sample.x_weights.is_none() {
             return inverse_information(&information, |inverse| inverse);
         }
-        super::sandwich(&information, &sample.cross_products(at, None, |_, row| ((row.x_weight * row.gain).powi(2), 0.0)).matrix())
+        super::sandwich(
+            &information,
+            &sample
+                .cross_products(at, None, |_, row| ((row.x_weight * row.gain).powi(2), 0.0))
+                .matrix(),
+        )
     }
 }
 
 impl Sample<'_> {
     pub(crate) fn log_likelihood(&self, eta: &[f64], dispersion: f64) -> f64 {
-        let density = |row: usize| self.glm.family().log_density(self.y[row], self.glm.point(eta[row], self.trials_of(row), dispersion));
-        (0..eta.len()).filter(|&row| self.count(row) * self.x_weight(row) > 0.0).map(|row| self.count(row) * density(row)).sum()
+        let density = |row: usize| {
+            self.glm
+                .family()
+                .log_density(self.y[row], self.glm.point(eta[row], self.trials_of(row), dispersion))
+        };
+        (0..eta.len())
+            .filter(|&row| self.count(row) * self.x_weight(row) > 0.0)
+            .map(|row| self.count(row) * density(row))
+            .sum()
     }
 }

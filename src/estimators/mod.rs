@@ -61,19 +61,29 @@ pub trait Estimator: Any + Debug + Send + Sync {
             return 1.0;
         }
         let c = self.huber_corner().unwrap_or(HUBER_CORNER);
-        sample.solve_dispersion(at, |at| sample.sum(at, Some(c), |row| (row.residual * row.residual).min(c * c) - row.moments.psi_squared))
+        sample.solve_dispersion(at, |at| {
+            sample.sum(at, Some(c), |row| {
+                (row.residual * row.residual).min(c * c) - row.moments.psi_squared
+            })
+        })
     }
 
     /// The covariance of the coefficients. The default is the sandwich of the observed curvature
     /// and scores.
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
         let mut filling = Normal::default();
-        sample.accumulate(&at.coefficients, at.dispersion, &mut Block::new(), &mut filling, |rows, block| {
-            sample.glm.terms(self, block, Weighting::Working);
-            for (i, row) in rows.enumerate().filter(|&(_, row)| sample.count(row) > 0.0) {
-                block.weight[i] = block.score[i] * block.score[i] / sample.count(row);
-            }
-        });
+        sample.accumulate(
+            &at.coefficients,
+            at.dispersion,
+            &mut Block::new(),
+            &mut filling,
+            |rows, block| {
+                sample.glm.terms(self, block, Weighting::Working);
+                for (i, row) in rows.enumerate().filter(|&(_, row)| sample.count(row) > 0.0) {
+                    block.weight[i] = block.score[i] * block.score[i] / sample.count(row);
+                }
+            },
+        );
         sandwich(&sample.normal(self, at, Weighting::Damped(0.0)).matrix(), &filling.matrix())
     }
 
@@ -109,7 +119,10 @@ pub(crate) fn default_for(glm: &Glm) -> Box<dyn Estimator> {
 }
 
 /// The inverse of an information matrix, with NaN on the diagonal where it has none.
-fn inverse_information(information: &Array2<f64>, around: impl FnOnce(Array2<f64>) -> Array2<f64>) -> Array2<f64> {
+fn inverse_information(
+    information: &Array2<f64>,
+    around: impl FnOnce(Array2<f64>) -> Array2<f64>,
+) -> Array2<f64> {
     let (inverse, unidentified) = partial_inverse(information);
     let mut covariance = around(inverse);
     unidentified.into_iter().for_each(|j| covariance[[j, j]] = f64::NAN);
@@ -122,7 +135,11 @@ fn sandwich(bread: &Array2<f64>, filling: &Array2<f64>) -> Array2<f64> {
 
 fn require_linear(name: &str, glm: &Glm) -> Result<()> {
     let (family, link) = (glm.family().name(), glm.link().name());
-    crate::error::ensure!(glm.is_linear(), Model, "the estimator `{name}` is for linear regression, and cannot fit the {family} family with the {link} link; use `cr` or `ml`");
+    crate::error::ensure!(
+        glm.is_linear(),
+        Model,
+        "the estimator `{name}` is for linear regression, and cannot fit the {family} family with the {link} link; use `cr` or `ml`"
+    );
     Ok(())
 }
 

@@ -43,7 +43,8 @@ fn student(freedom: Option<f64>) -> Option<StudentsT> {
 pub fn half_width(level: f64, freedom: Option<f64>) -> f64 {
     let upper = 0.5 + 0.5 * level;
     // The quantile of t does not converge for a fraction of a degree of freedom.
-    student(freedom.map(|freedom| freedom.max(1.0))).map_or_else(|| Normal::standard().inverse_cdf(upper), |t| t.inverse_cdf(upper))
+    student(freedom.map(|freedom| freedom.max(1.0)))
+        .map_or_else(|| Normal::standard().inverse_cdf(upper), |t| t.inverse_cdf(upper))
 }
 
 fn finite(value: f64) -> Option<f64> {
@@ -54,7 +55,9 @@ impl Fit {
     /// The name of exp(coefficient), where the link gives it a meaning.
     pub(crate) fn ratio_name(&self) -> Option<&'static str> {
         match self.glm().link().name() {
-            "log" if self.glm().family().support() == robglm_families::Support::Counts => Some("rate ratio"),
+            "log" if self.glm().family().support() == robglm_families::Support::Counts => {
+                Some("rate ratio")
+            }
             "log" => Some("mean ratio"),
             "logit" => Some("odds ratio"),
             _ => None,
@@ -64,8 +67,11 @@ impl Fit {
     /// Undoes the centring, in the units of the scaled columns. Only the intercept changes.
     fn uncentred(&self) -> (Vec<f64>, Array2<f64>) {
         let (layout, columns) = (&self.design().layout, &self.problem.columns);
-        let (mut estimates, mut covariance) = (self.estimate.coefficients.clone(), self.covariance.clone());
-        for (k, &j) in columns.iter().enumerate().filter(|&(_, &j)| layout.coefficients[j].centre != 0.0) {
+        let (mut estimates, mut covariance) =
+            (self.estimate.coefficients.clone(), self.covariance.clone());
+        for (k, &j) in
+            columns.iter().enumerate().filter(|&(_, &j)| layout.coefficients[j].centre != 0.0)
+        {
             let shift = -layout.coefficients[j].centre / layout.coefficients[j].scale;
             estimates[0] += shift * estimates[k];
             let row = covariance.row(k).to_owned();
@@ -80,7 +86,9 @@ impl Fit {
     pub fn covariance(&self) -> Array2<f64> {
         let scale = |k: usize| self.design().layout.coefficients[self.problem.columns[k]].scale;
         let mut covariance = self.uncentred().1;
-        covariance.indexed_iter_mut().for_each(|((i, j), entry)| *entry = *entry / scale(i) / scale(j));
+        covariance
+            .indexed_iter_mut()
+            .for_each(|((i, j), entry)| *entry = *entry / scale(i) / scale(j));
         covariance
     }
 
@@ -88,7 +96,10 @@ impl Fit {
         let (estimates, covariance) = self.uncentred();
         let (freedom, width) = (self.freedom(), half_width(LEVEL, self.freedom()));
         let line = |j: usize| {
-            let (column, place) = (&self.design().layout.coefficients[j], self.problem.columns.iter().position(|&other| other == j));
+            let (column, place) = (
+                &self.design().layout.coefficients[j],
+                self.problem.columns.iter().position(|&other| other == j),
+            );
             let estimate = place.map(|k| estimates[k] / column.scale + 0.0);
             let std_error = place.and_then(|k| finite(covariance[[k, k]].sqrt() / column.scale));
             let both = estimate.zip(std_error);
@@ -98,7 +109,10 @@ impl Fit {
                 estimate,
                 std_error,
                 statistic,
-                p_value: statistic.map(|t| 2.0 * student(freedom).map_or_else(|| normal_cdf(-t.abs()), |law| law.sf(t.abs()))),
+                p_value: statistic.map(|t| {
+                    2.0 * student(freedom)
+                        .map_or_else(|| normal_cdf(-t.abs()), |law| law.sf(t.abs()))
+                }),
                 lower: both.map(|(estimate, error)| estimate - width * error),
                 upper: both.map(|(estimate, error)| estimate + width * error),
                 ratio: self.ratio_name().and(estimate).and_then(|estimate| finite(estimate.exp())),

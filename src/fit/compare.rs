@@ -57,7 +57,14 @@ impl Comparison {
 
     /// Writes the tests as CSV.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
-        let row = |test: &Test| [test.name.to_owned(), self.df.to_string(), csv_number(test.statistic), csv_number(test.p_value)];
+        let row = |test: &Test| {
+            [
+                test.name.to_owned(),
+                self.df.to_string(),
+                csv_number(test.statistic),
+                csv_number(test.p_value),
+            ]
+        };
         write_csv(out, &["test", "df", "statistic", "p_value"], self.tests.iter().map(row))
     }
 }
@@ -66,10 +73,23 @@ impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut grid = Grid::new(["test", "df", "statistic", "p"], 0);
         for test in &self.tests {
-            grid.push([test.name.replace('_', " "), self.df.to_string(), figure(test.statistic), p_value(Some(test.p_value))]);
+            grid.push([
+                test.name.replace('_', " "),
+                self.df.to_string(),
+                figure(test.statistic),
+                p_value(Some(test.p_value)),
+            ]);
         }
-        writeln!(f, "Larger:  {}\nSmaller: {}\n\n{grid}", printable(&self.larger), printable(&self.smaller))?;
-        writeln!(f, "A small p is evidence against the smaller model. If this data chose the models, p is too small.")
+        writeln!(
+            f,
+            "Larger:  {}\nSmaller: {}\n\n{grid}",
+            printable(&self.larger),
+            printable(&self.smaller)
+        )?;
+        writeln!(
+            f,
+            "A small p is evidence against the smaller model. If this data chose the models, p is too small."
+        )
     }
 }
 
@@ -77,11 +97,27 @@ impl Fit {
     /// The smaller model on the rows of this one, which may have dropped more.
     fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
         let own = &self.design().rows;
-        let rows: Option<Vec<usize>> = own.origins.iter().map(|origin| smaller.rows.origins.binary_search(origin).ok()).collect();
-        let mut design = smaller.with_rows(&rows.ok_or_else(|| error!(Model, "the models are not nested: the smaller one lacks rows of the larger"))?);
-        ensure!(design.rows.y == own.y && design.rows.trials == own.trials, Model, "the models are not nested: their responses differ");
-        ensure!(design.rows.offset == own.offset, Model, "the models are not nested: their offsets differ");
-        Arc::get_mut(&mut design.rows).into_iter().for_each(|rows| rows.counts.clone_from(&own.counts));
+        let rows: Option<Vec<usize>> = own
+            .origins
+            .iter()
+            .map(|origin| smaller.rows.origins.binary_search(origin).ok())
+            .collect();
+        let mut design = smaller.with_rows(&rows.ok_or_else(|| {
+            error!(Model, "the models are not nested: the smaller one lacks rows of the larger")
+        })?);
+        ensure!(
+            design.rows.y == own.y && design.rows.trials == own.trials,
+            Model,
+            "the models are not nested: their responses differ"
+        );
+        ensure!(
+            design.rows.offset == own.offset,
+            Model,
+            "the models are not nested: their offsets differ"
+        );
+        Arc::get_mut(&mut design.rows)
+            .into_iter()
+            .for_each(|rows| rows.counts.clone_from(&own.counts));
         Ok(Problem { design, ..self.problem.clone() }.with_terms(smaller.all_terms()))
     }
 
@@ -97,11 +133,17 @@ impl Fit {
             for _ in 0..2 {
                 let mut step: Vec<f64> = (0..p).map(|i| dot(sample.x.column(i), &left)).collect();
                 factor.solve(&mut step);
-                left.iter_mut().zip(sample.linear_predictor(&step)).for_each(|(left, part)| *left -= part);
+                left.iter_mut()
+                    .zip(sample.linear_predictor(&step))
+                    .for_each(|(left, part)| *left -= part);
                 embedding.column_mut(k).scaled_add(1.0, &Array1::from(step));
             }
             let name = quoted(&smaller.design.layout.coefficients[j].name);
-            ensure!(dot(&left, &left) <= OUTSIDE * dot(column, column), Model, "the models are not nested: the larger, which comes first, has no {name}");
+            ensure!(
+                dot(&left, &left) <= OUTSIDE * dot(column, column),
+                Model,
+                "the models are not nested: the larger, which comes first, has no {name}"
+            );
         }
         Ok(embedding)
     }
@@ -111,8 +153,16 @@ impl Fit {
     fn quasi_deviance(&self, start: &Array1<f64>) -> f64 {
         let way = Array1::from(self.estimate.coefficients.clone()) - start;
         let slope = |step: usize| {
-            let at = Estimate::new((start + &way * ((step as f64 + 0.5) / PATH_STEPS as f64)).to_vec(), self.estimate.dispersion);
-            way.dot(&Array1::from(self.problem.sample().normal(&*self.problem.estimator, &at, Weighting::Working).gradient))
+            let at = Estimate::new(
+                (start + &way * ((step as f64 + 0.5) / PATH_STEPS as f64)).to_vec(),
+                self.estimate.dispersion,
+            );
+            way.dot(&Array1::from(
+                self.problem
+                    .sample()
+                    .normal(&*self.problem.estimator, &at, Weighting::Working)
+                    .gradient,
+            ))
         };
         (2.0 * (0..PATH_STEPS).map(slope).sum::<f64>() / PATH_STEPS as f64).max(0.0)
     }
@@ -136,8 +186,16 @@ impl Fit {
         ensure!(df > 0, Model, "the two models are the same, so there is nothing to test");
         ensure!(!self.exact, Model, "the larger model fits exactly, so nothing can be tested");
         let (precision, unidentified) = partial_inverse(&self.covariance);
-        let cause = self.warnings.iter().find(|warning| matches!(warning.code, "separation" | "not_converged"));
-        ensure!(self.converged() && unidentified.is_empty(), Model, "the larger model has no usable fit, so nothing can be tested: {}", cause.map_or("its covariance is singular", |warning| &warning.message));
+        let cause = self
+            .warnings
+            .iter()
+            .find(|warning| matches!(warning.code, "separation" | "not_converged"));
+        ensure!(
+            self.converged() && unidentified.is_empty(),
+            Model,
+            "the larger model has no usable fit, so nothing can be tested: {}",
+            cause.map_or("its covariance is singular", |warning| &warning.message)
+        );
 
         // What a quadratic form keeps after the best move within the smaller model.
         let beyond = |form: &Array2<f64>| {
@@ -145,28 +203,77 @@ impl Fit {
             form - within.dot(&partial_inverse(&embedding.t().dot(&within)).0).dot(&within.t())
         };
         let estimates = Array1::from(self.estimate.coefficients.clone());
-        let chi_squared = |name, statistic: f64| Test { name, statistic, p_value: ChiSquared::new(df as f64).ok().filter(|_| statistic.is_finite()).map_or(f64::NAN, |law| law.sf(statistic)) };
-        let mut tests = vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
+        let chi_squared = |name, statistic: f64| Test {
+            name,
+            statistic,
+            p_value: ChiSquared::new(df as f64)
+                .ok()
+                .filter(|_| statistic.is_finite())
+                .map_or(f64::NAN, |law| law.sf(statistic)),
+        };
+        let mut tests =
+            vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
 
-        let (estimator, sample, dispersion) = (&*self.problem.estimator, smaller.sample(), self.estimate.dispersion);
+        let (estimator, sample, dispersion) =
+            (&*self.problem.estimator, smaller.sample(), self.estimate.dispersion);
         let mut solver = Solver::default();
-        let mut restricted = if estimator.is_reweighting() { smaller.fit()? } else { sample.solve_afresh(&mut solver, estimator, Some(dispersion))? };
-        restricted.dispersion = dispersion;
-        restricted.converged = solver.solve(&sample, estimator, &mut restricted.coefficients, dispersion, crate::engine::Effort::FIT).is_solved();
-        ensure!(restricted.converged, Model, "the smaller model's fit did not converge, so nothing can be tested");
-        if estimator.is_maximum_likelihood() && self.problem.x_weights.is_none() {
-            let ratio = ((sample.total(&sample.deviances(&restricted)) - self.deviance) / self.glm().deviance_scale(dispersion)).max(0.0);
-            tests.push(chi_squared("likelihood_ratio", ratio));
-            let law = self.freedom().and_then(|freedom| FisherSnedecor::new(df as f64, freedom).ok()).filter(|_| ratio.is_finite());
-            tests.extend(law.map(|law| Test { name: "f", statistic: ratio / df as f64, p_value: law.sf(ratio / df as f64) }));
+        let mut restricted = if estimator.is_reweighting() {
+            smaller.fit()?
         } else {
-            let statistic = self.quasi_deviance(&embedding.dot(&Array1::from(restricted.coefficients)));
+            sample.solve_afresh(&mut solver, estimator, Some(dispersion))?
+        };
+        restricted.dispersion = dispersion;
+        restricted.converged = solver
+            .solve(
+                &sample,
+                estimator,
+                &mut restricted.coefficients,
+                dispersion,
+                crate::engine::Effort::FIT,
+            )
+            .is_solved();
+        ensure!(
+            restricted.converged,
+            Model,
+            "the smaller model's fit did not converge, so nothing can be tested"
+        );
+        if estimator.is_maximum_likelihood() && self.problem.x_weights.is_none() {
+            let ratio = ((sample.total(&sample.deviances(&restricted)) - self.deviance)
+                / self.glm().deviance_scale(dispersion))
+            .max(0.0);
+            tests.push(chi_squared("likelihood_ratio", ratio));
+            let law = self
+                .freedom()
+                .and_then(|freedom| FisherSnedecor::new(df as f64, freedom).ok())
+                .filter(|_| ratio.is_finite());
+            tests.extend(law.map(|law| Test {
+                name: "f",
+                statistic: ratio / df as f64,
+                p_value: law.sf(ratio / df as f64),
+            }));
+        } else {
+            let statistic =
+                self.quasi_deviance(&embedding.dot(&Array1::from(restricted.coefficients)));
             // The statistic is a weighted sum of χ², so it is divided by the mean of the weights.
-            let weighting = if estimator.is_reweighting() { Weighting::Damped(0.0) } else { Weighting::Working };
-            let curvature = self.problem.sample().normal(estimator, &self.estimate, weighting).matrix();
-            tests.push(chi_squared("quasi_deviance", statistic * df as f64 / (beyond(&curvature) * &self.covariance).sum()));
+            let weighting = if estimator.is_reweighting() {
+                Weighting::Damped(0.0)
+            } else {
+                Weighting::Working
+            };
+            let curvature =
+                self.problem.sample().normal(estimator, &self.estimate, weighting).matrix();
+            tests.push(chi_squared(
+                "quasi_deviance",
+                statistic * df as f64 / (beyond(&curvature) * &self.covariance).sum(),
+            ));
         }
         tests.retain(|test| test.statistic >= 0.0 && test.p_value >= 0.0);
-        Ok(Comparison { larger: self.formula(), smaller: smaller.design.formula_of(&smaller.terms), df, tests, warnings: self.warnings.clone() })
+        Ok(Comparison {
+            larger: self.formula(),
+            smaller: smaller.design.formula_of(&smaller.terms),
+            df,
+            tests,
+            warnings: self.warnings.clone(),
+        })
     }
 }

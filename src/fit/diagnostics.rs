@@ -40,7 +40,8 @@ impl Fit {
         let (sample, at, design) = (self.problem.sample(), &self.estimate, self.design());
         let mut terms = PerRow::default();
         sample.per_row(&*self.problem.estimator, at, &mut Block::new(), &mut terms);
-        let forms = inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| terms.weight[row]));
+        let forms =
+            inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| terms.weight[row]));
         let (deviances, scale) = (sample.deviances(at), self.glm().deviance_scale(at.dispersion));
         let mut rows = 0..;
         sample.map_rows(at, |values| {
@@ -52,7 +53,9 @@ impl Fit {
                 response: values.y,
                 fitted: values.mean,
                 pearson_residual: values.residual,
-                deviance_residual: (deviances[row].max(0.0) / scale).sqrt().copysign(values.residual),
+                deviance_residual: (deviances[row].max(0.0) / scale)
+                    .sqrt()
+                    .copysign(values.residual),
                 robustness_weight: self.robustness[row],
                 x_weight: values.x_weight,
                 leverage: forms[row] * terms.weight[row] / sample.count(row),
@@ -62,10 +65,29 @@ impl Fit {
 
     /// Writes the diagnostics as CSV.
     pub fn write_diagnostics(&self, out: impl Write) -> io::Result<()> {
-        let header = ["row", "line", "response", "fitted", "pearson_residual", "deviance_residual", "robustness_weight", "x_weight", "leverage"];
+        let header = [
+            "row",
+            "line",
+            "response",
+            "fitted",
+            "pearson_residual",
+            "deviance_residual",
+            "robustness_weight",
+            "x_weight",
+            "leverage",
+        ];
         let cells = |d: Diagnostic| {
-            let place = [d.row.to_string(), d.line.map_or_else(String::new, |line| line.to_string())];
-            let values = [d.response, d.fitted, d.pearson_residual, d.deviance_residual, d.robustness_weight, d.x_weight, d.leverage];
+            let place =
+                [d.row.to_string(), d.line.map_or_else(String::new, |line| line.to_string())];
+            let values = [
+                d.response,
+                d.fitted,
+                d.pearson_residual,
+                d.deviance_residual,
+                d.robustness_weight,
+                d.x_weight,
+                d.leverage,
+            ];
             place.into_iter().chain(values.map(csv_number))
         };
         write_csv(out, &header, self.diagnostics().into_iter().map(cells))
@@ -74,8 +96,10 @@ impl Fit {
     /// The indices of the rows that count least, the least first. Rows in full use are not among them.
     pub(crate) fn least_weighted(&self, count: usize) -> Vec<usize> {
         let sample = self.problem.sample();
-        let weight = |row: usize| if sample.x_weight(row) == 0.0 { -1.0 } else { self.robustness[row] };
-        let mut rows: Vec<usize> = (0..self.robustness.len()).filter(|&row| weight(row) < 1.0).collect();
+        let weight =
+            |row: usize| if sample.x_weight(row) == 0.0 { -1.0 } else { self.robustness[row] };
+        let mut rows: Vec<usize> =
+            (0..self.robustness.len()).filter(|&row| weight(row) < 1.0).collect();
         let lighter = |a: &usize, b: &usize| weight(*a).total_cmp(&weight(*b)).then(a.cmp(b));
         if rows.len() > count {
             rows.select_nth_unstable_by(count, lighter);

@@ -36,7 +36,12 @@ impl Fitter {
     /// regression and `cr` otherwise.
     pub fn new(glm: impl Into<Glm>) -> Self {
         let glm = glm.into();
-        Fitter { estimator: default_for(&glm).into(), glm, x_weights: XWeights::None, seed: DEFAULT_SEED }
+        Fitter {
+            estimator: default_for(&glm).into(),
+            glm,
+            x_weights: XWeights::None,
+            seed: DEFAULT_SEED,
+        }
     }
 
     /// Sets the estimator.
@@ -58,7 +63,8 @@ impl Fitter {
     pub fn fit(&self, design: &Design) -> Result<Fit> {
         self.estimator.check(&self.glm)?;
         design.check_response(&self.glm)?;
-        let mut problem = Problem::new(design, design.all_terms(), &self.glm, self.estimator.clone(), self.seed);
+        let mut problem =
+            Problem::new(design, design.all_terms(), &self.glm, self.estimator.clone(), self.seed);
         check_size(design, design.columns_of(&problem.terms).len(), problem.columns.len())?;
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;
@@ -70,7 +76,17 @@ impl Fitter {
 /// Whether the rows can determine a model with so many columns, of this rank.
 pub(crate) fn check_size(design: &Design, columns: usize, rank: usize) -> Result<()> {
     let rows = design.row_count();
-    ensure!(columns <= rows || rank < rows, Model, "there are fewer rows than coefficients: {} for {columns}; name fewer terms", counted(rows, "row"));
-    ensure!(design.size() >= rank as f64, Model, "the weights add up to {}, which is fewer rows than the {rank} coefficients", design.size());
+    ensure!(
+        columns <= rows || rank < rows,
+        Model,
+        "there are fewer rows than coefficients: {} for {columns}; name fewer terms",
+        counted(rows, "row")
+    );
+    ensure!(
+        design.size() >= rank as f64,
+        Model,
+        "the weights add up to {}, which is fewer rows than the {rank} coefficients",
+        design.size()
+    );
     Ok(())
 }

@@ -23,9 +23,8 @@ pub use model_file::Model;
 pub use predict::{Prediction, Predictions};
 pub(crate) use problem::Problem;
 
-use crate::engine::{Estimate, PerRow};
+use crate::engine::{Estimate, Sample, Weighting};
 use crate::error::Result;
-use crate::model::Block;
 use crate::text::quoted_list;
 use crate::{Design, Glm, Settings, Table, Warning};
 
@@ -45,15 +44,23 @@ pub struct Fit {
 
 impl std::fmt::Debug for Fit {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Fit").field("coefficients", &self.coefficients).field("warnings", &self.warnings).finish_non_exhaustive()
+        f.debug_struct("Fit")
+            .field("coefficients", &self.coefficients)
+            .field("warnings", &self.warnings)
+            .finish_non_exhaustive()
     }
 }
 
 impl Problem {
     pub fn aliasing(&self) -> Option<Warning> {
-        let aliased = self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));
-        let names: Vec<&String> = aliased.map(|j| &self.design.layout.coefficients[j].name).collect();
-        let message = format!("aliased, being constant or a combination of earlier columns, and so not estimated: {}", quoted_list(&names));
+        let aliased =
+            self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));
+        let names: Vec<&String> =
+            aliased.map(|j| &self.design.layout.coefficients[j].name).collect();
+        let message = format!(
+            "aliased, being constant or a combination of earlier columns, and so not estimated: {}",
+            quoted_list(&names)
+        );
         (!names.is_empty()).then(|| Warning::new("aliased", message))
     }
 
@@ -65,7 +72,9 @@ impl Problem {
         // Exact rows are within a few floors of the scale, and the others some 1e12 away.
         let fitting = sample.sum(at, None, |row| f64::from(row.residual.abs() < 100.0));
         let message = match sample.size() {
-            all if fitting == all => "every row fits exactly, so the scale is 0 and nothing can be tested".to_owned(),
+            all if fitting == all => {
+                "every row fits exactly, so the scale is 0 and nothing can be tested".to_owned()
+            }
             all => format!(
                 "over half of the rows ({fitting} of {all}) fit exactly, so the scale is 0 and the others count as outliers; \
                  if the response has few distinct values, try the estimator `ml`, or a family such as poisson"
@@ -75,12 +84,20 @@ impl Problem {
     }
 
     /// What is wrong with a fit. One that is separated has not converged.
-    pub fn troubles(&self, at: &mut Estimate) -> Vec<Warning> {
-        let separation = separation::warning(self, at);
+    pub fn troubles(&self, sample: &Sample, at: &mut Estimate) -> Vec<Warning> {
+        let separation = separation::warning(self, sample, at);
         let stopped = (!at.converged && separation.is_none()).then(|| {
-            let edge = matches!(self.glm.family().support(), Support::Real) || self.glm.link().name() == self.glm.family().default_link().name();
-            let advice = if edge { "try fewer terms or another estimator" } else { "the best fit may need a mean outside the family's range; try its usual link" };
-            Warning::new("not_converged", format!("the fit did not converge, so its figures are not to be trusted; {advice}"))
+            let edge = matches!(self.glm.family().support(), Support::Real)
+                || self.glm.link().name() == self.glm.family().default_link().name();
+            let advice = if edge {
+                "try fewer terms or another estimator"
+            } else {
+                "the best fit may need a mean outside the family's range; try its usual link"
+            };
+            Warning::new(
+                "not_converged",
+                format!("the fit did not converge, so its figures are not to be trusted; {advice}"),
+            )
         });
         at.converged &= separation.is_none();
         [self.aliasing(), separation, stopped, self.exact_fit(at)].into_iter().flatten().collect()
@@ -88,21 +105,54 @@ impl Problem {
 }
 
 impl Fit {
-    pub(crate) fn new(problem: Problem, mut estimate: Estimate, mut warnings: Vec<Warning>) -> Self {
-        warnings.extend(problem.troubles(&mut estimate));
-        let (sample, p) = (problem.sample(), problem.columns.len());
+    pub(crate) fn new(
+        problem: Problem,
+        mut estimate: Estimate,
+        mut warnings: Vec<Warning>,
+    ) -> Self {
+        let (coefficients, eta) = (
+            estimate.coefficients.clone(),
+            problem.sample().linear_predictor(&estimate.coefficients),
+        );
+        let (sample, p) = (
+            Sample { known: Some((&coefficients, &eta)), ..problem.sample() },
+            problem.columns.len(),
+        );
+        warnings.extend(problem.troubles(&sample, &mut estimate));
         warnings.extend(quality::overdispersion(&sample, &estimate).map(|(_, warning)| warning));
         let exact = sample.is_exact(estimate.dispersion);
         let covariance = match exact {
-            true => Array2::from_elem((p, p), if sample.size() > p as f64 { 0.0 } else { f64::NAN }),
-            false => Some(problem.estimator.covariance(&sample, &estimate)).filter(|found| found.dim() == (p, p)).unwrap_or_else(|| Array2::from_elem((p, p), f64::NAN)),
+            true => {
+                Array2::from_elem((p, p), if sample.size() > p as f64 { 0.0 } else { f64::NAN })
+            }
+            false => Some(problem.estimator.covariance(&sample, &estimate))
+                .filter(|found| found.dim() == (p, p))
+                .unwrap_or_else(|| Array2::from_elem((p, p), f64::NAN)),
         };
-        let mut terms = PerRow::default();
-        sample.per_row(&*problem.estimator, &estimate, &mut Block::new(), &mut terms);
+        let robustness = sample.map_blocks(&estimate, |block, weights| {
+            sample.glm.terms(&*problem.estimator, block, Weighting::Working);
+            weights.extend(
+                block.robustness[..block.len]
+                    .iter()
+                    .map(|&weight| if weight.is_nan() { 0.0 } else { weight }),
+            );
+        });
         let deviances = sample.deviances(&estimate);
-        let deviance = (0..deviances.len()).filter(|&row| sample.x_weight(row) > 0.0).map(|row| sample.count(row) * deviances[row]).sum::<f64>().max(0.0);
-        let robustness = terms.robustness.into_iter().map(|weight| if weight.is_nan() { 0.0 } else { weight }).collect();
-        let mut fit = Fit { problem, estimate, covariance, coefficients: Vec::new(), robustness, deviance, exact, warnings };
+        let deviance = (0..deviances.len())
+            .filter(|&row| sample.x_weight(row) > 0.0)
+            .map(|row| sample.count(row) * deviances[row])
+            .sum::<f64>()
+            .max(0.0);
+        let mut fit = Fit {
+            problem,
+            estimate,
+            covariance,
+            coefficients: Vec::new(),
+            robustness,
+            deviance,
+            exact,
+            warnings,
+        };
         fit.coefficients = fit.tabulate();
         fit
     }
@@ -181,6 +231,9 @@ impl Fit {
 
     /// The degrees of freedom of t tests, where the scale is estimated.
     fn freedom(&self) -> Option<f64> {
-        self.problem.sample().has_scale().then(|| self.design().size() - self.problem.columns.len() as f64)
+        self.problem
+            .sample()
+            .has_scale()
+            .then(|| self.design().size() - self.problem.columns.len() as f64)
     }
 }

@@ -77,35 +77,70 @@ pub(super) struct Standardised {
 }
 
 fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
-    matrix.rows().into_iter().map(|row| row.iter().map(|&entry| entry.is_finite().then_some(entry)).collect()).collect()
+    matrix
+        .rows()
+        .into_iter()
+        .map(|row| row.iter().map(|&entry| entry.is_finite().then_some(entry)).collect())
+        .collect()
 }
 
 impl Fit {
     /// The model without its data, to save or to predict from.
     pub fn model(&self) -> Model {
         let (layout, family) = (&self.design().layout, self.glm().family());
-        let columns = self.design().columns_of(&self.problem.terms).into_iter().map(|j| &layout.coefficients[j]);
-        let saved = |(line, column): (&super::Coefficient, &crate::data::design::Coefficient)| SavedCoefficient { name: line.name.clone(), estimate: line.estimate, parts: column.parts.clone() };
-        let coefficients: Vec<SavedCoefficient> = self.coefficients.iter().zip(columns).map(saved).collect();
-        let is_used = |name: &String| coefficients.iter().flat_map(|c| &c.parts).any(|part| part.variable == *name);
-        let (centres, scales) = self.problem.columns.iter().map(|&j| (layout.coefficients[j].centre, layout.coefficients[j].scale)).unzip();
+        let columns = self
+            .design()
+            .columns_of(&self.problem.terms)
+            .into_iter()
+            .map(|j| &layout.coefficients[j]);
+        let saved = |(line, column): (&super::Coefficient, &crate::data::design::Coefficient)| {
+            SavedCoefficient {
+                name: line.name.clone(),
+                estimate: line.estimate,
+                parts: column.parts.clone(),
+            }
+        };
+        let coefficients: Vec<SavedCoefficient> =
+            self.coefficients.iter().zip(columns).map(saved).collect();
+        let is_used = |name: &String| {
+            coefficients.iter().flat_map(|c| &c.parts).any(|part| part.variable == *name)
+        };
+        let (centres, scales) = self
+            .problem
+            .columns
+            .iter()
+            .map(|&j| (layout.coefficients[j].centre, layout.coefficients[j].scale))
+            .unzip();
         let contents = Contents {
             format: FORMAT.to_owned(),
             version: VERSION,
             formula: self.formula(),
             family: family.name().to_owned(),
-            parameters: family.parameters(self.dispersion()).into_iter().filter(|entry| entry.1.is_finite()).map(|(name, value)| (name.to_owned(), value)).collect(),
+            parameters: family
+                .parameters(self.dispersion())
+                .into_iter()
+                .filter(|entry| entry.1.is_finite())
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
             link: self.glm().link().name().to_owned(),
             estimator: self.estimator().to_owned(),
             event: layout.event.clone(),
             converged: self.converged(),
             dispersion: self.dispersion(),
             degrees_of_freedom: self.freedom(),
-            mean_range: [(family.support() != Support::Real).then_some(0.0), (family.support() == Support::Proportion).then_some(1.0)],
+            mean_range: [
+                (family.support() != Support::Real).then_some(0.0),
+                (family.support() == Support::Proportion).then_some(1.0),
+            ],
             factors: layout.factors.iter().filter(|factor| is_used(&factor.0)).cloned().collect(),
             offsets: layout.offsets.clone(),
             covariance: nested(&self.covariance()),
-            standardised: Standardised { centres, scales, estimates: self.estimate.coefficients.clone(), covariance: nested(&self.covariance) },
+            standardised: Standardised {
+                centres,
+                scales,
+                estimates: self.estimate.coefficients.clone(),
+                covariance: nested(&self.covariance),
+            },
             coefficients,
         };
         Model { contents, link: Some(self.glm().shared_link()) }
@@ -125,26 +160,55 @@ pub(super) fn expression(text: &str) -> Result<syntax::Expr> {
 
 impl Contents {
     fn check(&self) -> Result<()> {
-        let (estimated, scaled) = (self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>(), &self.standardised);
+        let (estimated, scaled) = (
+            self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>(),
+            &self.standardised,
+        );
         let p = estimated.len();
-        let square = |matrix: &[Vec<Option<f64>>]| matrix.len() == p && matrix.iter().all(|row| row.len() == p);
-        let sized = [&scaled.centres, &scaled.scales, &scaled.estimates].iter().all(|values| values.len() == p);
-        ensure!(sized && square(&self.covariance) && square(&scaled.covariance) && p <= limits::COEFFICIENTS, Data, "the coefficients and their covariance differ in size");
+        let square = |matrix: &[Vec<Option<f64>>]| {
+            matrix.len() == p && matrix.iter().all(|row| row.len() == p)
+        };
+        let sized = [&scaled.centres, &scaled.scales, &scaled.estimates]
+            .iter()
+            .all(|values| values.len() == p);
+        ensure!(
+            sized
+                && square(&self.covariance)
+                && square(&scaled.covariance)
+                && p <= limits::COEFFICIENTS,
+            Data,
+            "the coefficients and their covariance differ in size"
+        );
         let shifts = (0..p).map(|k| scaled.estimates[k] * (scaled.centres[k] / scaled.scales[k]));
-        let (shift, size) = shifts.fold((0.0, 0.0), |(sum, size), shift| (sum + shift, size + shift.abs()));
+        let (shift, size) =
+            shifts.fold((0.0, 0.0), |(sum, size), shift| (sum + shift, size + shift.abs()));
         let agrees = |k: usize| {
-            let (own, shift, size) = if k == 0 { (scaled.estimates[0] / scaled.scales[0], shift, size) } else { (scaled.estimates[k] / scaled.scales[k], 0.0, 0.0) };
+            let (own, shift, size) = if k == 0 {
+                (scaled.estimates[0] / scaled.scales[0], shift, size)
+            } else {
+                (scaled.estimates[k] / scaled.scales[k], 0.0, 0.0)
+            };
             // Loose enough for any order of the sum.
-            scaled.scales[k] > 0.0 && (own - shift - estimated[k]).abs() <= 1e-9 * (own.abs() + size)
+            scaled.scales[k] > 0.0
+                && (own - shift - estimated[k]).abs() <= 1e-9 * (own.abs() + size)
         };
         ensure!((0..p).all(agrees), Data, "the coefficients do not match their standardised form");
-        ensure!((0..p).all(|k| scaled.covariance[k][k].is_none_or(|variance| variance >= 0.0)), Data, "a variance is negative");
+        ensure!(
+            (0..p).all(|k| scaled.covariance[k][k].is_none_or(|variance| variance >= 0.0)),
+            Data,
+            "a variance is negative"
+        );
         for part in self.coefficients.iter().flat_map(|c| &c.parts) {
             let known = match (&part.level, self.factors.get(&part.variable)) {
                 (Some(level), Some(levels)) => levels.contains(level),
                 (level, levels) => level.is_none() && levels.is_none(),
             };
-            ensure!(known, Data, "the levels of {} do not match its coefficients", quoted(&part.variable));
+            ensure!(
+                known,
+                Data,
+                "the levels of {} do not match its coefficients",
+                quoted(&part.variable)
+            );
             expression(&part.variable)?;
         }
         self.offsets.iter().try_for_each(|offset| expression(offset).map(drop))
@@ -160,7 +224,13 @@ impl Model {
     /// Gives a loaded model its link, if that is not built in. The names must agree.
     pub fn with_link(self, link: impl Into<Box<dyn Link>>) -> Result<Self> {
         let link = link.into();
-        ensure!(link.name() == self.contents.link, Model, "the model has the link {}, not {}", quoted(&self.contents.link), quoted(link.name()));
+        ensure!(
+            link.name() == self.contents.link,
+            Model,
+            "the model has the link {}, not {}",
+            quoted(&self.contents.link),
+            quoted(link.name())
+        );
         Ok(Model { link: Some(link.into()), ..self })
     }
 
@@ -177,10 +247,22 @@ impl Model {
             version: Option<u64>,
         }
         let json = json.trim_start_matches('\u{feff}');
-        let stamp: Stamp = serde_json::from_str(json).map_err(|cause| error!(Data, "the model file is damaged, or is not one: {cause}"))?;
-        ensure!(stamp.format.as_deref() == Some(FORMAT), Data, "this is not a robglm model file; `--save` writes one");
-        let version = stamp.version.filter(|&version| version > 0).ok_or_else(|| damaged("it has no version"))?;
-        ensure!(version <= VERSION, Data, "the model file has version {version}, newer than the {VERSION} that this robglm reads; upgrade robglm");
+        let stamp: Stamp = serde_json::from_str(json)
+            .map_err(|cause| error!(Data, "the model file is damaged, or is not one: {cause}"))?;
+        ensure!(
+            stamp.format.as_deref() == Some(FORMAT),
+            Data,
+            "this is not a robglm model file; `--save` writes one"
+        );
+        let version = stamp
+            .version
+            .filter(|&version| version > 0)
+            .ok_or_else(|| damaged("it has no version"))?;
+        ensure!(
+            version <= VERSION,
+            Data,
+            "the model file has version {version}, newer than the {VERSION} that this robglm reads; upgrade robglm"
+        );
         let contents: Contents = serde_json::from_str(json).map_err(damaged)?;
         contents.check().map_err(damaged)?;
         Ok(Model { link: link_named(&contents.link).map(Arc::from), contents })
@@ -194,9 +276,15 @@ impl Model {
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let (path, mut json) = (path.as_ref(), String::new());
-        let read = File::open(path).and_then(|file| file.take(limits::MODEL_FILE_BYTES + 1).read_to_string(&mut json));
+        let read = File::open(path)
+            .and_then(|file| file.take(limits::MODEL_FILE_BYTES + 1).read_to_string(&mut json));
         let size = read.map_err(|cause| Error::io("read the model file", path, cause))? as u64;
-        ensure!(size <= limits::MODEL_FILE_BYTES, Limit, "the model file is larger than the limit of {} bytes; is it a model file?", limits::MODEL_FILE_BYTES);
+        ensure!(
+            size <= limits::MODEL_FILE_BYTES,
+            Limit,
+            "the model file is larger than the limit of {} bytes; is it a model file?",
+            limits::MODEL_FILE_BYTES
+        );
         Model::from_json(&json)
     }
 }

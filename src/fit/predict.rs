@@ -52,7 +52,10 @@ impl Predictions {
 
     /// Writes the columns `prediction`, `lower` and `upper`, a line for each row.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
-        let cells = |row: &Option<Prediction>| row.map_or([None; 3], |row| [Some(row.prediction), row.lower, row.upper]).map(csv_number);
+        let cells = |row: &Option<Prediction>| {
+            row.map_or([None; 3], |row| [Some(row.prediction), row.lower, row.upper])
+                .map(csv_number)
+        };
         write_csv(out, &["prediction", "lower", "upper"], self.rows.iter().map(cells))
     }
 }
@@ -60,14 +63,26 @@ impl Predictions {
 /// A variable of the new rows, coded by the model's levels.
 fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Factor> {
     let found = frame.factor(expr)?;
-    let places: Vec<Option<usize>> = found.levels.iter().map(|level| levels.iter().position(|known| known == level)).collect();
+    let places: Vec<Option<usize>> =
+        found.levels.iter().map(|level| levels.iter().position(|known| known == level)).collect();
     let code = |(row, &code): (usize, &u32)| {
         places[code as usize].map(|place| place as u32).ok_or_else(|| {
             let level = quoted(&found.levels[code as usize]);
-            frame.locate(error!(Data, "the model has not seen the level {level}; its levels are {}", quoted_list(levels)), row, expr)
+            frame.locate(
+                error!(
+                    Data,
+                    "the model has not seen the level {level}; its levels are {}",
+                    quoted_list(levels)
+                ),
+                row,
+                expr,
+            )
         })
     };
-    Ok(Factor { codes: found.codes.iter().enumerate().map(code).collect::<Result<_>>()?, levels: levels.to_vec() })
+    Ok(Factor {
+        codes: found.codes.iter().enumerate().map(code).collect::<Result<_>>()?,
+        levels: levels.to_vec(),
+    })
 }
 
 impl Model {
@@ -79,34 +94,79 @@ impl Model {
 
     /// The same with intervals of another confidence, such as 0.9.
     pub fn predict_with_level(&self, table: &Table, level: f64) -> Result<Predictions> {
-        ensure!(level > 0.0 && level < 1.0 - f64::EPSILON, Option, "the confidence level must be between 0 and 1, not {level}");
+        ensure!(
+            level > 0.0 && level < 1.0 - f64::EPSILON,
+            Option,
+            "the confidence level must be between 0 and 1, not {level}"
+        );
         let (model, scaled) = (&self.contents, &self.contents.standardised);
-        let link = self.link.as_deref().ok_or_else(|| error!(Model, "the model's link {} is not built in; give it with `Model::with_link`", quoted(&model.link)))?;
+        let link = self.link.as_deref().ok_or_else(|| {
+            error!(
+                Model,
+                "the model's link {} is not built in; give it with `Model::with_link`",
+                quoted(&model.link)
+            )
+        })?;
         let estimated = || model.coefficients.iter().filter(|c| c.estimate.is_some());
         let names = estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
-        let variables: BTreeMap<&String, Expr> = names.map(|name| Ok((name, expression(name)?))).collect::<Result<_>>()?;
-        let offsets: Vec<Expr> = model.offsets.iter().map(|offset| expression(offset)).collect::<Result<_>>()?;
-        let frame = Frame::complete(table, &variables.values().chain(&offsets).flat_map(Expr::names).collect::<Vec<_>>())?;
+        let variables: BTreeMap<&String, Expr> =
+            names.map(|name| Ok((name, expression(name)?))).collect::<Result<_>>()?;
+        let offsets: Vec<Expr> =
+            model.offsets.iter().map(|offset| expression(offset)).collect::<Result<_>>()?;
+        let frame = Frame::complete(
+            table,
+            &variables.values().chain(&offsets).flat_map(Expr::names).collect::<Vec<_>>(),
+        )?;
         let n = frame.rows.len();
-        ensure!(n * scaled.estimates.len() <= crate::limits::CELLS, Limit, "there are too many rows to predict at once; split the file");
+        ensure!(
+            n * scaled.estimates.len() <= crate::limits::CELLS,
+            Limit,
+            "there are too many rows to predict at once; split the file"
+        );
 
         let read = |name: &String, expr: &Expr| match model.factors.get(name) {
             Some(levels) => recoded(&frame, expr, levels).map(Values::Factor),
             None => frame.numbers(expr).map(Values::Numbers),
         };
-        let values: BTreeMap<&String, Values> = variables.iter().map(|(&name, expr)| Ok((name, read(name, expr)?))).collect::<Result<_>>()?;
-        let code = |name: &String, level: &String| Some(model.factors.get(name)?.iter().position(|known| known == level)? as u32);
-        let columns: Vec<Vec<f64>> = estimated().map(|c| product(c.parts.iter().map(|part| (&values[&part.variable], part.level.as_ref().and_then(|level| code(&part.variable, level)))), n)).collect();
-        let offsets: Vec<Vec<f64>> = offsets.iter().map(|offset| frame.numbers(offset)).collect::<Result<_>>()?;
+        let values: BTreeMap<&String, Values> = variables
+            .iter()
+            .map(|(&name, expr)| Ok((name, read(name, expr)?)))
+            .collect::<Result<_>>()?;
+        let code = |name: &String, level: &String| {
+            Some(model.factors.get(name)?.iter().position(|known| known == level)? as u32)
+        };
+        let columns: Vec<Vec<f64>> = estimated()
+            .map(|c| {
+                product(
+                    c.parts.iter().map(|part| {
+                        (
+                            &values[&part.variable],
+                            part.level.as_ref().and_then(|level| code(&part.variable, level)),
+                        )
+                    }),
+                    n,
+                )
+            })
+            .collect();
+        let offsets: Vec<Vec<f64>> =
+            offsets.iter().map(|offset| frame.numbers(offset)).collect::<Result<_>>()?;
 
         let covariance: Option<Vec<f64>> = scaled.covariance.iter().flatten().copied().collect();
         let width = half_width(level, model.degrees_of_freedom);
         let (mut rows, mut outside) = (vec![None; table.row_count()], Vec::new());
         for (i, &row) in frame.rows.iter().enumerate() {
-            let x: Vec<f64> = columns.iter().enumerate().map(|(k, column)| (column[i] - scaled.centres[k]) / scaled.scales[k]).collect();
-            let eta = dot(&x, &scaled.estimates) + offsets.iter().map(|offset| offset[i]).sum::<f64>();
-            let reach = covariance.as_ref().map(|covariance| width * quadratic_form(covariance, &x).abs().sqrt());
-            rows[row as usize] = self.prediction(link, eta, reach.filter(|reach| reach.is_finite()));
+            let x: Vec<f64> = columns
+                .iter()
+                .enumerate()
+                .map(|(k, column)| (column[i] - scaled.centres[k]) / scaled.scales[k])
+                .collect();
+            let eta =
+                dot(&x, &scaled.estimates) + offsets.iter().map(|offset| offset[i]).sum::<f64>();
+            let reach = covariance
+                .as_ref()
+                .map(|covariance| width * quadratic_form(covariance, &x).abs().sqrt());
+            rows[row as usize] =
+                self.prediction(link, eta, reach.filter(|reach| reach.is_finite()));
             outside.extend(rows[row as usize].is_none().then_some(row + 1));
         }
         let warnings = [
@@ -119,7 +179,11 @@ impl Model {
 
     fn prediction(&self, link: &dyn Link, eta: f64, reach: Option<f64>) -> Option<Prediction> {
         let [least, most] = self.contents.mean_range;
-        let mean = |eta: f64| Some(link.inverse(eta).mean).filter(|&mean| mean >= least.unwrap_or(f64::NEG_INFINITY) && mean <= most.unwrap_or(f64::INFINITY));
+        let mean = |eta: f64| {
+            Some(link.inverse(eta).mean).filter(|&mean| {
+                mean >= least.unwrap_or(f64::NEG_INFINITY) && mean <= most.unwrap_or(f64::INFINITY)
+            })
+        };
         let prediction = mean(eta).filter(|mean| mean.is_finite())?;
         let end = |mut far: f64| {
             let mut near = eta;
@@ -133,7 +197,11 @@ impl Model {
             link.inverse(near).mean
         };
         let ends = reach.map(|reach| (end(eta - reach), end(eta + reach)));
-        Some(Prediction { prediction, lower: ends.map(|(a, b)| a.min(b)), upper: ends.map(|(a, b)| a.max(b)) })
+        Some(Prediction {
+            prediction,
+            lower: ends.map(|(a, b)| a.min(b)),
+            upper: ends.map(|(a, b)| a.max(b)),
+        })
     }
 }
 
@@ -142,6 +210,9 @@ impl Fit {
     /// was given, those of terms that were not selected included.
     pub fn predict_array<T: AsPrimitive<f64>>(&self, x: ArrayView2<T>) -> Result<Predictions> {
         let name = |term: &&str| Ok(expression(term)?.names().collect::<String>());
-        self.predict(&table_of_columns(x, &self.design().terms().iter().map(name).collect::<Result<Vec<_>>>()?)?)
+        self.predict(&table_of_columns(
+            x,
+            &self.design().terms().iter().map(name).collect::<Result<Vec<_>>>()?,
+        )?)
     }
 }

@@ -20,9 +20,24 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub fn new(design: &Design, terms: Vec<usize>, glm: &Glm, estimator: Arc<dyn Estimator>, seed: u64) -> Self {
+    pub fn new(
+        design: &Design,
+        terms: Vec<usize>,
+        glm: &Glm,
+        estimator: Arc<dyn Estimator>,
+        seed: u64,
+    ) -> Self {
         let columns = design.identified_columns(&terms);
-        Problem { design: design.clone(), terms, columns, glm: glm.clone(), estimator, x_weight_kind: XWeights::None, x_weights: None, seed }
+        Problem {
+            design: design.clone(),
+            terms,
+            columns,
+            glm: glm.clone(),
+            estimator,
+            x_weight_kind: XWeights::None,
+            x_weights: None,
+            seed,
+        }
     }
 
     /// The same with other terms, and the same x-weights.
@@ -31,7 +46,8 @@ impl Problem {
     }
 
     pub fn weigh(&mut self, kind: XWeights, warnings: &mut Vec<Warning>) -> Result<()> {
-        let weights = kind.compute(&self.design, &self.columns, &self.sample(), &*self.estimator, warnings)?;
+        let weights =
+            kind.compute(&self.design, &self.columns, &self.sample(), &*self.estimator, warnings)?;
         (self.x_weight_kind, self.x_weights) = (kind, weights.map(Arc::from));
         Ok(())
     }
@@ -40,7 +56,10 @@ impl Problem {
     pub fn repeat_rows(&mut self) -> Result<()> {
         if let Some(rows) = self.design.repeated_rows()? {
             self.design = self.design.with_rows(&rows);
-            self.x_weights = self.x_weights.as_ref().map(|weights| rows.iter().map(|&row| weights[row]).collect());
+            self.x_weights = self
+                .x_weights
+                .as_ref()
+                .map(|weights| rows.iter().map(|&row| weights[row]).collect());
         }
         Ok(())
     }
@@ -58,7 +77,11 @@ impl Problem {
         settings.set("formula", &self.design.layout.formula);
         settings.set("family", self.glm.family().name());
         if self.glm.family().dispersion() == robglm_families::Dispersion::Known {
-            self.glm.family().parameters(1.0).into_iter().for_each(|(name, value)| settings.set(name, value));
+            self.glm
+                .family()
+                .parameters(1.0)
+                .into_iter()
+                .for_each(|(name, value)| settings.set(name, value));
         }
         settings.set("link", self.glm.link().name());
         settings.set("estimator", self.estimator.name());
@@ -74,8 +97,17 @@ impl Sample<'_> {
     /// An estimator's fit, refused if it is not a set of numbers for these columns.
     pub(crate) fn fit_checked(&self, estimator: &dyn Estimator) -> Result<Estimate> {
         let estimate = estimator.fit(self)?;
-        let finite = estimate.coefficients.iter().chain([&estimate.dispersion]).all(|value| value.is_finite());
-        ensure!(finite && estimate.dispersion > 0.0 && estimate.coefficients.len() == self.x.width(), Model, "the estimator `{}` found no finite fit; check the data for extreme values, or try another estimator", estimator.name());
+        let finite = estimate
+            .coefficients
+            .iter()
+            .chain([&estimate.dispersion])
+            .all(|value| value.is_finite());
+        ensure!(
+            finite && estimate.dispersion > 0.0 && estimate.coefficients.len() == self.x.width(),
+            Model,
+            "the estimator `{}` found no finite fit; check the data for extreme values, or try another estimator",
+            estimator.name()
+        );
         Ok(estimate)
     }
 }

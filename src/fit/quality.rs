@@ -40,7 +40,8 @@ impl Fit {
     pub fn robust_adjusted_r_squared(&self) -> Option<f64> {
         self.problem.estimator.as_a::<Mm>().filter(|_| self.design().layout.intercept)?;
         let null = self.problem.with_terms(Vec::new());
-        let baseline = null.fit().ok().filter(|fit| !null.sample().is_exact(fit.dispersion))?.dispersion;
+        let baseline =
+            null.fit().ok().filter(|fit| !null.sample().is_exact(fit.dispersion))?.dispersion;
         let (n, p) = (self.design().size(), self.problem.columns.len() as f64);
         (n > p).then(|| 1.0 - (self.dispersion() / (n - p)) / (baseline / (n - 1.0)))
     }
@@ -52,14 +53,19 @@ impl Fit {
         problem.repeat_rows()?;
         let (sample, trimming) = (problem.sample(), Trimming::new(trim)?);
         let n = sample.y.len();
-        ensure!((2..=n).contains(&fold_count), Option, "the folds must be from 2 to the {n} rows, not {fold_count}");
+        ensure!(
+            (2..=n).contains(&fold_count),
+            Option,
+            "the folds must be from 2 to the {n} rows, not {fold_count}"
+        );
         let mut total = 0.0;
         for fold in folds(n, fold_count, problem.seed, 0) {
             let mut counts = vec![1.0; n];
             fold.iter().for_each(|&row| counts[row] = 0.0);
             let fit = sample.with_counts(&counts).fit_checked(&*problem.estimator)?;
             let errors = sample.map_rows(&fit, |row| (row.y - row.mean).powi(2));
-            total += trimming.mean(&mut [fold.iter().map(|&row| errors[row]).collect(), Vec::new()]);
+            total +=
+                trimming.mean(&mut [fold.iter().map(|&row| errors[row]).collect(), Vec::new()]);
         }
         Ok(total / fold_count as f64)
     }

@@ -6,7 +6,9 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::Fit;
-use crate::text::{Grid, csv_number, csv_text, figure, p_value, printable, quoted, significant, write_csv};
+use crate::text::{
+    Grid, csv_number, csv_text, figure, p_value, printable, quoted, significant, write_csv,
+};
 
 /// Rows listed as those that count least.
 const LISTED_ROWS: usize = 6;
@@ -15,9 +17,14 @@ impl Fit {
     /// The family, link, estimator and rows in a phrase.
     pub(crate) fn description(&self) -> String {
         let (glm, layout) = (self.glm(), &self.design().layout);
-        let mut parts = vec![format!("{} family", glm.family().name()), format!("{} link", glm.link().name()), format!("estimator {}", self.estimator())];
+        let mut parts = vec![
+            format!("{} family", glm.family().name()),
+            format!("{} link", glm.link().name()),
+            format!("estimator {}", self.estimator()),
+        ];
         parts.push(format!("{} rows", self.design().size()));
-        parts.extend(layout.event.as_deref().map(|event| format!("the event is {}", quoted(event))));
+        parts
+            .extend(layout.event.as_deref().map(|event| format!("the event is {}", quoted(event))));
         printable(&parts.join(", "))
     }
 
@@ -28,9 +35,19 @@ impl Fit {
         let mut grid = Grid::new(header, 0);
         for c in &self.coefficients {
             let statistic = significant(c.statistic.unwrap_or(f64::NAN), 3);
-            let mut cells = vec![c.name.clone(), figure(c.estimate), figure(c.std_error), statistic, p_value(c.p_value), figure(c.lower), figure(c.upper)];
+            let mut cells = vec![
+                c.name.clone(),
+                figure(c.estimate),
+                figure(c.std_error),
+                statistic,
+                p_value(c.p_value),
+                figure(c.lower),
+                figure(c.upper),
+            ];
             if self.ratio_name().is_some() {
-                cells.extend([c.estimate, c.lower, c.upper].map(|value| figure(value.map(f64::exp))));
+                cells.extend(
+                    [c.estimate, c.lower, c.upper].map(|value| figure(value.map(f64::exp))),
+                );
             }
             grid.push(cells);
         }
@@ -39,14 +56,25 @@ impl Fit {
 
     /// `None` if every row counts in full.
     pub(crate) fn outlier_grid(&self, count: usize) -> Option<Grid> {
-        let (sample, design, rows) = (self.problem.sample(), self.design(), self.least_weighted(count));
+        let (sample, design, rows) =
+            (self.problem.sample(), self.design(), self.least_weighted(count));
         let fitted = sample.map_rows(&self.estimate, |row| row.mean);
         let mut grid = Grid::new(["row", "line", "observed", "fitted", "weight"], usize::MAX);
         for &row in &rows {
             let origin = design.rows.origins[row] as usize;
-            let line = design.layout.lines.of(origin).map_or_else(String::new, |line| line.to_string());
-            let observed = if sample.y[row].fract() == 0.0 && sample.y[row].abs() < crate::limits::COUNT { sample.y[row].to_string() } else { figure(sample.y[row]) };
-            let weight = if sample.x_weight(row) == 0.0 { "set aside".to_owned() } else { format!("{:.2}", self.robustness[row]) };
+            let line =
+                design.layout.lines.of(origin).map_or_else(String::new, |line| line.to_string());
+            let observed =
+                if sample.y[row].fract() == 0.0 && sample.y[row].abs() < crate::limits::COUNT {
+                    sample.y[row].to_string()
+                } else {
+                    figure(sample.y[row])
+                };
+            let weight = if sample.x_weight(row) == 0.0 {
+                "set aside".to_owned()
+            } else {
+                format!("{:.2}", self.robustness[row])
+            };
             grid.push([(origin + 1).to_string(), line, observed, figure(fitted[row]), weight]);
         }
         (!rows.is_empty()).then_some(grid)
@@ -70,16 +98,31 @@ impl Fit {
             write!(f, ", robust adjusted R² {share:.3}")?;
         }
         writeln!(f)?;
-        self.outlier_grid(LISTED_ROWS).map_or(Ok(()), |grid| write!(f, "\nRows given least weight:\n{grid}"))
+        self.outlier_grid(LISTED_ROWS)
+            .map_or(Ok(()), |grid| write!(f, "\nRows given least weight:\n{grid}"))
     }
 
     /// Writes the coefficients as CSV.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let rows = self.coefficients.iter().map(|c| {
-            let values = [c.estimate, c.std_error, c.statistic, c.p_value, c.lower, c.upper].map(csv_number);
+            let values =
+                [c.estimate, c.std_error, c.statistic, c.p_value, c.lower, c.upper].map(csv_number);
             [csv_text(&c.name)].into_iter().chain(values).chain([self.converged().to_string()])
         });
-        write_csv(out, &["name", "estimate", "std_error", "statistic", "p_value", "lower", "upper", "converged"], rows)
+        write_csv(
+            out,
+            &[
+                "name",
+                "estimate",
+                "std_error",
+                "statistic",
+                "p_value",
+                "lower",
+                "upper",
+                "converged",
+            ],
+            rows,
+        )
     }
 }
 
@@ -113,7 +156,10 @@ impl Serialize for Fit {
             map.serialize_entry("robust_adjusted_r_squared", &share)?;
         }
         map.serialize_entry("coefficients", &self.coefficients)?;
-        map.serialize_entry("rows", &design.rows.origins.iter().map(|origin| origin + 1).collect::<Vec<_>>())?;
+        map.serialize_entry(
+            "rows",
+            &design.rows.origins.iter().map(|origin| origin + 1).collect::<Vec<_>>(),
+        )?;
         map.serialize_entry("robustness_weights", &self.robustness)?;
         if let Some(weights) = &self.problem.x_weights {
             map.serialize_entry("x_weights", &weights[..])?;

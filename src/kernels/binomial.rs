@@ -12,7 +12,8 @@ pub fn standardise_binomial_logit(block: &mut Block) {
         let root_odds = ((-eta.abs()).at_least(LOWEST_LOG_MEAN) * 0.5).exp();
         let large = 1.0 / root_odds.mul_add(root_odds, eta.constant(1.0));
         let small = root_odds * root_odds * large;
-        let (mean, complement) = (eta.if_below(zero, small, large), eta.if_below(zero, large, small));
+        let (mean, complement) =
+            (eta.if_below(zero, small, large), eta.if_below(zero, large, small));
         let trials = load(simd, &block.trials, v);
         let gain = root_odds * large * trials.sqrt();
         let growth = (complement - mean) * 0.5;
@@ -41,11 +42,11 @@ pub fn bernoulli_logit_moments(block: &mut Block, c: f64) {
     })
 }
 
-/// Turns linear predictors into the unit deviances of the proportion `y`.
-pub fn binomial_logit_deviances(y: f64, trials: f64, eta: &mut [f64]) {
+/// Turns linear predictors, moved by `shift`, into the unit deviances of the proportion `y`.
+pub fn binomial_logit_deviances(y: f64, trials: f64, shift: f64, eta: &mut [f64]) {
     let entropy = if y > 0.0 && y < 1.0 { -y * y.ln() - (1.0 - y) * (-y).ln_1p() } else { 0.0 };
     dispatch!(|simd| for eta in vectors_mut(simd, eta) {
-        let t = lanes(simd, *eta);
+        let t = lanes(simd, *eta) + shift;
         let linear = t.if_below(t.constant(0.0), t * -y, t * (1.0 - y));
         *eta = (((-t.abs()).exp().ln_1p() + linear - entropy) * (2.0 * trials)).raw;
     })

@@ -1,55 +1,27 @@
 //! Products of a block of design rows with vectors and with itself.
 
-use std::array::from_fn;
-
 use pulp::Simd;
 
 use super::dispatch;
 use super::lanes::{Lanes, lanes, splat, vectors};
 use crate::linalg::Columns;
 
-/// Columns a side of a register tile.
-const TILE: usize = 4;
+/// The sides of a tile of sums. With its operands it just fills the 16 registers of AVX2.
+const DOWN: usize = 3;
+const ACROSS: usize = 4;
 
-/// Adds X β to `eta`.
-pub fn add_linear_predictor(x: Columns, coefficients: &[f64], eta: &mut [f64]) {
-    dispatch!(|simd| predict(simd, x, coefficients, eta))
+/// A few columns as whole vectors and a zero-filled last one. Past the edge of the matrix the last
+/// column repeats, which is cheaper than a kernel for each width.
+struct Strip<'a, S: Simd, const N: usize> {
+    whole: [&'a [S::f64s]; N],
+    tail: [Lanes<S>; N],
 }
 
-#[inline(always)]
-fn predict<S: Simd>(simd: S, x: Columns, coefficients: &[f64], eta: &mut [f64]) {
-    let (eta, eta_tail) = S::as_mut_simd_f64s(eta);
-    let mut tail = lanes(simd, simd.partial_load_f64s(eta_tail));
-    for (j, &coefficient) in coefficients.iter().enumerate() {
-        let (coefficient, (column, column_tail)) = (splat(simd, coefficient), S::as_simd_f64s(x.column(j)));
-        for (eta, &value) in eta.iter_mut().zip(column) {
-            *eta = lanes(simd, value).mul_add(coefficient, lanes(simd, *eta)).raw;
-        }
-        if !column_tail.is_empty() {
-            tail = lanes(simd, simd.partial_load_f64s(column_tail)).mul_add(coefficient, tail);
-        }
-    }
-    simd.partial_store_f64s(eta_tail, tail.raw);
-}
-
-/// Adds X′ diag(`weight`) X to the upper triangle of the row-major `gram`, and X′ `score` to
-/// `gradient`. `weight` and `score` are padded with finite values.
-pub fn accumulate_gram(x: Columns, weight: &[f64], score: &[f64], gram: &mut [f64], gradient: &mut [f64]) {
-    dispatch!(|simd| accumulate(simd, x, weight, score, gram, gradient))
-}
-
-/// A tile's columns as whole vectors and a zero-filled last one. Past the edge of the matrix the
-/// last column repeats, which is cheaper than a kernel for each width.
-struct Strip<'a, S: Simd> {
-    whole: [&'a [S::f64s]; TILE],
-    tail: [Lanes<S>; TILE],
-}
-
-impl<'a, S: Simd> Strip<'a, S> {
+impl<'a, S: Simd, const N: usize> Strip<'a, S, N> {
     #[inline(always)]
     fn new(simd: S, x: Columns<'a>, first: usize, whole_vectors: usize) -> Self {
-        let mut strip = Strip { whole: [&[]; TILE], tail: [splat(simd, 0.0); TILE] };
-        for i in 0..TILE {
+        let mut strip = Strip { whole: [&[]; N], tail: [splat(simd, 0.0); N] };
+        for i in 0..N {
             let (whole, tail) = S::as_simd_f64s(x.column((first + i).min(x.width() - 1)));
             strip.whole[i] = &whole[..whole_vectors];
             if !tail.is_empty() {
@@ -60,54 +32,128 @@ impl<'a, S: Simd> Strip<'a, S> {
     }
 
     #[inline(always)]
-    fn at(&self, simd: S, index: usize) -> [Lanes<S>; TILE] {
-        let [a, b, c, d] = self.whole;
-        [lanes(simd, a[index]), lanes(simd, b[index]), lanes(simd, c[index]), lanes(simd, d[index])]
+    fn at(&self, simd: S, index: usize) -> [Lanes<S>; N] {
+        let mut values = self.tail;
+        for (value, column) in values.iter_mut().zip(self.whole) {
+            *value = lanes(simd, column[index]);
+        }
+        values
+    }
+}
+
+/// Adds X β to `eta`.
+pub fn add_linear_predictor(x: Columns, coefficients: &[f64], eta: &mut [f64]) {
+    dispatch!(|simd| predict(simd, x, coefficients, eta))
+}
+
+#[inline(always)]
+fn predict<S: Simd>(simd: S, x: Columns, coefficients: &[f64], eta: &mut [f64]) {
+    let (eta, eta_tail) = S::as_mut_simd_f64s(eta);
+    for (index, group) in coefficients.chunks(ACROSS).enumerate() {
+        let (strip, mut factors) = (
+            Strip::<S, ACROSS>::new(simd, x, index * ACROSS, eta.len()),
+            [splat(simd, 0.0); ACROSS],
+        );
+        for (factor, &coefficient) in factors.iter_mut().zip(group) {
+            *factor = splat(simd, coefficient);
+        }
+        for (v, eta) in eta.iter_mut().enumerate() {
+            *eta = add_products(lanes(simd, *eta), factors, strip.at(simd, v)).raw;
+        }
+        if !eta_tail.is_empty() {
+            let sum =
+                add_products(lanes(simd, simd.partial_load_f64s(eta_tail)), factors, strip.tail);
+            simd.partial_store_f64s(eta_tail, sum.raw);
+        }
     }
 }
 
 #[inline(always)]
-fn add_multiple<S: Simd>(sums: &mut [Lanes<S>; TILE], factor: Lanes<S>, values: [Lanes<S>; TILE]) {
-    for i in 0..TILE {
+fn add_products<S: Simd>(
+    mut sum: Lanes<S>,
+    a: [Lanes<S>; ACROSS],
+    b: [Lanes<S>; ACROSS],
+) -> Lanes<S> {
+    for i in 0..ACROSS {
+        sum = a[i].mul_add(b[i], sum);
+    }
+    sum
+}
+
+/// Adds X′ diag(`weight`) X to the upper triangle of the row-major `gram`, and X′ `score` to
+/// `gradient`. `weight` and `score` are padded with finite values.
+pub fn accumulate_gram(
+    x: Columns,
+    weight: &[f64],
+    score: &[f64],
+    gram: &mut [f64],
+    gradient: &mut [f64],
+) {
+    dispatch!(|simd| accumulate(simd, x, weight, score, gram, gradient))
+}
+
+#[inline(always)]
+fn add_multiple<S: Simd, const N: usize>(
+    sums: &mut [Lanes<S>; N],
+    factor: Lanes<S>,
+    values: [Lanes<S>; N],
+) {
+    for i in 0..N {
         sums[i] = factor.mul_add(values[i], sums[i]);
     }
 }
 
 #[inline(always)]
-fn accumulate<S: Simd>(simd: S, x: Columns, weight: &[f64], score: &[f64], gram: &mut [f64], gradient: &mut [f64]) {
+fn add_outer<S: Simd>(
+    tile: &mut [[Lanes<S>; DOWN]; ACROSS],
+    mut left: [Lanes<S>; DOWN],
+    weight: Lanes<S>,
+    right: [Lanes<S>; ACROSS],
+) {
+    for value in &mut left {
+        *value = *value * weight;
+    }
+    for j in 0..ACROSS {
+        add_multiple(&mut tile[j], right[j], left);
+    }
+}
+
+#[inline(always)]
+fn accumulate<S: Simd>(
+    simd: S,
+    x: Columns,
+    weight: &[f64],
+    score: &[f64],
+    gram: &mut [f64],
+    gradient: &mut [f64],
+) {
     let (p, whole) = (x.width(), x.height() / S::F64_LANES);
     let ragged = whole * S::F64_LANES < x.height();
-    let (weight, score) = (vectors(simd, weight), vectors(simd, score));
-    let zero = splat(simd, 0.0);
-    for top in (0..p).step_by(TILE) {
-        let left = Strip::new(simd, x, top, whole);
-        let mut sums = [zero; TILE];
+    let (weight, score, zero) = (vectors(simd, weight), vectors(simd, score), splat(simd, 0.0));
+    for first in (0..p).step_by(ACROSS) {
+        let (right, mut sums) = (Strip::<S, ACROSS>::new(simd, x, first, whole), [zero; ACROSS]);
         for (v, &score) in score[..whole].iter().enumerate() {
-            add_multiple(&mut sums, lanes(simd, score), left.at(simd, v));
+            add_multiple(&mut sums, lanes(simd, score), right.at(simd, v));
         }
         if ragged {
-            add_multiple(&mut sums, lanes(simd, score[whole]), left.tail);
+            add_multiple(&mut sums, lanes(simd, score[whole]), right.tail);
         }
-        for (total, sum) in gradient[top..].iter_mut().zip(sums) {
+        for (total, sum) in gradient[first..].iter_mut().zip(sums) {
             *total += sum.sum();
         }
-
-        for side in (top..p).step_by(TILE) {
-            let right = Strip::new(simd, x, side, whole);
-            let mut tile: [[Lanes<S>; TILE]; TILE] = from_fn(|_| [zero; TILE]);
+    }
+    for top in (0..p).step_by(DOWN) {
+        let left = Strip::new(simd, x, top, whole);
+        for side in (top..p).step_by(ACROSS) {
+            let (right, mut tile) = (Strip::new(simd, x, side, whole), [[zero; DOWN]; ACROSS]);
             for (v, &weight) in weight[..whole].iter().enumerate() {
-                let (a, b) = (left.at(simd, v), right.at(simd, v));
-                for i in 0..TILE {
-                    add_multiple(&mut tile[i], a[i] * lanes(simd, weight), b);
-                }
+                add_outer(&mut tile, left.at(simd, v), lanes(simd, weight), right.at(simd, v));
             }
             if ragged {
-                for (sums, a) in tile.iter_mut().zip(left.tail) {
-                    add_multiple(sums, a * lanes(simd, weight[whole]), right.tail);
-                }
+                add_outer(&mut tile, left.tail, lanes(simd, weight[whole]), right.tail);
             }
-            for (i, sums) in tile.into_iter().enumerate() {
-                for (j, sum) in sums.into_iter().enumerate() {
+            for (j, sums) in tile.into_iter().enumerate() {
+                for (i, sum) in sums.into_iter().enumerate() {
                     if top + i <= side + j && side + j < p {
                         gram[(top + i) * p + side + j] += sum.sum();
                     }

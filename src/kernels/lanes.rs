@@ -207,7 +207,8 @@ impl<S: Simd> Lanes<S> {
             }
             terms
         };
-        let halved = self.if_below(self.constant(SQRT_2 - 1.0), self.constant(0.0), self.constant(1.0));
+        let halved =
+            self.if_below(self.constant(SQRT_2 - 1.0), self.constant(0.0), self.constant(1.0));
         let z = (self - halved) / (self + halved + 2.0);
         z.mul_add((z * z).polynomial(SERIES), halved * LN_2)
     }

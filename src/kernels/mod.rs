@@ -14,8 +14,13 @@ use pulp::Arch;
 
 pub use binomial::{bernoulli_logit_moments, binomial_logit_deviances, standardise_binomial_logit};
 pub use gram::{accumulate_gram, add_linear_predictor};
-pub use losses::{Ceiling, TILE_ROWS, add_capped, exponentiate, predict_tile, squared_gaps};
-pub use poisson::{POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, standardise_poisson_log};
+pub use losses::{
+    Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,
+    squared_gaps,
+};
+pub use poisson::{
+    POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, standardise_poisson_log,
+};
 pub use resampled::{ResampledSystems, add_drawn_rows};
 
 /// Lanes of the widest vector. Buffers are padded to a multiple, so kernels need no tail loop.
@@ -35,12 +40,13 @@ pub fn reset(buffer: &mut Buffer, len: usize) {
 }
 
 /// The instruction set in use. `ROBGLM_SIMD=portable` or `avx2` lowers it.
-pub static LEVEL: LazyLock<Arch> = LazyLock::new(|| match std::env::var("ROBGLM_SIMD").as_deref() {
-    Ok("portable") => Arch::Scalar,
-    #[cfg(target_arch = "x86_64")]
-    Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
-    _ => Arch::new(),
-});
+pub static LEVEL: LazyLock<Arch> =
+    LazyLock::new(|| match std::env::var("ROBGLM_SIMD").as_deref() {
+        Ok("portable") => Arch::Scalar,
+        #[cfg(target_arch = "x86_64")]
+        Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+        _ => Arch::new(),
+    });
 
 /// Compiles `body` once for each instruction set, with `simd` naming it, and runs the chosen one.
 /// Whatever the body calls must be `#[inline(always)]` to be compiled with it.

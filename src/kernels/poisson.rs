@@ -66,10 +66,12 @@ pub fn poisson_log_moments(block: &mut Block, c: f64) {
 
         let inside = high.cdf - low.cdf;
         let first = sd * (low.pmf - high.pmf);
-        let second = inside - (counts[1] - mean + 1.0) * high.pmf + (counts[0] - mean + 1.0) * low.pmf;
+        let second =
+            inside - (counts[1] - mean + 1.0) * high.pmf + (counts[0] - mean + 1.0) * low.pmf;
         let tiny = mean.constant(TINY_MEAN.min(c * c).min(1.0));
         let second = mean.if_below(tiny, mean * high.pmf, second);
-        let above = mean.if_below(tiny, mean * mean.polynomial([1.0, -0.5, 1.0 / 6.0]), 1.0 - high.cdf);
+        let above =
+            mean.if_below(tiny, mean * mean.polynomial([1.0, -0.5, 1.0 / 6.0]), 1.0 - high.cdf);
 
         let psi_residual = sd * (low.pmf + high.pmf) * c + second;
         ((above - low.cdf) * c + first).store(&mut block.psi, v);
@@ -146,5 +148,8 @@ fn by_series<S: Simd>(mean: Lanes<S>, k: Lanes<S>) -> Corner<S> {
         }
     }
     let peak = reciprocal.polynomial(STIRLING) * (reciprocal * (1.0 / TAU)).sqrt();
-    Corner { cdf: peak * (reciprocal.polynomial(RAMANUJAN) - gap * average) + 0.5, pmf: peak * factor }
+    Corner {
+        cdf: peak * (reciprocal.polynomial(RAMANUJAN) - gap * average) + 0.5,
+        pmf: peak * factor,
+    }
 }

@@ -1,5 +1,4 @@
-//! Sums and normal equations over resampled rows. Rows are stored one after the other, each
-//! padded to `stride` values, a multiple of [`WIDEST`].
+//! Sums and normal equations over resampled rows.
 
 use pulp::Simd;
 
@@ -8,78 +7,123 @@ use super::{Buffer, WIDEST, dispatch, empty_buffer, reset};
 
 /// A pivot this small beside its diagonal entry is rounding: the resample lacks that direction.
 const UNIDENTIFIED: f64 = 1e-10;
+/// The rows of a tile of cross products, and its most vectors across. It fills AVX2's registers.
+const DOWN: usize = 4;
+const ACROSS: usize = 3;
 
-/// Adds the `drawn` rows to `total`, which is one stride long.
-pub fn add_drawn_rows(rows: &[f64], drawn: &[u8], total: &mut [f64]) {
+/// A few values of each of the rows that a byte can name.
+pub type Panel = [[f64; WIDEST]; 256];
+
+/// Adds the `drawn` rows to `total`.
+pub fn add_drawn_rows(rows: &Panel, drawn: &[u8], total: &mut [f64; WIDEST]) {
     dispatch!(|simd| {
-        let (rows, total) = (vectors(simd, rows), vectors_mut(simd, total));
-        let stride = total.len();
+        // Four sums, or each addition would wait for the last.
+        let mut sums = [[0.0; WIDEST]; 4];
         let (groups, rest) = drawn.as_chunks::<4>();
-        for (v, total) in total.iter_mut().enumerate() {
-            // Four sums, or each addition would wait for the last.
-            let mut sums = [splat(simd, 0.0); 4];
-            for group in groups {
-                for (sum, &row) in sums.iter_mut().zip(group) {
-                    *sum = *sum + lanes(simd, rows[usize::from(row) * stride + v]);
-                }
+        for group in groups {
+            for (sum, &row) in sums.iter_mut().zip(group) {
+                add(simd, sum, &rows[usize::from(row)]);
             }
-            for &row in rest {
-                sums[0] = sums[0] + lanes(simd, rows[usize::from(row) * stride + v]);
-            }
-            *total = ((sums[0] + sums[1]) + (sums[2] + sums[3]) + lanes(simd, *total)).raw;
+        }
+        for &row in rest {
+            add(simd, &mut sums[0], &rows[usize::from(row)]);
+        }
+        for sum in &sums {
+            add(simd, total, sum);
         }
     })
+}
+
+#[inline(always)]
+fn add<S: Simd>(simd: S, total: &mut [f64; WIDEST], values: &[f64; WIDEST]) {
+    for (total, &value) in vectors_mut(simd, total).iter_mut().zip(vectors(simd, values)) {
+        *total = simd.add_f64s(*total, value);
+    }
+}
+
+/// Sums over the drawn rows of the products of the values from `top` with those from `side`.
+#[inline(always)]
+fn tile<S: Simd, const N: usize>(
+    simd: S,
+    rows: &[f64],
+    stride: usize,
+    drawn: &[u32],
+    top: usize,
+    side: usize,
+) -> [[f64; ACROSS * WIDEST]; DOWN] {
+    let (lefts, rights, mut tile) = (&rows[top..], &rows[side..], [[splat(simd, 0.0); N]; DOWN]);
+    for &row in drawn {
+        let start = row as usize * stride;
+        let right = vectors(simd, &rights[start..start + N * S::F64_LANES]);
+        for (sums, &left) in tile.iter_mut().zip(&lefts[start..start + DOWN]) {
+            for k in 0..N {
+                sums[k] = splat(simd, left).mul_add(lanes(simd, right[k]), sums[k]);
+            }
+        }
+    }
+    let mut sums = [[0.0; ACROSS * WIDEST]; DOWN];
+    for (sums, vectors) in sums.iter_mut().zip(tile) {
+        for (k, vector) in vectors.into_iter().enumerate() {
+            vector.store(sums, k);
+        }
+    }
+    sums
 }
 
 /// The least-squares problems of [`WIDEST`] resamples, solved side by side in the lanes.
 pub struct ResampledSystems {
     unknowns: usize,
-    /// Upper triangles with the right side as a last column; the resample varies fastest.
+    /// For each vector of resamples, an upper triangle with the right side as a last column.
     entries: Buffer,
-    diagonal: Buffer,
+    /// For one vector of resamples: the diagonal, then its inverses, then the solution.
+    column: Buffer,
     solution: Buffer,
 }
 
 impl Default for ResampledSystems {
     fn default() -> Self {
-        Self { unknowns: 0, entries: empty_buffer(), diagonal: empty_buffer(), solution: empty_buffer() }
+        Self {
+            unknowns: 0,
+            entries: empty_buffer(),
+            column: empty_buffer(),
+            solution: empty_buffer(),
+        }
     }
 }
 
 impl ResampledSystems {
+    /// The values from one row to the next in what [`set`](Self::set) is given.
+    pub fn stride(unknowns: usize) -> usize {
+        (unknowns + 1).next_multiple_of(WIDEST)
+    }
+
     pub fn resize(&mut self, unknowns: usize) {
         self.unknowns = unknowns;
         reset(&mut self.entries, unknowns * (unknowns + 1) * WIDEST);
-        reset(&mut self.diagonal, unknowns * WIDEST);
+        reset(&mut self.column, unknowns * WIDEST);
         reset(&mut self.solution, unknowns * WIDEST);
     }
 
     /// Sets problem `slot` from the `drawn` rows, each holding its predictors and then its response.
-    pub fn set(&mut self, slot: usize, rows: &[f64], stride: usize, drawn: &[u32]) {
-        dispatch!(|simd| self.cross_products(simd, slot, rows, stride, drawn))
+    pub fn set(&mut self, slot: usize, rows: &[f64], drawn: &[u32]) {
+        dispatch!(|simd| self.cross_products(simd, slot, rows, drawn))
     }
 
     #[inline(always)]
-    fn cross_products<S: Simd>(&mut self, simd: S, slot: usize, rows: &[f64], stride: usize, drawn: &[u32]) {
-        let (p, width) = (self.unknowns, S::F64_LANES);
-        for top in (0..p).step_by(WIDEST) {
-            for side in (top..=p).step_by(width) {
-                let mut tile = [splat(simd, 0.0); WIDEST];
-                for &row in drawn {
-                    let row = &rows[row as usize * stride..][..stride];
-                    let right = lanes(simd, vectors(simd, &row[side..side + width])[0]);
-                    for (sum, &left) in tile.iter_mut().zip(&row[top..top + WIDEST]) {
-                        *sum = splat(simd, left).mul_add(right, *sum);
-                    }
-                }
-                let mut sums = [[0.0; WIDEST]; WIDEST];
-                for (sums, sum) in sums.iter_mut().zip(tile) {
-                    sum.store(sums, 0);
-                }
+    fn cross_products<S: Simd>(&mut self, simd: S, slot: usize, rows: &[f64], drawn: &[u32]) {
+        let (p, width, stride) = (self.unknowns, S::F64_LANES, Self::stride(self.unknowns));
+        let entries = &mut self.entries[slot / width * p * (p + 1) * width + slot % width..];
+        for top in (0..p).step_by(DOWN) {
+            for side in (top - top % width..=p).step_by(ACROSS * width) {
+                let sums = match (p + 1 - side).div_ceil(width) {
+                    1 => tile::<S, 1>(simd, rows, stride, drawn, top, side),
+                    2 => tile::<S, 2>(simd, rows, stride, drawn, top, side),
+                    _ => tile::<S, ACROSS>(simd, rows, stride, drawn, top, side),
+                };
                 for (i, sums) in (top..p).zip(&sums) {
-                    let entries = &mut self.entries[(i * (p + 1) + side) * WIDEST..(i + 1) * (p + 1) * WIDEST];
-                    for (entry, &sum) in entries.chunks_exact_mut(WIDEST).zip(&sums[..width]) {
-                        entry[slot] = sum;
+                    let line = &mut entries[(i * (p + 1) + side) * width..];
+                    for (j, &sum) in sums[..(p + 1 - side).min(ACROSS * width)].iter().enumerate() {
+                        line[j * width] = sum;
                     }
                 }
             }
@@ -96,39 +140,40 @@ impl ResampledSystems {
 
     #[inline(always)]
     fn eliminate<S: Simd>(&mut self, simd: S, missing: &mut [f64; WIDEST]) {
-        let (p, per_entry) = (self.unknowns, WIDEST / S::F64_LANES);
-        let line = (p + 1) * per_entry;
-        let (a, solution) = (vectors_mut(simd, &mut self.entries), vectors_mut(simd, &mut self.solution));
-        let (diagonal, zero) = (vectors_mut(simd, &mut self.diagonal), splat(simd, 0.0));
-        for v in 0..per_entry {
-            let at = |column: usize| column * per_entry + v;
+        let (p, groups, zero) = (self.unknowns, WIDEST / S::F64_LANES, splat(simd, 0.0));
+        let (column, solution) =
+            (&mut vectors_mut(simd, &mut self.column)[..p], vectors_mut(simd, &mut self.solution));
+        for (group, a) in
+            vectors_mut(simd, &mut self.entries).chunks_exact_mut((p * (p + 1)).max(1)).enumerate()
+        {
             for k in 0..p {
-                diagonal[at(k)] = a[k * line + at(k)];
+                column[k] = a[k * (p + 2)];
             }
             let mut dropped = zero;
             for k in 0..p {
-                let (done, rest) = a.split_at_mut((k + 1) * line);
-                let pivot_row = &done[k * line..];
-                let (pivot, least) = (lanes(simd, pivot_row[at(k)]), lanes(simd, diagonal[at(k)]) * UNIDENTIFIED);
+                let (done, rest) = a.split_at_mut((k + 1) * (p + 1));
+                let pivot_row = &done[k * (p + 1)..];
+                let (pivot, least) =
+                    (lanes(simd, pivot_row[k]), lanes(simd, column[k]) * UNIDENTIFIED);
                 let inverse = least.if_below(pivot, 1.0 / pivot, zero);
                 dropped = least.if_below(pivot, dropped, dropped + 1.0);
-                diagonal[at(k)] = inverse.raw;
-                for (i, row) in (k + 1..p).zip(rest.chunks_exact_mut(line)) {
-                    let factor = -lanes(simd, pivot_row[at(i)]) * inverse;
-                    for (entry, &above) in row[at(i)..].iter_mut().zip(&pivot_row[at(i)..]).step_by(per_entry) {
+                column[k] = inverse.raw;
+                for (i, row) in (k + 1..p).zip(rest.chunks_exact_mut(p + 1)) {
+                    let factor = -lanes(simd, pivot_row[i]) * inverse;
+                    for (entry, &above) in row[i..].iter_mut().zip(&pivot_row[i..]) {
                         *entry = factor.mul_add(lanes(simd, above), lanes(simd, *entry)).raw;
                     }
                 }
             }
-            for k in (0..p).rev() {
-                let row = &a[k * line..][..line];
+            for (k, row) in a.chunks_exact(p + 1).enumerate().rev() {
                 let mut known: Lanes<S> = zero;
-                for j in (k + 1..p).rev() {
-                    known = lanes(simd, row[at(j)]).mul_add(lanes(simd, solution[at(j)]), known);
+                for (&entry, &solved) in row[k + 1..p].iter().zip(&column[k + 1..]).rev() {
+                    known = lanes(simd, entry).mul_add(lanes(simd, solved), known);
                 }
-                solution[at(k)] = ((lanes(simd, row[at(p)]) - known) * lanes(simd, diagonal[at(k)])).raw;
+                column[k] = ((lanes(simd, row[p]) - known) * lanes(simd, column[k])).raw;
+                solution[k * groups + group] = column[k];
             }
-            dropped.store(missing, v);
+            dropped.store(missing, group);
         }
     }
 }

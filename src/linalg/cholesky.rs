@@ -39,12 +39,15 @@ impl Cholesky {
             let pivot_row = &done[k * size..];
             let (pivot, diagonal) = (pivot_row[k], upper[k * size + k].abs());
             self.indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
-            let inverse = if pivot > tolerance * diagonal && pivot.is_normal() { 1.0 / pivot } else { 0.0 };
+            let inverse =
+                if pivot > tolerance * diagonal && pivot.is_normal() { 1.0 / pivot } else { 0.0 };
             self.inverse_pivots.push(inverse);
             for i in k + 1..size {
                 let factor = pivot_row[i] * inverse;
                 let row = &mut rest[(i - k - 1) * size..][i..size];
-                row.iter_mut().zip(&pivot_row[i..]).for_each(|(entry, above)| *entry -= factor * above);
+                row.iter_mut()
+                    .zip(&pivot_row[i..])
+                    .for_each(|(entry, above)| *entry -= factor * above);
             }
         }
     }
@@ -63,7 +66,11 @@ impl Cholesky {
 
     /// Over the identified columns.
     pub fn log_determinant(&self) -> f64 {
-        self.inverse_pivots.iter().filter(|&&inverse| inverse != 0.0).map(|inverse| -inverse.ln()).sum()
+        self.inverse_pivots
+            .iter()
+            .filter(|&&inverse| inverse != 0.0)
+            .map(|inverse| -inverse.ln())
+            .sum()
     }
 
     fn forward(&self, v: &mut [f64]) {

@@ -1,7 +1,7 @@
 //! The once-per-fit inverse, in pure Rust.
 
-use faer::linalg::solvers::DenseSolveCore;
 use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
 use ndarray::Array2;
 
 fn to_faer(matrix: &Array2<f64>) -> Mat<f64> {

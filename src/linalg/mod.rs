@@ -60,7 +60,9 @@ pub fn inverse_forms(x: Columns, centre: Option<&[f64]>, factor: &Cholesky) -> V
         for (j, column) in block.iter_mut().enumerate() {
             let centre = centre.map_or(0.0, |centre| centre[j]);
             column.clear();
-            column.extend(x.column(j)[index * BLOCK_ROWS..][..forms.len()].iter().map(|value| value - centre));
+            column.extend(
+                x.column(j)[index * BLOCK_ROWS..][..forms.len()].iter().map(|value| value - centre),
+            );
         }
         factor.inverse_forms(&mut block, forms);
     }
@@ -91,7 +93,9 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// v′Av.
 pub fn quadratic_form(upper: &[f64], v: &[f64]) -> f64 {
     let p = v.len();
-    (0..p).map(|i| v[i] * (upper[i * p + i] * v[i] + 2.0 * dot(&upper[i * p + i + 1..], &v[i + 1..]))).sum()
+    (0..p)
+        .map(|i| v[i] * (upper[i * p + i] * v[i] + 2.0 * dot(&upper[i * p + i + 1..], &v[i + 1..])))
+        .sum()
 }
 
 /// The whole matrix of an upper triangle.
@@ -113,14 +117,17 @@ pub fn outer(a: &[f64], b: &[f64]) -> Array2<f64> {
 pub fn partial_inverse(matrix: &Array2<f64>) -> (Array2<f64>, Vec<usize>) {
     let all: Vec<usize> = (0..matrix.nrows()).collect();
     let factor = Cholesky::of(&submatrix(matrix, &all), all.len());
-    let (kept, dropped): (Vec<usize>, Vec<usize>) = all.iter().partition(|&&j| factor.identifies(j));
+    let (kept, dropped): (Vec<usize>, Vec<usize>) =
+        all.iter().partition(|&&j| factor.identifies(j));
     // With a unit diagonal, pivoting does not depend on the units of the columns.
     let unit: Vec<f64> = kept.iter().map(|&j| matrix[[j, j]].sqrt().recip()).collect();
     let units = outer(&unit, &unit);
     let block = Array2::from_shape_fn(units.dim(), |(i, j)| matrix[[kept[i], kept[j]]]) * &units;
     let mut whole = Array2::zeros(matrix.dim());
     match inverse(&block) {
-        Some(block) => (block * units).indexed_iter().for_each(|((i, j), &v)| whole[[kept[i], kept[j]]] = v),
+        Some(block) => {
+            (block * units).indexed_iter().for_each(|((i, j), &v)| whole[[kept[i], kept[j]]] = v)
+        }
         None => return (whole, all),
     }
     (whole, dropped)

@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use crate::kernels::{WIDEST, dispatch};
+use crate::kernels::{chebyshev_series, range};
 
 /// The nodes and the transform for `N` terms.
 pub struct Basis<const N: usize> {
@@ -14,7 +14,9 @@ pub struct Basis<const N: usize> {
 
 impl<const N: usize> Basis<N> {
     pub fn new() -> Self {
-        Basis { at_nodes: from_fn(|k| from_fn(|j| (PI * j as f64 * (k as f64 + 0.5) / N as f64).cos())) }
+        Basis {
+            at_nodes: from_fn(|k| from_fn(|j| (PI * j as f64 * (k as f64 + 0.5) / N as f64).cos())),
+        }
     }
 
     /// In (−1, 1).
@@ -51,7 +53,11 @@ pub fn derivative<const N: usize>(series: &[f64; N]) -> [f64; N] {
 
 /// Clenshaw's recurrence for `K` series or arguments side by side.
 #[inline(always)]
-pub fn evaluate<const K: usize>(terms: usize, term: impl Fn(usize, usize) -> f64, t: [f64; K]) -> [f64; K] {
+pub fn evaluate<const K: usize>(
+    terms: usize,
+    term: impl Fn(usize, usize) -> f64,
+    t: [f64; K],
+) -> [f64; K] {
     let (mut near, mut far) = ([0.0; K], [0.0; K]);
     for j in (1..terms).rev() {
         for k in 0..K {
@@ -69,43 +75,50 @@ const MAP_TOLERANCE: f64 = 1e-10;
 /// Up to this spread of the arguments, the short series is tried first.
 const NARROW: f64 = 0.25;
 
+static SHORT: LazyLock<Basis<8>> = LazyLock::new(Basis::new);
+static LONG: LazyLock<Basis<18>> = LazyLock::new(Basis::new);
+
 /// Applies `f` to each value, through a series wherever one is accurate. The length is a multiple
-/// of twice [`WIDEST`].
+/// of twice [`WIDEST`](crate::kernels::WIDEST).
 pub fn map_smooth(values: &mut [f64], f: impl Fn(f64) -> f64) {
-    static SHORT: LazyLock<Basis<8>> = LazyLock::new(Basis::new);
-    static LONG: LazyLock<Basis<18>> = LazyLock::new(Basis::new);
-    let (low, high) = dispatch!(|_| {
-        let (mut low, mut high) = ([f64::INFINITY; WIDEST], [f64::NEG_INFINITY; WIDEST]);
-        for chunk in values.as_chunks::<WIDEST>().0 {
-            for k in 0..WIDEST {
-                low[k] = if chunk[k] < low[k] { chunk[k] } else { low[k] };
-                high[k] = if chunk[k] > high[k] { chunk[k] } else { high[k] };
-            }
-        }
-        (low.into_iter().fold(low[0], f64::min), high.into_iter().fold(high[0], f64::max))
-    });
-    let done = (high - low < NARROW && map_by_series(&SHORT, low, high, values, &f))
-        || map_by_series(&LONG, low, high, values, &f);
-    if !done {
-        values.iter_mut().for_each(|value| *value = f(*value));
+    let (each, ends) = (
+        |values: &mut [f64]| values.iter_mut().for_each(|value| *value = f(*value)),
+        range(values),
+    );
+    if !((ends.1 - ends.0 < NARROW && map_by_series(&SHORT, ends, values, each))
+        || map_by_series(&LONG, ends, values, each))
+    {
+        each(values);
     }
 }
 
-fn map_by_series<const N: usize>(basis: &Basis<N>, low: f64, high: f64, values: &mut [f64], f: impl Fn(f64) -> f64) -> bool {
+/// The same for a kernel on whole vectors, which only the short series can beat.
+pub fn map_kernel(values: &mut [f64], kernel: impl Fn(&mut [f64])) {
+    let ends = range(values);
+    if !(ends.1 - ends.0 < NARROW && map_by_series(&SHORT, ends, values, &kernel)) {
+        kernel(values);
+    }
+}
+
+fn map_by_series<const N: usize>(
+    basis: &Basis<N>,
+    (low, high): (f64, f64),
+    values: &mut [f64],
+    f: impl Fn(&mut [f64]),
+) -> bool {
     let (middle, radius) = (0.5 * (low + high), 0.5 * (high - low));
     if !radius.is_normal() || values.len() < 2 * N {
         return false;
     }
-    let at_nodes = basis.nodes().map(|t| f(middle + radius * t));
-    dispatch!(|_| {
-        let series = basis.series(at_nodes);
-        let accurate = error(&series) <= MAP_TOLERANCE * series[0].abs();
-        if accurate {
-            for chunk in values.as_chunks_mut::<{ 2 * WIDEST }>().0 {
-                chunk.iter_mut().for_each(|value| *value = (*value - middle) * radius.recip());
-                *chunk = evaluate(N, |j, _| series[j], *chunk);
-            }
-        }
-        accurate
-    })
+    let mut at_nodes = basis.nodes().map(|t| middle + radius * t);
+    f(&mut at_nodes);
+    let series = basis.series(at_nodes);
+    let tolerance = MAP_TOLERANCE * series[0].abs();
+    let accurate = error(&series) <= tolerance;
+    if accurate {
+        let needed =
+            series.iter().rposition(|term| term.abs() > tolerance).map_or(1, |last| last + 1);
+        chebyshev_series(&series[..needed], middle, radius, values);
+    }
+    accurate
 }

@@ -65,7 +65,8 @@ impl<F: Family> FamilyRows for F {
             block.residual[i] = if valid { at.residual(block.y[i]) * per_sd } else { f64::NAN };
             block.gain[i] = slope * per_sd;
             block.sd_growth[i] = sd_growth;
-            block.gain_growth[i] = if moved { sd_growth } else { link.slope_growth(block.eta[i]) - sd_growth };
+            block.gain_growth[i] =
+                if moved { sd_growth } else { link.slope_growth(block.eta[i]) - sd_growth };
         }
     }
 
@@ -77,12 +78,16 @@ impl<F: Family> FamilyRows for F {
             }
             let at = block.point(i);
             let sd = self.variance(at).sqrt();
-            let [psi, psi_squared, psi_residual, slope] = table.look_up(self, at.mean, sd).unwrap_or_else(|| {
-                let (here, step) = (self.huber_moments(at, table.corner), difference_step(support, at));
-                let slope = (self.huber_moments(at.shifted(step), table.corner).psi - here.psi) / step;
-                [here.psi, here.psi_squared, here.psi_residual, slope]
-            });
-            (block.psi[i], block.psi_squared[i], block.psi_residual[i]) = (psi, psi_squared, psi_residual);
+            let [psi, psi_squared, psi_residual, slope] =
+                table.look_up(self, at.mean, sd).unwrap_or_else(|| {
+                    let (here, step) =
+                        (self.huber_moments(at, table.corner), difference_step(support, at));
+                    let slope =
+                        (self.huber_moments(at.shifted(step), table.corner).psi - here.psi) / step;
+                    [here.psi, here.psi_squared, here.psi_residual, slope]
+                });
+            (block.psi[i], block.psi_squared[i], block.psi_residual[i]) =
+                (psi, psi_squared, psi_residual);
             block.psi_slope[i] = slope * block.gain[i] * sd;
         }
     }

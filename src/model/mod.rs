@@ -9,7 +9,10 @@ use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-use robglm_families::{Binomial, Dispersion, Family, Gaussian, Identity, Link, Log, Logit, Point, Poisson};
+use robglm_families::{
+    Binomial, Dispersion, Family, Gaussian, Identity, Link, Log, Logit, NegativeBinomial, Point,
+    Poisson,
+};
 
 pub(crate) use block::{BLOCK_ROWS, Block};
 use general::FamilyRows;
@@ -21,10 +24,15 @@ use crate::kernels;
 /// residual would be 0/0.
 pub(crate) const LOWEST_LOG_MEAN: f64 = -600.0;
 
+/// With a larger count or θ, the binomial form of a negative binomial deviance cancels.
+const BINOMIAL_FORM_UP_TO: f64 = 1e5;
+
 /// The pairs that have kernels of their own.
 #[derive(Clone, Copy, PartialEq)]
 enum Pair {
     PoissonLog,
+    /// Only its deviances have one.
+    NegativeBinomialLog,
     BinomialLogit,
     GaussianIdentity,
     Other,
@@ -66,7 +74,12 @@ impl Glm {
     /// A family with its usual link.
     pub fn new(family: impl Family) -> Self {
         let link = family.default_link();
-        let glm = Glm { family: Arc::new(family), link: Arc::new(Identity), pair: Pair::Other, tables: Arc::default() };
+        let glm = Glm {
+            family: Arc::new(family),
+            link: Arc::new(Identity),
+            pair: Pair::Other,
+            tables: Arc::default(),
+        };
         glm.with_link(link)
     }
 
@@ -79,6 +92,8 @@ impl Glm {
         let family = self.family();
         let pair = if is::<Poisson>(family) && is::<Log>(&*link) {
             Pair::PoissonLog
+        } else if is::<NegativeBinomial>(family) && is::<Log>(&*link) {
+            Pair::NegativeBinomialLog
         } else if is::<Binomial>(family) && is::<Logit>(&*link) {
             Pair::BinomialLogit
         } else if is::<Gaussian>(family) && is::<Identity>(&*link) {
@@ -128,14 +143,19 @@ impl Glm {
 
     pub(crate) fn point(&self, eta: f64, trials: f64, dispersion: f64) -> Point {
         let inverse = self.link.inverse(eta);
-        Point::new(inverse.mean).with_complement(inverse.complement).with_trials(trials).with_dispersion(dispersion)
+        Point::new(inverse.mean)
+            .with_complement(inverse.complement)
+            .with_trials(trials)
+            .with_dispersion(dispersion)
     }
 
     /// Fills the means and the standardised rows of a block from its linear predictor.
     pub(crate) fn standardise(&self, block: &mut Block) {
         match self.pair {
             Pair::PoissonLog if block.dispersion == 1.0 => kernels::standardise_poisson_log(block),
-            Pair::BinomialLogit if block.dispersion == 1.0 => kernels::standardise_binomial_logit(block),
+            Pair::BinomialLogit if block.dispersion == 1.0 => {
+                kernels::standardise_binomial_logit(block)
+            }
             Pair::GaussianIdentity => {
                 let gain = block.dispersion.sqrt().recip();
                 kernels::dispatch!(|_| for i in 0..block.padded() {
@@ -151,7 +171,9 @@ impl Glm {
     /// Fills the Huber moments of a standardised block.
     pub(crate) fn moments(&self, block: &mut Block, c: f64) {
         match self.pair {
-            Pair::PoissonLog if c <= kernels::POISSON_MAX_CORNER => kernels::poisson_log_moments(block, c),
+            Pair::PoissonLog if c <= kernels::POISSON_MAX_CORNER => {
+                kernels::poisson_log_moments(block, c)
+            }
             Pair::BinomialLogit if !block.has_trials => kernels::bernoulli_logit_moments(block, c),
             _ => {
                 if self.pair == Pair::PoissonLog || self.is_linear() {
@@ -167,13 +189,45 @@ impl Glm {
         general::deviance(self.family(), y, self.point(eta, trials, dispersion))
     }
 
+    /// Of a negative binomial, whose variance is μ + μ²/θ.
+    fn theta(&self, dispersion: f64) -> f64 {
+        (self.family.variance(Point::new(1.0).with_dispersion(dispersion)) - 1.0).recip()
+    }
+
+    /// Appends the unit deviances of a standardised block.
+    pub(crate) fn row_deviances(&self, block: &mut Block, values: &mut Vec<f64>) {
+        if self.is_logistic() && !block.has_trials {
+            // A failure at η costs what a success does at −η.
+            (0..block.len).for_each(|i| block.eta[i] *= 2.0 * block.y[i] - 1.0);
+            let padded = block.padded();
+            kernels::binomial_logit_deviances(1.0, 1.0, 0.0, &mut block.eta[..padded]);
+            values.extend_from_slice(&block.eta[..block.len]);
+        } else {
+            values.extend((0..block.len).map(|i| {
+                self.deviance(block.y[i], block.trials[i], block.dispersion, block.eta[i])
+            }));
+        }
+    }
+
     /// Turns one row's linear predictors under many estimates into its unit deviances.
     pub(crate) fn deviances(&self, y: f64, trials: f64, dispersion: f64, eta: &mut [f64]) {
         match self.pair {
             Pair::PoissonLog => kernels::poisson_log_deviances(y, eta),
-            Pair::BinomialLogit => kernels::binomial_logit_deviances(y, trials, eta),
+            Pair::BinomialLogit => chebyshev::map_kernel(eta, |eta| {
+                kernels::binomial_logit_deviances(y, trials, 0.0, eta)
+            }),
+            Pair::NegativeBinomialLog
+                if y < BINOMIAL_FORM_UP_TO
+                    && let theta = self.theta(dispersion)
+                    && theta < BINOMIAL_FORM_UP_TO =>
+            {
+                // It is the binomial deviance of y successes and θ failures, at the odds μ/θ.
+                chebyshev::map_kernel(eta, |eta| {
+                    kernels::binomial_logit_deviances(y / (y + theta), y + theta, -theta.ln(), eta)
+                })
+            }
             Pair::GaussianIdentity => kernels::squared_gaps(y, eta),
-            Pair::Other => chebyshev::map_smooth(eta, |eta| self.deviance(y, trials, dispersion, eta)),
+            _ => chebyshev::map_smooth(eta, |eta| self.deviance(y, trials, dispersion, eta)),
         }
     }
 

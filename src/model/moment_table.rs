@@ -29,13 +29,19 @@ pub struct MomentTables(Mutex<Vec<Arc<MomentTable>>>);
 impl MomentTables {
     pub fn get(&self, corner: f64, dispersion: f64) -> Arc<MomentTable> {
         let mut tables = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(table) = tables.iter().find(|table| (table.corner, table.dispersion) == (corner, dispersion)) {
+        if let Some(table) =
+            tables.iter().find(|table| (table.corner, table.dispersion) == (corner, dispersion))
+        {
             return table.clone();
         }
         if tables.len() == TABLES_KEPT {
             tables.remove(0);
         }
-        let table = Arc::new(MomentTable { corner, dispersion, cells: (0..CELLS).map(|_| OnceLock::new()).collect() });
+        let table = Arc::new(MomentTable {
+            corner,
+            dispersion,
+            cells: (0..CELLS).map(|_| OnceLock::new()).collect(),
+        });
         tables.push(table.clone());
         table
     }
@@ -63,7 +69,8 @@ impl MomentTable {
     #[inline]
     pub fn look_up(&self, family: &impl Family, mean: f64, sd: f64) -> Option<[f64; 4]> {
         let index = self.index(family.support(), mean, sd)?;
-        let cell = self.cells.get(index)?.get_or_init(|| self.build(family, mean, index)).as_ref()?;
+        let cell =
+            self.cells.get(index)?.get_or_init(|| self.build(family, mean, index)).as_ref()?;
         let t = (mean - cell.middle) * cell.per_radius;
         Some(chebyshev::evaluate(TERMS, |j, k| cell.series[j][k], [t; 4]))
     }
@@ -75,7 +82,9 @@ impl MomentTable {
         let bin = bin(mean).checked_sub(bin(SMALLEST_MEAN))? as usize;
         let counts_below = |corner: f64| (corner + 1.0).min(CELLS as f64) as usize;
         match support {
-            Support::Counts => Some(bin + counts_below(mean - self.corner * sd) + counts_below(mean + self.corner * sd)),
+            Support::Counts => Some(
+                bin + counts_below(mean - self.corner * sd) + counts_below(mean + self.corner * sd),
+            ),
             Support::Real | Support::Positive => Some(2 * bin + usize::from(mean < 0.0)),
             _ => None,
         }
@@ -102,7 +111,8 @@ impl MomentTable {
         };
         let (start, end) = (first_with(index), first_with(index + 1));
         let (middle, radius) = (0.5 * (start + end), 0.5 * (end - start));
-        let values = BASIS.nodes().map(|t| family.huber_moments(at(middle + radius * t), self.corner));
+        let values =
+            BASIS.nodes().map(|t| family.huber_moments(at(middle + radius * t), self.corner));
         let psi = BASIS.series(values.map(|moments| moments.psi));
         let series = [
             psi,
@@ -113,7 +123,12 @@ impl MomentTable {
         // In a sliver of a cell the derivative would be noise.
         let wide = (radius / middle).abs() > TOLERANCE.sqrt();
         let accurate = series[..3].iter().all(|series| chebyshev::error(series) <= TOLERANCE);
-        (wide && accurate)
-            .then(|| Box::new(Cell { middle, per_radius: radius.recip(), series: from_fn(|j| from_fn(|k| series[k][j])) }))
+        (wide && accurate).then(|| {
+            Box::new(Cell {
+                middle,
+                per_radius: radius.recip(),
+                series: from_fn(|j| from_fn(|k| series[k][j])),
+            })
+        })
     }
 }

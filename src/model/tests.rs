@@ -1,7 +1,7 @@
 //! Kernels and tables against the families' own row-by-row methods.
 
 use approx::assert_relative_eq;
-use robglm_families::{Cloglog, Gamma, NegativeBinomial, Sqrt};
+use robglm_families::{Cloglog, Gamma, Sqrt};
 
 use super::*;
 
@@ -31,15 +31,22 @@ fn cases() -> Vec<(Glm, f64, f64)> {
 #[test]
 fn blocks_agree_with_single_rows_and_with_finite_differences() {
     for (glm, low, high) in cases() {
-        let etas: Vec<f64> = (0..301).map(|i| low + (high - low) * (i as f64 + 0.37) / 301.0).collect();
+        let etas: Vec<f64> =
+            (0..301).map(|i| low + (high - low) * (i as f64 + 0.37) / 301.0).collect();
         let step = 1e-7;
-        let shifted = |by: f64| standardised(&glm, 1.0, &etas.iter().map(|eta| eta + by).collect::<Vec<_>>());
+        let shifted =
+            |by: f64| standardised(&glm, 1.0, &etas.iter().map(|eta| eta + by).collect::<Vec<_>>());
         let (below, block, above) = (shifted(-step), shifted(0.0), shifted(step));
         for (i, &eta) in etas.iter().enumerate() {
             let at = glm.point(eta, 1.0, 1.0);
-            let (sd, moments) = (glm.family().variance(at).sqrt(), glm.family().huber_moments(at, 1.345));
+            let (sd, moments) =
+                (glm.family().variance(at).sqrt(), glm.family().huber_moments(at, 1.345));
             assert_relative_eq!(block.residual[i], at.residual(1.0) / sd, max_relative = 1e-11);
-            assert_relative_eq!(block.gain[i], glm.link().inverse(eta).slope / sd, max_relative = 1e-12);
+            assert_relative_eq!(
+                block.gain[i],
+                glm.link().inverse(eta).slope / sd,
+                max_relative = 1e-12
+            );
             // The family's own sums are this far off at a large mean, where the kernel matches R.
             let epsilon = 1e-10 + 1e-13 * at.mean.abs();
             assert_relative_eq!(block.psi[i], moments.psi, epsilon = epsilon);
@@ -49,7 +56,11 @@ fn blocks_agree_with_single_rows_and_with_finite_differences() {
             let gain_growth = (above.gain[i] / below.gain[i]).ln() / (2.0 * step);
             assert_relative_eq!(block.gain_growth[i], gain_growth, epsilon = 1e-6);
             let psi_slope = (above.psi[i] - below.psi[i]) / (2.0 * step);
-            assert_relative_eq!(block.psi_slope[i], psi_slope, epsilon = 1e-4 * block.gain[i].max(1.0));
+            assert_relative_eq!(
+                block.psi_slope[i],
+                psi_slope,
+                epsilon = 1e-4 * block.gain[i].max(1.0)
+            );
         }
     }
 }
@@ -58,11 +69,17 @@ fn blocks_agree_with_single_rows_and_with_finite_differences() {
 fn deviances_of_many_estimates_agree_with_single_rows() {
     for (glm, low, high) in cases() {
         for spread in [1e-3, 0.02, 0.1, 1.0] {
-            let etas: Vec<f64> = (0..64).map(|i| low + spread * (high - low) * i as f64 / 64.0).collect();
+            let etas: Vec<f64> =
+                (0..64).map(|i| low + spread * (high - low) * i as f64 / 64.0).collect();
             let mut found = etas.clone();
             glm.deviances(1.0, 1.0, 1.0, &mut found);
             for (found, eta) in found.into_iter().zip(etas) {
-                assert_relative_eq!(found, glm.deviance(1.0, 1.0, 1.0, eta), epsilon = 1e-9, max_relative = 1e-9);
+                assert_relative_eq!(
+                    found,
+                    glm.deviance(1.0, 1.0, 1.0, eta),
+                    epsilon = 1e-9,
+                    max_relative = 1e-9
+                );
             }
         }
     }

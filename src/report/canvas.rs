@@ -46,13 +46,26 @@ pub struct Axis {
 impl Axis {
     /// An axis with room for the finite `values`.
     pub fn covering(title: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let (low, high) = values.into_iter().filter(|value| value.is_finite()).fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+        let (low, high) = values
+            .into_iter()
+            .filter(|value| value.is_finite())
+            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
+                (low.min(value), high.max(value))
+            });
         let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
         let size = low.abs().max(high.abs());
-        let power = if !size.is_normal() || (1e-2..1e6).contains(&size) { 0 } else { size.log10().floor() as i32 };
+        let power = if !size.is_normal() || (1e-2..1e6).contains(&size) {
+            0
+        } else {
+            size.log10().floor() as i32
+        };
         let unit = 10f64.powi(power);
         let (low, high) = (low / unit, high / unit);
-        let margin = if high - low > 1e-4 * size / unit && size.is_normal() { 0.07 * (high - low) } else { (0.1 * size / unit).max(0.5) };
+        let margin = if high - low > 1e-4 * size / unit && size.is_normal() {
+            0.07 * (high - low)
+        } else {
+            (0.1 * size / unit).max(0.5)
+        };
         let title = if power == 0 { title.to_owned() } else { format!("{title} (× 1e{power})") };
         Axis { title, range: low - margin..high + margin, unit, whole: false }
     }
@@ -63,7 +76,11 @@ impl Axis {
     }
 
     fn label(&self, value: f64) -> String {
-        if self.whole && (value - value.round()).abs() > 1e-6 { String::new() } else { ((value * 1e6).round() / 1e6 + 0.0).to_string() }
+        if self.whole && (value - value.round()).abs() > 1e-6 {
+            String::new()
+        } else {
+            ((value * 1e6).round() / 1e6 + 0.0).to_string()
+        }
     }
 }
 
@@ -81,33 +98,81 @@ fn style(colour: &RGBColor, horizontal: HPos) -> TextStyle<'_> {
 
 impl Canvas<'_, '_> {
     fn pixel(&self, (x, y): (f64, f64)) -> (i32, i32) {
-        let within = |value: f64, range: Range<f64>| if value.is_nan() { range.start } else { value.clamp(range.start, range.end) };
-        self.chart.backend_coord(&(within(x / self.units.0, self.chart.x_range()), within(y / self.units.1, self.chart.y_range())))
+        let within = |value: f64, range: Range<f64>| {
+            if value.is_nan() { range.start } else { value.clamp(range.start, range.end) }
+        };
+        self.chart.backend_coord(&(
+            within(x / self.units.0, self.chart.x_range()),
+            within(y / self.units.1, self.chart.y_range()),
+        ))
     }
 
-    pub fn points(&self, points: impl IntoIterator<Item = (f64, f64)>, radius: u32, style: ShapeStyle) -> Drawn {
+    pub fn points(
+        &self,
+        points: impl IntoIterator<Item = (f64, f64)>,
+        radius: u32,
+        style: ShapeStyle,
+    ) -> Drawn {
         let mut cells = HashSet::new();
         let pixels = points.into_iter().map(|point| self.pixel(point));
-        pixels.filter(|(x, y)| cells.insert((x / CELL, y / CELL))).try_for_each(|pixel| self.root.draw(&Circle::new(pixel, radius, style)))
+        pixels
+            .filter(|(x, y)| cells.insert((x / CELL, y / CELL)))
+            .try_for_each(|pixel| self.root.draw(&Circle::new(pixel, radius, style)))
     }
 
-    pub fn line(&self, points: impl IntoIterator<Item = (f64, f64)>, colour: RGBColor, width: u32) -> Drawn {
-        self.root.draw(&PathElement::new(points.into_iter().map(|point| self.pixel(point)).collect::<Vec<_>>(), colour.stroke_width(width)))
+    pub fn line(
+        &self,
+        points: impl IntoIterator<Item = (f64, f64)>,
+        colour: RGBColor,
+        width: u32,
+    ) -> Drawn {
+        self.root.draw(&PathElement::new(
+            points.into_iter().map(|point| self.pixel(point)).collect::<Vec<_>>(),
+            colour.stroke_width(width),
+        ))
     }
 
     /// Marks points, and labels each where there is room beside it.
     pub fn mark(&mut self, points: &[((f64, f64), String)], radius: u32) -> Drawn {
         let pixels: Vec<(i32, i32)> = points.iter().map(|point| self.pixel(point.0)).collect();
         let reach = radius as i32;
-        self.taken.extend(pixels.iter().map(|&(x, y)| [x - reach, y - reach, x + reach, y + reach]));
-        pixels.iter().try_for_each(|&pixel| self.root.draw(&Circle::new(pixel, radius, ORANGE.filled())))?;
+        self.taken
+            .extend(pixels.iter().map(|&(x, y)| [x - reach, y - reach, x + reach, y + reach]));
+        pixels
+            .iter()
+            .try_for_each(|&pixel| self.root.draw(&Circle::new(pixel, radius, ORANGE.filled())))?;
         let (across, down) = self.chart.plotting_area().get_pixel_range();
         for ((x, y), (_, text)) in pixels.into_iter().zip(points) {
             let (width, gap) = (CHARACTER * text.width() as i32, reach + 3);
-            let corners = [(x + gap, y - LINE / 2), (x - gap - width, y - LINE / 2), (x - width / 2, y - gap - LINE), (x - width / 2, y + gap), (x + gap, y - gap - LINE), (x + gap, y + gap), (x - gap - width, y - gap - LINE)];
-            let is_free = |a: &[i32; 4]| a[0] >= across.start && a[2] <= WIDTH as i32 && a[1] >= 0 && a[3] <= down.end && self.taken.iter().all(|b| a[2] < b[0] || b[2] < a[0] || a[3] < b[1] || b[3] < a[1]);
-            if let Some(place) = corners.map(|(left, top)| [left, top, left + width, top + LINE]).into_iter().find(is_free) {
-                self.root.draw_text(text, &style(&ORANGE, HPos::Center), (place[0] + width / 2, place[1] + LINE / 2))?;
+            let corners = [
+                (x + gap, y - LINE / 2),
+                (x - gap - width, y - LINE / 2),
+                (x - width / 2, y - gap - LINE),
+                (x - width / 2, y + gap),
+                (x + gap, y - gap - LINE),
+                (x + gap, y + gap),
+                (x - gap - width, y - gap - LINE),
+            ];
+            let is_free = |a: &[i32; 4]| {
+                a[0] >= across.start
+                    && a[2] <= WIDTH as i32
+                    && a[1] >= 0
+                    && a[3] <= down.end
+                    && self
+                        .taken
+                        .iter()
+                        .all(|b| a[2] < b[0] || b[2] < a[0] || a[3] < b[1] || b[3] < a[1])
+            };
+            if let Some(place) = corners
+                .map(|(left, top)| [left, top, left + width, top + LINE])
+                .into_iter()
+                .find(is_free)
+            {
+                self.root.draw_text(
+                    text,
+                    &style(&ORANGE, HPos::Center),
+                    (place[0] + width / 2, place[1] + LINE / 2),
+                )?;
                 self.taken.push(place);
             }
         }
@@ -125,25 +190,63 @@ pub enum Side<'a> {
 pub fn plot(x: Axis, side: Side, draw: impl FnOnce(&mut Canvas) -> Drawn) -> Result<String> {
     let (y, names): (Axis, Vec<String>) = match side {
         Side::Numbers(axis) => (axis, Vec::new()),
-        Side::Rows(names) => (Axis { title: String::new(), range: 0.4 - names.len().max(1) as f64..0.6, unit: 1.0, whole: true }, names.iter().map(|name| shortened(name, NAME_CHARS)).collect()),
+        Side::Rows(names) => (
+            Axis {
+                title: String::new(),
+                range: 0.4 - names.len().max(1) as f64..0.6,
+                unit: 1.0,
+                whole: true,
+            },
+            names.iter().map(|name| shortened(name, NAME_CHARS)).collect(),
+        ),
     };
-    let height = if y.title.is_empty() { 70 + ROW_HEIGHT * names.len().max(1) as u32 } else { HEIGHT };
-    let left = names.iter().map(|name| CHARACTER * name.width() as i32 + 12).max().unwrap_or(70).min(WIDTH as i32 / 2);
+    let height =
+        if y.title.is_empty() { 70 + ROW_HEIGHT * names.len().max(1) as u32 } else { HEIGHT };
+    let left = names
+        .iter()
+        .map(|name| CHARACTER * name.width() as i32 + 12)
+        .max()
+        .unwrap_or(70)
+        .min(WIDTH as i32 / 2);
     let mut svg = String::new();
     let paint = |root: DrawingArea<SVGBackend, Shift>| {
         root.fill(&WHITE)?;
-        let mut chart = ChartBuilder::on(&root).margin_top(10).margin_right(22).x_label_area_size(46).y_label_area_size(left).build_cartesian_2d(x.range.clone(), y.range.clone())?;
-        let (x_label, y_label, font) = (|value: &f64| x.label(*value), |value: &f64| y.label(*value), FONT.into_font().color(&INK));
+        let mut chart = ChartBuilder::on(&root)
+            .margin_top(10)
+            .margin_right(22)
+            .x_label_area_size(46)
+            .y_label_area_size(left)
+            .build_cartesian_2d(x.range.clone(), y.range.clone())?;
+        let (x_label, y_label, font) = (
+            |value: &f64| x.label(*value),
+            |value: &f64| y.label(*value),
+            FONT.into_font().color(&INK),
+        );
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(&x.title).y_desc(&y.title).label_style(font.clone()).axis_desc_style(font).max_light_lines(0).bold_line_style(FAINT).axis_style(GREY);
+        mesh.x_desc(&x.title)
+            .y_desc(&y.title)
+            .label_style(font.clone())
+            .axis_desc_style(font)
+            .max_light_lines(0)
+            .bold_line_style(FAINT)
+            .axis_style(GREY);
         let ticks = if x.whole && x.range.end < 20.0 { 12 } else { 6 };
-        mesh.x_labels(ticks).y_labels(if y.title.is_empty() { 0 } else { 7 }).x_label_formatter(&x_label).y_label_formatter(&y_label).draw()?;
+        mesh.x_labels(ticks)
+            .y_labels(if y.title.is_empty() { 0 } else { 7 })
+            .x_label_formatter(&x_label)
+            .y_label_formatter(&y_label)
+            .draw()?;
         let mut canvas = Canvas { root: &root, chart, units: (x.unit, y.unit), taken: Vec::new() };
         for (row, name) in names.iter().enumerate() {
-            root.draw_text(name, &style(&INK, HPos::Right), (left - 6, canvas.pixel((0.0, -(row as f64))).1))?;
+            root.draw_text(
+                name,
+                &style(&INK, HPos::Right),
+                (left - 6, canvas.pixel((0.0, -(row as f64))).1),
+            )?;
         }
         draw(&mut canvas).and_then(|()| root.present())
     };
-    paint(SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area()).map_err(|cause| error!(Io, "cannot draw a plot: {cause}"))?;
+    paint(SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area())
+        .map_err(|cause| error!(Io, "cannot draw a plot: {cause}"))?;
     Ok(svg)
 }

@@ -19,8 +19,10 @@ const PLAIN_RESIDUALS: f64 = 100.0;
 
 /// The same model by maximum likelihood, unless that is what `fit` is.
 pub(super) fn classical(fit: &Fit) -> Option<Fit> {
-    let problem = Problem { estimator: Arc::new(MaximumLikelihood), x_weights: None, ..fit.problem.clone() };
-    let estimate = (!fit.problem.estimator.is_maximum_likelihood()).then(|| problem.fit().ok())??;
+    let problem =
+        Problem { estimator: Arc::new(MaximumLikelihood), x_weights: None, ..fit.problem.clone() };
+    let estimate =
+        (!fit.problem.estimator.is_maximum_likelihood()).then(|| problem.fit().ok())??;
     Some(Fit::new(problem, estimate, Vec::new())).filter(Fit::converged)
 }
 
@@ -32,29 +34,57 @@ pub fn coefficients(fit: &Fit) -> Result<String> {
 
 pub(super) fn beside(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
     let skipped = usize::from(fit.design().layout.intercept && fit.coefficients().len() > 1);
-    let shown: Vec<(usize, &Coefficient)> = fit.coefficients().iter().enumerate().skip(skipped).take(MOST_ROWS).collect();
+    let shown: Vec<(usize, &Coefficient)> =
+        fit.coefficients().iter().enumerate().skip(skipped).take(MOST_ROWS).collect();
     let mut intervals = Vec::new();
     for (row, &(index, own)) in shown.iter().enumerate() {
-        let unit = own.std_error.filter(|&error| error > 0.0).or(own.estimate.map(f64::abs)).filter(|&unit| unit > 0.0).unwrap_or(1.0);
+        let unit = own
+            .std_error
+            .filter(|&error| error > 0.0)
+            .or(own.estimate.map(f64::abs))
+            .filter(|&unit| unit > 0.0)
+            .unwrap_or(1.0);
         let lift = if classical.is_some() { 0.17 } else { 0.0 };
-        for (line, height, colour) in [(Some(own), lift, BLUE), (classical.map(|fit| &fit.coefficients()[index]), -lift, GREY)] {
-            let ends = line.and_then(|line| line.estimate.map(|estimate| [line.lower.unwrap_or(estimate), estimate, line.upper.unwrap_or(estimate)]));
-            intervals.extend(ends.map(|ends| (ends.map(|end| (end / unit, height - row as f64)), colour)));
+        for (line, height, colour) in [
+            (Some(own), lift, BLUE),
+            (classical.map(|fit| &fit.coefficients()[index]), -lift, GREY),
+        ] {
+            let ends = line.and_then(|line| {
+                line.estimate.map(|estimate| {
+                    [line.lower.unwrap_or(estimate), estimate, line.upper.unwrap_or(estimate)]
+                })
+            });
+            intervals.extend(
+                ends.map(|ends| (ends.map(|end| (end / unit, height - row as f64)), colour)),
+            );
         }
     }
     let names: Vec<String> = shown.iter().map(|entry| entry.1.name.clone()).collect();
-    let x = Axis::covering("estimate / standard error", intervals.iter().flat_map(|interval| interval.0).map(|point| point.0).chain([0.0]));
+    let x = Axis::covering(
+        "estimate / standard error",
+        intervals.iter().flat_map(|interval| interval.0).map(|point| point.0).chain([0.0]),
+    );
     plot(x, Side::Rows(&names), |canvas| {
         canvas.line([(0.0, 1.0), (0.0, f64::NEG_INFINITY)], GREY, 1)?;
-        intervals.iter().try_for_each(|&(ends, colour)| canvas.line(ends, colour, 2).and_then(|()| canvas.points([ends[1]], 3, colour.filled())))
+        intervals.iter().try_for_each(|&(ends, colour)| {
+            canvas.line(ends, colour, 2).and_then(|()| canvas.points([ends[1]], 3, colour.filled()))
+        })
     })
 }
 
 /// Draws a point for each row, and marks those set aside and those with the largest residuals.
-fn rows_plot(fit: &Fit, residuals: &[f64], points: &[(f64, f64)], x: Axis, y: Axis) -> Result<String> {
+fn rows_plot(
+    fit: &Fit,
+    residuals: &[f64],
+    points: &[(f64, f64)],
+    x: Axis,
+    y: Axis,
+) -> Result<String> {
     let sample = fit.problem.sample();
-    let extremity = |row: usize| if sample.x_weight(row) == 0.0 { f64::INFINITY } else { residuals[row].abs() };
-    let mut outlying: Vec<usize> = (0..points.len()).filter(|&row| extremity(row) > OUTLYING).collect();
+    let extremity =
+        |row: usize| if sample.x_weight(row) == 0.0 { f64::INFINITY } else { residuals[row].abs() };
+    let mut outlying: Vec<usize> =
+        (0..points.len()).filter(|&row| extremity(row) > OUTLYING).collect();
     outlying.sort_by(|&a, &b| extremity(b).total_cmp(&extremity(a)));
     let label = |&row: &usize| (points[row], (fit.design().rows.origins[row] + 1).to_string());
     plot(x, Side::Numbers(y), |canvas| {
@@ -65,17 +95,40 @@ fn rows_plot(fit: &Fit, residuals: &[f64], points: &[(f64, f64)], x: Axis, y: Ax
 
 /// Pearson residuals against fitted means, with the most outlying rows labelled.
 pub fn residuals(fit: &Fit) -> Result<String> {
-    let (means, residuals): (Vec<f64>, Vec<f64>) = fit.problem.sample().map_rows(&fit.estimate, |row| (row.mean, row.residual)).into_iter().unzip();
+    let (means, residuals): (Vec<f64>, Vec<f64>) = fit
+        .problem
+        .sample()
+        .map_rows(&fit.estimate, |row| (row.mean, row.residual))
+        .into_iter()
+        .unzip();
     let plain = residuals.iter().all(|residual| residual.abs() <= PLAIN_RESIDUALS);
-    let points: Vec<(f64, f64)> = means.iter().zip(&residuals).map(|(&mean, &residual)| (mean, if plain { residual } else { residual.asinh() })).collect();
-    let y = Axis::covering(if plain { "Pearson residual" } else { "asinh of Pearson residual" }, points.iter().map(|point| point.1).chain([-1.0, 1.0]));
+    let points: Vec<(f64, f64)> = means
+        .iter()
+        .zip(&residuals)
+        .map(|(&mean, &residual)| (mean, if plain { residual } else { residual.asinh() }))
+        .collect();
+    let y = Axis::covering(
+        if plain { "Pearson residual" } else { "asinh of Pearson residual" },
+        points.iter().map(|point| point.1).chain([-1.0, 1.0]),
+    );
     rows_plot(fit, &residuals, &points, Axis::covering("fitted mean", means), y)
 }
 
 /// Each row's robustness weight times its x-weight, with the most outlying rows labelled.
 pub fn robustness_weights(fit: &Fit) -> Result<String> {
     let (sample, origins) = (fit.problem.sample(), &fit.design().rows.origins);
-    let points: Vec<(f64, f64)> = fit.robustness_weights().iter().enumerate().map(|(row, weight)| (f64::from(origins[row] + 1), weight * sample.x_weight(row))).collect();
+    let points: Vec<(f64, f64)> = fit
+        .robustness_weights()
+        .iter()
+        .enumerate()
+        .map(|(row, weight)| (f64::from(origins[row] + 1), weight * sample.x_weight(row)))
+        .collect();
     let x = Axis::covering("row", points.iter().map(|point| point.0)).whole();
-    rows_plot(fit, &sample.map_rows(&fit.estimate, |row| row.residual), &points, x, Axis::covering("weight", [0.0, 1.0]))
+    rows_plot(
+        fit,
+        &sample.map_rows(&fit.estimate, |row| row.residual),
+        &points,
+        x,
+        Axis::covering("weight", [0.0, 1.0]),
+    )
 }

@@ -20,7 +20,11 @@ pub struct Report<'a> {
 }
 
 fn escaped(text: &str) -> String {
-    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    printable(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 fn element(tag: &str, text: &str) -> String {
@@ -30,29 +34,53 @@ fn element(tag: &str, text: &str) -> String {
 fn table(grid: &Grid) -> String {
     let line = |(index, cells): (usize, &Vec<String>)| {
         let tag = if index == 0 { "th" } else { "td" };
-        let cell = |(j, text): (usize, &String)| format!("<{tag}{}>{}</{tag}>", if j == grid.name_column { " class=\"name\"" } else { "" }, escaped(text));
+        let cell = |(j, text): (usize, &String)| {
+            format!(
+                "<{tag}{}>{}</{tag}>",
+                if j == grid.name_column { " class=\"name\"" } else { "" },
+                escaped(text)
+            )
+        };
         format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
     };
-    format!("<div class=\"table\"><table>\n{}</table></div>\n", grid.rows.iter().enumerate().map(line).collect::<String>())
+    format!(
+        "<div class=\"table\"><table>\n{}</table></div>\n",
+        grid.rows.iter().enumerate().map(line).collect::<String>()
+    )
 }
 
 fn figures<'a>(plots: impl IntoIterator<Item = (String, &'a str)>) -> String {
-    let figure = |(svg, caption)| format!("<figure>{svg}{}</figure>\n", element("figcaption", caption));
+    let figure =
+        |(svg, caption)| format!("<figure>{svg}{}</figure>\n", element("figcaption", caption));
     format!("<div class=\"plots\">\n{}</div>\n", plots.into_iter().map(figure).collect::<String>())
 }
 
 fn choice_section(selection: &Selection) -> Result<String> {
     let mut plots = vec![
-        (solution_path(selection)?, "Every model scored. The line joins the best of each size; lower is better."),
-        (model_grid(selection)?, "The terms of the leading models. The first column is the one selected."),
+        (
+            solution_path(selection)?,
+            "Every model scored. The line joins the best of each size; lower is better.",
+        ),
+        (
+            model_grid(selection)?,
+            "The terms of the leading models. The first column is the one selected.",
+        ),
     ];
     plots.extend(inclusion(selection)?.map(|svg| (svg, "How often each term was chosen when the selection was repeated on resamples of the rows.")));
     let classical = match selection.by_bic() {
-        Ok(bic) if bic.selected() == selection.selected() => "Classical BIC would have chosen the same model.".to_owned(),
+        Ok(bic) if bic.selected() == selection.selected() => {
+            "Classical BIC would have chosen the same model.".to_owned()
+        }
         Ok(bic) => format!("Classical BIC would have chosen {}.", model_name(bic.selected())),
         Err(cause) => format!("Classical BIC could not choose: {cause}."),
     };
-    Ok([element("h2", "Why this model"), figures(plots), table(&selection.ranking_grid()), element("p", &classical)].concat())
+    Ok([
+        element("h2", "Why this model"),
+        figures(plots),
+        table(&selection.ranking_grid()),
+        element("p", &classical),
+    ]
+    .concat())
 }
 
 fn coefficient_section(fit: &Fit) -> Result<String> {
@@ -60,16 +88,36 @@ fn coefficient_section(fit: &Fit) -> Result<String> {
     let mut grid = fit.coefficient_grid();
     if let Some(classical) = &classical {
         let cells = |c: &Coefficient| [c.estimate, c.lower, c.upper].map(figure);
-        let columns = [["classical", "2.5%", "97.5%"].map(str::to_owned)].into_iter().chain(classical.coefficients().iter().map(cells));
+        let columns = [["classical", "2.5%", "97.5%"].map(str::to_owned)]
+            .into_iter()
+            .chain(classical.coefficients().iter().map(cells));
         grid.rows.iter_mut().zip(columns).for_each(|(row, cells)| row.extend(cells));
     }
-    let caption = if classical.is_some() { "95% intervals: robust in blue, maximum likelihood in grey, both in robust standard errors." } else { "95% intervals." };
-    Ok([element("h2", "Coefficients"), figures([(beside(fit, classical.as_ref())?, caption)]), table(&grid)].concat())
+    let caption = if classical.is_some() {
+        "95% intervals: robust in blue, maximum likelihood in grey, both in robust standard errors."
+    } else {
+        "95% intervals."
+    };
+    Ok([
+        element("h2", "Coefficients"),
+        figures([(beside(fit, classical.as_ref())?, caption)]),
+        table(&grid),
+    ]
+    .concat())
 }
 
 fn row_section(fit: &Fit) -> Result<String> {
-    let plots = [(residuals(fit)?, "Residuals. The most outlying rows are orange, with their numbers where there is room."), (robustness_weights(fit)?, "How much each row counts in the fit.")];
-    let listed = fit.outlier_grid(LABELLED_ROWS).map_or_else(|| element("p", "Every row counts in full."), |grid| element("p", "The rows given least weight:") + &table(&grid));
+    let plots = [
+        (
+            residuals(fit)?,
+            "Residuals. The most outlying rows are orange, with their numbers where there is room.",
+        ),
+        (robustness_weights(fit)?, "How much each row counts in the fit."),
+    ];
+    let listed = fit.outlier_grid(LABELLED_ROWS).map_or_else(
+        || element("p", "Every row counts in full."),
+        |grid| element("p", "The rows given least weight:") + &table(&grid),
+    );
     Ok([element("h2", "Rows that don't fit"), figures(plots), listed].concat())
 }
 
@@ -90,20 +138,45 @@ impl<'a> Report<'a> {
     }
 
     fn answer(&self) -> String {
-        let light = self.fit.robustness_weights().iter().enumerate().filter(|&(row, &weight)| weight < 0.5 || self.fit.problem.sample().x_weight(row) == 0.0).count();
+        let light = self
+            .fit
+            .robustness_weights()
+            .iter()
+            .enumerate()
+            .filter(|&(row, &weight)| {
+                weight < 0.5 || self.fit.problem.sample().x_weight(row) == 0.0
+            })
+            .count();
         let model = match self.selection {
-            _ if !self.fit.converged() => format!("The fit of {} did not converge", self.fit.formula()),
+            _ if !self.fit.converged() => {
+                format!("The fit of {} did not converge", self.fit.formula())
+            }
             Some(_) => format!("The bulk of the data is best described by {}", self.fit.formula()),
             None => format!("The fit of {}", self.fit.formula()),
         };
         let rows = format!("{} given less than half weight.", counted(light, "row"));
-        element("h1", &model) + &element("p", &format!("{}; {rows} {}", self.fit.description(), self.selection.map(Selection::method).unwrap_or_default()))
+        element("h1", &model)
+            + &element(
+                "p",
+                &format!(
+                    "{}; {rows} {}",
+                    self.fit.description(),
+                    self.selection.map(Selection::method).unwrap_or_default()
+                ),
+            )
     }
 
     /// The page.
     pub fn html(&self) -> Result<String> {
         let warnings = self.selection.map_or(self.fit.warnings(), Selection::warnings);
-        let settings = || serde_json::to_string(&self.selection.map_or_else(|| self.fit.settings(), |selection| selection.settings().clone())).unwrap_or_default();
+        let settings = || {
+            serde_json::to_string(
+                &self
+                    .selection
+                    .map_or_else(|| self.fit.settings(), |selection| selection.settings().clone()),
+            )
+            .unwrap_or_default()
+        };
         let body = [
             self.answer(),
             warnings.iter().map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(&warning.message))).collect(),

@@ -14,8 +14,10 @@ const LEADING_MODELS: usize = 10;
 /// Each model's score against its number of coefficients, with the best of each size joined and
 /// the winner marked.
 pub fn solution_path(selection: &Selection) -> Result<String> {
-    let points: Vec<(f64, f64)> = selection.models().iter().map(|model| (model.rank as f64, model.score)).collect();
-    let best: BTreeMap<usize, f64> = selection.models().iter().rev().map(|model| (model.rank, model.score)).collect();
+    let points: Vec<(f64, f64)> =
+        selection.models().iter().map(|model| (model.rank as f64, model.score)).collect();
+    let best: BTreeMap<usize, f64> =
+        selection.models().iter().rev().map(|model| (model.rank, model.score)).collect();
     let path = || best.iter().map(|(&rank, &score)| (rank as f64, score));
     let x = Axis::covering("coefficients", points.iter().map(|point| point.0)).whole();
     plot(x, Side::Numbers(Axis::covering("score", points.iter().map(|point| point.1))), |canvas| {
@@ -29,21 +31,32 @@ pub fn solution_path(selection: &Selection) -> Result<String> {
 /// Which terms each of the ten leading models has. Of very many terms, the most used are shown.
 pub fn model_grid(selection: &Selection) -> Result<String> {
     let models = &selection.models()[..selection.models().len().min(LEADING_MODELS)];
-    let mut terms: Vec<String> = selection.best().design().terms().into_iter().map(str::to_owned).collect();
+    let mut terms: Vec<String> =
+        selection.best().design().terms().into_iter().map(str::to_owned).collect();
     if terms.len() > MOST_ROWS {
         let uses = |term: &String| models.iter().filter(|model| model.terms.contains(term)).count();
         terms.retain(|term| uses(term) > 0);
         terms.sort_by_key(|term| std::cmp::Reverse(uses(term)));
         terms.truncate(MOST_ROWS);
     }
-    plot(Axis::covering("place in the ranking", [0.9, models.len() as f64 + 0.1]).whole(), Side::Rows(&terms), |canvas| {
-        for (place, model) in models.iter().enumerate() {
-            let cells = |present: bool| terms.iter().enumerate().filter(move |(_, term)| model.terms.contains(term) == present).map(move |(row, _)| (place as f64 + 1.0, -(row as f64)));
-            canvas.points(cells(false), 1, GREY.filled())?;
-            canvas.points(cells(true), 7, if place == 0 { ORANGE } else { BLUE }.filled())?;
-        }
-        Ok(())
-    })
+    plot(
+        Axis::covering("place in the ranking", [0.9, models.len() as f64 + 0.1]).whole(),
+        Side::Rows(&terms),
+        |canvas| {
+            for (place, model) in models.iter().enumerate() {
+                let cells = |present: bool| {
+                    terms
+                        .iter()
+                        .enumerate()
+                        .filter(move |(_, term)| model.terms.contains(term) == present)
+                        .map(move |(row, _)| (place as f64 + 1.0, -(row as f64)))
+                };
+                canvas.points(cells(false), 1, GREY.filled())?;
+                canvas.points(cells(true), 7, if place == 0 { ORANGE } else { BLUE }.filled())?;
+            }
+            Ok(())
+        },
+    )
 }
 
 /// How often each term was chosen on resamples, the most frequent first. `None` without
@@ -55,7 +68,11 @@ pub fn inclusion(selection: &Selection) -> Result<Option<String>> {
     let (terms, shares): (Vec<String>, Vec<f64>) = shares.into_iter().take(MOST_ROWS).unzip();
     let svg = plot(Axis::covering("% of resamples", [0.0, 100.0]), Side::Rows(&terms), |canvas| {
         terms.iter().zip(shares).enumerate().try_for_each(|(row, (term, share))| {
-            canvas.line([(0.0, -(row as f64)), (100.0 * share, -(row as f64))], if selection.selected().contains(term) { ORANGE } else { BLUE }, 12)
+            canvas.line(
+                [(0.0, -(row as f64)), (100.0 * share, -(row as f64))],
+                if selection.selected().contains(term) { ORANGE } else { BLUE },
+                12,
+            )
         })
     });
     svg.map(Some)

@@ -28,7 +28,9 @@ impl Resample {
     pub fn list(&self, rows: &mut Vec<u32>) {
         rows.clear();
         for run in 0..self.starts.len() - 1 {
-            rows.extend(self.run(run).iter().map(|&place| (run * RUN_ROWS) as u32 + u32::from(place)));
+            rows.extend(
+                self.run(run).iter().map(|&place| (run * RUN_ROWS) as u32 + u32::from(place)),
+            );
         }
     }
 }
@@ -51,26 +53,55 @@ fn allot(total: usize, sizes: &[usize]) -> Vec<usize> {
 
 impl Resamples {
     /// Draws `size` rows with replacement, within strata of equal size cut from `ranked` rows.
-    pub fn draw(ranked: &[usize], strata: usize, size: usize, replicates: usize, seed: u64) -> Result<Self> {
+    pub fn draw(
+        ranked: &[usize],
+        strata: usize,
+        size: usize,
+        replicates: usize,
+        seed: u64,
+    ) -> Result<Self> {
         let n = ranked.len();
-        ensure!((2..=limits::REPLICATES).contains(&replicates), Option, "the replicates must be from 2 to {}, not {replicates}", limits::REPLICATES);
-        ensure!((1..=n).contains(&size), Option, "the sample size must be from 1 to the {n} rows, not {size}");
-        ensure!((1..=size).contains(&strata), Option, "the strata must be from 1 to the sample size of {size}, not {strata}");
-        ensure!(size.max(n / 32) * replicates <= limits::DRAWS, Limit, "{replicates} resamples of {size} rows are more than the limit of {} draws; lower `--replicates` or `--sample-size`", limits::DRAWS);
-        let strata: Vec<&[usize]> = (0..strata).map(|k| &ranked[k * n / strata..(k + 1) * n / strata]).collect();
+        ensure!(
+            (2..=limits::REPLICATES).contains(&replicates),
+            Option,
+            "the replicates must be from 2 to {}, not {replicates}",
+            limits::REPLICATES
+        );
+        ensure!(
+            (1..=n).contains(&size),
+            Option,
+            "the sample size must be from 1 to the {n} rows, not {size}"
+        );
+        ensure!(
+            (1..=size).contains(&strata),
+            Option,
+            "the strata must be from 1 to the sample size of {size}, not {strata}"
+        );
+        ensure!(
+            size.max(n / 32) * replicates <= limits::DRAWS,
+            Limit,
+            "{replicates} resamples of {size} rows are more than the limit of {} draws; lower `--replicates` or `--sample-size`",
+            limits::DRAWS
+        );
+        let strata: Vec<&[usize]> =
+            (0..strata).map(|k| &ranked[k * n / strata..(k + 1) * n / strata]).collect();
         let draws = allot(size, &strata.iter().map(|rows| rows.len()).collect::<Vec<_>>());
         let one = |replicate: usize| {
-            let (mut random, mut counts) = (generator(seed, Purpose::Resample, replicate), vec![0u8; n]);
+            let (mut random, mut counts) =
+                (generator(seed, Purpose::Resample, replicate), vec![0u8; n]);
             for (rows, &draws) in strata.iter().zip(&draws) {
                 for _ in 0..draws {
                     // A row is drawn at most once on average, so 255 times never happens.
-                    let count = &mut counts[rows[random.random_range(0..rows.len() as u32) as usize]];
+                    let count =
+                        &mut counts[rows[random.random_range(0..rows.len() as u32) as usize]];
                     *count = count.saturating_add(1);
                 }
             }
             let mut resample = Resample { places: Vec::with_capacity(size), starts: vec![0] };
             for run in counts.chunks(RUN_ROWS) {
-                run.iter().enumerate().for_each(|(place, &count)| resample.places.extend(std::iter::repeat_n(place as u8, count.into())));
+                run.iter().enumerate().for_each(|(place, &count)| {
+                    resample.places.extend(std::iter::repeat_n(place as u8, count.into()))
+                });
                 resample.starts.push(resample.places.len() as u32);
             }
             resample
@@ -96,8 +127,12 @@ mod tests {
         let mut rows = Vec::new();
         for resample in Resamples::draw(&ranked, 4, 402, 20, 7).unwrap().each {
             resample.list(&mut rows);
-            let within = |from: u32, to: u32| rows.iter().filter(|row| (from..to).contains(row)).count();
-            assert_eq!([within(751, 1001), within(501, 751), within(251, 501), within(0, 251)], [101, 100, 100, 101]);
+            let within =
+                |from: u32, to: u32| rows.iter().filter(|row| (from..to).contains(row)).count();
+            assert_eq!(
+                [within(751, 1001), within(501, 751), within(251, 501), within(0, 251)],
+                [101, 100, 100, 101]
+            );
         }
     }
 }

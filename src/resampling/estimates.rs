@@ -93,6 +93,7 @@ impl Gathered {
             x_weights: whole.x_weights.map(|source| gather(source, x_weights)),
             counts: Some(&self.counts),
             remote: &[],
+            known: None,
             ..*whole
         }
     }
@@ -115,12 +116,30 @@ pub struct Replicates {
 impl Default for Replicates {
     fn default() -> Self {
         let (moves, identified, terms, systems, drawn, gathered, coefficients) = Default::default();
-        Replicates { moves, identified, terms, rows: empty_buffer(), totals: empty_buffer(), systems, drawn, gathered, coefficients }
+        Replicates {
+            moves,
+            identified,
+            terms,
+            rows: empty_buffer(),
+            totals: empty_buffer(),
+            systems,
+            drawn,
+            gathered,
+            coefficients,
+        }
     }
 }
 
 impl Replicates {
-    pub fn estimate(&mut self, solver: &mut Solver, sample: &Sample, estimator: &dyn Estimator, fit: &Estimate, resamples: &Resamples, method: Resampling) -> Setbacks {
+    pub fn estimate(
+        &mut self,
+        solver: &mut Solver,
+        sample: &Sample,
+        estimator: &dyn Estimator,
+        fit: &Estimate,
+        resamples: &Resamples,
+        method: Resampling,
+    ) -> Setbacks {
         let (p, count) = (sample.x.width(), resamples.each.len());
         self.moves.resize_with(p, Vec::new);
         self.moves.iter_mut().for_each(|moves| moves.resize(count, 0.0));
@@ -136,16 +155,29 @@ impl Replicates {
             self.correct(sample, estimator, fit);
         }
         // A step too wild for f64 is no step.
-        self.moves.iter_mut().flatten().filter(|step| !step.is_finite()).for_each(|step| *step = 0.0);
-        let diverged = if method == Resampling::Fast { 0 } else { self.refit(solver, sample, estimator, fit, resamples, method) };
+        self.moves
+            .iter_mut()
+            .flatten()
+            .filter(|step| !step.is_finite())
+            .for_each(|step| *step = 0.0);
+        let diverged = if method == Resampling::Fast {
+            0
+        } else {
+            self.refit(solver, sample, estimator, fit, resamples, method)
+        };
         Setbacks { unidentified: self.identified.iter().filter(|&&all| !all).count(), diverged }
     }
 
     /// (Σ* W xx′)⁻¹ Σ* u x, as least squares of u/√W on √W·x.
     fn step_with_own_matrices(&mut self, sample: &Sample, resamples: &Resamples) {
-        let (p, stride) = (sample.x.width(), (sample.x.width() + 1).next_multiple_of(WIDEST));
+        let (p, stride) = (sample.x.width(), ResampledSystems::stride(sample.x.width()));
         reset(&mut self.rows, sample.y.len() * stride);
-        for (i, row) in self.rows.chunks_exact_mut(stride).enumerate().filter(|&(i, _)| self.terms.weight[i] > 0.0) {
+        for (i, row) in self
+            .rows
+            .chunks_exact_mut(stride)
+            .enumerate()
+            .filter(|&(i, _)| self.terms.weight[i] > 0.0)
+        {
             let root = self.terms.weight[i].sqrt();
             row.iter_mut().zip(sample.x.row(i)).for_each(|(entry, value)| *entry = root * value);
             row[p] = self.terms.score[i] / root;
@@ -154,9 +186,10 @@ impl Replicates {
         for (batch, resamples) in resamples.each.chunks(WIDEST).enumerate() {
             for (slot, resample) in resamples.iter().enumerate() {
                 resample.list(&mut self.drawn);
-                self.systems.set(slot, &self.rows, stride, &self.drawn);
+                self.systems.set(slot, &self.rows, &self.drawn);
             }
-            let ((solutions, identified), places) = (self.systems.solve(), batch * WIDEST..batch * WIDEST + resamples.len());
+            let ((solutions, identified), places) =
+                (self.systems.solve(), batch * WIDEST..batch * WIDEST + resamples.len());
             for (moves, solved) in self.moves.iter_mut().zip(solutions.chunks_exact(WIDEST)) {
                 moves[places.clone()].copy_from_slice(&solved[..places.len()]);
             }
@@ -166,20 +199,35 @@ impl Replicates {
 
     /// The same with m/n of the whole sample's matrix. Each run of rows is read once for all resamples.
     fn step_with_shared_matrix(&mut self, sample: &Sample, resamples: &Resamples) {
-        let (n, p, stride) = (sample.y.len(), sample.x.width(), sample.x.width().max(1).next_multiple_of(WIDEST));
-        reset(&mut self.rows, RUN_ROWS * stride);
+        let (n, p, stride) =
+            (sample.y.len(), sample.x.width(), sample.x.width().max(1).next_multiple_of(WIDEST));
+        reset(&mut self.rows, RUN_ROWS * WIDEST);
         reset(&mut self.totals, resamples.each.len() * stride);
+        let Some(panel) = self.rows.as_chunks_mut().0.first_chunk_mut() else { return };
         for (run, scores) in self.terms.score.chunks(RUN_ROWS).enumerate() {
-            for j in 0..p {
-                let values = scores.iter().zip(&sample.x.column(j)[run * RUN_ROWS..]);
-                self.rows.chunks_exact_mut(stride).zip(values).for_each(|(row, (score, value))| row[j] = score * value);
-            }
-            for (resample, total) in resamples.each.iter().zip(self.totals.chunks_exact_mut(stride)) {
-                add_drawn_rows(&self.rows, resample.run(run), total);
+            for first in (0..p).step_by(WIDEST) {
+                for j in first..p.min(first + WIDEST) {
+                    let values = scores.iter().zip(&sample.x.column(j)[run * RUN_ROWS..]);
+                    panel.iter_mut().zip(values).for_each(
+                        |(row, (score, value)): (&mut [f64; WIDEST], _)| {
+                            row[j - first] = score * value
+                        },
+                    );
+                }
+                for (resample, total) in
+                    resamples.each.iter().zip(self.totals.chunks_exact_mut(stride))
+                {
+                    add_drawn_rows(
+                        panel,
+                        resample.run(run),
+                        &mut total.as_chunks_mut().0[first / WIDEST],
+                    );
+                }
             }
         }
         let share = resamples.size as f64 / n as f64;
-        let factor = Cholesky::of(&weighted_sums(sample.x, |row| share * self.terms.weight[row]).0, p);
+        let factor =
+            Cholesky::of(&weighted_sums(sample.x, |row| share * self.terms.weight[row]).0, p);
         for (replicate, total) in self.totals.chunks_exact_mut(stride).enumerate() {
             factor.solve(&mut total[..p]);
             self.moves.iter_mut().zip(total).for_each(|(moves, step)| moves[replicate] = *step);
@@ -188,9 +236,13 @@ impl Replicates {
 
     /// The linear correction of the fast and robust bootstrap (Salibian-Barrera and Van Aelst 2008, 16).
     fn correct(&mut self, sample: &Sample, estimator: &dyn Estimator, fit: &Estimate) {
-        let (inverse, unidentified) = partial_inverse(&sample.normal(estimator, fit, Weighting::Damped(0.0)).matrix());
+        let (inverse, unidentified) =
+            partial_inverse(&sample.normal(estimator, fit, Weighting::Damped(0.0)).matrix());
         if unidentified.is_empty() {
-            let correction: Array2<f64> = inverse.dot(&symmetric(&weighted_sums(sample.x, |row| self.terms.weight[row]).0, sample.x.width()));
+            let correction: Array2<f64> = inverse.dot(&symmetric(
+                &weighted_sums(sample.x, |row| self.terms.weight[row]).0,
+                sample.x.width(),
+            ));
             let plain = self.moves.clone();
             for (moves, factors) in self.moves.iter_mut().zip(correction.rows()) {
                 moves.fill(0.0);
@@ -202,7 +254,15 @@ impl Replicates {
     }
 
     /// Replaces the fast steps by refits, and returns how many diverged and so keep theirs.
-    fn refit(&mut self, solver: &mut Solver, sample: &Sample, estimator: &dyn Estimator, fit: &Estimate, resamples: &Resamples, method: Resampling) -> usize {
+    fn refit(
+        &mut self,
+        solver: &mut Solver,
+        sample: &Sample,
+        estimator: &dyn Estimator,
+        fit: &Estimate,
+        resamples: &Resamples,
+        method: Resampling,
+    ) -> usize {
         let mut diverged = 0;
         for (replicate, resample) in resamples.each.iter().enumerate() {
             resample.list(&mut self.drawn);
@@ -210,7 +270,9 @@ impl Replicates {
             // Only a refit can leave at β̂ what the resample does not identify.
             let method = if self.identified[replicate] { method } else { Resampling::Refit };
             if solver.refit(&drawn, estimator, fit, method, &mut self.coefficients) {
-                for ((moves, refitted), fitted) in self.moves.iter_mut().zip(&self.coefficients).zip(&fit.coefficients) {
+                for ((moves, refitted), fitted) in
+                    self.moves.iter_mut().zip(&self.coefficients).zip(&fit.coefficients)
+                {
                     moves[replicate] = refitted - fitted;
                 }
             } else {
@@ -223,12 +285,25 @@ impl Replicates {
 
 impl Solver {
     /// Leaves in `coefficients` the estimate on a part of the rows that gave `fit`. False if it diverged.
-    pub fn refit(&mut self, part: &Sample, estimator: &dyn Estimator, fit: &Estimate, method: Resampling, coefficients: &mut Vec<f64>) -> bool {
+    pub fn refit(
+        &mut self,
+        part: &Sample,
+        estimator: &dyn Estimator,
+        fit: &Estimate,
+        method: Resampling,
+        coefficients: &mut Vec<f64>,
+    ) -> bool {
         if method == Resampling::Full {
-            let found = part.fit_checked(estimator).ok().filter(|found| found.converged && crate::fit::separation::separated_rows(part, estimator, found).is_none());
+            let found = part.fit_checked(estimator).ok().filter(|found| {
+                found.converged
+                    && crate::fit::separation::separated_rows(part, estimator, found).is_none()
+            });
             return found.map(|found| *coefficients = found.coefficients).is_some();
         }
         fit.coefficients.clone_into(coefficients);
-        matches!(self.solve(part, estimator, coefficients, fit.dispersion, Effort::REFIT), Outcome::Converged | Outcome::Unidentified)
+        matches!(
+            self.solve(part, estimator, coefficients, fit.dispersion, Effort::REFIT),
+            Outcome::Converged | Outcome::Unidentified
+        )
     }
 }

@@ -6,7 +6,9 @@ use super::{Resamples, safeguards};
 use crate::Glm;
 use crate::engine::{Estimate, Sample};
 use crate::estimators::Mm;
-use crate::kernels::{Buffer, Ceiling, TILE_ROWS, WIDEST, add_capped, empty_buffer, predict_tile, reset};
+use crate::kernels::{
+    Buffer, Ceiling, TILE_ROWS, WIDEST, add_capped, empty_buffer, predict_tile, reset,
+};
 use crate::numeric::mad;
 use crate::selection::Study;
 
@@ -51,11 +53,22 @@ pub enum ScaleRule {
 }
 
 /// The mean square of the residuals within a cut of its own root, and at least `least`.
-pub(super) fn reweighted_variance(residuals: &[f64], p: usize, (cut, kept_variance): (f64, f64), mut variance: f64, least: f64) -> f64 {
+pub(super) fn reweighted_variance(
+    residuals: &[f64],
+    p: usize,
+    (cut, kept_variance): (f64, f64),
+    mut variance: f64,
+    least: f64,
+) -> f64 {
     for _ in 0..REWEIGHTING_ROUNDS {
         let kept = residuals.iter().map(|r| r * r).filter(|&square| square <= cut * cut * variance);
-        let (count, total) = kept.fold((0, 0.0), |(count, total), square| (count + 1, total + square));
-        let next = if count > p { (total / (count - p) as f64 / kept_variance).max(least) } else { variance };
+        let (count, total) =
+            kept.fold((0, 0.0), |(count, total), square| (count + 1, total + square));
+        let next = if count > p {
+            (total / (count - p) as f64 / kept_variance).max(least)
+        } else {
+            variance
+        };
         if std::mem::replace(&mut variance, next) == next {
             break;
         }
@@ -75,7 +88,9 @@ impl InBag {
         let mut bits = vec![0; rows * words];
         for (replicate, resample) in resamples.each.iter().enumerate() {
             resample.list(&mut drawn);
-            drawn.iter().for_each(|&row| bits[row as usize * words + replicate / 64] |= 1 << (replicate % 64));
+            drawn.iter().for_each(|&row| {
+                bits[row as usize * words + replicate / 64] |= 1 << (replicate % 64)
+            });
         }
         InBag { bits, words }
     }
@@ -85,8 +100,13 @@ impl InBag {
     }
 
     fn erase(&self, row: usize, errors: &mut [f64]) {
-        for (errors, &word) in errors.chunks_mut(64).zip(&self.bits[row * self.words..][..self.words]) {
-            errors.iter_mut().enumerate().for_each(|(bit, error)| *error = if word >> bit & 1 == 1 { 0.0 } else { *error });
+        for (errors, &word) in
+            errors.chunks_mut(64).zip(&self.bits[row * self.words..][..self.words])
+        {
+            errors
+                .iter_mut()
+                .enumerate()
+                .for_each(|(bit, error)| *error = if word >> bit & 1 == 1 { 0.0 } else { *error });
         }
     }
 }
@@ -100,7 +120,12 @@ pub struct LossScratch {
 
 impl Default for LossScratch {
     fn default() -> Self {
-        LossScratch { coefficients: empty_buffer(), errors: empty_buffer(), totals: empty_buffer(), tile: Vec::new() }
+        LossScratch {
+            coefficients: empty_buffer(),
+            errors: empty_buffer(),
+            totals: empty_buffer(),
+            tile: Vec::new(),
+        }
     }
 }
 
@@ -124,7 +149,8 @@ pub struct Yardstick {
 
 /// What a fixed cap would take from an outcome that only this share of the rows have.
 fn allowance(sample: &Sample, has_outcome: fn(&f64) -> bool) -> f64 {
-    let share = sample.y.iter().filter(|y| has_outcome(y)).count().max(1) as f64 / sample.y.len() as f64;
+    let share =
+        sample.y.iter().filter(|y| has_outcome(y)).count().max(1) as f64 / sample.y.len() as f64;
     (-2.0 * (2.0 * share).ln()).max(0.0)
 }
 
@@ -134,49 +160,104 @@ impl Yardstick {
         let (glm, scale) = (sample.glm, sample.glm.deviance_scale(full.dispersion));
         let residuals = || sample.map_rows(full, |row| row.y - row.mean);
         let variance = match rule {
-            _ if !glm.is_linear() => crate::fit::quality::overdispersion(&sample, full).map_or(scale, |(spread, _)| spread * spread),
-            ScaleRule::Reweighted if mm.is_some() => reweighted_variance(&residuals(), sample.x.width(), LINEAR_CUT, scale, 0.0),
+            _ if !glm.is_linear() => crate::fit::quality::overdispersion(&sample, full)
+                .map_or(scale, |(spread, _)| spread * spread),
+            ScaleRule::Reweighted if mm.is_some() => {
+                reweighted_variance(&residuals(), sample.x.width(), LINEAR_CUT, scale, 0.0)
+            }
             ScaleRule::Mad => mad(&residuals()).powi(2),
             _ => scale,
         };
-        let variance = if glm.is_linear() { variance.max(sample.dispersion_bounds().0) } else { variance };
-        let precision = |(row, eta): (usize, f64)| (scale / variance / glm.family().variance(glm.point(eta, sample.trials_of(row), full.dispersion))).min(f64::MAX);
-        let precisions = if loss == Loss::Pearson { sample.linear_predictor(&full.coefficients).into_iter().enumerate().map(precision).collect() } else { Vec::new() };
+        let variance =
+            if glm.is_linear() { variance.max(sample.dispersion_bounds().0) } else { variance };
+        let precision = |(row, eta): (usize, f64)| {
+            (scale
+                / variance
+                / glm.family().variance(glm.point(eta, sample.trials_of(row), full.dispersion)))
+            .min(f64::MAX)
+        };
+        let precisions = if loss == Loss::Pearson {
+            sample
+                .linear_predictor(&full.coefficients)
+                .into_iter()
+                .enumerate()
+                .map(precision)
+                .collect()
+        } else {
+            Vec::new()
+        };
         let allowances = match (loss, glm.family().support()) {
             (Loss::Pearson, _) => [0.0; 2],
             (_, Support::Counts) => [allowance(&sample, |&y| y > 0.0), 0.0],
-            (_, Support::Proportion) => [allowance(&sample, |&y| y > 0.0), allowance(&sample, |&y| y < 1.0)],
+            (_, Support::Proportion) => {
+                [allowance(&sample, |&y| y > 0.0), allowance(&sample, |&y| y < 1.0)]
+            }
             _ => [0.0; 2],
         };
-        let weights = (0..sample.y.len()).map(|row| sample.x_weight(row) / sample.y.len() as f64).collect();
-        Yardstick { loss, glm: glm.clone(), weights, penalty_factor: 1.0, variance, dispersion: full.dispersion, precisions, allowances, corner: mm.cloned().unwrap_or_default().corner() }
+        let weights =
+            (0..sample.y.len()).map(|row| sample.x_weight(row) / sample.y.len() as f64).collect();
+        Yardstick {
+            loss,
+            glm: glm.clone(),
+            weights,
+            penalty_factor: 1.0,
+            variance,
+            dispersion: full.dispersion,
+            precisions,
+            allowances,
+            corner: mm.cloned().unwrap_or_default().corner(),
+        }
     }
 
     /// Applies the safeguards.
     pub fn guard(&mut self, sample: Sample, full: &Estimate) {
-        if sample.glm.is_poisson() && self.variance > 1.0 && let Some(glm) = safeguards::matching_negative_binomial(&sample, full) {
+        if sample.glm.is_poisson()
+            && self.variance > 1.0
+            && let Some(glm) = safeguards::matching_negative_binomial(&sample, full)
+        {
             (self.glm, self.variance) = (glm, 1.0);
         }
         let sample = Sample { glm: &self.glm, ..sample };
-        self.weights.iter_mut().zip(safeguards::leverage_weights(&sample, full)).for_each(|(weight, factor)| *weight *= factor);
-        self.penalty_factor = safeguards::excess_dispersion(&sample, full, self.variance / self.glm.deviance_scale(full.dispersion));
+        self.weights
+            .iter_mut()
+            .zip(safeguards::leverage_weights(&sample, full))
+            .for_each(|(weight, factor)| *weight *= factor);
+        self.penalty_factor = safeguards::excess_dispersion(
+            &sample,
+            full,
+            self.variance / self.glm.deviance_scale(full.dispersion),
+        );
     }
 
     fn ceiling(&self, y: f64) -> Ceiling {
-        let allowance = (f64::from(y > 0.0) * self.allowances[0]).max(f64::from(y < 1.0) * self.allowances[1]);
-        if self.loss == Loss::Bisquare { Ceiling::Bisquare(self.corner * self.corner) } else { Ceiling::Flat(CAP + allowance) }
+        let allowance =
+            (f64::from(y > 0.0) * self.allowances[0]).max(f64::from(y < 1.0) * self.allowances[1]);
+        if self.loss == Loss::Bisquare {
+            Ceiling::Bisquare(self.corner * self.corner)
+        } else {
+            Ceiling::Flat(CAP + allowance)
+        }
     }
 
     /// The mean weighted loss over the rows at `fit` plus each of the `count` moves, and last at
     /// `fit` itself. With `in_bag`, a resample's own rows add nothing to its mean.
-    pub fn mean_losses<'s>(&self, sample: &Sample, fit: &[f64], (moves, count): (&[Vec<f64>], usize), in_bag: Option<&InBag>, scratch: &'s mut LossScratch) -> &'s [f64] {
+    pub fn mean_losses<'s>(
+        &self,
+        sample: &Sample,
+        fit: &[f64],
+        (moves, count): (&[Vec<f64>], usize),
+        in_bag: Option<&InBag>,
+        scratch: &'s mut LossScratch,
+    ) -> &'s [f64] {
         let (n, p, width) = (sample.y.len(), fit.len(), (count + 1).next_multiple_of(2 * WIDEST));
         let LossScratch { coefficients, errors, totals, tile } = scratch;
         reset(coefficients, p * width);
         reset(errors, TILE_ROWS * width);
         reset(totals, width);
         tile.resize(p, [0.0; TILE_ROWS]);
-        for ((estimates, moves), &fitted) in coefficients.chunks_exact_mut(width).zip(moves).zip(fit) {
+        for ((estimates, moves), &fitted) in
+            coefficients.chunks_exact_mut(width).zip(moves).zip(fit)
+        {
             estimates.fill(fitted);
             estimates.iter_mut().zip(moves).for_each(|(estimate, step)| *estimate += step);
         }

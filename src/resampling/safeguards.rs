@@ -23,16 +23,27 @@ const LOG_SHAPES: (f64, f64) = (-40.0, 9.0);
 /// The negative binomial under which overdispersed Poisson residuals have their usual spread.
 pub fn matching_negative_binomial(sample: &Sample, full: &Estimate) -> Option<Glm> {
     let rows = spaced(&sample.map_rows(full, |row| (row.residual, row.mean)), SPREAD_ROWS);
-    let spread = |log: f64| mad(&rows.iter().map(|(residual, mean)| residual / (1.0 + log.exp() * mean).sqrt()).collect::<Vec<_>>());
+    let spread = |log: f64| {
+        mad(&rows
+            .iter()
+            .map(|(residual, mean)| residual / (1.0 + log.exp() * mean).sqrt())
+            .collect::<Vec<_>>())
+    };
     let shape = falling_root(|log| spread(log).ln(), 0.0, LOG_SHAPES, 1e-10)?.exp();
     Some(sample.glm.with_family(NegativeBinomial::with_theta(shape.recip())?))
 }
 
 /// (1 − h)² for each row, with h its leverage in the full fit.
 pub fn leverage_weights(sample: &Sample, full: &Estimate) -> Vec<f64> {
-    let information = sample.map_rows(full, |row| if row.x_weight > 0.0 { row.x_weight * row.gain * row.gain } else { 0.0 });
+    let information = sample.map_rows(full, |row| {
+        if row.x_weight > 0.0 { row.x_weight * row.gain * row.gain } else { 0.0 }
+    });
     let forms = inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| information[row]));
-    let weights: Vec<f64> = forms.iter().zip(information).map(|(form, information)| (1.0 - form * information).max(0.0).powi(2).max(LEAST_WEIGHT)).collect();
+    let weights: Vec<f64> = forms
+        .iter()
+        .zip(information)
+        .map(|(form, information)| (1.0 - form * information).max(0.0).powi(2).max(LEAST_WEIGHT))
+        .collect();
     let lift = (LEAST_MEAN_WEIGHT * weights.len() as f64 / weights.iter().sum::<f64>()).max(1.0);
     weights.into_iter().map(|weight| lift * weight).collect()
 }
@@ -42,6 +53,13 @@ pub fn excess_dispersion(sample: &Sample, full: &Estimate, inflation: f64) -> f6
     if sample.is_binary() {
         return 1.0;
     }
-    let residuals = sample.map_rows(full, |row| (row.x_weight > 0.0).then(|| row.residual / inflation.sqrt()));
-    reweighted_variance(&residuals.into_iter().flatten().collect::<Vec<_>>(), sample.x.width(), (BULK_SCALES, 1.0), 1.0, 1.0)
+    let residuals =
+        sample.map_rows(full, |row| (row.x_weight > 0.0).then(|| row.residual / inflation.sqrt()));
+    reweighted_variance(
+        &residuals.into_iter().flatten().collect::<Vec<_>>(),
+        sample.x.width(),
+        (BULK_SCALES, 1.0),
+        1.0,
+        1.0,
+    )
 }

@@ -10,20 +10,32 @@ pub struct Trimming(f64);
 
 impl Trimming {
     pub fn new(share: f64) -> Result<Self> {
-        ensure!((0.0..=0.5).contains(&share), Option, "the share trimmed must be from 0 to 0.5, not {share}");
+        ensure!(
+            (0.0..=0.5).contains(&share),
+            Option,
+            "the share trimmed must be from 0 to 0.5, not {share}"
+        );
         Ok(Trimming(share))
     }
 
     /// The class within which a row is trimmed. Events have the largest losses where they are
     /// rare, and trimming all rows together would remove them.
     pub fn class(sample: &Sample, row: usize) -> usize {
-        usize::from(matches!(sample.glm.family().support(), Support::Counts | Support::Proportion) && sample.y[row] == 0.0)
+        usize::from(
+            matches!(sample.glm.family().support(), Support::Counts | Support::Proportion)
+                && sample.y[row] == 0.0,
+        )
     }
 
     /// The mean of the smallest ⌊n(1 − share)⌋ losses of each class, but at least one. A loss that
     /// is not finite counts as the largest that is. NaN if there are none.
     pub fn mean(self, classes: &mut [Vec<f64>; 2]) -> f64 {
-        let largest = classes.iter().flatten().copied().filter(|loss| loss.is_finite()).fold(f64::NAN, f64::max);
+        let largest = classes
+            .iter()
+            .flatten()
+            .copied()
+            .filter(|loss| loss.is_finite())
+            .fold(f64::NAN, f64::max);
         let (mut total, mut count) = (0.0, 0);
         for losses in classes.iter_mut().filter(|losses| !losses.is_empty()) {
             losses.iter_mut().filter(|loss| !loss.is_finite()).for_each(|loss| *loss = largest);

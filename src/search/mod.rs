@@ -4,8 +4,8 @@ mod space;
 
 use std::fmt::Debug;
 
-pub use space::Space;
 pub(crate) use space::Rules;
+pub use space::Space;
 
 use crate::error::Result;
 
@@ -42,14 +42,24 @@ pub struct Forward;
 pub struct Stepwise;
 
 /// Moves to the best of each model's neighbours until there is none, or no better one if `downhill`.
-fn walk(space: &mut Space, mut model: Vec<usize>, downhill: bool, neighbours: impl Fn(&Space, &[usize]) -> Vec<Vec<usize>>) -> Result<()> {
+fn walk(
+    space: &mut Space,
+    mut model: Vec<usize>,
+    downhill: bool,
+    neighbours: impl Fn(&Space, &[usize]) -> Vec<Vec<usize>>,
+) -> Result<()> {
     let mut score = space.score(std::slice::from_ref(&model))?[0];
     loop {
         let next = neighbours(space, &model);
         let best = space.score(&next)?.into_iter().zip(next).min_by(|a, b| a.0.total_cmp(&b.0));
         match best {
             // Models too large to fit may lie above smaller ones that can be, but never below.
-            Some(best) if best.0 < score || (!downhill && (best.0.is_finite() || best.1.len() < model.len())) => (score, model) = best,
+            Some(best)
+                if best.0 < score
+                    || (!downhill && (best.0.is_finite() || best.1.len() < model.len())) =>
+            {
+                (score, model) = best
+            }
             _ => return Ok(()),
         }
     }
@@ -91,7 +101,9 @@ impl Search for Stepwise {
     }
 
     fn run(&self, space: &mut Space<'_>) -> Result<()> {
-        walk(space, space.smallest(), true, |space, model| [space.removals(model), space.additions(model)].concat())
+        walk(space, space.smallest(), true, |space, model| {
+            [space.removals(model), space.additions(model)].concat()
+        })
     }
 }
 

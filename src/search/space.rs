@@ -13,13 +13,28 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn new(design: &Design, hierarchy: bool, mut kept: Vec<usize>, max_terms: Option<usize>) -> Result<Self> {
-        let parents: Vec<Vec<usize>> = design.layout.terms.iter().map(|term| if hierarchy { term.parents.clone() } else { Vec::new() }).collect();
+    pub fn new(
+        design: &Design,
+        hierarchy: bool,
+        mut kept: Vec<usize>,
+        max_terms: Option<usize>,
+    ) -> Result<Self> {
+        let parents: Vec<Vec<usize>> = design
+            .layout
+            .terms
+            .iter()
+            .map(|term| if hierarchy { term.parents.clone() } else { Vec::new() })
+            .collect();
         kept.extend(kept.iter().flat_map(|&term| parents[term].clone()).collect::<Vec<_>>());
         kept.sort_unstable();
         kept.dedup();
         let max_terms = max_terms.unwrap_or(usize::MAX);
-        ensure!(kept.len() <= max_terms, Option, "{} terms are kept, more than the {max_terms} that a model may have", kept.len());
+        ensure!(
+            kept.len() <= max_terms,
+            Option,
+            "{} terms are kept, more than the {max_terms} that a model may have",
+            kept.len()
+        );
         Ok(Rules { parents, kept, max_terms })
     }
 
@@ -29,7 +44,9 @@ impl Rules {
 
     /// The model with the kept terms added.
     pub fn completed(&self, model: &[usize]) -> Vec<usize> {
-        (0..self.parents.len()).filter(|term| model.contains(term) || self.kept.contains(term)).collect()
+        (0..self.parents.len())
+            .filter(|term| model.contains(term) || self.kept.contains(term))
+            .collect()
     }
 
     /// Whether the terms are a model, whatever their number.
@@ -48,7 +65,8 @@ impl Rules {
         }
         // Only models with room for another term are looked at again.
         let (mut open, mut full) = (Vec::new(), Vec::new());
-        (if self.kept.len() < self.max_terms { &mut open } else { &mut full }).push(self.kept.clone());
+        (if self.kept.len() < self.max_terms { &mut open } else { &mut full })
+            .push(self.kept.clone());
         for term in free() {
             for index in 0..open.len() {
                 if self.has_parents(&open[index], term) {
@@ -91,26 +109,43 @@ impl Space<'_> {
 
     /// Every model, or an error if they are too many to score.
     pub fn all_models(&self) -> Result<Vec<Vec<usize>>> {
-        let refusal = || error!(Limit, "there are more than the limit of {} models; use `--search backward`, `--max-terms` or `--keep`", limits::MODELS);
+        let refusal = || {
+            error!(
+                Limit,
+                "there are more than the limit of {} models; use `--search backward`, `--max-terms` or `--keep`",
+                limits::MODELS
+            )
+        };
         self.rules.all_models(limits::MODELS).ok_or_else(refusal)
     }
 
     /// The models with one more term, within the hierarchy and the limit on size.
     pub fn additions(&self, model: &[usize]) -> Vec<Vec<usize>> {
-        let addable = |term: &usize| model.len() < self.rules.max_terms && !model.contains(term) && self.rules.has_parents(model, *term);
+        let addable = |term: &usize| {
+            model.len() < self.rules.max_terms
+                && !model.contains(term)
+                && self.rules.has_parents(model, *term)
+        };
         (0..self.term_count()).filter(addable).map(|term| with(model, term)).collect()
     }
 
     /// The models with one term fewer, the last term first, so that a tie drops the later one.
     pub fn removals(&self, model: &[usize]) -> Vec<Vec<usize>> {
-        (0..model.len()).rev().map(|place| [&model[..place], &model[place + 1..]].concat()).filter(|smaller| self.rules.is_model(smaller)).collect()
+        (0..model.len())
+            .rev()
+            .map(|place| [&model[..place], &model[place + 1..]].concat())
+            .filter(|smaller| self.rules.is_model(smaller))
+            .collect()
     }
 
     /// Scores models in parallel, and remembers them. One that cannot be fitted scores infinity.
     /// One above the limit on size is scored, and is never selected.
     pub fn score(&mut self, models: &[Vec<usize>]) -> Result<Vec<f64>> {
         if let Some(wrong) = models.iter().find(|model| !self.rules.is_model(model)) {
-            return Err(error!(Option, "the search asked for the terms {wrong:?}, which are out of order, lack a kept term or break the hierarchy"));
+            return Err(error!(
+                Option,
+                "the search asked for the terms {wrong:?}, which are out of order, lack a kept term or break the hierarchy"
+            ));
         }
         (self.score)(models)
     }

@@ -124,15 +124,32 @@ impl Selection {
     /// The choice of classical BIC, under the same rules for terms.
     #[cfg(feature = "plots")]
     pub(crate) fn by_bic(&self) -> crate::Result<Selection> {
-        let plain = Selector { estimators: Vec::new(), x_weights: None, stability: None, hook: None, ..self.selector.clone() };
+        let plain = Selector {
+            estimators: Vec::new(),
+            x_weights: None,
+            stability: None,
+            hook: None,
+            ..self.selector.clone()
+        };
         plain.criterion(crate::criteria::Bic).select(self.best.design())
     }
 }
 
-fn ranked(design: &Design, entries: &[Entry], estimators: &[&str], stability: Option<&Stability>) -> Vec<RankedModel> {
+fn ranked(
+    design: &Design,
+    entries: &[Entry],
+    estimators: &[&str],
+    stability: Option<&Stability>,
+) -> Vec<RankedModel> {
     let describe = |entry: &Entry| {
         let (best, score, terms) = (&entries[0], &entry.score, design.term_names(&entry.terms));
-        let chosen = |stability: &Stability| stability.models.iter().find(|model| model.terms == terms).map_or(0.0, |model| model.frequency);
+        let chosen = |stability: &Stability| {
+            stability
+                .models
+                .iter()
+                .find(|model| model.terms == terms)
+                .map_or(0.0, |model| model.frequency)
+        };
         RankedModel {
             estimator: estimators[entry.estimator].to_owned(),
             score: score.value,
@@ -159,8 +176,19 @@ fn doubts(models: &[RankedModel]) -> impl Iterator<Item = Warning> + use<> {
         name => format!("{name} ({})", model.estimator),
     };
     let rivals: Vec<String> = models.iter().filter(|model| model.is_rival()).map(name).collect();
-    let near_tie = format!("near tie: the lead over {} is within Monte Carlo error; more replicates would settle the ranking, and `--stability` shows whether the data can", list(&rivals));
+    let near_tie = format!(
+        "near tie: the lead over {} is within Monte Carlo error; more replicates would settle the ranking, and `--stability` shows whether the data can",
+        list(&rivals)
+    );
     let unconverged = models.iter().filter(|model| !model.converged).count();
-    let not_converged = format!("the fit of {} did not converge; each is marked, and scored where it stopped", counted(unconverged, "model"));
-    [(!rivals.is_empty()).then(|| Warning::new("near_tie", near_tie)), (unconverged > 0).then(|| Warning::new("not_converged", not_converged))].into_iter().flatten()
+    let not_converged = format!(
+        "the fit of {} did not converge; each is marked, and scored where it stopped",
+        counted(unconverged, "model")
+    );
+    [
+        (!rivals.is_empty()).then(|| Warning::new("near_tie", near_tie)),
+        (unconverged > 0).then(|| Warning::new("not_converged", not_converged)),
+    ]
+    .into_iter()
+    .flatten()
 }

@@ -15,8 +15,13 @@ fn percent(share: f64) -> String {
 impl Stability {
     fn grid(&self, models: usize) -> [Grid; 2] {
         let mut grids = [Grid::new(["chosen", "term"], 1), Grid::new(["chosen", "model"], 1)];
-        self.inclusion.iter().for_each(|(term, share)| grids[0].push([percent(*share), term.clone()]));
-        self.models.iter().take(models).for_each(|model| grids[1].push([percent(model.frequency), model_name(&model.terms)]));
+        self.inclusion
+            .iter()
+            .for_each(|(term, share)| grids[0].push([percent(*share), term.clone()]));
+        self.models
+            .iter()
+            .take(models)
+            .for_each(|model| grids[1].push([percent(model.frequency), model_name(&model.terms)]));
         grids
     }
 }
@@ -25,7 +30,12 @@ impl Selection {
     /// How the search went, in a sentence.
     pub(crate) fn method(&self) -> String {
         let setting = |name| self.settings.text(name).unwrap_or_default();
-        printable(&format!("Best of {} by the {} criterion, {} search.", counted(self.scored, "model"), setting("criterion"), setting("search")))
+        printable(&format!(
+            "Best of {} by the {} criterion, {} search.",
+            counted(self.scored, "model"),
+            setting("criterion"),
+            setting("search")
+        ))
     }
 
     pub(crate) fn ranking_grid(&self) -> Grid {
@@ -35,18 +45,34 @@ impl Selection {
         let columns: [(bool, Column); 8] = [
             (true, ("score", |model| Some(significant(model.score, 5)))),
             (true, ("gap", |model| Some(significant(model.gap, 3)))),
-            (models.iter().any(|model| model.mc_error > 0.0), ("MC error", |model| Some(significant(model.mc_error, 2)))),
+            (
+                models.iter().any(|model| model.mc_error > 0.0),
+                ("MC error", |model| Some(significant(model.mc_error, 2))),
+            ),
             (true, ("fit", |model| model.fit_loss.map(|part| significant(part, 4)))),
             (true, ("penalty", |model| model.penalty.map(|part| significant(part, 4)))),
             (true, ("prediction", |model| model.prediction_loss.map(|part| significant(part, 4)))),
             (true, ("chosen", |model| model.frequency.map(percent))),
             (several, ("estimator", |model| Some(model.estimator.clone()))),
         ];
-        let shown: Vec<Column> = columns.into_iter().filter(|(wanted, column)| *wanted && column.1(&models[0]).is_some()).map(|entry| entry.1).collect();
-        let mut grid = Grid::new([""].into_iter().chain(shown.iter().map(|column| column.0)).chain(["model"]), shown.len() + 1);
+        let shown: Vec<Column> = columns
+            .into_iter()
+            .filter(|(wanted, column)| *wanted && column.1(&models[0]).is_some())
+            .map(|entry| entry.1)
+            .collect();
+        let mut grid = Grid::new(
+            [""].into_iter().chain(shown.iter().map(|column| column.0)).chain(["model"]),
+            shown.len() + 1,
+        );
         for (place, model) in models.iter().enumerate() {
-            let name = model_name(&model.terms) + if model.converged { "" } else { " (not converged)" };
-            grid.push([(place + 1).to_string()].into_iter().chain(shown.iter().map(|column| column.1(model).unwrap_or_default())).chain([name]));
+            let name =
+                model_name(&model.terms) + if model.converged { "" } else { " (not converged)" };
+            grid.push(
+                [(place + 1).to_string()]
+                    .into_iter()
+                    .chain(shown.iter().map(|column| column.1(model).unwrap_or_default()))
+                    .chain([name]),
+            );
         }
         grid
     }
@@ -54,26 +80,64 @@ impl Selection {
     /// Writes the ranking as CSV.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let cells = |model: &RankedModel| {
-            let values = [Some(model.score), Some(model.gap), Some(model.mc_error), model.fit_loss, model.penalty, model.prediction_loss, model.frequency];
-            let terms = if model.terms.is_empty() { "1".to_owned() } else { model_name(&model.terms) };
-            [csv_text(&terms), csv_text(&model.estimator)].into_iter().chain(values.map(csv_number)).chain([model.rank.to_string(), model.converged.to_string()])
+            let values = [
+                Some(model.score),
+                Some(model.gap),
+                Some(model.mc_error),
+                model.fit_loss,
+                model.penalty,
+                model.prediction_loss,
+                model.frequency,
+            ];
+            let terms =
+                if model.terms.is_empty() { "1".to_owned() } else { model_name(&model.terms) };
+            [csv_text(&terms), csv_text(&model.estimator)]
+                .into_iter()
+                .chain(values.map(csv_number))
+                .chain([model.rank.to_string(), model.converged.to_string()])
         };
-        let header = ["terms", "estimator", "score", "gap", "mc_error", "fit_loss", "penalty", "prediction_loss", "frequency", "rank", "converged"];
+        let header = [
+            "terms",
+            "estimator",
+            "score",
+            "gap",
+            "mc_error",
+            "fit_loss",
+            "penalty",
+            "prediction_loss",
+            "frequency",
+            "rank",
+            "converged",
+        ];
         write_csv(out, &header, self.listed().iter().map(cells))
     }
 }
 
 impl fmt::Display for Selection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "Selected: {}\n{}\n{}\n", printable(&self.best.formula()), self.best.description(), self.method())?;
+        writeln!(
+            f,
+            "Selected: {}\n{}\n{}\n",
+            printable(&self.best.formula()),
+            self.best.description(),
+            self.method()
+        )?;
         write!(f, "Ranking (lower is better):\n{}", self.ranking_grid())?;
         let RankedModel { unidentified, diverged, .. } = self.models[0];
         if unidentified + diverged > 0 {
-            writeln!(f, "  For the best model, {} left a coefficient unidentified and {diverged} diverged.", counted(unidentified, "resample"))?;
+            writeln!(
+                f,
+                "  For the best model, {} left a coefficient unidentified and {diverged} diverged.",
+                counted(unidentified, "resample")
+            )?;
         }
         if let Some(stability) = &self.stability {
             let [terms, models] = stability.grid(self.selector.top);
-            write!(f, "\nStability over {} of the rows:\n{terms}\n{models}", counted(stability.resamples, "resample"))?;
+            write!(
+                f,
+                "\nStability over {} of the rows:\n{terms}\n{models}",
+                counted(stability.resamples, "resample")
+            )?;
         }
         writeln!(f)?;
         self.best.write_body(f)
@@ -87,9 +151,16 @@ impl Serialize for Selection {
         map.serialize_entry("models", self.listed())?;
         map.serialize_entry("models_scored", &self.scored)?;
         if let Some(stability) = &self.stability {
-            let inclusion: serde_json::Map<_, _> = stability.inclusion.iter().map(|(term, share)| (term.clone(), (*share).into())).collect();
+            let inclusion: serde_json::Map<_, _> = stability
+                .inclusion
+                .iter()
+                .map(|(term, share)| (term.clone(), (*share).into()))
+                .collect();
             map.serialize_entry("inclusion", &inclusion)?;
-            map.serialize_entry("chosen_models", &stability.models[..stability.models.len().min(self.selector.top)])?;
+            map.serialize_entry(
+                "chosen_models",
+                &stability.models[..stability.models.len().min(self.selector.top)],
+            )?;
         }
         map.serialize_entry("settings", &self.settings)?;
         map.serialize_entry("fit", &self.best)?;

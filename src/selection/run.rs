@@ -23,15 +23,32 @@ const QUICK: (usize, usize) = (4096, 20_000_000);
 /// The terms of the design that `text` names, as `a + b:c`.
 fn named_terms(design: &Design, text: &str) -> Result<Vec<usize>> {
     let terms = &design.layout.terms;
-    if let Some(term) = terms.iter().position(|term| term.name == text || term.name.trim_matches('`') == text) {
+    if let Some(term) =
+        terms.iter().position(|term| term.name == text || term.name.trim_matches('`') == text)
+    {
         return Ok(vec![term]);
     }
-    let formula = Formula::parse(text, terms.iter().filter(|term| term.key.len() == 1).map(|term| term.name.trim_matches('`')))?;
-    ensure!(formula.intercept || !design.layout.intercept, Formula, "{} has no intercept; every model has one unless the main formula has none", quoted(text));
+    let formula = Formula::parse(
+        text,
+        terms.iter().filter(|term| term.key.len() == 1).map(|term| term.name.trim_matches('`')),
+    )?;
+    ensure!(
+        formula.intercept || !design.layout.intercept,
+        Formula,
+        "{} has no intercept; every model has one unless the main formula has none",
+        quoted(text)
+    );
     let find = |term| {
         let key = formula.key(term);
         let (name, names) = (key.join(":"), terms.iter().map(|term| term.name.as_str()));
-        terms.iter().position(|term| term.key == key).ok_or_else(|| error!(Formula, "the formula has no term {}; {}", quoted(&name), suggestion(&name, names)))
+        terms.iter().position(|term| term.key == key).ok_or_else(|| {
+            error!(
+                Formula,
+                "the formula has no term {}; {}",
+                quoted(&name),
+                suggestion(&name, names)
+            )
+        })
     };
     formula.terms.iter().map(find).collect()
 }
@@ -61,30 +78,72 @@ impl Plan {
         let (glm, criterion) = (&selector.glm, &selector.criterion);
         let mut estimators = selector.estimators.clone();
         if estimators.is_empty() {
-            estimators.push(criterion.default_estimator().unwrap_or_else(|| default_for(glm)).into());
+            estimators
+                .push(criterion.default_estimator().unwrap_or_else(|| default_for(glm)).into());
         }
-        estimators.iter().try_for_each(|estimator| criterion.check(glm, &**estimator).and_then(|()| estimator.check(glm)))?;
+        estimators.iter().try_for_each(|estimator| {
+            criterion.check(glm, &**estimator).and_then(|()| estimator.check(glm))
+        })?;
         design.check_response(glm)?;
 
         let all = design.all_terms();
-        let (columns, rank) = (design.columns_of(&all).len(), design.identified_columns(&all).len());
+        let (columns, rank) =
+            (design.columns_of(&all).len(), design.identified_columns(&all).len());
         let fits = check_size(design, columns, rank);
         if let Err(cause) = &fits {
-            ensure!(!criterion.needs_full_fit(), Model, "{cause}, or use the criterion `cv` or `632`, which needs no model with every term");
+            ensure!(
+                !criterion.needs_full_fit(),
+                Model,
+                "{cause}, or use the criterion `cv` or `632`, which needs no model with every term"
+            );
         }
-        let with_full_fit = fits.is_ok() && (criterion.needs_full_fit() || (rank as f64) < design.size());
-        let x_weights = selector.x_weights.unwrap_or_else(|| criterion.default_x_weights(&*estimators[Study::reference_among(&estimators)]));
-        ensure!(with_full_fit || x_weights == XWeights::None, Model, "x-weights come from the model with every term, for which there are too few rows; use `--x-weights none`");
+        let with_full_fit =
+            fits.is_ok() && (criterion.needs_full_fit() || (rank as f64) < design.size());
+        let x_weights = selector.x_weights.unwrap_or_else(|| {
+            criterion.default_x_weights(&*estimators[Study::reference_among(&estimators)])
+        });
+        ensure!(
+            with_full_fit || x_weights == XWeights::None,
+            Model,
+            "x-weights come from the model with every term, for which there are too few rows; use `--x-weights none`"
+        );
 
-        let kept = selector.keep.iter().map(|text| named_terms(design, text)).collect::<Result<Vec<_>>>()?.concat();
-        let rules = Rules::new(design, selector.hierarchy && selector.models.is_empty(), kept, selector.max_terms)?;
-        let named = selector.models.iter().map(|text| Ok(rules.completed(&named_terms(design, text)?))).collect::<Result<Vec<_>>>()?;
-        ensure!(named.is_empty() || selector.search.is_none(), Option, "name models or a search, not both");
+        let kept = selector
+            .keep
+            .iter()
+            .map(|text| named_terms(design, text))
+            .collect::<Result<Vec<_>>>()?
+            .concat();
+        let rules = Rules::new(
+            design,
+            selector.hierarchy && selector.models.is_empty(),
+            kept,
+            selector.max_terms,
+        )?;
+        let named = selector
+            .models
+            .iter()
+            .map(|text| Ok(rules.completed(&named_terms(design, text)?)))
+            .collect::<Result<Vec<_>>>()?;
+        ensure!(
+            named.is_empty() || selector.search.is_none(),
+            Option,
+            "name models or a search, not both"
+        );
         let search: Arc<dyn Search> = match &selector.search {
             Some(search) => search.clone(),
             None if !named.is_empty() => Arc::new(Named(named)),
-            None if rules.all_models(QUICK.0.min(QUICK.1 / design.size() as usize).max(2)).is_some() => Arc::new(Exhaustive),
-            None if with_full_fit && (criterion.needs_full_fit() || 2.0 * rank as f64 <= design.size()) => Arc::new(Backward),
+            None if rules
+                .all_models(QUICK.0.min(QUICK.1 / design.size() as usize).max(2))
+                .is_some() =>
+            {
+                Arc::new(Exhaustive)
+            }
+            None if with_full_fit
+                && (criterion.needs_full_fit() || 2.0 * rank as f64 <= design.size()) =>
+            {
+                Arc::new(Backward)
+            }
             None => Arc::new(Stepwise),
         };
         Ok(Plan { estimators, x_weights, rules, search, with_full_fit })
@@ -93,23 +152,44 @@ impl Plan {
     /// Searches on `design`. `resample` is 0 on the data itself.
     pub fn rank(&self, selector: &Selector, design: &Design, resample: usize) -> Result<Ranking> {
         let (y, seed) = (design.response(), selector.seed.wrapping_add(resample as u64));
-        ensure!(design.rows.offset.is_some() || y.iter().any(|&value| value != y[0]), Data, "the response is constant, always {}, so there is nothing to select", y[0]);
+        ensure!(
+            design.rows.offset.is_some() || y.iter().any(|&value| value != y[0]),
+            Data,
+            "the response is constant, always {}, so there is nothing to select",
+            y[0]
+        );
         let mut warnings = design.layout.warnings.clone();
         let reference = self.estimators[Study::reference_among(&self.estimators)].clone();
         let mut full = Problem::new(design, design.all_terms(), &selector.glm, reference, seed);
         full.weigh(self.x_weights, &mut warnings)?;
-        let study = Study::new(full.clone(), self.estimators.clone(), self.with_full_fit, &mut warnings)?;
-        warnings.extend(study.full_fit().and_then(|fit| overdispersion(&study.sample(), fit)).map(|found| found.1));
+        let study =
+            Study::new(full.clone(), self.estimators.clone(), self.with_full_fit, &mut warnings)?;
+        warnings.extend(
+            study
+                .full_fit()
+                .and_then(|fit| overdispersion(&study.sample(), fit))
+                .map(|found| found.1),
+        );
 
         let scorer = selector.criterion.prepare(&study)?;
         let mut driver = Driver::new(&study, &*scorer, selector.hook.as_deref(), resample);
-        self.search.run(&mut Space { rules: &self.rules, score: &mut |models| driver.score(models) })?;
+        self.search
+            .run(&mut Space { rules: &self.rules, score: &mut |models| driver.score(models) })?;
         let (scored, entries) = (driver.entries.len(), driver.ranking(self.rules.max_terms)?);
         if let (count, Some(cause)) = &driver.failures {
-            warnings.push(Warning::new("models_skipped", format!("{} could not be scored; the first because {cause}", counted(*count, "model"))));
+            warnings.push(Warning::new(
+                "models_skipped",
+                format!(
+                    "{} could not be scored; the first because {cause}",
+                    counted(*count, "model")
+                ),
+            ));
         }
         let mut settings = full.settings();
-        settings.set("estimator", self.estimators.iter().map(|estimator| estimator.name()).collect::<Vec<_>>().join(","));
+        settings.set(
+            "estimator",
+            self.estimators.iter().map(|estimator| estimator.name()).collect::<Vec<_>>().join(","),
+        );
         self.estimators.iter().for_each(|estimator| estimator.settings(&mut settings));
         settings.set("criterion", selector.criterion.name());
         scorer.settings(&mut settings);
@@ -121,13 +201,24 @@ impl Plan {
     /// The chosen model fitted afresh. Outside linear regression it keeps the full model's dispersion.
     fn final_fit(&self, ranking: &Ranking) -> Result<Fit> {
         let best = &ranking.entries[0];
-        let problem = Problem { estimator: self.estimators[best.estimator].clone(), ..ranking.full.with_terms(best.terms.clone()) };
-        let shares_dispersion = !problem.glm.is_linear() && problem.glm.family().dispersion() != Dispersion::Known;
+        let problem = Problem {
+            estimator: self.estimators[best.estimator].clone(),
+            ..ranking.full.with_terms(best.terms.clone())
+        };
+        let shares_dispersion =
+            !problem.glm.is_linear() && problem.glm.family().dispersion() != Dispersion::Known;
         let estimate = match ranking.dispersion.filter(|_| shares_dispersion) {
-            Some(dispersion) => problem.sample().solve_afresh(&mut Solver::default(), &*problem.estimator, Some(dispersion))?,
+            Some(dispersion) => problem.sample().solve_afresh(
+                &mut Solver::default(),
+                &*problem.estimator,
+                Some(dispersion),
+            )?,
             None => problem.fit()?,
         };
-        let about_rows = ranking.warnings.iter().filter(|warning| matches!(warning.code, "rows_dropped" | "rows_set_aside"));
+        let about_rows = ranking
+            .warnings
+            .iter()
+            .filter(|warning| matches!(warning.code, "rows_dropped" | "rows_set_aside"));
         Ok(Fit::new(problem, estimate, about_rows.cloned().collect()))
     }
 }
@@ -143,11 +234,27 @@ pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
     settings.set("max_terms", selector.max_terms);
     settings.set("hierarchy", selector.hierarchy);
     settings.set("stability", selector.stability);
-    let new: Vec<Warning> = best.warnings.iter().filter(|warning| warnings.iter().all(|known| known.code != warning.code)).cloned().collect();
+    let new: Vec<Warning> = best
+        .warnings
+        .iter()
+        .filter(|warning| warnings.iter().all(|known| known.code != warning.code))
+        .cloned()
+        .collect();
     warnings.extend(new);
-    let stability = selector.stability.map(|resamples| stability::run(&plan, selector, design, resamples, &mut warnings)).transpose()?;
+    let stability = selector
+        .stability
+        .map(|resamples| stability::run(&plan, selector, design, resamples, &mut warnings))
+        .transpose()?;
     let names: Vec<&str> = plan.estimators.iter().map(|estimator| estimator.name()).collect();
-    let mut selection = Selection { models: super::ranked(design, &entries, &names, stability.as_ref()), scored, best, stability, settings, warnings, selector: selector.clone() };
+    let mut selection = Selection {
+        models: super::ranked(design, &entries, &names, stability.as_ref()),
+        scored,
+        best,
+        stability,
+        settings,
+        warnings,
+        selector: selector.clone(),
+    };
     selection.warnings.extend(super::doubts(&selection.models));
     selection.warnings.dedup();
     Ok(selection)

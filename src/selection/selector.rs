@@ -44,7 +44,10 @@ pub struct Selector {
 
 impl fmt::Debug for Selector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Selector").field("glm", &self.glm).field("criterion", &self.criterion).finish_non_exhaustive()
+        f.debug_struct("Selector")
+            .field("glm", &self.glm)
+            .field("criterion", &self.criterion)
+            .finish_non_exhaustive()
     }
 }
 
@@ -130,7 +133,10 @@ impl Selector {
 
     /// Calls `hook` after each model, from any thread. If it breaks, the selection ends with an
     /// error of the kind [`Cancelled`](crate::ErrorKind::Cancelled).
-    pub fn on_progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+    pub fn on_progress(
+        self,
+        hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
         Selector { hook: Some(Arc::new(hook)), ..self }
     }
 

@@ -34,16 +34,28 @@ pub struct ChosenModel {
 }
 
 pub(super) fn check(resamples: Option<usize>) -> Result<()> {
-    ensure!(resamples.is_none_or(|count| (1..=limits::REPLICATES).contains(&count)), Option, "the resamples for stability must be from 1 to {}", limits::REPLICATES);
+    ensure!(
+        resamples.is_none_or(|count| (1..=limits::REPLICATES).contains(&count)),
+        Option,
+        "the resamples for stability must be from 1 to {}",
+        limits::REPLICATES
+    );
     Ok(())
 }
 
-pub(super) fn run(plan: &Plan, selector: &Selector, design: &Design, resamples: usize, warnings: &mut Vec<Warning>) -> Result<Stability> {
+pub(super) fn run(
+    plan: &Plan,
+    selector: &Selector,
+    design: &Design,
+    resamples: usize,
+    warnings: &mut Vec<Warning>,
+) -> Result<Stability> {
     let rows = design.repeated_rows()?.unwrap_or_else(|| (0..design.row_count()).collect());
     let mut tally: BTreeMap<Vec<usize>, usize> = BTreeMap::new();
     for resample in 1..=resamples {
         let mut random = generator(selector.seed, Purpose::Stability, resample);
-        let mut drawn: Vec<usize> = rows.iter().map(|_| rows[random.random_range(0..rows.len() as u32) as usize]).collect();
+        let mut drawn: Vec<usize> =
+            rows.iter().map(|_| rows[random.random_range(0..rows.len() as u32) as usize]).collect();
         drawn.sort_unstable();
         match plan.rank(selector, &design.with_rows(&drawn), resample) {
             Ok(mut ranking) => *tally.entry(ranking.entries.swap_remove(0).terms).or_default() += 1,
@@ -53,12 +65,31 @@ pub(super) fn run(plan: &Plan, selector: &Selector, design: &Design, resamples: 
     }
     let done: usize = tally.values().sum();
     if done < resamples {
-        warnings.push(Warning::new("resamples_skipped", format!("no model could be chosen on {} of the {resamples} resamples for stability", resamples - done)));
+        warnings.push(Warning::new(
+            "resamples_skipped",
+            format!(
+                "no model could be chosen on {} of the {resamples} resamples for stability",
+                resamples - done
+            ),
+        ));
     }
     let share = |count: usize| count as f64 / done.max(1) as f64;
-    let including = |term: usize| share(tally.iter().filter(|(terms, _)| terms.contains(&term)).map(|(_, count)| count).sum());
-    let inclusion = design.terms().into_iter().enumerate().map(|(term, name)| (name.to_owned(), including(term))).collect();
-    let mut models: Vec<ChosenModel> = tally.iter().map(|(terms, &count)| ChosenModel { terms: design.term_names(terms), frequency: share(count) }).collect();
+    let including = |term: usize| {
+        share(tally.iter().filter(|(terms, _)| terms.contains(&term)).map(|(_, count)| count).sum())
+    };
+    let inclusion = design
+        .terms()
+        .into_iter()
+        .enumerate()
+        .map(|(term, name)| (name.to_owned(), including(term)))
+        .collect();
+    let mut models: Vec<ChosenModel> = tally
+        .iter()
+        .map(|(terms, &count)| ChosenModel {
+            terms: design.term_names(terms),
+            frequency: share(count),
+        })
+        .collect();
     models.sort_by(|a, b| b.frequency.total_cmp(&a.frequency));
     Ok(Stability { resamples: done, inclusion, models })
 }

@@ -22,12 +22,26 @@ struct FullFit {
 
 impl FullFit {
     fn new(problem: &Problem, estimate: Estimate) -> Self {
-        let start = Estimate::new(estimate.initial.clone().unwrap_or_else(|| estimate.coefficients.clone()), estimate.dispersion);
+        let start = Estimate::new(
+            estimate.initial.clone().unwrap_or_else(|| estimate.coefficients.clone()),
+            estimate.dispersion,
+        );
         let mut terms = PerRow::default();
         problem.sample().per_row(&*problem.estimator, &start, &mut Block::new(), &mut terms);
         let all: Vec<usize> = (0..problem.design.rows.x.len()).collect();
-        let gram = symmetric(&weighted_sums(problem.design.x(&all), |row| terms.weight[row]).0, all.len());
-        let target = all.iter().map(|&i| problem.columns.iter().zip(&start.coefficients).map(|(&j, b)| gram[[i, j]] * b).sum()).collect();
+        let gram =
+            symmetric(&weighted_sums(problem.design.x(&all), |row| terms.weight[row]).0, all.len());
+        let target = all
+            .iter()
+            .map(|&i| {
+                problem
+                    .columns
+                    .iter()
+                    .zip(&start.coefficients)
+                    .map(|(&j, b)| gram[[i, j]] * b)
+                    .sum()
+            })
+            .collect();
         FullFit { estimate, gram, target }
     }
 
@@ -53,14 +67,24 @@ impl Study {
         estimators.iter().position(|estimator| !estimator.is_maximum_likelihood()).unwrap_or(0)
     }
 
-    pub(crate) fn new(mut full: Problem, estimators: Vec<Arc<dyn Estimator>>, with_full_fit: bool, warnings: &mut Vec<Warning>) -> Result<Self> {
+    pub(crate) fn new(
+        mut full: Problem,
+        estimators: Vec<Arc<dyn Estimator>>,
+        with_full_fit: bool,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Self> {
         full.repeat_rows()?;
         let mut fits = Vec::new();
         for estimator in estimators.iter().filter(|_| with_full_fit) {
             let problem = Problem { estimator: estimator.clone(), ..full.clone() };
             let mut estimate = problem.fit()?;
-            let troubles = problem.troubles(&mut estimate).into_iter();
-            warnings.extend(troubles.map(|warning| Warning::new(warning.code, format!("in the model with every term, {}", warning.message))));
+            let troubles = problem.troubles(&problem.sample(), &mut estimate).into_iter();
+            warnings.extend(troubles.map(|warning| {
+                Warning::new(
+                    warning.code,
+                    format!("in the model with every term, {}", warning.message),
+                )
+            }));
             fits.push(FullFit::new(&problem, estimate));
         }
         Ok(Study { reference: Self::reference_among(&estimators), full, estimators, fits })
@@ -91,7 +115,9 @@ impl Study {
     }
 
     pub(crate) fn require_full_fit(&self) -> Result<&Estimate> {
-        self.full_fit().ok_or_else(|| error!(Model, "this criterion needs the model with every term; use `cv` or `632`"))
+        self.full_fit().ok_or_else(|| {
+            error!(Model, "this criterion needs the model with every term; use `cv` or `632`")
+        })
     }
 
     /// The full model's σ², or 1.
@@ -132,20 +158,43 @@ impl<'a> Candidate<'a> {
     /// The data of this model. Its number of columns is the model's rank.
     pub fn sample(&self) -> Sample<'a> {
         let full = &self.study.full;
-        Sample { parallel: false, ..Sample::new(&full.glm, &full.design, self.columns, full.x_weights.as_deref(), full.seed) }
+        Sample {
+            parallel: false,
+            ..Sample::new(
+                &full.glm,
+                &full.design,
+                self.columns,
+                full.x_weights.as_deref(),
+                full.seed,
+            )
+        }
     }
 
     /// The model's fit at the full model's dispersion, starting from the full model.
     pub fn fit(&mut self) -> Result<Estimate> {
         let (sample, estimator) = (self.sample(), self.estimator());
         let Some(full) = self.study.fits.get(self.estimator) else { return self.own_fit() };
-        let (solver, mut fit) = (&mut self.workspace.solver, Estimate::new(full.projected(self.columns), full.estimate.dispersion));
+        let (solver, mut fit) = (
+            &mut self.workspace.solver,
+            Estimate::new(full.projected(self.columns), full.estimate.dispersion),
+        );
         if self.columns == self.study.full.columns && estimator.is_reweighting() {
             fit.clone_from(&full.estimate);
         } else if estimator.is_reweighting() {
             // A start from nothing would lose the bulk of the data that the full fit has found.
-            fit.converged = solver.solve(&sample, estimator, &mut fit.coefficients, fit.dispersion, Effort::FIT).is_solved();
-        } else if !(full.estimate.converged && sample.remote.is_empty() && solver.solve(&sample, estimator, &mut fit.coefficients, fit.dispersion, Effort::POLISH) == Outcome::Converged) {
+            fit.converged = solver
+                .solve(&sample, estimator, &mut fit.coefficients, fit.dispersion, Effort::FIT)
+                .is_solved();
+        } else if !(full.estimate.converged
+            && sample.remote.is_empty()
+            && solver.solve(
+                &sample,
+                estimator,
+                &mut fit.coefficients,
+                fit.dispersion,
+                Effort::POLISH,
+            ) == Outcome::Converged)
+        {
             fit = sample.solve_afresh(solver, estimator, Some(fit.dispersion))?;
         }
         self.converged &= fit.converged;

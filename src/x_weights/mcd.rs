@@ -46,7 +46,9 @@ impl Scatter {
         let mut rows: Vec<usize> = (0..x.height()).collect();
         for _ in 0..steps {
             let distances = self.distances(x);
-            rows.select_nth_unstable_by(half - 1, |&a, &b| distances[a].total_cmp(&distances[b]).then(a.cmp(&b)));
+            rows.select_nth_unstable_by(half - 1, |&a, &b| {
+                distances[a].total_cmp(&distances[b]).then(a.cmp(&b))
+            });
             let next = Scatter::of(x, &rows[..half]);
             if next.centre == self.centre {
                 break;
@@ -59,28 +61,42 @@ impl Scatter {
 
 /// The smallest first. Half of the rows in a plane would hide the rest, so rank comes before size.
 fn ranked(mut scatters: Vec<Scatter>) -> Vec<Scatter> {
-    scatters.sort_by(|a, b| b.rank.cmp(&a.rank).then(a.factor.log_determinant().total_cmp(&b.factor.log_determinant())));
+    scatters.sort_by(|a, b| {
+        b.rank.cmp(&a.rank).then(a.factor.log_determinant().total_cmp(&b.factor.log_determinant()))
+    });
     scatters
 }
 
 /// Whether a column has no value that half of its rows share, as dummies do.
 fn is_continuous(values: &[f64]) -> bool {
-    mad(values) > 0.0 && values.iter().filter(|&&value| value != values[0]).collect::<Vec<_>>().windows(2).any(|pair| pair[0] != pair[1])
+    mad(values) > 0.0
+        && values
+            .iter()
+            .filter(|&&value| value != values[0])
+            .collect::<Vec<_>>()
+            .windows(2)
+            .any(|pair| pair[0] != pair[1])
 }
 
 /// Each row's squared distance in the continuous columns, and their rank. `None` without any.
 pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>, usize)> {
     let rows = spaced_rows(design.row_count(), design.rows.counts.as_deref(), POOL_ROWS);
-    let numeric = columns.iter().filter(|&&j| design.layout.coefficients[j].parts.iter().all(|part| part.level.is_none()));
-    let pooled = numeric.map(|&j| (j, rows.iter().map(|&row| design.rows.x[j][row]).collect::<Vec<f64>>()));
-    let (continuous, mut pool): (Vec<usize>, Vec<Vec<f64>>) = pooled.filter(|column| is_continuous(&column.1)).unzip();
+    let numeric = columns
+        .iter()
+        .filter(|&&j| design.layout.coefficients[j].parts.iter().all(|part| part.level.is_none()));
+    let pooled =
+        numeric.map(|&j| (j, rows.iter().map(|&row| design.rows.x[j][row]).collect::<Vec<f64>>()));
+    let (continuous, mut pool): (Vec<usize>, Vec<Vec<f64>>) =
+        pooled.filter(|column| is_continuous(&column.1)).unzip();
     let (n, q) = (rows.len(), continuous.len());
     if q == 0 || n < ROWS_PER_COLUMN * q {
         return None;
     }
     // Centred, so that a covariance from sums of squares keeps its digits.
     let medians: Vec<f64> = pool.iter().map(|column| median(&mut column.clone())).collect();
-    pool.iter_mut().zip(&medians).for_each(|(column, median)| column.iter_mut().for_each(|value| *value -= median));
+    pool.iter_mut()
+        .zip(&medians)
+        .for_each(|(column, median)| column.iter_mut().for_each(|value| *value -= median));
     let all: Vec<usize> = (0..q).collect();
     let x = Columns::new(&pool, &all, n);
 
@@ -90,16 +106,26 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
     let mut starts = vec![Scatter::of(x, &shuffled[..n / 2]), Scatter::of(x, &shuffled)];
     shuffled.sort_unstable();
     let mut random = generator(0, Purpose::Subsample, 0);
-    starts.extend((0..RANDOM_STARTS).map(|_| Scatter::of(x, shuffled.partial_shuffle(&mut random, q + 1).0)));
+    starts.extend(
+        (0..RANDOM_STARTS).map(|_| Scatter::of(x, shuffled.partial_shuffle(&mut random, q + 1).0)),
+    );
     let sifted = ranked(starts.into_iter().map(|start| start.concentrate(x, STEPS.0)).collect());
-    let raw = ranked(sifted.into_iter().take(FINALISTS).map(|start| start.concentrate(x, STEPS.1)).collect()).into_iter().next()?;
+    let raw = ranked(
+        sifted.into_iter().take(FINALISTS).map(|start| start.concentrate(x, STEPS.1)).collect(),
+    )
+    .into_iter()
+    .next()?;
 
     let (distances, freedom) = (raw.distances(x), raw.rank as f64);
-    let cutoff = median(&mut distances.clone()) * chi_squared_quantile(freedom, KEPT) / chi_squared_quantile(freedom, 0.5);
-    let mut fitted = Scatter::of(x, &(0..n).filter(|&row| distances[row] <= cutoff).collect::<Vec<_>>());
+    let cutoff = median(&mut distances.clone()) * chi_squared_quantile(freedom, KEPT)
+        / chi_squared_quantile(freedom, 0.5);
+    let mut fitted =
+        Scatter::of(x, &(0..n).filter(|&row| distances[row] <= cutoff).collect::<Vec<_>>());
     let freedom = fitted.rank as f64;
-    let consistency = ChiSquared::new(freedom + 2.0).ok()?.cdf(chi_squared_quantile(freedom, KEPT)) / KEPT;
+    let consistency =
+        ChiSquared::new(freedom + 2.0).ok()?.cdf(chi_squared_quantile(freedom, KEPT)) / KEPT;
     fitted.centre.iter_mut().zip(medians).for_each(|(centre, median)| *centre += median);
-    let distances = fitted.distances(design.x(&continuous)).into_iter().map(|distance| distance * consistency);
+    let distances =
+        fitted.distances(design.x(&continuous)).into_iter().map(|distance| distance * consistency);
     (fitted.rank > 0).then(|| (distances.collect(), fitted.rank))
 }

@@ -49,18 +49,35 @@ impl XWeights {
     }
 
     /// The weights for a sample of the design's `columns`. `None` if all are 1.
-    pub(crate) fn compute(self, design: &Design, columns: &[usize], sample: &Sample, estimator: &dyn Estimator, warnings: &mut Vec<Warning>) -> Result<Option<Vec<f64>>> {
+    pub(crate) fn compute(
+        self,
+        design: &Design,
+        columns: &[usize],
+        sample: &Sample,
+        estimator: &dyn Estimator,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Option<Vec<f64>>> {
         let weights = match self {
             XWeights::None => return Ok(None),
             XWeights::Screen => screen::weights(design, columns, sample, estimator, warnings)?,
-            XWeights::Hat => leverages(sample).into_iter().map(|h| (1.0 - h).powi(2).max(LEAST_HAT_WEIGHT)).collect(),
+            XWeights::Hat => leverages(sample)
+                .into_iter()
+                .map(|h| (1.0 - h).powi(2).max(LEAST_HAT_WEIGHT))
+                .collect(),
             XWeights::RobustDistance => {
-                let Some((distances, q)) = mcd::squared_distances(design, columns) else { return Ok(None) };
+                let Some((distances, q)) = mcd::squared_distances(design, columns) else {
+                    return Ok(None);
+                };
                 let q = q as f64;
-                distances.into_iter().map(|d| (1.0 + (8.0 * (d - q) / (2.0 * q).sqrt()).max(0.0)).sqrt().recip()).collect()
+                distances
+                    .into_iter()
+                    .map(|d| (1.0 + (8.0 * (d - q) / (2.0 * q).sqrt()).max(0.0)).sqrt().recip())
+                    .collect()
             }
             XWeights::Leverage => qian_kunsch::by_leverage(sample),
-            XWeights::LeastFavourable | XWeights::Normal => qian_kunsch::self_standardised(sample, self, warnings),
+            XWeights::LeastFavourable | XWeights::Normal => {
+                qian_kunsch::self_standardised(sample, self, warnings)
+            }
         };
         Ok(Some(weights).filter(|weights: &Vec<f64>| weights.iter().any(|&weight| weight != 1.0)))
     }

@@ -17,18 +17,30 @@ const SETTLED: f64 = 1e-9;
 const VANISHED: f64 = 1e-60;
 
 fn bounded(forms: Vec<f64>, bound: f64) -> Vec<f64> {
-    forms.into_iter().map(|form| if form > bound * bound { bound / form.sqrt() } else { 1.0 }).collect()
+    forms
+        .into_iter()
+        .map(|form| if form > bound * bound { bound / form.sqrt() } else { 1.0 })
+        .collect()
 }
 
 /// Equation 3.7.
 pub fn by_leverage(sample: &Sample) -> Vec<f64> {
     let (leverages, p) = (leverages(sample), sample.x.width());
-    let ordinary = |row: usize| if leverages[row] > HIGH_LEVERAGE * p as f64 / sample.size() { 0.0 } else { sample.count(row) };
+    let ordinary = |row: usize| {
+        if leverages[row] > HIGH_LEVERAGE * p as f64 / sample.size() {
+            0.0
+        } else {
+            sample.count(row)
+        }
+    };
     let (gram, sums) = weighted_sums(sample.x, ordinary);
     let kept: f64 = (0..leverages.len()).map(ordinary).sum();
     let centre: Vec<f64> = sums.iter().map(|sum| sum / kept).collect();
     let forms = inverse_forms(sample.x, Some(&centre), &Cholesky::of(&gram, p));
-    let widest = (0..forms.len()).filter(|&row| ordinary(row) > 0.0).map(|row| forms[row]).fold(0.0, f64::max);
+    let widest = (0..forms.len())
+        .filter(|&row| ordinary(row) > 0.0)
+        .map(|row| forms[row])
+        .fold(0.0, f64::max);
     bounded(forms, if widest > 0.0 { widest.sqrt() } else { f64::INFINITY })
 }
 
@@ -37,19 +49,30 @@ pub fn self_standardised(sample: &Sample, kind: XWeights, warnings: &mut Vec<War
     let (c, p, n) = (HUBER_CORNER, sample.x.width() as f64, sample.size());
     let bound = if kind == XWeights::Normal { 1.2 * p } else { p };
     let least_favourable = least_favourable_slope(c);
-    let information = |w: f64| if kind == XWeights::Normal { w.powi(4) * Huber::normal_moments(c / w).1 } else { w * w * least_favourable };
+    let information = |w: f64| {
+        if kind == XWeights::Normal {
+            w.powi(4) * Huber::normal_moments(c / w).1
+        } else {
+            w * w * least_favourable
+        }
+    };
     let mut weights = vec![1.0; sample.y.len()];
     for _ in 0..ROUNDS {
-        let factor = weighted_factor(sample.x, |row| sample.count(row) * information(weights[row]) / n);
+        let factor =
+            weighted_factor(sample.x, |row| sample.count(row) * information(weights[row]) / n);
         let next = bounded(inverse_forms(sample.x, None, &factor), bound);
         if !factor.has_full_rank() || next.iter().any(|&weight| weight < VANISHED) {
             break;
-        } else if next.iter().zip(&weights).all(|(next, last)| (next - last).abs() < SETTLED * last) {
+        } else if next.iter().zip(&weights).all(|(next, last)| (next - last).abs() < SETTLED * last)
+        {
             return next;
         }
         weights = next;
     }
-    let message = format!("the `{}` x-weights did not converge, so those of `leverage` are used", kind.name());
+    let message = format!(
+        "the `{}` x-weights did not converge, so those of `leverage` are used",
+        kind.name()
+    );
     warnings.push(Warning::new("not_converged", message));
     by_leverage(sample)
 }

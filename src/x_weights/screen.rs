@@ -15,7 +15,13 @@ const FAR: f64 = 0.999;
 /// The scaled unit deviance above which the other rows cannot explain a row.
 const MISFIT: f64 = 6.635;
 
-pub fn weights(design: &Design, columns: &[usize], sample: &Sample, estimator: &dyn Estimator, warnings: &mut Vec<Warning>) -> Result<Vec<f64>> {
+pub fn weights(
+    design: &Design,
+    columns: &[usize],
+    sample: &Sample,
+    estimator: &dyn Estimator,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<f64>> {
     let n = sample.y.len();
     let mut weights = vec![1.0; n];
     let Some((distances, q)) = mcd::squared_distances(design, columns) else { return Ok(weights) };
@@ -24,7 +30,8 @@ pub fn weights(design: &Design, columns: &[usize], sample: &Sample, estimator: &
     if far.is_empty() {
         return Ok(weights);
     }
-    let counts: Vec<f64> = (0..n).map(|row| if distances[row] > cutoff { 0.0 } else { sample.count(row) }).collect();
+    let counts: Vec<f64> =
+        (0..n).map(|row| if distances[row] > cutoff { 0.0 } else { sample.count(row) }).collect();
     let rest = sample.with_counts(&counts);
     let fit = estimator.fit(&rest)?;
     if !fit.converged {
@@ -35,7 +42,13 @@ pub fn weights(design: &Design, columns: &[usize], sample: &Sample, estimator: &
     bad.iter().for_each(|&row| weights[row] = 0.0);
     if !bad.is_empty() {
         let rows = list(bad.iter().map(|&row| design.rows.origins[row] + 1));
-        warnings.push(Warning::new("rows_set_aside", format!("{} set aside, being far out in the predictors and at odds with the rest: {rows}", counted(bad.len(), "row"))));
+        warnings.push(Warning::new(
+            "rows_set_aside",
+            format!(
+                "{} set aside, being far out in the predictors and at odds with the rest: {rows}",
+                counted(bad.len(), "row")
+            ),
+        ));
     }
     Ok(weights)
 }

@@ -36,7 +36,10 @@ pub fn std_errors(fit: &Fit) -> Vec<f64> {
 #[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     let close = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance * b.abs().max(1.0);
-    assert!(found.len() == expected.len() && found.iter().zip(expected).all(close), "{found:?} is not {expected:?}");
+    assert!(
+        found.len() == expected.len() && found.iter().zip(expected).all(close),
+        "{found:?} is not {expected:?}"
+    );
 }
 
 #[track_caller]
@@ -61,7 +64,9 @@ pub fn normals(random: &mut ChaCha8Rng, count: usize) -> Vec<f64> {
 /// A table of `y` and the columns `x1`, `x2`, …
 pub fn table_of(y: &[f64], x: &[Vec<f64>]) -> Table {
     let table = Table::new().with_numbers("y", y.iter().copied()).unwrap();
-    x.iter().zip(1..).fold(table, |table, (column, j)| table.with_numbers(&format!("x{j}"), column.iter().copied()).unwrap())
+    x.iter().zip(1..).fold(table, |table, (column, j)| {
+        table.with_numbers(&format!("x{j}"), column.iter().copied()).unwrap()
+    })
 }
 
 pub fn design_of(y: &[f64], x: &[Vec<f64>]) -> Design {
@@ -97,7 +102,11 @@ pub fn all_criteria(linear: bool) -> Vec<Box<dyn Criterion>> {
     use criteria::*;
     let mut all: Vec<Box<dyn Criterion>> = vec![
         Bootstrap::default().into(),
-        Bootstrap::default().loss(Loss::Pearson).resampling(Resampling::Refit).replicates(30).into(),
+        Bootstrap::default()
+            .loss(Loss::Pearson)
+            .resampling(Resampling::Refit)
+            .replicates(30)
+            .into(),
         Bootstrap::pe().into(),
         Bootstrap::ppe().into(),
         Bootstrap::out_of_bag().into(),
@@ -107,7 +116,16 @@ pub fn all_criteria(linear: bool) -> Vec<Box<dyn Criterion>> {
         Bic.into(),
     ];
     if linear {
-        all.extend::<[Box<dyn Criterion>; 8]>([Raic.into(), Haic.into(), Rbic.into(), Rcv.into(), StochasticComplexity::invariant().into(), Rfpe.into(), Cp.into(), StochasticComplexity::default().into()]);
+        all.extend::<[Box<dyn Criterion>; 8]>([
+            Raic.into(),
+            Haic.into(),
+            Rbic.into(),
+            Rcv.into(),
+            StochasticComplexity::invariant().into(),
+            Rfpe.into(),
+            Cp.into(),
+            StochasticComplexity::default().into(),
+        ]);
     }
     all
 }

@@ -6,15 +6,21 @@ use crate::common::*;
 
 type Cells = Vec<Vec<String>>;
 
-const DATA: [(&str, &str, &str); 2] = [("possum", "Diversity ~ .", "poisson"), ("pima", "type ~ .", "binomial")];
+const DATA: [(&str, &str, &str); 2] =
+    [("possum", "Diversity ~ .", "poisson"), ("pima", "type ~ .", "binomial")];
 
 fn cells(name: &str) -> Cells {
     let text = std::fs::read_to_string(path(&format!("data/{name}.csv"))).unwrap();
-    text.lines().map(|line| line.split(',').map(|cell| cell.trim_matches('"').to_owned()).collect()).collect()
+    text.lines()
+        .map(|line| line.split(',').map(|cell| cell.trim_matches('"').to_owned()).collect())
+        .collect()
 }
 
 fn joined(cells: &Cells, separator: &str, each: impl Fn(&str) -> String) -> String {
-    cells.iter().map(|row| row.iter().map(|cell| each(cell)).collect::<Vec<_>>().join(separator) + "\n").collect()
+    cells
+        .iter()
+        .map(|row| row.iter().map(|cell| each(cell)).collect::<Vec<_>>().join(separator) + "\n")
+        .collect()
 }
 
 fn csv(cells: &Cells) -> String {
@@ -31,7 +37,9 @@ fn column(text: &str) -> Result<Vec<f64>> {
 
 fn forms(cells: &Cells) -> Vec<(&'static str, Vec<u8>)> {
     let plain = csv(cells);
-    let each_line = |text: &str, change: &dyn Fn(usize, &str) -> String| text.lines().enumerate().map(|(i, line)| change(i, line) + "\n").collect::<String>();
+    let each_line = |text: &str, change: &dyn Fn(usize, &str) -> String| {
+        text.lines().enumerate().map(|(i, line)| change(i, line) + "\n").collect::<String>()
+    };
     let row_name = |i: usize| if i == 0 { String::new() } else { i.to_string() };
     let commas = ",".repeat(cells[0].len() - 1);
     let texts = [
@@ -41,8 +49,14 @@ fn forms(cells: &Cells) -> Vec<(&'static str, Vec<u8>)> {
         ("aligned", joined(cells, " ", |cell| format!("{cell:>12}"))),
         ("decimal commas", joined(cells, ";", |cell| cell.replace('.', ","))),
         ("decimal commas and tabs", joined(cells, "\t", |cell| cell.replace('.', ","))),
-        ("decimal commas aligned", joined(cells, " ", |cell| format!("{:<12}", cell.replace('.', ",")))),
-        ("quoted decimal commas", joined(cells, ",", |cell| format!("\"{}\"", cell.replace('.', ",")))),
+        (
+            "decimal commas aligned",
+            joined(cells, " ", |cell| format!("{:<12}", cell.replace('.', ","))),
+        ),
+        (
+            "quoted decimal commas",
+            joined(cells, ",", |cell| format!("\"{}\"", cell.replace('.', ","))),
+        ),
         ("quoted", joined(cells, ", ", |cell| format!("\" {cell}\""))),
         ("stray spaces", joined(cells, ",", |cell| format!(" {cell}\u{a0} "))),
         ("byte order mark", format!("\u{feff}{plain}")),
@@ -53,11 +67,22 @@ fn forms(cells: &Cells) -> Vec<(&'static str, Vec<u8>)> {
         ("padded title", format!("Survey{commas}\n{commas}\n{plain}{commas}\n")),
         ("title over spaces", format!("A survey\n{}", joined(cells, "  ", str::to_owned))),
         ("empty rows", plain.replace('\n', "\n\n")),
-        ("empty columns", each_line(&plain, &|_, line| format!(",{}", line.replacen(',', ",,", 1)))),
+        (
+            "empty columns",
+            each_line(&plain, &|_, line| format!(",{}", line.replacen(',', ",,", 1))),
+        ),
         ("trailing separator", plain.replace('\n', ",\n")),
-        ("trailing separator below the header", each_line(&plain, &|i, line| format!("{line}{}", if i > 0 { "," } else { "" }))),
+        (
+            "trailing separator below the header",
+            each_line(&plain, &|i, line| format!("{line}{}", if i > 0 { "," } else { "" })),
+        ),
         ("write.csv", each_line(&plain, &|i, line| format!("\"{}\",{line}", row_name(i)))),
-        ("write.table", each_line(&joined(cells, " ", str::to_owned), &|i, line| format!("{} {line}", row_name(i)))),
+        (
+            "write.table",
+            each_line(&joined(cells, " ", str::to_owned), &|i, line| {
+                format!("{} {line}", row_name(i))
+            }),
+        ),
     ];
     let marked: Vec<u16> = format!("\u{feff}{plain}").encode_utf16().collect();
     let encoded = [
@@ -72,9 +97,13 @@ fn forms(cells: &Cells) -> Vec<(&'static str, Vec<u8>)> {
 #[test]
 fn every_form_gives_the_clean_files_result() {
     for (name, formula, glm) in DATA {
-        let clean = serde_json::to_string(&fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap()).unwrap();
+        let clean = serde_json::to_string(
+            &fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap(),
+        )
+        .unwrap();
         for (form, bytes) in forms(&cells(name)) {
-            let fit = fitted(Reader::new(), &bytes, formula, glm).unwrap_or_else(|error| panic!("{name}, {form}: {error}"));
+            let fit = fitted(Reader::new(), &bytes, formula, glm)
+                .unwrap_or_else(|error| panic!("{name}, {form}: {error}"));
             assert!(serde_json::to_string(&fit).unwrap() == clean, "{name}, {form}: {fit}");
         }
     }
@@ -88,36 +117,86 @@ fn faults_in_real_files_are_named() {
             cells.iter_mut().enumerate().for_each(|(i, row)| change(i, row));
             fitted(Reader::new(), csv(&cells).as_bytes(), formula, glm)
         };
-        let with_cell = |text: &str| changed(&|i, row| row[2] = if i == 9 { text.to_owned() } else { row[2].clone() });
-        let with_column = |title: &str, value: &dyn Fn(usize) -> String| changed(&|i, row| row.push(if i == 0 { title.to_owned() } else { value(i) }));
-        let (clean, third) = (estimates(&changed(&|_, _| {}).unwrap()), format!("`{}`", cells(name)[0][2]));
+        let with_cell = |text: &str| {
+            changed(&|i, row| row[2] = if i == 9 { text.to_owned() } else { row[2].clone() })
+        };
+        let with_column = |title: &str, value: &dyn Fn(usize) -> String| {
+            changed(&|i, row| row.push(if i == 0 { title.to_owned() } else { value(i) }))
+        };
+        let (clean, third) =
+            (estimates(&changed(&|_, _| {}).unwrap()), format!("`{}`", cells(name)[0][2]));
         for spelling in ["NA", "N/A", "NaN", ".", "", " ", "#N/A"] {
-            assert_mentions(warning(with_cell(spelling).unwrap().warnings(), "rows_dropped"), &["1 row", &third]);
+            assert_mentions(
+                warning(with_cell(spelling).unwrap().warnings(), "rows_dropped"),
+                &["1 row", &third],
+            );
         }
         assert_mentions(with_cell("twelve").unwrap_err(), &["line 10", &third, "`twelve`"]);
         assert_mentions(with_cell("Inf").unwrap_err(), &["line 10", &third, "infinite"]);
         assert_mentions(with_cell("1,2").unwrap_err(), &["line 10", "fields"]);
         assert_mentions(with_cell("\"3").unwrap_err(), &["line 10", "quote"]);
-        assert_mentions(with_column(&cells(name)[0][2], &|_| "1".to_owned()).unwrap_err(), &["duplicate", &third]);
-        assert_mentions(with_column("cost", &|i| format!("{}%", i % 7)).unwrap_err(), &["line 2", "`1%`"]);
-        for fit in [with_column("who", &|i| format!("p{i}")), with_column("site_id", &|i| (3 * i).to_string()), with_column("seen", &|i| format!("2020-01-0{}", 1 + i % 5))] {
-            assert_mentions(warning(fit.as_ref().unwrap().warnings(), "column_left_out"), &["leaves it out"]);
+        assert_mentions(
+            with_column(&cells(name)[0][2], &|_| "1".to_owned()).unwrap_err(),
+            &["duplicate", &third],
+        );
+        assert_mentions(
+            with_column("cost", &|i| format!("{}%", i % 7)).unwrap_err(),
+            &["line 2", "`1%`"],
+        );
+        for fit in [
+            with_column("who", &|i| format!("p{i}")),
+            with_column("site_id", &|i| (3 * i).to_string()),
+            with_column("seen", &|i| format!("2020-01-0{}", 1 + i % 5)),
+        ] {
+            assert_mentions(
+                warning(fit.as_ref().unwrap().warnings(), "column_left_out"),
+                &["leaves it out"],
+            );
             assert_eq!(estimates(&fit.unwrap()), clean);
         }
-        assert_mentions(warning(with_column("sex", &|i| ["male", "Male", "female"][i % 3].to_owned()).unwrap().warnings(), "similar_levels"), &["`Male`, `male`"]);
-        let logical = with_column("wet", &|i| ["true", "False", "TRUE", "false"][i % 4].to_owned()).unwrap();
-        assert_close(&estimates(&logical), &estimates(&with_column("wet", &|i| (1 - i % 2).to_string()).unwrap()), 1e-7);
-        let thousands = with_column("income", &|i| format!("\"{},{:03}.5\"", 1 + i % 9, i)).unwrap();
-        assert_eq!(estimates(&thousands), estimates(&with_column("income", &|i| format!("{}{:03}.5", 1 + i % 9, i)).unwrap()));
+        assert_mentions(
+            warning(
+                with_column("sex", &|i| ["male", "Male", "female"][i % 3].to_owned())
+                    .unwrap()
+                    .warnings(),
+                "similar_levels",
+            ),
+            &["`Male`, `male`"],
+        );
+        let logical =
+            with_column("wet", &|i| ["true", "False", "TRUE", "false"][i % 4].to_owned()).unwrap();
+        assert_close(
+            &estimates(&logical),
+            &estimates(&with_column("wet", &|i| (1 - i % 2).to_string()).unwrap()),
+            1e-7,
+        );
+        let thousands =
+            with_column("income", &|i| format!("\"{},{:03}.5\"", 1 + i % 9, i)).unwrap();
+        assert_eq!(
+            estimates(&thousands),
+            estimates(&with_column("income", &|i| format!("{}{:03}.5", 1 + i % 9, i)).unwrap())
+        );
     }
 }
 
 #[test]
 fn an_unclear_decimal_mark_is_never_guessed() {
-    for unclear in ["x;y\n1.234;1\n987;2\n", "x,y\n\"1,234\",1\n987,2\n", "x\ty\n1,234\t1\n", "x\ty\n1.234\t1\n987\t2\n"] {
+    for unclear in [
+        "x;y\n1.234;1\n987;2\n",
+        "x,y\n\"1,234\",1\n987,2\n",
+        "x\ty\n1,234\t1\n",
+        "x\ty\n1.234\t1\n987\t2\n",
+    ] {
         assert_mentions(column(unclear).unwrap_err(), &["line 2", "--decimal"]);
     }
-    let settled = |decimal| Reader::new().decimal(decimal).read_from(&b"x;y\n1.234;1\n"[..]).unwrap().numbers("x").unwrap()[0];
+    let settled = |decimal| {
+        Reader::new()
+            .decimal(decimal)
+            .read_from(&b"x;y\n1.234;1\n"[..])
+            .unwrap()
+            .numbers("x")
+            .unwrap()[0]
+    };
     assert_eq!([Decimal::Point, Decimal::Comma].map(settled), [1.234, 1234.0]);
     assert_eq!(column("x;y\n1.234;0,5\n1.234.567,5;1\n").unwrap(), [1234.0, 1234567.5]);
     assert_eq!(column("x;y\n1 234;1\n1'234.5;2\n−3;1\n").unwrap(), [1234.0, 1234.5, -3.0]);
@@ -127,9 +206,15 @@ fn an_unclear_decimal_mark_is_never_guessed() {
 #[test]
 fn lines_are_counted_through_quotes_and_across_reads() {
     let rows: String = (0..60_000).map(|i| format!("{i}.25,\"a \"\"b\"\"\r\nc\"\r\n")).collect();
-    assert_eq!(column(&format!("x,note\r\n{rows}")).unwrap(), (0..60_000).map(|i| f64::from(i) + 0.25).collect::<Vec<_>>());
+    assert_eq!(
+        column(&format!("x,note\r\n{rows}")).unwrap(),
+        (0..60_000).map(|i| f64::from(i) + 0.25).collect::<Vec<_>>()
+    );
     let error = column(&format!("x,note\r\n{rows}oops,1")).unwrap_err();
-    assert_eq!((error.line(), error.row(), error.column()), (Some(120_002), Some(60_001), Some("x")));
+    assert_eq!(
+        (error.line(), error.row(), error.column()),
+        (Some(120_002), Some(60_001), Some("x"))
+    );
 }
 
 #[test]
@@ -152,10 +237,21 @@ fn responses_that_do_not_suit_the_family_are_located() {
 #[test]
 fn limits_are_refused() {
     let levels: String = (0..5000).map(|i| format!("{i},l{}\n", i % 1500)).collect();
-    for text in [format!("y,g\n1,{}\n", "a".repeat(200_000)), format!("y{}\n1\n", ",g".repeat(30_000)), format!("y,g\n{levels}"), "y,g\n1,1e200\n2,1\n".to_owned()] {
-        assert_eq!(fitted(Reader::new(), text.as_bytes(), "y ~ g", "gaussian").unwrap_err().kind(), ErrorKind::Limit);
+    for text in [
+        format!("y,g\n1,{}\n", "a".repeat(200_000)),
+        format!("y{}\n1\n", ",g".repeat(30_000)),
+        format!("y,g\n{levels}"),
+        "y,g\n1,1e200\n2,1\n".to_owned(),
+    ] {
+        assert_eq!(
+            fitted(Reader::new(), text.as_bytes(), "y ~ g", "gaussian").unwrap_err().kind(),
+            ErrorKind::Limit
+        );
     }
-    assert_eq!(Reader::new().read_from(std::io::repeat(b'a')).unwrap_err().kind(), ErrorKind::Limit);
+    assert_eq!(
+        Reader::new().read_from(std::io::repeat(b'a')).unwrap_err().kind(),
+        ErrorKind::Limit
+    );
 }
 
 #[cfg(feature = "xlsx")]
@@ -173,14 +269,25 @@ fn a_workbook_gives_the_clean_files_result() {
                 };
             }
         }
-        let clean = estimates(&fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap());
-        let alone = fitted(Reader::new(), &workbook.save_to_buffer().unwrap(), formula, glm).unwrap();
+        let clean =
+            estimates(&fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap());
+        let alone =
+            fitted(Reader::new(), &workbook.save_to_buffer().unwrap(), formula, glm).unwrap();
         assert_eq!((estimates(&alone), alone.diagnostics()[0].line), (clean.clone(), Some(4)));
 
         workbook.add_worksheet().set_name("Notes").unwrap().write(0, 0, "none").unwrap();
         let bytes = workbook.save_to_buffer().unwrap();
-        assert_mentions(Reader::new().read_from(&bytes[..]).unwrap_err(), &["`Data`, `Notes`", "--sheet"]);
-        assert_eq!(estimates(&fitted(Reader::new().sheet("Data"), &bytes, formula, glm).unwrap()), clean);
-        assert_mentions(Reader::new().read_from(&bytes[..bytes.len() / 2]).unwrap_err(), &["workbook"]);
+        assert_mentions(
+            Reader::new().read_from(&bytes[..]).unwrap_err(),
+            &["`Data`, `Notes`", "--sheet"],
+        );
+        assert_eq!(
+            estimates(&fitted(Reader::new().sheet("Data"), &bytes, formula, glm).unwrap()),
+            clean
+        );
+        assert_mentions(
+            Reader::new().read_from(&bytes[..bytes.len() / 2]).unwrap_err(),
+            &["workbook"],
+        );
     }
 }

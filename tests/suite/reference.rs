@@ -24,19 +24,38 @@ struct Case {
 }
 
 fn cases(file: &str) -> Vec<Case> {
-    serde_json::from_str(&std::fs::read_to_string(path(&format!("tests/reference/{file}"))).unwrap()).unwrap()
+    serde_json::from_str(
+        &std::fs::read_to_string(path(&format!("tests/reference/{file}"))).unwrap(),
+    )
+    .unwrap()
 }
 
 impl Case {
     /// Estimates must be within 1e-4 standard errors, and all else within 1e-4 of its size.
     fn check(&self, seed: u64) {
-        let glm = self.theta.map_or_else(|| family(&self.family), |theta| NegativeBinomial::with_theta(theta).unwrap().into());
+        let glm = self.theta.map_or_else(
+            || family(&self.family),
+            |theta| NegativeBinomial::with_theta(theta).unwrap().into(),
+        );
         let x_weights = if self.x_weights == "hat" { XWeights::Hat } else { XWeights::None };
-        let fitter = Fitter::new(glm.with_link(link_named(&self.link).unwrap())).estimator(estimator(&self.estimator));
-        let fit = fitter.x_weights(x_weights).seed(seed).fit(&design(self.data.trim_end_matches(".csv"), &self.formula)).unwrap();
-        let agrees = |found: f64, expected: f64, unit: f64| assert!((found - expected).abs() <= 1e-4 * unit.abs(), "{found} is not {expected} on seed {seed} in {self:?}");
+        let fitter = Fitter::new(glm.with_link(link_named(&self.link).unwrap()))
+            .estimator(estimator(&self.estimator));
+        let fit = fitter
+            .x_weights(x_weights)
+            .seed(seed)
+            .fit(&design(self.data.trim_end_matches(".csv"), &self.formula))
+            .unwrap();
+        let agrees = |found: f64, expected: f64, unit: f64| {
+            assert!(
+                (found - expected).abs() <= 1e-4 * unit.abs(),
+                "{found} is not {expected} on seed {seed} in {self:?}"
+            )
+        };
         assert!(fit.converged(), "{self:?}");
-        assert_eq!(fit.coefficients().iter().map(|c| c.name.clone()).collect::<Vec<_>>(), self.names);
+        assert_eq!(
+            fit.coefficients().iter().map(|c| c.name.clone()).collect::<Vec<_>>(),
+            self.names
+        );
         for (j, c) in fit.coefficients().iter().enumerate() {
             let error = self.std_errors.as_ref().map(|errors| errors[j]);
             agrees(c.estimate.unwrap(), self.estimates[j], error.unwrap_or(self.estimates[j]));
@@ -79,7 +98,11 @@ fn nested_tests_agree_with_anova_glmrob() {
         let tests = full.compare(&design("possum", &format!("Diversity ~ {terms}"))).unwrap();
         let [wald, deviance] = ["wald", "quasi_deviance"].map(|name| tests.test(name).unwrap());
         assert_eq!(tests.df, df);
-        for (found, expected) in [wald.statistic, wald.p_value, deviance.statistic, deviance.p_value].into_iter().zip(expected) {
+        for (found, expected) in
+            [wald.statistic, wald.p_value, deviance.statistic, deviance.p_value]
+                .into_iter()
+                .zip(expected)
+        {
             assert!((found - expected).abs() < 1e-3, "{found} is not {expected}");
         }
     }
@@ -88,7 +111,10 @@ fn nested_tests_agree_with_anova_glmrob() {
 #[test]
 fn possum_gives_the_model_and_the_outliers_of_muller_and_welsh() {
     let possum = design("possum", "Diversity ~ .");
-    let hits = (1..=20).filter(|&seed| Selector::new(Poisson).seed(seed).select(&possum).unwrap().selected() == ["Stags", "Habitat"]);
+    let hits = (1..=20).filter(|&seed| {
+        Selector::new(Poisson).seed(seed).select(&possum).unwrap().selected()
+            == ["Stags", "Habitat"]
+    });
     assert!(hits.count() >= 19);
     let mut rows = Fitter::new(Poisson).fit(&possum).unwrap().diagnostics();
     rows.sort_by(|a, b| a.robustness_weight.total_cmp(&b.robustness_weight));
@@ -99,16 +125,27 @@ fn possum_gives_the_model_and_the_outliers_of_muller_and_welsh() {
 
 #[test]
 fn the_published_settings_give_the_scores_of_an_independent_implementation() {
-    let criterion = Bootstrap::default().loss(Loss::Pearson).resampling(Resampling::Refit).sample_size(40).replicates(3000);
-    for (model, expected) in [("Stags + BAcacia", 1.763), ("Stags + Habitat", 1.778), ("Stags + Bark + BAcacia", 1.784)] {
-        let selection = Selector::new(Poisson).criterion(criterion.clone()).model(model).select(&design("possum", "Diversity ~ .")).unwrap();
+    let criterion = Bootstrap::default()
+        .loss(Loss::Pearson)
+        .resampling(Resampling::Refit)
+        .sample_size(40)
+        .replicates(3000);
+    for (model, expected) in
+        [("Stags + BAcacia", 1.763), ("Stags + Habitat", 1.778), ("Stags + Bark + BAcacia", 1.784)]
+    {
+        let selection = Selector::new(Poisson)
+            .criterion(criterion.clone())
+            .model(model)
+            .select(&design("possum", "Diversity ~ ."))
+            .unwrap();
         assert!((selection.models()[0].score - expected).abs() < 0.01, "{selection}");
     }
 }
 
 #[test]
 fn cross_validation_gives_tables_3_and_4_of_khan_van_aelst_and_zamar() {
-    let pulpfiber = ("pulpfiber", "Y1 ~ X1 + X2 + X3 + X4", "1234 123 124 134 234 12 13 14 23 24 34");
+    let pulpfiber =
+        ("pulpfiber", "Y1 ~ X1 + X2 + X3 + X4", "1234 123 124 134 234 12 13 14 23 24 34");
     let hbk = ("hbk", "Y ~ .", "123 12 13 23 1 2 3");
     let rows: [(_, _, _, &[f64]); 6] = [
         (pulpfiber, "mm", 0.1, &[0.88, 2.72, 1.17, 0.93, 0.84, 2.77, 3.55, 1.19, 2.61, 1.13, 0.93]),
@@ -119,11 +156,22 @@ fn cross_validation_gives_tables_3_and_4_of_khan_van_aelst_and_zamar() {
         (hbk, "ml", 0.0, &[6.826, 7.183, 6.172, 6.926, 6.268, 7.418, 6.141]),
     ];
     for ((data, formula, models), name, trim, published) in rows {
-        let selector = Selector::new(Gaussian).estimator(estimator(name)).criterion(CrossValidation::default().repeats(1000).trim(trim));
+        let selector = Selector::new(Gaussian)
+            .estimator(estimator(name))
+            .criterion(CrossValidation::default().repeats(1000).trim(trim));
         for (model, published) in models.split(' ').zip(published) {
             let terms: Vec<String> = model.chars().map(|digit| format!("X{digit}")).collect();
-            let score = selector.clone().model(terms.join(" + ")).select(&design(data, formula)).unwrap().models()[0].score;
-            assert!((score / published - 1.0).abs() < if name == "mm" { 0.02 } else { 0.04 }, "{data} {name} {trim} {model}: {score} is not {published}");
+            let score = selector
+                .clone()
+                .model(terms.join(" + "))
+                .select(&design(data, formula))
+                .unwrap()
+                .models()[0]
+                .score;
+            assert!(
+                (score / published - 1.0).abs() < if name == "mm" { 0.02 } else { 0.04 },
+                "{data} {name} {trim} {model}: {score} is not {published}"
+            );
         }
     }
 }
@@ -131,28 +179,78 @@ fn cross_validation_gives_tables_3_and_4_of_khan_van_aelst_and_zamar() {
 #[test]
 fn classical_results_agree_with_r() {
     // AIC(), BIC(), anova(), glm.nb() and hatvalues() in R 4.5 with MASS.
-    let expected: serde_json::Value = serde_json::from_str(&std::fs::read_to_string(path("tests/reference/classical.json")).unwrap()).unwrap();
+    let expected: serde_json::Value = serde_json::from_str(
+        &std::fs::read_to_string(path("tests/reference/classical.json")).unwrap(),
+    )
+    .unwrap();
     let values = |name: &str| serde_json::from_value::<Vec<f64>>(expected[name].clone()).unwrap();
     let scores = |glm: &str, data: &str, formula: &str, model: &str| {
         let selector = Selector::new(family(glm)).model(model);
-        [selector.clone().criterion(robglm::criteria::Aic), selector.criterion(robglm::criteria::Bic)].map(|selector| selector.select(&design(data, formula)).unwrap().models()[0].score)
+        [
+            selector.clone().criterion(robglm::criteria::Aic),
+            selector.criterion(robglm::criteria::Bic),
+        ]
+        .map(|selector| selector.select(&design(data, formula)).unwrap().models()[0].score)
     };
-    assert_close(&scores("poisson", "possum", "Diversity ~ .", "Stags + aspect"), &values("poisson"), 1e-9);
-    assert_close(&scores("gaussian", "stackloss", "stack.loss ~ .", "Air.Flow"), &values("gaussian"), 1e-9);
+    assert_close(
+        &scores("poisson", "possum", "Diversity ~ .", "Stags + aspect"),
+        &values("poisson"),
+        1e-9,
+    );
+    assert_close(
+        &scores("gaussian", "stackloss", "stack.loss ~ .", "Air.Flow"),
+        &values("gaussian"),
+        1e-9,
+    );
     assert_close(&scores("gamma", "leuk", "time ~ .", "ag"), &values("gamma"), 1e-9);
-    assert_close(&scores("binomial", "carrots", "cbind(success, total - success) ~ .", "logdose"), &values("binomial"), 1e-9);
+    assert_close(
+        &scores("binomial", "carrots", "cbind(success, total - success) ~ .", "logdose"),
+        &values("binomial"),
+        1e-9,
+    );
 
-    let ml = |glm: &str, data: &str, formula: &str| Fitter::new(family(glm)).estimator(estimator("ml")).fit(&design(data, formula)).unwrap();
-    let tests = ml("gaussian", "stackloss", "stack.loss ~ .").compare(&design("stackloss", "stack.loss ~ Air.Flow")).unwrap();
-    assert_close(&[tests.test("f").unwrap().statistic, tests.test("f").unwrap().p_value], &values("f"), 1e-8);
-    let tests = Fitter::new(Binomial).estimator(estimator("ml")).fit(&design("pima", "type ~ .")).unwrap().compare(&design("pima", "type ~ glu + bmi + ped + npreg")).unwrap();
+    let ml = |glm: &str, data: &str, formula: &str| {
+        Fitter::new(family(glm)).estimator(estimator("ml")).fit(&design(data, formula)).unwrap()
+    };
+    let tests = ml("gaussian", "stackloss", "stack.loss ~ .")
+        .compare(&design("stackloss", "stack.loss ~ Air.Flow"))
+        .unwrap();
+    assert_close(
+        &[tests.test("f").unwrap().statistic, tests.test("f").unwrap().p_value],
+        &values("f"),
+        1e-8,
+    );
+    let tests = Fitter::new(Binomial)
+        .estimator(estimator("ml"))
+        .fit(&design("pima", "type ~ ."))
+        .unwrap()
+        .compare(&design("pima", "type ~ glu + bmi + ped + npreg"))
+        .unwrap();
     let ratio = tests.test("likelihood_ratio").unwrap();
     assert_close(&[ratio.statistic, ratio.p_value], &values("likelihood_ratio"), 1e-8);
     let quine = ml("negative-binomial", "quine", "Days ~ Eth + Sex + Age + Lrn");
-    assert_close(&[vec![1.0 / quine.dispersion()], estimates(&quine)].concat(), &values("negative_binomial"), 1e-5);
-    assert_close(&std_errors(&ml("quasi-poisson", "quine", "Days ~ Eth + Sex")), &values("quasi_poisson"), 1e-6);
+    assert_close(
+        &[vec![1.0 / quine.dispersion()], estimates(&quine)].concat(),
+        &values("negative_binomial"),
+        1e-5,
+    );
+    assert_close(
+        &std_errors(&ml("quasi-poisson", "quine", "Days ~ Eth + Sex")),
+        &values("quasi_poisson"),
+        1e-6,
+    );
     let row = ml("poisson", "possum", "Diversity ~ Stags + aspect").diagnostics()[58];
-    assert_close(&[row.fitted, row.pearson_residual, row.deviance_residual, row.leverage], &values("row_59"), 1e-7);
-    let predicted = ml("gaussian", "stackloss", "stack.loss ~ .").predict(&table("stackloss")).unwrap().rows[0].unwrap();
-    assert_close(&[predicted.prediction, predicted.lower.unwrap(), predicted.upper.unwrap()], &values("interval"), 1e-7);
+    assert_close(
+        &[row.fitted, row.pearson_residual, row.deviance_residual, row.leverage],
+        &values("row_59"),
+        1e-7,
+    );
+    let predicted =
+        ml("gaussian", "stackloss", "stack.loss ~ .").predict(&table("stackloss")).unwrap().rows[0]
+            .unwrap();
+    assert_close(
+        &[predicted.prediction, predicted.lower.unwrap(), predicted.upper.unwrap()],
+        &values("interval"),
+        1e-7,
+    );
 }

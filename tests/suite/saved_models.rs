@@ -18,27 +18,51 @@ fn total(model: &Model) -> f64 {
 #[test]
 fn a_reloaded_model_predicts_exactly_the_same() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    for (data, formula, glm) in [("insurance", CLAIMS, "negative-binomial"), ("pima", "type ~ log(glu) * I(age > 40) + bmi + I(2 * bmi)", "binomial"), ("possum", "Diversity ~ 0 + aspect:Stags + eucalyptus", "gaussian")] {
+    for (data, formula, glm) in [
+        ("insurance", CLAIMS, "negative-binomial"),
+        ("pima", "type ~ log(glu) * I(age > 40) + bmi + I(2 * bmi)", "binomial"),
+        ("possum", "Diversity ~ 0 + aspect:Stags + eucalyptus", "gaussian"),
+    ] {
         let fit = Fitter::new(family(glm)).fit(&design(data, formula)).unwrap();
         fit.model().save(file.path()).unwrap();
         let predictions = Model::load(file.path()).unwrap().predict(&table(data)).unwrap();
         assert_eq!(predictions, fit.predict(&table(data)).unwrap());
-        assert_close(&predictions.means().into_iter().flatten().collect::<Vec<_>>(), &fit.diagnostics().iter().map(|row| row.fitted).collect::<Vec<_>>(), 1e-10);
+        assert_close(
+            &predictions.means().into_iter().flatten().collect::<Vec<_>>(),
+            &fit.diagnostics().iter().map(|row| row.fitted).collect::<Vec<_>>(),
+            1e-10,
+        );
     }
 }
 
 #[test]
 fn predicted_claims_sum_to_those_observed_as_do_those_of_a_version_1_file() {
-    assert_close(&[total(&claims().model()), total(&Model::load(path("tests/models/version-1.json")).unwrap())], &[3151.0; 2], 1e-9);
+    assert_close(
+        &[
+            total(&claims().model()),
+            total(&Model::load(path("tests/models/version-1.json")).unwrap()),
+        ],
+        &[3151.0; 2],
+        1e-9,
+    );
 }
 
 #[test]
 fn new_data_may_be_in_any_order_and_have_gaps() {
-    let rows = claims().predict(&parse("Holders,Age,Group,District\n197,<25,<1l,1\n5,,<1l,1\n394,<25,<1l,1\n")).unwrap().means();
+    let rows = claims()
+        .predict(&parse("Holders,Age,Group,District\n197,<25,<1l,1\n5,,<1l,1\n394,<25,<1l,1\n"))
+        .unwrap()
+        .means();
     assert_eq!(rows[..2], [claims().predict(&table("insurance")).unwrap().means()[0], None]);
     assert_close(&[rows[2].unwrap()], &[2.0 * rows[0].unwrap()], 1e-12);
-    assert_mentions(claims().predict(&parse("Holders,Age,Group,District\n1,<25,<1l,7\n")).unwrap_err(), &["line 2", "`District`", "`7`"]);
-    assert_mentions(claims().predict(&parse("Age,Group,District\n<25,<1l,1\n")).unwrap_err(), &["no column `Holders`"]);
+    assert_mentions(
+        claims().predict(&parse("Holders,Age,Group,District\n1,<25,<1l,7\n")).unwrap_err(),
+        &["line 2", "`District`", "`7`"],
+    );
+    assert_mentions(
+        claims().predict(&parse("Age,Group,District\n<25,<1l,1\n")).unwrap_err(),
+        &["no column `Holders`"],
+    );
 }
 
 #[test]
@@ -61,22 +85,46 @@ fn a_failed_write_leaves_the_old_file_and_nothing_else() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("model.json");
     std::fs::write(&file, "old").unwrap();
-    assert!(robglm::write_atomically(&file, |out| out.write_all(&[0; 100_000]).and(Err(std::io::Error::other("full")))).is_err());
-    assert_eq!((std::fs::read_to_string(&file).unwrap().as_str(), folder.path().read_dir().unwrap().count()), ("old", 1));
+    assert!(
+        robglm::write_atomically(&file, |out| out
+            .write_all(&[0; 100_000])
+            .and(Err(std::io::Error::other("full"))))
+        .is_err()
+    );
+    assert_eq!(
+        (
+            std::fs::read_to_string(&file).unwrap().as_str(),
+            folder.path().read_dir().unwrap().count()
+        ),
+        ("old", 1)
+    );
 }
 
 #[test]
 fn compare_needs_nested_models_and_uses_the_rows_of_the_larger() {
     let larger = Fitter::new(Binomial).fit(&design("pima", "type ~ glu + bmi")).unwrap();
-    assert_mentions(larger.compare(&design("pima", "type ~ age")).unwrap_err(), &["not nested", "`age`"]);
-    assert_mentions(larger.compare(&design("pima", "type ~ glu + offset(bmi)")).unwrap_err(), &["not nested"]);
+    assert_mentions(
+        larger.compare(&design("pima", "type ~ age")).unwrap_err(),
+        &["not nested", "`age`"],
+    );
+    assert_mentions(
+        larger.compare(&design("pima", "type ~ glu + offset(bmi)")).unwrap_err(),
+        &["not nested"],
+    );
     assert_mentions(larger.compare(&design("pima", "type ~ bmi + glu")).unwrap_err(), &["same"]);
     assert_eq!(larger.compare(&design("pima", "type ~ 0 + I(glu + bmi)")).unwrap().df, 2);
 
     let gaps = robglm::Table::read(path("tests/hard-inputs/missing.csv")).unwrap();
     for (glm, name) in [("poisson", "cr"), ("gaussian", "mm"), ("gaussian", "huber")] {
-        let fit = Fitter::new(family(glm)).estimator(estimator(name)).fit(&Design::from_formula(&gaps, "y ~ x + z").unwrap()).unwrap();
+        let fit = Fitter::new(family(glm))
+            .estimator(estimator(name))
+            .fit(&Design::from_formula(&gaps, "y ~ x + z").unwrap())
+            .unwrap();
         let tests = fit.compare(&Design::from_formula(&gaps, "y ~ x").unwrap()).unwrap();
-        assert_close(&[tests.test("wald").unwrap().statistic], &[fit.coefficient("z").unwrap().statistic.unwrap().powi(2)], 1e-8);
+        assert_close(
+            &[tests.test("wald").unwrap().statistic],
+            &[fit.coefficient("z").unwrap().statistic.unwrap().powi(2)],
+            1e-8,
+        );
     }
 }

@@ -20,12 +20,28 @@ fn by_bic() -> Selector {
 fn wide(rows: usize, columns: usize) -> Design {
     let random = &mut random(1);
     let x: Vec<Vec<f64>> = (0..columns).map(|_| normals(random, rows)).collect();
-    design_of(&normals(random, rows).iter().enumerate().map(|(i, noise)| 4.0 * x[2][i] - 3.0 * x[columns - 1][i] + 0.5 * noise).collect::<Vec<_>>(), &x)
+    design_of(
+        &normals(random, rows)
+            .iter()
+            .enumerate()
+            .map(|(i, noise)| 4.0 * x[2][i] - 3.0 * x[columns - 1][i] + 0.5 * noise)
+            .collect::<Vec<_>>(),
+        &x,
+    )
 }
 
 #[test]
 fn coefficients_have_the_names_and_order_of_r() {
-    let rows = (0..48).map(|i| format!("{},{},{},{},{}\n", i * 7 % 11, i * i % 13, ["b", "a", "C"][i % 3], ["u", "v"][i / 3 % 2], [10, 9][i / 24]));
+    let rows = (0..48).map(|i| {
+        format!(
+            "{},{},{},{},{}\n",
+            i * 7 % 11,
+            i * i % 13,
+            ["b", "a", "C"][i % 3],
+            ["u", "v"][i / 3 % 2],
+            [10, 9][i / 24]
+        )
+    });
     let table = parse(&format!("y,x,f,g,my n\n{}", rows.collect::<String>()));
     for (formula, names) in [
         ("y ~ . - g", "(Intercept) x fa fb `my n`"),
@@ -35,11 +51,20 @@ fn coefficients_have_the_names_and_order_of_r() {
         ("y ~ f * g - 1", "fC fa fb gv fa:gv fb:gv"),
         ("y ~ (x + f + g)^2 - f:g", "(Intercept) x fa fb gv x:fa x:fb x:gv"),
         ("y ~ g / x", "(Intercept) gv gu:x gv:x"),
-        ("y ~ factor(`my n`) + I(x^2/2-1) + sqrt(x+1)", "(Intercept) factor(`my n`)10 I(x^2/2 - 1) sqrt(x + 1)"),
+        (
+            "y ~ factor(`my n`) + I(x^2/2-1) + sqrt(x+1)",
+            "(Intercept) factor(`my n`)10 I(x^2/2 - 1) sqrt(x + 1)",
+        ),
         ("log(y + 1) ~ I(x > 3)", "(Intercept) I(x > 3)TRUE"),
     ] {
-        let fit = Fitter::new(Gaussian).estimator(estimator("ml")).fit(&Design::from_formula(&table, formula).unwrap()).unwrap();
-        assert_eq!(fit.coefficients().iter().map(|c| c.name.as_str()).collect::<Vec<_>>().join(" "), names);
+        let fit = Fitter::new(Gaussian)
+            .estimator(estimator("ml"))
+            .fit(&Design::from_formula(&table, formula).unwrap())
+            .unwrap();
+        assert_eq!(
+            fit.coefficients().iter().map(|c| c.name.as_str()).collect::<Vec<_>>().join(" "),
+            names
+        );
     }
 }
 
@@ -60,14 +85,19 @@ fn a_faulty_formula_is_pointed_at() {
     ] {
         assert_mentions(Design::from_formula(&table("possum"), formula).unwrap_err(), words);
     }
-    assert_eq!(Design::from_formula(&table("boston"), "medv ~ .^13").unwrap_err().kind(), ErrorKind::Limit);
+    assert_eq!(
+        Design::from_formula(&table("boston"), "medv ~ .^13").unwrap_err().kind(),
+        ErrorKind::Limit
+    );
 }
 
 #[test]
 fn every_search_gives_a_model_the_same_score() {
     let all = possum(Selector::new(Poisson));
     assert_eq!(all.models_scored(), 256);
-    for (search, scored) in [(Box::<dyn Search>::from(Backward), 37), (Forward.into(), 37), (Stepwise.into(), 22)] {
+    for (search, scored) in
+        [(Box::<dyn Search>::from(Backward), 37), (Forward.into(), 37), (Stepwise.into(), 22)]
+    {
         let some = possum(Selector::new(Poisson).search(search));
         assert_eq!(some.models_scored(), scored);
         assert!(some.models().iter().all(|model| all.models().contains(model)));
@@ -77,47 +107,99 @@ fn every_search_gives_a_model_the_same_score() {
 #[test]
 fn kept_terms_sizes_names_and_hierarchy_limit_the_models() {
     let limited = possum(by_bic().keep("aspect").max_terms(2));
-    assert!(limited.models().len() == 8 && limited.models().iter().all(|model| model.terms.contains(&"aspect".to_owned())));
+    assert!(
+        limited.models().len() == 8
+            && limited.models().iter().all(|model| model.terms.contains(&"aspect".to_owned()))
+    );
     assert_eq!(possum(by_bic().search(Backward).max_terms(1)).selected().len(), 1);
-    assert_eq!(possum(by_bic().model("Habitat + Stags").model("1")).selected(), ["Stags", "Habitat"]);
+    assert_eq!(
+        possum(by_bic().model("Habitat + Stags").model("1")).selected(),
+        ["Stags", "Habitat"]
+    );
     let crossed = design("possum", "Diversity ~ Stags * Habitat * Bark");
-    assert_eq!([true, false].map(|hierarchy| by_bic().hierarchy(hierarchy).select(&crossed).unwrap().models_scored()), [19, 128]);
-    assert_eq!(by_bic().keep("Habitat:Stags").max_terms(3).select(&crossed).unwrap().selected(), ["Stags", "Habitat", "Stags:Habitat"]);
+    assert_eq!(
+        [true, false].map(|hierarchy| by_bic()
+            .hierarchy(hierarchy)
+            .select(&crossed)
+            .unwrap()
+            .models_scored()),
+        [19, 128]
+    );
+    assert_eq!(
+        by_bic().keep("Habitat:Stags").max_terms(3).select(&crossed).unwrap().selected(),
+        ["Stags", "Habitat", "Stags:Habitat"]
+    );
     assert_mentions(by_bic().keep("Stag").select(&crossed).unwrap_err(), &["did you mean `Stags`"]);
 }
 
 #[test]
 fn without_an_intercept_a_models_first_factor_has_every_level() {
-    let alone = by_bic().model("aspect").select(&design("possum", "Diversity ~ 0 + eucalyptus + aspect")).unwrap();
-    assert_close(&[alone.models()[0].score], &[possum(by_bic().model("aspect")).models()[0].score], 1e-10);
+    let alone = by_bic()
+        .model("aspect")
+        .select(&design("possum", "Diversity ~ 0 + eucalyptus + aspect"))
+        .unwrap();
+    assert_close(
+        &[alone.models()[0].score],
+        &[possum(by_bic().model("aspect")).models()[0].score],
+        1e-10,
+    );
 }
 
 #[test]
 fn several_estimators_share_one_table_and_the_same_resamples() {
     let both = possum(Selector::new(Poisson).estimator(estimator("ml")).estimator(estimator("cr")));
     assert_eq!(both.models_scored(), 512);
-    assert_eq!(both.models().iter().find(|model| model.estimator == "cr").unwrap().score, possum(Selector::new(Poisson)).models()[0].score);
+    assert_eq!(
+        both.models().iter().find(|model| model.estimator == "cr").unwrap().score,
+        possum(Selector::new(Poisson)).models()[0].score
+    );
 }
 
 #[test]
 fn more_than_64_terms_and_more_columns_than_rows() {
-    let many = Selector::new(Gaussian).criterion(Bic).search(Backward).max_terms(2).select(&wide(200, 70)).unwrap();
+    let many = Selector::new(Gaussian)
+        .criterion(Bic)
+        .search(Backward)
+        .max_terms(2)
+        .select(&wide(200, 70))
+        .unwrap();
     assert_eq!(many.selected(), ["x3", "x70"]);
-    assert_eq!(Selector::new(Gaussian).criterion(Bic).search(Exhaustive).select(&wide(200, 70)).unwrap_err().kind(), ErrorKind::Limit);
-    for selector in [Selector::new(Gaussian).criterion(CrossValidation::default().repeats(5)), Selector::new(Gaussian).criterion(Bootstrap632::default().replicates(30))] {
+    assert_eq!(
+        Selector::new(Gaussian)
+            .criterion(Bic)
+            .search(Exhaustive)
+            .select(&wide(200, 70))
+            .unwrap_err()
+            .kind(),
+        ErrorKind::Limit
+    );
+    for selector in [
+        Selector::new(Gaussian).criterion(CrossValidation::default().repeats(5)),
+        Selector::new(Gaussian).criterion(Bootstrap632::default().replicates(30)),
+    ] {
         assert_eq!(selector.max_terms(2).select(&wide(40, 50)).unwrap().selected(), ["x3", "x50"]);
     }
-    assert_mentions(Selector::new(Gaussian).select(&wide(40, 50)).unwrap_err(), &["fewer rows than coefficients", "`cv`"]);
+    assert_mentions(
+        Selector::new(Gaussian).select(&wide(40, 50)).unwrap_err(),
+        &["fewer rows than coefficients", "`cv`"],
+    );
 }
 
 #[test]
 fn a_pairing_that_makes_no_sense_names_what_would_work() {
-    let refusal = |selector: Selector| selector.select(&design("possum", "Diversity ~ .")).unwrap_err();
+    let refusal =
+        |selector: Selector| selector.select(&design("possum", "Diversity ~ .")).unwrap_err();
     assert_mentions(refusal(Selector::new(Poisson).criterion(Raic)), &["linear", "bootstrap"]);
-    assert_mentions(refusal(Selector::new(Poisson).estimator(estimator("mm"))), &["linear", "`cr`"]);
+    assert_mentions(
+        refusal(Selector::new(Poisson).estimator(estimator("mm"))),
+        &["linear", "`cr`"],
+    );
     assert_mentions(refusal(Selector::new(Poisson).estimator(estimator("by"))), &["binomial"]);
     assert_mentions(refusal(by_bic().estimator(estimator("cr"))), &["`ml`"]);
-    assert_mentions(refusal(Selector::new(Gaussian).criterion(Rfpe).estimator(estimator("huber"))), &["`mm`"]);
+    assert_mentions(
+        refusal(Selector::new(Gaussian).criterion(Rfpe).estimator(estimator("huber"))),
+        &["`mm`"],
+    );
 }
 
 #[test]
@@ -138,18 +220,37 @@ fn a_search_of_ones_own_is_held_to_the_rules() {
 
 #[test]
 fn a_progress_hook_can_cancel() {
-    let selector = by_bic().on_progress(|progress| if progress.scored < 10 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) });
-    assert_eq!(selector.select(&design("possum", "Diversity ~ .")).unwrap_err().kind(), ErrorKind::Cancelled);
+    let selector = by_bic().on_progress(|progress| {
+        if progress.scored < 10 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    assert_eq!(
+        selector.select(&design("possum", "Diversity ~ .")).unwrap_err().kind(),
+        ErrorKind::Cancelled
+    );
 }
 
 #[test]
 fn a_near_tie_names_the_rival_and_stability_counts_choices() {
-    let close = |replicates| possum(Selector::new(Poisson).criterion(Bootstrap::default().replicates(replicates)).model("Stags + Habitat").model("Stags + Bark + Habitat"));
+    let close = |replicates| {
+        possum(
+            Selector::new(Poisson)
+                .criterion(Bootstrap::default().replicates(replicates))
+                .model("Stags + Habitat")
+                .model("Stags + Bark + Habitat"),
+        )
+    };
     assert_mentions(warning(close(10).warnings(), "near_tie"), &["Habitat"]);
     assert_eq!(warning(close(20_000).warnings(), "near_tie"), "");
 
     let selection = Selector::new(Gaussian).stability(20).select(&wide(100, 4)).unwrap();
     let stability = selection.stability().unwrap();
-    assert!(stability.inclusion.iter().all(|(term, share)| if term == "x3" || term == "x4" { *share == 1.0 } else { *share < 0.6 }), "{selection}");
+    assert!(
+        stability.inclusion.iter().all(|(term, share)| if term == "x3" || term == "x4" {
+            *share == 1.0
+        } else {
+            *share < 0.6
+        }),
+        "{selection}"
+    );
     assert_close(&[stability.models.iter().map(|model| model.frequency).sum()], &[1.0], 1e-12);
 }

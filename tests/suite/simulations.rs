@@ -17,8 +17,15 @@ fn the_defaults_find_the_true_model_where_bic_does_and_where_it_does_not() {
     for scenario in scenarios::SCOREBOARD.iter().filter(|scenario| scenario.rows <= 200) {
         let (target, selector) = (scenario.target.unwrap(), Selector::new(scenario.glm()));
         let found = scenario.shares(&selector, RUNS).unwrap()[0];
-        assert!(found >= target - 2.0 * (target * (1.0 - target) / RUNS as f64).sqrt(), "{}: {found}", scenario.name);
-        assert!(scenario.damage == scenarios::Damage::None || scenario.shares(&selector.criterion(Bic), RUNS).unwrap()[0] < 0.5);
+        assert!(
+            found >= target - 2.0 * (target * (1.0 - target) / RUNS as f64).sqrt(),
+            "{}: {found}",
+            scenario.name
+        );
+        assert!(
+            scenario.damage == scenarios::Damage::None
+                || scenario.shares(&selector.criterion(Bic), RUNS).unwrap()[0] < 0.5
+        );
     }
 }
 
@@ -26,7 +33,15 @@ fn the_defaults_find_the_true_model_where_bic_does_and_where_it_does_not() {
 fn cr_is_unbiased_and_its_intervals_cover_in_every_family() {
     const RUNS: u64 = 2000;
     const BETA: [f64; 3] = [0.8, 0.5, -0.3];
-    for name in ["gaussian", "poisson", "binomial", "gamma", "negative-binomial", "quasi-poisson", "quasi-binomial"] {
+    for name in [
+        "gaussian",
+        "poisson",
+        "binomial",
+        "gamma",
+        "negative-binomial",
+        "quasi-poisson",
+        "quasi-binomial",
+    ] {
         let fit = |run: u64| {
             let random = &mut Random::new(name, run);
             let x = random.columns(500, 2, 0.0, 0.0);
@@ -39,24 +54,39 @@ fn cr_is_unbiased_and_its_intervals_cover_in_every_family() {
                     "binomial" => f64::from(random.uniform() < chance),
                     "gamma" => mean * frailty,
                     "quasi-binomial" => {
-                        let [a, b] = [chance, 1.0 - chance].map(|share| share * random.gamma(6.0 * share));
+                        let [a, b] =
+                            [chance, 1.0 - chance].map(|share| share * random.gamma(6.0 * share));
                         (0..10).filter(|_| random.uniform() < a / (a + b)).count() as f64
                     }
                     _ => random.poisson(mean * frailty),
                 }
             };
             let y: Vec<f64> = predictor(&x, &BETA).into_iter().map(respond).collect();
-            let grouped = || robglm::Design::from_formula(&crate::random::table(&y, &x).unwrap(), "cbind(y, 10 - y) ~ .").unwrap();
-            let fit = Fitter::new(family(name)).estimator(crate::common::estimator("cr")).fit(&if name == "quasi-binomial" { grouped() } else { design_of(&y, &x) }).unwrap();
+            let grouped = || {
+                robglm::Design::from_formula(
+                    &crate::random::table(&y, &x).unwrap(),
+                    "cbind(y, 10 - y) ~ .",
+                )
+                .unwrap()
+            };
+            let fit = Fitter::new(family(name))
+                .estimator(crate::common::estimator("cr"))
+                .fit(&if name == "quasi-binomial" { grouped() } else { design_of(&y, &x) })
+                .unwrap();
             assert!(fit.converged(), "{fit}");
             fit.coefficients().to_vec()
         };
         let fits: Vec<_> = (0..RUNS).into_par_iter().map(fit).collect();
         for (j, truth) in BETA.into_iter().enumerate() {
-            let mean = |value: &dyn Fn(&robglm::Coefficient) -> f64| fits.iter().map(|fit| value(&fit[j])).sum::<f64>() / RUNS as f64;
+            let mean = |value: &dyn Fn(&robglm::Coefficient) -> f64| {
+                fits.iter().map(|fit| value(&fit[j])).sum::<f64>() / RUNS as f64
+            };
             let bias = (mean(&|c| c.estimate.unwrap()) - truth) / mean(&|c| c.std_error.unwrap());
-            let coverage = mean(&|c| f64::from((c.lower.unwrap()..c.upper.unwrap()).contains(&truth)));
-            println!("{name}, coefficient {j}: bias {bias:.3} standard errors, coverage {coverage:.3}");
+            let coverage =
+                mean(&|c| f64::from((c.lower.unwrap()..c.upper.unwrap()).contains(&truth)));
+            println!(
+                "{name}, coefficient {j}: bias {bias:.3} standard errors, coverage {coverage:.3}"
+            );
             assert!(bias.abs() < 0.2 && (0.93..=0.97).contains(&coverage));
         }
     }
@@ -72,17 +102,26 @@ fn the_monte_carlo_error_is_the_spread_over_seeds() {
     ];
     for (glm, data, formula, models) in cases {
         let selector = Selector::new(family(glm)).model(models[0]).model(models[1]);
-        for selector in [selector.clone(), selector.clone().criterion(Bootstrap::ppe()), selector.criterion(CrossValidation::default().repeats(20))] {
+        for selector in [
+            selector.clone(),
+            selector.clone().criterion(Bootstrap::ppe()),
+            selector.criterion(CrossValidation::default().repeats(20)),
+        ] {
             let gap = |seed: u64| {
                 let selection = selector.clone().seed(seed).select(&design(data, formula)).unwrap();
                 let second = &selection.models()[1];
-                (if second.terms.join(" + ") == models[1] { second.gap } else { -second.gap }, second.mc_error)
+                (
+                    if second.terms.join(" + ") == models[1] { second.gap } else { -second.gap },
+                    second.mc_error,
+                )
             };
             let (gaps, errors): (Vec<f64>, Vec<f64>) = (0..100).map(gap).unzip();
             let mean = gaps.iter().sum::<f64>() / 100.0;
             let spread = (gaps.iter().map(|gap| (gap - mean).powi(2)).sum::<f64>() / 99.0).sqrt();
             let ratio = errors.iter().sum::<f64>() / 100.0 / spread;
-            println!("{data} {models:?}: gap {mean:.5}, spread {spread:.5}, reported/spread {ratio:.2}");
+            println!(
+                "{data} {models:?}: gap {mean:.5}, spread {spread:.5}, reported/spread {ratio:.2}"
+            );
             assert!((ratio - 1.0).abs() < 0.25);
         }
     }

@@ -120,13 +120,15 @@ pub fn from_pmf(pmf: impl Fn(f64) -> f64, mean: f64, variance: f64, c: f64) -> M
             let panel = sums.between(edge.min(far), edge.max(far));
             total = add(total, panel);
             // Above the mean, a panel that adds nothing even to the variance ends the tail.
-            if panel[0].is_nan() || (direction > 0.0 && panel[0] + panel[2] < NEGLIGIBLE && edge > from) {
+            if panel[0].is_nan()
+                || (direction > 0.0 && panel[0] + panel[2] < NEGLIGIBLE && edge > from)
+            {
                 break;
             }
             if far == to {
- break;
- }
- (edge, width) = (far + direction, 2.0 * width);
+                break;
+            }
+            (edge, width) = (far + direction, 2.0 * width);
         }
         total
     };

@@ -60,7 +60,9 @@ pub enum Command {
         files: FileArgs,
     },
     /// Test a smaller model against a larger one that contains it.
-    #[command(after_help = "Example:\n  robglm compare possum.csv 'Diversity ~ .' 'Stags + Habitat' --family poisson")]
+    #[command(
+        after_help = "Example:\n  robglm compare possum.csv 'Diversity ~ .' 'Stags + Habitat' --family poisson"
+    )]
     Compare {
         #[command(flatten)]
         model: ModelArgs,

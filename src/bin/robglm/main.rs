@@ -37,8 +37,17 @@ fn run(command: Command) -> Result<()> {
         Command::Select { model, criterion, search, files } => {
             files.check(&model.input.data)?;
             let design = model.start()?;
-            let selection = terminal::select_with_progress(model.selector(&design, criterion, search)?, &design)?;
-            let shown = show(model.format, &selection, &selection, |out| selection.write_csv(out), selection.warnings());
+            let selection = terminal::select_with_progress(
+                model.selector(&design, criterion, search)?,
+                &design,
+            )?;
+            let shown = show(
+                model.format,
+                &selection,
+                &selection,
+                |out| selection.write_csv(out),
+                selection.warnings(),
+            );
             files.write(selection.best(), Report::of_selection(&selection)).and(shown)
         }
         Command::Fit { model, trimmed_mse, files } => {
@@ -53,8 +62,16 @@ fn run(command: Command) -> Result<()> {
             let design = model.start()?;
             let fit = model.fitter(&design)?.fit(&design)?;
             let trimmed_mse = trimmed_mse.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
-            let last_line = trimmed_mse.map_or_else(String::new, |error| format!("\nTrimmed mean squared error: {error:.4e}\n"));
-            let shown = show(model.format, format_args!("{fit}{last_line}"), Extended { fit: &fit, trimmed_mse }, |out| fit.write_csv(out), fit.warnings());
+            let last_line = trimmed_mse.map_or_else(String::new, |error| {
+                format!("\nTrimmed mean squared error: {error:.4e}\n")
+            });
+            let shown = show(
+                model.format,
+                format_args!("{fit}{last_line}"),
+                Extended { fit: &fit, trimmed_mse },
+                |out| fit.write_csv(out),
+                fit.warnings(),
+            );
             files.write(&fit, Report::of_fit(&fit)).and(shown)
         }
         Command::Compare { model, smaller } => {
@@ -66,8 +83,15 @@ fn run(command: Command) -> Result<()> {
             show(model.format, &tests, &tests, |out| tests.write_csv(out), &tests.warnings)
         }
         Command::Predict { model, input, level, format } => {
-            let predictions = Model::load(model)?.predict_with_level(&input.read(Reader::new().keep_empty_rows(true))?, level)?;
-            show(if format == Format::Json { format } else { Format::Csv }, "", &predictions, |out| predictions.write_csv(out), &predictions.warnings)
+            let predictions = Model::load(model)?
+                .predict_with_level(&input.read(Reader::new().keep_empty_rows(true))?, level)?;
+            show(
+                if format == Format::Json { format } else { Format::Csv },
+                "",
+                &predictions,
+                |out| predictions.write_csv(out),
+                &predictions.warnings,
+            )
         }
     }
 }
@@ -75,7 +99,9 @@ fn run(command: Command) -> Result<()> {
 impl ModelArgs {
     fn use_threads(&self) -> Result<()> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
-        pool.build_global().map_err(|cause| Error::new(ErrorKind::Io, format!("cannot start the threads: {cause}")))
+        pool.build_global().map_err(|cause| {
+            Error::new(ErrorKind::Io, format!("cannot start the threads: {cause}"))
+        })
     }
 
     /// Reads the design. The table is freed before any fit, which halves the memory in use.
@@ -86,17 +112,27 @@ impl ModelArgs {
 }
 
 /// Writes a result to standard output, and its warnings to standard error.
-fn show(format: Format, text: impl Display, json: impl Serialize, csv: impl FnOnce(&mut dyn Write) -> io::Result<()>, warnings: &[Warning]) -> Result<()> {
+fn show(
+    format: Format,
+    text: impl Display,
+    json: impl Serialize,
+    csv: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    warnings: &[Warning],
+) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
     let written = match format {
         Format::Text => write!(out, "{text}"),
-        Format::Json => serde_json::to_writer_pretty(&mut out, &json).map_err(io::Error::from).and_then(|()| writeln!(out)),
+        Format::Json => serde_json::to_writer_pretty(&mut out, &json)
+            .map_err(io::Error::from)
+            .and_then(|()| writeln!(out)),
         Format::Csv => csv(&mut out),
     };
     match written.and_then(|()| out.flush()) {
         Ok(()) => warnings.iter().for_each(|warning| note("warning", warning)),
         Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {}
-        Err(cause) => return Err(Error::new(ErrorKind::Io, format!("cannot write the result: {cause}"))),
+        Err(cause) => {
+            return Err(Error::new(ErrorKind::Io, format!("cannot write the result: {cause}")));
+        }
     }
     Ok(())
 }
@@ -104,11 +140,21 @@ fn show(format: Format, text: impl Display, json: impl Serialize, csv: impl FnOn
 impl FileArgs {
     /// Refuses to write over the data, or two results to one file.
     fn check(&self, data: &Path) -> Result<()> {
-        let whole = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned());
+        let whole = |path: &Path| {
+            path.canonicalize()
+                .or_else(|_| std::path::absolute(path))
+                .unwrap_or_else(|_| path.to_owned())
+        };
         let mut taken = vec![whole(data)];
         for path in [&self.save, &self.report, &self.diagnostics].into_iter().flatten() {
             if taken.contains(&whole(path)) && (path.is_file() || !path.exists()) {
-                return Err(Error::new(ErrorKind::Option, format!("{} is the data or another output; choose another name", path.display())));
+                return Err(Error::new(
+                    ErrorKind::Option,
+                    format!(
+                        "{} is the data or another output; choose another name",
+                        path.display()
+                    ),
+                ));
             }
             taken.push(whole(path));
         }

@@ -2,10 +2,15 @@
 
 use std::io;
 
-use robglm::criteria::{self, Bootstrap, Bootstrap632, CrossValidation, Loss, Resampling, StochasticComplexity};
+use robglm::criteria::{
+    self, Bootstrap, Bootstrap632, CrossValidation, Loss, Resampling, StochasticComplexity,
+};
 use robglm::estimators::{BiancoYohai, CantoniRonchetti, Huber, HuberScale, MaximumLikelihood, Mm};
 use robglm::families::{self, NegativeBinomial};
-use robglm::{Criterion, Decimal, Design, Error, ErrorKind, Estimator, Fitter, Glm, Reader, Result, Selector, Table, XWeights, search};
+use robglm::{
+    Criterion, Decimal, Design, Error, ErrorKind, Estimator, Fitter, Glm, Reader, Result, Selector,
+    Table, XWeights, search,
+};
 
 use crate::args::*;
 use crate::terminal::note;
@@ -34,19 +39,38 @@ fn note_unused(options: &[(&str, bool)], user: &str) {
 
 impl InputArgs {
     pub fn read(&self, reader: Reader) -> Result<Table> {
-        let mut decimal = self.decimal.map(|name| if name == DecimalName::Comma { Decimal::Comma } else { Decimal::Point });
-        let reader = apply!(reader, delimiter(self.delimiter.clone()), decimal(decimal), sheet(self.sheet.clone()));
-        if self.data.as_os_str() == "-" { reader.read_from(io::stdin().lock()) } else { reader.read(&self.data) }
+        let mut decimal = self
+            .decimal
+            .map(|name| if name == DecimalName::Comma { Decimal::Comma } else { Decimal::Point });
+        let reader = apply!(
+            reader,
+            delimiter(self.delimiter.clone()),
+            decimal(decimal),
+            sheet(self.sheet.clone())
+        );
+        if self.data.as_os_str() == "-" {
+            reader.read_from(io::stdin().lock())
+        } else {
+            reader.read(&self.data)
+        }
     }
 }
 
 fn hint_at_family(y: &[f64]) {
     if y.iter().all(|&value| value == 0.0 || value == 1.0) {
-        note("hint", "the response is 0 or 1, and is being fitted as gaussian; you may want --family binomial");
+        note(
+            "hint",
+            "the response is 0 or 1, and is being fitted as gaussian; you may want --family binomial",
+        );
     } else if y.iter().all(|&value| value >= 0.0 && value.fract() == 0.0) {
         let small = 2 * y.iter().filter(|&&value| value < TYPICAL_COUNT).count() > y.len();
         let likeness = if small { "looks like" } else { "could be" };
-        note("hint", format_args!("the response {likeness} counts, and is being fitted as gaussian; you may want --family poisson"));
+        note(
+            "hint",
+            format_args!(
+                "the response {likeness} counts, and is being fitted as gaussian; you may want --family poisson"
+            ),
+        );
     }
 }
 
@@ -62,8 +86,17 @@ impl ModelArgs {
         if self.family.is_none() && !design.is_binomial() {
             hint_at_family(design.response());
         }
-        let glm: Glm = match (self.family.unwrap_or(if design.is_binomial() { FamilyName::Binomial } else { FamilyName::Gaussian }), self.theta) {
-            (FamilyName::NegativeBinomial, Some(theta)) => NegativeBinomial::with_theta(theta).ok_or_else(|| usage("--theta must be a finite number above zero"))?.into(),
+        let glm: Glm = match (
+            self.family.unwrap_or(if design.is_binomial() {
+                FamilyName::Binomial
+            } else {
+                FamilyName::Gaussian
+            }),
+            self.theta,
+        ) {
+            (FamilyName::NegativeBinomial, Some(theta)) => NegativeBinomial::with_theta(theta)
+                .ok_or_else(|| usage("--theta must be a finite number above zero"))?
+                .into(),
             (_, Some(_)) => return Err(usage("--theta needs --family negative-binomial")),
             (FamilyName::NegativeBinomial, None) => NegativeBinomial::estimated().into(),
             (FamilyName::Gaussian, _) => families::Gaussian.into(),
@@ -80,13 +113,24 @@ impl ModelArgs {
     fn estimators(&self, glm: &Glm, default: Option<&str>) -> Vec<Box<dyn Estimator>> {
         let usual = if glm.is_linear() { EstimatorName::Mm } else { EstimatorName::Cr };
         let mut names: Vec<EstimatorName> = Vec::new();
-        self.estimator.iter().for_each(|name| names.extend((!names.contains(name)).then_some(*name)));
+        self.estimator
+            .iter()
+            .for_each(|name| names.extend((!names.contains(name)).then_some(*name)));
         if names.is_empty() {
-            names.push(default.and_then(|name| clap::ValueEnum::from_str(name, false).ok()).unwrap_or(usual));
+            names.push(
+                default
+                    .and_then(|name| clap::ValueEnum::from_str(name, false).ok())
+                    .unwrap_or(usual),
+            );
         }
         let without = |name| !names.contains(&name);
         let unused = [
-            ("tuning", self.tuning.is_some() && without(EstimatorName::Cr) && without(EstimatorName::Huber)),
+            (
+                "tuning",
+                self.tuning.is_some()
+                    && without(EstimatorName::Cr)
+                    && without(EstimatorName::Huber),
+            ),
             ("huber-scale", self.huber_scale.is_some() && without(EstimatorName::Huber)),
             ("breakdown", self.breakdown.is_some() && without(EstimatorName::Mm)),
             ("efficiency", self.efficiency.is_some() && without(EstimatorName::Mm)),
@@ -95,13 +139,23 @@ impl ModelArgs {
         note_unused(&unused, "estimator");
         let build = |name: &EstimatorName| -> Box<dyn Estimator> {
             let ModelArgs { mut tuning, mut breakdown, mut efficiency, mut subsamples, .. } = *self;
-            let mut scale = self.huber_scale.map(|name| if name == HuberScaleName::Mad { HuberScale::Mad } else { HuberScale::Proposal2 });
+            let mut scale = self.huber_scale.map(|name| {
+                if name == HuberScaleName::Mad { HuberScale::Mad } else { HuberScale::Proposal2 }
+            });
             match name {
                 EstimatorName::Ml => MaximumLikelihood.into(),
                 EstimatorName::By => BiancoYohai::default().into(),
                 EstimatorName::Cr => apply!(CantoniRonchetti::default(), tuning(tuning)).into(),
-                EstimatorName::Huber => apply!(Huber::default(), tuning(tuning), scale(scale)).into(),
-                EstimatorName::Mm => apply!(Mm::default(), breakdown(breakdown), efficiency(efficiency), subsamples(subsamples)).into(),
+                EstimatorName::Huber => {
+                    apply!(Huber::default(), tuning(tuning), scale(scale)).into()
+                }
+                EstimatorName::Mm => apply!(
+                    Mm::default(),
+                    breakdown(breakdown),
+                    efficiency(efficiency),
+                    subsamples(subsamples)
+                )
+                .into(),
             }
         };
         names.iter().map(build).collect()
@@ -125,14 +179,27 @@ impl ModelArgs {
         if estimators.len() > 1 {
             return Err(usage("only `select` takes a list of estimators"));
         }
-        Ok(apply!(Fitter::new(glm).seed(self.seed), estimator(estimators.pop()), x_weights(self.x_weights())))
+        Ok(apply!(
+            Fitter::new(glm).seed(self.seed),
+            estimator(estimators.pop()),
+            x_weights(self.x_weights())
+        ))
     }
 
-    pub fn selector(&self, design: &Design, criterion: CriterionArgs, search: SearchArgs) -> Result<Selector> {
+    pub fn selector(
+        &self,
+        design: &Design,
+        criterion: CriterionArgs,
+        search: SearchArgs,
+    ) -> Result<Selector> {
         let (glm, criterion) = (self.glm(design)?, criterion.build());
-        let estimators = self.estimators(&glm, criterion.default_estimator().as_deref().map(Estimator::name));
+        let estimators =
+            self.estimators(&glm, criterion.default_estimator().as_deref().map(Estimator::name));
         let selector = estimators.into_iter().fold(Selector::new(glm), Selector::estimator);
-        Ok(search.restrict(apply!(selector.criterion(criterion).seed(self.seed), x_weights(self.x_weights()))))
+        Ok(search.restrict(apply!(
+            selector.criterion(criterion).seed(self.seed),
+            x_weights(self.x_weights())
+        )))
     }
 }
 
@@ -148,14 +215,42 @@ impl CriterionArgs {
             ResamplingName::Refit => Resampling::Refit,
             ResamplingName::Full => Resampling::Full,
         });
-        let mut bootstrap = |start: Bootstrap| apply!(start, loss(loss), resampling(resampling), replicates(self.replicates), sample_size(self.sample_size), strata(self.strata));
+        let mut bootstrap = |start: Bootstrap| {
+            apply!(
+                start,
+                loss(loss),
+                resampling(resampling),
+                replicates(self.replicates),
+                sample_size(self.sample_size),
+                strata(self.strata)
+            )
+        };
         let criterion = match self.criterion {
-            CriterionName::Bootstrap => apply!(bootstrap(Bootstrap::default().safeguards(!self.no_safeguards)), penalty(self.penalty)).into(),
+            CriterionName::Bootstrap => apply!(
+                bootstrap(Bootstrap::default().safeguards(!self.no_safeguards)),
+                penalty(self.penalty)
+            )
+            .into(),
             CriterionName::Ppe => apply!(bootstrap(Bootstrap::ppe()), penalty(self.penalty)).into(),
             CriterionName::Pe => bootstrap(Bootstrap::pe()).into(),
             CriterionName::OutOfBag => bootstrap(Bootstrap::out_of_bag()).into(),
-            CriterionName::Cv => apply!(CrossValidation::default(), folds(self.folds), repeats(self.repeats), steps(self.steps), trim(self.trim), resampling(resampling)).into(),
-            CriterionName::Bootstrap632 => apply!(Bootstrap632::default(), replicates(self.repeats), replicates(self.replicates), trim(self.trim), resampling(resampling)).into(),
+            CriterionName::Cv => apply!(
+                CrossValidation::default(),
+                folds(self.folds),
+                repeats(self.repeats),
+                steps(self.steps),
+                trim(self.trim),
+                resampling(resampling)
+            )
+            .into(),
+            CriterionName::Bootstrap632 => apply!(
+                Bootstrap632::default(),
+                replicates(self.repeats),
+                replicates(self.replicates),
+                trim(self.trim),
+                resampling(resampling)
+            )
+            .into(),
             CriterionName::Raic => criteria::Raic.into(),
             CriterionName::Haic => criteria::Haic.into(),
             CriterionName::Rbic => criteria::Rbic.into(),
@@ -195,6 +290,10 @@ impl SearchArgs {
         };
         let selector = self.keep.into_iter().fold(selector, Selector::keep);
         let selector = self.models.into_iter().fold(selector, Selector::model);
-        apply!(selector.hierarchy(!self.no_hierarchy).top(self.top), max_terms(self.max_terms), stability(self.stability))
+        apply!(
+            selector.hierarchy(!self.no_hierarchy).top(self.top),
+            max_terms(self.max_terms),
+            stability(self.stability)
+        )
     }
 }

@@ -35,7 +35,11 @@ struct Interruptible<'a>(&'a mut dyn Write);
 
 impl Write for Interruptible<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if INTERRUPTED.load(Ordering::SeqCst) { Err(io::Error::other("interrupted")) } else { self.0.write(bytes) }
+        if INTERRUPTED.load(Ordering::SeqCst) {
+            Err(io::Error::other("interrupted"))
+        } else {
+            self.0.write(bytes)
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -44,7 +48,10 @@ impl Write for Interruptible<'_> {
 }
 
 /// Writes a file whole or not at all.
-pub fn write_file(path: &Path, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub fn write_file(
+    path: &Path,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     let _writing = WRITING.lock().unwrap_or_else(PoisonError::into_inner);
     let outcome = robglm::write_atomically(path, |file| contents(&mut Interruptible(file)));
     if INTERRUPTED.load(Ordering::SeqCst) {
@@ -56,7 +63,8 @@ pub fn write_file(path: &Path, contents: impl FnOnce(&mut dyn Write) -> io::Resu
 /// Runs a selection under a progress bar, which is drawn only on a terminal.
 pub fn select_with_progress(selector: Selector, design: &Design) -> Result<Selection> {
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} models{msg}, {elapsed}");
-    let bar = ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    let bar =
+        ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     if bar.is_hidden() {
         return selector.select(design);
     }
@@ -78,8 +86,13 @@ pub fn select_with_progress(selector: Selector, design: &Design) -> Result<Selec
 pub fn command_line() -> String {
     let quoted = |word: std::ffi::OsString| {
         let word = word.to_string_lossy();
-        let plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./,=:".contains(c));
+        let plain = !word.is_empty()
+            && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./,=:".contains(c));
         if plain { word.into_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
     };
-    ["robglm".to_owned()].into_iter().chain(std::env::args_os().skip(1).map(quoted)).collect::<Vec<_>>().join(" ")
+    ["robglm".to_owned()]
+        .into_iter()
+        .chain(std::env::args_os().skip(1).map(quoted))
+        .collect::<Vec<_>>()
+        .join(" ")
 }

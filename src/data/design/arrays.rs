@@ -26,8 +26,16 @@ pub struct ArrayDesign {
 
 /// A table of the columns of `x`.
 pub fn table_of_columns<T: AsPrimitive<f64>>(x: ArrayView2<T>, names: &[String]) -> Result<Table> {
-    ensure!(names.len() == x.ncols(), Data, "the array has {} columns, and {} are needed", x.ncols(), names.len());
-    names.iter().zip(x.columns()).try_fold(Table::new(), |table, (name, column)| table.with_numbers(name, column.iter().copied()))
+    ensure!(
+        names.len() == x.ncols(),
+        Data,
+        "the array has {} columns, and {} are needed",
+        x.ncols(),
+        names.len()
+    );
+    names.iter().zip(x.columns()).try_fold(Table::new(), |table, (name, column)| {
+        table.with_numbers(name, column.iter().copied())
+    })
 }
 
 impl Design {
@@ -45,15 +53,27 @@ impl Design {
     /// assert_eq!(design.terms(), ["dose", "male"]);
     /// # Ok::<(), robglm::Error>(())
     /// ```
-    pub fn from_arrays<X: AsPrimitive<f64>, Y: AsPrimitive<f64>>(x: ArrayView2<X>, y: ArrayView1<Y>) -> ArrayDesign {
+    pub fn from_arrays<X: AsPrimitive<f64>, Y: AsPrimitive<f64>>(
+        x: ArrayView2<X>,
+        y: ArrayView1<Y>,
+    ) -> ArrayDesign {
         let names: Vec<String> = (1..=x.ncols()).map(|j| format!("x{j}")).collect();
-        ArrayDesign { table: table_of_columns(x, &names), predictors: x.ncols(), names: None, intercept: true }.with(RESPONSE, y)
+        ArrayDesign {
+            table: table_of_columns(x, &names),
+            predictors: x.ncols(),
+            names: None,
+            intercept: true,
+        }
+        .with(RESPONSE, y)
     }
 }
 
 impl ArrayDesign {
     fn with<T: AsPrimitive<f64>>(self, name: &str, values: ArrayView1<T>) -> Self {
-        ArrayDesign { table: self.table.and_then(|table| table.with_numbers(name, values.iter().copied())), ..self }
+        ArrayDesign {
+            table: self.table.and_then(|table| table.with_numbers(name, values.iter().copied())),
+            ..self
+        }
     }
 
     /// Names the columns of `x`.
@@ -86,14 +106,28 @@ impl ArrayDesign {
     pub fn build(self) -> Result<Design> {
         let mut table = self.table?;
         if let Some(names) = self.names {
-            ensure!(names.len() == self.predictors, Data, "there are {} names for {} columns", names.len(), self.predictors);
+            ensure!(
+                names.len() == self.predictors,
+                Data,
+                "there are {} names for {} columns",
+                names.len(),
+                self.predictors
+            );
             table.columns.iter_mut().zip(names).for_each(|(column, name)| column.name = name);
         }
         let has = |name: &str| table.names().skip(self.predictors).any(|other| other == name);
-        let response = if has(TRIALS) { format!("cbind({RESPONSE}, {TRIALS} - {RESPONSE})") } else { RESPONSE.to_owned() };
+        let response = if has(TRIALS) {
+            format!("cbind({RESPONSE}, {TRIALS} - {RESPONSE})")
+        } else {
+            RESPONSE.to_owned()
+        };
         let mut terms = vec![u8::from(self.intercept).to_string()];
         terms.extend(table.names().take(self.predictors).map(backticked));
         terms.extend(has(OFFSET).then(|| format!("offset({OFFSET})")));
-        super::build::design(&table, &format!("{response} ~ {}", terms.join(" + ")), has(WEIGHTS).then_some(WEIGHTS))
+        super::build::design(
+            &table,
+            &format!("{response} ~ {}", terms.join(" + ")),
+            has(WEIGHTS).then_some(WEIGHTS),
+        )
     }
 }

@@ -15,7 +15,12 @@ use crate::text::{counted, list, quoted};
 use crate::{Warning, limits};
 
 /// Parses a formula, keeping identifiers and the like out of `.`.
-fn parse(table: &Table, text: &str, weights: Option<&str>, warnings: &mut Vec<Warning>) -> Result<Formula> {
+fn parse(
+    table: &Table,
+    text: &str,
+    weights: Option<&str>,
+    warnings: &mut Vec<Warning>,
+) -> Result<Formula> {
     let candidates = || table.names().filter(|&name| Some(name) != weights);
     let formula = Formula::parse(text, candidates())?;
     let mut left_out = Vec::new();
@@ -39,7 +44,13 @@ fn dropped_rows(frame: &Frame, names: &[&str]) -> Option<Warning> {
     };
     (frame.rows.len() < total).then(|| {
         let dropped = counted(total - frame.rows.len(), "row");
-        Warning::new("rows_dropped", format!("{dropped} of {total} dropped for missing values: {}", list(names.iter().filter_map(missing))))
+        Warning::new(
+            "rows_dropped",
+            format!(
+                "{dropped} of {total} dropped for missing values: {}",
+                list(names.iter().filter_map(missing))
+            ),
+        )
     })
 }
 
@@ -49,7 +60,14 @@ fn apply_weights(frame: &mut Frame, name: &str) -> Result<Vec<f64>> {
     let mut counts = frame.numbers(&expr)?;
     if let Some(row) = counts.iter().position(|count| !(0.0..=limits::COUNT).contains(count)) {
         let fault = if counts[row] < 0.0 { "negative" } else { "above the limit of 1e15" };
-        return Err(frame.locate(error!(Data, "the weight {} is {fault}; a weight is how often its row occurs", counts[row]), row, &expr));
+        return Err(frame.locate(
+            error!(
+                Data,
+                "the weight {} is {fault}; a weight is how often its row occurs", counts[row]
+            ),
+            row,
+            &expr,
+        ));
     }
     let mut kept = counts.iter().map(|&count| count > 0.0);
     frame.rows.retain(|_| kept.next() == Some(true));
@@ -63,22 +81,37 @@ fn offset(frame: &Frame, offsets: &[Expr]) -> Result<Option<Vec<f64>>> {
 }
 
 /// Makes the columns, and frees each variable after its last use to keep the peak of memory low.
-fn fill(formula: &Formula, mut values: Vec<Option<Values>>, recipes: &[Recipe], rows: usize) -> Result<(Vec<Coefficient>, Vec<Vec<f64>>)> {
+fn fill(
+    formula: &Formula,
+    mut values: Vec<Option<Values>>,
+    recipes: &[Recipe],
+    rows: usize,
+) -> Result<(Vec<Coefficient>, Vec<Vec<f64>>)> {
     let mut uses = vec![0; values.len()];
     recipes.iter().flatten().for_each(|&(v, _)| uses[v] += 1);
     let mut filled = (Vec::new(), Vec::new());
     for recipe in recipes {
         let part = |&(v, code): &(usize, Option<u32>)| {
             let level = match (&values[v], code) {
-                (Some(Values::Factor(factor)), Some(code)) => Some(factor.levels[code as usize].clone()),
+                (Some(Values::Factor(factor)), Some(code)) => {
+                    Some(factor.levels[code as usize].clone())
+                }
                 _ => None,
             };
             Part { variable: formula.variables[v].to_string(), level }
         };
         let parts = recipe.iter().map(part).collect();
         let mut column = match recipe[..] {
-            [(v, None)] if uses[v] == 1 && let Some(Values::Numbers(numbers)) = &mut values[v] => std::mem::take(numbers),
-            _ => columns::product(recipe.iter().filter_map(|&(v, code)| Some((values[v].as_ref()?, code))), rows),
+            [(v, None)]
+                if uses[v] == 1
+                    && let Some(Values::Numbers(numbers)) = &mut values[v] =>
+            {
+                std::mem::take(numbers)
+            }
+            _ => columns::product(
+                recipe.iter().filter_map(|&(v, code)| Some((values[v].as_ref()?, code))),
+                rows,
+            ),
         };
         for &(v, _) in recipe {
             uses[v] -= 1;
@@ -93,10 +126,18 @@ fn fill(formula: &Formula, mut values: Vec<Option<Values>>, recipes: &[Recipe], 
 pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design> {
     let mut warnings = Vec::new();
     let formula = parse(table, text, weights, &mut warnings)?;
-    let response = formula.response.as_ref().ok_or_else(|| error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`"))?;
+    let response = formula.response.as_ref().ok_or_else(|| {
+        error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
+    })?;
     let used: BTreeSet<usize> = formula.terms.iter().flatten().copied().collect();
-    let expressions = used.iter().map(|&v| &formula.variables[v]).chain([response]).chain(&formula.offsets);
-    let names: Vec<&str> = expressions.flat_map(Expr::names).chain(weights).collect::<BTreeSet<_>>().into_iter().collect();
+    let expressions =
+        used.iter().map(|&v| &formula.variables[v]).chain([response]).chain(&formula.offsets);
+    let names: Vec<&str> = expressions
+        .flat_map(Expr::names)
+        .chain(weights)
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .collect();
 
     let mut frame = Frame::complete(table, &names)?;
     ensure!(table.row_count() > 0, Data, "the data has a header and no rows");
@@ -108,22 +149,32 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
     let without_trials = Response::drop_rows_without_trials(&mut frame, response)?;
     if without_trials > 0 {
         rows_dropped += without_trials;
-        warnings.push(Warning::new("rows_dropped", format!("{} with no trials dropped", counted(without_trials, "row"))));
+        warnings.push(Warning::new(
+            "rows_dropped",
+            format!("{} with no trials dropped", counted(without_trials, "row")),
+        ));
     }
     let counts = weights.map(|name| apply_weights(&mut frame, name)).transpose()?;
     let rows = frame.rows.len();
     ensure!(rows > 0, Data, "no row has a weight and a number of trials above zero");
     let Response { y, trials, event } = Response::read(&frame, response)?;
 
-    let (mut values, mut levels) = (vec![None; formula.variables.len()], vec![0; formula.variables.len()]);
+    let (mut values, mut levels) =
+        (vec![None; formula.variables.len()], vec![0; formula.variables.len()]);
     let mut factors = Vec::new();
     let check_cells = |width: usize| {
-        ensure!(rows * width <= limits::CELLS, Limit, "the design would have {rows} rows of {width} columns, more than the limit of {} values; use fewer of either", limits::CELLS);
+        ensure!(
+            rows * width <= limits::CELLS,
+            Limit,
+            "the design would have {rows} rows of {width} columns, more than the limit of {} values; use fewer of either",
+            limits::CELLS
+        );
         Ok(())
     };
     check_cells(used.len())?;
     for &v in &used {
-        let (name, found) = (formula.variables[v].to_string(), frame.values(&formula.variables[v])?);
+        let (name, found) =
+            (formula.variables[v].to_string(), frame.values(&formula.variables[v])?);
         if let Values::Factor(factor) = &found {
             suspects::check_levels(&name, factor, counts.as_deref(), &mut warnings);
             levels[v] = factor.levels.len();

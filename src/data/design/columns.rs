@@ -40,12 +40,20 @@ pub struct Coefficient {
 /// A column as the variables and level codes that it multiplies.
 pub type Recipe = Vec<(usize, Option<u32>)>;
 
-pub fn product<'a>(factors: impl Iterator<Item = (&'a Values, Option<u32>)>, rows: usize) -> Vec<f64> {
+pub fn product<'a>(
+    factors: impl Iterator<Item = (&'a Values, Option<u32>)>,
+    rows: usize,
+) -> Vec<f64> {
     let mut column = vec![1.0; rows];
     for (values, level) in factors {
         match values {
-            Values::Numbers(values) => column.iter_mut().zip(values).for_each(|(entry, value)| *entry *= value),
-            Values::Factor(factor) => column.iter_mut().zip(&factor.codes).for_each(|(entry, &code)| *entry *= f64::from(Some(code) == level)),
+            Values::Numbers(values) => {
+                column.iter_mut().zip(values).for_each(|(entry, value)| *entry *= value)
+            }
+            Values::Factor(factor) => column
+                .iter_mut()
+                .zip(&factor.codes)
+                .for_each(|(entry, &code)| *entry *= f64::from(Some(code) == level)),
         }
     }
     column
@@ -59,7 +67,11 @@ pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recip
     let within = |inner: &[usize], outer: &[usize]| inner.iter().all(|v| outer.contains(v));
     for (t, variables) in formula.terms.iter().enumerate() {
         let earlier = &formula.terms[..t];
-        let name = variables.iter().map(|&v| formula.variables[v].to_string()).collect::<Vec<_>>().join(":");
+        let name = variables
+            .iter()
+            .map(|&v| formula.variables[v].to_string())
+            .collect::<Vec<_>>()
+            .join(":");
         let mut products: Vec<Recipe> = vec![Vec::new()];
         for &v in variables {
             let rest: Vec<usize> = variables.iter().copied().filter(|&other| other != v).collect();
@@ -68,8 +80,19 @@ pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recip
                 0 => vec![None],
                 count => (u32::from(spanned && count > 1)..count as u32).map(Some).collect(),
             };
-            ensure!(recipes.len() + products.len() * codes.len() <= limits::COEFFICIENTS, Limit, "with {} the model has more than the limit of {} coefficients; merge levels, or name fewer terms", quoted(&name), limits::COEFFICIENTS);
-            products = codes.iter().flat_map(|&code| products.iter().map(move |recipe| [&recipe[..], &[(v, code)]].concat())).collect();
+            ensure!(
+                recipes.len() + products.len() * codes.len() <= limits::COEFFICIENTS,
+                Limit,
+                "with {} the model has more than the limit of {} coefficients; merge levels, or name fewer terms",
+                quoted(&name),
+                limits::COEFFICIENTS
+            );
+            products = codes
+                .iter()
+                .flat_map(|&code| {
+                    products.iter().map(move |recipe| [&recipe[..], &[(v, code)]].concat())
+                })
+                .collect();
         }
         let baseline = match variables[..] {
             [v] if levels[v] > 1 && !formula.intercept => {
@@ -90,21 +113,37 @@ impl Coefficient {
     /// Describes a column, and centres and scales it in place. Only with an intercept can it be
     /// centred without changing the model.
     pub fn standardising(parts: Vec<Part>, column: &mut [f64], centred: bool) -> Result<Self> {
-        let label = |part: &Part| format!("{}{}", part.variable, part.level.as_deref().unwrap_or_default());
-        let name = if parts.is_empty() { "(Intercept)".to_owned() } else { parts.iter().map(label).collect::<Vec<_>>().join(":") };
+        let label =
+            |part: &Part| format!("{}{}", part.variable, part.level.as_deref().unwrap_or_default());
+        let name = if parts.is_empty() {
+            "(Intercept)".to_owned()
+        } else {
+            parts.iter().map(label).collect::<Vec<_>>().join(":")
+        };
         if parts.iter().all(|part| part.level.is_some()) {
             return Ok(Coefficient { name, parts, centre: 0.0, scale: 1.0 });
         }
         let mut sample = spaced(column, SCALING_ROWS);
         let centre = if centred { median(&mut sample) } else { 0.0 };
-        let widest = column.iter().fold(0.0, |widest: f64, value| widest.max((value - centre).abs()));
+        let widest =
+            column.iter().fold(0.0, |widest: f64, value| widest.max((value - centre).abs()));
         if widest <= ROUNDING * centre.abs() {
             column.fill(0.0);
             return Ok(Coefficient { name, parts, centre, scale: 1.0 });
         }
-        let mut gaps: Vec<f64> = sample.iter().map(|value| (value - centre).abs()).filter(|&gap| gap > 0.0).collect();
-        let typical = if gaps.is_empty() { widest } else { median(&mut gaps).max(widest / limits::MAGNITUDE) };
-        ensure!((1.0 / limits::MAGNITUDE..=2.0 * limits::MAGNITUDE).contains(&widest), Limit, "the size of {} is outside the limits of 1e-100 to 1e100; change its units", quoted(&name));
+        let mut gaps: Vec<f64> =
+            sample.iter().map(|value| (value - centre).abs()).filter(|&gap| gap > 0.0).collect();
+        let typical = if gaps.is_empty() {
+            widest
+        } else {
+            median(&mut gaps).max(widest / limits::MAGNITUDE)
+        };
+        ensure!(
+            (1.0 / limits::MAGNITUDE..=2.0 * limits::MAGNITUDE).contains(&widest),
+            Limit,
+            "the size of {} is outside the limits of 1e-100 to 1e100; change its units",
+            quoted(&name)
+        );
         // Dividing by a power of two is exact.
         let scale = typical.log2().round().exp2();
         column.iter_mut().for_each(|value| *value = (*value - centre) * scale.recip());

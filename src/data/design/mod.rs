@@ -42,7 +42,10 @@ pub struct Design {
 
 impl std::fmt::Debug for Design {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Design").field("formula", &self.layout.formula).field("rows", &self.row_count()).finish()
+        f.debug_struct("Design")
+            .field("formula", &self.layout.formula)
+            .field("rows", &self.row_count())
+            .finish()
     }
 }
 
@@ -128,7 +131,12 @@ impl Design {
     pub fn complete_formula(&self, terms: &str) -> String {
         if super::formula::syntax::parse(terms).is_ok_and(|sides| sides.0.is_none()) {
             let offsets = self.layout.offsets.iter().map(|offset| format!(" + offset({offset})"));
-            format!("{} ~ {}{}", self.layout.response, terms.trim_start_matches(['~', ' ']), offsets.collect::<String>())
+            format!(
+                "{} ~ {}{}",
+                self.layout.response,
+                terms.trim_start_matches(['~', ' ']),
+                offsets.collect::<String>()
+            )
         } else {
             terms.to_owned()
         }
@@ -168,7 +176,8 @@ impl Design {
     /// The columns of a model that are not combinations of its earlier ones.
     pub(crate) fn identified_columns(&self, terms: &[usize]) -> Vec<usize> {
         let columns = self.columns_of(terms);
-        let factor = Cholesky::with_tolerance(&submatrix(&self.rows.gram, &columns), columns.len(), ALIASED);
+        let factor =
+            Cholesky::with_tolerance(&submatrix(&self.rows.gram, &columns), columns.len(), ALIASED);
         (0..columns.len()).filter(|&j| factor.identifies(j)).map(|j| columns[j]).collect()
     }
 
@@ -190,7 +199,8 @@ impl Design {
         let (gram, remote) = columns::survey(&x, picked.len());
         let origins = picked.iter().map(|&row| origins[row]).collect();
         let (trials, offset) = (trials.as_ref().map(pick), offset.as_ref().map(pick));
-        let rows = Observations { x, y: pick(y), trials, offset, counts: None, origins, gram, remote };
+        let rows =
+            Observations { x, y: pick(y), trials, offset, counts: None, origins, gram, remote };
         Design { layout: self.layout.clone(), rows: Arc::new(rows) }
     }
 
@@ -198,12 +208,27 @@ impl Design {
     pub(crate) fn repeated_rows(&self) -> Result<Option<Vec<usize>>> {
         let Some(counts) = &self.rows.counts else { return Ok(None) };
         if let Some(row) = counts.iter().position(|count| count.fract() != 0.0) {
-            let error = crate::error::error!(Data, "resampling repeats rows, so it needs whole weights, not {}", counts[row]);
+            let error = crate::error::error!(
+                Data,
+                "resampling repeats rows, so it needs whole weights, not {}",
+                counts[row]
+            );
             let error = error.in_column(self.layout.weights.as_deref().unwrap_or_default());
             return Err(self.layout.lines.locate(error, self.rows.origins[row] as usize));
         }
         let most = limits::REPEATED_CELLS / (self.rows.x.len() + 1);
-        ensure!(self.size() <= most as f64, Limit, "the weights stand for {} rows, and resampling can take {most}; use a sample of them", self.size());
-        Ok(Some(counts.iter().enumerate().flat_map(|(row, &count)| std::iter::repeat_n(row, count as usize)).collect()))
+        ensure!(
+            self.size() <= most as f64,
+            Limit,
+            "the weights stand for {} rows, and resampling can take {most}; use a sample of them",
+            self.size()
+        );
+        Ok(Some(
+            counts
+                .iter()
+                .enumerate()
+                .flat_map(|(row, &count)| std::iter::repeat_n(row, count as usize))
+                .collect(),
+        ))
     }
 }

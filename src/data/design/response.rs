@@ -22,7 +22,11 @@ fn successes_and_failures(frame: &Frame, sides: &[Expr]) -> Result<[Vec<f64>; 2]
     let read = |side: &Expr, what: &str| {
         let values = frame.numbers(side)?;
         match values.iter().position(|&value| value < 0.0) {
-            Some(row) => Err(frame.locate(error!(Data, "the number of {what}, {}, is negative", values[row]), row, side)),
+            Some(row) => Err(frame.locate(
+                error!(Data, "the number of {what}, {}, is negative", values[row]),
+                row,
+                side,
+            )),
             None => Ok(values),
         }
     };
@@ -51,14 +55,30 @@ impl Response {
             Values::Factor(factor) => factor,
         };
         if let [_, event] = &factor.levels[..] {
-            return Ok(Response { y: factor.codes.into_iter().map(f64::from).collect(), trials: None, event: Some(event.clone()) });
+            return Ok(Response {
+                y: factor.codes.into_iter().map(f64::from).collect(),
+                trials: None,
+                event: Some(event.clone()),
+            });
         }
-        ensure!(factor.levels.len() > 1, Data, "the response is constant: it is always {}", quoted(&factor.levels[0]));
+        ensure!(
+            factor.levels.len() > 1,
+            Data,
+            "the response is constant: it is always {}",
+            quoted(&factor.levels[0])
+        );
         let counts = factor.counts();
         let rarest = (0..counts.len()).rev().min_by_key(|&level| counts[level]).unwrap_or(0);
         let row = factor.codes.iter().position(|&code| code as usize == rarest).unwrap_or(0);
         let (level, levels) = (quoted(&factor.levels[rarest]), quoted_list(&factor.levels));
-        Err(frame.locate(error!(Data, "{level} is a third level of the response, which must have two and has {levels}"), row, expr))
+        Err(frame.locate(
+            error!(
+                Data,
+                "{level} is a third level of the response, which must have two and has {levels}"
+            ),
+            row,
+            expr,
+        ))
     }
 }
 
@@ -66,18 +86,35 @@ impl Response {
 fn fault(glm: &Glm, y: f64, trials: Option<f64>) -> Option<String> {
     let (family, exact) = (glm.family().name(), !glm.family().is_quasi());
     Some(match (glm.family().support(), trials) {
-        (Support::Positive, _) if y <= 0.0 => format!("{y} is not above zero, as a {family} response must be"),
-        (Support::Counts, _) if y < 0.0 => format!("{y} is negative, and a count cannot be"),
-        (Support::Counts, _) if y > limits::COUNT => format!("{y:e} is above the limit of 1e15 for a count; use the gamma family"),
-        (Support::Counts, _) if exact && y.fract() != 0.0 => {
-            format!("{y} is not a whole number; for a rate, model the count with an offset, as in `+ offset(log(exposure))`, or use the quasi-poisson family")
+        (Support::Positive, _) if y <= 0.0 => {
+            format!("{y} is not above zero, as a {family} response must be")
         }
-        (Support::Proportion, Some(trials)) if trials > limits::COUNT => format!("{trials:e} trials are above the limit of 1e15"),
-        (Support::Proportion, Some(trials)) if exact && (trials.fract() != 0.0 || (y * trials - (y * trials).round()).abs() > WHOLE * trials) => {
-            format!("{} successes in {trials} trials are not whole numbers; use the quasi-binomial family", y * trials)
+        (Support::Counts, _) if y < 0.0 => format!("{y} is negative, and a count cannot be"),
+        (Support::Counts, _) if y > limits::COUNT => {
+            format!("{y:e} is above the limit of 1e15 for a count; use the gamma family")
+        }
+        (Support::Counts, _) if exact && y.fract() != 0.0 => {
+            format!(
+                "{y} is not a whole number; for a rate, model the count with an offset, as in `+ offset(log(exposure))`, or use the quasi-poisson family"
+            )
+        }
+        (Support::Proportion, Some(trials)) if trials > limits::COUNT => {
+            format!("{trials:e} trials are above the limit of 1e15")
+        }
+        (Support::Proportion, Some(trials))
+            if exact
+                && (trials.fract() != 0.0
+                    || (y * trials - (y * trials).round()).abs() > WHOLE * trials) =>
+        {
+            format!(
+                "{} successes in {trials} trials are not whole numbers; use the quasi-binomial family",
+                y * trials
+            )
         }
         (Support::Proportion, None) if !(0.0..=1.0).contains(&y) || (exact && y.fract() != 0.0) => {
-            format!("{y} is neither 0 nor 1; write grouped data as cbind(successes, failures), two categories as factor(y), or use the quasi-binomial family for proportions")
+            format!(
+                "{y} is neither 0 nor 1; write grouped data as cbind(successes, failures), two categories as factor(y), or use the quasi-binomial family for proportions"
+            )
         }
         _ => return None,
     })
@@ -87,7 +124,13 @@ impl Design {
     /// Checks that the family can have produced every response.
     pub(crate) fn check_response(&self, glm: &Glm) -> Result<()> {
         let (layout, rows) = (&self.layout, &self.rows);
-        ensure!(!self.is_binomial() || glm.family().support() == Support::Proportion, Model, "the response {} is binomial, which the {} family cannot fit; use the binomial family", quoted(&layout.response), glm.family().name());
+        ensure!(
+            !self.is_binomial() || glm.family().support() == Support::Proportion,
+            Model,
+            "the response {} is binomial, which the {} family cannot fit; use the binomial family",
+            quoted(&layout.response),
+            glm.family().name()
+        );
         for (row, &y) in rows.y.iter().enumerate() {
             if let Some(message) = fault(glm, y, rows.trials.as_ref().map(|trials| trials[row])) {
                 let error = error!(Data, "{message}").in_column(layout.response.trim_matches('`'));
@@ -95,7 +138,11 @@ impl Design {
             }
         }
         let largest = rows.y.iter().fold(0.0, |largest: f64, y| largest.max(y.abs()));
-        ensure!(largest == 0.0 || largest >= 1.0 / limits::MAGNITUDE, Limit, "the response is below the limit of 1e-100; use smaller units");
+        ensure!(
+            largest == 0.0 || largest >= 1.0 / limits::MAGNITUDE,
+            Limit,
+            "the response is below the limit of 1e-100; use smaller units"
+        );
         Ok(())
     }
 }

@@ -13,14 +13,19 @@ use crate::text::{quoted, quoted_list};
 const ROWS_TO_TELL: usize = 15;
 /// In a level with fewer rows than this, no majority can outvote a bad one.
 const RARE_LEVEL_ROWS: f64 = 3.0;
-const IDENTIFIER_NAMES: [&str; 8] = ["id", "row", "rownames", "index", "obs", "key", "uuid", "unnamed: 0"];
+const IDENTIFIER_NAMES: [&str; 8] =
+    ["id", "row", "rownames", "index", "obs", "key", "uuid", "unnamed: 0"];
 
 /// Whether `text` starts with three numbers, or a number, a month and a number, as dates do.
 fn is_date(text: &str) -> bool {
-    let digits = |part: &str| (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit());
+    let digits = |part: &str| {
+        (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
+    };
     let day = text.split([' ', 'T']).next().unwrap_or_default();
     ['-', '/', '.'].into_iter().any(|mark| match day.split(mark).collect::<Vec<_>>()[..] {
-        [first, month, last] => digits(first) && digits(last) && (1..=3).contains(&month.len()) && day.len() >= 6,
+        [first, month, last] => {
+            digits(first) && digits(last) && (1..=3).contains(&month.len()) && day.len() >= 6
+        }
         _ => false,
     })
 }
@@ -29,18 +34,31 @@ fn is_date(text: &str) -> bool {
 fn objection(column: &Column) -> Option<&'static str> {
     let (rows, name) = (column.values.len(), column.name.to_lowercase());
     let whole_numbers = || column.values.iter().all(|value| value.fract() == 0.0);
-    let all_differ = || column.values.iter().map(|value| value.to_bits()).collect::<HashSet<_>>().len() == rows;
-    let named_as_identifier = IDENTIFIER_NAMES.contains(&name.as_str()) || ["_id", ".id", " id"].iter().any(|end| name.ends_with(end)) || column.name.ends_with("ID");
-    let mostly = |test: fn(&str) -> bool| 2 * column.words.iter().filter(|word| test(word)).count() > column.words.len();
+    let all_differ =
+        || column.values.iter().map(|value| value.to_bits()).collect::<HashSet<_>>().len() == rows;
+    let named_as_identifier = IDENTIFIER_NAMES.contains(&name.as_str())
+        || ["_id", ".id", " id"].iter().any(|end| name.ends_with(end))
+        || column.name.ends_with("ID");
+    let mostly = |test: fn(&str) -> bool| {
+        2 * column.words.iter().filter(|word| test(word)).count() > column.words.len()
+    };
     if column.is_empty() {
         Some("is empty")
     } else if name.is_empty() {
         Some("has no name")
     } else if mostly(resembles_number) {
         None
-    } else if mostly(is_date) || (name.contains("date") && whole_numbers() && column.values.iter().all(|day| (1.8e7..2.2e7).contains(day))) {
+    } else if mostly(is_date)
+        || (name.contains("date")
+            && whole_numbers()
+            && column.values.iter().all(|day| (1.8e7..2.2e7).contains(day)))
+    {
         Some("holds dates")
-    } else if rows >= ROWS_TO_TELL && (2 * column.words.len() > rows || column.has_lost_words() || (named_as_identifier && whole_numbers() && all_differ())) {
+    } else if rows >= ROWS_TO_TELL
+        && (2 * column.words.len() > rows
+            || column.has_lost_words()
+            || (named_as_identifier && whole_numbers() && all_differ()))
+    {
         Some("looks like an identifier")
     } else {
         None
@@ -51,33 +69,63 @@ fn objection(column: &Column) -> Option<&'static str> {
 pub fn keep_out_of_dot(column: &Column, warnings: &mut Vec<Warning>) -> bool {
     let name = quoted(&column.name);
     if let Some(objection) = objection(column) {
-        warnings.push(Warning::new("column_left_out", format!("column {name} {objection}, so `.` leaves it out; name it in the formula to use it")));
+        warnings.push(Warning::new(
+            "column_left_out",
+            format!(
+                "column {name} {objection}, so `.` leaves it out; name it in the formula to use it"
+            ),
+        ));
         return true;
     }
-    if column.values.len() >= ROWS_TO_TELL && column.values.iter().zip(1..).all(|(&value, row)| value == f64::from(row)) {
-        let advice = format!("if it is an identifier, leave it out with `- {}`", backticked(&column.name));
-        warnings.push(Warning::new("identifier", format!("column {name} only numbers the rows; {advice}")));
+    if column.values.len() >= ROWS_TO_TELL
+        && column.values.iter().zip(1..).all(|(&value, row)| value == f64::from(row))
+    {
+        let advice =
+            format!("if it is an identifier, leave it out with `- {}`", backticked(&column.name));
+        warnings.push(Warning::new(
+            "identifier",
+            format!("column {name} only numbers the rows; {advice}"),
+        ));
     }
     false
 }
 
 /// Warns of levels with few rows, and of levels that differ only in case or spaces.
-pub fn check_levels(name: &str, factor: &Factor, counts: Option<&[f64]>, warnings: &mut Vec<Warning>) {
+pub fn check_levels(
+    name: &str,
+    factor: &Factor,
+    counts: Option<&[f64]>,
+    warnings: &mut Vec<Warning>,
+) {
     let mut alike: BTreeMap<String, Vec<&String>> = BTreeMap::new();
     for level in &factor.levels {
         alike.entry(level.to_lowercase().split_whitespace().collect()).or_default().push(level);
     }
     for levels in alike.into_values().filter(|levels| levels.len() > 1) {
-        let message = format!("the levels {} of {} differ only in case or spaces, and are fitted apart; make them equal if they are one", quoted_list(levels), quoted(name));
+        let message = format!(
+            "the levels {} of {} differ only in case or spaces, and are fitted apart; make them equal if they are one",
+            quoted_list(levels),
+            quoted(name)
+        );
         warnings.push(Warning::new("similar_levels", message));
     }
     let mut sizes = vec![0.0; factor.levels.len()];
     for (row, &code) in factor.codes.iter().enumerate() {
         sizes[code as usize] += counts.map_or(1.0, |counts| counts[row]);
     }
-    let rare: Vec<&String> = factor.levels.iter().zip(sizes).filter(|level| level.1 < RARE_LEVEL_ROWS).map(|level| level.0).collect();
+    let rare: Vec<&String> = factor
+        .levels
+        .iter()
+        .zip(sizes)
+        .filter(|level| level.1 < RARE_LEVEL_ROWS)
+        .map(|level| level.0)
+        .collect();
     if !rare.is_empty() {
-        let message = format!("{} has fewer than {RARE_LEVEL_ROWS} rows at {}, too few to tell an outlier there; consider merging levels", quoted(name), quoted_list(rare));
+        let message = format!(
+            "{} has fewer than {RARE_LEVEL_ROWS} rows at {}, too few to tell an outlier there; consider merging levels",
+            quoted(name),
+            quoted_list(rare)
+        );
         warnings.push(Warning::new("rare_level", message));
     }
 }

@@ -41,14 +41,22 @@ pub fn check(text: &str, expr: &Expr, may_be_factor: bool) -> Result<()> {
     for part in inside_factor(expr).filter(|_| may_be_factor).unwrap_or(expr).parts() {
         let message = match &part.kind {
             Kind::Dot => "`.` cannot be used in arithmetic".to_owned(),
-            Kind::Chain(_, rest) if rest[0].0 == ":" => "`:` cannot be used in arithmetic".to_owned(),
-            Kind::Call(name, _) if name == "cbind" => "cbind() must be the whole response, as cbind(successes, failures)".to_owned(),
-            Kind::Call(name, _) if matches!(name.as_str(), "factor" | "offset") => format!("{name}() takes one value, and cannot be used in arithmetic"),
+            Kind::Chain(_, rest) if rest[0].0 == ":" => {
+                "`:` cannot be used in arithmetic".to_owned()
+            }
+            Kind::Call(name, _) if name == "cbind" => {
+                "cbind() must be the whole response, as cbind(successes, failures)".to_owned()
+            }
+            Kind::Call(name, _) if matches!(name.as_str(), "factor" | "offset") => {
+                format!("{name}() takes one value, and cannot be used in arithmetic")
+            }
             Kind::Call(name, _) if function(name).is_none() => {
                 let known = FUNCTIONS.iter().map(|function| function.0).chain(["factor", "offset"]);
                 format!("there is no function {}; {}", quoted(name), suggestion(name, known))
             }
-            Kind::Call(name, arguments) if arguments.len() != 1 => format!("{name}() takes one value"),
+            Kind::Call(name, arguments) if arguments.len() != 1 => {
+                format!("{name}() takes one value")
+            }
             _ => continue,
         };
         return Err(pointing(text, part.at, message));
@@ -136,23 +144,43 @@ impl<'a> Frame<'a> {
     }
 
     fn arithmetic(&self, expr: &Expr) -> Result<Vec<f64>> {
-        let map = |inner: &Expr, f: fn(f64) -> f64| Ok(self.arithmetic(inner)?.into_iter().map(f).collect());
+        let map = |inner: &Expr, f: fn(f64) -> f64| {
+            Ok(self.arithmetic(inner)?.into_iter().map(f).collect())
+        };
         let combine = |left: Vec<f64>, operator: &str, right: &Expr| {
-            Ok(left.into_iter().zip(self.arithmetic(right)?).map(|(a, b)| apply(operator, a, b)).collect())
+            Ok(left
+                .into_iter()
+                .zip(self.arithmetic(right)?)
+                .map(|(a, b)| apply(operator, a, b))
+                .collect())
         };
         match &expr.kind {
             Kind::Number(value) => Ok(vec![*value; self.rows.len()]),
             Kind::Name(name) => match self.table.column(name)? {
-                column if column.words.is_empty() => Ok(self.rows.iter().map(|&row| column.values[row as usize]).collect()),
-                column if is_logical(column) && column.values.iter().all(|value| value.is_nan()) => {
-                    Ok(self.cells(column).map(|cell| f64::from(cell == Cell::Word("TRUE"))).collect())
+                column if column.words.is_empty() && self.rows.len() == column.values.len() => {
+                    Ok(column.values.clone())
+                }
+                column if column.words.is_empty() => {
+                    Ok(self.rows.iter().map(|&row| column.values[row as usize]).collect())
+                }
+                column
+                    if is_logical(column) && column.values.iter().all(|value| value.is_nan()) =>
+                {
+                    Ok(self
+                        .cells(column)
+                        .map(|cell| f64::from(cell == Cell::Word("TRUE")))
+                        .collect())
                 }
                 column => Err(self.table.not_numeric(column, "")),
             },
             Kind::Negative(inner) => map(inner, |x| -x),
             Kind::Group(inner) => self.arithmetic(inner),
             Kind::Power(base, exponent) => combine(self.arithmetic(base)?, "^", exponent),
-            Kind::Chain(first, rest) => rest.iter().try_fold(self.arithmetic(first)?, |left, (operator, right)| combine(left, operator, right)),
+            Kind::Chain(first, rest) => {
+                rest.iter().try_fold(self.arithmetic(first)?, |left, (operator, right)| {
+                    combine(left, operator, right)
+                })
+            }
             Kind::Call(name, arguments) if let Some(f) = function(name) => map(&arguments[0], f),
             _ => Err(error!(Formula, "{} is not a number", quoted(&expr.to_string()))),
         }
@@ -161,12 +189,29 @@ impl<'a> Frame<'a> {
     /// The finite values of an expression.
     pub fn numbers(&self, expr: &Expr) -> Result<Vec<f64>> {
         let values = self.arithmetic(expr)?;
-        let Some(index) = values.iter().position(|value| value.is_nan() || value.abs() > limits::MAGNITUDE) else { return Ok(values) };
-        let what = if let Kind::Name(_) = expr.kind { "the value".to_owned() } else { quoted(&expr.to_string()) };
+        let Some(index) =
+            values.iter().position(|value| value.is_nan() || value.abs() > limits::MAGNITUDE)
+        else {
+            return Ok(values);
+        };
+        let what = if let Kind::Name(_) = expr.kind {
+            "the value".to_owned()
+        } else {
+            quoted(&expr.to_string())
+        };
         let error = match values[index] {
-            value if value.is_nan() => error!(Data, "{what} is undefined here; mend the value or the formula"),
-            value if value.is_infinite() => error!(Data, "{what} is infinite; mend it, or leave the cell empty to drop the row"),
-            value => error!(Limit, "{what} is {}, beyond the limit of {:e}; use larger units", significant(value, 3), limits::MAGNITUDE),
+            value if value.is_nan() => {
+                error!(Data, "{what} is undefined here; mend the value or the formula")
+            }
+            value if value.is_infinite() => {
+                error!(Data, "{what} is infinite; mend it, or leave the cell empty to drop the row")
+            }
+            value => error!(
+                Limit,
+                "{what} is {}, beyond the limit of {:e}; use larger units",
+                significant(value, 3),
+                limits::MAGNITUDE
+            ),
         };
         Err(self.locate(error, index, expr))
     }
@@ -180,16 +225,24 @@ impl<'a> Frame<'a> {
                 return self.factor(expr).map(Values::Factor);
             }
         }
-        if inside_factor(expr).is_some() || is_comparison(expr) { self.factor(expr).map(Values::Factor) } else { self.numbers(expr).map(Values::Numbers) }
+        if inside_factor(expr).is_some() || is_comparison(expr) {
+            self.factor(expr).map(Values::Factor)
+        } else {
+            self.numbers(expr).map(Values::Numbers)
+        }
     }
 
     /// A column of numbers with some words in it is a mistake far more often than a factor.
     fn refuse_stray_words(&self, column: &Column) -> Result<()> {
         let numbers = column.values.iter().filter(|value| !value.is_nan());
         let words = (0..column.values.len()).filter_map(|row| column.word_index(row)).count();
-        let different: BTreeSet<u64> = numbers.clone().take(limits::FACTOR_LEVELS).map(|value| value.to_bits()).collect();
+        let different: BTreeSet<u64> =
+            numbers.clone().take(limits::FACTOR_LEVELS).map(|value| value.to_bits()).collect();
         let unread = column.words.iter().filter(|word| resembles_number(word)).count();
-        if numbers.count() < words && different.len() <= column.words.len() && 2 * unread < column.words.len() {
+        if numbers.count() < words
+            && different.len() <= column.words.len()
+            && 2 * unread < column.words.len()
+        {
             return Ok(());
         }
         let name = super::syntax::backticked(&column.name);
@@ -200,8 +253,16 @@ impl<'a> Frame<'a> {
     pub fn factor(&self, expr: &Expr) -> Result<Factor> {
         let inner = inside_factor(expr).unwrap_or(expr);
         match &inner.kind {
-            Kind::Name(name) if let column = self.table.column(name)? && !column.words.is_empty() => encode(self.cells(column), expr),
-            _ if is_comparison(inner) => encode(self.numbers(inner)?.into_iter().map(|truth| Cell::Word(LOGICAL[truth as usize])), expr),
+            Kind::Name(name)
+                if let column = self.table.column(name)?
+                    && !column.words.is_empty() =>
+            {
+                encode(self.cells(column), expr)
+            }
+            _ if is_comparison(inner) => encode(
+                self.numbers(inner)?.into_iter().map(|truth| Cell::Word(LOGICAL[truth as usize])),
+                expr,
+            ),
             _ => encode(self.numbers(inner)?.into_iter().map(Cell::Number), expr),
         }
     }
@@ -221,7 +282,11 @@ fn encode<'a>(cells: impl Iterator<Item = Cell<'a>>, expr: &Expr) -> Result<Fact
             found.len() as u32 - 1
         }));
         if found.len() > limits::FACTOR_LEVELS {
-            let error = error!(Limit, "it has more than {} levels, the limit, and may be an identifier or a date; leave it out with `- {expr}`, or merge levels", limits::FACTOR_LEVELS);
+            let error = error!(
+                Limit,
+                "it has more than {} levels, the limit, and may be an identifier or a date; leave it out with `- {expr}`, or merge levels",
+                limits::FACTOR_LEVELS
+            );
             return Err(expr.names().take(1).fold(error, Error::in_column));
         }
     }
@@ -230,6 +295,8 @@ fn encode<'a>(cells: impl Iterator<Item = Cell<'a>>, expr: &Expr) -> Result<Fact
     let mut ranks = vec![0; order.len()];
     order.iter().enumerate().for_each(|(rank, &index)| ranks[index] = rank as u32);
     codes.iter_mut().for_each(|code| *code = ranks[*code as usize]);
-    let label = |&index: &usize| if found[index].0.is_nan() { found[index].1.to_owned() } else { found[index].0.to_string() };
+    let label = |&index: &usize| {
+        if found[index].0.is_nan() { found[index].1.to_owned() } else { found[index].0.to_string() }
+    };
     Ok(Factor { levels: order.iter().map(label).collect(), codes })
 }

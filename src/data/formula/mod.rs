@@ -41,13 +41,26 @@ impl Formula {
     /// not use.
     pub fn parse<'a>(text: &'a str, columns: impl Iterator<Item = &'a str>) -> Result<Self> {
         let (response, right) = syntax::parse(text)?;
-        let offsets = right.parts().into_iter().filter(|part| part.arguments_of("offset").is_some());
+        let offsets =
+            right.parts().into_iter().filter(|part| part.arguments_of("offset").is_some());
         let taken: HashSet<&str> = response.iter().chain(offsets).flat_map(Expr::names).collect();
         let dot = columns.filter(|name| !taken.contains(name)).collect();
-        let formula = Formula { response, variables: Vec::new(), terms: Vec::new(), offsets: Vec::new(), intercept: true, implied: HashSet::new() };
+        let formula = Formula {
+            response,
+            variables: Vec::new(),
+            terms: Vec::new(),
+            offsets: Vec::new(),
+            intercept: true,
+            implied: HashSet::new(),
+        };
         let mut expansion = Expansion { text, dot, indices: HashMap::new(), products: 0, formula };
         if let Some(response) = &expansion.formula.response {
-            response.arguments_of("cbind").filter(|sides| sides.len() == 2).unwrap_or(std::slice::from_ref(response)).iter().try_for_each(|side| evaluate::check(text, side, true))?;
+            response
+                .arguments_of("cbind")
+                .filter(|sides| sides.len() == 2)
+                .unwrap_or(std::slice::from_ref(response))
+                .iter()
+                .try_for_each(|side| evaluate::check(text, side, true))?;
         }
         let mut terms = expansion.expand(&right, Some(true))?;
         terms.sort_by_key(Vec::len);
@@ -74,7 +87,12 @@ fn united(terms: impl IntoIterator<Item = Term>) -> Result<Vec<Term>> {
 }
 
 fn check_count(terms: usize) -> Result<()> {
-    ensure!(terms <= limits::COEFFICIENTS, Limit, "the formula expands to more than the limit of {} terms; name fewer columns or interactions", limits::COEFFICIENTS);
+    ensure!(
+        terms <= limits::COEFFICIENTS,
+        Limit,
+        "the formula expands to more than the limit of {} terms; name fewer columns or interactions",
+        limits::COEFFICIENTS
+    );
     Ok(())
 }
 
@@ -98,7 +116,11 @@ impl Expansion<'_> {
 
     fn spend(&mut self, products: usize) -> Result<()> {
         self.products += products;
-        ensure!(self.products <= MAX_PRODUCTS, Limit, "the formula takes too many steps to expand; name fewer columns or interactions");
+        ensure!(
+            self.products <= MAX_PRODUCTS,
+            Limit,
+            "the formula takes too many steps to expand; name fewer columns or interactions"
+        );
         Ok(())
     }
 
@@ -121,15 +143,25 @@ impl Expansion<'_> {
                 self.formula.intercept = adding == (value == 1.0);
                 Ok(Vec::new())
             }
-            (Kind::Number(_), _) => Err(self.fault(expr, "a number is not a term; put arithmetic inside I()")),
+            (Kind::Number(_), _) => {
+                Err(self.fault(expr, "a number is not a term; put arithmetic inside I()"))
+            }
             (Kind::Dot, _) => {
                 self.spend(self.dot.len())?;
-                let columns: Vec<Expr> = self.dot.iter().map(|&name| Expr { kind: Kind::Name(name.to_owned()), at: expr.at }).collect();
+                let columns: Vec<Expr> = self
+                    .dot
+                    .iter()
+                    .map(|&name| Expr { kind: Kind::Name(name.to_owned()), at: expr.at })
+                    .collect();
                 united(columns.into_iter().map(|column| self.variable(column, true)))
             }
             (Kind::Group(inner), _) => self.expand(inner, adding),
-            (Kind::Negative(inner), Some(adding)) => self.expand(inner, Some(!adding)).map(|_| Vec::new()),
-            (Kind::Negative(_), None) => Err(self.fault(expr, "a term cannot be removed here; put arithmetic inside I()")),
+            (Kind::Negative(inner), Some(adding)) => {
+                self.expand(inner, Some(!adding)).map(|_| Vec::new())
+            }
+            (Kind::Negative(_), None) => {
+                Err(self.fault(expr, "a term cannot be removed here; put arithmetic inside I()"))
+            }
             (Kind::Power(base, exponent), _) => self.power(base, exponent),
             (Kind::Chain(first, rest), _) => self.chain(first, rest, adding),
             (Kind::Call(name, arguments), _) if name == "offset" => {
@@ -137,14 +169,21 @@ impl Expansion<'_> {
                     return Err(self.fault(expr, "offset() takes one value, and can only be added"));
                 };
                 evaluate::check(self.text, inner, false)?;
-                if self.formula.offsets.iter().all(|offset| offset.to_string() != inner.to_string()) {
+                if self.formula.offsets.iter().all(|offset| offset.to_string() != inner.to_string())
+                {
                     self.formula.offsets.push(inner.clone());
                 }
                 Ok(Vec::new())
             }
             (Kind::Name(_) | Kind::Call(..), _) => {
                 evaluate::check(self.text, expr, true)?;
-                if adding != Some(false) && self.formula.response.as_ref().is_some_and(|response| response.to_string() == expr.to_string()) {
+                if adding != Some(false)
+                    && self
+                        .formula
+                        .response
+                        .as_ref()
+                        .is_some_and(|response| response.to_string() == expr.to_string())
+                {
                     return Err(self.fault(expr, "the response cannot also be a predictor"));
                 }
                 Ok(vec![self.variable(expr.clone(), false)])
@@ -153,12 +192,19 @@ impl Expansion<'_> {
     }
 
     fn power(&mut self, base: &Expr, exponent: &Expr) -> Result<Vec<Term>> {
-        let order = match exponent.kind {
-            Kind::Number(order) if order >= 1.0 && order.fract() == 0.0 => order as usize,
-            _ => return Err(self.fault(exponent, "the order of interactions must be a whole number; put arithmetic inside I()")),
-        };
+        let order =
+            match exponent.kind {
+                Kind::Number(order) if order >= 1.0 && order.fract() == 0.0 => order as usize,
+                _ => return Err(self.fault(
+                    exponent,
+                    "the order of interactions must be a whole number; put arithmetic inside I()",
+                )),
+            };
         if matches!(base.kind, Kind::Name(_) | Kind::Call(..)) {
-            return Err(self.fault(base, &format!("`^` crosses terms; for a power, write I({base}^{exponent})")));
+            return Err(self.fault(
+                base,
+                &format!("`^` crosses terms; for a power, write I({base}^{exponent})"),
+            ));
         }
         let single = self.expand(base, None)?;
         let mut terms = single.clone();
@@ -169,7 +215,12 @@ impl Expansion<'_> {
         Ok(terms)
     }
 
-    fn chain(&mut self, first: &Expr, rest: &[(&str, Expr)], adding: Option<bool>) -> Result<Vec<Term>> {
+    fn chain(
+        &mut self,
+        first: &Expr,
+        rest: &[(&str, Expr)],
+        adding: Option<bool>,
+    ) -> Result<Vec<Term>> {
         let is_sum = matches!(rest[0].0, "+" | "-");
         let mut terms = self.expand(first, adding.filter(|_| is_sum))?;
         for (operator, operand) in rest {
@@ -177,14 +228,19 @@ impl Expansion<'_> {
             let right = self.expand(operand, adding)?;
             terms = match *operator {
                 "+" => {
-                    let new: Vec<Term> = right.into_iter().filter(|term| !terms.contains(term)).collect();
+                    let new: Vec<Term> =
+                        right.into_iter().filter(|term| !terms.contains(term)).collect();
                     terms.extend(new);
                     check_count(terms.len()).map(|()| terms)?
                 }
                 "-" => terms.into_iter().filter(|term| !right.contains(term)).collect(),
                 ":" => self.cross(&terms, &right)?,
-                "*" => united([self.cross(&terms, &right)?, right, terms].into_iter().rev().flatten())?,
-                "/" => united([self.cross(&[terms.concat()], &right)?, terms].into_iter().rev().flatten())?,
+                "*" => {
+                    united([self.cross(&terms, &right)?, right, terms].into_iter().rev().flatten())?
+                }
+                "/" => united(
+                    [self.cross(&[terms.concat()], &right)?, terms].into_iter().rev().flatten(),
+                )?,
                 _ => return Err(self.fault(operand, "put a comparison inside I()")),
             };
         }

@@ -9,7 +9,8 @@ use crate::limits;
 use crate::text::printable;
 
 /// Binary operators from the loosest to the tightest. Signs and `^` are tighter still.
-const LEVELS: [&[&str]; 4] = [&["<=", ">=", "==", "!=", "<", ">"], &["+", "-"], &["*", "/"], &[":"]];
+const LEVELS: [&[&str]; 4] =
+    [&["<=", ">=", "==", "!=", "<", ">"], &["+", "-"], &["*", "/"], &[":"]];
 /// Characters shown on each side of an error.
 const CONTEXT_CHARS: usize = 40;
 
@@ -54,7 +55,9 @@ pub fn backticked(name: &str) -> String {
 impl fmt::Display for Expr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.kind {
-            Kind::Number(value) if *value != 0.0 && !(1e-4..1e15).contains(value) => write!(f, "{value:e}"),
+            Kind::Number(value) if *value != 0.0 && !(1e-4..1e15).contains(value) => {
+                write!(f, "{value:e}")
+            }
             Kind::Number(value) => write!(f, "{value}"),
             Kind::Name(name) => f.write_str(&backticked(name)),
             Kind::Dot => f.write_str("."),
@@ -69,7 +72,11 @@ impl fmt::Display for Expr {
                 })
             }
             Kind::Call(name, arguments) => {
-                write!(f, "{name}({})", arguments.iter().map(Expr::to_string).collect::<Vec<_>>().join(", "))
+                write!(
+                    f,
+                    "{name}({})",
+                    arguments.iter().map(Expr::to_string).collect::<Vec<_>>().join(", ")
+                )
             }
         }
     }
@@ -82,7 +89,9 @@ impl Expr {
             Kind::Number(_) | Kind::Name(_) | Kind::Dot => Vec::new(),
             Kind::Negative(inner) | Kind::Group(inner) => vec![inner],
             Kind::Power(base, exponent) => vec![base, exponent],
-            Kind::Chain(first, rest) => std::iter::once(&**first).chain(rest.iter().map(|link| &link.1)).collect(),
+            Kind::Chain(first, rest) => {
+                std::iter::once(&**first).chain(rest.iter().map(|link| &link.1)).collect()
+            }
             Kind::Call(_, arguments) => arguments.iter().collect(),
         };
         std::iter::once(self).chain(inner.into_iter().flat_map(Expr::parts)).collect()
@@ -109,9 +118,15 @@ impl Expr {
 pub fn pointing(text: &str, at: usize, message: impl fmt::Display) -> Error {
     let (before, after) = text.split_at(at);
     let position = before.chars().count();
-    let before = printable(&before.chars().skip(position.saturating_sub(CONTEXT_CHARS)).collect::<String>());
+    let before =
+        printable(&before.chars().skip(position.saturating_sub(CONTEXT_CHARS)).collect::<String>());
     let after = printable(&after.chars().take(CONTEXT_CHARS).collect::<String>());
-    error!(Formula, "in the formula, at character {}: {message}\n  {before}{after}\n  {}^", position + 1, " ".repeat(before.width()))
+    error!(
+        Formula,
+        "in the formula, at character {}: {message}\n  {before}{after}\n  {}^",
+        position + 1,
+        " ".repeat(before.width())
+    )
 }
 
 struct Parser<'a> {
@@ -122,14 +137,26 @@ struct Parser<'a> {
 
 /// The two sides of a formula. The left is absent if there is no `~`, or nothing before it.
 pub fn parse(text: &str) -> Result<(Option<Expr>, Expr)> {
-    ensure!(text.len() <= limits::FORMULA_BYTES, Limit, "the formula is longer than the limit of {} bytes; `.` stands for all columns", limits::FORMULA_BYTES);
+    ensure!(
+        text.len() <= limits::FORMULA_BYTES,
+        Limit,
+        "the formula is longer than the limit of {} bytes; `.` stands for all columns",
+        limits::FORMULA_BYTES
+    );
     let mut parser = Parser { text, at: 0, depth: 0 };
     let one_sided = parser.take("~");
     let first = parser.chain(0)?;
-    let sides = if !one_sided && parser.take("~") { (Some(first), parser.chain(0)?) } else { (None, first) };
+    let sides = if !one_sided && parser.take("~") {
+        (Some(first), parser.chain(0)?)
+    } else {
+        (None, first)
+    };
     match parser.rest().chars().next() {
         None => Ok(sides),
-        Some(c) if is_name_char(c) => Err(parser.fault("expected an operator such as `+`; put a name with spaces in backticks")),
+        Some(c) if is_name_char(c) => {
+            Err(parser
+                .fault("expected an operator such as `+`; put a name with spaces in backticks"))
+        }
         Some(c) => Err(parser.fault(&format!("unexpected {c:?}"))),
     }
 }
@@ -158,12 +185,21 @@ impl<'a> Parser<'a> {
         while let Some(&operator) = operators.iter().find(|operator| self.take(operator)) {
             rest.push((operator, self.chain(level + 1)?));
         }
-        Ok(if rest.is_empty() { first } else { Expr { at: first.at, kind: Kind::Chain(first.into(), rest) } })
+        Ok(if rest.is_empty() {
+            first
+        } else {
+            Expr { at: first.at, kind: Kind::Chain(first.into(), rest) }
+        })
     }
 
     fn signed(&mut self) -> Result<Expr> {
         self.depth += 1;
-        ensure!(self.depth <= limits::FORMULA_DEPTH, Limit, "the formula is nested deeper than the limit of {}; compute the value as a column", limits::FORMULA_DEPTH);
+        ensure!(
+            self.depth <= limits::FORMULA_DEPTH,
+            Limit,
+            "the formula is nested deeper than the limit of {}; compute the value as a column",
+            limits::FORMULA_DEPTH
+        );
         self.rest();
         let at = self.at;
         let kind = if self.take("-") {
@@ -172,7 +208,11 @@ impl<'a> Parser<'a> {
             self.signed()?.kind
         } else {
             let base = self.atom()?;
-            if self.take("^") { Kind::Power(Expr { kind: base, at }.into(), self.signed()?.into()) } else { base }
+            if self.take("^") {
+                Kind::Power(Expr { kind: base, at }.into(), self.signed()?.into())
+            } else {
+                base
+            }
         };
         self.depth -= 1;
         Ok(Expr { kind, at })
@@ -191,8 +231,12 @@ impl<'a> Parser<'a> {
             return self.backticked_name();
         } else if starts_number(rest) {
             let number = fast_float2::parse_partial::<f64, _>(rest).ok();
-            let Some((value, length)) = number.filter(|&(value, length)| value.is_finite() && !rest[length..].starts_with(is_name_char)) else {
-                return Err(self.fault("this is not a number; put a name that starts with a digit in backticks"));
+            let Some((value, length)) = number.filter(|&(value, length)| {
+                value.is_finite() && !rest[length..].starts_with(is_name_char)
+            }) else {
+                return Err(self.fault(
+                    "this is not a number; put a name that starts with a digit in backticks",
+                ));
             };
             self.at += length;
             return Ok(Kind::Number(value));

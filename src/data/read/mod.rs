@@ -2,6 +2,7 @@
 
 mod number;
 mod records;
+mod short_decimal;
 mod sniff;
 #[cfg(feature = "xlsx")]
 mod workbook;
@@ -122,9 +123,16 @@ impl Reader {
         if opening.starts_with(ZIP_SIGNATURE) {
             return self.read_workbook(source);
         }
-        ensure!(self.sheet.is_none(), Data, "a sheet was named, but the data is not an .xlsx workbook");
+        ensure!(
+            self.sheet.is_none(),
+            Data,
+            "a sheet was named, but the data is not an .xlsx workbook"
+        );
         if let Some(encoding) = utf_16(opening) {
-            let decoded = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(source);
+            let decoded = DecodeReaderBytesBuilder::new()
+                .encoding(Some(encoding))
+                .strip_bom(true)
+                .build(source);
             return self.read_text(decoded, None);
         }
         if opening.starts_with(UTF_8_MARK) {
@@ -141,15 +149,22 @@ impl Reader {
 
     #[cfg(not(feature = "xlsx"))]
     fn read_workbook(&self, _: impl Read) -> Result<Table> {
-        Err(error!(Data, "this is a workbook; save it as CSV, or build robglm with the feature `xlsx`"))
+        Err(error!(
+            Data,
+            "this is a workbook; save it as CSV, or build robglm with the feature `xlsx`"
+        ))
     }
 
     fn read_text(&self, source: impl Read, style: Option<Style>) -> Result<Table> {
         let mut source = peek(source)?;
         let (opening, rest) = source.get_mut();
         // The layout cannot be seen until a few lines are whole.
-        while opening.get_ref().len() <= limits::RECORD_BYTES && memchr::memchr2_iter(b'\n', b'\r', opening.get_ref()).nth(8).is_none() {
-            if rest.take(OPENING_BYTES as u64).read_to_end(opening.get_mut()).map_err(unreadable)? == 0 {
+        while opening.get_ref().len() <= limits::RECORD_BYTES
+            && memchr::memchr2_iter(b'\n', b'\r', opening.get_ref()).nth(8).is_none()
+        {
+            if rest.take(OPENING_BYTES as u64).read_to_end(opening.get_mut()).map_err(unreadable)?
+                == 0
+            {
                 break;
             }
         }
@@ -160,8 +175,17 @@ impl Reader {
         }
         let delimiter = match self.delimiter {
             None => sniff::delimiter(bytes),
-            Some(c) if c == '\t' || c == ' ' || (c.is_ascii_punctuation() && !"\".+-".contains(c)) => c as u8,
-            Some(c) => return Err(error!(Option, "{c:?} cannot separate fields; use a comma, semicolon, tab, pipe or space")),
+            Some(c)
+                if c == '\t' || c == ' ' || (c.is_ascii_punctuation() && !"\".+-".contains(c)) =>
+            {
+                c as u8
+            }
+            Some(c) => {
+                return Err(error!(
+                    Option,
+                    "{c:?} cannot separate fields; use a comma, semicolon, tab, pipe or space"
+                ));
+            }
         };
         let opening = Opening::new(bytes, delimiter, usize::MAX);
         let header = Header::find(&opening, delimiter);
@@ -177,27 +201,44 @@ impl Reader {
             }
         };
         let style = style.or(self.decimal.map(Style::Known));
-        let style = style.unwrap_or_else(|| number::sniff_style(&opening.records[header.index + 1..], delimiter));
+        let style = style.unwrap_or_else(|| {
+            number::sniff_style(&opening.records[header.index + 1..], delimiter)
+        });
         while records.line < opening.lines[header.index] && records.advance()? {}
-        records.converts_numbers = matches!(style, Style::PlainPoint | Style::Known(Decimal::Point));
+        records.converts_numbers =
+            matches!(style, Style::PlainPoint | Style::Known(Decimal::Point));
         self.read_rows(records, &header, style)
     }
 
-    fn read_rows(&self, mut records: Records<impl Read>, header: &Header, style: Style) -> Result<Table> {
+    fn read_rows(
+        &self,
+        mut records: Records<impl Read>,
+        header: &Header,
+        style: Style,
+    ) -> Result<Table> {
         let (width, skipped) = (header.names.len(), usize::from(header.has_row_names));
-        let named = header.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        let mut table = Table { columns: header.names[skipped..].iter().map(Column::new).collect(), ..Table::default() };
+        let named =
+            header.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        let mut table = Table {
+            columns: header.names[skipped..].iter().map(Column::new).collect(),
+            ..Table::default()
+        };
         let most_rows = limits::ROWS.min(limits::CELLS / width);
         let (mut rows, mut empty_lines) = (0, Vec::new());
         while records.advance()? {
             let (fields, line) = (&records.fields, records.line);
             if fields.iter().all(|&field| records.is_blank(field)) {
-                if self.keeps_empty_rows && fields.len() >= named && rows + empty_lines.len() < most_rows {
+                if self.keeps_empty_rows
+                    && fields.len() >= named
+                    && rows + empty_lines.len() < most_rows
+                {
                     empty_lines.push(line);
                 }
                 continue;
             }
-            if fields.len() < named || !fields.iter().skip(width).all(|&field| records.is_blank(field)) {
+            if fields.len() < named
+                || !fields.iter().skip(width).all(|&field| records.is_blank(field))
+            {
                 let found = crate::text::counted(fields.len(), "field");
                 return Err(error!(Data, "the line has {found}, and the header has {width}; mend it, or give `--delimiter`").on_line(line));
             }
@@ -206,7 +247,11 @@ impl Reader {
                 table.lines.record(rows, line);
                 rows += 1;
             }
-            ensure!(rows < most_rows, Limit, "the table has more than {most_rows} rows, the limit for {width} columns; use a sample of them");
+            ensure!(
+                rows < most_rows,
+                Limit,
+                "the table has more than {most_rows} rows, the limit for {width} columns; use a sample of them"
+            );
             table.lines.record(rows, line);
             rows += 1;
             for (j, column) in table.columns.iter_mut().enumerate() {
@@ -228,6 +273,11 @@ fn push_text(column: &mut Column, text: &str, style: Style) {
     } else if let Some(value) = number::parse(text, style) {
         column.values.push(value);
     } else {
-        column.push_word(["TRUE", "FALSE"].into_iter().find(|word| text.eq_ignore_ascii_case(word)).unwrap_or(text));
+        column.push_word(
+            ["TRUE", "FALSE"]
+                .into_iter()
+                .find(|word| text.eq_ignore_ascii_case(word))
+                .unwrap_or(text),
+        );
     }
 }

@@ -2,7 +2,8 @@
 
 use super::Decimal;
 
-const MISSING: [&str; 12] = ["", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", ".", "#N/A", "<NA>", "NULL"];
+const MISSING: [&str; 12] =
+    ["", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", ".", "#N/A", "<NA>", "NULL"];
 /// Marks that only ever separate thousands: spaces of three widths, and apostrophes.
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 /// No number is longer, so longer text need not be examined.
@@ -31,12 +32,18 @@ fn parse_with(text: &str, decimal: Decimal) -> Option<f64> {
     if ["inf", "infinity"].iter().any(|word| digits.eq_ignore_ascii_case(word)) {
         return Some(sign * f64::INFINITY);
     }
-    if !digits.starts_with(|c: char| c.is_ascii_digit() || c == mark) || digits.len() > LONGEST_NUMBER {
+    if !digits.starts_with(|c: char| c.is_ascii_digit() || c == mark)
+        || digits.len() > LONGEST_NUMBER
+    {
         return None;
     }
     let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, ""));
     let Some(separator) = whole.chars().find(|&c| c == other || GROUP_MARKS.contains(&c)) else {
-        let plain = if mark == '.' { fast_float2::parse(digits) } else { fast_float2::parse(digits.replace(',', ".")) };
+        let plain = if mark == '.' {
+            fast_float2::parse(digits)
+        } else {
+            fast_float2::parse(digits.replace(',', "."))
+        };
         return plain.ok().filter(|_| !fraction.contains(other)).map(|value: f64| sign * value);
     };
     let groups: Vec<&str> = whole.split(separator).collect();
@@ -53,7 +60,8 @@ pub fn parse(text: &str, style: Style) -> Option<f64> {
     match style {
         Style::Known(decimal) => parse_with(text, decimal),
         Style::PlainPoint => parse_with(text, Decimal::Point).filter(|_| !text.contains(',')),
-        Style::Unknown => parse_with(text, Decimal::Point).filter(|&value| parse_with(text, Decimal::Comma).is_none_or(|other| other == value)),
+        Style::Unknown => parse_with(text, Decimal::Point)
+            .filter(|&value| parse_with(text, Decimal::Comma).is_none_or(|other| other == value)),
     }
 }
 
@@ -81,7 +89,8 @@ pub fn sniff_style(rows: &[Vec<String>], delimiter: u8) -> Style {
             (None, None) => {}
         }
     }
-    let suspicious = delimiter == b';' || (delimiter != b',' && (0..width).any(|j| hundreds[j] && unclear[j]));
+    let suspicious =
+        delimiter == b';' || (delimiter != b',' && (0..width).any(|j| hundreds[j] && unclear[j]));
     match (points, commas) {
         (0, 0) if suspicious => Style::Unknown,
         (0, 0) => Style::PlainPoint,

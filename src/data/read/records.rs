@@ -5,6 +5,7 @@ use std::io::Read;
 
 use memchr::{memchr, memchr3};
 
+use super::short_decimal::leading_number;
 use crate::error::{Result, ensure, error};
 use crate::limits;
 
@@ -47,7 +48,17 @@ fn count_lines(bytes: &[u8]) -> usize {
 impl<R: Read> Records<R> {
     pub fn new(source: R, delimiter: u8) -> Self {
         let (buffer, fields) = (Vec::new(), Vec::new());
-        Records { source, buffer, position: 0, exhausted: false, delimiter, converts_numbers: false, fields, line: 0, next_line: 1 }
+        Records {
+            source,
+            buffer,
+            position: 0,
+            exhausted: false,
+            delimiter,
+            converts_numbers: false,
+            fields,
+            line: 0,
+            next_line: 1,
+        }
     }
 
     /// Moves to the next record. False at the end.
@@ -69,7 +80,11 @@ impl<R: Read> Records<R> {
         self.buffer.drain(..self.position);
         self.position = 0;
         let (held, most) = (self.buffer.len(), limits::RECORD_BYTES);
-        ensure!(held <= most, Limit, "the record is longer than the limit of {most} bytes; is a quote left open?");
+        ensure!(
+            held <= most,
+            Limit,
+            "the record is longer than the limit of {most} bytes; is a quote left open?"
+        );
         let read = (&mut self.source).take(CHUNK.max(held) as u64).read_to_end(&mut self.buffer);
         self.exhausted = read.map_err(|cause| error!(Io, "cannot read the data: {cause}"))? == 0;
         if self.exhausted && self.buffer.last().is_some_and(|&byte| byte != b'\n') {
@@ -86,13 +101,17 @@ impl<R: Read> Records<R> {
     fn split(&mut self) -> Result<Option<()>> {
         let (bytes, delimiter) = (&self.buffer[..], self.delimiter);
         let is_padding = |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
-        let ends_field = |byte: u8| byte == delimiter || is_line_end(byte) || (delimiter == SPACES && byte == b'\t');
-        let skip_padding = |from: usize| bytes[from..].iter().position(|&byte| !is_padding(byte)).map(|i| from + i);
+        let ends_field = |byte: u8| {
+            byte == delimiter || is_line_end(byte) || (delimiter == SPACES && byte == b'\t')
+        };
+        let skip_padding = |from: usize| {
+            bytes[from..].iter().position(|&byte| !is_padding(byte)).map(|i| from + i)
+        };
         let (mut at, mut lines) = (self.position, 1);
         self.fields.clear();
         loop {
             let Some(start) = skip_padding(at) else { return Ok(None) };
-            let number = if self.converts_numbers { fast_float2::parse_partial::<f64, _>(&bytes[start..]).ok() } else { None };
+            let number = if self.converts_numbers { leading_number(&bytes[start..]) } else { None };
             at = start;
             if let Some((value, length)) = number
                 && !value.is_nan()
@@ -104,7 +123,12 @@ impl<R: Read> Records<R> {
                 let Some(end) = closing_quote(bytes, start + 1) else { return Ok(None) };
                 let Some(next) = skip_padding(end + 1) else { return Ok(None) };
                 at = if delimiter == SPACES { end + 1 } else { next };
-                ensure!(ends_field(bytes[at]), Data, "field {} goes on after its closing quote; write a quote inside quotes twice", self.fields.len() + 1);
+                ensure!(
+                    ends_field(bytes[at]),
+                    Data,
+                    "field {} goes on after its closing quote; write a quote inside quotes twice",
+                    self.fields.len() + 1
+                );
                 lines += count_lines(&bytes[start..end]);
                 self.fields.push(Field::Text { start: start + 1, end, quoted: true });
             } else if !(delimiter == SPACES && is_line_end(bytes[start])) {
@@ -120,7 +144,12 @@ impl<R: Read> Records<R> {
             if is_line_end(bytes[at - 1]) {
                 break;
             }
-            ensure!(self.fields.len() < limits::TABLE_COLUMNS, Limit, "there are more than {} columns, the limit; remove those that the model does not use", limits::TABLE_COLUMNS);
+            ensure!(
+                self.fields.len() < limits::TABLE_COLUMNS,
+                Limit,
+                "there are more than {} columns, the limit; remove those that the model does not use",
+                limits::TABLE_COLUMNS
+            );
         }
         if bytes[at - 1] == b'\r' {
             let Some(&next) = bytes.get(at) else { return Ok(None) };
@@ -137,11 +166,21 @@ impl<R: Read> Records<R> {
             Field::Text { start, end, quoted } => (&self.buffer[start..end], quoted),
         };
         if bytes.len() > limits::FIELD_BYTES {
-            return Err(error!(Limit, "a field is longer than the limit of {} bytes; shorten it, or close its quote", limits::FIELD_BYTES).on_line(self.line));
+            return Err(error!(
+                Limit,
+                "a field is longer than the limit of {} bytes; shorten it, or close its quote",
+                limits::FIELD_BYTES
+            )
+            .on_line(self.line));
         }
         let text: Cow<str> = match std::str::from_utf8(bytes) {
             Ok(text) => text.trim().into(),
-            Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0.trim().to_owned().into(),
+            Err(_) => encoding_rs::WINDOWS_1252
+                .decode_without_bom_handling(bytes)
+                .0
+                .trim()
+                .to_owned()
+                .into(),
         };
         Ok(if quoted && text.contains('"') { text.replace("\"\"", "\"").into() } else { text })
     }

@@ -50,10 +50,15 @@ pub fn delimiter(bytes: &[u8]) -> u8 {
         let opening = Opening::new(bytes, delimiter, DECIDING_RECORDS);
         let (width, agreeing) = usual_width(&opening.records);
         let split = |record: &Vec<String>| record.len() > 1;
-        let named = Header::find(&opening, delimiter).is_ok_and(|header| split(&opening.records[header.index]));
+        let named = Header::find(&opening, delimiter)
+            .is_ok_and(|header| split(&opening.records[header.index]));
         // Names and values may hold spaces, so spaces alone make no table of one column wider.
         let plausible = width > 1 && (named || delimiter != SPACES);
-        (plausible && named, plausible, if plausible { agreeing } else { usize::from(delimiter == b',') })
+        (
+            plausible && named,
+            plausible,
+            if plausible { agreeing } else { usize::from(delimiter == b',') },
+        )
     };
     DELIMITERS.into_iter().rev().max_by_key(merit).unwrap_or(b',')
 }
@@ -72,27 +77,43 @@ impl Header {
         let records = &opening.records[..opening.records.len().min(DECIDING_RECORDS)];
         ensure!(!records.is_empty(), Data, "the data is empty");
         let (width, _) = usual_width(records);
-        let regular: Vec<&Vec<String>> = records.iter().filter(|record| record.len() == width).collect();
-        let in_use = (0..width).filter(|&j| regular.iter().any(|record| !record[j].is_empty())).count();
-        let numbers = |record: &[String]| record.iter().filter(|field| is_number_in_some_style(field)).count();
+        let regular: Vec<&Vec<String>> =
+            records.iter().filter(|record| record.len() == width).collect();
+        let in_use =
+            (0..width).filter(|&j| regular.iter().any(|record| !record[j].is_empty())).count();
+        let numbers = |record: &[String]| {
+            record.iter().filter(|field| is_number_in_some_style(field)).count()
+        };
         let is_title = |i: usize| {
             let (record, count) = (&records[i], filled(&records[i]));
-            let names_follow = |next: &Vec<String>| next.len() == width && 2 * filled(next) > in_use && numbers(next) == 0;
-            let above_names = records.get(i + 1).is_some_and(|next| names_follow(next) && (filled(next) > count || record.len() > width + 1));
+            let names_follow = |next: &Vec<String>| {
+                next.len() == width && 2 * filled(next) > in_use && numbers(next) == 0
+            };
+            let above_names = records.get(i + 1).is_some_and(|next| {
+                names_follow(next) && (filled(next) > count || record.len() > width + 1)
+            });
             let above_numbers = records.get(i + 1).is_some_and(|next| 2 * numbers(next) > in_use);
             above_names || (2 * count <= in_use && !(above_numbers && record.len() == width))
         };
         let index = (0..records.len()).find(|&i| !is_title(i)).unwrap_or(0);
         let (mut names, body) = (records[index].clone(), &records[index + 1..]);
         if numbers(&names) == filled(&names) {
-            return Err(error!(Data, "the first row holds numbers; add a header that names the columns").on_line(opening.lines[index]));
+            return Err(error!(
+                Data,
+                "the first row holds numbers; add a header that names the columns"
+            )
+            .on_line(opening.lines[index]));
         }
         let labels: HashSet<&String> = body.iter().map(|record| &record[0]).collect();
         let labelled = labels.len() == body.len() && !labels.contains(&String::new());
         let one_longer = |record: &Vec<String>| record.len() == names.len() + 1;
-        let overhangs = body.len() > 1 && body.iter().all(one_longer) && body.iter().any(|record| !record[names.len()].is_empty());
+        let overhangs = body.len() > 1
+            && body.iter().all(one_longer)
+            && body.iter().any(|record| !record[names.len()].is_empty());
         // Under commas, the extra field may be half of a number with a decimal comma.
-        let counts_rows = body.iter().enumerate().all(|(i, record)| record[0] == (i + 1).to_string() || !is_number_in_some_style(&record[0]));
+        let counts_rows = body.iter().enumerate().all(|(i, record)| {
+            record[0] == (i + 1).to_string() || !is_number_in_some_style(&record[0])
+        });
         if labelled && overhangs && (delimiter != b',' || counts_rows) {
             names.insert(0, String::new());
         }

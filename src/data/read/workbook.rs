@@ -21,7 +21,11 @@ fn damaged(cause: impl Display) -> Error {
 }
 
 fn check_size(bytes: u64) -> Result<()> {
-    ensure!(bytes <= WORKBOOK_BYTES, Limit, "the workbook unpacks to more than the limit of {WORKBOOK_BYTES} bytes; save the sheet as CSV");
+    ensure!(
+        bytes <= WORKBOOK_BYTES,
+        Limit,
+        "the workbook unpacks to more than the limit of {WORKBOOK_BYTES} bytes; save the sheet as CSV"
+    );
     Ok(())
 }
 
@@ -32,52 +36,81 @@ fn check_unpacked_size(bytes: &[u8]) -> Result<()> {
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(damaged)?;
         check_size(total.saturating_add(part.size()))?;
-        total += io::copy(&mut part.take(WORKBOOK_BYTES + 1 - total), &mut io::sink()).map_err(damaged)?;
+        total += io::copy(&mut part.take(WORKBOOK_BYTES + 1 - total), &mut io::sink())
+            .map_err(damaged)?;
     }
     check_size(total)
 }
 
 fn has_cells(workbook: &mut Workbook, sheet: &str) -> bool {
     let Ok(mut cells) = workbook.worksheet_cells_reader(sheet) else { return false };
-    std::iter::from_fn(|| cells.next_cell().ok().flatten()).any(|cell| *cell.get_value() != DataRef::Empty)
+    std::iter::from_fn(|| cells.next_cell().ok().flatten())
+        .any(|cell| *cell.get_value() != DataRef::Empty)
 }
 
 fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String> {
     let mut names = workbook.sheet_names();
     if let Some(wanted) = wanted {
-        let numbered = wanted.parse::<usize>().ok().and_then(|number| names.get(number.checked_sub(1)?));
+        let numbered =
+            wanted.parse::<usize>().ok().and_then(|number| names.get(number.checked_sub(1)?));
         let found = names.iter().find(|name| *name == wanted).or(numbered).cloned();
-        return found.ok_or_else(|| error!(Data, "the workbook has no sheet {}; {}", quoted(wanted), suggestion(wanted, names.iter().map(String::as_str))));
+        return found.ok_or_else(|| {
+            error!(
+                Data,
+                "the workbook has no sheet {}; {}",
+                quoted(wanted),
+                suggestion(wanted, names.iter().map(String::as_str))
+            )
+        });
     }
     names.retain(|name| has_cells(workbook, name));
-    ensure!(names.len() < 2, Data, "the workbook has the sheets {}; choose one with `--sheet`", quoted_list(&names));
+    ensure!(
+        names.len() < 2,
+        Data,
+        "the workbook has the sheets {}; choose one with `--sheet`",
+        quoted_list(&names)
+    );
     names.pop().ok_or_else(|| error!(Data, "the workbook is empty"))
 }
 
 fn field(value: &DataRef, decimal: Option<Decimal>) -> String {
-    let text = |text: &str| match decimal.and_then(|decimal| number::parse(text.trim(), Style::Known(decimal))) {
+    let text = |text: &str| match decimal
+        .and_then(|decimal| number::parse(text.trim(), Style::Known(decimal)))
+    {
         Some(value) => format!("{value:?}"),
         None => format!("\"{}\"", text.replace('"', "\"\"").replace(['\r', '\n', '\0'], " ")),
     };
     match value {
         DataRef::Empty => String::new(),
         DataRef::Int(value) => value.to_string(),
-        DataRef::Float(value) if value.fract() == 0.0 && value.abs() < crate::limits::COUNT => value.to_string(),
+        DataRef::Float(value) if value.fract() == 0.0 && value.abs() < crate::limits::COUNT => {
+            value.to_string()
+        }
         DataRef::Float(value) => format!("{value:?}"),
         DataRef::Bool(value) => value.to_string(),
         DataRef::SharedString(value) => text(value),
-        DataRef::String(value) | DataRef::DateTimeIso(value) | DataRef::DurationIso(value) => text(value),
+        DataRef::String(value) | DataRef::DateTimeIso(value) | DataRef::DurationIso(value) => {
+            text(value)
+        }
         DataRef::Error(error) => error.to_string(),
         DataRef::DateTime(date) => {
             let (year, month, day, hour, minute, second, _) = date.to_ymd_hms_milli();
-            let time = if (hour, minute, second) == (0, 0, 0) { String::new() } else { format!(" {hour:02}:{minute:02}:{second:02}") };
+            let time = if (hour, minute, second) == (0, 0, 0) {
+                String::new()
+            } else {
+                format!(" {hour:02}:{minute:02}:{second:02}")
+            };
             format!("{year}-{month:02}-{day:02}{time}")
         }
     }
 }
 
 /// Each row of the sheet is on the line of the same number.
-pub fn sheet_as_text(source: impl Read, sheet: Option<&str>, decimal: Option<Decimal>) -> Result<Vec<u8>> {
+pub fn sheet_as_text(
+    source: impl Read,
+    sheet: Option<&str>,
+    decimal: Option<Decimal>,
+) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     source.take(WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(super::unreadable)?;
     check_size(bytes.len() as u64)?;
@@ -94,7 +127,10 @@ pub fn sheet_as_text(source: impl Read, sheet: Option<&str>, decimal: Option<Dec
         if field.is_empty() {
             continue;
         }
-        if row >= SHEET_ROWS || column >= TABLE_COLUMNS || rows.get(row).is_some_and(|row| row.1 > column) {
+        if row >= SHEET_ROWS
+            || column >= TABLE_COLUMNS
+            || rows.get(row).is_some_and(|row| row.1 > column)
+        {
             return Err(damaged("a cell is out of place"));
         }
         rows.resize_with(rows.len().max(row + 1), Default::default);
@@ -108,6 +144,7 @@ pub fn sheet_as_text(source: impl Read, sheet: Option<&str>, decimal: Option<Dec
     }
     let width = rows.iter().map(|row| row.1).max().unwrap_or(0);
     check_size(size + (width * rows.len()) as u64)?;
-    let lines = rows.into_iter().map(|(text, fields)| text + &"\t".repeat(width - fields.max(1)) + "\n");
+    let lines =
+        rows.into_iter().map(|(text, fields)| text + &"\t".repeat(width - fields.max(1)) + "\n");
     Ok(lines.collect::<String>().into_bytes())
 }

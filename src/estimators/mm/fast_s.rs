@@ -59,7 +59,17 @@ impl<'a> Problem<'a> {
         let mut counts = counts.map_or_else(|| vec![1.0; y.len()], <[f64]>::to_vec);
         counts.resize(y.len().next_multiple_of(WIDEST), 0.0);
         let target = mm.breakdown * (counts.iter().sum::<f64>() - x.width() as f64);
-        Problem { mm, x, y, residuals: vec![0.0; counts.len()], counts, target, floor, gram: Vec::new(), factor: Cholesky::default() }
+        Problem {
+            mm,
+            x,
+            y,
+            residuals: vec![0.0; counts.len()],
+            counts,
+            target,
+            floor,
+            gram: Vec::new(),
+            factor: Cholesky::default(),
+        }
     }
 
     fn blocks(&self) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
@@ -71,7 +81,10 @@ impl<'a> Problem<'a> {
     fn place(&mut self, coefficients: &[f64]) {
         for rows in self.blocks() {
             let residuals = &mut self.residuals[rows.clone()];
-            residuals.iter_mut().zip(&self.y[rows.clone()]).for_each(|(residual, y)| *residual = -y);
+            residuals
+                .iter_mut()
+                .zip(&self.y[rows.clone()])
+                .for_each(|(residual, y)| *residual = -y);
             add_linear_predictor(self.x.rows(rows), coefficients, residuals);
         }
     }
@@ -81,7 +94,8 @@ impl<'a> Problem<'a> {
     }
 
     fn guess(&self) -> f64 {
-        let mut sizes: [f64; GUESSING_ROWS] = std::array::from_fn(|k| self.residuals[k * self.y.len() / GUESSING_ROWS].abs());
+        let mut sizes: [f64; GUESSING_ROWS] =
+            std::array::from_fn(|k| self.residuals[k * self.y.len() / GUESSING_ROWS].abs());
         median(&mut sizes).max(self.floor)
     }
 
@@ -92,7 +106,11 @@ impl<'a> Problem<'a> {
             let (loss, slope) = self.sums(scale);
             // Rows that fit exactly can leave the equation true for every small scale.
             let excess = loss - self.target * (1.0 + f64::EPSILON * 16.0);
-            if excess > 0.0 { low = scale } else { high = scale }
+            if excess > 0.0 {
+                low = scale
+            } else {
+                high = scale
+            }
             let step = (excess / slope).clamp(-LARGEST_LOG_STEP, LARGEST_LOG_STEP);
             if high <= self.floor || step.is_nan() {
                 return self.floor;
@@ -108,12 +126,19 @@ impl<'a> Problem<'a> {
     /// One step of weighted least squares from the present residuals, which it renews.
     fn reweight(&mut self, coefficients: &mut [f64], scale: f64) {
         let p = coefficients.len();
-        let (mut weights, mut scores, mut step) = ([0.0; BLOCK_ROWS], [0.0; BLOCK_ROWS], vec![0.0; p]);
+        let (mut weights, mut scores, mut step) =
+            ([0.0; BLOCK_ROWS], [0.0; BLOCK_ROWS], vec![0.0; p]);
         self.gram.clear();
         self.gram.resize(p * p, 0.0);
         for rows in self.blocks() {
             let padded = rows.start..rows.end.next_multiple_of(WIDEST);
-            self.mm.rho.reweight(&self.residuals[padded.clone()], &self.counts[padded], (scale * self.mm.s_corner).recip(), &mut weights, &mut scores);
+            self.mm.rho.reweight(
+                &self.residuals[padded.clone()],
+                &self.counts[padded],
+                (scale * self.mm.s_corner).recip(),
+                &mut weights,
+                &mut scores,
+            );
             accumulate_gram(self.x.rows(rows), &weights, &scores, &mut self.gram, &mut step);
         }
         self.factor.refactor(&self.gram, p);
@@ -125,7 +150,11 @@ impl<'a> Problem<'a> {
     }
 
     /// Takes reweighting steps, none of which raises the scale.
-    fn improve(&mut self, Candidate { mut coefficients, mut scale }: Candidate, steps: usize) -> Candidate {
+    fn improve(
+        &mut self,
+        Candidate { mut coefficients, mut scale }: Candidate,
+        steps: usize,
+    ) -> Candidate {
         self.place(&coefficients);
         for _ in 0..steps {
             scale = self.scale(scale, ROUGH);
@@ -136,7 +165,8 @@ impl<'a> Problem<'a> {
 
     /// The best few of some random starts, each after one step.
     fn search(&mut self, starts: usize, random: &mut impl rand::Rng) -> Vec<Candidate> {
-        let mut order: Vec<usize> = (0..self.y.len()).filter(|&row| self.counts[row] > 0.0).collect();
+        let mut order: Vec<usize> =
+            (0..self.y.len()).filter(|&row| self.counts[row] > 0.0).collect();
         let (mut elemental, mut best) = (Elemental::default(), Vec::<Candidate>::new());
         for _ in 0..starts {
             let mut coefficients = elemental.draw(self.x, self.y, &mut order, random);
@@ -144,7 +174,10 @@ impl<'a> Problem<'a> {
             let rough = self.scale(self.guess(), ROUGH);
             self.reweight(&mut coefficients, rough);
             // One sum shows whether the scale beats another, without solving for it.
-            if best.get(KEPT_PER_GROUP - 1).is_none_or(|worst| self.sums(worst.scale).0 < self.target) {
+            if best
+                .get(KEPT_PER_GROUP - 1)
+                .is_none_or(|worst| self.sums(worst.scale).0 < self.target)
+            {
                 best.push(Candidate { coefficients, scale: self.scale(rough, FINE) });
                 best = best_of(best, KEPT_PER_GROUP);
             }
@@ -155,16 +188,26 @@ impl<'a> Problem<'a> {
     /// Descends to a minimum of the scale. There the scale is stationary in the coefficients, so
     /// solving for each in turn converges as fast as Newton's method.
     fn refine(&mut self, sample: &Sample, mut best: Candidate) -> Estimate {
-        let (s_step, mut solver) = (Mm { m_corner: self.mm.s_corner, ..self.mm.clone() }, Solver::default());
+        let (s_step, mut solver) =
+            (Mm { m_corner: self.mm.s_corner, ..self.mm.clone() }, Solver::default());
         let mut converged = false;
         for _ in 0..REFINING_ROUNDS {
             let mut trial = best.clone();
             if best.scale > self.floor {
-                solver.solve(sample, &s_step, &mut trial.coefficients, best.scale * best.scale, Effort::FIT);
+                solver.solve(
+                    sample,
+                    &s_step,
+                    &mut trial.coefficients,
+                    best.scale * best.scale,
+                    Effort::FIT,
+                );
                 trial = self.improve(trial, 0);
             }
             if trial.scale > best.scale * (1.0 + FINE) || trial.scale <= self.floor {
-                trial = self.improve(if trial.scale <= self.floor { trial } else { best.clone() }, SIFTING_STEPS);
+                trial = self.improve(
+                    if trial.scale <= self.floor { trial } else { best.clone() },
+                    SIFTING_STEPS,
+                );
             }
             converged = trial.scale > best.scale * (1.0 - FINE.sqrt() * 1e-3);
             best = trial;
@@ -187,7 +230,8 @@ fn groups(sample: &Sample, size: usize) -> Vec<Vec<usize>> {
     let (n, mut random) = (sample.y.len(), generator(sample.seed, Purpose::Subsample, GROUPS));
     let mut rows = spaced_rows(n, sample.counts, GROUPS * size);
     rows.shuffle(&mut random);
-    let (mut elemental, mut order) = (Elemental::default(), (0..n).filter(|&row| sample.count(row) > 0.0).collect::<Vec<_>>());
+    let (mut elemental, mut order) =
+        (Elemental::default(), (0..n).filter(|&row| sample.count(row) > 0.0).collect::<Vec<_>>());
     let anchored = |group: &[usize]| {
         elemental.draw(sample.x, sample.y, &mut order, &mut random);
         [group, &elemental.rows].concat()
@@ -201,26 +245,43 @@ pub fn s_estimate(mm: &Mm, sample: &Sample) -> Estimate {
     let (n, floor) = (sample.y.len(), sample.dispersion_bounds().0.sqrt());
     let y: Vec<f64> = (0..n).map(|row| sample.y[row] - sample.offset_of(row)).collect();
     let group_size = GROUP_ROWS.0.max(GROUP_ROWS.1 * sample.x.width());
-    let groups = if n > LARGE.max(GROUPS * group_size) { groups(sample, group_size) } else { Vec::new() };
+    let groups =
+        if n > LARGE.max(GROUPS * group_size) { groups(sample, group_size) } else { Vec::new() };
     let merged = (!groups.is_empty()).then(|| Pool::new(sample, &groups.concat()));
 
     let search = |group: usize| {
         let pool = groups.get(group).map(|rows| Pool::new(sample, rows));
         let [mut first, mut second] = [&pool, &merged].map(|pool| match pool {
- Some(pool) => Problem::new(mm, pool.x(), &pool.y, None, floor),
- None => Problem::new(mm, sample.x, &y, sample.counts, floor),
-});
-        let found = first.search(mm.subsamples.div_ceil(GROUPS), &mut generator(sample.seed, Purpose::Subsample, group));
-        found.into_iter().map(|candidate| second.improve(candidate, SIFTING_STEPS)).collect::<Vec<_>>()
+            Some(pool) => Problem::new(mm, pool.x(), &pool.y, None, floor),
+            None => Problem::new(mm, sample.x, &y, sample.counts, floor),
+        });
+        let found = first.search(
+            mm.subsamples.div_ceil(GROUPS),
+            &mut generator(sample.seed, Purpose::Subsample, group),
+        );
+        found
+            .into_iter()
+            .map(|candidate| second.improve(candidate, SIFTING_STEPS))
+            .collect::<Vec<_>>()
     };
-    let sifted: Vec<Candidate> = if sample.parallel { (0..GROUPS).into_par_iter().flat_map_iter(search).collect() } else { (0..GROUPS).flat_map(search).collect() };
+    let sifted: Vec<Candidate> = if sample.parallel {
+        (0..GROUPS).into_par_iter().flat_map_iter(search).collect()
+    } else {
+        (0..GROUPS).flat_map(search).collect()
+    };
 
     let mut problem = Problem::new(mm, sample.x, &y, sample.counts, floor);
     let mut finalists = best_of(sifted, FINALISTS);
     if merged.is_some() {
-        finalists = best_of(finalists.into_iter().map(|candidate| problem.improve(candidate, 0)).collect(), 1);
+        finalists = best_of(
+            finalists.into_iter().map(|candidate| problem.improve(candidate, 0)).collect(),
+            1,
+        );
     }
     let refined = finalists.into_iter().map(|candidate| problem.refine(sample, candidate));
-    let nothing = || Estimate { converged: false, ..Estimate::new(vec![0.0; sample.x.width()], floor * floor) };
+    let nothing = || Estimate {
+        converged: false,
+        ..Estimate::new(vec![0.0; sample.x.width()], floor * floor)
+    };
     refined.min_by(|a, b| a.dispersion.total_cmp(&b.dispersion)).unwrap_or_else(nothing)
 }

@@ -49,7 +49,16 @@ impl Mm {
     /// With another loss than the bisquare.
     pub fn with_rho(rho: impl Rho) -> Self {
         let unset = f64::NAN;
-        Mm { rho: Arc::new(rho), breakdown: unset, efficiency: unset, s_corner: unset, m_corner: unset, subsamples: 500 }.breakdown(0.5).efficiency(0.95)
+        Mm {
+            rho: Arc::new(rho),
+            breakdown: unset,
+            efficiency: unset,
+            s_corner: unset,
+            m_corner: unset,
+            subsamples: 500,
+        }
+        .breakdown(0.5)
+        .efficiency(0.95)
     }
 
     /// The share of bad rows that the fit resists: at most 0.5, which is the default.
@@ -83,10 +92,30 @@ impl Estimator for Mm {
     }
 
     fn check(&self, glm: &Glm) -> Result<()> {
-        ensure!((0.01..=0.5).contains(&self.breakdown), Option, "the breakdown point must be from 0.01 to 0.5, not {}", self.breakdown);
-        ensure!((0.1..=0.9999).contains(&self.efficiency), Option, "the efficiency must be from 0.1 to 0.9999, not {}", self.efficiency);
-        ensure!(self.s_corner > 0.0 && self.m_corner > 0.0, Option, "the loss `{}` has no tuning constants; check that it rises from 0 to 1", self.rho.name());
-        ensure!((1..=crate::limits::REPLICATES).contains(&self.subsamples), Option, "the subsamples must be from 1 to {}", crate::limits::REPLICATES);
+        ensure!(
+            (0.01..=0.5).contains(&self.breakdown),
+            Option,
+            "the breakdown point must be from 0.01 to 0.5, not {}",
+            self.breakdown
+        );
+        ensure!(
+            (0.1..=0.9999).contains(&self.efficiency),
+            Option,
+            "the efficiency must be from 0.1 to 0.9999, not {}",
+            self.efficiency
+        );
+        ensure!(
+            self.s_corner > 0.0 && self.m_corner > 0.0,
+            Option,
+            "the loss `{}` has no tuning constants; check that it rises from 0 to 1",
+            self.rho.name()
+        );
+        ensure!(
+            (1..=crate::limits::REPLICATES).contains(&self.subsamples),
+            Option,
+            "the subsamples must be from 1 to {}",
+            crate::limits::REPLICATES
+        );
         require_linear(self.name(), glm)
     }
 
@@ -97,16 +126,31 @@ impl Estimator for Mm {
     fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
         let start = fast_s::s_estimate(self, sample);
         let mut coefficients = start.coefficients.clone();
-        let solved = sample.is_exact(start.dispersion) || Solver::default().solve(sample, self, &mut coefficients, start.dispersion, Effort::FIT).is_solved();
-        Ok(Estimate { coefficients, dispersion: start.dispersion, converged: solved && start.converged, initial: Some(start.coefficients) })
+        let solved = sample.is_exact(start.dispersion)
+            || Solver::default()
+                .solve(sample, self, &mut coefficients, start.dispersion, Effort::FIT)
+                .is_solved();
+        Ok(Estimate {
+            coefficients,
+            dispersion: start.dispersion,
+            converged: solved && start.converged,
+            initial: Some(start.coefficients),
+        })
     }
 
     /// The sandwich that allows for the estimated scale (Croux, Dhaene and Hoorelbeke 2004).
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
-        let initial = Estimate::new(at.initial.clone().unwrap_or_else(|| at.coefficients.clone()), at.dispersion);
+        let initial = Estimate::new(
+            at.initial.clone().unwrap_or_else(|| at.coefficients.clone()),
+            at.dispersion,
+        );
         let first = sample.map_rows(&initial, |row| row.residual);
         let (n, b) = (sample.size(), self.breakdown);
-        let first_mean = |f: &dyn Fn(f64, [f64; 3]) -> f64| sample.total(&first.iter().map(|&r| f(r, self.rho.at(r, self.s_corner))).collect::<Vec<_>>()) / n;
+        let first_mean = |f: &dyn Fn(f64, [f64; 3]) -> f64| {
+            sample.total(
+                &first.iter().map(|&r| f(r, self.rho.at(r, self.s_corner))).collect::<Vec<_>>(),
+            ) / n
+        };
         let slope = sample.cross_products(at, None, |_, row| {
             let curvature = row.x_weight * self.loss(row.residual)[2];
             (curvature, curvature * row.residual)
@@ -116,12 +160,17 @@ impl Estimator for Mm {
             (psi * psi, psi * self.rho.at(first[i], self.s_corner)[0])
         });
         inverse_information(&(slope.matrix() / n), |bread| {
-            let shift = (bread.dot(&Array1::from(slope.gradient.clone())) / (n * first_mean(&|r, rho| rho[1] * r))).to_vec();
-            let cross = outer(&shift, &(bread.dot(&Array1::from(spread.gradient.clone())) / n).to_vec());
+            let shift = (bread.dot(&Array1::from(slope.gradient.clone()))
+                / (n * first_mean(&|r, rho| rho[1] * r)))
+            .to_vec();
+            let cross =
+                outer(&shift, &(bread.dot(&Array1::from(spread.gradient.clone())) / n).to_vec());
             let plain = bread.dot(&(spread.matrix() / n)).dot(&bread);
-            let whole = &plain - &cross - cross.t() + outer(&shift, &shift) * first_mean(&|_, rho| rho[0] * rho[0] - b * b);
+            let whole = &plain - &cross - cross.t()
+                + outer(&shift, &shift) * first_mean(&|_, rho| rho[0] * rho[0] - b * b);
             // With few rows to a coefficient, the allowance for the scale can exceed the variance.
-            (if whole.diag().iter().all(|&variance| variance > 0.0) { whole } else { plain }) * (at.dispersion / n)
+            (if whole.diag().iter().all(|&variance| variance > 0.0) { whole } else { plain })
+                * (at.dispersion / n)
         })
     }
 

@@ -20,8 +20,15 @@ pub struct Pool {
 impl Pool {
     pub fn new(sample: &Sample, rows: &[usize]) -> Self {
         let all: Vec<usize> = (0..sample.x.width()).collect();
-        let columns = all.iter().map(|&j| rows.iter().map(|&row| sample.x.column(j)[row]).collect()).collect();
-        Pool { columns, all, y: rows.iter().map(|&row| sample.y[row] - sample.offset_of(row)).collect() }
+        let columns = all
+            .iter()
+            .map(|&j| rows.iter().map(|&row| sample.x.column(j)[row]).collect())
+            .collect();
+        Pool {
+            columns,
+            all,
+            y: rows.iter().map(|&row| sample.y[row] - sample.offset_of(row)).collect(),
+        }
     }
 
     pub fn x(&self) -> Columns<'_> {
@@ -42,7 +49,13 @@ pub struct Elemental {
 impl Elemental {
     /// Draws from `order`, which it shuffles as far as it reads, and returns the exact fit. A
     /// coefficient that no row identifies is zero.
-    pub fn draw(&mut self, x: Columns, y: &[f64], order: &mut [usize], random: &mut impl Rng) -> Vec<f64> {
+    pub fn draw(
+        &mut self,
+        x: Columns,
+        y: &[f64],
+        order: &mut [usize],
+        random: &mut impl Rng,
+    ) -> Vec<f64> {
         let (p, stride) = (x.width(), (x.width() + 1).div_ceil(WIDEST));
         self.reduced.resize(p * stride, [0.0; WIDEST]);
         self.pivots.clear();

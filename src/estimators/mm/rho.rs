@@ -64,27 +64,46 @@ pub trait RhoRows: Rho {
     /// Σρ(u) and Σρ′(u)u for u = `residuals` × `factor`.
     fn sums(&self, residuals: &[f64], counts: &[f64], factor: f64) -> (f64, f64);
     /// The weights and weighted residuals of a reweighting step.
-    fn reweight(&self, residuals: &[f64], counts: &[f64], factor: f64, weights: &mut [f64], scores: &mut [f64]);
+    fn reweight(
+        &self,
+        residuals: &[f64],
+        counts: &[f64],
+        factor: f64,
+        weights: &mut [f64],
+        scores: &mut [f64],
+    );
 }
 
 impl<R: Rho> RhoRows for R {
     fn at(&self, r: f64, c: f64) -> [f64; 3] {
         let u = r / c;
-        if u.abs() < 1.0 { [self.rho(u), self.weight(u) * u / c, self.curvature(u) / (c * c)] } else { [1.0, 0.0, 0.0] }
+        if u.abs() < 1.0 {
+            [self.rho(u), self.weight(u) * u / c, self.curvature(u) / (c * c)]
+        } else {
+            [1.0, 0.0, 0.0]
+        }
     }
 
     fn terms(&self, c: f64, rows: &mut Rows) {
         let (per_corner, unit) = (c.recip(), self.weight(0.0).recip());
         rows.fill(|row| {
             let (u, information) = (clipped(row.residual * per_corner), row.gain * row.gain);
-            let (weight, curvature) = if u < 1.0 { (unit * self.weight(u), unit * self.curvature(u)) } else { (0.0, 0.0) };
-            RowTerms::new(weight * row.residual * row.gain, weight * information).with_curvature(curvature * information).with_robustness(weight)
+            let (weight, curvature) = if u < 1.0 {
+                (unit * self.weight(u), unit * self.curvature(u))
+            } else {
+                (0.0, 0.0)
+            };
+            RowTerms::new(weight * row.residual * row.gain, weight * information)
+                .with_curvature(curvature * information)
+                .with_robustness(weight)
         });
     }
 
     fn sums(&self, residuals: &[f64], counts: &[f64], factor: f64) -> (f64, f64) {
         let (mut losses, mut slopes) = ([0.0; WIDEST], [0.0; WIDEST]);
-        dispatch!(|_| for (residuals, counts) in residuals.as_chunks::<WIDEST>().0.iter().zip(counts.as_chunks::<WIDEST>().0) {
+        dispatch!(|_| for (residuals, counts) in
+            residuals.as_chunks::<WIDEST>().0.iter().zip(counts.as_chunks::<WIDEST>().0)
+        {
             for k in 0..WIDEST {
                 let u = clipped(residuals[k] * factor);
                 losses[k] += counts[k] * self.rho(u);
@@ -94,8 +113,17 @@ impl<R: Rho> RhoRows for R {
         (losses.iter().sum(), slopes.iter().sum())
     }
 
-    fn reweight(&self, residuals: &[f64], counts: &[f64], factor: f64, weights: &mut [f64], scores: &mut [f64]) {
-        dispatch!(|_| for (((weight, score), residual), count) in weights.iter_mut().zip(scores).zip(residuals).zip(counts) {
+    fn reweight(
+        &self,
+        residuals: &[f64],
+        counts: &[f64],
+        factor: f64,
+        weights: &mut [f64],
+        scores: &mut [f64],
+    ) {
+        dispatch!(|_| for (((weight, score), residual), count) in
+            weights.iter_mut().zip(scores).zip(residuals).zip(counts)
+        {
             *weight = count * self.weight(clipped(residual * factor));
             *score = *weight * residual;
         })
@@ -106,7 +134,12 @@ impl<R: Rho> RhoRows for R {
 fn inner_mean(c: f64, f: impl Fn(f64) -> f64) -> f64 {
     let step = c.min(NORMAL_REACH) / INTERVALS as f64;
     let weight = |k: usize| if k == 0 || k == INTERVALS { 1.0 } else { 2.0 * (1 + k % 2) as f64 };
-    (0..=INTERVALS).map(|k| weight(k) * f(k as f64 * step) * normal_density(k as f64 * step)).sum::<f64>() * step * 2.0 / 3.0
+    (0..=INTERVALS)
+        .map(|k| weight(k) * f(k as f64 * step) * normal_density(k as f64 * step))
+        .sum::<f64>()
+        * step
+        * 2.0
+        / 3.0
 }
 
 fn constant(mut excess: impl FnMut(f64) -> f64) -> f64 {
@@ -120,5 +153,9 @@ pub fn for_breakdown(rho: &dyn RhoRows, breakdown: f64) -> f64 {
 
 /// The constant at which the M-step has this efficiency at the normal.
 pub fn for_efficiency(rho: &dyn RhoRows, efficiency: f64) -> f64 {
-    constant(|c| efficiency - inner_mean(c, |z| z * rho.at(z, c)[1]).powi(2) / inner_mean(c, |z| rho.at(z, c)[1].powi(2)))
+    constant(|c| {
+        efficiency
+            - inner_mean(c, |z| z * rho.at(z, c)[1]).powi(2)
+                / inner_mean(c, |z| rho.at(z, c)[1].powi(2))
+    })
 }
