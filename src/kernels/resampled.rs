@@ -7,9 +7,10 @@ use super::{Buffer, WIDEST, dispatch, empty_buffer, reset};
 
 /// A pivot this small beside its diagonal entry is rounding: the resample lacks that direction.
 const UNIDENTIFIED: f64 = 1e-10;
-/// The rows of a tile of cross products, and its most vectors across. It fills AVX2's registers.
+/// The rows of a tile of cross products, and its most vectors across. More would spill
+/// out of AVX2's registers.
 const DOWN: usize = 4;
-const ACROSS: usize = 3;
+const ACROSS: usize = 2;
 
 /// A few values of each of the rows that a byte can name.
 pub type Panel = [[f64; WIDEST]; 256];
@@ -41,21 +42,19 @@ fn add<S: Simd>(simd: S, total: &mut [f64; WIDEST], values: &[f64; WIDEST]) {
     }
 }
 
-/// Sums over the drawn rows of the products of the values from `top` with those from `side`.
+/// Sums over the rows of the products of the values from `top` with those from `side`.
 #[inline(always)]
 fn tile<S: Simd, const N: usize>(
     simd: S,
     rows: &[f64],
     stride: usize,
-    drawn: &[u32],
     top: usize,
     side: usize,
 ) -> [[f64; ACROSS * WIDEST]; DOWN] {
-    let (lefts, rights, mut tile) = (&rows[top..], &rows[side..], [[splat(simd, 0.0); N]; DOWN]);
-    for &row in drawn {
-        let start = row as usize * stride;
-        let right = vectors(simd, &rights[start..start + N * S::F64_LANES]);
-        for (sums, &left) in tile.iter_mut().zip(&lefts[start..start + DOWN]) {
+    let mut tile = [[splat(simd, 0.0); N]; DOWN];
+    for row in rows.chunks_exact(stride) {
+        let right = vectors(simd, &row[side..side + N * S::F64_LANES]);
+        for (sums, &left) in tile.iter_mut().zip(&row[top..top + DOWN]) {
             for k in 0..N {
                 sums[k] = splat(simd, left).mul_add(lanes(simd, right[k]), sums[k]);
             }
@@ -77,6 +76,8 @@ pub struct ResampledSystems {
     entries: Buffer,
     /// For one vector of resamples: the diagonal, then its inverses, then the solution.
     column: Buffer,
+    /// The distinct rows of one resample, times the roots of their counts. They fit the nearest cache.
+    gathered: Buffer,
     solution: Buffer,
 }
 
@@ -86,6 +87,7 @@ impl Default for ResampledSystems {
             unknowns: 0,
             entries: empty_buffer(),
             column: empty_buffer(),
+            gathered: empty_buffer(),
             solution: empty_buffer(),
         }
     }
@@ -112,13 +114,27 @@ impl ResampledSystems {
     #[inline(always)]
     fn cross_products<S: Simd>(&mut self, simd: S, slot: usize, rows: &[f64], drawn: &[u32]) {
         let (p, width, stride) = (self.unknowns, S::F64_LANES, Self::stride(self.unknowns));
+        if self.gathered.len() < drawn.len() * stride {
+            reset(&mut self.gathered, drawn.len() * stride);
+        }
+        let mut filled = 0;
+        for repeats in drawn.chunk_by(u32::eq) {
+            let (root, row) =
+                ((repeats.len() as f64).sqrt(), &rows[repeats[0] as usize * stride..][..stride]);
+            for (entry, &value) in
+                vectors_mut(simd, &mut self.gathered[filled..]).iter_mut().zip(vectors(simd, row))
+            {
+                *entry = (lanes(simd, value) * root).raw;
+            }
+            filled += stride;
+        }
         let entries = &mut self.entries[slot / width * p * (p + 1) * width + slot % width..];
         for top in (0..p).step_by(DOWN) {
             for side in (top - top % width..=p).step_by(ACROSS * width) {
                 let sums = match (p + 1 - side).div_ceil(width) {
-                    1 => tile::<S, 1>(simd, rows, stride, drawn, top, side),
-                    2 => tile::<S, 2>(simd, rows, stride, drawn, top, side),
-                    _ => tile::<S, ACROSS>(simd, rows, stride, drawn, top, side),
+                    1 => tile::<S, 1>(simd, &self.gathered[..filled], stride, top, side),
+
+                    _ => tile::<S, ACROSS>(simd, &self.gathered[..filled], stride, top, side),
                 };
                 for (i, sums) in (top..p).zip(&sums) {
                     let line = &mut entries[(i * (p + 1) + side) * width..];

@@ -1,0 +1,294 @@
+//! Passes over the rows of a sample, a block at a time.
+
+use std::ops::Range;
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::{Estimate, Row, Sample, Weighting};
+use crate::Estimator;
+use crate::kernels::{accumulate_gram, add_linear_predictor};
+use crate::linalg::symmetric;
+use crate::model::{BLOCK_ROWS, Block};
+
+/// Rows that one thread sums. The split is fixed, so rounding does not depend on the threads.
+const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
+/// Slabs in flight at once, which bounds the memory of their partial sums.
+const SLABS_AT_ONCE: usize = 128;
+
+/// X′WX as an upper triangle, and X′u.
+#[derive(Default, Clone)]
+pub struct Normal {
+    pub gram: Vec<f64>,
+    pub gradient: Vec<f64>,
+}
+
+impl Normal {
+    fn reset(&mut self, p: usize) {
+        for (sums, len) in [(&mut self.gram, p * p), (&mut self.gradient, p)] {
+            sums.clear();
+            sums.resize(len, 0.0);
+        }
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.gram.iter().chain(&self.gradient).fold(true, |all, sum| all & sum.is_finite())
+    }
+
+    pub fn matrix(&self) -> Array2<f64> {
+        symmetric(&self.gram, self.gradient.len())
+    }
+}
+
+/// Each row's score and working weight, with frequency weights and x-weights in them.
+#[derive(Default)]
+pub struct PerRow {
+    pub score: Vec<f64>,
+    pub weight: Vec<f64>,
+}
+
+impl Sample<'_> {
+    fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        rows.clone().step_by(BLOCK_ROWS).map(move |start| start..rows.end.min(start + BLOCK_ROWS))
+    }
+
+    /// Puts some rows in `block` and standardises them.
+    fn load(&self, rows: Range<usize>, coefficients: &[f64], dispersion: f64, block: &mut Block) {
+        (block.len, block.dispersion, block.has_trials) =
+            (rows.len(), dispersion, self.trials.is_some());
+        let (len, padded) = (block.len, block.padded());
+        let copy = |target: &mut [f64], source: Option<&[f64]>, default: f64| match source {
+            Some(source) => target[..len].copy_from_slice(&source[rows.clone()]),
+            None => target[..padded].fill(default),
+        };
+        copy(&mut block.y, Some(self.y), 0.0);
+        copy(&mut block.trials, self.trials, 1.0);
+        copy(&mut block.x_weight, self.x_weights, 1.0);
+        copy(&mut block.multiplier, self.counts, 1.0);
+        let known = self.known.filter(|known| known.0 == coefficients).map(|known| known.1);
+        copy(&mut block.eta, known.or(self.offset), 0.0);
+        if self.x_weights.is_some() {
+            block.multiplier[..len]
+                .iter_mut()
+                .zip(&block.x_weight)
+                .for_each(|(count, weight)| *count *= weight);
+        }
+        block.multiplier[len..padded].fill(0.0);
+        if known.is_none() {
+            add_linear_predictor(self.x.rows(rows), coefficients, &mut block.eta[..len]);
+        }
+        self.glm.standardise(block);
+    }
+
+    /// Calls `visit` on each standardised block in turn.
+    pub(crate) fn each_block(
+        &self,
+        coefficients: &[f64],
+        dispersion: f64,
+        block: &mut Block,
+        mut visit: impl FnMut(Range<usize>, &mut Block),
+    ) {
+        for rows in Self::blocks(0..self.y.len()) {
+            self.load(rows.clone(), coefficients, dispersion, block);
+            visit(rows, block);
+        }
+    }
+
+    /// Sums the weights and scores that `fill` leaves in each block.
+    pub(crate) fn accumulate(
+        &self,
+        coefficients: &[f64],
+        dispersion: f64,
+        block: &mut Block,
+        total: &mut Normal,
+        fill: impl Fn(Range<usize>, &mut Block) + Sync,
+    ) {
+        let (n, p) = (self.y.len(), self.x.width());
+        let slab = |rows: Range<usize>, block: &mut Block, sums: &mut Normal| {
+            sums.reset(p);
+            for rows in
+                Self::blocks(rows).step_by(if self.thinned { SLAB_ROWS / BLOCK_ROWS } else { 1 })
+            {
+                self.load(rows.clone(), coefficients, dispersion, block);
+                fill(rows.clone(), block);
+                accumulate_gram(
+                    self.x.rows(rows),
+                    &block.weight,
+                    &block.score,
+                    &mut sums.gram,
+                    &mut sums.gradient,
+                );
+            }
+        };
+        if !self.parallel || n <= SLAB_ROWS {
+            return slab(0..n, block, total);
+        }
+        total.reset(p);
+        let starts: Vec<usize> = (0..n).step_by(SLAB_ROWS).collect();
+        for starts in
+            starts.chunks(SLABS_AT_ONCE.min(1 + SLAB_ROWS * SLABS_AT_ONCE / (p * p).max(1)))
+        {
+            let parts = starts.par_iter().map_init(Block::new, |block, &start| {
+                let mut sums = Normal::default();
+                slab(start..n.min(start + SLAB_ROWS), block, &mut sums);
+                sums
+            });
+            for part in parts.collect::<Vec<_>>() {
+                let totals = total.gram.iter_mut().chain(&mut total.gradient);
+                totals
+                    .zip(part.gram.iter().chain(&part.gradient))
+                    .for_each(|(total, part)| *total += part);
+            }
+        }
+    }
+
+    /// The estimator's weighted Gram matrix and gradient.
+    pub(crate) fn normal<E: Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        at: &Estimate,
+        weighting: Weighting,
+    ) -> Normal {
+        let mut total = Normal::default();
+        self.accumulate(
+            &at.coefficients,
+            at.dispersion,
+            &mut Block::new(),
+            &mut total,
+            |_, block| self.glm.terms(estimator, block, weighting),
+        );
+        total
+    }
+
+    /// Σ a·xx′ and Σ b·x, where `terms` gives (a, b) from a row's index and values. Frequency
+    /// weights are applied, and x-weights are not.
+    pub(crate) fn cross_products(
+        &self,
+        at: &Estimate,
+        corner: Option<f64>,
+        terms: impl Fn(usize, Row) -> (f64, f64) + Sync,
+    ) -> Normal {
+        let mut total = Normal::default();
+        self.accumulate(
+            &at.coefficients,
+            at.dispersion,
+            &mut Block::new(),
+            &mut total,
+            |rows, block| {
+                corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
+                let padded = block.padded();
+                block.weight[..padded].fill(0.0);
+                block.score[..padded].fill(0.0);
+                for (i, row) in rows.enumerate() {
+                    if block.multiplier[i] > 0.0 {
+                        let (weight, score) = terms(row, Row::of(block, i));
+                        (block.weight[i], block.score[i]) =
+                            (self.count(row) * weight, self.count(row) * score);
+                    }
+                }
+            },
+        );
+        total
+    }
+
+    /// Σ `value` over the rows that count, with frequency weights.
+    pub(crate) fn sum(
+        &self,
+        at: &Estimate,
+        corner: Option<f64>,
+        value: impl Fn(Row) -> f64,
+    ) -> f64 {
+        let mut total = 0.0;
+        self.each_block(&at.coefficients, at.dispersion, &mut Block::new(), |rows, block| {
+            corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
+            let counted = rows.enumerate().filter(|&(i, _)| block.multiplier[i] > 0.0);
+            total +=
+                counted.map(|(i, row)| self.count(row) * value(Row::of(block, i))).sum::<f64>();
+        });
+        total
+    }
+
+    /// The values that `append` makes of each standardised block, in the order of the rows.
+    pub(crate) fn map_blocks(
+        &self,
+        at: &Estimate,
+        append: impl Fn(&mut Block, &mut Vec<f64>) + Sync,
+    ) -> Vec<f64> {
+        let slab = |(index, values): (usize, &mut [f64])| {
+            let (mut block, mut found) = (Block::new(), Vec::with_capacity(values.len()));
+            for rows in Self::blocks(index * SLAB_ROWS..index * SLAB_ROWS + values.len()) {
+                self.load(
+                    rows,
+                    &at.coefficients[..at.coefficients.len().min(self.x.width())],
+                    at.dispersion,
+                    &mut block,
+                );
+                append(&mut block, &mut found);
+            }
+            values.copy_from_slice(&found);
+        };
+        let mut values = vec![0.0; self.y.len()];
+        if self.parallel && values.len() > SLAB_ROWS {
+            values.par_chunks_mut(SLAB_ROWS).enumerate().for_each(slab);
+        } else {
+            values.chunks_mut(SLAB_ROWS).enumerate().for_each(slab);
+        }
+        values
+    }
+
+    /// A value for each row at an estimate. The rows' moments are not filled.
+    pub fn map_rows<T>(&self, at: &Estimate, mut value: impl FnMut(Row) -> T) -> Vec<T> {
+        let mut values = Vec::with_capacity(self.y.len());
+        let coefficients = &at.coefficients[..at.coefficients.len().min(self.x.width())];
+        self.each_block(coefficients, at.dispersion, &mut Block::new(), |rows, block| {
+            values.extend((0..rows.len()).map(|i| value(Row::of(block, i))));
+        });
+        values
+    }
+
+    /// Each row's unit deviance at an estimate.
+    pub fn deviances(&self, at: &Estimate) -> Vec<f64> {
+        self.map_blocks(at, |block, values| self.glm.row_deviances(block, values))
+    }
+
+    /// Σ values, with frequency weights.
+    pub(crate) fn total(&self, values: &[f64]) -> f64 {
+        values
+            .iter()
+            .enumerate()
+            .filter(|&(row, _)| self.count(row) > 0.0)
+            .map(|(row, value)| self.count(row) * value)
+            .sum()
+    }
+
+    pub(crate) fn linear_predictor(&self, coefficients: &[f64]) -> Vec<f64> {
+        if let Some((_, eta)) = self.known.filter(|known| known.0 == coefficients) {
+            return eta.to_vec();
+        }
+        let mut eta = self.offset.map_or_else(|| vec![0.0; self.y.len()], <[f64]>::to_vec);
+        for rows in Self::blocks(0..eta.len()) {
+            add_linear_predictor(
+                self.x.rows(rows.clone()),
+                &coefficients[..coefficients.len().min(self.x.width())],
+                &mut eta[rows],
+            );
+        }
+        eta
+    }
+
+    /// Fills `terms` for every row, reusing its storage.
+    pub(crate) fn per_row<E: Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        at: &Estimate,
+        block: &mut Block,
+        terms: &mut PerRow,
+    ) {
+        [&mut terms.score, &mut terms.weight].into_iter().for_each(Vec::clear);
+        self.each_block(&at.coefficients, at.dispersion, block, |rows, block| {
+            self.glm.terms(estimator, block, Weighting::Working);
+            terms.score.extend_from_slice(&block.score[..rows.len()]);
+            terms.weight.extend_from_slice(&block.weight[..rows.len()]);
+        });
+    }
+}
