@@ -121,6 +121,9 @@ impl Lines {
 pub struct Table {
     pub(crate) columns: Vec<Column>,
     pub(crate) lines: Lines,
+    pub(crate) header_line: Option<usize>,
+    /// About how the file was read.
+    pub(crate) warnings: Vec<crate::Warning>,
 }
 
 impl Table {
@@ -198,12 +201,18 @@ impl Table {
                 )
                 .in_column(name))
             }
-            _ => Err(error!(
-                Formula,
-                "the data has no column {}; {}",
-                quoted(name),
-                suggestion(name, self.names())
-            )),
+            _ => {
+                let choices = suggestion(name, self.names());
+                let source = self.header_line.filter(|_| !choices.ends_with('?')).map(|line| {
+                    format!(", from line {line} (`--header-line` and `--delimiter` change that)")
+                });
+                Err(error!(
+                    Formula,
+                    "the data has no column {}; {choices}{}",
+                    quoted(name),
+                    source.unwrap_or_default()
+                ))
+            }
         }
     }
 

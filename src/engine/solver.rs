@@ -175,7 +175,21 @@ impl Solver {
                 .map(|j| self.here.gram[j * p + j].abs() * coefficients[j] * coefficients[j])
                 .sum();
             if decrement <= effort.tolerance + ROUNDING * size {
-                return self.finish(coefficients, pass);
+                if self.is_walking(coefficients, pass) {
+                    return Outcome::Diverged;
+                }
+                self.aim(coefficients, 1.0);
+                if sample.glm.has_no_edge()
+                    || effort.tolerance > Effort::NEWTON.tolerance
+                    || self.evaluate(sample, estimator, dispersion, Weighting::Working)
+                {
+                    coefficients.copy_from_slice(&self.trial);
+                }
+                return if self.factor.has_full_rank() {
+                    Outcome::Converged
+                } else {
+                    Outcome::Unidentified
+                };
             }
             if length == 1.0 || pass == 0 {
                 damping /= DAMPING_FACTOR;
@@ -185,19 +199,12 @@ impl Solver {
         Outcome::Exhausted
     }
 
-    fn finish(&self, coefficients: &mut [f64], passes: usize) -> Outcome {
-        let longest = |values: &mut dyn Iterator<Item = f64>| {
-            values.fold(0.0, |longest: f64, value| longest.max(value.abs()))
-        };
-        let way = longest(&mut coefficients.iter().zip(&self.start).map(|(now, then)| now - then));
-        if passes >= WALKING_PASSES && longest(&mut self.step.iter().copied()) > STILL_WALKING * way
-        {
-            return Outcome::Diverged;
-        }
-        coefficients
-            .iter_mut()
-            .zip(&self.step)
-            .for_each(|(coefficient, step)| *coefficient += step);
-        if self.factor.has_full_rank() { Outcome::Converged } else { Outcome::Unidentified }
+    fn is_walking(&self, coefficients: &[f64], passes: usize) -> bool {
+        let way = coefficients
+            .iter()
+            .zip(&self.start)
+            .map(|(now, then)| (now - then).abs())
+            .fold(0.0, f64::max);
+        passes >= WALKING_PASSES && self.step.iter().any(|step| step.abs() > STILL_WALKING * way)
     }
 }

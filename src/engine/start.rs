@@ -16,7 +16,8 @@ const PILOT_ROWS: (usize, usize) = (50_000, 2000);
 const EXACT: f64 = 1e-12;
 /// The same for a scale that is relative to the mean. Moments lose their digits below it.
 const EXACT_RELATIVE: f64 = 1e-8;
-/// Bounds on a shape such as 1/θ, which may be truly zero.
+/// Bounds on a shape such as 1/θ, which may be truly zero. Past the upper, which a gamma's scale
+/// shares, nearly all the mass is at zero and a robust equation is solved by any value.
 const SHAPES: (f64, f64) = (1e-8, 1e4);
 /// Around the squares of the smallest and largest responses, and well inside the range of f64.
 const DISPERSIONS: (f64, f64) = (1e-240, 1e220);
@@ -55,6 +56,9 @@ impl Sample<'_> {
                     .collect();
                 let typical = if sizes.is_empty() { 1.0 } else { median(&mut sizes) };
                 ((EXACT * typical).powi(2).max(DISPERSIONS.0), DISPERSIONS.1)
+            }
+            Dispersion::Scale if self.glm.family().support() == Support::Positive => {
+                (EXACT_RELATIVE.powi(2), SHAPES.1)
             }
             Dispersion::Scale => (EXACT_RELATIVE.powi(2), DISPERSIONS.1),
             Dispersion::Shape => SHAPES,
@@ -197,7 +201,9 @@ impl Sample<'_> {
             let change = round(&mut estimate, next);
             if change.abs() < SETTLED || change.is_nan() {
                 return Ok(Estimate {
-                    converged: estimate.converged && !change.is_nan(),
+                    converged: estimate.converged
+                        && !change.is_nan()
+                        && next < high * (1.0 - SETTLED),
                     ..estimate
                 });
             }
@@ -210,6 +216,11 @@ impl Sample<'_> {
             SETTLED,
         );
         let change = root.map_or(f64::NAN, |log| round(&mut estimate, log.exp()));
-        Ok(Estimate { converged: estimate.converged && change.abs() < SETTLED.sqrt(), ..estimate })
+        Ok(Estimate {
+            converged: estimate.converged
+                && change.abs() < SETTLED.sqrt()
+                && estimate.dispersion < high * (1.0 - SETTLED),
+            ..estimate
+        })
     }
 }

@@ -69,7 +69,7 @@ impl Fitter {
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;
         let estimate = problem.fit()?;
-        Ok(Fit::new(problem, estimate, warnings))
+        Fit::new(problem, estimate, warnings)
     }
 }
 

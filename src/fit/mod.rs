@@ -24,7 +24,7 @@ pub use predict::{Prediction, Predictions};
 pub(crate) use problem::Problem;
 
 use crate::engine::{Estimate, Sample, Weighting};
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::text::quoted_list;
 use crate::{Design, Glm, Settings, Table, Warning};
 
@@ -109,7 +109,7 @@ impl Fit {
         problem: Problem,
         mut estimate: Estimate,
         mut warnings: Vec<Warning>,
-    ) -> Self {
+    ) -> Result<Self> {
         let (coefficients, eta) = (
             estimate.coefficients.clone(),
             problem.sample().linear_predictor(&estimate.coefficients),
@@ -118,10 +118,18 @@ impl Fit {
             Sample { known: Some((&coefficients, &eta)), ..problem.sample() },
             problem.columns.len(),
         );
+        let possible =
+            sample.map_rows(&estimate, |row| row.residual.is_finite() || row.x_weight == 0.0);
+        ensure!(
+            !possible.contains(&false),
+            Model,
+            "the fit ran to a mean that the {} family cannot have; check the data for extreme values, or try another link or estimator",
+            sample.glm.family().name()
+        );
         warnings.extend(problem.troubles(&sample, &mut estimate));
         warnings.extend(quality::overdispersion(&sample, &estimate).map(|(_, warning)| warning));
         let exact = sample.is_exact(estimate.dispersion);
-        let covariance = match exact {
+        let mut covariance = match exact {
             true => {
                 Array2::from_elem((p, p), if sample.size() > p as f64 { 0.0 } else { f64::NAN })
             }
@@ -129,6 +137,9 @@ impl Fit {
                 .filter(|found| found.dim() == (p, p))
                 .unwrap_or_else(|| Array2::from_elem((p, p), f64::NAN)),
         };
+        covariance
+            .diag_mut()
+            .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
         let robustness = sample.map_blocks(&estimate, |block, weights| {
             sample.glm.terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(
@@ -154,7 +165,7 @@ impl Fit {
             warnings,
         };
         fit.coefficients = fit.tabulate();
-        fit
+        Ok(fit)
     }
 
     /// The design that it was fitted to.

@@ -169,7 +169,9 @@ impl Model {
                 self.prediction(link, eta, reach.filter(|reach| reach.is_finite()));
             outside.extend(rows[row as usize].is_none().then_some(row + 1));
         }
+        let aliased = model.coefficients.len() > scaled.estimates.len();
         let warnings = [
+            aliased.then(|| Warning::new("aliased", "the model has aliased coefficients, taken as 0; predictions mislead for rows unlike those fitted, such as an unseen pair of levels")),
             (!model.converged).then(|| Warning::new("not_converged", "the model's fit did not converge, so its predictions are not to be trusted")),
             (n < rows.len()).then(|| Warning::new("rows_dropped", format!("no prediction for {} with missing values", counted(rows.len() - n, "row")))),
             (!outside.is_empty()).then(|| Warning::new("out_of_range", format!("no prediction where the model's mean is outside the family's range, in rows {}", list(&outside)))),

@@ -4,19 +4,21 @@ use robglm_families::{Dispersion, Support};
 
 use super::Fit;
 use crate::Warning;
-use crate::engine::{Estimate, Sample};
+use crate::engine::{Estimate, Row, Sample};
 use crate::error::{Result, ensure};
-use crate::estimators::Mm;
+use crate::estimators::{HUBER_CORNER, Mm};
 use crate::numeric::{mad, spaced_rows};
 use crate::resampling::{Trimming, folds};
 use crate::text::significant;
 
 /// The MAD of n standard normals passes 1 + this/√n about once in a thousand.
 const OVERDISPERSED: f64 = 3.5;
+/// A tenth of the rows as outliers raises the clipped squares by less than this factor.
+const OUTLIERS_ALONE: f64 = 1.2;
 /// Rows whose residuals give the MAD.
 const SPREAD_ROWS: usize = 100_000;
 
-/// The spread of the Pearson residuals of counts, if it is more than their family allows.
+/// If counts vary more than their family allows: the σ of the bootstrap criteria, and a warning.
 pub(crate) fn overdispersion(sample: &Sample, at: &Estimate) -> Option<(f64, Warning)> {
     let family = sample.glm.family();
     let remedy = match family.support() {
@@ -28,10 +30,26 @@ pub(crate) fn overdispersion(sample: &Sample, at: &Estimate) -> Option<(f64, War
     let residuals = sample.map_rows(at, |row| row.residual);
     let rows = spaced_rows(residuals.len(), sample.counts, SPREAD_ROWS);
     let spread = mad(&rows.iter().map(|&row| residuals[row]).collect::<Vec<_>>());
-    (spread > 1.0 + OVERDISPERSED / (rows.len() as f64).sqrt() && spread.is_finite()).then(|| {
-        let message = format!("overdispersion: the residuals spread {} times as widely as the {} family allows, so standard errors are too small; consider {remedy}", significant(spread, 3), family.name());
-        (spread, Warning::new("overdispersion", message))
-    })
+    let noise = OVERDISPERSED / (rows.len() as f64).sqrt();
+    let is_wide = spread > 1.0 + noise && spread.is_finite();
+    // Where most counts are zero the MAD collapses, and only the clipped squares tell.
+    let clipped = || {
+        let excess = |row: Row| {
+            row.residual.abs().min(HUBER_CORNER).powi(2)
+                - (OUTLIERS_ALONE + noise) * row.moments.psi_squared
+        };
+        sample.sum(at, Some(HUBER_CORNER), excess) > 0.0
+    };
+    let extent = match is_wide {
+        true => format!("spread {} times as widely as", significant(spread, 3)),
+        false if clipped() => "are large far more often than".to_owned(),
+        false => return None,
+    };
+    let message = format!(
+        "overdispersion: the residuals {extent} the {} family allows, so standard errors are too small; consider {remedy}",
+        family.name()
+    );
+    Some((if is_wide { spread } else { 1.0 }, Warning::new("overdispersion", message)))
 }
 
 impl Fit {

@@ -9,7 +9,7 @@ use super::{Buffer, WIDEST, dispatch, empty_buffer, reset};
 const UNIDENTIFIED: f64 = 1e-10;
 /// The rows of a tile of cross products, and its most vectors across. More would spill
 /// out of AVX2's registers.
-const DOWN: usize = 4;
+const DOWN: usize = 6;
 const ACROSS: usize = 2;
 
 /// A few values of each of the rows that a byte can name.
@@ -96,7 +96,7 @@ impl Default for ResampledSystems {
 impl ResampledSystems {
     /// The values from one row to the next in what [`set`](Self::set) is given.
     pub fn stride(unknowns: usize) -> usize {
-        (unknowns + 1).next_multiple_of(WIDEST)
+        (unknowns + 1).max(unknowns.next_multiple_of(DOWN)).next_multiple_of(WIDEST)
     }
 
     pub fn resize(&mut self, unknowns: usize) {
@@ -108,7 +108,9 @@ impl ResampledSystems {
 
     /// Sets problem `slot` from the `drawn` rows, each holding its predictors and then its response.
     pub fn set(&mut self, slot: usize, rows: &[f64], drawn: &[u32]) {
-        dispatch!(|simd| self.cross_products(simd, slot, rows, drawn))
+        if self.unknowns > 0 {
+            dispatch!(|simd| self.cross_products(simd, slot, rows, drawn))
+        }
     }
 
     #[inline(always)]

@@ -124,6 +124,11 @@ impl Glm {
         Glm::new(family).linked(self.link.clone())
     }
 
+    /// Whether a small step is known never to leave the family's range.
+    pub(crate) fn has_no_edge(&self) -> bool {
+        self.pair != Pair::Other
+    }
+
     pub(crate) fn is_poisson(&self) -> bool {
         is::<Poisson>(self.family())
     }

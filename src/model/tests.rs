@@ -56,11 +56,14 @@ fn blocks_agree_with_single_rows_and_with_finite_differences() {
             let gain_growth = (above.gain[i] / below.gain[i]).ln() / (2.0 * step);
             assert_relative_eq!(block.gain_growth[i], gain_growth, epsilon = 1e-6);
             let psi_slope = (above.psi[i] - below.psi[i]) / (2.0 * step);
-            assert_relative_eq!(
-                block.psi_slope[i],
-                psi_slope,
-                epsilon = 1e-4 * block.gain[i].max(1.0)
-            );
+            // At a large mean the step would span the kinks where a corner passes a count.
+            if at.mean < 1e4 {
+                assert_relative_eq!(
+                    block.psi_slope[i],
+                    psi_slope,
+                    epsilon = 1e-4 * block.gain[i].max(1.0)
+                );
+            }
         }
     }
 }

@@ -23,7 +23,7 @@ pub(super) fn classical(fit: &Fit) -> Option<Fit> {
         Problem { estimator: Arc::new(MaximumLikelihood), x_weights: None, ..fit.problem.clone() };
     let estimate =
         (!fit.problem.estimator.is_maximum_likelihood()).then(|| problem.fit().ok())??;
-    Some(Fit::new(problem, estimate, Vec::new())).filter(Fit::converged)
+    Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
 }
 
 /// The coefficients with their 95% intervals, in blue, above those of maximum likelihood, in grey.

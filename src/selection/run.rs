@@ -38,6 +38,16 @@ fn named_terms(design: &Design, text: &str) -> Result<Vec<usize>> {
         "{} has no intercept; every model has one unless the main formula has none",
         quoted(text)
     );
+    let layout = &design.layout;
+    let foreign =
+        formula.response.as_ref().is_some_and(|response| response.to_string() != layout.response)
+            || formula.offsets.iter().any(|offset| !layout.offsets.contains(&offset.to_string()));
+    ensure!(
+        !foreign,
+        Formula,
+        "{} has another response or offset; every model has those of the main formula",
+        quoted(text)
+    );
     let find = |term| {
         let key = formula.key(term);
         let (name, names) = (key.join(":"), terms.iter().map(|term| term.name.as_str()));
@@ -130,6 +140,12 @@ impl Plan {
             Option,
             "name models or a search, not both"
         );
+        ensure!(
+            named.iter().all(|model| model.len() <= rules.max_terms),
+            Option,
+            "a named model has more terms than the {} allowed",
+            rules.max_terms
+        );
         let search: Arc<dyn Search> = match &selector.search {
             Some(search) => search.clone(),
             None if !named.is_empty() => Arc::new(Named(named)),
@@ -219,7 +235,7 @@ impl Plan {
             .warnings
             .iter()
             .filter(|warning| matches!(warning.code, "rows_dropped" | "rows_set_aside"));
-        Ok(Fit::new(problem, estimate, about_rows.cloned().collect()))
+        Fit::new(problem, estimate, about_rows.cloned().collect())
     }
 }
 

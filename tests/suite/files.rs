@@ -97,14 +97,18 @@ fn forms(cells: &Cells) -> Vec<(&'static str, Vec<u8>)> {
 #[test]
 fn every_form_gives_the_clean_files_result() {
     for (name, formula, glm) in DATA {
-        let clean = serde_json::to_string(
-            &fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap(),
-        )
-        .unwrap();
+        let figures =
+            |fit: &robglm::Fit| (fit.coefficients().to_vec(), fit.robustness_weights().to_vec());
+        let clean =
+            figures(&fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap());
         for (form, bytes) in forms(&cells(name)) {
             let fit = fitted(Reader::new(), &bytes, formula, glm)
                 .unwrap_or_else(|error| panic!("{name}, {form}: {error}"));
-            assert!(serde_json::to_string(&fit).unwrap() == clean, "{name}, {form}: {fit}");
+            assert!(
+                figures(&fit) == clean
+                    && fit.warnings().len() == usize::from(form == "write.table"),
+                "{name}, {form}: {fit}"
+            );
         }
     }
 }
@@ -201,6 +205,24 @@ fn an_unclear_decimal_mark_is_never_guessed() {
     assert_eq!(column("x;y\n1.234;0,5\n1.234.567,5;1\n").unwrap(), [1234.0, 1234567.5]);
     assert_eq!(column("x;y\n1 234;1\n1'234.5;2\n−3;1\n").unwrap(), [1234.0, 1234.5, -3.0]);
     assert!(column("x;y\n1,5;1\n2,5;1\n3.5;1\n").is_err());
+}
+
+#[test]
+fn one_column_or_field_does_not_mislead_the_reading_of_another() {
+    assert_mentions(column("x,y\n1,2,5\n2,3,5\n3,4,25\n").unwrap_err(), &["line 2", "3 fields"]);
+    assert_eq!(column("x,items\n2.125,\"1,2\"\n4.250,\"3,4\"\n").unwrap(), [2.125, 4.25]);
+    assert_mentions(column("x;date\n2.000;01.10\n950;02.10\n").unwrap_err(), &["--decimal"]);
+    assert_eq!(column("x\n1,5\n2,25\n").unwrap(), [1.5, 2.25]);
+    assert_eq!(column(",x\na,2\nb,4\n").unwrap(), [2.0, 4.0]);
+    assert_eq!(column("A study, in spring\n\nx,y\n1,2\n3,4\n").unwrap(), [1.0, 3.0]);
+    let titled = "A study, in spring\nx,y\n1,2\n3,4\n";
+    assert_mentions(column(titled).unwrap_err(), &["line 1", "--header-line"]);
+    assert_eq!(
+        Reader::new().header_line(2).read_from(titled.as_bytes()).unwrap().numbers("x").unwrap(),
+        [1.0, 3.0]
+    );
+    let summed = fitted(Reader::new(), b"g,y\na,2\nb,4\nTotal,6\n", "y ~ 1", "poisson").unwrap();
+    assert_mentions(warning(summed.warnings(), "footer"), &["`Total`"]);
 }
 
 #[test]

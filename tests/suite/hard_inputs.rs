@@ -285,6 +285,17 @@ fn missing() {
 }
 
 #[test]
+fn overdispersion_is_seen_among_many_zeros() {
+    let y: Vec<f64> = (0..500).map(|i| [0, 0, 0, 0, 0, 0, 1, 2, 4, 9][i % 10].into()).collect();
+    for name in GENERAL {
+        assert_mentions(
+            warning(fit(&design_of(&y, &[]), "poisson", name).warnings(), "overdispersion"),
+            &["negative-binomial"],
+        );
+    }
+}
+
+#[test]
 fn one_wild_value_does_not_move_a_robust_fit() {
     let x = normals(&mut random(2), 100);
     let y: Vec<f64> = x

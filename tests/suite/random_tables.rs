@@ -93,7 +93,7 @@ fn try_table(seed: u64) -> usize {
         });
         let figures: Vec<f64> =
             rows.chain(estimates(fit)).chain([fit.deviance(), fit.scale()]).collect();
-        assert!(figures.iter().all(|figure| !figure.is_nan()), "seed {seed}: {fit} {figures:?}");
+        assert!(figures.iter().all(|figure| !figure.is_nan()), "seed {seed}: {fit:?}");
         assert!(fit.converged() || !fit.warnings().is_empty(), "seed {seed}");
         robglm::Model::from_json(&fit.model().to_json())
             .and_then(|model| model.predict(&table))
@@ -112,14 +112,7 @@ fn try_table(seed: u64) -> usize {
 #[test]
 fn no_small_random_table_gives_a_panic_or_a_nan() {
     let cases = std::env::var("ROBGLM_RANDOM_TABLES").map_or(600, |count| count.parse().unwrap());
-    let attempt = |seed| {
-        let t = std::time::Instant::now();
-        let r = std::panic::catch_unwind(|| try_table(seed)).map_err(|_| seed);
-        if t.elapsed().as_secs_f64() > 1.0 {
-            println!("SLOW {seed} {:?}", t.elapsed());
-        }
-        r
-    };
+    let attempt = |seed| std::panic::catch_unwind(|| try_table(seed)).map_err(|_| seed);
     let outcomes: Vec<Result<usize, u64>> = (0..cases).into_par_iter().map(attempt).collect();
     assert_eq!(outcomes.iter().filter_map(|outcome| outcome.err()).collect::<Vec<u64>>(), [0; 0]);
     assert!(outcomes.into_iter().flatten().sum::<usize>() as u64 > cases);

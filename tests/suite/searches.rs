@@ -134,6 +134,10 @@ fn kept_terms_sizes_names_and_hierarchy_limit_the_models() {
 
 #[test]
 fn without_an_intercept_a_models_first_factor_has_every_level() {
+    let all = Selector::new(Poisson)
+        .select(&design("possum", "Diversity ~ 0 + Stags + Habitat"))
+        .unwrap();
+    assert_eq!(all.models().iter().map(|model| model.rank).min(), Some(0));
     let alone = by_bic()
         .model("aspect")
         .select(&design("possum", "Diversity ~ 0 + eucalyptus + aspect"))

@@ -96,6 +96,9 @@ pub struct InputArgs {
     /// The decimal mark [default: worked out].
     #[arg(long, help_heading = "Reading")]
     pub decimal: Option<DecimalName>,
+    /// The line that names the columns [default: worked out].
+    #[arg(long, value_name = "N", help_heading = "Reading")]
+    pub header_line: Option<usize>,
     /// The sheet of a workbook, by name or number.
     #[arg(long, help_heading = "Reading")]
     pub sheet: Option<String>,

@@ -42,9 +42,11 @@ impl InputArgs {
         let mut decimal = self
             .decimal
             .map(|name| if name == DecimalName::Comma { Decimal::Comma } else { Decimal::Point });
+        let InputArgs { mut delimiter, mut header_line, .. } = *self;
         let reader = apply!(
             reader,
-            delimiter(self.delimiter.clone()),
+            delimiter(delimiter),
+            header_line(header_line),
             decimal(decimal),
             sheet(self.sheet.clone())
         );

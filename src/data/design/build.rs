@@ -124,7 +124,7 @@ fn fill(
 }
 
 pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design> {
-    let mut warnings = Vec::new();
+    let mut warnings = table.warnings.clone();
     let formula = parse(table, text, weights, &mut warnings)?;
     let response = formula.response.as_ref().ok_or_else(|| {
         error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
@@ -157,6 +157,7 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
     let counts = weights.map(|name| apply_weights(&mut frame, name)).transpose()?;
     let rows = frame.rows.len();
     ensure!(rows > 0, Data, "no row has a weight and a number of trials above zero");
+    warnings.extend(suspects::footer(&frame));
     let Response { y, trials, event } = Response::read(&frame, response)?;
 
     let (mut values, mut levels) =

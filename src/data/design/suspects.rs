@@ -3,16 +3,17 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::Warning;
-use crate::data::formula::evaluate::Factor;
+use crate::data::formula::evaluate::{Factor, Frame};
 use crate::data::formula::syntax::backticked;
 use crate::data::read::resembles_number;
-use crate::data::table::Column;
+use crate::data::table::{Cell, Column};
 use crate::text::{quoted, quoted_list};
 
 /// With fewer rows than this, values may all differ by chance.
 const ROWS_TO_TELL: usize = 15;
 /// In a level with fewer rows than this, no majority can outvote a bad one.
 const RARE_LEVEL_ROWS: f64 = 3.0;
+const FOOTER_LABELS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
 const IDENTIFIER_NAMES: [&str; 8] =
     ["id", "row", "rownames", "index", "obs", "key", "uuid", "unnamed: 0"];
 
@@ -88,6 +89,28 @@ pub fn keep_out_of_dot(column: &Column, warnings: &mut Vec<Warning>) -> bool {
         ));
     }
     false
+}
+
+/// Warns of a last row that is labelled as a summary of the others.
+pub fn footer(frame: &Frame) -> Option<Warning> {
+    let last = *frame.rows.last()? as usize;
+    let label = frame.table.columns.iter().find_map(|column| match column.cell(last) {
+        Cell::Word(word)
+            if FOOTER_LABELS.contains(&word.trim_end_matches(':').to_lowercase().as_str())
+                && (0..last).all(|row| column.cell(row) != Cell::Word(word)) =>
+        {
+            Some(word)
+        }
+        _ => None,
+    })?;
+    Some(Warning::new(
+        "footer",
+        format!(
+            "the last row, {}, is labelled {} and is fitted as data; delete it if it sums up the others",
+            last + 1,
+            quoted(label)
+        ),
+    ))
 }
 
 /// Warns of levels with few rows, and of levels that differ only in case or spaces.

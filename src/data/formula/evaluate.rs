@@ -44,6 +44,9 @@ pub fn check(text: &str, expr: &Expr, may_be_factor: bool) -> Result<()> {
             Kind::Chain(_, rest) if rest[0].0 == ":" => {
                 "`:` cannot be used in arithmetic".to_owned()
             }
+            Kind::Chain(_, rest) if rest.len() > 1 && is_comparison(part) => {
+                "comparisons cannot be chained; multiply them, as in (1 < x) * (x < 2)".to_owned()
+            }
             Kind::Call(name, _) if name == "cbind" => {
                 "cbind() must be the whole response, as cbind(successes, failures)".to_owned()
             }

@@ -244,6 +244,10 @@ impl<'a> Parser<'a> {
         let name = &rest[..rest.find(|c| !is_name_char(c)).unwrap_or(rest.len())];
         self.at += name.len();
         match name {
+            "" if rest.starts_with(['"', '\'']) => {
+                Err(self
+                    .fault("text in quotes is not supported; a column's name goes in backticks"))
+            }
             "" => Err(self.fault("expected a column, a number or `(`")),
             "." => Ok(Kind::Dot),
             _ if self.take("(") => {

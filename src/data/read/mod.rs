@@ -51,6 +51,7 @@ pub struct Reader {
     delimiter: Option<char>,
     decimal: Option<Decimal>,
     sheet: Option<String>,
+    header_line: Option<usize>,
     keeps_empty_rows: bool,
 }
 
@@ -99,6 +100,11 @@ impl Reader {
     /// The sheet of a workbook, by name or by its number from 1.
     pub fn sheet(self, sheet: impl Into<String>) -> Self {
         Reader { sheet: Some(sheet.into()), ..self }
+    }
+
+    /// The line, from 1, that names the columns. Those above it are skipped.
+    pub fn header_line(self, line: usize) -> Self {
+        Reader { header_line: Some(line), ..self }
     }
 
     /// Reads a row of empty fields between other rows as missing values, instead of skipping it.
@@ -188,7 +194,7 @@ impl Reader {
             }
         };
         let opening = Opening::new(bytes, delimiter, usize::MAX);
-        let header = Header::find(&opening, delimiter);
+        let header = Header::find(&opening, delimiter, self.header_line);
         let mut records = Records::new(source, delimiter);
         let header = match header {
             Ok(header) => header,
@@ -223,11 +229,17 @@ impl Reader {
             columns: header.names[skipped..].iter().map(Column::new).collect(),
             ..Table::default()
         };
+        table.header_line = Some(records.line);
+        if header.lacks_a_name {
+            table.warnings.push(crate::Warning::new("row_names", "every line has one field more than the header, so its first is taken as a row name, as in R"));
+        }
         let most_rows = limits::ROWS.min(limits::CELLS / width);
         let (mut rows, mut empty_lines) = (0, Vec::new());
         while records.advance()? {
             let (fields, line) = (&records.fields, records.line);
-            if fields.iter().all(|&field| records.is_blank(field)) {
+            // With separators in it, even a last empty line is a row.
+            let is_row = self.keeps_empty_rows && fields.len() >= named.max(2);
+            if !is_row && fields.iter().all(|&field| records.is_blank(field)) {
                 if self.keeps_empty_rows
                     && fields.len() >= named
                     && rows + empty_lines.len() < most_rows

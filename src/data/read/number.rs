@@ -74,30 +74,42 @@ pub fn resembles_number(text: &str) -> bool {
     is_number_in_some_style(text.trim_matches(['%', '$', '€', '£', '¥', ' ', '\u{a0}']))
 }
 
+/// What one column's fields say about the decimal mark.
+#[derive(Clone, Default)]
+struct Evidence {
+    points: usize,
+    commas: usize,
+    /// Fields such as `1.234`, and such as `987`. A column with both may well be in thousands.
+    unclear_points: bool,
+    hundreds: bool,
+}
+
 /// The style that the fields of some rows bear out.
 pub fn sniff_style(rows: &[Vec<String>], delimiter: u8) -> Style {
-    let (mut points, mut commas) = (0usize, 0usize);
-    let width = rows.iter().map(Vec::len).max().unwrap_or(0);
-    // A column with both `987` and `1.234` may well be in thousands.
-    let (mut hundreds, mut unclear) = (vec![false; width], vec![false; width]);
-    for (j, field) in rows.iter().flat_map(|row| row.iter().enumerate()) {
-        match (parse_with(field, Decimal::Point), parse_with(field, Decimal::Comma)) {
-            (Some(_), None) => points += 1,
-            (None, Some(_)) => commas += 1,
-            (Some(a), Some(b)) if a != b => unclear[j] = true,
-            (Some(value), _) => hundreds[j] |= (100.0..1000.0).contains(&value.abs()),
-            (None, None) => {}
+    let mut columns = vec![Evidence::default(); rows.iter().map(Vec::len).max().unwrap_or(0)];
+    for row in rows {
+        for (column, field) in columns.iter_mut().zip(row) {
+            match (parse_with(field, Decimal::Point), parse_with(field, Decimal::Comma)) {
+                (Some(_), None) => column.points += 1,
+                (None, Some(_)) => column.commas += 1,
+                (Some(a), Some(b)) if a != b => column.unclear_points |= field.contains('.'),
+                (Some(value), _) => column.hundreds |= (100.0..1000.0).contains(&value.abs()),
+                (None, None) => {}
+            }
         }
     }
-    let suspicious =
-        delimiter == b';' || (delimiter != b',' && (0..width).any(|j| hundreds[j] && unclear[j]));
-    match (points, commas) {
-        (0, 0) if suspicious => Style::Unknown,
-        (0, 0) => Style::PlainPoint,
-        (_, 0) => Style::Known(Decimal::Point),
-        // In a file split by commas, one `"1,5"` is as likely a slip as a convention.
-        (0, 1) if delimiter == b',' => Style::PlainPoint,
+    let (points, commas) = columns
+        .iter()
+        .fold((0, 0), |sums, column| (sums.0 + column.points, sums.1 + column.commas));
+    let mut unclear = columns.iter().filter(|column| column.unclear_points && column.points == 0);
+    match (points, commas, delimiter) {
+        (1.., 0, b',') => Style::Known(Decimal::Point),
+        // Between commas a point is decimal, and one `"1,5"` is as likely a slip as a convention.
+        (_, _, b',') if commas < 2 || unclear.clone().next().is_some() => Style::PlainPoint,
         _ if commas > points => Style::Known(Decimal::Comma),
+        (0, 0, b';') => Style::Unknown,
+        _ if unclear.any(|column| column.hundreds) => Style::Unknown,
+        (1.., 0, _) => Style::Known(Decimal::Point),
         _ => Style::PlainPoint,
     }
 }

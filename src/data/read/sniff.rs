@@ -46,11 +46,19 @@ fn usual_width(records: &[Vec<String>]) -> (usize, usize) {
 
 /// The delimiter that gives the most records the same width, under a row of names.
 pub fn delimiter(bytes: &[u8]) -> u8 {
+    let whole_lines = Opening::new(bytes, b'|', DECIDING_RECORDS).records;
+    if whole_lines.first().is_some_and(|name| !name[0].contains([',', ';', '\t', ' ']))
+        && whole_lines.iter().all(|line| line.len() == 1)
+        && whole_lines[1..].iter().all(|line| is_number_in_some_style(&line[0]))
+    {
+        // One column of numbers, whatever marks they have.
+        return b'|';
+    }
     let merit = |&delimiter: &u8| {
         let opening = Opening::new(bytes, delimiter, DECIDING_RECORDS);
         let (width, agreeing) = usual_width(&opening.records);
         let split = |record: &Vec<String>| record.len() > 1;
-        let named = Header::find(&opening, delimiter)
+        let named = Header::find(&opening, delimiter, None)
             .is_ok_and(|header| split(&opening.records[header.index]));
         // Names and values may hold spaces, so spaces alone make no table of one column wider.
         let plausible = width > 1 && (named || delimiter != SPACES);
@@ -70,10 +78,13 @@ pub struct Header {
     pub names: Vec<String>,
     /// Whether the first field of each row is a row name, as R and pandas write them.
     pub has_row_names: bool,
+    /// Whether only a header one field short shows that.
+    pub lacks_a_name: bool,
 }
 
 impl Header {
-    pub fn find(opening: &Opening, delimiter: u8) -> Result<Self> {
+    /// `line` is where the user says that it is.
+    pub fn find(opening: &Opening, delimiter: u8, line: Option<usize>) -> Result<Self> {
         let records = &opening.records[..opening.records.len().min(DECIDING_RECORDS)];
         ensure!(!records.is_empty(), Data, "the data is empty");
         let (width, _) = usual_width(records);
@@ -93,11 +104,24 @@ impl Header {
                 names_follow(next) && (filled(next) > count || record.len() > width + 1)
             });
             let above_numbers = records.get(i + 1).is_some_and(|next| 2 * numbers(next) > in_use);
-            above_names || (2 * count <= in_use && !(above_numbers && record.len() == width))
+            let only_row_names_unnamed =
+                record.len() == width && record[0].is_empty() && count + 1 == width;
+            let set_apart = records.get(i + 1).is_some_and(names_follow)
+                && opening.lines[i + 1] > opening.lines[i] + 1
+                && records.get(i + 2).is_some_and(|row| numbers(row) > 0);
+            set_apart
+                || (!only_row_names_unnamed
+                    && (above_names
+                        || (2 * count <= in_use && !(above_numbers && record.len() == width))))
         };
-        let index = (0..records.len()).find(|&i| !is_title(i)).unwrap_or(0);
+        let index = match line {
+            Some(line) => opening.lines[..records.len()].binary_search(&line).map_err(|_| {
+                error!(Data, "line {line} is empty, or too far down to be the header")
+            })?,
+            None => (0..records.len()).find(|&i| !is_title(i)).unwrap_or(0),
+        };
         let (mut names, body) = (records[index].clone(), &records[index + 1..]);
-        if numbers(&names) == filled(&names) {
+        if line.is_none() && numbers(&names) == filled(&names) {
             return Err(error!(
                 Data,
                 "the first row holds numbers; add a header that names the columns"
@@ -110,13 +134,11 @@ impl Header {
         let overhangs = body.len() > 1
             && body.iter().all(one_longer)
             && body.iter().any(|record| !record[names.len()].is_empty());
-        // Under commas, the extra field may be half of a number with a decimal comma.
-        let counts_rows = body.iter().enumerate().all(|(i, record)| {
-            record[0] == (i + 1).to_string() || !is_number_in_some_style(&record[0])
-        });
-        if labelled && overhangs && (delimiter != b',' || counts_rows) {
+        // Under commas, the extra field is more likely half of a number.
+        let lacks_a_name = labelled && overhangs && delimiter != b',';
+        if lacks_a_name {
             names.insert(0, String::new());
         }
-        Ok(Header { index, has_row_names: labelled && names[0].is_empty(), names })
+        Ok(Header { index, lacks_a_name, has_row_names: labelled && names[0].is_empty(), names })
     }
 }
