@@ -61,7 +61,8 @@ pub fn run(_: &Path) -> Result<()> {
         beside(label, &selectors[..4].iter().map(of).collect::<Result<Vec<_>>>()?, &theirs, 2);
     }
     // The true model, the first row's x, the outlier's row, and the times in 5050 that it was chosen.
-    let cases: [(&str, &[f64], f64, usize, [u32; 7]); 8] = [
+    type Case = (&'static str, &'static [f64], f64, usize, [u32; 7]);
+    let cases: [Case; 8] = [
         ("i", LINE, -2.0, 0, [3193, 3270, 3334, 3679, 94, 72, 93]),
         ("ii", &[2.0, 3.0, 0.5], -2.0, 0, [2616, 1508, 1298, 288, 4894, 4924, 4896]),
         ("iii", LINE, -2.0, 15, [3764, 4277, 4326, 4495, 1690, 2426, 1892]),

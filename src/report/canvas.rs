@@ -70,6 +70,12 @@ impl Axis {
         Axis { title, range: low - margin..high + margin, unit, whole: false }
     }
 
+    /// Makes room for a label under the lowest value.
+    pub fn with_room_below(mut self) -> Self {
+        self.range.start -= 0.06 * (self.range.end - self.range.start);
+        self
+    }
+
     /// Labels only whole numbers.
     pub fn whole(self) -> Self {
         Axis { whole: self.unit == 1.0, ..self }
@@ -88,7 +94,7 @@ pub struct Canvas<'a, 'b> {
     root: &'a DrawingArea<SVGBackend<'b>, Shift>,
     chart: ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>,
     units: (f64, f64),
-    /// The boxes of labels and marked points, as left, top, right and bottom.
+    /// The boxes of all that is drawn, as left, top, right and bottom.
     taken: Vec<[i32; 4]>,
 }
 
@@ -107,37 +113,48 @@ impl Canvas<'_, '_> {
         ))
     }
 
+    fn occupy(&mut self, (x, y): (i32, i32), reach: i32) {
+        self.taken.push([x - reach, y - reach, x + reach, y + reach]);
+    }
+
     pub fn points(
-        &self,
+        &mut self,
         points: impl IntoIterator<Item = (f64, f64)>,
         radius: u32,
         style: ShapeStyle,
     ) -> Drawn {
         let mut cells = HashSet::new();
-        let pixels = points.into_iter().map(|point| self.pixel(point));
-        pixels
-            .filter(|(x, y)| cells.insert((x / CELL, y / CELL)))
-            .try_for_each(|pixel| self.root.draw(&Circle::new(pixel, radius, style)))
+        for point in points {
+            let (x, y) = self.pixel(point);
+            if cells.insert((x / CELL, y / CELL)) {
+                self.occupy((x, y), radius as i32 - 1);
+                self.root.draw(&Circle::new((x, y), radius, style))?;
+            }
+        }
+        Ok(())
     }
 
     pub fn line(
-        &self,
+        &mut self,
         points: impl IntoIterator<Item = (f64, f64)>,
         colour: RGBColor,
         width: u32,
     ) -> Drawn {
-        self.root.draw(&PathElement::new(
-            points.into_iter().map(|point| self.pixel(point)).collect::<Vec<_>>(),
-            colour.stroke_width(width),
-        ))
+        let pixels: Vec<(i32, i32)> = points.into_iter().map(|point| self.pixel(point)).collect();
+        for &[(x, y), (to_x, to_y)] in pixels.array_windows() {
+            let steps = 1 + (to_x - x).abs().max((to_y - y).abs()) / CELL;
+            (0..steps).for_each(|k| {
+                self.occupy((x + (to_x - x) * k / steps, y + (to_y - y) * k / steps), 1)
+            });
+        }
+        self.root.draw(&PathElement::new(pixels, colour.stroke_width(width)))
     }
 
     /// Marks points, and labels each where there is room beside it.
     pub fn mark(&mut self, points: &[((f64, f64), String)], radius: u32) -> Drawn {
         let pixels: Vec<(i32, i32)> = points.iter().map(|point| self.pixel(point.0)).collect();
         let reach = radius as i32;
-        self.taken
-            .extend(pixels.iter().map(|&(x, y)| [x - reach, y - reach, x + reach, y + reach]));
+        pixels.iter().for_each(|&pixel| self.occupy(pixel, reach));
         pixels
             .iter()
             .try_for_each(|&pixel| self.root.draw(&Circle::new(pixel, radius, ORANGE.filled())))?;

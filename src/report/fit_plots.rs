@@ -67,7 +67,8 @@ pub(super) fn beside(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
     plot(x, Side::Rows(&names), |canvas| {
         canvas.line([(0.0, 1.0), (0.0, f64::NEG_INFINITY)], GREY, 1)?;
         intervals.iter().try_for_each(|&(ends, colour)| {
-            canvas.line(ends, colour, 2).and_then(|()| canvas.points([ends[1]], 3, colour.filled()))
+            canvas.line(ends, colour, 2)?;
+            canvas.points([ends[1]], 3, colour.filled())
         })
     })
 }
@@ -87,7 +88,7 @@ fn rows_plot(
         (0..points.len()).filter(|&row| extremity(row) > OUTLYING).collect();
     outlying.sort_by(|&a, &b| extremity(b).total_cmp(&extremity(a)));
     let label = |&row: &usize| (points[row], (fit.design().rows.origins[row] + 1).to_string());
-    plot(x, Side::Numbers(y), |canvas| {
+    plot(x, Side::Numbers(y.with_room_below()), |canvas| {
         canvas.points(points.iter().copied(), 3, BLUE.mix(0.45).filled())?;
         canvas.mark(&outlying.iter().take(LABELLED_ROWS).map(label).collect::<Vec<_>>(), 4)
     })

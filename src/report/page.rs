@@ -66,7 +66,7 @@ fn choice_section(selection: &Selection) -> Result<String> {
             "The terms of the leading models. The first column is the one selected.",
         ),
     ];
-    plots.extend(inclusion(selection)?.map(|svg| (svg, "How often each term was chosen when the selection was repeated on resamples of the rows.")));
+    plots.extend(inclusion(selection)?.map(|svg| (svg, "How often each term was chosen when the selection was repeated on resamples of the rows. The selected terms are orange.")));
     let classical = match selection.by_bic() {
         Ok(bic) if bic.selected() == selection.selected() => {
             "Classical BIC would have chosen the same model.".to_owned()
@@ -74,18 +74,19 @@ fn choice_section(selection: &Selection) -> Result<String> {
         Ok(bic) => format!("Classical BIC would have chosen {}.", model_name(bic.selected())),
         Err(cause) => format!("Classical BIC could not choose: {cause}."),
     };
-    Ok([
-        element("h2", "Why this model"),
-        figures(plots),
-        table(&selection.ranking_grid()),
-        element("p", &classical),
-    ]
-    .concat())
+    // The names come first, so that a phone shows them without scrolling.
+    let mut ranking = selection.ranking_grid();
+    ranking.rows.iter_mut().for_each(|row| row[1..].rotate_right(1));
+    ranking.name_column = 1;
+    Ok([element("h2", "Why this model"), figures(plots), table(&ranking), element("p", &classical)]
+        .concat())
 }
 
 fn coefficient_section(fit: &Fit) -> Result<String> {
     let classical = classical(fit);
     let mut grid = fit.coefficient_grid();
+    // The classical columns take the room of the ratio's interval.
+    grid.rows.iter_mut().for_each(|row| row.truncate(8));
     if let Some(classical) = &classical {
         let cells = |c: &Coefficient| [c.estimate, c.lower, c.upper].map(figure);
         let columns = [["classical", "2.5%", "97.5%"].map(str::to_owned)]

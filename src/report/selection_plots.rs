@@ -20,12 +20,18 @@ pub fn solution_path(selection: &Selection) -> Result<String> {
         selection.models().iter().rev().map(|model| (model.rank, model.score)).collect();
     let path = || best.iter().map(|(&rank, &score)| (rank as f64, score));
     let x = Axis::covering("coefficients", points.iter().map(|point| point.0)).whole();
-    plot(x, Side::Numbers(Axis::covering("score", points.iter().map(|point| point.1))), |canvas| {
-        canvas.points(points.iter().copied(), 2, GREY.filled())?;
-        canvas.line(path(), BLUE, 2)?;
-        canvas.points(path(), 3, BLUE.filled())?;
-        canvas.mark(&[(points[0], "selected".to_owned())], 6)
-    })
+    plot(
+        x,
+        Side::Numbers(
+            Axis::covering("score", points.iter().map(|point| point.1)).with_room_below(),
+        ),
+        |canvas| {
+            canvas.points(points.iter().copied(), 2, GREY.filled())?;
+            canvas.line(path(), BLUE, 2)?;
+            canvas.points(path(), 3, BLUE.filled())?;
+            canvas.mark(&[(points[0], "selected".to_owned())], 6)
+        },
+    )
 }
 
 /// Which terms each of the ten leading models has. Of very many terms, the most used are shown.

@@ -100,7 +100,7 @@ fn try_table(seed: u64) -> usize {
             .unwrap_or_else(|error| panic!("seed {seed}: {error} {fit}"));
     }
     #[cfg(feature = "plots")]
-    for selection in selection.iter().filter(|_| seed % 5 == 0) {
+    for selection in selection.iter().filter(|_| seed.is_multiple_of(5)) {
         assert!(
             !robglm::report::Report::of_selection(selection).html().unwrap().contains("NaN"),
             "seed {seed}"

@@ -35,6 +35,7 @@ pub struct Cli {
 }
 
 #[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is one value in a process")]
 pub enum Command {
     /// Choose the model that describes and predicts the bulk of the data.
     #[command(after_help = SELECT_EXAMPLES)]
