@@ -10,6 +10,8 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 pub const MAD_TO_SD: f64 = 1.482_602_218_505_602;
 /// Brent's method needs a dozen. This many would bisect any bracket to rounding.
 const MAX_ROOT_STEPS: u64 = 200;
+/// The kept set seldom changes more than a few times, but it may cycle.
+const REWEIGHTING_ROUNDS: usize = 50;
 
 /// The median, reordering `values`. NaN if there are none.
 pub fn median(values: &mut [f64]) -> f64 {
@@ -50,6 +52,30 @@ pub fn mad(values: &[f64]) -> f64 {
     let centre = median(&mut values);
     values.iter_mut().for_each(|value| *value = (*value - centre).abs());
     MAD_TO_SD * median(&mut values)
+}
+
+/// The mean square of the residuals within a cut of its own root, and at least `least`.
+pub fn reweighted_variance(
+    residuals: &[f64],
+    p: usize,
+    (cut, kept_variance): (f64, f64),
+    mut variance: f64,
+    least: f64,
+) -> f64 {
+    for _ in 0..REWEIGHTING_ROUNDS {
+        let kept = residuals.iter().map(|r| r * r).filter(|&square| square <= cut * cut * variance);
+        let (count, total) =
+            kept.fold((0, 0.0), |(count, total), square| (count + 1, total + square));
+        let next = if count > p {
+            (total / (count - p) as f64 / kept_variance).max(least)
+        } else {
+            variance
+        };
+        if std::mem::replace(&mut variance, next) == next {
+            break;
+        }
+    }
+    variance
 }
 
 /// About `wanted` values, evenly spaced.

@@ -9,7 +9,7 @@ use super::{Estimate, Row, Sample, Weighting};
 use crate::Estimator;
 use crate::kernels::{accumulate_gram, add_linear_predictor};
 use crate::linalg::symmetric;
-use crate::model::{BLOCK_ROWS, Block};
+use crate::model::{BLOCK_ROWS, Block, blocks};
 
 /// Rows that one thread sums. The split is fixed, so rounding does not depend on the threads.
 const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
@@ -48,10 +48,6 @@ pub struct PerRow {
 }
 
 impl Sample<'_> {
-    fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-        rows.clone().step_by(BLOCK_ROWS).map(move |start| start..rows.end.min(start + BLOCK_ROWS))
-    }
-
     /// Puts some rows in `block` and standardises them.
     fn load(&self, rows: Range<usize>, coefficients: &[f64], dispersion: f64, block: &mut Block) {
         (block.len, block.dispersion, block.has_trials) =
@@ -88,7 +84,7 @@ impl Sample<'_> {
         block: &mut Block,
         mut visit: impl FnMut(Range<usize>, &mut Block),
     ) {
-        for rows in Self::blocks(0..self.y.len()) {
+        for rows in blocks(0..self.y.len()) {
             self.load(rows.clone(), coefficients, dispersion, block);
             visit(rows, block);
         }
@@ -106,8 +102,7 @@ impl Sample<'_> {
         let (n, p) = (self.y.len(), self.x.width());
         let slab = |rows: Range<usize>, block: &mut Block, sums: &mut Normal| {
             sums.reset(p);
-            for rows in
-                Self::blocks(rows).step_by(if self.thinned { SLAB_ROWS / BLOCK_ROWS } else { 1 })
+            for rows in blocks(rows).step_by(if self.thinned { SLAB_ROWS / BLOCK_ROWS } else { 1 })
             {
                 self.load(rows.clone(), coefficients, dispersion, block);
                 fill(rows.clone(), block);
@@ -216,7 +211,7 @@ impl Sample<'_> {
     ) -> Vec<f64> {
         let slab = |(index, values): (usize, &mut [f64])| {
             let (mut block, mut found) = (Block::new(), Vec::with_capacity(values.len()));
-            for rows in Self::blocks(index * SLAB_ROWS..index * SLAB_ROWS + values.len()) {
+            for rows in blocks(index * SLAB_ROWS..index * SLAB_ROWS + values.len()) {
                 self.load(
                     rows,
                     &at.coefficients[..at.coefficients.len().min(self.x.width())],
@@ -266,7 +261,7 @@ impl Sample<'_> {
             return eta.to_vec();
         }
         let mut eta = self.offset.map_or_else(|| vec![0.0; self.y.len()], <[f64]>::to_vec);
-        for rows in Self::blocks(0..eta.len()) {
+        for rows in blocks(0..eta.len()) {
             add_linear_predictor(
                 self.x.rows(rows.clone()),
                 &coefficients[..coefficients.len().min(self.x.width())],

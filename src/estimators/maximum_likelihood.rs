@@ -8,6 +8,9 @@ use crate::engine::Weighting;
 /// The step in the logarithm of a shape, for the slope of the likelihood. Smaller loses to rounding.
 const DIFFERENCE_STEP: f64 = 1e-4;
 
+/// The relative rounding of a log likelihood. Chasing less, the rounds would never end.
+const LIKELIHOOD_ROUNDING: f64 = 1e-13;
+
 /// Maximum likelihood, `ml`: least squares for a linear model. One bad row can move it anywhere.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct MaximumLikelihood;
@@ -44,7 +47,7 @@ impl Estimator for MaximumLikelihood {
         });
         // The difference is noisy in its last digits, which must not pass for a change.
         let flat = (likelihood(found, 0.0) - likelihood(at.dispersion, 0.0)).abs()
-            < 1e-13 * likelihood(found, 0.0).abs();
+            < LIKELIHOOD_ROUNDING * likelihood(found, 0.0).abs();
         if flat { at.dispersion } else { found }
     }
 

@@ -11,7 +11,7 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use crate::kernels::accumulate_gram;
-use crate::model::BLOCK_ROWS;
+use crate::model::{BLOCK_ROWS, blocks};
 pub use cholesky::Cholesky;
 pub use decompositions::inverse;
 
@@ -73,8 +73,7 @@ pub fn inverse_forms(x: Columns, centre: Option<&[f64]>, factor: &Cholesky) -> V
 pub fn weighted_sums(x: Columns, weight: impl Fn(usize) -> f64) -> (Vec<f64>, Vec<f64>) {
     let (mut gram, mut sums) = (vec![0.0; x.width() * x.width()], vec![0.0; x.width()]);
     let mut weights = [0.0; BLOCK_ROWS];
-    for start in (0..x.height()).step_by(BLOCK_ROWS) {
-        let rows = start..x.height().min(start + BLOCK_ROWS);
+    for rows in blocks(0..x.height()) {
         weights.iter_mut().zip(rows.clone()).for_each(|(entry, row)| *entry = weight(row));
         accumulate_gram(x.rows(rows), &weights, &weights, &mut gram, &mut sums);
     }

@@ -1,11 +1,18 @@
 //! The working arrays for a run of rows.
 
+use std::ops::Range;
+
 use robglm_families::Point;
 
 use crate::kernels::WIDEST;
 
 /// Rows of a block: enough to spread the cost of a virtual call, few enough to stay in cache.
 pub const BLOCK_ROWS: usize = 512;
+
+/// A range of rows, cut into blocks.
+pub fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    rows.clone().step_by(BLOCK_ROWS).map(move |start| start..rows.end.min(start + BLOCK_ROWS))
+}
 
 /// One value for each row. The spare vector keeps the arrays out of each other's cache sets.
 pub type PerRow = [f64; BLOCK_ROWS + WIDEST];

@@ -14,7 +14,7 @@ use robglm_families::{
     Poisson,
 };
 
-pub(crate) use block::{BLOCK_ROWS, Block};
+pub(crate) use block::{BLOCK_ROWS, Block, blocks};
 use general::FamilyRows;
 use moment_table::MomentTables;
 

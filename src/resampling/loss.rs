@@ -9,7 +9,7 @@ use crate::estimators::Mm;
 use crate::kernels::{
     Buffer, Ceiling, TILE_ROWS, WIDEST, add_capped, empty_buffer, predict_tile, reset,
 };
-use crate::numeric::mad;
+use crate::numeric::{mad, reweighted_variance};
 use crate::selection::Study;
 
 /// The cap b² on a squared standardised error, with Müller and Welsh's b = 2.
@@ -17,8 +17,6 @@ const CAP: f64 = 4.0;
 /// A linear model's reweighted scale keeps residuals within 3 scales, where a standard normal has
 /// this variance.
 const LINEAR_CUT: (f64, f64) = (3.0, 0.9733);
-/// The kept set seldom changes more than a few times, but it may cycle.
-const REWEIGHTING_ROUNDS: usize = 50;
 
 /// How the error of a prediction is counted. Each is z² for a small standardised error z.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,30 +48,6 @@ pub enum ScaleRule {
     /// For `mm`, whose S-scale outliers inflate.
     Reweighted,
     Mad,
-}
-
-/// The mean square of the residuals within a cut of its own root, and at least `least`.
-pub(super) fn reweighted_variance(
-    residuals: &[f64],
-    p: usize,
-    (cut, kept_variance): (f64, f64),
-    mut variance: f64,
-    least: f64,
-) -> f64 {
-    for _ in 0..REWEIGHTING_ROUNDS {
-        let kept = residuals.iter().map(|r| r * r).filter(|&square| square <= cut * cut * variance);
-        let (count, total) =
-            kept.fold((0, 0.0), |(count, total), square| (count + 1, total + square));
-        let next = if count > p {
-            (total / (count - p) as f64 / kept_variance).max(least)
-        } else {
-            variance
-        };
-        if std::mem::replace(&mut variance, next) == next {
-            break;
-        }
-    }
-    variance
 }
 
 /// For each row, the resamples that hold it, as bits.

@@ -3,11 +3,10 @@
 
 use robglm_families::NegativeBinomial;
 
-use super::loss::reweighted_variance;
 use crate::Glm;
 use crate::engine::{Estimate, Sample};
 use crate::linalg::{inverse_forms, weighted_factor};
-use crate::numeric::{falling_root, mad, spaced};
+use crate::numeric::{falling_root, mad, reweighted_variance, spaced};
 
 /// Residuals beyond this many scales reach the cap under any model, and so cannot mislead.
 const BULK_SCALES: f64 = 4.0;

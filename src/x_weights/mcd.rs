@@ -11,9 +11,11 @@ use crate::numeric::{Purpose, chi_squared_quantile, generator, mad, median, orde
 const POOL_ROWS: usize = 1500;
 /// With fewer rows to a column, half of the rows cannot show a covariance.
 const ROWS_PER_COLUMN: usize = 4;
+/// Two fixed starts do most of the work, and these guard against their failing.
 const RANDOM_STARTS: usize = 30;
 /// Concentration steps for every start, and at most for the best.
 const STEPS: (usize, usize) = (2, 50);
+/// Two steps rank the starts only roughly.
 const FINALISTS: usize = 3;
 /// The share of a normal that the reweighting step keeps.
 const KEPT: f64 = 0.975;

@@ -12,7 +12,7 @@ use crate::{Design, Estimator, Warning};
 
 /// A row is far out beyond this quantile of the distances of normal predictors.
 const FAR: f64 = 0.999;
-/// The scaled unit deviance above which the other rows cannot explain a row.
+/// The scaled unit deviance above which the other rows cannot explain a row: the 99% point of χ².
 const MISFIT: f64 = 6.635;
 
 pub fn weights(

@@ -8,7 +8,7 @@ use super::pool::{Elemental, Pool};
 use crate::engine::{Effort, Estimate, Sample, Solver};
 use crate::kernels::{WIDEST, accumulate_gram, add_linear_predictor};
 use crate::linalg::{Cholesky, Columns};
-use crate::model::BLOCK_ROWS;
+use crate::model::{BLOCK_ROWS, blocks};
 use crate::numeric::{Purpose, generator, median, spaced_rows};
 
 /// Above this many rows, the starts are tried on groups of rows.
@@ -30,7 +30,11 @@ const ROUGH: f64 = 0.05;
 const FINE: f64 = 1e-11;
 /// Enough to cross the range of f64 by the largest factor allowed, and then to bisect.
 const SCALE_STEPS: usize = 400;
+/// Where nearly all residuals are beyond the corner, a Newton step would be endless.
 const LARGEST_LOG_STEP: f64 = 3.0;
+/// A round that lowers the scale by less than this share has reached the minimum.
+const SETTLED: f64 = 3e-9;
+/// Ten times what a slow descent takes.
 const REFINING_ROUNDS: usize = 200;
 
 #[derive(Clone)]
@@ -72,14 +76,9 @@ impl<'a> Problem<'a> {
         }
     }
 
-    fn blocks(&self) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
-        let n = self.y.len();
-        (0..n).step_by(BLOCK_ROWS).map(move |start| start..n.min(start + BLOCK_ROWS))
-    }
-
     /// Sets the residuals, as fitted less observed.
     fn place(&mut self, coefficients: &[f64]) {
-        for rows in self.blocks() {
+        for rows in blocks(0..self.y.len()) {
             let residuals = &mut self.residuals[rows.clone()];
             residuals
                 .iter_mut()
@@ -130,7 +129,7 @@ impl<'a> Problem<'a> {
             ([0.0; BLOCK_ROWS], [0.0; BLOCK_ROWS], vec![0.0; p]);
         self.gram.clear();
         self.gram.resize(p * p, 0.0);
-        for rows in self.blocks() {
+        for rows in blocks(0..self.y.len()) {
             let padded = rows.start..rows.end.next_multiple_of(WIDEST);
             self.mm.rho.reweight(
                 &self.residuals[padded.clone()],
@@ -209,7 +208,7 @@ impl<'a> Problem<'a> {
                     SIFTING_STEPS,
                 );
             }
-            converged = trial.scale > best.scale * (1.0 - FINE.sqrt() * 1e-3);
+            converged = trial.scale > best.scale * (1.0 - SETTLED);
             best = trial;
             if converged {
                 break;
