@@ -135,7 +135,6 @@ impl ResampledSystems {
             for side in (top - top % width..=p).step_by(ACROSS * width) {
                 let sums = match (p + 1 - side).div_ceil(width) {
                     1 => tile::<S, 1>(simd, &self.gathered[..filled], stride, top, side),
-
                     _ => tile::<S, ACROSS>(simd, &self.gathered[..filled], stride, top, side),
                 };
                 for (i, sums) in (top..p).zip(&sums) {

@@ -1,5 +1,7 @@
 //! A factorisation that skips what a matrix does not identify, and reuses its storage.
 
+use crate::kernels::dispatch;
+
 /// A pivot this small beside its diagonal entry is within a few digits of rounding.
 const LOST_PIVOT: f64 = 1e-13;
 /// A pivot this far below zero, beside its diagonal entry, is no rounding error.
@@ -96,14 +98,18 @@ impl Cholesky {
     pub fn inverse_forms(&self, columns: &mut [Vec<f64>], forms: &mut [f64]) {
         let size = columns.len();
         forms.fill(0.0);
-        for k in 0..size {
+        dispatch!(|_| for k in 0..size {
             let (done, rest) = columns.split_at_mut(k + 1);
             let (column, inverse) = (&done[k], self.inverse_pivots[k]);
-            forms.iter_mut().zip(column).for_each(|(form, value)| *form += value * value * inverse);
+            for (form, value) in forms.iter_mut().zip(column) {
+                *form += value * value * inverse;
+            }
             for (later, above) in rest.iter_mut().zip(&self.upper[k * size + k + 1..]) {
                 let factor = above * inverse;
-                later.iter_mut().zip(column).for_each(|(entry, value)| *entry -= factor * value);
+                for (entry, value) in later.iter_mut().zip(column) {
+                    *entry -= factor * value;
+                }
             }
-        }
+        })
     }
 }

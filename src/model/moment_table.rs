@@ -11,8 +11,9 @@ use robglm_families::{Family, Point, Support};
 use super::chebyshev::{self, Basis};
 
 const TERMS: usize = 8;
-/// Cells are at most an eighth of an octave wide: the top three bits of the mantissa.
-const BIN_SHIFT: u32 = 52 - 3;
+/// Cells are at most a sixteenth of an octave wide: the top four bits of the mantissa. In wider
+/// ones the series misses the tolerance for moderate counts.
+const BIN_SHIFT: u32 = 52 - 4;
 /// Smaller means are computed directly, where the table's absolute error would matter.
 const SMALLEST_MEAN: f64 = 1e-6;
 /// Reaches counts of about 4000. Beyond, few rows would share a cell.

@@ -6,7 +6,9 @@ use super::Resamples;
 use super::draws::RUN_ROWS;
 use crate::Estimator;
 use crate::engine::{Effort, Estimate, Outcome, PerRow, Sample, Solver, Weighting};
-use crate::kernels::{Buffer, ResampledSystems, WIDEST, add_drawn_rows, empty_buffer, reset};
+use crate::kernels::{
+    Buffer, ResampledSystems, WIDEST, add_drawn_rows, add_linear_predictor, empty_buffer, reset,
+};
 use crate::linalg::{Cholesky, Columns, partial_inverse, symmetric, weighted_sums};
 
 /// With this many rows in a resample, and this many to a coefficient, its own matrix differs
@@ -243,12 +245,14 @@ impl Replicates {
                 &weighted_sums(sample.x, |row| self.terms.weight[row]).0,
                 sample.x.width(),
             ));
-            let plain = self.moves.clone();
+            let (plain, all) = (self.moves.clone(), (0..self.moves.len()).collect::<Vec<_>>());
             for (moves, factors) in self.moves.iter_mut().zip(correction.rows()) {
                 moves.fill(0.0);
-                for (steps, factor) in plain.iter().zip(factors) {
-                    moves.iter_mut().zip(steps).for_each(|(total, step)| *total += factor * step);
-                }
+                add_linear_predictor(
+                    Columns::new(&plain, &all, moves.len()),
+                    &factors.to_vec(),
+                    moves,
+                );
             }
         }
     }

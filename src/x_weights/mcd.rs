@@ -1,6 +1,7 @@
 //! Robust distances from the minimum covariance determinant (Rousseeuw and Van Driessen 1999).
 
 use rand::seq::SliceRandom;
+use rayon::prelude::*;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::Design;
@@ -62,7 +63,9 @@ impl Scatter {
 }
 
 /// The smallest first. Half of the rows in a plane would hide the rest, so rank comes before size.
-fn ranked(mut scatters: Vec<Scatter>) -> Vec<Scatter> {
+fn concentrated(starts: Vec<Scatter>, x: Columns, steps: usize) -> Vec<Scatter> {
+    let mut scatters: Vec<Scatter> =
+        starts.into_par_iter().map(|start| start.concentrate(x, steps)).collect();
     scatters.sort_by(|a, b| {
         b.rank.cmp(&a.rank).then(a.factor.log_determinant().total_cmp(&b.factor.log_determinant()))
     });
@@ -111,12 +114,9 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
     starts.extend(
         (0..RANDOM_STARTS).map(|_| Scatter::of(x, shuffled.partial_shuffle(&mut random, q + 1).0)),
     );
-    let sifted = ranked(starts.into_iter().map(|start| start.concentrate(x, STEPS.0)).collect());
-    let raw = ranked(
-        sifted.into_iter().take(FINALISTS).map(|start| start.concentrate(x, STEPS.1)).collect(),
-    )
-    .into_iter()
-    .next()?;
+    let mut finalists = concentrated(starts, x, STEPS.0);
+    finalists.truncate(FINALISTS);
+    let raw = concentrated(finalists, x, STEPS.1).into_iter().next()?;
 
     let (distances, freedom) = (raw.distances(x), raw.rank as f64);
     let cutoff = median(&mut distances.clone()) * chi_squared_quantile(freedom, KEPT)

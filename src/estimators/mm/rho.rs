@@ -100,15 +100,19 @@ impl<R: Rho> RhoRows for R {
     }
 
     fn sums(&self, residuals: &[f64], counts: &[f64], factor: f64) -> (f64, f64) {
-        let (mut losses, mut slopes) = ([0.0; WIDEST], [0.0; WIDEST]);
-        dispatch!(|_| for (residuals, counts) in
-            residuals.as_chunks::<WIDEST>().0.iter().zip(counts.as_chunks::<WIDEST>().0)
-        {
-            for k in 0..WIDEST {
-                let u = clipped(residuals[k] * factor);
-                losses[k] += counts[k] * self.rho(u);
-                slopes[k] += counts[k] * self.weight(u) * u * u;
+        let (losses, slopes) = dispatch!(|_| {
+            // Sums captured from outside would stay in memory, and the loop would not be vectorised.
+            let (mut losses, mut slopes) = ([0.0; WIDEST], [0.0; WIDEST]);
+            for (residuals, counts) in
+                residuals.as_chunks::<WIDEST>().0.iter().zip(counts.as_chunks::<WIDEST>().0)
+            {
+                for k in 0..WIDEST {
+                    let u = clipped(residuals[k] * factor);
+                    losses[k] += counts[k] * self.rho(u);
+                    slopes[k] += counts[k] * self.weight(u) * u * u;
+                }
             }
+            (losses, slopes)
         });
         (losses.iter().sum(), slopes.iter().sum())
     }
