@@ -117,3 +117,53 @@ fn no_small_random_table_gives_a_panic_or_a_nan() {
     assert_eq!(outcomes.iter().filter_map(|outcome| outcome.err()).collect::<Vec<u64>>(), [0; 0]);
     assert!(outcomes.into_iter().flatten().sum::<usize>() as u64 > cases);
 }
+
+#[test]
+fn no_mangled_file_formula_or_model_gives_a_panic() {
+    let random = &mut random(0);
+    let mut mangled = |text: &str| {
+        let mut bytes = text.as_bytes().to_vec();
+        for _ in 0..random.random_range(1..5) {
+            let (place, byte) = (
+                random.random_range(0..bytes.len()),
+                *b"\"\n\r\t ,;|.-+*:^()`~019eE\xff\xc3".choose(random).unwrap(),
+            );
+            match random.random_range(0..3) {
+                0 => bytes[place] = byte,
+                1 => bytes.insert(place, byte),
+                _ => drop(bytes.remove(place)),
+            }
+        }
+        bytes
+    };
+    let files = [
+        "y,a,f\n1,2.5,u\n2,NA,\"v\"\n0,1e3,u\n",
+        "Title\n\n\"\";y;a\r\n1;1,5;1.234,5\r\n2;;2\r\n",
+        "y  a\n1 2 3\n2 3 4\n",
+        "y\n1,5\n2\n",
+    ];
+    let (small, insurance) =
+        (parse(files[0]), parse("District,Group,Age,Holders\n1,<1l,<25,197\n"));
+    let saved: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(path("tests/models/version-1.json")).unwrap())
+            .unwrap();
+    let (saved, mut accepted) = (saved.to_string(), [0; 3]);
+    for round in 0..60_000 {
+        let read = robglm::Reader::new()
+            .keep_empty_rows(round % 3 == 0)
+            .read_from(&mangled(files[round % 4])[..]);
+        accepted[0] +=
+            usize::from(read.and_then(|table| Design::from_formula(&table, "y ~ .")).is_ok());
+        let formula = mangled(
+            ["cbind(y, 9-y) ~ (a+f)^2 - 1 + offset(log(a))", "y ~ factor(a):`f` + I(a^2/3 > 1)/."]
+                [round % 2],
+        );
+        accepted[1] +=
+            usize::from(Design::from_formula(&small, &String::from_utf8_lossy(&formula)).is_ok());
+        if round % 10 == 0 {
+            let model = robglm::Model::from_json(&String::from_utf8_lossy(&mangled(&saved)));
+            accepted[2] += usize::from(model.and_then(|model| model.predict(&insurance)).is_ok());
+        }
+    }
+    assert!(accepted.iter().all(|&count| count > 100), "{accepted:?}");
+}
