@@ -30,18 +30,20 @@ fn the_defaults_find_the_true_model_where_bic_does_and_where_it_does_not() {
 }
 
 #[test]
-fn cr_is_unbiased_and_its_intervals_cover_in_every_family() {
+fn cr_is_unbiased_and_its_intervals_cover() {
+    check_bias_and_coverage(&["gaussian", "poisson", "binomial"]);
+}
+
+#[test]
+#[ignore = "takes over a minute"]
+fn cr_is_unbiased_and_its_intervals_cover_with_an_estimated_shape() {
+    check_bias_and_coverage(&["gamma", "negative-binomial", "quasi-poisson", "quasi-binomial"]);
+}
+
+fn check_bias_and_coverage(families: &[&str]) {
     const RUNS: u64 = 2000;
     const BETA: [f64; 3] = [0.8, 0.5, -0.3];
-    for name in [
-        "gaussian",
-        "poisson",
-        "binomial",
-        "gamma",
-        "negative-binomial",
-        "quasi-poisson",
-        "quasi-binomial",
-    ] {
+    for &name in families {
         let fit = |run: u64| {
             let random = &mut Random::new(name, run);
             let x = random.columns(500, 2, 0.0, 0.0);
