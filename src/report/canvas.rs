@@ -190,7 +190,8 @@ impl Canvas<'_, '_> {
                     &style(&ORANGE, HPos::Center),
                     (place[0] + width / 2, place[1] + LINE / 2),
                 )?;
-                self.taken.push(place);
+                // A space on each side, or the labels 7 and 9 would read as 79.
+                self.taken.push([place[0] - CHARACTER, place[1], place[2] + CHARACTER, place[3]]);
             }
         }
         Ok(())
