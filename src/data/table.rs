@@ -122,6 +122,8 @@ pub struct Table {
     pub(crate) columns: Vec<Column>,
     pub(crate) lines: Lines,
     pub(crate) header_line: Option<usize>,
+    /// The options that the file was read with.
+    pub(crate) reading: crate::Settings,
     /// About how the file was read.
     pub(crate) warnings: Vec<crate::Warning>,
 }

@@ -15,12 +15,14 @@ pub struct Estimate {
     pub converged: bool,
     /// For an estimator in two stages, the first stage's coefficients.
     pub(crate) initial: Option<Vec<f64>>,
+    /// Whether the equation holds only because coefficients have run off to where rows lose all weight.
+    pub(crate) diverged: bool,
 }
 
 impl Estimate {
     /// A converged estimate.
     pub fn new(coefficients: Vec<f64>, dispersion: f64) -> Self {
-        Estimate { coefficients, dispersion, converged: true, initial: None }
+        Estimate { coefficients, dispersion, converged: true, initial: None, diverged: false }
     }
 }
 
@@ -102,6 +104,21 @@ impl<'a> Sample<'a> {
         self.y
     }
 
+    /// The trials of each proportion, unless all are 1.
+    pub fn trials(&self) -> Option<&'a [f64]> {
+        self.trials
+    }
+
+    /// What is added to each linear predictor, if anything is.
+    pub fn offset(&self) -> Option<&'a [f64]> {
+        self.offset
+    }
+
+    /// Each row's x-weight, unless all are 1.
+    pub fn x_weights(&self) -> Option<&'a [f64]> {
+        self.x_weights
+    }
+
     /// How often each row occurs, unless all occur once.
     pub fn frequency_weights(&self) -> Option<&'a [f64]> {
         self.counts
@@ -114,6 +131,16 @@ impl<'a> Sample<'a> {
 
     pub(crate) fn count(&self, row: usize) -> f64 {
         self.counts.map_or(1.0, |counts| counts[row])
+    }
+
+    /// How often a row counts: never, if its x-weight sets it aside.
+    pub(crate) fn count_in_use(&self, row: usize) -> f64 {
+        if self.x_weight(row) > 0.0 { self.count(row) } else { 0.0 }
+    }
+
+    /// The residual degrees of freedom.
+    pub(crate) fn freedom(&self) -> f64 {
+        (0..self.y.len()).map(|row| self.count_in_use(row)).sum::<f64>() - self.x.width() as f64
     }
 
     pub(crate) fn trials_of(&self, row: usize) -> f64 {

@@ -173,7 +173,11 @@ impl Sample<'_> {
                     "no start gives every row a mean that the {family} family can have under the {link} link; add an intercept, check the offset, or use the family's usual link"
                 ))
             }
-            outcome => Ok(Estimate { converged: outcome.is_solved(), ..estimate }),
+            outcome => Ok(Estimate {
+                converged: outcome.is_solved(),
+                diverged: matches!(outcome, Outcome::Diverged | Outcome::Unidentified),
+                ..estimate
+            }),
         }
     }
 

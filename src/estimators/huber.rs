@@ -84,10 +84,12 @@ impl Estimator for Huber {
     fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {
         let residuals = sample.map_rows(at, |row| (row.x_weight * (row.y - row.mean)).abs());
         if self.scale == HuberScale::Mad {
-            return (MAD_TO_SD * counted_median(residuals.into_iter(), sample.counts)).powi(2);
+            let counts: Vec<f64> =
+                (0..residuals.len()).map(|row| sample.count_in_use(row)).collect();
+            return (MAD_TO_SD * counted_median(residuals.into_iter(), Some(&counts))).powi(2);
         }
-        let (c, freedom) = (self.corner, sample.size() - sample.column_count() as f64);
-        let expected = freedom * Self::normal_moments(c).1;
+        let c = self.corner;
+        let expected = sample.freedom() * Self::normal_moments(c).1;
         sample.solve_dispersion(at, |at| {
             let clipped = residuals
                 .iter()

@@ -32,7 +32,7 @@ impl Estimator for MaximumLikelihood {
     fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {
         if sample.has_scale() {
             let unscaled = Estimate { dispersion: 1.0, ..at.clone() };
-            let freedom = sample.sum(at, None, |_| 1.0) - sample.column_count() as f64;
+            let freedom = sample.freedom();
             return if freedom > 0.0 {
                 sample.sum(&unscaled, None, |row| row.residual * row.residual) / freedom
             } else {
@@ -73,7 +73,7 @@ impl Sample<'_> {
                 .log_density(self.y[row], self.glm.point(eta[row], self.trials_of(row), dispersion))
         };
         (0..eta.len())
-            .filter(|&row| self.count(row) * self.x_weight(row) > 0.0)
+            .filter(|&row| self.count_in_use(row) > 0.0)
             .map(|row| self.count(row) * density(row))
             .sum()
     }

@@ -115,9 +115,7 @@ impl Fit {
             Model,
             "the models are not nested: their offsets differ"
         );
-        Arc::get_mut(&mut design.rows)
-            .into_iter()
-            .for_each(|rows| rows.counts.clone_from(&own.counts));
+        Arc::make_mut(&mut design.rows).counts.clone_from(&own.counts);
         Ok(Problem { design, ..self.problem.clone() }.with_terms(smaller.all_terms()))
     }
 

@@ -47,15 +47,19 @@ impl Fit {
         sample.map_rows(at, |values| {
             let row = rows.next().unwrap_or_default();
             let origin = design.rows.origins[row] as usize;
+            // A row that was set aside may have a mean that its family cannot.
+            let or_infinite = |size: f64| if size.is_nan() { f64::INFINITY } else { size };
+            let sign =
+                if values.residual.is_nan() { values.y - values.mean } else { values.residual };
             Diagnostic {
                 row: origin + 1,
                 line: design.layout.lines.of(origin),
                 response: values.y,
                 fitted: values.mean,
-                pearson_residual: values.residual,
-                deviance_residual: (deviances[row].max(0.0) / scale)
+                pearson_residual: or_infinite(values.residual).copysign(sign),
+                deviance_residual: (or_infinite(deviances[row]).max(0.0) / scale)
                     .sqrt()
-                    .copysign(values.residual),
+                    .copysign(sign),
                 robustness_weight: self.robustness[row],
                 x_weight: values.x_weight,
                 leverage: forms[row] * terms.weight[row] / sample.count(row),

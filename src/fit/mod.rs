@@ -86,10 +86,13 @@ impl Problem {
     /// What is wrong with a fit. One that is separated has not converged.
     pub fn troubles(&self, sample: &Sample, at: &mut Estimate) -> Vec<Warning> {
         let separation = separation::warning(self, sample, at);
+        at.converged &= !at.diverged;
         let stopped = (!at.converged && separation.is_none()).then(|| {
             let edge = matches!(self.glm.family().support(), Support::Real)
                 || self.glm.link().name() == self.glm.family().default_link().name();
-            let advice = if edge {
+            let advice = if at.diverged {
+                "some coefficients run off to infinity, so try fewer terms or another link"
+            } else if edge {
                 "try fewer terms or another estimator"
             } else {
                 "the best fit may need a mean outside the family's range; try its usual link"
@@ -130,9 +133,7 @@ impl Fit {
         warnings.extend(quality::overdispersion(&sample, &estimate).map(|(_, warning)| warning));
         let exact = sample.is_exact(estimate.dispersion);
         let mut covariance = match exact {
-            true => {
-                Array2::from_elem((p, p), if sample.size() > p as f64 { 0.0 } else { f64::NAN })
-            }
+            true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
             false => Some(problem.estimator.covariance(&sample, &estimate))
                 .filter(|found| found.dim() == (p, p))
                 .unwrap_or_else(|| Array2::from_elem((p, p), f64::NAN)),
@@ -242,9 +243,7 @@ impl Fit {
 
     /// The degrees of freedom of t tests, where the scale is estimated.
     fn freedom(&self) -> Option<f64> {
-        self.problem
-            .sample()
-            .has_scale()
-            .then(|| self.design().size() - self.problem.columns.len() as f64)
+        let sample = self.problem.sample();
+        sample.has_scale().then(|| sample.freedom())
     }
 }

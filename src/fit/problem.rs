@@ -73,7 +73,7 @@ impl Problem {
     }
 
     pub fn settings(&self) -> Settings {
-        let mut settings = Settings::default();
+        let mut settings = self.design.layout.reading.clone();
         settings.set("formula", &self.design.layout.formula);
         settings.set("family", self.glm.family().name());
         if self.glm.family().dispersion() == robglm_families::Dispersion::Known {

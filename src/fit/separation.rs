@@ -33,10 +33,12 @@ pub(crate) fn separated_rows(
     let mut expected = sample.map_rows(at, |row| {
         if support == Support::Counts { row.mean } else { row.mean.min(1.0 - row.mean) }
     });
+    // Under a scale, the events that carry the information are of that size.
+    let unit = sample.glm.deviance_scale(at.dispersion);
     expected
         .iter_mut()
         .enumerate()
-        .for_each(|(row, mean)| *mean *= sample.trials_of(row) * sample.count(row).max(1.0));
+        .for_each(|(row, mean)| *mean *= sample.trials_of(row) * sample.count(row).max(1.0) / unit);
     if !expected.iter().any(|&mean| mean < SETTLED_BY_ROUNDING) {
         return None;
     }
@@ -51,7 +53,7 @@ pub(crate) fn separated_rows(
         return None;
     }
     let (gram, _) = weighted_sums(sample.x, |row| {
-        f64::from(expected[row] >= edge && sample.count(row) * sample.x_weight(row) > 0.0)
+        f64::from(expected[row] >= edge && sample.count_in_use(row) > 0.0)
     });
     (!Cholesky::with_tolerance(&gram, p, UNIDENTIFIED).has_full_rank()).then_some(settled)
 }

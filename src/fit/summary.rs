@@ -86,7 +86,7 @@ impl Fit {
             writeln!(f, "NOT CONVERGED: these figures are not to be trusted.\n")?;
         }
         write!(f, "Coefficients:\n{}", self.coefficient_grid())?;
-        let freedom = self.design().size() - self.problem.columns.len() as f64;
+        let freedom = self.problem.sample().freedom();
         write!(f, "\nDeviance {} on {freedom} degrees of freedom", figure(self.deviance))?;
         if self.freedom().is_some() {
             write!(f, ", scale {}", figure(self.scale()))?;

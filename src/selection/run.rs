@@ -150,7 +150,7 @@ impl Plan {
             Some(search) => search.clone(),
             None if !named.is_empty() => Arc::new(Named(named)),
             None if rules
-                .all_models(QUICK.0.min(QUICK.1 / design.size() as usize).max(2))
+                .all_models(QUICK.0.min((QUICK.1 as f64 / design.size()) as usize).max(2))
                 .is_some() =>
             {
                 Arc::new(Exhaustive)
@@ -250,12 +250,15 @@ pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
     settings.set("max_terms", selector.max_terms);
     settings.set("hierarchy", selector.hierarchy);
     settings.set("stability", selector.stability);
-    let new: Vec<Warning> = best
-        .warnings
-        .iter()
-        .filter(|warning| warnings.iter().all(|known| known.code != warning.code))
-        .cloned()
-        .collect();
+    // A failure of the chosen fit is told even after another of its kind.
+    let is_told = |warning: &Warning| {
+        let is_failure = matches!(warning.code, "separation" | "not_converged");
+        warnings.iter().any(|known| {
+            known.code == warning.code && (!is_failure || known.message.ends_with(&warning.message))
+        })
+    };
+    let new: Vec<Warning> =
+        best.warnings.iter().filter(|warning| !is_told(warning)).cloned().collect();
     warnings.extend(new);
     let stability = selector
         .stability

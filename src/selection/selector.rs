@@ -71,9 +71,14 @@ impl Selector {
         }
     }
 
-    /// Adds an estimator. Several are ranked in one table. With none, the criterion's own is used,
-    /// or else `mm` for linear regression and `cr` otherwise.
-    pub fn estimator(mut self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
+    /// Sets the estimator. By default it is the criterion's own, or else `mm` for linear regression
+    /// and `cr` otherwise.
+    pub fn estimator(self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
+        Selector { estimators: vec![estimator.into().into()], ..self }
+    }
+
+    /// Adds an estimator to those that were set. All are ranked in one table.
+    pub fn add_estimator(mut self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
         self.estimators.push(estimator.into().into());
         self
     }
@@ -84,7 +89,7 @@ impl Selector {
     }
 
     /// Sets the search. By default it is exhaustive while that is quick, then backward, and
-    /// stepwise where the model with every term cannot be fitted.
+    /// stepwise if the criterion needs no full model and that has under two rows to a coefficient.
     pub fn search(self, search: impl Into<Box<dyn Search>>) -> Self {
         Selector { search: Some(search.into().into()), ..self }
     }

@@ -197,7 +197,7 @@ impl<'a> Candidate<'a> {
         {
             fit = sample.solve_afresh(solver, estimator, Some(fit.dispersion))?;
         }
-        self.converged &= fit.converged;
+        self.converged &= fit.converged && !fit.diverged;
         Ok(fit)
     }
 
@@ -208,7 +208,7 @@ impl<'a> Candidate<'a> {
             return self.fit();
         }
         let fit = self.sample().fit_checked(self.estimator())?;
-        self.converged &= fit.converged;
+        self.converged &= fit.converged && !fit.diverged;
         Ok(fit)
     }
 }

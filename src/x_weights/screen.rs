@@ -1,19 +1,68 @@
 //! Setting aside bad leverage points, and no others.
 //!
 //! Such rows bend a fit towards themselves until they no longer stand out. So the rows far out in
-//! the predictors are judged by a fit that has not seen them.
+//! the predictors are judged by a fit that has not seen them, with the error of its extrapolation.
 
 use super::mcd;
-use crate::engine::Sample;
+use crate::engine::{Estimate, Sample};
 use crate::error::Result;
+use crate::linalg::{inverse_forms, weighted_factor};
 use crate::numeric::chi_squared_quantile;
 use crate::text::{counted, list};
 use crate::{Design, Estimator, Warning};
 
 /// A row is far out beyond this quantile of the distances of normal predictors.
 const FAR: f64 = 0.999;
-/// The scaled unit deviance above which the other rows cannot explain a row: the 99% point of χ².
+/// The misfit above which the other rows cannot explain a row: the 99% point of χ².
 const MISFIT: f64 = 6.635;
+/// The information of a held-out row, beside that of an average one. Where only such rows identify
+/// a coefficient it makes their error vast; at zero the coefficient would pass for known.
+const TRACE: f64 = 1e-9;
+/// Steps from a row's prediction toward its response, which find the least misfit to about 0.01.
+const STEPS: usize = 16;
+/// Rows that return with less leverage than this in all could not move the fit.
+const MOVING_LEVERAGE: f64 = 1.0;
+/// Each round is a fit. Rows that return only after more would be led back one by one.
+const ROUNDS: usize = 4;
+
+/// The least, over shifts of a row's linear predictor, of its scaled deviance plus the squared
+/// shift in standard errors: a likelihood ratio test of the row against the others.
+fn misfit(sample: &Sample, fit: &Estimate, row: usize, eta: f64, error: f64) -> f64 {
+    let (glm, y, trials) = (sample.glm, sample.y[row], sample.trials_of(row));
+    let (own, reach) =
+        (glm.link().link(glm.family().starting_mean(y, trials)), MISFIT.sqrt() * error);
+    let shifted = |step: usize| {
+        let shift = (own - eta).max(-reach).min(reach) * step as f64 / STEPS as f64;
+        glm.deviance(y, trials, fit.dispersion, eta + shift) / glm.deviance_scale(fit.dispersion)
+            + (shift / error).powi(2)
+    };
+    (0..=STEPS).map(shifted).fold(f64::NAN, f64::min)
+}
+
+/// Drops from `held_out` the rows that the others explain, and returns their total leverage.
+fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>) -> Result<f64> {
+    let mut counts: Vec<f64> = (0..sample.y.len()).map(|row| sample.count(row)).collect();
+    held_out.iter().for_each(|&row| counts[row] = 0.0);
+    let rest = sample.with_counts(&counts);
+    let fit = estimator.fit(&rest)?;
+    if !fit.converged {
+        held_out.clear();
+        return Ok(0.0);
+    }
+    let information = sample.map_rows(&fit, |row| row.gain * row.gain);
+    let trace = TRACE * rest.total(&information) / rest.size();
+    let weight =
+        |row: usize| if counts[row] > 0.0 { counts[row] * information[row] } else { trace };
+    let variances = inverse_forms(sample.x, None, &weighted_factor(sample.x, weight));
+    let (eta, mut leverage) = (sample.linear_predictor(&fit.coefficients), 0.0);
+    held_out.retain(|&row| {
+        let is_bad = misfit(sample, &fit, row, eta[row], variances[row].sqrt()) > MISFIT;
+        leverage +=
+            if is_bad { 0.0 } else { sample.count(row) * information[row] * variances[row] };
+        is_bad
+    });
+    Ok(leverage)
+}
 
 pub fn weights(
     design: &Design,
@@ -22,31 +71,24 @@ pub fn weights(
     estimator: &dyn Estimator,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<f64>> {
-    let n = sample.y.len();
-    let mut weights = vec![1.0; n];
+    let mut weights = vec![1.0; sample.y.len()];
     let Some((distances, q)) = mcd::squared_distances(design, columns) else { return Ok(weights) };
     let cutoff = chi_squared_quantile(q as f64, FAR);
-    let far: Vec<usize> = (0..n).filter(|&row| distances[row] > cutoff).collect();
-    if far.is_empty() {
-        return Ok(weights);
+    let mut held_out: Vec<usize> =
+        (0..weights.len()).filter(|&row| distances[row] > cutoff).collect();
+    for _ in 0..ROUNDS {
+        if held_out.is_empty() || readmit(sample, estimator, &mut held_out)? < MOVING_LEVERAGE {
+            break;
+        }
     }
-    let counts: Vec<f64> =
-        (0..n).map(|row| if distances[row] > cutoff { 0.0 } else { sample.count(row) }).collect();
-    let rest = sample.with_counts(&counts);
-    let fit = estimator.fit(&rest)?;
-    if !fit.converged {
-        return Ok(weights);
-    }
-    let (deviances, scale) = (sample.deviances(&fit), sample.glm.deviance_scale(fit.dispersion));
-    let bad: Vec<usize> = far.into_iter().filter(|&row| deviances[row] > MISFIT * scale).collect();
-    bad.iter().for_each(|&row| weights[row] = 0.0);
-    if !bad.is_empty() {
-        let rows = list(bad.iter().map(|&row| design.rows.origins[row] + 1));
+    held_out.iter().for_each(|&row| weights[row] = 0.0);
+    if !held_out.is_empty() {
+        let rows = list(held_out.iter().map(|&row| design.rows.origins[row] + 1));
         warnings.push(Warning::new(
             "rows_set_aside",
             format!(
                 "{} set aside, being far out in the predictors and at odds with the rest: {rows}",
-                counted(bad.len(), "row")
+                counted(held_out.len(), "row")
             ),
         ));
     }

@@ -313,3 +313,17 @@ fn a_workbook_gives_the_clean_files_result() {
         );
     }
 }
+
+#[test]
+fn thousands_on_the_word_of_another_column_are_told() {
+    let text = "y\tx\tlist\n1\t1.234\t1,2\n2\t2.345\t2,3\n4\t3.111\t1,3\n3\t4.002\t1,2\n";
+    let fit = |reader: Reader| {
+        let design =
+            Design::from_formula(&reader.read_from(text.as_bytes()).unwrap(), "y ~ x").unwrap();
+        Fitter::new(family("gaussian")).estimator(estimator("ml")).fit(&design).unwrap()
+    };
+    assert_mentions(warning(fit(Reader::new()).warnings(), "thousands"), &["`x`", "--decimal"]);
+    let settled = fit(Reader::new().decimal(Decimal::Point));
+    assert!(settled.warnings().is_empty());
+    assert_eq!(settled.settings().text("decimal"), Some("point"));
+}

@@ -327,3 +327,41 @@ fn one_wild_value_does_not_move_a_robust_fit() {
         }
     }
 }
+
+#[test]
+fn coefficients_that_run_off_never_pass_for_converged() {
+    let zero_level = parse("y,g\n2,a\n3,a\n2.5,a\n3.5,a\n4,b\n5,b\n4.2,b\n5.5,b\n0,c\n0,c\n0,c\n");
+    let under = |glm: Glm, link| glm.with_link(link_named(link).unwrap());
+    for (design, glm) in [
+        (Design::from_formula(&zero_level, "y ~ g").unwrap(), under(Gaussian.into(), "log")),
+        (design("possum", "Diversity ~ ."), under(Poisson.into(), "logit")),
+    ] {
+        for name in GENERAL {
+            let fit = Fitter::new(glm.clone()).estimator(estimator(name)).fit(&design).unwrap();
+            assert!(!fit.converged(), "{fit}");
+        }
+    }
+    let selection = Selector::new(family("binomial"))
+        .select(&hard("separated-logistic", "y ~ dose + age"))
+        .unwrap();
+    for model in selection.models() {
+        assert_eq!(model.converged, !model.terms.contains(&"dose".to_owned()));
+    }
+}
+
+#[test]
+fn small_rates_are_not_separation() {
+    let [counts, rates] = ["Diversity", "I(Diversity / 1e8)"].map(|response| {
+        fit(&design("possum", &format!("{response} ~ Stags")), "quasi-poisson", "ml")
+    });
+    assert!(rates.converged());
+    assert_close(&estimates(&rates)[1..], &estimates(&counts)[1..], 1e-6);
+}
+
+#[test]
+fn a_selection_refuses_weights_that_sum_to_less_than_a_row() {
+    let table = parse("y,x,w\n1,2,0.1\n3,1,0.1\n2,5,0.1\n7,3,0.1\n");
+    let design = Design::from_formula_with_weights(&table, "y ~ x", "w").unwrap();
+    let selector = Selector::new(Gaussian).criterion(robglm::criteria::CrossValidation::default());
+    assert_mentions(selector.select(&design).unwrap_err(), &["whole"]);
+}

@@ -11,5 +11,6 @@ mod random;
 mod random_tables;
 mod reference;
 mod saved_models;
+mod screen;
 mod searches;
 mod simulations;

@@ -151,7 +151,8 @@ fn without_an_intercept_a_models_first_factor_has_every_level() {
 
 #[test]
 fn several_estimators_share_one_table_and_the_same_resamples() {
-    let both = possum(Selector::new(Poisson).estimator(estimator("ml")).estimator(estimator("cr")));
+    let both =
+        possum(Selector::new(Poisson).estimator(estimator("ml")).add_estimator(estimator("cr")));
     assert_eq!(both.models_scored(), 512);
     assert_eq!(
         both.models().iter().find(|model| model.estimator == "cr").unwrap().score,
@@ -257,4 +258,22 @@ fn a_near_tie_names_the_rival_and_stability_counts_choices() {
         "{selection}"
     );
     assert_close(&[stability.models.iter().map(|model| model.frequency).sum()], &[1.0], 1e-12);
+}
+
+#[test]
+fn every_model_has_the_columns_of_its_own_formula() {
+    let selector = by_bic().top(100);
+    let terms = "Stags:eucalyptus + Stags:aspect + Stags:aspect:Bark";
+    for model in
+        selector.select(&design("possum", &format!("Diversity ~ {terms}"))).unwrap().models()
+    {
+        let formula =
+            format!("Diversity ~ {}", [&["1".to_owned()], &model.terms[..]].concat().join(" + "));
+        let fit = robglm::Fitter::new(Poisson).fit(&design("possum", &formula)).unwrap();
+        assert_eq!(
+            fit.coefficients().iter().filter_map(|c| c.estimate).count(),
+            model.rank,
+            "{formula}"
+        );
+    }
 }

@@ -84,6 +84,9 @@ pub enum Command {
         /// How to write the predictions; text is CSV.
         #[arg(long, default_value = "csv")]
         format: Format,
+        /// Accepted so that a script can give it to every command. Predicting takes one thread.
+        #[arg(long, value_name = "N", hide = true)]
+        threads: Option<u16>,
     },
 }
 

@@ -82,7 +82,7 @@ fn run(command: Command) -> Result<()> {
             let tests = fit.compare(&model.design(&table, &design.complete_formula(&smaller))?)?;
             show(model.format, &tests, &tests, |out| tests.write_csv(out), &tests.warnings)
         }
-        Command::Predict { model, input, level, format } => {
+        Command::Predict { model, input, level, format, threads: _ } => {
             let predictions = Model::load(model)?
                 .predict_with_level(&input.read(Reader::new().keep_empty_rows(true))?, level)?;
             show(

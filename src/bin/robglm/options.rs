@@ -197,7 +197,7 @@ impl ModelArgs {
         let (glm, criterion) = (self.glm(design)?, criterion.build());
         let estimators =
             self.estimators(&glm, criterion.default_estimator().as_deref().map(Estimator::name));
-        let selector = estimators.into_iter().fold(Selector::new(glm), Selector::estimator);
+        let selector = estimators.into_iter().fold(Selector::new(glm), Selector::add_estimator);
         Ok(search.restrict(apply!(
             selector.criterion(criterion).seed(self.seed),
             x_weights(self.x_weights())
@@ -275,6 +275,7 @@ impl CriterionArgs {
             ("repeats", self.repeats.is_some()),
             ("steps", self.steps.is_some()),
             ("trim", self.trim.is_some()),
+            ("no-safeguards", self.no_safeguards && self.criterion != CriterionName::Bootstrap),
         ];
         note_unused(&unused, "criterion");
         criterion

@@ -199,6 +199,7 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
         factors,
         offsets: formula.offsets.iter().map(Expr::to_string).collect(),
         lines: table.lines.clone(),
+        reading: table.reading.clone(),
         rows_dropped,
         warnings,
     };

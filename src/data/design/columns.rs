@@ -63,7 +63,7 @@ pub fn product<'a>(
 /// its term is already in the model. `levels` is zero for a numeric variable.
 pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recipe>)> {
     let mut recipes: Vec<Recipe> = vec![Vec::new(); usize::from(formula.intercept)];
-    let mut terms = Vec::new();
+    let mut terms: Vec<Term> = Vec::new();
     let within = |inner: &[usize], outer: &[usize]| inner.iter().all(|v| outer.contains(v));
     for (t, variables) in formula.terms.iter().enumerate() {
         let earlier = &formula.terms[..t];
@@ -73,9 +73,18 @@ pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recip
             .collect::<Vec<_>>()
             .join(":");
         let mut products: Vec<Recipe> = vec![Vec::new()];
+        let mut parents: Vec<usize> =
+            (0..t).filter(|&parent| within(&earlier[parent], variables)).collect();
         for &v in variables {
             let rest: Vec<usize> = variables.iter().copied().filter(|&other| other != v).collect();
-            let spanned = rest.is_empty() || earlier.iter().any(|term| within(&rest, term));
+            let spanning = earlier.iter().position(|term| within(&rest, term));
+            let spanned = rest.is_empty() || spanning.is_some();
+            // In `x:f + x:g` the coding of the second term counts on the first.
+            if let Some(term) = spanning.filter(|_| levels[v] > 1 && !rest.is_empty())
+                && !parents.iter().any(|&parent| within(&rest, &earlier[parent]))
+            {
+                parents.push(term);
+            }
             let codes: Vec<Option<u32>> = match levels[v] {
                 0 => vec![None],
                 count => (u32::from(spanned && count > 1)..count as u32).map(Some).collect(),
@@ -101,7 +110,11 @@ pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recip
             }
             _ => None,
         };
-        let parents = (0..t).filter(|&parent| within(&earlier[parent], variables)).collect();
+        parents.extend(
+            parents.iter().flat_map(|&parent| terms[parent].parents.clone()).collect::<Vec<_>>(),
+        );
+        parents.sort_unstable();
+        parents.dedup();
         let columns = recipes.len()..recipes.len() + products.len();
         terms.push(Term { name, key: formula.key(variables), columns, baseline, parents });
         recipes.extend(products);

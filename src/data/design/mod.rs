@@ -62,6 +62,7 @@ pub(crate) struct Layout {
     pub factors: Vec<(String, Vec<String>)>,
     pub offsets: Vec<String>,
     pub lines: Lines,
+    pub reading: crate::Settings,
     pub rows_dropped: usize,
     pub warnings: Vec<Warning>,
 }
@@ -78,6 +79,7 @@ pub(crate) struct Term {
     pub parents: Vec<usize>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Observations {
     /// Centred and scaled as the layout's coefficients say.
     pub x: Vec<Vec<f64>>,

@@ -13,10 +13,12 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use serde_json::json;
 
 use super::table::{Column, Table};
 use crate::error::{Error, Result, ensure, error};
-use crate::limits;
+use crate::text::quoted;
+use crate::{Settings, Warning, limits};
 use number::Style;
 pub(crate) use number::{is_number_in_some_style, resembles_number};
 use records::{Field, Records};
@@ -124,6 +126,26 @@ impl Reader {
 
     /// Reads any source of bytes.
     pub fn read_from(&self, source: impl Read) -> Result<Table> {
+        Ok(Table { reading: self.settings(), ..self.read_bytes(source)? })
+    }
+
+    fn settings(&self) -> Settings {
+        let decimal =
+            self.decimal.map(|mark| if mark == Decimal::Comma { "comma" } else { "point" });
+        let options = [
+            ("delimiter", json!(self.delimiter)),
+            ("decimal", json!(decimal)),
+            ("sheet", json!(self.sheet)),
+            ("header_line", json!(self.header_line)),
+        ];
+        let mut settings = Settings::default();
+        for (name, value) in options.into_iter().filter(|option| !option.1.is_null()) {
+            settings.set(name, value);
+        }
+        settings
+    }
+
+    fn read_bytes(&self, source: impl Read) -> Result<Table> {
         let mut source = peek(source)?;
         let opening = source.get_ref().0.get_ref();
         if opening.starts_with(ZIP_SIGNATURE) {
@@ -206,14 +228,22 @@ impl Reader {
                 return Err(error);
             }
         };
-        let style = style.or(self.decimal.map(Style::Known));
-        let style = style.unwrap_or_else(|| {
-            number::sniff_style(&opening.records[header.index + 1..], delimiter)
-        });
+        let (style, doubtful) = match style.or(self.decimal.map(Style::Known)) {
+            Some(style) => (style, None),
+            None => number::sniff_style(&opening.records[header.index + 1..], delimiter),
+        };
         while records.line < opening.lines[header.index] && records.advance()? {}
         records.converts_numbers =
             matches!(style, Style::PlainPoint | Style::Known(Decimal::Point));
-        self.read_rows(records, &header, style)
+        let mut table = self.read_rows(records, &header, style)?;
+        if let Some(name) = doubtful.and_then(|column| header.names.get(column)) {
+            let message = format!(
+                "the mark in column {} is read as separating thousands, only because other columns have the other decimal mark; `--decimal` settles it",
+                quoted(name)
+            );
+            table.warnings.push(Warning::new("thousands", message));
+        }
+        Ok(table)
     }
 
     fn read_rows(
@@ -231,7 +261,7 @@ impl Reader {
         };
         table.header_line = Some(records.line);
         if header.lacks_a_name {
-            table.warnings.push(crate::Warning::new("row_names", "every line has one field more than the header, so its first is taken as a row name, as in R"));
+            table.warnings.push(Warning::new("row_names", "every line has one field more than the header, so its first is taken as a row name, as in R"));
         }
         let most_rows = limits::ROWS.min(limits::CELLS / width);
         let (mut rows, mut empty_lines) = (0, Vec::new());

@@ -82,17 +82,23 @@ struct Evidence {
     /// Fields such as `1.234`, and such as `987`. A column with both may well be in thousands.
     unclear_points: bool,
     hundreds: bool,
+    /// Fields such as `1,234`.
+    unclear_commas: bool,
 }
 
-/// The style that the fields of some rows bear out.
-pub fn sniff_style(rows: &[Vec<String>], delimiter: u8) -> Style {
+/// The style that the fields of some rows bear out, and a column that is in thousands only on the
+/// evidence of others.
+pub fn sniff_style(rows: &[Vec<String>], delimiter: u8) -> (Style, Option<usize>) {
     let mut columns = vec![Evidence::default(); rows.iter().map(Vec::len).max().unwrap_or(0)];
     for row in rows {
         for (column, field) in columns.iter_mut().zip(row) {
             match (parse_with(field, Decimal::Point), parse_with(field, Decimal::Comma)) {
                 (Some(_), None) => column.points += 1,
                 (None, Some(_)) => column.commas += 1,
-                (Some(a), Some(b)) if a != b => column.unclear_points |= field.contains('.'),
+                (Some(a), Some(b)) if a != b => {
+                    column.unclear_points |= field.contains('.');
+                    column.unclear_commas |= field.contains(',');
+                }
                 (Some(value), _) => column.hundreds |= (100.0..1000.0).contains(&value.abs()),
                 (None, None) => {}
             }
@@ -102,7 +108,7 @@ pub fn sniff_style(rows: &[Vec<String>], delimiter: u8) -> Style {
         .iter()
         .fold((0, 0), |sums, column| (sums.0 + column.points, sums.1 + column.commas));
     let mut unclear = columns.iter().filter(|column| column.unclear_points && column.points == 0);
-    match (points, commas, delimiter) {
+    let style = match (points, commas, delimiter) {
         (1.., 0, b',') => Style::Known(Decimal::Point),
         // Between commas a point is decimal, and one `"1,5"` is as likely a slip as a convention.
         (_, _, b',') if commas < 2 || unclear.clone().next().is_some() => Style::PlainPoint,
@@ -111,5 +117,14 @@ pub fn sniff_style(rows: &[Vec<String>], delimiter: u8) -> Style {
         _ if unclear.any(|column| column.hundreds) => Style::Unknown,
         (1.., 0, _) => Style::Known(Decimal::Point),
         _ => Style::PlainPoint,
-    }
+    };
+    let is_doubtful = |column: &Evidence| {
+        !column.hundreds
+            && match style {
+                Style::Known(Decimal::Comma) => column.unclear_points && column.commas == 0,
+                Style::Known(_) => column.unclear_commas && column.points == 0 && delimiter != b',',
+                _ => false,
+            }
+    };
+    (style, columns.iter().position(is_doubtful))
 }

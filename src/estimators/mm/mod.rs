@@ -132,9 +132,9 @@ impl Estimator for Mm {
                 .is_solved();
         Ok(Estimate {
             coefficients,
-            dispersion: start.dispersion,
             converged: solved && start.converged,
             initial: Some(start.coefficients),
+            ..start
         })
     }
 
