@@ -6,6 +6,7 @@
 use super::mcd;
 use crate::engine::{Estimate, Sample};
 use crate::error::Result;
+use crate::fit::quality::overdispersion;
 use crate::linalg::{inverse_forms, weighted_factor};
 use crate::numeric::chi_squared_quantile;
 use crate::text::{counted, list};
@@ -25,18 +26,24 @@ const MOVING_LEVERAGE: f64 = 1.0;
 /// Each round is a fit. Rows that return only after more would be led back one by one.
 const ROUNDS: usize = 4;
 
-/// The least, over shifts of a row's linear predictor, of its scaled deviance plus the squared
-/// shift in standard errors: a likelihood ratio test of the row against the others.
-fn misfit(sample: &Sample, fit: &Estimate, row: usize, eta: f64, error: f64) -> f64 {
+/// Whether every shift of a row's linear predictor leaves its scaled deviance, plus the squared shift
+/// in standard errors, above `limit`: a likelihood ratio test of the row against the others.
+fn is_misfit(
+    sample: &Sample,
+    fit: &Estimate,
+    row: usize,
+    (eta, error): (f64, f64),
+    limit: f64,
+) -> bool {
     let (glm, y, trials) = (sample.glm, sample.y[row], sample.trials_of(row));
     let (own, reach) =
-        (glm.link().link(glm.family().starting_mean(y, trials)), MISFIT.sqrt() * error);
+        (glm.link().link(glm.family().starting_mean(y, trials)), limit.sqrt() * error);
     let shifted = |step: usize| {
         let shift = (own - eta).max(-reach).min(reach) * step as f64 / STEPS as f64;
         glm.deviance(y, trials, fit.dispersion, eta + shift) / glm.deviance_scale(fit.dispersion)
             + (shift / error).powi(2)
     };
-    (0..=STEPS).map(shifted).fold(f64::NAN, f64::min)
+    (0..=STEPS).map(shifted).fold(f64::NAN, f64::min) > limit
 }
 
 /// Drops from `held_out` the rows that the others explain, and returns their total leverage.
@@ -49,6 +56,7 @@ fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>
         held_out.clear();
         return Ok(0.0);
     }
+    let limit = MISFIT * overdispersion(&rest, &fit).map_or(1.0, |(spread, _)| spread * spread);
     let information = sample.map_rows(&fit, |row| row.gain * row.gain);
     let trace = TRACE * rest.total(&information) / rest.size();
     let weight =
@@ -56,7 +64,7 @@ fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>
     let variances = inverse_forms(sample.x, None, &weighted_factor(sample.x, weight));
     let (eta, mut leverage) = (sample.linear_predictor(&fit.coefficients), 0.0);
     held_out.retain(|&row| {
-        let is_bad = misfit(sample, &fit, row, eta[row], variances[row].sqrt()) > MISFIT;
+        let is_bad = is_misfit(sample, &fit, row, (eta[row], variances[row].sqrt()), limit);
         leverage +=
             if is_bad { 0.0 } else { sample.count(row) * information[row] * variances[row] };
         is_bad
