@@ -87,7 +87,7 @@ pub fn rows() -> Outcome {
             command
                 .args([
                     "-f",
-                    "%e %M",
+                    "%e s, %U s outside the kernel; %M",
                     env!("CARGO_BIN_EXE_robglm"),
                     job[0],
                     &file,
@@ -102,10 +102,10 @@ pub fn rows() -> Outcome {
             let (seconds, peak) = report
                 .lines()
                 .last()
-                .and_then(|line| line.split_once(' '))
+                .and_then(|line| line.split_once("; "))
                 .ok_or("GNU time gave no figures")?;
             println!(
-                "{:6} n = {rows:e}: {seconds} s, peak {:.0} MB (limit {:.0})",
+                "{:6} n = {rows:e}: {seconds}, peak {:.0} MB (limit {:.0})",
                 job[0],
                 peak.parse::<f64>()? * 1024e-6,
                 3.0 * matrix + 100.0

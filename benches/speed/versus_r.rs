@@ -78,7 +78,7 @@ pub fn possum() -> Outcome {
     Ok(())
 }
 
-/// Times a fit, design included, and returns R's seconds.
+/// Times a fit, and returns R's seconds.
 fn fit(job: &str, file: &str, formula: &str, family: &str, target: f64) -> Outcome<f64> {
     let ((theirs, estimates), table) =
         (r(&[PEER, "fit", file, formula, family])?, Table::read(file)?);
