@@ -98,10 +98,8 @@ pub fn run(_: &Path) -> Result<()> {
     ] {
         for ((table, beta), theirs) in [(5, GROUPS), (6, LINE)].into_iter().zip(theirs) {
             let (x, label) = (columns(beta, -2.0), format!("Table {table}, {errors:?}"));
-            let ours = rates(&label, &selectors[..4], &true_terms(beta), |random| {
-                design(&respond(&x, beta, errors, random), &x)
-            })?;
-            beside(&label, &ours, &theirs.map(|count| f64::from(count) / 1000.0), 2);
+            let theirs = theirs.map(|count| f64::from(count) / 1000.0);
+            linear_rates(&label, &selectors[..4], &x, beta, errors, &theirs)?;
         }
     }
     Ok(())

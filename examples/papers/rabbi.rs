@@ -6,7 +6,6 @@ use robglm::Result;
 use robglm::criteria::{Aic, Bic, Bootstrap, Loss, Resampling};
 use robglm::estimators::{MaximumLikelihood, Mm};
 
-use crate::random::true_terms;
 use crate::support::*;
 
 /// The criterion on all rows, and on those out of the bag.
@@ -38,14 +37,7 @@ pub fn run(folder: &Path) -> Result<()> {
             ([2.0, 9.0, 6.0, 4.0, 8.0], [0.991, 0.959, 0.998, 0.989, 0.999, 0.994, 1.000, 0.998]),
         ] {
             let label = format!("β = {}", beta.map(|b| b.to_string()).join(","));
-            beside(
-                &label,
-                &rates(&label, &selectors, &true_terms(&beta), |random| {
-                    design(&respond(&x, &beta, Errors::Normal, random), &x)
-                })?,
-                &theirs,
-                2,
-            );
+            linear_rates(&label, &selectors, &x, &beta, Errors::Normal, &theirs)?;
         }
     }
     println!("  Table 2: mm, without and with strata");
@@ -63,14 +55,7 @@ pub fn run(folder: &Path) -> Result<()> {
         (Errors::Slash, [0.885, 0.842, 0.889, 0.877]),
     ] {
         let label = format!("{errors:?}");
-        beside(
-            &label,
-            &rates(&label, &selectors, &true_terms(&beta), |random| {
-                design(&respond(&x, &beta, errors, random), &x)
-            })?,
-            &theirs,
-            2,
-        );
+        linear_rates(&label, &selectors, &x, &beta, errors, &theirs)?;
     }
     for (name, criterion) in ["all rows", "out of the bag"].into_iter().zip(criteria(10, 4)) {
         let selection =

@@ -7,7 +7,6 @@ use robglm::estimators::{MaximumLikelihood, Mm};
 use robglm::search::Backward;
 use robglm::{Design, Result, Selector};
 
-use crate::random::true_terms;
 use crate::support::*;
 
 fn fast_bootstraps(sample_size: usize, replicates: usize) -> Vec<Selector> {
@@ -37,14 +36,7 @@ fn solid_waste_tables(folder: &Path) -> Result<()> {
         ([2.0, 0.0, 0.0, 4.0, 8.0], [0.838, 0.907, 0.541, 0.668, 0.695]),
     ] {
         let label = format!("Tables 1-2, β = {}", beta.map(|b| b.to_string()).join(","));
-        beside(
-            &label,
-            &rates(&label, &selectors, &true_terms(&beta), |random| {
-                design(&respond(&x, &beta, Errors::Normal, random), &x)
-            })?,
-            &theirs,
-            2,
-        );
+        linear_rates(&label, &selectors, &x, &beta, Errors::Normal, &theirs)?;
     }
     Ok(())
 }
@@ -107,14 +99,7 @@ pub fn run(folder: &Path) -> Result<()> {
     .chain([(Errors::Slash, &[0.373, 0.199][..]), (Errors::Cauchy, &[0.580, 0.436])])
     {
         let label = format!("Tables 3-4, {errors:?}");
-        beside(
-            &label,
-            &rates(&label, &fast_bootstraps(24, 100)[..3], &true_terms(&beta), |random| {
-                design(&respond(&x, &beta, errors, random), &x)
-            })?,
-            theirs,
-            2,
-        );
+        linear_rates(&label, &fast_bootstraps(24, 100)[..3], &x, &beta, errors, theirs)?;
     }
     study(
         "ozone",

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use robglm::families::Gaussian;
 use robglm::{Criterion, Design, Estimator, Result, Selector, Table};
 
-use crate::random::{Random, predictor, table};
+use crate::random::{Random, predictor, table, true_terms};
 
 /// Runs of a simulation. A share then has a standard error of at most 0.022.
 pub const RUNS: u64 = 500;
@@ -70,6 +70,20 @@ pub fn rates(
     Ok((0..selectors.len())
         .map(|k| hits.iter().filter(|run| run[k]).count() as f64 / RUNS as f64)
         .collect())
+}
+
+/// Prints how often each selector finds a linear model on a fixed design, beside the paper's figures.
+pub fn linear_rates(
+    label: &str,
+    selectors: &[Selector],
+    x: &[Vec<f64>],
+    beta: &[f64],
+    errors: Errors,
+    theirs: &[f64],
+) -> Result<()> {
+    let draw = |random: &mut Random| design(&respond(x, beta, errors, random), x);
+    beside(label, &rates(label, selectors, &true_terms(beta), draw)?, theirs, 2);
+    Ok(())
 }
 
 /// A model's score on some data.

@@ -283,7 +283,9 @@ impl Scorer for Prepared {
         settings.set("replicates", self.resamples.each.len());
         settings.set("sample_size", self.resamples.size);
         settings.set("strata", self.strata);
-        self.penalty.into_iter().for_each(|k| settings.set("penalty", k));
+        if let Some(k) = self.penalty {
+            settings.set("penalty", k);
+        }
         settings.set("safeguards", self.safeguards);
         settings.set("penalty_factor", self.yardstick.penalty_factor);
         settings.set("loss_family", self.yardstick.glm.family().name());

@@ -22,7 +22,7 @@ pub struct Cp;
 
 fn information(candidate: &mut Candidate, per_parameter: f64) -> Result<Score> {
     let (fit, sample) = (candidate.fit()?, candidate.sample());
-    let (family, deviance) = (sample.glm.family(), || weighted_deviance(&sample, &fit));
+    let (family, deviance) = (sample.glm.family(), || sample.total_deviance(&fit));
     let misfit = if family.is_quasi() {
         deviance() / fit.dispersion
     } else {
@@ -40,20 +40,10 @@ fn information(candidate: &mut Candidate, per_parameter: f64) -> Result<Score> {
     ))
 }
 
-fn weighted_deviance(sample: &crate::engine::Sample, fit: &crate::engine::Estimate) -> f64 {
-    sample
-        .deviances(fit)
-        .iter()
-        .enumerate()
-        .filter(|&(row, _)| sample.x_weight(row) > 0.0)
-        .map(|(_, deviance)| deviance)
-        .sum()
-}
-
 fn mallows(candidate: &mut Candidate) -> Result<Score> {
     let (fit, sample) = (candidate.fit()?, candidate.sample());
     Ok(Score::penalised(
-        weighted_deviance(&sample, &fit) / fit.dispersion - sample.size(),
+        sample.total_deviance(&fit) / fit.dispersion - sample.size(),
         2.0 * sample.x.width() as f64,
     ))
 }

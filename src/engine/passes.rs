@@ -170,7 +170,9 @@ impl Sample<'_> {
             &mut Block::new(),
             &mut total,
             |rows, block| {
-                corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
+                if let Some(corner) = corner {
+                    self.glm.moments(block, corner);
+                }
                 let padded = block.padded();
                 block.weight[..padded].fill(0.0);
                 block.score[..padded].fill(0.0);
@@ -195,7 +197,9 @@ impl Sample<'_> {
     ) -> f64 {
         let mut total = 0.0;
         self.each_block(&at.coefficients, at.dispersion, &mut Block::new(), |rows, block| {
-            corner.into_iter().for_each(|corner| self.glm.moments(block, corner));
+            if let Some(corner) = corner {
+                self.glm.moments(block, corner);
+            }
             let counted = rows.enumerate().filter(|&(i, _)| block.multiplier[i] > 0.0);
             total +=
                 counted.map(|(i, row)| self.count(row) * value(Row::of(block, i))).sum::<f64>();
@@ -244,6 +248,15 @@ impl Sample<'_> {
     /// Each row's unit deviance at an estimate.
     pub fn deviances(&self, at: &Estimate) -> Vec<f64> {
         self.map_blocks(at, |block, values| self.glm.row_deviances(block, values))
+    }
+
+    /// The deviance of all rows but those set aside.
+    pub(crate) fn total_deviance(&self, at: &Estimate) -> f64 {
+        let deviances = self.deviances(at);
+        (0..deviances.len())
+            .filter(|&row| self.x_weight(row) > 0.0)
+            .map(|row| self.count(row) * deviances[row])
+            .sum()
     }
 
     /// Σ values, with frequency weights.

@@ -79,6 +79,13 @@ impl<'a> Sample<'a> {
         Sample { counts: Some(counts), ..self }
     }
 
+    /// The frequency weights with some rows left out.
+    pub(crate) fn counts_without(&self, rows: &[usize]) -> Vec<f64> {
+        let mut counts: Vec<f64> = (0..self.y.len()).map(|row| self.count(row)).collect();
+        rows.iter().for_each(|&row| counts[row] = 0.0);
+        counts
+    }
+
     /// The family and link.
     pub fn glm(&self) -> &'a Glm {
         self.glm

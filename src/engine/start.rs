@@ -147,8 +147,7 @@ impl Sample<'_> {
         };
         if !self.remote.is_empty() {
             // A remote row shortens every step so much that the start would pass for a solution.
-            let mut counts: Vec<f64> = (0..self.y.len()).map(|row| self.count(row)).collect();
-            self.remote.iter().for_each(|&row| counts[row] = 0.0);
+            let counts = self.counts_without(self.remote);
             if run(&self.with_counts(&counts), &mut estimate, Effort::FIT).is_solved()
                 && run(self, &mut estimate, Effort::FIT) == Outcome::Converged
             {

@@ -2,14 +2,14 @@
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, require_corner, sandwich};
+use super::{
+    Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, finite_corner, require_corner,
+    sandwich,
+};
 use crate::engine::Weighting;
 use crate::error::Result;
 use crate::linalg::outer;
 use crate::{Glm, Settings};
-
-/// Stands in for an infinite corner, whose square would overflow.
-const WIDEST_CORNER: f64 = 1e100;
 
 /// The Cantoni-Ronchetti estimator, `cr`, for any family and link. It clips each Pearson residual
 /// at ±c, and corrects for the bias that clipping brings.
@@ -27,7 +27,7 @@ impl Default for CantoniRonchetti {
 impl CantoniRonchetti {
     /// Sets c, which is 1.345 by default. Infinity gives maximum likelihood.
     pub fn tuning(self, c: f64) -> Self {
-        CantoniRonchetti { corner: if c > WIDEST_CORNER { WIDEST_CORNER } else { c } }
+        CantoniRonchetti { corner: finite_corner(c) }
     }
 }
 

@@ -3,15 +3,12 @@
 use ndarray::Array2;
 
 use super::{
-    Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, require_corner, require_linear,
-    sandwich,
+    Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, finite_corner, require_corner,
+    require_linear, sandwich,
 };
 use crate::error::Result;
 use crate::numeric::{MAD_TO_SD, counted_median, normal_cdf, normal_density};
 use crate::{Glm, Settings};
-
-/// Beyond this corner a normal has no mass in f64, and products with it would be ∞·0.
-const WIDEST_CORNER: f64 = 1e100;
 
 /// How [`Huber`] estimates the scale.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -40,7 +37,7 @@ impl Default for Huber {
 impl Huber {
     /// Sets the corner c, which is 1.345 by default. Infinity gives least squares.
     pub fn tuning(self, c: f64) -> Self {
-        Huber { corner: if c > WIDEST_CORNER { WIDEST_CORNER } else { c }, ..self }
+        Huber { corner: finite_corner(c), ..self }
     }
 
     /// Sets the estimator of scale.

@@ -26,6 +26,8 @@ use crate::{Glm, Settings};
 
 /// The corner of Huber's ψ that is 95% efficient at the normal.
 pub(crate) const HUBER_CORNER: f64 = 1.345;
+/// Stands in for an infinite corner, whose square would overflow and whose products would be ∞·0.
+const WIDEST_CORNER: f64 = 1e100;
 
 /// An estimating equation Σ score·x = 0.
 ///
@@ -141,6 +143,11 @@ fn require_linear(name: &str, glm: &Glm) -> Result<()> {
         "the estimator `{name}` is for linear regression, and cannot fit the {family} family with the {link} link; use `cr` or `ml`"
     );
     Ok(())
+}
+
+/// NaN stays, for [`require_corner`] to refuse.
+fn finite_corner(c: f64) -> f64 {
+    if c > WIDEST_CORNER { WIDEST_CORNER } else { c }
 }
 
 fn require_corner(c: f64) -> Result<()> {

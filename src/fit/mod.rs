@@ -149,12 +149,7 @@ impl Fit {
                     .map(|&weight| if weight.is_nan() { 0.0 } else { weight }),
             );
         });
-        let deviances = sample.deviances(&estimate);
-        let deviance = (0..deviances.len())
-            .filter(|&row| sample.x_weight(row) > 0.0)
-            .map(|row| sample.count(row) * deviances[row])
-            .sum::<f64>()
-            .max(0.0);
+        let deviance = sample.total_deviance(&estimate).max(0.0);
         let mut fit = Fit {
             problem,
             estimate,

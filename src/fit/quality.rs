@@ -78,8 +78,7 @@ impl Fit {
         );
         let mut total = 0.0;
         for fold in folds(n, fold_count, problem.seed, 0) {
-            let mut counts = vec![1.0; n];
-            fold.iter().for_each(|&row| counts[row] = 0.0);
+            let counts = sample.counts_without(&fold);
             let fit = sample.with_counts(&counts).fit_checked(&*problem.estimator)?;
             let errors = sample.map_rows(&fit, |row| (row.y - row.mean).powi(2));
             total +=

@@ -251,7 +251,9 @@ impl Yardstick {
                     self.glm.deviances(y, sample.trials_of(row), self.dispersion, errors);
                     self.variance.recip()
                 };
-                in_bag.into_iter().for_each(|in_bag| in_bag.erase(row, errors));
+                if let Some(in_bag) = in_bag {
+                    in_bag.erase(row, errors);
+                }
                 add_capped(errors, precision, self.ceiling(y), self.weights[row], totals);
             }
         }

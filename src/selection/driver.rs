@@ -168,10 +168,9 @@ impl<'a> Driver<'a> {
     fn record(&mut self, outcome: Result<Entry>) {
         match outcome {
             Ok(entry) => {
-                self.levels
-                    .get_mut(&entry.terms)
-                    .into_iter()
-                    .for_each(|level| *level = level.min(entry.level));
+                if let Some(level) = self.levels.get_mut(&entry.terms) {
+                    *level = level.min(entry.level);
+                }
                 self.entries.push(entry);
             }
             Err(error) => {

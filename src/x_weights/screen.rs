@@ -48,8 +48,7 @@ fn is_misfit(
 
 /// Drops from `held_out` the rows that the others explain, and returns their total leverage.
 fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>) -> Result<f64> {
-    let mut counts: Vec<f64> = (0..sample.y.len()).map(|row| sample.count(row)).collect();
-    held_out.iter().for_each(|&row| counts[row] = 0.0);
+    let counts = sample.counts_without(held_out);
     let rest = sample.with_counts(&counts);
     let fit = estimator.fit(&rest)?;
     if !fit.converged {
