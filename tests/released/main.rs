@@ -1,0 +1,5 @@
+//! What earlier releases promised.
+
+mod api;
+#[cfg(feature = "cli")]
+mod results;
