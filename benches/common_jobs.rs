@@ -9,11 +9,9 @@ fn main() -> robglm::Result<()> {
     let design = |name: &str, formula: &str| {
         Design::from_formula(&Table::read(format!("data/{name}.csv"))?, formula)
     };
-    let (possum, pima, ozone) = (
-        design("possum", "Diversity ~ .")?,
-        design("pima", "type ~ .")?,
-        design("ozone", "ozone ~ .")?,
-    );
+    let possum = design("possum", "Diversity ~ .")?;
+    let pima = design("pima", "type ~ .")?;
+    let ozone = design("ozone", "ozone ~ .")?;
     let refit =
         Selector::new(Poisson).criterion(Bootstrap::default().resampling(Resampling::Refit));
     let mut bench = Criterion::default().sample_size(10).configure_from_args();

@@ -18,7 +18,8 @@ impl Criterion for CappedHannanQuinn {
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
         let per_coefficient = 2.0 * study.sample().size().ln().ln();
         Ok(Box::new(move |model: &mut Candidate| {
-            let (fit, sample) = (model.fit()?, model.sample());
+            let fit = model.fit()?;
+            let sample = model.sample();
             let loss = sample.deviances(&fit).iter().map(|deviance| deviance.min(CAP)).sum();
             Ok(Score::penalised(loss, per_coefficient * sample.column_count() as f64))
         }))

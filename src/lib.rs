@@ -18,7 +18,7 @@
 //!
 //! A [`Table`] and a formula, or [arrays](Design::from_arrays), make a [`Design`]. A [`Fitter`]
 //! turns that into a [`Fit`], and a [`Selector`] into a [`Selection`]. The library never prints;
-//! warnings are values in the results.
+//! warnings are values in the results. A [`Spec`] builds either from options given by name.
 //!
 //! Five traits extend it: [`Family`], [`Link`], [`Estimator`], [`Criterion`] and [`Search`].
 //!
@@ -29,47 +29,61 @@
 //! - `xlsx`: Excel workbooks.
 //! - `lapack`: once-per-fit decompositions through the system's OpenBLAS.
 
-pub mod criteria;
-mod data;
-mod engine;
-mod error;
-pub mod estimators;
-mod files;
-mod fit;
+// The layers, each of which uses only those above it.
+mod base;
+
 mod kernels;
-mod limits;
+
 mod linalg;
-mod model;
-mod numeric;
+
+mod glm;
+
+mod data;
+
+mod engine;
+
+mod x_weights;
+
+pub mod estimators;
+
+mod resampling;
+
+mod fit;
+
+pub mod criteria;
+
+pub mod search;
+
+mod selection;
+
+mod spec;
+
 #[cfg(feature = "plots")]
 pub mod report;
-mod resampling;
-pub mod search;
-mod selection;
-mod settings;
-mod text;
-mod warning;
-mod x_weights;
 
 pub use ndarray;
 pub use robglm_families as families;
 
+pub use base::advice::Advice;
+pub use base::cancellation::Cancellation;
+pub use base::error::{Error, ErrorKind, Result};
+pub use base::files::write_atomically;
+pub use base::settings::Settings;
+pub use base::warning::Warning;
 pub use criteria::Criterion;
 pub use data::design::{ArrayDesign, Design};
-pub use data::read::{Decimal, Reader};
+pub use data::number::Decimal;
+pub use data::read::Reader;
 pub use data::table::Table;
-pub use error::{Error, ErrorKind, Result};
-pub use estimators::Estimator;
+pub use engine::Estimator;
 pub use families::{Family, Link};
-pub use files::write_atomically;
 pub use fit::{
     Coefficient, Comparison, Diagnostic, Fit, Fitter, Model, Prediction, Predictions, Test,
 };
-pub use model::Glm;
+pub use glm::Glm;
 pub use search::Search;
 pub use selection::{ChosenModel, Progress, RankedModel, Selection, Selector, Stability};
-pub use settings::Settings;
-pub use warning::Warning;
+pub use spec::Spec;
 pub use x_weights::XWeights;
 
 /// Compiles and runs the guide's example.

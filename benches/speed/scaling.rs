@@ -7,10 +7,8 @@ use robglm::{Design, Fitter, Glm, Selector, Table};
 use crate::support::*;
 
 pub fn threads() -> Outcome {
-    let (small, large) = (
-        everything(&simulated("poisson", 10_000, 1.0)?)?,
-        everything(&simulated("poisson", 1_000_000, 1.0)?)?,
-    );
+    let small = everything(&simulated("poisson", 10_000, 1.0)?)?;
+    let large = everything(&simulated("poisson", 1_000_000, 1.0)?)?;
     let search = |threads| {
         timed(threads, || Selector::new(Poisson).search(Backward).select(&small)).map(|run| run.0)
     };
@@ -57,17 +55,16 @@ impl Family for Imitation {
 }
 
 pub fn family() -> Outcome {
-    let (possum, large) = (
-        Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?,
-        everything(&simulated("poisson", 100_000, 1.0)?)?,
-    );
+    let possum = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;
+    let large = everything(&simulated("poisson", 100_000, 1.0)?)?;
     let times = |glm: fn() -> Glm| {
         Outcome::Ok([
             timed(1, || Selector::new(glm()).select(&possum))?.0,
             timed(1, || Fitter::new(glm()).fit(&large))?.0,
         ])
     };
-    let (own, built_in) = (times(|| Imitation.into())?, times(|| Poisson.into())?);
+    let own = times(|| Imitation.into())?;
+    let built_in = times(|| Poisson.into())?;
     println!(
         "a user's Poisson against the built-in: {:.1}× on possum, {:.1}× on a fit of 1e5 rows (target 5)",
         own[0] / built_in[0],
@@ -79,7 +76,8 @@ pub fn family() -> Outcome {
 /// Runs the program, reading included, under GNU time.
 pub fn rows() -> Outcome {
     for rows in [100_000, 1_000_000, 10_000_000] {
-        let (file, matrix) = (simulated_file("poisson", rows)?, (rows * 21 * 8) as f64 / 1e6);
+        let file = simulated_file("poisson", rows)?;
+        let matrix = (rows * 21 * 8) as f64 / 1e6;
         for job in
             [&["fit"][..], &["select", "--model", "x1 + x2", "--model", "x1 + x2 + x3 + x4 + x5"]]
         {

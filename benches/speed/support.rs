@@ -71,11 +71,9 @@ pub fn timed<T: Send>(
     threads: usize,
     job: impl Fn() -> robglm::Result<T> + Sync,
 ) -> Outcome<(f64, T)> {
-    let (pool, begun, mut best) = (
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build()?,
-        Instant::now(),
-        f64::INFINITY,
-    );
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+    let begun = Instant::now();
+    let mut best = f64::INFINITY;
     loop {
         let start = Instant::now();
         let result = pool.install(&job)?;

@@ -80,8 +80,8 @@ pub fn possum() -> Outcome {
 
 /// Times a fit, and returns R's seconds.
 fn fit(job: &str, file: &str, formula: &str, family: &str, target: f64) -> Outcome<f64> {
-    let ((theirs, estimates), table) =
-        (r(&[PEER, "fit", file, formula, family])?, Table::read(file)?);
+    let (theirs, estimates) = r(&[PEER, "fit", file, formula, family])?;
+    let table = Table::read(file)?;
     let design = Design::from_formula(&table, formula)?;
     let (ours, fit) = timed(1, || Fitter::new(glm(family)).fit(&design))?;
     let gaps = fit
@@ -144,8 +144,8 @@ pub fn reading() -> Outcome {
     let file = simulated_file("poisson", 1_000_000)?;
     let script = "read <- function() data.table::fread(commandArgs(TRUE), nThread = 1); \
                   cat(min(replicate(3, system.time(read())[['elapsed']])), format(sum(read()$x20), digits = 15))";
-    let ((theirs, total), (ours, table)) =
-        (r(&["-e", script, &file])?, timed(1, || Table::read(&file))?);
+    let (theirs, total) = r(&["-e", script, &file])?;
+    let (ours, table) = timed(1, || Table::read(&file))?;
     agree("reading", (table.numbers("x20")?.iter().sum::<f64>() - total[0]).abs(), 1e-6)?;
     report("reading 1e6 rows of 21 columns", theirs, ours, 1.0);
     Ok(())

@@ -25,18 +25,19 @@ const TABLE_2: [[[f64; 6]; 3]; 4] = [
 
 /// Three noisy copies of each of five latent variables, and fifteen columns of noise.
 fn simulated(case: usize, rows: usize, random: &mut Random) -> Result<Table> {
-    let (latent, mut x) = (random.columns(rows, 5, 0.0, 0.0), random.columns(rows, 30, 0.0, 0.0));
+    let latent = random.columns(rows, 5, 0.0, 0.0);
+    let mut x = random.columns(rows, 30, 0.0, 0.0);
     let signal = crate::random::predictor(&latent, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0]);
     let mut y: Vec<f64> =
         signal.iter().map(|signal| signal + 0.5 * 55f64.sqrt() * random.normal()).collect();
-    (0..15).for_each(|j| {
-        x[j].iter_mut().zip(&latent[j / 3]).for_each(|(value, latent)| *value += latent)
-    });
+    for j in 0..15 {
+        x[j].iter_mut().zip(&latent[j / 3]).for_each(|(value, latent)| *value += latent);
+    }
     for row in 0..if case == 1 { 0 } else { rows / 10 } {
         y[row] = signal[row] - 250.0 + random.normal();
-        x[[0..30, 0..15, 15..30][case - 2].clone()]
-            .iter_mut()
-            .for_each(|column| column[row] = 10.0 + random.normal());
+        for column in x[[0..30, 0..15, 15..30][case - 2].clone()].iter_mut() {
+            column[row] = 10.0 + random.normal();
+        }
     }
     table(&y, &x)
 }
@@ -110,8 +111,8 @@ fn example(
 
 pub fn run(_: &Path) -> Result<()> {
     println!("Khan, Van Aelst and Zamar: prediction errors of their models");
-    let (robust, classical) =
-        (Fitter::new(Gaussian), Fitter::new(Gaussian).estimator(MaximumLikelihood));
+    let robust = Fitter::new(Gaussian);
+    let classical = Fitter::new(Gaussian).estimator(MaximumLikelihood);
     beside(
         "Table 1, least squares",
         &means(1, |design, random| true_error(&classical, design, random))?,
@@ -140,8 +141,8 @@ pub fn run(_: &Path) -> Result<()> {
         }
     }
     let cv = |trim: f64| CrossValidation::default().repeats(1000).trim(trim);
-    let (pulpfiber, models) =
-        (data("pulpfiber", "Y1 ~ X1 + X2 + X3 + X4")?, "1234 123 124 134 234 12 13 14 23 24 34");
+    let pulpfiber = data("pulpfiber", "Y1 ~ X1 + X2 + X3 + X4")?;
+    let models = "1234 123 124 134 234 12 13 14 23 24 34";
     example(
         "Table 3, robust",
         &pulpfiber,
@@ -163,7 +164,8 @@ pub fn run(_: &Path) -> Result<()> {
         linear(MaximumLikelihood, cv(0.0)),
         &[2.68, 4.87, 2.80, 2.87, 2.70, 4.27, 5.21, 3.12, 4.68, 2.85, 2.78],
     )?;
-    let (hbk, models) = (data("hbk", "Y ~ .")?, "123 12 13 23 1 2 3");
+    let hbk = data("hbk", "Y ~ .")?;
+    let models = "123 12 13 23 1 2 3";
     example(
         "Table 4, robust",
         &hbk,

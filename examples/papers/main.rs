@@ -31,7 +31,8 @@ const PAPERS: [Paper; 5] = [
 
 fn main() -> Result<()> {
     let mut arguments = std::env::args().skip(1);
-    let (folder, only) = (arguments.next().unwrap_or_default(), arguments.next());
+    let folder = arguments.next().unwrap_or_default();
+    let only = arguments.next();
     PAPERS
         .iter()
         .filter(|paper| only.as_ref().is_none_or(|only| only == paper.0))

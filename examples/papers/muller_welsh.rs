@@ -65,7 +65,8 @@ pub fn run(_: &Path) -> Result<()> {
             beside(&label, &rates(&label, &selectors, &true_terms(beta), draw)?, &theirs, 2);
         }
     }
-    let (possum, start) = (data("possum", "Diversity ~ .")?, Selector::new(Poisson));
+    let possum = data("possum", "Diversity ~ .")?;
+    let start = Selector::new(Poisson);
     for (method, selector) in [
         ("their settings", start.clone().criterion(published(40))),
         ("our defaults", start.clone()),

@@ -39,7 +39,8 @@ pub fn run(_: &Path) -> Result<()> {
     println!(
         "Qian and Künsch: sc-invariant, raic, haic and rbic, then the classical sc, AIC and BIC"
     );
-    let (huber, sc) = (Huber::default(), StochasticComplexity::invariant());
+    let huber = Huber::default();
+    let sc = StochasticComplexity::invariant();
     let selectors = [
         linear(huber, sc),
         linear(huber, Raic),
@@ -73,7 +74,8 @@ pub fn run(_: &Path) -> Result<()> {
         ("viii", GROUPS, 6.0, 0, [4022, 3728, 3845, 4269, 253, 190, 247]),
     ];
     for (case, beta, first, outlier, theirs) in cases {
-        let (x, label) = (columns(beta, first), format!("Table 4, case {case}"));
+        let x = columns(beta, first);
+        let label = format!("Table 4, case {case}");
         let draw = |random: &mut Random| {
             let mut y = respond(&x, beta, Errors::Normal, random);
             y[outlier] =
@@ -97,7 +99,8 @@ pub fn run(_: &Path) -> Result<()> {
         (Errors::Contaminated, [[819, 767, 785, 850], [666, 714, 730, 793]]),
     ] {
         for ((table, beta), theirs) in [(5, GROUPS), (6, LINE)].into_iter().zip(theirs) {
-            let (x, label) = (columns(beta, -2.0), format!("Table {table}, {errors:?}"));
+            let x = columns(beta, -2.0);
+            let label = format!("Table {table}, {errors:?}");
             let theirs = theirs.map(|count| f64::from(count) / 1000.0);
             linear_rates(&label, &selectors[..4], &x, beta, errors, &theirs)?;
         }

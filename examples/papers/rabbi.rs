@@ -46,7 +46,8 @@ pub fn run(folder: &Path) -> Result<()> {
         .flat_map(|strata| criteria(24, strata))
         .map(|criterion| linear(Mm::default(), criterion))
         .collect();
-    let (x, beta) = (uniform_design(-1.0), [2.0, 2.0, 0.0]);
+    let x = uniform_design(-1.0);
+    let beta = [2.0, 2.0, 0.0];
     for (errors, theirs) in [
         (Errors::Outliers(3), [0.290, 0.362, 0.721, 0.753]),
         (Errors::Outliers(2), [0.935, 0.968, 0.905, 0.966]),

@@ -49,9 +49,10 @@ fn study(name: &str, design: &Design, sample_size: usize, theirs: [usize; 4]) ->
         .zip(theirs)
     {
         let selection = selector.search(Backward).hierarchy(false).select(design)?;
-        let (fit, terms) = (selection.best(), selection.selected());
-        let (share, error) =
-            (fit.robust_adjusted_r_squared().unwrap_or(f64::NAN), fit.trimmed_mse(5, 0.05)?);
+        let fit = selection.best();
+        let terms = selection.selected();
+        let share = fit.robust_adjusted_r_squared().unwrap_or(f64::NAN);
+        let error = fit.trimmed_mse(5, 0.05)?;
         println!(
             "  {name}, {criterion}: {} terms ({theirs}), robust adjusted R² {share:.3}, 5% TMSE {error:.2}: {}",
             terms.len(),
@@ -87,7 +88,8 @@ pub fn run(folder: &Path) -> Result<()> {
         "Salibian-Barrera and Van Aelst: how often the true model is chosen, by pe, ppe, rfpe, AIC and Cp"
     );
     solid_waste_tables(folder)?;
-    let (x, beta) = (uniform_design(0.0), [2.0, 2.0, 0.0]);
+    let x = uniform_design(0.0);
+    let beta = [2.0, 2.0, 0.0];
     for (errors, theirs) in [
         (Errors::Normal, [0.905, 0.930, 0.801]),
         (Errors::Outliers(1), [0.932, 0.889, 0.801]),

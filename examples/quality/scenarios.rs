@@ -140,7 +140,9 @@ impl Scenario {
         };
         let mut x = random.columns(self.rows, self.beta.len() - 1, mean, correlation);
         if self.predictors == Skewed {
-            x.iter_mut().flatten().for_each(|value| *value = (0.7 * *value).exp());
+            for value in x.iter_mut().flatten() {
+                *value = (0.7 * *value).exp();
+            }
         } else if self.predictors == Factors {
             for j in [0, x.len() - 1] {
                 x[j].fill_with(|| (3.0 * random.uniform()).floor() - 1.0);

@@ -47,6 +47,20 @@ pub enum Dispersion {
     Shape,
 }
 
+/// The distributions for which `robglm` has vectorised code. See [`Family::standard`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StandardFamily {
+    /// The normal, whose dispersion is its variance.
+    Gaussian,
+    /// The Poisson.
+    Poisson,
+    /// The binomial.
+    Binomial,
+    /// The negative binomial, with variance μ + μ²/θ.
+    NegativeBinomial,
+}
+
 /// What fixes the distribution of one row.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -170,7 +184,8 @@ pub trait Family: Any + Debug + Send + Sync {
     /// The moments of Huber's ψ with corner `c`, applied to the Pearson residual. The default sums
     /// or integrates [`log_density`](Family::log_density); override it if there is a closed form.
     fn huber_moments(&self, at: Point, c: f64) -> Moments {
-        let (variance, trials) = (self.variance(at), at.trials);
+        let variance = self.variance(at);
+        let trials = at.trials;
         let density = |y: f64| self.log_density(y, at).exp();
         match self.support() {
             Support::Real => moments::from_density(density, at.mean, variance, c),
@@ -186,5 +201,17 @@ pub trait Family: Any + Debug + Send + Sync {
     /// Parameters to show and save beside the name, given the dispersion of a fit.
     fn parameters(&self, _dispersion: f64) -> Vec<(&'static str, f64)> {
         Vec::new()
+    }
+
+    /// The family with the same mean and an estimated dispersion, by which data that vary more
+    /// than this family allows are judged.
+    fn overdispersed(&self) -> Option<Box<dyn Family>> {
+        None
+    }
+
+    /// The standard distribution that this is exactly, if any. Vectorised code then stands in for
+    /// [`variance`](Family::variance), [`deviance`](Family::deviance) and the moments.
+    fn standard(&self) -> Option<StandardFamily> {
+        None
     }
 }

@@ -25,8 +25,8 @@ pub use builtin::{
     Binomial, Gamma, Gaussian, NegativeBinomial, Poisson, QuasiBinomial, QuasiPoisson,
 };
 pub use conformance::{Nonconformance, check_family, check_link};
-pub use family::{Dispersion, Family, Point, Support};
-pub use link::{InverseLink, Link};
+pub use family::{Dispersion, Family, Point, StandardFamily, Support};
+pub use link::{InverseLink, Link, StandardLink};
 pub use links::{Cauchit, Cloglog, Identity, Inverse, Log, Logit, Probit, Sqrt, link_named};
 pub use moments::Moments;
 

@@ -32,6 +32,18 @@ impl InverseLink {
     }
 }
 
+/// The links for which `robglm` has vectorised code. See [`Link::standard`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StandardLink {
+    /// η = μ.
+    Identity,
+    /// η = log μ.
+    Log,
+    /// η = log(μ/(1 − μ)).
+    Logit,
+}
+
 /// A monotone map from the mean to the linear predictor.
 ///
 /// Test an implementation with [`check_link`](crate::check_link).
@@ -51,6 +63,11 @@ pub trait Link: Any + Debug + Send + Sync {
         let ratio = self.inverse(eta + step).slope / self.inverse(eta - step).slope;
         let growth = ratio.ln() / (2.0 * step);
         if growth.is_finite() { growth } else { 0.0 }
+    }
+
+    /// The standard link that this is exactly, if any. Vectorised code then stands in for it.
+    fn standard(&self) -> Option<StandardLink> {
+        None
     }
 }
 

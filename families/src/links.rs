@@ -5,7 +5,7 @@ use std::f64::consts::{PI, SQRT_2};
 use statrs::function::erf::erfc_inv;
 
 use crate::moments::{normal_cdf, normal_density};
-use crate::{InverseLink, Link};
+use crate::{InverseLink, Link, StandardLink};
 
 /// The built-in link with this [name](Link::name).
 pub fn link_named(name: &str) -> Option<Box<dyn Link>> {
@@ -30,6 +30,9 @@ impl Link for Identity {
     fn name(&self) -> &str {
         "identity"
     }
+    fn standard(&self) -> Option<StandardLink> {
+        Some(StandardLink::Identity)
+    }
     fn link(&self, mean: f64) -> f64 {
         mean
     }
@@ -48,6 +51,9 @@ pub struct Log;
 impl Link for Log {
     fn name(&self) -> &str {
         "log"
+    }
+    fn standard(&self) -> Option<StandardLink> {
+        Some(StandardLink::Log)
     }
     fn link(&self, mean: f64) -> f64 {
         mean.ln()
@@ -108,13 +114,17 @@ impl Link for Logit {
     fn name(&self) -> &str {
         "logit"
     }
+    fn standard(&self) -> Option<StandardLink> {
+        Some(StandardLink::Logit)
+    }
     fn link(&self, mean: f64) -> f64 {
         (mean / (1.0 - mean)).ln()
     }
     fn inverse(&self, eta: f64) -> InverseLink {
         // The exponential of −|η| cannot overflow.
         let odds = (-eta.abs()).exp();
-        let (small, large) = (odds / (1.0 + odds), 1.0 / (1.0 + odds));
+        let small = odds / (1.0 + odds);
+        let large = 1.0 / (1.0 + odds);
         let (mean, complement) = if eta < 0.0 { (small, large) } else { (large, small) };
         InverseLink::new(mean, small * large).with_complement(complement)
     }

@@ -28,7 +28,8 @@ fn brute_force(pmf: impl Fn(f64) -> f64, mean: f64, variance: f64) -> Moments {
     let sd = variance.sqrt();
     let mut sums = Moments::new(0.0, 0.0, 0.0);
     for k in 0..(mean + 100.0 * sd) as u64 + 20 {
-        let (mass, r) = (pmf(k as f64), (k as f64 - mean) / sd);
+        let mass = pmf(k as f64);
+        let r = (k as f64 - mean) / sd;
         let psi = r.clamp(-C, C);
         sums.psi += mass * psi;
         sums.psi_squared += mass * psi * psi;
@@ -56,7 +57,8 @@ fn a_spike_at_zero_is_not_missed() {
     let pmf = |k: f64| {
         0.9 * Poisson.log_density(k, Point::new(5e3)).exp() + if k == 0.0 { 0.1 } else { 0.0 }
     };
-    let (mean, variance) = (4500.0, 4500.0 * 501.0);
+    let mean = 4500.0;
+    let variance = 4500.0 * 501.0;
     assert_close(from_pmf(pmf, mean, variance, C), brute_force(pmf, mean, variance), 1e-9);
 }
 

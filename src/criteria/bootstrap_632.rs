@@ -1,10 +1,11 @@
 //! The robust .632 bootstrap (Khan, Van Aelst and Zamar 2010, 18–20).
 
 use super::cross_validation::trimmed_deviance;
+use super::score::Parts;
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study, mean};
-use crate::Settings;
-use crate::error::{Result, ensure};
-use crate::resampling::{InBag, Resamples, Trimming};
+use crate::base::error::{Result, ensure};
+use crate::resampling::{InBag, Resamples, Trimming, check_replicates};
+use crate::{Estimator, Glm, Settings};
 
 /// The chance that a row is in a resample of all n.
 const IN_BAG: f64 = 0.632;
@@ -47,12 +48,18 @@ impl Criterion for Bootstrap632 {
         "632"
     }
 
+    fn check(&self, _: &Glm, _: &dyn Estimator) -> Result<()> {
+        Trimming::new(self.trim)?;
+        check_replicates(self.replicates)
+    }
+
     fn needs_full_fit(&self) -> bool {
         false
     }
 
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        let (n, trimming) = (study.sample().row_count(), Trimming::new(self.trim)?);
+        let n = study.sample().row_count();
+        let trimming = Trimming::new(self.trim)?;
         let resamples =
             Resamples::draw(&(0..n).collect::<Vec<_>>(), 1, n, self.replicates, study.seed())?;
         Ok(Box::new(Prepared {
@@ -73,8 +80,9 @@ struct Prepared<'a> {
 
 impl Scorer for Prepared<'_> {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
-        let (sample, study, estimator) =
-            (candidate.sample(), candidate.study(), candidate.estimator());
+        let sample = candidate.sample();
+        let study = candidate.study();
+        let estimator = candidate.estimator();
         let n = sample.y.len();
         ensure!(
             sample.x.width() as f64 <= IN_BAG * n as f64,
@@ -82,9 +90,9 @@ impl Scorer for Prepared<'_> {
             "a resample has fewer distinct rows than coefficients"
         );
         let fit = candidate.own_fit()?;
-        let (work, dispersion) =
-            (&mut *candidate.workspace, study.full_fit().unwrap_or(&fit).dispersion);
-        let setbacks = work.replicates.estimate(
+        let work = &mut *candidate.workspace;
+        let dispersion = study.full_fit().unwrap_or(&fit).dispersion;
+        let failed = work.replicates.estimate(
             &mut work.solver,
             &sample,
             estimator,
@@ -117,15 +125,16 @@ impl Scorer for Prepared<'_> {
             // A resample of a handful of rows may hold them all.
             IN_BAG * if loss.is_nan() { apparent } else { loss }
         };
-        let replicates: Vec<f64> = (0..self.options.replicates).map(outside).collect();
-        let (own, prediction) = ((1.0 - IN_BAG) * apparent, mean(&replicates));
-        Ok(Score {
-            parts: [Some(own), None, Some(prediction)],
-            setbacks,
-            unit: study.unit(),
-            ..Score::new(own + prediction)
-        }
-        .with_replicates(&replicates))
+        let replicates: Vec<f64> = (0..self.options.replicates)
+            .take_while(|_| !sample.is_cancelled())
+            .map(outside)
+            .collect();
+        let parts = Parts {
+            fit: Some((1.0 - IN_BAG) * apparent),
+            penalty: None,
+            prediction: Some(mean(&replicates)),
+        };
+        Ok(Score { failed, unit: study.unit(), ..Score::of(parts) }.with_replicates(&replicates))
     }
 
     fn settings(&self, settings: &mut Settings) {

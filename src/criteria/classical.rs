@@ -3,7 +3,7 @@
 use robglm_families::Dispersion;
 
 use super::{Candidate, Criterion, Score, Scorer, Study, require_linear};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::estimators::MaximumLikelihood;
 use crate::{Estimator, Glm};
 
@@ -21,8 +21,10 @@ pub struct Bic;
 pub struct Cp;
 
 fn information(candidate: &mut Candidate, per_parameter: f64) -> Result<Score> {
-    let (fit, sample) = (candidate.fit()?, candidate.sample());
-    let (family, deviance) = (sample.glm.family(), || sample.total_deviance(&fit));
+    let fit = candidate.fit()?;
+    let sample = candidate.sample();
+    let family = sample.glm.family();
+    let deviance = || sample.total_deviance(&fit);
     let misfit = if family.is_quasi() {
         deviance() / fit.dispersion
     } else {
@@ -41,36 +43,76 @@ fn information(candidate: &mut Candidate, per_parameter: f64) -> Result<Score> {
 }
 
 fn mallows(candidate: &mut Candidate) -> Result<Score> {
-    let (fit, sample) = (candidate.fit()?, candidate.sample());
+    let fit = candidate.fit()?;
+    let sample = candidate.sample();
     Ok(Score::penalised(
         sample.total_deviance(&fit) / fit.dispersion - sample.size(),
         2.0 * sample.x.width() as f64,
     ))
 }
 
-macro_rules! classical {
-    ($criterion:ident, $name:literal, linear_only: $linear:literal, $score:expr) => {
-        impl Criterion for $criterion {
-            fn name(&self) -> &str {
-                $name
-            }
-
-            fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
-                Some(MaximumLikelihood.into())
-            }
-
-            fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
-                ensure!(estimator.is_maximum_likelihood(), Model, "the criterion `{}` is classical and needs the estimator `ml`; with `{}`, use a resampling criterion such as bootstrap or cv", $name, estimator.name());
-                if $linear { require_linear($name, glm) } else { Ok(()) }
-            }
-
-            fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-                Ok(Box::new($score))
-            }
-        }
-    };
+fn require_maximum_likelihood(name: &str, estimator: &dyn Estimator) -> Result<()> {
+    ensure!(
+        estimator.is_maximum_likelihood(),
+        Model,
+        "the criterion `{name}` is classical and needs the estimator `ml`; with `{}`, use a resampling criterion such as bootstrap or cv",
+        estimator.name()
+    );
+    Ok(())
 }
 
-classical!(Aic, "aic", linear_only: false, |model: &mut Candidate| information(model, 2.0));
-classical!(Bic, "bic", linear_only: false, |model: &mut Candidate| information(model, model.sample().size().ln()));
-classical!(Cp, "cp", linear_only: true, mallows);
+impl Criterion for Aic {
+    fn name(&self) -> &str {
+        "aic"
+    }
+
+    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
+        Some(MaximumLikelihood.into())
+    }
+
+    fn check(&self, _: &Glm, estimator: &dyn Estimator) -> Result<()> {
+        require_maximum_likelihood(self.name(), estimator)
+    }
+
+    fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+        Ok(Box::new(|model: &mut Candidate| information(model, 2.0)))
+    }
+}
+
+impl Criterion for Bic {
+    fn name(&self) -> &str {
+        "bic"
+    }
+
+    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
+        Some(MaximumLikelihood.into())
+    }
+
+    fn check(&self, _: &Glm, estimator: &dyn Estimator) -> Result<()> {
+        require_maximum_likelihood(self.name(), estimator)
+    }
+
+    fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+        let log_n = study.sample().size().ln();
+        Ok(Box::new(move |model: &mut Candidate| information(model, log_n)))
+    }
+}
+
+impl Criterion for Cp {
+    fn name(&self) -> &str {
+        "cp"
+    }
+
+    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
+        Some(MaximumLikelihood.into())
+    }
+
+    fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
+        require_maximum_likelihood(self.name(), estimator)?;
+        require_linear(self.name(), glm)
+    }
+
+    fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+        Ok(Box::new(mallows))
+    }
+}

@@ -1,10 +1,11 @@
 //! Fast robust cross-validation (Khan, Van Aelst and Zamar 2010, 14–17).
 
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study, mean};
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
 use crate::engine::{Estimate, Outcome, Sample};
-use crate::error::{Result, ensure};
-use crate::resampling::{Setbacks, Trimming, folds};
-use crate::{Settings, limits};
+use crate::resampling::{FailedResamples, Trimming, folds, refit};
+use crate::{Advice, Estimator, Glm, Settings};
 
 /// More steps than this are a refit.
 const MOST_STEPS: usize = 100;
@@ -71,14 +72,12 @@ impl Criterion for CrossValidation {
         "cv"
     }
 
-    fn needs_full_fit(&self) -> bool {
-        false
-    }
-
-    fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        let n = study.sample().row_count();
-        let fold_count = self.folds.unwrap_or(n).min(n);
-        ensure!(fold_count >= 2, Option, "cross-validation needs at least 2 folds");
+    fn check(&self, _: &Glm, _: &dyn Estimator) -> Result<()> {
+        ensure!(
+            self.folds.is_none_or(|folds| folds >= 2),
+            Option,
+            "cross-validation needs at least 2 folds"
+        );
         ensure!(
             (1..=limits::REPLICATES).contains(&self.repeats),
             Option,
@@ -88,8 +87,20 @@ impl Criterion for CrossValidation {
         ensure!(
             self.steps <= MOST_STEPS,
             Option,
-            "the steps must be at most {MOST_STEPS}; `--resampling refit` iterates to convergence"
+            [Advice::value("resampling", "refit")],
+            "the steps must be at most {MOST_STEPS}; to iterate to convergence, use"
         );
+        Trimming::new(self.trim).map(drop)
+    }
+
+    fn needs_full_fit(&self) -> bool {
+        false
+    }
+
+    fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+        let n = study.sample().row_count();
+        let fold_count = self.folds.unwrap_or(n).min(n);
+        ensure!(n >= 2, Data, "cross-validation needs at least 2 rows");
         check_folds(fold_count)?;
         let repeats = if fold_count == n { 1 } else { self.repeats };
         Ok(Box::new(Prepared {
@@ -105,7 +116,8 @@ pub(super) fn check_folds(folds: usize) -> Result<()> {
     ensure!(
         folds <= most,
         Limit,
-        "{folds} folds are more than the limit of {most}; use the criterion `cv` with fewer `--folds`"
+        [Advice::option("folds")],
+        "{folds} folds are more than the limit of {most}; use the criterion `cv` with fewer"
     );
     Ok(())
 }
@@ -125,26 +137,30 @@ impl Candidate<'_> {
         folds: &[Vec<usize>],
         method: Resampling,
         steps: usize,
-        setbacks: &mut Setbacks,
+        failed: &mut FailedResamples,
     ) -> Vec<f64> {
-        let (sample, estimator, solver) =
-            (self.sample(), self.estimator(), &mut self.workspace.solver);
-        let (mut counts, mut eta, mut coefficients) =
-            (vec![1.0; sample.y.len()], vec![0.0; sample.y.len()], Vec::new());
-        for fold in folds {
-            fold.iter().for_each(|&row| counts[row] = 0.0);
+        let sample = self.sample();
+        let estimator = self.estimator();
+        let solver = &mut self.workspace.solver;
+        let mut counts = vec![1.0; sample.y.len()];
+        let mut eta = vec![0.0; sample.y.len()];
+        let mut coefficients = Vec::new();
+        for fold in folds.iter().take_while(|_| !sample.is_cancelled()) {
+            for &row in fold.iter() {
+                counts[row] = 0.0;
+            }
             let rest = sample.with_counts(&counts);
-            if method == Resampling::Fast
-                || !solver.refit(&rest, estimator, fit, method, &mut coefficients)
-            {
+            let is_refitted = method != Resampling::Fast
+                && refit(solver, &rest, estimator, fit, method, &mut coefficients);
+            if !is_refitted {
                 fit.coefficients.clone_into(&mut coefficients);
                 let outcome = (0..=steps)
                     .map(|_| {
                         solver.scoring_step(&rest, estimator, &mut coefficients, fit.dispersion)
                     })
                     .last();
-                setbacks.unidentified += usize::from(outcome == Some(Outcome::Unidentified));
-                setbacks.diverged +=
+                failed.unidentified += usize::from(outcome == Some(Outcome::Unidentified));
+                failed.diverged +=
                     usize::from(method != Resampling::Fast || outcome == Some(Outcome::Impossible));
                 if outcome == Some(Outcome::Impossible) {
                     fit.coefficients.clone_into(&mut coefficients);
@@ -180,14 +196,17 @@ pub(super) fn trimmed_deviance(
 
 impl Scorer for Prepared {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
-        let (sample, study, options) = (candidate.sample(), candidate.study(), &self.options);
+        let sample = candidate.sample();
+        let study = candidate.study();
+        let options = &self.options;
         let n = sample.y.len();
         ensure!(
             sample.x.width() <= n - n.div_ceil(self.fold_count),
             Model,
             "a fold leaves fewer rows than coefficients"
         );
-        let (fit, mut setbacks) = (candidate.own_fit()?, Setbacks::default());
+        let fit = candidate.own_fit()?;
+        let mut failed = FailedResamples::default();
         let dispersion = study.full_fit().unwrap_or(&fit).dispersion;
         let repeat = |repeat: usize| {
             let eta = candidate.held_out(
@@ -195,12 +214,13 @@ impl Scorer for Prepared {
                 &folds(n, self.fold_count, study.seed(), repeat),
                 options.resampling,
                 options.steps,
-                &mut setbacks,
+                &mut failed,
             );
             trimmed_deviance(&sample, self.trimming, dispersion, &eta, 0..n)
         };
-        let repeats: Vec<f64> = (0..options.repeats).map(repeat).collect();
-        Ok(Score { setbacks, unit: study.unit(), ..Score::new(mean(&repeats)) }
+        let repeats: Vec<f64> =
+            (0..options.repeats).take_while(|_| !sample.is_cancelled()).map(repeat).collect();
+        Ok(Score { failed, unit: study.unit(), ..Score::new(mean(&repeats)) }
             .with_replicates(&repeats))
     }
 

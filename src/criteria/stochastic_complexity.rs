@@ -1,11 +1,10 @@
 //! The length of the shortest code for the data (Qian and Künsch 1996, 2.12 and 2.13).
 
-use super::penalised::{huber_of, on_huber_loss, total_loss};
-use super::{Candidate, Criterion, Score, Scorer, Study, require_linear};
-use crate::error::Result;
+use super::{Candidate, Criterion, Score, Scorer, Study, huber_loss};
+use crate::base::distributions::chi_squared_quantile;
+use crate::base::error::Result;
 use crate::estimators::Huber;
 use crate::linalg::{Cholesky, weighted_sums};
-use crate::numeric::chi_squared_quantile;
 use crate::x_weights::qian_kunsch::least_favourable_slope;
 use crate::{Estimator, Glm, XWeights};
 
@@ -25,14 +24,19 @@ impl StochasticComplexity {
         StochasticComplexity { invariant: true }
     }
 
-    fn score(&self, candidate: &mut Candidate, huber: &Huber) -> Result<Score> {
-        let (fit, sample, study) = (candidate.fit()?, candidate.sample(), candidate.study());
-        let (n, p, scale) = (sample.size(), sample.x.width(), study.unit().sqrt());
+    fn score(&self, candidate: &mut Candidate) -> Result<Score> {
+        let corner = huber_loss::corner(self.name(), candidate.estimator())?;
+        let fit = candidate.fit()?;
+        let sample = candidate.sample();
+        let study = candidate.study();
+        let n = sample.size();
+        let p = sample.x.width();
+        let scale = study.unit().sqrt();
         let columns: Vec<_> =
-            candidate.columns.iter().map(|&j| &study.full.design.layout.coefficients[j]).collect();
+            candidate.columns.iter().map(|&j| &study.full.design.layout.columns[j]).collect();
         let square = |row: usize| sample.x_weight(row).powi(2);
-        let ((gram, sums), total) =
-            (weighted_sums(sample.x, square), (0..sample.y.len()).map(square).sum::<f64>());
+        let (gram, sums) = weighted_sums(sample.x, square);
+        let total = (0..sample.y.len()).map(square).sum::<f64>();
         // Centring leaves the determinant as it is, and scaling does not.
         let volume = 0.5 * Cholesky::of(&gram, p).log_determinant()
             + columns.iter().map(|column| column.scale.ln()).sum::<f64>();
@@ -44,7 +48,9 @@ impl StochasticComplexity {
             .collect();
         let shift: f64 =
             estimates.iter().zip(&columns).map(|(estimate, column)| estimate * column.centre).sum();
-        estimates.iter_mut().take(1).for_each(|intercept| *intercept -= shift);
+        for intercept in estimates.iter_mut().take(1) {
+            *intercept -= shift;
+        }
         let digits: f64 = if self.invariant {
             let reach = 2.0 * chi_squared_quantile(n - 1.0, CONFIDENCE).sqrt() * n.powf(-0.75);
             let centre = |j: usize| if sample.intercept { sums[j] / total } else { 0.0 };
@@ -56,16 +62,32 @@ impl StochasticComplexity {
         } else {
             estimates.iter().map(|estimate| ((estimate.abs() + n.powf(-0.25)) / scale).ln()).sum()
         };
-        let loss = total_loss(huber, study, &sample, &sample.linear_predictor(&fit.coefficients));
+        let loss = huber_loss::total(corner, study, &sample.linear_predictor(&fit.coefficients));
         Ok(Score::penalised(
             loss,
-            0.5 * p as f64 * least_favourable_slope(huber.corner).ln() + volume + digits,
+            0.5 * p as f64 * least_favourable_slope(corner).ln() + volume + digits,
         ))
     }
 }
 
-on_huber_loss!(
-    StochasticComplexity,
-    |sc| if sc.invariant { "sc-invariant" } else { "sc" },
-    StochasticComplexity::score
-);
+impl Criterion for StochasticComplexity {
+    fn name(&self) -> &str {
+        if self.invariant { "sc-invariant" } else { "sc" }
+    }
+
+    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
+        Some(Huber::default().into())
+    }
+
+    fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
+        huber_loss::x_weights(estimator)
+    }
+
+    fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
+        huber_loss::check(self.name(), glm, estimator)
+    }
+
+    fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+        Ok(Box::new(|model: &mut Candidate| self.score(model)))
+    }
+}

@@ -2,5 +2,6 @@
 
 pub mod design;
 pub mod formula;
+pub mod number;
 pub mod read;
 pub mod table;

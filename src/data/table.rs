@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use num_traits::AsPrimitive;
 
-use crate::error::{Error, Result, ensure, error};
-use crate::text::{quoted, suggestion};
+use super::number::is_number_in_some_style;
+use crate::Advice;
+use crate::base::error::{Error, Result, ensure, error};
+use crate::base::text::{quoted, suggestion};
 
 /// A text cell is a quiet NaN with these bits set and its word's index in the low half, so that a
 /// column takes eight bytes a row whatever it holds.
@@ -28,6 +30,8 @@ pub struct Column {
     /// NaN where a cell is missing or text.
     pub values: Vec<f64>,
     pub words: Vec<String>,
+    /// Whether the caller has said that these are categories, however much they look like numbers.
+    pub is_categorical: bool,
     indices: HashMap<String, usize>,
 }
 
@@ -154,7 +158,7 @@ impl Table {
         name: &str,
         values: impl IntoIterator<Item = T>,
     ) -> Result<Self> {
-        let mut column = Column::new(name);
+        let mut column = Column { is_categorical: true, ..Column::new(name) };
         for value in values {
             match value.as_ref() {
                 "" => column.values.push(f64::NAN),
@@ -165,7 +169,9 @@ impl Table {
     }
 
     fn with_column(mut self, column: Column) -> Result<Self> {
-        let (name, found, rows) = (quoted(&column.name), column.values.len(), self.row_count());
+        let name = quoted(&column.name);
+        let found = column.values.len();
+        let rows = self.row_count();
         ensure!(
             self.columns.is_empty() || found == rows,
             Data,
@@ -196,7 +202,8 @@ impl Table {
         match (matches.next(), matches.next()) {
             (Some((_, column)), None) => Ok(column),
             (Some((first, _)), Some((second, _))) => {
-                let (first, second) = (first + 1, second + 1);
+                let first = first + 1;
+                let second = second + 1;
                 Err(error!(
                     Data,
                     "duplicate name: columns {first} and {second} both have it; rename one"
@@ -205,15 +212,16 @@ impl Table {
             }
             _ => {
                 let choices = suggestion(name, self.names());
-                let source = self.header_line.filter(|_| !choices.ends_with('?')).map(|line| {
-                    format!(", from line {line} (`--header-line` and `--delimiter` change that)")
-                });
-                Err(error!(
-                    Formula,
-                    "the data has no column {}; {choices}{}",
-                    quoted(name),
-                    source.unwrap_or_default()
-                ))
+                let message = format!("the data has no column {}; {choices}", quoted(name));
+                let has_near_miss = choices.ends_with('?');
+                Err(match self.header_line.filter(|_| !has_near_miss) {
+                    Some(line) => error!(
+                        Formula,
+                        [Advice::option("header_line"), Advice::option("delimiter")],
+                        "{message}, from line {line}; if those are not the names, give"
+                    ),
+                    None => error!(Formula, "{message}"),
+                })
             }
         }
     }
@@ -222,10 +230,11 @@ impl Table {
     pub(crate) fn not_numeric(&self, column: &Column, advice: &str) -> Error {
         let row = (0..self.row_count()).find(|&row| column.word_index(row).is_some()).unwrap_or(0);
         let word = column.words.first().map_or("", String::as_str);
-        let error = if super::read::is_number_in_some_style(word) {
+        let error = if !column.is_categorical && is_number_in_some_style(word) {
             error!(
                 Data,
-                "the decimal mark in {} is unclear, or not that of the rest of the file; give `--decimal point` or `--decimal comma`",
+                [Advice::value("decimal", "point"), Advice::value("decimal", "comma")],
+                "the decimal mark in {} is unclear, or not that of the rest of the file; give",
                 quoted(word)
             )
         } else {

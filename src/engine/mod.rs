@@ -1,13 +1,25 @@
-//! What every estimator shares: passes over the rows, the solver and the start.
+//! What every estimator shares: passes over the rows, the solver, starts and dispersions.
 
+mod dispersion;
+mod estimator;
+mod likelihood;
+mod overdispersion;
 mod passes;
 mod rows;
 mod sample;
+mod sandwich;
+mod separation;
 mod solver;
 mod start;
 
-pub(crate) use passes::{Normal, PerRow};
+pub use estimator::{BoundedLoss, Estimator};
+pub(crate) use overdispersion::overdispersion;
+pub(crate) use passes::{NormalEquations, WorkingTerms};
 pub(crate) use rows::Weighting;
 pub use rows::{Row, RowTerms, Rows};
 pub use sample::{Estimate, Sample};
+pub(crate) use sandwich::inverse_information;
+pub(crate) use sandwich::sandwich;
+pub(crate) use separation::SETTLED_BY_ROUNDING;
+pub(crate) use separation::separated_rows;
 pub(crate) use solver::{Effort, Outcome, Solver};

@@ -7,9 +7,8 @@ use rayon::prelude::*;
 
 use super::{Estimate, Row, Sample, Weighting};
 use crate::Estimator;
-use crate::kernels::{accumulate_gram, add_linear_predictor};
+use crate::kernels::{BLOCK_ROWS, Block, accumulate_gram, add_linear_predictor, blocks};
 use crate::linalg::symmetric;
-use crate::model::{BLOCK_ROWS, Block, blocks};
 
 /// Rows that one thread sums. The split is fixed, so rounding does not depend on the threads.
 const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
@@ -18,12 +17,12 @@ const SLABS_AT_ONCE: usize = 128;
 
 /// X′WX as an upper triangle, and X′u.
 #[derive(Default, Clone)]
-pub struct Normal {
+pub struct NormalEquations {
     pub gram: Vec<f64>,
     pub gradient: Vec<f64>,
 }
 
-impl Normal {
+impl NormalEquations {
     fn reset(&mut self, p: usize) {
         for (sums, len) in [(&mut self.gram, p * p), (&mut self.gradient, p)] {
             sums.clear();
@@ -42,7 +41,7 @@ impl Normal {
 
 /// Each row's score and working weight, with frequency weights and x-weights in them.
 #[derive(Default)]
-pub struct PerRow {
+pub struct WorkingTerms {
     pub score: Vec<f64>,
     pub weight: Vec<f64>,
 }
@@ -50,9 +49,11 @@ pub struct PerRow {
 impl Sample<'_> {
     /// Puts some rows in `block` and standardises them.
     fn load(&self, rows: Range<usize>, coefficients: &[f64], dispersion: f64, block: &mut Block) {
-        (block.len, block.dispersion, block.has_trials) =
-            (rows.len(), dispersion, self.trials.is_some());
-        let (len, padded) = (block.len, block.padded());
+        block.len = rows.len();
+        block.dispersion = dispersion;
+        block.has_trials = self.trials.is_some();
+        let len = block.len;
+        let padded = block.padded();
         let copy = |target: &mut [f64], source: Option<&[f64]>, default: f64| match source {
             Some(source) => target[..len].copy_from_slice(&source[rows.clone()]),
             None => target[..padded].fill(default),
@@ -64,10 +65,9 @@ impl Sample<'_> {
         let known = self.known.filter(|known| known.0 == coefficients).map(|known| known.1);
         copy(&mut block.eta, known.or(self.offset), 0.0);
         if self.x_weights.is_some() {
-            block.multiplier[..len]
-                .iter_mut()
-                .zip(&block.x_weight)
-                .for_each(|(count, weight)| *count *= weight);
+            for (count, weight) in block.multiplier[..len].iter_mut().zip(&block.x_weight) {
+                *count *= weight;
+            }
         }
         block.multiplier[len..padded].fill(0.0);
         if known.is_none() {
@@ -96,14 +96,18 @@ impl Sample<'_> {
         coefficients: &[f64],
         dispersion: f64,
         block: &mut Block,
-        total: &mut Normal,
+        total: &mut NormalEquations,
         fill: impl Fn(Range<usize>, &mut Block) + Sync,
     ) {
-        let (n, p) = (self.y.len(), self.x.width());
-        let slab = |rows: Range<usize>, block: &mut Block, sums: &mut Normal| {
+        let n = self.y.len();
+        let p = self.x.width();
+        let slab = |rows: Range<usize>, block: &mut Block, sums: &mut NormalEquations| {
             sums.reset(p);
-            for rows in blocks(rows).step_by(if self.thinned { SLAB_ROWS / BLOCK_ROWS } else { 1 })
-            {
+            let stride = if self.thinned { SLAB_ROWS / BLOCK_ROWS } else { 1 };
+            for rows in blocks(rows).step_by(stride) {
+                if self.is_cancelled() {
+                    return sums.gradient.fill(f64::NAN);
+                }
                 self.load(rows.clone(), coefficients, dispersion, block);
                 fill(rows.clone(), block);
                 accumulate_gram(
@@ -124,33 +128,33 @@ impl Sample<'_> {
             starts.chunks(SLABS_AT_ONCE.min(1 + SLAB_ROWS * SLABS_AT_ONCE / (p * p).max(1)))
         {
             let parts = starts.par_iter().map_init(Block::new, |block, &start| {
-                let mut sums = Normal::default();
+                let mut sums = NormalEquations::default();
                 slab(start..n.min(start + SLAB_ROWS), block, &mut sums);
                 sums
             });
             for part in parts.collect::<Vec<_>>() {
                 let totals = total.gram.iter_mut().chain(&mut total.gradient);
-                totals
-                    .zip(part.gram.iter().chain(&part.gradient))
-                    .for_each(|(total, part)| *total += part);
+                for (total, part) in totals.zip(part.gram.iter().chain(&part.gradient)) {
+                    *total += part;
+                }
             }
         }
     }
 
     /// The estimator's weighted Gram matrix and gradient.
-    pub(crate) fn normal<E: Estimator + ?Sized>(
+    pub(crate) fn normal_equations<E: Estimator + ?Sized>(
         &self,
         estimator: &E,
         at: &Estimate,
         weighting: Weighting,
-    ) -> Normal {
-        let mut total = Normal::default();
+    ) -> NormalEquations {
+        let mut total = NormalEquations::default();
         self.accumulate(
             &at.coefficients,
             at.dispersion,
             &mut Block::new(),
             &mut total,
-            |_, block| self.glm.terms(estimator, block, weighting),
+            |_, block| self.fill_terms(estimator, block, weighting),
         );
         total
     }
@@ -162,8 +166,8 @@ impl Sample<'_> {
         at: &Estimate,
         corner: Option<f64>,
         terms: impl Fn(usize, Row) -> (f64, f64) + Sync,
-    ) -> Normal {
-        let mut total = Normal::default();
+    ) -> NormalEquations {
+        let mut total = NormalEquations::default();
         self.accumulate(
             &at.coefficients,
             at.dispersion,
@@ -179,8 +183,8 @@ impl Sample<'_> {
                 for (i, row) in rows.enumerate() {
                     if block.multiplier[i] > 0.0 {
                         let (weight, score) = terms(row, Row::of(block, i));
-                        (block.weight[i], block.score[i]) =
-                            (self.count(row) * weight, self.count(row) * score);
+                        block.weight[i] = self.count(row) * weight;
+                        block.score[i] = self.count(row) * score;
                     }
                 }
             },
@@ -195,6 +199,9 @@ impl Sample<'_> {
         corner: Option<f64>,
         value: impl Fn(Row) -> f64,
     ) -> f64 {
+        if self.is_cancelled() {
+            return f64::NAN;
+        }
         let mut total = 0.0;
         self.each_block(&at.coefficients, at.dispersion, &mut Block::new(), |rows, block| {
             if let Some(corner) = corner {
@@ -214,7 +221,8 @@ impl Sample<'_> {
         append: impl Fn(&mut Block, &mut Vec<f64>) + Sync,
     ) -> Vec<f64> {
         let slab = |(index, values): (usize, &mut [f64])| {
-            let (mut block, mut found) = (Block::new(), Vec::with_capacity(values.len()));
+            let mut block = Block::new();
+            let mut found = Vec::with_capacity(values.len());
             for rows in blocks(index * SLAB_ROWS..index * SLAB_ROWS + values.len()) {
                 self.load(
                     rows,
@@ -290,11 +298,12 @@ impl Sample<'_> {
         estimator: &E,
         at: &Estimate,
         block: &mut Block,
-        terms: &mut PerRow,
+        terms: &mut WorkingTerms,
     ) {
-        [&mut terms.score, &mut terms.weight].into_iter().for_each(Vec::clear);
+        terms.score.clear();
+        terms.weight.clear();
         self.each_block(&at.coefficients, at.dispersion, block, |rows, block| {
-            self.glm.terms(estimator, block, Weighting::Working);
+            self.fill_terms(estimator, block, Weighting::Working);
             terms.score.extend_from_slice(&block.score[..rows.len()]);
             terms.weight.extend_from_slice(&block.weight[..rows.len()]);
         });

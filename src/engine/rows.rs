@@ -2,9 +2,8 @@
 
 use robglm_families::Moments;
 
-use crate::Glm;
-use crate::kernels::dispatch;
-use crate::model::Block;
+use super::{Estimator, Sample};
+use crate::kernels::{Block, dispatch};
 
 /// One row at the current fit. With s its standard deviation under the model, primes are
 /// derivatives in the linear predictor η.
@@ -38,8 +37,9 @@ impl Row {
     #[inline(always)]
     pub(crate) fn of(block: &Block, i: usize) -> Self {
         let mut moments = Moments::UNCLIPPED;
-        (moments.psi, moments.psi_squared, moments.psi_residual) =
-            (block.psi[i], block.psi_squared[i], block.psi_residual[i]);
+        moments.psi = block.psi[i];
+        moments.psi_squared = block.psi_squared[i];
+        moments.psi_residual = block.psi_residual[i];
         Row {
             y: block.y[i],
             eta: block.eta[i],
@@ -118,7 +118,8 @@ impl Rows<'_> {
             Weighting::Damped(damping) => (false, damping),
         };
         dispatch!(|_| for i in 0..block.padded() {
-            let (row, multiplier) = (Row::of(block, i), block.multiplier[i]);
+            let row = Row::of(block, i);
+            let multiplier = block.multiplier[i];
             let terms = terms(row);
             let weight = if working {
                 terms.weight
@@ -134,16 +135,16 @@ impl Rows<'_> {
     }
 }
 
-impl Glm {
+impl Sample<'_> {
     /// Fills a standardised block with the terms of an estimator.
-    pub(crate) fn terms<E: crate::Estimator + ?Sized>(
+    pub(crate) fn fill_terms<E: Estimator + ?Sized>(
         &self,
         estimator: &E,
         block: &mut Block,
         weighting: Weighting,
     ) {
         if let Some(corner) = estimator.huber_corner() {
-            self.moments(block, corner);
+            self.glm.moments(block, corner);
         }
         estimator.terms(&mut Rows { block, weighting });
     }

@@ -1,7 +1,9 @@
 //! The rows and columns of one fit.
 
-use crate::linalg::Columns;
-use crate::{Design, Glm};
+use robglm_families::Support;
+
+use crate::kernels::Columns;
+use crate::{Cancellation, Design, Glm};
 
 /// Coefficients for the columns of a [`Sample`], with a dispersion.
 #[derive(Debug, Clone, PartialEq)]
@@ -35,10 +37,12 @@ pub struct Sample<'a> {
     pub(crate) y: &'a [f64],
     pub(crate) trials: Option<&'a [f64]>,
     pub(crate) offset: Option<&'a [f64]>,
+    /// The frequency weights.
     pub(crate) counts: Option<&'a [f64]>,
     pub(crate) x_weights: Option<&'a [f64]>,
+    /// The rows that are orders of magnitude from the rest in some column.
     pub(crate) remote: &'a [usize],
-    /// Coefficients whose linear predictor is at hand, which spares reading every column.
+    /// Coefficients and their linear predictor, which spares reading every column at them.
     pub(crate) known: Option<(&'a [f64], &'a [f64])>,
     /// Whether sums take only the first block of each slab, for a quick start.
     pub(crate) thinned: bool,
@@ -47,6 +51,7 @@ pub struct Sample<'a> {
     /// Whether a pass may use several threads.
     pub(crate) parallel: bool,
     pub(crate) seed: u64,
+    pub(crate) cancellation: Option<&'a Cancellation>,
 }
 
 impl<'a> Sample<'a> {
@@ -72,6 +77,7 @@ impl<'a> Sample<'a> {
             thinned: false,
             parallel: true,
             seed,
+            cancellation: None,
         }
     }
 
@@ -82,7 +88,9 @@ impl<'a> Sample<'a> {
     /// The frequency weights with some rows left out.
     pub(crate) fn counts_without(&self, rows: &[usize]) -> Vec<f64> {
         let mut counts: Vec<f64> = (0..self.y.len()).map(|row| self.count(row)).collect();
-        rows.iter().for_each(|&row| counts[row] = 0.0);
+        for &row in rows.iter() {
+            counts[row] = 0.0;
+        }
         counts
     }
 
@@ -134,6 +142,17 @@ impl<'a> Sample<'a> {
     /// The number of observations, frequency weights included.
     pub fn size(&self) -> f64 {
         self.counts.map_or(self.y.len() as f64, |counts| counts.iter().sum())
+    }
+
+    pub(crate) fn is_binary(&self) -> bool {
+        self.glm.family().support() == Support::Proportion
+            && self.trials.is_none_or(|trials| trials.iter().all(|&trials| trials == 1.0))
+            && self.y.iter().all(|&y| y == 0.0 || y == 1.0)
+    }
+
+    /// Whether the caller has asked to stop. Passes then end early, with NaN for their sums.
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.cancellation.is_some_and(Cancellation::is_cancelled)
     }
 
     pub(crate) fn count(&self, row: usize) -> f64 {

@@ -1,13 +1,22 @@
-//! Safeguarded Newton steps on an estimating equation, without allocation.
+//! Safeguarded Newton steps on an estimating equation Σ score·x = 0, without allocation.
 //!
-//! The equation is the gradient of an objective that may have no closed form, so steps are judged
-//! by its slope along them. Their matrix blends the observed curvature with a cautious weight that
-//! is always positive, and leans on the curvature as steps succeed.
+//! The equation is the gradient g of an objective that may have no closed form. So a step is judged
+//! by the objective's slope along it, as in the curvature condition of a line search, and never by
+//! the objective's value. Each pass over the rows does the following.
+//!
+//! 1. Evaluate g and a matrix H at the trial point. H blends the observed curvature with a cautious
+//!    weight that is always positive. The damping is the cautious share, as in Levenberg-Marquardt.
+//! 2. If the step went too far, shorten it, raise the damping and try again.
+//! 3. Otherwise move there, and solve H·step = g. If H is indefinite, raise the damping and
+//!    evaluate the same point again.
+//! 4. Stop when the Newton decrement g′H⁻¹g is negligible. It is the squared length of the step in
+//!    standard errors, and also the objective's slope at the start of the step.
+//! 5. After a whole step has succeeded, lower the damping, so that the last steps are Newton's.
 
-use super::{Normal, Sample, Weighting};
+use super::{NormalEquations, Sample, Weighting};
 use crate::Estimator;
+use crate::kernels::Block;
 use crate::linalg::{Cholesky, dot, quadratic_form};
-use crate::model::Block;
 
 /// A step may overshoot until the slope is this share of its start, reversed. At 1 it would gain
 /// nothing, and could cycle.
@@ -19,8 +28,10 @@ const COLLAPSE: f64 = 0.02;
 const DAMPING_FACTOR: f64 = 8.0;
 /// Where the damping starts again after a bad Newton step.
 const RESTART_DAMPING: f64 = 1.0 / 64.0;
-/// Bounds on how far a failed step is cut back.
-const CUTS: (f64, f64) = (0.1, 0.5);
+/// A failed step keeps at least this share of its length, or a wild slope would cut it to nothing.
+const SHORTEST_CUT: f64 = 0.1;
+/// It keeps at most this share, or backtracking could stall.
+const LONGEST_CUT: f64 = 0.5;
 /// The square of the relative rounding of a linear predictor. No step can do better.
 const ROUNDING: f64 = 1e-29;
 /// Steps that stay above this share of the whole way are a walk to infinity.
@@ -33,7 +44,9 @@ const WALKING_PASSES: usize = 8;
 pub struct Effort {
     /// The squared length of the last step, in standard errors. That step is still taken.
     tolerance: f64,
+    /// The most passes over the rows.
     passes: usize,
+    /// The damping of the first step.
     damping: f64,
 }
 
@@ -68,49 +81,82 @@ impl Outcome {
     }
 }
 
+/// The solver's storage, which one thread reuses from fit to fit.
+#[derive(Default)]
 pub struct Solver {
     pub block: Box<Block>,
-    here: Normal,
-    there: Normal,
+    /// g and H at the current coefficients.
+    current: NormalEquations,
+    /// The factor of the current H.
     factor: Cholesky,
-    start: Vec<f64>,
+    /// H⁻¹g at the current coefficients.
     step: Vec<f64>,
+    /// g′H⁻¹g at the current coefficients.
+    decrement: f64,
     trial: Vec<f64>,
+    /// g and H at the trial coefficients.
+    at_trial: NormalEquations,
+    start: Vec<f64>,
 }
 
-impl Default for Solver {
-    fn default() -> Self {
-        let (here, there, factor, start, step, trial) = Default::default();
-        Solver { block: Block::new(), here, there, factor, start, step, trial }
-    }
+fn raised(damping: f64) -> f64 {
+    (damping * DAMPING_FACTOR).clamp(RESTART_DAMPING, 1.0)
 }
 
 impl Solver {
-    /// Evaluates at the trial point. False if the model is impossible there.
-    fn evaluate<E: Estimator + ?Sized>(
+    /// Solves the estimator's equation at a fixed dispersion, starting from `coefficients`.
+    pub fn solve<E: Estimator + ?Sized>(
         &mut self,
         sample: &Sample,
         estimator: &E,
+        coefficients: &mut [f64],
         dispersion: f64,
-        weighting: Weighting,
-    ) -> bool {
-        sample.accumulate(&self.trial, dispersion, &mut self.block, &mut self.there, |_, block| {
-            sample.glm.terms(estimator, block, weighting)
-        });
-        self.there.is_finite()
-    }
+        effort: Effort,
+    ) -> Outcome {
+        coefficients.clone_into(&mut self.start);
+        self.step.clear();
+        self.step.resize(coefficients.len(), 0.0);
+        let mut damping = effort.damping;
+        // The share of the step to try. At zero the current point is evaluated afresh.
+        let mut length = 0.0;
+        for pass in 0..effort.passes {
+            self.place_trial(coefficients, length);
+            let is_possible =
+                self.evaluate(sample, estimator, dispersion, Weighting::Damped(damping));
+            let is_trial_step = length > 0.0;
+            if !is_trial_step && !is_possible {
+                return Outcome::Impossible;
+            }
+            let is_acceptable = is_possible && !self.has_overshot() && !self.has_reached_plateau();
+            if is_trial_step && !is_acceptable {
+                length *= self.cut(is_possible);
+                damping = raised(damping);
+                continue;
+            }
 
-    fn aim(&mut self, from: &[f64], length: f64) {
-        self.trial.clear();
-        self.trial.extend(from.iter().zip(&self.step).map(|(from, step)| from + length * step));
-    }
+            coefficients.copy_from_slice(&self.trial);
+            self.accept_trial();
+            if self.factor.is_indefinite() && damping < 1.0 {
+                self.step.fill(0.0);
+                length = 0.0;
+                damping = raised(damping);
+                continue;
+            }
 
-    /// Makes the trial point the current one, and solves for the step from it.
-    fn adopt(&mut self) {
-        std::mem::swap(&mut self.here, &mut self.there);
-        self.factor.refactor(&self.here.gram, self.trial.len());
-        self.here.gradient.clone_into(&mut self.step);
-        self.factor.solve(&mut self.step);
+            if self.has_converged(coefficients, effort) {
+                if pass >= WALKING_PASSES && self.is_still_walking(coefficients) {
+                    return Outcome::Diverged;
+                }
+                self.take_last_step(sample, estimator, coefficients, dispersion, effort);
+                return self.identification();
+            }
+            let was_whole_step = length == 1.0;
+            if was_whole_step || pass == 0 {
+                damping /= DAMPING_FACTOR;
+            }
+            length = 1.0;
+        }
+        Outcome::Exhausted
     }
 
     /// One step with the working weights. Nothing moves if the model is impossible at the start.
@@ -125,86 +171,103 @@ impl Solver {
         if !self.evaluate(sample, estimator, dispersion, Weighting::Working) {
             return Outcome::Impossible;
         }
-        self.adopt();
-        coefficients
-            .iter_mut()
-            .zip(&self.step)
-            .for_each(|(coefficient, step)| *coefficient += step);
-        if self.factor.has_full_rank() { Outcome::Converged } else { Outcome::Unidentified }
+        self.accept_trial();
+        self.place_trial(coefficients, 1.0);
+        coefficients.copy_from_slice(&self.trial);
+        self.identification()
     }
 
-    /// Solves the estimator's equation at a fixed dispersion, starting from `coefficients`.
-    pub fn solve<E: Estimator + ?Sized>(
+    /// Puts the trial point at `length` times the step from `coefficients`.
+    fn place_trial(&mut self, coefficients: &[f64], length: f64) {
+        let moved = coefficients.iter().zip(&self.step).map(|(from, step)| from + length * step);
+        self.trial.clear();
+        self.trial.extend(moved);
+    }
+
+    /// Sums g and H at the trial point. False if the family cannot have the means there.
+    fn evaluate<E: Estimator + ?Sized>(
+        &mut self,
+        sample: &Sample,
+        estimator: &E,
+        dispersion: f64,
+        weighting: Weighting,
+    ) -> bool {
+        let fill = |_, block: &mut Block| sample.fill_terms(estimator, block, weighting);
+        sample.accumulate(&self.trial, dispersion, &mut self.block, &mut self.at_trial, fill);
+        self.at_trial.is_finite()
+    }
+
+    /// The objective's slope along the step, at the trial point. It is negative past the peak.
+    fn trial_slope(&self) -> f64 {
+        dot(&self.at_trial.gradient, &self.step)
+    }
+
+    fn has_overshot(&self) -> bool {
+        let slope = self.trial_slope();
+        slope.is_nan() || slope <= -OVERSHOOT * self.decrement
+    }
+
+    fn has_reached_plateau(&self) -> bool {
+        let curvature = quadratic_form(&self.at_trial.gram, &self.step);
+        curvature < COLLAPSE * self.decrement && self.trial_slope() < OVERSHOOT * self.decrement
+    }
+
+    /// The share of a failed step to keep: up to where the slope, taken as linear, is zero.
+    fn cut(&self, is_possible: bool) -> f64 {
+        if !is_possible {
+            return SHORTEST_CUT;
+        }
+        let secant = self.decrement / (self.decrement - self.trial_slope());
+        secant.clamp(SHORTEST_CUT, LONGEST_CUT)
+    }
+
+    /// Makes the trial point the current one, and solves for the step from it.
+    fn accept_trial(&mut self) {
+        std::mem::swap(&mut self.current, &mut self.at_trial);
+        self.factor.refactor(&self.current.gram, self.trial.len());
+        self.current.gradient.clone_into(&mut self.step);
+        self.factor.solve(&mut self.step);
+        self.decrement = dot(&self.current.gradient, &self.step);
+    }
+
+    /// Whether the next step is within the tolerance, or within the rounding of the coefficients.
+    fn has_converged(&self, coefficients: &[f64], effort: Effort) -> bool {
+        let p = coefficients.len();
+        let square =
+            |j: usize| self.current.gram[j * p + j].abs() * coefficients[j] * coefficients[j];
+        let squared_size: f64 = (0..p).map(square).sum();
+        self.decrement <= effort.tolerance + ROUNDING * squared_size
+    }
+
+    /// Whether a step that is tiny in standard errors is still long beside the way come so far.
+    /// Under separation the errors grow without bound while the steps do not shrink.
+    fn is_still_walking(&self, coefficients: &[f64]) -> bool {
+        let moves = coefficients.iter().zip(&self.start).map(|(now, then)| (now - then).abs());
+        let way = moves.fold(0.0, f64::max);
+        self.step.iter().any(|step| step.abs() > STILL_WALKING * way)
+    }
+
+    /// Takes the last, tiny step, unless that carries a mean out of the family's range.
+    fn take_last_step<E: Estimator + ?Sized>(
         &mut self,
         sample: &Sample,
         estimator: &E,
         coefficients: &mut [f64],
         dispersion: f64,
         effort: Effort,
-    ) -> Outcome {
-        let (p, mut damping) = (coefficients.len(), effort.damping);
-        coefficients.clone_into(&mut self.start);
-        // A length of zero evaluates afresh where we stand.
-        let (mut length, mut decrement) = (0.0, 0.0);
-        self.step.clear();
-        self.step.resize(p, 0.0);
-        for pass in 0..effort.passes {
-            self.aim(coefficients, length);
-            let possible = self.evaluate(sample, estimator, dispersion, Weighting::Damped(damping));
-            if length == 0.0 && !possible {
-                return Outcome::Impossible;
+    ) {
+        self.place_trial(coefficients, 1.0);
+        let is_rough = effort.tolerance > Effort::NEWTON.tolerance;
+        if !sample.glm.has_no_edge() && !is_rough {
+            let is_possible = self.evaluate(sample, estimator, dispersion, Weighting::Working);
+            if !is_possible {
+                return;
             }
-            let slope = dot(&self.there.gradient, &self.step);
-            let flattened = quadratic_form(&self.there.gram, &self.step) < COLLAPSE * decrement
-                && slope < OVERSHOOT * decrement;
-            if length > 0.0 && !(possible && slope > -OVERSHOOT * decrement && !flattened) {
-                let secant = if possible { decrement / (decrement - slope) } else { 0.0 };
-                length *= secant.clamp(CUTS.0, CUTS.1);
-                damping = (damping * DAMPING_FACTOR).clamp(RESTART_DAMPING, 1.0);
-                continue;
-            }
-            coefficients.copy_from_slice(&self.trial);
-            self.adopt();
-            if self.factor.is_indefinite() && damping < 1.0 {
-                (length, damping) = (0.0, (damping * DAMPING_FACTOR).clamp(RESTART_DAMPING, 1.0));
-                self.step.fill(0.0);
-                continue;
-            }
-            decrement = dot(&self.here.gradient, &self.step);
-            let size: f64 = (0..p)
-                .map(|j| self.here.gram[j * p + j].abs() * coefficients[j] * coefficients[j])
-                .sum();
-            if decrement <= effort.tolerance + ROUNDING * size {
-                if self.is_walking(coefficients, pass) {
-                    return Outcome::Diverged;
-                }
-                self.aim(coefficients, 1.0);
-                if sample.glm.has_no_edge()
-                    || effort.tolerance > Effort::NEWTON.tolerance
-                    || self.evaluate(sample, estimator, dispersion, Weighting::Working)
-                {
-                    coefficients.copy_from_slice(&self.trial);
-                }
-                return if self.factor.has_full_rank() {
-                    Outcome::Converged
-                } else {
-                    Outcome::Unidentified
-                };
-            }
-            if length == 1.0 || pass == 0 {
-                damping /= DAMPING_FACTOR;
-            }
-            length = 1.0;
         }
-        Outcome::Exhausted
+        coefficients.copy_from_slice(&self.trial);
     }
 
-    fn is_walking(&self, coefficients: &[f64], passes: usize) -> bool {
-        let way = coefficients
-            .iter()
-            .zip(&self.start)
-            .map(|(now, then)| (now - then).abs())
-            .fold(0.0, f64::max);
-        passes >= WALKING_PASSES && self.step.iter().any(|step| step.abs() > STILL_WALKING * way)
+    fn identification(&self) -> Outcome {
+        if self.factor.has_full_rank() { Outcome::Converged } else { Outcome::Unidentified }
     }
 }

@@ -8,9 +8,9 @@ use argmin::solver::quasinewton::LBFGS;
 
 use super::{CantoniRonchetti, Estimate, Estimator, RowTerms, Rows, Sample};
 use crate::Glm;
+use crate::base::distributions::normal_cdf;
+use crate::base::error::{Result, ensure};
 use crate::engine::{Effort, Solver, Weighting};
-use crate::error::{Result, ensure};
-use crate::numeric::normal_cdf;
 
 /// Croux and Haesbroeck's constant: the half deviance beyond which ρ bends.
 const BEND: f64 = 0.5;
@@ -67,7 +67,8 @@ impl CostFunction for Objective<'_> {
             return Err(argmin::core::Error::msg("too many evaluations"));
         }
         let total = self.sample.sum(&Estimate::new(coefficients.clone(), 1.0), None, |row| {
-            let (event, other) = (surprise(row.eta), surprise(-row.eta));
+            let event = surprise(row.eta);
+            let other = surprise(-row.eta);
             row.x_weight
                 * (rho(if row.y == 1.0 { event } else { other })
                     + correction(event)
@@ -82,7 +83,7 @@ impl Gradient for Objective<'_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, coefficients: &Vec<f64>) -> Result<Vec<f64>, argmin::core::Error> {
-        let normal = self.sample.normal(
+        let normal = self.sample.normal_equations(
             &BiancoYohai {},
             &Estimate::new(coefficients.clone(), 1.0),
             Weighting::Working,
@@ -118,9 +119,12 @@ impl Estimator for BiancoYohai {
 
     fn terms(&self, rows: &mut Rows<'_>) {
         rows.fill(|row| {
-            let (event, other) = (surprise(row.eta), surprise(-row.eta));
-            let (mean, complement) = ((-event).exp(), (-other).exp());
-            let (gap, variance) = (row.y * complement - (1.0 - row.y) * mean, mean * complement);
+            let event = surprise(row.eta);
+            let other = surprise(-row.eta);
+            let mean = (-event).exp();
+            let complement = (-other).exp();
+            let gap = row.y * complement - (1.0 - row.y) * mean;
+            let variance = mean * complement;
             let pull = psi(event) * complement + psi(other) * mean;
             let pull_slope = variance * (psi(other) - psi(event)) + psi_slope(other) * mean * mean
                 - psi_slope(event) * complement * complement;

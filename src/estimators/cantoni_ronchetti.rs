@@ -2,12 +2,10 @@
 
 use ndarray::Array2;
 
-use super::{
-    Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, finite_corner, require_corner,
-    sandwich,
-};
-use crate::engine::Weighting;
-use crate::error::Result;
+use super::{Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner};
+use crate::base::distributions::HUBER_CORNER;
+use crate::base::error::Result;
+use crate::engine::{Weighting, sandwich};
 use crate::linalg::outer;
 use crate::{Glm, Settings};
 
@@ -47,7 +45,8 @@ impl Estimator for CantoniRonchetti {
     fn terms(&self, rows: &mut Rows<'_>) {
         let c = self.corner;
         rows.fill(|row| {
-            let (r, inside) = (row.residual, row.residual.abs() <= c);
+            let r = row.residual;
+            let inside = row.residual.abs() <= c;
             let robustness = if inside { 1.0 } else { c / r.abs() };
             let score = (robustness * r - row.moments.psi) * row.gain;
             let weight = row.moments.psi_residual * row.gain * row.gain;
@@ -65,7 +64,7 @@ impl Estimator for CantoniRonchetti {
             (row.moments.psi_squared * gain * gain, row.moments.psi * gain)
         });
         let filling = spread.matrix() - outer(&spread.gradient, &spread.gradient) / sample.size();
-        sandwich(&sample.normal(self, at, Weighting::Working).matrix(), &filling)
+        sandwich(&sample.normal_equations(self, at, Weighting::Working).matrix(), &filling)
     }
 
     fn settings(&self, settings: &mut Settings) {

@@ -3,11 +3,12 @@
 use ndarray::Array2;
 
 use super::{
-    Estimate, Estimator, HUBER_CORNER, RowTerms, Rows, Sample, finite_corner, require_corner,
-    require_linear, sandwich,
+    Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner, require_linear,
 };
-use crate::error::Result;
-use crate::numeric::{MAD_TO_SD, counted_median, normal_cdf, normal_density};
+use crate::base::distributions::{HUBER_CORNER, PsiMoments};
+use crate::base::error::Result;
+use crate::base::order::{MAD_TO_SD, counted_median};
+use crate::engine::sandwich;
 use crate::{Glm, Settings};
 
 /// How [`Huber`] estimates the scale.
@@ -24,7 +25,7 @@ pub enum HuberScale {
 /// Huber's estimator, `huber`, for linear regression. With x-weights w it minimises Σρ(w·r).
 #[derive(Debug, Clone, Copy)]
 pub struct Huber {
-    pub(crate) corner: f64,
+    corner: f64,
     scale: HuberScale,
 }
 
@@ -44,17 +45,6 @@ impl Huber {
     pub fn scale(self, scale: HuberScale) -> Self {
         Huber { scale, ..self }
     }
-
-    pub(crate) fn rho(&self, r: f64) -> f64 {
-        let clipped = r.abs().min(self.corner);
-        clipped * (r.abs() - 0.5 * clipped)
-    }
-
-    /// Eψ′ and Eψ² at the standard normal.
-    pub(crate) fn normal_moments(c: f64) -> (f64, f64) {
-        let outside = 2.0 * normal_cdf(-c);
-        (1.0 - outside, 1.0 - outside - 2.0 * c * normal_density(c) + c * c * outside)
-    }
 }
 
 impl Estimator for Huber {
@@ -69,8 +59,8 @@ impl Estimator for Huber {
     fn terms(&self, rows: &mut Rows<'_>) {
         let c = self.corner;
         rows.fill(|row| {
-            let (r, information) =
-                (row.x_weight * row.residual, row.x_weight * row.gain * row.gain);
+            let r = row.x_weight * row.residual;
+            let information = row.x_weight * row.gain * row.gain;
             let robustness = if r.abs() <= c { 1.0 } else { c / r.abs() };
             RowTerms::new(robustness * r * row.gain, robustness * information)
                 .with_curvature(if r.abs() <= c { information } else { 0.0 })
@@ -86,7 +76,7 @@ impl Estimator for Huber {
             return (MAD_TO_SD * counted_median(residuals.into_iter(), Some(&counts))).powi(2);
         }
         let c = self.corner;
-        let expected = sample.freedom() * Self::normal_moments(c).1;
+        let expected = sample.freedom() * PsiMoments::at_corner(c).square;
         sample.solve_dispersion(at, |at| {
             let clipped = residuals
                 .iter()
@@ -99,18 +89,22 @@ impl Estimator for Huber {
     /// The sandwich with the moments of ψ taken at the normal. Observed ones are unstable, since
     /// few rows of a rare level may lie inside the corner.
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
-        let moments = |weight: f64| Self::normal_moments(self.corner / weight);
+        let moments = |weight: f64| PsiMoments::at_corner(self.corner / weight);
         let bread = sample.cross_products(at, None, |_, row| {
-            ((row.x_weight * row.gain).powi(2) * moments(row.x_weight).0, 0.0)
+            ((row.x_weight * row.gain).powi(2) * moments(row.x_weight).slope, 0.0)
         });
         let filling = sample.cross_products(at, None, |_, row| {
-            ((row.x_weight.powi(2) * row.gain).powi(2) * moments(row.x_weight).1, 0.0)
+            ((row.x_weight.powi(2) * row.gain).powi(2) * moments(row.x_weight).square, 0.0)
         });
         sandwich(&bread.matrix(), &filling.matrix())
     }
 
     fn is_reweighting(&self) -> bool {
         true
+    }
+
+    fn huber_loss_corner(&self) -> Option<f64> {
+        Some(self.corner)
     }
 
     fn settings(&self, settings: &mut Settings) {

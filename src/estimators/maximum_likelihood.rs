@@ -2,8 +2,8 @@
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, RowTerms, Rows, Sample, inverse_information};
-use crate::engine::Weighting;
+use super::{Estimate, Estimator, RowTerms, Rows, Sample, WIDEST_CORNER};
+use crate::engine::{Weighting, inverse_information, sandwich};
 
 /// The step in the logarithm of a shape, for the slope of the likelihood. Smaller loses to rounding.
 const DIFFERENCE_STEP: f64 = 1e-4;
@@ -22,7 +22,8 @@ impl Estimator for MaximumLikelihood {
 
     fn terms(&self, rows: &mut Rows<'_>) {
         rows.fill(|row| {
-            let (score, weight) = (row.residual * row.gain, row.gain * row.gain);
+            let score = row.residual * row.gain;
+            let weight = row.gain * row.gain;
             RowTerms::new(score, weight)
                 .with_curvature(weight + score * (row.sd_growth - row.gain_growth))
         });
@@ -51,30 +52,25 @@ impl Estimator for MaximumLikelihood {
         if flat { at.dispersion } else { found }
     }
 
+    fn is_maximum_likelihood(&self) -> bool {
+        true
+    }
+
+    /// Least squares is Huber's loss with its corner out of reach.
+    fn huber_loss_corner(&self) -> Option<f64> {
+        Some(WIDEST_CORNER)
+    }
+
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
-        let information = sample.normal(self, at, Weighting::Working).matrix();
+        let information = sample.normal_equations(self, at, Weighting::Working).matrix();
         if sample.x_weights.is_none() {
             return inverse_information(&information, |inverse| inverse);
         }
-        super::sandwich(
+        sandwich(
             &information,
             &sample
                 .cross_products(at, None, |_, row| ((row.x_weight * row.gain).powi(2), 0.0))
                 .matrix(),
         )
-    }
-}
-
-impl Sample<'_> {
-    pub(crate) fn log_likelihood(&self, eta: &[f64], dispersion: f64) -> f64 {
-        let density = |row: usize| {
-            self.glm
-                .family()
-                .log_density(self.y[row], self.glm.point(eta[row], self.trials_of(row), dispersion))
-        };
-        (0..eta.len())
-            .filter(|&row| self.count_in_use(row) > 0.0)
-            .map(|row| self.count(row) * density(row))
-            .sum()
     }
 }

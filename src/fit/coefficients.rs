@@ -5,7 +5,7 @@ use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 use super::Fit;
-use crate::numeric::normal_cdf;
+use crate::base::distributions::normal_cdf;
 
 /// Beyond this many degrees of freedom t is normal to five digits, and its own functions get slow.
 const NORMAL_FREEDOM: f64 = 1e6;
@@ -66,13 +66,13 @@ impl Fit {
 
     /// Undoes the centring, in the units of the scaled columns. Only the intercept changes.
     fn uncentred(&self) -> (Vec<f64>, Array2<f64>) {
-        let (layout, columns) = (&self.design().layout, &self.problem.columns);
-        let (mut estimates, mut covariance) =
-            (self.estimate.coefficients.clone(), self.covariance.clone());
-        for (k, &j) in
-            columns.iter().enumerate().filter(|&(_, &j)| layout.coefficients[j].centre != 0.0)
+        let layout = &self.design().layout;
+        let columns = &self.problem.columns;
+        let mut estimates = self.estimate.coefficients.clone();
+        let mut covariance = self.covariance.clone();
+        for (k, &j) in columns.iter().enumerate().filter(|&(_, &j)| layout.columns[j].centre != 0.0)
         {
-            let shift = -layout.coefficients[j].centre / layout.coefficients[j].scale;
+            let shift = -layout.columns[j].centre / layout.columns[j].scale;
             estimates[0] += shift * estimates[k];
             let row = covariance.row(k).to_owned();
             covariance.row_mut(0).scaled_add(shift, &row);
@@ -84,22 +84,21 @@ impl Fit {
 
     /// The covariance of the coefficients that are not aliased, in their order.
     pub fn covariance(&self) -> Array2<f64> {
-        let scale = |k: usize| self.design().layout.coefficients[self.problem.columns[k]].scale;
+        let scale = |k: usize| self.design().layout.columns[self.problem.columns[k]].scale;
         let mut covariance = self.uncentred().1;
-        covariance
-            .indexed_iter_mut()
-            .for_each(|((i, j), entry)| *entry = *entry / scale(i) / scale(j));
+        for ((i, j), entry) in covariance.indexed_iter_mut() {
+            *entry = *entry / scale(i) / scale(j);
+        }
         covariance
     }
 
     pub(super) fn tabulate(&self) -> Vec<Coefficient> {
         let (estimates, covariance) = self.uncentred();
-        let (freedom, width) = (self.freedom(), half_width(LEVEL, self.freedom()));
+        let freedom = self.freedom();
+        let width = half_width(LEVEL, self.freedom());
         let line = |j: usize| {
-            let (column, place) = (
-                &self.design().layout.coefficients[j],
-                self.problem.columns.iter().position(|&other| other == j),
-            );
+            let column = &self.design().layout.columns[j];
+            let place = self.problem.columns.iter().position(|&other| other == j);
             let estimate = place.map(|k| estimates[k] / column.scale + 0.0);
             let std_error = place.and_then(|k| finite(covariance[[k, k]].sqrt() / column.scale));
             let both = estimate.zip(std_error);

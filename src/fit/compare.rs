@@ -9,10 +9,10 @@ use serde::Serialize;
 use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
 
 use super::{Fit, Problem};
+use crate::base::error::{Result, ensure, error};
+use crate::base::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
 use crate::engine::{Estimate, Solver, Weighting};
-use crate::error::{Result, ensure, error};
 use crate::linalg::{dot, partial_inverse, weighted_factor};
-use crate::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
 use crate::{Design, Warning};
 
 /// A column is outside the larger model if more than this share of its square is left over.
@@ -122,7 +122,8 @@ impl Fit {
     /// The matrix A with which the smaller model's columns are X·A.
     fn embedding(&self, smaller: &Problem) -> Result<Array2<f64>> {
         let sample = crate::engine::Sample { offset: None, ..self.problem.sample() };
-        let (factor, p) = (weighted_factor(sample.x, |_| 1.0), sample.x.width());
+        let factor = weighted_factor(sample.x, |_| 1.0);
+        let p = sample.x.width();
         let mut embedding = Array2::zeros((p, smaller.columns.len()));
         for (k, &j) in smaller.columns.iter().enumerate() {
             let column = &smaller.design.rows.x[j];
@@ -131,12 +132,12 @@ impl Fit {
             for _ in 0..2 {
                 let mut step: Vec<f64> = (0..p).map(|i| dot(sample.x.column(i), &left)).collect();
                 factor.solve(&mut step);
-                left.iter_mut()
-                    .zip(sample.linear_predictor(&step))
-                    .for_each(|(left, part)| *left -= part);
+                for (left, part) in left.iter_mut().zip(sample.linear_predictor(&step)) {
+                    *left -= part;
+                }
                 embedding.column_mut(k).scaled_add(1.0, &Array1::from(step));
             }
-            let name = quoted(&smaller.design.layout.coefficients[j].name);
+            let name = quoted(&smaller.design.layout.columns[j].name);
             ensure!(
                 dot(&left, &left) <= OUTSIDE * dot(column, column),
                 Model,
@@ -158,7 +159,7 @@ impl Fit {
             way.dot(&Array1::from(
                 self.problem
                     .sample()
-                    .normal(&*self.problem.estimator, &at, Weighting::Working)
+                    .normal_equations(&*self.problem.estimator, &at, Weighting::Working)
                     .gradient,
             ))
         };
@@ -177,6 +178,10 @@ impl Fit {
     /// assert!(tests.test("wald").unwrap().p_value < 0.05);
     /// # Ok::<(), robglm::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the models are not nested or are the same, or either has no usable fit.
     pub fn compare(&self, smaller: &Design) -> Result<Comparison> {
         let smaller = self.on_same_rows(smaller)?;
         let embedding = self.embedding(&smaller)?;
@@ -212,8 +217,9 @@ impl Fit {
         let mut tests =
             vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
 
-        let (estimator, sample, dispersion) =
-            (&*self.problem.estimator, smaller.sample(), self.estimate.dispersion);
+        let estimator = &*self.problem.estimator;
+        let sample = smaller.sample();
+        let dispersion = self.estimate.dispersion;
         let mut solver = Solver::default();
         let mut restricted = if estimator.is_reweighting() {
             smaller.fit()?
@@ -258,8 +264,11 @@ impl Fit {
             } else {
                 Weighting::Working
             };
-            let curvature =
-                self.problem.sample().normal(estimator, &self.estimate, weighting).matrix();
+            let curvature = self
+                .problem
+                .sample()
+                .normal_equations(estimator, &self.estimate, weighting)
+                .matrix();
             tests.push(chi_squared(
                 "quasi_deviance",
                 statistic * df as f64 / (beyond(&curvature) * &self.covariance).sum(),

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Fit;
-use crate::engine::PerRow;
+use crate::base::text::{csv_number, write_csv};
+use crate::engine::WorkingTerms;
+use crate::kernels::Block;
 use crate::linalg::{inverse_forms, weighted_factor};
-use crate::model::Block;
-use crate::text::{csv_number, write_csv};
 
 /// One row under a fit. Residuals are divided by the fit's scale.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -37,12 +37,15 @@ pub struct Diagnostic {
 impl Fit {
     /// The diagnostics of each row in use.
     pub fn diagnostics(&self) -> Vec<Diagnostic> {
-        let (sample, at, design) = (self.problem.sample(), &self.estimate, self.design());
-        let mut terms = PerRow::default();
+        let sample = self.problem.sample();
+        let at = &self.estimate;
+        let design = self.design();
+        let mut terms = WorkingTerms::default();
         sample.per_row(&*self.problem.estimator, at, &mut Block::new(), &mut terms);
         let forms =
             inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| terms.weight[row]));
-        let (deviances, scale) = (sample.deviances(at), self.glm().deviance_scale(at.dispersion));
+        let deviances = sample.deviances(at);
+        let scale = self.glm().deviance_scale(at.dispersion);
         let mut rows = 0..;
         sample.map_rows(at, |values| {
             let row = rows.next().unwrap_or_default();

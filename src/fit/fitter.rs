@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Fit, Problem};
-use crate::error::{Result, ensure};
+use crate::base::error::{Result, ensure};
+use crate::base::text::counted;
 use crate::estimators::default_for;
-use crate::text::counted;
-use crate::{Design, Estimator, Glm, XWeights};
+use crate::{Cancellation, Design, Estimator, Glm, XWeights};
 
 /// The seed of a run that is given none.
 pub(crate) const DEFAULT_SEED: u64 = 1;
@@ -29,6 +29,7 @@ pub struct Fitter {
     estimator: Arc<dyn Estimator>,
     x_weights: XWeights,
     seed: u64,
+    cancellation: Cancellation,
 }
 
 impl Fitter {
@@ -41,6 +42,7 @@ impl Fitter {
             glm,
             x_weights: XWeights::None,
             seed: DEFAULT_SEED,
+            cancellation: Cancellation::new(),
         }
     }
 
@@ -59,12 +61,28 @@ impl Fitter {
         Fitter { seed, ..self }
     }
 
+    /// Lets another thread stop the fit.
+    pub fn cancellation(self, cancellation: &Cancellation) -> Self {
+        Fitter { cancellation: cancellation.clone(), ..self }
+    }
+
     /// Fits the model with all of the design's terms. A large fit uses the current rayon pool.
+    ///
+    /// # Errors
+    ///
+    /// If an option is impossible, the family cannot have a response, the rows are too few, no finite
+    /// fit is found, or the fit is cancelled. A fit that did not converge is no error: see
+    /// [`Fit::converged`].
     pub fn fit(&self, design: &Design) -> Result<Fit> {
+        self.cancellation.guard(|| self.run(design))
+    }
+
+    fn run(&self, design: &Design) -> Result<Fit> {
         self.estimator.check(&self.glm)?;
         design.check_response(&self.glm)?;
         let mut problem =
             Problem::new(design, design.all_terms(), &self.glm, self.estimator.clone(), self.seed);
+        problem.cancellation = self.cancellation.clone();
         check_size(design, design.columns_of(&problem.terms).len(), problem.columns.len())?;
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;

@@ -7,12 +7,19 @@ mod fitter;
 mod model_file;
 mod predict;
 mod problem;
-pub(crate) mod quality;
-pub(crate) mod separation;
+mod quality;
+mod separation;
+mod soundness;
 mod summary;
 
+use std::sync::Arc;
+
 use ndarray::Array2;
-use robglm_families::Support;
+
+use crate::base::error::{Result, ensure};
+use crate::engine::{Estimate, Sample, Weighting, overdispersion};
+use crate::estimators::MaximumLikelihood;
+use crate::{Advice, Cancellation, Design, Glm, Settings, Table, Warning};
 
 pub use coefficients::Coefficient;
 pub use compare::{Comparison, Test};
@@ -22,11 +29,6 @@ pub(crate) use fitter::{DEFAULT_SEED, check_size};
 pub use model_file::Model;
 pub use predict::{Prediction, Predictions};
 pub(crate) use problem::Problem;
-
-use crate::engine::{Estimate, Sample, Weighting};
-use crate::error::{Result, ensure};
-use crate::text::quoted_list;
-use crate::{Design, Glm, Settings, Table, Warning};
 
 /// A fitted model. `Display` gives a summary, and `Serialize` the JSON of the command line.
 #[derive(Clone)]
@@ -51,76 +53,16 @@ impl std::fmt::Debug for Fit {
     }
 }
 
-impl Problem {
-    pub fn aliasing(&self) -> Option<Warning> {
-        let aliased =
-            self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));
-        let names: Vec<&String> =
-            aliased.map(|j| &self.design.layout.coefficients[j].name).collect();
-        let message = format!(
-            "aliased, being constant or a combination of earlier columns, and so not estimated: {}",
-            quoted_list(&names)
-        );
-        (!names.is_empty()).then(|| Warning::new("aliased", message))
-    }
-
-    fn exact_fit(&self, at: &Estimate) -> Option<Warning> {
-        let sample = self.sample();
-        if !sample.is_exact(at.dispersion) {
-            return None;
-        }
-        // Exact rows are within a few floors of the scale, and the others some 1e12 away.
-        let fitting = sample.sum(at, None, |row| f64::from(row.residual.abs() < 100.0));
-        let message = match sample.size() {
-            all if fitting == all => {
-                "every row fits exactly, so the scale is 0 and nothing can be tested".to_owned()
-            }
-            all => format!(
-                "over half of the rows ({fitting} of {all}) fit exactly, so the scale is 0 and the others count as outliers; \
-                 if the response has few distinct values, try the estimator `ml`, or a family such as poisson"
-            ),
-        };
-        Some(Warning::new("exact_fit", message))
-    }
-
-    /// What is wrong with a fit. One that is separated has not converged.
-    pub fn troubles(&self, sample: &Sample, at: &mut Estimate) -> Vec<Warning> {
-        let separation = separation::warning(self, sample, at);
-        at.converged &= !at.diverged;
-        let stopped = (!at.converged && separation.is_none()).then(|| {
-            let edge = matches!(self.glm.family().support(), Support::Real)
-                || self.glm.link().name() == self.glm.family().default_link().name();
-            let advice = if at.diverged {
-                "some coefficients run off to infinity, so try fewer terms or another link"
-            } else if edge {
-                "try fewer terms or another estimator"
-            } else {
-                "the best fit may need a mean outside the family's range; try its usual link"
-            };
-            Warning::new(
-                "not_converged",
-                format!("the fit did not converge, so its figures are not to be trusted; {advice}"),
-            )
-        });
-        at.converged &= separation.is_none();
-        [self.aliasing(), separation, stopped, self.exact_fit(at)].into_iter().flatten().collect()
-    }
-}
-
 impl Fit {
     pub(crate) fn new(
         problem: Problem,
         mut estimate: Estimate,
         mut warnings: Vec<Warning>,
     ) -> Result<Self> {
-        let (coefficients, eta) = (
-            estimate.coefficients.clone(),
-            problem.sample().linear_predictor(&estimate.coefficients),
-        );
-        let (sample, p) = (
-            Sample { known: Some((&coefficients, &eta)), ..problem.sample() },
-            problem.columns.len(),
-        );
+        let coefficients = estimate.coefficients.clone();
+        let eta = problem.sample().linear_predictor(&estimate.coefficients);
+        let sample = Sample { known: Some((&coefficients, &eta)), ..problem.sample() };
+        let p = problem.columns.len();
         let possible =
             sample.map_rows(&estimate, |row| row.residual.is_finite() || row.x_weight == 0.0);
         ensure!(
@@ -129,8 +71,8 @@ impl Fit {
             "the fit ran to a mean that the {} family cannot have; check the data for extreme values, or try another link or estimator",
             sample.glm.family().name()
         );
-        warnings.extend(problem.troubles(&sample, &mut estimate));
-        warnings.extend(quality::overdispersion(&sample, &estimate).map(|(_, warning)| warning));
+        warnings.extend(problem.review(&sample, &mut estimate));
+        warnings.extend(overdispersion(&sample, &estimate).map(|(_, warning)| warning));
         let exact = sample.is_exact(estimate.dispersion);
         let mut covariance = match exact {
             true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
@@ -142,7 +84,7 @@ impl Fit {
             .diag_mut()
             .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
         let robustness = sample.map_blocks(&estimate, |block, weights| {
-            sample.glm.terms(&*problem.estimator, block, Weighting::Working);
+            sample.fill_terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(
                 block.robustness[..block.len]
                     .iter()
@@ -150,6 +92,8 @@ impl Fit {
             );
         });
         let deviance = sample.total_deviance(&estimate).max(0.0);
+        // A result outlives its run, and what is asked of it later must not be cut short.
+        let problem = Problem { cancellation: Cancellation::new(), ..problem };
         let mut fit = Fit {
             problem,
             estimate,
@@ -164,7 +108,7 @@ impl Fit {
         Ok(fit)
     }
 
-    /// The design that it was fitted to.
+    /// The design that it was fitted to. After a selection it has every candidate term.
     pub fn design(&self) -> &Design {
         &self.problem.design
     }
@@ -222,6 +166,24 @@ impl Fit {
     /// What the reader of this fit should know.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// The same fit with its warnings' advice written as a front end names options.
+    pub fn spelled(self, spelling: impl Fn(&Advice) -> String) -> Self {
+        let warnings =
+            self.warnings.into_iter().map(|warning| warning.spelled(&spelling)).collect();
+        Fit { warnings, ..self }
+    }
+
+    /// The same model by maximum likelihood on all rows, unless that is what this is or it fails.
+    pub fn classical(&self) -> Option<Fit> {
+        if self.problem.estimator.is_maximum_likelihood() {
+            return None;
+        }
+        let estimator = Arc::new(MaximumLikelihood);
+        let problem = Problem { estimator, x_weights: None, ..self.problem.clone() };
+        let estimate = problem.fit().ok()?;
+        Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
     }
 
     /// The options that it was fitted with.

@@ -10,11 +10,12 @@ use robglm_families::{Link, Support, link_named};
 use serde::{Deserialize, Serialize};
 
 use super::Fit;
+use crate::Advice;
+use crate::base::error::{Error, Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::quoted;
 use crate::data::design::Part;
 use crate::data::formula::{evaluate, syntax};
-use crate::error::{Error, Result, ensure, error};
-use crate::limits;
-use crate::text::quoted;
 
 const FORMAT: &str = "robglm-model";
 const VERSION: u64 = 1;
@@ -87,13 +88,11 @@ fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
 impl Fit {
     /// The model without its data, to save or to predict from.
     pub fn model(&self) -> Model {
-        let (layout, family) = (&self.design().layout, self.glm().family());
-        let columns = self
-            .design()
-            .columns_of(&self.problem.terms)
-            .into_iter()
-            .map(|j| &layout.coefficients[j]);
-        let saved = |(line, column): (&super::Coefficient, &crate::data::design::Coefficient)| {
+        let layout = &self.design().layout;
+        let family = self.glm().family();
+        let columns =
+            self.design().columns_of(&self.problem.terms).into_iter().map(|j| &layout.columns[j]);
+        let saved = |(line, column): (&super::Coefficient, &crate::data::design::DesignColumn)| {
             SavedCoefficient {
                 name: line.name.clone(),
                 estimate: line.estimate,
@@ -109,7 +108,7 @@ impl Fit {
             .problem
             .columns
             .iter()
-            .map(|&j| (layout.coefficients[j].centre, layout.coefficients[j].scale))
+            .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
             .unzip();
         let contents = Contents {
             format: FORMAT.to_owned(),
@@ -160,10 +159,8 @@ pub(super) fn expression(text: &str) -> Result<syntax::Expr> {
 
 impl Contents {
     fn check(&self) -> Result<()> {
-        let (estimated, scaled) = (
-            self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>(),
-            &self.standardised,
-        );
+        let estimated = self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>();
+        let scaled = &self.standardised;
         let p = estimated.len();
         let square = |matrix: &[Vec<Option<f64>>]| {
             matrix.len() == p && matrix.iter().all(|row| row.len() == p)
@@ -240,6 +237,10 @@ impl Model {
     }
 
     /// Reads the text of a model file.
+    ///
+    /// # Errors
+    ///
+    /// If the text is no model file, is damaged, or is from a newer release.
     pub fn from_json(json: &str) -> Result<Self> {
         #[derive(Deserialize)]
         struct Stamp {
@@ -252,7 +253,8 @@ impl Model {
         ensure!(
             stamp.format.as_deref() == Some(FORMAT),
             Data,
-            "this is not a robglm model file; `--save` writes one"
+            [Advice::option("save")],
+            "this is not a robglm model file; write one with"
         );
         let version = stamp
             .version
@@ -275,7 +277,8 @@ impl Model {
 
     /// Reads a model file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let (path, mut json) = (path.as_ref(), String::new());
+        let path = path.as_ref();
+        let mut json = String::new();
         let read = File::open(path)
             .and_then(|file| file.take(limits::MODEL_FILE_BYTES + 1).read_to_string(&mut json));
         let size = read.map_err(|cause| Error::io("read the model file", path, cause))? as u64;

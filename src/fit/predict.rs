@@ -11,12 +11,12 @@ use serde::Serialize;
 use super::coefficients::{LEVEL, half_width};
 use super::model_file::expression;
 use super::{Fit, Model};
+use crate::base::error::{Result, ensure, error};
+use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
 use crate::data::design::{product, table_of_columns};
 use crate::data::formula::evaluate::{Factor, Frame, Values};
 use crate::data::formula::syntax::Expr;
-use crate::error::{Result, ensure, error};
 use crate::linalg::{dot, quadratic_form};
-use crate::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
 use crate::{Table, Warning};
 
 /// Halvings that find where an interval leaves the range of a link.
@@ -88,6 +88,10 @@ fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Factor> {
 impl Model {
     /// Predicts each row of a table, with 95% confidence intervals for the means. The table needs
     /// the model's predictors and offsets, in any order, and no response.
+    ///
+    /// # Errors
+    ///
+    /// If the table lacks a column, or has a value or a level that the model cannot use.
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
         self.predict_with_level(table, LEVEL)
     }
@@ -99,7 +103,8 @@ impl Model {
             Option,
             "the confidence level must be between 0 and 1, not {level}"
         );
-        let (model, scaled) = (&self.contents, &self.contents.standardised);
+        let model = &self.contents;
+        let scaled = &self.contents.standardised;
         let link = self.link.as_deref().ok_or_else(|| {
             error!(
                 Model,
@@ -119,7 +124,7 @@ impl Model {
         )?;
         let n = frame.rows.len();
         ensure!(
-            n * scaled.estimates.len() <= crate::limits::CELLS,
+            n * scaled.estimates.len() <= crate::base::limits::CELLS,
             Limit,
             "there are too many rows to predict at once; split the file"
         );
@@ -153,7 +158,8 @@ impl Model {
 
         let covariance: Option<Vec<f64>> = scaled.covariance.iter().flatten().copied().collect();
         let width = half_width(level, model.degrees_of_freedom);
-        let (mut rows, mut outside) = (vec![None; table.row_count()], Vec::new());
+        let mut rows = vec![None; table.row_count()];
+        let mut outside = Vec::new();
         for (i, &row) in frame.rows.iter().enumerate() {
             let x: Vec<f64> = columns
                 .iter()
@@ -194,7 +200,11 @@ impl Model {
                     return link.inverse(far).mean;
                 }
                 let middle = 0.5 * (near + far);
-                *if mean(middle).is_some() { &mut near } else { &mut far } = middle;
+                if mean(middle).is_some() {
+                    near = middle;
+                } else {
+                    far = middle;
+                }
             }
             link.inverse(near).mean
         };

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::base::error::Result;
 use crate::engine::{Estimate, Sample};
-use crate::error::{Result, ensure};
-use crate::{Design, Estimator, Glm, Settings, Warning, XWeights};
+use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
 
 #[derive(Clone)]
 pub(crate) struct Problem {
@@ -17,6 +17,7 @@ pub(crate) struct Problem {
     pub x_weight_kind: XWeights,
     pub x_weights: Option<Arc<[f64]>>,
     pub seed: u64,
+    pub cancellation: Cancellation,
 }
 
 impl Problem {
@@ -37,6 +38,7 @@ impl Problem {
             x_weight_kind: XWeights::None,
             x_weights: None,
             seed,
+            cancellation: Cancellation::new(),
         }
     }
 
@@ -45,10 +47,12 @@ impl Problem {
         Problem { columns: self.design.identified_columns(&terms), terms, ..self.clone() }
     }
 
+    /// Computes the x-weights, which every submodel then shares.
     pub fn weigh(&mut self, kind: XWeights, warnings: &mut Vec<Warning>) -> Result<()> {
         let weights =
             kind.compute(&self.design, &self.columns, &self.sample(), &*self.estimator, warnings)?;
-        (self.x_weight_kind, self.x_weights) = (kind, weights.map(Arc::from));
+        self.x_weight_kind = kind;
+        self.x_weights = weights.map(Arc::from);
         Ok(())
     }
 
@@ -65,7 +69,14 @@ impl Problem {
     }
 
     pub fn sample(&self) -> Sample<'_> {
-        Sample::new(&self.glm, &self.design, &self.columns, self.x_weights.as_deref(), self.seed)
+        self.sample_of(&self.columns)
+    }
+
+    /// The same rows with other columns of the design.
+    pub fn sample_of<'a>(&'a self, columns: &'a [usize]) -> Sample<'a> {
+        let sample =
+            Sample::new(&self.glm, &self.design, columns, self.x_weights.as_deref(), self.seed);
+        Sample { cancellation: Some(&self.cancellation), ..sample }
     }
 
     pub fn fit(&self) -> Result<Estimate> {
@@ -77,11 +88,9 @@ impl Problem {
         settings.set("formula", &self.design.layout.formula);
         settings.set("family", self.glm.family().name());
         if self.glm.family().dispersion() == robglm_families::Dispersion::Known {
-            self.glm
-                .family()
-                .parameters(1.0)
-                .into_iter()
-                .for_each(|(name, value)| settings.set(name, value));
+            for (name, value) in self.glm.family().parameters(1.0) {
+                settings.set(name, value);
+            }
         }
         settings.set("link", self.glm.link().name());
         settings.set("estimator", self.estimator.name());
@@ -89,25 +98,7 @@ impl Problem {
         settings.set("x_weights", self.x_weight_kind.name());
         settings.set("weights", &self.design.layout.weights);
         settings.set("seed", self.seed);
+        settings.set("version", env!("CARGO_PKG_VERSION"));
         settings
-    }
-}
-
-impl Sample<'_> {
-    /// An estimator's fit, refused if it is not a set of numbers for these columns.
-    pub(crate) fn fit_checked(&self, estimator: &dyn Estimator) -> Result<Estimate> {
-        let estimate = estimator.fit(self)?;
-        let finite = estimate
-            .coefficients
-            .iter()
-            .chain([&estimate.dispersion])
-            .all(|value| value.is_finite());
-        ensure!(
-            finite && estimate.dispersion > 0.0 && estimate.coefficients.len() == self.x.width(),
-            Model,
-            "the estimator `{}` found no finite fit; check the data for extreme values, or try another estimator",
-            estimator.name()
-        );
-        Ok(estimate)
     }
 }

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::Fit;
-use crate::text::{
+use crate::base::text::{
     Grid, csv_number, csv_text, figure, p_value, printable, quoted, significant, write_csv,
 };
 
@@ -16,7 +16,8 @@ const LISTED_ROWS: usize = 6;
 impl Fit {
     /// The family, link, estimator and rows in a phrase.
     pub(crate) fn description(&self) -> String {
-        let (glm, layout) = (self.glm(), &self.design().layout);
+        let glm = self.glm();
+        let layout = &self.design().layout;
         let mut parts = vec![
             format!("{} family", glm.family().name()),
             format!("{} link", glm.link().name()),
@@ -56,20 +57,22 @@ impl Fit {
 
     /// `None` if every row counts in full.
     pub(crate) fn outlier_grid(&self, count: usize) -> Option<Grid> {
-        let (sample, design, rows) =
-            (self.problem.sample(), self.design(), self.least_weighted(count));
+        let sample = self.problem.sample();
+        let design = self.design();
+        let rows = self.least_weighted(count);
         let fitted = sample.map_rows(&self.estimate, |row| row.mean);
         let mut grid = Grid::new(["row", "line", "observed", "fitted", "weight"], usize::MAX);
         for &row in &rows {
             let origin = design.rows.origins[row] as usize;
             let line =
                 design.layout.lines.of(origin).map_or_else(String::new, |line| line.to_string());
-            let observed =
-                if sample.y[row].fract() == 0.0 && sample.y[row].abs() < crate::limits::COUNT {
-                    sample.y[row].to_string()
-                } else {
-                    figure(sample.y[row])
-                };
+            let observed = if sample.y[row].fract() == 0.0
+                && sample.y[row].abs() < crate::base::limits::COUNT
+            {
+                sample.y[row].to_string()
+            } else {
+                figure(sample.y[row])
+            };
             let weight = if sample.x_weight(row) == 0.0 {
                 "set aside".to_owned()
             } else {
@@ -135,7 +138,8 @@ impl fmt::Display for Fit {
 
 impl Serialize for Fit {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (design, size) = (self.design(), self.design().size());
+        let design = self.design();
+        let size = self.design().size();
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("formula", &self.formula())?;
         match size.fract() {

@@ -1,19 +1,19 @@
 //! Binomial with the logit link.
 
-use super::dispatch;
 use super::lanes::{count, lanes, load, vectors_mut};
-use crate::model::{Block, LOWEST_LOG_MEAN};
+use super::{Block, LOWEST_LOG_MEAN, dispatch};
 
 /// Fills the means and the standardised rows of `block`.
 pub fn standardise_binomial_logit(block: &mut Block) {
     dispatch!(|simd| for v in 0..count(simd, block.len) {
-        let (eta, y) = (load(simd, &block.eta, v), load(simd, &block.y, v));
+        let eta = load(simd, &block.eta, v);
+        let y = load(simd, &block.y, v);
         let zero = eta.constant(0.0);
         let root_odds = ((-eta.abs()).at_least(LOWEST_LOG_MEAN) * 0.5).exp();
         let large = 1.0 / root_odds.mul_add(root_odds, eta.constant(1.0));
         let small = root_odds * root_odds * large;
-        let (mean, complement) =
-            (eta.if_below(zero, small, large), eta.if_below(zero, large, small));
+        let mean = eta.if_below(zero, small, large);
+        let complement = eta.if_below(zero, large, small);
         let trials = load(simd, &block.trials, v);
         let gain = root_odds * large * trials.sqrt();
         let growth = (complement - mean) * 0.5;
@@ -29,11 +29,16 @@ pub fn standardise_binomial_logit(block: &mut Block) {
 /// Fills the Huber moments of a standardised block whose rows have one trial each.
 pub fn bernoulli_logit_moments(block: &mut Block, c: f64) {
     dispatch!(|simd| for v in 0..count(simd, block.len) {
-        let (mean, complement) = (load(simd, &block.mean, v), load(simd, &block.complement, v));
+        let mean = load(simd, &block.mean, v);
+        let complement = load(simd, &block.complement, v);
         let sd = load(simd, &block.gain, v);
-        let (per_sd, corner, zero) = (1.0 / sd, sd.constant(c), sd.constant(0.0));
-        let (up, down) = ((complement * per_sd).at_most(c), (mean * per_sd).at_most(c));
-        let (rise, fall) = (mean * up, complement * down);
+        let per_sd = 1.0 / sd;
+        let corner = sd.constant(c);
+        let zero = sd.constant(0.0);
+        let up = (complement * per_sd).at_most(c);
+        let down = (mean * per_sd).at_most(c);
+        let rise = mean * up;
+        let fall = complement * down;
         let unclipped = up.if_below(corner, rise, zero) + down.if_below(corner, fall, zero);
         (rise - fall).store(&mut block.psi, v);
         (rise * up + fall * down).store(&mut block.psi_squared, v);

@@ -2,9 +2,8 @@
 
 use pulp::Simd;
 
-use super::dispatch;
 use super::lanes::{Lanes, lanes, splat, vectors};
-use crate::linalg::Columns;
+use super::{Columns, dispatch};
 
 /// The sides of a tile of sums. With its operands it just fills the 16 registers of AVX2.
 const DOWN: usize = 3;
@@ -127,9 +126,12 @@ fn accumulate<S: Simd>(
     gram: &mut [f64],
     gradient: &mut [f64],
 ) {
-    let (p, whole) = (x.width(), x.height() / S::F64_LANES);
+    let p = x.width();
+    let whole = x.height() / S::F64_LANES;
     let ragged = whole * S::F64_LANES < x.height();
-    let (weight, score, zero) = (vectors(simd, weight), vectors(simd, score), splat(simd, 0.0));
+    let weight = vectors(simd, weight);
+    let score = vectors(simd, score);
+    let zero = splat(simd, 0.0);
     for first in (0..p).step_by(ACROSS) {
         let (right, mut sums) = (Strip::<S, ACROSS>::new(simd, x, first, whole), [zero; ACROSS]);
         for (v, &score) in score[..whole].iter().enumerate() {
@@ -145,7 +147,8 @@ fn accumulate<S: Simd>(
     for top in (0..p).step_by(DOWN) {
         let left = Strip::new(simd, x, top, whole);
         for side in (top..p).step_by(ACROSS) {
-            let (right, mut tile) = (Strip::new(simd, x, side, whole), [[zero; DOWN]; ACROSS]);
+            let right = Strip::new(simd, x, side, whole);
+            let mut tile = [[zero; DOWN]; ACROSS];
             for (v, &weight) in weight[..whole].iter().enumerate() {
                 add_outer(&mut tile, left.at(simd, v), lanes(simd, weight), right.at(simd, v));
             }

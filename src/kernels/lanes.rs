@@ -180,7 +180,8 @@ impl<S: Simd> Lanes<S> {
             return x.map(f64::exp);
         }
         const TAYLOR: [f64; 13] = {
-            let (mut terms, mut i) = ([1.0; 13], 1);
+            let mut terms = [1.0; 13];
+            let mut i = 1;
             while i < 13 {
                 terms[i] = terms[i - 1] / i as f64;
                 i += 1;
@@ -200,7 +201,8 @@ impl<S: Simd> Lanes<S> {
             return self.map(f64::ln_1p);
         }
         const SERIES: [f64; 10] = {
-            let (mut terms, mut i) = ([0.0; 10], 0);
+            let mut terms = [0.0; 10];
+            let mut i = 0;
             while i < 10 {
                 terms[i] = 2.0 / (2 * i + 1) as f64;
                 i += 1;
@@ -222,9 +224,11 @@ mod tests {
     #[test]
     fn elementary_functions_match_the_standard_library() {
         for i in 0..=2000 {
-            let (x, unit) = (0.7 * (i as f64 - 1000.0), i as f64 / 2000.0);
+            let x = 0.7 * (i as f64 - 1000.0);
+            let unit = i as f64 / 2000.0;
             let (exp, ln_1p, floor) = dispatch!(|simd| {
-                let (x, unit) = (splat(simd, x), splat(simd, unit));
+                let x = splat(simd, x);
+                let unit = splat(simd, unit);
                 (x.exp().lane(0), unit.ln_1p().lane(0), x.floor().lane(0))
             });
             approx::assert_relative_eq!(exp, x.exp(), epsilon = 0.0, max_relative = 5e-16);

@@ -28,7 +28,8 @@ fn predict<S: Simd>(
     coefficients: &[f64],
     eta: &mut [f64],
 ) {
-    let (coefficients, eta) = (vectors(simd, coefficients), vectors_mut(simd, eta));
+    let coefficients = vectors(simd, coefficients);
+    let eta = vectors_mut(simd, eta);
     let width = eta.len() / TILE_ROWS;
     for v in (0..width).step_by(2) {
         let mut sums = [[splat(simd, 0.0); 2]; TILE_ROWS];
@@ -87,7 +88,8 @@ pub fn add_capped(
     dispatch!(|simd| for (total, &error) in
         vectors_mut(simd, totals).iter_mut().zip(vectors(simd, errors))
     {
-        let (q, limit) = (lanes(simd, error) * precision, splat(simd, limit));
+        let q = lanes(simd, error) * precision;
+        let limit = splat(simd, limit);
         let mut loss = q.if_below(limit, q, limit);
         if let Ceiling::Bisquare(_) = ceiling {
             loss = loss.polynomial(bisquare);
@@ -99,12 +101,12 @@ pub fn add_capped(
 /// The least and the greatest value.
 pub fn range(values: &[f64]) -> (f64, f64) {
     dispatch!(|simd| {
-        let (mut low, mut high) =
-            ([splat(simd, f64::INFINITY); 2], [splat(simd, f64::NEG_INFINITY); 2]);
+        let mut low = [splat(simd, f64::INFINITY); 2];
+        let mut high = [splat(simd, f64::NEG_INFINITY); 2];
         for pair in vectors(simd, values).as_chunks::<2>().0 {
             for k in 0..2 {
-                (low[k].raw, high[k].raw) =
-                    (simd.min_f64s(low[k].raw, pair[k]), simd.max_f64s(high[k].raw, pair[k]));
+                low[k].raw = simd.min_f64s(low[k].raw, pair[k]);
+                high[k].raw = simd.max_f64s(high[k].raw, pair[k]);
             }
         }
         (-(-low[0]).largest().max((-low[1]).largest()), high[0].largest().max(high[1].largest()))

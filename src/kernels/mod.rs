@@ -1,6 +1,8 @@
 //! The measured hot paths, as safe functions over the widest SIMD that the processor has.
 
 mod binomial;
+mod block;
+mod columns;
 mod gram;
 mod lanes;
 mod losses;
@@ -13,6 +15,8 @@ use aligned_vec::{AVec, ConstAlign};
 use pulp::Arch;
 
 pub use binomial::{bernoulli_logit_moments, binomial_logit_deviances, standardise_binomial_logit};
+pub use block::{BLOCK_ROWS, Block, LOWEST_LOG_MEAN, blocks};
+pub use columns::Columns;
 pub use gram::{accumulate_gram, add_linear_predictor};
 pub use losses::{
     Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,

@@ -4,9 +4,8 @@ use std::f64::consts::TAU;
 
 use pulp::Simd;
 
-use super::dispatch;
 use super::lanes::{Lanes, count, lanes, load, vectors_mut};
-use crate::model::{Block, LOWEST_LOG_MEAN};
+use super::{Block, LOWEST_LOG_MEAN, dispatch};
 
 /// Beyond this corner the series of [`by_series`] cancels.
 pub const POISSON_MAX_CORNER: f64 = 2.0;
@@ -19,7 +18,8 @@ const MAX_TERMS: usize = 80;
 const NEGLIGIBLE_TERM: f64 = 1e-14;
 
 const RECIPROCALS: [f64; MAX_TERMS + 8] = {
-    let (mut table, mut i) = ([0.0; MAX_TERMS + 8], 1);
+    let mut table = [0.0; MAX_TERMS + 8];
+    let mut i = 1;
     while i < table.len() {
         table[i] = 1.0 / i as f64;
         i += 1;
@@ -60,7 +60,8 @@ struct Corner<S: Simd> {
 /// Fills the Huber moments of a standardised block, at a cost that does not grow with the mean.
 pub fn poisson_log_moments(block: &mut Block, c: f64) {
     dispatch!(|simd| for v in 0..count(simd, block.len) {
-        let (mean, sd) = (load(simd, &block.mean, v), load(simd, &block.gain, v));
+        let mean = load(simd, &block.mean, v);
+        let sd = load(simd, &block.gain, v);
         let counts = [(mean - sd * c).floor(), (mean + sd * c).floor()];
         let [low, high] = corners(mean, counts);
 
@@ -83,7 +84,8 @@ pub fn poisson_log_moments(block: &mut Block, c: f64) {
 
 #[inline(always)]
 fn corners<S: Simd>(mean: Lanes<S>, counts: [Lanes<S>; 2]) -> [Corner<S>; 2] {
-    let (limit, zero) = (mean.constant(SERIES_FROM), mean.constant(0.0));
+    let limit = mean.constant(SERIES_FROM);
+    let zero = mean.constant(0.0);
     let last = mean.if_below(limit, counts[1], mean.constant(-1.0)).largest();
     let mut found = [Corner { cdf: zero, pmf: zero }; 2];
     if last >= 0.0 {
@@ -131,11 +133,14 @@ fn by_series<S: Simd>(mean: Lanes<S>, k: Lanes<S>) -> Corner<S> {
         -334_144.0 / 492_567_075.0,
         698_752.0 / 1_477_701_225.0,
     ];
-    let (reciprocal, gap) = (1.0 / k, mean - k);
+    let reciprocal = 1.0 / k;
+    let gap = mean - k;
     let v = gap * reciprocal;
     let q = gap * v;
-    let (mut previous, mut term) = (k.constant(1.0), k.constant(0.0));
-    let (mut factor, mut average) = (previous, previous);
+    let mut previous = k.constant(1.0);
+    let mut term = k.constant(0.0);
+    let mut factor = previous;
+    let mut average = previous;
     for first in (1..MAX_TERMS).step_by(4) {
         for j in first..first + 4 {
             let share = RECIPROCALS[j + 1];

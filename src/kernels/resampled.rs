@@ -115,14 +115,16 @@ impl ResampledSystems {
 
     #[inline(always)]
     fn cross_products<S: Simd>(&mut self, simd: S, slot: usize, rows: &[f64], drawn: &[u32]) {
-        let (p, width, stride) = (self.unknowns, S::F64_LANES, Self::stride(self.unknowns));
+        let p = self.unknowns;
+        let width = S::F64_LANES;
+        let stride = Self::stride(self.unknowns);
         if self.gathered.len() < drawn.len() * stride {
             reset(&mut self.gathered, drawn.len() * stride);
         }
         let mut filled = 0;
         for repeats in drawn.chunk_by(u32::eq) {
-            let (root, row) =
-                ((repeats.len() as f64).sqrt(), &rows[repeats[0] as usize * stride..][..stride]);
+            let root = (repeats.len() as f64).sqrt();
+            let row = &rows[repeats[0] as usize * stride..][..stride];
             for (entry, &value) in
                 vectors_mut(simd, &mut self.gathered[filled..]).iter_mut().zip(vectors(simd, row))
             {
@@ -157,9 +159,11 @@ impl ResampledSystems {
 
     #[inline(always)]
     fn eliminate<S: Simd>(&mut self, simd: S, missing: &mut [f64; WIDEST]) {
-        let (p, groups, zero) = (self.unknowns, WIDEST / S::F64_LANES, splat(simd, 0.0));
-        let (column, solution) =
-            (&mut vectors_mut(simd, &mut self.column)[..p], vectors_mut(simd, &mut self.solution));
+        let p = self.unknowns;
+        let groups = WIDEST / S::F64_LANES;
+        let zero = splat(simd, 0.0);
+        let column = &mut vectors_mut(simd, &mut self.column)[..p];
+        let solution = vectors_mut(simd, &mut self.solution);
         for (group, a) in
             vectors_mut(simd, &mut self.entries).chunks_exact_mut((p * (p + 1)).max(1)).enumerate()
         {
@@ -170,8 +174,8 @@ impl ResampledSystems {
             for k in 0..p {
                 let (done, rest) = a.split_at_mut((k + 1) * (p + 1));
                 let pivot_row = &done[k * (p + 1)..];
-                let (pivot, least) =
-                    (lanes(simd, pivot_row[k]), lanes(simd, column[k]) * UNIDENTIFIED);
+                let pivot = lanes(simd, pivot_row[k]);
+                let least = lanes(simd, column[k]) * UNIDENTIFIED;
                 let inverse = least.if_below(pivot, 1.0 / pivot, zero);
                 dropped = least.if_below(pivot, dropped, dropped + 1.0);
                 column[k] = inverse.raw;

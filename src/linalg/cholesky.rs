@@ -39,7 +39,8 @@ impl Cholesky {
         for k in 0..size {
             let (done, rest) = self.upper.split_at_mut((k + 1) * size);
             let pivot_row = &done[k * size..];
-            let (pivot, diagonal) = (pivot_row[k], upper[k * size + k].abs());
+            let pivot = pivot_row[k];
+            let diagonal = upper[k * size + k].abs();
             self.indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
             let inverse =
                 if pivot > tolerance * diagonal && pivot.is_normal() { 1.0 / pivot } else { 0.0 };
@@ -47,9 +48,9 @@ impl Cholesky {
             for i in k + 1..size {
                 let factor = pivot_row[i] * inverse;
                 let row = &mut rest[(i - k - 1) * size..][i..size];
-                row.iter_mut()
-                    .zip(&pivot_row[i..])
-                    .for_each(|(entry, above)| *entry -= factor * above);
+                for (entry, above) in row.iter_mut().zip(&pivot_row[i..]) {
+                    *entry -= factor * above;
+                }
             }
         }
     }
@@ -80,7 +81,9 @@ impl Cholesky {
         for k in 0..size {
             let factor = v[k] * self.inverse_pivots[k];
             let row = &self.upper[k * size..][k + 1..size];
-            v[k + 1..].iter_mut().zip(row).for_each(|(entry, above)| *entry -= factor * above);
+            for (entry, above) in v[k + 1..].iter_mut().zip(row) {
+                *entry -= factor * above;
+            }
         }
     }
 
@@ -100,7 +103,8 @@ impl Cholesky {
         forms.fill(0.0);
         dispatch!(|_| for k in 0..size {
             let (done, rest) = columns.split_at_mut(k + 1);
-            let (column, inverse) = (&done[k], self.inverse_pivots[k]);
+            let column = &done[k];
+            let inverse = self.inverse_pivots[k];
             for (form, value) in forms.iter_mut().zip(column) {
                 *form += value * value * inverse;
             }

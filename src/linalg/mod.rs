@@ -6,56 +6,17 @@ mod cholesky;
 #[cfg_attr(not(feature = "lapack"), path = "faer.rs")]
 mod decompositions;
 
-use std::ops::Range;
-
 use ndarray::Array2;
 
-use crate::kernels::accumulate_gram;
-use crate::model::{BLOCK_ROWS, blocks};
+use crate::kernels::{BLOCK_ROWS, Columns, accumulate_gram, blocks};
+
 pub use cholesky::Cholesky;
 pub use decompositions::inverse;
 
-/// Some columns and a range of rows of a matrix, without a copy.
-#[derive(Clone, Copy)]
-pub struct Columns<'a> {
-    all: &'a [Vec<f64>],
-    picked: &'a [usize],
-    start: usize,
-    end: usize,
-}
-
-impl<'a> Columns<'a> {
-    pub fn new(all: &'a [Vec<f64>], picked: &'a [usize], height: usize) -> Self {
-        Columns { all, picked, start: 0, end: height }
-    }
-
-    pub fn rows(self, rows: Range<usize>) -> Self {
-        Columns { start: self.start + rows.start, end: self.start + rows.end, ..self }
-    }
-
-    #[inline(always)]
-    pub fn width(self) -> usize {
-        self.picked.len()
-    }
-
-    #[inline(always)]
-    pub fn height(self) -> usize {
-        self.end - self.start
-    }
-
-    #[inline(always)]
-    pub fn column(self, index: usize) -> &'a [f64] {
-        &self.all[self.picked[index]][self.start..self.end]
-    }
-
-    pub fn row(self, index: usize) -> impl Iterator<Item = f64> + 'a {
-        (0..self.width()).map(move |j| self.column(j)[index])
-    }
-}
-
 /// (x − centre)′A⁻¹(x − centre) for each row x, with A given by its factor.
 pub fn inverse_forms(x: Columns, centre: Option<&[f64]>, factor: &Cholesky) -> Vec<f64> {
-    let (mut forms, mut block) = (vec![0.0; x.height()], vec![Vec::new(); x.width()]);
+    let mut forms = vec![0.0; x.height()];
+    let mut block = vec![Vec::new(); x.width()];
     for (index, forms) in forms.chunks_mut(BLOCK_ROWS).enumerate() {
         for (j, column) in block.iter_mut().enumerate() {
             let centre = centre.map_or(0.0, |centre| centre[j]);
@@ -71,10 +32,13 @@ pub fn inverse_forms(x: Columns, centre: Option<&[f64]>, factor: &Cholesky) -> V
 
 /// The upper triangle of Σ weight·xx′, and Σ weight·x.
 pub fn weighted_sums(x: Columns, weight: impl Fn(usize) -> f64) -> (Vec<f64>, Vec<f64>) {
-    let (mut gram, mut sums) = (vec![0.0; x.width() * x.width()], vec![0.0; x.width()]);
+    let mut gram = vec![0.0; x.width() * x.width()];
+    let mut sums = vec![0.0; x.width()];
     let mut weights = [0.0; BLOCK_ROWS];
     for rows in blocks(0..x.height()) {
-        weights.iter_mut().zip(rows.clone()).for_each(|(entry, row)| *entry = weight(row));
+        for (entry, row) in weights.iter_mut().zip(rows.clone()) {
+            *entry = weight(row);
+        }
         accumulate_gram(x.rows(rows), &weights, &weights, &mut gram, &mut sums);
     }
     (gram, sums)
@@ -123,11 +87,9 @@ pub fn partial_inverse(matrix: &Array2<f64>) -> (Array2<f64>, Vec<usize>) {
     let units = outer(&unit, &unit);
     let block = Array2::from_shape_fn(units.dim(), |(i, j)| matrix[[kept[i], kept[j]]]) * &units;
     let mut whole = Array2::zeros(matrix.dim());
-    match inverse(&block) {
-        Some(block) => {
-            (block * units).indexed_iter().for_each(|((i, j), &v)| whole[[kept[i], kept[j]]] = v)
-        }
-        None => return (whole, all),
+    let Some(block) = inverse(&block) else { return (whole, all) };
+    for ((i, j), &entry) in (block * units).indexed_iter() {
+        whole[[kept[i], kept[j]]] = entry;
     }
     (whole, dropped)
 }

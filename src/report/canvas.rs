@@ -9,8 +9,8 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use unicode_width::UnicodeWidthStr;
 
-use crate::error::{Result, error};
-use crate::text::shortened;
+use crate::base::error::{Result, error};
+use crate::base::text::shortened;
 
 /// Narrow enough that the text can still be read on a phone.
 const WIDTH: u32 = 440;
@@ -60,7 +60,8 @@ impl Axis {
             size.log10().floor() as i32
         };
         let unit = 10f64.powi(power);
-        let (low, high) = (low / unit, high / unit);
+        let low = low / unit;
+        let high = high / unit;
         let margin = if high - low > 1e-4 * size / unit && size.is_normal() {
             0.07 * (high - low)
         } else {
@@ -143,9 +144,9 @@ impl Canvas<'_, '_> {
         let pixels: Vec<(i32, i32)> = points.into_iter().map(|point| self.pixel(point)).collect();
         for &[(x, y), (to_x, to_y)] in pixels.array_windows() {
             let steps = 1 + (to_x - x).abs().max((to_y - y).abs()) / CELL;
-            (0..steps).for_each(|k| {
-                self.occupy((x + (to_x - x) * k / steps, y + (to_y - y) * k / steps), 1)
-            });
+            for k in 0..steps {
+                self.occupy((x + (to_x - x) * k / steps, y + (to_y - y) * k / steps), 1);
+            }
         }
         self.root.draw(&PathElement::new(pixels, colour.stroke_width(width)))
     }
@@ -154,13 +155,16 @@ impl Canvas<'_, '_> {
     pub fn mark(&mut self, points: &[((f64, f64), String)], radius: u32) -> Drawn {
         let pixels: Vec<(i32, i32)> = points.iter().map(|point| self.pixel(point.0)).collect();
         let reach = radius as i32;
-        pixels.iter().for_each(|&pixel| self.occupy(pixel, reach));
+        for &pixel in pixels.iter() {
+            self.occupy(pixel, reach);
+        }
         pixels
             .iter()
             .try_for_each(|&pixel| self.root.draw(&Circle::new(pixel, radius, ORANGE.filled())))?;
         let (across, down) = self.chart.plotting_area().get_pixel_range();
         for ((x, y), (_, text)) in pixels.into_iter().zip(points) {
-            let (width, gap) = (CHARACTER * text.width() as i32, reach + 3);
+            let width = CHARACTER * text.width() as i32;
+            let gap = reach + 3;
             let corners = [
                 (x + gap, y - LINE / 2),
                 (x - gap - width, y - LINE / 2),
@@ -235,11 +239,9 @@ pub fn plot(x: Axis, side: Side, draw: impl FnOnce(&mut Canvas) -> Drawn) -> Res
             .x_label_area_size(46)
             .y_label_area_size(left)
             .build_cartesian_2d(x.range.clone(), y.range.clone())?;
-        let (x_label, y_label, font) = (
-            |value: &f64| x.label(*value),
-            |value: &f64| y.label(*value),
-            FONT.into_font().color(&INK),
-        );
+        let x_label = |value: &f64| x.label(*value);
+        let y_label = |value: &f64| y.label(*value);
+        let font = FONT.into_font().color(&INK);
         let mut mesh = chart.configure_mesh();
         mesh.x_desc(&x.title)
             .y_desc(&y.title)

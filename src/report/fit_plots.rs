@@ -1,13 +1,9 @@
 //! Plots of a fit.
 
-use std::sync::Arc;
-
 use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, MOST_ROWS, Side, plot};
-use crate::error::Result;
-use crate::estimators::MaximumLikelihood;
-use crate::fit::Problem;
+use crate::base::error::Result;
 use crate::{Coefficient, Fit};
 
 /// Rows that are marked and labelled, if they are outlying.
@@ -17,19 +13,10 @@ const OUTLYING: f64 = 2.5;
 /// Larger residuals are drawn on a compressed scale, or the bulk would be a line.
 const PLAIN_RESIDUALS: f64 = 100.0;
 
-/// The same model by maximum likelihood, unless that is what `fit` is.
-pub(super) fn classical(fit: &Fit) -> Option<Fit> {
-    let problem =
-        Problem { estimator: Arc::new(MaximumLikelihood), x_weights: None, ..fit.problem.clone() };
-    let estimate =
-        (!fit.problem.estimator.is_maximum_likelihood()).then(|| problem.fit().ok())??;
-    Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
-}
-
 /// The coefficients with their 95% intervals, in blue, above those of maximum likelihood, in grey.
 /// Each is divided by its standard error so that all share an axis. The intercept is left out.
 pub fn coefficients(fit: &Fit) -> Result<String> {
-    beside(fit, classical(fit).as_ref())
+    beside(fit, fit.classical().as_ref())
 }
 
 pub(super) fn beside(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
@@ -117,7 +104,8 @@ pub fn residuals(fit: &Fit) -> Result<String> {
 
 /// Each row's robustness weight times its x-weight, with the most outlying rows labelled.
 pub fn robustness_weights(fit: &Fit) -> Result<String> {
-    let (sample, origins) = (fit.problem.sample(), &fit.design().rows.origins);
+    let sample = fit.problem.sample();
+    let origins = &fit.design().rows.origins;
     let points: Vec<(f64, f64)> = fit
         .robustness_weights()
         .iter()

@@ -1,10 +1,10 @@
 //! The HTML page.
 
-use super::fit_plots::{LABELLED_ROWS, beside, classical};
+use super::fit_plots::{LABELLED_ROWS, beside};
 use super::{inclusion, model_grid, residuals, robustness_weights, solution_path};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::text::{Grid, counted, figure, printable};
 use crate::selection::model_name;
-use crate::text::{Grid, counted, figure, printable};
 use crate::{Coefficient, Fit, Selection};
 
 /// The page can load nothing and run nothing, whatever the data holds.
@@ -17,6 +17,10 @@ pub struct Report<'a> {
     fit: &'a Fit,
     selection: Option<&'a Selection>,
     command: Option<String>,
+    /// The same model by maximum likelihood.
+    classical: Option<Fit>,
+    /// The terms that classical BIC chooses.
+    bic_choice: Option<Result<Vec<String>>>,
 }
 
 fn escaped(text: &str) -> String {
@@ -55,7 +59,7 @@ fn figures<'a>(plots: impl IntoIterator<Item = (String, &'a str)>) -> String {
     format!("<div class=\"plots\">\n{}</div>\n", plots.into_iter().map(figure).collect::<String>())
 }
 
-fn choice_section(selection: &Selection) -> Result<String> {
+fn choice_section(selection: &Selection, bic_choice: &Result<Vec<String>>) -> Result<String> {
     let mut plots = vec![
         (
             solution_path(selection)?,
@@ -67,44 +71,45 @@ fn choice_section(selection: &Selection) -> Result<String> {
         ),
     ];
     plots.extend(inclusion(selection)?.map(|svg| (svg, "How often each term was chosen when the selection was repeated on resamples of the rows. The selected terms are orange.")));
-    let classical = match selection.by_bic() {
-        Ok(bic) if bic.selected() == selection.selected() => {
+    let classical = match bic_choice {
+        Ok(bic) if bic == selection.selected() => {
             "Classical BIC would have chosen the same model.".to_owned()
         }
-        Ok(bic) => format!("Classical BIC would have chosen {}.", model_name(bic.selected())),
+        Ok(bic) => format!("Classical BIC would have chosen {}.", model_name(bic)),
         Err(cause) => format!("Classical BIC could not choose: {cause}."),
     };
     // The names come first, so that a phone shows them without scrolling.
     let mut ranking = selection.ranking_grid();
-    ranking.rows.iter_mut().for_each(|row| row[1..].rotate_right(1));
+    for row in ranking.rows.iter_mut() {
+        row[1..].rotate_right(1);
+    }
     ranking.name_column = 1;
     Ok([element("h2", "Why this model"), figures(plots), table(&ranking), element("p", &classical)]
         .concat())
 }
 
-fn coefficient_section(fit: &Fit) -> Result<String> {
-    let classical = classical(fit);
+fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
     let mut grid = fit.coefficient_grid();
     // The classical columns take the room of the ratio's interval.
-    grid.rows.iter_mut().for_each(|row| row.truncate(8));
+    for row in grid.rows.iter_mut() {
+        row.truncate(8);
+    }
     if let Some(classical) = &classical {
         let cells = |c: &Coefficient| [c.estimate, c.lower, c.upper].map(figure);
         let columns = [["classical", "2.5%", "97.5%"].map(str::to_owned)]
             .into_iter()
             .chain(classical.coefficients().iter().map(cells));
-        grid.rows.iter_mut().zip(columns).for_each(|(row, cells)| row.extend(cells));
+        for (row, cells) in grid.rows.iter_mut().zip(columns) {
+            row.extend(cells);
+        }
     }
     let caption = if classical.is_some() {
         "95% intervals: robust in blue, maximum likelihood in grey, both in robust standard errors."
     } else {
         "95% intervals."
     };
-    Ok([
-        element("h2", "Coefficients"),
-        figures([(beside(fit, classical.as_ref())?, caption)]),
-        table(&grid),
-    ]
-    .concat())
+    Ok([element("h2", "Coefficients"), figures([(beside(fit, classical)?, caption)]), table(&grid)]
+        .concat())
 }
 
 fn row_section(fit: &Fit) -> Result<String> {
@@ -123,14 +128,18 @@ fn row_section(fit: &Fit) -> Result<String> {
 }
 
 impl<'a> Report<'a> {
-    /// A report on one fit.
+    /// A report on one fit, beside its [classical](Fit::classical) counterpart.
     pub fn of_fit(fit: &'a Fit) -> Self {
-        Report { fit, selection: None, command: None }
+        Report { fit, selection: None, command: None, classical: fit.classical(), bic_choice: None }
     }
 
-    /// A report on a selection. Making its page also runs a selection by BIC.
+    /// A report on a selection. It also has [BIC's choice](Selection::bic_choice).
     pub fn of_selection(selection: &'a Selection) -> Self {
-        Report { selection: Some(selection), ..Report::of_fit(selection.best()) }
+        Report {
+            selection: Some(selection),
+            bic_choice: Some(selection.bic_choice()),
+            ..Report::of_fit(selection.best())
+        }
     }
 
     /// Shows this as the command that repeats the run. Without one, the settings are shown.
@@ -181,8 +190,8 @@ impl<'a> Report<'a> {
         let body = [
             self.answer(),
             warnings.iter().map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(&warning.message))).collect(),
-            self.selection.map(choice_section).transpose()?.unwrap_or_default(),
-            coefficient_section(self.fit)?,
+            self.selection.zip(self.bic_choice.as_ref()).map(|(selection, bic)| choice_section(selection, bic)).transpose()?.unwrap_or_default(),
+            coefficient_section(self.fit, self.classical.as_ref())?,
             self.selection.map(|_| element("p", "The same data chose this model, so its p-values and intervals are optimistic.")).unwrap_or_default(),
             row_section(self.fit)?,
             element("h2", "To repeat this run"),

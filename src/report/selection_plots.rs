@@ -6,7 +6,7 @@ use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, MOST_ROWS, ORANGE, Side, plot};
 use crate::Selection;
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// Columns of the grid of models.
 const LEADING_MODELS: usize = 10;

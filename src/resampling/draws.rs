@@ -4,9 +4,11 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
-use crate::error::{Result, ensure};
-use crate::limits;
-use crate::numeric::{Purpose, generator, order};
+use crate::Advice;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::base::order::order;
+use crate::base::random::{Purpose, generator};
 
 /// Rows that one byte can tell apart.
 pub const RUN_ROWS: usize = 256;
@@ -47,8 +49,20 @@ fn allot(total: usize, sizes: &[usize]) -> Vec<usize> {
     let mut draws: Vec<usize> = sizes.iter().map(|size| total * size / rows).collect();
     let shortfalls: Vec<f64> = sizes.iter().map(|size| -((total * size % rows) as f64)).collect();
     let left = total - draws.iter().sum::<usize>();
-    order(&shortfalls).into_iter().take(left).for_each(|stratum| draws[stratum] += 1);
+    for stratum in order(&shortfalls).into_iter().take(left) {
+        draws[stratum] += 1;
+    }
     draws
+}
+
+pub fn check_replicates(replicates: usize) -> Result<()> {
+    ensure!(
+        (2..=limits::REPLICATES).contains(&replicates),
+        Option,
+        "the replicates must be from 2 to {}, not {replicates}",
+        limits::REPLICATES
+    );
+    Ok(())
 }
 
 impl Resamples {
@@ -61,12 +75,7 @@ impl Resamples {
         seed: u64,
     ) -> Result<Self> {
         let n = ranked.len();
-        ensure!(
-            (2..=limits::REPLICATES).contains(&replicates),
-            Option,
-            "the replicates must be from 2 to {}, not {replicates}",
-            limits::REPLICATES
-        );
+        check_replicates(replicates)?;
         ensure!(
             (1..=n).contains(&size),
             Option,
@@ -80,15 +89,16 @@ impl Resamples {
         ensure!(
             size.max(n / 32) * replicates <= limits::DRAWS,
             Limit,
-            "{replicates} resamples of {size} rows are more than the limit of {} draws; lower `--replicates` or `--sample-size`",
+            [Advice::option("replicates"), Advice::option("sample_size")],
+            "{replicates} resamples of {size} rows are more than the limit of {} draws; lower",
             limits::DRAWS
         );
         let strata: Vec<&[usize]> =
             (0..strata).map(|k| &ranked[k * n / strata..(k + 1) * n / strata]).collect();
         let draws = allot(size, &strata.iter().map(|rows| rows.len()).collect::<Vec<_>>());
         let one = |replicate: usize| {
-            let (mut random, mut counts) =
-                (generator(seed, Purpose::Resample, replicate), vec![0u8; n]);
+            let mut random = generator(seed, Purpose::Resample, replicate);
+            let mut counts = vec![0u8; n];
             for (rows, &draws) in strata.iter().zip(&draws) {
                 for _ in 0..draws {
                     // A row is drawn at most once on average, so 255 times never happens.
@@ -99,9 +109,9 @@ impl Resamples {
             }
             let mut resample = Resample { places: Vec::with_capacity(size), starts: vec![0] };
             for run in counts.chunks(RUN_ROWS) {
-                run.iter().enumerate().for_each(|(place, &count)| {
-                    resample.places.extend(std::iter::repeat_n(place as u8, count.into()))
-                });
+                for (place, &count) in run.iter().enumerate() {
+                    resample.places.extend(std::iter::repeat_n(place as u8, count.into()));
+                }
                 resample.starts.push(resample.places.len() as u32);
             }
             resample

@@ -1,15 +1,23 @@
-//! A model's estimates on every resample.
+//! A model's estimates on every resample, as moves β* − β̂ from its fit to all rows.
+//!
+//! The fast bootstrap (Salibian-Barrera and Van Aelst 2008) does not refit. It keeps each row's
+//! score u and working weight W from the fit to all rows, and takes the one scoring step
+//! (Σ* W xx′)⁻¹ Σ* u x over the rows drawn. An outlier then has its small weight in every resample,
+//! however often it is drawn.
 
 use ndarray::Array2;
 
 use super::Resamples;
 use super::draws::RUN_ROWS;
 use crate::Estimator;
-use crate::engine::{Effort, Estimate, Outcome, PerRow, Sample, Solver, Weighting};
-use crate::kernels::{
-    Buffer, ResampledSystems, WIDEST, add_drawn_rows, add_linear_predictor, empty_buffer, reset,
+use crate::engine::{
+    Effort, Estimate, Outcome, Sample, Solver, Weighting, WorkingTerms, separated_rows,
 };
-use crate::linalg::{Cholesky, Columns, partial_inverse, symmetric, weighted_sums};
+use crate::kernels::{
+    Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows, add_linear_predictor, empty_buffer,
+    reset,
+};
+use crate::linalg::{Cholesky, partial_inverse, symmetric, weighted_sums};
 
 /// With this many rows in a resample, and this many to a coefficient, its own matrix differs
 /// little from its share of the whole sample's, which costs nothing to form again.
@@ -41,7 +49,7 @@ impl Resampling {
 
 /// Resamples on which an estimate could not be had as asked.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Setbacks {
+pub struct FailedResamples {
     pub unidentified: usize,
     pub diverged: usize,
 }
@@ -59,7 +67,8 @@ struct Gathered {
 
 impl Gathered {
     fn sample<'a>(&'a mut self, whole: &Sample<'a>, drawn: &[u32]) -> Sample<'a> {
-        let (p, room) = (whole.x.width(), drawn.len() + WIDEST);
+        let p = whole.x.width();
+        let room = drawn.len() + WIDEST;
         self.x.resize_with(self.x.len().max(p), Vec::new);
         self.all.extend(self.all.len()..p);
         self.rows.clear();
@@ -106,7 +115,7 @@ pub struct Replicates {
     /// By coefficient, then by resample.
     pub moves: Vec<Vec<f64>>,
     identified: Vec<bool>,
-    terms: PerRow,
+    terms: WorkingTerms,
     rows: Buffer,
     totals: Buffer,
     systems: ResampledSystems,
@@ -141,10 +150,13 @@ impl Replicates {
         fit: &Estimate,
         resamples: &Resamples,
         method: Resampling,
-    ) -> Setbacks {
-        let (p, count) = (sample.x.width(), resamples.each.len());
+    ) -> FailedResamples {
+        let p = sample.x.width();
+        let count = resamples.each.len();
         self.moves.resize_with(p, Vec::new);
-        self.moves.iter_mut().for_each(|moves| moves.resize(count, 0.0));
+        for moves in self.moves.iter_mut() {
+            moves.resize(count, 0.0);
+        }
         self.identified.clear();
         self.identified.resize(count, true);
         sample.per_row(estimator, fit, &mut solver.block, &mut self.terms);
@@ -157,22 +169,24 @@ impl Replicates {
             self.correct(sample, estimator, fit);
         }
         // A step too wild for f64 is no step.
-        self.moves
-            .iter_mut()
-            .flatten()
-            .filter(|step| !step.is_finite())
-            .for_each(|step| *step = 0.0);
+        for step in self.moves.iter_mut().flatten().filter(|step| !step.is_finite()) {
+            *step = 0.0;
+        }
         let diverged = if method == Resampling::Fast {
             0
         } else {
-            self.refit(solver, sample, estimator, fit, resamples, method)
+            self.refit_all(solver, sample, estimator, fit, resamples, method)
         };
-        Setbacks { unidentified: self.identified.iter().filter(|&&all| !all).count(), diverged }
+        FailedResamples {
+            unidentified: self.identified.iter().filter(|&&all| !all).count(),
+            diverged,
+        }
     }
 
     /// (Σ* W xx′)⁻¹ Σ* u x, as least squares of u/√W on √W·x.
     fn step_with_own_matrices(&mut self, sample: &Sample, resamples: &Resamples) {
-        let (p, stride) = (sample.x.width(), ResampledSystems::stride(sample.x.width()));
+        let p = sample.x.width();
+        let stride = ResampledSystems::stride(sample.x.width());
         reset(&mut self.rows, sample.y.len() * stride);
         for (i, row) in self
             .rows
@@ -181,17 +195,22 @@ impl Replicates {
             .filter(|&(i, _)| self.terms.weight[i] > 0.0)
         {
             let root = self.terms.weight[i].sqrt();
-            row.iter_mut().zip(sample.x.row(i)).for_each(|(entry, value)| *entry = root * value);
+            for (entry, value) in row.iter_mut().zip(sample.x.row(i)) {
+                *entry = root * value;
+            }
             row[p] = self.terms.score[i] / root;
         }
         self.systems.resize(p);
         for (batch, resamples) in resamples.each.chunks(WIDEST).enumerate() {
+            if sample.is_cancelled() {
+                return;
+            }
             for (slot, resample) in resamples.iter().enumerate() {
                 resample.list(&mut self.drawn);
                 self.systems.set(slot, &self.rows, &self.drawn);
             }
-            let ((solutions, identified), places) =
-                (self.systems.solve(), batch * WIDEST..batch * WIDEST + resamples.len());
+            let (solutions, identified) = self.systems.solve();
+            let places = batch * WIDEST..batch * WIDEST + resamples.len();
             for (moves, solved) in self.moves.iter_mut().zip(solutions.chunks_exact(WIDEST)) {
                 moves[places.clone()].copy_from_slice(&solved[..places.len()]);
             }
@@ -201,20 +220,25 @@ impl Replicates {
 
     /// The same with m/n of the whole sample's matrix. Each run of rows is read once for all resamples.
     fn step_with_shared_matrix(&mut self, sample: &Sample, resamples: &Resamples) {
-        let (n, p, stride) =
-            (sample.y.len(), sample.x.width(), sample.x.width().max(1).next_multiple_of(WIDEST));
+        let n = sample.y.len();
+        let p = sample.x.width();
+        let stride = sample.x.width().max(1).next_multiple_of(WIDEST);
         reset(&mut self.rows, RUN_ROWS * WIDEST);
         reset(&mut self.totals, resamples.each.len() * stride);
-        let Some(panel) = self.rows.as_chunks_mut().0.first_chunk_mut() else { return };
+        let Some(panel) = self.rows.as_chunks_mut::<WIDEST>().0.first_chunk_mut::<RUN_ROWS>()
+        else {
+            return;
+        };
         for (run, scores) in self.terms.score.chunks(RUN_ROWS).enumerate() {
+            if sample.is_cancelled() {
+                return;
+            }
             for first in (0..p).step_by(WIDEST) {
                 for j in first..p.min(first + WIDEST) {
                     let values = scores.iter().zip(&sample.x.column(j)[run * RUN_ROWS..]);
-                    panel.iter_mut().zip(values).for_each(
-                        |(row, (score, value)): (&mut [f64; WIDEST], _)| {
-                            row[j - first] = score * value
-                        },
-                    );
+                    for (row, (score, value)) in panel.iter_mut().zip(values) {
+                        row[j - first] = score * value;
+                    }
                 }
                 for (resample, total) in
                     resamples.each.iter().zip(self.totals.chunks_exact_mut(stride))
@@ -232,20 +256,24 @@ impl Replicates {
             Cholesky::of(&weighted_sums(sample.x, |row| share * self.terms.weight[row]).0, p);
         for (replicate, total) in self.totals.chunks_exact_mut(stride).enumerate() {
             factor.solve(&mut total[..p]);
-            self.moves.iter_mut().zip(total).for_each(|(moves, step)| moves[replicate] = *step);
+            for (moves, step) in self.moves.iter_mut().zip(total) {
+                moves[replicate] = *step;
+            }
         }
     }
 
     /// The linear correction of the fast and robust bootstrap (Salibian-Barrera and Van Aelst 2008, 16).
     fn correct(&mut self, sample: &Sample, estimator: &dyn Estimator, fit: &Estimate) {
-        let (inverse, unidentified) =
-            partial_inverse(&sample.normal(estimator, fit, Weighting::Damped(0.0)).matrix());
+        let (inverse, unidentified) = partial_inverse(
+            &sample.normal_equations(estimator, fit, Weighting::Damped(0.0)).matrix(),
+        );
         if unidentified.is_empty() {
             let correction: Array2<f64> = inverse.dot(&symmetric(
                 &weighted_sums(sample.x, |row| self.terms.weight[row]).0,
                 sample.x.width(),
             ));
-            let (plain, all) = (self.moves.clone(), (0..self.moves.len()).collect::<Vec<_>>());
+            let plain = self.moves.clone();
+            let all = (0..self.moves.len()).collect::<Vec<_>>();
             for (moves, factors) in self.moves.iter_mut().zip(correction.rows()) {
                 moves.fill(0.0);
                 add_linear_predictor(
@@ -258,7 +286,7 @@ impl Replicates {
     }
 
     /// Replaces the fast steps by refits, and returns how many diverged and so keep theirs.
-    fn refit(
+    fn refit_all(
         &mut self,
         solver: &mut Solver,
         sample: &Sample,
@@ -269,11 +297,14 @@ impl Replicates {
     ) -> usize {
         let mut diverged = 0;
         for (replicate, resample) in resamples.each.iter().enumerate() {
+            if sample.is_cancelled() {
+                break;
+            }
             resample.list(&mut self.drawn);
             let drawn = self.gathered.sample(sample, &self.drawn);
             // Only a refit can leave at β̂ what the resample does not identify.
             let method = if self.identified[replicate] { method } else { Resampling::Refit };
-            if solver.refit(&drawn, estimator, fit, method, &mut self.coefficients) {
+            if refit(solver, &drawn, estimator, fit, method, &mut self.coefficients) {
                 for ((moves, refitted), fitted) in
                     self.moves.iter_mut().zip(&self.coefficients).zip(&fit.coefficients)
                 {
@@ -287,27 +318,25 @@ impl Replicates {
     }
 }
 
-impl Solver {
-    /// Leaves in `coefficients` the estimate on a part of the rows that gave `fit`. False if it diverged.
-    pub fn refit(
-        &mut self,
-        part: &Sample,
-        estimator: &dyn Estimator,
-        fit: &Estimate,
-        method: Resampling,
-        coefficients: &mut Vec<f64>,
-    ) -> bool {
-        if method == Resampling::Full {
-            let found = part.fit_checked(estimator).ok().filter(|found| {
-                found.converged
-                    && crate::fit::separation::separated_rows(part, estimator, found).is_none()
-            });
-            return found.map(|found| *coefficients = found.coefficients).is_some();
-        }
-        fit.coefficients.clone_into(coefficients);
-        matches!(
-            self.solve(part, estimator, coefficients, fit.dispersion, Effort::REFIT),
-            Outcome::Converged | Outcome::Unidentified
-        )
+/// Leaves in `coefficients` the estimate on a part of the rows that gave `fit`. False if it diverged.
+pub fn refit(
+    solver: &mut Solver,
+    part: &Sample,
+    estimator: &dyn Estimator,
+    fit: &Estimate,
+    method: Resampling,
+    coefficients: &mut Vec<f64>,
+) -> bool {
+    if method == Resampling::Full {
+        let found = part
+            .fit_checked(estimator)
+            .ok()
+            .filter(|found| found.converged && separated_rows(part, estimator, found).is_none());
+        return found.map(|found| *coefficients = found.coefficients).is_some();
     }
+    fit.coefficients.clone_into(coefficients);
+    matches!(
+        solver.solve(part, estimator, coefficients, fit.dispersion, Effort::REFIT),
+        Outcome::Converged | Outcome::Unidentified
+    )
 }

@@ -1,16 +1,16 @@
-//! Drawing resamples and folds, estimating on them, and judging the estimates.
+//! Drawing resamples and folds, and estimating on them.
 
 mod draws;
 mod estimates;
-mod loss;
-mod safeguards;
+mod in_bag;
 mod trimming;
 
 #[cfg(test)]
 pub(crate) use draws::Resample;
+pub(crate) use draws::check_replicates;
 pub(crate) use draws::{Resamples, folds};
 pub use estimates::Resampling;
-pub(crate) use estimates::{Replicates, Setbacks};
-pub use loss::Loss;
-pub(crate) use loss::{InBag, LossScratch, ScaleRule, Yardstick};
+pub(crate) use estimates::refit;
+pub(crate) use estimates::{FailedResamples, Replicates};
+pub(crate) use in_bag::InBag;
 pub(crate) use trimming::Trimming;

@@ -2,8 +2,8 @@
 
 use robglm_families::Support;
 
+use crate::base::error::{Result, ensure};
 use crate::engine::Sample;
-use crate::error::{Result, ensure};
 
 #[derive(Clone, Copy)]
 pub struct Trimming(f64);
@@ -36,13 +36,17 @@ impl Trimming {
             .copied()
             .filter(|loss| loss.is_finite())
             .fold(f64::NAN, f64::max);
-        let (mut total, mut count) = (0.0, 0);
+        let mut total = 0.0;
+        let mut count = 0;
         for losses in classes.iter_mut().filter(|losses| !losses.is_empty()) {
-            losses.iter_mut().filter(|loss| !loss.is_finite()).for_each(|loss| *loss = largest);
+            for loss in losses.iter_mut().filter(|loss| !loss.is_finite()) {
+                *loss = largest;
+            }
             // The nudge keeps 10 × (1 − 0.1) from rounding down to 8.
             let kept = ((losses.len() as f64 * (1.0 - self.0) + 1e-9) as usize).max(1);
             losses.select_nth_unstable_by(kept - 1, f64::total_cmp);
-            (total, count) = (total + losses[..kept].iter().sum::<f64>(), count + kept);
+            total += losses[..kept].iter().sum::<f64>();
+            count += kept;
         }
         total / count as f64
     }

@@ -7,7 +7,7 @@ use std::fmt::Debug;
 pub(crate) use space::Rules;
 pub use space::Space;
 
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// A way to choose which models are scored. A model is the rising indices of its terms. The best of
 /// all that were scored is selected, wherever the search ends.

@@ -1,7 +1,8 @@
 //! The models that a search may visit.
 
-use crate::error::{Result, ensure, error};
-use crate::{Design, limits};
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
+use crate::{Advice, Design};
 
 /// Which sets of terms are models.
 #[derive(Debug, Clone)]
@@ -64,7 +65,8 @@ impl Rules {
             return None;
         }
         // Only models with room for another term are looked at again.
-        let (mut open, mut full) = (Vec::new(), Vec::new());
+        let mut open = Vec::new();
+        let mut full = Vec::new();
         (if self.kept.len() < self.max_terms { &mut open } else { &mut full })
             .push(self.kept.clone());
         for term in free() {
@@ -112,7 +114,12 @@ impl Space<'_> {
         let refusal = || {
             error!(
                 Limit,
-                "there are more than the limit of {} models; use `--search backward`, `--max-terms` or `--keep`",
+                [
+                    Advice::value("search", "backward"),
+                    Advice::option("max_terms"),
+                    Advice::option("keep")
+                ],
+                "there are more than the limit of {} models; use",
                 limits::MODELS
             )
         };

@@ -1,4 +1,9 @@
-//! Scoring batches of models in parallel, once each.
+//! Scoring the models that a search asks for.
+//!
+//! A search hands over a batch of models and gets their scores back. The driver scores those that
+//! are new in parallel, under every estimator, and remembers them. Outcomes are recorded in the
+//! order of the batch, so the ranking does not depend on the threads. A model that cannot be fitted
+//! scores infinity, and the search goes on.
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
@@ -7,10 +12,11 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::study::{Candidate, Study, Workspace};
-use crate::criteria::{Score, Scorer};
-use crate::error::{Error, ErrorKind, Result, ensure, error};
-use crate::limits;
+use crate::base::error::{Error, ErrorKind, Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::counted;
+use crate::criteria::{Candidate, Score, Scorer, Study, Workspace};
+use crate::{Advice, Warning};
 
 /// Scores that agree in all but these last bits differ by rounding, and are a tie.
 const NOISY_BITS: u32 = 16;
@@ -36,12 +42,25 @@ pub type Hook = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 /// One model under one estimator.
 pub struct Entry {
     pub terms: Vec<usize>,
+    /// An index into the study's estimators.
     pub estimator: usize,
     pub rank: usize,
     pub score: Score,
-    /// The score without its rounding noise.
-    pub level: f64,
+    /// The score without its rounding noise. Models are compared by this.
+    pub rounded: f64,
     pub converged: bool,
+}
+
+impl Entry {
+    /// Ties go to the smaller model, and then to the earlier terms and estimator.
+    fn compare(&self, other: &Entry) -> std::cmp::Ordering {
+        self.rounded
+            .total_cmp(&other.rounded)
+            .then(self.rank.cmp(&other.rank))
+            .then(self.terms.len().cmp(&other.terms.len()))
+            .then_with(|| self.terms.cmp(&other.terms))
+            .then(self.estimator.cmp(&other.estimator))
+    }
 }
 
 pub struct Driver<'a> {
@@ -49,13 +68,14 @@ pub struct Driver<'a> {
     scorer: &'a dyn Scorer,
     hook: Option<&'a Hook>,
     resample: usize,
-    exact: bool,
-    workspaces: Mutex<Vec<Workspace>>,
-    /// Each model's best level over the estimators.
-    levels: HashMap<Vec<usize>, f64>,
-    pub entries: Vec<Entry>,
-    /// The models that could not be scored, and why the first could not.
-    pub failures: (usize, Option<Error>),
+    is_exact_fit: bool,
+    spare_workspaces: Mutex<Vec<Workspace>>,
+    /// Each model that was asked for, with its best rounded score over the estimators.
+    known: HashMap<Vec<usize>, f64>,
+    entries: Vec<Entry>,
+    /// How many models could not be scored.
+    skipped: usize,
+    first_failure: Option<Error>,
 }
 
 impl<'a> Driver<'a> {
@@ -65,26 +85,91 @@ impl<'a> Driver<'a> {
         hook: Option<&'a Hook>,
         resample: usize,
     ) -> Self {
-        let exact = study.full_fit().is_some_and(|fit| study.sample().is_exact(fit.dispersion));
-        let (workspaces, levels, entries, failures) = Default::default();
-        Driver { study, scorer, hook, resample, exact, workspaces, levels, entries, failures }
+        Driver {
+            study,
+            scorer,
+            hook,
+            resample,
+            is_exact_fit: study
+                .full_fit()
+                .is_some_and(|fit| study.sample().is_exact(fit.dispersion)),
+            spare_workspaces: Mutex::default(),
+            known: HashMap::new(),
+            entries: Vec::new(),
+            skipped: 0,
+            first_failure: None,
+        }
     }
 
-    fn level(&self, score: &Score) -> f64 {
-        let value = if self.exact {
-            (score.value / (EXACT_NOISE * score.unit)).round() * (EXACT_NOISE * score.unit)
-        } else {
-            score.value
+    /// The rounded score of each model, infinite if it cannot be scored.
+    pub fn score(&mut self, models: &[Vec<usize>]) -> Result<Vec<f64>> {
+        let done = AtomicUsize::new(self.known.len());
+        let new = self.register(models)?;
+        self.report(done.load(Ordering::Relaxed))?;
+        let mut waiting = &new[..];
+        while !waiting.is_empty() {
+            let (chunk, later) = waiting.split_at(self.chunk_size()?.min(waiting.len()));
+            let score_and_report = |model: &&Vec<usize>| {
+                let outcomes = self.score_by_each_estimator(model)?;
+                self.report(done.fetch_add(1, Ordering::Relaxed) + 1)?;
+                Ok(outcomes)
+            };
+            let outcomes: Vec<Vec<Result<Entry>>> =
+                chunk.par_iter().with_max_len(1).map(score_and_report).collect::<Result<_>>()?;
+            for outcome in outcomes.into_iter().flatten() {
+                self.record(outcome);
+            }
+            waiting = later;
+        }
+        Ok(models.iter().map(|model| self.known[model]).collect())
+    }
+
+    /// Marks the models as known, and returns those that were not.
+    fn register<'m>(&mut self, models: &'m [Vec<usize>]) -> Result<Vec<&'m Vec<usize>>> {
+        let mut new = Vec::new();
+        for model in models {
+            if !self.known.contains_key(model) {
+                self.known.insert(model.clone(), f64::INFINITY);
+                new.push(model);
+            }
+        }
+        ensure!(
+            self.known.len() <= limits::MODELS,
+            Limit,
+            [Advice::value("search", "stepwise"), Advice::option("max_terms")],
+            "the search has passed the limit of {} models; use",
+            limits::MODELS
+        );
+        Ok(new)
+    }
+
+    /// How many models to score next. The first few show how much memory each will keep.
+    fn chunk_size(&self) -> Result<usize> {
+        let Some(first) = self.entries.first() else { return Ok(2 * rayon::current_num_threads()) };
+        let kept = first.score.deviations.len() * self.known.len() * self.study.estimators.len();
+        ensure!(
+            kept <= limits::KEPT_REPLICATES,
+            Limit,
+            [Advice::option("replicates"), Advice::option("search")],
+            "models times replicates would pass the limit of {}; change",
+            limits::KEPT_REPLICATES
+        );
+        Ok(CHUNK)
+    }
+
+    /// The inner errors are the model's own. The outer one ends the selection.
+    fn score_by_each_estimator(&self, terms: &[usize]) -> Result<Vec<Result<Entry>>> {
+        let outcome = |estimator: usize| match self.score_one(terms, estimator) {
+            Err(error) if error.kind() != ErrorKind::Model => Err(error),
+            outcome => Ok(outcome),
         };
-        f64::from_bits((value.to_bits() + (1 << (NOISY_BITS - 1))) >> NOISY_BITS << NOISY_BITS)
-            + 0.0
+        (0..self.study.estimators.len()).map(outcome).collect()
     }
 
-    fn entry(&self, terms: &[usize], estimator: usize) -> Result<Entry> {
-        let workspaces = || self.workspaces.lock().unwrap_or_else(PoisonError::into_inner);
-        let (spare, columns) =
-            (workspaces().pop(), self.study.full.design.identified_columns(terms));
-        let mut workspace = spare.unwrap_or_default();
+    fn score_one(&self, terms: &[usize], estimator: usize) -> Result<Entry> {
+        let spares = || self.spare_workspaces.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut workspace = spares().pop().unwrap_or_default();
+        let columns = self.study.full.design.identified_columns(terms);
         let mut candidate = Candidate {
             study: self.study,
             estimator,
@@ -92,115 +177,81 @@ impl<'a> Driver<'a> {
             workspace: &mut workspace,
             converged: true,
         };
-        let (score, converged) = (self.scorer.score(&mut candidate), candidate.converged);
-        workspaces().push(workspace);
-        let score = score?;
+        let outcome = self.scorer.score(&mut candidate);
+        let converged = candidate.converged;
+        spares().push(workspace);
+
+        let score = outcome?;
         ensure!(score.value.is_finite(), Model, "its score is not finite");
+        let rounded = self.without_noise(&score);
         Ok(Entry {
             terms: terms.to_vec(),
             estimator,
             rank: columns.len(),
-            level: self.level(&score),
             score,
+            rounded,
             converged,
         })
     }
 
-    fn report(&self, scored: usize) -> Result<()> {
-        let progress = Progress { scored, requested: self.levels.len(), resample: self.resample };
-        ensure!(
-            self.hook.is_none_or(|hook| hook(progress).is_continue()),
-            Cancelled,
-            "the selection was cancelled"
-        );
-        Ok(())
+    fn without_noise(&self, score: &Score) -> f64 {
+        let grain = EXACT_NOISE * score.unit;
+        let value =
+            if self.is_exact_fit { (score.value / grain).round() * grain } else { score.value };
+        let half_up = value.to_bits() + (1 << (NOISY_BITS - 1));
+        // Adding zero turns −0 into 0.
+        f64::from_bits(half_up >> NOISY_BITS << NOISY_BITS) + 0.0
     }
 
-    /// The level of each model, infinite if it cannot be scored.
-    pub fn score(&mut self, models: &[Vec<usize>]) -> Result<Vec<f64>> {
-        let scored = AtomicUsize::new(self.levels.len());
-        let new: Vec<&Vec<usize>> = models
-            .iter()
-            .filter(|&model| {
-                !self.levels.contains_key(model)
-                    && self.levels.insert(model.clone(), f64::INFINITY).is_none()
-            })
-            .collect();
-        ensure!(
-            self.levels.len() <= limits::MODELS,
-            Limit,
-            "the search has passed the limit of {} models; use `--search stepwise` or `--max-terms`",
-            limits::MODELS
-        );
-        self.report(scored.load(Ordering::Relaxed))?;
-        let estimators = self.study.estimators.len();
-        let mut rest = &new[..];
-        while !rest.is_empty() {
-            let kept = self.entries.first().map(|entry| entry.score.deviations.len());
-            ensure!(
-                kept.unwrap_or(0) * self.levels.len() * estimators <= limits::KEPT_REPLICATES,
-                Limit,
-                "models times replicates would pass the limit of {}; use fewer replicates or another search",
-                limits::KEPT_REPLICATES
-            );
-            // The first few show how much each model keeps.
-            let (chunk, later) = rest.split_at(rest.len().min(if kept.is_some() {
-                CHUNK
-            } else {
-                2 * rayon::current_num_threads()
-            }));
-            let one = |model: &&Vec<usize>| {
-                let entries = (0..estimators).map(|estimator| match self.entry(model, estimator) {
-                    Err(error) if error.kind() != ErrorKind::Model => Err(error),
-                    outcome => Ok(outcome),
-                });
-                let entries: Vec<Result<Entry>> = entries.collect::<Result<_>>()?;
-                self.report(scored.fetch_add(1, Ordering::Relaxed) + 1).map(|()| entries)
-            };
-            let outcomes: Vec<Vec<Result<Entry>>> =
-                chunk.par_iter().with_max_len(1).map(one).collect::<Result<_>>()?;
-            outcomes.into_iter().flatten().for_each(|outcome| self.record(outcome));
-            rest = later;
-        }
-        Ok(models.iter().map(|model| self.levels[model]).collect())
+    /// Tells the hook, and stops if it or the caller's switch says so.
+    fn report(&self, scored: usize) -> Result<()> {
+        let progress = Progress { scored, requested: self.known.len(), resample: self.resample };
+        let goes_on = self.hook.is_none_or(|hook| hook(progress).is_continue());
+        ensure!(goes_on, Cancelled, "the selection was cancelled");
+        self.study.full.cancellation.check()
     }
 
     fn record(&mut self, outcome: Result<Entry>) {
         match outcome {
             Ok(entry) => {
-                if let Some(level) = self.levels.get_mut(&entry.terms) {
-                    *level = level.min(entry.level);
+                if let Some(best) = self.known.get_mut(&entry.terms) {
+                    *best = best.min(entry.rounded);
                 }
                 self.entries.push(entry);
             }
             Err(error) => {
-                self.failures = (self.failures.0 + 1, self.failures.1.take().or(Some(error)))
+                self.skipped += 1;
+                self.first_failure.get_or_insert(error);
             }
         }
     }
 
-    /// The entries within the limit on size, best first. Ties go to the smaller model.
-    pub fn ranking(&mut self, max_terms: usize) -> Result<Vec<Entry>> {
-        let mut entries = std::mem::take(&mut self.entries);
+    /// The models scored so far, counted once for each estimator.
+    pub fn scored(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn skipped_warning(&self) -> Option<Warning> {
+        let cause = self.first_failure.as_ref()?;
+        let models = counted(self.skipped, "model");
+        Some(Warning::new(
+            "models_skipped",
+            format!("{models} could not be scored; the first because {cause}"),
+        ))
+    }
+
+    /// The entries within the limit on size, best first.
+    pub fn into_ranking(self, max_terms: usize) -> Result<Vec<Entry>> {
+        let mut entries = self.entries;
         entries.retain(|entry| entry.terms.len() <= max_terms);
-        entries.sort_by(|a, b| {
-            a.level.total_cmp(&b.level).then_with(|| {
-                (a.rank, a.terms.len(), &a.terms, a.estimator).cmp(&(
-                    b.rank,
-                    b.terms.len(),
-                    &b.terms,
-                    b.estimator,
-                ))
-            })
-        });
-        let cause = self.failures.1.as_ref().map_or_else(
-            || "the search asked for none that is allowed".to_owned(),
-            Error::to_string,
-        );
+        entries.sort_by(Entry::compare);
         if entries.is_empty() {
-            Err(error!(Model, "no model could be scored: {cause}"))
-        } else {
-            Ok(entries)
+            let cause = match self.first_failure {
+                Some(error) => error.to_string(),
+                None => "the search asked for none that is allowed".to_owned(),
+            };
+            return Err(error!(Model, "no model could be scored: {cause}"));
         }
+        Ok(entries)
     }
 }

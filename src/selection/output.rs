@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{RankedModel, Selection, Stability, model_name};
-use crate::text::{Grid, counted, csv_number, csv_text, printable, significant, write_csv};
+use crate::base::text::{Grid, counted, csv_number, csv_text, printable, significant, write_csv};
 
 fn percent(share: f64) -> String {
     format!("{:.0}%", 100.0 * share)
@@ -15,13 +15,12 @@ fn percent(share: f64) -> String {
 impl Stability {
     fn grid(&self, models: usize) -> [Grid; 2] {
         let mut grids = [Grid::new(["chosen", "term"], 1), Grid::new(["chosen", "model"], 1)];
-        self.inclusion
-            .iter()
-            .for_each(|(term, share)| grids[0].push([percent(*share), term.clone()]));
-        self.models
-            .iter()
-            .take(models)
-            .for_each(|model| grids[1].push([percent(model.frequency), model_name(&model.terms)]));
+        for (term, share) in self.inclusion.iter() {
+            grids[0].push([percent(*share), term.clone()]);
+        }
+        for model in self.models.iter().take(models) {
+            grids[1].push([percent(model.frequency), model_name(&model.terms)]);
+        }
         grids
     }
 }

@@ -5,11 +5,12 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::driver::{Hook, Progress};
-use super::{Selection, run};
+use super::{Selection, run, stability};
+use crate::base::error::{Result, ensure};
 use crate::criteria::Bootstrap;
-use crate::error::Result;
+use crate::estimators::default_for;
 use crate::fit::DEFAULT_SEED;
-use crate::{Criterion, Design, Estimator, Glm, Search, XWeights};
+use crate::{Cancellation, Criterion, Design, Estimator, Glm, Search, XWeights};
 
 /// Chooses among the terms of a design.
 ///
@@ -40,6 +41,7 @@ pub struct Selector {
     pub(super) top: usize,
     pub(super) seed: u64,
     pub(super) hook: Option<Arc<Hook>>,
+    pub(super) cancellation: Cancellation,
 }
 
 impl fmt::Debug for Selector {
@@ -68,6 +70,7 @@ impl Selector {
             top: 10,
             seed: DEFAULT_SEED,
             hook: None,
+            cancellation: Cancellation::new(),
         }
     }
 
@@ -145,8 +148,40 @@ impl Selector {
         Selector { hook: Some(Arc::new(hook)), ..self }
     }
 
+    /// Lets another thread stop the selection, within one pass over the rows.
+    pub fn cancellation(self, cancellation: &Cancellation) -> Self {
+        Selector { cancellation: cancellation.clone(), ..self }
+    }
+
     /// Runs the selection.
+    ///
+    /// # Errors
+    ///
+    /// If the options are impossible or do not suit the family or the data, a limit on size is passed,
+    /// no model can be scored, or the selection is cancelled.
     pub fn select(&self, design: &Design) -> Result<Selection> {
-        run::select(self, design)
+        self.cancellation.guard(|| run::select(self, design))
+    }
+
+    /// Refuses options that are wrong whatever the data.
+    pub(crate) fn check(&self) -> Result<()> {
+        for estimator in self.estimators_in_use() {
+            self.criterion.check(&self.glm, &*estimator)?;
+            estimator.check(&self.glm)?;
+        }
+        ensure!(
+            self.models.is_empty() || self.search.is_none(),
+            Option,
+            "name models or a search, not both"
+        );
+        stability::check(self.stability)
+    }
+
+    /// Those that were set, or else the criterion's own, or else the family's usual one.
+    pub(crate) fn estimators_in_use(&self) -> Vec<Arc<dyn Estimator>> {
+        if !self.estimators.is_empty() {
+            return self.estimators.clone();
+        }
+        vec![self.criterion.default_estimator().unwrap_or_else(|| default_for(&self.glm)).into()]
     }
 }

@@ -5,11 +5,10 @@ use std::collections::BTreeMap;
 use rand::RngExt;
 use serde::Serialize;
 
-use super::Selector;
-use super::run::Plan;
-use crate::error::{ErrorKind, Result, ensure};
-use crate::numeric::{Purpose, generator};
-use crate::{Design, Warning, limits};
+use crate::base::error::{ErrorKind, Result, ensure};
+use crate::base::limits;
+use crate::base::random::{Purpose, generator};
+use crate::{Design, Warning};
 
 /// How often each term and model was chosen, over bootstrap resamples of the rows.
 #[derive(Debug, Clone, PartialEq)]
@@ -43,22 +42,23 @@ pub(super) fn check(resamples: Option<usize>) -> Result<()> {
     Ok(())
 }
 
+/// `choose` gives the terms selected on a resample, which is numbered from 1.
 pub(super) fn run(
-    plan: &Plan,
-    selector: &Selector,
     design: &Design,
     resamples: usize,
+    seed: u64,
+    choose: impl Fn(&Design, usize) -> Result<Vec<usize>>,
     warnings: &mut Vec<Warning>,
 ) -> Result<Stability> {
     let rows = design.repeated_rows()?.unwrap_or_else(|| (0..design.row_count()).collect());
     let mut tally: BTreeMap<Vec<usize>, usize> = BTreeMap::new();
     for resample in 1..=resamples {
-        let mut random = generator(selector.seed, Purpose::Stability, resample);
+        let mut random = generator(seed, Purpose::Stability, resample);
         let mut drawn: Vec<usize> =
             rows.iter().map(|_| rows[random.random_range(0..rows.len() as u32) as usize]).collect();
         drawn.sort_unstable();
-        match plan.rank(selector, &design.with_rows(&drawn), resample) {
-            Ok(mut ranking) => *tally.entry(ranking.entries.swap_remove(0).terms).or_default() += 1,
+        match choose(&design.with_rows(&drawn), resample) {
+            Ok(terms) => *tally.entry(terms).or_default() += 1,
             Err(error) if matches!(error.kind(), ErrorKind::Model | ErrorKind::Data) => {}
             Err(error) => return Err(error),
         }

@@ -5,8 +5,11 @@ use rayon::prelude::*;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use crate::Design;
-use crate::linalg::{Cholesky, Columns, inverse_forms, weighted_sums};
-use crate::numeric::{Purpose, chi_squared_quantile, generator, mad, median, order, spaced_rows};
+use crate::base::distributions::chi_squared_quantile;
+use crate::base::order::{mad, median, order, spaced_rows};
+use crate::base::random::{Purpose, generator};
+use crate::kernels::Columns;
+use crate::linalg::{Cholesky, inverse_forms, weighted_sums};
 
 /// Rows on which the centre and scatter are found. More would not move them much.
 const POOL_ROWS: usize = 1500;
@@ -31,10 +34,15 @@ struct Scatter {
 
 impl Scatter {
     fn of(x: Columns, rows: &[usize]) -> Self {
-        let (q, mut weights) = (x.width(), vec![0.0; x.height()]);
-        rows.iter().for_each(|&row| weights[row] = 1.0 / rows.len() as f64);
+        let q = x.width();
+        let mut weights = vec![0.0; x.height()];
+        for &row in rows.iter() {
+            weights[row] = 1.0 / rows.len() as f64;
+        }
         let (mut gram, centre) = weighted_sums(x, |row| weights[row]);
-        (0..q * q).for_each(|k| gram[k] -= centre[k / q] * centre[k % q]);
+        for k in 0..q * q {
+            gram[k] -= centre[k / q] * centre[k % q];
+        }
         let factor = Cholesky::with_tolerance(&gram, q, DEPENDENT);
         Scatter { rank: (0..q).filter(|&j| factor.identifies(j)).count(), centre, factor }
     }
@@ -88,20 +96,23 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
     let rows = spaced_rows(design.row_count(), design.rows.counts.as_deref(), POOL_ROWS);
     let numeric = columns
         .iter()
-        .filter(|&&j| design.layout.coefficients[j].parts.iter().all(|part| part.level.is_none()));
+        .filter(|&&j| design.layout.columns[j].parts.iter().all(|part| part.level.is_none()));
     let pooled =
         numeric.map(|&j| (j, rows.iter().map(|&row| design.rows.x[j][row]).collect::<Vec<f64>>()));
     let (continuous, mut pool): (Vec<usize>, Vec<Vec<f64>>) =
         pooled.filter(|column| is_continuous(&column.1)).unzip();
-    let (n, q) = (rows.len(), continuous.len());
+    let n = rows.len();
+    let q = continuous.len();
     if q == 0 || n < ROWS_PER_COLUMN * q {
         return None;
     }
     // Centred, so that a covariance from sums of squares keeps its digits.
     let medians: Vec<f64> = pool.iter().map(|column| median(&mut column.clone())).collect();
-    pool.iter_mut()
-        .zip(&medians)
-        .for_each(|(column, median)| column.iter_mut().for_each(|value| *value -= median));
+    for (column, median) in pool.iter_mut().zip(&medians) {
+        for value in column {
+            *value -= median;
+        }
+    }
     let all: Vec<usize> = (0..q).collect();
     let x = Columns::new(&pool, &all, n);
 
@@ -118,7 +129,8 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
     finalists.truncate(FINALISTS);
     let raw = concentrated(finalists, x, STEPS.1).into_iter().next()?;
 
-    let (distances, freedom) = (raw.distances(x), raw.rank as f64);
+    let distances = raw.distances(x);
+    let freedom = raw.rank as f64;
     let cutoff = median(&mut distances.clone()) * chi_squared_quantile(freedom, KEPT)
         / chi_squared_quantile(freedom, 0.5);
     let mut fitted =
@@ -126,7 +138,9 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
     let freedom = fitted.rank as f64;
     let consistency =
         ChiSquared::new(freedom + 2.0).ok()?.cdf(chi_squared_quantile(freedom, KEPT)) / KEPT;
-    fitted.centre.iter_mut().zip(medians).for_each(|(centre, median)| *centre += median);
+    for (centre, median) in fitted.centre.iter_mut().zip(medians) {
+        *centre += median;
+    }
     let distances =
         fitted.distances(design.x(&continuous)).into_iter().map(|distance| distance * consistency);
     (fitted.rank > 0).then(|| (distances.collect(), fitted.rank))

@@ -4,8 +4,8 @@ mod mcd;
 pub(crate) mod qian_kunsch;
 mod screen;
 
+use crate::base::error::Result;
 use crate::engine::Sample;
-use crate::error::Result;
 use crate::linalg::{inverse_forms, weighted_factor};
 use crate::{Design, Estimator, Warning};
 

@@ -2,10 +2,9 @@
 
 use super::{XWeights, leverages};
 use crate::Warning;
+use crate::base::distributions::{HUBER_CORNER, PsiMoments, normal_density};
 use crate::engine::Sample;
-use crate::estimators::{HUBER_CORNER, Huber};
 use crate::linalg::{Cholesky, inverse_forms, weighted_factor, weighted_sums};
-use crate::numeric::normal_density;
 
 /// Multiples of the mean leverage above which a row is set aside.
 const HIGH_LEVERAGE: f64 = 1.5;
@@ -25,7 +24,8 @@ fn bounded(forms: Vec<f64>, bound: f64) -> Vec<f64> {
 
 /// Equation 3.7.
 pub fn by_leverage(sample: &Sample) -> Vec<f64> {
-    let (leverages, p) = (leverages(sample), sample.x.width());
+    let leverages = leverages(sample);
+    let p = sample.x.width();
     let ordinary = |row: usize| {
         if leverages[row] > HIGH_LEVERAGE * p as f64 / sample.size() {
             0.0
@@ -46,18 +46,20 @@ pub fn by_leverage(sample: &Sample) -> Vec<f64> {
 
 /// Equations 3.5 and 3.6.
 pub fn self_standardised(sample: &Sample, kind: XWeights, warnings: &mut Vec<Warning>) -> Vec<f64> {
-    let (c, p, n) = (HUBER_CORNER, sample.x.width() as f64, sample.size());
+    let c = HUBER_CORNER;
+    let p = sample.x.width() as f64;
+    let n = sample.size();
     let bound = if kind == XWeights::Normal { 1.2 * p } else { p };
     let least_favourable = least_favourable_slope(c);
     let information = |w: f64| {
         if kind == XWeights::Normal {
-            w.powi(4) * Huber::normal_moments(c / w).1
+            w.powi(4) * PsiMoments::at_corner(c / w).square
         } else {
             w * w * least_favourable
         }
     };
     let mut weights = vec![1.0; sample.y.len()];
-    for _ in 0..ROUNDS {
+    for _ in (0..ROUNDS).take_while(|_| !sample.is_cancelled()) {
         let factor =
             weighted_factor(sample.x, |row| sample.count(row) * information(weights[row]) / n);
         let next = bounded(inverse_forms(sample.x, None, &factor), bound);
@@ -79,6 +81,6 @@ pub fn self_standardised(sample: &Sample, kind: XWeights, warnings: &mut Vec<War
 
 /// Eψ′ under Huber's least favourable distribution.
 pub fn least_favourable_slope(c: f64) -> f64 {
-    let inside = Huber::normal_moments(c).0;
+    let inside = PsiMoments::at_corner(c).slope;
     inside / (inside + 2.0 * normal_density(c) / c)
 }

@@ -4,12 +4,11 @@
 //! the predictors are judged by a fit that has not seen them, with the error of its extrapolation.
 
 use super::mcd;
-use crate::engine::{Estimate, Sample};
-use crate::error::Result;
-use crate::fit::quality::overdispersion;
+use crate::base::distributions::chi_squared_quantile;
+use crate::base::error::Result;
+use crate::base::text::{counted, list};
+use crate::engine::{Estimate, Sample, overdispersion};
 use crate::linalg::{inverse_forms, weighted_factor};
-use crate::numeric::chi_squared_quantile;
-use crate::text::{counted, list};
 use crate::{Design, Estimator, Warning};
 
 /// A row is far out beyond this quantile of the distances of normal predictors.
@@ -35,9 +34,11 @@ fn is_misfit(
     (eta, error): (f64, f64),
     limit: f64,
 ) -> bool {
-    let (glm, y, trials) = (sample.glm, sample.y[row], sample.trials_of(row));
-    let (own, reach) =
-        (glm.link().link(glm.family().starting_mean(y, trials)), limit.sqrt() * error);
+    let glm = sample.glm;
+    let y = sample.y[row];
+    let trials = sample.trials_of(row);
+    let own = glm.link().link(glm.family().starting_mean(y, trials));
+    let reach = limit.sqrt() * error;
     let shifted = |step: usize| {
         let shift = (own - eta).max(-reach).min(reach) * step as f64 / STEPS as f64;
         glm.deviance(y, trials, fit.dispersion, eta + shift) / glm.deviance_scale(fit.dispersion)
@@ -61,7 +62,8 @@ fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>
     let weight =
         |row: usize| if counts[row] > 0.0 { counts[row] * information[row] } else { trace };
     let variances = inverse_forms(sample.x, None, &weighted_factor(sample.x, weight));
-    let (eta, mut leverage) = (sample.linear_predictor(&fit.coefficients), 0.0);
+    let eta = sample.linear_predictor(&fit.coefficients);
+    let mut leverage = 0.0;
     held_out.retain(|&row| {
         let is_bad = is_misfit(sample, &fit, row, (eta[row], variances[row].sqrt()), limit);
         leverage +=
@@ -88,7 +90,9 @@ pub fn weights(
             break;
         }
     }
-    held_out.iter().for_each(|&row| weights[row] = 0.0);
+    for &row in held_out.iter() {
+        weights[row] = 0.0;
+    }
     if !held_out.is_empty() {
         let rows = list(held_out.iter().map(|&row| design.rows.origins[row] + 1));
         warnings.push(Warning::new(

@@ -118,7 +118,9 @@ fn faults_in_real_files_are_named() {
     for (name, formula, glm) in DATA {
         let changed = |change: &dyn Fn(usize, &mut Vec<String>)| {
             let mut cells = cells(name);
-            cells.iter_mut().enumerate().for_each(|(i, row)| change(i, row));
+            for (i, row) in cells.iter_mut().enumerate() {
+                change(i, row);
+            }
             fitted(Reader::new(), csv(&cells).as_bytes(), formula, glm)
         };
         let with_cell = |text: &str| {
@@ -127,8 +129,8 @@ fn faults_in_real_files_are_named() {
         let with_column = |title: &str, value: &dyn Fn(usize) -> String| {
             changed(&|i, row| row.push(if i == 0 { title.to_owned() } else { value(i) }))
         };
-        let (clean, third) =
-            (estimates(&changed(&|_, _| {}).unwrap()), format!("`{}`", cells(name)[0][2]));
+        let clean = estimates(&changed(&|_, _| {}).unwrap());
+        let third = format!("`{}`", cells(name)[0][2]);
         for spelling in ["NA", "N/A", "NaN", ".", "", " ", "#N/A"] {
             assert_mentions(
                 warning(with_cell(spelling).unwrap().warnings(), "rows_dropped"),
@@ -191,7 +193,7 @@ fn an_unclear_decimal_mark_is_never_guessed() {
         "x\ty\n1,234\t1\n",
         "x\ty\n1.234\t1\n987\t2\n",
     ] {
-        assert_mentions(column(unclear).unwrap_err(), &["line 2", "--decimal"]);
+        assert_mentions(column(unclear).unwrap_err(), &["line 2", "`decimal"]);
     }
     let settled = |decimal| {
         Reader::new()
@@ -211,12 +213,12 @@ fn an_unclear_decimal_mark_is_never_guessed() {
 fn one_column_or_field_does_not_mislead_the_reading_of_another() {
     assert_mentions(column("x,y\n1,2,5\n2,3,5\n3,4,25\n").unwrap_err(), &["line 2", "3 fields"]);
     assert_eq!(column("x,items\n2.125,\"1,2\"\n4.250,\"3,4\"\n").unwrap(), [2.125, 4.25]);
-    assert_mentions(column("x;date\n2.000;01.10\n950;02.10\n").unwrap_err(), &["--decimal"]);
+    assert_mentions(column("x;date\n2.000;01.10\n950;02.10\n").unwrap_err(), &["`decimal"]);
     assert_eq!(column("x\n1,5\n2,25\n").unwrap(), [1.5, 2.25]);
     assert_eq!(column(",x\na,2\nb,4\n").unwrap(), [2.0, 4.0]);
     assert_eq!(column("A study, in spring\n\nx,y\n1,2\n3,4\n").unwrap(), [1.0, 3.0]);
     let titled = "A study, in spring\nx,y\n1,2\n3,4\n";
-    assert_mentions(column(titled).unwrap_err(), &["line 1", "--header-line"]);
+    assert_mentions(column(titled).unwrap_err(), &["line 1", "`header_line`"]);
     assert_eq!(
         Reader::new().header_line(2).read_from(titled.as_bytes()).unwrap().numbers("x").unwrap(),
         [1.0, 3.0]
@@ -301,7 +303,7 @@ fn a_workbook_gives_the_clean_files_result() {
         let bytes = workbook.save_to_buffer().unwrap();
         assert_mentions(
             Reader::new().read_from(&bytes[..]).unwrap_err(),
-            &["`Data`, `Notes`", "--sheet"],
+            &["`Data`, `Notes`", "`sheet`"],
         );
         assert_eq!(
             estimates(&fitted(Reader::new().sheet("Data"), &bytes, formula, glm).unwrap()),
@@ -322,7 +324,7 @@ fn thousands_on_the_word_of_another_column_are_told() {
             Design::from_formula(&reader.read_from(text.as_bytes()).unwrap(), "y ~ x").unwrap();
         Fitter::new(family("gaussian")).estimator(estimator("ml")).fit(&design).unwrap()
     };
-    assert_mentions(warning(fit(Reader::new()).warnings(), "thousands"), &["`x`", "--decimal"]);
+    assert_mentions(warning(fit(Reader::new()).warnings(), "thousands"), &["`x`", "`decimal"]);
     let settled = fit(Reader::new().decimal(Decimal::Point));
     assert!(settled.warnings().is_empty());
     assert_eq!(settled.settings().text("decimal"), Some("point"));

@@ -90,10 +90,8 @@ fn rare_dummies() {
             .all(|selection| selection.selected()[0] == "x")
     );
     // In a large sample the groups of rows seldom hold the level.
-    let (noise, dummy) = (
-        normals(&mut random(1), 30_000),
-        (0..30_000).map(|i| f64::from(i < 3)).collect::<Vec<_>>(),
-    );
+    let noise = normals(&mut random(1), 30_000);
+    let dummy = (0..30_000).map(|i| f64::from(i < 3)).collect::<Vec<_>>();
     let large = fit(
         &design_of(
             &noise.iter().zip(&dummy).map(|(e, d)| 50.0 * d + e).collect::<Vec<_>>(),
@@ -126,9 +124,9 @@ fn separation() {
             assert_mentions(warning(fit.warnings(), "separation"), &[culprit]);
             assert!(!fit.converged());
         }
-        selections(design, glm).iter().for_each(|selection| {
-            assert_mentions(warning(selection.warnings(), "separation"), &[culprit])
-        });
+        for selection in selections(design, glm).iter() {
+            assert_mentions(warning(selection.warnings(), "separation"), &[culprit]);
+        }
     }
 }
 
@@ -203,13 +201,13 @@ fn weights() {
 
 #[test]
 fn huge_counts() {
-    GENERAL.iter().for_each(|name| {
+    for name in GENERAL.iter() {
         assert_close(
             &estimates(&fit(&hard("huge-counts", "y ~ x"), "poisson", name))[1..],
             &[3f64.ln()],
             1e-6,
-        )
-    });
+        );
+    }
     assert!(
         selections(&hard("huge-counts", "y ~ x"), "poisson")
             .iter()
@@ -321,7 +319,8 @@ fn one_wild_value_does_not_move_a_robust_fit() {
         }
     }
     for wild in [1e6, 1e30, 1e99] {
-        let (y, x) = ([&[0.0], &y[..]].concat(), [&[-wild], &x[..]].concat());
+        let y = [&[0.0], &y[..]].concat();
+        let x = [&[-wild], &x[..]].concat();
         for (glm, name) in [("poisson", "cr"), ("poisson", "ml"), ("gaussian", "mm")] {
             assert_close(&[slope(&y, &x, glm, name)], &[slope(&y[1..], &x[1..], glm, name)], 0.02);
         }

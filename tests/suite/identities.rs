@@ -161,10 +161,8 @@ fn linear_fits_are_regression_scale_and_affine_equivariant() {
                 [XWeights::None, XWeights::Hat, XWeights::LeastFavourable, XWeights::Leverage]
             {
                 let fitter = Fitter::new(Gaussian).estimator(estimator()).x_weights(x_weights);
-                let (plain, moved) = (
-                    fitter.fit(&design_of(&y, &x)).unwrap(),
-                    fitter.fit(&design_of(&moved_y, &mixed_x)).unwrap(),
-                );
+                let plain = fitter.fit(&design_of(&y, &x)).unwrap();
+                let moved = fitter.fit(&design_of(&moved_y, &mixed_x)).unwrap();
                 let expected: Vec<f64> = plain
                     .diagnostics()
                     .iter()
@@ -222,7 +220,9 @@ fn mm_resists_forty_percent_of_bad_leverage_points() {
             .map(|(i, noise)| 1.0 + x.iter().map(|column| column[i]).sum::<f64>() + noise)
             .collect();
         for i in 0..rows * 2 / 5 {
-            x.iter_mut().for_each(|column| column[i] += 10.0);
+            for column in x.iter_mut() {
+                column[i] += 10.0;
+            }
             y[i] -= 250.0;
         }
         let error = |name| {

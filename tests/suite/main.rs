@@ -4,6 +4,7 @@ mod common;
 mod files;
 mod hard_inputs;
 mod identities;
+mod layers;
 #[cfg(feature = "cli")]
 mod program;
 #[path = "../../examples/common/random.rs"]
@@ -13,4 +14,5 @@ mod reference;
 mod saved_models;
 mod screen;
 mod searches;
+mod service;
 mod simulations;

@@ -112,7 +112,9 @@ fn every_level_of_simd_agrees_with_the_portable_kernels() {
             .concat()
         };
         let portable = numbers("portable");
-        ["avx2", "widest"].iter().for_each(|simd| assert_close(&numbers(simd), &portable, 1e-7));
+        for simd in ["avx2", "widest"].iter() {
+            assert_close(&numbers(simd), &portable, 1e-7);
+        }
     }
 }
 

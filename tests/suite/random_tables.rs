@@ -24,8 +24,8 @@ fn try_table(seed: u64) -> usize {
     .unwrap();
     let rows = random.random_range(1..25);
     let mut column = |response: bool| {
-        let (kind, unit) =
-            (random.random_range(0..5), *[1.0, 1.0, 1.0, 1e-9, 1e9, 1e90].choose(random).unwrap());
+        let kind = random.random_range(0..5);
+        let unit = *[1.0, 1.0, 1.0, 1e-9, 1e9, 1e90].choose(random).unwrap();
         let values = normals(random, rows)
             .into_iter()
             .map(|z| unit * [z, f64::from(z > 1.0), z.round(), (5.0 * z).exp(), 1.0][kind]);
@@ -124,10 +124,8 @@ fn no_mangled_file_formula_or_model_gives_a_panic() {
     let mut mangled = |text: &str| {
         let mut bytes = text.as_bytes().to_vec();
         for _ in 0..random.random_range(1..5) {
-            let (place, byte) = (
-                random.random_range(0..bytes.len()),
-                *b"\"\n\r\t ,;|.-+*:^()`~019eE\xff\xc3".choose(random).unwrap(),
-            );
+            let place = random.random_range(0..bytes.len());
+            let byte = *b"\"\n\r\t ,;|.-+*:^()`~019eE\xff\xc3".choose(random).unwrap();
             match random.random_range(0..3) {
                 0 => bytes[place] = byte,
                 1 => bytes.insert(place, byte),
@@ -142,12 +140,13 @@ fn no_mangled_file_formula_or_model_gives_a_panic() {
         "y  a\n1 2 3\n2 3 4\n",
         "y\n1,5\n2\n",
     ];
-    let (small, insurance) =
-        (parse(files[0]), parse("District,Group,Age,Holders\n1,<1l,<25,197\n"));
+    let small = parse(files[0]);
+    let insurance = parse("District,Group,Age,Holders\n1,<1l,<25,197\n");
     let saved: serde_json::Value =
         serde_json::from_slice(&std::fs::read(path("tests/models/version-1.json")).unwrap())
             .unwrap();
-    let (saved, mut accepted) = (saved.to_string(), [0; 3]);
+    let saved = saved.to_string();
+    let mut accepted = [0; 3];
     for round in 0..60_000 {
         let read = robglm::Reader::new()
             .keep_empty_rows(round % 3 == 0)

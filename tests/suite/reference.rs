@@ -59,10 +59,16 @@ impl Case {
         for (j, c) in fit.coefficients().iter().enumerate() {
             let error = self.std_errors.as_ref().map(|errors| errors[j]);
             agrees(c.estimate.unwrap(), self.estimates[j], error.unwrap_or(self.estimates[j]));
-            error.into_iter().for_each(|error| agrees(c.std_error.unwrap(), error, error));
+            if let Some(error) = error {
+                agrees(c.std_error.unwrap(), error, error);
+            }
         }
-        self.scale.into_iter().for_each(|scale| agrees(fit.scale(), scale, scale));
-        self.deviance.into_iter().for_each(|deviance| agrees(fit.deviance(), deviance, deviance));
+        if let Some(scale) = self.scale {
+            agrees(fit.scale(), scale, scale);
+        }
+        if let Some(deviance) = self.deviance {
+            agrees(fit.deviance(), deviance, deviance);
+        }
     }
 }
 
@@ -70,13 +76,17 @@ impl Case {
 fn every_fit_agrees_with_r() {
     let cases = cases("fits.json");
     assert_eq!(cases.len(), 39);
-    cases.iter().for_each(|case| case.check(1));
+    for case in cases.iter() {
+        case.check(1);
+    }
 }
 
 #[test]
 fn mm_reaches_the_s_scale_of_r_on_twenty_seeds() {
     for case in cases("fits.json").iter().filter(|case| case.estimator == "mm") {
-        (1..=20).for_each(|seed| case.check(seed));
+        for seed in 1..=20 {
+            case.check(seed);
+        }
     }
 }
 
@@ -84,7 +94,9 @@ fn mm_reaches_the_s_scale_of_r_on_twenty_seeds() {
 fn bianco_yohai_agrees_with_r() {
     let cases = cases("bianco_yohai.json");
     assert_eq!(cases.len(), 2);
-    cases.iter().for_each(|case| case.check(1));
+    for case in cases.iter() {
+        case.check(1);
+    }
 }
 
 #[test]

@@ -13,7 +13,9 @@ const FAR_ROWS: usize = 30;
 /// Two normal predictors, with the first rows moved along the first.
 fn with_far_rows(random: &mut Random, distance: f64) -> Vec<Vec<f64>> {
     let mut x = random.columns(ROWS, 2, 0.0, 0.0);
-    x[0][..FAR_ROWS].iter_mut().for_each(|value| *value += distance);
+    for value in x[0][..FAR_ROWS].iter_mut() {
+        *value += distance;
+    }
     x
 }
 
@@ -55,7 +57,8 @@ fn rows_set_aside_count_as_rows_left_out() {
     let mut y: Vec<f64> = x[0].iter().map(|value| 2.0 * value + random.normal()).collect();
     y[..FAR_ROWS].fill(-20.0);
     let rest: Vec<Vec<f64>> = x.iter().map(|column| column[FAR_ROWS..].to_vec()).collect();
-    let (all, rest) = (design_of(&y, &x), design_of(&y[FAR_ROWS..], &rest));
+    let all = design_of(&y, &x);
+    let rest = design_of(&y[FAR_ROWS..], &rest);
     for estimator in [
         estimator("ml"),
         estimator("cr"),

@@ -15,7 +15,8 @@ fn the_defaults_find_the_true_model_where_bic_does_and_where_it_does_not() {
     const RUNS: u64 = 200;
     assert!(scenarios::CONFIRMATION.iter().all(|scenario| scenario.draw(0).is_ok()));
     for scenario in scenarios::SCOREBOARD.iter().filter(|scenario| scenario.rows <= 200) {
-        let (target, selector) = (scenario.target.unwrap(), Selector::new(scenario.glm()));
+        let target = scenario.target.unwrap();
+        let selector = Selector::new(scenario.glm());
         let found = scenario.shares(&selector, RUNS).unwrap()[0];
         assert!(
             found >= target - 2.0 * (target * (1.0 - target) / RUNS as f64).sqrt(),
@@ -48,7 +49,8 @@ fn check_bias_and_coverage(families: &[&str]) {
             let random = &mut Random::new(name, run);
             let x = random.columns(500, 2, 0.0, 0.0);
             let respond = |eta: f64| {
-                let (mean, chance) = (eta.exp(), 1.0 / (1.0 + (-eta).exp()));
+                let mean = eta.exp();
+                let chance = 1.0 / (1.0 + (-eta).exp());
                 let frailty = random.gamma(if name == "quasi-poisson" { mean / 1.5 } else { 3.0 });
                 match name {
                     "gaussian" => eta + random.normal(),

@@ -1,6 +1,6 @@
 use crate::moments::Lattice;
 use crate::saddle_point::{half_deviance, ln_binomial};
-use crate::{Family, Moments, Point, Support};
+use crate::{Family, Moments, Point, QuasiBinomial, StandardFamily, Support};
 
 /// Yes/no outcomes, or the share of successes in a number of trials.
 #[derive(Debug, Clone, Copy, Default)]
@@ -12,6 +12,12 @@ impl Family for Binomial {
     }
     fn support(&self) -> Support {
         Support::Proportion
+    }
+    fn standard(&self) -> Option<StandardFamily> {
+        Some(StandardFamily::Binomial)
+    }
+    fn overdispersed(&self) -> Option<Box<dyn Family>> {
+        Some(Box::new(QuasiBinomial))
     }
     fn variance(&self, at: Point) -> f64 {
         at.mean * at.complement / at.trials
@@ -27,7 +33,8 @@ impl Family for Binomial {
         let Point { mean: chance, complement, trials, .. } = at;
         if trials == 1.0 {
             let sd = (chance * complement).sqrt();
-            let (up, down) = ((complement / sd).min(c), (chance / sd).min(c));
+            let up = (complement / sd).min(c);
+            let down = (chance / sd).min(c);
             let psi_squared = chance * up * up + complement * down * down;
             return Moments::new(chance * up - complement * down, psi_squared, sd * (up + down));
         }

@@ -34,7 +34,8 @@ impl Family for Gamma {
     }
     fn huber_moments(&self, at: Point, c: f64) -> Moments {
         // The standardised distribution is the same at every mean.
-        let (shape, unit) = (1.0 / at.dispersion, Point::new(1.0).with_dispersion(at.dispersion));
+        let shape = 1.0 / at.dispersion;
+        let unit = Point::new(1.0).with_dispersion(at.dispersion);
         if at.dispersion.sqrt() < NEARLY_NORMAL {
             return Moments::nearly_normal(2.0 * at.dispersion.sqrt(), c);
         } else if shape > CLOSED_FORM_UP_TO || c > BULK {
@@ -51,7 +52,8 @@ impl Family for Gamma {
             let edge = ln_poisson(shape, x).exp();
             [mass, -edge * shape.sqrt(), mass - edge * (x - shape + 1.0)]
         };
-        let (below, upper) = (up_to(-c), up_to(c));
+        let below = up_to(-c);
+        let upper = up_to(c);
         Moments::from_parts(below, std::array::from_fn(|i| upper[i] - below[i]), c)
     }
 }

@@ -1,6 +1,6 @@
 use std::f64::consts::TAU;
 
-use crate::{Dispersion, Family, Moments, Point, Support};
+use crate::{Dispersion, Family, Moments, Point, StandardFamily, Support};
 
 /// The normal distribution. Its dispersion is the variance.
 #[derive(Debug, Clone, Copy, Default)]
@@ -15,6 +15,9 @@ impl Family for Gaussian {
     }
     fn dispersion(&self) -> Dispersion {
         Dispersion::Scale
+    }
+    fn standard(&self) -> Option<StandardFamily> {
+        Some(StandardFamily::Gaussian)
     }
     fn variance(&self, at: Point) -> f64 {
         at.dispersion

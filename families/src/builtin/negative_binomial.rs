@@ -1,6 +1,6 @@
 use crate::moments::Lattice;
 use crate::saddle_point::{half_deviance, ln_negative_binomial};
-use crate::{Dispersion, Family, Moments, Point, Support};
+use crate::{Dispersion, Family, Moments, Point, StandardFamily, Support};
 
 /// Counts with variance μ + μ²/θ.
 #[derive(Debug, Clone, Copy, Default)]
@@ -44,6 +44,9 @@ impl Family for NegativeBinomial {
     }
     fn dispersion(&self) -> Dispersion {
         if self.theta.is_some() { Dispersion::Known } else { Dispersion::Shape }
+    }
+    fn standard(&self) -> Option<StandardFamily> {
+        Some(StandardFamily::NegativeBinomial)
     }
     fn variance(&self, at: Point) -> f64 {
         at.mean + at.mean * at.mean / self.theta(at.dispersion)

@@ -1,6 +1,6 @@
 use crate::moments::Lattice;
 use crate::saddle_point::{half_deviance, ln_poisson};
-use crate::{Family, Moments, Point, Support};
+use crate::{Family, Moments, NegativeBinomial, Point, StandardFamily, Support};
 
 /// Counts whose variance equals their mean.
 #[derive(Debug, Clone, Copy, Default)]
@@ -13,6 +13,12 @@ impl Family for Poisson {
     fn support(&self) -> Support {
         Support::Counts
     }
+    fn standard(&self) -> Option<StandardFamily> {
+        Some(StandardFamily::Poisson)
+    }
+    fn overdispersed(&self) -> Option<Box<dyn Family>> {
+        Some(Box::new(NegativeBinomial::estimated()))
+    }
     fn variance(&self, at: Point) -> f64 {
         at.mean
     }
@@ -24,7 +30,8 @@ impl Family for Poisson {
     }
     fn huber_moments(&self, at: Point, c: f64) -> Moments {
         let mean = at.mean;
-        let (ln_pmf, ratio) = (|k| ln_poisson(k, mean), |k| k / mean);
+        let ln_pmf = |k| ln_poisson(k, mean);
+        let ratio = |k| k / mean;
         Lattice { ln_pmf, ratio, mean, variance: mean, last: f64::INFINITY }.moments(c)
     }
 }

@@ -25,7 +25,8 @@ fn ln_beta(x: f64, complement: f64, a: f64, b: f64) -> f64 {
 /// accurate one.
 fn ln_beta_binomial(successes: f64, trials: f64, a: f64, b: f64) -> f64 {
     let failures = trials - successes;
-    let (x, rest) = ((a + successes) / (a + b + trials), (b + failures) / (a + b + trials));
+    let x = (a + successes) / (a + b + trials);
+    let rest = (b + failures) / (a + b + trials);
     ln_binomial(successes, failures, x, rest) + ln_beta(x, rest, a, b)
         - ln_beta(x, rest, a + successes, b + failures)
 }
@@ -59,7 +60,8 @@ impl Family for QuasiBinomial {
                 .huber_moments(Point { mean: at.complement, complement: at.mean, ..at }, c)
                 .mirrored();
         }
-        let (trials, variance) = (at.trials.round().max(1.0), self.variance(at));
+        let trials = at.trials.round().max(1.0);
+        let variance = self.variance(at);
         let at = at.with_trials(trials);
         if let Some((a, b)) = beta_binomial(at) {
             return Lattice {

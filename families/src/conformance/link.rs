@@ -24,7 +24,8 @@ pub fn check_link(link: &dyn Link) -> Result<(), Nonconformance> {
         inverse.compare("the complement", here.complement, 1.0 - mean, 0.0)?;
 
         let step = STEP * if eta == 0.0 { 1.0 } else { eta.abs() };
-        let (below, above) = (link.inverse(eta - step), link.inverse(eta + step));
+        let below = link.inverse(eta - step);
+        let above = link.inverse(eta + step);
         inverse.compare("the slope", here.slope, (above.mean - below.mean) / (2.0 * step), 0.0)?;
         let growth = (above.slope - below.slope) / (2.0 * step * here.slope);
         probe("slope_growth").compare("its value", link.slope_growth(eta), growth, 1.0)?;

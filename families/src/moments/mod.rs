@@ -111,10 +111,13 @@ pub fn from_pmf(pmf: impl Fn(f64) -> f64, mean: f64, variance: f64, c: f64) -> M
     }
     let sd = variance.sqrt();
     let mut sums = Romberg::over_counts(|k| powers(pmf(k), (k - mean) / sd), mean);
-    let (low, high) = ((mean - c * sd).floor().max(-1.0), (mean + c * sd).floor());
+    let low = (mean - c * sd).floor().max(-1.0);
+    let high = (mean + c * sd).floor();
     // Panels double in width away from the mean, and run all the way down: a spike at zero counts.
     let mut outward = |from: f64, to: f64, direction: f64| {
-        let (mut total, mut edge, mut width) = ([0.0; 3], from, (BULK * sd).ceil());
+        let mut total = [0.0; 3];
+        let mut edge = from;
+        let mut width = (BULK * sd).ceil();
         while (to - edge) * direction >= 0.0 && width.is_normal() {
             let far = edge + direction * width.min((to - edge).abs());
             let panel = sums.between(edge.min(far), edge.max(far));
@@ -128,7 +131,8 @@ pub fn from_pmf(pmf: impl Fn(f64) -> f64, mean: f64, variance: f64, c: f64) -> M
             if far == to {
                 break;
             }
-            (edge, width) = (far + direction, 2.0 * width);
+            edge = far + direction;
+            width *= 2.0;
         }
         total
     };
@@ -176,7 +180,9 @@ fn integrate_about_zero(
     }
     let mut integrals = Romberg::over_reals(integrand);
     let mut outward = |from: f64, to: f64| {
-        let (mut total, mut edge, mut width) = ([0.0; 3], from, 0.5 * BULK * unit);
+        let mut total = [0.0; 3];
+        let mut edge = from;
+        let mut width = 0.5 * BULK * unit;
         for _ in 0..MAX_TAIL_PANELS {
             if edge == to {
                 break;
@@ -187,7 +193,8 @@ fn integrate_about_zero(
             if panel[0] < NEGLIGIBLE {
                 break;
             }
-            (edge, width) = (far, 2.0 * width);
+            edge = far;
+            width *= 2.0;
         }
         total
     };
@@ -207,7 +214,8 @@ pub(crate) struct Lattice<P, R> {
 
 impl<P: Fn(f64) -> f64, R: Fn(f64) -> f64> Lattice<P, R> {
     pub fn moments(&self, c: f64) -> Moments {
-        let (mean, sd) = (self.mean, self.variance.sqrt());
+        let mean = self.mean;
+        let sd = self.variance.sqrt();
         if sd < NEARLY_NORMAL * mean && sd * NEARLY_NORMAL > 1.0 {
             return Moments::nearly_normal((2.0 * self.variance / mean - 1.0) / sd, c);
         } else if sd > RECURRENCE_UP_TO || c > BULK {
@@ -226,7 +234,8 @@ impl<P: Fn(f64) -> f64, R: Fn(f64) -> f64> Lattice<P, R> {
                 c,
             );
         }
-        let (mut below, mut inside) = ([0.0; 3], [0.0; 3]);
+        let mut below = [0.0; 3];
+        let mut inside = [0.0; 3];
         loop {
             let r = (k - mean) / sd;
             let part = if r > -c { &mut inside } else { &mut below };

@@ -82,7 +82,8 @@ impl<G: Fn(f64) -> Sums> Romberg<G> {
         let mut error = 0.0;
         for order in 1..LEVELS {
             for level in 0..LEVELS - order {
-                let (fine, coarse) = (width(level).powi(2), width(level + order).powi(2));
+                let fine = width(level).powi(2);
+                let coarse = width(level + order).powi(2);
                 let gap = add(rules[level], scaled(rules[level + 1], -1.0));
                 let correction = scaled(gap, (fine - self.limit_step) / (coarse - fine));
                 rules[level] = add(rules[level], correction);

@@ -1,9 +1,12 @@
-//! The command line's grammar.
+//! The command line's grammar. The library's options stay text here: a [`Spec`] reads and checks
+//! them under their fields' names, and knows their defaults.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use robglm::Spec;
+use serde::Serialize;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -90,127 +93,131 @@ pub enum Command {
     },
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub struct InputArgs {
     /// A file of delimited text or an .xlsx workbook, or - for standard input.
+    #[serde(skip)]
     pub data: PathBuf,
     /// The character between fields, or `tab` or `space` [default: worked out].
-    #[arg(long, value_name = "CHAR", value_parser = delimiter, help_heading = "Reading")]
-    pub delimiter: Option<char>,
+    #[arg(long, value_name = "CHAR", help_heading = "Reading")]
+    pub delimiter: Option<String>,
     /// The decimal mark [default: worked out].
-    #[arg(long, help_heading = "Reading")]
-    pub decimal: Option<DecimalName>,
+    #[arg(long, help_heading = "Reading", value_parser = decimal_marks())]
+    pub decimal: Option<String>,
     /// The line that names the columns [default: worked out].
     #[arg(long, value_name = "N", help_heading = "Reading")]
-    pub header_line: Option<usize>,
+    pub header_line: Option<String>,
     /// The sheet of a workbook, by name or number.
     #[arg(long, help_heading = "Reading")]
     pub sheet: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub struct ModelArgs {
     #[command(flatten)]
+    #[serde(flatten)]
     pub input: InputArgs,
     /// A formula as in R, such as 'y ~ a + log(b)' or 'y ~ .'.
     pub formula: String,
     /// The family [default: gaussian, or binomial for a response of two words or cbind()].
-    #[arg(long, help_heading = "Model")]
-    pub family: Option<FamilyName>,
+    #[arg(long, help_heading = "Model", value_parser = choices("family"))]
+    pub family: Option<String>,
     /// The link [default: the family's usual one].
-    #[arg(long, help_heading = "Model", value_parser = ["identity", "log", "sqrt", "inverse", "logit", "probit", "cloglog", "cauchit"])]
+    #[arg(long, help_heading = "Model", value_parser = choices("link"))]
     pub link: Option<String>,
     /// θ of the negative binomial [default: estimated].
     #[arg(long, value_name = "X", help_heading = "Model", allow_negative_numbers = true)]
-    pub theta: Option<f64>,
+    pub theta: Option<String>,
     /// A column of frequency weights: 2 is the row twice, and 0 is no row.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub weights: Option<String>,
     /// The estimator; select takes a list [default: mm for a linear model, else cr].
-    #[arg(long, value_delimiter = ',', help_heading = "Estimator")]
-    pub estimator: Vec<EstimatorName>,
+    #[arg(long, value_delimiter = ',', help_heading = "Estimator", value_parser = choices("estimator"))]
+    pub estimator: Vec<String>,
     /// Weights for rows far out in the predictors [default: none, or the criterion's own].
-    #[arg(long, help_heading = "Estimator")]
-    pub x_weights: Option<XWeightsName>,
+    #[arg(long, help_heading = "Estimator", value_parser = choices("x_weights"))]
+    pub x_weights: Option<String>,
     /// Where cr and huber clip a residual [default: 1.345].
     #[arg(long, value_name = "C", help_heading = "Estimator", allow_negative_numbers = true)]
-    pub tuning: Option<f64>,
+    pub tuning: Option<String>,
     /// The scale of huber [default: proposal-2].
-    #[arg(long, help_heading = "Estimator")]
-    pub huber_scale: Option<HuberScaleName>,
+    #[arg(long, help_heading = "Estimator", value_parser = choices("huber_scale"))]
+    pub huber_scale: Option<String>,
     /// The breakdown point of mm [default: 0.5].
     #[arg(long, value_name = "X", help_heading = "Estimator")]
-    pub breakdown: Option<f64>,
+    pub breakdown: Option<String>,
     /// The efficiency of mm [default: 0.95].
     #[arg(long, value_name = "X", help_heading = "Estimator")]
-    pub efficiency: Option<f64>,
+    pub efficiency: Option<String>,
     /// The random starts of mm [default: 500].
     #[arg(long, value_name = "N", help_heading = "Estimator")]
-    pub subsamples: Option<usize>,
-    /// The seed of resamples and random starts.
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub seed: u64,
+    pub subsamples: Option<String>,
+    /// The seed of resamples and random starts [default: 1].
+    #[arg(long, value_name = "N")]
+    pub seed: Option<String>,
     /// Threads to use; the result does not depend on them [default: all cores].
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[serde(skip)]
     pub threads: Option<u16>,
     /// How to write the result.
     #[arg(long, default_value = "text", help_heading = "Output")]
+    #[serde(skip)]
     pub format: Format,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 #[command(next_help_heading = "Criterion")]
 pub struct CriterionArgs {
-    /// How models are scored.
-    #[arg(long, default_value = "bootstrap")]
-    pub criterion: CriterionName,
+    /// How models are scored [default: bootstrap].
+    #[arg(long, value_parser = choices("criterion"))]
+    pub criterion: Option<String>,
     /// The loss of the bootstrap criteria [default: deviance].
-    #[arg(long)]
-    pub loss: Option<LossName>,
+    #[arg(long, value_parser = choices("loss"))]
+    pub loss: Option<String>,
     /// How a resample or fold is fitted; full starts from nothing [default: fast].
-    #[arg(long)]
-    pub resampling: Option<ResamplingName>,
+    #[arg(long, value_parser = choices("resampling"))]
+    pub resampling: Option<String>,
     /// Resamples [default: 200, or 250 for 632].
     #[arg(long, value_name = "B")]
-    pub replicates: Option<usize>,
+    pub replicates: Option<String>,
     /// Rows in a resample [default: 3n/8].
     #[arg(long, value_name = "M")]
-    pub sample_size: Option<usize>,
+    pub sample_size: Option<String>,
     /// Strata of residuals; 1 is the plain bootstrap [default: 8].
     #[arg(long, value_name = "K")]
-    pub strata: Option<usize>,
+    pub strata: Option<String>,
     /// k in the penalty k·log(n)·p/n; lower it to keep weak effects [default: 2].
     #[arg(long, value_name = "k", allow_negative_numbers = true)]
-    pub penalty: Option<f64>,
+    pub penalty: Option<String>,
     /// Leave out the rules that robglm adds to the bootstrap criterion.
     #[arg(long)]
     pub no_safeguards: bool,
     /// Folds of cv, or `all` to leave out one row at a time [default: 5].
-    #[arg(long, value_name = "K", value_parser = count_or_all)]
-    pub folds: Option<usize>,
+    #[arg(long, value_name = "K")]
+    pub folds: Option<String>,
     /// Random splits of cv, or resamples of 632 [default: 50].
     #[arg(long, value_name = "R")]
-    pub repeats: Option<usize>,
+    pub repeats: Option<String>,
     /// Reweighting steps of cv [default: 2].
     #[arg(long, value_name = "S")]
-    pub steps: Option<usize>,
+    pub steps: Option<String>,
     /// The share of the largest losses that cv and 632 leave out [default: 0.1].
     #[arg(long, value_name = "A", allow_negative_numbers = true)]
-    pub trim: Option<f64>,
+    pub trim: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 #[command(next_help_heading = "Search")]
 pub struct SearchArgs {
-    /// Which models are scored; auto is exhaustive while that is quick.
-    #[arg(long, default_value = "auto")]
-    pub search: SearchName,
+    /// Which models are scored; auto is exhaustive while that is quick [default: auto].
+    #[arg(long, value_parser = choices("search"))]
+    pub search: Option<String>,
     /// Keep a term in every model. May be repeated.
     #[arg(long, value_name = "TERM")]
     pub keep: Vec<String>,
     /// The most terms that a model may have.
     #[arg(long, value_name = "N")]
-    pub max_terms: Option<usize>,
+    pub max_terms: Option<String>,
     /// Allow an interaction without its main effects.
     #[arg(long)]
     pub no_hierarchy: bool,
@@ -219,10 +226,10 @@ pub struct SearchArgs {
     pub models: Vec<String>,
     /// Repeat the selection on N resamples of the rows, 100 if N is left out.
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "100")]
-    pub stability: Option<usize>,
-    /// Models listed, or `all`.
-    #[arg(long, value_name = "N", default_value = "10", value_parser = count_or_all, help_heading = "Output")]
-    pub top: usize,
+    pub stability: Option<String>,
+    /// Models listed, or `all` [default: 10].
+    #[arg(long, value_name = "N", help_heading = "Output")]
+    pub top: Option<String>,
 }
 
 #[derive(Args)]
@@ -239,37 +246,20 @@ pub struct FileArgs {
     pub diagnostics: Option<PathBuf>,
 }
 
-fn count_or_all(text: &str) -> Result<usize, String> {
-    let count = if text == "all" { Ok(NonZeroUsize::MAX) } else { text.parse() };
-    count.map(NonZeroUsize::get).map_err(|_| "give a whole number above zero, or `all`".to_owned())
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    Csv,
 }
 
-fn delimiter(text: &str) -> Result<char, String> {
-    match text {
-        "tab" | "\\t" => Ok('\t'),
-        "space" => Ok(' '),
-        _ => text.parse().map_err(|_| "give one character, `tab` or `space`".to_owned()),
-    }
+/// The library's words for an option, which the help then lists.
+fn choices(option: &str) -> PossibleValuesParser {
+    PossibleValuesParser::new(Spec::choices(option))
 }
 
-macro_rules! names {
-    ($($name:ident { $($variants:tt)* })*) => {
-        $(#[derive(Clone, Copy, PartialEq, ValueEnum)] pub enum $name { $($variants)* })*
-    };
-}
-
-names! {
-    Format { Text, Json, Csv }
-    DecimalName { #[value(alias = ".")] Point, #[value(alias = ",")] Comma }
-    FamilyName { Gaussian, Poisson, Binomial, Gamma, NegativeBinomial, QuasiPoisson, QuasiBinomial }
-    EstimatorName { Cr, Mm, Ml, Huber, By }
-    XWeightsName { None, Screen, Hat, RobustDistance, LeastFavourable, Normal, Leverage }
-    HuberScaleName { #[value(name = "proposal-2")] Proposal2, Mad }
-    LossName { Deviance, Pearson, Bisquare }
-    ResamplingName { Fast, Refit, Full }
-    SearchName { Auto, Exhaustive, Backward, Forward, Stepwise }
-    CriterionName {
-        Bootstrap, Pe, Ppe, OutOfBag, Cv, #[value(name = "632")] Bootstrap632,
-        Raic, Haic, Rbic, Rcv, Sc, ScInvariant, Rfpe, Aic, Bic, Cp,
-    }
+fn decimal_marks() -> impl TypedValueParser<Value = String> {
+    let words = [PossibleValue::new("point").alias("."), PossibleValue::new("comma").alias(",")];
+    PossibleValuesParser::new(words)
+        .map(|word| if word == "," || word == "comma" { "comma" } else { "point" }.to_owned())
 }

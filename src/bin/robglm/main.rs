@@ -11,10 +11,11 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use robglm::report::Report;
-use robglm::{Design, Error, ErrorKind, Fit, Model, Reader, Result, Warning};
+use robglm::{Design, Error, ErrorKind, Fit, Model, Reader, Result, Spec, Table, Warning};
 use serde::Serialize;
 
 use args::{Cli, Command, FileArgs, Format, ModelArgs};
+use options::{flag, spec};
 use terminal::{note, write_file};
 
 /// The folds of `--trimmed-mse`, as in Salibian-Barrera and Van Aelst (2008).
@@ -26,7 +27,7 @@ fn main() -> ExitCode {
     match run(command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            note("error", &error);
+            note("error", error.clone().spelled(flag));
             ExitCode::from(if error.kind() == ErrorKind::Option { 2 } else { 1 })
         }
     }
@@ -36,11 +37,10 @@ fn run(command: Command) -> Result<()> {
     match command {
         Command::Select { model, criterion, search, files } => {
             files.check(&model.input.data)?;
-            let design = model.start()?;
-            let selection = terminal::select_with_progress(
-                model.selector(&design, criterion, search)?,
-                &design,
-            )?;
+            let spec = spec((&model, criterion, search))?;
+            let design = model.start(&spec)?;
+            let selector = spec.selector(&design)?;
+            let selection = terminal::select_with_progress(selector, &design)?.spelled(flag);
             let shown = show(
                 model.format,
                 &selection,
@@ -48,7 +48,7 @@ fn run(command: Command) -> Result<()> {
                 |out| selection.write_csv(out),
                 selection.warnings(),
             );
-            files.write(selection.best(), Report::of_selection(&selection)).and(shown)
+            files.write(selection.best(), || Report::of_selection(&selection)).and(shown)
         }
         Command::Fit { model, trimmed_mse, files } => {
             #[derive(Serialize)]
@@ -59,8 +59,9 @@ fn run(command: Command) -> Result<()> {
                 trimmed_mse: Option<f64>,
             }
             files.check(&model.input.data)?;
-            let design = model.start()?;
-            let fit = model.fitter(&design)?.fit(&design)?;
+            let spec = spec([&model])?;
+            let design = model.start(&spec)?;
+            let fit = spec.fitter(&design)?.fit(&design)?.spelled(flag);
             let trimmed_mse = trimmed_mse.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
             let last_line = trimmed_mse.map_or_else(String::new, |error| {
                 format!("\nTrimmed mean squared error: {error:.4e}\n")
@@ -72,19 +73,22 @@ fn run(command: Command) -> Result<()> {
                 |out| fit.write_csv(out),
                 fit.warnings(),
             );
-            files.write(&fit, Report::of_fit(&fit)).and(shown)
+            files.write(&fit, || Report::of_fit(&fit)).and(shown)
         }
         Command::Compare { model, smaller } => {
+            let spec = spec([&model])?;
             model.use_threads()?;
-            let table = model.input.read(Reader::new())?;
-            let design = model.design(&table, &model.formula)?;
-            let fit = model.fitter(&design)?.fit(&design)?;
-            let tests = fit.compare(&model.design(&table, &design.complete_formula(&smaller))?)?;
+            let table = read(&model.input.data, spec.reader()?)?;
+            let design = noted_design(&spec, &table)?;
+            let fit = spec.fitter(&design)?.fit(&design)?.spelled(flag);
+            let smaller = spec.with("formula", design.complete_formula(&smaller))?;
+            let tests = fit.compare(&smaller.design(&table)?)?;
             show(model.format, &tests, &tests, |out| tests.write_csv(out), &tests.warnings)
         }
         Command::Predict { model, input, level, format, threads: _ } => {
-            let predictions = Model::load(model)?
-                .predict_with_level(&input.read(Reader::new().keep_empty_rows(true))?, level)?;
+            let reader = spec([&input])?.reader()?.keep_empty_rows(true);
+            let predictions =
+                Model::load(model)?.predict_with_level(&read(&input.data, reader)?, level)?;
             show(
                 if format == Format::Json { format } else { Format::Csv },
                 "",
@@ -105,10 +109,23 @@ impl ModelArgs {
     }
 
     /// Reads the design. The table is freed before any fit, which halves the memory in use.
-    fn start(&self) -> Result<Design> {
+    fn start(&self, spec: &Spec) -> Result<Design> {
         self.use_threads()?;
-        self.design(&self.input.read(Reader::new())?, &self.formula)
+        noted_design(spec, &read(&self.input.data, spec.reader()?)?)
     }
+}
+
+fn read(path: &Path, reader: Reader) -> Result<Table> {
+    if path.as_os_str() == "-" { reader.read_from(io::stdin().lock()) } else { reader.read(path) }
+}
+
+/// Builds the design, and tells any doubts about the options before the work starts.
+fn noted_design(spec: &Spec, table: &Table) -> Result<Design> {
+    let design = spec.design(table)?;
+    for doubt in spec.notes(&design) {
+        note(if doubt.code == "family_hint" { "hint" } else { "warning" }, doubt.spelled(flag));
+    }
+    Ok(design)
 }
 
 /// Writes a result to standard output, and its warnings to standard error.
@@ -161,7 +178,7 @@ impl FileArgs {
         Ok(())
     }
 
-    fn write(&self, fit: &Fit, report: Report) -> Result<()> {
+    fn write<'a>(&self, fit: &Fit, report: impl FnOnce() -> Report<'a>) -> Result<()> {
         if let Some(path) = &self.save {
             write_file(path, |file| file.write_all(fit.model().to_json().as_bytes()))?;
         }
@@ -169,7 +186,7 @@ impl FileArgs {
             write_file(path, |file| fit.write_diagnostics(file))?;
         }
         if let Some(path) = &self.report {
-            let page = report.command(terminal::command_line()).html()?;
+            let page = report().command(terminal::command_line()).html()?;
             write_file(path, |file| file.write_all(page.as_bytes()))?;
         }
         Ok(())

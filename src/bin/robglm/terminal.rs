@@ -10,6 +10,8 @@ use std::sync::{Mutex, PoisonError};
 use indicatif::{ProgressBar, ProgressStyle};
 use robglm::{Design, Progress, Result, Selection, Selector};
 
+use crate::options::shell_word;
+
 /// The status of a process ended by Ctrl-C.
 const INTERRUPTED_STATUS: i32 = 130;
 
@@ -84,15 +86,6 @@ pub fn select_with_progress(selector: Selector, design: &Design) -> Result<Selec
 
 /// The command that started this process, quoted for a POSIX shell.
 pub fn command_line() -> String {
-    let quoted = |word: std::ffi::OsString| {
-        let word = word.to_string_lossy();
-        let plain = !word.is_empty()
-            && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./,=:".contains(c));
-        if plain { word.into_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
-    };
-    ["robglm".to_owned()]
-        .into_iter()
-        .chain(std::env::args_os().skip(1).map(quoted))
-        .collect::<Vec<_>>()
-        .join(" ")
+    let words = std::env::args_os().skip(1).map(|word| shell_word(&word.to_string_lossy()));
+    format!("robglm {}", words.collect::<Vec<_>>().join(" "))
 }

@@ -4,9 +4,9 @@ use ndarray::{ArrayView1, ArrayView2};
 use num_traits::AsPrimitive;
 
 use super::Design;
+use crate::base::error::{Result, ensure};
 use crate::data::formula::syntax::backticked;
 use crate::data::table::Table;
-use crate::error::{Result, ensure};
 
 /// The names of the columns that are not predictors, unlikely to be a predictor's.
 const RESPONSE: &str = ".y";
@@ -81,6 +81,21 @@ impl ArrayDesign {
         ArrayDesign { names: Some(names.into_iter().map(Into::into).collect()), ..self }
     }
 
+    /// Makes the column of `x` at this index, from 0, a factor with a level for each of its values.
+    pub fn categorical(mut self, column: usize) -> Self {
+        self.table = self.table.and_then(|mut table| {
+            ensure!(
+                column < self.predictors,
+                Data,
+                "the array has no column {column} to make categorical; its {} are counted from 0",
+                self.predictors
+            );
+            table.columns[column].is_categorical = true;
+            Ok(table)
+        });
+        self
+    }
+
     /// Whether to add an intercept.
     pub fn intercept(self, intercept: bool) -> Self {
         ArrayDesign { intercept, ..self }
@@ -113,7 +128,9 @@ impl ArrayDesign {
                 names.len(),
                 self.predictors
             );
-            table.columns.iter_mut().zip(names).for_each(|(column, name)| column.name = name);
+            for (column, name) in table.columns.iter_mut().zip(names) {
+                column.name = name;
+            }
         }
         let has = |name: &str| table.names().skip(self.predictors).any(|other| other == name);
         let response = if has(TRIALS) {

@@ -3,16 +3,17 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::columns::{self, Coefficient, Part, Recipe};
+use super::columns::{self, DesignColumn, Part, Recipe};
 use super::response::Response;
 use super::{Design, Layout, Observations, suspects};
+use crate::Warning;
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::{counted, list, quoted};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::{Frame, Values};
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::data::table::Table;
-use crate::error::{Result, ensure, error};
-use crate::text::{counted, list, quoted};
-use crate::{Warning, limits};
 
 /// Parses a formula, keeping identifiers and the like out of `.`.
 fn parse(
@@ -36,7 +37,8 @@ fn parse(
 }
 
 fn dropped_rows(frame: &Frame, names: &[&str]) -> Option<Warning> {
-    let (table, total) = (frame.table, frame.table.row_count());
+    let table = frame.table;
+    let total = frame.table.row_count();
     let missing = |name: &&str| {
         let column = table.column(name).ok()?;
         let count = (0..total).filter(|&row| column.is_missing(row)).count();
@@ -86,9 +88,11 @@ fn fill(
     mut values: Vec<Option<Values>>,
     recipes: &[Recipe],
     rows: usize,
-) -> Result<(Vec<Coefficient>, Vec<Vec<f64>>)> {
+) -> Result<(Vec<DesignColumn>, Vec<Vec<f64>>)> {
     let mut uses = vec![0; values.len()];
-    recipes.iter().flatten().for_each(|&(v, _)| uses[v] += 1);
+    for &(v, _) in recipes.iter().flatten() {
+        uses[v] += 1;
+    }
     let mut filled = (Vec::new(), Vec::new());
     for recipe in recipes {
         let part = |&(v, code): &(usize, Option<u32>)| {
@@ -117,7 +121,7 @@ fn fill(
             uses[v] -= 1;
             values[v].take_if(|_| uses[v] == 0);
         }
-        filled.0.push(Coefficient::standardising(parts, &mut column, formula.intercept)?);
+        filled.0.push(DesignColumn::standardising(parts, &mut column, formula.intercept)?);
         filled.1.push(column);
     }
     Ok(filled)
@@ -160,8 +164,8 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
     warnings.extend(suspects::footer(&frame));
     let Response { y, trials, event } = Response::read(&frame, response)?;
 
-    let (mut values, mut levels) =
-        (vec![None; formula.variables.len()], vec![0; formula.variables.len()]);
+    let mut values = vec![None; formula.variables.len()];
+    let mut levels = vec![0; formula.variables.len()];
     let mut factors = Vec::new();
     let check_cells = |width: usize| {
         ensure!(
@@ -174,8 +178,8 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
     };
     check_cells(used.len())?;
     for &v in &used {
-        let (name, found) =
-            (formula.variables[v].to_string(), frame.values(&formula.variables[v])?);
+        let name = formula.variables[v].to_string();
+        let found = frame.values(&formula.variables[v])?;
         if let Values::Factor(factor) = &found {
             suspects::check_levels(&name, factor, counts.as_deref(), &mut warnings);
             levels[v] = factor.levels.len();
@@ -185,7 +189,7 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
     }
     let (terms, recipes) = columns::code(&formula, &levels)?;
     check_cells(recipes.len())?;
-    let (coefficients, x) = fill(&formula, values, &recipes, rows)?;
+    let (columns, x) = fill(&formula, values, &recipes, rows)?;
     let (gram, remote) = columns::survey(&x, rows);
     let offset = offset(&frame, &formula.offsets)?;
     let layout = Layout {
@@ -195,7 +199,7 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
         weights: weights.map(str::to_owned),
         intercept: formula.intercept,
         terms,
-        coefficients,
+        columns,
         factors,
         offsets: formula.offsets.iter().map(Expr::to_string).collect(),
         lines: table.lines.clone(),

@@ -4,13 +4,14 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use super::Term;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::base::order::{median, spaced};
+use crate::base::text::quoted;
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
-use crate::error::{Result, ensure};
-use crate::limits;
-use crate::linalg::{Columns, symmetric, weighted_sums};
-use crate::numeric::{median, spaced};
-use crate::text::quoted;
+use crate::kernels::Columns;
+use crate::linalg::{symmetric, weighted_sums};
 
 /// Values that fix a column's centre and scale, which need only be roughly right.
 const SCALING_ROWS: usize = 1000;
@@ -29,7 +30,7 @@ pub struct Part {
 
 /// A column of the design. It is stored as (value − centre)/scale.
 #[derive(Debug, Clone)]
-pub struct Coefficient {
+pub struct DesignColumn {
     pub name: String,
     /// None for the intercept.
     pub parts: Vec<Part>,
@@ -48,12 +49,15 @@ pub fn product<'a>(
     for (values, level) in factors {
         match values {
             Values::Numbers(values) => {
-                column.iter_mut().zip(values).for_each(|(entry, value)| *entry *= value)
+                for (entry, value) in column.iter_mut().zip(values) {
+                    *entry *= value;
+                }
             }
-            Values::Factor(factor) => column
-                .iter_mut()
-                .zip(&factor.codes)
-                .for_each(|(entry, &code)| *entry *= f64::from(Some(code) == level)),
+            Values::Factor(factor) => {
+                for (entry, &code) in column.iter_mut().zip(&factor.codes) {
+                    *entry *= f64::from(Some(code) == level);
+                }
+            }
         }
     }
     column
@@ -116,13 +120,15 @@ pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recip
         parents.sort_unstable();
         parents.dedup();
         let columns = recipes.len()..recipes.len() + products.len();
-        terms.push(Term { name, key: formula.key(variables), columns, baseline, parents });
+        let sources = variables.iter().flat_map(|&v| formula.variables[v].names());
+        let sources = sources.map(str::to_owned).collect();
+        terms.push(Term { name, key: formula.key(variables), sources, columns, baseline, parents });
         recipes.extend(products);
     }
     Ok((terms, recipes))
 }
 
-impl Coefficient {
+impl DesignColumn {
     /// Describes a column, and centres and scales it in place. Only with an intercept can it be
     /// centred without changing the model.
     pub fn standardising(parts: Vec<Part>, column: &mut [f64], centred: bool) -> Result<Self> {
@@ -134,7 +140,7 @@ impl Coefficient {
             parts.iter().map(label).collect::<Vec<_>>().join(":")
         };
         if parts.iter().all(|part| part.level.is_some()) {
-            return Ok(Coefficient { name, parts, centre: 0.0, scale: 1.0 });
+            return Ok(DesignColumn { name, parts, centre: 0.0, scale: 1.0 });
         }
         let mut sample = spaced(column, SCALING_ROWS);
         let centre = if centred { median(&mut sample) } else { 0.0 };
@@ -142,7 +148,7 @@ impl Coefficient {
             column.iter().fold(0.0, |widest: f64, value| widest.max((value - centre).abs()));
         if widest <= ROUNDING * centre.abs() {
             column.fill(0.0);
-            return Ok(Coefficient { name, parts, centre, scale: 1.0 });
+            return Ok(DesignColumn { name, parts, centre, scale: 1.0 });
         }
         let mut gaps: Vec<f64> =
             sample.iter().map(|value| (value - centre).abs()).filter(|&gap| gap > 0.0).collect();
@@ -159,16 +165,21 @@ impl Coefficient {
         );
         // Dividing by a power of two is exact.
         let scale = typical.log2().round().exp2();
-        column.iter_mut().for_each(|value| *value = (*value - centre) * scale.recip());
-        Ok(Coefficient { name, parts, centre, scale })
+        for value in column.iter_mut() {
+            *value = (*value - centre) * scale.recip();
+        }
+        Ok(DesignColumn { name, parts, centre, scale })
     }
 }
 
 /// The Gram matrix of the rows shortened to unit length, and the remote rows.
 pub fn survey(x: &[Vec<f64>], rows: usize) -> (Array2<f64>, Vec<usize>) {
-    let (all, mut lengths) = ((0..x.len()).collect::<Vec<_>>(), vec![1.0; rows]);
+    let all = (0..x.len()).collect::<Vec<_>>();
+    let mut lengths = vec![1.0; rows];
     for column in x {
-        lengths.iter_mut().zip(column).for_each(|(length, value)| *length += value * value);
+        for (length, value) in lengths.iter_mut().zip(column) {
+            *length += value * value;
+        }
     }
     let (gram, _) = weighted_sums(Columns::new(x, &all, rows), |row| lengths[row].recip());
     (symmetric(&gram, x.len()), (0..rows).filter(|&row| lengths[row] > REMOTE * REMOTE).collect())

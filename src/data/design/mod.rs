@@ -4,6 +4,7 @@ mod arrays;
 mod build;
 mod columns;
 mod response;
+mod submodel;
 mod suspects;
 
 use std::ops::Range;
@@ -11,14 +12,16 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
+use super::table::{Lines, Table};
+use crate::Warning;
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::kernels::Columns;
+use crate::linalg::{Cholesky, submatrix};
+
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
-pub(crate) use columns::{Coefficient, Part, product};
-
-use super::table::{Lines, Table};
-use crate::error::{Result, ensure};
-use crate::linalg::{Cholesky, Columns, submatrix};
-use crate::{Warning, limits};
+pub(crate) use columns::{DesignColumn, Part, product};
 
 /// A column is aliased if the earlier ones leave less than this of its square. Normal equations
 /// keep five digits there, and none at 1e-16.
@@ -50,6 +53,7 @@ impl std::fmt::Debug for Design {
 }
 
 /// What the columns mean.
+#[derive(Clone)]
 pub(crate) struct Layout {
     pub formula: String,
     pub response: String,
@@ -58,7 +62,7 @@ pub(crate) struct Layout {
     pub weights: Option<String>,
     pub intercept: bool,
     pub terms: Vec<Term>,
-    pub coefficients: Vec<Coefficient>,
+    pub columns: Vec<DesignColumn>,
     pub factors: Vec<(String, Vec<String>)>,
     pub offsets: Vec<String>,
     pub lines: Lines,
@@ -67,10 +71,13 @@ pub(crate) struct Layout {
     pub warnings: Vec<Warning>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Term {
     pub name: String,
     /// Its variables, sorted, by which another formula can name it.
     pub key: Vec<String>,
+    /// The table's columns that it is computed from.
+    pub sources: Vec<String>,
     pub columns: Range<usize>,
     /// In a model without an intercept, the column of a factor's first level. It is used only
     /// where this is the model's first factor.
@@ -81,7 +88,7 @@ pub(crate) struct Term {
 
 #[derive(Clone)]
 pub(crate) struct Observations {
-    /// Centred and scaled as the layout's coefficients say.
+    /// Centred and scaled as the layout's columns say.
     pub x: Vec<Vec<f64>>,
     pub y: Vec<f64>,
     pub trials: Option<Vec<f64>>,
@@ -98,6 +105,11 @@ pub(crate) struct Observations {
 impl Design {
     /// The design of a formula such as `y ~ a + b`. Rows with a missing value in a column that it
     /// uses are dropped.
+    ///
+    /// # Errors
+    ///
+    /// If the formula cannot be read or names what the table lacks, a value does not suit its term, no
+    /// row is complete, or a limit on size is passed.
     pub fn from_formula(table: &Table, formula: &str) -> Result<Self> {
         build::design(table, formula, None)
     }
@@ -200,7 +212,8 @@ impl Design {
         let x: Vec<Vec<f64>> = x.iter().map(pick).collect();
         let (gram, remote) = columns::survey(&x, picked.len());
         let origins = picked.iter().map(|&row| origins[row]).collect();
-        let (trials, offset) = (trials.as_ref().map(pick), offset.as_ref().map(pick));
+        let trials = trials.as_ref().map(pick);
+        let offset = offset.as_ref().map(pick);
         let rows =
             Observations { x, y: pick(y), trials, offset, counts: None, origins, gram, remote };
         Design { layout: self.layout.clone(), rows: Arc::new(rows) }
@@ -210,7 +223,7 @@ impl Design {
     pub(crate) fn repeated_rows(&self) -> Result<Option<Vec<usize>>> {
         let Some(counts) = &self.rows.counts else { return Ok(None) };
         if let Some(row) = counts.iter().position(|count| count.fract() != 0.0) {
-            let error = crate::error::error!(
+            let error = crate::base::error::error!(
                 Data,
                 "resampling repeats rows, so it needs whole weights, not {}",
                 counts[row]

@@ -3,11 +3,12 @@
 use robglm_families::Support;
 
 use super::Design;
+use crate::Glm;
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::evaluate::{Frame, Values};
 use crate::data::formula::syntax::Expr;
-use crate::error::{Result, ensure, error};
-use crate::text::{quoted, quoted_list};
-use crate::{Glm, limits};
 
 /// Successes recovered from a proportion are this near a whole number, relative to the trials.
 const WHOLE: f64 = 1e-12;
@@ -70,7 +71,8 @@ impl Response {
         let counts = factor.counts();
         let rarest = (0..counts.len()).rev().min_by_key(|&level| counts[level]).unwrap_or(0);
         let row = factor.codes.iter().position(|&code| code as usize == rarest).unwrap_or(0);
-        let (level, levels) = (quoted(&factor.levels[rarest]), quoted_list(&factor.levels));
+        let level = quoted(&factor.levels[rarest]);
+        let levels = quoted_list(&factor.levels);
         Err(frame.locate(
             error!(
                 Data,
@@ -84,7 +86,8 @@ impl Response {
 
 /// Why `y` cannot be a response, if it cannot.
 fn fault(glm: &Glm, y: f64, trials: Option<f64>) -> Option<String> {
-    let (family, exact) = (glm.family().name(), !glm.family().is_quasi());
+    let family = glm.family().name();
+    let exact = !glm.family().is_quasi();
     Some(match (glm.family().support(), trials) {
         (Support::Positive, _) if y <= 0.0 => {
             format!("{y} is not above zero, as a {family} response must be")
@@ -123,7 +126,8 @@ fn fault(glm: &Glm, y: f64, trials: Option<f64>) -> Option<String> {
 impl Design {
     /// Checks that the family can have produced every response.
     pub(crate) fn check_response(&self, glm: &Glm) -> Result<()> {
-        let (layout, rows) = (&self.layout, &self.rows);
+        let layout = &self.layout;
+        let rows = &self.rows;
         ensure!(
             !self.is_binomial() || glm.family().support() == Support::Proportion,
             Model,

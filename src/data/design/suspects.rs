@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::Warning;
+use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::evaluate::{Factor, Frame};
 use crate::data::formula::syntax::backticked;
-use crate::data::read::resembles_number;
+use crate::data::number::resembles_number;
 use crate::data::table::{Cell, Column};
-use crate::text::{quoted, quoted_list};
 
 /// With fewer rows than this, values may all differ by chance.
 const ROWS_TO_TELL: usize = 15;
@@ -33,7 +33,8 @@ fn is_date(text: &str) -> bool {
 
 /// Why a column is no predictor, if it seems to be none.
 fn objection(column: &Column) -> Option<&'static str> {
-    let (rows, name) = (column.values.len(), column.name.to_lowercase());
+    let rows = column.values.len();
+    let name = column.name.to_lowercase();
     let whole_numbers = || column.values.iter().all(|value| value.fract() == 0.0);
     let all_differ =
         || column.values.iter().map(|value| value.to_bits()).collect::<HashSet<_>>().len() == rows;

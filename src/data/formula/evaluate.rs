@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::syntax::{Expr, Kind, pointing};
-use crate::data::read::resembles_number;
+use crate::base::error::{Error, Result, error};
+use crate::base::limits;
+use crate::base::text::{quoted, significant, suggestion};
+use crate::data::number::resembles_number;
 use crate::data::table::{Cell, Column, Table};
-use crate::error::{Error, Result, error};
-use crate::limits;
-use crate::text::{quoted, significant, suggestion};
 
 type Function = (&'static str, fn(f64) -> f64);
 const FUNCTIONS: [Function; 10] = [
@@ -76,7 +76,9 @@ pub struct Factor {
 impl Factor {
     pub fn counts(&self) -> Vec<usize> {
         let mut counts = vec![0; self.levels.len()];
-        self.codes.iter().for_each(|&code| counts[code as usize] += 1);
+        for &code in self.codes.iter() {
+            counts[code as usize] += 1;
+        }
         counts
     }
 }
@@ -223,6 +225,9 @@ impl<'a> Frame<'a> {
     pub fn values(&self, expr: &Expr) -> Result<Values> {
         if let Kind::Name(name) = &expr.kind {
             let column = self.table.column(name)?;
+            if column.is_categorical {
+                return self.factor(expr).map(Values::Factor);
+            }
             if !column.words.is_empty() {
                 self.refuse_stray_words(column)?;
                 return self.factor(expr).map(Values::Factor);
@@ -296,8 +301,12 @@ fn encode<'a>(cells: impl Iterator<Item = Cell<'a>>, expr: &Expr) -> Result<Fact
     let mut order: Vec<usize> = (0..found.len()).collect();
     order.sort_by(|&a, &b| found[a].0.total_cmp(&found[b].0).then(found[a].1.cmp(found[b].1)));
     let mut ranks = vec![0; order.len()];
-    order.iter().enumerate().for_each(|(rank, &index)| ranks[index] = rank as u32);
-    codes.iter_mut().for_each(|code| *code = ranks[*code as usize]);
+    for (rank, &index) in order.iter().enumerate() {
+        ranks[index] = rank as u32;
+    }
+    for code in codes.iter_mut() {
+        *code = ranks[*code as usize];
+    }
     let label = |&index: &usize| {
         if found[index].0.is_nan() { found[index].1.to_owned() } else { found[index].0.to_string() }
     };

@@ -5,8 +5,8 @@ pub mod syntax;
 
 use std::collections::{HashMap, HashSet};
 
-use crate::error::{Error, Result, ensure};
-use crate::limits;
+use crate::base::error::{Error, Result, ensure};
+use crate::base::limits;
 use syntax::{Expr, Kind, pointing};
 
 /// Pairs of terms that one formula may multiply, which bounds the time to expand it.
@@ -76,7 +76,8 @@ impl Formula {
 }
 
 fn united(terms: impl IntoIterator<Item = Term>) -> Result<Vec<Term>> {
-    let (mut seen, mut unique) = (HashSet::new(), Vec::new());
+    let mut seen = HashSet::new();
+    let mut unique = Vec::new();
     for term in terms {
         if seen.insert(term.clone()) {
             unique.push(term);

@@ -4,9 +4,9 @@ use std::fmt;
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::error::{Error, Result, ensure, error};
-use crate::limits;
-use crate::text::printable;
+use crate::base::error::{Error, Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::printable;
 
 /// Binary operators from the loosest to the tightest. Signs and `^` are tighter still.
 const LEVELS: [&[&str]; 4] =
@@ -181,7 +181,8 @@ impl<'a> Parser<'a> {
 
     fn chain(&mut self, level: usize) -> Result<Expr> {
         let Some(operators) = LEVELS.get(level) else { return self.signed() };
-        let (first, mut rest) = (self.chain(level + 1)?, Vec::new());
+        let first = self.chain(level + 1)?;
+        let mut rest = Vec::new();
         while let Some(&operator) = operators.iter().find(|operator| self.take(operator)) {
             rest.push((operator, self.chain(level + 1)?));
         }

@@ -1,6 +1,5 @@
 //! Reading tables as people save them.
 
-mod number;
 mod records;
 mod short_decimal;
 mod sniff;
@@ -15,12 +14,12 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde_json::json;
 
+use super::number::{self, Decimal, Style};
 use super::table::{Column, Table};
-use crate::error::{Error, Result, ensure, error};
-use crate::text::quoted;
-use crate::{Settings, Warning, limits};
-use number::Style;
-pub(crate) use number::{is_number_in_some_style, resembles_number};
+use crate::base::error::{Error, Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::quoted;
+use crate::{Advice, Settings, Warning};
 use records::{Field, Records};
 use sniff::{Header, Opening};
 
@@ -28,16 +27,6 @@ use sniff::{Header, Opening};
 const OPENING_BYTES: usize = 1 << 18;
 const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
 const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
-
-/// The mark between the whole part of a number and its fraction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Decimal {
-    /// `1,234.5`
-    Point,
-    /// `1.234,5`
-    Comma,
-}
 
 /// Settles what a file leaves open. By default everything is worked out from the file.
 ///
@@ -125,6 +114,10 @@ impl Reader {
     }
 
     /// Reads any source of bytes.
+    ///
+    /// # Errors
+    ///
+    /// If the source cannot be read, is not a table, or passes a limit on size. The error has the line.
     pub fn read_from(&self, source: impl Read) -> Result<Table> {
         Ok(Table { reading: self.settings(), ..self.read_bytes(source)? })
     }
@@ -238,10 +231,12 @@ impl Reader {
         let mut table = self.read_rows(records, &header, style)?;
         if let Some(name) = doubtful.and_then(|column| header.names.get(column)) {
             let message = format!(
-                "the mark in column {} is read as separating thousands, only because other columns have the other decimal mark; `--decimal` settles it",
+                "the mark in column {} is read as separating thousands, only because other columns have the other decimal mark; settle it with",
                 quoted(name)
             );
-            table.warnings.push(Warning::new("thousands", message));
+            table
+                .warnings
+                .push(Warning::new("thousands", message).advising([Advice::option("decimal")]));
         }
         Ok(table)
     }
@@ -252,7 +247,8 @@ impl Reader {
         header: &Header,
         style: Style,
     ) -> Result<Table> {
-        let (width, skipped) = (header.names.len(), usize::from(header.has_row_names));
+        let width = header.names.len();
+        let skipped = usize::from(header.has_row_names);
         let named =
             header.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         let mut table = Table {
@@ -264,9 +260,11 @@ impl Reader {
             table.warnings.push(Warning::new("row_names", "every line has one field more than the header, so its first is taken as a row name, as in R"));
         }
         let most_rows = limits::ROWS.min(limits::CELLS / width);
-        let (mut rows, mut empty_lines) = (0, Vec::new());
+        let mut rows = 0;
+        let mut empty_lines = Vec::new();
         while records.advance()? {
-            let (fields, line) = (&records.fields, records.line);
+            let fields = &records.fields;
+            let line = records.line;
             // With separators in it, even a last empty line is a row.
             let is_row = self.keeps_empty_rows && fields.len() >= named.max(2);
             if !is_row && fields.iter().all(|&field| records.is_blank(field)) {
@@ -281,11 +279,18 @@ impl Reader {
             if fields.len() < named
                 || !fields.iter().skip(width).all(|&field| records.is_blank(field))
             {
-                let found = crate::text::counted(fields.len(), "field");
-                return Err(error!(Data, "the line has {found}, and the header has {width}; mend it, or give `--delimiter`").on_line(line));
+                let found = crate::base::text::counted(fields.len(), "field");
+                let error = error!(
+                    Data,
+                    [Advice::option("delimiter")],
+                    "the line has {found}, and the header has {width}; mend it, or give"
+                );
+                return Err(error.on_line(line));
             }
             for line in empty_lines.drain(..) {
-                table.columns.iter_mut().for_each(|column| column.values.push(f64::NAN));
+                for column in table.columns.iter_mut() {
+                    column.values.push(f64::NAN);
+                }
                 table.lines.record(rows, line);
                 rows += 1;
             }

@@ -6,8 +6,8 @@ use std::io::Read;
 use memchr::{memchr, memchr3};
 
 use super::short_decimal::leading_number;
-use crate::error::{Result, ensure, error};
-use crate::limits;
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
 
 /// Bytes read at a time. They stay in cache while they are split.
 const CHUNK: usize = 1 << 18;
@@ -47,7 +47,8 @@ fn count_lines(bytes: &[u8]) -> usize {
 
 impl<R: Read> Records<R> {
     pub fn new(source: R, delimiter: u8) -> Self {
-        let (buffer, fields) = (Vec::new(), Vec::new());
+        let buffer = Vec::new();
+        let fields = Vec::new();
         Records {
             source,
             buffer,
@@ -79,7 +80,8 @@ impl<R: Read> Records<R> {
         ensure!(!self.exhausted, Data, "a quote opens here and is never closed");
         self.buffer.drain(..self.position);
         self.position = 0;
-        let (held, most) = (self.buffer.len(), limits::RECORD_BYTES);
+        let held = self.buffer.len();
+        let most = limits::RECORD_BYTES;
         ensure!(
             held <= most,
             Limit,
@@ -99,7 +101,8 @@ impl<R: Read> Records<R> {
 
     /// Splits one record. `None` if the buffer ends inside it.
     fn split(&mut self) -> Result<Option<()>> {
-        let (bytes, delimiter) = (&self.buffer[..], self.delimiter);
+        let bytes = &self.buffer[..];
+        let delimiter = self.delimiter;
         let is_padding = |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
         let ends_field = |byte: u8| {
             byte == delimiter || is_line_end(byte) || (delimiter == SPACES && byte == b'\t')
@@ -107,7 +110,8 @@ impl<R: Read> Records<R> {
         let skip_padding = |from: usize| {
             bytes[from..].iter().position(|&byte| !is_padding(byte)).map(|i| from + i)
         };
-        let (mut at, mut lines) = (self.position, 1);
+        let mut at = self.position;
+        let mut lines = 1;
         self.fields.clear();
         loop {
             let Some(start) = skip_padding(at) else { return Ok(None) };
@@ -155,7 +159,8 @@ impl<R: Read> Records<R> {
             let Some(&next) = bytes.get(at) else { return Ok(None) };
             at += usize::from(next == b'\n');
         }
-        (self.position, self.next_line) = (at, self.line + lines);
+        self.position = at;
+        self.next_line = self.line + lines;
         Ok(Some(()))
     }
 

@@ -7,7 +7,8 @@
 const EXACT: u64 = 1 << 53;
 const EVERY_BYTE: u64 = 0x0101_0101_0101_0101;
 const POWERS_OF_TEN: [u64; 17] = {
-    let (mut powers, mut i) = ([1; 17], 1);
+    let mut powers = [1; 17];
+    let mut i = 1;
     while i < 17 {
         powers[i] = 10 * powers[i - 1];
         i += 1;
@@ -31,13 +32,15 @@ fn digits(bytes: &[u8]) -> Option<(u64, usize)> {
 fn short(bytes: &[u8]) -> Option<(f64, usize)> {
     let sign = usize::from(*bytes.first()? == b'-');
     let (mut mantissa, whole) = digits(&bytes[sign..])?;
-    let (mut end, mut decimals) = (sign + whole, 0);
+    let mut end = sign + whole;
+    let mut decimals = 0;
     if *bytes.get(end)? == b'.' {
         end += 1;
         while decimals == 0 || decimals == 8 {
             let (value, count) = digits(&bytes[end..])?;
             mantissa = mantissa.checked_mul(POWERS_OF_TEN[count])?.checked_add(value)?;
-            (end, decimals) = (end + count, decimals + count);
+            end += count;
+            decimals += count;
             if count < 8 {
                 break;
             }
@@ -63,7 +66,8 @@ mod tests {
 
     #[test]
     fn any_text_reads_as_it_does_in_the_general_parser() {
-        let mut random = crate::numeric::generator(1, crate::numeric::Purpose::Resample, 0);
+        let mut random =
+            crate::base::random::generator(1, crate::base::random::Purpose::Resample, 0);
         for _ in 0..300_000 {
             let byte = |_| {
                 if random.random_range(0..7) > 0 {

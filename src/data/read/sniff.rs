@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::number::is_number_in_some_style;
 use super::records::{Records, SPACES};
-use crate::error::{Result, ensure, error};
+use crate::base::error::{Result, ensure, error};
+use crate::data::number::is_number_in_some_style;
 
 /// The rarer in ordinary text first, since ties go to the earlier.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', SPACES];
@@ -21,7 +21,8 @@ pub struct Opening {
 impl Opening {
     /// Stops quietly at a fault, which the real reading reports if the delimiter is right.
     pub fn new(bytes: &[u8], delimiter: u8, most: usize) -> Self {
-        let (mut records, mut opening) = (Records::new(bytes, delimiter), Opening::default());
+        let mut records = Records::new(bytes, delimiter);
+        let mut opening = Opening::default();
         while opening.records.len() < most && records.advance().unwrap_or(false) {
             let Ok(fields) = records.texts() else { break };
             if filled(&fields) > 0 {
@@ -40,7 +41,9 @@ fn filled(record: &[String]) -> usize {
 /// The commonest number of fields, and how many records have it.
 fn usual_width(records: &[Vec<String>]) -> (usize, usize) {
     let mut tally = BTreeMap::new();
-    records.iter().for_each(|record| *tally.entry(record.len()).or_insert(0) += 1);
+    for record in records.iter() {
+        *tally.entry(record.len()).or_insert(0) += 1;
+    }
     tally.into_iter().max_by_key(|entry| entry.1).unwrap_or((0, 0))
 }
 
@@ -96,7 +99,8 @@ impl Header {
             record.iter().filter(|field| is_number_in_some_style(field)).count()
         };
         let is_title = |i: usize| {
-            let (record, count) = (&records[i], filled(&records[i]));
+            let record = &records[i];
+            let count = filled(&records[i]);
             let names_follow = |next: &Vec<String>| {
                 next.len() == width && 2 * filled(next) > in_use && numbers(next) == 0
             };
@@ -120,7 +124,8 @@ impl Header {
             })?,
             None => (0..records.len()).find(|&i| !is_title(i)).unwrap_or(0),
         };
-        let (mut names, body) = (records[index].clone(), &records[index + 1..]);
+        let mut names = records[index].clone();
+        let body = &records[index + 1..];
         if line.is_none() && numbers(&names) == filled(&names) {
             return Err(error!(
                 Data,

@@ -6,10 +6,11 @@ use std::io::{self, Cursor, Read};
 use calamine::{DataRef, Reader, Xlsx};
 
 use super::Decimal;
-use super::number::{self, Style};
-use crate::error::{Error, Result, ensure, error};
-use crate::limits::{TABLE_COLUMNS, WORKBOOK_BYTES};
-use crate::text::{quoted, quoted_list, suggestion};
+use crate::Advice;
+use crate::base::error::{Error, Result, ensure, error};
+use crate::base::limits::{TABLE_COLUMNS, WORKBOOK_BYTES};
+use crate::base::text::{quoted, quoted_list, suggestion};
+use crate::data::number::{self, Style};
 
 /// The rows that the format allows.
 const SHEET_ROWS: usize = 1 << 20;
@@ -67,7 +68,8 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String>
     ensure!(
         names.len() < 2,
         Data,
-        "the workbook has the sheets {}; choose one with `--sheet`",
+        [Advice::option("sheet")],
+        "the workbook has the sheets {}; choose one with",
         quoted_list(&names)
     );
     names.pop().ok_or_else(|| error!(Data, "the workbook is empty"))
@@ -83,7 +85,9 @@ fn field(value: &DataRef, decimal: Option<Decimal>) -> String {
     match value {
         DataRef::Empty => String::new(),
         DataRef::Int(value) => value.to_string(),
-        DataRef::Float(value) if value.fract() == 0.0 && value.abs() < crate::limits::COUNT => {
+        DataRef::Float(value)
+            if value.fract() == 0.0 && value.abs() < crate::base::limits::COUNT =>
+        {
             value.to_string()
         }
         DataRef::Float(value) => format!("{value:?}"),
@@ -122,7 +126,8 @@ pub fn sheet_as_text(
     let mut rows: Vec<(String, usize)> = Vec::new();
     let mut size = 0;
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
-        let (row, column) = (cell.get_position().0 as usize, cell.get_position().1 as usize);
+        let row = cell.get_position().0 as usize;
+        let column = cell.get_position().1 as usize;
         let field = field(cell.get_value(), decimal);
         if field.is_empty() {
             continue;

@@ -5,11 +5,11 @@ use rayon::prelude::*;
 
 use super::Mm;
 use super::pool::{Elemental, Pool};
+use crate::base::order::{median, spaced_rows};
+use crate::base::random::{Purpose, generator};
 use crate::engine::{Effort, Estimate, Sample, Solver};
-use crate::kernels::{WIDEST, accumulate_gram, add_linear_predictor};
-use crate::linalg::{Cholesky, Columns};
-use crate::model::{BLOCK_ROWS, blocks};
-use crate::numeric::{Purpose, generator, median, spaced_rows};
+use crate::kernels::{BLOCK_ROWS, Columns, WIDEST, accumulate_gram, add_linear_predictor, blocks};
+use crate::linalg::Cholesky;
 
 /// Above this many rows, the starts are tried on groups of rows.
 const LARGE: usize = 2000;
@@ -38,13 +38,13 @@ const SETTLED: f64 = 3e-9;
 const REFINING_ROUNDS: usize = 200;
 
 #[derive(Clone)]
-struct Candidate {
+struct SEstimate {
     coefficients: Vec<f64>,
     scale: f64,
 }
 
 /// The S-scale's equation on a set of rows, with scratch padded to whole vectors.
-struct Problem<'a> {
+struct ScaleEquation<'a> {
     mm: &'a Mm,
     x: Columns<'a>,
     y: &'a [f64],
@@ -58,12 +58,12 @@ struct Problem<'a> {
     factor: Cholesky,
 }
 
-impl<'a> Problem<'a> {
+impl<'a> ScaleEquation<'a> {
     fn new(mm: &'a Mm, x: Columns<'a>, y: &'a [f64], counts: Option<&[f64]>, floor: f64) -> Self {
         let mut counts = counts.map_or_else(|| vec![1.0; y.len()], <[f64]>::to_vec);
         counts.resize(y.len().next_multiple_of(WIDEST), 0.0);
         let target = mm.breakdown * (counts.iter().sum::<f64>() - x.width() as f64);
-        Problem {
+        ScaleEquation {
             mm,
             x,
             y,
@@ -80,10 +80,9 @@ impl<'a> Problem<'a> {
     fn place(&mut self, coefficients: &[f64]) {
         for rows in blocks(0..self.y.len()) {
             let residuals = &mut self.residuals[rows.clone()];
-            residuals
-                .iter_mut()
-                .zip(&self.y[rows.clone()])
-                .for_each(|(residual, y)| *residual = -y);
+            for (residual, y) in residuals.iter_mut().zip(&self.y[rows.clone()]) {
+                *residual = -y;
+            }
             add_linear_predictor(self.x.rows(rows), coefficients, residuals);
         }
     }
@@ -100,7 +99,8 @@ impl<'a> Problem<'a> {
 
     /// The scale of the residuals, by Newton steps on its logarithm inside a shrinking bracket.
     fn scale(&self, mut scale: f64, tolerance: f64) -> f64 {
-        let (mut low, mut high) = (0.0, f64::INFINITY);
+        let mut low = 0.0;
+        let mut high = f64::INFINITY;
         for _ in 0..SCALE_STEPS {
             let (loss, slope) = self.sums(scale);
             // Rows that fit exactly can leave the equation true for every small scale.
@@ -125,8 +125,9 @@ impl<'a> Problem<'a> {
     /// One step of weighted least squares from the present residuals, which it renews.
     fn reweight(&mut self, coefficients: &mut [f64], scale: f64) {
         let p = coefficients.len();
-        let (mut weights, mut scores, mut step) =
-            ([0.0; BLOCK_ROWS], [0.0; BLOCK_ROWS], vec![0.0; p]);
+        let mut weights = [0.0; BLOCK_ROWS];
+        let mut scores = [0.0; BLOCK_ROWS];
+        let mut step = vec![0.0; p];
         self.gram.clear();
         self.gram.resize(p * p, 0.0);
         for rows in blocks(0..self.y.len()) {
@@ -143,7 +144,9 @@ impl<'a> Problem<'a> {
         self.factor.refactor(&self.gram, p);
         self.factor.solve(&mut step);
         if step.iter().all(|step| step.is_finite()) {
-            coefficients.iter_mut().zip(step).for_each(|(coefficient, step)| *coefficient -= step);
+            for (coefficient, step) in coefficients.iter_mut().zip(step) {
+                *coefficient -= step;
+            }
         }
         self.place(coefficients);
     }
@@ -151,23 +154,29 @@ impl<'a> Problem<'a> {
     /// Takes reweighting steps, none of which raises the scale.
     fn improve(
         &mut self,
-        Candidate { mut coefficients, mut scale }: Candidate,
+        SEstimate { mut coefficients, mut scale }: SEstimate,
         steps: usize,
-    ) -> Candidate {
+    ) -> SEstimate {
         self.place(&coefficients);
         for _ in 0..steps {
             scale = self.scale(scale, ROUGH);
             self.reweight(&mut coefficients, scale);
         }
-        Candidate { coefficients, scale: self.scale(scale, FINE) }
+        SEstimate { coefficients, scale: self.scale(scale, FINE) }
     }
 
     /// The best few of some random starts, each after one step.
-    fn search(&mut self, starts: usize, random: &mut impl rand::Rng) -> Vec<Candidate> {
+    fn search(
+        &mut self,
+        sample: &Sample,
+        starts: usize,
+        random: &mut impl rand::Rng,
+    ) -> Vec<SEstimate> {
         let mut order: Vec<usize> =
             (0..self.y.len()).filter(|&row| self.counts[row] > 0.0).collect();
-        let (mut elemental, mut best) = (Elemental::default(), Vec::<Candidate>::new());
-        for _ in 0..starts {
+        let mut elemental = Elemental::default();
+        let mut best = Vec::<SEstimate>::new();
+        for _ in (0..starts).take_while(|_| !sample.is_cancelled()) {
             let mut coefficients = elemental.draw(self.x, self.y, &mut order, random);
             self.place(&coefficients);
             let rough = self.scale(self.guess(), ROUGH);
@@ -177,7 +186,7 @@ impl<'a> Problem<'a> {
                 .get(KEPT_PER_GROUP - 1)
                 .is_none_or(|worst| self.sums(worst.scale).0 < self.target)
             {
-                best.push(Candidate { coefficients, scale: self.scale(rough, FINE) });
+                best.push(SEstimate { coefficients, scale: self.scale(rough, FINE) });
                 best = best_of(best, KEPT_PER_GROUP);
             }
         }
@@ -186,11 +195,11 @@ impl<'a> Problem<'a> {
 
     /// Descends to a minimum of the scale. There the scale is stationary in the coefficients, so
     /// solving for each in turn converges as fast as Newton's method.
-    fn refine(&mut self, sample: &Sample, mut best: Candidate) -> Estimate {
-        let (s_step, mut solver) =
-            (Mm { m_corner: self.mm.s_corner, ..self.mm.clone() }, Solver::default());
+    fn refine(&mut self, sample: &Sample, mut best: SEstimate) -> Estimate {
+        let s_step = Mm { m_corner: self.mm.s_corner, ..self.mm.clone() };
+        let mut solver = Solver::default();
         let mut converged = false;
-        for _ in 0..REFINING_ROUNDS {
+        for _ in (0..REFINING_ROUNDS).take_while(|_| !sample.is_cancelled()) {
             let mut trial = best.clone();
             if best.scale > self.floor {
                 solver.solve(
@@ -218,7 +227,7 @@ impl<'a> Problem<'a> {
     }
 }
 
-fn best_of(mut candidates: Vec<Candidate>, count: usize) -> Vec<Candidate> {
+fn best_of(mut candidates: Vec<SEstimate>, count: usize) -> Vec<SEstimate> {
     candidates.sort_by(|a, b| a.scale.total_cmp(&b.scale));
     candidates.truncate(count);
     candidates
@@ -226,11 +235,12 @@ fn best_of(mut candidates: Vec<Candidate>, count: usize) -> Vec<Candidate> {
 
 /// Random groups of rows, each made up to full rank.
 fn groups(sample: &Sample, size: usize) -> Vec<Vec<usize>> {
-    let (n, mut random) = (sample.y.len(), generator(sample.seed, Purpose::Subsample, GROUPS));
+    let n = sample.y.len();
+    let mut random = generator(sample.seed, Purpose::Subsample, GROUPS);
     let mut rows = spaced_rows(n, sample.counts, GROUPS * size);
     rows.shuffle(&mut random);
-    let (mut elemental, mut order) =
-        (Elemental::default(), (0..n).filter(|&row| sample.count(row) > 0.0).collect::<Vec<_>>());
+    let mut elemental = Elemental::default();
+    let mut order = (0..n).filter(|&row| sample.count(row) > 0.0).collect::<Vec<_>>();
     let anchored = |group: &[usize]| {
         elemental.draw(sample.x, sample.y, &mut order, &mut random);
         [group, &elemental.rows].concat()
@@ -241,7 +251,8 @@ fn groups(sample: &Sample, size: usize) -> Vec<Vec<usize>> {
 pub fn s_estimate(mm: &Mm, sample: &Sample) -> Estimate {
     // The S-stage resists leverage by itself, so x-weights enter only the M-step.
     let sample = &Sample { x_weights: None, ..*sample };
-    let (n, floor) = (sample.y.len(), sample.dispersion_bounds().0.sqrt());
+    let n = sample.y.len();
+    let floor = sample.dispersion_bounds().0.sqrt();
     let y: Vec<f64> = (0..n).map(|row| sample.y[row] - sample.offset_of(row)).collect();
     let group_size = GROUP_ROWS.0.max(GROUP_ROWS.1 * sample.x.width());
     let groups =
@@ -251,10 +262,11 @@ pub fn s_estimate(mm: &Mm, sample: &Sample) -> Estimate {
     let search = |group: usize| {
         let pool = groups.get(group).map(|rows| Pool::new(sample, rows));
         let [mut first, mut second] = [&pool, &merged].map(|pool| match pool {
-            Some(pool) => Problem::new(mm, pool.x(), &pool.y, None, floor),
-            None => Problem::new(mm, sample.x, &y, sample.counts, floor),
+            Some(pool) => ScaleEquation::new(mm, pool.x(), &pool.y, None, floor),
+            None => ScaleEquation::new(mm, sample.x, &y, sample.counts, floor),
         });
         let found = first.search(
+            sample,
             mm.subsamples.div_ceil(GROUPS),
             &mut generator(sample.seed, Purpose::Subsample, group),
         );
@@ -263,21 +275,21 @@ pub fn s_estimate(mm: &Mm, sample: &Sample) -> Estimate {
             .map(|candidate| second.improve(candidate, SIFTING_STEPS))
             .collect::<Vec<_>>()
     };
-    let sifted: Vec<Candidate> = if sample.parallel {
+    let sifted: Vec<SEstimate> = if sample.parallel {
         (0..GROUPS).into_par_iter().flat_map_iter(search).collect()
     } else {
         (0..GROUPS).flat_map(search).collect()
     };
 
-    let mut problem = Problem::new(mm, sample.x, &y, sample.counts, floor);
+    let mut equation = ScaleEquation::new(mm, sample.x, &y, sample.counts, floor);
     let mut finalists = best_of(sifted, FINALISTS);
     if merged.is_some() {
         finalists = best_of(
-            finalists.into_iter().map(|candidate| problem.improve(candidate, 0)).collect(),
+            finalists.into_iter().map(|candidate| equation.improve(candidate, 0)).collect(),
             1,
         );
     }
-    let refined = finalists.into_iter().map(|candidate| problem.refine(sample, candidate));
+    let refined = finalists.into_iter().map(|candidate| equation.refine(sample, candidate));
     let nothing = || Estimate {
         converged: false,
         ..Estimate::new(vec![0.0; sample.x.width()], floor * floor)

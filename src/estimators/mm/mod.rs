@@ -8,12 +8,13 @@ use std::sync::{Arc, LazyLock};
 
 use ndarray::{Array1, Array2};
 
-use super::{Estimate, Estimator, Rows, Sample, inverse_information, require_linear};
-use crate::engine::{Effort, Solver};
-use crate::error::{Result, ensure};
+use super::{Estimate, Estimator, Rows, Sample, require_linear};
+use crate::base::error::{Result, ensure};
+use crate::engine::{BoundedLoss, Effort, Solver, inverse_information};
 use crate::linalg::outer;
 use crate::{Glm, Settings};
 use rho::RhoRows;
+
 pub use rho::{Bisquare, Rho};
 
 /// The MM estimator, `mm`, for linear regression. An S-estimate finds the bulk of the data, even
@@ -75,13 +76,14 @@ impl Mm {
     pub fn subsamples(self, subsamples: usize) -> Self {
         Mm { subsamples, ..self }
     }
+}
 
-    /// The M-step's ρ, ψ and ψ′ at a standardised residual.
-    pub(crate) fn loss(&self, residual: f64) -> [f64; 3] {
+impl BoundedLoss for Mm {
+    fn derivatives(&self, residual: f64) -> [f64; 3] {
         self.rho.at(residual, self.m_corner)
     }
 
-    pub(crate) fn corner(&self) -> f64 {
+    fn rejection_point(&self) -> f64 {
         self.m_corner
     }
 }
@@ -111,10 +113,10 @@ impl Estimator for Mm {
             self.rho.name()
         );
         ensure!(
-            (1..=crate::limits::REPLICATES).contains(&self.subsamples),
+            (1..=crate::base::limits::REPLICATES).contains(&self.subsamples),
             Option,
             "the subsamples must be from 1 to {}",
-            crate::limits::REPLICATES
+            crate::base::limits::REPLICATES
         );
         require_linear(self.name(), glm)
     }
@@ -145,18 +147,19 @@ impl Estimator for Mm {
             at.dispersion,
         );
         let first = sample.map_rows(&initial, |row| row.residual);
-        let (n, b) = (sample.size(), self.breakdown);
+        let n = sample.size();
+        let b = self.breakdown;
         let first_mean = |f: &dyn Fn(f64, [f64; 3]) -> f64| {
             sample.total(
                 &first.iter().map(|&r| f(r, self.rho.at(r, self.s_corner))).collect::<Vec<_>>(),
             ) / n
         };
         let slope = sample.cross_products(at, None, |_, row| {
-            let curvature = row.x_weight * self.loss(row.residual)[2];
+            let curvature = row.x_weight * self.derivatives(row.residual)[2];
             (curvature, curvature * row.residual)
         });
         let spread = sample.cross_products(at, None, |i, row| {
-            let psi = row.x_weight * self.loss(row.residual)[1];
+            let psi = row.x_weight * self.derivatives(row.residual)[1];
             (psi * psi, psi * self.rho.at(first[i], self.s_corner)[0])
         });
         inverse_information(&(slope.matrix() / n), |bread| {
@@ -176,6 +179,10 @@ impl Estimator for Mm {
 
     fn is_reweighting(&self) -> bool {
         true
+    }
+
+    fn bounded_loss(&self) -> Option<&dyn BoundedLoss> {
+        Some(self)
     }
 
     fn settings(&self, settings: &mut Settings) {

@@ -3,8 +3,7 @@
 use rand::{Rng, RngExt};
 
 use crate::engine::Sample;
-use crate::kernels::{WIDEST, dispatch};
-use crate::linalg::Columns;
+use crate::kernels::{Columns, WIDEST, dispatch};
 
 /// A row whose largest entry shrinks by this much under elimination adds no new direction.
 const DEPENDENT: f64 = 1e-7;
@@ -56,7 +55,8 @@ impl Elemental {
         order: &mut [usize],
         random: &mut impl Rng,
     ) -> Vec<f64> {
-        let (p, stride) = (x.width(), (x.width() + 1).div_ceil(WIDEST));
+        let p = x.width();
+        let stride = (x.width() + 1).div_ceil(WIDEST);
         self.reduced.resize(p * stride, [0.0; WIDEST]);
         self.pivots.clear();
         self.rows.clear();
@@ -81,7 +81,8 @@ impl Elemental {
         let new = &mut rest[..stride];
         let mut size = 0.0f64;
         for (entry, value) in new.as_flattened_mut().iter_mut().zip(x.row(row)) {
-            (*entry, size) = (value, size.max(value.abs()));
+            *entry = value;
+            size = size.max(value.abs());
         }
         new.as_flattened_mut()[p] = y[row];
         dispatch!(|_| for (earlier, &pivot) in kept.chunks_exact(stride).zip(&self.pivots) {
@@ -94,7 +95,9 @@ impl Elemental {
         let pivot = (0..p).fold(0, |best, j| if new[j].abs() > new[best].abs() { j } else { best });
         if new[pivot].abs() > DEPENDENT * size {
             let unit = new[pivot].recip();
-            new[..=p].iter_mut().for_each(|entry| *entry *= unit);
+            for entry in new[..=p].iter_mut() {
+                *entry *= unit;
+            }
             new[pivot] = 1.0;
             self.pivots.push(pivot);
             self.rows.push(row);

@@ -2,9 +2,10 @@
 
 use std::fmt::Debug;
 
+use crate::base::distributions::normal_density;
+use crate::base::roots::falling_root;
 use crate::engine::{RowTerms, Rows};
 use crate::kernels::{WIDEST, dispatch};
-use crate::numeric::{falling_root, normal_density};
 
 /// Intervals of Simpson's rule on the rising part of ρ. They give the constants to ten digits.
 const INTERVALS: usize = 200;
@@ -85,9 +86,11 @@ impl<R: Rho> RhoRows for R {
     }
 
     fn terms(&self, c: f64, rows: &mut Rows) {
-        let (per_corner, unit) = (c.recip(), self.weight(0.0).recip());
+        let per_corner = c.recip();
+        let unit = self.weight(0.0).recip();
         rows.fill(|row| {
-            let (u, information) = (clipped(row.residual * per_corner), row.gain * row.gain);
+            let u = clipped(row.residual * per_corner);
+            let information = row.gain * row.gain;
             let (weight, curvature) = if u < 1.0 {
                 (unit * self.weight(u), unit * self.curvature(u))
             } else {
@@ -102,7 +105,8 @@ impl<R: Rho> RhoRows for R {
     fn sums(&self, residuals: &[f64], counts: &[f64], factor: f64) -> (f64, f64) {
         let (losses, slopes) = dispatch!(|_| {
             // Sums captured from outside would stay in memory, and the loop would not be vectorised.
-            let (mut losses, mut slopes) = ([0.0; WIDEST], [0.0; WIDEST]);
+            let mut losses = [0.0; WIDEST];
+            let mut slopes = [0.0; WIDEST];
             for (residuals, counts) in
                 residuals.as_chunks::<WIDEST>().0.iter().zip(counts.as_chunks::<WIDEST>().0)
             {

@@ -58,7 +58,8 @@ pub fn evaluate<const K: usize>(
     term: impl Fn(usize, usize) -> f64,
     t: [f64; K],
 ) -> [f64; K] {
-    let (mut near, mut far) = ([0.0; K], [0.0; K]);
+    let mut near = [0.0; K];
+    let mut far = [0.0; K];
     for j in (1..terms).rev() {
         for k in 0..K {
             (near[k], far[k]) = (2.0 * t[k] * near[k] + (term(j, k) - far[k]), near[k]);
@@ -81,10 +82,8 @@ static LONG: LazyLock<Basis<18>> = LazyLock::new(Basis::new);
 /// Applies `f` to each value, through a series wherever one is accurate. The length is a multiple
 /// of twice [`WIDEST`](crate::kernels::WIDEST).
 pub fn map_smooth(values: &mut [f64], f: impl Fn(f64) -> f64) {
-    let (each, ends) = (
-        |values: &mut [f64]| values.iter_mut().for_each(|value| *value = f(*value)),
-        range(values),
-    );
+    let each = |values: &mut [f64]| values.iter_mut().for_each(|value| *value = f(*value));
+    let ends = range(values);
     if !((ends.1 - ends.0 < NARROW && map_by_series(&SHORT, ends, values, each))
         || map_by_series(&LONG, ends, values, each))
     {
@@ -106,7 +105,8 @@ fn map_by_series<const N: usize>(
     values: &mut [f64],
     f: impl Fn(&mut [f64]),
 ) -> bool {
-    let (middle, radius) = (0.5 * (low + high), 0.5 * (high - low));
+    let middle = 0.5 * (low + high);
+    let radius = 0.5 * (high - low);
     if !radius.is_normal() || values.len() < 2 * N {
         return false;
     }

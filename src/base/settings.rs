@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 /// Named values that together repeat a run, in the order in which they were recorded.
+/// [`Spec::from_settings`](crate::Spec::from_settings) reads them back.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 #[serde(transparent)]
 pub struct Settings(Map<String, Value>);
@@ -12,6 +13,10 @@ impl Settings {
     /// Records a value, replacing any other of that name.
     pub fn set(&mut self, name: &str, value: impl Serialize) {
         self.0.insert(name.to_owned(), serde_json::to_value(value).unwrap_or(Value::Null));
+    }
+
+    pub(crate) fn values(&self) -> &Map<String, Value> {
+        &self.0
     }
 
     /// A numeric setting.

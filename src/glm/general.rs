@@ -3,7 +3,7 @@
 use robglm_families::{Family, Link, Point, Support};
 
 use super::moment_table::MomentTable;
-use super::{Block, LOWEST_LOG_MEAN};
+use crate::kernels::{Block, LOWEST_LOG_MEAN};
 
 /// The relative step of central differences in the mean. They serve Newton steps only, so their
 /// error of 1e-10 does not reach an estimate.
@@ -15,7 +15,8 @@ const _: () = assert!(LOWEST_LOG_MEAN == -600.0);
 /// has left the family's range.
 const FLAT: f64 = 1e-200;
 
-pub trait FamilyRows: Family {
+pub trait FamilyRows: Send + Sync {
+    fn family(&self) -> &dyn Family;
     fn standardise(&self, link: &dyn Link, block: &mut Block);
     fn moments(&self, table: &MomentTable, block: &mut Block);
 }
@@ -45,12 +46,34 @@ fn difference_step(support: Support, at: Point) -> f64 {
         }
 }
 
-impl<F: Family> FamilyRows for F {
+/// Lets one implementation serve both a known family and a `dyn Family`.
+pub trait AsFamily: Family {
+    fn as_family(&self) -> &dyn Family;
+}
+
+impl<F: Family> AsFamily for F {
+    fn as_family(&self) -> &dyn Family {
+        self
+    }
+}
+
+impl AsFamily for dyn Family {
+    fn as_family(&self) -> &dyn Family {
+        self
+    }
+}
+
+impl<F: AsFamily + ?Sized> FamilyRows for Box<F> {
+    fn family(&self) -> &dyn Family {
+        (**self).as_family()
+    }
+
     fn standardise(&self, link: &dyn Link, block: &mut Block) {
         let support = self.support();
         for i in 0..block.len {
             let inverse = link.inverse(block.eta[i]);
-            (block.mean[i], block.complement[i]) = (inverse.mean, inverse.complement);
+            block.mean[i] = inverse.mean;
+            block.complement[i] = inverse.complement;
             let at = off_the_edge(support, block.point(i));
             let moved = at != block.point(i);
             let valid = support.admits(block.point(i)) && !(moved && inverse.slope.abs() > FLAT);
@@ -61,7 +84,8 @@ impl<F: Family> FamilyRows for F {
             let step = difference_step(support, at);
             let rise = self.variance(at.shifted(step)) - self.variance(at.shifted(-step));
             let sd_growth = rise * per_sd * per_sd * (0.25 * slope / step);
-            (block.mean[i], block.complement[i]) = (at.mean, at.complement);
+            block.mean[i] = at.mean;
+            block.complement[i] = at.complement;
             block.residual[i] = if valid { at.residual(block.y[i]) * per_sd } else { f64::NAN };
             block.gain[i] = slope * per_sd;
             block.sd_growth[i] = sd_growth;
@@ -79,15 +103,16 @@ impl<F: Family> FamilyRows for F {
             let at = block.point(i);
             let sd = self.variance(at).sqrt();
             let [psi, psi_squared, psi_residual, slope] =
-                table.look_up(self, at.mean, sd).unwrap_or_else(|| {
-                    let (here, step) =
-                        (self.huber_moments(at, table.corner), difference_step(support, at));
+                table.look_up(&**self, at.mean, sd).unwrap_or_else(|| {
+                    let here = self.huber_moments(at, table.corner);
+                    let step = difference_step(support, at);
                     let slope =
                         (self.huber_moments(at.shifted(step), table.corner).psi - here.psi) / step;
                     [here.psi, here.psi_squared, here.psi_residual, slope]
                 });
-            (block.psi[i], block.psi_squared[i], block.psi_residual[i]) =
-                (psi, psi_squared, psi_residual);
+            block.psi[i] = psi;
+            block.psi_squared[i] = psi_squared;
+            block.psi_residual[i] = psi_residual;
             block.psi_slope[i] = slope * block.gain[i] * sd;
         }
     }

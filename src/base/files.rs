@@ -4,9 +4,13 @@ use std::fs;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Writes a file through a temporary one beside it, so that a failure leaves any earlier file whole.
+///
+/// # Errors
+///
+/// If the file cannot be made, or `contents` fails.
 pub fn write_atomically(
     path: impl AsRef<Path>,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,

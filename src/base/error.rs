@@ -1,5 +1,6 @@
 //! The error type.
 
+use super::advice::{self, Advice};
 use std::fmt;
 
 /// The result of anything in this crate that can fail.
@@ -21,7 +22,7 @@ pub enum ErrorKind {
     Model,
     /// A stated limit on size was passed.
     Limit,
-    /// The caller's progress hook asked to stop.
+    /// The caller asked to stop, by a [`Cancellation`](crate::Cancellation) or a progress hook.
     Cancelled,
 }
 
@@ -36,6 +37,7 @@ struct Details {
     line: Option<usize>,
     row: Option<usize>,
     column: Option<String>,
+    advice: Vec<Advice>,
 }
 
 impl Error {
@@ -47,6 +49,7 @@ impl Error {
             line: None,
             row: None,
             column: None,
+            advice: Vec::new(),
         }))
     }
 
@@ -68,6 +71,24 @@ impl Error {
     /// The name of the column.
     pub fn column(&self) -> Option<&str> {
         self.0.column.as_deref()
+    }
+
+    /// The options that would help, any one of which may do.
+    pub fn advice(&self) -> &[Advice] {
+        &self.0.advice
+    }
+
+    /// Ends the message with these options, as in "…; use `a` or `b`".
+    pub fn advising(mut self, advice: impl IntoIterator<Item = Advice>) -> Self {
+        self.0.advice = advice.into_iter().collect();
+        advice::append(&mut self.0.message, &self.0.advice);
+        self
+    }
+
+    /// The same error with its advice written as a front end names options.
+    pub fn spelled(mut self, spelling: impl Fn(&Advice) -> String) -> Self {
+        advice::respell(&mut self.0.message, &self.0.advice, &spelling);
+        self
     }
 
     pub(crate) fn on_line(mut self, line: usize) -> Self {
@@ -95,20 +116,24 @@ impl fmt::Display for Error {
         let Details { message, line, row, column, .. } = &*self.0;
         let position =
             line.map(|line| format!("line {line}")).or(row.map(|row| format!("row {row}")));
-        let column = column.as_deref().map(|name| format!("column {}", crate::text::quoted(name)));
+        let column =
+            column.as_deref().map(|name| format!("column {}", crate::base::text::quoted(name)));
         let place: Vec<String> = position.into_iter().chain(column).collect();
         if !place.is_empty() {
             write!(f, "{}: ", place.join(", "))?;
         }
-        let lines: Vec<String> = message.split('\n').map(crate::text::printable).collect();
+        let lines: Vec<String> = message.split('\n').map(crate::base::text::printable).collect();
         f.write_str(&lines.join("\n"))
     }
 }
 
 impl std::error::Error for Error {}
 
-/// An [`Error`] of the named kind, with a formatted message.
+/// An [`Error`] of the named kind, with a formatted message and perhaps a list of advice before it.
 macro_rules! error {
+    ($kind:ident, [$($advice:expr),+ $(,)?], $($message:tt)*) => {
+        $crate::base::error::error!($kind, $($message)*).advising([$($advice),+])
+    };
     ($kind:ident, $($message:tt)*) => {
         $crate::Error::new($crate::ErrorKind::$kind, format!($($message)*))
     };
@@ -119,7 +144,7 @@ macro_rules! ensure {
     ($condition:expr, $($error:tt)*) => {
         match $condition {
             true => {}
-            false => return Err($crate::error::error!($($error)*)),
+            false => return Err($crate::base::error::error!($($error)*)),
         }
     };
 }

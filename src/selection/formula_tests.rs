@@ -4,14 +4,13 @@
 use ndarray::{Array1, Array2, Axis};
 use robglm_families::{Binomial, Gamma, Gaussian, Poisson};
 
-use super::*;
+use crate::base::order::{mad, order};
+use crate::criteria::*;
 use crate::estimators::{CantoniRonchetti, Huber, MaximumLikelihood, Mm};
 use crate::fit::Problem;
 use crate::linalg::inverse;
-use crate::numeric::{mad, order};
 use crate::resampling::{Resamples, folds};
-use crate::selection::Workspace;
-use crate::{Design, Fitter, Selector, Table};
+use crate::{Design, Estimator, Fitter, Glm, Selector, Table, XWeights};
 
 const C: f64 = 1.345;
 const BISQUARE: f64 = 4.685065;
@@ -47,6 +46,10 @@ fn bisquare(r: f64) -> [f64; 3] {
     [1.0 - (1.0 - t).powi(3), (1.0 - t).powi(2), (1.0 - t) * (1.0 - 5.0 * t)]
 }
 
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
 fn huber_rho(r: f64) -> f64 {
     if r.abs() <= C { r * r / 2.0 } else { C * r.abs() - C * C / 2.0 }
 }
@@ -66,7 +69,8 @@ impl Plain {
         name: &'static str,
         x_weights: XWeights,
     ) -> Self {
-        let (table, glm) = (Table::read(format!("data/{data}.csv")).unwrap(), glm.into());
+        let table = Table::read(format!("data/{data}.csv")).unwrap();
+        let glm = glm.into();
         let design = Design::from_formula(&table, formula).unwrap();
         let fitter = Fitter::new(glm.clone()).estimator(estimator(name));
         let full = fitter.clone().x_weights(x_weights).fit(&design).unwrap();
@@ -79,8 +83,9 @@ impl Plain {
         let (w, full_means) =
             full.diagnostics().iter().map(|row| (row.x_weight, row.fitted)).unzip();
         let fit = own.coefficients().iter().map(|c| c.estimate.unwrap()).collect();
-        let (y, dispersion, full_rank) =
-            (design.response().to_vec(), full.dispersion(), full.coefficients().len());
+        let y = design.response().to_vec();
+        let dispersion = full.dispersion();
+        let full_rank = full.coefficients().len();
         let mut plain = Plain {
             design,
             model: model.join("+"),
@@ -105,10 +110,8 @@ impl Plain {
                 Selector::new(Gaussian).estimator(estimator(self.estimator)).model(&self.model);
             let own =
                 selector.x_weights(XWeights::None).select(&self.design).unwrap().best().clone();
-            (self.dispersion, self.fit) = (
-                own.dispersion(),
-                own.coefficients().iter().map(|c| c.estimate.unwrap()).collect(),
-            );
+            self.dispersion = own.dispersion();
+            self.fit = own.coefficients().iter().map(|c| c.estimate.unwrap()).collect();
         }
         self
     }
@@ -132,7 +135,9 @@ impl Plain {
 
     /// Score, working weight and curvature.
     fn terms(&self, i: usize, beta: &Array1<f64>) -> [f64; 3] {
-        let (at, r, w) = (self.point(i, beta), self.residual(i, beta), self.w[i]);
+        let at = self.point(i, beta);
+        let r = self.residual(i, beta);
+        let w = self.w[i];
         let gain = self.glm.link().inverse(self.x.row(i).dot(beta)).slope
             / self.glm.family().variance(at).sqrt();
         let [psi, weight, slope] = match self.estimator {
@@ -271,7 +276,8 @@ fn the_bootstrap_for_counts_proportions_and_times() {
         (pima, XWeights::None),
         (leuk, XWeights::None),
     ] {
-        let (n, variance) = (plain.y.len(), plain.dispersion);
+        let n = plain.y.len();
+        let variance = plain.dispersion;
         let resamples = plain.resamples(8.min(3 * n / 16), (3 * n + 4) / 8, 21);
         let share = plain.y.iter().filter(|&&y| y > 0.0).count() as f64 / n as f64;
         let allowance =
@@ -367,7 +373,8 @@ fn the_published_bootstrap_with_refits() {
 
 #[test]
 fn the_bootstrap_criteria_for_linear_models() {
-    let (plain, none) = (pulpfiber("mm", XWeights::None), XWeights::None);
+    let plain = pulpfiber("mm", XWeights::None);
+    let none = XWeights::None;
     let fast = |strata: usize| {
         plain.resamples(strata, 23, 40).iter().map(|rows| plain.fast(rows)).collect::<Vec<_>>()
     };
@@ -472,11 +479,15 @@ fn cross_validation_and_632() {
 fn the_criteria_of_qian_and_kunsch() {
     let weights = XWeights::Leverage;
     let plain = pulpfiber("huber", weights);
-    let (n, p, scale) = (62f64, 4.0, plain.dispersion.sqrt());
+    let n = 62f64;
+    let p = 4.0;
+    let scale = plain.dispersion.sqrt();
     let rho = |i: usize, beta: &Array1<f64>| huber_rho(plain.w[i] * plain.residual(i, beta));
     let loss: f64 = (0..62).map(|i| rho(i, &plain.fit)).sum();
     // Eψ², Eψ′ at the normal, and Eψ′ at the least favourable distribution.
-    let (square, slope, least_favourable) = (0.710164548, 0.821374765, 0.773803f64);
+    let square = 0.710164548;
+    let slope = 0.821374765;
+    let least_favourable = 0.773803f64;
     plain.check(Raic, weights, loss + p * square / slope, 1e-6);
     plain.check(Haic, weights, loss + p / 2.0 * (square / slope + square / slope / slope), 1e-6);
     plain.check(Rbic, weights, loss + p / 2.0 * n.ln(), 1e-6);
@@ -542,12 +553,10 @@ fn large_resamples_use_their_share_of_the_whole_matrix() {
     let mut plain = possum("cr", XWeights::None);
     let rows: Vec<usize> = (0..20 * 151).map(|i| i % 151).collect();
     let pick = |values: &[f64]| rows.iter().map(|&i| values[i]).collect::<Vec<f64>>();
-    (plain.design, plain.x, plain.y, plain.w) = (
-        plain.design.with_rows(&rows),
-        plain.x.select(Axis(0), &rows),
-        pick(&plain.y),
-        pick(&plain.w),
-    );
+    plain.design = plain.design.with_rows(&rows);
+    plain.x = plain.x.select(Axis(0), &rows);
+    plain.y = pick(&plain.y);
+    plain.w = pick(&plain.w);
     let own = |rows: &Vec<usize>| {
         inverse(&(plain.matrix(&plain.rows(), &plain.fit, 1) * (1200.0 / 3020.0)))
             .unwrap()
@@ -570,8 +579,9 @@ fn refits_allocate_nothing() {
     for (glm, name) in [(Glm::new(Poisson), "cr"), (Poisson.into(), "ml"), (Gaussian.into(), "mm")]
     {
         let problem = Problem::new(&design, vec![2, 4, 7], &glm, estimator(name).into(), SEED);
-        let (sample, fit, mut work) =
-            (problem.sample(), problem.fit().unwrap(), Workspace::default());
+        let sample = problem.sample();
+        let fit = problem.fit().unwrap();
+        let mut work = Workspace::default();
         let resamples = Resamples::draw(&(0..151).collect::<Vec<_>>(), 1, 40, 100, SEED).unwrap();
         let mut allocations = |method| {
             allocation_counter::measure(|| {

@@ -1,9 +1,10 @@
 //! Kernels and tables against the families' own row-by-row methods.
 
 use approx::assert_relative_eq;
-use robglm_families::{Cloglog, Gamma, Sqrt};
+use robglm_families::{Binomial, Cloglog, Gamma, Gaussian, NegativeBinomial, Poisson, Sqrt};
 
 use super::*;
+use crate::kernels::Block;
 
 fn standardised(glm: &Glm, y: f64, etas: &[f64]) -> Box<Block> {
     let mut block = Block::new();
@@ -36,11 +37,13 @@ fn blocks_agree_with_single_rows_and_with_finite_differences() {
         let step = 1e-7;
         let shifted =
             |by: f64| standardised(&glm, 1.0, &etas.iter().map(|eta| eta + by).collect::<Vec<_>>());
-        let (below, block, above) = (shifted(-step), shifted(0.0), shifted(step));
+        let below = shifted(-step);
+        let block = shifted(0.0);
+        let above = shifted(step);
         for (i, &eta) in etas.iter().enumerate() {
             let at = glm.point(eta, 1.0, 1.0);
-            let (sd, moments) =
-                (glm.family().variance(at).sqrt(), glm.family().huber_moments(at, 1.345));
+            let sd = glm.family().variance(at).sqrt();
+            let moments = glm.family().huber_moments(at, 1.345);
             assert_relative_eq!(block.residual[i], at.residual(1.0) / sd, max_relative = 1e-11);
             assert_relative_eq!(
                 block.gain[i],

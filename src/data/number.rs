@@ -1,13 +1,21 @@
 //! Numbers and missing values as people write them.
 
-use super::Decimal;
-
 const MISSING: [&str; 12] =
     ["", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", ".", "#N/A", "<NA>", "NULL"];
 /// Marks that only ever separate thousands: spaces of three widths, and apostrophes.
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 /// No number is longer, so longer text need not be examined.
 const LONGEST_NUMBER: usize = 400;
+
+/// The mark between the whole part of a number and its fraction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
 
 /// How a file writes its numbers.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -1,28 +1,18 @@
 //! A family and a link together, working on runs of rows.
 
-mod block;
 mod chebyshev;
 mod general;
 mod moment_table;
 
-use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-use robglm_families::{
-    Binomial, Dispersion, Family, Gaussian, Identity, Link, Log, Logit, NegativeBinomial, Point,
-    Poisson,
-};
-
-pub(crate) use block::{BLOCK_ROWS, Block, blocks};
-use general::FamilyRows;
-use moment_table::MomentTables;
+use robglm_families::{Dispersion, Family, Link, Point, StandardFamily, StandardLink};
 
 use crate::kernels;
-
-/// Means below the exponential of this are held there while a row is standardised. At zero its
-/// residual would be 0/0.
-pub(crate) const LOWEST_LOG_MEAN: f64 = -600.0;
+use crate::kernels::Block;
+use general::FamilyRows;
+use moment_table::MomentTables;
 
 /// With a larger count or θ, the binomial form of a negative binomial deviance cancels.
 const BINOMIAL_FORM_UP_TO: f64 = 1e5;
@@ -66,47 +56,36 @@ impl fmt::Debug for Glm {
     }
 }
 
-fn is<T: Any>(value: &dyn Any) -> bool {
-    value.is::<T>()
-}
-
 impl Glm {
     /// A family with its usual link.
     pub fn new(family: impl Family) -> Self {
         let link = family.default_link();
-        let glm = Glm {
-            family: Arc::new(family),
-            link: Arc::new(Identity),
-            pair: Pair::Other,
-            tables: Arc::default(),
-        };
-        glm.with_link(link)
+        Glm::from_parts(Arc::new(Box::new(family)), link.into())
     }
 
     /// Replaces the link.
     pub fn with_link(self, link: impl Into<Box<dyn Link>>) -> Self {
-        self.linked(link.into().into())
+        Glm::from_parts(self.family, link.into().into())
     }
 
-    fn linked(self, link: Arc<dyn Link>) -> Self {
-        let family = self.family();
-        let pair = if is::<Poisson>(family) && is::<Log>(&*link) {
-            Pair::PoissonLog
-        } else if is::<NegativeBinomial>(family) && is::<Log>(&*link) {
-            Pair::NegativeBinomialLog
-        } else if is::<Binomial>(family) && is::<Logit>(&*link) {
-            Pair::BinomialLogit
-        } else if is::<Gaussian>(family) && is::<Identity>(&*link) {
-            Pair::GaussianIdentity
-        } else {
-            Pair::Other
+    fn from_parts(family: Arc<dyn FamilyRows>, link: Arc<dyn Link>) -> Self {
+        let pair = match (family.family().standard(), link.standard()) {
+            (Some(StandardFamily::Poisson), Some(StandardLink::Log)) => Pair::PoissonLog,
+            (Some(StandardFamily::NegativeBinomial), Some(StandardLink::Log)) => {
+                Pair::NegativeBinomialLog
+            }
+            (Some(StandardFamily::Binomial), Some(StandardLink::Logit)) => Pair::BinomialLogit,
+            (Some(StandardFamily::Gaussian), Some(StandardLink::Identity)) => {
+                Pair::GaussianIdentity
+            }
+            _ => Pair::Other,
         };
-        Glm { link, pair, ..self }
+        Glm { family, link, pair, tables: Arc::default() }
     }
 
     /// The family.
     pub fn family(&self) -> &dyn Family {
-        &*self.family
+        self.family.family()
     }
 
     /// The link.
@@ -119,18 +98,14 @@ impl Glm {
         self.pair == Pair::GaussianIdentity
     }
 
-    /// Another family under the same link.
-    pub(crate) fn with_family(&self, family: impl Family) -> Self {
-        Glm::new(family).linked(self.link.clone())
+    /// The family's [overdispersed](Family::overdispersed) form under the same link, if it has one.
+    pub(crate) fn overdispersed(&self) -> Option<Self> {
+        Some(Glm::from_parts(Arc::new(self.family().overdispersed()?), self.link.clone()))
     }
 
     /// Whether a small step is known never to leave the family's range.
     pub(crate) fn has_no_edge(&self) -> bool {
         self.pair != Pair::Other
-    }
-
-    pub(crate) fn is_poisson(&self) -> bool {
-        is::<Poisson>(self.family())
     }
 
     pub(crate) fn is_logistic(&self) -> bool {
@@ -143,7 +118,7 @@ impl Glm {
 
     /// What divides the unit deviance: the dispersion if it is a scale, and otherwise 1.
     pub(crate) fn deviance_scale(&self, dispersion: f64) -> f64 {
-        if self.family.dispersion() == Dispersion::Scale { dispersion } else { 1.0 }
+        if self.family().dispersion() == Dispersion::Scale { dispersion } else { 1.0 }
     }
 
     pub(crate) fn point(&self, eta: f64, trials: f64, dispersion: f64) -> Point {
@@ -166,7 +141,9 @@ impl Glm {
                 kernels::dispatch!(|_| for i in 0..block.padded() {
                     block.mean[i] = block.eta[i];
                     block.residual[i] = (block.y[i] - block.eta[i]) * gain;
-                    (block.gain[i], block.sd_growth[i], block.gain_growth[i]) = (gain, 0.0, 0.0);
+                    block.gain[i] = gain;
+                    block.sd_growth[i] = 0.0;
+                    block.gain_growth[i] = 0.0;
                 })
             }
             _ => self.family.standardise(self.link(), block),
@@ -182,7 +159,9 @@ impl Glm {
             Pair::BinomialLogit if !block.has_trials => kernels::bernoulli_logit_moments(block, c),
             _ => {
                 if self.pair == Pair::PoissonLog || self.is_linear() {
-                    (0..block.len).for_each(|i| block.complement[i] = 1.0 - block.mean[i]);
+                    for i in 0..block.len {
+                        block.complement[i] = 1.0 - block.mean[i];
+                    }
                 }
                 self.family.moments(&self.tables.get(c, block.dispersion), block);
             }
@@ -196,14 +175,16 @@ impl Glm {
 
     /// Of a negative binomial, whose variance is μ + μ²/θ.
     fn theta(&self, dispersion: f64) -> f64 {
-        (self.family.variance(Point::new(1.0).with_dispersion(dispersion)) - 1.0).recip()
+        (self.family().variance(Point::new(1.0).with_dispersion(dispersion)) - 1.0).recip()
     }
 
     /// Appends the unit deviances of a standardised block.
     pub(crate) fn row_deviances(&self, block: &mut Block, values: &mut Vec<f64>) {
         if self.is_logistic() && !block.has_trials {
             // A failure at η costs what a success does at −η.
-            (0..block.len).for_each(|i| block.eta[i] *= 2.0 * block.y[i] - 1.0);
+            for i in 0..block.len {
+                block.eta[i] *= 2.0 * block.y[i] - 1.0;
+            }
             let padded = block.padded();
             kernels::binomial_logit_deviances(1.0, 1.0, 0.0, &mut block.eta[..padded]);
             values.extend_from_slice(&block.eta[..block.len]);
@@ -238,10 +219,10 @@ impl Glm {
 
     /// Turns one row's linear predictors under many estimates into its squared errors.
     pub(crate) fn squared_errors(&self, y: f64, eta: &mut [f64]) {
-        if is::<Log>(self.link()) {
-            kernels::exponentiate(eta);
-        } else if !is::<Identity>(self.link()) {
-            chebyshev::map_smooth(eta, |eta| self.link.inverse(eta).mean);
+        match self.link.standard() {
+            Some(StandardLink::Identity) => {}
+            Some(StandardLink::Log) => kernels::exponentiate(eta),
+            _ => chebyshev::map_smooth(eta, |eta| self.link.inverse(eta).mean),
         }
         kernels::squared_gaps(y, eta);
     }

@@ -68,7 +68,7 @@ fn bin(mean: f64) -> u64 {
 impl MomentTable {
     /// Eψ, Eψ², Eψr and dEψ/dμ, if the table covers this mean.
     #[inline]
-    pub fn look_up(&self, family: &impl Family, mean: f64, sd: f64) -> Option<[f64; 4]> {
+    pub fn look_up(&self, family: &(impl Family + ?Sized), mean: f64, sd: f64) -> Option<[f64; 4]> {
         let index = self.index(family.support(), mean, sd)?;
         let cell =
             self.cells.get(index)?.get_or_init(|| self.build(family, mean, index)).as_ref()?;
@@ -92,13 +92,14 @@ impl MomentTable {
     }
 
     #[cold]
-    fn build(&self, family: &impl Family, mean: f64, index: usize) -> Option<Box<Cell>> {
+    fn build(&self, family: &(impl Family + ?Sized), mean: f64, index: usize) -> Option<Box<Cell>> {
         static BASIS: LazyLock<Basis<TERMS>> = LazyLock::new(Basis::new);
         let at = |mean: f64| Point::new(mean).with_dispersion(self.dispersion);
         let at_bits = |bits: u64| f64::from_bits(bits).copysign(mean);
         // The ends depend on the cell alone, not on which row came first, or threads would differ.
         let first_with = |wanted: usize| {
-            let (mut low, mut high) = (bin(mean) << BIN_SHIFT, (bin(mean) + 1) << BIN_SHIFT);
+            let mut low = bin(mean) << BIN_SHIFT;
+            let mut high = (bin(mean) + 1) << BIN_SHIFT;
             while low < high {
                 let middle = low + (high - low) / 2;
                 let sd = family.variance(at(at_bits(middle))).sqrt();
@@ -110,8 +111,10 @@ impl MomentTable {
             }
             at_bits(low)
         };
-        let (start, end) = (first_with(index), first_with(index + 1));
-        let (middle, radius) = (0.5 * (start + end), 0.5 * (end - start));
+        let start = first_with(index);
+        let end = first_with(index + 1);
+        let middle = 0.5 * (start + end);
+        let radius = 0.5 * (end - start);
         let values =
             BASIS.nodes().map(|t| family.huber_moments(at(middle + radius * t), self.corner));
         let psi = BASIS.series(values.map(|moments| moments.psi));

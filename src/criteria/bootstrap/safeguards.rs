@@ -1,12 +1,17 @@
-//! Three rules that keep damage in a few rows from passing for an effect. `docs/method.md` gives
-//! the reasons.
+//! Three rules that keep damage in a few rows from passing for an effect.
+//!
+//! 1. Overdispersed counts are judged by the deviance of a wider family. Under the Poisson's,
+//!    nearly every large count would reach the cap.
+//! 2. A row counts less the more leverage it has, since a term can fit such a row at no cost.
+//! 3. The penalty grows with any dispersion that is left, as the gain from a useless term does.
 
-use robglm_families::NegativeBinomial;
+use robglm_families::{Dispersion, Point};
 
 use crate::Glm;
+use crate::base::order::{mad, reweighted_variance, spaced};
+use crate::base::roots::falling_root;
 use crate::engine::{Estimate, Sample};
 use crate::linalg::{inverse_forms, weighted_factor};
-use crate::numeric::{falling_root, mad, reweighted_variance, spaced};
 
 /// Residuals beyond this many scales reach the cap under any model, and so cannot mislead.
 const BULK_SCALES: f64 = 4.0;
@@ -19,17 +24,21 @@ const SPREAD_ROWS: usize = 100_000;
 /// The logarithms between which 1/θ is sought.
 const LOG_SHAPES: (f64, f64) = (-40.0, 9.0);
 
-/// The negative binomial under which overdispersed Poisson residuals have their usual spread.
-pub fn matching_negative_binomial(sample: &Sample, full: &Estimate) -> Option<Glm> {
-    let rows = spaced(&sample.map_rows(full, |row| (row.residual, row.mean)), SPREAD_ROWS);
-    let spread = |log: f64| {
-        mad(&rows
-            .iter()
-            .map(|(residual, mean)| residual / (1.0 + log.exp() * mean).sqrt())
-            .collect::<Vec<_>>())
+/// The family's overdispersed form, with the shape at which the residuals have their usual spread.
+pub fn wider_family(sample: &Sample, full: &Estimate) -> Option<(Glm, f64)> {
+    // A wider family with a scale has the same deviance, so σ² already allows for it.
+    let wider =
+        sample.glm.overdispersed().filter(|glm| glm.family().dispersion() == Dispersion::Shape)?;
+    let rows = spaced(&sample.map_rows(full, |row| (row.y, row.mean)), SPREAD_ROWS);
+    let log_spread = |log_shape: f64| {
+        let residual = |&(y, mean): &(f64, f64)| {
+            let at = Point::new(mean).with_dispersion(log_shape.exp());
+            (y - mean) / wider.family().variance(at).sqrt()
+        };
+        mad(&rows.iter().map(residual).collect::<Vec<_>>()).ln()
     };
-    let shape = falling_root(|log| spread(log).ln(), 0.0, LOG_SHAPES, 1e-10)?.exp();
-    Some(sample.glm.with_family(NegativeBinomial::with_theta(shape.recip())?))
+    let shape = falling_root(log_spread, 0.0, LOG_SHAPES, 1e-10)?.exp();
+    Some((wider, shape))
 }
 
 /// (1 − h)² for each row, with h its leverage in the full fit.

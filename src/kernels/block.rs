@@ -9,54 +9,63 @@ use crate::kernels::WIDEST;
 /// Rows of a block: enough to spread the cost of a virtual call, few enough to stay in cache.
 pub const BLOCK_ROWS: usize = 512;
 
+/// Means below the exponential of this are held there while a row is standardised. At zero its
+/// residual would be 0/0.
+pub const LOWEST_LOG_MEAN: f64 = -600.0;
 /// A range of rows, cut into blocks.
 pub fn blocks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     rows.clone().step_by(BLOCK_ROWS).map(move |start| start..rows.end.min(start + BLOCK_ROWS))
 }
 
 /// One value for each row. The spare vector keeps the arrays out of each other's cache sets.
-pub type PerRow = [f64; BLOCK_ROWS + WIDEST];
+pub type BlockValues = [f64; BLOCK_ROWS + WIDEST];
 
 /// Rows on their way from a linear predictor to an estimator's terms. With s the standard
 /// deviation of a row, primes are derivatives in η.
 #[repr(C, align(64))]
 pub struct Block {
-    pub y: PerRow,
-    pub trials: PerRow,
-    pub x_weight: PerRow,
+    pub y: BlockValues,
+    pub trials: BlockValues,
+    pub x_weight: BlockValues,
     /// Count × x-weight; zero in the padding.
-    pub multiplier: PerRow,
-    pub eta: PerRow,
+    pub multiplier: BlockValues,
+    pub eta: BlockValues,
 
-    pub mean: PerRow,
-    pub complement: PerRow,
+    pub mean: BlockValues,
+    pub complement: BlockValues,
     /// (y − μ)/s, or NaN where the family cannot have that mean.
-    pub residual: PerRow,
+    pub residual: BlockValues,
     /// μ′/s.
-    pub gain: PerRow,
+    pub gain: BlockValues,
     /// s′/s.
-    pub sd_growth: PerRow,
+    pub sd_growth: BlockValues,
     /// gain′/gain.
-    pub gain_growth: PerRow,
+    pub gain_growth: BlockValues,
 
-    pub psi: PerRow,
-    pub psi_squared: PerRow,
-    pub psi_residual: PerRow,
+    pub psi: BlockValues,
+    pub psi_squared: BlockValues,
+    pub psi_residual: BlockValues,
     /// (Eψ)′.
-    pub psi_slope: PerRow,
+    pub psi_slope: BlockValues,
 
-    pub score: PerRow,
-    pub weight: PerRow,
-    pub robustness: PerRow,
+    pub score: BlockValues,
+    pub weight: BlockValues,
+    pub robustness: BlockValues,
 
     pub len: usize,
     pub dispersion: f64,
     pub has_trials: bool,
 }
 
+impl Default for Box<Block> {
+    fn default() -> Self {
+        Block::new()
+    }
+}
+
 impl Block {
     pub fn new() -> Box<Self> {
-        const ONES: PerRow = [1.0; BLOCK_ROWS + WIDEST];
+        const ONES: BlockValues = [1.0; BLOCK_ROWS + WIDEST];
         Box::new(Block {
             y: ONES,
             trials: ONES,

@@ -1,0 +1,250 @@
+//! The loss by which the bootstrap criteria judge predictions.
+//!
+//! A row's error is its unit deviance, or its squared Pearson residual, over σ². It is capped, so
+//! that an outlier costs every model the same and cannot choose among them.
+
+use crate::engine::BoundedLoss;
+use robglm_families::Support;
+
+use super::safeguards;
+use crate::Glm;
+use crate::base::order::{mad, reweighted_variance};
+use crate::criteria::study::Study;
+use crate::engine::{Estimate, Sample, overdispersion};
+use crate::estimators::Mm;
+use crate::kernels::{
+    Buffer, Ceiling, TILE_ROWS, WIDEST, add_capped, empty_buffer, predict_tile, reset,
+};
+use crate::resampling::InBag;
+
+/// The cap b² on a squared standardised error, with Müller and Welsh's b = 2.
+const CAP: f64 = 4.0;
+/// A linear model's reweighted scale keeps residuals within 3 scales, where a standard normal has
+/// this variance.
+const LINEAR_CUT: (f64, f64) = (3.0, 0.9733);
+
+/// How the error of a prediction is counted. Each is z² for a small standardised error z.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Loss {
+    /// The unit deviance, capped at 4 plus an allowance for rare events.
+    Deviance,
+    /// Müller and Welsh's: the squared Pearson residual under the full model's variance, capped at 4.
+    Pearson,
+    /// Tukey's bisquare of the deviance residual, with the M-step's constant.
+    Bisquare,
+}
+
+impl Loss {
+    /// The name on the command line and in results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Loss::Deviance => "deviance",
+            Loss::Pearson => "pearson",
+            Loss::Bisquare => "bisquare",
+        }
+    }
+}
+
+/// Where the σ of a linear model comes from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum ScaleRule {
+    /// The full fit's own scale.
+    Estimator,
+    /// The same, but an S-scale, which outliers inflate, gives way to that of the residuals near it.
+    Reweighted,
+    /// The median absolute deviation of the full fit's residuals.
+    Mad,
+}
+
+pub struct LossScratch {
+    coefficients: Buffer,
+    errors: Buffer,
+    totals: Buffer,
+    tile: Vec<[f64; TILE_ROWS]>,
+}
+
+impl Default for LossScratch {
+    fn default() -> Self {
+        LossScratch {
+            coefficients: empty_buffer(),
+            errors: empty_buffer(),
+            totals: empty_buffer(),
+            tile: Vec::new(),
+        }
+    }
+}
+
+/// A loss with all that it takes from the full model. It is the same for every model and estimator.
+pub struct PredictionLoss {
+    pub kind: Loss,
+    /// The family whose deviance is the loss.
+    pub glm: Glm,
+    /// Of each row in the mean loss.
+    weights: Vec<f64>,
+    /// What the safeguards multiply the penalty by.
+    pub penalty_factor: f64,
+    /// σ².
+    pub variance: f64,
+    /// That of `glm`.
+    dispersion: f64,
+    /// For the Pearson loss, 1/(σ²s²) of each row.
+    precisions: Vec<f64>,
+    /// Added to the cap of a row with a success, and of one with a failure.
+    allowances: [f64; 2],
+    /// The residual at which the bisquare is flat.
+    corner: f64,
+}
+
+/// What a fixed cap would take from an outcome that only this share of the rows have.
+fn allowance(sample: &Sample, has_outcome: fn(&f64) -> bool) -> f64 {
+    let share =
+        sample.y.iter().filter(|y| has_outcome(y)).count().max(1) as f64 / sample.y.len() as f64;
+    (-2.0 * (2.0 * share).ln()).max(0.0)
+}
+
+/// The allowances for a success and for a failure. A rare event has a large deviance even under
+/// the true model, and capping it would hide the terms that predict it.
+fn allowances(sample: &Sample) -> [f64; 2] {
+    match sample.glm.family().support() {
+        Support::Counts => [allowance(sample, |&y| y > 0.0), 0.0],
+        Support::Proportion => [allowance(sample, |&y| y > 0.0), allowance(sample, |&y| y < 1.0)],
+        _ => [0.0; 2],
+    }
+}
+
+/// σ², from the model with every term.
+fn error_variance(study: &Study, full: &Estimate, rule: ScaleRule) -> f64 {
+    let sample = study.sample();
+    let fitted = sample.glm.deviance_scale(full.dispersion);
+    if !sample.glm.is_linear() {
+        return overdispersion(&sample, full).map_or(fitted, |(spread, _)| spread * spread);
+    }
+    let residuals = || sample.map_rows(full, |row| row.y - row.mean);
+    let has_s_scale = study.estimator().bounded_loss().is_some();
+    let variance = match rule {
+        ScaleRule::Reweighted if has_s_scale => {
+            reweighted_variance(&residuals(), sample.x.width(), LINEAR_CUT, fitted, 0.0)
+        }
+        ScaleRule::Mad => mad(&residuals()).powi(2),
+        _ => fitted,
+    };
+    variance.max(sample.dispersion_bounds().0)
+}
+
+/// What turns each row's squared error into a squared Pearson residual over σ².
+fn pearson_precisions(sample: &Sample, full: &Estimate, variance: f64) -> Vec<f64> {
+    let glm = sample.glm;
+    let unit = glm.deviance_scale(full.dispersion) / variance;
+    let precision = |(row, eta): (usize, f64)| {
+        let at = glm.point(eta, sample.trials_of(row), full.dispersion);
+        (unit / glm.family().variance(at)).min(f64::MAX)
+    };
+    sample.linear_predictor(&full.coefficients).into_iter().enumerate().map(precision).collect()
+}
+
+impl PredictionLoss {
+    pub fn new(study: &Study, full: &Estimate, kind: Loss, rule: ScaleRule) -> Self {
+        let sample = study.sample();
+        let n = sample.row_count();
+        let variance = error_variance(study, full, rule);
+        let is_pearson = kind == Loss::Pearson;
+        let corner = match study.estimator().bounded_loss() {
+            Some(loss) => loss.rejection_point(),
+            None => Mm::default().rejection_point(),
+        };
+        PredictionLoss {
+            kind,
+            glm: sample.glm.clone(),
+            weights: (0..n).map(|row| sample.x_weight(row) / n as f64).collect(),
+            penalty_factor: 1.0,
+            variance,
+            dispersion: full.dispersion,
+            precisions: if is_pearson {
+                pearson_precisions(&sample, full, variance)
+            } else {
+                Vec::new()
+            },
+            allowances: if is_pearson { [0.0; 2] } else { allowances(&sample) },
+            corner,
+        }
+    }
+
+    pub fn apply_safeguards(&mut self, sample: Sample, full: &Estimate) {
+        let is_overdispersed = self.variance > 1.0;
+        if is_overdispersed && let Some((glm, shape)) = safeguards::wider_family(&sample, full) {
+            self.glm = glm;
+            self.dispersion = shape;
+            self.variance = 1.0;
+        }
+        let sample = Sample { glm: &self.glm, ..sample };
+        let full = Estimate { dispersion: self.dispersion, ..full.clone() };
+        let factors = safeguards::leverage_weights(&sample, &full);
+        for (weight, factor) in self.weights.iter_mut().zip(factors) {
+            *weight *= factor;
+        }
+        let inflation = self.variance / self.glm.deviance_scale(full.dispersion);
+        self.penalty_factor = safeguards::excess_dispersion(&sample, &full, inflation);
+    }
+
+    fn ceiling(&self, y: f64) -> Ceiling {
+        if self.kind == Loss::Bisquare {
+            return Ceiling::Bisquare(self.corner * self.corner);
+        }
+        let for_success = if y > 0.0 { self.allowances[0] } else { 0.0 };
+        let for_failure = if y < 1.0 { self.allowances[1] } else { 0.0 };
+        Ceiling::Flat(CAP + for_success.max(for_failure))
+    }
+
+    /// The mean weighted loss over the rows at `fit` plus each of the `count` moves, and last at
+    /// `fit` itself. With `in_bag`, a resample's own rows add nothing to its mean.
+    pub fn mean_losses<'s>(
+        &self,
+        sample: &Sample,
+        fit: &[f64],
+        (moves, count): (&[Vec<f64>], usize),
+        in_bag: Option<&InBag>,
+        scratch: &'s mut LossScratch,
+    ) -> &'s [f64] {
+        let n = sample.y.len();
+        let p = fit.len();
+        let width = (count + 1).next_multiple_of(2 * WIDEST);
+        let LossScratch { coefficients, errors, totals, tile } = scratch;
+        reset(coefficients, p * width);
+        reset(errors, TILE_ROWS * width);
+        reset(totals, width);
+        tile.resize(p, [0.0; TILE_ROWS]);
+        for ((estimates, moves), &fitted) in
+            coefficients.chunks_exact_mut(width).zip(moves).zip(fit)
+        {
+            estimates.fill(fitted);
+            for (estimate, step) in estimates.iter_mut().zip(moves) {
+                *estimate += step;
+            }
+        }
+        // A few rows at a time are predicted under all the estimates, which fill the vector lanes.
+        for first in (0..n).step_by(TILE_ROWS).take_while(|_| !sample.is_cancelled()) {
+            let rows: [usize; TILE_ROWS] = std::array::from_fn(|i| (first + i).min(n - 1));
+            for (j, values) in tile.iter_mut().enumerate() {
+                let column = sample.x.column(j);
+                *values = rows.map(|row| column[row]);
+            }
+            predict_tile(tile, rows.map(|row| sample.offset_of(row)), coefficients, errors);
+            for (row, errors) in (first..n).zip(errors.chunks_exact_mut(width)) {
+                let y = sample.y[row];
+                let precision = if self.kind == Loss::Pearson {
+                    sample.glm.squared_errors(y, errors);
+                    self.precisions[row]
+                } else {
+                    self.glm.deviances(y, sample.trials_of(row), self.dispersion, errors);
+                    self.variance.recip()
+                };
+                if let Some(in_bag) = in_bag {
+                    in_bag.erase(row, errors);
+                }
+                add_capped(errors, precision, self.ceiling(y), self.weights[row], totals);
+            }
+        }
+        &totals[..=count]
+    }
+}

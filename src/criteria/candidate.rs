@@ -1,0 +1,116 @@
+//! One model of a selection, and its fit.
+
+use super::Study;
+use super::bootstrap::LossScratch;
+use super::study::FullFit;
+use crate::Estimator;
+use crate::base::error::Result;
+use crate::engine::{Effort, Estimate, Outcome, Sample, Solver};
+use crate::resampling::Replicates;
+
+/// One thread's scratch, which spares each model its allocations.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    pub solver: Solver,
+    pub replicates: Replicates,
+    pub losses: LossScratch,
+}
+
+/// One model and one estimator, to be scored.
+pub struct Candidate<'a> {
+    pub(crate) study: &'a Study,
+    /// An index into the study's estimators.
+    pub(crate) estimator: usize,
+    pub(crate) columns: &'a [usize],
+    pub(crate) workspace: &'a mut Workspace,
+    /// Whether every fit asked for has converged.
+    pub(crate) converged: bool,
+}
+
+impl<'a> Candidate<'a> {
+    /// What all models share.
+    pub fn study(&self) -> &'a Study {
+        self.study
+    }
+
+    /// The estimator.
+    pub fn estimator(&self) -> &'a dyn Estimator {
+        &*self.study.estimators[self.estimator]
+    }
+
+    /// The data of this model. Its number of columns is the model's rank.
+    pub fn sample(&self) -> Sample<'a> {
+        // The threads are busy with other models.
+        Sample { parallel: false, ..self.study.full.sample_of(self.columns) }
+    }
+
+    /// The model's fit at the full model's dispersion, starting from the full model.
+    ///
+    /// # Errors
+    ///
+    /// If no finite fit is found. A scorer passes that on, and the model is left out.
+    pub fn fit(&mut self) -> Result<Estimate> {
+        let Some(full) = self.study.fits.get(self.estimator) else { return self.own_fit() };
+        let fit = if self.estimator().is_reweighting() {
+            self.descend_from(full)
+        } else {
+            self.solve_near(full)?
+        };
+        Ok(self.noted(fit))
+    }
+
+    /// The fit that a linear model has alone, with its own scale. Other families keep the full
+    /// model's dispersion, where there is a full model.
+    ///
+    /// # Errors
+    ///
+    /// As for [`fit`](Self::fit).
+    pub fn own_fit(&mut self) -> Result<Estimate> {
+        let has_full_fit = self.study.full_fit().is_some();
+        if has_full_fit && !self.study.full.glm.is_linear() {
+            return self.fit();
+        }
+        let fit = self.sample().fit_checked(self.estimator())?;
+        Ok(self.noted(fit))
+    }
+
+    /// A reweighting estimator may have many solutions. A start from nothing would lose the bulk
+    /// of the data that the full fit has found.
+    fn descend_from(&mut self, full: &FullFit) -> Estimate {
+        if self.columns == self.study.full.columns {
+            return full.estimate.clone();
+        }
+        let (fit, outcome) = self.solve_from_projection(full, Effort::FIT);
+        Estimate { converged: outcome.is_solved(), ..fit }
+    }
+
+    /// Other estimators have one solution, and the full fit only saves steps.
+    fn solve_near(&mut self, full: &FullFit) -> Result<Estimate> {
+        let sample = self.sample();
+        let warm_start_is_safe = full.estimate.converged && sample.remote.is_empty();
+        if warm_start_is_safe {
+            let (fit, outcome) = self.solve_from_projection(full, Effort::POLISH);
+            if outcome == Outcome::Converged {
+                return Ok(fit);
+            }
+        }
+        let estimator = self.estimator();
+        sample.solve_afresh(&mut self.workspace.solver, estimator, Some(full.estimate.dispersion))
+    }
+
+    fn solve_from_projection(&mut self, full: &FullFit, effort: Effort) -> (Estimate, Outcome) {
+        let sample = self.sample();
+        let estimator = self.estimator();
+        let mut fit = Estimate::new(full.projected(self.columns), full.estimate.dispersion);
+        let solver = &mut self.workspace.solver;
+        let outcome =
+            solver.solve(&sample, estimator, &mut fit.coefficients, fit.dispersion, effort);
+        (fit, outcome)
+    }
+
+    /// Records whether a fit converged, for the ranking to show.
+    fn noted(&mut self, fit: Estimate) -> Estimate {
+        self.converged &= fit.converged && !fit.diverged;
+        fit
+    }
+}

@@ -1,0 +1,123 @@
+//! What all the models of a selection share.
+//!
+//! The model with every term is fitted once for each estimator. It gives the dispersion at which
+//! all models are fitted, so that their scores compare, and a start for each of them: the weighted
+//! least squares projection of its linear predictor onto the model's columns.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+use crate::base::error::{Result, error};
+use crate::engine::{Estimate, Sample, WorkingTerms};
+use crate::fit::Problem;
+use crate::kernels::Block;
+use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
+use crate::{Estimator, Warning};
+
+/// One estimator's fit of the model with every term.
+pub(super) struct FullFit {
+    pub estimate: Estimate,
+    /// X′WX over all columns of the design, with W the working weights of the fit.
+    gram: Array2<f64>,
+    /// X′Wη over the same columns, with η the linear predictor without the offset.
+    weighted_predictor: Vec<f64>,
+}
+
+impl FullFit {
+    fn new(problem: &Problem, estimate: Estimate) -> Self {
+        // An estimator in two stages is surest of the bulk of the data at its first.
+        let coefficients = estimate.initial.as_ref().unwrap_or(&estimate.coefficients);
+        let start = Estimate::new(coefficients.clone(), estimate.dispersion);
+        let mut terms = WorkingTerms::default();
+        problem.sample().per_row(&*problem.estimator, &start, &mut Block::new(), &mut terms);
+
+        let all: Vec<usize> = (0..problem.design.rows.x.len()).collect();
+        let (upper, _) = weighted_sums(problem.design.x(&all), |row| terms.weight[row]);
+        let gram = symmetric(&upper, all.len());
+        let times_coefficients = |&i: &usize| {
+            problem.columns.iter().zip(coefficients).map(|(&j, b)| gram[[i, j]] * b).sum()
+        };
+        let weighted_predictor = all.iter().map(times_coefficients).collect();
+        FullFit { estimate, gram, weighted_predictor }
+    }
+
+    /// The coefficients on `columns` whose linear predictor is nearest to this fit's.
+    pub fn projected(&self, columns: &[usize]) -> Vec<f64> {
+        let mut start: Vec<f64> = columns.iter().map(|&j| self.weighted_predictor[j]).collect();
+        Cholesky::of(&submatrix(&self.gram, columns), columns.len()).solve(&mut start);
+        start
+    }
+}
+
+/// The data and the full model of a selection. Frequency weights have become repeated rows.
+pub struct Study {
+    /// With the estimator that gives the scale and the strata: the first robust one.
+    pub(crate) full: Problem,
+    pub(crate) estimators: Vec<Arc<dyn Estimator>>,
+    /// The index of that estimator.
+    reference: usize,
+    /// One for each estimator, or none where the rows are too few.
+    pub(super) fits: Vec<FullFit>,
+}
+
+impl Study {
+    pub(crate) fn reference_among(estimators: &[Arc<dyn Estimator>]) -> usize {
+        estimators.iter().position(|estimator| !estimator.is_maximum_likelihood()).unwrap_or(0)
+    }
+
+    pub(crate) fn new(
+        mut full: Problem,
+        estimators: Vec<Arc<dyn Estimator>>,
+        with_full_fit: bool,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Self> {
+        full.repeat_rows()?;
+        let mut fits = Vec::new();
+        for estimator in estimators.iter().filter(|_| with_full_fit) {
+            let problem = Problem { estimator: estimator.clone(), ..full.clone() };
+            let mut estimate = problem.fit()?;
+            let faults = problem.review(&problem.sample(), &mut estimate);
+            warnings.extend(
+                faults.into_iter().map(|fault| fault.within("in the model with every term")),
+            );
+            fits.push(FullFit::new(&problem, estimate));
+        }
+        Ok(Study { reference: Self::reference_among(&estimators), full, estimators, fits })
+    }
+
+    /// The data of the model with every term.
+    pub fn sample(&self) -> Sample<'_> {
+        self.full.sample()
+    }
+
+    /// The estimator of [`full_fit`](Self::full_fit): of several, the first that is not `ml`.
+    pub fn estimator(&self) -> &dyn Estimator {
+        &*self.full.estimator
+    }
+
+    /// The fit of the model with every term. It is absent only for a criterion that needs none.
+    pub fn full_fit(&self) -> Option<&Estimate> {
+        self.fit_by(self.reference)
+    }
+
+    /// The seed for whatever the criterion draws at random.
+    pub fn seed(&self) -> u64 {
+        self.full.seed
+    }
+
+    pub(crate) fn fit_by(&self, estimator: usize) -> Option<&Estimate> {
+        self.fits.get(estimator).map(|fit| &fit.estimate)
+    }
+
+    pub(crate) fn require_full_fit(&self) -> Result<&Estimate> {
+        self.full_fit().ok_or_else(|| {
+            error!(Model, "this criterion needs the model with every term; use `cv` or `632`")
+        })
+    }
+
+    /// The full model's σ², or 1.
+    pub(crate) fn unit(&self) -> f64 {
+        self.full_fit().map_or(1.0, |fit| self.full.glm.deviance_scale(fit.dispersion))
+    }
+}

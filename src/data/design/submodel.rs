@@ -1,0 +1,91 @@
+//! Some of a design's terms: naming them, and making a design of them alone.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::columns::survey;
+use super::{Design, Layout, Observations, Term};
+use crate::base::error::{Result, ensure, error};
+use crate::base::text::{quoted, suggestion};
+use crate::data::formula::Formula;
+
+impl Design {
+    /// The terms that `text` names, as `a + b:c`.
+    pub(crate) fn terms_named(&self, text: &str) -> Result<Vec<usize>> {
+        let layout = &self.layout;
+        let is_whole_text = |term: &Term| term.name == text || term.name.trim_matches('`') == text;
+        if let Some(term) = layout.terms.iter().position(is_whole_text) {
+            return Ok(vec![term]);
+        }
+        let main_effects = layout.terms.iter().filter(|term| term.key.len() == 1);
+        let formula = Formula::parse(text, main_effects.map(|term| term.name.trim_matches('`')))?;
+        ensure!(
+            formula.intercept || !layout.intercept,
+            Formula,
+            "{} has no intercept; every model has one unless the main formula has none",
+            quoted(text)
+        );
+        let has_own_response =
+            formula.response.iter().any(|response| response.to_string() != layout.response);
+        let has_own_offset =
+            formula.offsets.iter().any(|offset| !layout.offsets.contains(&offset.to_string()));
+        ensure!(
+            !has_own_response && !has_own_offset,
+            Formula,
+            "{} has another response or offset; every model has those of the main formula",
+            quoted(text)
+        );
+        formula.terms.iter().map(|term| self.term_with_key(&formula.key(term))).collect()
+    }
+
+    fn term_with_key(&self, key: &[String]) -> Result<usize> {
+        self.layout.terms.iter().position(|term| term.key == key).ok_or_else(|| {
+            let name = key.join(":");
+            let choices = suggestion(&name, self.terms().into_iter());
+            error!(Formula, "the formula has no term {}; {choices}", quoted(&name))
+        })
+    }
+
+    /// The names of the table's columns that the terms use, in the order of their first use and
+    /// without backticks or functions: `log(a)` and `a:b` give `a` and `b`.
+    pub fn column_names(&self) -> Vec<&str> {
+        let mut seen = HashSet::new();
+        let names = self.layout.terms.iter().flat_map(|term| &term.sources);
+        names.map(String::as_str).filter(|&name| seen.insert(name)).collect()
+    }
+
+    /// The design of these terms alone, on the same rows and with the same coding.
+    pub(crate) fn with_terms(&self, picked: &[usize]) -> Design {
+        let mut columns: Vec<usize> = (0..usize::from(self.layout.intercept)).collect();
+        let mut terms = Vec::new();
+        for term in picked.iter().map(|&t| &self.layout.terms[t]) {
+            let baseline = term.baseline.map(|_| columns.len());
+            columns.extend(term.baseline);
+            let first = columns.len();
+            columns.extend(term.columns.clone());
+            let place = |parent: &usize| picked.iter().position(|other| other == parent);
+            let parents = term.parents.iter().filter_map(place).collect();
+            terms.push(Term { columns: first..columns.len(), baseline, parents, ..term.clone() });
+        }
+        let layout = Layout {
+            formula: self.formula_of(picked),
+            terms,
+            columns: columns.iter().map(|&j| self.layout.columns[j].clone()).collect(),
+            ..Layout::clone(&self.layout)
+        };
+        let x: Vec<Vec<f64>> = columns.iter().map(|&j| self.rows.x[j].clone()).collect();
+        let (gram, remote) = survey(&x, self.row_count());
+        let Observations { y, trials, offset, counts, origins, .. } = &*self.rows;
+        let rows = Observations {
+            x,
+            y: y.clone(),
+            trials: trials.clone(),
+            offset: offset.clone(),
+            counts: counts.clone(),
+            origins: origins.clone(),
+            gram,
+            remote,
+        };
+        Design { layout: Arc::new(layout), rows: Arc::new(rows) }
+    }
+}

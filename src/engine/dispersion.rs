@@ -1,0 +1,142 @@
+//! The dispersion: its bounds, and solving for it in turn with the coefficients.
+
+use robglm_families::{Dispersion, Support};
+
+use super::{Effort, Estimate, Estimator, Sample, Solver};
+use crate::base::error::Result;
+use crate::base::order::{median, spaced_rows};
+use crate::base::roots::falling_root;
+
+/// Residuals below this share of a typical response are rounding, and the fit is exact.
+const EXACT: f64 = 1e-12;
+/// The same for a scale that is relative to the mean. Moments lose their digits below it.
+const EXACT_RELATIVE: f64 = 1e-8;
+/// Bounds on a shape such as 1/θ, which may be truly zero. Past the upper, which a gamma's scale
+/// shares, nearly all the mass is at zero and a robust equation is solved by any value.
+const SHAPES: (f64, f64) = (1e-8, 1e4);
+/// Around the squares of the smallest and largest responses, and well inside the range of f64.
+const DISPERSIONS: (f64, f64) = (1e-240, 1e220);
+/// The change in the logarithm of the dispersion at which it has settled.
+const SETTLED: f64 = 1e-9;
+/// Plain rounds settle most dispersions. The rest creep, and are left to a root finder.
+const PLAIN_ROUNDS: usize = 12;
+/// Responses whose median is the typical one.
+const TYPICAL_ROWS: usize = 4000;
+
+impl Sample<'_> {
+    /// Whether the dispersion is a factor of the variance that the data can estimate.
+    pub(crate) fn has_scale(&self) -> bool {
+        self.glm.family().dispersion() == Dispersion::Scale
+    }
+
+    /// The least and greatest dispersion. A scale at the least marks an exact fit.
+    pub(crate) fn dispersion_bounds(&self) -> (f64, f64) {
+        match self.glm.family().dispersion() {
+            Dispersion::Scale if self.glm.family().support() == Support::Real => {
+                let size = |row: usize| {
+                    self.y[row].abs().max(if self.glm.is_linear() {
+                        self.offset_of(row).abs()
+                    } else {
+                        0.0
+                    })
+                };
+                let mut sizes: Vec<f64> = spaced_rows(self.y.len(), self.counts, TYPICAL_ROWS)
+                    .into_iter()
+                    .map(size)
+                    .filter(|&size| size > 0.0)
+                    .collect();
+                let typical = if sizes.is_empty() { 1.0 } else { median(&mut sizes) };
+                ((EXACT * typical).powi(2).max(DISPERSIONS.0), DISPERSIONS.1)
+            }
+            Dispersion::Scale if self.glm.family().support() == Support::Positive => {
+                (EXACT_RELATIVE.powi(2), SHAPES.1)
+            }
+            Dispersion::Scale => (EXACT_RELATIVE.powi(2), DISPERSIONS.1),
+            Dispersion::Shape => SHAPES,
+            _ => (1.0, 1.0),
+        }
+    }
+
+    pub(crate) fn is_exact(&self, dispersion: f64) -> bool {
+        self.has_scale() && dispersion <= self.dispersion_bounds().0 * (1.0 + 1e-6)
+    }
+
+    /// The dispersion at which `excess`, which falls as it grows, is zero.
+    pub(crate) fn solve_dispersion(
+        &self,
+        at: &Estimate,
+        mut excess: impl FnMut(&Estimate) -> f64,
+    ) -> f64 {
+        let (low, high) = self.dispersion_bounds();
+        let mut trial = at.clone();
+        let at_log = |log: f64| {
+            trial.dispersion = log.exp();
+            excess(&trial)
+        };
+        falling_root(at_log, at.dispersion.ln(), (low.ln(), high.ln()), 0.01 * SETTLED)
+            .map_or(f64::NAN, f64::exp)
+    }
+
+    /// Solves an estimator's equation from a robust start, in turn with its equation for the
+    /// dispersion if the family has one. This is the default of [`Estimator::fit`].
+    ///
+    /// # Errors
+    ///
+    /// If no start gives every row a mean that the family can have.
+    pub fn solve<E: Estimator + ?Sized>(&self, estimator: &E) -> Result<Estimate> {
+        let mut solver = Solver::default();
+        let estimate = self.solve_afresh(&mut solver, estimator, None)?;
+        if self.glm.family().dispersion() == Dispersion::Known {
+            return Ok(estimate);
+        }
+        let bounds = self.dispersion_bounds();
+        Ok(Alternation { sample: self, estimator, solver, estimate, bounds }.settle())
+    }
+}
+
+/// The coefficients and the dispersion, each solved for with the other held fixed.
+struct Alternation<'a, E: ?Sized> {
+    sample: &'a Sample<'a>,
+    estimator: &'a E,
+    solver: Solver,
+    estimate: Estimate,
+    bounds: (f64, f64),
+}
+
+impl<E: Estimator + ?Sized> Alternation<'_, E> {
+    /// Refits at a dispersion, and returns how far the next would be from it, as a logarithm.
+    fn round(&mut self, dispersion: f64) -> f64 {
+        let Alternation { sample, estimator, solver, estimate, bounds } = self;
+        if dispersion != estimate.dispersion {
+            estimate.dispersion = dispersion;
+            let coefficients = &mut estimate.coefficients;
+            let outcome =
+                solver.solve(sample, *estimator, coefficients, dispersion, Effort::POLISH);
+            estimate.converged = outcome.is_solved();
+        }
+        let next = estimator.dispersion(sample, estimate).clamp(bounds.0, bounds.1);
+        (next / dispersion).ln()
+    }
+
+    fn settle(mut self) -> Estimate {
+        let (low, high) = self.bounds;
+        let mut next = self.estimate.dispersion;
+        for _ in 0..PLAIN_ROUNDS {
+            let change = self.round(next);
+            if change.abs() < SETTLED || change.is_nan() {
+                return self.finish(!change.is_nan());
+            }
+            next = (next * change.exp()).clamp(low, high);
+        }
+        let root =
+            falling_root(|log| self.round(log.exp()), next.ln(), (low.ln(), high.ln()), SETTLED);
+        let change = root.map_or(f64::NAN, |log| self.round(log.exp()));
+        self.finish(change.abs() < SETTLED.sqrt())
+    }
+
+    fn finish(self, has_settled: bool) -> Estimate {
+        let is_below_ceiling = self.estimate.dispersion < self.bounds.1 * (1.0 - SETTLED);
+        let converged = self.estimate.converged && has_settled && is_below_ceiling;
+        Estimate { converged, ..self.estimate }
+    }
+}

@@ -1,0 +1,119 @@
+//! The trait for an estimating equation.
+
+use std::any::Any;
+use std::fmt::Debug;
+
+use ndarray::Array2;
+
+use super::sandwich::sandwich;
+use super::{Estimate, NormalEquations, Rows, Sample, Weighting};
+use crate::base::distributions::HUBER_CORNER;
+use crate::base::error::Result;
+use crate::kernels::Block;
+use crate::{Glm, Settings};
+
+/// An estimating equation Σ score·x = 0.
+///
+/// Two methods are required. The start, the solver, standard errors and every resampling
+/// criterion follow from them. `examples/custom_estimator.rs` is a whole one.
+pub trait Estimator: Any + Debug + Send + Sync {
+    /// The name shown in results.
+    fn name(&self) -> &str;
+
+    /// Gives each row's score and working weight, through [`Rows::fill`].
+    fn terms(&self, rows: &mut Rows<'_>);
+
+    /// The corner c, if the terms need each row's moments of Huber's ψ.
+    fn huber_corner(&self) -> Option<f64> {
+        None
+    }
+
+    /// Refuses impossible options, or a model that the estimator cannot fit.
+    fn check(&self, _glm: &Glm) -> Result<()> {
+        Ok(())
+    }
+
+    /// Fits from nothing.
+    fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
+        sample.solve(self)
+    }
+
+    /// The dispersion that suits these coefficients, for a family that has one. The default solves
+    /// Σψ(r)² = ΣEψ² with Huber's ψ.
+    fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {
+        if sample.is_binary() {
+            // The mean fixes a binary variance, so the equation says nothing.
+            return 1.0;
+        }
+        let c = self.huber_corner().unwrap_or(HUBER_CORNER);
+        sample.solve_dispersion(at, |at| {
+            sample.sum(at, Some(c), |row| {
+                (row.residual * row.residual).min(c * c) - row.moments.psi_squared
+            })
+        })
+    }
+
+    /// The covariance of the coefficients. The default is the sandwich of the observed curvature
+    /// and scores.
+    fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
+        let mut filling = NormalEquations::default();
+        sample.accumulate(
+            &at.coefficients,
+            at.dispersion,
+            &mut Block::new(),
+            &mut filling,
+            |rows, block| {
+                sample.fill_terms(self, block, Weighting::Working);
+                for (i, row) in rows.enumerate().filter(|&(_, row)| sample.count(row) > 0.0) {
+                    block.weight[i] = block.score[i] * block.score[i] / sample.count(row);
+                }
+            },
+        );
+        sandwich(
+            &sample.normal_equations(self, at, Weighting::Damped(0.0)).matrix(),
+            &filling.matrix(),
+        )
+    }
+
+    /// Whether the working weights are those of reweighted least squares. One step with them falls
+    /// short, and the fast bootstrap then corrects it by the curvature.
+    fn is_reweighting(&self) -> bool {
+        false
+    }
+
+    /// Records the options that a repeat of the run needs.
+    fn settings(&self, _settings: &mut Settings) {}
+
+    /// Whether the equation is that of maximum likelihood. The classical criteria and the
+    /// likelihood ratio test need one that is.
+    fn is_maximum_likelihood(&self) -> bool {
+        false
+    }
+
+    /// The corner of Huber's ρ, if the estimator minimises Σρ in a linear model. The criteria of
+    /// Qian and Künsch measure a fit by that loss.
+    fn huber_loss_corner(&self) -> Option<f64> {
+        None
+    }
+
+    /// The bounded loss of an estimator that starts from an S-estimate. Such an estimator resists
+    /// leverage without x-weights, and its scale is one that outliers inflate.
+    fn bounded_loss(&self) -> Option<&dyn BoundedLoss> {
+        None
+    }
+}
+
+impl<E: Estimator> From<E> for Box<dyn Estimator> {
+    fn from(estimator: E) -> Self {
+        Box::new(estimator)
+    }
+}
+
+/// A loss ρ that rises from 0 to 1. See [`Estimator::bounded_loss`].
+pub trait BoundedLoss {
+    /// ρ, ρ′ and ρ″ at a standardised residual.
+    fn derivatives(&self, residual: f64) -> [f64; 3];
+
+    /// The residual at which ρ reaches 1.
+    fn rejection_point(&self) -> f64;
+}

@@ -1,0 +1,63 @@
+//! What can be wrong with a fit: aliasing, separation, no convergence, or a scale of zero.
+
+use robglm_families::Support;
+
+use super::{Problem, separation};
+use crate::Warning;
+use crate::base::text::quoted_list;
+use crate::engine::{Estimate, Sample};
+
+impl Problem {
+    pub fn aliasing(&self) -> Option<Warning> {
+        let aliased =
+            self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));
+        let names: Vec<&String> = aliased.map(|j| &self.design.layout.columns[j].name).collect();
+        let message = format!(
+            "aliased, being constant or a combination of earlier columns, and so not estimated: {}",
+            quoted_list(&names)
+        );
+        (!names.is_empty()).then(|| Warning::new("aliased", message))
+    }
+
+    fn exact_fit(&self, at: &Estimate) -> Option<Warning> {
+        let sample = self.sample();
+        if !sample.is_exact(at.dispersion) {
+            return None;
+        }
+        // Exact rows are within a few floors of the scale, and the others some 1e12 away.
+        let fitting = sample.sum(at, None, |row| f64::from(row.residual.abs() < 100.0));
+        let message = match sample.size() {
+            all if fitting == all => {
+                "every row fits exactly, so the scale is 0 and nothing can be tested".to_owned()
+            }
+            all => format!(
+                "over half of the rows ({fitting} of {all}) fit exactly, so the scale is 0 and the others count as outliers; \
+                 if the response has few distinct values, try the estimator `ml`, or a family such as poisson"
+            ),
+        };
+        Some(Warning::new("exact_fit", message))
+    }
+
+    /// What is wrong with a fit. One that is separated or has diverged is marked as not converged.
+    pub fn review(&self, sample: &Sample, at: &mut Estimate) -> Vec<Warning> {
+        let separation = separation::warning(self, sample, at);
+        at.converged &= !at.diverged && separation.is_none();
+        let failure = separation.or_else(|| (!at.converged).then(|| self.not_converged(at)));
+        [self.aliasing(), failure, self.exact_fit(at)].into_iter().flatten().collect()
+    }
+
+    fn not_converged(&self, at: &Estimate) -> Warning {
+        let family = self.glm.family();
+        let has_usual_link = self.glm.link().name() == family.default_link().name();
+        let remedy = if at.diverged {
+            "some coefficients run off to infinity, so try fewer terms or another link"
+        } else if family.support() == Support::Real || has_usual_link {
+            "try fewer terms or another estimator"
+        } else {
+            "the best fit may need a mean outside the family's range; try its usual link"
+        };
+        let message =
+            format!("the fit did not converge, so its figures are not to be trusted; {remedy}");
+        Warning::new("not_converged", message)
+    }
+}

@@ -1,0 +1,41 @@
+//! A view of a matrix that is stored by columns.
+
+use std::ops::Range;
+
+/// Some columns and a range of rows of a matrix, without a copy.
+#[derive(Clone, Copy)]
+pub struct Columns<'a> {
+    all: &'a [Vec<f64>],
+    picked: &'a [usize],
+    start: usize,
+    end: usize,
+}
+
+impl<'a> Columns<'a> {
+    pub fn new(all: &'a [Vec<f64>], picked: &'a [usize], height: usize) -> Self {
+        Columns { all, picked, start: 0, end: height }
+    }
+
+    pub fn rows(self, rows: Range<usize>) -> Self {
+        Columns { start: self.start + rows.start, end: self.start + rows.end, ..self }
+    }
+
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        self.picked.len()
+    }
+
+    #[inline(always)]
+    pub fn height(self) -> usize {
+        self.end - self.start
+    }
+
+    #[inline(always)]
+    pub fn column(self, index: usize) -> &'a [f64] {
+        &self.all[self.picked[index]][self.start..self.end]
+    }
+
+    pub fn row(self, index: usize) -> impl Iterator<Item = f64> + 'a {
+        (0..self.width()).map(move |j| self.column(j)[index])
+    }
+}

@@ -1,0 +1,110 @@
+//! What a selection settles before it fits anything: its estimators, rules and search.
+
+use std::sync::Arc;
+
+use super::Selector;
+use crate::base::error::{Result, ensure, error};
+use crate::criteria::Study;
+use crate::fit::check_size;
+use crate::search::{Backward, Exhaustive, Named, Rules, Stepwise};
+use crate::{Advice, Criterion, Design, Estimator, Search, XWeights};
+
+/// The automatic search is exhaustive up to this many models, and this many models times rows:
+/// about a second or two with the default criterion.
+const QUICK_MODELS: usize = 4096;
+const QUICK_MODEL_ROWS: f64 = 2e7;
+
+/// A selector's options, checked against a design. Every resample for stability has the same plan.
+pub struct Plan {
+    pub estimators: Vec<Arc<dyn Estimator>>,
+    pub x_weights: XWeights,
+    pub rules: Rules,
+    pub search: Arc<dyn Search>,
+    /// Whether the model with every term is fitted.
+    pub with_full_fit: bool,
+}
+
+impl Plan {
+    pub fn new(selector: &Selector, design: &Design) -> Result<Self> {
+        selector.check()?;
+        design.check_response(&selector.glm)?;
+        let criterion = &*selector.criterion;
+        let estimators = selector.estimators_in_use();
+        let rank = design.identified_columns(&design.all_terms()).len();
+        let with_full_fit = can_fit_every_term(criterion, design, rank)?;
+
+        let reference = &*estimators[Study::reference_among(&estimators)];
+        let x_weights =
+            selector.x_weights.unwrap_or_else(|| criterion.default_x_weights(reference));
+        ensure!(
+            with_full_fit || x_weights == XWeights::None,
+            Model,
+            [Advice::value("x_weights", "none")],
+            "x-weights come from the model with every term, for which there are too few rows; use"
+        );
+
+        let rules = rules(selector, design)?;
+        let search: Arc<dyn Search> = match &selector.search {
+            Some(search) => search.clone(),
+            None if !selector.models.is_empty() => {
+                Arc::new(named_models(selector, design, &rules)?)
+            }
+            None => {
+                let has_rows_to_spare = 2.0 * rank as f64 <= design.size();
+                let can_start_full =
+                    with_full_fit && (criterion.needs_full_fit() || has_rows_to_spare);
+                automatic_search(design, &rules, can_start_full)
+            }
+        };
+        Ok(Plan { estimators, x_weights, rules, search, with_full_fit })
+    }
+}
+
+/// An error if the model with every term is needed and the rows are too few for it.
+fn can_fit_every_term(criterion: &dyn Criterion, design: &Design, rank: usize) -> Result<bool> {
+    let columns = design.columns_of(&design.all_terms()).len();
+    match check_size(design, columns, rank) {
+        Ok(()) => Ok(criterion.needs_full_fit() || (rank as f64) < design.size()),
+        Err(cause) if criterion.needs_full_fit() => Err(error!(
+            Model,
+            "{cause}, or use the criterion `cv` or `632`, which needs no model with every term"
+        )),
+        Err(_) => Ok(false),
+    }
+}
+
+fn rules(selector: &Selector, design: &Design) -> Result<Rules> {
+    let mut kept = Vec::new();
+    for text in &selector.keep {
+        kept.extend(design.terms_named(text)?);
+    }
+    // A model that the user names is scored as it is named.
+    let hierarchy = selector.hierarchy && selector.models.is_empty();
+    Rules::new(design, hierarchy, kept, selector.max_terms)
+}
+
+fn named_models(selector: &Selector, design: &Design, rules: &Rules) -> Result<Named> {
+    let mut models = Vec::new();
+    for text in &selector.models {
+        let model = rules.completed(&design.terms_named(text)?);
+        ensure!(
+            model.len() <= rules.max_terms,
+            Option,
+            "a named model has more terms than the {} allowed",
+            rules.max_terms
+        );
+        models.push(model);
+    }
+    Ok(Named(models))
+}
+
+fn automatic_search(design: &Design, rules: &Rules, can_start_full: bool) -> Arc<dyn Search> {
+    let quick = ((QUICK_MODEL_ROWS / design.size()) as usize).clamp(2, QUICK_MODELS);
+    if rules.all_models(quick).is_some() {
+        Arc::new(Exhaustive)
+    } else if can_start_full {
+        Arc::new(Backward)
+    } else {
+        Arc::new(Stepwise)
+    }
+}

@@ -1,0 +1,271 @@
+//! From names to the library's own types.
+
+use robglm_families::NegativeBinomial;
+
+use super::Spec;
+use crate::base::error::{Result, ensure, error};
+use crate::base::text::quoted;
+use crate::criteria::{self, Bootstrap, Bootstrap632, CrossValidation, Loss, Resampling};
+use crate::estimators::{
+    BiancoYohai, CantoniRonchetti, Huber, HuberScale, MaximumLikelihood, Mm, default_for,
+};
+use crate::{
+    Advice, Criterion, Decimal, Design, Error, ErrorKind, Estimator, Fitter, Glm, Reader, Search,
+    Selector, Table, XWeights, families, search,
+};
+
+/// Lets a chain of builder calls skip the options that were not given.
+trait SetIfGiven: Sized {
+    fn set<T>(self, value: Option<T>, setter: impl FnOnce(Self, T) -> Self) -> Self {
+        match value {
+            Some(value) => setter(self, value),
+            None => self,
+        }
+    }
+}
+
+impl<B> SetIfGiven for B {}
+
+/// The table of options has a name that nothing here builds.
+fn unbuilt(name: &str) -> Error {
+    error!(Option, "{} is not available", quoted(name))
+}
+
+impl Spec {
+    /// Refuses options that are wrong whatever the data, so that none need be read first.
+    ///
+    /// # Errors
+    ///
+    /// If a value is out of range, or options contradict each other.
+    pub fn check(&self) -> Result<()> {
+        self.reader()?;
+        match self.selector_of(self.glm(false)?)?.check() {
+            // Whether the parts suit the family is told once the response has been seen.
+            Err(error) if error.kind() == ErrorKind::Model => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// The reader of tables.
+    ///
+    /// # Errors
+    ///
+    /// If the delimiter is not one character, `tab` or `space`.
+    pub fn reader(&self) -> Result<Reader> {
+        let delimiter = self.text("delimiter").map(|text| match text {
+            "tab" | "\\t" => Ok('\t'),
+            "space" => Ok(' '),
+            _ => text.parse().map_err(|_| {
+                error!(Option, "the delimiter must be one character, `tab` or `space`")
+            }),
+        });
+        let decimal = self
+            .text("decimal")
+            .map(|mark| if mark == "comma" { Decimal::Comma } else { Decimal::Point });
+        Ok(Reader::new()
+            .set(delimiter.transpose()?, Reader::delimiter)
+            .set(decimal, Reader::decimal)
+            .set(self.count("header_line"), Reader::header_line)
+            .set(self.text("sheet"), Reader::sheet))
+    }
+
+    /// The design of the spec's formula and weights.
+    ///
+    /// # Errors
+    ///
+    /// If there is no formula, and as for [`Design::from_formula`].
+    pub fn design(&self, table: &Table) -> Result<Design> {
+        let formula = self
+            .text("formula")
+            .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))?;
+        match self.text("weights") {
+            Some(weights) => Design::from_formula_with_weights(table, formula, weights),
+            None => Design::from_formula(table, formula),
+        }
+    }
+
+    /// The fitter for a design. Without a family it is binomial if the response
+    /// [is](Design::is_binomial), and otherwise Gaussian.
+    ///
+    /// # Errors
+    ///
+    /// If options contradict each other, or name several estimators.
+    pub fn fitter(&self, design: &Design) -> Result<Fitter> {
+        ensure!(
+            self.texts("estimator").count() <= 1,
+            Option,
+            "only a selection takes a list of estimators"
+        );
+        let glm = self.glm(design.is_binomial())?;
+        let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
+        Ok(Fitter::new(glm)
+            .estimator(estimator)
+            .set(self.x_weights(), Fitter::x_weights)
+            .set(self.seed(), Fitter::seed))
+    }
+
+    /// The selector for a design, with the family as for [`fitter`](Self::fitter).
+    ///
+    /// # Errors
+    ///
+    /// If options contradict each other.
+    pub fn selector(&self, design: &Design) -> Result<Selector> {
+        self.selector_of(self.glm(design.is_binomial())?)
+    }
+
+    fn selector_of(&self, glm: Glm) -> Result<Selector> {
+        let criterion = self.criterion()?;
+        let estimators = self.estimator_names(&glm, Some(&*criterion));
+        let mut selector = Selector::new(glm)
+            .criterion(criterion)
+            .set(self.search(), Selector::search)
+            .set(self.x_weights(), Selector::x_weights)
+            .set(self.count("max_terms"), Selector::max_terms)
+            .set(self.flag("hierarchy"), Selector::hierarchy)
+            .set(self.count("stability"), Selector::stability)
+            .set(self.count("top"), Selector::top)
+            .set(self.seed(), Selector::seed);
+        for name in estimators {
+            selector = selector.add_estimator(self.estimator(&name)?);
+        }
+        selector = self.texts("keep").fold(selector, Selector::keep);
+        Ok(self.texts("models").fold(selector, Selector::model))
+    }
+
+    fn seed(&self) -> Option<u64> {
+        self.get("seed")?.as_u64()
+    }
+
+    pub(super) fn glm(&self, is_binomial: bool) -> Result<Glm> {
+        let family =
+            self.text("family").unwrap_or(if is_binomial { "binomial" } else { "gaussian" });
+        let theta = self.number("theta");
+        ensure!(
+            theta.is_none() || family == "negative-binomial",
+            Option,
+            [Advice::value("family", "negative-binomial")],
+            "theta needs"
+        );
+        let glm: Glm = match family {
+            "gaussian" => families::Gaussian.into(),
+            "poisson" => families::Poisson.into(),
+            "binomial" => families::Binomial.into(),
+            "gamma" => families::Gamma.into(),
+            "quasi-poisson" => families::QuasiPoisson.into(),
+            "quasi-binomial" => families::QuasiBinomial.into(),
+            "negative-binomial" => theta
+                .map_or(Some(NegativeBinomial::estimated()), NegativeBinomial::with_theta)
+                .ok_or_else(|| error!(Option, "theta must be a finite number above zero"))?
+                .into(),
+            other => return Err(unbuilt(other)),
+        };
+        Ok(glm.set(self.text("link").and_then(families::link_named), Glm::with_link))
+    }
+
+    /// The estimators named, or else the one that the run would use. Its options may still be given.
+    pub(super) fn estimator_names(
+        &self,
+        glm: &Glm,
+        criterion: Option<&dyn Criterion>,
+    ) -> Vec<String> {
+        let named: Vec<String> = self.texts("estimator").map(str::to_owned).collect();
+        if !named.is_empty() {
+            return named;
+        }
+        let usual =
+            criterion.and_then(Criterion::default_estimator).unwrap_or_else(|| default_for(glm));
+        vec![usual.name().to_owned()]
+    }
+
+    fn estimator(&self, name: &str) -> Result<Box<dyn Estimator>> {
+        let tuning = self.number("tuning");
+        let scale = self
+            .text("huber_scale")
+            .map(|name| if name == "mad" { HuberScale::Mad } else { HuberScale::Proposal2 });
+        Ok(match name {
+            "ml" => MaximumLikelihood.into(),
+            "by" => BiancoYohai::default().into(),
+            "cr" => CantoniRonchetti::default().set(tuning, CantoniRonchetti::tuning).into(),
+            "huber" => Huber::default().set(tuning, Huber::tuning).set(scale, Huber::scale).into(),
+            "mm" => Mm::default()
+                .set(self.number("breakdown"), Mm::breakdown)
+                .set(self.number("efficiency"), Mm::efficiency)
+                .set(self.count("subsamples"), Mm::subsamples)
+                .into(),
+            other => return Err(unbuilt(other)),
+        })
+    }
+
+    fn x_weights(&self) -> Option<XWeights> {
+        use XWeights::{Hat, LeastFavourable, Leverage, Normal, RobustDistance, Screen};
+        let name = self.text("x_weights")?;
+        [XWeights::None, Screen, Hat, RobustDistance, LeastFavourable, Normal, Leverage]
+            .into_iter()
+            .find(|kind| kind.name() == name)
+    }
+
+    fn resampling(&self) -> Option<Resampling> {
+        let name = self.text("resampling")?;
+        [Resampling::Fast, Resampling::Refit, Resampling::Full]
+            .into_iter()
+            .find(|method| method.name() == name)
+    }
+
+    fn bootstrap(&self, preset: Bootstrap) -> Bootstrap {
+        let losses = [Loss::Deviance, Loss::Pearson, Loss::Bisquare];
+        let loss = losses.into_iter().find(|loss| Some(loss.name()) == self.text("loss"));
+        preset
+            .set(loss, Bootstrap::loss)
+            .set(self.resampling(), Bootstrap::resampling)
+            .set(self.count("replicates"), Bootstrap::replicates)
+            .set(self.count("sample_size"), Bootstrap::sample_size)
+            .set(self.count("strata"), Bootstrap::strata)
+            .set(self.flag("safeguards"), Bootstrap::safeguards)
+    }
+
+    pub(super) fn criterion(&self) -> Result<Box<dyn Criterion>> {
+        let penalised =
+            |preset| self.bootstrap(preset).set(self.number("penalty"), Bootstrap::penalty);
+        Ok(match self.text("criterion").unwrap_or("bootstrap") {
+            "bootstrap" => penalised(Bootstrap::default()).into(),
+            "ppe" => penalised(Bootstrap::ppe()).into(),
+            "pe" => self.bootstrap(Bootstrap::pe()).into(),
+            "out-of-bag" => self.bootstrap(Bootstrap::out_of_bag()).into(),
+            "cv" => CrossValidation::default()
+                .set(self.count("folds"), CrossValidation::folds)
+                .set(self.count("repeats"), CrossValidation::repeats)
+                .set(self.count("steps"), CrossValidation::steps)
+                .set(self.number("trim"), CrossValidation::trim)
+                .set(self.resampling(), CrossValidation::resampling)
+                .into(),
+            "632" => Bootstrap632::default()
+                .set(self.count("replicates").or(self.count("repeats")), Bootstrap632::replicates)
+                .set(self.number("trim"), Bootstrap632::trim)
+                .set(self.resampling(), Bootstrap632::resampling)
+                .into(),
+            "raic" => criteria::Raic.into(),
+            "haic" => criteria::Haic.into(),
+            "rbic" => criteria::Rbic.into(),
+            "rcv" => criteria::Rcv.into(),
+            "sc" => criteria::StochasticComplexity::default().into(),
+            "sc-invariant" => criteria::StochasticComplexity::invariant().into(),
+            "rfpe" => criteria::Rfpe.into(),
+            "aic" => criteria::Aic.into(),
+            "bic" => criteria::Bic.into(),
+            "cp" => criteria::Cp.into(),
+            other => return Err(unbuilt(other)),
+        })
+    }
+
+    /// `None` leaves the choice to the selector.
+    fn search(&self) -> Option<Box<dyn Search>> {
+        let name = self.text("search")?;
+        let searches: [Box<dyn Search>; 4] = [
+            search::Exhaustive.into(),
+            search::Backward.into(),
+            search::Forward.into(),
+            search::Stepwise.into(),
+        ];
+        searches.into_iter().find(|search| search.name() == name)
+    }
+}

@@ -1,0 +1,135 @@
+//! Options by name, which every front end maps onto.
+
+mod build;
+mod notes;
+mod options;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::base::error::Result;
+use crate::{Error, Settings};
+use options::Kind;
+
+/// The options of a run, by name. They are the command line's, with `_` for `-`.
+///
+/// An option that is not given has the default of the [`Fitter`](crate::Fitter) or
+/// [`Selector`](crate::Selector) that is built. Serde reads and writes a spec as a map, and the
+/// [`Settings`] of a result read as the spec that repeats it.
+///
+/// ```
+/// use robglm::{Spec, Table};
+///
+/// let spec = Spec::new().with("formula", "Diversity ~ .")?.with("family", "poisson")?;
+/// let design = spec.design(&Table::read("data/possum.csv")?)?;
+/// let first = spec.with("replicates", 50)?.selector(&design)?.select(&design)?;
+///
+/// let again = Spec::from_settings(first.settings())?.selector(&design)?.select(&design)?;
+/// assert_eq!(first.models(), again.models());
+/// # Ok::<(), robglm::Error>(())
+/// ```
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Map<String, Value>")]
+pub struct Spec(Map<String, Value>);
+
+impl TryFrom<Map<String, Value>> for Spec {
+    type Error = Error;
+
+    fn try_from(values: Map<String, Value>) -> Result<Self> {
+        let mut spec = Spec::new();
+        for (name, value) in &values {
+            // Settings call the search `named` where models were named, which they also record.
+            let is_implied = name == "search" && value == "named";
+            if is_implied || options::DERIVED.contains(&name.as_str()) {
+                continue;
+            }
+            options::find(name)?;
+            for item in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
+                spec = match item {
+                    Value::Null => spec,
+                    Value::String(text) => spec.with(name, text)?,
+                    other => spec.with(name, other)?,
+                };
+            }
+        }
+        Ok(spec)
+    }
+}
+
+impl Spec {
+    /// A spec with every option at its default.
+    pub fn new() -> Self {
+        Spec::default()
+    }
+
+    /// The spec that repeats a run.
+    ///
+    /// # Errors
+    ///
+    /// If the run used a family, estimator, criterion or search that is not built in.
+    pub fn from_settings(settings: &Settings) -> Result<Self> {
+        Spec::try_from(settings.values().clone())
+    }
+
+    /// Sets an option, or adds to it if it takes a list.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such option, or it cannot take the value.
+    pub fn with(mut self, option: &str, value: impl ToString) -> Result<Self> {
+        let (name, kind) = options::find(option)?;
+        let text = value.to_string();
+        let items = match kind {
+            Kind::Choices(_) => text.split(',').collect(),
+            Kind::Texts => vec![text.as_str()],
+            _ => {
+                self.0.insert(name.to_owned(), options::parse(name, kind, &text)?);
+                return Ok(self);
+            }
+        };
+        let mut list: Vec<Value> = self.texts(name).map(Value::from).collect();
+        for item in items {
+            let item = options::parse(name, kind, item)?;
+            if !list.contains(&item) {
+                list.push(item);
+            }
+        }
+        self.0.insert(name.to_owned(), list.into());
+        Ok(self)
+    }
+
+    /// The words that an option takes. Empty if it takes numbers or any text.
+    pub fn choices(option: &str) -> &'static [&'static str] {
+        match options::find(option) {
+            Ok((_, Kind::Choice(choices) | Kind::Choices(choices))) => choices,
+            _ => &[],
+        }
+    }
+
+    fn get(&self, name: &str) -> Option<&Value> {
+        debug_assert!(options::find(name).is_ok(), "no option {name}");
+        self.0.get(name)
+    }
+
+    fn text(&self, name: &str) -> Option<&str> {
+        self.get(name)?.as_str()
+    }
+
+    fn texts(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.get(name).and_then(Value::as_array).into_iter().flatten().filter_map(Value::as_str)
+    }
+
+    fn number(&self, name: &str) -> Option<f64> {
+        self.get(name)?.as_f64().or_else(|| self.text(name)?.parse().ok())
+    }
+
+    /// `all` is the largest count.
+    fn count(&self, name: &str) -> Option<usize> {
+        let count = self.get(name)?.as_u64().and_then(|count| count.try_into().ok());
+        Some(count.unwrap_or(usize::MAX))
+    }
+
+    fn flag(&self, name: &str) -> Option<bool> {
+        self.get(name)?.as_bool()
+    }
+}

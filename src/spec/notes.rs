@@ -1,0 +1,54 @@
+//! What is worth saying about a spec before it runs.
+
+use super::Spec;
+use super::options::{Needs, OPTIONS};
+use crate::{Advice, Design, Warning};
+
+/// A response of whole numbers looks like counts if its median is below this.
+const TYPICAL_COUNT: f64 = 20.0;
+
+fn family_hint(y: &[f64]) -> Option<Warning> {
+    let (likeness, family) = if y.iter().all(|&value| value == 0.0 || value == 1.0) {
+        ("is 0 or 1", "binomial")
+    } else if y.iter().all(|&value| value >= 0.0 && value.fract() == 0.0) {
+        let is_small = 2 * y.iter().filter(|&&value| value < TYPICAL_COUNT).count() > y.len();
+        (if is_small { "looks like counts" } else { "could be counts" }, "poisson")
+    } else {
+        return None;
+    };
+    let message = format!("the response {likeness}, and is being fitted as gaussian; you may want");
+    Some(Warning::new("family_hint", message).advising([Advice::value("family", family)]))
+}
+
+impl Spec {
+    /// Doubts about the options: `family_hint` if none is named and the response does not look
+    /// Gaussian, and `unused_option` for each that the estimator or the criterion ignores.
+    pub fn notes(&self, design: &Design) -> Vec<Warning> {
+        let mut notes = Vec::new();
+        if self.get("family").is_none() && !design.is_binomial() {
+            notes.extend(family_hint(design.response()));
+        }
+        let (Ok(glm), Ok(criterion)) = (self.glm(design.is_binomial()), self.criterion()) else {
+            return notes;
+        };
+        let estimators = self.estimator_names(&glm, Some(&*criterion));
+        for &(name, _, needs) in OPTIONS.iter().filter(|option| self.get(option.0).is_some()) {
+            let part = match needs {
+                Needs::Estimator(users)
+                    if !estimators.iter().any(|name| users.contains(&&**name)) =>
+                {
+                    "estimator"
+                }
+                Needs::Criterion(users) if !users.contains(&criterion.name()) => "criterion",
+                _ => continue,
+            };
+            let advice = match self.flag(name) {
+                Some(flag) => Advice::value(name, flag),
+                None => Advice::option(name),
+            };
+            let message = format!("an option has no effect with this {part}:");
+            notes.push(Warning::new("unused_option", message).advising([advice]));
+        }
+        notes
+    }
+}

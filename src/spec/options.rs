@@ -1,0 +1,157 @@
+//! Every option: its name, the values that it takes, and what uses it.
+
+use Kind::{Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll};
+use Needs::{Criterion, Estimator, Nothing};
+use serde_json::Value;
+
+use crate::Advice;
+use crate::base::error::{Result, error};
+use crate::base::text::{quoted, suggestion};
+
+/// The values of an option.
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Choice(&'static [&'static str]),
+    /// Several, which text separates by commas.
+    Choices(&'static [&'static str]),
+    Number,
+    Whole,
+    /// A whole number above zero, or `all`.
+    WholeOrAll,
+    Flag,
+    Text,
+    Texts,
+}
+
+/// What must be chosen for an option to have an effect.
+#[derive(Clone, Copy)]
+pub enum Needs {
+    Nothing,
+    Estimator(&'static [&'static str]),
+    Criterion(&'static [&'static str]),
+}
+
+const FAMILIES: &[&str] = &[
+    "gaussian",
+    "poisson",
+    "binomial",
+    "gamma",
+    "negative-binomial",
+    "quasi-poisson",
+    "quasi-binomial",
+];
+const LINKS: &[&str] =
+    &["identity", "log", "sqrt", "inverse", "logit", "probit", "cloglog", "cauchit"];
+const ESTIMATORS: &[&str] = &["cr", "mm", "ml", "huber", "by"];
+const X_WEIGHTS: &[&str] =
+    &["none", "screen", "hat", "robust-distance", "least-favourable", "normal", "leverage"];
+const CRITERIA: &[&str] = &[
+    "bootstrap",
+    "pe",
+    "ppe",
+    "out-of-bag",
+    "cv",
+    "632",
+    "raic",
+    "haic",
+    "rbic",
+    "rcv",
+    "sc",
+    "sc-invariant",
+    "rfpe",
+    "aic",
+    "bic",
+    "cp",
+];
+const SEARCHES: &[&str] = &["auto", "exhaustive", "backward", "forward", "stepwise"];
+const BOOTSTRAPS: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag"];
+const BOOTSTRAPS_AND_632: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag", "632"];
+const RESAMPLING_CRITERIA: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag", "632", "cv"];
+
+pub const OPTIONS: &[(&str, Kind, Needs)] = &[
+    // Reading.
+    ("delimiter", Text, Nothing),
+    ("decimal", Choice(&["point", "comma"]), Nothing),
+    ("header_line", Whole, Nothing),
+    ("sheet", Text, Nothing),
+    // The model.
+    ("formula", Text, Nothing),
+    ("weights", Text, Nothing),
+    ("family", Choice(FAMILIES), Nothing),
+    ("link", Choice(LINKS), Nothing),
+    ("theta", Number, Nothing),
+    // The estimator.
+    ("estimator", Choices(ESTIMATORS), Nothing),
+    ("x_weights", Choice(X_WEIGHTS), Nothing),
+    ("tuning", Number, Estimator(&["cr", "huber"])),
+    ("huber_scale", Choice(&["proposal-2", "mad"]), Estimator(&["huber"])),
+    ("breakdown", Number, Estimator(&["mm"])),
+    ("efficiency", Number, Estimator(&["mm"])),
+    ("subsamples", Whole, Estimator(&["mm"])),
+    ("seed", Whole, Nothing),
+    // The criterion.
+    ("criterion", Choice(CRITERIA), Nothing),
+    ("loss", Choice(&["deviance", "pearson", "bisquare"]), Criterion(BOOTSTRAPS)),
+    ("resampling", Choice(&["fast", "refit", "full"]), Criterion(RESAMPLING_CRITERIA)),
+    ("replicates", Whole, Criterion(BOOTSTRAPS_AND_632)),
+    ("sample_size", Whole, Criterion(BOOTSTRAPS)),
+    ("strata", Whole, Criterion(BOOTSTRAPS)),
+    ("penalty", Number, Criterion(&["bootstrap", "ppe"])),
+    ("safeguards", Flag, Criterion(&["bootstrap"])),
+    ("folds", WholeOrAll, Criterion(&["cv"])),
+    ("repeats", Whole, Criterion(&["cv", "632"])),
+    ("steps", Whole, Criterion(&["cv"])),
+    ("trim", Number, Criterion(&["cv", "632"])),
+    // The search.
+    ("search", Choice(SEARCHES), Nothing),
+    ("keep", Texts, Nothing),
+    ("models", Texts, Nothing),
+    ("max_terms", Whole, Nothing),
+    ("hierarchy", Flag, Nothing),
+    ("stability", Whole, Nothing),
+    ("top", WholeOrAll, Nothing),
+];
+
+/// Settings that record what a run found, and follow from its options.
+pub const DERIVED: &[&str] = &["version", "rho", "sigma", "penalty_factor", "loss_family"];
+
+/// An option's name as the table has it, and its kind.
+pub fn find(name: &str) -> Result<(&'static str, Kind)> {
+    let found = OPTIONS.iter().find(|option| option.0 == name);
+    found.map(|&(name, kind, _)| (name, kind)).ok_or_else(|| {
+        let choices = suggestion(name, OPTIONS.iter().map(|option| option.0));
+        error!(Option, "there is no option {}; {choices}", quoted(name))
+    })
+}
+
+/// One value of an option, from its text.
+pub fn parse(name: &'static str, kind: Kind, text: &str) -> Result<Value> {
+    let refusal = |wanted: &str| {
+        error!(Option, [Advice::option(name)], "{} is not {wanted}; change", quoted(text))
+    };
+    match kind {
+        Choice(choices) | Choices(choices) if !choices.contains(&text) => {
+            let choices = suggestion(text, choices.iter().copied());
+            Err(error!(
+                Option,
+                "there is no {} {}; {choices}",
+                name.replace('_', " "),
+                quoted(text)
+            ))
+        }
+        Choice(_) | Choices(_) | Text | Texts => Ok(text.into()),
+        Number => match text.parse::<f64>() {
+            // JSON has no infinity, and would turn it into a missing value.
+            Ok(number) if number.is_infinite() => Ok(number.to_string().into()),
+            Ok(number) if !number.is_nan() => Ok(number.into()),
+            _ => Err(refusal("a number")),
+        },
+        Whole => text.parse::<u64>().map(Value::from).map_err(|_| refusal("a whole number")),
+        WholeOrAll if text == "all" => Ok(text.into()),
+        WholeOrAll => match text.parse::<u64>() {
+            Ok(number) if number > 0 => Ok(number.into()),
+            _ => Err(refusal("a whole number above zero, or `all`")),
+        },
+        Flag => text.parse::<bool>().map(Value::from).map_err(|_| refusal("true or false")),
+    }
+}
