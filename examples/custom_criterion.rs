@@ -1,33 +1,33 @@
-//! A criterion of one's own: Hannan and Quinn's penalty on a capped deviance.
+//! A criterion of one's own: the bootstrap estimate of a capped absolute error.
 
-use robglm::criteria::{Candidate, Score, Scorer, Study};
+use robglm::criteria::{Candidate, Resampler, Score, Scorer, Study};
 use robglm::families::Poisson;
 use robglm::{Criterion, Design, Result, Selector, Table};
 
-/// No row can cost more than a residual of three standard deviations.
-const CAP: f64 = 9.0;
+/// No row can cost more than an error of this many counts.
+const CAP: f64 = 3.0;
 
 #[derive(Debug)]
-struct CappedHannanQuinn;
+struct AbsoluteError;
 
-impl Criterion for CappedHannanQuinn {
+impl Criterion for AbsoluteError {
     fn name(&self) -> &str {
-        "capped-hq"
+        "absolute-error"
     }
 
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        let per_coefficient = 2.0 * study.sample().size().ln().ln();
+        let resampler = Resampler::new(study, 200, study.sample().row_count() / 4)?;
         Ok(Box::new(move |model: &mut Candidate| {
             let fit = model.fit()?;
-            let sample = model.sample();
-            let loss = sample.deviances(&fit).iter().map(|deviance| deviance.min(CAP)).sum();
-            Ok(Score::penalised(loss, per_coefficient * sample.column_count() as f64))
+            let losses = resampler.mean_losses(model, &fit, |y, mean| (y - mean).abs().min(CAP));
+            let mean = losses.iter().sum::<f64>() / losses.len() as f64;
+            Ok(Score::new(mean).with_replicates(&losses))
         }))
     }
 }
 
 fn main() -> Result<()> {
     let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;
-    print!("{}", Selector::new(Poisson).criterion(CappedHannanQuinn).select(&design)?);
+    print!("{}", Selector::new(Poisson).criterion(AbsoluteError).select(&design)?);
     Ok(())
 }

@@ -46,6 +46,10 @@ mod x_weights;
 
 pub mod estimators;
 
+mod subsets;
+
+mod triage;
+
 mod resampling;
 
 mod fit;
@@ -70,7 +74,7 @@ pub use base::error::{Error, ErrorKind, Result};
 pub use base::files::write_atomically;
 pub use base::settings::Settings;
 pub use base::warning::Warning;
-pub use criteria::Criterion;
+pub use criteria::{Criterion, Goal};
 pub use data::design::{ArrayDesign, Design};
 pub use data::number::Decimal;
 pub use data::read::Reader;
@@ -78,12 +82,13 @@ pub use data::table::Table;
 pub use engine::Estimator;
 pub use families::{Family, Link};
 pub use fit::{
-    Coefficient, Comparison, Diagnostic, Fit, Fitter, Model, Prediction, Predictions, Test,
+    Coefficient, Comparison, Diagnostic, Fit, Fitter, Model, Prediction, Predictions, Test, Totals,
 };
 pub use glm::Glm;
 pub use search::Search;
 pub use selection::{ChosenModel, Progress, RankedModel, Selection, Selector, Stability};
 pub use spec::Spec;
+pub use triage::{Reason, SetAside};
 pub use x_weights::XWeights;
 
 /// Compiles and runs the guide's example.

@@ -1,13 +1,13 @@
 //! How often each method finds the true model.
 //!
-//!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD]
+//!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
 
 #[path = "../common/random.rs"]
 mod random;
 mod scenarios;
 
-use robglm::criteria::{Aic, Bic, Bootstrap, Loss, Resampling};
-use robglm::{Selector, XWeights};
+use robglm::criteria::{Bic, Bootstrap, Loss, Resampling};
+use robglm::{Goal, Selector, XWeights};
 
 use scenarios::{CONFIRMATION, SCOREBOARD, Scenario};
 
@@ -15,14 +15,10 @@ fn methods(scenario: &Scenario) -> Vec<(&'static str, Selector)> {
     let start = || Selector::new(scenario.glm());
     let published =
         Bootstrap::default().loss(Loss::Pearson).resampling(Resampling::Refit).replicates(50);
-    let rival = match scenario.target {
-        Some(_) => ("paper", start().criterion(published).x_weights(XWeights::None)),
-        None => ("penalty-1", start().criterion(Bootstrap::default().penalty(1.0))),
-    };
     vec![
-        ("default", start()),
-        rival,
-        ("aic", start().criterion(Aic)),
+        ("explain", start().goal(Goal::Explain)),
+        ("cautious", start()),
+        ("paper", start().criterion(published).x_weights(XWeights::None)),
         ("bic", start().criterion(Bic)),
     ]
 }
@@ -44,22 +40,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     if scenarios.is_empty() {
         return Err(format!("no scenario starts with `{wanted}`").into());
     }
-    println!("{:22}{:11}{:15}{:15}{:15}target", "scenario", "method", "true", "larger", "wrong");
+    println!("{:22}{:10}true   misses  warns  true or warns", "scenario", "method");
     for scenario in scenarios {
-        for (method, selector) in methods(scenario)
-            .into_iter()
-            .filter(|method| only.as_ref().is_none_or(|only| only == method.0))
-        {
-            let shares = scenario.shares(&selector, runs)?;
-            let cells = shares.map(|share| {
-                format!("{share:.3} ± {:.3}", (share * (1.0 - share) / runs as f64).sqrt())
-            });
-            let verdict = |target: f64| {
-                format!("{target:.2} {}", if shares[0] >= target { "met" } else { "MISSED" })
-            };
-            let target =
-                scenario.target.filter(|_| method == "default").map(verdict).unwrap_or_default();
-            println!("{:22}{method:11}{}  {target}", scenario.name, cells.join("  "));
+        for (method, selector) in methods(scenario) {
+            if only.as_ref().is_none_or(|only| only.split(',').any(|name| name == method)) {
+                let cells = scenario.shares(&selector, runs)?.map(|share| format!("{share:.3}"));
+                println!("{:22}{method:10}{}", scenario.name, cells.join("  "));
+            }
         }
     }
     Ok(())

@@ -49,8 +49,6 @@ pub struct Scenario {
     pub beta: &'static [f64],
     pub predictors: Predictors,
     pub damage: Damage,
-    /// The share of runs in which the defaults must find the true model.
-    pub target: Option<f64>,
 }
 
 const fn scenario(
@@ -60,9 +58,8 @@ const fn scenario(
     beta: &'static [f64],
     predictors: Predictors,
     damage: Damage,
-    target: Option<f64>,
 ) -> Scenario {
-    Scenario { name, response, rows, beta, predictors, damage, target }
+    Scenario { name, response, rows, beta, predictors, damage }
 }
 
 use Damage::{Gross, Leverage, Moderate, Moved};
@@ -73,45 +70,45 @@ const CLEAN: Damage = Damage::None;
 /// The scenarios on which the defaults were designed. The first nine are Müller and Welsh's.
 #[rustfmt::skip]
 pub const SCOREBOARD: [Scenario; 16] = [
-    scenario("clean-1", Poisson, 64, &[1.0, 0.0, 0.0, 0.0], Normal(1.0), CLEAN, Some(0.95)),
-    scenario("clean-2", Poisson, 64, &[-1.0, 2.0, 0.0, 0.0], Normal(1.0), CLEAN, Some(0.95)),
-    scenario("clean-3", Poisson, 64, &[-1.0, 1.0, 1.0, 0.0], Normal(1.0), CLEAN, Some(0.95)),
-    scenario("moderate-1", Poisson, 64, &[1.0, 0.0, 0.0, 0.0], Normal(1.0), Moderate(8), Some(0.75)),
-    scenario("moderate-2", Poisson, 64, &[-1.0, 2.0, 0.0, 0.0], Normal(1.0), Moderate(8), Some(0.94)),
-    scenario("moderate-3", Poisson, 64, &[-1.0, 1.0, 1.0, 0.0], Normal(1.0), Moderate(8), Some(0.94)),
-    scenario("gross-1", Poisson, 64, &[1.0, 0.0, 0.0, 0.0], Normal(1.0), Gross(2), Some(0.95)),
-    scenario("gross-2", Poisson, 64, &[-1.0, 2.0, 0.0, 0.0], Normal(1.0), Gross(2), Some(0.95)),
-    scenario("gross-3", Poisson, 64, &[-1.0, 1.0, 1.0, 0.0], Normal(1.0), Gross(2), Some(0.95)),
-    scenario("overdispersed", Overdispersed(2.0), 200, &[3.0, 0.5, -0.3, 0.0, 0.0], Normal(0.0), CLEAN, Some(0.90)),
-    scenario("rare-counts", Poisson, 5000, &[-4.5, 0.8, -0.5, 0.0, 0.0], Normal(0.0), CLEAN, Some(0.88)),
-    scenario("logit-small", Binary, 100, &[0.0, 1.5, -1.5, 0.0, 0.0], Normal(0.0), CLEAN, Some(0.92)),
-    scenario("logit-strong", Binary, 200, &[0.0, 3.0, -3.0, 0.0, 0.0], Normal(0.0), CLEAN, Some(0.91)),
-    scenario("logit-leverage", Binary, 200, &[0.0, 1.0, -1.0, 0.0, 0.0], Normal(0.0), Leverage(8), Some(0.90)),
-    scenario("logit-leverage-large", Binary, 1000, &[0.0, 1.0, -1.0, 0.0, 0.0], Normal(0.0), Leverage(30), Some(0.95)),
-    scenario("logit-rare", Binary, 5000, &[-4.5, 1.0, -0.5, 0.0, 0.0], Normal(0.0), CLEAN, Some(0.88)),
+    scenario("clean-1", Poisson, 64, &[1.0, 0.0, 0.0, 0.0], Normal(1.0), CLEAN),
+    scenario("clean-2", Poisson, 64, &[-1.0, 2.0, 0.0, 0.0], Normal(1.0), CLEAN),
+    scenario("clean-3", Poisson, 64, &[-1.0, 1.0, 1.0, 0.0], Normal(1.0), CLEAN),
+    scenario("moderate-1", Poisson, 64, &[1.0, 0.0, 0.0, 0.0], Normal(1.0), Moderate(8)),
+    scenario("moderate-2", Poisson, 64, &[-1.0, 2.0, 0.0, 0.0], Normal(1.0), Moderate(8)),
+    scenario("moderate-3", Poisson, 64, &[-1.0, 1.0, 1.0, 0.0], Normal(1.0), Moderate(8)),
+    scenario("gross-1", Poisson, 64, &[1.0, 0.0, 0.0, 0.0], Normal(1.0), Gross(2)),
+    scenario("gross-2", Poisson, 64, &[-1.0, 2.0, 0.0, 0.0], Normal(1.0), Gross(2)),
+    scenario("gross-3", Poisson, 64, &[-1.0, 1.0, 1.0, 0.0], Normal(1.0), Gross(2)),
+    scenario("overdispersed", Overdispersed(2.0), 200, &[3.0, 0.5, -0.3, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("rare-counts", Poisson, 5000, &[-4.5, 0.8, -0.5, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("logit-small", Binary, 100, &[0.0, 1.5, -1.5, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("logit-strong", Binary, 200, &[0.0, 3.0, -3.0, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("logit-leverage", Binary, 200, &[0.0, 1.0, -1.0, 0.0, 0.0], Normal(0.0), Leverage(8)),
+    scenario("logit-leverage-large", Binary, 1000, &[0.0, 1.0, -1.0, 0.0, 0.0], Normal(0.0), Leverage(30)),
+    scenario("logit-rare", Binary, 5000, &[-4.5, 1.0, -0.5, 0.0, 0.0], Normal(0.0), CLEAN),
 ];
 
 /// Scenarios that played no part in the design.
 #[rustfmt::skip]
 pub const CONFIRMATION: [Scenario; 18] = [
-    scenario("correlated", Poisson, 150, &[1.0, 0.4, -0.4, 0.0, 0.0], Correlated(0.7), CLEAN, None),
-    scenario("correlated-gross", Poisson, 150, &[1.0, 0.4, -0.4, 0.0, 0.0], Correlated(0.7), Gross(6), None),
-    scenario("skewed", Poisson, 150, &[0.5, 0.4, -0.4, 0.0, 0.0], Skewed, CLEAN, None),
-    scenario("skewed-logit", Binary, 300, &[0.0, 1.0, -1.0, 0.0, 0.0], Skewed, CLEAN, None),
-    scenario("factors", Poisson, 120, &[1.0, 0.5, 0.4, 0.0, 0.0], Factors, CLEAN, None),
-    scenario("factors-gross", Poisson, 120, &[1.0, 0.5, 0.4, 0.0, 0.0], Factors, Gross(4), None),
-    scenario("offset", Exposed, 100, &[-1.0, 0.3, -0.3, 0.0, 0.0], Normal(0.0), CLEAN, None),
-    scenario("offset-moved", Exposed, 100, &[-1.0, 0.3, -0.3, 0.0, 0.0], Normal(0.0), Moved(5), None),
-    scenario("grouped", Grouped, 80, &[-0.5, 0.6, -0.5, 0.0, 0.0], Normal(0.0), CLEAN, None),
-    scenario("grouped-moved", Grouped, 80, &[-0.5, 0.6, -0.5, 0.0, 0.0], Normal(0.0), Moved(5), None),
-    scenario("ten-terms", Poisson, 200, &[1.0, 0.4, -0.3, 0.3, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], Correlated(0.3), CLEAN, None),
-    scenario("ten-terms-gross", Poisson, 200, &[1.0, 0.4, -0.3, 0.3, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], Correlated(0.3), Gross(8), None),
-    scenario("linear", Linear, 100, &[1.0, 0.8, -0.6, 0.0, 0.0], Correlated(0.3), CLEAN, None),
-    scenario("linear-moved", Linear, 100, &[1.0, 0.8, -0.6, 0.0, 0.0], Correlated(0.3), Moved(10), None),
-    scenario("mildly-overdispersed", Overdispersed(8.0), 150, &[2.0, 0.4, -0.3, 0.0, 0.0], Correlated(0.3), CLEAN, None),
-    scenario("weak-poisson", Poisson, 100, &[1.0, 0.4, 0.18, 0.0, 0.0], Normal(0.0), CLEAN, None),
-    scenario("weak-logit", Binary, 200, &[0.0, 1.0, 0.5, 0.0, 0.0], Normal(0.0), CLEAN, None),
-    scenario("weak-linear", Linear, 100, &[1.0, 0.8, 0.3, 0.0, 0.0], Normal(0.0), CLEAN, None),
+    scenario("correlated", Poisson, 150, &[1.0, 0.4, -0.4, 0.0, 0.0], Correlated(0.7), CLEAN),
+    scenario("correlated-gross", Poisson, 150, &[1.0, 0.4, -0.4, 0.0, 0.0], Correlated(0.7), Gross(6)),
+    scenario("skewed", Poisson, 150, &[0.5, 0.4, -0.4, 0.0, 0.0], Skewed, CLEAN),
+    scenario("skewed-logit", Binary, 300, &[0.0, 1.0, -1.0, 0.0, 0.0], Skewed, CLEAN),
+    scenario("factors", Poisson, 120, &[1.0, 0.5, 0.4, 0.0, 0.0], Factors, CLEAN),
+    scenario("factors-gross", Poisson, 120, &[1.0, 0.5, 0.4, 0.0, 0.0], Factors, Gross(4)),
+    scenario("offset", Exposed, 100, &[-1.0, 0.3, -0.3, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("offset-moved", Exposed, 100, &[-1.0, 0.3, -0.3, 0.0, 0.0], Normal(0.0), Moved(5)),
+    scenario("grouped", Grouped, 80, &[-0.5, 0.6, -0.5, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("grouped-moved", Grouped, 80, &[-0.5, 0.6, -0.5, 0.0, 0.0], Normal(0.0), Moved(5)),
+    scenario("ten-terms", Poisson, 200, &[1.0, 0.4, -0.3, 0.3, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], Correlated(0.3), CLEAN),
+    scenario("ten-terms-gross", Poisson, 200, &[1.0, 0.4, -0.3, 0.3, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], Correlated(0.3), Gross(8)),
+    scenario("linear", Linear, 100, &[1.0, 0.8, -0.6, 0.0, 0.0], Correlated(0.3), CLEAN),
+    scenario("linear-moved", Linear, 100, &[1.0, 0.8, -0.6, 0.0, 0.0], Correlated(0.3), Moved(10)),
+    scenario("mildly-overdispersed", Overdispersed(8.0), 150, &[2.0, 0.4, -0.3, 0.0, 0.0], Correlated(0.3), CLEAN),
+    scenario("weak-poisson", Poisson, 100, &[1.0, 0.4, 0.18, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("weak-logit", Binary, 200, &[0.0, 1.0, 0.5, 0.0, 0.0], Normal(0.0), CLEAN),
+    scenario("weak-linear", Linear, 100, &[1.0, 0.8, 0.3, 0.0, 0.0], Normal(0.0), CLEAN),
 ];
 
 impl Scenario {
@@ -202,24 +199,22 @@ impl Scenario {
         Design::from_formula(&table(&y, &x)?.with_numbers("size", sizes)?, &formula)
     }
 
-    /// The shares of `runs` that choose the true model, a larger one, and one that lacks a true term.
-    pub fn shares(&self, selector: &robglm::Selector, runs: u64) -> Result<[f64; 3]> {
+    /// The shares of `runs` that choose the true model, that miss a true term, that warn of a fragile
+    /// term, and that either choose the true model or warn.
+    pub fn shares(&self, selector: &robglm::Selector, runs: u64) -> Result<[f64; 4]> {
         use rayon::prelude::*;
         let truth = self.true_terms();
         let outcome = |run: u64| {
-            let selection = selector.clone().seed(run).select(&self.draw(run)?)?;
+            let selection = selector.clone().seed(run).top(1).select(&self.draw(run)?)?;
             let chosen = selection.selected();
-            Ok(if chosen == truth {
-                0
-            } else if truth.iter().all(|term| chosen.contains(term)) {
-                1
-            } else {
-                2
-            })
+            let warns = selection.warnings().iter().any(|warning| warning.code == "fragile_term");
+            let misses = truth.iter().any(|term| !chosen.contains(term));
+            Ok([chosen == truth, misses, warns, chosen == truth || warns])
         };
-        let outcomes: Vec<usize> = (0..runs).into_par_iter().map(outcome).collect::<Result<_>>()?;
-        Ok([0, 1, 2].map(|kind| {
-            outcomes.iter().filter(|&&outcome| outcome == kind).count() as f64 / runs as f64
+        let outcomes: Vec<[bool; 4]> =
+            (0..runs).into_par_iter().map(outcome).collect::<Result<_>>()?;
+        Ok([0, 1, 2, 3].map(|kind| {
+            outcomes.iter().filter(|outcome| outcome[kind]).count() as f64 / runs as f64
         }))
     }
 }

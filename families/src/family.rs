@@ -4,7 +4,10 @@ use std::any::Any;
 use std::fmt::Debug;
 
 use crate::moments::{self, Moments};
-use crate::{Identity, Link, Log, Logit};
+use crate::{Identity, InverseLink, Link, Log, Logit};
+
+/// The mean from which a fit starts at a response of zero, as in R's Tweedie family.
+const ZERO_START: f64 = 0.1;
 
 /// The values that a response can take.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,6 +21,12 @@ pub enum Support {
     Counts,
     /// Successes divided by [`Point::trials`].
     Proportion,
+    /// Zero, with a probability of its own, and the numbers above it.
+    NonNegative,
+    /// Numbers strictly between 0 and 1.
+    UnitInterval,
+    /// 1, 2, 3, …
+    PositiveCounts,
 }
 
 impl Support {
@@ -26,11 +35,20 @@ impl Support {
     #[inline]
     pub fn admits(self, at: Point) -> bool {
         at.mean.is_finite()
-            && match self {
-                Support::Real => true,
-                Support::Positive | Support::Counts => at.mean >= 0.0,
-                Support::Proportion => at.mean >= 0.0 && at.complement >= 0.0,
-            }
+            && (self == Support::Real || at.mean >= 0.0)
+            && (!self.is_at_most_one() || at.complement >= 0.0)
+    }
+
+    /// Whether responses are counts, or counts over trials.
+    #[inline]
+    pub fn is_discrete(self) -> bool {
+        matches!(self, Support::Counts | Support::PositiveCounts | Support::Proportion)
+    }
+
+    /// Whether responses lie between 0 and 1.
+    #[inline]
+    pub fn is_at_most_one(self) -> bool {
+        matches!(self, Support::Proportion | Support::UnitInterval)
     }
 }
 
@@ -65,7 +83,7 @@ pub enum StandardFamily {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Point {
-    /// The mean μ.
+    /// The mean μ, or what stands for it in a family with a [`response_mean`](Family::response_mean).
     pub mean: f64,
     /// 1 − μ, accurate even where μ rounds to 1.
     pub complement: f64,
@@ -167,15 +185,26 @@ pub trait Family: Any + Debug + Send + Sync {
     fn default_link(&self) -> Box<dyn Link> {
         match self.support() {
             Support::Real => Box::new(Identity),
-            Support::Positive | Support::Counts => Box::new(Log),
-            Support::Proportion => Box::new(Logit),
+            Support::Positive
+            | Support::NonNegative
+            | Support::Counts
+            | Support::PositiveCounts => Box::new(Log),
+            Support::Proportion | Support::UnitInterval => Box::new(Logit),
         }
     }
 
     /// A mean near `y` and strictly inside the support, from which a fit can start.
     fn starting_mean(&self, y: f64, trials: f64) -> f64 {
         match self.support() {
-            Support::Real | Support::Positive => y,
+            Support::Real | Support::Positive | Support::UnitInterval => y,
+            Support::NonNegative => {
+                if y > 0.0 {
+                    y
+                } else {
+                    ZERO_START
+                }
+            }
+            Support::PositiveCounts => y - 0.5,
             Support::Counts => y + 0.5,
             Support::Proportion => (y * trials + 0.5) / (trials + 1.0),
         }
@@ -186,14 +215,18 @@ pub trait Family: Any + Debug + Send + Sync {
     fn huber_moments(&self, at: Point, c: f64) -> Moments {
         let variance = self.variance(at);
         let trials = at.trials;
+        let mean = self.response_mean(at).map_or(at.mean, |response| response.mean);
         let density = |y: f64| self.log_density(y, at).exp();
         match self.support() {
-            Support::Real => moments::from_density(density, at.mean, variance, c),
-            Support::Positive => moments::from_positive_density(density, at.mean, variance, c),
-            Support::Counts => moments::from_pmf(density, at.mean, variance, c),
+            Support::Real => moments::from_density(density, mean, variance, c),
+            Support::Positive => moments::from_positive_density(density, mean, variance, c),
+            Support::NonNegative => moments::from_zero_and_density(density, mean, variance, c),
+            Support::UnitInterval => moments::from_unit_density(density, mean, variance, c),
+            Support::Counts => moments::from_pmf(density, mean, variance, c),
+            Support::PositiveCounts => moments::from_positive_pmf(density, mean, variance, c),
             Support::Proportion => {
                 let pmf = |k: f64| if k <= trials { density(k / trials) } else { 0.0 };
-                moments::from_pmf(pmf, at.mean * trials, variance * trials * trials, c)
+                moments::from_pmf(pmf, mean * trials, variance * trials * trials, c)
             }
         }
     }
@@ -201,6 +234,32 @@ pub trait Family: Any + Debug + Send + Sync {
     /// Parameters to show and save beside the name, given the dispersion of a fit.
     fn parameters(&self, _dispersion: f64) -> Vec<(&'static str, f64)> {
         Vec::new()
+    }
+
+    /// The mean of the response and its slope in `at.mean`, if the link gives something else. In a
+    /// truncated family it gives the mean before truncation, so that coefficients are rate ratios.
+    /// The slope of the deviance is then this slope times the usual one.
+    fn response_mean(&self, _at: Point) -> Option<InverseLink> {
+        None
+    }
+
+    /// Why `y` cannot be a response, if it is in the support and still cannot. By default that is
+    /// where its density is zero or undefined even at a mean beside it.
+    fn refuses(&self, y: f64, trials: f64) -> Option<String> {
+        if self.is_quasi() || self.standard().is_some() {
+            return None;
+        }
+        let near = Point::new(self.starting_mean(y, trials)).with_trials(trials);
+        let at =
+            if self.dispersion() == Dispersion::Known { near } else { near.with_dispersion(0.5) };
+        let is_possible = self.log_density(y, at) > f64::NEG_INFINITY;
+        (!is_possible).then(|| format!("{y} is impossible in the {} family", self.name()))
+    }
+
+    /// The means, trials and dispersions at which [`check_family`](crate::check_family) tests the
+    /// family, if the usual ones for its support are outside its range.
+    fn test_points(&self) -> Option<Vec<Point>> {
+        None
     }
 
     /// The family with the same mean and an estimated dispersion, by which data that vary more

@@ -13,6 +13,7 @@
 //! # Ok::<(), robglm_families::Nonconformance>(())
 //! ```
 
+mod atoms;
 mod builtin;
 mod conformance;
 mod family;
@@ -21,8 +22,10 @@ mod links;
 pub mod moments;
 mod saddle_point;
 
+pub use atoms::atoms;
 pub use builtin::{
-    Binomial, Gamma, Gaussian, NegativeBinomial, Poisson, QuasiBinomial, QuasiPoisson,
+    Beta, Binomial, Gamma, Gaussian, InverseGaussian, NegativeBinomial, Poisson, QuasiBinomial,
+    QuasiPoisson, Truncated, Tweedie,
 };
 pub use conformance::{Nonconformance, check_family, check_link};
 pub use family::{Dispersion, Family, Point, StandardFamily, Support};

@@ -6,8 +6,24 @@ use robglm_families::*;
 fn built_in_families_conform() {
     let given = NegativeBinomial::with_theta(2.0).unwrap();
     let estimated = NegativeBinomial::estimated();
-    let families: [&dyn Family; 8] =
-        [&Gaussian, &Poisson, &Binomial, &Gamma, &given, &estimated, &QuasiPoisson, &QuasiBinomial];
+    let tweedie = [1.2, 1.5, 1.8].map(|power| Tweedie::with_power(power).unwrap());
+    let families: [&dyn Family; 15] = [
+        &tweedie[0],
+        &tweedie[1],
+        &tweedie[2],
+        &Beta,
+        &InverseGaussian,
+        &Truncated::poisson(),
+        &Truncated::negative_binomial(estimated),
+        &Gaussian,
+        &Poisson,
+        &Binomial,
+        &Gamma,
+        &given,
+        &estimated,
+        &QuasiPoisson,
+        &QuasiBinomial,
+    ];
     for family in families {
         assert_eq!(check_family(family), Ok(()), "{family:?}");
     }

@@ -5,6 +5,8 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 /// The corner of Huber's ψ that is 95% efficient at the normal.
 pub const HUBER_CORNER: f64 = 1.345;
 
+/// Stands in for an infinite corner, whose square would overflow and whose products would be ∞·0.
+pub const WIDEST_CORNER: f64 = 1e100;
 /// The standard normal distribution function.
 pub fn normal_cdf(z: f64) -> f64 {
     0.5 * libm::erfc(-z * std::f64::consts::FRAC_1_SQRT_2)

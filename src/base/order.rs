@@ -40,6 +40,19 @@ pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>)
     f64::NAN
 }
 
+/// The quantile of values that are sorted and not empty, interpolated as in R's default.
+pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
+    let place = probability * (sorted.len() - 1) as f64;
+    let below = sorted[place.floor() as usize];
+    below + place.fract() * (sorted[place.ceil() as usize] - below)
+}
+
+pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_unstable_by(f64::total_cmp);
+    values
+}
+
 /// The normalised median absolute deviation about the median.
 pub fn mad(values: &[f64]) -> f64 {
     let mut values = values.to_vec();

@@ -6,6 +6,7 @@ use super::study::FullFit;
 use crate::Estimator;
 use crate::base::error::Result;
 use crate::engine::{Effort, Estimate, Outcome, Sample, Solver};
+use crate::estimators::replacement_for_runaway;
 use crate::resampling::Replicates;
 
 /// One thread's scratch, which spares each model its allocations.
@@ -25,6 +26,8 @@ pub struct Candidate<'a> {
     pub(crate) workspace: &'a mut Workspace,
     /// Whether every fit asked for has converged.
     pub(crate) converged: bool,
+    /// Whether the model was fitted with a dispersion of its own.
+    pub(crate) has_own_dispersion: bool,
 }
 
 impl<'a> Candidate<'a> {
@@ -70,11 +73,17 @@ impl<'a> Candidate<'a> {
         if has_full_fit && !self.study.full.glm.is_linear() {
             return self.fit();
         }
+        self.fit_alone()
+    }
+
+    /// The fit from nothing, with a dispersion of its own.
+    pub(crate) fn fit_alone(&mut self) -> Result<Estimate> {
+        self.has_own_dispersion = true;
         let fit = self.sample().fit_checked(self.estimator())?;
         Ok(self.noted(fit))
     }
 
-    /// A reweighting estimator may have many solutions. A start from nothing would lose the bulk
+    /// Among the reweighting estimators `mm` has many solutions. A start from nothing would lose the bulk
     /// of the data that the full fit has found.
     fn descend_from(&mut self, full: &FullFit) -> Estimate {
         if self.columns == self.study.full.columns {
@@ -84,10 +93,11 @@ impl<'a> Candidate<'a> {
         Estimate { converged: outcome.is_solved(), ..fit }
     }
 
-    /// Other estimators have one solution, and the full fit only saves steps.
+    /// For other estimators the full fit only saves steps, and a fresh start is the fallback.
     fn solve_near(&mut self, full: &FullFit) -> Result<Estimate> {
         let sample = self.sample();
-        let warm_start_is_safe = full.estimate.converged && sample.remote.is_empty();
+        let warm_start_is_safe =
+            full.can_project() && full.estimate.converged && sample.vast_rows.is_empty();
         if warm_start_is_safe {
             let (fit, outcome) = self.solve_from_projection(full, Effort::POLISH);
             if outcome == Outcome::Converged {
@@ -108,8 +118,9 @@ impl<'a> Candidate<'a> {
         (fit, outcome)
     }
 
-    /// Records whether a fit converged, for the ranking to show.
+    /// Replaces a fit that has run away, and records for the ranking whether it converged.
     fn noted(&mut self, fit: Estimate) -> Estimate {
+        let fit = replacement_for_runaway(&self.sample(), self.estimator(), &fit).unwrap_or(fit);
         self.converged &= fit.converged && !fit.diverged;
         fit
     }

@@ -2,8 +2,9 @@
 
 use robglm_families::Dispersion;
 
-use super::{Candidate, Criterion, Score, Scorer, Study, require_linear};
+use super::{Candidate, Criterion, Floor, Score, Scorer, Study, require_linear};
 use crate::base::error::{Result, ensure};
+use crate::engine::{Estimate, Sample};
 use crate::estimators::MaximumLikelihood;
 use crate::{Estimator, Glm};
 
@@ -20,26 +21,64 @@ pub struct Bic;
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Cp;
 
-fn information(candidate: &mut Candidate, per_parameter: f64) -> Result<Score> {
-    let fit = candidate.fit()?;
-    let sample = candidate.sample();
-    let family = sample.glm.family();
-    let deviance = || sample.total_deviance(&fit);
-    let misfit = if family.is_quasi() {
-        deviance() / fit.dispersion
-    } else {
+/// AIC or BIC, by what a parameter costs.
+struct Information<'a> {
+    study: &'a Study,
+    per_parameter: f64,
+}
+
+impl Information<'_> {
+    /// −2 log likelihood, at the likeliest scale.
+    fn misfit(sample: &Sample, fit: &Estimate) -> f64 {
+        if sample.glm.family().is_quasi() {
+            return sample.total_deviance(fit) / fit.dispersion;
+        }
         let dispersion = if sample.has_scale() {
-            (deviance() / sample.size()).max(sample.dispersion_bounds().0)
+            (sample.total_deviance(fit) / sample.size()).max(sample.dispersion_bounds().0)
         } else {
             fit.dispersion
         };
         -2.0 * sample.log_likelihood(&sample.linear_predictor(&fit.coefficients), dispersion)
-    };
-    Ok(Score::penalised(
-        misfit,
-        per_parameter
-            * (sample.x.width() + usize::from(family.dispersion() != Dispersion::Known)) as f64,
-    ))
+    }
+
+    fn penalty(&self, rank: usize) -> f64 {
+        let has_dispersion = self.study.full.glm.family().dispersion() != Dispersion::Known;
+        self.per_parameter * (rank + usize::from(has_dispersion)) as f64
+    }
+}
+
+impl Scorer for Information<'_> {
+    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
+        let sample = candidate.sample();
+        // A shape is no mere unit of the deviance, so each model has its own, as in R's `glm.nb`.
+        let has_shape = sample.glm.family().dispersion() == Dispersion::Shape;
+        let fit = if has_shape { candidate.fit_alone()? } else { candidate.fit()? };
+        Ok(Score::penalised(Self::misfit(&sample, &fit), self.penalty(sample.column_count())))
+    }
+
+    /// The misfit follows from the deviance and the full model's own, except where a dispersion
+    /// enters the likelihood in a way of the family's own.
+    fn floor(&self) -> Option<Floor<'_>> {
+        let sample = self.study.sample();
+        let full = self.study.full_fit().filter(|fit| !sample.is_exact(fit.dispersion))?;
+        let family = sample.glm.family();
+        let full_misfit = Self::misfit(&sample, full);
+        let full_deviance = sample.total_deviance(full) / self.study.unit();
+        if sample.glm.is_linear() {
+            let n = sample.size();
+            Some(Box::new(move |deviance, rank| {
+                full_misfit
+                    + n * (deviance.max(f64::MIN_POSITIVE) / full_deviance).ln()
+                    + self.penalty(rank)
+            }))
+        } else if family.is_quasi() || family.dispersion() == Dispersion::Known {
+            Some(Box::new(move |deviance, rank| {
+                full_misfit + deviance - full_deviance + self.penalty(rank)
+            }))
+        } else {
+            None
+        }
+    }
 }
 
 fn mallows(candidate: &mut Candidate) -> Result<Score> {
@@ -74,8 +113,12 @@ impl Criterion for Aic {
         require_maximum_likelihood(self.name(), estimator)
     }
 
-    fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        Ok(Box::new(|model: &mut Candidate| information(model, 2.0)))
+    fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+        Ok(Box::new(Information { study, per_parameter: 2.0 }))
+    }
+
+    fn takes_weights(&self) -> bool {
+        true
     }
 }
 
@@ -93,8 +136,11 @@ impl Criterion for Bic {
     }
 
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        let log_n = study.sample().size().ln();
-        Ok(Box::new(move |model: &mut Candidate| information(model, log_n)))
+        Ok(Box::new(Information { study, per_parameter: study.sample().size().ln() }))
+    }
+
+    fn takes_weights(&self) -> bool {
+        true
     }
 }
 

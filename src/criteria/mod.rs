@@ -5,8 +5,10 @@ mod bootstrap_632;
 mod candidate;
 mod classical;
 mod cross_validation;
+mod goal;
 mod huber_loss;
 mod penalised;
+mod resampler;
 mod rfpe;
 mod score;
 mod stochastic_complexity;
@@ -15,7 +17,7 @@ mod study;
 use std::fmt::Debug;
 
 use crate::base::error::{Result, ensure};
-use crate::{Estimator, Glm, Settings, XWeights};
+use crate::{Estimator, Glm, Settings, Warning, XWeights};
 
 pub use crate::resampling::Resampling;
 pub use bootstrap::{Bootstrap, Loss};
@@ -24,7 +26,9 @@ pub use candidate::Candidate;
 pub(crate) use candidate::Workspace;
 pub use classical::{Aic, Bic, Cp};
 pub use cross_validation::CrossValidation;
+pub use goal::Goal;
 pub use penalised::{Haic, Raic, Rbic, Rcv};
+pub use resampler::Resampler;
 pub use rfpe::Rfpe;
 pub use score::Score;
 pub use stochastic_complexity::StochasticComplexity;
@@ -58,6 +62,17 @@ pub trait Criterion: Debug + Send + Sync + 'static {
     fn needs_full_fit(&self) -> bool {
         true
     }
+
+    /// Whether it honours [frequency weights](crate::estimators::Sample::frequency_weights). If not,
+    /// they become repeated rows.
+    fn takes_weights(&self) -> bool {
+        false
+    }
+
+    /// This criterion as it is set for a goal other than [`Goal::Cautious`], if it can serve one.
+    fn for_goal(&self, _goal: Goal) -> Option<Box<dyn Criterion>> {
+        None
+    }
 }
 
 impl<C: Criterion> From<C> for Box<dyn Criterion> {
@@ -65,6 +80,10 @@ impl<C: Criterion> From<C> for Box<dyn Criterion> {
         Box::new(criterion)
     }
 }
+
+/// From a deviance at the full model's dispersion, over any scale, and a rank, to a number that
+/// the score cannot be below. It must not fall as either grows.
+pub type Floor<'a> = Box<dyn Fn(f64, usize) -> f64 + Sync + 'a>;
 
 /// A prepared criterion. Many threads call it at once. Any closure of the right type is one.
 pub trait Scorer: Sync {
@@ -74,6 +93,17 @@ pub trait Scorer: Sync {
 
     /// Records the options that a repeat of the run needs.
     fn settings(&self, _settings: &mut Settings) {}
+
+    /// What the selection's reader should know. It is asked after the search.
+    fn warnings(&self) -> Vec<Warning> {
+        Vec::new()
+    }
+
+    /// A bound on the score of any maximum likelihood fit, if there is one. With it,
+    /// [`Exact`](crate::search::Exact) can rule out models that it has not scored.
+    fn floor(&self) -> Option<Floor<'_>> {
+        None
+    }
 }
 
 impl<F: Fn(&mut Candidate<'_>) -> Result<Score> + Sync> Scorer for F {

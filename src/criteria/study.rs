@@ -9,16 +9,19 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::base::error::{Result, error};
-use crate::engine::{Estimate, Sample, WorkingTerms};
+use crate::engine::{Estimate, Sample, Solver, WorkingTerms};
+use crate::estimators::replacement_for_runaway;
 use crate::fit::Problem;
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
+use crate::subsets::Subsets;
 use crate::{Estimator, Warning};
 
 /// One estimator's fit of the model with every term.
 pub(super) struct FullFit {
     pub estimate: Estimate,
-    /// X′WX over all columns of the design, with W the working weights of the fit.
+    /// X′WX over all columns of the design, with W the working weights of the fit. It is empty for
+    /// a pilot model, where the columns may be thousands.
     gram: Array2<f64>,
     /// X′Wη over the same columns, with η the linear predictor without the offset.
     weighted_predictor: Vec<f64>,
@@ -29,6 +32,13 @@ impl FullFit {
         // An estimator in two stages is surest of the bulk of the data at its first.
         let coefficients = estimate.initial.as_ref().unwrap_or(&estimate.coefficients);
         let start = Estimate::new(coefficients.clone(), estimate.dispersion);
+        if problem.terms.len() < problem.design.layout.terms.len() {
+            return FullFit {
+                estimate,
+                gram: Array2::zeros((0, 0)),
+                weighted_predictor: Vec::new(),
+            };
+        }
         let mut terms = WorkingTerms::default();
         problem.sample().per_row(&*problem.estimator, &start, &mut Block::new(), &mut terms);
 
@@ -42,6 +52,10 @@ impl FullFit {
         FullFit { estimate, gram, weighted_predictor }
     }
 
+    pub fn can_project(&self) -> bool {
+        !self.gram.is_empty()
+    }
+
     /// The coefficients on `columns` whose linear predictor is nearest to this fit's.
     pub fn projected(&self, columns: &[usize]) -> Vec<f64> {
         let mut start: Vec<f64> = columns.iter().map(|&j| self.weighted_predictor[j]).collect();
@@ -50,7 +64,8 @@ impl FullFit {
     }
 }
 
-/// The data and the full model of a selection. Frequency weights have become repeated rows.
+/// The data and the full model of a selection. Frequency weights have become repeated rows,
+/// unless the criterion [takes them](super::Criterion::takes_weights).
 pub struct Study {
     /// With the estimator that gives the scale and the strata: the first robust one.
     pub(crate) full: Problem,
@@ -67,16 +82,24 @@ impl Study {
     }
 
     pub(crate) fn new(
-        mut full: Problem,
+        full: Problem,
         estimators: Vec<Arc<dyn Estimator>>,
         with_full_fit: bool,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
-        full.repeat_rows()?;
         let mut fits = Vec::new();
         for estimator in estimators.iter().filter(|_| with_full_fit) {
             let problem = Problem { estimator: estimator.clone(), ..full.clone() };
-            let mut estimate = problem.fit()?;
+            let mut estimate = match problem.shape_from_triage() {
+                Some(shape) => problem.sample().solve_afresh(
+                    &mut Solver::default(),
+                    &**estimator,
+                    Some(shape),
+                )?,
+                None => problem.fit()?,
+            };
+            estimate = replacement_for_runaway(&problem.sample(), &**estimator, &estimate)
+                .unwrap_or(estimate);
             let faults = problem.review(&problem.sample(), &mut estimate);
             warnings.extend(
                 faults.into_iter().map(|fault| fault.within("in the model with every term")),
@@ -108,6 +131,14 @@ impl Study {
 
     pub(crate) fn fit_by(&self, estimator: usize) -> Option<&Estimate> {
         self.fits.get(estimator).map(|fit| &fit.estimate)
+    }
+
+    /// Maximum likelihood on any set of terms, if that is how the models are fitted.
+    pub(crate) fn subsets(&self) -> Option<Subsets<'_>> {
+        let is_plain = self.full.x_weights.is_none()
+            && self.estimators.iter().all(|estimator| estimator.is_maximum_likelihood());
+        let dispersion = self.full_fit().filter(|_| is_plain)?.dispersion;
+        Some(Subsets { design: &self.full.design, sample: self.sample(), dispersion })
     }
 
     pub(crate) fn require_full_fit(&self) -> Result<&Estimate> {

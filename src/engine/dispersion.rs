@@ -1,9 +1,9 @@
 //! The dispersion: its bounds, and solving for it in turn with the coefficients.
 
-use robglm_families::{Dispersion, Support};
+use robglm_families::{Dispersion, Point, Support};
 
-use super::{Effort, Estimate, Estimator, Sample, Solver};
-use crate::base::error::Result;
+use super::{Effort, Estimate, Estimator, Outcome, Sample, Solver};
+use crate::base::error::{Result, ensure};
 use crate::base::order::{median, spaced_rows};
 use crate::base::roots::falling_root;
 
@@ -14,6 +14,8 @@ const EXACT_RELATIVE: f64 = 1e-8;
 /// Bounds on a shape such as 1/θ, which may be truly zero. Past the upper, which a gamma's scale
 /// shares, nearly all the mass is at zero and a robust equation is solved by any value.
 const SHAPES: (f64, f64) = (1e-8, 1e4);
+/// At 1 all the mass of a response between 0 and 1 would be at the ends.
+const WIDEST_IN_INTERVAL: f64 = 0.999;
 /// Around the squares of the smallest and largest responses, and well inside the range of f64.
 const DISPERSIONS: (f64, f64) = (1e-240, 1e220);
 /// The change in the logarithm of the dispersion at which it has settled.
@@ -48,13 +50,33 @@ impl Sample<'_> {
                 let typical = if sizes.is_empty() { 1.0 } else { median(&mut sizes) };
                 ((EXACT * typical).powi(2).max(DISPERSIONS.0), DISPERSIONS.1)
             }
-            Dispersion::Scale if self.glm.family().support() == Support::Positive => {
-                (EXACT_RELATIVE.powi(2), SHAPES.1)
+            Dispersion::Scale if self.glm.family().support() == Support::UnitInterval => {
+                (EXACT_RELATIVE.powi(2), WIDEST_IN_INTERVAL)
+            }
+            Dispersion::Scale
+                if matches!(
+                    self.glm.family().support(),
+                    Support::Positive | Support::NonNegative
+                ) =>
+            {
+                // The bounds are on the squared coefficient of variation, whatever units the dispersion has.
+                let rows = spaced_rows(self.y.len(), self.counts, TYPICAL_ROWS);
+                let mut sizes: Vec<f64> =
+                    rows.into_iter().map(|row| self.y[row]).filter(|&y| y > 0.0).collect();
+                let typical = if sizes.is_empty() { 1.0 } else { median(&mut sizes) };
+                let unit = typical * typical / self.glm.family().variance(Point::new(typical));
+                (unit * EXACT_RELATIVE.powi(2), unit * SHAPES.1)
             }
             Dispersion::Scale => (EXACT_RELATIVE.powi(2), DISPERSIONS.1),
             Dispersion::Shape => SHAPES,
             _ => (1.0, 1.0),
         }
+    }
+
+    /// Whether a dispersion has run to its ceiling, where it means nothing.
+    pub(crate) fn is_dispersion_vast(&self, dispersion: f64) -> bool {
+        self.glm.family().dispersion() != Dispersion::Known
+            && dispersion >= self.dispersion_bounds().1 * (1.0 - SETTLED)
     }
 
     pub(crate) fn is_exact(&self, dispersion: f64) -> bool {
@@ -75,6 +97,39 @@ impl Sample<'_> {
         };
         falling_root(at_log, at.dispersion.ln(), (low.ln(), high.ln()), 0.01 * SETTLED)
             .map_or(f64::NAN, f64::exp)
+    }
+
+    /// Solves an estimator's equation from a start of the caller's own, at that start's dispersion.
+    ///
+    /// # Errors
+    ///
+    /// If the start has the wrong size, or gives a mean that the family cannot have.
+    pub fn solve_from<E: Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        start: &Estimate,
+    ) -> Result<Estimate> {
+        let mut coefficients = start.coefficients.clone();
+        ensure!(
+            coefficients.len() == self.column_count(),
+            Model,
+            "the start has {} coefficients for {} columns",
+            coefficients.len(),
+            self.column_count()
+        );
+        let outcome = Solver::default().solve(
+            self,
+            estimator,
+            &mut coefficients,
+            start.dispersion,
+            Effort::FIT,
+        );
+        ensure!(
+            outcome != Outcome::Impossible,
+            Model,
+            "the start gives a mean that the family cannot have"
+        );
+        Ok(Estimate::ended(coefficients, start.dispersion, outcome))
     }
 
     /// Solves an estimator's equation from a robust start, in turn with its equation for the
@@ -105,7 +160,7 @@ struct Alternation<'a, E: ?Sized> {
 
 impl<E: Estimator + ?Sized> Alternation<'_, E> {
     /// Refits at a dispersion, and returns how far the next would be from it, as a logarithm.
-    fn round(&mut self, dispersion: f64) -> f64 {
+    fn refit_at(&mut self, dispersion: f64) -> f64 {
         let Alternation { sample, estimator, solver, estimate, bounds } = self;
         if dispersion != estimate.dispersion {
             estimate.dispersion = dispersion;
@@ -113,6 +168,8 @@ impl<E: Estimator + ?Sized> Alternation<'_, E> {
             let outcome =
                 solver.solve(sample, *estimator, coefficients, dispersion, Effort::POLISH);
             estimate.converged = outcome.is_solved();
+            // A polish that starts far along a walk to infinity cannot see it, so the mark stays.
+            estimate.diverged |= outcome == Outcome::Diverged;
         }
         let next = estimator.dispersion(sample, estimate).clamp(bounds.0, bounds.1);
         (next / dispersion).ln()
@@ -122,20 +179,20 @@ impl<E: Estimator + ?Sized> Alternation<'_, E> {
         let (low, high) = self.bounds;
         let mut next = self.estimate.dispersion;
         for _ in 0..PLAIN_ROUNDS {
-            let change = self.round(next);
+            let change = self.refit_at(next);
             if change.abs() < SETTLED || change.is_nan() {
                 return self.finish(!change.is_nan());
             }
             next = (next * change.exp()).clamp(low, high);
         }
         let root =
-            falling_root(|log| self.round(log.exp()), next.ln(), (low.ln(), high.ln()), SETTLED);
-        let change = root.map_or(f64::NAN, |log| self.round(log.exp()));
+            falling_root(|log| self.refit_at(log.exp()), next.ln(), (low.ln(), high.ln()), SETTLED);
+        let change = root.map_or(f64::NAN, |log| self.refit_at(log.exp()));
         self.finish(change.abs() < SETTLED.sqrt())
     }
 
     fn finish(self, has_settled: bool) -> Estimate {
-        let is_below_ceiling = self.estimate.dispersion < self.bounds.1 * (1.0 - SETTLED);
+        let is_below_ceiling = !self.sample.is_dispersion_vast(self.estimate.dispersion);
         let converged = self.estimate.converged && has_settled && is_below_ceiling;
         Estimate { converged, ..self.estimate }
     }

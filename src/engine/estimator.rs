@@ -5,11 +5,9 @@ use std::fmt::Debug;
 
 use ndarray::Array2;
 
-use super::sandwich::sandwich;
-use super::{Estimate, NormalEquations, Rows, Sample, Weighting};
+use super::{Estimate, Rows, Sample};
 use crate::base::distributions::HUBER_CORNER;
 use crate::base::error::Result;
-use crate::kernels::Block;
 use crate::{Glm, Settings};
 
 /// An estimating equation Σ score·x = 0.
@@ -38,12 +36,16 @@ pub trait Estimator: Any + Debug + Send + Sync {
         sample.solve(self)
     }
 
-    /// The dispersion that suits these coefficients, for a family that has one. The default solves
+    /// The dispersion that suits these coefficients, for a family that has one. The default is the
+    /// classical one of the rows that are not strays. For a response on the whole line it solves
     /// Σψ(r)² = ΣEψ² with Huber's ψ.
     fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {
         if sample.is_binary() {
             // The mean fixes a binary variance, so the equation says nothing.
             return 1.0;
+        }
+        if sample.has_skewed_dispersion() {
+            return sample.robust_dispersion();
         }
         let c = self.huber_corner().unwrap_or(HUBER_CORNER);
         sample.solve_dispersion(at, |at| {
@@ -56,23 +58,7 @@ pub trait Estimator: Any + Debug + Send + Sync {
     /// The covariance of the coefficients. The default is the sandwich of the observed curvature
     /// and scores.
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
-        let mut filling = NormalEquations::default();
-        sample.accumulate(
-            &at.coefficients,
-            at.dispersion,
-            &mut Block::new(),
-            &mut filling,
-            |rows, block| {
-                sample.fill_terms(self, block, Weighting::Working);
-                for (i, row) in rows.enumerate().filter(|&(_, row)| sample.count(row) > 0.0) {
-                    block.weight[i] = block.score[i] * block.score[i] / sample.count(row);
-                }
-            },
-        );
-        sandwich(
-            &sample.normal_equations(self, at, Weighting::Damped(0.0)).matrix(),
-            &filling.matrix(),
-        )
+        sample.sandwich(self, at)
     }
 
     /// Whether the working weights are those of reweighted least squares. One step with them falls
@@ -87,6 +73,11 @@ pub trait Estimator: Any + Debug + Send + Sync {
     /// Whether the equation is that of maximum likelihood. The classical criteria and the
     /// likelihood ratio test need one that is.
     fn is_maximum_likelihood(&self) -> bool {
+        false
+    }
+
+    /// Whether triage first sets aside the rows that are damaged, so that the estimator sees the rest.
+    fn uses_triage(&self) -> bool {
         false
     }
 

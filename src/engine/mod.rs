@@ -2,9 +2,13 @@
 
 mod dispersion;
 mod estimator;
+mod gathered;
 mod likelihood;
+mod maximum_likelihood;
+mod mixture;
 mod overdispersion;
 mod passes;
+mod robust_dispersion;
 mod rows;
 mod sample;
 mod sandwich;
@@ -13,6 +17,14 @@ mod solver;
 mod start;
 
 pub use estimator::{BoundedLoss, Estimator};
+pub(crate) use gathered::Gathered;
+pub use maximum_likelihood::MaximumLikelihood;
+pub(crate) use mixture::Mixture;
+pub(crate) use mixture::RoughFit;
+pub(crate) use mixture::STRAY_LOG_ODDS;
+pub(crate) use mixture::Suspects;
+pub(crate) use mixture::soundness;
+pub(crate) use mixture::stray_log_densities;
 pub(crate) use overdispersion::overdispersion;
 pub(crate) use passes::{NormalEquations, WorkingTerms};
 pub(crate) use rows::Weighting;

@@ -7,11 +7,14 @@ use crate::Warning;
 use crate::base::distributions::HUBER_CORNER;
 use crate::base::order::{mad, spaced_rows};
 use crate::base::text::significant;
+use crate::linalg::dot;
 
 /// The MAD of n standard normals passes 1 + this/√n about once in a thousand.
 const OVERDISPERSED: f64 = 3.5;
 /// A tenth of the rows as outliers raises the clipped squares by less than this factor.
 const OUTLIERS_ALONE: f64 = 1.2;
+/// Below this mean squared residual, sparse counts are not worth the mixture's time.
+const SUSPECT_PEARSON: f64 = 2.0;
 /// Rows whose residuals give the MAD.
 const SPREAD_ROWS: usize = 100_000;
 
@@ -21,6 +24,7 @@ pub(crate) fn overdispersion(sample: &Sample, at: &Estimate) -> Option<(f64, War
     let remedy = match family.support() {
         _ if family.dispersion() != Dispersion::Known => return None,
         Support::Counts => "negative-binomial or quasi-poisson",
+        Support::PositiveCounts => "truncated-negative-binomial",
         Support::Proportion if !sample.is_binary() => "quasi-binomial",
         _ => return None,
     };
@@ -39,7 +43,9 @@ pub(crate) fn overdispersion(sample: &Sample, at: &Estimate) -> Option<(f64, War
     };
     let extent = match is_wide {
         true => format!("spread {} times as widely as", significant(spread, 3)),
-        false if clipped() => "are large far more often than".to_owned(),
+        false if clipped() || is_sparse_and_wide(sample, &residuals) => {
+            "are large far more often than".to_owned()
+        }
         false => return None,
     };
     let message = format!(
@@ -47,4 +53,17 @@ pub(crate) fn overdispersion(sample: &Sample, at: &Estimate) -> Option<(f64, War
         family.name()
     );
     Some((if is_wide { spread } else { 1.0 }, Warning::new("overdispersion", message)))
+}
+
+/// With mostly zeros, a robust fit shrinks until the other counts are all clipped, and hides them.
+/// So if the plain squares are large, ask whether the wider family beats the family with strays.
+fn is_sparse_and_wide(sample: &Sample, residuals: &[f64]) -> bool {
+    let zeros = sample.y.iter().filter(|&&y| y == 0.0).count();
+    let is_suspect = 2 * zeros > residuals.len()
+        && dot(residuals, residuals) > SUSPECT_PEARSON * residuals.len() as f64;
+    is_suspect
+        && sample.glm.overdispersed().is_some()
+        && sample
+            .learned_mixture()
+            .is_ok_and(|mixture| mixture.glm.family().name() != sample.glm.family().name())
 }

@@ -262,7 +262,7 @@ impl Sample<'_> {
     pub(crate) fn total_deviance(&self, at: &Estimate) -> f64 {
         let deviances = self.deviances(at);
         (0..deviances.len())
-            .filter(|&row| self.x_weight(row) > 0.0)
+            .filter(|&row| self.count_in_use(row) > 0.0)
             .map(|row| self.count(row) * deviances[row])
             .sum()
     }

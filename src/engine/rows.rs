@@ -3,7 +3,12 @@
 use robglm_families::Moments;
 
 use super::{Estimator, Sample};
+use crate::Glm;
 use crate::kernels::{Block, dispatch};
+
+/// Responses over which an expectation is summed. A smooth ψ needs far fewer, and a kinked one gets
+/// about five digits.
+const EXPECTATION_NODES: usize = 4000;
 
 /// One row at the current fit. With s its standard deviation under the model, primes are
 /// derivatives in the linear predictor η.
@@ -105,9 +110,36 @@ pub enum Weighting {
 pub struct Rows<'a> {
     pub(crate) block: &'a mut Block,
     pub(crate) weighting: Weighting,
+    pub(crate) glm: &'a Glm,
 }
 
 impl Rows<'_> {
+    /// Gives the rows the moments of a ψ of the estimator's own, in place of Huber's. Call it before
+    /// [`fill`](Self::fill), and subtract `row.moments.psi` from ψ to make the score unbiased. It sums
+    /// over each row's distribution, which takes some microseconds a row.
+    pub fn expect(&mut self, psi: impl Fn(f64) -> f64) {
+        let block = &mut *self.block;
+        let family = self.glm.family();
+        for i in (0..block.len).filter(|&i| block.residual[i].is_finite()) {
+            let at = self.glm.point(block.eta[i], block.trials[i], block.dispersion);
+            let sd = family.variance(at).sqrt();
+            let mut sums = [0.0; 3];
+            for (y, probability) in robglm_families::atoms(family, at, EXPECTATION_NODES) {
+                let r = (y - block.mean[i]) / sd;
+                if probability > 0.0 {
+                    let value = psi(r);
+                    sums = [
+                        sums[0] + probability * value,
+                        sums[1] + probability * value * value,
+                        sums[2] + probability * value * r,
+                    ];
+                }
+            }
+            [block.psi[i], block.psi_squared[i], block.psi_residual[i]] = sums;
+            block.psi_slope[i] = 0.0;
+        }
+    }
+
     /// Computes the terms of every row. The loop is compiled for the processor's widest vectors,
     /// and may also call `terms` on padding, whose result is discarded.
     #[inline(always)]
@@ -146,6 +178,6 @@ impl Sample<'_> {
         if let Some(corner) = estimator.huber_corner() {
             self.glm.moments(block, corner);
         }
-        estimator.terms(&mut Rows { block, weighting });
+        estimator.terms(&mut Rows { block, weighting, glm: self.glm });
     }
 }

@@ -1,7 +1,8 @@
 //! The rows and columns of one fit.
 
-use robglm_families::Support;
+use robglm_families::{Dispersion, Support};
 
+use super::Outcome;
 use crate::kernels::Columns;
 use crate::{Cancellation, Design, Glm};
 
@@ -22,6 +23,15 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// Where a solve ended.
+    pub(crate) fn ended(coefficients: Vec<f64>, dispersion: f64, outcome: Outcome) -> Self {
+        Estimate {
+            converged: outcome.is_solved(),
+            diverged: matches!(outcome, Outcome::Diverged | Outcome::Unidentified),
+            ..Estimate::new(coefficients, dispersion)
+        }
+    }
+
     /// A converged estimate.
     pub fn new(coefficients: Vec<f64>, dispersion: f64) -> Self {
         Estimate { coefficients, dispersion, converged: true, initial: None, diverged: false }
@@ -41,7 +51,7 @@ pub struct Sample<'a> {
     pub(crate) counts: Option<&'a [f64]>,
     pub(crate) x_weights: Option<&'a [f64]>,
     /// The rows that are orders of magnitude from the rest in some column.
-    pub(crate) remote: &'a [usize],
+    pub(crate) vast_rows: &'a [usize],
     /// Coefficients and their linear predictor, which spares reading every column at them.
     pub(crate) known: Option<(&'a [f64], &'a [f64])>,
     /// Whether sums take only the first block of each slab, for a quick start.
@@ -71,7 +81,7 @@ impl<'a> Sample<'a> {
             offset: rows.offset.as_deref(),
             counts: rows.counts.as_deref(),
             x_weights,
-            remote: &rows.remote,
+            vast_rows: &rows.survey.vast_rows,
             intercept: design.layout.intercept && columns.first() == Some(&0),
             known: None,
             thinned: false,
@@ -79,6 +89,11 @@ impl<'a> Sample<'a> {
             seed,
             cancellation: None,
         }
+    }
+
+    /// The same rows with other columns of their design, which must keep any intercept.
+    pub(crate) fn with_columns(self, columns: &'a [usize]) -> Self {
+        Sample { x: self.x.picking(columns), known: None, ..self }
     }
 
     pub(crate) fn with_counts(self, counts: &'a [f64]) -> Self {
@@ -92,6 +107,11 @@ impl<'a> Sample<'a> {
             counts[row] = 0.0;
         }
         counts
+    }
+
+    /// The frequency weights times a factor for each row.
+    pub(crate) fn counts_times(&self, factor: impl Fn(usize) -> f64) -> Vec<f64> {
+        (0..self.y.len()).map(|row| self.count(row) * factor(row)).collect()
     }
 
     /// The family and link.
@@ -153,6 +173,16 @@ impl<'a> Sample<'a> {
     /// Whether the caller has asked to stop. Passes then end early, with NaN for their sums.
     pub(crate) fn is_cancelled(&self) -> bool {
         self.cancellation.is_some_and(Cancellation::is_cancelled)
+    }
+
+    /// The independent observations. Each trial is one, unless a dispersion ties a row's trials together.
+    pub(crate) fn observations(&self) -> f64 {
+        match self.trials {
+            Some(trials) if self.glm.family().dispersion() == Dispersion::Known => {
+                self.total(trials)
+            }
+            _ => self.size(),
+        }
     }
 
     pub(crate) fn count(&self, row: usize) -> f64 {

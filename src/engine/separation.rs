@@ -22,11 +22,17 @@ pub(crate) fn separated_rows(
 ) -> Option<Vec<usize>> {
     let support = sample.glm.family().support();
     let p = sample.x.width();
-    if !matches!(support, Support::Counts | Support::Proportion) {
+    if !support.is_discrete() && support != Support::NonNegative {
         return None;
     }
     let mut expected = sample.map_rows(at, |row| {
-        if support == Support::Counts { row.mean } else { row.mean.min(1.0 - row.mean) }
+        match support {
+            Support::Proportion => row.mean.min(1.0 - row.mean),
+            Support::PositiveCounts => row.mean - 1.0,
+            // The expected number of amounts, to within a small factor, in the units of the scale.
+            Support::NonNegative => (row.gain * row.gain).min(1.0) * at.dispersion,
+            _ => row.mean,
+        }
     });
     // Under a scale, the events that carry the information are of that size.
     let unit = sample.glm.deviance_scale(at.dispersion);

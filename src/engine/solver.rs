@@ -24,6 +24,8 @@ const OVERSHOOT: f64 = 0.7;
 /// A step that keeps less of the curvature along it has jumped to a plateau, where the slope is
 /// small for no good reason.
 const COLLAPSE: f64 = 0.02;
+/// A step that keeps more than this share of its slope is still climbing, and is on no plateau.
+const STILL_CLIMBING: f64 = 0.7;
 /// The factor by which the damping falls after a good step and rises after a bad one.
 const DAMPING_FACTOR: f64 = 8.0;
 /// Where the damping starts again after a bad Newton step.
@@ -48,19 +50,28 @@ pub struct Effort {
     passes: usize,
     /// The damping of the first step.
     damping: f64,
+    /// Whether the last step is checked for leaving the family's range. A rough fit is only a start.
+    checks_last_step: bool,
 }
 
 impl Effort {
     /// From a rough start.
-    pub const FIT: Effort = Effort { tolerance: 1e-11, passes: 500, damping: 1.0 };
+    pub const FIT: Effort =
+        Effort { tolerance: 1e-11, passes: 500, damping: 1.0, checks_last_step: true };
     /// From a start close by.
     pub const POLISH: Effort = Effort { damping: RESTART_DAMPING, ..Effort::FIT };
     /// From a rough start, to get a close one.
-    pub const ROUGH: Effort = Effort { tolerance: 1e-2, passes: 40, damping: 1.0 };
+    pub const ROUGH: Effort =
+        Effort { tolerance: 1e-2, passes: 40, damping: 1.0, checks_last_step: false };
     /// From a close start with very many rows. There the last step gains as many digits again.
-    pub const NEWTON: Effort = Effort { tolerance: 1e-6, passes: 40, damping: 0.0 };
+    pub const NEWTON: Effort =
+        Effort { tolerance: 1e-6, passes: 40, damping: 0.0, checks_last_step: true };
+    /// From a start close by, for a deviance that is right to about 1e-5.
+    pub const DEVIANCE: Effort =
+        Effort { tolerance: 1e-3, passes: 60, damping: 0.0, checks_last_step: false };
     /// On a resample, from the fit to all rows.
-    pub const REFIT: Effort = Effort { tolerance: 1e-5, passes: 60, damping: 0.25 };
+    pub const REFIT: Effort =
+        Effort { tolerance: 1e-5, passes: 60, damping: 0.25, checks_last_step: false };
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -76,6 +87,7 @@ pub enum Outcome {
 }
 
 impl Outcome {
+    /// Whether the equation holds, if only at infinity.
     pub fn is_solved(self) -> bool {
         !matches!(self, Outcome::Exhausted | Outcome::Impossible)
     }
@@ -97,6 +109,8 @@ pub struct Solver {
     /// g and H at the trial coefficients.
     at_trial: NormalEquations,
     start: Vec<f64>,
+    /// The passes over the rows so far, in all solves.
+    pub passes: usize,
 }
 
 fn raised(damping: f64) -> f64 {
@@ -192,6 +206,7 @@ impl Solver {
         dispersion: f64,
         weighting: Weighting,
     ) -> bool {
+        self.passes += 1;
         let fill = |_, block: &mut Block| sample.fill_terms(estimator, block, weighting);
         sample.accumulate(&self.trial, dispersion, &mut self.block, &mut self.at_trial, fill);
         self.at_trial.is_finite()
@@ -209,7 +224,8 @@ impl Solver {
 
     fn has_reached_plateau(&self) -> bool {
         let curvature = quadratic_form(&self.at_trial.gram, &self.step);
-        curvature < COLLAPSE * self.decrement && self.trial_slope() < OVERSHOOT * self.decrement
+        curvature < COLLAPSE * self.decrement
+            && self.trial_slope() < STILL_CLIMBING * self.decrement
     }
 
     /// The share of a failed step to keep: up to where the slope, taken as linear, is zero.
@@ -257,8 +273,7 @@ impl Solver {
         effort: Effort,
     ) {
         self.place_trial(coefficients, 1.0);
-        let is_rough = effort.tolerance > Effort::NEWTON.tolerance;
-        if !sample.glm.has_no_edge() && !is_rough {
+        if effort.checks_last_step && !sample.glm.has_no_edge() {
             let is_possible = self.evaluate(sample, estimator, dispersion, Weighting::Working);
             if !is_possible {
                 return;

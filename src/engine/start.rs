@@ -4,7 +4,7 @@ use super::{Effort, Estimate, Outcome, Sample, Solver};
 use crate::Estimator;
 use crate::base::error::{Result, ensure, error};
 use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
-use crate::linalg::{Cholesky, weighted_sums};
+use crate::linalg::{Cholesky, weighted_factor, weighted_sums};
 
 /// Rows that fix the start, which need only be roughly right.
 const STARTING_ROWS: usize = 4000;
@@ -16,7 +16,7 @@ const PILOT_ROWS_PER_COEFFICIENT: usize = 2000;
 impl Sample<'_> {
     /// Coefficients that put every linear predictor near that of the median response, which no
     /// few rows can move.
-    fn starting_coefficients(&self) -> Result<Vec<f64>> {
+    pub(crate) fn starting_coefficients(&self) -> Result<Vec<f64>> {
         let family = self.glm.family();
         let link = self.glm.link();
         let target = |row: usize| {
@@ -33,7 +33,7 @@ impl Sample<'_> {
             "the {} link cannot give a mean near any response; choose another link",
             link.name()
         );
-        let level = if self.is_binary() { link.link(0.5) } else { median(&mut targets) };
+        let level = if self.is_binary() { self.binary_level() } else { median(&mut targets) };
         let mut coefficients = vec![0.0; self.x.width()];
         if self.intercept {
             coefficients[0] = level;
@@ -45,6 +45,35 @@ impl Sample<'_> {
             *coefficient *= level;
         }
         Ok(projection)
+    }
+
+    /// The classical start: weighted least squares of the responses on the scale of the link.
+    fn regression_of_linked_responses(&self) -> Vec<f64> {
+        let family = self.glm.family();
+        let link = self.glm.link();
+        let target_and_weight = |row: usize| {
+            let eta = link.link(family.starting_mean(self.y[row], self.trials_of(row)));
+            let weight = self.count_in_use(row) * link.inverse(eta).slope.powi(2)
+                / family.variance(self.glm.point(eta, self.trials_of(row), 1.0));
+            if (eta * weight).is_finite() {
+                (eta - self.offset_of(row), weight)
+            } else {
+                (0.0, 0.0)
+            }
+        };
+        let (targets, weights): (Vec<f64>, Vec<f64>) =
+            (0..self.y.len()).map(target_and_weight).unzip();
+        let (_, mut coefficients) = weighted_sums(self.x, |row| weights[row] * targets[row]);
+        weighted_factor(self.x, |row| weights[row]).solve(&mut coefficients);
+        coefficients
+    }
+
+    /// The intercept that gives an even chance. Where a link can pass 1, no offset may take it there.
+    fn binary_level(&self) -> f64 {
+        let even = self.glm.link().link(0.5);
+        let highest = self.offset.into_iter().flatten().copied().fold(0.0, f64::max);
+        let at = self.glm.point(even + highest, 1.0, 1.0);
+        if self.glm.family().support().admits(at) { even } else { even - highest }
     }
 
     /// A rough scale, from the median absolute residual.
@@ -78,9 +107,9 @@ impl Sample<'_> {
 
         // A pilot fit to some of the rows may give a better start. If it fails, it is forgotten.
         let is_large = self.y.len() >= PILOT_ROWS.max(PILOT_ROWS_PER_COEFFICIENT * start.len());
-        let finishing_effort = if !self.remote.is_empty() {
-            // A remote row shortens every step so much that the start would pass for a solution.
-            let counts = self.counts_without(self.remote);
+        let finishing_effort = if !self.vast_rows.is_empty() {
+            // A vast row shortens every step so much that the start would pass for a solution.
+            let counts = self.counts_without(self.vast_rows);
             let pilot = run(&self.with_counts(&counts), &mut estimate, Effort::FIT);
             pilot.is_solved().then_some(Effort::FIT)
         } else if is_large {
@@ -97,7 +126,16 @@ impl Sample<'_> {
         }
 
         estimate.coefficients = start;
-        match run(self, &mut estimate, Effort::FIT) {
+        let mut outcome = run(self, &mut estimate, Effort::FIT);
+        if outcome != Outcome::Converged && !self.glm.has_no_edge() && !self.is_binary() {
+            // From a flat start a step can cross a pole of the link, and never come back.
+            let mut second = Estimate::new(self.regression_of_linked_responses(), dispersion);
+            if run(self, &mut second, Effort::FIT) == Outcome::Converged {
+                estimate = second;
+                outcome = Outcome::Converged;
+            }
+        }
+        match outcome {
             Outcome::Impossible => {
                 let family = self.glm.family().name();
                 let link = self.glm.link().name();
@@ -106,11 +144,7 @@ impl Sample<'_> {
                     "no start gives every row a mean that the {family} family can have under the {link} link; add an intercept, check the offset, or use the family's usual link"
                 ))
             }
-            outcome => Ok(Estimate {
-                converged: outcome.is_solved(),
-                diverged: matches!(outcome, Outcome::Diverged | Outcome::Unidentified),
-                ..estimate
-            }),
+            outcome => Ok(Estimate::ended(estimate.coefficients, dispersion, outcome)),
         }
     }
 

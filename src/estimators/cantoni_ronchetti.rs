@@ -3,11 +3,11 @@
 use ndarray::Array2;
 
 use super::{Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner};
-use crate::base::distributions::HUBER_CORNER;
-use crate::base::error::Result;
-use crate::engine::{Weighting, sandwich};
+use crate::base::distributions::{HUBER_CORNER, WIDEST_CORNER};
+use crate::base::error::{Result, ensure};
+use crate::engine::{MaximumLikelihood, Solver, Weighting, sandwich};
 use crate::linalg::outer;
-use crate::{Glm, Settings};
+use crate::{Advice, Glm, Settings};
 
 /// The Cantoni-Ronchetti estimator, `cr`, for any family and link. It clips each Pearson residual
 /// at ±c, and corrects for the bias that clipping brings.
@@ -56,6 +56,25 @@ impl Estimator for CantoniRonchetti {
                 .with_cautious_weight(weight * robustness)
                 .with_robustness(robustness)
         });
+    }
+
+    /// The robust dispersion does not depend on this fit, so one solve at it is enough.
+    fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
+        if !sample.has_skewed_dispersion() {
+            return sample.solve(self);
+        }
+        if self.corner == WIDEST_CORNER {
+            return sample.solve(&MaximumLikelihood);
+        }
+        let dispersion = sample.robust_dispersion();
+        ensure!(
+            dispersion.is_finite(),
+            Model,
+            [Advice::value("estimator", "ml")],
+            "the dispersion could not be estimated robustly; check the family and the link, or use"
+        );
+        let fit = sample.solve_afresh(&mut Solver::default(), self, Some(dispersion))?;
+        Ok(Estimate { converged: fit.converged && !sample.is_dispersion_vast(dispersion), ..fit })
     }
 
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {

@@ -2,22 +2,28 @@
 
 mod bianco_yohai;
 mod cantoni_ronchetti;
+mod conformance;
 mod huber;
-mod maximum_likelihood;
+
 mod mm;
+mod runaway;
+mod triage;
 
 use crate::Glm;
+use crate::base::distributions::WIDEST_CORNER;
 use crate::base::error::Result;
 
-pub use crate::engine::{BoundedLoss, Estimate, Estimator, Row, RowTerms, Rows, Sample};
+pub use crate::engine::{
+    BoundedLoss, Estimate, Estimator, MaximumLikelihood, Row, RowTerms, Rows, Sample,
+};
 pub use bianco_yohai::BiancoYohai;
 pub use cantoni_ronchetti::CantoniRonchetti;
+pub use conformance::check_estimator;
 pub use huber::{Huber, HuberScale};
-pub use maximum_likelihood::MaximumLikelihood;
-pub use mm::{Bisquare, Mm, Rho};
 
-/// Stands in for an infinite corner, whose square would overflow and whose products would be ∞·0.
-const WIDEST_CORNER: f64 = 1e100;
+pub use mm::{Bisquare, Mm, Rho};
+pub(crate) use runaway::replacement_for_runaway;
+pub use triage::Triage;
 
 /// MM for linear regression, and otherwise Cantoni-Ronchetti.
 pub(crate) fn default_for(glm: &Glm) -> Box<dyn Estimator> {

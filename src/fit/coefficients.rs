@@ -9,6 +9,8 @@ use crate::base::distributions::normal_cdf;
 
 /// Beyond this many degrees of freedom t is normal to five digits, and its own functions get slow.
 const NORMAL_FREEDOM: f64 = 1e6;
+/// Beyond this many, a series for the quantile of t is right to nine digits, and an inversion is not.
+const SERIES_FREEDOM: f64 = 2000.0;
 /// The confidence of intervals that are given no other.
 pub const LEVEL: f64 = 0.95;
 
@@ -42,9 +44,15 @@ fn student(freedom: Option<f64>) -> Option<StudentsT> {
 /// Standard errors on each side of an interval.
 pub fn half_width(level: f64, freedom: Option<f64>) -> f64 {
     let upper = 0.5 + 0.5 * level;
+    let z = Normal::standard().inverse_cdf(upper);
+    if let Some(freedom) = freedom.filter(|&freedom| freedom > SERIES_FREEDOM) {
+        // Fisher's expansion, to the second order.
+        return z
+            + (z.powi(3) + z) / (4.0 * freedom)
+            + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom * freedom);
+    }
     // The quantile of t does not converge for a fraction of a degree of freedom.
-    student(freedom.map(|freedom| freedom.max(1.0)))
-        .map_or_else(|| Normal::standard().inverse_cdf(upper), |t| t.inverse_cdf(upper))
+    student(freedom.map(|freedom| freedom.max(1.0))).map_or(z, |t| t.inverse_cdf(upper))
 }
 
 fn finite(value: f64) -> Option<f64> {
@@ -55,7 +63,10 @@ impl Fit {
     /// The name of exp(coefficient), where the link gives it a meaning.
     pub(crate) fn ratio_name(&self) -> Option<&'static str> {
         match self.glm().link().name() {
-            "log" if self.glm().family().support() == robglm_families::Support::Counts => {
+            "log"
+                if self.glm().family().support().is_discrete()
+                    && !self.glm().family().support().is_at_most_one() =>
+            {
                 Some("rate ratio")
             }
             "log" => Some("mean ratio"),

@@ -241,8 +241,9 @@ impl Fit {
             Model,
             "the smaller model's fit did not converge, so nothing can be tested"
         );
-        if estimator.is_maximum_likelihood() && self.problem.x_weights.is_none() {
-            let ratio = ((sample.total(&sample.deviances(&restricted)) - self.deviance)
+        let has_plain_weights = self.problem.x_weights.is_none() || estimator.uses_triage();
+        if estimator.is_maximum_likelihood() && has_plain_weights {
+            let ratio = ((sample.total_deviance(&restricted) - self.deviance)
                 / self.glm().deviance_scale(dispersion))
             .max(0.0);
             tests.push(chi_squared("likelihood_ratio", ratio));

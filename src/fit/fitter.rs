@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::{Fit, Problem};
 use crate::base::error::{Result, ensure};
+use crate::base::limits;
 use crate::base::text::counted;
 use crate::estimators::default_for;
-use crate::{Cancellation, Design, Estimator, Glm, XWeights};
+use crate::triage::bad_leverage;
+use crate::{Advice, Cancellation, Design, Estimator, Glm, XWeights};
 
 /// The seed of a run that is given none.
 pub(crate) const DEFAULT_SEED: u64 = 1;
@@ -28,6 +30,7 @@ pub struct Fitter {
     glm: Glm,
     estimator: Arc<dyn Estimator>,
     x_weights: XWeights,
+    model: Option<String>,
     seed: u64,
     cancellation: Cancellation,
 }
@@ -41,6 +44,7 @@ impl Fitter {
             estimator: default_for(&glm).into(),
             glm,
             x_weights: XWeights::None,
+            model: None,
             seed: DEFAULT_SEED,
             cancellation: Cancellation::new(),
         }
@@ -54,6 +58,12 @@ impl Fitter {
     /// Sets the x-weights. By default there are none.
     pub fn x_weights(self, x_weights: XWeights) -> Self {
         Fitter { x_weights, ..self }
+    }
+
+    /// Fits only these terms of the design, as `a + b`, or `1` for none. The rows, the x-weights and
+    /// triage still come from all terms, as they do in a selection.
+    pub fn model(self, terms: impl Into<String>) -> Self {
+        Fitter { model: Some(terms.into()), ..self }
     }
 
     /// Sets the seed of random starts.
@@ -79,21 +89,65 @@ impl Fitter {
 
     fn run(&self, design: &Design) -> Result<Fit> {
         self.estimator.check(&self.glm)?;
+        check_triage(&*self.estimator, self.x_weights)?;
         design.check_response(&self.glm)?;
+        let terms = match &self.model {
+            Some(text) => design.terms_named(text)?,
+            None => design.all_terms(),
+        };
+        // Triage chooses the terms that it starts from.
+        let weighed_terms =
+            if self.estimator.uses_triage() { terms.clone() } else { design.all_terms() };
+        check_size(design, &weighed_terms)?;
         let mut problem =
-            Problem::new(design, design.all_terms(), &self.glm, self.estimator.clone(), self.seed);
+            Problem::new(design, weighed_terms, &self.glm, self.estimator.clone(), self.seed);
         problem.cancellation = self.cancellation.clone();
-        check_size(design, design.columns_of(&problem.terms).len(), problem.columns.len())?;
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;
+        let problem = problem.with_terms(terms);
         let estimate = problem.fit()?;
-        Fit::new(problem, estimate, warnings)
+        let resists_leverage = problem.x_weights.is_some()
+            || self.estimator.uses_triage()
+            || self.estimator.bounded_loss().is_some();
+        if !resists_leverage {
+            warnings.extend(bad_leverage(
+                design,
+                &problem.terms,
+                &problem.sample(),
+                &*self.estimator,
+                &estimate,
+            ));
+        }
+        let mut fit = Fit::new(problem, estimate, warnings)?;
+        if self.estimator.uses_triage() {
+            fit.check_curvature();
+        }
+        Ok(fit)
     }
 }
 
-/// Whether the rows can determine a model with so many columns, of this rank.
-pub(crate) fn check_size(design: &Design, columns: usize, rank: usize) -> Result<()> {
+/// Triage gives the rows their weights itself.
+pub(crate) fn check_triage(estimator: &dyn Estimator, x_weights: XWeights) -> Result<()> {
+    ensure!(
+        !estimator.uses_triage() || x_weights == XWeights::None,
+        Option,
+        [Advice::option("x_weights")],
+        "triage decides by itself which remote rows count; leave out"
+    );
+    Ok(())
+}
+
+/// The rank of the model with these terms, if the rows can determine it.
+pub(crate) fn check_size(design: &Design, terms: &[usize]) -> Result<usize> {
     let rows = design.row_count();
+    let columns = design.columns_of(terms).len();
+    ensure!(
+        columns <= limits::COEFFICIENTS,
+        Limit,
+        "the model has more than the limit of {} coefficients; merge levels, or name fewer terms",
+        limits::COEFFICIENTS
+    );
+    let rank = design.identified_columns(terms).len();
     ensure!(
         columns <= rows || rank < rows,
         Model,
@@ -106,5 +160,5 @@ pub(crate) fn check_size(design: &Design, columns: usize, rank: usize) -> Result
         "the weights add up to {}, which is fewer rows than the {rank} coefficients",
         design.size()
     );
-    Ok(())
+    Ok(rank)
 }

@@ -11,24 +11,28 @@ mod quality;
 mod separation;
 mod soundness;
 mod summary;
+mod totals;
 
 use std::sync::Arc;
 
 use ndarray::Array2;
 
 use crate::base::error::{Result, ensure};
-use crate::engine::{Estimate, Sample, Weighting, overdispersion};
+use crate::engine::{Estimate, Sample, Weighting};
 use crate::estimators::MaximumLikelihood;
-use crate::{Advice, Cancellation, Design, Glm, Settings, Table, Warning};
+use crate::triage::curvature_warning;
+use crate::{Advice, Cancellation, Design, Glm, SetAside, Settings, Table, Warning};
 
 pub use coefficients::Coefficient;
 pub use compare::{Comparison, Test};
 pub use diagnostics::Diagnostic;
 pub use fitter::Fitter;
+pub(crate) use fitter::check_triage;
 pub(crate) use fitter::{DEFAULT_SEED, check_size};
 pub use model_file::Model;
 pub use predict::{Prediction, Predictions};
 pub(crate) use problem::Problem;
+pub use totals::Totals;
 
 /// A fitted model. `Display` gives a summary, and `Serialize` the JSON of the command line.
 #[derive(Clone)]
@@ -40,6 +44,7 @@ pub struct Fit {
     coefficients: Vec<Coefficient>,
     robustness: Vec<f64>,
     deviance: f64,
+    totals: Option<Totals>,
     exact: bool,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -72,7 +77,7 @@ impl Fit {
             sample.glm.family().name()
         );
         warnings.extend(problem.review(&sample, &mut estimate));
-        warnings.extend(overdispersion(&sample, &estimate).map(|(_, warning)| warning));
+        warnings.extend(problem.overdispersion(&sample, &estimate));
         let exact = sample.is_exact(estimate.dispersion);
         let mut covariance = match exact {
             true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
@@ -83,7 +88,7 @@ impl Fit {
         covariance
             .diag_mut()
             .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
-        let robustness = sample.map_blocks(&estimate, |block, weights| {
+        let mut robustness = sample.map_blocks(&estimate, |block, weights| {
             sample.fill_terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(
                 block.robustness[..block.len]
@@ -91,7 +96,19 @@ impl Fit {
                     .map(|&weight| if weight.is_nan() { 0.0 } else { weight }),
             );
         });
+        for aside in problem.verdict.iter().flat_map(|verdict| &verdict.set_aside) {
+            robustness[aside.index] = 0.0;
+        }
         let deviance = sample.total_deviance(&estimate).max(0.0);
+        let totals = Totals::of(&sample, &estimate);
+        let is_robust = !problem.estimator.is_maximum_likelihood();
+        warnings.extend(
+            totals
+                .filter(|totals| {
+                    is_robust && estimate.converged && totals.is_biased(&sample, &estimate)
+                })
+                .map(Totals::warning),
+        );
         // A result outlives its run, and what is asked of it later must not be cut short.
         let problem = Problem { cancellation: Cancellation::new(), ..problem };
         let mut fit = Fit {
@@ -101,11 +118,24 @@ impl Fit {
             coefficients: Vec::new(),
             robustness,
             deviance,
+            totals,
             exact,
             warnings,
         };
         fit.coefficients = fit.tabulate();
         Ok(fit)
+    }
+
+    /// Adds a warning if the effect of a predictor is not a straight line.
+    pub(crate) fn check_curvature(&mut self) {
+        let Problem { design, columns, .. } = &self.problem;
+        self.warnings.extend(curvature_warning(
+            design,
+            columns,
+            &self.problem.sample(),
+            &self.estimate,
+            &self.robustness,
+        ));
     }
 
     /// The design that it was fitted to. After a selection it has every candidate term.
@@ -158,9 +188,19 @@ impl Fit {
         self.deviance
     }
 
+    /// The fitted and observed totals of the rows in use, unless responses may be negative.
+    pub fn totals(&self) -> Option<Totals> {
+        self.totals
+    }
+
     /// How much each row in use counts for its residual, from 0 to 1.
     pub fn robustness_weights(&self) -> &[f64] {
         &self.robustness
+    }
+
+    /// The rows that triage set aside, the worst first. Empty for other estimators.
+    pub fn set_aside(&self) -> &[SetAside] {
+        self.problem.verdict.as_ref().map_or(&[], |verdict| &verdict.set_aside)
     }
 
     /// What the reader of this fit should know.
@@ -177,11 +217,11 @@ impl Fit {
 
     /// The same model by maximum likelihood on all rows, unless that is what this is or it fails.
     pub fn classical(&self) -> Option<Fit> {
-        if self.problem.estimator.is_maximum_likelihood() {
+        if self.problem.estimator.is_maximum_likelihood() && self.set_aside().is_empty() {
             return None;
         }
         let estimator = Arc::new(MaximumLikelihood);
-        let problem = Problem { estimator, x_weights: None, ..self.problem.clone() };
+        let problem = Problem { estimator, x_weights: None, verdict: None, ..self.problem.clone() };
         let estimate = problem.fit().ok()?;
         Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
     }
@@ -189,7 +229,13 @@ impl Fit {
     /// The options that it was fitted with.
     pub fn settings(&self) -> Settings {
         let mut settings = self.problem.settings();
-        settings.set("formula", self.formula());
+        let is_part_of_design = self.problem.terms.len() < self.design().layout.terms.len();
+        if self.problem.verdict.is_some() && is_part_of_design {
+            // Triage saw every term, so a repeat needs them all.
+            settings.set("models", [self.design().right_side(&self.problem.terms)]);
+        } else {
+            settings.set("formula", self.formula());
+        }
         settings
     }
 

@@ -6,19 +6,20 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use robglm_families::{Link, Support, link_named};
+use robglm_families::{Family, Link, Point, Support, link_named};
 use serde::{Deserialize, Serialize};
 
-use super::Fit;
-use crate::Advice;
+use super::{Fit, Totals};
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
 use crate::data::design::Part;
 use crate::data::formula::{evaluate, syntax};
+use crate::{Advice, Glm};
 
 const FORMAT: &str = "robglm-model";
-const VERSION: u64 = 1;
+/// The newest version. A model that needs nothing of it is saved as version 1, which more can read.
+const VERSION: u64 = 2;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
@@ -38,6 +39,8 @@ pub struct Model {
     pub(super) contents: Contents,
     /// `None` until a link that is not built in has been given.
     pub(super) link: Option<Arc<dyn Link>>,
+    /// `None` until a family that is not built in has been given. Few predictions need it.
+    pub(super) family: Option<Glm>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -45,13 +48,13 @@ pub(super) struct Contents {
     format: String,
     version: u64,
     formula: String,
-    family: String,
+    pub family: String,
     parameters: BTreeMap<String, f64>,
     pub link: String,
     estimator: String,
     event: Option<String>,
     pub converged: bool,
-    dispersion: f64,
+    pub dispersion: f64,
     pub degrees_of_freedom: Option<f64>,
     pub mean_range: [Option<f64>; 2],
     pub factors: BTreeMap<String, Vec<String>>,
@@ -59,6 +62,12 @@ pub(super) struct Contents {
     pub coefficients: Vec<SavedCoefficient>,
     covariance: Vec<Vec<Option<f64>>>,
     pub standardised: Standardised,
+    /// The totals of the fit, if they differed enough to warn of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub biased_totals: Option<Totals>,
+    /// Whether the family turns the inverse link into the response's mean. From version 2.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub mean_from_family: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -110,9 +119,13 @@ impl Fit {
             .iter()
             .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
             .unzip();
+        let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
+        let is_biased = self.warnings.iter().any(|warning| warning.code == "biased_total");
         let contents = Contents {
             format: FORMAT.to_owned(),
-            version: VERSION,
+            version: if mean_from_family { VERSION } else { 1 },
+            mean_from_family,
+            biased_totals: self.totals.filter(|_| is_biased),
             formula: self.formula(),
             family: family.name().to_owned(),
             parameters: family
@@ -129,7 +142,7 @@ impl Fit {
             degrees_of_freedom: self.freedom(),
             mean_range: [
                 (family.support() != Support::Real).then_some(0.0),
-                (family.support() == Support::Proportion).then_some(1.0),
+                family.support().is_at_most_one().then_some(1.0),
             ],
             factors: layout.factors.iter().filter(|factor| is_used(&factor.0)).cloned().collect(),
             offsets: layout.offsets.clone(),
@@ -142,7 +155,7 @@ impl Fit {
             },
             coefficients,
         };
-        Model { contents, link: Some(self.glm().shared_link()) }
+        Model { contents, link: Some(self.glm().shared_link()), family: Some(self.glm().clone()) }
     }
 }
 
@@ -231,6 +244,32 @@ impl Model {
         Ok(Model { link: Some(link.into()), ..self })
     }
 
+    /// Gives a loaded model its family, if that is not built in. The names must agree.
+    ///
+    /// # Errors
+    ///
+    /// If they do not.
+    pub fn with_family(self, family: impl Family) -> Result<Self> {
+        ensure!(
+            family.name() == self.contents.family,
+            Model,
+            "the model has the family {}, not {}",
+            quoted(&self.contents.family),
+            quoted(family.name())
+        );
+        Ok(Model { family: Some(Glm::new(family)), ..self })
+    }
+
+    pub(super) fn require_family(&self) -> Result<&dyn Family> {
+        self.family.as_ref().map(Glm::family).ok_or_else(|| {
+            error!(
+                Model,
+                "the model's family {} is not built in; give it with `Model::with_family`",
+                quoted(&self.contents.family)
+            )
+        })
+    }
+
     /// The text of the model file.
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(&self.contents).unwrap_or_default() + "\n"
@@ -267,7 +306,9 @@ impl Model {
         );
         let contents: Contents = serde_json::from_str(json).map_err(damaged)?;
         contents.check().map_err(damaged)?;
-        Ok(Model { link: link_named(&contents.link).map(Arc::from), contents })
+        let parameter = |name: &str| contents.parameters.get(name).copied();
+        let family = Glm::named(&contents.family, parameter("theta"), parameter("power")).ok();
+        Ok(Model { family, link: link_named(&contents.link).map(Arc::from), contents })
     }
 
     /// Writes the model file. If that fails, an earlier file of that name is left whole.

@@ -5,12 +5,12 @@ use std::io::{self, Write};
 
 use ndarray::ArrayView2;
 use num_traits::AsPrimitive;
-use robglm_families::Link;
+use robglm_families::{Link, Point};
 use serde::Serialize;
 
 use super::coefficients::{LEVEL, half_width};
 use super::model_file::expression;
-use super::{Fit, Model};
+use super::{Fit, Model, Totals};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
 use crate::data::design::{product, table_of_columns};
@@ -21,6 +21,8 @@ use crate::{Table, Warning};
 
 /// Halvings that find where an interval leaves the range of a link.
 const EDGE_STEPS: usize = 60;
+/// An end that those halvings take to this many times the prediction is at a pole, and unbounded.
+const POLE: f64 = 1e9;
 
 /// The predicted mean of one row, on the scale of the response.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -30,7 +32,7 @@ pub struct Prediction {
     pub prediction: f64,
     /// The lower end of its confidence interval, unless the model has no covariance.
     pub lower: Option<f64>,
-    /// The upper end.
+    /// The upper end. Either is infinite if the interval reaches a pole of the link.
     pub upper: Option<f64>,
 }
 
@@ -112,6 +114,9 @@ impl Model {
                 quoted(&model.link)
             )
         })?;
+        if model.mean_from_family {
+            self.require_family()?;
+        }
         let estimated = || model.coefficients.iter().filter(|c| c.estimate.is_some());
         let names = estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
         let variables: BTreeMap<&String, Expr> =
@@ -176,7 +181,7 @@ impl Model {
             outside.extend(rows[row as usize].is_none().then_some(row + 1));
         }
         let aliased = model.coefficients.len() > scaled.estimates.len();
-        let warnings = [
+        let warnings = [model.biased_totals.map(Totals::warning),
             aliased.then(|| Warning::new("aliased", "the model has aliased coefficients, taken as 0; predictions mislead for rows unlike those fitted, such as an unseen pair of levels")),
             (!model.converged).then(|| Warning::new("not_converged", "the model's fit did not converge, so its predictions are not to be trusted")),
             (n < rows.len()).then(|| Warning::new("rows_dropped", format!("no prediction for {} with missing values", counted(rows.len() - n, "row")))),
@@ -187,33 +192,55 @@ impl Model {
 
     fn prediction(&self, link: &dyn Link, eta: f64, reach: Option<f64>) -> Option<Prediction> {
         let [least, most] = self.contents.mean_range;
-        let mean = |eta: f64| {
-            Some(link.inverse(eta).mean).filter(|&mean| {
-                mean >= least.unwrap_or(f64::NEG_INFINITY) && mean <= most.unwrap_or(f64::INFINITY)
-            })
+        let range = least.unwrap_or(f64::NEG_INFINITY)..=most.unwrap_or(f64::INFINITY);
+        let centre = link.inverse(eta);
+        if !range.contains(&centre.mean) || !centre.mean.is_finite() {
+            return None;
+        }
+        // Past a pole of the link the mean comes back from the other side.
+        let is_reached = |other: f64| {
+            let mean = link.inverse(other).mean;
+            range.contains(&mean) && (mean - centre.mean) * (other - eta) * centre.slope >= 0.0
+                || mean == centre.mean
         };
-        let prediction = mean(eta).filter(|mean| mean.is_finite())?;
         let end = |mut far: f64| {
+            if is_reached(far) {
+                return link.inverse(far).mean;
+            }
             let mut near = eta;
             for _ in 0..EDGE_STEPS {
-                if mean(far).is_some() {
-                    return link.inverse(far).mean;
-                }
                 let middle = 0.5 * (near + far);
-                if mean(middle).is_some() {
+                if is_reached(middle) {
                     near = middle;
                 } else {
                     far = middle;
                 }
             }
-            link.inverse(near).mean
+            let mean = link.inverse(near).mean;
+            if mean.abs() > POLE * centre.mean.abs().max(f64::MIN_POSITIVE)
+                && link.inverse(far).mean.abs() > POLE * centre.mean.abs()
+            {
+                f64::INFINITY.copysign(mean)
+            } else {
+                mean
+            }
         };
-        let ends = reach.map(|reach| (end(eta - reach), end(eta + reach)));
+        let ends = reach
+            .map(|reach| [end(eta - reach), end(eta + reach)].map(|mean| self.response_mean(mean)));
         Some(Prediction {
-            prediction,
-            lower: ends.map(|(a, b)| a.min(b)),
-            upper: ends.map(|(a, b)| a.max(b)),
+            prediction: self.response_mean(centre.mean),
+            lower: ends.map(|[a, b]| a.min(b)),
+            upper: ends.map(|[a, b]| a.max(b)),
         })
+    }
+
+    /// The mean of the response, from the inverse link.
+    fn response_mean(&self, linked: f64) -> f64 {
+        let at =
+            Point::new(linked.max(f64::MIN_POSITIVE)).with_dispersion(self.contents.dispersion);
+        let family =
+            self.family.as_ref().filter(|_| self.contents.mean_from_family && linked.is_finite());
+        family.map_or(linked, |glm| glm.response_mean(at))
     }
 }
 

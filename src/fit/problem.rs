@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use robglm_families::Dispersion;
+
 use crate::base::error::Result;
 use crate::engine::{Estimate, Sample};
+use crate::triage::{Verdict, triage};
 use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
 
 #[derive(Clone)]
@@ -16,6 +19,8 @@ pub(crate) struct Problem {
     pub estimator: Arc<dyn Estimator>,
     pub x_weight_kind: XWeights,
     pub x_weights: Option<Arc<[f64]>>,
+    /// What triage found, if the estimator uses it. The x-weights then say the same.
+    pub verdict: Option<Arc<Verdict>>,
     pub seed: u64,
     pub cancellation: Cancellation,
 }
@@ -37,6 +42,7 @@ impl Problem {
             estimator,
             x_weight_kind: XWeights::None,
             x_weights: None,
+            verdict: None,
             seed,
             cancellation: Cancellation::new(),
         }
@@ -47,13 +53,36 @@ impl Problem {
         Problem { columns: self.design.identified_columns(&terms), terms, ..self.clone() }
     }
 
-    /// Computes the x-weights, which every submodel then shares.
+    /// Computes the x-weights, or runs triage. Every submodel then shares the outcome.
     pub fn weigh(&mut self, kind: XWeights, warnings: &mut Vec<Warning>) -> Result<()> {
+        if self.estimator.uses_triage() {
+            let verdict = triage(&self.design, &self.sample())?;
+            warnings.extend(verdict.warning.clone());
+            self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
+            self.verdict = Some(Arc::new(verdict));
+            return Ok(());
+        }
         let weights =
             kind.compute(&self.design, &self.columns, &self.sample(), &*self.estimator, warnings)?;
         self.x_weight_kind = kind;
         self.x_weights = weights.map(Arc::from);
         Ok(())
+    }
+
+    /// The same on a design of the rows that triage kept.
+    pub fn on_kept_rows(&self) -> Self {
+        let Some(weights) = self.x_weights.as_ref().filter(|_| self.verdict.is_some()) else {
+            return self.clone();
+        };
+        let kept: Vec<usize> = (0..weights.len()).filter(|&row| weights[row] > 0.0).collect();
+        let counts = self
+            .design
+            .rows
+            .counts
+            .as_ref()
+            .map(|counts| kept.iter().map(|&row| counts[row]).collect());
+        let design = self.design.with_weighted_rows(&kept, counts);
+        Problem { design, x_weights: None, ..self.clone() }.with_terms(self.terms.clone())
     }
 
     /// Turns frequency weights into repeated rows, which can be resampled.
@@ -79,6 +108,15 @@ impl Problem {
         Sample { cancellation: Some(&self.cancellation), ..sample }
     }
 
+    /// The shape of a wider family that triage chose, where that is the family here.
+    pub fn shape_from_triage(&self) -> Option<f64> {
+        let verdict = self.verdict.as_ref()?;
+        let is_judge = self.glm.family().name() == verdict.judge.family().name();
+        verdict
+            .dispersion
+            .filter(|_| is_judge && self.glm.family().dispersion() == Dispersion::Shape)
+    }
+
     pub fn fit(&self) -> Result<Estimate> {
         self.sample().fit_checked(&*self.estimator)
     }
@@ -87,10 +125,16 @@ impl Problem {
         let mut settings = self.design.layout.reading.clone();
         settings.set("formula", &self.design.layout.formula);
         settings.set("family", self.glm.family().name());
-        if self.glm.family().dispersion() == robglm_families::Dispersion::Known {
-            for (name, value) in self.glm.family().parameters(1.0) {
-                settings.set(name, value);
-            }
+        // A parameter that does not move with the dispersion was given, and not estimated.
+        let others = self.glm.family().parameters(0.5);
+        for (name, value) in self
+            .glm
+            .family()
+            .parameters(1.0)
+            .into_iter()
+            .filter(|parameter| others.contains(parameter))
+        {
+            settings.set(name, value);
         }
         settings.set("link", self.glm.link().name());
         settings.set("estimator", self.estimator.name());

@@ -12,6 +12,8 @@ use crate::base::text::{
 
 /// Rows listed as those that count least.
 const LISTED_ROWS: usize = 6;
+/// Rows listed as set aside. The JSON has all.
+const LISTED_SET_ASIDE: usize = 20;
 
 impl Fit {
     /// The family, link, estimator and rows in a phrase.
@@ -55,14 +57,32 @@ impl Fit {
         grid
     }
 
+    /// What stands above a grid of at most `count` rows.
+    pub(crate) fn outlier_heading(&self, count: usize) -> String {
+        match self.set_aside().len() {
+            0 => "Rows given least weight:".to_owned(),
+            all if all > count => format!("The worst {count} of the {all} rows set aside:"),
+            _ => "Rows set aside, the worst first:".to_owned(),
+        }
+    }
+
     /// `None` if every row counts in full.
     pub(crate) fn outlier_grid(&self, count: usize) -> Option<Grid> {
         let sample = self.problem.sample();
         let design = self.design();
-        let rows = self.least_weighted(count);
+        let set_aside = &self.set_aside()[..count.min(self.set_aside().len())];
+        let rows = if set_aside.is_empty() {
+            self.least_weighted(count)
+        } else {
+            set_aside.iter().map(|aside| aside.index).collect()
+        };
         let fitted = sample.map_rows(&self.estimate, |row| row.mean);
-        let mut grid = Grid::new(["row", "line", "observed", "fitted", "weight"], usize::MAX);
-        for &row in &rows {
+        let mut grid = if set_aside.is_empty() {
+            Grid::new(["row", "line", "observed", "fitted", "weight"], usize::MAX)
+        } else {
+            Grid::new(["row", "line", "observed", "fitted", "reason"], 4)
+        };
+        for (place, &row) in rows.iter().enumerate() {
             let origin = design.rows.origins[row] as usize;
             let line =
                 design.layout.lines.of(origin).map_or_else(String::new, |line| line.to_string());
@@ -73,7 +93,12 @@ impl Fit {
             } else {
                 figure(sample.y[row])
             };
-            let weight = if sample.x_weight(row) == 0.0 {
+            let weight = if let Some(aside) = set_aside.get(place) {
+                aside
+                    .column
+                    .as_deref()
+                    .map_or("stray response".to_owned(), |column| format!("remote in {column}"))
+            } else if sample.x_weight(row) == 0.0 {
                 "set aside".to_owned()
             } else {
                 format!("{:.2}", self.robustness[row])
@@ -89,7 +114,8 @@ impl Fit {
             writeln!(f, "NOT CONVERGED: these figures are not to be trusted.\n")?;
         }
         write!(f, "Coefficients:\n{}", self.coefficient_grid())?;
-        let freedom = self.problem.sample().freedom();
+        // Fractional weights leave rounding in the last digits.
+        let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;
         write!(f, "\nDeviance {} on {freedom} degrees of freedom", figure(self.deviance))?;
         if self.freedom().is_some() {
             write!(f, ", scale {}", figure(self.scale()))?;
@@ -97,12 +123,19 @@ impl Fit {
         for (name, value) in self.glm().family().parameters(self.dispersion()) {
             write!(f, ", {name} {}", figure(value))?;
         }
+        if let Some(totals) = self.totals.filter(|totals| totals.observed > 0.0) {
+            write!(f, ", fitted/observed total {:.3}", totals.fitted / totals.observed)?;
+        }
         if let Some(share) = self.robust_adjusted_r_squared() {
             write!(f, ", robust adjusted R² {share:.3}")?;
         }
         writeln!(f)?;
-        self.outlier_grid(LISTED_ROWS)
-            .map_or(Ok(()), |grid| write!(f, "\nRows given least weight:\n{grid}"))
+        let count = if self.set_aside().is_empty() { LISTED_ROWS } else { LISTED_SET_ASIDE };
+        match self.outlier_grid(count) {
+            Some(grid) => write!(f, "\n{}\n{grid}", self.outlier_heading(count)),
+            None if self.problem.verdict.is_some() => writeln!(f, "Triage set no row aside."),
+            None => Ok(()),
+        }
     }
 
     /// Writes the coefficients as CSV.
@@ -159,6 +192,9 @@ impl Serialize for Fit {
         if let Some(share) = self.robust_adjusted_r_squared() {
             map.serialize_entry("robust_adjusted_r_squared", &share)?;
         }
+        if let Some(totals) = &self.totals {
+            map.serialize_entry("totals", totals)?;
+        }
         map.serialize_entry("coefficients", &self.coefficients)?;
         map.serialize_entry(
             "rows",
@@ -167,6 +203,9 @@ impl Serialize for Fit {
         map.serialize_entry("robustness_weights", &self.robustness)?;
         if let Some(weights) = &self.problem.x_weights {
             map.serialize_entry("x_weights", &weights[..])?;
+        }
+        if self.problem.verdict.is_some() {
+            map.serialize_entry("set_aside", self.set_aside())?;
         }
         map.serialize_entry("settings", &self.settings())?;
         map.serialize_entry("warnings", &self.warnings)?;

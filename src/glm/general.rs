@@ -26,7 +26,7 @@ fn off_the_edge(support: Support, mut at: Point) -> Point {
     if support != Support::Real {
         at.mean = at.mean.max(LOWEST_MEAN);
     }
-    if support == Support::Proportion {
+    if support.is_at_most_one() {
         at.complement = at.complement.max(LOWEST_MEAN);
     }
     at
@@ -41,7 +41,7 @@ fn difference_step(support: Support, at: Point) -> f64 {
     DIFFERENCE_STEP
         * match support {
             Support::Real => at.mean.abs().max(DIFFERENCE_STEP),
-            Support::Proportion => at.mean.min(at.complement),
+            _ if support.is_at_most_one() => at.mean.min(at.complement),
             _ => at.mean,
         }
 }
@@ -84,13 +84,26 @@ impl<F: AsFamily + ?Sized> FamilyRows for Box<F> {
             let step = difference_step(support, at);
             let rise = self.variance(at.shifted(step)) - self.variance(at.shifted(-step));
             let sd_growth = rise * per_sd * per_sd * (0.25 * slope / step);
-            block.mean[i] = at.mean;
-            block.complement[i] = at.complement;
-            block.residual[i] = if valid { at.residual(block.y[i]) * per_sd } else { f64::NAN };
-            block.gain[i] = slope * per_sd;
-            block.sd_growth[i] = sd_growth;
-            block.gain_growth[i] =
+            let mut gain_growth =
                 if moved { sd_growth } else { link.slope_growth(block.eta[i]) - sd_growth };
+            let mut centre = at;
+            let mut gain = slope * per_sd;
+            if let Some(response) = self.response_mean(at) {
+                let slope_at = |step: f64| {
+                    self.response_mean(at.shifted(step)).map_or(1.0, |other| other.slope)
+                };
+                gain_growth +=
+                    slope * (slope_at(step) - slope_at(-step)) / (2.0 * step * response.slope);
+                gain *= response.slope;
+                centre = Point::new(response.mean).with_complement(response.complement);
+                block.linked_mean[i] = at.mean;
+            }
+            block.mean[i] = centre.mean;
+            block.complement[i] = centre.complement;
+            block.residual[i] = if valid { centre.residual(block.y[i]) * per_sd } else { f64::NAN };
+            block.gain[i] = gain;
+            block.sd_growth[i] = sd_growth;
+            block.gain_growth[i] = gain_growth;
         }
     }
 
@@ -100,10 +113,17 @@ impl<F: AsFamily + ?Sized> FamilyRows for Box<F> {
             if !block.residual[i].is_finite() {
                 continue;
             }
-            let at = block.point(i);
+            let mut at = block.point(i);
+            let mut response_slope = 1.0;
+            if let Some(response) =
+                self.response_mean(Point::new(block.linked_mean[i]).with_dispersion(at.dispersion))
+            {
+                at = Point::new(block.linked_mean[i]).with_dispersion(at.dispersion);
+                response_slope = response.slope;
+            }
             let sd = self.variance(at).sqrt();
             let [psi, psi_squared, psi_residual, slope] =
-                table.look_up(&**self, at.mean, sd).unwrap_or_else(|| {
+                table.look_up(&**self, at, sd).unwrap_or_else(|| {
                     let here = self.huber_moments(at, table.corner);
                     let step = difference_step(support, at);
                     let slope =
@@ -113,7 +133,7 @@ impl<F: AsFamily + ?Sized> FamilyRows for Box<F> {
             block.psi[i] = psi;
             block.psi_squared[i] = psi_squared;
             block.psi_residual[i] = psi_residual;
-            block.psi_slope[i] = slope * block.gain[i] * sd;
+            block.psi_slope[i] = slope * block.gain[i] * sd / response_slope;
         }
     }
 }

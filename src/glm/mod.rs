@@ -3,11 +3,12 @@
 mod chebyshev;
 mod general;
 mod moment_table;
+mod named;
 
 use std::fmt;
 use std::sync::Arc;
 
-use robglm_families::{Dispersion, Family, Link, Point, StandardFamily, StandardLink};
+use robglm_families::{Dispersion, Family, Link, Point, Poisson, StandardFamily, StandardLink};
 
 use crate::kernels;
 use crate::kernels::Block;
@@ -108,6 +109,15 @@ impl Glm {
         self.pair != Pair::Other
     }
 
+    /// A bound on |w′/w|, with w the curvature of a row's deviance in η, if one is known.
+    pub(crate) fn curvature_drift(&self) -> Option<f64> {
+        match self.pair {
+            Pair::GaussianIdentity => Some(0.0),
+            Pair::Other => None,
+            _ => Some(1.0),
+        }
+    }
+
     pub(crate) fn is_logistic(&self) -> bool {
         self.pair == Pair::BinomialLogit
     }
@@ -127,6 +137,10 @@ impl Glm {
             .with_complement(inverse.complement)
             .with_trials(trials)
             .with_dispersion(dispersion)
+    }
+
+    pub(crate) fn response_mean(&self, at: Point) -> f64 {
+        self.family().response_mean(at).map_or(at.mean, |response| response.mean)
     }
 
     /// Fills the means and the standardised rows of a block from its linear predictor.
@@ -188,6 +202,11 @@ impl Glm {
             let padded = block.padded();
             kernels::binomial_logit_deviances(1.0, 1.0, 0.0, &mut block.eta[..padded]);
             values.extend_from_slice(&block.eta[..block.len]);
+        } else if self.pair == Pair::PoissonLog {
+            let deviance = |i: usize| Poisson.deviance(block.y[i], Point::new(block.mean[i]));
+            values.extend((0..block.len).map(deviance));
+        } else if self.is_linear() {
+            values.extend((0..block.len).map(|i| (block.y[i] - block.eta[i]).powi(2)));
         } else {
             values.extend((0..block.len).map(|i| {
                 self.deviance(block.y[i], block.trials[i], block.dispersion, block.eta[i])
@@ -217,14 +236,16 @@ impl Glm {
         }
     }
 
-    /// Turns one row's linear predictors under many estimates into its squared errors.
-    pub(crate) fn squared_errors(&self, y: f64, eta: &mut [f64]) {
+    /// Turns one row's linear predictors under many estimates into its means.
+    pub(crate) fn means(&self, dispersion: f64, eta: &mut [f64]) {
+        let is_plain = self.family().response_mean(Point::new(1.0)).is_none();
         match self.link.standard() {
-            Some(StandardLink::Identity) => {}
-            Some(StandardLink::Log) => kernels::exponentiate(eta),
-            _ => chebyshev::map_smooth(eta, |eta| self.link.inverse(eta).mean),
+            Some(StandardLink::Identity) if is_plain => {}
+            Some(StandardLink::Log) if is_plain => kernels::exponentiate(eta),
+            _ => chebyshev::map_smooth(eta, |eta| {
+                self.response_mean(self.point(eta, 1.0, dispersion))
+            }),
         }
-        kernels::squared_gaps(y, eta);
     }
 }
 

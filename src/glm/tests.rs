@@ -51,7 +51,11 @@ fn blocks_agree_with_single_rows_and_with_finite_differences() {
                 max_relative = 1e-12
             );
             // The family's own sums are this far off at a large mean, where the kernel matches R.
-            let epsilon = 1e-10 + 1e-13 * at.mean.abs();
+            // Wide counts without a kernel are interpolated, and held to what the table states.
+            let is_interpolated = glm.pair != Pair::PoissonLog
+                && glm.family().support().is_discrete()
+                && (at.mean > 1e3 || sd > 100.0);
+            let epsilon = if is_interpolated { 1e-4 } else { 1e-10 + 1e-13 * at.mean.abs() };
             assert_relative_eq!(block.psi[i], moments.psi, epsilon = epsilon);
             assert_relative_eq!(block.psi_squared[i], moments.psi_squared, epsilon = epsilon);
             assert_relative_eq!(block.psi_residual[i], moments.psi_residual, epsilon = epsilon);
@@ -60,7 +64,7 @@ fn blocks_agree_with_single_rows_and_with_finite_differences() {
             assert_relative_eq!(block.gain_growth[i], gain_growth, epsilon = 1e-6);
             let psi_slope = (above.psi[i] - below.psi[i]) / (2.0 * step);
             // At a large mean the step would span the kinks where a corner passes a count.
-            if at.mean < 1e4 {
+            if at.mean < 1e4 && !is_interpolated {
                 assert_relative_eq!(
                     block.psi_slope[i],
                     psi_slope,

@@ -33,6 +33,8 @@ pub struct Block {
 
     pub mean: BlockValues,
     pub complement: BlockValues,
+    /// The inverse link, in a family where that is not the response's mean.
+    pub linked_mean: BlockValues,
     /// (y − μ)/s, or NaN where the family cannot have that mean.
     pub residual: BlockValues,
     /// μ′/s.
@@ -74,6 +76,7 @@ impl Block {
             eta: ONES,
             mean: ONES,
             complement: ONES,
+            linked_mean: ONES,
             residual: ONES,
             gain: ONES,
             sd_growth: ONES,

@@ -16,6 +16,11 @@ impl<'a> Columns<'a> {
         Columns { all, picked, start: 0, end: height }
     }
 
+    /// Other columns of the same matrix.
+    pub fn picking(self, picked: &'a [usize]) -> Self {
+        Columns { picked, ..self }
+    }
+
     pub fn rows(self, rows: Range<usize>) -> Self {
         Columns { start: self.start + rows.start, end: self.start + rows.end, ..self }
     }

@@ -165,3 +165,20 @@ fn accumulate<S: Simd>(
         }
     }
 }
+
+/// Σ a·b over two columns.
+pub fn inner_product(a: &[f64], b: &[f64]) -> f64 {
+    const LANES: usize = 4 * super::WIDEST;
+    let (a_whole, a_rest) = a.as_chunks::<LANES>();
+    let (b_whole, b_rest) = b.as_chunks::<LANES>();
+    let sums = dispatch!(|_| {
+        let mut sums = [0.0; LANES];
+        for (a, b) in a_whole.iter().zip(b_whole) {
+            for k in 0..LANES {
+                sums[k] += a[k] * b[k];
+            }
+        }
+        sums
+    });
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}

@@ -81,3 +81,4 @@ macro_rules! dispatch {
     };
 }
 pub(crate) use dispatch;
+pub(crate) use gram::inner_product;

@@ -97,6 +97,13 @@ impl Cholesky {
         }
     }
 
+    /// v′A⁻¹v.
+    pub fn inverse_form(&self, v: &[f64]) -> f64 {
+        let mut solved = v.to_vec();
+        self.solve(&mut solved);
+        super::dot(v, &solved)
+    }
+
     /// v′A⁻¹v for each row v of a matrix given by its columns, which are overwritten.
     pub fn inverse_forms(&self, columns: &mut [Vec<f64>], forms: &mut [f64]) {
         let size = columns.len();

@@ -4,9 +4,10 @@ use super::fit_plots::{LABELLED_ROWS, beside};
 use super::{inclusion, model_grid, residuals, robustness_weights, solution_path};
 use crate::base::error::Result;
 use crate::base::text::{Grid, counted, figure, printable};
-use crate::selection::model_name;
 use crate::{Coefficient, Fit, Selection};
 
+/// Rows set aside that the page lists. The JSON has all.
+const LISTED_ROWS: usize = 200;
 /// The page can load nothing and run nothing, whatever the data holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
@@ -17,6 +18,7 @@ pub struct Report<'a> {
     fit: &'a Fit,
     selection: Option<&'a Selection>,
     command: Option<String>,
+    fit_command: Option<String>,
     /// The same model by maximum likelihood.
     classical: Option<Fit>,
     /// The terms that classical BIC chooses.
@@ -71,13 +73,7 @@ fn choice_section(selection: &Selection, bic_choice: &Result<Vec<String>>) -> Re
         ),
     ];
     plots.extend(inclusion(selection)?.map(|svg| (svg, "How often each term was chosen when the selection was repeated on resamples of the rows. The selected terms are orange.")));
-    let classical = match bic_choice {
-        Ok(bic) if bic == selection.selected() => {
-            "Classical BIC would have chosen the same model.".to_owned()
-        }
-        Ok(bic) => format!("Classical BIC would have chosen {}.", model_name(bic)),
-        Err(cause) => format!("Classical BIC could not choose: {cause}."),
-    };
+    let classical = selection.beside_bic(bic_choice);
     // The names come first, so that a phone shows them without scrolling.
     let mut ranking = selection.ranking_grid();
     for row in ranking.rows.iter_mut() {
@@ -120,17 +116,26 @@ fn row_section(fit: &Fit) -> Result<String> {
         ),
         (robustness_weights(fit)?, "How much each row counts in the fit."),
     ];
-    let listed = fit.outlier_grid(LABELLED_ROWS).map_or_else(
-        || element("p", "Every row counts in full."),
-        |grid| element("p", "The rows given least weight:") + &table(&grid),
-    );
+    let listed = fit
+        .outlier_grid(if fit.set_aside().is_empty() { LABELLED_ROWS } else { LISTED_ROWS })
+        .map_or_else(
+            || element("p", "Every row counts in full."),
+            |grid| element("p", &fit.outlier_heading(LISTED_ROWS)) + &table(&grid),
+        );
     Ok([element("h2", "Rows that don't fit"), figures(plots), listed].concat())
 }
 
 impl<'a> Report<'a> {
     /// A report on one fit, beside its [classical](Fit::classical) counterpart.
     pub fn of_fit(fit: &'a Fit) -> Self {
-        Report { fit, selection: None, command: None, classical: fit.classical(), bic_choice: None }
+        Report {
+            fit,
+            selection: None,
+            command: None,
+            fit_command: None,
+            classical: fit.classical(),
+            bic_choice: None,
+        }
     }
 
     /// A report on a selection. It also has [BIC's choice](Selection::bic_choice).
@@ -145,6 +150,11 @@ impl<'a> Report<'a> {
     /// Shows this as the command that repeats the run. Without one, the settings are shown.
     pub fn command(self, command: impl Into<String>) -> Self {
         Report { command: Some(command.into()), ..self }
+    }
+
+    /// Shows this as the command that fits the chosen model again.
+    pub fn fit_command(self, command: impl Into<String>) -> Self {
+        Report { fit_command: Some(command.into()), ..self }
     }
 
     fn answer(&self) -> String {
@@ -164,7 +174,12 @@ impl<'a> Report<'a> {
             Some(_) => format!("The bulk of the data is best described by {}", self.fit.formula()),
             None => format!("The fit of {}", self.fit.formula()),
         };
-        let rows = format!("{} given less than half weight.", counted(light, "row"));
+        let fate = if self.fit.problem.verdict.is_some() {
+            "set aside"
+        } else {
+            "given less than half weight"
+        };
+        let rows = format!("{} {fate}.", counted(light, "row"));
         element("h1", &model)
             + &element(
                 "p",
@@ -196,6 +211,7 @@ impl<'a> Report<'a> {
             row_section(self.fit)?,
             element("h2", "To repeat this run"),
             element("pre", &self.command.clone().unwrap_or_else(settings)),
+self.fit_command.iter().map(|command| element("p", "To fit the chosen model alone:") + &element("pre", command)).collect(),
             element("p", concat!("Made by robglm ", env!("CARGO_PKG_VERSION"), ".")),
         ];
         Ok(format!(

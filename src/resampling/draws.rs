@@ -41,6 +41,8 @@ pub struct Resamples {
     pub each: Vec<Resample>,
     /// Rows in each.
     pub size: usize,
+    /// Whether the fast step takes m/n of the whole sample's matrix, however small they are.
+    pub shares_matrix: bool,
 }
 
 /// Splits `total` draws in proportion to `sizes`, by largest remainders.
@@ -116,7 +118,11 @@ impl Resamples {
             }
             resample
         };
-        Ok(Resamples { each: (0..replicates).into_par_iter().map(one).collect(), size })
+        Ok(Resamples {
+            each: (0..replicates).into_par_iter().map(one).collect(),
+            size,
+            shares_matrix: false,
+        })
     }
 }
 

@@ -22,8 +22,10 @@ impl Trimming {
     /// rare, and trimming all rows together would remove them.
     pub fn class(sample: &Sample, row: usize) -> usize {
         usize::from(
-            matches!(sample.glm.family().support(), Support::Counts | Support::Proportion)
-                && sample.y[row] == 0.0,
+            matches!(
+                sample.glm.family().support(),
+                Support::Counts | Support::Proportion | Support::NonNegative
+            ) && sample.y[row] == 0.0,
         )
     }
 

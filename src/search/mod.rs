@@ -1,11 +1,16 @@
 //! Ways to move among the models, and the trait for adding one.
 
+mod bounds;
+mod exact;
 mod space;
+mod swap;
 
 use std::fmt::Debug;
 
+pub use exact::Exact;
 pub(crate) use space::Rules;
 pub use space::Space;
+pub use swap::Swap;
 
 use crate::base::error::Result;
 
@@ -71,7 +76,9 @@ impl Search for Exhaustive {
     }
 
     fn run(&self, space: &mut Space<'_>) -> Result<()> {
-        space.score(&space.all_models()?).map(drop)
+        space.score(&space.all_models()?)?;
+        space.proven = true;
+        Ok(())
     }
 }
 

@@ -1,7 +1,11 @@
 //! The models that a search may visit.
 
+use std::collections::BTreeSet;
+
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
+use crate::criteria::Floor;
+use crate::subsets::{Subsets, with_term};
 use crate::{Advice, Design};
 
 /// Which sets of terms are models.
@@ -43,6 +47,23 @@ impl Rules {
         self.parents[term].iter().all(|parent| model.binary_search(parent).is_ok())
     }
 
+    /// Whether a term can leave a model, which it cannot if it is kept or another needs it.
+    pub fn may_drop(&self, model: &[usize], term: usize) -> bool {
+        !self.kept.contains(&term)
+            && model.iter().all(|&other| !self.parents[other].contains(&term))
+    }
+
+    /// The model with a term, and all that the term needs.
+    pub fn joined(&self, model: &[usize], term: usize) -> Vec<usize> {
+        let terms: BTreeSet<usize> =
+            model.iter().chain(&self.parents[term]).chain([&term]).copied().collect();
+        terms.into_iter().collect()
+    }
+
+    pub fn needs(&self, term: usize, parent: usize) -> bool {
+        self.parents[term].contains(&parent)
+    }
+
     /// The model with the kept terms added.
     pub fn completed(&self, model: &[usize]) -> Vec<usize> {
         (0..self.parents.len())
@@ -72,7 +93,7 @@ impl Rules {
         for term in free() {
             for index in 0..open.len() {
                 if self.has_parents(&open[index], term) {
-                    let model = with(&open[index], term);
+                    let model = with_term(&open[index], term);
                     (if model.len() < self.max_terms { &mut open } else { &mut full }).push(model);
                 }
                 if open.len() + full.len() > most {
@@ -85,17 +106,19 @@ impl Rules {
     }
 }
 
-fn with(model: &[usize], term: usize) -> Vec<usize> {
-    let (before, after) = model.split_at(model.partition_point(|&other| other < term));
-    [before, &[term], after].concat()
-}
-
 type ScoreBatch<'a> = dyn FnMut(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
 
 /// What a [`Search`](super::Search) sees: sets of terms, and their scores.
 pub struct Space<'a> {
     pub(crate) rules: &'a Rules,
     pub(crate) score: &'a mut ScoreBatch<'a>,
+    /// Present if the models are fitted by maximum likelihood.
+    pub(crate) subsets: Option<Subsets<'a>>,
+    pub(crate) floor: Option<Floor<'a>>,
+    /// How many leading models the result lists.
+    pub(crate) wanted: usize,
+    /// Set by a search that has shown that no model scores better than the best it found.
+    pub(crate) proven: bool,
 }
 
 impl Space<'_> {
@@ -133,7 +156,7 @@ impl Space<'_> {
                 && !model.contains(term)
                 && self.rules.has_parents(model, *term)
         };
-        (0..self.term_count()).filter(addable).map(|term| with(model, term)).collect()
+        (0..self.term_count()).filter(addable).map(|term| with_term(model, term)).collect()
     }
 
     /// The models with one term fewer, the last term first, so that a tie drops the later one.

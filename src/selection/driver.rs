@@ -49,6 +49,7 @@ pub struct Entry {
     /// The score without its rounding noise. Models are compared by this.
     pub rounded: f64,
     pub converged: bool,
+    pub has_own_dispersion: bool,
 }
 
 impl Entry {
@@ -176,9 +177,10 @@ impl<'a> Driver<'a> {
             columns: &columns,
             workspace: &mut workspace,
             converged: true,
+            has_own_dispersion: false,
         };
         let outcome = self.scorer.score(&mut candidate);
-        let converged = candidate.converged;
+        let Candidate { converged, has_own_dispersion, .. } = candidate;
         spares().push(workspace);
 
         let score = outcome?;
@@ -191,6 +193,7 @@ impl<'a> Driver<'a> {
             score,
             rounded,
             converged,
+            has_own_dispersion,
         })
     }
 

@@ -3,6 +3,7 @@
 mod driver;
 #[cfg(test)]
 mod formula_tests;
+mod fragility;
 mod output;
 mod plan;
 mod ranking;
@@ -11,8 +12,7 @@ mod selector;
 mod stability;
 
 use crate::base::error::Result;
-use crate::criteria::Bic;
-use crate::{Advice, Design, Fit, Settings, Warning};
+use crate::{Advice, Design, Fit, Goal, Settings, Warning};
 
 pub use driver::Progress;
 pub use ranking::RankedModel;
@@ -26,10 +26,13 @@ pub use stability::{ChosenModel, Stability};
 pub struct Selection {
     models: Vec<RankedModel>,
     scored: usize,
+    proven: bool,
     best: Fit,
     stability: Option<Stability>,
     settings: Settings,
     warnings: Vec<Warning>,
+    /// Found with the selection, under a goal.
+    bic_choice: Option<Result<Vec<String>>>,
     /// The options of the run, without its hook and its switch.
     selector: Selector,
 }
@@ -61,6 +64,16 @@ impl Selection {
         self.scored
     }
 
+    /// What the selection was for.
+    pub fn goal(&self) -> Goal {
+        self.selector.goal
+    }
+
+    /// Whether the search has shown that no allowed model scores better than the one selected.
+    pub fn proven(&self) -> bool {
+        self.proven
+    }
+
     /// How often each term and model was chosen on resamples, if that was asked for.
     pub fn stability(&self) -> Option<&Stability> {
         self.stability.as_ref()
@@ -87,19 +100,15 @@ impl Selection {
         Selection { warnings, best: self.best.spelled(spelling), ..self }
     }
 
-    /// The terms that classical BIC chooses on all rows, under the same rules for terms. Finding them
-    /// takes a selection of its own.
+    /// The terms that classical BIC chooses on all rows, under the same rules for terms. Without a
+    /// goal, finding them takes a selection of its own.
     ///
     /// # Errors
     ///
     /// If BIC cannot choose, as when the columns outnumber the rows.
     pub fn bic_choice(&self) -> Result<Vec<String>> {
-        let classical = Selector {
-            estimators: Vec::new(),
-            x_weights: None,
-            stability: None,
-            ..self.selector.clone()
-        };
-        Ok(classical.criterion(Bic).select(self.best.design())?.selected().to_vec())
+        self.bic_choice
+            .clone()
+            .unwrap_or_else(|| run::bic_choice(&self.selector, self.best.design()))
     }
 }

@@ -6,6 +6,8 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{RankedModel, Selection, Stability, model_name};
+use crate::Goal;
+use crate::base::error::Result;
 use crate::base::text::{Grid, counted, csv_number, csv_text, printable, significant, write_csv};
 
 fn percent(share: f64) -> String {
@@ -29,12 +31,36 @@ impl Selection {
     /// How the search went, in a sentence.
     pub(crate) fn method(&self) -> String {
         let setting = |name| self.settings.text(name).unwrap_or_default();
-        printable(&format!(
-            "Best of {} by the {} criterion, {} search.",
-            counted(self.scored, "model"),
-            setting("criterion"),
-            setting("search")
-        ))
+        let models = counted(self.scored, "model");
+        let proof = if self.proven {
+            "no other model can score better"
+        } else {
+            "a better model is not ruled out"
+        };
+        printable(&match (self.goal(), setting("search")) {
+            (_, "named") | (Goal::Cautious, "exhaustive" | "backward" | "forward" | "stepwise") => {
+                format!(
+                    "Best of {models} by the {} criterion, {} search.",
+                    setting("criterion"),
+                    setting("search")
+                )
+            }
+            (Goal::Cautious, _) => {
+                format!("Best of {models} by the {} criterion; {proof}.", setting("criterion"))
+            }
+            (goal, _) => format!("Goal {}: best of {models} scored; {proof}.", goal.name()),
+        })
+    }
+
+    /// BIC's choice beside this one, in a sentence.
+    pub(crate) fn beside_bic(&self, choice: &Result<Vec<String>>) -> String {
+        printable(&match choice {
+            Ok(terms) if terms == self.selected() => {
+                "BIC on all rows would have chosen the same model.".to_owned()
+            }
+            Ok(terms) => format!("BIC on all rows would have chosen {}.", model_name(terms)),
+            Err(cause) => format!("BIC on all rows could not choose: {cause}."),
+        })
     }
 
     pub(crate) fn ranking_grid(&self) -> Grid {
@@ -130,6 +156,9 @@ impl fmt::Display for Selection {
                 counted(unidentified, "resample")
             )?;
         }
+        if let Some(choice) = &self.bic_choice {
+            writeln!(f, "{}", self.beside_bic(choice))?;
+        }
         if let Some(stability) = &self.stability {
             let [terms, models] = stability.grid(self.selector.top);
             write!(
@@ -149,6 +178,10 @@ impl Serialize for Selection {
         map.serialize_entry("selected", self.selected())?;
         map.serialize_entry("models", self.listed())?;
         map.serialize_entry("models_scored", &self.scored)?;
+        map.serialize_entry("proven", &self.proven)?;
+        if let Some(choice) = &self.bic_choice {
+            map.serialize_entry("bic_selected", &choice.as_ref().ok())?;
+        }
         if let Some(stability) = &self.stability {
             let inclusion: serde_json::Map<_, _> = stability
                 .inclusion

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::Selector;
-use crate::base::error::{Result, ensure, error};
+use crate::base::error::{Result, ensure};
 use crate::criteria::Study;
 use crate::fit::check_size;
-use crate::search::{Backward, Exhaustive, Named, Rules, Stepwise};
-use crate::{Advice, Criterion, Design, Estimator, Search, XWeights};
+use crate::search::{Backward, Exact, Exhaustive, Named, Rules, Stepwise};
+use crate::{Advice, Criterion, Design, Error, ErrorKind, Estimator, Goal, Search, XWeights};
 
 /// The automatic search is exhaustive up to this many models, and this many models times rows:
 /// about a second or two with the default criterion.
@@ -16,6 +16,7 @@ const QUICK_MODEL_ROWS: f64 = 2e7;
 
 /// A selector's options, checked against a design. Every resample for stability has the same plan.
 pub struct Plan {
+    pub criterion: Arc<dyn Criterion>,
     pub estimators: Vec<Arc<dyn Estimator>>,
     pub x_weights: XWeights,
     pub rules: Rules,
@@ -28,12 +29,14 @@ impl Plan {
     pub fn new(selector: &Selector, design: &Design) -> Result<Self> {
         selector.check()?;
         design.check_response(&selector.glm)?;
-        let criterion = &*selector.criterion;
-        let estimators = selector.estimators_in_use();
-        let rank = design.identified_columns(&design.all_terms()).len();
-        let with_full_fit = can_fit_every_term(criterion, design, rank)?;
-
+        let criterion = selector.criterion_in_use()?;
+        let estimators = selector.estimators_in_use(&*criterion);
         let reference = &*estimators[Study::reference_among(&estimators)];
+        let has_goal = selector.goal != Goal::Cautious;
+        let may_use_pilot = has_goal && reference.uses_triage();
+        let rank = if may_use_pilot { None } else { full_rank(&*criterion, design)? };
+        let with_full_fit = may_use_pilot || rank.is_some();
+
         let x_weights =
             selector.x_weights.unwrap_or_else(|| criterion.default_x_weights(reference));
         ensure!(
@@ -49,27 +52,32 @@ impl Plan {
             None if !selector.models.is_empty() => {
                 Arc::new(named_models(selector, design, &rules)?)
             }
+            None if has_goal => Arc::new(Exact::within_budget()),
             None => {
-                let has_rows_to_spare = 2.0 * rank as f64 <= design.size();
+                let has_rows_to_spare = rank.is_some_and(|rank| 2.0 * rank as f64 <= design.size());
                 let can_start_full =
                     with_full_fit && (criterion.needs_full_fit() || has_rows_to_spare);
                 automatic_search(design, &rules, can_start_full)
             }
         };
-        Ok(Plan { estimators, x_weights, rules, search, with_full_fit })
+        Ok(Plan { criterion, estimators, x_weights, rules, search, with_full_fit })
     }
 }
 
-/// An error if the model with every term is needed and the rows are too few for it.
-fn can_fit_every_term(criterion: &dyn Criterion, design: &Design, rank: usize) -> Result<bool> {
-    let columns = design.columns_of(&design.all_terms()).len();
-    match check_size(design, columns, rank) {
-        Ok(()) => Ok(criterion.needs_full_fit() || (rank as f64) < design.size()),
-        Err(cause) if criterion.needs_full_fit() => Err(error!(
-            Model,
-            "{cause}, or use the criterion `cv` or `632`, which needs no model with every term"
-        )),
-        Err(_) => Ok(false),
+/// The rank of the model with every term, if that is to be fitted. An error if it is needed and the
+/// rows are too few for it.
+fn full_rank(criterion: &dyn Criterion, design: &Design) -> Result<Option<usize>> {
+    match check_size(design, &design.all_terms()) {
+        Ok(rank) => {
+            Ok((criterion.needs_full_fit() || (rank as f64) < design.size()).then_some(rank))
+        }
+        Err(cause) if criterion.needs_full_fit() || cause.kind() == ErrorKind::Limit => {
+            let message = format!(
+                "{cause}, or use the criterion `cv` or `632`, which needs no model with every term, or"
+            );
+            Err(Error::new(cause.kind(), message).advising([Advice::value("goal", "explain")]))
+        }
+        Err(_) => Ok(None),
     }
 }
 

@@ -1,23 +1,29 @@
 //! The course of a selection: the plan, the full model, the search, and the final fit.
 
+use std::sync::Arc;
+
 use robglm_families::Dispersion;
 
 use super::driver::{Driver, Entry};
+use super::fragility::fragile_terms;
 use super::plan::Plan;
 use super::ranking::{doubts, ranked};
 use super::{Selection, Selector, stability};
 use crate::base::error::{Result, ensure};
-use crate::criteria::{Scorer, Study};
-use crate::engine::{Solver, overdispersion};
+use crate::criteria::{Bic, Scorer, Study};
+use crate::engine::Solver;
+use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
 use crate::fit::Problem;
-use crate::search::Space;
-use crate::{Cancellation, Design, Fit, Settings, Warning};
+use crate::search::{Exact, Space};
+use crate::triage::is_wide;
+use crate::{Advice, Cancellation, Design, Fit, Goal, Settings, Warning};
 
 /// The outcome of one search.
 struct Searched {
     /// Best first, and never empty.
     entries: Vec<Entry>,
     scored: usize,
+    proven: bool,
     /// The model with every term, on the rows as they were given.
     full: Problem,
     /// Of the winning estimator's full fit.
@@ -30,7 +36,7 @@ pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
     let plan = Plan::new(selector, design)?;
     let searched = search(selector, &plan, design, 0)?;
     let best = final_fit(&plan, &searched)?;
-    let Searched { entries, scored, settings, mut warnings, .. } = searched;
+    let Searched { entries, scored, proven, settings, mut warnings, .. } = searched;
     add_new_warnings(&mut warnings, best.warnings());
 
     let choose = |resampled: &Design, resample: usize| {
@@ -45,9 +51,39 @@ pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
     let models = ranked(design, &entries, &names, stability.as_ref());
     warnings.extend(doubts(&models));
     warnings.dedup();
+    let bic_choice = (selector.goal != Goal::Cautious).then(|| bic_choice(selector, design));
     // A result must not keep alive whatever the hook has captured.
     let selector = Selector { hook: None, cancellation: Cancellation::new(), ..selector.clone() };
-    Ok(Selection { models, scored, best, stability, settings, warnings, selector })
+    Ok(Selection {
+        models,
+        scored,
+        proven,
+        best,
+        stability,
+        settings,
+        warnings,
+        bic_choice,
+        selector,
+    })
+}
+
+/// The terms that classical BIC chooses on all rows, under the same rules for terms.
+pub fn bic_choice(selector: &Selector, design: &Design) -> Result<Vec<String>> {
+    let mut classical = Selector {
+        goal: Goal::Cautious,
+        criterion: Arc::new(Bic),
+        estimators: Vec::new(),
+        x_weights: None,
+        top: 1,
+        hook: None,
+        ..selector.clone()
+    };
+    if selector.goal != Goal::Cautious && selector.models.is_empty() {
+        ensure!(!is_wide(design), Model, "there are too many terms for it");
+        classical.search = Some(Arc::new(Exact::within_budget()));
+    }
+    let searched = search(&classical, &Plan::new(&classical, design)?, design, 0)?;
+    Ok(design.term_names(&searched.entries[0].terms))
 }
 
 /// Searches on `design`. `resample` is 0 on the data itself.
@@ -62,26 +98,65 @@ fn search(selector: &Selector, plan: &Plan, design: &Design, resample: usize) ->
     let mut warnings = design.layout.warnings.clone();
     let reference = plan.estimators[Study::reference_among(&plan.estimators)].clone();
     let seed = selector.seed.wrapping_add(resample as u64);
-    let mut full = Problem::new(design, design.all_terms(), &selector.glm, reference, seed);
+    // Triage chooses the terms that it starts from.
+    let terms = if reference.uses_triage() { Vec::new() } else { design.all_terms() };
+    let mut full = Problem::new(design, terms, &selector.glm, reference, seed);
     full.cancellation = selector.cancellation.clone();
     full.weigh(plan.x_weights, &mut warnings)?;
 
-    let study =
-        Study::new(full.clone(), plan.estimators.clone(), plan.with_full_fit, &mut warnings)?;
-    let excess = study.full_fit().and_then(|fit| overdispersion(&study.sample(), fit));
-    warnings.extend(excess.map(|(_, warning)| warning));
+    let study = Study::new(
+        studied(selector, plan, &full)?,
+        plan.estimators.clone(),
+        plan.with_full_fit,
+        &mut warnings,
+    )?;
+    warnings.extend(study.full_fit().and_then(|fit| full.overdispersion(&study.sample(), fit)));
 
-    let scorer = selector.criterion.prepare(&study)?;
+    let scorer = plan.criterion.prepare(&study)?;
     let mut driver = Driver::new(&study, &*scorer, selector.hook.as_deref(), resample);
-    plan.search
-        .run(&mut Space { rules: &plan.rules, score: &mut |models| driver.score(models) })?;
+    let mut space = Space {
+        rules: &plan.rules,
+        score: &mut |models| driver.score(models),
+        subsets: study.subsets(),
+        floor: scorer.floor(),
+        wanted: if resample == 0 { selector.top } else { 1 },
+        proven: false,
+    };
+    plan.search.run(&mut space)?;
+    let proven = space.proven;
+    drop(space);
+    warnings.extend(scorer.warnings());
     warnings.extend(driver.skipped_warning());
     let scored = driver.scored();
     let entries = driver.into_ranking(plan.rules.max_terms)?;
 
+    if resample == 0
+        && selector.goal != Goal::Cautious
+        && let Some(subsets) = study.subsets()
+    {
+        warnings.extend(fragile_terms(&subsets, &plan.rules, &entries[0].terms));
+    }
     let settings = settings(selector, plan, &full, &*scorer);
     let dispersion = study.fit_by(entries[0].estimator).map(|fit| fit.dispersion);
-    Ok(Searched { entries, scored, full, dispersion, settings, warnings })
+    Ok(Searched { entries, scored, proven, full, dispersion, settings, warnings })
+}
+
+/// The largest model as the criterion is to see it.
+fn studied(selector: &Selector, plan: &Plan, full: &Problem) -> Result<Problem> {
+    let mut studied = match &full.verdict {
+        None => full.clone(),
+        Some(_) if selector.goal == Goal::Cautious => {
+            full.on_kept_rows().with_terms(full.design.all_terms())
+        }
+        Some(verdict) => Problem {
+            glm: verdict.judge.clone(),
+            ..full.on_kept_rows().with_terms(verdict.terms.clone())
+        },
+    };
+    if !plan.criterion.takes_weights() {
+        studied.repeat_rows()?;
+    }
+    Ok(studied)
 }
 
 fn settings(selector: &Selector, plan: &Plan, full: &Problem, scorer: &dyn Scorer) -> Settings {
@@ -91,6 +166,7 @@ fn settings(selector: &Selector, plan: &Plan, full: &Problem, scorer: &dyn Score
     for estimator in &plan.estimators {
         estimator.settings(&mut settings);
     }
+    settings.set("goal", selector.goal.name());
     settings.set("criterion", selector.criterion.name());
     scorer.settings(&mut settings);
     settings.set("search", plan.search.name());
@@ -102,14 +178,18 @@ fn settings(selector: &Selector, plan: &Plan, full: &Problem, scorer: &dyn Score
     settings
 }
 
-/// The chosen model fitted afresh. Outside linear regression it keeps the full model's dispersion.
+/// The chosen model fitted afresh. Outside linear regression and triage, it keeps the full model's
+/// dispersion.
 fn final_fit(plan: &Plan, searched: &Searched) -> Result<Fit> {
     let best = &searched.entries[0];
     let estimator = plan.estimators[best.estimator].clone();
-    let problem = Problem { estimator, ..searched.full.with_terms(best.terms.clone()) };
-    let shares_dispersion =
-        !problem.glm.is_linear() && problem.glm.family().dispersion() != Dispersion::Known;
-    let estimate = match searched.dispersion.filter(|_| shares_dispersion) {
+    let mut problem = Problem { estimator, ..searched.full.with_terms(best.terms.clone()) };
+    let has_dispersion = problem.glm.family().dispersion() != Dispersion::Known;
+    let shares_dispersion = has_dispersion
+        && !best.has_own_dispersion
+        && !problem.glm.is_linear()
+        && !problem.estimator.uses_triage();
+    let mut estimate = match searched.dispersion.filter(|_| shares_dispersion) {
         Some(dispersion) => problem.sample().solve_afresh(
             &mut Solver::default(),
             &*problem.estimator,
@@ -117,9 +197,26 @@ fn final_fit(plan: &Plan, searched: &Searched) -> Result<Fit> {
         )?,
         None => problem.fit()?,
     };
-    let is_about_rows =
-        |warning: &&Warning| matches!(warning.code, "rows_dropped" | "rows_set_aside");
-    Fit::new(problem, estimate, searched.warnings.iter().filter(is_about_rows).cloned().collect())
+    let is_about_rows = |warning: &&Warning| {
+        matches!(warning.code, "rows_dropped" | "rows_set_aside" | "no_triage")
+    };
+    let mut warnings: Vec<Warning> =
+        searched.warnings.iter().filter(is_about_rows).cloned().collect();
+    if let Some(classical) =
+        replacement_for_runaway(&problem.sample(), &*problem.estimator, &estimate)
+    {
+        let message = format!(
+            "the `{}` fit of the chosen model ran away by giving up rare outcomes, so maximum likelihood was scored and is shown; consider",
+            problem.estimator.name()
+        );
+        warnings
+            .push(Warning::new("ran_away", message).advising([Advice::value("goal", "explain")]));
+        problem.estimator = Arc::new(MaximumLikelihood);
+        estimate = classical;
+    }
+    let mut fit = Fit::new(problem, estimate, warnings)?;
+    fit.check_curvature();
+    Ok(fit)
 }
 
 /// Adds the chosen fit's warnings of kinds not yet told. Its failure is told even after another's.

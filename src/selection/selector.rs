@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use super::driver::{Hook, Progress};
 use super::{Selection, run, stability};
-use crate::base::error::{Result, ensure};
+use crate::base::error::{Result, ensure, error};
 use crate::criteria::Bootstrap;
 use crate::estimators::default_for;
-use crate::fit::DEFAULT_SEED;
-use crate::{Cancellation, Criterion, Design, Estimator, Glm, Search, XWeights};
+use crate::fit::{DEFAULT_SEED, check_triage};
+use crate::{Advice, Cancellation, Criterion, Design, Estimator, Glm, Goal, Search, XWeights};
 
 /// Chooses among the terms of a design.
 ///
@@ -29,6 +29,7 @@ use crate::{Cancellation, Criterion, Design, Estimator, Glm, Search, XWeights};
 #[must_use]
 pub struct Selector {
     pub(super) glm: Glm,
+    pub(super) goal: Goal,
     pub(super) estimators: Vec<Arc<dyn Estimator>>,
     pub(super) criterion: Arc<dyn Criterion>,
     pub(super) search: Option<Arc<dyn Search>>,
@@ -58,6 +59,7 @@ impl Selector {
     pub fn new(glm: impl Into<Glm>) -> Self {
         Selector {
             glm: glm.into(),
+            goal: Goal::Cautious,
             estimators: Vec::new(),
             criterion: Arc::new(Bootstrap::default()),
             search: None,
@@ -72,6 +74,23 @@ impl Selector {
             hook: None,
             cancellation: Cancellation::new(),
         }
+    }
+
+    /// Says what the selection is for. The default is [`Goal::Cautious`]. Any other makes triage the
+    /// estimator, sets the [`Bootstrap`] criterion to compare likelihoods, and searches by
+    /// [`Exact::within_budget`](crate::search::Exact::within_budget).
+    ///
+    /// ```
+    /// use robglm::{Design, Goal, Selector, Table, families::Poisson};
+    ///
+    /// let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;
+    /// let selection = Selector::new(Poisson).goal(Goal::Explain).select(&design)?;
+    /// assert!(selection.proven());
+    /// assert_eq!(selection.bic_choice()?, selection.selected());
+    /// # Ok::<(), robglm::Error>(())
+    /// ```
+    pub fn goal(self, goal: Goal) -> Self {
+        Selector { goal, ..self }
     }
 
     /// Sets the estimator. By default it is the criterion's own, or else `mm` for linear regression
@@ -165,9 +184,17 @@ impl Selector {
 
     /// Refuses options that are wrong whatever the data.
     pub(crate) fn check(&self) -> Result<()> {
-        for estimator in self.estimators_in_use() {
-            self.criterion.check(&self.glm, &*estimator)?;
+        let criterion = self.criterion_in_use()?;
+        let estimators = self.estimators_in_use(&*criterion);
+        for estimator in &estimators {
+            criterion.check(&self.glm, &**estimator)?;
             estimator.check(&self.glm)?;
+            check_triage(&**estimator, self.x_weights.unwrap_or(XWeights::None))?;
+            ensure!(
+                estimators.len() == 1 || !estimator.uses_triage(),
+                Option,
+                "triage chooses the rows on which models are judged, so it cannot be ranked beside another estimator"
+            );
         }
         ensure!(
             self.models.is_empty() || self.search.is_none(),
@@ -177,11 +204,27 @@ impl Selector {
         stability::check(self.stability)
     }
 
+    /// The criterion as it is set for the goal.
+    pub(crate) fn criterion_in_use(&self) -> Result<Arc<dyn Criterion>> {
+        if self.goal == Goal::Cautious {
+            return Ok(self.criterion.clone());
+        }
+        self.criterion.for_goal(self.goal).map(Arc::from).ok_or_else(|| {
+            error!(
+                Option,
+                [Advice::option("criterion"), Advice::option("goal")],
+                "the criterion `{}` cannot serve the goal `{}`; leave out",
+                self.criterion.name(),
+                self.goal.name()
+            )
+        })
+    }
+
     /// Those that were set, or else the criterion's own, or else the family's usual one.
-    pub(crate) fn estimators_in_use(&self) -> Vec<Arc<dyn Estimator>> {
+    pub(crate) fn estimators_in_use(&self, criterion: &dyn Criterion) -> Vec<Arc<dyn Estimator>> {
         if !self.estimators.is_empty() {
             return self.estimators.clone();
         }
-        vec![self.criterion.default_estimator().unwrap_or_else(|| default_for(&self.glm)).into()]
+        vec![criterion.default_estimator().unwrap_or_else(|| default_for(&self.glm)).into()]
     }
 }

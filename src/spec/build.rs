@@ -1,17 +1,15 @@
 //! From names to the library's own types.
 
-use robglm_families::NegativeBinomial;
-
 use super::Spec;
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::quoted;
 use crate::criteria::{self, Bootstrap, Bootstrap632, CrossValidation, Loss, Resampling};
 use crate::estimators::{
-    BiancoYohai, CantoniRonchetti, Huber, HuberScale, MaximumLikelihood, Mm, default_for,
+    BiancoYohai, CantoniRonchetti, Huber, HuberScale, MaximumLikelihood, Mm, Triage, default_for,
 };
 use crate::{
-    Advice, Criterion, Decimal, Design, Error, ErrorKind, Estimator, Fitter, Glm, Reader, Search,
-    Selector, Table, XWeights, families, search,
+    Advice, Criterion, Decimal, Design, Error, ErrorKind, Estimator, Fitter, Glm, Goal, Reader,
+    Search, Selector, Table, XWeights, families, search,
 };
 
 /// Lets a chain of builder calls skip the options that were not given.
@@ -96,10 +94,16 @@ impl Spec {
             Option,
             "only a selection takes a list of estimators"
         );
+        ensure!(
+            self.texts("models").count() <= 1,
+            Option,
+            "only a selection takes a list of models"
+        );
         let glm = self.glm(design.is_binomial())?;
         let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
         Ok(Fitter::new(glm)
             .estimator(estimator)
+            .set(self.texts("models").next(), Fitter::model)
             .set(self.x_weights(), Fitter::x_weights)
             .set(self.seed(), Fitter::seed))
     }
@@ -117,6 +121,7 @@ impl Spec {
         let criterion = self.criterion()?;
         let estimators = self.estimator_names(&glm, Some(&*criterion));
         let mut selector = Selector::new(glm)
+            .goal(self.goal())
             .criterion(criterion)
             .set(self.search(), Selector::search)
             .set(self.x_weights(), Selector::x_weights)
@@ -132,6 +137,13 @@ impl Spec {
         Ok(self.texts("models").fold(selector, Selector::model))
     }
 
+    fn goal(&self) -> Goal {
+        [Goal::Explain]
+            .into_iter()
+            .find(|goal| Some(goal.name()) == self.text("goal"))
+            .unwrap_or_default()
+    }
+
     fn seed(&self) -> Option<u64> {
         self.get("seed")?.as_u64()
     }
@@ -140,26 +152,21 @@ impl Spec {
         let family =
             self.text("family").unwrap_or(if is_binomial { "binomial" } else { "gaussian" });
         let theta = self.number("theta");
+        let power = self.number("power");
         ensure!(
-            theta.is_none() || family == "negative-binomial",
+            theta.is_none() || family.ends_with("negative-binomial"),
             Option,
             [Advice::value("family", "negative-binomial")],
             "theta needs"
         );
-        let glm: Glm = match family {
-            "gaussian" => families::Gaussian.into(),
-            "poisson" => families::Poisson.into(),
-            "binomial" => families::Binomial.into(),
-            "gamma" => families::Gamma.into(),
-            "quasi-poisson" => families::QuasiPoisson.into(),
-            "quasi-binomial" => families::QuasiBinomial.into(),
-            "negative-binomial" => theta
-                .map_or(Some(NegativeBinomial::estimated()), NegativeBinomial::with_theta)
-                .ok_or_else(|| error!(Option, "theta must be a finite number above zero"))?
-                .into(),
-            other => return Err(unbuilt(other)),
-        };
-        Ok(glm.set(self.text("link").and_then(families::link_named), Glm::with_link))
+        ensure!(
+            power.is_none() || family == "tweedie",
+            Option,
+            [Advice::value("family", "tweedie")],
+            "a power needs"
+        );
+        Ok(Glm::named(family, theta, power)?
+            .set(self.text("link").and_then(families::link_named), Glm::with_link))
     }
 
     /// The estimators named, or else the one that the run would use. Its options may still be given.
@@ -171,6 +178,9 @@ impl Spec {
         let named: Vec<String> = self.texts("estimator").map(str::to_owned).collect();
         if !named.is_empty() {
             return named;
+        }
+        if self.goal() != Goal::Cautious {
+            return vec![Triage::default().name().to_owned()];
         }
         let usual =
             criterion.and_then(Criterion::default_estimator).unwrap_or_else(|| default_for(glm));
@@ -184,6 +194,7 @@ impl Spec {
             .map(|name| if name == "mad" { HuberScale::Mad } else { HuberScale::Proposal2 });
         Ok(match name {
             "ml" => MaximumLikelihood.into(),
+            "triage" => Triage::default().into(),
             "by" => BiancoYohai::default().into(),
             "cr" => CantoniRonchetti::default().set(tuning, CantoniRonchetti::tuning).into(),
             "huber" => Huber::default().set(tuning, Huber::tuning).set(scale, Huber::scale).into(),
@@ -260,11 +271,13 @@ impl Spec {
     /// `None` leaves the choice to the selector.
     fn search(&self) -> Option<Box<dyn Search>> {
         let name = self.text("search")?;
-        let searches: [Box<dyn Search>; 4] = [
+        let searches: [Box<dyn Search>; 6] = [
             search::Exhaustive.into(),
             search::Backward.into(),
             search::Forward.into(),
             search::Stepwise.into(),
+            search::Exact::default().into(),
+            search::Swap::default().into(),
         ];
         searches.into_iter().find(|search| search.name() == name)
     }

@@ -7,7 +7,7 @@ mod options;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::base::error::Result;
+use crate::base::error::{Result, ensure};
 use crate::{Error, Settings};
 use options::Kind;
 
@@ -39,11 +39,17 @@ impl TryFrom<Map<String, Value>> for Spec {
         let mut spec = Spec::new();
         for (name, value) in &values {
             // Settings call the search `named` where models were named, which they also record.
-            let is_implied = name == "search" && value == "named";
+            let is_implied =
+                (name == "search" && value == "named") || (name == "rho" && value == "bisquare");
             if is_implied || options::DERIVED.contains(&name.as_str()) {
                 continue;
             }
-            options::find(name)?;
+            let takes_list = matches!(options::find(name)?.1, Kind::Choices(_) | Kind::Texts);
+            ensure!(
+                takes_list || !value.is_array(),
+                Option,
+                "the option `{name}` takes one value, not a list"
+            );
             for item in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
                 spec = match item {
                     Value::Null => spec,

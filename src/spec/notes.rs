@@ -34,6 +34,8 @@ impl Spec {
         let estimators = self.estimator_names(&glm, Some(&*criterion));
         for &(name, _, needs) in OPTIONS.iter().filter(|option| self.get(option.0).is_some()) {
             let part = match needs {
+                // Settings record that the other criteria have no safeguards.
+                _ if name == "safeguards" && self.get("loss").is_some() => continue,
                 Needs::Estimator(users)
                     if !estimators.iter().any(|name| users.contains(&&**name)) =>
                 {

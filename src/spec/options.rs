@@ -39,10 +39,15 @@ const FAMILIES: &[&str] = &[
     "negative-binomial",
     "quasi-poisson",
     "quasi-binomial",
+    "tweedie",
+    "inverse-gaussian",
+    "beta",
+    "truncated-poisson",
+    "truncated-negative-binomial",
 ];
 const LINKS: &[&str] =
     &["identity", "log", "sqrt", "inverse", "logit", "probit", "cloglog", "cauchit"];
-const ESTIMATORS: &[&str] = &["cr", "mm", "ml", "huber", "by"];
+const ESTIMATORS: &[&str] = &["cr", "mm", "ml", "huber", "by", "triage"];
 const X_WEIGHTS: &[&str] =
     &["none", "screen", "hat", "robust-distance", "least-favourable", "normal", "leverage"];
 const CRITERIA: &[&str] = &[
@@ -63,7 +68,8 @@ const CRITERIA: &[&str] = &[
     "bic",
     "cp",
 ];
-const SEARCHES: &[&str] = &["auto", "exhaustive", "backward", "forward", "stepwise"];
+const SEARCHES: &[&str] =
+    &["auto", "exhaustive", "backward", "forward", "stepwise", "exact", "swap"];
 const BOOTSTRAPS: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag"];
 const BOOTSTRAPS_AND_632: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag", "632"];
 const RESAMPLING_CRITERIA: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag", "632", "cv"];
@@ -80,6 +86,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("family", Choice(FAMILIES), Nothing),
     ("link", Choice(LINKS), Nothing),
     ("theta", Number, Nothing),
+    ("power", Number, Nothing),
     // The estimator.
     ("estimator", Choices(ESTIMATORS), Nothing),
     ("x_weights", Choice(X_WEIGHTS), Nothing),
@@ -90,6 +97,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("subsamples", Whole, Estimator(&["mm"])),
     ("seed", Whole, Nothing),
     // The criterion.
+    ("goal", Choice(&["cautious", "explain"]), Nothing),
     ("criterion", Choice(CRITERIA), Nothing),
     ("loss", Choice(&["deviance", "pearson", "bisquare"]), Criterion(BOOTSTRAPS)),
     ("resampling", Choice(&["fast", "refit", "full"]), Criterion(RESAMPLING_CRITERIA)),
@@ -113,7 +121,8 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
 ];
 
 /// Settings that record what a run found, and follow from its options.
-pub const DERIVED: &[&str] = &["version", "rho", "sigma", "penalty_factor", "loss_family"];
+pub const DERIVED: &[&str] =
+    &["version", "sigma", "penalty_factor", "loss_family", "coefficient_cost", "resamples_drawn"];
 
 /// An option's name as the table has it, and its kind.
 pub fn find(name: &str) -> Result<(&'static str, Kind)> {

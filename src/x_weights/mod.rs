@@ -1,6 +1,7 @@
 //! Weights that limit the pull of rows far out in the predictors.
 
 mod mcd;
+pub(crate) mod protection;
 pub(crate) mod qian_kunsch;
 mod screen;
 

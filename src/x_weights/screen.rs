@@ -4,6 +4,7 @@
 //! the predictors are judged by a fit that has not seen them, with the error of its extrapolation.
 
 use super::mcd;
+use super::protection;
 use crate::base::distributions::chi_squared_quantile;
 use crate::base::error::Result;
 use crate::base::text::{counted, list};
@@ -22,6 +23,12 @@ const TRACE: f64 = 1e-9;
 const STEPS: usize = 16;
 /// Rows that return with less leverage than this in all could not move the fit.
 const MOVING_LEVERAGE: f64 = 1.0;
+/// If chance alone would make more binary rows than this misfits, the test is instead held to
+/// this level over all far rows together.
+const MOST_UNLUCKY: f64 = 1.0;
+const FAMILY_LEVEL: f64 = 0.01;
+/// This share of strays on one side moves a clipped fit by a fifth of a standard deviation.
+const MANY_STRAYS: f64 = 0.1;
 /// Each round is a fit. Rows that return only after more would be led back one by one.
 const ROUNDS: usize = 4;
 
@@ -30,12 +37,12 @@ const ROUNDS: usize = 4;
 fn is_misfit(
     sample: &Sample,
     fit: &Estimate,
-    row: usize,
+    (row, y): (usize, f64),
     (eta, error): (f64, f64),
     limit: f64,
 ) -> bool {
     let glm = sample.glm;
-    let y = sample.y[row];
+
     let trials = sample.trials_of(row);
     let own = glm.link().link(glm.family().starting_mean(y, trials));
     let reach = limit.sqrt() * error;
@@ -48,7 +55,12 @@ fn is_misfit(
 }
 
 /// Drops from `held_out` the rows that the others explain, and returns their total leverage.
-fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>) -> Result<f64> {
+fn readmit(
+    sample: &Sample,
+    estimator: &dyn Estimator,
+    held_out: &mut Vec<usize>,
+    least_limit: &mut f64,
+) -> Result<f64> {
     let counts = sample.counts_without(held_out);
     let rest = sample.with_counts(&counts);
     let fit = estimator.fit(&rest)?;
@@ -63,9 +75,27 @@ fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>
         |row: usize| if counts[row] > 0.0 { counts[row] * information[row] } else { trace };
     let variances = inverse_forms(sample.x, None, &weighted_factor(sample.x, weight));
     let eta = sample.linear_predictor(&fit.coefficients);
+    if sample.is_binary() {
+        let would_misfit = |row: usize, y: f64| {
+            is_misfit(sample, &fit, (row, y), (eta[row], variances[row].sqrt()), limit)
+        };
+        let chance_of_misfit = |&row: &usize| {
+            let at = sample.glm.point(eta[row], 1.0, 1.0);
+            sample.count(row)
+                * (at.mean * f64::from(would_misfit(row, 1.0))
+                    + at.complement * f64::from(would_misfit(row, 0.0)))
+        };
+        // Among many far rows, a rare outcome would be taken wholesale for no fault of its own.
+        if held_out.iter().map(chance_of_misfit).sum::<f64>() > MOST_UNLUCKY {
+            let far: f64 = held_out.iter().map(|&row| sample.count(row)).sum();
+            *least_limit = least_limit.max(2.0 * (far / FAMILY_LEVEL).ln());
+        }
+    }
+    let limit = limit.max(*least_limit);
     let mut leverage = 0.0;
     held_out.retain(|&row| {
-        let is_bad = is_misfit(sample, &fit, row, (eta[row], variances[row].sqrt()), limit);
+        let is_bad =
+            is_misfit(sample, &fit, (row, sample.y[row]), (eta[row], variances[row].sqrt()), limit);
         leverage +=
             if is_bad { 0.0 } else { sample.count(row) * information[row] * variances[row] };
         is_bad
@@ -73,7 +103,7 @@ fn readmit(sample: &Sample, estimator: &dyn Estimator, held_out: &mut Vec<usize>
     Ok(leverage)
 }
 
-pub fn weights(
+fn without_bad_leverage(
     design: &Design,
     columns: &[usize],
     sample: &Sample,
@@ -85,10 +115,21 @@ pub fn weights(
     let cutoff = chi_squared_quantile(q as f64, FAR);
     let mut held_out: Vec<usize> =
         (0..weights.len()).filter(|&row| distances[row] > cutoff).collect();
+    let mut least_limit = 0.0;
     for _ in 0..ROUNDS {
-        if held_out.is_empty() || readmit(sample, estimator, &mut held_out)? < MOVING_LEVERAGE {
+        if held_out.is_empty() {
             break;
         }
+        let leverage = readmit(sample, estimator, &mut held_out, &mut least_limit)?;
+        if leverage < MOVING_LEVERAGE {
+            break;
+        }
+    }
+    if sample.is_binary() {
+        let mut is_kept: Vec<bool> =
+            (0..weights.len()).map(|row| held_out.binary_search(&row).is_err()).collect();
+        protection::restore(design, &design.all_terms(), sample, &mut is_kept);
+        held_out.retain(|&row| !is_kept[row]);
     }
     for &row in held_out.iter() {
         weights[row] = 0.0;
@@ -102,6 +143,39 @@ pub fn weights(
                 counted(held_out.len(), "row")
             ),
         ));
+    }
+    Ok(weights)
+}
+
+/// The rows that are strays, if they are so many that clipping them would still bend the fit.
+fn many_strays(sample: &Sample) -> Result<Vec<usize>> {
+    if !sample.has_skewed_dispersion() {
+        return Ok(Vec::new());
+    }
+    let (counts, _) = sample.without_strays()?;
+    let are_many = counts.iter().sum::<f64>() < (1.0 - MANY_STRAYS) * sample.size();
+    Ok((0..counts.len()).filter(|&row| are_many && counts[row] == 0.0).collect())
+}
+
+pub fn weights(
+    design: &Design,
+    columns: &[usize],
+    sample: &Sample,
+    estimator: &dyn Estimator,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<f64>> {
+    let mut weights = without_bad_leverage(design, columns, sample, estimator, warnings)?;
+    let strays = many_strays(sample)?;
+    if !strays.is_empty() {
+        let rows = list(strays.iter().map(|&row| design.rows.origins[row] + 1));
+        let message = format!(
+            "{} set aside, whose responses are far from what the rest allow: {rows}",
+            counted(strays.len(), "row")
+        );
+        warnings.push(Warning::new("rows_set_aside", message));
+    }
+    for row in strays {
+        weights[row] = 0.0;
     }
     Ok(weights)
 }

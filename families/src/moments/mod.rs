@@ -29,6 +29,8 @@ const MAX_TAIL_PANELS: usize = 60;
 /// Below this coefficient of variation a built-in is normal but for its skewness, to ten digits,
 /// and its density is too narrow for f64 to sum.
 pub(crate) const NEARLY_NORMAL: f64 = 2e-5;
+/// Beyond this, 1 − y has lost half of its digits.
+const NEARLY_ONE: f64 = 1.0 - 1e-8;
 /// Up to this standard deviation a recurrence over every count beats strided sums.
 const RECURRENCE_UP_TO: f64 = 100.0;
 
@@ -141,16 +143,31 @@ pub fn from_pmf(pmf: impl Fn(f64) -> f64, mean: f64, variance: f64, c: f64) -> M
     Moments::from_parts(outward(low, 0.0, -1.0), inside, c)
 }
 
+/// The moments of a distribution on 1, 2, 3, … `pmf` is never called at zero.
+pub fn from_positive_pmf(pmf: impl Fn(f64) -> f64, mean: f64, variance: f64, c: f64) -> Moments {
+    from_pmf(|k| pmf(k + 1.0), mean - 1.0, variance, c)
+}
+
 /// The moments of a distribution with a density on the whole line.
 pub fn from_density(density: impl Fn(f64) -> f64, mean: f64, variance: f64, c: f64) -> Moments {
     let sd = variance.sqrt();
     let integrand = |r: f64| powers(sd * density(mean + sd * r), r);
-    integrate_about_zero(integrand, -c, c, 1.0, c)
+    integrate_about_zero(integrand, (-c, c), 1.0, [0.0; 3], c)
 }
 
 /// The moments of a distribution with a density on the positive numbers, which may be infinite
 /// at zero.
 pub fn from_positive_density(
+    density: impl Fn(f64) -> f64,
+    mean: f64,
+    variance: f64,
+    c: f64,
+) -> Moments {
+    from_zero_and_density(|y| if y > 0.0 { density(y) } else { 0.0 }, mean, variance, c)
+}
+
+/// The moments of a distribution with the probability `density(0.0)` at zero, and a density above it.
+pub fn from_zero_and_density(
     density: impl Fn(f64) -> f64,
     mean: f64,
     variance: f64,
@@ -164,20 +181,66 @@ pub fn from_positive_density(
         powers(mass, t.exp_m1() / spread)
     };
     let low = (-c * spread).max(-1.0).ln_1p();
-    integrate_about_zero(integrand, low, (c * spread).ln_1p(), spread.min(1.0), c)
+    let at_zero = powers(density(0.0), -spread.recip());
+    integrate_about_zero(integrand, (low, (c * spread).ln_1p()), spread.min(1.0), at_zero, c)
 }
 
-/// Integrates in a variable that is zero at the mean, with the corners at `low` and `high`.
-fn integrate_about_zero(
-    integrand: impl Fn(f64) -> Sums,
-    low: f64,
-    high: f64,
-    unit: f64,
+/// The moments of a distribution with a density between 0 and 1, which may be infinite at both.
+pub fn from_unit_density(
+    density: impl Fn(f64) -> f64,
+    mean: f64,
+    variance: f64,
     c: f64,
 ) -> Moments {
     if c.is_infinite() {
         return Moments::UNCLIPPED;
     }
+    let sd = variance.sqrt();
+    let log_odds = |y: f64| (y / (1.0 - y)).ln();
+    let centre = log_odds(mean);
+    // In the log odds a pole becomes a tail. What lies nearer 1 than f64 can tell is added below.
+    let integrand = |t: f64| {
+        let y = (1.0 + (-centre - t).exp()).recip();
+        powers(
+            if y.is_normal() && y <= NEARLY_ONE { y * (1.0 - y) * density(y) } else { 0.0 },
+            (y - mean) / sd,
+        )
+    };
+    let corner = |y: f64| log_odds(y.clamp(0.0, NEARLY_ONE)) - centre;
+    let unit = (sd / (mean * (1.0 - mean))).min(1.0);
+    let (below, mut inside) =
+        partial_moments(integrand, (corner(mean - c * sd), corner(mean + c * sd)), unit);
+    if mean + c * sd >= NEARLY_ONE {
+        inside = add(inside, powers((1.0 - below[0] - inside[0]).max(0.0), (1.0 - mean) / sd));
+    }
+    Moments::from_parts(below, inside, c)
+}
+
+/// The moments, with `atom` added on the side of the lower corner on which it lies.
+fn integrate_about_zero(
+    integrand: impl Fn(f64) -> Sums,
+    corners: (f64, f64),
+    unit: f64,
+    atom: Sums,
+    c: f64,
+) -> Moments {
+    if c.is_infinite() {
+        return Moments::UNCLIPPED;
+    }
+    let (below, inside) = partial_moments(integrand, corners, unit);
+    if corners.0.is_finite() {
+        Moments::from_parts(add(below, atom), inside, c)
+    } else {
+        Moments::from_parts(below, add(inside, atom), c)
+    }
+}
+
+/// The integrals below `low`, and from there to `high`, in a variable that is zero at the mean.
+fn partial_moments(
+    integrand: impl Fn(f64) -> Sums,
+    (low, high): (f64, f64),
+    unit: f64,
+) -> (Sums, Sums) {
     let mut integrals = Romberg::over_reals(integrand);
     let mut outward = |from: f64, to: f64| {
         let mut total = [0.0; 3];
@@ -199,7 +262,7 @@ fn integrate_about_zero(
         total
     };
     let inside = add(outward(0.0, low), outward(0.0, high));
-    Moments::from_parts(outward(low, f64::NEG_INFINITY), inside, c)
+    (outward(low, f64::NEG_INFINITY), inside)
 }
 
 /// A distribution on 0, 1, …, `last` whose neighbouring probabilities have a simple ratio.

@@ -57,6 +57,14 @@ pub enum Command {
     Fit {
         #[command(flatten)]
         model: ModelArgs,
+        /// Fit only these terms, as 'a + b', with the rows and the triage of the whole formula.
+        #[arg(
+            long = "model",
+            value_name = "TERMS",
+            help_heading = "Model",
+            allow_hyphen_values = true
+        )]
+        terms: Option<String>,
         /// Also give the 5-fold mean squared error, without this share of the largest errors.
         #[arg(long, value_name = "A", help_heading = "Output")]
         trimmed_mse: Option<f64>,
@@ -128,6 +136,9 @@ pub struct ModelArgs {
     /// θ of the negative binomial [default: estimated].
     #[arg(long, value_name = "X", help_heading = "Model", allow_negative_numbers = true)]
     pub theta: Option<String>,
+    /// The power of the Tweedie variance, between 1 and 2 [default: 1.5].
+    #[arg(long, value_name = "X", help_heading = "Model")]
+    pub power: Option<String>,
     /// A column of frequency weights: 2 is the row twice, and 0 is no row.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub weights: Option<String>,
@@ -168,6 +179,9 @@ pub struct ModelArgs {
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Criterion")]
 pub struct CriterionArgs {
+    /// What the model is for: explain finds the terms that are really there, and cautious keeps only the clearest [default: cautious].
+    #[arg(long, value_parser = choices("goal"))]
+    pub goal: Option<String>,
     /// How models are scored [default: bootstrap].
     #[arg(long, value_parser = choices("criterion"))]
     pub criterion: Option<String>,
@@ -222,7 +236,7 @@ pub struct SearchArgs {
     #[arg(long)]
     pub no_hierarchy: bool,
     /// Score just this model, as 'a + b'. May be repeated.
-    #[arg(long = "model", value_name = "TERMS")]
+    #[arg(long = "model", value_name = "TERMS", allow_hyphen_values = true)]
     pub models: Vec<String>,
     /// Repeat the selection on N resamples of the rows, 100 if N is left out.
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "100")]

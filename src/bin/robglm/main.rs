@@ -11,10 +11,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use robglm::report::Report;
-use robglm::{Design, Error, ErrorKind, Fit, Model, Reader, Result, Spec, Table, Warning};
+use robglm::{Design, Error, ErrorKind, Fit, Goal, Model, Reader, Result, Spec, Table, Warning};
 use serde::Serialize;
 
-use args::{Cli, Command, FileArgs, Format, ModelArgs};
+use args::{Cli, Command, CriterionArgs, FileArgs, Format, ModelArgs, SearchArgs};
 use options::{flag, spec};
 use terminal::{note, write_file};
 
@@ -33,47 +33,82 @@ fn main() -> ExitCode {
     }
 }
 
+/// A result's JSON, with fields that only the program can give.
+#[derive(Serialize)]
+struct Extended<'a, T> {
+    #[serde(flatten)]
+    result: &'a T,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trimmed_mse: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fit_command: Option<&'a str>,
+}
+
+fn select(
+    model: &ModelArgs,
+    criterion: &CriterionArgs,
+    search: &SearchArgs,
+    files: &FileArgs,
+) -> Result<()> {
+    files.check(&model.input.data)?;
+    let spec = spec((model, criterion, search))?;
+    let design = model.start(&spec)?;
+    let selection = terminal::select_with_progress(spec.selector(&design)?, &design)?.spelled(flag);
+    let fit = selection.best();
+    let fit_command = (selection.goal() != Goal::Cautious)
+        .then(|| options::fit_command(&model.input.data, fit))
+        .transpose()?;
+    let last_lines = match &fit_command {
+        Some(command) => format!("\nTo fit this model again:\n  {command}\n"),
+        None if criterion.goal.is_none() => {
+            "\nTo lose nothing to BIC where the data are sound, use `--goal explain`.\n".to_owned()
+        }
+        None => String::new(),
+    };
+    let json =
+        Extended { result: &selection, trimmed_mse: None, fit_command: fit_command.as_deref() };
+    let shown = show(
+        model.format,
+        format_args!("{selection}{last_lines}"),
+        json,
+        |out| selection.write_csv(out),
+        selection.warnings(),
+    );
+    let report = || fit_command.iter().fold(Report::of_selection(&selection), Report::fit_command);
+    files.write(fit, report).and(shown)
+}
+
+fn fit(
+    model: &ModelArgs,
+    terms: Option<String>,
+    trim: Option<f64>,
+    files: &FileArgs,
+) -> Result<()> {
+    files.check(&model.input.data)?;
+    let spec = spec((model, serde_json::json!({ "models": terms })))?;
+    let design = model.start(&spec)?;
+    let fit = spec.fitter(&design)?.fit(&design)?.spelled(flag);
+    let trimmed_mse = trim.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
+    let last_line = trimmed_mse
+        .map_or_else(String::new, |error| format!("\nTrimmed mean squared error: {error:.4e}\n"));
+    let json = Extended { result: &fit, trimmed_mse, fit_command: None };
+    let shown = show(
+        model.format,
+        format_args!("{fit}{last_line}"),
+        json,
+        |out| fit.write_csv(out),
+        fit.warnings(),
+    );
+    files.write(&fit, || Report::of_fit(&fit)).and(shown)
+}
+
 fn run(command: Command) -> Result<()> {
     match command {
         Command::Select { model, criterion, search, files } => {
-            files.check(&model.input.data)?;
-            let spec = spec((&model, criterion, search))?;
-            let design = model.start(&spec)?;
-            let selector = spec.selector(&design)?;
-            let selection = terminal::select_with_progress(selector, &design)?.spelled(flag);
-            let shown = show(
-                model.format,
-                &selection,
-                &selection,
-                |out| selection.write_csv(out),
-                selection.warnings(),
-            );
-            files.write(selection.best(), || Report::of_selection(&selection)).and(shown)
+            select(&model, &criterion, &search, &files)
         }
-        Command::Fit { model, trimmed_mse, files } => {
-            #[derive(Serialize)]
-            struct Extended<'a> {
-                #[serde(flatten)]
-                fit: &'a Fit,
-                #[serde(skip_serializing_if = "Option::is_none")]
-                trimmed_mse: Option<f64>,
-            }
-            files.check(&model.input.data)?;
-            let spec = spec([&model])?;
-            let design = model.start(&spec)?;
-            let fit = spec.fitter(&design)?.fit(&design)?.spelled(flag);
-            let trimmed_mse = trimmed_mse.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
-            let last_line = trimmed_mse.map_or_else(String::new, |error| {
-                format!("\nTrimmed mean squared error: {error:.4e}\n")
-            });
-            let shown = show(
-                model.format,
-                format_args!("{fit}{last_line}"),
-                Extended { fit: &fit, trimmed_mse },
-                |out| fit.write_csv(out),
-                fit.warnings(),
-            );
-            files.write(&fit, || Report::of_fit(&fit)).and(shown)
+        Command::Fit { model, terms, trimmed_mse, files } => {
+            fit(&model, terms, trimmed_mse, &files)
         }
         Command::Compare { model, smaller } => {
             let spec = spec([&model])?;
@@ -87,8 +122,10 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Predict { model, input, level, format, threads: _ } => {
             let reader = spec([&input])?.reader()?.keep_empty_rows(true);
-            let predictions =
+            let mut predictions =
                 Model::load(model)?.predict_with_level(&read(&input.data, reader)?, level)?;
+            predictions.warnings =
+                predictions.warnings.into_iter().map(|warning| warning.spelled(flag)).collect();
             show(
                 if format == Format::Json { format } else { Format::Csv },
                 "",

@@ -1,6 +1,8 @@
 //! Between the command line's flags and the library's options.
 
-use robglm::{Advice, Error, ErrorKind, Result, Spec};
+use std::path::Path;
+
+use robglm::{Advice, Error, ErrorKind, Fit, Result, Spec};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -22,16 +24,20 @@ pub fn spec(groups: impl Serialize) -> Result<Spec> {
     Ok(spec)
 }
 
+fn flag_name(option: &str) -> String {
+    if option == "models" {
+        "--model".to_owned()
+    } else {
+        format!("--{}", option.replace('_', "-"))
+    }
+}
+
 /// An option as it is typed.
 pub fn flag(advice: &Advice) -> String {
-    let name = match advice.option {
-        "models" => "model".to_owned(),
-        name => name.replace('_', "-"),
-    };
     match advice.value.as_deref() {
-        None => format!("--{name}"),
-        Some("false") => format!("--no-{name}"),
-        Some(value) => format!("--{name} {}", shell_word(value)),
+        None => flag_name(advice.option),
+        Some("false") => flag_name(&format!("no_{}", advice.option)),
+        Some(value) => format!("{} {}", flag_name(advice.option), shell_word(value)),
     }
 }
 
@@ -43,4 +49,30 @@ pub fn shell_word(word: &str) -> String {
     } else {
         format!("'{}'", word.replace('\'', r"'\''"))
     }
+}
+
+/// The command that gives a fit's coefficients again, from the data at `path`.
+pub fn fit_command(path: &Path, fit: &Fit) -> Result<String> {
+    let spec = serde_json::to_value(Spec::from_settings(&fit.settings())?).unwrap_or_default();
+    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    let mut words = vec![
+        "robglm fit".to_owned(),
+        shell_word(&path.to_string_lossy()),
+        shell_word(&text(&spec["formula"])),
+    ];
+    let usual_link = fit.glm().family().default_link();
+    for (option, value) in spec.as_object().into_iter().flatten() {
+        // These change nothing in such a fit, and would only lengthen the line.
+        let is_idle = matches!(option.as_str(), "formula" | "seed" | "x_weights")
+            || (option == "link" && value == usual_link.name());
+        for item in value
+            .as_array()
+            .map_or(std::slice::from_ref(value), Vec::as_slice)
+            .iter()
+            .filter(|_| !is_idle)
+        {
+            words.push(format!("{} {}", flag_name(option), shell_word(&text(item))));
+        }
+    }
+    Ok(words.join(" "))
 }

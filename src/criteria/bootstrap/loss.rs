@@ -3,22 +3,21 @@
 //! A row's error is its unit deviance, or its squared Pearson residual, over σ². It is capped, so
 //! that an outlier costs every model the same and cannot choose among them.
 
-use crate::engine::BoundedLoss;
 use robglm_families::Support;
 
-use super::safeguards;
+use super::{LossScratch, safeguards};
 use crate::Glm;
 use crate::base::order::{mad, reweighted_variance};
 use crate::criteria::study::Study;
-use crate::engine::{Estimate, Sample, overdispersion};
+use crate::engine::{BoundedLoss, Estimate, Sample, overdispersion};
 use crate::estimators::Mm;
-use crate::kernels::{
-    Buffer, Ceiling, TILE_ROWS, WIDEST, add_capped, empty_buffer, predict_tile, reset,
-};
+use crate::kernels::{Ceiling, add_capped, squared_gaps};
 use crate::resampling::InBag;
 
 /// The cap b² on a squared standardised error, with Müller and Welsh's b = 2.
 const CAP: f64 = 4.0;
+/// Stands in for no cap. A mean that the family cannot have counts as this, and sums stay finite.
+const NO_CAP: f64 = 1e200;
 /// A linear model's reweighted scale keeps residuals within 3 scales, where a standard normal has
 /// this variance.
 const LINEAR_CUT: (f64, f64) = (3.0, 0.9733);
@@ -57,24 +56,6 @@ pub enum ScaleRule {
     Mad,
 }
 
-pub struct LossScratch {
-    coefficients: Buffer,
-    errors: Buffer,
-    totals: Buffer,
-    tile: Vec<[f64; TILE_ROWS]>,
-}
-
-impl Default for LossScratch {
-    fn default() -> Self {
-        LossScratch {
-            coefficients: empty_buffer(),
-            errors: empty_buffer(),
-            totals: empty_buffer(),
-            tile: Vec::new(),
-        }
-    }
-}
-
 /// A loss with all that it takes from the full model. It is the same for every model and estimator.
 pub struct PredictionLoss {
     pub kind: Loss,
@@ -94,6 +75,9 @@ pub struct PredictionLoss {
     allowances: [f64; 2],
     /// The residual at which the bisquare is flat.
     corner: f64,
+    cap: f64,
+    /// Added to the cap of each row. Empty unless the rows are a few large cells.
+    lifts: Vec<f64>,
 }
 
 /// What a fixed cap would take from an outcome that only this share of the rows have.
@@ -107,7 +91,7 @@ fn allowance(sample: &Sample, has_outcome: fn(&f64) -> bool) -> f64 {
 /// the true model, and capping it would hide the terms that predict it.
 fn allowances(sample: &Sample) -> [f64; 2] {
     match sample.glm.family().support() {
-        Support::Counts => [allowance(sample, |&y| y > 0.0), 0.0],
+        Support::Counts | Support::NonNegative => [allowance(sample, |&y| y > 0.0), 0.0],
         Support::Proportion => [allowance(sample, |&y| y > 0.0), allowance(sample, |&y| y < 1.0)],
         _ => [0.0; 2],
     }
@@ -167,6 +151,17 @@ impl PredictionLoss {
             },
             allowances: if is_pearson { [0.0; 2] } else { allowances(&sample) },
             corner,
+            cap: CAP,
+            lifts: Vec::new(),
+        }
+    }
+
+    /// The whole deviance, over the full fit's own scale.
+    pub fn uncapped(study: &Study, full: &Estimate) -> Self {
+        PredictionLoss {
+            cap: NO_CAP,
+            variance: study.unit(),
+            ..Self::new(study, full, Loss::Deviance, ScaleRule::Estimator)
         }
     }
 
@@ -175,6 +170,7 @@ impl PredictionLoss {
         if is_overdispersed && let Some((glm, shape)) = safeguards::wider_family(&sample, full) {
             self.glm = glm;
             self.dispersion = shape;
+            // The wider deviance has the excess in it already.
             self.variance = 1.0;
         }
         let sample = Sample { glm: &self.glm, ..sample };
@@ -183,20 +179,23 @@ impl PredictionLoss {
         for (weight, factor) in self.weights.iter_mut().zip(factors) {
             *weight *= factor;
         }
+        // The part of σ² that the family itself does not account for.
         let inflation = self.variance / self.glm.deviance_scale(full.dispersion);
         self.penalty_factor = safeguards::excess_dispersion(&sample, &full, inflation);
+        self.lifts =
+            safeguards::lifted_caps(&sample, &full, self.variance, CAP / self.penalty_factor);
     }
 
-    fn ceiling(&self, y: f64) -> Ceiling {
+    fn ceiling(&self, row: usize, y: f64) -> Ceiling {
         if self.kind == Loss::Bisquare {
             return Ceiling::Bisquare(self.corner * self.corner);
         }
         let for_success = if y > 0.0 { self.allowances[0] } else { 0.0 };
         let for_failure = if y < 1.0 { self.allowances[1] } else { 0.0 };
-        Ceiling::Flat(CAP + for_success.max(for_failure))
+        Ceiling::Flat(self.cap + self.lifts.get(row).unwrap_or(&0.0) + for_success.max(for_failure))
     }
 
-    /// The mean weighted loss over the rows at `fit` plus each of the `count` moves, and last at
+    /// The mean weighted loss over the rows at `fit` plus each of the `count` moves, and that at
     /// `fit` itself. With `in_bag`, a resample's own rows add nothing to its mean.
     pub fn mean_losses<'s>(
         &self,
@@ -205,46 +204,22 @@ impl PredictionLoss {
         (moves, count): (&[Vec<f64>], usize),
         in_bag: Option<&InBag>,
         scratch: &'s mut LossScratch,
-    ) -> &'s [f64] {
-        let n = sample.y.len();
-        let p = fit.len();
-        let width = (count + 1).next_multiple_of(2 * WIDEST);
-        let LossScratch { coefficients, errors, totals, tile } = scratch;
-        reset(coefficients, p * width);
-        reset(errors, TILE_ROWS * width);
-        reset(totals, width);
-        tile.resize(p, [0.0; TILE_ROWS]);
-        for ((estimates, moves), &fitted) in
-            coefficients.chunks_exact_mut(width).zip(moves).zip(fit)
-        {
-            estimates.fill(fitted);
-            for (estimate, step) in estimates.iter_mut().zip(moves) {
-                *estimate += step;
+    ) -> (&'s [f64], f64) {
+        let add_row = |row: usize, errors: &mut [f64], totals: &mut [f64]| {
+            let y = sample.y[row];
+            let precision = if self.kind == Loss::Pearson {
+                sample.glm.means(self.dispersion, errors);
+                squared_gaps(y, errors);
+                self.precisions[row]
+            } else {
+                self.glm.deviances(y, sample.trials_of(row), self.dispersion, errors);
+                self.variance.recip()
+            };
+            if let Some(in_bag) = in_bag {
+                in_bag.erase(row, errors);
             }
-        }
-        // A few rows at a time are predicted under all the estimates, which fill the vector lanes.
-        for first in (0..n).step_by(TILE_ROWS).take_while(|_| !sample.is_cancelled()) {
-            let rows: [usize; TILE_ROWS] = std::array::from_fn(|i| (first + i).min(n - 1));
-            for (j, values) in tile.iter_mut().enumerate() {
-                let column = sample.x.column(j);
-                *values = rows.map(|row| column[row]);
-            }
-            predict_tile(tile, rows.map(|row| sample.offset_of(row)), coefficients, errors);
-            for (row, errors) in (first..n).zip(errors.chunks_exact_mut(width)) {
-                let y = sample.y[row];
-                let precision = if self.kind == Loss::Pearson {
-                    sample.glm.squared_errors(y, errors);
-                    self.precisions[row]
-                } else {
-                    self.glm.deviances(y, sample.trials_of(row), self.dispersion, errors);
-                    self.variance.recip()
-                };
-                if let Some(in_bag) = in_bag {
-                    in_bag.erase(row, errors);
-                }
-                add_capped(errors, precision, self.ceiling(y), self.weights[row], totals);
-            }
-        }
-        &totals[..=count]
+            add_capped(errors, precision, self.ceiling(row, y), self.weights[row], totals);
+        };
+        scratch.totals_over_rows(sample, fit, (moves, count), add_row)
     }
 }

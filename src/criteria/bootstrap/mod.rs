@@ -13,30 +13,46 @@
 //! then shifted to have the mean β̂, which removes the bias of so small a sample. σ², the strata and
 //! the resamples come from the model with every term, and are the same for all models.
 //!
+//! The default departs from the paper in three ways. Its loss is the capped deviance, and not the
+//! Pearson residual. A resample takes one scoring step, and is not refitted. The safeguards may
+//! multiply the penalty.
+//!
+//! Under a goal the estimator is maximum likelihood on the rows that triage kept, and the loss is
+//! their deviance with no cap. The penalty is set so that, with what the prediction adds, a
+//! coefficient costs what it does in BIC.
+//!
 //! This file has the options, `scorer` the steps above, `loss` the losses, and `safeguards` what
 //! this project adds. The other criteria are [presets](Preset) that leave parts out.
 
+mod limit;
 mod loss;
+mod predictions;
 mod safeguards;
 mod scorer;
 
 pub use loss::Loss;
-pub(crate) use loss::LossScratch;
+pub(crate) use predictions::LossScratch;
+pub(crate) use scorer::remove_bias;
 
-use super::{Criterion, Resampling, Scorer, Study};
+use super::{Criterion, Goal, Resampling, Scorer, Study};
 use crate::base::error::{Result, ensure};
 use crate::base::order::order;
-use crate::engine::Estimate;
+use crate::engine::{Estimate, Sample};
+use crate::estimators::Triage;
 use crate::resampling::{InBag, Resamples, check_replicates};
-use crate::{Estimator, Glm, XWeights};
+use crate::subsets::coefficient_cost;
+use crate::{Advice, Estimator, Glm, XWeights};
 use loss::{PredictionLoss, ScaleRule};
-use scorer::BootstrapScorer;
+use scorer::{BootstrapScorer, Draws};
 
 /// The share of the rows in a resample, as in Müller and Welsh's simulations.
 const SAMPLE_SHARE: f64 = 3.0 / 8.0;
 /// Strata are merged down to this many so that each gets two draws.
 const FEWEST_STRATA: usize = 3;
 
+/// Under a goal, more rows than this are not resampled. The limit is then as good, and costs one
+/// pass for each model instead of B.
+const MOST_ROWS_DRAWN: usize = 5000;
 /// Larger penalties all choose the smallest model, and would drown the other parts in rounding.
 const LARGEST_PENALTY: f64 = 1e6;
 
@@ -46,6 +62,7 @@ struct Preset {
     name: &'static str,
     /// The loss in a linear model. In the other families it is the deviance.
     linear_loss: Loss,
+    /// With the default criterion's own loss, `Reweighted` takes its place.
     scale: ScaleRule,
     strata: usize,
     /// k. Without a penalty the fit is left out too, and the score is the prediction error alone.
@@ -97,6 +114,7 @@ impl Preset {
 #[must_use]
 pub struct Bootstrap {
     preset: Preset,
+    goal: Goal,
     loss: Option<Loss>,
     resampling: Resampling,
     replicates: usize,
@@ -110,6 +128,7 @@ impl Default for Bootstrap {
     fn default() -> Self {
         Bootstrap {
             preset: Preset::MULLER_WELSH,
+            goal: Goal::Cautious,
             loss: None,
             resampling: Resampling::Fast,
             replicates: 200,
@@ -182,11 +201,18 @@ impl Bootstrap {
     }
 
     fn has_safeguards(&self) -> bool {
-        self.safeguards && self.has_default_loss()
+        self.safeguards && self.has_default_loss() && !self.has_goal()
+    }
+
+    fn has_goal(&self) -> bool {
+        self.goal != Goal::Cautious
     }
 
     fn prediction_loss(&self, study: &Study, full: &Estimate) -> PredictionLoss {
         let sample = study.sample();
+        if self.has_goal() {
+            return PredictionLoss::uncapped(study, full);
+        }
         let is_linear = sample.glm.is_linear();
         let usual_loss = if is_linear { self.preset.linear_loss } else { Loss::Deviance };
         let scale = if self.has_default_loss() { ScaleRule::Reweighted } else { self.preset.scale };
@@ -198,19 +224,49 @@ impl Bootstrap {
     }
 
     /// The resamples, and the number of strata that they were drawn in.
-    fn draw(&self, study: &Study, full: &Estimate) -> Result<(Resamples, usize)> {
+    pub(super) fn draw(&self, study: &Study, full: &Estimate) -> Result<(Resamples, usize)> {
         let sample = study.sample();
         let n = sample.row_count();
         let enough_to_fit = (2 * sample.column_count()).clamp(1, n);
         let usual_size = ((n as f64 * SAMPLE_SHARE).round() as usize).max(enough_to_fit);
-        let size = self.sample_size.unwrap_or(usual_size);
+        let size = self.sample_size.unwrap_or(if self.has_goal() { n } else { usual_size });
         let most_strata = (size / 2).max(FEWEST_STRATA).min(size);
         let strata = self.strata.unwrap_or(self.preset.strata.min(most_strata));
         let ranked = match strata {
             1 => (0..n).collect(),
             _ => order(&sample.map_rows(full, |row| rounded(row.residual))),
         };
-        Ok((Resamples::draw(&ranked, strata, size, self.replicates, study.seed())?, strata))
+        let resamples = Resamples::draw(&ranked, strata, size, self.replicates, study.seed())?;
+        // A resample's own matrix would add to the cost of a coefficient where the rows are few.
+        Ok((Resamples { shares_matrix: self.has_goal(), ..resamples }, strata))
+    }
+
+    /// Whether the prediction error is taken in the limit of many resamples, with none drawn.
+    fn takes_limit(&self, sample: &Sample) -> Result<bool> {
+        let rows_are_groups = sample.counts.is_some() || sample.trials.is_some();
+        if !self.has_goal() {
+            return Ok(false);
+        }
+        if self.resampling != Resampling::Fast {
+            ensure!(
+                !rows_are_groups,
+                Model,
+                [Advice::value("resampling", "fast")],
+                "under a goal, rows with weights or trials cannot be refitted on resamples; use"
+            );
+            return Ok(false);
+        }
+        Ok(rows_are_groups || sample.row_count() > MOST_ROWS_DRAWN)
+    }
+
+    /// What a coefficient adds to the sum of the losses: k·log(n). Under a goal the fit counts twice,
+    /// and the prediction adds about n/m, so that this makes up twice the coefficient's cost.
+    fn penalty_for(&self, study: &Study, n: f64, m: f64) -> Option<f64> {
+        if self.has_goal() && self.penalty.is_none() {
+            let cost = coefficient_cost(n, study.full.design.layout.terms.len());
+            return Some((2.0 * cost - n / m).max(0.0));
+        }
+        self.penalty.or(self.preset.penalty).map(|k| k * n.ln())
     }
 }
 
@@ -225,7 +281,23 @@ impl Criterion for Bootstrap {
         self.preset.name
     }
 
-    fn check(&self, _: &Glm, _: &dyn Estimator) -> Result<()> {
+    fn check(&self, _: &Glm, estimator: &dyn Estimator) -> Result<()> {
+        if self.has_goal() {
+            let goal = self.goal.name();
+            ensure!(
+                estimator.is_maximum_likelihood(),
+                Option,
+                [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
+                "the goal `{goal}` compares likelihoods, which `{}` does not maximise; use",
+                estimator.name()
+            );
+            ensure!(
+                self.has_default_loss(),
+                Option,
+                [Advice::option("loss")],
+                "the goal `{goal}` compares deviances; leave out"
+            );
+        }
         if let Some(k) = self.penalty {
             ensure!(
                 self.preset.penalty.is_some(),
@@ -247,16 +319,37 @@ impl Criterion for Bootstrap {
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
         self.check(study.sample().glm, study.estimator())?;
         let full = study.require_full_fit()?;
-        let (resamples, strata) = self.draw(study, full)?;
-        let rows = study.sample().row_count();
+        let sample = study.sample();
+        let n = if self.has_goal() { sample.observations() } else { sample.size() };
+        let (draws, m) = if self.takes_limit(&sample)? {
+            (None, self.sample_size.map_or(n, |rows| rows as f64))
+        } else {
+            let (resamples, strata) = self.draw(study, full)?;
+            let in_bag =
+                self.preset.is_out_of_bag.then(|| InBag::new(&resamples, sample.row_count()));
+            let m = resamples.size as f64;
+            (Some(Draws { resamples, strata, in_bag }), m)
+        };
         Ok(Box::new(BootstrapScorer {
             options: self,
             loss: self.prediction_loss(study, full),
-            penalty: self.penalty.or(self.preset.penalty),
-            in_bag: self.preset.is_out_of_bag.then(|| InBag::new(&resamples, rows)),
-            resamples,
-            strata,
+            penalty: self.penalty_for(study, n, m),
+            n,
+            m,
+            draws,
         }))
+    }
+
+    fn for_goal(&self, goal: Goal) -> Option<Box<dyn Criterion>> {
+        (self.preset == Preset::MULLER_WELSH).then(|| Bootstrap { goal, ..self.clone() }.into())
+    }
+
+    fn takes_weights(&self) -> bool {
+        self.has_goal()
+    }
+
+    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
+        self.has_goal().then(|| Triage::default().into())
     }
 
     /// Maximum likelihood is left classical, and `mm` resists leverage by itself.

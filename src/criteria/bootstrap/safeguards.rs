@@ -1,14 +1,15 @@
-//! Three rules that keep damage in a few rows from passing for an effect.
+//! Four rules that keep damage in a few rows from passing for an effect.
 //!
 //! 1. Overdispersed counts are judged by the deviance of a wider family. Under the Poisson's,
 //!    nearly every large count would reach the cap.
 //! 2. A row counts less the more leverage it has, since a term can fit such a row at no cost.
 //! 3. The penalty grows with any dispersion that is left, as the gain from a useless term does.
+//! 4. A few large cells have their caps lifted, or no term could ever pay that penalty.
 
-use robglm_families::{Dispersion, Point};
+use robglm_families::Dispersion;
 
 use crate::Glm;
-use crate::base::order::{mad, reweighted_variance, spaced};
+use crate::base::order::{mad, median, reweighted_variance, spaced};
 use crate::base::roots::falling_root;
 use crate::engine::{Estimate, Sample};
 use crate::linalg::{inverse_forms, weighted_factor};
@@ -17,6 +18,8 @@ use crate::linalg::{inverse_forms, weighted_factor};
 const BULK_SCALES: f64 = 4.0;
 /// Leverage weights are scaled up to this mean, or many candidate terms would cost too much power.
 const LEAST_MEAN_WEIGHT: f64 = 0.75;
+/// With fewer residual degrees of freedom than this, the rows may be a few large cells.
+const FEW_CELLS_FREEDOM: f64 = 20.0;
 /// In a saturated model every leverage is 1, and the rows must then count alike.
 const LEAST_WEIGHT: f64 = 1e-3;
 /// Rows that fix θ.
@@ -29,11 +32,11 @@ pub fn wider_family(sample: &Sample, full: &Estimate) -> Option<(Glm, f64)> {
     // A wider family with a scale has the same deviance, so σ² already allows for it.
     let wider =
         sample.glm.overdispersed().filter(|glm| glm.family().dispersion() == Dispersion::Shape)?;
-    let rows = spaced(&sample.map_rows(full, |row| (row.y, row.mean)), SPREAD_ROWS);
+    let rows = spaced(&sample.map_rows(full, |row| (row.y, row.eta)), SPREAD_ROWS);
     let log_spread = |log_shape: f64| {
-        let residual = |&(y, mean): &(f64, f64)| {
-            let at = Point::new(mean).with_dispersion(log_shape.exp());
-            (y - mean) / wider.family().variance(at).sqrt()
+        let residual = |&(y, eta): &(f64, f64)| {
+            let at = wider.point(eta, 1.0, log_shape.exp());
+            (y - wider.response_mean(at)) / wider.family().variance(at).sqrt()
         };
         mad(&rows.iter().map(residual).collect::<Vec<_>>()).ln()
     };
@@ -70,4 +73,21 @@ pub fn excess_dispersion(sample: &Sample, full: &Estimate, inflation: f64) -> f6
         1.0,
         1.0,
     )
+}
+
+/// What to add to each row's cap where the rows are so few that, at `cap` each, they could not pay
+/// for the model's coefficients. A row that the full model fits is no outlier, and may then cost
+/// as much as a row twice as far off as the typical one is with no terms.
+pub fn lifted_caps(sample: &Sample, full: &Estimate, variance: f64, cap: f64) -> Vec<f64> {
+    let n = sample.size();
+    let is_cap_binding = 2.0 * n.ln() * sample.column_count() as f64 > 0.5 * cap * n;
+    if sample.is_binary() || sample.freedom() >= FEW_CELLS_FREEDOM || !is_cap_binding {
+        return Vec::new();
+    }
+    let Ok(flat) = sample.starting_coefficients() else { return Vec::new() };
+    let lift = median(&mut sample.deviances(&Estimate::new(flat, full.dispersion))) / variance;
+    let is_fitted = |deviance: f64| deviance / variance < BULK_SCALES * BULK_SCALES;
+    let lift_of =
+        |deviance: f64| if is_fitted(deviance) && lift.is_finite() { 4.0 * lift } else { 0.0 };
+    sample.deviances(full).into_iter().map(lift_of).collect()
 }

@@ -1,100 +1,175 @@
 //! Scoring one model on the resamples that all models share.
 
-use super::Bootstrap;
 use super::loss::PredictionLoss;
+use super::{Bootstrap, limit};
 use crate::Settings;
 use crate::base::error::Result;
 use crate::criteria::candidate::{Candidate, Workspace};
 use crate::criteria::score::{Parts, Score};
-use crate::criteria::{Scorer, mean};
-use crate::engine::Sample;
+use crate::criteria::{Floor, Scorer, mean};
+use crate::engine::{Estimate, Sample};
 use crate::kernels::Columns;
 use crate::linalg::{dot, weighted_factor};
-use crate::resampling::{InBag, Resamples};
+use crate::resampling::{FailedResamples, InBag, Resamples};
 
-/// A bootstrap criterion with its resamples drawn and its loss fixed.
-pub struct BootstrapScorer<'a> {
-    pub options: &'a Bootstrap,
-    pub loss: PredictionLoss,
-    /// k.
-    pub penalty: Option<f64>,
+/// With no cap, one wild resample could decide. Its rise in the deviance counts for at most this
+/// many times the usual rise of (p + 1)·n/m, which a sound one reaches once in a million.
+const WILDEST_RISE: f64 = 12.0;
+
+pub struct Draws {
     pub resamples: Resamples,
     pub strata: usize,
     /// Present if a resample is judged only on the rows outside it.
     pub in_bag: Option<InBag>,
 }
 
-impl Scorer for BootstrapScorer<'_> {
-    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
-        // 1. Fit the model to all rows.
-        let fit = candidate.fit()?;
+/// A bootstrap criterion with its resamples drawn and its loss fixed.
+pub struct BootstrapScorer<'a> {
+    pub options: &'a Bootstrap,
+    pub loss: PredictionLoss,
+    /// k·log(n).
+    pub penalty: Option<f64>,
+    /// The observations in all, and in a resample.
+    pub n: f64,
+    pub m: f64,
+    /// `None` for the limit of many resamples.
+    pub draws: Option<Draws>,
+}
+
+/// One model's mean losses, in units of σ².
+#[derive(Default)]
+struct Losses {
+    fit: f64,
+    prediction: f64,
+    /// What each resample adds to the prediction, for the Monte Carlo error of a gap.
+    deviations: Vec<f32>,
+    failed: FailedResamples,
+}
+
+impl BootstrapScorer<'_> {
+    fn on_resamples(&self, candidate: &mut Candidate, fit: &Estimate, draws: &Draws) -> Losses {
         let sample = candidate.sample();
         let estimator = candidate.estimator();
         let Workspace { solver, replicates, losses: scratch } = &mut *candidate.workspace;
 
-        // 2. Estimate it on each resample, and centre those estimates on the fit.
-        let method = self.options.resampling;
-        let failed = replicates.estimate(solver, &sample, estimator, &fit, &self.resamples, method);
+        // 1. Estimate the model on each resample, and centre those estimates on the fit.
+        let failed = replicates.estimate(
+            solver,
+            &sample,
+            estimator,
+            fit,
+            &draws.resamples,
+            self.options.resampling,
+        );
         let moves = &mut replicates.moves;
         if self.options.preset.adjusts_bias {
             remove_bias(moves);
         }
 
-        // 3. Take the mean loss over the rows under each estimate, and last under the fit itself.
-        let count = self.resamples.each.len();
-        let losses = self.loss.mean_losses(
+        // 2. Take the mean loss over the rows under each estimate, and under the fit itself.
+        let count = draws.resamples.each.len();
+        let (means, fit_loss) = self.loss.mean_losses(
             &sample,
             &fit.coefficients,
             (moves, count),
-            self.in_bag.as_ref(),
+            draws.in_bag.as_ref(),
             scratch,
         );
-        let fit_loss = losses[count];
-        let mut resample_losses = losses[..count].to_vec();
 
-        // 4. Add the parts, in the units of the response.
-        let variance = self.loss.variance;
-        let parts = Parts {
-            fit: self.penalty.map(|_| variance * fit_loss),
-            penalty: self.penalty.map(|k| variance * self.penalty_of(k, &sample)),
-            prediction: Some(variance * mean(&resample_losses)),
-        };
+        let mut resample_losses = means.to_vec();
+        if self.options.has_goal() {
+            let wildest = fit_loss + self.wildest_rise(&sample);
+            for loss in &mut resample_losses {
+                *loss = loss.max(fit_loss).min(wildest);
+            }
+        }
+        let prediction = mean(&resample_losses);
 
-        // 5. Keep what each resample adds, for the Monte Carlo error of the gap to another model.
+        // 3. Keep the part of each resample's loss that is Monte Carlo error.
         if self.options.preset.adjusts_bias {
             remove_linear_part(&mut resample_losses, moves);
         }
         let centre = mean(&resample_losses);
         let deviations = resample_losses.iter().map(|loss| (loss - centre) as f32).collect();
-        Ok(Score { unit: variance, deviations, failed, ..Score::of(parts) })
+        Losses { fit: fit_loss, prediction, deviations, failed }
+    }
+
+    fn in_the_limit(&self, sample: &Sample, fit: &Estimate) -> Losses {
+        let fit_loss = sample.total_deviance(fit) / self.loss.variance / self.n;
+        let rise = (limit::effective_coefficients(sample, fit) / self.m)
+            .max(0.0)
+            .min(self.wildest_rise(sample));
+        Losses { fit: fit_loss, prediction: fit_loss + rise, ..Losses::default() }
+    }
+
+    fn wildest_rise(&self, sample: &Sample) -> f64 {
+        WILDEST_RISE * (sample.column_count() + 1) as f64 / self.m
+    }
+}
+
+impl Scorer for BootstrapScorer<'_> {
+    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
+        let fit = candidate.fit()?;
+        let losses = match &self.draws {
+            Some(draws) => self.on_resamples(candidate, &fit, draws),
+            None => self.in_the_limit(&candidate.sample(), &fit),
+        };
+        let variance = self.loss.variance;
+        let coefficients = fit.coefficients.len() as f64;
+        let parts = Parts {
+            fit: self.penalty.map(|_| variance * losses.fit),
+            penalty: self
+                .penalty
+                .map(|each| variance * self.loss.penalty_factor * each * coefficients / self.n),
+            prediction: Some(variance * losses.prediction),
+        };
+        Ok(Score {
+            unit: variance,
+            deviations: losses.deviations,
+            failed: losses.failed,
+            ..Score::of(parts)
+        })
+    }
+
+    /// No resample's estimate fits all rows better than their own, so prediction is at least fit.
+    fn floor(&self) -> Option<Floor<'_>> {
+        let penalty = self.penalty.filter(|_| self.options.has_goal())?;
+        Some(Box::new(move |deviance, rank| {
+            self.loss.variance * (2.0 * deviance + penalty * rank as f64) / self.n
+        }))
     }
 
     fn settings(&self, settings: &mut Settings) {
+        let options = self.options;
         settings.set("loss", self.loss.kind.name());
-        settings.set("resampling", self.options.resampling.name());
-        settings.set("replicates", self.resamples.each.len());
-        settings.set("sample_size", self.resamples.size);
-        settings.set("strata", self.strata);
-        if let Some(k) = self.penalty {
-            settings.set("penalty", k);
+        settings.set("resampling", options.resampling.name());
+        settings.set("replicates", options.replicates);
+        if let Some(draws) = self.draws.as_ref().filter(|_| !options.has_goal()) {
+            settings.set("sample_size", draws.resamples.size);
+            settings.set("strata", draws.strata);
+            if let Some(k) = options.penalty.or(options.preset.penalty) {
+                settings.set("penalty", k);
+            }
+        } else {
+            // These follow from the rows that triage keeps, unless they were given.
+            settings.set("sample_size", options.sample_size);
+            settings.set("strata", options.strata);
+            settings.set("penalty", options.penalty);
+            settings.set(
+                "coefficient_cost",
+                self.penalty.map(|penalty| 0.5 * (penalty + self.n / self.m)),
+            );
+            settings.set("resamples_drawn", self.draws.is_some());
         }
-        settings.set("safeguards", self.options.has_safeguards());
+        settings.set("safeguards", options.has_safeguards());
         settings.set("penalty_factor", self.loss.penalty_factor);
         settings.set("loss_family", self.loss.glm.family().name());
         settings.set("sigma", self.loss.variance.sqrt());
     }
 }
 
-impl BootstrapScorer<'_> {
-    /// k·log(n)·p/n, raised by the safeguards where the residuals vary more than they should.
-    fn penalty_of(&self, k: f64, sample: &Sample) -> f64 {
-        let n = sample.size();
-        self.loss.penalty_factor * k * n.ln() * sample.column_count() as f64 / n
-    }
-}
-
 /// Shifts each coefficient's moves β* − β̂ to have a mean of zero.
-fn remove_bias(moves: &mut [Vec<f64>]) {
+pub fn remove_bias(moves: &mut [Vec<f64>]) {
     for moves in moves {
         let bias = mean(moves);
         for step in moves {

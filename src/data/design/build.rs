@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::columns::{self, DesignColumn, Part, Recipe};
 use super::response::Response;
+use super::survey::Survey;
 use super::{Design, Layout, Observations, suspects};
 use crate::Warning;
 use crate::base::error::{Result, ensure, error};
@@ -190,7 +191,7 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
     let (terms, recipes) = columns::code(&formula, &levels)?;
     check_cells(recipes.len())?;
     let (columns, x) = fill(&formula, values, &recipes, rows)?;
-    let (gram, remote) = columns::survey(&x, rows);
+    let survey = Survey::new(&x, rows);
     let offset = offset(&frame, &formula.offsets)?;
     let layout = Layout {
         formula: text.to_owned(),
@@ -207,6 +208,6 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
         rows_dropped,
         warnings,
     };
-    let rows = Observations { x, y, trials, offset, counts, origins: frame.rows, gram, remote };
+    let rows = Observations { x, y, trials, offset, counts, origins: frame.rows, survey };
     Ok(Design { layout: Arc::new(layout), rows: Arc::new(rows) })
 }

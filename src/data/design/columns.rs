@@ -1,6 +1,5 @@
 //! Coding terms as columns, and bringing the columns to one scale.
 
-use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use super::Term;
@@ -10,15 +9,11 @@ use crate::base::order::{median, spaced};
 use crate::base::text::quoted;
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
-use crate::kernels::Columns;
-use crate::linalg::{symmetric, weighted_sums};
 
 /// Values that fix a column's centre and scale, which need only be roughly right.
 const SCALING_ROWS: usize = 1000;
 /// A column that varies by less than this share of its size varies by rounding alone.
 const ROUNDING: f64 = 1e-15;
-/// A row this many scales from the centre outweighs all others in the first Newton steps.
-const REMOTE: f64 = 1e4;
 
 /// One factor of a column: a variable's value, or whether it has a level.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -170,17 +165,4 @@ impl DesignColumn {
         }
         Ok(DesignColumn { name, parts, centre, scale })
     }
-}
-
-/// The Gram matrix of the rows shortened to unit length, and the remote rows.
-pub fn survey(x: &[Vec<f64>], rows: usize) -> (Array2<f64>, Vec<usize>) {
-    let all = (0..x.len()).collect::<Vec<_>>();
-    let mut lengths = vec![1.0; rows];
-    for column in x {
-        for (length, value) in lengths.iter_mut().zip(column) {
-            *length += value * value;
-        }
-    }
-    let (gram, _) = weighted_sums(Columns::new(x, &all, rows), |row| lengths[row].recip());
-    (symmetric(&gram, x.len()), (0..rows).filter(|&row| lengths[row] > REMOTE * REMOTE).collect())
 }

@@ -5,27 +5,22 @@ mod build;
 mod columns;
 mod response;
 mod submodel;
+mod survey;
 mod suspects;
 
 use std::ops::Range;
 use std::sync::Arc;
-
-use ndarray::Array2;
 
 use super::table::{Lines, Table};
 use crate::Warning;
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::kernels::Columns;
-use crate::linalg::{Cholesky, submatrix};
+use survey::Survey;
 
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{DesignColumn, Part, product};
-
-/// A column is aliased if the earlier ones leave less than this of its square. Normal equations
-/// keep five digits there, and none at 1e-16.
-const ALIASED: f64 = 1e-11;
 
 /// A response with the columns of every candidate term. Clones share the data.
 ///
@@ -96,10 +91,7 @@ pub(crate) struct Observations {
     pub counts: Option<Vec<f64>>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
-    /// X′X with each row shortened to at most unit length, so that none can hide the others.
-    pub gram: Array2<f64>,
-    /// The rows that are orders of magnitude from the rest in some column.
-    pub remote: Vec<usize>,
+    pub survey: Survey,
 }
 
 impl Design {
@@ -189,10 +181,7 @@ impl Design {
 
     /// The columns of a model that are not combinations of its earlier ones.
     pub(crate) fn identified_columns(&self, terms: &[usize]) -> Vec<usize> {
-        let columns = self.columns_of(terms);
-        let factor =
-            Cholesky::with_tolerance(&submatrix(&self.rows.gram, &columns), columns.len(), ALIASED);
-        (0..columns.len()).filter(|&j| factor.identifies(j)).map(|j| columns[j]).collect()
+        self.rows.survey.identified(&self.rows.x, &self.columns_of(terms))
     }
 
     /// The formula of a model with some of the terms.
@@ -207,15 +196,23 @@ impl Design {
 
     /// The design of these rows, each with a frequency weight of 1.
     pub(crate) fn with_rows(&self, picked: &[usize]) -> Design {
+        self.with_weighted_rows(picked, None)
+    }
+
+    /// The design of these rows, with these frequency weights.
+    pub(crate) fn with_weighted_rows(&self, picked: &[usize], counts: Option<Vec<f64>>) -> Design {
         let Observations { x, y, trials, offset, origins, .. } = &*self.rows;
         let pick = |values: &Vec<f64>| picked.iter().map(|&row| values[row]).collect::<Vec<f64>>();
         let x: Vec<Vec<f64>> = x.iter().map(pick).collect();
-        let (gram, remote) = columns::survey(&x, picked.len());
-        let origins = picked.iter().map(|&row| origins[row]).collect();
-        let trials = trials.as_ref().map(pick);
-        let offset = offset.as_ref().map(pick);
-        let rows =
-            Observations { x, y: pick(y), trials, offset, counts: None, origins, gram, remote };
+        let rows = Observations {
+            survey: Survey::new(&x, picked.len()),
+            x,
+            y: pick(y),
+            trials: trials.as_ref().map(pick),
+            offset: offset.as_ref().map(pick),
+            counts,
+            origins: picked.iter().map(|&row| origins[row]).collect(),
+        };
         Design { layout: self.layout.clone(), rows: Arc::new(rows) }
     }
 

@@ -92,11 +92,20 @@ fn fault(glm: &Glm, y: f64, trials: Option<f64>) -> Option<String> {
         (Support::Positive, _) if y <= 0.0 => {
             format!("{y} is not above zero, as a {family} response must be")
         }
+        (Support::NonNegative, _) if y < 0.0 => {
+            format!("{y} is negative, and a {family} response cannot be")
+        }
+        (Support::UnitInterval, _) if y <= 0.0 || y >= 1.0 => format!(
+            "{y} is not strictly between 0 and 1, as a {family} response must be; the quasi-binomial family takes the ends too"
+        ),
+        (Support::PositiveCounts, _) if y < 1.0 => format!(
+            "{y} is below 1, and a {family} response cannot be; leave out the zeros, or model them apart"
+        ),
         (Support::Counts, _) if y < 0.0 => format!("{y} is negative, and a count cannot be"),
-        (Support::Counts, _) if y > limits::COUNT => {
+        (Support::Counts | Support::PositiveCounts, _) if y > limits::COUNT => {
             format!("{y:e} is above the limit of 1e15 for a count; use the gamma family")
         }
-        (Support::Counts, _) if exact && y.fract() != 0.0 => {
+        (Support::Counts | Support::PositiveCounts, _) if exact && y.fract() != 0.0 => {
             format!(
                 "{y} is not a whole number; for a rate, model the count with an offset, as in `+ offset(log(exposure))`, or use the quasi-poisson family"
             )
@@ -119,7 +128,7 @@ fn fault(glm: &Glm, y: f64, trials: Option<f64>) -> Option<String> {
                 "{y} is neither 0 nor 1; write grouped data as cbind(successes, failures), two categories as factor(y), or use the quasi-binomial family for proportions"
             )
         }
-        _ => return None,
+        _ => return glm.family().refuses(y, trials.unwrap_or(1.0)),
     })
 }
 

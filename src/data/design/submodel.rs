@@ -1,9 +1,9 @@
 //! Some of a design's terms: naming them, and making a design of them alone.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
-use super::columns::survey;
+use super::survey::Survey;
 use super::{Design, Layout, Observations, Term};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{quoted, suggestion};
@@ -35,7 +35,13 @@ impl Design {
             "{} has another response or offset; every model has those of the main formula",
             quoted(text)
         );
-        formula.terms.iter().map(|term| self.term_with_key(&formula.key(term))).collect()
+        let found = formula.terms.iter().map(|term| self.term_with_key(&formula.key(term)));
+        Ok(found.collect::<Result<BTreeSet<usize>>>()?.into_iter().collect())
+    }
+
+    /// The text that names these terms.
+    pub(crate) fn right_side(&self, terms: &[usize]) -> String {
+        if terms.is_empty() { "1".to_owned() } else { self.term_names(terms).join(" + ") }
     }
 
     fn term_with_key(&self, key: &[String]) -> Result<usize> {
@@ -52,6 +58,15 @@ impl Design {
         let mut seen = HashSet::new();
         let names = self.layout.terms.iter().flat_map(|term| &term.sources);
         names.map(String::as_str).filter(|&name| seen.insert(name)).collect()
+    }
+
+    /// The table's column behind a column of the design, or that one's own name if it has several.
+    pub(crate) fn source_of(&self, column: usize) -> &str {
+        let term = self.layout.terms.iter().find(|term| term.columns.contains(&column));
+        match term.map(|term| &term.sources[..]) {
+            Some([only]) => only,
+            _ => &self.layout.columns[column].name,
+        }
     }
 
     /// The design of these terms alone, on the same rows and with the same coding.
@@ -74,7 +89,7 @@ impl Design {
             ..Layout::clone(&self.layout)
         };
         let x: Vec<Vec<f64>> = columns.iter().map(|&j| self.rows.x[j].clone()).collect();
-        let (gram, remote) = survey(&x, self.row_count());
+        let survey = Survey::new(&x, self.row_count());
         let Observations { y, trials, offset, counts, origins, .. } = &*self.rows;
         let rows = Observations {
             x,
@@ -83,8 +98,7 @@ impl Design {
             offset: offset.clone(),
             counts: counts.clone(),
             origins: origins.clone(),
-            gram,
-            remote,
+            survey,
         };
         Design { layout: Arc::new(layout), rows: Arc::new(rows) }
     }

@@ -4,6 +4,7 @@ mod fast_s;
 mod pool;
 mod rho;
 
+use std::collections::HashSet;
 use std::sync::{Arc, LazyLock};
 
 use ndarray::{Array1, Array2};
@@ -11,11 +12,14 @@ use ndarray::{Array1, Array2};
 use super::{Estimate, Estimator, Rows, Sample, require_linear};
 use crate::base::error::{Result, ensure};
 use crate::engine::{BoundedLoss, Effort, Solver, inverse_information};
-use crate::linalg::outer;
+use crate::linalg::{inverse_forms, outer, weighted_factor};
 use crate::{Glm, Settings};
 use rho::RhoRows;
 
 pub use rho::{Bisquare, Rho};
+
+/// A standardised residual, or a leverage's gap to 1, that is below this is rounding.
+const EXACT_RESIDUAL: f64 = 1e-6;
 
 /// The MM estimator, `mm`, for linear regression. An S-estimate finds the bulk of the data, even
 /// among many bad leverage points, and an efficient M-step starts from it.
@@ -76,6 +80,19 @@ impl Mm {
     pub fn subsamples(self, subsamples: usize) -> Self {
         Mm { subsamples, ..self }
     }
+}
+
+/// The rows with a leverage of 1.
+fn rows_fitted_alone(sample: &Sample, at: &Estimate) -> HashSet<usize> {
+    let is_exact = sample.map_rows(at, |row| row.residual.abs() < EXACT_RESIDUAL);
+    if !is_exact.contains(&true) {
+        return HashSet::new();
+    }
+    let leverages =
+        inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| sample.count_in_use(row)));
+    (0..is_exact.len())
+        .filter(|&row| is_exact[row] && leverages[row] > 1.0 - EXACT_RESIDUAL)
+        .collect()
 }
 
 impl BoundedLoss for Mm {
@@ -158,8 +175,15 @@ impl Estimator for Mm {
             let curvature = row.x_weight * self.derivatives(row.residual)[2];
             (curvature, curvature * row.residual)
         });
+        let alone = rows_fitted_alone(sample, at);
         let spread = sample.cross_products(at, None, |i, row| {
-            let psi = row.x_weight * self.derivatives(row.residual)[1];
+            // A row that is alone in its level is fitted exactly, yet errs as much as any.
+            let psi = row.x_weight
+                * if alone.contains(&i) {
+                    self.derivatives(0.0)[2]
+                } else {
+                    self.derivatives(row.residual)[1]
+                };
             (psi * psi, psi * self.rho.at(first[i], self.s_corner)[0])
         });
         inverse_information(&(slope.matrix() / n), |bread| {

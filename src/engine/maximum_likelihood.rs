@@ -2,12 +2,16 @@
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, RowTerms, Rows, Sample, WIDEST_CORNER};
+use super::{Estimate, Estimator, RowTerms, Rows, Sample};
+use crate::base::distributions::WIDEST_CORNER;
 use crate::engine::{Weighting, inverse_information, sandwich};
 
 /// The step in the logarithm of a shape, for the slope of the likelihood. Smaller loses to rounding.
 const DIFFERENCE_STEP: f64 = 1e-4;
 
+/// One Newton step in the logarithm of a shape is taken if it is shorter than this. A longer way is
+/// left to a root finder.
+const NEWTON_REACH: f64 = 0.3;
 /// The relative rounding of a log likelihood. Chasing less, the rounds would never end.
 const LIKELIHOOD_ROUNDING: f64 = 1e-13;
 
@@ -43,13 +47,24 @@ impl Estimator for MaximumLikelihood {
         let eta = sample.linear_predictor(&at.coefficients);
         let likelihood =
             |dispersion: f64, step: f64| sample.log_likelihood(&eta, dispersion * step.exp());
+        let [below, here, above] =
+            [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP].map(|step| likelihood(at.dispersion, step));
+        let rounding = LIKELIHOOD_ROUNDING * here.abs();
+        let curvature = 2.0 * here - above - below;
+        let step = 0.5 * DIFFERENCE_STEP * (above - below) / curvature;
+        if curvature > 10.0 * rounding && step.abs() < NEWTON_REACH {
+            // The difference is noisy in its last digits, which must not pass for a change.
+            return if (above - below).abs() < 0.1 * rounding {
+                at.dispersion
+            } else {
+                at.dispersion * step.exp()
+            };
+        }
         let found = sample.solve_dispersion(at, |at| {
             likelihood(at.dispersion, DIFFERENCE_STEP) - likelihood(at.dispersion, -DIFFERENCE_STEP)
         });
-        // The difference is noisy in its last digits, which must not pass for a change.
-        let flat = (likelihood(found, 0.0) - likelihood(at.dispersion, 0.0)).abs()
-            < LIKELIHOOD_ROUNDING * likelihood(found, 0.0).abs();
-        if flat { at.dispersion } else { found }
+        let is_flat = (likelihood(found, 0.0) - here).abs() < rounding;
+        if is_flat { at.dispersion } else { found }
     }
 
     fn is_maximum_likelihood(&self) -> bool {

@@ -1,0 +1,64 @@
+//! Every row's linear predictor under every resample's estimate.
+
+use crate::engine::Sample;
+use crate::kernels::{Buffer, TILE_ROWS, WIDEST, empty_buffer, predict_tile, reset};
+
+pub struct LossScratch {
+    coefficients: Buffer,
+    errors: Buffer,
+    totals: Buffer,
+    tile: Vec<[f64; TILE_ROWS]>,
+}
+
+impl Default for LossScratch {
+    fn default() -> Self {
+        LossScratch {
+            coefficients: empty_buffer(),
+            errors: empty_buffer(),
+            totals: empty_buffer(),
+            tile: Vec::new(),
+        }
+    }
+}
+
+impl LossScratch {
+    /// Calls `add_row` with each row, its linear predictors at `fit` plus each of the `count` moves,
+    /// and the totals to add to. Returns the totals for the moves, and that for `fit` itself.
+    pub fn totals_over_rows(
+        &mut self,
+        sample: &Sample,
+        fit: &[f64],
+        (moves, count): (&[Vec<f64>], usize),
+        add_row: impl Fn(usize, &mut [f64], &mut [f64]),
+    ) -> (&[f64], f64) {
+        let n = sample.y.len();
+        let p = fit.len();
+        let width = (count + 1).next_multiple_of(2 * WIDEST);
+        let LossScratch { coefficients, errors, totals, tile } = self;
+        reset(coefficients, p * width);
+        reset(errors, TILE_ROWS * width);
+        reset(totals, width);
+        tile.resize(p, [0.0; TILE_ROWS]);
+        for ((estimates, moves), &fitted) in
+            coefficients.chunks_exact_mut(width).zip(moves).zip(fit)
+        {
+            estimates.fill(fitted);
+            for (estimate, step) in estimates.iter_mut().zip(moves) {
+                *estimate += step;
+            }
+        }
+        // A few rows at a time are predicted under all the estimates, which fill the vector lanes.
+        for first in (0..n).step_by(TILE_ROWS).take_while(|_| !sample.is_cancelled()) {
+            let rows: [usize; TILE_ROWS] = std::array::from_fn(|i| (first + i).min(n - 1));
+            for (j, values) in tile.iter_mut().enumerate() {
+                let column = sample.x.column(j);
+                *values = rows.map(|row| column[row]);
+            }
+            predict_tile(tile, rows.map(|row| sample.offset_of(row)), coefficients, errors);
+            for (row, errors) in (first..n).zip(errors.chunks_exact_mut(width)) {
+                add_row(row, errors, totals);
+            }
+        }
+        (&totals[..count], totals[count])
+    }
+}

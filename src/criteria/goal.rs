@@ -1,0 +1,22 @@
+//! What a selection is for.
+
+/// What a selection is for. See [`Selector::goal`](crate::Selector::goal).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Goal {
+    /// Few false terms, by the papers' bounded loss. It misses weak effects more often than BIC.
+    #[default]
+    Cautious,
+    /// The terms that are really there: what BIC would choose if no row were damaged.
+    Explain,
+}
+
+impl Goal {
+    /// The name on the command line and in results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Goal::Cautious => "cautious",
+            Goal::Explain => "explain",
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Telling damage from a long tail that the family lacks.
+//!
+//! The mixture calls every row beyond the family's reach a stray. A few such rows are fairly set
+//! aside either way. When there are many, damage stands apart from the sound rows, while skewed
+//! data or a spike at one value leave a tail that runs on from them without a break.
+
+use crate::base::knob;
+use crate::engine::Sample;
+
+/// Up to this share of the rows, strays need no gap below them.
+pub const FEW: f64 = 0.04;
+/// So many rows are always few, since no gap could show among them.
+const FEW_ROWS: f64 = 8.0;
+/// A gap is clear if it is this many times as wide as the tail below it would make it.
+const CLEAR_GAP: f64 = 8.0;
+/// The rows below a gap that show that tail, at least.
+const FEWEST_BELOW: f64 = 10.0;
+
+/// How many of the first `strays` of `rows` are damage. The rows are in falling order of `sizes`.
+///
+/// In a Pareto tail the spacing of neighbouring logarithms, times the number of rows above it, has
+/// the same exponential distribution everywhere (Rényi). So one spacing can be set against the rest.
+pub fn damaged(sample: &Sample, rows: &[usize], sizes: &[f64], strays: usize) -> usize {
+    let above: Vec<f64> = rows
+        .iter()
+        .scan(0.0, |total, &row| {
+            *total += sample.count(row);
+            Some(*total)
+        })
+        .collect();
+    let few = above.partition_point(|&count| {
+        count <= (knob("FEW", FEW) * sample.size()).max(knob("FEWN", FEW_ROWS))
+    });
+    if strays <= few {
+        return strays;
+    }
+    let mut spacings: Vec<f64> = (1..rows.len())
+        .map(|k| above[k - 1] * (sizes[rows[k - 1]] / sizes[rows[k]]).ln())
+        .collect();
+    spacings.retain(|spacing| !spacing.is_nan());
+    let is_clear = |&k: &usize| {
+        let end = above
+            .partition_point(|&count| count <= above[k] + FEWEST_BELOW.max(0.03 * sample.size()))
+            .max(k + 2)
+            .min(spacings.len());
+        let below = spacings.get(k + 1..end).unwrap_or_default();
+        let usual = below.iter().sum::<f64>() / (above[end] - above[k + 1]);
+        spacings[k].is_infinite() || spacings[k] > knob("GAP", CLEAR_GAP) * usual
+    };
+    let detached = (0..strays.min(spacings.len())).rev().find(is_clear).map_or(0, |k| k + 1);
+    if strays - detached <= few {
+        strays
+    } else {
+        detached.max((few as f64 * knob("TRIM", 1.0)) as usize)
+    }
+}

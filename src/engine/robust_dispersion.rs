@@ -1,0 +1,97 @@
+//! The one robust estimate of a dispersion, for every family on a bounded or counted response.
+//!
+//! Clipping residuals fails here: where most counts are zero the clipped squares hardly depend on
+//! the dispersion, and a fifth of outliers carries it away. Instead the mixture of the model and
+//! stray responses names the strays, and the dispersion is the classical one of the other rows.
+//! On sound data there are none, so it is consistent at any mean.
+
+use super::Estimator;
+use robglm_families::{Dispersion, Support};
+
+use super::gathered::Gathered;
+use super::mixture::{Mixture, RoughFit, STRAY_LOG_ODDS, Suspects, stray_log_densities};
+use super::{Effort, Estimate, MaximumLikelihood, Sample, Solver};
+use crate::base::error::Result;
+use crate::base::order::spaced_rows;
+
+/// Rows from which the mixture learns. Its verdict is then passed on all rows.
+const LEARNING_ROWS: usize = 2000;
+const LEARNING_ROWS_PER_COEFFICIENT: usize = 50;
+/// With fewer residual degrees of freedom, no row can be told to be a stray.
+const LEAST_FREEDOM: f64 = 6.0;
+/// The change in the logarithm of the dispersion at which it has settled.
+const SETTLED: f64 = 1e-9;
+/// Among this many rows it need only settle to this, as its last step gains as many digits again.
+const MANY_ROWS: usize = 20_000;
+const SETTLED_AMONG_MANY: f64 = 0.05;
+/// Several times what any case that settles has needed.
+const ROUNDS: usize = 40;
+
+impl Sample<'_> {
+    /// The best mixture of the model and strays, from some of the rows if they are many.
+    pub(crate) fn learned_mixture(&self) -> Result<Mixture> {
+        let n = self.row_count();
+        let wanted = LEARNING_ROWS.max(LEARNING_ROWS_PER_COEFFICIENT * self.column_count());
+        let mut gathered = Gathered::default();
+        let learning = if n <= wanted {
+            *self
+        } else {
+            let rows: Vec<u32> =
+                spaced_rows(n, self.counts, wanted).into_iter().map(|row| row as u32).collect();
+            gathered.sample(self, &rows)
+        };
+        let flat = learning.starting_coefficients()?;
+        let starts = [RoughFit::new(&learning, flat.clone()).coefficients, flat];
+        Ok(Mixture::best(
+            Suspects { sample: learning, stray: &stray_log_densities(&learning) },
+            &starts,
+        ))
+    }
+
+    /// The frequency weights of the rows in use that are not strays, and the mixture's estimate.
+    pub(crate) fn without_strays(&self) -> Result<(Vec<f64>, Estimate)> {
+        let mut counts = self.counts_times(|row| f64::from(self.x_weight(row) > 0.0));
+        let whole = Sample { x_weights: None, ..self.with_counts(&counts) };
+        let mixture = whole.learned_mixture()?;
+        if whole.freedom() >= LEAST_FREEDOM {
+            let (log_odds, _) = mixture
+                .damage_log_odds(Suspects { sample: whole, stray: &stray_log_densities(&whole) });
+            for (count, log_odds) in counts.iter_mut().zip(log_odds) {
+                *count *= f64::from(log_odds < STRAY_LOG_ODDS);
+            }
+        }
+        Ok((counts, mixture.estimate))
+    }
+
+    /// NaN if it cannot be found.
+    pub(crate) fn robust_dispersion(&self) -> f64 {
+        let Ok((counts, mut estimate)) = self.without_strays() else { return f64::NAN };
+        let sound = Sample { x_weights: None, ..self.with_counts(&counts) };
+        let (low, high) = self.dispersion_bounds();
+        let (settled, effort) = if self.row_count() > MANY_ROWS {
+            (SETTLED_AMONG_MANY, Effort::ROUGH)
+        } else {
+            (SETTLED, Effort::POLISH)
+        };
+        let mut solver = Solver::default();
+        for _ in 0..ROUNDS {
+            let last = estimate.dispersion;
+            solver.solve(&sound, &MaximumLikelihood, &mut estimate.coefficients, last, effort);
+            estimate.dispersion = MaximumLikelihood.dispersion(&sound, &estimate).clamp(low, high);
+            let change = (estimate.dispersion / last).ln();
+            if change.abs() < settled || change.is_nan() {
+                break;
+            }
+        }
+        estimate.dispersion
+    }
+
+    /// Whether [`robust_dispersion`](Self::robust_dispersion) is the estimate for this family. A
+    /// symmetric response on the whole line is served as well by Huber's proposal 2.
+    pub(crate) fn has_skewed_dispersion(&self) -> bool {
+        let family = self.glm.family();
+        family.dispersion() != Dispersion::Known
+            && family.support() != Support::Real
+            && !self.is_binary()
+    }
+}

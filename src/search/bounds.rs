@@ -1,0 +1,218 @@
+//! Branch and bound over sets of terms.
+//!
+//! A node has terms that are in, and terms that are still open. No model below it fits better than
+//! the one with all of these, and none is smaller than those that are in. The floor of that
+//! deviance and that size therefore bounds every score below the node.
+//!
+//! The deviance is forecast by a [`Quadratic`], which also gives a weaker bound that is true. The
+//! forecast only orders the terms, and says when a real fit is likely to prune. The score to beat
+//! is fixed during the walk, so the tree is the same on any number of threads.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+
+use super::Rules;
+use crate::base::limits;
+use crate::criteria::Floor;
+use crate::subsets::{Quadratic, SubsetFit, Subsets};
+
+/// Taken off every deviance, for the solver's tolerance and for rounding in large sums.
+const SLACK: f64 = 0.01;
+const RELATIVE_SLACK: f64 = 1e-9;
+/// A bound this near the forecast is not worth a fit to improve.
+const TIGHT: f64 = 0.05;
+/// About the passes that a fit takes to fail.
+const FAILED_PASSES: usize = 500;
+/// The work of a row in a fit, beside its share of the matrix, as a number of extra columns.
+const ROW_OVERHEAD: f64 = 12.0;
+/// The work of a node without a fit, in multiplications for each entry of its matrix.
+const NODE_OVERHEAD: f64 = 30.0;
+
+/// The work that may be done, in multiplications, and the models that may survive.
+pub struct Budget {
+    allowed: f64,
+    spent: AtomicU64,
+    survivors: AtomicUsize,
+}
+
+impl Budget {
+    pub fn new(allowed: f64) -> Self {
+        Budget { allowed, spent: 0.into(), survivors: 0.into() }
+    }
+
+    pub fn of_pass(subsets: &Subsets, columns: usize) -> f64 {
+        (subsets.sample.row_count() + 4 * columns) as f64 * (columns as f64 + ROW_OVERHEAD).powi(2)
+    }
+
+    fn spend(&self, work: f64) {
+        self.spent.fetch_add(work as u64, Ordering::Relaxed);
+    }
+
+    /// The totals only grow, so the last answer does not depend on the order of the work.
+    pub fn is_spent(&self) -> bool {
+        self.spent.load(Ordering::Relaxed) as f64 > self.allowed
+            || self.survivors.load(Ordering::Relaxed) > limits::MODELS
+    }
+}
+
+/// A model that the bounds could not rule out.
+pub struct Survivor {
+    pub terms: Vec<usize>,
+    pub floor: f64,
+}
+
+#[derive(Clone)]
+struct Node {
+    inside: Vec<usize>,
+    open: Vec<usize>,
+    /// A true bound on the deviance of the model with all of these terms.
+    deviance: f64,
+    /// Whether that model has been fitted, so that the bound cannot be improved.
+    is_fitted: bool,
+    quadratic: Quadratic,
+    /// Whether that model may have aliased columns, which come back when others are dropped.
+    has_aliases: bool,
+}
+
+pub struct Tree<'a> {
+    pub subsets: Subsets<'a>,
+    pub rules: &'a Rules,
+    pub floor: &'a Floor<'a>,
+    pub cost: f64,
+    pub score_to_beat: f64,
+    pub scored: &'a BTreeMap<Vec<usize>, f64>,
+    pub budget: &'a Budget,
+}
+
+impl Tree<'_> {
+    /// The models not yet scored whose floor is no higher than the score to beat.
+    pub fn survivors(&self, full: &SubsetFit) -> Vec<Survivor> {
+        let inside = self.rules.completed(&[]);
+        self.explore(Node {
+            open: full.terms.iter().copied().filter(|term| !inside.contains(term)).collect(),
+            inside,
+            deviance: full.deviance,
+            is_fitted: true,
+            quadratic: Quadratic::bounding(&self.subsets, full),
+            has_aliases: self.has_aliases(full),
+        })
+    }
+
+    fn has_aliases(&self, fit: &SubsetFit) -> bool {
+        let design = self.subsets.design;
+        let has_baseline = |&term: &usize| design.layout.terms[term].baseline.is_some();
+        fit.columns.len() < design.columns_of(&fit.terms).len()
+            || fit.terms.iter().any(has_baseline)
+    }
+
+    fn floor_at(&self, deviance: f64, rank: usize) -> f64 {
+        (self.floor)(deviance * (1.0 - RELATIVE_SLACK) - SLACK, rank)
+    }
+
+    /// Whether no model below the node with at least this rank can beat the score.
+    fn rules_out(&self, node: &mut Node, rank: usize) -> bool {
+        let is_too_high = |deviance: f64| self.floor_at(deviance, rank) > self.score_to_beat;
+        if is_too_high(node.deviance) {
+            return true;
+        }
+        let fit_may_tell = node.has_aliases
+            || node.quadratic.is_overstretched()
+            || is_too_high(node.quadratic.forecast());
+        if node.is_fitted || !fit_may_tell {
+            return false;
+        }
+        let fit = self.fit(node);
+
+        if let Some(fit) = fit.filter(|fit| node.has_aliases || !is_too_high(fit.deviance)) {
+            node.quadratic = Quadratic::bounding(&self.subsets, &fit);
+            node.has_aliases = self.has_aliases(&fit);
+        }
+        is_too_high(node.deviance)
+    }
+
+    /// Fits the node's largest model. If that fails, the bound that it has still holds.
+    fn fit(&self, node: &mut Node) -> Option<SubsetFit> {
+        let mut terms = [&node.inside[..], &node.open].concat();
+        terms.sort_unstable();
+        let design = self.subsets.design;
+        let columns = if node.has_aliases {
+            design.identified_columns(&terms)
+        } else {
+            design.columns_of(&terms)
+        };
+        let one_pass = Budget::of_pass(&self.subsets, columns.len());
+        node.is_fitted = true;
+        let fit = self.subsets.fit_columns(&terms, columns, Some(node.quadratic.as_start()));
+        self.budget.spend(one_pass * fit.as_ref().map_or(FAILED_PASSES, |fit| fit.passes) as f64);
+        let fit = fit?;
+        node.deviance = node.deviance.max(fit.deviance);
+        Some(fit)
+    }
+
+    /// Takes the open terms for which `leaves` holds out of the node.
+    fn exclude(&self, node: &mut Node, leaves: impl Fn(usize) -> bool) {
+        for term in node.open.extract_if(.., |term| leaves(*term)) {
+            node.quadratic.drop_term(self.subsets.design, term);
+            node.is_fitted = false;
+        }
+        if !node.has_aliases {
+            node.deviance = node.deviance.max(node.quadratic.bound());
+        }
+    }
+
+    fn explore(&self, mut node: Node) -> Vec<Survivor> {
+        let design = self.subsets.design;
+        self.budget.spend(
+            NODE_OVERHEAD * (node.quadratic.as_start().0.len() as f64 + ROW_OVERHEAD).powi(2),
+        );
+        if self.budget.is_spent()
+            || self.subsets.sample.is_cancelled()
+            || node.inside.len() > self.rules.max_terms
+        {
+            return Vec::new();
+        }
+        let rank = if node.has_aliases {
+            design.identified_columns(&node.inside).len()
+        } else {
+            design.columns_of(&node.inside).len()
+        };
+
+        // Every model below but one has another term. If those are ruled out, that one is left.
+        let narrowest = node.open.iter().map(|&term| self.subsets.width(term)).min();
+        let larger_rank = rank + if node.has_aliases { 0 } else { narrowest.unwrap_or(0) };
+        let is_full = node.inside.len() == self.rules.max_terms;
+        if node.open.is_empty() || is_full || self.rules_out(&mut node, larger_rank) {
+            return self.leaf(node, rank).into_iter().collect();
+        }
+
+        // Leaving out the most useful term is the likeliest to be ruled out at once.
+        let usefulness = |&term: &usize| (term, node.quadratic.net_rise(design, term, self.cost));
+        let Some((term, _)) = node.open.iter().map(usefulness).max_by(|a, b| a.1.total_cmp(&b.1))
+        else {
+            return Vec::new();
+        };
+        let mut without = node.clone();
+        self.exclude(&mut without, |other| other == term || self.rules.needs(other, term));
+        node.inside = self.rules.joined(&node.inside, term);
+        node.open.retain(|other| !node.inside.contains(other));
+        let (with, without) = rayon::join(|| self.explore(node), || self.explore(without));
+        with.into_iter().chain(without).collect()
+    }
+
+    /// The model of the terms that are in, unless it is ruled out or has been scored.
+    fn leaf(&self, mut node: Node, rank: usize) -> Option<Survivor> {
+        let is_open = |node: &Node| self.floor_at(node.deviance, rank) <= self.score_to_beat;
+        if !is_open(&node) || self.scored.contains_key(&node.inside) {
+            return None;
+        }
+        self.exclude(&mut node, |_| true);
+        let is_bound_tight = node.quadratic.forecast() - node.deviance < TIGHT && !node.has_aliases;
+        if is_open(&node) && !node.is_fitted && !is_bound_tight {
+            self.fit(&mut node);
+        }
+        is_open(&node).then(|| {
+            self.budget.survivors.fetch_add(1, Ordering::Relaxed);
+            Survivor { floor: self.floor_at(node.deviance, rank), terms: node.inside }
+        })
+    }
+}

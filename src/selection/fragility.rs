@@ -1,0 +1,152 @@
+//! Chosen terms whose evidence lies in a few rows.
+//!
+//! Rows that are damaged in step with a predictor make a real association, and no method can tell
+//! it from an effect. What can be seen is that the term is only there for them: they are outliers
+//! without it, or lie far out or at one end of it, and the other rows do not support it.
+
+use crate::Warning;
+use crate::base::knob;
+use crate::base::order::{quantile, sorted, spaced_rows};
+use crate::base::text::{counted, list, quoted};
+use crate::engine::Sample;
+use crate::search::Rules;
+use crate::subsets::{Quadratic, SubsetFit, Subsets, coefficient_cost, without_term};
+use crate::triage::{SCALE_ROWS, remoteness};
+
+/// A row is an outlier beyond this deviance residual, and far out beyond this remoteness.
+const OUTLYING: f64 = 2.0;
+const FAR_OUT: f64 = 2.5;
+/// More than this share of the rows is not a few.
+const FEW: f64 = 0.2;
+/// Where outliers are over this share of the rows above zero, they are just the rare events.
+const MOST_EVENTS: f64 = 0.4;
+/// A term is fragile if the other rows have less than this share of its evidence, and too little
+/// to have chosen it.
+const LEFT_OVER: f64 = 0.25;
+/// Each end of a predictor is this share of the rows. Without it, the evidence must fall short of
+/// its due by this many standard deviations, which a real effect does one time in a hundred.
+const END: f64 = 0.14;
+const SHORTFALL: f64 = 2.4;
+/// Among this many rows, a term with this Wald statistic is not worth the fits to check it.
+const MANY_ROWS: usize = 20_000;
+const OVERWHELMING: f64 = 200.0;
+
+/// The rows that are outliers in a fit.
+fn outliers(sample: &Sample, deviances: &[f64]) -> Vec<usize> {
+    let rows: Vec<usize> =
+        (0..deviances.len()).filter(|&row| deviances[row] > OUTLYING * OUTLYING).collect();
+    let is_event = |row: &usize| sample.y[*row] != 0.0;
+    let events = (0..deviances.len()).filter(is_event).count();
+    let are_rare_events =
+        rows.iter().copied().filter(is_event).count() as f64 > MOST_EVENTS * events as f64;
+    if sample.is_binary() || are_rare_events { Vec::new() } else { rows }
+}
+
+/// One chosen term, with the fits that have it and lack it.
+struct Evidence<'a> {
+    subsets: &'a Subsets<'a>,
+    term: usize,
+    with: &'a SubsetFit,
+    without: SubsetFit,
+    /// What the term must take off the deviance to be chosen.
+    needed: f64,
+}
+
+impl Evidence<'_> {
+    fn deviances(&self, fit: &SubsetFit) -> Vec<f64> {
+        let sample = self.subsets.sample.with_columns(&fit.columns);
+        let scale = sample.glm.deviance_scale(self.subsets.dispersion);
+        sample.deviances(&fit.estimate).iter().map(|deviance| deviance / scale).collect()
+    }
+
+    /// The rows that are outliers without the term, or far out in it.
+    fn unusual_rows(&self) -> Vec<usize> {
+        let all: Vec<usize> = (0..self.subsets.design.row_count()).collect();
+        let distances = remoteness(self.subsets.design, &[self.term], &all);
+        let mut unusual = outliers(&self.subsets.sample, &self.deviances(&self.without));
+        unusual.extend(all.into_iter().filter(|&row| distances[row].distance > FAR_OUT));
+        unusual.sort_unstable();
+        unusual.dedup();
+        unusual
+    }
+
+    /// The rows at each end of a term that is one column.
+    fn ends(&self) -> Vec<Vec<usize>> {
+        let design = self.subsets.design;
+        let [column] = &design.rows.x[design.layout.terms[self.term].columns.clone()] else {
+            return Vec::new();
+        };
+        let pool = spaced_rows(column.len(), self.subsets.sample.counts, SCALE_ROWS);
+        let values = sorted(pool.into_iter().map(|row| column[row]));
+        let [low, high] = [END, 1.0 - END].map(|share| quantile(&values, share));
+        let rows = || 0..column.len();
+        vec![
+            rows().filter(|&row| column[row] < low).collect(),
+            rows().filter(|&row| column[row] > high).collect(),
+        ]
+    }
+
+    /// The evidence of the other rows, and their share of the information on the term.
+    fn beside(&self, rows: &[usize]) -> Option<(f64, f64)> {
+        let Evidence { subsets, term, with, without, .. } = self;
+        let counts = subsets.sample.counts_without(rows);
+        let others = Subsets { sample: subsets.sample.with_counts(&counts), ..**subsets };
+        if rows.is_empty() || others.sample.size() < (1.0 - FEW) * subsets.sample.size() {
+            return None;
+        }
+        let refitted =
+            |fit: &SubsetFit| Some(others.fit(&fit.terms, Some(fit.as_start()))?.deviance);
+        let wald = |on: &Subsets| Quadratic::at(on, with).net_rise(on.design, *term, 0.0);
+        Some(((refitted(without)? - refitted(with)?).max(0.0), wald(&others) / wald(subsets)))
+    }
+
+    /// The rows that hold the evidence, if they are few.
+    fn supporting_rows(&self) -> Option<Vec<usize>> {
+        let whole = self.without.deviance - self.with.deviance;
+        let is_little = |(left, _): (f64, f64)| left < self.needed.min(LEFT_OVER * whole);
+        // The root of the evidence is a z value, whose part in the other rows has the variance 1 − share.
+        let is_too_little = |(left, share): (f64, f64)| {
+            left < self.needed
+                && (share * whole).sqrt() - left.sqrt()
+                    > knob("SHORT", SHORTFALL) * (1.0 - share).sqrt()
+        };
+        let unusual =
+            Some(self.unusual_rows()).filter(|rows| self.beside(rows).is_some_and(is_little));
+        let mut rows = unusual.or_else(|| {
+            self.ends().into_iter().find(|rows| self.beside(rows).is_some_and(is_too_little))
+        })?;
+
+        let with = self.deviances(self.with);
+        let without = self.deviances(&self.without);
+        rows.retain(|&row| without[row] > with[row]);
+        rows.sort_by(|&a, &b| (without[b] - with[b]).total_cmp(&(without[a] - with[a])));
+        Some(rows).filter(|rows| !rows.is_empty())
+    }
+}
+
+pub fn fragile_terms(subsets: &Subsets, rules: &Rules, terms: &[usize]) -> Vec<Warning> {
+    let design = subsets.design;
+    let Some(chosen) = subsets.fit(terms, None) else { return Vec::new() };
+    let quadratic = Quadratic::at(subsets, &chosen);
+    let cost = coefficient_cost(subsets.sample.observations(), design.layout.terms.len());
+    let is_beyond_doubt = |term: usize| {
+        design.row_count() > MANY_ROWS && quadratic.net_rise(design, term, 0.0) > OVERWHELMING
+    };
+    let warning = |&term: &usize| {
+        let without = subsets.fit(&without_term(terms, term), Some(chosen.as_start()))?;
+        let needed = cost * chosen.columns.len().saturating_sub(without.columns.len()) as f64;
+        let rows = Evidence { subsets, term, with: &chosen, without, needed }.supporting_rows()?;
+        let message = format!(
+            "fragile term: the evidence for {} lies in {}, and the others would not have chosen it; check rows {}",
+            quoted(&design.layout.terms[term].name),
+            counted(rows.len(), "row"),
+            list(rows.iter().map(|&row| design.rows.origins[row] + 1))
+        );
+        Some(Warning::new("fragile_term", message))
+    };
+    terms
+        .iter()
+        .filter(|&&term| rules.may_drop(terms, term) && !is_beyond_doubt(term))
+        .filter_map(warning)
+        .collect()
+}

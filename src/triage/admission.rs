@@ -1,0 +1,133 @@
+//! Remote rows may confirm the fit of the others, but not overturn it.
+//!
+//! A remote row bends a fit towards itself, so its own residual tells nothing. The rows are judged
+//! in groups, by the rise that admitting them causes in the deviance of the rows that are not
+//! remote. A group goes or stays as a whole, so that one outcome is never taken from a region.
+
+use std::collections::BTreeMap;
+
+use super::remoteness::{Remoteness, SCALE_ROWS};
+use crate::base::knob;
+use crate::base::order::{quantile, sorted, spaced_rows};
+use crate::engine::Sample;
+use crate::subsets::{Start, SubsetFit, Subsets};
+
+/// Rows nearer than this are the core, which is trusted.
+pub const CORE: f64 = 3.0;
+/// Rows beyond this are judged after the nearer ones.
+const WILD: f64 = 4.5;
+/// The deviance that the core may lose: a move of two standard errors.
+const HARM: f64 = 4.0;
+/// Each group costs a fit. Further ones are judged together.
+const MOST_GROUPS: usize = 24;
+/// The edge of the core is at this quantile of a column, and at its complement.
+const EDGE: f64 = 0.02;
+/// The deviance by which the edge must beat the centre, and the most that one row can add to it.
+const TREND_EVIDENCE: f64 = 6.0;
+const LOUDEST_VOTE: f64 = 3.0;
+/// A core with less deviance than this is separated, and has no fit to defend.
+const SEPARATED: f64 = 0.1;
+
+/// The remote rows by tier and column, the nearer first.
+fn groups(remoteness: &[Remoteness], remote: &[usize]) -> Vec<Vec<usize>> {
+    let mut groups: BTreeMap<(bool, usize), Vec<usize>> = BTreeMap::new();
+    let wild = knob("WILD", WILD);
+    let by_column = knob("BYCOL", 1.0) as usize;
+    for &row in remote {
+        let Remoteness { distance, column } = remoteness[row];
+        groups.entry((distance > wild, column * by_column)).or_default().push(row);
+    }
+    let farthest =
+        |rows: &[usize]| rows.iter().map(|&row| remoteness[row].distance).fold(0.0, f64::max);
+    let mut groups: Vec<Vec<usize>> = groups.into_values().collect();
+    groups.sort_by(|a, b| farthest(a).total_cmp(&farthest(b)));
+    if groups.len() > MOST_GROUPS {
+        let rest = groups.split_off(MOST_GROUPS - 1).concat();
+        groups.push(rest);
+    }
+    groups
+}
+
+/// Whether remote rows respond more like rows at the edge of the core than like rows at its centre,
+/// or than the straight line says.
+/// A mistyped value says nothing about its row. A true one in a long tail does, even where the
+/// effect levels off, and then the form of the term is at fault and not the rows.
+fn continues_the_trend(core: &Subsets, fit: &SubsetFit, whole: &Sample, group: &[usize]) -> bool {
+    let sample = core.sample.with_columns(&fit.columns);
+    let pool = spaced_rows(sample.row_count(), sample.counts, SCALE_ROWS);
+    let mut at_edge: Vec<f64> = group.iter().map(|&row| sample.offset_of(row)).collect();
+    let mut at_centre = at_edge.clone();
+    let mut straight = at_edge.clone();
+    for (j, coefficient) in fit.estimate.coefficients.iter().enumerate() {
+        let column = sample.x.column(j);
+        let values = sorted(pool.iter().map(|&row| column[row]));
+        let [lowest, low, middle, high, highest] =
+            [0.0, knob("EDGE", EDGE), 0.5, 1.0 - knob("EDGE", EDGE), 1.0]
+                .map(|share| quantile(&values, share));
+        for (k, value) in group.iter().map(|&row| column[row]).enumerate() {
+            straight[k] += coefficient * value;
+            let is_outside = value < lowest || value > highest;
+            at_edge[k] += coefficient * if is_outside { value.clamp(low, high) } else { value };
+            at_centre[k] += coefficient * if is_outside { middle } else { value };
+        }
+    }
+    let deviance = |row: usize, eta: f64| {
+        sample.glm.deviance(sample.y[row], sample.trials_of(row), core.dispersion, eta)
+            / sample.glm.deviance_scale(core.dispersion)
+    };
+    // Each row's say is bounded, so that one stray among them cannot decide.
+    let votes_against = |rival: &[f64]| -> f64 {
+        let lead = |k: usize| deviance(group[k], rival[k]) - deviance(group[k], at_edge[k]);
+        (0..group.len())
+            .map(|k| whole.count(group[k]) * lead(k).clamp(-LOUDEST_VOTE, LOUDEST_VOTE))
+            .sum()
+    };
+    votes_against(&at_centre) > knob("TREND", TREND_EVIDENCE) && votes_against(&straight) > 0.0
+}
+
+/// The remote rows that are refused, and the coefficients with the others admitted. `core` has each core row at its weight, and the others at none.
+pub fn refused(
+    whole: &Sample,
+    core: &Subsets,
+    terms: &[usize],
+    start: Start,
+    remoteness: &[Remoteness],
+    remote: &[usize],
+) -> (Vec<usize>, Option<Vec<f64>>) {
+    let Some(own) = core.fit(terms, Some(start)) else { return (Vec::new(), None) };
+    if whole.is_binary() && own.deviance < SEPARATED {
+        return (Vec::new(), None);
+    }
+    let harmless_fit = |admitted: &[usize], limit: f64| {
+        let mut counts = core.sample.counts_times(|_| 1.0);
+        for &row in admitted {
+            counts[row] = whole.count(row);
+        }
+        let together = Subsets { sample: core.sample.with_counts(&counts), ..*core };
+        together
+            .fit(terms, None)
+            .filter(|fit| {
+                let deviance = core.sample.with_columns(&fit.columns).total_deviance(&fit.estimate);
+                deviance / core.sample.glm.deviance_scale(core.dispersion) - own.deviance < limit
+            })
+            .map(|fit| fit.estimate.coefficients)
+    };
+    let (near, far) = (knob("HARM", HARM), knob("HARMW", HARM));
+    if let Some(together) = harmless_fit(remote, near.min(far)) {
+        return (Vec::new(), Some(together));
+    }
+    let mut together = None;
+    let mut admitted = Vec::new();
+    let mut refused = Vec::new();
+
+    for group in groups(remoteness, remote) {
+        let limit = if remoteness[group[0]].distance > knob("WILD", WILD) { far } else { near };
+        if let Some(fit) = harmless_fit(&[&admitted[..], &group].concat(), limit) {
+            together = Some(fit);
+            admitted.extend(group);
+        } else if !continues_the_trend(core, &own, whole, &group) {
+            refused.extend(group);
+        }
+    }
+    (refused, together)
+}

@@ -1,0 +1,85 @@
+//! Noticing that a fit without triage has been bent by a few remote rows.
+//!
+//! Triage costs many fits, so three cheaper signs must all show before it is asked.
+
+use super::admission::CORE;
+use super::{remoteness, triage};
+use crate::base::order::{median, spaced_rows};
+use crate::base::text::{counted, list};
+use crate::engine::{Effort, Estimate, Outcome, Sample, Solver, Weighting};
+use crate::linalg::quadratic_form;
+use crate::{Advice, Design, Estimator, Warning};
+
+/// Among more rows than this, only the long ones are looked at.
+const ALL_ROWS_UP_TO: usize = 4000;
+/// A row is long if its squared length is this many times the median, and this much more.
+const LONG_FACTOR: f64 = 3.0;
+const LONG_MARGIN: f64 = 50.0;
+/// The squared move of the fit, in standard errors, that is worth a warning.
+const BENT: f64 = 9.0;
+
+fn long_rows(design: &Design) -> Vec<usize> {
+    let n = design.row_count();
+    if n <= ALL_ROWS_UP_TO {
+        return (0..n).collect();
+    }
+    let length = |row: usize| design.rows.survey.squared_length(row);
+    let usual = median(
+        &mut spaced_rows(n, None, ALL_ROWS_UP_TO).into_iter().map(length).collect::<Vec<_>>(),
+    );
+    (0..n).filter(|&row| length(row) > LONG_FACTOR * usual + LONG_MARGIN).collect()
+}
+
+/// Whether the estimator's fit moves far when these rows are left out.
+fn is_bent_by(
+    sample: &Sample,
+    estimator: &dyn Estimator,
+    estimate: &Estimate,
+    rows: &[usize],
+) -> bool {
+    let counts = sample.counts_without(rows);
+    let rest = sample.with_counts(&counts);
+    let mut moved = estimate.coefficients.clone();
+    let outcome =
+        Solver::default().solve(&rest, estimator, &mut moved, estimate.dispersion, Effort::ROUGH);
+    let information = rest.normal_equations(
+        estimator,
+        &Estimate::new(moved.clone(), estimate.dispersion),
+        Weighting::Working,
+    );
+    let way: Vec<f64> =
+        moved.iter().zip(&estimate.coefficients).map(|(new, old)| new - old).collect();
+    outcome == Outcome::Converged && quadratic_form(&information.gram, &way) > BENT
+}
+
+pub fn bad_leverage(
+    design: &Design,
+    terms: &[usize],
+    sample: &Sample,
+    estimator: &dyn Estimator,
+    estimate: &Estimate,
+) -> Option<Warning> {
+    let long = Some(long_rows(design)).filter(|rows| !rows.is_empty() && estimate.converged)?;
+    let distances = remoteness(design, terms, &long);
+    let remote: Vec<usize> = long
+        .into_iter()
+        .zip(distances)
+        .filter(|(_, found)| found.distance > CORE)
+        .map(|(row, _)| row)
+        .collect();
+    if remote.is_empty() || !is_bent_by(sample, estimator, estimate, &remote) {
+        return None;
+    }
+    let mut bad = triage(design, sample).ok()?.set_aside;
+    bad.retain(|aside| remote.binary_search(&aside.index).is_ok());
+    let indices: Vec<usize> = bad.iter().map(|aside| aside.index).collect();
+    if bad.is_empty() || !is_bent_by(sample, estimator, estimate, &indices) {
+        return None;
+    }
+    let message = format!(
+        "bad leverage: the fit is bent by {} far out in the predictors and at odds with the rest: {}; check them, or use",
+        counted(bad.len(), "row"),
+        list(bad.iter().map(|aside| aside.row))
+    );
+    Some(Warning::new("bad_leverage", message).advising([Advice::value("estimator", "triage")]))
+}

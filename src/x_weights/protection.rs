@@ -1,0 +1,63 @@
+//! What setting rows aside may never take: most of a level, or all of an outcome.
+//!
+//! Rows that disagree with the others and share a level are evidence about that level.
+
+use crate::Design;
+use crate::engine::Sample;
+
+/// Which rows have a column's first value, if it has exactly two.
+fn sides(column: &[f64]) -> Option<Vec<bool>> {
+    let other = column.iter().find(|&&value| value != column[0])?;
+    let has_two_values = column.iter().all(|value| *value == column[0] || value == other);
+    has_two_values.then(|| column.iter().map(|&value| value == column[0]).collect())
+}
+
+/// Keeps all of the `members` if over half of them are set aside, or all with one binary outcome.
+fn protect(
+    sample: &Sample,
+    is_binary: bool,
+    members: impl Iterator<Item = usize> + Clone,
+    is_kept: &mut [bool],
+) {
+    // By outcome: the rows in all, and those kept.
+    let mut all = [0.0; 2];
+    let mut kept = [0.0; 2];
+    for row in members.clone() {
+        let outcome = usize::from(is_binary && sample.y[row] == 1.0);
+        all[outcome] += sample.count(row);
+        kept[outcome] += sample.count(row) * f64::from(is_kept[row]);
+    }
+    let loses_most = 2.0 * (kept[0] + kept[1]) < all[0] + all[1];
+    let loses_an_outcome = (0..2).any(|outcome| all[outcome] > 0.0 && kept[outcome] == 0.0);
+    if loses_most || loses_an_outcome {
+        for row in members {
+            is_kept[row] = true;
+        }
+    }
+}
+
+/// Takes back the rows whose loss would cost a level of these terms, or an outcome.
+pub fn restore(design: &Design, terms: &[usize], sample: &Sample, is_kept: &mut [bool]) {
+    if !is_kept.contains(&false) {
+        return;
+    }
+    let rows = 0..is_kept.len();
+    let is_binary = sample.is_binary();
+    for term in terms.iter().map(|&term| &design.layout.terms[term]) {
+        let columns = &design.rows.x[term.columns.clone()];
+        for sides in columns.iter().filter_map(|column| sides(column)) {
+            for side in [true, false] {
+                protect(sample, is_binary, rows.clone().filter(|&row| sides[row] == side), is_kept);
+            }
+        }
+        if columns.len() > 1 {
+            let is_baseline = |&row: &usize| columns.iter().all(|column| column[row] == 0.0);
+            protect(sample, is_binary, rows.clone().filter(is_baseline), is_kept);
+        }
+    }
+    let mut kept = rows.filter(|&row| is_kept[row]).map(|row| sample.y[row]);
+    let first = kept.next();
+    if kept.all(|y| Some(y) == first) {
+        is_kept.fill(true);
+    }
+}
