@@ -75,14 +75,15 @@ pub use base::files::write_atomically;
 pub use base::settings::Settings;
 pub use base::warning::Warning;
 pub use criteria::{Criterion, Goal};
-pub use data::design::{ArrayDesign, Design};
+pub use data::design::{ArrayDesign, Design, Roles};
 pub use data::number::Decimal;
 pub use data::read::Reader;
 pub use data::table::Table;
 pub use engine::Estimator;
 pub use families::{Family, Link};
 pub use fit::{
-    Coefficient, Comparison, Diagnostic, Fit, Fitter, Model, Prediction, Predictions, Test, Totals,
+    Coefficient, Comparison, Diagnostic, Errors, Evaluation, Fit, Fitter, Interval, Model,
+    PredictOptions, Prediction, Predictions, Selective, Test, Totals,
 };
 pub use glm::Glm;
 pub use search::Search;

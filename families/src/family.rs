@@ -77,6 +77,8 @@ pub enum StandardFamily {
     Binomial,
     /// The negative binomial, with variance μ + μ²/θ.
     NegativeBinomial,
+    /// The gamma, whose dispersion is its squared coefficient of variation.
+    Gamma,
 }
 
 /// What fixes the distribution of one row.

@@ -9,6 +9,8 @@ pub enum Goal {
     Cautious,
     /// The terms that are really there: what BIC would choose if no row were damaged.
     Explain,
+    /// The best predictions: an average of shrunken models, which [`Selection::model`](crate::Selection::model) gives.
+    Predict,
 }
 
 impl Goal {
@@ -17,6 +19,7 @@ impl Goal {
         match self {
             Goal::Cautious => "cautious",
             Goal::Explain => "explain",
+            Goal::Predict => "predict",
         }
     }
 }

@@ -71,6 +71,11 @@ impl Column {
         }
     }
 
+    /// Equal for cells that hold the same number or word.
+    pub fn identity(&self, row: usize) -> u64 {
+        if self.values[row] == 0.0 { 0 } else { self.values[row].to_bits() }
+    }
+
     pub fn is_missing(&self, row: usize) -> bool {
         self.values[row].is_nan() && self.word_index(row).is_none()
     }

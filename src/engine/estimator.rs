@@ -47,12 +47,7 @@ pub trait Estimator: Any + Debug + Send + Sync {
         if sample.has_skewed_dispersion() {
             return sample.robust_dispersion();
         }
-        let c = self.huber_corner().unwrap_or(HUBER_CORNER);
-        sample.solve_dispersion(at, |at| {
-            sample.sum(at, Some(c), |row| {
-                (row.residual * row.residual).min(c * c) - row.moments.psi_squared
-            })
-        })
+        sample.proposal_2(at, self.huber_corner().unwrap_or(HUBER_CORNER))
     }
 
     /// The covariance of the coefficients. The default is the sandwich of the observed curvature

@@ -1,6 +1,6 @@
 //! The likelihood of a sample.
 
-use robglm_families::Point;
+use robglm_families::{Point, Support};
 
 use super::Sample;
 
@@ -23,7 +23,7 @@ impl Sample<'_> {
             let deviance =
                 self.glm.deviance(y, trials, dispersion, eta) / self.glm.deviance_scale(dispersion);
             density = -0.5 * (deviance + (std::f64::consts::TAU * family.variance(near_y)).ln())
-                - trials.ln();
+                - if family.support() == Support::Proportion { trials.ln() } else { 0.0 };
         }
         if density.is_nan() { f64::NEG_INFINITY } else { density }
     }

@@ -30,6 +30,7 @@ pub(crate) use passes::{NormalEquations, WorkingTerms};
 pub(crate) use rows::Weighting;
 pub use rows::{Row, RowTerms, Rows};
 pub use sample::{Estimate, Sample};
+pub(crate) use sandwich::Units;
 pub(crate) use sandwich::inverse_information;
 pub(crate) use sandwich::sandwich;
 pub(crate) use separation::SETTLED_BY_ROUNDING;

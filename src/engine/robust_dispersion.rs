@@ -5,12 +5,11 @@
 //! stray responses names the strays, and the dispersion is the classical one of the other rows.
 //! On sound data there are none, so it is consistent at any mean.
 
-use super::Estimator;
 use robglm_families::{Dispersion, Support};
 
 use super::gathered::Gathered;
 use super::mixture::{Mixture, RoughFit, STRAY_LOG_ODDS, Suspects, stray_log_densities};
-use super::{Effort, Estimate, MaximumLikelihood, Sample, Solver};
+use super::{Effort, Estimate, Estimator, MaximumLikelihood, Row, Sample, Solver};
 use crate::base::error::Result;
 use crate::base::order::spaced_rows;
 
@@ -24,6 +23,8 @@ const SETTLED: f64 = 1e-9;
 /// Among this many rows it need only settle to this, as its last step gains as many digits again.
 const MANY_ROWS: usize = 20_000;
 const SETTLED_AMONG_MANY: f64 = 0.05;
+/// This share of strays on one side moves a clipped fit by a fifth of a standard deviation.
+const MANY_STRAYS: f64 = 0.1;
 /// Several times what any case that settles has needed.
 const ROUNDS: usize = 40;
 
@@ -84,6 +85,26 @@ impl Sample<'_> {
             }
         }
         estimate.dispersion
+    }
+
+    /// Huber's proposal 2, which solves Σψ(r)² = ΣEψ².
+    pub(crate) fn proposal_2(&self, at: &Estimate, c: f64) -> f64 {
+        let excess = |row: Row| (row.residual * row.residual).min(c * c) - row.moments.psi_squared;
+        self.solve_dispersion(at, |at| self.sum(at, Some(c), excess))
+    }
+
+    /// The strays, if they are so many that clipping them would still bend a fit.
+    pub(crate) fn many_strays(&self) -> Result<Vec<usize>> {
+        if !self.has_skewed_dispersion() {
+            return Ok(Vec::new());
+        }
+        let (counts, _) = self.without_strays()?;
+        let strays: Vec<usize> = (0..counts.len())
+            .filter(|&row| counts[row] == 0.0 && self.count_in_use(row) > 0.0)
+            .collect();
+        let are_many =
+            strays.iter().map(|&row| self.count(row)).sum::<f64>() > MANY_STRAYS * self.size();
+        Ok(if are_many { strays } else { Vec::new() })
     }
 
     /// Whether [`robust_dispersion`](Self::robust_dispersion) is the estimate for this family. A

@@ -60,7 +60,11 @@ impl Estimator for CantoniRonchetti {
 
     /// The robust dispersion does not depend on this fit, so one solve at it is enough.
     fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
-        if !sample.has_skewed_dispersion() {
+        // Where every residual has one distribution, proposal 2 is sound until the strays are many, and it
+        // agrees with R's `glmrob`.
+        let suits_proposal_2 = !sample.has_skewed_dispersion()
+            || (sample.glm.has_one_shape() && sample.many_strays()?.is_empty());
+        if suits_proposal_2 {
             return sample.solve(self);
         }
         if self.corner == WIDEST_CORNER {
@@ -75,6 +79,16 @@ impl Estimator for CantoniRonchetti {
         );
         let fit = sample.solve_afresh(&mut Solver::default(), self, Some(dispersion))?;
         Ok(Estimate { converged: fit.converged && !sample.is_dispersion_vast(dispersion), ..fit })
+    }
+
+    fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {
+        if sample.is_binary() {
+            1.0
+        } else if sample.glm.has_one_shape() || !sample.has_skewed_dispersion() {
+            sample.proposal_2(at, self.corner)
+        } else {
+            sample.robust_dispersion()
+        }
     }
 
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {

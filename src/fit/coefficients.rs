@@ -4,7 +4,7 @@ use ndarray::Array2;
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-use super::Fit;
+use super::{Fit, Selective};
 use crate::base::distributions::normal_cdf;
 
 /// Beyond this many degrees of freedom t is normal to five digits, and its own functions get slow.
@@ -35,6 +35,9 @@ pub struct Coefficient {
     /// The rate ratio under a log link, or the odds ratio under a logit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ratio: Option<f64>,
+    /// After a selection with a goal: the test and the interval that allow for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub selective: Option<Selective>,
 }
 
 fn student(freedom: Option<f64>) -> Option<StudentsT> {
@@ -125,6 +128,7 @@ impl Fit {
                 }),
                 lower: both.map(|(estimate, error)| estimate - width * error),
                 upper: both.map(|(estimate, error)| estimate + width * error),
+                selective: None,
                 ratio: self.ratio_name().and(estimate).and_then(|estimate| finite(estimate.exp())),
             }
         };

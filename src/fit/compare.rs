@@ -97,6 +97,7 @@ impl Fit {
     /// The smaller model on the rows of this one, which may have dropped more.
     fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
         let own = &self.design().rows;
+        let (smaller, _) = &smaller.prepared_for(self.glm())?;
         let rows: Option<Vec<usize>> = own
             .origins
             .iter()
@@ -242,7 +243,7 @@ impl Fit {
             "the smaller model's fit did not converge, so nothing can be tested"
         );
         let has_plain_weights = self.problem.x_weights.is_none() || estimator.uses_triage();
-        if estimator.is_maximum_likelihood() && has_plain_weights {
+        if estimator.is_maximum_likelihood() && has_plain_weights && !self.problem.has_sandwich() {
             let ratio = ((sample.total_deviance(&restricted) - self.deviance)
                 / self.glm().deviance_scale(dispersion))
             .max(0.0);

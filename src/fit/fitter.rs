@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Fit, Problem};
+use super::{Errors, Fit, Problem};
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::base::text::counted;
@@ -31,6 +31,7 @@ pub struct Fitter {
     estimator: Arc<dyn Estimator>,
     x_weights: XWeights,
     model: Option<String>,
+    errors: Errors,
     seed: u64,
     cancellation: Cancellation,
 }
@@ -45,6 +46,7 @@ impl Fitter {
             glm,
             x_weights: XWeights::None,
             model: None,
+            errors: Errors::Model,
             seed: DEFAULT_SEED,
             cancellation: Cancellation::new(),
         }
@@ -64,6 +66,11 @@ impl Fitter {
     /// triage still come from all terms, as they do in a selection.
     pub fn model(self, terms: impl Into<String>) -> Self {
         Fitter { model: Some(terms.into()), ..self }
+    }
+
+    /// Sets where the standard errors come from.
+    pub fn errors(self, errors: Errors) -> Self {
+        Fitter { errors, ..self }
     }
 
     /// Sets the seed of random starts.
@@ -90,7 +97,8 @@ impl Fitter {
     fn run(&self, design: &Design) -> Result<Fit> {
         self.estimator.check(&self.glm)?;
         check_triage(&*self.estimator, self.x_weights)?;
-        design.check_response(&self.glm)?;
+        let (design, glm) = &design.prepared_for(&self.glm)?;
+        check_prior_weights(&*self.estimator, &self.glm, glm)?;
         let terms = match &self.model {
             Some(text) => design.terms_named(text)?,
             None => design.all_terms(),
@@ -100,7 +108,8 @@ impl Fitter {
             if self.estimator.uses_triage() { terms.clone() } else { design.all_terms() };
         check_size(design, &weighed_terms)?;
         let mut problem =
-            Problem::new(design, weighed_terms, &self.glm, self.estimator.clone(), self.seed);
+            Problem::new(design, weighed_terms, glm, self.estimator.clone(), self.seed);
+        problem.errors = self.errors;
         problem.cancellation = self.cancellation.clone();
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;
@@ -124,6 +133,23 @@ impl Fitter {
         }
         Ok(fit)
     }
+}
+
+/// An estimator that suits `glm` may not suit the `weighted` form that prior weights give it.
+pub(crate) fn check_prior_weights(
+    estimator: &dyn Estimator,
+    glm: &Glm,
+    weighted: &Glm,
+) -> Result<()> {
+    let is_refused = estimator.check(glm).is_ok() && estimator.check(weighted).is_err();
+    ensure!(
+        !is_refused,
+        Model,
+        [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
+        "the estimator `{}` cannot honour prior weights; use",
+        estimator.name()
+    );
+    Ok(())
 }
 
 /// Triage gives the rows their weights itself.

@@ -3,11 +3,15 @@
 mod coefficients;
 mod compare;
 mod diagnostics;
+mod evaluate;
 mod fitter;
+mod intervals;
 mod model_file;
+mod new_rows;
 mod predict;
 mod problem;
 mod quality;
+mod selective;
 mod separation;
 mod soundness;
 mod summary;
@@ -18,7 +22,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::base::error::{Result, ensure};
-use crate::engine::{Estimate, Sample, Weighting};
+use crate::engine::{Estimate, Sample, Units, Weighting};
 use crate::estimators::MaximumLikelihood;
 use crate::triage::curvature_warning;
 use crate::{Advice, Cancellation, Design, Glm, SetAside, Settings, Table, Warning};
@@ -26,12 +30,16 @@ use crate::{Advice, Cancellation, Design, Glm, SetAside, Settings, Table, Warnin
 pub use coefficients::Coefficient;
 pub use compare::{Comparison, Test};
 pub use diagnostics::Diagnostic;
+pub use evaluate::Evaluation;
 pub use fitter::Fitter;
+pub(crate) use fitter::check_prior_weights;
 pub(crate) use fitter::check_triage;
 pub(crate) use fitter::{DEFAULT_SEED, check_size};
 pub use model_file::Model;
-pub use predict::{Prediction, Predictions};
+pub use predict::{Interval, PredictOptions, Prediction, Predictions};
+pub use problem::Errors;
 pub(crate) use problem::Problem;
+pub use selective::Selective;
 pub use totals::Totals;
 
 /// A fitted model. `Display` gives a summary, and `Serialize` the JSON of the command line.
@@ -41,7 +49,7 @@ pub struct Fit {
     /// In the design's internal units, as is the covariance.
     pub(crate) estimate: Estimate,
     covariance: Array2<f64>,
-    coefficients: Vec<Coefficient>,
+    pub(crate) coefficients: Vec<Coefficient>,
     robustness: Vec<f64>,
     deviance: f64,
     totals: Option<Totals>,
@@ -81,7 +89,7 @@ impl Fit {
         let exact = sample.is_exact(estimate.dispersion);
         let mut covariance = match exact {
             true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
-            false => Some(problem.estimator.covariance(&sample, &estimate))
+            false => Some(problem.covariance(&sample, &estimate))
                 .filter(|found| found.dim() == (p, p))
                 .unwrap_or_else(|| Array2::from_elem((p, p), f64::NAN)),
         };
@@ -124,6 +132,28 @@ impl Fit {
         };
         fit.coefficients = fit.tabulate();
         Ok(fit)
+    }
+
+    /// A model with these coefficients and this covariance, in the design's units, as for an average.
+    pub(crate) fn averaged(problem: Problem, estimate: Estimate, covariance: Array2<f64>) -> Self {
+        let sample = problem.sample();
+        let robustness = (0..sample.row_count()).map(|row| sample.x_weight(row)).collect();
+        let deviance = sample.total_deviance(&estimate);
+        let totals = Totals::of(&sample, &estimate);
+        let problem = Problem { cancellation: Cancellation::new(), ..problem };
+        let mut fit = Fit {
+            problem,
+            estimate,
+            covariance,
+            coefficients: Vec::new(),
+            robustness,
+            deviance,
+            totals,
+            exact: false,
+            warnings: Vec::new(),
+        };
+        fit.coefficients = fit.tabulate();
+        fit
     }
 
     /// Adds a warning if the effect of a predictor is not a straight line.
@@ -244,9 +274,10 @@ impl Fit {
         self.model().predict(table)
     }
 
-    /// The degrees of freedom of t tests, where the scale is estimated.
-    fn freedom(&self) -> Option<f64> {
+    /// The degrees of freedom of t tests, where the scale is estimated or there are clusters.
+    pub(crate) fn freedom(&self) -> Option<f64> {
         let sample = self.problem.sample();
-        sample.has_scale().then(|| sample.freedom())
+        let clusters = Units::of(self.design()).cluster_count();
+        clusters.map(|count| count - 1.0).or(sample.has_scale().then(|| sample.freedom()))
     }
 }

@@ -52,7 +52,7 @@ pub(super) struct Contents {
     parameters: BTreeMap<String, f64>,
     pub link: String,
     estimator: String,
-    event: Option<String>,
+    pub event: Option<String>,
     pub converged: bool,
     pub dispersion: f64,
     pub degrees_of_freedom: Option<f64>,
@@ -65,6 +65,12 @@ pub(super) struct Contents {
     /// The totals of the fit, if they differed enough to warn of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub biased_totals: Option<Totals>,
+    /// The least and greatest value of each estimated column among the rows fitted, standardised.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ranges: Vec<[f64; 2]>,
+    /// Whether the coefficients are an average over models.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_average: bool,
     /// Whether the family turns the inverse link into the response's mean. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub mean_from_family: bool,
@@ -95,6 +101,22 @@ fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
 }
 
 impl Fit {
+    fn ranges(&self) -> Vec<[f64; 2]> {
+        let sample = self.problem.sample();
+        let range = |j: usize| {
+            let in_use = sample
+                .x
+                .column(j)
+                .iter()
+                .enumerate()
+                .filter(|&(row, _)| sample.x_weight(row) > 0.0);
+            in_use.fold([f64::MAX, f64::MIN], |[low, high], (_, &value)| {
+                [low.min(value), high.max(value)]
+            })
+        };
+        (0..sample.column_count()).map(range).collect()
+    }
+
     /// The model without its data, to save or to predict from.
     pub fn model(&self) -> Model {
         let layout = &self.design().layout;
@@ -124,6 +146,8 @@ impl Fit {
         let contents = Contents {
             format: FORMAT.to_owned(),
             version: if mean_from_family { VERSION } else { 1 },
+            is_average: false,
+            ranges: self.ranges(),
             mean_from_family,
             biased_totals: self.totals.filter(|_| is_biased),
             formula: self.formula(),
@@ -183,6 +207,7 @@ impl Contents {
             .all(|values| values.len() == p);
         ensure!(
             sized
+                && (self.ranges.is_empty() || self.ranges.len() == p)
                 && square(&self.covariance)
                 && square(&scaled.covariance)
                 && p <= limits::COEFFICIENTS,
@@ -260,6 +285,22 @@ impl Model {
         Ok(Model { family: Some(Glm::new(family)), ..self })
     }
 
+    pub(super) fn require_link(&self) -> Result<&dyn Link> {
+        self.link.as_deref().ok_or_else(|| {
+            error!(
+                Model,
+                "the model's link {} is not built in; give it with `Model::with_link`",
+                quoted(&self.contents.link)
+            )
+        })
+    }
+
+    pub(super) fn response(&self) -> Result<syntax::Expr> {
+        syntax::parse(&self.contents.formula)?
+            .0
+            .ok_or_else(|| damaged("its formula has no response"))
+    }
+
     pub(super) fn require_family(&self) -> Result<&dyn Family> {
         self.family.as_ref().map(Glm::family).ok_or_else(|| {
             error!(
@@ -268,6 +309,11 @@ impl Model {
                 quoted(&self.contents.family)
             )
         })
+    }
+
+    pub(crate) fn into_average(mut self) -> Self {
+        self.contents.is_average = true;
+        self
     }
 
     /// The text of the model file.

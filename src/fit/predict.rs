@@ -1,28 +1,24 @@
 //! Predictions for new rows.
 
-use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use ndarray::ArrayView2;
 use num_traits::AsPrimitive;
-use robglm_families::{Link, Point};
 use serde::Serialize;
 
 use super::coefficients::{LEVEL, half_width};
 use super::model_file::expression;
+use super::new_rows::NewRows;
 use super::{Fit, Model, Totals};
-use crate::base::error::{Result, ensure, error};
-use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
-use crate::data::design::{product, table_of_columns};
-use crate::data::formula::evaluate::{Factor, Frame, Values};
+use crate::base::error::{Result, ensure};
+use crate::base::text::{counted, csv_number, list, quoted, write_csv};
+use crate::data::design::table_of_columns;
 use crate::data::formula::syntax::Expr;
 use crate::linalg::{dot, quadratic_form};
 use crate::{Table, Warning};
 
-/// Halvings that find where an interval leaves the range of a link.
-const EDGE_STEPS: usize = 60;
-/// An end that those halvings take to this many times the prediction is at a pole, and unbounded.
-const POLE: f64 = 1e9;
+/// A value is far outside if it is beyond the fitted ones by this share of their range.
+const FAR_OUTSIDE: f64 = 0.5;
 
 /// The predicted mean of one row, on the scale of the response.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -34,6 +30,9 @@ pub struct Prediction {
     pub lower: Option<f64>,
     /// The upper end. Either is infinite if the interval reaches a pole of the link.
     pub upper: Option<f64>,
+    /// Whether the row lies far outside the data that were fitted.
+    #[serde(rename = "outside")]
+    pub is_outside: bool,
 }
 
 /// A prediction for each row of a table.
@@ -44,6 +43,8 @@ pub struct Predictions {
     pub rows: Vec<Option<Prediction>>,
     /// Why some are `None`, and whether the fit had converged.
     pub warnings: Vec<Warning>,
+    #[serde(skip)]
+    has_outside_column: bool,
 }
 
 impl Predictions {
@@ -52,39 +53,66 @@ impl Predictions {
         self.rows.iter().map(|row| row.map(|row| row.prediction)).collect()
     }
 
-    /// Writes the columns `prediction`, `lower` and `upper`, a line for each row.
+    /// Writes the columns `prediction`, `lower` and `upper`, a line for each row. An average of models
+    /// adds `outside`, which is 1 for a row far outside the data that were fitted.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
+        let width = 3 + usize::from(self.has_outside_column);
         let cells = |row: &Option<Prediction>| {
-            row.map_or([None; 3], |row| [Some(row.prediction), row.lower, row.upper])
-                .map(csv_number)
+            let values = row
+                .map_or([None; 3], |row| [Some(row.prediction), row.lower, row.upper])
+                .map(csv_number);
+            let outside = row.map_or_else(String::new, |row| u8::from(row.is_outside).to_string());
+            values.into_iter().chain([outside]).take(width)
         };
-        write_csv(out, &["prediction", "lower", "upper"], self.rows.iter().map(cells))
+        write_csv(
+            out,
+            &["prediction", "lower", "upper", "outside"][..width],
+            self.rows.iter().map(cells),
+        )
     }
 }
 
-/// A variable of the new rows, coded by the model's levels.
-fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Factor> {
-    let found = frame.factor(expr)?;
-    let places: Vec<Option<usize>> =
-        found.levels.iter().map(|level| levels.iter().position(|known| known == level)).collect();
-    let code = |(row, &code): (usize, &u32)| {
-        places[code as usize].map(|place| place as u32).ok_or_else(|| {
-            let level = quoted(&found.levels[code as usize]);
-            frame.locate(
-                error!(
-                    Data,
-                    "the model has not seen the level {level}; its levels are {}",
-                    quoted_list(levels)
-                ),
-                row,
-                expr,
-            )
-        })
-    };
-    Ok(Factor {
-        codes: found.codes.iter().enumerate().map(code).collect::<Result<_>>()?,
-        levels: levels.to_vec(),
-    })
+/// What the interval of a prediction is for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Interval {
+    /// The mean of rows like this one.
+    #[default]
+    Mean,
+    /// One new response, with one trial and a prior weight of 1.
+    Observation,
+}
+
+/// The options of [`Model::predict_with`].
+#[derive(Debug, Clone, Copy)]
+#[must_use]
+pub struct PredictOptions {
+    level: f64,
+    interval: Interval,
+    skips_unseen_levels: bool,
+}
+
+impl Default for PredictOptions {
+    fn default() -> Self {
+        PredictOptions { level: LEVEL, interval: Interval::Mean, skips_unseen_levels: false }
+    }
+}
+
+impl PredictOptions {
+    /// Sets the confidence of the intervals, 0.95 by default.
+    pub fn level(self, level: f64) -> Self {
+        PredictOptions { level, ..self }
+    }
+
+    /// Sets what the intervals are for.
+    pub fn interval(self, interval: Interval) -> Self {
+        PredictOptions { interval, ..self }
+    }
+
+    /// Gives a row with a level that the model has not seen no prediction, instead of failing.
+    pub fn skip_unseen_levels(self, skip: bool) -> Self {
+        PredictOptions { skips_unseen_levels: skip, ..self }
+    }
 }
 
 impl Model {
@@ -95,152 +123,125 @@ impl Model {
     ///
     /// If the table lacks a column, or has a value or a level that the model cannot use.
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
-        self.predict_with_level(table, LEVEL)
+        self.predict_with(table, PredictOptions::default())
     }
 
     /// The same with intervals of another confidence, such as 0.9.
     pub fn predict_with_level(&self, table: &Table, level: f64) -> Result<Predictions> {
+        self.predict_with(table, PredictOptions::default().level(level))
+    }
+
+    /// The same with any options.
+    pub fn predict_with(&self, table: &Table, options: PredictOptions) -> Result<Predictions> {
+        let level = options.level;
         ensure!(
             level > 0.0 && level < 1.0 - f64::EPSILON,
             Option,
             "the confidence level must be between 0 and 1, not {level}"
         );
-        let model = &self.contents;
+        let link = self.require_link()?;
+        let is_observation = options.interval == Interval::Observation;
+        let family = (is_observation || self.contents.mean_from_family)
+            .then(|| self.require_family())
+            .transpose()?;
+        let new = self.new_rows(table, options.skips_unseen_levels)?;
+
         let scaled = &self.contents.standardised;
-        let link = self.link.as_deref().ok_or_else(|| {
-            error!(
-                Model,
-                "the model's link {} is not built in; give it with `Model::with_link`",
-                quoted(&model.link)
-            )
-        })?;
-        if model.mean_from_family {
-            self.require_family()?;
-        }
-        let estimated = || model.coefficients.iter().filter(|c| c.estimate.is_some());
-        let names = estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
-        let variables: BTreeMap<&String, Expr> =
-            names.map(|name| Ok((name, expression(name)?))).collect::<Result<_>>()?;
-        let offsets: Vec<Expr> =
-            model.offsets.iter().map(|offset| expression(offset)).collect::<Result<_>>()?;
-        let frame = Frame::complete(
-            table,
-            &variables.values().chain(&offsets).flat_map(Expr::names).collect::<Vec<_>>(),
-        )?;
-        let n = frame.rows.len();
-        ensure!(
-            n * scaled.estimates.len() <= crate::base::limits::CELLS,
-            Limit,
-            "there are too many rows to predict at once; split the file"
-        );
-
-        let read = |name: &String, expr: &Expr| match model.factors.get(name) {
-            Some(levels) => recoded(&frame, expr, levels).map(Values::Factor),
-            None => frame.numbers(expr).map(Values::Numbers),
-        };
-        let values: BTreeMap<&String, Values> = variables
-            .iter()
-            .map(|(&name, expr)| Ok((name, read(name, expr)?)))
-            .collect::<Result<_>>()?;
-        let code = |name: &String, level: &String| {
-            Some(model.factors.get(name)?.iter().position(|known| known == level)? as u32)
-        };
-        let columns: Vec<Vec<f64>> = estimated()
-            .map(|c| {
-                product(
-                    c.parts.iter().map(|part| {
-                        (
-                            &values[&part.variable],
-                            part.level.as_ref().and_then(|level| code(&part.variable, level)),
-                        )
-                    }),
-                    n,
-                )
-            })
-            .collect();
-        let offsets: Vec<Vec<f64>> =
-            offsets.iter().map(|offset| frame.numbers(offset)).collect::<Result<_>>()?;
-
         let covariance: Option<Vec<f64>> = scaled.covariance.iter().flatten().copied().collect();
-        let width = half_width(level, model.degrees_of_freedom);
+        let width = half_width(level, self.contents.degrees_of_freedom);
         let mut rows = vec![None; table.row_count()];
-        let mut outside = Vec::new();
-        for (i, &row) in frame.rows.iter().enumerate() {
-            let x: Vec<f64> = columns
-                .iter()
-                .enumerate()
-                .map(|(k, column)| (column[i] - scaled.centres[k]) / scaled.scales[k])
-                .collect();
-            let eta =
-                dot(&x, &scaled.estimates) + offsets.iter().map(|offset| offset[i]).sum::<f64>();
-            let reach = covariance
+        for (i, &row) in new.rows.iter().enumerate() {
+            let x: Vec<f64> = new.columns.iter().map(|column| column[i]).collect();
+            let eta = dot(&x, &scaled.estimates) + new.offset[i];
+            let error = covariance
                 .as_ref()
-                .map(|covariance| width * quadratic_form(covariance, &x).abs().sqrt());
-            rows[row as usize] =
-                self.prediction(link, eta, reach.filter(|reach| reach.is_finite()));
-            outside.extend(rows[row as usize].is_none().then_some(row + 1));
+                .map(|covariance| quadratic_form(covariance, &x).abs().sqrt())
+                .filter(|error| error.is_finite());
+            let Some(mut found) = self.prediction(link, eta, error.map(|error| width * error))
+            else {
+                continue;
+            };
+            if let Some(family) = family.filter(|_| is_observation) {
+                (found.lower, found.upper) = error
+                    .and_then(|error| self.observation_interval(family, link, (eta, error), level))
+                    .unzip();
+            }
+            let is_far = |(value, [low, high]): (&f64, &[f64; 2])| {
+                (low - value).max(value - high) > FAR_OUTSIDE * (high - low).max(f64::MIN_POSITIVE)
+            };
+            found.is_outside = x.iter().zip(&self.contents.ranges).any(is_far);
+            rows[row as usize] = Some(found);
         }
-        let aliased = model.coefficients.len() > scaled.estimates.len();
-        let warnings = [model.biased_totals.map(Totals::warning),
-            aliased.then(|| Warning::new("aliased", "the model has aliased coefficients, taken as 0; predictions mislead for rows unlike those fitted, such as an unseen pair of levels")),
-            (!model.converged).then(|| Warning::new("not_converged", "the model's fit did not converge, so its predictions are not to be trusted")),
-            (n < rows.len()).then(|| Warning::new("rows_dropped", format!("no prediction for {} with missing values", counted(rows.len() - n, "row")))),
-            (!outside.is_empty()).then(|| Warning::new("out_of_range", format!("no prediction where the model's mean is outside the family's range, in rows {}", list(&outside)))),
-        ];
-        Ok(Predictions { rows, warnings: warnings.into_iter().flatten().collect() })
+        let warnings = self.prediction_warnings(&new, &rows);
+        Ok(Predictions { rows, warnings, has_outside_column: self.contents.is_average })
     }
 
-    fn prediction(&self, link: &dyn Link, eta: f64, reach: Option<f64>) -> Option<Prediction> {
-        let [least, most] = self.contents.mean_range;
-        let range = least.unwrap_or(f64::NEG_INFINITY)..=most.unwrap_or(f64::INFINITY);
-        let centre = link.inverse(eta);
-        if !range.contains(&centre.mean) || !centre.mean.is_finite() {
-            return None;
-        }
-        // Past a pole of the link the mean comes back from the other side.
-        let is_reached = |other: f64| {
-            let mean = link.inverse(other).mean;
-            range.contains(&mean) && (mean - centre.mean) * (other - eta) * centre.slope >= 0.0
-                || mean == centre.mean
+    fn prediction_warnings(&self, new: &NewRows, rows: &[Option<Prediction>]) -> Vec<Warning> {
+        let model = &self.contents;
+        let mut warnings = Vec::from_iter(model.biased_totals.map(Totals::warning));
+        let mut warn = |applies: bool, code, message: String| {
+            warnings.extend(applies.then(|| Warning::new(code, message)))
         };
-        let end = |mut far: f64| {
-            if is_reached(far) {
-                return link.inverse(far).mean;
-            }
-            let mut near = eta;
-            for _ in 0..EDGE_STEPS {
-                let middle = 0.5 * (near + far);
-                if is_reached(middle) {
-                    near = middle;
-                } else {
-                    far = middle;
-                }
-            }
-            let mean = link.inverse(near).mean;
-            if mean.abs() > POLE * centre.mean.abs().max(f64::MIN_POSITIVE)
-                && link.inverse(far).mean.abs() > POLE * centre.mean.abs()
-            {
-                f64::INFINITY.copysign(mean)
-            } else {
-                mean
-            }
+        let numbers = |is_listed: &dyn Fn(Option<Prediction>) -> bool| -> Vec<u32> {
+            new.rows
+                .iter()
+                .filter(|&&row| is_listed(rows[row as usize]))
+                .map(|row| row + 1)
+                .collect()
         };
-        let ends = reach
-            .map(|reach| [end(eta - reach), end(eta + reach)].map(|mean| self.response_mean(mean)));
-        Some(Prediction {
-            prediction: self.response_mean(centre.mean),
-            lower: ends.map(|[a, b]| a.min(b)),
-            upper: ends.map(|[a, b]| a.max(b)),
-        })
-    }
+        let impossible = numbers(&|found| found.is_none());
+        let outside = numbers(&|found| found.is_some_and(|found| found.is_outside));
+        let incomplete = rows.len() - new.rows.len() - new.unseen.len();
+        let response = self
+            .response()
+            .ok()
+            .filter(Expr::is_transformed)
+            .map(|response| quoted(&response.to_string()));
 
-    /// The mean of the response, from the inverse link.
-    fn response_mean(&self, linked: f64) -> f64 {
-        let at =
-            Point::new(linked.max(f64::MIN_POSITIVE)).with_dispersion(self.contents.dispersion);
-        let family =
-            self.family.as_ref().filter(|_| self.contents.mean_from_family && linked.is_finite());
-        family.map_or(linked, |glm| glm.response_mean(at))
+        warn(model.coefficients.len() > model.standardised.estimates.len(), "aliased", "the model has aliased coefficients, taken as 0; predictions mislead for rows unlike those fitted, such as an unseen pair of levels".into());
+        warn(
+            !model.converged,
+            "not_converged",
+            "the model's fit did not converge, so its predictions are not to be trusted".into(),
+        );
+        warn(
+            incomplete > 0,
+            "rows_dropped",
+            format!("no prediction for {} with missing values", counted(incomplete, "row")),
+        );
+        warn(
+            !new.unseen.is_empty(),
+            "unseen_level",
+            format!(
+                "no prediction where a level is new to the model, in rows {}",
+                list(new.unseen.iter().map(|row| row + 1))
+            ),
+        );
+        warn(
+            !impossible.is_empty(),
+            "out_of_range",
+            format!(
+                "no prediction where the model's mean is outside the family's range, in rows {}",
+                list(&impossible)
+            ),
+        );
+        warn(
+            !outside.is_empty(),
+            "extrapolation",
+            format!(
+                "the predictors lie far outside the data that were fitted, in rows {}",
+                list(&outside)
+            ),
+        );
+        warn(
+            response.is_some(),
+            "transformed_response",
+            format!(
+                "the predictions are of {}, and not of the column itself",
+                response.unwrap_or_default()
+            ),
+        );
+        warnings
     }
 }
 

@@ -2,12 +2,25 @@
 
 use std::sync::Arc;
 
+use ndarray::Array2;
 use robglm_families::Dispersion;
 
 use crate::base::error::Result;
-use crate::engine::{Estimate, Sample};
+use crate::engine::{Estimate, Sample, Units};
 use crate::triage::{Verdict, triage};
 use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
+
+/// Where standard errors come from.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Errors {
+    /// The estimator's own formula, which trusts the family's variance.
+    #[default]
+    Model,
+    /// The observed scores, so that the variance may be wrong. For `ml` this is HC0. Clusters and
+    /// sampling weights imply it.
+    Sandwich,
+}
 
 #[derive(Clone)]
 pub(crate) struct Problem {
@@ -21,6 +34,7 @@ pub(crate) struct Problem {
     pub x_weights: Option<Arc<[f64]>>,
     /// What triage found, if the estimator uses it. The x-weights then say the same.
     pub verdict: Option<Arc<Verdict>>,
+    pub errors: Errors,
     pub seed: u64,
     pub cancellation: Cancellation,
 }
@@ -43,6 +57,7 @@ impl Problem {
             x_weight_kind: XWeights::None,
             x_weights: None,
             verdict: None,
+            errors: Errors::Model,
             seed,
             cancellation: Cancellation::new(),
         }
@@ -121,6 +136,18 @@ impl Problem {
         self.sample().fit_checked(&*self.estimator)
     }
 
+    pub fn has_sandwich(&self) -> bool {
+        self.errors == Errors::Sandwich || !matches!(Units::of(&self.design), Units::Occurrences)
+    }
+
+    pub fn covariance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
+        if self.has_sandwich() {
+            sample.sandwich_over(&*self.estimator, at, Units::of(&self.design))
+        } else {
+            self.estimator.covariance(sample, at)
+        }
+    }
+
     pub fn settings(&self) -> Settings {
         let mut settings = self.design.layout.reading.clone();
         settings.set("formula", &self.design.layout.formula);
@@ -140,7 +167,13 @@ impl Problem {
         settings.set("estimator", self.estimator.name());
         self.estimator.settings(&mut settings);
         settings.set("x_weights", self.x_weight_kind.name());
-        settings.set("weights", &self.design.layout.weights);
+        settings.set("weights", None::<&str>);
+        for (role, column) in self.design.layout.roles.named() {
+            settings.set(role, column);
+        }
+        if self.has_sandwich() {
+            settings.set("errors", "sandwich");
+        }
         settings.set("seed", self.seed);
         settings.set("version", env!("CARGO_PKG_VERSION"));
         settings

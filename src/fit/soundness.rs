@@ -56,6 +56,9 @@ impl Problem {
 
     /// Whether the rows in use vary more than the family allows.
     pub fn overdispersion(&self, sample: &Sample, at: &Estimate) -> Option<Warning> {
+        if self.has_sandwich() {
+            return None;
+        }
         let Some(verdict) = &self.verdict else {
             return overdispersion(sample, at).map(|(_, warning)| warning);
         };

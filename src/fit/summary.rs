@@ -9,6 +9,7 @@ use super::Fit;
 use crate::base::text::{
     Grid, csv_number, csv_text, figure, p_value, printable, quoted, significant, write_csv,
 };
+use crate::engine::Units;
 
 /// Rows listed as those that count least.
 const LISTED_ROWS: usize = 6;
@@ -16,6 +17,16 @@ const LISTED_ROWS: usize = 6;
 const LISTED_SET_ASIDE: usize = 20;
 
 impl Fit {
+    /// The rows, with their weights if those are frequencies.
+    fn stated_size(&self) -> f64 {
+        let design = self.design();
+        if design.layout.roles.frequency.is_some() {
+            (design.size() * 1e9).round() / 1e9
+        } else {
+            design.row_count() as f64
+        }
+    }
+
     /// The family, link, estimator and rows in a phrase.
     pub(crate) fn description(&self) -> String {
         let glm = self.glm();
@@ -25,7 +36,12 @@ impl Fit {
             format!("{} link", glm.link().name()),
             format!("estimator {}", self.estimator()),
         ];
-        parts.push(format!("{} rows", self.design().size()));
+        parts.push(format!("{} rows", self.stated_size()));
+        if let Some(clusters) = Units::of(self.design()).cluster_count() {
+            parts.push(format!("{clusters} clusters"));
+        } else if self.problem.has_sandwich() {
+            parts.push("sandwich errors".to_owned());
+        }
         parts
             .extend(layout.event.as_deref().map(|event| format!("the event is {}", quoted(event))));
         printable(&parts.join(", "))
@@ -55,6 +71,21 @@ impl Fit {
             grid.push(cells);
         }
         grid
+    }
+
+    pub(crate) fn selective_grid(&self) -> Option<Grid> {
+        let mut grid = Grid::new(["", "p", "2.5%", "97.5%"], 0);
+        for c in &self.coefficients {
+            if let Some(found) = c.selective {
+                grid.push([
+                    c.name.clone(),
+                    p_value(Some(found.p_value)),
+                    figure(found.lower),
+                    figure(found.upper),
+                ]);
+            }
+        }
+        (grid.rows.len() > 1).then_some(grid)
     }
 
     /// What stands above a grid of at most `count` rows.
@@ -114,10 +145,13 @@ impl Fit {
             writeln!(f, "NOT CONVERGED: these figures are not to be trusted.\n")?;
         }
         write!(f, "Coefficients:\n{}", self.coefficient_grid())?;
+        if let Some(grid) = self.selective_grid() {
+            write!(f, "\nAllowing for the selection:\n{grid}")?;
+        }
         // Fractional weights leave rounding in the last digits.
         let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;
         write!(f, "\nDeviance {} on {freedom} degrees of freedom", figure(self.deviance))?;
-        if self.freedom().is_some() {
+        if self.problem.sample().has_scale() {
             write!(f, ", scale {}", figure(self.scale()))?;
         }
         for (name, value) in self.glm().family().parameters(self.dispersion()) {
@@ -172,7 +206,7 @@ impl fmt::Display for Fit {
 impl Serialize for Fit {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let design = self.design();
-        let size = self.design().size();
+        let size = self.stated_size();
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("formula", &self.formula())?;
         match size.fract() {

@@ -4,6 +4,7 @@ mod chebyshev;
 mod general;
 mod moment_table;
 mod named;
+mod precision;
 
 use std::fmt;
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use crate::kernels;
 use crate::kernels::Block;
 use general::FamilyRows;
 use moment_table::MomentTables;
+use precision::WithPrecisions;
 
 /// With a larger count or θ, the binomial form of a negative binomial deviance cancels.
 const BINOMIAL_FORM_UP_TO: f64 = 1e5;
@@ -104,6 +106,11 @@ impl Glm {
         Some(Glm::from_parts(Arc::new(self.family().overdispersed()?), self.link.clone()))
     }
 
+    /// The same for rows whose trials hold their prior weights.
+    pub(crate) fn with_precisions(&self) -> Self {
+        Glm::from_parts(Arc::new(Box::new(WithPrecisions(self.clone()))), self.link.clone())
+    }
+
     /// Whether a small step is known never to leave the family's range.
     pub(crate) fn has_no_edge(&self) -> bool {
         self.pair != Pair::Other
@@ -116,6 +123,11 @@ impl Glm {
             Pair::Other => None,
             _ => Some(1.0),
         }
+    }
+
+    /// Whether the Pearson residual has the same distribution at every mean.
+    pub(crate) fn has_one_shape(&self) -> bool {
+        matches!(self.family().standard(), Some(StandardFamily::Gaussian | StandardFamily::Gamma))
     }
 
     pub(crate) fn is_logistic(&self) -> bool {
@@ -171,8 +183,17 @@ impl Glm {
                 kernels::poisson_log_moments(block, c)
             }
             Pair::BinomialLogit if !block.has_trials => kernels::bernoulli_logit_moments(block, c),
+            _ if self.has_one_shape() => {
+                let moments = self
+                    .family()
+                    .huber_moments(Point::new(1.0).with_dispersion(block.dispersion), c);
+                block.psi.fill(moments.psi);
+                block.psi_squared.fill(moments.psi_squared);
+                block.psi_residual.fill(moments.psi_residual);
+                block.psi_slope.fill(0.0);
+            }
             _ => {
-                if self.pair == Pair::PoissonLog || self.is_linear() {
+                if self.pair == Pair::PoissonLog {
                     for i in 0..block.len {
                         block.complement[i] = 1.0 - block.mean[i];
                     }

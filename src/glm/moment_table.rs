@@ -77,12 +77,15 @@ impl MomentTable {
     /// Eψ, Eψ², Eψr and dEψ/dμ, if the table covers this mean.
     #[inline]
     pub fn look_up(&self, family: &(impl Family + ?Sized), at: Point, sd: f64) -> Option<[f64; 4]> {
+        if at.trials != 1.0 {
+            return None;
+        }
         let mean = at.mean;
         let is_counts = matches!(family.support(), Support::Counts | Support::PositiveCounts);
         if is_counts && (mean > WIDE_MEAN || sd > WIDE_SD) {
             return self.interpolate(family, mean);
         }
-        if family.support() == Support::Proportion && (at.trials != 1.0 || self.dispersion >= 1.0) {
+        if family.support() == Support::Proportion && self.dispersion >= 1.0 {
             return None;
         }
         let index = self.index(family, mean, sd)?;

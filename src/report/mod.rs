@@ -11,10 +11,12 @@
 //! ```
 
 mod canvas;
+mod effect_plots;
 mod fit_plots;
 mod page;
 mod selection_plots;
 
+pub use effect_plots::{calibration, effects};
 pub use fit_plots::{coefficients, residuals, robustness_weights};
 pub use page::Report;
-pub use selection_plots::{inclusion, model_grid, solution_path};
+pub use selection_plots::{inclusion, model_grid, solution_path, term_probabilities};

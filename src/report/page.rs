@@ -1,10 +1,13 @@
 //! The HTML page.
 
 use super::fit_plots::{LABELLED_ROWS, beside};
-use super::{inclusion, model_grid, residuals, robustness_weights, solution_path};
+use super::{
+    calibration, effects, inclusion, model_grid, residuals, robustness_weights, solution_path,
+    term_probabilities,
+};
 use crate::base::error::Result;
 use crate::base::text::{Grid, counted, figure, printable};
-use crate::{Coefficient, Fit, Selection};
+use crate::{Fit, Selection};
 
 /// Rows set aside that the page lists. The JSON has all.
 const LISTED_ROWS: usize = 200;
@@ -55,6 +58,10 @@ fn table(grid: &Grid) -> String {
     )
 }
 
+fn titled(title: &str, grid: Option<Grid>) -> String {
+    grid.map(|grid| element("p", title) + &table(&grid)).unwrap_or_default()
+}
+
 fn figures<'a>(plots: impl IntoIterator<Item = (String, &'a str)>) -> String {
     let figure =
         |(svg, caption)| format!("<figure>{svg}{}</figure>\n", element("figcaption", caption));
@@ -72,6 +79,7 @@ fn choice_section(selection: &Selection, bic_choice: &Result<Vec<String>>) -> Re
             "The terms of the leading models. The first column is the one selected.",
         ),
     ];
+    plots.extend(term_probabilities(selection)?.map(|svg| (svg, "The share of the evidence that is in models with each term. The selected terms are orange.")));
     plots.extend(inclusion(selection)?.map(|svg| (svg, "How often each term was chosen when the selection was repeated on resamples of the rows. The selected terms are orange.")));
     let classical = selection.beside_bic(bic_choice);
     // The names come first, so that a phone shows them without scrolling.
@@ -80,23 +88,29 @@ fn choice_section(selection: &Selection, bic_choice: &Result<Vec<String>>) -> Re
         row[1..].rotate_right(1);
     }
     ranking.name_column = 1;
-    Ok([element("h2", "Why this model"), figures(plots), table(&ranking), element("p", &classical)]
-        .concat())
+    let kept = titled("Kept terms in the leading models:", selection.kept_grid());
+    let average =
+        titled("The average of models, from which predictions come:", selection.average_grid());
+    Ok([
+        element("h2", "Why this model"),
+        figures(plots),
+        table(&ranking),
+        element("p", &classical),
+        kept,
+        average,
+    ]
+    .concat())
 }
 
 fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
     let mut grid = fit.coefficient_grid();
-    // The classical columns take the room of the ratio's interval.
-    for row in grid.rows.iter_mut() {
-        row.truncate(8);
-    }
+    // The classical estimate stands beside the one that it is to be compared with, on its scale.
     if let Some(classical) = &classical {
-        let cells = |c: &Coefficient| [c.estimate, c.lower, c.upper].map(figure);
-        let columns = [["classical", "2.5%", "97.5%"].map(str::to_owned)]
+        let cells = ["classical".to_owned()]
             .into_iter()
-            .chain(classical.coefficients().iter().map(cells));
-        for (row, cells) in grid.rows.iter_mut().zip(columns) {
-            row.extend(cells);
+            .chain(classical.coefficients().iter().map(|c| figure(c.estimate)));
+        for (row, cell) in grid.rows.iter_mut().zip(cells) {
+            row.insert(2, cell);
         }
     }
     let caption = if classical.is_some() {
@@ -104,8 +118,30 @@ fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
     } else {
         "95% intervals."
     };
-    Ok([element("h2", "Coefficients"), figures([(beside(fit, classical)?, caption)]), table(&grid)]
-        .concat())
+    Ok([
+        element("h2", "Coefficients"),
+        figures([(beside(fit, classical)?, caption)]),
+        table(&grid),
+        titled("Allowing for the selection:", fit.selective_grid()),
+    ]
+    .concat())
+}
+
+fn form_section(fit: &Fit) -> Result<String> {
+    let (captions, svgs): (Vec<String>, Vec<String>) = effects(fit)?
+        .into_iter()
+        .map(|(term, svg)| (format!("The effect of {term}."), svg))
+        .unzip();
+    let mut plots: Vec<(String, &str)> =
+        svgs.into_iter().zip(captions.iter().map(String::as_str)).collect();
+    plots.extend(calibration(fit)?.map(|svg| {
+        (svg, "Calibration, in tenths of the rows. A sound model's points lie near the line.")
+    }));
+    if plots.is_empty() {
+        return Ok(String::new());
+    }
+    let guide = "The blue line is a term's part of the linear predictor. The grey points are partial residuals, and the orange ones their means. Means that leave the line show a wrong form.";
+    Ok([element("h2", "Effects"), element("p", guide), figures(plots)].concat())
 }
 
 fn row_section(fit: &Fit) -> Result<String> {
@@ -204,14 +240,29 @@ impl<'a> Report<'a> {
         };
         let body = [
             self.answer(),
-            warnings.iter().map(|warning| format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(&warning.message))).collect(),
-            self.selection.zip(self.bic_choice.as_ref()).map(|(selection, bic)| choice_section(selection, bic)).transpose()?.unwrap_or_default(),
+            warnings
+                .iter()
+                .map(|warning| {
+                    format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(&warning.message))
+                })
+                .collect(),
+            self.selection
+                .zip(self.bic_choice.as_ref())
+                .map(|(selection, bic)| choice_section(selection, bic))
+                .transpose()?
+                .unwrap_or_default(),
             coefficient_section(self.fit, self.classical.as_ref())?,
-            self.selection.map(|_| element("p", "The same data chose this model, so its p-values and intervals are optimistic.")).unwrap_or_default(),
+            self.selection.map(|selection| element("p", selection.caveat())).unwrap_or_default(),
+            form_section(self.fit)?,
             row_section(self.fit)?,
             element("h2", "To repeat this run"),
             element("pre", &self.command.clone().unwrap_or_else(settings)),
-self.fit_command.iter().map(|command| element("p", "To fit the chosen model alone:") + &element("pre", command)).collect(),
+            self.fit_command
+                .iter()
+                .map(|command| {
+                    element("p", "To fit the chosen model alone:") + &element("pre", command)
+                })
+                .collect(),
             element("p", concat!("Made by robglm ", env!("CARGO_PKG_VERSION"), ".")),
         ];
         Ok(format!(

@@ -68,11 +68,22 @@ pub fn model_grid(selection: &Selection) -> Result<String> {
 /// How often each term was chosen on resamples, the most frequent first. `None` without
 /// [`Selector::stability`](crate::Selector::stability).
 pub fn inclusion(selection: &Selection) -> Result<Option<String>> {
-    let Some(stability) = selection.stability() else { return Ok(None) };
-    let mut shares = stability.inclusion.clone();
+    selection
+        .stability()
+        .map(|stability| bars(selection, stability.inclusion.clone(), "% of resamples"))
+        .transpose()
+}
+
+/// The probability of each term, the highest first. `None` without a goal.
+pub fn term_probabilities(selection: &Selection) -> Result<Option<String>> {
+    let shares = Some(selection.term_probabilities()).filter(|shares| !shares.is_empty());
+    shares.map(|shares| bars(selection, shares.to_vec(), "probability, %")).transpose()
+}
+
+fn bars(selection: &Selection, mut shares: Vec<(String, f64)>, title: &str) -> Result<String> {
     shares.sort_by(|a, b| b.1.total_cmp(&a.1));
     let (terms, shares): (Vec<String>, Vec<f64>) = shares.into_iter().take(MOST_ROWS).unzip();
-    let svg = plot(Axis::covering("% of resamples", [0.0, 100.0]), Side::Rows(&terms), |canvas| {
+    plot(Axis::covering(title, [0.0, 100.0]), Side::Rows(&terms), |canvas| {
         terms.iter().zip(shares).enumerate().try_for_each(|(row, (term, share))| {
             canvas.line(
                 [(0.0, -(row as f64)), (100.0 * share, -(row as f64))],
@@ -80,6 +91,5 @@ pub fn inclusion(selection: &Selection) -> Result<Option<String>> {
                 12,
             )
         })
-    });
-    svg.map(Some)
+    })
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::criteria::Floor;
-use crate::subsets::{Subsets, with_term};
+use crate::subsets::{Subsets, with_term, without_term};
 use crate::{Advice, Design};
 
 /// Which sets of terms are models.
@@ -58,6 +58,15 @@ impl Rules {
         let terms: BTreeSet<usize> =
             model.iter().chain(&self.parents[term]).chain([&term]).copied().collect();
         terms.into_iter().collect()
+    }
+
+    /// The model with a term added or dropped, if that is allowed.
+    pub fn toggled(&self, model: &[usize], term: usize) -> Option<Vec<usize>> {
+        if model.contains(&term) {
+            return self.may_drop(model, term).then(|| without_term(model, term));
+        }
+        (model.len() < self.max_terms && self.has_parents(model, term))
+            .then(|| with_term(model, term))
     }
 
     pub fn needs(&self, term: usize, parent: usize) -> bool {

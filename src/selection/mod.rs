@@ -1,18 +1,22 @@
 //! Choosing a model.
 
+mod assessment;
 mod driver;
+mod evidence;
 #[cfg(test)]
 mod formula_tests;
 mod fragility;
+mod neighbourhood;
 mod output;
 mod plan;
 mod ranking;
 mod run;
 mod selector;
+mod shrinkage;
 mod stability;
 
 use crate::base::error::Result;
-use crate::{Advice, Design, Fit, Goal, Settings, Warning};
+use crate::{Advice, Coefficient, Design, Fit, Goal, Model, Settings, Warning};
 
 pub use driver::Progress;
 pub use ranking::RankedModel;
@@ -29,6 +33,8 @@ pub struct Selection {
     proven: bool,
     best: Fit,
     stability: Option<Stability>,
+    term_probabilities: Vec<(String, f64)>,
+    average: Option<Fit>,
     settings: Settings,
     warnings: Vec<Warning>,
     /// Found with the selection, under a goal.
@@ -72,6 +78,27 @@ impl Selection {
     /// Whether the search has shown that no allowed model scores better than the one selected.
     pub fn proven(&self) -> bool {
         self.proven
+    }
+
+    /// Under a goal, each term with the share of the evidence that is in models with it. The terms are
+    /// in the formula's order. Empty without a goal.
+    pub fn term_probabilities(&self) -> &[(String, f64)] {
+        &self.term_probabilities
+    }
+
+    /// Under a goal, the coefficients averaged over the models by their weights. Their errors include
+    /// the choice of model. Under [`Goal::Predict`] they are also shrunken.
+    pub fn averaged(&self) -> Option<&[Coefficient]> {
+        self.average.as_ref().map(Fit::coefficients)
+    }
+
+    /// The model to predict from or to save: the average under [`Goal::Predict`], and otherwise the
+    /// chosen model.
+    pub fn model(&self) -> Model {
+        match self.average.as_ref().filter(|_| self.goal() == Goal::Predict) {
+            Some(average) => average.model().into_average(),
+            None => self.best.model(),
+        }
     }
 
     /// How often each term and model was chosen on resamples, if that was asked for.

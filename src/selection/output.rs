@@ -8,7 +8,12 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::{RankedModel, Selection, Stability, model_name};
 use crate::Goal;
 use crate::base::error::Result;
-use crate::base::text::{Grid, counted, csv_number, csv_text, printable, significant, write_csv};
+use crate::base::text::{
+    Grid, counted, csv_number, csv_text, figure, printable, significant, write_csv,
+};
+
+/// Probabilities are listed for this many terms beyond the number chosen.
+const UNCHOSEN_TERMS: usize = 6;
 
 fn percent(share: f64) -> String {
     format!("{:.0}%", 100.0 * share)
@@ -67,16 +72,22 @@ impl Selection {
         type Column = (&'static str, fn(&RankedModel) -> Option<String>);
         let models = self.listed();
         let several = self.models.iter().any(|model| model.estimator != self.models[0].estimator);
-        let columns: [(bool, Column); 8] = [
+        // Under a goal the weights say more than the parts of the score do.
+        let has_parts = self.goal() == Goal::Cautious;
+        let columns: [(bool, Column); 9] = [
             (true, ("score", |model| Some(significant(model.score, 5)))),
             (true, ("gap", |model| Some(significant(model.gap, 3)))),
             (
                 models.iter().any(|model| model.mc_error > 0.0),
                 ("MC error", |model| Some(significant(model.mc_error, 2))),
             ),
-            (true, ("fit", |model| model.fit_loss.map(|part| significant(part, 4)))),
-            (true, ("penalty", |model| model.penalty.map(|part| significant(part, 4)))),
-            (true, ("prediction", |model| model.prediction_loss.map(|part| significant(part, 4)))),
+            (has_parts, ("fit", |model| model.fit_loss.map(|part| significant(part, 4)))),
+            (has_parts, ("penalty", |model| model.penalty.map(|part| significant(part, 4)))),
+            (
+                has_parts,
+                ("prediction", |model| model.prediction_loss.map(|part| significant(part, 4))),
+            ),
+            (true, ("weight", |model| model.weight.map(percent))),
             (true, ("chosen", |model| model.frequency.map(percent))),
             (several, ("estimator", |model| Some(model.estimator.clone()))),
         ];
@@ -100,6 +111,52 @@ impl Selection {
             );
         }
         grid
+    }
+
+    /// The most probable terms. `None` without a goal.
+    pub(crate) fn probability_grid(&self) -> Option<Grid> {
+        let mut terms: Vec<&(String, f64)> = self.term_probabilities.iter().collect();
+        terms.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let mut grid = Grid::new(["probability", "term"], 1);
+        for (term, probability) in terms.into_iter().take(self.selected().len() + UNCHOSEN_TERMS) {
+            grid.push([percent(*probability), term.clone()]);
+        }
+        (grid.rows.len() > 1).then_some(grid)
+    }
+
+    /// The kept terms' estimates in the leading models. `None` if none is kept.
+    pub(crate) fn kept_grid(&self) -> Option<Grid> {
+        let mut grid = Grid::new(["model", "estimate", "2.5%", "97.5%", "coefficient"], 4);
+        for (place, model) in self.listed().iter().enumerate() {
+            for c in &model.kept {
+                grid.push([
+                    (place + 1).to_string(),
+                    figure(c.estimate),
+                    figure(c.lower),
+                    figure(c.upper),
+                    c.name.clone(),
+                ]);
+            }
+        }
+        (grid.rows.len() > 1).then_some(grid)
+    }
+
+    /// The averaged coefficients, where they are what is saved.
+    pub(crate) fn average_grid(&self) -> Option<Grid> {
+        let mut grid = Grid::new(["", "estimate", "std. error"], 0);
+        for c in self.averaged().filter(|_| self.goal() == Goal::Predict)? {
+            grid.push([c.name.clone(), figure(c.estimate), figure(c.std_error)]);
+        }
+        Some(grid)
+    }
+
+    /// What a reader of the coefficients must know.
+    pub(crate) fn caveat(&self) -> &'static str {
+        if self.best.selective_grid().is_some() {
+            "The same data chose this model, so its plain p-values and intervals are optimistic. Those that allow for the selection take the other terms and the rows set aside as fixed."
+        } else {
+            "The same data chose this model, so its p-values and intervals are optimistic."
+        }
     }
 
     /// Writes the ranking as CSV.
@@ -159,6 +216,16 @@ impl fmt::Display for Selection {
         if let Some(choice) = &self.bic_choice {
             writeln!(f, "{}", self.beside_bic(choice))?;
         }
+        let sections = [
+            ("Terms", self.probability_grid()),
+            ("Kept terms in the leading models", self.kept_grid()),
+            ("The average of models, from which predictions come", self.average_grid()),
+        ];
+        for (heading, grid) in sections {
+            if let Some(grid) = grid {
+                write!(f, "\n{heading}:\n{grid}")?;
+            }
+        }
         if let Some(stability) = &self.stability {
             let [terms, models] = stability.grid(self.selector.top);
             write!(
@@ -168,8 +235,13 @@ impl fmt::Display for Selection {
             )?;
         }
         writeln!(f)?;
-        self.best.write_body(f)
+        self.best.write_body(f)?;
+        writeln!(f, "\n{}", self.caveat().replace(". ", ".\n"))
     }
+}
+
+fn by_term(shares: &[(String, f64)]) -> serde_json::Map<String, serde_json::Value> {
+    shares.iter().map(|(term, share)| (term.clone(), (*share).into())).collect()
 }
 
 impl Serialize for Selection {
@@ -183,16 +255,15 @@ impl Serialize for Selection {
             map.serialize_entry("bic_selected", &choice.as_ref().ok())?;
         }
         if let Some(stability) = &self.stability {
-            let inclusion: serde_json::Map<_, _> = stability
-                .inclusion
-                .iter()
-                .map(|(term, share)| (term.clone(), (*share).into()))
-                .collect();
-            map.serialize_entry("inclusion", &inclusion)?;
+            map.serialize_entry("inclusion", &by_term(&stability.inclusion))?;
             map.serialize_entry(
                 "chosen_models",
                 &stability.models[..stability.models.len().min(self.selector.top)],
             )?;
+        }
+        if let Some(averaged) = self.averaged() {
+            map.serialize_entry("term_probabilities", &by_term(&self.term_probabilities))?;
+            map.serialize_entry("averaged", averaged)?;
         }
         map.serialize_entry("settings", &self.settings)?;
         map.serialize_entry("fit", &self.best)?;

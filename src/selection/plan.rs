@@ -28,12 +28,34 @@ pub struct Plan {
 impl Plan {
     pub fn new(selector: &Selector, design: &Design) -> Result<Self> {
         selector.check()?;
-        design.check_response(&selector.glm)?;
+
         let criterion = selector.criterion_in_use()?;
         let estimators = selector.estimators_in_use(&*criterion);
         let reference = &*estimators[Study::reference_among(&estimators)];
         let has_goal = selector.goal != Goal::Cautious;
+        if let Some((role, _)) = design
+            .layout
+            .roles
+            .named()
+            .find(|role| matches!(role.0, "cluster" | "sampling_weights"))
+        {
+            let kind = if role == "cluster" { "clusters" } else { "sampling weights" };
+            ensure!(
+                has_goal,
+                Option,
+                [Advice::value("goal", "explain")],
+                "the criterion `{}` cannot honour {kind} without a goal; use",
+                criterion.name()
+            );
+        }
         let may_use_pilot = has_goal && reference.uses_triage();
+        ensure!(
+            design.layout.roles.prior.is_none() || criterion.takes_weights(),
+            Option,
+            [Advice::value("goal", "explain")],
+            "the criterion `{}` cannot honour prior weights without a goal; use",
+            criterion.name()
+        );
         let rank = if may_use_pilot { None } else { full_rank(&*criterion, design)? };
         let with_full_fit = may_use_pilot || rank.is_some();
 

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Stability;
 use super::driver::Entry;
 use crate::base::text::{counted, list};
-use crate::{Advice, Design, Warning};
+use crate::{Advice, Coefficient, Design, Warning};
 
 /// A lead of fewer Monte Carlo standard errors than this could go the other way on another seed.
 const CLEAR_LEAD: f64 = 2.0;
@@ -41,6 +41,12 @@ pub struct RankedModel {
     /// The share of stability resamples that chose these terms.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frequency: Option<f64>,
+    /// Under a goal, its share of the evidence.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub weight: Option<f64>,
+    /// Under a goal, the coefficients of the kept terms in this model, if it is among the first ten.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub kept: Vec<Coefficient>,
 }
 
 impl RankedModel {
@@ -85,6 +91,8 @@ pub fn ranked(
             unidentified: score.failed.unidentified,
             diverged: score.failed.diverged,
             frequency: stability.map(chosen),
+            weight: None,
+            kept: Vec::new(),
             terms,
         }
     };

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use robglm_families::Dispersion;
 
 use super::driver::{Driver, Entry};
+use super::evidence::{Contest, Evidence};
 use super::fragility::fragile_terms;
 use super::plan::Plan;
 use super::ranking::{doubts, ranked};
+use super::shrinkage::predictive_average;
 use super::{Selection, Selector, stability};
 use crate::base::error::{Result, ensure};
 use crate::criteria::{Bic, Scorer, Study};
-use crate::engine::Solver;
+use crate::engine::{Solver, Units};
 use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
 use crate::fit::Problem;
 use crate::search::{Exact, Space};
@@ -28,15 +30,18 @@ struct Searched {
     full: Problem,
     /// Of the winning estimator's full fit.
     dispersion: Option<f64>,
+    evidence: Option<Evidence>,
     settings: Settings,
     warnings: Vec<Warning>,
 }
 
 pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
+    let (design, glm) = &design.prepared_for(&selector.glm)?;
+    let selector = &Selector { glm: glm.clone(), ..selector.with_estimators_for(glm)? };
     let plan = Plan::new(selector, design)?;
     let searched = search(selector, &plan, design, 0)?;
     let best = final_fit(&plan, &searched)?;
-    let Searched { entries, scored, proven, settings, mut warnings, .. } = searched;
+    let Searched { entries, scored, proven, evidence, settings, mut warnings, .. } = searched;
     add_new_warnings(&mut warnings, best.warnings());
 
     let choose = |resampled: &Design, resample: usize| {
@@ -44,7 +49,16 @@ pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
     };
     let stability = selector
         .stability
-        .map(|resamples| stability::run(design, resamples, selector.seed, choose, &mut warnings))
+        .map(|resamples| {
+            stability::run(
+                design,
+                resamples,
+                selector.seed,
+                selector.goal != Goal::Cautious,
+                choose,
+                &mut warnings,
+            )
+        })
         .transpose()?;
 
     let names: Vec<&str> = plan.estimators.iter().map(|estimator| estimator.name()).collect();
@@ -54,7 +68,9 @@ pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
     let bic_choice = (selector.goal != Goal::Cautious).then(|| bic_choice(selector, design));
     // A result must not keep alive whatever the hook has captured.
     let selector = Selector { hook: None, cancellation: Cancellation::new(), ..selector.clone() };
-    Ok(Selection {
+    let mut selection = Selection {
+        term_probabilities: Vec::new(),
+        average: None,
         models,
         scored,
         proven,
@@ -64,7 +80,11 @@ pub fn select(selector: &Selector, design: &Design) -> Result<Selection> {
         warnings,
         bic_choice,
         selector,
-    })
+    };
+    if let Some(evidence) = evidence {
+        selection.assess(evidence, &entries, &plan.rules.completed(&[]));
+    }
+    Ok(selection)
 }
 
 /// The terms that classical BIC chooses on all rows, under the same rules for terms.
@@ -78,6 +98,11 @@ pub fn bic_choice(selector: &Selector, design: &Design) -> Result<Vec<String>> {
         hook: None,
         ..selector.clone()
     };
+    ensure!(
+        matches!(Units::of(design), Units::Occurrences),
+        Model,
+        "it has no form for clusters or sampling weights"
+    );
     if selector.goal != Goal::Cautious && selector.models.is_empty() {
         ensure!(!is_wide(design), Model, "there are too many terms for it");
         classical.search = Some(Arc::new(Exact::within_budget()));
@@ -101,6 +126,7 @@ fn search(selector: &Selector, plan: &Plan, design: &Design, resample: usize) ->
     // Triage chooses the terms that it starts from.
     let terms = if reference.uses_triage() { Vec::new() } else { design.all_terms() };
     let mut full = Problem::new(design, terms, &selector.glm, reference, seed);
+    full.errors = selector.errors;
     full.cancellation = selector.cancellation.clone();
     full.weigh(plan.x_weights, &mut warnings)?;
 
@@ -130,15 +156,42 @@ fn search(selector: &Selector, plan: &Plan, design: &Design, resample: usize) ->
     let scored = driver.scored();
     let entries = driver.into_ranking(plan.rules.max_terms)?;
 
+    let mut evidence = None;
     if resample == 0
         && selector.goal != Goal::Cautious
         && let Some(subsets) = study.subsets()
+        && let Some(floor) = scorer.floor()
     {
-        warnings.extend(fragile_terms(&subsets, &plan.rules, &entries[0].terms));
+        if selector.goal == Goal::Explain {
+            warnings.extend(fragile_terms(&subsets, &plan.rules, &entries[0].terms));
+        }
+        let per_deviance = floor(1.0, 0) - floor(0.0, 0);
+        // The floor leaves out the half that the prediction adds to a coefficient's cost.
+        let cost = (floor(0.0, 1) - floor(0.0, 0)) / per_deviance + 0.5;
+        let rules = selector.models.is_empty().then_some(&plan.rules);
+        evidence =
+            weigh(selector, &Contest { subsets, rules, entries: &entries, per_deviance, cost });
+        warnings.extend(evidence.is_none().then(|| {
+            Warning::new(
+                "no_weights",
+                "the models could not be weighed or averaged, so the chosen one stands alone",
+            )
+        }));
     }
     let settings = settings(selector, plan, &full, &*scorer);
     let dispersion = study.fit_by(entries[0].estimator).map(|fit| fit.dispersion);
-    Ok(Searched { entries, scored, proven, full, dispersion, settings, warnings })
+    Ok(Searched { entries, scored, proven, full, dispersion, evidence, settings, warnings })
+}
+
+fn weigh(selector: &Selector, contest: &Contest) -> Option<Evidence> {
+    let mut evidence = contest.weigh()?;
+    if selector.goal == Goal::Predict {
+        (evidence.coefficients, evidence.covariance) =
+            predictive_average(contest, &evidence.terms, &selector.glm)?;
+        // Prediction gains from spreading the weight, so that is no cause for concern.
+        evidence.warning = None;
+    }
+    Some(evidence)
 }
 
 /// The largest model as the criterion is to see it.

@@ -9,8 +9,10 @@ use super::{Selection, run, stability};
 use crate::base::error::{Result, ensure, error};
 use crate::criteria::Bootstrap;
 use crate::estimators::default_for;
-use crate::fit::{DEFAULT_SEED, check_triage};
-use crate::{Advice, Cancellation, Criterion, Design, Estimator, Glm, Goal, Search, XWeights};
+use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
+use crate::{
+    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, XWeights,
+};
 
 /// Chooses among the terms of a design.
 ///
@@ -34,6 +36,7 @@ pub struct Selector {
     pub(super) criterion: Arc<dyn Criterion>,
     pub(super) search: Option<Arc<dyn Search>>,
     pub(super) x_weights: Option<XWeights>,
+    pub(super) errors: Errors,
     pub(super) keep: Vec<String>,
     pub(super) models: Vec<String>,
     pub(super) max_terms: Option<usize>,
@@ -64,6 +67,7 @@ impl Selector {
             criterion: Arc::new(Bootstrap::default()),
             search: None,
             x_weights: None,
+            errors: Errors::Model,
             keep: Vec::new(),
             models: Vec::new(),
             max_terms: None,
@@ -119,6 +123,11 @@ impl Selector {
     /// Sets the x-weights. By default the criterion chooses them.
     pub fn x_weights(self, x_weights: XWeights) -> Self {
         Selector { x_weights: Some(x_weights), ..self }
+    }
+
+    /// Sets where the chosen model's standard errors come from.
+    pub fn errors(self, errors: Errors) -> Self {
+        Selector { errors, ..self }
     }
 
     /// Keeps a term in every model.
@@ -202,6 +211,15 @@ impl Selector {
             "name models or a search, not both"
         );
         stability::check(self.stability)
+    }
+
+    /// The same with its estimators settled, if they suit the `weighted` form of its family.
+    pub(super) fn with_estimators_for(&self, weighted: &Glm) -> Result<Self> {
+        let estimators = self.estimators_in_use(&*self.criterion_in_use()?);
+        for estimator in &estimators {
+            check_prior_weights(&**estimator, &self.glm, weighted)?;
+        }
+        Ok(Selector { estimators, ..self.clone() })
     }
 
     /// The criterion as it is set for the goal.

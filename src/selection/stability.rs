@@ -1,13 +1,15 @@
 //! Repeating a selection on resamples of the rows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
-use rand::RngExt;
+use rand::{Rng, RngExt};
+use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::base::error::{ErrorKind, Result, ensure};
 use crate::base::limits;
 use crate::base::random::{Purpose, generator};
+use crate::engine::Units;
 use crate::{Design, Warning};
 
 /// How often each term and model was chosen, over bootstrap resamples of the rows.
@@ -42,25 +44,69 @@ pub(super) fn check(resamples: Option<usize>) -> Result<()> {
     Ok(())
 }
 
+/// A bootstrap resample of the rows, in which a row that is drawn twice stands twice.
+fn repeated(design: &Design, rows: &[usize], random: &mut impl Rng) -> Design {
+    let mut drawn: Vec<usize> =
+        rows.iter().map(|_| rows[random.random_range(0..rows.len() as u32) as usize]).collect();
+    drawn.sort_unstable();
+    design.with_rows(&drawn)
+}
+
+/// A resample as frequency weights. Each cluster or observation is drawn a Poisson number of times,
+/// so that large weights cost nothing.
+fn reweighted(design: &Design, random: &mut impl Rng) -> Design {
+    let mut draw = |mean: f64| rand_distr::Poisson::new(mean).map_or(0.0, |law| random.sample(law));
+    let count = |row: usize| design.rows.counts.as_ref().map_or(1.0, |counts| counts[row]);
+    let rows = 0..design.row_count();
+    let counts: Vec<f64> = match Units::of(design) {
+        Units::Occurrences => rows.map(|row| draw(count(row))).collect(),
+        Units::SampledRows => rows.map(|row| count(row) * draw(1.0)).collect(),
+        Units::Clusters(clusters) => {
+            let mut times = HashMap::new();
+            rows.map(|row| count(row) * *times.entry(clusters[row]).or_insert_with(|| draw(1.0)))
+                .collect()
+        }
+    };
+    let (drawn, counts): (Vec<usize>, Vec<f64>) =
+        counts.into_iter().enumerate().filter(|&(_, count)| count > 0.0).unzip();
+    design.with_weighted_rows(&drawn, Some(counts))
+}
+
 /// `choose` gives the terms selected on a resample, which is numbered from 1.
 pub(super) fn run(
     design: &Design,
     resamples: usize,
     seed: u64,
-    choose: impl Fn(&Design, usize) -> Result<Vec<usize>>,
+    on_weights: bool,
+    choose: impl Fn(&Design, usize) -> Result<Vec<usize>> + Sync,
     warnings: &mut Vec<Warning>,
 ) -> Result<Stability> {
-    let rows = design.repeated_rows()?.unwrap_or_else(|| (0..design.row_count()).collect());
+    let rows = if on_weights {
+        None
+    } else {
+        Some(design.repeated_rows()?.unwrap_or_else(|| (0..design.row_count()).collect()))
+    };
+    let choice = |resample: usize| {
+        let random = &mut generator(seed, Purpose::Stability, resample);
+        let resampled = rows
+            .as_ref()
+            .map(|rows| repeated(design, rows, random))
+            .unwrap_or_else(|| reweighted(design, random));
+        if resampled.row_count() == 0 {
+            return Ok(None);
+        }
+        match choose(&resampled, resample) {
+            Err(error) if matches!(error.kind(), ErrorKind::Model | ErrorKind::Data) => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    };
     let mut tally: BTreeMap<Vec<usize>, usize> = BTreeMap::new();
-    for resample in 1..=resamples {
-        let mut random = generator(seed, Purpose::Stability, resample);
-        let mut drawn: Vec<usize> =
-            rows.iter().map(|_| rows[random.random_range(0..rows.len() as u32) as usize]).collect();
-        drawn.sort_unstable();
-        match choose(&design.with_rows(&drawn), resample) {
-            Ok(terms) => *tally.entry(terms).or_default() += 1,
-            Err(error) if matches!(error.kind(), ErrorKind::Model | ErrorKind::Data) => {}
-            Err(error) => return Err(error),
+    // A few at a time, since a waiting thread starts another resample, and each holds a design.
+    for batch in (1..=resamples).collect::<Vec<_>>().chunks(2 * rayon::current_num_threads()) {
+        let choices: Vec<Option<Vec<usize>>> =
+            batch.par_iter().map(|&resample| choice(resample)).collect::<Result<_>>()?;
+        for terms in choices.into_iter().flatten() {
+            *tally.entry(terms).or_default() += 1;
         }
     }
     let done: usize = tally.values().sum();

@@ -8,8 +8,8 @@ use crate::estimators::{
     BiancoYohai, CantoniRonchetti, Huber, HuberScale, MaximumLikelihood, Mm, Triage, default_for,
 };
 use crate::{
-    Advice, Criterion, Decimal, Design, Error, ErrorKind, Estimator, Fitter, Glm, Goal, Reader,
-    Search, Selector, Table, XWeights, families, search,
+    Advice, Criterion, Decimal, Design, Error, ErrorKind, Errors, Estimator, Fitter, Glm, Goal,
+    Interval, PredictOptions, Reader, Roles, Search, Selector, Table, XWeights, families, search,
 };
 
 /// Lets a chain of builder calls skip the options that were not given.
@@ -37,6 +37,7 @@ impl Spec {
     /// If a value is out of range, or options contradict each other.
     pub fn check(&self) -> Result<()> {
         self.reader()?;
+        self.roles().check()?;
         match self.selector_of(self.glm(false)?)?.check() {
             // Whether the parts suit the family is told once the response has been seen.
             Err(error) if error.kind() == ErrorKind::Model => Ok(()),
@@ -76,10 +77,32 @@ impl Spec {
         let formula = self
             .text("formula")
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))?;
-        match self.text("weights") {
-            Some(weights) => Design::from_formula_with_weights(table, formula, weights),
-            None => Design::from_formula(table, formula),
-        }
+        Design::from_formula_with(table, formula, &self.roles())
+    }
+
+    fn roles(&self) -> Roles {
+        Roles::new()
+            .set(self.text("weights"), Roles::weights)
+            .set(self.text("prior_weights"), Roles::prior_weights)
+            .set(self.text("sampling_weights"), Roles::sampling_weights)
+            .set(self.text("cluster"), Roles::cluster)
+    }
+
+    /// The options of a prediction.
+    pub fn predict_options(&self) -> PredictOptions {
+        PredictOptions::default()
+            .set(self.number("level"), PredictOptions::level)
+            .set(
+                self.text("interval")
+                    .filter(|&name| name == "observation")
+                    .and(Some(Interval::Observation)),
+                PredictOptions::interval,
+            )
+            .skip_unseen_levels(self.text("unseen") == Some("empty"))
+    }
+
+    fn errors(&self) -> Errors {
+        if self.text("errors") == Some("sandwich") { Errors::Sandwich } else { Errors::Model }
     }
 
     /// The fitter for a design. Without a family it is binomial if the response
@@ -103,6 +126,7 @@ impl Spec {
         let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
         Ok(Fitter::new(glm)
             .estimator(estimator)
+            .errors(self.errors())
             .set(self.texts("models").next(), Fitter::model)
             .set(self.x_weights(), Fitter::x_weights)
             .set(self.seed(), Fitter::seed))
@@ -122,6 +146,7 @@ impl Spec {
         let estimators = self.estimator_names(&glm, Some(&*criterion));
         let mut selector = Selector::new(glm)
             .goal(self.goal())
+            .errors(self.errors())
             .criterion(criterion)
             .set(self.search(), Selector::search)
             .set(self.x_weights(), Selector::x_weights)
@@ -138,7 +163,7 @@ impl Spec {
     }
 
     fn goal(&self) -> Goal {
-        [Goal::Explain]
+        [Goal::Explain, Goal::Predict]
             .into_iter()
             .find(|goal| Some(goal.name()) == self.text("goal"))
             .unwrap_or_default()
@@ -181,6 +206,13 @@ impl Spec {
         }
         if self.goal() != Goal::Cautious {
             return vec![Triage::default().name().to_owned()];
+        }
+        // The usual estimator of a linear model cannot honour prior weights.
+        if self.get("prior_weights").is_some()
+            && glm.is_linear()
+            && criterion.and_then(Criterion::default_estimator).is_none()
+        {
+            return vec![CantoniRonchetti::default().name().to_owned()];
         }
         let usual =
             criterion.and_then(Criterion::default_estimator).unwrap_or_else(|| default_for(glm));

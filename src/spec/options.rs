@@ -83,6 +83,10 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     // The model.
     ("formula", Text, Nothing),
     ("weights", Text, Nothing),
+    ("prior_weights", Text, Nothing),
+    ("sampling_weights", Text, Nothing),
+    ("cluster", Text, Nothing),
+    ("errors", Choice(&["model", "sandwich"]), Nothing),
     ("family", Choice(FAMILIES), Nothing),
     ("link", Choice(LINKS), Nothing),
     ("theta", Number, Nothing),
@@ -97,7 +101,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("subsamples", Whole, Estimator(&["mm"])),
     ("seed", Whole, Nothing),
     // The criterion.
-    ("goal", Choice(&["cautious", "explain"]), Nothing),
+    ("goal", Choice(&["cautious", "explain", "predict"]), Nothing),
     ("criterion", Choice(CRITERIA), Nothing),
     ("loss", Choice(&["deviance", "pearson", "bisquare"]), Criterion(BOOTSTRAPS)),
     ("resampling", Choice(&["fast", "refit", "full"]), Criterion(RESAMPLING_CRITERIA)),
@@ -118,6 +122,10 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("hierarchy", Flag, Nothing),
     ("stability", Whole, Nothing),
     ("top", WholeOrAll, Nothing),
+    // Predicting.
+    ("level", Number, Nothing),
+    ("interval", Choice(&["mean", "observation"]), Nothing),
+    ("unseen", Choice(&["error", "empty"]), Nothing),
 ];
 
 /// Settings that record what a run found, and follow from its options.

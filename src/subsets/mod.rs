@@ -12,6 +12,7 @@ use crate::engine::{Effort, Estimate, Outcome, Row, Sample, Solver};
 use crate::estimators::MaximumLikelihood;
 
 pub(crate) use cost::coefficient_cost;
+pub(crate) use cost::predictive_cost;
 pub(crate) use gains::ScoreTests;
 pub use quadratic::Quadratic;
 
@@ -49,7 +50,7 @@ impl SubsetFit {
 }
 
 /// A start's values on these columns, with zero for those that it lacks.
-fn coefficients_on(columns: &[usize], (known, values): Start) -> Vec<f64> {
+pub fn coefficients_on(columns: &[usize], (known, values): Start) -> Vec<f64> {
     let value =
         |column: &usize| known.iter().position(|other| other == column).map_or(0.0, |k| values[k]);
     columns.iter().map(value).collect()

@@ -176,7 +176,7 @@ pub fn triage(design: &Design, whole: &Sample) -> Result<Verdict> {
         let start = (&columns[..], &mixture.estimate.coefficients[..]);
         let (refused, together) =
             admission::refused(&whole, &core, &terms, start, &remoteness, &remote);
-        for row in refused {
+        for row in admission::with_neighbours(refused, &remoteness) {
             is_kept[row] = false;
         }
         mixture.estimate.coefficients = together.unwrap_or(mixture.estimate.coefficients);
@@ -198,8 +198,9 @@ pub fn triage(design: &Design, whole: &Sample) -> Result<Verdict> {
     }
 
     // 5. The verdict.
-    for (is_kept, &log_odds) in is_kept.iter_mut().zip(&log_odds) {
-        *is_kept &= log_odds < STRAY_LOG_ODDS;
+    let cut = if last.has_shift() { knob("ODDS", 0.0) } else { STRAY_LOG_ODDS };
+for (is_kept, &log_odds) in is_kept.iter_mut().zip(&log_odds) {
+        *is_kept &= log_odds < cut;
     }
     protection::restore(design, &design.all_terms(), &whole, &mut is_kept);
     let lost: Vec<usize> = (0..is_kept.len()).filter(|&row| !is_kept[row]).collect();

@@ -44,12 +44,13 @@ impl SkewScale {
             (longest.len() as f64 > COMMON_SHARE * values.len() as f64).then_some(longest[0]);
         values.retain(|&value| Some(value) != common);
 
-        let mut scale = Self::matching(&values, grain, common);
-        for _ in 1..TRIMMING_ROUNDS {
+        let trimmed = knob("TRIMS", TRIMMED_SCORE);
+let mut scale = Self::matching(&values, grain, common);
+        for _ in 1..knob("TR", 4.0) as usize {
             let usual: Vec<f64> = values
                 .iter()
                 .copied()
-                .filter(|&value| scale.score(value).abs() < TRIMMED_SCORE)
+                .filter(|&value| scale.score(value).abs() < trimmed)
                 .collect();
             if usual.len() == values.len() || usual.is_empty() {
                 break;

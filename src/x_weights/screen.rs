@@ -27,8 +27,6 @@ const MOVING_LEVERAGE: f64 = 1.0;
 /// this level over all far rows together.
 const MOST_UNLUCKY: f64 = 1.0;
 const FAMILY_LEVEL: f64 = 0.01;
-/// This share of strays on one side moves a clipped fit by a fifth of a standard deviation.
-const MANY_STRAYS: f64 = 0.1;
 /// Each round is a fit. Rows that return only after more would be led back one by one.
 const ROUNDS: usize = 4;
 
@@ -147,16 +145,6 @@ fn without_bad_leverage(
     Ok(weights)
 }
 
-/// The rows that are strays, if they are so many that clipping them would still bend the fit.
-fn many_strays(sample: &Sample) -> Result<Vec<usize>> {
-    if !sample.has_skewed_dispersion() {
-        return Ok(Vec::new());
-    }
-    let (counts, _) = sample.without_strays()?;
-    let are_many = counts.iter().sum::<f64>() < (1.0 - MANY_STRAYS) * sample.size();
-    Ok((0..counts.len()).filter(|&row| are_many && counts[row] == 0.0).collect())
-}
-
 pub fn weights(
     design: &Design,
     columns: &[usize],
@@ -165,7 +153,7 @@ pub fn weights(
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<f64>> {
     let mut weights = without_bad_leverage(design, columns, sample, estimator, warnings)?;
-    let strays = many_strays(sample)?;
+    let strays = sample.many_strays()?;
     if !strays.is_empty() {
         let rows = list(strays.iter().map(|&row| design.rows.origins[row] + 1));
         let message = format!(

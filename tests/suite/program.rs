@@ -191,9 +191,9 @@ fn users_text_stays_text_in_every_output() {
         !page.contains("<script")
             && !page.contains("<b>")
             && !page.contains('\u{1b}')
-            && page.matches("<svg").count() == 6
+            && page.matches("<svg").count() == page.matches("<figure>").count()
     );
-    assert_mentions(page, &["&lt;script&gt;", "Classical BIC", "robglm select - "]);
+    assert_mentions(page, &["&lt;script&gt;", "BIC on all rows would", "robglm select - "]);
     assert!(
         run(&["fit", "-", "y ~ .", "--format", "csv"], &data)
             .1

@@ -26,7 +26,12 @@ fn the_settings_of_a_result_repeat_it() {
     ];
     for option in ["criterion", "search", "x_weights", "loss", "resampling"] {
         let choices = Spec::choices(option).iter();
-        specs.extend(choices.map(|choice| json!({option: choice, "replicates": 10, "repeats": 2})));
+        let goal = if option == "search" { "explain" } else { "cautious" };
+        specs.extend(
+            choices.map(
+                |choice| json!({option: choice, "goal": goal, "replicates": 10, "repeats": 2}),
+            ),
+        );
     }
     for options in specs {
         let first = spec(options.clone()).with("formula", "stack.loss ~ .").unwrap();

@@ -2,7 +2,7 @@ use statrs::function::gamma::checked_gamma_lr;
 
 use crate::moments::{BULK, NEARLY_NORMAL, from_positive_density};
 use crate::saddle_point::{half_deviance, ln_poisson};
-use crate::{Dispersion, Family, Moments, Point, Support};
+use crate::{Dispersion, Family, Moments, Point, StandardFamily, Support};
 
 /// Above this shape the incomplete gamma function loses digits, and quadrature is used.
 const CLOSED_FORM_UP_TO: f64 = 1e3;
@@ -20,6 +20,9 @@ impl Family for Gamma {
     }
     fn dispersion(&self) -> Dispersion {
         Dispersion::Scale
+    }
+    fn standard(&self) -> Option<StandardFamily> {
+        Some(StandardFamily::Gamma)
     }
     fn variance(&self, at: Point) -> f64 {
         at.dispersion * at.mean * at.mean

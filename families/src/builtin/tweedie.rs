@@ -2,6 +2,8 @@ use crate::{Dispersion, Family, Gamma, Point, Poisson, Support};
 
 /// A term this far below the largest, as a logarithm, is lost in rounding.
 const NEGLIGIBLE: f64 = -37.0;
+/// Below this the largest term alone will do, and differences between terms are mostly rounding.
+const FAR_TAIL: f64 = -1e6;
 /// A sum that has not died out after this many terms on a side has a NaN in it.
 const MOST_TERMS: usize = 200;
 
@@ -54,6 +56,9 @@ impl Family for Tweedie {
         let likeliest = (y.powf(q) / (at.dispersion * q)).round().max(1.0);
         let stride = (0.5 * (likeliest / (1.0 + shape)).sqrt()).floor().max(1.0);
         let peak = term(likeliest);
+        if peak < FAR_TAIL {
+            return peak;
+        }
         let side = |step: f64| -> f64 {
             let counts = (1..MOST_TERMS)
                 .map(|k| likeliest + k as f64 * step)

@@ -85,20 +85,42 @@ pub enum Command {
     /// Predict from a model written by --save.
     #[command(after_help = "Example:\n  robglm predict claims.json new.csv > predictions.csv")]
     Predict {
-        /// The model file.
-        model: PathBuf,
         #[command(flatten)]
-        input: InputArgs,
-        /// The confidence of the intervals.
-        #[arg(long, default_value_t = 0.95)]
-        level: f64,
-        /// How to write the predictions; text is CSV.
-        #[arg(long, default_value = "csv")]
-        format: Format,
-        /// Accepted so that a script can give it to every command. Predicting takes one thread.
-        #[arg(long, value_name = "N", hide = true)]
-        threads: Option<u16>,
+        saved: SavedArgs,
+        /// The confidence of the intervals [default: 0.95].
+        #[arg(long)]
+        level: Option<String>,
+        /// What the intervals are for: the mean, or one new observation [default: mean].
+        #[arg(long, value_parser = choices("interval"))]
+        interval: Option<String>,
     },
+    /// Measure how well a saved model predicts data that has the response.
+    #[command(after_help = "Example:\n  robglm evaluate claims.json held-out.csv")]
+    Evaluate {
+        #[command(flatten)]
+        saved: SavedArgs,
+    },
+}
+
+#[derive(Args, Serialize)]
+pub struct SavedArgs {
+    /// The model file.
+    #[serde(skip)]
+    pub model: PathBuf,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub input: InputArgs,
+    /// What a level that the model has not seen gives: an error, or an empty row [default: error].
+    #[arg(long, value_parser = choices("unseen"))]
+    pub unseen: Option<String>,
+    /// How to write the result; the text of predictions is CSV.
+    #[arg(long, default_value = "text")]
+    #[serde(skip)]
+    pub format: Format,
+    /// Accepted so that a script can give it to every command. This takes one thread.
+    #[arg(long, value_name = "N", hide = true)]
+    #[serde(skip)]
+    pub threads: Option<u16>,
 }
 
 #[derive(Args, Serialize)]
@@ -142,6 +164,18 @@ pub struct ModelArgs {
     /// A column of frequency weights: 2 is the row twice, and 0 is no row.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub weights: Option<String>,
+    /// A column of R's weights: each row's precision, or a proportion's trials.
+    #[arg(long, value_name = "COLUMN", help_heading = "Model")]
+    pub prior_weights: Option<String>,
+    /// A column of survey or inverse-probability weights.
+    #[arg(long, value_name = "COLUMN", help_heading = "Model")]
+    pub sampling_weights: Option<String>,
+    /// A column whose rows may depend on each other where it has the same value.
+    #[arg(long, value_name = "COLUMN", help_heading = "Model")]
+    pub cluster: Option<String>,
+    /// Where standard errors come from [default: model].
+    #[arg(long, help_heading = "Model", value_parser = choices("errors"))]
+    pub errors: Option<String>,
     /// The estimator; select takes a list [default: mm for a linear model, else cr].
     #[arg(long, value_delimiter = ',', help_heading = "Estimator", value_parser = choices("estimator"))]
     pub estimator: Vec<String>,
@@ -179,7 +213,7 @@ pub struct ModelArgs {
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Criterion")]
 pub struct CriterionArgs {
-    /// What the model is for: explain finds the terms that are really there, and cautious keeps only the clearest [default: cautious].
+    /// What the model is for: explain finds the terms that are really there, predict averages models, and cautious keeps only the clearest [default: cautious].
     #[arg(long, value_parser = choices("goal"))]
     pub goal: Option<String>,
     /// How models are scored [default: bootstrap].

@@ -75,7 +75,7 @@ fn select(
         selection.warnings(),
     );
     let report = || fit_command.iter().fold(Report::of_selection(&selection), Report::fit_command);
-    files.write(fit, report).and(shown)
+    files.write(fit, || selection.model(), report).and(shown)
 }
 
 fn fit(
@@ -99,7 +99,7 @@ fn fit(
         |out| fit.write_csv(out),
         fit.warnings(),
     );
-    files.write(&fit, || Report::of_fit(&fit)).and(shown)
+    files.write(&fit, || fit.model(), || Report::of_fit(&fit)).and(shown)
 }
 
 fn run(command: Command) -> Result<()> {
@@ -120,21 +120,28 @@ fn run(command: Command) -> Result<()> {
             let tests = fit.compare(&smaller.design(&table)?)?;
             show(model.format, &tests, &tests, |out| tests.write_csv(out), &tests.warnings)
         }
-        Command::Predict { model, input, level, format, threads: _ } => {
-            let reader = spec([&input])?.reader()?.keep_empty_rows(true);
-            let mut predictions =
-                Model::load(model)?.predict_with_level(&read(&input.data, reader)?, level)?;
-            predictions.warnings =
-                predictions.warnings.into_iter().map(|warning| warning.spelled(flag)).collect();
-            show(
-                if format == Format::Json { format } else { Format::Csv },
-                "",
-                &predictions,
-                |out| predictions.write_csv(out),
-                &predictions.warnings,
-            )
+        Command::Predict { saved, level, interval } => {
+            let spec = spec((&saved, serde_json::json!({ "level": level, "interval": interval })))?;
+            let model = Model::load(&saved.model)?;
+            let table = read(&saved.input.data, spec.reader()?.keep_empty_rows(true))?;
+            let mut predictions = model.predict_with(&table, spec.predict_options())?;
+            predictions.warnings = spelled(predictions.warnings);
+            let format = if saved.format == Format::Json { Format::Json } else { Format::Csv };
+            show(format, "", &predictions, |out| predictions.write_csv(out), &predictions.warnings)
+        }
+        Command::Evaluate { saved } => {
+            let spec = spec([&saved])?;
+            let model = Model::load(&saved.model)?;
+            let mut found = model
+                .evaluate(&read(&saved.input.data, spec.reader()?)?, spec.predict_options())?;
+            found.warnings = spelled(found.warnings);
+            show(saved.format, &found, &found, |out| found.write_csv(out), &found.warnings)
         }
     }
+}
+
+fn spelled(warnings: Vec<Warning>) -> Vec<Warning> {
+    warnings.into_iter().map(|warning| warning.spelled(flag)).collect()
 }
 
 impl ModelArgs {
@@ -215,9 +222,14 @@ impl FileArgs {
         Ok(())
     }
 
-    fn write<'a>(&self, fit: &Fit, report: impl FnOnce() -> Report<'a>) -> Result<()> {
+    fn write<'a>(
+        &self,
+        fit: &Fit,
+        model: impl FnOnce() -> Model,
+        report: impl FnOnce() -> Report<'a>,
+    ) -> Result<()> {
         if let Some(path) = &self.save {
-            write_file(path, |file| file.write_all(fit.model().to_json().as_bytes()))?;
+            write_file(path, |file| file.write_all(model().to_json().as_bytes()))?;
         }
         if let Some(path) = &self.diagnostics {
             write_file(path, |file| fit.write_diagnostics(file))?;

@@ -37,10 +37,10 @@ pub(crate) use scorer::remove_bias;
 use super::{Criterion, Goal, Resampling, Scorer, Study};
 use crate::base::error::{Result, ensure};
 use crate::base::order::order;
-use crate::engine::{Estimate, Sample};
+use crate::engine::{Estimate, Units};
 use crate::estimators::Triage;
 use crate::resampling::{InBag, Resamples, check_replicates};
-use crate::subsets::coefficient_cost;
+use crate::subsets::{coefficient_cost, predictive_cost};
 use crate::{Advice, Estimator, Glm, XWeights};
 use loss::{PredictionLoss, ScaleRule};
 use scorer::{BootstrapScorer, Draws};
@@ -242,8 +242,11 @@ impl Bootstrap {
     }
 
     /// Whether the prediction error is taken in the limit of many resamples, with none drawn.
-    fn takes_limit(&self, sample: &Sample) -> Result<bool> {
-        let rows_are_groups = sample.counts.is_some() || sample.trials.is_some();
+    fn takes_limit(&self, study: &Study) -> Result<bool> {
+        let sample = study.sample();
+        let rows_are_groups = sample.counts.is_some()
+            || sample.trials.is_some()
+            || study.full.design.rows.clusters.is_some();
         if !self.has_goal() {
             return Ok(false);
         }
@@ -252,7 +255,7 @@ impl Bootstrap {
                 !rows_are_groups,
                 Model,
                 [Advice::value("resampling", "fast")],
-                "under a goal, rows with weights or trials cannot be refitted on resamples; use"
+                "under a goal, rows with weights, trials or clusters cannot be refitted on resamples; use"
             );
             return Ok(false);
         }
@@ -263,7 +266,12 @@ impl Bootstrap {
     /// and the prediction adds about n/m, so that this makes up twice the coefficient's cost.
     fn penalty_for(&self, study: &Study, n: f64, m: f64) -> Option<f64> {
         if self.has_goal() && self.penalty.is_none() {
-            let cost = coefficient_cost(n, study.full.design.layout.terms.len());
+            let design = &study.full.design;
+            let terms = design.layout.terms.len();
+            let cost = match self.goal {
+                Goal::Predict => predictive_cost(terms),
+                _ => coefficient_cost(Units::of(design).cluster_count().unwrap_or(n), terms),
+            };
             return Some((2.0 * cost - n / m).max(0.0));
         }
         self.penalty.or(self.preset.penalty).map(|k| k * n.ln())
@@ -321,7 +329,7 @@ impl Criterion for Bootstrap {
         let full = study.require_full_fit()?;
         let sample = study.sample();
         let n = if self.has_goal() { sample.observations() } else { sample.size() };
-        let (draws, m) = if self.takes_limit(&sample)? {
+        let (draws, m) = if self.takes_limit(study)? {
             (None, self.sample_size.map_or(n, |rows| rows as f64))
         } else {
             let (resamples, strata) = self.draw(study, full)?;

@@ -7,7 +7,7 @@ use crate::base::error::Result;
 use crate::criteria::candidate::{Candidate, Workspace};
 use crate::criteria::score::{Parts, Score};
 use crate::criteria::{Floor, Scorer, mean};
-use crate::engine::{Estimate, Sample};
+use crate::engine::{Estimate, Sample, Units};
 use crate::kernels::Columns;
 use crate::linalg::{dot, weighted_factor};
 use crate::resampling::{FailedResamples, InBag, Resamples};
@@ -41,6 +41,8 @@ pub struct BootstrapScorer<'a> {
 struct Losses {
     fit: f64,
     prediction: f64,
+    /// The coefficients that the penalty is for.
+    coefficients: f64,
     /// What each resample adds to the prediction, for the Monte Carlo error of a gap.
     deviations: Vec<f32>,
     failed: FailedResamples,
@@ -91,15 +93,37 @@ impl BootstrapScorer<'_> {
         }
         let centre = mean(&resample_losses);
         let deviations = resample_losses.iter().map(|loss| (loss - centre) as f32).collect();
-        Losses { fit: fit_loss, prediction, deviations, failed }
+        Losses {
+            fit: fit_loss,
+            prediction,
+            coefficients: sample.column_count() as f64,
+            deviations,
+            failed,
+        }
     }
 
-    fn in_the_limit(&self, sample: &Sample, fit: &Estimate) -> Losses {
+    fn in_the_limit(&self, candidate: &Candidate, fit: &Estimate) -> Losses {
+        let sample = candidate.sample();
+        let units = Units::of(&candidate.study.full.design);
         let fit_loss = sample.total_deviance(fit) / self.loss.variance / self.n;
-        let rise = (limit::effective_coefficients(sample, fit) / self.m)
-            .max(0.0)
-            .min(self.wildest_rise(sample));
-        Losses { fit: fit_loss, prediction: fit_loss + rise, ..Losses::default() }
+        let p = sample.column_count() as f64;
+        let effective = limit::effective_coefficients(&sample, fit, units).max(0.0);
+        if let Units::Occurrences = units {
+            let rise = (effective / self.m).min(self.wildest_rise(&sample));
+            return Losses {
+                fit: fit_loss,
+                prediction: fit_loss + rise,
+                coefficients: p,
+                ..Losses::default()
+            };
+        }
+        // A useless term gains in proportion to what it adds to the effective number, and so must pay.
+        Losses {
+            fit: fit_loss,
+            prediction: fit_loss + effective / self.m,
+            coefficients: effective.max(p),
+            ..Losses::default()
+        }
     }
 
     fn wildest_rise(&self, sample: &Sample) -> f64 {
@@ -112,15 +136,15 @@ impl Scorer for BootstrapScorer<'_> {
         let fit = candidate.fit()?;
         let losses = match &self.draws {
             Some(draws) => self.on_resamples(candidate, &fit, draws),
-            None => self.in_the_limit(&candidate.sample(), &fit),
+            None => self.in_the_limit(candidate, &fit),
         };
         let variance = self.loss.variance;
-        let coefficients = fit.coefficients.len() as f64;
+
         let parts = Parts {
             fit: self.penalty.map(|_| variance * losses.fit),
-            penalty: self
-                .penalty
-                .map(|each| variance * self.loss.penalty_factor * each * coefficients / self.n),
+            penalty: self.penalty.map(|each| {
+                variance * self.loss.penalty_factor * each * losses.coefficients / self.n
+            }),
             prediction: Some(variance * losses.prediction),
         };
         Ok(Score {

@@ -3,7 +3,7 @@
 use ndarray::{ArrayView1, ArrayView2};
 use num_traits::AsPrimitive;
 
-use super::Design;
+use super::{Design, Roles};
 use crate::base::error::{Result, ensure};
 use crate::data::formula::syntax::backticked;
 use crate::data::table::Table;
@@ -144,7 +144,7 @@ impl ArrayDesign {
         super::build::design(
             &table,
             &format!("{response} ~ {}", terms.join(" + ")),
-            has(WEIGHTS).then_some(WEIGHTS),
+            &Roles { frequency: has(WEIGHTS).then(|| WEIGHTS.to_owned()), ..Roles::new() },
         )
     }
 }

@@ -6,24 +6,19 @@ use std::sync::Arc;
 use super::columns::{self, DesignColumn, Part, Recipe};
 use super::response::Response;
 use super::survey::Survey;
-use super::{Design, Layout, Observations, suspects};
+use super::{Design, Layout, Observations, Roles, suspects};
 use crate::Warning;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::{counted, list, quoted};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::{Frame, Values};
-use crate::data::formula::syntax::{Expr, Kind};
+use crate::data::formula::syntax::Expr;
 use crate::data::table::Table;
 
 /// Parses a formula, keeping identifiers and the like out of `.`.
-fn parse(
-    table: &Table,
-    text: &str,
-    weights: Option<&str>,
-    warnings: &mut Vec<Warning>,
-) -> Result<Formula> {
-    let candidates = || table.names().filter(|&name| Some(name) != weights);
+fn parse(table: &Table, text: &str, roles: &Roles, warnings: &mut Vec<Warning>) -> Result<Formula> {
+    let candidates = || table.names().filter(|&name| roles.named().all(|role| role.1 != name));
     let formula = Formula::parse(text, candidates())?;
     let mut left_out = Vec::new();
     for (v, variable) in formula.variables.iter().enumerate() {
@@ -55,32 +50,6 @@ fn dropped_rows(frame: &Frame, names: &[&str]) -> Option<Warning> {
             ),
         )
     })
-}
-
-/// Reads the frequency weights, and removes the rows that have none.
-fn apply_weights(frame: &mut Frame, name: &str) -> Result<Vec<f64>> {
-    let expr = Expr { kind: Kind::Name(name.to_owned()), at: 0 };
-    let mut counts = frame.numbers(&expr)?;
-    if let Some(row) = counts.iter().position(|count| !(0.0..=limits::COUNT).contains(count)) {
-        let fault = if counts[row] < 0.0 { "negative" } else { "above the limit of 1e15" };
-        return Err(frame.locate(
-            error!(
-                Data,
-                "the weight {} is {fault}; a weight is how often its row occurs", counts[row]
-            ),
-            row,
-            &expr,
-        ));
-    }
-    let mut kept = counts.iter().map(|&count| count > 0.0);
-    frame.rows.retain(|_| kept.next() == Some(true));
-    counts.retain(|&count| count > 0.0);
-    Ok(counts)
-}
-
-fn offset(frame: &Frame, offsets: &[Expr]) -> Result<Option<Vec<f64>>> {
-    let each = offsets.iter().map(|offset| frame.numbers(offset)).collect::<Result<Vec<_>>>()?;
-    Ok(each.into_iter().reduce(|total, next| total.iter().zip(next).map(|(a, b)| a + b).collect()))
 }
 
 /// Makes the columns, and frees each variable after its last use to keep the peak of memory low.
@@ -128,9 +97,10 @@ fn fill(
     Ok(filled)
 }
 
-pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design> {
+pub fn design(table: &Table, text: &str, roles: &Roles) -> Result<Design> {
     let mut warnings = table.warnings.clone();
-    let formula = parse(table, text, weights, &mut warnings)?;
+    roles.check()?;
+    let formula = parse(table, text, roles, &mut warnings)?;
     let response = formula.response.as_ref().ok_or_else(|| {
         error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
     })?;
@@ -139,7 +109,7 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
         used.iter().map(|&v| &formula.variables[v]).chain([response]).chain(&formula.offsets);
     let names: Vec<&str> = expressions
         .flat_map(Expr::names)
-        .chain(weights)
+        .chain(roles.named().map(|role| role.1))
         .collect::<BTreeSet<_>>()
         .into_iter()
         .collect();
@@ -159,7 +129,9 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
             format!("{} with no trials dropped", counted(without_trials, "row")),
         ));
     }
-    let counts = weights.map(|name| apply_weights(&mut frame, name)).transpose()?;
+    roles.drop_weightless(&mut frame)?;
+    let counts =
+        roles.frequency.as_ref().map(|name| frame.numbers(&Expr::column(name))).transpose()?;
     let rows = frame.rows.len();
     ensure!(rows > 0, Data, "no row has a weight and a number of trials above zero");
     warnings.extend(suspects::footer(&frame));
@@ -192,12 +164,25 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
     check_cells(recipes.len())?;
     let (columns, x) = fill(&formula, values, &recipes, rows)?;
     let survey = Survey::new(&x, rows);
-    let offset = offset(&frame, &formula.offsets)?;
+    let offset = frame.total(&formula.offsets)?;
+    let origins = frame.rows.clone();
+    let mut rows = Observations {
+        x,
+        y,
+        trials,
+        offset,
+        counts: None,
+        precisions: None,
+        clusters: None,
+        origins,
+        survey,
+    };
+    roles.read(&frame, &mut rows, &mut warnings)?;
     let layout = Layout {
         formula: text.to_owned(),
         response: response.to_string(),
         event,
-        weights: weights.map(str::to_owned),
+        roles: roles.clone(),
         intercept: formula.intercept,
         terms,
         columns,
@@ -208,6 +193,5 @@ pub fn design(table: &Table, text: &str, weights: Option<&str>) -> Result<Design
         rows_dropped,
         warnings,
     };
-    let rows = Observations { x, y, trials, offset, counts, origins: frame.rows, survey };
     Ok(Design { layout: Arc::new(layout), rows: Arc::new(rows) })
 }

@@ -4,6 +4,7 @@ mod arrays;
 mod build;
 mod columns;
 mod response;
+mod roles;
 mod submodel;
 mod survey;
 mod suspects;
@@ -21,6 +22,9 @@ use survey::Survey;
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{DesignColumn, Part, product};
+pub(crate) use response::Response;
+pub(crate) use response::response_fault;
+pub use roles::Roles;
 
 /// A response with the columns of every candidate term. Clones share the data.
 ///
@@ -54,7 +58,7 @@ pub(crate) struct Layout {
     pub response: String,
     /// The level of a text response that counts as 1.
     pub event: Option<String>,
-    pub weights: Option<String>,
+    pub roles: Roles,
     pub intercept: bool,
     pub terms: Vec<Term>,
     pub columns: Vec<DesignColumn>,
@@ -88,7 +92,11 @@ pub(crate) struct Observations {
     pub y: Vec<f64>,
     pub trials: Option<Vec<f64>>,
     pub offset: Option<Vec<f64>>,
+    /// Frequency weights, or sampling weights scaled to their effective number.
     pub counts: Option<Vec<f64>>,
+    /// Prior weights, until a family has worked them in.
+    pub precisions: Option<Vec<f64>>,
+    pub clusters: Option<Vec<u32>>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
     pub survey: Survey,
@@ -103,12 +111,21 @@ impl Design {
     /// If the formula cannot be read or names what the table lacks, a value does not suit its term, no
     /// row is complete, or a limit on size is passed.
     pub fn from_formula(table: &Table, formula: &str) -> Result<Self> {
-        build::design(table, formula, None)
+        build::design(table, formula, &Roles::new())
     }
 
     /// The same with a column of frequency weights: 2 is the row twice, and 0 is no row.
     pub fn from_formula_with_weights(table: &Table, formula: &str, weights: &str) -> Result<Self> {
-        build::design(table, formula, Some(weights))
+        build::design(table, formula, &Roles::new().weights(weights))
+    }
+
+    /// The same with weights of any kind, or clusters.
+    ///
+    /// # Errors
+    ///
+    /// As for [`from_formula`](Self::from_formula), and if a weight is negative.
+    pub fn from_formula_with(table: &Table, formula: &str, roles: &Roles) -> Result<Self> {
+        build::design(table, formula, roles)
     }
 
     /// The number of rows in use.
@@ -129,7 +146,7 @@ impl Design {
     /// Whether the response was written as two levels of text or as `cbind(successes, failures)`,
     /// which only a binomial family can fit.
     pub fn is_binomial(&self) -> bool {
-        self.layout.event.is_some() || self.rows.trials.is_some()
+        self.layout.event.is_some() || self.layout.response.starts_with("cbind(")
     }
 
     /// A formula with this design's response and offsets, and these terms. Text that already has a
@@ -211,6 +228,12 @@ impl Design {
             trials: trials.as_ref().map(pick),
             offset: offset.as_ref().map(pick),
             counts,
+            precisions: self.rows.precisions.as_ref().map(pick),
+            clusters: self
+                .rows
+                .clusters
+                .as_ref()
+                .map(|clusters| picked.iter().map(|&row| clusters[row]).collect()),
             origins: picked.iter().map(|&row| origins[row]).collect(),
         };
         Design { layout: self.layout.clone(), rows: Arc::new(rows) }
@@ -225,7 +248,15 @@ impl Design {
                 "resampling repeats rows, so it needs whole weights, not {}",
                 counts[row]
             );
-            let error = error.in_column(self.layout.weights.as_deref().unwrap_or_default());
+            let error = error.in_column(
+                self.layout
+                    .roles
+                    .frequency
+                    .as_ref()
+                    .or(self.layout.roles.prior.as_ref())
+                    .map(String::as_str)
+                    .unwrap_or_default(),
+            );
             return Err(self.layout.lines.locate(error, self.rows.origins[row] as usize));
         }
         let most = limits::REPEATED_CELLS / (self.rows.x.len() + 1);

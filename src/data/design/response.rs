@@ -1,14 +1,14 @@
 //! Reading the response, and checking it against a family.
 
-use robglm_families::Support;
+use robglm_families::{Family, Support};
 
 use super::Design;
-use crate::Glm;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::evaluate::{Frame, Values};
 use crate::data::formula::syntax::Expr;
+use crate::{Advice, Glm};
 
 /// Successes recovered from a proportion are this near a whole number, relative to the trials.
 const WHOLE: f64 = 1e-12;
@@ -85,10 +85,10 @@ impl Response {
 }
 
 /// Why `y` cannot be a response, if it cannot.
-fn fault(glm: &Glm, y: f64, trials: Option<f64>) -> Option<String> {
-    let family = glm.family().name();
-    let exact = !glm.family().is_quasi();
-    Some(match (glm.family().support(), trials) {
+pub fn response_fault(of: &dyn Family, y: f64, trials: Option<f64>) -> Option<String> {
+    let family = of.name();
+    let exact = !of.is_quasi();
+    Some(match (of.support(), trials) {
         (Support::Positive, _) if y <= 0.0 => {
             format!("{y} is not above zero, as a {family} response must be")
         }
@@ -125,10 +125,10 @@ fn fault(glm: &Glm, y: f64, trials: Option<f64>) -> Option<String> {
         }
         (Support::Proportion, None) if !(0.0..=1.0).contains(&y) || (exact && y.fract() != 0.0) => {
             format!(
-                "{y} is neither 0 nor 1; write grouped data as cbind(successes, failures), two categories as factor(y), or use the quasi-binomial family for proportions"
+                "{y} is neither 0 nor 1; write grouped data as cbind(successes, failures), two categories as factor(y), and for a proportion use the quasi-binomial family or give its trials as"
             )
         }
-        _ => return glm.family().refuses(y, trials.unwrap_or(1.0)),
+        _ => return of.refuses(y, trials.unwrap_or(1.0)),
     })
 }
 
@@ -145,8 +145,14 @@ impl Design {
             glm.family().name()
         );
         for (row, &y) in rows.y.iter().enumerate() {
-            if let Some(message) = fault(glm, y, rows.trials.as_ref().map(|trials| trials[row])) {
-                let error = error!(Data, "{message}").in_column(layout.response.trim_matches('`'));
+            if let Some(message) =
+                response_fault(glm.family(), y, rows.trials.as_ref().map(|trials| trials[row]))
+            {
+                let mut error = error!(Data, "{message}");
+                if message.ends_with("its trials as") {
+                    error = error.advising([Advice::option("prior_weights")]);
+                }
+                let error = error.in_column(layout.response.trim_matches('`'));
                 return Err(layout.lines.locate(error, rows.origins[row] as usize));
             }
         }

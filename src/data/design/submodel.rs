@@ -60,6 +60,20 @@ impl Design {
         names.map(String::as_str).filter(|&name| seen.insert(name)).collect()
     }
 
+    /// Each row's value of a main effect's variable, and whether those are the numbers of levels.
+    #[cfg(feature = "plots")]
+    pub(crate) fn values_of(&self, term: &Term) -> (Vec<f64>, bool) {
+        let x = &self.rows.x[term.columns.clone()];
+        let first = &self.layout.columns[term.columns.start];
+        if first.parts.iter().all(|part| part.level.is_none()) {
+            return (x[0].iter().map(|value| value * first.scale + first.centre).collect(), false);
+        }
+        let level = |row: usize| {
+            x.iter().position(|column| column[row] != 0.0).map_or(1.0, |k| k as f64 + 2.0)
+        };
+        ((0..self.row_count()).map(level).collect(), true)
+    }
+
     /// The table's column behind a column of the design, or that one's own name if it has several.
     pub(crate) fn source_of(&self, column: usize) -> &str {
         let term = self.layout.terms.iter().find(|term| term.columns.contains(&column));
@@ -97,6 +111,8 @@ impl Design {
             trials: trials.clone(),
             offset: offset.clone(),
             counts: counts.clone(),
+            precisions: self.rows.precisions.clone(),
+            clusters: self.rows.clusters.clone(),
             origins: origins.clone(),
             survey,
         };

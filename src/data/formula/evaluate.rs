@@ -89,6 +89,14 @@ pub enum Values {
     Factor(Factor),
 }
 
+impl Values {
+    /// The code of a level.
+    pub fn code_of(&self, level: &str) -> Option<u32> {
+        let Values::Factor(factor) = self else { return None };
+        factor.levels.iter().position(|known| known == level).map(|place| place as u32)
+    }
+}
+
 /// The rows of a table that have every value needed.
 pub struct Frame<'a> {
     pub table: &'a Table,
@@ -219,6 +227,14 @@ impl<'a> Frame<'a> {
             ),
         };
         Err(self.locate(error, index, expr))
+    }
+
+    /// The sum of some expressions, if there are any.
+    pub fn total(&self, parts: &[Expr]) -> Result<Option<Vec<f64>>> {
+        let each = parts.iter().map(|part| self.numbers(part)).collect::<Result<Vec<_>>>()?;
+        Ok(each
+            .into_iter()
+            .reduce(|total, next| total.iter().zip(next).map(|(a, b)| a + b).collect()))
     }
 
     /// An expression as numbers, or as a factor where it is text, logical or inside `factor()`.

@@ -83,6 +83,10 @@ impl fmt::Display for Expr {
 }
 
 impl Expr {
+    pub fn column(name: &str) -> Self {
+        Expr { kind: Kind::Name(name.to_owned()), at: 0 }
+    }
+
     /// The expression and all within it.
     pub fn parts(&self) -> Vec<&Expr> {
         let inner: Vec<&Expr> = match &self.kind {
@@ -103,6 +107,14 @@ impl Expr {
             Kind::Name(name) => Some(name.as_str()),
             _ => None,
         })
+    }
+
+    /// Whether a response is a function of numbers, so that predictions are on another scale.
+    pub fn is_transformed(&self) -> bool {
+        let is_call_of =
+            |names: &[&str]| names.iter().any(|name| self.arguments_of(name).is_some());
+        is_call_of(&["log", "log2", "log10", "log1p", "sqrt", "exp", "scale"])
+            || self.parts().iter().any(|part| matches!(part.kind, Kind::Power(..)))
     }
 
     /// The arguments, if this is a call of `function`.

@@ -191,6 +191,8 @@ impl Mixture {
         self
     }
 
+pub fn has_shift(&self) -> bool { self.shift.is_some() }
+
     fn shifted_share(&self) -> f64 {
         self.shift.map_or(0.0, |shift| shift.share)
     }

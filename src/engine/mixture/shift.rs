@@ -4,6 +4,8 @@
 //! is too thin there to claim them, and the model would rather inflate its dispersion. A skewed
 //! tail also has many large residuals, but no dip before them, so only a clear bump counts.
 
+use robglm_families::Support;
+
 use crate::base::distributions::normal_density;
 use crate::base::knob;
 use crate::base::order::{MAD_TO_SD, counted_median};
@@ -32,9 +34,10 @@ pub struct Shift {
 pub fn residual(sample: &Sample, row: usize, eta: f64, dispersion: f64) -> (f64, f64) {
     let family = sample.glm.family();
     let at = sample.glm.point(eta, sample.trials_of(row), dispersion);
-    let step = if family.support().is_discrete() { at.trials.recip() } else { 0.0 };
+    let trials = if family.support() == Support::Proportion { at.trials } else { 1.0 };
+    let step = if family.support().is_discrete() { trials.recip() } else { 0.0 };
     let sd = (family.variance(at) + knob_step() * step * step).sqrt();
-    ((sample.y[row] - sample.glm.response_mean(at)) / sd, -(sd * at.trials).ln())
+    ((sample.y[row] - sample.glm.response_mean(at)) / sd, -(sd * trials).ln())
 }
 fn knob_step() -> f64 {
     static K: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob("STEP", 0.5));

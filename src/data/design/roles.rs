@@ -1,0 +1,184 @@
+//! Columns that say how rows count: three kinds of weight, and clusters.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use robglm_families::{Dispersion, Support};
+
+use super::{Design, Observations};
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::quoted;
+use crate::data::formula::evaluate::Frame;
+use crate::data::formula::syntax::Expr;
+use crate::linalg::dot;
+use crate::{Advice, Glm, Warning};
+
+/// With fewer clusters than this, their sandwich is known to be too small.
+const FEW_CLUSTERS: usize = 20;
+
+/// The columns of a table that weigh or group its rows. See [`Design::from_formula_with`].
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Roles {
+    pub(crate) frequency: Option<String>,
+    pub(crate) prior: Option<String>,
+    pub(crate) sampling: Option<String>,
+    pub(crate) cluster: Option<String>,
+}
+
+impl Roles {
+    /// No column has a role.
+    pub fn new() -> Self {
+        Roles::default()
+    }
+
+    /// Frequency weights: 2 is the row twice, and 0 is no row.
+    pub fn weights(self, column: impl Into<String>) -> Self {
+        Roles { frequency: Some(column.into()), ..self }
+    }
+
+    /// R's `weights`: a row's variance is divided by its weight. For a proportion that is its
+    /// number of trials.
+    pub fn prior_weights(self, column: impl Into<String>) -> Self {
+        Roles { prior: Some(column.into()), ..self }
+    }
+
+    /// Survey or inverse-probability weights. Their scale changes nothing, and they imply sandwich
+    /// errors.
+    pub fn sampling_weights(self, column: impl Into<String>) -> Self {
+        Roles { sampling: Some(column.into()), ..self }
+    }
+
+    /// Rows with the same value here may depend on each other. Standard errors and the penalty of a
+    /// selection then allow for it.
+    pub fn cluster(self, column: impl Into<String>) -> Self {
+        Roles { cluster: Some(column.into()), ..self }
+    }
+
+    /// Each role that has a column, by its option's name.
+    pub(crate) fn named(&self) -> impl Iterator<Item = (&'static str, &str)> + Clone {
+        let all = [
+            ("weights", &self.frequency),
+            ("prior_weights", &self.prior),
+            ("sampling_weights", &self.sampling),
+            ("cluster", &self.cluster),
+        ];
+        all.into_iter().filter_map(|(role, column)| Some((role, column.as_deref()?)))
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        ensure!(
+            self.frequency.is_none() || self.sampling.is_none(),
+            Option,
+            [Advice::option("weights"), Advice::option("sampling_weights")],
+            "a row cannot have both a frequency and a sampling weight; give only"
+        );
+        Ok(())
+    }
+
+    /// Removes the rows that have a weight of zero, of whatever kind.
+    pub(super) fn drop_weightless(&self, frame: &mut Frame) -> Result<()> {
+        for name in [&self.frequency, &self.prior, &self.sampling].into_iter().flatten() {
+            let expr = Expr::column(name);
+            let weights = frame.numbers(&expr)?;
+            if let Some(row) =
+                weights.iter().position(|weight| !(0.0..=limits::COUNT).contains(weight))
+            {
+                let fault = if weights[row] < 0.0 { "negative" } else { "above the limit of 1e15" };
+                let error = error!(
+                    Data,
+                    "the weight {} is {fault}; a weight says how much its row counts", weights[row]
+                );
+                return Err(frame.locate(error, row, &expr));
+            }
+            let mut kept = weights.iter().map(|&weight| weight > 0.0);
+            frame.rows.retain(|_| kept.next() == Some(true));
+        }
+        Ok(())
+    }
+
+    /// Fills in the weights and the clusters of the frame's rows.
+    pub(super) fn read(
+        &self,
+        frame: &Frame,
+        rows: &mut Observations,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<()> {
+        let numbers = |name: &Option<String>| {
+            name.as_ref().map(|name| frame.numbers(&Expr::column(name))).transpose()
+        };
+        rows.counts = numbers(&self.frequency)?;
+        if rows.counts.iter().flatten().any(|count| count.fract() != 0.0) {
+            let message = "some weights are fractions, yet they are read as how often each row occurs; if they are precisions, trials or survey weights, use";
+            warnings.push(
+                Warning::new("fractional_weights", message).advising([
+                    Advice::option("prior_weights"),
+                    Advice::option("sampling_weights"),
+                ]),
+            );
+        }
+        rows.precisions = numbers(&self.prior)?;
+        if let Some(weights) = numbers(&self.sampling)? {
+            // They then add up to Kish's effective number of rows, whatever their scale.
+            let factor = weights.iter().sum::<f64>() / dot(&weights, &weights);
+            rows.counts = Some(weights.iter().map(|weight| weight * factor).collect());
+        }
+        if let Some(name) = &self.cluster {
+            let column = frame.table.column(name)?;
+            ensure!(
+                !column.has_lost_words(),
+                Limit,
+                "{} has too many different words to tell the clusters apart; number them",
+                quoted(name)
+            );
+            let mut codes: HashMap<u64, u32> = HashMap::new();
+            let code = |&row: &u32| {
+                let next = codes.len() as u32;
+                *codes.entry(column.identity(row as usize)).or_insert(next)
+            };
+            rows.clusters = Some(frame.rows.iter().map(code).collect());
+            ensure!(
+                codes.len() > 1,
+                Data,
+                "{} has one value, and clusters must be at least two",
+                quoted(name)
+            );
+            if codes.len() < FEW_CLUSTERS {
+                warnings.push(Warning::new("few_clusters", format!("there are only {} clusters, so the standard errors are rough and may be too small", codes.len())));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Design {
+    /// The design and the family with any prior weights worked in, checked against each other.
+    pub(crate) fn prepared_for(&self, glm: &Glm) -> Result<(Design, Glm)> {
+        let Some(weights) = &self.rows.precisions else {
+            self.check_response(glm)?;
+            return Ok((self.clone(), glm.clone()));
+        };
+        let times_weights = |values: &Option<Vec<f64>>| {
+            Some(values.as_ref().map_or(weights.clone(), |values| {
+                values.iter().zip(weights).map(|(a, b)| a * b).collect()
+            }))
+        };
+        let mut design = self.clone();
+        let rows = Arc::make_mut(&mut design.rows);
+        rows.precisions = None;
+        if glm.family().support() == Support::Proportion {
+            rows.trials = times_weights(&rows.trials);
+            design.check_response(glm)?;
+            return Ok((design, glm.clone()));
+        }
+        self.check_response(glm)?;
+        if glm.family().dispersion() == Dispersion::Scale {
+            rows.trials = Some(weights.clone());
+            return Ok((design, glm.with_precisions()));
+        }
+        // With no scale to divide, a weight multiplies its row's likelihood, as in R.
+        rows.counts = times_weights(&rows.counts);
+        Ok((design, glm.clone()))
+    }
+}

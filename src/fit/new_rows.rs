@@ -1,0 +1,106 @@
+//! New rows, coded as the rows of a fit were.
+
+use std::collections::BTreeMap;
+
+use super::Model;
+use super::model_file::{SavedCoefficient, expression};
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
+use crate::base::text::{quoted, quoted_list};
+use crate::data::design::product;
+use crate::data::formula::evaluate::{Factor, Frame, Values};
+use crate::data::formula::syntax::Expr;
+use crate::{Advice, Table};
+
+/// The rows that can be predicted.
+pub struct NewRows {
+    /// Their places in the table.
+    pub rows: Vec<u32>,
+    /// One for each estimated coefficient, standardised.
+    pub columns: Vec<Vec<f64>>,
+    pub offset: Vec<f64>,
+    /// The rows left out for a level that the model has not seen.
+    pub unseen: Vec<u32>,
+}
+
+/// Each row's place among the model's levels, or the error for a level that is not there.
+fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Vec<Result<u32>>> {
+    let found = frame.factor(expr)?;
+    let place = |level: &String| {
+        levels
+            .iter()
+            .position(|known| known == level)
+            .or_else(|| levels.iter().position(|known| is_same_number(known, level)))
+    };
+    let places: Vec<Option<usize>> = found.levels.iter().map(place).collect();
+    let code = |(row, &code): (usize, &u32)| {
+        places[code as usize].map(|place| place as u32).ok_or_else(|| {
+            let level = quoted(&found.levels[code as usize]);
+            let error = error!(Data, [Advice::value("unseen", "empty")], "the model has not seen the level {level}; its levels are {}; to go on without such rows, use", quoted_list(levels));
+            frame.locate(error, row, expr)
+        })
+    };
+    Ok(found.codes.iter().enumerate().map(code).collect())
+}
+
+/// Levels that are numbers are the same if they agree to R's 15 digits.
+fn is_same_number(a: &str, b: &str) -> bool {
+    a.parse::<f64>()
+        .ok()
+        .zip(b.parse::<f64>().ok())
+        .is_some_and(|(a, b)| format!("{a:.14e}") == format!("{b:.14e}"))
+}
+
+impl Model {
+    pub(super) fn new_rows(&self, table: &Table, skips_unseen_levels: bool) -> Result<NewRows> {
+        let model = &self.contents;
+        let scaled = &model.standardised;
+        let estimated = || model.coefficients.iter().filter(|c| c.estimate.is_some());
+        let names = estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
+        let variables: BTreeMap<&String, Expr> =
+            names.map(|name| Ok((name, expression(name)?))).collect::<Result<_>>()?;
+        let offsets: Vec<Expr> =
+            model.offsets.iter().map(|offset| expression(offset)).collect::<Result<_>>()?;
+        let needed: Vec<&str> = variables.values().chain(&offsets).flat_map(Expr::names).collect();
+        let mut frame = Frame::complete(table, &needed)?;
+        ensure!(
+            frame.rows.len() * scaled.estimates.len() <= limits::CELLS,
+            Limit,
+            "there are too many rows to predict at once; split the file"
+        );
+
+        let mut unseen = Vec::new();
+        for (name, levels) in model.factors.iter().filter(|_| skips_unseen_levels) {
+            let Some(expr) = variables.get(name) else { continue };
+            let mut is_known = recoded(&frame, expr, levels)?.into_iter().map(|code| code.is_ok());
+            unseen.extend(frame.rows.extract_if(.., |_| is_known.next() == Some(false)));
+        }
+        unseen.sort_unstable();
+
+        let read = |name: &String, expr: &Expr| match model.factors.get(name) {
+            Some(levels) => {
+                let codes = recoded(&frame, expr, levels)?.into_iter().collect::<Result<_>>()?;
+                Ok(Values::Factor(Factor { codes, levels: levels.clone() }))
+            }
+            None => frame.numbers(expr).map(Values::Numbers),
+        };
+        let values: BTreeMap<&String, Values> = variables
+            .iter()
+            .map(|(&name, expr)| Ok((name, read(name, expr)?)))
+            .collect::<Result<_>>()?;
+        let n = frame.rows.len();
+        let column = |(k, coefficient): (usize, &SavedCoefficient)| {
+            let factors = coefficient.parts.iter().map(|part| {
+                let values = &values[&part.variable];
+                (values, part.level.as_ref().and_then(|level| values.code_of(level)))
+            });
+            product(factors, n)
+                .into_iter()
+                .map(|value| (value - scaled.centres[k]) / scaled.scales[k])
+                .collect()
+        };
+        let columns = estimated().enumerate().map(column).collect();
+        let offset = frame.total(&offsets)?.unwrap_or_else(|| vec![0.0; n]);
+        Ok(NewRows { rows: frame.rows, columns, offset, unseen })
+    }
+}

@@ -1,0 +1,53 @@
+//! A family whose rows have prior weights, which it finds in the place of the trials.
+
+use robglm_families::{Dispersion, Family, InverseLink, Link, Moments, Point, Support};
+
+use super::Glm;
+
+/// The variance of a row is the inner family's over its weight.
+#[derive(Debug)]
+pub struct WithPrecisions(pub Glm);
+
+/// The point at which the inner family has the row's distribution.
+fn inner(at: Point) -> Point {
+    at.with_dispersion(at.dispersion / at.trials).with_trials(1.0)
+}
+
+impl Family for WithPrecisions {
+    fn name(&self) -> &str {
+        self.0.family().name()
+    }
+    fn support(&self) -> Support {
+        self.0.family().support()
+    }
+    fn variance(&self, at: Point) -> f64 {
+        self.0.family().variance(inner(at))
+    }
+    fn deviance(&self, y: f64, at: Point) -> f64 {
+        at.trials * self.0.family().deviance(y, inner(at))
+    }
+    fn log_density(&self, y: f64, at: Point) -> f64 {
+        self.0.family().log_density(y, inner(at))
+    }
+    fn dispersion(&self) -> Dispersion {
+        Dispersion::Scale
+    }
+    fn is_quasi(&self) -> bool {
+        self.0.family().is_quasi()
+    }
+    fn default_link(&self) -> Box<dyn Link> {
+        self.0.family().default_link()
+    }
+    fn starting_mean(&self, y: f64, _: f64) -> f64 {
+        self.0.family().starting_mean(y, 1.0)
+    }
+    fn huber_moments(&self, at: Point, c: f64) -> Moments {
+        self.0.family().huber_moments(inner(at), c)
+    }
+    fn parameters(&self, dispersion: f64) -> Vec<(&'static str, f64)> {
+        self.0.family().parameters(dispersion)
+    }
+    fn response_mean(&self, at: Point) -> Option<InverseLink> {
+        self.0.family().response_mean(inner(at))
+    }
+}

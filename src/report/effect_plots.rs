@@ -1,0 +1,121 @@
+//! Plots of a fit's form: each term's effect, and calibration.
+
+use plotters::style::Color;
+
+use super::canvas::{Axis, BLUE, GREY, ORANGE, Side, plot};
+use crate::Fit;
+use crate::base::error::Result;
+use crate::base::order::{quantile, sorted, spaced};
+use crate::base::text::shortened;
+use crate::data::design::Term;
+use crate::engine::Sample;
+
+/// More plots than this would make the page slow and long.
+const MOST_EFFECTS: usize = 12;
+/// Groups of rows whose means are drawn.
+const GROUPS: usize = 10;
+/// Partial residuals beyond this quantile are drawn at the edge, or a few would flatten the rest.
+const SHOWN_SHARE: f64 = 0.99;
+
+/// The weighted mean of both coordinates in each tenth of the points, by the first coordinate.
+fn group_means(mut points: Vec<[f64; 3]>) -> Vec<(f64, f64)> {
+    points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let mut means = Vec::new();
+    let mut rest = &points[..];
+    while !rest.is_empty() {
+        // Equal values stay in one group.
+        let last = rest[points.len().div_ceil(GROUPS).min(rest.len()) - 1][0];
+        let (group, later) = rest.split_at(rest.partition_point(|point| point[0] <= last).max(1));
+        let mean = |k: usize| {
+            group.iter().map(|point| point[k] * point[2]).sum::<f64>()
+                / group.iter().map(|point| point[2]).sum::<f64>()
+        };
+        means.push((mean(0), mean(1)));
+        rest = later;
+    }
+    means
+}
+
+/// For each main effect, its name and a plot of its part of the linear predictor, with the partial
+/// residuals and their means. Means that leave the line show a wrong form.
+pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
+    let design = fit.design();
+    let sample = fit.problem.sample();
+    let slope = |eta: f64| sample.glm.link().inverse(eta).slope;
+    let working = sample
+        .map_rows(&fit.estimate, |row| ((row.y - row.mean) / slope(row.eta), row.gain * row.gain));
+    let rows: Vec<usize> = (0..working.len())
+        .filter(|&row| sample.x_weight(row) > 0.0 && working[row].0.is_finite())
+        .collect();
+    let terms = fit.problem.terms.iter().map(|&term| &design.layout.terms[term]);
+    let plot_of = |term: &Term| {
+        let own = |(&j, &b): (&usize, &f64)| if term.columns.contains(&j) { b } else { 0.0 };
+        let coefficients: Vec<f64> =
+            fit.problem.columns.iter().zip(&fit.estimate.coefficients).map(own).collect();
+        let effect = Sample { offset: None, ..sample }.linear_predictor(&coefficients);
+        let (places, is_factor) = design.values_of(term);
+        let points: Vec<[f64; 3]> = rows
+            .iter()
+            .map(|&row| {
+                [
+                    places[row],
+                    effect[row] + working[row].0,
+                    sample.count(row) * working[row].1 * fit.robustness_weights()[row],
+                ]
+            })
+            .collect();
+        let heights = sorted(points.iter().map(|point| point[1]));
+        let shown = [1.0 - SHOWN_SHARE, SHOWN_SHARE].map(|share| quantile(&heights, share));
+        let mut line: Vec<(f64, f64)> =
+            spaced(&rows, 200).into_iter().map(|row| (places[row], effect[row])).collect();
+        line.sort_by(|a, b| a.0.total_cmp(&b.0));
+        line.dedup();
+        let name = shortened(&term.name, 30);
+        let x = Axis::covering(
+            &if is_factor { format!("level of {name}") } else { name },
+            points.iter().map(|point| point[0]),
+        );
+        let y = Axis::covering("effect", line.iter().map(|point| point.1).chain(shown));
+        let svg = plot(if is_factor { x.whole() } else { x }, Side::Numbers(y), |canvas| {
+            canvas.points(
+                points.iter().map(|point| (point[0], point[1])),
+                2,
+                GREY.mix(0.5).filled(),
+            )?;
+            canvas.line(line, BLUE, 2)?;
+            canvas.points(group_means(points.clone()), 4, ORANGE.filled())
+        })?;
+        Ok((term.name.clone(), svg))
+    };
+    terms
+        .filter(|term| term.key.len() == 1 && !rows.is_empty())
+        .take(MOST_EFFECTS)
+        .map(plot_of)
+        .collect()
+}
+
+/// The mean response against the mean prediction, in each tenth of the rows. `None` unless the
+/// response is binary or counts.
+pub fn calibration(fit: &Fit) -> Result<Option<String>> {
+    let sample = fit.problem.sample();
+    if !sample.glm.family().support().is_discrete() {
+        return Ok(None);
+    }
+    let means = sample.map_rows(&fit.estimate, |row| row.mean);
+    let in_use = (0..means.len()).filter(|&row| sample.x_weight(row) > 0.0);
+    let groups = group_means(
+        in_use
+            .map(|row| [means[row], sample.y[row], sample.count(row) * sample.trials_of(row)])
+            .collect(),
+    );
+    let top = groups.iter().fold(0.0, |top: f64, group| top.max(group.0).max(group.1));
+    let svg = plot(
+        Axis::covering("predicted", [0.0, top]),
+        Side::Numbers(Axis::covering("observed", [0.0, top])),
+        |canvas| {
+            canvas.line([(0.0, 0.0), (top, top)], GREY, 1)?;
+            canvas.points(groups, 4, BLUE.filled())
+        },
+    );
+    svg.map(Some)
+}

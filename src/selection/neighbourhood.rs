@@ -1,0 +1,182 @@
+//! The models around the best one, weighed through one quadratic approximation of the deviance.
+//!
+//! With the information H and the target t = Hβ + g over a set of columns, a model with the columns
+//! S has the coefficients H_SS⁻¹t_S, and a deviance that is a constant less t_S′H_SS⁻¹t_S. That needs
+//! no pass over the rows, so tens of thousands of models can be weighed. They are visited from the
+//! heaviest outward, until those at the frontier hold almost none of the weight.
+
+use std::collections::{BTreeMap, BinaryHeap};
+
+use ndarray::{Array1, Array2};
+
+use crate::Design;
+use crate::engine::{Estimate, MaximumLikelihood, Sample, Weighting};
+use crate::linalg::{Cholesky, dot, outer, submatrix};
+use crate::search::Rules;
+
+/// The search ends when the frontier holds less than this share of the weight.
+const FRONTIER: f64 = 0.005;
+/// It also ends after this many multiplications, which is about a tenth of a second.
+const WORK: f64 = 2e8;
+/// A column is aliased in a model that leaves less than this of its information.
+const ALIASED: f64 = 1e-10;
+/// Keeps a weight finite where the quadratic thinks far better of a model than its score did.
+const LOWEST_GAP: f64 = -200.0;
+/// The work of a model beside its factorisation.
+const MODEL_OVERHEAD: f64 = 4000.0;
+
+pub struct Neighbourhood {
+    pub terms: Vec<usize>,
+    /// Those of the design, aliased ones included.
+    pub columns: Vec<usize>,
+    pub information: Array2<f64>,
+    pub target: Vec<f64>,
+}
+
+/// What the models add up to.
+pub struct Average {
+    /// Each model with its score in deviance less the first's. Its weight is exp(−gap/2)/`total`.
+    pub gaps: BTreeMap<Vec<usize>, f64>,
+    pub total: f64,
+    /// The share of the weight in models whose neighbours have all been seen.
+    pub settled: f64,
+    pub coefficients: Vec<f64>,
+    /// Within the models and between them.
+    pub covariance: Array2<f64>,
+}
+
+/// One model under the quadratic.
+struct Solved {
+    places: Vec<usize>,
+    factor: Cholesky,
+    coefficients: Vec<f64>,
+    score: f64,
+}
+
+impl Neighbourhood {
+    /// The quadratic at these coefficients.
+    pub fn at(design: &Design, terms: Vec<usize>, sample: &Sample, estimate: &Estimate) -> Self {
+        let equations = sample.normal_equations(&MaximumLikelihood, estimate, Weighting::Working);
+        let information = equations.matrix();
+        let target = (information.dot(&Array1::from(estimate.coefficients.clone()))
+            + Array1::from(equations.gradient))
+        .to_vec();
+        Neighbourhood { columns: design.columns_of(&terms), terms, information, target }
+    }
+
+    fn solve(&self, design: &Design, model: &[usize], cost: f64) -> Solved {
+        let places: Vec<usize> = design
+            .columns_of(model)
+            .iter()
+            .filter_map(|column| self.columns.binary_search(column).ok())
+            .collect();
+        let factor =
+            Cholesky::with_tolerance(&submatrix(&self.information, &places), places.len(), ALIASED);
+        let target: Vec<f64> = places.iter().map(|&k| self.target[k]).collect();
+        let mut coefficients = target.clone();
+        factor.solve(&mut coefficients);
+        let rank = (0..places.len()).filter(|&k| factor.identifies(k)).count();
+        Solved {
+            score: cost * rank as f64 - dot(&target, &coefficients),
+            places,
+            factor,
+            coefficients,
+        }
+    }
+
+    /// The coefficients of the model with every term here.
+    pub fn solution(&self, design: &Design) -> Vec<f64> {
+        self.solve(design, &self.terms, 0.0).coefficients
+    }
+
+    /// Averages from the first of the `known` models outward. Their gaps, where given, replace the
+    /// quadratic's. Without `rules` no other model is allowed.
+    pub fn average(
+        &self,
+        design: &Design,
+        rules: Option<&Rules>,
+        cost: f64,
+        known: &[(&[usize], Option<f64>)],
+    ) -> Average {
+        let p = self.columns.len();
+        let origin = self.solve(design, known[0].0, cost);
+        let mut sums = Sums {
+            first: vec![0.0; p],
+            second: Array2::zeros((p, p)),
+            within: Array2::zeros((p, p)),
+            total: 0.0,
+            settled: 0.0,
+        };
+        let mut gaps = BTreeMap::new();
+        // Weights are not negative, so their bits sort as they do.
+        let mut frontier: BinaryHeap<(u64, Vec<usize>)> = BinaryHeap::new();
+        let mut waiting: Vec<(Vec<usize>, Option<f64>)> =
+            known.iter().map(|&(model, gap)| (model.to_vec(), gap)).collect();
+        let mut work = 0.0;
+        loop {
+            for (model, gap) in waiting.drain(..) {
+                let solved = self.solve(design, &model, cost);
+                work += MODEL_OVERHEAD + (solved.places.len() as f64).powi(3);
+                let gap = gap.unwrap_or((solved.score - origin.score).max(LOWEST_GAP));
+                let weight = (-0.5 * gap).exp();
+                sums.add(&solved, weight);
+                frontier.push((weight.to_bits(), model.clone()));
+                gaps.insert(model, gap);
+            }
+            let has_enough =
+                sums.settled > (1.0 - FRONTIER) * sums.total || (work > WORK && sums.settled > 0.0);
+            let Some((weight, model)) = frontier.pop().filter(|_| !has_enough) else { break };
+            sums.settle(&self.solve(design, &model, cost), f64::from_bits(weight));
+            for &term in &self.terms {
+                let neighbour = rules.and_then(|rules| rules.toggled(&model, term));
+                waiting.extend(
+                    neighbour.filter(|model| !gaps.contains_key(model)).map(|model| (model, None)),
+                );
+            }
+        }
+        let coefficients: Vec<f64> = sums.first.iter().map(|sum| sum / sums.total).collect();
+        let covariance = sums.within / sums.settled + sums.second / sums.total
+            - outer(&coefficients, &coefficients);
+        Average {
+            gaps,
+            total: sums.total,
+            settled: sums.settled / sums.total,
+            coefficients,
+            covariance,
+        }
+    }
+}
+
+/// Weighted sums over models.
+struct Sums {
+    total: f64,
+    first: Vec<f64>,
+    second: Array2<f64>,
+    /// The weight and the covariances of the models that have left the frontier.
+    settled: f64,
+    within: Array2<f64>,
+}
+
+impl Sums {
+    fn add(&mut self, model: &Solved, weight: f64) {
+        self.total += weight;
+        for (&i, a) in model.places.iter().zip(&model.coefficients) {
+            self.first[i] += weight * a;
+            for (&j, b) in model.places.iter().zip(&model.coefficients) {
+                self.second[[i, j]] += weight * a * b;
+            }
+        }
+    }
+
+    fn settle(&mut self, model: &Solved, weight: f64) {
+        self.settled += weight;
+        for (k, &i) in model.places.iter().enumerate() {
+            let mut column = vec![0.0; model.places.len()];
+            column[k] = 1.0;
+            model.factor.solve(&mut column);
+            for (&j, entry) in model.places.iter().zip(column) {
+                self.within[[i, j]] += weight * entry;
+            }
+        }
+    }
+}
