@@ -4,7 +4,8 @@
 //! describes and predicts the bulk of the data, names the rows that don't fit, and says how sure
 //! it is.
 //!
-//! ```
+#![cfg_attr(has_data, doc = "```")]
+#![cfg_attr(not(has_data), doc = "```no_run")]
 //! use robglm::{Design, Selector, Table, families::Poisson};
 //!
 //! let table = Table::read("data/possum.csv")?;
@@ -71,7 +72,7 @@ pub use robglm_families as families;
 pub use base::advice::Advice;
 pub use base::cancellation::Cancellation;
 pub use base::error::{Error, ErrorKind, Result};
-pub use base::files::write_atomically;
+pub use base::files::{destination, write_atomically};
 pub use base::settings::Settings;
 pub use base::warning::Warning;
 pub use criteria::{Criterion, Goal};

@@ -7,7 +7,8 @@ use super::error::{Result, error};
 
 /// A switch that stops a fit or a selection within one pass over the rows. Clones share it.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Cancellation, Design, ErrorKind, Fitter, Table, families::Poisson};
 ///
 /// let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;

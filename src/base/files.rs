@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
+use std::path::PathBuf;
 
 use crate::base::error::{Error, Result};
 
@@ -19,20 +20,39 @@ pub fn write_atomically(
     replace(path, contents).map_err(|cause| Error::io("write", path, cause))
 }
 
+/// The file that [`write_atomically`] would make or replace for a path, with its links followed
+/// even where they dangle. `None` for a device, a pipe or an open descriptor such as `/dev/stdout`,
+/// which is added to and never replaced.
+pub fn destination(path: &Path) -> Option<PathBuf> {
+    /// Linux follows no more links than this either.
+    const MOST_LINKS: usize = 40;
+    if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+        return None;
+    }
+    let mut path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    for _ in 0..MOST_LINKS {
+        let (Some(folder), Some(name)) = (path.parent(), path.file_name()) else { break };
+        let folder = fs::canonicalize(folder).unwrap_or_else(|_| folder.to_owned());
+        if folder.ends_with("fd") && (folder.starts_with("/proc") || folder.starts_with("/dev")) {
+            return None;
+        }
+        let resolved = folder.join(name);
+        let Ok(target) = fs::read_link(&resolved) else { return Some(resolved) };
+        path = folder.join(target);
+    }
+    None
+}
+
 fn replace(path: &Path, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     let fill = |file: &fs::File| {
         let mut out = BufWriter::new(file);
         contents(&mut out).and_then(|()| out.flush())
     };
     let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        // A device or a pipe must be written to, not replaced.
-        return fill(&fs::File::create(path)?);
-    }
-    // A link stays a link.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let folder =
-        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let Some(path) = destination(path) else {
+        return fill(&fs::File::options().append(true).open(path)?);
+    };
+    let folder = path.parent().unwrap_or(Path::new("."));
     fs::metadata(folder)?;
     // Made as any new file is, since a temporary file's own permissions are private.
     let temporary = tempfile::Builder::new()

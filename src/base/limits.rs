@@ -31,3 +31,15 @@ pub const MAGNITUDE: f64 = 1e100;
 pub const COUNT: f64 = 1e15;
 /// Of a design whose rows are repeated by their frequency weights: 800 MB.
 pub const REPEATED_CELLS: usize = 100_000_000;
+
+/// Of a design. Only a selection with a goal can use more than `COEFFICIENTS` of them.
+pub const DESIGN_COLUMNS: usize = 20_001;
+pub const SPLINE_COLUMNS: usize = 100;
+/// Of a polynomial or a spline. Higher powers have no digits left.
+pub const DEGREE: usize = 20;
+/// Of a gzip file, unpacked.
+pub const UNPACKED_BYTES: u64 = 20_000_000_000;
+/// Past its first 50 MB, gzip may unpack to this many times its size. Tables seldom reach 50, and
+/// this refuses a bomb at once.
+pub const UNPACKED_RATIO: u64 = 300;
+pub const UNPACKED_FREELY: u64 = 50_000_000;

@@ -9,11 +9,13 @@ const QUOTED_CHARS: usize = 60;
 /// Longer lists are cut in messages.
 const LISTED_ITEMS: usize = 12;
 
-/// Text that cannot steer a terminal: control and direction codes are spelled out.
+/// Text that cannot steer a terminal or break XML: control and direction codes are spelled out.
 pub fn printable(text: &str) -> String {
     let mut plain = String::with_capacity(text.len());
     for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+        if c.is_control()
+            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+        {
             plain.extend(c.escape_default());
         } else {
             plain.push(c);
@@ -31,7 +33,13 @@ pub fn shortened(text: &str, chars: usize) -> String {
 
 /// A name or a value inside a message.
 pub fn quoted(text: &str) -> String {
-    format!("`{}`", shortened(text, QUOTED_CHARS))
+    // A name that a formula has already put in backticks keeps its own.
+    let is_quoted = text.len() > 1 && text.starts_with('`') && text.ends_with('`');
+    if is_quoted {
+        shortened(text, QUOTED_CHARS)
+    } else {
+        format!("`{}`", shortened(text, QUOTED_CHARS))
+    }
 }
 
 pub fn list<T: fmt::Display>(items: impl IntoIterator<Item = T>) -> String {

@@ -4,7 +4,7 @@ use super::cross_validation::trimmed_deviance;
 use super::score::Parts;
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study, mean};
 use crate::base::error::{Result, ensure};
-use crate::resampling::{InBag, Resamples, Trimming, check_replicates};
+use crate::resampling::{InBag, Resamples, Trimming, check_draws, check_replicates};
 use crate::{Estimator, Glm, Settings};
 
 /// The chance that a row is in a resample of all n.
@@ -51,6 +51,10 @@ impl Criterion for Bootstrap632 {
     fn check(&self, _: &Glm, _: &dyn Estimator) -> Result<()> {
         Trimming::new(self.trim)?;
         check_replicates(self.replicates)
+    }
+
+    fn check_size(&self, rows: usize) -> Result<()> {
+        check_draws(rows, rows, self.replicates)
     }
 
     fn needs_full_fit(&self) -> bool {

@@ -93,6 +93,10 @@ impl Criterion for CrossValidation {
         Trimming::new(self.trim).map(drop)
     }
 
+    fn check_size(&self, rows: usize) -> Result<()> {
+        check_folds(self.folds.unwrap_or(rows).min(rows))
+    }
+
     fn needs_full_fit(&self) -> bool {
         false
     }

@@ -48,6 +48,11 @@ pub trait Criterion: Debug + Send + Sync + 'static {
         Ok(())
     }
 
+    /// Refuses data of this size, frequency weights included, before any work is done.
+    fn check_size(&self, _rows: usize) -> Result<()> {
+        Ok(())
+    }
+
     /// The estimator to use when none is given, if not the family's usual one.
     fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
         None

@@ -136,6 +136,10 @@ impl Criterion for Rcv {
         "rcv"
     }
 
+    fn check_size(&self, rows: usize) -> Result<()> {
+        check_folds(rows)
+    }
+
     fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
         Some(Huber::default().into())
     }

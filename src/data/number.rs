@@ -31,6 +31,16 @@ pub fn is_missing(text: &str) -> bool {
     MISSING.contains(&text)
 }
 
+/// Whether a word in a column of numbers marks a missing one: a question mark, Stata's `.a` to `.z`,
+/// a signed NaN, or a spreadsheet's error.
+pub fn is_missing_number(text: &str) -> bool {
+    const ERRORS: [&str; 8] =
+        ["#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!"];
+    matches!(text.as_bytes(), [b'?'] | [b'.', b'a'..=b'z'])
+        || text.trim_start_matches(['-', '+']).eq_ignore_ascii_case("nan")
+        || ERRORS.contains(&text)
+}
+
 fn parse_with(text: &str, decimal: Decimal) -> Option<f64> {
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
     let (sign, digits) = match text.strip_prefix(['-', '−']) {

@@ -1,9 +1,12 @@
 //! Named columns of numbers and text.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
 
 use num_traits::AsPrimitive;
 
+use super::formula::syntax::backticked;
 use super::number::is_number_in_some_style;
 use crate::Advice;
 use crate::base::error::{Error, Result, ensure, error};
@@ -12,6 +15,10 @@ use crate::base::text::{quoted, suggestion};
 /// A text cell is a quiet NaN with these bits set and its word's index in the low half, so that a
 /// column takes eight bytes a row whatever it holds.
 const WORD_TAG: u64 = 0x7ffc_0000_0000_0000;
+/// A column with more different numbers than this is not advised to be a factor.
+const FEW_CATEGORIES: usize = 12;
+/// The word in a workbook's cell whose formula has no value.
+pub const UNCALCULATED: &str = "#UNCALCULATED";
 /// Far more than any factor may have. An identifier column would otherwise be kept whole.
 const WORDS_KEPT: usize = 100_000;
 
@@ -23,6 +30,26 @@ pub enum Cell<'a> {
     Word(&'a str),
 }
 
+impl<'a> Cell<'a> {
+    /// The cell as the name of a level.
+    pub fn label(self) -> Cow<'a, str> {
+        match self {
+            Cell::Missing => "NA".into(),
+            Cell::Number(value) => to_15_digits(value).to_string().into(),
+            Cell::Word(word) => word.into(),
+        }
+    }
+}
+
+/// Rounds as R does before it compares levels, so that 0.1 + 0.2 is 0.3.
+pub fn to_15_digits(value: f64) -> f64 {
+    if value.fract() == 0.0 {
+        value + 0.0
+    } else {
+        format!("{value:.14e}").parse().unwrap_or(value)
+    }
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Column {
     /// Empty if the header gives none.
@@ -32,6 +59,10 @@ pub struct Column {
     pub words: Vec<String>,
     /// Whether the caller has said that these are categories, however much they look like numbers.
     pub is_categorical: bool,
+    /// The caller's order of those categories.
+    pub level_order: Option<Vec<String>>,
+    /// Whether a word such as `NA` was read as a missing value.
+    pub has_missing_words: bool,
     indices: HashMap<String, usize>,
 }
 
@@ -51,6 +82,21 @@ impl Column {
             }
         };
         self.values.push(f64::from_bits(WORD_TAG | index as u64));
+    }
+
+    /// Turns into numbers, or into missing values, the cells of the words that `value_of` knows.
+    pub fn convert_words(&mut self, value_of: impl Fn(&str) -> Option<f64>) {
+        let old = std::mem::take(self);
+        *self = Column { has_missing_words: old.has_missing_words, ..Column::new(&old.name) };
+        for row in 0..old.values.len() {
+            match old.cell(row) {
+                Cell::Word(word) => match value_of(word) {
+                    Some(value) => self.values.push(value),
+                    None => self.push_word(word),
+                },
+                _ => self.values.push(old.values[row]),
+            }
+        }
     }
 
     /// Whether there were too many different words to tell apart.
@@ -129,6 +175,8 @@ impl Lines {
 #[derive(Debug, Clone, Default)]
 pub struct Table {
     pub(crate) columns: Vec<Column>,
+    /// The indices of the columns by name, made when one is first asked for.
+    pub(crate) places: OnceLock<HashMap<String, Vec<usize>>>,
     pub(crate) lines: Lines,
     pub(crate) header_line: Option<usize>,
     /// The options that the file was read with.
@@ -173,6 +221,36 @@ impl Table {
         self.with_column(column)
     }
 
+    /// Adds a factor whose levels are in this order, the first being the baseline. Each row has the
+    /// index of its level, or `None` for a missing value.
+    ///
+    /// # Errors
+    ///
+    /// If an index has no level, or the number of rows differs from the other columns'.
+    pub fn with_factor<T: AsRef<str>>(
+        self,
+        name: &str,
+        levels: &[T],
+        codes: impl IntoIterator<Item = Option<usize>>,
+    ) -> Result<Self> {
+        let level_order = Some(levels.iter().map(|level| level.as_ref().to_owned()).collect());
+        let mut column = Column { is_categorical: true, level_order, ..Column::new(name) };
+        for code in codes {
+            match code
+                .map(|code| {
+                    levels
+                        .get(code)
+                        .ok_or_else(|| error!(Data, "{} has no level {code}", quoted(name)))
+                })
+                .transpose()?
+            {
+                Some(level) => column.push_word(level.as_ref()),
+                None => column.values.push(f64::NAN),
+            }
+        }
+        self.with_column(column)
+    }
+
     fn with_column(mut self, column: Column) -> Result<Self> {
         let name = quoted(&column.name);
         let found = column.values.len();
@@ -183,6 +261,7 @@ impl Table {
             "{name} has {found} rows, and the other columns have {rows}"
         );
         self.columns.push(column);
+        self.places = OnceLock::new();
         Ok(self)
     }
 
@@ -199,11 +278,19 @@ impl Table {
     /// A column of numbers, with NaN for missing values. An error if it holds any text.
     pub fn numbers(&self, name: &str) -> Result<&[f64]> {
         let column = self.column(name)?;
-        if column.words.is_empty() { Ok(&column.values) } else { Err(self.not_numeric(column, "")) }
+        if column.words.is_empty() { Ok(&column.values) } else { Err(self.not_numeric(column)) }
     }
 
     pub(crate) fn column(&self, name: &str) -> Result<&Column> {
-        let mut matches = self.columns.iter().enumerate().filter(|(_, column)| column.name == name);
+        let places = self.places.get_or_init(|| {
+            let mut places: HashMap<String, Vec<usize>> = HashMap::new();
+            for (place, column) in self.columns.iter().enumerate() {
+                places.entry(column.name.clone()).or_default().push(place);
+            }
+            places
+        });
+        let mut matches =
+            places.get(name).into_iter().flatten().map(|&place| (place, &self.columns[place]));
         match (matches.next(), matches.next()) {
             (Some((_, column)), None) => Ok(column),
             (Some((first, _)), Some((second, _))) => {
@@ -216,7 +303,13 @@ impl Table {
                 .in_column(name))
             }
             _ => {
-                let choices = suggestion(name, self.names());
+                let written: Vec<String> = self
+                    .names()
+                    .map(|name| {
+                        if name.contains(['`', '\\']) { backticked(name) } else { name.to_owned() }
+                    })
+                    .collect();
+                let choices = suggestion(name, written.iter().map(String::as_str));
                 let message = format!("the data has no column {}; {choices}", quoted(name));
                 let has_near_miss = choices.ends_with('?');
                 Err(match self.header_line.filter(|_| !has_near_miss) {
@@ -231,19 +324,54 @@ impl Table {
         }
     }
 
+    /// Moves a column's numbers out, after which the table is of no more use.
+    pub(crate) fn take_numbers(&mut self, name: &str) -> Vec<f64> {
+        let place = self.places.get().and_then(|places| places.get(name)?.first().copied());
+        place.map(|place| std::mem::take(&mut self.columns[place].values)).unwrap_or_default()
+    }
+
     /// The error for the first word of a column that should hold numbers.
-    pub(crate) fn not_numeric(&self, column: &Column, advice: &str) -> Error {
+    pub(crate) fn not_numeric(&self, column: &Column) -> Error {
         let row = (0..self.row_count()).find(|&row| column.word_index(row).is_some()).unwrap_or(0);
         let word = column.words.first().map_or("", String::as_str);
-        let error = if !column.is_categorical && is_number_in_some_style(word) {
+        let name = backticked(&column.name);
+        let numbers: HashSet<u64> = column
+            .values
+            .iter()
+            .filter(|value| !value.is_nan())
+            .take(1000)
+            .map(|value| value.to_bits())
+            .collect();
+        let error = if !column.is_categorical
+            && is_number_in_some_style(word)
+            && word.contains(['.', ','])
+        {
             error!(
                 Data,
                 [Advice::value("decimal", "point"), Advice::value("decimal", "comma")],
                 "the decimal mark in {} is unclear, or not that of the rest of the file; give",
                 quoted(word)
             )
+        } else if numbers.is_empty() {
+            error!(Data, "{} is not a number", quoted(word))
         } else {
-            error!(Data, "{} is not a number{advice}", quoted(word))
+            // Many different numbers are no categories, and would each get a coefficient.
+            let as_factor = if numbers.len() <= FEW_CATEGORIES {
+                format!(" write factor({name}) if these are categories,")
+            } else {
+                String::new()
+            };
+            let markers = if column.has_missing_words {
+                " beside the file's other words for that,"
+            } else {
+                ""
+            };
+            error!(
+                Data,
+                [Advice::value("na", word)],
+                "{} is not a number, though the column has numbers; mend it,{as_factor} or if it means a missing value,{markers} give",
+                quoted(word)
+            )
         };
         self.lines.locate(error.in_column(&column.name), row)
     }

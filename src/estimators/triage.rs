@@ -9,7 +9,8 @@ use crate::engine::{Estimate, Rows, Sample};
 /// `triage`: sets aside the rows against which there is strong evidence, and fits the others by
 /// maximum likelihood. On sound data it is `ml`. [`Fit::set_aside`](crate::Fit::set_aside) lists the rows.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Design, Fitter, Table, estimators::Triage, families::Gaussian};
 ///
 /// let design = Design::from_formula(&Table::read("data/hbk.csv")?, "Y ~ .")?;

@@ -170,7 +170,8 @@ impl Fit {
     /// Tests a smaller model against this one, on this one's rows and with its estimator,
     /// x-weights and dispersion. The smaller model's columns must be combinations of this one's.
     ///
-    /// ```
+    #[cfg_attr(has_data, doc = "```")]
+    #[cfg_attr(not(has_data), doc = "```no_run")]
     /// use robglm::{Design, Fitter, Table, families::Poisson};
     ///
     /// let table = Table::read("data/possum.csv")?;

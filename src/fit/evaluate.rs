@@ -96,6 +96,7 @@ impl Model {
         let Predictions { rows, mut warnings, .. } = self.predict_with(table, options)?;
         let response = self.response()?;
         let mut frame = Frame::complete(table, &response.names().collect::<Vec<_>>())?;
+        frame.drop_uncovered(&response)?;
         let unanswered = table.row_count() - frame.rows.len();
         warnings.extend((unanswered > 0).then(|| {
             Warning::new(

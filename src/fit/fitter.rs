@@ -15,7 +15,8 @@ pub(crate) const DEFAULT_SEED: u64 = 1;
 
 /// Fits one model.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Design, Fitter, Table, families::Poisson};
 ///
 /// let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ Stags")?;

@@ -14,7 +14,7 @@ use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
 use crate::data::design::Part;
-use crate::data::formula::{evaluate, syntax};
+use crate::data::formula::{functions, syntax};
 use crate::{Advice, Glm};
 
 const FORMAT: &str = "robglm-model";
@@ -23,7 +23,8 @@ const VERSION: u64 = 2;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Design, Fitter, Model, Table, families::Poisson};
 ///
 /// let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ Stags")?;
@@ -74,6 +75,9 @@ pub(super) struct Contents {
     /// Whether the family turns the inverse link into the response's mean. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub mean_from_family: bool,
+    /// What the variables that learned from the data have become. From version 2.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    encodings: BTreeMap<String, String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -143,9 +147,15 @@ impl Fit {
             .unzip();
         let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
         let is_biased = self.warnings.iter().any(|warning| warning.code == "biased_total");
-        let contents = Contents {
+        let is_needed = |name: &String| {
+            is_used(name) || layout.offsets.contains(name) || *name == layout.response
+        };
+        let encodings =
+            layout.encodings.clone().into_iter().filter(|entry| is_needed(&entry.0)).collect();
+        let mut contents = Contents {
             format: FORMAT.to_owned(),
-            version: if mean_from_family { VERSION } else { 1 },
+            version: 1,
+            encodings,
             is_average: false,
             ranges: self.ranges(),
             mean_from_family,
@@ -179,6 +189,7 @@ impl Fit {
             },
             coefficients,
         };
+        contents.version = contents.oldest_version();
         Model { contents, link: Some(self.glm().shared_link()), family: Some(self.glm().clone()) }
     }
 }
@@ -191,10 +202,33 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
 pub(super) fn expression(text: &str) -> Result<syntax::Expr> {
     let (response, expr) = syntax::parse(text)?;
     ensure!(response.is_none(), Formula, "{} is a formula", quoted(text));
-    evaluate::check(text, &expr, true).map(|()| expr)
+    functions::check(text, &expr, true).map(|()| expr)
 }
 
 impl Contents {
+    /// What a variable, an offset or the response is computed by.
+    pub fn encoding(&self, name: &str) -> Result<syntax::Expr> {
+        expression(self.encodings.get(name).map_or(name, String::as_str))
+    }
+
+    /// The oldest version whose readers predict from this model rightly.
+    fn oldest_version(&self) -> u64 {
+        let names = self
+            .coefficients
+            .iter()
+            .flat_map(|c| &c.parts)
+            .map(|part| &part.variable)
+            .chain(&self.offsets);
+        let has_new_syntax = names
+            .filter_map(|name| expression(name).ok())
+            .any(|expr| functions::is_beyond_version_1(&expr));
+        if self.mean_from_family || !self.encodings.is_empty() || has_new_syntax {
+            VERSION
+        } else {
+            1
+        }
+    }
+
     fn check(&self) -> Result<()> {
         let estimated = self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>();
         let scaled = &self.standardised;
@@ -244,9 +278,9 @@ impl Contents {
                 "the levels of {} do not match its coefficients",
                 quoted(&part.variable)
             );
-            expression(&part.variable)?;
+            self.encoding(&part.variable)?;
         }
-        self.offsets.iter().try_for_each(|offset| expression(offset).map(drop))
+        self.offsets.iter().try_for_each(|offset| self.encoding(offset).map(drop))
     }
 }
 
@@ -296,9 +330,19 @@ impl Model {
     }
 
     pub(super) fn response(&self) -> Result<syntax::Expr> {
-        syntax::parse(&self.contents.formula)?
+        let response = syntax::parse(&self.contents.formula)?
             .0
-            .ok_or_else(|| damaged("its formula has no response"))
+            .ok_or_else(|| damaged("its formula has no response"))?;
+        let encoding = self.contents.encodings.get(&response.to_string());
+        let response =
+            encoding.map_or(Ok(response), |text| syntax::parse(text).map(|sides| sides.1))?;
+        let sides = response
+            .arguments_of("cbind")
+            .filter(|sides| sides.len() == 2)
+            .unwrap_or(std::slice::from_ref(&response));
+        let text = encoding.unwrap_or(&self.contents.formula);
+        sides.iter().try_for_each(|side| functions::check(text, side, false))?;
+        Ok(response)
     }
 
     pub(super) fn require_family(&self) -> Result<&dyn Family> {

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::Model;
-use super::model_file::{SavedCoefficient, expression};
+use super::model_file::SavedCoefficient;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::design::product;
-use crate::data::formula::evaluate::{Factor, Frame, Values};
+use crate::data::formula::evaluate::{Frame, Values};
+use crate::data::formula::factors::Factor;
 use crate::data::formula::syntax::Expr;
 use crate::{Advice, Table};
 
@@ -58,9 +59,9 @@ impl Model {
         let estimated = || model.coefficients.iter().filter(|c| c.estimate.is_some());
         let names = estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
         let variables: BTreeMap<&String, Expr> =
-            names.map(|name| Ok((name, expression(name)?))).collect::<Result<_>>()?;
+            names.map(|name| Ok((name, model.encoding(name)?))).collect::<Result<_>>()?;
         let offsets: Vec<Expr> =
-            model.offsets.iter().map(|offset| expression(offset)).collect::<Result<_>>()?;
+            model.offsets.iter().map(|offset| model.encoding(offset)).collect::<Result<_>>()?;
         let needed: Vec<&str> = variables.values().chain(&offsets).flat_map(Expr::names).collect();
         let mut frame = Frame::complete(table, &needed)?;
         ensure!(
@@ -69,6 +70,9 @@ impl Model {
             "there are too many rows to predict at once; split the file"
         );
 
+        for expr in variables.values().chain(&offsets) {
+            frame.drop_uncovered(expr)?;
+        }
         let mut unseen = Vec::new();
         for (name, levels) in model.factors.iter().filter(|_| skips_unseen_levels) {
             let Some(expr) = variables.get(name) else { continue };
@@ -82,17 +86,30 @@ impl Model {
                 let codes = recoded(&frame, expr, levels)?.into_iter().collect::<Result<_>>()?;
                 Ok(Values::Factor(Factor { codes, levels: levels.clone() }))
             }
-            None => frame.numbers(expr).map(Values::Numbers),
+            None => frame.numeric_values(expr),
         };
         let values: BTreeMap<&String, Values> = variables
             .iter()
             .map(|(&name, expr)| Ok((name, read(name, expr)?)))
             .collect::<Result<_>>()?;
+        for part in estimated().flat_map(|c| &c.parts) {
+            let width = if let Values::Basis(columns) = &values[&part.variable] {
+                columns.len()
+            } else {
+                1
+            };
+            ensure!(
+                part.basis.is_none_or(|column| (column as usize) < width),
+                Data,
+                "the model file is damaged: {} lacks a column",
+                quoted(&part.variable)
+            );
+        }
         let n = frame.rows.len();
         let column = |(k, coefficient): (usize, &SavedCoefficient)| {
             let factors = coefficient.parts.iter().map(|part| {
                 let values = &values[&part.variable];
-                (values, part.level.as_ref().and_then(|level| values.code_of(level)))
+                (values, part.level.as_ref().and_then(|level| values.code_of(level)).or(part.basis))
             });
             product(factors, n)
                 .into_iter()

@@ -1,6 +1,7 @@
 //! SVG plots, and a self-contained HTML page of them.
 //!
-//! ```
+#![cfg_attr(has_data, doc = "```")]
+#![cfg_attr(not(has_data), doc = "```no_run")]
 //! use robglm::{Design, Selector, Table, families::Poisson, report};
 //!
 //! let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;

@@ -67,6 +67,17 @@ pub fn check_replicates(replicates: usize) -> Result<()> {
     Ok(())
 }
 
+pub fn check_draws(n: usize, size: usize, replicates: usize) -> Result<()> {
+    ensure!(
+        size.max(n / 32).saturating_mul(replicates) <= limits::DRAWS,
+        Limit,
+        [Advice::option("replicates"), Advice::option("sample_size")],
+        "{replicates} resamples of {size} rows are more than the limit of {} draws; lower",
+        limits::DRAWS
+    );
+    Ok(())
+}
+
 impl Resamples {
     /// Draws `size` rows with replacement, within strata of equal size cut from `ranked` rows.
     pub fn draw(
@@ -88,13 +99,7 @@ impl Resamples {
             Option,
             "the strata must be from 1 to the sample size of {size}, not {strata}"
         );
-        ensure!(
-            size.max(n / 32) * replicates <= limits::DRAWS,
-            Limit,
-            [Advice::option("replicates"), Advice::option("sample_size")],
-            "{replicates} resamples of {size} rows are more than the limit of {} draws; lower",
-            limits::DRAWS
-        );
+        check_draws(n, size, replicates)?;
         let strata: Vec<&[usize]> =
             (0..strata).map(|k| &ranked[k * n / strata..(k + 1) * n / strata]).collect();
         let draws = allot(size, &strata.iter().map(|rows| rows.len()).collect::<Vec<_>>());

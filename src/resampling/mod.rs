@@ -5,8 +5,9 @@ mod estimates;
 mod in_bag;
 mod trimming;
 
-#[cfg(test)]
+#[cfg(all(test, has_data))]
 pub(crate) use draws::Resample;
+pub(crate) use draws::check_draws;
 pub(crate) use draws::check_replicates;
 pub(crate) use draws::{Resamples, folds};
 pub use estimates::Resampling;

@@ -20,6 +20,11 @@ pub trait Search: Debug + Send + Sync + 'static {
     /// The name shown in results.
     fn name(&self) -> &str;
 
+    /// Refuses a search of this space before any work is done. No model can be scored yet.
+    fn check(&self, _space: &Space<'_>) -> Result<()> {
+        Ok(())
+    }
+
     /// Scores models through [`Space::score`].
     fn run(&self, space: &mut Space<'_>) -> Result<()>;
 }
@@ -73,6 +78,10 @@ fn walk(
 impl Search for Exhaustive {
     fn name(&self) -> &str {
         "exhaustive"
+    }
+
+    fn check(&self, space: &Space<'_>) -> Result<()> {
+        space.all_models().map(drop)
     }
 
     fn run(&self, space: &mut Space<'_>) -> Result<()> {

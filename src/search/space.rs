@@ -1,35 +1,71 @@
 //! The models that a search may visit.
 
+use crate::data::design::Form;
 use std::collections::BTreeSet;
 
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::criteria::Floor;
+use crate::data::design::Term;
 use crate::subsets::{Subsets, with_term, without_term};
 use crate::{Advice, Design};
 
 /// Which sets of terms are models.
 #[derive(Debug, Clone)]
 pub struct Rules {
-    /// For each term, those that must be in with it. They always come before it.
+    /// For each term, those that must be in with it.
     parents: Vec<Vec<usize>>,
     kept: Vec<usize>,
+    /// Plain terms, each with a curve that holds it and so takes its place.
+    curves: Vec<(usize, usize)>,
     pub max_terms: usize,
+}
+
+/// Makes a power need the lower ones and the plain term. Returns each plain term with its curves.
+fn relate_forms(design: &Design, parents: &mut [Vec<usize>]) -> Vec<(usize, usize)> {
+    let terms = &design.layout.terms;
+    let mut curves = Vec::new();
+    for (t, term) in terms.iter().enumerate() {
+        match &term.form {
+            Form::Other => {}
+            Form::Curve(base) => curves
+                .extend(terms.iter().position(|other| other.name == *base).map(|plain| (plain, t))),
+            Form::Power(base, exponent) => {
+                let is_lower = |other: &Term| {
+                    other.name == *base
+                        || matches!(&other.form, Form::Power(own, lower) if own == base && lower < exponent)
+                };
+                parents[t].extend((0..terms.len()).filter(|&other| is_lower(&terms[other])));
+            }
+        }
+    }
+    for t in 0..terms.len() {
+        let inherited = parents[t].iter().flat_map(|&parent| &parents[parent]);
+        parents[t] =
+            inherited.chain(&parents[t]).copied().collect::<BTreeSet<_>>().into_iter().collect();
+    }
+    curves
 }
 
 impl Rules {
     pub fn new(
         design: &Design,
         hierarchy: bool,
+        relates_forms: bool,
         mut kept: Vec<usize>,
         max_terms: Option<usize>,
     ) -> Result<Self> {
-        let parents: Vec<Vec<usize>> = design
+        let mut parents: Vec<Vec<usize>> = design
             .layout
             .terms
             .iter()
             .map(|term| if hierarchy { term.parents.clone() } else { Vec::new() })
             .collect();
+        let curves = if relates_forms && hierarchy {
+            relate_forms(design, &mut parents)
+        } else {
+            Vec::new()
+        };
         kept.extend(kept.iter().flat_map(|&term| parents[term].clone()).collect::<Vec<_>>());
         kept.sort_unstable();
         kept.dedup();
@@ -40,7 +76,7 @@ impl Rules {
             "{} terms are kept, more than the {max_terms} that a model may have",
             kept.len()
         );
-        Ok(Rules { parents, kept, max_terms })
+        Ok(Rules { parents, kept, curves, max_terms })
     }
 
     fn has_parents(&self, model: &[usize], term: usize) -> bool {
@@ -66,7 +102,23 @@ impl Rules {
             return self.may_drop(model, term).then(|| without_term(model, term));
         }
         (model.len() < self.max_terms && self.has_parents(model, term))
-            .then(|| with_term(model, term))
+            .then(|| self.without_redundancy(with_term(model, term)))
+    }
+
+    /// The same model without any plain term that one of its curves already holds.
+    pub fn without_redundancy(&self, mut model: Vec<usize>) -> Vec<usize> {
+        for &(plain, curve) in &self.curves {
+            if model.contains(&curve) && self.may_drop(&model, plain) {
+                model.retain(|&term| term != plain);
+            }
+        }
+        model
+    }
+
+    /// Whether a model may be selected.
+    pub fn allows(&self, model: &[usize]) -> bool {
+        model.len() <= self.max_terms
+            && (self.curves.is_empty() || self.without_redundancy(model.to_vec()) == model)
     }
 
     pub fn needs(&self, term: usize, parent: usize) -> bool {
@@ -99,7 +151,10 @@ impl Rules {
         let mut full = Vec::new();
         (if self.kept.len() < self.max_terms { &mut open } else { &mut full })
             .push(self.kept.clone());
-        for term in free() {
+        // A term has more parents than any of its parents, and so comes after them here.
+        let mut in_order: Vec<usize> = free().collect();
+        in_order.sort_by_key(|&term| self.parents[term].len());
+        for term in in_order {
             for index in 0..open.len() {
                 if self.has_parents(&open[index], term) {
                     let model = with_term(&open[index], term);

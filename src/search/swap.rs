@@ -60,8 +60,13 @@ impl<'s, 'a> Guided<'s, 'a> {
     }
 
     /// Scores those of the models that are small enough to be chosen.
-    pub fn score(&mut self, mut models: Vec<Vec<usize>>) -> Result<()> {
-        models.retain(|model| model.len() <= self.space.rules.max_terms);
+    pub fn score(&mut self, models: Vec<Vec<usize>>) -> Result<()> {
+        let rules = self.space.rules;
+        let models: Vec<Vec<usize>> = models
+            .into_iter()
+            .map(|model| rules.without_redundancy(model))
+            .filter(|model| rules.allows(model))
+            .collect();
         let scores = self.space.score(&models)?;
         self.scores.extend(models.into_iter().zip(scores));
         Ok(())
@@ -93,6 +98,7 @@ impl<'s, 'a> Guided<'s, 'a> {
 
     /// Moves from `start` to the best model seen, until that has no better neighbour.
     pub fn descend(&mut self, start: Vec<usize>, with_swaps: bool) -> Result<()> {
+        let start = self.space.rules.without_redundancy(start);
         self.score(vec![start.clone()])?;
         let mut current = start;
         let mut last_fit: Option<SubsetFit> = None;
@@ -156,6 +162,6 @@ impl<'s, 'a> Guided<'s, 'a> {
                 grown.par_iter().filter(|terms| fits(terms)).filter_map(refitted).collect();
             neighbours.extend(grown.iter().map(|fit| self.pruned(fit)));
         }
-        neighbours
+        neighbours.into_iter().map(|model| rules.without_redundancy(model)).collect()
     }
 }

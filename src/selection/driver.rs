@@ -16,6 +16,7 @@ use crate::base::error::{Error, ErrorKind, Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::counted;
 use crate::criteria::{Candidate, Score, Scorer, Study, Workspace};
+use crate::search::Rules;
 use crate::{Advice, Warning};
 
 /// Scores that agree in all but these last bits differ by rounding, and are a tie.
@@ -243,10 +244,10 @@ impl<'a> Driver<'a> {
         ))
     }
 
-    /// The entries within the limit on size, best first.
-    pub fn into_ranking(self, max_terms: usize) -> Result<Vec<Entry>> {
+    /// The entries that may be selected, best first.
+    pub fn into_ranking(self, rules: &Rules) -> Result<Vec<Entry>> {
         let mut entries = self.entries;
-        entries.retain(|entry| entry.terms.len() <= max_terms);
+        entries.retain(|entry| rules.allows(&entry.terms));
         entries.sort_by(Entry::compare);
         if entries.is_empty() {
             let cause = match self.first_failure {

@@ -3,7 +3,7 @@
 mod assessment;
 mod driver;
 mod evidence;
-#[cfg(test)]
+#[cfg(all(test, has_data))]
 mod formula_tests;
 mod fragility;
 mod neighbourhood;

@@ -129,9 +129,10 @@ impl Neighbourhood {
             sums.settle(&self.solve(design, &model, cost), f64::from_bits(weight));
             for &term in &self.terms {
                 let neighbour = rules.and_then(|rules| rules.toggled(&model, term));
-                waiting.extend(
-                    neighbour.filter(|model| !gaps.contains_key(model)).map(|model| (model, None)),
-                );
+                let new = neighbour.filter(|model| {
+                    !gaps.contains_key(model) && waiting.iter().all(|other| other.0 != *model)
+                });
+                waiting.extend(new.map(|model| (model, None)));
             }
         }
         let coefficients: Vec<f64> = sums.first.iter().map(|sum| sum / sums.total).collect();

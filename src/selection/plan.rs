@@ -6,7 +6,7 @@ use super::Selector;
 use crate::base::error::{Result, ensure};
 use crate::criteria::Study;
 use crate::fit::check_size;
-use crate::search::{Backward, Exact, Exhaustive, Named, Rules, Stepwise};
+use crate::search::{Backward, Exact, Exhaustive, Named, Rules, Space, Stepwise};
 use crate::{Advice, Criterion, Design, Error, ErrorKind, Estimator, Goal, Search, XWeights};
 
 /// The automatic search is exhaustive up to this many models, and this many models times rows:
@@ -32,6 +32,7 @@ impl Plan {
         let criterion = selector.criterion_in_use()?;
         let estimators = selector.estimators_in_use(&*criterion);
         let reference = &*estimators[Study::reference_among(&estimators)];
+        criterion.check_size(design.size() as usize)?;
         let has_goal = selector.goal != Goal::Cautious;
         if let Some((role, _)) = design
             .layout
@@ -82,6 +83,14 @@ impl Plan {
                 automatic_search(design, &rules, can_start_full)
             }
         };
+        search.check(&Space {
+            rules: &rules,
+            score: &mut |_| Ok(Vec::new()),
+            subsets: None,
+            floor: None,
+            wanted: selector.top,
+            proven: false,
+        })?;
         Ok(Plan { criterion, estimators, x_weights, rules, search, with_full_fit })
     }
 }
@@ -110,7 +119,7 @@ fn rules(selector: &Selector, design: &Design) -> Result<Rules> {
     }
     // A model that the user names is scored as it is named.
     let hierarchy = selector.hierarchy && selector.models.is_empty();
-    Rules::new(design, hierarchy, kept, selector.max_terms)
+    Rules::new(design, hierarchy, selector.goal != Goal::Cautious, kept, selector.max_terms)
 }
 
 fn named_models(selector: &Selector, design: &Design, rules: &Rules) -> Result<Named> {

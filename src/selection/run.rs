@@ -154,7 +154,7 @@ fn search(selector: &Selector, plan: &Plan, design: &Design, resample: usize) ->
     warnings.extend(scorer.warnings());
     warnings.extend(driver.skipped_warning());
     let scored = driver.scored();
-    let entries = driver.into_ranking(plan.rules.max_terms)?;
+    let entries = driver.into_ranking(&plan.rules)?;
 
     let mut evidence = None;
     if resample == 0

@@ -10,13 +10,16 @@ use crate::base::error::{Result, ensure, error};
 use crate::criteria::Bootstrap;
 use crate::estimators::default_for;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
+use crate::search::Exhaustive;
 use crate::{
-    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, XWeights,
+    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, Warning,
+    XWeights,
 };
 
 /// Chooses among the terms of a design.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Design, Selector, Table, families::Poisson};
 ///
 /// let table = Table::read("data/possum.csv")?;
@@ -84,7 +87,8 @@ impl Selector {
     /// estimator, sets the [`Bootstrap`] criterion to compare likelihoods, and searches by
     /// [`Exact::within_budget`](crate::search::Exact::within_budget).
     ///
-    /// ```
+    #[cfg_attr(has_data, doc = "```")]
+    #[cfg_attr(not(has_data), doc = "```no_run")]
     /// use robglm::{Design, Goal, Selector, Table, families::Poisson};
     ///
     /// let design = Design::from_formula(&Table::read("data/possum.csv")?, "Diversity ~ .")?;
@@ -179,6 +183,30 @@ impl Selector {
     /// Lets another thread stop the selection, within one pass over the rows.
     pub fn cancellation(self, cancellation: &Cancellation) -> Self {
         Selector { cancellation: cancellation.clone(), ..self }
+    }
+
+    /// The warning `long_run`, if a selection without a goal is likely to take over ten seconds.
+    pub fn forecast(&self, design: &Design) -> Option<Warning> {
+        /// About ten seconds of multiplications.
+        const LONG: f64 = 5e10;
+        let terms = design.layout.terms.len() as f64;
+        let is_exhaustive =
+            self.search.as_ref().is_some_and(|search| search.name() == Exhaustive.name());
+        let models = if is_exhaustive { terms.exp2() } else { 0.5 * terms * terms };
+        let columns = 0.6 * design.layout.columns.len() as f64 + 10.0;
+        let work = models
+            * design.size()
+            * columns
+            * (200.0 + 20.0 * columns)
+            * (1 + self.stability.unwrap_or(0)) as f64;
+        let is_open_ended = self.goal == Goal::Cautious
+            && self.models.is_empty()
+            && self.max_terms.is_none()
+            && !self.criterion.takes_weights();
+        (is_open_ended && work > LONG).then(|| {
+            Warning::new("long_run", "this selection may take a long time; far quicker is")
+                .advising([Advice::value("goal", "explain")])
+        })
     }
 
     /// Runs the selection.

@@ -61,7 +61,15 @@ impl Spec {
         let decimal = self
             .text("decimal")
             .map(|mark| if mark == "comma" { Decimal::Comma } else { Decimal::Point });
-        Ok(Reader::new()
+        ensure!(
+            self.flag("header") != Some(false) || self.get("header_line").is_none(),
+            Option,
+            "a file cannot have both no header and a header line"
+        );
+        Ok(self
+            .texts("na")
+            .fold(Reader::new(), Reader::na)
+            .set(self.flag("header"), Reader::header)
             .set(delimiter.transpose()?, Reader::delimiter)
             .set(decimal, Reader::decimal)
             .set(self.count("header_line"), Reader::header_line)
@@ -74,10 +82,21 @@ impl Spec {
     ///
     /// If there is no formula, and as for [`Design::from_formula`].
     pub fn design(&self, table: &Table) -> Result<Design> {
-        let formula = self
-            .text("formula")
-            .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))?;
-        Design::from_formula_with(table, formula, &self.roles())
+        Design::from_formula_with(table, self.formula()?, &self.roles())
+    }
+
+    /// The same from a table that is no longer needed, whose columns are then moved and not copied.
+    ///
+    /// # Errors
+    ///
+    /// As for [`design`](Self::design).
+    pub fn design_from(&self, table: Table) -> Result<Design> {
+        Design::from_owned(table, self.formula()?, &self.roles())
+    }
+
+    fn formula(&self) -> Result<&str> {
+        self.text("formula")
+            .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
 
     fn roles(&self) -> Roles {

@@ -17,7 +17,8 @@ use options::Kind;
 /// [`Selector`](crate::Selector) that is built. Serde reads and writes a spec as a map, and the
 /// [`Settings`] of a result read as the spec that repeats it.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Spec, Table};
 ///
 /// let spec = Spec::new().with("formula", "Diversity ~ .")?.with("family", "poisson")?;

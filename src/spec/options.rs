@@ -80,6 +80,8 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("decimal", Choice(&["point", "comma"]), Nothing),
     ("header_line", Whole, Nothing),
     ("sheet", Text, Nothing),
+    ("header", Flag, Nothing),
+    ("na", Texts, Nothing),
     // The model.
     ("formula", Text, Nothing),
     ("weights", Text, Nothing),

@@ -91,14 +91,21 @@ fn continues_the_trend(core: &Subsets, fit: &SubsetFit, whole: &Sample, group: &
 /// The refused rows, with those that are nearly as far out in the same columns. The edge of a
 /// cluster is harmless alone, but it is no sounder than the rest.
 pub fn with_neighbours(mut refused: Vec<usize>, remoteness: &[Remoteness]) -> Vec<usize> {
- let mut by_column: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
- for &row in &refused { by_column.entry(remoteness[row].column).or_default().push(remoteness[row].distance); }
- by_column.retain(|_, distances| distances.len() >= FEWEST_IN_CLUSTER);
- let reach = knob("EXT", NEIGHBOURING);
- let nearest: BTreeMap<usize, f64> = by_column.into_iter().map(|(column, distances)| (column, distances.into_iter().fold(f64::INFINITY, f64::min))).collect();
- let is_neighbour = |found: &Remoteness| nearest.get(&found.column).is_some_and(|nearest| found.distance > nearest - reach);
- refused.extend((0..remoteness.len()).filter(|&row| is_neighbour(&remoteness[row])));
- refused
+    let mut by_column: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
+    for &row in &refused {
+        by_column.entry(remoteness[row].column).or_default().push(remoteness[row].distance);
+    }
+    by_column.retain(|_, distances| distances.len() >= FEWEST_IN_CLUSTER);
+    let reach = knob("EXT", NEIGHBOURING);
+    let nearest: BTreeMap<usize, f64> = by_column
+        .into_iter()
+        .map(|(column, distances)| (column, distances.into_iter().fold(f64::INFINITY, f64::min)))
+        .collect();
+    let is_neighbour = |found: &Remoteness| {
+        nearest.get(&found.column).is_some_and(|nearest| found.distance > nearest - reach)
+    };
+    refused.extend((0..remoteness.len()).filter(|&row| is_neighbour(&remoteness[row])));
+    refused
 }
 
 /// The remote rows that are refused, and the coefficients with the others admitted. `core` has each core row at its weight, and the others at none.

@@ -199,7 +199,7 @@ pub fn triage(design: &Design, whole: &Sample) -> Result<Verdict> {
 
     // 5. The verdict.
     let cut = if last.has_shift() { knob("ODDS", 0.0) } else { STRAY_LOG_ODDS };
-for (is_kept, &log_odds) in is_kept.iter_mut().zip(&log_odds) {
+    for (is_kept, &log_odds) in is_kept.iter_mut().zip(&log_odds) {
         *is_kept &= log_odds < cut;
     }
     protection::restore(design, &design.all_terms(), &whole, &mut is_kept);

@@ -42,10 +42,13 @@ pub fn variable_columns(design: &Design, terms: &[usize]) -> Vec<usize> {
     let mut columns = Vec::new();
     for term in terms.iter().map(|&term| &layout.terms[term]) {
         let new_sources = term.sources.iter().filter(|&source| seen.insert(source)).count();
-        let is_numeric =
-            |&j: &usize| layout.columns[j].parts.iter().any(|part| part.level.is_none());
-        if new_sources > 0 {
-            columns.extend(term.columns.clone().filter(is_numeric));
+        let is_numeric = |&j: &usize| {
+            layout.columns[j].parts.iter().any(|part| part.level.is_none() && part.basis.is_none())
+        };
+        match term.variable {
+            _ if new_sources == 0 => {}
+            Some(variable) => columns.push(variable),
+            None => columns.extend(term.columns.clone().filter(is_numeric)),
         }
     }
     columns

@@ -45,7 +45,7 @@ impl SkewScale {
         values.retain(|&value| Some(value) != common);
 
         let trimmed = knob("TRIMS", TRIMMED_SCORE);
-let mut scale = Self::matching(&values, grain, common);
+        let mut scale = Self::matching(&values, grain, common);
         for _ in 1..knob("TR", 4.0) as usize {
             let usual: Vec<f64> = values
                 .iter()

@@ -94,9 +94,12 @@ fn is_continuous(values: &[f64]) -> bool {
 /// Each row's squared distance in the continuous columns, and their rank. `None` without any.
 pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>, usize)> {
     let rows = spaced_rows(design.row_count(), design.rows.counts.as_deref(), POOL_ROWS);
-    let numeric = columns
-        .iter()
-        .filter(|&&j| design.layout.columns[j].parts.iter().all(|part| part.level.is_none()));
+    let numeric = columns.iter().filter(|&&j| {
+        design.layout.columns[j]
+            .parts
+            .iter()
+            .all(|part| part.level.is_none() && part.basis.is_none())
+    });
     let pooled =
         numeric.map(|&j| (j, rows.iter().map(|&row| design.rows.x[j][row]).collect::<Vec<f64>>()));
     let (continuous, mut pool): (Vec<usize>, Vec<Vec<f64>>) =

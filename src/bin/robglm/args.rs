@@ -125,7 +125,7 @@ pub struct SavedArgs {
 
 #[derive(Args, Serialize)]
 pub struct InputArgs {
-    /// A file of delimited text or an .xlsx workbook, or - for standard input.
+    /// A file of delimited text, perhaps gzipped, or an .xlsx workbook, or - for standard input.
     #[serde(skip)]
     pub data: PathBuf,
     /// The character between fields, or `tab` or `space` [default: worked out].
@@ -137,6 +137,12 @@ pub struct InputArgs {
     /// The line that names the columns [default: worked out].
     #[arg(long, value_name = "N", help_heading = "Reading")]
     pub header_line: Option<String>,
+    /// The file has no header, and its columns are V1, V2, …
+    #[arg(long, help_heading = "Reading")]
+    pub no_header: bool,
+    /// A word or number that means a missing value, in place of NA and the like. May be repeated.
+    #[arg(long, value_name = "TEXT", help_heading = "Reading", allow_hyphen_values = true)]
+    pub na: Vec<String>,
     /// The sheet of a workbook, by name or number.
     #[arg(long, help_heading = "Reading")]
     pub sheet: Option<String>,

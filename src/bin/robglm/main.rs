@@ -2,6 +2,7 @@
 
 mod args;
 mod options;
+mod outputs;
 mod terminal;
 
 use std::fmt::Display;
@@ -11,12 +12,12 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use robglm::report::Report;
-use robglm::{Design, Error, ErrorKind, Fit, Goal, Model, Reader, Result, Spec, Table, Warning};
+use robglm::{Design, Error, ErrorKind, Goal, Model, Reader, Result, Spec, Table, Warning};
 use serde::Serialize;
 
 use args::{Cli, Command, CriterionArgs, FileArgs, Format, ModelArgs, SearchArgs};
 use options::{flag, spec};
-use terminal::{note, write_file};
+use terminal::note;
 
 /// The folds of `--trimmed-mse`, as in Salibian-Barrera and Van Aelst (2008).
 const FOLDS: usize = 5;
@@ -53,7 +54,11 @@ fn select(
     files.check(&model.input.data)?;
     let spec = spec((model, criterion, search))?;
     let design = model.start(&spec)?;
-    let selection = terminal::select_with_progress(spec.selector(&design)?, &design)?.spelled(flag);
+    let selector = spec.selector(&design)?;
+    if let Some(warning) = selector.forecast(&design) {
+        note("hint", warning.spelled(flag));
+    }
+    let selection = terminal::select_with_progress(selector, &design)?.spelled(flag);
     let fit = selection.best();
     let fit_command = (selection.goal() != Goal::Cautious)
         .then(|| options::fit_command(&model.input.data, fit))
@@ -114,7 +119,7 @@ fn run(command: Command) -> Result<()> {
             let spec = spec([&model])?;
             model.use_threads()?;
             let table = read(&model.input.data, spec.reader()?)?;
-            let design = noted_design(&spec, &table)?;
+            let design = noted(&spec, spec.design(&table)?);
             let fit = spec.fitter(&design)?.fit(&design)?.spelled(flag);
             let smaller = spec.with("formula", design.complete_formula(&smaller))?;
             let tests = fit.compare(&smaller.design(&table)?)?;
@@ -152,10 +157,10 @@ impl ModelArgs {
         })
     }
 
-    /// Reads the design. The table is freed before any fit, which halves the memory in use.
+    /// Reads the design. It takes over the table's columns, which halves the memory in use.
     fn start(&self, spec: &Spec) -> Result<Design> {
         self.use_threads()?;
-        noted_design(spec, &read(&self.input.data, spec.reader()?)?)
+        Ok(noted(spec, spec.design_from(read(&self.input.data, spec.reader()?)?)?))
     }
 }
 
@@ -163,13 +168,12 @@ fn read(path: &Path, reader: Reader) -> Result<Table> {
     if path.as_os_str() == "-" { reader.read_from(io::stdin().lock()) } else { reader.read(path) }
 }
 
-/// Builds the design, and tells any doubts about the options before the work starts.
-fn noted_design(spec: &Spec, table: &Table) -> Result<Design> {
-    let design = spec.design(table)?;
+/// Tells any doubts about the options before the work starts.
+fn noted(spec: &Spec, design: Design) -> Design {
     for doubt in spec.notes(&design) {
         note(if doubt.code == "family_hint" { "hint" } else { "warning" }, doubt.spelled(flag));
     }
-    Ok(design)
+    design
 }
 
 /// Writes a result to standard output, and its warnings to standard error.
@@ -188,56 +192,14 @@ fn show(
             .and_then(|()| writeln!(out)),
         Format::Csv => csv(&mut out),
     };
-    match written.and_then(|()| out.flush()) {
-        Ok(()) => warnings.iter().for_each(|warning| note("warning", warning)),
-        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {}
-        Err(cause) => {
-            return Err(Error::new(ErrorKind::Io, format!("cannot write the result: {cause}")));
-        }
+    let written = written.and_then(|()| out.flush());
+    for warning in warnings {
+        note("warning", warning);
     }
-    Ok(())
-}
-
-impl FileArgs {
-    /// Refuses to write over the data, or two results to one file.
-    fn check(&self, data: &Path) -> Result<()> {
-        let whole = |path: &Path| {
-            path.canonicalize()
-                .or_else(|_| std::path::absolute(path))
-                .unwrap_or_else(|_| path.to_owned())
-        };
-        let mut taken = vec![whole(data)];
-        for path in [&self.save, &self.report, &self.diagnostics].into_iter().flatten() {
-            if taken.contains(&whole(path)) && (path.is_file() || !path.exists()) {
-                return Err(Error::new(
-                    ErrorKind::Option,
-                    format!(
-                        "{} is the data or another output; choose another name",
-                        path.display()
-                    ),
-                ));
-            }
-            taken.push(whole(path));
+    match written {
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::new(ErrorKind::Io, format!("cannot write the result: {cause}")))
         }
-        Ok(())
-    }
-
-    fn write<'a>(
-        &self,
-        fit: &Fit,
-        model: impl FnOnce() -> Model,
-        report: impl FnOnce() -> Report<'a>,
-    ) -> Result<()> {
-        if let Some(path) = &self.save {
-            write_file(path, |file| file.write_all(model().to_json().as_bytes()))?;
-        }
-        if let Some(path) = &self.diagnostics {
-            write_file(path, |file| fit.write_diagnostics(file))?;
-        }
-        if let Some(path) = &self.report {
-            let page = report().command(terminal::command_line()).html()?;
-            write_file(path, |file| file.write_all(page.as_bytes()))?;
-        }
-        Ok(())
+        _ => Ok(()),
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicI32, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -12,11 +12,9 @@ use robglm::{Design, Progress, Result, Selection, Selector};
 
 use crate::options::shell_word;
 
-/// The status of a process ended by Ctrl-C.
-const INTERRUPTED_STATUS: i32 = 130;
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-/// Held while a temporary file exists, so that Ctrl-C leaves none behind.
+/// The status that a signal has asked the process to end with, or 0.
+static ENDING: AtomicI32 = AtomicI32::new(0);
+/// Held while a temporary file exists, so that a signal leaves none behind.
 static WRITING: Mutex<()> = Mutex::new(());
 
 /// Writes a line to standard error. If that is closed, there is nobody left to tell.
@@ -24,20 +22,40 @@ pub fn note(label: &str, message: impl Display) {
     let _ = writeln!(io::stderr(), "{label}: {message}");
 }
 
+/// Whether the process was started with a signal ignored, as a shell does for a background job.
+#[cfg(unix)]
+fn is_ignored(signal: i32) -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
+        .is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
+}
+
+/// Ends the process on Ctrl-C and its like, once no temporary file is left. Without a handler the
+/// default still ends it, and the old files stay whole.
 pub fn handle_interrupts() {
-    // Without a handler the default still ends the program, and the old files stay whole.
-    let _ = ctrlc::set_handler(|| {
-        INTERRUPTED.store(true, Ordering::SeqCst);
-        let _writing = WRITING.lock();
-        std::process::exit(INTERRUPTED_STATUS);
-    });
+    #[cfg(unix)]
+    {
+        use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+        /// A shell reports a signal as this plus its number.
+        const SIGNAL_STATUS: i32 = 128;
+        let heeded = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal));
+        let Ok(mut signals) = signal_hook::iterator::Signals::new(heeded) else { return };
+        std::thread::spawn(move || {
+            if let Some(signal) = signals.forever().next() {
+                ENDING.store(SIGNAL_STATUS + signal, Ordering::SeqCst);
+                let _writing = WRITING.lock();
+                std::process::exit(SIGNAL_STATUS + signal);
+            }
+        });
+    }
 }
 
 struct Interruptible<'a>(&'a mut dyn Write);
 
 impl Write for Interruptible<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if INTERRUPTED.load(Ordering::SeqCst) {
+        if ENDING.load(Ordering::SeqCst) != 0 {
             Err(io::Error::other("interrupted"))
         } else {
             self.0.write(bytes)
@@ -54,12 +72,14 @@ pub fn write_file(
     path: &Path,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    let _writing = WRITING.lock().unwrap_or_else(PoisonError::into_inner);
+    // A pipe has no temporary file, and a write to it may block for ever.
+    let _writing =
+        robglm::destination(path).map(|_| WRITING.lock().unwrap_or_else(PoisonError::into_inner));
     let outcome = robglm::write_atomically(path, |file| contents(&mut Interruptible(file)));
-    if INTERRUPTED.load(Ordering::SeqCst) {
-        std::process::exit(INTERRUPTED_STATUS);
+    match ENDING.load(Ordering::SeqCst) {
+        0 => outcome,
+        status => std::process::exit(status),
     }
-    outcome
 }
 
 /// Runs a selection under a progress bar, which is drawn only on a terminal.

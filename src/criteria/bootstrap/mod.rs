@@ -39,7 +39,7 @@ use crate::base::error::{Result, ensure};
 use crate::base::order::order;
 use crate::engine::{Estimate, Units};
 use crate::estimators::Triage;
-use crate::resampling::{InBag, Resamples, check_replicates};
+use crate::resampling::{InBag, Resamples, check_draws, check_replicates};
 use crate::subsets::{coefficient_cost, predictive_cost};
 use crate::{Advice, Estimator, Glm, XWeights};
 use loss::{PredictionLoss, ScaleRule};
@@ -346,6 +346,11 @@ impl Criterion for Bootstrap {
             m,
             draws,
         }))
+    }
+
+    fn check_size(&self, rows: usize) -> Result<()> {
+        let size = self.sample_size.unwrap_or((rows as f64 * SAMPLE_SHARE) as usize).min(rows);
+        if self.has_goal() { Ok(()) } else { check_draws(rows, size, self.replicates) }
     }
 
     fn for_goal(&self, goal: Goal) -> Option<Box<dyn Criterion>> {

@@ -141,10 +141,7 @@ impl ArrayDesign {
         let mut terms = vec![u8::from(self.intercept).to_string()];
         terms.extend(table.names().take(self.predictors).map(backticked));
         terms.extend(has(OFFSET).then(|| format!("offset({OFFSET})")));
-        super::build::design(
-            &table,
-            &format!("{response} ~ {}", terms.join(" + ")),
-            &Roles { frequency: has(WEIGHTS).then(|| WEIGHTS.to_owned()), ..Roles::new() },
-        )
+        let roles = Roles { frequency: has(WEIGHTS).then(|| WEIGHTS.to_owned()), ..Roles::new() };
+        Design::from_owned(table, &format!("{response} ~ {}", terms.join(" + ")), &roles)
     }
 }

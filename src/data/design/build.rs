@@ -1,20 +1,23 @@
 //! From a table and a formula to a design.
 
-use std::collections::BTreeSet;
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::columns::{self, DesignColumn, Part, Recipe};
+use super::columns::{self, DesignColumn, Form, Part, Recipe, Shape};
 use super::response::Response;
 use super::survey::Survey;
 use super::{Design, Layout, Observations, Roles, suspects};
-use crate::Warning;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::{counted, list, quoted};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::{Frame, Values};
-use crate::data::formula::syntax::Expr;
+use crate::data::formula::functions::Call;
+use crate::data::formula::learn::learned;
+use crate::data::formula::syntax::{Expr, Kind};
 use crate::data::table::Table;
+use crate::{Advice, Warning};
 
 /// Parses a formula, keeping identifiers and the like out of `.`.
 fn parse(table: &Table, text: &str, roles: &Roles, warnings: &mut Vec<Warning>) -> Result<Formula> {
@@ -29,7 +32,11 @@ fn parse(table: &Table, text: &str, roles: &Roles, warnings: &mut Vec<Warning>) 
             }
         }
     }
-    Formula::parse(text, candidates().filter(|name| !left_out.contains(name)))
+    if left_out.is_empty() {
+        Ok(formula)
+    } else {
+        Formula::parse(text, candidates().filter(|name| !left_out.contains(name)))
+    }
 }
 
 fn dropped_rows(frame: &Frame, names: &[&str]) -> Option<Warning> {
@@ -42,14 +49,45 @@ fn dropped_rows(frame: &Frame, names: &[&str]) -> Option<Warning> {
     };
     (frame.rows.len() < total).then(|| {
         let dropped = counted(total - frame.rows.len(), "row");
+        let message = format!(
+            "{dropped} of {total} dropped for missing values: {}",
+            list(names.iter().filter_map(missing))
+        );
+        let may_be_level = |name: &&str| {
+            table
+                .column(name)
+                .is_ok_and(|column| column.has_missing_words && !column.words.is_empty())
+        };
+        match names.iter().any(may_be_level) {
+            true => Warning::new(
+                "rows_dropped",
+                message + "; if a word such as NA is a level there, use",
+            )
+            .advising([Advice::value("na", "")]),
+            false => Warning::new("rows_dropped", message),
+        }
+    })
+}
+
+/// Leaves out the rows that have no value of an expression, though their cells have.
+fn drop_uncovered(
+    frame: &mut Frame,
+    expr: &Expr,
+    learned: &Expr,
+    warnings: &mut Vec<Warning>,
+) -> Result<()> {
+    let before = frame.rows.len();
+    frame.drop_uncovered(learned)?;
+    let name = quoted(&expr.to_string());
+    ensure!(!frame.rows.is_empty(), Data, "no row has a value of {name}");
+    let dropped = before - frame.rows.len();
+    warnings.extend((dropped > 0).then(|| {
         Warning::new(
             "rows_dropped",
-            format!(
-                "{dropped} of {total} dropped for missing values: {}",
-                list(names.iter().filter_map(missing))
-            ),
+            format!("{} dropped for having no value of {name}", counted(dropped, "row")),
         )
-    })
+    }));
+    Ok(())
 }
 
 /// Makes the columns, and frees each variable after its last use to keep the peak of memory low.
@@ -72,7 +110,8 @@ fn fill(
                 }
                 _ => None,
             };
-            Part { variable: formula.variables[v].to_string(), level }
+            let basis = code.filter(|_| matches!(values[v], Some(Values::Basis(_))));
+            Part { variable: formula.variables[v].to_string(), level, basis }
         };
         let parts = recipe.iter().map(part).collect();
         let mut column = match recipe[..] {
@@ -97,7 +136,9 @@ fn fill(
     Ok(filled)
 }
 
-pub fn design(table: &Table, text: &str, roles: &Roles) -> Result<Design> {
+/// A table that is owned gives up its plain columns, which are then not copied.
+pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
+    let table = &*source;
     let mut warnings = table.warnings.clone();
     roles.check()?;
     let formula = parse(table, text, roles, &mut warnings)?;
@@ -120,8 +161,29 @@ pub fn design(table: &Table, text: &str, roles: &Roles) -> Result<Design> {
         ensure!(!frame.rows.is_empty(), Data, "no row is complete: {}", warning.message);
         warnings.push(warning);
     }
+    let learn_all =
+        |exprs: &[Expr]| exprs.iter().map(|expr| learned(table, expr)).collect::<Result<Vec<_>>>();
+    let variables: BTreeMap<usize, Expr> = used
+        .iter()
+        .map(|&v| Ok((v, learned(table, &formula.variables[v])?)))
+        .collect::<Result<_>>()?;
+    let offsets = learn_all(&formula.offsets)?;
+    let learned_response = &learned(table, response)?;
+    let written = variables
+        .iter()
+        .map(|(&v, learned)| (&formula.variables[v], learned))
+        .chain(formula.offsets.iter().zip(&offsets))
+        .chain([(response, learned_response)]);
+    let mut encodings = BTreeMap::new();
+    for (expr, learned) in written {
+        drop_uncovered(&mut frame, expr, learned, &mut warnings)?;
+        encodings.extend(
+            Some((expr.to_string(), learned.to_string()))
+                .filter(|(name, encoding)| name != encoding),
+        );
+    }
     let mut rows_dropped = table.row_count() - frame.rows.len();
-    let without_trials = Response::drop_rows_without_trials(&mut frame, response)?;
+    let without_trials = Response::drop_rows_without_trials(&mut frame, learned_response)?;
     if without_trials > 0 {
         rows_dropped += without_trials;
         warnings.push(Warning::new(
@@ -135,11 +197,12 @@ pub fn design(table: &Table, text: &str, roles: &Roles) -> Result<Design> {
     let rows = frame.rows.len();
     ensure!(rows > 0, Data, "no row has a weight and a number of trials above zero");
     warnings.extend(suspects::footer(&frame));
-    let Response { y, trials, event } = Response::read(&frame, response)?;
+    let Response { y, trials, event } = Response::read(&frame, learned_response)?;
 
     let mut values = vec![None; formula.variables.len()];
-    let mut levels = vec![0; formula.variables.len()];
+    let mut shapes = vec![Shape::Number; formula.variables.len()];
     let mut factors = Vec::new();
+    let mut moved = Vec::new();
     let check_cells = |width: usize| {
         ensure!(
             rows * width <= limits::CELLS,
@@ -150,34 +213,63 @@ pub fn design(table: &Table, text: &str, roles: &Roles) -> Result<Design> {
         Ok(())
     };
     check_cells(used.len())?;
-    for &v in &used {
+    for (&v, learned) in &variables {
         let name = formula.variables[v].to_string();
-        let found = frame.values(&formula.variables[v])?;
+        let found = frame.values(learned)?;
+        if let Values::Basis(columns) = &found {
+            shapes[v] = Shape::Basis(columns.len());
+        }
         if let Values::Factor(factor) = &found {
             suspects::check_levels(&name, factor, counts.as_deref(), &mut warnings);
-            levels[v] = factor.levels.len();
+            shapes[v] = Shape::Levels(factor.levels.len());
+            warnings.extend(suspects::dates_as_levels(learned, factor));
             factors.push((name, factor.levels.clone()));
         }
-        values[v] = Some(found);
+        let is_whole_column = rows == table.row_count() && matches!(found, Values::Numbers(_));
+        match &learned.kind {
+            Kind::Name(name) if is_whole_column && matches!(source, Cow::Owned(_)) => {
+                moved.push((v, name))
+            }
+            _ => values[v] = Some(found),
+        }
     }
-    let (terms, recipes) = columns::code(&formula, &levels)?;
+    let (mut terms, recipes) = columns::code(&formula, &shapes)?;
     check_cells(recipes.len())?;
-    let (columns, x) = fill(&formula, values, &recipes, rows)?;
-    let survey = Survey::new(&x, rows);
-    let offset = frame.total(&formula.offsets)?;
-    let origins = frame.rows.clone();
-    let mut rows = Observations {
-        x,
+    let mut curve_variables = Vec::new();
+    for (term, of_term) in terms.iter_mut().zip(&formula.terms) {
+        if let Form::Curve(name) = &term.form
+            && let Some(call) = Call::of(&variables[&of_term[0]])
+        {
+            term.variable = Some(recipes.len() + curve_variables.len());
+            curve_variables.push((
+                Part { variable: name.clone(), level: None, basis: None },
+                frame.numbers(call.x)?,
+            ));
+        }
+    }
+    let offset = frame.total(&offsets)?;
+    let mut observations = Observations {
+        x: Vec::new(),
         y,
         trials,
         offset,
         counts: None,
         precisions: None,
         clusters: None,
-        origins,
-        survey,
+        origins: frame.rows.clone(),
+        survey: Survey::new(&[], 0),
     };
-    roles.read(&frame, &mut rows, &mut warnings)?;
+    roles.read(&frame, &mut observations, &mut warnings)?;
+
+    for (v, name) in moved {
+        values[v] = Some(Values::Numbers(source.to_mut().take_numbers(name)));
+    }
+    let (mut columns, mut x) = fill(&formula, values, &recipes, rows)?;
+    for (part, mut values) in curve_variables {
+        columns.push(DesignColumn::standardising(vec![part], &mut values, true)?);
+        x.push(values);
+    }
+    let rows = Observations { survey: Survey::new(&x, rows), x, ..observations };
     let layout = Layout {
         formula: text.to_owned(),
         response: response.to_string(),
@@ -187,9 +279,10 @@ pub fn design(table: &Table, text: &str, roles: &Roles) -> Result<Design> {
         terms,
         columns,
         factors,
+        encodings,
         offsets: formula.offsets.iter().map(Expr::to_string).collect(),
-        lines: table.lines.clone(),
-        reading: table.reading.clone(),
+        lines: source.lines.clone(),
+        reading: source.reading.clone(),
         rows_dropped,
         warnings,
     };

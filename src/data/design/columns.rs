@@ -9,6 +9,7 @@ use crate::base::order::{median, spaced};
 use crate::base::text::quoted;
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
+use crate::data::formula::functions::Call;
 
 /// Values that fix a column's centre and scale, which need only be roughly right.
 const SCALING_ROWS: usize = 1000;
@@ -21,6 +22,9 @@ pub struct Part {
     pub variable: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub level: Option<String>,
+    /// The column of a spline or a polynomial, from 0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<u32>,
 }
 
 /// A column of the design. It is stored as (value − centre)/scale.
@@ -36,6 +40,20 @@ pub struct DesignColumn {
 /// A column as the variables and level codes that it multiplies.
 pub type Recipe = Vec<(usize, Option<u32>)>;
 
+/// What a variable's columns are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shape {
+    Number,
+    Levels(usize),
+    Basis(usize),
+}
+
+fn multiply(column: &mut [f64], values: &[f64]) {
+    for (entry, value) in column.iter_mut().zip(values) {
+        *entry *= value;
+    }
+}
+
 pub fn product<'a>(
     factors: impl Iterator<Item = (&'a Values, Option<u32>)>,
     rows: usize,
@@ -43,11 +61,8 @@ pub fn product<'a>(
     let mut column = vec![1.0; rows];
     for (values, level) in factors {
         match values {
-            Values::Numbers(values) => {
-                for (entry, value) in column.iter_mut().zip(values) {
-                    *entry *= value;
-                }
-            }
+            Values::Numbers(values) => multiply(&mut column, values),
+            Values::Basis(columns) => multiply(&mut column, &columns[level.unwrap_or(0) as usize]),
             Values::Factor(factor) => {
                 for (entry, &code) in column.iter_mut().zip(&factor.codes) {
                     *entry *= f64::from(Some(code) == level);
@@ -59,13 +74,26 @@ pub fn product<'a>(
 }
 
 /// The terms and their columns, by R's rule: a factor loses its first level where the rest of
-/// its term is already in the model. `levels` is zero for a numeric variable.
-pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recipe>)> {
+/// its term is already in the model.
+pub fn code(formula: &Formula, shapes: &[Shape]) -> Result<(Vec<Term>, Vec<Recipe>)> {
+    let levels: Vec<usize> = shapes
+        .iter()
+        .map(|shape| if let Shape::Levels(count) = shape { *count } else { 0 })
+        .collect();
+    // Without an intercept the first factor keeps its first level. In a main effect a baseline does that.
+    let has_factor = |variables: &[usize]| variables.iter().copied().find(|&v| levels[v] > 1);
+    let fully_coded = formula
+        .terms
+        .iter()
+        .enumerate()
+        .find_map(|(t, variables)| Some((t, has_factor(variables)?)))
+        .filter(|&(t, _)| !formula.intercept && formula.terms[t].len() > 1);
     let mut recipes: Vec<Recipe> = vec![Vec::new(); usize::from(formula.intercept)];
     let mut terms: Vec<Term> = Vec::new();
     let within = |inner: &[usize], outer: &[usize]| inner.iter().all(|v| outer.contains(v));
     for (t, variables) in formula.terms.iter().enumerate() {
-        let earlier = &formula.terms[..t];
+        // A main effect has no parents, and thousands of them must not be compared in pairs.
+        let earlier = &formula.terms[..if variables.len() > 1 { t } else { 0 }];
         let name = variables
             .iter()
             .map(|&v| formula.variables[v].to_string())
@@ -73,27 +101,30 @@ pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recip
             .join(":");
         let mut products: Vec<Recipe> = vec![Vec::new()];
         let mut parents: Vec<usize> =
-            (0..t).filter(|&parent| within(&earlier[parent], variables)).collect();
+            (0..earlier.len()).filter(|&parent| within(&earlier[parent], variables)).collect();
         for &v in variables {
             let rest: Vec<usize> = variables.iter().copied().filter(|&other| other != v).collect();
             let spanning = earlier.iter().position(|term| within(&rest, term));
-            let spanned = rest.is_empty() || spanning.is_some();
+            let spanned = (rest.is_empty() || spanning.is_some()) && fully_coded != Some((t, v));
             // In `x:f + x:g` the coding of the second term counts on the first.
             if let Some(term) = spanning.filter(|_| levels[v] > 1 && !rest.is_empty())
                 && !parents.iter().any(|&parent| within(&rest, &earlier[parent]))
             {
                 parents.push(term);
             }
-            let codes: Vec<Option<u32>> = match levels[v] {
-                0 => vec![None],
-                count => (u32::from(spanned && count > 1)..count as u32).map(Some).collect(),
+            let codes: Vec<Option<u32>> = match shapes[v] {
+                Shape::Number => vec![None],
+                Shape::Basis(width) => (0..width as u32).map(Some).collect(),
+                Shape::Levels(count) => {
+                    (u32::from(spanned && count > 1)..count as u32).map(Some).collect()
+                }
             };
             ensure!(
-                recipes.len() + products.len() * codes.len() <= limits::COEFFICIENTS,
+                recipes.len() + products.len() * codes.len() <= limits::DESIGN_COLUMNS,
                 Limit,
                 "with {} the model has more than the limit of {} coefficients; merge levels, or name fewer terms",
                 quoted(&name),
-                limits::COEFFICIENTS
+                limits::DESIGN_COLUMNS
             );
             products = codes
                 .iter()
@@ -117,7 +148,16 @@ pub fn code(formula: &Formula, levels: &[usize]) -> Result<(Vec<Term>, Vec<Recip
         let columns = recipes.len()..recipes.len() + products.len();
         let sources = variables.iter().flat_map(|&v| formula.variables[v].names());
         let sources = sources.map(str::to_owned).collect();
-        terms.push(Term { name, key: formula.key(variables), sources, columns, baseline, parents });
+        terms.push(Term {
+            name,
+            key: formula.key(variables),
+            sources,
+            form: Form::of(formula, variables),
+            variable: None,
+            columns,
+            baseline,
+            parents,
+        });
         recipes.extend(products);
     }
     Ok((terms, recipes))
@@ -127,8 +167,10 @@ impl DesignColumn {
     /// Describes a column, and centres and scales it in place. Only with an intercept can it be
     /// centred without changing the model.
     pub fn standardising(parts: Vec<Part>, column: &mut [f64], centred: bool) -> Result<Self> {
-        let label =
-            |part: &Part| format!("{}{}", part.variable, part.level.as_deref().unwrap_or_default());
+        let label = |part: &Part| match part.basis {
+            Some(column) => format!("{}{}", part.variable, column + 1),
+            None => format!("{}{}", part.variable, part.level.as_deref().unwrap_or_default()),
+        };
         let name = if parts.is_empty() {
             "(Intercept)".to_owned()
         } else {
@@ -164,5 +206,27 @@ impl DesignColumn {
             *value = (*value - centre) * scale.recip();
         }
         Ok(DesignColumn { name, parts, centre, scale })
+    }
+}
+
+/// How a main effect is related to the plain term of its variable, which it names.
+#[derive(Clone)]
+pub enum Form {
+    Other,
+    /// `I(x^k)`.
+    Power(String, f64),
+    /// A spline or a polynomial, which holds the straight line.
+    Curve(String),
+}
+
+impl Form {
+    fn of(formula: &Formula, variables: &[usize]) -> Self {
+        let [variable] = variables else { return Form::Other };
+        let expr = &formula.variables[*variable];
+        match (expr.as_power(), Call::of(expr).filter(Call::is_basis)) {
+            (Some((base, exponent)), _) => Form::Power(base, exponent),
+            (_, Some(call)) => Form::Curve(call.x.to_string()),
+            _ => Form::Other,
+        }
     }
 }

@@ -9,6 +9,8 @@ mod submodel;
 mod survey;
 mod suspects;
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -21,6 +23,7 @@ use survey::Survey;
 
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
+pub(crate) use columns::Form;
 pub(crate) use columns::{DesignColumn, Part, product};
 pub(crate) use response::Response;
 pub(crate) use response::response_fault;
@@ -28,7 +31,8 @@ pub use roles::Roles;
 
 /// A response with the columns of every candidate term. Clones share the data.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Design, Table};
 ///
 /// let table = Table::read("data/epilepsy.csv")?;
@@ -64,6 +68,8 @@ pub(crate) struct Layout {
     pub columns: Vec<DesignColumn>,
     pub factors: Vec<(String, Vec<String>)>,
     pub offsets: Vec<String>,
+    /// The variables and offsets that have learned from the data, with what they have become.
+    pub encodings: BTreeMap<String, String>,
     pub lines: Lines,
     pub reading: crate::Settings,
     pub rows_dropped: usize,
@@ -77,6 +83,9 @@ pub(crate) struct Term {
     pub key: Vec<String>,
     /// The table's columns that it is computed from.
     pub sources: Vec<String>,
+    pub form: Form,
+    /// For a curve, a column of the design with the variable itself. No model has that column.
+    pub variable: Option<usize>,
     pub columns: Range<usize>,
     /// In a model without an intercept, the column of a factor's first level. It is used only
     /// where this is the model's first factor.
@@ -111,12 +120,12 @@ impl Design {
     /// If the formula cannot be read or names what the table lacks, a value does not suit its term, no
     /// row is complete, or a limit on size is passed.
     pub fn from_formula(table: &Table, formula: &str) -> Result<Self> {
-        build::design(table, formula, &Roles::new())
+        build::design(Cow::Borrowed(table), formula, &Roles::new())
     }
 
     /// The same with a column of frequency weights: 2 is the row twice, and 0 is no row.
     pub fn from_formula_with_weights(table: &Table, formula: &str, weights: &str) -> Result<Self> {
-        build::design(table, formula, &Roles::new().weights(weights))
+        build::design(Cow::Borrowed(table), formula, &Roles::new().weights(weights))
     }
 
     /// The same with weights of any kind, or clusters.
@@ -125,7 +134,11 @@ impl Design {
     ///
     /// As for [`from_formula`](Self::from_formula), and if a weight is negative.
     pub fn from_formula_with(table: &Table, formula: &str, roles: &Roles) -> Result<Self> {
-        build::design(table, formula, roles)
+        build::design(Cow::Borrowed(table), formula, roles)
+    }
+
+    pub(crate) fn from_owned(table: Table, formula: &str, roles: &Roles) -> Result<Self> {
+        build::design(Cow::Owned(table), formula, roles)
     }
 
     /// The number of rows in use.

@@ -54,6 +54,7 @@ impl Response {
         let factor = match frame.values(expr)? {
             Values::Numbers(y) => return Ok(Response { y, trials: None, event: None }),
             Values::Factor(factor) => factor,
+            Values::Basis(_) => return Err(error!(Formula, "the response must be one column")),
         };
         if let [_, event] = &factor.levels[..] {
             return Ok(Response {

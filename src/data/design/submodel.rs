@@ -63,8 +63,9 @@ impl Design {
     /// Each row's value of a main effect's variable, and whether those are the numbers of levels.
     #[cfg(feature = "plots")]
     pub(crate) fn values_of(&self, term: &Term) -> (Vec<f64>, bool) {
-        let x = &self.rows.x[term.columns.clone()];
-        let first = &self.layout.columns[term.columns.start];
+        let columns = term.variable.map_or(term.columns.clone(), |column| column..column + 1);
+        let first = &self.layout.columns[columns.start];
+        let x = &self.rows.x[columns];
         if first.parts.iter().all(|part| part.level.is_none()) {
             return (x[0].iter().map(|value| value * first.scale + first.centre).collect(), false);
         }
@@ -76,7 +77,11 @@ impl Design {
 
     /// The table's column behind a column of the design, or that one's own name if it has several.
     pub(crate) fn source_of(&self, column: usize) -> &str {
-        let term = self.layout.terms.iter().find(|term| term.columns.contains(&column));
+        let term = self
+            .layout
+            .terms
+            .iter()
+            .find(|term| term.columns.contains(&column) || term.variable == Some(column));
         match term.map(|term| &term.sources[..]) {
             Some([only]) => only,
             _ => &self.layout.columns[column].name,
@@ -94,7 +99,10 @@ impl Design {
             columns.extend(term.columns.clone());
             let place = |parent: &usize| picked.iter().position(|other| other == parent);
             let parents = term.parents.iter().filter_map(place).collect();
-            terms.push(Term { columns: first..columns.len(), baseline, parents, ..term.clone() });
+            let own = first..columns.len();
+            let variable = term.variable.map(|_| columns.len());
+            columns.extend(term.variable);
+            terms.push(Term { columns: own, variable, baseline, parents, ..term.clone() });
         }
         let layout = Layout {
             formula: self.formula_of(picked),

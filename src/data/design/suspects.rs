@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 
 use crate::Warning;
 use crate::base::text::{quoted, quoted_list};
-use crate::data::formula::evaluate::{Factor, Frame};
-use crate::data::formula::syntax::backticked;
+use crate::data::formula::evaluate::Frame;
+use crate::data::formula::factors::Factor;
+use crate::data::formula::syntax::{Expr, Kind, backticked};
 use crate::data::number::resembles_number;
 use crate::data::table::{Cell, Column};
 
@@ -73,9 +74,7 @@ pub fn keep_out_of_dot(column: &Column, warnings: &mut Vec<Warning>) -> bool {
     if let Some(objection) = objection(column) {
         warnings.push(Warning::new(
             "column_left_out",
-            format!(
-                "column {name} {objection}, so `.` leaves it out; name it in the formula to use it"
-            ),
+            format!("column {name} {objection}, so `.` leaves it out; name it in the formula to use it{}", if objection == "holds dates" { format!(", as as.Date({})", backticked(&column.name)) } else { String::new() }),
         ));
         return true;
     }
@@ -83,7 +82,7 @@ pub fn keep_out_of_dot(column: &Column, warnings: &mut Vec<Warning>) -> bool {
         && column.values.iter().zip(1..).all(|(&value, row)| value == f64::from(row))
     {
         let advice =
-            format!("if it is an identifier, leave it out with `- {}`", backticked(&column.name));
+            format!("if it is an identifier, end the formula with - {}", backticked(&column.name));
         warnings.push(Warning::new(
             "identifier",
             format!("column {name} only numbers the rows; {advice}"),
@@ -112,6 +111,13 @@ pub fn footer(frame: &Frame) -> Option<Warning> {
             quoted(label)
         ),
     ))
+}
+
+/// Warns of a bare column of dates, each of which gets a coefficient.
+pub fn dates_as_levels(expr: &Expr, factor: &Factor) -> Option<Warning> {
+    let is_bare_dates =
+        matches!(expr.kind, Kind::Name(_)) && factor.levels.iter().all(|level| is_date(level));
+    is_bare_dates.then(|| Warning::new("date_as_factor", format!("{} holds dates, and each is a level of its own; for a trend, write as.Date({expr})", quoted(&expr.to_string()))))
 }
 
 /// Warns of levels with few rows, and of levels that differ only in case or spaces.

@@ -1,92 +1,24 @@
 //! The values of a formula's expressions on the rows of a table.
 
-use std::collections::{BTreeSet, HashMap};
+use std::borrow::Cow;
+use std::collections::HashSet;
 
-use super::syntax::{Expr, Kind, pointing};
-use crate::base::error::{Error, Result, error};
+use super::factors::{Factor, LOGICAL};
+use super::functions::{self, Call, constants};
+use super::syntax::{Expr, Kind};
+use super::{basis, dates};
+use crate::Error;
+use crate::base::error::{Result, error};
 use crate::base::limits;
-use crate::base::text::{quoted, significant, suggestion};
-use crate::data::number::resembles_number;
-use crate::data::table::{Cell, Column, Table};
-
-type Function = (&'static str, fn(f64) -> f64);
-const FUNCTIONS: [Function; 10] = [
-    ("I", |x| x),
-    ("log", f64::ln),
-    ("log2", f64::log2),
-    ("log10", f64::log10),
-    ("log1p", f64::ln_1p),
-    ("exp", f64::exp),
-    ("sqrt", f64::sqrt),
-    ("abs", f64::abs),
-    ("sin", f64::sin),
-    ("cos", f64::cos),
-];
-const LOGICAL: [&str; 2] = ["FALSE", "TRUE"];
-
-fn function(name: &str) -> Option<fn(f64) -> f64> {
-    FUNCTIONS.iter().find(|function| function.0 == name).map(|function| function.1)
-}
-
-/// The expression inside `factor()`.
-fn inside_factor(expr: &Expr) -> Option<&Expr> {
-    match expr.arguments_of("factor").or(expr.arguments_of("as.factor")) {
-        Some([inner]) => Some(inner),
-        _ => None,
-    }
-}
-
-/// Checks that an expression of the formula `text` is one that can be evaluated.
-pub fn check(text: &str, expr: &Expr, may_be_factor: bool) -> Result<()> {
-    for part in inside_factor(expr).filter(|_| may_be_factor).unwrap_or(expr).parts() {
-        let message = match &part.kind {
-            Kind::Dot => "`.` cannot be used in arithmetic".to_owned(),
-            Kind::Chain(_, rest) if rest[0].0 == ":" => {
-                "`:` cannot be used in arithmetic".to_owned()
-            }
-            Kind::Chain(_, rest) if rest.len() > 1 && is_comparison(part) => {
-                "comparisons cannot be chained; multiply them, as in (1 < x) * (x < 2)".to_owned()
-            }
-            Kind::Call(name, _) if name == "cbind" => {
-                "cbind() must be the whole response, as cbind(successes, failures)".to_owned()
-            }
-            Kind::Call(name, _) if matches!(name.as_str(), "factor" | "offset") => {
-                format!("{name}() takes one value, and cannot be used in arithmetic")
-            }
-            Kind::Call(name, _) if function(name).is_none() => {
-                let known = FUNCTIONS.iter().map(|function| function.0).chain(["factor", "offset"]);
-                format!("there is no function {}; {}", quoted(name), suggestion(name, known))
-            }
-            Kind::Call(name, arguments) if arguments.len() != 1 => {
-                format!("{name}() takes one value")
-            }
-            _ => continue,
-        };
-        return Err(pointing(text, part.at, message));
-    }
-    Ok(())
-}
-
-#[derive(Debug, Clone)]
-pub struct Factor {
-    pub levels: Vec<String>,
-    pub codes: Vec<u32>,
-}
-
-impl Factor {
-    pub fn counts(&self) -> Vec<usize> {
-        let mut counts = vec![0; self.levels.len()];
-        for &code in self.codes.iter() {
-            counts[code as usize] += 1;
-        }
-        counts
-    }
-}
+use crate::base::text::{quoted, significant};
+use crate::data::table::{Cell, Column, Table, UNCALCULATED};
 
 #[derive(Debug, Clone)]
 pub enum Values {
     Numbers(Vec<f64>),
     Factor(Factor),
+    /// The columns of a spline or a polynomial.
+    Basis(Vec<Vec<f64>>),
 }
 
 impl Values {
@@ -103,18 +35,6 @@ pub struct Frame<'a> {
     pub rows: Vec<u32>,
 }
 
-fn is_logical(column: &Column) -> bool {
-    column.words.iter().all(|word| LOGICAL.contains(&word.as_str()))
-}
-
-fn is_comparison(expr: &Expr) -> bool {
-    match &expr.kind {
-        Kind::Chain(_, rest) => rest[0].0.contains(['<', '>', '=']),
-        Kind::Group(inner) => is_comparison(inner),
-        _ => expr.arguments_of("I").is_some_and(|inner| is_comparison(&inner[0])),
-    }
-}
-
 fn apply(operator: &str, a: f64, b: f64) -> f64 {
     match operator {
         _ if a.is_nan() || b.is_nan() => f64::NAN,
@@ -129,6 +49,8 @@ fn apply(operator: &str, a: f64, b: f64) -> f64 {
         ">" => f64::from(a > b),
         ">=" => f64::from(a >= b),
         "==" => f64::from(a == b),
+        "&" => f64::from(a != 0.0 && b != 0.0),
+        "|" => f64::from(a != 0.0 || b != 0.0),
         _ => f64::from(a != b),
     }
 }
@@ -139,6 +61,17 @@ impl<'a> Frame<'a> {
         let mut rows: Vec<u32> = (0..table.row_count() as u32).collect();
         for name in names {
             let column = table.column(name)?;
+            if let Some(row) =
+                column.words.iter().any(|word| word == UNCALCULATED).then(|| {
+                    (0..rows.len()).find(|&row| column.cell(row) == Cell::Word(UNCALCULATED))
+                })
+            {
+                let error = error!(
+                    Data,
+                    "the workbook's formulas were never calculated; open it in a spreadsheet program and save it again"
+                );
+                return Err(table.lines.locate(error.in_column(name), row.unwrap_or(0)));
+            }
             if column.values.iter().fold(false, |any, value| any | value.is_nan()) {
                 rows.retain(|&row| !column.is_missing(row as usize));
             }
@@ -150,53 +83,6 @@ impl<'a> Frame<'a> {
     pub fn locate(&self, error: Error, index: usize, expr: &Expr) -> Error {
         let error = expr.names().take(1).fold(error, Error::in_column);
         self.table.lines.locate(error, self.rows[index] as usize)
-    }
-
-    fn cells(&self, column: &'a Column) -> impl Iterator<Item = Cell<'a>> + Clone {
-        self.rows.iter().map(|&row| column.cell(row as usize))
-    }
-
-    fn arithmetic(&self, expr: &Expr) -> Result<Vec<f64>> {
-        let map = |inner: &Expr, f: fn(f64) -> f64| {
-            Ok(self.arithmetic(inner)?.into_iter().map(f).collect())
-        };
-        let combine = |left: Vec<f64>, operator: &str, right: &Expr| {
-            Ok(left
-                .into_iter()
-                .zip(self.arithmetic(right)?)
-                .map(|(a, b)| apply(operator, a, b))
-                .collect())
-        };
-        match &expr.kind {
-            Kind::Number(value) => Ok(vec![*value; self.rows.len()]),
-            Kind::Name(name) => match self.table.column(name)? {
-                column if column.words.is_empty() && self.rows.len() == column.values.len() => {
-                    Ok(column.values.clone())
-                }
-                column if column.words.is_empty() => {
-                    Ok(self.rows.iter().map(|&row| column.values[row as usize]).collect())
-                }
-                column
-                    if is_logical(column) && column.values.iter().all(|value| value.is_nan()) =>
-                {
-                    Ok(self
-                        .cells(column)
-                        .map(|cell| f64::from(cell == Cell::Word("TRUE")))
-                        .collect())
-                }
-                column => Err(self.table.not_numeric(column, "")),
-            },
-            Kind::Negative(inner) => map(inner, |x| -x),
-            Kind::Group(inner) => self.arithmetic(inner),
-            Kind::Power(base, exponent) => combine(self.arithmetic(base)?, "^", exponent),
-            Kind::Chain(first, rest) => {
-                rest.iter().try_fold(self.arithmetic(first)?, |left, (operator, right)| {
-                    combine(left, operator, right)
-                })
-            }
-            Kind::Call(name, arguments) if let Some(f) = function(name) => map(&arguments[0], f),
-            _ => Err(error!(Formula, "{} is not a number", quoted(&expr.to_string()))),
-        }
     }
 
     /// The finite values of an expression.
@@ -237,94 +123,210 @@ impl<'a> Frame<'a> {
             .reduce(|total, next| total.iter().zip(next).map(|(a, b)| a + b).collect()))
     }
 
-    /// An expression as numbers, or as a factor where it is text, logical or inside `factor()`.
+    fn column_numbers(&self, column: &Column) -> Result<Vec<f64>> {
+        if column.words.is_empty() && self.rows.len() == column.values.len() {
+            return Ok(column.values.clone());
+        }
+        let is_logical = column.words.iter().all(|word| LOGICAL.contains(&word.as_str()))
+            && column.values.iter().all(|value| value.is_nan());
+        let value = |&row: &u32| match column.cell(row as usize) {
+            Cell::Number(value) => value,
+            cell => f64::from(cell == Cell::Word("TRUE")),
+        };
+        if column.words.is_empty() || is_logical {
+            Ok(self.rows.iter().map(value).collect())
+        } else {
+            Err(self.table.not_numeric(column))
+        }
+    }
+
+    /// NaN where a value is undefined.
+    pub(super) fn arithmetic(&self, expr: &Expr) -> Result<Vec<f64>> {
+        let map = |inner: &Expr, f: fn(f64) -> f64| {
+            Ok(self.arithmetic(inner)?.into_iter().map(f).collect())
+        };
+        match &expr.kind {
+            Kind::Number(value) => Ok(vec![*value; self.rows.len()]),
+            Kind::Truth(truth) => Ok(vec![f64::from(*truth); self.rows.len()]),
+            Kind::Name(name) => self.column_numbers(self.table.column(name)?),
+            Kind::Negative(inner) => map(inner, |x| -x),
+            Kind::Not(inner) => map(inner, |x| apply("==", x, 0.0)),
+            Kind::Group(inner) => self.arithmetic(inner),
+            Kind::Power(base, exponent) => {
+                self.combined(self.arithmetic(base)?, exponent, |a, b| apply("^", a, b))
+            }
+            Kind::Chain(left, rest)
+                if let [(operator, right)] = &rest[..]
+                    && let Some(truths) = self.compared_as_text(left, operator, right)? =>
+            {
+                Ok(truths)
+            }
+            Kind::Chain(first, rest) => {
+                rest.iter().try_fold(self.arithmetic(first)?, |left, (operator, right)| {
+                    self.combined(left, right, |a, b| apply(operator, a, b))
+                })
+            }
+            Kind::Call(name, arguments) if matches!(name.as_str(), "pmin" | "pmax") => {
+                let pick = |a: f64, b: f64| {
+                    if a.is_nan() || (a < b) == (name == "pmin") && !b.is_nan() { a } else { b }
+                };
+                arguments[1..].iter().try_fold(self.arithmetic(&arguments[0])?, |left, right| {
+                    self.combined(left, right, pick)
+                })
+            }
+            _ if let Some(call) = Call::of(expr)
+                && !call.is_factor()
+                && !call.is_basis() =>
+            {
+                self.called(&call)
+            }
+            _ => Err(error!(
+                Formula,
+                "{} is not a number, and cannot be used in arithmetic",
+                quoted(&expr.to_string())
+            )),
+        }
+    }
+
+    fn combined(
+        &self,
+        left: Vec<f64>,
+        right: &Expr,
+        f: impl Fn(f64, f64) -> f64,
+    ) -> Result<Vec<f64>> {
+        Ok(left.into_iter().zip(self.arithmetic(right)?).map(|(a, b)| f(a, b)).collect())
+    }
+
+    /// The truths of `%in%`, or of a comparison with text. `None` for any other operation.
+    fn compared_as_text(
+        &self,
+        left: &Expr,
+        operator: &str,
+        right: &Expr,
+    ) -> Result<Option<Vec<f64>>> {
+        if operator == "%in%" {
+            let set: HashSet<Cow<str>> =
+                constants(right).unwrap_or_default().into_iter().map(Cell::label).collect();
+            return Ok(Some(
+                self.labels(left)?.iter().map(|label| f64::from(set.contains(label))).collect(),
+            ));
+        }
+        if let Kind::Text(text) = &right.kind
+            && left.arguments_of("as.Date").is_some()
+        {
+            let day = dates::days(text, "%Y-%m-%d").ok_or_else(|| {
+                error!(Formula, "{} is not a date such as \"2021-03-01\"", quoted(text))
+            })?;
+            return Ok(Some(
+                self.arithmetic(left)?
+                    .into_iter()
+                    .map(|other| apply(operator, other, day))
+                    .collect(),
+            ));
+        }
+        let is_words = |side: &Expr| self.is_text(side) && self.arithmetic(side).is_err();
+        if !matches!(operator, "==" | "!=") || !(is_words(left) || is_words(right)) {
+            return Ok(None);
+        }
+        let pairs = self.labels(left)?.into_iter().zip(self.labels(right)?);
+        Ok(Some(pairs.map(|(a, b)| f64::from((a == b) == (operator == "=="))).collect()))
+    }
+
+    fn called(&self, call: &Call) -> Result<Vec<f64>> {
+        let number = |parameter: &str| -> Result<f64> {
+            Ok(call
+                .numbers(parameter)?
+                .and_then(|values| values.first().copied())
+                .unwrap_or(f64::NAN))
+        };
+        match (call.name, call.get("yes"), call.get("no"), call.get("base")) {
+            (_, Some(yes), Some(no), _) => {
+                self.chosen(call.x, self.arithmetic(yes)?, self.arithmetic(no)?)
+            }
+            (_, _, _, Some(base)) => self.combined(self.arithmetic(call.x)?, base, f64::log),
+            ("scale", ..) => {
+                let centre = number("center")?;
+                let scale = number("scale")?;
+                Ok(self
+                    .arithmetic(call.x)?
+                    .into_iter()
+                    .map(|value| (value - centre) / scale)
+                    .collect())
+            }
+            ("as.Date", ..) => self.dates(call),
+            ("as.numeric", ..) => self.as_numbers(call.x),
+            (name, ..) => Ok(self
+                .arithmetic(call.x)?
+                .into_iter()
+                .map(functions::elementary(name).unwrap_or(|_| f64::NAN))
+                .collect()),
+        }
+    }
+
+    /// `yes` where the test holds, and `no` elsewhere.
+    pub(super) fn chosen<T>(&self, test: &Expr, yes: Vec<T>, no: Vec<T>) -> Result<Vec<T>> {
+        Ok(self
+            .numbers(test)?
+            .into_iter()
+            .zip(yes.into_iter().zip(no))
+            .map(|(test, (yes, no))| if test != 0.0 { yes } else { no })
+            .collect())
+    }
+
+    fn dates(&self, call: &Call) -> Result<Vec<f64>> {
+        let format = call
+            .constants("format")?
+            .and_then(|cells| Some(cells.first()?.label()))
+            .unwrap_or_default();
+        let day = |(index, cell): (usize, Cell)| {
+            dates::days(&cell.label(), &format).ok_or_else(|| {
+  self.locate(error!(Data, "{} is not a date in the format {}; mend it, or give as.Date() another `format`", quoted(&cell.label()), quoted(&format)), index, call.x)
+ })
+        };
+        self.cells(call.x)?.into_iter().enumerate().map(day).collect()
+    }
+
+    /// The numbers of a factor's levels, from 1. Other text is the number that it spells, or else NaN.
+    pub(super) fn as_numbers(&self, expr: &Expr) -> Result<Vec<f64>> {
+        if let Some(call) = Call::of(expr).filter(Call::is_factor) {
+            let levels = call.constants("levels")?.unwrap_or_default();
+            let place = |label: Cow<str>| {
+                levels
+                    .iter()
+                    .position(|level| level.label() == label)
+                    .map_or(f64::NAN, |place| place as f64 + 1.0)
+            };
+            return Ok(self.labels(call.x)?.into_iter().map(place).collect());
+        }
+        let spelled = |cell: Cell| cell.label().parse().unwrap_or(f64::NAN);
+        match self.arithmetic(expr) {
+            Err(_) if self.is_text(expr) => Ok(self
+                .cells(expr)?
+                .into_iter()
+                .map(|cell| if let Cell::Number(value) = cell { value } else { spelled(cell) })
+                .collect()),
+            outcome => outcome,
+        }
+    }
+
+    /// An expression as numbers, as the columns of a basis, or as a factor where it is text, logical or
+    /// declared to be one.
     pub fn values(&self, expr: &Expr) -> Result<Values> {
         if let Kind::Name(name) = &expr.kind {
-            let column = self.table.column(name)?;
-            if column.is_categorical {
-                return self.factor(expr).map(Values::Factor);
-            }
-            if !column.words.is_empty() {
-                self.refuse_stray_words(column)?;
-                return self.factor(expr).map(Values::Factor);
-            }
+            self.refuse_stray_words(self.table.column(name)?)?;
         }
-        if inside_factor(expr).is_some() || is_comparison(expr) {
+        if self.is_text(expr) || expr.is_logical() {
             self.factor(expr).map(Values::Factor)
         } else {
-            self.numbers(expr).map(Values::Numbers)
+            self.numeric_values(expr)
         }
     }
 
-    /// A column of numbers with some words in it is a mistake far more often than a factor.
-    fn refuse_stray_words(&self, column: &Column) -> Result<()> {
-        let numbers = column.values.iter().filter(|value| !value.is_nan());
-        let words = (0..column.values.len()).filter_map(|row| column.word_index(row)).count();
-        let different: BTreeSet<u64> =
-            numbers.clone().take(limits::FACTOR_LEVELS).map(|value| value.to_bits()).collect();
-        let unread = column.words.iter().filter(|word| resembles_number(word)).count();
-        if numbers.count() < words
-            && different.len() <= column.words.len()
-            && 2 * unread < column.words.len()
-        {
-            return Ok(());
-        }
-        let name = super::syntax::backticked(&column.name);
-        Err(self.table.not_numeric(column, &format!(", though the column has numbers; mend it, or write factor({name}) if these are categories")))
-    }
-
-    /// An expression as a factor, whatever it holds. Numbers sort by value, before words.
-    pub fn factor(&self, expr: &Expr) -> Result<Factor> {
-        let inner = inside_factor(expr).unwrap_or(expr);
-        match &inner.kind {
-            Kind::Name(name)
-                if let column = self.table.column(name)?
-                    && !column.words.is_empty() =>
-            {
-                encode(self.cells(column), expr)
-            }
-            _ if is_comparison(inner) => encode(
-                self.numbers(inner)?.into_iter().map(|truth| Cell::Word(LOGICAL[truth as usize])),
-                expr,
-            ),
-            _ => encode(self.numbers(inner)?.into_iter().map(Cell::Number), expr),
+    /// The same for an expression that is known to be no factor.
+    pub fn numeric_values(&self, expr: &Expr) -> Result<Values> {
+        match Call::of(expr).filter(Call::is_basis) {
+            Some(call) => basis::columns(&call, &self.numbers(call.x)?).map(Values::Basis),
+            None => self.numbers(expr).map(Values::Numbers),
         }
     }
-}
-
-fn encode<'a>(cells: impl Iterator<Item = Cell<'a>>, expr: &Expr) -> Result<Factor> {
-    let mut indices: HashMap<(u64, &str), u32> = HashMap::new();
-    let (mut found, mut codes): (Vec<(f64, &str)>, Vec<u32>) = Default::default();
-    for cell in cells {
-        let level = match cell {
-            Cell::Number(value) => (value + 0.0, ""),
-            Cell::Word(word) => (f64::NAN, word),
-            Cell::Missing => (f64::NAN, "NA"),
-        };
-        codes.push(*indices.entry((level.0.to_bits(), level.1)).or_insert_with(|| {
-            found.push(level);
-            found.len() as u32 - 1
-        }));
-        if found.len() > limits::FACTOR_LEVELS {
-            let error = error!(
-                Limit,
-                "it has more than {} levels, the limit, and may be an identifier or a date; leave it out with `- {expr}`, or merge levels",
-                limits::FACTOR_LEVELS
-            );
-            return Err(expr.names().take(1).fold(error, Error::in_column));
-        }
-    }
-    let mut order: Vec<usize> = (0..found.len()).collect();
-    order.sort_by(|&a, &b| found[a].0.total_cmp(&found[b].0).then(found[a].1.cmp(found[b].1)));
-    let mut ranks = vec![0; order.len()];
-    for (rank, &index) in order.iter().enumerate() {
-        ranks[index] = rank as u32;
-    }
-    for code in codes.iter_mut() {
-        *code = ranks[*code as usize];
-    }
-    let label = |&index: &usize| {
-        if found[index].0.is_nan() { found[index].1.to_owned() } else { found[index].0.to_string() }
-    };
-    Ok(Factor { levels: order.iter().map(label).collect(), codes })
 }

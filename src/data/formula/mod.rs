@@ -1,6 +1,11 @@
 //! A formula expanded into its terms.
 
+mod basis;
+mod dates;
 pub mod evaluate;
+pub mod factors;
+pub mod functions;
+pub mod learn;
 pub mod syntax;
 
 use std::collections::{HashMap, HashSet};
@@ -60,7 +65,7 @@ impl Formula {
                 .filter(|sides| sides.len() == 2)
                 .unwrap_or(std::slice::from_ref(response))
                 .iter()
-                .try_for_each(|side| evaluate::check(text, side, true))?;
+                .try_for_each(|side| functions::check(text, side, false))?;
         }
         let mut terms = expansion.expand(&right, Some(true))?;
         terms.sort_by_key(Vec::len);
@@ -89,10 +94,10 @@ fn united(terms: impl IntoIterator<Item = Term>) -> Result<Vec<Term>> {
 
 fn check_count(terms: usize) -> Result<()> {
     ensure!(
-        terms <= limits::COEFFICIENTS,
+        terms < limits::DESIGN_COLUMNS,
         Limit,
         "the formula expands to more than the limit of {} terms; name fewer columns or interactions",
-        limits::COEFFICIENTS
+        limits::DESIGN_COLUMNS - 1
     );
     Ok(())
 }
@@ -147,7 +152,10 @@ impl Expansion<'_> {
             (Kind::Number(_), _) => {
                 Err(self.fault(expr, "a number is not a term; put arithmetic inside I()"))
             }
-            (Kind::Dot, _) => {
+            (Kind::Text(_), _) => Err(self.fault(expr, "text in quotes is not a term; a column's name goes in backticks")),
+(Kind::Not(_) | Kind::Truth(_) | Kind::Named(..), _) => Err(self.fault(expr, "put a condition inside I()")),
+(Kind::Chain(_, rest), _) if rest[0].0 == "|" => Err(self.fault(expr, "`|` gives no random effects here; put a condition inside I(), or name the column as the cluster")),
+(Kind::Dot, _) => {
                 self.spend(self.dot.len())?;
                 let columns: Vec<Expr> = self
                     .dot
@@ -169,7 +177,7 @@ impl Expansion<'_> {
                 let ([inner], Some(true)) = (&arguments[..], adding) else {
                     return Err(self.fault(expr, "offset() takes one value, and can only be added"));
                 };
-                evaluate::check(self.text, inner, false)?;
+                functions::check(self.text, inner, false)?;
                 if self.formula.offsets.iter().all(|offset| offset.to_string() != inner.to_string())
                 {
                     self.formula.offsets.push(inner.clone());
@@ -177,7 +185,7 @@ impl Expansion<'_> {
                 Ok(Vec::new())
             }
             (Kind::Name(_) | Kind::Call(..), _) => {
-                evaluate::check(self.text, expr, true)?;
+                functions::check(self.text, expr, true)?;
                 if adding != Some(false)
                     && self
                         .formula
@@ -210,8 +218,8 @@ impl Expansion<'_> {
         let single = self.expand(base, None)?;
         let mut terms = single.clone();
         for _ in 1..order.min(single.len()) {
-            let products = self.cross(&terms, &single)?;
-            terms = united(terms.into_iter().chain(products))?;
+            // A term crossed with itself is that term, so this keeps the lower orders, in R's order.
+            terms = self.cross(&single, &terms)?;
         }
         Ok(terms)
     }
@@ -229,8 +237,11 @@ impl Expansion<'_> {
             let right = self.expand(operand, adding)?;
             terms = match *operator {
                 "+" => {
-                    let new: Vec<Term> =
-                        right.into_iter().filter(|term| !terms.contains(term)).collect();
+                    let new: Vec<Term> = if right.len() == 1 {
+                        right.into_iter().filter(|term| !terms.contains(term)).collect()
+                    } else {
+                        united(terms.drain(..).chain(right))?
+                    };
                     terms.extend(new);
                     check_count(terms.len()).map(|()| terms)?
                 }

@@ -6,11 +6,20 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits;
-use crate::base::text::printable;
+use crate::base::text::{printable, quoted, suggestion};
 
 /// Binary operators from the loosest to the tightest. Signs and `^` are tighter still.
-const LEVELS: [&[&str]; 4] =
-    [&["<=", ">=", "==", "!=", "<", ">"], &["+", "-"], &["*", "/"], &[":"]];
+const LEVELS: [&[&str]; 7] = [
+    &["|"],
+    &["&"],
+    &["<=", ">=", "==", "!=", "<", ">"],
+    &["+", "-"],
+    &["*", "/"],
+    &["%in%"],
+    &[":"],
+];
+/// The level of the comparisons, which is as far as `!` reaches.
+const COMPARISONS: usize = 2;
 /// Characters shown on each side of an error.
 const CONTEXT_CHARS: usize = 40;
 
@@ -25,7 +34,12 @@ pub struct Expr {
 pub enum Kind {
     Number(f64),
     Name(String),
+    Text(String),
+    Truth(bool),
     Dot,
+    Not(Box<Expr>),
+    /// An argument that is given by name.
+    Named(String, Box<Expr>),
     Negative(Box<Expr>),
     Group(Box<Expr>),
     Power(Box<Expr>, Box<Expr>),
@@ -44,7 +58,10 @@ fn starts_number(text: &str) -> bool {
 
 /// A column's name as a formula must have it.
 pub fn backticked(name: &str) -> String {
-    if name.chars().all(is_name_char) && !starts_number(name) && !matches!(name, "" | ".") {
+    if name.chars().all(is_name_char)
+        && !starts_number(name)
+        && !matches!(name, "" | "." | "TRUE" | "FALSE")
+    {
         name.to_owned()
     } else {
         format!("`{}`", name.replace('\\', "\\\\").replace('`', "\\`"))
@@ -55,11 +72,20 @@ pub fn backticked(name: &str) -> String {
 impl fmt::Display for Expr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.kind {
-            Kind::Number(value) if *value != 0.0 && !(1e-4..1e15).contains(value) => {
+            Kind::Number(value) if value.is_infinite() => {
+                f.write_str(if *value > 0.0 { "Inf" } else { "-Inf" })
+            }
+            Kind::Number(value) if *value != 0.0 && !(1e-4..1e15).contains(&value.abs()) => {
                 write!(f, "{value:e}")
             }
             Kind::Number(value) => write!(f, "{value}"),
             Kind::Name(name) => f.write_str(&backticked(name)),
+            Kind::Text(text) => {
+                write!(f, "\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
+            }
+            Kind::Truth(truth) => f.write_str(if *truth { "TRUE" } else { "FALSE" }),
+            Kind::Not(inner) => write!(f, "!{inner}"),
+            Kind::Named(name, value) => write!(f, "{name} = {value}"),
             Kind::Dot => f.write_str("."),
             Kind::Negative(inner) => write!(f, "-{inner}"),
             Kind::Group(inner) => write!(f, "({inner})"),
@@ -90,8 +116,13 @@ impl Expr {
     /// The expression and all within it.
     pub fn parts(&self) -> Vec<&Expr> {
         let inner: Vec<&Expr> = match &self.kind {
-            Kind::Number(_) | Kind::Name(_) | Kind::Dot => Vec::new(),
-            Kind::Negative(inner) | Kind::Group(inner) => vec![inner],
+            Kind::Number(_) | Kind::Name(_) | Kind::Text(_) | Kind::Truth(_) | Kind::Dot => {
+                Vec::new()
+            }
+            Kind::Not(inner)
+            | Kind::Named(_, inner)
+            | Kind::Negative(inner)
+            | Kind::Group(inner) => vec![inner],
             Kind::Power(base, exponent) => vec![base, exponent],
             Kind::Chain(first, rest) => {
                 std::iter::once(&**first).chain(rest.iter().map(|link| &link.1)).collect()
@@ -107,6 +138,37 @@ impl Expr {
             Kind::Name(name) => Some(name.as_str()),
             _ => None,
         })
+    }
+
+    /// Whether its values are true or false.
+    pub fn is_logical(&self) -> bool {
+        match &self.kind {
+            Kind::Chain(_, rest) => rest[0].0.contains(['<', '>', '=', '&', '|', '%']),
+            Kind::Not(_) | Kind::Truth(_) => true,
+            Kind::Group(inner) => inner.is_logical(),
+            _ => self.arguments_of("I").is_some_and(|inner| inner[0].is_logical()),
+        }
+    }
+
+    /// The base and the exponent of `I(x^k)` or `I(x * x)`.
+    pub fn as_power(&self) -> Option<(String, f64)> {
+        match &self.arguments_of("I")?.first()?.kind {
+            Kind::Power(base, exponent)
+                if let Kind::Number(k) = exponent.kind
+                    && k.fract() == 0.0
+                    && k > 1.0 =>
+            {
+                Some((base.to_string(), k))
+            }
+            Kind::Chain(first, rest)
+                if rest.iter().all(|(operator, other)| {
+                    *operator == "*" && other.to_string() == first.to_string()
+                }) =>
+            {
+                Some((first.to_string(), 1.0 + rest.len() as f64))
+            }
+            _ => None,
+        }
     }
 
     /// Whether a response is a function of numbers, so that predictions are on another scale.
@@ -145,6 +207,10 @@ struct Parser<'a> {
     text: &'a str,
     at: usize,
     depth: usize,
+    /// The calls that are open. `TRUE` is a word of the language only inside one.
+    calls: usize,
+    /// The same for calls of `c`, and `Inf`.
+    lists: usize,
 }
 
 /// The two sides of a formula. The left is absent if there is no `~`, or nothing before it.
@@ -155,7 +221,7 @@ pub fn parse(text: &str) -> Result<(Option<Expr>, Expr)> {
         "the formula is longer than the limit of {} bytes; `.` stands for all columns",
         limits::FORMULA_BYTES
     );
-    let mut parser = Parser { text, at: 0, depth: 0 };
+    let mut parser = Parser { text, at: 0, depth: 0, calls: 0, lists: 0 };
     let one_sided = parser.take("~");
     let first = parser.chain(0)?;
     let sides = if !one_sided && parser.take("~") {
@@ -193,6 +259,13 @@ impl<'a> Parser<'a> {
 
     fn chain(&mut self, level: usize) -> Result<Expr> {
         let Some(operators) = LEVELS.get(level) else { return self.signed() };
+        if level == COMPARISONS && self.take("!") {
+            let at = self.at - 1;
+            return Ok(Expr {
+                kind: Kind::Not(self.nested(|parser| parser.chain(level))?.into()),
+                at,
+            });
+        }
         let first = self.chain(level + 1)?;
         let mut rest = Vec::new();
         while let Some(&operator) = operators.iter().find(|operator| self.take(operator)) {
@@ -205,7 +278,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn signed(&mut self) -> Result<Expr> {
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Result<Expr>) -> Result<Expr> {
         self.depth += 1;
         ensure!(
             self.depth <= limits::FORMULA_DEPTH,
@@ -213,6 +286,16 @@ impl<'a> Parser<'a> {
             "the formula is nested deeper than the limit of {}; compute the value as a column",
             limits::FORMULA_DEPTH
         );
+        let parsed = parse(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    fn signed(&mut self) -> Result<Expr> {
+        self.nested(Self::signed_power)
+    }
+
+    fn signed_power(&mut self) -> Result<Expr> {
         self.rest();
         let at = self.at;
         let kind = if self.take("-") {
@@ -227,7 +310,6 @@ impl<'a> Parser<'a> {
                 base
             }
         };
-        self.depth -= 1;
         Ok(Expr { kind, at })
     }
 
@@ -241,7 +323,9 @@ impl<'a> Parser<'a> {
             let inner = self.chain(0)?;
             return self.close().map(|()| Kind::Group(inner.into()));
         } else if rest.starts_with('`') {
-            return self.backticked_name();
+            return self.quoted('`').map(Kind::Name);
+        } else if let Some(quote) = rest.chars().next().filter(|c| matches!(c, '"' | '\'')) {
+            return self.quoted(quote).map(Kind::Text);
         } else if starts_number(rest) {
             let number = fast_float2::parse_partial::<f64, _>(rest).ok();
             let Some((value, length)) = number.filter(|&(value, length)| {
@@ -257,36 +341,78 @@ impl<'a> Parser<'a> {
         let name = &rest[..rest.find(|c| !is_name_char(c)).unwrap_or(rest.len())];
         self.at += name.len();
         match name {
-            "" if rest.starts_with(['"', '\'']) => {
-                Err(self
-                    .fault("text in quotes is not supported; a column's name goes in backticks"))
-            }
             "" => Err(self.fault("expected a column, a number or `(`")),
             "." => Ok(Kind::Dot),
-            _ if self.take("(") => {
-                let mut arguments = vec![self.chain(0)?];
-                while self.take(",") {
-                    arguments.push(self.chain(0)?);
-                }
-                self.close().map(|()| Kind::Call(name.to_owned(), arguments))
-            }
+            _ if self.take("(") => self.call(name),
+            "Inf" if self.lists > 0 => Ok(Kind::Number(f64::INFINITY)),
+            "TRUE" | "FALSE" if self.calls > 0 => Ok(Kind::Truth(name == "TRUE")),
             _ => Ok(Kind::Name(name.to_owned())),
         }
     }
 
-    fn backticked_name(&mut self) -> Result<Kind> {
-        let mut name = String::new();
+    /// The arguments of a call. An unknown function is named before they are read, as they may be in a
+    /// syntax of its own.
+    fn call(&mut self, name: &str) -> Result<Kind> {
+        if !super::functions::names().any(|known| known == name) {
+            let at = self.text[..self.at].rfind(name).unwrap_or(0);
+            return Err(pointing(
+                self.text,
+                at,
+                format!(
+                    "there is no function {}; {}",
+                    quoted(name),
+                    suggestion(name, super::functions::names())
+                ),
+            ));
+        }
+        self.calls += 1;
+        self.lists += usize::from(name == "c");
+        let mut arguments = vec![self.argument()?];
+        while self.take(",") {
+            arguments.push(self.argument()?);
+        }
+        self.calls -= 1;
+        self.lists -= usize::from(name == "c");
+        self.close().map(|()| Kind::Call(name.to_owned(), arguments))
+    }
+
+    fn argument(&mut self) -> Result<Expr> {
+        let rest = self.rest();
+        let at = self.at;
+        let (name, after) = rest.split_at(rest.find(|c| !is_name_char(c)).unwrap_or(rest.len()));
+        let after = after.trim_start();
+        if name.is_empty() || !after.starts_with('=') || after.starts_with("==") {
+            return self.chain(0);
+        }
+        self.at = self.text.len() - after.len() + 1;
+        let mut value = self.chain(0)?;
+        if let Kind::Name(word) = &value.kind
+            && matches!(word.as_str(), "T" | "F")
+            && name != "x"
+        {
+            value.kind = Kind::Truth(word == "T");
+        }
+        Ok(Expr { kind: Kind::Named(name.to_owned(), value.into()), at })
+    }
+
+    /// What stands between two of these quotes. A backslash makes the next character plain.
+    fn quoted(&mut self, quote: char) -> Result<String> {
+        let mut text = String::new();
         let mut chars = self.rest().char_indices().skip(1);
         while let Some((i, c)) = chars.next() {
             match c {
-                '`' => {
+                _ if c == quote => {
                     self.at += i + 1;
-                    return Ok(Kind::Name(name));
+                    return Ok(text);
                 }
-                '\\' => name.extend(chars.next().map(|escaped| escaped.1)),
-                _ => name.push(c),
+                '\\' => text.extend(chars.next().map(|escaped| escaped.1)),
+                _ => text.push(c),
             }
         }
-        Err(self.fault("this backtick is never closed"))
+        Err(self.fault(if quote == '`' {
+            "this backtick is never closed"
+        } else {
+            "this quote is never closed"
+        }))
     }
 }

@@ -1,5 +1,6 @@
 //! Reading tables as people save them.
 
+mod gzip;
 mod records;
 mod short_decimal;
 mod sniff;
@@ -44,6 +45,9 @@ pub struct Reader {
     sheet: Option<String>,
     header_line: Option<usize>,
     keeps_empty_rows: bool,
+    lacks_header: bool,
+    /// `None` for the usual words.
+    missing: Option<Vec<String>>,
 }
 
 impl Table {
@@ -98,6 +102,18 @@ impl Reader {
         Reader { header_line: Some(line), ..self }
     }
 
+    /// Whether a line names the columns, as one does by default. Without one they are `V1`, `V2`, …
+    pub fn header(self, has_header: bool) -> Self {
+        Reader { lacks_header: !has_header, ..self }
+    }
+
+    /// Adds a word or a number that means a missing value. The first call replaces the usual words,
+    /// such as `NA`. An empty field is always missing.
+    pub fn na(mut self, text: impl Into<String>) -> Self {
+        self.missing.get_or_insert_default().push(text.into());
+        self
+    }
+
     /// Reads a row of empty fields between other rows as missing values, instead of skipping it.
     /// Predictions then line up with the file.
     pub fn keep_empty_rows(self, keep: bool) -> Self {
@@ -119,7 +135,13 @@ impl Reader {
     ///
     /// If the source cannot be read, is not a table, or passes a limit on size. The error has the line.
     pub fn read_from(&self, source: impl Read) -> Result<Table> {
-        Ok(Table { reading: self.settings(), ..self.read_bytes(source)? })
+        let source = peek(source)?;
+        let table = if source.get_ref().0.get_ref().starts_with(gzip::SIGNATURE) {
+            gzip::read(source, |unpacked| self.read_bytes(unpacked))?
+        } else {
+            self.read_bytes(source)?
+        };
+        Ok(Table { reading: self.settings(), ..table })
     }
 
     fn settings(&self) -> Settings {
@@ -130,6 +152,8 @@ impl Reader {
             ("decimal", json!(decimal)),
             ("sheet", json!(self.sheet)),
             ("header_line", json!(self.header_line)),
+            ("header", json!(self.lacks_header.then_some(false))),
+            ("na", json!(self.missing)),
         ];
         let mut settings = Settings::default();
         for (name, value) in options.into_iter().filter(|option| !option.1.is_null()) {
@@ -164,8 +188,12 @@ impl Reader {
 
     #[cfg(feature = "xlsx")]
     fn read_workbook(&self, source: impl Read) -> Result<Table> {
-        let text = workbook::sheet_as_text(source, self.sheet.as_deref(), self.decimal)?;
-        self.clone().delimiter('\t').read_text(&text[..], Some(Style::PlainPoint))
+        let (text, warnings) =
+            workbook::sheet_as_text(source, self.sheet.as_deref(), self.decimal)?;
+        let mut table =
+            self.clone().delimiter('\t').read_text(&text[..], Some(Style::PlainPoint))?;
+        table.warnings.extend(warnings);
+        Ok(table)
     }
 
     #[cfg(not(feature = "xlsx"))]
@@ -209,7 +237,11 @@ impl Reader {
             }
         };
         let opening = Opening::new(bytes, delimiter, usize::MAX);
-        let header = Header::find(&opening, delimiter, self.header_line);
+        let header = if self.lacks_header {
+            Header::made_up(&opening)
+        } else {
+            Header::find(&opening, delimiter, self.header_line)
+        };
         let mut records = Records::new(source, delimiter);
         let header = match header {
             Ok(header) => header,
@@ -223,12 +255,22 @@ impl Reader {
         };
         let (style, doubtful) = match style.or(self.decimal.map(Style::Known)) {
             Some(style) => (style, None),
-            None => number::sniff_style(&opening.records[header.index + 1..], delimiter),
+            None => number::sniff_style(
+                &opening.records[header.index + usize::from(!self.lacks_header)..],
+                delimiter,
+            ),
         };
-        while records.line < opening.lines[header.index] && records.advance()? {}
+        while !self.lacks_header
+            && records.line < opening.lines[header.index]
+            && records.advance()?
+        {}
         records.converts_numbers =
-            matches!(style, Style::PlainPoint | Style::Known(Decimal::Point));
+            matches!(style, Style::PlainPoint | Style::Known(Decimal::Point))
+                && self.missing.is_none();
         let mut table = self.read_rows(records, &header, style)?;
+        if self.header_line.is_none() {
+            table.warnings.extend(header.doubt(&opening));
+        }
         if let Some(name) = doubtful.and_then(|column| header.names.get(column)) {
             let message = format!(
                 "the mark in column {} is read as separating thousands, only because other columns have the other decimal mark; settle it with",
@@ -255,7 +297,7 @@ impl Reader {
             columns: header.names[skipped..].iter().map(Column::new).collect(),
             ..Table::default()
         };
-        table.header_line = Some(records.line);
+        table.header_line = Some(records.line).filter(|_| !self.lacks_header);
         if header.lacks_a_name {
             table.warnings.push(Warning::new("row_names", "every line has one field more than the header, so its first is taken as a row name, as in R"));
         }
@@ -282,7 +324,7 @@ impl Reader {
                 let found = crate::base::text::counted(fields.len(), "field");
                 let error = error!(
                     Data,
-                    [Advice::option("delimiter")],
+                    [Advice::option("header_line"), Advice::option("delimiter")],
                     "the line has {found}, and the header has {width}; mend it, or give"
                 );
                 return Err(error.on_line(line));
@@ -304,27 +346,54 @@ impl Reader {
             for (j, column) in table.columns.iter_mut().enumerate() {
                 match fields.get(j + skipped) {
                     Some(&Field::Number(value)) => column.values.push(value),
-                    Some(&field) => push_text(column, &records.text(field)?, style),
+                    Some(&field) => self.push_text(column, &records.text(field)?, style),
                     None => column.values.push(f64::NAN),
                 }
             }
         }
         table.columns.retain(|column| !(column.name.is_empty() && column.is_empty()));
+        for column in table.columns.iter_mut().filter(|column| !column.words.is_empty()) {
+            self.settle_words(column, style);
+        }
         Ok(table)
     }
-}
 
-fn push_text(column: &mut Column, text: &str, style: Style) {
-    if number::is_missing(text) {
-        column.values.push(f64::NAN);
-    } else if let Some(value) = number::parse(text, style) {
-        column.values.push(value);
-    } else {
-        column.push_word(
-            ["TRUE", "FALSE"]
-                .into_iter()
-                .find(|word| text.eq_ignore_ascii_case(word))
-                .unwrap_or(text),
-        );
+    fn is_missing(&self, text: &str, style: Style) -> bool {
+        let Some(markers) = &self.missing else { return number::is_missing(text) };
+        let is_same_number = |marker: &str| {
+            number::parse(marker, style)
+                .is_some_and(|value| number::parse(text, style) == Some(value))
+        };
+        text.is_empty() || markers.iter().any(|marker| marker == text || is_same_number(marker))
+    }
+
+    fn push_text(&self, column: &mut Column, text: &str, style: Style) {
+        if self.is_missing(text, style) {
+            column.has_missing_words |= !text.is_empty();
+            column.values.push(f64::NAN);
+        } else if let Some(value) = number::parse(text, style)
+            .filter(|value| value.is_finite() || text.ends_with(|c: char| c.is_ascii_digit()))
+        {
+            column.values.push(value);
+        } else {
+            column.push_word(
+                ["TRUE", "FALSE"]
+                    .into_iter()
+                    .find(|word| text.eq_ignore_ascii_case(word))
+                    .unwrap_or(text),
+            );
+        }
+    }
+
+    /// `Inf` and `?` are a number and a missing one among numbers, and levels among words.
+    fn settle_words(&self, column: &mut Column, style: Style) {
+        let value_of = |word: &str| {
+            number::parse(word, style)
+                .or((self.missing.is_none() && number::is_missing_number(word)).then_some(f64::NAN))
+        };
+        let has_numbers = column.values.iter().any(|value| !value.is_nan());
+        if has_numbers && column.words.iter().any(|word| value_of(word).is_some()) {
+            column.convert_words(value_of);
+        }
     }
 }

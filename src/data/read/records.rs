@@ -118,7 +118,7 @@ impl<R: Read> Records<R> {
             let number = if self.converts_numbers { leading_number(&bytes[start..]) } else { None };
             at = start;
             if let Some((value, length)) = number
-                && !value.is_nan()
+                && value.is_finite()
                 && bytes.get(start + length).is_some_and(|&byte| ends_field(byte))
             {
                 self.fields.push(Field::Number(value));

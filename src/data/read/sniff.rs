@@ -1,10 +1,12 @@
 //! Working out the delimiter and the header from the start of a file.
 
+use crate::data::number::is_missing;
 use std::collections::{BTreeMap, HashSet};
 
-use super::records::{Records, SPACES};
+use super::records::{Field, Records, SPACES};
 use crate::base::error::{Result, ensure, error};
 use crate::data::number::is_number_in_some_style;
+use crate::{Advice, Warning};
 
 /// The rarer in ordinary text first, since ties go to the earlier.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', SPACES];
@@ -16,6 +18,8 @@ const DECIDING_RECORDS: usize = 200;
 pub struct Opening {
     pub lines: Vec<usize>,
     pub records: Vec<Vec<String>>,
+    /// Whether the first field of some record is not in quotes.
+    has_bare_start: bool,
 }
 
 impl Opening {
@@ -26,6 +30,8 @@ impl Opening {
         while opening.records.len() < most && records.advance().unwrap_or(false) {
             let Ok(fields) = records.texts() else { break };
             if filled(&fields) > 0 {
+                opening.has_bare_start |=
+                    !matches!(records.fields[0], Field::Text { quoted: true, .. });
                 opening.lines.push(records.line);
                 opening.records.push(fields);
             }
@@ -86,6 +92,35 @@ pub struct Header {
 }
 
 impl Header {
+    /// `V1`, `V2`, … for a file that has no header.
+    pub fn made_up(opening: &Opening) -> Result<Self> {
+        let first = opening.records.first().ok_or_else(|| error!(Data, "the data is empty"))?;
+        let names = (1..=first.len()).map(|number| format!("V{number}")).collect();
+        Ok(Header { index: 0, names, has_row_names: false, lacks_a_name: false })
+    }
+
+    /// Warns if every column of numbers has a number for its name, as a row of data would.
+    pub fn doubt(&self, opening: &Opening) -> Option<Warning> {
+        let next = opening.records.get(self.index + 1)?;
+        let mut above_numbers = self
+            .names
+            .iter()
+            .zip(next)
+            .filter(|(_, value)| is_number_in_some_style(value))
+            .peekable();
+        above_numbers.peek()?;
+        let is_data = above_numbers
+            .all(|(name, _)| is_number_in_some_style(name) || is_missing(name))
+            && self.names.iter().any(|name| is_number_in_some_style(name));
+        let message = format!(
+            "line {} is taken as the header, though it looks like data; if it is, use",
+            opening.lines[self.index]
+        );
+        is_data.then(|| {
+            Warning::new("numeric_header", message).advising([Advice::value("header", false)])
+        })
+    }
+
     /// `line` is where the user says that it is.
     pub fn find(opening: &Opening, delimiter: u8, line: Option<usize>) -> Result<Self> {
         let records = &opening.records[..opening.records.len().min(DECIDING_RECORDS)];
@@ -129,7 +164,8 @@ impl Header {
         if line.is_none() && numbers(&names) == filled(&names) {
             return Err(error!(
                 Data,
-                "the first row holds numbers; add a header that names the columns"
+                [Advice::value("header", false)],
+                "the first row holds numbers; add a header that names the columns, or use"
             )
             .on_line(opening.lines[index]));
         }
@@ -139,8 +175,8 @@ impl Header {
         let overhangs = body.len() > 1
             && body.iter().all(one_longer)
             && body.iter().any(|record| !record[names.len()].is_empty());
-        // Under commas, the extra field is more likely half of a number.
-        let lacks_a_name = labelled && overhangs && delimiter != b',';
+        // Under commas, the extra field is more likely half of a number, unless it is in quotes.
+        let lacks_a_name = labelled && overhangs && (delimiter != b',' || !opening.has_bare_start);
         if lacks_a_name {
             names.insert(0, String::new());
         }

@@ -1,19 +1,25 @@
 //! A sheet of an .xlsx workbook as tab-separated text, so that one reader serves every format.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::io::{self, Cursor, Read};
 
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{DataRef, Reader, SheetVisible, Xlsx};
 
 use super::Decimal;
-use crate::Advice;
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits::{TABLE_COLUMNS, WORKBOOK_BYTES};
 use crate::base::text::{quoted, quoted_list, suggestion};
 use crate::data::number::{self, Style};
+use crate::data::table::UNCALCULATED;
+use crate::{Advice, Warning};
 
 /// The rows that the format allows.
 const SHEET_ROWS: usize = 1 << 20;
+/// The bytes that a cell counts for beside its text, which bounds the memory of very many.
+const CELL_OVERHEAD: u64 = 16;
+/// The most empty cells in a run of empty rows that are written out.
+const SHORT_GAP: usize = 10_000;
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -65,6 +71,15 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String>
         });
     }
     names.retain(|name| has_cells(workbook, name));
+    let is_visible = |name: &String| {
+        workbook
+            .sheets_metadata()
+            .iter()
+            .any(|sheet| sheet.name == *name && sheet.visible == SheetVisible::Visible)
+    };
+    if names.iter().any(is_visible) {
+        names.retain(is_visible);
+    }
     ensure!(
         names.len() < 2,
         Data,
@@ -83,7 +98,7 @@ fn field(value: &DataRef, decimal: Option<Decimal>) -> String {
         None => format!("\"{}\"", text.replace('"', "\"\"").replace(['\r', '\n', '\0'], " ")),
     };
     match value {
-        DataRef::Empty => String::new(),
+        DataRef::Empty | DataRef::Error(_) => String::new(),
         DataRef::Int(value) => value.to_string(),
         DataRef::Float(value)
             if value.fract() == 0.0 && value.abs() < crate::base::limits::COUNT =>
@@ -96,7 +111,10 @@ fn field(value: &DataRef, decimal: Option<Decimal>) -> String {
         DataRef::String(value) | DataRef::DateTimeIso(value) | DataRef::DurationIso(value) => {
             text(value)
         }
-        DataRef::Error(error) => error.to_string(),
+        // A duration, or a time with no date, is a number of days.
+        DataRef::DateTime(time) if time.is_duration() || time.as_f64() < 1.0 => {
+            format!("{:?}", time.as_f64())
+        }
         DataRef::DateTime(date) => {
             let (year, month, day, hour, minute, second, _) = date.to_ymd_hms_milli();
             let time = if (hour, minute, second) == (0, 0, 0) {
@@ -109,47 +127,100 @@ fn field(value: &DataRef, decimal: Option<Decimal>) -> String {
     }
 }
 
+/// The fields of a sheet, by row and column.
+type Fields = BTreeMap<usize, BTreeMap<usize, String>>;
+
+/// The fields, and the last row if it is a table's row of totals.
+fn fields_of(
+    workbook: &mut Workbook,
+    sheet: &str,
+    decimal: Option<Decimal>,
+) -> Result<(Fields, Option<usize>)> {
+    let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
+    let mut fields = Fields::new();
+    let mut subtotal_rows = BTreeSet::new();
+    let mut size = 0;
+    while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
+        let row = cell.pos.0 as usize;
+        let column = cell.pos.1 as usize;
+        let is_uncalculated = cell.formula.is_some() && cell.value == DataRef::Empty;
+        let field =
+            if is_uncalculated { UNCALCULATED.to_owned() } else { field(&cell.value, decimal) };
+        if field.is_empty() {
+            continue;
+        }
+        subtotal_rows.extend(
+            cell.formula.is_some_and(|formula| formula.starts_with("SUBTOTAL(")).then_some(row),
+        );
+        size += field.len() as u64 + CELL_OVERHEAD;
+        check_size(size)?;
+        let is_in_place = row < SHEET_ROWS
+            && column < TABLE_COLUMNS
+            && fields.entry(row).or_default().insert(column, field).is_none();
+        if !is_in_place {
+            return Err(damaged("a cell is out of place"));
+        }
+    }
+    let totals = fields.keys().next_back().copied().filter(|last| {
+        subtotal_rows.contains(last) && !subtotal_rows.contains(&last.saturating_sub(1))
+    });
+    Ok((fields, totals))
+}
+
+/// Gives a label that is merged over several rows to each of them that has data.
+fn fill_merged(workbook: &mut Workbook, sheet: &str, fields: &mut Fields) -> Result<()> {
+    let mut size = 0;
+    for merged in workbook.merge_cells_by_sheet_name(sheet).map_err(damaged)? {
+        let first = merged.start.0 as usize;
+        let column = merged.start.1 as usize;
+        let Some(label) = fields.get(&first).and_then(|row| row.get(&column)).cloned() else {
+            continue;
+        };
+        for (_, row) in fields.range_mut(first..=first.max(merged.end.0 as usize)) {
+            size += label.len() as u64 + CELL_OVERHEAD;
+            check_size(size)?;
+            row.entry(column).or_insert_with(|| label.clone());
+        }
+    }
+    Ok(())
+}
+
 /// Each row of the sheet is on the line of the same number.
 pub fn sheet_as_text(
     source: impl Read,
     sheet: Option<&str>,
     decimal: Option<Decimal>,
-) -> Result<Vec<u8>> {
+) -> Result<(Vec<u8>, Option<Warning>)> {
     let mut bytes = Vec::new();
     source.take(WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(super::unreadable)?;
     check_size(bytes.len() as u64)?;
     check_unpacked_size(&bytes)?;
     let mut workbook = Xlsx::new(Cursor::new(&bytes[..])).map_err(damaged)?;
     let sheet = choose_sheet(&mut workbook, sheet)?;
-    let mut cells = workbook.worksheet_cells_reader(&sheet).map_err(damaged)?;
-    // Each row's text, and the fields in it.
-    let mut rows: Vec<(String, usize)> = Vec::new();
-    let mut size = 0;
-    while let Some(cell) = cells.next_cell().map_err(damaged)? {
-        let row = cell.get_position().0 as usize;
-        let column = cell.get_position().1 as usize;
-        let field = field(cell.get_value(), decimal);
-        if field.is_empty() {
-            continue;
-        }
-        if row >= SHEET_ROWS
-            || column >= TABLE_COLUMNS
-            || rows.get(row).is_some_and(|row| row.1 > column)
-        {
-            return Err(damaged("a cell is out of place"));
-        }
-        rows.resize_with(rows.len().max(row + 1), Default::default);
-        let (text, fields) = &mut rows[row];
-        let tabs = column + 1 - (*fields).max(1);
-        size += (field.len() + tabs) as u64;
-        check_size(size)?;
-        text.extend(std::iter::repeat_n('\t', tabs));
-        text.push_str(&field);
-        *fields = column + 1;
+    let (mut fields, totals) = fields_of(&mut workbook, &sheet, decimal)?;
+    let warning = totals.map(|row| {
+        fields.remove(&row);
+        Warning::new(
+            "footer",
+            format!("line {} holds the table's totals, and is left out", row + 1),
+        )
+    });
+    fill_merged(&mut workbook, &sheet, &mut fields)?;
+
+    let width =
+        fields.values().filter_map(|row| row.keys().next_back()).max().map_or(0, |last| last + 1);
+    check_size((width * fields.len()) as u64)?;
+    let mut text = String::new();
+    let mut line = 0;
+    for (row, cells) in fields {
+        // A short gap keeps its separators, so that predictions line up. A stray cell makes a vast one.
+        let separators = if (row - line) * width <= SHORT_GAP { width - 1 } else { 0 };
+        text.push_str(&("\t".repeat(separators) + "\n").repeat(row - line));
+        let padded: Vec<&str> =
+            (0..width).map(|column| cells.get(&column).map_or("", String::as_str)).collect();
+        text.push_str(&(padded.join("\t") + "\n"));
+        check_size(text.len() as u64)?;
+        line = row + 1;
     }
-    let width = rows.iter().map(|row| row.1).max().unwrap_or(0);
-    check_size(size + (width * rows.len()) as u64)?;
-    let lines =
-        rows.into_iter().map(|(text, fields)| text + &"\t".repeat(width - fields.max(1)) + "\n");
-    Ok(lines.collect::<String>().into_bytes())
+    Ok((text.into_bytes(), warning))
 }

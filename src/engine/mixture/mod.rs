@@ -191,7 +191,9 @@ impl Mixture {
         self
     }
 
-pub fn has_shift(&self) -> bool { self.shift.is_some() }
+    pub fn has_shift(&self) -> bool {
+        self.shift.is_some()
+    }
 
     fn shifted_share(&self) -> f64 {
         self.shift.map_or(0.0, |shift| shift.share)

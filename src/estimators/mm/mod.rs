@@ -24,7 +24,8 @@ const EXACT_RESIDUAL: f64 = 1e-6;
 /// The MM estimator, `mm`, for linear regression. An S-estimate finds the bulk of the data, even
 /// among many bad leverage points, and an efficient M-step starts from it.
 ///
-/// ```
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
 /// use robglm::{Design, Fitter, Table, estimators::Mm, families::Gaussian};
 ///
 /// let design = Design::from_formula(&Table::read("data/stars.csv")?, "log.light ~ log.Te")?;

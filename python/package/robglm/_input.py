@@ -1,0 +1,101 @@
+"""From keywords and data frames to what the native module takes."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import _native
+from .errors import RobglmError
+
+# These name the command line's repeated flags, whose options are lists.
+_PLURALS = {"model": "models"}
+
+
+def options_json(options: Mapping[str, Any]) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return plain(value.item())
+        if isinstance(value, list | tuple | np.ndarray | pd.Index):
+            return [plain(item) for item in value]
+        # JSON has no infinity.
+        return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+    given = {_PLURALS.get(name, name): plain(value) for name, value in options.items()}
+    return json.dumps(given, default=str)
+
+
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def as_frame(data: Any) -> "nw.DataFrame[Any]":
+    try:
+        native = pd.DataFrame(dict(data), copy=False) if isinstance(data, Mapping) else data
+        frame: nw.DataFrame[Any] = nw.from_native(native, eager_only=True)
+    except (TypeError, ValueError) as cause:
+        wanted = "a pandas or polars frame, a dict of arrays, or a path"
+        raise RobglmError(f"the data must be {wanted}: {cause}") from cause
+    return frame
+
+
+def _label(level: Any) -> str:
+    """A level as the command line would read it from a file."""
+    if isinstance(level, bool | np.bool_):
+        return "TRUE" if level else "FALSE"
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
+
+
+def _factor(column: "nw.Series[Any]") -> tuple[list[str], NDArray[np.int64]]:
+    """The levels of a column that is not numeric, and each row's code."""
+    native = column.to_native()
+    if isinstance(native.dtype, pd.CategoricalDtype):
+        codes, levels = native.cat.codes.to_numpy(), list(native.cat.categories)
+    elif column.dtype == nw.Enum:
+        levels = column.cat.get_categories().to_list()
+        codes = pd.Index(levels).get_indexer(pd.Index(column.to_list(), dtype=object))
+    elif column.dtype in (nw.Date, nw.Datetime):
+        codes, times = pd.factorize(pd.DatetimeIndex(column.to_numpy()), sort=True)
+        levels = [str(time).removesuffix(" 00:00:00") for time in times]
+    else:
+        codes, found = pd.factorize(np.array(column.to_list(), dtype=object), sort=True)
+        levels = list(found)
+    return [_label(level) for level in levels], np.asarray(codes, dtype=np.int64)
+
+
+def _numbers(column: "nw.Series[Any]") -> NDArray[np.float64] | None:
+    """A column's numbers, with NaN for nulls. A duration is in days."""
+    native = column.to_native()
+    if column.dtype == nw.Duration:
+        return np.asarray(column.to_numpy() / np.timedelta64(1, "D"), dtype=np.float64)
+    if not isinstance(native, pd.Series):
+        return column.cast(nw.Float64).to_numpy() if column.dtype.is_numeric() else None
+    numeric_kinds = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+    if column.dtype.is_numeric() or pd.api.types.infer_dtype(native) in numeric_kinds:
+        return native.to_numpy(dtype=np.float64, na_value=np.nan)
+    return None
+
+
+def native_data(data: Any) -> tuple[_native.Data, "pd.Index[Any] | None"]:
+    """The data for one call, and the index of a pandas frame."""
+    if is_path(data):
+        return _native.Data(data), None
+    frame = as_frame(data)
+    columns = _native.Data()
+    for column in frame.iter_columns():
+        try:
+            numbers = _numbers(column)
+            factor = _factor(column) if numbers is None else ([], np.empty(0, dtype=np.int64))
+        except TypeError as cause:
+            raise RobglmError(f"column `{column.name}` cannot be read: {cause}") from cause
+        if numbers is None:
+            columns.add_factor(str(column.name), *factor)
+        else:
+            columns.add_numbers(str(column.name), numbers)
+    return columns, getattr(frame.to_native(), "index", None)

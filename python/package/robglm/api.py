@@ -1,0 +1,62 @@
+"""The commands of the command line, with its options as keywords."""
+
+import json
+import sys
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from . import _native
+from ._input import native_data, options_json
+from .errors import RobglmError, issue
+from .results import Fit, Model, Selection
+
+
+def _thread_count(threads: int | None) -> int:
+    if threads is not None and not 1 <= threads <= 1024:
+        raise RobglmError("`threads` must be from 1 to 1024, or None for all cores", "option")
+    return threads or 0
+
+
+def _print_progress(scored: int, requested: int) -> None:
+    print(f"\r{scored}/{requested} models", end="", file=sys.stderr, flush=True)
+
+
+def select(formula: str, data: Any, *, goal: str | None = None, threads: int | None = None, progress: bool | Callable[[int, int], object] = False, **options: Any) -> Selection:
+    """Chooses among the terms of a formula.
+
+    `data` is a pandas or polars frame, a dict of arrays, or a path. The goal is `explain`, unless
+    a `criterion` is named. `progress` prints the models scored and asked for, or is called with them.
+    """
+    goal = goal or ("cautious" if options.get("criterion") else "explain")
+    show = _print_progress if progress is True else progress or None
+    columns, index = native_data(data)
+    spec = options_json({**options, "formula": formula, "goal": goal})
+    selection = Selection(_native.select(columns, spec, _thread_count(threads), show), index)
+    issue(selection.warnings)
+    return selection
+
+
+def fit(formula: str, data: Any, *, threads: int | None = None, **options: Any) -> Fit:
+    """Fits one model."""
+    columns, index = native_data(data)
+    spec = options_json({**options, "formula": formula})
+    result = Fit(_native.fit(columns, spec, _thread_count(threads)), index)
+    issue(result.warnings)
+    return result
+
+
+def compare(formula: str, smaller: str, data: Any, *, threads: int | None = None, **options: Any) -> pd.DataFrame:
+    """Tests a smaller model against a larger one, with a row for each test."""
+    columns, _ = native_data(data)
+    spec = options_json({**options, "formula": formula})
+    found = json.loads(_native.compare(columns, spec, smaller, _thread_count(threads)))
+    issue(found["warnings"])
+    return pd.DataFrame(found["tests"]).set_index("name").assign(df=found["df"])
+
+
+def load(path: str | PathLike[str]) -> Model:
+    """Reads a model file."""
+    return Model(_native.load(path))

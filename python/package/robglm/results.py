@@ -1,0 +1,186 @@
+"""Models, fits and selections."""
+
+import html
+import json
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from . import _native
+from ._input import native_data, options_json
+from .errors import issue
+
+_PARTS = ("json", "summary", "report", "model", "coefficients", "set_aside")
+
+
+class Text(str):
+    """Text that a notebook shows as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Model:
+    """What prediction needs. Its file is the one that the command line saves and reads."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def _model_text(self) -> str:
+        return self._text
+
+    def _predicted(self, data: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
+        columns, index = native_data(data)
+        values, warnings = _native.predict(self._model_text(), columns, options_json(options))
+        names = ["prediction", "lower", "upper", "outside"]
+        frame = pd.DataFrame(values.reshape(-1, len(names)), index=index, columns=names)
+        return frame.assign(outside=frame["outside"] == 1), json.loads(warnings)
+
+    def predict(self, data: Any, **options: Any) -> "pd.Series[float]":
+        """The mean of each row, or NaN where it has none."""
+        frame, warnings = self._predicted(data, options)
+        issue(warnings)
+        return frame["prediction"]
+
+    def predict_frame(self, data: Any, **options: Any) -> pd.DataFrame:
+        """The means with their intervals. The options are `level`, `interval` and `unseen`."""
+        frame, warnings = self._predicted(data, options)
+        issue(warnings)
+        return frame
+
+    def evaluate(self, data: Any, **options: Any) -> "pd.Series[float]":
+        """How well the model predicts data that has the response."""
+        columns, _ = native_data(data)
+        measures = json.loads(_native.evaluate(self._model_text(), columns, options_json(options)))
+        issue(measures.pop("warnings"))
+        return pd.Series(measures, dtype=float)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        _native.save(self._model_text(), path)
+
+
+class Fit(Model):
+    """A fitted model."""
+
+    def __init__(self, outcome: _native.Outcome, index: "pd.Index[Any] | None") -> None:
+        self._outcome: _native.Outcome | None = outcome
+        self._parts: dict[str, str] = {}
+        self._index = index
+        self.warnings: list[dict[str, Any]] = json.loads(outcome.warnings)
+
+    def _part(self, name: str) -> str:
+        """Parts are made when first asked for, as some have a value for every row."""
+        if name not in self._parts and self._outcome is not None:
+            self._parts[name] = self._outcome.part(name)
+        return self._parts[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        parts = {name: self._part(name) for name in _PARTS}
+        return {**self.__dict__, "_outcome": None, "_parts": parts}
+
+    def _model_text(self) -> str:
+        return self._part("model")
+
+    def _fit_dict(self) -> dict[str, Any]:
+        return self.to_dict()
+
+    def _labels(self, rows: Any) -> "pd.Index[Any]":
+        """The frame's own index at rows that are counted from 1."""
+        places = pd.Index(rows, dtype=int) - 1
+        return places if self._index is None else self._index.take(places)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of the command line."""
+        return dict(json.loads(self._part("json")))
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        return _coefficient_frame(json.loads(self._part("coefficients")))
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        return self.coefficients["estimate"]
+
+    @property
+    def bse(self) -> "pd.Series[float]":
+        return self.coefficients["std_error"]
+
+    @property
+    def pvalues(self) -> "pd.Series[float]":
+        return self.coefficients["p_value"]
+
+    def conf_int(self) -> pd.DataFrame:
+        """The 95% intervals, in the columns 0 and 1 as in statsmodels."""
+        return self.coefficients[["lower", "upper"]].set_axis([0, 1], axis="columns")
+
+    @property
+    def converged(self) -> bool:
+        return bool(json.loads(self._part("model"))["converged"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.to_dict()["settings"])
+
+    @property
+    def robustness_weights(self) -> "pd.Series[float]":
+        fit = self._fit_dict()
+        return pd.Series(fit["robustness_weights"], index=self._labels(fit["rows"]), dtype=float)
+
+    @property
+    def set_aside(self) -> pd.DataFrame:
+        """The rows that triage set aside, the worst first."""
+        frame = pd.DataFrame(json.loads(self._part("set_aside")), columns=["row", "reason", "column"])
+        return frame.set_index(self._labels(frame["row"]))
+
+    def summary(self) -> Text:
+        return Text(self._part("summary"))
+
+    def report(self) -> str:
+        """One self-contained page of HTML."""
+        return self._part("report")
+
+    def __repr__(self) -> str:
+        return self._part("summary")
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's style away from the notebook's.
+        page = html.escape(self.report())
+        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:40em;border:0"></iframe>'
+
+
+class Selection(Fit):
+    """The result of a selection. As a fit it is the chosen model.
+
+    Under the goal `predict`, it predicts from and saves the average of models.
+    """
+
+    def _fit_dict(self) -> dict[str, Any]:
+        return dict(self.to_dict()["fit"])
+
+    @property
+    def selected(self) -> list[str]:
+        return list(self.to_dict()["selected"])
+
+    @property
+    def proven(self) -> bool:
+        return bool(self.to_dict()["proven"])
+
+    @property
+    def models(self) -> pd.DataFrame:
+        return pd.DataFrame(self.to_dict()["models"])
+
+    @property
+    def term_probabilities(self) -> "pd.Series[float]":
+        return pd.Series(self.to_dict().get("term_probabilities", {}), dtype=float)
+
+    @property
+    def averaged(self) -> pd.DataFrame:
+        """The coefficients averaged over the models. Empty under the goal `cautious`."""
+        return _coefficient_frame(self.to_dict().get("averaged", []))
+
+
+def _coefficient_frame(lines: list[dict[str, Any]]) -> pd.DataFrame:
+    columns = ["name", "estimate", "std_error", "statistic", "p_value", "lower", "upper"]
+    frame = pd.json_normalize(lines, sep="_") if lines else pd.DataFrame(columns=columns)
+    return frame.set_index("name").astype(float)

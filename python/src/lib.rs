@@ -1,0 +1,210 @@
+//! The native module. Options come in as the JSON of a spec, and results go out as the command
+//! line's JSON, so that Python has no logic of its own.
+
+mod work;
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use robglm::report::Report;
+use robglm::{Error, ErrorKind, Fit, Model, Selection, Spec, Table, Warning};
+use serde_json::{Map, Value};
+
+use work::{exception, keyword, run};
+
+fn spec(options: &str) -> PyResult<Spec> {
+    let options: Map<String, Value> = serde_json::from_str(options).map_err(|cause| exception(Error::new(ErrorKind::Option, cause.to_string())))?;
+    let spec = Spec::try_from(options).map_err(exception)?;
+    spec.check().map_err(exception)?;
+    Ok(spec)
+}
+
+fn text(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default()
+}
+
+fn spelled(warnings: impl IntoIterator<Item = Warning>) -> Vec<Warning> {
+    warnings.into_iter().map(|warning| warning.spelled(keyword)).collect()
+}
+
+/// Columns that are being gathered, or a file. The call that uses them takes them.
+#[pyclass]
+#[derive(Default)]
+struct Data {
+    table: Table,
+    path: Option<PathBuf>,
+}
+
+impl Data {
+    fn add(&mut self, column: impl FnOnce(Table) -> robglm::Result<Table>) -> PyResult<()> {
+        self.table = column(std::mem::take(&mut self.table)).map_err(exception)?;
+        Ok(())
+    }
+
+    fn into_table(self, spec: &Spec, keeps_empty_rows: bool) -> robglm::Result<Table> {
+        match self.path {
+            Some(path) => spec.reader()?.keep_empty_rows(keeps_empty_rows).read(path),
+            None => Ok(self.table),
+        }
+    }
+}
+
+#[pymethods]
+impl Data {
+    #[new]
+    #[pyo3(signature = (path = None))]
+    fn new(path: Option<PathBuf>) -> Self {
+        Data { path, ..Data::default() }
+    }
+
+    fn add_numbers(&mut self, name: &str, values: PyReadonlyArray1<'_, f64>) -> PyResult<()> {
+        match values.as_slice() {
+            Ok(values) => self.add(|table| table.with_numbers(name, values.iter().copied())),
+            Err(_) => self.add(|table| table.with_numbers(name, values.as_array().iter().copied())),
+        }
+    }
+
+    /// A negative code is a missing value.
+    fn add_factor(&mut self, name: &str, levels: Vec<String>, codes: PyReadonlyArray1<'_, i64>) -> PyResult<()> {
+        self.add(|table| table.with_factor(name, &levels, codes.as_array().iter().map(|&code| code.try_into().ok())))
+    }
+}
+
+enum Found {
+    Fit(Fit),
+    Selection(Box<Selection>),
+}
+
+impl Found {
+    fn fit(&self) -> &Fit {
+        match self {
+            Found::Fit(fit) => fit,
+            Found::Selection(selection) => selection.best(),
+        }
+    }
+
+    fn part(&self, name: &str) -> robglm::Result<String> {
+        Ok(match (name, self) {
+            ("json", Found::Fit(fit)) => text(fit),
+            ("json", Found::Selection(selection)) => text(selection),
+            ("summary", Found::Fit(fit)) => fit.to_string(),
+            ("summary", Found::Selection(selection)) => selection.to_string(),
+            ("report", Found::Fit(fit)) => Report::of_fit(fit).html()?,
+            ("report", Found::Selection(selection)) => Report::of_selection(selection).html()?,
+            ("model", Found::Fit(fit)) => fit.model().to_json(),
+            ("model", Found::Selection(selection)) => selection.model().to_json(),
+            ("coefficients", _) => text(&self.fit().coefficients()),
+            ("set_aside", _) => text(&self.fit().set_aside()),
+            _ => return Err(Error::new(ErrorKind::Option, format!("a result has no part `{name}`"))),
+        })
+    }
+}
+
+/// A fit or a selection, whose parts are written out when they are asked for.
+#[pyclass(frozen)]
+struct Outcome {
+    found: Arc<Found>,
+    /// As JSON.
+    #[pyo3(get)]
+    warnings: String,
+}
+
+#[pymethods]
+impl Outcome {
+    fn part(&self, py: Python<'_>, name: String) -> PyResult<String> {
+        let found = self.found.clone();
+        run(py, 0, None, move |_| found.part(&name))
+    }
+}
+
+#[pyfunction]
+fn fit(py: Python<'_>, data: &mut Data, options: &str, threads: usize) -> PyResult<Outcome> {
+    let spec = spec(options)?;
+    let data = std::mem::take(data);
+    run(py, threads, None, move |control| {
+        let design = spec.design_from(data.into_table(&spec, false)?)?;
+        let fit = spec.fitter(&design)?.cancellation(&control.cancellation).fit(&design)?.spelled(keyword);
+        let warnings = text(&[&spelled(spec.notes(&design)), fit.warnings()].concat());
+        Ok(Outcome { found: Arc::new(Found::Fit(fit)), warnings })
+    })
+}
+
+#[pyfunction]
+fn select(py: Python<'_>, data: &mut Data, options: &str, threads: usize, show: Option<&Bound<'_, PyAny>>) -> PyResult<Outcome> {
+    let spec = spec(options)?;
+    let data = std::mem::take(data);
+    run(py, threads, show, move |control| {
+        let design = spec.design_from(data.into_table(&spec, false)?)?;
+        let latest = control.progress.clone();
+        let record = move |progress| {
+            if let Ok(mut latest) = latest.lock() {
+                *latest = Some(progress);
+            }
+            ControlFlow::Continue(())
+        };
+        let selector = spec.selector(&design)?.cancellation(&control.cancellation).on_progress(record);
+        let selection = selector.select(&design)?.spelled(keyword);
+        let warnings = text(&[&spelled(spec.notes(&design)), selection.warnings()].concat());
+        Ok(Outcome { found: Arc::new(Found::Selection(Box::new(selection))), warnings })
+    })
+}
+
+#[pyfunction]
+fn compare(py: Python<'_>, data: &mut Data, options: &str, smaller: String, threads: usize) -> PyResult<String> {
+    let spec = spec(options)?;
+    let data = std::mem::take(data);
+    run(py, threads, None, move |control| {
+        let table = data.into_table(&spec, false)?;
+        let design = spec.design(&table)?;
+        let fit = spec.fitter(&design)?.cancellation(&control.cancellation).fit(&design)?.spelled(keyword);
+        let smaller = spec.with("formula", design.complete_formula(&smaller))?.design(&table)?;
+        Ok(text(&fit.compare(&smaller)?))
+    })
+}
+
+/// Four numbers for each row (the prediction, its interval, and 1 if it lies outside), and the warnings.
+#[pyfunction]
+fn predict<'py>(py: Python<'py>, model: String, data: &mut Data, options: &str) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
+    let spec = spec(options)?;
+    let data = std::mem::take(data);
+    let predictions = run(py, 1, None, move |_| Model::from_json(&model)?.predict_with(&data.into_table(&spec, true)?, spec.predict_options()))?;
+    let rows = predictions.rows.iter().map(|row| row.map_or([None; 4], |row| [Some(row.prediction), row.lower, row.upper, Some(f64::from(row.is_outside))]));
+    let values = rows.flatten().map(|value| value.unwrap_or(f64::NAN)).collect();
+    Ok((PyArray1::from_vec(py, values), text(&spelled(predictions.warnings))))
+}
+
+#[pyfunction]
+fn evaluate(py: Python<'_>, model: String, data: &mut Data, options: &str) -> PyResult<String> {
+    let spec = spec(options)?;
+    let data = std::mem::take(data);
+    run(py, 1, None, move |_| {
+        let mut found = Model::from_json(&model)?.evaluate(&data.into_table(&spec, false)?, spec.predict_options())?;
+        found.warnings = spelled(found.warnings);
+        Ok(text(&found))
+    })
+}
+
+#[pyfunction]
+fn load(py: Python<'_>, path: PathBuf) -> PyResult<String> {
+    run(py, 1, None, move |_| Ok(Model::load(path)?.to_json()))
+}
+
+#[pyfunction]
+fn save(py: Python<'_>, model: String, path: PathBuf) -> PyResult<()> {
+    run(py, 1, None, move |_| Model::from_json(&model)?.save(path))
+}
+
+/// Refuses options that are wrong whatever the data.
+#[pyfunction]
+fn check(options: &str) -> PyResult<()> {
+    spec(options).map(drop)
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{Data, Outcome, check, compare, evaluate, fit, load, predict, save, select};
+}

@@ -1,0 +1,145 @@
+"""The package as a user meets it. Expected numbers are those released by the command line."""
+
+import _thread
+import json
+import pickle
+import re
+import threading
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from distributed import Client, LocalCluster
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import robglm
+
+ROOT = Path(__file__).parents[2]
+POSSUM = ROOT / "data/possum.csv"
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def released(*start):
+    lines = map(json.loads, (ROOT / "tests/released/results.jsonl").read_text().splitlines())
+    return next(line["result"] for line in lines if all(any(word in given for given in line["arguments"]) for word in start))
+
+
+def simulated(rows=200, columns=3, seed=0):
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame(random.normal(size=(rows, columns))).add_prefix("x")
+    return frame.assign(y=1 + 2 * frame.x0 + random.normal(size=rows))
+
+
+@pytest.mark.parametrize("read", [str, pd.read_csv, pl.read_csv, lambda path: pd.read_csv(path).to_dict("list")])
+def test_every_kind_of_data_gives_the_command_lines_numbers(read):
+    expected = released("select", "possum")
+    found = robglm.select("Diversity ~ .", read(POSSUM), family="poisson", goal="cautious")
+    assert found.selected == expected["selected"]
+    assert list(found.models.score) == pytest.approx([m["score"] for m in expected["models"]], rel=1e-5)
+    assert list(found.params) == pytest.approx([c["estimate"] for c in expected["fit"]["coefficients"]], rel=1e-5)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_levels_nulls_booleans_and_dates(library):
+    size = ["small", "large", "medium"] * 8
+    order = ["small", "medium", "large"]
+    days = np.arange(24) ** 2
+    flag = [i % 2 == 0 for i in range(24)]
+    y = np.array([order.index(level) for level in size]) + 3 * np.array(flag) + 0.01 * days
+    day = np.datetime64("2021-03-01") + days
+    flag[0] = None
+    if library == "pandas":
+        data = pd.DataFrame({"y": y, "size": pd.Categorical(size, order), "flag": pd.array(flag, "boolean"), "day": day})
+    else:
+        data = pl.DataFrame({"y": y, "size": pl.Series(size, dtype=pl.Enum(order)), "flag": flag, "day": day})
+    fit = robglm.fit("y ~ size + flag + as.Date(day)", data, estimator="ml")
+    expected = {"sizemedium": 1, "sizelarge": 2, "flagTRUE": 3, "as.Date(day)": 0.01}
+    assert fit.params.iloc[1:].to_dict() == pytest.approx(expected)
+    assert list(fit.predict(data)) == pytest.approx([np.nan, *y[1:]], nan_ok=True, abs=1e-8)
+
+
+def test_results_are_keyed_by_the_index_and_pickle():
+    data = simulated().rename(index=lambda row: f"site {row}")
+    data.loc["site 3", "x1"] = np.nan
+    data.loc["site 7", "y"] = 500
+    found = pickle.loads(pickle.dumps(robglm.select("y ~ .", data)))
+    assert found.selected == ["x0"]
+    assert found.set_aside.reason.to_dict() == {"site 7": "stray"}
+    assert found.robustness_weights["site 7"] == 0
+    assert found.term_probabilities["x0"] > 0.99
+    assert found.conf_int().loc["x0", 0] < 2 < found.conf_int().loc["x0", 1]
+    assert found.predict(data).index.equals(data.index)
+    assert "&lt;svg" in found._repr_html_()
+
+
+def test_model_files_pass_both_ways(tmp_path):
+    data = pd.read_csv(ROOT / "data/stackloss.csv")
+    saved = robglm.load(ROOT / "tests/models/stackloss-v1.json")
+    robglm.select("stack.loss ~ .", data, goal="cautious").save(tmp_path / "model.json")
+    again = robglm.load(tmp_path / "model.json")
+    assert list(again.predict(data)) == pytest.approx(list(saved.predict(data)), rel=1e-5)
+
+
+def test_errors_and_warnings_name_keywords():
+    with pytest.raises(robglm.RobglmError, match='family="negative-binomial"') as caught:
+        robglm.fit("Diversity ~ .", POSSUM, theta=2)
+    assert pickle.loads(pickle.dumps(caught.value)).kind == "option"
+    with pytest.raises(robglm.RobglmError, match="did you mean `replicates`"):
+        robglm.select("Diversity ~ .", POSSUM, replicate=2)
+    with pytest.warns(robglm.RobglmWarning, match='family="poisson"') as warned:
+        robglm.fit("Diversity ~ Stags", POSSUM)
+    assert warned[0].message.code == "family_hint"
+
+
+def test_ctrl_c_stops_a_long_run_that_shows_progress():
+    def interrupt_from_another_thread(scored, requested):
+        threading.Thread(target=_thread.interrupt_main).start()
+
+    with pytest.raises(KeyboardInterrupt):
+        robglm.select("y ~ .", simulated(2000, 18), goal="cautious", search="exhaustive", progress=interrupt_from_another_thread)
+
+
+def test_groups_are_the_same_serially_and_on_a_dask_cluster():
+    data = pd.concat([simulated(seed=seed).assign(shop=seed) for seed in range(4)], ignore_index=True)
+    data.loc[data.shop == 2, "y"] = 1.0
+    serial = robglm.select_by("y ~ .", data, by="shop")
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        spread = robglm.select_by("y ~ .", data, by="shop")
+    assert list(serial.results) == list(spread.results) == [0, 1, 3]
+    assert all(serial[shop].to_dict() == spread[shop].to_dict() for shop in serial.results)
+    assert "constant" in str(spread.errors[2])
+
+
+def test_an_estimator_selects_features_in_a_pipeline():
+    data = simulated()
+    pipeline = make_pipeline(robglm.RobustGLMRegressor(), LinearRegression())
+    pipeline.fit(data.drop(columns="y"), data.y)
+    assert list(pipeline[0].get_feature_names_out()) == ["x0"]
+    assert pipeline[1].coef_ == pytest.approx(pipeline[0].coef_[:1])
+
+
+EXPECTED_FAILURES = {}
+
+
+@parametrize_with_checks([robglm.RobustGLMRegressor(), robglm.RobustGLMClassifier()], expected_failed_checks=lambda _: EXPECTED_FAILURES)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    names = {}
+    exec("\n".join(examples), names)
+    assert names["result"].proven

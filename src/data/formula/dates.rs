@@ -1,0 +1,51 @@
+//! Dates, as days since 1970.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use jiff::civil::{Date, date};
+
+use super::evaluate::Frame;
+use super::functions::Call;
+use crate::base::error::{Result, error};
+use crate::base::text::quoted;
+
+/// The formats that are tried when none is given.
+const FORMATS: [&str; 11] = [
+    "%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%m.%d.%Y", "%d-%m-%Y", "%m-%d-%Y",
+    "%d-%b-%Y", "%d %b %Y", "%Y%m%d",
+];
+/// A year below this was written with two digits, or is a day or a month in the wrong place.
+const FIRST_YEAR: i16 = 1000;
+
+/// `None` if the text is no date in this format. A time of day after the date is ignored.
+pub fn days(text: &str, format: &str) -> Option<f64> {
+    let without_time = text
+        .find(':')
+        .and_then(|colon| text[..colon].rfind([' ', 'T']))
+        .map_or(text, |end| &text[..end]);
+    let found =
+        Date::strptime(format, text).or_else(|_| Date::strptime(format, without_time)).ok()?;
+    (found.year() >= FIRST_YEAR)
+        .then(|| (found.duration_since(date(1970, 1, 1)).as_hours() / 24) as f64)
+}
+
+/// The one format in which every value of the call's argument is a date.
+pub fn format_of(frame: &Frame, call: &Call) -> Result<&'static str> {
+    let cells = frame.cells(call.x)?;
+    let labels: BTreeSet<Cow<str>> = cells.iter().map(|cell| cell.label()).collect();
+    let read = |format: &str| labels.iter().filter(|label| days(label, format).is_some()).count();
+    let fitting: Vec<&str> =
+        FORMATS.into_iter().filter(|format| read(format) == labels.len()).collect();
+    match fitting[..] {
+        [only] => Ok(only),
+        [first, second, ..] => Err(error!(
+            Data,
+            "the order of day and month in {} is unclear; write as.Date({x}, format = \"{first}\") or as.Date({x}, format = \"{second}\")",
+            quoted(&call.x.to_string()),
+            x = call.x
+        )),
+        // Reading in the likeliest format then names the first value that is no date.
+        [] => Ok(FORMATS.into_iter().rev().max_by_key(|format| read(format)).unwrap_or(FORMATS[0])),
+    }
+}

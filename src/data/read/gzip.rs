@@ -1,0 +1,55 @@
+//! Unpacking gzip, within limits.
+
+use std::cell::Cell;
+use std::io::{self, Read};
+
+use flate2::read::MultiGzDecoder;
+
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+
+pub const SIGNATURE: &[u8] = b"\x1f\x8b";
+
+/// Tells `after` how many bytes each read has given, and fails if that does.
+struct Watched<R, F> {
+    source: R,
+    after: F,
+}
+
+impl<R: Read, F: FnMut(u64) -> io::Result<()>> Read for Watched<R, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.source.read(buffer)?;
+        (self.after)(count as u64).map(|()| count)
+    }
+}
+
+/// Calls `read` on the unpacked bytes of `source`.
+pub fn read<T>(source: impl Read, read: impl FnOnce(&mut dyn Read) -> Result<T>) -> Result<T> {
+    let packed = Cell::new(0);
+    let unpacked = Cell::new(0);
+    let is_too_large = || {
+        unpacked.get()
+            > (limits::UNPACKED_RATIO * packed.get())
+                .clamp(limits::UNPACKED_FREELY, limits::UNPACKED_BYTES)
+    };
+    let source = Watched {
+        source,
+        after: |count| {
+            packed.set(packed.get() + count);
+            Ok(())
+        },
+    };
+    let after = |count| {
+        unpacked.set(unpacked.get() + count);
+        if is_too_large() { Err(io::Error::other("it is too large")) } else { Ok(()) }
+    };
+    let outcome = read(&mut Watched { source: MultiGzDecoder::new(source), after });
+    ensure!(
+        !is_too_large(),
+        Limit,
+        "the gzip file unpacks to more than the limit of {} bytes, or of {} times its size; unpack it first",
+        limits::UNPACKED_BYTES,
+        limits::UNPACKED_RATIO
+    );
+    outcome
+}
