@@ -2,6 +2,8 @@
 //!
 //!     cargo bench --bench speed -- [JOB]...
 
+mod dispersions;
+mod goals;
 #[allow(dead_code, reason = "the simulations use the rest")]
 #[path = "../../examples/common/random.rs"]
 mod random;
@@ -12,7 +14,12 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 10] = [
+const JOBS: [Job; 15] = [
+    ("exact", goals::exact),
+    ("wide", goals::wide),
+    ("long", goals::long),
+    ("growth", goals::growth),
+    ("dispersions", dispersions::dispersions),
     ("possum", versus_r::possum),
     ("cr", versus_r::cr),
     ("mm", versus_r::mm),

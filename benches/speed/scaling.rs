@@ -73,7 +73,6 @@ pub fn family() -> Outcome {
     Ok(())
 }
 
-/// Runs the program, reading included, under GNU time.
 pub fn rows() -> Outcome {
     for rows in [100_000, 1_000_000, 10_000_000] {
         let file = simulated_file("poisson", rows)?;
@@ -81,31 +80,11 @@ pub fn rows() -> Outcome {
         for job in
             [&["fit"][..], &["select", "--model", "x1 + x2", "--model", "x1 + x2 + x3 + x4 + x5"]]
         {
-            let mut command = std::process::Command::new("time");
-            command
-                .args([
-                    "-f",
-                    "%e s, %U s outside the kernel; %M",
-                    env!("CARGO_BIN_EXE_robglm"),
-                    job[0],
-                    &file,
-                    "y ~ .",
-                    "--family",
-                    "poisson",
-                    "--threads",
-                    "1",
-                ])
-                .args(&job[1..]);
-            let report = String::from_utf8(command.output()?.stderr)?;
-            let (seconds, peak) = report
-                .lines()
-                .last()
-                .and_then(|line| line.split_once("; "))
-                .ok_or("GNU time gave no figures")?;
+            let arguments = [&[job[0], &file, "y ~ .", "--family", "poisson"], &job[1..]].concat();
+            let (seconds, peak) = program(&arguments)?;
             println!(
-                "{:6} n = {rows:e}: {seconds}, peak {:.0} MB (limit {:.0})",
+                "{:6} n = {rows:e}: {seconds}, peak {peak:.0} MB (limit {:.0})",
                 job[0],
-                peak.parse::<f64>()? * 1024e-6,
                 3.0 * matrix + 100.0
             );
         }

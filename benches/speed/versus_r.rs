@@ -1,7 +1,5 @@
 //! One thread against R's one, with a check that the answers agree.
 
-use std::process::Command;
-
 use robglm::criteria::{Bootstrap, Loss, Resampling};
 use robglm::search::Backward;
 use robglm::{Design, Fitter, Selector, Table};
@@ -13,16 +11,7 @@ const OZONE: &str = include_str!("../../examples/papers/ozone.formula");
 
 /// The seconds that a script reports, and its answer.
 fn r(arguments: &[&str]) -> Outcome<(f64, Vec<f64>)> {
-    let output = Command::new("Rscript").args(arguments).env("OPENBLAS_NUM_THREADS", "1").output();
-    let output = output.map_err(|cause| format!("cannot run Rscript: {cause}"))?;
-    let numbers: Vec<f64> = String::from_utf8(output.stdout)?
-        .split_whitespace()
-        .map(str::parse)
-        .collect::<Result<_, _>>()?;
-    let (seconds, answer) = numbers
-        .split_first()
-        .ok_or_else(|| String::from_utf8_lossy(&output.stderr).into_owned())?;
-    Ok((*seconds, answer.to_vec()))
+    peer("Rscript", arguments)
 }
 
 fn report(job: &str, theirs: f64, ours: f64, target: f64) {

@@ -1,7 +1,9 @@
 //! How often each method finds the true model.
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
+//!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
 
+mod inference;
 #[path = "../common/random.rs"]
 mod random;
 mod scenarios;
@@ -29,6 +31,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let runs: u64 = arguments.next().map_or(Ok(1000), |runs| runs.parse())?;
     let only = arguments.next();
     let scenarios: Vec<&Scenario> = match wanted.as_str() {
+        "dispersions" => return Ok(inference::dispersions(runs)?),
+        "fifth-gross" => return Ok(inference::gross(runs)?),
+        "selective" => return Ok(inference::selective(runs)?),
+        "clusters" => return Ok(inference::clusters(runs)?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),
         start => SCOREBOARD

@@ -12,7 +12,3 @@ pub mod roots;
 pub mod settings;
 pub mod text;
 pub mod warning;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

@@ -82,7 +82,7 @@ pub(super) struct Contents {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct SavedCoefficient {
-    name: String,
+    pub name: String,
     pub estimate: Option<f64>,
     pub parts: Vec<Part>,
 }

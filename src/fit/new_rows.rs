@@ -22,18 +22,22 @@ pub struct NewRows {
     pub offset: Vec<f64>,
     /// The rows left out for a level that the model has not seen.
     pub unseen: Vec<u32>,
+    /// Those levels.
+    pub unseen_levels: Vec<String>,
 }
 
-/// Each row's place among the model's levels, or the error for a level that is not there.
-fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Vec<Result<u32>>> {
+fn place_among(levels: &[String], level: &str) -> Option<usize> {
+    levels
+        .iter()
+        .position(|known| known == level)
+        .or_else(|| levels.iter().position(|known| is_same_number(known, level)))
+}
+
+/// Each row's place among the model's levels.
+fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Vec<u32>> {
     let found = frame.factor(expr)?;
-    let place = |level: &String| {
-        levels
-            .iter()
-            .position(|known| known == level)
-            .or_else(|| levels.iter().position(|known| is_same_number(known, level)))
-    };
-    let places: Vec<Option<usize>> = found.levels.iter().map(place).collect();
+    let places: Vec<Option<usize>> =
+        found.levels.iter().map(|level| place_among(levels, level)).collect();
     let code = |(row, &code): (usize, &u32)| {
         places[code as usize].map(|place| place as u32).ok_or_else(|| {
             let level = quoted(&found.levels[code as usize]);
@@ -41,7 +45,7 @@ fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Vec<Result<u
             frame.locate(error, row, expr)
         })
     };
-    Ok(found.codes.iter().enumerate().map(code).collect())
+    found.codes.iter().enumerate().map(code).collect()
 }
 
 /// Levels that are numbers are the same if they agree to R's 15 digits.
@@ -74,16 +78,22 @@ impl Model {
             frame.drop_uncovered(expr)?;
         }
         let mut unseen = Vec::new();
+        let mut unseen_levels = Vec::new();
         for (name, levels) in model.factors.iter().filter(|_| skips_unseen_levels) {
             let Some(expr) = variables.get(name) else { continue };
-            let mut is_known = recoded(&frame, expr, levels)?.into_iter().map(|code| code.is_ok());
+            let found = frame.factor(expr)?;
+            let places: Vec<Option<usize>> =
+                found.levels.iter().map(|level| place_among(levels, level)).collect();
+            let new_levels = found.levels.iter().zip(&places).filter(|(_, place)| place.is_none());
+            unseen_levels.extend(new_levels.map(|(level, _)| level.clone()));
+            let mut is_known = found.codes.iter().map(|&code| places[code as usize].is_some());
             unseen.extend(frame.rows.extract_if(.., |_| is_known.next() == Some(false)));
         }
         unseen.sort_unstable();
 
         let read = |name: &String, expr: &Expr| match model.factors.get(name) {
             Some(levels) => {
-                let codes = recoded(&frame, expr, levels)?.into_iter().collect::<Result<_>>()?;
+                let codes = recoded(&frame, expr, levels)?;
                 Ok(Values::Factor(Factor { codes, levels: levels.clone() }))
             }
             None => frame.numeric_values(expr),
@@ -118,6 +128,6 @@ impl Model {
         };
         let columns = estimated().enumerate().map(column).collect();
         let offset = frame.total(&offsets)?.unwrap_or_else(|| vec![0.0; n]);
-        Ok(NewRows { rows: frame.rows, columns, offset, unseen })
+        Ok(NewRows { rows: frame.rows, columns, offset, unseen, unseen_levels })
     }
 }

@@ -11,7 +11,7 @@ use super::model_file::expression;
 use super::new_rows::NewRows;
 use super::{Fit, Model, Totals};
 use crate::base::error::{Result, ensure};
-use crate::base::text::{counted, csv_number, list, quoted, write_csv};
+use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
 use crate::data::design::table_of_columns;
 use crate::data::formula::syntax::Expr;
 use crate::linalg::{dot, quadratic_form};
@@ -115,6 +115,10 @@ impl PredictOptions {
     }
 }
 
+fn is_far(value: f64, [low, high]: [f64; 2]) -> bool {
+    (low - value).max(value - high) > FAR_OUTSIDE * (high - low).max(f64::MIN_POSITIVE)
+}
+
 impl Model {
     /// Predicts each row of a table, with 95% confidence intervals for the means. The table needs
     /// the model's predictors and offsets, in any order, and no response.
@@ -166,10 +170,8 @@ impl Model {
                     .and_then(|error| self.observation_interval(family, link, (eta, error), level))
                     .unzip();
             }
-            let is_far = |(value, [low, high]): (&f64, &[f64; 2])| {
-                (low - value).max(value - high) > FAR_OUTSIDE * (high - low).max(f64::MIN_POSITIVE)
-            };
-            found.is_outside = x.iter().zip(&self.contents.ranges).any(is_far);
+            found.is_outside =
+                x.iter().zip(&self.contents.ranges).any(|(&value, &range)| is_far(value, range));
             rows[row as usize] = Some(found);
         }
         let warnings = self.prediction_warnings(&new, &rows);
@@ -191,6 +193,12 @@ impl Model {
         };
         let impossible = numbers(&|found| found.is_none());
         let outside = numbers(&|found| found.is_some_and(|found| found.is_outside));
+        let estimated = model.coefficients.iter().filter(|c| c.estimate.is_some());
+        let far_columns: Vec<&String> = estimated
+            .zip(new.columns.iter().zip(&model.ranges))
+            .filter(|&(_, (column, &range))| column.iter().any(|&value| is_far(value, range)))
+            .map(|(coefficient, _)| &coefficient.name)
+            .collect();
         let incomplete = rows.len() - new.rows.len() - new.unseen.len();
         let response = self
             .response()
@@ -213,7 +221,8 @@ impl Model {
             !new.unseen.is_empty(),
             "unseen_level",
             format!(
-                "no prediction where a level is new to the model, in rows {}",
+                "no prediction where a level is new to the model ({}), in rows {}",
+                quoted_list(&new.unseen_levels),
                 list(new.unseen.iter().map(|row| row + 1))
             ),
         );
@@ -229,7 +238,8 @@ impl Model {
             !outside.is_empty(),
             "extrapolation",
             format!(
-                "the predictors lie far outside the data that were fitted, in rows {}",
+                "values of {} lie far outside the data that were fitted, in rows {}",
+                quoted_list(&far_columns),
                 list(&outside)
             ),
         );

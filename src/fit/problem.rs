@@ -73,6 +73,7 @@ impl Problem {
         if self.estimator.uses_triage() {
             let verdict = triage(&self.design, &self.sample())?;
             warnings.extend(verdict.warning.clone());
+            warnings.extend(crate::triage::few_rows_warning(&self.design));
             self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
             self.verdict = Some(Arc::new(verdict));
             return Ok(());

@@ -5,7 +5,6 @@
 //! without it, or lie far out or at one end of it, and the other rows do not support it.
 
 use crate::Warning;
-use crate::base::knob;
 use crate::base::order::{quantile, sorted, spaced_rows};
 use crate::base::text::{counted, list, quoted};
 use crate::engine::Sample;
@@ -107,8 +106,7 @@ impl Evidence<'_> {
         // The root of the evidence is a z value, whose part in the other rows has the variance 1 − share.
         let is_too_little = |(left, share): (f64, f64)| {
             left < self.needed
-                && (share * whole).sqrt() - left.sqrt()
-                    > knob("SHORT", SHORTFALL) * (1.0 - share).sqrt()
+                && (share * whole).sqrt() - left.sqrt() > SHORTFALL * (1.0 - share).sqrt()
         };
         let unusual =
             Some(self.unusual_rows()).filter(|rows| self.beside(rows).is_some_and(is_little));

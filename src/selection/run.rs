@@ -17,7 +17,7 @@ use crate::engine::{Solver, Units};
 use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
 use crate::fit::Problem;
 use crate::search::{Exact, Space};
-use crate::triage::is_wide;
+use crate::triage::has_many_terms;
 use crate::{Advice, Cancellation, Design, Fit, Goal, Settings, Warning};
 
 /// The outcome of one search.
@@ -104,7 +104,7 @@ pub fn bic_choice(selector: &Selector, design: &Design) -> Result<Vec<String>> {
         "it has no form for clusters or sampling weights"
     );
     if selector.goal != Goal::Cautious && selector.models.is_empty() {
-        ensure!(!is_wide(design), Model, "there are too many terms for it");
+        ensure!(!has_many_terms(design), Model, "there are too many terms for it");
         classical.search = Some(Arc::new(Exact::within_budget()));
     }
     let searched = search(&classical, &Plan::new(&classical, design)?, design, 0)?;

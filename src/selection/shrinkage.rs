@@ -9,7 +9,6 @@ use ndarray::Array2;
 use super::evidence::Contest;
 use super::neighbourhood::Neighbourhood;
 use crate::Glm;
-use crate::base::knob;
 use crate::base::roots::falling_root;
 use crate::engine::{Estimate, MaximumLikelihood, Sample, separated_rows};
 use crate::linalg::{Cholesky, partial_inverse, submatrix};
@@ -26,6 +25,8 @@ const SETTLED: f64 = 1e-3;
 /// Overdispersed counts are fitted at this share of their shape. With none the largest counts
 /// decide, and with all of it the many zeros do.
 const TEMPERING: f64 = 0.2;
+/// The weight of the fit of every term. Data seldom show which of the two kinds they are.
+const DENSE_SHARE: f64 = 0.5;
 
 /// Each column's information about its own coefficient, beyond the intercept.
 fn own_information(neighbourhood: &Neighbourhood, has_intercept: bool) -> Vec<f64> {
@@ -67,8 +68,7 @@ pub fn predictive_average(
     let sample = contest.subsets.sample.with_columns(&columns);
     let is_wider_shape =
         sample.glm.family().name() != family.family().name() && !sample.has_scale();
-    let dispersion =
-        contest.subsets.dispersion * if is_wider_shape { knob("TEMPER", TEMPERING) } else { 1.0 };
+    let dispersion = contest.subsets.dispersion * if is_wider_shape { TEMPERING } else { 1.0 };
     let mut estimate = Estimate::new(coefficients_on(&columns, best.as_start()), dispersion);
     if is_wider_shape
         || !best.estimate.converged
@@ -135,7 +135,7 @@ pub fn predictive_average(
     // Terms that were picked from many have been flattered, and a limit on size must hold.
     let may_be_dense = terms.len() == design.layout.terms.len()
         && contest.rules.is_some_and(|rules| rules.max_terms >= terms.len());
-    let dense_share = if may_be_dense { knob("DENSE", 0.5) } else { 0.0 };
+    let dense_share = if may_be_dense { DENSE_SHARE } else { 0.0 };
     let blend = |(dense, sparse): (&f64, &f64)| dense_share * dense + (1.0 - dense_share) * sparse;
     let mut coefficients: Vec<f64> =
         estimate.coefficients.iter().zip(&sparse.coefficients).map(blend).collect();

@@ -7,17 +7,18 @@
 use std::collections::BTreeMap;
 
 use super::remoteness::{Remoteness, SCALE_ROWS};
-use crate::base::knob;
 use crate::base::order::{quantile, sorted, spaced_rows};
 use crate::engine::Sample;
 use crate::subsets::{Start, SubsetFit, Subsets};
 
 /// Rows nearer than this are the core, which is trusted.
-pub const CORE: f64 = 3.0;
+pub const CORE: f64 = 2.8;
 /// Rows beyond this are judged after the nearer ones.
 const WILD: f64 = 4.5;
-/// The deviance that the core may lose: a move of two standard errors.
-const HARM: f64 = 4.0;
+/// The deviance that the core may lose, which is a move of about two standard errors. Wild rows
+/// are more often wrong, and are allowed less.
+const HARM: f64 = 5.0;
+const HARM_BY_WILD: f64 = 3.0;
 /// Each group costs a fit. Further ones are judged together.
 const MOST_GROUPS: usize = 24;
 /// The edge of the core is at this quantile of a column, and at its complement.
@@ -34,11 +35,9 @@ const SEPARATED: f64 = 0.1;
 /// The remote rows by tier and column, the nearer first.
 fn groups(remoteness: &[Remoteness], remote: &[usize]) -> Vec<Vec<usize>> {
     let mut groups: BTreeMap<(bool, usize), Vec<usize>> = BTreeMap::new();
-    let wild = knob("WILD", WILD);
-    let by_column = knob("BYCOL", 1.0) as usize;
     for &row in remote {
         let Remoteness { distance, column } = remoteness[row];
-        groups.entry((distance > wild, column * by_column)).or_default().push(row);
+        groups.entry((distance > WILD, column)).or_default().push(row);
     }
     let farthest =
         |rows: &[usize]| rows.iter().map(|&row| remoteness[row].distance).fold(0.0, f64::max);
@@ -53,6 +52,7 @@ fn groups(remoteness: &[Remoteness], remote: &[usize]) -> Vec<Vec<usize>> {
 
 /// Whether remote rows respond more like rows at the edge of the core than like rows at its centre,
 /// or than the straight line says.
+///
 /// A mistyped value says nothing about its row. A true one in a long tail does, even where the
 /// effect levels off, and then the form of the term is at fault and not the rows.
 fn continues_the_trend(core: &Subsets, fit: &SubsetFit, whole: &Sample, group: &[usize]) -> bool {
@@ -65,8 +65,7 @@ fn continues_the_trend(core: &Subsets, fit: &SubsetFit, whole: &Sample, group: &
         let column = sample.x.column(j);
         let values = sorted(pool.iter().map(|&row| column[row]));
         let [lowest, low, middle, high, highest] =
-            [0.0, knob("EDGE", EDGE), 0.5, 1.0 - knob("EDGE", EDGE), 1.0]
-                .map(|share| quantile(&values, share));
+            [0.0, EDGE, 0.5, 1.0 - EDGE, 1.0].map(|share| quantile(&values, share));
         for (k, value) in group.iter().map(|&row| column[row]).enumerate() {
             straight[k] += coefficient * value;
             let is_outside = value < lowest || value > highest;
@@ -85,7 +84,7 @@ fn continues_the_trend(core: &Subsets, fit: &SubsetFit, whole: &Sample, group: &
             .map(|k| whole.count(group[k]) * lead(k).clamp(-LOUDEST_VOTE, LOUDEST_VOTE))
             .sum()
     };
-    votes_against(&at_centre) > knob("TREND", TREND_EVIDENCE) && votes_against(&straight) > 0.0
+    votes_against(&at_centre) > TREND_EVIDENCE && votes_against(&straight) > 0.0
 }
 
 /// The refused rows, with those that are nearly as far out in the same columns. The edge of a
@@ -96,19 +95,19 @@ pub fn with_neighbours(mut refused: Vec<usize>, remoteness: &[Remoteness]) -> Ve
         by_column.entry(remoteness[row].column).or_default().push(remoteness[row].distance);
     }
     by_column.retain(|_, distances| distances.len() >= FEWEST_IN_CLUSTER);
-    let reach = knob("EXT", NEIGHBOURING);
     let nearest: BTreeMap<usize, f64> = by_column
         .into_iter()
         .map(|(column, distances)| (column, distances.into_iter().fold(f64::INFINITY, f64::min)))
         .collect();
     let is_neighbour = |found: &Remoteness| {
-        nearest.get(&found.column).is_some_and(|nearest| found.distance > nearest - reach)
+        nearest.get(&found.column).is_some_and(|nearest| found.distance > nearest - NEIGHBOURING)
     };
     refused.extend((0..remoteness.len()).filter(|&row| is_neighbour(&remoteness[row])));
     refused
 }
 
-/// The remote rows that are refused, and the coefficients with the others admitted. `core` has each core row at its weight, and the others at none.
+/// The remote rows that are refused, and the coefficients with the others admitted.
+/// `core` has each core row at its weight, and the others at none.
 pub fn refused(
     whole: &Sample,
     core: &Subsets,
@@ -135,8 +134,7 @@ pub fn refused(
             })
             .map(|fit| fit.estimate.coefficients)
     };
-    let (near, far) = (knob("HARM", HARM), knob("HARMW", HARM));
-    if let Some(together) = harmless_fit(remote, near.min(far)) {
+    if let Some(together) = harmless_fit(remote, HARM_BY_WILD) {
         return (Vec::new(), Some(together));
     }
     let mut together = None;
@@ -144,7 +142,7 @@ pub fn refused(
     let mut refused = Vec::new();
 
     for group in groups(remoteness, remote) {
-        let limit = if remoteness[group[0]].distance > knob("WILD", WILD) { far } else { near };
+        let limit = if remoteness[group[0]].distance > WILD { HARM_BY_WILD } else { HARM };
         if let Some(fit) = harmless_fit(&[&admitted[..], &group].concat(), limit) {
             together = Some(fit);
             admitted.extend(group);

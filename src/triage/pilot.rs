@@ -10,11 +10,11 @@ use rayon::prelude::*;
 
 use super::remoteness::SCALE_ROWS;
 use super::skew::SkewScale;
-use crate::Design;
 use crate::base::error::Result;
 use crate::base::order::spaced_rows;
 use crate::engine::{RoughFit, Sample};
 use crate::subsets::{Subsets, coefficient_cost, with_term};
+use crate::{Design, Warning};
 
 /// With more terms than this, the fit of all is slow, and too loose to show a stray.
 const MOST_TERMS: usize = 64;
@@ -30,8 +30,20 @@ const PATIENCE: usize = 3;
 
 /// Whether the model with every term is too large for its rows to be started from.
 pub fn is_wide(design: &Design) -> bool {
-    let columns = design.columns_of(&design.all_terms()).len();
-    design.layout.terms.len() > MOST_TERMS || 2.0 * columns as f64 > design.size()
+    has_many_terms(design) || has_few_rows(design)
+}
+
+pub fn has_many_terms(design: &Design) -> bool {
+    design.layout.terms.len() > MOST_TERMS
+}
+
+fn has_few_rows(design: &Design) -> bool {
+    2.0 * design.columns_of(&design.all_terms()).len() as f64 > design.size()
+}
+
+pub fn few_rows_warning(design: &Design) -> Option<Warning> {
+    let message = "there are fewer than two rows to a coefficient on offer, so triage judges them by a small model, and only strong effects can be found";
+    has_few_rows(design).then(|| Warning::new("few_rows", message))
 }
 
 fn without_extreme_values(design: &Design) -> Design {

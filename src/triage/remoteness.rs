@@ -7,7 +7,6 @@ use rayon::prelude::*;
 
 use super::skew::SkewScale;
 use crate::Design;
-use crate::base::knob;
 use crate::base::order::{quantile, sorted, spaced_rows};
 use crate::kernels::Columns;
 use crate::linalg::{Cholesky, inverse_forms, weighted_sums};
@@ -17,7 +16,7 @@ pub const SCALE_ROWS: usize = 4000;
 /// Rows that are scored at a time, which bounds the memory.
 const CHUNK_ROWS: usize = 8192;
 /// Taken off a row's worst single score, since it is the worst of many.
-const WORST_OF_MANY: f64 = 1.0;
+const WORST_OF_MANY: f64 = 0.6;
 /// The share of the rows that gives the scatter of the scores, and the normal quantile there.
 const NEAR_SHARE: f64 = 0.8;
 const NEAR_QUANTILE: f64 = 0.841_621;
@@ -26,6 +25,8 @@ const CONCENTRATION_STEPS: usize = 3;
 const RIDGE: f64 = 0.2;
 /// Variances are first raised to this, as a column that is mostly one value has almost none.
 const LEAST_VARIANCE: f64 = 0.6;
+/// Discrete columns can leave the distances no spread. They get this share of a χ²'s at least.
+const LEAST_SPREAD: f64 = 0.8;
 
 #[derive(Clone, Copy, Default)]
 pub struct Remoteness {
@@ -77,7 +78,7 @@ impl Scatter {
                 for j in i..q {
                     gram[i * q + j] -= centre[i] * centre[j];
                 }
-                gram[i * q + i] = gram[i * q + i].max(LEAST_VARIANCE) + knob("RIDGE", RIDGE);
+                gram[i * q + i] = gram[i * q + i].max(LEAST_VARIANCE) + RIDGE;
             }
             scatter = Scatter { centre, factor: Cholesky::of(&gram, q) };
         }
@@ -116,8 +117,7 @@ pub fn remoteness(design: &Design, terms: &[usize], rows: &[usize]) -> Vec<Remot
     let scatter = Scatter::of(pooled);
     let usual = sorted(scatter.distances(pooled));
     let middle = quantile(&usual, 0.5);
-    // Discrete columns can leave the distances no spread, and none is below that of a χ².
-    let least_spread = knob("LSP", 0.8) * middle * (2.0 / (9.0 * scales.len() as f64)).sqrt();
+    let least_spread = LEAST_SPREAD * middle * (2.0 / (9.0 * scales.len() as f64)).sqrt();
     let spread = ((quantile(&usual, NEAR_SHARE) - middle) / NEAR_QUANTILE).max(least_spread);
 
     found.par_chunks_mut(CHUNK_ROWS).zip(rows.par_chunks(CHUNK_ROWS)).for_each(|(found, rows)| {
@@ -133,7 +133,7 @@ pub fn remoteness(design: &Design, terms: &[usize], rows: &[usize]) -> Vec<Remot
             found.iter_mut().zip(scatter.distances(Columns::new(&scores, &all, rows.len())))
         {
             let joint = if spread > 0.0 { (joint - middle) / spread } else { 0.0 };
-            row.distance = (row.distance - knob("WOM", WORST_OF_MANY)).max(joint);
+            row.distance = (row.distance - WORST_OF_MANY).max(joint);
         }
     });
     found

@@ -3,7 +3,6 @@
 //! The column is matched to Tukey's g distribution, a shifted lognormal, at three quantiles. A long
 //! tail then scores like a normal's, and a value typed 100 times too large still stands out.
 
-use crate::base::knob;
 use crate::base::order::{quantile, sorted};
 
 /// The outer quantiles are this and its complement, so a fifth of the rows may be damaged.
@@ -15,8 +14,8 @@ const COMMON_SHARE: f64 = 0.25;
 /// Skewness within this over √n of none is noise, and would excuse a damaged side.
 const SKEW_NOISE: f64 = 2.0;
 /// Values beyond this score are left out of the next round's quantiles, which they would stretch.
-const TRIMMED_SCORE: f64 = 3.0;
-const TRIMMING_ROUNDS: usize = 4;
+const TRIMMED_SCORE: f64 = 2.5;
+const TRIMMING_ROUNDS: usize = 6;
 
 #[derive(Clone, Copy)]
 pub struct SkewScale {
@@ -44,13 +43,12 @@ impl SkewScale {
             (longest.len() as f64 > COMMON_SHARE * values.len() as f64).then_some(longest[0]);
         values.retain(|&value| Some(value) != common);
 
-        let trimmed = knob("TRIMS", TRIMMED_SCORE);
         let mut scale = Self::matching(&values, grain, common);
-        for _ in 1..knob("TR", 4.0) as usize {
+        for _ in 0..TRIMMING_ROUNDS {
             let usual: Vec<f64> = values
                 .iter()
                 .copied()
-                .filter(|&value| scale.score(value).abs() < trimmed)
+                .filter(|&value| scale.score(value).abs() < TRIMMED_SCORE)
                 .collect();
             if usual.len() == values.len() || usual.is_empty() {
                 break;
@@ -65,7 +63,7 @@ impl SkewScale {
         let above = quantile(sorted, 1.0 - TAIL) - middle + grain;
         let below = middle - quantile(sorted, TAIL) + grain;
         let seen = (above / below).ln() / NORMAL_QUANTILE;
-        let skew = (seen.abs() - knob("SKEWN", SKEW_NOISE) / (sorted.len() as f64).sqrt()).max(0.0);
+        let skew = (seen.abs() - SKEW_NOISE / (sorted.len() as f64).sqrt()).max(0.0);
         let half_range =
             if skew > 0.0 { (skew * NORMAL_QUANTILE).sinh() / skew } else { NORMAL_QUANTILE };
         SkewScale {

@@ -7,7 +7,11 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use robglm::estimators::*;
 use robglm::families::*;
-use robglm::{Criterion, Design, Estimator, Fit, Glm, Reader, Table, Warning, criteria};
+use robglm::{
+    Criterion, Design, Estimator, Fit, Glm, Reader, Selection, Spec, Table, Warning, criteria,
+};
+
+use crate::random::Random;
 
 pub fn path(relative: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(relative)
@@ -128,4 +132,108 @@ pub fn all_criteria(linear: bool) -> Vec<Box<dyn Criterion>> {
         ]);
     }
     all
+}
+
+pub fn hard_table(file: &str) -> Table {
+    Table::read(path(&format!("tests/hard-inputs/{file}"))).unwrap()
+}
+
+/// Options written as `family=poisson estimator=ml`.
+pub fn spec(formula: &str, options: &str) -> Spec {
+    let pairs = options.split_whitespace().map(|pair| pair.split_once('=').unwrap());
+    pairs
+        .chain([("formula", formula)])
+        .fold(Spec::new(), |spec, (name, value)| spec.with(name, value).unwrap())
+}
+
+pub fn try_fit(table: &Table, formula: &str, options: &str) -> robglm::Result<Fit> {
+    let spec = spec(formula, options);
+    let design = spec.design(table)?;
+    spec.fitter(&design)?.fit(&design)
+}
+
+#[track_caller]
+pub fn fit_with(table: &Table, formula: &str, options: &str) -> Fit {
+    try_fit(table, formula, options).unwrap()
+}
+
+pub fn try_select(table: &Table, formula: &str, options: &str) -> robglm::Result<Selection> {
+    let spec = spec(formula, options);
+    let design = spec.design(table)?;
+    spec.selector(&design)?.select(&design)
+}
+
+#[track_caller]
+pub fn select_with(table: &Table, formula: &str, options: &str) -> Selection {
+    try_select(table, formula, options).unwrap()
+}
+
+#[track_caller]
+pub fn estimate(fit: &Fit, name: &str) -> f64 {
+    fit.coefficient(name).and_then(|coefficient| coefficient.estimate).unwrap()
+}
+
+pub fn means(model: &robglm::Model, table: &Table) -> Vec<f64> {
+    model.predict(table).unwrap().means().into_iter().map(Option::unwrap).collect()
+}
+
+pub fn reference<T: serde::de::DeserializeOwned>(file: &str) -> T {
+    let text = std::fs::read_to_string(path(&format!("tests/reference/{file}"))).unwrap();
+    serde_json::from_str(&text).unwrap()
+}
+
+/// The header of a data set, and those of its rows that are named, counting from 1.
+pub fn rows_of(name: &str, rows: impl IntoIterator<Item = usize>) -> Table {
+    let text = std::fs::read_to_string(path(&format!("data/{name}.csv"))).unwrap();
+    let lines: Vec<&str> = text.lines().collect();
+    parse(&[0].into_iter().chain(rows).map(|row| lines[row]).collect::<Vec<_>>().join("\n"))
+}
+
+/// Independent normal columns, and a response of this family whose mean is about `mean`.
+/// A proportion's mean is about a half.
+pub fn simulate(
+    family: &str,
+    seed: u64,
+    n: usize,
+    mean: f64,
+    beta: &[f64],
+) -> (Vec<f64>, Vec<Vec<f64>>) {
+    let mut random = Random::new(family, seed);
+    let x: Vec<Vec<f64>> = beta.iter().map(|_| (0..n).map(|_| random.normal()).collect()).collect();
+    let y = (0..n).map(|row| {
+        let eta: f64 = x.iter().zip(beta).map(|(column, beta)| column[row] * beta).sum();
+        let (mu, probability) = (mean * eta.exp(), 1.0 / (1.0 + (-eta).exp()));
+        response(&mut random, family, mean + eta, mu, probability)
+    });
+    (y.collect(), x)
+}
+
+/// θ is 2, a quasi-Poisson dispersion 3, and a gamma shape 4.
+fn response(random: &mut Random, family: &str, linear: f64, mu: f64, probability: f64) -> f64 {
+    match family {
+        "gaussian" => linear + random.normal(),
+        "binomial" => f64::from(random.uniform() < probability),
+        "poisson" => random.poisson(mu),
+        "negative-binomial" | "quasi-poisson" => {
+            let theta = if family == "quasi-poisson" { mu / 2.0 } else { 2.0 };
+            let rate = mu * random.gamma(theta);
+            random.poisson(rate.max(1e-12))
+        }
+        "gamma" | "inverse-gaussian" => mu * random.gamma(4.0),
+        "tweedie" => {
+            let claims = random.poisson(mu.sqrt());
+            if claims == 0.0 { 0.0 } else { mu.sqrt() * claims * random.gamma(claims) }
+        }
+        "beta" => {
+            let [a, b] =
+                [probability, 1.0 - probability].map(|share| share * random.gamma(20.0 * share));
+            a / (a + b)
+        }
+        truncated => loop {
+            let y = response(random, &truncated["truncated-".len()..], linear, mu, probability);
+            if y > 0.0 {
+                break y;
+            }
+        },
+    }
 }

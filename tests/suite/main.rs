@@ -1,10 +1,18 @@
 //! Tests through the public API and the program. They are one binary, which links once.
 
 mod common;
+mod dispersions;
+mod evidence;
+mod exact_search;
 mod files;
+mod formulas;
 mod hard_inputs;
 mod identities;
 mod layers;
+mod misleading_data;
+mod misleading_files;
+#[cfg(all(feature = "cli", unix))]
+mod outputs;
 #[cfg(feature = "cli")]
 mod program;
 #[path = "../../examples/common/random.rs"]
@@ -16,3 +24,5 @@ mod screen;
 mod searches;
 mod service;
 mod simulations;
+mod triage;
+mod weights;

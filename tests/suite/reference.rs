@@ -24,10 +24,7 @@ struct Case {
 }
 
 fn cases(file: &str) -> Vec<Case> {
-    serde_json::from_str(
-        &std::fs::read_to_string(path(&format!("tests/reference/{file}"))).unwrap(),
-    )
-    .unwrap()
+    reference(file)
 }
 
 impl Case {
@@ -265,4 +262,50 @@ fn classical_results_agree_with_r() {
         &values("interval"),
         1e-7,
     );
+}
+
+#[derive(Debug, Deserialize)]
+struct OptionsCase {
+    data: String,
+    formula: String,
+    options: String,
+    estimates: Vec<f64>,
+    std_errors: Vec<f64>,
+    /// Such errors are not those of the expected information, and only give the unit.
+    #[serde(default)]
+    observed_information: bool,
+}
+
+#[test]
+fn further_families_weights_and_errors_agree_with_r() {
+    for case in reference::<Vec<OptionsCase>>("options.json") {
+        let fit =
+            fit_with(&table(&case.data), &case.formula, &format!("estimator=ml {}", case.options));
+        for (j, (estimate, error)) in estimates(&fit).into_iter().zip(std_errors(&fit)).enumerate()
+        {
+            let unit = case.std_errors[j];
+            assert!((estimate - case.estimates[j]).abs() < 1e-4 * unit, "{estimate} in {case:?}");
+            assert!(
+                case.observed_information || (error - unit).abs() < 1e-4 * unit,
+                "{error} in {case:?}"
+            );
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct BasisCase {
+    formula: String,
+    rows: Vec<usize>,
+    predictions: Vec<f64>,
+}
+
+#[test]
+fn saved_bases_predict_new_rows_as_lm_does() {
+    for case in reference::<Vec<BasisCase>>("bases.json") {
+        println!("{}", case.formula);
+        let fit = fit_with(&rows_of("boston", 1..=300), &case.formula, "estimator=ml");
+        let model = robglm::Model::from_json(&fit.model().to_json()).unwrap();
+        assert_close(&means(&model, &rows_of("boston", case.rows)), &case.predictions, 1e-6);
+    }
 }

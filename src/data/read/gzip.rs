@@ -23,6 +23,17 @@ impl<R: Read, F: FnMut(u64) -> io::Result<()>> Read for Watched<R, F> {
     }
 }
 
+/// The decoder, with errors that say which layer is at fault.
+struct Unpacked<R>(MultiGzDecoder<R>);
+
+impl<R: Read> Read for Unpacked<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).map_err(|cause| {
+            io::Error::new(cause.kind(), format!("the gzip file is damaged or cut short ({cause})"))
+        })
+    }
+}
+
 /// Calls `read` on the unpacked bytes of `source`.
 pub fn read<T>(source: impl Read, read: impl FnOnce(&mut dyn Read) -> Result<T>) -> Result<T> {
     let packed = Cell::new(0);
@@ -43,7 +54,7 @@ pub fn read<T>(source: impl Read, read: impl FnOnce(&mut dyn Read) -> Result<T>)
         unpacked.set(unpacked.get() + count);
         if is_too_large() { Err(io::Error::other("it is too large")) } else { Ok(()) }
     };
-    let outcome = read(&mut Watched { source: MultiGzDecoder::new(source), after });
+    let outcome = read(&mut Watched { source: Unpacked(MultiGzDecoder::new(source)), after });
     ensure!(
         !is_too_large(),
         Limit,

@@ -14,7 +14,6 @@ pub use strays::stray_log_densities;
 use robglm_families::Dispersion;
 
 use crate::Glm;
-use crate::base::knob;
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver};
 use shift::Shift;
 
@@ -89,10 +88,9 @@ impl Mixture {
                 let at = wider.point(wider.link().link(0.5), 1.0, wide.estimate.dispersion);
                 let is_wider = wider.family().variance(at)
                     > sample.glm.family().variance(at.with_dispersion(1.0));
-                found.extend(is_wider.then(|| Mixture {
-                    misfit: wide.misfit + knob("WIDER", WIDER_EVIDENCE),
-                    ..wide
-                }));
+                found.extend(
+                    is_wider.then(|| Mixture { misfit: wide.misfit + WIDER_EVIDENCE, ..wide }),
+                );
             }
         }
         // A family that needs many strays for its tail has lost to the wider one, which has that tail.
@@ -149,7 +147,7 @@ impl Mixture {
         fitted
             .shift
             .is_some_and(|shift| shift.is_clear())
-            .then(|| Mixture { misfit: fitted.misfit + knob("SHE", SHIFT_EVIDENCE), ..fitted })
+            .then(|| Mixture { misfit: fitted.misfit + SHIFT_EVIDENCE, ..fitted })
     }
 
     /// The best mixture in the same family from another estimate, which may have other columns.

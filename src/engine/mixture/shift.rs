@@ -7,7 +7,6 @@
 use robglm_families::Support;
 
 use crate::base::distributions::normal_density;
-use crate::base::knob;
 use crate::base::order::{MAD_TO_SD, counted_median};
 use crate::engine::Sample;
 
@@ -18,6 +17,8 @@ const LEAST_SPREAD: f64 = 0.5;
 /// A clear bump lies at least this far out, and this many of its own spreads.
 const LEAST_DISTANCE: f64 = 3.0;
 const LEAST_SPREADS: f64 = 2.5;
+/// The variance that the step between counts adds, in squared steps.
+const STEP_VARIANCE: f64 = 0.5;
 /// One row is no bump.
 const FEWEST_ROWS: f64 = 1.5;
 
@@ -36,12 +37,8 @@ pub fn residual(sample: &Sample, row: usize, eta: f64, dispersion: f64) -> (f64,
     let at = sample.glm.point(eta, sample.trials_of(row), dispersion);
     let trials = if family.support() == Support::Proportion { at.trials } else { 1.0 };
     let step = if family.support().is_discrete() { trials.recip() } else { 0.0 };
-    let sd = (family.variance(at) + knob_step() * step * step).sqrt();
+    let sd = (family.variance(at) + STEP_VARIANCE * step * step).sqrt();
     ((sample.y[row] - sample.glm.response_mean(at)) / sd, -(sd * trials).ln())
-}
-fn knob_step() -> f64 {
-    static K: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob("STEP", 0.5));
-    *K
 }
 
 impl Shift {
@@ -88,6 +85,6 @@ impl Shift {
     }
 
     pub fn is_clear(&self) -> bool {
-        self.mean.abs() > knob("LD", LEAST_DISTANCE).max(knob("LS", LEAST_SPREADS) * self.spread)
+        self.mean.abs() > LEAST_DISTANCE.max(LEAST_SPREADS * self.spread)
     }
 }

@@ -8,7 +8,6 @@ use std::f64::consts::PI;
 use robglm_families::Support;
 
 use crate::base::distributions::normal_density;
-use crate::base::knob;
 use crate::base::order::{mad, median, quantile, sorted, spaced_rows};
 use crate::engine::Sample;
 
@@ -59,7 +58,7 @@ impl Cauchy {
         Cauchy {
             centre,
             scale: WIDTH * spread.unwrap_or(1.0),
-            detached: detached(&values).filter(|clump| clump.1 > 0.0 && knob("DET", 1.0) > 0.0),
+            detached: detached(&values).filter(|clump| clump.1 > 0.0),
         }
     }
 
@@ -121,7 +120,7 @@ fn spike(sample: &Sample) -> Option<f64> {
 
 fn spread_densities(sample: &Sample) -> Vec<f64> {
     let each = |density: &dyn Fn(f64) -> f64| {
-        sample.y.iter().map(|&y| knob_discount() + density(y)).collect()
+        sample.y.iter().map(|&y| DISCOUNT.ln() + density(y)).collect()
     };
     match sample.glm.family().support() {
         Support::Proportion => {
@@ -157,8 +156,4 @@ fn spread_densities(sample: &Sample) -> Vec<f64> {
             each(&|y| cauchy.log_density(y))
         }
     }
-}
-fn knob_discount() -> f64 {
-    static K: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob("DISC", DISCOUNT).ln());
-    *K
 }

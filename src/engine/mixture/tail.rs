@@ -4,7 +4,6 @@
 //! aside either way. When there are many, damage stands apart from the sound rows, while skewed
 //! data or a spike at one value leave a tail that runs on from them without a break.
 
-use crate::base::knob;
 use crate::engine::Sample;
 
 /// Up to this share of the rows, strays need no gap below them.
@@ -13,8 +12,9 @@ pub const FEW: f64 = 0.04;
 const FEW_ROWS: f64 = 8.0;
 /// A gap is clear if it is this many times as wide as the tail below it would make it.
 const CLEAR_GAP: f64 = 8.0;
-/// The rows below a gap that show that tail, at least.
+/// The rows below a gap that show that tail: at least so many, and this share.
 const FEWEST_BELOW: f64 = 10.0;
+const SHARE_BELOW: f64 = 0.03;
 
 /// How many of the first `strays` of `rows` are damage. The rows are in falling order of `sizes`.
 ///
@@ -28,9 +28,7 @@ pub fn damaged(sample: &Sample, rows: &[usize], sizes: &[f64], strays: usize) ->
             Some(*total)
         })
         .collect();
-    let few = above.partition_point(|&count| {
-        count <= (knob("FEW", FEW) * sample.size()).max(knob("FEWN", FEW_ROWS))
-    });
+    let few = above.partition_point(|&count| count <= (FEW * sample.size()).max(FEW_ROWS));
     if strays <= few {
         return strays;
     }
@@ -40,17 +38,15 @@ pub fn damaged(sample: &Sample, rows: &[usize], sizes: &[f64], strays: usize) ->
     spacings.retain(|spacing| !spacing.is_nan());
     let is_clear = |&k: &usize| {
         let end = above
-            .partition_point(|&count| count <= above[k] + FEWEST_BELOW.max(0.03 * sample.size()))
+            .partition_point(|&count| {
+                count <= above[k] + FEWEST_BELOW.max(SHARE_BELOW * sample.size())
+            })
             .max(k + 2)
             .min(spacings.len());
         let below = spacings.get(k + 1..end).unwrap_or_default();
         let usual = below.iter().sum::<f64>() / (above[end] - above[k + 1]);
-        spacings[k].is_infinite() || spacings[k] > knob("GAP", CLEAR_GAP) * usual
+        spacings[k].is_infinite() || spacings[k] > CLEAR_GAP * usual
     };
     let detached = (0..strays.min(spacings.len())).rev().find(is_clear).map_or(0, |k| k + 1);
-    if strays - detached <= few {
-        strays
-    } else {
-        detached.max((few as f64 * knob("TRIM", 1.0)) as usize)
-    }
+    if strays - detached <= few { strays } else { detached.max(few) }
 }

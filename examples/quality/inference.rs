@@ -1,0 +1,185 @@
+//! Whether dispersions, intervals and probabilities are what they claim to be.
+
+use rayon::prelude::*;
+use robglm::{Coefficient, Result, Selection, Spec, Table};
+
+use crate::random::{Random, predictor, table, true_terms};
+
+fn spec(options: &[(&str, &str)]) -> Result<Spec> {
+    options.iter().try_fold(Spec::new().with("formula", "y ~ .")?, |spec, (name, value)| {
+        spec.with(name, value)
+    })
+}
+
+fn select(data: &Table, options: &[(&str, &str)]) -> Result<Selection> {
+    let spec = spec(options)?;
+    let design = spec.design(data)?;
+    spec.selector(&design)?.select(&design)
+}
+
+/// θ is 2, a quasi-Poisson dispersion 3, and a gamma shape 4.
+fn responses(random: &mut Random, family: &str, etas: Vec<f64>) -> Vec<f64> {
+    let respond = |eta: f64| {
+        let mean = eta.exp();
+        let rate = match family {
+            "gaussian" => return eta + random.normal(),
+            "binomial" => return f64::from(random.uniform() < mean / (1.0 + mean)),
+            "gamma" => return mean * random.gamma(4.0),
+            "negative-binomial" => mean * random.gamma(2.0),
+            "quasi-poisson" => mean * random.gamma(mean / 2.0),
+            _ => mean,
+        };
+        random.poisson(rate)
+    };
+    etas.into_iter().map(respond).collect()
+}
+
+/// How often something happened, of the times that it could have.
+#[derive(Clone, Copy, Default)]
+struct Share {
+    hits: u32,
+    chances: u32,
+}
+
+impl Share {
+    fn count(&mut self, is_hit: bool) {
+        self.hits += u32::from(is_hit);
+        self.chances += 1;
+    }
+}
+
+impl std::fmt::Display for Share {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{:.3} of {}", f64::from(self.hits) / f64::from(self.chances), self.chances)
+    }
+}
+
+fn each_run<T: Send>(
+    study: &str,
+    runs: u64,
+    run: impl Fn(&mut Random) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    (0..runs).into_par_iter().map(|number| run(&mut Random::new(study, number))).collect()
+}
+
+pub fn dispersions(runs: u64) -> Result<()> {
+    for (family, truth) in [("negative-binomial", 0.5), ("quasi-poisson", 3.0)] {
+        for mean in [0.1, 1.0, 10.0, 1000.0] {
+            let mut found = each_run(family, runs, |random| {
+                let x = random.columns(1000, 3, 0.0, 0.0);
+                let y = responses(random, family, predictor(&x, &[f64::ln(mean), 0.5, 0.3]));
+                let spec = spec(&[("family", family)])?;
+                let design = spec.design(&table(&y, &x)?)?;
+                let fit = spec.fitter(&design)?.fit(&design)?;
+                Ok((fit.dispersion() / truth, fit.converged()))
+            })?;
+            found.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let converged = found.iter().filter(|run| run.1).count();
+            let median = found[found.len() / 2].0;
+            println!(
+                "{family} at a mean of {mean}: {converged} of {runs} converge, median {median:.3} of the truth"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// A fifth of 200 responses are about 20 times too large.
+pub fn gross(runs: u64) -> Result<()> {
+    let beta = [1.0, 0.5, 0.5, 0.0, 0.0];
+    for family in ["negative-binomial", "quasi-poisson", "gamma"] {
+        for goal in ["explain", "cautious"] {
+            let (mut found, mut told) = (Share::default(), Share::default());
+            for chosen in each_run(family, runs, |random| {
+                let x = random.columns(200, 4, 0.0, 0.0);
+                let mut y = responses(random, family, predictor(&x, &beta));
+                y[..40].fill_with(|| (50.0 + 100.0 * random.uniform()).round());
+                select(&table(&y, &x)?, &[("family", family), ("goal", goal)])
+            })? {
+                let is_true = chosen.selected() == true_terms(&beta);
+                found.count(is_true);
+                told.count(is_true || !chosen.warnings().is_empty());
+            }
+            println!("{family}, {goal}: true {found}, true or warns {told}");
+        }
+    }
+    Ok(())
+}
+
+fn truth_of(term: &str, beta: &[f64]) -> f64 {
+    term[1..].parse().map_or(beta[0], |j: usize| beta[j])
+}
+
+/// Four of ten terms have z from 2 to 5. Damage hits one row in twenty.
+pub fn selective(runs: u64) -> Result<()> {
+    const ROWS: usize = 400;
+    for (family, information) in [("gaussian", 1.0), ("poisson", 1.0), ("binomial", 0.25)] {
+        let unit = (information * ROWS as f64).sqrt().recip();
+        let beta = [0.0, 2.0, -3.0, 4.0, -5.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0].map(|z| z * unit);
+        for (state, damaged) in [("sound", 0), ("damaged", ROWS / 20)] {
+            let [mut covered, mut significant, mut real] = [Share::default(); 3];
+            for chosen in each_run(family, runs, |random| {
+                let mut x = random.columns(ROWS, 10, 0.0, 0.2);
+                let mut y = responses(random, family, predictor(&x, &beta));
+                x[3][..damaged / 2].fill_with(|| 10.0 + 10.0 * random.uniform());
+                for y in &mut y[damaged / 2..damaged] {
+                    *y = if family == "binomial" { 1.0 - *y } else { *y + 30.0 };
+                }
+                select(&table(&y, &x)?, &[("family", family), ("goal", "explain")])
+            })? {
+                for Coefficient { name, selective, .. } in chosen.best().coefficients() {
+                    let Some(selective) = selective else { continue };
+                    let truth = truth_of(name, &beta);
+                    covered.count((selective.lower..=selective.upper).contains(&truth));
+                    if truth == 0.0 {
+                        significant.count(selective.p_value < 0.05);
+                    }
+                }
+                for (term, _) in chosen.term_probabilities().iter().filter(|term| term.1 >= 0.9) {
+                    real.count(truth_of(term, &beta) != 0.0);
+                }
+            }
+            println!(
+                "{family}, {state}: covered {covered}, useless with p < .05 {significant}, real at .9 {real}"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// 50 clusters of 20 rows share an effect. x2 and the useless x3 are traits of the clusters.
+pub fn clusters(runs: u64) -> Result<()> {
+    let beta = [0.0, 0.4, 0.5, 0.0];
+    for family in ["gaussian", "poisson", "binomial"] {
+        let [mut covered, mut useless] = [Share::default(); 2];
+        for (fit, chosen) in each_run(family, runs, |random| {
+            let mut x = random.columns(1000, 1, 0.0, 0.0);
+            let traits = random.columns(50, 3, 0.0, 0.0);
+            x.extend(
+                traits[..2].iter().map(|values| (0..1000).map(|row| values[row / 20]).collect()),
+            );
+            let shared = |(row, eta): (usize, f64)| eta + 0.5 * traits[2][row / 20];
+            let etas = predictor(&x, &beta).into_iter().enumerate().map(shared).collect();
+            let data = table(&responses(random, family, etas), &x)?
+                .with_numbers("id", (0..1000).map(|row| row / 20))?;
+            let options = [
+                ("family", family),
+                ("cluster", "id"),
+                ("estimator", "triage"),
+                ("goal", "explain"),
+            ];
+            let spec = spec(&options[..3])?;
+            let design = spec.design(&data)?;
+            Ok((spec.fitter(&design)?.fit(&design)?, select(&data, &options)?))
+        })? {
+            // A shared effect flattens logistic slopes, so only that of x3 is known.
+            let known = if family == "binomial" { 3 } else { 1 };
+            for (coefficient, truth) in fit.coefficients().iter().zip(beta).skip(known) {
+                covered.count(coefficient.lower <= Some(truth) && Some(truth) <= coefficient.upper);
+            }
+            useless.count(chosen.selected().iter().any(|term| term == "x3"));
+        }
+        println!("{family}: covered {covered}, x3 chosen {useless}");
+    }
+    Ok(())
+}

@@ -1,0 +1,170 @@
+//! Triage, and the goal that rests on it.
+
+use robglm::{Fit, Reason};
+
+use crate::common::*;
+
+const BETA: [f64; 4] = [0.5, 0.5, 0.0, 0.0];
+
+fn rows_set_aside(fit: &Fit) -> Vec<usize> {
+    let mut rows: Vec<usize> = fit.set_aside().iter().map(|aside| aside.row).collect();
+    rows.sort_unstable();
+    rows
+}
+
+/// Of 6000 sound rows, no more than one in 200 may be set aside.
+#[test]
+fn sound_data_get_maximum_likelihood_and_the_choice_of_bic() {
+    for family in ["gaussian", "poisson", "binomial", "gamma", "negative-binomial"] {
+        let runs = 20;
+        let (mut set_aside, mut agreed) = (0, 0);
+        for seed in 0..runs {
+            let (y, x) = simulate(family, seed, 300, 4.0, &BETA);
+            let data = table_of(&y, &x);
+            let select =
+                |options: &str| select_with(&data, "y ~ .", &format!("family={family} {options}"));
+            let explained = select("goal=explain");
+            set_aside += explained.best().set_aside().len();
+            agreed += u64::from(explained.selected() == select("criterion=bic").selected());
+            if explained.best().set_aside().is_empty() {
+                let classical = fit_with(
+                    &data,
+                    &explained.best().formula(),
+                    &format!("family={family} estimator=ml"),
+                );
+                assert_close(&estimates(explained.best()), &estimates(&classical), 1e-6);
+            }
+        }
+        assert!(
+            set_aside <= 30 && agreed >= runs - 2,
+            "{family}: {set_aside} rows, {agreed} agree"
+        );
+    }
+}
+
+#[test]
+fn damaged_rows_are_named_and_the_fit_is_that_of_the_others() {
+    for family in ["gaussian", "poisson", "gamma", "quasi-poisson", "negative-binomial", "tweedie"]
+    {
+        let (mut y, mut x) = simulate(family, 1, 400, 5.0, &BETA);
+        y[..6].fill(900.0);
+        x[0][6..12].fill(40.0);
+        let chosen =
+            select_with(&table_of(&y, &x), "y ~ .", &format!("family={family} goal=explain"));
+        assert_eq!(chosen.selected()[..2], ["x1", "x2"], "{family}");
+        let lost = rows_set_aside(chosen.best());
+        assert!(lost[..12] == Vec::from_iter(1..=12) && lost.len() <= 13, "{family}: {lost:?}");
+        for aside in chosen.best().set_aside().iter().filter(|aside| aside.row <= 12) {
+            let expected =
+                if aside.row <= 6 { (Reason::Stray, None) } else { (Reason::Remote, Some("x1")) };
+            assert_eq!((aside.reason, aside.column.as_deref()), expected);
+        }
+        let kept = |values: &Vec<f64>| -> Vec<f64> {
+            (1..=400).filter(|row| !lost.contains(row)).map(|row| values[row - 1]).collect()
+        };
+        let sound: Vec<Vec<f64>> = x.iter().map(kept).collect();
+        let classical = fit_with(
+            &table_of(&kept(&y), &sound),
+            &chosen.best().formula(),
+            &format!("family={family} estimator=ml"),
+        );
+        assert_close(&estimates(chosen.best()), &estimates(&classical), 1e-6);
+        assert_close(&std_errors(chosen.best()), &std_errors(&classical), 1e-6);
+    }
+}
+
+#[test]
+fn the_units_of_the_data_change_nothing() {
+    let (mut y, mut x) = simulate("gaussian", 2, 200, 0.0, &BETA);
+    y[3] = 30.0;
+    x[1][8] = -25.0;
+    let first = select_with(&table_of(&y, &x), "y ~ .", "goal=explain");
+    let moved =
+        |values: &Vec<f64>| values.iter().map(|value| 1e4 - 250.0 * value).collect::<Vec<_>>();
+    let second = select_with(
+        &table_of(&moved(&y), &x.iter().map(moved).collect::<Vec<_>>()),
+        "y ~ .",
+        "goal=explain",
+    );
+    assert_eq!(rows_set_aside(first.best()), [4, 9]);
+    assert_eq!(rows_set_aside(second.best()), [4, 9]);
+    assert_eq!(first.selected(), second.selected());
+}
+
+#[test]
+fn weights_are_repeated_rows() {
+    let (mut y, x) = simulate("poisson", 3, 120, 5.0, &BETA);
+    y[0] = 300.0;
+    let counts = (0..120).map(|row| 1 + row % 3);
+    let repeated = |values: &Vec<f64>| -> Vec<f64> {
+        values.iter().zip(counts.clone()).flat_map(|(&value, count)| vec![value; count]).collect()
+    };
+    let weighted =
+        table_of(&y, &x).with_numbers("w", counts.clone().map(|count| count as f64)).unwrap();
+    let long = table_of(&repeated(&y), &x.iter().map(repeated).collect::<Vec<_>>());
+    let weighted = select_with(&weighted, "y ~ .", "family=poisson goal=explain weights=w");
+    let long = select_with(&long, "y ~ .", "family=poisson goal=explain");
+    assert_eq!(rows_set_aside(weighted.best()), [1]);
+    assert_close(&estimates(weighted.best()), &estimates(long.best()), 1e-7);
+    assert_close(&std_errors(weighted.best()), &std_errors(long.best()), 1e-7);
+}
+
+#[test]
+fn a_whole_level_or_outcome_is_never_lost() {
+    let (mut y, x) = simulate("gaussian", 4, 100, 0.0, &BETA);
+    y[..2].copy_from_slice(&[500.0, -500.0]);
+    let levels = (0..100).map(|row| if row < 2 { "rare" } else { "usual" });
+    let fit =
+        fit_with(&table_of(&y, &x).with_text("g", levels).unwrap(), "y ~ .", "estimator=triage");
+    assert!(fit.set_aside().len() < 2 && fit.coefficient("gusual").unwrap().estimate.is_some());
+
+    let (mut y, mut x) = (vec![0.0; 100], x);
+    y[..3].fill(1.0);
+    x[0][..3].copy_from_slice(&[30.0, -30.0, 35.0]);
+    let fit = fit_with(&table_of(&y, &x), "y ~ .", "family=binomial estimator=triage");
+    assert!(!rows_set_aside(&fit).starts_with(&[1, 2, 3]));
+}
+
+#[test]
+fn degenerate_data_get_a_result_with_a_warning() {
+    let (y, x) = simulate("gaussian", 5, 8, 0.0, &BETA);
+    let few = select_with(&table_of(&y, &x), "y ~ .", "goal=explain");
+    assert_mentions(warning(few.warnings(), "few_rows"), &["two rows"]);
+    let fewer = fit_with(&parse("y\n1\n2\n90\n"), "y ~ 1", "estimator=triage");
+    assert_mentions(warning(fewer.warnings(), "no_triage"), &["too few"]);
+    let (y, mut x) = simulate("gaussian", 5, 50, 0.0, &BETA);
+    x[3].fill(7.0);
+    let constant = select_with(&table_of(&y, &x), "y ~ .", "goal=explain");
+    assert_mentions(warning(constant.warnings(), "aliased"), &["x4"]);
+}
+
+#[test]
+fn the_choice_of_bic_and_the_way_to_refit_are_told() {
+    let (mut y, x) = simulate("poisson", 6, 200, 5.0, &BETA);
+    for row in crate::random::ranked(&x[3]).into_iter().take(4) {
+        y[row] = 150.0;
+    }
+    let data = table_of(&y, &x);
+    let chosen = select_with(&data, "y ~ .", "family=poisson goal=explain");
+    let by_bic = select_with(&data, "y ~ .", "family=poisson criterion=bic");
+    assert_eq!(chosen.selected(), ["x1", "x2"]);
+    assert_ne!(chosen.selected(), by_bic.selected());
+    assert_eq!(chosen.bic_choice().unwrap(), by_bic.selected());
+    let again = fit_with(&data, "y ~ .", "family=poisson estimator=triage models=x1+x2");
+    assert_close(&estimates(&again), &estimates(chosen.best()), 1e-9);
+}
+
+#[test]
+fn the_number_of_threads_changes_nothing() {
+    let (mut y, x) = simulate("poisson", 7, 30_000, 3.0, &BETA);
+    y[..100].fill(200.0);
+    let data = table_of(&y, &x);
+    for goal in ["explain", "predict"] {
+        let [one, three] = [1, 3].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            let options = format!("family=poisson goal={goal} stability=3");
+            serde_json::to_string(&pool.install(|| select_with(&data, "y ~ .", &options))).unwrap()
+        });
+        assert!(one == three, "{goal}");
+    }
+}

@@ -1,0 +1,89 @@
+//! Prior weights, sampling weights and clusters.
+
+use crate::common::*;
+use crate::random::Random;
+
+#[test]
+fn prior_weights_give_the_errors_of_glm() {
+    let data = hard_table("proportions.csv");
+    for (formula, options, expected) in [
+        ("prop ~ x", "family=binomial prior_weights=m", [0.95717, 0.12120]),
+        ("prop ~ x", "family=quasi-binomial prior_weights=m", [0.95717, 0.12830]),
+        ("y ~ x", "prior_weights=w", [1.03330, 0.15319]),
+    ] {
+        let fit = fit_with(&data, formula, &format!("estimator=ml {options}"));
+        assert_close(&[estimates(&fit)[1], std_errors(&fit)[1]], &expected, 1e-5);
+    }
+}
+
+#[test]
+fn frequency_weights_of_another_kind_are_told() {
+    let data = hard_table("proportions.csv");
+    assert_mentions(
+        try_fit(&data, "prop ~ x", "family=binomial weights=m").unwrap_err(),
+        &["prior_weights"],
+    );
+    let fit = fit_with(&data, "y ~ 1", "estimator=ml weights=w");
+    assert_mentions(warning(fit.warnings(), "fractional_weights"), &["prior_weights"]);
+    assert!(!fit.to_string().contains("00000000"));
+}
+
+#[test]
+fn the_scale_of_sampling_weights_changes_nothing() {
+    let (mut y, x) = simulate("poisson", 1, 300, 3.0, &[0.4, 0.1, 0.0]);
+    y[0] = 200.0;
+    let [small, large] = [0.001, 5000.0].map(|scale| {
+        let weights = (0..300).map(|row| scale * f64::from(1 + row % 4));
+        let data = table_of(&y, &x).with_numbers("w", weights).unwrap();
+        select_with(&data, "y ~ .", "family=poisson goal=explain sampling_weights=w")
+    });
+    assert_close(&estimates(small.best()), &estimates(large.best()), 1e-8);
+    assert_close(&std_errors(small.best()), &std_errors(large.best()), 1e-8);
+    assert_close(&[small.models()[1].gap], &[large.models()[1].gap], 1e-6);
+}
+
+#[test]
+fn copies_of_a_row_in_one_cluster_add_no_certainty() {
+    let (y, x) = simulate("gaussian", 2, 400, 0.0, &[0.5]);
+    let thrice = table_of(&y.repeat(3), &[x[0].repeat(3)])
+        .with_numbers("id", (0..1200).map(|row| f64::from(row % 400)))
+        .unwrap();
+    for estimator in ["ml", "cr", "huber", "mm", "triage"] {
+        let once = fit_with(
+            &table_of(&y, &x),
+            "y ~ x1",
+            &format!("estimator={estimator} errors=sandwich"),
+        );
+        let copied = fit_with(&thrice, "y ~ x1", &format!("estimator={estimator} cluster=id"));
+        assert_close(&[std_errors(&copied)[1] / std_errors(&once)[1]], &[1.0], 0.02);
+    }
+}
+
+#[test]
+fn a_useless_trait_of_clusters_is_seldom_chosen() {
+    let mut chosen = 0;
+    for seed in 0..40 {
+        let mut random = Random::new("clusters", seed);
+        let shared: Vec<[f64; 2]> = (0..50).map(|_| [random.normal(), random.normal()]).collect();
+        let (y, mut x) = simulate("gaussian", seed, 500, 0.0, &[0.5]);
+        let y: Vec<f64> = (0..500).map(|row| y[row] + shared[row / 10][0]).collect();
+        x.push((0..500).map(|row| shared[row / 10][1]).collect());
+        let data =
+            table_of(&y, &x).with_numbers("id", (0..500).map(|row| f64::from(row / 10))).unwrap();
+        let selection = select_with(&data, "y ~ .", "goal=explain cluster=id");
+        assert_eq!(selection.selected()[0], "x1");
+        chosen += selection.selected().len() - 1;
+    }
+    assert!(chosen <= 4, "{chosen} of 40");
+}
+
+#[test]
+fn what_cannot_honour_a_kind_refuses_it_by_name() {
+    let data = hard_table("proportions.csv");
+    for option in ["cluster", "sampling_weights"] {
+        assert_mentions(
+            try_select(&data, "y ~ x + z", &format!("{option}=m")).unwrap_err(),
+            &["bootstrap", "explain"],
+        );
+    }
+}
