@@ -55,7 +55,7 @@ def load(entry: Any) -> tuple[pd.DataFrame, Vector]:
 def damaged(
     family: str, x: pd.DataFrame, y: Vector, random: np.random.Generator
 ) -> tuple[pd.DataFrame, Vector]:
-    """Half of the damaged rows lose a decimal point in a predictor, and half get a wrong response."""
+    """Half of the damaged rows get a predictor times 100, and half a wrong response."""
     x, y = x.copy(), y.copy()
     rows = random.permutation(len(y))[: int(DAMAGED_SHARE * len(y))]
     measured = np.flatnonzero(x.nunique() >= min(FEWEST_VALUES, x.nunique().max()))

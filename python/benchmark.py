@@ -47,7 +47,9 @@ def main() -> None:
     added = megabytes("VmHWM") - before
     whole = best_time(robust)
     handing_over = best_time(lambda: native_data(frame))
-    ordinary = best_time(lambda: glum.GeneralizedLinearRegressor(family="poisson", alpha=0).fit(x, frame["y"]))
+    ordinary = best_time(
+        lambda: glum.GeneralizedLinearRegressor(family="poisson", alpha=0).fit(x, frame["y"])
+    )
     print(f"robglm {whole:.2f} s, of which {handing_over:.2f} s hand over the frame")
     print(f"glum {ordinary:.2f} s")
     print(f"{added:.0f} MB added to the frame's {frame.memory_usage().sum() / 1e6:.0f} MB")

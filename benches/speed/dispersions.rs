@@ -16,7 +16,9 @@ pub fn dispersions() -> Outcome {
                 .map(|eta| eta.exp() * random.gamma(2.0))
                 .collect();
             let counts: Vec<f64> = rates.iter().map(|&rate| random.poisson(rate)).collect();
-            let theirs = classical("glm.nb", &written(&table(&counts, &x)?, "dispersions")?, "")?;
+            let file = written(&table(&counts, &x)?, "dispersions")?;
+            let theirs = classical("glm.nb", &file, "")
+                .map_or("fails".to_owned(), |seconds| format!("{seconds:.3} s"));
 
             let (counts, costs) =
                 (everything(&table(&counts, &x)?)?, everything(&table(&rates, &x)?)?);
@@ -24,7 +26,7 @@ pub fn dispersions() -> Outcome {
                 timed(1, || Fitter::new(glm.clone()).fit(design)).map(|run| run.0)
             };
             println!(
-                "n = {rows}, mean {mean:e}: Poisson {:.4} s, negative binomial {:.4} s, quasi-Poisson {:.4} s, gamma {:.4} s, glm.nb {theirs:.3} s",
+                "n = {rows}, mean {mean:e}: Poisson {:.4} s, negative binomial {:.4} s, quasi-Poisson {:.4} s, gamma {:.4} s, glm.nb {theirs}",
                 time(Poisson.into(), &counts)?,
                 time(NegativeBinomial::estimated().into(), &counts)?,
                 time(QuasiPoisson.into(), &counts)?,

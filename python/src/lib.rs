@@ -16,7 +16,8 @@ use serde_json::{Map, Value};
 use work::{exception, keyword, run};
 
 fn spec(options: &str) -> PyResult<Spec> {
-    let options: Map<String, Value> = serde_json::from_str(options).map_err(|cause| exception(Error::new(ErrorKind::Option, cause.to_string())))?;
+    let options: Map<String, Value> = serde_json::from_str(options)
+        .map_err(|cause| exception(Error::new(ErrorKind::Option, cause.to_string())))?;
     let spec = Spec::try_from(options).map_err(exception)?;
     spec.check().map_err(exception)?;
     Ok(spec)
@@ -68,8 +69,19 @@ impl Data {
     }
 
     /// A negative code is a missing value.
-    fn add_factor(&mut self, name: &str, levels: Vec<String>, codes: PyReadonlyArray1<'_, i64>) -> PyResult<()> {
-        self.add(|table| table.with_factor(name, &levels, codes.as_array().iter().map(|&code| code.try_into().ok())))
+    fn add_factor(
+        &mut self,
+        name: &str,
+        levels: Vec<String>,
+        codes: PyReadonlyArray1<'_, i64>,
+    ) -> PyResult<()> {
+        self.add(|table| {
+            table.with_factor(
+                name,
+                &levels,
+                codes.as_array().iter().map(|&code| code.try_into().ok()),
+            )
+        })
     }
 }
 
@@ -98,7 +110,9 @@ impl Found {
             ("model", Found::Selection(selection)) => selection.model().to_json(),
             ("coefficients", _) => text(&self.fit().coefficients()),
             ("set_aside", _) => text(&self.fit().set_aside()),
-            _ => return Err(Error::new(ErrorKind::Option, format!("a result has no part `{name}`"))),
+            _ => {
+                return Err(Error::new(ErrorKind::Option, format!("a result has no part `{name}`")));
+            }
         })
     }
 }
@@ -126,14 +140,24 @@ fn fit(py: Python<'_>, data: &mut Data, options: &str, threads: usize) -> PyResu
     let data = std::mem::take(data);
     run(py, threads, None, move |control| {
         let design = spec.design_from(data.into_table(&spec, false)?)?;
-        let fit = spec.fitter(&design)?.cancellation(&control.cancellation).fit(&design)?.spelled(keyword);
+        let fit = spec
+            .fitter(&design)?
+            .cancellation(&control.cancellation)
+            .fit(&design)?
+            .spelled(keyword);
         let warnings = text(&[&spelled(spec.notes(&design)), fit.warnings()].concat());
         Ok(Outcome { found: Arc::new(Found::Fit(fit)), warnings })
     })
 }
 
 #[pyfunction]
-fn select(py: Python<'_>, data: &mut Data, options: &str, threads: usize, show: Option<&Bound<'_, PyAny>>) -> PyResult<Outcome> {
+fn select(
+    py: Python<'_>,
+    data: &mut Data,
+    options: &str,
+    threads: usize,
+    show: Option<&Bound<'_, PyAny>>,
+) -> PyResult<Outcome> {
     let spec = spec(options)?;
     let data = std::mem::take(data);
     run(py, threads, show, move |control| {
@@ -145,7 +169,8 @@ fn select(py: Python<'_>, data: &mut Data, options: &str, threads: usize, show: 
             }
             ControlFlow::Continue(())
         };
-        let selector = spec.selector(&design)?.cancellation(&control.cancellation).on_progress(record);
+        let selector =
+            spec.selector(&design)?.cancellation(&control.cancellation).on_progress(record);
         let selection = selector.select(&design)?.spelled(keyword);
         let warnings = text(&[&spelled(spec.notes(&design)), selection.warnings()].concat());
         Ok(Outcome { found: Arc::new(Found::Selection(Box::new(selection))), warnings })
@@ -153,13 +178,23 @@ fn select(py: Python<'_>, data: &mut Data, options: &str, threads: usize, show: 
 }
 
 #[pyfunction]
-fn compare(py: Python<'_>, data: &mut Data, options: &str, smaller: String, threads: usize) -> PyResult<String> {
+fn compare(
+    py: Python<'_>,
+    data: &mut Data,
+    options: &str,
+    smaller: String,
+    threads: usize,
+) -> PyResult<String> {
     let spec = spec(options)?;
     let data = std::mem::take(data);
     run(py, threads, None, move |control| {
         let table = data.into_table(&spec, false)?;
         let design = spec.design(&table)?;
-        let fit = spec.fitter(&design)?.cancellation(&control.cancellation).fit(&design)?.spelled(keyword);
+        let fit = spec
+            .fitter(&design)?
+            .cancellation(&control.cancellation)
+            .fit(&design)?
+            .spelled(keyword);
         let smaller = spec.with("formula", design.complete_formula(&smaller))?.design(&table)?;
         Ok(text(&fit.compare(&smaller)?))
     })
@@ -167,11 +202,23 @@ fn compare(py: Python<'_>, data: &mut Data, options: &str, smaller: String, thre
 
 /// Four numbers for each row (the prediction, its interval, and 1 if it lies outside), and the warnings.
 #[pyfunction]
-fn predict<'py>(py: Python<'py>, model: String, data: &mut Data, options: &str) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
+fn predict<'py>(
+    py: Python<'py>,
+    model: String,
+    data: &mut Data,
+    options: &str,
+) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
     let spec = spec(options)?;
     let data = std::mem::take(data);
-    let predictions = run(py, 1, None, move |_| Model::from_json(&model)?.predict_with(&data.into_table(&spec, true)?, spec.predict_options()))?;
-    let rows = predictions.rows.iter().map(|row| row.map_or([None; 4], |row| [Some(row.prediction), row.lower, row.upper, Some(f64::from(row.is_outside))]));
+    let predictions = run(py, 1, None, move |_| {
+        Model::from_json(&model)?
+            .predict_with(&data.into_table(&spec, true)?, spec.predict_options())
+    })?;
+    let rows = predictions.rows.iter().map(|row| {
+        row.map_or([None; 4], |row| {
+            [Some(row.prediction), row.lower, row.upper, Some(f64::from(row.is_outside))]
+        })
+    });
     let values = rows.flatten().map(|value| value.unwrap_or(f64::NAN)).collect();
     Ok((PyArray1::from_vec(py, values), text(&spelled(predictions.warnings))))
 }
@@ -181,7 +228,8 @@ fn evaluate(py: Python<'_>, model: String, data: &mut Data, options: &str) -> Py
     let spec = spec(options)?;
     let data = std::mem::take(data);
     run(py, 1, None, move |_| {
-        let mut found = Model::from_json(&model)?.evaluate(&data.into_table(&spec, false)?, spec.predict_options())?;
+        let mut found = Model::from_json(&model)?
+            .evaluate(&data.into_table(&spec, false)?, spec.predict_options())?;
         found.warnings = spelled(found.warnings);
         Ok(text(&found))
     })

@@ -37,7 +37,12 @@ pub struct Control {
 
 /// Runs `work` on `threads` threads of its own, or on all cores for 0. A pool that outlived the
 /// call would hang a process that Python forks.
-pub fn run<T: Send + 'static>(py: Python<'_>, threads: usize, show: Option<&Bound<'_, PyAny>>, work: impl FnOnce(&Control) -> robglm::Result<T> + Send + 'static) -> PyResult<T> {
+pub fn run<T: Send + 'static>(
+    py: Python<'_>,
+    threads: usize,
+    show: Option<&Bound<'_, PyAny>>,
+    work: impl FnOnce(&Control) -> robglm::Result<T> + Send + 'static,
+) -> PyResult<T> {
     let failure = |cause: String| exception(Error::new(ErrorKind::Io, cause));
     // The handler keeps a panic from ending the process. The channel then closes unanswered.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build();
@@ -50,8 +55,14 @@ pub fn run<T: Send + 'static>(py: Python<'_>, threads: usize, show: Option<&Boun
         let waiting = &mut receiver;
         match py.detach(move || waiting.recv_timeout(POLL)) {
             Ok(outcome) => return outcome.map_err(exception),
-            Err(RecvTimeoutError::Disconnected) => return Err(failure("robglm failed unexpectedly; please report this as a bug".to_owned())),
-            Err(RecvTimeoutError::Timeout) => attend(py, &control, show).inspect_err(|_| control.cancellation.cancel())?,
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(failure(
+                    "robglm failed unexpectedly; please report this as a bug".to_owned(),
+                ));
+            }
+            Err(RecvTimeoutError::Timeout) => {
+                attend(py, &control, show).inspect_err(|_| control.cancellation.cancel())?
+            }
         }
     }
 }

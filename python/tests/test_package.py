@@ -26,7 +26,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def released(*start):
     lines = map(json.loads, (ROOT / "tests/released/results.jsonl").read_text().splitlines())
-    return next(line["result"] for line in lines if all(any(word in given for given in line["arguments"]) for word in start))
+    return next(
+        line["result"]
+        for line in lines
+        if all(any(word in given for given in line["arguments"]) for word in start)
+    )
 
 
 def simulated(rows=200, columns=3, seed=0):
@@ -35,13 +39,19 @@ def simulated(rows=200, columns=3, seed=0):
     return frame.assign(y=1 + 2 * frame.x0 + random.normal(size=rows))
 
 
-@pytest.mark.parametrize("read", [str, pd.read_csv, pl.read_csv, lambda path: pd.read_csv(path).to_dict("list")])
+@pytest.mark.parametrize(
+    "read", [str, pd.read_csv, pl.read_csv, lambda path: pd.read_csv(path).to_dict("list")]
+)
 def test_every_kind_of_data_gives_the_command_lines_numbers(read):
     expected = released("select", "possum")
     found = robglm.select("Diversity ~ .", read(POSSUM), family="poisson", goal="cautious")
     assert found.selected == expected["selected"]
-    assert list(found.models.score) == pytest.approx([m["score"] for m in expected["models"]], rel=1e-5)
-    assert list(found.params) == pytest.approx([c["estimate"] for c in expected["fit"]["coefficients"]], rel=1e-5)
+    assert list(found.models.score) == pytest.approx(
+        [m["score"] for m in expected["models"]], rel=1e-5
+    )
+    assert list(found.params) == pytest.approx(
+        [c["estimate"] for c in expected["fit"]["coefficients"]], rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars"])
@@ -54,9 +64,18 @@ def test_levels_nulls_booleans_and_dates(library):
     day = np.datetime64("2021-03-01") + days
     flag[0] = None
     if library == "pandas":
-        data = pd.DataFrame({"y": y, "size": pd.Categorical(size, order), "flag": pd.array(flag, "boolean"), "day": day})
+        data = pd.DataFrame(
+            {
+                "y": y,
+                "size": pd.Categorical(size, order),
+                "flag": pd.array(flag, "boolean"),
+                "day": day,
+            }
+        )
     else:
-        data = pl.DataFrame({"y": y, "size": pl.Series(size, dtype=pl.Enum(order)), "flag": flag, "day": day})
+        data = pl.DataFrame(
+            {"y": y, "size": pl.Series(size, dtype=pl.Enum(order)), "flag": flag, "day": day}
+        )
     fit = robglm.fit("y ~ size + flag + as.Date(day)", data, estimator="ml")
     expected = {"sizemedium": 1, "sizelarge": 2, "flagTRUE": 3, "as.Date(day)": 0.01}
     assert fit.params.iloc[1:].to_dict() == pytest.approx(expected)
@@ -101,15 +120,25 @@ def test_ctrl_c_stops_a_long_run_that_shows_progress():
         threading.Thread(target=_thread.interrupt_main).start()
 
     with pytest.raises(KeyboardInterrupt):
-        robglm.select("y ~ .", simulated(2000, 18), goal="cautious", search="exhaustive", progress=interrupt_from_another_thread)
+        robglm.select(
+            "y ~ .",
+            simulated(2000, 18),
+            goal="cautious",
+            search="exhaustive",
+            progress=interrupt_from_another_thread,
+        )
 
 
 def test_groups_are_the_same_serially_and_on_a_dask_cluster():
-    data = pd.concat([simulated(seed=seed).assign(shop=seed) for seed in range(4)], ignore_index=True)
+    data = pd.concat(
+        [simulated(seed=seed).assign(shop=seed) for seed in range(4)], ignore_index=True
+    )
     data.loc[data.shop == 2, "y"] = 1.0
     serial = robglm.select_by("y ~ .", data, by="shop")
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
@@ -130,7 +159,10 @@ def test_an_estimator_selects_features_in_a_pipeline():
 EXPECTED_FAILURES = {}
 
 
-@parametrize_with_checks([robglm.RobustGLMRegressor(), robglm.RobustGLMClassifier()], expected_failed_checks=lambda _: EXPECTED_FAILURES)
+@parametrize_with_checks(
+    [robglm.RobustGLMRegressor(), robglm.RobustGLMClassifier()],
+    expected_failed_checks=lambda _: EXPECTED_FAILURES,
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

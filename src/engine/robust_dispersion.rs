@@ -5,10 +5,12 @@
 //! stray responses names the strays, and the dispersion is the classical one of the other rows.
 //! On sound data there are none, so it is consistent at any mean.
 
-use robglm_families::{Dispersion, Support};
+use robglm_families::{Dispersion, Point, Support};
 
 use super::gathered::Gathered;
-use super::mixture::{Mixture, RoughFit, STRAY_LOG_ODDS, Suspects, stray_log_densities};
+use super::mixture::{
+    Mixture, RoughFit, STRAY_LOG_ODDS, Suspects, improved_dispersion, stray_log_densities,
+};
 use super::{Effort, Estimate, Estimator, MaximumLikelihood, Row, Sample, Solver};
 use crate::base::error::Result;
 use crate::base::order::spaced_rows;
@@ -42,19 +44,22 @@ impl Sample<'_> {
             gathered.sample(self, &rows)
         };
         let flat = learning.starting_coefficients()?;
-        let starts = [RoughFit::new(&learning, flat.clone()).coefficients, flat];
-        Ok(Mixture::best(
-            Suspects { sample: learning, stray: &stray_log_densities(&learning) },
-            &starts,
-        ))
+        let rough = RoughFit::new(&learning, flat.clone()).coefficients;
+        let suspects = Suspects { sample: learning, stray: &stray_log_densities(&learning) };
+        // A family without a dispersion is asked whether a wider one suits the rows better.
+        Ok(match self.glm.family().dispersion() {
+            Dispersion::Known => Mixture::best(suspects, &[rough, flat]),
+            _ => Mixture::quick(suspects, &rough, &flat),
+        })
     }
 
     /// The frequency weights of the rows in use that are not strays, and the mixture's estimate.
-    pub(crate) fn without_strays(&self) -> Result<(Vec<f64>, Estimate)> {
+    /// Strays are not sought where the mixture has less than `least_share` of them.
+    pub(crate) fn without_strays(&self, least_share: f64) -> Result<(Vec<f64>, Estimate)> {
         let mut counts = self.counts_times(|row| f64::from(self.x_weight(row) > 0.0));
         let whole = Sample { x_weights: None, ..self.with_counts(&counts) };
         let mixture = whole.learned_mixture()?;
-        if whole.freedom() >= LEAST_FREEDOM {
+        if whole.freedom() >= LEAST_FREEDOM && mixture.share() >= least_share {
             let (log_odds, _) = mixture
                 .damage_log_odds(Suspects { sample: whole, stray: &stray_log_densities(&whole) });
             for (count, log_odds) in counts.iter_mut().zip(log_odds) {
@@ -66,10 +71,11 @@ impl Sample<'_> {
 
     /// NaN if it cannot be found.
     pub(crate) fn robust_dispersion(&self) -> f64 {
-        let Ok((counts, mut estimate)) = self.without_strays() else { return f64::NAN };
+        let Ok((counts, mut estimate)) = self.without_strays(0.0) else { return f64::NAN };
         let sound = Sample { x_weights: None, ..self.with_counts(&counts) };
         let (low, high) = self.dispersion_bounds();
-        let (settled, effort) = if self.row_count() > MANY_ROWS {
+        let has_many_rows = self.row_count() > MANY_ROWS;
+        let (settled, effort) = if has_many_rows {
             (SETTLED_AMONG_MANY, Effort::ROUGH)
         } else {
             (SETTLED, Effort::POLISH)
@@ -78,7 +84,12 @@ impl Sample<'_> {
         for _ in 0..ROUNDS {
             let last = estimate.dispersion;
             solver.solve(&sound, &MaximumLikelihood, &mut estimate.coefficients, last, effort);
-            estimate.dispersion = MaximumLikelihood.dispersion(&sound, &estimate).clamp(low, high);
+            let next = if has_many_rows && !self.has_scale() {
+                improved_dispersion(&sound, &estimate)
+            } else {
+                MaximumLikelihood.dispersion(&sound, &estimate)
+            };
+            estimate.dispersion = next.clamp(low, high);
             let change = (estimate.dispersion / last).ln();
             if change.abs() < settled || change.is_nan() {
                 break;
@@ -89,8 +100,31 @@ impl Sample<'_> {
 
     /// Huber's proposal 2, which solves Σψ(r)² = ΣEψ².
     pub(crate) fn proposal_2(&self, at: &Estimate, c: f64) -> f64 {
+        if self.glm.has_one_shape() && self.has_skewed_dispersion() && self.trials.is_none() {
+            return self.proposal_2_of_one_shape(at, c);
+        }
         let excess = |row: Row| (row.residual * row.residual).min(c * c) - row.moments.psi_squared;
         self.solve_dispersion(at, |at| self.sum(at, Some(c), excess))
+    }
+
+    /// The same without a pass for each trial. The residuals only change their scale, and all have one Eψ².
+    fn proposal_2_of_one_shape(&self, at: &Estimate, c: f64) -> f64 {
+        let squares = self.map_rows(&Estimate { dispersion: 1.0, ..at.clone() }, |row| {
+            row.residual * row.residual
+        });
+        let counts = self.counts_times(|row| f64::from(self.x_weight(row) > 0.0));
+        let size: f64 = counts.iter().sum();
+        self.solve_dispersion(at, |at| {
+            let corner = c * c * at.dispersion;
+            let clipped: f64 =
+                squares.iter().zip(&counts).map(|(square, count)| count * square.min(corner)).sum();
+            let expected = self
+                .glm
+                .family()
+                .huber_moments(Point::new(1.0).with_dispersion(at.dispersion), c)
+                .psi_squared;
+            clipped / at.dispersion - size * expected
+        })
     }
 
     /// The strays, if they are so many that clipping them would still bend a fit.
@@ -98,7 +132,7 @@ impl Sample<'_> {
         if !self.has_skewed_dispersion() {
             return Ok(Vec::new());
         }
-        let (counts, _) = self.without_strays()?;
+        let (counts, _) = self.without_strays(0.5 * MANY_STRAYS)?;
         let strays: Vec<usize> = (0..counts.len())
             .filter(|&row| counts[row] == 0.0 && self.count_in_use(row) > 0.0)
             .collect();

@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
+use super::Coded;
+
 /// Some columns and a range of rows of a matrix, without a copy.
 #[derive(Clone, Copy)]
 pub struct Columns<'a> {
     all: &'a [Vec<f64>],
+    coded: &'a [Coded],
     picked: &'a [usize],
     start: usize,
     end: usize,
@@ -13,7 +16,25 @@ pub struct Columns<'a> {
 
 impl<'a> Columns<'a> {
     pub fn new(all: &'a [Vec<f64>], picked: &'a [usize], height: usize) -> Self {
-        Columns { all, picked, start: 0, end: height }
+        Columns { all, coded: &[], picked, start: 0, end: height }
+    }
+
+    /// With the matrix's coded factors, which the kernels then use in place of their columns.
+    pub fn with_coded(self, coded: &'a [Coded]) -> Self {
+        Columns { coded, ..self }
+    }
+
+    pub(super) fn coded(self) -> &'a [Coded] {
+        self.coded
+    }
+
+    /// The columns' numbers in the matrix.
+    pub fn picked(self) -> &'a [usize] {
+        self.picked
+    }
+
+    pub(super) fn row_range(self) -> Range<usize> {
+        self.start..self.end
     }
 
     /// Other columns of the same matrix.

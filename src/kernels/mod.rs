@@ -2,6 +2,7 @@
 
 mod binomial;
 mod block;
+mod coded;
 mod columns;
 mod gram;
 mod lanes;
@@ -16,8 +17,9 @@ use pulp::Arch;
 
 pub use binomial::{bernoulli_logit_moments, binomial_logit_deviances, standardise_binomial_logit};
 pub use block::{BLOCK_ROWS, Block, LOWEST_LOG_MEAN, blocks};
+pub use coded::{Coded, FEWEST_CODED};
 pub use columns::Columns;
-pub use gram::{accumulate_gram, add_linear_predictor};
+pub use gram::{accumulate_gram, add_linear_predictor, transposed_product};
 pub use losses::{
     Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,
     squared_gaps,

@@ -1,5 +1,6 @@
 //! A factorisation that skips what a matrix does not identify, and reuses its storage.
 
+use super::bordered::Bordered;
 use crate::kernels::dispatch;
 
 /// A pivot this small beside its diagonal entry is within a few digits of rounding.
@@ -14,6 +15,8 @@ pub struct Cholesky {
     /// Zero for a skipped column.
     inverse_pivots: Vec<f64>,
     indefinite: bool,
+    /// Stands in for `upper` where the matrix has a large diagonal block.
+    bordered: Option<Box<Bordered>>,
 }
 
 impl Cholesky {
@@ -33,9 +36,14 @@ impl Cholesky {
     }
 
     fn eliminate(&mut self, upper: &[f64], size: usize, tolerance: f64) {
+        self.indefinite = false;
+        self.bordered = Bordered::of(upper, size, tolerance).map(Box::new);
+        if let Some(bordered) = &self.bordered {
+            self.inverse_pivots = bordered.inverse_pivots();
+            return;
+        }
         upper.clone_into(&mut self.upper);
         self.inverse_pivots.clear();
-        self.indefinite = false;
         for k in 0..size {
             let (done, rest) = self.upper.split_at_mut((k + 1) * size);
             let pivot_row = &done[k * size..];
@@ -61,6 +69,27 @@ impl Cholesky {
 
     pub fn identifies(&self, column: usize) -> bool {
         self.inverse_pivots[column] != 0.0
+    }
+
+    /// Zero for a skipped column.
+    pub(super) fn pivot(&self, column: usize) -> f64 {
+        if self.identifies(column) { self.inverse_pivots[column].recip() } else { 0.0 }
+    }
+
+    /// Whether a large diagonal block makes solving cheap.
+    pub fn is_bordered(&self) -> bool {
+        self.bordered.is_some()
+    }
+
+    /// Whole and by rows, with zeros for the skipped columns.
+    pub fn inverse(&self) -> Vec<f64> {
+        let size = self.inverse_pivots.len();
+        let mut inverse = vec![0.0; size * size];
+        for (j, row) in inverse.chunks_exact_mut(size.max(1)).enumerate() {
+            row[j] = 1.0;
+            self.solve(row);
+        }
+        inverse
     }
 
     pub fn has_full_rank(&self) -> bool {
@@ -89,6 +118,9 @@ impl Cholesky {
 
     /// Overwrites `v` with A⁻¹v, which is zero in the skipped columns.
     pub fn solve(&self, v: &mut [f64]) {
+        if let Some(bordered) = &self.bordered {
+            return bordered.solve(v);
+        }
         self.forward(v);
         let size = v.len();
         for k in (0..size).rev() {
@@ -106,6 +138,9 @@ impl Cholesky {
 
     /// v′A⁻¹v for each row v of a matrix given by its columns, which are overwritten.
     pub fn inverse_forms(&self, columns: &mut [Vec<f64>], forms: &mut [f64]) {
+        if let Some(bordered) = &self.bordered {
+            return bordered.inverse_forms(columns, forms);
+        }
         let size = columns.len();
         forms.fill(0.0);
         dispatch!(|_| for k in 0..size {

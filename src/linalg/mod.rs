@@ -1,6 +1,7 @@
 //! Small dense matrices. Symmetric ones in the hot paths are row-major slices of which only the
 //! upper triangle is read.
 
+mod bordered;
 mod cholesky;
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
 #[cfg_attr(not(feature = "lapack"), path = "faer.rs")]
@@ -82,6 +83,9 @@ pub fn partial_inverse(matrix: &Array2<f64>) -> (Array2<f64>, Vec<usize>) {
     let factor = Cholesky::of(&submatrix(matrix, &all), all.len());
     let (kept, dropped): (Vec<usize>, Vec<usize>) =
         all.iter().partition(|&&j| factor.identifies(j));
+    if factor.is_bordered() {
+        return (symmetric(&factor.inverse(), all.len()), dropped);
+    }
     // With a unit diagonal, pivoting does not depend on the units of the columns.
     let unit: Vec<f64> = kept.iter().map(|&j| matrix[[j, j]].sqrt().recip()).collect();
     let units = outer(&unit, &unit);

@@ -116,7 +116,8 @@ impl Neighbourhood {
         loop {
             for (model, gap) in waiting.drain(..) {
                 let solved = self.solve(design, &model, cost);
-                work += MODEL_OVERHEAD + (solved.places.len() as f64).powi(3);
+                let power = if solved.factor.is_bordered() { 2 } else { 3 };
+                work += MODEL_OVERHEAD + (solved.places.len() as f64).powi(power);
                 let gap = gap.unwrap_or((solved.score - origin.score).max(LOWEST_GAP));
                 let weight = (-0.5 * gap).exp();
                 sums.add(&solved, weight);
@@ -171,11 +172,9 @@ impl Sums {
 
     fn settle(&mut self, model: &Solved, weight: f64) {
         self.settled += weight;
-        for (k, &i) in model.places.iter().enumerate() {
-            let mut column = vec![0.0; model.places.len()];
-            column[k] = 1.0;
-            model.factor.solve(&mut column);
-            for (&j, entry) in model.places.iter().zip(column) {
+        let inverse = model.factor.inverse();
+        for (&i, row) in model.places.iter().zip(inverse.chunks(model.places.len().max(1))) {
+            for (&j, entry) in model.places.iter().zip(row) {
                 self.within[[i, j]] += weight * entry;
             }
         }

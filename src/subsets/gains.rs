@@ -3,51 +3,64 @@
 use rayon::prelude::*;
 
 use super::{SubsetFit, Subsets};
-use crate::Estimator;
 use crate::engine::{Estimate, Sample, WorkingTerms};
 use crate::estimators::MaximumLikelihood;
-use crate::kernels::{Block, inner_product};
+use crate::kernels::{Block, Columns, FEWEST_CODED, inner_product, transposed_product};
 use crate::linalg::{Cholesky, dot, weighted_factor};
+use crate::{Design, Estimator};
 
 /// A column of which the model leaves less than this share adds nothing but rounding.
 const SPANNED: f64 = 1e-9;
 
 /// What the score tests at one fit share.
-pub struct ScoreTests {
+pub struct ScoreTests<'a> {
+    x: Columns<'a>,
     working: WorkingTerms,
-    /// Each of the model's columns times the working weights.
-    weighted: Vec<Vec<f64>>,
     /// Of X′WX.
     factor: Cholesky,
 }
 
-impl ScoreTests {
-    pub fn at(sample: &Sample, estimator: &dyn Estimator, estimate: &Estimate) -> Self {
+impl<'a> ScoreTests<'a> {
+    pub fn at(sample: &Sample<'a>, estimator: &dyn Estimator, estimate: &Estimate) -> Self {
         let mut working = WorkingTerms::default();
         sample.per_row(estimator, estimate, &mut Block::new(), &mut working);
         ScoreTests {
-            weighted: (0..sample.x.width())
-                .map(|j| times(sample.x.column(j), &working.weight))
-                .collect(),
+            x: sample.x,
             factor: weighted_factor(sample.x, |row| working.weight[row]),
             working,
         }
     }
 
+    /// The statistic of a term of the design.
+    pub fn of_term(&self, design: &Design, term: usize) -> f64 {
+        let columns = design.layout.terms[term].columns.clone();
+        let added: Vec<&[f64]> = design.rows.x[columns.clone()].iter().map(Vec::as_slice).collect();
+        if added.len() < FEWEST_CODED {
+            return self.statistic(&added);
+        }
+        // Z′WZ is quick to solve while it is diagonal, so X is not taken out of it first.
+        let together: Vec<usize> = self.x.picked().iter().copied().chain(columns).collect();
+        let together = self.x.picking(&together);
+        let mut scores = transposed_product(together, &self.working.score);
+        scores[..self.x.width()].fill(0.0);
+        finite_or_zero(
+            weighted_factor(together, |row| self.working.weight[row]).inverse_form(&scores),
+        )
+    }
+
     /// g′(Z′WZ − Z′WX(X′WX)⁻¹X′WZ)⁻¹g for the added columns Z, whose score is g.
     pub fn statistic(&self, added: &[&[f64]]) -> f64 {
         let q = added.len();
-        let crossed: Vec<Vec<f64>> = added
-            .iter()
-            .map(|z| self.weighted.iter().map(|x| inner_product(x, z)).collect())
-            .collect();
+        let weighted: Vec<Vec<f64>> =
+            added.iter().map(|z| times(z, &self.working.weight)).collect();
+        let crossed: Vec<Vec<f64>> =
+            weighted.iter().map(|z| transposed_product(self.x, z)).collect();
         let mut information = vec![0.0; q * q];
         for i in 0..q {
-            let weighted = times(added[i], &self.working.weight);
             let mut regression = crossed[i].clone();
             self.factor.solve(&mut regression);
             for j in i..q {
-                let whole = inner_product(&weighted, added[j]);
+                let whole = inner_product(&weighted[i], added[j]);
                 let left = whole - dot(&regression, &crossed[j]);
                 if j == i && left <= SPANNED * whole {
                     break;
@@ -57,9 +70,12 @@ impl ScoreTests {
         }
         let scores: Vec<f64> =
             added.iter().map(|z| inner_product(z, &self.working.score)).collect();
-        let statistic = Cholesky::of(&information, q).inverse_form(&scores);
-        if statistic.is_finite() { statistic } else { 0.0 }
+        finite_or_zero(Cholesky::of(&information, q).inverse_form(&scores))
     }
+}
+
+fn finite_or_zero(statistic: f64) -> f64 {
+    if statistic.is_finite() { statistic } else { 0.0 }
 }
 
 fn times(column: &[f64], weights: &[f64]) -> Vec<f64> {
@@ -76,9 +92,7 @@ impl Subsets<'_> {
             &fit.estimate,
         );
         let net_gain = |&term: &usize| {
-            let columns = &self.design.rows.x[self.design.layout.terms[term].columns.clone()];
-            let added: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
-            (term, tests.statistic(&added) - cost * added.len() as f64)
+            (term, tests.of_term(self.design, term) - cost * self.width(term) as f64)
         };
         let mut gains: Vec<(usize, f64)> = candidates.par_iter().map(net_gain).collect();
         gains.sort_by(|a, b| b.1.total_cmp(&a.1));

@@ -40,7 +40,7 @@ pub struct SubsetFit {
     pub passes: usize,
 }
 
-/// Coefficients for some columns of the design, from which a fit can start.
+/// Coefficients for some columns of the design, in their order, from which a fit can start.
 pub type Start<'a> = (&'a [usize], &'a [f64]);
 
 impl SubsetFit {
@@ -51,8 +51,7 @@ impl SubsetFit {
 
 /// A start's values on these columns, with zero for those that it lacks.
 pub fn coefficients_on(columns: &[usize], (known, values): Start) -> Vec<f64> {
-    let value =
-        |column: &usize| known.iter().position(|other| other == column).map_or(0.0, |k| values[k]);
+    let value = |column: &usize| known.binary_search(column).map_or(0.0, |k| values[k]);
     columns.iter().map(value).collect()
 }
 

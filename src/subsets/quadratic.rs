@@ -2,13 +2,17 @@
 //!
 //! Setting a coefficient b to zero raises the quadratic by b²/V, its Wald statistic, and moves the
 //! others by their regression on it. That is one sweep of the covariance V, as in Furnival and
-//! Wilson's leaps and bounds, and needs no pass over the rows.
+//! Wilson's leaps and bounds, and needs no pass over the rows. A factor with many levels would take
+//! as many sweeps, so it is dropped through the curvature itself.
+
+use std::sync::Arc;
 
 use super::{Start, SubsetFit, Subsets};
 use crate::Design;
 use crate::engine::Weighting;
 use crate::estimators::MaximumLikelihood;
-use crate::linalg::{Cholesky, inverse_forms};
+use crate::kernels::FEWEST_CODED;
+use crate::linalg::{Cholesky, dot, inverse_forms, quadratic_form};
 
 /// Below this the closed form of the bound cancels, and two terms of its series lie just under it.
 const SERIES_BELOW: f64 = 1e-3;
@@ -22,12 +26,22 @@ pub struct Quadratic {
     coefficients: Vec<f64>,
     /// The inverse of the curvature, whole and by rows.
     covariance: Vec<f64>,
+    /// The fit's columns, and the upper triangle of its curvature.
+    curvature: Arc<(Vec<usize>, Vec<f64>)>,
     /// Of the fit.
     deviance: f64,
     /// The Wald statistic of all that has been dropped.
     rise: f64,
     /// The most that a move of one standard error changes the logarithm of any row's curvature.
     drift: f64,
+}
+
+struct Rest {
+    columns: Vec<usize>,
+    coefficients: Vec<f64>,
+    /// Of their curvature.
+    factor: Cholesky,
+    rise: f64,
 }
 
 impl Quadratic {
@@ -60,19 +74,13 @@ impl Quadratic {
         } else {
             Weighting::Working
         };
-        let factor = Cholesky::of(
-            &sample.normal_equations(&MaximumLikelihood, &fit.estimate, weighting).gram,
-            p,
-        );
-        let mut covariance = vec![0.0; p * p];
-        for (j, row) in covariance.chunks_exact_mut(p.max(1)).enumerate() {
-            row[j] = 1.0;
-            factor.solve(row);
-        }
+        let gram = sample.normal_equations(&MaximumLikelihood, &fit.estimate, weighting).gram;
+        let factor = Cholesky::of(&gram, p);
         let quadratic = Quadratic {
             columns: fit.columns.clone(),
             coefficients: fit.estimate.coefficients.clone(),
-            covariance,
+            covariance: factor.inverse(),
+            curvature: Arc::new((fit.columns.clone(), gram)),
             deviance: fit.deviance,
             rise: 0.0,
             drift: f64::INFINITY,
@@ -126,6 +134,9 @@ impl Quadratic {
         if let [k] = places[..] {
             return self.wald(k) - cost;
         }
+        if places.len() >= FEWEST_CODED {
+            return self.without(&places).rise - cost * places.len() as f64;
+        }
         let block: Vec<f64> = places
             .iter()
             .flat_map(|i| places.iter().map(move |j| self.covariance[i * p + j]))
@@ -141,8 +152,47 @@ impl Quadratic {
     }
 
     pub fn drop_term(&mut self, design: &Design, term: usize) {
-        for k in self.places(design, term).into_iter().rev() {
-            self.sweep_out(k);
+        let places = self.places(design, term);
+        if places.len() < FEWEST_CODED {
+            return places.into_iter().rev().for_each(|k| self.sweep_out(k));
+        }
+        let rest = self.without(&places);
+        self.columns = rest.columns;
+        self.coefficients = rest.coefficients;
+        self.covariance = rest.factor.inverse();
+        self.rise += rest.rise;
+    }
+
+    /// What is left when the coefficients at these places are set to zero.
+    fn without(&self, dropped: &[usize]) -> Rest {
+        let (all, upper) = &*self.curvature;
+        let in_fit: Vec<usize> =
+            self.columns.iter().map(|column| all.partition_point(|other| other < column)).collect();
+        let entry = |i: usize, j: usize| upper[in_fit[i.min(j)] * all.len() + in_fit[i.max(j)]];
+        let pull_on =
+            |i: usize| -> f64 { dropped.iter().map(|&k| entry(i, k) * self.coefficients[k]).sum() };
+        let kept: Vec<usize> =
+            (0..self.columns.len()).filter(|k| dropped.binary_search(k).is_err()).collect();
+        let curvature: Vec<f64> =
+            kept.iter().flat_map(|&i| kept.iter().map(move |&j| entry(i, j))).collect();
+        let factor = Cholesky::of(&curvature, kept.len());
+        let pulls: Vec<f64> = kept.iter().map(|&i| pull_on(i)).collect();
+        let mut moves = pulls.clone();
+        factor.solve(&mut moves);
+        let mut lost = vec![0.0; all.len()];
+        for &k in dropped {
+            lost[in_fit[k]] = self.coefficients[k];
+        }
+        let rise_if_fixed = quadratic_form(upper, &lost);
+        Rest {
+            columns: kept.iter().map(|&k| self.columns[k]).collect(),
+            coefficients: kept
+                .iter()
+                .zip(&moves)
+                .map(|(&k, step)| self.coefficients[k] + step)
+                .collect(),
+            rise: (rise_if_fixed - dot(&pulls, &moves)).max(0.0),
+            factor,
         }
     }
 

@@ -10,7 +10,7 @@ use crate::engine::{
     Effort, Estimate, Mixture, RoughFit, STRAY_LOG_ODDS, Sample, Solver, Suspects, soundness,
 };
 use crate::estimators::MaximumLikelihood;
-use crate::kernels::Columns;
+use crate::kernels::{Coded, Columns};
 use crate::subsets::ScoreTests;
 use crate::{Design, Warning};
 
@@ -137,7 +137,8 @@ pub(super) fn pardon(
     let mut x: Vec<Vec<f64>> = columns.iter().map(|&j| design.rows.x[j].clone()).collect();
     x.extend(bends.iter().flat_map(|bend| bend.basis(&design.rows.x[bend.column])));
     let all: Vec<usize> = (0..x.len()).collect();
-    let x = Columns::new(&x, &all, design.row_count());
+    let coded = Coded::find(&x);
+    let x = Columns::new(&x, &all, design.row_count()).with_coded(&coded);
     // The fit starts with every row in, or the bend would be drawn without its far end.
     let curved = Suspects { sample: Sample { x, ..suspects.sample }, ..suspects };
     let mut start = mixture.estimate.coefficients.clone();

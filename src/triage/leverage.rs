@@ -4,7 +4,7 @@
 
 use super::admission::CORE;
 use super::{remoteness, triage};
-use crate::base::order::{median, spaced_rows};
+use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
 use crate::base::text::{counted, list};
 use crate::engine::{Effort, Estimate, Outcome, Sample, Solver, Weighting};
 use crate::linalg::quadratic_form;
@@ -49,7 +49,13 @@ fn is_bent_by(
     );
     let way: Vec<f64> =
         moved.iter().zip(&estimate.coefficients).map(|(new, old)| new - old).collect();
-    outcome == Outcome::Converged && quadratic_form(&information.gram, &way) > BENT
+    let squared_move = quadratic_form(&information.gram, &way);
+    // Overdispersed rows move a fit far by its own standard errors, with no fault of theirs.
+    let excess = || {
+        let sizes = sample.map_rows(estimate, |row| row.residual.abs());
+        (MAD_TO_SD * counted_median(sizes.into_iter(), sample.counts)).powi(2)
+    };
+    outcome == Outcome::Converged && squared_move > BENT && squared_move > BENT * excess()
 }
 
 pub fn bad_leverage(

@@ -26,6 +26,7 @@ use crate::engine::{
     Mixture, RoughFit, STRAY_LOG_ODDS, Sample, Suspects, soundness, stray_log_densities,
 };
 use crate::estimators::MaximumLikelihood;
+use crate::kernels::FEWEST_CODED;
 use crate::subsets::{Subsets, coefficient_cost};
 use crate::x_weights::protection;
 use crate::{Design, Estimator};
@@ -225,7 +226,8 @@ impl<'a> Case<'a> {
         let full = subsets.fit(self.terms, Some((self.columns, &first.estimate.coefficients)))?;
         let caution = if first.has_shift() { CAUTION } else { 1.0 };
         let cost = caution * coefficient_cost(sample.observations(), self.terms.len());
-        let needed = subsets.pruned(&full, cost, |_, _| true);
+        // Many small effects of levels would never pay, and without them sound rows look like strays.
+        let needed = subsets.pruned(&full, cost, |_, term| subsets.width(term) < FEWEST_CODED);
         if needed.len() == self.terms.len() {
             return None;
         }

@@ -20,6 +20,8 @@ use crate::{Design, Warning};
 const MOST_TERMS: usize = 64;
 /// A value beyond this score is replaced.
 const EXTREME: f64 = 3.5;
+/// A column within this many of its median gaps of its centre has none, and need not be sorted.
+const ORDINARY: f64 = 5.0;
 /// The pilot has at most one coefficient to this many rows, and at most this many in all.
 const ROWS_PER_COEFFICIENT: f64 = 5.0;
 const MOST_COEFFICIENTS: f64 = 200.0;
@@ -50,6 +52,9 @@ fn without_extreme_values(design: &Design) -> Design {
     let pool = spaced_rows(design.row_count(), design.rows.counts.as_deref(), SCALE_ROWS);
     let mut tamed = design.clone();
     Arc::make_mut(&mut tamed.rows).x.par_iter_mut().for_each(|column| {
+        if column.iter().all(|value| value.abs() < ORDINARY) {
+            return;
+        }
         let Some(scale) = SkewScale::of(pool.iter().map(|&row| column[row])) else { return };
         for value in column.iter_mut().filter(|value| scale.score(**value).abs() > EXTREME) {
             *value = scale.middle;

@@ -56,7 +56,7 @@ fn more_columns_than_rows_need_a_goal() {
     let data = table_of(&y, &x);
     let chosen = select_with(&data, "y ~ .", "family=poisson goal=explain");
     assert_eq!(chosen.selected()[..3], ["x1", "x2", "x3"]);
-    // The best of so many useless terms passes about one time in fifteen.
+    // The best of so many useless terms passes about one time in fifty.
     assert!(chosen.selected().len() <= 4 && chosen.best().set_aside().len() == 5);
     assert!(!chosen.proven());
     assert_mentions(try_select(&data, "y ~ .", "family=poisson").unwrap_err(), &["explain"]);

@@ -356,3 +356,45 @@ fn arrays_of_any_layout_and_type_give_what_a_table_does() {
         &["2 rows", "40"],
     );
 }
+
+/// Twice a dummy is no indicator, so that design takes the plain kernels and factorisation.
+#[test]
+fn a_coded_factor_gives_the_results_of_its_plain_columns() {
+    let (y, x) = simulate("poisson", 1, 1500, 5.0, &[0.4, 0.0]);
+    let (first, second) = (|row: usize| row % 40, |row: usize| row / 7 % 20);
+    let y: Vec<f64> = y.iter().enumerate().map(|(row, y)| y + (first(row) % 4) as f64).collect();
+    let levels =
+        |level: fn(usize) -> usize| (0..1500).map(move |row| format!("l{:02}", level(row)));
+    let coded = table_of(&y, &x)
+        .with_text("g", levels(first))
+        .unwrap()
+        .with_text("h", levels(second))
+        .unwrap();
+    let dummy = |level: fn(usize) -> usize, k: usize| {
+        (0..1500).map(|row| 2.0 * f64::from(level(row) == k)).collect()
+    };
+    let dummies = (1..40).map(|k| dummy(first, k)).chain((1..20).map(|k| dummy(second, k)));
+    let plain = table_of(&y, &x.iter().cloned().chain(dummies).collect::<Vec<_>>());
+    for estimator in ["ml", "cr"] {
+        let [coded, plain] = [&coded, &plain]
+            .map(|data| fit_with(data, "y ~ .", &format!("family=poisson estimator={estimator}")));
+        let statistics = |fit: &robglm::Fit| {
+            fit.coefficients().iter().map(|c| c.statistic.unwrap()).collect::<Vec<_>>()
+        };
+        let leverages = |fit: &robglm::Fit| {
+            fit.diagnostics().iter().map(|row| row.leverage).collect::<Vec<_>>()
+        };
+        assert_close(&statistics(&coded), &statistics(&plain), 1e-6);
+        assert_close(&leverages(&coded), &leverages(&plain), 1e-7);
+    }
+    let [exact, exhaustive] = ["exact", "exhaustive"].map(|search| {
+        select_with(
+            &coded,
+            "y ~ . + I(x1^2) + I(x2^2) + I(x1^3) + I(x2^3) + x1:x2",
+            &format!("family=poisson goal=explain search={search}"),
+        )
+    });
+    for (exact, exhaustive) in exact.models().iter().zip(exhaustive.models()).take(10) {
+        assert_eq!(exact.terms, exhaustive.terms);
+    }
+}

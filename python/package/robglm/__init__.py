@@ -13,7 +13,19 @@ if TYPE_CHECKING:
     from .estimators import RobustGLMRegressor as RobustGLMRegressor
 
 __version__ = version("robglm")
-__all__ = ["Fit", "GroupSelections", "Model", "RobglmError", "RobglmWarning", "Selection", "compare", "fit", "load", "select", "select_by"]
+__all__ = [
+    "Fit",
+    "GroupSelections",
+    "Model",
+    "RobglmError",
+    "RobglmWarning",
+    "Selection",
+    "compare",
+    "fit",
+    "load",
+    "select",
+    "select_by",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -24,11 +24,19 @@ def _print_progress(scored: int, requested: int) -> None:
     print(f"\r{scored}/{requested} models", end="", file=sys.stderr, flush=True)
 
 
-def select(formula: str, data: Any, *, goal: str | None = None, threads: int | None = None, progress: bool | Callable[[int, int], object] = False, **options: Any) -> Selection:
+def select(
+    formula: str,
+    data: Any,
+    *,
+    goal: str | None = None,
+    threads: int | None = None,
+    progress: bool | Callable[[int, int], object] = False,
+    **options: Any,
+) -> Selection:
     """Chooses among the terms of a formula.
 
     `data` is a pandas or polars frame, a dict of arrays, or a path. The goal is `explain`, unless
-    a `criterion` is named. `progress` prints the models scored and asked for, or is called with them.
+    a `criterion` is named. `progress` prints the models scored and asked for, or gets both.
     """
     goal = goal or ("cautious" if options.get("criterion") else "explain")
     show = _print_progress if progress is True else progress or None
@@ -48,7 +56,9 @@ def fit(formula: str, data: Any, *, threads: int | None = None, **options: Any) 
     return result
 
 
-def compare(formula: str, smaller: str, data: Any, *, threads: int | None = None, **options: Any) -> pd.DataFrame:
+def compare(
+    formula: str, smaller: str, data: Any, *, threads: int | None = None, **options: Any
+) -> pd.DataFrame:
     """Tests a smaller model against a larger one, with a row for each test."""
     columns, _ = native_data(data)
     spec = options_json({**options, "formula": formula})

@@ -11,7 +11,9 @@ class RobglmError(ValueError):
     `kind` is one of io, data, formula, option, model and limit. `row` counts from 1.
     """
 
-    def __init__(self, message: str, kind: str = "data", row: int | None = None, column: str | None = None) -> None:
+    def __init__(
+        self, message: str, kind: str = "data", row: int | None = None, column: str | None = None
+    ) -> None:
         super().__init__(message)
         self.kind = kind
         self.row = row

@@ -54,7 +54,15 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
     `sample_weight` is a frequency, and `options` holds further keywords of `robglm.select`.
     """
 
-    def __init__(self, family: str = "gaussian", *, goal: str = "explain", link: str | None = None, max_terms: int | None = None, options: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        family: str = "gaussian",
+        *,
+        goal: str = "explain",
+        link: str | None = None,
+        max_terms: int | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> None:
         self.family = family
         self.goal = goal
         self.link = link
@@ -76,7 +84,14 @@ class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
     `sample_weight` is a frequency, and `options` holds further keywords of `robglm.select`.
     """
 
-    def __init__(self, *, goal: str = "explain", link: str | None = None, max_terms: int | None = None, options: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        goal: str = "explain",
+        link: str | None = None,
+        max_terms: int | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> None:
         self.goal = goal
         self.link = link
         self.max_terms = max_terms

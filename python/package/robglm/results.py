@@ -130,7 +130,9 @@ class Fit(Model):
     @property
     def set_aside(self) -> pd.DataFrame:
         """The rows that triage set aside, the worst first."""
-        frame = pd.DataFrame(json.loads(self._part("set_aside")), columns=["row", "reason", "column"])
+        frame = pd.DataFrame(
+            json.loads(self._part("set_aside")), columns=["row", "reason", "column"]
+        )
         return frame.set_index(self._labels(frame["row"]))
 
     def summary(self) -> Text:

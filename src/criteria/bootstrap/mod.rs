@@ -259,7 +259,9 @@ impl Bootstrap {
             );
             return Ok(false);
         }
-        Ok(rows_are_groups || sample.row_count() > MOST_ROWS_DRAWN)
+        // A resample would miss many levels of a large factor, and flatter it.
+        let has_large_factor = !study.full.design.rows.survey.coded.is_empty();
+        Ok(rows_are_groups || has_large_factor || sample.row_count() > MOST_ROWS_DRAWN)
     }
 
     /// What a coefficient adds to the sum of the losses: k·log(n). Under a goal the fit counts twice,

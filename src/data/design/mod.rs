@@ -192,7 +192,7 @@ impl Design {
     }
 
     pub(crate) fn x<'a>(&'a self, columns: &'a [usize]) -> Columns<'a> {
-        Columns::new(&self.rows.x, columns, self.row_count())
+        Columns::new(&self.rows.x, columns, self.row_count()).with_coded(&self.rows.survey.coded)
     }
 
     /// The columns of a model, aliased ones included.

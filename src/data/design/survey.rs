@@ -1,10 +1,10 @@
-//! What the columns alone show: which are aliased, and which rows are vast.
+//! What the columns alone show: which are aliased or a factor's, and which rows are vast.
 
 use std::sync::OnceLock;
 
 use ndarray::Array2;
 
-use crate::kernels::Columns;
+use crate::kernels::{Coded, Columns};
 use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
 
 /// A column is aliased if the earlier ones leave less than this of its square. Normal equations
@@ -21,6 +21,7 @@ pub struct Survey {
     gram: OnceLock<Array2<f64>>,
     /// The rows that are orders of magnitude from the rest in some column.
     pub vast_rows: Vec<usize>,
+    pub coded: Vec<Coded>,
 }
 
 impl Survey {
@@ -35,6 +36,7 @@ impl Survey {
             vast_rows: (0..rows).filter(|&row| lengths[row] > VAST * VAST).collect(),
             shortening: lengths.into_iter().map(f64::recip).collect(),
             gram: OnceLock::new(),
+            coded: Coded::find(x),
         }
     }
 
@@ -44,7 +46,8 @@ impl Survey {
     }
 
     fn gram_of(&self, x: &[Vec<f64>], columns: &[usize]) -> Vec<f64> {
-        weighted_sums(Columns::new(x, columns, self.shortening.len()), |row| self.shortening[row]).0
+        let x = Columns::new(x, columns, self.shortening.len()).with_coded(&self.coded);
+        weighted_sums(x, |row| self.shortening[row]).0
     }
 
     /// Those of the `columns` of `x` that are not combinations of earlier ones.

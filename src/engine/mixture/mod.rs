@@ -38,6 +38,19 @@ const WIDER_EVIDENCE: f64 = 4.0;
 /// The same for a shift, which has three parameters.
 const SHIFT_EVIDENCE: f64 = 6.0;
 
+/// A quick look ends at this change, and takes this many steps on the share alone in each round.
+const QUICKLY_SETTLED: f64 = 1.0;
+const SHARE_STEPS: usize = 20;
+/// Strays that hide by inflating the dispersion leave it at least this many times its robust start.
+const INFLATED: f64 = 1.5;
+
+/// How closely EM is followed.
+#[derive(Clone, Copy, PartialEq)]
+enum Pace {
+    Careful,
+    Quick,
+}
+
 /// Rows, with the logarithm of the stray density at each one's response.
 #[derive(Clone, Copy)]
 pub struct Suspects<'a> {
@@ -106,6 +119,20 @@ impl Mixture {
             .unwrap_or_else(|| Mixture::starting(&sample, sample.glm, &[]))
     }
 
+    /// A mixture in the sample's own family that is good enough to name gross strays. The `flat`
+    /// coefficients are tried too if the `rough` ones may have been bent.
+    pub fn quick(suspects: Suspects, rough: &[f64], flat: &[f64]) -> Self {
+        let start = |coefficients: &[f64]| {
+            Mixture::starting(&suspects.sample, suspects.sample.glm, coefficients)
+        };
+        let first = start(rough);
+        let robust_dispersion = first.estimate.dispersion;
+        let first = first.run(suspects, Pace::Quick);
+        let looks_sound =
+            first.share < tail::FEW && first.estimate.dispersion < INFLATED * robust_dispersion;
+        if looks_sound { first } else { first.better(start(flat).run(suspects, Pace::Quick)) }
+    }
+
     /// At these coefficients, with the dispersion that gives the residuals their usual MAD.
     fn starting(sample: &Sample, glm: &Glm, coefficients: &[f64]) -> Self {
         let own = Sample { glm, ..*sample };
@@ -159,7 +186,12 @@ impl Mixture {
     }
 
     /// Runs EM from here.
-    pub fn refined(mut self, suspects: Suspects) -> Self {
+    pub fn refined(self, suspects: Suspects) -> Self {
+        self.run(suspects, Pace::Careful)
+    }
+
+    fn run(mut self, suspects: Suspects, pace: Pace) -> Self {
+        let settled = if pace == Pace::Quick { QUICKLY_SETTLED } else { SETTLED };
         let glm = self.glm.clone();
         let sample = Sample { glm: &glm, ..suspects.sample };
         let has_dispersion = glm.family().dispersion() != Dispersion::Known && !sample.is_binary();
@@ -167,14 +199,17 @@ impl Mixture {
         self.misfit = f64::INFINITY;
         for _ in (0..ROUNDS).take_while(|_| !sample.is_cancelled()) {
             let Expectation { log_odds, residuals, shifted, misfit } = self.expectation(suspects);
-            let has_settled = (self.misfit - misfit).abs() < SETTLED;
+            let has_settled = (self.misfit - misfit).abs() < settled;
             self.misfit = misfit;
             if has_settled {
                 break;
             }
             let counts = sample.counts_times(|row| soundness(log_odds[row]));
             let sound = sample.with_counts(&counts);
-            let strays = (sample.size() - sound.size()) / (sample.size() + 1.0);
+            let strays = match pace {
+                Pace::Careful => (sample.size() - sound.size()) / (sample.size() + 1.0),
+                Pace::Quick => likeliest_share(&sample, self.share, &log_odds),
+            };
             self.shift = self
                 .shift
                 .and_then(|_| Shift::fitted(&sample, &residuals, &shifted))
@@ -187,6 +222,11 @@ impl Mixture {
             }
         }
         self
+    }
+
+    /// The share of strays, without any shifted rows.
+    pub fn share(&self) -> f64 {
+        self.share
     }
 
     pub fn has_shift(&self) -> bool {
@@ -269,9 +309,24 @@ pub fn soundness(log_odds: f64) -> f64 {
     if probability > NEGLIGIBLE { probability } else { 0.0 }
 }
 
+/// EM on the share alone, from the one that gave these log odds. Where there are no strays, a single
+/// step only about halves it.
+fn likeliest_share(sample: &Sample, mut share: f64, log_odds: &[f64]) -> f64 {
+    let prior_odds = share / (1.0 - share);
+    let ratios: Vec<f64> = log_odds.iter().map(|log_odds| (-log_odds).exp() * prior_odds).collect();
+    for _ in 0..SHARE_STEPS {
+        let chance = |(row, ratio): (usize, &f64)| {
+            sample.count(row) * share / (share + (1.0 - share) * ratio)
+        };
+        share = ratios.iter().enumerate().map(chance).sum::<f64>() / (sample.size() + 1.0);
+        share = share.max(SMALLEST_SHARE);
+    }
+    share
+}
+
 /// One Newton step on the logarithm of the dispersion. The likelihood is credited half a log
 /// variance for each coefficient, which in a linear model turns RSS/n into RSS/(n − p).
-fn improved_dispersion(sample: &Sample, at: &Estimate) -> f64 {
+pub fn improved_dispersion(sample: &Sample, at: &Estimate) -> f64 {
     let eta = sample.linear_predictor(&at.coefficients);
     let credit = 0.5 * sample.column_count() as f64 / sample.size();
     let likelihood = |step: f64| -> f64 {
