@@ -106,13 +106,25 @@ impl Fit {
         covariance
     }
 
+    /// The degrees of freedom of each estimated coefficient's t test, or `None` for a z test.
+    pub(crate) fn freedoms(&self) -> Vec<Option<f64>> {
+        match self.cluster_freedoms() {
+            Some(freedoms) => freedoms.into_iter().map(Some).collect(),
+            None => vec![self.freedom(); self.problem.columns.len()],
+        }
+    }
+
     pub(super) fn tabulate(&self) -> Vec<Coefficient> {
         let (estimates, covariance) = self.uncentred();
-        let freedom = self.freedom();
-        let width = half_width(LEVEL, self.freedom());
+        let freedoms = self.freedoms();
+        let usual_freedom = self.freedom();
+        let usual_width = half_width(LEVEL, usual_freedom);
         let line = |j: usize| {
             let column = &self.design().layout.columns[j];
             let place = self.problem.columns.iter().position(|&other| other == j);
+            let freedom = place.and_then(|k| freedoms[k]);
+            let width =
+                if freedom == usual_freedom { usual_width } else { half_width(LEVEL, freedom) };
             let estimate = place.map(|k| estimates[k] / column.scale + 0.0);
             let std_error = place.and_then(|k| finite(covariance[[k, k]].sqrt() / column.scale));
             let both = estimate.zip(std_error);

@@ -1,5 +1,6 @@
 //! A fitted model, and what can be done with one.
 
+mod cluster_freedom;
 mod coefficients;
 mod compare;
 mod diagnostics;

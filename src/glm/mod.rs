@@ -17,6 +17,9 @@ use general::FamilyRows;
 use moment_table::MomentTables;
 use precision::WithPrecisions;
 
+/// At this mean the linear part of a variance is lost in rounding, which leaves the quadratic one.
+const VAST_MEAN: f64 = 1e60;
+
 /// With a larger count or θ, the binomial form of a negative binomial deviance cancels.
 const BINOMIAL_FORM_UP_TO: f64 = 1e5;
 
@@ -172,7 +175,32 @@ impl Glm {
                     block.gain_growth[i] = 0.0;
                 })
             }
-            _ => self.family.standardise(self.link(), block),
+            _ => {
+                let is_done =
+                    self.quadratic_variance(block.dispersion).is_some_and(|(linear, quadratic)| {
+                        kernels::standardise_quadratic_log(block, linear, quadratic)
+                    });
+                if !is_done {
+                    self.family.standardise(self.link(), block)
+                }
+            }
+        }
+    }
+
+    /// The a and b of a variance aμ + bμ², if the family has one and the link is the logarithm.
+    fn quadratic_variance(&self, dispersion: f64) -> Option<(f64, f64)> {
+        if self.link().standard()? != StandardLink::Log {
+            return None;
+        }
+        let variance =
+            |mean: f64| self.family().variance(Point::new(mean).with_dispersion(dispersion));
+        match self.family().standard()? {
+            StandardFamily::Poisson => Some((variance(1.0), 0.0)),
+            StandardFamily::Gamma => Some((0.0, variance(1.0))),
+            StandardFamily::NegativeBinomial => {
+                Some((1.0, variance(VAST_MEAN) / (VAST_MEAN * VAST_MEAN)))
+            }
+            _ => None,
         }
     }
 

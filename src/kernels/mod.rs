@@ -7,6 +7,7 @@ mod columns;
 mod gram;
 mod lanes;
 mod losses;
+mod overdispersed;
 mod poisson;
 mod resampled;
 
@@ -24,6 +25,7 @@ pub use losses::{
     Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,
     squared_gaps,
 };
+pub use overdispersed::standardise_quadratic_log;
 pub use poisson::{
     POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, standardise_poisson_log,
 };

@@ -68,7 +68,8 @@ impl Selection {
             sandwich.flatten().map_or_else(|| fit.coefficients.clone(), |fit| fit.coefficients);
         let design = fit.design().clone();
         let terms = fit.problem.terms.clone();
-        let freedom = fit.freedom();
+        let freedoms = fit.freedoms();
+        let estimated = fit.problem.columns.clone();
         let lines = self.best.coefficients.iter_mut().zip(honest).zip(design.columns_of(&terms));
         for ((line, honest), column) in lines {
             let place =
@@ -76,6 +77,7 @@ impl Selection {
             if let (Some(place), Some(estimate), Some(std_error)) =
                 (place, honest.estimate, honest.std_error.filter(|&error| error > 0.0))
             {
+                let freedom = estimated.binary_search(&column).ok().and_then(|k| freedoms[k]);
                 line.selective = Selective::new(estimate, std_error, leads[place], freedom);
             }
         }

@@ -37,6 +37,22 @@ fn a_fifth_of_gross_outliers_leaves_the_choice_standing() {
     }
 }
 
+/// These outliers are spread widely, so that no gap parts their residuals from the others.
+#[test]
+fn scattered_outliers_are_not_taken_for_a_long_tail() {
+    let mut found = 0;
+    for family in ["negative-binomial", "quasi-poisson", "gamma"] {
+        for seed in 0..5 {
+            let (mut y, x) = simulate(family, seed, 200, 3.0, &[0.5, 0.5]);
+            y[..40].iter_mut().zip(0..).for_each(|(y, row)| *y = f64::from(60 + 2 * row));
+            let fit =
+                fit_with(&table_of(&y, &x), "y ~ .", &format!("family={family} estimator=triage"));
+            found += u32::from((37..=43).contains(&fit.set_aside().len()));
+        }
+    }
+    assert!(found >= 13, "{found} of 15");
+}
+
 #[test]
 fn poisson_counts_are_said_to_have_no_overdispersion() {
     let y: Vec<f64> = (0..90).map(|row| f64::from(4 + row % 3)).collect();

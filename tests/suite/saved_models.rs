@@ -47,6 +47,36 @@ fn predicted_claims_sum_to_those_observed_as_do_those_of_a_version_1_file() {
     );
 }
 
+/// The numbers are those of the release that wrote the file.
+#[test]
+fn a_version_1_file_keeps_a_date_as_a_factor() {
+    let model = Model::load(path("tests/models/dates-v1.json")).unwrap();
+    let found = means(&model, &hard_table("dates.csv"));
+    assert_close(
+        &[found[0], found[28], found[59]],
+        &[3.073545108106154, 3.4394748354906355, 4.018635324318462],
+        1e-12,
+    );
+    assert_eq!(
+        means(&Model::from_json(&model.to_json()).unwrap(), &hard_table("dates.csv")),
+        found
+    );
+}
+
+#[test]
+fn version_2_files_predict_as_r_does() {
+    let from_r = &reference::<serde_json::Value>("bases.json")[1];
+    let model = Model::load(path("tests/models/version-2.json")).unwrap();
+    assert_eq!(from_r["formula"], "medv ~ ns(lstat, df = 3) * chas");
+    let rows: Vec<usize> = serde_json::from_value(from_r["rows"].clone()).unwrap();
+    let expected: Vec<f64> = serde_json::from_value(from_r["predictions"].clone()).unwrap();
+    assert_close(&means(&model, &rows_of("boston", rows)), &expected, 1e-6);
+
+    // Maximum likelihood keeps the total of the survival times.
+    let truncated = Model::load(path("tests/models/truncated-v2.json")).unwrap();
+    assert_close(&[means(&truncated, &table("leuk")).iter().sum()], &[1349.0], 1e-7);
+}
+
 #[test]
 fn new_data_may_be_in_any_order_and_have_gaps() {
     let rows = claims()

@@ -77,6 +77,23 @@ fn a_useless_trait_of_clusters_is_seldom_chosen() {
     assert!(chosen <= 4, "{chosen} of 40");
 }
 
+/// With equal clusters, the mean rests on all of them, and a trait of two clusters on about two.
+#[test]
+fn a_coefficient_has_the_freedom_of_the_clusters_that_carry_it() {
+    let (y, _) = simulate("gaussian", 3, 400, 0.0, &[]);
+    let is_treated: Vec<f64> = (0..400).map(|row| f64::from(row < 20)).collect();
+    let data =
+        table_of(&y, &[is_treated]).with_numbers("id", (0..400).map(|row| row / 10)).unwrap();
+    let quantile = |formula: &str| {
+        let fit = fit_with(&data, formula, "estimator=ml cluster=id");
+        let last = fit.coefficients().last().unwrap();
+        (last.upper.unwrap() - last.estimate.unwrap()) / last.std_error.unwrap()
+    };
+    // This is t at 39 degrees of freedom, and the other is beyond t at 2.
+    assert_close(&[quantile("y ~ 1")], &[2.022691], 1e-6);
+    assert!(quantile("y ~ x1") > 4.31);
+}
+
 #[test]
 fn what_cannot_honour_a_kind_refuses_it_by_name() {
     let data = hard_table("proportions.csv");

@@ -16,6 +16,20 @@ const CLEAR_GAP: f64 = 8.0;
 const FEWEST_BELOW: f64 = 10.0;
 const SHARE_BELOW: f64 = 0.03;
 
+/// The logarithms of a tail thin out from its start, and their mean is about one of their standard
+/// deviations beyond it. Strays that are this many beyond it form a hump of their own.
+const HUMP: f64 = 2.0;
+
+/// Whether the strays gather well above `start`, the largest size among the other rows.
+fn is_hump(sample: &Sample, strays: &[usize], sizes: &[f64], start: f64) -> bool {
+    let count: f64 = strays.iter().map(|&row| sample.count(row)).sum();
+    let moment = |power: i32| {
+        let part = |&row: &usize| sample.count(row) * (sizes[row] / start).ln().powi(power);
+        strays.iter().map(part).sum::<f64>() / count
+    };
+    moment(1) > HUMP * (moment(2) - moment(1).powi(2)).max(0.0).sqrt()
+}
+
 /// How many of the first `strays` of `rows` are damage. The rows are in falling order of `sizes`.
 ///
 /// In a Pareto tail the spacing of neighbouring logarithms, times the number of rows above it, has
@@ -29,7 +43,9 @@ pub fn damaged(sample: &Sample, rows: &[usize], sizes: &[f64], strays: usize) ->
         })
         .collect();
     let few = above.partition_point(|&count| count <= (FEW * sample.size()).max(FEW_ROWS));
-    if strays <= few {
+    if strays <= few
+        || is_hump(sample, &rows[..strays], sizes, rows.get(strays).map_or(0.0, |&row| sizes[row]))
+    {
         return strays;
     }
     let mut spacings: Vec<f64> = (1..rows.len())
