@@ -1,12 +1,26 @@
 #![no_main]
 
-use robglm::{Design, Reader};
+use robglm::estimators::MaximumLikelihood;
+use robglm::families::Gaussian;
+use robglm::{Design, Fitter, Model, Reader};
 
-const TABLE: &str = "y,a,b,f,t\n1,0,2.5,u,TRUE\n0,1,-1,v,FALSE\n3,2,NA,w,TRUE\n2,5,0,u,FALSE\n";
+const TABLE: &str = "y,a,b,f,t,d
+1,0,2.5,u,TRUE,2021-03-01
+0,1,-1,v,FALSE,2021-03-02
+3,2,NA,w,TRUE,2021-04-15
+2,5,0,u,FALSE,2022-01-31
+4,7,1e3,v,TRUE,2020-02-29
+9,8,0.5,w,TRUE,2021-03-01
+5,11,0,u,FALSE,2023-12-25
+7,12,-3,v,FALSE,2019-07-04
+";
 
 libfuzzer_sys::fuzz_target!(|formula: &str| {
     let table = Reader::new().read_from(TABLE.as_bytes()).unwrap();
-    if let Err(error) = Design::from_formula(&table, formula) {
-        assert!(!error.to_string().is_empty());
+    let fitter = Fitter::new(Gaussian).estimator(MaximumLikelihood);
+    match Design::from_formula(&table, formula).and_then(|design| fitter.fit(&design)) {
+        // Whatever a term has learned must survive the model file.
+        Ok(fit) => drop(Model::from_json(&fit.model().to_json()).unwrap().predict(&table).unwrap()),
+        Err(error) => assert!(!error.to_string().is_empty()),
     }
 });

@@ -100,7 +100,12 @@ impl Study {
             };
             estimate = replacement_for_runaway(&problem.sample(), &**estimator, &estimate)
                 .unwrap_or(estimate);
-            let faults = problem.review(&problem.sample(), &mut estimate);
+            let mut faults = problem.review(&problem.sample(), &mut estimate);
+            // A curve holds its variable's straight line, and is offered beside it on purpose.
+            let aliased = problem.design.columns_of(&problem.terms).len() - problem.columns.len();
+            faults.retain(|fault| {
+                fault.code != "aliased" || aliased > problem.design.curves_beside_their_lines()
+            });
             warnings.extend(
                 faults.into_iter().map(|fault| fault.within("in the model with every term")),
             );

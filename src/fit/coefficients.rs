@@ -28,6 +28,9 @@ pub struct Coefficient {
     pub statistic: Option<f64>,
     /// The two-sided p-value. After selection it is optimistic.
     pub p_value: Option<f64>,
+    /// Those of the test and the interval, if they are t and not z.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub degrees_of_freedom: Option<f64>,
     /// The lower end of the 95% confidence interval.
     pub lower: Option<f64>,
     /// Its upper end.
@@ -42,6 +45,12 @@ pub struct Coefficient {
 
 fn student(freedom: Option<f64>) -> Option<StudentsT> {
     StudentsT::new(0.0, 1.0, freedom.filter(|&freedom| freedom < NORMAL_FREEDOM)?).ok()
+}
+
+/// Of a two-sided t or z test.
+pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
+    let size = statistic.abs();
+    2.0 * student(freedom).map_or_else(|| normal_cdf(-size), |law| law.sf(size))
 }
 
 /// Standard errors on each side of an interval.
@@ -134,10 +143,8 @@ impl Fit {
                 estimate,
                 std_error,
                 statistic,
-                p_value: statistic.map(|t| {
-                    2.0 * student(freedom)
-                        .map_or_else(|| normal_cdf(-t.abs()), |law| law.sf(t.abs()))
-                }),
+                p_value: statistic.map(|t| p_value(t, freedom)),
+                degrees_of_freedom: freedom,
                 lower: both.map(|(estimate, error)| estimate - width * error),
                 upper: both.map(|(estimate, error)| estimate + width * error),
                 selective: None,

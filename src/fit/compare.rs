@@ -167,6 +167,16 @@ impl Fit {
         (2.0 * (0..PATH_STEPS).map(slope).sum::<f64>() / PATH_STEPS as f64).max(0.0)
     }
 
+    /// With clusters, the fewest degrees of freedom among the coefficients that are tested.
+    fn least_cluster_freedom(&self, smaller: &Problem) -> Option<f64> {
+        self.design().rows.clusters.as_ref()?;
+        let is_in_smaller = |name: &str| {
+            smaller.columns.iter().any(|&j| smaller.design.layout.columns[j].name == name)
+        };
+        let tested = self.coefficients.iter().filter(|c| !is_in_smaller(&c.name));
+        tested.filter_map(|c| c.degrees_of_freedom).reduce(f64::min).or(self.freedom())
+    }
+
     /// Tests a smaller model against this one, on this one's rows and with its estimator,
     /// x-weights and dispersion. The smaller model's columns must be combinations of this one's.
     ///
@@ -208,13 +218,20 @@ impl Fit {
             form - within.dot(&partial_inverse(&embedding.t().dot(&within)).0).dot(&within.t())
         };
         let estimates = Array1::from(self.estimate.coefficients.clone());
+        let cluster_freedom = self.least_cluster_freedom(&smaller);
+        let p_value = |statistic: f64| match cluster_freedom {
+            Some(freedom) => {
+                Some(FisherSnedecor::new(df as f64, freedom).ok()?.sf(statistic / df as f64))
+            }
+            None => Some(ChiSquared::new(df as f64).ok()?.sf(statistic)),
+        };
         let chi_squared = |name, statistic: f64| Test {
             name,
             statistic,
-            p_value: ChiSquared::new(df as f64)
-                .ok()
-                .filter(|_| statistic.is_finite())
-                .map_or(f64::NAN, |law| law.sf(statistic)),
+            p_value: Some(statistic)
+                .filter(|statistic| statistic.is_finite())
+                .and_then(p_value)
+                .unwrap_or(f64::NAN),
         };
         let mut tests =
             vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];

@@ -7,14 +7,18 @@ use std::io::{self, Write};
 use robglm_families::{Point, Support};
 use serde::Serialize;
 
+use super::model_file::expression;
 use super::{Model, PredictOptions, Predictions};
 use crate::base::error::{Result, ensure, error};
 use crate::base::roots::falling_root;
 use crate::base::text::{Grid, counted, csv_number, figure, quoted, quoted_list};
 use crate::data::design::{Response, response_fault};
 use crate::data::formula::evaluate::{Frame, Values};
-use crate::data::formula::syntax::Expr;
+use crate::data::formula::syntax::{Expr, backticked};
 use crate::{Table, Warning};
+
+/// The level of the model with only an offset is sought this far from a first guess.
+const LEVEL_REACH: f64 = 50.0;
 
 /// The result of [`Model::evaluate`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -24,7 +28,7 @@ pub struct Evaluation {
     pub n: usize,
     /// Their deviance under the model's family.
     pub deviance: f64,
-    /// The share of the deviance about their own mean that the model removes. It can be negative,
+    /// The share of the deviance about their own mean, or own rate if there is an offset, that the model removes. It can be negative,
     /// and is `None` if the response is constant.
     pub deviance_explained: Option<f64>,
     /// The sum of the predictions; for binomial data, the expected successes.
@@ -44,6 +48,8 @@ pub struct Evaluation {
 struct Outcome {
     y: f64,
     trials: f64,
+    weight: f64,
+    offset: f64,
     predicted: f64,
 }
 
@@ -54,13 +60,27 @@ fn auc(outcomes: &mut [Outcome]) -> Option<f64> {
     let mut successes = 0.0;
     let mut pairs_in_order = 0.0;
     for tied in outcomes.chunk_by(|a, b| a.predicted == b.predicted) {
-        let here: f64 = tied.iter().map(|row| row.y * row.trials).sum();
-        let failures = tied.iter().map(|row| row.trials).sum::<f64>() - here;
+        let here: f64 = tied.iter().map(|row| row.weight * row.y * row.trials).sum();
+        let failures = tied.iter().map(|row| row.weight * row.trials).sum::<f64>() - here;
         pairs_in_order += here * (failures_below + 0.5 * failures);
         failures_below += failures;
         successes += here;
     }
     Some(pairs_in_order / (successes * failures_below)).filter(|area| area.is_finite())
+}
+
+fn product_of_weights(frame: &Frame, columns: &[&str]) -> Result<Vec<f64>> {
+    let mut product = vec![1.0; frame.rows.len()];
+    for name in columns {
+        let expr = expression(&backticked(name))?;
+        for (i, weight) in frame.numbers(&expr)?.into_iter().enumerate() {
+            if weight < 0.0 {
+                return Err(frame.locate(error!(Data, "a weight cannot be negative"), i, &expr));
+            }
+            product[i] *= weight;
+        }
+    }
+    Ok(product)
 }
 
 impl Model {
@@ -95,7 +115,17 @@ impl Model {
         let family = self.require_family()?;
         let Predictions { rows, mut warnings, .. } = self.predict_with(table, options)?;
         let response = self.response()?;
-        let mut frame = Frame::complete(table, &response.names().collect::<Vec<_>>())?;
+        let (weight_columns, absent): (Vec<&str>, Vec<&str>) = self
+            .contents
+            .weights
+            .iter()
+            .map(String::as_str)
+            .partition(|name| table.column(name).is_ok());
+        warnings.extend(absent.first().map(|name| Warning::new("unweighted", format!("the model was fitted with the weights {}, which these data lack, so every row counts once", quoted(name)))));
+        let mut frame = Frame::complete(
+            table,
+            &response.names().chain(weight_columns.iter().copied()).collect::<Vec<_>>(),
+        )?;
         frame.drop_uncovered(&response)?;
         let unanswered = table.row_count() - frame.rows.len();
         warnings.extend((unanswered > 0).then(|| {
@@ -108,6 +138,14 @@ impl Model {
         Response::drop_rows_without_trials(&mut frame, &response)?;
         ensure!(!frame.rows.is_empty(), Data, "no row has both a response and a prediction");
         let Response { y, trials, .. } = self.responses(&frame, &response)?;
+        let weights = product_of_weights(&frame, &weight_columns)?;
+        let offsets: Vec<Expr> = self
+            .contents
+            .offsets
+            .iter()
+            .map(|offset| self.contents.encoding(offset))
+            .collect::<Result<_>>()?;
+        let offsets = frame.total(&offsets)?;
         let mut outcomes = Vec::new();
         for (i, &row) in frame.rows.iter().enumerate() {
             let trials = trials.as_ref().map(|trials| trials[i]);
@@ -119,29 +157,46 @@ impl Model {
             outcomes.extend(rows[row as usize].map(|found| Outcome {
                 y: y[i],
                 trials: trials.unwrap_or(1.0),
+                weight: weights[i],
+                offset: offsets.as_ref().map_or(0.0, |offsets| offsets[i]),
                 predicted: found.prediction,
             }));
         }
 
-        let total = |value: &dyn Fn(&Outcome) -> f64| outcomes.iter().map(value).sum::<f64>();
+        let total = |value: &dyn Fn(&Outcome) -> f64| {
+            outcomes.iter().map(|row| row.weight * value(row)).sum::<f64>()
+        };
         let deviance_at = |row: &Outcome, mean: f64| {
             family.deviance(row.y, self.point_with_mean(mean).with_trials(row.trials))
         };
         let observed_total = total(&|row| row.trials * row.y);
         let mean = observed_total / total(&|row| row.trials);
+        let link = self.require_link()?;
+        let mean_at =
+            |level: f64, row: &Outcome| self.response_mean(link.inverse(level + row.offset).mean);
+        // With an offset, the simplest model is the one level that keeps the total.
+        let level = offsets.and_then(|_| {
+            let start = link.link(mean) - total(&|row| row.offset) / total(&|_| 1.0);
+            let direction = link.inverse(link.link(mean)).slope.signum();
+            let shortfall = |level: f64| {
+                direction * (observed_total - total(&|row| row.trials * mean_at(level, row)))
+            };
+            falling_root(shortfall, start, (start - LEVEL_REACH, start + LEVEL_REACH), 1e-12)
+        });
+        let null_deviance =
+            total(&|row| deviance_at(row, level.map_or(mean, |level| mean_at(level, row))));
         let deviance = total(&|row| deviance_at(row, row.predicted));
         let counts_successes = family.support() == Support::Proportion
             && (trials.is_some() || y.iter().all(|y| y.fract() == 0.0));
         Ok(Evaluation {
             n: outcomes.len(),
             deviance,
-            deviance_explained: Some(1.0 - deviance / total(&|row| deviance_at(row, mean)))
+            deviance_explained: Some(1.0 - deviance / null_deviance)
                 .filter(|share| share.is_finite()),
             predicted_total: total(&|row| row.trials * row.predicted),
             observed_total,
-            rmse: (!counts_successes).then(|| {
-                (total(&|row| (row.y - row.predicted).powi(2)) / outcomes.len() as f64).sqrt()
-            }),
+            rmse: (!counts_successes)
+                .then(|| (total(&|row| (row.y - row.predicted).powi(2)) / total(&|_| 1.0)).sqrt()),
             auc: counts_successes.then(|| auc(&mut outcomes)).flatten(),
             warnings,
         })

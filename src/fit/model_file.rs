@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use robglm_families::{Family, Link, Point, Support, link_named};
+use robglm_families::{Family, Link, Point, StandardLink, Support, link_named};
 use serde::{Deserialize, Serialize};
 
 use super::{Fit, Totals};
@@ -15,11 +15,16 @@ use crate::base::limits;
 use crate::base::text::quoted;
 use crate::data::design::Part;
 use crate::data::formula::{functions, syntax};
+use crate::engine::Sample;
 use crate::{Advice, Glm};
 
 const FORMAT: &str = "robglm-model";
 /// The newest version. A model that needs nothing of it is saved as version 1, which more can read.
 const VERSION: u64 = 2;
+
+/// An average predicts at most this many times its largest fitted mean. Under a log link, one row
+/// that is extreme in several columns could otherwise outweigh all the others.
+const HEADROOM: f64 = 2.0;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
@@ -69,9 +74,15 @@ pub(super) struct Contents {
     /// The least and greatest value of each estimated column among the rows fitted, standardised.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ranges: Vec<[f64; 2]>,
-    /// Whether the coefficients are an average over models.
+    /// Whether the coefficients are an average over models. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_average: bool,
+    /// Under a log link, the most that an average's columns may add to the offset. From version 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub highest_predictor: Option<f64>,
+    /// The columns that held weights of any kind.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub weights: Vec<String>,
     /// Whether the family turns the inverse link into the response's mean. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub mean_from_family: bool,
@@ -121,6 +132,20 @@ impl Fit {
         (0..sample.column_count()).map(range).collect()
     }
 
+    /// The model of an average, which is meant to predict and so does not follow its lines without end.
+    pub(crate) fn average_model(&self) -> Model {
+        let sample = Sample { offset: None, known: None, ..self.problem.sample() };
+        let predictors = sample.linear_predictor(&self.estimate.coefficients);
+        let in_use = (0..predictors.len()).filter(|&row| sample.count_in_use(row) > 0.0);
+        let highest = in_use.map(|row| predictors[row] + HEADROOM.ln()).reduce(f64::max);
+        let mut model = self.model();
+        model.contents.version = VERSION;
+        model.contents.is_average = true;
+        model.contents.highest_predictor =
+            highest.filter(|_| self.glm().link().standard() == Some(StandardLink::Log));
+        model
+    }
+
     /// The model without its data, to save or to predict from.
     pub fn model(&self) -> Model {
         let layout = &self.design().layout;
@@ -157,6 +182,12 @@ impl Fit {
             version: 1,
             encodings,
             is_average: false,
+            highest_predictor: None,
+            weights: [&layout.roles.frequency, &layout.roles.prior, &layout.roles.sampling]
+                .into_iter()
+                .flatten()
+                .cloned()
+                .collect(),
             ranges: self.ranges(),
             mean_from_family,
             biased_totals: self.totals.filter(|_| is_biased),
@@ -353,11 +384,6 @@ impl Model {
                 quoted(&self.contents.family)
             )
         })
-    }
-
-    pub(crate) fn into_average(mut self) -> Self {
-        self.contents.is_average = true;
-        self
     }
 
     /// The text of the model file.

@@ -19,6 +19,8 @@ use crate::{Table, Warning};
 
 /// A value is far outside if it is beyond the fitted ones by this share of their range.
 const FAR_OUTSIDE: f64 = 0.5;
+/// An average follows a column this far beyond them. Real effects seldom go on in a straight line.
+const FOLLOWED_OUTSIDE: f64 = 0.1;
 
 /// The predicted mean of one row, on the scale of the response.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -115,6 +117,11 @@ impl PredictOptions {
     }
 }
 
+fn held_near(value: f64, [low, high]: [f64; 2]) -> f64 {
+    let reach = FOLLOWED_OUTSIDE * (high - low);
+    value.max(low - reach).min(high + reach)
+}
+
 fn is_far(value: f64, [low, high]: [f64; 2]) -> bool {
     (low - value).max(value - high) > FAR_OUTSIDE * (high - low).max(f64::MIN_POSITIVE)
 }
@@ -155,8 +162,17 @@ impl Model {
         let width = half_width(level, self.contents.degrees_of_freedom);
         let mut rows = vec![None; table.row_count()];
         for (i, &row) in new.rows.iter().enumerate() {
-            let x: Vec<f64> = new.columns.iter().map(|column| column[i]).collect();
-            let eta = dot(&x, &scaled.estimates) + new.offset[i];
+            let mut x: Vec<f64> = new.columns.iter().map(|column| column[i]).collect();
+            let ranges = &self.contents.ranges;
+            let is_outside = x.iter().zip(ranges).any(|(&value, &range)| is_far(value, range));
+            if self.contents.is_average {
+                for (value, &range) in x.iter_mut().zip(ranges) {
+                    *value = held_near(*value, range);
+                }
+            }
+            let highest = self.contents.highest_predictor.unwrap_or(f64::INFINITY);
+            let eta = dot(&x, &scaled.estimates);
+            let eta = new.offset[i] + if eta > highest { highest } else { eta };
             let error = covariance
                 .as_ref()
                 .map(|covariance| quadratic_form(covariance, &x).abs().sqrt())
@@ -170,8 +186,7 @@ impl Model {
                     .and_then(|error| self.observation_interval(family, link, (eta, error), level))
                     .unzip();
             }
-            found.is_outside =
-                x.iter().zip(&self.contents.ranges).any(|(&value, &range)| is_far(value, range));
+            found.is_outside = is_outside;
             rows[row as usize] = Some(found);
         }
         let warnings = self.prediction_warnings(&new, &rows);

@@ -6,7 +6,7 @@
 
 use serde::Serialize;
 
-use super::coefficients::{LEVEL, half_width};
+use super::coefficients::{LEVEL, half_width, p_value};
 use crate::base::distributions::{normal_cdf, normal_density};
 use crate::base::roots::falling_root;
 
@@ -68,9 +68,12 @@ impl Selective {
         let tail = 0.5 * (1.0 - LEVEL);
         let [a, b] = [end(tail)?, end(1.0 - tail)?].map(|mean| mean * unit.copysign(estimate));
         Some(Selective {
-            p_value: (2.0 * chance_above(z, threshold, 0.0)).min(1.0),
-            lower: a.min(b),
-            upper: a.max(b),
+            p_value: (2.0 * chance_above(z, threshold, 0.0))
+                .min(1.0)
+                .max(p_value(estimate / std_error, freedom)),
+            // Just past the threshold both ends lie near zero. Widening them only adds coverage.
+            lower: a.min(b).min(estimate),
+            upper: a.max(b).max(estimate),
         })
     }
 }

@@ -7,6 +7,7 @@ use crate::Fit;
 use crate::base::error::Result;
 use crate::base::order::{quantile, sorted, spaced};
 use crate::base::text::shortened;
+use crate::data::design::Form;
 use crate::data::design::Term;
 use crate::engine::Sample;
 
@@ -70,7 +71,10 @@ pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
             spaced(&rows, 200).into_iter().map(|row| (places[row], effect[row])).collect();
         line.sort_by(|a, b| a.0.total_cmp(&b.0));
         line.dedup();
-        let name = shortened(&term.name, 30);
+        let name = shortened(
+            if let Form::Curve(variable) = &term.form { variable } else { &term.name },
+            30,
+        );
         let x = Axis::covering(
             &if is_factor { format!("level of {name}") } else { name },
             points.iter().map(|point| point[0]),

@@ -5,9 +5,10 @@
 use std::collections::BTreeSet;
 
 use ndarray::{Array1, Array2};
+use rayon::prelude::*;
 
 use super::driver::Entry;
-use super::neighbourhood::Neighbourhood;
+use super::neighbourhood::{Average, Neighbourhood};
 use crate::engine::{Estimate, MaximumLikelihood, Sample, Units};
 use crate::linalg::partial_inverse;
 use crate::search::Rules;
@@ -21,6 +22,12 @@ const MORE_TERMS: usize = 32;
 const LEADING_MODELS: usize = 20;
 /// With less of the weight than this accounted for, the reader is told.
 const NEARLY_ALL: f64 = 0.9;
+
+/// Models that were not scored are fitted until those left hold this share of the weight, or they
+/// reach this number, or this many cells of design, which take a tenth of a second.
+const LEFT_TO_QUADRATIC: f64 = 0.05;
+const MOST_REFITS: usize = 300;
+const REFITTED_CELLS: usize = 2_000_000;
 
 /// The scored models of a selection, with what turns their scores into evidence.
 pub struct Contest<'a> {
@@ -78,6 +85,38 @@ impl Contest<'_> {
         (terms, gains)
     }
 
+    /// The gaps of the heaviest models that were not scored, from fits of their own. Far from the best
+    /// model, the quadratic can be out by a factor of two or three in weight.
+    fn refitted(
+        &self,
+        best: &SubsetFit,
+        average: &Average,
+        scored: &[(&[usize], Option<f64>)],
+    ) -> Vec<(Vec<usize>, f64)> {
+        let scored: BTreeSet<&[usize]> = scored.iter().map(|model| model.0).collect();
+        let mut guessed: Vec<(&Vec<usize>, f64)> = average
+            .gaps
+            .iter()
+            .filter(|(model, _)| !scored.contains(&model[..]))
+            .map(|(model, gap)| (model, (-0.5 * gap).exp() / average.total))
+            .collect();
+        guessed.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let mut left: f64 = guessed.iter().map(|model| model.1).sum();
+        let cells = self.subsets.sample.row_count() * (best.columns.len() + 1);
+        guessed.truncate(MOST_REFITS.min(REFITTED_CELLS / cells));
+        guessed.retain(|(_, weight)| {
+            let is_needed = left > LEFT_TO_QUADRATIC;
+            left -= weight;
+            is_needed
+        });
+        let score = |fit: &SubsetFit| fit.deviance + self.cost * fit.columns.len() as f64;
+        let gap = |&(model, _): &(&Vec<usize>, f64)| {
+            let fit = self.subsets.fit(model, Some(best.as_start()))?;
+            Some((model.clone(), score(&fit) - score(best)))
+        };
+        guessed.par_iter().filter_map(gap).collect()
+    }
+
     pub fn weigh(&self) -> Option<Evidence> {
         let design = self.subsets.design;
         let first = &self.entries[0];
@@ -96,13 +135,23 @@ impl Contest<'_> {
         let is_nearby =
             |entry: &&Entry| entry.terms.iter().all(|term| neighbourhood.terms.contains(term));
         let gap = |entry: &Entry| (entry.score.value - first.score.value) / self.per_deviance;
-        let known: Vec<(&[usize], Option<f64>)> = self
+        let mut known: Vec<(&[usize], Option<f64>)> = self
             .entries
             .iter()
             .filter(is_nearby)
             .map(|entry| (&entry.terms[..], (!is_dependent).then(|| gap(entry))))
             .collect();
-        let average = neighbourhood.average(design, self.rules, self.cost, &known);
+        let mut average = neighbourhood.average(design, self.rules, self.cost, &known);
+        let is_quadratic_exact = sample.glm.is_linear();
+        let refitted = if is_dependent || is_quadratic_exact {
+            Vec::new()
+        } else {
+            self.refitted(&best, &average, &known)
+        };
+        if !refitted.is_empty() {
+            known.extend(refitted.iter().map(|(model, gap)| (&model[..], Some(*gap))));
+            average = neighbourhood.average(design, self.rules, self.cost, &known);
+        }
 
         let mut probabilities = vec![0.0; design.layout.terms.len()];
         for (model, gap) in &average.gaps {
@@ -159,5 +208,7 @@ pub fn allow_for_dependence(
     let factor = neighbourhood.information.dot(&inverse);
     neighbourhood.target = factor.dot(&Array1::from(neighbourhood.target.clone())).to_vec();
     neighbourhood.information = factor.dot(&neighbourhood.information);
+    // The ranking allows for dependence in another way, and no model may outweigh its winner.
+    neighbourhood.lowest_gap = 0.0;
     Some(())
 }

@@ -96,7 +96,7 @@ impl Selection {
     /// chosen model.
     pub fn model(&self) -> Model {
         match self.average.as_ref().filter(|_| self.goal() == Goal::Predict) {
-            Some(average) => average.model().into_average(),
+            Some(average) => average.average_model(),
             None => self.best.model(),
         }
     }

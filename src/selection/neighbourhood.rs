@@ -31,6 +31,8 @@ pub struct Neighbourhood {
     pub columns: Vec<usize>,
     pub information: Array2<f64>,
     pub target: Vec<f64>,
+    /// No model is put further ahead of the first than this.
+    pub lowest_gap: f64,
 }
 
 /// What the models add up to.
@@ -61,7 +63,13 @@ impl Neighbourhood {
         let target = (information.dot(&Array1::from(estimate.coefficients.clone()))
             + Array1::from(equations.gradient))
         .to_vec();
-        Neighbourhood { columns: design.columns_of(&terms), terms, information, target }
+        Neighbourhood {
+            columns: design.columns_of(&terms),
+            terms,
+            information,
+            target,
+            lowest_gap: LOWEST_GAP,
+        }
     }
 
     fn solve(&self, design: &Design, model: &[usize], cost: f64) -> Solved {
@@ -118,7 +126,7 @@ impl Neighbourhood {
                 let solved = self.solve(design, &model, cost);
                 let power = if solved.factor.is_bordered() { 2 } else { 3 };
                 work += MODEL_OVERHEAD + (solved.places.len() as f64).powi(power);
-                let gap = gap.unwrap_or((solved.score - origin.score).max(LOWEST_GAP));
+                let gap = gap.unwrap_or((solved.score - origin.score).max(self.lowest_gap));
                 let weight = (-0.5 * gap).exp();
                 sums.add(&solved, weight);
                 frontier.push((weight.to_bits(), model.clone()));

@@ -25,6 +25,10 @@ const SETTLED: f64 = 1e-3;
 /// Overdispersed counts are fitted at this share of their shape. With none the largest counts
 /// decide, and with all of it the many zeros do.
 const TEMPERING: f64 = 0.2;
+/// Where an effect levels off, even that overshoots the largest counts. This share is then taken,
+/// if the other leaves this many times its deviance.
+const SLIGHT_TEMPERING: f64 = 0.005;
+const MUCH_WORSE: f64 = 1.15;
 /// The weight of the fit of every term. Data seldom show which of the two kinds they are.
 const DENSE_SHARE: f64 = 0.5;
 
@@ -62,13 +66,35 @@ pub fn predictive_average(
     terms: &[usize],
     family: &Glm,
 ) -> Option<(Vec<f64>, Array2<f64>)> {
+    let sample = contest.subsets.sample;
+    if sample.glm.family().name() == family.family().name() || sample.has_scale() {
+        return average_at(contest, terms, family, None);
+    }
+    let columns = contest.subsets.design.columns_of(terms);
+    let own = Sample { glm: family, ..sample.with_columns(&columns) };
+    let [tempered, plain] = [TEMPERING, SLIGHT_TEMPERING].map(|share| {
+        let average = average_at(contest, terms, family, Some(share))?;
+        Some((own.total_deviance(&Estimate::new(average.0.clone(), 1.0)), average))
+    });
+    match (tempered, plain) {
+        (Some(tempered), Some(plain)) if tempered.0 > MUCH_WORSE * plain.0 => Some(plain.1),
+        (tempered, plain) => tempered.or(plain).map(|found| found.1),
+    }
+}
+
+/// `tempering` is given where triage has judged the counts by a wider family with a shape.
+fn average_at(
+    contest: &Contest,
+    terms: &[usize],
+    family: &Glm,
+    tempering: Option<f64>,
+) -> Option<(Vec<f64>, Array2<f64>)> {
     let design = contest.subsets.design;
     let best = contest.subsets.fit(&contest.entries[0].terms, None)?;
     let columns = design.columns_of(terms);
     let sample = contest.subsets.sample.with_columns(&columns);
-    let is_wider_shape =
-        sample.glm.family().name() != family.family().name() && !sample.has_scale();
-    let dispersion = contest.subsets.dispersion * if is_wider_shape { TEMPERING } else { 1.0 };
+    let is_wider_shape = tempering.is_some();
+    let dispersion = contest.subsets.dispersion * tempering.unwrap_or(1.0);
     let mut estimate = Estimate::new(coefficients_on(&columns, best.as_start()), dispersion);
     if is_wider_shape
         || !best.estimate.converged

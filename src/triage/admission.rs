@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use super::remoteness::{Remoteness, SCALE_ROWS};
 use crate::base::order::{quantile, sorted, spaced_rows};
-use crate::engine::Sample;
+use crate::engine::{MaximumLikelihood, Sample, separated_rows};
 use crate::subsets::{Start, SubsetFit, Subsets};
 
 /// Rows nearer than this are the core, which is trusted.
@@ -106,6 +106,12 @@ pub fn with_neighbours(mut refused: Vec<usize>, remoteness: &[Remoteness]) -> Ve
     refused
 }
 
+/// A core that is separated only for want of the remote rows has an infinite fit, which is no
+/// standard to hold them to.
+fn is_separated(sample: &Sample, fit: &SubsetFit) -> bool {
+    separated_rows(&sample.with_columns(&fit.columns), &MaximumLikelihood, &fit.estimate).is_some()
+}
+
 /// The remote rows that are refused, and the coefficients with the others admitted.
 /// `core` has each core row at its weight, and the others at none.
 pub fn refused(
@@ -119,6 +125,12 @@ pub fn refused(
     let Some(own) = core.fit(terms, Some(start)) else { return (Vec::new(), None) };
     if whole.is_binary() && own.deviance < SEPARATED {
         return (Vec::new(), None);
+    }
+    if whole.is_binary() && is_separated(&core.sample, &own) {
+        let together = Subsets { sample: *whole, ..*core };
+        if together.fit(terms, None).is_some_and(|fit| !is_separated(whole, &fit)) {
+            return (Vec::new(), None);
+        }
     }
     let harmless_fit = |admitted: &[usize], limit: f64| {
         let mut counts = core.sample.counts_times(|_| 1.0);

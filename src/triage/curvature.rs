@@ -104,13 +104,18 @@ pub fn curvature_warning(
     if !estimate.converged || sample.is_exact(estimate.dispersion) || sample.freedom() < EVIDENCE {
         return None;
     }
-    let names: Vec<&str> = bends(design, columns, &sample, estimate)
-        .iter()
-        .map(|bend| design.layout.columns[bend.column].name.as_str())
-        .collect();
-    let worst = names.first()?;
+    let bends = bends(design, columns, &sample, estimate);
+    let names: Vec<&str> =
+        bends.iter().map(|bend| design.layout.columns[bend.column].name.as_str()).collect();
+    let (worst, column) = (names.first()?, &design.layout.columns[bends[0].column]);
+    let least = design.rows.x[bends[0].column].iter().copied().fold(f64::INFINITY, f64::min);
+    let remedy = if least * column.scale + column.centre > 0.0 {
+        format!("a logarithm or a spline, as in log({worst}) or")
+    } else {
+        "a spline, as in".to_owned()
+    };
     let message = format!(
-        "curvature: the effect of {} is not a straight line, so rows at its ends may look like outliers; try a logarithm or a spline, as in log({worst}) or ns({worst}, 4)",
+        "curvature: the effect of {} is not a straight line, so rows at its ends may look like outliers; try {remedy} ns({worst}, 4)",
         quoted_list(&names)
     );
     Some(Warning::new("curvature", message))

@@ -21,7 +21,8 @@ mod verdict;
 
 use robglm_families::Support;
 
-use crate::base::error::Result;
+use crate::base::error::{Result, ensure};
+use crate::base::text::figure;
 use crate::engine::{
     Mixture, RoughFit, STRAY_LOG_ODDS, Sample, Suspects, soundness, stray_log_densities,
 };
@@ -29,7 +30,7 @@ use crate::estimators::MaximumLikelihood;
 use crate::kernels::FEWEST_CODED;
 use crate::subsets::{Subsets, coefficient_cost};
 use crate::x_weights::protection;
-use crate::{Design, Estimator};
+use crate::{Advice, Design, Estimator};
 use learning::Learning;
 use remoteness::Remoteness;
 use verdict::Charge;
@@ -56,6 +57,16 @@ const MOST_SET_ASIDE: f64 = 0.4;
 
 /// Judges the rows of `whole`, which are those of the design.
 pub fn triage(design: &Design, whole: &Sample) -> Result<Verdict> {
+    let least_size = design.columns_of(&design.all_terms()).len().min(design.row_count());
+    ensure!(
+        design.size() >= least_size as f64
+            || design.layout.roles.frequency.is_none()
+            || design.rows.counts.iter().flatten().all(|count| count.fract() == 0.0),
+        Model,
+        [Advice::option("sampling_weights"), Advice::option("prior_weights")],
+        "the weights count rows, and add up to {}, which is too few for the model; for weights of another kind use",
+        figure(design.size())
+    );
     let terms = if is_wide(design) { pilot::terms(design, whole)? } else { design.all_terms() };
     let columns = design.identified_columns(&terms);
     let whole = whole.with_columns(&columns);

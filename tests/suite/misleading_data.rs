@@ -105,6 +105,7 @@ fn a_spline_competes_with_its_variable_and_keeps_the_old_rows() {
     let chosen = select_with(&ageing(), "y ~ . + ns(age, 4) + ns(x1, 4)", "goal=explain");
     assert_eq!(chosen.selected(), ["x1", "ns(age, 4)"]);
     assert!(chosen.best().set_aside().is_empty());
+    assert_eq!(warning(chosen.warnings(), "aliased"), "");
 }
 
 #[test]

@@ -50,6 +50,14 @@ fn levels_may_be_named_like_missing_or_infinite_numbers() {
 }
 
 #[test]
+fn an_accountants_negatives_do_not_become_levels() {
+    for column in ["(1.5)\n2,(2.5)\n3,(4)", "1.5-\n2,2.5-\n3,4-"] {
+        let table = parse(&format!("y,x\n1,{column}\n4,7\n"));
+        assert_mentions(try_fit(&table, "y ~ x", ML).unwrap_err(), &["line 2", "not a number"]);
+    }
+}
+
+#[test]
 fn row_names_are_not_a_column() {
     let fit = fit_with(&hard_table("row-names-comma.csv"), "y ~ .", ML);
     assert_eq!(fit.formula(), "y ~ a + b + f");

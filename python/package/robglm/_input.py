@@ -57,8 +57,8 @@ def _factor(column: "nw.Series[Any]") -> tuple[list[str], NDArray[np.int64]]:
     native = column.to_native()
     if isinstance(native.dtype, pd.CategoricalDtype):
         codes, levels = native.cat.codes.to_numpy(), list(native.cat.categories)
-    elif column.dtype == nw.Enum:
-        levels = column.cat.get_categories().to_list()
+    elif isinstance(column.dtype, nw.Enum):
+        levels = list(column.dtype.categories)
         codes = pd.Index(levels).get_indexer(pd.Index(column.to_list(), dtype=object))
     elif column.dtype in (nw.Date, nw.Datetime):
         codes, times = pd.factorize(pd.DatetimeIndex(column.to_numpy()), sort=True)

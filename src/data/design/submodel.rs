@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::survey::Survey;
-use super::{Design, Layout, Observations, Term};
+use super::{Design, Form, Layout, Observations, Term};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{quoted, suggestion};
 use crate::data::formula::Formula;
@@ -37,6 +37,13 @@ impl Design {
         );
         let found = formula.terms.iter().map(|term| self.term_with_key(&formula.key(term)));
         Ok(found.collect::<Result<BTreeSet<usize>>>()?.into_iter().collect())
+    }
+
+    /// The number of splines and polynomials whose variable is also a term.
+    pub(crate) fn curves_beside_their_lines(&self) -> usize {
+        let terms = &self.layout.terms;
+        let has_line = |term: &&Term| matches!(&term.form, Form::Curve(line) if terms.iter().any(|other| other.name == *line));
+        terms.iter().filter(has_line).count()
     }
 
     /// The text that names these terms.

@@ -267,11 +267,13 @@ impl<'a> Frame<'a> {
         let words = (0..column.values.len()).filter_map(|row| column.word_index(row)).count();
         let different: BTreeSet<u64> =
             numbers.clone().take(limits::FACTOR_LEVELS).map(|value| value.to_bits()).collect();
-        let unread = column
-            .words
-            .iter()
-            .filter(|word| word.contains(|c: char| c.is_ascii_digit()) && resembles_number(word))
-            .count();
+        // Beside plain numbers, `(4)` and `4-` are an accountant's negatives.
+        let signs: &[char] = if different.is_empty() { &[] } else { &['(', ')', '-'] };
+        let is_unread_number = |word: &str| {
+            word.contains(|c: char| c.is_ascii_digit())
+                && resembles_number(word.trim_matches(signs))
+        };
+        let unread = column.words.iter().filter(|word| is_unread_number(word)).count();
         if numbers.count() < words
             && different.len() <= column.words.len()
             && 2 * unread < column.words.len()

@@ -135,7 +135,8 @@ fn cut(call: &Call, sorted: &[f64]) -> Result<Kind> {
 /// Stieltjes' procedure: each polynomial is made orthogonal to the two before it, on the data.
 fn poly(call: &Call, x: &[f64]) -> Result<Kind> {
     let degree = call.count("degree", limits::DEGREE)?.unwrap_or(1);
-    if call.flag("raw", false)? {
+    let second_variable = |_| call.fault("it takes one variable, and `raw` must be TRUE or FALSE");
+    if call.flag("raw", false).map_err(second_variable)? {
         return Ok(call.with(Vec::new()));
     }
     if sorted(x.iter().copied()).chunk_by(f64::eq).count() <= degree {

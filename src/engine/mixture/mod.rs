@@ -106,6 +106,13 @@ impl Mixture {
                 );
             }
         }
+        // Strays are one more parameter, like the wider family's, and must pay as much.
+        for mixture in found
+            .iter_mut()
+            .filter(|mixture| wider.is_some() && mixture.share * sample.size() > 1.0)
+        {
+            mixture.misfit += WIDER_EVIDENCE;
+        }
         // A family that needs many strays for its tail has lost to the wider one, which has that tail.
         if found.iter().any(|mixture| mixture.glm.family().name() != sample.glm.family().name()) {
             found.retain(|mixture| {
@@ -173,7 +180,7 @@ impl Mixture {
         let fitted = self.refined(suspects);
         fitted
             .shift
-            .is_some_and(|shift| shift.is_clear())
+            .is_some_and(|shift| shift.is_clear(fitted.glm.family().support()))
             .then(|| Mixture { misfit: fitted.misfit + SHIFT_EVIDENCE, ..fitted })
     }
 

@@ -16,7 +16,13 @@ const OUTLYING: f64 = 2.5;
 const LEAST_SPREAD: f64 = 0.5;
 /// A clear bump lies at least this far out, and this many of its own spreads.
 const LEAST_DISTANCE: f64 = 3.0;
-const LEAST_SPREADS: f64 = 2.5;
+const LEAST_SPREADS: f64 = 3.2;
+/// One error moves the residuals of counts unequally, as their variances differ.
+const LEAST_SPREADS_OF_COUNTS: f64 = 2.5;
+/// Any flat or skewed response can be drawn as a normal and a large bump beside it. So a bump with
+/// more than this share of the rows must lie this far out.
+const LARGE_SHARE: f64 = 0.15;
+const LEAST_DISTANCE_OF_MANY: f64 = 5.0;
 /// The variance that the step between counts adds, in squared steps.
 const STEP_VARIANCE: f64 = 0.5;
 /// One row is no bump.
@@ -84,7 +90,10 @@ impl Shift {
         if density.is_nan() { f64::NEG_INFINITY } else { density }
     }
 
-    pub fn is_clear(&self) -> bool {
-        self.mean.abs() > LEAST_DISTANCE.max(LEAST_SPREADS * self.spread)
+    pub fn is_clear(&self, support: Support) -> bool {
+        let spreads = if support.is_discrete() { LEAST_SPREADS_OF_COUNTS } else { LEAST_SPREADS };
+        let distance =
+            if self.share > LARGE_SHARE { LEAST_DISTANCE_OF_MANY } else { LEAST_DISTANCE };
+        self.mean.abs() > distance.max(spreads * self.spread)
     }
 }
