@@ -10,10 +10,12 @@ use std::sync::Arc;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use robglm::report::Report;
-use robglm::{Error, ErrorKind, Fit, Model, Selection, Spec, Table, Warning};
+use robglm::{Coefficient, Error, ErrorKind, Fit, Model, Selection, Spec, Table, Warning};
 use serde_json::{Map, Value};
 
 use work::{exception, keyword, run};
+
+const READING_OPTIONS: [&str; 6] = ["na", "header", "header_line", "delimiter", "decimal", "sheet"];
 
 fn spec(options: &str) -> PyResult<Spec> {
     let options: Map<String, Value> = serde_json::from_str(options)
@@ -46,9 +48,16 @@ impl Data {
     }
 
     fn into_table(self, spec: &Spec, keeps_empty_rows: bool) -> robglm::Result<Table> {
+        let options = serde_json::to_value(spec).unwrap_or_default();
         match self.path {
             Some(path) => spec.reader()?.keep_empty_rows(keeps_empty_rows).read(path),
-            None => Ok(self.table),
+            None => match READING_OPTIONS.iter().find(|&&name| options.get(name).is_some()) {
+                Some(name) => Err(Error::new(
+                    ErrorKind::Option,
+                    format!("`{name}` is for reading a file, and these data are in memory"),
+                )),
+                None => Ok(self.table),
+            },
         }
     }
 }
@@ -111,7 +120,10 @@ impl Found {
             ("coefficients", _) => text(&self.fit().coefficients()),
             ("set_aside", _) => text(&self.fit().set_aside()),
             _ => {
-                return Err(Error::new(ErrorKind::Option, format!("a result has no part `{name}`")));
+                return Err(Error::new(
+                    ErrorKind::Option,
+                    format!("a result has no part `{name}`"),
+                ));
             }
         })
     }
@@ -251,8 +263,16 @@ fn check(options: &str) -> PyResult<()> {
     spec(options).map(drop)
 }
 
+#[pyfunction]
+fn critical_value(level: f64, freedom: Option<f64>) -> PyResult<f64> {
+    Coefficient::critical_value(level, freedom)
+        .ok_or_else(|| exception(Error::new(ErrorKind::Option, "`alpha` must be between 0 and 1")))
+}
+
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Data, Outcome, check, compare, evaluate, fit, load, predict, save, select};
+    use super::{
+        Data, Outcome, check, compare, critical_value, evaluate, fit, load, predict, save, select,
+    };
 }

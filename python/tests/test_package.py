@@ -13,6 +13,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from distributed import Client, LocalCluster
+from scipy import stats
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -113,6 +114,41 @@ def test_errors_and_warnings_name_keywords():
     with pytest.warns(robglm.RobglmWarning, match='family="poisson"') as warned:
         robglm.fit("Diversity ~ Stags", POSSUM)
     assert warned[0].message.code == "family_hint"
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "advice"),
+    [
+        (simulated(), {"na": "?"}, "for reading a file"),
+        (simulated(), {"weights": np.ones(200)}, "name of a column"),
+        (simulated().assign(x1=[*range(199), "?"]), {}, "both numbers and text"),
+        (simulated().rename(columns={"x1": "x0"}), {}, "two columns"),
+        (simulated().y, {}, "not a Series"),
+        (pl.DataFrame(simulated().to_dict("list")).lazy(), {}, "collect"),
+    ],
+)
+def test_data_that_would_be_misread_is_refused(data, options, advice):
+    with pytest.raises(robglm.RobglmError, match=advice):
+        robglm.fit("y ~ .", data, **options)
+
+
+def test_a_mean_has_students_interval_and_needs_no_columns():
+    data = simulated(10)
+    fit = robglm.fit("y ~ 1", data, estimator="ml")
+    expected = stats.ttest_1samp(data.y, 0).confidence_interval(0.8)
+    assert list(fit.conf_int(alpha=0.2).iloc[0]) == pytest.approx(list(expected))
+    assert list(fit.predict(data[[]])) == pytest.approx([data.y.mean()] * 10)
+
+
+def test_the_scale_of_fractional_sample_weights_changes_nothing():
+    data = simulated()
+    weights = np.random.default_rng(1).uniform(size=len(data))
+    small, large = (
+        robglm.RobustGLMRegressor().fit(data.drop(columns="y"), data.y, weights * scale)
+        for scale in (0.01, 10)
+    )
+    assert small.coef_ == pytest.approx(large.coef_)
+    assert small.coef_[0] == pytest.approx(2, abs=0.3)
 
 
 def test_ctrl_c_stops_a_long_run_that_shows_progress():

@@ -47,6 +47,14 @@ fn student(freedom: Option<f64>) -> Option<StudentsT> {
     StudentsT::new(0.0, 1.0, freedom.filter(|&freedom| freedom < NORMAL_FREEDOM)?).ok()
 }
 
+impl Coefficient {
+    /// The standard errors on each side of an interval at this level, such as 1.96 at 0.95 for a z.
+    /// `None` unless the level is between 0 and 1.
+    pub fn critical_value(level: f64, degrees_of_freedom: Option<f64>) -> Option<f64> {
+        (0.0 < level && level < 1.0).then(|| half_width(level, degrees_of_freedom))
+    }
+}
+
 /// Of a two-sided t or z test.
 pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
     let size = statistic.abs();

@@ -27,7 +27,7 @@ const SETTLED: f64 = 1e-3;
 const TEMPERING: f64 = 0.2;
 /// Where an effect levels off, even that overshoots the largest counts. This share is then taken,
 /// if the other leaves this many times its deviance.
-const SLIGHT_TEMPERING: f64 = 0.005;
+const SLIGHT_TEMPERING: f64 = 1e-5;
 const MUCH_WORSE: f64 = 1.15;
 /// The weight of the fit of every term. Data seldom show which of the two kinds they are.
 const DENSE_SHARE: f64 = 0.5;

@@ -8,7 +8,7 @@ mod gains;
 mod quadratic;
 
 use crate::Design;
-use crate::engine::{Effort, Estimate, Outcome, Row, Sample, Solver};
+use crate::engine::{Effort, Estimate, Outcome, Row, Sample, Solver, separated_rows};
 use crate::estimators::MaximumLikelihood;
 
 pub(crate) use cost::coefficient_cost;
@@ -76,7 +76,12 @@ impl Subsets<'_> {
         self.fit_columns(terms, self.design.identified_columns(terms), start)
     }
 
-    /// The same for a caller who knows which columns are not aliased.
+    /// The rows that a fit predicts perfectly by running off to infinity, if it does.
+    pub fn separated_rows(&self, fit: &SubsetFit) -> Option<Vec<usize>> {
+        separated_rows(&self.sample.with_columns(&fit.columns), &MaximumLikelihood, &fit.estimate)
+    }
+
+    /// The same as `fit`, for a caller who knows which columns are not aliased.
     pub fn fit_columns(
         &self,
         terms: &[usize],

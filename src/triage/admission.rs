@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use super::remoteness::{Remoteness, SCALE_ROWS};
 use crate::base::order::{quantile, sorted, spaced_rows};
-use crate::engine::{MaximumLikelihood, Sample, separated_rows};
+use crate::engine::Sample;
 use crate::subsets::{Start, SubsetFit, Subsets};
 
 /// Rows nearer than this are the core, which is trusted.
@@ -106,12 +106,6 @@ pub fn with_neighbours(mut refused: Vec<usize>, remoteness: &[Remoteness]) -> Ve
     refused
 }
 
-/// A core that is separated only for want of the remote rows has an infinite fit, which is no
-/// standard to hold them to.
-fn is_separated(sample: &Sample, fit: &SubsetFit) -> bool {
-    separated_rows(&sample.with_columns(&fit.columns), &MaximumLikelihood, &fit.estimate).is_some()
-}
-
 /// The remote rows that are refused, and the coefficients with the others admitted.
 /// `core` has each core row at its weight, and the others at none.
 pub fn refused(
@@ -126,9 +120,10 @@ pub fn refused(
     if whole.is_binary() && own.deviance < SEPARATED {
         return (Vec::new(), None);
     }
-    if whole.is_binary() && is_separated(&core.sample, &own) {
+    // A core that is separated only for want of the remote rows is no standard to hold them to.
+    if whole.is_binary() && core.separated_rows(&own).is_some() {
         let together = Subsets { sample: *whole, ..*core };
-        if together.fit(terms, None).is_some_and(|fit| !is_separated(whole, &fit)) {
+        if together.fit(terms, None).is_some_and(|fit| together.separated_rows(&fit).is_none()) {
             return (Vec::new(), None);
         }
     }

@@ -121,3 +121,33 @@ fn an_unseen_level_can_leave_its_row_empty() {
     assert_mentions(warning(&found.warnings, "unseen_level"), &["F9"]);
     assert_mentions(warning(&found.warnings, "transformed_response"), &["log(Days + 1)"]);
 }
+
+/// R's glm leaves 51.42 of a null deviance of 236.26 on these data, both with the offset.
+#[test]
+fn deviance_is_explained_beyond_the_offset() {
+    let data = table("insurance");
+    let formula = "Claims ~ factor(District) + Group + Age + offset(log(Holders))";
+    let model = fit_with(&data, formula, "family=poisson estimator=ml").model();
+    let found = model.evaluate(&data, PredictOptions::default()).unwrap();
+    assert_close(&[found.deviance_explained.unwrap()], &[1.0 - 51.42 / 236.26], 1e-4);
+}
+
+#[test]
+fn evaluation_counts_a_row_by_its_weight() {
+    let weighted = parse("y,x,w\n1,1,2\n3,2,1\n2,3,3\n7,4,1\n");
+    let repeated = parse("y,x\n1,1\n1,1\n3,2\n2,3\n2,3\n2,3\n7,4\n");
+    let model = fit_with(&weighted, "y ~ x", "family=poisson estimator=ml weights=w").model();
+    let [by_weight, by_row] =
+        [weighted, repeated].map(|data| model.evaluate(&data, PredictOptions::default()).unwrap());
+    assert_close(&[by_weight.deviance], &[by_row.deviance], 1e-10);
+    assert_mentions(warning(&by_row.warnings, "unweighted"), &["`w`"]);
+}
+
+#[test]
+fn an_average_does_not_follow_its_line_without_end() {
+    let (y, x) = simulate("poisson", 2, 300, 3.0, &[0.4]);
+    let chosen = select_with(&table_of(&y, &x), "y ~ .", "family=poisson goal=predict");
+    let model = Model::from_json(&chosen.model().to_json()).unwrap();
+    let [inside, far, farther] = means(&model, &parse("x1\n2\n20\n200\n"))[..] else { panic!() };
+    assert!(inside < far && far == farther, "{inside} {far} {farther}");
+}

@@ -168,3 +168,15 @@ fn the_number_of_threads_changes_nothing() {
         assert!(one == three, "{goal}");
     }
 }
+
+/// A rule with a few exceptions: without them the odds on one side would be infinite.
+#[test]
+fn the_exceptions_to_a_rule_keep_a_logistic_fit_finite() {
+    let (mut y, mut x) = simulate("binomial", 3, 1000, 0.0, &[0.5, 0.0]);
+    x[1] = (0..1000).map(|row| f64::from(row % 2)).collect();
+    for row in (1..1000).step_by(2) {
+        y[row] = f64::from(row % 100 != 1);
+    }
+    let fit = fit_with(&table_of(&y, &x), "y ~ .", "family=binomial estimator=triage");
+    assert!(fit.converged() && fit.set_aside().is_empty(), "{fit}");
+}

@@ -16,6 +16,7 @@ from .errors import RobglmError
 
 # These name the command line's repeated flags, whose options are lists.
 _PLURALS = {"model": "models"}
+_COLUMN_OPTIONS = ("weights", "prior_weights", "sampling_weights", "trials", "cluster")
 
 
 def options_json(options: Mapping[str, Any]) -> str:
@@ -27,6 +28,10 @@ def options_json(options: Mapping[str, Any]) -> str:
         # JSON has no infinity.
         return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
+    for name, value in options.items():
+        if name in _COLUMN_OPTIONS and not isinstance(value, str | None):
+            message = f"`{name}` takes the name of a column, so put the values in the data"
+            raise RobglmError(message, "option")
     given = {_PLURALS.get(name, name): plain(value) for name, value in options.items()}
     return json.dumps(given, default=str)
 
@@ -36,12 +41,19 @@ def is_path(data: Any) -> bool:
 
 
 def as_frame(data: Any) -> "nw.DataFrame[Any]":
+    wanted = "the data must be a pandas or polars frame, a dict of arrays, or a path"
     try:
         native = pd.DataFrame(dict(data), copy=False) if isinstance(data, Mapping) else data
-        frame: nw.DataFrame[Any] = nw.from_native(native, eager_only=True)
     except (TypeError, ValueError) as cause:
-        wanted = "a pandas or polars frame, a dict of arrays, or a path"
-        raise RobglmError(f"the data must be {wanted}: {cause}") from cause
+        raise RobglmError(f"{wanted}: {cause}") from cause
+    if isinstance(native, pd.DataFrame) and native.columns.has_duplicates:
+        name = native.columns[native.columns.duplicated()][0]
+        raise RobglmError(f"two columns are named `{name}`", column=str(name))
+    frame = nw.from_native(native, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise RobglmError("the data are a lazy frame; call `.collect()` on it first")
+    if not isinstance(frame, nw.DataFrame):
+        raise RobglmError(f"{wanted}, and not a {type(data).__name__}")
     return frame
 
 
@@ -50,6 +62,17 @@ def _label(level: Any) -> str:
     if isinstance(level, bool | np.bool_):
         return "TRUE" if level else "FALSE"
     return str(int(level) if isinstance(level, float) and level.is_integer() else level)
+
+
+def _refuse_numbers_among_text(name: str, levels: list[Any]) -> None:
+    """One mark for a missing value would otherwise turn every number into a level."""
+    words = [level for level in levels if isinstance(level, str)]
+    if words and any(isinstance(level, float | int | np.number) for level in levels):
+        raise RobglmError(
+            f"column `{name}` has both numbers and text such as {words[0]!r}; "
+            'use `pd.to_numeric(..., errors="coerce")`, or `.astype("category")` for a factor',
+            column=str(name),
+        )
 
 
 def _factor(column: "nw.Series[Any]") -> tuple[list[str], NDArray[np.int64]]:
@@ -66,6 +89,7 @@ def _factor(column: "nw.Series[Any]") -> tuple[list[str], NDArray[np.int64]]:
     else:
         codes, found = pd.factorize(np.array(column.to_list(), dtype=object), sort=True)
         levels = list(found)
+        _refuse_numbers_among_text(column.name, levels)
     return [_label(level) for level in levels], np.asarray(codes, dtype=np.int64)
 
 
@@ -98,4 +122,7 @@ def native_data(data: Any) -> tuple[_native.Data, "pd.Index[Any] | None"]:
             columns.add_factor(str(column.name), *factor)
         else:
             columns.add_numbers(str(column.name), numbers)
+    if not frame.columns:
+        # A model without predictors still needs to know how many rows there are.
+        columns.add_numbers("row", np.arange(len(frame.to_native()), dtype=np.float64))
     return columns, getattr(frame.to_native(), "index", None)

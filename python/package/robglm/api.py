@@ -14,6 +14,10 @@ from .errors import RobglmError, issue
 from .results import Fit, Model, Selection
 
 
+# `stability=True` stands for the bare flag of the command line.
+_STABILITY_RESAMPLES = 100
+
+
 def _thread_count(threads: int | None) -> int:
     if threads is not None and not 1 <= threads <= 1024:
         raise RobglmError("`threads` must be from 1 to 1024, or None for all cores", "option")
@@ -39,6 +43,8 @@ def select(
     a `criterion` is named. `progress` prints the models scored and asked for, or gets both.
     """
     goal = goal or ("cautious" if options.get("criterion") else "explain")
+    if isinstance(options.get("stability"), bool):
+        options["stability"] = _STABILITY_RESAMPLES if options["stability"] else None
     show = _print_progress if progress is True else progress or None
     columns, index = native_data(data)
     spec = options_json({**options, "formula": formula, "goal": goal})

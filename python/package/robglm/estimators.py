@@ -29,7 +29,9 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
         options = {"link": self.link, "max_terms": self.max_terms, **(self.options or {})}
         if sample_weight is not None:
             data["weight"] = _check_sample_weight(sample_weight, X, ensure_non_negative=True)
-            options["weights"] = "weight"
+            # Weights that add up to 1, as in boosting, would count as one row.
+            are_counts = np.all(data["weight"] % 1 == 0)
+            options["weights" if are_counts else "sampling_weights"] = "weight"
         self.selection_ = select("y ~ .", data, family=family, goal=self.goal, **options)
         result = self.selection_
         estimates = result.averaged["estimate"] if self.goal == "predict" else result.params
@@ -51,7 +53,8 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
 class RobustGLMRegressor(RegressorMixin, _RobustGLM):
     """Robust selection and regression in any family but the binomial.
 
-    `sample_weight` is a frequency, and `options` holds further keywords of `robglm.select`.
+    `sample_weight` is a frequency if it is whole, and else a sampling weight. `options` holds
+    further keywords of `robglm.select`.
     """
 
     def __init__(
@@ -81,7 +84,8 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
 class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
     """Robust selection and logistic regression, for two classes.
 
-    `sample_weight` is a frequency, and `options` holds further keywords of `robglm.select`.
+    `sample_weight` is a frequency if it is whole, and else a sampling weight. `options` holds
+    further keywords of `robglm.select`.
     """
 
     def __init__(

@@ -110,9 +110,14 @@ class Fit(Model):
     def pvalues(self) -> "pd.Series[float]":
         return self.coefficients["p_value"]
 
-    def conf_int(self) -> pd.DataFrame:
-        """The 95% intervals, in the columns 0 and 1 as in statsmodels."""
-        return self.coefficients[["lower", "upper"]].set_axis([0, 1], axis="columns")
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The intervals at the level 1 - alpha, in the columns 0 and 1 as in statsmodels."""
+        widths = [
+            _native.critical_value(1 - alpha, line.get("degrees_of_freedom"))
+            for line in json.loads(self._part("coefficients"))
+        ]
+        reach = self.bse * widths
+        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
     @property
     def converged(self) -> bool:
