@@ -98,7 +98,7 @@ impl Contest<'_> {
             .gaps
             .iter()
             .filter(|(model, _)| !scored.contains(&model[..]))
-            .map(|(model, gap)| (model, (-0.5 * gap).exp() / average.total))
+            .map(|(model, gap)| (model, (-0.5 * gap).exp() / average.total()))
             .collect();
         guessed.sort_by(|a, b| b.1.total_cmp(&a.1));
         let mut left: f64 = guessed.iter().map(|model| model.1).sum();
@@ -135,7 +135,7 @@ impl Contest<'_> {
         let is_nearby =
             |entry: &&Entry| entry.terms.iter().all(|term| neighbourhood.terms.contains(term));
         let gap = |entry: &Entry| (entry.score.value - first.score.value) / self.per_deviance;
-        let mut known: Vec<(&[usize], Option<f64>)> = self
+        let known: Vec<(&[usize], Option<f64>)> = self
             .entries
             .iter()
             .filter(is_nearby)
@@ -143,24 +143,19 @@ impl Contest<'_> {
             .collect();
         let mut average = neighbourhood.average(design, self.rules, self.cost, &known);
         let is_quadratic_exact = sample.glm.is_linear();
-        let refitted = if is_dependent || is_quadratic_exact {
-            Vec::new()
-        } else {
-            self.refitted(&best, &average, &known)
-        };
-        if !refitted.is_empty() {
-            known.extend(refitted.iter().map(|(model, gap)| (&model[..], Some(*gap))));
-            average = neighbourhood.average(design, self.rules, self.cost, &known);
+        if !is_dependent && !is_quadratic_exact {
+            let refitted = self.refitted(&best, &average, &known);
+            neighbourhood.correct(design, &mut average, refitted);
         }
 
         let mut probabilities = vec![0.0; design.layout.terms.len()];
         for (model, gap) in &average.gaps {
             for &term in model {
                 probabilities[term] =
-                    (probabilities[term] + (-0.5 * gap).exp() / average.total).min(1.0);
+                    (probabilities[term] + (-0.5 * gap).exp() / average.total()).min(1.0);
             }
         }
-        let mut total = average.total;
+        let mut total = average.total();
         for (term, net_gain) in others {
             let odds = (0.5 * net_gain.min(0.0)).exp();
             probabilities[term] = odds / (1.0 + odds);
@@ -177,15 +172,15 @@ impl Contest<'_> {
                 .map(|(_, &gap)| gap)
                 .fold(f64::INFINITY, f64::min)
         };
-        let held = average.settled * average.total / total;
+        let held = average.settled() * average.total() / total;
         let warning = (held < NEARLY_ALL).then(|| Warning::new("diffuse_weights", format!("the evidence is spread over very many models, and those that were fully explored hold only {:.0}% of it, so the weights and probabilities are rough", 100.0 * held)));
         Some(Evidence {
             weights: self.entries.iter().map(weight).collect(),
             probabilities,
             leads: first.terms.iter().map(lead).collect(),
             terms: neighbourhood.terms,
-            coefficients: average.coefficients,
-            covariance: average.covariance,
+            coefficients: average.coefficients(),
+            covariance: average.covariance(),
             warning,
         })
     }

@@ -5,9 +5,10 @@
 //! no pass over the rows, so tens of thousands of models can be weighed. They are visited from the
 //! heaviest outward, until those at the frontier hold almost none of the weight.
 
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::{BTreeMap, BinaryHeap, HashSet};
 
 use ndarray::{Array1, Array2};
+use rayon::prelude::*;
 
 use crate::Design;
 use crate::engine::{Estimate, MaximumLikelihood, Sample, Weighting};
@@ -25,6 +26,9 @@ const LOWEST_GAP: f64 = -200.0;
 /// The work of a model beside its factorisation.
 const MODEL_OVERHEAD: f64 = 4000.0;
 
+/// Fewer models are solved in less time than it takes to hand them to another thread.
+const MODELS_PER_TASK: usize = 8;
+
 pub struct Neighbourhood {
     pub terms: Vec<usize>,
     /// Those of the design, aliased ones included.
@@ -39,12 +43,32 @@ pub struct Neighbourhood {
 pub struct Average {
     /// Each model with its score in deviance less the first's. Its weight is exp(−gap/2)/`total`.
     pub gaps: BTreeMap<Vec<usize>, f64>,
-    pub total: f64,
+    /// The models whose neighbours have not all been seen. Weights are not negative, so their bits
+    /// sort as they do.
+    frontier: BinaryHeap<(u64, Vec<usize>)>,
+    sums: Sums,
+}
+
+impl Average {
+    pub fn total(&self) -> f64 {
+        self.sums.total
+    }
+
     /// The share of the weight in models whose neighbours have all been seen.
-    pub settled: f64,
-    pub coefficients: Vec<f64>,
+    pub fn settled(&self) -> f64 {
+        self.sums.settled / self.sums.total
+    }
+
+    pub fn coefficients(&self) -> Vec<f64> {
+        self.sums.first.iter().map(|sum| sum / self.sums.total).collect()
+    }
+
     /// Within the models and between them.
-    pub covariance: Array2<f64>,
+    pub fn covariance(&self) -> Array2<f64> {
+        let Sums { within, settled, second, total, .. } = &self.sums;
+        let coefficients = self.coefficients();
+        within / *settled + second / *total - outer(&coefficients, &coefficients)
+    }
 }
 
 /// One model under the quadratic.
@@ -116,14 +140,17 @@ impl Neighbourhood {
             settled: 0.0,
         };
         let mut gaps = BTreeMap::new();
-        // Weights are not negative, so their bits sort as they do.
-        let mut frontier: BinaryHeap<(u64, Vec<usize>)> = BinaryHeap::new();
+        let mut frontier = BinaryHeap::new();
         let mut waiting: Vec<(Vec<usize>, Option<f64>)> =
             known.iter().map(|&(model, gap)| (model.to_vec(), gap)).collect();
         let mut work = 0.0;
         loop {
-            for (model, gap) in waiting.drain(..) {
-                let solved = self.solve(design, &model, cost);
+            let solutions: Vec<Solved> = waiting
+                .par_iter()
+                .with_min_len(MODELS_PER_TASK)
+                .map(|(model, _)| self.solve(design, model, cost))
+                .collect();
+            for ((model, gap), solved) in waiting.drain(..).zip(solutions) {
                 let power = if solved.factor.is_bordered() { 2 } else { 3 };
                 work += MODEL_OVERHEAD + (solved.places.len() as f64).powi(power);
                 let gap = gap.unwrap_or((solved.score - origin.score).max(self.lowest_gap));
@@ -134,7 +161,10 @@ impl Neighbourhood {
             }
             let has_enough =
                 sums.settled > (1.0 - FRONTIER) * sums.total || (work > WORK && sums.settled > 0.0);
-            let Some((weight, model)) = frontier.pop().filter(|_| !has_enough) else { break };
+            if has_enough {
+                break;
+            }
+            let Some((weight, model)) = frontier.pop() else { break };
             sums.settle(&self.solve(design, &model, cost), f64::from_bits(weight));
             for &term in &self.terms {
                 let neighbour = rules.and_then(|rules| rules.toggled(&model, term));
@@ -144,15 +174,23 @@ impl Neighbourhood {
                 waiting.extend(new.map(|model| (model, None)));
             }
         }
-        let coefficients: Vec<f64> = sums.first.iter().map(|sum| sum / sums.total).collect();
-        let covariance = sums.within / sums.settled + sums.second / sums.total
-            - outer(&coefficients, &coefficients);
-        Average {
-            gaps,
-            total: sums.total,
-            settled: sums.settled / sums.total,
-            coefficients,
-            covariance,
+        Average { gaps, frontier, sums }
+    }
+
+    /// Replaces the gaps of some models that the average has visited.
+    pub fn correct(&self, design: &Design, average: &mut Average, gaps: Vec<(Vec<usize>, f64)>) {
+        let unsettled: HashSet<&Vec<usize>> =
+            average.frontier.iter().map(|model| &model.1).collect();
+        for (model, gap) in gaps {
+            let Some(old_gap) = average.gaps.get_mut(&model) else { continue };
+            let gap = gap.max(self.lowest_gap);
+            let added = (-0.5 * gap).exp() - (-0.5 * *old_gap).exp();
+            *old_gap = gap;
+            let solved = self.solve(design, &model, 0.0);
+            average.sums.add(&solved, added);
+            if !unsettled.contains(&model) {
+                average.sums.settle(&solved, added);
+            }
         }
     }
 }

@@ -164,9 +164,9 @@ fn average_at(
     let dense_share = if may_be_dense { DENSE_SHARE } else { 0.0 };
     let blend = |(dense, sparse): (&f64, &f64)| dense_share * dense + (1.0 - dense_share) * sparse;
     let mut coefficients: Vec<f64> =
-        estimate.coefficients.iter().zip(&sparse.coefficients).map(blend).collect();
+        estimate.coefficients.iter().zip(&sparse.coefficients()).map(blend).collect();
     let covariance = partial_inverse(&neighbourhood.information).0 * dense_share
-        + sparse.covariance * (1.0 - dense_share);
+        + sparse.covariance() * (1.0 - dense_share);
     keep_the_total(
         &Sample { glm: family, ..sample },
         contest.subsets.dispersion,

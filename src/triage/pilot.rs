@@ -69,6 +69,9 @@ pub fn terms(design: &Design, whole: &Sample) -> Result<Vec<usize>> {
     let cost = coefficient_cost(whole.observations(), design.layout.terms.len());
     let room = (whole.size() / ROWS_PER_COEFFICIENT).min(MOST_COEFFICIENTS) as usize;
     let mut terms: Vec<usize> = Vec::new();
+    // The path up to its last good term. Pruning by Wald tests would not do: in a strong logistic
+    // model they understate every term, and can drop them all.
+    let mut worthwhile = Vec::new();
     let mut unpaid = 0;
     loop {
         let columns = design.identified_columns(&terms);
@@ -78,18 +81,21 @@ pub fn terms(design: &Design, whole: &Sample) -> Result<Vec<usize>> {
         let cost = if sample.is_binary() { cost } else { cost * rough.scale * rough.scale };
         let subsets = Subsets { design, sample: whole.with_counts(&rough.counts), dispersion: 1.0 };
         let Some(fit) = subsets.fit(&terms, Some((&columns, &rough.coefficients))) else {
-            return Ok(terms);
+            return Ok(worthwhile);
         };
 
         let has_room =
             |term: &usize| !terms.contains(term) && columns.len() + subsets.width(*term) <= room;
         let candidates: Vec<usize> = design.all_terms().into_iter().filter(has_room).collect();
-        match subsets.net_gains(&fit, &candidates, cost).first() {
-            Some(&(term, net_gain)) if net_gain > 0.0 || unpaid < PATIENCE => {
-                unpaid = if net_gain > 0.0 { 0 } else { unpaid + 1 };
-                terms = with_term(&terms, term);
-            }
-            _ => return Ok(subsets.pruned(&fit, PAYING * cost, |_, _| true)),
+        let gains = subsets.net_gains(&fit, &candidates, cost);
+        let Some(&(term, net_gain)) = gains.first() else { return Ok(worthwhile) };
+        unpaid = if net_gain > 0.0 { 0 } else { unpaid + 1 };
+        if unpaid > PATIENCE {
+            return Ok(worthwhile);
+        }
+        terms = with_term(&terms, term);
+        if net_gain + cost > PAYING * cost {
+            worthwhile.clone_from(&terms);
         }
     }
 }

@@ -180,3 +180,19 @@ fn the_exceptions_to_a_rule_keep_a_logistic_fit_finite() {
     let fit = fit_with(&table_of(&y, &x), "y ~ .", "family=binomial estimator=triage");
     assert!(fit.converged() && fit.set_aside().is_empty(), "{fit}");
 }
+
+#[test]
+fn mistyped_values_are_found_among_more_columns_than_rows() {
+    let mut beta = [0.0; 1000];
+    beta[..6].copy_from_slice(&[1.0, -1.0, 1.0, -1.0, 1.0, -1.0]);
+    let finds_all = |seed: &u64| {
+        let (y, mut x) = simulate("binomial", *seed, 300, 0.0, &beta);
+        for row in 0..12 {
+            x[row % 6][row] += 20.0;
+        }
+        let chosen = select_with(&table_of(&y, &x), "y ~ .", "family=binomial goal=explain top=1");
+        chosen.selected().len() >= 5 && !chosen.best().set_aside().is_empty()
+    };
+    let found = (0..10).filter(finds_all).count();
+    assert!(found >= 7, "{found}");
+}

@@ -11,6 +11,7 @@ mod tail;
 pub use rough::RoughFit;
 pub use strays::stray_log_densities;
 
+use rayon::prelude::*;
 use robglm_families::Dispersion;
 
 use crate::Glm;
@@ -91,21 +92,27 @@ impl Mixture {
     pub fn best(suspects: Suspects, starts: &[Vec<f64>]) -> Self {
         let sample = suspects.sample;
         let wider = sample.glm.overdispersed().filter(|_| !sample.is_binary());
-        let mut found = Vec::new();
-        for (place, start) in starts.iter().enumerate() {
-            let plain = Mixture::starting(&sample, sample.glm, start);
-            found.extend(plain.clone().with_shift(suspects));
-            found.push(plain.refined(suspects));
-            if let Some(wider) = wider.as_ref().filter(|_| place == 0) {
-                let wide = Mixture::starting(&sample, wider, start).refined(suspects);
-                let at = wider.point(wider.link().link(0.5), 1.0, wide.estimate.dispersion);
-                let is_wider = wider.family().variance(at)
-                    > sample.glm.family().variance(at.with_dispersion(1.0));
-                found.extend(
-                    is_wider.then(|| Mixture { misfit: wide.misfit + WIDER_EVIDENCE, ..wide }),
-                );
-            }
-        }
+        let starting = |start: &Vec<f64>| Mixture::starting(&sample, sample.glm, start);
+        let in_own_family = |start: &Vec<f64>| {
+            let (shifted, plain) = rayon::join(
+                || starting(start).with_shift(suspects),
+                || starting(start).refined(suspects),
+            );
+            shifted.into_iter().chain([plain])
+        };
+        let in_wider_family = || {
+            let wider = wider.as_ref()?;
+            let wide = Mixture::starting(&sample, wider, starts.first()?).refined(suspects);
+            let at = wider.point(wider.link().link(0.5), 1.0, wide.estimate.dispersion);
+            let is_wider =
+                wider.family().variance(at) > sample.glm.family().variance(at.with_dispersion(1.0));
+            is_wider.then(|| Mixture { misfit: wide.misfit + WIDER_EVIDENCE, ..wide })
+        };
+        let (mut found, wide): (Vec<Mixture>, _) = rayon::join(
+            || starts.par_iter().flat_map_iter(in_own_family).collect(),
+            in_wider_family,
+        );
+        found.extend(wide);
         // Strays are one more parameter, like the wider family's, and must pay as much.
         for mixture in found
             .iter_mut()
