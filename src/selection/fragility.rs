@@ -22,9 +22,10 @@ const MOST_EVENTS: f64 = 0.4;
 /// A term is fragile if the other rows have less than this share of its evidence, and too little
 /// to have chosen it.
 const LEFT_OVER: f64 = 0.25;
-/// Each end of a predictor is this share of the rows. Without it, the evidence must fall short of
-/// its due by this many standard deviations, which a real effect does one time in a hundred.
+/// Each end of a predictor is this share of the rows.
 const END: f64 = 0.14;
+/// The evidence of the other rows must fall short of its due by this many standard deviations,
+/// which a real effect does one time in a hundred.
 const SHORTFALL: f64 = 2.4;
 /// Among this many rows, a term with this Wald statistic is not worth the fits to check it.
 const MANY_ROWS: usize = 20_000;
@@ -58,15 +59,28 @@ impl Evidence<'_> {
         sample.deviances(&fit.estimate).iter().map(|deviance| deviance / scale).collect()
     }
 
-    /// The rows that are outliers without the term, or far out in it.
-    fn unusual_rows(&self) -> Vec<usize> {
-        let all: Vec<usize> = (0..self.subsets.design.row_count()).collect();
-        let distances = remoteness(self.subsets.design, &[self.term], &all);
-        let mut unusual = outliers(&self.subsets.sample, &self.deviances(&self.without));
-        unusual.extend(all.into_iter().filter(|&row| distances[row].distance > FAR_OUT));
-        unusual.sort_unstable();
-        unusual.dedup();
-        unusual
+    /// The rows that lie far out in the term.
+    fn far_rows(&self) -> Vec<usize> {
+        let mut rows: Vec<usize> = (0..self.subsets.design.row_count()).collect();
+        let distances = remoteness(self.subsets.design, &[self.term], &rows);
+        rows.retain(|&row| distances[row].distance > FAR_OUT);
+        rows
+    }
+
+    /// These rows with the outliers above the fit that lacks the term, and with those below it. A
+    /// real effect makes outliers on both sides, and damage seldom does.
+    fn with_outliers(&self, rows: &[usize]) -> [Vec<usize>; 2] {
+        let sample = self.subsets.sample.with_columns(&self.without.columns);
+        let residuals = sample.map_rows(&self.without.estimate, |row| row.residual);
+        let (above, below) = outliers(&sample, &self.deviances(&self.without))
+            .into_iter()
+            .partition(|&row| residuals[row] > 0.0);
+        [above, below].map(|mut side: Vec<usize>| {
+            side.extend(rows);
+            side.sort_unstable();
+            side.dedup();
+            side
+        })
     }
 
     /// The rows at each end of a term that is one column.
@@ -102,17 +116,20 @@ impl Evidence<'_> {
     /// The rows that hold the evidence, if they are few.
     fn supporting_rows(&self) -> Option<Vec<usize>> {
         let whole = self.without.deviance - self.with.deviance;
-        let is_little = |(left, _): (f64, f64)| left < self.needed.min(LEFT_OVER * whole);
         // The root of the evidence is a z value, whose part in the other rows has the variance 1 − share.
-        let is_too_little = |(left, share): (f64, f64)| {
-            left < self.needed
-                && (share * whole).sqrt() - left.sqrt() > SHORTFALL * (1.0 - share).sqrt()
+        let leaves_less_than = |most: f64, rows: &[usize]| {
+            self.beside(rows).is_some_and(|(left, share)| {
+                let shortfall = (share * whole).sqrt() - left.sqrt();
+                left < most && shortfall > SHORTFALL * (1.0 - share).sqrt()
+            })
         };
-        let unusual =
-            Some(self.unusual_rows()).filter(|rows| self.beside(rows).is_some_and(is_little));
-        let mut rows = unusual.or_else(|| {
-            self.ends().into_iter().find(|rows| self.beside(rows).is_some_and(is_too_little))
-        })?;
+        // Outliers are picked for their evidence, so the others must have still less.
+        let little = self.needed.min(LEFT_OVER * whole);
+        let unusual = self.with_outliers(&self.far_rows());
+        let mut rows = unusual
+            .into_iter()
+            .find(|rows| leaves_less_than(little, rows))
+            .or_else(|| self.ends().into_iter().find(|rows| leaves_less_than(self.needed, rows)))?;
 
         let with = self.deviances(self.with);
         let without = self.deviances(&self.without);
