@@ -2,7 +2,7 @@
 
 use robglm::estimators::MaximumLikelihood;
 use robglm::families::Gaussian;
-use robglm::{Design, Fitter, Model, Reader};
+use robglm::{Design, Fitter, Model, Reader, Spec};
 
 const TABLE: &str = "y,a,b,f,t,d
 1,0,2.5,u,TRUE,2021-03-01
@@ -20,7 +20,12 @@ libfuzzer_sys::fuzz_target!(|formula: &str| {
     let fitter = Fitter::new(Gaussian).estimator(MaximumLikelihood);
     match Design::from_formula(&table, formula).and_then(|design| fitter.fit(&design)) {
         // Whatever a term has learned must survive the model file.
-        Ok(fit) => drop(Model::from_json(&fit.model().to_json()).unwrap().predict(&table).unwrap()),
+        Ok(fit) => {
+            let model = Model::from_json(&fit.model().to_json()).unwrap();
+            // A level that is only in rows left out of the fit is unseen.
+            let options = Spec::new().with("unseen", "empty").unwrap().predict_options();
+            model.predict_with(&table, options).unwrap();
+        }
         Err(error) => assert!(!error.to_string().is_empty()),
     }
 });
