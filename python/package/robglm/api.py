@@ -13,7 +13,6 @@ from ._input import native_data, options_json
 from .errors import RobglmError, issue
 from .results import Fit, Model, Selection
 
-
 # `stability=True` stands for the bare flag of the command line.
 _STABILITY_RESAMPLES = 100
 
