@@ -163,6 +163,20 @@ pub fn code(formula: &Formula, shapes: &[Shape]) -> Result<(Vec<Term>, Vec<Recip
     Ok((terms, recipes))
 }
 
+/// Several maxima are kept at once, as a single one would make each row wait for the last.
+fn widest_gap(column: &[f64], centre: f64) -> f64 {
+    let widen = |widest: f64, value: &f64| {
+        let gap = (value - centre).abs();
+        if gap > widest { gap } else { widest }
+    };
+    let (groups, rest) = column.as_chunks::<8>();
+    let mut widest = [0.0; 8];
+    for group in groups {
+        widest = std::array::from_fn(|k| widen(widest[k], &group[k]));
+    }
+    rest.iter().fold(widest.into_iter().fold(0.0, f64::max), widen)
+}
+
 impl DesignColumn {
     /// Describes a column, and centres and scales it in place. Only with an intercept can it be
     /// centred without changing the model.
@@ -181,8 +195,7 @@ impl DesignColumn {
         }
         let mut sample = spaced(column, SCALING_ROWS);
         let centre = if centred { median(&mut sample) } else { 0.0 };
-        let widest =
-            column.iter().fold(0.0, |widest: f64, value| widest.max((value - centre).abs()));
+        let widest = widest_gap(column, centre);
         if widest <= ROUNDING * centre.abs() {
             column.fill(0.0);
             return Ok(DesignColumn { name, parts, centre, scale: 1.0 });

@@ -12,6 +12,8 @@ use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
 const ALIASED: f64 = 1e-11;
 /// A row this many scales from the centre outweighs all others in the first Newton steps.
 const VAST: f64 = 1e4;
+/// The sums of this many rows stay in the cache while every column is added to them.
+const CACHED_ROWS: usize = 2048;
 
 #[derive(Clone)]
 pub struct Survey {
@@ -27,9 +29,11 @@ pub struct Survey {
 impl Survey {
     pub fn new(x: &[Vec<f64>], rows: usize) -> Self {
         let mut lengths = vec![1.0; rows];
-        for column in x {
-            for (length, value) in lengths.iter_mut().zip(column) {
-                *length += value * value;
+        for (block, lengths) in lengths.chunks_mut(CACHED_ROWS).enumerate() {
+            for column in x {
+                for (length, value) in lengths.iter_mut().zip(&column[block * CACHED_ROWS..]) {
+                    *length += value * value;
+                }
             }
         }
         Survey {

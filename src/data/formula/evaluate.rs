@@ -88,11 +88,12 @@ impl<'a> Frame<'a> {
     /// The finite values of an expression.
     pub fn numbers(&self, expr: &Expr) -> Result<Vec<f64>> {
         let values = self.arithmetic(expr)?;
-        let Some(index) =
-            values.iter().position(|value| value.is_nan() || value.abs() > limits::MAGNITUDE)
-        else {
+        let is_usable = |value: &f64| value.abs() <= limits::MAGNITUDE;
+        // Without an early exit, the usual case is checked many values at a time.
+        if values.iter().fold(true, |all, value| all & is_usable(value)) {
             return Ok(values);
-        };
+        }
+        let index = values.iter().take_while(|value| is_usable(value)).count();
         let what = if let Kind::Name(_) = expr.kind {
             "the value".to_owned()
         } else {
