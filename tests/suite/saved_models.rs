@@ -78,6 +78,14 @@ fn version_2_files_predict_as_r_does() {
 }
 
 #[test]
+fn a_saved_average_keeps_its_total_and_its_cap() {
+    let average = Model::load(path("tests/models/average-v2.json")).unwrap();
+    assert_close(&[means(&average, &table("possum")).iter().sum()], &[223.0], 1e-7);
+    let extreme = means(&average, &parse("Stags,Habitat,Bark\n900,900,900\n"));
+    assert_close(&extreme, &[2.172321861984556_f64.exp()], 1e-12);
+}
+
+#[test]
 fn new_data_may_be_in_any_order_and_have_gaps() {
     let rows = claims()
         .predict(&parse("Holders,Age,Group,District\n197,<25,<1l,1\n5,,<1l,1\n394,<25,<1l,1\n"))
