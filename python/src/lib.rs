@@ -95,7 +95,7 @@ impl Data {
 }
 
 enum Found {
-    Fit(Fit),
+    Fit(Box<Fit>),
     Selection(Box<Selection>),
 }
 
@@ -158,7 +158,7 @@ fn fit(py: Python<'_>, data: &mut Data, options: &str, threads: usize) -> PyResu
             .fit(&design)?
             .spelled(keyword);
         let warnings = text(&[&spelled(spec.notes(&design)), fit.warnings()].concat());
-        Ok(Outcome { found: Arc::new(Found::Fit(fit)), warnings })
+        Ok(Outcome { found: Arc::new(Found::Fit(Box::new(fit))), warnings })
     })
 }
 

@@ -132,6 +132,13 @@ def test_data_that_would_be_misread_is_refused(data, options, advice):
         robglm.fit("y ~ .", data, **options)
 
 
+def test_an_array_at_an_odd_address_is_read():
+    data = simulated()
+    odd = np.frombuffer(b"." + data.y.to_numpy().tobytes(), offset=1)
+    found = robglm.fit("y ~ x0", {"y": odd, "x0": data.x0})
+    assert found.params.equals(robglm.fit("y ~ x0", data).params)
+
+
 def test_a_mean_has_students_interval_and_needs_no_columns():
     data = simulated(10)
     fit = robglm.fit("y ~ 1", data, estimator="ml")

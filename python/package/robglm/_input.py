@@ -106,6 +106,11 @@ def _numbers(column: "nw.Series[Any]") -> NDArray[np.float64] | None:
     return None
 
 
+def _aligned(values: NDArray[Any]) -> NDArray[Any]:
+    """Rust may not read an array that starts at an odd byte, as those that Dask sends can."""
+    return values if values.flags.aligned else values.copy()
+
+
 def native_data(data: Any) -> tuple[_native.Data, "pd.Index[Any] | None"]:
     """The data for one call, and the index of a pandas frame."""
     if is_path(data):
@@ -119,9 +124,9 @@ def native_data(data: Any) -> tuple[_native.Data, "pd.Index[Any] | None"]:
         except TypeError as cause:
             raise RobglmError(f"column `{column.name}` cannot be read: {cause}") from cause
         if numbers is None:
-            columns.add_factor(str(column.name), *factor)
+            columns.add_factor(str(column.name), factor[0], _aligned(factor[1]))
         else:
-            columns.add_numbers(str(column.name), numbers)
+            columns.add_numbers(str(column.name), _aligned(numbers))
     if not frame.columns:
         # A model without predictors still needs to know how many rows there are.
         columns.add_numbers("row", np.arange(len(frame.to_native()), dtype=np.float64))
