@@ -26,18 +26,21 @@ pub struct NewRows {
     pub unseen_levels: Vec<String>,
 }
 
-fn place_among(levels: &[String], level: &str) -> Option<usize> {
-    levels
-        .iter()
-        .position(|known| known == level)
-        .or_else(|| levels.iter().position(|known| is_same_number(known, level)))
+/// The place of each level that was `found` among the model's `levels`.
+fn places_among(levels: &[String], found: &[String]) -> Vec<Option<usize>> {
+    let place = |level: &String| {
+        levels
+            .iter()
+            .position(|known| known == level)
+            .or_else(|| levels.iter().position(|known| is_same_number(known, level)))
+    };
+    found.iter().map(place).collect()
 }
 
 /// Each row's place among the model's levels.
 fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Vec<u32>> {
     let found = frame.factor(expr)?;
-    let places: Vec<Option<usize>> =
-        found.levels.iter().map(|level| place_among(levels, level)).collect();
+    let places = places_among(levels, &found.levels);
     let code = |(row, &code): (usize, &u32)| {
         places[code as usize].map(|place| place as u32).ok_or_else(|| {
             let level = quoted(&found.levels[code as usize]);
@@ -82,8 +85,7 @@ impl Model {
         for (name, levels) in model.factors.iter().filter(|_| skips_unseen_levels) {
             let Some(expr) = variables.get(name) else { continue };
             let found = frame.factor(expr)?;
-            let places: Vec<Option<usize>> =
-                found.levels.iter().map(|level| place_among(levels, level)).collect();
+            let places = places_among(levels, &found.levels);
             let new_levels = found.levels.iter().zip(&places).filter(|(_, place)| place.is_none());
             unseen_levels.extend(new_levels.map(|(level, _)| level.clone()));
             let mut is_known = found.codes.iter().map(|&code| places[code as usize].is_some());

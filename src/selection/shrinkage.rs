@@ -12,7 +12,7 @@ use crate::Glm;
 use crate::base::roots::falling_root;
 use crate::engine::{Estimate, MaximumLikelihood, Sample, separated_rows};
 use crate::linalg::{Cholesky, partial_inverse, submatrix};
-use crate::subsets::coefficients_on;
+use crate::subsets::{SubsetFit, coefficients_on};
 
 /// The squared z of a typical effect is sought among these powers of √2.
 const SIGNAL_POWERS: std::ops::Range<i32> = -2..40;
@@ -66,14 +66,15 @@ pub fn predictive_average(
     terms: &[usize],
     family: &Glm,
 ) -> Option<(Vec<f64>, Array2<f64>)> {
+    let best = contest.subsets.fit(&contest.entries[0].terms, None)?;
     let sample = contest.subsets.sample;
     if sample.glm.family().name() == family.family().name() || sample.has_scale() {
-        return average_at(contest, terms, family, None);
+        return average_at(contest, &best, terms, family, None);
     }
     let columns = contest.subsets.design.columns_of(terms);
     let own = Sample { glm: family, ..sample.with_columns(&columns) };
     let [tempered, plain] = [TEMPERING, SLIGHT_TEMPERING].map(|share| {
-        let average = average_at(contest, terms, family, Some(share))?;
+        let average = average_at(contest, &best, terms, family, Some(share))?;
         Some((own.total_deviance(&Estimate::new(average.0.clone(), 1.0)), average))
     });
     match (tempered, plain) {
@@ -85,12 +86,13 @@ pub fn predictive_average(
 /// `tempering` is given where triage has judged the counts by a wider family with a shape.
 fn average_at(
     contest: &Contest,
+    best: &SubsetFit,
     terms: &[usize],
     family: &Glm,
     tempering: Option<f64>,
 ) -> Option<(Vec<f64>, Array2<f64>)> {
     let design = contest.subsets.design;
-    let best = contest.subsets.fit(&contest.entries[0].terms, None)?;
+
     let columns = design.columns_of(terms);
     let sample = contest.subsets.sample.with_columns(&columns);
     let is_wider_shape = tempering.is_some();

@@ -112,12 +112,13 @@ class Fit(Model):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The intervals at the level 1 - alpha, in the columns 0 and 1 as in statsmodels."""
+        lines = json.loads(self._part("coefficients"))
         widths = [
-            _native.critical_value(1 - alpha, line.get("degrees_of_freedom"))
-            for line in json.loads(self._part("coefficients"))
+            _native.critical_value(1 - alpha, line.get("degrees_of_freedom")) for line in lines
         ]
-        reach = self.bse * widths
-        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        table = _coefficient_frame(lines)
+        reach = table["std_error"] * widths
+        return pd.DataFrame({0: table["estimate"] - reach, 1: table["estimate"] + reach})
 
     @property
     def converged(self) -> bool:
