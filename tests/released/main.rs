@@ -1,5 +1,6 @@
 //! What earlier releases promised.
 
 mod api;
+mod goals;
 #[cfg(feature = "cli")]
 mod results;
