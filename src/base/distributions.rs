@@ -1,5 +1,6 @@
 //! The normal and χ² distributions, and Huber's ψ under the normal.
 
+pub use robglm_families::moments::normal_cdf;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// The corner of Huber's ψ that is 95% efficient at the normal.
@@ -7,10 +8,6 @@ pub const HUBER_CORNER: f64 = 1.345;
 
 /// Stands in for an infinite corner, whose square would overflow and whose products would be ∞·0.
 pub const WIDEST_CORNER: f64 = 1e100;
-/// The standard normal distribution function.
-pub fn normal_cdf(z: f64) -> f64 {
-    0.5 * libm::erfc(-z * std::f64::consts::FRAC_1_SQRT_2)
-}
 
 pub fn normal_density(z: f64) -> f64 {
     (-0.5 * z * z).exp() / std::f64::consts::TAU.sqrt()

@@ -26,6 +26,9 @@ pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>)
     let Some(counts) = counts else { return median(&mut values.collect::<Vec<_>>()) };
     let mut pairs: Vec<(f64, f64)> =
         values.zip(counts.iter().copied()).filter(|pair| pair.1 > 0.0).collect();
+    if pairs.iter().all(|pair| pair.1 == 1.0) {
+        return median(&mut pairs.iter().map(|pair| pair.0).collect::<Vec<_>>());
+    }
     pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let mut left = 0.5 * pairs.iter().map(|pair| pair.1).sum::<f64>();
     for (i, &(value, count)) in pairs.iter().enumerate() {
@@ -38,6 +41,40 @@ pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>)
         }
     }
     f64::NAN
+}
+
+/// The distinct values in order, each with its total count. Those that count for nothing are left out.
+pub fn tally(values: &[f64], counts: Option<&[f64]>) -> Vec<(f64, f64)> {
+    let mut pairs: Vec<(f64, f64)> = match counts {
+        None => sorted(values.iter().copied()).into_iter().map(|value| (value, 1.0)).collect(),
+        Some(counts) => {
+            let counted = values.iter().copied().zip(counts.iter().copied());
+            let mut pairs: Vec<(f64, f64)> = counted.filter(|pair| pair.1 > 0.0).collect();
+            pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+            pairs
+        }
+    };
+    pairs.dedup_by(|next, first| {
+        let is_same = next.0 == first.0;
+        first.1 += if is_same { next.1 } else { 0.0 };
+        is_same
+    });
+    pairs
+}
+
+/// The place in a tally of the one commonest value, if over a quarter of the rows have it.
+pub fn commonest(tally: &[(f64, f64)]) -> Option<usize> {
+    let most = tally.iter().map(|pair| pair.1).fold(0.0, f64::max);
+    let total: f64 = tally.iter().map(|pair| pair.1).sum();
+    let mut places = (0..tally.len()).filter(|&place| tally[place].1 == most);
+    let first = places.next()?;
+    (places.next().is_none() && 4.0 * most > total && tally.len() > 1).then_some(first)
+}
+
+/// That value itself.
+pub fn common_value(values: &[f64], counts: Option<&[f64]>) -> Option<f64> {
+    let tally = tally(values, counts);
+    commonest(&tally).map(|place| tally[place].0)
 }
 
 /// The quantile of values that are sorted and not empty, interpolated as in R's default.

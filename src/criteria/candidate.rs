@@ -1,13 +1,13 @@
 //! One model of a selection, and its fit.
 
-use super::Study;
-use super::bootstrap::LossScratch;
-use super::study::FullFit;
+use super::predictions::LossScratch;
+use super::study::{FullFit, Study};
 use crate::Estimator;
-use crate::base::error::Result;
+use crate::base::error::{Result, error};
 use crate::engine::{Effort, Estimate, Outcome, Sample, Solver};
 use crate::estimators::replacement_for_runaway;
 use crate::resampling::Replicates;
+use crate::subsets::{SubsetFit, Subsets, coefficients_on};
 
 /// One thread's scratch, which spares each model its allocations.
 #[derive(Default)]
@@ -22,6 +22,7 @@ pub struct Candidate<'a> {
     pub(crate) study: &'a Study,
     /// An index into the study's estimators.
     pub(crate) estimator: usize,
+    pub(crate) terms: &'a [usize],
     pub(crate) columns: &'a [usize],
     pub(crate) workspace: &'a mut Workspace,
     /// Whether every fit asked for has converged.
@@ -74,6 +75,20 @@ impl<'a> Candidate<'a> {
             return self.fit();
         }
         self.fit_alone()
+    }
+
+    /// The maximum likelihood fit from the study's cache, to the digits that a deviance needs.
+    pub(crate) fn subset_fit(&mut self, subsets: &Subsets) -> Result<SubsetFit> {
+        let full = self.study.fits.first().filter(|full| full.estimate.converged);
+        let start = full.map(|full| match full.can_project() {
+            true => full.projected(self.columns),
+            false => coefficients_on(self.columns, (&self.study.full.columns, &full.estimate.coefficients)),
+        });
+        let subsets = Subsets { sample: self.sample(), ..*subsets };
+        let fit = subsets.fit(self.terms, start.as_deref().map(|start| (self.columns, start)));
+        let fit = fit.ok_or_else(|| error!(Model, "its fit did not converge"))?;
+        self.converged &= !fit.estimate.diverged;
+        Ok(fit)
     }
 
     /// The fit from nothing, with a dispersion of its own.

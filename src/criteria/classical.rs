@@ -56,6 +56,10 @@ impl Scorer for Information<'_> {
         Ok(Score::penalised(Self::misfit(&sample, &fit), self.penalty(sample.column_count())))
     }
 
+    fn coefficient_cost(&self) -> Option<f64> {
+        Some(self.per_parameter)
+    }
+
     /// The misfit follows from the deviance and the full model's own, except where a dispersion
     /// enters the likelihood in a way of the family's own.
     fn floor(&self) -> Option<Floor<'_>> {

@@ -8,6 +8,7 @@ mod cross_validation;
 mod goal;
 mod huber_loss;
 mod penalised;
+mod predictions;
 mod resampler;
 mod rfpe;
 mod score;
@@ -108,6 +109,19 @@ pub trait Scorer: Sync {
     /// [`Exact`](crate::search::Exact) can rule out models that it has not scored.
     fn floor(&self) -> Option<Floor<'_>> {
         None
+    }
+
+    /// What one unit of deviance adds to a score. Under a goal it turns gaps between scores into
+    /// evidence. By default it is read from the [`floor`](Self::floor).
+    fn score_per_deviance(&self) -> Option<f64> {
+        self.floor().map(|floor| floor(1.0, 0) - floor(0.0, 0))
+    }
+
+    /// What a coefficient must take off the deviance to lower the score. By default it is read from
+    /// the floor too.
+    fn coefficient_cost(&self) -> Option<f64> {
+        let floor = self.floor()?;
+        Some((floor(0.0, 1) - floor(0.0, 0)) / self.score_per_deviance()?)
     }
 }
 

@@ -9,12 +9,12 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::base::error::{Result, error};
-use crate::engine::{Estimate, Sample, Solver, WorkingTerms};
+use crate::engine::{Estimate, Sample, WorkingTerms};
 use crate::estimators::replacement_for_runaway;
 use crate::fit::Problem;
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
-use crate::subsets::Subsets;
+use crate::subsets::{Cache, SubsetFit, Subsets};
 use crate::{Estimator, Warning};
 
 /// One estimator's fit of the model with every term.
@@ -74,6 +74,9 @@ pub struct Study {
     reference: usize,
     /// One for each estimator, or none where the rows are too few.
     pub(super) fits: Vec<FullFit>,
+    /// The number of terms that a model may have or lack.
+    pub(super) free_terms: usize,
+    cache: Cache,
 }
 
 impl Study {
@@ -85,33 +88,49 @@ impl Study {
         full: Problem,
         estimators: Vec<Arc<dyn Estimator>>,
         with_full_fit: bool,
+        kept: &[usize],
         warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let mut fits = Vec::new();
         for estimator in estimators.iter().filter(|_| with_full_fit) {
             let problem = Problem { estimator: estimator.clone(), ..full.clone() };
-            let mut estimate = match problem.shape_from_triage() {
-                Some(shape) => problem.sample().solve_afresh(
-                    &mut Solver::default(),
-                    &**estimator,
-                    Some(shape),
-                )?,
-                None => problem.fit()?,
-            };
+            let mut estimate = problem.fit()?;
             estimate = replacement_for_runaway(&problem.sample(), &**estimator, &estimate)
                 .unwrap_or(estimate);
             let mut faults = problem.review(&problem.sample(), &mut estimate);
             // A curve holds its variable's straight line, and is offered beside it on purpose.
             let aliased = problem.design.columns_of(&problem.terms).len() - problem.columns.len();
             faults.retain(|fault| {
-                fault.code != "aliased" || aliased > problem.design.curves_beside_their_lines()
+                fault.code != "aliased" || aliased > problem.design.lines_in_curves().len()
             });
             warnings.extend(
                 faults.into_iter().map(|fault| fault.within("in the model with every term")),
             );
             fits.push(FullFit::new(&problem, estimate));
         }
-        Ok(Study { reference: Self::reference_among(&estimators), full, estimators, fits })
+        let study = Study {
+            reference: Self::reference_among(&estimators),
+            free_terms: full.design.layout.terms.len() - kept.len(),
+            cache: Cache::default(),
+            full,
+            estimators,
+            fits,
+        };
+        study.cache_full_fit();
+        Ok(study)
+    }
+
+    fn cache_full_fit(&self) {
+        let converged = self.full_fit().filter(|fit| fit.converged && self.subsets().is_some());
+        if let Some(estimate) = converged {
+            self.cache.insert(SubsetFit {
+                terms: self.full.terms.clone(),
+                columns: self.full.columns.clone(),
+                deviance: self.sample().total_deviance(estimate) / self.unit(),
+                estimate: estimate.clone(),
+                passes: 0,
+            });
+        }
     }
 
     /// The data of the model with every term.
@@ -143,7 +162,7 @@ impl Study {
         let is_plain = self.full.x_weights.is_none()
             && self.estimators.iter().all(|estimator| estimator.is_maximum_likelihood());
         let dispersion = self.full_fit().filter(|_| is_plain)?.dispersion;
-        Some(Subsets { design: &self.full.design, sample: self.sample(), dispersion })
+        Some(Subsets { design: &self.full.design, sample: self.sample(), dispersion, cache: &self.cache })
     }
 
     pub(crate) fn require_full_fit(&self) -> Result<&Estimate> {

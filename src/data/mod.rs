@@ -2,6 +2,7 @@
 
 pub mod design;
 pub mod formula;
+pub mod names;
 pub mod number;
 pub mod read;
 pub mod table;

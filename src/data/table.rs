@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use num_traits::AsPrimitive;
 
-use super::formula::syntax::backticked;
+use super::names::backticked;
 use super::number::is_number_in_some_style;
 use crate::Advice;
 use crate::base::error::{Error, Result, ensure, error};

@@ -2,9 +2,9 @@
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, RowTerms, Rows, Sample};
+use super::{Estimate, Estimator, RowTerms, Rows, Sample, Weighting};
 use crate::base::distributions::WIDEST_CORNER;
-use crate::engine::{Weighting, inverse_information, sandwich};
+use crate::linalg::{inverse_information, sandwich};
 
 /// The step in the logarithm of a shape, for the slope of the likelihood. Smaller loses to rounding.
 const DIFFERENCE_STEP: f64 = 1e-4;

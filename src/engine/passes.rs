@@ -5,10 +5,10 @@ use std::ops::Range;
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::{Estimate, Row, Sample, Weighting};
+use super::{Estimate, Row, Rows, Sample, Weighting};
 use crate::Estimator;
 use crate::kernels::{BLOCK_ROWS, Block, accumulate_gram, add_linear_predictor, blocks};
-use crate::linalg::symmetric;
+use crate::linalg::{dot, symmetric};
 
 /// Rows that one thread sums. The split is fixed, so rounding does not depend on the threads.
 const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
@@ -30,6 +30,16 @@ impl NormalEquations {
         }
     }
 
+    /// Adds the pull of a ridge R, given whole, at these coefficients.
+    pub fn add_ridge(&mut self, ridge: &[f64], coefficients: &[f64]) {
+        for (entry, ridge) in self.gram.iter_mut().zip(ridge) {
+            *entry += ridge;
+        }
+        for (slope, row) in self.gradient.iter_mut().zip(ridge.chunks(coefficients.len().max(1))) {
+            *slope -= dot(row, coefficients);
+        }
+    }
+
     pub fn is_finite(&self) -> bool {
         self.gram.iter().chain(&self.gradient).fold(true, |all, sum| all & sum.is_finite())
     }
@@ -47,6 +57,19 @@ pub struct WorkingTerms {
 }
 
 impl Sample<'_> {
+    /// Fills a standardised block with the terms of an estimator.
+    pub(crate) fn fill_terms<E: Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        block: &mut Block,
+        weighting: Weighting,
+    ) {
+        if let Some(corner) = estimator.huber_corner() {
+            self.glm.moments(block, corner);
+        }
+        estimator.terms(&mut Rows { block, weighting, glm: self.glm });
+    }
+
     /// Puts some rows in `block` and standardises them.
     fn load(&self, rows: Range<usize>, coefficients: &[f64], dispersion: f64, block: &mut Block) {
         block.len = rows.len();

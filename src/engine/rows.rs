@@ -2,7 +2,6 @@
 
 use robglm_families::Moments;
 
-use super::{Estimator, Sample};
 use crate::Glm;
 use crate::kernels::{Block, dispatch};
 
@@ -167,17 +166,3 @@ impl Rows<'_> {
     }
 }
 
-impl Sample<'_> {
-    /// Fills a standardised block with the terms of an estimator.
-    pub(crate) fn fill_terms<E: Estimator + ?Sized>(
-        &self,
-        estimator: &E,
-        block: &mut Block,
-        weighting: Weighting,
-    ) {
-        if let Some(corner) = estimator.huber_corner() {
-            self.glm.moments(block, corner);
-        }
-        estimator.terms(&mut Rows { block, weighting, glm: self.glm });
-    }
-}

@@ -2,7 +2,6 @@
 
 use robglm_families::{Dispersion, Support};
 
-use super::Outcome;
 use crate::kernels::Columns;
 use crate::{Cancellation, Design, Glm};
 
@@ -23,14 +22,6 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// Where a solve ended.
-    pub(crate) fn ended(coefficients: Vec<f64>, dispersion: f64, outcome: Outcome) -> Self {
-        Estimate {
-            converged: outcome.is_solved(),
-            diverged: matches!(outcome, Outcome::Diverged | Outcome::Unidentified),
-            ..Estimate::new(coefficients, dispersion)
-        }
-    }
 
     /// A converged estimate.
     pub fn new(coefficients: Vec<f64>, dispersion: f64) -> Self {

@@ -4,27 +4,12 @@ use std::collections::HashSet;
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, Sample, Weighting, WorkingTerms};
+use super::{Estimate, Estimator, MaximumLikelihood, Sample, Weighting, WorkingTerms};
 use crate::Design;
 use crate::kernels::{Block, Columns};
-use crate::linalg::{partial_inverse, symmetric, weighted_sums};
+use crate::linalg::{dot, inverse_forms, sandwich, symmetric, weighted_factor, weighted_sums};
 
-/// The inverse of an information matrix, with NaN on the diagonal where it has none.
-pub fn inverse_information(
-    information: &Array2<f64>,
-    around: impl FnOnce(Array2<f64>) -> Array2<f64>,
-) -> Array2<f64> {
-    let (inverse, unidentified) = partial_inverse(information);
-    let mut covariance = around(inverse);
-    for j in unidentified {
-        covariance[[j, j]] = f64::NAN;
-    }
-    covariance
-}
 
-pub fn sandwich(bread: &Array2<f64>, filling: &Array2<f64>) -> Array2<f64> {
-    inverse_information(bread, |inverse| inverse.dot(filling).dot(&inverse))
-}
 
 impl Sample<'_> {
     /// The covariance of an estimator's coefficients, from the observed curvature and scores. It holds
@@ -56,10 +41,28 @@ impl<'a> Units<'a> {
         }
     }
 
+    /// Whether the rows' own likelihood overstates or understates what they show.
+    pub fn need_sandwich(self) -> bool {
+        !matches!(self, Units::Occurrences)
+    }
+
     pub fn cluster_count(self) -> Option<f64> {
         let Units::Clusters(clusters) = self else { return None };
         Some(clusters.iter().collect::<HashSet<_>>().len() as f64)
     }
+}
+
+fn slots(clusters: &[u32]) -> usize {
+    clusters.iter().max().map_or(0, |&last| last as usize + 1)
+}
+
+/// The sum of the rows' values in each cluster.
+pub fn cluster_totals(clusters: &[u32], values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut totals = vec![0.0; slots(clusters)];
+    for (&cluster, value) in clusters.iter().zip(values) {
+        totals[cluster as usize] += value;
+    }
+    totals
 }
 
 impl Sample<'_> {
@@ -81,22 +84,39 @@ impl Sample<'_> {
             }),
             Units::SampledRows => weighted_sums(self.x, |row| scores[row] * scores[row]),
             Units::Clusters(clusters) => {
-                let slots = clusters.iter().max().map_or(0, |&last| last as usize + 1);
-                let mut totals = vec![vec![0.0; slots]; p];
-                for (j, totals) in totals.iter_mut().enumerate() {
-                    for ((&cluster, score), value) in
-                        clusters.iter().zip(scores).zip(self.x.column(j))
-                    {
-                        totals[cluster as usize] += score * value;
-                    }
-                }
+                let totals = self.cluster_products(clusters, scores);
                 let count = units.cluster_count().unwrap_or(f64::NAN);
-                weighted_sums(Columns::new(&totals, &(0..p).collect::<Vec<_>>(), slots), |_| {
-                    count / (count - 1.0)
-                })
+                let all: Vec<usize> = (0..p).collect();
+                weighted_sums(Columns::new(&totals, &all, slots(clusters)), |_| count / (count - 1.0))
             }
         };
         symmetric(&upper, p)
+    }
+
+    /// For each column, its sum of products with `values` in each cluster.
+    fn cluster_products(&self, clusters: &[u32], values: &[f64]) -> Vec<Vec<f64>> {
+        let products = |j: usize| self.x.column(j).iter().zip(values).map(|(x, value)| x * value);
+        (0..self.column_count()).map(|j| cluster_totals(clusters, products(j))).collect()
+    }
+
+    /// The variance of the likelihood's scores under the design. It is their squares, and what the fit
+    /// has hidden of each cluster's own effect: all of it, where a term marks one cluster.
+    pub(crate) fn design_variance(&self, at: &Estimate, units: Units) -> Array2<f64> {
+        let squares = self.score_squares(&MaximumLikelihood, at, units);
+        let Units::Clusters(clusters) = units else { return squares };
+        let mut terms = WorkingTerms::default();
+        self.per_row(&MaximumLikelihood, at, &mut Block::new(), &mut terms);
+        let weights = cluster_totals(clusters, terms.weight.iter().copied());
+        let scores = cluster_totals(clusters, terms.score.iter().copied());
+        let pulls = self.cluster_products(clusters, &terms.weight);
+        let all: Vec<usize> = (0..pulls.len()).collect();
+        let pulls = Columns::new(&pulls, &all, weights.len());
+
+        let forms = inverse_forms(pulls, None, &weighted_factor(self.x, |row| terms.weight[row]));
+        let hidden = |g: usize| (forms[g] / weights[g].max(f64::MIN_POSITIVE)).min(1.0);
+        let shown: f64 = (0..weights.len()).map(|g| (1.0 - hidden(g)) * weights[g].powi(2)).sum();
+        let effect_variance = dot(&scores, &scores) / shown.max(f64::MIN_POSITIVE);
+        squares + symmetric(&weighted_sums(pulls, |g| hidden(g) * effect_variance).0, all.len())
     }
 
     /// The sandwich over these units. Its bread is the expected slope of the scores, as in R, unless

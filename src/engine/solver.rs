@@ -13,7 +13,7 @@
 //!    standard errors, and also the objective's slope at the start of the step.
 //! 5. After a whole step has succeeded, lower the damping, so that the last steps are Newton's.
 
-use super::{NormalEquations, Sample, Weighting};
+use super::{Estimate, NormalEquations, Sample, Weighting};
 use crate::Estimator;
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, dot, quadratic_form};
@@ -93,6 +93,17 @@ impl Outcome {
     }
 }
 
+impl Estimate {
+    /// Where a solve ended.
+    pub(crate) fn ended(coefficients: Vec<f64>, dispersion: f64, outcome: Outcome) -> Self {
+        Estimate {
+            converged: outcome.is_solved(),
+            diverged: matches!(outcome, Outcome::Diverged | Outcome::Unidentified),
+            ..Estimate::new(coefficients, dispersion)
+        }
+    }
+}
+
 /// The solver's storage, which one thread reuses from fit to fit.
 #[derive(Default)]
 pub struct Solver {
@@ -109,6 +120,8 @@ pub struct Solver {
     /// g and H at the trial coefficients.
     at_trial: NormalEquations,
     start: Vec<f64>,
+    /// R, whole and by rows. Empty without a ridge.
+    ridge: Vec<f64>,
     /// The passes over the rows so far, in all solves.
     pub passes: usize,
 }
@@ -118,6 +131,11 @@ fn raised(damping: f64) -> f64 {
 }
 
 impl Solver {
+    /// A solver that takes β′Rβ/2 off the objective.
+    pub fn with_ridge(ridge: Vec<f64>) -> Self {
+        Solver { ridge, ..Solver::default() }
+    }
+
     /// Solves the estimator's equation at a fixed dispersion, starting from `coefficients`.
     pub fn solve<E: Estimator + ?Sized>(
         &mut self,
@@ -209,6 +227,7 @@ impl Solver {
         self.passes += 1;
         let fill = |_, block: &mut Block| sample.fill_terms(estimator, block, weighting);
         sample.accumulate(&self.trial, dispersion, &mut self.block, &mut self.at_trial, fill);
+        self.at_trial.add_ridge(&self.ridge, &self.trial);
         self.at_trial.is_finite()
     }
 

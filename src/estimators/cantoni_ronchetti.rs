@@ -5,7 +5,8 @@ use ndarray::Array2;
 use super::{Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner};
 use crate::base::distributions::{HUBER_CORNER, WIDEST_CORNER};
 use crate::base::error::{Result, ensure};
-use crate::engine::{MaximumLikelihood, Solver, Weighting, sandwich};
+use crate::engine::{MaximumLikelihood, Solver, Weighting};
+use crate::linalg::sandwich;
 use crate::linalg::outer;
 use crate::{Advice, Glm, Settings};
 

@@ -8,7 +8,7 @@ use super::{
 use crate::base::distributions::{HUBER_CORNER, PsiMoments};
 use crate::base::error::Result;
 use crate::base::order::{MAD_TO_SD, counted_median};
-use crate::engine::sandwich;
+use crate::linalg::sandwich;
 use crate::{Glm, Settings};
 
 /// How [`Huber`] estimates the scale.

@@ -4,20 +4,22 @@
 //! unsure as one from those few. So each t test takes the effective number of clusters of Carter,
 //! Schnepel and Steigerwald (2017), from each cluster's share of the coefficient's variance.
 
-use super::Fit;
-use crate::engine::{Sample, WorkingTerms};
+use super::Problem;
+use crate::Warning;
+use crate::base::text::quoted_list;
+use crate::engine::{Estimate, Sample, WorkingTerms};
 use crate::kernels::Block;
 use crate::linalg::weighted_factor;
 
-impl Fit {
+impl Problem {
     /// The degrees of freedom of each estimated coefficient. `None` without clusters.
-    pub(super) fn cluster_freedoms(&self) -> Option<Vec<f64>> {
-        let clusters = self.design().rows.clusters.as_ref()?;
-        let sample = Sample { offset: None, known: None, ..self.problem.sample() };
+    pub(super) fn cluster_freedoms(&self, estimate: &Estimate) -> Option<Vec<f64>> {
+        let clusters = self.design.rows.clusters.as_ref()?;
+        let sample = Sample { offset: None, known: None, ..self.sample() };
         let mut working = WorkingTerms::default();
-        self.problem.sample().per_row(
-            &*self.problem.estimator,
-            &self.estimate,
+        self.sample().per_row(
+            &*self.estimator,
+            estimate,
             &mut Block::new(),
             &mut working,
         );
@@ -39,9 +41,33 @@ impl Fit {
         Some((0..sample.column_count()).map(freedom).collect())
     }
 
+    /// Names the terms with a column that sets only one cluster apart. The fit leaves that cluster no
+    /// residual, so nothing shows how much clusters differ by chance.
+    pub fn lone_cluster_terms(&self) -> Option<Warning> {
+        let clusters = self.design.rows.clusters.as_ref()?;
+        let marks_one = |column: &Vec<f64>| {
+            // The first row, or else the first of another cluster, has the value of all the rest.
+            let other = clusters.iter().position(|&cluster| cluster != clusters[0]);
+            [Some(0), other].into_iter().flatten().any(|usual| {
+                let mut apart = (0..column.len()).filter(|&row| column[row] != column[usual]);
+                apart.next().is_some_and(|first| apart.all(|row| clusters[row] == clusters[first]))
+            })
+        };
+        let terms = self.terms.iter().map(|&term| &self.design.layout.terms[term]);
+        let names: Vec<&String> = terms
+            .filter(|term| self.design.rows.x[term.columns.clone()].iter().any(marks_one))
+            .map(|term| &term.name)
+            .collect();
+        let message = format!(
+            "only one cluster is set apart by {}, so its effect cannot be told from that cluster's own, and its standard error is too small",
+            quoted_list(&names)
+        );
+        (!names.is_empty()).then(|| Warning::new("lone_cluster", message))
+    }
+
     /// A coefficient in the user's terms, as a combination of those of the centred columns.
     fn contrast(&self, k: usize) -> Vec<f64> {
-        let columns = self.problem.columns.iter().map(|&j| &self.design().layout.columns[j]);
+        let columns = self.columns.iter().map(|&j| &self.design.layout.columns[j]);
         let mut contrast: Vec<f64> = columns
             .map(|column| if k == 0 { -column.centre / column.scale } else { 0.0 })
             .collect();

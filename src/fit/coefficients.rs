@@ -2,17 +2,11 @@
 
 use ndarray::Array2;
 use serde::Serialize;
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-use super::{Fit, Selective};
-use crate::base::distributions::normal_cdf;
+use super::{Problem, Selective};
+use crate::engine::Estimate;
+use super::student::{LEVEL, half_width, p_value};
 
-/// Beyond this many degrees of freedom t is normal to five digits, and its own functions get slow.
-const NORMAL_FREEDOM: f64 = 1e6;
-/// Beyond this many, a series for the quantile of t is right to nine digits, and an inversion is not.
-const SERIES_FREEDOM: f64 = 2000.0;
-/// The confidence of intervals that are given no other.
-pub const LEVEL: f64 = 0.95;
 
 /// One line of a summary. A value is `None` where the column is aliased or nothing can be said.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -43,9 +37,6 @@ pub struct Coefficient {
     pub selective: Option<Selective>,
 }
 
-fn student(freedom: Option<f64>) -> Option<StudentsT> {
-    StudentsT::new(0.0, 1.0, freedom.filter(|&freedom| freedom < NORMAL_FREEDOM)?).ok()
-}
 
 impl Coefficient {
     /// The standard errors on each side of an interval at this level, such as 1.96 at 0.95 for a z.
@@ -55,49 +46,25 @@ impl Coefficient {
     }
 }
 
-/// Of a two-sided t or z test.
-pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
-    let size = statistic.abs();
-    2.0 * student(freedom).map_or_else(|| normal_cdf(-size), |law| law.sf(size))
-}
 
-/// Standard errors on each side of an interval.
-pub fn half_width(level: f64, freedom: Option<f64>) -> f64 {
-    let upper = 0.5 + 0.5 * level;
-    let z = Normal::standard().inverse_cdf(upper);
-    if let Some(freedom) = freedom.filter(|&freedom| freedom > SERIES_FREEDOM) {
-        // Fisher's expansion, to the second order.
-        return z
-            + (z.powi(3) + z) / (4.0 * freedom)
-            + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom * freedom);
-    }
-    // The quantile of t does not converge for a fraction of a degree of freedom.
-    student(freedom.map(|freedom| freedom.max(1.0))).map_or(z, |t| t.inverse_cdf(upper))
-}
 
 fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
 }
 
-impl Fit {
-    /// The name of exp(coefficient), where the link gives it a meaning.
-    pub(crate) fn ratio_name(&self) -> Option<&'static str> {
-        match self.glm().link().name() {
-            "log"
-                if self.glm().family().support().is_discrete()
-                    && !self.glm().family().support().is_at_most_one() =>
-            {
-                Some("rate ratio")
-            }
-            "log" => Some("mean ratio"),
-            "logit" => Some("odds ratio"),
-            _ => None,
-        }
-    }
+/// A model's coefficients and their covariance, in the design's centred and scaled units.
+#[derive(Clone, Copy)]
+pub(crate) struct Estimates<'a> {
+    pub problem: &'a Problem,
+    pub estimate: &'a Estimate,
+    pub covariance: &'a Array2<f64>,
+}
+
+impl Estimates<'_> {
 
     /// Undoes the centring, in the units of the scaled columns. Only the intercept changes.
     fn uncentred(&self) -> (Vec<f64>, Array2<f64>) {
-        let layout = &self.design().layout;
+        let layout = &self.problem.design.layout;
         let columns = &self.problem.columns;
         let mut estimates = self.estimate.coefficients.clone();
         let mut covariance = self.covariance.clone();
@@ -114,8 +81,8 @@ impl Fit {
     }
 
     /// The covariance of the coefficients that are not aliased, in their order.
-    pub fn covariance(&self) -> Array2<f64> {
-        let scale = |k: usize| self.design().layout.columns[self.problem.columns[k]].scale;
+    pub fn in_user_units(&self) -> Array2<f64> {
+        let scale = |k: usize| self.problem.design.layout.columns[self.problem.columns[k]].scale;
         let mut covariance = self.uncentred().1;
         for ((i, j), entry) in covariance.indexed_iter_mut() {
             *entry = *entry / scale(i) / scale(j);
@@ -125,19 +92,19 @@ impl Fit {
 
     /// The degrees of freedom of each estimated coefficient's t test, or `None` for a z test.
     pub(crate) fn freedoms(&self) -> Vec<Option<f64>> {
-        match self.cluster_freedoms() {
+        match self.problem.cluster_freedoms(self.estimate) {
             Some(freedoms) => freedoms.into_iter().map(Some).collect(),
-            None => vec![self.freedom(); self.problem.columns.len()],
+            None => vec![self.problem.freedom(); self.problem.columns.len()],
         }
     }
 
     pub(super) fn tabulate(&self) -> Vec<Coefficient> {
         let (estimates, covariance) = self.uncentred();
         let freedoms = self.freedoms();
-        let usual_freedom = self.freedom();
+        let usual_freedom = self.problem.freedom();
         let usual_width = half_width(LEVEL, usual_freedom);
         let line = |j: usize| {
-            let column = &self.design().layout.columns[j];
+            let column = &self.problem.design.layout.columns[j];
             let place = self.problem.columns.iter().position(|&other| other == j);
             let freedom = place.and_then(|k| freedoms[k]);
             let width =
@@ -156,9 +123,9 @@ impl Fit {
                 lower: both.map(|(estimate, error)| estimate - width * error),
                 upper: both.map(|(estimate, error)| estimate + width * error),
                 selective: None,
-                ratio: self.ratio_name().and(estimate).and_then(|estimate| finite(estimate.exp())),
+                ratio: self.problem.ratio_name().and(estimate).and_then(|estimate| finite(estimate.exp())),
             }
         };
-        self.design().columns_of(&self.problem.terms).into_iter().map(line).collect()
+        self.problem.design.columns_of(&self.problem.terms).into_iter().map(line).collect()
     }
 }

@@ -174,7 +174,7 @@ impl Fit {
             smaller.columns.iter().any(|&j| smaller.design.layout.columns[j].name == name)
         };
         let tested = self.coefficients.iter().filter(|c| !is_in_smaller(&c.name));
-        tested.filter_map(|c| c.degrees_of_freedom).reduce(f64::min).or(self.freedom())
+        tested.filter_map(|c| c.degrees_of_freedom).reduce(f64::min).or(self.problem.freedom())
     }
 
     /// Tests a smaller model against this one, on this one's rows and with its estimator,
@@ -266,8 +266,7 @@ impl Fit {
                 / self.glm().deviance_scale(dispersion))
             .max(0.0);
             tests.push(chi_squared("likelihood_ratio", ratio));
-            let law = self
-                .freedom()
+            let law = self.problem.freedom()
                 .and_then(|freedom| FisherSnedecor::new(df as f64, freedom).ok())
                 .filter(|_| ratio.is_finite());
             tests.extend(law.map(|law| Test {

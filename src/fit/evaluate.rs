@@ -13,8 +13,10 @@ use crate::base::error::{Result, ensure, error};
 use crate::base::roots::falling_root;
 use crate::base::text::{Grid, counted, csv_number, figure, quoted, quoted_list};
 use crate::data::design::{Response, response_fault};
-use crate::data::formula::evaluate::{Frame, Values};
-use crate::data::formula::syntax::{Expr, backticked};
+use crate::data::formula::evaluate::Values;
+use crate::data::formula::frame::Frame;
+use crate::data::formula::syntax::{Expr, };
+use crate::data::names::backticked;
 use crate::{Table, Warning};
 
 /// The level of the model with only an offset is sought this far from a first guess.

@@ -2,7 +2,7 @@
 
 use robglm_families::{Family, Link, Point, StandardFamily};
 
-use super::coefficients::half_width;
+use super::student::half_width;
 use super::{Model, Prediction};
 
 /// Halvings that find where an interval leaves the range of a link.

@@ -1,5 +1,6 @@
 //! A fitted model, and what can be done with one.
 
+mod average;
 mod cluster_freedom;
 mod coefficients;
 mod compare;
@@ -12,9 +13,11 @@ mod new_rows;
 mod predict;
 mod problem;
 mod quality;
+mod saving;
 mod selective;
 mod separation;
 mod soundness;
+mod student;
 mod summary;
 mod totals;
 
@@ -23,12 +26,14 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::base::error::{Result, ensure};
-use crate::engine::{Estimate, Sample, Units, Weighting};
+use crate::engine::{Estimate, Sample, Weighting};
 use crate::estimators::MaximumLikelihood;
 use crate::triage::curvature_warning;
 use crate::{Advice, Cancellation, Design, Glm, SetAside, Settings, Table, Warning};
 
+pub(crate) use average::Average;
 pub use coefficients::Coefficient;
+use coefficients::Estimates;
 pub use compare::{Comparison, Test};
 pub use diagnostics::Diagnostic;
 pub use evaluate::Evaluation;
@@ -131,30 +136,23 @@ impl Fit {
             exact,
             warnings,
         };
-        fit.coefficients = fit.tabulate();
+        fit.coefficients = fit.estimates().tabulate();
         Ok(fit)
     }
 
-    /// A model with these coefficients and this covariance, in the design's units, as for an average.
-    pub(crate) fn averaged(problem: Problem, estimate: Estimate, covariance: Array2<f64>) -> Self {
-        let sample = problem.sample();
-        let robustness = (0..sample.row_count()).map(|row| sample.x_weight(row)).collect();
-        let deviance = sample.total_deviance(&estimate);
-        let totals = Totals::of(&sample, &estimate);
-        let problem = Problem { cancellation: Cancellation::new(), ..problem };
-        let mut fit = Fit {
-            problem,
-            estimate,
-            covariance,
-            coefficients: Vec::new(),
-            robustness,
-            deviance,
-            totals,
-            exact: false,
-            warnings: Vec::new(),
-        };
-        fit.coefficients = fit.tabulate();
-        fit
+    pub(crate) fn estimates(&self) -> Estimates<'_> {
+        Estimates { problem: &self.problem, estimate: &self.estimate, covariance: &self.covariance }
+    }
+
+    /// The covariance of the coefficients that are not aliased, in their order.
+    pub fn covariance(&self) -> Array2<f64> {
+        self.estimates().in_user_units()
+    }
+
+    /// The model without its data, to save or to predict from.
+    pub fn model(&self) -> Model {
+        let is_biased = self.warnings.iter().any(|warning| warning.code == "biased_total");
+        self.estimates().model(self.dispersion(), self.totals.filter(|_| is_biased))
     }
 
     /// Adds a warning if the effect of a predictor is not a straight line.
@@ -275,10 +273,4 @@ impl Fit {
         self.model().predict(table)
     }
 
-    /// The degrees of freedom of t tests, where the scale is estimated or there are clusters.
-    pub(crate) fn freedom(&self) -> Option<f64> {
-        let sample = self.problem.sample();
-        let clusters = Units::of(self.design()).cluster_count();
-        clusters.map(|count| count - 1.0).or(sample.has_scale().then(|| sample.freedom()))
-    }
 }

@@ -6,25 +6,21 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use robglm_families::{Family, Link, Point, StandardLink, Support, link_named};
+use robglm_families::{Family, Link, link_named};
 use serde::{Deserialize, Serialize};
 
-use super::{Fit, Totals};
+use super::Totals;
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
 use crate::data::design::Part;
 use crate::data::formula::{functions, syntax};
-use crate::engine::Sample;
 use crate::{Advice, Glm};
 
-const FORMAT: &str = "robglm-model";
-/// The newest version. A model that needs nothing of it is saved as version 1, which more can read.
-const VERSION: u64 = 2;
+pub(super) const FORMAT: &str = "robglm-model";
+/// The newest version that is read. A model is saved as the oldest that has all that it uses.
+pub(super) const VERSION: u64 = 2;
 
-/// An average predicts at most this many times its largest fitted mean. Under a log link, one row
-/// that is extreme in several columns could otherwise outweigh all the others.
-const HEADROOM: f64 = 2.0;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
@@ -51,13 +47,13 @@ pub struct Model {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Contents {
-    format: String,
-    version: u64,
-    formula: String,
+    pub format: String,
+    pub version: u64,
+    pub formula: String,
     pub family: String,
-    parameters: BTreeMap<String, f64>,
+    pub parameters: BTreeMap<String, f64>,
     pub link: String,
-    estimator: String,
+    pub estimator: String,
     pub event: Option<String>,
     pub converged: bool,
     pub dispersion: f64,
@@ -66,7 +62,7 @@ pub(super) struct Contents {
     pub factors: BTreeMap<String, Vec<String>>,
     pub offsets: Vec<String>,
     pub coefficients: Vec<SavedCoefficient>,
-    covariance: Vec<Vec<Option<f64>>>,
+    pub covariance: Vec<Vec<Option<f64>>>,
     pub standardised: Standardised,
     /// The totals of the fit, if they differed enough to warn of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -88,7 +84,7 @@ pub(super) struct Contents {
     pub mean_from_family: bool,
     /// What the variables that learned from the data have become. From version 2.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    encodings: BTreeMap<String, String>,
+    pub encodings: BTreeMap<String, String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -107,123 +103,7 @@ pub(super) struct Standardised {
     pub covariance: Vec<Vec<Option<f64>>>,
 }
 
-fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
-    matrix
-        .rows()
-        .into_iter()
-        .map(|row| row.iter().map(|&entry| entry.is_finite().then_some(entry)).collect())
-        .collect()
-}
 
-impl Fit {
-    fn ranges(&self) -> Vec<[f64; 2]> {
-        let sample = self.problem.sample();
-        let range = |j: usize| {
-            let in_use = sample
-                .x
-                .column(j)
-                .iter()
-                .enumerate()
-                .filter(|&(row, _)| sample.x_weight(row) > 0.0);
-            in_use.fold([f64::MAX, f64::MIN], |[low, high], (_, &value)| {
-                [low.min(value), high.max(value)]
-            })
-        };
-        (0..sample.column_count()).map(range).collect()
-    }
-
-    /// The model of an average, which is meant to predict and so does not follow its lines without end.
-    pub(crate) fn average_model(&self) -> Model {
-        let sample = Sample { offset: None, known: None, ..self.problem.sample() };
-        let predictors = sample.linear_predictor(&self.estimate.coefficients);
-        let in_use = (0..predictors.len()).filter(|&row| sample.count_in_use(row) > 0.0);
-        let highest = in_use.map(|row| predictors[row] + HEADROOM.ln()).reduce(f64::max);
-        let mut model = self.model();
-        model.contents.version = VERSION;
-        model.contents.is_average = true;
-        model.contents.highest_predictor =
-            highest.filter(|_| self.glm().link().standard() == Some(StandardLink::Log));
-        model
-    }
-
-    /// The model without its data, to save or to predict from.
-    pub fn model(&self) -> Model {
-        let layout = &self.design().layout;
-        let family = self.glm().family();
-        let columns =
-            self.design().columns_of(&self.problem.terms).into_iter().map(|j| &layout.columns[j]);
-        let saved = |(line, column): (&super::Coefficient, &crate::data::design::DesignColumn)| {
-            SavedCoefficient {
-                name: line.name.clone(),
-                estimate: line.estimate,
-                parts: column.parts.clone(),
-            }
-        };
-        let coefficients: Vec<SavedCoefficient> =
-            self.coefficients.iter().zip(columns).map(saved).collect();
-        let is_used = |name: &String| {
-            coefficients.iter().flat_map(|c| &c.parts).any(|part| part.variable == *name)
-        };
-        let (centres, scales) = self
-            .problem
-            .columns
-            .iter()
-            .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
-            .unzip();
-        let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
-        let is_biased = self.warnings.iter().any(|warning| warning.code == "biased_total");
-        let is_needed = |name: &String| {
-            is_used(name) || layout.offsets.contains(name) || *name == layout.response
-        };
-        let encodings =
-            layout.encodings.clone().into_iter().filter(|entry| is_needed(&entry.0)).collect();
-        let mut contents = Contents {
-            format: FORMAT.to_owned(),
-            version: 1,
-            encodings,
-            is_average: false,
-            highest_predictor: None,
-            weights: [&layout.roles.frequency, &layout.roles.prior, &layout.roles.sampling]
-                .into_iter()
-                .flatten()
-                .cloned()
-                .collect(),
-            ranges: self.ranges(),
-            mean_from_family,
-            biased_totals: self.totals.filter(|_| is_biased),
-            formula: self.formula(),
-            family: family.name().to_owned(),
-            parameters: family
-                .parameters(self.dispersion())
-                .into_iter()
-                .filter(|entry| entry.1.is_finite())
-                .map(|(name, value)| (name.to_owned(), value))
-                .collect(),
-            link: self.glm().link().name().to_owned(),
-            estimator: self.estimator().to_owned(),
-            event: layout.event.clone(),
-            converged: self.converged(),
-            dispersion: self.dispersion(),
-            degrees_of_freedom: self.freedom(),
-            mean_range: [
-                (family.support() != Support::Real).then_some(0.0),
-                family.support().is_at_most_one().then_some(1.0),
-            ],
-            factors: layout.factors.iter().filter(|factor| is_used(&factor.0)).cloned().collect(),
-            offsets: layout.offsets.clone(),
-            covariance: nested(&self.covariance()),
-            standardised: Standardised {
-                centres,
-                scales,
-                estimates: self.estimate.coefficients.clone(),
-                covariance: nested(&self.covariance),
-            },
-            coefficients,
-        };
-        contents.version = contents.oldest_version();
-        Model { contents, link: Some(self.glm().shared_link()), family: Some(self.glm().clone()) }
-    }
-}
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
     error!(Data, "the model file is damaged: {cause}")
@@ -242,8 +122,9 @@ impl Contents {
         expression(self.encodings.get(name).map_or(name, String::as_str))
     }
 
-    /// The oldest version whose readers predict from this model rightly.
-    fn oldest_version(&self) -> u64 {
+    /// The same with the oldest version whose readers predict from it rightly. Readers ignore fields
+    /// that they do not know, so every feature that changes a prediction must be listed here.
+    pub fn stamped(self) -> Self {
         let names = self
             .coefficients
             .iter()
@@ -253,11 +134,15 @@ impl Contents {
         let has_new_syntax = names
             .filter_map(|name| expression(name).ok())
             .any(|expr| functions::is_beyond_version_1(&expr));
-        if self.mean_from_family || !self.encodings.is_empty() || has_new_syntax {
-            VERSION
-        } else {
-            1
-        }
+        let features = [
+            (2, has_new_syntax),
+            (2, !self.encodings.is_empty()),
+            (2, self.mean_from_family),
+            (2, self.is_average),
+            (2, self.highest_predictor.is_some()),
+        ];
+        let in_use = features.into_iter().filter(|feature| feature.1);
+        Contents { version: in_use.map(|feature| feature.0).max().unwrap_or(1), ..self }
     }
 
     fn check(&self) -> Result<()> {

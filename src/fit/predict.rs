@@ -6,7 +6,7 @@ use ndarray::ArrayView2;
 use num_traits::AsPrimitive;
 use serde::Serialize;
 
-use super::coefficients::{LEVEL, half_width};
+use super::student::{LEVEL, half_width};
 use super::model_file::expression;
 use super::new_rows::NewRows;
 use super::{Fit, Model, Totals};

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use ndarray::Array2;
-use robglm_families::Dispersion;
 
 use crate::base::error::Result;
 use crate::engine::{Estimate, Sample, Units};
+use crate::subsets::{Cache, Subsets, coefficient_cost, few_rows_warning};
 use crate::triage::{Verdict, triage};
 use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
 
@@ -73,7 +73,7 @@ impl Problem {
         if self.estimator.uses_triage() {
             let verdict = triage(&self.design, &self.sample())?;
             warnings.extend(verdict.warning.clone());
-            warnings.extend(crate::triage::few_rows_warning(&self.design));
+            warnings.extend(few_rows_warning(&self.design));
             self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
             self.verdict = Some(Arc::new(verdict));
             return Ok(());
@@ -124,21 +124,56 @@ impl Problem {
         Sample { cancellation: Some(&self.cancellation), ..sample }
     }
 
-    /// The shape of a wider family that triage chose, where that is the family here.
-    pub fn shape_from_triage(&self) -> Option<f64> {
-        let verdict = self.verdict.as_ref()?;
-        let is_judge = self.glm.family().name() == verdict.judge.family().name();
-        verdict
-            .dispersion
-            .filter(|_| is_judge && self.glm.family().dispersion() == Dispersion::Shape)
-    }
 
     pub fn fit(&self) -> Result<Estimate> {
         self.sample().fit_checked(&*self.estimator)
     }
 
+    /// The degrees of freedom of t tests, where the scale is estimated or there are clusters.
+    pub fn freedom(&self) -> Option<f64> {
+        let sample = self.sample();
+        let clusters = Units::of(&self.design).cluster_count();
+        clusters.map(|count| count - 1.0).or(sample.has_scale().then(|| sample.freedom()))
+    }
+
+    /// The name of exp(coefficient), where the link gives it a meaning.
+    pub fn ratio_name(&self) -> Option<&'static str> {
+        match self.glm.link().name() {
+            "log"
+                if self.glm.family().support().is_discrete()
+                    && !self.glm.family().support().is_at_most_one() =>
+            {
+                Some("rate ratio")
+            }
+            "log" => Some("mean ratio"),
+            "logit" => Some("odds ratio"),
+            _ => None,
+        }
+    }
+
+    /// What is left of a pilot's terms when those that do not pay are gone. They were picked for their
+    /// luck, and would make the dispersion too small.
+    pub fn without_spare_terms(&self, mut terms: Vec<usize>, kept: &[usize]) -> Result<Vec<usize>> {
+        let free_terms = self.design.layout.terms.len() - kept.len();
+        let cost = coefficient_cost(self.sample().observations(), free_terms);
+        loop {
+            let pilot = self.with_terms(terms.clone());
+            let Estimate { coefficients, dispersion, .. } = pilot.fit()?;
+            let cache = &Cache::default();
+            let subsets = Subsets { design: &self.design, sample: pilot.sample(), dispersion, cache };
+            let Some(fit) = subsets.fit(&terms, Some((&pilot.columns, &coefficients))) else {
+                return Ok(terms);
+            };
+            let needed = subsets.pruned(&fit, cost, |_, term| !kept.contains(&term)).terms;
+            if needed == terms {
+                return Ok(terms);
+            }
+            terms = needed;
+        }
+    }
+
     pub fn has_sandwich(&self) -> bool {
-        self.errors == Errors::Sandwich || !matches!(Units::of(&self.design), Units::Occurrences)
+        self.errors == Errors::Sandwich || Units::of(&self.design).need_sandwich()
     }
 
     pub fn covariance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {

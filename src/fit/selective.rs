@@ -6,7 +6,7 @@
 
 use serde::Serialize;
 
-use super::coefficients::{LEVEL, half_width, p_value};
+use super::student::{LEVEL, half_width, p_value};
 use crate::base::distributions::{normal_cdf, normal_density};
 use crate::base::roots::falling_root;
 

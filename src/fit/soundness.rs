@@ -48,7 +48,7 @@ impl Problem {
             .filter(|_| !sample.is_dispersion_vast(at.dispersion));
         at.converged &= !at.diverged && separation.is_none();
         let failure = separation.or_else(|| (!at.converged).then(|| self.not_converged(at)));
-        [self.aliasing(), failure, self.exact_fit(at), self.no_overdispersion(at)]
+        [self.aliasing(), failure, self.exact_fit(at), self.no_overdispersion(at), self.lone_cluster_terms()]
             .into_iter()
             .flatten()
             .collect()
@@ -63,13 +63,11 @@ impl Problem {
             return overdispersion(sample, at).map(|(_, warning)| warning);
         };
         let family = self.glm.family().name();
-        let judge = verdict.judge.family().name();
+        let judge = verdict.wider.as_ref()?.family().name();
         let message = format!(
             "overdispersion: the rows vary more than the {family} family allows, so they were judged as {judge}, and the standard errors here are too small; consider"
         );
-        (judge != family).then(|| {
-            Warning::new("overdispersion", message).advising([Advice::value("family", judge)])
-        })
+        Some(Warning::new("overdispersion", message).advising([Advice::value("family", judge)]))
     }
 
     fn no_overdispersion(&self, at: &Estimate) -> Option<Warning> {

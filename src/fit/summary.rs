@@ -48,9 +48,9 @@ impl Fit {
     }
 
     pub(crate) fn coefficient_grid(&self) -> Grid {
-        let statistic = if self.freedom().is_some() { "t" } else { "z" };
+        let statistic = if self.problem.freedom().is_some() { "t" } else { "z" };
         let mut header = vec!["", "estimate", "std. error", statistic, "p", "2.5%", "97.5%"];
-        header.extend(self.ratio_name().into_iter().flat_map(|name| [name, "2.5%", "97.5%"]));
+        header.extend(self.problem.ratio_name().into_iter().flat_map(|name| [name, "2.5%", "97.5%"]));
         let mut grid = Grid::new(header, 0);
         for c in &self.coefficients {
             let statistic = significant(c.statistic.unwrap_or(f64::NAN), 3);
@@ -63,7 +63,7 @@ impl Fit {
                 figure(c.lower),
                 figure(c.upper),
             ];
-            if self.ratio_name().is_some() {
+            if self.problem.ratio_name().is_some() {
                 cells.extend(
                     [c.estimate, c.lower, c.upper].map(|value| figure(value.map(f64::exp))),
                 );
@@ -150,7 +150,10 @@ impl Fit {
         }
         // Fractional weights leave rounding in the last digits.
         let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;
-        write!(f, "\nDeviance {} on {freedom} degrees of freedom", figure(self.deviance))?;
+        write!(f, "\nDeviance {}", figure(self.deviance))?;
+        if self.design().layout.roles.sampling.is_none() {
+            write!(f, " on {freedom} degrees of freedom")?;
+        }
         if self.problem.sample().has_scale() {
             write!(f, ", scale {}", figure(self.scale()))?;
         }

@@ -15,7 +15,6 @@ use crate::kernels;
 use crate::kernels::Block;
 use general::FamilyRows;
 use moment_table::MomentTables;
-use precision::WithPrecisions;
 
 /// At this mean the linear part of a variance is lost in rounding, which leaves the quadratic one.
 const VAST_MEAN: f64 = 1e60;
@@ -109,10 +108,6 @@ impl Glm {
         Some(Glm::from_parts(Arc::new(self.family().overdispersed()?), self.link.clone()))
     }
 
-    /// The same for rows whose trials hold their prior weights.
-    pub(crate) fn with_precisions(&self) -> Self {
-        Glm::from_parts(Arc::new(Box::new(WithPrecisions(self.clone()))), self.link.clone())
-    }
 
     /// Whether a small step is known never to leave the family's range.
     pub(crate) fn has_no_edge(&self) -> bool {
@@ -126,6 +121,21 @@ impl Glm {
             Pair::Other => None,
             _ => Some(1.0),
         }
+    }
+
+    /// Whether every row's deviance is known to be convex in η, so that a fit's is the least there is.
+    pub(crate) fn is_convex(&self) -> bool {
+        use StandardFamily::{Binomial, Gamma, Gaussian, NegativeBinomial, Poisson};
+        use StandardLink::{Identity, Log, Logit};
+        matches!(
+            self.family().standard().zip(self.link.standard()),
+            Some(
+                (Gaussian, Identity)
+                    | (Poisson, Identity | Log)
+                    | (Binomial, Identity | Log | Logit)
+                    | (NegativeBinomial | Gamma, Log)
+            )
+        )
     }
 
     /// Whether the Pearson residual has the same distribution at every mean.

@@ -1,12 +1,21 @@
 //! A family whose rows have prior weights, which it finds in the place of the trials.
 
+use std::sync::Arc;
+
 use robglm_families::{Dispersion, Family, InverseLink, Link, Moments, Point, Support};
 
 use super::Glm;
 
 /// The variance of a row is the inner family's over its weight.
 #[derive(Debug)]
-pub struct WithPrecisions(pub Glm);
+struct WithPrecisions(Glm);
+
+impl Glm {
+    /// The same for rows whose trials hold their prior weights.
+    pub(crate) fn with_precisions(&self) -> Self {
+        Glm::from_parts(Arc::new(Box::new(WithPrecisions(self.clone()))), self.link.clone())
+    }
+}
 
 /// The point at which the inner family has the row's distribution.
 fn inner(at: Point) -> Point {

@@ -2,7 +2,6 @@
 
 use pulp::Simd;
 
-use super::coded::Split;
 use super::lanes::{Lanes, lanes, splat, vectors};
 use super::{Columns, dispatch};
 
@@ -43,10 +42,7 @@ impl<'a, S: Simd, const N: usize> Strip<'a, S, N> {
 
 /// Adds X β to `eta`.
 pub fn add_linear_predictor(x: Columns, coefficients: &[f64], eta: &mut [f64]) {
-    match Split::of(x) {
-        Some(split) => split.add_linear_predictor(x, coefficients, eta),
-        None => dispatch!(|simd| predict(simd, x, coefficients, eta)),
-    }
+    dispatch!(|simd| predict(simd, x, coefficients, eta))
 }
 
 #[inline(always)]
@@ -92,10 +88,7 @@ pub fn accumulate_gram(
     gram: &mut [f64],
     gradient: &mut [f64],
 ) {
-    match Split::of(x) {
-        Some(split) => split.accumulate_gram(x, weight, score, gram, gradient),
-        None => dispatch!(|simd| accumulate(simd, x, weight, score, gram, gradient)),
-    }
+    dispatch!(|simd| accumulate(simd, x, weight, score, gram, gradient))
 }
 
 #[inline(always)]
@@ -175,10 +168,7 @@ fn accumulate<S: Simd>(
 
 /// X′v.
 pub fn transposed_product(x: Columns, v: &[f64]) -> Vec<f64> {
-    match Split::of(x) {
-        Some(split) => split.transposed_product(x, v),
-        None => (0..x.width()).map(|j| inner_product(x.column(j), v)).collect(),
-    }
+    (0..x.width()).map(|j| inner_product(x.column(j), v)).collect()
 }
 
 /// Σ a·b over two columns.

@@ -9,6 +9,7 @@ mod lanes;
 mod losses;
 mod overdispersed;
 mod poisson;
+mod products;
 mod resampled;
 
 use std::sync::LazyLock;
@@ -20,7 +21,7 @@ pub use binomial::{bernoulli_logit_moments, binomial_logit_deviances, standardis
 pub use block::{BLOCK_ROWS, Block, LOWEST_LOG_MEAN, blocks};
 pub use coded::{Coded, FEWEST_CODED};
 pub use columns::Columns;
-pub use gram::{accumulate_gram, add_linear_predictor, transposed_product};
+pub use products::{accumulate_gram, add_linear_predictor, transposed_product};
 pub use losses::{
     Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,
     squared_gaps,

@@ -1,10 +1,9 @@
 //! Small dense matrices. Symmetric ones in the hot paths are row-major slices of which only the
 //! upper triangle is read.
 
-mod bordered;
 mod cholesky;
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
-#[cfg_attr(not(feature = "lapack"), path = "faer.rs")]
+#[cfg_attr(not(feature = "lapack"), path = "native.rs")]
 mod decompositions;
 
 use ndarray::Array2;
@@ -96,6 +95,24 @@ pub fn partial_inverse(matrix: &Array2<f64>) -> (Array2<f64>, Vec<usize>) {
         whole[[kept[i], kept[j]]] = entry;
     }
     (whole, dropped)
+}
+
+
+/// The inverse of an information matrix, with NaN on the diagonal where it has none.
+pub fn inverse_information(
+    information: &Array2<f64>,
+    around: impl FnOnce(Array2<f64>) -> Array2<f64>,
+) -> Array2<f64> {
+    let (inverse, unidentified) = partial_inverse(information);
+    let mut covariance = around(inverse);
+    for j in unidentified {
+        covariance[[j, j]] = f64::NAN;
+    }
+    covariance
+}
+
+pub fn sandwich(bread: &Array2<f64>, filling: &Array2<f64>) -> Array2<f64> {
+    inverse_information(bread, |inverse| inverse.dot(filling).dot(&inverse))
 }
 
 #[cfg(test)]

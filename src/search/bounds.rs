@@ -4,17 +4,18 @@
 //! the one with all of these, and none is smaller than those that are in. The floor of that
 //! deviance and that size therefore bounds every score below the node.
 //!
-//! The deviance is forecast by a [`Quadratic`], which also gives a weaker bound that is true. The
+//! The deviance is forecast by the quadratic, which also gives a weaker bound that is true. The
 //! forecast only orders the terms, and says when a real fit is likely to prune. The score to beat
 //! is fixed during the walk, so the tree is the same on any number of threads.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
-use super::Rules;
+use super::forecast::Forecast;
+use super::space::Rules;
 use crate::base::limits;
 use crate::criteria::Floor;
-use crate::subsets::{Quadratic, SubsetFit, Subsets};
+use crate::subsets::{Minimum, SubsetFit, Subsets};
 
 /// Taken off every deviance, for the solver's tolerance and for rounding in large sums.
 const SLACK: f64 = 0.01;
@@ -44,7 +45,7 @@ impl Budget {
         (subsets.sample.row_count() + 4 * columns) as f64 * (columns as f64 + ROW_OVERHEAD).powi(2)
     }
 
-    fn spend(&self, work: f64) {
+    pub fn spend(&self, work: f64) {
         self.spent.fetch_add(work as u64, Ordering::Relaxed);
     }
 
@@ -59,6 +60,8 @@ impl Budget {
 pub struct Survivor {
     pub terms: Vec<usize>,
     pub floor: f64,
+    /// Its fit, if one was needed.
+    pub fit: Option<SubsetFit>,
 }
 
 #[derive(Clone)]
@@ -69,7 +72,7 @@ struct Node {
     deviance: f64,
     /// Whether that model has been fitted, so that the bound cannot be improved.
     is_fitted: bool,
-    quadratic: Quadratic,
+    forecast: Forecast,
     /// Whether that model may have aliased columns, which come back when others are dropped.
     has_aliases: bool,
 }
@@ -93,7 +96,7 @@ impl Tree<'_> {
             inside,
             deviance: full.deviance,
             is_fitted: true,
-            quadratic: Quadratic::bounding(&self.subsets, full),
+            forecast: Forecast::from(&self.subsets, full),
             has_aliases: self.has_aliases(full),
         })
     }
@@ -116,15 +119,15 @@ impl Tree<'_> {
             return true;
         }
         let fit_may_tell = node.has_aliases
-            || node.quadratic.is_overstretched()
-            || is_too_high(node.quadratic.forecast());
+            || node.forecast.is_overstretched()
+            || is_too_high(node.forecast.minimum.deviance);
         if node.is_fitted || !fit_may_tell {
             return false;
         }
         let fit = self.fit(node);
 
         if let Some(fit) = fit.filter(|fit| node.has_aliases || !is_too_high(fit.deviance)) {
-            node.quadratic = Quadratic::bounding(&self.subsets, &fit);
+            node.forecast = Forecast::from(&self.subsets, &fit);
             node.has_aliases = self.has_aliases(&fit);
         }
         is_too_high(node.deviance)
@@ -142,7 +145,8 @@ impl Tree<'_> {
         };
         let one_pass = Budget::of_pass(&self.subsets, columns.len());
         node.is_fitted = true;
-        let fit = self.subsets.fit_columns(&terms, columns, Some(node.quadratic.as_start()));
+        let Minimum { columns: known, coefficients, .. } = &node.forecast.minimum;
+        let fit = self.subsets.fit_columns(&terms, columns, Some((known, coefficients)));
         self.budget.spend(one_pass * fit.as_ref().map_or(FAILED_PASSES, |fit| fit.passes) as f64);
         let fit = fit?;
         node.deviance = node.deviance.max(fit.deviance);
@@ -152,18 +156,19 @@ impl Tree<'_> {
     /// Takes the open terms for which `leaves` holds out of the node.
     fn exclude(&self, node: &mut Node, leaves: impl Fn(usize) -> bool) {
         for term in node.open.extract_if(.., |term| leaves(*term)) {
-            node.quadratic.drop_term(self.subsets.design, term);
+            let minimum = &mut node.forecast.minimum;
+            minimum.drop(&self.subsets.places(minimum, term));
             node.is_fitted = false;
         }
         if !node.has_aliases {
-            node.deviance = node.deviance.max(node.quadratic.bound());
+            node.deviance = node.deviance.max(node.forecast.bound());
         }
     }
 
     fn explore(&self, mut node: Node) -> Vec<Survivor> {
         let design = self.subsets.design;
         self.budget.spend(
-            NODE_OVERHEAD * (node.quadratic.as_start().0.len() as f64 + ROW_OVERHEAD).powi(2),
+            NODE_OVERHEAD * (node.forecast.minimum.columns.len() as f64 + ROW_OVERHEAD).powi(2),
         );
         if self.budget.is_spent()
             || self.subsets.sample.is_cancelled()
@@ -186,7 +191,7 @@ impl Tree<'_> {
         }
 
         // Leaving out the most useful term is the likeliest to be ruled out at once.
-        let usefulness = |&term: &usize| (term, node.quadratic.net_rise(design, term, self.cost));
+        let usefulness = |&term: &usize| (term, self.subsets.net_rise(&node.forecast.minimum, term, self.cost));
         let Some((term, _)) = node.open.iter().map(usefulness).max_by(|a, b| a.1.total_cmp(&b.1))
         else {
             return Vec::new();
@@ -206,13 +211,12 @@ impl Tree<'_> {
             return None;
         }
         self.exclude(&mut node, |_| true);
-        let is_bound_tight = node.quadratic.forecast() - node.deviance < TIGHT && !node.has_aliases;
-        if is_open(&node) && !node.is_fitted && !is_bound_tight {
-            self.fit(&mut node);
-        }
+        let is_bound_tight = node.forecast.minimum.deviance - node.deviance < TIGHT && !node.has_aliases;
+        let needs_fit = is_open(&node) && !node.is_fitted && !is_bound_tight;
+        let fit = needs_fit.then(|| self.fit(&mut node)).flatten();
         is_open(&node).then(|| {
             self.budget.survivors.fetch_add(1, Ordering::Relaxed);
-            Survivor { floor: self.floor_at(node.deviance, rank), terms: node.inside }
+            Survivor { floor: self.floor_at(node.deviance, rank), terms: node.inside, fit }
         })
     }
 }

@@ -4,19 +4,23 @@
 //! could be lower than theirs, and only those are scored.
 
 use super::bounds::{Budget, Tree};
-use super::swap::Guided;
-use super::{Search, Space};
+use super::guided::Guided;
+use super::{Proof, Search, Space};
 use crate::Advice;
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::subsets::SubsetFit;
 
-/// The budget of a search that is not told to finish, in multiplications: a few seconds' worth.
+/// The budget of a search that is not told to finish, in multiplications: about a second.
 /// It counts work and never time, so that results repeat.
-const BUDGET: f64 = 5e10;
+const BUDGET: f64 = 1e10;
 /// With very many rows the budget is at least this many passes over every column.
 const BUDGET_IN_PASSES: f64 = 200.0;
-/// With more terms than this no proof fits the budget, so none is tried.
+/// The share of that for the rest of the list, once the best model is proven.
+const LIST_SHARE: f64 = 0.1;
+/// Scoring a model counts as this many passes over its columns.
+const SCORING_PASSES: f64 = 5.0;
+/// With more free terms than this no proof fits the budget, so none is tried.
 const MOST_TERMS: usize = 64;
 /// Where there is no bound, so few models are simply all scored.
 const FEW_MODELS: usize = 256;
@@ -46,13 +50,14 @@ impl Exact {
         budget: &Budget,
     ) -> Result<bool> {
         let Some(floor) = &guided.space.floor else { return Ok(false) };
+        let subsets = guided.subsets;
         let tree = Tree {
-            subsets: guided.subsets,
+            subsets,
             rules: guided.space.rules,
             floor,
             cost: guided.cost,
             score_to_beat: guided.score_to_beat(places),
-            scored: &guided.scores,
+            scored: &guided.space.scores,
             budget,
         };
         let mut survivors = tree.survivors(full);
@@ -70,13 +75,39 @@ impl Exact {
         for batch in survivors.chunks(BATCH) {
             let score_to_beat = guided.score_to_beat(places);
             let open = batch.iter().filter(|survivor| survivor.floor <= score_to_beat);
-            let models: Vec<Vec<usize>> = open.map(|survivor| survivor.terms.clone()).collect();
-            if models.is_empty() {
-                break;
+            let mut models = Vec::new();
+            for survivor in open {
+                let columns = subsets.design.columns_of(&survivor.terms).len();
+                budget.spend(SCORING_PASSES * Budget::of_pass(&subsets, columns));
+                survivor.fit.iter().for_each(|fit| subsets.cache.insert(fit.clone()));
+                models.push(survivor.terms.clone());
+            }
+            if models.is_empty() || budget.is_spent() {
+                return Ok(models.is_empty());
             }
             guided.score(models)?;
         }
         Ok(true)
+    }
+
+    /// What branch and bound shows. The best model is far cheaper to prove than the list, so where
+    /// there is a budget it comes first.
+    fn bound(&self, guided: &mut Guided, full: &SubsetFit) -> Result<Proof> {
+        let wanted = guided.space.wanted.max(1);
+        if !self.has_budget {
+            self.prove(guided, full, wanted, &Budget::new(f64::INFINITY))?;
+            return Ok(Proof::List);
+        }
+        let one_pass = Budget::of_pass(&guided.subsets, full.columns.len());
+        let work = BUDGET.max(BUDGET_IN_PASSES * one_pass);
+        let has_best =
+            guided.space.proof >= Proof::Best || self.prove(guided, full, 1, &Budget::new(work))?;
+        if !has_best {
+            return Ok(Proof::None);
+        }
+        let has_list =
+            wanted == 1 || self.prove(guided, full, wanted, &Budget::new(LIST_SHARE * work))?;
+        Ok(if has_list { Proof::List } else { Proof::Best })
     }
 }
 
@@ -86,38 +117,32 @@ impl Search for Exact {
     }
 
     fn run(&self, space: &mut Space<'_>) -> Result<()> {
-        let smallest = space.smallest();
-        let wanted = space.wanted.max(1);
         let all: Vec<usize> = (0..space.term_count()).collect();
+        let free_terms = all.len() - space.rules.kept().len();
         let mut guided = Guided::new(space, self.name())?;
         let subsets = guided.subsets;
         let columns = subsets.design.columns_of(&all).len();
         let is_within_reach = columns <= subsets.sample.row_count().min(limits::COEFFICIENTS)
-            && !(self.has_budget && all.len() > MOST_TERMS);
+            && !(self.has_budget && free_terms > MOST_TERMS);
         let full = is_within_reach.then(|| subsets.fit(&all, None)).flatten();
+        let is_convex = subsets.sample.glm.is_convex();
+        let few = if self.has_budget { FEW_MODELS } else { limits::MODELS };
+        let all_models = || guided.space.rules.all_models(few);
+        // Where bounds would prove nothing, it is better to score every one of a few models.
         let can_bound = guided.space.floor.is_some()
-            && full.as_ref().is_some_and(|full| subsets.is_convex(full));
+            && full.as_ref().is_some_and(|full| subsets.seems_convex(full))
+            && (is_convex || guided.space.rules.all_models(FEW_MODELS).is_none());
+        let all_models = (!can_bound).then(all_models).flatten();
 
-        if let Some(full) = &full {
+        if let Some(full) = full.as_ref().filter(|_| guided.space.scores.is_empty()) {
             guided.descend(guided.pruned(full), !can_bound)?;
         }
         if let Some(full) = full.filter(|_| can_bound) {
-            let one_pass = Budget::of_pass(&subsets, columns);
-            let budget = Budget::new(if self.has_budget {
-                BUDGET.max(BUDGET_IN_PASSES * one_pass)
-            } else {
-                f64::INFINITY
-            });
-            // The best model is far cheaper to prove than the list, so it comes first.
-            if !self.has_budget || wanted == 1 || self.prove(&mut guided, &full, 1, &budget)? {
-                let has_list = self.prove(&mut guided, &full, wanted, &budget)?;
-                guided.space.proven = has_list || wanted > 1;
-            }
-        } else if let Some(models) =
-            guided.space.rules.all_models(if self.has_budget { FEW_MODELS } else { limits::MODELS })
-        {
+            let proof = self.bound(&mut guided, &full)?;
+            guided.space.proof = if is_convex { proof } else { Proof::None };
+        } else if let Some(models) = all_models {
             guided.score(models)?;
-            guided.space.proven = true;
+            guided.space.proof = Proof::All;
         } else {
             ensure!(
                 self.has_budget,
@@ -126,8 +151,8 @@ impl Search for Exact {
                 "the search `exact` has no bound here: it needs a goal, `aic` or `bic`, a convex deviance, and no more columns than rows; use"
             );
         }
-        if !guided.space.proven {
-            guided.descend(smallest, true)?;
+        if guided.space.proof == Proof::None {
+            guided.descend_from_below()?;
             if let Some(best) = guided.best() {
                 guided.descend(best, true)?;
             }

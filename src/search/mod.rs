@@ -2,13 +2,15 @@
 
 mod bounds;
 mod exact;
+mod forecast;
+mod guided;
 mod space;
 mod swap;
 
 use std::fmt::Debug;
 
 pub use exact::Exact;
-pub(crate) use space::Rules;
+pub(crate) use space::{Hierarchy, Proof, Rules};
 pub use space::Space;
 pub use swap::Swap;
 
@@ -86,7 +88,7 @@ impl Search for Exhaustive {
 
     fn run(&self, space: &mut Space<'_>) -> Result<()> {
         space.score(&space.all_models()?)?;
-        space.proven = true;
+        space.proof = Proof::All;
         Ok(())
     }
 }

@@ -1,14 +1,34 @@
 //! The models that a search may visit.
 
-use crate::data::design::Form;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::criteria::Floor;
-use crate::data::design::Term;
 use crate::subsets::{Subsets, with_term, without_term};
 use crate::{Advice, Design};
+
+/// What a term needs beside it.
+#[derive(Clone, Copy)]
+pub enum Hierarchy {
+    None,
+    /// An interaction needs its parts.
+    Interactions,
+    /// A power also needs the lower ones, and a curve takes the place of its line.
+    Forms,
+}
+
+/// What a search has shown.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub enum Proof {
+    None,
+    /// No model scores better than the best that was scored.
+    Best,
+    /// The same holds for every place of the list.
+    List,
+    /// Every model has been scored.
+    All,
+}
 
 /// Which sets of terms are models.
 #[derive(Debug, Clone)]
@@ -21,50 +41,19 @@ pub struct Rules {
     pub max_terms: usize,
 }
 
-/// Makes a power need the lower ones and the plain term. Returns each plain term with its curves.
-fn relate_forms(design: &Design, parents: &mut [Vec<usize>]) -> Vec<(usize, usize)> {
-    let terms = &design.layout.terms;
-    let mut curves = Vec::new();
-    for (t, term) in terms.iter().enumerate() {
-        match &term.form {
-            Form::Other => {}
-            Form::Curve(base) => curves
-                .extend(terms.iter().position(|other| other.name == *base).map(|plain| (plain, t))),
-            Form::Power(base, exponent) => {
-                let is_lower = |other: &Term| {
-                    other.name == *base
-                        || matches!(&other.form, Form::Power(own, lower) if own == base && lower < exponent)
-                };
-                parents[t].extend((0..terms.len()).filter(|&other| is_lower(&terms[other])));
-            }
-        }
-    }
-    for t in 0..terms.len() {
-        let inherited = parents[t].iter().flat_map(|&parent| &parents[parent]);
-        parents[t] =
-            inherited.chain(&parents[t]).copied().collect::<BTreeSet<_>>().into_iter().collect();
-    }
-    curves
-}
 
 impl Rules {
     pub fn new(
         design: &Design,
-        hierarchy: bool,
-        relates_forms: bool,
+        hierarchy: Hierarchy,
         mut kept: Vec<usize>,
         max_terms: Option<usize>,
     ) -> Result<Self> {
-        let mut parents: Vec<Vec<usize>> = design
-            .layout
-            .terms
-            .iter()
-            .map(|term| if hierarchy { term.parents.clone() } else { Vec::new() })
-            .collect();
-        let curves = if relates_forms && hierarchy {
-            relate_forms(design, &mut parents)
-        } else {
-            Vec::new()
+        let terms = design.layout.terms.iter();
+        let (parents, curves) = match hierarchy {
+            Hierarchy::None => (vec![Vec::new(); terms.len()], Vec::new()),
+            Hierarchy::Interactions => (terms.map(|term| term.parents.clone()).collect(), Vec::new()),
+            Hierarchy::Forms => (design.lower_terms(), design.lines_in_curves()),
         };
         kept.extend(kept.iter().flat_map(|&term| parents[term].clone()).collect::<Vec<_>>());
         kept.sort_unstable();
@@ -96,10 +85,22 @@ impl Rules {
         terms.into_iter().collect()
     }
 
+    /// The model without a term, and without all that need it. `None` if the term is kept.
+    pub fn parted(&self, model: &[usize], term: usize) -> Option<Vec<usize>> {
+        let stays = |other: &usize| *other != term && !self.needs(*other, term);
+        (!self.kept.contains(&term)).then(|| model.iter().copied().filter(stays).collect())
+    }
+
+    /// The terms that every model has.
+    pub fn kept(&self) -> &[usize] {
+        &self.kept
+    }
+
     /// The model with a term added or dropped, if that is allowed.
     pub fn toggled(&self, model: &[usize], term: usize) -> Option<Vec<usize>> {
         if model.contains(&term) {
-            return self.may_drop(model, term).then(|| without_term(model, term));
+            let smaller = || self.without_redundancy(without_term(model, term));
+            return self.may_drop(model, term).then(smaller);
         }
         (model.len() < self.max_terms && self.has_parents(model, term))
             .then(|| self.without_redundancy(with_term(model, term)))
@@ -181,11 +182,31 @@ pub struct Space<'a> {
     pub(crate) floor: Option<Floor<'a>>,
     /// How many leading models the result lists.
     pub(crate) wanted: usize,
-    /// Set by a search that has shown that no model scores better than the best it found.
-    pub(crate) proven: bool,
+    /// About what a coefficient must take off the deviance to lower the score, if that is known.
+    pub(crate) cost: Option<f64>,
+    /// A model that is likely to be near the best, if one is known.
+    pub(crate) hint: Option<&'a [usize]>,
+    /// The models that are known to have been scored, and may be selected.
+    pub(crate) scores: BTreeMap<Vec<usize>, f64>,
+    pub(crate) proof: Proof,
 }
 
-impl Space<'_> {
+impl<'a> Space<'a> {
+    /// A space of which only the rules and the scores are known.
+    pub(crate) fn new(rules: &'a Rules, score: &'a mut ScoreBatch<'a>) -> Self {
+        Space {
+            rules,
+            score,
+            subsets: None,
+            floor: None,
+            wanted: 1,
+            cost: None,
+            hint: None,
+            scores: BTreeMap::new(),
+            proof: Proof::None,
+        }
+    }
+
     /// The number of terms.
     pub fn term_count(&self) -> usize {
         self.rules.parents.len()

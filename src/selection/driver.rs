@@ -175,6 +175,7 @@ impl<'a> Driver<'a> {
         let mut candidate = Candidate {
             study: self.study,
             estimator,
+            terms,
             columns: &columns,
             workspace: &mut workspace,
             converged: true,
@@ -199,9 +200,9 @@ impl<'a> Driver<'a> {
     }
 
     fn without_noise(&self, score: &Score) -> f64 {
-        let grain = EXACT_NOISE * score.unit;
-        let value =
-            if self.is_exact_fit { (score.value / grain).round() * grain } else { score.value };
+        let has_own_grain = score.grain > 0.0 || !self.is_exact_fit;
+        let grain = if has_own_grain { score.grain } else { EXACT_NOISE * score.unit };
+        let value = if grain > 0.0 { (score.value / grain).round() * grain } else { score.value };
         let half_up = value.to_bits() + (1 << (NOISY_BITS - 1));
         // Adding zero turns −0 into 0.
         f64::from_bits(half_up >> NOISY_BITS << NOISY_BITS) + 0.0
@@ -230,6 +231,21 @@ impl<'a> Driver<'a> {
         }
     }
 
+    /// The entries so far that may be selected, best first.
+    pub fn ranking(&self, rules: &Rules) -> Result<Vec<&Entry>> {
+        let is_allowed = |entry: &&Entry| rules.allows(&entry.terms);
+        let mut entries: Vec<&Entry> = self.entries.iter().filter(is_allowed).collect();
+        entries.sort_by(|a, b| a.compare(b));
+        if entries.is_empty() {
+            let cause = match &self.first_failure {
+                Some(error) => error.to_string(),
+                None => "the search asked for none that is allowed".to_owned(),
+            };
+            return Err(error!(Model, "no model could be scored: {cause}"));
+        }
+        Ok(entries)
+    }
+
     /// The models scored so far, counted once for each estimator.
     pub fn scored(&self) -> usize {
         self.entries.len()
@@ -244,18 +260,11 @@ impl<'a> Driver<'a> {
         ))
     }
 
-    /// The entries that may be selected, best first.
-    pub fn into_ranking(self, rules: &Rules) -> Result<Vec<Entry>> {
-        let mut entries = self.entries;
-        entries.retain(|entry| rules.allows(&entry.terms));
-        entries.sort_by(Entry::compare);
-        if entries.is_empty() {
-            let cause = match self.first_failure {
-                Some(error) => error.to_string(),
-                None => "the search asked for none that is allowed".to_owned(),
-            };
-            return Err(error!(Model, "no model could be scored: {cause}"));
-        }
-        Ok(entries)
+    /// The same without the driver.
+    pub fn into_ranking(mut self, rules: &Rules) -> Result<Vec<Entry>> {
+        self.ranking(rules)?;
+        self.entries.retain(|entry| rules.allows(&entry.terms));
+        self.entries.sort_by(Entry::compare);
+        Ok(self.entries)
     }
 }

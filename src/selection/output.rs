@@ -5,7 +5,9 @@ use std::io::{self, Write};
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{RankedModel, Selection, Stability, model_name};
+use super::ranking::{RankedModel, model_name};
+use super::result::Selection;
+use super::stability::Stability;
 use crate::Goal;
 use crate::base::error::Result;
 use crate::base::text::{

@@ -6,7 +6,7 @@ use super::Selector;
 use crate::base::error::{Result, ensure};
 use crate::criteria::Study;
 use crate::fit::check_size;
-use crate::search::{Backward, Exact, Exhaustive, Named, Rules, Space, Stepwise};
+use crate::search::{Backward, Exact, Exhaustive, Hierarchy, Named, Rules, Space, Stepwise};
 use crate::{Advice, Criterion, Design, Error, ErrorKind, Estimator, Goal, Search, XWeights};
 
 /// The automatic search is exhaustive up to this many models, and this many models times rows:
@@ -14,8 +14,21 @@ use crate::{Advice, Criterion, Design, Error, ErrorKind, Estimator, Goal, Search
 const QUICK_MODELS: usize = 4096;
 const QUICK_MODEL_ROWS: f64 = 2e7;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Road {
+    Papers,
+    Goals,
+}
+
+impl Road {
+    pub fn of(selector: &Selector) -> Self {
+        if selector.goal == Goal::Cautious { Road::Papers } else { Road::Goals }
+    }
+}
+
 /// A selector's options, checked against a design. Every resample for stability has the same plan.
 pub struct Plan {
+    pub road: Road,
     pub criterion: Arc<dyn Criterion>,
     pub estimators: Vec<Arc<dyn Estimator>>,
     pub x_weights: XWeights,
@@ -33,7 +46,8 @@ impl Plan {
         let estimators = selector.estimators_in_use(&*criterion);
         let reference = &*estimators[Study::reference_among(&estimators)];
         criterion.check_size(design.size() as usize)?;
-        let has_goal = selector.goal != Goal::Cautious;
+        let road = Road::of(selector);
+        let has_goal = road == Road::Goals;
         if let Some((role, _)) = design
             .layout
             .roles
@@ -69,7 +83,7 @@ impl Plan {
             "x-weights come from the model with every term, for which there are too few rows; use"
         );
 
-        let rules = rules(selector, design)?;
+        let rules = rules(selector, design, road)?;
         let search: Arc<dyn Search> = match &selector.search {
             Some(search) => search.clone(),
             None if !selector.models.is_empty() => {
@@ -83,15 +97,12 @@ impl Plan {
                 automatic_search(design, &rules, can_start_full)
             }
         };
-        search.check(&Space {
-            rules: &rules,
-            score: &mut |_| Ok(Vec::new()),
-            subsets: None,
-            floor: None,
-            wanted: selector.top,
-            proven: false,
-        })?;
-        Ok(Plan { criterion, estimators, x_weights, rules, search, with_full_fit })
+        search.check(&Space::new(&rules, &mut |_| Ok(Vec::new())))?;
+        Ok(Plan { road, criterion, estimators, x_weights, rules, search, with_full_fit })
+    }
+
+    pub fn estimator_names(&self) -> Vec<&str> {
+        self.estimators.iter().map(|estimator| estimator.name()).collect()
     }
 }
 
@@ -112,14 +123,18 @@ fn full_rank(criterion: &dyn Criterion, design: &Design) -> Result<Option<usize>
     }
 }
 
-fn rules(selector: &Selector, design: &Design) -> Result<Rules> {
+fn rules(selector: &Selector, design: &Design, road: Road) -> Result<Rules> {
     let mut kept = Vec::new();
     for text in &selector.keep {
         kept.extend(design.terms_named(text)?);
     }
-    // A model that the user names is scored as it is named.
-    let hierarchy = selector.hierarchy && selector.models.is_empty();
-    Rules::new(design, hierarchy, selector.goal != Goal::Cautious, kept, selector.max_terms)
+    let hierarchy = match road {
+        // A model that the user names is scored as it is named.
+        _ if !selector.hierarchy || !selector.models.is_empty() => Hierarchy::None,
+        Road::Papers => Hierarchy::Interactions,
+        Road::Goals => Hierarchy::Forms,
+    };
+    Rules::new(design, hierarchy, kept, selector.max_terms)
 }
 
 fn named_models(selector: &Selector, design: &Design, rules: &Rules) -> Result<Named> {

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::driver::{Hook, Progress};
-use super::{Selection, run, stability};
+use super::stability;
 use crate::base::error::{Result, ensure, error};
 use crate::criteria::Bootstrap;
 use crate::estimators::default_for;
@@ -209,15 +209,6 @@ impl Selector {
         })
     }
 
-    /// Runs the selection.
-    ///
-    /// # Errors
-    ///
-    /// If the options are impossible or do not suit the family or the data, a limit on size is passed,
-    /// no model can be scored, or the selection is cancelled.
-    pub fn select(&self, design: &Design) -> Result<Selection> {
-        self.cancellation.guard(|| run::select(self, design))
-    }
 
     /// Refuses options that are wrong whatever the data.
     pub(crate) fn check(&self) -> Result<()> {

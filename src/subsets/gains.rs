@@ -1,98 +1,74 @@
-//! Score statistics: how far the deviance would fall if columns were added to a fit.
+//! Forecasts for columns that the quadratic does not have, of which there may be thousands.
+
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{SubsetFit, Subsets};
-use crate::engine::{Estimate, Sample, WorkingTerms};
-use crate::estimators::MaximumLikelihood;
+use super::quadratic::{Border, Minimum, Quadratic};
+use crate::engine::{Estimate, NormalEquations, Sample, WorkingTerms};
 use crate::kernels::{Block, Columns, FEWEST_CODED, inner_product, transposed_product};
-use crate::linalg::{Cholesky, dot, weighted_factor};
+use crate::linalg::weighted_sums;
 use crate::{Design, Estimator};
 
-/// A column of which the model leaves less than this share adds nothing but rounding.
-const SPANNED: f64 = 1e-9;
-
-/// What the score tests at one fit share.
+/// The quadratic at a fit, with each row's part in it, from which it can be bordered.
 pub struct ScoreTests<'a> {
     x: Columns<'a>,
-    working: WorkingTerms,
-    /// Of X′WX.
-    factor: Cholesky,
+    pub working: WorkingTerms,
+    pub minimum: Minimum,
+}
+
+/// Around a fit, which is its minimum in its own columns.
+fn quadratic_of(x: Columns, working: &WorkingTerms, own: &[usize]) -> Quadratic {
+    let mut gradient = transposed_product(x, &working.score);
+    for (slope, column) in gradient.iter_mut().zip(x.picked()) {
+        *slope *= f64::from(own.binary_search(column).is_err());
+    }
+    let gram = weighted_sums(x, |row| working.weight[row]).0;
+    Quadratic::of(x.picked(), &vec![0.0; x.width()], 0.0, NormalEquations { gram, gradient })
 }
 
 impl<'a> ScoreTests<'a> {
     pub fn at(sample: &Sample<'a>, estimator: &dyn Estimator, estimate: &Estimate) -> Self {
         let mut working = WorkingTerms::default();
         sample.per_row(estimator, estimate, &mut Block::new(), &mut working);
-        ScoreTests {
-            x: sample.x,
-            factor: weighted_factor(sample.x, |row| working.weight[row]),
-            working,
+        let own = sample.x.picked();
+        let minimum = Arc::new(quadratic_of(sample.x, &working, own)).minimum(own);
+        ScoreTests { x: sample.x, working, minimum }
+    }
+
+    pub fn border(&self, added: &[&[f64]]) -> Border {
+        let times_weights = |z: &&[f64]| -> Vec<f64> {
+            z.iter().zip(&self.working.weight).map(|(value, weight)| value * weight).collect()
+        };
+        let weighted: Vec<Vec<f64>> = added.iter().map(times_weights).collect();
+        Border {
+            crossed: weighted.iter().map(|z| transposed_product(self.x, z)).collect(),
+            own: weighted.iter().flat_map(|a| added.iter().map(|b| inner_product(a, b))).collect(),
+            slopes: added.iter().map(|z| inner_product(z, &self.working.score)).collect(),
         }
     }
 
-    /// The statistic of a term of the design.
-    pub fn of_term(&self, design: &Design, term: usize) -> f64 {
+    /// How far the deviance would fall with a term of the design.
+    fn of_term(&self, design: &Design, term: usize) -> f64 {
         let columns = design.layout.terms[term].columns.clone();
-        let added: Vec<&[f64]> = design.rows.x[columns.clone()].iter().map(Vec::as_slice).collect();
-        if added.len() < FEWEST_CODED {
-            return self.statistic(&added);
+        if columns.len() < FEWEST_CODED {
+            let added: Vec<&[f64]> = design.rows.x[columns].iter().map(Vec::as_slice).collect();
+            return self.minimum.fall(&self.border(&added)).0;
         }
         // Z′WZ is quick to solve while it is diagonal, so X is not taken out of it first.
-        let together: Vec<usize> = self.x.picked().iter().copied().chain(columns).collect();
-        let together = self.x.picking(&together);
-        let mut scores = transposed_product(together, &self.working.score);
-        scores[..self.x.width()].fill(0.0);
-        finite_or_zero(
-            weighted_factor(together, |row| self.working.weight[row]).inverse_form(&scores),
-        )
+        let own = self.x.picked();
+        let mut together: Vec<usize> = own.iter().copied().chain(columns).collect();
+        together.sort_unstable();
+        let least = quadratic_of(self.x.picking(&together), &self.working, own).least(&together);
+        (-least.deviance).max(0.0)
     }
 
-    /// g′(Z′WZ − Z′WX(X′WX)⁻¹X′WZ)⁻¹g for the added columns Z, whose score is g.
-    pub fn statistic(&self, added: &[&[f64]]) -> f64 {
-        let q = added.len();
-        let weighted: Vec<Vec<f64>> =
-            added.iter().map(|z| times(z, &self.working.weight)).collect();
-        let crossed: Vec<Vec<f64>> =
-            weighted.iter().map(|z| transposed_product(self.x, z)).collect();
-        let mut information = vec![0.0; q * q];
-        for i in 0..q {
-            let mut regression = crossed[i].clone();
-            self.factor.solve(&mut regression);
-            for j in i..q {
-                let whole = inner_product(&weighted[i], added[j]);
-                let left = whole - dot(&regression, &crossed[j]);
-                if j == i && left <= SPANNED * whole {
-                    break;
-                }
-                information[i * q + j] = left;
-            }
-        }
-        let scores: Vec<f64> =
-            added.iter().map(|z| inner_product(z, &self.working.score)).collect();
-        finite_or_zero(Cholesky::of(&information, q).inverse_form(&scores))
-    }
-}
-
-fn finite_or_zero(statistic: f64) -> f64 {
-    if statistic.is_finite() { statistic } else { 0.0 }
-}
-
-fn times(column: &[f64], weights: &[f64]) -> Vec<f64> {
-    column.iter().zip(weights).map(|(value, weight)| value * weight).collect()
-}
-
-impl Subsets<'_> {
     /// Each of the `candidates` with its forecast fall in the deviance, less `cost` for each
     /// coefficient, the most promising first.
-    pub fn net_gains(&self, fit: &SubsetFit, candidates: &[usize], cost: f64) -> Vec<(usize, f64)> {
-        let tests = ScoreTests::at(
-            &self.sample.with_columns(&fit.columns),
-            &MaximumLikelihood,
-            &fit.estimate,
-        );
+    pub fn net_gains(&self, design: &Design, candidates: &[usize], cost: f64) -> Vec<(usize, f64)> {
         let net_gain = |&term: &usize| {
-            (term, tests.of_term(self.design, term) - cost * self.width(term) as f64)
+            let width = design.layout.terms[term].columns.len();
+            (term, self.of_term(design, term) - cost * width as f64)
         };
         let mut gains: Vec<(usize, f64)> = candidates.par_iter().map(net_gain).collect();
         gains.sort_by(|a, b| b.1.total_cmp(&a.1));

@@ -1,204 +1,223 @@
 //! The deviance near one fit, as a quadratic in the coefficients.
 //!
-//! Setting a coefficient b to zero raises the quadratic by b²/V, its Wald statistic, and moves the
-//! others by their regression on it. That is one sweep of the covariance V, as in Furnival and
-//! Wilson's leaps and bounds, and needs no pass over the rows. A factor with many levels would take
-//! as many sweeps, so it is dropped through the curvature itself.
+//! With the gradient g and the curvature H at the centre, a move δ changes the deviance by
+//! δ′Hδ − 2g′δ. A model is the minimum with the other coefficients held at zero. Every forecast of
+//! a search, of the evidence and of an average is such a minimum, and needs no pass over the rows.
 
 use std::sync::Arc;
 
-use super::{Start, SubsetFit, Subsets};
-use crate::Design;
-use crate::engine::Weighting;
-use crate::estimators::MaximumLikelihood;
-use crate::kernels::FEWEST_CODED;
-use crate::linalg::{Cholesky, dot, inverse_forms, quadratic_form};
+use ndarray::Array2;
 
-/// Below this the closed form of the bound cancels, and two terms of its series lie just under it.
-const SERIES_BELOW: f64 = 1e-3;
-/// A move that may change a row's curvature by e to this power is beyond a quadratic's reach.
-const OVERSTRETCHED: f64 = 4.0;
+use crate::engine::{Estimate, MaximumLikelihood, NormalEquations, Sample, Weighting};
+use crate::kernels::FEWEST_CODED;
+use crate::linalg::{Cholesky, dot, symmetric};
+
+/// A column of which the others leave less than this share adds nothing but rounding.
+const SPANNED: f64 = 1e-10;
 
 #[derive(Clone)]
 pub struct Quadratic {
-    /// The design's columns that are still in the model.
-    columns: Vec<usize>,
-    coefficients: Vec<f64>,
-    /// The inverse of the curvature, whole and by rows.
-    covariance: Vec<f64>,
-    /// The fit's columns, and the upper triangle of its curvature.
-    curvature: Arc<(Vec<usize>, Vec<f64>)>,
-    /// Of the fit.
+    /// Of the design, in order.
+    pub columns: Vec<usize>,
+    centre: Vec<f64>,
+    /// At the centre.
     deviance: f64,
-    /// The Wald statistic of all that has been dropped.
-    rise: f64,
-    /// The most that a move of one standard error changes the logarithm of any row's curvature.
-    drift: f64,
+    equations: NormalEquations,
 }
 
-struct Rest {
-    columns: Vec<usize>,
-    coefficients: Vec<f64>,
-    /// Of their curvature.
-    factor: Cholesky,
-    rise: f64,
+/// The least of a quadratic over some of its columns.
+pub struct Least {
+    pub coefficients: Vec<f64>,
+    pub deviance: f64,
+    /// Of the curvature in those columns.
+    pub factor: Cholesky,
 }
 
 impl Quadratic {
-    /// A quadratic that forecasts, and proves nothing.
-    pub fn at(subsets: &Subsets, fit: &SubsetFit) -> Self {
-        Self::with_factor(subsets, fit).0
+    /// In the sample's columns, around an estimate that has this deviance.
+    pub fn at(sample: &Sample, centre: &Estimate, deviance: f64, weighting: Weighting) -> Self {
+        let equations = sample.normal_equations(&MaximumLikelihood, centre, weighting);
+        Self::of(sample.x.picked(), &centre.coefficients, deviance, equations)
     }
 
-    /// The same with what [`bound`](Self::bound) needs, which may take a pass over the rows.
-    pub fn bounding(subsets: &Subsets, fit: &SubsetFit) -> Self {
-        let (mut quadratic, factor) = Self::with_factor(subsets, fit);
-        let sample = subsets.sample.with_columns(&fit.columns);
-        match sample.glm.curvature_drift().filter(|_| factor.has_full_rank()) {
-            None => {}
-            Some(0.0) => quadratic.drift = 0.0,
-            Some(drift) => {
-                let widest = inverse_forms(sample.x, None, &factor).into_iter().fold(0.0, f64::max);
-                quadratic.drift = drift * widest.sqrt();
-            }
-        }
-        quadratic
+    pub fn of(columns: &[usize], centre: &[f64], deviance: f64, equations: NormalEquations) -> Self {
+        Quadratic { columns: columns.to_vec(), centre: centre.to_vec(), deviance, equations }
     }
 
-    fn with_factor(subsets: &Subsets, fit: &SubsetFit) -> (Self, Cholesky) {
-        let sample = subsets.sample.with_columns(&fit.columns);
-        let p = fit.columns.len();
-        // The observed curvature is what a bound needs, but only some pairs keep it positive.
-        let weighting = if sample.glm.curvature_drift().is_some() {
-            Weighting::Damped(0.0)
-        } else {
-            Weighting::Working
+    /// The same plus β′Rβ.
+    pub fn with_ridge(&self, ridge: &[f64]) -> Self {
+        let mut ridged = self.clone();
+        ridged.equations.add_ridge(ridge, &self.centre);
+        let rows = ridge.chunks(self.centre.len().max(1)).zip(&self.centre);
+        ridged.deviance += rows.map(|(row, b)| b * dot(row, &self.centre)).sum::<f64>();
+        ridged
+    }
+
+    pub fn curvature(&self) -> Array2<f64> {
+        symmetric(&self.equations.gram, self.columns.len())
+    }
+
+    /// The places of those of the design's columns that it has.
+    pub fn places(&self, columns: &[usize]) -> Vec<usize> {
+        columns.iter().filter_map(|column| self.columns.binary_search(column).ok()).collect()
+    }
+
+    fn entry(&self, i: usize, j: usize) -> f64 {
+        self.equations.gram[i.min(j) * self.columns.len() + i.max(j)]
+    }
+
+    /// The gradient in one place after a move, which is given by its places and their steps.
+    fn slope_after(&self, place: usize, moves: &[(usize, f64)]) -> f64 {
+        let lost: f64 = moves.iter().map(|&(other, step)| self.entry(place, other) * step).sum();
+        self.equations.gradient[place] - lost
+    }
+
+    /// The move that sets the coefficients outside these places to zero.
+    fn zeroing(&self, places: &[usize]) -> Vec<(usize, f64)> {
+        let is_dropped = |&k: &usize| self.centre[k] != 0.0 && places.binary_search(&k).is_err();
+        (0..self.columns.len()).filter(is_dropped).map(|k| (k, -self.centre[k])).collect()
+    }
+
+    /// Over these columns, all of which it must have.
+    pub fn least(&self, columns: &[usize]) -> Least {
+        let places = self.places(columns);
+        let zeroing = self.zeroing(&places);
+        let rise = |&(k, step): &(usize, f64)| {
+            -step * (self.equations.gradient[k] + self.slope_after(k, &zeroing))
         };
-        let gram = sample.normal_equations(&MaximumLikelihood, &fit.estimate, weighting).gram;
-        let factor = Cholesky::of(&gram, p);
-        let quadratic = Quadratic {
-            columns: fit.columns.clone(),
-            coefficients: fit.estimate.coefficients.clone(),
+        let curvature: Vec<f64> =
+            places.iter().flat_map(|&i| places.iter().map(move |&j| self.entry(i, j))).collect();
+        let factor = Cholesky::with_tolerance(&curvature, places.len(), SPANNED);
+        let slopes: Vec<f64> = places.iter().map(|&k| self.slope_after(k, &zeroing)).collect();
+        let mut steps = slopes.clone();
+        factor.solve(&mut steps);
+        Least {
+            deviance: self.deviance + zeroing.iter().map(rise).sum::<f64>() - dot(&slopes, &steps),
+            coefficients: places.iter().zip(steps).map(|(&k, step)| self.centre[k] + step).collect(),
+            factor,
+        }
+    }
+
+    pub fn minimum(self: &Arc<Self>, columns: &[usize]) -> Minimum {
+        let Least { coefficients, deviance, factor } = self.least(columns);
+        Minimum {
+            quadratic: self.clone(),
+            columns: columns.to_vec(),
+            coefficients,
             covariance: factor.inverse(),
-            curvature: Arc::new((fit.columns.clone(), gram)),
-            deviance: fit.deviance,
-            rise: 0.0,
-            drift: f64::INFINITY,
-        };
-        (quadratic, factor)
-    }
-
-    /// The forecast coefficients of the model that is left.
-    pub fn as_start(&self) -> Start<'_> {
-        (&self.columns, &self.coefficients)
-    }
-
-    /// Its forecast deviance.
-    pub fn forecast(&self) -> f64 {
-        self.deviance + self.rise
-    }
-
-    /// Whether the move is so long that the forecast may be far too low, as it is under separation.
-    pub fn is_overstretched(&self) -> bool {
-        self.drift.is_finite() && self.drift * self.rise.sqrt() > OVERSTRETCHED
-    }
-
-    /// A number that its deviance cannot be below.
-    ///
-    /// At r standard errors from the fit, every row keeps at least exp(−drift·r) of its curvature.
-    /// Integrating that twice gives a rise of at least 2(exp(−t) + t − 1)/drift², with t = drift·r.
-    /// The model that is left lies at least the root of the Wald statistic away.
-    pub fn bound(&self) -> f64 {
-        let t = self.drift * self.rise.sqrt();
-        let share = if !t.is_finite() {
-            0.0
-        } else if t < SERIES_BELOW {
-            1.0 - t / 3.0
-        } else {
-            2.0 * ((-t).exp_m1() + t) / (t * t)
-        };
-        self.deviance + share * self.rise
-    }
-
-    fn places(&self, design: &Design, term: usize) -> Vec<usize> {
-        let term = &design.layout.terms[term];
-        let is_own =
-            |column: usize| term.columns.contains(&column) || term.baseline == Some(column);
-        (0..self.columns.len()).filter(|&k| is_own(self.columns[k])).collect()
-    }
-
-    /// The forecast rise of the deviance if a term is dropped, less `cost` for each coefficient.
-    pub fn net_rise(&self, design: &Design, term: usize, cost: f64) -> f64 {
-        let places = self.places(design, term);
-        let p = self.columns.len();
-        if let [k] = places[..] {
-            return self.wald(k) - cost;
+            deviance,
         }
-        if places.len() >= FEWEST_CODED {
-            return self.without(&places).rise - cost * places.len() as f64;
-        }
-        let block: Vec<f64> = places
-            .iter()
-            .flat_map(|i| places.iter().map(move |j| self.covariance[i * p + j]))
-            .collect();
-        let own: Vec<f64> = places.iter().map(|&k| self.coefficients[k]).collect();
-        Cholesky::of(&block, places.len()).inverse_form(&own) - cost * places.len() as f64
+    }
+}
+
+/// What some more columns Z bring to a model with the columns X.
+pub struct Border {
+    /// X′WZ, by the columns of Z.
+    pub crossed: Vec<Vec<f64>>,
+    /// Z′WZ, whole.
+    pub own: Vec<f64>,
+    /// The gradient in Z.
+    pub slopes: Vec<f64>,
+}
+
+/// A model under a quadratic, from which columns can be dropped and to which others can be added.
+#[derive(Clone)]
+pub struct Minimum {
+    quadratic: Arc<Quadratic>,
+    pub columns: Vec<usize>,
+    pub coefficients: Vec<f64>,
+    /// The inverse of the curvature, whole and by rows.
+    pub covariance: Vec<f64>,
+    pub deviance: f64,
+}
+
+impl Minimum {
+    fn variance(&self, k: usize) -> f64 {
+        self.covariance[k * self.columns.len() + k]
+    }
+
+    /// The number of coefficients that the rows identify.
+    pub fn rank(&self) -> usize {
+        (0..self.columns.len()).filter(|&k| self.variance(k) > 0.0).count()
     }
 
     /// Zero for a coefficient that the rows do not identify.
     fn wald(&self, k: usize) -> f64 {
-        let variance = self.covariance[k * self.columns.len() + k];
-        if variance > 0.0 { self.coefficients[k].powi(2) / variance } else { 0.0 }
+        if self.variance(k) > 0.0 { self.coefficients[k].powi(2) / self.variance(k) } else { 0.0 }
     }
 
-    pub fn drop_term(&mut self, design: &Design, term: usize) {
-        let places = self.places(design, term);
-        if places.len() < FEWEST_CODED {
-            return places.into_iter().rev().for_each(|k| self.sweep_out(k));
-        }
-        let rest = self.without(&places);
-        self.columns = rest.columns;
-        self.coefficients = rest.coefficients;
-        self.covariance = rest.factor.inverse();
-        self.rise += rest.rise;
+    fn without(&self, places: &[usize]) -> Vec<usize> {
+        let stays = |k: &usize| places.binary_search(k).is_err();
+        (0..self.columns.len()).filter(stays).map(|k| self.columns[k]).collect()
     }
 
-    /// What is left when the coefficients at these places are set to zero.
-    fn without(&self, dropped: &[usize]) -> Rest {
-        let (all, upper) = &*self.curvature;
-        let in_fit: Vec<usize> =
-            self.columns.iter().map(|column| all.partition_point(|other| other < column)).collect();
-        let entry = |i: usize, j: usize| upper[in_fit[i.min(j)] * all.len() + in_fit[i.max(j)]];
-        let pull_on =
-            |i: usize| -> f64 { dropped.iter().map(|&k| entry(i, k) * self.coefficients[k]).sum() };
-        let kept: Vec<usize> =
-            (0..self.columns.len()).filter(|k| dropped.binary_search(k).is_err()).collect();
-        let curvature: Vec<f64> =
-            kept.iter().flat_map(|&i| kept.iter().map(move |&j| entry(i, j))).collect();
-        let factor = Cholesky::of(&curvature, kept.len());
-        let pulls: Vec<f64> = kept.iter().map(|&i| pull_on(i)).collect();
-        let mut moves = pulls.clone();
-        factor.solve(&mut moves);
-        let mut lost = vec![0.0; all.len()];
-        for &k in dropped {
-            lost[in_fit[k]] = self.coefficients[k];
+    /// The places of the columns for which `is_own` holds.
+    pub fn places(&self, is_own: impl Fn(usize) -> bool) -> Vec<usize> {
+        (0..self.columns.len()).filter(|&k| is_own(self.columns[k])).collect()
+    }
+
+    /// How far the deviance rises without the coefficients at these places: their Wald statistic.
+    pub fn rise(&self, places: &[usize]) -> f64 {
+        if let [k] = *places {
+            return self.wald(k);
         }
-        let rise_if_fixed = quadratic_form(upper, &lost);
-        Rest {
-            columns: kept.iter().map(|&k| self.columns[k]).collect(),
-            coefficients: kept
-                .iter()
-                .zip(&moves)
-                .map(|(&k, step)| self.coefficients[k] + step)
-                .collect(),
-            rise: (rise_if_fixed - dot(&pulls, &moves)).max(0.0),
-            factor,
+        if places.len() >= FEWEST_CODED {
+            return self.quadratic.least(&self.without(places)).deviance - self.deviance;
+        }
+        let p = self.columns.len();
+        let entries = |&i: &usize| places.iter().map(move |&j| self.covariance[i * p + j]);
+        let block: Vec<f64> = places.iter().flat_map(entries).collect();
+        let own: Vec<f64> = places.iter().map(|&k| self.coefficients[k]).collect();
+        Cholesky::of(&block, places.len()).inverse_form(&own)
+    }
+
+    /// How far it falls with more columns, which is their score statistic, and how many of them count.
+    pub fn fall(&self, border: &Border) -> (f64, usize) {
+        let q = border.slopes.len();
+        let rows = || self.covariance.chunks(self.columns.len().max(1));
+        let mut left = vec![0.0; q * q];
+        for (i, crossed) in border.crossed.iter().enumerate() {
+            let regression: Vec<f64> = rows().map(|row| dot(row, crossed)).collect();
+            let beyond = |j: usize| border.own[i * q + j] - dot(&regression, &border.crossed[j]);
+            if beyond(i) > SPANNED * border.own[i * q + i] {
+                (i..q).for_each(|j| left[i * q + j] = beyond(j));
+            }
+        }
+        let factor = Cholesky::of(&left, q);
+        let fall = factor.inverse_form(&border.slopes);
+        (if fall.is_finite() { fall } else { 0.0 }, factor.rank())
+    }
+
+    /// The border of some other columns of its own quadratic.
+    pub fn border(&self, added: &[usize]) -> Border {
+        let quadratic = &*self.quadratic;
+        let (places, added) = (quadratic.places(&self.columns), quadratic.places(added));
+        let mut moves = quadratic.zeroing(&places);
+        let step = |(&k, b): (&usize, &f64)| (k, b - quadratic.centre[k]);
+        moves.extend(places.iter().zip(&self.coefficients).map(step));
+        let row = |i: usize, others: &[usize]| -> Vec<f64> {
+            others.iter().map(|&j| quadratic.entry(i, j)).collect()
+        };
+        Border {
+            crossed: added.iter().map(|&i| row(i, &places)).collect(),
+            own: added.iter().flat_map(|&i| row(i, &added)).collect(),
+            slopes: added.iter().map(|&i| quadratic.slope_after(i, &moves)).collect(),
+        }
+    }
+
+    /// Drops the coefficients at these places. Each is one sweep of the covariance, as in Furnival and
+    /// Wilson's leaps and bounds. A factor with many levels is quicker to solve without.
+    pub fn drop(&mut self, places: &[usize]) {
+        if places.len() >= FEWEST_CODED {
+            *self = self.quadratic.minimum(&self.without(places));
+        } else {
+            places.iter().rev().for_each(|&k| self.sweep_out(k));
         }
     }
 
     fn sweep_out(&mut self, k: usize) {
         let p = self.columns.len();
-        self.rise += self.wald(k);
+        self.deviance += self.wald(k);
         let pivot_row = &self.covariance[k * p..][..p];
         let per_variance = if pivot_row[k] > 0.0 { pivot_row[k].recip() } else { 0.0 };
         let mut swept = Vec::with_capacity((p - 1) * (p - 1));

@@ -116,14 +116,14 @@ pub fn refused(
     remoteness: &[Remoteness],
     remote: &[usize],
 ) -> (Vec<usize>, Option<Vec<f64>>) {
-    let Some(own) = core.fit(terms, Some(start)) else { return (Vec::new(), None) };
+    let Some(own) = core.fit_anew(terms, Some(start)) else { return (Vec::new(), None) };
     if whole.is_binary() && own.deviance < SEPARATED {
         return (Vec::new(), None);
     }
     // A core that is separated only for want of the remote rows is no standard to hold them to.
-    if whole.is_binary() && core.separated_rows(&own).is_some() {
+    if whole.is_binary() && separated(&core, &own).is_some() {
         let together = Subsets { sample: *whole, ..*core };
-        if together.fit(terms, None).is_some_and(|fit| together.separated_rows(&fit).is_none()) {
+        if together.fit_anew(terms, None).is_some_and(|fit| separated(&together, &fit).is_none()) {
             return (Vec::new(), None);
         }
     }
@@ -134,7 +134,7 @@ pub fn refused(
         }
         let together = Subsets { sample: core.sample.with_counts(&counts), ..*core };
         together
-            .fit(terms, None)
+            .fit_anew(terms, None)
             .filter(|fit| {
                 let deviance = core.sample.with_columns(&fit.columns).total_deviance(&fit.estimate);
                 deviance / core.sample.glm.deviance_scale(core.dispersion) - own.deviance < limit
@@ -158,4 +158,9 @@ pub fn refused(
         }
     }
     (refused, together)
+}
+
+fn separated(subsets: &Subsets, fit: &SubsetFit) -> Option<Vec<usize>> {
+    let sample = subsets.sample.with_columns(&fit.columns);
+    crate::engine::separated_rows(&sample, &crate::engine::MaximumLikelihood, &fit.estimate)
 }

@@ -83,7 +83,7 @@ fn bends(design: &Design, columns: &[usize], sample: &Sample, estimate: &Estimat
         let bend = Bend { column: term.columns.start, values: sorted(values.iter().copied()) };
         if forms == 1 && bend.values.chunk_by(f64::eq).count() >= FEWEST_VALUES {
             let [ranks, squares] = bend.basis(values);
-            let statistic = tests.statistic(&[&ranks, &squares]);
+            let statistic = tests.minimum.fall(&tests.border(&[&ranks, &squares])).0;
             found.extend((statistic > needed).then_some((statistic, bend)));
         }
     }

@@ -28,7 +28,7 @@ use crate::engine::{
 };
 use crate::estimators::MaximumLikelihood;
 use crate::kernels::FEWEST_CODED;
-use crate::subsets::{Subsets, coefficient_cost};
+use crate::subsets::{Cache, Subsets, coefficient_cost, is_wide};
 use crate::x_weights::protection;
 use crate::{Advice, Design, Estimator};
 use learning::Learning;
@@ -37,7 +37,6 @@ use verdict::Charge;
 
 pub use curvature::curvature_warning;
 pub use leverage::bad_leverage;
-pub(crate) use pilot::{few_rows_warning, has_many_terms, is_wide};
 pub(crate) use remoteness::SCALE_ROWS;
 pub use remoteness::remoteness;
 pub use verdict::{Reason, SetAside, Verdict};
@@ -67,12 +66,12 @@ pub fn triage(design: &Design, whole: &Sample) -> Result<Verdict> {
         "the weights count rows, and add up to {}, which is too few for the model; for weights of another kind use",
         figure(design.size())
     );
-    let terms = if is_wide(design) { pilot::terms(design, whole)? } else { design.all_terms() };
+    let terms = if is_wide(design, &[]) { pilot::terms(design, whole)? } else { design.all_terms() };
     let columns = design.identified_columns(&terms);
     let whole = whole.with_columns(&columns);
     if whole.freedom() < LEAST_FREEDOM {
         let why = "the rows are too few beside the coefficients for a bad one to show";
-        return Ok(Verdict::keeping_all(&whole, terms, why));
+        return Ok(Verdict::keeping_all(terms, why));
     }
     let stray = stray_log_densities(&whole);
     let case = Case::new(design, &terms, &columns, Suspects { sample: whole, stray: &stray });
@@ -90,7 +89,7 @@ pub fn triage(design: &Design, whole: &Sample) -> Result<Verdict> {
     let lost: Vec<usize> = rows.filter(|&row| !is_kept[row]).collect();
     if lost.iter().map(|&row| whole.count(row)).sum::<f64>() > MOST_SET_ASIDE * whole.size() {
         let why = "nearly half of the rows or more disagree with the rest, so check the family and the terms";
-        return Ok(Verdict::keeping_all(&whole, terms, why));
+        return Ok(Verdict::keeping_all(terms, why));
     }
     let charge = |row: usize| {
         let Remoteness { distance, column } = case.remoteness[row];
@@ -101,7 +100,7 @@ pub fn triage(design: &Design, whole: &Sample) -> Result<Verdict> {
         }
     };
     let charges = lost.into_iter().map(charge).collect();
-    Ok(Verdict::new(design, terms, mixture.glm, mixture.estimate.dispersion, charges))
+    Ok(Verdict::new(design, terms, Some(mixture.glm).filter(|glm| glm.family().name() != whole.glm.family().name()), charges))
 }
 
 /// What the steps share.
@@ -192,7 +191,7 @@ impl<'a> Case<'a> {
             // The mixture's scale leaves out any tail or spike, which is now back in.
             dispersion = dispersion.max(MaximumLikelihood.dispersion(&sample, &mixture.estimate));
         }
-        let core = Subsets { design: self.design, sample, dispersion };
+        let core = Subsets { design: self.design, sample, dispersion, cache: &Cache::default() };
         let start = (self.columns, &mixture.estimate.coefficients[..]);
         let (refused, together) =
             admission::refused(&whole, &core, self.terms, start, &self.remoteness, remote);
@@ -233,12 +232,13 @@ impl<'a> Case<'a> {
             design: &self.learning.design,
             sample,
             dispersion: first.estimate.dispersion,
+            cache: &Cache::default(),
         };
         let full = subsets.fit(self.terms, Some((self.columns, &first.estimate.coefficients)))?;
         let caution = if first.has_shift() { CAUTION } else { 1.0 };
         let cost = caution * coefficient_cost(sample.observations(), self.terms.len());
         // Many small effects of levels would never pay, and without them sound rows look like strays.
-        let needed = subsets.pruned(&full, cost, |_, term| subsets.width(term) < FEWEST_CODED);
+        let needed = subsets.pruned(&full, cost, |_, term| subsets.width(term) < FEWEST_CODED).terms;
         if needed.len() == self.terms.len() {
             return None;
         }

@@ -3,7 +3,6 @@
 use serde::Serialize;
 
 use crate::base::text::{counted, list};
-use crate::engine::Sample;
 use crate::{Design, Glm, Warning};
 
 /// Why triage set a row aside.
@@ -48,10 +47,8 @@ pub struct Verdict {
     pub set_aside: Vec<SetAside>,
     /// The terms of the largest model that was fitted: all of them, or a pilot's.
     pub terms: Vec<usize>,
-    /// The family by which the rows were judged. It may be wider than the user's.
-    pub judge: Glm,
-    /// Its dispersion, if triage got so far.
-    pub dispersion: Option<f64>,
+    /// The family by which the rows were judged, if it is wider than the user's.
+    pub wider: Option<Glm>,
     pub warning: Option<Warning>,
 }
 
@@ -59,8 +56,7 @@ impl Verdict {
     pub(super) fn new(
         design: &Design,
         terms: Vec<usize>,
-        judge: Glm,
-        dispersion: f64,
+        wider: Option<Glm>,
         mut charges: Vec<Charge>,
     ) -> Self {
         charges.sort_by(|a, b| b.weight.total_cmp(&a.weight));
@@ -85,16 +81,15 @@ impl Verdict {
                 ),
             )
         });
-        Verdict { set_aside, terms, judge, dispersion: Some(dispersion), warning }
+        Verdict { set_aside, terms, wider, warning }
     }
 
-    pub(super) fn keeping_all(sample: &Sample, terms: Vec<usize>, cause: &str) -> Self {
+    pub(super) fn keeping_all(terms: Vec<usize>, cause: &str) -> Self {
         let warning = Warning::new("no_triage", format!("triage kept every row: {cause}"));
         Verdict {
             set_aside: Vec::new(),
             terms,
-            judge: sample.glm.clone(),
-            dispersion: None,
+            wider: None,
             warning: Some(warning),
         }
     }

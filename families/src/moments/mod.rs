@@ -91,7 +91,8 @@ impl Moments {
     }
 }
 
-pub(crate) fn normal_cdf(z: f64) -> f64 {
+/// The standard normal distribution function.
+pub fn normal_cdf(z: f64) -> f64 {
     0.5 * libm::erfc(-z / SQRT_2)
 }
 

@@ -152,7 +152,8 @@ fn spelled(warnings: Vec<Warning>) -> Vec<Warning> {
 impl ModelArgs {
     fn use_threads(&self) -> Result<()> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
-        pool.build_global().map_err(|cause| {
+        // As one of the workers, this thread need not wait for another to wake at each step.
+        pool.use_current_thread().build_global().map_err(|cause| {
             Error::new(ErrorKind::Io, format!("cannot start the threads: {cause}"))
         })
     }

@@ -5,9 +5,10 @@
 
 use robglm_families::Support;
 
-use super::{LossScratch, safeguards};
+use super::safeguards;
 use crate::Glm;
 use crate::base::order::{mad, reweighted_variance};
+use crate::criteria::predictions::LossScratch;
 use crate::criteria::study::Study;
 use crate::engine::{BoundedLoss, Estimate, Sample, overdispersion};
 use crate::estimators::Mm;
@@ -163,6 +164,10 @@ impl PredictionLoss {
             variance: study.unit(),
             ..Self::new(study, full, Loss::Deviance, ScaleRule::Estimator)
         }
+    }
+
+    pub fn is_capped(&self) -> bool {
+        self.cap < NO_CAP
     }
 
     pub fn apply_safeguards(&mut self, sample: Sample, full: &Estimate) {

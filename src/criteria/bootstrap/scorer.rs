@@ -1,13 +1,13 @@
 //! Scoring one model on the resamples that all models share.
 
 use super::loss::PredictionLoss;
-use super::{Bootstrap, limit};
+use super::options::Bootstrap;
 use crate::Settings;
 use crate::base::error::Result;
 use crate::criteria::candidate::{Candidate, Workspace};
 use crate::criteria::score::{Parts, Score};
-use crate::criteria::{Floor, Scorer, mean};
-use crate::engine::{Estimate, Sample, Units};
+use crate::criteria::{Scorer, Study, mean};
+use crate::engine::Estimate;
 use crate::kernels::Columns;
 use crate::linalg::{dot, weighted_factor};
 use crate::resampling::{FailedResamples, InBag, Resamples};
@@ -16,40 +16,44 @@ use crate::resampling::{FailedResamples, InBag, Resamples};
 /// many times the usual rise of (p + 1)·n/m, which a sound one reaches once in a million.
 const WILDEST_RISE: f64 = 12.0;
 
-pub struct Draws {
-    pub resamples: Resamples,
-    pub strata: usize,
-    /// Present if a resample is judged only on the rows outside it.
-    pub in_bag: Option<InBag>,
-}
 
 /// A bootstrap criterion with its resamples drawn and its loss fixed.
-pub struct BootstrapScorer<'a> {
-    pub options: &'a Bootstrap,
-    pub loss: PredictionLoss,
+pub struct BootstrapScorer {
+    options: Bootstrap,
+    loss: PredictionLoss,
     /// k·log(n).
-    pub penalty: Option<f64>,
-    /// The observations in all, and in a resample.
-    pub n: f64,
-    pub m: f64,
-    /// `None` for the limit of many resamples.
-    pub draws: Option<Draws>,
+    penalty: Option<f64>,
+    resamples: Resamples,
+    strata: usize,
+    /// Present if a resample is judged only on the rows outside it.
+    in_bag: Option<InBag>,
 }
 
 /// One model's mean losses, in units of σ².
-#[derive(Default)]
 struct Losses {
     fit: f64,
     prediction: f64,
-    /// The coefficients that the penalty is for.
-    coefficients: f64,
     /// What each resample adds to the prediction, for the Monte Carlo error of a gap.
     deviations: Vec<f32>,
     failed: FailedResamples,
 }
 
-impl BootstrapScorer<'_> {
-    fn on_resamples(&self, candidate: &mut Candidate, fit: &Estimate, draws: &Draws) -> Losses {
+impl BootstrapScorer {
+    pub fn new(
+        options: Bootstrap,
+        study: &Study,
+        loss: PredictionLoss,
+        penalty: Option<f64>,
+    ) -> Result<Self> {
+        let (resamples, strata) = options.draw(study, study.require_full_fit()?)?;
+        // Without a cap, a resample's own matrix would add to a coefficient's cost where rows are few.
+        let resamples = Resamples { shares_matrix: !loss.is_capped(), ..resamples };
+        let rows = study.sample().row_count();
+        let in_bag = options.preset.is_out_of_bag.then(|| InBag::new(&resamples, rows));
+        Ok(BootstrapScorer { options, loss, penalty, resamples, strata, in_bag })
+    }
+
+    fn on_resamples(&self, candidate: &mut Candidate, fit: &Estimate) -> Losses {
         let sample = candidate.sample();
         let estimator = candidate.estimator();
         let Workspace { solver, replicates, losses: scratch } = &mut *candidate.workspace;
@@ -60,7 +64,7 @@ impl BootstrapScorer<'_> {
             &sample,
             estimator,
             fit,
-            &draws.resamples,
+            &self.resamples,
             self.options.resampling,
         );
         let moves = &mut replicates.moves;
@@ -69,18 +73,19 @@ impl BootstrapScorer<'_> {
         }
 
         // 2. Take the mean loss over the rows under each estimate, and under the fit itself.
-        let count = draws.resamples.each.len();
+        let count = self.resamples.each.len();
         let (means, fit_loss) = self.loss.mean_losses(
             &sample,
             &fit.coefficients,
             (moves, count),
-            draws.in_bag.as_ref(),
+            self.in_bag.as_ref(),
             scratch,
         );
 
         let mut resample_losses = means.to_vec();
-        if self.options.has_goal() {
-            let wildest = fit_loss + self.wildest_rise(&sample);
+        if !self.loss.is_capped() {
+            let usual_rise = (sample.column_count() + 1) as f64 / self.resamples.size as f64;
+            let wildest = fit_loss + WILDEST_RISE * usual_rise;
             for loss in &mut resample_losses {
                 *loss = loss.max(fit_loss).min(wildest);
             }
@@ -96,54 +101,25 @@ impl BootstrapScorer<'_> {
         Losses {
             fit: fit_loss,
             prediction,
-            coefficients: sample.column_count() as f64,
             deviations,
             failed,
         }
     }
 
-    fn in_the_limit(&self, candidate: &Candidate, fit: &Estimate) -> Losses {
-        let sample = candidate.sample();
-        let units = Units::of(&candidate.study.full.design);
-        let fit_loss = sample.total_deviance(fit) / self.loss.variance / self.n;
-        let p = sample.column_count() as f64;
-        let effective = limit::effective_coefficients(&sample, fit, units).max(0.0);
-        if let Units::Occurrences = units {
-            let rise = (effective / self.m).min(self.wildest_rise(&sample));
-            return Losses {
-                fit: fit_loss,
-                prediction: fit_loss + rise,
-                coefficients: p,
-                ..Losses::default()
-            };
-        }
-        // A useless term gains in proportion to what it adds to the effective number, and so must pay.
-        Losses {
-            fit: fit_loss,
-            prediction: fit_loss + effective / self.m,
-            coefficients: effective.max(p),
-            ..Losses::default()
-        }
-    }
 
-    fn wildest_rise(&self, sample: &Sample) -> f64 {
-        WILDEST_RISE * (sample.column_count() + 1) as f64 / self.m
-    }
 }
 
-impl Scorer for BootstrapScorer<'_> {
+impl Scorer for BootstrapScorer {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
         let fit = candidate.fit()?;
-        let losses = match &self.draws {
-            Some(draws) => self.on_resamples(candidate, &fit, draws),
-            None => self.in_the_limit(candidate, &fit),
-        };
+        let losses = self.on_resamples(candidate, &fit);
+        let sample = candidate.sample();
         let variance = self.loss.variance;
 
         let parts = Parts {
             fit: self.penalty.map(|_| variance * losses.fit),
             penalty: self.penalty.map(|each| {
-                variance * self.loss.penalty_factor * each * losses.coefficients / self.n
+                variance * self.loss.penalty_factor * each * sample.column_count() as f64 / sample.size()
             }),
             prediction: Some(variance * losses.prediction),
         };
@@ -155,35 +131,16 @@ impl Scorer for BootstrapScorer<'_> {
         })
     }
 
-    /// No resample's estimate fits all rows better than their own, so prediction is at least fit.
-    fn floor(&self) -> Option<Floor<'_>> {
-        let penalty = self.penalty.filter(|_| self.options.has_goal())?;
-        Some(Box::new(move |deviance, rank| {
-            self.loss.variance * (2.0 * deviance + penalty * rank as f64) / self.n
-        }))
-    }
 
     fn settings(&self, settings: &mut Settings) {
-        let options = self.options;
+        let options = &self.options;
         settings.set("loss", self.loss.kind.name());
         settings.set("resampling", options.resampling.name());
-        settings.set("replicates", options.replicates);
-        if let Some(draws) = self.draws.as_ref().filter(|_| !options.has_goal()) {
-            settings.set("sample_size", draws.resamples.size);
-            settings.set("strata", draws.strata);
-            if let Some(k) = options.penalty.or(options.preset.penalty) {
-                settings.set("penalty", k);
-            }
-        } else {
-            // These follow from the rows that triage keeps, unless they were given.
-            settings.set("sample_size", options.sample_size);
-            settings.set("strata", options.strata);
-            settings.set("penalty", options.penalty);
-            settings.set(
-                "coefficient_cost",
-                self.penalty.map(|penalty| 0.5 * (penalty + self.n / self.m)),
-            );
-            settings.set("resamples_drawn", self.draws.is_some());
+        settings.set("replicates", options.replicate_count());
+        settings.set("sample_size", self.resamples.size);
+        settings.set("strata", self.strata);
+        if let Some(k) = options.penalty.or(options.preset.penalty) {
+            settings.set("penalty", k);
         }
         settings.set("safeguards", options.has_safeguards());
         settings.set("penalty_factor", self.loss.penalty_factor);

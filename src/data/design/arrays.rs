@@ -5,7 +5,7 @@ use num_traits::AsPrimitive;
 
 use super::{Design, Roles};
 use crate::base::error::{Result, ensure};
-use crate::data::formula::syntax::backticked;
+use crate::data::names::backticked;
 use crate::data::table::Table;
 
 /// The names of the columns that are not predictors, unlikely to be a predictor's.

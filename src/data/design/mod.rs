@@ -209,6 +209,15 @@ impl Design {
         columns
     }
 
+    /// The columns of all models of some of these terms. Without an intercept any factor may be the first.
+    pub(crate) fn columns_within(&self, terms: &[usize]) -> Vec<usize> {
+        let own = |&t: &usize| {
+            let term = &self.layout.terms[t];
+            term.baseline.into_iter().chain(term.columns.clone())
+        };
+        (0..usize::from(self.layout.intercept)).chain(terms.iter().flat_map(own)).collect()
+    }
+
     /// The columns of a model that are not combinations of its earlier ones.
     pub(crate) fn identified_columns(&self, terms: &[usize]) -> Vec<usize> {
         self.rows.survey.identified(&self.rows.x, &self.columns_of(terms))

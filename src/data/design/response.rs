@@ -6,7 +6,8 @@ use super::Design;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::{quoted, quoted_list};
-use crate::data::formula::evaluate::{Frame, Values};
+use crate::data::formula::evaluate::Values;
+use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::{Advice, Glm};
 

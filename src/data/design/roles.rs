@@ -9,7 +9,7 @@ use super::{Design, Observations};
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
-use crate::data::formula::evaluate::Frame;
+use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::linalg::dot;
 use crate::{Advice, Glm, Warning};

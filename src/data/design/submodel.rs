@@ -39,11 +39,36 @@ impl Design {
         Ok(found.collect::<Result<BTreeSet<usize>>>()?.into_iter().collect())
     }
 
-    /// The number of splines and polynomials whose variable is also a term.
-    pub(crate) fn curves_beside_their_lines(&self) -> usize {
+    /// Each plain term that a spline or a polynomial holds, with that curve.
+    pub(crate) fn lines_in_curves(&self) -> Vec<(usize, usize)> {
         let terms = &self.layout.terms;
-        let has_line = |term: &&Term| matches!(&term.form, Form::Curve(line) if terms.iter().any(|other| other.name == *line));
-        terms.iter().filter(has_line).count()
+        let with_line = |(curve, term): (usize, &Term)| {
+            let Form::Curve(line) = &term.form else { return None };
+            Some((terms.iter().position(|other| other.name == *line)?, curve))
+        };
+        terms.iter().enumerate().filter_map(with_line).collect()
+    }
+
+    /// For each term, those below it: the parts of an interaction, and a power's lower powers.
+    pub(crate) fn lower_terms(&self) -> Vec<Vec<usize>> {
+        let terms = &self.layout.terms;
+        let just_below = |term: &Term| {
+            let mut below = term.parents.clone();
+            if let Form::Power(base, exponent) = &term.form {
+                let is_lower = |other: &Term| {
+                    other.name == *base
+                        || matches!(&other.form, Form::Power(own, lower) if own == base && lower < exponent)
+                };
+                below.extend((0..terms.len()).filter(|&other| is_lower(&terms[other])));
+            }
+            below
+        };
+        let below: Vec<Vec<usize>> = terms.iter().map(just_below).collect();
+        let with_inherited = |own: &Vec<usize>| {
+            let inherited = own.iter().flat_map(|&lower| &below[lower]);
+            Vec::from_iter(inherited.chain(own).copied().collect::<BTreeSet<_>>())
+        };
+        below.iter().map(with_inherited).collect()
     }
 
     /// The text that names these terms.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use jiff::civil::{Date, date};
 
-use super::evaluate::Frame;
+use super::frame::Frame;
 use super::functions::Call;
 use crate::base::error::{Result, error};
 use crate::base::text::quoted;

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use super::factors::{Factor, LOGICAL};
+use super::frame::Frame;
 use super::functions::{self, Call, constants};
 use super::syntax::{Expr, Kind};
 use super::{basis, dates};
-use crate::Error;
 use crate::base::error::{Result, error};
 use crate::base::limits;
 use crate::base::text::{quoted, significant};
-use crate::data::table::{Cell, Column, Table, UNCALCULATED};
+use crate::data::table::{Cell, Column};
 
 #[derive(Debug, Clone)]
 pub enum Values {
@@ -29,11 +29,6 @@ impl Values {
     }
 }
 
-/// The rows of a table that have every value needed.
-pub struct Frame<'a> {
-    pub table: &'a Table,
-    pub rows: Vec<u32>,
-}
 
 fn apply(operator: &str, a: f64, b: f64) -> f64 {
     match operator {
@@ -55,35 +50,8 @@ fn apply(operator: &str, a: f64, b: f64) -> f64 {
     }
 }
 
-impl<'a> Frame<'a> {
-    /// The rows without a missing value in the named columns.
-    pub fn complete(table: &'a Table, names: &[&str]) -> Result<Self> {
-        let mut rows: Vec<u32> = (0..table.row_count() as u32).collect();
-        for name in names {
-            let column = table.column(name)?;
-            if let Some(row) =
-                column.words.iter().any(|word| word == UNCALCULATED).then(|| {
-                    (0..rows.len()).find(|&row| column.cell(row) == Cell::Word(UNCALCULATED))
-                })
-            {
-                let error = error!(
-                    Data,
-                    "the workbook's formulas were never calculated; open it in a spreadsheet program and save it again"
-                );
-                return Err(table.lines.locate(error.in_column(name), row.unwrap_or(0)));
-            }
-            if column.values.iter().fold(false, |any, value| any | value.is_nan()) {
-                rows.retain(|&row| !column.is_missing(row as usize));
-            }
-        }
-        Ok(Frame { table, rows })
-    }
+impl Frame<'_> {
 
-    /// Adds the place of the frame's row `index`, in the first column that `expr` uses.
-    pub fn locate(&self, error: Error, index: usize, expr: &Expr) -> Error {
-        let error = expr.names().take(1).fold(error, Error::in_column);
-        self.table.lines.locate(error, self.rows[index] as usize)
-    }
 
     /// The finite values of an expression.
     pub fn numbers(&self, expr: &Expr) -> Result<Vec<f64>> {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::evaluate::Frame;
+use super::frame::Frame;
 use super::functions::Call;
 use super::syntax::{Expr, Kind};
 use crate::Error;

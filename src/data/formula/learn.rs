@@ -6,7 +6,7 @@
 
 use super::basis::spline_degree;
 use super::dates;
-use super::evaluate::Frame;
+use super::frame::Frame;
 use super::functions::Call;
 use super::syntax::{Expr, Kind};
 use crate::base::error::Result;

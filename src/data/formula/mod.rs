@@ -4,6 +4,7 @@ mod basis;
 mod dates;
 pub mod evaluate;
 pub mod factors;
+pub mod frame;
 pub mod functions;
 pub mod learn;
 pub mod syntax;

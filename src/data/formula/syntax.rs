@@ -7,6 +7,7 @@ use unicode_width::UnicodeWidthStr;
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::{printable, quoted, suggestion};
+use crate::data::names::{backticked, is_name_char, starts_number};
 
 /// Binary operators from the loosest to the tightest. Signs and `^` are tighter still.
 const LEVELS: [&[&str]; 7] = [
@@ -48,25 +49,8 @@ pub enum Kind {
     Call(String, Vec<Expr>),
 }
 
-fn is_name_char(c: char) -> bool {
-    c.is_alphanumeric() || c == '.' || c == '_'
-}
 
-fn starts_number(text: &str) -> bool {
-    text.strip_prefix('.').unwrap_or(text).starts_with(|c: char| c.is_ascii_digit())
-}
 
-/// A column's name as a formula must have it.
-pub fn backticked(name: &str) -> String {
-    if name.chars().all(is_name_char)
-        && !starts_number(name)
-        && !matches!(name, "" | "." | "TRUE" | "FALSE")
-    {
-        name.to_owned()
-    } else {
-        format!("`{}`", name.replace('\\', "\\\\").replace('`', "\\`"))
-    }
-}
 
 /// Written as R writes it, which gives coefficients R's names.
 impl fmt::Display for Expr {

@@ -4,12 +4,12 @@
 //! it from an effect. What can be seen is that the term is only there for them: they are outliers
 //! without it, or lie far out or at one end of it, and the other rows do not support it.
 
+use super::evidence::Evidence;
 use crate::Warning;
 use crate::base::order::{quantile, sorted, spaced_rows};
 use crate::base::text::{counted, list, quoted};
 use crate::engine::Sample;
-use crate::search::Rules;
-use crate::subsets::{Quadratic, SubsetFit, Subsets, coefficient_cost, without_term};
+use crate::subsets::{Cache, SubsetFit, Subsets, coefficient_cost, without_term};
 use crate::triage::{SCALE_ROWS, remoteness};
 
 /// A row is an outlier beyond this deviance residual, and far out beyond this remoteness.
@@ -27,7 +27,7 @@ const END: f64 = 0.14;
 /// The evidence of the other rows must fall short of its due by this many standard deviations,
 /// which a real effect does one time in a hundred.
 const SHORTFALL: f64 = 2.4;
-/// Among this many rows, a term with this Wald statistic is not worth the fits to check it.
+/// Among this many rows, a term with this lead is not worth the fits to check it.
 const MANY_ROWS: usize = 20_000;
 const OVERWHELMING: f64 = 200.0;
 
@@ -43,7 +43,7 @@ fn outliers(sample: &Sample, deviances: &[f64]) -> Vec<usize> {
 }
 
 /// One chosen term, with the fits that have it and lack it.
-struct Evidence<'a> {
+struct Support<'a> {
     subsets: &'a Subsets<'a>,
     term: usize,
     with: &'a SubsetFit,
@@ -52,7 +52,7 @@ struct Evidence<'a> {
     needed: f64,
 }
 
-impl Evidence<'_> {
+impl Support<'_> {
     fn deviances(&self, fit: &SubsetFit) -> Vec<f64> {
         let sample = self.subsets.sample.with_columns(&fit.columns);
         let scale = sample.glm.deviance_scale(self.subsets.dispersion);
@@ -101,15 +101,15 @@ impl Evidence<'_> {
 
     /// The evidence of the other rows, and their share of the information on the term.
     fn beside(&self, rows: &[usize]) -> Option<(f64, f64)> {
-        let Evidence { subsets, term, with, without, .. } = self;
+        let Support { subsets, term, with, without, .. } = self;
         let counts = subsets.sample.counts_without(rows);
-        let others = Subsets { sample: subsets.sample.with_counts(&counts), ..**subsets };
+        let others = Subsets { sample: subsets.sample.with_counts(&counts), cache: &Cache::default(), ..**subsets };
         if rows.is_empty() || others.sample.size() < (1.0 - FEW) * subsets.sample.size() {
             return None;
         }
         let refitted =
             |fit: &SubsetFit| Some(others.fit(&fit.terms, Some(fit.as_start()))?.deviance);
-        let wald = |on: &Subsets| Quadratic::at(on, with).net_rise(on.design, *term, 0.0);
+        let wald = |on: &Subsets| on.net_rise(&on.minimum(with), *term, 0.0);
         Some(((refitted(without)? - refitted(with)?).max(0.0), wald(&others) / wald(subsets)))
     }
 
@@ -139,18 +139,17 @@ impl Evidence<'_> {
     }
 }
 
-pub fn fragile_terms(subsets: &Subsets, rules: &Rules, terms: &[usize]) -> Vec<Warning> {
-    let design = subsets.design;
-    let Some(chosen) = subsets.fit(terms, None) else { return Vec::new() };
-    let quadratic = Quadratic::at(subsets, &chosen);
-    let cost = coefficient_cost(subsets.sample.observations(), design.layout.terms.len());
+pub fn fragile_terms(evidence: &Evidence) -> Vec<Warning> {
+    let Evidence { subsets, rules, best: chosen, .. } = evidence;
+    let (design, terms) = (subsets.design, &chosen.terms);
+    let cost = coefficient_cost(subsets.sample.observations(), design.layout.terms.len() - rules.kept().len());
     let is_beyond_doubt = |term: usize| {
-        design.row_count() > MANY_ROWS && quadratic.net_rise(design, term, 0.0) > OVERWHELMING
+        design.row_count() > MANY_ROWS && evidence.lead(term) > OVERWHELMING
     };
     let warning = |&term: &usize| {
         let without = subsets.fit(&without_term(terms, term), Some(chosen.as_start()))?;
         let needed = cost * chosen.columns.len().saturating_sub(without.columns.len()) as f64;
-        let rows = Evidence { subsets, term, with: &chosen, without, needed }.supporting_rows()?;
+        let rows = Support { subsets, term, with: chosen, without, needed }.supporting_rows()?;
         let message = format!(
             "fragile term: the evidence for {} lies in {}, and the others would not have chosen it; check rows {}",
             quoted(&design.layout.terms[term].name),

@@ -1,49 +1,59 @@
 //! Putting the evidence of a selection into its result.
 
-use super::Selection;
-use super::driver::Entry;
+use robglm_families::Dispersion;
+
 use super::evidence::Evidence;
-use crate::engine::Estimate;
+use super::walk::weight;
+use crate::engine::Units;
 use crate::fit::Problem;
-use crate::{Coefficient, Errors, Fit, Goal, Selective};
+use crate::selection::classical::bic_choice;
+use crate::selection::result::Selection;
+use crate::selection::steps::Run;
+use crate::{Coefficient, Errors, Fit, Selective, Warning};
 
 /// Models in which the kept terms are shown. Each costs a fit.
 const MODELS_WITH_KEPT: usize = 10;
 
 impl Selection {
-    /// Adds the weights, the probabilities, the average and the selective intervals. `entries` are
-    /// the models as they are ranked.
-    pub(super) fn assess(&mut self, evidence: Evidence, entries: &[Entry], kept: &[usize]) {
-        let design = self.best.design().clone();
-        for (model, &weight) in self.models.iter_mut().zip(&evidence.weights) {
-            model.weight = Some(weight);
-        }
-        self.term_probabilities = design
-            .term_names(&design.all_terms())
-            .into_iter()
-            .zip(evidence.probabilities)
-            .collect();
-        self.warnings.extend(evidence.warning);
-        self.add_selective_intervals(&evidence.leads);
+    pub(super) fn unweighed(mut self) -> Self {
+        let message = "the models could not be weighed or averaged, so the chosen one stands alone";
+        self.warnings.push(Warning::new("no_weights", message));
+        self
+    }
 
-        let problem = Problem {
-            columns: design.columns_of(&evidence.terms),
-            terms: evidence.terms,
-            ..self.best.problem.clone()
-        };
-        let estimate = Estimate {
-            converged: self.best.converged() || self.goal() == Goal::Predict,
-            ..Estimate::new(evidence.coefficients, self.best.estimate.dispersion)
-        };
-        self.average = Some(Fit::averaged(problem, estimate, evidence.covariance));
+    /// Adds BIC's choice. It takes a search of its own, unless this selection was BIC itself.
+    pub(super) fn compare_with_bic(&mut self, run: &Run, cost: Option<f64>) {
+        let Problem { design, glm, verdict, .. } = &self.best.problem;
+        let is_bic = self.proven
+            && cost == Some(design.size().ln())
+            && glm.family().dispersion() == Dispersion::Known
+            && verdict.as_ref().is_none_or(|verdict| verdict.set_aside.is_empty() && verdict.wider.is_none())
+            && !Units::of(design).need_sandwich()
+            && self.models.iter().all(|model| model.mc_error == 0.0);
+        let choice = if is_bic { Ok(self.selected().to_vec()) } else { bic_choice(run.selector, design) };
+        self.bic_choice = Some(choice);
+    }
+
+    /// Adds the weights, the probabilities and the selective intervals. `ranked` has the terms of each
+    /// model.
+    pub(super) fn assess(&mut self, evidence: &Evidence, ranked: &[Vec<usize>], kept: &[usize]) {
+        let design = self.best.design().clone();
+        let total = evidence.total();
+        for model in &mut self.models {
+            model.weight = Some(weight(model.gap / evidence.per_deviance) / total);
+        }
+        let names = design.term_names(&design.all_terms());
+        self.term_probabilities = names.into_iter().zip(evidence.probabilities()).collect();
+        let leads: Vec<f64> = ranked[0].iter().map(|&term| evidence.lead(term)).collect();
+        self.add_selective_intervals(&leads);
 
         let kept_columns: Vec<usize> =
             kept.iter().flat_map(|&term| design.layout.terms[term].columns.clone()).collect();
         let is_kept =
             |c: &Coefficient| kept_columns.iter().any(|&j| design.layout.columns[j].name == c.name);
         let listed = if kept.is_empty() { 0 } else { self.listed().len().min(MODELS_WITH_KEPT) };
-        for (model, entry) in self.models.iter_mut().zip(entries).take(listed) {
-            let problem = self.best.problem.with_terms(entry.terms.clone());
+        for (model, terms) in self.models.iter_mut().zip(ranked).take(listed) {
+            let problem = self.best.problem.with_terms(terms.clone());
             if let Ok(fit) =
                 problem.fit().and_then(|estimate| Fit::new(problem, estimate, Vec::new()))
             {
@@ -68,7 +78,7 @@ impl Selection {
             sandwich.flatten().map_or_else(|| fit.coefficients.clone(), |fit| fit.coefficients);
         let design = fit.design().clone();
         let terms = fit.problem.terms.clone();
-        let freedoms = fit.freedoms();
+        let freedoms = fit.estimates().freedoms();
         let estimated = fit.problem.columns.clone();
         let lines = self.best.coefficients.iter_mut().zip(honest).zip(design.columns_of(&terms));
         for ((line, honest), column) in lines {

@@ -1,0 +1,111 @@
+//! From estimates to the model that is saved.
+
+use robglm_families::{Point, Support};
+
+use super::coefficients::{Coefficient, Estimates};
+use super::model_file::{Contents, FORMAT, Model, SavedCoefficient, Standardised, VERSION};
+use super::{Problem, Totals};
+use crate::data::design::DesignColumn;
+
+fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
+    matrix
+        .rows()
+        .into_iter()
+        .map(|row| row.iter().map(|&entry| entry.is_finite().then_some(entry)).collect())
+        .collect()
+}
+
+impl Estimates<'_> {
+    fn ranges(&self) -> Vec<[f64; 2]> {
+        let sample = self.problem.sample();
+        let range = |j: usize| {
+            let in_use = sample
+                .x
+                .column(j)
+                .iter()
+                .enumerate()
+                .filter(|&(row, _)| sample.x_weight(row) > 0.0);
+            in_use.fold([f64::MAX, f64::MIN], |[low, high], (_, &value)| {
+                [low.min(value), high.max(value)]
+            })
+        };
+        (0..sample.column_count()).map(range).collect()
+    }
+
+
+    pub fn model(&self, dispersion: f64, biased_totals: Option<Totals>) -> Model {
+        let Problem { design, glm, terms, estimator, .. } = self.problem;
+        let layout = &design.layout;
+        let family = glm.family();
+        let columns =
+            design.columns_of(terms).into_iter().map(|j| &layout.columns[j]);
+        let saved = |(line, column): (&Coefficient, &DesignColumn)| {
+            SavedCoefficient {
+                name: line.name.clone(),
+                estimate: line.estimate,
+                parts: column.parts.clone(),
+            }
+        };
+        let coefficients: Vec<SavedCoefficient> =
+            self.tabulate().iter().zip(columns).map(saved).collect();
+        let is_used = |name: &String| {
+            coefficients.iter().flat_map(|c| &c.parts).any(|part| part.variable == *name)
+        };
+        let (centres, scales) = self
+            .problem
+            .columns
+            .iter()
+            .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
+            .unzip();
+        let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
+        let is_needed = |name: &String| {
+            is_used(name) || layout.offsets.contains(name) || *name == layout.response
+        };
+        let encodings =
+            layout.encodings.clone().into_iter().filter(|entry| is_needed(&entry.0)).collect();
+        let contents = Contents {
+            format: FORMAT.to_owned(),
+            version: VERSION,
+            encodings,
+            is_average: false,
+            highest_predictor: None,
+            weights: [&layout.roles.frequency, &layout.roles.prior, &layout.roles.sampling]
+                .into_iter()
+                .flatten()
+                .cloned()
+                .collect(),
+            ranges: self.ranges(),
+            mean_from_family,
+            biased_totals,
+            formula: design.formula_of(terms),
+            family: family.name().to_owned(),
+            parameters: family
+                .parameters(dispersion)
+                .into_iter()
+                .filter(|entry| entry.1.is_finite())
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
+            link: glm.link().name().to_owned(),
+            estimator: estimator.name().to_owned(),
+            event: layout.event.clone(),
+            converged: self.estimate.converged,
+            dispersion,
+            degrees_of_freedom: self.problem.freedom(),
+            mean_range: [
+                (family.support() != Support::Real).then_some(0.0),
+                family.support().is_at_most_one().then_some(1.0),
+            ],
+            factors: layout.factors.iter().filter(|factor| is_used(&factor.0)).cloned().collect(),
+            offsets: layout.offsets.clone(),
+            covariance: nested(&self.in_user_units()),
+            standardised: Standardised {
+                centres,
+                scales,
+                estimates: self.estimate.coefficients.clone(),
+                covariance: nested(self.covariance),
+            },
+            coefficients,
+        };
+        Model { contents: contents.stamped(), link: Some(glm.shared_link()), family: Some(glm.clone()) }
+    }
+}

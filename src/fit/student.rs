@@ -1,0 +1,36 @@
+//! Tests and intervals from t, or from z where there are no degrees of freedom.
+
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+use crate::base::distributions::normal_cdf;
+
+/// Beyond this many degrees of freedom t is normal to five digits, and its own functions get slow.
+const NORMAL_FREEDOM: f64 = 1e6;
+/// Beyond this many, a series for the quantile of t is right to nine digits, and an inversion is not.
+const SERIES_FREEDOM: f64 = 2000.0;
+/// The confidence of intervals that are given no other.
+pub const LEVEL: f64 = 0.95;
+
+fn student(freedom: Option<f64>) -> Option<StudentsT> {
+    StudentsT::new(0.0, 1.0, freedom.filter(|&freedom| freedom < NORMAL_FREEDOM)?).ok()
+}
+
+/// Of a two-sided t or z test.
+pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
+    let size = statistic.abs();
+    2.0 * student(freedom).map_or_else(|| normal_cdf(-size), |law| law.sf(size))
+}
+
+/// Standard errors on each side of an interval.
+pub fn half_width(level: f64, freedom: Option<f64>) -> f64 {
+    let upper = 0.5 + 0.5 * level;
+    let z = Normal::standard().inverse_cdf(upper);
+    if let Some(freedom) = freedom.filter(|&freedom| freedom > SERIES_FREEDOM) {
+        // Fisher's expansion, to the second order.
+        return z
+            + (z.powi(3) + z) / (4.0 * freedom)
+            + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom * freedom);
+    }
+    // The quantile of t does not converge for a fraction of a degree of freedom.
+    student(freedom.map(|freedom| freedom.max(1.0))).map_or(z, |t| t.inverse_cdf(upper))
+}

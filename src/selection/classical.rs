@@ -1,0 +1,51 @@
+//! A bare choice without a goal, as a resample for stability needs, and BIC's beside any other.
+
+use std::sync::Arc;
+
+use super::plan::{Plan, Road};
+use super::selector::Selector;
+use super::steps::Run;
+use crate::base::error::{Result, ensure};
+use crate::criteria::{Bic, Study};
+use crate::engine::Units;
+use crate::fit::Problem;
+use crate::search::Exact;
+use crate::subsets::has_many_terms;
+use crate::{Design, Goal, Warning};
+
+/// The model with every term, on the rows that any triage has kept.
+pub fn study(run: &Run, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<Study> {
+    let largest = match whole.verdict {
+        Some(_) => whole.on_kept_rows().with_terms(run.design.all_terms()),
+        None => whole.clone(),
+    };
+    let study = run.study(largest, warnings)?;
+    warnings.extend(study.full_fit().and_then(|fit| whole.overdispersion(&study.sample(), fit)));
+    Ok(study)
+}
+
+pub fn choose(run: &Run) -> Result<Vec<usize>> {
+    let unheard = &mut Vec::new();
+    let study = study(run, &run.weigh_rows(unheard)?, unheard)?;
+    let scorer = run.plan.criterion.prepare(&study)?;
+    run.search(&study, &*scorer, 1)?.winner()
+}
+
+/// The terms that classical BIC chooses on all rows, under the same rules for terms.
+pub fn bic_choice(selector: &Selector, design: &Design) -> Result<Vec<String>> {
+    ensure!(!Units::of(design).need_sandwich(), Model, "it has no form for clusters or sampling weights");
+    let mut classical = Selector {
+        goal: Goal::Cautious,
+        criterion: Arc::new(Bic),
+        estimators: Vec::new(),
+        x_weights: None,
+        hook: None,
+        ..selector.clone()
+    };
+    if Road::of(selector) == Road::Goals && selector.models.is_empty() {
+        ensure!(!has_many_terms(design, &[]), Model, "there are too many terms for it");
+        classical.search = Some(Arc::new(Exact::within_budget()));
+    }
+    let run = Run { selector: &classical, plan: &Plan::new(&classical, design)?, design, resample: 0 };
+    Ok(design.term_names(&choose(&run)?))
+}

@@ -1,0 +1,88 @@
+//! The road of a selection with a goal. Each stage is a function from one value to the next.
+//!
+//! 1. **Triage** sets aside the rows that are damaged. It may judge by a wider family.
+//! 2. **Study**: the largest model is fitted to the rows kept, for the dispersion that all share.
+//! 3. **Search** for the model with the least deviance plus a cost for each coefficient.
+//! 4. **Weigh** the models around it. If one of those is better, the search goes on from there.
+//! 5. **Fit** the winner in the user's own family.
+//! 6. **Average** the models by their weights. For prediction they are also shrunken.
+//!
+//! Nothing here is drawn at random, so no seed matters.
+
+mod assessment;
+mod average;
+mod evidence;
+mod fragility;
+mod shrinkage;
+mod walk;
+
+use super::result::Selection;
+use super::steps::{Run, about_rows};
+use crate::base::error::Result;
+use crate::criteria::Study;
+use crate::fit::Problem;
+use crate::subsets::{is_wide, pilot_terms};
+use crate::{Fit, Goal, Warning};
+
+pub fn select(run: &Run) -> Result<Selection> {
+    let mut warnings = run.design.layout.warnings.clone();
+    let triaged = run.weigh_rows(&mut warnings)?;
+    let study = study(run, &triaged, &mut warnings)?;
+    let scorer = run.plan.criterion.prepare(&study)?;
+    let mut searched = run.search(&study, &*scorer, 1)?;
+    let evidence = evidence::weigh(&mut searched)?;
+    let ranking = searched.into_ranking(&triaged, &mut warnings)?;
+    let best = fit(&triaged, &ranking.entries[0].terms, &warnings)?;
+
+    let models: Vec<Vec<usize>> = ranking.entries.iter().map(|entry| entry.terms.clone()).collect();
+    let mut selection = Selection::new(run, ranking, best, warnings, choose)?;
+    selection.compare_with_bic(run, scorer.coefficient_cost());
+    let Some(evidence) = evidence else { return Ok(selection.unweighed()) };
+    selection.assess(&evidence, &models, run.plan.rules.kept());
+    selection.average = match run.selector.goal {
+        Goal::Predict => shrinkage::predictive_average(&evidence, &selection.best),
+        _ => {
+            selection.warnings.extend(evidence.diffuse_warning());
+            selection.warnings.extend(fragility::fragile_terms(&evidence));
+            Some(average::plain_average(&evidence, &selection.best))
+        }
+    };
+    Ok(if selection.average.is_some() { selection } else { selection.unweighed() })
+}
+
+/// The first three stages, which a resample for stability repeats.
+fn choose(run: &Run) -> Result<Vec<usize>> {
+    let unheard = &mut Vec::new();
+    let study = study(run, &run.weigh_rows(unheard)?, unheard)?;
+    let scorer = run.plan.criterion.prepare(&study)?;
+    run.search(&study, &*scorer, 1)?.winner()
+}
+
+/// The largest model has every term, or where those are too many, a pilot's.
+fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<Study> {
+    let kept = run.plan.rules.kept();
+    let mut largest = triaged.on_kept_rows();
+    if let Some(verdict) = &triaged.verdict {
+        largest.glm = verdict.wider.clone().unwrap_or(largest.glm);
+        let terms = match (is_wide(run.design, kept), kept) {
+            (false, _) => run.design.all_terms(),
+            (true, []) => largest.without_spare_terms(verdict.terms.clone(), kept)?,
+            (true, _) => {
+                let terms = pilot_terms(&largest.design, &largest.sample(), kept)?;
+                largest.without_spare_terms(terms, kept)?
+            }
+        };
+        largest = largest.with_terms(terms);
+    }
+    let study = run.study(largest, warnings)?;
+    warnings.extend(study.full_fit().and_then(|fit| triaged.overdispersion(&study.sample(), fit)));
+    Ok(study)
+}
+
+fn fit(triaged: &Problem, terms: &[usize], warnings: &[Warning]) -> Result<Fit> {
+    let problem = triaged.with_terms(terms.to_vec());
+    let estimate = problem.fit()?;
+    let mut fit = Fit::new(problem, estimate, about_rows(warnings))?;
+    fit.check_curvature();
+    Ok(fit)
+}

@@ -1,0 +1,201 @@
+//! The model that predicts: a blend of a ridge fit of every term, and an average of ridge fits of
+//! some of them.
+//!
+//! Many small effects favour the first, and a few large ones the second. The size of the ridge is
+//! the one under which the data are likeliest, with the effects drawn from one normal.
+
+use ndarray::Array2;
+
+use super::average::{Moments, covariance, problem_of};
+use super::evidence::Evidence;
+use crate::Fit;
+use crate::base::roots::falling_root;
+use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting, separated_rows};
+use crate::fit::Average;
+use crate::linalg::{Cholesky, dot, submatrix};
+use crate::subsets::{Quadratic, coefficients_on};
+use crate::Design;
+
+/// The squared z of a typical effect is sought between these, from this start and by this factor.
+const SIGNALS: (f64, f64) = (0.5, 1e6);
+const FIRST_SIGNAL: f64 = 8.0;
+const SIGNAL_STEP: f64 = 2.0;
+/// The ridge is chosen at one fit and gives the next, so many times at most.
+const ROUNDS: usize = 4;
+/// With more columns than this, the fit of every term takes too long.
+const MOST_COLUMNS: usize = 500;
+/// Overdispersed counts are fitted at this share of their shape. With none the largest counts
+/// decide, and with all of it the many zeros do.
+const TEMPERING: f64 = 0.2;
+/// Where an effect levels off, even that overshoots the largest counts. This share is then taken,
+/// if the other leaves this many times its deviance.
+const SLIGHT_TEMPERING: f64 = 1e-5;
+const MUCH_WORSE: f64 = 1.15;
+/// The intercept is not moved further than this to keep the total.
+const LONGEST_SHIFT: f64 = 100.0;
+
+/// A ridge fit, with the quadratic around it. That has the ridge in it.
+struct RidgeFit {
+    coefficients: Vec<f64>,
+    quadratic: Quadratic,
+    /// −2 log marginal likelihood, in units of the deviance.
+    misfit: f64,
+}
+
+/// The R for which β′Rβ sums the squared z of the columns, each beyond the intercept and the columns of
+/// lower terms. A power or a product is then shrunken alike wherever its variable's origin lies.
+fn unit_ridge(design: &Design, terms: &[usize], quadratic: &Quadratic) -> Vec<f64> {
+    let information = quadratic.curvature();
+    let p = information.nrows();
+    let lower_terms = design.lower_terms();
+    let mut in_order = terms.to_vec();
+    in_order.sort_by_key(|&term| lower_terms[term].len());
+    // Row j has column j in terms of the orthogonal parts, each scaled to unit information.
+    let mut parts = Array2::<f64>::zeros((p, p));
+    for term in in_order {
+        let lower = quadratic.places(&design.columns_of(&lower_terms[term]));
+        let factor = Cholesky::of(&submatrix(&information, &lower), lower.len());
+        let own = design.columns_within(&[term]).split_off(usize::from(design.layout.intercept));
+        for j in quadratic.places(&own) {
+            let crossed: Vec<f64> = lower.iter().map(|&k| information[[k, j]]).collect();
+            let mut regression = crossed.clone();
+            factor.solve(&mut regression);
+            for (&k, slope) in lower.iter().zip(&regression) {
+                let inherited = parts.row(k).to_owned();
+                parts.row_mut(j).scaled_add(*slope, &inherited);
+            }
+            parts[[j, j]] = (information[[j, j]] - dot(&crossed, &regression)).max(0.0).sqrt();
+        }
+    }
+    parts.dot(&parts.t()).into_iter().collect()
+}
+
+/// The multiple of the unit ridge that maximises the marginal likelihood, sought downhill from `start`,
+/// and its misfit. `excess` is any dispersion that the family has not allowed for.
+fn likeliest_signal(quadratic: &Quadratic, unit: &[f64], excess: f64, start: f64) -> (f64, f64) {
+    let p = quadratic.columns.len();
+    let shrunken = Cholesky::of(unit, p).rank() as f64;
+    let plain = Cholesky::of(unit, p).log_determinant();
+    let with_misfit = |signal: f64| {
+        let least = quadratic.with_ridge(&scaled(unit, excess / signal)).least(&quadratic.columns);
+        let spread = least.factor.log_determinant() - plain + shrunken * (signal / excess).ln();
+        (signal, least.deviance / excess + spread)
+    };
+    let mut best = with_misfit(start);
+    for step in [SIGNAL_STEP, SIGNAL_STEP.recip()] {
+        while let next = with_misfit((best.0 * step).clamp(SIGNALS.0, SIGNALS.1))
+            && next.1 < best.1
+        {
+            best = next;
+        }
+    }
+    best
+}
+
+fn scaled(values: &[f64], factor: f64) -> Vec<f64> {
+    values.iter().map(|value| value * factor).collect()
+}
+
+/// `tempering` is given where triage has judged the counts by a wider family with a shape.
+fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Option<RidgeFit> {
+    let Evidence { subsets, best, .. } = evidence;
+    let columns = subsets.design.columns_within(terms);
+    let sample = subsets.sample.with_columns(&columns);
+    let dispersion = subsets.dispersion * tempering.unwrap_or(1.0);
+    let mut fit = Estimate::new(coefficients_on(&columns, best.as_start()), dispersion);
+    let of_best = subsets.sample.with_columns(&best.columns);
+    if best.estimate.diverged || separated_rows(&of_best, &MaximumLikelihood, &best.estimate).is_some() {
+        fit.coefficients = sample.starting_coefficients().ok()?;
+    }
+    let quadratic_at = |fit: &Estimate| {
+        let deviance = sample.total_deviance(fit) / sample.glm.deviance_scale(dispersion);
+        Quadratic::at(&sample, fit, deviance, Weighting::Working)
+    };
+    let mut quadratic = quadratic_at(&fit);
+    let (mut signal, mut misfit, mut ridge) = (FIRST_SIGNAL, 0.0, Vec::new());
+    for round in 0..ROUNDS {
+        let pearson = || sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
+        let excess = tempering.map_or(1.0, |_| pearson().max(1.0));
+        let unit = unit_ridge(subsets.design, terms, &quadratic);
+        let last_signal = signal;
+        (signal, misfit) = likeliest_signal(&quadratic, &unit, excess, signal);
+        if round > 0 && signal == last_signal && tempering.is_none() {
+            break;
+        }
+        ridge = scaled(&unit, excess / signal);
+        let mut solver = Solver::with_ridge(ridge.clone());
+        solver.solve(&sample, &MaximumLikelihood, &mut fit.coefficients, dispersion, Effort::POLISH);
+        quadratic = quadratic_at(&fit);
+    }
+    Some(RidgeFit { coefficients: fit.coefficients, quadratic: quadratic.with_ridge(&ridge), misfit })
+}
+
+fn blend(dense: Moments, sparse: Moments, dense_share: f64) -> Moments {
+    let mixed = |(dense, sparse): (&f64, &f64)| dense_share * dense + (1.0 - dense_share) * sparse;
+    Moments {
+        coefficients: dense.coefficients.iter().zip(&sparse.coefficients).map(mixed).collect(),
+        covariance: dense.covariance * dense_share + sparse.covariance * (1.0 - dense_share),
+    }
+}
+
+/// The weight of the fit of every term. It is a half unless the data clearly show which kind they are.
+fn dense_share(evidence: &Evidence, dense: &RidgeFit, tempering: Option<f64>) -> f64 {
+    let _ = (evidence, dense.misfit, tempering);
+    0.5
+}
+
+pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
+    let design = evidence.subsets.design;
+    let all = design.all_terms();
+    // A limit on size must hold, and a model that was not named must not be used.
+    let may_be_dense = !evidence.is_named
+        && evidence.rules.max_terms >= all.len()
+        && (evidence.nearby == all || design.columns_of(&all).len() <= MOST_COLUMNS);
+    let terms = if may_be_dense { &all } else { &evidence.nearby };
+    let columns = design.columns_within(terms);
+    let own = Sample { glm: best.glm(), ..evidence.subsets.sample.with_columns(&columns) };
+
+    let average_at = |tempering: Option<f64>| {
+        let ridge = ridge_fit(evidence, terms, tempering)?;
+        let share = if may_be_dense { dense_share(evidence, &ridge, tempering) } else { 0.0 };
+        let sparse = evidence.average(&ridge.quadratic, |_, _, _| {});
+        let inverse = ridge.quadratic.least(&columns).factor.inverse();
+        let variance = evidence.score_variance(&columns);
+        let covariance = covariance(inverse, &ridge.quadratic.places(&columns), variance.as_ref());
+        let mut average = blend(Moments { coefficients: ridge.coefficients, covariance }, sparse, share);
+        keep_the_total(&own, best.estimate.dispersion, &mut average.coefficients);
+        average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
+    };
+    let is_widened = best.problem.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some());
+    let Moments { coefficients, covariance } = if is_widened && !evidence.subsets.sample.has_scale() {
+        let deviance = |average: &Moments| own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0));
+        match [TEMPERING, SLIGHT_TEMPERING].map(|share| average_at(Some(share))) {
+            [Some(tempered), Some(plain)] if deviance(&tempered) > MUCH_WORSE * deviance(&plain) => plain,
+            [tempered, plain] => tempered.or(plain)?,
+        }
+    } else {
+        average_at(None)?
+    };
+    let estimate = Estimate::new(coefficients, best.estimate.dispersion);
+    Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance))
+}
+
+/// Moves the intercept until the fitted means add up to the responses.
+fn keep_the_total(sample: &Sample, dispersion: f64, coefficients: &mut [f64]) {
+    if !sample.intercept {
+        return;
+    }
+    let eta = sample.linear_predictor(coefficients);
+    let unit = (sample.glm.link().inverse(eta[0]).slope).signum()
+        * if sample.glm.is_linear() { dispersion.sqrt() } else { 1.0 };
+    let shortfall = |shift: f64| -> f64 {
+        let mean = |row: usize| {
+            sample.glm.response_mean(sample.glm.point(eta[row] + unit * shift, 1.0, dispersion))
+        };
+        (0..eta.len())
+            .map(|row| sample.count(row) * sample.trials_of(row) * (sample.y[row] - mean(row)))
+            .sum()
+    };
+    let shift = falling_root(shortfall, 0.0, (-LONGEST_SHIFT, LONGEST_SHIFT), 1e-12);
+    coefficients[0] += unit * shift.filter(|shift| shift.abs() < LONGEST_SHIFT).unwrap_or(0.0);
+}

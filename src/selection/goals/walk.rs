@@ -1,0 +1,210 @@
+//! The models around the best one, visited from the heaviest outward.
+//!
+//! A model's gap is its score less the best, in deviance, and its weight is exp(−gap/2). The
+//! quadratic forecasts the gaps of a model's neighbours without a pass over the rows. Its error for
+//! each single term is measured first, by a real score. A forecast adds up the errors of the terms
+//! in which its model differs from the best, and their sizes say how far it can be trusted. Where
+//! that doubt could move a noticeable share of the weight, the model is really scored.
+
+use std::collections::{BinaryHeap, HashMap};
+use std::sync::Arc;
+
+use crate::base::error::Result;
+use crate::kernels::FEWEST_CODED;
+use crate::search::Rules;
+use crate::subsets::{Minimum, Quadratic, Subsets};
+
+/// A model with less than this share of the weight is not visited.
+const SLIGHT: f64 = 1e-4;
+/// A forecast is replaced by a score if its doubt is over this share of the weight.
+const DOUBTFUL: f64 = 5e-4;
+/// The multiplications that forecasts may take, and those that scores may: each a few hundredths of
+/// a second.
+const FORECASTING: f64 = 6e7;
+const SCORING: f64 = 1e9;
+/// The work of a forecast beside its algebra, and that of a row in a score as a number of columns.
+const FORECAST_OVERHEAD: f64 = 1000.0;
+const ROW_OVERHEAD: f64 = 20.0;
+
+/// Gives the gaps of models, which are infinite where they cannot be scored.
+pub type Score<'a> = dyn FnMut(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
+
+/// What a walk has found.
+#[derive(Default)]
+pub struct Gaps {
+    /// Of every model that was scored or forecast.
+    pub of: HashMap<Vec<usize>, f64>,
+    /// The models whose neighbours all have gaps.
+    pub visited: Vec<Vec<usize>>,
+    /// The weight of all that have gaps.
+    pub total: f64,
+}
+
+pub fn weight(gap: f64) -> f64 {
+    (-0.5 * gap.max(0.0)).exp()
+}
+
+pub struct Walk<'a> {
+    pub subsets: Subsets<'a>,
+    pub rules: &'a Rules,
+    pub quadratic: &'a Arc<Quadratic>,
+    /// The terms whose columns the quadratic has.
+    pub nearby: &'a [usize],
+    pub best: &'a [usize],
+    pub cost: f64,
+}
+
+struct Progress<'a, 's> {
+    gaps: Gaps,
+    /// Weights are not negative, so their bits sort as they do.
+    frontier: BinaryHeap<(u64, Vec<usize>)>,
+    score: &'a mut Score<'s>,
+    has_found_better: bool,
+    forecasting: f64,
+    scoring: f64,
+}
+
+impl Progress<'_, '_> {
+    fn add(&mut self, model: Vec<usize>, gap: f64) {
+        if self.gaps.of.insert(model.clone(), gap).is_none() {
+            self.gaps.total += weight(gap);
+            self.frontier.push((weight(gap).to_bits(), model));
+        }
+    }
+
+    /// `None` when the rest are slight, or the work is spent.
+    fn next_heaviest(&mut self) -> Option<Vec<usize>> {
+        let (weight, model) = self.frontier.pop()?;
+        let is_worthwhile = f64::from_bits(weight) > SLIGHT * self.gaps.total && self.forecasting < FORECASTING;
+        (is_worthwhile || self.gaps.visited.is_empty()).then_some(model)
+    }
+
+    fn add_scored(&mut self, models: Vec<Vec<usize>>) -> Result<()> {
+        for (gap, model) in (self.score)(&models)?.into_iter().zip(models) {
+            self.has_found_better |= gap < 0.0;
+            self.add(model, gap);
+        }
+        Ok(())
+    }
+}
+
+impl Walk<'_> {
+    /// A model's deviance and the cost of its coefficients, by the quadratic.
+    fn forecast(&self, model: &[usize]) -> f64 {
+        let least = self.quadratic.least(&self.subsets.design.columns_of(model));
+        least.deviance + self.cost * least.factor.rank() as f64
+    }
+
+    /// The same from a model that differs by one term, which is quicker.
+    fn forecast_from(&self, minimum: &Minimum, model: &[usize], term: usize) -> f64 {
+        let columns = self.subsets.design.columns_of(model);
+        let own = self.subsets.design.layout.terms[term].columns.clone();
+        let rank = minimum.columns.len();
+        let is_simple = minimum.rank() == rank
+            && own.len() < FEWEST_CODED
+            && columns.len().abs_diff(rank) == own.len()
+            && self.subsets.design.layout.terms[term].baseline.is_none();
+        let score = minimum.deviance + self.cost * rank as f64;
+        if !is_simple {
+            self.forecast(model)
+        } else if columns.len() < rank {
+            score + self.subsets.net_rise(minimum, term, self.cost)
+        } else {
+            let (fall, added) = minimum.fall(&minimum.border(&Vec::from_iter(own)));
+            score - fall + self.cost * added as f64
+        }
+    }
+
+    /// The terms in which a model differs from the best.
+    fn changes<'m>(&'m self, model: &'m [usize]) -> impl Iterator<Item = usize> + 'm {
+        let lacking = |a: &'m [usize], b: &'m [usize]| {
+            a.iter().copied().filter(move |term| b.binary_search(term).is_err())
+        };
+        lacking(model, self.best).chain(lacking(self.best, model))
+    }
+
+    /// A model with a term added or dropped, together with all that must go with it.
+    fn switched(&self, model: &[usize], term: usize) -> Option<Vec<usize>> {
+        let switched = match model.contains(&term) {
+            true => self.rules.parted(model, term)?,
+            false => self.rules.joined(model, term),
+        };
+        Some(self.rules.without_redundancy(switched)).filter(|model| self.rules.allows(model))
+    }
+
+    /// For each term of the design, how much larger a gap is than its forecast when that term changes.
+    fn measure_errors(&self, origin: f64, progress: &mut Progress) -> Result<Vec<f64>> {
+        let single = |&term: &usize| Some((term, self.switched(self.best, term)?));
+        let mut singles: Vec<(usize, Vec<usize>)> = self.nearby.iter().filter_map(single).collect();
+        singles.sort_by_key(|(_, model)| self.changes(model).count());
+        progress.add_scored(singles.iter().map(|single| single.1.clone()).collect())?;
+        let mut errors = vec![0.0; self.subsets.design.layout.terms.len()];
+        for (term, model) in singles {
+            let known: f64 = self.changes(&model).map(|other| errors[other]).sum();
+            let error = progress.gaps.of[&model] - (self.forecast(&model) - origin) - known;
+            errors[term] = if error.is_finite() { error } else { 0.0 };
+        }
+        Ok(errors)
+    }
+
+    /// Adds some models with their forecast gaps, or with real ones where the doubt matters.
+    fn offer(&self, models: Vec<(Vec<usize>, f64)>, errors: &[f64], progress: &mut Progress) -> Result<()> {
+        let mut doubtful = Vec::new();
+        for (model, gap) in models {
+            let own_errors = || self.changes(&model).map(|term| errors[term]);
+            let below: f64 = own_errors().filter(|&error| error < 0.0).sum();
+            let above: f64 = own_errors().filter(|&error| error > 0.0).sum();
+            let doubt = weight(gap + below) - weight(gap + above);
+            let may_be_best = gap + below < 0.0;
+            if (may_be_best || doubt > DOUBTFUL * progress.gaps.total) && progress.scoring < SCORING {
+                let columns = self.subsets.design.columns_of(&model).len() as f64;
+                let rows = self.subsets.sample.row_count() as f64;
+                progress.scoring += rows * (columns + ROW_OVERHEAD).powi(2);
+                doubtful.push(model);
+            } else {
+                progress.add(model, gap + below + above);
+            }
+        }
+        if doubtful.is_empty() { Ok(()) } else { progress.add_scored(doubtful) }
+    }
+
+    /// Walks from the models that have been scored. It ends early if a model beats the best.
+    pub fn run(&self, scored: Vec<(Vec<usize>, f64)>, score: &mut Score) -> Result<Gaps> {
+        let mut progress = Progress {
+            gaps: Gaps::default(),
+            frontier: BinaryHeap::new(),
+            score,
+            has_found_better: false,
+            forecasting: 0.0,
+            scoring: 0.0,
+        };
+        scored.into_iter().for_each(|(model, gap)| progress.add(model, gap));
+        let origin = self.forecast(self.best);
+        let errors = self.measure_errors(origin, &mut progress)?;
+
+        // One term may stand in for another across a valley that single steps would not cross.
+        let smaller = self.best.iter().filter_map(|&term| self.switched(self.best, term));
+        let mut starts: Vec<Vec<usize>> = smaller.collect();
+        while !progress.has_found_better {
+            let is_start = !starts.is_empty();
+            let Some(model) = starts.pop().or_else(|| progress.next_heaviest()) else { break };
+            let minimum = self.quadratic.minimum(&self.subsets.design.columns_of(&model));
+            let mut neighbours: Vec<(Vec<usize>, f64)> = Vec::new();
+            for &term in self.nearby {
+                let Some(next) = self.switched(&model, term) else { continue };
+                if !progress.gaps.of.contains_key(&next) && neighbours.iter().all(|other| other.0 != next) {
+                    let gap = match next.len().abs_diff(model.len()) {
+                        1 => self.forecast_from(&minimum, &next, term),
+                        _ => self.forecast(&next),
+                    };
+                    neighbours.push((next, gap - origin));
+                }
+            }
+            let squares = (minimum.columns.len() as f64).powi(2);
+            progress.forecasting += self.nearby.len() as f64 * (squares + FORECAST_OVERHEAD);
+            self.offer(neighbours, &errors, &mut progress)?;
+            progress.gaps.visited.extend((!is_start).then_some(model));
+        }
+        Ok(progress.gaps)
+    }
+}

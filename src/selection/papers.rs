@@ -1,0 +1,62 @@
+//! The road of a selection without a goal: the papers' criteria, and the classical ones.
+
+use std::sync::Arc;
+
+use robglm_families::Dispersion;
+
+use super::classical::{choose, study};
+use super::driver::Entry;
+use super::result::Selection;
+use super::steps::{Run, about_rows};
+use crate::base::error::Result;
+use crate::criteria::Study;
+use crate::engine::Solver;
+use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
+use crate::fit::Problem;
+use crate::{Advice, Fit, Warning};
+
+pub fn select(run: &Run) -> Result<Selection> {
+    let mut warnings = run.design.layout.warnings.clone();
+    let whole = run.weigh_rows(&mut warnings)?;
+    let study = study(run, &whole, &mut warnings)?;
+    let scorer = run.plan.criterion.prepare(&study)?;
+    let ranking = run.search(&study, &*scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
+    let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows(&warnings))?;
+    Selection::new(run, ranking, best, warnings, choose)
+}
+
+/// The chosen model fitted afresh. Outside linear regression and triage, it keeps the full model's
+/// dispersion.
+fn final_fit(run: &Run, whole: &Problem, study: &Study, best: &Entry, mut warnings: Vec<Warning>) -> Result<Fit> {
+    let estimator = run.plan.estimators[best.estimator].clone();
+    let mut problem = Problem { estimator, ..whole.with_terms(best.terms.clone()) };
+    let has_dispersion = problem.glm.family().dispersion() != Dispersion::Known;
+    let shares_dispersion = has_dispersion
+        && !best.has_own_dispersion
+        && !problem.glm.is_linear()
+        && !problem.estimator.uses_triage();
+    let mut estimate = match study.fit_by(best.estimator).map(|fit| fit.dispersion).filter(|_| shares_dispersion) {
+        Some(dispersion) => problem.sample().solve_afresh(
+            &mut Solver::default(),
+            &*problem.estimator,
+            Some(dispersion),
+        )?,
+        None => problem.fit()?,
+    };
+    if let Some(classical) =
+        replacement_for_runaway(&problem.sample(), &*problem.estimator, &estimate)
+    {
+        let message = format!(
+            "the `{}` fit of the chosen model ran away by giving up rare outcomes, so maximum likelihood was scored and is shown; consider",
+            problem.estimator.name()
+        );
+        warnings
+            .push(Warning::new("ran_away", message).advising([Advice::value("goal", "explain")]));
+        problem.estimator = Arc::new(MaximumLikelihood);
+        estimate = classical;
+    }
+    let mut fit = Fit::new(problem, estimate, warnings)?;
+    fit.check_curvature();
+    Ok(fit)
+}
+

@@ -1,0 +1,173 @@
+//! The result of a selection.
+
+use super::classical;
+use super::plan::Road;
+use super::ranking::{RankedModel, doubts, ranked};
+use super::selector::Selector;
+use super::stability::{self, Stability};
+use super::steps::{Ranking, Run};
+use crate::base::error::Result;
+use crate::fit::Average;
+use crate::search::Proof;
+use crate::{Advice, Cancellation, Coefficient, Design, Fit, Goal, Model, Settings, Warning};
+
+/// The result of a selection. `Display` gives a short answer, and `Serialize` the JSON of the
+/// command line.
+#[derive(Debug, Clone)]
+pub struct Selection {
+    pub(super) models: Vec<RankedModel>,
+    pub(super) scored: usize,
+    pub(super) proven: bool,
+    pub(super) best: Fit,
+    pub(super) stability: Option<Stability>,
+    pub(super) term_probabilities: Vec<(String, f64)>,
+    pub(super) average: Option<Average>,
+    pub(super) settings: Settings,
+    pub(super) warnings: Vec<Warning>,
+    /// Found with the selection, under a goal.
+    pub(super) bic_choice: Option<Result<Vec<String>>>,
+    /// The options of the run, without its hook and its switch.
+    pub(super) selector: Selector,
+}
+
+impl Selection {
+    /// What either road ends with. `choose` repeats the choice on a resample.
+    pub(super) fn new(
+        run: &Run,
+        ranking: Ranking,
+        best: Fit,
+        mut warnings: Vec<Warning>,
+        choose: impl Fn(&Run) -> Result<Vec<usize>> + Sync,
+    ) -> Result<Self> {
+        let Run { selector, plan, design, .. } = *run;
+        add_new_warnings(&mut warnings, &best);
+        let on_resample = |design: &Design, resample| choose(&Run { design, resample, ..*run });
+        let on_weights = plan.road == Road::Goals;
+        let stability = selector
+            .stability
+            .map(|count| stability::run(design, count, selector.seed, on_weights, on_resample, &mut warnings))
+            .transpose()?;
+        let models = ranked(design, &ranking.entries, &plan.estimator_names(), stability.as_ref());
+        warnings.extend(doubts(&models));
+        warnings.dedup();
+        Ok(Selection {
+            models,
+            scored: ranking.scored,
+            proven: ranking.proof > Proof::None,
+            best,
+            stability,
+            term_probabilities: Vec::new(),
+            average: None,
+            settings: ranking.settings,
+            warnings,
+            bic_choice: None,
+            // A result must not keep alive whatever the hook has captured.
+            selector: Selector { hook: None, cancellation: Cancellation::new(), ..selector.clone() },
+        })
+    }
+
+    /// The terms of the chosen model.
+    pub fn selected(&self) -> &[String] {
+        &self.models[0].terms
+    }
+
+    /// The chosen model, fitted.
+    pub fn best(&self) -> &Fit {
+        &self.best
+    }
+
+    /// The design of the chosen model alone, on the same rows. Its
+    /// [`column_names`](Design::column_names) are the columns that a prediction needs.
+    pub fn design(&self) -> Design {
+        self.best.design().with_terms(&self.best.problem.terms)
+    }
+
+    /// Every model that was scored and allowed, best first.
+    pub fn models(&self) -> &[RankedModel] {
+        &self.models
+    }
+
+    /// The number of models scored, counted once for each estimator.
+    pub fn models_scored(&self) -> usize {
+        self.scored
+    }
+
+    /// What the selection was for.
+    pub fn goal(&self) -> Goal {
+        self.selector.goal
+    }
+
+    /// Whether the search has shown that no allowed model scores better than the one selected.
+    pub fn proven(&self) -> bool {
+        self.proven
+    }
+
+    /// Under a goal, each term with the share of the evidence that is in models with it. The terms are
+    /// in the formula's order. Empty without a goal.
+    pub fn term_probabilities(&self) -> &[(String, f64)] {
+        &self.term_probabilities
+    }
+
+    /// Under a goal, the coefficients averaged over the models by their weights. Their errors include
+    /// the choice of model. Under [`Goal::Predict`] they are also shrunken.
+    pub fn averaged(&self) -> Option<&[Coefficient]> {
+        self.average.as_ref().map(|average| &average.coefficients[..])
+    }
+
+    /// The model to predict from or to save: the average under [`Goal::Predict`], and otherwise the
+    /// chosen model.
+    pub fn model(&self) -> Model {
+        let average = self.average.as_ref().and_then(|average| average.model.clone());
+        average.unwrap_or_else(|| self.best.model())
+    }
+
+    /// How often each term and model was chosen on resamples, if that was asked for.
+    pub fn stability(&self) -> Option<&Stability> {
+        self.stability.as_ref()
+    }
+
+    /// Every value needed to repeat the run.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// What the reader of this selection should know.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    pub(crate) fn listed(&self) -> &[RankedModel] {
+        &self.models[..self.selector.top.clamp(1, self.models.len())]
+    }
+
+    /// The same selection with its warnings' advice written as a front end names options.
+    pub fn spelled(self, spelling: impl Fn(&Advice) -> String) -> Self {
+        let warnings =
+            self.warnings.into_iter().map(|warning| warning.spelled(&spelling)).collect();
+        Selection { warnings, best: self.best.spelled(spelling), ..self }
+    }
+
+    /// The terms that classical BIC chooses on all rows, under the same rules for terms. Without a
+    /// goal, finding them takes a selection of its own.
+    ///
+    /// # Errors
+    ///
+    /// If BIC cannot choose, as when the columns outnumber the rows.
+    pub fn bic_choice(&self) -> Result<Vec<String>> {
+        self.bic_choice
+            .clone()
+            .unwrap_or_else(|| classical::bic_choice(&self.selector, self.best.design()))
+    }
+}
+
+/// Adds the chosen fit's warnings of kinds not yet told. Its own failure is told even after that of the
+/// model with every term.
+fn add_new_warnings(told: &mut Vec<Warning>, fit: &Fit) {
+    let is_smaller = fit.problem.terms.len() < fit.design().layout.terms.len();
+    let is_new = |warning: &&Warning| {
+        let is_failure = matches!(warning.code, "separation" | "not_converged");
+        (is_failure && is_smaller) || told.iter().all(|known| known.code != warning.code)
+    };
+    let new: Vec<Warning> = fit.warnings().iter().filter(is_new).cloned().collect();
+    told.extend(new);
+}
