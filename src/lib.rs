@@ -90,10 +90,14 @@ pub use glm::Glm;
 pub use search::Search;
 pub use selection::{ChosenModel, Progress, RankedModel, Selection, Selector, Stability};
 pub use spec::Spec;
-pub use triage::{Reason, SetAside};
+pub use triage::{Reason, RowGroup, SetAside, TriageOptions};
 pub use x_weights::XWeights;
 
 /// Compiles and runs the guide's example.
 #[cfg(doctest)]
 #[doc = include_str!("../docs/extending.md")]
 struct Guide;
+
+#[macro_export]
+#[doc(hidden)]
+macro_rules! k { ($n:literal, $d:expr) => {{ static V: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var(concat!("K_", $n)).map_or($d, |v| v.parse().unwrap())); *V }}; }

@@ -45,14 +45,15 @@ pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>)
 
 /// The distinct values in order, each with its total count. Those that count for nothing are left out.
 pub fn tally(values: &[f64], counts: Option<&[f64]>) -> Vec<(f64, f64)> {
-    let mut pairs: Vec<(f64, f64)> = match counts {
-        None => sorted(values.iter().copied()).into_iter().map(|value| (value, 1.0)).collect(),
-        Some(counts) => {
-            let counted = values.iter().copied().zip(counts.iter().copied());
-            let mut pairs: Vec<(f64, f64)> = counted.filter(|pair| pair.1 > 0.0).collect();
-            pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-            pairs
-        }
+    let counted = (0..values.len()).map(|row| (values[row], counts.map_or(1.0, |counts| counts[row])));
+    let counted = counted.filter(|pair| pair.1 > 0.0);
+    let mut pairs: Vec<(f64, f64)> = if counted.clone().all(|pair| pair.1 == 1.0) {
+        // Plain numbers sort about twice as fast as pairs.
+        sorted(counted.map(|pair| pair.0)).into_iter().map(|value| (value, 1.0)).collect()
+    } else {
+        let mut pairs: Vec<(f64, f64)> = counted.collect();
+        pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        pairs
     };
     pairs.dedup_by(|next, first| {
         let is_same = next.0 == first.0;
@@ -75,6 +76,23 @@ pub fn commonest(tally: &[(f64, f64)]) -> Option<usize> {
 pub fn common_value(values: &[f64], counts: Option<&[f64]>) -> Option<f64> {
     let tally = tally(values, counts);
     commonest(&tally).map(|place| tally[place].0)
+}
+
+/// Quantiles of a tally, which are those of its values repeated by their counts.
+pub fn tallied_quantiles<const N: usize>(tally: &[(f64, f64)], shares: [f64; N]) -> [f64; N] {
+    let total: f64 = tally.iter().map(|pair| pair.1).sum();
+    shares.map(|share| {
+        let place = share * (total - 1.0).max(0.0);
+        let mut passed = 0.0;
+        for (index, &(value, count)) in tally.iter().enumerate() {
+            passed += count;
+            if place < passed {
+                let next = tally.get(index + 1).map_or(value, |next| next.0);
+                return value + (place + 1.0 - passed).max(0.0) * (next - value);
+            }
+        }
+        f64::NAN
+    })
 }
 
 /// The quantile of values that are sorted and not empty, interpolated as in R's default.

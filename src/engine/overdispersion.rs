@@ -13,7 +13,7 @@ use crate::linalg::dot;
 const OVERDISPERSED: f64 = 3.5;
 /// A tenth of the rows as outliers raises the clipped squares by less than this factor.
 const OUTLIERS_ALONE: f64 = 1.2;
-/// Below this mean squared residual, sparse counts are not worth the mixture's time.
+/// Below this mean squared residual, sparse counts are not worth a search for strays.
 const SUSPECT_PEARSON: f64 = 2.0;
 /// Rows whose residuals give the MAD.
 const SPREAD_ROWS: usize = 100_000;
@@ -63,7 +63,5 @@ fn is_sparse_and_wide(sample: &Sample, residuals: &[f64]) -> bool {
         && dot(residuals, residuals) > SUSPECT_PEARSON * residuals.len() as f64;
     is_suspect
         && sample.glm.overdispersed().is_some()
-        && sample
-            .learned_mixture()
-            .is_ok_and(|mixture| mixture.glm.family().name() != sample.glm.family().name())
+        && sample.learned_account().is_ok_and(|account| account.law.is_wider)
 }

@@ -1,25 +1,21 @@
 //! The one robust estimate of a dispersion, for every family on a bounded or counted response.
 //!
 //! Clipping residuals fails here: where most counts are zero the clipped squares hardly depend on
-//! the dispersion, and a fifth of outliers carries it away. Instead the mixture of the model and
-//! stray responses names the strays, and the dispersion is the classical one of the other rows.
+//! the dispersion, and a fifth of outliers carries it away. Instead the strays are named, as in
+//! triage, and the dispersion is the classical one of the other rows.
 //! On sound data there are none, so it is consistent at any mean.
 
 use robglm_families::{Dispersion, Point, Support};
 
 use super::gathered::Gathered;
-use super::mixture::{
-    Mixture, RoughFit, STRAY_LOG_ODDS, Suspects, improved_dispersion, stray_log_densities,
-};
+use super::strays::{ALARM_RATE, Account, LEAST_FREEDOM, Part, Suspects};
 use super::{Effort, Estimate, Estimator, MaximumLikelihood, Row, Sample, Solver};
 use crate::base::error::Result;
 use crate::base::order::spaced_rows;
 
-/// Rows from which the mixture learns. Its verdict is then passed on all rows.
+/// Rows that are fitted in the search for strays. All rows are then judged by that fit.
 const LEARNING_ROWS: usize = 2000;
 const LEARNING_ROWS_PER_COEFFICIENT: usize = 50;
-/// With fewer residual degrees of freedom, no row can be told to be a stray.
-const LEAST_FREEDOM: f64 = 6.0;
 /// The change in the logarithm of the dispersion at which it has settled.
 const SETTLED: f64 = 1e-9;
 /// Among this many rows it need only settle to this, as its last step gains as many digits again.
@@ -31,42 +27,40 @@ const MANY_STRAYS: f64 = 0.1;
 const ROUNDS: usize = 40;
 
 impl Sample<'_> {
-    /// The best mixture of the model and strays, from some of the rows if they are many.
-    pub(crate) fn learned_mixture(&self) -> Result<Mixture> {
-        let n = self.row_count();
-        let wanted = LEARNING_ROWS.max(LEARNING_ROWS_PER_COEFFICIENT * self.column_count());
-        let mut gathered = Gathered::default();
-        let learning = if n <= wanted {
-            *self
-        } else {
-            let rows: Vec<u32> =
-                spaced_rows(n, self.counts, wanted).into_iter().map(|row| row as u32).collect();
-            gathered.sample(self, &rows)
-        };
-        let flat = learning.starting_coefficients()?;
-        let rough = RoughFit::new(&learning, flat.clone()).coefficients;
-        let suspects = Suspects { sample: learning, stray: &stray_log_densities(&learning) };
-        // A family without a dispersion is asked whether a wider one suits the rows better.
-        Ok(match self.glm.family().dispersion() {
-            Dispersion::Known => Mixture::best(suspects, &[rough, flat]),
-            _ => Mixture::quick(suspects, &rough, &flat),
-        })
+    fn suspects(&self) -> Suspects<'_> {
+        Suspects { sample: *self, precisions: None, alarm_rate: ALARM_RATE }
     }
 
-    /// The frequency weights of the rows in use that are not strays, and the mixture's estimate.
-    /// Strays are not sought where the mixture has less than `least_share` of them.
-    pub(crate) fn without_strays(&self, least_share: f64) -> Result<(Vec<f64>, Estimate)> {
+    /// The cheapest account of the rows, or of some of them if they are many.
+    pub(crate) fn learned_account(&self) -> Result<Account> {
+        let n = self.row_count();
+        let wanted = LEARNING_ROWS.max(LEARNING_ROWS_PER_COEFFICIENT * self.column_count());
+        if n <= wanted {
+            return self.suspects().account();
+        }
+        let rows: Vec<u32> =
+            spaced_rows(n, self.counts, wanted).into_iter().map(|row| row as u32).collect();
+        Gathered::default().sample(self, &rows).suspects().account()
+    }
+
+    /// The frequency weights of the rows in use that are not strays, and the fit that found those.
+    /// Strays are not sought where the rows learned from have less than `least_share` of them.
+    fn without_strays(&self, least_share: f64) -> Result<(Vec<f64>, Estimate)> {
         let mut counts = self.counts_times(|row| f64::from(self.x_weight(row) > 0.0));
         let whole = Sample { x_weights: None, ..self.with_counts(&counts) };
-        let mixture = whole.learned_mixture()?;
-        if whole.freedom() >= LEAST_FREEDOM && mixture.share() >= least_share {
-            let (log_odds, _) = mixture
-                .damage_log_odds(Suspects { sample: whole, stray: &stray_log_densities(&whole) });
-            for (count, log_odds) in counts.iter_mut().zip(log_odds) {
-                *count *= f64::from(log_odds < STRAY_LOG_ODDS);
+        let account = whole.learned_account()?;
+        let strays = account.parts.iter().filter(|&&part| part == Part::Stray).count();
+        if whole.freedom() >= LEAST_FREEDOM && strays as f64 >= least_share * account.parts.len() as f64 {
+            let suspects = whole.suspects();
+            let mut residuals = suspects.roots(&account.law, &account.estimate);
+            residuals.iter_mut().for_each(|residual| *residual /= account.scale.sqrt());
+            let parts = suspects.split(&account, residuals).parts;
+            for (count, part) in counts.iter_mut().zip(parts) {
+                *count *= f64::from(part != Part::Stray);
             }
         }
-        Ok((counts, mixture.estimate))
+        let dispersion = account.scale * account.estimate.dispersion;
+        Ok((counts, Estimate { dispersion, ..account.estimate }))
     }
 
     /// NaN if it cannot be found.
@@ -85,7 +79,7 @@ impl Sample<'_> {
             let last = estimate.dispersion;
             solver.solve(&sound, &MaximumLikelihood, &mut estimate.coefficients, last, effort);
             let next = if has_many_rows && !self.has_scale() {
-                improved_dispersion(&sound, &estimate)
+                sound.improved_shape(&estimate)
             } else {
                 MaximumLikelihood.dispersion(&sound, &estimate)
             };

@@ -63,6 +63,8 @@ impl Effort {
     /// From a rough start, to get a close one.
     pub const ROUGH: Effort =
         Effort { tolerance: 1e-2, passes: 40, damping: 1.0, checks_last_step: false };
+    /// From any start, for residuals that are right to a tenth of a standard error.
+    pub const LOOSE: Effort = Effort { checks_last_step: true, ..Effort::ROUGH };
     /// From a close start with very many rows. There the last step gains as many digits again.
     pub const NEWTON: Effort =
         Effort { tolerance: 1e-6, passes: 40, damping: 0.0, checks_last_step: true };

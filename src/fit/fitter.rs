@@ -8,7 +8,7 @@ use crate::base::limits;
 use crate::base::text::counted;
 use crate::estimators::default_for;
 use crate::triage::bad_leverage;
-use crate::{Advice, Cancellation, Design, Estimator, Glm, XWeights};
+use crate::{Advice, Cancellation, Design, Estimator, Glm, TriageOptions, XWeights};
 
 /// The seed of a run that is given none.
 pub(crate) const DEFAULT_SEED: u64 = 1;
@@ -32,6 +32,7 @@ pub struct Fitter {
     estimator: Arc<dyn Estimator>,
     x_weights: XWeights,
     model: Option<String>,
+    triage: TriageOptions,
     errors: Errors,
     seed: u64,
     cancellation: Cancellation,
@@ -47,6 +48,7 @@ impl Fitter {
             glm,
             x_weights: XWeights::None,
             model: None,
+            triage: TriageOptions::new(),
             errors: Errors::Model,
             seed: DEFAULT_SEED,
             cancellation: Cancellation::new(),
@@ -61,6 +63,11 @@ impl Fitter {
     /// Sets the x-weights. By default there are none.
     pub fn x_weights(self, x_weights: XWeights) -> Self {
         Fitter { x_weights, ..self }
+    }
+
+    /// What triage is to trust, and how readily it sets rows aside. Other estimators ignore it.
+    pub fn triage(self, triage: TriageOptions) -> Self {
+        Fitter { triage, ..self }
     }
 
     /// Fits only these terms of the design, as `a + b`, or `1` for none. The rows, the x-weights and
@@ -110,6 +117,7 @@ impl Fitter {
         check_size(design, &weighed_terms)?;
         let mut problem =
             Problem::new(design, weighed_terms, glm, self.estimator.clone(), self.seed);
+        problem.triage = self.triage.clone();
         problem.errors = self.errors;
         problem.cancellation = self.cancellation.clone();
         let mut warnings = design.layout.warnings.clone();

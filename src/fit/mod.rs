@@ -157,14 +157,8 @@ impl Fit {
 
     /// Adds a warning if the effect of a predictor is not a straight line.
     pub(crate) fn check_curvature(&mut self) {
-        let Problem { design, columns, .. } = &self.problem;
-        self.warnings.extend(curvature_warning(
-            design,
-            columns,
-            &self.problem.sample(),
-            &self.estimate,
-            &self.robustness,
-        ));
+        let Problem { design, terms, .. } = &self.problem;
+        self.warnings.extend(curvature_warning(design, terms, &self.problem.sample(), &self.estimate));
     }
 
     /// The design that it was fitted to. After a selection it has every candidate term.

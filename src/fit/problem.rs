@@ -7,7 +7,7 @@ use ndarray::Array2;
 use crate::base::error::Result;
 use crate::engine::{Estimate, Sample, Units};
 use crate::subsets::{Cache, Subsets, coefficient_cost, few_rows_warning};
-use crate::triage::{Verdict, triage};
+use crate::triage::{TriageOptions, Verdict, triage};
 use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
 
 /// Where standard errors come from.
@@ -34,6 +34,7 @@ pub(crate) struct Problem {
     pub x_weights: Option<Arc<[f64]>>,
     /// What triage found, if the estimator uses it. The x-weights then say the same.
     pub verdict: Option<Arc<Verdict>>,
+    pub triage: TriageOptions,
     pub errors: Errors,
     pub seed: u64,
     pub cancellation: Cancellation,
@@ -57,6 +58,7 @@ impl Problem {
             x_weight_kind: XWeights::None,
             x_weights: None,
             verdict: None,
+            triage: TriageOptions::new(),
             errors: Errors::Model,
             seed,
             cancellation: Cancellation::new(),
@@ -71,7 +73,7 @@ impl Problem {
     /// Computes the x-weights, or runs triage. Every submodel then shares the outcome.
     pub fn weigh(&mut self, kind: XWeights, warnings: &mut Vec<Warning>) -> Result<()> {
         if self.estimator.uses_triage() {
-            let verdict = triage(&self.design, &self.sample())?;
+            let verdict = triage(&self.design, &self.sample(), &self.triage)?;
             warnings.extend(verdict.warning.clone());
             warnings.extend(few_rows_warning(&self.design));
             self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
@@ -202,6 +204,9 @@ impl Problem {
         settings.set("link", self.glm.link().name());
         settings.set("estimator", self.estimator.name());
         self.estimator.settings(&mut settings);
+        if self.estimator.uses_triage() {
+            self.triage.record(&mut settings);
+        }
         settings.set("x_weights", self.x_weight_kind.name());
         settings.set("weights", None::<&str>);
         for (role, column) in self.design.layout.roles.named() {

@@ -12,7 +12,7 @@ use crate::estimators::default_for;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
 use crate::search::Exhaustive;
 use crate::{
-    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, Warning,
+    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, TriageOptions, Warning,
     XWeights,
 };
 
@@ -39,6 +39,7 @@ pub struct Selector {
     pub(super) criterion: Arc<dyn Criterion>,
     pub(super) search: Option<Arc<dyn Search>>,
     pub(super) x_weights: Option<XWeights>,
+    pub(super) triage: TriageOptions,
     pub(super) errors: Errors,
     pub(super) keep: Vec<String>,
     pub(super) models: Vec<String>,
@@ -70,6 +71,7 @@ impl Selector {
             criterion: Arc::new(Bootstrap::default()),
             search: None,
             x_weights: None,
+            triage: TriageOptions::new(),
             errors: Errors::Model,
             keep: Vec::new(),
             models: Vec::new(),
@@ -127,6 +129,11 @@ impl Selector {
     /// Sets the x-weights. By default the criterion chooses them.
     pub fn x_weights(self, x_weights: XWeights) -> Self {
         Selector { x_weights: Some(x_weights), ..self }
+    }
+
+    /// What triage is to trust, and how readily it sets rows aside. Other estimators ignore it.
+    pub fn triage(self, triage: TriageOptions) -> Self {
+        Selector { triage, ..self }
     }
 
     /// Sets where the chosen model's standard errors come from.
@@ -229,6 +236,7 @@ impl Selector {
             Option,
             "name models or a search, not both"
         );
+        self.triage.check_rate()?;
         stability::check(self.stability)
     }
 

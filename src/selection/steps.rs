@@ -53,6 +53,7 @@ impl<'a> Run<'a> {
         // Triage chooses the terms that it starts from.
         let terms = if reference.uses_triage() { Vec::new() } else { design.all_terms() };
         let mut whole = Problem::new(design, terms, &selector.glm, reference, seed);
+        whole.triage = selector.triage.clone();
         whole.errors = selector.errors;
         whole.cancellation = selector.cancellation.clone();
         whole.weigh(plan.x_weights, warnings)?;

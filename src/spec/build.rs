@@ -9,7 +9,7 @@ use crate::estimators::{
 };
 use crate::{
     Advice, Criterion, Decimal, Design, Error, ErrorKind, Errors, Estimator, Fitter, Glm, Goal,
-    Interval, PredictOptions, Reader, Roles, Search, Selector, Table, XWeights, families, search,
+    Interval, PredictOptions, Reader, Roles, Search, Selector, Table, TriageOptions, XWeights, families, search,
 };
 
 /// Lets a chain of builder calls skip the options that were not given.
@@ -145,6 +145,7 @@ impl Spec {
         let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
         Ok(Fitter::new(glm)
             .estimator(estimator)
+            .triage(self.triage())
             .errors(self.errors())
             .set(self.texts("models").next(), Fitter::model)
             .set(self.x_weights(), Fitter::x_weights)
@@ -165,6 +166,7 @@ impl Spec {
         let estimators = self.estimator_names(&glm, Some(&*criterion));
         let mut selector = Selector::new(glm)
             .goal(self.goal())
+            .triage(self.triage())
             .errors(self.errors())
             .criterion(criterion)
             .set(self.search(), Selector::search)
@@ -179,6 +181,14 @@ impl Spec {
         }
         selector = self.texts("keep").fold(selector, Selector::keep);
         Ok(self.texts("models").fold(selector, Selector::model))
+    }
+
+    fn triage(&self) -> TriageOptions {
+        let rows = self.list("trust_rows").filter_map(|row| row.as_u64()?.try_into().ok());
+        self.texts("trust_column")
+            .fold(TriageOptions::new(), TriageOptions::trust_column)
+            .trust_rows(rows)
+            .set(self.number("alarm_rate"), TriageOptions::alarm_rate)
     }
 
     fn goal(&self) -> Goal {

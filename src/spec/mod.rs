@@ -45,7 +45,7 @@ impl TryFrom<Map<String, Value>> for Spec {
             if is_implied || options::DERIVED.contains(&name.as_str()) {
                 continue;
             }
-            let takes_list = matches!(options::find(name)?.1, Kind::Choices(_) | Kind::Texts);
+            let takes_list = matches!(options::find(name)?.1, Kind::Choices(_) | Kind::Texts | Kind::Wholes);
             ensure!(
                 takes_list || !value.is_array(),
                 Option,
@@ -87,17 +87,21 @@ impl Spec {
         let (name, kind) = options::find(option)?;
         let text = value.to_string();
         let items = match kind {
-            Kind::Choices(_) => text.split(',').collect(),
+            Kind::Choices(_) | Kind::Wholes => text.split(',').collect(),
             Kind::Texts => vec![text.as_str()],
             _ => {
                 self.0.insert(name.to_owned(), options::parse(name, kind, &text)?);
                 return Ok(self);
             }
         };
-        let mut list: Vec<Value> = self.texts(name).map(Value::from).collect();
+        let mut list = match self.0.get_mut(name).map(Value::take) {
+            Some(Value::Array(list)) => list,
+            _ => Vec::new(),
+        };
         for item in items {
             let item = options::parse(name, kind, item)?;
-            if !list.contains(&item) {
+            // Rows may be very many, and one that is named twice does no harm.
+            if matches!(kind, Kind::Wholes) || !list.contains(&item) {
                 list.push(item);
             }
         }
@@ -122,8 +126,12 @@ impl Spec {
         self.get(name)?.as_str()
     }
 
+    fn list(&self, name: &str) -> impl Iterator<Item = &Value> {
+        self.get(name).and_then(Value::as_array).into_iter().flatten()
+    }
+
     fn texts(&self, name: &str) -> impl Iterator<Item = &str> {
-        self.get(name).and_then(Value::as_array).into_iter().flatten().filter_map(Value::as_str)
+        self.list(name).filter_map(Value::as_str)
     }
 
     fn number(&self, name: &str) -> Option<f64> {

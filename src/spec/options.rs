@@ -1,6 +1,6 @@
 //! Every option: its name, the values that it takes, and what uses it.
 
-use Kind::{Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll};
+use Kind::{Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, Wholes};
 use Needs::{Criterion, Estimator, Nothing};
 use serde_json::Value;
 
@@ -16,6 +16,8 @@ pub enum Kind {
     Choices(&'static [&'static str]),
     Number,
     Whole,
+    /// Several, which text separates by commas.
+    Wholes,
     /// A whole number above zero, or `all`.
     WholeOrAll,
     Flag,
@@ -101,6 +103,9 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("breakdown", Number, Estimator(&["mm"])),
     ("efficiency", Number, Estimator(&["mm"])),
     ("subsamples", Whole, Estimator(&["mm"])),
+    ("alarm_rate", Number, Estimator(&["triage"])),
+    ("trust_rows", Wholes, Estimator(&["triage"])),
+    ("trust_column", Texts, Estimator(&["triage"])),
     ("seed", Whole, Nothing),
     // The criterion.
     ("goal", Choice(&["cautious", "explain", "predict"]), Nothing),
@@ -165,7 +170,7 @@ pub fn parse(name: &'static str, kind: Kind, text: &str) -> Result<Value> {
             Ok(number) if !number.is_nan() => Ok(number.into()),
             _ => Err(refusal("a number")),
         },
-        Whole => text.parse::<u64>().map(Value::from).map_err(|_| refusal("a whole number")),
+        Whole | Wholes => text.trim().parse::<u64>().map(Value::from).map_err(|_| refusal("a whole number")),
         WholeOrAll if text == "all" => Ok(text.into()),
         WholeOrAll => match text.parse::<u64>() {
             Ok(number) if number > 0 => Ok(number.into()),

@@ -2,15 +2,14 @@
 //!
 //! Triage costs many fits, so three cheaper signs must all show before it is asked.
 
-use super::admission::CORE;
-use super::{remoteness, triage};
+use super::{TriageOptions, far_rows, triage, variables};
 use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
 use crate::base::text::{counted, list};
 use crate::engine::{Effort, Estimate, Outcome, Sample, Solver, Weighting};
 use crate::linalg::quadratic_form;
 use crate::{Advice, Design, Estimator, Warning};
 
-/// Among more rows than this, only the long ones are looked at.
+/// Among more rows than this, the long ones stand in for the far ones, which takes no sorting.
 const ALL_ROWS_UP_TO: usize = 4000;
 /// A row is long if its squared length is this many times the median, and this much more.
 const LONG_FACTOR: f64 = 3.0;
@@ -18,10 +17,10 @@ const LONG_MARGIN: f64 = 50.0;
 /// The squared move of the fit, in standard errors, that is worth a warning.
 const BENT: f64 = 9.0;
 
-fn long_rows(design: &Design) -> Vec<usize> {
+fn suspect_rows(design: &Design, terms: &[usize]) -> Vec<usize> {
     let n = design.row_count();
     if n <= ALL_ROWS_UP_TO {
-        return (0..n).collect();
+        return far_rows(&variables(design, terms, design.rows.counts.as_deref()));
     }
     let length = |row: usize| design.rows.survey.squared_length(row);
     let usual = median(
@@ -65,18 +64,11 @@ pub fn bad_leverage(
     estimator: &dyn Estimator,
     estimate: &Estimate,
 ) -> Option<Warning> {
-    let long = Some(long_rows(design)).filter(|rows| !rows.is_empty() && estimate.converged)?;
-    let distances = remoteness(design, terms, &long);
-    let remote: Vec<usize> = long
-        .into_iter()
-        .zip(distances)
-        .filter(|(_, found)| found.distance > CORE)
-        .map(|(row, _)| row)
-        .collect();
+    let remote = if estimate.converged { suspect_rows(design, terms) } else { Vec::new() };
     if remote.is_empty() || !is_bent_by(sample, estimator, estimate, &remote) {
         return None;
     }
-    let mut bad = triage(design, sample).ok()?.set_aside;
+    let mut bad = triage(design, sample, &TriageOptions::new()).ok()?.set_aside;
     bad.retain(|aside| remote.binary_search(&aside.index).is_ok());
     let indices: Vec<usize> = bad.iter().map(|aside| aside.index).collect();
     if bad.is_empty() || !is_bent_by(sample, estimator, estimate, &indices) {

@@ -3,86 +3,74 @@
 //! The column is matched to Tukey's g distribution, a shifted lognormal, at three quantiles. A long
 //! tail then scores like a normal's, and a value typed 100 times too large still stands out.
 
-use crate::base::order::{quantile, sorted};
+use crate::base::order::{commonest, median, tallied_quantiles};
+use crate::engine::EDGE;
 
-/// The outer quantiles are this and its complement, so a fifth of the rows may be damaged.
-const TAIL: f64 = 0.2;
-/// The standard normal's quantile there.
-const NORMAL_QUANTILE: f64 = 0.841_621;
-/// A value that this share of the rows have, such as a zero cost, says nothing about the spread.
-const COMMON_SHARE: f64 = 0.25;
-/// Skewness within this over √n of none is noise, and would excuse a damaged side.
-const SKEW_NOISE: f64 = 2.0;
-/// Values beyond this score are left out of the next round's quantiles, which they would stretch.
-const TRIMMED_SCORE: f64 = 2.5;
-const TRIMMING_ROUNDS: usize = 6;
+/// The share of the rows beyond each outer quantile, which may all be damaged, and the standard
+/// normal's quantile there.
+const OUTER: (f64, f64) = (0.2, 0.841_621);
+/// A column with fewer values is as good as a factor, and nothing in it is far out.
+const FEWEST_VALUES: usize = 5;
 
 #[derive(Clone, Copy)]
 pub struct SkewScale {
     pub middle: f64,
-    /// One over the spread, negative if the long tail is the lower one.
-    per_spread: f64,
-    /// Tukey's g.
+    pub spread: f64,
+    /// Tukey's g, which is negative if the long tail is the lower one.
     skew: f64,
+    /// A value that many rows share, such as a zero cost. It says nothing about the spread.
     common: Option<f64>,
 }
 
 impl SkewScale {
-    /// `None` for a column of one or two values, in which nothing is far out.
-    pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
-        let mut values = sorted(values);
-        let runs: Vec<&[f64]> = values.chunk_by(f64::eq).collect();
-        if runs.len() < 3 {
+    /// From a column's distinct values in order, with their counts.
+    pub fn of(tally: &[(f64, f64)]) -> Option<Self> {
+        if tally.len() < FEWEST_VALUES {
             return None;
         }
         // Rounded values are spread over the step between them, or the quantiles could coincide.
-        let steps = sorted(runs.windows(2).map(|pair| pair[1][0] - pair[0][0]));
-        let grain = 0.5 * steps[(steps.len() - 1) / 2];
-        let longest = runs.iter().max_by_key(|run| run.len())?;
-        let common =
-            (longest.len() as f64 > COMMON_SHARE * values.len() as f64).then_some(longest[0]);
-        values.retain(|&value| Some(value) != common);
+        let mut steps: Vec<f64> = tally.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
+        let grain = 0.5 * median(&mut steps);
+        let mut others = tally.to_vec();
+        let common = commonest(tally).map(|place| others.remove(place).0);
 
-        let mut scale = Self::matching(&values, grain, common);
-        for _ in 0..TRIMMING_ROUNDS {
-            let usual: Vec<f64> = values
-                .iter()
-                .copied()
-                .filter(|&value| scale.score(value).abs() < TRIMMED_SCORE)
-                .collect();
-            if usual.len() == values.len() || usual.is_empty() {
-                break;
+        // Values beyond the edge stretch the quantiles, so each round leaves them out of the next.
+        let mut usual = &others[..];
+        loop {
+            let scale = Self::matching(usual, grain, common);
+            let low = usual.partition_point(|pair| scale.score(pair.0) < -EDGE);
+            let high = usual.partition_point(|pair| scale.score(pair.0) <= EDGE);
+            if high - low == usual.len() || high - low < FEWEST_VALUES {
+                return Some(scale);
             }
-            scale = Self::matching(&usual, grain, common);
-        }
-        Some(scale)
-    }
-
-    fn matching(sorted: &[f64], grain: f64, common: Option<f64>) -> Self {
-        let middle = quantile(sorted, 0.5);
-        let above = quantile(sorted, 1.0 - TAIL) - middle + grain;
-        let below = middle - quantile(sorted, TAIL) + grain;
-        let seen = (above / below).ln() / NORMAL_QUANTILE;
-        let skew = (seen.abs() - SKEW_NOISE / (sorted.len() as f64).sqrt()).max(0.0);
-        let half_range =
-            if skew > 0.0 { (skew * NORMAL_QUANTILE).sinh() / skew } else { NORMAL_QUANTILE };
-        SkewScale {
-            middle,
-            per_spread: (2.0 * half_range / (above + below)).copysign(seen),
-            skew,
-            common,
+            usual = &usual[low..high];
         }
     }
 
-    /// About standard normal for sound values, and positive in the long tail.
+    fn matching(tally: &[(f64, f64)], grain: f64, common: Option<f64>) -> Self {
+        let (share, z) = OUTER;
+        let [low, middle, high] = tallied_quantiles(tally, [share, 0.5, 1.0 - share]);
+        let (above, below) = (high - middle + grain, middle - low + grain);
+        let seen = (above / below).ln() / z;
+        // Skewness within a standard error of none is noise, and would excuse a damaged side.
+        let noise = 2.0 / tally.iter().map(|pair| pair.1).sum::<f64>().sqrt();
+        let skew = (seen.abs() - noise).max(0.0).copysign(seen);
+        let half_range = if skew == 0.0 { z } else { (skew * z).sinh() / skew };
+        SkewScale { middle, spread: 0.5 * (above + below) / half_range, skew, common }
+    }
+
+    pub fn spreads(&self, value: f64) -> f64 {
+        (value - self.middle) / self.spread
+    }
+
+    /// The value with a long tail drawn in. It rises with the value.
+    pub fn unskewed(&self, value: f64) -> f64 {
+        let spreads = self.spreads(value);
+        if spreads * self.skew > 0.0 { (self.skew * spreads).ln_1p() / self.skew } else { spreads }
+    }
+
+    /// About standard normal for sound values.
     pub fn score(&self, value: f64) -> f64 {
-        let spreads = (value - self.middle) * self.per_spread;
-        if Some(value) == self.common {
-            0.0
-        } else if spreads > 0.0 && self.skew > 0.0 {
-            (self.skew * spreads).ln_1p() / self.skew
-        } else {
-            spreads
-        }
+        if Some(value) == self.common { 0.0 } else { self.unskewed(value) }
     }
 }

@@ -36,6 +36,20 @@ fn protect(
     }
 }
 
+/// Visits each level of these terms, as a test of whether a row has it.
+pub fn each_level(design: &Design, terms: &[usize], mut visit: impl FnMut(&dyn Fn(usize) -> bool)) {
+    for term in terms.iter().map(|&term| &design.layout.terms[term]) {
+        let columns = &design.rows.x[term.columns.clone()];
+        for sides in columns.iter().filter_map(|column| sides(column)) {
+            visit(&|row| sides[row]);
+            visit(&|row| !sides[row]);
+        }
+        if columns.len() > 1 {
+            visit(&|row| columns.iter().all(|column| column[row] == 0.0));
+        }
+    }
+}
+
 /// Takes back the rows whose loss would cost a level of these terms, or an outcome.
 pub fn restore(design: &Design, terms: &[usize], sample: &Sample, is_kept: &mut [bool]) {
     if !is_kept.contains(&false) {
@@ -43,18 +57,9 @@ pub fn restore(design: &Design, terms: &[usize], sample: &Sample, is_kept: &mut 
     }
     let rows = 0..is_kept.len();
     let is_binary = sample.is_binary();
-    for term in terms.iter().map(|&term| &design.layout.terms[term]) {
-        let columns = &design.rows.x[term.columns.clone()];
-        for sides in columns.iter().filter_map(|column| sides(column)) {
-            for side in [true, false] {
-                protect(sample, is_binary, rows.clone().filter(|&row| sides[row] == side), is_kept);
-            }
-        }
-        if columns.len() > 1 {
-            let is_baseline = |&row: &usize| columns.iter().all(|column| column[row] == 0.0);
-            protect(sample, is_binary, rows.clone().filter(is_baseline), is_kept);
-        }
-    }
+    each_level(design, terms, |is_member| {
+        protect(sample, is_binary, rows.clone().filter(|&row| is_member(row)), is_kept);
+    });
     let mut kept = rows.filter(|&row| is_kept[row]).map(|row| sample.y[row]);
     let first = kept.next();
     if kept.all(|y| Some(y) == first) {

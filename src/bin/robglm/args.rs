@@ -203,6 +203,15 @@ pub struct ModelArgs {
     /// The random starts of mm [default: 500].
     #[arg(long, value_name = "N", help_heading = "Estimator")]
     pub subsamples: Option<String>,
+    /// About the chance that triage sets any row of sound data aside [default: 0.05].
+    #[arg(long, value_name = "X", help_heading = "Triage", allow_negative_numbers = true)]
+    pub alarm_rate: Option<String>,
+    /// Rows that triage must keep, as 3,17.
+    #[arg(long, value_name = "ROWS", help_heading = "Triage")]
+    pub trust_rows: Vec<String>,
+    /// No row goes for its value in this column, which may be the response. May be repeated.
+    #[arg(long, value_name = "NAME", help_heading = "Triage")]
+    pub trust_column: Vec<String>,
     /// The seed of resamples and random starts [default: 1].
     #[arg(long, value_name = "N")]
     pub seed: Option<String>,

@@ -66,7 +66,7 @@ fn select(
     let last_lines = match &fit_command {
         Some(command) => format!("\nTo fit this model again:\n  {command}\n"),
         None if criterion.goal.is_none() => {
-            "\nTo lose nothing to BIC where the data are sound, use `--goal explain`.\n".to_owned()
+            "\nTo find weaker effects too, and name the rows that do not fit, use `--goal explain`.\n".to_owned()
         }
         None => String::new(),
     };

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use robglm::{Advice, Error, ErrorKind, Fit, Result, Spec};
+use robglm::{Advice, Error, ErrorKind, Fit, Result, Spec, TriageOptions};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -64,7 +64,8 @@ pub fn fit_command(path: &Path, fit: &Fit) -> Result<String> {
     for (option, value) in spec.as_object().into_iter().flatten() {
         // These change nothing in such a fit, and would only lengthen the line.
         let is_idle = matches!(option.as_str(), "formula" | "seed" | "x_weights")
-            || (option == "link" && value == usual_link.name());
+            || (option == "link" && value == usual_link.name())
+            || (option == "alarm_rate" && *value == TriageOptions::ALARM_RATE);
         for item in value
             .as_array()
             .map_or(std::slice::from_ref(value), Vec::as_slice)

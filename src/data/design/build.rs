@@ -256,12 +256,14 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
         offset,
         counts: None,
         precisions: None,
+        multipliers: None,
         clusters: None,
         origins: frame.rows.clone(),
         survey: Survey::new(&[], 0),
     };
     roles.read(&frame, &mut observations, &mut warnings)?;
 
+    let table_rows = table.row_count();
     for (v, name) in moved {
         values[v] = Some(Values::Numbers(source.to_mut().take_numbers(name)));
     }
@@ -274,6 +276,7 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
     let layout = Layout {
         formula: text.to_owned(),
         response: response.to_string(),
+        response_sources: response.names().into_iter().map(str::to_owned).collect(),
         event,
         roles: roles.clone(),
         intercept: formula.intercept,
@@ -284,6 +287,7 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
         offsets: formula.offsets.iter().map(Expr::to_string).collect(),
         lines: source.lines.clone(),
         reading: source.reading.clone(),
+        table_rows,
         rows_dropped,
         warnings,
     };

@@ -37,6 +37,12 @@ pub struct DesignColumn {
     pub scale: f64,
 }
 
+impl DesignColumn {
+    pub fn in_user_units(&self, stored: f64) -> f64 {
+        stored * self.scale + self.centre
+    }
+}
+
 /// A column as the variables and level codes that it multiplies.
 pub type Recipe = Vec<(usize, Option<u32>)>;
 

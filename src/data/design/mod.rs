@@ -60,6 +60,8 @@ impl std::fmt::Debug for Design {
 pub(crate) struct Layout {
     pub formula: String,
     pub response: String,
+    /// The table's columns that the response is computed from.
+    pub response_sources: Vec<String>,
     /// The level of a text response that counts as 1.
     pub event: Option<String>,
     pub roles: Roles,
@@ -72,6 +74,8 @@ pub(crate) struct Layout {
     pub encodings: BTreeMap<String, String>,
     pub lines: Lines,
     pub reading: crate::Settings,
+    /// The rows of the table, in use or not.
+    pub table_rows: usize,
     pub rows_dropped: usize,
     pub warnings: Vec<Warning>,
 }
@@ -105,6 +109,8 @@ pub(crate) struct Observations {
     pub counts: Option<Vec<f64>>,
     /// Prior weights, until a family has worked them in.
     pub precisions: Option<Vec<f64>>,
+    /// The prior weights that a family has multiplied the counts by.
+    pub multipliers: Option<Vec<f64>>,
     pub clusters: Option<Vec<u32>>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
@@ -249,6 +255,7 @@ impl Design {
             y: pick(y),
             trials: trials.as_ref().map(pick),
             offset: offset.as_ref().map(pick),
+            multipliers: counts.as_ref().and(self.rows.multipliers.as_ref()).map(pick),
             counts,
             precisions: self.rows.precisions.as_ref().map(pick),
             clusters: self

@@ -179,6 +179,24 @@ impl Design {
         }
         // With no scale to divide, a weight multiplies its row's likelihood, as in R.
         rows.counts = times_weights(&rows.counts);
+        rows.multipliers = Some(weights.clone());
         Ok((design, glm.clone()))
+    }
+
+    /// How often each row occurs. Prior weights and sampling weights make no more of a row.
+    pub(crate) fn occurrences(&self) -> Vec<f64> {
+        let Observations { counts, multipliers, .. } = &*self.rows;
+        match (counts.as_ref().filter(|_| self.layout.roles.frequency.is_some()), multipliers) {
+            (Some(counts), Some(multipliers)) => counts.iter().zip(multipliers).map(|(a, b)| a / b).collect(),
+            (Some(counts), None) => counts.clone(),
+            (None, _) => vec![1.0; self.row_count()],
+        }
+    }
+
+    /// The prior weights that are in the counts, as shares of their mean.
+    pub(crate) fn relative_multipliers(&self) -> Option<Vec<f64>> {
+        let (multipliers, counts) = (self.rows.multipliers.as_ref()?, self.occurrences());
+        let mean = dot(multipliers, &counts) / counts.iter().sum::<f64>();
+        Some(multipliers.iter().map(|multiplier| multiplier / mean).collect())
     }
 }

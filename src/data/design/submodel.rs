@@ -107,15 +107,18 @@ impl Design {
         ((0..self.row_count()).map(level).collect(), true)
     }
 
+    /// The table's columns behind a column of the design.
+    pub(crate) fn sources_of(&self, column: usize) -> &[String] {
+        let has_column = |term: &&Term| {
+            term.columns.contains(&column) || [term.variable, term.baseline].contains(&Some(column))
+        };
+        self.layout.terms.iter().find(has_column).map_or(&[], |term| &term.sources)
+    }
+
     /// The table's column behind a column of the design, or that one's own name if it has several.
     pub(crate) fn source_of(&self, column: usize) -> &str {
-        let term = self
-            .layout
-            .terms
-            .iter()
-            .find(|term| term.columns.contains(&column) || term.variable == Some(column));
-        match term.map(|term| &term.sources[..]) {
-            Some([only]) => only,
+        match self.sources_of(column) {
+            [only] => only,
             _ => &self.layout.columns[column].name,
         }
     }
@@ -152,6 +155,7 @@ impl Design {
             offset: offset.clone(),
             counts: counts.clone(),
             precisions: self.rows.precisions.clone(),
+            multipliers: self.rows.multipliers.clone(),
             clusters: self.rows.clusters.clone(),
             origins: origins.clone(),
             survey,

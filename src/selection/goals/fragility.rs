@@ -6,15 +6,14 @@
 
 use super::evidence::Evidence;
 use crate::Warning;
-use crate::base::order::{quantile, sorted, spaced_rows};
+use crate::base::order::{tallied_quantiles, tally};
 use crate::base::text::{counted, list, quoted};
 use crate::engine::Sample;
 use crate::subsets::{Cache, SubsetFit, Subsets, coefficient_cost, without_term};
-use crate::triage::{SCALE_ROWS, remoteness};
+use crate::triage::{far_rows, variables};
 
-/// A row is an outlier beyond this deviance residual, and far out beyond this remoteness.
+/// A row is an outlier beyond this deviance residual.
 const OUTLYING: f64 = 2.0;
-const FAR_OUT: f64 = 2.5;
 /// More than this share of the rows is not a few.
 const FEW: f64 = 0.2;
 /// Where outliers are over this share of the rows above zero, they are just the rare events.
@@ -61,10 +60,7 @@ impl Support<'_> {
 
     /// The rows that lie far out in the term.
     fn far_rows(&self) -> Vec<usize> {
-        let mut rows: Vec<usize> = (0..self.subsets.design.row_count()).collect();
-        let distances = remoteness(self.subsets.design, &[self.term], &rows);
-        rows.retain(|&row| distances[row].distance > FAR_OUT);
-        rows
+        far_rows(&variables(self.subsets.design, &[self.term], self.subsets.sample.counts))
     }
 
     /// These rows with the outliers above the fit that lacks the term, and with those below it. A
@@ -89,9 +85,8 @@ impl Support<'_> {
         let [column] = &design.rows.x[design.layout.terms[self.term].columns.clone()] else {
             return Vec::new();
         };
-        let pool = spaced_rows(column.len(), self.subsets.sample.counts, SCALE_ROWS);
-        let values = sorted(pool.into_iter().map(|row| column[row]));
-        let [low, high] = [END, 1.0 - END].map(|share| quantile(&values, share));
+        let values = tally(column, self.subsets.sample.counts);
+        let [low, high] = tallied_quantiles(&values, [END, 1.0 - END]);
         let rows = || 0..column.len();
         vec![
             rows().filter(|&row| column[row] < low).collect(),

@@ -1,0 +1,108 @@
+//! The distribution by which the rows of the bulk are judged.
+
+use robglm_families::{Dispersion, Point};
+
+use super::super::{Estimate, Sample};
+use crate::Glm;
+use crate::base::order::tally;
+
+/// The step in the logarithm of a shape, for the slope and curvature of the likelihood.
+const DIFFERENCE_STEP: f64 = 0.05;
+
+/// What the law learns from the rows, besides their means.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Spread {
+    Fixed,
+    /// A factor of the deviance, and the least that it may be.
+    Scale(f64),
+    /// A parameter of the family, such as 1/θ.
+    Shape,
+}
+
+#[derive(Clone)]
+pub struct Law {
+    pub glm: Glm,
+    pub spread: Spread,
+    /// Whether it lets the rows vary more than the user's family does.
+    pub is_wider: bool,
+}
+
+impl Law {
+    pub fn of(sample: &Sample) -> Self {
+        let spread = match sample.glm.family().dispersion() {
+            Dispersion::Scale if !sample.is_binary() => Spread::Scale(sample.dispersion_bounds().0),
+            Dispersion::Shape => Spread::Shape,
+            _ => Spread::Fixed,
+        };
+        Law { glm: sample.glm.clone(), spread, is_wider: false }
+    }
+
+    /// The family's overdispersed form, or else the family with a scale. Binary rows have neither.
+    pub fn wider(sample: &Sample) -> Option<Self> {
+        if sample.glm.family().dispersion() != Dispersion::Known || sample.is_binary() {
+            return None;
+        }
+        let glm = sample.glm.overdispersed().unwrap_or_else(|| sample.glm.clone());
+        let has_shape = glm.family().dispersion() == Dispersion::Shape;
+        Some(Law { glm, spread: if has_shape { Spread::Shape } else { Spread::Scale(1.0) }, is_wider: true })
+    }
+}
+
+/// The responses that count, with their trials and counts. Most counts are small, so the same few
+/// recur, and each is listed once.
+pub struct Responses(Vec<(f64, f64, f64)>);
+
+impl Responses {
+    pub fn of(sample: &Sample) -> Self {
+        let row = |row: usize| (sample.y[row], sample.trials_of(row), sample.count(row));
+        Responses(match sample.trials {
+            Some(_) => (0..sample.row_count()).map(row).filter(|row| row.2 > 0.0).collect(),
+            None => tally(sample.y, sample.counts).iter().map(|&(y, n)| (y, 1.0, n)).collect(),
+        })
+    }
+
+    /// −2 log likelihood if each row had its own mean. With the deviance it makes up the whole.
+    pub fn peak_cost(&self, glm: &Glm, shape: f64) -> f64 {
+        let family = glm.family();
+        let cost = |&(y, trials, count): &(f64, f64, f64)| {
+            let at = Point::new(family.starting_mean(y, trials));
+            let at = at.with_trials(trials).with_dispersion(shape);
+            count * (-2.0 * family.log_density(y, at) - family.deviance(y, at))
+        };
+        self.0.iter().map(cost).sum()
+    }
+}
+
+impl Sample<'_> {
+    /// The shape by the method of moments, taking the variance to grow in step with it. It adds at
+    /// least a tenth, since near none the likelihood is too flat to start from.
+    pub(super) fn rough_shape(&self, at: &Estimate) -> f64 {
+        let (low, high) = self.dispersion_bounds();
+        let [narrow, wide] = [low, 1.0].map(|dispersion| {
+            self.map_rows(&Estimate { dispersion, ..at.clone() }, |row| (row.residual, row.gain))
+        });
+        let squares: Vec<f64> = narrow.iter().map(|row| row.0 * row.0).collect();
+        let growth: Vec<f64> = narrow.iter().zip(wide).map(|(a, b)| (a.1 / b.1).powi(2) - 1.0).collect();
+        let excess = (self.total(&squares) - self.size()).max(0.1 * self.size());
+        (excess / self.total(&growth)).min(high).max(low)
+    }
+
+    /// One Newton step towards the likeliest shape, of at most a factor e. The deviance is scaled
+    /// up for the coefficients that were fitted, as a variance is.
+    pub(crate) fn improved_shape(&self, at: &Estimate) -> f64 {
+        let responses = Responses::of(self);
+        let inflation = self.size() / self.freedom().max(1.0);
+        let eta = self.linear_predictor(&at.coefficients);
+        let sample = Sample { known: Some((&at.coefficients, &eta)), ..*self };
+        let [below, here, above] = [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP].map(|step| {
+            let dispersion = at.dispersion * step.exp();
+            inflation * sample.total_deviance(&Estimate { dispersion, ..at.clone() })
+                + responses.peak_cost(self.glm, dispersion)
+        });
+        let slope = (above - below) / (2.0 * DIFFERENCE_STEP);
+        let curvature = (above + below - 2.0 * here) / (DIFFERENCE_STEP * DIFFERENCE_STEP);
+        let step = -slope / curvature.max(slope.abs());
+        let (low, high) = self.dispersion_bounds();
+        if step.is_finite() { (at.dispersion * step.exp()).clamp(low, high) } else { at.dispersion }
+    }
+}

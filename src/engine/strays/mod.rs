@@ -1,0 +1,322 @@
+//! The one detector of stray responses: the account of the rows that costs least.
+//!
+//! An account is a [`Law`], a fit of the bulk under it, and a [`Part`] for each row. Its cost is
+//! −2 log likelihood plus the price of every explanation that it uses (`price`). The least is
+//! sought by fitting the bulk and splitting the residuals in turn, from a few starts.
+
+mod law;
+mod price;
+
+use super::{Effort, Estimate, MaximumLikelihood, Sample, Solver, off_spike};
+use crate::base::error::Result;
+use crate::base::order::{MAD_TO_SD, counted_median, tallied_quantiles, tally};
+use crate::{Glm, k};
+pub use law::{Law, Spread};
+use law::Responses;
+pub use price::EDGE;
+use price::Tariff;
+
+/// About the chance that any row of sound data is called a stray.
+pub const ALARM_RATE: f64 = 0.05;
+/// With fewer residual degrees of freedom, a bad row cannot be told from a missing term.
+pub const LEAST_FREEDOM: f64 = 6.0;
+/// A row outside the bulk keeps this weight over its squared residual. That moves no fit, but it
+/// keeps the row's mean possible, and a level that has no other rows.
+const TRACE: f64 = 1e-3;
+/// A descent seldom takes more than four rounds, but it may cycle.
+const ROUNDS: usize = 12;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Part {
+    Bulk,
+    /// Sound, but not fitted, so that a long tail does not hide what lies beyond it.
+    Tail,
+    Stray,
+}
+
+#[derive(Clone)]
+pub struct Account {
+    pub law: Law,
+    /// Its dispersion is the law's shape, or else 1.
+    pub estimate: Estimate,
+    pub scale: f64,
+    /// Signed roots of the scaled deviances, which are about standard normal in the bulk.
+    pub residuals: Vec<f64>,
+    pub parts: Vec<Part>,
+    /// The squared residual at which a row goes, below the fit and above it.
+    pub prices: [f64; 2],
+    cost: f64,
+}
+
+impl Account {
+    pub fn has_strays(&self) -> bool {
+        self.parts.contains(&Part::Stray)
+    }
+
+    /// By how much deviance a stray passed its price.
+    pub fn evidence(&self, row: usize) -> f64 {
+        let residual = self.residuals[row];
+        residual * residual - self.prices[usize::from(residual > 0.0)]
+    }
+}
+
+/// The rows to be judged.
+#[derive(Clone, Copy)]
+pub struct Suspects<'a> {
+    /// Its counts say how often each row occurs. A row with none is neither fitted nor judged.
+    pub sample: Sample<'a>,
+    /// What multiplies each row's deviance.
+    pub precisions: Option<&'a [f64]>,
+    pub alarm_rate: f64,
+}
+
+impl<'a> Suspects<'a> {
+    /// What a free parameter costs.
+    pub fn surcharge(&self) -> f64 {
+        -2.0 * self.alarm_rate.ln() + k!("S", 0.0)
+    }
+
+    pub fn precision(&self, row: usize) -> f64 {
+        self.precisions.map_or(1.0, |precisions| precisions[row])
+    }
+
+    /// The cheapest account. A wider law is heard if the family's own would blame any row.
+    pub fn account(&self) -> Result<Account> {
+        let own = Inquiry::new(self, Law::of(&self.sample));
+        let starts = own.starts()?;
+        let best = own.cheapest(&starts);
+        let Some(wider) = Law::wider(&self.sample).filter(|_| best.has_strays()) else {
+            return Ok(best);
+        };
+        let widened = Inquiry::new(self, wider).cheapest(&starts);
+        Ok(if widened.cost < best.cost { widened } else { best })
+    }
+
+    /// The same fit's account of these rows, given their residuals.
+    pub fn split(&self, account: &Account, residuals: Vec<f64>) -> Account {
+        Inquiry::new(self, account.law.clone()).split(account.estimate.clone(), account.scale, residuals)
+    }
+
+    /// The family's overdispersed form, if it pays for its parameter when every row is in the bulk.
+    pub fn wider_family(&self) -> Result<Option<Glm>> {
+        let Some(wider) = self.sample.glm.overdispersed().and_then(|_| Law::wider(&self.sample)) else {
+            return Ok(None);
+        };
+        let all = vec![Part::Bulk; self.sample.row_count()];
+        let unsplit = |law: Law, start: &[f64]| {
+            let inquiry = Inquiry { splits: false, ..Inquiry::new(self, law) };
+            inquiry.descend(inquiry.enter(start, &all), &mut Vec::new())
+        };
+        let plain = unsplit(Law::of(&self.sample), &self.sample.starting_coefficients()?);
+        let widened = unsplit(wider, &plain.estimate.coefficients);
+        Ok((widened.cost < plain.cost).then_some(widened.law.glm))
+    }
+
+    /// The weights with which the bulk is fitted, in which a row's information is in units of deviance.
+    pub fn weights(&self, account: &Account) -> Vec<f64> {
+        self.sample.counts_times(|row| {
+            let weight = self.precision(row) / account.scale;
+            match account.parts[row] {
+                Part::Bulk => weight,
+                _ => weight * TRACE / account.residuals[row].powi(2),
+            }
+        })
+    }
+
+    /// Signed roots of the deviances, before any scale. A mean that a row cannot have is very far off.
+    pub fn roots(&self, law: &Law, at: &Estimate) -> Vec<f64> {
+        let mut roots = Sample { glm: &law.glm, ..self.sample }.map_blocks(at, |block, roots| {
+            let first = roots.len();
+            law.glm.row_deviances(block, roots);
+            for (root, side) in roots[first..].iter_mut().zip(&block.residual) {
+                *root = root.abs().min(f64::MAX.sqrt()).sqrt().copysign(*side);
+            }
+        });
+        for (root, precision) in roots.iter_mut().zip(self.precisions.unwrap_or_default()) {
+            *root *= precision.sqrt();
+        }
+        roots
+    }
+}
+
+/// Coefficients, and the rows that the first fit from them leaves out.
+type Start = (Vec<f64>, Vec<Part>);
+
+/// The search for an account under one law.
+struct Inquiry<'a> {
+    suspects: &'a Suspects<'a>,
+    law: Law,
+    /// The counts of the rows off any spike. A fit can close in on a spike without end, so its rows
+    /// add nothing to the freedom of a scale. Nor is a response that so many share a stray.
+    informative: Vec<f64>,
+    tariff: Tariff,
+    responses: Option<Responses>,
+    /// Whether any row may leave the bulk.
+    splits: bool,
+}
+
+impl<'a> Inquiry<'a> {
+    fn new(suspects: &'a Suspects<'a>, law: Law) -> Self {
+        let sample = &suspects.sample;
+        let is_binary = sample.is_binary();
+        let informative = if is_binary { sample.counts_without(&[]) } else { off_spike(sample) };
+        let has_scale = matches!(law.spread, Spread::Scale(_));
+        let tariff = Tariff {
+            size: if has_scale { informative.iter().sum() } else { sample.size() },
+            surcharge: suspects.surcharge(),
+            has_batches: !is_binary,
+            has_tail: law.spread != Spread::Fixed,
+        };
+        let responses = (law.spread == Spread::Shape).then(|| Responses::of(sample));
+        Inquiry { suspects, law, informative, tariff, responses, splits: true }
+    }
+
+    fn sample<'b>(&'b self, weights: &'b [f64]) -> Sample<'b> {
+        Sample { glm: &self.law.glm, ..self.suspects.sample.with_counts(weights) }
+    }
+
+    fn fit(&self, estimate: &mut Estimate, weights: &[f64]) {
+        let Estimate { coefficients, dispersion, .. } = estimate;
+        let sample = self.sample(weights);
+        Solver::default().solve(&sample, &MaximumLikelihood, coefficients, *dispersion, Effort::LOOSE);
+    }
+
+    /// A start that leaves out the rows beyond the edge, by the median size of the residuals.
+    fn cut(&self, estimate: Estimate) -> Start {
+        let roots = self.suspects.roots(&self.law, &estimate);
+        let sizes = roots.iter().map(|root| root.abs());
+        let least = if let Spread::Scale(least) = self.law.spread { least.sqrt() } else { 1.0 };
+        let edge = EDGE * (MAD_TO_SD * counted_median(sizes, Some(&self.informative))).max(least);
+        let is_beyond = |row: usize| roots[row].abs() > edge && self.informative[row] > 0.0;
+        let parts = (0..roots.len()).map(|row| if is_beyond(row) { Part::Stray } else { Part::Bulk });
+        (estimate.coefficients, parts.collect())
+    }
+
+    /// One start keeps every row. One is Huber's fit, which stray responses cannot carry away. The
+    /// last closes in on the rows nearest to a flat fit, in case strays crowd at one end.
+    fn starts(&self) -> Result<Vec<Start>> {
+        let suspects = self.suspects;
+        let weights = suspects.sample.counts_times(|row| suspects.precision(row));
+        let sample = self.sample(&weights);
+        let flat = suspects.sample.starting_coefficients()?;
+        if sample.is_binary() {
+            return Ok(vec![(flat, vec![Part::Bulk; weights.len()])]);
+        }
+        let huber = Estimate::new(sample.rough_fit(flat.clone(), &self.informative).0.coefficients, 1.0);
+        let all = (huber.coefficients.clone(), vec![Part::Bulk; weights.len()]);
+        let mut trimmed = Estimate::new(flat, 1.0);
+        for _ in 0..k!("CSTEPS", 2.0) as usize {
+            let sizes: Vec<f64> = suspects.roots(&self.law, &trimmed).iter().map(|r| r.abs()).collect();
+            let [edge] = tallied_quantiles(&tally(&sizes, Some(&self.informative)), [k!("TRIM", 0.75)]);
+            let unit = if let Spread::Scale(least) = self.law.spread { least.max(edge * edge) } else { 1.0 };
+            let share = |row: usize| if sizes[row] > edge { TRACE / sizes[row].powi(2) } else { 1.0 / unit };
+            self.fit(&mut trimmed, &sample.counts_times(share));
+        }
+        Ok(vec![all, self.cut(huber), self.cut(trimmed)])
+    }
+
+    fn cheapest(&self, starts: &[Start]) -> Account {
+        let mut seen = Vec::new();
+        let found = starts.iter().map(|(coefficients, parts)| {
+            self.descend(self.enter(coefficients, parts), &mut seen)
+        });
+        // The first of equals keeps the most rows.
+        found.reduce(|best, next| if next.cost < best.cost { next } else { best }).expect("a start")
+    }
+
+    /// A start as an account that has no cost yet.
+    fn enter(&self, coefficients: &[f64], parts: &[Part]) -> Account {
+        let mut estimate = Estimate::new(coefficients.to_vec(), 1.0);
+        if self.law.spread == Spread::Shape {
+            estimate.dispersion = self.sample(&self.bulk_counts(parts)).rough_shape(&estimate);
+        }
+        let (scale, residuals) = self.scaled_residuals(&estimate, parts);
+        let (law, parts) = (self.law.clone(), parts.to_vec());
+        Account { law, estimate, scale, residuals, parts, prices: [0.0; 2], cost: f64::INFINITY }
+    }
+
+    fn bulk_counts(&self, parts: &[Part]) -> Vec<f64> {
+        self.suspects.sample.counts_times(|row| f64::from(parts[row] == Part::Bulk))
+    }
+
+    /// Refits and splits until nothing changes, or it comes to a split that an earlier descent ended at.
+    fn descend(&self, mut account: Account, seen: &mut Vec<Vec<Part>>) -> Account {
+        for _ in 0..ROUNDS {
+            if seen.contains(&account.parts) || self.suspects.sample.is_cancelled() {
+                return Account { cost: f64::INFINITY, ..account };
+            }
+            let mut estimate = account.estimate.clone();
+            self.fit(&mut estimate, &self.suspects.weights(&account));
+            if self.law.spread == Spread::Shape {
+                let counts = self.bulk_counts(&account.parts);
+                estimate.dispersion = self.sample(&counts).improved_shape(&estimate);
+            }
+            let (scale, residuals) = self.scaled_residuals(&estimate, &account.parts);
+            let next = self.split(estimate, scale, residuals);
+            // The solver's tolerance is in units of the scale, so a fit counts once that has settled.
+            let change = (next.scale / account.scale).ln().abs()
+                + (next.estimate.dispersion / account.estimate.dispersion).ln().abs();
+            let has_settled = next.parts == account.parts && (change < 0.1 || account.cost - next.cost < 0.1);
+            account = next;
+            if has_settled {
+                break;
+            }
+        }
+        seen.push(account.parts.clone());
+        account
+    }
+
+    /// The scale of the rows that were in the bulk, and every row's residual in that scale.
+    fn scaled_residuals(&self, at: &Estimate, parts: &[Part]) -> (f64, Vec<f64>) {
+        let mut residuals = self.suspects.roots(&self.law, at);
+        let Spread::Scale(least) = self.law.spread else { return (1.0, residuals) };
+        let sample = &self.suspects.sample;
+        let bulk = || (0..parts.len()).filter(|&row| parts[row] == Part::Bulk && sample.count(row) > 0.0);
+        let deviance: f64 = bulk().map(|row| sample.count(row) * residuals[row].powi(2)).sum();
+        let freedom = bulk().map(|row| self.informative[row]).sum::<f64>() - sample.column_count() as f64;
+        let scale = (deviance / freedom.max(1.0)).max(least);
+        for residual in &mut residuals {
+            *residual /= scale.sqrt();
+        }
+        (scale, residuals)
+    }
+
+    /// The cheapest account of these residuals.
+    fn split(&self, estimate: Estimate, scale: f64, residuals: Vec<f64>) -> Account {
+        let sample = &self.suspects.sample;
+        let mut cost = self.cost_of_law(&estimate, scale);
+        let mut sides = [Vec::new(), Vec::new()];
+        for (row, &residual) in residuals.iter().enumerate().filter(|found| sample.count(found.0) > 0.0) {
+            if self.splits && residual.abs() > EDGE && self.informative[row] > 0.0 {
+                sides[usize::from(residual > 0.0)].push(row);
+            } else {
+                cost += sample.count(row) * residual * residual;
+            }
+        }
+        let mut parts = vec![Part::Bulk; residuals.len()];
+        let prices = sides.map(|mut rows| {
+            rows.sort_unstable_by(|&a, &b| residuals[b].abs().total_cmp(&residuals[a].abs()));
+            let beyond: Vec<_> = rows.iter().map(|&row| (residuals[row].abs(), sample.count(row))).collect();
+            let split = self.tariff.cheapest(&beyond);
+            let others = if split.has_tail { Part::Tail } else { Part::Bulk };
+            for (place, &row) in rows.iter().enumerate() {
+                parts[row] = if place < split.strays { Part::Stray } else { others };
+            }
+            cost += split.cost;
+            split.price
+        });
+        Account { law: self.law.clone(), estimate, scale, residuals, parts, prices, cost }
+    }
+
+    /// What the rows cost before their residuals, beyond what they do under a fixed variance.
+    fn cost_of_law(&self, at: &Estimate, scale: f64) -> f64 {
+        let sample = &self.suspects.sample;
+        let widening = if self.law.is_wider { k!("WIDER", 4.0) } else { 0.0 };
+        let freedom = self.tariff.size - sample.column_count() as f64;
+        let peaks = self.responses.as_ref().map_or(freedom.max(1.0) * scale.ln(), |responses| {
+            let fixed = if self.law.is_wider { responses.peak_cost(sample.glm, 1.0) } else { 0.0 };
+            responses.peak_cost(&self.law.glm, at.dispersion) - fixed
+        });
+        widening + peaks
+    }
+}

@@ -1,0 +1,149 @@
+//! The cheapest account of the large residuals on one side of a fit.
+//!
+//! Every cost is −2 log density, with the normal's constant left out, so a row of the bulk costs its
+//! squared residual r². A row beyond the edge of the bulk may instead be
+//!
+//! - a loose stray, whose size is anything, evenly on the scale of t = log r;
+//! - one of a batch of strays, whose t are normal about a centre of their own;
+//! - part of an unbroken tail, which falls off as a power of r.
+//!
+//! Saying which k of n rows are meant costs 2 log C(n, k), as in the extended BIC.
+
+use std::f64::consts::TAU;
+
+use robglm_families::ln_gamma;
+
+use crate::base::distributions::normal_cdf;
+use crate::k;
+
+/// The edge of the bulk. One sound residual in 160 passes it on each side.
+pub const EDGE: f64 = 2.5;
+/// More strays than this share of the rows would be a second population, and not damage.
+const MOST_STRAYS: f64 = 0.3;
+
+/// What an explanation costs among `size` rows.
+#[derive(Clone, Copy)]
+pub struct Tariff {
+    pub size: f64,
+    /// The price of each free parameter: a loose stray's own mean, the centre or the width of a
+    /// batch, or the power of a tail. It sets the rate of false alarms.
+    pub surcharge: f64,
+    /// The misses of a binary response are all alike, so that sharing a size says nothing.
+    pub has_batches: bool,
+    /// A tail is an account of rows that vary as they please, which a fixed variance rules out.
+    pub has_tail: bool,
+}
+
+/// How the residuals of one side are accounted for, from the largest inwards.
+#[derive(Clone, Copy)]
+pub struct Split {
+    pub strays: usize,
+    /// Whether the other residuals beyond the edge are a tail, or belong to the bulk.
+    pub has_tail: bool,
+    /// Of all the residuals beyond the edge.
+    pub cost: f64,
+    /// The squared residual at which the least of the strays would have been kept.
+    pub price: f64,
+}
+
+/// Sums over a run of residuals, each as often as its count.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    count: f64,
+    squares: f64,
+    logs: f64,
+    squared_logs: f64,
+}
+
+impl Sums {
+    fn add(&mut self, &(size, count): &(f64, f64)) -> Self {
+        let log = size.ln();
+        self.count += count;
+        self.squares += count * size * size;
+        self.logs += count * log;
+        self.squared_logs += count * log * log;
+        *self
+    }
+
+    /// Σ log(r/edge).
+    fn reach(&self) -> f64 {
+        self.logs - self.count * EDGE.ln()
+    }
+}
+
+fn naming(all: f64, named: f64) -> f64 {
+    2.0 * (ln_gamma(all + 1.0) - ln_gamma(named + 1.0) - ln_gamma(all - named + 1.0))
+}
+
+impl Tariff {
+    fn loose(&self, strays: &Sums) -> f64 {
+        self.surcharge * strays.count + 2.0 * strays.reach()
+    }
+
+    fn batch(&self, strays: &Sums) -> f64 {
+        let centre = strays.logs / strays.count;
+        let scatter = strays.squared_logs / strays.count - centre * centre;
+        // A shifted row keeps its own error, so a batch is at least one standard deviation wide.
+        let variance = scatter.max((-2.0 * centre).exp());
+        // The nearer a batch comes to being a population, the more of the surcharge its rows pay.
+        let crowding = self.surcharge * (strays.count / (MOST_STRAYS * self.size)).powi(2);
+        k!("BATCH", 2.0) * self.surcharge
+            + strays.count * (scatter / variance + variance.ln() + 2.0 * centre + crowding)
+    }
+
+    fn strays(&self, strays: &Sums) -> f64 {
+        let is_batch_possible = self.has_batches && strays.count > 1.0;
+        if is_batch_possible { self.loose(strays).min(self.batch(strays)) } else { self.loose(strays) }
+    }
+
+    /// Pareto's density, at its likeliest index between a normal tail's and one that has no mean.
+    fn tail(&self, tail: &Sums) -> f64 {
+        let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), k!("XI", 1.0));
+        let densities =
+            tail.count * (index * index / TAU).ln() + 2.0 * (tail.reach() / index + tail.logs);
+        // The bulk now ends at the edge, so its density is higher.
+        let truncation = 2.0 * self.size * normal_cdf(EDGE).ln();
+        k!("TAIL", 1.0) * self.surcharge + densities + truncation
+    }
+
+    /// `beyond` has the size and the count of each residual beyond the edge, the largest first.
+    pub fn cheapest(&self, beyond: &[(f64, f64)]) -> Split {
+        let mut inner = vec![Sums::default(); beyond.len() + 1];
+        for (place, residual) in beyond.iter().enumerate().rev() {
+            inner[place] = inner[place + 1];
+            inner[place].add(residual);
+        }
+        let most = MOST_STRAYS * self.size;
+        let may_have_tail = self.has_tail && inner[0].count <= most;
+        let mut best = Split { strays: 0, has_tail: false, cost: f64::INFINITY, price: 0.0 };
+        let mut outer = Sums::default();
+        // The cost of the split before this one, and the count of its strays.
+        let mut before = (f64::INFINITY, 0.0);
+        for (strays, rest) in inner.iter().enumerate() {
+            let least = strays.checked_sub(1).map_or((0.0, 0.0), |last| beyond[last]);
+            if strays > 0 && outer.add(&least).count > most {
+                break;
+            }
+            let parts_equals = beyond.get(strays).is_some_and(|next| next.0 == least.0);
+            if parts_equals {
+                continue;
+            }
+            let as_bulk = naming(self.size, outer.count) + rest.squares;
+            let as_tail = match may_have_tail && rest.count > 0.0 {
+                true => {
+                    let beyond = inner[0].count;
+                    naming(self.size, beyond) + naming(beyond, outer.count) + self.tail(rest)
+                }
+                false => f64::INFINITY,
+            };
+            let cost = self.strays(&outer) + as_bulk.min(as_tail);
+            if cost < best.cost {
+                let margin = (before.0 - cost) / (outer.count - before.1);
+                let price = (least.0 * least.0 - margin).max(0.0);
+                best = Split { strays, has_tail: as_tail < as_bulk, cost, price };
+            }
+            before = (cost, outer.count);
+        }
+        best
+    }
+}

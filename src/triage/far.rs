@@ -1,0 +1,100 @@
+//! The measured variables of a model, and the groups of values that lie far out in them.
+
+use rayon::prelude::*;
+
+use super::skew::SkewScale;
+use crate::base::order::tally;
+use crate::data::design::Term;
+use crate::{Design, k};
+
+/// An unbroken tail is far beyond this score, which one sound value in 700 passes on each side.
+pub const FAR: f64 = 3.0;
+/// Beyond this score a gap may open. Nearer in, gaps are those of rounding or of subgroups.
+const OUTER: f64 = 2.0;
+/// At a gap, the distance from the middle grows by this factor from one value to the next.
+const GAP: f64 = 1.5;
+
+/// A column of numbers, which stands for all the terms that are computed from it.
+pub struct Variable<'a> {
+    pub column: usize,
+    pub values: &'a [f64],
+    /// The table's columns that it comes from.
+    pub sources: &'a [String],
+    pub scale: SkewScale,
+    pub groups: Vec<Group>,
+}
+
+/// Rows that are far out on one side of a variable, with no gap between them.
+pub struct Group {
+    pub rows: Vec<usize>,
+    /// Whether a gap parts them from the ordinary values.
+    pub is_detached: bool,
+}
+
+/// The columns of a term that hold measurements, and not just levels.
+fn measured_columns(design: &Design, term: &Term) -> Vec<usize> {
+    let is_measured = |&j: &usize| design.layout.columns[j].parts.iter().any(|part| part.level.is_none());
+    term.variable.map_or_else(|| term.columns.clone().filter(is_measured).collect(), |j| vec![j])
+}
+
+/// Of `x`, `log(x)` and `x:z` only the first, whatever their order.
+pub fn variables<'a>(design: &'a Design, terms: &[usize], counts: Option<&[f64]>) -> Vec<Variable<'a>> {
+    let mut measured: Vec<&Term> = terms.iter().map(|&term| &design.layout.terms[term]).collect();
+    measured.retain(|term| !measured_columns(design, term).is_empty());
+    measured.sort_by_key(|term| (term.sources.len(), term.name.len(), &term.name));
+    let mut plainest: Vec<&Term> = Vec::new();
+    for term in measured {
+        let covers = |plain: &&Term| plain.sources.iter().all(|source| term.sources.contains(source));
+        plainest.extend((!plainest.iter().any(covers)).then_some(term));
+    }
+    let variable = |term: &'a Term, column: usize| {
+        let values = &design.rows.x[column][..];
+        let tally = tally(values, counts);
+        let scale = SkewScale::of(&tally)?;
+        let groups = [-1.0, 1.0].into_iter().flat_map(|side| groups(values, &tally, &scale, side));
+        Some(Variable { column, values, sources: &term.sources, scale, groups: groups.collect() })
+    };
+    let of_term = |&term: &&'a Term| {
+        measured_columns(design, term).into_iter().filter_map(move |j| variable(term, j))
+    };
+    plainest.par_iter().flat_map_iter(of_term).collect()
+}
+
+/// The tail of one side, and then each run of values beyond a gap.
+fn groups(values: &[f64], tally: &[(f64, f64)], scale: &SkewScale, side: f64) -> Vec<Group> {
+    let score = |value: f64| side * scale.score(value);
+    let distance = |value: f64| side * scale.spreads(value);
+    let inwards = (0..tally.len()).map(|k| tally[if side < 0.0 { k } else { tally.len() - 1 - k }].0);
+    // The distance at which each group begins, from the outermost.
+    let mut gaps = Vec::new();
+    let mut nearest = f64::INFINITY;
+    for (value, inner) in inwards.clone().zip(inwards.skip(1)) {
+        if side * scale.unskewed(value) <= k!("OUTER", OUTER) {
+            break;
+        }
+        if score(value) > k!("OUTER", OUTER) && distance(value) > k!("GAP", GAP) * distance(inner).max(1.0) {
+            gaps.push(distance(value));
+            nearest = distance(value);
+        } else if score(value) > k!("FAR", FAR) {
+            nearest = distance(value);
+        }
+    }
+    let mut groups: Vec<Group> =
+        (0..=gaps.len()).map(|k| Group { rows: Vec::new(), is_detached: k < gaps.len() }).collect();
+    for (row, &value) in values.iter().enumerate() {
+        if distance(value) >= nearest && score(value) > 0.0 {
+            groups[gaps.partition_point(|&gap| gap > distance(value))].rows.push(row);
+        }
+    }
+    groups.retain(|group| !group.rows.is_empty());
+    groups
+}
+
+/// The rows that are in a far group of any of the variables, in order.
+pub fn far_rows(variables: &[Variable]) -> Vec<usize> {
+    let groups = variables.iter().flat_map(|variable| &variable.groups);
+    let mut rows: Vec<usize> = groups.flat_map(|group| group.rows.iter().copied()).collect();
+    rows.sort_unstable();
+    rows.dedup();
+    rows
+}

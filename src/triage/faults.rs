@@ -1,0 +1,190 @@
+//! Faults of the formula that the sound rows show: a bend, or a spread that changes.
+//!
+//! Each must pay the extended BIC's cost among all those on offer. Only sound rows are heard, and a
+//! bend is tested in the sandwich form, which no few rows can carry. So damage cannot buy its own pardon.
+
+use rayon::prelude::*;
+
+use super::far::{FAR, Variable};
+use crate::base::order::counted_median;
+use crate::engine::{
+    Account, Effort, Estimate, MaximumLikelihood, Sample, Solver, WorkingTerms,
+};
+use crate::k;
+use crate::kernels::{Block, Coded, Columns, transposed_product};
+use crate::linalg::weighted_factor;
+
+/// Products are offered among so many of the variables with the largest effects.
+const PAIRED: usize = 5;
+/// Each bend needs this many rows, or the bends would chase the noise.
+const ROWS_PER_BEND: f64 = 30.0;
+/// Residuals are padded by this share of their median before the logarithm, or those near zero
+/// would decide.
+const PADDING: f64 = 0.1;
+/// This makes up for the slope that the padding and the missing outer residuals take away.
+const STEEPER: f64 = 1.3;
+
+fn cost(size: f64, offers: usize) -> f64 {
+    size.ln() + 2.0 * (offers as f64).ln()
+}
+
+#[derive(Clone, Copy)]
+pub enum Bend<'a> {
+    /// The variable without its skewness, which is about its logarithm.
+    Level(&'a Variable<'a>),
+    /// A square, if the two are the same.
+    Product(&'a Variable<'a>, &'a Variable<'a>),
+}
+
+impl<'a> Bend<'a> {
+    pub fn variables(self) -> [&'a Variable<'a>; 2] {
+        match self {
+            Bend::Level(only) => [only, only],
+            Bend::Product(first, second) => [first, second],
+        }
+    }
+
+    fn values(self) -> Vec<f64> {
+        let [a, b] = self.variables();
+        match self {
+            Bend::Level(_) => a.values.iter().map(|&x| (a.scale.unskewed(x) / FAR).asinh()).collect(),
+            Bend::Product(..) => (a.values.iter().zip(b.values))
+                .map(|(&x, &z)| a.scale.spreads(x) * b.scale.spreads(z))
+                .collect(),
+        }
+    }
+
+    /// Both bends of each variable.
+    pub fn curves(variables: impl IntoIterator<Item = &'a Variable<'a>>) -> Vec<Self> {
+        variables.into_iter().flat_map(|x| [Bend::Level(x), Bend::Product(x, x)]).collect()
+    }
+
+    /// Those, and the products of the variables with the largest effects in a fit.
+    pub fn all(variables: &'a [Variable<'a>], columns: &[usize], beta: &[f64]) -> Vec<Self> {
+        let effect = |x: &Variable| {
+            columns.iter().position(|&j| j == x.column).map_or(0.0, |j| beta[j].abs() * x.scale.spread)
+        };
+        let mut strongest: Vec<&Variable> = variables.iter().collect();
+        strongest.sort_by(|a, b| effect(b).total_cmp(&effect(a)));
+        strongest.truncate(PAIRED);
+        let mut offers = Bend::curves(variables);
+        for (place, first) in strongest.iter().enumerate() {
+            offers.extend(strongest[..place].iter().map(|second| Bend::Product(first, second)));
+        }
+        offers
+    }
+}
+
+/// A model's columns, followed by the bends that the rows pay for.
+#[derive(Default)]
+pub struct Bent<'a> {
+    /// The clearest first.
+    pub bends: Vec<Bend<'a>>,
+    x: Vec<Vec<f64>>,
+    all: Vec<usize>,
+    coded: Vec<Coded>,
+}
+
+impl<'a> Bent<'a> {
+    /// The `sound` sample's counts are the weights of its fit, and `counts` how often its rows occur.
+    pub fn find(sound: &Sample, counts: &[f64], fit: &Estimate, mut offers: Vec<Bend<'a>>) -> Self {
+        let size: f64 = counts.iter().sum();
+        let cost = cost(size, offers.len()) + k!("BEND", 0.0);
+        let mut bent = Bent::default();
+        let mut fit = fit.clone();
+        while (bent.bends.len() + 1) as f64 * k!("RPB", ROWS_PER_BEND) <= size && !sound.is_cancelled() {
+            let sample = bent.sample(sound);
+            fit.coefficients.resize(sample.column_count(), 0.0);
+            Solver::default().solve(&sample, &MaximumLikelihood, &mut fit.coefficients, fit.dispersion, Effort::LOOSE);
+            let mut paying: Vec<_> = gains(&sample, counts, &fit, &offers).into_iter().zip(offers).collect();
+            paying.retain(|found| found.0 > cost);
+            paying.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let Some((_, best)) = paying.pop() else { break };
+            offers = paying.into_iter().map(|found| found.1).collect();
+            bent.add(sound.x, best);
+        }
+        bent
+    }
+
+    fn add(&mut self, plain: Columns, bend: Bend<'a>) {
+        if self.bends.is_empty() {
+            self.x = (0..plain.width()).map(|j| plain.column(j).to_vec()).collect();
+            self.coded = Coded::find(&self.x);
+        }
+        self.x.push(bend.values());
+        self.all = (0..self.x.len()).collect();
+        self.bends.push(bend);
+    }
+
+    pub fn sample<'b>(&'b self, plain: &Sample<'b>) -> Sample<'b> {
+        let x = Columns::new(&self.x, &self.all, plain.row_count()).with_coded(&self.coded);
+        if self.bends.is_empty() { *plain } else { Sample { x, known: None, ..*plain } }
+    }
+}
+
+/// The sandwich form of the score statistic of each offer.
+fn gains(sample: &Sample, counts: &[f64], fit: &Estimate, offers: &[Bend]) -> Vec<f64> {
+    let mut terms = WorkingTerms::default();
+    sample.per_row(&MaximumLikelihood, fit, &mut Block::new(), &mut terms);
+    let information = weighted_factor(sample.x, |row| terms.weight[row]);
+    let gain = |offer: &Bend| {
+        let values = offer.values();
+        let weighted: Vec<f64> = values.iter().zip(&terms.weight).map(|(z, w)| z * w).collect();
+        let mut slopes = transposed_product(sample.x, &weighted);
+        information.solve(&mut slopes);
+        let explained = Sample { offset: None, ..*sample }.linear_predictor(&slopes);
+        let (mut total, mut squares, mut rounding) = (0.0, 0.0, 0.0);
+        for row in (0..values.len()).filter(|&row| counts[row] > 0.0) {
+            let score = terms.score[row] * (values[row] - explained[row]);
+            total += score;
+            squares += score * score / counts[row];
+            rounding += f64::EPSILON * weighted[row] * values[row];
+        }
+        total * total / (squares + rounding)
+    };
+    offers.par_iter().map(gain).collect()
+}
+
+/// What multiplies each row's precision, if the size of the residuals changes with the fit or with
+/// one column. The counts of the `sound` sample say how often its rows occur.
+pub fn changing_spread(sound: &Sample, account: &Account, variables: &[Variable]) -> Option<Vec<f64>> {
+    let sizes = account.residuals.iter().map(|residual| residual.abs());
+    let padding = PADDING * counted_median(sizes.clone(), sound.counts);
+    let logs: Vec<f64> = sizes.map(|size| (size + padding).ln()).collect();
+    let line = |j: usize| {
+        let Some(&column) = sound.x.picked().get(j) else {
+            return Line::of(sound, sound.linear_predictor(&account.estimate.coefficients), &logs);
+        };
+        let scale = variables.iter().find(|x| x.column == column).map(|x| x.scale);
+        let unskewed = |&x: &f64| scale.map_or(x, |scale| scale.unskewed(x));
+        Line::of(sound, sound.x.column(j).iter().map(unskewed).collect(), &logs)
+    };
+    let offers = sound.column_count() + 1;
+    let best = (0..offers).filter_map(line).max_by(|a, b| a.gain.total_cmp(&b.gain))?;
+    let precision = |x: &f64| (-2.0 * k!("FAN", STEEPER) * best.slope * x).exp();
+    (best.gain > cost(sound.size(), offers)).then(|| best.x.iter().map(precision).collect())
+}
+
+/// Least squares on one column, which is centred and held within the range of the rows that count.
+struct Line {
+    x: Vec<f64>,
+    slope: f64,
+    gain: f64,
+}
+
+impl Line {
+    fn of(sample: &Sample, mut x: Vec<f64>, y: &[f64]) -> Option<Self> {
+        let rows = || (0..y.len()).filter(|&row| sample.count(row) > 0.0);
+        let [x_mean, y_mean] = [&x[..], y].map(|values| sample.total(values) / sample.size());
+        let (mut low, mut high, mut sums) = (f64::INFINITY, f64::NEG_INFINITY, [0.0; 3]);
+        for row in rows() {
+            let (dx, dy, count) = (x[row] - x_mean, y[row] - y_mean, sample.count(row));
+            (low, high) = (low.min(dx), high.max(dx));
+            sums = [sums[0] + count * dx * dx, sums[1] + count * dx * dy, sums[2] + count * dy * dy];
+        }
+        let [xx, xy, yy] = sums;
+        x.iter_mut().for_each(|x| *x = (*x - x_mean).max(low).min(high));
+        let gain = -sample.size() * (-xy * xy / (xx * yy)).ln_1p();
+        (low < high && gain.is_finite()).then_some(Line { x, slope: xy / xx, gain })
+    }
+}

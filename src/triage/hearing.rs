@@ -1,0 +1,164 @@
+//! The hearing of far values, by a fit of the core: the rows that are far out in nothing.
+
+use super::far::{Group, Variable};
+use crate::engine::{
+    Account, Effort, Estimate, MaximumLikelihood, Part, Sample, Solver, Suspects, Weighting,
+};
+use crate::k;
+use crate::kernels::{Columns, add_linear_predictor};
+use crate::linalg::{Cholesky, dot, quadratic_form, weighted_sums};
+
+/// Far rows are questioned only if the core's deviance rises by this much to make room for them.
+pub const HARM: f64 = 3.0;
+/// The most deviance that one row can bring as evidence, so that no single response decides.
+const LOUDEST: f64 = 16.0;
+
+pub struct Hearing<'a> {
+    core: Suspects<'a>,
+    pub account: Account,
+    /// The counts of all rows, far ones too.
+    counts: &'a [f64],
+    /// The table's columns behind each column of the model.
+    sources: &'a [Vec<&'a String>],
+    /// The least and the greatest value of each column in the core.
+    ranges: Vec<(f64, f64)>,
+}
+
+impl<'a> Hearing<'a> {
+    pub fn new(core: Suspects<'a>, account: Account, counts: &'a [f64], sources: &'a [Vec<&'a String>]) -> Self {
+        let range = |j: usize| {
+            let values = core.sample.x.column(j).iter().enumerate();
+            let values = values.filter(|found| core.sample.count(found.0) > 0.0);
+            values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (_, &x)| (low.min(x), high.max(x)))
+        };
+        let ranges = (0..core.sample.column_count()).map(range).collect();
+        Hearing { core, account, counts, sources, ranges }
+    }
+
+    fn pick(&self, rows: &[usize], value: impl Fn(usize) -> f64) -> Vec<f64> {
+        rows.iter().map(|&row| value(row)).collect()
+    }
+
+    /// The rows' columns, of which the `held` ones stay within the core's range.
+    fn columns(&self, rows: &[usize], is_held: impl Fn(usize) -> bool) -> Vec<Vec<f64>> {
+        let column = |j: usize| {
+            let (values, (low, high)) = (self.core.sample.x.column(j), self.ranges[j]);
+            self.pick(rows, |row| if is_held(j) { values[row].max(low).min(high) } else { values[row] })
+        };
+        (0..self.ranges.len()).map(column).collect()
+    }
+
+    /// Calls `look` on these rows alone, with these columns and these coefficients as an offset.
+    fn alone<T>(&self, rows: &[usize], x: &[Vec<f64>], beta: &[f64], look: impl Fn(Sample) -> T) -> T {
+        let whole = &self.core.sample;
+        let all: Vec<usize> = (0..x.len()).collect();
+        let x = Columns::new(x, &all, rows.len());
+        let mut eta = self.pick(rows, |row| whole.offset_of(row));
+        add_linear_predictor(x, beta, &mut eta);
+        let weights = self.pick(rows, |row| self.counts[row] * self.core.precision(row) / self.account.scale);
+        look(Sample {
+            glm: &self.account.law.glm,
+            x,
+            y: &self.pick(rows, |row| whole.y[row]),
+            trials: whole.trials.map(|trials| self.pick(rows, |row| trials[row])).as_deref(),
+            offset: Some(&eta),
+            counts: Some(&weights),
+            vast_rows: &[],
+            ..*whole
+        })
+    }
+
+    fn unmoved(&self) -> Estimate {
+        Estimate::new(vec![0.0; self.ranges.len()], self.account.estimate.dispersion)
+    }
+
+    fn residuals(&self, rows: &[usize], x: &[Vec<f64>], beta: &[f64]) -> Vec<f64> {
+        let precisions = self.pick(rows, |row| self.core.precision(row) / self.account.scale);
+        self.alone(rows, x, beta, |sample| {
+            let suspects = Suspects { sample, precisions: Some(&precisions), ..self.core };
+            suspects.roots(&self.account.law, &self.unmoved())
+        })
+    }
+
+    /// For each group, the deviance that the core would lose if the group were fitted with it.
+    /// The core stands in as its quadratic, which is a ridge.
+    pub fn harms(&self, groups: &[(&Variable, &Group)]) -> Vec<f64> {
+        let Account { law, estimate, .. } = &self.account;
+        let weights = self.core.weights(&self.account);
+        let core = Sample { glm: &law.glm, ..self.core.sample.with_counts(&weights) };
+        let information = core.normal_equations(&MaximumLikelihood, estimate, Weighting::Working);
+        let ridge: Vec<f64> = information.matrix().into_iter().collect();
+        let harm = |(_, group): &(_, &Group)| {
+            let x = self.columns(&group.rows, |_| false);
+            self.alone(&group.rows, &x, &estimate.coefficients, |sample| {
+                let Estimate { coefficients: mut way, dispersion, .. } = self.unmoved();
+                let mut solver = Solver::with_ridge(ridge.clone());
+                let outcome = solver.solve(&sample, &MaximumLikelihood, &mut way, dispersion, Effort::LOOSE);
+                // Rows that are out of the solver's reach would cost the core a fit of every row.
+                if outcome.is_solved() { quadratic_form(&information.gram, &way) } else { self.core.sample.size().max(LOUDEST) }
+            })
+        };
+        groups.iter().map(harm).collect()
+    }
+
+    /// The coefficients of a model in which a variable says nothing. Its part in the linear predictor
+    /// is replaced by the mean of that part, given whatever it interacts with.
+    fn without(&self, is_own: impl Fn(usize) -> bool) -> Vec<f64> {
+        let sample = &self.core.sample;
+        let mut beta = self.account.estimate.coefficients.clone();
+        let own: Vec<usize> = (0..beta.len()).filter(|&j| is_own(j)).collect();
+        let is_shared = |source: &&String| own.iter().any(|&j| self.sources[j].contains(source));
+        let is_partner = |&j: &usize| !is_own(j) && self.sources[j].iter().all(is_shared);
+        let partners: Vec<usize> = (0..beta.len()).filter(is_partner).collect();
+        let in_design = |j: &usize| sample.x.picked()[*j];
+        let [own_columns, partner_columns] = [&own, &partners].map(|set| set.iter().map(in_design).collect::<Vec<_>>());
+        let own_beta: Vec<f64> = own.iter().map(|&j| std::mem::take(&mut beta[j])).collect();
+        let part = Sample { offset: None, ..sample.with_columns(&own_columns) }.linear_predictor(&own_beta);
+        let x = sample.x.picking(&partner_columns);
+        let (_, mut slopes) = weighted_sums(x, |row| sample.count(row) * part[row]);
+        Cholesky::of(&weighted_sums(x, |row| sample.count(row)).0, partners.len()).solve(&mut slopes);
+        for (&j, slope) in partners.iter().zip(slopes) {
+            beta[j] += slope;
+        }
+        beta
+    }
+
+    /// Do a group's responses look as if the effect went on, as if it levelled off, or as if the
+    /// value said nothing? Values beyond a gap must prove themselves to stay, and an unbroken tail
+    /// must be proved wrong to go.
+    pub fn refuses(&self, variable: &Variable, group: &Group) -> bool {
+        let rows = &group.rows;
+        let is_own = |j: usize| variable.sources.iter().any(|source| self.sources[j].contains(&source));
+        let counts = self.pick(rows, |row| self.counts[row]);
+        let misfit = |x: &[Vec<f64>], beta: &[f64]| {
+            let residuals = self.residuals(rows, x, beta);
+            dot(&counts, &residuals.iter().map(|r| (r * r).min(k!("LOUDEST", LOUDEST))).collect::<Vec<_>>())
+        };
+        let (beta, held) = (&self.account.estimate.coefficients, self.columns(rows, |_| true));
+        let real = misfit(&self.columns(rows, |j| !is_own(j)), beta).min(misfit(&held, beta));
+        let noise = misfit(&held, &self.without(is_own));
+        let surcharge = self.core.surcharge();
+        let burden = if group.is_detached { k!("REAL", 6.0) + (6.0 - surcharge).min(0.0) * 0.0 } else { -k!("NOISE", 0.67) * surcharge };
+        noise - real < burden
+    }
+
+    /// The account of all rows but the `refused`. A far row is let off with the least residual that it
+    /// has between an effect that goes on and one that levels off.
+    pub fn strays(&self, far: &[usize], refused: impl Fn(usize) -> bool) -> Account {
+        let beta = &self.account.estimate.coefficients;
+        let levelled = self.residuals(far, &self.columns(far, |_| true), beta);
+        let mut residuals = self.account.residuals.clone();
+        let mut counts = self.counts.to_vec();
+        for (&row, level) in far.iter().zip(levelled) {
+            let line = residuals[row];
+            residuals[row] = 0.0_f64.clamp(line.min(level), line.max(level));
+            counts[row] *= f64::from(!refused(row));
+        }
+        Suspects { sample: self.core.sample.with_counts(&counts), ..self.core }.split(&self.account, residuals)
+    }
+
+    /// The rows of the core that the account has fitted.
+    pub fn sound_counts(&self) -> Vec<f64> {
+        self.core.sample.counts_times(|row| f64::from(self.account.parts[row] == Part::Bulk))
+    }
+}

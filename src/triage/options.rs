@@ -1,0 +1,99 @@
+//! What the analyst tells triage.
+
+use crate::base::error::{Result, ensure};
+use crate::base::text::{quoted, quoted_list};
+use crate::engine::ALARM_RATE;
+use crate::{Design, Settings};
+
+/// The analyst's word in triage, for [`Fitter::triage`](crate::Fitter::triage) and
+/// [`Selector::triage`](crate::Selector::triage).
+///
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
+/// use robglm::{Design, Fitter, Table, TriageOptions, estimators::Triage, families::Gaussian};
+///
+/// let design = Design::from_formula(&Table::read("data/hbk.csv")?, "Y ~ .")?;
+/// let options = TriageOptions::new().trust_rows([1]).alarm_rate(0.01);
+/// let fit = Fitter::new(Gaussian).estimator(Triage::default()).triage(options).fit(&design)?;
+/// assert!(fit.set_aside().iter().all(|aside| aside.row != 1));
+/// # Ok::<(), robglm::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct TriageOptions {
+    pub(super) alarm_rate: f64,
+    pub(super) rows: Vec<usize>,
+    pub(super) columns: Vec<String>,
+}
+
+impl Default for TriageOptions {
+    fn default() -> Self {
+        TriageOptions { alarm_rate: ALARM_RATE, rows: Vec::new(), columns: Vec::new() }
+    }
+}
+
+impl TriageOptions {
+    /// The alarm rate unless another is set.
+    pub const ALARM_RATE: f64 = ALARM_RATE;
+
+    /// The usual alarm rate, and nothing trusted.
+    pub fn new() -> Self {
+        TriageOptions::default()
+    }
+
+    /// About the chance that any row of sound data is set aside. A lower rate raises every price.
+    pub fn alarm_rate(self, alarm_rate: f64) -> Self {
+        TriageOptions { alarm_rate, ..self }
+    }
+
+    /// Rows that must be kept, numbered from 1 and without the header.
+    pub fn trust_rows(mut self, rows: impl IntoIterator<Item = usize>) -> Self {
+        self.rows.extend(rows);
+        self.rows.sort_unstable();
+        self
+    }
+
+    /// No row goes for its value in this column of the table. It may be the response.
+    pub fn trust_column(mut self, column: impl Into<String>) -> Self {
+        self.columns.push(column.into());
+        self
+    }
+
+    pub(super) fn trusts_any(&self, columns: &[String]) -> bool {
+        columns.iter().any(|column| self.columns.contains(column))
+    }
+
+    pub(crate) fn check_rate(&self) -> Result<()> {
+        let rate = self.alarm_rate;
+        ensure!(rate > 0.0 && rate < 1.0, Option, "the alarm rate must lie between 0 and 1, not {rate}");
+        Ok(())
+    }
+
+    pub(super) fn check(&self, design: &Design) -> Result<()> {
+        self.check_rate()?;
+        let last = design.layout.table_rows;
+        for row in &self.rows {
+            ensure!((1..=last).contains(row), Option, "there is no row {row} to trust; the rows are numbered from 1 to {last}");
+        }
+        let sources = design.layout.terms.iter().flat_map(|term| &term.sources);
+        let mut used: Vec<&str> = sources.chain(&design.layout.response_sources).map(String::as_str).collect();
+        used.sort_unstable();
+        used.dedup();
+        for column in &self.columns {
+            ensure!(
+                used.contains(&column.as_str()),
+                Option,
+                "the formula has no column {} to trust; it uses {}",
+                quoted(column),
+                quoted_list(&used)
+            );
+        }
+        Ok(())
+    }
+
+    pub(crate) fn record(&self, settings: &mut Settings) {
+        settings.set("alarm_rate", self.alarm_rate);
+        settings.set("trust_rows", &self.rows);
+        settings.set("trust_column", &self.columns);
+    }
+}
