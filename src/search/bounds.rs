@@ -15,34 +15,26 @@ use super::forecast::Forecast;
 use super::space::Rules;
 use crate::base::limits;
 use crate::criteria::Floor;
-use crate::subsets::{Minimum, SubsetFit, Subsets};
+use crate::subsets::{FAILED_PASSES, Minimum, ROW_OVERHEAD, SubsetFit, Subsets};
 
 /// Taken off every deviance, for the solver's tolerance and for rounding in large sums.
 const SLACK: f64 = 0.01;
 const RELATIVE_SLACK: f64 = 1e-9;
 /// A bound this near the forecast is not worth a fit to improve.
 const TIGHT: f64 = 0.05;
-/// About the passes that a fit takes to fail.
-const FAILED_PASSES: usize = 500;
-/// The work of a row in a fit, beside its share of the matrix, as a number of extra columns.
-const ROW_OVERHEAD: f64 = 12.0;
 /// The work of a node without a fit, in multiplications for each entry of its matrix.
 const NODE_OVERHEAD: f64 = 30.0;
 
 /// The work that may be done, in multiplications, and the models that may survive.
 pub struct Budget {
     allowed: f64,
-    spent: AtomicU64,
+    pub spent: AtomicU64,
     survivors: AtomicUsize,
 }
 
 impl Budget {
     pub fn new(allowed: f64) -> Self {
         Budget { allowed, spent: 0.into(), survivors: 0.into() }
-    }
-
-    pub fn of_pass(subsets: &Subsets, columns: usize) -> f64 {
-        (subsets.sample.row_count() + 4 * columns) as f64 * (columns as f64 + ROW_OVERHEAD).powi(2)
     }
 
     pub fn spend(&self, work: f64) {
@@ -143,7 +135,7 @@ impl Tree<'_> {
         } else {
             design.columns_of(&terms)
         };
-        let one_pass = Budget::of_pass(&self.subsets, columns.len());
+        let one_pass = self.subsets.work_of_pass(columns.len());
         node.is_fitted = true;
         let Minimum { columns: known, coefficients, .. } = &node.forecast.minimum;
         let fit = self.subsets.fit_columns(&terms, columns, Some((known, coefficients)));

@@ -11,13 +11,13 @@ use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::subsets::SubsetFit;
 
-/// The budget of a search that is not told to finish, in multiplications: about a second.
-/// It counts work and never time, so that results repeat.
-const BUDGET: f64 = 1e10;
-/// With very many rows the budget is at least this many passes over every column.
-const BUDGET_IN_PASSES: f64 = 200.0;
+/// The budget of a search that is not told to finish, in passes over every column, and at least so
+/// many multiplications: about a twentieth of a second. A proof that does not come soon seldom comes
+/// at all. The budget counts work and never time, so that results repeat.
+const BUDGET_IN_PASSES: f64 = 500.0;
+const LEAST_BUDGET: f64 = 1.5e8;
 /// The share of that for the rest of the list, once the best model is proven.
-const LIST_SHARE: f64 = 0.1;
+const LIST_SHARE: f64 = 0.2;
 /// Scoring a model counts as this many passes over its columns.
 const SCORING_PASSES: f64 = 5.0;
 /// With more free terms than this no proof fits the budget, so none is tried.
@@ -61,6 +61,7 @@ impl Exact {
             budget,
         };
         let mut survivors = tree.survivors(full);
+        crate::lap!(format!("tree {places} {:?} survivors {}", budget.spent, survivors.len()));
         if budget.is_spent() {
             ensure!(
                 self.has_budget,
@@ -78,7 +79,7 @@ impl Exact {
             let mut models = Vec::new();
             for survivor in open {
                 let columns = subsets.design.columns_of(&survivor.terms).len();
-                budget.spend(SCORING_PASSES * Budget::of_pass(&subsets, columns));
+                budget.spend(SCORING_PASSES * subsets.work_of_pass(columns));
                 survivor.fit.iter().for_each(|fit| subsets.cache.insert(fit.clone()));
                 models.push(survivor.terms.clone());
             }
@@ -98,15 +99,15 @@ impl Exact {
             self.prove(guided, full, wanted, &Budget::new(f64::INFINITY))?;
             return Ok(Proof::List);
         }
-        let one_pass = Budget::of_pass(&guided.subsets, full.columns.len());
-        let work = BUDGET.max(BUDGET_IN_PASSES * one_pass);
+        let one_pass = guided.subsets.work_of_pass(full.columns.len());
+        let work = LEAST_BUDGET.max(BUDGET_IN_PASSES * one_pass);
         let has_best =
             guided.space.proof >= Proof::Best || self.prove(guided, full, 1, &Budget::new(work))?;
         if !has_best {
             return Ok(Proof::None);
         }
         let has_list =
-            wanted == 1 || self.prove(guided, full, wanted, &Budget::new(LIST_SHARE * work))?;
+            wanted == 1 || self.prove(guided, full, wanted, &Budget::new(crate::k!("LIST", LIST_SHARE) * work))?;
         Ok(if has_list { Proof::List } else { Proof::Best })
     }
 }
@@ -137,6 +138,7 @@ impl Search for Exact {
         if let Some(full) = full.as_ref().filter(|_| guided.space.scores.is_empty()) {
             guided.descend(guided.pruned(full), !can_bound)?;
         }
+        crate::lap!("bound");
         if let Some(full) = full.filter(|_| can_bound) {
             let proof = self.bound(&mut guided, &full)?;
             guided.space.proof = if is_convex { proof } else { Proof::None };
@@ -151,6 +153,7 @@ impl Search for Exact {
                 "the search `exact` has no bound here: it needs a goal, `aic` or `bic`, a convex deviance, and no more columns than rows; use"
             );
         }
+        crate::lap!("local");
         if guided.space.proof == Proof::None {
             guided.descend_from_below()?;
             if let Some(best) = guided.best() {

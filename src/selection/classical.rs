@@ -9,7 +9,7 @@ use crate::base::error::{Result, ensure};
 use crate::criteria::{Bic, Study};
 use crate::engine::Units;
 use crate::fit::Problem;
-use crate::search::Exact;
+use crate::search::{Exact, Swap};
 use crate::subsets::has_many_terms;
 use crate::{Design, Goal, Warning};
 
@@ -31,8 +31,9 @@ pub fn choose(run: &Run) -> Result<Vec<usize>> {
     run.search(&study, &*scorer, 1)?.winner()
 }
 
-/// The terms that classical BIC chooses on all rows, under the same rules for terms.
-pub fn bic_choice(selector: &Selector, design: &Design) -> Result<Vec<String>> {
+/// The terms that classical BIC chooses on all rows, under the same rules for terms. Where a
+/// selection could not prove its own choice, no proof of this one need be sought.
+pub fn bic_choice(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Vec<String>> {
     ensure!(!Units::of(design).need_sandwich(), Model, "it has no form for clusters or sampling weights");
     let mut classical = Selector {
         goal: Goal::Cautious,
@@ -44,7 +45,10 @@ pub fn bic_choice(selector: &Selector, design: &Design) -> Result<Vec<String>> {
     };
     if Road::of(selector) == Road::Goals && selector.models.is_empty() {
         ensure!(!has_many_terms(design, &[]), Model, "there are too many terms for it");
-        classical.search = Some(Arc::new(Exact::within_budget()));
+        classical.search = Some(match seeks_proof {
+            true => Arc::new(Exact::within_budget()),
+            false => Arc::new(Swap::default()),
+        });
     }
     let run = Run { selector: &classical, plan: &Plan::new(&classical, design)?, design, resample: 0 };
     Ok(design.term_names(&choose(&run)?))

@@ -156,7 +156,7 @@ impl Selection {
     pub fn bic_choice(&self) -> Result<Vec<String>> {
         self.bic_choice
             .clone()
-            .unwrap_or_else(|| classical::bic_choice(&self.selector, self.best.design()))
+            .unwrap_or_else(|| classical::bic_choice(&self.selector, self.best.design(), true))
     }
 }
 

@@ -11,6 +11,11 @@ use crate::engine::{Effort, Estimate, MaximumLikelihood, Outcome, Row, Sample, S
 /// A curvature from finite differences may be below zero by this share of the information.
 const CURVATURE_ROUNDING: f64 = 1e-4;
 
+/// About the passes that a fit takes to fail.
+pub const FAILED_PASSES: usize = 500;
+/// The work of a row in a fit, beside its share of the matrix, as a number of extra columns.
+pub const ROW_OVERHEAD: f64 = 12.0;
+
 /// The fits so far, by their terms. A fit's last digits depend on its start, so threads that may
 /// race for one model must not write here.
 #[derive(Default)]
@@ -97,8 +102,15 @@ impl Subsets<'_> {
         })
     }
 
-    pub fn fit_anew(&self, terms: &[usize], start: Option<Start>) -> Option<SubsetFit> {
-        self.fit_columns(terms, self.design.identified_columns(terms), start)
+    /// The multiplications of a pass over the rows with so many columns.
+    pub fn work_of_pass(&self, columns: usize) -> f64 {
+        (self.sample.row_count() + 4 * columns) as f64 * (columns as f64 + ROW_OVERHEAD).powi(2)
+    }
+
+    /// Those that the fit of a model took. One that is not in the cache has failed.
+    pub fn work_of_fit(&self, terms: &[usize]) -> f64 {
+        let passes = self.cache.get(terms).map_or(FAILED_PASSES, |fit| fit.passes);
+        passes as f64 * self.work_of_pass(self.design.columns_of(terms).len())
     }
 
     /// The quadratic in these columns around a fit that has no others.

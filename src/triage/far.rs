@@ -72,7 +72,7 @@ fn groups(values: &[f64], tally: &[(f64, f64)], scale: &SkewScale, side: f64) ->
         if side * scale.unskewed(value) <= k!("OUTER", OUTER) {
             break;
         }
-        if score(value) > k!("OUTER", OUTER) && distance(value) > k!("GAP", GAP) * distance(inner).max(1.0) {
+        if (score(value) > k!("OUTER", OUTER) && distance(value) > k!("GAP", GAP) * distance(inner).max(1.0)) || (score(value) > k!("DET", 1e9) && scale.unskewed(inner) * side <= k!("DET", 1e9)) {
             gaps.push(distance(value));
             nearest = distance(value);
         } else if score(value) > k!("FAR", FAR) {

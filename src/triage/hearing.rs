@@ -139,6 +139,7 @@ impl<'a> Hearing<'a> {
         let noise = misfit(&held, &self.without(is_own));
         let surcharge = self.core.surcharge();
         let burden = if group.is_detached { k!("REAL", 6.0) + (6.0 - surcharge).min(0.0) * 0.0 } else { -k!("NOISE", 0.67) * surcharge };
+        if k!("DEBUG", 0.0) > 0.0 { eprintln!("DBG hear {:?} {} real {real:.1} noise {noise:.1}", variable.sources, rows.len()); }
         noise - real < burden
     }
 

@@ -102,6 +102,7 @@ fn charges(design: &Design, terms: &[usize], everyone: Suspects, options: &Triag
     let plain = Hearing::new(core, core.account()?, &counts, &plain_sources);
     groups.retain(|(variable, _)| !options.trusts_any(variable.sources));
     let mut harmful: Vec<_> = plain.harms(&groups).into_iter().zip(groups).collect();
+    if k!("DEBUG", 0.0) > 0.0 { for (h, (v, g)) in &harmful { eprintln!("DBG {:?} rows {} detached {} harm {h:.1} z {:.1}", v.sources, g.rows.len(), g.is_detached, v.scale.score(v.values[g.rows[0]])); } }
     harmful.retain(|found| found.0 > k!("HARM", HARM));
     if harmful.is_empty() && !plain.strays(&far, |_| false).has_strays() {
         return Ok((Vec::new(), plain.account));
@@ -111,6 +112,7 @@ fn charges(design: &Design, terms: &[usize], everyone: Suspects, options: &Triag
     sources.extend(bent.bends.iter().map(|bend| bend.variables().iter().flat_map(|x| x.sources).collect()));
     let allowed = Suspects { sample: bent.sample(&core.sample), precisions: precisions.as_deref().or(core.precisions), ..core };
     let has_faults = !bent.bends.is_empty() || precisions.is_some();
+    if k!("DEBUG", 0.0) > 0.0 { eprintln!("DBG bends {:?} fan {}", bent.bends.iter().map(|b| b.variables().map(|v| v.sources)).collect::<Vec<_>>(), precisions.is_some()); }
     let account = if has_faults { allowed.account()? } else { plain.account.clone() };
     let allowed = Hearing::new(allowed, account, &counts, &sources);
 

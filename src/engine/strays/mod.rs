@@ -262,6 +262,7 @@ impl<'a> Inquiry<'a> {
                 break;
             }
         }
+        if k!("DEBUG", 0.0) > 0.0 { eprintln!("DBG p {} wider {} cost {:.1} scale {:.3} disp {:.3} strays {} tail {}", account.estimate.coefficients.len(), self.law.is_wider, account.cost, account.scale, account.estimate.dispersion, account.parts.iter().filter(|p| **p == Part::Stray).count(), account.parts.iter().filter(|p| **p == Part::Tail).count()); }
         seen.push(account.parts.clone());
         account
     }

@@ -86,8 +86,8 @@ impl Tariff {
         // A shifted row keeps its own error, so a batch is at least one standard deviation wide.
         let variance = scatter.max((-2.0 * centre).exp());
         // The nearer a batch comes to being a population, the more of the surcharge its rows pay.
-        let crowding = self.surcharge * (strays.count / (MOST_STRAYS * self.size)).powi(2);
-        k!("BATCH", 2.0) * self.surcharge
+        let crowding = k!("CROWD", 1.0) * self.surcharge * (strays.count / (MOST_STRAYS * self.size)).powi(2);
+        k!("BATCH", 2.0) * self.surcharge - k!("SOFT", 0.0) * strays.count
             + strays.count * (scatter / variance + variance.ln() + 2.0 * centre + crowding)
     }
 
@@ -98,12 +98,12 @@ impl Tariff {
 
     /// Pareto's density, at its likeliest index between a normal tail's and one that has no mean.
     fn tail(&self, tail: &Sums) -> f64 {
-        let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), k!("XI", 1.0));
+        let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), k!("XI", 0.5));
         let densities =
             tail.count * (index * index / TAU).ln() + 2.0 * (tail.reach() / index + tail.logs);
         // The bulk now ends at the edge, so its density is higher.
         let truncation = 2.0 * self.size * normal_cdf(EDGE).ln();
-        k!("TAIL", 1.0) * self.surcharge + densities + truncation
+        k!("TAIL", 2.0) * self.surcharge + densities + truncation
     }
 
     /// `beyond` has the size and the count of each residual beyond the edge, the largest first.

@@ -46,6 +46,7 @@ pub struct Evidence<'a> {
 pub fn weigh<'a>(searched: &mut Searched<'a>) -> Result<Option<Evidence<'a>>> {
     let evidence = loop {
         let Some(evidence) = Evidence::around_winner(searched)? else { return Ok(None) };
+        crate::lap!(format!("walked {} {}", evidence.gaps.visited.len(), searched.driver.scored()));
         searched.driver.score(&evidence.heaviest(SCORED_MODELS))?;
         let winner = searched.winner()?;
         if winner == evidence.best.terms {

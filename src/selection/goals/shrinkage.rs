@@ -1,4 +1,4 @@
-//! The model that predicts: a blend of a ridge fit of every term, and an average of ridge fits of
+//! The model that predicts: an even blend of a ridge fit of every term, and an average of ridge fits of
 //! some of them.
 //!
 //! Many small effects favour the first, and a few large ones the second. The size of the ridge is
@@ -38,8 +38,6 @@ const LONGEST_SHIFT: f64 = 100.0;
 struct RidgeFit {
     coefficients: Vec<f64>,
     quadratic: Quadratic,
-    /// −2 log marginal likelihood, in units of the deviance.
-    misfit: f64,
 }
 
 /// The R for which β′Rβ sums the squared z of the columns, each beyond the intercept and the columns of
@@ -70,15 +68,14 @@ fn unit_ridge(design: &Design, terms: &[usize], quadratic: &Quadratic) -> Vec<f6
     parts.dot(&parts.t()).into_iter().collect()
 }
 
-/// The multiple of the unit ridge that maximises the marginal likelihood, sought downhill from `start`,
-/// and its misfit. `excess` is any dispersion that the family has not allowed for.
-fn likeliest_signal(quadratic: &Quadratic, unit: &[f64], excess: f64, start: f64) -> (f64, f64) {
+/// The multiple of the unit ridge that maximises the marginal likelihood, sought downhill from `start`.
+/// `excess` is any dispersion that the family has not allowed for.
+fn likeliest_signal(quadratic: &Quadratic, unit: &[f64], excess: f64, start: f64) -> f64 {
     let p = quadratic.columns.len();
     let shrunken = Cholesky::of(unit, p).rank() as f64;
-    let plain = Cholesky::of(unit, p).log_determinant();
     let with_misfit = |signal: f64| {
         let least = quadratic.with_ridge(&scaled(unit, excess / signal)).least(&quadratic.columns);
-        let spread = least.factor.log_determinant() - plain + shrunken * (signal / excess).ln();
+        let spread = least.factor.log_determinant() + shrunken * (signal / excess).ln();
         (signal, least.deviance / excess + spread)
     };
     let mut best = with_misfit(start);
@@ -89,7 +86,7 @@ fn likeliest_signal(quadratic: &Quadratic, unit: &[f64], excess: f64, start: f64
             best = next;
         }
     }
-    best
+    best.0
 }
 
 fn scaled(values: &[f64], factor: f64) -> Vec<f64> {
@@ -112,13 +109,13 @@ fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Op
         Quadratic::at(&sample, fit, deviance, Weighting::Working)
     };
     let mut quadratic = quadratic_at(&fit);
-    let (mut signal, mut misfit, mut ridge) = (FIRST_SIGNAL, 0.0, Vec::new());
+    let (mut signal, mut ridge) = (FIRST_SIGNAL, Vec::new());
     for round in 0..ROUNDS {
         let pearson = || sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
         let excess = tempering.map_or(1.0, |_| pearson().max(1.0));
         let unit = unit_ridge(subsets.design, terms, &quadratic);
         let last_signal = signal;
-        (signal, misfit) = likeliest_signal(&quadratic, &unit, excess, signal);
+        signal = likeliest_signal(&quadratic, &unit, excess, signal);
         if round > 0 && signal == last_signal && tempering.is_none() {
             break;
         }
@@ -127,7 +124,7 @@ fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Op
         solver.solve(&sample, &MaximumLikelihood, &mut fit.coefficients, dispersion, Effort::POLISH);
         quadratic = quadratic_at(&fit);
     }
-    Some(RidgeFit { coefficients: fit.coefficients, quadratic: quadratic.with_ridge(&ridge), misfit })
+    Some(RidgeFit { coefficients: fit.coefficients, quadratic: quadratic.with_ridge(&ridge) })
 }
 
 fn blend(dense: Moments, sparse: Moments, dense_share: f64) -> Moments {
@@ -136,12 +133,6 @@ fn blend(dense: Moments, sparse: Moments, dense_share: f64) -> Moments {
         coefficients: dense.coefficients.iter().zip(&sparse.coefficients).map(mixed).collect(),
         covariance: dense.covariance * dense_share + sparse.covariance * (1.0 - dense_share),
     }
-}
-
-/// The weight of the fit of every term. It is a half unless the data clearly show which kind they are.
-fn dense_share(evidence: &Evidence, dense: &RidgeFit, tempering: Option<f64>) -> f64 {
-    let _ = (evidence, dense.misfit, tempering);
-    0.5
 }
 
 pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
@@ -157,7 +148,7 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
 
     let average_at = |tempering: Option<f64>| {
         let ridge = ridge_fit(evidence, terms, tempering)?;
-        let share = if may_be_dense { dense_share(evidence, &ridge, tempering) } else { 0.0 };
+        let share = if may_be_dense { 0.5 } else { 0.0 };
         let sparse = evidence.average(&ridge.quadratic, |_, _, _| {});
         let inverse = ridge.quadratic.least(&columns).factor.inverse();
         let variance = evidence.score_variance(&columns);

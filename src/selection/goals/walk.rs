@@ -20,11 +20,10 @@ const SLIGHT: f64 = 1e-4;
 const DOUBTFUL: f64 = 5e-4;
 /// The multiplications that forecasts may take, and those that scores may: each a few hundredths of
 /// a second.
-const FORECASTING: f64 = 6e7;
-const SCORING: f64 = 1e9;
-/// The work of a forecast beside its algebra, and that of a row in a score as a number of columns.
+const FORECASTING: f64 = 1.5e7;
+const SCORING: f64 = 2e8;
+/// The work of a forecast beside its algebra.
 const FORECAST_OVERHEAD: f64 = 1000.0;
-const ROW_OVERHEAD: f64 = 20.0;
 
 /// Gives the gaps of models, which are infinite where they cannot be scored.
 pub type Score<'a> = dyn FnMut(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
@@ -75,11 +74,14 @@ impl Progress<'_, '_> {
     /// `None` when the rest are slight, or the work is spent.
     fn next_heaviest(&mut self) -> Option<Vec<usize>> {
         let (weight, model) = self.frontier.pop()?;
-        let is_worthwhile = f64::from_bits(weight) > SLIGHT * self.gaps.total && self.forecasting < FORECASTING;
+        let is_worthwhile = f64::from_bits(weight) > SLIGHT * self.gaps.total && self.forecasting < crate::k!("FORE", FORECASTING);
         (is_worthwhile || self.gaps.visited.is_empty()).then_some(model)
     }
 
     fn add_scored(&mut self, models: Vec<Vec<usize>>) -> Result<()> {
+        if models.is_empty() {
+            return Ok(());
+        }
         for (gap, model) in (self.score)(&models)?.into_iter().zip(models) {
             self.has_found_better |= gap < 0.0;
             self.add(model, gap);
@@ -156,16 +158,16 @@ impl Walk<'_> {
             let above: f64 = own_errors().filter(|&error| error > 0.0).sum();
             let doubt = weight(gap + below) - weight(gap + above);
             let may_be_best = gap + below < 0.0;
-            if (may_be_best || doubt > DOUBTFUL * progress.gaps.total) && progress.scoring < SCORING {
-                let columns = self.subsets.design.columns_of(&model).len() as f64;
-                let rows = self.subsets.sample.row_count() as f64;
-                progress.scoring += rows * (columns + ROW_OVERHEAD).powi(2);
+            if (may_be_best || doubt > crate::k!("DOUBT", DOUBTFUL) * progress.gaps.total) && progress.scoring < crate::k!("SCORING", SCORING) {
                 doubtful.push(model);
             } else {
                 progress.add(model, gap + below + above);
             }
         }
-        if doubtful.is_empty() { Ok(()) } else { progress.add_scored(doubtful) }
+        progress.add_scored(doubtful.clone())?;
+        let work = |model: &Vec<usize>| self.subsets.work_of_fit(model);
+        progress.scoring += doubtful.iter().map(work).sum::<f64>();
+        Ok(())
     }
 
     /// Walks from the models that have been scored. It ends early if a model beats the best.
