@@ -19,7 +19,8 @@
 //!
 //! A [`Table`] and a formula, or [arrays](Design::from_arrays), make a [`Design`]. A [`Fitter`]
 //! turns that into a [`Fit`], and a [`Selector`] into a [`Selection`]. The library never prints;
-//! warnings are values in the results. A [`Spec`] builds either from options given by name.
+//! warnings are values in the results. A [`Spec`] builds either from options given by name, and
+//! a [`Job`] runs a whole command from one.
 //!
 //! Five traits extend it: [`Family`], [`Link`], [`Estimator`], [`Criterion`] and [`Search`].
 //!
@@ -89,7 +90,7 @@ pub use fit::{
 pub use glm::Glm;
 pub use search::Search;
 pub use selection::{ChosenModel, Progress, RankedModel, Selection, Selector, Stability};
-pub use spec::Spec;
+pub use spec::{Input, Job, Spec};
 pub use triage::{Reason, RowGroup, SetAside, TriageOptions};
 pub use x_weights::XWeights;
 

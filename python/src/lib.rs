@@ -3,26 +3,29 @@
 
 mod work;
 
-use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use robglm::report::Report;
-use robglm::{Coefficient, Error, ErrorKind, Fit, Model, Selection, Spec, Table, Warning};
+use robglm::{Coefficient, Error, ErrorKind, Fit, Input, Job, Model, Selection, Spec, Table, Warning};
 use serde_json::{Map, Value};
 
 use work::{exception, keyword, run};
 
-const READING_OPTIONS: [&str; 6] = ["na", "header", "header_line", "delimiter", "decimal", "sheet"];
-
-fn spec(options: &str) -> PyResult<Spec> {
+fn parsed(options: &str) -> PyResult<Spec> {
     let options: Map<String, Value> = serde_json::from_str(options)
         .map_err(|cause| exception(Error::new(ErrorKind::Option, cause.to_string())))?;
-    let spec = Spec::try_from(options).map_err(exception)?;
-    spec.check().map_err(exception)?;
-    Ok(spec)
+    Spec::try_from(options).map_err(exception)
+}
+
+fn checked(spec: Spec) -> PyResult<Spec> {
+    spec.check().map(|()| spec).map_err(exception)
+}
+
+fn spec(options: &str) -> PyResult<Spec> {
+    checked(parsed(options)?)
 }
 
 fn text(value: &impl serde::Serialize) -> String {
@@ -47,18 +50,9 @@ impl Data {
         Ok(())
     }
 
-    fn into_table(self, spec: &Spec, keeps_empty_rows: bool) -> robglm::Result<Table> {
-        let options = serde_json::to_value(spec).unwrap_or_default();
-        match self.path {
-            Some(path) => spec.reader()?.keep_empty_rows(keeps_empty_rows).read(path),
-            None => match READING_OPTIONS.iter().find(|&&name| options.get(name).is_some()) {
-                Some(name) => Err(Error::new(
-                    ErrorKind::Option,
-                    format!("`{name}` is for reading a file, and these data are in memory"),
-                )),
-                None => Ok(self.table),
-            },
-        }
+    fn take(&mut self) -> Input {
+        let Data { table, path } = std::mem::take(self);
+        path.map_or(Input::Table(table), Input::File)
     }
 }
 
@@ -146,20 +140,25 @@ impl Outcome {
     }
 }
 
+impl Outcome {
+    /// Python is told the job's notes with the result's own warnings. A forecast comes too late then.
+    fn of(job: Job, work: impl FnOnce(Job) -> robglm::Result<Found>) -> robglm::Result<Self> {
+        let (sender, notes) = mpsc::channel();
+        let found = work(job.on_note(move |note| drop(sender.send(note))))?;
+        let mut warnings = spelled(notes.try_iter().filter(|note| note.code != "long_run"));
+        warnings.extend_from_slice(match &found {
+            Found::Fit(fit) => fit.warnings(),
+            Found::Selection(selection) => selection.warnings(),
+        });
+        Ok(Outcome { found: Arc::new(found), warnings: text(&warnings) })
+    }
+}
+
 #[pyfunction]
 fn fit(py: Python<'_>, data: &mut Data, options: &str, threads: usize) -> PyResult<Outcome> {
-    let spec = spec(options)?;
-    let data = std::mem::take(data);
-    run(py, threads, None, move |control| {
-        let design = spec.design_from(data.into_table(&spec, false)?)?;
-        let fit = spec
-            .fitter(&design)?
-            .cancellation(&control.cancellation)
-            .fit(&design)?
-            .spelled(keyword);
-        let warnings = text(&[&spelled(spec.notes(&design)), fit.warnings()].concat());
-        Ok(Outcome { found: Arc::new(Found::Fit(Box::new(fit))), warnings })
-    })
+    let (spec, input) = (spec(options)?, data.take());
+    let fit = move |job: Job| Ok(Found::Fit(Box::new(job.fit(&spec, input)?.spelled(keyword))));
+    run(py, threads, None, |job| Outcome::of(job, fit))
 }
 
 #[pyfunction]
@@ -168,25 +167,11 @@ fn select(
     data: &mut Data,
     options: &str,
     threads: usize,
-    show: Option<&Bound<'_, PyAny>>,
+    show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
-    let spec = spec(options)?;
-    let data = std::mem::take(data);
-    run(py, threads, show, move |control| {
-        let design = spec.design_from(data.into_table(&spec, false)?)?;
-        let latest = control.progress.clone();
-        let record = move |progress| {
-            if let Ok(mut latest) = latest.lock() {
-                *latest = Some(progress);
-            }
-            ControlFlow::Continue(())
-        };
-        let selector =
-            spec.selector(&design)?.cancellation(&control.cancellation).on_progress(record);
-        let selection = selector.select(&design)?.spelled(keyword);
-        let warnings = text(&[&spelled(spec.notes(&design)), selection.warnings()].concat());
-        Ok(Outcome { found: Arc::new(Found::Selection(Box::new(selection))), warnings })
-    })
+    let (spec, input) = (checked(parsed(options)?.with_usual_goal())?, data.take());
+    let select = move |job: Job| Ok(Found::Selection(Box::new(job.select(&spec, input)?.spelled(keyword))));
+    run(py, threads, show, |job| Outcome::of(job, select))
 }
 
 #[pyfunction]
@@ -197,19 +182,8 @@ fn compare(
     smaller: String,
     threads: usize,
 ) -> PyResult<String> {
-    let spec = spec(options)?;
-    let data = std::mem::take(data);
-    run(py, threads, None, move |control| {
-        let table = data.into_table(&spec, false)?;
-        let design = spec.design(&table)?;
-        let fit = spec
-            .fitter(&design)?
-            .cancellation(&control.cancellation)
-            .fit(&design)?
-            .spelled(keyword);
-        let smaller = spec.with("formula", design.complete_formula(&smaller))?.design(&table)?;
-        Ok(text(&fit.compare(&smaller)?))
-    })
+    let (spec, input) = (spec(options)?, data.take());
+    run(py, threads, None, move |job| Ok(text(&job.compare(&spec, input, &smaller)?)))
 }
 
 /// Four numbers for each row (the prediction, its interval, and 1 if it lies outside), and the warnings.
@@ -220,12 +194,8 @@ fn predict<'py>(
     data: &mut Data,
     options: &str,
 ) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
-    let spec = spec(options)?;
-    let data = std::mem::take(data);
-    let predictions = run(py, 1, None, move |_| {
-        Model::from_json(&model)?
-            .predict_with(&data.into_table(&spec, true)?, spec.predict_options())
-    })?;
+    let (spec, input) = (spec(options)?, data.take());
+    let predictions = run(py, 1, None, move |job| job.predict(&spec, input, &Model::from_json(&model)?))?;
     let rows = predictions.rows.iter().map(|row| {
         row.map_or([None; 4], |row| {
             [Some(row.prediction), row.lower, row.upper, Some(f64::from(row.is_outside))]
@@ -237,11 +207,9 @@ fn predict<'py>(
 
 #[pyfunction]
 fn evaluate(py: Python<'_>, model: String, data: &mut Data, options: &str) -> PyResult<String> {
-    let spec = spec(options)?;
-    let data = std::mem::take(data);
-    run(py, 1, None, move |_| {
-        let mut found = Model::from_json(&model)?
-            .evaluate(&data.into_table(&spec, false)?, spec.predict_options())?;
+    let (spec, input) = (spec(options)?, data.take());
+    run(py, 1, None, move |job| {
+        let mut found = job.evaluate(&spec, input, &Model::from_json(&model)?)?;
         found.warnings = spelled(found.warnings);
         Ok(text(&found))
     })

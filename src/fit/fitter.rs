@@ -136,11 +136,8 @@ impl Fitter {
                 &estimate,
             ));
         }
-        let mut fit = Fit::new(problem, estimate, warnings)?;
-        if self.estimator.uses_triage() {
-            fit.check_curvature();
-        }
-        Ok(fit)
+        let fit = Fit::new(problem, estimate, warnings)?;
+        Ok(if self.estimator.uses_triage() { fit.with_consequences().with_curvature_check() } else { fit })
     }
 }
 

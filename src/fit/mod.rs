@@ -4,6 +4,7 @@ mod average;
 mod cluster_freedom;
 mod coefficients;
 mod compare;
+mod consequences;
 mod diagnostics;
 mod evaluate;
 mod fitter;
@@ -28,7 +29,6 @@ use ndarray::Array2;
 use crate::base::error::{Result, ensure};
 use crate::engine::{Estimate, Sample, Weighting};
 use crate::estimators::MaximumLikelihood;
-use crate::triage::curvature_warning;
 use crate::{Advice, Cancellation, Design, Glm, SetAside, Settings, Table, Warning};
 
 pub(crate) use average::Average;
@@ -59,6 +59,7 @@ pub struct Fit {
     robustness: Vec<f64>,
     deviance: f64,
     totals: Option<Totals>,
+    with_all_rows: Option<Vec<Coefficient>>,
     exact: bool,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -133,6 +134,7 @@ impl Fit {
             robustness,
             deviance,
             totals,
+            with_all_rows: None,
             exact,
             warnings,
         };
@@ -151,14 +153,10 @@ impl Fit {
 
     /// The model without its data, to save or to predict from.
     pub fn model(&self) -> Model {
-        let is_biased = self.warnings.iter().any(|warning| warning.code == "biased_total");
+        // After triage the totals are those of the rows kept, which agree.
+        let is_biased = self.problem.verdict.is_none()
+            && self.warnings.iter().any(|warning| warning.code == "biased_total");
         self.estimates().model(self.dispersion(), self.totals.filter(|_| is_biased))
-    }
-
-    /// Adds a warning if the effect of a predictor is not a straight line.
-    pub(crate) fn check_curvature(&mut self) {
-        let Problem { design, terms, .. } = &self.problem;
-        self.warnings.extend(curvature_warning(design, terms, &self.problem.sample(), &self.estimate));
     }
 
     /// The design that it was fitted to. After a selection it has every candidate term.

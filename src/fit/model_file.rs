@@ -70,6 +70,9 @@ pub(super) struct Contents {
     /// The least and greatest value of each estimated column among the rows fitted, standardised.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ranges: Vec<[f64; 2]>,
+    /// Where the values begin for which triage set rows aside.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub set_aside: Vec<FarValues>,
     /// Whether the coefficients are an average over models. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_average: bool,
@@ -92,6 +95,20 @@ pub(super) struct SavedCoefficient {
     pub name: String,
     pub estimate: Option<f64>,
     pub parts: Vec<Part>,
+}
+
+/// The values of a variable from an edge outwards.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct FarValues {
+    pub variable: String,
+    pub high: bool,
+    pub edge: f64,
+}
+
+impl FarValues {
+    pub fn contain(&self, value: f64) -> bool {
+        if self.high { value >= self.edge } else { value <= self.edge }
+    }
 }
 
 /// The same model on columns (x − centre)/scale, where sums do not cancel.

@@ -21,6 +21,8 @@ pub struct NewRows {
     /// One for each estimated coefficient, standardised.
     pub columns: Vec<Vec<f64>>,
     pub offset: Vec<f64>,
+    /// Whether each has a value like those for which triage set rows aside.
+    pub is_like_set_aside: Vec<bool>,
     /// The rows left out for a level that the model has not seen.
     pub unseen: Vec<u32>,
     /// Those levels.
@@ -131,6 +133,14 @@ impl Model {
         };
         let columns = estimated().enumerate().map(column).collect();
         let offset = frame.total(&offsets)?.unwrap_or_else(|| vec![0.0; n]);
-        Ok(NewRows { rows: frame.rows, columns, offset, unseen, unseen_levels })
+        let mut is_like_set_aside = vec![false; n];
+        for far in &model.set_aside {
+            // A variable that no term uses, such as a logarithm, may have no value here.
+            let values = frame.numbers(&model.encoding(&far.variable)?).unwrap_or_default();
+            for (is_like, value) in is_like_set_aside.iter_mut().zip(values) {
+                *is_like |= far.contain(value);
+            }
+        }
+        Ok(NewRows { rows: frame.rows, columns, offset, is_like_set_aside, unseen, unseen_levels })
     }
 }

@@ -32,7 +32,8 @@ pub struct Prediction {
     pub lower: Option<f64>,
     /// The upper end. Either is infinite if the interval reaches a pole of the link.
     pub upper: Option<f64>,
-    /// Whether the row lies far outside the data that were fitted.
+    /// Whether the row lies far outside the data that were fitted, or is like the remote rows that
+    /// triage set aside.
     #[serde(rename = "outside")]
     pub is_outside: bool,
 }
@@ -55,8 +56,8 @@ impl Predictions {
         self.rows.iter().map(|row| row.map(|row| row.prediction)).collect()
     }
 
-    /// Writes the columns `prediction`, `lower` and `upper`, a line for each row. An average of models
-    /// adds `outside`, which is 1 for a row far outside the data that were fitted.
+    /// Writes the columns `prediction`, `lower` and `upper`, a line for each row. An average of models,
+    /// or a model for which triage set remote rows aside, adds `outside`, which is 1 or 0.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let width = 3 + usize::from(self.has_outside_column);
         let cells = |row: &Option<Prediction>| {
@@ -186,11 +187,12 @@ impl Model {
                     .and_then(|error| self.observation_interval(family, link, (eta, error), level))
                     .unzip();
             }
-            found.is_outside = is_outside;
+            found.is_outside = is_outside || new.is_like_set_aside[i];
             rows[row as usize] = Some(found);
         }
         let warnings = self.prediction_warnings(&new, &rows);
-        Ok(Predictions { rows, warnings, has_outside_column: self.contents.is_average })
+        let has_outside_column = self.contents.is_average || !self.contents.set_aside.is_empty();
+        Ok(Predictions { rows, warnings, has_outside_column })
     }
 
     fn prediction_warnings(&self, new: &NewRows, rows: &[Option<Prediction>]) -> Vec<Warning> {
@@ -199,15 +201,15 @@ impl Model {
         let mut warn = |applies: bool, code, message: String| {
             warnings.extend(applies.then(|| Warning::new(code, message)))
         };
-        let numbers = |is_listed: &dyn Fn(Option<Prediction>) -> bool| -> Vec<u32> {
-            new.rows
-                .iter()
-                .filter(|&&row| is_listed(rows[row as usize]))
-                .map(|row| row + 1)
-                .collect()
+        let listed = |is_listed: &dyn Fn(usize) -> bool| -> Vec<u32> {
+            (0..new.rows.len()).filter(|&i| is_listed(i)).map(|i| new.rows[i] + 1).collect()
         };
-        let impossible = numbers(&|found| found.is_none());
-        let outside = numbers(&|found| found.is_some_and(|found| found.is_outside));
+        let impossible = listed(&|i| rows[new.rows[i] as usize].is_none());
+        let like_set_aside = listed(&|i| new.is_like_set_aside[i]);
+        let outside = listed(&|i| {
+            let mut values = new.columns.iter().zip(&model.ranges);
+            rows[new.rows[i] as usize].is_some() && values.any(|(x, &range)| is_far(x[i], range))
+        });
         let estimated = model.coefficients.iter().filter(|c| c.estimate.is_some());
         let far_columns: Vec<&String> = estimated
             .zip(new.columns.iter().zip(&model.ranges))
@@ -256,6 +258,17 @@ impl Model {
                 "values of {} lie far outside the data that were fitted, in rows {}",
                 quoted_list(&far_columns),
                 list(&outside)
+            ),
+        );
+        warn(
+            !like_set_aside.is_empty(),
+            "like_set_aside",
+            format!(
+                "triage set aside rows with {}, so the model does not speak for rows {}",
+                list(model.set_aside.iter().map(|far| {
+                    format!("a {} {}", if far.high { "high" } else { "low" }, quoted(&far.variable))
+                })),
+                list(&like_set_aside)
             ),
         );
         warn(

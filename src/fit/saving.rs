@@ -3,9 +3,10 @@
 use robglm_families::{Point, Support};
 
 use super::coefficients::{Coefficient, Estimates};
-use super::model_file::{Contents, FORMAT, Model, SavedCoefficient, Standardised, VERSION};
+use super::model_file::{Contents, FORMAT, FarValues, Model, SavedCoefficient, Standardised, VERSION};
 use super::{Problem, Totals};
 use crate::data::design::DesignColumn;
+use crate::{Reason, RowGroup};
 
 fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
     matrix
@@ -33,6 +34,24 @@ impl Estimates<'_> {
     }
 
 
+    /// The groups of remote rows, in the variables that new rows must have anyway.
+    fn far_values(&self) -> Vec<FarValues> {
+        let Problem { design, columns, verdict, .. } = self.problem;
+        let is_needed = |source: &String| columns.iter().any(|&j| design.sources_of(j).contains(source));
+        let far = |group: &RowGroup| {
+            let j = design.layout.columns.iter().position(|column| column.name == group.variable)?;
+            let [part] = &design.layout.columns[j].parts[..] else { return None };
+            let (variable, high) = (part.variable.clone(), group.high);
+            // Undoing the column's scale may have rounded the edge outwards, past its own row.
+            let edge = if high { group.range.0 } else { group.range.1 };
+            let rounding = 4.0 * f64::EPSILON * (edge.abs() + design.layout.columns[j].centre.abs());
+            let edge = if high { edge - rounding } else { edge + rounding };
+            design.sources_of(j).iter().all(is_needed).then_some(FarValues { variable, high, edge })
+        };
+        let groups = verdict.iter().flat_map(|verdict| &verdict.groups);
+        groups.filter(|group| group.reason == Reason::Remote).filter_map(far).collect()
+    }
+
     pub fn model(&self, dispersion: f64, biased_totals: Option<Totals>) -> Model {
         let Problem { design, glm, terms, estimator, .. } = self.problem;
         let layout = &design.layout;
@@ -58,8 +77,12 @@ impl Estimates<'_> {
             .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
             .unzip();
         let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
+        let set_aside = self.far_values();
         let is_needed = |name: &String| {
-            is_used(name) || layout.offsets.contains(name) || *name == layout.response
+            is_used(name)
+                || layout.offsets.contains(name)
+                || *name == layout.response
+                || set_aside.iter().any(|far| far.variable == *name)
         };
         let encodings =
             layout.encodings.clone().into_iter().filter(|entry| is_needed(&entry.0)).collect();
@@ -75,6 +98,7 @@ impl Estimates<'_> {
                 .cloned()
                 .collect(),
             ranges: self.ranges(),
+            set_aside,
             mean_from_family,
             biased_totals,
             formula: design.formula_of(terms),

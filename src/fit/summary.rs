@@ -111,7 +111,7 @@ impl Fit {
         let mut grid = if set_aside.is_empty() {
             Grid::new(["row", "line", "observed", "fitted", "weight"], usize::MAX)
         } else {
-            Grid::new(["row", "line", "observed", "fitted", "reason"], 4)
+            Grid::new(["row", "line", "observed", "fitted", "evidence", "reason"], 5)
         };
         for (place, &row) in rows.iter().enumerate() {
             let origin = design.rows.origins[row] as usize;
@@ -124,17 +124,16 @@ impl Fit {
             } else {
                 figure(sample.y[row])
             };
-            let weight = if let Some(aside) = set_aside.get(place) {
-                aside
-                    .column
-                    .as_deref()
-                    .map_or("stray response".to_owned(), |column| format!("remote in {column}"))
+            let fate = if let Some(aside) = set_aside.get(place) {
+                let remote = aside.column.as_deref().map(|column| format!("remote in {column}"));
+                vec![figure(aside.evidence), remote.unwrap_or_else(|| "stray response".to_owned())]
             } else if sample.x_weight(row) == 0.0 {
-                "set aside".to_owned()
+                vec!["set aside".to_owned()]
             } else {
-                format!("{:.2}", self.robustness[row])
+                vec![format!("{:.2}", self.robustness[row])]
             };
-            grid.push([(origin + 1).to_string(), line, observed, figure(fitted[row]), weight]);
+            let cells = [(origin + 1).to_string(), line, observed, figure(fitted[row])];
+            grid.push(cells.into_iter().chain(fate));
         }
         (!rows.is_empty()).then_some(grid)
     }
@@ -162,11 +161,15 @@ impl Fit {
         }
         if let Some(totals) = self.totals.filter(|totals| totals.observed > 0.0) {
             write!(f, ", fitted/observed total {:.3}", totals.fitted / totals.observed)?;
+            f.write_str(if self.set_aside().is_empty() { "" } else { " in the rows kept" })?;
         }
         if let Some(share) = self.robust_adjusted_r_squared() {
             write!(f, ", robust adjusted R² {share:.3}")?;
         }
         writeln!(f)?;
+        for (heading, grid) in self.consequence_grids() {
+            write!(f, "\n{}\n{grid}", printable(&heading))?;
+        }
         let count = if self.set_aside().is_empty() { LISTED_ROWS } else { LISTED_SET_ASIDE };
         match self.outlier_grid(count) {
             Some(grid) => write!(f, "\n{}\n{grid}", self.outlier_heading(count)),
@@ -243,6 +246,9 @@ impl Serialize for Fit {
         }
         if self.problem.verdict.is_some() {
             map.serialize_entry("set_aside", self.set_aside())?;
+            map.serialize_entry("set_aside_groups", self.set_aside_groups())?;
+            map.serialize_entry("total_set_aside", &self.total_set_aside())?;
+            map.serialize_entry("with_all_rows", &self.with_all_rows())?;
         }
         map.serialize_entry("settings", &self.settings())?;
         map.serialize_entry("warnings", &self.warnings)?;

@@ -11,7 +11,7 @@ use crate::engine::{Estimate, Sample};
 use crate::{Advice, Warning};
 
 /// Totals that differ by less than this share are as good as equal.
-const TOLERATED: f64 = 0.1;
+pub const TOLERATED: f64 = 0.1;
 /// They must also differ by this many standard deviations of the observed total.
 const BEYOND_CHANCE: f64 = 2.0;
 

@@ -44,3 +44,4 @@ impl Selector {
         })
     }
 }
+pub(crate) use driver::Hook;

@@ -55,8 +55,6 @@ fn final_fit(run: &Run, whole: &Problem, study: &Study, best: &Entry, mut warnin
         problem.estimator = Arc::new(MaximumLikelihood);
         estimate = classical;
     }
-    let mut fit = Fit::new(problem, estimate, warnings)?;
-    fit.check_curvature();
-    Ok(fit)
+    Ok(Fit::new(problem, estimate, warnings)?.with_consequences().with_curvature_check())
 }
 

@@ -1,6 +1,7 @@
 //! Options by name, which every front end maps onto.
 
 mod build;
+mod job;
 mod notes;
 mod options;
 
@@ -8,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::base::error::{Result, ensure};
-use crate::{Error, Settings};
+use crate::{Error, Goal, Settings};
+pub use job::{Input, Job};
 use options::Kind;
 
 /// The options of a run, by name. They are the command line's, with `_` for `-`.
@@ -109,6 +111,15 @@ impl Spec {
         Ok(self)
     }
 
+    /// The same with the packages' default goal: `explain`, unless a goal or a criterion is named.
+    #[must_use]
+    pub fn with_usual_goal(mut self) -> Self {
+        if self.get("goal").is_none() && self.get("criterion").is_none() {
+            self.0.insert("goal".to_owned(), Goal::Explain.name().into());
+        }
+        self
+    }
+
     /// The words that an option takes. Empty if it takes numbers or any text.
     pub fn choices(option: &str) -> &'static [&'static str] {
         match options::find(option) {
@@ -140,7 +151,7 @@ impl Spec {
 
     /// `all` is the largest count.
     fn count(&self, name: &str) -> Option<usize> {
-        let count = self.get(name)?.as_u64().and_then(|count| count.try_into().ok());
+        let count = self.get(name).filter(|value| !value.is_null())?.as_u64().and_then(|count| count.try_into().ok());
         Some(count.unwrap_or(usize::MAX))
     }
 

@@ -1,7 +1,7 @@
 //! Every option: its name, the values that it takes, and what uses it.
 
-use Kind::{Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, Wholes};
-use Needs::{Criterion, Estimator, Nothing};
+use Kind::{Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag, Wholes};
+use Needs::{Criterion, Estimator, File, Nothing};
 use serde_json::Value;
 
 use crate::Advice;
@@ -20,6 +20,8 @@ pub enum Kind {
     Wholes,
     /// A whole number above zero, or `all`.
     WholeOrAll,
+    /// A whole number, or `true` for this one, or `false` for none.
+    WholeOrFlag(u64),
     Flag,
     Text,
     Texts,
@@ -29,6 +31,8 @@ pub enum Kind {
 #[derive(Clone, Copy)]
 pub enum Needs {
     Nothing,
+    /// Data that are read, and not given in memory.
+    File,
     Estimator(&'static [&'static str]),
     Criterion(&'static [&'static str]),
 }
@@ -78,12 +82,12 @@ const RESAMPLING_CRITERIA: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag", "
 
 pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     // Reading.
-    ("delimiter", Text, Nothing),
-    ("decimal", Choice(&["point", "comma"]), Nothing),
-    ("header_line", Whole, Nothing),
-    ("sheet", Text, Nothing),
-    ("header", Flag, Nothing),
-    ("na", Texts, Nothing),
+    ("delimiter", Text, File),
+    ("decimal", Choice(&["point", "comma"]), File),
+    ("header_line", Whole, File),
+    ("sheet", Text, File),
+    ("header", Flag, File),
+    ("na", Texts, File),
     // The model.
     ("formula", Text, Nothing),
     ("weights", Text, Nothing),
@@ -127,7 +131,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("models", Texts, Nothing),
     ("max_terms", Whole, Nothing),
     ("hierarchy", Flag, Nothing),
-    ("stability", Whole, Nothing),
+    ("stability", WholeOrFlag(100), Nothing),
     ("top", WholeOrAll, Nothing),
     // Predicting.
     ("level", Number, Nothing),
@@ -170,7 +174,9 @@ pub fn parse(name: &'static str, kind: Kind, text: &str) -> Result<Value> {
             Ok(number) if !number.is_nan() => Ok(number.into()),
             _ => Err(refusal("a number")),
         },
-        Whole | Wholes => text.trim().parse::<u64>().map(Value::from).map_err(|_| refusal("a whole number")),
+        WholeOrFlag(usual) if text == "true" => Ok(usual.into()),
+        WholeOrFlag(_) if text == "false" => Ok(Value::Null),
+        Whole | Wholes | WholeOrFlag(_) => text.trim().parse::<u64>().map(Value::from).map_err(|_| refusal("a whole number")),
         WholeOrAll if text == "all" => Ok(text.into()),
         WholeOrAll => match text.parse::<u64>() {
             Ok(number) if number > 0 => Ok(number.into()),

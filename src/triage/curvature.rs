@@ -10,7 +10,7 @@ use crate::{Design, Warning};
 /// Rows that are tested. A bend that needs more to show does no harm.
 const TESTED_ROWS: usize = 20_000;
 
-/// The sample has the columns of these terms, and x-weights of 0 for the rows set aside.
+/// The sample has the columns of these terms, and x-weights that say how much each row counts in the fit.
 pub fn curvature_warning(design: &Design, terms: &[usize], sample: &Sample, estimate: &Estimate) -> Option<Warning> {
     let weights = sample.counts_times(|row| sample.x_weight(row));
     let columns = sample.x.picked();

@@ -23,7 +23,7 @@ def options_json(options: Mapping[str, Any]) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, np.generic):
             return plain(value.item())
-        if isinstance(value, list | tuple | np.ndarray | pd.Index):
+        if isinstance(value, list | tuple | range | np.ndarray | pd.Index | pd.Series):
             return [plain(item) for item in value]
         # JSON has no infinity.
         return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -13,9 +13,6 @@ from ._input import native_data, options_json
 from .errors import RobglmError, issue
 from .results import Fit, Model, Selection
 
-# `stability=True` stands for the bare flag of the command line.
-_STABILITY_RESAMPLES = 100
-
 
 def _thread_count(threads: int | None) -> int:
     if threads is not None and not 1 <= threads <= 1024:
@@ -41,9 +38,6 @@ def select(
     `data` is a pandas or polars frame, a dict of arrays, or a path. The goal is `explain`, unless
     a `criterion` is named. `progress` prints the models scored and asked for, or gets both.
     """
-    goal = goal or ("cautious" if options.get("criterion") else "explain")
-    if isinstance(options.get("stability"), bool):
-        options["stability"] = _STABILITY_RESAMPLES if options["stability"] else None
     show = _print_progress if progress is True else progress or None
     columns, index = native_data(data)
     spec = options_json({**options, "formula": formula, "goal": goal})

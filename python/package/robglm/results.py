@@ -137,9 +137,27 @@ class Fit(Model):
     def set_aside(self) -> pd.DataFrame:
         """The rows that triage set aside, the worst first."""
         frame = pd.DataFrame(
-            json.loads(self._part("set_aside")), columns=["row", "reason", "column"]
+            json.loads(self._part("set_aside")),
+            columns=["row", "reason", "column", "value", "evidence"],
         )
         return frame.set_index(self._labels(frame["row"]))
+
+    @property
+    def set_aside_groups(self) -> pd.DataFrame:
+        """Those rows by their causes, the largest group first."""
+        columns = ["description", "reason", "variable", "high", "range", "evidence", "rows"]
+        return pd.DataFrame(self._fit_dict().get("set_aside_groups", []), columns=columns)
+
+    @property
+    def total_set_aside(self) -> float | None:
+        """Their share of the response's total, unless a response is negative."""
+        share = self._fit_dict().get("total_set_aside")
+        return None if share is None else float(share)
+
+    @property
+    def with_all_rows(self) -> pd.DataFrame:
+        """The coefficients of the same model if no row were set aside. Empty without triage."""
+        return _coefficient_frame(self._fit_dict().get("with_all_rows") or [])
 
     def summary(self) -> Text:
         return Text(self._part("summary"))

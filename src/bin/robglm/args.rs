@@ -288,7 +288,7 @@ pub struct SearchArgs {
     #[arg(long = "model", value_name = "TERMS", allow_hyphen_values = true)]
     pub models: Vec<String>,
     /// Repeat the selection on N resamples of the rows, 100 if N is left out.
-    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "100")]
+    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "true")]
     pub stability: Option<String>,
     /// Models listed, or `all` [default: 10].
     #[arg(long, value_name = "N", help_heading = "Output")]

@@ -7,15 +7,14 @@ mod terminal;
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
 use robglm::report::Report;
-use robglm::{Design, Error, ErrorKind, Goal, Model, Reader, Result, Spec, Table, Warning};
+use robglm::{Error, ErrorKind, Goal, Input, Job, Model, Result, Warning};
 use serde::Serialize;
 
-use args::{Cli, Command, CriterionArgs, FileArgs, Format, ModelArgs, SearchArgs};
+use args::{Cli, Command, CriterionArgs, FileArgs, Format, InputArgs, ModelArgs, SearchArgs};
 use options::{flag, spec};
 use terminal::note;
 
@@ -53,12 +52,8 @@ fn select(
 ) -> Result<()> {
     files.check(&model.input.data)?;
     let spec = spec((model, criterion, search))?;
-    let design = model.start(&spec)?;
-    let selector = spec.selector(&design)?;
-    if let Some(warning) = selector.forecast(&design) {
-        note("hint", warning.spelled(flag));
-    }
-    let selection = terminal::select_with_progress(selector, &design)?.spelled(flag);
+    let job = model.job()?;
+    let selection = terminal::with_progress(job, |job| job.select(&spec, model.input.source()))?.spelled(flag);
     let fit = selection.best();
     let fit_command = (selection.goal() != Goal::Cautious)
         .then(|| options::fit_command(&model.input.data, fit))
@@ -91,8 +86,7 @@ fn fit(
 ) -> Result<()> {
     files.check(&model.input.data)?;
     let spec = spec((model, serde_json::json!({ "models": terms })))?;
-    let design = model.start(&spec)?;
-    let fit = spec.fitter(&design)?.fit(&design)?.spelled(flag);
+    let fit = model.job()?.fit(&spec, model.input.source())?.spelled(flag);
     let trimmed_mse = trim.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
     let last_line = trimmed_mse
         .map_or_else(String::new, |error| format!("\nTrimmed mean squared error: {error:.4e}\n"));
@@ -117,19 +111,13 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Compare { model, smaller } => {
             let spec = spec([&model])?;
-            model.use_threads()?;
-            let table = read(&model.input.data, spec.reader()?)?;
-            let design = noted(&spec, spec.design(&table)?);
-            let fit = spec.fitter(&design)?.fit(&design)?.spelled(flag);
-            let smaller = spec.with("formula", design.complete_formula(&smaller))?;
-            let tests = fit.compare(&smaller.design(&table)?)?;
+            let tests = model.job()?.compare(&spec, model.input.source(), &smaller)?;
             show(model.format, &tests, &tests, |out| tests.write_csv(out), &tests.warnings)
         }
         Command::Predict { saved, level, interval } => {
             let spec = spec((&saved, serde_json::json!({ "level": level, "interval": interval })))?;
             let model = Model::load(&saved.model)?;
-            let table = read(&saved.input.data, spec.reader()?.keep_empty_rows(true))?;
-            let mut predictions = model.predict_with(&table, spec.predict_options())?;
+            let mut predictions = Job::new().predict(&spec, saved.input.source(), &model)?;
             predictions.warnings = spelled(predictions.warnings);
             let format = if saved.format == Format::Json { Format::Json } else { Format::Csv };
             show(format, "", &predictions, |out| predictions.write_csv(out), &predictions.warnings)
@@ -137,8 +125,7 @@ fn run(command: Command) -> Result<()> {
         Command::Evaluate { saved } => {
             let spec = spec([&saved])?;
             let model = Model::load(&saved.model)?;
-            let mut found = model
-                .evaluate(&read(&saved.input.data, spec.reader()?)?, spec.predict_options())?;
+            let mut found = Job::new().evaluate(&spec, saved.input.source(), &model)?;
             found.warnings = spelled(found.warnings);
             show(saved.format, &found, &found, |out| found.write_csv(out), &found.warnings)
         }
@@ -150,31 +137,27 @@ fn spelled(warnings: Vec<Warning>) -> Vec<Warning> {
 }
 
 impl ModelArgs {
-    fn use_threads(&self) -> Result<()> {
+    /// Starts the threads, and gives a job that tells any doubts before the work starts.
+    fn job(&self) -> Result<Job> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
         // As one of the workers, this thread need not wait for another to wake at each step.
         pool.use_current_thread().build_global().map_err(|cause| {
             Error::new(ErrorKind::Io, format!("cannot start the threads: {cause}"))
-        })
-    }
-
-    /// Reads the design. It takes over the table's columns, which halves the memory in use.
-    fn start(&self, spec: &Spec) -> Result<Design> {
-        self.use_threads()?;
-        Ok(noted(spec, spec.design_from(read(&self.input.data, spec.reader()?)?)?))
+        })?;
+        Ok(Job::new().on_note(|doubt| {
+            let is_hint = matches!(doubt.code, "family_hint" | "long_run");
+            note(if is_hint { "hint" } else { "warning" }, doubt.spelled(flag));
+        }))
     }
 }
 
-fn read(path: &Path, reader: Reader) -> Result<Table> {
-    if path.as_os_str() == "-" { reader.read_from(io::stdin().lock()) } else { reader.read(path) }
-}
-
-/// Tells any doubts about the options before the work starts.
-fn noted(spec: &Spec, design: Design) -> Design {
-    for doubt in spec.notes(&design) {
-        note(if doubt.code == "family_hint" { "hint" } else { "warning" }, doubt.spelled(flag));
+impl InputArgs {
+    fn source(&self) -> Input {
+        match self.data.as_os_str() == "-" {
+            true => Input::Stream(Box::new(io::stdin())),
+            false => Input::File(self.data.clone()),
+        }
     }
-    design
 }
 
 /// Writes a result to standard output, and its warnings to standard error.

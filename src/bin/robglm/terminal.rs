@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicI32, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use robglm::{Design, Progress, Result, Selection, Selector};
+use robglm::{Job, Progress, Result};
 
 use crate::options::shell_word;
 
@@ -82,13 +82,13 @@ pub fn write_file(
     }
 }
 
-/// Runs a selection under a progress bar, which is drawn only on a terminal.
-pub fn select_with_progress(selector: Selector, design: &Design) -> Result<Selection> {
+/// Runs a job under a progress bar, which is drawn only on a terminal.
+pub fn with_progress<T>(job: Job, work: impl FnOnce(Job) -> T) -> T {
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} models{msg}, {elapsed}");
     let bar =
         ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     if bar.is_hidden() {
-        return selector.select(design);
+        return work(job);
     }
     let shown = bar.clone();
     let show = move |progress: Progress| {
@@ -99,9 +99,9 @@ pub fn select_with_progress(selector: Selector, design: &Design) -> Result<Selec
         }
         ControlFlow::Continue(())
     };
-    let selection = selector.on_progress(show).select(design);
+    let outcome = work(job.on_progress(show));
     bar.finish_and_clear();
-    selection
+    outcome
 }
 
 /// The command that started this process, quoted for a POSIX shell.

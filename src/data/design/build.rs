@@ -1,95 +1,20 @@
-//! From a table and a formula to a design.
+//! Applying an encoding to a table, which gives a design.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::columns::{self, DesignColumn, Form, Part, Recipe, Shape};
+use super::encoding::Encoding;
 use super::response::Response;
 use super::survey::Survey;
 use super::{Design, Layout, Observations, Roles, suspects};
-use crate::base::error::{Result, ensure, error};
+use crate::base::error::{Result, ensure};
 use crate::base::limits;
-use crate::base::text::{counted, list, quoted};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
-use crate::data::formula::frame::Frame;
 use crate::data::formula::functions::Call;
-use crate::data::formula::learn::learned;
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::data::table::Table;
-use crate::{Advice, Warning};
-
-/// Parses a formula, keeping identifiers and the like out of `.`.
-fn parse(table: &Table, text: &str, roles: &Roles, warnings: &mut Vec<Warning>) -> Result<Formula> {
-    let candidates = || table.names().filter(|&name| roles.named().all(|role| role.1 != name));
-    let formula = Formula::parse(text, candidates())?;
-    let mut left_out = Vec::new();
-    for (v, variable) in formula.variables.iter().enumerate() {
-        for name in variable.names() {
-            let column = table.column(name)?;
-            if formula.implied.contains(&v) && suspects::keep_out_of_dot(column, warnings) {
-                left_out.push(name);
-            }
-        }
-    }
-    if left_out.is_empty() {
-        Ok(formula)
-    } else {
-        Formula::parse(text, candidates().filter(|name| !left_out.contains(name)))
-    }
-}
-
-fn dropped_rows(frame: &Frame, names: &[&str]) -> Option<Warning> {
-    let table = frame.table;
-    let total = frame.table.row_count();
-    let missing = |name: &&str| {
-        let column = table.column(name).ok()?;
-        let count = (0..total).filter(|&row| column.is_missing(row)).count();
-        (count > 0).then(|| format!("{count} in {}", quoted(name)))
-    };
-    (frame.rows.len() < total).then(|| {
-        let dropped = counted(total - frame.rows.len(), "row");
-        let message = format!(
-            "{dropped} of {total} dropped for missing values: {}",
-            list(names.iter().filter_map(missing))
-        );
-        let may_be_level = |name: &&str| {
-            table
-                .column(name)
-                .is_ok_and(|column| column.has_missing_words && !column.words.is_empty())
-        };
-        match names.iter().any(may_be_level) {
-            true => Warning::new(
-                "rows_dropped",
-                message + "; if a word such as NA is a level there, use",
-            )
-            .advising([Advice::value("na", "")]),
-            false => Warning::new("rows_dropped", message),
-        }
-    })
-}
-
-/// Leaves out the rows that have no value of an expression, though their cells have.
-fn drop_uncovered(
-    frame: &mut Frame,
-    expr: &Expr,
-    learned: &Expr,
-    warnings: &mut Vec<Warning>,
-) -> Result<()> {
-    let before = frame.rows.len();
-    frame.drop_uncovered(learned)?;
-    let name = quoted(&expr.to_string());
-    ensure!(!frame.rows.is_empty(), Data, "no row has a value of {name}");
-    let dropped = before - frame.rows.len();
-    warnings.extend((dropped > 0).then(|| {
-        Warning::new(
-            "rows_dropped",
-            format!("{} dropped for having no value of {name}", counted(dropped, "row")),
-        )
-    }));
-    Ok(())
-}
 
 /// Makes the columns, and frees each variable after its last use to keep the peak of memory low.
 fn fill(
@@ -137,66 +62,19 @@ fn fill(
     Ok(filled)
 }
 
-/// A table that is owned gives up its plain columns, which are then not copied.
-pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
-    let table = &*source;
-    let mut warnings = table.warnings.clone();
-    roles.check()?;
-    let formula = parse(table, text, roles, &mut warnings)?;
-    let response = formula.response.as_ref().ok_or_else(|| {
-        error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
-    })?;
-    let used: BTreeSet<usize> = formula.terms.iter().flatten().copied().collect();
-    let expressions =
-        used.iter().map(|&v| &formula.variables[v]).chain([response]).chain(&formula.offsets);
-    let names: Vec<&str> = expressions
-        .flat_map(Expr::names)
-        .chain(roles.named().map(|role| role.1))
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect();
+pub fn design(source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
+    apply(&Encoding::learn(&source, text, roles)?, source)
+}
 
-    let mut frame = Frame::complete(table, &names)?;
-    ensure!(table.row_count() > 0, Data, "the data has a header and no rows");
-    if let Some(warning) = dropped_rows(&frame, &names) {
-        ensure!(!frame.rows.is_empty(), Data, "no row is complete: {}", warning.message);
-        warnings.push(warning);
-    }
-    let learn_all =
-        |exprs: &[Expr]| exprs.iter().map(|expr| learned(table, expr)).collect::<Result<Vec<_>>>();
-    let variables: BTreeMap<usize, Expr> = used
-        .iter()
-        .map(|&v| Ok((v, learned(table, &formula.variables[v])?)))
-        .collect::<Result<_>>()?;
-    let offsets = learn_all(&formula.offsets)?;
-    let learned_response = &learned(table, response)?;
-    let written = variables
-        .iter()
-        .map(|(&v, learned)| (&formula.variables[v], learned))
-        .chain(formula.offsets.iter().zip(&offsets))
-        .chain([(response, learned_response)]);
-    let mut encodings = BTreeMap::new();
-    for (expr, learned) in written {
-        drop_uncovered(&mut frame, expr, learned, &mut warnings)?;
-        encodings.extend(
-            Some((expr.to_string(), learned.to_string()))
-                .filter(|(name, encoding)| name != encoding),
-        );
-    }
-    let mut rows_dropped = table.row_count() - frame.rows.len();
-    let without_trials = Response::drop_rows_without_trials(&mut frame, learned_response)?;
-    if without_trials > 0 {
-        rows_dropped += without_trials;
-        warnings.push(Warning::new(
-            "rows_dropped",
-            format!("{} with no trials dropped", counted(without_trials, "row")),
-        ));
-    }
-    roles.drop_weightless(&mut frame)?;
+/// A table that is owned gives up its plain columns, which are then not copied.
+fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
+    let Encoding { formula, roles, response: (response, learned_response), variables, offsets, .. } = encoding;
+    let table = &*source;
+    let mut warnings = encoding.warnings.clone();
+    let (frame, rows_dropped) = encoding.usable_rows(table, &mut warnings)?;
     let counts =
         roles.frequency.as_ref().map(|name| frame.numbers(&Expr::column(name))).transpose()?;
     let rows = frame.rows.len();
-    ensure!(rows > 0, Data, "no row has a weight and a number of trials above zero");
     warnings.extend(suspects::footer(&frame));
     let Response { y, trials, event } = Response::read(&frame, learned_response)?;
 
@@ -213,8 +91,8 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
         );
         Ok(())
     };
-    check_cells(used.len())?;
-    for (&v, learned) in &variables {
+    check_cells(variables.len())?;
+    for (&v, learned) in variables {
         let name = formula.variables[v].to_string();
         let found = frame.values(learned)?;
         if let Values::Basis(columns) = &found {
@@ -234,7 +112,7 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
             _ => values[v] = Some(found),
         }
     }
-    let (mut terms, recipes) = columns::code(&formula, &shapes)?;
+    let (mut terms, recipes) = columns::code(formula, &shapes)?;
     check_cells(recipes.len())?;
     let mut curve_variables = Vec::new();
     for (term, of_term) in terms.iter_mut().zip(&formula.terms) {
@@ -248,7 +126,7 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
             ));
         }
     }
-    let offset = frame.total(&offsets)?;
+    let offset = frame.total(offsets)?;
     let mut observations = Observations {
         x: Vec::new(),
         y,
@@ -267,14 +145,14 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
     for (v, name) in moved {
         values[v] = Some(Values::Numbers(source.to_mut().take_numbers(name)));
     }
-    let (mut columns, mut x) = fill(&formula, values, &recipes, rows)?;
+    let (mut columns, mut x) = fill(formula, values, &recipes, rows)?;
     for (part, mut values) in curve_variables {
         columns.push(DesignColumn::standardising(vec![part], &mut values, true)?);
         x.push(values);
     }
     let rows = Observations { survey: Survey::new(&x, rows), x, ..observations };
     let layout = Layout {
-        formula: text.to_owned(),
+        formula: encoding.text.clone(),
         response: response.to_string(),
         response_sources: response.names().into_iter().map(str::to_owned).collect(),
         event,
@@ -283,7 +161,7 @@ pub fn design(mut source: Cow<Table>, text: &str, roles: &Roles) -> Result<Desig
         terms,
         columns,
         factors,
-        encodings,
+        encodings: encoding.saved(),
         offsets: formula.offsets.iter().map(Expr::to_string).collect(),
         lines: source.lines.clone(),
         reading: source.reading.clone(),

@@ -3,6 +3,7 @@
 mod arrays;
 mod build;
 mod columns;
+mod encoding;
 mod response;
 mod roles;
 mod submodel;

@@ -312,7 +312,7 @@ impl<'a> Inquiry<'a> {
     /// What the rows cost before their residuals, beyond what they do under a fixed variance.
     fn cost_of_law(&self, at: &Estimate, scale: f64) -> f64 {
         let sample = &self.suspects.sample;
-        let widening = if self.law.is_wider { k!("WIDER", 4.0) } else { 0.0 };
+        let widening = if self.law.is_wider { if self.splits { k!("WIDER", 4.0) } else { k!("WIDER2", 4.0) } } else { 0.0 };
         let freedom = self.tariff.size - sample.column_count() as f64;
         let peaks = self.responses.as_ref().map_or(freedom.max(1.0) * scale.ln(), |responses| {
             let fixed = if self.law.is_wider { responses.peak_cost(sample.glm, 1.0) } else { 0.0 };

@@ -84,7 +84,7 @@ impl Tariff {
         let centre = strays.logs / strays.count;
         let scatter = strays.squared_logs / strays.count - centre * centre;
         // A shifted row keeps its own error, so a batch is at least one standard deviation wide.
-        let variance = scatter.max((-2.0 * centre).exp());
+        let variance = scatter.max(k!("W", 1.0) * (-2.0 * centre).exp());
         // The nearer a batch comes to being a population, the more of the surcharge its rows pay.
         let crowding = k!("CROWD", 1.0) * self.surcharge * (strays.count / (MOST_STRAYS * self.size)).powi(2);
         k!("BATCH", 2.0) * self.surcharge - k!("SOFT", 0.0) * strays.count
@@ -128,7 +128,7 @@ impl Tariff {
             if parts_equals {
                 continue;
             }
-            let as_bulk = naming(self.size, outer.count) + rest.squares;
+            let as_bulk = naming(self.size, outer.count) + rest.squares + if strays > 0 { k!("TR", 1.0) * 2.0 * self.size * normal_cdf(beyond.get(strays).map_or(EDGE, |next| next.0).midpoint(least.0)).ln() } else { 0.0 };
             let as_tail = match may_have_tail && rest.count > 0.0 {
                 true => {
                     let beyond = inner[0].count;

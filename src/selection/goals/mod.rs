@@ -91,7 +91,5 @@ fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<St
 fn fit(triaged: &Problem, terms: &[usize], warnings: &[Warning]) -> Result<Fit> {
     let problem = triaged.with_terms(terms.to_vec());
     let estimate = problem.fit()?;
-    let mut fit = Fit::new(problem, estimate, about_rows(warnings))?;
-    fit.check_curvature();
-    Ok(fit)
+    Ok(Fit::new(problem, estimate, about_rows(warnings))?.with_consequences().with_curvature_check())
 }

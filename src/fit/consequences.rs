@@ -1,0 +1,115 @@
+//! What depends on the rows that triage set aside.
+
+use super::totals::TOLERATED;
+use super::{Coefficient, Fit};
+use crate::base::text::{Grid, figure, list, p_value, quoted, quoted_list};
+use crate::engine::Sample;
+use crate::triage::curvature_warning;
+use crate::{Advice, RowGroup, Warning};
+
+/// The level at which a term counts as significant.
+const SIGNIFICANCE: f64 = 0.05;
+
+/// A coefficient's sign, and whether it is significant.
+fn conclusion(coefficient: &Coefficient) -> Option<(bool, bool)> {
+    Some((coefficient.estimate? > 0.0, coefficient.p_value? < SIGNIFICANCE))
+}
+
+impl Fit {
+    /// Adds a warning if the effect of a predictor is not a straight line.
+    pub(crate) fn with_curvature_check(mut self) -> Self {
+        let sample = self.problem.sample();
+        let weights: Vec<f64> = (0..sample.row_count()).map(|row| self.robustness[row] * sample.x_weight(row)).collect();
+        let sample = Sample { x_weights: Some(&weights), ..sample };
+        self.warnings.extend(curvature_warning(&self.problem.design, &self.problem.terms, &sample, &self.estimate));
+        self
+    }
+
+    /// After triage, adds the fit of all rows and the warnings about what changed.
+    pub(crate) fn with_consequences(mut self) -> Self {
+        if self.problem.verdict.is_none() {
+            return self;
+        }
+        self.with_all_rows = match self.set_aside() {
+            [] => Some(self.coefficients.clone()),
+            _ => self.classical().map(|fit| fit.coefficients),
+        };
+        let warnings = [self.depends_on_rows(), self.lost_total()];
+        self.warnings.extend(warnings.into_iter().flatten());
+        self
+    }
+
+    /// After triage, the coefficients of the same model if no row were set aside. `None` for other
+    /// estimators, and if that fit does not converge.
+    pub fn with_all_rows(&self) -> Option<&[Coefficient]> {
+        self.with_all_rows.as_deref()
+    }
+
+    /// The rows set aside by their causes, the largest group first.
+    pub fn set_aside_groups(&self) -> &[RowGroup] {
+        self.problem.verdict.as_ref().map_or(&[], |verdict| &verdict.groups)
+    }
+
+    /// After triage, the share of the response's total that is in the rows set aside. `None` for other
+    /// estimators, and if a response is negative or all are zero.
+    pub fn total_set_aside(&self) -> Option<f64> {
+        let sample = self.problem.sample();
+        let amount = |row: usize| sample.count(row) * sample.trials_of(row) * sample.y[row];
+        let total: f64 = (0..sample.row_count()).map(amount).sum();
+        let lost = self.set_aside().iter().fold(0.0, |lost, aside| lost + amount(aside.index));
+        let has_total = total > 0.0 && sample.y.iter().all(|&y| y >= 0.0);
+        (self.problem.verdict.is_some() && has_total).then_some(lost / total)
+    }
+
+    fn depends_on_rows(&self) -> Option<Warning> {
+        let pairs = self.coefficients.iter().zip(self.with_all_rows()?);
+        let changed: Vec<&str> = pairs
+            .skip(usize::from(self.design().layout.intercept))
+            .filter(|(kept, all)| conclusion(kept) != conclusion(all))
+            .map(|(kept, _)| kept.name.as_str())
+            .collect();
+        let message = format!(
+            "depends on rows: the sign or the significance of {} is different with the rows that were set aside; check those rows, and keep the sound ones with",
+            quoted_list(&changed)
+        );
+        let warning = Warning::new("depends_on_rows", message).advising([Advice::option("trust_rows")]);
+        (!changed.is_empty()).then_some(warning)
+    }
+
+    fn lost_total(&self) -> Option<Warning> {
+        let share = self.total_set_aside().filter(|&share| share > TOLERATED)?;
+        let message = format!(
+            "biased total: the rows set aside hold {:.0}% of the total of {}, which the fit leaves out; if they are sound, keep them with",
+            100.0 * share,
+            quoted(&self.design().layout.response)
+        );
+        let advice = [Advice::option("trust_rows"), Advice::option("trust_column")];
+        Some(Warning::new("biased_total", message).advising(advice))
+    }
+
+    /// What triage did, as grids under their headings. Empty if it set no row aside.
+    pub(crate) fn consequence_grids(&self) -> Vec<(String, Grid)> {
+        if self.set_aside().is_empty() {
+            return Vec::new();
+        }
+        let mut groups = Grid::new(["group", "from", "to", "evidence", "rows"], 0);
+        for group in self.set_aside_groups() {
+            let [from, to, evidence] = [group.range.0, group.range.1, group.evidence].map(figure);
+            let first = list(group.rows.iter().take(3));
+            let rows = if group.rows.len() > 3 { first + ", …" } else { first };
+            groups.push([group.description.clone(), from, to, evidence, rows]);
+        }
+        let response = &self.design().layout.response;
+        let share = self.total_set_aside().map(|share| format!(", with {:.1}% of the total of {response}", 100.0 * share));
+        let mut grids = vec![(format!("Set aside{}:", share.unwrap_or_default()), groups)];
+
+        let mut beside = Grid::new(["", "estimate", "p", "with all rows", "p"], 0);
+        for (kept, all) in self.coefficients.iter().zip(self.with_all_rows().unwrap_or_default()) {
+            let cells = [kept, all].map(|c| [figure(c.estimate), p_value(c.p_value)]);
+            beside.push([kept.name.clone()].into_iter().chain(cells.into_iter().flatten()));
+        }
+        let heading = "The same model without those rows and with them:".to_owned();
+        grids.extend(self.with_all_rows.is_some().then_some((heading, beside)));
+        grids
+    }
+}

@@ -1,0 +1,173 @@
+//! The steps of each command, which every front end shares.
+
+use std::io::Read;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::Spec;
+use super::options::{Needs, OPTIONS};
+use crate::base::error::{Result, error};
+use crate::selection::Hook;
+use crate::{
+    Cancellation, Comparison, Design, Evaluation, Fit, Model, Predictions, Progress, Selection,
+    Table, Warning,
+};
+
+/// How often a caller who attends to a job is given a turn.
+const TURN: Duration = Duration::from_millis(50);
+
+/// Where a job's data come from.
+#[non_exhaustive]
+pub enum Input {
+    /// A file, read as the spec says.
+    File(PathBuf),
+    /// The bytes of such a file.
+    Stream(Box<dyn Read + Send>),
+    /// Data in memory, for which options of reading are refused.
+    Table(Table),
+}
+
+impl Input {
+    fn read(self, spec: &Spec, keeps_empty_rows: bool) -> Result<Table> {
+        let reader = spec.reader()?.keep_empty_rows(keeps_empty_rows);
+        let mut for_files = OPTIONS.iter().filter(|option| matches!(option.2, Needs::File));
+        match self {
+            Input::File(path) => reader.read(path),
+            Input::Stream(bytes) => reader.read_from(bytes),
+            Input::Table(table) => match for_files.find(|option| spec.get(option.0).is_some()) {
+                Some((name, ..)) => {
+                    Err(error!(Option, "`{name}` is for reading a file, and these data are in memory"))
+                }
+                None => Ok(table),
+            },
+        }
+    }
+}
+
+/// Runs a command from a [`Spec`] and an [`Input`], as the command line and the packages do.
+///
+#[cfg_attr(has_data, doc = "```")]
+#[cfg_attr(not(has_data), doc = "```no_run")]
+/// use robglm::{Input, Job, Spec};
+///
+/// let spec = Spec::new().with("formula", "Diversity ~ .")?.with("family", "poisson")?;
+/// let selection = Job::new().select(&spec.with_usual_goal(), Input::File("data/possum.csv".into()))?;
+/// assert!(selection.proven());
+/// # Ok::<(), robglm::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Job {
+    cancellation: Cancellation,
+    progress: Option<Arc<Hook>>,
+    notes: Option<Arc<dyn Fn(Warning) + Send + Sync>>,
+}
+
+impl Job {
+    /// A job that tells nothing while it runs.
+    pub fn new() -> Self {
+        Job::default()
+    }
+
+    /// As for [`Selector::on_progress`](crate::Selector::on_progress).
+    pub fn on_progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Job { progress: Some(Arc::new(hook)), ..self }
+    }
+
+    /// Is given the spec's [notes](Spec::notes) and a selector's
+    /// [forecast](crate::Selector::forecast), before the work starts.
+    pub fn on_note(self, hook: impl Fn(Warning) + Send + Sync + 'static) -> Self {
+        Job { notes: Some(Arc::new(hook)), ..self }
+    }
+
+    fn tell(&self, notes: impl IntoIterator<Item = Warning>) {
+        if let Some(hook) = &self.notes {
+            notes.into_iter().for_each(&**hook);
+        }
+    }
+
+    fn fit_design(&self, spec: &Spec, design: &Design) -> Result<Fit> {
+        self.tell(spec.notes(design));
+        spec.fitter(design)?.cancellation(&self.cancellation).fit(design)
+    }
+
+    /// Fits one model.
+    pub fn fit(&self, spec: &Spec, input: Input) -> Result<Fit> {
+        self.fit_design(spec, &spec.design_from(input.read(spec, false)?)?)
+    }
+
+    /// Chooses among the terms of the formula.
+    pub fn select(&self, spec: &Spec, input: Input) -> Result<Selection> {
+        let design = spec.design_from(input.read(spec, false)?)?;
+        self.tell(spec.notes(&design));
+        let mut selector = spec.selector(&design)?.cancellation(&self.cancellation);
+        self.tell(selector.forecast(&design));
+        if let Some(hook) = self.progress.clone() {
+            selector = selector.on_progress(move |progress| hook(progress));
+        }
+        selector.select(&design)
+    }
+
+    /// Tests a smaller model, given as a formula or its right side, against the spec's.
+    pub fn compare(&self, spec: &Spec, input: Input, smaller: &str) -> Result<Comparison> {
+        let table = input.read(spec, false)?;
+        let design = spec.design(&table)?;
+        let fit = self.fit_design(spec, &design)?;
+        fit.compare(&spec.clone().with("formula", design.complete_formula(smaller))?.design(&table)?)
+    }
+
+    /// Predicts every row, the empty ones too.
+    pub fn predict(&self, spec: &Spec, input: Input, model: &Model) -> Result<Predictions> {
+        model.predict_with(&input.read(spec, true)?, spec.predict_options())
+    }
+
+    /// Measures how well a model predicts data that has the response.
+    pub fn evaluate(&self, spec: &Spec, input: Input, model: &Model) -> Result<Evaluation> {
+        model.evaluate(&input.read(spec, false)?, spec.predict_options())
+    }
+
+    /// Runs `work` on `threads` threads of its own, or on all cores for 0. Meanwhile this thread calls
+    /// `attend` twenty times a second with any new progress, as an interpreter needs to notice an
+    /// interrupt. The threads end with the work, since a pool that stayed would hang a forked process.
+    ///
+    /// # Errors
+    ///
+    /// The outer error is one of `attend`, which cancels the work. A panic becomes an inner error.
+    pub fn attended<T: Send + 'static, E>(
+        threads: usize,
+        work: impl FnOnce(Job) -> Result<T> + Send + 'static,
+        mut attend: impl FnMut(Option<Progress>) -> std::result::Result<(), E>,
+    ) -> std::result::Result<Result<T>, E> {
+        // The handler keeps a panic from ending the process. The channel then closes unanswered.
+        let pool = match rayon::ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build() {
+            Ok(pool) => pool,
+            Err(cause) => return Ok(Err(error!(Io, "cannot start the threads: {cause}"))),
+        };
+        let latest = Arc::new(Mutex::new(None));
+        let shared = latest.clone();
+        let job = Job::new().on_progress(move |progress| {
+            if let Ok(mut latest) = shared.lock() {
+                *latest = Some(progress);
+            }
+            ControlFlow::Continue(())
+        });
+        let cancellation = job.cancellation.clone();
+        let (sender, receiver) = mpsc::channel();
+        pool.spawn(move || drop(sender.send(work(job))));
+        loop {
+            match receiver.recv_timeout(TURN) {
+                Ok(outcome) => return Ok(outcome),
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Ok(Err(error!(Io, "robglm failed unexpectedly; please report this as a bug")));
+                }
+                Err(RecvTimeoutError::Timeout) => {
+                    let progress = latest.lock().ok().and_then(|mut progress| progress.take());
+                    attend(progress).inspect_err(|_| cancellation.cancel())?;
+                }
+            }
+        }
+    }
+}
