@@ -97,6 +97,7 @@ impl<'a> Bent<'a> {
             fit.coefficients.resize(sample.column_count(), 0.0);
             Solver::default().solve(&sample, &MaximumLikelihood, &mut fit.coefficients, fit.dispersion, Effort::LOOSE);
             let mut paying: Vec<_> = gains(&sample, counts, &fit, &offers).into_iter().zip(offers).collect();
+            if k!("DEBUG", 0.0) > 1.0 { for (g, b) in &paying { eprintln!("DBG {g:.1} of {cost:.1} {:?}", b.variables().map(|v| v.sources)); } }
             paying.retain(|found| found.0 > cost);
             paying.sort_by(|a, b| a.0.total_cmp(&b.0));
             let Some((_, best)) = paying.pop() else { break };

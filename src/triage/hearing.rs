@@ -139,7 +139,7 @@ impl<'a> Hearing<'a> {
         let noise = misfit(&held, &self.without(is_own));
         let surcharge = self.core.surcharge();
         let z = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs()).fold(f64::INFINITY, f64::min);
-        let burden = if group.is_detached { (k!("B", 1.0) * (z * z - k!("A", 0.0))).clamp(-k!("NOISE", 0.67) * surcharge, k!("REAL", 6.0)) } else { -k!("NOISE", 0.67) * surcharge };
+        let burden = if group.is_detached { (k!("B", 1.0) * (z * z - k!("A", 13.0))).clamp(-k!("NOISE", 0.67) * surcharge, k!("REAL", 6.0)) } else { -k!("NOISE", 0.67) * surcharge };
         if k!("DEBUG", 0.0) > 0.0 { eprintln!("DBG hear {:?} {} real {real:.1} noise {noise:.1}", variable.sources, rows.len()); }
         noise - real < burden
     }

@@ -141,7 +141,7 @@ fn faults_shown<'a>(plain: &Hearing, core: Suspects, variables: &'a [Variable]) 
     let sound = Sample { glm: &law.glm, ..core.sample.with_counts(&weights) };
     let offers = Bend::all(variables, sound.x.picked(), &estimate.coefficients);
     let bent = Bent::find(&sound, &counts, estimate, offers);
-    let fc = core.sample.counts_times(|row| f64::from(match plain.account.parts[row] { Part::Bulk => true, Part::Tail => k!("FA", 0.0) > 0.0, Part::Stray => k!("FA", 0.0) > 1.0 }));
+    let fc = core.sample.counts_times(|row| f64::from(match plain.account.parts[row] { Part::Bulk => true, Part::Tail => k!("FA", 1.0) > 0.0, Part::Stray => k!("FA", 0.0) > 1.0 }));
     let has_scale = matches!(law.spread, Spread::Scale(_));
     let factors = has_scale.then(|| faults::changing_spread(&sound.with_counts(&fc), &plain.account, variables));
     let precisions = |factors: Vec<f64>| factors.iter().enumerate().map(|(row, factor)| factor * core.precision(row)).collect();

@@ -166,6 +166,7 @@ impl<'a> Inquiry<'a> {
             surcharge: suspects.surcharge(),
             has_batches: !is_binary,
             has_tail: law.spread != Spread::Fixed,
+            is_skewed: false,
         };
         let responses = (law.spread == Spread::Shape).then(|| Responses::of(sample));
         Inquiry { suspects, law, informative, tariff, responses, splits: true }
@@ -205,7 +206,7 @@ impl<'a> Inquiry<'a> {
         let huber = Estimate::new(sample.rough_fit(flat.clone(), &self.informative).0.coefficients, 1.0);
         let all = (huber.coefficients.clone(), vec![Part::Bulk; weights.len()]);
         let mut trimmed = Estimate::new(flat, 1.0);
-        for _ in 0..k!("CSTEPS", 2.0) as usize {
+        for _ in 0..k!("CSTEPS", 0.0) as usize {
             let sizes: Vec<f64> = suspects.roots(&self.law, &trimmed).iter().map(|r| r.abs()).collect();
             let [edge] = tallied_quantiles(&tally(&sizes, Some(&self.informative)), [k!("TRIM", 0.75)]);
             let unit = if let Spread::Scale(least) = self.law.spread { least.max(edge * edge) } else { 1.0 };
@@ -287,18 +288,24 @@ impl<'a> Inquiry<'a> {
         let sample = &self.suspects.sample;
         let mut cost = self.cost_of_law(&estimate, scale);
         let mut sides = [Vec::new(), Vec::new()];
+        let (mut skew, mut skew_variance) = (0.0, 0.0);
         for (row, &residual) in residuals.iter().enumerate().filter(|found| sample.count(found.0) > 0.0) {
             if self.splits && residual.abs() > EDGE && self.informative[row] > 0.0 {
                 sides[usize::from(residual > 0.0)].push(row);
             } else {
                 cost += sample.count(row) * residual * residual;
+                let cubic = residual * (residual * residual - 2.4);
+                skew += self.informative[row] * cubic;
+                skew_variance += self.informative[row] * cubic * cubic;
             }
         }
         let mut parts = vec![Part::Bulk; residuals.len()];
         let prices = sides.map(|mut rows| {
             rows.sort_unstable_by(|&a, &b| residuals[b].abs().total_cmp(&residuals[a].abs()));
             let beyond: Vec<_> = rows.iter().map(|&row| (residuals[row].abs(), sample.count(row))).collect();
-            let split = self.tariff.cheapest(&beyond);
+            let side = rows.first().map_or(0.0, |&row| residuals[row].signum());
+            let is_skewed = side * skew > k!("SK", 2.0) * f64::sqrt(skew_variance);
+            let split = Tariff { is_skewed, ..self.tariff }.cheapest(&beyond);
             let others = if split.has_tail { Part::Tail } else { Part::Bulk };
             for (place, &row) in rows.iter().enumerate() {
                 parts[row] = if place < split.strays { Part::Stray } else { others };

@@ -32,6 +32,8 @@ pub struct Tariff {
     pub has_batches: bool,
     /// A tail is an account of rows that vary as they please, which a fixed variance rules out.
     pub has_tail: bool,
+    /// Whether the bulk itself leans to this side, which foretells a long tail.
+    pub is_skewed: bool,
 }
 
 /// How the residuals of one side are accounted for, from the largest inwards.
@@ -98,12 +100,12 @@ impl Tariff {
 
     /// Pareto's density, at its likeliest index between a normal tail's and one that has no mean.
     fn tail(&self, tail: &Sums) -> f64 {
-        let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), k!("XI", 0.5));
+        let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), if self.is_skewed { k!("XI", 1.0) } else { k!("XI0", 0.5) });
         let densities =
             tail.count * (index * index / TAU).ln() + 2.0 * (tail.reach() / index + tail.logs);
         // The bulk now ends at the edge, so its density is higher.
         let truncation = 2.0 * self.size * normal_cdf(EDGE).ln();
-        k!("TAIL", 2.0) * self.surcharge + densities + truncation
+        (if self.is_skewed { k!("TAIL", 1.0) } else { k!("TAIL0", 3.0) }) * self.surcharge + densities + truncation
     }
 
     /// `beyond` has the size and the count of each residual beyond the edge, the largest first.
