@@ -98,12 +98,3 @@ pub use x_weights::XWeights;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/extending.md")]
 struct Guide;
-
-#[macro_export]
-#[doc(hidden)]
-macro_rules! k { ($n:literal, $d:expr) => {{ static V: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var(concat!("K_", $n)).map_or($d, |v| v.parse().unwrap())); *V }}; }
-#[macro_export]
-#[doc(hidden)]
-macro_rules! lap { ($n:expr) => { if $crate::k!("LAP", 0.0) > 0.0 { eprintln!("LAP {:.3} {}", $crate::T0.elapsed().as_secs_f64(), $n); } } }
-#[doc(hidden)]
-pub static T0: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);

@@ -199,17 +199,8 @@ def test_an_estimator_selects_features_in_a_pipeline():
     assert pipeline[1].coef_ == pytest.approx(pipeline[0].coef_[:1])
 
 
-EXPECTED_FAILURES = {
-    "check_sample_weight_equivalence_on_dense_data": (
-        "Repeated rows are resampled at random, and weighted rows take the limit of that. "
-        "The check has twice as many columns as rows, so many models nearly tie, and this decides."
-    )
-}
-
-
 @parametrize_with_checks(
     [robglm.RobustGLMRegressor(), robglm.RobustGLMClassifier()],
-    expected_failed_checks=lambda _: EXPECTED_FAILURES,
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

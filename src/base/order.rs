@@ -45,7 +45,8 @@ pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>)
 
 /// The distinct values in order, each with its total count. Those that count for nothing are left out.
 pub fn tally(values: &[f64], counts: Option<&[f64]>) -> Vec<(f64, f64)> {
-    let counted = (0..values.len()).map(|row| (values[row], counts.map_or(1.0, |counts| counts[row])));
+    let counted =
+        (0..values.len()).map(|row| (values[row], counts.map_or(1.0, |counts| counts[row])));
     let counted = counted.filter(|pair| pair.1 > 0.0);
     let mut pairs: Vec<(f64, f64)> = if counted.clone().all(|pair| pair.1 == 1.0) {
         // Plain numbers sort about twice as fast as pairs.

@@ -82,7 +82,10 @@ impl<'a> Candidate<'a> {
         let full = self.study.fits.first().filter(|full| full.estimate.converged);
         let start = full.map(|full| match full.can_project() {
             true => full.projected(self.columns),
-            false => coefficients_on(self.columns, (&self.study.full.columns, &full.estimate.coefficients)),
+            false => coefficients_on(
+                self.columns,
+                (&self.study.full.columns, &full.estimate.coefficients),
+            ),
         });
         let subsets = Subsets { sample: self.sample(), ..*subsets };
         let fit = subsets.fit(self.terms, start.as_deref().map(|start| (self.columns, start)));

@@ -162,7 +162,12 @@ impl Study {
         let is_plain = self.full.x_weights.is_none()
             && self.estimators.iter().all(|estimator| estimator.is_maximum_likelihood());
         let dispersion = self.full_fit().filter(|_| is_plain)?.dispersion;
-        Some(Subsets { design: &self.full.design, sample: self.sample(), dispersion, cache: &self.cache })
+        Some(Subsets {
+            design: &self.full.design,
+            sample: self.sample(),
+            dispersion,
+            cache: &self.cache,
+        })
     }
 
     pub(crate) fn require_full_fit(&self) -> Result<&Estimate> {

@@ -19,4 +19,3 @@ pub fn backticked(name: &str) -> String {
         format!("`{}`", name.replace('\\', "\\\\").replace('`', "\\`"))
     }
 }
-

@@ -30,4 +30,6 @@ pub(crate) use sandwich::Units;
 pub(crate) use separation::SETTLED_BY_ROUNDING;
 pub(crate) use separation::separated_rows;
 pub(crate) use solver::{Effort, Outcome, Solver};
-pub(crate) use strays::{ALARM_RATE, Account, EDGE, LEAST_FREEDOM, Part, Spread, Suspects};
+pub(crate) use strays::{
+    ALARM_RATE, Account, EDGE, LEAST_FREEDOM, Part, Spread, Suspects, TELLING,
+};

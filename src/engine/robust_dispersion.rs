@@ -50,7 +50,9 @@ impl Sample<'_> {
         let whole = Sample { x_weights: None, ..self.with_counts(&counts) };
         let account = whole.learned_account()?;
         let strays = account.parts.iter().filter(|&&part| part == Part::Stray).count();
-        if whole.freedom() >= LEAST_FREEDOM && strays as f64 >= least_share * account.parts.len() as f64 {
+        if whole.freedom() >= LEAST_FREEDOM
+            && strays as f64 >= least_share * account.parts.len() as f64
+        {
             let suspects = whole.suspects();
             let mut residuals = suspects.roots(&account.law, &account.estimate);
             residuals.iter_mut().for_each(|residual| *residual /= account.scale.sqrt());

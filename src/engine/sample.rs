@@ -22,7 +22,6 @@ pub struct Estimate {
 }
 
 impl Estimate {
-
     /// A converged estimate.
     pub fn new(coefficients: Vec<f64>, dispersion: f64) -> Self {
         Estimate { coefficients, dispersion, converged: true, initial: None, diverged: false }

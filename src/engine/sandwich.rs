@@ -9,8 +9,6 @@ use crate::Design;
 use crate::kernels::{Block, Columns};
 use crate::linalg::{dot, inverse_forms, sandwich, symmetric, weighted_factor, weighted_sums};
 
-
-
 impl Sample<'_> {
     /// The covariance of an estimator's coefficients, from the observed curvature and scores. It holds
     /// even if the family is wrong. This is the default of [`Estimator::covariance`].
@@ -87,7 +85,9 @@ impl Sample<'_> {
                 let totals = self.cluster_products(clusters, scores);
                 let count = units.cluster_count().unwrap_or(f64::NAN);
                 let all: Vec<usize> = (0..p).collect();
-                weighted_sums(Columns::new(&totals, &all, slots(clusters)), |_| count / (count - 1.0))
+                weighted_sums(Columns::new(&totals, &all, slots(clusters)), |_| {
+                    count / (count - 1.0)
+                })
             }
         };
         symmetric(&upper, p)

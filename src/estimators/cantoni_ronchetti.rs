@@ -6,8 +6,8 @@ use super::{Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_
 use crate::base::distributions::{HUBER_CORNER, WIDEST_CORNER};
 use crate::base::error::{Result, ensure};
 use crate::engine::{MaximumLikelihood, Solver, Weighting};
-use crate::linalg::sandwich;
 use crate::linalg::outer;
+use crate::linalg::sandwich;
 use crate::{Advice, Glm, Settings};
 
 /// The Cantoni-Ronchetti estimator, `cr`, for any family and link. It clips each Pearson residual

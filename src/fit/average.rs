@@ -22,7 +22,10 @@ pub(crate) struct Average {
 impl Average {
     /// From coefficients for the problem's columns.
     pub fn new(problem: &Problem, estimate: &Estimate, covariance: &Array2<f64>) -> Self {
-        Average { coefficients: Estimates { problem, estimate, covariance }.tabulate(), model: None }
+        Average {
+            coefficients: Estimates { problem, estimate, covariance }.tabulate(),
+            model: None,
+        }
     }
 
     /// The same with a model, which does not follow its lines without end.
@@ -36,6 +39,9 @@ impl Average {
         let model = Estimates { problem, estimate, covariance }.model(estimate.dispersion, None);
         let highest_predictor = highest.filter(|_| is_log);
         let contents = Contents { is_average: true, highest_predictor, ..model.contents }.stamped();
-        Average { model: Some(Model { contents, ..model }), ..Self::new(problem, estimate, covariance) }
+        Average {
+            model: Some(Model { contents, ..model }),
+            ..Self::new(problem, estimate, covariance)
+        }
     }
 }

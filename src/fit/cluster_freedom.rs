@@ -17,12 +17,7 @@ impl Problem {
         let clusters = self.design.rows.clusters.as_ref()?;
         let sample = Sample { offset: None, known: None, ..self.sample() };
         let mut working = WorkingTerms::default();
-        self.sample().per_row(
-            &*self.estimator,
-            estimate,
-            &mut Block::new(),
-            &mut working,
-        );
+        self.sample().per_row(&*self.estimator, estimate, &mut Block::new(), &mut working);
         let information = weighted_factor(sample.x, |row| working.weight[row]);
         let slots = *clusters.iter().max()? as usize + 1;
 

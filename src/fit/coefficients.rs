@@ -3,10 +3,9 @@
 use ndarray::Array2;
 use serde::Serialize;
 
+use super::student::{LEVEL, half_width, p_value};
 use super::{Problem, Selective};
 use crate::engine::Estimate;
-use super::student::{LEVEL, half_width, p_value};
-
 
 /// One line of a summary. A value is `None` where the column is aliased or nothing can be said.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -37,7 +36,6 @@ pub struct Coefficient {
     pub selective: Option<Selective>,
 }
 
-
 impl Coefficient {
     /// The standard errors on each side of an interval at this level, such as 1.96 at 0.95 for a z.
     /// `None` unless the level is between 0 and 1.
@@ -45,8 +43,6 @@ impl Coefficient {
         (0.0 < level && level < 1.0).then(|| half_width(level, degrees_of_freedom))
     }
 }
-
-
 
 fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
@@ -61,7 +57,6 @@ pub(crate) struct Estimates<'a> {
 }
 
 impl Estimates<'_> {
-
     /// Undoes the centring, in the units of the scaled columns. Only the intercept changes.
     fn uncentred(&self) -> (Vec<f64>, Array2<f64>) {
         let layout = &self.problem.design.layout;
@@ -123,7 +118,11 @@ impl Estimates<'_> {
                 lower: both.map(|(estimate, error)| estimate - width * error),
                 upper: both.map(|(estimate, error)| estimate + width * error),
                 selective: None,
-                ratio: self.problem.ratio_name().and(estimate).and_then(|estimate| finite(estimate.exp())),
+                ratio: self
+                    .problem
+                    .ratio_name()
+                    .and(estimate)
+                    .and_then(|estimate| finite(estimate.exp())),
             }
         };
         self.problem.design.columns_of(&self.problem.terms).into_iter().map(line).collect()

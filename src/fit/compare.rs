@@ -266,7 +266,9 @@ impl Fit {
                 / self.glm().deviance_scale(dispersion))
             .max(0.0);
             tests.push(chi_squared("likelihood_ratio", ratio));
-            let law = self.problem.freedom()
+            let law = self
+                .problem
+                .freedom()
                 .and_then(|freedom| FisherSnedecor::new(df as f64, freedom).ok())
                 .filter(|_| ratio.is_finite());
             tests.extend(law.map(|law| Test {

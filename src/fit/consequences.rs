@@ -19,9 +19,16 @@ impl Fit {
     /// Adds a warning if the effect of a predictor is not a straight line.
     pub(crate) fn with_curvature_check(mut self) -> Self {
         let sample = self.problem.sample();
-        let weights: Vec<f64> = (0..sample.row_count()).map(|row| self.robustness[row] * sample.x_weight(row)).collect();
+        let weights: Vec<f64> = (0..sample.row_count())
+            .map(|row| self.robustness[row] * sample.x_weight(row))
+            .collect();
         let sample = Sample { x_weights: Some(&weights), ..sample };
-        self.warnings.extend(curvature_warning(&self.problem.design, &self.problem.terms, &sample, &self.estimate));
+        self.warnings.extend(curvature_warning(
+            &self.problem.design,
+            &self.problem.terms,
+            &sample,
+            &self.estimate,
+        ));
         self
     }
 
@@ -72,7 +79,8 @@ impl Fit {
             "depends on rows: the sign or the significance of {} is different with the rows that were set aside; check those rows, and keep the sound ones with",
             quoted_list(&changed)
         );
-        let warning = Warning::new("depends_on_rows", message).advising([Advice::option("trust_rows")]);
+        let warning =
+            Warning::new("depends_on_rows", message).advising([Advice::option("trust_rows")]);
         (!changed.is_empty()).then_some(warning)
     }
 
@@ -100,7 +108,9 @@ impl Fit {
             groups.push([group.description.clone(), from, to, evidence, rows]);
         }
         let response = &self.design().layout.response;
-        let share = self.total_set_aside().map(|share| format!(", with {:.1}% of the total of {response}", 100.0 * share));
+        let share = self
+            .total_set_aside()
+            .map(|share| format!(", with {:.1}% of the total of {response}", 100.0 * share));
         let mut grids = vec![(format!("Set aside{}:", share.unwrap_or_default()), groups)];
 
         let mut beside = Grid::new(["", "estimate", "p", "with all rows", "p"], 0);

@@ -15,7 +15,7 @@ use crate::base::text::{Grid, counted, csv_number, figure, quoted, quoted_list};
 use crate::data::design::{Response, response_fault};
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::syntax::{Expr, };
+use crate::data::formula::syntax::Expr;
 use crate::data::names::backticked;
 use crate::{Table, Warning};
 

@@ -137,7 +137,11 @@ impl Fitter {
             ));
         }
         let fit = Fit::new(problem, estimate, warnings)?;
-        Ok(if self.estimator.uses_triage() { fit.with_consequences().with_curvature_check() } else { fit })
+        Ok(if self.estimator.uses_triage() {
+            fit.with_consequences().with_curvature_check()
+        } else {
+            fit
+        })
     }
 }
 

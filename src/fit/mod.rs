@@ -264,5 +264,4 @@ impl Fit {
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
         self.model().predict(table)
     }
-
 }

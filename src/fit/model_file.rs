@@ -21,7 +21,6 @@ pub(super) const FORMAT: &str = "robglm-model";
 /// The newest version that is read. A model is saved as the oldest that has all that it uses.
 pub(super) const VERSION: u64 = 2;
 
-
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
 #[cfg_attr(has_data, doc = "```")]
@@ -119,8 +118,6 @@ pub(super) struct Standardised {
     pub estimates: Vec<f64>,
     pub covariance: Vec<Vec<Option<f64>>>,
 }
-
-
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
     error!(Data, "the model file is damaged: {cause}")

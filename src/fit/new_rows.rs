@@ -9,8 +9,8 @@ use crate::base::limits;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::design::product;
 use crate::data::formula::evaluate::Values;
-use crate::data::formula::frame::Frame;
 use crate::data::formula::factors::Factor;
+use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::{Advice, Table};
 

@@ -6,9 +6,9 @@ use ndarray::ArrayView2;
 use num_traits::AsPrimitive;
 use serde::Serialize;
 
-use super::student::{LEVEL, half_width};
 use super::model_file::expression;
 use super::new_rows::NewRows;
+use super::student::{LEVEL, half_width};
 use super::{Fit, Model, Totals};
 use crate::base::error::{Result, ensure};
 use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};

@@ -126,7 +126,6 @@ impl Problem {
         Sample { cancellation: Some(&self.cancellation), ..sample }
     }
 
-
     pub fn fit(&self) -> Result<Estimate> {
         self.sample().fit_checked(&*self.estimator)
     }
@@ -162,7 +161,8 @@ impl Problem {
             let pilot = self.with_terms(terms.clone());
             let Estimate { coefficients, dispersion, .. } = pilot.fit()?;
             let cache = &Cache::default();
-            let subsets = Subsets { design: &self.design, sample: pilot.sample(), dispersion, cache };
+            let subsets =
+                Subsets { design: &self.design, sample: pilot.sample(), dispersion, cache };
             let Some(fit) = subsets.fit(&terms, Some((&pilot.columns, &coefficients))) else {
                 return Ok(terms);
             };

@@ -3,7 +3,9 @@
 use robglm_families::{Point, Support};
 
 use super::coefficients::{Coefficient, Estimates};
-use super::model_file::{Contents, FORMAT, FarValues, Model, SavedCoefficient, Standardised, VERSION};
+use super::model_file::{
+    Contents, FORMAT, FarValues, Model, SavedCoefficient, Standardised, VERSION,
+};
 use super::{Problem, Totals};
 use crate::data::design::DesignColumn;
 use crate::{Reason, RowGroup};
@@ -33,18 +35,20 @@ impl Estimates<'_> {
         (0..sample.column_count()).map(range).collect()
     }
 
-
     /// The groups of remote rows, in the variables that new rows must have anyway.
     fn far_values(&self) -> Vec<FarValues> {
         let Problem { design, columns, verdict, .. } = self.problem;
-        let is_needed = |source: &String| columns.iter().any(|&j| design.sources_of(j).contains(source));
+        let is_needed =
+            |source: &String| columns.iter().any(|&j| design.sources_of(j).contains(source));
         let far = |group: &RowGroup| {
-            let j = design.layout.columns.iter().position(|column| column.name == group.variable)?;
+            let j =
+                design.layout.columns.iter().position(|column| column.name == group.variable)?;
             let [part] = &design.layout.columns[j].parts[..] else { return None };
             let (variable, high) = (part.variable.clone(), group.high);
             // Undoing the column's scale may have rounded the edge outwards, past its own row.
             let edge = if high { group.range.0 } else { group.range.1 };
-            let rounding = 4.0 * f64::EPSILON * (edge.abs() + design.layout.columns[j].centre.abs());
+            let rounding =
+                4.0 * f64::EPSILON * (edge.abs() + design.layout.columns[j].centre.abs());
             let edge = if high { edge - rounding } else { edge + rounding };
             design.sources_of(j).iter().all(is_needed).then_some(FarValues { variable, high, edge })
         };
@@ -56,14 +60,11 @@ impl Estimates<'_> {
         let Problem { design, glm, terms, estimator, .. } = self.problem;
         let layout = &design.layout;
         let family = glm.family();
-        let columns =
-            design.columns_of(terms).into_iter().map(|j| &layout.columns[j]);
-        let saved = |(line, column): (&Coefficient, &DesignColumn)| {
-            SavedCoefficient {
-                name: line.name.clone(),
-                estimate: line.estimate,
-                parts: column.parts.clone(),
-            }
+        let columns = design.columns_of(terms).into_iter().map(|j| &layout.columns[j]);
+        let saved = |(line, column): (&Coefficient, &DesignColumn)| SavedCoefficient {
+            name: line.name.clone(),
+            estimate: line.estimate,
+            parts: column.parts.clone(),
         };
         let coefficients: Vec<SavedCoefficient> =
             self.tabulate().iter().zip(columns).map(saved).collect();
@@ -130,6 +131,10 @@ impl Estimates<'_> {
             },
             coefficients,
         };
-        Model { contents: contents.stamped(), link: Some(glm.shared_link()), family: Some(glm.clone()) }
+        Model {
+            contents: contents.stamped(),
+            link: Some(glm.shared_link()),
+            family: Some(glm.clone()),
+        }
     }
 }

@@ -48,10 +48,16 @@ impl Problem {
             .filter(|_| !sample.is_dispersion_vast(at.dispersion));
         at.converged &= !at.diverged && separation.is_none();
         let failure = separation.or_else(|| (!at.converged).then(|| self.not_converged(at)));
-        [self.aliasing(), failure, self.exact_fit(at), self.no_overdispersion(at), self.lone_cluster_terms()]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            self.aliasing(),
+            failure,
+            self.exact_fit(at),
+            self.no_overdispersion(at),
+            self.lone_cluster_terms(),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     /// Whether the rows in use vary more than the family allows.

@@ -50,7 +50,8 @@ impl Fit {
     pub(crate) fn coefficient_grid(&self) -> Grid {
         let statistic = if self.problem.freedom().is_some() { "t" } else { "z" };
         let mut header = vec!["", "estimate", "std. error", statistic, "p", "2.5%", "97.5%"];
-        header.extend(self.problem.ratio_name().into_iter().flat_map(|name| [name, "2.5%", "97.5%"]));
+        header
+            .extend(self.problem.ratio_name().into_iter().flat_map(|name| [name, "2.5%", "97.5%"]));
         let mut grid = Grid::new(header, 0);
         for c in &self.coefficients {
             let statistic = significant(c.statistic.unwrap_or(f64::NAN), 3);

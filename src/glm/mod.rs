@@ -108,7 +108,6 @@ impl Glm {
         Some(Glm::from_parts(Arc::new(self.family().overdispersed()?), self.link.clone()))
     }
 
-
     /// Whether a small step is known never to leave the family's range.
     pub(crate) fn has_no_edge(&self) -> bool {
         self.pair != Pair::Other

@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-
 /// With fewer columns, the vectorised kernels are as quick.
 pub const FEWEST_CODED: usize = 16;
 /// The code of a row that has a 1 in none of the columns.
@@ -53,4 +52,3 @@ impl Coded {
         (self.codes[row] != NONE).then_some(self.codes[row] as usize)
     }
 }
-

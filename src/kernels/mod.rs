@@ -21,7 +21,6 @@ pub use binomial::{bernoulli_logit_moments, binomial_logit_deviances, standardis
 pub use block::{BLOCK_ROWS, Block, LOWEST_LOG_MEAN, blocks};
 pub use coded::{Coded, FEWEST_CODED};
 pub use columns::Columns;
-pub use products::{accumulate_gram, add_linear_predictor, transposed_product};
 pub use losses::{
     Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,
     squared_gaps,
@@ -30,6 +29,7 @@ pub use overdispersed::standardise_quadratic_log;
 pub use poisson::{
     POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, standardise_poisson_log,
 };
+pub use products::{accumulate_gram, add_linear_predictor, transposed_product};
 pub use resampled::{ResampledSystems, add_drawn_rows};
 
 /// Lanes of the widest vector. Buffers are padded to a multiple, so kernels need no tail loop.

@@ -97,7 +97,6 @@ pub fn partial_inverse(matrix: &Array2<f64>) -> (Array2<f64>, Vec<usize>) {
     (whole, dropped)
 }
 
-
 /// The inverse of an information matrix, with NaN on the diagonal where it has none.
 pub fn inverse_information(
     information: &Array2<f64>,

@@ -28,7 +28,7 @@ const NODE_OVERHEAD: f64 = 30.0;
 /// The work that may be done, in multiplications, and the models that may survive.
 pub struct Budget {
     allowed: f64,
-    pub spent: AtomicU64,
+    spent: AtomicU64,
     survivors: AtomicUsize,
 }
 
@@ -183,7 +183,8 @@ impl Tree<'_> {
         }
 
         // Leaving out the most useful term is the likeliest to be ruled out at once.
-        let usefulness = |&term: &usize| (term, self.subsets.net_rise(&node.forecast.minimum, term, self.cost));
+        let usefulness =
+            |&term: &usize| (term, self.subsets.net_rise(&node.forecast.minimum, term, self.cost));
         let Some((term, _)) = node.open.iter().map(usefulness).max_by(|a, b| a.1.total_cmp(&b.1))
         else {
             return Vec::new();
@@ -203,7 +204,8 @@ impl Tree<'_> {
             return None;
         }
         self.exclude(&mut node, |_| true);
-        let is_bound_tight = node.forecast.minimum.deviance - node.deviance < TIGHT && !node.has_aliases;
+        let is_bound_tight =
+            node.forecast.minimum.deviance - node.deviance < TIGHT && !node.has_aliases;
         let needs_fit = is_open(&node) && !node.is_fitted && !is_bound_tight;
         let fit = needs_fit.then(|| self.fit(&mut node)).flatten();
         is_open(&node).then(|| {

@@ -61,7 +61,6 @@ impl Exact {
             budget,
         };
         let mut survivors = tree.survivors(full);
-        crate::lap!(format!("tree {places} {:?} survivors {}", budget.spent, survivors.len()));
         if budget.is_spent() {
             ensure!(
                 self.has_budget,
@@ -107,7 +106,7 @@ impl Exact {
             return Ok(Proof::None);
         }
         let has_list =
-            wanted == 1 || self.prove(guided, full, wanted, &Budget::new(crate::k!("LIST", LIST_SHARE) * work))?;
+            wanted == 1 || self.prove(guided, full, wanted, &Budget::new(LIST_SHARE * work))?;
         Ok(if has_list { Proof::List } else { Proof::Best })
     }
 }
@@ -138,7 +137,6 @@ impl Search for Exact {
         if let Some(full) = full.as_ref().filter(|_| guided.space.scores.is_empty()) {
             guided.descend(guided.pruned(full), !can_bound)?;
         }
-        crate::lap!("bound");
         if let Some(full) = full.filter(|_| can_bound) {
             let proof = self.bound(&mut guided, &full)?;
             guided.space.proof = if is_convex { proof } else { Proof::None };
@@ -153,7 +151,6 @@ impl Search for Exact {
                 "the search `exact` has no bound here: it needs a goal, `aic` or `bic`, a convex deviance, and no more columns than rows; use"
             );
         }
-        crate::lap!("local");
         if guided.space.proof == Proof::None {
             guided.descend_from_below()?;
             if let Some(best) = guided.best() {

@@ -52,7 +52,10 @@ impl<'s, 'a> Guided<'s, 'a> {
 
     /// The score that a model must beat to be among the first `places`.
     pub fn score_to_beat(&self, places: usize) -> f64 {
-        sorted(self.space.scores.values().copied()).get(places - 1).copied().unwrap_or(f64::INFINITY)
+        sorted(self.space.scores.values().copied())
+            .get(places - 1)
+            .copied()
+            .unwrap_or(f64::INFINITY)
     }
 
     pub fn best(&self) -> Option<Vec<usize>> {
@@ -78,7 +81,8 @@ impl<'s, 'a> Guided<'s, 'a> {
     pub fn descend_from_below(&mut self) -> Result<()> {
         let rules = self.space.rules;
         if let Some(hint) = self.space.hint {
-            let terms = hint.iter().fold(self.space.smallest(), |model, &term| rules.joined(&model, term));
+            let terms =
+                hint.iter().fold(self.space.smallest(), |model, &term| rules.joined(&model, term));
             if let Some(fit) = self.subsets.fit(&terms, None) {
                 self.descend(self.pruned(&fit), true)?;
             }
@@ -126,9 +130,8 @@ impl<'s, 'a> Guided<'s, 'a> {
 
         let minimum = subsets.minimum(fit);
         let droppable = model.iter().filter(|&&term| rules.may_drop(model, term));
-        let removals = droppable.map(|&term| {
-            (without_term(model, term), subsets.net_rise(&minimum, term, cost))
-        });
+        let removals = droppable
+            .map(|&term| (without_term(model, term), subsets.net_rise(&minimum, term, cost)));
         let mut single: Vec<(Vec<usize>, f64)> = additions
             .iter()
             .map(|&(term, net_gain)| (rules.joined(model, term), -net_gain))

@@ -10,8 +10,8 @@ mod swap;
 use std::fmt::Debug;
 
 pub use exact::Exact;
-pub(crate) use space::{Hierarchy, Proof, Rules};
 pub use space::Space;
+pub(crate) use space::{Hierarchy, Proof, Rules};
 pub use swap::Swap;
 
 use crate::base::error::Result;

@@ -41,7 +41,6 @@ pub struct Rules {
     pub max_terms: usize,
 }
 
-
 impl Rules {
     pub fn new(
         design: &Design,
@@ -52,7 +51,9 @@ impl Rules {
         let terms = design.layout.terms.iter();
         let (parents, curves) = match hierarchy {
             Hierarchy::None => (vec![Vec::new(); terms.len()], Vec::new()),
-            Hierarchy::Interactions => (terms.map(|term| term.parents.clone()).collect(), Vec::new()),
+            Hierarchy::Interactions => {
+                (terms.map(|term| term.parents.clone()).collect(), Vec::new())
+            }
             Hierarchy::Forms => (design.lower_terms(), design.lines_in_curves()),
         };
         kept.extend(kept.iter().flat_map(|&term| parents[term].clone()).collect::<Vec<_>>());

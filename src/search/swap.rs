@@ -19,4 +19,3 @@ impl Search for Swap {
         Guided::new(space, self.name())?.descend_from_below()
     }
 }
-

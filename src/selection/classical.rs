@@ -34,7 +34,11 @@ pub fn choose(run: &Run) -> Result<Vec<usize>> {
 /// The terms that classical BIC chooses on all rows, under the same rules for terms. Where a
 /// selection could not prove its own choice, no proof of this one need be sought.
 pub fn bic_choice(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Vec<String>> {
-    ensure!(!Units::of(design).need_sandwich(), Model, "it has no form for clusters or sampling weights");
+    ensure!(
+        !Units::of(design).need_sandwich(),
+        Model,
+        "it has no form for clusters or sampling weights"
+    );
     let mut classical = Selector {
         goal: Goal::Cautious,
         criterion: Arc::new(Bic),
@@ -50,6 +54,7 @@ pub fn bic_choice(selector: &Selector, design: &Design, seeks_proof: bool) -> Re
             false => Arc::new(Swap::default()),
         });
     }
-    let run = Run { selector: &classical, plan: &Plan::new(&classical, design)?, design, resample: 0 };
+    let run =
+        Run { selector: &classical, plan: &Plan::new(&classical, design)?, design, resample: 0 };
     Ok(design.term_names(&choose(&run)?))
 }

@@ -20,14 +20,21 @@ pub fn select(run: &Run) -> Result<Selection> {
     let whole = run.weigh_rows(&mut warnings)?;
     let study = study(run, &whole, &mut warnings)?;
     let scorer = run.plan.criterion.prepare(&study)?;
-    let ranking = run.search(&study, &*scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
+    let ranking =
+        run.search(&study, &*scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
     let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows(&warnings))?;
     Selection::new(run, ranking, best, warnings, choose)
 }
 
 /// The chosen model fitted afresh. Outside linear regression and triage, it keeps the full model's
 /// dispersion.
-fn final_fit(run: &Run, whole: &Problem, study: &Study, best: &Entry, mut warnings: Vec<Warning>) -> Result<Fit> {
+fn final_fit(
+    run: &Run,
+    whole: &Problem,
+    study: &Study,
+    best: &Entry,
+    mut warnings: Vec<Warning>,
+) -> Result<Fit> {
     let estimator = run.plan.estimators[best.estimator].clone();
     let mut problem = Problem { estimator, ..whole.with_terms(best.terms.clone()) };
     let has_dispersion = problem.glm.family().dispersion() != Dispersion::Known;
@@ -35,7 +42,11 @@ fn final_fit(run: &Run, whole: &Problem, study: &Study, best: &Entry, mut warnin
         && !best.has_own_dispersion
         && !problem.glm.is_linear()
         && !problem.estimator.uses_triage();
-    let mut estimate = match study.fit_by(best.estimator).map(|fit| fit.dispersion).filter(|_| shares_dispersion) {
+    let mut estimate = match study
+        .fit_by(best.estimator)
+        .map(|fit| fit.dispersion)
+        .filter(|_| shares_dispersion)
+    {
         Some(dispersion) => problem.sample().solve_afresh(
             &mut Solver::default(),
             &*problem.estimator,
@@ -57,4 +68,3 @@ fn final_fit(run: &Run, whole: &Problem, study: &Study, best: &Entry, mut warnin
     }
     Ok(Fit::new(problem, estimate, warnings)?.with_consequences().with_curvature_check())
 }
-

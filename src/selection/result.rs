@@ -45,7 +45,9 @@ impl Selection {
         let on_weights = plan.road == Road::Goals;
         let stability = selector
             .stability
-            .map(|count| stability::run(design, count, selector.seed, on_weights, on_resample, &mut warnings))
+            .map(|count| {
+                stability::run(design, count, selector.seed, on_weights, on_resample, &mut warnings)
+            })
             .transpose()?;
         let models = ranked(design, &ranking.entries, &plan.estimator_names(), stability.as_ref());
         warnings.extend(doubts(&models));
@@ -62,7 +64,11 @@ impl Selection {
             warnings,
             bic_choice: None,
             // A result must not keep alive whatever the hook has captured.
-            selector: Selector { hook: None, cancellation: Cancellation::new(), ..selector.clone() },
+            selector: Selector {
+                hook: None,
+                cancellation: Cancellation::new(),
+                ..selector.clone()
+            },
         })
     }
 

@@ -12,8 +12,8 @@ use crate::estimators::default_for;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
 use crate::search::Exhaustive;
 use crate::{
-    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, TriageOptions, Warning,
-    XWeights,
+    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, TriageOptions,
+    Warning, XWeights,
 };
 
 /// Chooses among the terms of a design.
@@ -215,7 +215,6 @@ impl Selector {
                 .advising([Advice::value("goal", "explain")])
         })
     }
-
 
     /// Refuses options that are wrong whatever the data.
     pub(crate) fn check(&self) -> Result<()> {

@@ -70,7 +70,12 @@ impl<'a> Run<'a> {
     }
 
     /// Searches for the `wanted` leading models.
-    pub fn search(self, study: &'a Study, scorer: &'a dyn Scorer, wanted: usize) -> Result<Searched<'a>> {
+    pub fn search(
+        self,
+        study: &'a Study,
+        scorer: &'a dyn Scorer,
+        wanted: usize,
+    ) -> Result<Searched<'a>> {
         let driver = Driver::new(study, scorer, self.selector.hook.as_deref(), self.resample);
         let mut searched = Searched { run: self, study, scorer, driver, proof: Proof::None };
         searched.search_on(&*self.plan.search, wanted, None)?;
@@ -80,7 +85,12 @@ impl<'a> Run<'a> {
 
 impl Searched<'_> {
     /// Runs a search that knows all that has been scored. It starts from the `hint`, or else a pilot.
-    pub fn search_on(&mut self, search: &dyn Search, wanted: usize, hint: Option<&[usize]>) -> Result<()> {
+    pub fn search_on(
+        &mut self,
+        search: &dyn Search,
+        wanted: usize,
+        hint: Option<&[usize]>,
+    ) -> Result<()> {
         let Searched { run, study, scorer, driver, proof } = self;
         let rules = &run.plan.rules;
         let known = driver.ranking(rules).unwrap_or_default();
@@ -90,7 +100,9 @@ impl Searched<'_> {
         let mut score = |models: &[Vec<usize>]| driver.score(models);
         let mut space = Space {
             subsets: study.subsets(),
-            cost: scorer.coefficient_cost().filter(|_| floor.is_some() || run.plan.road == Road::Goals),
+            cost: scorer
+                .coefficient_cost()
+                .filter(|_| floor.is_some() || run.plan.road == Road::Goals),
             floor,
             wanted,
             hint: hint.or(is_pilot.then_some(&study.full.terms)),
@@ -123,8 +135,9 @@ impl Searched<'_> {
 
 /// Those of a selection's warnings that its fit must carry too.
 pub fn about_rows(warnings: &[Warning]) -> Vec<Warning> {
-    let is_about_rows =
-        |warning: &&Warning| matches!(warning.code, "rows_dropped" | "rows_set_aside" | "no_triage");
+    let is_about_rows = |warning: &&Warning| {
+        matches!(warning.code, "rows_dropped" | "rows_set_aside" | "no_triage")
+    };
     warnings.iter().filter(is_about_rows).cloned().collect()
 }
 
@@ -145,4 +158,3 @@ fn settings(selector: &Selector, plan: &Plan, full: &Problem, scorer: &dyn Score
     settings.set("stability", selector.stability);
     settings
 }
-

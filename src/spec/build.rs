@@ -9,7 +9,8 @@ use crate::estimators::{
 };
 use crate::{
     Advice, Criterion, Decimal, Design, Error, ErrorKind, Errors, Estimator, Fitter, Glm, Goal,
-    Interval, PredictOptions, Reader, Roles, Search, Selector, Table, TriageOptions, XWeights, families, search,
+    Interval, PredictOptions, Reader, Roles, Search, Selector, Table, TriageOptions, XWeights,
+    families, search,
 };
 
 /// Lets a chain of builder calls skip the options that were not given.

@@ -38,9 +38,10 @@ impl Input {
             Input::File(path) => reader.read(path),
             Input::Stream(bytes) => reader.read_from(bytes),
             Input::Table(table) => match for_files.find(|option| spec.get(option.0).is_some()) {
-                Some((name, ..)) => {
-                    Err(error!(Option, "`{name}` is for reading a file, and these data are in memory"))
-                }
+                Some((name, ..)) => Err(error!(
+                    Option,
+                    "`{name}` is for reading a file, and these data are in memory"
+                )),
                 None => Ok(table),
             },
         }
@@ -73,7 +74,10 @@ impl Job {
     }
 
     /// As for [`Selector::on_progress`](crate::Selector::on_progress).
-    pub fn on_progress(self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+    pub fn on_progress(
+        self,
+        hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
         Job { progress: Some(Arc::new(hook)), ..self }
     }
 
@@ -116,7 +120,9 @@ impl Job {
         let table = input.read(spec, false)?;
         let design = spec.design(&table)?;
         let fit = self.fit_design(spec, &design)?;
-        fit.compare(&spec.clone().with("formula", design.complete_formula(smaller))?.design(&table)?)
+        fit.compare(
+            &spec.clone().with("formula", design.complete_formula(smaller))?.design(&table)?,
+        )
     }
 
     /// Predicts every row, the empty ones too.
@@ -142,7 +148,11 @@ impl Job {
         mut attend: impl FnMut(Option<Progress>) -> std::result::Result<(), E>,
     ) -> std::result::Result<Result<T>, E> {
         // The handler keeps a panic from ending the process. The channel then closes unanswered.
-        let pool = match rayon::ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build() {
+        let pool = match rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .panic_handler(drop)
+            .build()
+        {
             Ok(pool) => pool,
             Err(cause) => return Ok(Err(error!(Io, "cannot start the threads: {cause}"))),
         };
@@ -161,7 +171,10 @@ impl Job {
             match receiver.recv_timeout(TURN) {
                 Ok(outcome) => return Ok(outcome),
                 Err(RecvTimeoutError::Disconnected) => {
-                    return Ok(Err(error!(Io, "robglm failed unexpectedly; please report this as a bug")));
+                    return Ok(Err(error!(
+                        Io,
+                        "robglm failed unexpectedly; please report this as a bug"
+                    )));
                 }
                 Err(RecvTimeoutError::Timeout) => {
                     let progress = latest.lock().ok().and_then(|mut progress| progress.take());

@@ -47,7 +47,8 @@ impl TryFrom<Map<String, Value>> for Spec {
             if is_implied || options::DERIVED.contains(&name.as_str()) {
                 continue;
             }
-            let takes_list = matches!(options::find(name)?.1, Kind::Choices(_) | Kind::Texts | Kind::Wholes);
+            let takes_list =
+                matches!(options::find(name)?.1, Kind::Choices(_) | Kind::Texts | Kind::Wholes);
             ensure!(
                 takes_list || !value.is_array(),
                 Option,
@@ -151,7 +152,11 @@ impl Spec {
 
     /// `all` is the largest count.
     fn count(&self, name: &str) -> Option<usize> {
-        let count = self.get(name).filter(|value| !value.is_null())?.as_u64().and_then(|count| count.try_into().ok());
+        let count = self
+            .get(name)
+            .filter(|value| !value.is_null())?
+            .as_u64()
+            .and_then(|count| count.try_into().ok());
         Some(count.unwrap_or(usize::MAX))
     }
 

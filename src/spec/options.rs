@@ -176,7 +176,9 @@ pub fn parse(name: &'static str, kind: Kind, text: &str) -> Result<Value> {
         },
         WholeOrFlag(usual) if text == "true" => Ok(usual.into()),
         WholeOrFlag(_) if text == "false" => Ok(Value::Null),
-        Whole | Wholes | WholeOrFlag(_) => text.trim().parse::<u64>().map(Value::from).map_err(|_| refusal("a whole number")),
+        Whole | Wholes | WholeOrFlag(_) => {
+            text.trim().parse::<u64>().map(Value::from).map_err(|_| refusal("a whole number"))
+        }
         WholeOrAll if text == "all" => Ok(text.into()),
         WholeOrAll => match text.parse::<u64>() {
             Ok(number) if number > 0 => Ok(number.into()),

@@ -143,7 +143,6 @@ impl Subsets<'_> {
         tests.net_gains(self.design, candidates, cost)
     }
 
-
     /// A fit that bypasses the cache, for a caller who knows which columns are not aliased.
     pub fn fit_columns(
         &self,
@@ -167,7 +166,9 @@ impl Subsets<'_> {
                 Effort::DEVIANCE,
             );
             let is_least = matches!(outcome, Outcome::Converged | Outcome::Diverged);
-            is_least.then(|| Estimate::ended(coefficients, self.dispersion, outcome)).and_then(scored)
+            is_least
+                .then(|| Estimate::ended(coefficients, self.dispersion, outcome))
+                .and_then(scored)
         };
         let mut found = None;
         if sample.vast_rows.is_empty() {
@@ -205,5 +206,4 @@ impl Subsets<'_> {
         self.sample.glm.is_convex()
             || (curves_upwards(fit) && self.fit(&[], None).as_ref().is_none_or(curves_upwards))
     }
-
 }

@@ -11,6 +11,9 @@ mod pruning;
 mod quadratic;
 
 pub use cost::{coefficient_cost, predictive_cost};
-pub use fits::{Cache, FAILED_PASSES, ROW_OVERHEAD, SubsetFit, Subsets, coefficients_on, with_term, without_term};
+pub use fits::{
+    Cache, FAILED_PASSES, ROW_OVERHEAD, SubsetFit, Subsets, coefficients_on, with_term,
+    without_term,
+};
 pub use pilot::{few_rows_warning, has_many_terms, is_wide, pilot_terms};
 pub use quadratic::{Least, Minimum, Quadratic};

@@ -43,7 +43,8 @@ pub fn few_rows_warning(design: &Design) -> Option<Warning> {
 
 /// The `kept` terms and those that the path adds to them. The sample's own columns play no part.
 pub fn pilot_terms(design: &Design, sample: &Sample, kept: &[usize]) -> Result<Vec<usize>> {
-    let cost = EFFICIENCY * coefficient_cost(sample.observations(), design.layout.terms.len() - kept.len());
+    let cost = EFFICIENCY
+        * coefficient_cost(sample.observations(), design.layout.terms.len() - kept.len());
     let room = (sample.size() / ROWS_PER_COEFFICIENT) as usize;
     let informative = off_spike(sample);
     let mut terms = kept.to_vec();

@@ -40,7 +40,12 @@ impl Quadratic {
         Self::of(sample.x.picked(), &centre.coefficients, deviance, equations)
     }
 
-    pub fn of(columns: &[usize], centre: &[f64], deviance: f64, equations: NormalEquations) -> Self {
+    pub fn of(
+        columns: &[usize],
+        centre: &[f64],
+        deviance: f64,
+        equations: NormalEquations,
+    ) -> Self {
         Quadratic { columns: columns.to_vec(), centre: centre.to_vec(), deviance, equations }
     }
 
@@ -93,7 +98,11 @@ impl Quadratic {
         factor.solve(&mut steps);
         Least {
             deviance: self.deviance + zeroing.iter().map(rise).sum::<f64>() - dot(&slopes, &steps),
-            coefficients: places.iter().zip(steps).map(|(&k, step)| self.centre[k] + step).collect(),
+            coefficients: places
+                .iter()
+                .zip(steps)
+                .map(|(&k, step)| self.centre[k] + step)
+                .collect(),
             factor,
         }
     }

@@ -11,7 +11,12 @@ use crate::{Design, Warning};
 const TESTED_ROWS: usize = 20_000;
 
 /// The sample has the columns of these terms, and x-weights that say how much each row counts in the fit.
-pub fn curvature_warning(design: &Design, terms: &[usize], sample: &Sample, estimate: &Estimate) -> Option<Warning> {
+pub fn curvature_warning(
+    design: &Design,
+    terms: &[usize],
+    sample: &Sample,
+    estimate: &Estimate,
+) -> Option<Warning> {
     let weights = sample.counts_times(|row| sample.x_weight(row));
     let columns = sample.x.picked();
     if design.row_count() > TESTED_ROWS {
@@ -22,22 +27,29 @@ pub fn curvature_warning(design: &Design, terms: &[usize], sample: &Sample, esti
     if !estimate.converged || sample.is_exact(estimate.dispersion) {
         return None;
     }
-    let counts: Vec<f64> = (design.occurrences().iter().enumerate()).map(|(row, count)| count * sample.x_weight(row)).collect();
+    let counts: Vec<f64> = (design.occurrences().iter().enumerate())
+        .map(|(row, count)| count * sample.x_weight(row))
+        .collect();
     let variables = variables(design, terms, Some(&counts));
     // A variable that is in the model in several columns has been given a curve already.
     let is_straight = |x: &&Variable| {
-        let forms = terms.iter().map(|&term| &design.layout.terms[term]).filter(|term| term.sources == x.sources);
+        let forms = terms
+            .iter()
+            .map(|&term| &design.layout.terms[term])
+            .filter(|term| term.sources == x.sources);
         x.sources.len() == 1 && forms.map(|term| term.columns.len()).sum::<usize>() == 1
     };
     let kept = Sample { x_weights: None, ..sample.with_counts(&weights) };
-    let bent = Bent::find(&kept, &counts, estimate, Bend::curves(variables.iter().filter(is_straight)));
+    let bent =
+        Bent::find(&kept, &counts, estimate, Bend::curves(variables.iter().filter(is_straight)));
     let worst = bent.bends.first()?.variables()[0];
     let mut names: Vec<&str> = Vec::new();
     for bend in &bent.bends {
         let name = design.layout.columns[bend.variables()[0].column].name.as_str();
         names.extend((!names.contains(&name)).then_some(name));
     }
-    let is_positive = worst.values.iter().all(|&x| design.layout.columns[worst.column].in_user_units(x) > 0.0);
+    let is_positive =
+        worst.values.iter().all(|&x| design.layout.columns[worst.column].in_user_units(x) > 0.0);
     let logarithm = if is_positive { format!("log({}) or ", names[0]) } else { String::new() };
     let remedy = if is_positive { "a logarithm or a spline" } else { "a spline" };
     let message = format!(

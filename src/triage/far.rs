@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 
 use super::skew::SkewScale;
+use crate::Design;
 use crate::base::order::tally;
 use crate::data::design::Term;
-use crate::{Design, k};
 
 /// An unbroken tail is far beyond this score, which one sound value in 700 passes on each side.
 pub const FAR: f64 = 3.0;
@@ -33,18 +33,24 @@ pub struct Group {
 
 /// The columns of a term that hold measurements, and not just levels.
 fn measured_columns(design: &Design, term: &Term) -> Vec<usize> {
-    let is_measured = |&j: &usize| design.layout.columns[j].parts.iter().any(|part| part.level.is_none());
+    let is_measured =
+        |&j: &usize| design.layout.columns[j].parts.iter().any(|part| part.level.is_none());
     term.variable.map_or_else(|| term.columns.clone().filter(is_measured).collect(), |j| vec![j])
 }
 
 /// Of `x`, `log(x)` and `x:z` only the first, whatever their order.
-pub fn variables<'a>(design: &'a Design, terms: &[usize], counts: Option<&[f64]>) -> Vec<Variable<'a>> {
+pub fn variables<'a>(
+    design: &'a Design,
+    terms: &[usize],
+    counts: Option<&[f64]>,
+) -> Vec<Variable<'a>> {
     let mut measured: Vec<&Term> = terms.iter().map(|&term| &design.layout.terms[term]).collect();
     measured.retain(|term| !measured_columns(design, term).is_empty());
     measured.sort_by_key(|term| (term.sources.len(), term.name.len(), &term.name));
     let mut plainest: Vec<&Term> = Vec::new();
     for term in measured {
-        let covers = |plain: &&Term| plain.sources.iter().all(|source| term.sources.contains(source));
+        let covers =
+            |plain: &&Term| plain.sources.iter().all(|source| term.sources.contains(source));
         plainest.extend((!plainest.iter().any(covers)).then_some(term));
     }
     let variable = |term: &'a Term, column: usize| {
@@ -64,18 +70,19 @@ pub fn variables<'a>(design: &'a Design, terms: &[usize], counts: Option<&[f64]>
 fn groups(values: &[f64], tally: &[(f64, f64)], scale: &SkewScale, side: f64) -> Vec<Group> {
     let score = |value: f64| side * scale.score(value);
     let distance = |value: f64| side * scale.spreads(value);
-    let inwards = (0..tally.len()).map(|k| tally[if side < 0.0 { k } else { tally.len() - 1 - k }].0);
+    let inwards =
+        (0..tally.len()).map(|k| tally[if side < 0.0 { k } else { tally.len() - 1 - k }].0);
     // The distance at which each group begins, from the outermost.
     let mut gaps = Vec::new();
     let mut nearest = f64::INFINITY;
     for (value, inner) in inwards.clone().zip(inwards.skip(1)) {
-        if side * scale.unskewed(value) <= k!("OUTER", OUTER) {
+        if side * scale.unskewed(value) <= OUTER {
             break;
         }
-        if (score(value) > k!("OUTER", OUTER) && distance(value) > k!("GAP", GAP) * distance(inner).max(1.0)) || (score(value) > k!("DET", 1e9) && scale.unskewed(inner) * side <= k!("DET", 1e9)) {
+        if score(value) > OUTER && distance(value) > GAP * distance(inner).max(1.0) {
             gaps.push(distance(value));
             nearest = distance(value);
-        } else if score(value) > k!("FAR", FAR) {
+        } else if score(value) > FAR {
             nearest = distance(value);
         }
     }

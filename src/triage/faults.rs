@@ -7,10 +7,7 @@ use rayon::prelude::*;
 
 use super::far::{FAR, Variable};
 use crate::base::order::counted_median;
-use crate::engine::{
-    Account, Effort, Estimate, MaximumLikelihood, Sample, Solver, WorkingTerms,
-};
-use crate::k;
+use crate::engine::{Account, Effort, Estimate, MaximumLikelihood, Sample, Solver, WorkingTerms};
 use crate::kernels::{Block, Coded, Columns, transposed_product};
 use crate::linalg::weighted_factor;
 
@@ -47,7 +44,9 @@ impl<'a> Bend<'a> {
     fn values(self) -> Vec<f64> {
         let [a, b] = self.variables();
         match self {
-            Bend::Level(_) => a.values.iter().map(|&x| (a.scale.unskewed(x) / FAR).asinh()).collect(),
+            Bend::Level(_) => {
+                a.values.iter().map(|&x| (a.scale.unskewed(x) / FAR).asinh()).collect()
+            }
             Bend::Product(..) => (a.values.iter().zip(b.values))
                 .map(|(&x, &z)| a.scale.spreads(x) * b.scale.spreads(z))
                 .collect(),
@@ -62,7 +61,10 @@ impl<'a> Bend<'a> {
     /// Those, and the products of the variables with the largest effects in a fit.
     pub fn all(variables: &'a [Variable<'a>], columns: &[usize], beta: &[f64]) -> Vec<Self> {
         let effect = |x: &Variable| {
-            columns.iter().position(|&j| j == x.column).map_or(0.0, |j| beta[j].abs() * x.scale.spread)
+            columns
+                .iter()
+                .position(|&j| j == x.column)
+                .map_or(0.0, |j| beta[j].abs() * x.scale.spread)
         };
         let mut strongest: Vec<&Variable> = variables.iter().collect();
         strongest.sort_by(|a, b| effect(b).total_cmp(&effect(a)));
@@ -89,15 +91,21 @@ impl<'a> Bent<'a> {
     /// The `sound` sample's counts are the weights of its fit, and `counts` how often its rows occur.
     pub fn find(sound: &Sample, counts: &[f64], fit: &Estimate, mut offers: Vec<Bend<'a>>) -> Self {
         let size: f64 = counts.iter().sum();
-        let cost = cost(size, offers.len()) + k!("BEND", 0.0);
+        let cost = cost(size, offers.len());
         let mut bent = Bent::default();
         let mut fit = fit.clone();
-        while (bent.bends.len() + 1) as f64 * k!("RPB", ROWS_PER_BEND) <= size && !sound.is_cancelled() {
+        while (bent.bends.len() + 1) as f64 * ROWS_PER_BEND <= size && !sound.is_cancelled() {
             let sample = bent.sample(sound);
             fit.coefficients.resize(sample.column_count(), 0.0);
-            Solver::default().solve(&sample, &MaximumLikelihood, &mut fit.coefficients, fit.dispersion, Effort::LOOSE);
-            let mut paying: Vec<_> = gains(&sample, counts, &fit, &offers).into_iter().zip(offers).collect();
-            if k!("DEBUG", 0.0) > 1.0 { for (g, b) in &paying { eprintln!("DBG {g:.1} of {cost:.1} {:?}", b.variables().map(|v| v.sources)); } }
+            Solver::default().solve(
+                &sample,
+                &MaximumLikelihood,
+                &mut fit.coefficients,
+                fit.dispersion,
+                Effort::LOOSE,
+            );
+            let mut paying: Vec<_> =
+                gains(&sample, counts, &fit, &offers).into_iter().zip(offers).collect();
             paying.retain(|found| found.0 > cost);
             paying.sort_by(|a, b| a.0.total_cmp(&b.0));
             let Some((_, best)) = paying.pop() else { break };
@@ -148,7 +156,11 @@ fn gains(sample: &Sample, counts: &[f64], fit: &Estimate, offers: &[Bend]) -> Ve
 
 /// What multiplies each row's precision, if the size of the residuals changes with the fit or with
 /// one column. The counts of the `sound` sample say how often its rows occur.
-pub fn changing_spread(sound: &Sample, account: &Account, variables: &[Variable]) -> Option<Vec<f64>> {
+pub fn changing_spread(
+    sound: &Sample,
+    account: &Account,
+    variables: &[Variable],
+) -> Option<Vec<f64>> {
     let sizes = account.residuals.iter().map(|residual| residual.abs());
     let padding = PADDING * counted_median(sizes.clone(), sound.counts);
     let logs: Vec<f64> = sizes.map(|size| (size + padding).ln()).collect();
@@ -162,7 +174,7 @@ pub fn changing_spread(sound: &Sample, account: &Account, variables: &[Variable]
     };
     let offers = sound.column_count() + 1;
     let best = (0..offers).filter_map(line).max_by(|a, b| a.gain.total_cmp(&b.gain))?;
-    let precision = |x: &f64| (-2.0 * k!("FAN", STEEPER) * best.slope * x).exp();
+    let precision = |x: &f64| (-2.0 * STEEPER * best.slope * x).exp();
     (best.gain > cost(sound.size(), offers)).then(|| best.x.iter().map(precision).collect())
 }
 
@@ -181,7 +193,8 @@ impl Line {
         for row in rows() {
             let (dx, dy, count) = (x[row] - x_mean, y[row] - y_mean, sample.count(row));
             (low, high) = (low.min(dx), high.max(dx));
-            sums = [sums[0] + count * dx * dx, sums[1] + count * dx * dy, sums[2] + count * dy * dy];
+            sums =
+                [sums[0] + count * dx * dx, sums[1] + count * dx * dy, sums[2] + count * dy * dy];
         }
         let [xx, xy, yy] = sums;
         x.iter_mut().for_each(|x| *x = (*x - x_mean).max(low).min(high));

@@ -1,10 +1,10 @@
 //! The hearing of far values, by a fit of the core: the rows that are far out in nothing.
 
-use super::far::{Group, Variable};
+use super::far::{FAR, Group, Variable};
 use crate::engine::{
-    Account, Effort, Estimate, MaximumLikelihood, Part, Sample, Solver, Suspects, Weighting,
+    Account, Effort, Estimate, MaximumLikelihood, Part, Sample, Solver, Suspects, TELLING,
+    Weighting,
 };
-use crate::k;
 use crate::kernels::{Columns, add_linear_predictor};
 use crate::linalg::{Cholesky, dot, quadratic_form, weighted_sums};
 
@@ -12,6 +12,8 @@ use crate::linalg::{Cholesky, dot, quadratic_form, weighted_sums};
 pub const HARM: f64 = 3.0;
 /// The most deviance that one row can bring as evidence, so that no single response decides.
 const LOUDEST: f64 = 16.0;
+/// However far out values lie, odds of twenty to one that their effect is real let them stay.
+const HEAVIEST_BURDEN: f64 = 6.0;
 
 pub struct Hearing<'a> {
     core: Suspects<'a>,
@@ -25,11 +27,18 @@ pub struct Hearing<'a> {
 }
 
 impl<'a> Hearing<'a> {
-    pub fn new(core: Suspects<'a>, account: Account, counts: &'a [f64], sources: &'a [Vec<&'a String>]) -> Self {
+    pub fn new(
+        core: Suspects<'a>,
+        account: Account,
+        counts: &'a [f64],
+        sources: &'a [Vec<&'a String>],
+    ) -> Self {
         let range = |j: usize| {
             let values = core.sample.x.column(j).iter().enumerate();
             let values = values.filter(|found| core.sample.count(found.0) > 0.0);
-            values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (_, &x)| (low.min(x), high.max(x)))
+            values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (_, &x)| {
+                (low.min(x), high.max(x))
+            })
         };
         let ranges = (0..core.sample.column_count()).map(range).collect();
         Hearing { core, account, counts, sources, ranges }
@@ -43,19 +52,29 @@ impl<'a> Hearing<'a> {
     fn columns(&self, rows: &[usize], is_held: impl Fn(usize) -> bool) -> Vec<Vec<f64>> {
         let column = |j: usize| {
             let (values, (low, high)) = (self.core.sample.x.column(j), self.ranges[j]);
-            self.pick(rows, |row| if is_held(j) { values[row].max(low).min(high) } else { values[row] })
+            self.pick(
+                rows,
+                |row| if is_held(j) { values[row].max(low).min(high) } else { values[row] },
+            )
         };
         (0..self.ranges.len()).map(column).collect()
     }
 
     /// Calls `look` on these rows alone, with these columns and these coefficients as an offset.
-    fn alone<T>(&self, rows: &[usize], x: &[Vec<f64>], beta: &[f64], look: impl Fn(Sample) -> T) -> T {
+    fn alone<T>(
+        &self,
+        rows: &[usize],
+        x: &[Vec<f64>],
+        beta: &[f64],
+        look: impl Fn(Sample) -> T,
+    ) -> T {
         let whole = &self.core.sample;
         let all: Vec<usize> = (0..x.len()).collect();
         let x = Columns::new(x, &all, rows.len());
         let mut eta = self.pick(rows, |row| whole.offset_of(row));
         add_linear_predictor(x, beta, &mut eta);
-        let weights = self.pick(rows, |row| self.counts[row] * self.core.precision(row) / self.account.scale);
+        let weights =
+            self.pick(rows, |row| self.counts[row] * self.core.precision(row) / self.account.scale);
         look(Sample {
             glm: &self.account.law.glm,
             x,
@@ -93,9 +112,14 @@ impl<'a> Hearing<'a> {
             self.alone(&group.rows, &x, &estimate.coefficients, |sample| {
                 let Estimate { coefficients: mut way, dispersion, .. } = self.unmoved();
                 let mut solver = Solver::with_ridge(ridge.clone());
-                let outcome = solver.solve(&sample, &MaximumLikelihood, &mut way, dispersion, Effort::LOOSE);
+                let outcome =
+                    solver.solve(&sample, &MaximumLikelihood, &mut way, dispersion, Effort::LOOSE);
                 // Rows that are out of the solver's reach would cost the core a fit of every row.
-                if outcome.is_solved() { quadratic_form(&information.gram, &way) } else { self.core.sample.size().max(LOUDEST) }
+                if outcome.is_solved() {
+                    quadratic_form(&information.gram, &way)
+                } else {
+                    self.core.sample.size().max(LOUDEST)
+                }
             })
         };
         groups.iter().map(harm).collect()
@@ -111,12 +135,15 @@ impl<'a> Hearing<'a> {
         let is_partner = |&j: &usize| !is_own(j) && self.sources[j].iter().all(is_shared);
         let partners: Vec<usize> = (0..beta.len()).filter(is_partner).collect();
         let in_design = |j: &usize| sample.x.picked()[*j];
-        let [own_columns, partner_columns] = [&own, &partners].map(|set| set.iter().map(in_design).collect::<Vec<_>>());
+        let [own_columns, partner_columns] =
+            [&own, &partners].map(|set| set.iter().map(in_design).collect::<Vec<_>>());
         let own_beta: Vec<f64> = own.iter().map(|&j| std::mem::take(&mut beta[j])).collect();
-        let part = Sample { offset: None, ..sample.with_columns(&own_columns) }.linear_predictor(&own_beta);
+        let part = Sample { offset: None, ..sample.with_columns(&own_columns) }
+            .linear_predictor(&own_beta);
         let x = sample.x.picking(&partner_columns);
         let (_, mut slopes) = weighted_sums(x, |row| sample.count(row) * part[row]);
-        Cholesky::of(&weighted_sums(x, |row| sample.count(row)).0, partners.len()).solve(&mut slopes);
+        Cholesky::of(&weighted_sums(x, |row| sample.count(row)).0, partners.len())
+            .solve(&mut slopes);
         for (&j, slope) in partners.iter().zip(slopes) {
             beta[j] += slope;
         }
@@ -128,20 +155,21 @@ impl<'a> Hearing<'a> {
     /// must be proved wrong to go.
     pub fn refuses(&self, variable: &Variable, group: &Group) -> bool {
         let rows = &group.rows;
-        let is_own = |j: usize| variable.sources.iter().any(|source| self.sources[j].contains(&source));
+        let is_own =
+            |j: usize| variable.sources.iter().any(|source| self.sources[j].contains(&source));
         let counts = self.pick(rows, |row| self.counts[row]);
         let misfit = |x: &[Vec<f64>], beta: &[f64]| {
             let residuals = self.residuals(rows, x, beta);
-            dot(&counts, &residuals.iter().map(|r| (r * r).min(k!("LOUDEST", LOUDEST))).collect::<Vec<_>>())
+            dot(&counts, &residuals.iter().map(|r| (r * r).min(LOUDEST)).collect::<Vec<_>>())
         };
         let (beta, held) = (&self.account.estimate.coefficients, self.columns(rows, |_| true));
         let real = misfit(&self.columns(rows, |j| !is_own(j)), beta).min(misfit(&held, beta));
         let noise = misfit(&held, &self.without(is_own));
-        let surcharge = self.core.surcharge();
-        let z = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs()).fold(f64::INFINITY, f64::min);
-        let burden = if group.is_detached { (k!("B", 1.0) * (z * z - k!("A", 13.0))).clamp(-k!("NOISE", 0.67) * surcharge, k!("REAL", 6.0)) } else { -k!("NOISE", 0.67) * surcharge };
-        if k!("DEBUG", 0.0) > 0.0 { eprintln!("DBG hear {:?} {} real {real:.1} noise {noise:.1}", variable.sources, rows.len()); }
-        noise - real < burden
+        let scores = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs());
+        let nearest = if group.is_detached { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
+        // The rarer a sound value would be so far out, the more of the burden of proof is the group's.
+        let burden = (nearest * nearest - FAR * FAR - TELLING).min(HEAVIEST_BURDEN);
+        noise - real < burden.max(-self.core.surcharge())
     }
 
     /// The account of all rows but the `refused`. A far row is let off with the least residual that it
@@ -156,7 +184,8 @@ impl<'a> Hearing<'a> {
             residuals[row] = 0.0_f64.clamp(line.min(level), line.max(level));
             counts[row] *= f64::from(!refused(row));
         }
-        Suspects { sample: self.core.sample.with_counts(&counts), ..self.core }.split(&self.account, residuals)
+        Suspects { sample: self.core.sample.with_counts(&counts), ..self.core }
+            .split(&self.account, residuals)
     }
 
     /// The rows of the core that the account has fitted.

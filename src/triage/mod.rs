@@ -24,7 +24,7 @@ use crate::base::error::{Result, ensure};
 use crate::base::text::figure;
 use crate::engine::{Account, LEAST_FREEDOM, Part, Sample, Spread, Suspects};
 use crate::subsets::is_wide;
-use crate::{Advice, Design, k};
+use crate::{Advice, Design};
 use far::{Group, Variable};
 use faults::{Bend, Bent};
 use hearing::{HARM, Hearing};
@@ -45,7 +45,8 @@ pub fn triage(design: &Design, whole: &Sample, options: &TriageOptions) -> Resul
     check_weights(design)?;
     let counts = design.occurrences();
     let whole = whole.with_counts(&counts);
-    let terms = if is_wide(design, &[]) { pilot::terms(design, &whole)? } else { design.all_terms() };
+    let terms =
+        if is_wide(design, &[]) { pilot::terms(design, &whole)? } else { design.all_terms() };
     let columns = design.identified_columns(&terms);
     let whole = whole.with_columns(&columns);
     if whole.freedom() < LEAST_FREEDOM {
@@ -53,7 +54,11 @@ pub fn triage(design: &Design, whole: &Sample, options: &TriageOptions) -> Resul
         return Ok(Verdict::keeping_all(terms, why));
     }
     let precisions = design.relative_multipliers();
-    let everyone = Suspects { sample: whole, precisions: precisions.as_deref(), alarm_rate: options.alarm_rate };
+    let everyone = Suspects {
+        sample: whole,
+        precisions: precisions.as_deref(),
+        alarm_rate: options.alarm_rate,
+    };
 
     let (mut charges, account) = charges(design, &terms, everyone, options)?;
     pardon::grant(design, &whole, &account, options, &mut charges);
@@ -82,7 +87,12 @@ fn check_weights(design: &Design) -> Result<()> {
 }
 
 /// Steps 1 to 4: the charges, and the account under which the strays were found.
-fn charges(design: &Design, terms: &[usize], everyone: Suspects, options: &TriageOptions) -> Result<(Vec<Charge>, Account)> {
+fn charges(
+    design: &Design,
+    terms: &[usize],
+    everyone: Suspects,
+    options: &TriageOptions,
+) -> Result<(Vec<Charge>, Account)> {
     let whole = everyone.sample;
     let counts = whole.counts_without(&[]);
     let variables = variables(design, terms, whole.counts);
@@ -91,28 +101,33 @@ fn charges(design: &Design, terms: &[usize], everyone: Suspects, options: &Triag
     let mut far = far_rows(&variables);
     let core = whole.counts_without(&far);
     let core = whole.with_counts(&core);
-    let is_core_enough = core.freedom() >= LEAST_FREEDOM && core.size() >= k!("CORE", 0.5) * whole.size();
+    let is_core_enough = core.freedom() >= LEAST_FREEDOM && core.size() >= 0.5 * whole.size();
     if !is_core_enough {
         (groups, far) = Default::default();
     }
     let core = Suspects { sample: if is_core_enough { core } else { whole }, ..everyone };
 
-    let mut sources: Vec<Vec<&String>> = whole.x.picked().iter().map(|&j| design.sources_of(j).iter().collect()).collect();
+    let mut sources: Vec<Vec<&String>> =
+        whole.x.picked().iter().map(|&j| design.sources_of(j).iter().collect()).collect();
     let plain_sources = sources.clone();
     let plain = Hearing::new(core, core.account()?, &counts, &plain_sources);
     groups.retain(|(variable, _)| !options.trusts_any(variable.sources));
     let mut harmful: Vec<_> = plain.harms(&groups).into_iter().zip(groups).collect();
-    if k!("DEBUG", 0.0) > 0.0 { for (h, (v, g)) in &harmful { eprintln!("DBG {:?} rows {} detached {} harm {h:.1} z {:.1}", v.sources, g.rows.len(), g.is_detached, v.scale.score(v.values[g.rows[0]])); } }
-    harmful.retain(|found| found.0 > k!("HARM", HARM));
+    harmful.retain(|found| found.0 > HARM);
     if harmful.is_empty() && !plain.strays(&far, |_| false).has_strays() {
         return Ok((Vec::new(), plain.account));
     }
 
     let (bent, precisions) = faults_shown(&plain, core, &variables)?;
-    sources.extend(bent.bends.iter().map(|bend| bend.variables().iter().flat_map(|x| x.sources).collect()));
-    let allowed = Suspects { sample: bent.sample(&core.sample), precisions: precisions.as_deref().or(core.precisions), ..core };
+    sources.extend(
+        bent.bends.iter().map(|bend| bend.variables().iter().flat_map(|x| x.sources).collect()),
+    );
+    let allowed = Suspects {
+        sample: bent.sample(&core.sample),
+        precisions: precisions.as_deref().or(core.precisions),
+        ..core
+    };
     let has_faults = !bent.bends.is_empty() || precisions.is_some();
-    if k!("DEBUG", 0.0) > 0.0 { eprintln!("DBG bends {:?} fan {}", bent.bends.iter().map(|b| b.variables().map(|v| v.sources)).collect::<Vec<_>>(), precisions.is_some()); }
     let account = if has_faults { allowed.account()? } else { plain.account.clone() };
     let allowed = Hearing::new(allowed, account, &counts, &sources);
 
@@ -122,10 +137,15 @@ fn charges(design: &Design, terms: &[usize], everyone: Suspects, options: &Triag
         for &row in &group.rows {
             let charge = Charge::remote(row, variable, harm - HARM);
             // A row that is far out in several variables is charged with the farthest.
-            charges[row] = Some(charges[row].filter(|other| other.score.abs() >= charge.score.abs()).unwrap_or(charge));
+            charges[row] = Some(
+                charges[row]
+                    .filter(|other| other.score.abs() >= charge.score.abs())
+                    .unwrap_or(charge),
+            );
         }
     }
-    let [plain, allowed] = [plain, allowed].map(|hearing| hearing.strays(&far, |row| charges[row].is_some()));
+    let [plain, allowed] =
+        [plain, allowed].map(|hearing| hearing.strays(&far, |row| charges[row].is_some()));
     for (row, charge) in charges.iter_mut().enumerate() {
         if plain.parts[row] == Part::Stray && allowed.parts[row] == Part::Stray {
             *charge = Some(Charge::stray(row, &allowed));
@@ -135,15 +155,23 @@ fn charges(design: &Design, terms: &[usize], everyone: Suspects, options: &Triag
 }
 
 /// Step 3: the bends, and the rows' precisions if the spread changes.
-fn faults_shown<'a>(plain: &Hearing, core: Suspects, variables: &'a [Variable]) -> Result<(Bent<'a>, Option<Vec<f64>>)> {
+fn faults_shown<'a>(
+    plain: &Hearing,
+    core: Suspects,
+    variables: &'a [Variable],
+) -> Result<(Bent<'a>, Option<Vec<f64>>)> {
     let Account { law, estimate, .. } = &plain.account;
     let (counts, weights) = (plain.sound_counts(), core.weights(&plain.account));
     let sound = Sample { glm: &law.glm, ..core.sample.with_counts(&weights) };
     let offers = Bend::all(variables, sound.x.picked(), &estimate.coefficients);
     let bent = Bent::find(&sound, &counts, estimate, offers);
-    let fc = core.sample.counts_times(|row| f64::from(match plain.account.parts[row] { Part::Bulk => true, Part::Tail => k!("FA", 1.0) > 0.0, Part::Stray => k!("FA", 0.0) > 1.0 }));
+    // The wide end of a fan looks like a tail, so the rows of a tail are heard too.
+    let kept = core.sample.counts_times(|row| f64::from(plain.account.parts[row] != Part::Stray));
     let has_scale = matches!(law.spread, Spread::Scale(_));
-    let factors = has_scale.then(|| faults::changing_spread(&sound.with_counts(&fc), &plain.account, variables));
-    let precisions = |factors: Vec<f64>| factors.iter().enumerate().map(|(row, factor)| factor * core.precision(row)).collect();
+    let factors = has_scale
+        .then(|| faults::changing_spread(&sound.with_counts(&kept), &plain.account, variables));
+    let precisions = |factors: Vec<f64>| {
+        factors.iter().enumerate().map(|(row, factor)| factor * core.precision(row)).collect()
+    };
     Ok((bent, factors.flatten().map(precisions)))
 }

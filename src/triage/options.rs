@@ -65,7 +65,11 @@ impl TriageOptions {
 
     pub(crate) fn check_rate(&self) -> Result<()> {
         let rate = self.alarm_rate;
-        ensure!(rate > 0.0 && rate < 1.0, Option, "the alarm rate must lie between 0 and 1, not {rate}");
+        ensure!(
+            rate > 0.0 && rate < 1.0,
+            Option,
+            "the alarm rate must lie between 0 and 1, not {rate}"
+        );
         Ok(())
     }
 
@@ -73,10 +77,15 @@ impl TriageOptions {
         self.check_rate()?;
         let last = design.layout.table_rows;
         for row in &self.rows {
-            ensure!((1..=last).contains(row), Option, "there is no row {row} to trust; the rows are numbered from 1 to {last}");
+            ensure!(
+                (1..=last).contains(row),
+                Option,
+                "there is no row {row} to trust; the rows are numbered from 1 to {last}"
+            );
         }
         let sources = design.layout.terms.iter().flat_map(|term| &term.sources);
-        let mut used: Vec<&str> = sources.chain(&design.layout.response_sources).map(String::as_str).collect();
+        let mut used: Vec<&str> =
+            sources.chain(&design.layout.response_sources).map(String::as_str).collect();
         used.sort_unstable();
         used.dedup();
         for column in &self.columns {

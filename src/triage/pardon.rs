@@ -10,10 +10,18 @@ use crate::base::order::median;
 use crate::engine::{Account, EDGE, Sample};
 use crate::x_weights::protection::each_level;
 
-pub fn grant(design: &Design, whole: &Sample, account: &Account, options: &TriageOptions, charges: &mut Vec<Charge>) {
-    let is_trusted = |row: usize| options.rows.binary_search(&(design.rows.origins[row] as usize + 1)).is_ok();
+pub fn grant(
+    design: &Design,
+    whole: &Sample,
+    account: &Account,
+    options: &TriageOptions,
+    charges: &mut Vec<Charge>,
+) {
+    let is_trusted =
+        |row: usize| options.rows.binary_search(&(design.rows.origins[row] as usize + 1)).is_ok();
     let trusts_response = options.trusts_any(&design.layout.response_sources);
-    charges.retain(|charge| !is_trusted(charge.row) && (charge.column.is_some() || !trusts_response));
+    charges
+        .retain(|charge| !is_trusted(charge.row) && (charge.column.is_some() || !trusts_response));
     if let Some(clusters) = &design.rows.clusters {
         for_sharing_an_effect(clusters, &account.residuals, charges);
     }
@@ -31,7 +39,9 @@ fn for_sharing_an_effect(clusters: &[u32], residuals: &[f64], charges: &mut Vec<
     let shared = |(cluster, mut residuals): (u32, Vec<f64>)| match residuals.len() {
         1 => (cluster, 0.0),
         // Of two rows the lesser speaks, or a stray would be half of its own defence.
-        2 => (cluster, 0.0_f64.clamp(residuals[0].min(residuals[1]), residuals[0].max(residuals[1]))),
+        2 => {
+            (cluster, 0.0_f64.clamp(residuals[0].min(residuals[1]), residuals[0].max(residuals[1])))
+        }
         _ => (cluster, median(&mut residuals)),
     };
     let effects: HashMap<u32, f64> = members.into_iter().map(shared).collect();

@@ -38,8 +38,8 @@ impl SkewScale {
         let mut usual = &others[..];
         loop {
             let scale = Self::matching(usual, grain, common);
-            let low = usual.partition_point(|pair| scale.score(pair.0) < -crate::k!("SE", EDGE));
-            let high = usual.partition_point(|pair| scale.score(pair.0) <= crate::k!("SE", EDGE));
+            let low = usual.partition_point(|pair| scale.score(pair.0) < -EDGE);
+            let high = usual.partition_point(|pair| scale.score(pair.0) <= EDGE);
             if high - low == usual.len() || high - low < FEWEST_VALUES {
                 return Some(scale);
             }
@@ -53,7 +53,7 @@ impl SkewScale {
         let (above, below) = (high - middle + grain, middle - low + grain);
         let seen = (above / below).ln() / z;
         // Skewness within a standard error of none is noise, and would excuse a damaged side.
-        let noise = crate::k!("SN", 2.0) / tally.iter().map(|pair| pair.1).sum::<f64>().sqrt();
+        let noise = 2.0 / tally.iter().map(|pair| pair.1).sum::<f64>().sqrt();
         let skew = (seen.abs() - noise).max(0.0).copysign(seen);
         let half_range = if skew == 0.0 { z } else { (skew * z).sinh() / skew };
         SkewScale { middle, spread: 0.5 * (above + below) / half_range, skew, common }

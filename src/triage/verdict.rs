@@ -82,7 +82,9 @@ impl Charge {
 
     /// The name of the variable that is at fault, and its value in the user's units.
     fn fault<'a>(&self, design: &'a Design) -> (&'a str, f64) {
-        let Some(j) = self.column else { return (&design.layout.response, design.rows.y[self.row]) };
+        let Some(j) = self.column else {
+            return (&design.layout.response, design.rows.y[self.row]);
+        };
         let column = &design.layout.columns[j];
         (&column.name, column.in_user_units(design.rows.x[j][self.row]))
     }
@@ -111,7 +113,10 @@ impl RowGroup {
             Reason::Stray => format!("{rows} with {variable} too {side} for the model"),
         };
         let values = charges.iter().map(|charge| charge.fault(design).1);
-        let range = (values.clone().fold(f64::INFINITY, f64::min), values.fold(f64::NEG_INFINITY, f64::max));
+        let range = (
+            values.clone().fold(f64::INFINITY, f64::min),
+            values.fold(f64::NEG_INFINITY, f64::max),
+        );
         let evidence = charges[charges.len() - 1].evidence;
         let rows = charges.iter().map(|charge| charge.outcome(design).row).collect();
         RowGroup { description, reason, variable, high, range, evidence, rows }
@@ -132,17 +137,30 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    pub(super) fn new(design: &Design, terms: Vec<usize>, wider: Option<Glm>, mut charges: Vec<Charge>) -> Self {
-        charges.sort_by(|a, b| b.evidence.total_cmp(&a.evidence).then(b.score.abs().total_cmp(&a.score.abs())));
-        let set_aside: Vec<SetAside> = charges.iter().map(|charge| charge.outcome(design)).collect();
+    pub(super) fn new(
+        design: &Design,
+        terms: Vec<usize>,
+        wider: Option<Glm>,
+        mut charges: Vec<Charge>,
+    ) -> Self {
+        charges.sort_by(|a, b| {
+            b.evidence.total_cmp(&a.evidence).then(b.score.abs().total_cmp(&a.score.abs()))
+        });
+        let set_aside: Vec<SetAside> =
+            charges.iter().map(|charge| charge.outcome(design)).collect();
         let cause = |charge: &Charge| (charge.column, charge.score > 0.0);
         charges.sort_by_key(cause);
         let causes = charges.chunk_by(|a, b| cause(a) == cause(b));
-        let mut groups: Vec<RowGroup> = causes.map(|charges| RowGroup::of(design, charges)).collect();
+        let mut groups: Vec<RowGroup> =
+            causes.map(|charges| RowGroup::of(design, charges)).collect();
         groups.sort_by_key(|group| std::cmp::Reverse(group.rows.len()));
         let warning = (!set_aside.is_empty()).then(|| {
-            let (count, rows) = (counted(set_aside.len(), "row"), list(set_aside.iter().map(|aside| aside.row)));
-            Warning::new("rows_set_aside", format!("{count} set aside by triage, the worst first: {rows}"))
+            let (count, rows) =
+                (counted(set_aside.len(), "row"), list(set_aside.iter().map(|aside| aside.row)));
+            Warning::new(
+                "rows_set_aside",
+                format!("{count} set aside by triage, the worst first: {rows}"),
+            )
         });
         Verdict { set_aside, groups, terms, wider, warning }
     }

@@ -48,7 +48,9 @@ fn lost_field(old: &Value, new: &Value) -> Option<String> {
         Value::Object(fields) => fields
             .iter()
             .filter(|(key, _)| !["settings", "warnings"].contains(&key.as_str()))
-            .find_map(|(key, old)| new.get(key).map_or(Some(key.clone()), |new| lost_field(old, new))),
+            .find_map(|(key, old)| {
+                new.get(key).map_or(Some(key.clone()), |new| lost_field(old, new))
+            }),
         Value::Array(items) => lost_field(items.first()?, &new[0]),
         _ => None,
     }
@@ -97,7 +99,8 @@ fn released_commands_give_their_released_results() {
             Promise::Answer => difference(&answer(&result), &answer(&found), ""),
             Promise::Dispersion => {
                 let [old, new] = [&result, &found].map(|fit| fit["dispersion"].as_f64().unwrap());
-                ((new / old - 1.0).abs() > DISPERSION_TOLERANCE).then(|| format!("{old} is now {new}"))
+                ((new / old - 1.0).abs() > DISPERSION_TOLERANCE)
+                    .then(|| format!("{old} is now {new}"))
             }
         };
         assert_eq!(change.or_else(|| lost_field(&result, &found)), None, "{arguments:?}");

@@ -237,3 +237,9 @@ fn response(random: &mut Random, family: &str, linear: f64, mu: f64, probability
         },
     }
 }
+
+pub fn rows_set_aside(fit: &Fit) -> Vec<usize> {
+    let mut rows: Vec<usize> = fit.set_aside().iter().map(|aside| aside.row).collect();
+    rows.sort_unstable();
+    rows
+}

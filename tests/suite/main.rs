@@ -1,12 +1,14 @@
 //! Tests through the public API and the program. They are one binary, which links once.
 
 mod common;
+mod consequences;
 mod dispersions;
 mod evidence;
 mod exact_search;
 mod files;
 mod formulas;
 mod hard_inputs;
+mod hard_searches;
 mod identities;
 mod layers;
 mod misleading_data;
@@ -24,5 +26,7 @@ mod screen;
 mod searches;
 mod service;
 mod simulations;
+mod sound_rows;
 mod triage;
+mod triage_invariance;
 mod weights;

@@ -1,16 +1,10 @@
 //! Triage, and the goal that rests on it.
 
-use robglm::{Fit, Reason};
+use robglm::Reason;
 
 use crate::common::*;
 
 const BETA: [f64; 4] = [0.5, 0.5, 0.0, 0.0];
-
-fn rows_set_aside(fit: &Fit) -> Vec<usize> {
-    let mut rows: Vec<usize> = fit.set_aside().iter().map(|aside| aside.row).collect();
-    rows.sort_unstable();
-    rows
-}
 
 /// Of 6000 sound rows, no more than one in 200 may be set aside.
 #[test]
@@ -71,42 +65,6 @@ fn damaged_rows_are_named_and_the_fit_is_that_of_the_others() {
         assert_close(&estimates(chosen.best()), &estimates(&classical), 1e-6);
         assert_close(&std_errors(chosen.best()), &std_errors(&classical), 1e-6);
     }
-}
-
-#[test]
-fn the_units_of_the_data_change_nothing() {
-    let (mut y, mut x) = simulate("gaussian", 2, 200, 0.0, &BETA);
-    y[3] = 30.0;
-    x[1][8] = -25.0;
-    let first = select_with(&table_of(&y, &x), "y ~ .", "goal=explain");
-    let moved =
-        |values: &Vec<f64>| values.iter().map(|value| 1e4 - 250.0 * value).collect::<Vec<_>>();
-    let second = select_with(
-        &table_of(&moved(&y), &x.iter().map(moved).collect::<Vec<_>>()),
-        "y ~ .",
-        "goal=explain",
-    );
-    assert_eq!(rows_set_aside(first.best()), [4, 9]);
-    assert_eq!(rows_set_aside(second.best()), [4, 9]);
-    assert_eq!(first.selected(), second.selected());
-}
-
-#[test]
-fn weights_are_repeated_rows() {
-    let (mut y, x) = simulate("poisson", 3, 120, 5.0, &BETA);
-    y[0] = 300.0;
-    let counts = (0..120).map(|row| 1 + row % 3);
-    let repeated = |values: &Vec<f64>| -> Vec<f64> {
-        values.iter().zip(counts.clone()).flat_map(|(&value, count)| vec![value; count]).collect()
-    };
-    let weighted =
-        table_of(&y, &x).with_numbers("w", counts.clone().map(|count| count as f64)).unwrap();
-    let long = table_of(&repeated(&y), &x.iter().map(repeated).collect::<Vec<_>>());
-    let weighted = select_with(&weighted, "y ~ .", "family=poisson goal=explain weights=w");
-    let long = select_with(&long, "y ~ .", "family=poisson goal=explain");
-    assert_eq!(rows_set_aside(weighted.best()), [1]);
-    assert_close(&estimates(weighted.best()), &estimates(long.best()), 1e-7);
-    assert_close(&std_errors(weighted.best()), &std_errors(long.best()), 1e-7);
 }
 
 #[test]
@@ -195,4 +153,37 @@ fn mistyped_values_are_found_among_more_columns_than_rows() {
     };
     let found = (0..10).filter(finds_all).count();
     assert!(found >= 7, "{found}");
+}
+
+#[test]
+fn gross_rows_cannot_hide_in_a_small_level() {
+    let chosen = select_with(&hard_table("gross-in-small-level.csv"), "y ~ .", "goal=explain");
+    assert_eq!(rows_set_aside(chosen.best()), [1, 2, 3]);
+    assert_eq!(chosen.selected(), ["p", "q"]);
+    assert_close(&[chosen.best().scale()], &[1.0], 0.1);
+}
+
+#[test]
+fn among_many_rows_the_gross_ones_go_and_hardly_any_other() {
+    let (mut y, x) = simulate("gaussian", 8, 20_000, 0.0, &[0.5; 10]);
+    y[..1000].iter_mut().for_each(|y| *y += 30.0);
+    let lost = rows_set_aside(&fit_with(&table_of(&y, &x), "y ~ .", "estimator=triage"));
+    assert!(lost[..1000] == Vec::from_iter(1..=1000) && lost.len() <= 1005, "{}", lost.len());
+}
+
+#[test]
+fn a_batch_with_one_moderate_shift_is_found() {
+    let (mut y, x) = simulate("gaussian", 9, 600, 0.0, &BETA);
+    (0..50).for_each(|row| y[row] = 0.5 * (x[0][row] + x[1][row]) + 3.5 + 0.03 * row as f64);
+    let lost = rows_set_aside(&fit_with(&table_of(&y, &x), "y ~ .", "estimator=triage"));
+    assert!(lost[..50] == Vec::from_iter(1..=50) && lost.len() <= 55, "{lost:?}");
+}
+
+#[test]
+fn costs_typed_a_thousand_times_too_large_leave_the_total_of_the_others() {
+    let (mut y, x) = simulate("gamma", 10, 1000, 200.0, &BETA);
+    y[..20].iter_mut().for_each(|y| *y *= 1000.0);
+    let data = table_of(&y, &x);
+    let model = select_with(&data, "y ~ .", "family=gamma goal=predict").model();
+    assert_close(&[means(&model, &data)[20..].iter().sum()], &[y[20..].iter().sum()], 0.01);
 }

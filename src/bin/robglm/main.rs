@@ -53,7 +53,8 @@ fn select(
     files.check(&model.input.data)?;
     let spec = spec((model, criterion, search))?;
     let job = model.job()?;
-    let selection = terminal::with_progress(job, |job| job.select(&spec, model.input.source()))?.spelled(flag);
+    let selection =
+        terminal::with_progress(job, |job| job.select(&spec, model.input.source()))?.spelled(flag);
     let fit = selection.best();
     let fit_command = (selection.goal() != Goal::Cautious)
         .then(|| options::fit_command(&model.input.data, fit))

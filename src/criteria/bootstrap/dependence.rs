@@ -28,7 +28,8 @@ impl<'a> Dependence<'a> {
     /// With these terms as the full model.
     pub fn within(subsets: Subsets<'a>, terms: &[usize]) -> Result<Self> {
         let full = subsets.fit(terms, None);
-        let full = full.ok_or_else(|| error!(Model, "the model with every term did not converge"))?;
+        let full =
+            full.ok_or_else(|| error!(Model, "the model with every term did not converge"))?;
         let sample = subsets.sample.with_columns(&full.columns);
         let units = Units::of(subsets.design);
         let information = subsets.quadratic(&full, &full.columns, Weighting::Working).curvature();
@@ -38,7 +39,8 @@ impl<'a> Dependence<'a> {
         // Few units say little of so many directions, which then share one design effect.
         let p = full.columns.len().max(1) as f64;
         let mean_effect = (&inverse * &variance).sum() / p;
-        let shared = (p / units.cluster_count().unwrap_or(sample.row_count() as f64)).min(1.0).powi(2);
+        let shared =
+            (p / units.cluster_count().unwrap_or(sample.row_count() as f64)).min(1.0).powi(2);
         let variance = variance * (1.0 - shared) + &information * (shared * mean_effect);
 
         let effects = inverse.dot(&variance);
@@ -59,14 +61,17 @@ impl<'a> Dependence<'a> {
     }
 
     fn rise(&self, fit: &SubsetFit) -> f64 {
-        let [design, trusting] = [&self.design, &self.trusting].map(|q| q.least(&fit.columns).deviance);
+        let [design, trusting] =
+            [&self.design, &self.trusting].map(|q| q.least(&fit.columns).deviance);
         let ratio = Some(design / trusting).filter(|ratio| ratio.is_finite()).unwrap_or(1.0);
         (fit.deviance - self.full.deviance).max(0.0) * ratio.max(self.largest_effect.recip())
     }
 
     /// A model with terms beyond a pilot's is compared with the pilot within the model of both.
     pub fn deviance(&self, fit: &SubsetFit) -> Result<f64> {
-        let both = Vec::from_iter(fit.terms.iter().chain(&self.full.terms).copied().collect::<BTreeSet<_>>());
+        let both = Vec::from_iter(
+            fit.terms.iter().chain(&self.full.terms).copied().collect::<BTreeSet<_>>(),
+        );
         if both == self.full.terms {
             return Ok(self.full.deviance + self.rise(fit));
         }

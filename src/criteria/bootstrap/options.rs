@@ -1,12 +1,12 @@
 //! The options of the bootstrap criteria, and the resamples and the loss that follow from them.
 
 use super::loss::{Loss, PredictionLoss, ScaleRule};
+use crate::Settings;
 use crate::base::error::{Result, ensure};
 use crate::base::order::order;
 use crate::criteria::study::Study;
 use crate::engine::Estimate;
 use crate::resampling::{Resamples, Resampling, check_replicates};
-use crate::Settings;
 
 /// The share of the rows in a resample, as in Müller and Welsh's simulations.
 pub(super) const SAMPLE_SHARE: f64 = 3.0 / 8.0;
@@ -164,7 +164,6 @@ impl Bootstrap {
         self.safeguards && self.has_default_loss()
     }
 
-
     pub(super) fn prediction_loss(&self, study: &Study, full: &Estimate) -> PredictionLoss {
         let sample = study.sample();
         let is_linear = sample.glm.is_linear();
@@ -178,7 +177,11 @@ impl Bootstrap {
     }
 
     /// The resamples, and the number of strata that they were drawn in.
-    pub(in crate::criteria) fn draw(&self, study: &Study, full: &Estimate) -> Result<(Resamples, usize)> {
+    pub(in crate::criteria) fn draw(
+        &self,
+        study: &Study,
+        full: &Estimate,
+    ) -> Result<(Resamples, usize)> {
         let sample = study.sample();
         let n = sample.row_count();
         let enough_to_fit = (2 * sample.column_count()).clamp(1, n);
@@ -231,9 +234,6 @@ impl Bootstrap {
         ensure!(self.strata != Some(0), Option, "the strata must be at least 1");
         check_replicates(self.replicate_count())
     }
-
-
-
 }
 
 /// Residuals that differ by rounding alone must rank alike on every processor and in any units.
@@ -241,4 +241,3 @@ fn rounded(residual: f64) -> f64 {
     // Adding zero turns −0 into 0.
     (residual * 1e6).round() + 0.0
 }
-

@@ -102,7 +102,11 @@ impl Criterion for Priced {
         self.check(study.sample().glm, study.estimator())?;
         let full = study.require_full_fit()?;
         let subsets = study.subsets().ok_or_else(|| {
-            error!(Option, [Advice::option("x_weights")], "a goal compares plain likelihoods; leave out")
+            error!(
+                Option,
+                [Advice::option("x_weights")],
+                "a goal compares plain likelihoods; leave out"
+            )
         })?;
         let n = subsets.sample.observations();
         let optimism = self.options.sample_size.map_or(1.0, |m| n / m as f64);

@@ -16,7 +16,6 @@ use crate::resampling::{FailedResamples, InBag, Resamples};
 /// many times the usual rise of (p + 1)·n/m, which a sound one reaches once in a million.
 const WILDEST_RISE: f64 = 12.0;
 
-
 /// A bootstrap criterion with its resamples drawn and its loss fixed.
 pub struct BootstrapScorer {
     options: Bootstrap,
@@ -98,15 +97,8 @@ impl BootstrapScorer {
         }
         let centre = mean(&resample_losses);
         let deviations = resample_losses.iter().map(|loss| (loss - centre) as f32).collect();
-        Losses {
-            fit: fit_loss,
-            prediction,
-            deviations,
-            failed,
-        }
+        Losses { fit: fit_loss, prediction, deviations, failed }
     }
-
-
 }
 
 impl Scorer for BootstrapScorer {
@@ -119,7 +111,8 @@ impl Scorer for BootstrapScorer {
         let parts = Parts {
             fit: self.penalty.map(|_| variance * losses.fit),
             penalty: self.penalty.map(|each| {
-                variance * self.loss.penalty_factor * each * sample.column_count() as f64 / sample.size()
+                variance * self.loss.penalty_factor * each * sample.column_count() as f64
+                    / sample.size()
             }),
             prediction: Some(variance * losses.prediction),
         };
@@ -130,7 +123,6 @@ impl Scorer for BootstrapScorer {
             ..Score::of(parts)
         })
     }
-
 
     fn settings(&self, settings: &mut Settings) {
         let options = &self.options;

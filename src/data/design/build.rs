@@ -68,7 +68,9 @@ pub fn design(source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
 
 /// A table that is owned gives up its plain columns, which are then not copied.
 fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
-    let Encoding { formula, roles, response: (response, learned_response), variables, offsets, .. } = encoding;
+    let Encoding {
+        formula, roles, response: (response, learned_response), variables, offsets, ..
+    } = encoding;
     let table = &*source;
     let mut warnings = encoding.warnings.clone();
     let (frame, rows_dropped) = encoding.usable_rows(table, &mut warnings)?;

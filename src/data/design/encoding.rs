@@ -133,7 +133,11 @@ impl Encoding {
             text: text.to_owned(),
             roles: roles.clone(),
             variables: used.iter().map(variable).collect::<Result<_>>()?,
-            offsets: formula.offsets.iter().map(|offset| learned(table, offset)).collect::<Result<_>>()?,
+            offsets: formula
+                .offsets
+                .iter()
+                .map(|offset| learned(table, offset))
+                .collect::<Result<_>>()?,
             response: (response.clone(), learned(table, &response)?),
             formula,
             warnings,
@@ -142,20 +146,27 @@ impl Encoding {
 
     /// Each expression as it was written, and as it is computed.
     fn expressions(&self) -> impl Iterator<Item = (&Expr, &Expr)> {
-        let variables = self.variables.iter().map(|(&v, learned)| (&self.formula.variables[v], learned));
+        let variables =
+            self.variables.iter().map(|(&v, learned)| (&self.formula.variables[v], learned));
         let offsets = self.formula.offsets.iter().zip(&self.offsets);
         variables.chain(offsets).chain([(&self.response.0, &self.response.1)])
     }
 
     /// Those that have learned something, as a model file keeps them.
     pub fn saved(&self) -> BTreeMap<String, String> {
-        let texts = self.expressions().map(|(written, learned)| (written.to_string(), learned.to_string()));
+        let texts =
+            self.expressions().map(|(written, learned)| (written.to_string(), learned.to_string()));
         texts.filter(|(written, learned)| written != learned).collect()
     }
 
     /// The rows that can be fitted, and how many were dropped for lacking something.
-    pub fn usable_rows<'a>(&self, table: &'a Table, warnings: &mut Vec<Warning>) -> Result<(Frame<'a>, usize)> {
-        let (mut frame, incomplete) = complete_rows(table, self.expressions().map(|pair| pair.0), &self.roles)?;
+    pub fn usable_rows<'a>(
+        &self,
+        table: &'a Table,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<(Frame<'a>, usize)> {
+        let (mut frame, incomplete) =
+            complete_rows(table, self.expressions().map(|pair| pair.0), &self.roles)?;
         warnings.extend(incomplete);
         for (written, learned) in self.expressions() {
             drop_uncovered(&mut frame, written, learned, warnings)?;
@@ -167,7 +178,11 @@ impl Encoding {
         }
         let dropped = table.row_count() - frame.rows.len();
         self.roles.drop_weightless(&mut frame)?;
-        ensure!(!frame.rows.is_empty(), Data, "no row has a weight and a number of trials above zero");
+        ensure!(
+            !frame.rows.is_empty(),
+            Data,
+            "no row has a weight and a number of trials above zero"
+        );
         Ok((frame, dropped))
     }
 }

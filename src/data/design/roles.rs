@@ -187,7 +187,9 @@ impl Design {
     pub(crate) fn occurrences(&self) -> Vec<f64> {
         let Observations { counts, multipliers, .. } = &*self.rows;
         match (counts.as_ref().filter(|_| self.layout.roles.frequency.is_some()), multipliers) {
-            (Some(counts), Some(multipliers)) => counts.iter().zip(multipliers).map(|(a, b)| a / b).collect(),
+            (Some(counts), Some(multipliers)) => {
+                counts.iter().zip(multipliers).map(|(a, b)| a / b).collect()
+            }
             (Some(counts), None) => counts.clone(),
             (None, _) => vec![1.0; self.row_count()],
         }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashSet};
 
 use crate::Warning;
 use crate::base::text::{quoted, quoted_list};
-use crate::data::formula::frame::Frame;
 use crate::data::formula::factors::Factor;
+use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::data::names::backticked;
 use crate::data::number::resembles_number;

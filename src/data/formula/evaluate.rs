@@ -29,7 +29,6 @@ impl Values {
     }
 }
 
-
 fn apply(operator: &str, a: f64, b: f64) -> f64 {
     match operator {
         _ if a.is_nan() || b.is_nan() => f64::NAN,
@@ -51,8 +50,6 @@ fn apply(operator: &str, a: f64, b: f64) -> f64 {
 }
 
 impl Frame<'_> {
-
-
     /// The finite values of an expression.
     pub fn numbers(&self, expr: &Expr) -> Result<Vec<f64>> {
         let values = self.arithmetic(expr)?;

@@ -49,9 +49,6 @@ pub enum Kind {
     Call(String, Vec<Expr>),
 }
 
-
-
-
 /// Written as R writes it, which gives coefficients R's names.
 impl fmt::Display for Expr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

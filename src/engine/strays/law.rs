@@ -44,7 +44,11 @@ impl Law {
         }
         let glm = sample.glm.overdispersed().unwrap_or_else(|| sample.glm.clone());
         let has_shape = glm.family().dispersion() == Dispersion::Shape;
-        Some(Law { glm, spread: if has_shape { Spread::Shape } else { Spread::Scale(1.0) }, is_wider: true })
+        Some(Law {
+            glm,
+            spread: if has_shape { Spread::Shape } else { Spread::Scale(1.0) },
+            is_wider: true,
+        })
     }
 }
 
@@ -82,7 +86,8 @@ impl Sample<'_> {
             self.map_rows(&Estimate { dispersion, ..at.clone() }, |row| (row.residual, row.gain))
         });
         let squares: Vec<f64> = narrow.iter().map(|row| row.0 * row.0).collect();
-        let growth: Vec<f64> = narrow.iter().zip(wide).map(|(a, b)| (a.1 / b.1).powi(2) - 1.0).collect();
+        let growth: Vec<f64> =
+            narrow.iter().zip(wide).map(|(a, b)| (a.1 / b.1).powi(2) - 1.0).collect();
         let excess = (self.total(&squares) - self.size()).max(0.1 * self.size());
         (excess / self.total(&growth)).min(high).max(low)
     }

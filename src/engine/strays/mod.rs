@@ -8,13 +8,13 @@ mod law;
 mod price;
 
 use super::{Effort, Estimate, MaximumLikelihood, Sample, Solver, off_spike};
+use crate::Glm;
 use crate::base::error::Result;
-use crate::base::order::{MAD_TO_SD, counted_median, tallied_quantiles, tally};
-use crate::{Glm, k};
-pub use law::{Law, Spread};
+use crate::base::order::{MAD_TO_SD, counted_median};
 use law::Responses;
-pub use price::EDGE;
-use price::Tariff;
+pub use law::{Law, Spread};
+pub use price::{EDGE, TELLING};
+use price::{Skewness, Tariff};
 
 /// About the chance that any row of sound data is called a stray.
 pub const ALARM_RATE: f64 = 0.05;
@@ -25,6 +25,8 @@ pub const LEAST_FREEDOM: f64 = 6.0;
 const TRACE: f64 = 1e-3;
 /// A descent seldom takes more than four rounds, but it may cycle.
 const ROUNDS: usize = 12;
+/// A descent has settled if its spread moves by less than this share, or its cost by this much.
+const SETTLED: f64 = 0.1;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Part {
@@ -73,7 +75,7 @@ pub struct Suspects<'a> {
 impl<'a> Suspects<'a> {
     /// What a free parameter costs.
     pub fn surcharge(&self) -> f64 {
-        -2.0 * self.alarm_rate.ln() + k!("S", 0.0)
+        -2.0 * self.alarm_rate.ln()
     }
 
     pub fn precision(&self, row: usize) -> f64 {
@@ -94,12 +96,17 @@ impl<'a> Suspects<'a> {
 
     /// The same fit's account of these rows, given their residuals.
     pub fn split(&self, account: &Account, residuals: Vec<f64>) -> Account {
-        Inquiry::new(self, account.law.clone()).split(account.estimate.clone(), account.scale, residuals)
+        Inquiry::new(self, account.law.clone()).split(
+            account.estimate.clone(),
+            account.scale,
+            residuals,
+        )
     }
 
     /// The family's overdispersed form, if it pays for its parameter when every row is in the bulk.
     pub fn wider_family(&self) -> Result<Option<Glm>> {
-        let Some(wider) = self.sample.glm.overdispersed().and_then(|_| Law::wider(&self.sample)) else {
+        let Some(wider) = self.sample.glm.overdispersed().and_then(|_| Law::wider(&self.sample))
+        else {
             return Ok(None);
         };
         let all = vec![Part::Bulk; self.sample.row_count()];
@@ -166,7 +173,6 @@ impl<'a> Inquiry<'a> {
             surcharge: suspects.surcharge(),
             has_batches: !is_binary,
             has_tail: law.spread != Spread::Fixed,
-            is_skewed: false,
         };
         let responses = (law.spread == Spread::Shape).then(|| Responses::of(sample));
         Inquiry { suspects, law, informative, tariff, responses, splits: true }
@@ -179,7 +185,13 @@ impl<'a> Inquiry<'a> {
     fn fit(&self, estimate: &mut Estimate, weights: &[f64]) {
         let Estimate { coefficients, dispersion, .. } = estimate;
         let sample = self.sample(weights);
-        Solver::default().solve(&sample, &MaximumLikelihood, coefficients, *dispersion, Effort::LOOSE);
+        Solver::default().solve(
+            &sample,
+            &MaximumLikelihood,
+            coefficients,
+            *dispersion,
+            Effort::LOOSE,
+        );
     }
 
     /// A start that leaves out the rows beyond the edge, by the median size of the residuals.
@@ -189,12 +201,13 @@ impl<'a> Inquiry<'a> {
         let least = if let Spread::Scale(least) = self.law.spread { least.sqrt() } else { 1.0 };
         let edge = EDGE * (MAD_TO_SD * counted_median(sizes, Some(&self.informative))).max(least);
         let is_beyond = |row: usize| roots[row].abs() > edge && self.informative[row] > 0.0;
-        let parts = (0..roots.len()).map(|row| if is_beyond(row) { Part::Stray } else { Part::Bulk });
+        let parts =
+            (0..roots.len()).map(|row| if is_beyond(row) { Part::Stray } else { Part::Bulk });
         (estimate.coefficients, parts.collect())
     }
 
     /// One start keeps every row. One is Huber's fit, which stray responses cannot carry away. The
-    /// last closes in on the rows nearest to a flat fit, in case strays crowd at one end.
+    /// last is a flat fit, in case strays crowd at one end and tilt any line.
     fn starts(&self) -> Result<Vec<Start>> {
         let suspects = self.suspects;
         let weights = suspects.sample.counts_times(|row| suspects.precision(row));
@@ -203,24 +216,17 @@ impl<'a> Inquiry<'a> {
         if sample.is_binary() {
             return Ok(vec![(flat, vec![Part::Bulk; weights.len()])]);
         }
-        let huber = Estimate::new(sample.rough_fit(flat.clone(), &self.informative).0.coefficients, 1.0);
+        let huber =
+            Estimate::new(sample.rough_fit(flat.clone(), &self.informative).0.coefficients, 1.0);
         let all = (huber.coefficients.clone(), vec![Part::Bulk; weights.len()]);
-        let mut trimmed = Estimate::new(flat, 1.0);
-        for _ in 0..k!("CSTEPS", 0.0) as usize {
-            let sizes: Vec<f64> = suspects.roots(&self.law, &trimmed).iter().map(|r| r.abs()).collect();
-            let [edge] = tallied_quantiles(&tally(&sizes, Some(&self.informative)), [k!("TRIM", 0.75)]);
-            let unit = if let Spread::Scale(least) = self.law.spread { least.max(edge * edge) } else { 1.0 };
-            let share = |row: usize| if sizes[row] > edge { TRACE / sizes[row].powi(2) } else { 1.0 / unit };
-            self.fit(&mut trimmed, &sample.counts_times(share));
-        }
-        Ok(vec![all, self.cut(huber), self.cut(trimmed)])
+        Ok(vec![all, self.cut(huber), self.cut(Estimate::new(flat, 1.0))])
     }
 
     fn cheapest(&self, starts: &[Start]) -> Account {
         let mut seen = Vec::new();
-        let found = starts.iter().map(|(coefficients, parts)| {
-            self.descend(self.enter(coefficients, parts), &mut seen)
-        });
+        let found = starts
+            .iter()
+            .map(|(coefficients, parts)| self.descend(self.enter(coefficients, parts), &mut seen));
         // The first of equals keeps the most rows.
         found.reduce(|best, next| if next.cost < best.cost { next } else { best }).expect("a start")
     }
@@ -257,13 +263,13 @@ impl<'a> Inquiry<'a> {
             // The solver's tolerance is in units of the scale, so a fit counts once that has settled.
             let change = (next.scale / account.scale).ln().abs()
                 + (next.estimate.dispersion / account.estimate.dispersion).ln().abs();
-            let has_settled = next.parts == account.parts && (change < 0.1 || account.cost - next.cost < 0.1);
+            let has_settled =
+                next.parts == account.parts && change.min(account.cost - next.cost) < SETTLED;
             account = next;
             if has_settled {
                 break;
             }
         }
-        if k!("DEBUG", 0.0) > 0.0 { eprintln!("DBG p {} wider {} cost {:.1} scale {:.3} disp {:.3} strays {} tail {}", account.estimate.coefficients.len(), self.law.is_wider, account.cost, account.scale, account.estimate.dispersion, account.parts.iter().filter(|p| **p == Part::Stray).count(), account.parts.iter().filter(|p| **p == Part::Tail).count()); }
         seen.push(account.parts.clone());
         account
     }
@@ -273,9 +279,11 @@ impl<'a> Inquiry<'a> {
         let mut residuals = self.suspects.roots(&self.law, at);
         let Spread::Scale(least) = self.law.spread else { return (1.0, residuals) };
         let sample = &self.suspects.sample;
-        let bulk = || (0..parts.len()).filter(|&row| parts[row] == Part::Bulk && sample.count(row) > 0.0);
+        let bulk =
+            || (0..parts.len()).filter(|&row| parts[row] == Part::Bulk && sample.count(row) > 0.0);
         let deviance: f64 = bulk().map(|row| sample.count(row) * residuals[row].powi(2)).sum();
-        let freedom = bulk().map(|row| self.informative[row]).sum::<f64>() - sample.column_count() as f64;
+        let freedom =
+            bulk().map(|row| self.informative[row]).sum::<f64>() - sample.column_count() as f64;
         let scale = (deviance / freedom.max(1.0)).max(least);
         for residual in &mut residuals {
             *residual /= scale.sqrt();
@@ -288,24 +296,24 @@ impl<'a> Inquiry<'a> {
         let sample = &self.suspects.sample;
         let mut cost = self.cost_of_law(&estimate, scale);
         let mut sides = [Vec::new(), Vec::new()];
-        let (mut skew, mut skew_variance) = (0.0, 0.0);
-        for (row, &residual) in residuals.iter().enumerate().filter(|found| sample.count(found.0) > 0.0) {
+        let mut skewness = Skewness::default();
+        for (row, &residual) in
+            residuals.iter().enumerate().filter(|found| sample.count(found.0) > 0.0)
+        {
             if self.splits && residual.abs() > EDGE && self.informative[row] > 0.0 {
                 sides[usize::from(residual > 0.0)].push(row);
             } else {
                 cost += sample.count(row) * residual * residual;
-                let cubic = residual * (residual * residual - 2.4);
-                skew += self.informative[row] * cubic;
-                skew_variance += self.informative[row] * cubic * cubic;
+                skewness.add(residual, self.informative[row]);
             }
         }
         let mut parts = vec![Part::Bulk; residuals.len()];
         let prices = sides.map(|mut rows| {
             rows.sort_unstable_by(|&a, &b| residuals[b].abs().total_cmp(&residuals[a].abs()));
-            let beyond: Vec<_> = rows.iter().map(|&row| (residuals[row].abs(), sample.count(row))).collect();
-            let side = rows.first().map_or(0.0, |&row| residuals[row].signum());
-            let is_skewed = side * skew > k!("SK", 2.0) * f64::sqrt(skew_variance);
-            let split = Tariff { is_skewed, ..self.tariff }.cheapest(&beyond);
+            let beyond: Vec<_> =
+                rows.iter().map(|&row| (residuals[row].abs(), sample.count(row))).collect();
+            let is_skewed = rows.first().is_some_and(|&row| skewness.leans_to(residuals[row]));
+            let split = self.tariff.cheapest(&beyond, is_skewed);
             let others = if split.has_tail { Part::Tail } else { Part::Bulk };
             for (place, &row) in rows.iter().enumerate() {
                 parts[row] = if place < split.strays { Part::Stray } else { others };
@@ -319,7 +327,7 @@ impl<'a> Inquiry<'a> {
     /// What the rows cost before their residuals, beyond what they do under a fixed variance.
     fn cost_of_law(&self, at: &Estimate, scale: f64) -> f64 {
         let sample = &self.suspects.sample;
-        let widening = if self.law.is_wider { if self.splits { k!("WIDER", 4.0) } else { k!("WIDER2", 4.0) } } else { 0.0 };
+        let widening = if self.law.is_wider { TELLING } else { 0.0 };
         let freedom = self.tariff.size - sample.column_count() as f64;
         let peaks = self.responses.as_ref().map_or(freedom.max(1.0) * scale.ln(), |responses| {
             let fixed = if self.law.is_wider { responses.peak_cost(sample.glm, 1.0) } else { 0.0 };

@@ -14,12 +14,15 @@ use std::f64::consts::TAU;
 use robglm_families::ln_gamma;
 
 use crate::base::distributions::normal_cdf;
-use crate::k;
 
 /// The edge of the bulk. One sound residual in 160 passes it on each side.
 pub const EDGE: f64 = 2.5;
 /// More strays than this share of the rows would be a second population, and not damage.
 const MOST_STRAYS: f64 = 0.3;
+/// The deviance of two standard errors. So much evidence shows a feature that real data often have.
+pub const TELLING: f64 = 4.0;
+/// A tail that the bulk does not foretell costs so many surcharges, or it would excuse most damage.
+const UNFORETOLD_TAIL: f64 = 6.0;
 
 /// What an explanation costs among `size` rows.
 #[derive(Clone, Copy)]
@@ -32,8 +35,6 @@ pub struct Tariff {
     pub has_batches: bool,
     /// A tail is an account of rows that vary as they please, which a fixed variance rules out.
     pub has_tail: bool,
-    /// Whether the bulk itself leans to this side, which foretells a long tail.
-    pub is_skewed: bool,
 }
 
 /// How the residuals of one side are accounted for, from the largest inwards.
@@ -73,6 +74,28 @@ impl Sums {
     }
 }
 
+/// The score test of whether the residuals within the edge lean to one side.
+#[derive(Default)]
+pub struct Skewness {
+    score: f64,
+    variance: f64,
+}
+
+impl Skewness {
+    /// E r⁴/E r² for a normal cut at the edge. With it, a shift of the bulk does not count as a lean.
+    const SHIFT: f64 = 2.4;
+
+    pub fn add(&mut self, residual: f64, count: f64) {
+        let cubic = residual * (residual * residual - Self::SHIFT);
+        self.score += count * cubic;
+        self.variance += count * cubic * cubic;
+    }
+
+    pub fn leans_to(&self, side: f64) -> bool {
+        side * self.score > 0.0 && self.score * self.score > TELLING * self.variance
+    }
+}
+
 fn naming(all: f64, named: f64) -> f64 {
     2.0 * (ln_gamma(all + 1.0) - ln_gamma(named + 1.0) - ln_gamma(all - named + 1.0))
 }
@@ -86,30 +109,39 @@ impl Tariff {
         let centre = strays.logs / strays.count;
         let scatter = strays.squared_logs / strays.count - centre * centre;
         // A shifted row keeps its own error, so a batch is at least one standard deviation wide.
-        let variance = scatter.max(k!("W", 1.0) * (-2.0 * centre).exp());
+        let variance = scatter.max((-2.0 * centre).exp());
         // The nearer a batch comes to being a population, the more of the surcharge its rows pay.
-        let crowding = k!("CROWD", 1.0) * self.surcharge * (strays.count / (MOST_STRAYS * self.size)).powi(2);
-        k!("BATCH", 2.0) * self.surcharge - k!("SOFT", 0.0) * strays.count
+        let crowding = self.surcharge * (strays.count / (MOST_STRAYS * self.size)).powi(2);
+        2.0 * self.surcharge
             + strays.count * (scatter / variance + variance.ln() + 2.0 * centre + crowding)
     }
 
     fn strays(&self, strays: &Sums) -> f64 {
         let is_batch_possible = self.has_batches && strays.count > 1.0;
-        if is_batch_possible { self.loose(strays).min(self.batch(strays)) } else { self.loose(strays) }
+        if is_batch_possible {
+            self.loose(strays).min(self.batch(strays))
+        } else {
+            self.loose(strays)
+        }
     }
 
-    /// Pareto's density, at its likeliest index between a normal tail's and one that has no mean.
-    fn tail(&self, tail: &Sums) -> f64 {
-        let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), if self.is_skewed { k!("XI", 1.0) } else { k!("XI0", 0.5) });
+    /// A bulk that ends at this residual has a higher density below it, which is a credit.
+    fn truncation(&self, end: f64) -> f64 {
+        2.0 * self.size * normal_cdf(end).ln()
+    }
+
+    /// Pareto's density at its likeliest index, which is at least a normal tail's. It may reach that of
+    /// a tail without a variance, or if the bulk is skewed towards it, of one without a mean.
+    fn tail(&self, tail: &Sums, is_skewed: bool) -> f64 {
+        let (heaviest, surcharges) = if is_skewed { (1.0, 1.0) } else { (0.5, UNFORETOLD_TAIL) };
+        let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), heaviest);
         let densities =
             tail.count * (index * index / TAU).ln() + 2.0 * (tail.reach() / index + tail.logs);
-        // The bulk now ends at the edge, so its density is higher.
-        let truncation = 2.0 * self.size * normal_cdf(EDGE).ln();
-        (if self.is_skewed { k!("TAIL", 1.0) } else { k!("TAIL0", 3.0) }) * self.surcharge + densities + truncation
+        surcharges * self.surcharge + densities + self.truncation(EDGE)
     }
 
     /// `beyond` has the size and the count of each residual beyond the edge, the largest first.
-    pub fn cheapest(&self, beyond: &[(f64, f64)]) -> Split {
+    pub fn cheapest(&self, beyond: &[(f64, f64)], is_skewed: bool) -> Split {
         let mut inner = vec![Sums::default(); beyond.len() + 1];
         for (place, residual) in beyond.iter().enumerate().rev() {
             inner[place] = inner[place + 1];
@@ -130,11 +162,15 @@ impl Tariff {
             if parts_equals {
                 continue;
             }
-            let as_bulk = naming(self.size, outer.count) + rest.squares + if strays > 0 { k!("TR", 1.0) * 2.0 * self.size * normal_cdf(beyond.get(strays).map_or(EDGE, |next| next.0).midpoint(least.0)).ln() } else { 0.0 };
+            let largest_kept = beyond.get(strays).map_or(EDGE, |next| next.0);
+            let cut = if strays > 0 { largest_kept.midpoint(least.0) } else { f64::INFINITY };
+            let as_bulk = naming(self.size, outer.count) + rest.squares + self.truncation(cut);
             let as_tail = match may_have_tail && rest.count > 0.0 {
                 true => {
                     let beyond = inner[0].count;
-                    naming(self.size, beyond) + naming(beyond, outer.count) + self.tail(rest)
+                    naming(self.size, beyond)
+                        + naming(beyond, outer.count)
+                        + self.tail(rest, is_skewed)
                 }
                 false => f64::INFINITY,
             };

@@ -11,7 +11,7 @@ use ndarray::{Array1, Array2};
 
 use super::{Estimate, Estimator, Rows, Sample, require_linear};
 use crate::base::error::{Result, ensure};
-use crate::engine::{BoundedLoss, Effort, Solver, };
+use crate::engine::{BoundedLoss, Effort, Solver};
 use crate::linalg::inverse_information;
 use crate::linalg::{inverse_forms, outer, weighted_factor};
 use crate::{Glm, Settings};

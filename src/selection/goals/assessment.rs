@@ -27,10 +27,16 @@ impl Selection {
         let is_bic = self.proven
             && cost == Some(design.size().ln())
             && glm.family().dispersion() == Dispersion::Known
-            && verdict.as_ref().is_none_or(|verdict| verdict.set_aside.is_empty() && verdict.wider.is_none())
+            && verdict
+                .as_ref()
+                .is_none_or(|verdict| verdict.set_aside.is_empty() && verdict.wider.is_none())
             && !Units::of(design).need_sandwich()
             && self.models.iter().all(|model| model.mc_error == 0.0);
-        let choice = if is_bic { Ok(self.selected().to_vec()) } else { bic_choice(run.selector, design, self.proven) };
+        let choice = if is_bic {
+            Ok(self.selected().to_vec())
+        } else {
+            bic_choice(run.selector, design, self.proven)
+        };
         self.bic_choice = Some(choice);
     }
 

@@ -22,17 +22,23 @@ impl Evidence<'_> {
     /// With clusters or sampling weights, the variance of the scores in these columns.
     pub fn score_variance(&self, columns: &[usize]) -> Option<Array2<f64>> {
         let units = Some(Units::of(self.subsets.design)).filter(|units| units.need_sandwich())?;
-        let at = Estimate::new(coefficients_on(columns, self.best.as_start()), self.subsets.dispersion);
+        let at =
+            Estimate::new(coefficients_on(columns, self.best.as_start()), self.subsets.dispersion);
         Some(self.subsets.sample.with_columns(columns).design_variance(&at, units))
     }
 
     /// The average in the quadratic's columns. `refine` may replace a model's coefficients. The
     /// covariance is that within the models and between them.
-    pub fn average(&self, quadratic: &Quadratic, refine: impl Fn(&[usize], &[usize], &mut Vec<f64>)) -> Moments {
+    pub fn average(
+        &self,
+        quadratic: &Quadratic,
+        refine: impl Fn(&[usize], &[usize], &mut Vec<f64>),
+    ) -> Moments {
         let p = quadratic.columns.len();
         let variance = self.score_variance(&quadratic.columns);
         let origin = coefficients_on(&quadratic.columns, self.best.as_start());
-        let (mut mean, mut between, mut within) = (vec![0.0; p], Array2::<f64>::zeros((p, p)), Array2::<f64>::zeros((p, p)));
+        let (mut mean, mut between, mut within) =
+            (vec![0.0; p], Array2::<f64>::zeros((p, p)), Array2::<f64>::zeros((p, p)));
         let (mut total, mut total_within) = (0.0, 0.0);
         for (index, (model, weight)) in self.weighted_models().enumerate() {
             let columns = self.subsets.design.columns_of(model);
@@ -51,7 +57,8 @@ impl Evidence<'_> {
             if index < COVARIANCE_MODELS {
                 total_within += weight;
                 let own = covariance(factor.inverse(), &places, variance.as_ref());
-                own.indexed_iter().for_each(|((i, j), entry)| within[[places[i], places[j]]] += weight * entry);
+                own.indexed_iter()
+                    .for_each(|((i, j), entry)| within[[places[i], places[j]]] += weight * entry);
             }
         }
         mean.iter_mut().for_each(|sum| *sum /= total);
@@ -63,7 +70,11 @@ impl Evidence<'_> {
 }
 
 /// From the inverse of a curvature in these places, as a sandwich if the scores have a variance.
-pub fn covariance(inverse: Vec<f64>, places: &[usize], variance: Option<&Array2<f64>>) -> Array2<f64> {
+pub fn covariance(
+    inverse: Vec<f64>,
+    places: &[usize],
+    variance: Option<&Array2<f64>>,
+) -> Array2<f64> {
     let square = |entries: &[f64]| {
         Array2::from_shape_fn((places.len(), places.len()), |(i, j)| entries[i * places.len() + j])
     };
@@ -88,5 +99,9 @@ pub fn plain_average(evidence: &Evidence, best: &Fit) -> Average {
     };
     let Moments { coefficients, covariance } = evidence.average(&evidence.quadratic, fitted);
     let estimate = Estimate { coefficients, ..best.estimate.clone() };
-    Average::new(&problem_of(best, &evidence.nearby, &evidence.quadratic.columns), &estimate, &covariance)
+    Average::new(
+        &problem_of(best, &evidence.nearby, &evidence.quadratic.columns),
+        &estimate,
+        &covariance,
+    )
 }

@@ -46,7 +46,6 @@ pub struct Evidence<'a> {
 pub fn weigh<'a>(searched: &mut Searched<'a>) -> Result<Option<Evidence<'a>>> {
     let evidence = loop {
         let Some(evidence) = Evidence::around_winner(searched)? else { return Ok(None) };
-        crate::lap!(format!("walked {} {}", evidence.gaps.visited.len(), searched.driver.scored()));
         searched.driver.score(&evidence.heaviest(SCORED_MODELS))?;
         let winner = searched.winner()?;
         if winner == evidence.best.terms {
@@ -85,7 +84,8 @@ impl<'a> Evidence<'a> {
             true => scored.partition_point(|model| weight(model.1) > NEGLIGIBLE),
             false => scored.len().min(LEADING_MODELS),
         };
-        let lent: BTreeSet<usize> = scored[..leading].iter().flat_map(|model| model.0.clone()).collect();
+        let lent: BTreeSet<usize> =
+            scored[..leading].iter().flat_map(|model| model.0.clone()).collect();
         let (nearby, others) = match is_complete {
             true => (Vec::from_iter(lent), Vec::new()),
             false => nearby_terms(&subsets, rules, &best, Vec::from_iter(lent), cost),
@@ -99,10 +99,29 @@ impl<'a> Evidence<'a> {
             Gaps { of: scored.into_iter().collect(), visited, total }
         } else {
             scored.retain(|model| model.0.iter().all(|term| nearby.binary_search(term).is_ok()));
-            let walk = Walk { subsets, rules, quadratic: &quadratic, nearby: &nearby, best: &best.terms, cost };
-            walk.run(scored, &mut |models| Ok(driver.score(models)?.into_iter().map(gap).collect()))?
+            let walk = Walk {
+                subsets,
+                rules,
+                quadratic: &quadratic,
+                nearby: &nearby,
+                best: &best.terms,
+                cost,
+            };
+            walk.run(scored, &mut |models| {
+                Ok(driver.score(models)?.into_iter().map(gap).collect())
+            })?
         };
-        Ok(Some(Evidence { subsets, rules, is_named, best, nearby, quadratic, gaps, others, per_deviance }))
+        Ok(Some(Evidence {
+            subsets,
+            rules,
+            is_named,
+            best,
+            nearby,
+            quadratic,
+            gaps,
+            others,
+            per_deviance,
+        }))
     }
 
     /// The models that were visited, with their weights beside the best one's.
@@ -130,7 +149,8 @@ impl<'a> Evidence<'a> {
             total += own;
             for &term in &self.nearby {
                 let has_term = model.contains(&term);
-                let other = if has_term { without_term(model, term) } else { with_term(model, term) };
+                let other =
+                    if has_term { without_term(model, term) } else { with_term(model, term) };
                 let other = self.gaps.of.get(&other).map_or(0.0, |&gap| weight(gap));
                 sums[term] += own * if has_term { own } else { other } / (own + other);
             }
@@ -172,7 +192,9 @@ fn nearby_terms(
         return (all, Vec::new());
     }
     let mut gains = subsets.net_gains(best, &absent, cost);
-    let nearby = gains.drain(..MORE_TERMS).fold(lent, |terms, (term, _)| rules.joined(&terms, term));
-    gains.retain(|&(term, _)| !nearby.contains(&term) && rules.toggled(&best.terms, term).is_some());
+    let nearby =
+        gains.drain(..MORE_TERMS).fold(lent, |terms, (term, _)| rules.joined(&terms, term));
+    gains
+        .retain(|&(term, _)| !nearby.contains(&term) && rules.toggled(&best.terms, term).is_some());
     (nearby, gains.into_iter().map(|(term, net_gain)| (term, weight(-net_gain))).collect())
 }

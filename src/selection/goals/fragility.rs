@@ -98,7 +98,11 @@ impl Support<'_> {
     fn beside(&self, rows: &[usize]) -> Option<(f64, f64)> {
         let Support { subsets, term, with, without, .. } = self;
         let counts = subsets.sample.counts_without(rows);
-        let others = Subsets { sample: subsets.sample.with_counts(&counts), cache: &Cache::default(), ..**subsets };
+        let others = Subsets {
+            sample: subsets.sample.with_counts(&counts),
+            cache: &Cache::default(),
+            ..**subsets
+        };
         if rows.is_empty() || others.sample.size() < (1.0 - FEW) * subsets.sample.size() {
             return None;
         }
@@ -137,10 +141,12 @@ impl Support<'_> {
 pub fn fragile_terms(evidence: &Evidence) -> Vec<Warning> {
     let Evidence { subsets, rules, best: chosen, .. } = evidence;
     let (design, terms) = (subsets.design, &chosen.terms);
-    let cost = coefficient_cost(subsets.sample.observations(), design.layout.terms.len() - rules.kept().len());
-    let is_beyond_doubt = |term: usize| {
-        design.row_count() > MANY_ROWS && evidence.lead(term) > OVERWHELMING
-    };
+    let cost = coefficient_cost(
+        subsets.sample.observations(),
+        design.layout.terms.len() - rules.kept().len(),
+    );
+    let is_beyond_doubt =
+        |term: usize| design.row_count() > MANY_ROWS && evidence.lead(term) > OVERWHELMING;
     let warning = |&term: &usize| {
         let without = subsets.fit(&without_term(terms, term), Some(chosen.as_start()))?;
         let needed = cost * chosen.columns.len().saturating_sub(without.columns.len()) as f64;

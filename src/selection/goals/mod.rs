@@ -26,27 +26,19 @@ use crate::{Fit, Goal, Warning};
 
 pub fn select(run: &Run) -> Result<Selection> {
     let mut warnings = run.design.layout.warnings.clone();
-    crate::lap!("let triaged");
     let triaged = run.weigh_rows(&mut warnings)?;
-    crate::lap!("let study = study(run, &triaged");
     let study = study(run, &triaged, &mut warnings)?;
     let scorer = run.plan.criterion.prepare(&study)?;
-    crate::lap!("let mut searched");
     let mut searched = run.search(&study, &*scorer, 1)?;
-    crate::lap!("let evidence =");
     let evidence = evidence::weigh(&mut searched)?;
-    crate::lap!("let ranking");
     let ranking = searched.into_ranking(&triaged, &mut warnings)?;
     let best = fit(&triaged, &ranking.entries[0].terms, &warnings)?;
 
     let models: Vec<Vec<usize>> = ranking.entries.iter().map(|entry| entry.terms.clone()).collect();
     let mut selection = Selection::new(run, ranking, best, warnings, choose)?;
-    crate::lap!("selection.compare_with");
     selection.compare_with_bic(run, scorer.coefficient_cost());
-    crate::lap!("let Some(evidence)");
     let Some(evidence) = evidence else { return Ok(selection.unweighed()) };
     selection.assess(&evidence, &models, run.plan.rules.kept());
-    crate::lap!("selection.average = match");
     selection.average = match run.selector.goal {
         Goal::Predict => shrinkage::predictive_average(&evidence, &selection.best),
         _ => {
@@ -55,7 +47,6 @@ pub fn select(run: &Run) -> Result<Selection> {
             Some(average::plain_average(&evidence, &selection.best))
         }
     };
-    crate::lap!("Ok(if selection");
     Ok(if selection.average.is_some() { selection } else { selection.unweighed() })
 }
 
@@ -91,5 +82,7 @@ fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<St
 fn fit(triaged: &Problem, terms: &[usize], warnings: &[Warning]) -> Result<Fit> {
     let problem = triaged.with_terms(terms.to_vec());
     let estimate = problem.fit()?;
-    Ok(Fit::new(problem, estimate, about_rows(warnings))?.with_consequences().with_curvature_check())
+    Ok(Fit::new(problem, estimate, about_rows(warnings))?
+        .with_consequences()
+        .with_curvature_check())
 }

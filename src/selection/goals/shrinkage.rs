@@ -8,13 +8,15 @@ use ndarray::Array2;
 
 use super::average::{Moments, covariance, problem_of};
 use super::evidence::Evidence;
+use crate::Design;
 use crate::Fit;
 use crate::base::roots::falling_root;
-use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting, separated_rows};
+use crate::engine::{
+    Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting, separated_rows,
+};
 use crate::fit::Average;
 use crate::linalg::{Cholesky, dot, submatrix};
 use crate::subsets::{Quadratic, coefficients_on};
-use crate::Design;
 
 /// The squared z of a typical effect is sought between these, from this start and by this factor.
 const SIGNALS: (f64, f64) = (0.5, 1e6);
@@ -101,7 +103,9 @@ fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Op
     let dispersion = subsets.dispersion * tempering.unwrap_or(1.0);
     let mut fit = Estimate::new(coefficients_on(&columns, best.as_start()), dispersion);
     let of_best = subsets.sample.with_columns(&best.columns);
-    if best.estimate.diverged || separated_rows(&of_best, &MaximumLikelihood, &best.estimate).is_some() {
+    if best.estimate.diverged
+        || separated_rows(&of_best, &MaximumLikelihood, &best.estimate).is_some()
+    {
         fit.coefficients = sample.starting_coefficients().ok()?;
     }
     let quadratic_at = |fit: &Estimate| {
@@ -111,7 +115,8 @@ fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Op
     let mut quadratic = quadratic_at(&fit);
     let (mut signal, mut ridge) = (FIRST_SIGNAL, Vec::new());
     for round in 0..ROUNDS {
-        let pearson = || sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
+        let pearson =
+            || sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
         let excess = tempering.map_or(1.0, |_| pearson().max(1.0));
         let unit = unit_ridge(subsets.design, terms, &quadratic);
         let last_signal = signal;
@@ -121,7 +126,13 @@ fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Op
         }
         ridge = scaled(&unit, excess / signal);
         let mut solver = Solver::with_ridge(ridge.clone());
-        solver.solve(&sample, &MaximumLikelihood, &mut fit.coefficients, dispersion, Effort::POLISH);
+        solver.solve(
+            &sample,
+            &MaximumLikelihood,
+            &mut fit.coefficients,
+            dispersion,
+            Effort::POLISH,
+        );
         quadratic = quadratic_at(&fit);
     }
     Some(RidgeFit { coefficients: fit.coefficients, quadratic: quadratic.with_ridge(&ridge) })
@@ -153,15 +164,23 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
         let inverse = ridge.quadratic.least(&columns).factor.inverse();
         let variance = evidence.score_variance(&columns);
         let covariance = covariance(inverse, &ridge.quadratic.places(&columns), variance.as_ref());
-        let mut average = blend(Moments { coefficients: ridge.coefficients, covariance }, sparse, share);
+        let mut average =
+            blend(Moments { coefficients: ridge.coefficients, covariance }, sparse, share);
         keep_the_total(&own, best.estimate.dispersion, &mut average.coefficients);
         average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
     };
     let is_widened = best.problem.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some());
-    let Moments { coefficients, covariance } = if is_widened && !evidence.subsets.sample.has_scale() {
-        let deviance = |average: &Moments| own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0));
+    let Moments { coefficients, covariance } = if is_widened && !evidence.subsets.sample.has_scale()
+    {
+        let deviance = |average: &Moments| {
+            own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0))
+        };
         match [TEMPERING, SLIGHT_TEMPERING].map(|share| average_at(Some(share))) {
-            [Some(tempered), Some(plain)] if deviance(&tempered) > MUCH_WORSE * deviance(&plain) => plain,
+            [Some(tempered), Some(plain)]
+                if deviance(&tempered) > MUCH_WORSE * deviance(&plain) =>
+            {
+                plain
+            }
             [tempered, plain] => tempered.or(plain)?,
         }
     } else {

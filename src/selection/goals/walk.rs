@@ -74,7 +74,8 @@ impl Progress<'_, '_> {
     /// `None` when the rest are slight, or the work is spent.
     fn next_heaviest(&mut self) -> Option<Vec<usize>> {
         let (weight, model) = self.frontier.pop()?;
-        let is_worthwhile = f64::from_bits(weight) > SLIGHT * self.gaps.total && self.forecasting < crate::k!("FORE", FORECASTING);
+        let is_worthwhile =
+            f64::from_bits(weight) > SLIGHT * self.gaps.total && self.forecasting < FORECASTING;
         (is_worthwhile || self.gaps.visited.is_empty()).then_some(model)
     }
 
@@ -150,7 +151,12 @@ impl Walk<'_> {
     }
 
     /// Adds some models with their forecast gaps, or with real ones where the doubt matters.
-    fn offer(&self, models: Vec<(Vec<usize>, f64)>, errors: &[f64], progress: &mut Progress) -> Result<()> {
+    fn offer(
+        &self,
+        models: Vec<(Vec<usize>, f64)>,
+        errors: &[f64],
+        progress: &mut Progress,
+    ) -> Result<()> {
         let mut doubtful = Vec::new();
         for (model, gap) in models {
             let own_errors = || self.changes(&model).map(|term| errors[term]);
@@ -158,7 +164,8 @@ impl Walk<'_> {
             let above: f64 = own_errors().filter(|&error| error > 0.0).sum();
             let doubt = weight(gap + below) - weight(gap + above);
             let may_be_best = gap + below < 0.0;
-            if (may_be_best || doubt > crate::k!("DOUBT", DOUBTFUL) * progress.gaps.total) && progress.scoring < crate::k!("SCORING", SCORING) {
+            if (may_be_best || doubt > DOUBTFUL * progress.gaps.total) && progress.scoring < SCORING
+            {
                 doubtful.push(model);
             } else {
                 progress.add(model, gap + below + above);
@@ -194,7 +201,9 @@ impl Walk<'_> {
             let mut neighbours: Vec<(Vec<usize>, f64)> = Vec::new();
             for &term in self.nearby {
                 let Some(next) = self.switched(&model, term) else { continue };
-                if !progress.gaps.of.contains_key(&next) && neighbours.iter().all(|other| other.0 != next) {
+                if !progress.gaps.of.contains_key(&next)
+                    && neighbours.iter().all(|other| other.0 != next)
+                {
                     let gap = match next.len().abs_diff(model.len()) {
                         1 => self.forecast_from(&minimum, &next, term),
                         _ => self.forecast(&next),
