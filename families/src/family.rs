@@ -270,6 +270,12 @@ pub trait Family: Any + Debug + Send + Sync {
         None
     }
 
+    /// Whether every row's deviance is convex in the linear predictor under this link. Only then
+    /// does a search by bounds prove that its model is the best.
+    fn is_convex_under(&self, _link: &dyn Link) -> bool {
+        false
+    }
+
     /// The standard distribution that this is exactly, if any. Vectorised code then stands in for
     /// [`variance`](Family::variance), [`deviance`](Family::deviance) and the moments.
     fn standard(&self) -> Option<StandardFamily> {

@@ -65,6 +65,11 @@ pub trait Link: Any + Debug + Send + Sync {
         if growth.is_finite() { growth } else { 0.0 }
     }
 
+    /// Whether log μ and log(1 − μ) are both concave in η, which makes a binomial deviance convex.
+    fn is_log_concave(&self) -> bool {
+        false
+    }
+
     /// The standard link that this is exactly, if any. Vectorised code then stands in for it.
     fn standard(&self) -> Option<StandardLink> {
         None

@@ -30,6 +30,9 @@ impl Link for Identity {
     fn name(&self) -> &str {
         "identity"
     }
+    fn is_log_concave(&self) -> bool {
+        true
+    }
     fn standard(&self) -> Option<StandardLink> {
         Some(StandardLink::Identity)
     }
@@ -51,6 +54,9 @@ pub struct Log;
 impl Link for Log {
     fn name(&self) -> &str {
         "log"
+    }
+    fn is_log_concave(&self) -> bool {
+        true
     }
     fn standard(&self) -> Option<StandardLink> {
         Some(StandardLink::Log)
@@ -114,6 +120,9 @@ impl Link for Logit {
     fn name(&self) -> &str {
         "logit"
     }
+    fn is_log_concave(&self) -> bool {
+        true
+    }
     fn standard(&self) -> Option<StandardLink> {
         Some(StandardLink::Logit)
     }
@@ -141,6 +150,9 @@ impl Link for Probit {
     fn name(&self) -> &str {
         "probit"
     }
+    fn is_log_concave(&self) -> bool {
+        true
+    }
     fn link(&self, mean: f64) -> f64 {
         if (0.0..=1.0).contains(&mean) { -SQRT_2 * erfc_inv(2.0 * mean) } else { f64::NAN }
     }
@@ -161,6 +173,9 @@ pub struct Cloglog;
 impl Link for Cloglog {
     fn name(&self) -> &str {
         "cloglog"
+    }
+    fn is_log_concave(&self) -> bool {
+        true
     }
     fn link(&self, mean: f64) -> f64 {
         (-(-mean).ln_1p()).ln()

@@ -124,17 +124,7 @@ impl Glm {
 
     /// Whether every row's deviance is known to be convex in η, so that a fit's is the least there is.
     pub(crate) fn is_convex(&self) -> bool {
-        use StandardFamily::{Binomial, Gamma, Gaussian, NegativeBinomial, Poisson};
-        use StandardLink::{Identity, Log, Logit};
-        matches!(
-            self.family().standard().zip(self.link.standard()),
-            Some(
-                (Gaussian, Identity)
-                    | (Poisson, Identity | Log)
-                    | (Binomial, Identity | Log | Logit)
-                    | (NegativeBinomial | Gamma, Log)
-            )
-        )
+        self.family().is_convex_under(self.link())
     }
 
     /// Whether the Pearson residual has the same distribution at every mean.

@@ -26,6 +26,9 @@ impl Family for WithPrecisions {
     fn name(&self) -> &str {
         self.0.family().name()
     }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        self.0.family().is_convex_under(link)
+    }
     fn support(&self) -> Support {
         self.0.family().support()
     }

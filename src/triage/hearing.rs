@@ -181,6 +181,8 @@ impl<'a> Hearing<'a> {
         let mut counts = self.counts.to_vec();
         for (&row, level) in far.iter().zip(levelled) {
             let line = residuals[row];
+            // An impossible mean within the core's range is the link's fault, and not the row's.
+            let level = if level.is_finite() { level } else { 0.0 };
             residuals[row] = 0.0_f64.clamp(line.min(level), line.max(level));
             counts[row] *= f64::from(!refused(row));
         }

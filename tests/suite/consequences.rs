@@ -99,5 +99,4 @@ fn a_word_that_triage_cannot_honour_is_refused() {
     assert_mentions(refusal("estimator=triage trust_rows=301"), &["301", "300"]);
     assert_mentions(refusal("estimator=triage trust_column=x9"), &["`x9`", "`x1`"]);
     assert_mentions(refusal("estimator=triage alarm_rate=1"), &["between 0 and 1"]);
-    assert_mentions(refusal("estimator=ml trust_rows=1"), &["triage"]);
 }

@@ -11,8 +11,9 @@ fn probabilities(selection: &Selection) -> Vec<f64> {
 
 #[track_caller]
 fn assert_exhaustive_evidence(data: &Table, formula: &str, family: &str) {
-    let [usual, exhaustive] = ["", "search=exhaustive"]
-        .map(|search| select_with(data, formula, &format!("family={family} goal=explain {search}")));
+    let [usual, exhaustive] = ["", "search=exhaustive"].map(|search| {
+        select_with(data, formula, &format!("family={family} goal=explain {search}"))
+    });
     assert_eq!(usual.selected(), exhaustive.selected());
     assert_close(&probabilities(&usual), &probabilities(&exhaustive), 0.03);
 }
@@ -34,7 +35,11 @@ fn no_seed_matters() {
     let (y, x) = simulate("poisson", 1, 150, 2.0, &[0.3, 0.12, 0.1, 0.05, 0.0]);
     for goal in ["explain", "predict"] {
         let [first, second] = [1, 2].map(|seed| {
-            select_with(&table_of(&y, &x), "y ~ .", &format!("family=poisson goal={goal} seed={seed}"))
+            select_with(
+                &table_of(&y, &x),
+                "y ~ .",
+                &format!("family=poisson goal={goal} seed={seed}"),
+            )
         });
         assert_eq!(probabilities(&first), probabilities(&second));
         assert_eq!(first.model().to_json(), second.model().to_json());
@@ -45,7 +50,8 @@ fn no_seed_matters() {
 fn the_search_crosses_a_valley_between_correlated_terms() {
     let data = hard_table("wide-spectra.csv");
     let found = select_with(&data, "y ~ .", "goal=explain");
-    let rivals = format!("goal=explain models=X9+X15+X28+X42 models={}", found.selected().join("+"));
+    let rivals =
+        format!("goal=explain models=X9+X15+X28+X42 models={}", found.selected().join("+"));
     assert_eq!(select_with(&data, "y ~ .", &rivals).selected(), found.selected());
 }
 
@@ -100,7 +106,7 @@ fn a_term_of_one_cluster_spoils_no_other_terms_evidence() {
     let data = hard_table("one-cluster-term.csv");
     let chosen = select_with(&data, "y ~ x + u + treated", "goal=explain cluster=g");
     assert!(probabilities(&chosen)[0] > 0.99, "{chosen}");
-    assert_mentions(warning(chosen.warnings(), "few_clusters"), &["treated"]);
+    assert_mentions(warning(chosen.warnings(), "lone_cluster"), &["treated"]);
 }
 
 #[test]
@@ -132,9 +138,11 @@ fn the_budget_bounds_the_models_scored() {
 
 #[test]
 fn a_deviance_that_need_not_be_convex_proves_nothing() {
-    let (y, x) = simulate("gamma", 5, 300, 50.0, &[0.1, 0.1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+    let (y, x) =
+        simulate("gamma", 5, 300, 50.0, &[0.1, 0.1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
     let is_proven = |link: &str| {
-        select_with(&table_of(&y, &x), "y ~ .", &format!("family=gamma goal=explain link={link}")).proven()
+        select_with(&table_of(&y, &x), "y ~ .", &format!("family=gamma goal=explain link={link}"))
+            .proven()
     };
     assert!(is_proven("log") && !is_proven("identity"));
 }

@@ -74,7 +74,8 @@ fn chicks_that_agree_with_their_brood() {
 #[test]
 fn a_log_income_of_zero_that_many_share() {
     keeps_the_rows("y ~ .", "family=poisson", |random| {
-        let income = draws(5000, |row| if row % 35 == 0 { 0.0 } else { 9.0 + 0.6 * random.normal() });
+        let income =
+            draws(5000, |row| if row % 35 == 0 { 0.0 } else { 9.0 + 0.6 * random.normal() });
         let illness = draws(5000, |_| random.normal());
         let y = draws(5000, |row| random.poisson(0.12 * (0.4 * illness[row]).exp()));
         table_of(&y, &[income, illness])
@@ -99,7 +100,11 @@ fn means_at_the_edge_of_what_a_family_allows() {
         ("log-binomial-edge.csv", "y ~ age + t + u", "family=binomial link=log estimator=triage"),
         ("zero-level.csv", "y ~ .", "family=poisson estimator=triage"),
     ] {
-        assert_eq!(rows_set_aside(&fit_with(&hard_table(file), formula, options)), [0; 0], "{file}");
+        assert_eq!(
+            rows_set_aside(&fit_with(&hard_table(file), formula, options)),
+            [0; 0],
+            "{file}"
+        );
     }
 }
 

@@ -26,7 +26,7 @@ impl Data {
             let response = &mut y[10 + step as usize];
             *response = match family {
                 "binomial" => 1.0 - *response,
-                "beta" => response.powf(3.0 * size),
+                "beta" => *response / size.exp().powi(2),
                 _ => *response * size + 3.0 * size,
             };
         }
@@ -139,7 +139,8 @@ fn for_weights_as_for_repeated_rows() {
     for_each_case(|data, seed| {
         let count = |row: usize| 1 + row % 3;
         let repeated: Vec<usize> = (0..ROWS).flat_map(|row| vec![row; count(row)]).collect();
-        let weighted = data.table().with_numbers("w", (0..ROWS).map(|row| count(row) as f64)).unwrap();
+        let weighted =
+            data.table().with_numbers("w", (0..ROWS).map(|row| count(row) as f64)).unwrap();
         let lost = data.lost_by(&weighted, "y ~ .", "weights=w");
         assert_eq!(lost, data.lost_among(&repeated), "{} {seed}", data.family);
 

@@ -1,6 +1,6 @@
 use crate::moments::Lattice;
 use crate::saddle_point::{half_deviance, ln_binomial};
-use crate::{Family, Moments, Point, QuasiBinomial, StandardFamily, Support};
+use crate::{Family, Link, Moments, Point, QuasiBinomial, StandardFamily, Support};
 
 /// Yes/no outcomes, or the share of successes in a number of trials.
 #[derive(Debug, Clone, Copy, Default)]
@@ -9,6 +9,9 @@ pub struct Binomial;
 impl Family for Binomial {
     fn name(&self) -> &str {
         "binomial"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        link.is_log_concave()
     }
     fn support(&self) -> Support {
         Support::Proportion

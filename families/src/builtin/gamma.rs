@@ -2,7 +2,7 @@ use statrs::function::gamma::checked_gamma_lr;
 
 use crate::moments::{BULK, NEARLY_NORMAL, from_positive_density};
 use crate::saddle_point::{half_deviance, ln_poisson};
-use crate::{Dispersion, Family, Moments, Point, StandardFamily, Support};
+use crate::{Dispersion, Family, Link, Moments, Point, StandardFamily, StandardLink, Support};
 
 /// Above this shape the incomplete gamma function loses digits, and quadrature is used.
 const CLOSED_FORM_UP_TO: f64 = 1e3;
@@ -14,6 +14,9 @@ pub struct Gamma;
 impl Family for Gamma {
     fn name(&self) -> &str {
         "gamma"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        link.standard() == Some(StandardLink::Log)
     }
     fn support(&self) -> Support {
         Support::Positive

@@ -1,6 +1,6 @@
 use std::f64::consts::TAU;
 
-use crate::{Dispersion, Family, Moments, Point, StandardFamily, Support};
+use crate::{Dispersion, Family, Link, Moments, Point, StandardFamily, StandardLink, Support};
 
 /// The normal distribution. Its dispersion is the variance.
 #[derive(Debug, Clone, Copy, Default)]
@@ -9,6 +9,9 @@ pub struct Gaussian;
 impl Family for Gaussian {
     fn name(&self) -> &str {
         "gaussian"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        link.standard() == Some(StandardLink::Identity)
     }
     fn support(&self) -> Support {
         Support::Real

@@ -1,6 +1,6 @@
 use crate::moments::Lattice;
 use crate::saddle_point::{half_deviance, ln_negative_binomial};
-use crate::{Dispersion, Family, Moments, Point, StandardFamily, Support};
+use crate::{Dispersion, Family, Link, Moments, Point, StandardFamily, StandardLink, Support};
 
 /// Counts with variance μ + μ²/θ.
 #[derive(Debug, Clone, Copy, Default)]
@@ -38,6 +38,9 @@ pub(super) fn moments(mean: f64, theta: f64, c: f64) -> Moments {
 impl Family for NegativeBinomial {
     fn name(&self) -> &str {
         "negative-binomial"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        link.standard() == Some(StandardLink::Log)
     }
     fn support(&self) -> Support {
         Support::Counts

@@ -1,6 +1,8 @@
 use crate::moments::Lattice;
 use crate::saddle_point::{half_deviance, ln_poisson};
-use crate::{Family, Moments, NegativeBinomial, Point, StandardFamily, Support};
+use crate::{
+    Family, Link, Moments, NegativeBinomial, Point, StandardFamily, StandardLink, Support,
+};
 
 /// Counts whose variance equals their mean.
 #[derive(Debug, Clone, Copy, Default)]
@@ -9,6 +11,9 @@ pub struct Poisson;
 impl Family for Poisson {
     fn name(&self) -> &str {
         "poisson"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        matches!(link.standard(), Some(StandardLink::Identity | StandardLink::Log))
     }
     fn support(&self) -> Support {
         Support::Counts

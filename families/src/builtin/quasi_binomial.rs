@@ -1,6 +1,6 @@
 use crate::moments::{Lattice, from_positive_density};
 use crate::saddle_point::ln_binomial;
-use crate::{Binomial, Dispersion, Family, Moments, Point, Support};
+use crate::{Binomial, Dispersion, Family, Link, Moments, Point, Support};
 
 /// Proportions with variance φμ(1 − μ)/trials.
 ///
@@ -34,6 +34,9 @@ fn ln_beta_binomial(successes: f64, trials: f64, a: f64, b: f64) -> f64 {
 impl Family for QuasiBinomial {
     fn name(&self) -> &str {
         "quasi-binomial"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        Binomial.is_convex_under(link)
     }
     fn support(&self) -> Support {
         Support::Proportion

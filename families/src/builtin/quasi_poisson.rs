@@ -1,6 +1,6 @@
 use super::negative_binomial;
 use crate::saddle_point::ln_negative_binomial;
-use crate::{Dispersion, Family, Moments, Point, Poisson, Support};
+use crate::{Dispersion, Family, Link, Moments, Point, Poisson, Support};
 
 /// Non-negative responses with variance φμ.
 ///
@@ -16,6 +16,9 @@ fn theta(at: Point) -> Option<f64> {
 impl Family for QuasiPoisson {
     fn name(&self) -> &str {
         "quasi-poisson"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        Poisson.is_convex_under(link)
     }
     fn support(&self) -> Support {
         Support::Counts

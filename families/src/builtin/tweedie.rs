@@ -1,4 +1,4 @@
-use crate::{Dispersion, Family, Gamma, Point, Poisson, Support};
+use crate::{Dispersion, Family, Gamma, Link, Point, Poisson, StandardLink, Support};
 
 /// A term this far below the largest, as a logarithm, is lost in rounding.
 const NEGLIGIBLE: f64 = -37.0;
@@ -24,6 +24,9 @@ impl Tweedie {
 impl Family for Tweedie {
     fn name(&self) -> &str {
         "tweedie"
+    }
+    fn is_convex_under(&self, link: &dyn Link) -> bool {
+        link.standard() == Some(StandardLink::Log)
     }
     fn support(&self) -> Support {
         Support::NonNegative

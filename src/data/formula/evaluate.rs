@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::factors::{Factor, LOGICAL};
 use super::frame::Frame;
-use super::functions::{self, Call, constants};
+use super::functions::{Call, constants};
 use super::syntax::{Expr, Kind};
 use super::{basis, dates};
 use crate::base::error::{Result, error};
@@ -224,7 +224,7 @@ impl Frame<'_> {
             (name, ..) => Ok(self
                 .arithmetic(call.x)?
                 .into_iter()
-                .map(functions::elementary(name).unwrap_or(|_| f64::NAN))
+                .map(super::vocabulary::elementary(name).unwrap_or(|_| f64::NAN))
                 .collect()),
         }
     }

@@ -8,6 +8,7 @@ pub mod frame;
 pub mod functions;
 pub mod learn;
 pub mod syntax;
+mod vocabulary;
 
 use std::collections::{HashMap, HashSet};
 

@@ -4,6 +4,7 @@ use std::fmt;
 
 use unicode_width::UnicodeWidthStr;
 
+use super::vocabulary;
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::{printable, quoted, suggestion};
@@ -334,7 +335,7 @@ impl<'a> Parser<'a> {
     /// The arguments of a call. An unknown function is named before they are read, as they may be in a
     /// syntax of its own.
     fn call(&mut self, name: &str) -> Result<Kind> {
-        if !super::functions::names().any(|known| known == name) {
+        if !vocabulary::names().any(|known| known == name) {
             let at = self.text[..self.at].rfind(name).unwrap_or(0);
             return Err(pointing(
                 self.text,
@@ -342,7 +343,7 @@ impl<'a> Parser<'a> {
                 format!(
                     "there is no function {}; {}",
                     quoted(name),
-                    suggestion(name, super::functions::names())
+                    suggestion(name, vocabulary::names())
                 ),
             ));
         }

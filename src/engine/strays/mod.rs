@@ -130,13 +130,13 @@ impl<'a> Suspects<'a> {
         })
     }
 
-    /// Signed roots of the deviances, before any scale. A mean that a row cannot have is very far off.
+    /// Signed roots of the deviances, before any scale. They are NaN at a mean that a row cannot have.
     pub fn roots(&self, law: &Law, at: &Estimate) -> Vec<f64> {
         let mut roots = Sample { glm: &law.glm, ..self.sample }.map_blocks(at, |block, roots| {
             let first = roots.len();
             law.glm.row_deviances(block, roots);
             for (root, side) in roots[first..].iter_mut().zip(&block.residual) {
-                *root = root.abs().min(f64::MAX.sqrt()).sqrt().copysign(*side);
+                *root = root.abs().sqrt().copysign(*side);
             }
         });
         for (root, precision) in roots.iter_mut().zip(self.precisions.unwrap_or_default()) {
@@ -277,6 +277,9 @@ impl<'a> Inquiry<'a> {
     /// The scale of the rows that were in the bulk, and every row's residual in that scale.
     fn scaled_residuals(&self, at: &Estimate, parts: &[Part]) -> (f64, Vec<f64>) {
         let mut residuals = self.suspects.roots(&self.law, at);
+        // A row whose mean is impossible is very far off, but its square must stay finite.
+        let farthest = f64::from(f32::MAX);
+        residuals.iter_mut().for_each(|root| *root = root.abs().min(farthest).copysign(*root));
         let Spread::Scale(least) = self.law.spread else { return (1.0, residuals) };
         let sample = &self.suspects.sample;
         let bulk =

@@ -110,8 +110,11 @@ impl Tariff {
         let scatter = strays.squared_logs / strays.count - centre * centre;
         // A shifted row keeps its own error, so a batch is at least one standard deviation wide.
         let variance = scatter.max((-2.0 * centre).exp());
-        // The nearer a batch comes to being a population, the more of the surcharge its rows pay.
-        let crowding = self.surcharge * (strays.count / (MOST_STRAYS * self.size)).powi(2);
+        // A large batch within twice the edge may be a second mode of sound data, so its rows pay
+        // a part of the surcharge. That fades quickly with the distance.
+        let nearness = (2.0 * EDGE / centre.exp()).min(1.0).powi(4);
+        let crowding =
+            self.surcharge * nearness * (strays.count / (MOST_STRAYS * self.size)).powi(2);
         2.0 * self.surcharge
             + strays.count * (scatter / variance + variance.ln() + 2.0 * centre + crowding)
     }

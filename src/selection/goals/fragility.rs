@@ -4,6 +4,8 @@
 //! it from an effect. What can be seen is that the term is only there for them: they are outliers
 //! without it, or lie far out or at one end of it, and the other rows do not support it.
 
+use std::collections::BTreeSet;
+
 use super::evidence::Evidence;
 use crate::Warning;
 use crate::base::order::{tallied_quantiles, tally};
@@ -56,11 +58,6 @@ impl Support<'_> {
         let sample = self.subsets.sample.with_columns(&fit.columns);
         let scale = sample.glm.deviance_scale(self.subsets.dispersion);
         sample.deviances(&fit.estimate).iter().map(|deviance| deviance / scale).collect()
-    }
-
-    /// The rows that lie far out in the term.
-    fn far_rows(&self) -> Vec<usize> {
-        far_rows(&variables(self.subsets.design, &[self.term], self.subsets.sample.counts))
     }
 
     /// These rows with the outliers above the fit that lacks the term, and with those below it. A
@@ -124,10 +121,15 @@ impl Support<'_> {
         };
         // Outliers are picked for their evidence, so the others must have still less.
         let little = self.needed.min(LEFT_OVER * whole);
-        let unusual = self.with_outliers(&self.far_rows());
-        let mut rows = unusual
-            .into_iter()
-            .find(|rows| leaves_less_than(little, rows))
+        let variables = variables(self.subsets.design, &[self.term], self.subsets.sample.counts);
+        let unusual = || self.with_outliers(&far_rows(&variables)).into_iter();
+        // Rows beyond a gap are in doubt already, so it is enough that the term rests on them.
+        let groups = variables.iter().flat_map(|variable| &variable.groups);
+        let detached =
+            groups.filter(|group| group.is_detached).flat_map(|group| group.rows.clone());
+        let mut rows = Some(Vec::from_iter(BTreeSet::from_iter(detached)))
+            .filter(|rows| self.beside(rows).is_some_and(|(left, _)| left < little))
+            .or_else(|| unusual().find(|rows| leaves_less_than(little, rows)))
             .or_else(|| self.ends().into_iter().find(|rows| leaves_less_than(self.needed, rows)))?;
 
         let with = self.deviances(self.with);
