@@ -9,16 +9,18 @@ mod goals;
 mod random;
 mod scaling;
 mod support;
+mod triage;
 mod versus_r;
 
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 15] = [
+const JOBS: [Job; 16] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("long", goals::long),
     ("growth", goals::growth),
+    ("triage", triage::triage),
     ("dispersions", dispersions::dispersions),
     ("possum", versus_r::possum),
     ("cr", versus_r::cr),

@@ -28,9 +28,9 @@ fn keeps_the_rows(formula: &str, options: &str, data: impl Fn(&mut Random) -> Ta
 #[test]
 fn rare_deaths_in_short_exposures() {
     let data = |random: &mut Random| {
-        let band = draws(20_000, |row| (row % 8) as f64);
-        let years = draws(20_000, |row| if row % 7 == 0 { random.uniform() + 0.003 } else { 1.0 });
-        let y = draws(20_000, |row| random.poisson(years[row] * (0.6 * band[row] - 6.0).exp()));
+        let band = draws(60_000, |row| (row % 10) as f64);
+        let years = draws(60_000, |row| if row % 7 == 0 { random.uniform() + 0.003 } else { 1.0 });
+        let y = draws(60_000, |row| random.poisson(years[row] * (0.6 * band[row] - 8.0).exp()));
         table_of(&y, &[band, years])
     };
     keeps_the_rows("y ~ factor(x1) + offset(log(x2))", "family=poisson", data);

@@ -166,10 +166,13 @@ impl<'a> Inquiry<'a> {
     fn new(suspects: &'a Suspects<'a>, law: Law) -> Self {
         let sample = &suspects.sample;
         let is_binary = sample.is_binary();
-        let informative = if is_binary { sample.counts_without(&[]) } else { off_spike(sample) };
+        let off_spike = off_spike(sample);
+        let spread_rows = off_spike.iter().sum();
+        let informative = if is_binary { sample.counts_without(&[]) } else { off_spike };
         let has_scale = matches!(law.spread, Spread::Scale(_));
         let tariff = Tariff {
-            size: if has_scale { informative.iter().sum() } else { sample.size() },
+            size: if has_scale { spread_rows } else { sample.size() },
+            spread_rows,
             surcharge: suspects.surcharge(),
             has_batches: !is_binary,
             has_tail: law.spread != Spread::Fixed,

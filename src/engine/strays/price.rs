@@ -28,6 +28,8 @@ const UNFORETOLD_TAIL: f64 = 6.0;
 #[derive(Clone, Copy)]
 pub struct Tariff {
     pub size: f64,
+    /// The rows off any spike. Only their residuals are spread at all like a normal's.
+    pub spread_rows: f64,
     /// The price of each free parameter: a loose stray's own mean, the centre or the width of a
     /// batch, or the power of a tail. It sets the rate of false alarms.
     pub surcharge: f64,
@@ -130,7 +132,7 @@ impl Tariff {
 
     /// A bulk that ends at this residual has a higher density below it, which is a credit.
     fn truncation(&self, end: f64) -> f64 {
-        2.0 * self.size * normal_cdf(end).ln()
+        2.0 * self.spread_rows * normal_cdf(end).ln()
     }
 
     /// Pareto's density at its likeliest index, which is at least a normal tail's. It may reach that of
