@@ -1,5 +1,7 @@
 //! Triage beside maximum likelihood, for every family.
 
+use rand::RngExt;
+use rand_distr::InverseGaussian;
 use robglm::{Spec, Table};
 
 use crate::random::{Random, predictor, table};
@@ -27,7 +29,8 @@ fn response(random: &mut Random, family: &str, eta: f64) -> f64 {
         "gaussian" => eta + random.normal(),
         "poisson" | "quasi-poisson" => random.poisson(mean),
         "binomial" => f64::from(random.uniform() < share),
-        "gamma" | "inverse-gaussian" => mean * random.gamma(4.0),
+        "gamma" => mean * random.gamma(4.0),
+        "inverse-gaussian" => random.0.sample(InverseGaussian::new(mean, 12.0).expect("a mean")),
         "negative-binomial" => {
             let rate = mean * random.gamma(2.0);
             random.poisson(rate)

@@ -78,16 +78,28 @@ impl Responses {
 }
 
 impl Sample<'_> {
+    /// Each row's squared Pearson residual without a shape, and the share by which a shape of 1 would
+    /// raise its variance.
+    fn squares_and_growth(&self, at: &Estimate) -> (Vec<f64>, Vec<f64>) {
+        let [narrow, wide] = [self.dispersion_bounds().0, 1.0].map(|dispersion| {
+            self.map_rows(&Estimate { dispersion, ..at.clone() }, |row| (row.residual, row.gain))
+        });
+        narrow.iter().zip(wide).map(|(a, b)| (a.0 * a.0, (a.1 / b.1).powi(2) - 1.0)).unzip()
+    }
+
+    /// Whether the score for a shape is a standard error above none. If not, no shape would pay.
+    pub(super) fn hints_at_a_shape(&self, at: &Estimate) -> bool {
+        let (squares, growth) = self.squares_and_growth(at);
+        let (scores, variances): (Vec<f64>, Vec<f64>) =
+            squares.iter().zip(growth).map(|(r2, g)| (g * (r2 - 1.0), 2.0 * g * g)).unzip();
+        self.total(&scores) > self.total(&variances).sqrt()
+    }
+
     /// The shape by the method of moments, taking the variance to grow in step with it. It adds at
     /// least a tenth, since near none the likelihood is too flat to start from.
     pub(super) fn rough_shape(&self, at: &Estimate) -> f64 {
         let (low, high) = self.dispersion_bounds();
-        let [narrow, wide] = [low, 1.0].map(|dispersion| {
-            self.map_rows(&Estimate { dispersion, ..at.clone() }, |row| (row.residual, row.gain))
-        });
-        let squares: Vec<f64> = narrow.iter().map(|row| row.0 * row.0).collect();
-        let growth: Vec<f64> =
-            narrow.iter().zip(wide).map(|(a, b)| (a.1 / b.1).powi(2) - 1.0).collect();
+        let (squares, growth) = self.squares_and_growth(at);
         let excess = (self.total(&squares) - self.size()).max(0.1 * self.size());
         (excess / self.total(&growth)).min(high).max(low)
     }

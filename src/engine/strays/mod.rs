@@ -115,6 +115,10 @@ impl<'a> Suspects<'a> {
             inquiry.descend(inquiry.enter(start, &all), &mut Vec::new())
         };
         let plain = unsplit(Law::of(&self.sample), &self.sample.starting_coefficients()?);
+        let under_wider = Sample { glm: &wider.glm, ..self.sample };
+        if wider.spread == Spread::Shape && !under_wider.hints_at_a_shape(&plain.estimate) {
+            return Ok(None);
+        }
         let widened = unsplit(wider, &plain.estimate.coefficients);
         Ok((widened.cost < plain.cost).then_some(widened.law.glm))
     }
