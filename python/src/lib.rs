@@ -9,7 +9,9 @@ use std::sync::{Arc, mpsc};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use robglm::report::Report;
-use robglm::{Coefficient, Error, ErrorKind, Fit, Input, Job, Model, Selection, Spec, Table, Warning};
+use robglm::{
+    Coefficient, Error, ErrorKind, Fit, Input, Job, Model, Selection, Spec, Table, Warning,
+};
 use serde_json::{Map, Value};
 
 use work::{exception, keyword, run};
@@ -170,7 +172,8 @@ fn select(
     show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
     let (spec, input) = (checked(parsed(options)?.with_usual_goal())?, data.take());
-    let select = move |job: Job| Ok(Found::Selection(Box::new(job.select(&spec, input)?.spelled(keyword))));
+    let select =
+        move |job: Job| Ok(Found::Selection(Box::new(job.select(&spec, input)?.spelled(keyword))));
     run(py, threads, show, |job| Outcome::of(job, select))
 }
 
@@ -195,7 +198,8 @@ fn predict<'py>(
     options: &str,
 ) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
     let (spec, input) = (spec(options)?, data.take());
-    let predictions = run(py, 1, None, move |job| job.predict(&spec, input, &Model::from_json(&model)?))?;
+    let predictions =
+        run(py, 1, None, move |job| job.predict(&spec, input, &Model::from_json(&model)?))?;
     let rows = predictions.rows.iter().map(|row| {
         row.map_or([None; 4], |row| {
             [Some(row.prediction), row.lower, row.upper, Some(f64::from(row.is_outside))]

@@ -97,6 +97,21 @@ def test_results_are_keyed_by_the_index_and_pickle():
     assert "&lt;svg" in found._repr_html_()
 
 
+def test_triage_shows_what_it_changed_and_can_be_overruled():
+    stars = pd.read_csv(ROOT / "data/stars.csv")
+    result = robglm.fit("log.light ~ log.Te", stars, estimator="triage")
+    giants = [11, 20, 30, 34]
+    assert sorted(result.set_aside_groups["rows"][0]) == giants
+    share = stars["log.light"][result.set_aside.index].sum() / stars["log.light"].sum()
+    assert result.total_set_aside == pytest.approx(share)
+    line = stats.linregress(stars["log.Te"], stars["log.light"])
+    assert result.with_all_rows["estimate"].tolist() == pytest.approx([line.intercept, line.slope])
+
+    for trust in [{"trust_rows": giants}, {"trust_column": ["log.Te", "log.light"]}]:
+        trusting = robglm.fit("log.light ~ log.Te", stars, estimator="triage", **trust)
+        assert not set(trusting.set_aside["row"]) & set(giants)
+
+
 def test_model_files_pass_both_ways(tmp_path):
     data = pd.read_csv(ROOT / "data/stackloss.csv")
     saved = robglm.load(ROOT / "tests/models/stackloss-v1.json")
@@ -199,9 +214,7 @@ def test_an_estimator_selects_features_in_a_pipeline():
     assert pipeline[1].coef_ == pytest.approx(pipeline[0].coef_[:1])
 
 
-@parametrize_with_checks(
-    [robglm.RobustGLMRegressor(), robglm.RobustGLMClassifier()],
-)
+@parametrize_with_checks([robglm.RobustGLMRegressor(), robglm.RobustGLMClassifier()])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
