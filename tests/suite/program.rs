@@ -219,7 +219,7 @@ fn a_closed_pipe_ends_the_program_quietly() {
 
 #[cfg(unix)]
 #[test]
-fn ctrl_c_stops_a_run_and_leaves_no_file() {
+fn a_signal_stops_a_run_and_leaves_no_file() {
     use std::io::BufRead;
     let folder = tempfile::tempdir().unwrap();
     let mut child = command(&[
@@ -235,15 +235,16 @@ fn ctrl_c_stops_a_run_and_leaves_no_file() {
     .unwrap();
     // The hint about the family shows that the run has begun.
     std::io::BufReader::new(child.stderr.take().unwrap()).lines().next();
+    // Tests that run as a background job ignore Ctrl-C, and so would the program.
     assert!(
         Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
+            .args(["-c", &format!("kill -TERM {}", child.id())])
             .status()
             .unwrap()
             .success()
     );
     assert_eq!(
         (child.wait().unwrap().code(), folder.path().read_dir().unwrap().count()),
-        (Some(130), 0)
+        (Some(143), 0)
     );
 }
