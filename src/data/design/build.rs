@@ -156,7 +156,7 @@ fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
     let layout = Layout {
         formula: encoding.text.clone(),
         response: response.to_string(),
-        response_sources: response.names().into_iter().map(str::to_owned).collect(),
+        response_sources: response.names().map(str::to_owned).collect(),
         event,
         roles: roles.clone(),
         intercept: formula.intercept,
