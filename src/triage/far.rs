@@ -10,7 +10,7 @@ use crate::data::design::Term;
 /// An unbroken tail is far beyond this score, which one sound value in 700 passes on each side.
 pub const FAR: f64 = 3.0;
 /// Beyond this score a gap may open. Nearer in, gaps are those of rounding or of subgroups.
-const OUTER: f64 = 2.0;
+pub const OUTER: f64 = 2.0;
 /// At a gap, the distance from the middle grows by this factor from one value to the next.
 const GAP: f64 = 1.5;
 

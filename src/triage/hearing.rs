@@ -1,12 +1,16 @@
 //! The hearing of far values, by a fit of the core: the rows that are far out in nothing.
 
-use super::far::{FAR, Group, Variable};
+use std::cell::OnceCell;
+
+use ndarray::Array2;
+
+use super::far::{FAR, Group, OUTER, Variable};
 use crate::engine::{
     Account, Effort, Estimate, MaximumLikelihood, Part, Sample, Solver, Suspects, TELLING,
     Weighting,
 };
-use crate::kernels::{Columns, add_linear_predictor};
-use crate::linalg::{Cholesky, dot, quadratic_form, weighted_sums};
+use crate::kernels::{Columns, add_linear_predictor, transposed_product};
+use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_sums};
 
 /// Far rows are questioned only if the core's deviance rises by this much to make room for them.
 pub const HARM: f64 = 3.0;
@@ -24,6 +28,8 @@ pub struct Hearing<'a> {
     sources: &'a [Vec<&'a String>],
     /// The least and the greatest value of each column in the core.
     ranges: Vec<(f64, f64)>,
+    /// X′X of the core, which sound data seldom need.
+    gram: OnceCell<Array2<f64>>,
 }
 
 impl<'a> Hearing<'a> {
@@ -41,7 +47,7 @@ impl<'a> Hearing<'a> {
             })
         };
         let ranges = (0..core.sample.column_count()).map(range).collect();
-        Hearing { core, account, counts, sources, ranges }
+        Hearing { core, account, counts, sources, ranges, gram: OnceCell::new() }
     }
 
     fn pick(&self, rows: &[usize], value: impl Fn(usize) -> f64) -> Vec<f64> {
@@ -125,6 +131,20 @@ impl<'a> Hearing<'a> {
         groups.iter().map(harm).collect()
     }
 
+    /// The slopes of least squares on some columns of the core, and the squares that they explain.
+    fn regress(&self, values: &[f64], on: &[usize]) -> (Vec<f64>, f64) {
+        let sample = &self.core.sample;
+        let gram = self.gram.get_or_init(|| {
+            symmetric(&weighted_sums(sample.x, |row| sample.count(row)).0, sample.column_count())
+        });
+        let products = transposed_product(sample.x, &sample.counts_times(|row| values[row]));
+        let products = self.pick(on, |j| products[j]);
+        let mut slopes = products.clone();
+        Cholesky::of(&submatrix(gram, on), on.len()).solve(&mut slopes);
+        let explained = dot(&products, &slopes);
+        (slopes, explained)
+    }
+
     /// The coefficients of a model in which a variable says nothing. Its part in the linear predictor
     /// is replaced by the mean of that part, given whatever it interacts with.
     fn without(&self, is_own: impl Fn(usize) -> bool) -> Vec<f64> {
@@ -134,20 +154,43 @@ impl<'a> Hearing<'a> {
         let is_shared = |source: &&String| own.iter().any(|&j| self.sources[j].contains(source));
         let is_partner = |&j: &usize| !is_own(j) && self.sources[j].iter().all(is_shared);
         let partners: Vec<usize> = (0..beta.len()).filter(is_partner).collect();
-        let in_design = |j: &usize| sample.x.picked()[*j];
-        let [own_columns, partner_columns] =
-            [&own, &partners].map(|set| set.iter().map(in_design).collect::<Vec<_>>());
+        let own_columns: Vec<usize> = own.iter().map(|&j| sample.x.picked()[j]).collect();
         let own_beta: Vec<f64> = own.iter().map(|&j| std::mem::take(&mut beta[j])).collect();
         let part = Sample { offset: None, ..sample.with_columns(&own_columns) }
             .linear_predictor(&own_beta);
-        let x = sample.x.picking(&partner_columns);
-        let (_, mut slopes) = weighted_sums(x, |row| sample.count(row) * part[row]);
-        Cholesky::of(&weighted_sums(x, |row| sample.count(row)).0, partners.len())
-            .solve(&mut slopes);
+        let (slopes, _) = self.regress(&part, &partners);
         for (&j, slope) in partners.iter().zip(slopes) {
             beta[j] += slope;
         }
         beta
+    }
+
+    /// The deviance by which the `others` of the `held` columns bear a group's values out. Columns that
+    /// go with the variable in the core lean its way in a row that is really far, but not in a mistyped one.
+    fn corroboration(
+        &self,
+        variable: &Variable,
+        rows: &[usize],
+        held: &[Vec<f64>],
+        others: &[usize],
+    ) -> f64 {
+        let (sample, size) = (&self.core.sample, self.core.sample.size());
+        let mut scores: Vec<f64> =
+            variable.values.iter().map(|&x| variable.scale.unskewed(x)).collect();
+        let (side, mean) = (scores[rows[0]].signum(), sample.total(&scores) / size);
+        scores.iter_mut().for_each(|score| *score = side * (*score - mean));
+        let (slopes, explained) = self.regress(&scores, others);
+        let total = dot(&scores, &sample.counts_times(|row| scores[row]));
+        let adjusted_r2 = 1.0 - (1.0 - explained / total) * size / (size - others.len() as f64);
+        // Both are in standard deviations of the forecast: 0 is usual, and an outer value gives `lean`.
+        let lean = OUTER * adjusted_r2.max(0.0).sqrt();
+        let forecast = |k: usize| {
+            let sum: f64 = others.iter().zip(&slopes).map(|(&j, slope)| slope * held[j][k]).sum();
+            (sum / (explained / size).sqrt()).clamp(-LOUDEST.sqrt(), LOUDEST.sqrt())
+        };
+        let gain = |k: usize| self.counts[rows[k]] * lean * (2.0 * forecast(k) - lean);
+        // The columns speak only in defence, since a sound tail often outruns its companions.
+        (0..rows.len()).map(gain).sum::<f64>().max(0.0)
     }
 
     /// Do a group's responses look as if the effect went on, as if it levelled off, or as if the
@@ -169,7 +212,9 @@ impl<'a> Hearing<'a> {
         let nearest = if group.is_detached { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
         // The rarer a sound value would be so far out, the more of the burden of proof is the group's.
         let burden = (nearest * nearest - FAR * FAR - TELLING).min(HEAVIEST_BURDEN);
-        noise - real < burden.max(-self.core.surcharge())
+        let shortfall = burden.max(-self.core.surcharge()) - (noise - real);
+        let others: Vec<usize> = (0..held.len()).filter(|&j| !is_own(j)).collect();
+        shortfall > 0.0 && shortfall > self.corroboration(variable, rows, &held, &others)
     }
 
     /// The account of all rows but the `refused`. A far row is let off with the least residual that it

@@ -122,3 +122,15 @@ fn an_unbroken_tail_of_costs_keeps_its_total() {
         assert_close(&[means(&model, &data).iter().sum()], &[y.iter().sum()], 0.1);
     }
 }
+
+#[test]
+fn long_flights_whose_time_bears_their_distance_out() {
+    keeps_the_rows("y ~ .", "", |random| {
+        let is_long = |row: usize| row % 12 == 0;
+        let distance = draws(500, |row| random.normal() + if is_long(row) { 8.0 } else { 0.0 });
+        let time = draws(500, |row| distance[row] + 0.5 * random.normal());
+        let effect = |row: usize| if is_long(row) { 0.0 } else { 0.4 * distance[row] };
+        let y = draws(500, |row| effect(row) + random.normal());
+        table_of(&y, &[distance, time])
+    });
+}

@@ -107,24 +107,27 @@ impl Tariff {
         self.surcharge * strays.count + 2.0 * strays.reach()
     }
 
-    fn batch(&self, strays: &Sums) -> f64 {
+    fn batch(&self, strays: &Sums, is_skewed: bool) -> f64 {
         let centre = strays.logs / strays.count;
         let scatter = strays.squared_logs / strays.count - centre * centre;
         // A shifted row keeps its own error, so a batch is at least one standard deviation wide.
-        let variance = scatter.max((-2.0 * centre).exp());
+        let own_error = (-2.0 * centre).exp();
+        let variance = scatter.max(own_error);
+        // A wide batch may be the tail of a skewed bulk, so there its distance is that of its near end.
+        let half_width = if is_skewed { EDGE * (variance - own_error).sqrt() } else { 0.0 };
         // A large batch within twice the edge may be a second mode of sound data, so its rows pay
         // a part of the surcharge. That fades quickly with the distance.
-        let nearness = (2.0 * EDGE / centre.exp()).min(1.0).powi(4);
+        let nearness = (2.0 * EDGE / (centre - half_width).exp()).min(1.0).powi(4);
         let crowding =
             self.surcharge * nearness * (strays.count / (MOST_STRAYS * self.size)).powi(2);
         2.0 * self.surcharge
             + strays.count * (scatter / variance + variance.ln() + 2.0 * centre + crowding)
     }
 
-    fn strays(&self, strays: &Sums) -> f64 {
+    fn strays(&self, strays: &Sums, is_skewed: bool) -> f64 {
         let is_batch_possible = self.has_batches && strays.count > 1.0;
         if is_batch_possible {
-            self.loose(strays).min(self.batch(strays))
+            self.loose(strays).min(self.batch(strays, is_skewed))
         } else {
             self.loose(strays)
         }
@@ -179,7 +182,7 @@ impl Tariff {
                 }
                 false => f64::INFINITY,
             };
-            let cost = self.strays(&outer) + as_bulk.min(as_tail);
+            let cost = self.strays(&outer, is_skewed) + as_bulk.min(as_tail);
             if cost < best.cost {
                 let margin = (before.0 - cost) / (outer.count - before.1);
                 let price = (least.0 * least.0 - margin).max(0.0);
