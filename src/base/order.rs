@@ -104,9 +104,11 @@ pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
 }
 
 pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_unstable_by(f64::total_cmp);
-    values
+    // With a negative number's other bits flipped, the bits have the numbers' order, and sort faster.
+    let flipped = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
+    let mut keys: Vec<i64> = values.into_iter().map(|x| flipped(x.to_bits() as i64)).collect();
+    keys.sort_unstable();
+    keys.into_iter().map(|key| f64::from_bits(flipped(key) as u64)).collect()
 }
 
 /// The normalised median absolute deviation about the median.

@@ -50,6 +50,7 @@ impl Sample<'_> {
         let mut clipped = Clipped { corner: f64::INFINITY };
         let mut last_scale = f64::INFINITY;
         let least = if self.has_scale() { self.dispersion_bounds().0.sqrt() } else { 1.0 };
+        let effort = Effort::ROUGH.for_residuals(self.size());
         for _ in 0..ROUNDS {
             let unscaled = Estimate { dispersion: 1.0, ..fit.clone() };
             let sizes = self.map_rows(&unscaled, |row| row.residual.abs());
@@ -63,7 +64,7 @@ impl Sample<'_> {
                 true => (scale * scale, HUBER_CORNER),
                 false => (1.0, HUBER_CORNER * scale),
             };
-            solver.solve(self, &clipped, &mut fit.coefficients, fit.dispersion, Effort::ROUGH);
+            solver.solve(self, &clipped, &mut fit.coefficients, fit.dispersion, effort);
         }
         (fit, clipped)
     }

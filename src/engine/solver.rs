@@ -74,6 +74,12 @@ impl Effort {
     /// On a resample, from the fit to all rows.
     pub const REFIT: Effort =
         Effort { tolerance: 1e-5, passes: 60, damping: 0.25, checks_last_step: false };
+
+    /// The same for residuals alone, among so many rows. A step that moves a row by a hundredth of its
+    /// own error is the last, though with many rows that is many standard errors of a coefficient.
+    pub fn for_residuals(self, size: f64) -> Effort {
+        Effort { tolerance: self.tolerance.max(1e-4 * size), ..self }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

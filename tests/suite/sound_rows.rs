@@ -134,3 +134,11 @@ fn long_flights_whose_time_bears_their_distance_out() {
         table_of(&y, &[distance, time])
     });
 }
+
+#[test]
+fn zeros_among_very_many_counts() {
+    keeps_the_rows("y ~ .", "family=poisson", |random| {
+        let x = draws(200_000, |_| random.normal());
+        table_of(&draws(200_000, |row| random.poisson((0.5 + 0.7 * x[row]).exp())), &[x])
+    });
+}

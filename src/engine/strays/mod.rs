@@ -170,13 +170,10 @@ impl<'a> Inquiry<'a> {
     fn new(suspects: &'a Suspects<'a>, law: Law) -> Self {
         let sample = &suspects.sample;
         let is_binary = sample.is_binary();
-        let off_spike = off_spike(sample);
-        let spread_rows = off_spike.iter().sum();
-        let informative = if is_binary { sample.counts_without(&[]) } else { off_spike };
+        let informative = if is_binary { sample.counts_without(&[]) } else { off_spike(sample) };
         let has_scale = matches!(law.spread, Spread::Scale(_));
         let tariff = Tariff {
-            size: if has_scale { spread_rows } else { sample.size() },
-            spread_rows,
+            size: if has_scale { informative.iter().sum() } else { sample.size() },
             surcharge: suspects.surcharge(),
             has_batches: !is_binary,
             has_tail: law.spread != Spread::Fixed,
@@ -197,7 +194,7 @@ impl<'a> Inquiry<'a> {
             &MaximumLikelihood,
             coefficients,
             *dispersion,
-            Effort::LOOSE,
+            Effort::LOOSE.for_residuals(self.tariff.size),
         );
     }
 
@@ -270,8 +267,8 @@ impl<'a> Inquiry<'a> {
             // The solver's tolerance is in units of the scale, so a fit counts once that has settled.
             let change = (next.scale / account.scale).ln().abs()
                 + (next.estimate.dispersion / account.estimate.dispersion).ln().abs();
-            let has_settled =
-                next.parts == account.parts && change.min(account.cost - next.cost) < SETTLED;
+            let has_settled = account.cost - next.cost < SETTLED
+                || (next.parts == account.parts && change < SETTLED);
             account = next;
             if has_settled {
                 break;

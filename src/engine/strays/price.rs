@@ -28,8 +28,6 @@ const UNFORETOLD_TAIL: f64 = 6.0;
 #[derive(Clone, Copy)]
 pub struct Tariff {
     pub size: f64,
-    /// The rows off any spike. Only their residuals are spread at all like a normal's.
-    pub spread_rows: f64,
     /// The price of each free parameter: a loose stray's own mean, the centre or the width of a
     /// batch, or the power of a tail. It sets the rate of false alarms.
     pub surcharge: f64,
@@ -134,8 +132,9 @@ impl Tariff {
     }
 
     /// A bulk that ends at this residual has a higher density below it, which is a credit.
-    fn truncation(&self, end: f64) -> f64 {
-        2.0 * self.spread_rows * normal_cdf(end).ln()
+    /// It is given for no more rows than lie beyond, or a short tail would pay to be cut.
+    fn truncation(&self, end: f64, beyond: f64) -> f64 {
+        2.0 * (self.size * normal_cdf(end).ln()).max(-beyond)
     }
 
     /// Pareto's density at its likeliest index, which is at least a normal tail's. It may reach that of
@@ -145,7 +144,7 @@ impl Tariff {
         let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), heaviest);
         let densities =
             tail.count * (index * index / TAU).ln() + 2.0 * (tail.reach() / index + tail.logs);
-        surcharges * self.surcharge + densities + self.truncation(EDGE)
+        surcharges * self.surcharge + densities + self.truncation(EDGE, tail.count)
     }
 
     /// `beyond` has the size and the count of each residual beyond the edge, the largest first.
@@ -172,7 +171,8 @@ impl Tariff {
             }
             let largest_kept = beyond.get(strays).map_or(EDGE, |next| next.0);
             let cut = if strays > 0 { largest_kept.midpoint(least.0) } else { f64::INFINITY };
-            let as_bulk = naming(self.size, outer.count) + rest.squares + self.truncation(cut);
+            let as_bulk =
+                naming(self.size, outer.count) + rest.squares + self.truncation(cut, outer.count);
             let as_tail = match may_have_tail && rest.count > 0.0 {
                 true => {
                     let beyond = inner[0].count;
