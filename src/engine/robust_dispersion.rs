@@ -49,7 +49,7 @@ impl Sample<'_> {
         let mut counts = self.counts_times(|row| f64::from(self.x_weight(row) > 0.0));
         let whole = Sample { x_weights: None, ..self.with_counts(&counts) };
         let account = whole.learned_account()?;
-        let strays = account.parts.iter().filter(|&&part| part == Part::Stray).count();
+        let strays = account.strays().count();
         if whole.freedom() >= LEAST_FREEDOM
             && strays as f64 >= least_share * account.parts.len() as f64
         {

@@ -72,7 +72,7 @@ fn groups(values: &[f64], tally: &[(f64, f64)], scale: &SkewScale, side: f64) ->
     let distance = |value: f64| side * scale.spreads(value);
     let inwards =
         (0..tally.len()).map(|k| tally[if side < 0.0 { k } else { tally.len() - 1 - k }].0);
-    // The distance at which each group begins, from the outermost.
+    // The value at which each group begins, from the outermost, with the sign of the side.
     let mut gaps = Vec::new();
     let mut nearest = f64::INFINITY;
     for (value, inner) in inwards.clone().zip(inwards.skip(1)) {
@@ -80,17 +80,17 @@ fn groups(values: &[f64], tally: &[(f64, f64)], scale: &SkewScale, side: f64) ->
             break;
         }
         if score(value) > OUTER && distance(value) > GAP * distance(inner).max(1.0) {
-            gaps.push(distance(value));
-            nearest = distance(value);
+            gaps.push(side * value);
+            nearest = side * value;
         } else if score(value) > FAR {
-            nearest = distance(value);
+            nearest = side * value;
         }
     }
     let mut groups: Vec<Group> =
         (0..=gaps.len()).map(|k| Group { rows: Vec::new(), is_detached: k < gaps.len() }).collect();
     for (row, &value) in values.iter().enumerate() {
-        if distance(value) >= nearest && score(value) > 0.0 {
-            groups[gaps.partition_point(|&gap| gap > distance(value))].rows.push(row);
+        if side * value >= nearest && score(value) > 0.0 {
+            groups[gaps.partition_point(|&gap| gap > side * value)].rows.push(row);
         }
     }
     groups.retain(|group| !group.rows.is_empty());

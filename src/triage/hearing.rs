@@ -181,16 +181,18 @@ impl<'a> Hearing<'a> {
         scores.iter_mut().for_each(|score| *score = side * (*score - mean));
         let (slopes, explained) = self.regress(&scores, others);
         let total = dot(&scores, &sample.counts_times(|row| scores[row]));
-        let adjusted_r2 = 1.0 - (1.0 - explained / total) * size / (size - others.len() as f64);
+        let unexplained = (1.0 - explained / total) * size / (size - others.len() as f64);
+        let adjusted_r2 = (1.0 - unexplained).max(0.0);
         // Both are in standard deviations of the forecast: 0 is usual, and an outer value gives `lean`.
-        let lean = OUTER * adjusted_r2.max(0.0).sqrt();
+        let lean = OUTER * adjusted_r2.sqrt();
         let forecast = |k: usize| {
             let sum: f64 = others.iter().zip(&slopes).map(|(&j, slope)| slope * held[j][k]).sum();
             (sum / (explained / size).sqrt()).clamp(-LOUDEST.sqrt(), LOUDEST.sqrt())
         };
         let gain = |k: usize| self.counts[rows[k]] * lean * (2.0 * forecast(k) - lean);
         // The columns speak only in defence, since a sound tail often outruns its companions.
-        (0..rows.len()).map(gain).sum::<f64>().max(0.0)
+        // A loose relation counts for little, as damage to several columns may mimic it.
+        (adjusted_r2 * (0..rows.len()).map(gain).sum::<f64>()).max(0.0)
     }
 
     /// Do a group's responses look as if the effect went on, as if it levelled off, or as if the

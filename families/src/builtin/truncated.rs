@@ -45,6 +45,10 @@ impl<F: Family> Truncated<F> {
             at.mean / self.chance_seen(at) - 1.0
         }
     }
+
+    fn variance_with(&self, at: Point, excess: f64) -> f64 {
+        (1.0 + excess) * (at.mean * (1.0 + self.shape(at)) - excess)
+    }
 }
 
 impl<F: Family> Family for Truncated<F> {
@@ -58,14 +62,13 @@ impl<F: Family> Family for Truncated<F> {
         self.0.dispersion()
     }
     fn variance(&self, at: Point) -> f64 {
-        let excess = self.excess(at);
-        (1.0 + excess) * (at.mean * (1.0 + self.shape(at)) - excess)
+        self.variance_with(at, self.excess(at))
     }
     /// In an exponential family the mean's slope is the ratio of the variances.
     fn response_mean(&self, at: Point) -> Option<InverseLink> {
         let excess = self.excess(at);
         Some(
-            InverseLink::new(1.0 + excess, self.variance(at) / self.0.variance(at))
+            InverseLink::new(1.0 + excess, self.variance_with(at, excess) / self.0.variance(at))
                 .with_complement(-excess),
         )
     }
@@ -76,7 +79,9 @@ impl<F: Family> Family for Truncated<F> {
         // A count of 1 is certain in the limit of no mean.
         let mut best = Point::new(y).with_dispersion(at.dispersion);
         for _ in (0..NEWTON_STEPS).take_while(|_| y > 1.0) {
-            let step = (1.0 + self.excess(best) - y) * self.0.variance(best) / self.variance(best);
+            let excess = self.excess(best);
+            let step =
+                (1.0 + excess - y) * self.0.variance(best) / self.variance_with(best, excess);
             best.mean = (best.mean - step).max(0.1 * best.mean);
             if step.abs() < 1e-7 * best.mean {
                 break;

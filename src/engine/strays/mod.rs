@@ -55,6 +55,10 @@ impl Account {
         self.parts.contains(&Part::Stray)
     }
 
+    pub fn strays(&self) -> impl Iterator<Item = usize> {
+        (0..self.parts.len()).filter(|&row| self.parts[row] == Part::Stray)
+    }
+
     /// By how much deviance a stray passed its price.
     pub fn evidence(&self, row: usize) -> f64 {
         let residual = self.residuals[row];
@@ -267,8 +271,9 @@ impl<'a> Inquiry<'a> {
             // The solver's tolerance is in units of the scale, so a fit counts once that has settled.
             let change = (next.scale / account.scale).ln().abs()
                 + (next.estimate.dispersion / account.estimate.dispersion).ln().abs();
-            let has_settled = account.cost - next.cost < SETTLED
-                || (next.parts == account.parts && change < SETTLED);
+            let has_stalled =
+                account.cost - next.cost < SETTLED && next.strays().eq(account.strays());
+            let has_settled = has_stalled || (next.parts == account.parts && change < SETTLED);
             account = next;
             if has_settled {
                 break;
