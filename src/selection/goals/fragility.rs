@@ -105,7 +105,12 @@ impl Support<'_> {
         }
         let refitted =
             |fit: &SubsetFit| Some(others.fit(&fit.terms, Some(fit.as_start()))?.deviance);
-        let wald = |on: &Subsets| on.net_rise(&on.minimum(with), *term, 0.0);
+        // With the coefficients held, the Wald statistic measures the information alone.
+        let wald = |on: &Subsets| {
+            let mut held = on.minimum(with);
+            held.coefficients.clone_from(&with.estimate.coefficients);
+            on.net_rise(&held, *term, 0.0)
+        };
         Some(((refitted(without)? - refitted(with)?).max(0.0), wald(&others) / wald(subsets)))
     }
 
