@@ -211,8 +211,8 @@ impl<'a> Hearing<'a> {
         let real = misfit(&self.columns(rows, |j| !is_own(j)), beta).min(misfit(&held, beta));
         // Where several values of a row are wrong, none of them says anything.
         let flat = self.without(|j| !self.sources[j].is_empty());
-        let noise = misfit(&held, &self.without(is_own))
-            .min(misfit(&held, &flat) + self.core.surcharge());
+        let noise =
+            misfit(&held, &self.without(is_own)).min(misfit(&held, &flat) + self.core.surcharge());
         let scores = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs());
         let nearest = if group.is_detached { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
         // The rarer a sound value would be so far out, the more of the burden of proof is the group's.

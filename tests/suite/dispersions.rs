@@ -53,6 +53,17 @@ fn scattered_outliers_are_not_taken_for_a_long_tail() {
     assert!(found >= 13, "{found} of 15");
 }
 
+/// A very wide negative binomial with no effects is nearly as likely as the truth here.
+#[test]
+fn a_fifth_of_gross_counts_does_not_pass_for_a_wide_shape() {
+    let found = (0..30).filter(|&seed| {
+        let (mut y, x) = simulate("negative-binomial", seed, 200, 2.7, &[0.5, 0.5]);
+        y[..40].iter_mut().zip(0..).for_each(|(y, row)| *y = f64::from(50 + 5 * row / 2));
+        fit_with(&table_of(&y, &x), "y ~ .", "family=negative-binomial").dispersion() < 1.0
+    });
+    assert!(found.count() >= 27);
+}
+
 #[test]
 fn poisson_counts_are_said_to_have_no_overdispersion() {
     let y: Vec<f64> = (0..90).map(|row| f64::from(4 + row % 3)).collect();

@@ -5,7 +5,7 @@ mod scenarios;
 
 use rayon::prelude::*;
 use robglm::criteria::{Bic, Bootstrap, CrossValidation};
-use robglm::{Fitter, Selector};
+use robglm::{Fitter, Goal, Selector};
 
 use crate::common::{design, design_of, family};
 use crate::random::{Random, predictor};
@@ -31,6 +31,21 @@ fn the_defaults_find_the_true_model_where_bic_does_and_where_it_does_not() {
             scenario.damage == scenarios::Damage::None
                 || scenario.shares(&selector.criterion(Bic), RUNS).unwrap()[0] < 0.5
         );
+    }
+}
+
+#[test]
+fn explain_finds_the_true_model_or_warns_where_damage_looks_like_an_effect() {
+    const RUNS: u64 = 200;
+    for scenario in scenarios::SCOREBOARD.iter().filter(|scenario| scenario.rows <= 1000) {
+        let selector = Selector::new(scenario.glm()).goal(Goal::Explain);
+        let [found, _, warned, found_or_warned] = scenario.shares(&selector, RUNS).unwrap();
+        let is_met = match scenario.damage {
+            scenarios::Damage::None => found >= 0.9 && warned <= 0.05,
+            scenarios::Damage::Moderate(_) => found_or_warned >= 0.85,
+            _ => found >= 0.9,
+        };
+        assert!(is_met, "{}: found {found}, warned {warned}", scenario.name);
     }
 }
 

@@ -1,12 +1,12 @@
 //! The distribution by which the rows of the bulk are judged.
 
-use robglm_families::{Dispersion, Point};
+use robglm_families::{Dispersion, Point, Support};
 
 use super::super::{Estimate, Sample};
 use crate::Glm;
 use crate::base::order::tally;
 
-/// The step in the logarithm of a shape, for the slope and curvature of the likelihood.
+/// The relative step of a shape or a response, for a slope and a curvature.
 const DIFFERENCE_STEP: f64 = 0.05;
 
 /// What the law learns from the rows, besides their means.
@@ -78,6 +78,25 @@ impl Responses {
 }
 
 impl Sample<'_> {
+    /// Twice the log of the Jacobian from a row's response, in standard deviations, to its residual.
+    /// It is zero for a normal law, and at the edge of the support, where there is no slope.
+    pub(super) fn stretch(&self, row: usize, at: &Estimate) -> f64 {
+        let (family, y, trials) = (self.glm.family(), self.y[row], self.trials_of(row));
+        let room = match family.support() {
+            Support::Real => return 0.0,
+            support if support.is_at_most_one() => y.min(1.0 - y),
+            _ => y,
+        };
+        let terms = at.coefficients.iter().enumerate().map(|(j, b)| b * self.x.column(j)[row]);
+        let mean = self.glm.link().inverse(self.offset_of(row) + terms.sum::<f64>()).mean;
+        let fitted = Point::new(mean).with_trials(trials).with_dispersion(at.dispersion);
+        let [below, here, above] = [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP]
+            .map(|step| family.deviance(y + step * room, fitted));
+        // The curvature of a deviance in its response is 2 over the variance there.
+        let stretch = ((above - below).powi(2) / (8.0 * here * (above + below - 2.0 * here))).ln();
+        if stretch.is_finite() { stretch } else { 0.0 }
+    }
+
     /// Each row's squared Pearson residual without a shape, and the share by which a shape of 1 would
     /// raise its variance.
     fn squares_and_growth(&self, at: &Estimate) -> (Vec<f64>, Vec<f64>) {

@@ -333,6 +333,10 @@ impl<'a> Inquiry<'a> {
             cost += split.cost;
             split.price
         });
+        // Outside the bulk the costs are those of residuals, but accounts compete on the responses.
+        let judged = Sample { glm: &self.law.glm, ..*sample };
+        let outside = (0..parts.len()).filter(|&row| parts[row] != Part::Bulk);
+        cost -= outside.map(|row| sample.count(row) * judged.stretch(row, &estimate)).sum::<f64>();
         Account { law: self.law.clone(), estimate, scale, residuals, parts, prices, cost }
     }
 
