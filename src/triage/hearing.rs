@@ -105,6 +105,13 @@ impl<'a> Hearing<'a> {
         })
     }
 
+    /// The residuals with every column held within the core's range. An impossible mean there is the
+    /// link's fault, and not the row's.
+    fn levelled(&self, rows: &[usize], beta: &[f64]) -> Vec<f64> {
+        let residuals = self.residuals(rows, &self.columns(rows, |_| true), beta);
+        residuals.into_iter().map(|r| if r.is_finite() { r } else { 0.0 }).collect()
+    }
+
     /// For each group, the deviance that the core would lose if the group were fitted with it.
     /// The core stands in as its quadratic, which is a ridge.
     pub fn harms(&self, groups: &[(&Variable, &Group)]) -> Vec<f64> {
@@ -165,15 +172,9 @@ impl<'a> Hearing<'a> {
         beta
     }
 
-    /// The deviance by which the `others` of the `held` columns bear a group's values out. Columns that
+    /// The deviance by which the `others` of the columns bear a group's values out. Columns that
     /// go with the variable in the core lean its way in a row that is really far, but not in a mistyped one.
-    fn corroboration(
-        &self,
-        variable: &Variable,
-        rows: &[usize],
-        held: &[Vec<f64>],
-        others: &[usize],
-    ) -> f64 {
+    fn corroboration(&self, variable: &Variable, rows: &[usize], others: &[usize]) -> f64 {
         let (sample, size) = (&self.core.sample, self.core.sample.size());
         let mut scores: Vec<f64> =
             variable.values.iter().map(|&x| variable.scale.unskewed(x)).collect();
@@ -185,6 +186,7 @@ impl<'a> Hearing<'a> {
         let adjusted_r2 = (1.0 - unexplained).max(0.0);
         // Both are in standard deviations of the forecast: 0 is usual, and an outer value gives `lean`.
         let lean = OUTER * adjusted_r2.sqrt();
+        let held = self.columns(rows, |_| true);
         let forecast = |k: usize| {
             let sum: f64 = others.iter().zip(&slopes).map(|(&j, slope)| slope * held[j][k]).sum();
             (sum / (explained / size).sqrt()).clamp(-LOUDEST.sqrt(), LOUDEST.sqrt())
@@ -203,36 +205,33 @@ impl<'a> Hearing<'a> {
         let is_own =
             |j: usize| variable.sources.iter().any(|source| self.sources[j].contains(&source));
         let counts = self.pick(rows, |row| self.counts[row]);
-        let misfit = |x: &[Vec<f64>], beta: &[f64]| {
-            let residuals = self.residuals(rows, x, beta);
+        let misfit = |residuals: Vec<f64>| {
             dot(&counts, &residuals.iter().map(|r| (r * r).min(LOUDEST)).collect::<Vec<_>>())
         };
-        let (beta, held) = (&self.account.estimate.coefficients, self.columns(rows, |_| true));
-        let real = misfit(&self.columns(rows, |j| !is_own(j)), beta).min(misfit(&held, beta));
+        let beta = &self.account.estimate.coefficients;
+        let going_on = self.residuals(rows, &self.columns(rows, |j| !is_own(j)), beta);
+        let real = misfit(going_on).min(misfit(self.levelled(rows, beta)));
         // Where several values of a row are wrong, none of them says anything.
         let flat = self.without(|j| !self.sources[j].is_empty());
-        let noise =
-            misfit(&held, &self.without(is_own)).min(misfit(&held, &flat) + self.core.surcharge());
+        let noise = misfit(self.levelled(rows, &self.without(is_own)))
+            .min(misfit(self.levelled(rows, &flat)) + self.core.surcharge());
         let scores = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs());
         let nearest = if group.is_detached { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
         // The rarer a sound value would be so far out, the more of the burden of proof is the group's.
         let burden = (nearest * nearest - FAR * FAR - TELLING).min(HEAVIEST_BURDEN);
         let shortfall = burden.max(-self.core.surcharge()) - (noise - real);
-        let others: Vec<usize> = (0..held.len()).filter(|&j| !is_own(j)).collect();
-        shortfall > 0.0 && shortfall > self.corroboration(variable, rows, &held, &others)
+        let others: Vec<usize> = (0..beta.len()).filter(|&j| !is_own(j)).collect();
+        shortfall > 0.0 && shortfall > self.corroboration(variable, rows, &others)
     }
 
     /// The account of all rows but the `refused`. A far row is let off with the least residual that it
     /// has between an effect that goes on and one that levels off.
     pub fn strays(&self, far: &[usize], refused: impl Fn(usize) -> bool) -> Account {
-        let beta = &self.account.estimate.coefficients;
-        let levelled = self.residuals(far, &self.columns(far, |_| true), beta);
+        let levelled = self.levelled(far, &self.account.estimate.coefficients);
         let mut residuals = self.account.residuals.clone();
         let mut counts = self.counts.to_vec();
         for (&row, level) in far.iter().zip(levelled) {
             let line = residuals[row];
-            // An impossible mean within the core's range is the link's fault, and not the row's.
-            let level = if level.is_finite() { level } else { 0.0 };
             residuals[row] = 0.0_f64.clamp(line.min(level), line.max(level));
             counts[row] *= f64::from(!refused(row));
         }
