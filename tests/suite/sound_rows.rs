@@ -126,7 +126,7 @@ fn an_unbroken_tail_of_costs_keeps_its_total() {
 #[test]
 fn long_flights_whose_time_bears_their_distance_out() {
     keeps_the_rows("y ~ .", "", |random| {
-        let is_long = |row: usize| row % 12 == 0;
+        let is_long = |row: usize| row.is_multiple_of(12);
         let distance = draws(500, |row| random.normal() + if is_long(row) { 8.0 } else { 0.0 });
         let time = draws(500, |row| distance[row] + 0.5 * random.normal());
         let effect = |row: usize| if is_long(row) { 0.0 } else { 0.4 * distance[row] };
