@@ -81,17 +81,16 @@ impl Sample<'_> {
     /// Twice the log of the Jacobian from a row's response, in standard deviations, to its residual.
     /// It is zero for a normal law, and at the edge of the support, where there is no slope.
     pub(super) fn stretch(&self, row: usize, at: &Estimate) -> f64 {
-        let (family, y, trials) = (self.glm.family(), self.y[row], self.trials_of(row));
-        let room = match family.support() {
+        let (y, trials) = (self.y[row], self.trials_of(row));
+        let room = match self.glm.family().support() {
             Support::Real => return 0.0,
             support if support.is_at_most_one() => y.min(1.0 - y),
             _ => y,
         };
         let terms = at.coefficients.iter().enumerate().map(|(j, b)| b * self.x.column(j)[row]);
-        let mean = self.glm.link().inverse(self.offset_of(row) + terms.sum::<f64>()).mean;
-        let fitted = Point::new(mean).with_trials(trials).with_dispersion(at.dispersion);
+        let eta = self.offset_of(row) + terms.sum::<f64>();
         let [below, here, above] = [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP]
-            .map(|step| family.deviance(y + step * room, fitted));
+            .map(|step| self.glm.deviance(y + step * room, trials, at.dispersion, eta));
         // The curvature of a deviance in its response is 2 over the variance there.
         let stretch = ((above - below).powi(2) / (8.0 * here * (above + below - 2.0 * here))).ln();
         if stretch.is_finite() { stretch } else { 0.0 }
