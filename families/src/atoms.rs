@@ -8,8 +8,9 @@ const REACH: f64 = 12.0;
 const COUNT_REACH: f64 = 200.0;
 
 /// Responses and probabilities that stand for a family's distribution at one point, so that the
-/// expectation of any f is Σ probability·f(y). Counts are listed one by one as long as `nodes` of
-/// them cover the range; anything else gets a midpoint rule with that many.
+/// expectation of any f is Σ probability·f(y). They are in rising order. Counts are listed one by
+/// one as long as `nodes` of them cover the range; anything else gets a midpoint rule with about
+/// that many.
 pub fn atoms(family: &dyn Family, at: Point, nodes: usize) -> Vec<(f64, f64)> {
     let mean = family.response_mean(at).map_or(at.mean, |response| response.mean);
     let sd = family.variance(at).sqrt();
@@ -29,7 +30,8 @@ pub fn atoms(family: &dyn Family, at: Point, nodes: usize) -> Vec<(f64, f64)> {
             let above = places
                 .filter(|(y, _)| (1e-100..1e100).contains(y))
                 .map(|(y, width)| atom(y, y * width));
-            above.chain((support == Support::NonNegative).then(|| atom(0.0, 1.0))).collect()
+            let zero = (support == Support::NonNegative).then(|| atom(0.0, 1.0));
+            zero.into_iter().chain(above).collect()
         }
         Support::UnitInterval => {
             let places = rule((sd / (mean * at.complement)).min(1.0));
@@ -45,11 +47,22 @@ pub fn atoms(family: &dyn Family, at: Point, nodes: usize) -> Vec<(f64, f64)> {
             let reach = COUNT_REACH * (sd * trials).max(1.0);
             let first =
                 (mean * trials - reach).floor().max(f64::from(support == Support::PositiveCounts));
-            let last = if support == Support::Proportion { trials } else { f64::INFINITY }
-                .min(mean * trials + reach);
-            let stride = ((last - first) / nodes as f64).ceil().max(1.0);
-            (0..=((last - first) / stride) as u64)
-                .map(|k| atom((first + k as f64 * stride) / trials, stride))
+            let most = if support == Support::Proportion { trials } else { f64::INFINITY };
+            let last = most.min(mean * trials + reach);
+            // Runs of counts are short near the mean, and near the ends, where a spike may lie.
+            let run_from = |count: f64| {
+                let calm = count.min(most - count).min(trials * sd + (count - mean * trials).abs());
+                let half =
+                    if last - first > nodes as f64 { (0.5 * step * calm).floor() } else { 0.0 };
+                (count, half)
+            };
+            let next = |&(count, half): &(f64, f64)| {
+                Some(count + 2.0 * half + 1.0)
+                    .filter(|&next| next > count && next <= last)
+                    .map(run_from)
+            };
+            std::iter::successors(Some(run_from(first)), next)
+                .map(|(count, half)| atom((count + half) / trials, 2.0 * half + 1.0))
                 .collect()
         }
     }

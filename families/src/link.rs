@@ -70,6 +70,12 @@ pub trait Link: Any + Debug + Send + Sync {
         false
     }
 
+    /// The η at which the mean jumps from one infinity to the other, if there is one. No step of a
+    /// fit carries a row across it.
+    fn pole(&self) -> Option<f64> {
+        None
+    }
+
     /// The standard link that this is exactly, if any. Vectorised code then stands in for it.
     fn standard(&self) -> Option<StandardLink> {
         None

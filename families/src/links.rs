@@ -100,6 +100,9 @@ impl Link for Inverse {
     fn name(&self) -> &str {
         "inverse"
     }
+    fn pole(&self) -> Option<f64> {
+        Some(0.0)
+    }
     fn link(&self, mean: f64) -> f64 {
         1.0 / mean
     }
@@ -199,7 +202,9 @@ impl Link for Cauchit {
         "cauchit"
     }
     fn link(&self, mean: f64) -> f64 {
-        if (0.0..=1.0).contains(&mean) { -1.0 / (PI * mean).tan() } else { f64::NAN }
+        // From the nearer end, as tan π is not quite zero.
+        let size = (PI * mean.min(1.0 - mean)).tan().recip();
+        if (0.0..=1.0).contains(&mean) { size.copysign(mean - 0.5) } else { f64::NAN }
     }
     fn inverse(&self, eta: f64) -> InverseLink {
         // atan2 keeps both tails; ½ + atan(η)/π would cancel in the lower one.

@@ -33,12 +33,7 @@ impl Information<'_> {
         if sample.glm.family().is_quasi() {
             return sample.total_deviance(fit) / fit.dispersion;
         }
-        let dispersion = if sample.has_scale() {
-            (sample.total_deviance(fit) / sample.size()).max(sample.dispersion_bounds().0)
-        } else {
-            fit.dispersion
-        };
-        -2.0 * sample.log_likelihood(&sample.linear_predictor(&fit.coefficients), dispersion)
+        -2.0 * sample.greatest_log_likelihood(fit)
     }
 
     fn penalty(&self, rank: usize) -> f64 {
@@ -140,7 +135,7 @@ impl Criterion for Bic {
     }
 
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        Ok(Box::new(Information { study, per_parameter: study.sample().size().ln() }))
+        Ok(Box::new(Information { study, per_parameter: study.sample().occurrences().ln() }))
     }
 
     fn takes_weights(&self) -> bool {

@@ -6,6 +6,7 @@ use super::{Effort, Estimate, Estimator, Outcome, Sample, Solver};
 use crate::base::error::{Result, ensure};
 use crate::base::order::{median, spaced_rows};
 use crate::base::roots::falling_root;
+use crate::glm::WIDEST_IN_INTERVAL;
 
 /// Residuals below this share of a typical response are rounding, and the fit is exact.
 const EXACT: f64 = 1e-12;
@@ -14,8 +15,6 @@ const EXACT_RELATIVE: f64 = 1e-8;
 /// Bounds on a shape such as 1/θ, which may be truly zero. Past the upper, which a gamma's scale
 /// shares, nearly all the mass is at zero and a robust equation is solved by any value.
 const SHAPES: (f64, f64) = (1e-8, 1e4);
-/// At 1 all the mass of a response between 0 and 1 would be at the ends.
-const WIDEST_IN_INTERVAL: f64 = 0.999;
 /// Around the squares of the smallest and largest responses, and well inside the range of f64.
 const DISPERSIONS: (f64, f64) = (1e-240, 1e220);
 /// The change in the logarithm of the dispersion at which it has settled.

@@ -53,6 +53,7 @@ impl Gathered {
             offset: whole.offset.map(|source| gather(source, offset)),
             x_weights: whole.x_weights.map(|source| gather(source, x_weights)),
             counts: Some(&self.counts),
+            multipliers: None,
             vast_rows: &[],
             known: None,
             ..*whole

@@ -2,12 +2,10 @@
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, RowTerms, Rows, Sample, Weighting};
+use super::likelihood::DIFFERENCE_STEP;
+use super::{Estimate, Estimator, RowTerms, Rows, Sample};
 use crate::base::distributions::WIDEST_CORNER;
 use crate::linalg::{inverse_information, sandwich};
-
-/// The step in the logarithm of a shape, for the slope of the likelihood. Smaller loses to rounding.
-const DIFFERENCE_STEP: f64 = 1e-4;
 
 /// One Newton step in the logarithm of a shape is taken if it is shorter than this. A longer way is
 /// left to a root finder.
@@ -60,9 +58,7 @@ impl Estimator for MaximumLikelihood {
                 at.dispersion * step.exp()
             };
         }
-        let found = sample.solve_dispersion(at, |at| {
-            likelihood(at.dispersion, DIFFERENCE_STEP) - likelihood(at.dispersion, -DIFFERENCE_STEP)
-        });
+        let found = sample.likeliest_dispersion(at, &eta);
         let is_flat = (likelihood(found, 0.0) - here).abs() < rounding;
         if is_flat { at.dispersion } else { found }
     }
@@ -77,7 +73,7 @@ impl Estimator for MaximumLikelihood {
     }
 
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
-        let information = sample.normal_equations(self, at, Weighting::Working).matrix();
+        let information = sample.normal_equations(self, at, sample.bread(self, at)).matrix();
         if sample.x_weights.is_none() {
             return inverse_information(&information, |inverse| inverse);
         }

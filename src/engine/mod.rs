@@ -1,5 +1,6 @@
 //! What every estimator shares: passes over the rows, the solver, starts and dispersions.
 
+mod boundary;
 mod dispersion;
 mod estimator;
 mod gathered;
@@ -13,10 +14,12 @@ mod rows;
 mod sample;
 mod sandwich;
 mod separation;
+mod shape;
 mod solver;
 mod start;
 mod strays;
 
+pub(crate) use boundary::Boundary;
 pub use estimator::{BoundedLoss, Estimator};
 pub(crate) use gathered::Gathered;
 pub use maximum_likelihood::MaximumLikelihood;
@@ -29,6 +32,7 @@ pub use sample::{Estimate, Sample};
 pub(crate) use sandwich::Units;
 pub(crate) use separation::SETTLED_BY_ROUNDING;
 pub(crate) use separation::separated_rows;
+pub(crate) use shape::NO_SHAPE;
 pub(crate) use solver::{Effort, Outcome, Solver};
 pub(crate) use strays::{
     ALARM_RATE, Account, EDGE, LEAST_FREEDOM, Part, Spread, Suspects, TELLING,

@@ -47,7 +47,9 @@ impl Sample<'_> {
     /// Strays are not sought where the rows learned from have less than `least_share` of them.
     fn without_strays(&self, least_share: f64) -> Result<(Vec<f64>, Estimate)> {
         let mut counts = self.counts_times(|row| f64::from(self.x_weight(row) > 0.0));
-        let whole = Sample { x_weights: None, ..self.with_counts(&counts) };
+        let occurring = |row: usize| f64::from(counts[row] > 0.0) * self.occurrences_of(row);
+        let occurrences: Vec<f64> = (0..counts.len()).map(occurring).collect();
+        let whole = Sample { x_weights: None, ..self.with_occurrences(&occurrences) };
         let account = whole.learned_account()?;
         let strays = account.strays().count();
         if whole.freedom() >= LEAST_FREEDOM

@@ -37,8 +37,10 @@ pub struct Sample<'a> {
     pub(crate) y: &'a [f64],
     pub(crate) trials: Option<&'a [f64]>,
     pub(crate) offset: Option<&'a [f64]>,
-    /// The frequency weights.
+    /// What multiplies each row's likelihood: its frequency weight, times any of the next.
     pub(crate) counts: Option<&'a [f64]>,
+    /// The prior weights that are in the counts. They make no more of a row.
+    pub(crate) multipliers: Option<&'a [f64]>,
     pub(crate) x_weights: Option<&'a [f64]>,
     /// The rows that are orders of magnitude from the rest in some column.
     pub(crate) vast_rows: &'a [usize],
@@ -70,6 +72,7 @@ impl<'a> Sample<'a> {
             trials: rows.trials.as_deref(),
             offset: rows.offset.as_deref(),
             counts: rows.counts.as_deref(),
+            multipliers: rows.multipliers.as_deref(),
             x_weights,
             vast_rows: &rows.survey.vast_rows,
             intercept: design.layout.intercept && columns.first() == Some(&0),
@@ -171,8 +174,25 @@ impl<'a> Sample<'a> {
             Some(trials) if self.glm.family().dispersion() == Dispersion::Known => {
                 self.total(trials)
             }
-            _ => self.size(),
+            _ => self.occurrences(),
         }
+    }
+
+    /// The number of rows, each as often as it occurs.
+    pub(crate) fn occurrences(&self) -> f64 {
+        match self.multipliers {
+            Some(_) => (0..self.y.len()).map(|row| self.occurrences_of(row)).sum(),
+            None => self.size(),
+        }
+    }
+
+    pub(crate) fn occurrences_of(&self, row: usize) -> f64 {
+        self.count(row) / self.multipliers.map_or(1.0, |multipliers| multipliers[row])
+    }
+
+    /// The same rows with these counts, in which there are no prior weights.
+    pub(crate) fn with_occurrences(self, counts: &'a [f64]) -> Self {
+        Sample { multipliers: None, ..self.with_counts(counts) }
     }
 
     pub(crate) fn count(&self, row: usize) -> f64 {
@@ -186,7 +206,8 @@ impl<'a> Sample<'a> {
 
     /// The residual degrees of freedom.
     pub(crate) fn freedom(&self) -> f64 {
-        (0..self.y.len()).map(|row| self.count_in_use(row)).sum::<f64>() - self.x.width() as f64
+        let in_use = (0..self.y.len()).filter(|&row| self.x_weight(row) > 0.0);
+        in_use.map(|row| self.occurrences_of(row)).sum::<f64>() - self.x.width() as f64
     }
 
     pub(crate) fn trials_of(&self, row: usize) -> f64 {

@@ -77,10 +77,10 @@ impl Sample<'_> {
         self.per_row(estimator, at, &mut Block::new(), &mut terms);
         let scores = &terms.score;
         let (upper, _) = match units {
-            Units::Occurrences => weighted_sums(self.x, |row| {
-                scores[row] * scores[row] / self.count(row).max(f64::MIN_POSITIVE)
-            }),
-            Units::SampledRows => weighted_sums(self.x, |row| scores[row] * scores[row]),
+            Units::Occurrences | Units::SampledRows => {
+                let totals = self.unit_totals(scores, units);
+                weighted_sums(self.x, |row| scores[row] * totals[row])
+            }
             Units::Clusters(clusters) => {
                 let totals = self.cluster_products(clusters, scores);
                 let count = units.cluster_count().unwrap_or(f64::NAN);
@@ -119,19 +119,39 @@ impl Sample<'_> {
         squares + symmetric(&weighted_sums(pulls, |g| hidden(g) * effect_variance).0, all.len())
     }
 
-    /// The sandwich over these units. Its bread is the expected slope of the scores, as in R, unless
-    /// the working weights are only those of a reweighting.
+    /// The sandwich over these units.
     pub(crate) fn sandwich_over(
         &self,
         estimator: &dyn Estimator,
         at: &Estimate,
         units: Units,
     ) -> Array2<f64> {
-        let weighting =
-            if estimator.is_reweighting() { Weighting::Damped(0.0) } else { Weighting::Working };
         sandwich(
-            &self.normal_equations(estimator, at, weighting).matrix(),
+            &self.normal_equations(estimator, at, self.bread(estimator, at)).matrix(),
             &self.score_squares(estimator, at, units),
         )
+    }
+
+    /// The slope of the scores that errors rest on. It is the expected one, as in R, unless the working
+    /// weights are only those of a reweighting, or a shape's observed information goes with it.
+    pub(crate) fn bread(&self, estimator: &dyn Estimator, at: &Estimate) -> Weighting {
+        let is_observed = estimator.is_reweighting() || self.leans_on_shape(at);
+        if is_observed { Weighting::Damped(0.0) } else { Weighting::Working }
+    }
+
+    /// For each row, the total of `values` over its unit, as it enters a sum of squares.
+    pub(super) fn unit_totals(&self, values: &[f64], units: Units) -> Vec<f64> {
+        let rows = 0..values.len();
+        match units {
+            Units::Occurrences => rows
+                .map(|row| values[row] / self.occurrences_of(row).max(f64::MIN_POSITIVE))
+                .collect(),
+            Units::SampledRows => values.to_vec(),
+            Units::Clusters(clusters) => {
+                let totals = cluster_totals(clusters, values.iter().copied());
+                let count = units.cluster_count().unwrap_or(f64::NAN);
+                rows.map(|row| totals[clusters[row] as usize] * count / (count - 1.0)).collect()
+            }
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use robglm_families::Support;
 
-use super::{Estimate, Sample, Weighting};
+use super::{Boundary, Estimate, Sample, Weighting};
 use crate::linalg::{Cholesky, weighted_sums};
 
 /// The solver stops on a separated row only when its expected count is below this.
@@ -25,8 +25,11 @@ pub(crate) fn separated_rows(
     if !support.is_discrete() && support != Support::NonNegative {
         return None;
     }
+    let boundary = Boundary::of(sample);
     let mut expected = sample.map_rows(at, |row| {
         match support {
+            // Finite coefficients reach this edge.
+            _ if boundary.is_some_and(|boundary| boundary.holds(row.y)) => f64::INFINITY,
             Support::Proportion => row.mean.min(1.0 - row.mean),
             Support::PositiveCounts => row.mean - 1.0,
             // The expected number of amounts, to within a small factor, in the units of the scale.

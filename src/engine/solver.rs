@@ -12,7 +12,10 @@
 //! 4. Stop when the Newton decrement g′H⁻¹g is negligible. It is the squared length of the step in
 //!    standard errors, and also the objective's slope at the start of the step.
 //! 5. After a whole step has succeeded, lower the damping, so that the last steps are Newton's.
+//!
+//! If that ends against the edge of the family's means, it starts again behind a barrier (`boundary`).
 
+use super::boundary::{BARRIERS, Boundary};
 use super::{Estimate, NormalEquations, Sample, Weighting};
 use crate::Estimator;
 use crate::kernels::Block;
@@ -153,6 +156,34 @@ impl Solver {
         dispersion: f64,
         effort: Effort,
     ) -> Outcome {
+        let outcome = self.climb(sample, estimator, coefficients, dispersion, effort);
+        let is_blocked = |boundary: &Boundary| {
+            let at = Estimate::new(coefficients.to_vec(), dispersion);
+            outcome != Outcome::Impossible && !boundary.rows_touching(sample, &at).is_empty()
+        };
+        let Some(boundary) = Boundary::of(sample).filter(is_blocked) else { return outcome };
+        coefficients.copy_from_slice(&self.start);
+        let mut outcome = Outcome::Converged;
+        for barrier in BARRIERS {
+            let moved = Sample { y: &boundary.moved_responses(sample, barrier), ..*sample };
+            // The barrier's own pull is about ε, and must not pass for no step.
+            let tolerance = Effort::FIT.tolerance.min(barrier * effort.tolerance.sqrt());
+            let effort = Effort { tolerance, ..Effort::FIT };
+            let stage = self.climb(&moved, estimator, coefficients, dispersion, effort);
+            // A later stage starts too far along a walk to infinity to see it.
+            outcome = if outcome == Outcome::Diverged { outcome } else { stage };
+        }
+        outcome
+    }
+
+    fn climb<E: Estimator + ?Sized>(
+        &mut self,
+        sample: &Sample,
+        estimator: &E,
+        coefficients: &mut [f64],
+        dispersion: f64,
+        effort: Effort,
+    ) -> Outcome {
         coefficients.clone_into(&mut self.start);
         self.step.clear();
         self.step.resize(coefficients.len(), 0.0);
@@ -161,8 +192,8 @@ impl Solver {
         let mut length = 0.0;
         for pass in 0..effort.passes {
             self.place_trial(coefficients, length);
-            let is_possible =
-                self.evaluate(sample, estimator, dispersion, Weighting::Damped(damping));
+            let is_possible = !sample.crosses_pole(coefficients, &self.trial)
+                && self.evaluate(sample, estimator, dispersion, Weighting::Damped(damping));
             let is_trial_step = length > 0.0;
             if !is_trial_step && !is_possible {
                 return Outcome::Impossible;

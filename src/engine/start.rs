@@ -91,6 +91,15 @@ impl Sample<'_> {
         if spread.is_nan() { 1.0 } else { (spread * spread).clamp(low, high) }
     }
 
+    /// By which two solutions are compared: the deviance, or for a robust estimator the sizes of the
+    /// residuals.
+    fn misfit<E: Estimator + ?Sized>(&self, estimator: &E, at: &Estimate) -> f64 {
+        match estimator.is_maximum_likelihood() {
+            true => self.total_deviance(at),
+            false => self.sum(at, None, |row| row.residual.abs()),
+        }
+    }
+
     /// Solves for the coefficients from a robust start, at the given dispersion or a rough one.
     pub(crate) fn solve_afresh<E: Estimator + ?Sized>(
         &self,
@@ -127,10 +136,14 @@ impl Sample<'_> {
 
         estimate.coefficients = start;
         let mut outcome = run(self, &mut estimate, Effort::FIT);
-        if outcome != Outcome::Converged && !self.glm.has_no_edge() && !self.is_binary() {
-            // From a flat start a step can cross a pole of the link, and never come back.
+        // No step crosses a pole, so from a flat start every mean keeps the same sign.
+        let may_have_missed = outcome != Outcome::Converged || self.pole().is_some();
+        if may_have_missed && !self.glm.has_no_edge() && !self.is_binary() {
             let mut second = Estimate::new(self.regression_of_linked_responses(), dispersion);
-            if run(self, &mut second, Effort::FIT) == Outcome::Converged {
+            let is_better = run(self, &mut second, Effort::FIT) == Outcome::Converged
+                && (outcome != Outcome::Converged
+                    || self.misfit(estimator, &second) < self.misfit(estimator, &estimate));
+            if is_better {
                 estimate = second;
                 outcome = Outcome::Converged;
             }

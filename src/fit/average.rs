@@ -36,7 +36,8 @@ impl Average {
         let highest = in_use.map(|row| predictors[row] + HEADROOM.ln()).reduce(f64::max);
         let is_log = problem.glm.link().standard() == Some(StandardLink::Log);
 
-        let model = Estimates { problem, estimate, covariance }.model(estimate.dispersion, None);
+        let dispersion = estimate.dispersion * problem.design.layout.weight_unit;
+        let model = Estimates { problem, estimate, covariance }.model(dispersion, None);
         let highest_predictor = highest.filter(|_| is_log);
         let contents = Contents { is_average: true, highest_predictor, ..model.contents }.stamped();
         Average {

@@ -97,15 +97,15 @@ impl Fit {
     /// The smaller model on the rows of this one, which may have dropped more.
     fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
         let own = &self.design().rows;
-        let (smaller, _) = &smaller.prepared_for(self.glm())?;
         let rows: Option<Vec<usize>> = own
             .origins
             .iter()
             .map(|origin| smaller.rows.origins.binary_search(origin).ok())
             .collect();
-        let mut design = smaller.with_rows(&rows.ok_or_else(|| {
+        let rows = rows.ok_or_else(|| {
             error!(Model, "the models are not nested: the smaller one lacks rows of the larger")
-        })?);
+        })?;
+        let (mut design, _) = smaller.with_counted_rows(&rows).prepared_for(self.glm())?;
         ensure!(
             design.rows.y == own.y && design.rows.trials == own.trials,
             Model,

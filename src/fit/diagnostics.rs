@@ -57,15 +57,15 @@ impl Fit {
             Diagnostic {
                 row: origin + 1,
                 line: design.layout.lines.of(origin),
-                response: values.y,
-                fitted: values.mean,
+                response: values.y / design.exposure(row),
+                fitted: values.mean / design.exposure(row),
                 pearson_residual: or_infinite(values.residual).copysign(sign),
                 deviance_residual: (or_infinite(deviances[row]).max(0.0) / scale)
                     .sqrt()
                     .copysign(sign),
                 robustness_weight: self.robustness[row],
                 x_weight: values.x_weight,
-                leverage: forms[row] * terms.weight[row] / sample.count(row),
+                leverage: forms[row] * terms.weight[row] / sample.occurrences_of(row),
             }
         })
     }

@@ -96,13 +96,12 @@ impl Fit {
         let exact = sample.is_exact(estimate.dispersion);
         let mut covariance = match exact {
             true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
-            false => Some(problem.covariance(&sample, &estimate))
-                .filter(|found| found.dim() == (p, p))
-                .unwrap_or_else(|| Array2::from_elem((p, p), f64::NAN)),
+            false => problem.covariance(&sample, &estimate),
         };
         covariance
             .diag_mut()
             .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
+        warnings.extend(problem.boundary(&sample, &estimate, &covariance));
         let mut robustness = sample.map_blocks(&estimate, |block, weights| {
             sample.fill_terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(
@@ -115,12 +114,13 @@ impl Fit {
             robustness[aside.index] = 0.0;
         }
         let deviance = sample.total_deviance(&estimate).max(0.0);
-        let totals = Totals::of(&sample, &estimate);
+        let unit = problem.design.layout.weight_unit;
+        let totals = Totals::of(&sample, &estimate, unit);
         let is_robust = !problem.estimator.is_maximum_likelihood();
         warnings.extend(
             totals
                 .filter(|totals| {
-                    is_robust && estimate.converged && totals.is_biased(&sample, &estimate)
+                    is_robust && estimate.converged && totals.is_biased(&sample, &estimate, unit)
                 })
                 .map(Totals::warning),
         );
@@ -195,8 +195,9 @@ impl Fit {
     }
 
     /// The family's dispersion: σ² for a Gaussian, 1/θ where θ is estimated, and 1 where it is known.
+    /// With prior weights it is that of a row of weight 1.
     pub fn dispersion(&self) -> f64 {
-        if self.exact { 0.0 } else { self.estimate.dispersion }
+        if self.exact { 0.0 } else { self.estimate.dispersion * self.design().layout.weight_unit }
     }
 
     /// The square root of a dispersion that multiplies the variance, and otherwise 1.
@@ -206,7 +207,7 @@ impl Fit {
 
     /// The sum of the unit deviances, outliers included. Rows with an x-weight of 0 are left out.
     pub fn deviance(&self) -> f64 {
-        self.deviance
+        self.deviance * self.design().layout.weight_unit
     }
 
     /// The fitted and observed totals of the rows in use, unless responses may be negative.

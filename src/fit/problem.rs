@@ -93,13 +93,7 @@ impl Problem {
             return self.clone();
         };
         let kept: Vec<usize> = (0..weights.len()).filter(|&row| weights[row] > 0.0).collect();
-        let counts = self
-            .design
-            .rows
-            .counts
-            .as_ref()
-            .map(|counts| kept.iter().map(|&row| counts[row]).collect());
-        let design = self.design.with_weighted_rows(&kept, counts);
+        let design = self.design.with_counted_rows(&kept);
         Problem { design, x_weights: None, ..self.clone() }.with_terms(self.terms.clone())
     }
 
@@ -179,10 +173,19 @@ impl Problem {
     }
 
     pub fn covariance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
-        if self.has_sandwich() {
-            sample.sandwich_over(&*self.estimator, at, Units::of(&self.design))
+        let estimator = &*self.estimator;
+        let units = self.has_sandwich().then(|| Units::of(&self.design));
+        let at_fixed_shape = match units {
+            Some(units) => sample.sandwich_over(estimator, at, units),
+            None => estimator.covariance(sample, at),
+        };
+        let p = sample.column_count();
+        if at_fixed_shape.dim() != (p, p) {
+            Array2::from_elem((p, p), f64::NAN)
+        } else if sample.leans_on_shape(at) {
+            at_fixed_shape + sample.covariance_from_shape(estimator, at, units)
         } else {
-            self.estimator.covariance(sample, at)
+            at_fixed_shape
         }
     }
 

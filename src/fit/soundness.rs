@@ -1,16 +1,69 @@
-//! What can be wrong with a fit: aliasing, separation, no convergence, or a scale of zero.
+//! What can be wrong with a fit: aliasing, separation, no convergence, a boundary, or a scale of zero.
 
+use ndarray::Array2;
 use robglm_families::{Dispersion, Support};
 
 use super::{Problem, separation};
-use crate::base::text::quoted_list;
-use crate::engine::{Estimate, Sample, overdispersion};
+use crate::base::text::{list, quoted_list};
+use crate::engine::{Boundary, Estimate, NO_SHAPE, Sample, overdispersion};
 use crate::{Advice, Warning};
 
-/// A shape such as 1/θ that is below this has run to its lower bound.
-const NO_SHAPE: f64 = 1e-7;
+/// Where the link has less than this share of its slope at a typical row, it has gone flat.
+const FLAT: f64 = 1e-8;
+/// The flat rows that are examined, each of which costs a product with the covariance.
+const FLAT_ROWS: usize = 20;
+
+/// Rows in use whose means have run to where the link is flat, though within two standard errors
+/// they could be typical ones. Such a fit is nearly separated.
+fn rows_run_off(sample: &Sample, at: &Estimate, covariance: &Array2<f64>) -> Vec<usize> {
+    let Ok(start) = sample.starting_coefficients() else { return Vec::new() };
+    let eta = sample.linear_predictor(&at.coefficients);
+    let typical = sample.linear_predictor(&start);
+    let slope = |eta: f64| sample.glm.link().inverse(eta).slope.abs();
+    let is_flat = |&row: &usize| {
+        // No link goes flat within a unit, and most rows are spared the exponentials.
+        (eta[row] - typical[row]).abs() > 1.0
+            && sample.count_in_use(row) > 0.0
+            && slope(eta[row]) < FLAT * slope(typical[row])
+    };
+    let is_sure = |&row: &usize| {
+        let x = ndarray::Array1::from_iter(sample.x.row(row));
+        (eta[row] - typical[row]).powi(2) > 4.0 * x.dot(&covariance.dot(&x))
+    };
+    (0..eta.len()).filter(is_flat).take(FLAT_ROWS).filter(|row| !is_sure(row)).collect()
+}
 
 impl Problem {
+    /// Warns if a fit that has converged lies on the edge of the family's means.
+    pub fn boundary(
+        &self,
+        sample: &Sample,
+        at: &Estimate,
+        covariance: &Array2<f64>,
+    ) -> Option<Warning> {
+        if !at.converged || sample.glm.is_linear() {
+            return None;
+        }
+        let touching = Boundary::of(sample).map(|boundary| boundary.rows_touching(sample, at));
+        let (rows, consequence) = match touching.filter(|rows| !rows.is_empty()) {
+            Some(rows) => (
+                rows,
+                "so its standard errors are not to be trusted; the family's usual link has no such edge",
+            ),
+            None => (
+                rows_run_off(sample, at, covariance),
+                "and the data hardly determine its coefficients; try fewer terms",
+            ),
+        };
+        let message = format!(
+            "boundary: in rows {} the fit lies on the edge of the means that the {} family allows under the {} link, {consequence}",
+            list(rows.iter().map(|&row| self.design.rows.origins[row] + 1)),
+            self.glm.family().name(),
+            self.glm.link().name()
+        );
+        (!rows.is_empty()).then(|| Warning::new("boundary", message))
+    }
+
     pub fn aliasing(&self) -> Option<Warning> {
         let aliased =
             self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));

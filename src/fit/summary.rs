@@ -118,13 +118,9 @@ impl Fit {
             let origin = design.rows.origins[row] as usize;
             let line =
                 design.layout.lines.of(origin).map_or_else(String::new, |line| line.to_string());
-            let observed = if sample.y[row].fract() == 0.0
-                && sample.y[row].abs() < crate::base::limits::COUNT
-            {
-                sample.y[row].to_string()
-            } else {
-                figure(sample.y[row])
-            };
+            let [y, mean] = [sample.y[row], fitted[row]].map(|value| value / design.exposure(row));
+            let is_count = y.fract() == 0.0 && y.abs() < crate::base::limits::COUNT;
+            let observed = if is_count { y.to_string() } else { figure(y) };
             let fate = if let Some(aside) = set_aside.get(place) {
                 let remote = aside.column.as_deref().map(|column| format!("remote in {column}"));
                 vec![figure(aside.evidence), remote.unwrap_or_else(|| "stray response".to_owned())]
@@ -133,7 +129,7 @@ impl Fit {
             } else {
                 vec![format!("{:.2}", self.robustness[row])]
             };
-            let cells = [(origin + 1).to_string(), line, observed, figure(fitted[row])];
+            let cells = [(origin + 1).to_string(), line, observed, figure(mean)];
             grid.push(cells.into_iter().chain(fate));
         }
         (!rows.is_empty()).then_some(grid)
@@ -150,7 +146,7 @@ impl Fit {
         }
         // Fractional weights leave rounding in the last digits.
         let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;
-        write!(f, "\nDeviance {}", figure(self.deviance))?;
+        write!(f, "\nDeviance {}", figure(self.deviance()))?;
         if self.design().layout.roles.sampling.is_none() {
             write!(f, " on {freedom} degrees of freedom")?;
         }
@@ -229,7 +225,7 @@ impl Serialize for Fit {
         for (name, value) in self.glm().family().parameters(self.dispersion()) {
             map.serialize_entry(name, &value)?;
         }
-        map.serialize_entry("deviance", &self.deviance)?;
+        map.serialize_entry("deviance", &self.deviance())?;
         if let Some(share) = self.robust_adjusted_r_squared() {
             map.serialize_entry("robust_adjusted_r_squared", &share)?;
         }

@@ -26,8 +26,9 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// `None` where responses may be negative, and a ratio of totals means nothing.
-    pub(super) fn of(sample: &Sample, at: &Estimate) -> Option<Self> {
+    /// `None` where responses may be negative, and a ratio of totals means nothing. Trials are in
+    /// this unit.
+    pub(super) fn of(sample: &Sample, at: &Estimate, unit: f64) -> Option<Self> {
         if sample.glm.family().support() == Support::Real {
             return None;
         }
@@ -36,7 +37,7 @@ impl Totals {
         let in_use = (0..means.len()).filter(|&row| sample.count_in_use(row) > 0.0);
         let mut totals = Totals { fitted: 0.0, observed: 0.0 };
         for row in in_use {
-            let size = sample.count(row) * sample.trials_of(row);
+            let size = unit * sample.count(row) * sample.trials_of(row);
             totals.fitted += size * means[row];
             totals.observed += size * sample.y[row];
         }
@@ -44,7 +45,7 @@ impl Totals {
     }
 
     /// Whether they differ by enough to matter, and by more than chance.
-    pub(super) fn is_biased(self, sample: &Sample, at: &Estimate) -> bool {
+    pub(super) fn is_biased(self, sample: &Sample, at: &Estimate, unit: f64) -> bool {
         let gap = (self.fitted - self.observed).abs();
         let variance = || {
             let eta = sample.linear_predictor(&at.coefficients);
@@ -61,7 +62,7 @@ impl Totals {
             };
             (0..eta.len()).filter(|&row| sample.count_in_use(row) > 0.0).map(of_row).sum::<f64>()
         };
-        gap > TOLERATED * self.observed && gap > BEYOND_CHANCE * variance().sqrt()
+        gap > TOLERATED * self.observed && gap > BEYOND_CHANCE * unit * variance().sqrt()
     }
 
     pub(super) fn warning(self) -> Warning {

@@ -16,6 +16,9 @@ use crate::kernels::Block;
 use general::FamilyRows;
 use moment_table::MomentTables;
 
+/// At a dispersion of 1, all the mass of a response between 0 and 1 would be at the ends.
+pub const WIDEST_IN_INTERVAL: f64 = 0.999;
+
 /// At this mean the linear part of a variance is lost in rounding, which leaves the quadratic one.
 const VAST_MEAN: f64 = 1e60;
 

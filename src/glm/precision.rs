@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use robglm_families::{Dispersion, Family, InverseLink, Link, Moments, Point, Support};
 
-use super::Glm;
+use super::{Glm, WIDEST_IN_INTERVAL};
 
 /// The variance of a row is the inner family's over its weight.
 #[derive(Debug)]
@@ -20,6 +20,16 @@ impl Glm {
 /// The point at which the inner family has the row's distribution.
 fn inner(at: Point) -> Point {
     at.with_dispersion(at.dispersion / at.trials).with_trials(1.0)
+}
+
+impl WithPrecisions {
+    /// The same for the shape of the distribution. A row of little weight may have a variance that
+    /// no response between 0 and 1 can have, and then gets the widest shape that there is.
+    fn shaped(&self, at: Point) -> Point {
+        let at = inner(at);
+        let is_bounded = self.support() == Support::UnitInterval;
+        if is_bounded { at.with_dispersion(at.dispersion.min(WIDEST_IN_INTERVAL)) } else { at }
+    }
 }
 
 impl Family for WithPrecisions {
@@ -39,7 +49,7 @@ impl Family for WithPrecisions {
         at.trials * self.0.family().deviance(y, inner(at))
     }
     fn log_density(&self, y: f64, at: Point) -> f64 {
-        self.0.family().log_density(y, inner(at))
+        self.0.family().log_density(y, self.shaped(at))
     }
     fn dispersion(&self) -> Dispersion {
         Dispersion::Scale
@@ -54,7 +64,7 @@ impl Family for WithPrecisions {
         self.0.family().starting_mean(y, 1.0)
     }
     fn huber_moments(&self, at: Point, c: f64) -> Moments {
-        self.0.family().huber_moments(inner(at), c)
+        self.0.family().huber_moments(self.shaped(at), c)
     }
     fn parameters(&self, dispersion: f64) -> Vec<(&'static str, f64)> {
         self.0.family().parameters(dispersion)

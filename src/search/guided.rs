@@ -33,7 +33,7 @@ impl<'s, 'a> Guided<'s, 'a> {
                 "the search `{search}` needs maximum likelihood without x-weights; use"
             )
         })?;
-        let cost = space.cost.unwrap_or_else(|| subsets.sample.size().ln());
+        let cost = space.cost.unwrap_or_else(|| subsets.sample.occurrences().ln());
         Ok(Guided { space, subsets, cost })
     }
 

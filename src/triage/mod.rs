@@ -44,7 +44,7 @@ pub fn triage(design: &Design, whole: &Sample, options: &TriageOptions) -> Resul
     options.check(design)?;
     check_weights(design)?;
     let counts = design.occurrences();
-    let whole = whole.with_counts(&counts);
+    let whole = whole.with_occurrences(&counts);
     let terms =
         if is_wide(design, &[]) { pilot::terms(design, &whole)? } else { design.all_terms() };
     let columns = design.identified_columns(&terms);

@@ -32,6 +32,7 @@ impl Family for Beta {
             + (b - 1.0) * (-y).ln_1p()
     }
     fn parameters(&self, dispersion: f64) -> Vec<(&'static str, f64)> {
-        vec![("precision", dispersion.recip() - 1.0)]
+        // With large prior weights, a row of weight 1 may have a variance that no beta has.
+        Vec::from_iter((dispersion < 1.0).then(|| ("precision", dispersion.recip() - 1.0)))
     }
 }

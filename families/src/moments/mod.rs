@@ -61,7 +61,8 @@ impl Moments {
         Self::with_upper_tail(below, inside, (1.0 - below[0] - inside[0]).max(0.0), c)
     }
 
-    fn with_upper_tail(below: Sums, inside: Sums, above: f64, c: f64) -> Self {
+    /// The same with the mass above the upper corner, where 1 less the rest would cancel.
+    pub(crate) fn with_upper_tail(below: Sums, inside: Sums, above: f64, c: f64) -> Self {
         // Where no mass lies above, what is left of the two totals is rounding, which c magnifies.
         let (above, mean_above) = if c > BULK && above < SUMMATION_ERROR {
             (0.0, 0.0)

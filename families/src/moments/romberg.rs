@@ -15,6 +15,8 @@ const TOLERANCE: f64 = 1e-11;
 const NOISE_PER_COUNT: f64 = 1e-14;
 /// Stops the splitting for a density that is nowhere smooth.
 const MAX_PANELS: usize = 4000;
+/// A panel that is halved this often is as narrow as the rounding of its ends.
+const MAX_HALVINGS: usize = 50;
 
 pub fn add(a: Sums, b: Sums) -> Sums {
     std::array::from_fn(|i| a[i] + b[i])
@@ -43,6 +45,10 @@ impl<G: Fn(f64) -> Sums> Romberg<G> {
 
     /// The integral from `start` to `end`, or the sum with both included.
     pub fn between(&mut self, start: f64, end: f64) -> Sums {
+        self.panel(start, end, MAX_HALVINGS)
+    }
+
+    fn panel(&mut self, start: f64, end: f64, halvings: usize) -> Sums {
         let discrete = self.limit_step > 0.0;
         let mut step = (end - start) / INTERVALS as f64;
         if discrete {
@@ -55,9 +61,11 @@ impl<G: Fn(f64) -> Sums> Romberg<G> {
             std::array::from_fn(|i| (self.term)(start + i as f64 * step));
         let (total, error) = self.extrapolate(&values, step);
         self.panels += 1;
-        if error > TOLERANCE + self.noise * total[0] && self.panels < MAX_PANELS {
+        let may_split = halvings > 0 && self.panels < MAX_PANELS;
+        if may_split && error > TOLERANCE + self.noise * total[0] {
             let middle = start + (INTERVALS / 2) as f64 * step;
-            return add(self.between(start, middle), self.between(middle + self.limit_step, end));
+            let lower = self.panel(start, middle, halvings - 1);
+            return add(lower, self.panel(middle + self.limit_step, end, halvings - 1));
         }
         if !discrete {
             return total;

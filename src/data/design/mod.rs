@@ -4,6 +4,7 @@ mod arrays;
 mod build;
 mod columns;
 mod encoding;
+mod prior_weights;
 mod response;
 mod roles;
 mod submodel;
@@ -26,6 +27,7 @@ pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::Form;
 pub(crate) use columns::{DesignColumn, Part, product};
+pub(crate) use prior_weights::count_of_rate;
 pub(crate) use response::Response;
 pub(crate) use response::response_fault;
 pub use roles::Roles;
@@ -66,6 +68,8 @@ pub(crate) struct Layout {
     /// The level of a text response that counts as 1.
     pub event: Option<String>,
     pub roles: Roles,
+    /// The mean of the prior weights, if the trials hold them as shares of it. Otherwise 1.
+    pub weight_unit: f64,
     pub intercept: bool,
     pub terms: Vec<Term>,
     pub columns: Vec<DesignColumn>,
@@ -112,6 +116,8 @@ pub(crate) struct Observations {
     pub precisions: Option<Vec<f64>>,
     /// The prior weights that a family has multiplied the counts by.
     pub multipliers: Option<Vec<f64>>,
+    /// The prior weights that have turned rates into counts.
+    pub exposures: Option<Vec<f64>>,
     pub clusters: Option<Vec<u32>>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
@@ -185,11 +191,6 @@ impl Design {
         }
     }
 
-    /// The number of observations: the rows, each taken as often as its frequency weight.
-    pub(crate) fn size(&self) -> f64 {
-        self.rows.counts.as_ref().map_or(self.row_count() as f64, |counts| counts.iter().sum())
-    }
-
     pub(crate) fn all_terms(&self) -> Vec<usize> {
         (0..self.layout.terms.len()).collect()
     }
@@ -245,6 +246,12 @@ impl Design {
         self.with_weighted_rows(picked, None)
     }
 
+    /// The design of these rows, with the weights that they have.
+    pub(crate) fn with_counted_rows(&self, picked: &[usize]) -> Design {
+        let pick = |counts: &Vec<f64>| picked.iter().map(|&row| counts[row]).collect();
+        self.with_weighted_rows(picked, self.rows.counts.as_ref().map(pick))
+    }
+
     /// The design of these rows, with these frequency weights.
     pub(crate) fn with_weighted_rows(&self, picked: &[usize], counts: Option<Vec<f64>>) -> Design {
         let Observations { x, y, trials, offset, origins, .. } = &*self.rows;
@@ -258,6 +265,7 @@ impl Design {
             offset: offset.as_ref().map(pick),
             multipliers: counts.as_ref().and(self.rows.multipliers.as_ref()).map(pick),
             counts,
+            exposures: self.rows.exposures.as_ref().map(pick),
             precisions: self.rows.precisions.as_ref().map(pick),
             clusters: self
                 .rows

@@ -1,18 +1,15 @@
 //! Columns that say how rows count: three kinds of weight, and clusters.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use robglm_families::{Dispersion, Support};
-
-use super::{Design, Observations};
+use super::Observations;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::linalg::dot;
-use crate::{Advice, Glm, Warning};
+use crate::{Advice, Warning};
 
 /// With fewer clusters than this, their sandwich is known to be too small.
 const FEW_CLUSTERS: usize = 20;
@@ -39,7 +36,7 @@ impl Roles {
     }
 
     /// R's `weights`: a row's variance is divided by its weight. For a proportion that is its
-    /// number of trials.
+    /// number of trials, and for a rate its exposure.
     pub fn prior_weights(self, column: impl Into<String>) -> Self {
         Roles { prior: Some(column.into()), ..self }
     }
@@ -149,56 +146,5 @@ impl Roles {
             }
         }
         Ok(())
-    }
-}
-
-impl Design {
-    /// The design and the family with any prior weights worked in, checked against each other.
-    pub(crate) fn prepared_for(&self, glm: &Glm) -> Result<(Design, Glm)> {
-        let Some(weights) = &self.rows.precisions else {
-            self.check_response(glm)?;
-            return Ok((self.clone(), glm.clone()));
-        };
-        let times_weights = |values: &Option<Vec<f64>>| {
-            Some(values.as_ref().map_or(weights.clone(), |values| {
-                values.iter().zip(weights).map(|(a, b)| a * b).collect()
-            }))
-        };
-        let mut design = self.clone();
-        let rows = Arc::make_mut(&mut design.rows);
-        rows.precisions = None;
-        if glm.family().support() == Support::Proportion {
-            rows.trials = times_weights(&rows.trials);
-            design.check_response(glm)?;
-            return Ok((design, glm.clone()));
-        }
-        self.check_response(glm)?;
-        if glm.family().dispersion() == Dispersion::Scale {
-            rows.trials = Some(weights.clone());
-            return Ok((design, glm.with_precisions()));
-        }
-        // With no scale to divide, a weight multiplies its row's likelihood, as in R.
-        rows.counts = times_weights(&rows.counts);
-        rows.multipliers = Some(weights.clone());
-        Ok((design, glm.clone()))
-    }
-
-    /// How often each row occurs. Prior weights and sampling weights make no more of a row.
-    pub(crate) fn occurrences(&self) -> Vec<f64> {
-        let Observations { counts, multipliers, .. } = &*self.rows;
-        match (counts.as_ref().filter(|_| self.layout.roles.frequency.is_some()), multipliers) {
-            (Some(counts), Some(multipliers)) => {
-                counts.iter().zip(multipliers).map(|(a, b)| a / b).collect()
-            }
-            (Some(counts), None) => counts.clone(),
-            (None, _) => vec![1.0; self.row_count()],
-        }
-    }
-
-    /// The prior weights that are in the counts, as shares of their mean.
-    pub(crate) fn relative_multipliers(&self) -> Option<Vec<f64>> {
-        let (multipliers, counts) = (self.rows.multipliers.as_ref()?, self.occurrences());
-        let mean = dot(multipliers, &counts) / counts.iter().sum::<f64>();
-        Some(multipliers.iter().map(|multiplier| multiplier / mean).collect())
     }
 }

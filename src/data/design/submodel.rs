@@ -156,6 +156,7 @@ impl Design {
             counts: counts.clone(),
             precisions: self.rows.precisions.clone(),
             multipliers: self.rows.multipliers.clone(),
+            exposures: self.rows.exposures.clone(),
             clusters: self.rows.clusters.clone(),
             origins: origins.clone(),
             survey,

@@ -1,0 +1,93 @@
+//! What the error of an estimated shape, such as 1/θ, adds to that of the coefficients.
+//!
+//! Where the link gives the response's own mean, the two are orthogonal and it adds nothing. In a
+//! truncated family another shape moves every coefficient.
+
+use ndarray::{Array1, Array2};
+use robglm_families::{Dispersion, Point};
+
+use super::{Estimate, Estimator, MaximumLikelihood, Sample, Units, Weighting, WorkingTerms};
+use crate::kernels::{Block, transposed_product};
+use crate::linalg::{dot, outer, partial_inverse};
+
+/// The step in the logarithm of the shape, for a slope and a curvature that are right to six digits.
+const DIFFERENCE_STEP: f64 = 1e-3;
+/// A shape that is below this has run to its lower bound, and is not estimated.
+pub const NO_SHAPE: f64 = 1e-7;
+
+/// The estimate with its shape one step below and one above.
+fn neighbours(at: &Estimate) -> [Estimate; 2] {
+    [-DIFFERENCE_STEP, DIFFERENCE_STEP]
+        .map(|step| Estimate { dispersion: at.dispersion * step.exp(), ..at.clone() })
+}
+
+impl Sample<'_> {
+    /// Whether the coefficients move with an estimated shape.
+    pub(crate) fn leans_on_shape(&self, at: &Estimate) -> bool {
+        let family = self.glm.family();
+        family.dispersion() == Dispersion::Shape
+            && family.response_mean(Point::new(1.0)).is_some()
+            && at.dispersion > NO_SHAPE
+    }
+
+    /// Each row's score for the logarithm of the shape, and the information of all, at these means.
+    pub(crate) fn shape_scores(&self, at: &Estimate) -> (Vec<f64>, f64) {
+        let eta = self.linear_predictor(&at.coefficients);
+        let [below, above] = neighbours(at).map(|other| other.dispersion);
+        let mut information = 0.0;
+        let score = |row: usize| {
+            let count = self.count_in_use(row);
+            if count == 0.0 {
+                return 0.0;
+            }
+            let [below, here, above] =
+                [below, at.dispersion, above].map(|shape| self.log_density(row, eta[row], shape));
+            information += count * (2.0 * here - above - below) / DIFFERENCE_STEP.powi(2);
+            count * (above - below) / (2.0 * DIFFERENCE_STEP)
+        };
+        let scores = (0..eta.len()).map(score).collect();
+        (scores, information)
+    }
+
+    /// The slope of an estimator's equation in the logarithm of the shape, and the inverse of its
+    /// slope in the coefficients.
+    fn slopes(&self, estimator: &dyn Estimator, at: &Estimate) -> (Array1<f64>, Array2<f64>) {
+        let equations =
+            |at: &Estimate| self.normal_equations(estimator, at, Weighting::Damped(0.0));
+        let [below, above] = neighbours(at).map(|other| Array1::from(equations(&other).gradient));
+        ((above - below) / (2.0 * DIFFERENCE_STEP), partial_inverse(&equations(at).matrix()).0)
+    }
+
+    /// What the shape adds to the covariance of an estimator's coefficients: by the model, or with
+    /// `units` by the scores of those.
+    pub(crate) fn covariance_from_shape(
+        &self,
+        estimator: &dyn Estimator,
+        at: &Estimate,
+        units: Option<Units>,
+    ) -> Array2<f64> {
+        let (pull, inverse) = self.slopes(&MaximumLikelihood, at);
+        let likeliest_drift = inverse.dot(&pull);
+        let (scores, information) = self.shape_scores(at);
+        // Less is known of the shape when the coefficients may follow it.
+        let information = (information - pull.dot(&likeliest_drift)).max(0.0);
+        let (pull, inverse) = self.slopes(estimator, at);
+        let drift = inverse.dot(&pull).to_vec();
+        let Some(units) = units else { return outer(&drift, &drift) / information };
+
+        let mut terms = WorkingTerms::default();
+        self.per_row(&MaximumLikelihood, at, &mut Block::new(), &mut terms);
+        let following =
+            Sample { offset: None, ..*self }.linear_predictor(&likeliest_drift.to_vec());
+        let influence =
+            |row: usize| (scores[row] + terms.score[row] * following[row]) / information;
+        let influences: Vec<f64> = (0..scores.len()).map(influence).collect();
+        let of_units = self.unit_totals(&influences, units);
+        self.per_row(estimator, at, &mut Block::new(), &mut terms);
+        let products: Vec<f64> = terms.score.iter().zip(&of_units).map(|(a, b)| a * b).collect();
+        let shared = inverse.dot(&Array1::from(transposed_product(self.x, &products))).to_vec();
+        outer(&drift, &drift) * dot(&influences, &of_units)
+            + outer(&shared, &drift)
+            + outer(&drift, &shared)
+    }
+}
