@@ -74,6 +74,7 @@ pub use base::advice::Advice;
 pub use base::cancellation::Cancellation;
 pub use base::error::{Error, ErrorKind, Result};
 pub use base::files::{destination, write_atomically};
+pub use base::progress::Progress;
 pub use base::settings::Settings;
 pub use base::warning::Warning;
 pub use criteria::{Criterion, Goal};
@@ -89,7 +90,7 @@ pub use fit::{
 };
 pub use glm::Glm;
 pub use search::Search;
-pub use selection::{ChosenModel, Progress, RankedModel, Selection, Selector, Stability};
+pub use selection::{ChosenModel, RankedModel, Selection, Selector, Stability};
 pub use spec::{Input, Job, Spec};
 pub use triage::{Reason, RowGroup, SetAside, TriageOptions};
 pub use x_weights::XWeights;

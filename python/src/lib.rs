@@ -73,19 +73,25 @@ impl Data {
         }
     }
 
-    /// A negative code is a missing value.
+    /// Whole numbers that may be identifiers.
+    fn add_integers(&mut self, name: &str, values: Vec<Option<i128>>) -> PyResult<()> {
+        self.add(|table| table.with_integers(name, values))
+    }
+
+    /// A negative code is a missing value. Levels that were not declared are only the words that occur.
     fn add_factor(
         &mut self,
         name: &str,
         levels: Vec<String>,
         codes: PyReadonlyArray1<'_, i64>,
+        are_declared: bool,
     ) -> PyResult<()> {
-        self.add(|table| {
-            table.with_factor(
-                name,
-                &levels,
-                codes.as_array().iter().map(|&code| code.try_into().ok()),
-            )
+        let codes = codes.as_array();
+        let codes = codes.iter().map(|&code| usize::try_from(code).ok());
+        let word = |code: Option<usize>| code.and_then(|code| levels.get(code)).map_or("", String::as_str);
+        self.add(|table| match are_declared {
+            true => table.with_factor(name, &levels, codes),
+            false => table.with_text(name, codes.map(word)),
         })
     }
 }

@@ -7,6 +7,7 @@ pub mod error;
 pub mod files;
 pub mod limits;
 pub mod order;
+pub mod progress;
 pub mod random;
 pub mod roots;
 pub mod settings;

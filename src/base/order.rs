@@ -79,21 +79,23 @@ pub fn common_value(values: &[f64], counts: Option<&[f64]>) -> Option<f64> {
     commonest(&tally).map(|place| tally[place].0)
 }
 
-/// Quantiles of a tally, which are those of its values repeated by their counts.
-pub fn tallied_quantiles<const N: usize>(tally: &[(f64, f64)], shares: [f64; N]) -> [f64; N] {
+/// The quantile of a tally, which is that of its values repeated by their counts.
+pub fn tallied_quantile(tally: &[(f64, f64)], share: f64) -> f64 {
     let total: f64 = tally.iter().map(|pair| pair.1).sum();
-    shares.map(|share| {
-        let place = share * (total - 1.0).max(0.0);
-        let mut passed = 0.0;
-        for (index, &(value, count)) in tally.iter().enumerate() {
-            passed += count;
-            if place < passed {
-                let next = tally.get(index + 1).map_or(value, |next| next.0);
-                return value + (place + 1.0 - passed).max(0.0) * (next - value);
-            }
+    let place = share * (total - 1.0).max(0.0);
+    let mut passed = 0.0;
+    for (index, &(value, count)) in tally.iter().enumerate() {
+        passed += count;
+        if place < passed {
+            let next = tally.get(index + 1).map_or(value, |next| next.0);
+            return value + (place - (passed - 1.0)).max(0.0) * (next - value);
         }
-        f64::NAN
-    })
+    }
+    f64::NAN
+}
+
+pub fn tallied_quantiles<const N: usize>(tally: &[(f64, f64)], shares: [f64; N]) -> [f64; N] {
+    shares.map(|share| tallied_quantile(tally, share))
 }
 
 /// The quantile of values that are sorted and not empty, interpolated as in R's default.

@@ -19,6 +19,12 @@ impl Settings {
         &self.0
     }
 
+    /// A setting that is a list of words.
+    pub(crate) fn texts(&self, name: &str) -> Vec<String> {
+        let items = self.0.get(name).and_then(Value::as_array).into_iter().flatten();
+        items.filter_map(Value::as_str).map(str::to_owned).collect()
+    }
+
     /// A numeric setting.
     pub fn number(&self, name: &str) -> Option<f64> {
         self.0.get(name)?.as_f64()

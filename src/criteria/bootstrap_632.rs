@@ -2,15 +2,19 @@
 
 use super::cross_validation::trimmed_deviance;
 use super::score::Parts;
-use super::{Candidate, Criterion, Resampling, Score, Scorer, Study, mean};
+use super::{Candidate, Criterion, Resampling, Score, Scorer, Study};
 use crate::base::error::{Result, ensure};
+use crate::engine::Sample;
 use crate::resampling::{InBag, Resamples, Trimming, check_draws, check_replicates};
 use crate::{Estimator, Glm, Settings};
 
 /// The chance that a row is in a resample of all n.
 const IN_BAG: f64 = 0.632;
+/// The Monte Carlo error is the jackknife's over this many groups of resamples.
+const GROUPS: usize = 25;
 
-/// `632`: a blend of the trimmed deviance of the fit with that of the rows outside each resample.
+/// `632`: a blend of the trimmed deviance of the fit with that of the predictions. Each row's
+/// deviance is first averaged over the resamples that lack it, and the rows are then trimmed once.
 /// Each model has its own fit, so no full model is needed.
 #[derive(Debug, Clone)]
 #[must_use]
@@ -82,6 +86,33 @@ struct Prepared<'a> {
     trimming: Trimming,
 }
 
+/// For each row, its total loss under the resamples that lack it, and their number.
+#[derive(Clone)]
+struct Outside(Vec<(f64, f64)>);
+
+impl Outside {
+    fn new(rows: usize) -> Self {
+        Outside(vec![(0.0, 0.0); rows])
+    }
+
+    fn add(&mut self, row: usize, loss: f64) {
+        self.0[row].0 += loss;
+        self.0[row].1 += 1.0;
+    }
+
+    /// The trimmed mean of the rows' mean losses, without some of the resamples.
+    fn trimmed_without(&self, some: &Outside, sample: &Sample, trimming: Trimming) -> f64 {
+        let mut classes = [Vec::new(), Vec::new()];
+        for (row, (all, own)) in self.0.iter().zip(&some.0).enumerate() {
+            if all.1 > own.1 && sample.x_weight(row) > 0.0 {
+                let loss = sample.x_weight(row) * (all.0 - own.0) / (all.1 - own.1);
+                classes[Trimming::class(sample, row)].push(loss);
+            }
+        }
+        trimming.mean(&mut classes)
+    }
+}
+
 impl Scorer for Prepared<'_> {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
         let sample = candidate.sample();
@@ -111,32 +142,33 @@ impl Scorer for Prepared<'_> {
             &sample.linear_predictor(&fit.coefficients),
             0..n,
         );
-        let outside = |replicate: usize| {
-            let coefficients: Vec<f64> = fit
-                .coefficients
-                .iter()
-                .zip(&work.replicates.moves)
-                .map(|(fitted, moves)| fitted + moves[replicate])
-                .collect();
-            let rows = (0..n).filter(|&row| !self.in_bag.holds(replicate, row));
-            let loss = trimmed_deviance(
-                &sample,
-                self.trimming,
-                dispersion,
-                &sample.linear_predictor(&coefficients),
-                rows,
-            );
+        let groups = GROUPS.min(self.options.replicates);
+        let mut outside = vec![Outside::new(n); groups + 1];
+        for replicate in (0..self.options.replicates).take_while(|_| !sample.is_cancelled()) {
+            let moves = fit.coefficients.iter().zip(&work.replicates.moves);
+            let coefficients: Vec<f64> =
+                moves.map(|(fitted, moves)| fitted + moves[replicate]).collect();
+            let eta = sample.linear_predictor(&coefficients);
+            for row in (0..n).filter(|&row| !self.in_bag.holds(replicate, row)) {
+                let loss =
+                    sample.glm.deviance(sample.y[row], sample.trials_of(row), dispersion, eta[row]);
+                outside[replicate % groups].add(row, loss);
+                outside[groups].add(row, loss);
+            }
+        }
+        let without = |group: &Outside| {
+            let loss = outside[groups].trimmed_without(group, &sample, self.trimming);
             // A resample of a handful of rows may hold them all.
             IN_BAG * if loss.is_nan() { apparent } else { loss }
         };
-        let replicates: Vec<f64> = (0..self.options.replicates)
-            .take_while(|_| !sample.is_cancelled())
-            .map(outside)
-            .collect();
+        let prediction = without(&Outside::new(n));
+        let pseudo_value =
+            |group: &Outside| prediction + (groups - 1) as f64 * (prediction - without(group));
+        let replicates: Vec<f64> = outside[..groups].iter().map(pseudo_value).collect();
         let parts = Parts {
             fit: Some((1.0 - IN_BAG) * apparent),
             penalty: None,
-            prediction: Some(mean(&replicates)),
+            prediction: Some(prediction),
         };
         Ok(Score { failed, unit: study.unit(), ..Score::of(parts) }.with_replicates(&replicates))
     }

@@ -2,29 +2,36 @@
 
 use super::{Candidate, Criterion, Score, Scorer, Study, huber_loss};
 use crate::base::distributions::chi_squared_quantile;
-use crate::base::error::Result;
+use crate::base::error::{Result, ensure};
 use crate::estimators::Huber;
 use crate::linalg::{Cholesky, weighted_sums};
 use crate::x_weights::qian_kunsch::least_favourable_slope;
-use crate::{Estimator, Glm, XWeights};
+use crate::{Estimator, Glm, Settings, XWeights};
 
-/// The paper's 1 − δ, in the middle of its range. The score hardly depends on it.
-const CONFIDENCE: f64 = 0.99;
+/// The paper's δ, in the middle of the range that it gives.
+const DELTA: f64 = 0.01;
 
 /// `sc`: Huber's loss plus the cost of coding the coefficients. It depends on the units of the
 /// data, and [`invariant`](Self::invariant) does not.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StochasticComplexity {
     invariant: bool,
+    delta: Option<f64>,
 }
 
 impl StochasticComplexity {
     /// `sc-invariant`: the form that no shift or change of units moves.
     pub fn invariant() -> Self {
-        StochasticComplexity { invariant: true }
+        StochasticComplexity { invariant: true, delta: None }
     }
 
-    fn score(&self, candidate: &mut Candidate) -> Result<Score> {
+    /// Sets δ of the invariant form, which is 0.01 by default. A smaller one makes a weak term cost more.
+    #[must_use]
+    pub fn delta(self, delta: f64) -> Self {
+        StochasticComplexity { delta: Some(delta), ..self }
+    }
+
+    fn code_length(&self, candidate: &mut Candidate) -> Result<Score> {
         let corner = huber_loss::corner(self.name(), candidate.estimator())?;
         let fit = candidate.fit()?;
         let sample = candidate.sample();
@@ -52,7 +59,9 @@ impl StochasticComplexity {
             *intercept -= shift;
         }
         let digits: f64 = if self.invariant {
-            let reach = 2.0 * chi_squared_quantile(n - 1.0, CONFIDENCE).sqrt() * n.powf(-0.75);
+            let reach = 2.0
+                * chi_squared_quantile(n - 1.0, 1.0 - self.delta.unwrap_or(DELTA)).sqrt()
+                * n.powf(-0.75);
             let centre = |j: usize| if sample.intercept { sums[j] / total } else { 0.0 };
             let spread =
                 |j: usize| columns[j].scale * (gram[j * p + j] / total - centre(j).powi(2)).sqrt();
@@ -84,10 +93,27 @@ impl Criterion for StochasticComplexity {
     }
 
     fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
+        ensure!(
+            self.delta.is_none_or(|delta| (1e-12..=0.5).contains(&delta)),
+            Option,
+            "δ must be from 1e-12 to 0.5"
+        );
         huber_loss::check(self.name(), glm, estimator)
     }
 
     fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        Ok(Box::new(|model: &mut Candidate| self.score(model)))
+        Ok(Box::new(*self))
+    }
+}
+
+impl Scorer for StochasticComplexity {
+    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
+        self.code_length(candidate)
+    }
+
+    fn settings(&self, settings: &mut Settings) {
+        if let Some(delta) = self.delta {
+            settings.set("sc_delta", delta);
+        }
     }
 }

@@ -42,7 +42,7 @@ impl FullFit {
         let mut terms = WorkingTerms::default();
         problem.sample().per_row(&*problem.estimator, &start, &mut Block::new(), &mut terms);
 
-        let all: Vec<usize> = (0..problem.design.rows.x.len()).collect();
+        let all: Vec<usize> = (0..problem.design.rows.x.width()).collect();
         let (upper, _) = weighted_sums(problem.design.x(&all), |row| terms.weight[row]);
         let gram = symmetric(&upper, all.len());
         let times_coefficients = |&i: &usize| {

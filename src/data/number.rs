@@ -4,6 +4,9 @@ const MISSING: [&str; 12] =
     ["", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", ".", "#N/A", "<NA>", "NULL"];
 /// Marks that only ever separate thousands: spaces of three widths, and apostrophes.
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
+const CURRENCIES: [char; 5] = ['$', '£', '¥', '€', '₹'];
+/// Whole numbers with more digits may be rounded to the same f64.
+const EXACT_DIGITS: usize = 15;
 /// No number is longer, so longer text need not be examined.
 const LONGEST_NUMBER: usize = 400;
 
@@ -39,6 +42,34 @@ pub fn is_missing_number(text: &str) -> bool {
     matches!(text.as_bytes(), [b'?'] | [b'.', b'a'..=b'z'])
         || text.trim_start_matches(['-', '+']).eq_ignore_ascii_case("nan")
         || ERRORS.contains(&text)
+}
+
+/// Whether text is a whole number with so many digits that it may be an identifier.
+pub fn is_long_integer(text: &str) -> bool {
+    let digits = text.trim_start_matches('-');
+    digits.len() > EXACT_DIGITS && digits.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether text is a number that says more than its value does, as `007` and a long identifier do.
+pub fn is_spelled(text: &str) -> bool {
+    let has_leading_zero = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
+    is_long_integer(text) || (has_leading_zero && text.parse::<f64>().is_ok())
+}
+
+/// The sign of currency at either end of some text, and the rest.
+pub fn split_currency(text: &str) -> Option<(char, String)> {
+    let unsigned = text.trim_start_matches(['-', '−']);
+    let currency =
+        unsigned.chars().take(1).chain(text.chars().last()).find(|c| CURRENCIES.contains(c))?;
+    let sign = &text[..text.len() - unsigned.len()];
+    Some((currency, format!("{sign}{}", unsigned.trim_matches(currency).trim())))
+}
+
+/// An amount of money. Where nothing else tells, a dollar or a pound in front goes with a decimal point.
+pub fn parse_amount(text: &str, style: Style) -> Option<f64> {
+    let is_english =
+        style == Style::PlainPoint && text.trim_start_matches('-').starts_with(&CURRENCIES[..3]);
+    parse(&split_currency(text)?.1, if is_english { Style::Known(Decimal::Point) } else { style })
 }
 
 fn parse_with(text: &str, decimal: Decimal) -> Option<f64> {
@@ -89,7 +120,9 @@ pub fn is_number_in_some_style(text: &str) -> bool {
 
 /// Whether `text` is a number, perhaps with a sign of percent or currency.
 pub fn resembles_number(text: &str) -> bool {
-    is_number_in_some_style(text.trim_matches(['%', '$', '€', '£', '¥', ' ', '\u{a0}']))
+    is_number_in_some_style(
+        text.trim_matches(|c: char| c == '%' || c.is_whitespace() || CURRENCIES.contains(&c)),
+    )
 }
 
 /// What one column's fields say about the decimal mark.
@@ -110,6 +143,8 @@ pub fn sniff_style(rows: &[Vec<String>], delimiter: u8) -> (Style, Option<usize>
     let mut columns = vec![Evidence::default(); rows.iter().map(Vec::len).max().unwrap_or(0)];
     for row in rows {
         for (column, field) in columns.iter_mut().zip(row) {
+            let amount = split_currency(field).map(|found| found.1);
+            let field = amount.as_ref().unwrap_or(field);
             match (parse_with(field, Decimal::Point), parse_with(field, Decimal::Comma)) {
                 (Some(_), None) => column.points += 1,
                 (None, Some(_)) => column.commas += 1,

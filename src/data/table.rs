@@ -7,9 +7,10 @@ use std::sync::OnceLock;
 use num_traits::AsPrimitive;
 
 use super::names::backticked;
-use super::number::is_number_in_some_style;
+use super::number::{is_long_integer, is_number_in_some_style};
 use crate::Advice;
 use crate::base::error::{Error, Result, ensure, error};
+use crate::base::limits;
 use crate::base::text::{quoted, suggestion};
 
 /// A text cell is a quiet NaN with these bits set and its word's index in the low half, so that a
@@ -27,6 +28,8 @@ const WORDS_KEPT: usize = 100_000;
 pub enum Cell<'a> {
     Missing,
     Number(f64),
+    /// A number that is known by its text where it is a label.
+    Spelled(f64, &'a str),
     Word(&'a str),
 }
 
@@ -36,7 +39,24 @@ impl<'a> Cell<'a> {
         match self {
             Cell::Missing => "NA".into(),
             Cell::Number(value) => to_15_digits(value).to_string().into(),
-            Cell::Word(word) => word.into(),
+            Cell::Word(text) | Cell::Spelled(_, text) => text.into(),
+        }
+    }
+
+    pub fn number(self) -> Option<f64> {
+        match self {
+            Cell::Number(value) | Cell::Spelled(value, _) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Equal for cells that have the same label.
+    pub fn identity(self) -> (u64, &'a str) {
+        match self {
+            Cell::Missing => (f64::NAN.to_bits(), ""),
+            Cell::Number(value) => (to_15_digits(value).to_bits(), ""),
+            Cell::Spelled(value, text) => (value.to_bits(), text),
+            Cell::Word(word) => (f64::NAN.to_bits(), word),
         }
     }
 }
@@ -64,6 +84,10 @@ pub struct Column {
     /// Whether a word such as `NA` was read as a missing value.
     pub has_missing_words: bool,
     indices: HashMap<String, usize>,
+    /// The texts of the numbers that are spelled, one after another.
+    spellings: String,
+    /// Where each row's text ends among them, up to the last row that has one.
+    spelling_ends: Vec<usize>,
 }
 
 impl Column {
@@ -84,16 +108,39 @@ impl Column {
         self.values.push(f64::from_bits(WORD_TAG | index as u64));
     }
 
+    /// Adds a number, and keeps its text for labels.
+    pub fn push_spelled(&mut self, value: f64, text: &str) {
+        self.spelling_ends.resize(self.values.len(), self.spellings.len());
+        self.spellings.push_str(text);
+        self.spelling_ends.push(self.spellings.len());
+        self.values.push(value);
+    }
+
+    fn spelling(&self, row: usize) -> &str {
+        let Some(&end) = self.spelling_ends.get(row) else { return "" };
+        &self.spellings[row.checked_sub(1).map_or(0, |above| self.spelling_ends[above])..end]
+    }
+
+    /// Among plain numbers `01` is 1, as in R. Only a long identifier makes their texts matter.
+    pub fn forget_needless_spellings(&mut self) {
+        let mut rows = 0..self.spelling_ends.len();
+        if self.words.is_empty() && !rows.any(|row| is_long_integer(self.spelling(row))) {
+            (self.spellings, self.spelling_ends) = Default::default();
+        }
+    }
+
     /// Turns into numbers, or into missing values, the cells of the words that `value_of` knows.
-    pub fn convert_words(&mut self, value_of: impl Fn(&str) -> Option<f64>) {
+    pub fn convert_words(&mut self, value_of: impl Fn(&str) -> Option<f64>, keeps_text: bool) {
         let old = std::mem::take(self);
         *self = Column { has_missing_words: old.has_missing_words, ..Column::new(&old.name) };
         for row in 0..old.values.len() {
             match old.cell(row) {
                 Cell::Word(word) => match value_of(word) {
+                    Some(value) if keeps_text => self.push_spelled(value, word),
                     Some(value) => self.values.push(value),
                     None => self.push_word(word),
                 },
+                Cell::Spelled(value, text) => self.push_spelled(value, text),
                 _ => self.values.push(old.values[row]),
             }
         }
@@ -113,13 +160,11 @@ impl Column {
         match (self.word_index(row), self.values[row]) {
             (Some(index), _) => Cell::Word(&self.words[index]),
             (None, value) if value.is_nan() => Cell::Missing,
-            (None, value) => Cell::Number(value),
+            (None, value) => match self.spelling(row) {
+                "" => Cell::Number(value),
+                text => Cell::Spelled(value, text),
+            },
         }
-    }
-
-    /// Equal for cells that hold the same number or word.
-    pub fn identity(&self, row: usize) -> u64 {
-        if self.values[row] == 0.0 { 0 } else { self.values[row].to_bits() }
     }
 
     pub fn is_missing(&self, row: usize) -> bool {
@@ -203,6 +248,25 @@ impl Table {
             values: values.into_iter().map(plain).collect(),
             ..Column::new(name)
         })
+    }
+
+    /// Adds a column of whole numbers, with `None` for a missing value. As levels and clusters they keep
+    /// every digit, which beyond 2⁵³ those of [`with_numbers`](Self::with_numbers) do not.
+    pub fn with_integers<T: Into<i128>>(
+        self,
+        name: &str,
+        values: impl IntoIterator<Item = Option<T>>,
+    ) -> Result<Self> {
+        let mut column = Column::new(name);
+        for value in values {
+            match value.map(Into::into) {
+                Some(value) if (value as f64).abs() >= limits::COUNT => {
+                    column.push_spelled(value as f64, &value.to_string())
+                }
+                value => column.values.push(value.map_or(f64::NAN, |value| value as f64)),
+            }
+        }
+        self.with_column(column)
     }
 
     /// Adds a column of text, which formulas treat as a factor. Empty text is a missing value.
@@ -312,7 +376,16 @@ impl Table {
                 let choices = suggestion(name, written.iter().map(String::as_str));
                 let message = format!("the data has no column {}; {choices}", quoted(name));
                 let has_near_miss = choices.ends_with('?');
+                let is_made_up =
+                    name.strip_prefix('V').is_some_and(|rest| rest.parse::<u32>().is_ok());
+                let has_doubt =
+                    self.warnings.iter().any(|warning| warning.code == "numeric_header");
                 Err(match self.header_line.filter(|_| !has_near_miss) {
+                    Some(line) if is_made_up || has_doubt => error!(
+                        Formula,
+                        [Advice::value("header", false)],
+                        "{message}, from line {line}; if that is a row of data, give"
+                    ),
                     Some(line) => error!(
                         Formula,
                         [Advice::option("header_line"), Advice::option("delimiter")],
@@ -322,6 +395,20 @@ impl Table {
                 })
             }
         }
+    }
+
+    /// Refuses a workbook's column that holds a formula without its value.
+    pub(crate) fn check_calculated(&self, name: &str) -> Result<()> {
+        let column = self.column(name)?;
+        if !column.indices.contains_key(UNCALCULATED) {
+            return Ok(());
+        }
+        let row = (0..self.row_count()).find(|&row| column.cell(row) == Cell::Word(UNCALCULATED));
+        let error = error!(
+            Data,
+            "the workbook's formulas were never calculated; open it in a spreadsheet program and save it again"
+        );
+        Err(self.lines.locate(error.in_column(name), row.unwrap_or(0)))
     }
 
     /// Moves a column's numbers out, after which the table is of no more use.

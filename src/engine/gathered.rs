@@ -1,15 +1,14 @@
 //! Some rows of a sample, copied together so that passes over them are quick.
 
 use super::Sample;
-use crate::kernels::{Columns, WIDEST};
+use crate::kernels::{Matrix, WIDEST};
 
 /// The distinct rows of one resample, copied together.
 #[derive(Default)]
 pub struct Gathered {
     rows: Vec<u32>,
     counts: Vec<f64>,
-    x: Vec<Vec<f64>>,
-    all: Vec<usize>,
+    x: Matrix,
     /// The response, trials, offset and x-weights.
     others: [Vec<f64>; 4],
 }
@@ -17,10 +16,7 @@ pub struct Gathered {
 impl Gathered {
     /// `drawn` is in order, with repeats.
     pub fn sample<'a>(&'a mut self, whole: &Sample<'a>, drawn: &[u32]) -> Sample<'a> {
-        let p = whole.x.width();
         let room = drawn.len() + WIDEST;
-        self.x.resize_with(self.x.len().max(p), Vec::new);
-        self.all.extend(self.all.len()..p);
         self.rows.clear();
         self.rows.reserve(room);
         self.counts.clear();
@@ -39,15 +35,10 @@ impl Gathered {
             target.extend(rows.iter().map(|&row| source[row as usize]));
             target
         };
-        for (j, column) in self.x[..p].iter_mut().enumerate() {
-            let source = whole.x.column(j);
-            column.clear();
-            column.reserve(room);
-            column.extend(rows.iter().map(|&row| source[row as usize]));
-        }
+        self.x.gather(whole.x, rows.iter().map(|&row| row as usize), room);
         let [y, trials, offset, x_weights] = &mut self.others;
         Sample {
-            x: Columns::new(&self.x, &self.all[..p], rows.len()),
+            x: self.x.view(),
             y: gather(whole.y, y),
             trials: whole.trials.map(|source| gather(source, trials)),
             offset: whole.offset.map(|source| gather(source, offset)),

@@ -2,6 +2,7 @@
 
 use robglm_families::{Dispersion, Support};
 
+use crate::base::progress::Starts;
 use crate::kernels::Columns;
 use crate::{Cancellation, Design, Glm};
 
@@ -54,6 +55,7 @@ pub struct Sample<'a> {
     pub(crate) parallel: bool,
     pub(crate) seed: u64,
     pub(crate) cancellation: Option<&'a Cancellation>,
+    pub(crate) starts: Option<&'a Starts>,
 }
 
 impl<'a> Sample<'a> {
@@ -81,6 +83,7 @@ impl<'a> Sample<'a> {
             parallel: true,
             seed,
             cancellation: None,
+            starts: None,
         }
     }
 

@@ -95,8 +95,13 @@ impl Sample<'_> {
 
     /// For each column, its sum of products with `values` in each cluster.
     fn cluster_products(&self, clusters: &[u32], values: &[f64]) -> Vec<Vec<f64>> {
-        let products = |j: usize| self.x.column(j).iter().zip(values).map(|(x, value)| x * value);
-        (0..self.column_count()).map(|j| cluster_totals(clusters, products(j))).collect()
+        let totals = |j: usize| {
+            cluster_totals(
+                clusters,
+                self.x.values(j).iter().zip(values).map(|(x, value)| x * value),
+            )
+        };
+        (0..self.column_count()).map(totals).collect()
     }
 
     /// The variance of the likelihood's scores under the design. It is their squares, and what the fit

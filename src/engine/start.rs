@@ -1,5 +1,7 @@
 //! A fit from nothing, through a start that no few rows can move.
 
+use robglm_families::Support;
+
 use super::{Effort, Estimate, Outcome, Sample, Solver};
 use crate::Estimator;
 use crate::base::error::{Result, ensure, error};
@@ -19,14 +21,14 @@ impl Sample<'_> {
     pub(crate) fn starting_coefficients(&self) -> Result<Vec<f64>> {
         let family = self.glm.family();
         let link = self.glm.link();
-        let target = |row: usize| {
-            link.link(family.starting_mean(self.y[row], self.trials_of(row))) - self.offset_of(row)
+        let rows = spaced_rows(self.y.len(), self.counts, STARTING_ROWS);
+        let zero_start = self.amount_for_zeros(&rows);
+        let target = |&row: &usize| {
+            let own = || family.starting_mean(self.y[row], self.trials_of(row));
+            link.link(zero_start.filter(|_| self.y[row] == 0.0).unwrap_or_else(own))
+                - self.offset_of(row)
         };
-        let mut targets: Vec<f64> = spaced_rows(self.y.len(), self.counts, STARTING_ROWS)
-            .into_iter()
-            .map(target)
-            .filter(|eta| eta.is_finite())
-            .collect();
+        let mut targets: Vec<f64> = rows.iter().map(target).filter(|eta| eta.is_finite()).collect();
         ensure!(
             !targets.is_empty(),
             Model,
@@ -45,6 +47,15 @@ impl Sample<'_> {
             *coefficient *= level;
         }
         Ok(projection)
+    }
+
+    /// Amounts have a unit, so their zeros start at a typical amount times the chance of any.
+    fn amount_for_zeros(&self, rows: &[usize]) -> Option<f64> {
+        let mut amounts: Vec<f64> =
+            rows.iter().map(|&row| self.y[row]).filter(|&y| y > 0.0).collect();
+        let has_amounts =
+            self.glm.family().support() == Support::NonNegative && !amounts.is_empty();
+        has_amounts.then(|| median(&mut amounts) * amounts.len() as f64 / rows.len() as f64)
     }
 
     /// The classical start: weighted least squares of the responses on the scale of the link.

@@ -40,7 +40,8 @@ impl Problem {
     /// residual, so nothing shows how much clusters differ by chance.
     pub fn lone_cluster_terms(&self) -> Option<Warning> {
         let clusters = self.design.rows.clusters.as_ref()?;
-        let marks_one = |column: &Vec<f64>| {
+        let marks_one = |j: usize| {
+            let column = self.design.rows.x.values(j);
             // The first row, or else the first of another cluster, has the value of all the rest.
             let other = clusters.iter().position(|&cluster| cluster != clusters[0]);
             [Some(0), other].into_iter().flatten().any(|usual| {
@@ -50,7 +51,7 @@ impl Problem {
         };
         let terms = self.terms.iter().map(|&term| &self.design.layout.terms[term]);
         let names: Vec<&String> = terms
-            .filter(|term| self.design.rows.x[term.columns.clone()].iter().any(marks_one))
+            .filter(|term| term.columns.clone().any(marks_one))
             .map(|term| &term.name)
             .collect();
         let message = format!(

@@ -12,6 +12,7 @@ use super::{Fit, Problem};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
 use crate::engine::{Estimate, Solver, Weighting};
+use crate::kernels::transposed_product;
 use crate::linalg::{dot, partial_inverse, weighted_factor};
 use crate::{Design, Warning};
 
@@ -127,11 +128,11 @@ impl Fit {
         let p = sample.x.width();
         let mut embedding = Array2::zeros((p, smaller.columns.len()));
         for (k, &j) in smaller.columns.iter().enumerate() {
-            let column = &smaller.design.rows.x[j];
-            let mut left = column.clone();
+            let column = smaller.design.rows.x.values(j);
+            let mut left = column.to_vec();
             // The second round recovers the digits that normal equations lose.
             for _ in 0..2 {
-                let mut step: Vec<f64> = (0..p).map(|i| dot(sample.x.column(i), &left)).collect();
+                let mut step = transposed_product(sample.x, &left);
                 factor.solve(&mut step);
                 for (left, part) in left.iter_mut().zip(sample.linear_predictor(&step)) {
                     *left -= part;
@@ -140,7 +141,7 @@ impl Fit {
             }
             let name = quoted(&smaller.design.layout.columns[j].name);
             ensure!(
-                dot(&left, &left) <= OUTSIDE * dot(column, column),
+                dot(&left, &left) <= OUTSIDE * dot(&column, &column),
                 Model,
                 "the models are not nested: the larger, which comes first, has no {name}"
             );

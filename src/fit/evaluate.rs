@@ -4,19 +4,18 @@ use crate::base::text::write_csv;
 use std::fmt;
 use std::io::{self, Write};
 
-use robglm_families::{Point, Support};
+use robglm_families::Support;
 use serde::Serialize;
 
-use super::model_file::expression;
+use super::predict::Linear;
 use super::{Model, PredictOptions, Predictions};
 use crate::base::error::{Result, ensure, error};
 use crate::base::roots::falling_root;
 use crate::base::text::{Grid, counted, csv_number, figure, quoted, quoted_list};
-use crate::data::design::{Response, response_fault};
+use crate::data::design::{Response, count_of_rate, response_fault};
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
-use crate::data::names::backticked;
 use crate::{Table, Warning};
 
 /// The level of the model with only an offset is sought this far from a first guess.
@@ -52,18 +51,20 @@ struct Outcome {
     trials: f64,
     weight: f64,
     offset: f64,
-    predicted: f64,
+    eta: f64,
 }
 
 /// The area under the ROC curve, with ties counting a half.
-fn auc(outcomes: &mut [Outcome]) -> Option<f64> {
-    outcomes.sort_by(|a, b| a.predicted.total_cmp(&b.predicted));
+fn auc(outcomes: &[Outcome], mean_at: impl Fn(f64) -> f64) -> Option<f64> {
+    let mut ranked: Vec<(f64, &Outcome)> =
+        outcomes.iter().map(|row| (mean_at(row.eta), row)).collect();
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut failures_below = 0.0;
     let mut successes = 0.0;
     let mut pairs_in_order = 0.0;
-    for tied in outcomes.chunk_by(|a, b| a.predicted == b.predicted) {
-        let here: f64 = tied.iter().map(|row| row.weight * row.y * row.trials).sum();
-        let failures = tied.iter().map(|row| row.weight * row.trials).sum::<f64>() - here;
+    for tied in ranked.chunk_by(|a, b| a.0 == b.0) {
+        let here: f64 = tied.iter().map(|(_, row)| row.weight * row.y * row.trials).sum();
+        let failures = tied.iter().map(|(_, row)| row.weight * row.trials).sum::<f64>() - here;
         pairs_in_order += here * (failures_below + 0.5 * failures);
         failures_below += failures;
         successes += here;
@@ -71,10 +72,10 @@ fn auc(outcomes: &mut [Outcome]) -> Option<f64> {
     Some(pairs_in_order / (successes * failures_below)).filter(|area| area.is_finite())
 }
 
-fn product_of_weights(frame: &Frame, columns: &[&str]) -> Result<Vec<f64>> {
+fn product_of_weights(frame: &Frame, columns: &[&String]) -> Result<Vec<f64>> {
     let mut product = vec![1.0; frame.rows.len()];
     for name in columns {
-        let expr = expression(&backticked(name))?;
+        let expr = Expr::column(name);
         for (i, weight) in frame.numbers(&expr)?.into_iter().enumerate() {
             if weight < 0.0 {
                 return Err(frame.locate(error!(Data, "a weight cannot be negative"), i, &expr));
@@ -108,112 +109,111 @@ impl Model {
         Ok(Response { y, trials: None, event: None })
     }
 
+    /// The rows that have a response and a prediction, and whether the responses count successes.
+    fn outcomes(
+        &self,
+        table: &Table,
+        linear: &[Linear],
+        warnings: &mut Vec<Warning>,
+    ) -> Result<(Vec<Outcome>, bool)> {
+        let family = self.require_family()?;
+        let response = self.response()?;
+        let (present, absent): (Vec<&String>, Vec<&String>) =
+            self.contents.weights.iter().partition(|name| table.column(name).is_ok());
+        warnings.extend(absent.first().map(|name| Warning::new("unweighted", format!("the model was fitted with the weights {}, which these data lack, so every row counts once", quoted(name)))));
+        let columns: Vec<Expr> = present.iter().map(|name| Expr::column(name)).collect();
+        let mut frame = Frame::covering(table, columns.iter().chain([&response]))?;
+        let unanswered = table.row_count() - frame.rows.len();
+        let message = format!("{} with no response left out", counted(unanswered, "row"));
+        warnings.extend((unanswered > 0).then(|| Warning::new("rows_dropped", message)));
+
+        let place = |row: u32| linear.binary_search_by_key(&(row as usize), |found| found.origin);
+        frame.rows.retain(|&row| place(row).is_ok());
+        Response::drop_rows_without_trials(&mut frame, &response)?;
+        ensure!(!frame.rows.is_empty(), Data, "no row has both a response and a prediction");
+        let Response { y, trials, .. } = self.responses(&frame, &response)?;
+        let (exposures, weights): (Vec<&String>, Vec<&String>) =
+            present.into_iter().partition(|&name| Some(name) == self.contents.exposure.as_ref());
+        let [exposures, weights] =
+            [exposures, weights].map(|names| product_of_weights(&frame, &names));
+        let (exposures, weights) = (exposures?, weights?);
+
+        let mut outcomes = Vec::new();
+        for (i, found) in frame.rows.iter().filter_map(|&row| place(row).ok()).enumerate() {
+            let trials = trials.as_ref().map(|trials| trials[i]);
+            let count = self.contents.exposure.as_ref().and(count_of_rate(y[i], exposures[i]));
+            let y = count.unwrap_or(y[i] * exposures[i]);
+            // A proportion that was fitted with prior weights has no trials here.
+            let is_share = family.support() == Support::Proportion && (0.0..=1.0).contains(&y);
+            if let Some(fault) = response_fault(family, y, trials).filter(|_| !is_share) {
+                return Err(frame.locate(error!(Data, "{fault}"), i, &response));
+            }
+            let (Linear { eta, offset, .. }, shift) = (linear[found], exposures[i].ln());
+            let trials = trials.unwrap_or(1.0);
+            outcomes.push(Outcome {
+                y,
+                trials,
+                weight: weights[i],
+                offset: offset + shift,
+                eta: eta + shift,
+            });
+        }
+        let counts_successes = family.support() == Support::Proportion
+            && (trials.is_some() || y.iter().all(|y| y.fract() == 0.0));
+        Ok((outcomes, counts_successes))
+    }
+
     /// Predicts a table that has the response too, and measures the predictions.
     ///
     /// # Errors
     ///
     /// As for [`predict`](Self::predict), and if no row has a response that the family can have.
     pub fn evaluate(&self, table: &Table, options: PredictOptions) -> Result<Evaluation> {
-        let family = self.require_family()?;
-        let Predictions { rows, mut warnings, .. } = self.predict_with(table, options)?;
-        let response = self.response()?;
-        let (weight_columns, absent): (Vec<&str>, Vec<&str>) = self
-            .contents
-            .weights
-            .iter()
-            .map(String::as_str)
-            .partition(|name| table.column(name).is_ok());
-        warnings.extend(absent.first().map(|name| Warning::new("unweighted", format!("the model was fitted with the weights {}, which these data lack, so every row counts once", quoted(name)))));
-        let mut frame = Frame::complete(
-            table,
-            &response.names().chain(weight_columns.iter().copied()).collect::<Vec<_>>(),
-        )?;
-        frame.drop_uncovered(&response)?;
-        let unanswered = table.row_count() - frame.rows.len();
-        warnings.extend((unanswered > 0).then(|| {
-            Warning::new(
-                "rows_dropped",
-                format!("{} with no response left out", counted(unanswered, "row")),
-            )
-        }));
-        frame.rows.retain(|&row| rows[row as usize].is_some());
-        Response::drop_rows_without_trials(&mut frame, &response)?;
-        ensure!(!frame.rows.is_empty(), Data, "no row has both a response and a prediction");
-        let Response { y, trials, .. } = self.responses(&frame, &response)?;
-        let weights = product_of_weights(&frame, &weight_columns)?;
-        let offsets: Vec<Expr> = self
-            .contents
-            .offsets
-            .iter()
-            .map(|offset| self.contents.encoding(offset))
-            .collect::<Result<_>>()?;
-        let offsets = frame.total(&offsets)?;
-        let mut outcomes = Vec::new();
-        for (i, &row) in frame.rows.iter().enumerate() {
-            let trials = trials.as_ref().map(|trials| trials[i]);
-            // A proportion that was fitted with prior weights has no trials here.
-            let is_share = family.support() == Support::Proportion && (0.0..=1.0).contains(&y[i]);
-            if let Some(fault) = response_fault(family, y[i], trials).filter(|_| !is_share) {
-                return Err(frame.locate(error!(Data, "{fault}"), i, &response));
-            }
-            outcomes.extend(rows[row as usize].map(|found| Outcome {
-                y: y[i],
-                trials: trials.unwrap_or(1.0),
-                weight: weights[i],
-                offset: offsets.as_ref().map_or(0.0, |offsets| offsets[i]),
-                predicted: found.prediction,
-            }));
-        }
-
+        let glm = self.require_glm()?;
+        let (Predictions { mut warnings, .. }, linear) = self.predict_linear(table, options)?;
+        let (outcomes, counts_successes) = self.outcomes(table, &linear, &mut warnings)?;
+        let dispersion =
+            if self.contents.dispersion > 0.0 { self.contents.dispersion } else { 1.0 };
         let total = |value: &dyn Fn(&Outcome) -> f64| {
-            outcomes.iter().map(|row| row.weight * value(row)).sum::<f64>()
+            let counted = outcomes.iter().filter(|row| row.weight > 0.0);
+            counted.map(|row| row.weight * value(row)).sum::<f64>()
         };
-        let deviance_at = |row: &Outcome, mean: f64| {
-            family.deviance(row.y, self.point_with_mean(mean).with_trials(row.trials))
-        };
+        let mean_at = |eta: f64| self.response_mean(glm.link().inverse(eta).mean);
+        let deviance_at =
+            |row: &Outcome, eta: f64| glm.deviance(row.y, row.trials, dispersion, eta);
+
+        // The simplest model is the one level that keeps the total.
         let observed_total = total(&|row| row.trials * row.y);
-        let mean = observed_total / total(&|row| row.trials);
-        let link = self.require_link()?;
-        let mean_at =
-            |level: f64, row: &Outcome| self.response_mean(link.inverse(level + row.offset).mean);
-        // With an offset, the simplest model is the one level that keeps the total.
-        let level = offsets.and_then(|_| {
-            let start = link.link(mean) - total(&|row| row.offset) / total(&|_| 1.0);
-            let direction = link.inverse(link.link(mean)).slope.signum();
-            let shortfall = |level: f64| {
-                direction * (observed_total - total(&|row| row.trials * mean_at(level, row)))
-            };
-            falling_root(shortfall, start, (start - LEVEL_REACH, start + LEVEL_REACH), 1e-12)
-        });
+        let overall = glm.link().link(observed_total / total(&|row| row.trials));
+        let finite_offset = |row: &Outcome| if row.offset.is_finite() { row.offset } else { 0.0 };
+        let start = overall - total(&finite_offset) / total(&|_| 1.0);
+        let direction = glm.link().inverse(overall).slope.signum();
+        let shortfall = |level: f64| {
+            direction * (observed_total - total(&|row| row.trials * mean_at(level + row.offset)))
+        };
+        let is_start_exact =
+            !self.contents.mean_from_family && outcomes.iter().all(|row| row.offset == 0.0);
+        let level = match is_start_exact {
+            true => Some(start),
+            false => {
+                falling_root(shortfall, start, (start - LEVEL_REACH, start + LEVEL_REACH), 1e-12)
+            }
+        };
         let null_deviance =
-            total(&|row| deviance_at(row, level.map_or(mean, |level| mean_at(level, row))));
-        let deviance = total(&|row| deviance_at(row, row.predicted));
-        let counts_successes = family.support() == Support::Proportion
-            && (trials.is_some() || y.iter().all(|y| y.fract() == 0.0));
+            total(&|row| deviance_at(row, level.map_or(overall, |level| level + row.offset)));
+        let deviance = total(&|row| deviance_at(row, row.eta));
+        let squared_error = total(&|row| (row.y - mean_at(row.eta)).powi(2)) / total(&|_| 1.0);
         Ok(Evaluation {
             n: outcomes.len(),
             deviance,
             deviance_explained: Some(1.0 - deviance / null_deviance)
-                .filter(|share| share.is_finite()),
-            predicted_total: total(&|row| row.trials * row.predicted),
+                .filter(|share| share.is_finite() && overall.is_finite()),
+            predicted_total: total(&|row| row.trials * mean_at(row.eta)),
             observed_total,
-            rmse: (!counts_successes)
-                .then(|| (total(&|row| (row.y - row.predicted).powi(2)) / total(&|_| 1.0)).sqrt()),
-            auc: counts_successes.then(|| auc(&mut outcomes)).flatten(),
+            rmse: (!counts_successes).then(|| squared_error.sqrt()),
+            auc: counts_successes.then(|| auc(&outcomes, mean_at)).flatten(),
             warnings,
         })
-    }
-
-    /// The point of the family at which the response has this mean.
-    fn point_with_mean(&self, mean: f64) -> Point {
-        let shortfall = |log: f64| mean - self.response_mean(log.exp());
-        let linked = self
-            .contents
-            .mean_from_family
-            .then(|| falling_root(shortfall, mean.ln(), (-100.0, 100.0), 1e-12));
-        let dispersion =
-            if self.contents.dispersion > 0.0 { self.contents.dispersion } else { 1.0 };
-        Point::new(linked.flatten().map_or(mean, f64::exp)).with_dispersion(dispersion)
     }
 }
 

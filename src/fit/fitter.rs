@@ -5,10 +5,12 @@ use std::sync::Arc;
 use super::{Errors, Fit, Problem};
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
+use crate::base::progress::Starts;
 use crate::base::text::counted;
+use crate::engine::Sample;
 use crate::estimators::default_for;
 use crate::triage::bad_leverage;
-use crate::{Advice, Cancellation, Design, Estimator, Glm, TriageOptions, XWeights};
+use crate::{Advice, Cancellation, Design, Estimator, Glm, TriageOptions, Warning, XWeights};
 
 /// The seed of a run that is given none.
 pub(crate) const DEFAULT_SEED: u64 = 1;
@@ -36,6 +38,7 @@ pub struct Fitter {
     errors: Errors,
     seed: u64,
     cancellation: Cancellation,
+    starts: Option<Arc<Starts>>,
 }
 
 impl Fitter {
@@ -52,6 +55,7 @@ impl Fitter {
             errors: Errors::Model,
             seed: DEFAULT_SEED,
             cancellation: Cancellation::new(),
+            starts: None,
         }
     }
 
@@ -91,6 +95,27 @@ impl Fitter {
         Fitter { cancellation: cancellation.clone(), ..self }
     }
 
+    pub(crate) fn counting(self, starts: Option<Starts>) -> Self {
+        Fitter { starts: starts.map(Arc::new), ..self }
+    }
+
+    /// The warning `long_run`, if random starts are likely to take over ten seconds.
+    pub fn forecast(&self, design: &Design) -> Option<Warning> {
+        /// Each start eliminates a square of the coefficients, so the time grows with their cube.
+        const MANY_COEFFICIENTS: usize = 200;
+        let has_random_starts = self.estimator.bounded_loss().is_some();
+        let terms =
+            self.model.as_ref().map_or(Ok(design.all_terms()), |text| design.terms_named(text));
+        let coefficients = design.columns_of(&terms.ok()?).len();
+        (has_random_starts && coefficients > MANY_COEFFICIENTS).then(|| {
+            let name = self.estimator.name();
+            let message = format!(
+                "with {coefficients} coefficients `{name}` may take a long time; far quicker is"
+            );
+            Warning::new("long_run", message).advising([Advice::value("estimator", "triage")])
+        })
+    }
+
     /// Fits the model with all of the design's terms. A large fit uses the current rayon pool.
     ///
     /// # Errors
@@ -123,7 +148,10 @@ impl Fitter {
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;
         let problem = problem.with_terms(terms);
-        let estimate = problem.fit()?;
+        let starts = self.starts.as_deref();
+        let estimate = Sample { starts, ..problem.sample() }.fit_checked(&*self.estimator);
+        starts.map_or(Ok(()), Starts::check)?;
+        let estimate = estimate?;
         let resists_leverage = problem.x_weights.is_some()
             || self.estimator.uses_triage()
             || self.estimator.bounded_loss().is_some();

@@ -1,6 +1,6 @@
 //! A fitted model without its data, and its file. `docs/model-file.md` describes the format.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -15,11 +15,12 @@ use crate::base::limits;
 use crate::base::text::quoted;
 use crate::data::design::Part;
 use crate::data::formula::{functions, syntax};
+use crate::data::number::is_spelled;
 use crate::{Advice, Glm};
 
 pub(super) const FORMAT: &str = "robglm-model";
 /// The newest version that is read. A model is saved as the oldest that has all that it uses.
-pub(super) const VERSION: u64 = 2;
+pub(super) const VERSION: u64 = 3;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
@@ -72,6 +73,15 @@ pub(super) struct Contents {
     /// Where the values begin for which triage set rows aside.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub set_aside: Vec<FarValues>,
+    /// What held among the columns in every row, if some were aliased.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub relations: Vec<Relation>,
+    /// The words and numbers that the data were read with as missing values. From version 3.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub na: Vec<String>,
+    /// The column of prior weights, if the response is a count over it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exposure: Option<String>,
     /// Whether the coefficients are an average over models. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_average: bool,
@@ -94,6 +104,14 @@ pub(super) struct SavedCoefficient {
     pub name: String,
     pub estimate: Option<f64>,
     pub parts: Vec<Part>,
+}
+
+/// A constant and multiples of columns that add up to zero.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Relation {
+    pub constant: f64,
+    /// With the places of the columns among all the coefficients.
+    pub multiples: Vec<(usize, f64)>,
 }
 
 /// The values of a variable from an edge outwards.
@@ -131,6 +149,11 @@ pub(super) fn expression(text: &str) -> Result<syntax::Expr> {
 }
 
 impl Contents {
+    /// The coefficients that are not aliased.
+    pub fn estimated(&self) -> impl Iterator<Item = &SavedCoefficient> {
+        self.coefficients.iter().filter(|coefficient| coefficient.estimate.is_some())
+    }
+
     /// What a variable, an offset or the response is computed by.
     pub fn encoding(&self, name: &str) -> Result<syntax::Expr> {
         expression(self.encodings.get(name).map_or(name, String::as_str))
@@ -139,21 +162,18 @@ impl Contents {
     /// The same with the oldest version whose readers predict from it rightly. Readers ignore fields
     /// that they do not know, so every feature that changes a prediction must be listed here.
     pub fn stamped(self) -> Self {
-        let names = self
-            .coefficients
-            .iter()
-            .flat_map(|c| &c.parts)
-            .map(|part| &part.variable)
-            .chain(&self.offsets);
-        let has_new_syntax = names
-            .filter_map(|name| expression(name).ok())
-            .any(|expr| functions::is_beyond_version_1(&expr));
+        let parts = self.coefficients.iter().flat_map(|c| &c.parts);
+        let names: BTreeSet<&String> =
+            parts.map(|part| &part.variable).chain(&self.offsets).collect();
+        let syntaxes = names.into_iter().filter_map(|name| self.encoding(name).ok());
         let features = [
-            (2, has_new_syntax),
+            (syntaxes.map(|expr| functions::version_of(&expr)).max().unwrap_or(1), true),
             (2, !self.encodings.is_empty()),
             (2, self.mean_from_family),
             (2, self.is_average),
             (2, self.highest_predictor.is_some()),
+            (3, !self.na.is_empty()),
+            (3, self.factors.values().flatten().any(|level| is_spelled(level))),
         ];
         let in_use = features.into_iter().filter(|feature| feature.1);
         Contents { version: in_use.map(|feature| feature.0).max().unwrap_or(1), ..self }
@@ -197,6 +217,12 @@ impl Contents {
             Data,
             "a variance is negative"
         );
+        let mut related = self.relations.iter().flat_map(|relation| &relation.multiples);
+        ensure!(
+            related.all(|multiple| multiple.0 < self.coefficients.len()),
+            Data,
+            "a relation has no column"
+        );
         for part in self.coefficients.iter().flat_map(|c| &c.parts) {
             let known = match (&part.level, self.factors.get(&part.variable)) {
                 (Some(level), Some(levels)) => levels.contains(level),
@@ -218,6 +244,11 @@ impl Model {
     /// The formula with every term written out.
     pub fn formula(&self) -> &str {
         &self.contents.formula
+    }
+
+    /// The words and numbers that its data were read with as missing values. Read new data with them too.
+    pub fn na(&self) -> &[String] {
+        &self.contents.na
     }
 
     /// Gives a loaded model its link, if that is not built in. The names must agree.
@@ -283,6 +314,13 @@ impl Model {
                 quoted(&self.contents.family)
             )
         })
+    }
+
+    pub(super) fn require_glm(&self) -> Result<Glm> {
+        self.require_family().and(self.require_link())?;
+        let both = self.family.clone().zip(self.link.clone());
+        both.map(|(glm, link)| glm.with_shared_link(link))
+            .ok_or_else(|| damaged("it has no family"))
     }
 
     /// The text of the model file.

@@ -1,94 +1,173 @@
-//! New rows, coded as the rows of a fit were.
+//! New rows, coded as the rows of a fit were. No columns are stored: each row is coded when it is
+//! asked for, and a factor then takes one step however many levels it has.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::Model;
-use super::model_file::SavedCoefficient;
+use super::model_file::{Contents, SavedCoefficient};
 use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
 use crate::base::text::{quoted, quoted_list};
-use crate::data::design::product;
+use crate::data::design::Part;
+use crate::data::formula::comparisons::places_among;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::{Advice, Table};
 
+/// The columns that are not zero in one row, as their places and values, in no order.
+pub type SparseRow = Vec<(usize, f64)>;
+
+/// Columns that multiply the same numbers, and differ only in their levels.
+struct Cells {
+    /// The variables that are numbers, with the column of any that is a basis.
+    numbers: Vec<(usize, usize)>,
+    factors: Vec<usize>,
+    /// The column for each combination of the factors' codes.
+    places: HashMap<Vec<u32>, usize>,
+}
+
+/// The values of some columns in a frame's rows, in the user's units.
+pub struct Coder {
+    values: Vec<Values>,
+    cells: Vec<Cells>,
+}
+
+impl Coder {
+    /// Replaces `row` by the columns of the frame's row `index`.
+    pub fn code(&self, index: usize, row: &mut SparseRow) {
+        row.clear();
+        let mut codes = Vec::new();
+        for cells in &self.cells {
+            codes.clear();
+            codes.extend(cells.factors.iter().filter_map(|&v| self.values[v].code_at(index)));
+            let number = |&(v, column): &(usize, usize)| self.values[v].columns()[column][index];
+            let product = cells.numbers.iter().map(number).product();
+            row.extend(cells.places.get(&codes).map(|&place| (place, product)));
+        }
+    }
+}
+
 /// The rows that can be predicted.
-pub struct NewRows {
-    /// Their places in the table.
-    pub rows: Vec<u32>,
-    /// One for each estimated coefficient, standardised.
-    pub columns: Vec<Vec<f64>>,
+pub struct NewRows<'a> {
+    pub frame: Frame<'a>,
+    /// For the estimated coefficients.
+    coder: Coder,
+    /// The places of the columns whose standardised value is not zero where their own is.
+    centred: Vec<usize>,
     pub offset: Vec<f64>,
-    /// Whether each has a value like those for which triage set rows aside.
-    pub is_like_set_aside: Vec<bool>,
     /// The rows left out for a level that the model has not seen.
     pub unseen: Vec<u32>,
     /// Those levels.
     pub unseen_levels: Vec<String>,
 }
 
-/// The place of each level that was `found` among the model's `levels`.
-fn places_among(levels: &[String], found: &[String]) -> Vec<Option<usize>> {
-    let place = |level: &String| {
-        levels
-            .iter()
-            .position(|known| known == level)
-            .or_else(|| levels.iter().position(|known| is_same_number(known, level)))
-    };
-    found.iter().map(place).collect()
+impl NewRows<'_> {
+    /// Replaces `row` by the standardised columns of the frame's row `index`, in their order.
+    pub(super) fn standardised(&self, model: &Contents, index: usize, row: &mut SparseRow) {
+        self.coder.code(index, row);
+        row.extend(self.centred.iter().map(|&place| (place, 0.0)));
+        row.sort_by_key(|entry| entry.0);
+        row.dedup_by_key(|entry| entry.0);
+        for (k, value) in row {
+            *value = (*value - model.standardised.centres[*k]) / model.standardised.scales[*k];
+        }
+    }
 }
 
-/// Each row's place among the model's levels.
-fn recoded(frame: &Frame, expr: &Expr, levels: &[String]) -> Result<Vec<u32>> {
-    let found = frame.factor(expr)?;
-    let places = places_among(levels, &found.levels);
-    let code = |(row, &code): (usize, &u32)| {
-        places[code as usize].map(|place| place as u32).ok_or_else(|| {
-            let level = quoted(&found.levels[code as usize]);
-            let error = error!(Data, [Advice::value("unseen", "empty")], "the model has not seen the level {level}; its levels are {}; to go on without such rows, use", quoted_list(levels));
-            frame.locate(error, row, expr)
-        })
-    };
-    found.codes.iter().enumerate().map(code).collect()
-}
+impl Contents {
+    /// The place of each level that was `found` among the model's `levels`. Before version 3, a level
+    /// that is a number was saved without its spelling.
+    fn places_among(&self, levels: &[String], found: &[String]) -> Vec<Option<usize>> {
+        places_among(levels, found, self.version >= 3)
+    }
 
-/// Levels that are numbers are the same if they agree to R's 15 digits.
-fn is_same_number(a: &str, b: &str) -> bool {
-    a.parse::<f64>()
-        .ok()
-        .zip(b.parse::<f64>().ok())
-        .is_some_and(|(a, b)| format!("{a:.14e}") == format!("{b:.14e}"))
+    /// A variable's values, with a factor coded by the model's levels.
+    fn values_of(&self, frame: &Frame, name: &str) -> Result<Values> {
+        let expr = self.encoding(name)?;
+        let Some(levels) = self.factors.get(name) else { return frame.numeric_values(&expr) };
+        let found = frame.factor(&expr)?;
+        let places = self.places_among(levels, &found.levels);
+        let code = |(row, &code): (usize, &u32)| {
+            places[code as usize].map(|place| place as u32).ok_or_else(|| {
+                let level = quoted(&found.levels[code as usize]);
+                let error = error!(Data, [Advice::value("unseen", "empty")], "the model has not seen the level {level}; its levels are {}; to go on without such rows, use", quoted_list(levels));
+                frame.locate(error, row, &expr)
+            })
+        };
+        let codes = found.codes.iter().enumerate().map(code).collect::<Result<_>>()?;
+        Ok(Values::Factor(Factor { codes, levels: levels.clone() }))
+    }
+
+    /// The coder of the columns of these coefficients.
+    pub(super) fn coder<'a>(
+        &self,
+        frame: &Frame,
+        coefficients: impl Iterator<Item = &'a SavedCoefficient>,
+    ) -> Result<Coder> {
+        let mut indices: HashMap<&str, usize> = HashMap::new();
+        let mut values = Vec::new();
+        let mut groups = BTreeMap::new();
+        for (place, coefficient) in coefficients.enumerate() {
+            let (mut numbers, mut factors, mut codes) = (Vec::new(), Vec::new(), Vec::new());
+            for Part { variable, level, basis } in &coefficient.parts {
+                let v = *indices.entry(variable).or_insert(values.len());
+                if v == values.len() {
+                    values.push(self.values_of(frame, variable)?);
+                }
+                if let Some(code) = level.as_ref().and_then(|level| values[v].code_of(level)) {
+                    factors.push(v);
+                    codes.push(code);
+                    continue;
+                }
+                let column = basis.unwrap_or(0) as usize;
+                ensure!(
+                    column < values[v].columns().len(),
+                    Data,
+                    "the model file is damaged: {} lacks a column",
+                    quoted(variable)
+                );
+                numbers.push((v, column));
+            }
+            groups.entry((numbers, factors)).or_insert_with(HashMap::new).insert(codes, place);
+        }
+        let cells = |((numbers, factors), places)| Cells { numbers, factors, places };
+        Ok(Coder { values, cells: groups.into_iter().map(cells).collect() })
+    }
+
+    /// The variables of these coefficients, with what they are computed by.
+    pub(super) fn variables<'a>(
+        &self,
+        coefficients: impl Iterator<Item = &'a SavedCoefficient>,
+    ) -> Result<BTreeMap<&'a String, Expr>> {
+        let mut variables = BTreeMap::new();
+        for name in coefficients.flat_map(|c| &c.parts).map(|part| &part.variable) {
+            if !variables.contains_key(name) {
+                variables.insert(name, self.encoding(name)?);
+            }
+        }
+        Ok(variables)
+    }
 }
 
 impl Model {
-    pub(super) fn new_rows(&self, table: &Table, skips_unseen_levels: bool) -> Result<NewRows> {
+    pub(super) fn new_rows<'a>(
+        &self,
+        table: &'a Table,
+        skips_unseen_levels: bool,
+    ) -> Result<NewRows<'a>> {
         let model = &self.contents;
-        let scaled = &model.standardised;
-        let estimated = || model.coefficients.iter().filter(|c| c.estimate.is_some());
-        let names = estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
-        let variables: BTreeMap<&String, Expr> =
-            names.map(|name| Ok((name, model.encoding(name)?))).collect::<Result<_>>()?;
+        let variables = model.variables(model.estimated())?;
         let offsets: Vec<Expr> =
             model.offsets.iter().map(|offset| model.encoding(offset)).collect::<Result<_>>()?;
-        let needed: Vec<&str> = variables.values().chain(&offsets).flat_map(Expr::names).collect();
-        let mut frame = Frame::complete(table, &needed)?;
-        ensure!(
-            frame.rows.len() * scaled.estimates.len() <= limits::CELLS,
-            Limit,
-            "there are too many rows to predict at once; split the file"
-        );
+        let mut frame = Frame::covering(table, variables.values().chain(&offsets))?;
 
-        for expr in variables.values().chain(&offsets) {
-            frame.drop_uncovered(expr)?;
-        }
         let mut unseen = Vec::new();
         let mut unseen_levels = Vec::new();
         for (name, levels) in model.factors.iter().filter(|_| skips_unseen_levels) {
             let Some(expr) = variables.get(name) else { continue };
             let found = frame.factor(expr)?;
-            let places = places_among(levels, &found.levels);
+            let places = model.places_among(levels, &found.levels);
             let new_levels = found.levels.iter().zip(&places).filter(|(_, place)| place.is_none());
             unseen_levels.extend(new_levels.map(|(level, _)| level.clone()));
             let mut is_known = found.codes.iter().map(|&code| places[code as usize].is_some());
@@ -96,51 +175,14 @@ impl Model {
         }
         unseen.sort_unstable();
 
-        let read = |name: &String, expr: &Expr| match model.factors.get(name) {
-            Some(levels) => {
-                let codes = recoded(&frame, expr, levels)?;
-                Ok(Values::Factor(Factor { codes, levels: levels.clone() }))
-            }
-            None => frame.numeric_values(expr),
-        };
-        let values: BTreeMap<&String, Values> = variables
-            .iter()
-            .map(|(&name, expr)| Ok((name, read(name, expr)?)))
-            .collect::<Result<_>>()?;
-        for part in estimated().flat_map(|c| &c.parts) {
-            let width = if let Values::Basis(columns) = &values[&part.variable] {
-                columns.len()
-            } else {
-                1
-            };
-            ensure!(
-                part.basis.is_none_or(|column| (column as usize) < width),
-                Data,
-                "the model file is damaged: {} lacks a column",
-                quoted(&part.variable)
-            );
-        }
-        let n = frame.rows.len();
-        let column = |(k, coefficient): (usize, &SavedCoefficient)| {
-            let factors = coefficient.parts.iter().map(|part| {
-                let values = &values[&part.variable];
-                (values, part.level.as_ref().and_then(|level| values.code_of(level)).or(part.basis))
-            });
-            product(factors, n)
-                .into_iter()
-                .map(|value| (value - scaled.centres[k]) / scaled.scales[k])
-                .collect()
-        };
-        let columns = estimated().enumerate().map(column).collect();
-        let offset = frame.total(&offsets)?.unwrap_or_else(|| vec![0.0; n]);
-        let mut is_like_set_aside = vec![false; n];
-        for far in &model.set_aside {
-            // A variable that no term uses, such as a logarithm, may have no value here.
-            let values = frame.numbers(&model.encoding(&far.variable)?).unwrap_or_default();
-            for (is_like, value) in is_like_set_aside.iter_mut().zip(values) {
-                *is_like |= far.contain(value);
-            }
-        }
-        Ok(NewRows { rows: frame.rows, columns, offset, is_like_set_aside, unseen, unseen_levels })
+        let centres = &model.standardised.centres;
+        Ok(NewRows {
+            coder: model.coder(&frame, model.estimated())?,
+            centred: (0..centres.len()).filter(|&k| centres[k] != 0.0).collect(),
+            offset: frame.total_from_nothing(&offsets)?,
+            frame,
+            unseen,
+            unseen_levels,
+        })
     }
 }

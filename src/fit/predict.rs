@@ -7,20 +7,15 @@ use num_traits::AsPrimitive;
 use serde::Serialize;
 
 use super::model_file::expression;
-use super::new_rows::NewRows;
+use super::new_rows::{NewRows, SparseRow};
+use super::strangers::Strangers;
 use super::student::{LEVEL, half_width};
 use super::{Fit, Model, Totals};
 use crate::base::error::{Result, ensure};
 use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
 use crate::data::design::table_of_columns;
 use crate::data::formula::syntax::Expr;
-use crate::linalg::{dot, quadratic_form};
 use crate::{Table, Warning};
-
-/// A value is far outside if it is beyond the fitted ones by this share of their range.
-const FAR_OUTSIDE: f64 = 0.5;
-/// An average follows a column this far beyond them. Real effects seldom go on in a straight line.
-const FOLLOWED_OUTSIDE: f64 = 0.1;
 
 /// The predicted mean of one row, on the scale of the response.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -32,8 +27,8 @@ pub struct Prediction {
     pub lower: Option<f64>,
     /// The upper end. Either is infinite if the interval reaches a pole of the link.
     pub upper: Option<f64>,
-    /// Whether the row lies far outside the data that were fitted, or is like the remote rows that
-    /// triage set aside.
+    /// Whether the row is unlike those that were fitted: far outside them, held near them by an average,
+    /// like the remote rows that triage set aside, or with a combination of values that none had.
     #[serde(rename = "outside")]
     pub is_outside: bool,
 }
@@ -57,7 +52,7 @@ impl Predictions {
     }
 
     /// Writes the columns `prediction`, `lower` and `upper`, a line for each row. An average of models,
-    /// or a model for which triage set remote rows aside, adds `outside`, which is 1 or 0.
+    /// or a model with aliased columns or with remote rows set aside, adds `outside`, which is 1 or 0.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let width = 3 + usize::from(self.has_outside_column);
         let cells = |row: &Option<Prediction>| {
@@ -118,13 +113,22 @@ impl PredictOptions {
     }
 }
 
-fn held_near(value: f64, [low, high]: [f64; 2]) -> f64 {
-    let reach = FOLLOWED_OUTSIDE * (high - low);
-    value.max(low - reach).min(high + reach)
+/// One row's linear predictor, with its standard error if the model has a covariance.
+#[derive(Clone, Copy)]
+pub(super) struct Linear {
+    /// The row's place in the table.
+    pub origin: usize,
+    pub offset: f64,
+    pub eta: f64,
+    pub error: Option<f64>,
 }
 
-fn is_far(value: f64, [low, high]: [f64; 2]) -> bool {
-    (low - value).max(value - high) > FAR_OUTSIDE * (high - low).max(f64::MIN_POSITIVE)
+fn std_error(covariance: &[Vec<Option<f64>>], row: &SparseRow) -> Option<f64> {
+    let products = |&(i, a): &(usize, f64)| -> Option<f64> {
+        row.iter().map(|&(j, b)| Some(a * b * covariance[i][j]?)).sum()
+    };
+    let variance: f64 = row.iter().map(products).sum::<Option<f64>>()?;
+    Some(variance.abs().sqrt()).filter(|error| error.is_finite())
 }
 
 impl Model {
@@ -145,6 +149,15 @@ impl Model {
 
     /// The same with any options.
     pub fn predict_with(&self, table: &Table, options: PredictOptions) -> Result<Predictions> {
+        Ok(self.predict_linear(table, options)?.0)
+    }
+
+    /// The predictions, and the linear predictor of each row that has one.
+    pub(super) fn predict_linear(
+        &self,
+        table: &Table,
+        options: PredictOptions,
+    ) -> Result<(Predictions, Vec<Linear>)> {
         let level = options.level;
         ensure!(
             level > 0.0 && level < 1.0 - f64::EPSILON,
@@ -158,41 +171,34 @@ impl Model {
             .transpose()?;
         let new = self.new_rows(table, options.skips_unseen_levels)?;
 
-        let scaled = &self.contents.standardised;
-        let covariance: Option<Vec<f64>> = scaled.covariance.iter().flatten().copied().collect();
-        let width = half_width(level, self.contents.degrees_of_freedom);
+        let model = &self.contents;
+        let mut strangers = Strangers::among(model, &new.frame)?;
+        let width = half_width(level, model.degrees_of_freedom);
         let mut rows = vec![None; table.row_count()];
-        for (i, &row) in new.rows.iter().enumerate() {
-            let mut x: Vec<f64> = new.columns.iter().map(|column| column[i]).collect();
-            let ranges = &self.contents.ranges;
-            let is_outside = x.iter().zip(ranges).any(|(&value, &range)| is_far(value, range));
-            if self.contents.is_average {
-                for (value, &range) in x.iter_mut().zip(ranges) {
-                    *value = held_near(*value, range);
+        let mut linear = Vec::with_capacity(new.offset.len());
+        let mut x = SparseRow::new();
+        for (index, (&origin, &offset)) in new.frame.rows.iter().zip(&new.offset).enumerate() {
+            new.standardised(model, index, &mut x);
+            let eta = offset + strangers.hold(model, origin, &mut x);
+            let error = std_error(&model.standardised.covariance, &x);
+            if let Some(found) = self.prediction(link, eta, error.map(|error| width * error)) {
+                rows[origin as usize] =
+                    Some(Prediction { is_outside: strangers.include(origin), ..found });
+                linear.push(Linear { origin: origin as usize, offset, eta, error });
+            }
+        }
+        if let Some(family) = family.filter(|_| is_observation) {
+            for (origin, ends) in self.observation_intervals(family, link, &linear, level) {
+                if let Some(found) = &mut rows[origin] {
+                    (found.lower, found.upper) = ends.unzip();
                 }
             }
-            let highest = self.contents.highest_predictor.unwrap_or(f64::INFINITY);
-            let eta = dot(&x, &scaled.estimates);
-            let eta = new.offset[i] + if eta > highest { highest } else { eta };
-            let error = covariance
-                .as_ref()
-                .map(|covariance| quadratic_form(covariance, &x).abs().sqrt())
-                .filter(|error| error.is_finite());
-            let Some(mut found) = self.prediction(link, eta, error.map(|error| width * error))
-            else {
-                continue;
-            };
-            if let Some(family) = family.filter(|_| is_observation) {
-                (found.lower, found.upper) = error
-                    .and_then(|error| self.observation_interval(family, link, (eta, error), level))
-                    .unzip();
-            }
-            found.is_outside = is_outside || new.is_like_set_aside[i];
-            rows[row as usize] = Some(found);
         }
-        let warnings = self.prediction_warnings(&new, &rows);
-        let has_outside_column = self.contents.is_average || !self.contents.set_aside.is_empty();
-        Ok(Predictions { rows, warnings, has_outside_column })
+        let mut warnings = self.prediction_warnings(&new, &rows);
+        warnings.extend(strangers.warnings(model));
+        let has_outside_column =
+            model.is_average || !model.set_aside.is_empty() || !model.relations.is_empty();
+        Ok((Predictions { rows, warnings, has_outside_column }, linear))
     }
 
     fn prediction_warnings(&self, new: &NewRows, rows: &[Option<Prediction>]) -> Vec<Warning> {
@@ -201,29 +207,15 @@ impl Model {
         let mut warn = |applies: bool, code, message: String| {
             warnings.extend(applies.then(|| Warning::new(code, message)))
         };
-        let listed = |is_listed: &dyn Fn(usize) -> bool| -> Vec<u32> {
-            (0..new.rows.len()).filter(|&i| is_listed(i)).map(|i| new.rows[i] + 1).collect()
-        };
-        let impossible = listed(&|i| rows[new.rows[i] as usize].is_none());
-        let like_set_aside = listed(&|i| new.is_like_set_aside[i]);
-        let outside = listed(&|i| {
-            let mut values = new.columns.iter().zip(&model.ranges);
-            rows[new.rows[i] as usize].is_some() && values.any(|(x, &range)| is_far(x[i], range))
-        });
-        let estimated = model.coefficients.iter().filter(|c| c.estimate.is_some());
-        let far_columns: Vec<&String> = estimated
-            .zip(new.columns.iter().zip(&model.ranges))
-            .filter(|&(_, (column, &range))| column.iter().any(|&value| is_far(value, range)))
-            .map(|(coefficient, _)| &coefficient.name)
-            .collect();
-        let incomplete = rows.len() - new.rows.len() - new.unseen.len();
+        let without_mean = new.frame.rows.iter().filter(|&&row| rows[row as usize].is_none());
+        let impossible: Vec<u32> = without_mean.map(|row| row + 1).collect();
+        let incomplete = rows.len() - new.frame.rows.len() - new.unseen.len();
         let response = self
             .response()
             .ok()
             .filter(Expr::is_transformed)
             .map(|response| quoted(&response.to_string()));
 
-        warn(model.coefficients.len() > model.standardised.estimates.len(), "aliased", "the model has aliased coefficients, taken as 0; predictions mislead for rows unlike those fitted, such as an unseen pair of levels".into());
         warn(
             !model.converged,
             "not_converged",
@@ -249,26 +241,6 @@ impl Model {
             format!(
                 "no prediction where the model's mean is outside the family's range, in rows {}",
                 list(&impossible)
-            ),
-        );
-        warn(
-            !outside.is_empty(),
-            "extrapolation",
-            format!(
-                "values of {} lie far outside the data that were fitted, in rows {}",
-                quoted_list(&far_columns),
-                list(&outside)
-            ),
-        );
-        warn(
-            !like_set_aside.is_empty(),
-            "like_set_aside",
-            format!(
-                "triage set aside rows with {}, so the model does not speak for rows {}",
-                list(model.set_aside.iter().map(|far| {
-                    format!("a {} {}", if far.high { "high" } else { "low" }, quoted(&far.variable))
-                })),
-                list(&like_set_aside)
             ),
         );
         warn(

@@ -4,11 +4,14 @@ use robglm_families::{Point, Support};
 
 use super::coefficients::{Coefficient, Estimates};
 use super::model_file::{
-    Contents, FORMAT, FarValues, Model, SavedCoefficient, Standardised, VERSION,
+    Contents, FORMAT, FarValues, Model, Relation, SavedCoefficient, Standardised, VERSION,
 };
 use super::{Problem, Totals};
 use crate::data::design::DesignColumn;
 use crate::{Reason, RowGroup};
+
+/// A multiple of a scaled column that is smaller than this is rounding.
+const NO_MULTIPLE: f64 = 1e-7;
 
 fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
     matrix
@@ -21,17 +24,7 @@ fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
 impl Estimates<'_> {
     fn ranges(&self) -> Vec<[f64; 2]> {
         let sample = self.problem.sample();
-        let range = |j: usize| {
-            let in_use = sample
-                .x
-                .column(j)
-                .iter()
-                .enumerate()
-                .filter(|&(row, _)| sample.x_weight(row) > 0.0);
-            in_use.fold([f64::MAX, f64::MIN], |[low, high], (_, &value)| {
-                [low.min(value), high.max(value)]
-            })
-        };
+        let range = |j: usize| sample.x.range(j, |row| sample.x_weight(row) > 0.0);
         (0..sample.column_count()).map(range).collect()
     }
 
@@ -54,6 +47,34 @@ impl Estimates<'_> {
         };
         let groups = verdict.iter().flat_map(|verdict| &verdict.groups);
         groups.filter(|group| group.reason == Reason::Remote).filter_map(far).collect()
+    }
+
+    /// What held among the columns, in the user's units. Among more columns than rows much holds by
+    /// chance, and nothing is kept.
+    fn relations(&self) -> Vec<Relation> {
+        let Problem { design, terms, .. } = self.problem;
+        let columns = design.columns_of(terms);
+        if columns.len() >= design.row_count() {
+            return Vec::new();
+        }
+        let in_user_units = |multiples: Vec<f64>| {
+            let mut relation = Relation { constant: 0.0, multiples: Vec::new() };
+            for (place, multiple) in multiples.into_iter().enumerate() {
+                let column = &design.layout.columns[columns[place]];
+                if multiple.abs() > NO_MULTIPLE {
+                    relation.constant -= multiple * column.centre / column.scale;
+                    relation.multiples.push((place, multiple / column.scale));
+                }
+            }
+            relation
+        };
+        design
+            .rows
+            .survey
+            .relations(&design.rows.x, &columns)
+            .into_iter()
+            .map(in_user_units)
+            .collect()
     }
 
     pub fn model(&self, dispersion: f64, biased_totals: Option<Totals>) -> Model {
@@ -100,6 +121,9 @@ impl Estimates<'_> {
                 .collect(),
             ranges: self.ranges(),
             set_aside,
+            relations: self.relations(),
+            na: layout.reading.texts("na"),
+            exposure: layout.roles.prior.clone().filter(|_| design.rows.exposures.is_some()),
             mean_from_family,
             biased_totals,
             formula: design.formula_of(terms),

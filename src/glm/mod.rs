@@ -76,6 +76,10 @@ impl Glm {
         Glm::from_parts(self.family, link.into().into())
     }
 
+    pub(crate) fn with_shared_link(self, link: Arc<dyn Link>) -> Self {
+        Glm::from_parts(self.family, link)
+    }
+
     fn from_parts(family: Arc<dyn FamilyRows>, link: Arc<dyn Link>) -> Self {
         let pair = match (family.family().standard(), link.standard()) {
             (Some(StandardFamily::Poisson), Some(StandardLink::Log)) => Pair::PoissonLog,

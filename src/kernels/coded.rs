@@ -4,6 +4,7 @@
 //! level, and their block of X′WX is diagonal.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// With fewer columns, the vectorised kernels are as quick.
 pub const FEWEST_CODED: usize = 16;
@@ -15,40 +16,49 @@ pub struct Coded {
     pub columns: Range<usize>,
     /// The column in which each row has its 1.
     codes: Vec<u32>,
+    /// The few columns that have been needed as numbers that stay in place.
+    written_out: Vec<OnceLock<Vec<f64>>>,
 }
 
 impl Coded {
-    /// Every long run of such columns in a matrix.
-    pub fn find(x: &[Vec<f64>]) -> Vec<Coded> {
-        let mut found = Vec::new();
-        let mut start = 0;
-        while start + FEWEST_CODED <= x.len() {
-            let run = Coded::starting_at(x, start);
-            start = run.columns.end.max(start + 1);
-            found.extend((run.columns.len() >= FEWEST_CODED).then_some(run));
-        }
-        found
+    /// `ones` has the column in which each row has its 1, counted from the first of these.
+    pub fn new(columns: Range<usize>, ones: impl Iterator<Item = Option<usize>>) -> Self {
+        let code = |one: Option<usize>| one.map_or(NONE, |one| (columns.start + one) as u32);
+        let codes = ones.map(code).collect();
+        Coded { written_out: vec![OnceLock::new(); columns.len()], codes, columns }
     }
 
-    fn starting_at(x: &[Vec<f64>], start: usize) -> Coded {
-        let mut run = Coded { columns: start..start, codes: Vec::new() };
-        for column in &x[start..] {
-            let is_free = |row: usize| run.codes.get(row).is_none_or(|&code| code == NONE);
-            let ones = column.iter().enumerate().filter(|&(_, &value)| value != 0.0);
+    /// The run of such columns that starts here in a matrix, however short.
+    pub fn starting_at(x: &[Vec<f64>], start: usize) -> Coded {
+        let mut ones: Vec<Option<usize>> = Vec::new();
+        let mut width = 0;
+        for column in x[start..].iter().take_while(|column| !column.is_empty()) {
+            let is_free = |row: usize| ones.get(row).is_none_or(Option::is_none);
+            let others = column.iter().enumerate().filter(|&(_, &value)| value != 0.0);
             let rows: Option<Vec<usize>> =
-                ones.map(|(row, &value)| (value == 1.0 && is_free(row)).then_some(row)).collect();
+                others.map(|(row, &value)| (value == 1.0 && is_free(row)).then_some(row)).collect();
             let Some(rows) = rows else { break };
-            run.codes.resize(column.len(), NONE);
+            ones.resize(column.len(), None);
             for row in rows {
-                run.codes[row] = run.columns.end as u32;
+                ones[row] = Some(width);
             }
-            run.columns.end += 1;
+            width += 1;
         }
-        run
+        Coded::new(start..start + width, ones.into_iter())
     }
 
     /// The column in which a row has its 1.
     pub fn column_of(&self, row: usize) -> Option<usize> {
         (self.codes[row] != NONE).then_some(self.codes[row] as usize)
+    }
+
+    pub fn values(&self, column: usize, rows: Range<usize>) -> Vec<f64> {
+        self.codes[rows].iter().map(|&code| f64::from(code == column as u32)).collect()
+    }
+
+    #[cold]
+    pub fn written_out(&self, column: usize) -> &[f64] {
+        self.written_out[column - self.columns.start]
+            .get_or_init(|| self.values(column, 0..self.codes.len()))
     }
 }

@@ -1,5 +1,6 @@
 //! A view of a matrix that is stored by columns.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::Coded;
@@ -20,7 +21,7 @@ impl<'a> Columns<'a> {
     }
 
     /// With the matrix's coded factors, which the kernels then use in place of their columns.
-    pub fn with_coded(self, coded: &'a [Coded]) -> Self {
+    pub(super) fn with_coded(self, coded: &'a [Coded]) -> Self {
         Columns { coded, ..self }
     }
 
@@ -56,12 +57,51 @@ impl<'a> Columns<'a> {
         self.end - self.start
     }
 
-    #[inline(always)]
-    pub fn column(self, index: usize) -> &'a [f64] {
-        &self.all[self.picked[index]][self.start..self.end]
+    /// The coded factor that a column belongs to.
+    pub(super) fn factor_of(self, index: usize) -> Option<&'a Coded> {
+        self.coded.iter().find(|factor| factor.columns.contains(&self.picked[index]))
     }
 
-    pub fn row(self, index: usize) -> impl Iterator<Item = f64> + 'a {
-        (0..self.width()).map(move |j| self.column(j)[index])
+    pub fn is_coded(self, index: usize) -> bool {
+        self.factor_of(index).is_some()
+    }
+
+    /// A coded column is written out for this, and stays so. A loop over all the columns should take
+    /// their [`values`](Self::values) instead.
+    #[inline(always)]
+    pub fn column(self, index: usize) -> &'a [f64] {
+        let column = self.picked[index];
+        match self.all[column].get(self.start..self.end) {
+            Some(values) => values,
+            None => self.factor_of(index).map_or(&[], |f| &f.written_out(column)[self.row_range()]),
+        }
+    }
+
+    pub fn values(self, index: usize) -> Cow<'a, [f64]> {
+        match self.factor_of(index) {
+            Some(factor) => factor.values(self.picked[index], self.row_range()).into(),
+            None => self.column(index).into(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn value(self, row: usize, index: usize) -> f64 {
+        let (row, column) = (self.start + row, self.picked[index]);
+        let coded = || self.factor_of(index).and_then(|factor| factor.column_of(row));
+        self.all[column].get(row).copied().unwrap_or_else(|| f64::from(coded() == Some(column)))
+    }
+
+    pub fn row(self, row: usize) -> impl Iterator<Item = f64> + 'a {
+        (0..self.width()).map(move |j| self.value(row, j))
+    }
+
+    /// The least and greatest value of a column among the rows that count. Any row may be at any level
+    /// of a coded factor.
+    pub fn range(self, index: usize, counts: impl Fn(usize) -> bool) -> [f64; 2] {
+        if self.is_coded(index) {
+            return [0.0, 1.0];
+        }
+        let values = self.column(index).iter().enumerate().filter(|found| counts(found.0));
+        values.fold([f64::MAX, f64::MIN], |[low, high], (_, &x)| [low.min(x), high.max(x)])
     }
 }

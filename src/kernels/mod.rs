@@ -7,6 +7,7 @@ mod columns;
 mod gram;
 mod lanes;
 mod losses;
+mod matrix;
 mod overdispersed;
 mod poisson;
 mod products;
@@ -19,12 +20,14 @@ use pulp::Arch;
 
 pub use binomial::{bernoulli_logit_moments, binomial_logit_deviances, standardise_binomial_logit};
 pub use block::{BLOCK_ROWS, Block, LOWEST_LOG_MEAN, blocks};
-pub use coded::{Coded, FEWEST_CODED};
+use coded::Coded;
+pub use coded::FEWEST_CODED;
 pub use columns::Columns;
 pub use losses::{
     Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,
     squared_gaps,
 };
+pub use matrix::Matrix;
 pub use overdispersed::standardise_quadratic_log;
 pub use poisson::{
     POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, standardise_poisson_log,

@@ -18,12 +18,11 @@ pub fn inverse_forms(x: Columns, centre: Option<&[f64]>, factor: &Cholesky) -> V
     let mut forms = vec![0.0; x.height()];
     let mut block = vec![Vec::new(); x.width()];
     for (index, forms) in forms.chunks_mut(BLOCK_ROWS).enumerate() {
+        let x = x.rows(index * BLOCK_ROWS..index * BLOCK_ROWS + forms.len());
         for (j, column) in block.iter_mut().enumerate() {
             let centre = centre.map_or(0.0, |centre| centre[j]);
             column.clear();
-            column.extend(
-                x.column(j)[index * BLOCK_ROWS..][..forms.len()].iter().map(|value| value - centre),
-            );
+            column.extend(x.values(j).iter().map(|value| value - centre));
         }
         factor.inverse_forms(&mut block, forms);
     }

@@ -177,10 +177,11 @@ impl Replicates {
             if sample.is_cancelled() {
                 return;
             }
+            let x = sample.x.rows(run * RUN_ROWS..run * RUN_ROWS + scores.len());
             for first in (0..p).step_by(WIDEST) {
                 for j in first..p.min(first + WIDEST) {
-                    let values = scores.iter().zip(&sample.x.column(j)[run * RUN_ROWS..]);
-                    for (row, (score, value)) in panel.iter_mut().zip(values) {
+                    let values = x.values(j);
+                    for (row, (score, value)) in panel.iter_mut().zip(scores.iter().zip(&*values)) {
                         row[j - first] = score * value;
                     }
                 }

@@ -6,7 +6,6 @@
 //! scores infinity, and the search goes on.
 
 use std::collections::HashMap;
-use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
@@ -14,6 +13,7 @@ use rayon::prelude::*;
 
 use crate::base::error::{Error, ErrorKind, Result, ensure, error};
 use crate::base::limits;
+use crate::base::progress::{Hook, Progress};
 use crate::base::text::counted;
 use crate::criteria::{Candidate, Score, Scorer, Study, Workspace};
 use crate::search::Rules;
@@ -25,20 +25,6 @@ const NOISY_BITS: u32 = 16;
 const EXACT_NOISE: f64 = 1e-3;
 /// Models scored between checks of the memory that their replicates take.
 const CHUNK: usize = 4096;
-
-/// How far a selection has come.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// Models scored so far in this selection.
-    pub scored: usize,
-    /// Models that the search has asked for so far. It may ask for more.
-    pub requested: usize,
-    /// The resample of a stability run, from 1. It is 0 on the data itself.
-    pub resample: usize,
-}
-
-pub type Hook = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 
 /// One model under one estimator.
 pub struct Entry {

@@ -454,22 +454,18 @@ fn cross_validation_and_632() {
             1e-5,
         );
 
-        let loss = |beta: Array1<f64>, drawn: &[usize]| {
-            plain.trimmed_deviance(
-                (0..n).filter(|i| !drawn.contains(i)).map(|i| (i, plain.deviance(i, &beta))),
-            )
-        };
-        let outside = mean(
-            &plain
-                .resamples(1, n, 20)
-                .iter()
-                .map(|rows| loss(plain.fast(rows), rows))
-                .collect::<Vec<_>>(),
-        );
+        let resamples = plain.resamples(1, n, 20);
+        let estimates: Vec<_> = resamples.iter().map(|rows| plain.fast(rows)).collect();
+        let outside = plain.trimmed_deviance((0..n).filter_map(|i| {
+            let lacking = resamples.iter().zip(&estimates).filter(|(rows, _)| !rows.contains(&i));
+            let losses: Vec<f64> = lacking.map(|(_, beta)| plain.deviance(i, beta)).collect();
+            (!losses.is_empty()).then(|| (i, mean(&losses)))
+        }));
+        let apparent = plain.trimmed_deviance((0..n).map(|i| (i, plain.deviance(i, &plain.fit))));
         plain.check(
             Bootstrap632::default().replicates(20),
             XWeights::None,
-            0.368 * loss(plain.fit.clone(), &[]) + 0.632 * outside,
+            0.368 * apparent + 0.632 * outside,
             1e-5,
         );
     }

@@ -19,7 +19,6 @@ use crate::base::error::Result;
 use plan::{Plan, Road};
 use steps::Run;
 
-pub use driver::Progress;
 pub use ranking::RankedModel;
 pub use result::Selection;
 pub use selector::Selector;
@@ -44,4 +43,3 @@ impl Selector {
         })
     }
 }
-pub(crate) use driver::Hook;

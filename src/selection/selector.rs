@@ -4,9 +4,9 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::driver::{Hook, Progress};
 use super::stability;
 use crate::base::error::{Result, ensure, error};
+use crate::base::progress::{Hook, Progress};
 use crate::criteria::Bootstrap;
 use crate::estimators::default_for;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};

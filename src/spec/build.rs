@@ -289,6 +289,7 @@ impl Spec {
         let loss = losses.into_iter().find(|loss| Some(loss.name()) == self.text("loss"));
         preset
             .set(loss, Bootstrap::loss)
+            .set(self.number("loss_cap"), Bootstrap::loss_cap)
             .set(self.resampling(), Bootstrap::resampling)
             .set(self.count("replicates"), Bootstrap::replicates)
             .set(self.count("sample_size"), Bootstrap::sample_size)
@@ -321,7 +322,9 @@ impl Spec {
             "rbic" => criteria::Rbic.into(),
             "rcv" => criteria::Rcv.into(),
             "sc" => criteria::StochasticComplexity::default().into(),
-            "sc-invariant" => criteria::StochasticComplexity::invariant().into(),
+            "sc-invariant" => criteria::StochasticComplexity::invariant()
+                .set(self.number("sc_delta"), criteria::StochasticComplexity::delta)
+                .into(),
             "rfpe" => criteria::Rfpe.into(),
             "aic" => criteria::Aic.into(),
             "bic" => criteria::Bic.into(),

@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::Spec;
 use super::options::{Needs, OPTIONS};
 use crate::base::error::{Result, error};
-use crate::selection::Hook;
+use crate::base::progress::{Hook, Starts};
 use crate::{
     Cancellation, Comparison, Design, Evaluation, Fit, Model, Predictions, Progress, Selection,
     Table, Warning,
@@ -31,6 +31,16 @@ pub enum Input {
 }
 
 impl Input {
+    /// A file is read with the model's codes for missing values, unless others are given.
+    fn read_for(self, model: &Model, spec: &Spec, keeps_empty_rows: bool) -> Result<Table> {
+        let inherits = spec.get("na").is_none() && !matches!(self, Input::Table(_));
+        let mut codes = model.na().iter().filter(|_| inherits);
+        self.read(
+            &codes.try_fold(spec.clone(), |spec, code| spec.with("na", code))?,
+            keeps_empty_rows,
+        )
+    }
+
     fn read(self, spec: &Spec, keeps_empty_rows: bool) -> Result<Table> {
         let reader = spec.reader()?.keep_empty_rows(keeps_empty_rows);
         let mut for_files = OPTIONS.iter().filter(|option| matches!(option.2, Needs::File));
@@ -73,7 +83,7 @@ impl Job {
         Job::default()
     }
 
-    /// As for [`Selector::on_progress`](crate::Selector::on_progress).
+    /// As for [`Selector::on_progress`](crate::Selector::on_progress). A fit tells of its random starts.
     pub fn on_progress(
         self,
         hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
@@ -95,7 +105,9 @@ impl Job {
 
     fn fit_design(&self, spec: &Spec, design: &Design) -> Result<Fit> {
         self.tell(spec.notes(design));
-        spec.fitter(design)?.cancellation(&self.cancellation).fit(design)
+        let fitter = spec.fitter(design)?.cancellation(&self.cancellation);
+        self.tell(fitter.forecast(design));
+        fitter.counting(self.progress.clone().map(Starts::new)).fit(design)
     }
 
     /// Fits one model.
@@ -127,12 +139,12 @@ impl Job {
 
     /// Predicts every row, the empty ones too.
     pub fn predict(&self, spec: &Spec, input: Input, model: &Model) -> Result<Predictions> {
-        model.predict_with(&input.read(spec, true)?, spec.predict_options())
+        model.predict_with(&input.read_for(model, spec, true)?, spec.predict_options())
     }
 
     /// Measures how well a model predicts data that has the response.
     pub fn evaluate(&self, spec: &Spec, input: Input, model: &Model) -> Result<Evaluation> {
-        model.evaluate(&input.read(spec, false)?, spec.predict_options())
+        model.evaluate(&input.read_for(model, spec, false)?, spec.predict_options())
     }
 
     /// Runs `work` on `threads` threads of its own, or on all cores for 0. Meanwhile this thread calls

@@ -115,6 +115,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("goal", Choice(&["cautious", "explain", "predict"]), Nothing),
     ("criterion", Choice(CRITERIA), Nothing),
     ("loss", Choice(&["deviance", "pearson", "bisquare"]), Criterion(BOOTSTRAPS)),
+    ("loss_cap", Number, Criterion(BOOTSTRAPS)),
     ("resampling", Choice(&["fast", "refit", "full"]), Criterion(RESAMPLING_CRITERIA)),
     ("replicates", Whole, Criterion(BOOTSTRAPS_AND_632)),
     ("sample_size", Whole, Criterion(BOOTSTRAPS)),
@@ -125,6 +126,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("repeats", Whole, Criterion(&["cv", "632"])),
     ("steps", Whole, Criterion(&["cv"])),
     ("trim", Number, Criterion(&["cv", "632"])),
+    ("sc_delta", Number, Criterion(&["sc-invariant"])),
     // The search.
     ("search", Choice(SEARCHES), Nothing),
     ("keep", Texts, Nothing),

@@ -52,7 +52,7 @@ impl<'a> ScoreTests<'a> {
     fn of_term(&self, design: &Design, term: usize) -> f64 {
         let columns = design.layout.terms[term].columns.clone();
         if columns.len() < FEWEST_CODED {
-            let added: Vec<&[f64]> = design.rows.x[columns].iter().map(Vec::as_slice).collect();
+            let added: Vec<&[f64]> = columns.map(|j| design.rows.x.column(j)).collect();
             return self.minimum.fall(&self.border(&added)).0;
         }
         // Z′WZ is quick to solve while it is diagonal, so X is not taken out of it first.

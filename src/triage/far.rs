@@ -54,7 +54,7 @@ pub fn variables<'a>(
         plainest.extend((!plainest.iter().any(covers)).then_some(term));
     }
     let variable = |term: &'a Term, column: usize| {
-        let values = &design.rows.x[column][..];
+        let values = design.rows.x.column(column);
         let tally = tally(values, counts);
         let scale = SkewScale::of(&tally)?;
         let groups = [-1.0, 1.0].into_iter().flat_map(|side| groups(values, &tally, &scale, side));

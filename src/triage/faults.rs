@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::far::{FAR, Variable};
 use crate::base::order::counted_median;
 use crate::engine::{Account, Effort, Estimate, MaximumLikelihood, Sample, Solver, WorkingTerms};
-use crate::kernels::{Block, Coded, Columns, transposed_product};
+use crate::kernels::{Block, Columns, Matrix, transposed_product};
 use crate::linalg::weighted_factor;
 
 /// Products are offered among so many of the variables with the largest effects.
@@ -82,9 +82,7 @@ impl<'a> Bend<'a> {
 pub struct Bent<'a> {
     /// The clearest first.
     pub bends: Vec<Bend<'a>>,
-    x: Vec<Vec<f64>>,
-    all: Vec<usize>,
-    coded: Vec<Coded>,
+    x: Matrix,
 }
 
 impl<'a> Bent<'a> {
@@ -117,16 +115,14 @@ impl<'a> Bent<'a> {
 
     fn add(&mut self, plain: Columns, bend: Bend<'a>) {
         if self.bends.is_empty() {
-            self.x = (0..plain.width()).map(|j| plain.column(j).to_vec()).collect();
-            self.coded = Coded::find(&self.x);
+            self.x = Matrix::of_rows(plain, 0..plain.height());
         }
         self.x.push(bend.values());
-        self.all = (0..self.x.len()).collect();
         self.bends.push(bend);
     }
 
     pub fn sample<'b>(&'b self, plain: &Sample<'b>) -> Sample<'b> {
-        let x = Columns::new(&self.x, &self.all, plain.row_count()).with_coded(&self.coded);
+        let x = self.x.view();
         if self.bends.is_empty() { *plain } else { Sample { x, known: None, ..*plain } }
     }
 }
@@ -170,7 +166,7 @@ pub fn changing_spread(
         };
         let scale = variables.iter().find(|x| x.column == column).map(|x| x.scale);
         let unskewed = |&x: &f64| scale.map_or(x, |scale| scale.unskewed(x));
-        Line::of(sound, sound.x.column(j).iter().map(unskewed).collect(), &logs)
+        Line::of(sound, sound.x.values(j).iter().map(unskewed).collect(), &logs)
     };
     let offers = sound.column_count() + 1;
     let best = (0..offers).filter_map(line).max_by(|a, b| a.gain.total_cmp(&b.gain))?;

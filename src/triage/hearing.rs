@@ -9,7 +9,7 @@ use crate::engine::{
     Account, Effort, Estimate, MaximumLikelihood, Part, Sample, Solver, Suspects, TELLING,
     Weighting,
 };
-use crate::kernels::{Columns, add_linear_predictor, transposed_product};
+use crate::kernels::{Matrix, add_linear_predictor, transposed_product};
 use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_sums};
 
 /// Far rows are questioned only if the core's deviance rises by this much to make room for them.
@@ -27,7 +27,7 @@ pub struct Hearing<'a> {
     /// The table's columns behind each column of the model.
     sources: &'a [Vec<&'a String>],
     /// The least and the greatest value of each column in the core.
-    ranges: Vec<(f64, f64)>,
+    ranges: Vec<[f64; 2]>,
     /// X′X of the core, which sound data seldom need.
     gram: OnceCell<Array2<f64>>,
 }
@@ -39,13 +39,7 @@ impl<'a> Hearing<'a> {
         counts: &'a [f64],
         sources: &'a [Vec<&'a String>],
     ) -> Self {
-        let range = |j: usize| {
-            let values = core.sample.x.column(j).iter().enumerate();
-            let values = values.filter(|found| core.sample.count(found.0) > 0.0);
-            values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (_, &x)| {
-                (low.min(x), high.max(x))
-            })
-        };
+        let range = |j: usize| core.sample.x.range(j, |row| core.sample.count(row) > 0.0);
         let ranges = (0..core.sample.column_count()).map(range).collect();
         Hearing { core, account, counts, sources, ranges, gram: OnceCell::new() }
     }
@@ -55,28 +49,20 @@ impl<'a> Hearing<'a> {
     }
 
     /// The rows' columns, of which the `held` ones stay within the core's range.
-    fn columns(&self, rows: &[usize], is_held: impl Fn(usize) -> bool) -> Vec<Vec<f64>> {
-        let column = |j: usize| {
-            let (values, (low, high)) = (self.core.sample.x.column(j), self.ranges[j]);
-            self.pick(
-                rows,
-                |row| if is_held(j) { values[row].max(low).min(high) } else { values[row] },
-            )
-        };
-        (0..self.ranges.len()).map(column).collect()
+    fn columns(&self, rows: &[usize], is_held: impl Fn(usize) -> bool) -> Matrix {
+        let mut x = Matrix::of_rows(self.core.sample.x, rows.iter().copied());
+        for (j, &[low, high]) in self.ranges.iter().enumerate().filter(|found| is_held(found.0)) {
+            for value in x.stored_mut(j) {
+                *value = value.max(low).min(high);
+            }
+        }
+        x
     }
 
     /// Calls `look` on these rows alone, with these columns and these coefficients as an offset.
-    fn alone<T>(
-        &self,
-        rows: &[usize],
-        x: &[Vec<f64>],
-        beta: &[f64],
-        look: impl Fn(Sample) -> T,
-    ) -> T {
+    fn alone<T>(&self, rows: &[usize], x: &Matrix, beta: &[f64], look: impl Fn(Sample) -> T) -> T {
         let whole = &self.core.sample;
-        let all: Vec<usize> = (0..x.len()).collect();
-        let x = Columns::new(x, &all, rows.len());
+        let x = x.view();
         let mut eta = self.pick(rows, |row| whole.offset_of(row));
         add_linear_predictor(x, beta, &mut eta);
         let weights =
@@ -97,7 +83,7 @@ impl<'a> Hearing<'a> {
         Estimate::new(vec![0.0; self.ranges.len()], self.account.estimate.dispersion)
     }
 
-    fn residuals(&self, rows: &[usize], x: &[Vec<f64>], beta: &[f64]) -> Vec<f64> {
+    fn residuals(&self, rows: &[usize], x: &Matrix, beta: &[f64]) -> Vec<f64> {
         let precisions = self.pick(rows, |row| self.core.precision(row) / self.account.scale);
         self.alone(rows, x, beta, |sample| {
             let suspects = Suspects { sample, precisions: Some(&precisions), ..self.core };
@@ -188,7 +174,8 @@ impl<'a> Hearing<'a> {
         let lean = OUTER * adjusted_r2.sqrt();
         let held = self.columns(rows, |_| true);
         let forecast = |k: usize| {
-            let sum: f64 = others.iter().zip(&slopes).map(|(&j, slope)| slope * held[j][k]).sum();
+            let sum: f64 =
+                others.iter().zip(&slopes).map(|(&j, slope)| slope * held.view().value(k, j)).sum();
             (sum / (explained / size).sqrt()).clamp(-LOUDEST.sqrt(), LOUDEST.sqrt())
         };
         let gain = |k: usize| self.counts[rows[k]] * lean * (2.0 * forecast(k) - lean);

@@ -12,7 +12,8 @@ pub fn terms(design: &Design, whole: &Sample) -> Result<Vec<usize>> {
     let mut tamed = design.clone();
     for variable in variables(design, &design.all_terms(), whole.counts) {
         for &row in variable.groups.iter().flat_map(|group| &group.rows) {
-            Arc::make_mut(&mut tamed.rows).x[variable.column][row] = variable.scale.middle;
+            Arc::make_mut(&mut tamed.rows).x.stored_mut(variable.column)[row] =
+                variable.scale.middle;
         }
     }
     pilot_terms(&tamed, &Sample { x: tamed.x(&[]), vast_rows: &[], ..*whole }, &[])

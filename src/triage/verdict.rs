@@ -86,7 +86,7 @@ impl Charge {
             return (&design.layout.response, design.rows.y[self.row]);
         };
         let column = &design.layout.columns[j];
-        (&column.name, column.in_user_units(design.rows.x[j][self.row]))
+        (&column.name, column.in_user_units(design.rows.x.column(j)[self.row]))
     }
 
     fn outcome(&self, design: &Design) -> SetAside {

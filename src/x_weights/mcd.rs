@@ -100,8 +100,9 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
             .iter()
             .all(|part| part.level.is_none() && part.basis.is_none())
     });
-    let pooled =
-        numeric.map(|&j| (j, rows.iter().map(|&row| design.rows.x[j][row]).collect::<Vec<f64>>()));
+    let pooled = numeric.map(|&j| {
+        (j, rows.iter().map(|&row| design.rows.x.view().value(row, j)).collect::<Vec<f64>>())
+    });
     let (continuous, mut pool): (Vec<usize>, Vec<Vec<f64>>) =
         pooled.filter(|column| is_continuous(&column.1)).unzip();
     let n = rows.len();

@@ -77,7 +77,7 @@ impl XWeights {
             }
             XWeights::Leverage => qian_kunsch::by_leverage(sample),
             XWeights::LeastFavourable | XWeights::Normal => {
-                qian_kunsch::self_standardised(sample, self, warnings)
+                qian_kunsch::self_standardised(sample, self, estimator, warnings)
             }
         };
         Ok(Some(weights).filter(|weights: &Vec<f64>| weights.iter().any(|&weight| weight != 1.0)))

@@ -39,13 +39,18 @@ fn protect(
 /// Visits each level of these terms, as a test of whether a row has it.
 pub fn each_level(design: &Design, terms: &[usize], mut visit: impl FnMut(&dyn Fn(usize) -> bool)) {
     for term in terms.iter().map(|&term| &design.layout.terms[term]) {
-        let columns = &design.rows.x[term.columns.clone()];
-        for sides in columns.iter().filter_map(|column| sides(column)) {
-            visit(&|row| sides[row]);
-            visit(&|row| !sides[row]);
+        let mut is_first_level = vec![true; design.row_count()];
+        for column in term.columns.clone().map(|j| design.rows.x.values(j)) {
+            if let Some(sides) = sides(&column) {
+                visit(&|row| sides[row]);
+                visit(&|row| !sides[row]);
+            }
+            for (is_first, &value) in is_first_level.iter_mut().zip(&*column) {
+                *is_first &= value == 0.0;
+            }
         }
-        if columns.len() > 1 {
-            visit(&|row| columns.iter().all(|column| column[row] == 0.0));
+        if term.columns.len() > 1 {
+            visit(&|row| is_first_level[row]);
         }
     }
 }

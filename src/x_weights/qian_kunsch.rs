@@ -1,10 +1,10 @@
 //! The weight functions of Qian and Künsch (1996, section 3): min(1, b/distance).
 
 use super::{XWeights, leverages};
-use crate::Warning;
 use crate::base::distributions::{HUBER_CORNER, PsiMoments, normal_density};
 use crate::engine::Sample;
 use crate::linalg::{Cholesky, inverse_forms, weighted_factor, weighted_sums};
+use crate::{Estimator, Warning};
 
 /// Multiples of the mean leverage above which a row is set aside.
 const HIGH_LEVERAGE: f64 = 1.5;
@@ -44,9 +44,15 @@ pub fn by_leverage(sample: &Sample) -> Vec<f64> {
     bounded(forms, if widest > 0.0 { widest.sqrt() } else { f64::INFINITY })
 }
 
-/// Equations 3.5 and 3.6.
-pub fn self_standardised(sample: &Sample, kind: XWeights, warnings: &mut Vec<Warning>) -> Vec<f64> {
-    let c = HUBER_CORNER;
+/// Equations 3.5 and 3.6, at the estimator's own corner if it has one.
+pub fn self_standardised(
+    sample: &Sample,
+    kind: XWeights,
+    estimator: &dyn Estimator,
+    warnings: &mut Vec<Warning>,
+) -> Vec<f64> {
+    let own = estimator.huber_loss_corner().or(estimator.huber_corner());
+    let c = own.filter(|_| !estimator.is_maximum_likelihood()).unwrap_or(HUBER_CORNER);
     let p = sample.x.width() as f64;
     let n = sample.size();
     let bound = if kind == XWeights::Normal { 1.2 * p } else { p };

@@ -209,7 +209,7 @@ pub fn simulate(
 }
 
 /// θ is 2, a quasi-Poisson dispersion 3, and a gamma shape 4.
-fn response(random: &mut Random, family: &str, linear: f64, mu: f64, probability: f64) -> f64 {
+pub fn response(random: &mut Random, family: &str, linear: f64, mu: f64, probability: f64) -> f64 {
     match family {
         "gaussian" => linear + random.normal(),
         "binomial" => f64::from(random.uniform() < probability),

@@ -7,6 +7,7 @@ mod evidence;
 mod exact_search;
 mod files;
 mod formulas;
+mod grid;
 mod hard_inputs;
 mod hard_searches;
 mod identities;

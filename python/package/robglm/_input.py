@@ -16,6 +16,8 @@ from .errors import RobglmError
 
 # These name the command line's repeated flags, whose options are lists.
 _PLURALS = {"model": "models"}
+# From here on, neighbouring whole numbers may be one float.
+_LONG = 1e15
 _COLUMN_OPTIONS = ("weights", "prior_weights", "sampling_weights", "trials", "cluster")
 
 
@@ -124,7 +126,13 @@ def native_data(data: Any) -> tuple[_native.Data, "pd.Index[Any] | None"]:
         except TypeError as cause:
             raise RobglmError(f"column `{column.name}` cannot be read: {cause}") from cause
         if numbers is None:
-            columns.add_factor(str(column.name), factor[0], _aligned(factor[1]))
+            is_declared = isinstance(column.to_native().dtype, pd.CategoricalDtype) or isinstance(
+                column.dtype, nw.Enum
+            )
+            columns.add_factor(str(column.name), factor[0], _aligned(factor[1]), is_declared)
+        elif column.dtype.is_integer() and (np.abs(numbers) >= _LONG).any():
+            whole = [None if pd.isna(value) else int(value) for value in column.to_list()]
+            columns.add_integers(str(column.name), whole)
         else:
             columns.add_numbers(str(column.name), _aligned(numbers))
     if not frame.columns:

@@ -237,6 +237,9 @@ pub struct CriterionArgs {
     /// The loss of the bootstrap criteria [default: deviance].
     #[arg(long, value_parser = choices("loss"))]
     pub loss: Option<String>,
+    /// The standardised error at which that loss stops rising [default: 2].
+    #[arg(long, value_name = "B", allow_negative_numbers = true)]
+    pub loss_cap: Option<String>,
     /// How a resample or fold is fitted; full starts from nothing [default: fast].
     #[arg(long, value_parser = choices("resampling"))]
     pub resampling: Option<String>,
@@ -267,6 +270,9 @@ pub struct CriterionArgs {
     /// The share of the largest losses that cv and 632 leave out [default: 0.1].
     #[arg(long, value_name = "A", allow_negative_numbers = true)]
     pub trim: Option<String>,
+    /// δ of sc-invariant; lower it to make a weak term cost more [default: 0.01].
+    #[arg(long, value_name = "D", allow_negative_numbers = true)]
+    pub sc_delta: Option<String>,
 }
 
 #[derive(Args, Serialize)]

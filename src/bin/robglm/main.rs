@@ -54,7 +54,8 @@ fn select(
     let spec = spec((model, criterion, search))?;
     let job = model.job()?;
     let selection =
-        terminal::with_progress(job, |job| job.select(&spec, model.input.source()))?.spelled(flag);
+        terminal::with_progress(job, "models", |job| job.select(&spec, model.input.source()))?
+            .spelled(flag);
     let fit = selection.best();
     let fit_command = (selection.goal() != Goal::Cautious)
         .then(|| options::fit_command(&model.input.data, fit))
@@ -87,7 +88,10 @@ fn fit(
 ) -> Result<()> {
     files.check(&model.input.data)?;
     let spec = spec((model, serde_json::json!({ "models": terms })))?;
-    let fit = model.job()?.fit(&spec, model.input.source())?.spelled(flag);
+    let fit = terminal::with_progress(model.job()?, "starts", |job| {
+        job.fit(&spec, model.input.source())
+    })?
+    .spelled(flag);
     let trimmed_mse = trim.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
     let last_line = trimmed_mse
         .map_or_else(String::new, |error| format!("\nTrimmed mean squared error: {error:.4e}\n"));

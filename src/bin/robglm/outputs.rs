@@ -15,9 +15,13 @@ fn handle(path: &Path) -> Option<Handle> {
 }
 
 fn check_writable(path: &Path, file: &Path) -> Result<()> {
-    let trial = tempfile::tempfile_in(file.parent().unwrap_or(file));
-    trial.map(drop).map_err(|cause| {
-        Error::new(ErrorKind::Io, format!("cannot write {}: {}", path.display(), cause.kind()))
+    let folder = file.parent().unwrap_or(file);
+    tempfile::tempfile_in(folder).map(drop).map_err(|cause| {
+        let cause = match folder.is_dir() {
+            true => cause.kind().to_string(),
+            false => format!("there is no folder {}", path.parent().unwrap_or(folder).display()),
+        };
+        Error::new(ErrorKind::Io, format!("cannot write {}: {cause}", path.display()))
     })
 }
 
@@ -29,7 +33,7 @@ impl FileArgs {
         let mut open: Vec<Handle> = input.into_iter().chain(Handle::stdout().ok()).collect();
         let mut taken: Vec<PathBuf> = Vec::new();
         for path in [&self.save, &self.report, &self.diagnostics].into_iter().flatten() {
-            if path.is_dir() {
+            if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
                 return Err(Error::new(
                     ErrorKind::Io,
                     format!("cannot write {}: it is a folder", path.display()),

@@ -12,7 +12,7 @@ use robglm::{Job, Progress, Result};
 
 use crate::options::shell_word;
 
-/// The status that a signal has asked the process to end with, or 0.
+/// The signal that has asked the process to end, or 0.
 static ENDING: AtomicI32 = AtomicI32::new(0);
 /// Held while a temporary file exists, so that a signal leaves none behind.
 static WRITING: Mutex<()> = Mutex::new(());
@@ -23,12 +23,21 @@ pub fn note(label: &str, message: impl Display) {
 }
 
 /// Whether the process was started with a signal ignored, as a shell does for a background job.
+/// Where that cannot be told, a hangup is taken to be, so that `nohup` keeps working.
 #[cfg(unix)]
 fn is_ignored(signal: i32) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
-        .is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
+    let mask = mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
+    mask.map_or(signal == signal_hook::consts::SIGHUP, |mask| mask >> (signal - 1) & 1 == 1)
+}
+
+/// Dies of the signal itself, since a shell goes on with its script after a mere exit.
+fn die_of(signal: i32) -> ! {
+    /// A shell reports a signal as this plus its number.
+    const SIGNAL_STATUS: i32 = 128;
+    let _ = signal_hook::low_level::emulate_default_handler(signal);
+    std::process::exit(SIGNAL_STATUS + signal)
 }
 
 /// Ends the process on Ctrl-C and its like, once no temporary file is left. Without a handler the
@@ -37,15 +46,13 @@ pub fn handle_interrupts() {
     #[cfg(unix)]
     {
         use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
-        /// A shell reports a signal as this plus its number.
-        const SIGNAL_STATUS: i32 = 128;
         let heeded = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal));
         let Ok(mut signals) = signal_hook::iterator::Signals::new(heeded) else { return };
         std::thread::spawn(move || {
             if let Some(signal) = signals.forever().next() {
-                ENDING.store(SIGNAL_STATUS + signal, Ordering::SeqCst);
+                ENDING.store(signal, Ordering::SeqCst);
                 let _writing = WRITING.lock();
-                std::process::exit(SIGNAL_STATUS + signal);
+                die_of(signal);
             }
         });
     }
@@ -78,13 +85,15 @@ pub fn write_file(
     let outcome = robglm::write_atomically(path, |file| contents(&mut Interruptible(file)));
     match ENDING.load(Ordering::SeqCst) {
         0 => outcome,
-        status => std::process::exit(status),
+        signal => die_of(signal),
     }
 }
 
 /// Runs a job under a progress bar, which is drawn only on a terminal.
-pub fn with_progress<T>(job: Job, work: impl FnOnce(Job) -> T) -> T {
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} models{msg}, {elapsed}");
+pub fn with_progress<T>(job: Job, unit: &str, work: impl FnOnce(Job) -> T) -> T {
+    let style = ProgressStyle::with_template(&format!(
+        "{{wide_bar}} {{pos}}/{{len}} {unit}{{msg}}, {{elapsed}}"
+    ));
     let bar =
         ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     if bar.is_hidden() {

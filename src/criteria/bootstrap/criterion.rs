@@ -13,8 +13,8 @@ impl Criterion for Bootstrap {
         self.preset.name
     }
 
-    fn check(&self, _: &Glm, _: &dyn Estimator) -> Result<()> {
-        self.check_options()
+    fn check(&self, glm: &Glm, _: &dyn Estimator) -> Result<()> {
+        self.check_options().and(self.check_cap(glm))
     }
 
     fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {

@@ -15,8 +15,8 @@ use crate::estimators::Mm;
 use crate::kernels::{Ceiling, add_capped, squared_gaps};
 use crate::resampling::InBag;
 
-/// The cap b² on a squared standardised error, with Müller and Welsh's b = 2.
-const CAP: f64 = 4.0;
+/// Müller and Welsh's b, the standardised error at which the loss stops rising.
+const USUAL_CAP: f64 = 2.0;
 /// Stands in for no cap. A mean that the family cannot have counts as this, and sums stay finite.
 const NO_CAP: f64 = 1e200;
 /// A linear model's reweighted scale keeps residuals within 3 scales, where a standard normal has
@@ -76,6 +76,7 @@ pub struct PredictionLoss {
     allowances: [f64; 2],
     /// The residual at which the bisquare is flat.
     corner: f64,
+    /// b².
     cap: f64,
     /// Added to the cap of each row. Empty unless the rows are a few large cells.
     lifts: Vec<f64>,
@@ -152,7 +153,7 @@ impl PredictionLoss {
             },
             allowances: if is_pearson { [0.0; 2] } else { allowances(&sample) },
             corner,
-            cap: CAP,
+            cap: USUAL_CAP * USUAL_CAP,
             lifts: Vec::new(),
         }
     }
@@ -164,6 +165,10 @@ impl PredictionLoss {
             variance: study.unit(),
             ..Self::new(study, full, Loss::Deviance, ScaleRule::Estimator)
         }
+    }
+
+    pub fn capped_at(self, b: Option<f64>) -> Self {
+        PredictionLoss { cap: b.map_or(self.cap, |b| b * b), ..self }
     }
 
     pub fn is_capped(&self) -> bool {
@@ -188,7 +193,7 @@ impl PredictionLoss {
         let inflation = self.variance / self.glm.deviance_scale(full.dispersion);
         self.penalty_factor = safeguards::excess_dispersion(&sample, &full, inflation);
         self.lifts =
-            safeguards::lifted_caps(&sample, &full, self.variance, CAP / self.penalty_factor);
+            safeguards::lifted_caps(&sample, &full, self.variance, self.cap / self.penalty_factor);
     }
 
     fn ceiling(&self, row: usize, y: f64) -> Ceiling {

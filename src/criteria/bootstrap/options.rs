@@ -1,12 +1,12 @@
 //! The options of the bootstrap criteria, and the resamples and the loss that follow from them.
 
 use super::loss::{Loss, PredictionLoss, ScaleRule};
-use crate::Settings;
 use crate::base::error::{Result, ensure};
 use crate::base::order::order;
 use crate::criteria::study::Study;
 use crate::engine::Estimate;
 use crate::resampling::{Resamples, Resampling, check_replicates};
+use crate::{Advice, Glm, Settings};
 
 /// The share of the rows in a resample, as in Müller and Welsh's simulations.
 pub(super) const SAMPLE_SHARE: f64 = 3.0 / 8.0;
@@ -77,6 +77,7 @@ impl Preset {
 pub struct Bootstrap {
     pub(super) preset: Preset,
     loss: Option<Loss>,
+    pub(super) loss_cap: Option<f64>,
     pub(super) resampling: Resampling,
     replicates: Option<usize>,
     pub(super) sample_size: Option<usize>,
@@ -90,6 +91,7 @@ impl Default for Bootstrap {
         Bootstrap {
             preset: Preset::MULLER_WELSH,
             loss: None,
+            loss_cap: None,
             resampling: Resampling::Fast,
             replicates: None,
             sample_size: None,
@@ -119,6 +121,12 @@ impl Bootstrap {
     /// Sets the loss. `pe`, `ppe` and `out-of-bag` default to their paper's in a linear model.
     pub fn loss(self, loss: Loss) -> Self {
         Bootstrap { loss: Some(loss), ..self }
+    }
+
+    /// Sets b, the standardised error at which the deviance or the Pearson loss stops rising. It is 2 by
+    /// default, so that a row's loss is at most 4.
+    pub fn loss_cap(self, b: f64) -> Self {
+        Bootstrap { loss_cap: Some(b), ..self }
     }
 
     /// Sets how each resample is fitted.
@@ -164,12 +172,26 @@ impl Bootstrap {
         self.safeguards && self.has_default_loss()
     }
 
+    fn loss_for(&self, glm: &Glm) -> Loss {
+        self.loss.unwrap_or(if glm.is_linear() { self.preset.linear_loss } else { Loss::Deviance })
+    }
+
+    pub(super) fn check_cap(&self, glm: &Glm) -> Result<()> {
+        ensure!(
+            self.loss_cap.is_none() || self.loss_for(glm) != Loss::Bisquare,
+            Model,
+            [Advice::value("loss", "pearson")],
+            "the bisquare loss has no cap to set; use"
+        );
+        Ok(())
+    }
+
     pub(super) fn prediction_loss(&self, study: &Study, full: &Estimate) -> PredictionLoss {
         let sample = study.sample();
         let is_linear = sample.glm.is_linear();
-        let usual_loss = if is_linear { self.preset.linear_loss } else { Loss::Deviance };
         let scale = if self.has_default_loss() { ScaleRule::Reweighted } else { self.preset.scale };
-        let mut loss = PredictionLoss::new(study, full, self.loss.unwrap_or(usual_loss), scale);
+        let mut loss = PredictionLoss::new(study, full, self.loss_for(sample.glm), scale)
+            .capped_at(self.loss_cap);
         if self.has_safeguards() && !is_linear {
             loss.apply_safeguards(sample, full);
         }
@@ -230,6 +252,12 @@ impl Bootstrap {
                 "the penalty must be from 0 to {LARGEST_PENALTY:e}"
             );
         }
+        let is_cap_sound = self.loss_cap.is_none_or(|b| b > 0.0 && b <= LARGEST_PENALTY);
+        ensure!(
+            is_cap_sound,
+            Option,
+            "the loss cap must be above 0 and at most {LARGEST_PENALTY:e}"
+        );
         ensure!(self.sample_size != Some(0), Option, "the sample size must be at least 1");
         ensure!(self.strata != Some(0), Option, "the strata must be at least 1");
         check_replicates(self.replicate_count())

@@ -95,6 +95,12 @@ impl Criterion for Priced {
             [Advice::option("loss")],
             "the goal `{goal}` compares deviances; leave out"
         );
+        ensure!(
+            self.options.loss_cap.is_none(),
+            Option,
+            [Advice::option("loss_cap")],
+            "the goal `{goal}` compares whole deviances; leave out"
+        );
         self.options.check_options()
     }
 

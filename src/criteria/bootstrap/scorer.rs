@@ -127,6 +127,9 @@ impl Scorer for BootstrapScorer {
     fn settings(&self, settings: &mut Settings) {
         let options = &self.options;
         settings.set("loss", self.loss.kind.name());
+        if let Some(b) = options.loss_cap {
+            settings.set("loss_cap", b);
+        }
         settings.set("resampling", options.resampling.name());
         settings.set("replicates", options.replicate_count());
         settings.set("sample_size", self.resamples.size);

@@ -1,13 +1,15 @@
 //! Applying an encoding to a table, which gives a design.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::columns::{self, DesignColumn, Form, Part, Recipe, Shape};
 use super::encoding::Encoding;
 use super::response::Response;
 use super::survey::Survey;
-use super::{Design, Layout, Observations, Roles, suspects};
+use super::{Design, Layout, Observations, Roles, Term, suspects};
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::data::formula::Formula;
@@ -15,32 +17,67 @@ use crate::data::formula::evaluate::Values;
 use crate::data::formula::functions::Call;
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::data::table::Table;
+use crate::kernels::{FEWEST_CODED, Matrix};
+
+/// The runs of columns that belong to one large factor, or to one interaction of factors.
+fn coded_runs(terms: &[Term], recipes: &[Recipe], shapes: &[Shape]) -> Vec<Range<usize>> {
+    let is_level = |part: &(usize, Option<u32>)| matches!(shapes[part.0], Shape::Levels(_));
+    let runs = terms.iter().map(|term| term.columns.clone());
+    runs.filter(|run| run.len() >= FEWEST_CODED && recipes[run.start].iter().all(is_level))
+        .collect()
+}
+
+/// The one of some recipes, all of levels of the same factors, that each row has.
+fn ones(
+    recipes: &[Recipe],
+    values: &[Option<Values>],
+    rows: usize,
+) -> impl Iterator<Item = Option<usize>> {
+    let places: HashMap<&Recipe, usize> = recipes.iter().zip(0..).collect();
+    let mut own = recipes[0].clone();
+    (0..rows).map(move |row| {
+        for (v, code) in &mut own {
+            *code = values[*v].as_ref().and_then(|values| values.code_at(row));
+        }
+        places.get(&own).copied()
+    })
+}
+
+fn parts_of(recipe: &Recipe, formula: &Formula, values: &[Option<Values>]) -> Vec<Part> {
+    let part = |&(v, code): &(usize, Option<u32>)| {
+        let level = match (&values[v], code) {
+            (Some(Values::Factor(factor)), Some(code)) => {
+                Some(factor.levels[code as usize].clone())
+            }
+            _ => None,
+        };
+        let basis = code.filter(|_| matches!(values[v], Some(Values::Basis(_))));
+        Part { variable: formula.variables[v].to_string(), level, basis }
+    };
+    recipe.iter().map(part).collect()
+}
 
 /// Makes the columns, and frees each variable after its last use to keep the peak of memory low.
 fn fill(
     formula: &Formula,
     mut values: Vec<Option<Values>>,
     recipes: &[Recipe],
+    coded: &[Range<usize>],
     rows: usize,
-) -> Result<(Vec<DesignColumn>, Vec<Vec<f64>>)> {
+) -> Result<(Vec<DesignColumn>, Matrix)> {
     let mut uses = vec![0; values.len()];
     for &(v, _) in recipes.iter().flatten() {
         uses[v] += 1;
     }
-    let mut filled = (Vec::new(), Vec::new());
-    for recipe in recipes {
-        let part = |&(v, code): &(usize, Option<u32>)| {
-            let level = match (&values[v], code) {
-                (Some(Values::Factor(factor)), Some(code)) => {
-                    Some(factor.levels[code as usize].clone())
-                }
-                _ => None,
-            };
-            let basis = code.filter(|_| matches!(values[v], Some(Values::Basis(_))));
-            Part { variable: formula.variables[v].to_string(), level, basis }
-        };
-        let parts = recipe.iter().map(part).collect();
+    let (mut described, mut x) = (Vec::new(), Matrix::with_height(rows));
+    for (j, recipe) in recipes.iter().enumerate() {
+        let parts = parts_of(recipe, formula, &values);
+        if let Some(run) = coded.iter().find(|run| run.start == j) {
+            x.push_coded(run.len(), ones(&recipes[run.clone()], &values, rows));
+        }
+        let is_coded = j < x.width();
         let mut column = match recipe[..] {
+            _ if is_coded => Vec::new(),
             [(v, None)]
                 if uses[v] == 1
                     && let Some(Values::Numbers(numbers)) = &mut values[v] =>
@@ -56,10 +93,13 @@ fn fill(
             uses[v] -= 1;
             values[v].take_if(|_| uses[v] == 0);
         }
-        filled.0.push(DesignColumn::standardising(parts, &mut column, formula.intercept)?);
-        filled.1.push(column);
+        described.push(DesignColumn::standardising(parts, &mut column, formula.intercept)?);
+        if !is_coded {
+            x.push(column);
+        }
     }
-    Ok(filled)
+    x.code_dummies();
+    Ok((described, x))
 }
 
 pub fn design(source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
@@ -115,7 +155,8 @@ fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
         }
     }
     let (mut terms, recipes) = columns::code(formula, &shapes)?;
-    check_cells(recipes.len())?;
+    let coded = coded_runs(&terms, &recipes, &shapes);
+    check_cells(recipes.len() - coded.iter().map(Range::len).sum::<usize>())?;
     let mut curve_variables = Vec::new();
     for (term, of_term) in terms.iter_mut().zip(&formula.terms) {
         if let Form::Curve(name) = &term.form
@@ -130,7 +171,7 @@ fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
     }
     let offset = frame.total(offsets)?;
     let mut observations = Observations {
-        x: Vec::new(),
+        x: Matrix::default(),
         y,
         trials,
         offset,
@@ -140,7 +181,7 @@ fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
         exposures: None,
         clusters: None,
         origins: frame.rows.clone(),
-        survey: Survey::new(&[], 0),
+        survey: Survey::new(&Matrix::default()),
     };
     roles.read(&frame, &mut observations, &mut warnings)?;
 
@@ -148,12 +189,12 @@ fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
     for (v, name) in moved {
         values[v] = Some(Values::Numbers(source.to_mut().take_numbers(name)));
     }
-    let (mut columns, mut x) = fill(formula, values, &recipes, rows)?;
+    let (mut columns, mut x) = fill(formula, values, &recipes, &coded, rows)?;
     for (part, mut values) in curve_variables {
         columns.push(DesignColumn::standardising(vec![part], &mut values, true)?);
         x.push(values);
     }
-    let rows = Observations { survey: Survey::new(&x, rows), x, ..observations };
+    let rows = Observations { survey: Survey::new(&x), x, ..observations };
     let layout = Layout {
         formula: encoding.text.clone(),
         response: response.to_string(),

@@ -8,7 +8,7 @@ use crate::base::error::{Result, ensure, error};
 use crate::base::text::{counted, list, quoted};
 use crate::data::formula::Formula;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::learn::learned;
+use crate::data::formula::learn::Teacher;
 use crate::data::formula::syntax::Expr;
 use crate::data::table::Table;
 use crate::{Advice, Warning};
@@ -29,12 +29,18 @@ pub struct Encoding {
 }
 
 /// Parses a formula, keeping identifiers and the like out of `.`.
-fn parse(table: &Table, text: &str, roles: &Roles, warnings: &mut Vec<Warning>) -> Result<Formula> {
+fn parse(
+    teacher: Teacher,
+    text: &str,
+    roles: &Roles,
+    warnings: &mut Vec<Warning>,
+) -> Result<Formula> {
+    let table = teacher.table;
     let candidates = || table.names().filter(|&name| roles.named().all(|role| role.1 != name));
     let formula = Formula::parse(text, candidates())?;
     let mut left_out = Vec::new();
     for (v, variable) in formula.variables.iter().enumerate() {
-        for name in variable.names() {
+        for name in variable.names().filter(|name| teacher.constant(name).is_none()) {
             let column = table.column(name)?;
             if formula.implied.contains(&v) && suspects::keep_out_of_dot(column, warnings) {
                 left_out.push(name);
@@ -105,7 +111,10 @@ fn complete_rows<'a, 'e>(
     expressions: impl Iterator<Item = &'e Expr>,
     roles: &'e Roles,
 ) -> Result<(Frame<'a>, Option<Warning>)> {
-    let names = expressions.flat_map(Expr::names).chain(roles.named().map(|role| role.1));
+    let teacher = Teacher { table, weights: None };
+    let names =
+        expressions.flat_map(Expr::needed_names).filter(|name| teacher.constant(name).is_none());
+    let names = names.chain(roles.named().map(|role| role.1));
     let names = Vec::from_iter(BTreeSet::from_iter(names));
     let frame = Frame::complete(table, &names)?;
     ensure!(table.row_count() > 0, Data, "the data has a header and no rows");
@@ -120,7 +129,8 @@ impl Encoding {
     pub fn learn(table: &Table, text: &str, roles: &Roles) -> Result<Self> {
         let mut warnings = table.warnings.clone();
         roles.check()?;
-        let formula = parse(table, text, roles, &mut warnings)?;
+        let teacher = Teacher { table, weights: roles.frequency.as_deref() };
+        let formula = parse(teacher, text, roles, &mut warnings)?;
         let response = formula.response.clone().ok_or_else(|| {
             error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
         })?;
@@ -128,7 +138,7 @@ impl Encoding {
         let written = used.iter().map(|&v| &formula.variables[v]);
         // Nothing can be learned without rows.
         complete_rows(table, written.chain([&response]).chain(&formula.offsets), roles)?;
-        let variable = |&v: &usize| Ok((v, learned(table, &formula.variables[v])?));
+        let variable = |&v: &usize| Ok((v, teacher.learned(&formula.variables[v])?));
         Ok(Encoding {
             text: text.to_owned(),
             roles: roles.clone(),
@@ -136,9 +146,9 @@ impl Encoding {
             offsets: formula
                 .offsets
                 .iter()
-                .map(|offset| learned(table, offset))
+                .map(|offset| teacher.learned(offset))
                 .collect::<Result<_>>()?,
-            response: (response.clone(), learned(table, &response)?),
+            response: (response.clone(), teacher.learned(&response)?),
             formula,
             warnings,
         })

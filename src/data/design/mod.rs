@@ -20,13 +20,13 @@ use super::table::{Lines, Table};
 use crate::Warning;
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
-use crate::kernels::Columns;
+use crate::kernels::{Columns, Matrix};
 use survey::Survey;
 
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::Form;
-pub(crate) use columns::{DesignColumn, Part, product};
+pub(crate) use columns::{DesignColumn, Part};
 pub(crate) use prior_weights::count_of_rate;
 pub(crate) use response::Response;
 pub(crate) use response::response_fault;
@@ -106,7 +106,7 @@ pub(crate) struct Term {
 #[derive(Clone)]
 pub(crate) struct Observations {
     /// Centred and scaled as the layout's columns say.
-    pub x: Vec<Vec<f64>>,
+    pub x: Matrix,
     pub y: Vec<f64>,
     pub trials: Option<Vec<f64>>,
     pub offset: Option<Vec<f64>>,
@@ -200,7 +200,7 @@ impl Design {
     }
 
     pub(crate) fn x<'a>(&'a self, columns: &'a [usize]) -> Columns<'a> {
-        Columns::new(&self.rows.x, columns, self.row_count()).with_coded(&self.rows.survey.coded)
+        self.rows.x.view().picking(columns)
     }
 
     /// The columns of a model, aliased ones included.
@@ -256,9 +256,9 @@ impl Design {
     pub(crate) fn with_weighted_rows(&self, picked: &[usize], counts: Option<Vec<f64>>) -> Design {
         let Observations { x, y, trials, offset, origins, .. } = &*self.rows;
         let pick = |values: &Vec<f64>| picked.iter().map(|&row| values[row]).collect::<Vec<f64>>();
-        let x: Vec<Vec<f64>> = x.iter().map(pick).collect();
+        let x = Matrix::of_rows(x.view(), picked.iter().copied());
         let rows = Observations {
-            survey: Survey::new(&x, picked.len()),
+            survey: Survey::new(&x),
             x,
             y: pick(y),
             trials: trials.as_ref().map(pick),
@@ -297,7 +297,7 @@ impl Design {
             );
             return Err(self.layout.lines.locate(error, self.rows.origins[row] as usize));
         }
-        let most = limits::REPEATED_CELLS / (self.rows.x.len() + 1);
+        let most = limits::REPEATED_CELLS / (self.rows.x.width() + 1);
         ensure!(
             self.size() <= most as f64,
             Limit,

@@ -1,6 +1,6 @@
 //! Reading the response, and checking it against a family.
 
-use robglm_families::{Family, Support};
+use robglm_families::{Dispersion, Family, Support};
 
 use super::Design;
 use crate::base::error::{Result, ensure, error};
@@ -112,6 +112,9 @@ pub fn response_fault(of: &dyn Family, y: f64, trials: Option<f64>) -> Option<St
                 "{y} is not a whole number; for a rate, model the count with an offset, as in `+ offset(log(exposure))`, or use the quasi-poisson family"
             )
         }
+        (Support::Proportion, Some(_)) if !(0.0..=1.0).contains(&y) => {
+            format!("{y} is not between 0 and 1, as a proportion must be")
+        }
         (Support::Proportion, Some(trials)) if trials > limits::COUNT => {
             format!("{trials:e} trials are above the limit of 1e15")
         }
@@ -146,10 +149,20 @@ impl Design {
             quoted(&layout.response),
             glm.family().name()
         );
+        let is_percentage = |y: &f64| (0.0..=100.0).contains(y);
+        let are_percentages = glm.family().support().is_at_most_one()
+            && rows.y.iter().any(|&y| y > 2.0)
+            && rows.y.iter().all(is_percentage)
+            && (glm.family().dispersion() == Dispersion::Scale);
         for (row, &y) in rows.y.iter().enumerate() {
-            if let Some(message) =
-                response_fault(glm.family(), y, rows.trials.as_ref().map(|trials| trials[row]))
-            {
+            let trials = rows.trials.as_ref().map(|trials| trials[row]);
+            if let Some(mut message) = response_fault(glm.family(), y, trials) {
+                if are_percentages && y > 1.0 {
+                    let name = &layout.response;
+                    message = format!(
+                        "{y} is above 1; if these are percentages, divide them by 100, as in I({name}/100)"
+                    );
+                }
                 let mut error = error!(Data, "{message}");
                 if message.ends_with("its trials as") {
                     error = error.advising([Advice::option("prior_weights")]);

@@ -129,10 +129,10 @@ impl Roles {
                 "{} has too many different words to tell the clusters apart; number them",
                 quoted(name)
             );
-            let mut codes: HashMap<u64, u32> = HashMap::new();
+            let mut codes: HashMap<(u64, &str), u32> = HashMap::new();
             let code = |&row: &u32| {
                 let next = codes.len() as u32;
-                *codes.entry(column.identity(row as usize)).or_insert(next)
+                *codes.entry(column.cell(row as usize).identity()).or_insert(next)
             };
             rows.clusters = Some(frame.rows.iter().map(code).collect());
             ensure!(

@@ -8,6 +8,7 @@ use super::{Design, Form, Layout, Observations, Term};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{quoted, suggestion};
 use crate::data::formula::Formula;
+use crate::kernels::Matrix;
 
 impl Design {
     /// The terms that `text` names, as `a + b:c`.
@@ -97,14 +98,15 @@ impl Design {
     pub(crate) fn values_of(&self, term: &Term) -> (Vec<f64>, bool) {
         let columns = term.variable.map_or(term.columns.clone(), |column| column..column + 1);
         let first = &self.layout.columns[columns.start];
-        let x = &self.rows.x[columns];
         if first.parts.iter().all(|part| part.level.is_none()) {
-            return (x[0].iter().map(|value| value * first.scale + first.centre).collect(), false);
+            let values = self.rows.x.column(columns.start);
+            return (values.iter().map(|&value| first.in_user_units(value)).collect(), false);
         }
-        let level = |row: usize| {
-            x.iter().position(|column| column[row] != 0.0).map_or(1.0, |k| k as f64 + 2.0)
-        };
-        ((0..self.row_count()).map(level).collect(), true)
+        // The first level has no column, and each other adds its distance from that.
+        let steps: Vec<f64> = (1..=columns.len()).map(|k| k as f64).collect();
+        let mut levels = vec![1.0; self.row_count()];
+        crate::kernels::add_linear_predictor(self.x(&Vec::from_iter(columns)), &steps, &mut levels);
+        (levels, true)
     }
 
     /// The table's columns behind a column of the design.
@@ -145,8 +147,8 @@ impl Design {
             columns: columns.iter().map(|&j| self.layout.columns[j].clone()).collect(),
             ..Layout::clone(&self.layout)
         };
-        let x: Vec<Vec<f64>> = columns.iter().map(|&j| self.rows.x[j].clone()).collect();
-        let survey = Survey::new(&x, self.row_count());
+        let x = Matrix::of_rows(self.x(&columns), 0..self.row_count());
+        let survey = Survey::new(&x);
         let Observations { y, trials, offset, counts, origins, .. } = &*self.rows;
         let rows = Observations {
             x,

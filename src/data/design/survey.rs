@@ -1,10 +1,10 @@
-//! What the columns alone show: which are aliased or a factor's, and which rows are vast.
+//! What the columns alone show: which are aliased, and which rows are vast.
 
 use std::sync::OnceLock;
 
 use ndarray::Array2;
 
-use crate::kernels::{Coded, Columns};
+use crate::kernels::Matrix;
 use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
 
 /// A column is aliased if the earlier ones leave less than this of its square. Normal equations
@@ -12,8 +12,6 @@ use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
 const ALIASED: f64 = 1e-11;
 /// A row this many scales from the centre outweighs all others in the first Newton steps.
 const VAST: f64 = 1e4;
-/// The sums of this many rows stay in the cache while every column is added to them.
-const CACHED_ROWS: usize = 2048;
 
 #[derive(Clone)]
 pub struct Survey {
@@ -23,24 +21,15 @@ pub struct Survey {
     gram: OnceLock<Array2<f64>>,
     /// The rows that are orders of magnitude from the rest in some column.
     pub vast_rows: Vec<usize>,
-    pub coded: Vec<Coded>,
 }
 
 impl Survey {
-    pub fn new(x: &[Vec<f64>], rows: usize) -> Self {
-        let mut lengths = vec![1.0; rows];
-        for (block, lengths) in lengths.chunks_mut(CACHED_ROWS).enumerate() {
-            for column in x {
-                for (length, value) in lengths.iter_mut().zip(&column[block * CACHED_ROWS..]) {
-                    *length += value * value;
-                }
-            }
-        }
+    pub fn new(x: &Matrix) -> Self {
+        let lengths = x.squared_lengths();
         Survey {
-            vast_rows: (0..rows).filter(|&row| lengths[row] > VAST * VAST).collect(),
+            vast_rows: (0..lengths.len()).filter(|&row| lengths[row] > VAST * VAST).collect(),
             shortening: lengths.into_iter().map(f64::recip).collect(),
             gram: OnceLock::new(),
-            coded: Coded::find(x),
         }
     }
 
@@ -49,20 +38,38 @@ impl Survey {
         self.shortening[row].recip()
     }
 
-    fn gram_of(&self, x: &[Vec<f64>], columns: &[usize]) -> Vec<f64> {
-        let x = Columns::new(x, columns, self.shortening.len()).with_coded(&self.coded);
-        weighted_sums(x, |row| self.shortening[row]).0
+    fn gram_of(&self, x: &Matrix, columns: &[usize]) -> Vec<f64> {
+        weighted_sums(x.view().picking(columns), |row| self.shortening[row]).0
     }
 
-    /// Those of the `columns` of `x` that are not combinations of earlier ones.
-    pub fn identified(&self, x: &[Vec<f64>], columns: &[usize]) -> Vec<usize> {
-        let whole = || symmetric(&self.gram_of(x, &(0..x.len()).collect::<Vec<_>>()), x.len());
-        let gram = if self.gram.get().is_some() || 2 * columns.len() > x.len() {
+    /// X′X of some columns, and its factor.
+    fn factored(&self, x: &Matrix, columns: &[usize]) -> (Vec<f64>, Cholesky) {
+        let whole = || symmetric(&self.gram_of(x, x.view().picked()), x.width());
+        let gram = if self.gram.get().is_some() || 2 * columns.len() > x.width() {
             submatrix(self.gram.get_or_init(whole), columns)
         } else {
             self.gram_of(x, columns)
         };
         let factor = Cholesky::with_tolerance(&gram, columns.len(), ALIASED);
+        (gram, factor)
+    }
+
+    /// Those of the `columns` of `x` that are not combinations of earlier ones.
+    pub fn identified(&self, x: &Matrix, columns: &[usize]) -> Vec<usize> {
+        let factor = self.factored(x, columns).1;
         (0..columns.len()).filter(|&j| factor.identifies(j)).map(|j| columns[j]).collect()
+    }
+
+    /// For each aliased one of the `columns`, the multiples of them that add up to zero in every row.
+    pub fn relations(&self, x: &Matrix, columns: &[usize]) -> Vec<Vec<f64>> {
+        let p = columns.len();
+        let (gram, factor) = self.factored(x, columns);
+        let relation = |j: usize| {
+            let mut multiples: Vec<f64> = (0..p).map(|i| gram[i.min(j) * p + i.max(j)]).collect();
+            factor.solve(&mut multiples);
+            multiples[j] = -1.0;
+            multiples
+        };
+        (0..p).filter(|&j| !factor.identifies(j)).map(relation).collect()
     }
 }

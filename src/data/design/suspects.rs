@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::Warning;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::factors::Factor;
@@ -39,7 +41,7 @@ fn objection(column: &Column) -> Option<&'static str> {
     let name = column.name.to_lowercase();
     let whole_numbers = || column.values.iter().all(|value| value.fract() == 0.0);
     let all_differ =
-        || column.values.iter().map(|value| value.to_bits()).collect::<HashSet<_>>().len() == rows;
+        || (0..rows).map(|row| column.cell(row).identity()).collect::<HashSet<_>>().len() == rows;
     let named_as_identifier = IDENTIFIER_NAMES.contains(&name.as_str())
         || ["_id", ".id", " id"].iter().any(|end| name.ends_with(end))
         || column.name.ends_with("ID");
@@ -130,11 +132,14 @@ pub fn check_levels(
 ) {
     let mut alike: BTreeMap<String, Vec<&String>> = BTreeMap::new();
     for level in &factor.levels {
-        alike.entry(level.to_lowercase().split_whitespace().collect()).or_default().push(level);
+        alike
+            .entry(level.to_lowercase().nfkc().filter(|c| !c.is_whitespace()).collect())
+            .or_default()
+            .push(level);
     }
     for levels in alike.into_values().filter(|levels| levels.len() > 1) {
         let message = format!(
-            "the levels {} of {} differ only in case or spaces, and are fitted apart; make them equal if they are one",
+            "the levels {} of {} differ only in case, in spaces or in how a letter is stored, and are fitted apart; make them equal if they are one",
             quoted_list(levels),
             quoted(name)
         );

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use jiff::civil::{Date, date};
+use jiff::civil::date;
+use jiff::fmt::strtime::BrokenDownTime;
 
 use super::frame::Frame;
 use super::functions::Call;
@@ -11,21 +12,37 @@ use crate::base::error::{Result, error};
 use crate::base::text::quoted;
 
 /// The formats that are tried when none is given.
-const FORMATS: [&str; 11] = [
-    "%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%m.%d.%Y", "%d-%m-%Y", "%m-%d-%Y",
-    "%d-%b-%Y", "%d %b %Y", "%Y%m%d",
+const FORMATS: [&str; 13] = [
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y",
+    "%m.%d.%Y",
+    "%d-%m-%Y",
+    "%m-%d-%Y",
+    "%d-%b-%Y",
+    "%d %b %Y",
+    "%Y%m%d",
+    "%d%b%Y",
+    "%b %d, %Y",
 ];
 /// A year below this was written with two digits, or is a day or a month in the wrong place.
 const FIRST_YEAR: i16 = 1000;
 
 /// `None` if the text is no date in this format. A time of day after the date is ignored.
 pub fn days(text: &str, format: &str) -> Option<f64> {
-    let without_time = text
-        .find(':')
-        .and_then(|colon| text[..colon].rfind([' ', 'T']))
-        .map_or(text, |end| &text[..end]);
-    let found =
-        Date::strptime(format, text).or_else(|_| Date::strptime(format, without_time)).ok()?;
+    let read = |format: &str| {
+        let (parsed, end) = BrokenDownTime::parse_prefix(format, text).ok()?;
+        let rest = text.get(end..)?;
+        let is_time = rest.starts_with([' ', 'T', ':', '_', ',']) && rest[1..].contains(':');
+        parsed.to_date().ok().filter(|_| rest.is_empty() || is_time)
+    };
+    // As in R, either form of a month's name reads both.
+    let other_forms =
+        [("%b", "%B"), ("%B", "%b")].into_iter().filter(|pair| format.contains(pair.0));
+    let found = read(format)
+        .or_else(|| other_forms.filter_map(|(from, to)| read(&format.replace(from, to))).next())?;
     (found.year() >= FIRST_YEAR)
         .then(|| (found.duration_since(date(1970, 1, 1)).as_hours() / 24) as f64)
 }

@@ -1,12 +1,10 @@
 //! The values of a formula's expressions on the rows of a table.
 
-use std::borrow::Cow;
-use std::collections::HashSet;
-
 use super::factors::{Factor, LOGICAL};
 use super::frame::Frame;
-use super::functions::{Call, constants};
+use super::functions::{Call, constant_number};
 use super::syntax::{Expr, Kind};
+use super::vocabulary::{apply, elementary, logarithm};
 use super::{basis, dates};
 use crate::base::error::{Result, error};
 use crate::base::limits;
@@ -22,6 +20,21 @@ pub enum Values {
 }
 
 impl Values {
+    /// The columns of numbers, of which a factor has none.
+    pub fn columns(&self) -> &[Vec<f64>] {
+        match self {
+            Values::Numbers(numbers) => std::slice::from_ref(numbers),
+            Values::Basis(columns) => columns,
+            Values::Factor(_) => &[],
+        }
+    }
+
+    /// The code of a row's level.
+    pub fn code_at(&self, row: usize) -> Option<u32> {
+        let Values::Factor(factor) = self else { return None };
+        Some(factor.codes[row])
+    }
+
     /// The code of a level.
     pub fn code_of(&self, level: &str) -> Option<u32> {
         let Values::Factor(factor) = self else { return None };
@@ -29,30 +42,13 @@ impl Values {
     }
 }
 
-fn apply(operator: &str, a: f64, b: f64) -> f64 {
-    match operator {
-        _ if a.is_nan() || b.is_nan() => f64::NAN,
-        "+" => a + b,
-        "-" => a - b,
-        "*" => a * b,
-        "/" => a / b,
-        "^" if b == 2.0 => a * a,
-        "^" => a.powf(b),
-        "<" => f64::from(a < b),
-        "<=" => f64::from(a <= b),
-        ">" => f64::from(a > b),
-        ">=" => f64::from(a >= b),
-        "==" => f64::from(a == b),
-        "&" => f64::from(a != 0.0 && b != 0.0),
-        "|" => f64::from(a != 0.0 || b != 0.0),
-        _ => f64::from(a != b),
-    }
-}
-
 impl Frame<'_> {
     /// The finite values of an expression.
     pub fn numbers(&self, expr: &Expr) -> Result<Vec<f64>> {
-        let values = self.arithmetic(expr)?;
+        self.checked(self.arithmetic(expr)?, expr)
+    }
+
+    fn checked(&self, values: Vec<f64>, expr: &Expr) -> Result<Vec<f64>> {
         let is_usable = |value: &f64| value.abs() <= limits::MAGNITUDE;
         // Without an early exit, the usual case is checked many values at a time.
         if values.iter().fold(true, |all, value| all & is_usable(value)) {
@@ -89,6 +85,20 @@ impl Frame<'_> {
             .reduce(|total, next| total.iter().zip(next).map(|(a, b)| a + b).collect()))
     }
 
+    /// The same for the offsets of new rows, which may be the logarithm of no exposure at all.
+    pub fn total_from_nothing(&self, parts: &[Expr]) -> Result<Vec<f64>> {
+        let mut total = vec![0.0; self.rows.len()];
+        for part in parts {
+            let values = self.arithmetic(part)?;
+            self.checked(
+                values.iter().map(|&x| if x == f64::NEG_INFINITY { 0.0 } else { x }).collect(),
+                part,
+            )?;
+            total.iter_mut().zip(values).for_each(|(total, value)| *total += value);
+        }
+        Ok(total)
+    }
+
     fn column_numbers(&self, column: &Column) -> Result<Vec<f64>> {
         if column.words.is_empty() && self.rows.len() == column.values.len() {
             return Ok(column.values.clone());
@@ -96,8 +106,8 @@ impl Frame<'_> {
         let is_logical = column.words.iter().all(|word| LOGICAL.contains(&word.as_str()))
             && column.values.iter().all(|value| value.is_nan());
         let value = |&row: &u32| match column.cell(row as usize) {
-            Cell::Number(value) => value,
-            cell => f64::from(cell == Cell::Word("TRUE")),
+            Cell::Word(word) => f64::from(word == "TRUE"),
+            cell => cell.number().unwrap_or(f64::NAN),
         };
         if column.words.is_empty() || is_logical {
             Ok(self.rows.iter().map(value).collect())
@@ -106,13 +116,16 @@ impl Frame<'_> {
         }
     }
 
-    /// NaN where a value is undefined.
+    /// NaN where a value is missing or undefined.
     pub(super) fn arithmetic(&self, expr: &Expr) -> Result<Vec<f64>> {
         let map = |inner: &Expr, f: fn(f64) -> f64| {
             Ok(self.arithmetic(inner)?.into_iter().map(f).collect())
         };
         match &expr.kind {
             Kind::Number(value) => Ok(vec![*value; self.rows.len()]),
+            Kind::Call(..) if let Some(value) = constant_number(expr) => {
+                Ok(vec![value; self.rows.len()])
+            }
             Kind::Truth(truth) => Ok(vec![f64::from(*truth); self.rows.len()]),
             Kind::Name(name) => self.column_numbers(self.table.column(name)?),
             Kind::Negative(inner) => map(inner, |x| -x),
@@ -123,7 +136,7 @@ impl Frame<'_> {
             }
             Kind::Chain(left, rest)
                 if let [(operator, right)] = &rest[..]
-                    && let Some(truths) = self.compared_as_text(left, operator, right)? =>
+                    && let Some(truths) = self.compared_as_labels(left, operator, right)? =>
             {
                 Ok(truths)
             }
@@ -142,7 +155,8 @@ impl Frame<'_> {
             }
             _ if let Some(call) = Call::of(expr)
                 && !call.is_factor()
-                && !call.is_basis() =>
+                && !call.is_basis()
+                && call.name != "as.character" =>
             {
                 self.called(&call)
             }
@@ -163,41 +177,6 @@ impl Frame<'_> {
         Ok(left.into_iter().zip(self.arithmetic(right)?).map(|(a, b)| f(a, b)).collect())
     }
 
-    /// The truths of `%in%`, or of a comparison with text. `None` for any other operation.
-    fn compared_as_text(
-        &self,
-        left: &Expr,
-        operator: &str,
-        right: &Expr,
-    ) -> Result<Option<Vec<f64>>> {
-        if operator == "%in%" {
-            let set: HashSet<Cow<str>> =
-                constants(right).unwrap_or_default().into_iter().map(Cell::label).collect();
-            return Ok(Some(
-                self.labels(left)?.iter().map(|label| f64::from(set.contains(label))).collect(),
-            ));
-        }
-        if let Kind::Text(text) = &right.kind
-            && left.arguments_of("as.Date").is_some()
-        {
-            let day = dates::days(text, "%Y-%m-%d").ok_or_else(|| {
-                error!(Formula, "{} is not a date such as \"2021-03-01\"", quoted(text))
-            })?;
-            return Ok(Some(
-                self.arithmetic(left)?
-                    .into_iter()
-                    .map(|other| apply(operator, other, day))
-                    .collect(),
-            ));
-        }
-        let is_words = |side: &Expr| self.is_text(side) && self.arithmetic(side).is_err();
-        if !matches!(operator, "==" | "!=") || !(is_words(left) || is_words(right)) {
-            return Ok(None);
-        }
-        let pairs = self.labels(left)?.into_iter().zip(self.labels(right)?);
-        Ok(Some(pairs.map(|(a, b)| f64::from((a == b) == (operator == "=="))).collect()))
-    }
-
     fn called(&self, call: &Call) -> Result<Vec<f64>> {
         let number = |parameter: &str| -> Result<f64> {
             Ok(call
@@ -207,9 +186,9 @@ impl Frame<'_> {
         };
         match (call.name, call.get("yes"), call.get("no"), call.get("base")) {
             (_, Some(yes), Some(no), _) => {
-                self.chosen(call.x, self.arithmetic(yes)?, self.arithmetic(no)?)
+                self.chosen(call.x, [self.arithmetic(yes)?, self.arithmetic(no)?], f64::NAN)
             }
-            (_, _, _, Some(base)) => self.combined(self.arithmetic(call.x)?, base, f64::log),
+            (_, _, _, Some(base)) => self.combined(self.arithmetic(call.x)?, base, logarithm),
             ("scale", ..) => {
                 let centre = number("center")?;
                 let scale = number("scale")?;
@@ -221,22 +200,30 @@ impl Frame<'_> {
             }
             ("as.Date", ..) => self.dates(call),
             ("as.numeric", ..) => self.as_numbers(call.x),
+            ("is.na", ..) => {
+                Ok(self.labels(call.x)?.iter().map(|label| f64::from(label.is_none())).collect())
+            }
             (name, ..) => Ok(self
                 .arithmetic(call.x)?
                 .into_iter()
-                .map(super::vocabulary::elementary(name).unwrap_or(|_| f64::NAN))
+                .map(elementary(name).unwrap_or(|_| f64::NAN))
                 .collect()),
         }
     }
 
-    /// `yes` where the test holds, and `no` elsewhere.
-    pub(super) fn chosen<T>(&self, test: &Expr, yes: Vec<T>, no: Vec<T>) -> Result<Vec<T>> {
-        Ok(self
-            .numbers(test)?
-            .into_iter()
-            .zip(yes.into_iter().zip(no))
-            .map(|(test, (yes, no))| if test != 0.0 { yes } else { no })
-            .collect())
+    /// `yes` where the test holds, `no` where it does not, and `neither` where it has no value.
+    pub(super) fn chosen<T: Copy>(
+        &self,
+        test: &Expr,
+        [yes, no]: [Vec<T>; 2],
+        neither: T,
+    ) -> Result<Vec<T>> {
+        let pick = |(row, test): (usize, f64)| match test {
+            0.0 => no[row],
+            _ if test.is_nan() => neither,
+            _ => yes[row],
+        };
+        Ok(self.arithmetic(test)?.into_iter().enumerate().map(pick).collect())
     }
 
     fn dates(&self, call: &Call) -> Result<Vec<f64>> {
@@ -245,32 +232,35 @@ impl Frame<'_> {
             .and_then(|cells| Some(cells.first()?.label()))
             .unwrap_or_default();
         let day = |(index, cell): (usize, Cell)| {
-            dates::days(&cell.label(), &format).ok_or_else(|| {
-  self.locate(error!(Data, "{} is not a date in the format {}; mend it, or give as.Date() another `format`", quoted(&cell.label()), quoted(&format)), index, call.x)
- })
+            let found = if cell == Cell::Missing {
+                Some(f64::NAN)
+            } else {
+                dates::days(&cell.label(), &format)
+            };
+            found.ok_or_else(|| {
+                let (text, format) = (quoted(&cell.label()), quoted(&format));
+                let error = error!(Data, "{text} is not a date in the format {format}; mend it, or give as.Date() another `format`");
+                self.locate(error, index, call.x)
+            })
         };
         self.cells(call.x)?.into_iter().enumerate().map(day).collect()
     }
 
     /// The numbers of a factor's levels, from 1. Other text is the number that it spells, or else NaN.
     pub(super) fn as_numbers(&self, expr: &Expr) -> Result<Vec<f64>> {
-        if let Some(call) = Call::of(expr).filter(Call::is_factor) {
-            let levels = call.constants("levels")?.unwrap_or_default();
-            let place = |label: Cow<str>| {
-                levels
-                    .iter()
-                    .position(|level| level.label() == label)
-                    .map_or(f64::NAN, |place| place as f64 + 1.0)
-            };
-            return Ok(self.labels(call.x)?.into_iter().map(place).collect());
+        if Call::of(expr.bare()).is_some_and(|call| call.is_factor()) {
+            let factor = self.declared_factor(expr.bare())?;
+            return Ok(factor
+                .places()
+                .map(|place| place.map_or(f64::NAN, |k| k as f64 + 1.0))
+                .collect());
         }
-        let spelled = |cell: Cell| cell.label().parse().unwrap_or(f64::NAN);
+        let spelled =
+            |cell: Cell| cell.number().or_else(|| cell.label().parse().ok()).unwrap_or(f64::NAN);
         match self.arithmetic(expr) {
-            Err(_) if self.is_text(expr) => Ok(self
-                .cells(expr)?
-                .into_iter()
-                .map(|cell| if let Cell::Number(value) = cell { value } else { spelled(cell) })
-                .collect()),
+            Err(_) if self.is_text(expr) => {
+                Ok(self.cells(expr)?.into_iter().map(spelled).collect())
+            }
             outcome => outcome,
         }
     }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+use super::comparisons::places_among;
 use super::frame::Frame;
 use super::functions::Call;
 use super::syntax::{Expr, Kind};
@@ -10,13 +11,15 @@ use crate::Error;
 use crate::base::error::{Result, error};
 use crate::base::limits;
 use crate::base::order::sorted;
-use crate::base::text::counted;
+use crate::base::text::{counted, quoted};
 use crate::data::number::resembles_number;
-use crate::data::table::{Cell, Column, to_15_digits};
+use crate::data::table::{Cell, Column};
 
 pub const LOGICAL: [&str; 2] = ["FALSE", "TRUE"];
-/// The code of a row that no level covers.
-const UNCOVERED: u32 = u32::MAX;
+/// The code of a row whose value no level covers.
+pub(super) const UNCOVERED: u32 = u32::MAX;
+/// The code of a row whose value is missing or undefined.
+const VALUELESS: u32 = u32::MAX - 1;
 
 #[derive(Debug, Clone)]
 pub struct Factor {
@@ -33,26 +36,21 @@ impl Factor {
         counts
     }
 
+    /// The place of each row's level, if it has one.
+    pub(super) fn places(&self) -> impl Iterator<Item = Option<usize>> {
+        self.codes
+            .iter()
+            .map(|&code| Some(code as usize).filter(|&place| place < self.levels.len()))
+    }
+
     /// The same rows with the levels in this order. Rows at any other level are uncovered.
     fn reordered(&self, levels: Vec<String>) -> Factor {
-        let places: Vec<u32> = self
-            .levels
-            .iter()
-            .map(|level| {
-                levels
-                    .iter()
-                    .position(|other| other == level)
-                    .map_or(UNCOVERED, |place| place as u32)
-            })
-            .collect();
-        Factor {
-            codes: self
-                .codes
-                .iter()
-                .map(|&code| places.get(code as usize).copied().unwrap_or(UNCOVERED))
-                .collect(),
-            levels,
-        }
+        let places = places_among(&levels, &self.levels, true);
+        let recoded = |&code: &u32| match places.get(code as usize) {
+            Some(place) => place.map_or(UNCOVERED, |place| place as u32),
+            None => code,
+        };
+        Factor { codes: self.codes.iter().map(recoded).collect(), levels }
     }
 
     /// Without the levels that no row has. Levels with the same name become one.
@@ -125,7 +123,9 @@ fn cut(call: &Call, values: &[f64]) -> Result<Factor> {
         let passed =
             breaks.partition_point(|&end| if is_right_closed { end < value } else { end <= value });
         let is_at_end = includes_end && (value == breaks[0] || value == breaks[last]);
-        if is_at_end || (1..=last).contains(&passed) {
+        if value.is_nan() {
+            VALUELESS
+        } else if is_at_end || (1..=last).contains(&passed) {
             passed.clamp(1, last) as u32 - 1
         } else {
             UNCOVERED
@@ -147,6 +147,7 @@ impl<'a> Frame<'a> {
             Kind::Group(inner) => self.is_text(inner),
             _ => Call::of(expr).is_some_and(|call| {
                 call.is_factor()
+                    || call.name == "as.character"
                     || ["yes", "no"]
                         .iter()
                         .filter_map(|branch| call.get(branch))
@@ -155,55 +156,69 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// Each row's number or word.
+    /// Each row's number or word. A value that is undefined counts as missing.
     pub(super) fn cells<'e>(&self, expr: &'e Expr) -> Result<Vec<Cell<'e>>>
     where
         'a: 'e,
     {
         let call = Call::of(expr);
-        Ok(match &expr.kind {
-            Kind::Text(text) => vec![Cell::Word(text); self.rows.len()],
-            Kind::Group(inner) => self.cells(inner)?,
-            Kind::Name(name)
-                if let column = self.table.column(name)?
-                    && !column.words.is_empty() =>
-            {
-                self.rows.iter().map(|&row| column.cell(row as usize)).collect()
+        let computed = |cell: fn(f64) -> Cell<'e>| {
+            let or_missing = |value: f64| if value.is_nan() { Cell::Missing } else { cell(value) };
+            Ok(self.arithmetic(expr)?.into_iter().map(or_missing).collect())
+        };
+        match &expr.kind {
+            Kind::Text(text) => Ok(vec![Cell::Word(text); self.rows.len()]),
+            Kind::Group(inner) => self.cells(inner),
+            Kind::Name(name) => {
+                let column = self.table.column(name)?;
+                Ok(self.rows.iter().map(|&row| column.cell(row as usize)).collect())
             }
-            _ if expr.is_logical() => self
-                .numbers(expr)?
-                .into_iter()
-                .map(|truth| Cell::Word(LOGICAL[usize::from(truth != 0.0)]))
-                .collect(),
+            _ if expr.is_logical() => {
+                computed(|truth| Cell::Word(LOGICAL[usize::from(truth != 0.0)]))
+            }
+            _ if let Some(call) = call.as_ref().filter(|call| call.name == "as.character") => {
+                self.cells(call.x)
+            }
             _ if let Some(call) = &call
                 && let Some((yes, no)) = call.get("yes").zip(call.get("no"))
                 && self.is_text(expr) =>
             {
-                self.chosen(call.x, self.cells(yes)?, self.cells(no)?)?
+                self.chosen(call.x, [self.cells(yes)?, self.cells(no)?], Cell::Missing)
             }
-            _ => self.numbers(expr)?.into_iter().map(Cell::Number).collect(),
-        })
+            _ => computed(Cell::Number),
+        }
     }
 
-    /// Each row's value as text.
-    pub(super) fn labels<'e>(&self, expr: &'e Expr) -> Result<Vec<Cow<'e, str>>>
+    /// Each row's value as text, if it has one.
+    pub(super) fn labels<'e>(&self, expr: &'e Expr) -> Result<Vec<Option<Cow<'e, str>>>>
     where
         'a: 'e,
     {
-        if !Call::of(expr).is_some_and(|call| call.is_factor()) {
-            return Ok(self.cells(expr)?.into_iter().map(Cell::label).collect());
+        if !Call::of(expr.bare()).is_some_and(|call| call.is_factor()) {
+            let label = |cell: Cell<'e>| (cell != Cell::Missing).then(|| cell.label());
+            return Ok(self.cells(expr)?.into_iter().map(label).collect());
         }
-        let factor = self.factor(expr)?;
-        Ok(factor
-            .codes
-            .iter()
-            .map(|&code| factor.levels.get(code as usize).cloned().unwrap_or_default().into())
-            .collect())
+        let factor = self.declared_factor(expr.bare())?;
+        Ok(factor.places().map(|place| Some(factor.levels[place?].clone().into())).collect())
     }
 
-    /// An expression as a factor, whatever it holds. Unless an order is given, numbers sort by value,
-    /// before words.
+    /// An expression as a factor of the levels that occur, whatever it holds. Unless an order is given,
+    /// numbers sort by value, before words.
     pub fn factor(&self, expr: &Expr) -> Result<Factor> {
+        let factor = self.declared_factor(expr)?;
+        let Some(row) = factor.places().position(|place| place.is_none()) else {
+            return Ok(factor.trimmed());
+        };
+        let error = error!(
+            Data,
+            "{} is undefined here; mend the value or the formula",
+            quoted(&expr.to_string())
+        );
+        Err(self.locate(error, row, expr))
+    }
+
+    /// The same with the levels that are declared and do not occur, and with rows that have no level.
+    pub(super) fn declared_factor(&self, expr: &Expr) -> Result<Factor> {
         let Some(call) = Call::of(expr).filter(Call::is_factor) else {
             return self.plain_factor(expr);
         };
@@ -213,49 +228,38 @@ impl<'a> Frame<'a> {
             }))
         };
         if call.name == "cut" {
-            return Ok(cut(&call, &self.numbers(call.x)?)?.trimmed());
+            return cut(&call, &self.arithmetic(call.x)?);
         }
-        let mut factor = self.factor(call.x)?;
+        let factor = self.declared_factor(call.x)?;
         let [levels, reference]: [Result<Option<Vec<String>>>; 2] = ["levels", "ref"].map(labels);
-        if let Some(levels) = levels? {
-            factor = factor.reordered(levels).labelled(&call)?;
-        } else if call.get("labels").is_some() {
-            return Err(
-                call.fault("`labels` need `levels` too, so that new data get the same ones")
-            );
-        } else if let Some(reference) = reference? {
-            factor = factor.reordered([reference, factor.levels.clone()].concat());
+        match (levels?, reference?) {
+            (Some(levels), _) => factor.reordered(levels).labelled(&call),
+            _ if call.get("labels").is_some() => {
+                Err(call.fault("`labels` need `levels` too, so that new data get the same ones"))
+            }
+            (_, Some(mut levels)) => {
+                let places = places_among(&levels, &factor.levels, true);
+                let others = factor.levels.iter().zip(places).filter(|found| found.1.is_none());
+                levels.extend(others.map(|found| found.0.clone()));
+                Ok(factor.reordered(levels))
+            }
+            // As in R, only `factor` forgets the levels that no row has.
+            _ => Ok(if call.name == "factor" { factor.trimmed() } else { factor }),
         }
-        Ok(factor.trimmed())
     }
 
     fn plain_factor(&self, expr: &Expr) -> Result<Factor> {
-        let mut factor = encode(self.cells(expr)?.into_iter(), expr)?;
-        if let Kind::Name(name) = &expr.kind
-            && let Some(order) = &self.table.column(name)?.level_order
-        {
-            factor = factor.reordered(order.clone()).trimmed();
-        }
-        Ok(factor)
+        let factor = encode(self.cells(expr)?.into_iter(), expr)?;
+        Ok(match self.level_order(expr) {
+            Some(order) => factor.reordered(order.to_vec()),
+            None => factor,
+        })
     }
 
-    /// Leaves out the rows to which a part of the expression gives no value, as R does: those outside
-    /// the breaks of `cut` or the levels of `factor`, and words under `as.numeric`.
-    pub fn drop_uncovered(&mut self, expr: &Expr) -> Result<()> {
-        for part in expr.parts().into_iter().rev() {
-            let is_covered: Vec<bool> = match Call::of(part) {
-                Some(call) if call.name == "cut" || call.get("levels").is_some() => {
-                    self.factor(part)?.codes.into_iter().map(|code| code != UNCOVERED).collect()
-                }
-                Some(call) if call.name == "as.numeric" && self.is_text(call.x) => {
-                    self.as_numbers(call.x)?.into_iter().map(|value| !value.is_nan()).collect()
-                }
-                _ => continue,
-            };
-            let mut is_covered = is_covered.into_iter();
-            self.rows.retain(|_| is_covered.next() == Some(true));
-        }
-        Ok(())
+    /// The levels that the caller has declared for a column.
+    pub(super) fn level_order(&self, expr: &Expr) -> Option<&'a [String]> {
+        let Kind::Name(name) = &expr.bare().kind else { return None };
+        self.table.column(name).ok()?.level_order.as_deref()
     }
 
     /// A column of numbers with some words in it is a mistake far more often than a factor.
@@ -288,13 +292,13 @@ fn encode<'a>(cells: impl Iterator<Item = Cell<'a>>, expr: &Expr) -> Result<Fact
     let mut indices: HashMap<(u64, &str), u32> = HashMap::new();
     let (mut found, mut codes): (Vec<(f64, &str)>, Vec<u32>) = Default::default();
     for cell in cells {
-        let level = match cell {
-            Cell::Number(value) => (to_15_digits(value), ""),
-            Cell::Word(word) => (f64::NAN, word),
-            Cell::Missing => (f64::NAN, "NA"),
-        };
-        codes.push(*indices.entry((level.0.to_bits(), level.1)).or_insert_with(|| {
-            found.push(level);
+        if cell == Cell::Missing {
+            codes.push(VALUELESS);
+            continue;
+        }
+        let (bits, text) = cell.identity();
+        codes.push(*indices.entry((bits, text)).or_insert_with(|| {
+            found.push((f64::from_bits(bits), text));
             found.len() as u32 - 1
         }));
         if found.len() > limits::FACTOR_LEVELS {
@@ -313,10 +317,14 @@ fn encode<'a>(cells: impl Iterator<Item = Cell<'a>>, expr: &Expr) -> Result<Fact
         ranks[index] = rank as u32;
     }
     for code in codes.iter_mut() {
-        *code = ranks[*code as usize];
+        *code = ranks.get(*code as usize).copied().unwrap_or(VALUELESS);
     }
     let label = |&index: &usize| {
-        if found[index].0.is_nan() { found[index].1.to_owned() } else { found[index].0.to_string() }
+        if found[index].1.is_empty() {
+            found[index].0.to_string()
+        } else {
+            found[index].1.to_owned()
+        }
     };
     Ok(Factor { levels: order.iter().map(label).collect(), codes })
 }

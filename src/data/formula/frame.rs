@@ -2,8 +2,8 @@
 
 use super::syntax::Expr;
 use crate::Error;
-use crate::base::error::{Result, error};
-use crate::data::table::{Cell, Table, UNCALCULATED};
+use crate::base::error::Result;
+use crate::data::table::Table;
 
 /// The rows of a table that have every value needed.
 pub struct Frame<'a> {
@@ -17,17 +17,7 @@ impl<'a> Frame<'a> {
         let mut rows: Vec<u32> = (0..table.row_count() as u32).collect();
         for name in names {
             let column = table.column(name)?;
-            if let Some(row) =
-                column.words.iter().any(|word| word == UNCALCULATED).then(|| {
-                    (0..rows.len()).find(|&row| column.cell(row) == Cell::Word(UNCALCULATED))
-                })
-            {
-                let error = error!(
-                    Data,
-                    "the workbook's formulas were never calculated; open it in a spreadsheet program and save it again"
-                );
-                return Err(table.lines.locate(error.in_column(name), row.unwrap_or(0)));
-            }
+            table.check_calculated(name)?;
             if column.values.iter().fold(false, |any, value| any | value.is_nan()) {
                 rows.retain(|&row| !column.is_missing(row as usize));
             }

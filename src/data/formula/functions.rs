@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::syntax::{Expr, Kind, pointing};
-use super::vocabulary::{BASES, FACTORS, SIGNATURES, VARIADIC, elementary};
+use super::vocabulary::{self, BASES, FACTORS, SIGNATURES, SUMMARIES, VARIADIC, apply, elementary};
 use crate::Error;
 use crate::base::error::{Result, error};
 use crate::base::limits;
@@ -76,6 +76,10 @@ impl<'a> Call<'a> {
         FACTORS.contains(&self.name)
     }
 
+    pub fn is_summary(&self) -> bool {
+        SUMMARIES.contains(&self.name)
+    }
+
     pub fn get(&self, parameter: &str) -> Option<&'a Expr> {
         self.arguments.iter().find(|argument| argument.0 == parameter).map(|argument| argument.1)
     }
@@ -146,31 +150,83 @@ impl<'a> Call<'a> {
     }
 }
 
-/// The values of a constant, a list `c(…)` or a range `1:3`.
-pub fn constants(expr: &Expr) -> Option<Vec<Cell<'_>>> {
-    let number = |expr| match constants(expr)?[..] {
-        [Cell::Number(value)] => Some(value),
-        _ => None,
-    };
-    Some(match &expr.kind {
-        Kind::Number(value) => vec![Cell::Number(*value)],
-        Kind::Text(text) => vec![Cell::Word(text)],
-        Kind::Truth(truth) => vec![Cell::Word(if *truth { "TRUE" } else { "FALSE" })],
-        Kind::Negative(inner) => vec![Cell::Number(-number(inner)?)],
+/// `count` numbers from `first`, unless they are more than any list needs.
+fn steps(first: f64, step: f64, count: f64) -> Option<Vec<f64>> {
+    let is_allowed = (1.0..=(limits::FACTOR_LEVELS + 1) as f64).contains(&count);
+    is_allowed.then(|| (0..count as usize).map(|k| first + k as f64 * step).collect())
+}
 
-        Kind::Call(name, items) if name == "c" => {
-            items.iter().map(constants).collect::<Option<Vec<_>>>()?.concat()
+fn sequence(call: &Call) -> Option<Vec<f64>> {
+    let number = |parameter: &str| call.get(parameter).and_then(constant_number);
+    let (from, to) = (number("from")?, number("to")?);
+    let mut values = match (call.get("by"), number("length.out")) {
+        (None, Some(count)) => steps(from, (to - from) / (count - 1.0).max(1.0), count)?,
+        (by, _) => {
+            let by = by.map_or(Some(1f64.copysign(to - from)), constant_number)?;
+            // As in R, rounding must not lose the last value.
+            steps(from, by, ((to - from) / by + 1e-10).floor() + 1.0)?
         }
-        Kind::Chain(first, rest) if let [(":", last)] = &rest[..] => {
-            let first = number(first)?;
-            let span = Some(number(last)? - first)
-                .filter(|span| span.abs() <= limits::FACTOR_LEVELS as f64)?;
-            (0..=span.abs() as usize)
-                .map(|k| Cell::Number(first + (k as f64).copysign(span)))
-                .collect()
+    };
+    let is_nearly_end = |last: &&mut f64| (**last - to).abs() <= 1e-10 * (to - from).abs();
+    if let Some(last) = values.last_mut().filter(is_nearly_end) {
+        *last = to;
+    }
+    Some(values)
+}
+
+fn constant_numbers(expr: &Expr) -> Option<Vec<f64>> {
+    constants(expr)?.into_iter().map(Cell::number).collect()
+}
+
+pub fn constant_number(expr: &Expr) -> Option<f64> {
+    constant_numbers(expr).filter(|values| values.len() == 1)?.pop()
+}
+
+/// An operation on lists, of which one may be a single number.
+fn combined(operator: &str, left: Vec<f64>, right: &Expr) -> Option<Vec<f64>> {
+    let right = constant_numbers(right)?;
+    let count = left.len().max(right.len());
+    match operator {
+        ":" if count == 1 => steps(
+            left[0],
+            1f64.copysign(right[0] - left[0]),
+            (right[0] - left[0]).abs().floor() + 1.0,
+        ),
+        "+" | "-" | "*" | "/" | "^"
+            if left.len().min(right.len()) == 1 || left.len() == right.len() =>
+        {
+            Some(
+                (0..count)
+                    .map(|k| apply(operator, left[k % left.len()], right[k % right.len()]))
+                    .collect(),
+            )
+        }
+        _ => None,
+    }
+}
+
+/// The values of a constant, a list `c(…)`, a range `1:3` or a `seq`, or of arithmetic on those.
+pub fn constants(expr: &Expr) -> Option<Vec<Cell<'_>>> {
+    let numbers = match &expr.kind {
+        Kind::Text(text) => return Some(vec![Cell::Word(text)]),
+        Kind::Truth(truth) => return Some(vec![Cell::Word(if *truth { "TRUE" } else { "FALSE" })]),
+        Kind::Group(inner) => return constants(inner),
+        Kind::Call(name, items) if name == "c" => {
+            return Some(items.iter().map(constants).collect::<Option<Vec<_>>>()?.concat());
+        }
+        Kind::Number(value) => vec![*value],
+        Kind::Negative(inner) => constant_numbers(inner)?.into_iter().map(|x| -x).collect(),
+        Kind::Power(base, exponent) => combined("^", constant_numbers(base)?, exponent)?,
+        Kind::Chain(first, rest) => rest
+            .iter()
+            .try_fold(constant_numbers(first)?, |left, link| combined(link.0, left, &link.1))?,
+        Kind::Call(name, _) if name == "seq" => sequence(&Call::of(expr)?)?,
+        Kind::Call(name, items) if let [x] = &items[..] => {
+            constant_numbers(x)?.into_iter().map(elementary(name)?).collect()
         }
         _ => return None,
-    })
+    };
+    numbers.iter().all(|x| !x.is_nan()).then(|| numbers.into_iter().map(Cell::Number).collect())
 }
 
 /// Checks that an expression of the formula `text` is one that can be evaluated. Only a whole
@@ -187,7 +243,10 @@ pub fn check(text: &str, expr: &Expr, is_whole_variable: bool) -> Result<()> {
         Kind::Chain(first, rest) => match &rest[..] {
             [(":", _), ..] => fault("`:` cannot be used in arithmetic"),
             [("%in%", set)] if constants(set).is_some() => check(text, first, false),
-            [("%in%", _), ..] => fault("%in% needs a list on its right, as in x %in% c(1, 2)"),
+            [("%in%", _)] => fault("%in% needs a list on its right, as in x %in% c(1, 2)"),
+            _ if rest.iter().any(|link| link.0 == "%in%") => {
+                fault("put what stands before %in% in parentheses")
+            }
             [("<" | ">" | "<=" | ">=" | "==" | "!=", _), _, ..] => {
                 fault("comparisons cannot be chained; join them, as in 1 < x & x < 2")
             }
@@ -196,7 +255,10 @@ pub fn check(text: &str, expr: &Expr, is_whole_variable: bool) -> Result<()> {
         Kind::Call(name, arguments) => match name.as_str() {
             "cbind" => fault("cbind() must be the whole response, as cbind(successes, failures)"),
             "offset" => fault("offset() takes one value, and cannot be used in arithmetic"),
-            "c" => fault("c() can only list levels, knots, breaks or the values after %in%"),
+            "c" if constant_number(expr).is_some() => Ok(()),
+            "c" | "seq" => fault(&format!(
+                "{name}() can only list levels, knots, breaks or the values after %in%"
+            )),
             "pmin" | "pmax" => each(arguments.iter().collect()),
             _ => match Call::matched(name, arguments) {
                 Err(message) => fault(&message),
@@ -214,14 +276,29 @@ pub fn check(text: &str, expr: &Expr, is_whole_variable: bool) -> Result<()> {
     }
 }
 
-/// Whether an expression has syntax that a reader of version 1 of the model file does not know.
-pub fn is_beyond_version_1(expr: &Expr) -> bool {
-    expr.parts().iter().any(|part| match &part.kind {
-        Kind::Text(_) | Kind::Truth(_) | Kind::Not(_) | Kind::Named(..) => true,
-        Kind::Chain(_, rest) => matches!(rest[0].0, "&" | "|" | "%in%"),
-        Kind::Call(name, arguments) => {
-            arguments.len() > 1 || (elementary(name).is_none() && !name.ends_with("factor"))
+/// The first version of the model file whose readers evaluate an expression rightly.
+pub fn version_of(expr: &Expr) -> u64 {
+    let is_plain_list = |expr: &Expr| match &expr.kind {
+        Kind::Chain(_, rest) => rest[0].0 == ":",
+        Kind::Call(name, _) => name == "c",
+        Kind::Power(..) | Kind::Group(_) => false,
+        _ => true,
+    };
+    let is_list = |expr: &Expr| expr.arguments_of("c").is_some();
+    let of_part = |part: &Expr| match &part.kind {
+        Kind::Named(name, _) if name == "ordered" => 3,
+        Kind::Named(name, value) if name != "base" && constants(value).is_some() => {
+            if value.parts().into_iter().all(is_plain_list) { 2 } else { 3 }
         }
-        _ => false,
-    })
+        Kind::Text(_) | Kind::Truth(_) | Kind::Not(_) | Kind::Named(..) => 2,
+        Kind::Chain(_, rest) if rest[0].0 == "%in%" => 2,
+        Kind::Chain(_, rest) if rest[0].0.starts_with('%') => 3,
+        Kind::Chain(_, rest) if matches!(rest[0].0, "&" | "|") => 2,
+        Kind::Chain(..) | Kind::Power(..) if part.children().into_iter().any(is_list) => 3,
+        Kind::Call(name, arguments) => {
+            vocabulary::version_of(name).max(1 + u64::from(arguments.len() > 1))
+        }
+        _ => 1,
+    };
+    expr.parts().into_iter().map(of_part).max().unwrap_or(1)
 }

@@ -1,14 +1,16 @@
 //! A formula expanded into its terms.
 
 mod basis;
+pub mod comparisons;
 mod dates;
 pub mod evaluate;
 pub mod factors;
 pub mod frame;
 pub mod functions;
 pub mod learn;
+mod missing;
 pub mod syntax;
-mod vocabulary;
+pub mod vocabulary;
 
 use std::collections::{HashMap, HashSet};
 

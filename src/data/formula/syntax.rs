@@ -17,7 +17,7 @@ const LEVELS: [&[&str]; 7] = [
     &["<=", ">=", "==", "!=", "<", ">"],
     &["+", "-"],
     &["*", "/"],
-    &["%in%"],
+    &["%in%", "%%", "%/%"],
     &[":"],
 ];
 /// The level of the comparisons, which is as far as `!` reaches.
@@ -75,7 +75,7 @@ impl fmt::Display for Expr {
             Kind::Chain(first, rest) => {
                 write!(f, "{first}")?;
                 rest.iter().try_for_each(|(operator, operand)| match *operator {
-                    "/" | ":" => write!(f, "{operator}{operand}"),
+                    "/" | ":" | "%%" | "%/%" => write!(f, "{operator}{operand}"),
                     _ => write!(f, " {operator} {operand}"),
                 })
             }
@@ -95,9 +95,9 @@ impl Expr {
         Expr { kind: Kind::Name(name.to_owned()), at: 0 }
     }
 
-    /// The expression and all within it.
-    pub fn parts(&self) -> Vec<&Expr> {
-        let inner: Vec<&Expr> = match &self.kind {
+    /// The expressions directly within it.
+    pub fn children(&self) -> Vec<&Expr> {
+        match &self.kind {
             Kind::Number(_) | Kind::Name(_) | Kind::Text(_) | Kind::Truth(_) | Kind::Dot => {
                 Vec::new()
             }
@@ -110,8 +110,17 @@ impl Expr {
                 std::iter::once(&**first).chain(rest.iter().map(|link| &link.1)).collect()
             }
             Kind::Call(_, arguments) => arguments.iter().collect(),
-        };
-        std::iter::once(self).chain(inner.into_iter().flat_map(Expr::parts)).collect()
+        }
+    }
+
+    /// The expression and all within it.
+    pub fn parts(&self) -> Vec<&Expr> {
+        std::iter::once(self).chain(self.children().into_iter().flat_map(Expr::parts)).collect()
+    }
+
+    /// What stands inside any parentheses.
+    pub fn bare(&self) -> &Expr {
+        if let Kind::Group(inner) = &self.kind { inner.bare() } else { self }
     }
 
     /// The columns that it uses.
@@ -125,7 +134,10 @@ impl Expr {
     /// Whether its values are true or false.
     pub fn is_logical(&self) -> bool {
         match &self.kind {
-            Kind::Chain(_, rest) => rest[0].0.contains(['<', '>', '=', '&', '|', '%']),
+            Kind::Chain(_, rest) => {
+                rest[0].0.contains(['<', '>', '=', '&', '|']) || rest[0].0 == "%in%"
+            }
+            Kind::Call(name, _) if name == "is.na" => true,
             Kind::Not(_) | Kind::Truth(_) => true,
             Kind::Group(inner) => inner.is_logical(),
             _ => self.arguments_of("I").is_some_and(|inner| inner[0].is_logical()),
@@ -310,6 +322,9 @@ impl<'a> Parser<'a> {
             return self.quoted(quote).map(Kind::Text);
         } else if starts_number(rest) {
             let number = fast_float2::parse_partial::<f64, _>(rest).ok();
+            // R marks a whole number with an L.
+            let number =
+                number.map(|(value, end)| (value, end + usize::from(rest[end..].starts_with('L'))));
             let Some((value, length)) = number.filter(|&(value, length)| {
                 value.is_finite() && !rest[length..].starts_with(is_name_char)
             }) else {
@@ -320,6 +335,9 @@ impl<'a> Parser<'a> {
             self.at += length;
             return Ok(Kind::Number(value));
         }
+        let unqualified = |package: &&str| rest.strip_prefix(package)?.strip_prefix("::");
+        let rest = vocabulary::PACKAGES.iter().find_map(unqualified).unwrap_or(rest);
+        self.at = self.text.len() - rest.len();
         let name = &rest[..rest.find(|c| !is_name_char(c)).unwrap_or(rest.len())];
         self.at += name.len();
         match name {

@@ -1,9 +1,9 @@
 //! Unpacking gzip, within limits.
 
 use std::cell::Cell;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
@@ -23,12 +23,30 @@ impl<R: Read, F: FnMut(u64) -> io::Result<()>> Read for Watched<R, F> {
     }
 }
 
-/// The decoder, with errors that say which layer is at fault.
-struct Unpacked<R>(MultiGzDecoder<R>);
+/// The members of a file one after another. Zeros after one are padding, as they are to gzip itself.
+struct Unpacked<R>(Option<GzDecoder<BufReader<R>>>);
+
+impl<R: Read> Unpacked<R> {
+    fn read_members(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(mut member) = self.0.take() {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                self.0 = Some(member);
+                return Ok(count);
+            }
+            let mut rest = member.into_inner();
+            while rest.fill_buf()?.first() == Some(&0) {
+                rest.consume(1);
+            }
+            self.0 = (!rest.fill_buf()?.is_empty()).then(|| GzDecoder::new(rest));
+        }
+        Ok(0)
+    }
+}
 
 impl<R: Read> Read for Unpacked<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|cause| {
+        self.read_members(buffer).map_err(|cause| {
             io::Error::new(cause.kind(), format!("the gzip file is damaged or cut short ({cause})"))
         })
     }
@@ -54,7 +72,10 @@ pub fn read<T>(source: impl Read, read: impl FnOnce(&mut dyn Read) -> Result<T>)
         unpacked.set(unpacked.get() + count);
         if is_too_large() { Err(io::Error::other("it is too large")) } else { Ok(()) }
     };
-    let outcome = read(&mut Watched { source: Unpacked(MultiGzDecoder::new(source)), after });
+    let outcome = read(&mut Watched {
+        source: Unpacked(Some(GzDecoder::new(BufReader::new(source)))),
+        after,
+    });
     ensure!(
         !is_too_large(),
         Limit,

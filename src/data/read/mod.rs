@@ -27,6 +27,13 @@ use sniff::{Header, Opening};
 /// Bytes from which the layout and the style of numbers are worked out.
 const OPENING_BYTES: usize = 1 << 18;
 const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
+/// The marks of packed files that are not read, which lie within the first dozen bytes.
+const PACKINGS: [(&[u8], &str); 4] = [
+    (b"\xfd7zXZ\0", "xz"),
+    (b"1AY&SY", "bzip2"),
+    (b"\x28\xb5\x2f\xfd", "zstd"),
+    (b"7z\xbc\xaf", "7z"),
+];
 const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// Settles what a file leaves open. By default everything is worked out from the file.
@@ -59,6 +66,10 @@ impl Table {
 
 fn unreadable(cause: std::io::Error) -> Error {
     error!(Io, "cannot read the data: {cause}")
+}
+
+fn packed(packing: &str) -> Error {
+    error!(Data, "the data is packed with {packing}; unpack it first, or pack it with gzip")
 }
 
 /// The first bytes of a source, which stay to be read from what is returned.
@@ -168,6 +179,11 @@ impl Reader {
         if opening.starts_with(ZIP_SIGNATURE) {
             return self.read_workbook(source);
         }
+        let has_mark =
+            |mark: &[u8]| memchr::memmem::find(&opening[..opening.len().min(12)], mark).is_some();
+        if let Some((_, packing)) = PACKINGS.iter().find(|found| has_mark(found.0)) {
+            return Err(packed(packing));
+        }
         ensure!(
             self.sheet.is_none(),
             Data,
@@ -200,7 +216,7 @@ impl Reader {
     fn read_workbook(&self, _: impl Read) -> Result<Table> {
         Err(error!(
             Data,
-            "this is a workbook; save it as CSV, or build robglm with the feature `xlsx`"
+            "this is a workbook or a zip archive; save it as CSV, or build robglm with the feature `xlsx`"
         ))
     }
 
@@ -260,14 +276,24 @@ impl Reader {
                 delimiter,
             ),
         };
+        let units = header.units_line(&opening).filter(|_| !self.lacks_header);
         while !self.lacks_header
-            && records.line < opening.lines[header.index]
+            && records.line < units.unwrap_or(opening.lines[header.index])
             && records.advance()?
         {}
         records.converts_numbers =
             matches!(style, Style::PlainPoint | Style::Known(Decimal::Point))
                 && self.missing.is_none();
         let mut table = self.read_rows(records, &header, style)?;
+        table.header_line = (!self.lacks_header).then_some(opening.lines[header.index]);
+        table.warnings.extend(units.map(|line| {
+            Warning::new(
+                "units_line",
+                format!(
+                    "line {line} is short and has no number, so it is taken for units and left out"
+                ),
+            )
+        }));
         if self.header_line.is_none() {
             table.warnings.extend(header.doubt(&opening));
         }
@@ -297,7 +323,6 @@ impl Reader {
             columns: header.names[skipped..].iter().map(Column::new).collect(),
             ..Table::default()
         };
-        table.header_line = Some(records.line).filter(|_| !self.lacks_header);
         if header.lacks_a_name {
             table.warnings.push(Warning::new("row_names", "every line has one field more than the header, so its first is taken as a row name, as in R"));
         }
@@ -352,7 +377,7 @@ impl Reader {
             }
         }
         table.columns.retain(|column| !(column.name.is_empty() && column.is_empty()));
-        for column in table.columns.iter_mut().filter(|column| !column.words.is_empty()) {
+        for column in &mut table.columns {
             self.settle_words(column, style);
         }
         Ok(table)
@@ -374,7 +399,10 @@ impl Reader {
         } else if let Some(value) = number::parse(text, style)
             .filter(|value| value.is_finite() || text.ends_with(|c: char| c.is_ascii_digit()))
         {
-            column.values.push(value);
+            match number::is_spelled(text) {
+                true => column.push_spelled(value, text),
+                false => column.values.push(value),
+            }
         } else {
             column.push_word(
                 ["TRUE", "FALSE"]
@@ -385,15 +413,28 @@ impl Reader {
         }
     }
 
-    /// `Inf` and `?` are a number and a missing one among numbers, and levels among words.
+    /// `Inf` and `?` are a number and a missing one among numbers, and levels among words. Amounts are
+    /// numbers if they are all in one currency.
     fn settle_words(&self, column: &mut Column, style: Style) {
         let value_of = |word: &str| {
             number::parse(word, style)
                 .or((self.missing.is_none() && number::is_missing_number(word)).then_some(f64::NAN))
         };
-        let has_numbers = column.values.iter().any(|value| !value.is_nan());
-        if has_numbers && column.words.iter().any(|word| value_of(word).is_some()) {
-            column.convert_words(value_of);
+        let currency = |word: &String| {
+            number::parse_amount(word, style).and(number::split_currency(word)).map(|found| found.0)
+        };
+        let mut currencies =
+            column.words.iter().filter(|word| value_of(word).is_none()).map(currency);
+        let first = currencies.next().flatten();
+        let are_amounts =
+            first.is_some() && currencies.all(|other| other == first) && !column.has_lost_words();
+        let has_numbers = || are_amounts || column.values.iter().any(|value| !value.is_nan());
+        if column.words.iter().any(|word| value_of(word).is_some()) && has_numbers() {
+            column.convert_words(value_of, false);
+        }
+        column.forget_needless_spellings();
+        if are_amounts {
+            column.convert_words(|word| number::parse_amount(word, style), true);
         }
     }
 }

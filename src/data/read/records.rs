@@ -28,7 +28,8 @@ pub struct Records<R> {
     position: usize,
     exhausted: bool,
     delimiter: u8,
-    /// Whether plain numbers are converted as they are met, which saves a second look at each.
+    /// Whether plain numbers are converted as they are met, which saves a second look at each. Those that
+    /// may be codes or identifiers stay text.
     pub converts_numbers: bool,
     pub fields: Vec<Field>,
     /// The line on which the latest record starts.
@@ -118,7 +119,8 @@ impl<R: Read> Records<R> {
             let number = if self.converts_numbers { leading_number(&bytes[start..]) } else { None };
             at = start;
             if let Some((value, length)) = number
-                && value.is_finite()
+                && value.abs() < limits::COUNT
+                && !matches!(bytes[start..], [b'0', b'0'..=b'9', ..])
                 && bytes.get(start + length).is_some_and(|&byte| ends_field(byte))
             {
                 self.fields.push(Field::Number(value));

@@ -44,6 +44,23 @@ fn filled(record: &[String]) -> usize {
     record.iter().filter(|field| !field.is_empty()).count()
 }
 
+fn numbers(record: &[String]) -> usize {
+    record.iter().filter(|field| is_number_in_some_style(field)).count()
+}
+
+fn is_several_numbers(field: &str) -> bool {
+    field.contains(' ')
+        && !is_number_in_some_style(field)
+        && field.split_whitespace().all(is_number_in_some_style)
+}
+
+/// A line of comment without its `#`, as the names that it may hold.
+fn uncommented(record: &[String], delimiter: u8) -> Vec<String> {
+    let first = record[0].trim_start_matches('#').trim_start().to_owned();
+    let first = Some(first).filter(|name| !name.is_empty() || delimiter != SPACES);
+    first.into_iter().chain(record[1..].iter().cloned()).collect()
+}
+
 /// The commonest number of fields, and how many records have it.
 fn usual_width(records: &[Vec<String>]) -> (usize, usize) {
     let mut tally = BTreeMap::new();
@@ -70,7 +87,13 @@ pub fn delimiter(bytes: &[u8]) -> u8 {
         let named = Header::find(&opening, delimiter, None)
             .is_ok_and(|header| split(&opening.records[header.index]));
         // Names and values may hold spaces, so spaces alone make no table of one column wider.
-        let plausible = width > 1 && (named || delimiter != SPACES);
+        let is_unsplit = |j: usize| {
+            opening
+                .records
+                .iter()
+                .all(|record| record.get(j).is_some_and(|field| is_several_numbers(field)))
+        };
+        let plausible = width > 1 && (named || delimiter != SPACES) && !(0..width).any(is_unsplit);
         (
             plausible && named,
             plausible,
@@ -99,6 +122,14 @@ impl Header {
         Ok(Header { index: 0, names, has_row_names: false, lacks_a_name: false })
     }
 
+    /// The line under the names, if it has words for only some columns, and numbers follow it.
+    pub fn units_line(&self, opening: &Opening) -> Option<usize> {
+        let [under, next, ..] = opening.records.get(self.index + 1..)? else { return None };
+        let is_units =
+            under.len() < self.names.len() && numbers(under) == 0 && numbers(next) >= under.len();
+        is_units.then_some(opening.lines[self.index + 1])
+    }
+
     /// Warns if every column of numbers has a number for its name, as a row of data would.
     pub fn doubt(&self, opening: &Opening) -> Option<Warning> {
         let next = opening.records.get(self.index + 1)?;
@@ -125,14 +156,19 @@ impl Header {
     pub fn find(opening: &Opening, delimiter: u8, line: Option<usize>) -> Result<Self> {
         let records = &opening.records[..opening.records.len().min(DECIDING_RECORDS)];
         ensure!(!records.is_empty(), Data, "the data is empty");
-        let (width, _) = usual_width(records);
+        let comments = records.iter().take_while(|record| record[0].starts_with('#')).count();
+        // One such line may be a header whose first name starts so, unless that leaves it a field too long.
+        let is_overlong = records.get(1).is_some_and(|next| records[0].len() > next.len());
+        let are_comments = comments < records.len() && (comments > 1 || is_overlong);
+        let comments = if are_comments { comments } else { 0 };
+        let (width, _) = usual_width(&records[comments..]);
+        let commented_header = comments.checked_sub(1).filter(|&i| {
+            uncommented(&records[i], delimiter).len() == width && numbers(&records[comments]) > 0
+        });
         let regular: Vec<&Vec<String>> =
             records.iter().filter(|record| record.len() == width).collect();
         let in_use =
             (0..width).filter(|&j| regular.iter().any(|record| !record[j].is_empty())).count();
-        let numbers = |record: &[String]| {
-            record.iter().filter(|field| is_number_in_some_style(field)).count()
-        };
         let is_title = |i: usize| {
             let record = &records[i];
             let count = filled(&records[i]);
@@ -157,9 +193,16 @@ impl Header {
             Some(line) => opening.lines[..records.len()].binary_search(&line).map_err(|_| {
                 error!(Data, "line {line} is empty, or too far down to be the header")
             })?,
-            None => (0..records.len()).find(|&i| !is_title(i)).unwrap_or(0),
+            None => commented_header
+                .or_else(|| (comments..records.len()).find(|&i| !is_title(i)))
+                .unwrap_or(0),
         };
-        let mut names = records[index].clone();
+        let mut names = if index < comments {
+            uncommented(&records[index], delimiter)
+        } else {
+            records[index].clone()
+        };
+        ensure!(!names.is_empty(), Data, "line {} names no column", opening.lines[index]);
         let body = &records[index + 1..];
         if line.is_none() && numbers(&names) == filled(&names) {
             return Err(error!(

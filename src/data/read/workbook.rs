@@ -9,7 +9,7 @@ use calamine::{DataRef, Reader, SheetVisible, Xlsx};
 use super::Decimal;
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits::{TABLE_COLUMNS, WORKBOOK_BYTES};
-use crate::base::text::{quoted, quoted_list, suggestion};
+use crate::base::text::{list, quoted, quoted_list, suggestion};
 use crate::data::number::{self, Style};
 use crate::data::table::UNCALCULATED;
 use crate::{Advice, Warning};
@@ -92,6 +92,7 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String>
 
 fn field(value: &DataRef, decimal: Option<Decimal>) -> String {
     let text = |text: &str| match decimal
+        .filter(|_| !number::is_spelled(text.trim()))
         .and_then(|decimal| number::parse(text.trim(), Style::Known(decimal)))
     {
         Some(value) => format!("{value:?}"),
@@ -130,15 +131,47 @@ fn field(value: &DataRef, decimal: Option<Decimal>) -> String {
 /// The fields of a sheet, by row and column.
 type Fields = BTreeMap<usize, BTreeMap<usize, String>>;
 
-/// The fields, and the last row if it is a table's row of totals.
+/// Whether the program that wrote a workbook has asked for its formulas to be calculated on opening.
+fn awaits_calculation(bytes: &[u8]) -> Result<bool> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    if !archive.file_names().any(|name| name.is_ok_and(|name| name.contains("workbook"))) {
+        return Err(super::packed("zip"));
+    }
+    let text =
+        archive.by_name("xl/workbook.xml").ok().and_then(|part| io::read_to_string(part).ok());
+    let asks = |text: String| {
+        ["1", "true"].iter().any(|yes| text.contains(&format!("fullCalcOnLoad=\"{yes}\"")))
+    };
+    Ok(text.is_some_and(asks))
+}
+
+/// Whether the formula in a cell of this column sums up the column.
+fn is_total(formula: &str, column: usize) -> bool {
+    let Some((function, range)) = formula.trim_end_matches(')').split_once('(') else {
+        return false;
+    };
+    let column_of = |cell: &str| {
+        let letters = cell.bytes().filter(u8::is_ascii_uppercase).take(4);
+        letters.fold(0, |number, letter| 26 * number + usize::from(letter - b'A') + 1)
+    };
+    let is_own = |(top, bottom): (&str, &str)| [top, bottom].map(column_of) == [column + 1; 2];
+    let is_of_table = range.ends_with(']') && !range.contains(['@', '#', ':']);
+    function == "SUBTOTAL"
+        || (matches!(function, "SUM" | "AVERAGE")
+            && (is_of_table || range.split_once(':').is_some_and(is_own)))
+}
+
+/// The fields, and the rows that hold totals of others.
 fn fields_of(
     workbook: &mut Workbook,
     sheet: &str,
     decimal: Option<Decimal>,
-) -> Result<(Fields, Option<usize>)> {
+    awaits_calculation: bool,
+) -> Result<(Fields, BTreeSet<usize>)> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
     let mut fields = Fields::new();
-    let mut subtotal_rows = BTreeSet::new();
+    let mut totals = BTreeSet::new();
+    let mut formulas = Vec::new();
     let mut size = 0;
     while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
         let row = cell.pos.0 as usize;
@@ -149,9 +182,10 @@ fn fields_of(
         if field.is_empty() {
             continue;
         }
-        subtotal_rows.extend(
-            cell.formula.is_some_and(|formula| formula.starts_with("SUBTOTAL(")).then_some(row),
-        );
+        if let Some(formula) = &cell.formula {
+            formulas.push((row, column));
+            totals.extend(is_total(formula, column).then_some(row));
+        }
         size += field.len() as u64 + CELL_OVERHEAD;
         check_size(size)?;
         let is_in_place = row < SHEET_ROWS
@@ -161,9 +195,16 @@ fn fields_of(
             return Err(damaged("a cell is out of place"));
         }
     }
-    let totals = fields.keys().next_back().copied().filter(|last| {
-        subtotal_rows.contains(last) && !subtotal_rows.contains(&last.saturating_sub(1))
-    });
+    // A writer that cannot calculate stores a zero for every formula.
+    if awaits_calculation && formulas.iter().all(|(row, column)| fields[row][column] == "0") {
+        for (row, column) in formulas {
+            fields.entry(row).or_default().insert(column, UNCALCULATED.to_owned());
+        }
+    }
+    // In most rows, such a formula is a running total or a row's number.
+    if 2 * totals.len() >= fields.len() {
+        totals.clear();
+    }
     Ok((fields, totals))
 }
 
@@ -195,16 +236,17 @@ pub fn sheet_as_text(
     source.take(WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(super::unreadable)?;
     check_size(bytes.len() as u64)?;
     check_unpacked_size(&bytes)?;
+    let awaits_calculation = awaits_calculation(&bytes)?;
     let mut workbook = Xlsx::new(Cursor::new(&bytes[..])).map_err(damaged)?;
     let sheet = choose_sheet(&mut workbook, sheet)?;
-    let (mut fields, totals) = fields_of(&mut workbook, &sheet, decimal)?;
-    let warning = totals.map(|row| {
-        fields.remove(&row);
-        Warning::new(
-            "footer",
-            format!("line {} holds the table's totals, and is left out", row + 1),
-        )
-    });
+    let (mut fields, totals) = fields_of(&mut workbook, &sheet, decimal, awaits_calculation)?;
+    fields.retain(|row, _| !totals.contains(row));
+    let lines = list(totals.iter().map(|row| row + 1));
+    let message = match totals.len() {
+        1 => format!("line {lines} holds the table's totals, and is left out"),
+        _ => format!("lines {lines} hold totals of other lines, and are left out"),
+    };
+    let warning = (!totals.is_empty()).then(|| Warning::new("footer", message));
     fill_merged(&mut workbook, &sheet, &mut fields)?;
 
     let width =

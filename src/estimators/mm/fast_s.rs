@@ -176,7 +176,8 @@ impl<'a> ScaleEquation<'a> {
             (0..self.y.len()).filter(|&row| self.counts[row] > 0.0).collect();
         let mut elemental = Elemental::default();
         let mut best = Vec::<SEstimate>::new();
-        for _ in (0..starts).take_while(|_| !sample.is_cancelled()) {
+        let is_wanted = || sample.starts.is_none_or(|counter| counter.count(GROUPS * starts));
+        for _ in (0..starts).take_while(|_| !sample.is_cancelled() && is_wanted()) {
             let mut coefficients = elemental.draw(self.x, self.y, &mut order, random);
             self.place(&coefficients);
             let rough = self.scale(self.guess(), ROUGH);

@@ -3,35 +3,28 @@
 use rand::{Rng, RngExt};
 
 use crate::engine::Sample;
-use crate::kernels::{Columns, WIDEST, dispatch};
+use crate::kernels::{Columns, Matrix, WIDEST, dispatch};
 
 /// A row whose largest entry shrinks by this much under elimination adds no new direction.
 const DEPENDENT: f64 = 1e-7;
 
 /// Some rows of a sample, copied together.
 pub struct Pool {
-    columns: Vec<Vec<f64>>,
-    all: Vec<usize>,
+    x: Matrix,
     /// The response less the offset.
     pub y: Vec<f64>,
 }
 
 impl Pool {
     pub fn new(sample: &Sample, rows: &[usize]) -> Self {
-        let all: Vec<usize> = (0..sample.x.width()).collect();
-        let columns = all
-            .iter()
-            .map(|&j| rows.iter().map(|&row| sample.x.column(j)[row]).collect())
-            .collect();
         Pool {
-            columns,
-            all,
+            x: Matrix::of_rows(sample.x, rows.iter().copied()),
             y: rows.iter().map(|&row| sample.y[row] - sample.offset_of(row)).collect(),
         }
     }
 
     pub fn x(&self) -> Columns<'_> {
-        Columns::new(&self.columns, &self.all, self.y.len())
+        self.x.view()
     }
 }
 

@@ -79,9 +79,11 @@ impl Support<'_> {
     /// The rows at each end of a term that is one column.
     fn ends(&self) -> Vec<Vec<usize>> {
         let design = self.subsets.design;
-        let [column] = &design.rows.x[design.layout.terms[self.term].columns.clone()] else {
+        let columns = &design.layout.terms[self.term].columns;
+        if columns.len() != 1 {
             return Vec::new();
-        };
+        }
+        let column = design.rows.x.column(columns.start);
         let values = tally(column, self.subsets.sample.counts);
         let [low, high] = tallied_quantiles(&values, [END, 1.0 - END]);
         let rows = || 0..column.len();

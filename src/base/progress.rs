@@ -1,0 +1,53 @@
+//! How far the work has come.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use super::error::{Result, ensure};
+
+/// How far a selection or a fit has come.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Models scored so far in this selection. In a fit by `mm`, the random starts tried.
+    pub scored: usize,
+    /// Those that have been asked for so far. A search may ask for more.
+    pub requested: usize,
+    /// The resample of a stability run, from 1. It is 0 on the data itself.
+    pub resample: usize,
+}
+
+pub type Hook = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
+
+/// Counts a fit's random starts, on whichever threads they run, and tells a hook.
+pub struct Starts {
+    hook: Arc<Hook>,
+    tried: AtomicUsize,
+    is_stopped: AtomicBool,
+}
+
+impl std::fmt::Debug for Starts {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Starts").finish_non_exhaustive()
+    }
+}
+
+impl Starts {
+    pub fn new(hook: Arc<Hook>) -> Self {
+        Starts { hook, tried: AtomicUsize::new(0), is_stopped: AtomicBool::new(false) }
+    }
+
+    /// Counts one more of `requested`, and returns whether it may be tried.
+    pub fn count(&self, requested: usize) -> bool {
+        let scored = self.tried.fetch_add(1, Ordering::Relaxed).min(requested);
+        let asks_to_stop =
+            (self.hook)(Progress { scored, requested, ..Progress::default() }).is_break();
+        !(self.is_stopped.fetch_or(asks_to_stop, Ordering::Relaxed) || asks_to_stop)
+    }
+
+    pub fn check(&self) -> Result<()> {
+        ensure!(!self.is_stopped.load(Ordering::Relaxed), Cancelled, "the work was cancelled");
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! New rows that are unlike those that were fitted, so that a prediction for them is a guess.
+
+use std::collections::BTreeSet;
+
+use super::model_file::Contents;
+use super::new_rows::SparseRow;
+use crate::Warning;
+use crate::base::error::Result;
+use crate::base::text::{list, quoted, quoted_list};
+use crate::data::formula::frame::Frame;
+
+/// A value is far outside if it is beyond the fitted ones by this share of their range.
+const FAR_OUTSIDE: f64 = 0.5;
+/// An average follows a column this far beyond them. Real effects seldom go on in a straight line.
+const FOLLOWED_OUTSIDE: f64 = 0.1;
+/// A relation holds if its sum is within this share of the sizes of its parts.
+const RELATION_ROUNDING: f64 = 1e-5;
+
+/// The places in the table of such rows, by what is strange about them.
+#[derive(Default)]
+pub struct Strangers {
+    outside: BTreeSet<u32>,
+    /// The places of the columns that lie outside.
+    far_columns: BTreeSet<usize>,
+    like_set_aside: BTreeSet<u32>,
+    /// They break a relation that the columns had in every row fitted.
+    unrelated: BTreeSet<u32>,
+    /// Whether there are relations that could not be checked.
+    has_unchecked_relations: bool,
+}
+
+/// The rows that break a relation. An error if the table cannot tell.
+fn unrelated_rows(model: &Contents, frame: &Frame) -> Result<BTreeSet<u32>> {
+    let coder = model.coder(frame, model.coefficients.iter())?;
+    let mut relations_of = vec![Vec::new(); model.coefficients.len()];
+    for (index, relation) in model.relations.iter().enumerate() {
+        for &(place, multiple) in &relation.multiples {
+            relations_of[place].push((index, multiple));
+        }
+    }
+    let mut row = SparseRow::new();
+    let breaks_one = |&index: &usize| {
+        let start = |constant: f64| (constant, constant.abs());
+        let mut sums: Vec<_> = model.relations.iter().map(|found| start(found.constant)).collect();
+        coder.code(index, &mut row);
+        for &(place, value) in &row {
+            for &(relation, multiple) in &relations_of[place] {
+                sums[relation].0 += multiple * value;
+                sums[relation].1 += (multiple * value).abs();
+            }
+        }
+        sums.iter().any(|(sum, size)| sum.abs() > RELATION_ROUNDING * size)
+    };
+    Ok((0..frame.rows.len()).filter(breaks_one).map(|index| frame.rows[index]).collect())
+}
+
+impl Strangers {
+    /// Those that the variables alone show. [`hold`](Self::hold) finds the rest.
+    pub(super) fn among(model: &Contents, frame: &Frame) -> Result<Self> {
+        let mut strangers = Strangers::default();
+        for far in &model.set_aside {
+            // A variable that no term uses, such as a logarithm, may have no value here.
+            let values = frame.numbers(&model.encoding(&far.variable)?).unwrap_or_default();
+            let like = frame.rows.iter().zip(values).filter(|found| far.contain(found.1));
+            strangers.like_set_aside.extend(like.map(|found| *found.0));
+        }
+        let unrelated = (!model.relations.is_empty()).then(|| unrelated_rows(model, frame).ok());
+        let has_aliased = model.coefficients.len() > model.standardised.estimates.len();
+        strangers.has_unchecked_relations = unrelated.as_ref().map_or(has_aliased, Option::is_none);
+        strangers.unrelated = unrelated.flatten().unwrap_or_default();
+        Ok(strangers)
+    }
+
+    /// A standardised row's linear predictor without its offset. For an average, the row is first
+    /// held near the data. One that was held, or lies far outside, is noted.
+    pub(super) fn hold(&mut self, model: &Contents, origin: u32, row: &mut SparseRow) -> f64 {
+        let leeway = if model.is_average { FOLLOWED_OUTSIDE } else { FAR_OUTSIDE };
+        for (k, value) in row.iter_mut() {
+            let Some(&[low, high]) = model.ranges.get(*k) else { break };
+            let reach = leeway * (high - low).max(f64::MIN_POSITIVE);
+            let near = value.max(low - reach).min(high + reach);
+            if near != *value {
+                self.outside.insert(origin);
+                self.far_columns.insert(*k);
+                *value = if model.is_average { near } else { *value };
+            }
+        }
+        let eta: f64 = row.iter().map(|&(k, value)| value * model.standardised.estimates[k]).sum();
+        let ceiling = model.highest_predictor.filter(|&highest| eta > highest);
+        self.outside.extend(ceiling.map(|_| origin));
+        ceiling.unwrap_or(eta)
+    }
+
+    pub fn include(&self, origin: u32) -> bool {
+        [&self.outside, &self.like_set_aside, &self.unrelated]
+            .iter()
+            .any(|rows| rows.contains(&origin))
+    }
+
+    pub(super) fn warnings(&self, model: &Contents) -> Vec<Warning> {
+        let names =
+            model.estimated().enumerate().filter(|found| self.far_columns.contains(&found.0));
+        let columns = quoted_list(names.map(|found| &found.1.name));
+        let outside = match (model.is_average, self.far_columns.is_empty()) {
+            (false, _) => {
+                format!("values of {columns} lie far outside the data that were fitted, in")
+            }
+            (true, false) => format!(
+                "values of {columns} lie outside the data that were fitted, so predictions are held near those data, in"
+            ),
+            (true, true) => {
+                "predictions are held to twice the largest mean that was fitted, in".to_owned()
+            }
+        };
+        let sides = model.set_aside.iter().map(|far| {
+            format!("a {} {}", if far.high { "high" } else { "low" }, quoted(&far.variable))
+        });
+        let like_set_aside =
+            format!("triage set aside rows with {}, so the model does not speak for", list(sides));
+        let unrelated = "the data that were fitted had no such combination of values, as with an unseen pair of levels, so the predictions are arbitrary in";
+        let kinds = [
+            ("extrapolation", outside, &self.outside),
+            ("like_set_aside", like_set_aside, &self.like_set_aside),
+            ("aliased", unrelated.to_owned(), &self.unrelated),
+        ];
+        let warning = |(code, message, rows): (_, String, &BTreeSet<u32>)| {
+            let numbers = list(rows.iter().map(|row| row + 1));
+            (!rows.is_empty()).then(|| Warning::new(code, format!("{message} rows {numbers}")))
+        };
+        let unchecked = "the model has aliased coefficients, taken as 0; predictions mislead for rows unlike those fitted, such as an unseen pair of levels";
+        let unchecked = self.has_unchecked_relations.then(|| Warning::new("aliased", unchecked));
+        kinds.into_iter().filter_map(warning).chain(unchecked).collect()
+    }
+}

@@ -1,0 +1,246 @@
+//! Every family with each of its links, kinds of weight and methods. A cell refuses by name, or keeps
+//! every identity. `ROBGLM_GRID_SEED` draws other data.
+
+use rayon::prelude::*;
+use robglm::families::link_named;
+use robglm::{Fit, Model, PredictOptions, Spec, Table, Warning};
+
+use crate::common::*;
+use crate::random::Random;
+
+const ROWS: usize = 90;
+const FORMULA: &str = "y ~ x + poly(z, 2) + f";
+const KINDS: [&str; 5] = ["", "weights=w", "prior_weights=w", "sampling_weights=w", "cluster=g"];
+const METHODS: [&str; 10] = [
+    "estimator=ml",
+    "estimator=cr",
+    "estimator=mm",
+    "estimator=huber",
+    "estimator=by",
+    "estimator=triage",
+    "goal=explain",
+    "goal=predict",
+    "goal=cautious replicates=20",
+    "criterion=bic",
+];
+const SCALED: [&str; 6] =
+    ["gaussian", "gamma", "quasi-poisson", "tweedie", "inverse-gaussian", "beta"];
+
+type Check = Result<(), String>;
+
+fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Check {
+    if holds { Ok(()) } else { Err(otherwise()) }
+}
+
+fn agree(what: &str, found: &[f64], expected: &[f64], tolerance: f64) -> Check {
+    let close = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance * (b.abs() + 0.01);
+    let holds = found.len() == expected.len() && found.iter().zip(expected).all(close);
+    require(holds, || format!("{what}: {found:?} is not {expected:?}"))
+}
+
+fn is_share(family: &str) -> bool {
+    matches!(family, "binomial" | "quasi-binomial" | "beta")
+}
+
+fn links(family: &str) -> &'static [&'static str] {
+    match is_share(family) {
+        true => &["logit", "probit", "cloglog", "cauchit", "log", "identity"],
+        false => &["log", "identity", "sqrt", "inverse"],
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Cell {
+    family: &'static str,
+    link: &'static str,
+    kind: &'static str,
+    method: &'static str,
+}
+
+/// The columns y, x, z, f, g and w.
+#[derive(Clone)]
+struct Data(Vec<[f64; 6]>);
+
+impl Data {
+    fn table(&self) -> Table {
+        let column = |j: usize| self.0.iter().map(move |row| row[j]);
+        let named = [(0, "y"), (1, "x"), (2, "z"), (4, "g"), (5, "w")].into_iter();
+        let table = named
+            .fold(Table::new(), |table, (j, name)| table.with_numbers(name, column(j)).unwrap());
+        table.with_text("f", column(3).map(|level| ["a", "b", "c"][level as usize])).unwrap()
+    }
+
+    fn repeated(&self) -> Data {
+        Data(self.0.iter().flat_map(|&row| vec![row; row[5] as usize]).collect())
+    }
+
+    fn with_weights_times(&self, unit: f64) -> Data {
+        Data(self.0.iter().map(|&[y, x, z, f, g, w]| [y, x, z, f, g, unit * w]).collect())
+    }
+}
+
+struct Outcome {
+    fit: Fit,
+    model: Model,
+    warnings: Vec<Warning>,
+}
+
+impl Outcome {
+    fn warns(&self, codes: &[&str]) -> bool {
+        self.warnings.iter().any(|warning| codes.contains(&warning.code))
+    }
+
+    fn is_like(&self, what: &str, other: &Outcome, table: &Table) -> Check {
+        let predictions = |outcome: &Outcome| {
+            outcome.model.predict(table).unwrap().means().into_iter().flatten().collect::<Vec<_>>()
+        };
+        agree(what, &predictions(self), &predictions(other), 1e-3)?;
+        let tests = |outcome: &Outcome| {
+            let slope = outcome.fit.coefficient("x");
+            Vec::from_iter(
+                slope.and_then(|slope| slope.statistic).filter(|_| !outcome.warns(&["boundary"])),
+            )
+        };
+        agree(what, &tests(self), &tests(other), 1e-3)
+    }
+}
+
+impl Cell {
+    /// Only x matters. A row with a prior weight is the mean of that many, unless it is truncated.
+    fn data(self, seed: u64) -> Data {
+        let random = &mut Random::new(&format!("{} {}", self.family, self.link), seed);
+        let link = link_named(self.link).unwrap();
+        let [low, high] = if is_share(self.family) { [0.1, 0.85] } else { [2.0, 12.0] }
+            .map(|mean| link.link(mean));
+        let family = if self.family == "quasi-binomial" { "binomial" } else { self.family };
+        let is_rate = self.link == "log" || !matches!(family, "poisson" | "negative-binomial");
+        let averages =
+            self.kind == "prior_weights=w" && is_rate && !family.starts_with("truncated");
+        let row = |row: usize| {
+            let (x, z, weight) = (random.uniform(), random.normal(), 1 + row % 3);
+            let mean = link.inverse(low + x * (high - low)).mean;
+            let draws = if averages { weight } else { 1 };
+            let y = (0..draws).map(|_| response(random, family, mean, mean, mean)).sum::<f64>();
+            [y / draws as f64, x, z, (row / 3 % 3) as f64, (row % 30) as f64, weight as f64]
+        };
+        Data((0..ROWS).map(row).collect())
+    }
+
+    fn options(self) -> String {
+        format!("family={} link={} {} {}", self.family, self.link, self.kind, self.method)
+    }
+
+    fn run(self, data: &Data) -> robglm::Result<Outcome> {
+        let (table, options) = (data.table(), self.options());
+        if self.method.starts_with("estimator") {
+            let fit = try_fit(&table, FORMULA, &options)?;
+            return Ok(Outcome { model: fit.model(), warnings: fit.warnings().to_vec(), fit });
+        }
+        let selection = try_select(&table, FORMULA, &options)?;
+        let warnings = [selection.warnings(), selection.best().warnings()].concat();
+        Ok(Outcome { fit: selection.best().clone(), model: selection.model(), warnings })
+    }
+
+    fn check(self, seed: u64) -> Check {
+        let data = self.data(seed);
+        let outcome = match self.run(&data) {
+            Ok(outcome) => outcome,
+            Err(refusal) => {
+                let name =
+                    self.method.split(['=', ' ']).nth(1).unwrap().replace("cautious", "bootstrap");
+                return require(refusal.to_string().contains(&format!("`{name}`")), || {
+                    refusal.to_string()
+                });
+            }
+        };
+        if !outcome.fit.converged() {
+            return require(outcome.warns(&["not_converged", "separation"]), || {
+                "it failed in silence".into()
+            });
+        }
+        self.check_numbers(&outcome)?;
+        self.check_saved_model(&outcome, &data.table())?;
+        let (what, other) = match self.kind {
+            "weights=w" => ("as repeated rows", Cell { kind: "", ..self }.run(&data.repeated())),
+            "prior_weights=w" if !SCALED.contains(&self.family) => return Ok(()),
+            "prior_weights=w" | "sampling_weights=w" => {
+                ("in another unit", self.run(&data.with_weights_times(365.0)))
+            }
+            _ => return Ok(()),
+        };
+        outcome.is_like(what, &other.map_err(|error| error.to_string())?, &data.table())
+    }
+
+    fn check_numbers(self, outcome: &Outcome) -> Check {
+        let fit = &outcome.fit;
+        let rows = fit.diagnostics().into_iter().filter(|row| row.x_weight > 0.0);
+        let of_rows = rows.flat_map(|row| {
+            [row.fitted, row.pearson_residual, row.deviance_residual, row.leverage]
+        });
+        let of_coefficients =
+            fit.coefficients().iter().flat_map(|c| [c.estimate, c.std_error, c.p_value]);
+        let mut numbers = of_coefficients.map(|value| value.unwrap_or(f64::NAN)).chain(of_rows);
+        let are_finite =
+            numbers.all(f64::is_finite) && (fit.deviance() + fit.dispersion()).is_finite();
+        require(are_finite || outcome.warns(&["boundary"]), || {
+            format!("a number is missing:\n{fit}")
+        })
+    }
+
+    fn check_saved_model(self, outcome: &Outcome, table: &Table) -> Check {
+        let fit = &outcome.fit;
+        let loaded =
+            Model::from_json(&outcome.model.to_json()).map_err(|error| error.to_string())?;
+        let predicted = loaded.predict(table).map_err(|error| error.to_string())?;
+        require(predicted == outcome.model.predict(table).unwrap(), || {
+            "the file predicts otherwise".into()
+        })?;
+        let measured =
+            loaded.evaluate(table, PredictOptions::default()).map_err(|error| error.to_string())?;
+        let is_whole = fit.diagnostics().iter().all(|row| row.x_weight > 0.0);
+        if is_whole && self.method != "goal=predict" {
+            let fitted: Vec<f64> = fit.diagnostics().iter().map(|row| row.fitted).collect();
+            let means: Vec<f64> = predicted.means().into_iter().flatten().collect();
+            agree("the predictions", &means, &fitted, 1e-8)?;
+            // Sampling weights have no unit of their own.
+            let deviances = [measured.deviance, fit.deviance()].map(|deviance| [deviance]);
+            if self.kind != "sampling_weights=w" {
+                agree("the deviance", &deviances[0], &deviances[1], 1e-8)?;
+            }
+        }
+        let explained = measured.deviance_explained.unwrap_or(f64::NAN);
+        let has_terms = fit.coefficients().len() > 1;
+        require(explained > 0.0 || !has_terms || !is_whole, || format!("it explains {explained}"))?;
+        let share = measured.predicted_total / measured.observed_total;
+        let tolerance =
+            if fit.estimator() == "ml" || fit.estimator() == "triage" { 0.05 } else { 0.2 };
+        let keeps_total =
+            (share - 1.0).abs() < tolerance || outcome.warns(&["biased_total"]) || !is_whole;
+        require(keeps_total, || format!("it predicts {share} of the total"))
+    }
+}
+
+#[test]
+fn every_cell_keeps_the_identities_or_refuses_by_name() {
+    let seed = std::env::var("ROBGLM_GRID_SEED").map_or(1, |seed| seed.parse().unwrap());
+    let mut cells = Vec::new();
+    for &family in Spec::choices("family") {
+        for &link in links(family) {
+            cells.extend(
+                KINDS
+                    .iter()
+                    .flat_map(|&kind| METHODS.map(|method| Cell { family, link, kind, method })),
+            );
+        }
+    }
+    let fault =
+        |cell: &Cell| cell.check(seed).err().map(|fault| format!("{}: {fault}", cell.options()));
+    let faults: Vec<String> = cells.par_iter().filter_map(fault).collect();
+    assert!(
+        faults.is_empty(),
+        "{} of {} cells fail:\n{}",
+        faults.len(),
+        cells.len(),
+        faults.join("\n")
+    );
+}
