@@ -4,6 +4,7 @@
 
 mod dispersions;
 mod goals;
+mod large_factors;
 #[allow(dead_code, reason = "the simulations use the rest")]
 #[path = "../../examples/common/random.rs"]
 mod random;
@@ -15,13 +16,14 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 16] = [
+const JOBS: [Job; 17] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("long", goals::long),
     ("growth", goals::growth),
     ("triage", triage::triage),
     ("dispersions", dispersions::dispersions),
+    ("levels", large_factors::levels),
     ("possum", versus_r::possum),
     ("cr", versus_r::cr),
     ("mm", versus_r::mm),

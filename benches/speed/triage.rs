@@ -23,7 +23,7 @@ const FAMILIES: [&str; 12] = [
     "truncated-negative-binomial",
 ];
 
-fn response(random: &mut Random, family: &str, eta: f64) -> f64 {
+pub fn response(random: &mut Random, family: &str, eta: f64) -> f64 {
     let (mean, share) = (3.0 * eta.exp(), 1.0 / (1.0 + (-eta).exp()));
     match family {
         "gaussian" => eta + random.normal(),

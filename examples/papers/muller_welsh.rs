@@ -43,11 +43,13 @@ pub fn run(_: &Path) -> Result<()> {
             start.estimator(CantoniRonchetti::default()),
         ];
         for (index, (beta, theirs)) in (1..).zip(betas.into_iter().zip(figures)) {
-            let draw = |random: &mut Random| {
+            let draw = |random: &mut Random, is_aimed: bool| {
                 let x = random.columns(rows, beta.len() - 1, 1.0, correlation);
                 let mut y: Vec<f64> =
                     predictor(&x, beta).into_iter().map(|eta| random.poisson(eta.exp())).collect();
                 match table {
+                    // The rows are independent, so the first eight are as good as any drawn at random.
+                    2 if !is_aimed => y[..8].iter_mut().for_each(|y| *y = random.poisson(10.0)),
                     2 => ranked(&x[2])
                         .into_iter()
                         .rev()
@@ -61,8 +63,14 @@ pub fn run(_: &Path) -> Result<()> {
                 }
                 design(&y, &x)
             };
-            let label = format!("Table {table}, β{index}");
-            beside(&label, &rates(&label, &selectors, &true_terms(beta), draw)?, &theirs, 2);
+            for (is_aimed, rows) in
+                [(true, ""), (false, ", any rows")].into_iter().take(1 + usize::from(table == 2))
+            {
+                let label = format!("Table {table}, β{index}{rows}");
+                let shares =
+                    rates(&label, &selectors, &true_terms(beta), |random| draw(random, is_aimed))?;
+                beside(&label, &shares, &theirs, 2);
+            }
         }
     }
     let possum = data("possum", "Diversity ~ .")?;

@@ -103,6 +103,8 @@ pub fn run(_: &Path) -> Result<()> {
             let label = format!("Table {table}, {errors:?}");
             let theirs = theirs.map(|count| f64::from(count) / 1000.0);
             linear_rates(&label, &selectors[..4], &x, beta, errors, &theirs)?;
+            let stricter = [linear(huber, sc.delta(0.001))];
+            linear_rates(&format!("{label}, δ = .001"), &stricter, &x, beta, errors, &theirs[..1])?;
         }
     }
     Ok(())

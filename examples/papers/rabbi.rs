@@ -24,20 +24,24 @@ pub fn run(folder: &Path) -> Result<()> {
     println!("Rabbi et al.: how often the true model is chosen, on all rows and out of the bag");
     if let Some(x) = solid_waste(folder)? {
         println!("  Table 1: m = 15, m = 20 and m = 30, then AIC and BIC");
-        let mut selectors: Vec<_> = [15, 20, 30]
-            .into_iter()
-            .flat_map(|size| criteria(size, 1))
-            .map(|criterion| linear(MaximumLikelihood, criterion))
-            .collect();
-        selectors.extend([linear(MaximumLikelihood, Aic), linear(MaximumLikelihood, Bic)]);
+        let selectors = |cap: f64| {
+            let resampled = [15, 20, 30].into_iter().flat_map(|size| criteria(size, 1));
+            let resampled =
+                resampled.map(|criterion| linear(MaximumLikelihood, criterion.loss_cap(cap)));
+            Vec::from_iter(
+                resampled.chain([linear(MaximumLikelihood, Aic), linear(MaximumLikelihood, Bic)]),
+            )
+        };
         for (beta, theirs) in [
             ([2.0, 0.0, 0.0, 4.0, 0.0], [0.897, 0.971, 0.800, 0.927, 0.559, 0.846, 0.590, 0.778]),
             ([2.0, 0.0, 0.0, 4.0, 8.0], [0.934, 0.981, 0.860, 0.951, 0.695, 0.893, 0.696, 0.835]),
             ([2.0, 9.0, 0.0, 4.0, 8.0], [0.979, 0.989, 0.932, 0.972, 0.825, 0.939, 0.829, 0.905]),
             ([2.0, 9.0, 6.0, 4.0, 8.0], [0.991, 0.959, 0.998, 0.989, 0.999, 0.994, 1.000, 0.998]),
         ] {
-            let label = format!("β = {}", beta.map(|b| b.to_string()).join(","));
-            linear_rates(&label, &selectors, &x, &beta, Errors::Normal, &theirs)?;
+            for cap in [2.0, 4.0] {
+                let label = format!("β = {}, b = {cap}", beta.map(|b| b.to_string()).join(","));
+                linear_rates(&label, &selectors(cap), &x, &beta, Errors::Normal, &theirs)?;
+            }
         }
     }
     println!("  Table 2: mm, without and with strata");

@@ -9,6 +9,9 @@ use robglm::{Design, Result, Selector};
 
 use crate::support::*;
 
+/// c²/3, at which our bisquare loss ends. Their equation 5 ends at 1, which is this much more penalty.
+const LOSS_CEILING: f64 = 4.685061 * 4.685061 / 3.0;
+
 fn fast_bootstraps(sample_size: usize, replicates: usize) -> Vec<Selector> {
     let sized = |criterion: Bootstrap| {
         linear(Mm::default(), criterion.sample_size(sample_size).replicates(replicates))
@@ -18,6 +21,7 @@ fn fast_bootstraps(sample_size: usize, replicates: usize) -> Vec<Selector> {
         sized(Bootstrap::ppe()),
         linear(Mm::default(), Rfpe),
         sized(Bootstrap::ppe().penalty(2.0)),
+        sized(Bootstrap::ppe().penalty(LOSS_CEILING)),
     ]
 }
 
@@ -43,10 +47,10 @@ fn solid_waste_tables(folder: &Path) -> Result<()> {
 
 /// Backward selection, with the terms that the paper's pe, ppe, rfpe and ppe with k = 2 keep.
 fn study(name: &str, design: &Design, sample_size: usize, theirs: [usize; 4]) -> Result<()> {
-    for ((criterion, selector), theirs) in ["pe", "ppe", "rfpe", "ppe, k = 2"]
+    for ((criterion, selector), theirs) in ["pe", "ppe", "rfpe", "ppe, k = 2", "ppe, ρ up to 1"]
         .into_iter()
         .zip(fast_bootstraps(sample_size, 1000))
-        .zip(theirs)
+        .zip(theirs.into_iter().chain([theirs[1]]))
     {
         let selection = selector.search(Backward).hierarchy(false).select(design)?;
         let fit = selection.best();
@@ -102,6 +106,8 @@ pub fn run(folder: &Path) -> Result<()> {
     {
         let label = format!("Tables 3-4, {errors:?}");
         linear_rates(&label, &fast_bootstraps(24, 100)[..3], &x, &beta, errors, theirs)?;
+        let label = format!("{label}, ppe with k = 2 and with ρ up to 1");
+        linear_rates(&label, &fast_bootstraps(24, 100)[3..], &x, &beta, errors, &[theirs[1]; 2])?;
     }
     study(
         "ozone",

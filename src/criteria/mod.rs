@@ -75,6 +75,11 @@ pub trait Criterion: Debug + Send + Sync + 'static {
         false
     }
 
+    /// How many replicates each score keeps, so that a search that would keep too many is refused at once.
+    fn kept_replicates(&self) -> usize {
+        0
+    }
+
     /// This criterion as it is set for a goal other than [`Goal::Cautious`], if it can serve one.
     fn for_goal(&self, _goal: Goal) -> Option<Box<dyn Criterion>> {
         None

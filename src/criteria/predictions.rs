@@ -51,7 +51,13 @@ impl LossScratch {
         for first in (0..n).step_by(TILE_ROWS).take_while(|_| !sample.is_cancelled()) {
             let rows: [usize; TILE_ROWS] = std::array::from_fn(|i| (first + i).min(n - 1));
             for (j, values) in tile.iter_mut().enumerate() {
-                *values = rows.map(|row| sample.x.value(row, j));
+                *values = match sample.x.is_coded(j) {
+                    true => rows.map(|row| sample.x.value(row, j)),
+                    false => {
+                        let column = sample.x.column(j);
+                        rows.map(|row| column[row])
+                    }
+                };
             }
             predict_tile(tile, rows.map(|row| sample.offset_of(row)), coefficients, errors);
             for (row, errors) in (first..n).zip(errors.chunks_exact_mut(width)) {

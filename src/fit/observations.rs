@@ -12,8 +12,9 @@ use super::Model;
 use super::predict::Linear;
 use super::student::half_width;
 
-/// Responses over which a distribution is summed.
+/// Responses over which a distribution is summed. Counts then come one by one up to a mean of thousands.
 const NODES: usize = 1000;
+const COUNT_NODES: usize = 4000;
 /// Gauss and Hermite's rule for the error of the linear predictor, as places and weights.
 const ERROR_RULE: [(f64, f64); 5] = [
     (-2.857, 0.011_257),
@@ -41,7 +42,8 @@ struct Table {
 impl Table {
     /// `None` if the family has no distribution here, as a quasi family may not.
     fn new(family: &dyn Family, at: Point) -> Option<Self> {
-        let atoms = family.support().admits(at).then(|| atoms(family, at, NODES))?;
+        let nodes = if family.support().is_discrete() { COUNT_NODES } else { NODES };
+        let atoms = family.support().admits(at).then(|| atoms(family, at, nodes))?;
         let total: f64 = atoms.iter().map(|atom| atom.1).sum();
         let mut table = Table { responses: Vec::new(), chances: Vec::new() };
         let mut passed = 0.0;

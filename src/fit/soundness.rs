@@ -10,11 +10,13 @@ use crate::{Advice, Warning};
 
 /// Where the link has less than this share of its slope at a typical row, it has gone flat.
 const FLAT: f64 = 1e-8;
+/// A smaller share of flat rows are only far out in their predictors.
+const MANY_FLAT: f64 = 0.2;
 /// The flat rows that are examined, each of which costs a product with the covariance.
 const FLAT_ROWS: usize = 20;
 
-/// Rows in use whose means have run to where the link is flat, though within two standard errors
-/// they could be typical ones. Such a fit is nearly separated.
+/// The rows in use whose means have run to where the link is flat, if they are many and within two
+/// standard errors could be typical ones. Such a fit is nearly separated.
 fn rows_run_off(sample: &Sample, at: &Estimate, covariance: &Array2<f64>) -> Vec<usize> {
     let Ok(start) = sample.starting_coefficients() else { return Vec::new() };
     let eta = sample.linear_predictor(&at.coefficients);
@@ -30,7 +32,9 @@ fn rows_run_off(sample: &Sample, at: &Estimate, covariance: &Array2<f64>) -> Vec
         let x = ndarray::Array1::from_iter(sample.x.row(row));
         (eta[row] - typical[row]).powi(2) > 4.0 * x.dot(&covariance.dot(&x))
     };
-    (0..eta.len()).filter(is_flat).take(FLAT_ROWS).filter(|row| !is_sure(row)).collect()
+    let flat: Vec<usize> = (0..eta.len()).filter(is_flat).collect();
+    let are_many = flat.len() as f64 > MANY_FLAT * eta.len() as f64;
+    if are_many && !flat.iter().take(FLAT_ROWS).all(is_sure) { flat } else { Vec::new() }
 }
 
 impl Problem {

@@ -11,6 +11,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
+use super::plan::too_many_replicates;
 use crate::base::error::{Error, ErrorKind, Result, ensure, error};
 use crate::base::limits;
 use crate::base::progress::{Hook, Progress};
@@ -135,14 +136,7 @@ impl<'a> Driver<'a> {
     fn chunk_size(&self) -> Result<usize> {
         let Some(first) = self.entries.first() else { return Ok(2 * rayon::current_num_threads()) };
         let kept = first.score.deviations.len() * self.known.len() * self.study.estimators.len();
-        ensure!(
-            kept <= limits::KEPT_REPLICATES,
-            Limit,
-            [Advice::option("replicates"), Advice::option("search")],
-            "models times replicates would pass the limit of {}; change",
-            limits::KEPT_REPLICATES
-        );
-        Ok(CHUNK)
+        if kept <= limits::KEPT_REPLICATES { Ok(CHUNK) } else { Err(too_many_replicates()) }
     }
 
     /// The inner errors are the model's own. The outer one ends the selection.

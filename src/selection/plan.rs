@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Selector;
-use crate::base::error::{Result, ensure};
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
 use crate::criteria::Study;
 use crate::fit::check_size;
 use crate::search::{Backward, Exact, Exhaustive, Hierarchy, Named, Rules, Space, Stepwise};
@@ -98,12 +99,29 @@ impl Plan {
             }
         };
         search.check(&Space::new(&rules, &mut |_| Ok(Vec::new())))?;
+        let most_models =
+            limits::KEPT_REPLICATES / (criterion.kept_replicates() * estimators.len()).max(1);
+        if search.name() == Exhaustive.name()
+            && most_models < limits::MODELS
+            && rules.all_models(most_models).is_none()
+        {
+            return Err(too_many_replicates());
+        }
         Ok(Plan { road, criterion, estimators, x_weights, rules, search, with_full_fit })
     }
 
     pub fn estimator_names(&self) -> Vec<&str> {
         self.estimators.iter().map(|estimator| estimator.name()).collect()
     }
+}
+
+pub fn too_many_replicates() -> Error {
+    error!(
+        Limit,
+        [Advice::option("replicates"), Advice::option("search")],
+        "models times replicates would pass the limit of {}; change",
+        limits::KEPT_REPLICATES
+    )
 }
 
 /// The rank of the model with every term, if that is to be fitted. An error if it is needed and the

@@ -243,3 +243,14 @@ pub fn rows_set_aside(fit: &Fit) -> Vec<usize> {
     rows.sort_unstable();
     rows
 }
+
+/// The last coefficient and its standard error.
+pub fn last_line(fit: &Fit) -> [f64; 2] {
+    let last = fit.coefficients().last().unwrap();
+    [last.estimate.unwrap(), last.std_error.unwrap()]
+}
+
+#[track_caller]
+pub fn hard_fit(file: &str, formula: &str, options: &str) -> Fit {
+    fit_with(&hard_table(file), formula, options)
+}

@@ -38,6 +38,12 @@ fn agree(what: &str, found: &[f64], expected: &[f64], tolerance: f64) -> Check {
     require(holds, || format!("{what}: {found:?} is not {expected:?}"))
 }
 
+fn relative_error_of_mean(y: &[f64]) -> f64 {
+    let total: f64 = y.iter().sum();
+    let squares: f64 = y.iter().map(|y| (y - total / ROWS as f64).powi(2)).sum();
+    squares.sqrt() / total
+}
+
 fn is_share(family: &str) -> bool {
     matches!(family, "binomial" | "quasi-binomial" | "beta")
 }
@@ -212,8 +218,17 @@ impl Cell {
         let has_terms = fit.coefficients().len() > 1;
         require(explained > 0.0 || !has_terms || !is_whole, || format!("it explains {explained}"))?;
         let share = measured.predicted_total / measured.observed_total;
+        // A canonical link keeps the total exactly. Any other fit keeps it to within its own noise.
+        let is_canonical = matches!(
+            (self.family, self.link),
+            ("poisson" | "quasi-poisson" | "truncated-poisson", "log")
+                | ("binomial" | "quasi-binomial" | "beta", "logit")
+                | ("gaussian", "identity")
+                | ("gamma", "inverse")
+        );
+        let is_exact = is_canonical && ["ml", "triage"].contains(&fit.estimator());
         let tolerance =
-            if fit.estimator() == "ml" || fit.estimator() == "triage" { 0.05 } else { 0.2 };
+            if is_exact { 1e-5 } else { 3.0 * relative_error_of_mean(table.numbers("y").unwrap()) };
         let keeps_total =
             (share - 1.0).abs() < tolerance || outcome.warns(&["biased_total"]) || !is_whole;
         require(keeps_total, || format!("it predicts {share} of the total"))

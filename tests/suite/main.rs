@@ -1,5 +1,6 @@
 //! Tests through the public API and the program. They are one binary, which links once.
 
+mod boundaries;
 mod common;
 mod consequences;
 mod dispersions;
@@ -11,11 +12,13 @@ mod grid;
 mod hard_inputs;
 mod hard_searches;
 mod identities;
+mod labels;
 mod layers;
 mod misleading_data;
 mod misleading_files;
 #[cfg(all(feature = "cli", unix))]
 mod outputs;
+mod predictions;
 #[cfg(feature = "cli")]
 mod program;
 #[path = "../../examples/common/random.rs"]
@@ -23,6 +26,7 @@ mod random;
 mod random_tables;
 mod reference;
 mod saved_models;
+mod saved_oddly;
 mod screen;
 mod searches;
 mod service;

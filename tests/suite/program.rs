@@ -244,7 +244,10 @@ fn a_signal_stops_a_run_and_leaves_no_file() {
             .success()
     );
     assert_eq!(
-        (child.wait().unwrap().code(), folder.path().read_dir().unwrap().count()),
-        (Some(143), 0)
+        (
+            std::os::unix::process::ExitStatusExt::signal(&child.wait().unwrap()),
+            folder.path().read_dir().unwrap().count()
+        ),
+        (Some(15), 0)
     );
 }

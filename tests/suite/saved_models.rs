@@ -1,7 +1,7 @@
 //! Saving, loading, predicting and comparing.
 
 use robglm::families::{Binomial, Poisson};
-use robglm::{Design, Fitter, Model};
+use robglm::{Design, Fitter, Input, Job, Model, Spec};
 
 use crate::common::*;
 
@@ -77,6 +77,16 @@ fn version_2_files_predict_as_r_does() {
     assert_close(&[means(&truncated, &table("leuk")).iter().sum()], &[1349.0], 1e-7);
 }
 
+/// The numbers are those of R's `predict.lm`.
+#[test]
+fn a_version_3_file_keeps_its_codes_and_their_spelling() {
+    let model = Model::load(path("tests/models/codes-v3.json")).unwrap();
+    let data = Box::new(&b"code,t\n01,1\nA1,8\n02,-99\n"[..]);
+    let found = Job::new().predict(&Spec::new(), Input::Stream(data), &model).unwrap().means();
+    assert_close(&[found[0].unwrap(), found[1].unwrap()], &[1.98467643, 0.08527841], 1e-7);
+    assert_eq!(found[2], None);
+}
+
 #[test]
 fn a_saved_average_keeps_its_total_and_its_cap() {
     let average = Model::load(path("tests/models/average-v2.json")).unwrap();
@@ -108,7 +118,7 @@ fn a_damaged_or_newer_file_is_refused() {
     let json = claims().model().to_json();
     for (text, word) in [
         (json[..json.len() / 2].to_owned(), "damaged"),
-        (json.replace("\"version\": 1", "\"version\": 3"), "newer"),
+        (json.replace("\"version\": 1", "\"version\": 99"), "newer"),
         (json.replacen("\"estimate\": -", "\"estimate\": ", 1), "damaged"),
         (json.replacen("\"level\": \"2\"", "\"level\": \"9\"", 1), "damaged"),
         (json.replace("\"log(Holders)\"", "\"log(\""), "damaged"),

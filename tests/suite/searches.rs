@@ -277,3 +277,39 @@ fn every_model_has_the_columns_of_its_own_formula() {
         );
     }
 }
+
+/// An independent program gives .305.
+#[test]
+fn the_robust_632_trims_once_over_the_rows() {
+    let selection = select_with(&table("hbk"), "Y ~ .", "criterion=632 trim=0.15 models=X2");
+    assert_close(&[selection.models()[0].score], &[0.305], 0.005);
+}
+
+#[test]
+fn the_papers_constants_are_options_whose_defaults_are_theirs() {
+    let score = |options: &str| {
+        select_with(&table("stackloss"), "stack.loss ~ .", &format!("{options} models=Air.Flow"))
+            .models()[0]
+            .score
+    };
+    for (criterion, usual, stricter) in [
+        ("out-of-bag", "loss_cap=2", "loss_cap=4"),
+        ("sc-invariant", "sc_delta=0.01", "sc_delta=0.001"),
+    ] {
+        let [plain, same, higher] =
+            ["", usual, stricter].map(|option| score(&format!("criterion={criterion} {option}")));
+        assert!(plain == same && higher > same, "{criterion}: {plain}, {same}, {higher}");
+    }
+    let refusal = try_select(&table("stackloss"), "stack.loss ~ .", "goal=explain loss_cap=3");
+    assert_mentions(refusal.unwrap_err(), &["loss_cap"]);
+    let x_weights = |tuning: f64| {
+        let fit = fit_with(
+            &table("stars"),
+            "log.light ~ .",
+            &format!("estimator=huber x_weights=least-favourable tuning={tuning}"),
+        );
+        fit.diagnostics().iter().map(|row| row.x_weight).sum::<f64>()
+    };
+    // A wider corner makes the information greater, and so the rows' distances less.
+    assert!(x_weights(2.5) > x_weights(1.345));
+}

@@ -104,3 +104,77 @@ fn what_cannot_honour_a_kind_refuses_it_by_name() {
         );
     }
 }
+
+/// The errors are those of R's `glm`, `glm.nb` and `sandwich`.
+#[test]
+fn prior_weights_are_never_frequencies() {
+    for (file, formula, options, expected) in [
+        ("prior-weight-scale.csv", "share ~ z", "family=beta prior_weights=days", 0.0357),
+        ("prior-weights.csv", "cnt ~ x", "family=poisson prior_weights=w errors=sandwich", 0.0668),
+        (
+            "prior-weights.csv",
+            "cnt ~ x",
+            "family=negative-binomial prior_weights=w errors=sandwich",
+            0.0644,
+        ),
+    ] {
+        let fit = hard_fit(file, formula, &format!("{options} estimator=ml"));
+        assert!(fit.converged());
+        assert_close(&[last_line(&fit)[1]], &[expected], 5e-5);
+    }
+    let options = "family=poisson prior_weights=w criterion=bic models=x";
+    let selection = select_with(&hard_table("prior-weights.csv"), "cnt ~ x", options);
+    assert_close(&[selection.models()[0].penalty.unwrap()], &[2.0 * 200f64.ln()], 1e-12);
+    let options = "family=beta prior_weights=days goal=explain";
+    assert!(
+        select_with(&hard_table("prior-weight-scale.csv"), "share ~ z", options)
+            .best()
+            .set_aside()
+            .is_empty()
+    );
+}
+
+#[test]
+fn a_rate_with_its_exposure_is_the_count_with_an_offset() {
+    let data = hard_table("rate-with-exposure.csv");
+    let rate = |estimator: &str| {
+        fit_with(
+            &data,
+            "I(claims/years) ~ x",
+            &format!("family=poisson prior_weights=years estimator={estimator}"),
+        )
+    };
+    assert_close(&last_line(&rate("ml")), &[0.27843, 0.07942], 1e-5);
+    let count = fit_with(&data, "claims ~ x + offset(log(years))", "family=poisson");
+    assert_close(&last_line(&rate("cr")), &last_line(&count), 1e-9);
+}
+
+#[test]
+fn what_a_formula_learns_is_that_of_the_repeated_rows() {
+    let data = hard_table("weighted-knots.csv");
+    let fit = fit_with(&data, "y ~ ns(age, 3)", "weights=n estimator=ml");
+    assert_close(&means(&fit.model(), &parse("age\n75\n")), &[1.481], 5e-4);
+
+    let [y, age, counts] = ["y", "age", "n"].map(|name| data.numbers(name).unwrap());
+    let repeat = |values: &[f64]| -> Vec<f64> {
+        values.iter().zip(counts).flat_map(|(&value, &count)| vec![value; count as usize]).collect()
+    };
+    let repeated = robglm::Table::new()
+        .with_numbers("y", repeat(y))
+        .unwrap()
+        .with_numbers("age", repeat(age))
+        .unwrap();
+    for term in [
+        "scale(age)",
+        "poly(age, 3)",
+        "bs(age, 5)",
+        "cut(age, 3)",
+        "I(age > median(age))",
+        "I(age - mean(age))",
+    ] {
+        let formula = format!("y ~ {term}");
+        let [weighted, plain] = [(&data, "weights=n"), (&repeated, "")]
+            .map(|(data, options)| fit_with(data, &formula, &format!("{options} estimator=ml")));
+        assert_close(&estimates(&weighted), &estimates(&plain), 1e-9);
+    }
+}

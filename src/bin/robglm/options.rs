@@ -46,6 +46,12 @@ pub fn shell_word(word: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./,=:".contains(c);
     if !word.is_empty() && word.chars().all(is_plain) {
         word.to_owned()
+    } else if word.contains(char::is_control) {
+        // Written out, an escape code cannot steer the terminal.
+        let escaped = |byte: u8| {
+            if is_plain(byte.into()) { char::from(byte).into() } else { format!("\\x{byte:02x}") }
+        };
+        format!("$'{}'", word.bytes().map(escaped).collect::<String>())
     } else {
         format!("'{}'", word.replace('\'', r"'\''"))
     }

@@ -31,6 +31,10 @@ impl Criterion for Bootstrap {
         check_draws(rows, size, self.replicate_count())
     }
 
+    fn kept_replicates(&self) -> usize {
+        self.replicate_count()
+    }
+
     fn for_goal(&self, goal: Goal) -> Option<Box<dyn Criterion>> {
         (self.preset == Preset::MULLER_WELSH).then(|| match goal {
             Goal::Cautious => self.clone().into(),

@@ -80,6 +80,10 @@ impl Elemental {
         new.as_flattened_mut()[p] = y[row];
         dispatch!(|_| for (earlier, &pivot) in kept.chunks_exact(stride).zip(&self.pivots) {
             let factor = new.as_flattened()[pivot];
+            // A row is at only one level of a factor, so most of its entries are zero.
+            if factor == 0.0 {
+                continue;
+            }
             for (entries, above) in new.iter_mut().zip(earlier) {
                 *entries = std::array::from_fn(|k| entries[k] - factor * above[k]);
             }
