@@ -56,7 +56,6 @@ impl Coded {
         self.codes[rows].iter().map(|&code| f64::from(code == column as u32)).collect()
     }
 
-    #[cold]
     pub fn written_out(&self, column: usize) -> &[f64] {
         self.written_out[column - self.columns.start]
             .get_or_init(|| self.values(column, 0..self.codes.len()))

@@ -70,11 +70,15 @@ impl<'a> Columns<'a> {
     /// their [`values`](Self::values) instead.
     #[inline(always)]
     pub fn column(self, index: usize) -> &'a [f64] {
-        let column = self.picked[index];
-        match self.all[column].get(self.start..self.end) {
-            Some(values) => values,
-            None => self.factor_of(index).map_or(&[], |f| &f.written_out(column)[self.row_range()]),
-        }
+        let stored = self.all[self.picked[index]].get(self.start..self.end);
+        if let Some(values) = stored { values } else { self.written_out(index) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn written_out(self, index: usize) -> &'a [f64] {
+        let column = |factor: &'a Coded| &factor.written_out(self.picked[index])[self.row_range()];
+        self.factor_of(index).map_or(&[], column)
     }
 
     pub fn values(self, index: usize) -> Cow<'a, [f64]> {

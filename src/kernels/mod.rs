@@ -60,6 +60,13 @@ pub static LEVEL: LazyLock<Arch> =
         _ => Arch::new(),
     });
 
+/// Makes a closure `FnOnce` and no more. Any other is called through a shim, which the compiler may
+/// decline to inline, and the body is then compiled without its instruction set and is ten times slower.
+#[inline(always)]
+pub fn called_once<T, F: FnOnce() -> T>(body: F) -> F {
+    body
+}
+
 /// Compiles `body` once for each instruction set, with `simd` naming it, and runs the chosen one.
 /// Whatever the body calls must be `#[inline(always)]` to be compiled with it.
 macro_rules! dispatch {
@@ -80,11 +87,13 @@ macro_rules! dispatch {
     ($level:ident, $simd:pat_param, $body:expr) => {
         pulp::Simd::vectorize(
             $level,
-            #[inline(always)]
-            || {
-                let $simd = $level;
-                $body
-            },
+            $crate::kernels::called_once(
+                #[inline(always)]
+                || {
+                    let $simd = $level;
+                    $body
+                },
+            ),
         )
     };
 }
