@@ -85,12 +85,15 @@ pub use data::table::Table;
 pub use engine::Estimator;
 pub use families::{Family, Link};
 pub use fit::{
-    Coefficient, Comparison, Diagnostic, Errors, Evaluation, Fit, Fitter, Interval, Model,
-    PredictOptions, Prediction, Predictions, Selective, Test, Totals,
+    Coefficient, Comparison, Contrast, Diagnostic, Effect, EffectOptions, Effects, Errors,
+    Evaluation, Fit, Fitter, Interval, Model, PredictOptions, Prediction, Predictions, Selective,
+    TermTest, Test, Totals,
 };
 pub use glm::Glm;
 pub use search::Search;
-pub use selection::{ChosenModel, RankedModel, Selection, Selector, Stability};
+pub use selection::{
+    Adjustment, ChosenModel, RankedModel, Selection, Selector, Stability, Validation,
+};
 pub use spec::{Input, Job, Spec};
 pub use triage::{Reason, RowGroup, SetAside, TriageOptions};
 pub use x_weights::XWeights;

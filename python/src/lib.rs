@@ -120,6 +120,11 @@ impl Found {
             ("model", Found::Fit(fit)) => fit.model().to_json(),
             ("model", Found::Selection(selection)) => selection.model().to_json(),
             ("coefficients", _) => text(&self.fit().coefficients()),
+            ("covariance", _) => text(&self.fit().covariance().into_iter().collect::<Vec<_>>()),
+            ("diagnostics", _) => {
+                let rows = self.fit().diagnostics().into_iter();
+                text(&Vec::from_iter(rows.map(|row| [row.fitted, row.pearson_residual, row.deviance_residual])))
+            }
             ("set_aside", _) => text(&self.fit().set_aside()),
             _ => {
                 return Err(Error::new(
@@ -226,6 +231,26 @@ fn evaluate(py: Python<'_>, model: String, data: &mut Data, options: &str) -> Py
 }
 
 #[pyfunction]
+fn effects(py: Python<'_>, model: String, data: &mut Data, options: &str) -> PyResult<String> {
+    let (spec, input) = (spec(options)?, data.take());
+    run(py, 1, None, move |job| {
+        let mut found = job.effects(&spec, input, &Model::from_json(&model)?)?;
+        found.warnings = spelled(found.warnings);
+        Ok(text(&found))
+    })
+}
+
+/// The contrast, and the warnings.
+#[pyfunction]
+fn contrast(py: Python<'_>, model: String, expression: String, options: &str) -> PyResult<String> {
+    let spec = spec(options)?;
+    run(py, 1, None, move |job| {
+        let model = Model::from_json(&model)?;
+        Ok(text(&(job.contrast(&spec, &model, &expression)?, model.not_converged().as_slice())))
+    })
+}
+
+#[pyfunction]
 fn load(py: Python<'_>, path: PathBuf) -> PyResult<String> {
     run(py, 1, None, move |_| Ok(Model::load(path)?.to_json()))
 }
@@ -251,6 +276,6 @@ fn critical_value(level: f64, freedom: Option<f64>) -> PyResult<f64> {
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Outcome, check, compare, critical_value, evaluate, fit, load, predict, save, select,
+        Data, Outcome, check, compare, contrast, critical_value, effects, evaluate, fit, load, predict, save, select,
     };
 }

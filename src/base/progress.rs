@@ -16,6 +16,8 @@ pub struct Progress {
     pub requested: usize,
     /// The resample of a stability run, from 1. It is 0 on the data itself.
     pub resample: usize,
+    /// The fold of a validation that is under way, from 1, and otherwise 0. The counts are then of folds.
+    pub fold: usize,
 }
 
 pub type Hook = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;

@@ -10,6 +10,7 @@ pub enum Purpose {
     Folds,
     Subsample,
     Stability,
+    Validation,
 }
 
 /// The generator for one replicate. It is the same on every platform and thread.

@@ -37,6 +37,27 @@ impl Warning {
         self
     }
 
+    /// Whether it may change what a reader should conclude, so that it belongs right after the answer.
+    pub fn changes_answer(&self) -> bool {
+        const CODES: [&str; 14] = [
+            "separation",
+            "not_converged",
+            "boundary",
+            "exact_fit",
+            "aliased",
+            "overdispersion",
+            "depends_on_rows",
+            "fragile_term",
+            "curvature",
+            "bad_leverage",
+            "biased_total",
+            "near_tie",
+            "ran_away",
+            "lone_cluster",
+        ];
+        CODES.contains(&self.code)
+    }
+
     /// The same warning about a part of the work, which `context` names.
     pub(crate) fn within(self, context: &str) -> Self {
         Warning { message: format!("{context}, {}", self.message), ..self }

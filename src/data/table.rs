@@ -397,6 +397,30 @@ impl Table {
         }
     }
 
+    /// A copy of some rows, which knows their lines.
+    pub(crate) fn picked(&self, rows: &[u32]) -> Table {
+        let pick = |column: &Column| {
+            let mut copy = Column::new(&column.name);
+            (copy.is_categorical, copy.level_order) =
+                (column.is_categorical, column.level_order.clone());
+            for &row in rows {
+                match column.cell(row as usize) {
+                    Cell::Word(word) => copy.push_word(word),
+                    Cell::Spelled(value, text) => copy.push_spelled(value, text),
+                    _ => copy.values.push(column.values[row as usize]),
+                }
+            }
+            copy
+        };
+        let mut table =
+            Table { columns: self.columns.iter().map(pick).collect(), ..Table::default() };
+        for (place, line) in rows.iter().filter_map(|&row| self.lines.of(row as usize)).enumerate()
+        {
+            table.lines.record(place, line);
+        }
+        table
+    }
+
     /// Refuses a workbook's column that holds a formula without its value.
     pub(crate) fn check_calculated(&self, name: &str) -> Result<()> {
         let column = self.column(name)?;

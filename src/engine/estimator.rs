@@ -71,6 +71,12 @@ pub trait Estimator: Any + Debug + Send + Sync {
         false
     }
 
+    /// Whether [`terms`](Self::terms) are the whole equation. If [`fit`](Self::fit) adds a penalty to
+    /// them, the estimator cannot be resampled, take x-weights or select.
+    fn is_sum_over_rows(&self) -> bool {
+        true
+    }
+
     /// Whether triage first sets aside the rows that are damaged, so that the estimator sees the rest.
     fn uses_triage(&self) -> bool {
         false

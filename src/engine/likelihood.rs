@@ -1,9 +1,14 @@
 //! The likelihood of a sample.
 
+use rayon::prelude::*;
 use robglm_families::Support;
 
+use super::passes::SLAB_ROWS;
 use super::{Estimate, Sample};
+use crate::base::order::spaced_rows;
 
+/// Rows among which a scale is first sought.
+const PILOT_ROWS: usize = 5000;
 /// The step in the logarithm of a dispersion, for the slope of the likelihood. Smaller loses to rounding.
 pub const DIFFERENCE_STEP: f64 = 1e-4;
 
@@ -17,10 +22,21 @@ impl Sample<'_> {
         if self.is_cancelled() {
             return f64::NAN;
         }
-        (0..eta.len())
-            .filter(|&row| self.count_in_use(row) > 0.0)
-            .map(|row| self.count(row) * self.log_density(row, eta[row], dispersion))
-            .sum()
+        let of_slab = |first: usize| -> f64 {
+            let rows = (first..eta.len().min(first + SLAB_ROWS))
+                .filter(|&row| self.count_in_use(row) > 0.0);
+            rows.map(|row| self.count(row) * self.log_density(row, eta[row], dispersion)).sum()
+        };
+        match self.parallel && eta.len() > SLAB_ROWS {
+            true => (0..eta.len())
+                .into_par_iter()
+                .step_by(SLAB_ROWS)
+                .map(of_slab)
+                .collect::<Vec<_>>()
+                .iter()
+                .sum(),
+            false => (0..eta.len()).step_by(SLAB_ROWS).map(of_slab).sum(),
+        }
     }
 
     /// The log likelihood of a fit at its likeliest scale. On the whole or the positive line that is
@@ -33,7 +49,21 @@ impl Sample<'_> {
                 let size = self.freedom() + self.column_count() as f64;
                 (self.total_deviance(fit) / size).max(self.dispersion_bounds().0)
             }
-            _ => self.likeliest_dispersion(fit, &eta),
+            _ => {
+                // Among many rows, a few thousand find the peak, and one Newton step on all of them refines it.
+                if eta.len() <= PILOT_ROWS {
+                    return self.log_likelihood(&eta, self.likeliest_dispersion(fit, &eta));
+                }
+                let mut counts = vec![0.0; eta.len()];
+                spaced_rows(eta.len(), self.counts, PILOT_ROWS)
+                    .into_iter()
+                    .for_each(|row| counts[row] += 1.0);
+                let near = self.with_counts(&counts).likeliest_dispersion(fit, &eta);
+                let [below, here, above] =
+                    [-0.01f64, 0.0, 0.01].map(|step| self.log_likelihood(&eta, near * step.exp()));
+                let step = 0.005 * (above - below) / (2.0 * here - above - below);
+                near * if step.abs() < 1.0 { step.exp() } else { 1.0 }
+            }
         };
         self.log_likelihood(&eta, dispersion)
     }

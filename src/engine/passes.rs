@@ -11,7 +11,7 @@ use crate::kernels::{BLOCK_ROWS, Block, accumulate_gram, add_linear_predictor, b
 use crate::linalg::{dot, symmetric};
 
 /// Rows that one thread sums. The split is fixed, so rounding does not depend on the threads.
-const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
+pub const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
 /// Slabs in flight at once, which bounds the memory of their partial sums.
 const SLABS_AT_ONCE: usize = 128;
 

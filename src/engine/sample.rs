@@ -68,9 +68,6 @@ impl<'a> Sample<'a> {
     ) -> Self {
         let rows = &design.rows;
         Sample {
-            glm,
-            x: design.x(columns),
-            y: &rows.y,
             trials: rows.trials.as_deref(),
             offset: rows.offset.as_deref(),
             counts: rows.counts.as_deref(),
@@ -78,10 +75,28 @@ impl<'a> Sample<'a> {
             x_weights,
             vast_rows: &rows.survey.vast_rows,
             intercept: design.layout.intercept && columns.first() == Some(&0),
+            seed,
+            ..Sample::plain(glm, design.x(columns), &rows.y)
+        }
+    }
+
+    /// Rows that all count once, whose first column is the intercept.
+    pub(crate) fn plain(glm: &'a Glm, x: Columns<'a>, y: &'a [f64]) -> Self {
+        Sample {
+            glm,
+            x,
+            y,
+            trials: None,
+            offset: None,
+            counts: None,
+            multipliers: None,
+            x_weights: None,
+            vast_rows: &[],
+            intercept: true,
             known: None,
             thinned: false,
             parallel: true,
-            seed,
+            seed: 0,
             cancellation: None,
             starts: None,
         }

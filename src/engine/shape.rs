@@ -31,7 +31,7 @@ impl Sample<'_> {
     }
 
     /// Each row's score for the logarithm of the shape, and the information of all, at these means.
-    pub(crate) fn shape_scores(&self, at: &Estimate) -> (Vec<f64>, f64) {
+    fn shape_scores(&self, at: &Estimate) -> (Vec<f64>, f64) {
         let eta = self.linear_predictor(&at.coefficients);
         let [below, above] = neighbours(at).map(|other| other.dispersion);
         let mut information = 0.0;
@@ -56,6 +56,15 @@ impl Sample<'_> {
             |at: &Estimate| self.normal_equations(estimator, at, Weighting::Damped(0.0));
         let [below, above] = neighbours(at).map(|other| Array1::from(equations(&other).gradient));
         ((above - below) / (2.0 * DIFFERENCE_STEP), partial_inverse(&equations(at).matrix()).0)
+    }
+
+    /// The information on the logarithm of the shape, less what coefficients that follow it take.
+    pub(crate) fn shape_information(&self, at: &Estimate) -> f64 {
+        let taken = self.leans_on_shape(at).then(|| {
+            let (pull, inverse) = self.slopes(&MaximumLikelihood, at);
+            pull.dot(&inverse.dot(&pull))
+        });
+        self.shape_scores(at).1 - taken.unwrap_or(0.0)
     }
 
     /// What the shape adds to the covariance of an estimator's coefficients: by the model, or with

@@ -3,6 +3,7 @@
 mod bianco_yohai;
 mod cantoni_ronchetti;
 mod conformance;
+mod firth;
 mod huber;
 
 mod mm;
@@ -19,6 +20,7 @@ pub use crate::engine::{
 pub use bianco_yohai::BiancoYohai;
 pub use cantoni_ronchetti::CantoniRonchetti;
 pub use conformance::check_estimator;
+pub use firth::Firth;
 pub use huber::{Huber, HuberScale};
 
 pub use mm::{Bisquare, Mm, Rho};

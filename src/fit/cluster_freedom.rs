@@ -55,7 +55,7 @@ impl Problem {
             .map(|term| &term.name)
             .collect();
         let message = format!(
-            "only one cluster is set apart by {}, so its effect cannot be told from that cluster's own, and its standard error is too small",
+            "only one cluster is set apart by {}, so its effect cannot be told from that cluster's own, and its standard error is too small; draw no conclusion about it",
             quoted_list(&names)
         );
         (!names.is_empty()).then(|| Warning::new("lone_cluster", message))

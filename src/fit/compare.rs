@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2};
 use serde::Serialize;
-use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
+use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
+use super::student::joint_p_value;
 use super::{Fit, Problem};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
@@ -220,19 +221,10 @@ impl Fit {
         };
         let estimates = Array1::from(self.estimate.coefficients.clone());
         let cluster_freedom = self.least_cluster_freedom(&smaller);
-        let p_value = |statistic: f64| match cluster_freedom {
-            Some(freedom) => {
-                Some(FisherSnedecor::new(df as f64, freedom).ok()?.sf(statistic / df as f64))
-            }
-            None => Some(ChiSquared::new(df as f64).ok()?.sf(statistic)),
-        };
         let chi_squared = |name, statistic: f64| Test {
             name,
             statistic,
-            p_value: Some(statistic)
-                .filter(|statistic| statistic.is_finite())
-                .and_then(p_value)
-                .unwrap_or(f64::NAN),
+            p_value: joint_p_value(statistic, df, cluster_freedom).unwrap_or(f64::NAN),
         };
         let mut tests =
             vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
@@ -257,7 +249,7 @@ impl Fit {
             )
             .is_solved();
         ensure!(
-            restricted.converged,
+            restricted.converged || !estimator.is_sum_over_rows(),
             Model,
             "the smaller model's fit did not converge, so nothing can be tested"
         );
@@ -277,7 +269,7 @@ impl Fit {
                 statistic: ratio / df as f64,
                 p_value: law.sf(ratio / df as f64),
             }));
-        } else {
+        } else if estimator.is_sum_over_rows() {
             let statistic =
                 self.quasi_deviance(&embedding.dot(&Array1::from(restricted.coefficients)));
             // The statistic is a weighted sum of χ², so it is divided by the mean of the weights.

@@ -7,19 +7,16 @@ use std::io::{self, Write};
 use robglm_families::Support;
 use serde::Serialize;
 
+use super::measures::Outcome;
 use super::predict::Linear;
 use super::{Model, PredictOptions, Predictions};
 use crate::base::error::{Result, ensure, error};
-use crate::base::roots::falling_root;
 use crate::base::text::{Grid, counted, csv_number, figure, quoted, quoted_list};
 use crate::data::design::{Response, count_of_rate, response_fault};
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::{Table, Warning};
-
-/// The level of the model with only an offset is sought this far from a first guess.
-const LEVEL_REACH: f64 = 50.0;
 
 /// The result of [`Model::evaluate`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -42,37 +39,19 @@ pub struct Evaluation {
     /// For successes and failures: the chance that a success has the higher prediction.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub auc: Option<f64>,
+    /// For them too: the mean squared difference between a trial's outcome and its predicted chance.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub brier: Option<f64>,
+    /// The slope of the responses on the linear predictor. It is 1 at best, and less where the
+    /// predictions are too extreme. `None` if they are all the same.
+    pub calibration_slope: Option<f64>,
+    /// What would have to be added to the linear predictor, with its slope kept at 1. It is 0 at best.
+    pub calibration_intercept: Option<f64>,
     /// What the reader should know.
     pub warnings: Vec<Warning>,
 }
 
-struct Outcome {
-    y: f64,
-    trials: f64,
-    weight: f64,
-    offset: f64,
-    eta: f64,
-}
-
-/// The area under the ROC curve, with ties counting a half.
-fn auc(outcomes: &[Outcome], mean_at: impl Fn(f64) -> f64) -> Option<f64> {
-    let mut ranked: Vec<(f64, &Outcome)> =
-        outcomes.iter().map(|row| (mean_at(row.eta), row)).collect();
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut failures_below = 0.0;
-    let mut successes = 0.0;
-    let mut pairs_in_order = 0.0;
-    for tied in ranked.chunk_by(|a, b| a.0 == b.0) {
-        let here: f64 = tied.iter().map(|(_, row)| row.weight * row.y * row.trials).sum();
-        let failures = tied.iter().map(|(_, row)| row.weight * row.trials).sum::<f64>() - here;
-        pairs_in_order += here * (failures_below + 0.5 * failures);
-        failures_below += failures;
-        successes += here;
-    }
-    Some(pairs_in_order / (successes * failures_below)).filter(|area| area.is_finite())
-}
-
-fn product_of_weights(frame: &Frame, columns: &[&String]) -> Result<Vec<f64>> {
+pub(super) fn product_of_weights(frame: &Frame, columns: &[&String]) -> Result<Vec<f64>> {
     let mut product = vec![1.0; frame.rows.len()];
     for name in columns {
         let expr = Expr::column(name);
@@ -109,20 +88,20 @@ impl Model {
         Ok(Response { y, trials: None, event: None })
     }
 
-    /// The rows that have a response and a prediction, and whether the responses count successes.
+    /// The rows that have a response and a prediction.
     fn outcomes(
         &self,
         table: &Table,
         linear: &[Linear],
         warnings: &mut Vec<Warning>,
-    ) -> Result<(Vec<Outcome>, bool)> {
+    ) -> Result<Vec<Outcome>> {
         let family = self.require_family()?;
         let response = self.response()?;
         let (present, absent): (Vec<&String>, Vec<&String>) =
             self.contents.weights.iter().partition(|name| table.column(name).is_ok());
         warnings.extend(absent.first().map(|name| Warning::new("unweighted", format!("the model was fitted with the weights {}, which these data lack, so every row counts once", quoted(name)))));
         let columns: Vec<Expr> = present.iter().map(|name| Expr::column(name)).collect();
-        let mut frame = Frame::covering(table, columns.iter().chain([&response]))?;
+        let mut frame = Frame::whole(table).covering(columns.iter().chain([&response]))?;
         let unanswered = table.row_count() - frame.rows.len();
         let message = format!("{} with no response left out", counted(unanswered, "row"));
         warnings.extend((unanswered > 0).then(|| Warning::new("rows_dropped", message)));
@@ -156,11 +135,10 @@ impl Model {
                 weight: weights[i],
                 offset: offset + shift,
                 eta: eta + shift,
+                fold: 0,
             });
         }
-        let counts_successes = family.support() == Support::Proportion
-            && (trials.is_some() || y.iter().all(|y| y.fract() == 0.0));
-        Ok((outcomes, counts_successes))
+        Ok(outcomes)
     }
 
     /// Predicts a table that has the response too, and measures the predictions.
@@ -169,56 +147,23 @@ impl Model {
     ///
     /// As for [`predict`](Self::predict), and if no row has a response that the family can have.
     pub fn evaluate(&self, table: &Table, options: PredictOptions) -> Result<Evaluation> {
-        let glm = self.require_glm()?;
-        let (Predictions { mut warnings, .. }, linear) = self.predict_linear(table, options)?;
-        let (outcomes, counts_successes) = self.outcomes(table, &linear, &mut warnings)?;
-        let dispersion =
-            if self.contents.dispersion > 0.0 { self.contents.dispersion } else { 1.0 };
-        let total = |value: &dyn Fn(&Outcome) -> f64| {
-            let counted = outcomes.iter().filter(|row| row.weight > 0.0);
-            counted.map(|row| row.weight * value(row)).sum::<f64>()
-        };
-        let mean_at = |eta: f64| self.response_mean(glm.link().inverse(eta).mean);
-        let deviance_at =
-            |row: &Outcome, eta: f64| glm.deviance(row.y, row.trials, dispersion, eta);
+        let (outcomes, warnings) = self.outcomes_of(table, options)?;
+        Ok(Evaluation { warnings, ..self.measure(&outcomes)? })
+    }
 
-        // The simplest model is the one level that keeps the total.
-        let observed_total = total(&|row| row.trials * row.y);
-        let overall = glm.link().link(observed_total / total(&|row| row.trials));
-        let finite_offset = |row: &Outcome| if row.offset.is_finite() { row.offset } else { 0.0 };
-        let start = overall - total(&finite_offset) / total(&|_| 1.0);
-        let direction = glm.link().inverse(overall).slope.signum();
-        let shortfall = |level: f64| {
-            direction * (observed_total - total(&|row| row.trials * mean_at(level + row.offset)))
-        };
-        let is_start_exact =
-            !self.contents.mean_from_family && outcomes.iter().all(|row| row.offset == 0.0);
-        let level = match is_start_exact {
-            true => Some(start),
-            false => {
-                falling_root(shortfall, start, (start - LEVEL_REACH, start + LEVEL_REACH), 1e-12)
-            }
-        };
-        let null_deviance =
-            total(&|row| deviance_at(row, level.map_or(overall, |level| level + row.offset)));
-        let deviance = total(&|row| deviance_at(row, row.eta));
-        let squared_error = total(&|row| (row.y - mean_at(row.eta)).powi(2)) / total(&|_| 1.0);
-        Ok(Evaluation {
-            n: outcomes.len(),
-            deviance,
-            deviance_explained: Some(1.0 - deviance / null_deviance)
-                .filter(|share| share.is_finite() && overall.is_finite()),
-            predicted_total: total(&|row| row.trials * mean_at(row.eta)),
-            observed_total,
-            rmse: (!counts_successes).then(|| squared_error.sqrt()),
-            auc: counts_successes.then(|| auc(&outcomes, mean_at)).flatten(),
-            warnings,
-        })
+    /// What [`measure`](Self::measure) needs of a table.
+    pub(crate) fn outcomes_of(
+        &self,
+        table: &Table,
+        options: PredictOptions,
+    ) -> Result<(Vec<Outcome>, Vec<Warning>)> {
+        let (Predictions { mut warnings, .. }, linear) = self.predict_linear(table, options)?;
+        Ok((self.outcomes(table, &linear, &mut warnings)?, warnings))
     }
 }
 
 impl Evaluation {
-    fn measures(&self) -> impl Iterator<Item = (&'static str, f64)> {
+    pub(crate) fn measures(&self) -> impl Iterator<Item = (&'static str, f64)> {
         let all = [
             ("n", Some(self.n as f64)),
             ("deviance", Some(self.deviance)),
@@ -227,6 +172,9 @@ impl Evaluation {
             ("observed_total", Some(self.observed_total)),
             ("rmse", self.rmse),
             ("auc", self.auc),
+            ("brier", self.brier),
+            ("calibration_slope", self.calibration_slope),
+            ("calibration_intercept", self.calibration_intercept),
         ];
         all.into_iter().filter_map(|(name, value)| Some((name, value?)))
     }

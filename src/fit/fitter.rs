@@ -155,7 +155,7 @@ impl Fitter {
         let resists_leverage = problem.x_weights.is_some()
             || self.estimator.uses_triage()
             || self.estimator.bounded_loss().is_some();
-        if !resists_leverage {
+        if !resists_leverage && self.estimator.is_sum_over_rows() {
             warnings.extend(bad_leverage(
                 design,
                 &problem.terms,
@@ -190,13 +190,20 @@ pub(crate) fn check_prior_weights(
     Ok(())
 }
 
-/// Triage gives the rows their weights itself.
+/// Triage gives the rows their weights itself, and a penalty takes none.
 pub(crate) fn check_triage(estimator: &dyn Estimator, x_weights: XWeights) -> Result<()> {
     ensure!(
         !estimator.uses_triage() || x_weights == XWeights::None,
         Option,
         [Advice::option("x_weights")],
         "triage decides by itself which remote rows count; leave out"
+    );
+    ensure!(
+        estimator.is_sum_over_rows() || x_weights == XWeights::None,
+        Option,
+        [Advice::option("x_weights")],
+        "the estimator `{}` takes no x-weights; leave out",
+        estimator.name()
     );
     Ok(())
 }

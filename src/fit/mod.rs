@@ -5,10 +5,15 @@ mod cluster_freedom;
 mod coefficients;
 mod compare;
 mod consequences;
+mod delta;
 mod diagnostics;
+mod effects;
+mod equation;
 mod evaluate;
 mod fitter;
 mod intervals;
+mod likelihood;
+mod measures;
 mod model_file;
 mod new_rows;
 mod observations;
@@ -16,12 +21,14 @@ mod predict;
 mod problem;
 mod quality;
 mod saving;
+mod scenarios;
 mod selective;
 mod separation;
 mod soundness;
 mod strangers;
 mod student;
 mod summary;
+mod term_tests;
 mod totals;
 
 use std::sync::Arc;
@@ -37,17 +44,23 @@ pub(crate) use average::Average;
 pub use coefficients::Coefficient;
 use coefficients::Estimates;
 pub use compare::{Comparison, Test};
+pub use delta::Contrast;
 pub use diagnostics::Diagnostic;
+pub use effects::{Effect, EffectOptions, Effects};
 pub use evaluate::Evaluation;
 pub use fitter::Fitter;
 pub(crate) use fitter::check_prior_weights;
 pub(crate) use fitter::check_triage;
 pub(crate) use fitter::{DEFAULT_SEED, check_size};
+pub(crate) use measures::Outcome;
 pub use model_file::Model;
 pub use predict::{Interval, PredictOptions, Prediction, Predictions};
 pub use problem::Errors;
 pub(crate) use problem::Problem;
 pub use selective::Selective;
+#[cfg(feature = "plots")]
+pub(crate) use summary::SELECTIVE_NOTE;
+pub use term_tests::TermTest;
 pub use totals::Totals;
 
 /// A fitted model. `Display` gives a summary, and `Serialize` the JSON of the command line.
@@ -248,6 +261,17 @@ impl Fit {
         let problem = Problem { estimator, x_weights: None, verdict: None, ..self.problem.clone() };
         let estimate = problem.fit().ok()?;
         Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
+    }
+
+    /// The coefficients, with the sandwich's errors if the rows vary more than the family allows.
+    pub(crate) fn honest_coefficients(&self) -> Vec<Coefficient> {
+        let sample = self.problem.sample();
+        if self.exact || self.problem.overdispersion(&sample, &self.estimate).is_none() {
+            return self.estimates().tabulate();
+        }
+        let problem = &Problem { errors: Errors::Sandwich, ..self.problem.clone() };
+        let covariance = &problem.covariance(&sample, &self.estimate);
+        Estimates { problem, estimate: &self.estimate, covariance }.tabulate()
     }
 
     /// The options that it was fitted with.

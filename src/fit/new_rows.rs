@@ -18,6 +18,9 @@ use crate::{Advice, Table};
 /// The columns that are not zero in one row, as their places and values, in no order.
 pub type SparseRow = Vec<(usize, f64)>;
 
+/// Gives the expression to evaluate in place of a variable's or an offset's own, which it gets by name.
+pub type Edit<'a> = &'a dyn Fn(&str, Expr) -> Expr;
+
 /// Columns that multiply the same numbers, and differ only in their levels.
 struct Cells {
     /// The variables that are numbers, with the column of any that is a basis.
@@ -83,8 +86,8 @@ impl Contents {
     }
 
     /// A variable's values, with a factor coded by the model's levels.
-    fn values_of(&self, frame: &Frame, name: &str) -> Result<Values> {
-        let expr = self.encoding(name)?;
+    pub(super) fn values_of(&self, frame: &Frame, name: &str, edit: Edit) -> Result<Values> {
+        let expr = edit(name, self.encoding(name)?);
         let Some(levels) = self.factors.get(name) else { return frame.numeric_values(&expr) };
         let found = frame.factor(&expr)?;
         let places = self.places_among(levels, &found.levels);
@@ -104,6 +107,7 @@ impl Contents {
         &self,
         frame: &Frame,
         coefficients: impl Iterator<Item = &'a SavedCoefficient>,
+        edit: Edit,
     ) -> Result<Coder> {
         let mut indices: HashMap<&str, usize> = HashMap::new();
         let mut values = Vec::new();
@@ -113,7 +117,7 @@ impl Contents {
             for Part { variable, level, basis } in &coefficient.parts {
                 let v = *indices.entry(variable).or_insert(values.len());
                 if v == values.len() {
-                    values.push(self.values_of(frame, variable)?);
+                    values.push(self.values_of(frame, variable, edit)?);
                 }
                 if let Some(code) = level.as_ref().and_then(|level| values[v].code_of(level)) {
                     factors.push(v);
@@ -160,7 +164,7 @@ impl Model {
         let variables = model.variables(model.estimated())?;
         let offsets: Vec<Expr> =
             model.offsets.iter().map(|offset| model.encoding(offset)).collect::<Result<_>>()?;
-        let mut frame = Frame::covering(table, variables.values().chain(&offsets))?;
+        let mut frame = Frame::whole(table).covering(variables.values().chain(&offsets))?;
 
         let mut unseen = Vec::new();
         let mut unseen_levels = Vec::new();
@@ -175,14 +179,21 @@ impl Model {
         }
         unseen.sort_unstable();
 
+        Ok(NewRows { unseen, unseen_levels, ..self.edited_rows(frame, &|_, expr| expr)? })
+    }
+
+    /// The rows of a frame, as they would be if their variables were computed otherwise.
+    pub(super) fn edited_rows<'a>(&self, frame: Frame<'a>, edit: Edit) -> Result<NewRows<'a>> {
+        let model = &self.contents;
+        let offsets = model.offsets.iter().map(|name| Ok(edit(name, model.encoding(name)?)));
         let centres = &model.standardised.centres;
         Ok(NewRows {
-            coder: model.coder(&frame, model.estimated())?,
+            coder: model.coder(&frame, model.estimated(), edit)?,
             centred: (0..centres.len()).filter(|&k| centres[k] != 0.0).collect(),
-            offset: frame.total_from_nothing(&offsets)?,
+            offset: frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?,
             frame,
-            unseen,
-            unseen_levels,
+            unseen: Vec::new(),
+            unseen_levels: Vec::new(),
         })
     }
 }

@@ -6,12 +6,13 @@ use ndarray::ArrayView2;
 use num_traits::AsPrimitive;
 use serde::Serialize;
 
+use super::delta::std_error;
 use super::model_file::expression;
 use super::new_rows::{NewRows, SparseRow};
 use super::strangers::Strangers;
-use super::student::{LEVEL, half_width};
+use super::student::{LEVEL, check_level, half_width};
 use super::{Fit, Model, Totals};
-use crate::base::error::{Result, ensure};
+use crate::base::error::Result;
 use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
 use crate::data::design::table_of_columns;
 use crate::data::formula::syntax::Expr;
@@ -85,7 +86,7 @@ pub enum Interval {
 #[derive(Debug, Clone, Copy)]
 #[must_use]
 pub struct PredictOptions {
-    level: f64,
+    pub(super) level: f64,
     interval: Interval,
     skips_unseen_levels: bool,
 }
@@ -123,14 +124,6 @@ pub(super) struct Linear {
     pub error: Option<f64>,
 }
 
-fn std_error(covariance: &[Vec<Option<f64>>], row: &SparseRow) -> Option<f64> {
-    let products = |&(i, a): &(usize, f64)| -> Option<f64> {
-        row.iter().map(|&(j, b)| Some(a * b * covariance[i][j]?)).sum()
-    };
-    let variance: f64 = row.iter().map(products).sum::<Option<f64>>()?;
-    Some(variance.abs().sqrt()).filter(|error| error.is_finite())
-}
-
 impl Model {
     /// Predicts each row of a table, with 95% confidence intervals for the means. The table needs
     /// the model's predictors and offsets, in any order, and no response.
@@ -159,11 +152,7 @@ impl Model {
         options: PredictOptions,
     ) -> Result<(Predictions, Vec<Linear>)> {
         let level = options.level;
-        ensure!(
-            level > 0.0 && level < 1.0 - f64::EPSILON,
-            Option,
-            "the confidence level must be between 0 and 1, not {level}"
-        );
+        check_level(level)?;
         let link = self.require_link()?;
         let is_observation = options.interval == Interval::Observation;
         let family = (is_observation || self.contents.mean_from_family)
@@ -201,9 +190,17 @@ impl Model {
         Ok((Predictions { rows, warnings, has_outside_column }, linear))
     }
 
+    /// The warning that its fit did not converge, if it did not.
+    pub fn not_converged(&self) -> Option<Warning> {
+        let message = "the model's fit did not converge, so what comes of it is not to be trusted";
+        (!self.contents.converged).then(|| Warning::new("not_converged", message))
+    }
+
     fn prediction_warnings(&self, new: &NewRows, rows: &[Option<Prediction>]) -> Vec<Warning> {
         let model = &self.contents;
-        let mut warnings = Vec::from_iter(model.biased_totals.map(Totals::warning));
+        let mut warnings = Vec::from_iter(
+            model.biased_totals.map(Totals::warning).into_iter().chain(self.not_converged()),
+        );
         let mut warn = |applies: bool, code, message: String| {
             warnings.extend(applies.then(|| Warning::new(code, message)))
         };
@@ -216,11 +213,6 @@ impl Model {
             .filter(Expr::is_transformed)
             .map(|response| quoted(&response.to_string()));
 
-        warn(
-            !model.converged,
-            "not_converged",
-            "the model's fit did not converge, so its predictions are not to be trusted".into(),
-        );
         warn(
             incomplete > 0,
             "rows_dropped",

@@ -215,6 +215,9 @@ impl Problem {
         for (role, column) in self.design.layout.roles.named() {
             settings.set(role, column);
         }
+        if let Some(condition) = &self.design.layout.roles.subset {
+            settings.set("subset", condition);
+        }
         if self.has_sandwich() {
             settings.set("errors", "sandwich");
         }

@@ -1,9 +1,9 @@
 //! Naming the terms that are to blame for infinite coefficients.
 
 use super::Problem;
-use crate::Warning;
 use crate::base::text::quoted_list;
 use crate::engine::{Estimate, SETTLED_BY_ROUNDING, Sample, separated_rows};
+use crate::{Advice, Warning};
 
 /// Blame takes a fit or two for each term, which is too slow beyond this many.
 const TERMS_EXAMINED: usize = 60;
@@ -53,7 +53,7 @@ pub(crate) fn warning(problem: &Problem, sample: &Sample, at: &Estimate) -> Opti
     Some(Warning::new(
         "separation",
         format!(
-            "separation: {cause}{exception}, so some coefficients are infinite and their printed values and errors mean nothing"
+            "separation: {cause}{exception}, so some coefficients are infinite and their printed values and errors mean nothing; for finite ones, fit this model with"
         ),
-    ))
+    ).advising([Advice::value("estimator", "firth")]))
 }

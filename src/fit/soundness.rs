@@ -73,7 +73,7 @@ impl Problem {
             self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));
         let names: Vec<&String> = aliased.map(|j| &self.design.layout.columns[j].name).collect();
         let message = format!(
-            "aliased, being constant or a combination of earlier columns, and so not estimated: {}",
+            "aliased, being constant or a combination of earlier columns, and so not estimated: {}; remove one of the terms that say the same, or merge levels",
             quoted_list(&names)
         );
         (!names.is_empty()).then(|| Warning::new("aliased", message))
@@ -100,9 +100,11 @@ impl Problem {
 
     /// What is wrong with a fit. One that is separated or has diverged is marked as not converged.
     pub fn review(&self, sample: &Sample, at: &mut Estimate) -> Vec<Warning> {
-        // Under a vast dispersion every row looks settled, and that is not the terms' fault.
-        let separation = separation::warning(self, sample, at)
-            .filter(|_| !sample.is_dispersion_vast(at.dispersion));
+        // Under a vast dispersion every row looks settled, and that is not the terms' fault. A
+        // penalty keeps the coefficients finite.
+        let may_separate =
+            self.estimator.is_sum_over_rows() && !sample.is_dispersion_vast(at.dispersion);
+        let separation = may_separate.then(|| separation::warning(self, sample, at)).flatten();
         at.converged &= !at.diverged && separation.is_none();
         let failure = separation.or_else(|| (!at.converged).then(|| self.not_converged(at)));
         [

@@ -31,7 +31,7 @@ pub struct Strangers {
 
 /// The rows that break a relation. An error if the table cannot tell.
 fn unrelated_rows(model: &Contents, frame: &Frame) -> Result<BTreeSet<u32>> {
-    let coder = model.coder(frame, model.coefficients.iter())?;
+    let coder = model.coder(frame, model.coefficients.iter(), &|_, expr| expr)?;
     let mut relations_of = vec![Vec::new(); model.coefficients.len()];
     for (index, relation) in model.relations.iter().enumerate() {
         for &(place, multiple) in &relation.multiples {

@@ -1,8 +1,9 @@
 //! Tests and intervals from t, or from z where there are no degrees of freedom.
 
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor, Normal, StudentsT};
 
 use crate::base::distributions::normal_cdf;
+use crate::base::error::{Result, ensure};
 
 /// Beyond this many degrees of freedom t is normal to five digits, and its own functions get slow.
 const NORMAL_FREEDOM: f64 = 1e6;
@@ -10,6 +11,15 @@ const NORMAL_FREEDOM: f64 = 1e6;
 const SERIES_FREEDOM: f64 = 2000.0;
 /// The confidence of intervals that are given no other.
 pub const LEVEL: f64 = 0.95;
+
+pub fn check_level(level: f64) -> Result<()> {
+    ensure!(
+        level > 0.0 && level < 1.0 - f64::EPSILON,
+        Option,
+        "the confidence level must be between 0 and 1, not {level}"
+    );
+    Ok(())
+}
 
 fn student(freedom: Option<f64>) -> Option<StudentsT> {
     StudentsT::new(0.0, 1.0, freedom.filter(|&freedom| freedom < NORMAL_FREEDOM)?).ok()
@@ -19,6 +29,16 @@ fn student(freedom: Option<f64>) -> Option<StudentsT> {
 pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
     let size = statistic.abs();
     2.0 * student(freedom).map_or_else(|| normal_cdf(-size), |law| law.sf(size))
+}
+
+/// Of a χ² statistic on `df` coefficients, from F if they have t tests.
+pub fn joint_p_value(statistic: f64, df: usize, freedom: Option<f64>) -> Option<f64> {
+    let df = df as f64;
+    match freedom.filter(|&freedom| freedom < NORMAL_FREEDOM) {
+        _ if !statistic.is_finite() => None,
+        Some(freedom) => Some(FisherSnedecor::new(df, freedom).ok()?.sf(statistic / df)),
+        None => Some(ChiSquared::new(df).ok()?.sf(statistic)),
+    }
 }
 
 /// Standard errors on each side of an interval.

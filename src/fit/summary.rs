@@ -5,16 +5,33 @@ use std::io::{self, Write};
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::Fit;
+use super::likelihood::Likelihood;
+use super::{Coefficient, Fit};
 use crate::base::text::{
     Grid, csv_number, csv_text, figure, p_value, printable, quoted, significant, write_csv,
 };
 use crate::engine::Units;
 
+/// Why a selective p-value is not the plain one.
+pub(crate) const SELECTIVE_NOTE: &str = "A term is chosen only if it looks strong, so its plain p-value is too small. These allow for that, and differ most where a term was only just chosen.";
 /// Rows listed as those that count least.
 const LISTED_ROWS: usize = 6;
 /// Rows listed as set aside. The JSON has all.
 const LISTED_SET_ASIDE: usize = 20;
+
+/// What an estimator does, in a few words for a newcomer.
+fn meaning(estimator: &str) -> &'static str {
+    match estimator {
+        "ml" => " (maximum likelihood)",
+        "cr" => " (Cantoni and Ronchetti's, in which a large residual counts less)",
+        "mm" => " (robust, even to half of the rows)",
+        "huber" => " (a large residual counts less)",
+        "by" => " (Bianco and Yohai's, in which a misclassified row counts less)",
+        "triage" => " (maximum likelihood without the rows that are clearly wrong)",
+        "firth" => " (penalised likelihood)",
+        _ => "",
+    }
+}
 
 impl Fit {
     /// The rows, with their weights if those are frequencies.
@@ -34,7 +51,7 @@ impl Fit {
         let mut parts = vec![
             format!("{} family", glm.family().name()),
             format!("{} link", glm.link().name()),
-            format!("estimator {}", self.estimator()),
+            format!("estimator {}{}", self.estimator(), meaning(self.estimator())),
         ];
         parts.push(format!("{} rows", self.stated_size()));
         if let Some(clusters) = Units::of(self.design()).cluster_count() {
@@ -48,12 +65,16 @@ impl Fit {
     }
 
     pub(crate) fn coefficient_grid(&self) -> Grid {
+        self.grid_of(&self.coefficients)
+    }
+
+    pub(crate) fn grid_of(&self, coefficients: &[Coefficient]) -> Grid {
         let statistic = if self.problem.freedom().is_some() { "t" } else { "z" };
         let mut header = vec!["", "estimate", "std. error", statistic, "p", "2.5%", "97.5%"];
         header
             .extend(self.problem.ratio_name().into_iter().flat_map(|name| [name, "2.5%", "97.5%"]));
         let mut grid = Grid::new(header, 0);
-        for c in &self.coefficients {
+        for c in coefficients {
             let statistic = significant(c.statistic.unwrap_or(f64::NAN), 3);
             let mut cells = vec![
                 c.name.clone(),
@@ -135,14 +156,60 @@ impl Fit {
         (!rows.is_empty()).then_some(grid)
     }
 
-    /// The summary without its heading.
-    pub(crate) fn write_body(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.converged() {
-            writeln!(f, "NOT CONVERGED: these figures are not to be trusted.\n")?;
-        }
-        write!(f, "Coefficients:\n{}", self.coefficient_grid())?;
+    /// How many degrees of freedom clustered errors have, in a sentence.
+    pub(crate) fn cluster_note(&self) -> Option<String> {
+        Units::of(self.design()).cluster_count()?;
+        let freedoms = || self.coefficients.iter().filter_map(|c| c.degrees_of_freedom);
+        let [fewest, most] = [freedoms().reduce(f64::min)?, freedoms().reduce(f64::max)?]
+            .map(|end| format!("{end:.1}"));
+        let range = if fewest == most { most } else { format!("from {fewest} to {most}") };
+        Some(format!(
+            "The t tests have {range} degrees of freedom: one less than the clusters that a coefficient in effect rests on."
+        ))
+    }
+
+    /// The likelihood and its criteria in a sentence, if there is one.
+    pub(crate) fn likelihood_note(&self) -> Option<String> {
+        let Likelihood { log, aic, bic } = self.likelihood()?;
+        let rows = if self.set_aside().is_empty() { "" } else { " in the rows kept" };
+        Some(format!("Log likelihood {log:.2}, AIC {aic:.2}, BIC {bic:.2}{rows}"))
+    }
+
+    pub(crate) fn coefficient_text(&self) -> String {
+        let alarm = if self.converged() {
+            ""
+        } else {
+            "NOT CONVERGED: these figures are not to be trusted.\n\n"
+        };
+        let note = self.cluster_note().map(|note| note + "\n").unwrap_or_default();
+        format!("{alarm}Coefficients:\n{}{note}", self.coefficient_grid())
+    }
+
+    /// The first part of the summary: the model and its coefficients.
+    pub fn answer(&self) -> String {
+        format!(
+            "{}\n{}\n\n{}",
+            printable(&self.formula()),
+            self.description(),
+            self.coefficient_text()
+        )
+    }
+
+    /// The rest of the summary.
+    pub fn details(&self) -> String {
+        fmt::from_fn(|f| self.write_details(f)).to_string()
+    }
+
+    fn write_details(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(grid) = self.selective_grid() {
-            write!(f, "\nAllowing for the selection:\n{grid}")?;
+            write!(
+                f,
+                "\nAllowing for the selection:\n{grid}{}\n",
+                SELECTIVE_NOTE.replace(". ", ".\n")
+            )?;
+        }
+        if let Some(grid) = self.term_grid() {
+            write!(f, "\nWhole terms, by Wald's test:\n{grid}")?;
         }
         // Fractional weights leave rounding in the last digits.
         let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;
@@ -156,6 +223,9 @@ impl Fit {
         for (name, value) in self.glm().family().parameters(self.dispersion()) {
             write!(f, ", {name} {}", figure(value))?;
         }
+        if let Some(error) = self.theta_std_error() {
+            write!(f, " ± {}", figure(error))?;
+        }
         if let Some(totals) = self.totals.filter(|totals| totals.observed > 0.0) {
             write!(f, ", fitted/observed total {:.3}", totals.fitted / totals.observed)?;
             f.write_str(if self.set_aside().is_empty() { "" } else { " in the rows kept" })?;
@@ -164,6 +234,9 @@ impl Fit {
             write!(f, ", robust adjusted R² {share:.3}")?;
         }
         writeln!(f)?;
+        if let Some(note) = self.likelihood_note() {
+            writeln!(f, "{note}")?;
+        }
         for (heading, grid) in self.consequence_grids() {
             write!(f, "\n{}\n{grid}", printable(&heading))?;
         }
@@ -201,8 +274,7 @@ impl Fit {
 
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}\n{}\n", printable(&self.formula()), self.description())?;
-        self.write_body(f)
+        write!(f, "{}{}", self.answer(), self.details())
     }
 }
 
@@ -225,6 +297,11 @@ impl Serialize for Fit {
         for (name, value) in self.glm().family().parameters(self.dispersion()) {
             map.serialize_entry(name, &value)?;
         }
+        map.serialize_entry("theta_std_error", &self.theta_std_error())?;
+        let likelihood = self.likelihood();
+        map.serialize_entry("log_likelihood", &likelihood.map(|found| found.log))?;
+        map.serialize_entry("aic", &likelihood.map(|found| found.aic))?;
+        map.serialize_entry("bic", &likelihood.map(|found| found.bic))?;
         map.serialize_entry("deviance", &self.deviance())?;
         if let Some(share) = self.robust_adjusted_r_squared() {
             map.serialize_entry("robust_adjusted_r_squared", &share)?;
@@ -233,6 +310,7 @@ impl Serialize for Fit {
             map.serialize_entry("totals", totals)?;
         }
         map.serialize_entry("coefficients", &self.coefficients)?;
+        map.serialize_entry("term_tests", &self.term_tests())?;
         map.serialize_entry(
             "rows",
             &design.rows.origins.iter().map(|origin| origin + 1).collect::<Vec<_>>(),

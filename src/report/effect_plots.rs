@@ -3,13 +3,13 @@
 use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, ORANGE, Side, plot};
-use crate::Fit;
 use crate::base::error::Result;
 use crate::base::order::{quantile, sorted, spaced};
 use crate::base::text::shortened;
 use crate::data::design::Form;
 use crate::data::design::Term;
 use crate::engine::Sample;
+use crate::{Fit, Validation};
 
 /// More plots than this would make the page slow and long.
 const MOST_EFFECTS: usize = 12;
@@ -112,14 +112,28 @@ pub fn calibration(fit: &Fit) -> Result<Option<String>> {
             .map(|row| [means[row], sample.y[row], sample.count(row) * sample.trials_of(row)])
             .collect(),
     );
-    let top = groups.iter().fold(0.0, |top: f64, group| top.max(group.0).max(group.1));
-    let svg = plot(
-        Axis::covering("predicted", [0.0, top]),
-        Side::Numbers(Axis::covering("observed", [0.0, top])),
+    calibration_plot(vec![groups]).map(Some)
+}
+
+/// The same for the rows that a validation held out, beside the classical selection's.
+pub fn held_out_calibration(validation: &Validation) -> Result<String> {
+    calibration_plot(validation.points.iter().cloned().map(group_means).collect())
+}
+
+/// The first of the series is blue, and drawn last.
+fn calibration_plot(series: Vec<Vec<(f64, f64)>>) -> Result<String> {
+    let values = || series.iter().flatten().flat_map(|group| [group.0, group.1]);
+    let (low, high) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+    let ends = [if low >= 0.0 && low < 0.5 * high { 0.0 } else { low }, high];
+    plot(
+        Axis::covering("predicted", ends),
+        Side::Numbers(Axis::covering("observed", ends)),
         |canvas| {
-            canvas.line([(0.0, 0.0), (top, top)], GREY, 1)?;
-            canvas.points(groups, 4, BLUE.filled())
+            canvas.line(ends.map(|end| (end, end)), GREY, 1)?;
+            let mut coloured = series.iter().zip([BLUE, GREY]).rev();
+            coloured.try_for_each(|(groups, colour)| {
+                canvas.points(groups.iter().copied(), 4, colour.filled())
+            })
         },
-    );
-    svg.map(Some)
+    )
 }

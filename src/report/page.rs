@@ -1,5 +1,6 @@
 //! The HTML page.
 
+use super::effect_plots::held_out_calibration;
 use super::fit_plots::{LABELLED_ROWS, beside};
 use super::{
     calibration, effects, inclusion, model_grid, residuals, robustness_weights, solution_path,
@@ -7,7 +8,8 @@ use super::{
 };
 use crate::base::error::Result;
 use crate::base::text::{Grid, counted, figure, printable};
-use crate::{Fit, Selection};
+use crate::fit::SELECTIVE_NOTE;
+use crate::{Fit, Selection, Validation, Warning};
 
 /// Rows set aside that the page lists. The JSON has all.
 const LISTED_ROWS: usize = 200;
@@ -89,20 +91,19 @@ fn choice_section(selection: &Selection, bic_choice: &Result<Vec<String>>) -> Re
     }
     ranking.name_column = 1;
     let kept = titled("Kept terms in the leading models:", selection.kept_grid());
-    let average =
-        titled("The average of models, from which predictions come:", selection.average_grid());
     Ok([
         element("h2", "Why this model"),
         figures(plots),
+        element("p", &selection.method()),
         table(&ranking),
+        element("p", selection.legend()),
         element("p", &classical),
         kept,
-        average,
     ]
     .concat())
 }
 
-fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
+fn coefficient_table(fit: &Fit, classical: Option<&Fit>) -> String {
     let mut grid = fit.coefficient_grid();
     // The classical estimate stands beside the one that it is to be compared with, on its scale.
     if let Some(classical) = &classical {
@@ -113,16 +114,40 @@ fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
             row.insert(2, cell);
         }
     }
+    table(&grid) + &fit.cluster_note().map(|note| element("p", &note)).unwrap_or_default()
+}
+
+fn validation_section(validation: &Validation) -> Result<String> {
+    let caption = "The mean response against the mean prediction, in tenths of the rows held out: this selection in blue, and classical BIC in grey. Good predictions lie near the line.";
+    let plot = figures([(held_out_calibration(validation)?, caption)]);
+    Ok([
+        element("h2", "How well it predicts"),
+        titled(&validation.heading(), Some(validation.grid())),
+        plot,
+    ]
+    .concat())
+}
+
+fn warning_list<'a>(warnings: impl Iterator<Item = &'a Warning>) -> String {
+    warnings
+        .map(|warning| {
+            format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(&warning.message))
+        })
+        .collect()
+}
+
+fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
     let caption = if classical.is_some() {
         "95% intervals: robust in blue, maximum likelihood in grey, both in robust standard errors."
     } else {
         "95% intervals."
     };
     Ok([
-        element("h2", "Coefficients"),
+        element("h2", "How sure"),
         figures([(beside(fit, classical)?, caption)]),
-        table(&grid),
-        titled("Allowing for the selection:", fit.selective_grid()),
+        titled(&format!("Allowing for the selection. {SELECTIVE_NOTE}"), fit.selective_grid()),
+        titled("Whole terms, by Wald's test:", fit.term_grid()),
+        fit.likelihood_note().map(|note| element("p", &(note + "."))).unwrap_or_default(),
     ]
     .concat())
 }
@@ -218,15 +243,25 @@ impl<'a> Report<'a> {
             "given less than half weight"
         };
         let rows = format!("{} {fate}.", counted(light, "row"));
-        element("h1", &model)
-            + &element(
-                "p",
-                &format!(
-                    "{}; {rows} {}",
-                    self.fit.description(),
-                    self.selection.map(Selection::method).unwrap_or_default()
-                ),
-            )
+        let effect = self.selection.and_then(Selection::adjustment_grid);
+        let equation = self.selection.and_then(Selection::equation).map(|(heading, equation)| {
+            let lines: Vec<String> = equation.lines().map(escaped).collect();
+            let single =
+                element("p", "The best single model, which does not make the predictions:");
+            format!("{}<pre>{}</pre>\n{single}", element("p", heading), lines.join("\n"))
+        });
+        [
+            element("h1", &model),
+            element("p", &format!("{}; {rows}", self.fit.description())),
+            effect
+                .map(|(heading, grid)| {
+                    titled(&heading, Some(grid)) + &element("p", "All coefficients:")
+                })
+                .unwrap_or_default(),
+            equation.unwrap_or_default(),
+            coefficient_table(self.fit, self.classical.as_ref()),
+        ]
+        .concat()
     }
 
     /// The page.
@@ -240,14 +275,12 @@ impl<'a> Report<'a> {
             )
             .unwrap_or_default()
         };
+        let validation = self.selection.and_then(Selection::validation);
+        let notes = warning_list(warnings.iter().filter(|warning| !warning.changes_answer()));
         let body = [
             self.answer(),
-            warnings
-                .iter()
-                .map(|warning| {
-                    format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(&warning.message))
-                })
-                .collect(),
+            warning_list(warnings.iter().filter(|warning| warning.changes_answer())),
+            validation.map(validation_section).transpose()?.unwrap_or_default(),
             self.selection
                 .zip(self.bic_choice.as_ref())
                 .map(|(selection, bic)| choice_section(selection, bic))
@@ -257,6 +290,7 @@ impl<'a> Report<'a> {
             self.selection.map(|selection| element("p", selection.caveat())).unwrap_or_default(),
             form_section(self.fit)?,
             row_section(self.fit)?,
+            if notes.is_empty() { notes } else { element("h2", "Other warnings") + &notes },
             element("h2", "To repeat this run"),
             element("pre", &self.command.clone().unwrap_or_else(settings)),
             self.fit_command

@@ -31,9 +31,9 @@ pub fn choose(run: &Run) -> Result<Vec<usize>> {
     run.search(&study, &*scorer, 1)?.winner()
 }
 
-/// The terms that classical BIC chooses on all rows, under the same rules for terms. Where a
-/// selection could not prove its own choice, no proof of this one need be sought.
-pub fn bic_choice(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Vec<String>> {
+/// Classical BIC on all rows, under the same rules for terms. Where a selection could not prove its own
+/// choice, no proof of this one need be sought.
+pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Selector> {
     ensure!(
         !Units::of(design).need_sandwich(),
         Model,
@@ -54,7 +54,12 @@ pub fn bic_choice(selector: &Selector, design: &Design, seeks_proof: bool) -> Re
             false => Arc::new(Swap::default()),
         });
     }
-    let run =
-        Run { selector: &classical, plan: &Plan::new(&classical, design)?, design, resample: 0 };
+    Ok(classical)
+}
+
+/// The terms that it chooses.
+pub fn bic_choice(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Vec<String>> {
+    let selector = &classical(selector, design, seeks_proof)?;
+    let run = Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 };
     Ok(design.term_names(&choose(&run)?))
 }

@@ -1,5 +1,6 @@
 //! Choosing a model, by one of two roads: `goals` where there is a goal, and `papers` where not.
 
+mod adjustment;
 mod classical;
 mod driver;
 #[cfg(all(test, has_data))]
@@ -13,16 +14,20 @@ mod result;
 mod selector;
 mod stability;
 mod steps;
+mod validation;
 
 use crate::Design;
 use crate::base::error::Result;
+use adjustment::Confounding;
 use plan::{Plan, Road};
 use steps::Run;
 
+pub use adjustment::Adjustment;
 pub use ranking::RankedModel;
 pub use result::Selection;
 pub use selector::Selector;
 pub use stability::{ChosenModel, Stability};
+pub use validation::Validation;
 
 impl Selector {
     /// Runs the selection.
@@ -33,13 +38,24 @@ impl Selector {
     /// no model can be scored, or the selection is cancelled.
     pub fn select(&self, design: &Design) -> Result<Selection> {
         self.cancellation.guard(|| {
-            let (design, glm) = &design.prepared_for(&self.glm)?;
-            let selector = &Selector { glm: glm.clone(), ..self.with_estimators_for(glm)? };
-            let run = Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 };
-            match run.plan.road {
-                Road::Papers => papers::select(&run),
-                Road::Goals => goals::select(&run),
-            }
+            let Some(term) = &self.effect_of else { return self.take_road(design) };
+            let confounding = Confounding::of(self, design, term)?;
+            let keep = [self.keep.clone(), confounding.kept(design)].concat();
+            let mut selection = Selector { keep, ..self.clone() }.take_road(design)?;
+            selection.adjustment = Some(confounding.adjustment(&selection.best));
+            selection.settings.set("keep", &self.keep);
+            selection.settings.set("effect_of", term);
+            Ok(selection)
         })
+    }
+
+    fn take_road(&self, design: &Design) -> Result<Selection> {
+        let (design, glm) = &design.prepared_for(&self.glm)?;
+        let selector = &Selector { glm: glm.clone(), ..self.with_estimators_for(glm)? };
+        let run = Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 };
+        match run.plan.road {
+            Road::Papers => papers::select(&run),
+            Road::Goals => goals::select(&run),
+        }
     }
 }

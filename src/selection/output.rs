@@ -8,11 +8,11 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::ranking::{RankedModel, model_name};
 use super::result::Selection;
 use super::stability::Stability;
-use crate::Goal;
 use crate::base::error::Result;
 use crate::base::text::{
     Grid, counted, csv_number, csv_text, figure, printable, significant, write_csv,
 };
+use crate::{Coefficient, Goal};
 
 /// Probabilities are listed for this many terms beyond the number chosen.
 const UNCHOSEN_TERMS: usize = 6;
@@ -129,8 +129,13 @@ impl Selection {
     /// The kept terms' estimates in the leading models. `None` if none is kept.
     pub(crate) fn kept_grid(&self) -> Option<Grid> {
         let mut grid = Grid::new(["model", "estimate", "2.5%", "97.5%", "coefficient"], 4);
+        let is_wanted = |c: &&Coefficient| {
+            self.adjustment
+                .as_ref()
+                .is_none_or(|found| found.coefficients.iter().any(|own| own.name == c.name))
+        };
         for (place, model) in self.listed().iter().enumerate() {
-            for c in &model.kept {
+            for c in model.kept.iter().filter(is_wanted) {
                 grid.push([
                     (place + 1).to_string(),
                     figure(c.estimate),
@@ -143,18 +148,11 @@ impl Selection {
         (grid.rows.len() > 1).then_some(grid)
     }
 
-    /// The averaged coefficients, where they are what is saved.
-    pub(crate) fn average_grid(&self) -> Option<Grid> {
-        let mut grid = Grid::new(["", "estimate", "std. error"], 0);
-        for c in self.averaged().filter(|_| self.goal() == Goal::Predict)? {
-            grid.push([c.name.clone(), figure(c.estimate), figure(c.std_error)]);
-        }
-        Some(grid)
-    }
-
     /// What a reader of the coefficients must know.
     pub(crate) fn caveat(&self) -> &'static str {
-        if self.best.selective_grid().is_some() {
+        if self.adjustment.is_some() {
+            "The interval of the effect that was asked for holds after the selection. The plain p-values and intervals of the other terms are optimistic."
+        } else if self.best.selective_grid().is_some() {
             "The same data chose this model, so its plain p-values and intervals are optimistic. Those that allow for the selection take the other terms and the rows set aside as fixed."
         } else {
             "The same data chose this model, so its p-values and intervals are optimistic."
@@ -197,16 +195,89 @@ impl Selection {
     }
 }
 
-impl fmt::Display for Selection {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "Selected: {}\n{}\n{}\n",
+impl Selection {
+    /// What the ranking's columns mean.
+    pub(crate) fn legend(&self) -> &'static str {
+        match self.goal() {
+            Goal::Cautious => {
+                "The score is the criterion's value, and lower is better. The gap is how far a model's score is behind the best."
+            }
+            _ => {
+                "The score is a model's misfit plus a cost for each coefficient, and lower is better. The gap is how far it is behind the best, and the weight is its share of the evidence."
+            }
+        }
+    }
+
+    /// The effect that was asked for, under its heading.
+    pub(crate) fn adjustment_grid(&self) -> Option<(String, Grid)> {
+        let found = self.adjustment.as_ref()?;
+        let others: Vec<String> =
+            self.selected().iter().filter(|&term| *term != found.term).cloned().collect();
+        let heading = match (&others[..], &found.confounders[..]) {
+            ([], _) => format!("The effect of {}, for which no other term is needed:", found.term),
+            (_, []) => format!(
+                "The effect of {}, adjusted for {}; no term predicts it:",
+                found.term,
+                model_name(&others)
+            ),
+            (_, kept) => format!(
+                "The effect of {}, adjusted for {}; it is predicted by {}:",
+                found.term,
+                model_name(&others),
+                model_name(kept)
+            ),
+        };
+        Some((printable(&heading), self.best.grid_of(&found.coefficients)))
+    }
+
+    /// Under the goal `predict`, the equation of the average under its heading.
+    pub(crate) fn equation(&self) -> Option<(&'static str, String)> {
+        let model = self.average.as_ref()?.model.as_ref()?;
+        let heading = "Predictions come from this average of models. Only for a row flagged as outside the data are they held nearer to those:";
+        Some((heading, model.equation()))
+    }
+
+    /// The first part of the summary: what was chosen, and its coefficients or its equation.
+    pub fn answer(&self) -> String {
+        let mut parts = vec![format!(
+            "Selected: {}\n{}\n",
             printable(&self.best.formula()),
-            self.best.description(),
-            self.method()
+            self.best.description()
+        )];
+        parts.extend(self.adjustment_grid().map(|(heading, grid)| format!("{heading}\n{grid}")));
+        parts.push(match self.equation() {
+            Some((heading, equation)) => {
+                format!("{}\n  {equation}\n", heading.replace(". ", ".\n"))
+            }
+            None => self.best.coefficient_text(),
+        });
+        parts.extend(
+            self.validation.iter().map(|found| format!("{}\n{}", found.heading(), found.grid())),
+        );
+        parts.join("\n")
+    }
+
+    /// The rest of the summary.
+    pub fn details(&self) -> String {
+        fmt::from_fn(|f| self.write_details(f)).to_string()
+    }
+
+    fn write_details(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.equation().is_some() {
+            write!(
+                f,
+                "\nThe best single model, which does not make the predictions.\n{}",
+                self.best.coefficient_text()
+            )?;
+        }
+        write!(f, "{}\n{}\n", self.best.details(), self.caveat().replace(". ", ".\n"))?;
+        write!(
+            f,
+            "\nRanking. {}\n{}{}\n",
+            self.method(),
+            self.ranking_grid(),
+            self.legend().replace(". ", ".\n")
         )?;
-        write!(f, "Ranking (lower is better):\n{}", self.ranking_grid())?;
         let RankedModel { unidentified, diverged, .. } = self.models[0];
         if unidentified + diverged > 0 {
             writeln!(
@@ -221,7 +292,6 @@ impl fmt::Display for Selection {
         let sections = [
             ("Terms", self.probability_grid()),
             ("Kept terms in the leading models", self.kept_grid()),
-            ("The average of models, from which predictions come", self.average_grid()),
         ];
         for (heading, grid) in sections {
             if let Some(grid) = grid {
@@ -236,9 +306,13 @@ impl fmt::Display for Selection {
                 counted(stability.resamples, "resample")
             )?;
         }
-        writeln!(f)?;
-        self.best.write_body(f)?;
-        writeln!(f, "\n{}", self.caveat().replace(". ", ".\n"))
+        Ok(())
+    }
+}
+
+impl fmt::Display for Selection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.answer(), self.details())
     }
 }
 
@@ -266,6 +340,12 @@ impl Serialize for Selection {
         if let Some(averaged) = self.averaged() {
             map.serialize_entry("term_probabilities", &by_term(&self.term_probabilities))?;
             map.serialize_entry("averaged", averaged)?;
+        }
+        if let Some(adjustment) = &self.adjustment {
+            map.serialize_entry("effect_of", adjustment)?;
+        }
+        if let Some(validation) = &self.validation {
+            map.serialize_entry("validation", validation)?;
         }
         map.serialize_entry("settings", &self.settings)?;
         map.serialize_entry("fit", &self.best)?;

@@ -1,11 +1,11 @@
 //! The result of a selection.
 
-use super::classical;
 use super::plan::Road;
 use super::ranking::{RankedModel, doubts, ranked};
 use super::selector::Selector;
 use super::stability::{self, Stability};
 use super::steps::{Ranking, Run};
+use super::{Adjustment, Validation, classical};
 use crate::base::error::Result;
 use crate::fit::Average;
 use crate::search::Proof;
@@ -22,6 +22,8 @@ pub struct Selection {
     pub(super) stability: Option<Stability>,
     pub(super) term_probabilities: Vec<(String, f64)>,
     pub(super) average: Option<Average>,
+    pub(super) adjustment: Option<Adjustment>,
+    pub(super) validation: Option<Validation>,
     pub(super) settings: Settings,
     pub(super) warnings: Vec<Warning>,
     /// Found with the selection, under a goal.
@@ -60,6 +62,8 @@ impl Selection {
             stability,
             term_probabilities: Vec::new(),
             average: None,
+            adjustment: None,
+            validation: None,
             settings: ranking.settings,
             warnings,
             bic_choice: None,
@@ -130,6 +134,16 @@ impl Selection {
     /// How often each term and model was chosen on resamples, if that was asked for.
     pub fn stability(&self) -> Option<&Stability> {
         self.stability.as_ref()
+    }
+
+    /// The effect that [`Selector::effect_of`] has asked for.
+    pub fn adjustment(&self) -> Option<&Adjustment> {
+        self.adjustment.as_ref()
+    }
+
+    /// How well the selection predicts rows that it has not seen, after [`Selector::select_and_validate`].
+    pub fn validation(&self) -> Option<&Validation> {
+        self.validation.as_ref()
     }
 
     /// Every value needed to repeat the run.

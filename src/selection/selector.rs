@@ -42,6 +42,7 @@ pub struct Selector {
     pub(super) triage: TriageOptions,
     pub(super) errors: Errors,
     pub(super) keep: Vec<String>,
+    pub(super) effect_of: Option<String>,
     pub(super) models: Vec<String>,
     pub(super) max_terms: Option<usize>,
     pub(super) hierarchy: bool,
@@ -74,6 +75,7 @@ impl Selector {
             triage: TriageOptions::new(),
             errors: Errors::Model,
             keep: Vec::new(),
+            effect_of: None,
             models: Vec::new(),
             max_terms: None,
             hierarchy: true,
@@ -145,6 +147,12 @@ impl Selector {
     pub fn keep(mut self, term: impl Into<String>) -> Self {
         self.keep.push(term.into());
         self
+    }
+
+    /// Keeps a term whose effect is wanted, and also the terms that predict it. Its interval then holds
+    /// after the selection. See [`Selection::adjustment`](crate::Selection::adjustment).
+    pub fn effect_of(self, term: impl Into<String>) -> Self {
+        Selector { effect_of: Some(term.into()), ..self }
     }
 
     /// Names a model, as `a + b`, or `1` for no term. Only the models named are then scored.
@@ -221,6 +229,13 @@ impl Selector {
         let criterion = self.criterion_in_use()?;
         let estimators = self.estimators_in_use(&*criterion);
         for estimator in &estimators {
+            ensure!(
+                estimator.is_sum_over_rows(),
+                Option,
+                [Advice::option("estimator")],
+                "the estimator `{}` only fits a model that has been chosen; to select, leave out",
+                estimator.name()
+            );
             criterion.check(&self.glm, &**estimator)?;
             estimator.check(&self.glm)?;
             check_triage(&**estimator, self.x_weights.unwrap_or(XWeights::None))?;

@@ -5,12 +5,13 @@ use crate::base::error::{Result, ensure, error};
 use crate::base::text::quoted;
 use crate::criteria::{self, Bootstrap, Bootstrap632, CrossValidation, Loss, Resampling};
 use crate::estimators::{
-    BiancoYohai, CantoniRonchetti, Huber, HuberScale, MaximumLikelihood, Mm, Triage, default_for,
+    BiancoYohai, CantoniRonchetti, Firth, Huber, HuberScale, MaximumLikelihood, Mm, Triage,
+    default_for,
 };
 use crate::{
-    Advice, Criterion, Decimal, Design, Error, ErrorKind, Errors, Estimator, Fitter, Glm, Goal,
-    Interval, PredictOptions, Reader, Roles, Search, Selector, Table, TriageOptions, XWeights,
-    families, search,
+    Advice, Criterion, Decimal, Design, EffectOptions, Error, ErrorKind, Errors, Estimator, Fitter,
+    Glm, Goal, Interval, PredictOptions, Reader, Roles, Search, Selector, Table, TriageOptions,
+    XWeights, families, search,
 };
 
 /// Lets a chain of builder calls skip the options that were not given.
@@ -95,17 +96,18 @@ impl Spec {
         Design::from_owned(table, self.formula()?, &self.roles())
     }
 
-    fn formula(&self) -> Result<&str> {
+    pub(super) fn formula(&self) -> Result<&str> {
         self.text("formula")
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
 
-    fn roles(&self) -> Roles {
+    pub(super) fn roles(&self) -> Roles {
         Roles::new()
             .set(self.text("weights"), Roles::weights)
             .set(self.text("prior_weights"), Roles::prior_weights)
             .set(self.text("sampling_weights"), Roles::sampling_weights)
             .set(self.text("cluster"), Roles::cluster)
+            .set(self.text("subset"), Roles::subset)
     }
 
     /// The options of a prediction.
@@ -119,6 +121,14 @@ impl Spec {
                 PredictOptions::interval,
             )
             .skip_unseen_levels(self.text("unseen") == Some("empty"))
+    }
+
+    /// The options of [`Model::effects`](crate::Model::effects).
+    pub fn effect_options(&self) -> EffectOptions {
+        EffectOptions::default()
+            .predicting(self.predict_options())
+            .set(self.text("by"), EffectOptions::by)
+            .set(self.flag("ratio"), EffectOptions::ratio)
     }
 
     fn errors(&self) -> Errors {
@@ -142,6 +152,14 @@ impl Spec {
             Option,
             "only a selection takes a list of models"
         );
+        for name in ["effect_of", "validate"] {
+            ensure!(
+                self.get(name).is_none_or(|value| value.is_null()),
+                Option,
+                [Advice::option(name)],
+                "only a selection takes"
+            );
+        }
         let glm = self.glm(design.is_binomial())?;
         let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
         Ok(Fitter::new(glm)
@@ -172,6 +190,7 @@ impl Spec {
             .criterion(criterion)
             .set(self.search(), Selector::search)
             .set(self.x_weights(), Selector::x_weights)
+            .set(self.text("effect_of"), Selector::effect_of)
             .set(self.count("max_terms"), Selector::max_terms)
             .set(self.flag("hierarchy"), Selector::hierarchy)
             .set(self.count("stability"), Selector::stability)
@@ -257,6 +276,7 @@ impl Spec {
         Ok(match name {
             "ml" => MaximumLikelihood.into(),
             "triage" => Triage::default().into(),
+            "firth" => Firth::default().into(),
             "by" => BiancoYohai::default().into(),
             "cr" => CantoniRonchetti::default().set(tuning, CantoniRonchetti::tuning).into(),
             "huber" => Huber::default().set(tuning, Huber::tuning).set(scale, Huber::scale).into(),
@@ -264,6 +284,7 @@ impl Spec {
                 .set(self.number("breakdown"), Mm::breakdown)
                 .set(self.number("efficiency"), Mm::efficiency)
                 .set(self.count("subsamples"), Mm::subsamples)
+                .set(self.flag("scale_correction"), Mm::scale_correction)
                 .into(),
             other => return Err(unbuilt(other)),
         })

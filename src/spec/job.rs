@@ -12,8 +12,8 @@ use super::options::{Needs, OPTIONS};
 use crate::base::error::{Result, error};
 use crate::base::progress::{Hook, Starts};
 use crate::{
-    Cancellation, Comparison, Design, Evaluation, Fit, Model, Predictions, Progress, Selection,
-    Table, Warning,
+    Cancellation, Comparison, Contrast, Design, Effects, Evaluation, Fit, Model, Predictions,
+    Progress, Selection, Table, Warning,
 };
 
 /// How often a caller who attends to a job is given a turn.
@@ -117,14 +117,21 @@ impl Job {
 
     /// Chooses among the terms of the formula.
     pub fn select(&self, spec: &Spec, input: Input) -> Result<Selection> {
-        let design = spec.design_from(input.read(spec, false)?)?;
+        let table = input.read(spec, false)?;
+        // Only a validation needs the table again, and otherwise its columns move into the design.
+        let (design, validation) = match spec.count("validate") {
+            Some(folds) => (spec.design(&table)?, Some((table, folds))),
+            None => (spec.design_from(table)?, None),
+        };
         self.tell(spec.notes(&design));
         let mut selector = spec.selector(&design)?.cancellation(&self.cancellation);
         self.tell(selector.forecast(&design));
         if let Some(hook) = self.progress.clone() {
             selector = selector.on_progress(move |progress| hook(progress));
         }
-        selector.select(&design)
+        let Some((table, folds)) = validation else { return selector.select(&design) };
+        drop(design);
+        selector.select_and_validate(&table, spec.formula()?, &spec.roles(), folds)
     }
 
     /// Tests a smaller model, given as a formula or its right side, against the spec's.
@@ -145,6 +152,19 @@ impl Job {
     /// Measures how well a model predicts data that has the response.
     pub fn evaluate(&self, spec: &Spec, input: Input, model: &Model) -> Result<Evaluation> {
         model.evaluate(&input.read_for(model, spec, false)?, spec.predict_options())
+    }
+
+    /// Gives a model's average marginal effects in some data.
+    pub fn effects(&self, spec: &Spec, input: Input, model: &Model) -> Result<Effects> {
+        model.effects(&input.read_for(model, spec, false)?, &spec.effect_options())
+    }
+
+    /// Gives a function of a model's coefficients, with its interval.
+    pub fn contrast(&self, spec: &Spec, model: &Model, expression: &str) -> Result<Contrast> {
+        match spec.number("level") {
+            Some(level) => model.contrast_with_level(expression, level),
+            None => model.contrast(expression),
+        }
     }
 
     /// Runs `work` on `threads` threads of its own, or on all cores for 0. Meanwhile this thread calls

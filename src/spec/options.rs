@@ -53,7 +53,7 @@ const FAMILIES: &[&str] = &[
 ];
 const LINKS: &[&str] =
     &["identity", "log", "sqrt", "inverse", "logit", "probit", "cloglog", "cauchit"];
-const ESTIMATORS: &[&str] = &["cr", "mm", "ml", "huber", "by", "triage"];
+const ESTIMATORS: &[&str] = &["cr", "mm", "ml", "huber", "by", "triage", "firth"];
 const X_WEIGHTS: &[&str] =
     &["none", "screen", "hat", "robust-distance", "least-favourable", "normal", "leverage"];
 const CRITERIA: &[&str] = &[
@@ -94,6 +94,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("prior_weights", Text, Nothing),
     ("sampling_weights", Text, Nothing),
     ("cluster", Text, Nothing),
+    ("subset", Text, Nothing),
     ("errors", Choice(&["model", "sandwich"]), Nothing),
     ("family", Choice(FAMILIES), Nothing),
     ("link", Choice(LINKS), Nothing),
@@ -107,6 +108,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("breakdown", Number, Estimator(&["mm"])),
     ("efficiency", Number, Estimator(&["mm"])),
     ("subsamples", Whole, Estimator(&["mm"])),
+    ("scale_correction", Flag, Estimator(&["mm"])),
     ("alarm_rate", Number, Estimator(&["triage"])),
     ("trust_rows", Wholes, Estimator(&["triage"])),
     ("trust_column", Texts, Estimator(&["triage"])),
@@ -130,15 +132,20 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     // The search.
     ("search", Choice(SEARCHES), Nothing),
     ("keep", Texts, Nothing),
+    ("effect_of", Text, Nothing),
     ("models", Texts, Nothing),
     ("max_terms", Whole, Nothing),
     ("hierarchy", Flag, Nothing),
     ("stability", WholeOrFlag(100), Nothing),
+    ("validate", WholeOrFlag(10), Nothing),
     ("top", WholeOrAll, Nothing),
     // Predicting.
     ("level", Number, Nothing),
     ("interval", Choice(&["mean", "observation"]), Nothing),
     ("unseen", Choice(&["error", "empty"]), Nothing),
+    // Effects.
+    ("by", Text, Nothing),
+    ("ratio", Flag, Nothing),
 ];
 
 /// Settings that record what a run found, and follow from its options.

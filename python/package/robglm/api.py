@@ -21,7 +21,7 @@ def _thread_count(threads: int | None) -> int:
 
 
 def _print_progress(scored: int, requested: int) -> None:
-    print(f"\r{scored}/{requested} models", end="", file=sys.stderr, flush=True)
+    print(f"\r{scored}/{requested}  ", end="", file=sys.stderr, flush=True)
 
 
 def select(
@@ -36,7 +36,8 @@ def select(
     """Chooses among the terms of a formula.
 
     `data` is a pandas or polars frame, a dict of arrays, or a path. The goal is `explain`, unless
-    a `criterion` is named. `progress` prints the models scored and asked for, or gets both.
+    a `criterion` is named. `progress` prints the models scored and asked for, and then the folds
+    of a validation, or gets both numbers.
     """
     show = _print_progress if progress is True else progress or None
     columns, index = native_data(data)

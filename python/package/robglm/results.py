@@ -5,13 +5,16 @@ import json
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from . import _native
 from ._input import native_data, options_json
-from .errors import issue
+from .errors import RobglmError, issue
 
 _PARTS = ("json", "summary", "report", "model", "coefficients", "set_aside")
+# Pickles of earlier releases lack these.
+_LATER_PARTS = ("covariance", "diagnostics")
 
 
 class Text(str):
@@ -56,6 +59,26 @@ class Model:
         issue(measures.pop("warnings"))
         return pd.Series(measures, dtype=float)
 
+    def effects(self, data: Any, **options: Any) -> pd.DataFrame:
+        """Each variable's average effect on the mean response, over the rows of `data`.
+
+        `by` names a column to average within, `ratio=True` gives ratios, and `level` is the
+        confidence of the intervals.
+        """
+        columns, _ = native_data(data)
+        found = json.loads(_native.effects(self._model_text(), columns, options_json(options)))
+        issue(found["warnings"])
+        labels = ["variable", "contrast"] + (["group"] if options.get("by") else [])
+        numbers = ["estimate", "std_error", "p_value", "lower", "upper"]
+        return pd.DataFrame(found["effects"], columns=labels + numbers).set_index(labels).astype(float)
+
+    def contrast(self, expression: str, **options: Any) -> "pd.Series[float]":
+        """A function of the coefficients, such as `"gb - gc"`, with its interval at `level`."""
+        text = _native.contrast(self._model_text(), expression, options_json(options))
+        found, warnings = json.loads(text)
+        issue(warnings)
+        return pd.Series(found, dtype=float)
+
     def save(self, path: str | PathLike[str]) -> None:
         _native.save(self._model_text(), path)
 
@@ -73,10 +96,13 @@ class Fit(Model):
         """Parts are made when first asked for, as some have a value for every row."""
         if name not in self._parts and self._outcome is not None:
             self._parts[name] = self._outcome.part(name)
+        if name not in self._parts:
+            raise RobglmError("this result was pickled before robglm had that; fit it again")
         return self._parts[name]
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = {name: self._part(name) for name in _PARTS}
+        names = self._parts if self._outcome is None else _PARTS + _LATER_PARTS
+        parts = {name: self._part(name) for name in names}
         return {**self.__dict__, "_outcome": None, "_parts": parts}
 
     def _model_text(self) -> str:
@@ -119,6 +145,56 @@ class Fit(Model):
         table = _coefficient_frame(lines)
         reach = table["std_error"] * widths
         return pd.DataFrame({0: table["estimate"] - reach, 1: table["estimate"] + reach})
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the coefficients that are not aliased."""
+        names = self.params.dropna().index
+        entries = np.array(json.loads(self._part("covariance")), dtype=float)
+        return pd.DataFrame(entries.reshape(len(names), len(names)), index=names, columns=names)
+
+    def _figure(self, name: str) -> float:
+        value = self._fit_dict().get(name)
+        return float("nan") if value is None else float(value)
+
+    @property
+    def llf(self) -> float:
+        """The log likelihood of the rows kept, or NaN where the estimator has none."""
+        return self._figure("log_likelihood")
+
+    @property
+    def aic(self) -> float:
+        """As R gives it, so an estimated dispersion counts as a parameter."""
+        return self._figure("aic")
+
+    @property
+    def bic(self) -> float:
+        """From the likelihood, as statsmodels' `bic_llf` is."""
+        return self._figure("bic")
+
+    @property
+    def term_tests(self) -> pd.DataFrame:
+        """Wald's test of each whole term."""
+        columns = ["term", "df", "statistic", "p_value"]
+        return pd.DataFrame(self._fit_dict().get("term_tests"), columns=columns).set_index("term")
+
+    def _of_rows(self, column: int, unit: float) -> "pd.Series[float]":
+        values = np.array(json.loads(self._part("diagnostics")), dtype=float)[:, column]
+        return pd.Series(values * unit, index=self._labels(self._fit_dict()["rows"]))
+
+    @property
+    def fittedvalues(self) -> "pd.Series[float]":
+        """The mean of each row in use, under the chosen model."""
+        return self._of_rows(0, 1.0)
+
+    @property
+    def resid_pearson(self) -> "pd.Series[float]":
+        """As in statsmodels, they are not divided by the scale."""
+        return self._of_rows(1, self._figure("scale"))
+
+    @property
+    def resid_deviance(self) -> "pd.Series[float]":
+        """As in statsmodels, they are not divided by the scale."""
+        return self._of_rows(2, self._figure("scale"))
 
     @property
     def converged(self) -> bool:
@@ -199,6 +275,23 @@ class Selection(Fit):
     @property
     def term_probabilities(self) -> "pd.Series[float]":
         return pd.Series(self.to_dict().get("term_probabilities", {}), dtype=float)
+
+    @property
+    def effect_of(self) -> pd.DataFrame:
+        """The coefficients of the term that `effect_of` named. Empty without that option."""
+        return _coefficient_frame(self.to_dict().get("effect_of", {}).get("coefficients", []))
+
+    @property
+    def validation(self) -> pd.DataFrame:
+        """The measures on the rows held out, beside those of BIC. Empty without `validate`."""
+        own = self.to_dict().get("validation", {})
+        columns = {"selection": own, "classical": own.get("classical") or {}}
+        names = [name for name in own if name not in ("folds", "classical", "warnings")]
+        return pd.DataFrame(
+            {key: [found.get(name) for name in names] for key, found in columns.items()},
+            index=names,
+            dtype=float,
+        )
 
     @property
     def averaged(self) -> pd.DataFrame:

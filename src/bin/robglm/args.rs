@@ -14,6 +14,7 @@ Examples:
   robglm fit stackloss.csv 'stack.loss ~ .' --save stack.json
   robglm compare possum.csv 'Diversity ~ .' 'Diversity ~ Stags + Habitat' --family poisson
   robglm predict stack.json new.csv
+  robglm effects stack.json stackloss.csv
 
 Exit status: 0 with a result, 1 when the data or the model is at fault, 2 for wrong usage.";
 
@@ -100,6 +101,38 @@ pub enum Command {
         #[command(flatten)]
         saved: SavedArgs,
     },
+    /// Give each variable's average effect on the response, in the response's own units.
+    #[command(after_help = "Example:\n  robglm effects pima.json pima.csv --ratio")]
+    Effects {
+        #[command(flatten)]
+        saved: SavedArgs,
+        /// Average apart for each value of this column.
+        #[arg(long, value_name = "COLUMN")]
+        by: Option<String>,
+        /// Give ratios of the mean response, and not differences.
+        #[arg(long)]
+        ratio: bool,
+        /// The confidence of the intervals [default: 0.95].
+        #[arg(long)]
+        level: Option<String>,
+    },
+    /// Give any function of a saved model's coefficients, with its interval.
+    #[command(
+        after_help = "Examples:\n  robglm contrast quine.json 'AgeF2 - AgeF1'\n  robglm contrast pima.json 'exp(10 * glu)'"
+    )]
+    Contrast {
+        /// The model file.
+        model: PathBuf,
+        /// Arithmetic on the coefficients' names. One with signs in it goes in backticks.
+        #[arg(allow_hyphen_values = true)]
+        expression: String,
+        /// The confidence of the interval [default: 0.95].
+        #[arg(long)]
+        level: Option<String>,
+        /// How to write the result.
+        #[arg(long, default_value = "text")]
+        format: Format,
+    },
 }
 
 #[derive(Args, Serialize)]
@@ -179,6 +212,9 @@ pub struct ModelArgs {
     /// A column whose rows may depend on each other where it has the same value.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub cluster: Option<String>,
+    /// Use only the rows where this holds, as 'conc > 0'. They keep their numbers.
+    #[arg(long, value_name = "CONDITION", help_heading = "Model", allow_hyphen_values = true)]
+    pub subset: Option<String>,
     /// Where standard errors come from [default: model].
     #[arg(long, help_heading = "Model", value_parser = choices("errors"))]
     pub errors: Option<String>,
@@ -203,6 +239,9 @@ pub struct ModelArgs {
     /// The random starts of mm [default: 500].
     #[arg(long, value_name = "N", help_heading = "Estimator")]
     pub subsamples: Option<String>,
+    /// Divide by n and not n − p in the S-scale of mm, as the papers do.
+    #[arg(long, help_heading = "Estimator")]
+    pub no_scale_correction: bool,
     /// About the chance that triage sets any row of sound data aside [default: 0.05].
     #[arg(long, value_name = "X", help_heading = "Triage", allow_negative_numbers = true)]
     pub alarm_rate: Option<String>,
@@ -284,6 +323,9 @@ pub struct SearchArgs {
     /// Keep a term in every model. May be repeated.
     #[arg(long, value_name = "TERM")]
     pub keep: Vec<String>,
+    /// Keep this term, and choose the others so that its effect is not confounded.
+    #[arg(long, value_name = "TERM")]
+    pub effect_of: Option<String>,
     /// The most terms that a model may have.
     #[arg(long, value_name = "N")]
     pub max_terms: Option<String>,
@@ -296,6 +338,9 @@ pub struct SearchArgs {
     /// Repeat the selection on N resamples of the rows, 100 if N is left out.
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "true")]
     pub stability: Option<String>,
+    /// Repeat the whole selection in K folds, 10 if K is left out, and score it on the rows held out.
+    #[arg(long, value_name = "K", num_args = 0..=1, default_missing_value = "true")]
+    pub validate: Option<String>,
     /// Models listed, or `all` [default: 10].
     #[arg(long, value_name = "N", help_heading = "Output")]
     pub top: Option<String>,

@@ -71,7 +71,7 @@ fn select(
         Extended { result: &selection, trimmed_mse: None, fit_command: fit_command.as_deref() };
     let shown = show(
         model.format,
-        format_args!("{selection}{last_lines}"),
+        || [selection.answer(), selection.details() + &last_lines],
         json,
         |out| selection.write_csv(out),
         selection.warnings(),
@@ -98,7 +98,7 @@ fn fit(
     let json = Extended { result: &fit, trimmed_mse, fit_command: None };
     let shown = show(
         model.format,
-        format_args!("{fit}{last_line}"),
+        || [fit.answer(), fit.details() + &last_line],
         json,
         |out| fit.write_csv(out),
         fit.warnings(),
@@ -117,7 +117,7 @@ fn run(command: Command) -> Result<()> {
         Command::Compare { model, smaller } => {
             let spec = spec([&model])?;
             let tests = model.job()?.compare(&spec, model.input.source(), &smaller)?;
-            show(model.format, &tests, &tests, |out| tests.write_csv(out), &tests.warnings)
+            show(model.format, whole(&tests), &tests, |out| tests.write_csv(out), &tests.warnings)
         }
         Command::Predict { saved, level, interval } => {
             let spec = spec((&saved, serde_json::json!({ "level": level, "interval": interval })))?;
@@ -125,14 +125,40 @@ fn run(command: Command) -> Result<()> {
             let mut predictions = Job::new().predict(&spec, saved.input.source(), &model)?;
             predictions.warnings = spelled(predictions.warnings);
             let format = if saved.format == Format::Json { Format::Json } else { Format::Csv };
-            show(format, "", &predictions, |out| predictions.write_csv(out), &predictions.warnings)
+            show(
+                format,
+                whole(""),
+                &predictions,
+                |out| predictions.write_csv(out),
+                &predictions.warnings,
+            )
         }
         Command::Evaluate { saved } => {
             let spec = spec([&saved])?;
             let model = Model::load(&saved.model)?;
             let mut found = Job::new().evaluate(&spec, saved.input.source(), &model)?;
             found.warnings = spelled(found.warnings);
-            show(saved.format, &found, &found, |out| found.write_csv(out), &found.warnings)
+            show(saved.format, whole(&found), &found, |out| found.write_csv(out), &found.warnings)
+        }
+        Command::Effects { saved, by, ratio, level } => {
+            let spec =
+                spec((&saved, serde_json::json!({ "by": by, "ratio": ratio, "level": level })))?;
+            let mut found =
+                Job::new().effects(&spec, saved.input.source(), &Model::load(&saved.model)?)?;
+            found.warnings = spelled(found.warnings);
+            show(saved.format, whole(&found), &found, |out| found.write_csv(out), &found.warnings)
+        }
+        Command::Contrast { model, expression, level, format } => {
+            let spec = spec([serde_json::json!({ "level": level })])?;
+            let model = Model::load(&model)?;
+            let found = Job::new().contrast(&spec, &model, &expression)?;
+            show(
+                format,
+                whole(&found),
+                found,
+                |out| found.write_csv(out),
+                model.not_converged().as_slice(),
+            )
         }
     }
 }
@@ -165,26 +191,37 @@ impl InputArgs {
     }
 }
 
-/// Writes a result to standard output, and its warnings to standard error.
+/// A text that is all answer.
+fn whole(text: impl Display) -> impl FnOnce() -> [String; 2] {
+    move || [text.to_string(), String::new()]
+}
+
+/// Writes a result to standard output, and its warnings to standard error. Those that change the answer
+/// come right after it, and the others after the details.
 fn show(
     format: Format,
-    text: impl Display,
+    text: impl FnOnce() -> [String; 2],
     json: impl Serialize,
     csv: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     warnings: &[Warning],
 ) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
+    let [answer, details] = if format == Format::Text { text() } else { Default::default() };
     let written = match format {
-        Format::Text => write!(out, "{text}"),
+        Format::Text => write!(out, "{answer}"),
         Format::Json => serde_json::to_writer_pretty(&mut out, &json)
             .map_err(io::Error::from)
             .and_then(|()| writeln!(out)),
         Format::Csv => csv(&mut out),
     };
+    let tell = |changes_answer: bool| {
+        let wanted = warnings.iter().filter(|warning| warning.changes_answer() == changes_answer);
+        wanted.for_each(|warning| note("warning", warning));
+    };
     let written = written.and_then(|()| out.flush());
-    for warning in warnings {
-        note("warning", warning);
-    }
+    tell(true);
+    let written = written.and_then(|()| write!(out, "{details}")).and_then(|()| out.flush());
+    tell(false);
     match written {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::new(ErrorKind::Io, format!("cannot write the result: {cause}")))

@@ -90,10 +90,8 @@ pub fn write_file(
 }
 
 /// Runs a job under a progress bar, which is drawn only on a terminal.
-pub fn with_progress<T>(job: Job, unit: &str, work: impl FnOnce(Job) -> T) -> T {
-    let style = ProgressStyle::with_template(&format!(
-        "{{wide_bar}} {{pos}}/{{len}} {unit}{{msg}}, {{elapsed}}"
-    ));
+pub fn with_progress<T>(job: Job, unit: &'static str, work: impl FnOnce(Job) -> T) -> T {
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} {msg}, {elapsed}");
     let bar =
         ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     if bar.is_hidden() {
@@ -103,9 +101,11 @@ pub fn with_progress<T>(job: Job, unit: &str, work: impl FnOnce(Job) -> T) -> T 
     let show = move |progress: Progress| {
         shown.set_length(progress.requested as u64);
         shown.set_position(progress.scored as u64);
-        if progress.resample > 0 && progress.scored == 0 {
-            shown.set_message(format!(" on resample {}", progress.resample));
-        }
+        shown.set_message(match (progress.fold, progress.resample) {
+            (0, 0) => unit.to_owned(),
+            (0, resample) => format!("{unit} on resample {resample}"),
+            _ => "folds".to_owned(),
+        });
         ControlFlow::Continue(())
     };
     let outcome = work(job.on_progress(show));

@@ -35,7 +35,7 @@ fn parse(
     roles: &Roles,
     warnings: &mut Vec<Warning>,
 ) -> Result<Formula> {
-    let table = teacher.table;
+    let table = teacher.frame.table;
     let candidates = || table.names().filter(|&name| roles.named().all(|role| role.1 != name));
     let formula = Formula::parse(text, candidates())?;
     let mut left_out = Vec::new();
@@ -54,12 +54,12 @@ fn parse(
     }
 }
 
-fn dropped_rows(frame: &Frame, names: &[&str]) -> Option<Warning> {
+fn dropped_rows(scope: &Frame, frame: &Frame, names: &[&str]) -> Option<Warning> {
     let table = frame.table;
-    let total = frame.table.row_count();
+    let total = scope.rows.len();
     let missing = |name: &&str| {
         let column = table.column(name).ok()?;
-        let count = (0..total).filter(|&row| column.is_missing(row)).count();
+        let count = scope.rows.iter().filter(|&&row| column.is_missing(row as usize)).count();
         (count > 0).then(|| format!("{count} in {}", quoted(name)))
     };
     (frame.rows.len() < total).then(|| {
@@ -107,18 +107,18 @@ fn drop_uncovered(
 
 /// The rows that have a value in every column that the expressions or the roles use.
 fn complete_rows<'a, 'e>(
-    table: &'a Table,
+    scope: &Frame<'a>,
     expressions: impl Iterator<Item = &'e Expr>,
     roles: &'e Roles,
 ) -> Result<(Frame<'a>, Option<Warning>)> {
-    let teacher = Teacher { table, weights: None };
+    let teacher = Teacher { frame: scope, weights: None };
     let names =
         expressions.flat_map(Expr::needed_names).filter(|name| teacher.constant(name).is_none());
     let names = names.chain(roles.named().map(|role| role.1));
     let names = Vec::from_iter(BTreeSet::from_iter(names));
-    let frame = Frame::complete(table, &names)?;
-    ensure!(table.row_count() > 0, Data, "the data has a header and no rows");
-    let warning = dropped_rows(&frame, &names);
+    let frame = scope.complete(&names)?;
+    ensure!(!scope.rows.is_empty(), Data, "the data has a header and no rows");
+    let warning = dropped_rows(scope, &frame, &names);
     if let Some(warning) = &warning {
         ensure!(!frame.rows.is_empty(), Data, "no row is complete: {}", warning.message);
     }
@@ -129,7 +129,8 @@ impl Encoding {
     pub fn learn(table: &Table, text: &str, roles: &Roles) -> Result<Self> {
         let mut warnings = table.warnings.clone();
         roles.check()?;
-        let teacher = Teacher { table, weights: roles.frequency.as_deref() };
+        let scope = roles.scope(table)?;
+        let teacher = Teacher { frame: &scope, weights: roles.frequency.as_deref() };
         let formula = parse(teacher, text, roles, &mut warnings)?;
         let response = formula.response.clone().ok_or_else(|| {
             error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
@@ -137,7 +138,7 @@ impl Encoding {
         let used: BTreeSet<usize> = formula.terms.iter().flatten().copied().collect();
         let written = used.iter().map(|&v| &formula.variables[v]);
         // Nothing can be learned without rows.
-        complete_rows(table, written.chain([&response]).chain(&formula.offsets), roles)?;
+        complete_rows(&scope, written.chain([&response]).chain(&formula.offsets), roles)?;
         let variable = |&v: &usize| Ok((v, teacher.learned(&formula.variables[v])?));
         Ok(Encoding {
             text: text.to_owned(),
@@ -175,8 +176,9 @@ impl Encoding {
         table: &'a Table,
         warnings: &mut Vec<Warning>,
     ) -> Result<(Frame<'a>, usize)> {
+        let scope = self.roles.scope(table)?;
         let (mut frame, incomplete) =
-            complete_rows(table, self.expressions().map(|pair| pair.0), &self.roles)?;
+            complete_rows(&scope, self.expressions().map(|pair| pair.0), &self.roles)?;
         warnings.extend(incomplete);
         for (written, learned) in self.expressions() {
             drop_uncovered(&mut frame, written, learned, warnings)?;
@@ -186,7 +188,7 @@ impl Encoding {
             let message = format!("{} with no trials dropped", counted(without_trials, "row"));
             warnings.push(Warning::new("rows_dropped", message));
         }
-        let dropped = table.row_count() - frame.rows.len();
+        let dropped = scope.rows.len() - frame.rows.len();
         self.roles.drop_weightless(&mut frame)?;
         ensure!(
             !frame.rows.is_empty(),

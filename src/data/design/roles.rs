@@ -1,15 +1,18 @@
-//! Columns that say how rows count: three kinds of weight, and clusters.
+//! Columns that say how rows count: three kinds of weight, clusters, and a subset.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::Observations;
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::syntax::Expr;
+use crate::data::formula::functions;
+use crate::data::formula::learn::Teacher;
+use crate::data::formula::syntax::{self, Expr};
 use crate::linalg::dot;
-use crate::{Advice, Warning};
+use crate::{Advice, Table, Warning};
 
 /// With fewer clusters than this, their sandwich is known to be too small.
 const FEW_CLUSTERS: usize = 20;
@@ -22,6 +25,9 @@ pub struct Roles {
     pub(crate) prior: Option<String>,
     pub(crate) sampling: Option<String>,
     pub(crate) cluster: Option<String>,
+    pub(crate) subset: Option<String>,
+    /// Rows that a fold holds out, in their order.
+    pub(crate) held_out: Arc<[u32]>,
 }
 
 impl Roles {
@@ -51,6 +57,36 @@ impl Roles {
     /// selection then allow for it.
     pub fn cluster(self, column: impl Into<String>) -> Self {
         Roles { cluster: Some(column.into()), ..self }
+    }
+
+    /// Uses only the rows where a condition such as `conc > 0` holds. They keep their numbers. A saved
+    /// model does not apply it to new rows.
+    pub fn subset(self, condition: impl Into<String>) -> Self {
+        Roles { subset: Some(condition.into()), ..self }
+    }
+
+    /// The rows that a design may use. As in R, one for which the condition has no value is not among them.
+    pub(super) fn scope<'a>(&self, table: &'a Table) -> Result<Frame<'a>> {
+        let mut frame = Frame::whole(table);
+        if let Some(text) = &self.subset {
+            let written = syntax::parse_condition(text)?;
+            functions::check(text, &written, false)?;
+            let teacher = Teacher { frame: &frame, weights: self.frequency.as_deref() };
+            let condition = teacher.learned(&written)?;
+            frame = frame.covering([&condition].into_iter())?;
+            let truths = frame.numbers(&condition)?;
+            ensure!(
+                truths.iter().all(|&truth| truth == 0.0 || truth == 1.0),
+                Formula,
+                "the subset {} is no condition; write one such as `age >= 18`",
+                quoted(text)
+            );
+            let mut truths = truths.into_iter();
+            frame.rows.retain(|_| truths.next() == Some(1.0));
+            ensure!(!frame.rows.is_empty(), Data, "no row is in the subset {}", quoted(text));
+        }
+        frame.rows.retain(|row| self.held_out.binary_search(row).is_err());
+        Ok(frame)
     }
 
     /// Each role that has a column, by its option's name.

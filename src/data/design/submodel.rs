@@ -125,6 +125,25 @@ impl Design {
         }
     }
 
+    pub(crate) fn without_clusters(&self) -> Design {
+        let mut design = self.clone();
+        if self.rows.clusters.is_some() {
+            Arc::make_mut(&mut design.rows).clusters = None;
+            Arc::make_mut(&mut design.layout).roles.cluster = None;
+        }
+        design
+    }
+
+    /// The same columns and rows with another response, which has no offset, trials or prior weights.
+    pub(crate) fn with_response(&self, y: Vec<f64>) -> Design {
+        let mut design = self.clone();
+        let rows = Arc::make_mut(&mut design.rows);
+        (rows.y, rows.trials, rows.offset, rows.precisions) = (y, None, None, None);
+        let layout = Arc::make_mut(&mut design.layout);
+        (layout.event, layout.roles.prior) = (None, None);
+        design
+    }
+
     /// The design of these terms alone, on the same rows and with the same coding.
     pub(crate) fn with_terms(&self, picked: &[usize]) -> Design {
         let mut columns: Vec<usize> = (0..usize::from(self.layout.intercept)).collect();

@@ -117,7 +117,7 @@ impl Frame<'_> {
     }
 
     /// NaN where a value is missing or undefined.
-    pub(super) fn arithmetic(&self, expr: &Expr) -> Result<Vec<f64>> {
+    pub fn arithmetic(&self, expr: &Expr) -> Result<Vec<f64>> {
         let map = |inner: &Expr, f: fn(f64) -> f64| {
             Ok(self.arithmetic(inner)?.into_iter().map(f).collect())
         };

@@ -137,7 +137,7 @@ fn cut(call: &Call, values: &[f64]) -> Result<Factor> {
 
 impl<'a> Frame<'a> {
     /// Whether an expression has words, or is declared to be a factor.
-    pub(super) fn is_text(&self, expr: &Expr) -> bool {
+    pub fn is_text(&self, expr: &Expr) -> bool {
         match &expr.kind {
             Kind::Text(_) => true,
             Kind::Name(name) => self
@@ -157,7 +157,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Each row's number or word. A value that is undefined counts as missing.
-    pub(super) fn cells<'e>(&self, expr: &'e Expr) -> Result<Vec<Cell<'e>>>
+    pub fn cells<'e>(&self, expr: &'e Expr) -> Result<Vec<Cell<'e>>>
     where
         'a: 'e,
     {

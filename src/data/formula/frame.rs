@@ -5,16 +5,21 @@ use crate::Error;
 use crate::base::error::Result;
 use crate::data::table::Table;
 
-/// The rows of a table that have every value needed.
+/// Some rows of a table, in their order.
+#[derive(Clone)]
 pub struct Frame<'a> {
     pub table: &'a Table,
     pub rows: Vec<u32>,
 }
 
 impl<'a> Frame<'a> {
-    /// The rows without a missing value in the named columns.
-    pub fn complete(table: &'a Table, names: &[&str]) -> Result<Self> {
-        let mut rows: Vec<u32> = (0..table.row_count() as u32).collect();
+    pub fn whole(table: &'a Table) -> Self {
+        Frame { table, rows: (0..table.row_count() as u32).collect() }
+    }
+
+    /// Those of its rows that have no missing value in the named columns.
+    pub fn complete(&self, names: &[&str]) -> Result<Self> {
+        let (table, mut rows) = (self.table, self.rows.clone());
         for name in names {
             let column = table.column(name)?;
             table.check_calculated(name)?;

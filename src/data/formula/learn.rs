@@ -16,7 +16,7 @@ use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::base::order::{tallied_quantile, tally};
 use crate::base::text::{quoted, quoted_list};
-use crate::data::table::{Cell, Table};
+use crate::data::table::Cell;
 
 /// `cut` moves its outer breaks out by this share of the range, so that the extremes are inside.
 const CUT_MARGIN: f64 = 1e-3;
@@ -50,7 +50,7 @@ fn spread_about(centre: f64, x: &Counted) -> f64 {
 /// The rows from which expressions learn.
 #[derive(Clone, Copy)]
 pub struct Teacher<'a> {
-    pub table: &'a Table,
+    pub frame: &'a Frame<'a>,
     /// The column of frequency weights.
     pub weights: Option<&'a str>,
 }
@@ -88,7 +88,7 @@ impl<'a> Teacher<'a> {
 
     /// The value of a name such as `pi`, unless it is a column's.
     pub fn constant(self, name: &str) -> Option<f64> {
-        named_constant(name).filter(|_| self.table.names().all(|column| column != name))
+        named_constant(name).filter(|_| self.frame.table.names().all(|column| column != name))
     }
 
     /// `None` if the function takes nothing from the data.
@@ -114,7 +114,7 @@ impl<'a> Teacher<'a> {
     /// The rows that have a value of an expression, and how often each occurs.
     fn rows(self, expr: &Expr) -> Result<(Frame<'a>, Option<Vec<f64>>)> {
         let weights = self.weights.map(Expr::column);
-        let mut frame = Frame::covering(self.table, weights.iter().chain([expr]))?;
+        let mut frame = self.frame.covering(weights.iter().chain([expr]))?;
         let mut counts = weights.map(|weights| frame.numbers(&weights)).transpose()?;
         if let Some(counts) = &mut counts {
             let mut occurs = counts.iter().map(|&count| count > 0.0);
@@ -139,9 +139,8 @@ impl<'a> Teacher<'a> {
     /// A factor with its levels written out, so that their numbers do not change when new data lack
     /// some. Anything else stays as it is.
     fn with_levels(self, expr: Expr) -> Result<Expr> {
-        let whole = Frame { table: self.table, rows: Vec::new() };
         let is_factor = Call::of(expr.bare()).is_some_and(|call| call.is_factor());
-        if !is_factor && whole.level_order(&expr).is_none() {
+        if !is_factor && self.frame.level_order(&expr).is_none() {
             return Ok(expr);
         }
         let levels = self.rows(&expr)?.0.declared_factor(expr.bare())?.levels;

@@ -5,7 +5,6 @@ use super::frame::Frame;
 use super::functions::{Call, constants};
 use super::syntax::{Expr, Kind};
 use crate::base::error::Result;
-use crate::data::table::Table;
 
 fn is_connective(expr: &Expr) -> bool {
     matches!(&expr.kind, Kind::Chain(_, rest) if matches!(rest[0].0, "&" | "|"))
@@ -33,14 +32,14 @@ impl Expr {
     }
 }
 
-impl<'a> Frame<'a> {
-    /// The rows that have a value of each expression.
+impl Frame<'_> {
+    /// Those of its rows that have a value of each expression.
     pub fn covering<'e>(
-        table: &'a Table,
+        &self,
         expressions: impl Iterator<Item = &'e Expr> + Clone,
     ) -> Result<Self> {
         let names: Vec<&str> = expressions.clone().flat_map(Expr::needed_names).collect();
-        let mut frame = Frame::complete(table, &names)?;
+        let mut frame = self.complete(&names)?;
         for expr in expressions {
             frame.drop_uncovered(expr)?;
         }

@@ -118,6 +118,28 @@ impl Expr {
         std::iter::once(self).chain(self.children().into_iter().flat_map(Expr::parts)).collect()
     }
 
+    /// The same with each part replaced for which `replacement` gives another.
+    pub fn replacing(&self, replacement: &dyn Fn(&Expr) -> Option<Expr>) -> Expr {
+        let inner = |part: &Expr| Box::new(part.replacing(replacement));
+        let kind = match &self.kind {
+            _ if let Some(other) = replacement(self) => return other,
+            Kind::Not(part) => Kind::Not(inner(part)),
+            Kind::Negative(part) => Kind::Negative(inner(part)),
+            Kind::Group(part) => Kind::Group(inner(part)),
+            Kind::Named(name, part) => Kind::Named(name.clone(), inner(part)),
+            Kind::Power(base, exponent) => Kind::Power(inner(base), inner(exponent)),
+            Kind::Chain(first, rest) => Kind::Chain(
+                inner(first),
+                rest.iter().map(|link| (link.0, *inner(&link.1))).collect(),
+            ),
+            Kind::Call(name, parts) => {
+                Kind::Call(name.clone(), parts.iter().map(|part| *inner(part)).collect())
+            }
+            other => other.clone(),
+        };
+        Expr { kind, at: self.at }
+    }
+
     /// What stands inside any parentheses.
     pub fn bare(&self) -> &Expr {
         if let Kind::Group(inner) = &self.kind { inner.bare() } else { self }
@@ -209,13 +231,24 @@ struct Parser<'a> {
 
 /// The two sides of a formula. The left is absent if there is no `~`, or nothing before it.
 pub fn parse(text: &str) -> Result<(Option<Expr>, Expr)> {
+    parse_within(text, 0)
+}
+
+/// An expression that stands alone, in which `TRUE` is a word of the language.
+pub fn parse_condition(text: &str) -> Result<Expr> {
+    let (response, expr) = parse_within(text, 1)?;
+    ensure!(response.is_none(), Formula, "{} is a formula, and no expression", quoted(text));
+    Ok(expr)
+}
+
+fn parse_within(text: &str, calls: usize) -> Result<(Option<Expr>, Expr)> {
     ensure!(
         text.len() <= limits::FORMULA_BYTES,
         Limit,
         "the formula is longer than the limit of {} bytes; `.` stands for all columns",
         limits::FORMULA_BYTES
     );
-    let mut parser = Parser { text, at: 0, depth: 0, calls: 0, lists: 0 };
+    let mut parser = Parser { text, at: 0, depth: 0, calls, lists: 0 };
     let one_sided = parser.take("~");
     let first = parser.chain(0)?;
     let sides = if !one_sided && parser.take("~") {

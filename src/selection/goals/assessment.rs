@@ -9,7 +9,7 @@ use crate::fit::Problem;
 use crate::selection::classical::bic_choice;
 use crate::selection::result::Selection;
 use crate::selection::steps::Run;
-use crate::{Coefficient, Errors, Fit, Selective, Warning};
+use crate::{Coefficient, Fit, Selective, Warning};
 
 /// Models in which the kept terms are shown. Each costs a fit.
 const MODELS_WITH_KEPT: usize = 10;
@@ -73,15 +73,7 @@ impl Selection {
         if !fit.converged() {
             return;
         }
-        // The plain errors trust the user's family, even where triage has found it too narrow.
-        let sample = fit.problem.sample();
-        let is_too_narrow = fit.problem.overdispersion(&sample, &fit.estimate).is_some();
-        let sandwich = is_too_narrow.then(|| {
-            let problem = Problem { errors: Errors::Sandwich, ..fit.problem.clone() };
-            Fit::new(problem, fit.estimate.clone(), Vec::new()).ok()
-        });
-        let honest =
-            sandwich.flatten().map_or_else(|| fit.coefficients.clone(), |fit| fit.coefficients);
+        let honest = fit.honest_coefficients();
         let design = fit.design().clone();
         let terms = fit.problem.terms.clone();
         let freedoms = fit.estimates().freedoms();

@@ -51,7 +51,7 @@ pub fn select(run: &Run) -> Result<Selection> {
 }
 
 /// The first three stages, which a resample for stability repeats.
-fn choose(run: &Run) -> Result<Vec<usize>> {
+pub fn choose(run: &Run) -> Result<Vec<usize>> {
     let unheard = &mut Vec::new();
     let study = study(run, &run.weigh_rows(unheard)?, unheard)?;
     let scorer = run.plan.criterion.prepare(&study)?;

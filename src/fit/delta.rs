@@ -1,0 +1,161 @@
+//! Functions of the coefficients, with their errors by the delta method.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::Model;
+use super::student::{LEVEL, check_level, half_width, p_value};
+use crate::Table;
+use crate::base::error::{Result, error};
+use crate::base::text::{self, Grid, csv_number, figure, quoted, suggestion, write_csv};
+use crate::data::formula::frame::Frame;
+use crate::data::formula::{functions, syntax};
+use crate::data::names::backticked;
+
+/// The step in a coefficient, as a share of its standard error, from which a slope is found.
+const DIFFERENCE_STEP: f64 = 1e-4;
+
+/// An estimate with its test and its interval. Those are `None` if the model has no covariance.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Contrast {
+    /// The estimate.
+    pub estimate: f64,
+    /// Its standard error.
+    pub std_error: Option<f64>,
+    /// The two-sided p-value against 0, or for a ratio of effects against 1.
+    pub p_value: Option<f64>,
+    /// The lower end of the confidence interval.
+    pub lower: Option<f64>,
+    /// Its upper end.
+    pub upper: Option<f64>,
+}
+
+impl Contrast {
+    pub(super) const HEADER: [&str; 5] = ["estimate", "std_error", "p_value", "lower", "upper"];
+
+    /// The same for a ratio, from its logarithm.
+    pub(super) fn exponentiated(self) -> Self {
+        Contrast {
+            estimate: self.estimate.exp(),
+            std_error: self.std_error.map(|error| error * self.estimate.exp()),
+            lower: self.lower.map(f64::exp),
+            upper: self.upper.map(f64::exp),
+            ..self
+        }
+    }
+
+    pub(super) fn cells(&self) -> [String; 5] {
+        let [estimate, std_error, lower, upper] =
+            [Some(self.estimate), self.std_error, self.lower, self.upper].map(figure);
+        [estimate, std_error, text::p_value(self.p_value), lower, upper]
+    }
+
+    pub(super) fn csv_cells(&self) -> [String; 5] {
+        [Some(self.estimate), self.std_error, self.p_value, self.lower, self.upper].map(csv_number)
+    }
+
+    /// Writes it as one line of CSV under its names.
+    pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
+        write_csv(out, &Self::HEADER, [self.csv_cells()])
+    }
+}
+
+impl fmt::Display for Contrast {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut grid = Grid::new(["estimate", "std. error", "p", "lower", "upper"], usize::MAX);
+        grid.push(self.cells());
+        write!(f, "{grid}")
+    }
+}
+
+/// The standard error of a sum of estimates times their slopes, which are given with their places.
+pub(super) fn std_error(covariance: &[Vec<Option<f64>>], slopes: &[(usize, f64)]) -> Option<f64> {
+    let products = |&(i, a): &(usize, f64)| -> Option<f64> {
+        slopes.iter().map(|&(j, b)| Some(a * b * covariance[i][j]?)).sum()
+    };
+    let variance: f64 = slopes.iter().map(products).sum::<Option<f64>>()?;
+    Some(variance.abs().sqrt()).filter(|error| error.is_finite())
+}
+
+impl Model {
+    pub(super) fn with_interval(
+        &self,
+        estimate: f64,
+        std_error: Option<f64>,
+        level: f64,
+    ) -> Contrast {
+        let freedom = self.contents.degrees_of_freedom;
+        let reach = std_error.map(|error| error * half_width(level, freedom));
+        let statistic = std_error.map(|error| estimate / error).filter(|ratio| ratio.is_finite());
+        Contrast {
+            estimate,
+            std_error,
+            p_value: statistic.map(|statistic| p_value(statistic, freedom)),
+            lower: reach.map(|reach| estimate - reach),
+            upper: reach.map(|reach| estimate + reach),
+        }
+    }
+
+    /// The place of a coefficient among those estimated, and its estimate.
+    fn coefficient_named(&self, name: &str) -> Result<(usize, f64)> {
+        // A formula reads `(Intercept)` as a name in parentheses.
+        let is_meant =
+            |own: &str| own == name || own.replace('`', "") == name || own == format!("({name})");
+        let found = self.contents.estimated().enumerate().find(|found| is_meant(&found.1.name));
+        found.and_then(|(place, found)| Some((place, found.estimate?))).ok_or_else(|| {
+            let names: Vec<String> = self.contents.estimated().map(|c| c.name.clone()).collect();
+            let choices = suggestion(name, names.iter().map(String::as_str));
+            let example = names.iter().rfind(|name| backticked(name) != **name);
+            let hint =
+                example.map(|name| format!(" (a name such as {} goes in backticks)", quoted(name)));
+            error!(
+                Formula,
+                "the model has no estimate of {}; {choices}{}",
+                quoted(name),
+                hint.unwrap_or_default()
+            )
+        })
+    }
+
+    /// A function of the coefficients, such as `gb - gc` or `exp(10 * age)`, with a 95% interval.
+    ///
+    /// # Errors
+    ///
+    /// If the expression cannot be read, names no coefficient of the model, or has no value.
+    pub fn contrast(&self, expression: &str) -> Result<Contrast> {
+        self.contrast_with_level(expression, LEVEL)
+    }
+
+    /// The same with an interval of another confidence, such as 0.9.
+    pub fn contrast_with_level(&self, expression: &str, level: f64) -> Result<Contrast> {
+        check_level(level)?;
+        let expr = syntax::parse_condition(expression)?;
+        functions::check(expression, &expr, false)?;
+        let names: BTreeSet<&str> = expr.names().collect();
+        let covariance = &self.contents.covariance;
+        // The first row of this table has the estimates, and each later pair moves one of them.
+        let mut table = Table::new().with_numbers("", vec![0.0; 1 + 2 * names.len()])?;
+        let mut steps = Vec::new();
+        for (index, name) in names.iter().enumerate() {
+            let (place, estimate) = self.coefficient_named(name)?;
+            let step = DIFFERENCE_STEP * covariance[place][place].unwrap_or(0.0).sqrt();
+            let mut values = vec![estimate; table.row_count()];
+            values[2 * index + 1] -= step;
+            values[2 * index + 2] += step;
+            steps.push((place, values[2 * index + 2] - values[2 * index + 1]));
+            table = table.with_numbers(name, values)?;
+        }
+        let values = Frame::whole(&table).arithmetic(&expr)?;
+        if !values[0].is_finite() {
+            return Err(error!(Formula, "{} has no value at the estimates", quoted(expression)));
+        }
+        let pairs = steps.iter().zip(values[1..].chunks(2));
+        let slopes: Vec<_> =
+            pairs.map(|(&(place, step), pair)| (place, (pair[1] - pair[0]) / step)).collect();
+        Ok(self.with_interval(values[0], std_error(covariance, &slopes), level))
+    }
+}

@@ -1,0 +1,66 @@
+//! A model written out as arithmetic.
+
+use super::Model;
+use crate::base::text::printable;
+use crate::data::design::Part;
+use crate::data::formula::syntax::{Expr, Kind};
+
+impl Model {
+    /// A variable as arithmetic, with what it has learned written out.
+    fn written(&self, variable: &str) -> String {
+        let Ok(expr) = self.contents.encoding(variable) else { return variable.to_owned() };
+        let is_compound = matches!(expr.kind, Kind::Chain(..) | Kind::Negative(_) | Kind::Not(_));
+        if is_compound { format!("({expr})") } else { expr.to_string() }
+    }
+
+    fn factor_of_product(&self, part: &Part) -> String {
+        let variable = self.written(&part.variable);
+        match (&part.level, part.basis) {
+            (Some(level), _) => {
+                format!("({variable} == {})", Expr { kind: Kind::Text(level.clone()), at: 0 })
+            }
+            (_, Some(column)) => format!("{variable}[, {}]", column + 1),
+            _ => variable,
+        }
+    }
+
+    /// The equation of the predictions in R's syntax, with every digit and a term on each line. An average
+    /// of models follows it except in the rows that it [flags](crate::Prediction::is_outside).
+    pub fn equation(&self) -> String {
+        let model = &self.contents;
+        let term = |(estimate, parts): (f64, &[Part])| {
+            let factors = parts.iter().map(|part| self.factor_of_product(part));
+            let number = Expr { kind: Kind::Number(estimate.abs()), at: 0 }.to_string();
+            (
+                if estimate < 0.0 { '-' } else { '+' },
+                Vec::from_iter([number].into_iter().chain(factors)).join(" * "),
+            )
+        };
+        let terms = model.estimated().filter_map(|c| Some((c.estimate?, &c.parts[..]))).map(term);
+        let offsets = model.offsets.iter().map(|offset| ('+', self.written(offset)));
+        let lines =
+            terms.chain(offsets).map(|(sign, term)| format!("    {sign} {}\n", printable(&term)));
+        let (before, after) = match model.link.as_str() {
+            "identity" => ("(".to_owned(), ")"),
+            "log" => ("exp(".to_owned(), ")"),
+            "sqrt" => ("(".to_owned(), ")^2"),
+            "inverse" => ("1 / (".to_owned(), ")"),
+            "logit" => ("1 / (1 + exp(-(".to_owned(), ")))"),
+            "cloglog" => ("1 - exp(-exp(".to_owned(), "))"),
+            "probit" => ("pnorm(".to_owned(), ")"),
+            "cauchit" => ("pcauchy(".to_owned(), ")"),
+            own => (format!("inverse_{}(", printable(own)), ")"),
+        };
+        let linked = format!("{before}\n{}  {after}", lines.collect::<String>());
+        match (model.mean_from_family, model.parameters.get("theta"), model.family.as_str()) {
+            (false, ..) => format!("prediction = {linked}"),
+            (_, Some(theta), _) => {
+                format!("m = {linked}\n  prediction = m / (1 - (1 + m / {theta})^-{theta})")
+            }
+            (_, _, "truncated-poisson") => {
+                format!("m = {linked}\n  prediction = m / (1 - exp(-m))")
+            }
+            _ => format!("m = {linked}\n  prediction = response_mean(m)"),
+        }
+    }
+}

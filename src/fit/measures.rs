@@ -1,0 +1,145 @@
+//! Measures of predictions beside their responses.
+
+use robglm_families::Support;
+
+use super::{Evaluation, Model};
+use crate::Glm;
+use crate::base::error::Result;
+use crate::base::roots::falling_root;
+use crate::engine::{Effort, MaximumLikelihood, Outcome as Solved, Sample, Solver};
+use crate::kernels::Columns;
+
+/// The level of the model with only an offset is sought this far from a first guess.
+const LEVEL_REACH: f64 = 50.0;
+
+/// A response with its prediction.
+#[derive(Clone, Copy)]
+pub(crate) struct Outcome {
+    pub y: f64,
+    pub trials: f64,
+    pub weight: f64,
+    pub offset: f64,
+    /// With the offset in it.
+    pub eta: f64,
+    /// Rows of different folds were predicted by different models.
+    pub fold: usize,
+}
+
+fn total(outcomes: &[Outcome], value: impl Fn(&Outcome) -> f64) -> f64 {
+    outcomes.iter().filter(|row| row.weight > 0.0).map(|row| row.weight * value(row)).sum()
+}
+
+/// The area under the ROC curve, with ties counting a half. Only rows of one fold are compared: a fold
+/// with many successes has a model that saw few, so pairs across folds would fall below a half by chance.
+fn auc(outcomes: &[Outcome], mean_at: impl Fn(f64) -> f64) -> Option<f64> {
+    let mut ranked: Vec<(f64, &Outcome)> =
+        outcomes.iter().map(|row| (mean_at(row.eta), row)).collect();
+    ranked.sort_by(|a, b| a.1.fold.cmp(&b.1.fold).then(a.0.total_cmp(&b.0)));
+    let (mut pairs, mut pairs_in_order) = (0.0, 0.0);
+    for fold in ranked.chunk_by(|a, b| a.1.fold == b.1.fold) {
+        let (mut successes, mut failures_below) = (0.0, 0.0);
+        for tied in fold.chunk_by(|a, b| a.0 == b.0) {
+            let here: f64 = tied.iter().map(|(_, row)| row.weight * row.y * row.trials).sum();
+            let failures = tied.iter().map(|(_, row)| row.weight * row.trials).sum::<f64>() - here;
+            pairs_in_order += here * (failures_below + 0.5 * failures);
+            failures_below += failures;
+            successes += here;
+        }
+        pairs += successes * failures_below;
+    }
+    Some(pairs_in_order / pairs).filter(|area| area.is_finite())
+}
+
+/// The intercept at a slope of 1, and the slope, of the responses on their linear predictors.
+fn calibration(glm: &Glm, dispersion: f64, outcomes: &[Outcome]) -> [Option<f64>; 2] {
+    let rows: Vec<Outcome> = outcomes.iter().copied().filter(|row| row.eta.is_finite()).collect();
+    let column = |value: &dyn Fn(&Outcome) -> f64| rows.iter().map(value).collect::<Vec<f64>>();
+    let centre = total(&rows, |row| row.eta - row.offset) / total(&rows, |_| 1.0);
+    // Predictors that are all the same differ by the rounding of their offsets, which must not get a slope.
+    let rounding = |row: &Outcome| 1e-12 * (row.eta.abs() + row.offset.abs());
+    let varies = rows.iter().any(|row| (row.eta - row.offset - centre).abs() > rounding(row));
+    let x = [column(&|_| 1.0), column(&|row| row.eta - row.offset - centre)];
+    let [y, trials, eta, weights] = [
+        column(&|row| row.y),
+        column(&|row| row.trials),
+        column(&|row| row.eta),
+        column(&|row| row.weight),
+    ];
+    let last_change = |columns: &[usize]| {
+        let plain = Sample::plain(glm, Columns::new(&x, columns, rows.len()), &y);
+        let sample =
+            Sample { trials: Some(&trials), offset: Some(&eta), counts: Some(&weights), ..plain };
+        let mut changes = vec![0.0; columns.len()];
+        let ending = Solver::default().solve(
+            &sample,
+            &MaximumLikelihood,
+            &mut changes,
+            dispersion,
+            Effort::FIT,
+        );
+        changes.pop().filter(|_| ending == Solved::Converged)
+    };
+    [last_change(&[0]), varies.then(|| last_change(&[0, 1])).flatten().map(|change| 1.0 + change)]
+}
+
+impl Model {
+    /// The mean of the response at a linear predictor.
+    pub(crate) fn mean_at(&self, eta: f64) -> f64 {
+        self.link.as_ref().map_or(f64::NAN, |link| self.response_mean(link.inverse(eta).mean))
+    }
+
+    /// The one level of the linear predictor, beside the offsets, that keeps the total.
+    fn null_level(&self, glm: &Glm, outcomes: &[Outcome]) -> Option<f64> {
+        let observed = total(outcomes, |row| row.trials * row.y);
+        let overall = glm.link().link(observed / total(outcomes, |row| row.trials));
+        let finite_offset = |row: &Outcome| if row.offset.is_finite() { row.offset } else { 0.0 };
+        let start = overall - total(outcomes, finite_offset) / total(outcomes, |_| 1.0);
+        if !start.is_finite()
+            || (!self.contents.mean_from_family && outcomes.iter().all(|row| row.offset == 0.0))
+        {
+            return Some(start).filter(|start| start.is_finite());
+        }
+        let direction = glm.link().inverse(overall).slope.signum();
+        let shortfall = |level: f64| {
+            direction
+                * (observed - total(outcomes, |row| row.trials * self.mean_at(level + row.offset)))
+        };
+        falling_root(shortfall, start, (start - LEVEL_REACH, start + LEVEL_REACH), 1e-12)
+    }
+
+    /// Measures predictions under this model's family, link and dispersion.
+    pub(crate) fn measure(&self, outcomes: &[Outcome]) -> Result<Evaluation> {
+        let glm = self.require_glm()?;
+        let dispersion =
+            if self.contents.dispersion > 0.0 { self.contents.dispersion } else { 1.0 };
+        let deviance_at =
+            |row: &Outcome, eta: f64| glm.deviance(row.y, row.trials, dispersion, eta);
+        let deviance = total(outcomes, |row| deviance_at(row, row.eta));
+        let null_deviance = (self.null_level(&glm, outcomes))
+            .map(|level| total(outcomes, |row| deviance_at(row, level + row.offset)));
+        let counts_successes = glm.family().support() == Support::Proportion
+            && outcomes.iter().all(|row| row.trials != 1.0 || row.y.fract() == 0.0);
+        let squared_error = |row: &Outcome| (row.y - self.mean_at(row.eta)).powi(2);
+        let rmse = || (total(outcomes, squared_error) / total(outcomes, |_| 1.0)).sqrt();
+        let brier = || {
+            total(outcomes, |row| row.trials * (squared_error(row) + row.y * (1.0 - row.y)))
+                / total(outcomes, |row| row.trials)
+        };
+        let [calibration_intercept, calibration_slope] = calibration(&glm, dispersion, outcomes);
+        Ok(Evaluation {
+            n: outcomes.len(),
+            deviance,
+            deviance_explained: null_deviance
+                .map(|null| 1.0 - deviance / null)
+                .filter(|share| share.is_finite()),
+            predicted_total: total(outcomes, |row| row.trials * self.mean_at(row.eta)),
+            observed_total: total(outcomes, |row| row.trials * row.y),
+            rmse: (!counts_successes).then(rmse),
+            auc: counts_successes.then(|| auc(outcomes, |eta| self.mean_at(eta))).flatten(),
+            brier: counts_successes.then(brier),
+            calibration_slope,
+            calibration_intercept,
+            warnings: Vec::new(),
+        })
+    }
+}

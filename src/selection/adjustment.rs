@@ -1,0 +1,125 @@
+//! Double selection, for one effect that must not be confounded (Belloni, Chernozhukov and Hansen 2014).
+//!
+//! A term that goes closely with the one of interest can bias it badly, and still add too little to
+//! the response's fit to be chosen. So the terms that predict the term of interest are kept as well.
+
+use std::collections::BTreeSet;
+
+use robglm_families::{Binomial, Gaussian};
+use serde::Serialize;
+
+use super::plan::Plan;
+use super::steps::Run;
+use super::{Selector, goals};
+use crate::base::error::{Error, Result, ensure, error};
+use crate::base::text::quoted;
+use crate::{Advice, Coefficient, Design, Fit, Glm, Goal};
+
+/// Each column of the term takes a selection of its own.
+const MOST_COLUMNS: usize = 50;
+
+/// The effect that [`Selector::effect_of`] has asked for.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Adjustment {
+    /// The term.
+    pub term: String,
+    /// The terms that were kept because they predict it.
+    pub confounders: Vec<String>,
+    /// Its coefficients in the chosen model. Their intervals hold after the selection.
+    pub coefficients: Vec<Coefficient>,
+}
+
+/// The term of interest, and those that predict it.
+pub struct Confounding {
+    term: usize,
+    confounders: Vec<usize>,
+}
+
+/// The terms of `others` that predict a column of the design, by the goal `explain`.
+fn predictors(selector: &Selector, others: &Design, values: Vec<f64>) -> Result<Vec<usize>> {
+    let is_binary = values.iter().all(|&value| value == 0.0 || value == 1.0);
+    let glm = if is_binary { Glm::new(Binomial) } else { Glm::new(Gaussian) };
+    let selector = &Selector {
+        hierarchy: selector.hierarchy,
+        cancellation: selector.cancellation.clone(),
+        ..Selector::new(glm).goal(Goal::Explain)
+    };
+    let design = &others.with_response(values);
+    goals::choose(&Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 })
+}
+
+impl Confounding {
+    pub fn of(selector: &Selector, design: &Design, text: &str) -> Result<Self> {
+        ensure!(
+            selector.goal != Goal::Predict,
+            Option,
+            [Advice::value("goal", "explain")],
+            "the goal `predict` shrinks every effect, so it cannot estimate one; use"
+        );
+        let [term] = design.terms_named(text)?[..] else {
+            return Err(error!(
+                Option,
+                "{} must be one term, whose effect is wanted",
+                quoted(text)
+            ));
+        };
+        let terms = &design.layout.terms;
+        ensure!(
+            terms[term].columns.len() <= MOST_COLUMNS,
+            Limit,
+            "{} has more than the limit of {MOST_COLUMNS} coefficients for one effect",
+            quoted(text)
+        );
+        // Its own interactions and powers are parts of its effect, and no confounders.
+        let is_other = |&other: &usize| {
+            terms[other].sources.iter().all(|name| !terms[term].sources.contains(name))
+        };
+        let others: Vec<usize> = (0..terms.len()).filter(is_other).collect();
+        let offered = design.with_terms(&others);
+        let mut confounders = BTreeSet::new();
+        for j in terms[term].columns.clone().filter(|_| !others.is_empty()) {
+            let values = design
+                .rows
+                .x
+                .values(j)
+                .iter()
+                .map(|&x| design.layout.columns[j].in_user_units(x))
+                .collect();
+            let within = |cause: Error| {
+                Error::new(
+                    cause.kind(),
+                    format!("in choosing what predicts {}, {cause}", quoted(text)),
+                )
+            };
+            confounders.extend(
+                predictors(selector, &offered, values)
+                    .map_err(within)?
+                    .into_iter()
+                    .map(|k| others[k]),
+            );
+        }
+        Ok(Confounding { term, confounders: confounders.into_iter().collect() })
+    }
+
+    /// The names of all that a selection must keep.
+    pub fn kept(&self, design: &Design) -> Vec<String> {
+        design.term_names(&[&[self.term][..], &self.confounders].concat())
+    }
+
+    /// The effect in the chosen model. Where the family has proved too narrow, it has the sandwich's errors.
+    pub fn adjustment(&self, fit: &Fit) -> Adjustment {
+        let design = fit.design();
+        let own = &design.layout.terms[self.term];
+        let lines =
+            design.columns_of(&fit.problem.terms).into_iter().zip(fit.honest_coefficients());
+        Adjustment {
+            term: own.name.clone(),
+            confounders: design.term_names(&self.confounders),
+            coefficients: lines
+                .filter(|line| own.columns.contains(&line.0))
+                .map(|line| line.1)
+                .collect(),
+        }
+    }
+}
