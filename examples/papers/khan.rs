@@ -129,15 +129,9 @@ pub fn run(_: &Path) -> Result<()> {
         ("CV", linear(MaximumLikelihood, CrossValidation::default().trim(0.0).steps(0))),
         ("robust CV", linear(Mm::default(), CrossValidation::default())),
         ("robust .632", linear(Mm::default(), Bootstrap632::default())),
-        (
-            ".632 at their scale",
-            linear(Mm::default().scale_correction(false), Bootstrap632::default()),
-        ),
     ];
     for (case, figures) in (1..).zip(TABLE_2) {
-        for ((method, selector), theirs) in
-            methods.iter().zip(figures.into_iter().chain([figures[2]]))
-        {
+        for ((method, selector), theirs) in methods.iter().zip(figures) {
             beside(
                 &format!("Table 2, case {case}, {method}"),
                 &means(case, |design, _| score(selector, design, "."))?,

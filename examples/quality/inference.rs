@@ -1,7 +1,7 @@
 //! Whether dispersions, intervals and probabilities are what they claim to be.
 
 use rayon::prelude::*;
-use robglm::{Coefficient, Result, Selection, Spec, Table};
+use robglm::{Coefficient, Input, Job, Result, Selection, Spec, Table};
 
 use crate::random::{Random, predictor, table, true_terms};
 
@@ -12,9 +12,7 @@ fn spec(options: &[(&str, &str)]) -> Result<Spec> {
 }
 
 fn select(data: &Table, options: &[(&str, &str)]) -> Result<Selection> {
-    let spec = spec(options)?;
-    let design = spec.design(data)?;
-    spec.selector(&design)?.select(&design)
+    Job::new().select(&spec(options)?, Input::Table(data.clone()))
 }
 
 /// θ is 2, a quasi-Poisson dispersion 3, and a gamma shape 4.
@@ -180,6 +178,79 @@ pub fn clusters(runs: u64) -> Result<()> {
             useless.count(chosen.selected().iter().any(|term| term == "x3"));
         }
         println!("{family}: covered {covered}, x3 chosen {useless}");
+    }
+    Ok(())
+}
+
+/// 120 rows, with 60 columns of noise.
+pub fn validation(runs: u64) -> Result<()> {
+    for goal in ["explain", "predict"] {
+        let areas = each_run("validation", runs, |random| {
+            let data = table(
+                &responses(random, "binomial", vec![0.0; 120]),
+                &random.columns(120, 60, 0.0, 0.0),
+            )?;
+            let chosen =
+                select(&data, &[("family", "binomial"), ("goal", goal), ("validate", "10")])?;
+            let own = chosen.model().evaluate(&data, Default::default())?.auc;
+            Ok([chosen.validation().and_then(|found| found.measures.auc), own]
+                .map(|auc| auc.unwrap_or(f64::NAN)))
+        })?;
+        let mean = |k: usize| areas.iter().map(|pair| pair[k]).sum::<f64>() / runs as f64;
+        println!(
+            "{goal}: AUC {:.3} on the rows held out, and {:.3} on the rows fitted",
+            mean(0),
+            mean(1)
+        );
+    }
+    Ok(())
+}
+
+/// Four of 20 columns explain half of x1's variance, and each has a z of about 1.5 of its own. One more
+/// has a strong effect. Damage makes one response in twenty gross, or for a binary one a predictor.
+pub fn effect_of(runs: u64) -> Result<()> {
+    const ROWS: usize = 400;
+    for (family, information) in [("gaussian", 1.0), ("poisson", 3.0), ("binomial", 0.2)] {
+        let weak = 1.7 / (information * ROWS as f64).sqrt();
+        let mut beta = [0.0; 21];
+        beta[..7].copy_from_slice(&[
+            f64::from(family == "poisson"),
+            0.3,
+            weak,
+            weak,
+            weak,
+            weak,
+            0.5,
+        ]);
+        for (state, damaged) in [("sound", 0), ("damaged", ROWS / 20)] {
+            let [mut double, mut single] = [Share::default(); 2];
+            for [adjusted, kept] in each_run(family, runs, |random| {
+                let mut x = random.columns(ROWS, 20, 0.0, 0.0);
+                for row in 0..ROWS {
+                    x[0][row] = 0.7 * x[0][row] + 0.35 * (1..5).map(|j| x[j][row]).sum::<f64>();
+                }
+                let mut y = responses(random, family, predictor(&x, &beta));
+                let gross = if family == "binomial" { &mut x[1] } else { &mut y };
+                gross[..damaged]
+                    .iter_mut()
+                    .for_each(|value| *value += 30.0 + 30.0 * random.uniform());
+                let with = |option| {
+                    select(
+                        &table(&y, &x)?,
+                        &[("family", family), ("goal", "explain"), (option, "x1")],
+                    )
+                };
+                Ok([with("effect_of")?, with("keep")?])
+            })? {
+                let covers =
+                    |line: &Coefficient| line.lower <= Some(beta[1]) && Some(beta[1]) <= line.upper;
+                double.count(
+                    adjusted.adjustment().is_some_and(|found| covers(&found.coefficients[0])),
+                );
+                single.count(kept.best().coefficient("x1").is_some_and(covers));
+            }
+            println!("{family}, {state}: covered {double}, and with `--keep` alone {single}");
+        }
     }
     Ok(())
 }

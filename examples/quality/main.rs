@@ -2,6 +2,7 @@
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
 //!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
+//!     cargo run --release --example quality -- validation | effect-of [RUNS]
 
 mod inference;
 #[path = "../common/random.rs"]
@@ -35,6 +36,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "fifth-gross" => return Ok(inference::gross(runs)?),
         "selective" => return Ok(inference::selective(runs)?),
         "clusters" => return Ok(inference::clusters(runs)?),
+        "validation" => return Ok(inference::validation(runs)?),
+        "effect-of" => return Ok(inference::effect_of(runs)?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),
         start => SCOREBOARD

@@ -227,3 +227,38 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(examples), names)
     assert names["result"].proven
+
+
+def test_long_identifiers_keep_their_clusters_apart():
+    frame = pd.read_csv(DATA / "stars.csv")
+    frame["small"] = frame.index // 2
+    frame["long"] = frame["small"] + 2**60
+    short, long = (
+        robglm.fit("log.light ~ log.Te", frame, estimator="ml", cluster=name)
+        for name in ("small", "long")
+    )
+    assert long.bse.tolist() == short.bse.tolist()
+
+
+def test_a_result_has_the_attributes_of_statsmodels():
+    frame = pd.read_csv(DATA / "stackloss.csv")
+    fit = robglm.fit("stack.loss ~ Air.Flow", frame, estimator="ml")
+    x = np.column_stack([np.ones(len(frame)), frame["Air.Flow"]])
+    errors = frame["stack.loss"] - x @ np.linalg.lstsq(x, frame["stack.loss"], rcond=None)[0]
+    llf = -len(frame) / 2 * (np.log(2 * np.pi * np.mean(errors**2)) + 1)
+    for result in (fit, pickle.loads(pickle.dumps(fit))):
+        assert [result.llf, result.aic] == pytest.approx([llf, 6 - 2 * llf])
+        assert np.allclose(result.cov_params(), np.linalg.inv(x.T @ x) * (errors**2).sum() / 19)
+        assert np.allclose(result.fittedvalues + errors, frame["stack.loss"])
+        assert np.allclose(result.resid_pearson, errors)
+        assert np.allclose(result.resid_deviance, errors)
+    assert fit.term_tests["p_value"].tolist() == pytest.approx([fit.pvalues["Air.Flow"]])
+    assert fit.effects(frame)["std_error"].tolist() == pytest.approx([fit.bse["Air.Flow"]])
+    assert fit.contrast("2 * Air.Flow")["estimate"] == pytest.approx(2 * fit.params["Air.Flow"])
+
+
+def test_a_selection_validates_and_adjusts_one_effect():
+    frame = pd.read_csv(DATA / "pima.csv")
+    result = robglm.select("type ~ glu + bmi + bp", frame, effect_of="bp", validate=5)
+    assert list(result.effect_of.index) == ["bp"]
+    assert 0.75 < result.validation.loc["auc", "selection"] < 0.87

@@ -229,13 +229,6 @@ impl Selector {
         let criterion = self.criterion_in_use()?;
         let estimators = self.estimators_in_use(&*criterion);
         for estimator in &estimators {
-            ensure!(
-                estimator.is_sum_over_rows(),
-                Option,
-                [Advice::option("estimator")],
-                "the estimator `{}` only fits a model that has been chosen; to select, leave out",
-                estimator.name()
-            );
             criterion.check(&self.glm, &**estimator)?;
             estimator.check(&self.glm)?;
             check_triage(&**estimator, self.x_weights.unwrap_or(XWeights::None))?;
@@ -258,6 +251,13 @@ impl Selector {
     pub(super) fn with_estimators_for(&self, weighted: &Glm) -> Result<Self> {
         let estimators = self.estimators_in_use(&*self.criterion_in_use()?);
         for estimator in &estimators {
+            ensure!(
+                estimator.is_sum_over_rows(),
+                Option,
+                [Advice::option("estimator")],
+                "the estimator `{}` only fits a model that has been chosen; to select, leave out",
+                estimator.name()
+            );
             check_prior_weights(&**estimator, &self.glm, weighted)?;
         }
         Ok(Selector { estimators, ..self.clone() })

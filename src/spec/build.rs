@@ -284,7 +284,6 @@ impl Spec {
                 .set(self.number("breakdown"), Mm::breakdown)
                 .set(self.number("efficiency"), Mm::efficiency)
                 .set(self.count("subsamples"), Mm::subsamples)
-                .set(self.flag("scale_correction"), Mm::scale_correction)
                 .into(),
             other => return Err(unbuilt(other)),
         })

@@ -108,7 +108,6 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("breakdown", Number, Estimator(&["mm"])),
     ("efficiency", Number, Estimator(&["mm"])),
     ("subsamples", Whole, Estimator(&["mm"])),
-    ("scale_correction", Flag, Estimator(&["mm"])),
     ("alarm_rate", Number, Estimator(&["triage"])),
     ("trust_rows", Wholes, Estimator(&["triage"])),
     ("trust_column", Texts, Estimator(&["triage"])),

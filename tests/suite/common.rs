@@ -8,7 +8,8 @@ use rand_distr::StandardNormal;
 use robglm::estimators::*;
 use robglm::families::*;
 use robglm::{
-    Criterion, Design, Estimator, Fit, Glm, Reader, Selection, Spec, Table, Warning, criteria,
+    Criterion, Design, Estimator, Fit, Glm, Input, Job, Reader, Selection, Spec, Table, Warning,
+    criteria,
 };
 
 use crate::random::Random;
@@ -147,9 +148,7 @@ pub fn spec(formula: &str, options: &str) -> Spec {
 }
 
 pub fn try_fit(table: &Table, formula: &str, options: &str) -> robglm::Result<Fit> {
-    let spec = spec(formula, options);
-    let design = spec.design(table)?;
-    spec.fitter(&design)?.fit(&design)
+    Job::new().fit(&spec(formula, options), Input::Table(table.clone()))
 }
 
 #[track_caller]
@@ -158,9 +157,7 @@ pub fn fit_with(table: &Table, formula: &str, options: &str) -> Fit {
 }
 
 pub fn try_select(table: &Table, formula: &str, options: &str) -> robglm::Result<Selection> {
-    let spec = spec(formula, options);
-    let design = spec.design(table)?;
-    spec.selector(&design)?.select(&design)
+    Job::new().select(&spec(formula, options), Input::Table(table.clone()))
 }
 
 #[track_caller]

@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 use robglm::families::link_named;
-use robglm::{Fit, Model, PredictOptions, Spec, Table, Warning};
+use robglm::{EffectOptions, Fit, Model, PredictOptions, Spec, Table, Warning};
 
 use crate::common::*;
 use crate::random::Random;
@@ -11,14 +11,16 @@ use crate::random::Random;
 const ROWS: usize = 90;
 const FORMULA: &str = "y ~ x + poly(z, 2) + f";
 const KINDS: [&str; 5] = ["", "weights=w", "prior_weights=w", "sampling_weights=w", "cluster=g"];
-const METHODS: [&str; 10] = [
+const METHODS: [&str; 12] = [
     "estimator=ml",
     "estimator=cr",
     "estimator=mm",
     "estimator=huber",
     "estimator=by",
     "estimator=triage",
+    "estimator=firth",
     "goal=explain",
+    "goal=explain effect_of=x validate=2 subset=z<2",
     "goal=predict",
     "goal=cautious replicates=20",
     "criterion=bic",
@@ -166,6 +168,7 @@ impl Cell {
         }
         self.check_numbers(&outcome)?;
         self.check_saved_model(&outcome, &data.table())?;
+        self.check_effect(&outcome, &data)?;
         let (what, other) = match self.kind {
             "weights=w" => ("as repeated rows", Cell { kind: "", ..self }.run(&data.repeated())),
             "prior_weights=w" if !SCALED.contains(&self.family) => return Ok(()),
@@ -193,6 +196,36 @@ impl Cell {
         })
     }
 
+    /// The effect of x is the change in the mean prediction when every x moves a little.
+    fn check_effect(self, outcome: &Outcome, data: &Data) -> Check {
+        const STEP: f64 = 1e-5;
+        if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary"]) {
+            return Ok(());
+        }
+        let mean_after = |shift: f64| {
+            let moved =
+                Data(data.0.iter().map(|&[y, x, z, f, g, w]| [y, x + shift, z, f, g, w]).collect());
+            let means = outcome.model.predict(&moved.table()).unwrap().means();
+            let weight = |row: &[f64; 6]| if self.kind.ends_with("=w") { row[5] } else { 1.0 };
+            let rows =
+                || means.iter().zip(&data.0).filter_map(|(&mean, row)| mean.zip(Some(weight(row))));
+            rows().map(|(mean, weight)| mean * weight).sum::<f64>()
+                / rows().map(|row| row.1).sum::<f64>()
+        };
+        let found = outcome.model.effects(&data.table(), &EffectOptions::default());
+        let effects = found.map_err(|error| error.to_string())?.effects;
+        let of_x = effects
+            .iter()
+            .filter(|effect| effect.variable == "x")
+            .map(|effect| effect.change.estimate);
+        agree(
+            "the effect",
+            &Vec::from_iter(of_x),
+            &[(mean_after(STEP) - mean_after(-STEP)) / (2.0 * STEP)],
+            1e-4,
+        )
+    }
+
     fn check_saved_model(self, outcome: &Outcome, table: &Table) -> Check {
         let fit = &outcome.fit;
         let loaded =
@@ -203,7 +236,7 @@ impl Cell {
         })?;
         let measured =
             loaded.evaluate(table, PredictOptions::default()).map_err(|error| error.to_string())?;
-        let is_whole = fit.diagnostics().iter().all(|row| row.x_weight > 0.0);
+        let is_whole = fit.diagnostics().iter().filter(|row| row.x_weight > 0.0).count() == ROWS;
         if is_whole && self.method != "goal=predict" {
             let fitted: Vec<f64> = fit.diagnostics().iter().map(|row| row.fitted).collect();
             let means: Vec<f64> = predicted.means().into_iter().flatten().collect();

@@ -239,9 +239,6 @@ pub struct ModelArgs {
     /// The random starts of mm [default: 500].
     #[arg(long, value_name = "N", help_heading = "Estimator")]
     pub subsamples: Option<String>,
-    /// Divide by n and not n − p in the S-scale of mm, as the papers do.
-    #[arg(long, help_heading = "Estimator")]
-    pub no_scale_correction: bool,
     /// About the chance that triage sets any row of sound data aside [default: 0.05].
     #[arg(long, value_name = "X", help_heading = "Triage", allow_negative_numbers = true)]
     pub alarm_rate: Option<String>,

@@ -62,8 +62,7 @@ impl<'a> ScaleEquation<'a> {
     fn new(mm: &'a Mm, x: Columns<'a>, y: &'a [f64], counts: Option<&[f64]>, floor: f64) -> Self {
         let mut counts = counts.map_or_else(|| vec![1.0; y.len()], <[f64]>::to_vec);
         counts.resize(y.len().next_multiple_of(WIDEST), 0.0);
-        let fitted = if mm.corrects_scale { x.width() as f64 } else { 0.0 };
-        let target = mm.breakdown * (counts.iter().sum::<f64>() - fitted);
+        let target = mm.breakdown * (counts.iter().sum::<f64>() - x.width() as f64);
         ScaleEquation {
             mm,
             x,

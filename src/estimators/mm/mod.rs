@@ -43,7 +43,6 @@ pub struct Mm {
     s_corner: f64,
     m_corner: f64,
     subsamples: usize,
-    corrects_scale: bool,
 }
 
 impl Default for Mm {
@@ -64,7 +63,6 @@ impl Mm {
             s_corner: unset,
             m_corner: unset,
             subsamples: 500,
-            corrects_scale: true,
         }
         .breakdown(0.5)
         .efficiency(0.95)
@@ -83,12 +81,6 @@ impl Mm {
     /// The random starts of the S-estimate, 500 by default. Many columns with many bad rows need more.
     pub fn subsamples(self, subsamples: usize) -> Self {
         Mm { subsamples, ..self }
-    }
-
-    /// Whether the S-scale's equation divides by n − p, as it does by default and in R, or by n, as in
-    /// the papers.
-    pub fn scale_correction(self, corrects_scale: bool) -> Self {
-        Mm { corrects_scale, ..self }
     }
 }
 
@@ -224,8 +216,5 @@ impl Estimator for Mm {
         settings.set("breakdown", self.breakdown);
         settings.set("efficiency", self.efficiency);
         settings.set("subsamples", self.subsamples);
-        if !self.corrects_scale {
-            settings.set("scale_correction", false);
-        }
     }
 }
