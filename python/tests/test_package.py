@@ -230,7 +230,7 @@ def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
 
 
 def test_long_identifiers_keep_their_clusters_apart():
-    frame = pd.read_csv(DATA / "stars.csv")
+    frame = pd.read_csv(ROOT / "data/stars.csv")
     frame["small"] = frame.index // 2
     frame["long"] = frame["small"] + 2**60
     short, long = (
@@ -241,7 +241,7 @@ def test_long_identifiers_keep_their_clusters_apart():
 
 
 def test_a_result_has_the_attributes_of_statsmodels():
-    frame = pd.read_csv(DATA / "stackloss.csv")
+    frame = pd.read_csv(ROOT / "data/stackloss.csv")
     fit = robglm.fit("stack.loss ~ Air.Flow", frame, estimator="ml")
     x = np.column_stack([np.ones(len(frame)), frame["Air.Flow"]])
     errors = frame["stack.loss"] - x @ np.linalg.lstsq(x, frame["stack.loss"], rcond=None)[0]
@@ -258,7 +258,7 @@ def test_a_result_has_the_attributes_of_statsmodels():
 
 
 def test_a_selection_validates_and_adjusts_one_effect():
-    frame = pd.read_csv(DATA / "pima.csv")
+    frame = pd.read_csv(ROOT / "data/pima.csv")
     result = robglm.select("type ~ glu + bmi + bp", frame, effect_of="bp", validate=5)
     assert list(result.effect_of.index) == ["bp"]
     assert 0.75 < result.validation.loc["auc", "selection"] < 0.87

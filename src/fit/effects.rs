@@ -138,12 +138,15 @@ impl Population<'_> {
                 rows.standardised(contents, row, &mut x);
                 let eta = rows.offset[row] + Strangers::default().hold(contents, 0, &mut x);
                 let at = self.mean_and_slope(eta);
+                // A slope is taken across a row's own value, which lies halfway.
+                let share_before =
+                    if change.steps.is_some() { 0.5 } else { f64::from(*sign < 0.0) };
                 effect.add(
                     sign * weight / change.steps.as_ref().map_or(1.0, |steps| steps[row]),
                     at,
                     &x,
                 );
-                before.add(weight * f64::from(*sign < 0.0), at, &x);
+                before.add(weight * share_before, at, &x);
             }
         }
         Ok(totals)

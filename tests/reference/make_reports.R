@@ -40,9 +40,9 @@ report <- function(data, formula, options, family, columns, weights = NULL, cova
   frame$.weights <- if (is.null(weights)) 1 else frame[[weights]]
   fit <- if (is.null(family)) glm.nb(as.formula(formula), frame, weights = .weights, control = tight)
   else glm(as.formula(formula), family, frame, weights = .weights, control = tight)
-  tests <- Anova(fit, test.statistic = "Wald", vcov. = covariance(fit))
-  names <- tail(grep("^[[:alnum:]]+$", names(coef(fit)), value = TRUE), 2)
-  contrast <- sprintf("exp(%s) - 2 * %s^2", names[1], names[2])
+  tests <- suppressMessages(Anova(fit, test.statistic = "Wald", vcov. = covariance(fit)))
+  names <- tail(names(coef(fit)), 2)
+  contrast <- sprintf("exp(`%s`) - 2 * `%s`^2", names[1], names[2])
   at <- function(beta) eval(str2lang(contrast), as.list(beta))
   list(data = data, formula = formula, options = options,
        likelihood = I(if (likelihood) c(logLik(fit), AIC(fit), BIC(fit))[!is.na(AIC(fit))] else numeric()),
