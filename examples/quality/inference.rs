@@ -233,7 +233,7 @@ pub fn effect_of(runs: u64) -> Result<()> {
                 let gross = if family == "binomial" { &mut x[1] } else { &mut y };
                 gross[..damaged]
                     .iter_mut()
-                    .for_each(|value| *value += 30.0 + 30.0 * random.uniform());
+                    .for_each(|value| *value += (30.0 + 30.0 * random.uniform()).round());
                 let with = |option| {
                     select(
                         &table(&y, &x)?,
