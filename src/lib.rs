@@ -52,6 +52,8 @@ mod subsets;
 
 mod triage;
 
+mod imputation;
+
 mod resampling;
 
 mod fit;
@@ -61,6 +63,8 @@ pub mod criteria;
 pub mod search;
 
 mod selection;
+
+mod hurdle;
 
 mod spec;
 
@@ -90,6 +94,7 @@ pub use fit::{
     TermTest, Test, Totals,
 };
 pub use glm::Glm;
+pub use hurdle::Hurdle;
 pub use search::Search;
 pub use selection::{
     Adjustment, ChosenModel, RankedModel, Selection, Selector, Stability, Validation,

@@ -4,6 +4,7 @@
 
 mod dispersions;
 mod goals;
+mod imputation;
 mod large_factors;
 #[allow(dead_code, reason = "the simulations use the rest")]
 #[path = "../../examples/common/random.rs"]
@@ -16,7 +17,7 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 17] = [
+const JOBS: [Job; 18] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("long", goals::long),
@@ -24,6 +25,7 @@ const JOBS: [Job; 17] = [
     ("triage", triage::triage),
     ("dispersions", dispersions::dispersions),
     ("levels", large_factors::levels),
+    ("imputation", imputation::imputation),
     ("possum", versus_r::possum),
     ("cr", versus_r::cr),
     ("mm", versus_r::mm),

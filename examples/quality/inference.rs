@@ -226,9 +226,7 @@ pub fn effect_of(runs: u64) -> Result<()> {
             let [mut double, mut single] = [Share::default(); 2];
             for [adjusted, kept] in each_run(family, runs, |random| {
                 let mut x = random.columns(ROWS, 20, 0.0, 0.0);
-                for row in 0..ROWS {
-                    x[0][row] = 0.7 * x[0][row] + 0.35 * (1..5).map(|j| x[j][row]).sum::<f64>();
-                }
+                x[0] = predictor(&x, &[0.0, 0.7, 0.35, 0.35, 0.35, 0.35]);
                 let mut y = responses(random, family, predictor(&x, &beta));
                 let gross = if family == "binomial" { &mut x[1] } else { &mut y };
                 gross[..damaged]
@@ -250,6 +248,62 @@ pub fn effect_of(runs: u64) -> Result<()> {
                 single.count(kept.best().coefficient("x1").is_some_and(covers));
             }
             println!("{family}, {state}: covered {double}, and with `--keep` alone {single}");
+        }
+    }
+    Ok(())
+}
+
+/// Three of eight correlated columns matter. Two of those and a useless one have holes, far more often where
+/// the response is high, so that a third of the rows are incomplete. Damage is as for one effect.
+pub fn imputation(runs: u64) -> Result<()> {
+    const ROWS: usize = 400;
+    for (family, size) in [("gaussian", 0.3), ("poisson", 0.18), ("binomial", 0.7)] {
+        let beta = [f64::from(family == "poisson"), size, -size, size, 0.0, 0.0, 0.0, 0.0, 0.0];
+        for (state, damaged) in [("sound", 0), ("damaged", ROWS / 20)] {
+            let [mut covered, mut chosen] = [[Share::default(); 2]; 2];
+            let mut each = [Share::default(); 5];
+            for outcomes in each_run(family, runs, |random| {
+                let mut x = random.columns(ROWS, 8, 0.0, 0.3);
+                let mut y = responses(random, family, predictor(&x, &beta));
+                let mean = y.iter().sum::<f64>() / ROWS as f64;
+                for (row, j) in (0..ROWS).flat_map(|row| [(row, 0), (row, 1), (row, 3)]) {
+                    if random.uniform() < if y[row] > mean { 0.25 } else { 0.04 } {
+                        x[j][row] = f64::NAN;
+                    }
+                }
+                let gross = if family == "binomial" { &mut x[2] } else { &mut y };
+                gross[..damaged]
+                    .iter_mut()
+                    .for_each(|value| *value += (30.0 + 30.0 * random.uniform()).round());
+                let data = table(&y, &x)?;
+                let with = |missing| -> Result<_> {
+                    let options = [
+                        ("family", family),
+                        ("missing", missing),
+                        ("estimator", "triage"),
+                        ("goal", "explain"),
+                    ];
+                    Ok((
+                        Job::new().fit(&spec(&options[..3])?, Input::Table(data.clone()))?,
+                        select(&data, &options)?,
+                    ))
+                };
+                Ok([with("impute")?, with("drop")?])
+            })? {
+                for (way, (fit, selection)) in outcomes.iter().enumerate() {
+                    chosen[way].count(selection.selected() == true_terms(&beta));
+                    for (k, line) in fit.coefficients().iter().enumerate().take(each.len()) {
+                        let covers = line.lower <= Some(beta[k]) && Some(beta[k]) <= line.upper;
+                        covered[way].count(covers);
+                        each[k..].iter_mut().take(1 - way).for_each(|share| share.count(covers));
+                    }
+                }
+            }
+            let worst = each.iter().min_by_key(|share| share.hits).copied().unwrap_or_default();
+            println!(
+                "{family}, {state}: covered {} (the worst coefficient {worst}), true model {}; from complete rows {} and {}",
+                covered[0], chosen[0], covered[1], chosen[1]
+            );
         }
     }
     Ok(())

@@ -10,7 +10,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use robglm::report::Report;
 use robglm::{
-    Coefficient, Error, ErrorKind, Fit, Input, Job, Model, Selection, Spec, Table, Warning,
+    Coefficient, Error, ErrorKind, Fit, Hurdle, Input, Job, Model, Selection, Spec, Table, Warning,
 };
 use serde_json::{Map, Value};
 
@@ -99,40 +99,66 @@ impl Data {
 enum Found {
     Fit(Box<Fit>),
     Selection(Box<Selection>),
+    HurdleFit(Box<Hurdle<Fit>>),
+    HurdleSelection(Box<Hurdle<Selection>>),
+}
+
+/// Every kind of result has the methods that `$body` calls.
+macro_rules! of_any {
+    ($found:expr, $result:ident => $body:expr) => {
+        match $found {
+            Found::Fit($result) => $body,
+            Found::Selection($result) => $body,
+            Found::HurdleFit($result) => $body,
+            Found::HurdleSelection($result) => $body,
+        }
+    };
+}
+
+fn no_part(name: &str) -> Error {
+    Error::new(ErrorKind::Option, format!("this result has no part `{name}`"))
+}
+
+fn part_of_fit(fit: &Fit, name: &str) -> robglm::Result<String> {
+    Ok(match name {
+        "coefficients" => text(&fit.coefficients()),
+        "covariance" => text(&fit.covariance().into_iter().collect::<Vec<_>>()),
+        "diagnostics" => {
+            let rows = fit.diagnostics().into_iter();
+            text(&Vec::from_iter(rows.map(|row| [row.fitted, row.pearson_residual, row.deviance_residual])))
+        }
+        "set_aside" => text(&fit.set_aside()),
+        _ => return Err(no_part(name)),
+    })
 }
 
 impl Found {
-    fn fit(&self) -> &Fit {
-        match self {
-            Found::Fit(fit) => fit,
-            Found::Selection(selection) => selection.best(),
+    fn part(&self, name: &str) -> robglm::Result<String> {
+        match (name, self) {
+            ("json", _) => Ok(of_any!(self, result => text(result))),
+            ("summary", _) => Ok(of_any!(self, result => result.to_string())),
+            ("model", _) => Ok(of_any!(self, result => result.model().to_json())),
+            ("report", Found::Fit(fit)) => Report::of_fit(fit).html(),
+            ("report", Found::Selection(selection)) => Report::of_selection(selection).html(),
+            ("report", Found::HurdleFit(pair)) => Report::of_hurdle_fit(pair).html(),
+            ("report", Found::HurdleSelection(pair)) => Report::of_hurdle_selection(pair).html(),
+            (_, Found::Fit(fit)) => part_of_fit(fit, name),
+            (_, Found::Selection(selection)) => part_of_fit(selection.best(), name),
+            _ => Err(no_part(name)),
         }
     }
 
-    fn part(&self, name: &str) -> robglm::Result<String> {
-        Ok(match (name, self) {
-            ("json", Found::Fit(fit)) => text(fit),
-            ("json", Found::Selection(selection)) => text(selection),
-            ("summary", Found::Fit(fit)) => fit.to_string(),
-            ("summary", Found::Selection(selection)) => selection.to_string(),
-            ("report", Found::Fit(fit)) => Report::of_fit(fit).html()?,
-            ("report", Found::Selection(selection)) => Report::of_selection(selection).html()?,
-            ("model", Found::Fit(fit)) => fit.model().to_json(),
-            ("model", Found::Selection(selection)) => selection.model().to_json(),
-            ("coefficients", _) => text(&self.fit().coefficients()),
-            ("covariance", _) => text(&self.fit().covariance().into_iter().collect::<Vec<_>>()),
-            ("diagnostics", _) => {
-                let rows = self.fit().diagnostics().into_iter();
-                text(&Vec::from_iter(rows.map(|row| [row.fitted, row.pearson_residual, row.deviance_residual])))
-            }
-            ("set_aside", _) => text(&self.fit().set_aside()),
-            _ => {
-                return Err(Error::new(
-                    ErrorKind::Option,
-                    format!("a result has no part `{name}`"),
-                ));
-            }
-        })
+    /// The two results in a hurdle.
+    fn halves(&self) -> Vec<Found> {
+        match self {
+            Found::HurdleFit(pair) => [pair.zero(), pair.positive()].map(|half| Found::Fit(half.clone().into())).into(),
+            Found::HurdleSelection(pair) => [pair.zero(), pair.positive()].map(|half| Found::Selection(half.clone().into())).into(),
+            _ => Vec::new(),
+        }
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        of_any!(self, result => result.warnings())
     }
 }
 
@@ -151,6 +177,12 @@ impl Outcome {
         let found = self.found.clone();
         run(py, 0, None, move |_| found.part(&name))
     }
+
+    /// The zero part and the positive one, or nothing if this is no hurdle.
+    fn halves(&self) -> Vec<Outcome> {
+        let outcome = |half: Found| Outcome { warnings: text(&half.warnings()), found: Arc::new(half) };
+        self.found.halves().into_iter().map(outcome).collect()
+    }
 }
 
 impl Outcome {
@@ -159,10 +191,7 @@ impl Outcome {
         let (sender, notes) = mpsc::channel();
         let found = work(job.on_note(move |note| drop(sender.send(note))))?;
         let mut warnings = spelled(notes.try_iter().filter(|note| note.code != "long_run"));
-        warnings.extend_from_slice(match &found {
-            Found::Fit(fit) => fit.warnings(),
-            Found::Selection(selection) => selection.warnings(),
-        });
+        warnings.extend_from_slice(found.warnings());
         Ok(Outcome { found: Arc::new(found), warnings: text(&warnings) })
     }
 }
@@ -170,7 +199,12 @@ impl Outcome {
 #[pyfunction]
 fn fit(py: Python<'_>, data: &mut Data, options: &str, threads: usize) -> PyResult<Outcome> {
     let (spec, input) = (spec(options)?, data.take());
-    let fit = move |job: Job| Ok(Found::Fit(Box::new(job.fit(&spec, input)?.spelled(keyword))));
+    let fit = move |job: Job| {
+        Ok(match spec.is_hurdle() {
+            true => Found::HurdleFit(job.fit_hurdle(&spec, input)?.spelled(keyword).into()),
+            false => Found::Fit(job.fit(&spec, input)?.spelled(keyword).into()),
+        })
+    };
     run(py, threads, None, |job| Outcome::of(job, fit))
 }
 
@@ -184,7 +218,12 @@ fn select(
 ) -> PyResult<Outcome> {
     let (spec, input) = (checked(parsed(options)?.with_usual_goal())?, data.take());
     let select =
-        move |job: Job| Ok(Found::Selection(Box::new(job.select(&spec, input)?.spelled(keyword))));
+        move |job: Job| {
+        Ok(match spec.is_hurdle() {
+            true => Found::HurdleSelection(job.select_hurdle(&spec, input)?.spelled(keyword).into()),
+            false => Found::Selection(job.select(&spec, input)?.spelled(keyword).into()),
+        })
+    };
     run(py, threads, show, |job| Outcome::of(job, select))
 }
 

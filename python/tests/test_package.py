@@ -262,3 +262,29 @@ def test_a_selection_validates_and_adjusts_one_effect():
     result = robglm.select("type ~ glu + bmi + bp", frame, effect_of="bp", validate=5)
     assert list(result.effect_of.index) == ["bp"]
     assert 0.75 < result.validation.loc["auc", "selection"] < 0.87
+
+
+def test_a_hurdle_is_a_pair_of_results_that_pickles_and_saves(tmp_path):
+    frame = pd.read_csv(POSSUM)
+    pair = robglm.select("Diversity ~ . | Stags", frame, family="poisson", hurdle=True, validate=3)
+    pair.save(tmp_path / "pair.json")
+    product = pair.zero.predict(frame) * pair.positive.predict(frame)
+    for model in (pair, pickle.loads(pickle.dumps(pair)), robglm.load(tmp_path / "pair.json")):
+        assert np.allclose(model.predict(frame), product)
+    assert pair.aic == pytest.approx(pair.zero.aic + pair.positive.aic)
+    assert pair.selected["zero"] == ["Stags"]
+    assert pair.validation.loc["auc", "selection"] > 0.5
+    assert "The positive part" in pair.report()
+    fit = robglm.fit("Diversity ~ Stags", frame, family="poisson", hurdle=True)
+    assert fit.converged
+    assert len(fit.positive.fittedvalues) == (frame["Diversity"] > 0).sum()
+
+
+def test_nulls_are_imputed_and_new_rows_with_nulls_are_flagged():
+    frame = pd.read_csv(ROOT / "data/pima.csv")
+    frame.loc[::5, "bmi"] = None
+    result = robglm.select("type ~ glu + bmi", frame, missing="impute")
+    assert result.imputed.to_dict() == {"bmi": 107}
+    predicted = result.predict_frame(frame.drop(columns="type"))
+    assert predicted["prediction"].notna().all()
+    assert predicted["outside"][::5].all()

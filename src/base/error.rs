@@ -91,6 +91,17 @@ impl Error {
         self
     }
 
+    /// The same error about a part of the work, which `context` names.
+    pub(crate) fn within(mut self, context: &str) -> Self {
+        self.0.message = format!("{context}, {}", self.0.message);
+        self
+    }
+
+    /// Without the place.
+    pub(crate) fn message(&self) -> &str {
+        &self.0.message
+    }
+
     pub(crate) fn on_line(mut self, line: usize) -> Self {
         self.0.line = Some(line);
         self

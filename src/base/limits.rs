@@ -18,6 +18,7 @@ pub const FORMULA_DEPTH: usize = 100;
 pub const WORKBOOK_BYTES: u64 = 1_000_000_000;
 pub const MODEL_FILE_BYTES: u64 = 200_000_000;
 pub const MODELS: usize = 1 << 20;
+pub const IMPUTATIONS: usize = 1_000;
 pub const REPLICATES: usize = 1_000_000;
 /// Models × replicates kept for the Monte Carlo errors: 1 GB.
 pub const KEPT_REPLICATES: usize = 1 << 28;
@@ -29,7 +30,7 @@ pub const LEAVE_ONE_OUT_ROWS: usize = 20_000;
 pub const MAGNITUDE: f64 = 1e100;
 /// Neighbouring counts above this are one f64.
 pub const COUNT: f64 = 1e15;
-/// Of a design whose rows are repeated by their frequency weights: 800 MB.
+/// Of a design whose rows are repeated by their frequency weights or their imputations: 800 MB.
 pub const REPEATED_CELLS: usize = 100_000_000;
 
 /// Of a design. Only a selection with a goal can use more than `COEFFICIENTS` of them.

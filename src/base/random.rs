@@ -11,6 +11,7 @@ pub enum Purpose {
     Subsample,
     Stability,
     Validation,
+    Imputation,
 }
 
 /// The generator for one replicate. It is the same on every platform and thread.

@@ -39,13 +39,14 @@ impl Warning {
 
     /// Whether it may change what a reader should conclude, so that it belongs right after the answer.
     pub fn changes_answer(&self) -> bool {
-        const CODES: [&str; 14] = [
+        const CODES: [&str; 15] = [
             "separation",
             "not_converged",
             "boundary",
             "exact_fit",
             "aliased",
             "overdispersion",
+            "excess_zeros",
             "depends_on_rows",
             "fragile_term",
             "curvature",

@@ -146,6 +146,20 @@ impl Column {
         }
     }
 
+    /// A copy of some rows, in any order.
+    pub fn picked(&self, rows: &[u32]) -> Column {
+        let mut copy = Column::new(&self.name);
+        (copy.is_categorical, copy.level_order) = (self.is_categorical, self.level_order.clone());
+        for &row in rows {
+            match self.cell(row as usize) {
+                Cell::Word(word) => copy.push_word(word),
+                Cell::Spelled(value, text) => copy.push_spelled(value, text),
+                _ => copy.values.push(self.values[row as usize]),
+            }
+        }
+        copy
+    }
+
     /// Whether there were too many different words to tell apart.
     pub fn has_lost_words(&self) -> bool {
         self.words.len() == WORDS_KEPT
@@ -397,23 +411,15 @@ impl Table {
         }
     }
 
+    /// A table from the same file, whose columns are still to be added.
+    pub(crate) fn without_columns(&self) -> Table {
+        Table { lines: self.lines.clone(), reading: self.reading.clone(), ..Table::default() }
+    }
+
     /// A copy of some rows, which knows their lines.
     pub(crate) fn picked(&self, rows: &[u32]) -> Table {
-        let pick = |column: &Column| {
-            let mut copy = Column::new(&column.name);
-            (copy.is_categorical, copy.level_order) =
-                (column.is_categorical, column.level_order.clone());
-            for &row in rows {
-                match column.cell(row as usize) {
-                    Cell::Word(word) => copy.push_word(word),
-                    Cell::Spelled(value, text) => copy.push_spelled(value, text),
-                    _ => copy.values.push(column.values[row as usize]),
-                }
-            }
-            copy
-        };
-        let mut table =
-            Table { columns: self.columns.iter().map(pick).collect(), ..Table::default() };
+        let columns = self.columns.iter().map(|column| column.picked(rows)).collect();
+        let mut table = Table { columns, ..Table::default() };
         for (place, line) in rows.iter().filter_map(|&row| self.lines.of(row as usize)).enumerate()
         {
             table.lines.record(place, line);

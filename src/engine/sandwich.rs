@@ -7,7 +7,9 @@ use ndarray::Array2;
 use super::{Estimate, Estimator, MaximumLikelihood, Sample, Weighting, WorkingTerms};
 use crate::Design;
 use crate::kernels::{Block, Columns};
-use crate::linalg::{dot, inverse_forms, sandwich, symmetric, weighted_factor, weighted_sums};
+use crate::linalg::{
+    dot, inverse_forms, mean_and_between, sandwich, symmetric, weighted_factor, weighted_sums,
+};
 
 impl Sample<'_> {
     /// The covariance of an estimator's coefficients, from the observed curvature and scores. It holds
@@ -47,6 +49,16 @@ impl<'a> Units<'a> {
     pub fn cluster_count(self) -> Option<f64> {
         let Units::Clusters(clusters) = self else { return None };
         Some(clusters.iter().collect::<HashSet<_>>().len() as f64)
+    }
+}
+
+impl Design {
+    /// Whether its rows' own likelihood says how much they show: it has no clusters, sampling weights or
+    /// filled cells.
+    pub(crate) fn has_plain_likelihood(&self) -> bool {
+        !Units::of(self).need_sandwich()
+            && self.rows.imputations.is_none()
+            && self.rows.unstacked.is_none()
     }
 }
 
@@ -104,9 +116,27 @@ impl Sample<'_> {
         (0..self.column_count()).map(totals).collect()
     }
 
-    /// The variance of the likelihood's scores under the design. It is their squares, and what the fit
+    /// The variance of the likelihood's scores, where the design makes that other than the information.
+    /// For stacked imputations it is the mean of their own variances, and that between their scores.
+    pub(crate) fn design_variance(&self, at: &Estimate, design: &Design) -> Option<Array2<f64>> {
+        let Some(unstacked) = &design.rows.unstacked else {
+            let units = Units::of(design);
+            return units.need_sandwich().then(|| self.unit_variance(at, units));
+        };
+        let (m, p) = (unstacked.imputation_count(), self.column_count());
+        let (mut within, mut scores) = (Array2::zeros((p, p)), Vec::new());
+        for design in (0..m).map(|imputation| unstacked.completion(imputation)) {
+            let sample = Sample::new(self.glm, &design, self.x.picked(), None, self.seed);
+            let equations = sample.normal_equations(&MaximumLikelihood, at, Weighting::Working);
+            within += &sample.design_variance(at, &design).unwrap_or_else(|| equations.matrix());
+            scores.push(equations.gradient);
+        }
+        Some(within / m as f64 + mean_and_between(scores.iter().map(Vec::as_slice), p).1)
+    }
+
+    /// The variance of the scores over some units. It is their squares, and what the fit
     /// has hidden of each cluster's own effect: all of it, where a term marks one cluster.
-    pub(crate) fn design_variance(&self, at: &Estimate, units: Units) -> Array2<f64> {
+    fn unit_variance(&self, at: &Estimate, units: Units) -> Array2<f64> {
         let squares = self.score_squares(&MaximumLikelihood, at, units);
         let Units::Clusters(clusters) = units else { return squares };
         let mut terms = WorkingTerms::default();

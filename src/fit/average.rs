@@ -23,7 +23,7 @@ impl Average {
     /// From coefficients for the problem's columns.
     pub fn new(problem: &Problem, estimate: &Estimate, covariance: &Array2<f64>) -> Self {
         Average {
-            coefficients: Estimates { problem, estimate, covariance }.tabulate(),
+            coefficients: Estimates::new(problem, estimate, covariance).tabulate(),
             model: None,
         }
     }
@@ -37,7 +37,7 @@ impl Average {
         let is_log = problem.glm.link().standard() == Some(StandardLink::Log);
 
         let dispersion = estimate.dispersion * problem.design.layout.weight_unit;
-        let model = Estimates { problem, estimate, covariance }.model(dispersion, None);
+        let model = Estimates::new(problem, estimate, covariance).model(dispersion, None);
         let highest_predictor = highest.filter(|_| is_log);
         let contents = Contents { is_average: true, highest_predictor, ..model.contents }.stamped();
         Average {

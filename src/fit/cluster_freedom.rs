@@ -62,7 +62,7 @@ impl Problem {
     }
 
     /// A coefficient in the user's terms, as a combination of those of the centred columns.
-    fn contrast(&self, k: usize) -> Vec<f64> {
+    pub(super) fn contrast(&self, k: usize) -> Vec<f64> {
         let columns = self.columns.iter().map(|&j| &self.design.layout.columns[j]);
         let mut contrast: Vec<f64> = columns
             .map(|column| if k == 0 { -column.centre / column.scale } else { 0.0 })

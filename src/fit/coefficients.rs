@@ -54,9 +54,15 @@ pub(crate) struct Estimates<'a> {
     pub problem: &'a Problem,
     pub estimate: &'a Estimate,
     pub covariance: &'a Array2<f64>,
+    /// After imputation, the degrees of freedom of each.
+    pub pooled_freedoms: Option<&'a [f64]>,
 }
 
-impl Estimates<'_> {
+impl<'a> Estimates<'a> {
+    pub fn new(problem: &'a Problem, estimate: &'a Estimate, covariance: &'a Array2<f64>) -> Self {
+        Estimates { problem, estimate, covariance, pooled_freedoms: None }
+    }
+
     /// Undoes the centring, in the units of the scaled columns. Only the intercept changes.
     fn uncentred(&self) -> (Vec<f64>, Array2<f64>) {
         let layout = &self.problem.design.layout;
@@ -87,7 +93,8 @@ impl Estimates<'_> {
 
     /// The degrees of freedom of each estimated coefficient's t test, or `None` for a z test.
     pub(crate) fn freedoms(&self) -> Vec<Option<f64>> {
-        match self.problem.cluster_freedoms(self.estimate) {
+        let pooled = self.pooled_freedoms.map(<[f64]>::to_vec);
+        match pooled.or_else(|| self.problem.cluster_freedoms(self.estimate)) {
             Some(freedoms) => freedoms.into_iter().map(Some).collect(),
             None => vec![self.problem.freedom(); self.problem.columns.len()],
         }

@@ -197,6 +197,7 @@ impl Fit {
     ///
     /// If the models are not nested or are the same, or either has no usable fit.
     pub fn compare(&self, smaller: &Design) -> Result<Comparison> {
+        self.check_unimputed("a comparison, unlike a fit's tests of whole terms,")?;
         let smaller = self.on_same_rows(smaller)?;
         let embedding = self.embedding(&smaller)?;
         let df = self.problem.columns.len().saturating_sub(smaller.columns.len());

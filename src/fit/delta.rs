@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::Model;
 use super::student::{LEVEL, check_level, half_width, p_value};
+use super::two_parts::joint_covariance;
 use crate::Table;
 use crate::base::error::{Result, error};
 use crate::base::text::{self, Grid, csv_number, figure, quoted, suggestion, write_csv};
@@ -105,20 +106,30 @@ impl Model {
         // A formula reads `(Intercept)` as a name in parentheses.
         let is_meant =
             |own: &str| own == name || own.replace('`', "") == name || own == format!("({name})");
-        let found = self.contents.estimated().enumerate().find(|found| is_meant(&found.1.name));
-        found.and_then(|(place, found)| Some((place, found.estimate?))).ok_or_else(|| {
-            let names: Vec<String> = self.contents.estimated().map(|c| c.name.clone()).collect();
-            let choices = suggestion(name, names.iter().map(String::as_str));
-            let example = names.iter().rfind(|name| backticked(name) != **name);
-            let hint =
-                example.map(|name| format!(" (a name such as {} goes in backticks)", quoted(name)));
-            error!(
-                Formula,
-                "the model has no estimate of {}; {choices}{}",
-                quoted(name),
-                hint.unwrap_or_default()
+        let named = |(prefix, model): (&str, Model)| {
+            let estimated = model.contents.coefficients.into_iter();
+            Vec::from_iter(
+                estimated.filter_map(|c| Some((format!("{prefix}{}", c.name), c.estimate?))),
             )
-        })
+        };
+        let (names, estimates): (Vec<String>, Vec<f64>) =
+            self.factors().into_iter().flat_map(named).unzip();
+        names
+            .iter()
+            .position(|own| is_meant(own))
+            .map(|place| (place, estimates[place]))
+            .ok_or_else(|| {
+                let choices = suggestion(name, names.iter().map(String::as_str));
+                let example = names.iter().rfind(|name| backticked(name) != **name);
+                let hint = example
+                    .map(|name| format!(" (a name such as {} goes in backticks)", quoted(name)));
+                error!(
+                    Formula,
+                    "the model has no estimate of {}; {choices}{}",
+                    quoted(name),
+                    hint.unwrap_or_default()
+                )
+            })
     }
 
     /// A function of the coefficients, such as `gb - gc` or `exp(10 * age)`, with a 95% interval.
@@ -136,7 +147,8 @@ impl Model {
         let expr = syntax::parse_condition(expression)?;
         functions::check(expression, &expr, false)?;
         let names: BTreeSet<&str> = expr.names().collect();
-        let covariance = &self.contents.covariance;
+        let covariance =
+            &joint_covariance(self.factors().iter().map(|factor| &factor.1.contents.covariance));
         // The first row of this table has the estimates, and each later pair moves one of them.
         let mut table = Table::new().with_numbers("", vec![0.0; 1 + 2 * names.len()])?;
         let mut steps = Vec::new();

@@ -8,9 +8,10 @@ use serde::Serialize;
 
 use super::delta::std_error;
 use super::evaluate::product_of_weights;
-use super::new_rows::SparseRow;
+use super::new_rows::{NewRows, SparseRow};
 use super::scenarios::{Change, Scenario, changes};
 use super::strangers::Strangers;
+use super::two_parts::joint_covariance;
 use super::{Contrast, Model, PredictOptions};
 use crate::base::error::{Result, ensure};
 use crate::base::text::{Grid, csv_text, quoted, write_csv};
@@ -18,9 +19,6 @@ use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::{Table, Warning};
-
-/// The relative step in the linear predictor for the slope of a truncated family's mean.
-const DIFFERENCE_STEP: f64 = 1e-4;
 
 /// The options of [`Model::effects`].
 #[derive(Debug, Clone, Default)]
@@ -84,9 +82,9 @@ struct Total {
 }
 
 impl Total {
-    fn add(&mut self, weight: f64, (mean, slope): (f64, f64), x: &SparseRow) {
+    fn add(&mut self, weight: f64, mean: f64, slopes: &SparseRow) {
         self.value += weight * mean;
-        x.iter().for_each(|&(k, value)| self.slopes[k] += weight * slope * value);
+        slopes.iter().for_each(|&(k, slope)| self.slopes[k] += weight * slope);
     }
 
     /// The slopes of a function of this and another, from its own two slopes.
@@ -98,58 +96,94 @@ impl Total {
 
 /// The rows over which effects are averaged.
 struct Population<'a> {
-    model: &'a Model,
+    /// The models whose means multiply: one, or the two of a hurdle.
+    models: &'a [Model],
+    /// Of their standardised coefficients, one model after another.
+    covariance: Vec<Vec<Option<f64>>>,
     frame: Frame<'a>,
     weights: Vec<f64>,
     groups: Factor,
 }
 
 impl Population<'_> {
-    /// The mean at a linear predictor, and its slope there.
-    fn mean_and_slope(&self, eta: f64) -> (f64, f64) {
-        let model = self.model;
-        let slope = match &model.link {
-            Some(link) if !model.contents.mean_from_family => link.inverse(eta).slope,
-            _ => {
-                let step = DIFFERENCE_STEP * eta.abs().clamp(DIFFERENCE_STEP, 1.0);
-                (model.mean_at(eta + step) - model.mean_at(eta - step)) / (2.0 * step)
-            }
-        };
-        (model.mean_at(eta), slope)
+    /// A row's mean. `slopes` become those of the mean in the coefficients.
+    fn mean(&self, coded: &[NewRows], row: usize, slopes: &mut SparseRow) -> f64 {
+        let (mut product, mut first, mut x) = (1.0, 0, SparseRow::new());
+        slopes.clear();
+        for (model, rows) in self.models.iter().zip(coded) {
+            rows.standardised(&model.contents, row, &mut x);
+            let eta = rows.offset[row] + Strangers::default().hold(&model.contents, 0, &mut x);
+            let (mean, slope) = model.mean_and_slope(eta);
+            slopes.iter_mut().for_each(|earlier| earlier.1 *= mean);
+            slopes.extend(x.iter().map(|&(k, value)| (first + k, product * slope * value)));
+            product *= mean;
+            first += model.contents.standardised.estimates.len();
+        }
+        product
     }
 
     /// For each group: the total of the means before a change, and that of its effect.
     fn totals(&self, column: &str, change: &Change) -> Result<Vec<[Total; 2]>> {
-        let contents = &self.model.contents;
         let under = |scenario: &Scenario| {
-            let edit = |name: &str, expr| {
-                scenario.applied(column, expr, contents.factors.contains_key(name))
+            let coded = |model: &Model| {
+                let edit = |name: &str, expr| {
+                    scenario.applied(column, expr, model.contents.factors.contains_key(name))
+                };
+                model.edited_rows(self.frame.clone(), &edit)
             };
-            self.model.edited_rows(self.frame.clone(), &edit)
+            self.models.iter().map(coded).collect::<Result<Vec<_>>>()
         };
         let sides = [(-1.0, under(&change.from)?), (1.0, under(&change.to)?)];
-        let nothing =
-            Total { value: 0.0, slopes: vec![0.0; contents.standardised.estimates.len()] };
+        let nothing = Total { value: 0.0, slopes: vec![0.0; self.covariance.len()] };
         let mut totals = vec![[nothing.clone(), nothing]; self.groups.levels.len()];
-        let mut x = SparseRow::new();
+        let mut slopes = SparseRow::new();
         for (row, (&group, &weight)) in self.groups.codes.iter().zip(&self.weights).enumerate() {
             let [before, effect] = &mut totals[group as usize];
-            for (sign, rows) in &sides {
-                rows.standardised(contents, row, &mut x);
-                let eta = rows.offset[row] + Strangers::default().hold(contents, 0, &mut x);
-                let at = self.mean_and_slope(eta);
+            for (sign, coded) in &sides {
+                let mean = self.mean(coded, row, &mut slopes);
+                let step = change.steps.as_ref().map_or(1.0, |steps| steps[row]);
+                effect.add(sign * weight / step, mean, &slopes);
                 // A slope is taken across a row's own value, which lies halfway.
                 let share_before =
                     if change.steps.is_some() { 0.5 } else { f64::from(*sign < 0.0) };
-                effect.add(
-                    sign * weight / change.steps.as_ref().map_or(1.0, |steps| steps[row]),
-                    at,
-                    &x,
-                );
-                before.add(weight * share_before, at, &x);
+                before.add(weight * share_before, mean, &slopes);
             }
         }
         Ok(totals)
+    }
+
+    /// The effects of every column that the models use, in the order of their terms.
+    fn all_effects(
+        &self,
+        options: &EffectOptions,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Vec<Effect>> {
+        let (mut effects, mut seen) = (Vec::new(), BTreeSet::new());
+        for model in self.models.iter().map(|model| &model.contents) {
+            let variables = model.variables(model.estimated())?;
+            let parts = model.estimated().flat_map(|c| &c.parts);
+            let in_order = parts.flat_map(|part| variables[&part.variable].names());
+            for column in in_order.filter(|&column| seen.insert(column.to_owned())) {
+                let users =
+                    variables.iter().filter(|found| found.1.names().any(|name| name == column));
+                let users: Vec<_> = users.map(|(&name, expr)| (name, expr)).collect();
+                let found = changes(model, &self.frame, column, &users).and_then(|changes| {
+                    ensure!(!changes.is_empty(), Data, "these rows are all at one level");
+                    changes
+                        .iter()
+                        .map(|change| self.effects(column, change, options))
+                        .collect::<Result<Vec<_>>>()
+                });
+                match found {
+                    Ok(found) => effects.extend(found.into_iter().flatten()),
+                    Err(cause) => warnings.push(Warning::new(
+                        "no_effect",
+                        format!("no effect of {} is given: {cause}", quoted(column)),
+                    )),
+                }
+            }
+        }
+        Ok(effects)
     }
 
     fn effects(
@@ -182,8 +216,8 @@ impl Population<'_> {
                 "the effect of {} has no value, as some mean is out of range or a ratio's is not above zero",
                 quoted(column)
             );
-            let error = std_error(&self.model.contents.standardised.covariance, &slopes);
-            let found = self.model.with_interval(estimate, error, options.predicting.level);
+            let error = std_error(&self.covariance, &slopes);
+            let found = self.models[0].with_interval(estimate, error, options.predicting.level);
             Ok(Effect {
                 variable: column.to_owned(),
                 contrast: change.name.clone(),
@@ -210,7 +244,9 @@ impl Model {
     /// As for [`predict`](Self::predict), and if no row can be predicted.
     pub fn effects(&self, table: &Table, options: &EffectOptions) -> Result<Effects> {
         let model = &self.contents;
-        let predictions = self.predict_with(table, options.predicting)?;
+        // A filled value would move with the column that is changed, so only complete rows are averaged.
+        let complete = Model { contents: model.clone().without_fills(), ..self.clone() };
+        let predictions = complete.predict_with(table, options.predicting)?;
         let weight_columns: Vec<&String> =
             model.weights.iter().filter(|name| table.column(name).is_ok()).collect();
         let extras: Vec<Expr> = weight_columns
@@ -230,38 +266,18 @@ impl Model {
             || Ok(Factor { levels: vec![String::new()], codes: vec![0; frame.rows.len()] });
         let groups =
             options.by.as_ref().map_or_else(everyone, |name| frame.factor(&Expr::column(name)))?;
+        let models = Vec::from_iter(complete.factors().into_iter().map(|factor| factor.1));
         let population = Population {
-            model: self,
+            covariance: joint_covariance(
+                models.iter().map(|model| &model.contents.standardised.covariance),
+            ),
+            models: &models,
             weights: product_of_weights(&frame, &weight_columns)?,
             groups,
             frame,
         };
-
-        let variables = model.variables(model.estimated())?;
-        let in_order = model
-            .estimated()
-            .flat_map(|c| &c.parts)
-            .flat_map(|part| variables[&part.variable].names());
-        let mut seen = BTreeSet::new();
-        let (mut effects, mut warnings) = (Vec::new(), predictions.warnings);
-        for column in in_order.filter(|&column| seen.insert(column)) {
-            let users = variables.iter().filter(|found| found.1.names().any(|name| name == column));
-            let users: Vec<_> = users.map(|(&name, expr)| (name, expr)).collect();
-            let found = changes(model, &population.frame, column, &users).and_then(|changes| {
-                ensure!(!changes.is_empty(), Data, "these rows are all at one level");
-                changes
-                    .iter()
-                    .map(|change| population.effects(column, change, options))
-                    .collect::<Result<Vec<_>>>()
-            });
-            match found {
-                Ok(found) => effects.extend(found.into_iter().flatten()),
-                Err(cause) => warnings.push(Warning::new(
-                    "no_effect",
-                    format!("no effect of {} is given: {cause}", quoted(column)),
-                )),
-            }
-        }
+        let mut warnings = predictions.warnings;
+        let effects = population.all_effects(options, &mut warnings)?;
         let heading = format!(
             "The average {} the mean of {}, for one more unit (slope) or for a level against the first, with {}% intervals:",
             if options.ratio { "factor that multiplies" } else { "change in" },

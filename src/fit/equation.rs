@@ -27,6 +27,17 @@ impl Model {
     /// The equation of the predictions in R's syntax, with every digit and a term on each line. An average
     /// of models follows it except in the rows that it [flags](crate::Prediction::is_outside).
     pub fn equation(&self) -> String {
+        let Some([zero, positive]) = self.hurdle_parts() else {
+            return self.equation_of("prediction");
+        };
+        format!(
+            "{}\n  {}\n  prediction = chance * size",
+            zero.equation_of("chance"),
+            positive.equation_of("size")
+        )
+    }
+
+    fn equation_of(&self, name: &str) -> String {
         let model = &self.contents;
         let term = |(estimate, parts): (f64, &[Part])| {
             let factors = parts.iter().map(|part| self.factor_of_product(part));
@@ -53,14 +64,14 @@ impl Model {
         };
         let linked = format!("{before}\n{}  {after}", lines.collect::<String>());
         match (model.mean_from_family, model.parameters.get("theta"), model.family.as_str()) {
-            (false, ..) => format!("prediction = {linked}"),
+            (false, ..) => format!("{name} = {linked}"),
             (_, Some(theta), _) => {
-                format!("m = {linked}\n  prediction = m / (1 - (1 + m / {theta})^-{theta})")
+                format!("m = {linked}\n  {name} = m / (1 - (1 + m / {theta})^-{theta})")
             }
             (_, _, "truncated-poisson") => {
-                format!("m = {linked}\n  prediction = m / (1 - exp(-m))")
+                format!("m = {linked}\n  {name} = m / (1 - exp(-m))")
             }
-            _ => format!("m = {linked}\n  prediction = response_mean(m)"),
+            _ => format!("m = {linked}\n  {name} = response_mean(m)"),
         }
     }
 }

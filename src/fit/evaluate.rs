@@ -124,10 +124,13 @@ impl Model {
             let y = count.unwrap_or(y[i] * exposures[i]);
             // A proportion that was fitted with prior weights has no trials here.
             let is_share = family.support() == Support::Proportion && (0.0..=1.0).contains(&y);
-            if let Some(fault) = response_fault(family, y, trials).filter(|_| !is_share) {
+            let is_below_hurdle = y == 0.0 && self.contents.zero.is_some();
+            if let Some(fault) =
+                response_fault(family, y, trials).filter(|_| !is_share && !is_below_hurdle)
+            {
                 return Err(frame.locate(error!(Data, "{fault}"), i, &response));
             }
-            let (Linear { eta, offset, .. }, shift) = (linear[found], exposures[i].ln());
+            let (Linear { eta, offset, hurdle, .. }, shift) = (linear[found], exposures[i].ln());
             let trials = trials.unwrap_or(1.0);
             outcomes.push(Outcome {
                 y,
@@ -135,6 +138,7 @@ impl Model {
                 weight: weights[i],
                 offset: offset + shift,
                 eta: eta + shift,
+                hurdle,
                 fold: 0,
             });
         }

@@ -9,6 +9,7 @@ use crate::base::progress::Starts;
 use crate::base::text::counted;
 use crate::engine::Sample;
 use crate::estimators::default_for;
+use crate::imputation::Imputer;
 use crate::triage::bad_leverage;
 use crate::{Advice, Cancellation, Design, Estimator, Glm, TriageOptions, Warning, XWeights};
 
@@ -95,6 +96,15 @@ impl Fitter {
         Fitter { cancellation: cancellation.clone(), ..self }
     }
 
+    pub(crate) fn glm(&self) -> &Glm {
+        &self.glm
+    }
+
+    /// The fitter of one part of a hurdle, which has the design `own`.
+    pub(crate) fn for_part(&self, glm: Glm, own: &Design, other: &Design) -> Self {
+        Fitter { glm, triage: self.triage.for_part(own, other), ..self.clone() }
+    }
+
     pub(crate) fn counting(self, starts: Option<Starts>) -> Self {
         Fitter { starts: starts.map(Arc::new), ..self }
     }
@@ -130,7 +140,9 @@ impl Fitter {
     fn run(&self, design: &Design) -> Result<Fit> {
         self.estimator.check(&self.glm)?;
         check_triage(&*self.estimator, self.x_weights)?;
-        let (design, glm) = &design.prepared_for(&self.glm)?;
+        let Fitter { glm, triage, seed, cancellation, .. } = self;
+        let design = Imputer { glm, triage, seed: *seed, cancellation }.fill(design)?;
+        let (design, glm) = &design.prepared_for(glm)?;
         check_prior_weights(&*self.estimator, &self.glm, glm)?;
         let terms = match &self.model {
             Some(text) => design.terms_named(text)?,

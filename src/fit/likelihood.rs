@@ -24,7 +24,13 @@ impl Fit {
                 .all(|all| all.iter().all(|&weight| weight == 0.0 || weight == 1.0))
             && !problem.glm.family().is_quasi()
             && problem.design.layout.roles.sampling.is_none()
+            && problem.design.rows.imputations.is_none()
             && !self.exact
+    }
+
+    /// BIC's n.
+    pub(crate) fn rows_in_likelihood(&self) -> f64 {
+        self.problem.sample().freedom() + self.problem.columns.len() as f64
     }
 
     pub(super) fn likelihood(&self) -> Option<Likelihood> {
@@ -37,12 +43,12 @@ impl Fit {
         Some(Likelihood {
             log,
             aic: penalised(2.0),
-            bic: penalised((sample.freedom() + rank).ln()),
+            bic: penalised(self.rows_in_likelihood().ln()),
         })
     }
 
     /// The log likelihood of the rows kept. `None` for a robust estimator other than triage, a quasi
-    /// family, sampling weights or an exact fit.
+    /// family, sampling weights, imputed cells or an exact fit.
     pub fn log_likelihood(&self) -> Option<f64> {
         self.likelihood().map(|found| found.log)
     }

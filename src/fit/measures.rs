@@ -1,7 +1,8 @@
 //! Measures of predictions beside their responses.
 
-use robglm_families::Support;
+use robglm_families::{QuasiPoisson, Support};
 
+use super::two_parts::Chance;
 use super::{Evaluation, Model};
 use crate::Glm;
 use crate::base::error::Result;
@@ -12,6 +13,9 @@ use crate::kernels::Columns;
 /// The level of the model with only an offset is sought this far from a first guess.
 const LEVEL_REACH: f64 = 50.0;
 
+/// The relative step in the linear predictor for the slope of a truncated family's mean.
+const DIFFERENCE_STEP: f64 = 1e-4;
+
 /// A response with its prediction.
 #[derive(Clone, Copy)]
 pub(crate) struct Outcome {
@@ -21,12 +25,17 @@ pub(crate) struct Outcome {
     pub offset: f64,
     /// With the offset in it.
     pub eta: f64,
+    pub hurdle: Option<Chance>,
     /// Rows of different folds were predicted by different models.
     pub fold: usize,
 }
 
 fn total(outcomes: &[Outcome], value: impl Fn(&Outcome) -> f64) -> f64 {
     outcomes.iter().filter(|row| row.weight > 0.0).map(|row| row.weight * value(row)).sum()
+}
+
+fn explained(deviance: f64, null_deviance: Option<f64>) -> Option<f64> {
+    null_deviance.map(|null| 1.0 - deviance / null).filter(|share| share.is_finite())
 }
 
 /// The area under the ROC curve, with ties counting a half. Only rows of one fold are compared: a fold
@@ -88,6 +97,22 @@ impl Model {
         self.link.as_ref().map_or(f64::NAN, |link| self.response_mean(link.inverse(eta).mean))
     }
 
+    /// The mean at a linear predictor, and its slope there.
+    pub(super) fn mean_and_slope(&self, eta: f64) -> (f64, f64) {
+        let slope = match &self.link {
+            Some(link) if !self.contents.mean_from_family => link.inverse(eta).slope,
+            _ => {
+                let step = DIFFERENCE_STEP * eta.abs().clamp(DIFFERENCE_STEP, 1.0);
+                (self.mean_at(eta + step) - self.mean_at(eta - step)) / (2.0 * step)
+            }
+        };
+        (self.mean_at(eta), slope)
+    }
+
+    pub(crate) fn mean_of(&self, row: &Outcome) -> f64 {
+        self.mean_at(row.eta) * row.hurdle.map_or(1.0, |hurdle| hurdle.chance)
+    }
+
     /// The one level of the linear predictor, beside the offsets, that keeps the total.
     fn null_level(&self, glm: &Glm, outcomes: &[Outcome]) -> Option<f64> {
         let observed = total(outcomes, |row| row.trials * row.y);
@@ -107,16 +132,70 @@ impl Model {
         falling_root(shortfall, start, (start - LEVEL_REACH, start + LEVEL_REACH), 1e-12)
     }
 
-    /// Measures predictions under this model's family, link and dispersion.
-    pub(crate) fn measure(&self, outcomes: &[Outcome]) -> Result<Evaluation> {
+    /// An exact fit has none, and its deviances need none.
+    fn usable_dispersion(&self) -> f64 {
+        if self.contents.dispersion > 0.0 { self.contents.dispersion } else { 1.0 }
+    }
+
+    /// The deviance of the predictions, and that of one level for all rows.
+    fn deviances(&self, outcomes: &[Outcome]) -> Result<(f64, Option<f64>)> {
         let glm = self.require_glm()?;
-        let dispersion =
-            if self.contents.dispersion > 0.0 { self.contents.dispersion } else { 1.0 };
-        let deviance_at =
-            |row: &Outcome, eta: f64| glm.deviance(row.y, row.trials, dispersion, eta);
-        let deviance = total(outcomes, |row| deviance_at(row, row.eta));
+        let deviance_at = |row: &Outcome, eta: f64| {
+            glm.deviance(row.y, row.trials, self.usable_dispersion(), eta)
+        };
         let null_deviance = (self.null_level(&glm, outcomes))
             .map(|level| total(outcomes, |row| deviance_at(row, level + row.offset)));
+        Ok((total(outcomes, |row| deviance_at(row, row.eta)), null_deviance))
+    }
+
+    /// A hurdle's deviance is the sum of its parts' scaled ones. The AUC and the Brier score are the zero
+    /// part's, and the rest is of the product, which is calibrated on a logarithmic scale.
+    fn measure_hurdle(
+        &self,
+        [zero, positive]: &[Model; 2],
+        outcomes: &[Outcome],
+    ) -> Result<Evaluation> {
+        let event = |row: &Outcome| {
+            let Chance { offset, eta, .. } = row.hurdle?;
+            Some(Outcome { y: f64::from(row.y > 0.0), offset, eta, hurdle: None, ..*row })
+        };
+        let events: Vec<Outcome> = outcomes.iter().filter_map(event).collect();
+        let sizes: Vec<Outcome> = outcomes.iter().copied().filter(|row| row.y > 0.0).collect();
+        let product = |row: &Outcome| Outcome { eta: self.mean_of(row).ln(), offset: 0.0, ..*row };
+        let [calibration_intercept, calibration_slope] = calibration(
+            &Glm::new(QuasiPoisson),
+            1.0,
+            &Vec::from_iter(outcomes.iter().map(product)),
+        );
+
+        let scale = positive.require_glm()?.deviance_scale(positive.usable_dispersion());
+        let (of_events, of_sizes) = (zero.deviances(&events)?, positive.deviances(&sizes)?);
+        let deviance = of_events.0 + of_sizes.0 / scale;
+        let null_deviance =
+            of_events.1.zip(of_sizes.1).map(|(events, sizes)| events + sizes / scale);
+        Ok(Evaluation {
+            deviance,
+            deviance_explained: explained(deviance, null_deviance),
+            predicted_total: total(outcomes, |row| self.mean_of(row)),
+            observed_total: total(outcomes, |row| row.y),
+            rmse: Some(
+                (total(outcomes, |row| (row.y - self.mean_of(row)).powi(2))
+                    / total(outcomes, |_| 1.0))
+                .sqrt(),
+            ),
+            calibration_slope,
+            calibration_intercept,
+            ..zero.measure(&events)?
+        })
+    }
+
+    /// Measures predictions under this model's family, link and dispersion.
+    pub(crate) fn measure(&self, outcomes: &[Outcome]) -> Result<Evaluation> {
+        if let Some(parts) = self.hurdle_parts() {
+            return self.measure_hurdle(&parts, outcomes);
+        }
+        let (glm, dispersion) = (self.require_glm()?, self.usable_dispersion());
+        let (deviance, null_deviance) = self.deviances(outcomes)?;
         let counts_successes = glm.family().support() == Support::Proportion
             && outcomes.iter().all(|row| row.trials != 1.0 || row.y.fract() == 0.0);
         let squared_error = |row: &Outcome| (row.y - self.mean_at(row.eta)).powi(2);
@@ -129,9 +208,7 @@ impl Model {
         Ok(Evaluation {
             n: outcomes.len(),
             deviance,
-            deviance_explained: null_deviance
-                .map(|null| 1.0 - deviance / null)
-                .filter(|share| share.is_finite()),
+            deviance_explained: explained(deviance, null_deviance),
             predicted_total: total(outcomes, |row| row.trials * self.mean_at(row.eta)),
             observed_total: total(outcomes, |row| row.trials * row.y),
             rmse: (!counts_successes).then(rmse),

@@ -5,11 +5,13 @@ mod cluster_freedom;
 mod coefficients;
 mod compare;
 mod consequences;
+mod counts;
 mod delta;
 mod diagnostics;
 mod effects;
 mod equation;
 mod evaluate;
+mod fills;
 mod fitter;
 mod intervals;
 mod likelihood;
@@ -17,6 +19,7 @@ mod measures;
 mod model_file;
 mod new_rows;
 mod observations;
+mod pooling;
 mod predict;
 mod problem;
 mod quality;
@@ -30,6 +33,7 @@ mod student;
 mod summary;
 mod term_tests;
 mod totals;
+mod two_parts;
 
 use std::sync::Arc;
 
@@ -70,6 +74,7 @@ pub struct Fit {
     /// In the design's internal units, as is the covariance.
     pub(crate) estimate: Estimate,
     covariance: Array2<f64>,
+    pooled_freedoms: Option<Vec<f64>>,
     pub(crate) coefficients: Vec<Coefficient>,
     robustness: Vec<f64>,
     deviance: f64,
@@ -106,6 +111,8 @@ impl Fit {
             "the fit ran to a mean that the {} family cannot have; check the data for extreme values, or try another link or estimator",
             sample.glm.family().name()
         );
+        let pooled = problem.pooled()?;
+        estimate.converged &= pooled.as_ref().is_none_or(|pooled| pooled.estimate.converged);
         warnings.extend(problem.review(&sample, &mut estimate));
         warnings.extend(problem.overdispersion(&sample, &estimate));
         let exact = sample.is_exact(estimate.dispersion);
@@ -113,6 +120,13 @@ impl Fit {
             true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
             false => problem.covariance(&sample, &estimate),
         };
+        let mut deviance = sample.total_deviance(&estimate).max(0.0);
+        let mut pooled_freedoms = None;
+        if let Some(pooled) = pooled {
+            estimate = Estimate { converged: estimate.converged, ..pooled.estimate };
+            (covariance, deviance) = (pooled.covariance, pooled.deviance);
+            pooled_freedoms = Some(pooled.freedoms);
+        }
         covariance
             .diag_mut()
             .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
@@ -128,7 +142,6 @@ impl Fit {
         for aside in problem.verdict.iter().flat_map(|verdict| &verdict.set_aside) {
             robustness[aside.index] = 0.0;
         }
-        let deviance = sample.total_deviance(&estimate).max(0.0);
         let unit = problem.design.layout.weight_unit;
         let totals = Totals::of(&sample, &estimate, unit);
         let is_robust = !problem.estimator.is_maximum_likelihood();
@@ -145,6 +158,7 @@ impl Fit {
             problem,
             estimate,
             covariance,
+            pooled_freedoms,
             coefficients: Vec::new(),
             robustness,
             deviance,
@@ -154,11 +168,16 @@ impl Fit {
             warnings,
         };
         fit.coefficients = fit.estimates().tabulate();
+        fit.warnings.extend(fit.excess_zeros());
         Ok(fit)
     }
 
     pub(crate) fn estimates(&self) -> Estimates<'_> {
-        Estimates { problem: &self.problem, estimate: &self.estimate, covariance: &self.covariance }
+        let pooled_freedoms = self.pooled_freedoms.as_deref();
+        Estimates {
+            pooled_freedoms,
+            ..Estimates::new(&self.problem, &self.estimate, &self.covariance)
+        }
     }
 
     /// The covariance of the coefficients that are not aliased, in their order.
@@ -240,6 +259,22 @@ impl Fit {
         self.problem.verdict.as_ref().map_or(&[], |verdict| &verdict.set_aside)
     }
 
+    /// The columns in which missing cells were [imputed](crate::Roles::impute), each with their number.
+    pub fn imputed(&self) -> Vec<(&str, usize)> {
+        self.design().filled_cells()
+    }
+
+    /// Refuses a step that knows only one set of rows.
+    fn check_unimputed(&self, step: &str) -> Result<()> {
+        ensure!(
+            self.imputed().is_empty(),
+            Option,
+            [Advice::option("missing")],
+            "{step} cannot be pooled over imputations; leave out"
+        );
+        Ok(())
+    }
+
     /// What the reader of this fit should know.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
@@ -270,8 +305,9 @@ impl Fit {
             return self.estimates().tabulate();
         }
         let problem = &Problem { errors: Errors::Sandwich, ..self.problem.clone() };
-        let covariance = &problem.covariance(&sample, &self.estimate);
-        Estimates { problem, estimate: &self.estimate, covariance }.tabulate()
+        let pooled = problem.pooled().ok().flatten().map(|pooled| pooled.covariance);
+        let covariance = &pooled.unwrap_or_else(|| problem.covariance(&sample, &self.estimate));
+        Estimates { problem, covariance, ..self.estimates() }.tabulate()
     }
 
     /// The options that it was fitted with.

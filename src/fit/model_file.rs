@@ -10,6 +10,7 @@ use robglm_families::{Family, Link, link_named};
 use serde::{Deserialize, Serialize};
 
 use super::Totals;
+use super::fills::Moments;
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
@@ -20,7 +21,7 @@ use crate::{Advice, Glm};
 
 pub(super) const FORMAT: &str = "robglm-model";
 /// The newest version that is read. A model is saved as the oldest that has all that it uses.
-pub(super) const VERSION: u64 = 3;
+pub(super) const VERSION: u64 = 4;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
@@ -97,6 +98,12 @@ pub(super) struct Contents {
     /// What the variables that learned from the data have become. From version 2.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub encodings: BTreeMap<String, String>,
+    /// Present if rows with missing predictors are to be predicted. From version 4.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub moments: Option<Moments>,
+    /// In a hurdle model, that of the chance of a response above zero. From version 4.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub zero: Option<Box<Contents>>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -173,13 +180,27 @@ impl Contents {
             (2, self.is_average),
             (2, self.highest_predictor.is_some()),
             (3, !self.na.is_empty()),
+            (4, self.moments.is_some() || self.zero.is_some()),
             (3, self.factors.values().flatten().any(|level| is_spelled(level))),
         ];
         let in_use = features.into_iter().filter(|feature| feature.1);
         Contents { version: in_use.map(|feature| feature.0).max().unwrap_or(1), ..self }
     }
 
+    /// The same model, which predicts no row that lacks a predictor.
+    pub fn without_fills(self) -> Self {
+        Contents { moments: None, zero: self.zero.map(|zero| zero.without_fills().into()), ..self }
+    }
+
     fn check(&self) -> Result<()> {
+        if let Some(zero) = &self.zero {
+            ensure!(
+                zero.zero.is_none() && zero.link == "logit",
+                Data,
+                "its zero part is no logistic model"
+            );
+            zero.check()?;
+        }
         let estimated = self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>();
         let scaled = &self.standardised;
         let p = estimated.len();
@@ -192,6 +213,7 @@ impl Contents {
         ensure!(
             sized
                 && (self.ranges.is_empty() || self.ranges.len() == p)
+                && self.moments.as_ref().is_none_or(|moments| moments.has_size(p))
                 && square(&self.covariance)
                 && square(&scaled.covariance)
                 && p <= limits::COEFFICIENTS,
@@ -241,7 +263,7 @@ impl Contents {
 }
 
 impl Model {
-    /// The formula with every term written out.
+    /// The formula with every term written out. Of a hurdle model, that of the positive part.
     pub fn formula(&self) -> &str {
         &self.contents.formula
     }

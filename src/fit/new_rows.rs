@@ -15,7 +15,10 @@ use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::{Advice, Table};
 
-/// The columns that are not zero in one row, as their places and values, in no order.
+/// The code of a factor in a row that lacks it.
+const HOLE: u32 = u32::MAX;
+
+/// The columns that are not zero in one row, as their places and values, in no order. NaN is unknown.
 pub type SparseRow = Vec<(usize, f64)>;
 
 /// Gives the expression to evaluate in place of a variable's or an offset's own, which it gets by name.
@@ -44,6 +47,10 @@ impl Coder {
         for cells in &self.cells {
             codes.clear();
             codes.extend(cells.factors.iter().filter_map(|&v| self.values[v].code_at(index)));
+            if codes.contains(&HOLE) {
+                row.extend(cells.places.values().map(|&place| (place, f64::NAN)));
+                continue;
+            }
             let number = |&(v, column): &(usize, usize)| self.values[v].columns()[column][index];
             let product = cells.numbers.iter().map(number).product();
             row.extend(cells.places.get(&codes).map(|&place| (place, product)));
@@ -78,6 +85,16 @@ impl NewRows<'_> {
     }
 }
 
+/// The values of the `known` rows, with `hole` for each other row of the frame.
+fn among_holes<T: Copy>(values: Vec<T>, hole: T, known: &Frame, frame: &Frame) -> Vec<T> {
+    let mut values = known.rows.iter().zip(values).peekable();
+    frame
+        .rows
+        .iter()
+        .map(|row| values.next_if(|found| found.0 == row).map_or(hole, |found| found.1))
+        .collect()
+}
+
 impl Contents {
     /// The place of each level that was `found` among the model's `levels`. Before version 3, a level
     /// that is a number was saved without its spelling.
@@ -88,14 +105,29 @@ impl Contents {
     /// A variable's values, with a factor coded by the model's levels.
     pub(super) fn values_of(&self, frame: &Frame, name: &str, edit: Edit) -> Result<Values> {
         let expr = edit(name, self.encoding(name)?);
-        let Some(levels) = self.factors.get(name) else { return frame.numeric_values(&expr) };
-        let found = frame.factor(&expr)?;
+        if self.moments.is_none() {
+            return self.known_values(frame, name, &expr);
+        }
+        let known = frame.complete(&expr.needed_names())?;
+        let numbers = |values: Vec<f64>| among_holes(values, f64::NAN, &known, frame);
+        Ok(match self.known_values(&known, name, &expr)? {
+            Values::Numbers(values) => Values::Numbers(numbers(values)),
+            Values::Basis(columns) => Values::Basis(columns.into_iter().map(numbers).collect()),
+            Values::Factor(Factor { codes, levels }) => {
+                Values::Factor(Factor { codes: among_holes(codes, HOLE, &known, frame), levels })
+            }
+        })
+    }
+
+    fn known_values(&self, frame: &Frame, name: &str, expr: &Expr) -> Result<Values> {
+        let Some(levels) = self.factors.get(name) else { return frame.numeric_values(expr) };
+        let found = frame.factor(expr)?;
         let places = self.places_among(levels, &found.levels);
         let code = |(row, &code): (usize, &u32)| {
             places[code as usize].map(|place| place as u32).ok_or_else(|| {
                 let level = quoted(&found.levels[code as usize]);
                 let error = error!(Data, [Advice::value("unseen", "empty")], "the model has not seen the level {level}; its levels are {}; to go on without such rows, use", quoted_list(levels));
-                frame.locate(error, row, &expr)
+                frame.locate(error, row, expr)
             })
         };
         let codes = found.codes.iter().enumerate().map(code).collect::<Result<_>>()?;
@@ -164,18 +196,24 @@ impl Model {
         let variables = model.variables(model.estimated())?;
         let offsets: Vec<Expr> =
             model.offsets.iter().map(|offset| model.encoding(offset)).collect::<Result<_>>()?;
-        let mut frame = Frame::whole(table).covering(variables.values().chain(&offsets))?;
+        let needed = variables.values().filter(|_| model.moments.is_none());
+        let mut frame = Frame::whole(table).covering(needed.chain(&offsets))?;
+        for expr in variables.values().filter(|_| model.moments.is_some()) {
+            frame.drop_uncovered_but_holes(expr)?;
+        }
 
         let mut unseen = Vec::new();
         let mut unseen_levels = Vec::new();
         for (name, levels) in model.factors.iter().filter(|_| skips_unseen_levels) {
             let Some(expr) = variables.get(name) else { continue };
-            let found = frame.factor(expr)?;
+            let known = frame.complete(&expr.needed_names())?;
+            let found = known.factor(expr)?;
             let places = model.places_among(levels, &found.levels);
             let new_levels = found.levels.iter().zip(&places).filter(|(_, place)| place.is_none());
             unseen_levels.extend(new_levels.map(|(level, _)| level.clone()));
-            let mut is_known = found.codes.iter().map(|&code| places[code as usize].is_some());
-            unseen.extend(frame.rows.extract_if(.., |_| is_known.next() == Some(false)));
+            let is_seen = found.codes.iter().map(|&code| places[code as usize].is_some()).collect();
+            let mut is_seen = among_holes(is_seen, true, &known, &frame).into_iter();
+            unseen.extend(frame.rows.extract_if(.., |_| is_seen.next() == Some(false)));
         }
         unseen.sort_unstable();
 

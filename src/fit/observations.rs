@@ -8,15 +8,16 @@ use std::rc::Rc;
 
 use robglm_families::{Family, Link, Point, StandardFamily, Support, atoms};
 
-use super::Model;
 use super::predict::Linear;
 use super::student::half_width;
+use super::{Model, Prediction};
+use crate::base::error::Result;
 
 /// Responses over which a distribution is summed. Counts then come one by one up to a mean of thousands.
 const NODES: usize = 1000;
 const COUNT_NODES: usize = 4000;
 /// Gauss and Hermite's rule for the error of the linear predictor, as places and weights.
-const ERROR_RULE: [(f64, f64); 5] = [
+pub const ERROR_RULE: [(f64, f64); 5] = [
     (-2.857, 0.011_257),
     (-1.355_6, 0.222_076),
     (0.0, 0.533_334),
@@ -157,22 +158,28 @@ impl Lattice<'_> {
 }
 
 impl Model {
-    /// The central interval for each row, with the row's place in the table.
-    pub(super) fn observation_intervals(
+    /// Gives the predictions of these rows the central interval of a new observation.
+    pub(super) fn set_observation_intervals(
         &self,
-        family: &dyn Family,
-        link: &dyn Link,
         rows: &[Linear],
         level: f64,
-    ) -> Vec<(usize, Option<(f64, f64)>)> {
+        predictions: &mut [Option<Prediction>],
+    ) -> Result<()> {
+        let (family, link) = (self.require_family()?, self.require_link()?);
         let dispersion = self.contents.dispersion;
         let mut lattice = Lattice { family, link, dispersion, tables: HashMap::new() };
         let width = half_width(level, self.contents.degrees_of_freedom);
         let is_normal = family.standard() == Some(StandardFamily::Gaussian);
-        let mut interval = |eta: f64, error: f64| {
+        let mut interval = |eta: f64, error: f64, chance: f64| {
             let mixture = if is_normal { Vec::new() } else { lattice.mixture(eta, error) };
             if !mixture.is_empty() {
-                let end = |share| quantile(&mixture, share, family.support().is_discrete());
+                // Behind a hurdle the zeros come first, and the sizes share what is left.
+                let end = |share: f64| match (share - (1.0 - chance)) / chance {
+                    share if share > 0.0 => {
+                        quantile(&mixture, share, family.support().is_discrete())
+                    }
+                    _ => 0.0,
+                };
                 return Some((end(0.5 - 0.5 * level), end(0.5 + 0.5 * level)));
             }
             let at = lattice.point(eta);
@@ -188,8 +195,13 @@ impl Model {
         };
         let mut rows = rows.to_vec();
         rows.sort_unstable_by(|a, b| a.eta.total_cmp(&b.eta));
-        rows.iter()
-            .map(|row| (row.origin, row.error.and_then(|error| interval(row.eta, error))))
-            .collect()
+        for row in rows {
+            let chance = row.hurdle.map_or(1.0, |hurdle| hurdle.chance);
+            if let Some(found) = &mut predictions[row.origin] {
+                (found.lower, found.upper) =
+                    row.error.and_then(|error| interval(row.eta, error, chance)).unzip();
+            }
+        }
+        Ok(())
     }
 }

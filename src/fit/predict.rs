@@ -7,10 +7,12 @@ use num_traits::AsPrimitive;
 use serde::Serialize;
 
 use super::delta::std_error;
+use super::fills::{Filler, averaged_over};
 use super::model_file::expression;
 use super::new_rows::{NewRows, SparseRow};
 use super::strangers::Strangers;
 use super::student::{LEVEL, check_level, half_width};
+use super::two_parts::{self, Chance};
 use super::{Fit, Model, Totals};
 use crate::base::error::Result;
 use crate::base::text::{counted, csv_number, list, quoted, quoted_list, write_csv};
@@ -29,7 +31,8 @@ pub struct Prediction {
     /// The upper end. Either is infinite if the interval reaches a pole of the link.
     pub upper: Option<f64>,
     /// Whether the row is unlike those that were fitted: far outside them, held near them by an average,
-    /// like the remote rows that triage set aside, or with a combination of values that none had.
+    /// like the remote rows that triage set aside, with a combination of values that none had, or
+    /// with a predictor that was filled in.
     #[serde(rename = "outside")]
     pub is_outside: bool,
 }
@@ -43,7 +46,7 @@ pub struct Predictions {
     /// Why some are `None`, and whether the fit had converged.
     pub warnings: Vec<Warning>,
     #[serde(skip)]
-    has_outside_column: bool,
+    pub(super) has_outside_column: bool,
 }
 
 impl Predictions {
@@ -53,7 +56,7 @@ impl Predictions {
     }
 
     /// Writes the columns `prediction`, `lower` and `upper`, a line for each row. An average of models,
-    /// or a model with aliased columns or with remote rows set aside, adds `outside`, which is 1 or 0.
+    /// or a model with aliased columns, remote rows set aside or imputation, adds `outside`, which is 1 or 0.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let width = 3 + usize::from(self.has_outside_column);
         let cells = |row: &Option<Prediction>| {
@@ -87,7 +90,7 @@ pub enum Interval {
 #[must_use]
 pub struct PredictOptions {
     pub(super) level: f64,
-    interval: Interval,
+    pub(super) interval: Interval,
     skips_unseen_levels: bool,
 }
 
@@ -122,6 +125,8 @@ pub(super) struct Linear {
     pub offset: f64,
     pub eta: f64,
     pub error: Option<f64>,
+    /// In a hurdle model. The rest is then of the positive part.
+    pub hurdle: Option<Chance>,
 }
 
 impl Model {
@@ -151,13 +156,15 @@ impl Model {
         table: &Table,
         options: PredictOptions,
     ) -> Result<(Predictions, Vec<Linear>)> {
+        if let Some(parts) = self.hurdle_parts() {
+            return two_parts::predict(&parts, table, options);
+        }
         let level = options.level;
         check_level(level)?;
         let link = self.require_link()?;
-        let is_observation = options.interval == Interval::Observation;
-        let family = (is_observation || self.contents.mean_from_family)
-            .then(|| self.require_family())
-            .transpose()?;
+        if self.contents.mean_from_family {
+            self.require_family()?;
+        }
         let new = self.new_rows(table, options.skips_unseen_levels)?;
 
         let model = &self.contents;
@@ -166,34 +173,46 @@ impl Model {
         let mut rows = vec![None; table.row_count()];
         let mut linear = Vec::with_capacity(new.offset.len());
         let mut x = SparseRow::new();
+        let coefficients = &model.standardised.estimates;
+        let mut filler = model.moments.as_ref().map(|moments| Filler::new(moments, coefficients));
         for (index, (&origin, &offset)) in new.frame.rows.iter().zip(&new.offset).enumerate() {
             new.standardised(model, index, &mut x);
-            let eta = offset + strangers.hold(model, origin, &mut x);
+            let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
+            strangers.filled.extend(unexplained.map(|_| origin));
+            let centre = offset + strangers.hold(model, origin, &mut x);
             let error = std_error(&model.standardised.covariance, &x);
-            if let Some(found) = self.prediction(link, eta, error.map(|error| width * error)) {
+            let error =
+                error.map(|error| unexplained.map_or(error, |more| error.hypot(more.sqrt())));
+            if let Some(mut found) = self.prediction(link, centre, error.map(|error| width * error))
+            {
+                let eta =
+                    unexplained.map_or(centre, |variance| averaged_over(link, centre, variance));
+                found.prediction = unexplained.map_or(found.prediction, |_| self.mean_at(eta));
                 rows[origin as usize] =
                     Some(Prediction { is_outside: strangers.include(origin), ..found });
-                linear.push(Linear { origin: origin as usize, offset, eta, error });
+                linear.push(Linear { origin: origin as usize, offset, eta, error, hurdle: None });
             }
         }
-        if let Some(family) = family.filter(|_| is_observation) {
-            for (origin, ends) in self.observation_intervals(family, link, &linear, level) {
-                if let Some(found) = &mut rows[origin] {
-                    (found.lower, found.upper) = ends.unzip();
-                }
-            }
+        if options.interval == Interval::Observation {
+            self.set_observation_intervals(&linear, level, &mut rows)?;
         }
         let mut warnings = self.prediction_warnings(&new, &rows);
         warnings.extend(strangers.warnings(model));
-        let has_outside_column =
-            model.is_average || !model.set_aside.is_empty() || !model.relations.is_empty();
+        let has_outside_column = model.is_average
+            || model.moments.is_some()
+            || !model.set_aside.is_empty()
+            || !model.relations.is_empty();
         Ok((Predictions { rows, warnings, has_outside_column }, linear))
     }
 
     /// The warning that its fit did not converge, if it did not.
     pub fn not_converged(&self) -> Option<Warning> {
         let message = "the model's fit did not converge, so what comes of it is not to be trusted";
-        (!self.contents.converged).then(|| Warning::new("not_converged", message))
+        let parts = [&self.contents].into_iter().chain(self.contents.zero.as_deref());
+        parts
+            .into_iter()
+            .any(|part| !part.converged)
+            .then(|| Warning::new("not_converged", message))
     }
 
     fn prediction_warnings(&self, new: &NewRows, rows: &[Option<Prediction>]) -> Vec<Warning> {

@@ -97,6 +97,14 @@ impl Problem {
         Problem { design, x_weights: None, ..self.clone() }.with_terms(self.terms.clone())
     }
 
+    /// The same on all imputations at once, if it has any.
+    pub fn stacked(self) -> Self {
+        let Some((design, rows)) = self.design.stacked() else { return self };
+        let x_weights =
+            self.x_weights.as_ref().map(|weights| rows.iter().map(|&row| weights[row]).collect());
+        Problem { design, x_weights, ..self.clone() }.with_terms(self.terms)
+    }
+
     /// Turns frequency weights into repeated rows, which can be resampled.
     pub fn repeat_rows(&mut self) -> Result<()> {
         if let Some(rows) = self.design.repeated_rows()? {
@@ -217,6 +225,10 @@ impl Problem {
         }
         if let Some(condition) = &self.design.layout.roles.subset {
             settings.set("subset", condition);
+        }
+        if let Some(count) = self.design.layout.roles.imputations {
+            settings.set("missing", "impute");
+            settings.set("imputations", count);
         }
         if self.has_sandwich() {
             settings.set("errors", "sandwich");

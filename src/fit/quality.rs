@@ -20,6 +20,7 @@ impl Fit {
     /// The trimmed mean squared error of prediction. The model is fitted afresh without each of
     /// `fold_count` random folds, and the largest `trim` of each fold's squared errors is left out.
     pub fn trimmed_mse(&self, fold_count: usize, trim: f64) -> Result<f64> {
+        self.check_unimputed("the trimmed mean squared error")?;
         let mut problem = self.problem.clone();
         problem.repeat_rows()?;
         let sample = problem.sample();

@@ -3,6 +3,7 @@
 use robglm_families::{Point, Support};
 
 use super::coefficients::{Coefficient, Estimates};
+use super::fills::Moments;
 use super::model_file::{
     Contents, FORMAT, FarValues, Model, Relation, SavedCoefficient, Standardised, VERSION,
 };
@@ -99,6 +100,7 @@ impl Estimates<'_> {
             .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
             .unzip();
         let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
+        let fewest_pooled = self.pooled_freedoms.into_iter().flatten().copied().reduce(f64::min);
         let set_aside = self.far_values();
         let is_needed = |name: &String| {
             is_used(name)
@@ -113,6 +115,8 @@ impl Estimates<'_> {
             version: VERSION,
             encodings,
             is_average: false,
+            zero: None,
+            moments: layout.roles.imputations.map(|_| Moments::of(self.problem)),
             highest_predictor: None,
             weights: [&layout.roles.frequency, &layout.roles.prior, &layout.roles.sampling]
                 .into_iter()
@@ -139,7 +143,7 @@ impl Estimates<'_> {
             event: layout.event.clone(),
             converged: self.estimate.converged,
             dispersion,
-            degrees_of_freedom: self.problem.freedom(),
+            degrees_of_freedom: fewest_pooled.or(self.problem.freedom()),
             mean_range: [
                 (family.support() != Support::Real).then_some(0.0),
                 family.support().is_at_most_one().then_some(1.0),

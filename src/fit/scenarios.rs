@@ -37,17 +37,11 @@ impl Scenario {
                 let step = |from, operator, by| {
                     of(Kind::Chain(Box::new(from), vec![(operator, of(Kind::Number(by)))]))
                 };
-                (is_column(part) || is_reading(part, column))
+                (is_column(part) || part.is_reading_of(column))
                     .then(|| step(step(part.clone(), "*", factor), "+", shift))
             }),
         }
     }
-}
-
-/// Whether an expression turns a column's text into a number.
-fn is_reading(expr: &Expr, column: &str) -> bool {
-    let arguments = expr.arguments_of("as.Date").or(expr.arguments_of("as.numeric"));
-    arguments.is_some_and(|_| expr.names().all(|name| name == column) && expr.names().count() == 1)
 }
 
 /// Two scenarios to compare.
@@ -134,7 +128,7 @@ pub fn changes(
         );
     }
     let mut parts = variables.iter().flat_map(|found| found.1.parts());
-    let reading = parts.find(|part| is_reading(part, column));
+    let reading = parts.find(|part| part.is_reading_of(column));
     if reading.is_none() && frame.is_text(&own) {
         let factor = frame.factor(&own)?;
         return Ok(against_first(

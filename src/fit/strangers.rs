@@ -23,6 +23,7 @@ pub struct Strangers {
     /// The places of the columns that lie outside.
     far_columns: BTreeSet<usize>,
     like_set_aside: BTreeSet<u32>,
+    pub(super) filled: BTreeSet<u32>,
     /// They break a relation that the columns had in every row fitted.
     unrelated: BTreeSet<u32>,
     /// Whether there are relations that could not be checked.
@@ -60,7 +61,7 @@ impl Strangers {
         let mut strangers = Strangers::default();
         for far in &model.set_aside {
             // A variable that no term uses, such as a logarithm, may have no value here.
-            let values = frame.numbers(&model.encoding(&far.variable)?).unwrap_or_default();
+            let values = frame.arithmetic(&model.encoding(&far.variable)?).unwrap_or_default();
             let like = frame.rows.iter().zip(values).filter(|found| far.contain(found.1));
             strangers.like_set_aside.extend(like.map(|found| *found.0));
         }
@@ -92,7 +93,7 @@ impl Strangers {
     }
 
     pub fn include(&self, origin: u32) -> bool {
-        [&self.outside, &self.like_set_aside, &self.unrelated]
+        [&self.outside, &self.like_set_aside, &self.unrelated, &self.filled]
             .iter()
             .any(|rows| rows.contains(&origin))
     }
@@ -121,6 +122,7 @@ impl Strangers {
         let kinds = [
             ("extrapolation", outside, &self.outside),
             ("like_set_aside", like_set_aside, &self.like_set_aside),
+            ("filled", "missing predictors were filled in from the others, so the predictions are less sure in".to_owned(), &self.filled),
             ("aliased", unrelated.to_owned(), &self.unrelated),
         ];
         let warning = |(code, message, rows): (_, String, &BTreeSet<u32>)| {

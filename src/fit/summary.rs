@@ -8,7 +8,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::likelihood::Likelihood;
 use super::{Coefficient, Fit};
 use crate::base::text::{
-    Grid, csv_number, csv_text, figure, p_value, printable, quoted, significant, write_csv,
+    Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, significant, write_csv,
 };
 use crate::engine::Units;
 
@@ -69,7 +69,8 @@ impl Fit {
     }
 
     pub(crate) fn grid_of(&self, coefficients: &[Coefficient]) -> Grid {
-        let statistic = if self.problem.freedom().is_some() { "t" } else { "z" };
+        let is_t = coefficients.iter().any(|c| c.degrees_of_freedom.is_some());
+        let statistic = if is_t { "t" } else { "z" };
         let mut header = vec!["", "estimate", "std. error", statistic, "p", "2.5%", "97.5%"];
         header
             .extend(self.problem.ratio_name().into_iter().flat_map(|name| [name, "2.5%", "97.5%"]));
@@ -157,7 +158,7 @@ impl Fit {
     }
 
     /// How many degrees of freedom clustered errors have, in a sentence.
-    pub(crate) fn cluster_note(&self) -> Option<String> {
+    fn cluster_note(&self) -> Option<String> {
         Units::of(self.design()).cluster_count()?;
         let freedoms = || self.coefficients.iter().filter_map(|c| c.degrees_of_freedom);
         let [fewest, most] = [freedoms().reduce(f64::min)?, freedoms().reduce(f64::max)?]
@@ -166,6 +167,33 @@ impl Fit {
         Some(format!(
             "The t tests have {range} degrees of freedom: one less than the clusters that a coefficient in effect rests on."
         ))
+    }
+
+    /// What was imputed, in a sentence.
+    fn imputation_note(&self) -> Option<String> {
+        let cells =
+            self.imputed().into_iter().map(|(name, count)| format!("{count} in {}", quoted(name)));
+        let count = Some(self.design().imputation_count()).filter(|&count| count > 0)?;
+        Some(printable(&format!(
+            "Pooled over {count} imputations of the missing cells: {}.",
+            list(cells)
+        )))
+    }
+
+    /// The cells that were imputed by their columns, if imputation was asked for.
+    pub(crate) fn imputed_json(&self) -> Option<serde_json::Map<String, serde_json::Value>> {
+        self.design().layout.roles.imputations?;
+        Some(
+            self.imputed()
+                .into_iter()
+                .map(|(name, count)| (name.to_owned(), count.into()))
+                .collect(),
+        )
+    }
+
+    /// What a reader of the coefficients must know of their errors.
+    pub(crate) fn error_notes(&self) -> impl Iterator<Item = String> {
+        self.imputation_note().into_iter().chain(self.cluster_note())
     }
 
     /// The likelihood and its criteria in a sentence, if there is one.
@@ -181,7 +209,7 @@ impl Fit {
         } else {
             "NOT CONVERGED: these figures are not to be trusted.\n\n"
         };
-        let note = self.cluster_note().map(|note| note + "\n").unwrap_or_default();
+        let note: String = self.error_notes().map(|note| note + "\n").collect();
         format!("{alarm}Coefficients:\n{}{note}", self.coefficient_grid())
     }
 
@@ -289,6 +317,9 @@ impl Serialize for Fit {
             _ => map.serialize_entry("n", &size)?,
         }
         map.serialize_entry("rows_dropped", &design.layout.rows_dropped)?;
+        if let Some(imputed) = self.imputed_json() {
+            map.serialize_entry("imputed", &imputed)?;
+        }
         map.serialize_entry("event", &design.layout.event)?;
         map.serialize_entry("converged", &self.converged())?;
         map.serialize_entry("rank", &self.problem.columns.len())?;

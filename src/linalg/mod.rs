@@ -70,6 +70,22 @@ pub fn submatrix(matrix: &Array2<f64>, picked: &[usize]) -> Vec<f64> {
     picked.iter().flat_map(|&i| picked.iter().map(move |&j| matrix[[i, j]])).collect()
 }
 
+/// The mean of a vector over m imputations, and what they add to its covariance by Rubin's rules.
+pub fn mean_and_between<'a>(
+    vectors: impl ExactSizeIterator<Item = &'a [f64]> + Clone,
+    size: usize,
+) -> (Vec<f64>, Array2<f64>) {
+    let m = vectors.len() as f64;
+    let mean: Vec<f64> =
+        (0..size).map(|k| vectors.clone().map(|vector| vector[k]).sum::<f64>() / m).collect();
+    let mut squares = Array2::zeros((size, size));
+    for vector in vectors {
+        let deviation: Vec<f64> = vector.iter().zip(&mean).map(|(own, mean)| own - mean).collect();
+        squares += &outer(&deviation, &deviation);
+    }
+    (mean, squares * ((1.0 + m.recip()) / (m - 1.0)))
+}
+
 pub fn outer(a: &[f64], b: &[f64]) -> Array2<f64> {
     Array2::from_shape_fn((a.len(), b.len()), |(i, j)| a[i] * b[j])
 }

@@ -2,8 +2,9 @@
 
 use plotters::style::Color;
 
-use super::canvas::{Axis, BLUE, GREY, MOST_ROWS, Side, plot};
+use super::canvas::{Axis, BLUE, GREY, MOST_ROWS, ORANGE, Side, plot};
 use crate::base::error::Result;
+use crate::base::order::{quantile, sorted};
 use crate::{Coefficient, Fit};
 
 /// Rows that are marked and labelled, if they are outlying.
@@ -12,6 +13,9 @@ pub(super) const LABELLED_ROWS: usize = 15;
 const OUTLYING: f64 = 2.5;
 /// Larger residuals are drawn on a compressed scale, or the bulk would be a line.
 const PLAIN_RESIDUALS: f64 = 100.0;
+/// A rootogram has the counts of this share of the rows, and at most so many bars.
+const SHOWN_SHARE: f64 = 0.99;
+const MOST_BARS: f64 = 40.0;
 
 /// The coefficients with their 95% intervals, in blue, above those of maximum likelihood, in grey.
 /// Each is divided by its standard error so that all share an axis. The intercept is left out.
@@ -120,4 +124,32 @@ pub fn robustness_weights(fit: &Fit) -> Result<String> {
         x,
         Axis::covering("weight", [0.0, 1.0]),
     )
+}
+
+/// A hanging rootogram (Kleiber and Zeileis 2016): the root of how often each count occurs, hung from the
+/// root of how often the fit expects it. `None` unless the family is one of counts, and most are small.
+pub fn rootogram(fit: &Fit) -> Result<Option<String>> {
+    let y = sorted(fit.design().response().iter().copied());
+    let first = f64::from(fit.glm().family().support() == robglm_families::Support::PositiveCounts);
+    let last = quantile(&y, SHOWN_SHARE).clamp(first + 1.0, MOST_BARS);
+    let counts = (first as u32..=last as u32).map(f64::from);
+    let frequencies =
+        (quantile(&y, 0.5) < MOST_BARS).then(|| fit.frequencies(counts.clone())).flatten();
+    let Some(frequencies) = frequencies else { return Ok(None) };
+    let hung = counts.zip(frequencies).map(|(count, found)| {
+        [found.expected.sqrt(), found.expected.sqrt() - found.observed.sqrt()]
+            .map(|end| (count, end))
+    });
+    let bars: Vec<[(f64, f64); 2]> = hung.collect();
+    let x = Axis::covering("count", [first, last]).whole();
+    let y = Axis::covering(
+        "root of the frequency",
+        bars.iter().flatten().map(|end| end.1).chain([0.0]),
+    );
+    let svg = plot(x, Side::Numbers(y), |canvas| {
+        bars.iter().try_for_each(|&bar| canvas.line(bar, BLUE, 6))?;
+        canvas.line([(f64::NEG_INFINITY, 0.0), (f64::INFINITY, 0.0)], GREY, 1)?;
+        canvas.line(bars.iter().map(|bar| bar[0]), ORANGE, 2)
+    });
+    svg.map(Some)
 }

@@ -18,6 +18,6 @@ mod page;
 mod selection_plots;
 
 pub use effect_plots::{calibration, effects};
-pub use fit_plots::{coefficients, residuals, robustness_weights};
+pub use fit_plots::{coefficients, residuals, robustness_weights, rootogram};
 pub use page::Report;
 pub use selection_plots::{inclusion, model_grid, solution_path, term_probabilities};

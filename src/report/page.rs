@@ -3,13 +3,14 @@
 use super::effect_plots::held_out_calibration;
 use super::fit_plots::{LABELLED_ROWS, beside};
 use super::{
-    calibration, effects, inclusion, model_grid, residuals, robustness_weights, solution_path,
-    term_probabilities,
+    calibration, effects, inclusion, model_grid, residuals, robustness_weights, rootogram,
+    solution_path, term_probabilities,
 };
 use crate::base::error::Result;
 use crate::base::text::{Grid, counted, figure, printable};
 use crate::fit::SELECTIVE_NOTE;
-use crate::{Fit, Selection, Validation, Warning};
+use crate::hurdle::Part;
+use crate::{Fit, Hurdle, Selection, Settings, Validation, Warning};
 
 /// Rows set aside that the page lists. The JSON has all.
 const LISTED_ROWS: usize = 200;
@@ -28,6 +29,17 @@ pub struct Report<'a> {
     classical: Option<Fit>,
     /// The terms that classical BIC chooses.
     bic_choice: Option<Result<Vec<String>>>,
+    /// If the report is on a hurdle model, of which the rest is the zero part.
+    pair: Option<Box<Pair<'a>>>,
+}
+
+#[derive(Debug, Clone)]
+struct Pair<'a> {
+    positive: Report<'a>,
+    headings: [String; 2],
+    note: String,
+    validation: Option<&'a Validation>,
+    settings: &'a Settings,
 }
 
 fn escaped(text: &str) -> String {
@@ -114,7 +126,7 @@ fn coefficient_table(fit: &Fit, classical: Option<&Fit>) -> String {
             row.insert(2, cell);
         }
     }
-    table(&grid) + &fit.cluster_note().map(|note| element("p", &note)).unwrap_or_default()
+    table(&grid) + &fit.error_notes().map(|note| element("p", &note)).collect::<String>()
 }
 
 fn validation_section(validation: &Validation) -> Result<String> {
@@ -162,6 +174,9 @@ fn form_section(fit: &Fit) -> Result<String> {
     plots.extend(calibration(fit)?.map(|svg| {
         (svg, "Calibration, in tenths of the rows. A sound model's points lie near the line.")
     }));
+    plots.extend(rootogram(fit)?.map(|svg| {
+        (svg, "A rootogram. Each blue bar is how often a count occurs, and hangs from how often the model expects it. In a sound model the bars end near zero; one that reaches below is a count in excess.")
+    }));
     if plots.is_empty() {
         return Ok(String::new());
     }
@@ -198,6 +213,7 @@ impl<'a> Report<'a> {
             fit_command: None,
             classical: fit.classical(),
             bic_choice: None,
+            pair: None,
         }
     }
 
@@ -210,6 +226,27 @@ impl<'a> Report<'a> {
         }
     }
 
+    fn of_pair<T: Part>(hurdle: &'a Hurdle<T>, of_part: fn(&'a T) -> Self) -> Self {
+        let pair = Pair {
+            positive: of_part(hurdle.positive()),
+            headings: hurdle.headings(),
+            note: hurdle.pair_note(),
+            validation: hurdle.validation(),
+            settings: hurdle.settings(),
+        };
+        Report { pair: Some(pair.into()), ..of_part(hurdle.zero()) }
+    }
+
+    /// A report on both fits of a hurdle model.
+    pub fn of_hurdle_fit(hurdle: &'a Hurdle<Fit>) -> Self {
+        Report::of_pair(hurdle, Report::of_fit)
+    }
+
+    /// A report on both selections of a hurdle model.
+    pub fn of_hurdle_selection(hurdle: &'a Hurdle<Selection>) -> Self {
+        Report::of_pair(hurdle, Report::of_selection)
+    }
+
     /// Shows this as the command that repeats the run. Without one, the settings are shown.
     pub fn command(self, command: impl Into<String>) -> Self {
         Report { command: Some(command.into()), ..self }
@@ -220,7 +257,7 @@ impl<'a> Report<'a> {
         Report { fit_command: Some(command.into()), ..self }
     }
 
-    fn answer(&self) -> String {
+    fn answer(&self, heading_tag: &str) -> String {
         let light = self
             .fit
             .robustness_weights()
@@ -251,7 +288,7 @@ impl<'a> Report<'a> {
             format!("{}<pre>{}</pre>\n{single}", element("p", heading), lines.join("\n"))
         });
         [
-            element("h1", &model),
+            element(heading_tag, &model),
             element("p", &format!("{}; {rows}", self.fit.description())),
             effect
                 .map(|(heading, grid)| {
@@ -264,25 +301,21 @@ impl<'a> Report<'a> {
         .concat()
     }
 
-    /// The page.
-    pub fn html(&self) -> Result<String> {
-        let warnings = self.selection.map_or(self.fit.warnings(), Selection::warnings);
-        let settings = || {
-            serde_json::to_string(
-                &self
-                    .selection
-                    .map_or_else(|| self.fit.settings(), |selection| selection.settings().clone()),
-            )
-            .unwrap_or_default()
-        };
-        let validation = self.selection.and_then(Selection::validation);
-        let notes = warning_list(warnings.iter().filter(|warning| !warning.changes_answer()));
-        let body = [
-            self.answer(),
-            warning_list(warnings.iter().filter(|warning| warning.changes_answer())),
-            validation.map(validation_section).transpose()?.unwrap_or_default(),
-            self.selection
-                .zip(self.bic_choice.as_ref())
+    fn warnings(&self) -> impl Iterator<Item = &Warning> {
+        self.selection.map_or(self.fit.warnings(), Selection::warnings).iter()
+    }
+
+    /// The answer, with the warnings that change it.
+    fn opening(&self, heading_tag: &str) -> String {
+        self.answer(heading_tag)
+            + &warning_list(self.warnings().filter(|warning| warning.changes_answer()))
+    }
+
+    fn details(&self) -> Result<String> {
+        let notes = warning_list(self.warnings().filter(|warning| !warning.changes_answer()));
+        let choice = self.selection.zip(self.bic_choice.as_ref());
+        Ok([
+            choice
                 .map(|(selection, bic)| choice_section(selection, bic))
                 .transpose()?
                 .unwrap_or_default(),
@@ -291,6 +324,38 @@ impl<'a> Report<'a> {
             form_section(self.fit)?,
             row_section(self.fit)?,
             if notes.is_empty() { notes } else { element("h2", "Other warnings") + &notes },
+        ]
+        .concat())
+    }
+
+    /// All that is said of the result. Both answers of a hurdle come before the details of either.
+    fn findings(&self) -> Result<String> {
+        let validated =
+            |found: Option<&Validation>| found.map_or(Ok(String::new()), validation_section);
+        let Some(Pair { positive, headings, note, validation, .. }) = self.pair.as_deref() else {
+            let validation = validated(self.selection.and_then(Selection::validation))?;
+            return Ok([self.opening("h1"), validation, self.details()?].concat());
+        };
+        let (mut answers, mut details) =
+            (element("h1", "A hurdle model") + &element("p", note), String::new());
+        for (heading, part) in headings.iter().zip([self, positive]) {
+            answers += &(element("h2", heading) + &part.opening("h3"));
+            details += &(element("h1", heading) + &part.details()?);
+        }
+        Ok([answers, validated(*validation)?, details].concat())
+    }
+
+    /// The page.
+    pub fn html(&self) -> Result<String> {
+        let settings = || {
+            let of_pair = self.pair.as_ref().map(|pair| pair.settings);
+            let settings = of_pair.or(self.selection.map(Selection::settings)).cloned();
+            serde_json::to_string(&settings.unwrap_or_else(|| self.fit.settings()))
+                .unwrap_or_default()
+        };
+        let main = self.pair.as_ref().map_or(self.fit, |pair| pair.positive.fit);
+        let body = [
+            self.findings()?,
             element("h2", "To repeat this run"),
             element("pre", &self.command.clone().unwrap_or_else(settings)),
             self.fit_command
@@ -306,7 +371,7 @@ impl<'a> Report<'a> {
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
              {}<style>\n{}</style>\n</head>\n<body>\n{}</body>\n</html>\n",
-            element("title", &format!("robglm: {}", self.fit.formula())),
+            element("title", &format!("robglm: {}", main.formula())),
             include_str!("style.css"),
             body.concat(),
         ))

@@ -86,12 +86,8 @@ impl Confounding {
                 .iter()
                 .map(|&x| design.layout.columns[j].in_user_units(x))
                 .collect();
-            let within = |cause: Error| {
-                Error::new(
-                    cause.kind(),
-                    format!("in choosing what predicts {}, {cause}", quoted(text)),
-                )
-            };
+            let within =
+                |cause: Error| cause.within(&format!("in choosing what predicts {}", quoted(text)));
             confounders.extend(
                 predictors(selector, &offered, values)
                     .map_err(within)?

@@ -7,7 +7,6 @@ use super::selector::Selector;
 use super::steps::Run;
 use crate::base::error::{Result, ensure};
 use crate::criteria::{Bic, Study};
-use crate::engine::Units;
 use crate::fit::Problem;
 use crate::search::{Exact, Swap};
 use crate::subsets::has_many_terms;
@@ -35,9 +34,9 @@ pub fn choose(run: &Run) -> Result<Vec<usize>> {
 /// choice, no proof of this one need be sought.
 pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Selector> {
     ensure!(
-        !Units::of(design).need_sandwich(),
+        design.has_plain_likelihood() && design.layout.holes.is_none(),
         Model,
-        "it has no form for clusters or sampling weights"
+        "it has no form for clusters, sampling weights or missing cells"
     );
     let mut classical = Selector {
         goal: Goal::Cautious,

@@ -18,6 +18,7 @@ mod validation;
 
 use crate::Design;
 use crate::base::error::Result;
+use crate::imputation::Imputer;
 use adjustment::Confounding;
 use plan::{Plan, Road};
 use steps::Run;
@@ -38,13 +39,14 @@ impl Selector {
     /// no model can be scored, or the selection is cancelled.
     pub fn select(&self, design: &Design) -> Result<Selection> {
         self.cancellation.guard(|| {
+            let Selector { glm, triage, seed, cancellation, .. } = self;
+            let design = &Imputer { glm, triage, seed: *seed, cancellation }.fill(design)?;
             let Some(term) = &self.effect_of else { return self.take_road(design) };
             let confounding = Confounding::of(self, design, term)?;
             let keep = [self.keep.clone(), confounding.kept(design)].concat();
             let mut selection = Selector { keep, ..self.clone() }.take_road(design)?;
             selection.adjustment = Some(confounding.adjustment(&selection.best));
-            selection.settings.set("keep", &self.keep);
-            selection.settings.set("effect_of", term);
+            self.record_terms(&mut selection.settings);
             Ok(selection)
         })
     }

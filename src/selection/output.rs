@@ -347,6 +347,9 @@ impl Serialize for Selection {
         if let Some(validation) = &self.validation {
             map.serialize_entry("validation", validation)?;
         }
+        if let Some(imputed) = self.best.imputed_json() {
+            map.serialize_entry("imputed", &imputed)?;
+        }
         map.serialize_entry("settings", &self.settings)?;
         map.serialize_entry("fit", &self.best)?;
         map.serialize_entry("warnings", &self.warnings)?;

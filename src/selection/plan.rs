@@ -49,13 +49,13 @@ impl Plan {
         criterion.check_size(design.size() as usize)?;
         let road = Road::of(selector);
         let has_goal = road == Road::Goals;
-        if let Some((role, _)) = design
-            .layout
-            .roles
-            .named()
-            .find(|role| matches!(role.0, "cluster" | "sampling_weights"))
-        {
-            let kind = if role == "cluster" { "clusters" } else { "sampling weights" };
+        let roles = &design.layout.roles;
+        let for_goals = [
+            (roles.sampling.is_some(), "sampling weights"),
+            (roles.cluster.is_some(), "clusters"),
+            (roles.imputations.is_some(), "imputations"),
+        ];
+        if let Some((_, kind)) = for_goals.into_iter().find(|kind| kind.0) {
             ensure!(
                 has_goal,
                 Option,

@@ -12,8 +12,8 @@ use crate::estimators::default_for;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
 use crate::search::Exhaustive;
 use crate::{
-    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, TriageOptions,
-    Warning, XWeights,
+    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, Settings,
+    TriageOptions, Warning, XWeights,
 };
 
 /// Chooses among the terms of a design.
@@ -222,6 +222,29 @@ impl Selector {
             Warning::new("long_run", "this selection may take a long time; far quicker is")
                 .advising([Advice::value("goal", "explain")])
         })
+    }
+
+    pub(crate) fn glm(&self) -> &Glm {
+        &self.glm
+    }
+
+    /// The selector of one part of a hurdle, which has the design `own`. It does not ask for terms that only
+    /// the other has.
+    pub(crate) fn for_part(&self, glm: Glm, own: &Design, other: &Design) -> Self {
+        let applies =
+            |term: &String| own.terms_named(term).is_ok() || other.terms_named(term).is_err();
+        let keep = self.keep.iter().filter(|term| applies(term)).cloned().collect();
+        let (effect_of, triage) =
+            (self.effect_of.clone().filter(applies), self.triage.for_part(own, other));
+        Selector { glm, keep, effect_of, triage, ..self.clone() }
+    }
+
+    /// Records the terms that the caller asked for, where a run has added to them or taken from them.
+    pub(crate) fn record_terms(&self, settings: &mut Settings) {
+        settings.set("keep", &self.keep);
+        if let Some(term) = &self.effect_of {
+            settings.set("effect_of", term);
+        }
     }
 
     /// Refuses options that are wrong whatever the data.

@@ -1,7 +1,6 @@
 //! How well a whole selection predicts, by repeating it without each fold of the rows.
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
@@ -9,7 +8,7 @@ use serde::Serialize;
 
 use super::classical::classical;
 use super::{Selection, Selector};
-use crate::base::error::{Error, ErrorKind, Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::base::progress::Progress;
 use crate::base::random::{Purpose, generator};
 use crate::base::text::{Grid, counted, figure};
@@ -91,53 +90,130 @@ fn deal(design: &Design, folds: usize, seed: u64) -> Result<Vec<Vec<u32>>> {
     Ok(dealt)
 }
 
-/// The data of a selection, from which a design can be learned again.
-struct Source<'a> {
-    table: &'a Table,
-    formula: &'a str,
-    roles: &'a Roles,
+/// Whose predictions a validation measures.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Contender {
+    Own,
+    Classical,
 }
 
-impl Source<'_> {
-    /// The predictions for a fold, by this selector and then by the classical one.
-    fn predictions(
+/// The rows of a table, dealt out for a selector.
+pub(crate) struct Folds<'a> {
+    selector: &'a Selector,
+    table: &'a Table,
+    roles: &'a Roles,
+    dealt: Vec<Vec<u32>>,
+}
+
+impl Folds<'_> {
+    /// The predictions for a fold, of a model that is chosen without it.
+    fn outcomes(
         &self,
-        selector: &Selector,
         fold: usize,
-        rows: &[u32],
-    ) -> Result<(Vec<Outcome>, Option<Vec<Outcome>>)> {
-        let roles = Roles { held_out: rows.into(), ..self.roles.clone() };
-        let design = Design::from_formula_with(self.table, self.formula, &roles)?;
-        let held_out = self.table.picked(rows);
-        let predict = |selector: &Selector, design: &Design| -> Result<Vec<Outcome>> {
-            let model = selector.select(design)?.model();
-            let options = PredictOptions::default().skip_unseen_levels(true);
-            // A small fold may have no row that can be predicted.
-            if model.predict_with(&held_out, options)?.rows.iter().all(Option::is_none) {
-                return Ok(Vec::new());
-            }
-            Ok(model
-                .outcomes_of(&held_out, options)?
-                .0
-                .into_iter()
-                .map(|row| Outcome { fold, ..row })
-                .collect())
+        choose: impl Fn(&Selector, &Roles) -> Result<Model>,
+    ) -> Result<Vec<Outcome>> {
+        let rows = &self.dealt[fold][..];
+        let quiet = Selector { hook: None, stability: None, top: 1, ..self.selector.clone() };
+        let model = choose(&quiet, &Roles { held_out: rows.into(), ..self.roles.clone() })?;
+        let (held_out, options) =
+            (self.table.picked(rows), PredictOptions::default().skip_unseen_levels(true));
+        // A small fold may have no row that can be predicted.
+        if model.predict_with(&held_out, options)?.rows.iter().all(Option::is_none) {
+            return Ok(Vec::new());
+        }
+        Ok(model
+            .outcomes_of(&held_out, options)?
+            .0
+            .into_iter()
+            .map(|row| Outcome { fold, ..row })
+            .collect())
+    }
+
+    fn report(&self, fold: usize) -> Result<()> {
+        let progress = Progress {
+            scored: fold,
+            requested: self.dealt.len(),
+            fold: fold + 1,
+            ..Progress::default()
         };
-        // BIC knows nothing of clusters.
-        let unclustered = design.without_clusters();
-        let beside =
-            classical(selector, &unclustered, false).and_then(|bic| predict(&bic, &unclustered));
-        Ok((predict(selector, &design)?, beside.ok()))
+        let goes_on = self.selector.hook.as_ref().is_none_or(|hook| hook(progress).is_continue());
+        ensure!(goes_on, Cancelled, "the selection was cancelled");
+        Ok(())
+    }
+
+    /// Measures the models that `choose` gives without each fold, as `model` would measure its own predictions.
+    pub fn validate(
+        &self,
+        model: &Model,
+        choose: impl Fn(&Selector, &Roles, Contender) -> Result<Model> + Sync,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Validation> {
+        let (mut own, mut beside) = (Vec::new(), Some(Vec::new()));
+        // A few at a time, since each holds a design.
+        for batch in Vec::from_iter(0..self.dealt.len()).chunks(rayon::current_num_threads()) {
+            self.report(batch[0])?;
+            let of_fold = |&fold: &usize| {
+                [Contender::Own, Contender::Classical].map(|contender| {
+                    self.outcomes(fold, |selector, roles| choose(selector, roles, contender))
+                })
+            };
+            for (fold, [mine, classical]) in
+                batch.iter().zip(batch.par_iter().map(of_fold).collect::<Vec<_>>())
+            {
+                own.extend(mine.map_err(|cause| {
+                    cause.within(&format!("without fold {} of the validation", fold + 1))
+                })?);
+                beside = beside.zip(classical.ok()).map(|(all, more)| [all, more].concat());
+            }
+        }
+        ensure!(
+            !own.is_empty(),
+            Model,
+            "no row that was held out could be predicted, as each has a level of its own"
+        );
+        let unpredicted = self.dealt.concat().len().saturating_sub(own.len());
+        let message = format!(
+            "the validation leaves out {} that a fold's model could not predict, as for a level that it had not seen",
+            counted(unpredicted, "row")
+        );
+        warnings.extend((unpredicted > 0).then(|| Warning::new("unseen_level", message)));
+        let points = |outcomes: &Vec<Outcome>| {
+            outcomes
+                .iter()
+                .map(|row| [model.mean_of(row), row.y, row.weight * row.trials])
+                .collect()
+        };
+        Ok(Validation {
+            folds: self.dealt.len(),
+            measures: model.measure(&own)?,
+            classical: beside.as_ref().map(|outcomes| model.measure(outcomes)).transpose()?,
+            points: [&own].into_iter().chain(&beside).map(points).collect(),
+        })
     }
 }
 
-fn points(model: &Model, outcomes: &[Outcome]) -> Vec<[f64; 3]> {
-    outcomes.iter().map(|row| [model.mean_at(row.eta), row.y, row.weight * row.trials]).collect()
-}
-
 impl Selector {
-    /// Selects, and then repeats all of it without each of some folds: the knots and levels, triage, the
-    /// search and the fit. [`Selection::validation`] measures the predictions for the rows held out.
+    pub(crate) fn folds<'a>(
+        &'a self,
+        table: &'a Table,
+        roles: &'a Roles,
+        design: &Design,
+        count: usize,
+    ) -> Result<Folds<'a>> {
+        Ok(Folds { selector: self, table, roles, dealt: deal(design, count, self.seed)? })
+    }
+
+    pub(crate) fn model_of(&self, design: &Design, contender: Contender) -> Result<Model> {
+        if contender == Contender::Own {
+            return Ok(self.select(design)?.model());
+        }
+        // BIC knows nothing of clusters.
+        let design = &design.without_clusters();
+        Ok(classical(self, design, false)?.select(design)?.model())
+    }
+
+    /// Selects, and then repeats all of it without each of some folds: the knots and levels, any imputation,
+    /// triage, the search and the fit. [`Selection::validation`] measures the predictions for the rows held out.
     ///
     /// # Errors
     ///
@@ -151,68 +227,14 @@ impl Selector {
         folds: usize,
     ) -> Result<Selection> {
         let design = Design::from_formula_with(table, formula, roles)?;
-        let dealt = deal(&design, folds, self.seed)?;
+        let folds = self.folds(table, roles, &design, folds)?;
         let mut selection = self.select(&design)?;
-        let source = Source { table, formula, roles };
-        let quiet = Selector { hook: None, stability: None, top: 1, ..self.clone() };
-        let mut found = Vec::new();
-        // A few at a time, since each holds a design.
-        for batch in Vec::from_iter(0..folds).chunks(rayon::current_num_threads()) {
-            let progress = Progress {
-                scored: batch[0],
-                requested: folds,
-                fold: batch[0] + 1,
-                ..Progress::default()
-            };
-            let flow = self.hook.as_ref().map_or(ControlFlow::Continue(()), |hook| hook(progress));
-            ensure!(flow.is_continue(), Cancelled, "the selection was cancelled");
-            let of_fold = |&fold: &usize| {
-                source.predictions(&quiet, fold, &dealt[fold]).map_err(|cause| match cause.kind() {
-                    ErrorKind::Cancelled => cause,
-                    kind => Error::new(
-                        kind,
-                        format!("without fold {} of the validation, {cause}", fold + 1),
-                    ),
-                })
-            };
-            found.extend(
-                batch
-                    .par_iter()
-                    .map(of_fold)
-                    .collect::<Vec<_>>()
-                    .into_iter()
-                    .collect::<Result<Vec<_>>>()?,
-            );
-        }
-        let (own, beside): (Vec<_>, Vec<_>) = found.into_iter().unzip();
-        let (own, beside) = (
-            own.concat(),
-            beside.into_iter().collect::<Option<Vec<_>>>().map(|folds| folds.concat()),
-        );
-        ensure!(
-            !own.is_empty(),
-            Model,
-            "no row that was held out could be predicted, as each has a level of its own"
-        );
-        let unpredicted = design.row_count().saturating_sub(own.len());
-        let message = format!(
-            "the validation leaves out {} that a fold's model could not predict, as for a level that it had not seen",
-            counted(unpredicted, "row")
-        );
-        selection.warnings.extend((unpredicted > 0).then(|| Warning::new("unseen_level", message)));
-
-        let model = selection.best.model();
-        selection.validation = Some(Validation {
-            folds,
-            measures: model.measure(&own)?,
-            classical: beside.as_ref().map(|outcomes| model.measure(outcomes)).transpose()?,
-            points: [&own]
-                .into_iter()
-                .chain(&beside)
-                .map(|outcomes| points(&model, outcomes))
-                .collect(),
-        });
-        selection.settings.set("validate", folds);
-        Ok(selection)
+        let choose = |selector: &Selector, roles: &Roles, contender| {
+            selector.model_of(&Design::from_formula_with(table, formula, roles)?, contender)
+        };
+        let validation =
+            folds.validate(&selection.best.model(), choose, &mut selection.warnings)?;
+        selection.settings.set("validate", validation.folds);
+        Ok(Selection { validation: Some(validation), ..selection })
     }
 }

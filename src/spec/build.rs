@@ -40,6 +40,12 @@ impl Spec {
     pub fn check(&self) -> Result<()> {
         self.reader()?;
         self.roles().check()?;
+        ensure!(
+            self.imputes() || self.get("imputations").is_none(),
+            Option,
+            [Advice::value("missing", "impute")],
+            "a number of imputations needs"
+        );
         match self.selector_of(self.glm(false)?)?.check() {
             // Whether the parts suit the family is told once the response has been seen.
             Err(error) if error.kind() == ErrorKind::Model => Ok(()),
@@ -101,6 +107,10 @@ impl Spec {
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
 
+    fn imputes(&self) -> bool {
+        self.text("missing") == Some("impute")
+    }
+
     pub(super) fn roles(&self) -> Roles {
         Roles::new()
             .set(self.text("weights"), Roles::weights)
@@ -108,6 +118,8 @@ impl Spec {
             .set(self.text("sampling_weights"), Roles::sampling_weights)
             .set(self.text("cluster"), Roles::cluster)
             .set(self.text("subset"), Roles::subset)
+            .set(self.imputes().then_some(()), |roles, ()| roles.impute())
+            .set(self.count("imputations"), Roles::imputations)
     }
 
     /// The options of a prediction.
@@ -142,6 +154,27 @@ impl Spec {
     ///
     /// If options contradict each other, or name several estimators.
     pub fn fitter(&self, design: &Design) -> Result<Fitter> {
+        self.check_single()?;
+        self.fitter_of(self.glm(design.is_binomial())?)
+    }
+
+    /// Whether it asks for a hurdle model, which [`Job::fit_hurdle`](crate::Job::fit_hurdle) and
+    /// [`Job::select_hurdle`](crate::Job::select_hurdle) give.
+    pub fn is_hurdle(&self) -> bool {
+        self.flag("hurdle") == Some(true)
+    }
+
+    pub(super) fn check_single(&self) -> Result<()> {
+        ensure!(
+            !self.is_hurdle(),
+            Option,
+            [Advice::option("hurdle")],
+            "this takes a single model, and a hurdle is a pair; leave out"
+        );
+        Ok(())
+    }
+
+    pub(super) fn fitter_of(&self, glm: Glm) -> Result<Fitter> {
         ensure!(
             self.texts("estimator").count() <= 1,
             Option,
@@ -160,7 +193,6 @@ impl Spec {
                 "only a selection takes"
             );
         }
-        let glm = self.glm(design.is_binomial())?;
         let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
         Ok(Fitter::new(glm)
             .estimator(estimator)
@@ -177,10 +209,11 @@ impl Spec {
     ///
     /// If options contradict each other.
     pub fn selector(&self, design: &Design) -> Result<Selector> {
+        self.check_single()?;
         self.selector_of(self.glm(design.is_binomial())?)
     }
 
-    fn selector_of(&self, glm: Glm) -> Result<Selector> {
+    pub(super) fn selector_of(&self, glm: Glm) -> Result<Selector> {
         let criterion = self.criterion()?;
         let estimators = self.estimator_names(&glm, Some(&*criterion));
         let mut selector = Selector::new(glm)

@@ -12,8 +12,8 @@ use super::options::{Needs, OPTIONS};
 use crate::base::error::{Result, error};
 use crate::base::progress::{Hook, Starts};
 use crate::{
-    Cancellation, Comparison, Contrast, Design, Effects, Evaluation, Fit, Model, Predictions,
-    Progress, Selection, Table, Warning,
+    Cancellation, Comparison, Contrast, Design, Effects, Evaluation, Fit, Hurdle, Model,
+    Predictions, Progress, Selection, Selector, Table, Warning,
 };
 
 /// How often a caller who attends to a job is given a turn.
@@ -110,6 +110,14 @@ impl Job {
         fitter.counting(self.progress.clone().map(Starts::new)).fit(design)
     }
 
+    fn attached(&self, selector: Selector) -> Selector {
+        let selector = selector.cancellation(&self.cancellation);
+        self.progress
+            .iter()
+            .cloned()
+            .fold(selector, |selector, hook| selector.on_progress(move |progress| hook(progress)))
+    }
+
     /// Fits one model.
     pub fn fit(&self, spec: &Spec, input: Input) -> Result<Fit> {
         self.fit_design(spec, &spec.design_from(input.read(spec, false)?)?)
@@ -124,18 +132,37 @@ impl Job {
             None => (spec.design_from(table)?, None),
         };
         self.tell(spec.notes(&design));
-        let mut selector = spec.selector(&design)?.cancellation(&self.cancellation);
+        let selector = self.attached(spec.selector(&design)?);
         self.tell(selector.forecast(&design));
-        if let Some(hook) = self.progress.clone() {
-            selector = selector.on_progress(move |progress| hook(progress));
-        }
         let Some((table, folds)) = validation else { return selector.select(&design) };
         drop(design);
         selector.select_and_validate(&table, spec.formula()?, &spec.roles(), folds)
     }
 
+    /// Fits the two parts of a hurdle model.
+    pub fn fit_hurdle(&self, spec: &Spec, input: Input) -> Result<Hurdle<Fit>> {
+        let glm = spec.glm(false)?;
+        self.tell(spec.unused_options(&glm));
+        let fitter = spec.fitter_of(glm)?.cancellation(&self.cancellation);
+        fitter.fit_hurdle(&input.read(spec, false)?, spec.formula()?, &spec.roles())
+    }
+
+    /// Chooses the terms of each part of a hurdle model.
+    pub fn select_hurdle(&self, spec: &Spec, input: Input) -> Result<Hurdle<Selection>> {
+        let glm = spec.glm(false)?;
+        self.tell(spec.unused_options(&glm));
+        let (selector, table) = (self.attached(spec.selector_of(glm)?), input.read(spec, false)?);
+        match spec.count("validate") {
+            Some(folds) => {
+                selector.select_and_validate_hurdle(&table, spec.formula()?, &spec.roles(), folds)
+            }
+            None => selector.select_hurdle(&table, spec.formula()?, &spec.roles()),
+        }
+    }
+
     /// Tests a smaller model, given as a formula or its right side, against the spec's.
     pub fn compare(&self, spec: &Spec, input: Input, smaller: &str) -> Result<Comparison> {
+        spec.check_single()?;
         let table = input.read(spec, false)?;
         let design = spec.design(&table)?;
         let fit = self.fit_design(spec, &design)?;

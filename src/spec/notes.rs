@@ -2,7 +2,7 @@
 
 use super::Spec;
 use super::options::{Needs, OPTIONS};
-use crate::{Advice, Design, Warning};
+use crate::{Advice, Design, Glm, Warning};
 
 /// A response of whole numbers looks like counts if its median is below this.
 const TYPICAL_COUNT: f64 = 20.0;
@@ -28,10 +28,15 @@ impl Spec {
         if self.get("family").is_none() && !design.is_binomial() {
             notes.extend(family_hint(design.response()));
         }
-        let (Ok(glm), Ok(criterion)) = (self.glm(design.is_binomial()), self.criterion()) else {
-            return notes;
-        };
-        let estimators = self.estimator_names(&glm, Some(&*criterion));
+        notes
+            .extend(self.glm(design.is_binomial()).iter().flat_map(|glm| self.unused_options(glm)));
+        notes
+    }
+
+    pub(super) fn unused_options(&self, glm: &Glm) -> Vec<Warning> {
+        let Ok(criterion) = self.criterion() else { return Vec::new() };
+        let estimators = self.estimator_names(glm, Some(&*criterion));
+        let mut notes = Vec::new();
         for &(name, _, needs) in OPTIONS.iter().filter(|option| self.get(option.0).is_some()) {
             let part = match needs {
                 // Settings record that the other criteria have no safeguards.

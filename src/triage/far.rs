@@ -105,3 +105,32 @@ pub fn far_rows(variables: &[Variable]) -> Vec<usize> {
     rows.dedup();
     rows
 }
+
+/// What a column alone says of its values.
+pub struct Margin {
+    pub scale: SkewScale,
+    /// The least and the greatest value, but for those that are both far and beyond a gap.
+    pub attached: [f64; 2],
+}
+
+impl Margin {
+    /// `None` for a column with so few values that none is far.
+    pub fn of(values: &[f64]) -> Option<Self> {
+        let tally = tally(values, None);
+        let scale = SkewScale::of(&tally)?;
+        let end = |side: f64| {
+            let groups =
+                groups(values, &tally, &scale, side).into_iter().filter(|group| group.is_detached);
+            let detached = groups.flat_map(|group| group.rows).map(|row| values[row]);
+            let nearest = detached
+                .filter(|&value| side * scale.score(value) > FAR)
+                .fold(f64::INFINITY, |nearest, value| nearest.min(side * value));
+            side * tally
+                .iter()
+                .map(|pair| side * pair.0)
+                .filter(|&value| value < nearest)
+                .fold(f64::MIN, f64::max)
+        };
+        Some(Margin { attached: [end(-1.0), end(1.0)], scale })
+    }
+}

@@ -31,7 +31,7 @@ use hearing::{HARM, Hearing};
 use verdict::Charge;
 
 pub use curvature::curvature_warning;
-pub use far::{far_rows, variables};
+pub use far::{Margin, far_rows, variables};
 pub use leverage::bad_leverage;
 pub use options::TriageOptions;
 pub use verdict::{Reason, RowGroup, SetAside, Verdict};
@@ -151,7 +151,9 @@ fn charges(
             *charge = Some(Charge::stray(row, &allowed));
         }
     }
-    Ok((charges.into_iter().flatten().collect(), allowed))
+    let mut charges = charges.into_iter().flatten().collect();
+    pardon::for_a_filled_cell(design, everyone, &plain, &mut charges);
+    Ok((charges, allowed))
 }
 
 /// Step 3: the bends, and the rows' precisions if the spread changes.

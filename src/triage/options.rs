@@ -1,5 +1,7 @@
 //! What the analyst tells triage.
 
+use std::collections::BTreeSet;
+
 use crate::base::error::{Result, ensure};
 use crate::base::text::{quoted, quoted_list};
 use crate::engine::ALARM_RATE;
@@ -24,6 +26,13 @@ pub struct TriageOptions {
     pub(super) alarm_rate: f64,
     pub(super) rows: Vec<usize>,
     pub(super) columns: Vec<String>,
+}
+
+fn columns_in(design: &Design) -> Vec<&str> {
+    let sources = design.layout.terms.iter().flat_map(|term| &term.sources);
+    let used: BTreeSet<&str> =
+        sources.chain(&design.layout.response_sources).map(String::as_str).collect();
+    used.into_iter().collect()
 }
 
 impl Default for TriageOptions {
@@ -59,6 +68,18 @@ impl TriageOptions {
         self
     }
 
+    /// Those for one part of a hurdle, without the columns that only the other has.
+    pub(crate) fn for_part(&self, own: &Design, other: &Design) -> Self {
+        let applies = |column: &&String| {
+            columns_in(own).contains(&column.as_str())
+                || !columns_in(other).contains(&column.as_str())
+        };
+        TriageOptions {
+            columns: self.columns.iter().filter(applies).cloned().collect(),
+            ..self.clone()
+        }
+    }
+
     pub(super) fn trusts_any(&self, columns: &[String]) -> bool {
         columns.iter().any(|column| self.columns.contains(column))
     }
@@ -83,11 +104,7 @@ impl TriageOptions {
                 "there is no row {row} to trust; the rows are numbered from 1 to {last}"
             );
         }
-        let sources = design.layout.terms.iter().flat_map(|term| &term.sources);
-        let mut used: Vec<&str> =
-            sources.chain(&design.layout.response_sources).map(String::as_str).collect();
-        used.sort_unstable();
-        used.dedup();
+        let used = columns_in(design);
         for column in &self.columns {
             ensure!(
                 used.contains(&column.as_str()),

@@ -7,7 +7,7 @@ use robglm_families::Support;
 use super::{Charge, TriageOptions};
 use crate::Design;
 use crate::base::order::median;
-use crate::engine::{Account, EDGE, Sample};
+use crate::engine::{Account, EDGE, Sample, Suspects};
 use crate::x_weights::protection::each_level;
 
 pub fn grant(
@@ -28,6 +28,40 @@ pub fn grant(
     if !charges.is_empty() {
         for_a_level(design, whole, charges);
     }
+}
+
+/// No row goes for a value that was filled in: not if that value is the remote one, and not as a stray if
+/// any imputation explains its response. The account must be of the design's own columns.
+pub fn for_a_filled_cell(
+    design: &Design,
+    everyone: Suspects,
+    account: &Account,
+    charges: &mut Vec<Charge>,
+) {
+    let Some(imputations) = &design.rows.imputations else { return };
+    let origin = |charge: &Charge| design.rows.origins[charge.row];
+    charges.retain(|charge| {
+        !charge.column.is_some_and(|j| imputations.has_filled(origin(charge), design.sources_of(j)))
+    });
+
+    let is_in_doubt =
+        |charge: &&Charge| charge.column.is_none() && imputations.is_incomplete(origin(charge));
+    let rows: Vec<usize> = charges.iter().filter(is_in_doubt).map(|charge| charge.row).collect();
+    let strays = design.with_counted_rows(&rows);
+    let precisions: Vec<f64> =
+        rows.iter().map(|&row| everyone.precision(row) / account.scale).collect();
+    let mut is_explained = vec![false; design.row_count()];
+    for imputation in (0..imputations.count).filter(|_| !rows.is_empty()) {
+        let completed = strays.completion(imputation);
+        let sample =
+            Sample::new(everyone.sample.glm, &completed, everyone.sample.x.picked(), None, 0);
+        let residuals = Suspects { sample, precisions: Some(&precisions), ..everyone }
+            .roots(&account.law, &account.estimate);
+        for (&row, residual) in rows.iter().zip(residuals) {
+            is_explained[row] |= residual * account.residuals[row].signum() <= EDGE;
+        }
+    }
+    charges.retain(|charge| !is_explained[charge.row]);
 }
 
 /// A stray that agrees with the other rows of its cluster shows an effect that they share.

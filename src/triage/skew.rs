@@ -19,7 +19,7 @@ pub struct SkewScale {
     /// Tukey's g, which is negative if the long tail is the lower one.
     skew: f64,
     /// A value that many rows share, such as a zero cost. It says nothing about the spread.
-    common: Option<f64>,
+    pub common: Option<f64>,
 }
 
 impl SkewScale {
@@ -57,6 +57,10 @@ impl SkewScale {
         let skew = (seen.abs() - noise).max(0.0).copysign(seen);
         let half_range = if skew == 0.0 { z } else { (skew * z).sinh() / skew };
         SkewScale { middle, spread: 0.5 * (above + below) / half_range, skew, common }
+    }
+
+    pub fn is_skewed(&self) -> bool {
+        self.skew != 0.0
     }
 
     pub fn spreads(&self, value: f64) -> f64 {

@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 use robglm::families::link_named;
-use robglm::{EffectOptions, Fit, Model, PredictOptions, Spec, Table, Warning};
+use robglm::{EffectOptions, Fit, Input, Job, Model, PredictOptions, Spec, Table, Warning};
 
 use crate::common::*;
 use crate::random::Random;
@@ -11,7 +11,7 @@ use crate::random::Random;
 const ROWS: usize = 90;
 const FORMULA: &str = "y ~ x + poly(z, 2) + f";
 const KINDS: [&str; 5] = ["", "weights=w", "prior_weights=w", "sampling_weights=w", "cluster=g"];
-const METHODS: [&str; 12] = [
+const METHODS: [&str; 16] = [
     "estimator=ml",
     "estimator=cr",
     "estimator=mm",
@@ -24,6 +24,10 @@ const METHODS: [&str; 12] = [
     "goal=predict",
     "goal=cautious replicates=20",
     "criterion=bic",
+    "estimator=cr missing=impute imputations=2",
+    "goal=predict missing=impute imputations=3",
+    "estimator=cr hurdle=true",
+    "goal=explain hurdle=true missing=impute imputations=2 validate=2",
 ];
 const SCALED: [&str; 6] =
     ["gaussian", "gamma", "quasi-poisson", "tweedie", "inverse-gaussian", "beta"];
@@ -75,7 +79,8 @@ impl Data {
         let named = [(0, "y"), (1, "x"), (2, "z"), (4, "g"), (5, "w")].into_iter();
         let table = named
             .fold(Table::new(), |table, (j, name)| table.with_numbers(name, column(j)).unwrap());
-        table.with_text("f", column(3).map(|level| ["a", "b", "c"][level as usize])).unwrap()
+        let label = |level: f64| if level.is_nan() { "" } else { ["a", "b", "c"][level as usize] };
+        table.with_text("f", column(3).map(label)).unwrap()
     }
 
     fn repeated(&self) -> Data {
@@ -131,7 +136,53 @@ impl Cell {
             let y = (0..draws).map(|_| response(random, family, mean, mean, mean)).sum::<f64>();
             [y / draws as f64, x, z, (row / 3 % 3) as f64, (row % 30) as f64, weight as f64]
         };
-        Data((0..ROWS).map(row).collect())
+        let mut rows: Vec<[f64; 6]> = (0..ROWS).map(row).collect();
+        if self.method.contains("impute") {
+            rows.iter_mut().step_by(11).for_each(|row| row[1] = f64::NAN);
+            rows.iter_mut().step_by(13).for_each(|row| row[3] = f64::NAN);
+        }
+        if self.is_hurdle() {
+            rows.iter_mut().step_by(4).for_each(|row| row[0] = 0.0);
+        }
+        Data(rows)
+    }
+
+    fn is_hurdle(self) -> bool {
+        self.method.contains("hurdle")
+    }
+
+    /// Whether a refusal names a part of this cell that may be refused.
+    fn is_named_in(self, refusal: &str) -> bool {
+        let method = self.method.split(['=', ' ']).nth(1).unwrap().replace("cautious", "bootstrap");
+        let names = [
+            (true, format!("`{method}`")),
+            (self.is_hurdle(), format!("the family `{}`", self.family)),
+            (self.is_hurdle() && self.kind == "prior_weights=w", "prior weight".to_owned()),
+            (
+                self.method.contains("impute") && self.kind == "weights=w",
+                "frequency weight".to_owned(),
+            ),
+        ];
+        names.iter().any(|(applies, name)| *applies && refusal.contains(name))
+    }
+
+    /// The fit that is examined is that of the positive part.
+    fn run_hurdle(self, table: Table) -> robglm::Result<Outcome> {
+        let (spec, input) = (spec(FORMULA, &self.options()), Input::Table(table));
+        if self.method.starts_with("estimator") {
+            let pair = Job::new().fit_hurdle(&spec, input)?;
+            return Ok(Outcome {
+                fit: pair.positive().clone(),
+                model: pair.model(),
+                warnings: pair.warnings().to_vec(),
+            });
+        }
+        let pair = Job::new().select_hurdle(&spec, input)?;
+        Ok(Outcome {
+            fit: pair.positive().best().clone(),
+            model: pair.model(),
+            warnings: pair.warnings().to_vec(),
+        })
     }
 
     fn options(self) -> String {
@@ -140,6 +191,9 @@ impl Cell {
 
     fn run(self, data: &Data) -> robglm::Result<Outcome> {
         let (table, options) = (data.table(), self.options());
+        if self.is_hurdle() {
+            return self.run_hurdle(table);
+        }
         if self.method.starts_with("estimator") {
             let fit = try_fit(&table, FORMULA, &options)?;
             return Ok(Outcome { model: fit.model(), warnings: fit.warnings().to_vec(), fit });
@@ -154,11 +208,7 @@ impl Cell {
         let outcome = match self.run(&data) {
             Ok(outcome) => outcome,
             Err(refusal) => {
-                let name =
-                    self.method.split(['=', ' ']).nth(1).unwrap().replace("cautious", "bootstrap");
-                return require(refusal.to_string().contains(&format!("`{name}`")), || {
-                    refusal.to_string()
-                });
+                return require(self.is_named_in(&refusal.to_string()), || refusal.to_string());
             }
         };
         if !outcome.fit.converged() {
@@ -202,6 +252,7 @@ impl Cell {
         if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary"]) {
             return Ok(());
         }
+        let data = Data(data.0.iter().copied().filter(|row| !(row[1] + row[3]).is_nan()).collect());
         let mean_after = |shift: f64| {
             let moved =
                 Data(data.0.iter().map(|&[y, x, z, f, g, w]| [y, x + shift, z, f, g, w]).collect());
@@ -234,9 +285,13 @@ impl Cell {
         require(predicted == outcome.model.predict(table).unwrap(), || {
             "the file predicts otherwise".into()
         })?;
+        let has_all = predicted.rows.iter().all(Option::is_some)
+            || !warning(&predicted.warnings, "out_of_range").is_empty();
+        require(has_all, || "a row has no prediction".into())?;
         let measured =
             loaded.evaluate(table, PredictOptions::default()).map_err(|error| error.to_string())?;
-        let is_whole = fit.diagnostics().iter().filter(|row| row.x_weight > 0.0).count() == ROWS;
+        let is_whole = fit.diagnostics().iter().filter(|row| row.x_weight > 0.0).count() == ROWS
+            && fit.imputed().is_empty();
         if is_whole && self.method != "goal=predict" {
             let fitted: Vec<f64> = fit.diagnostics().iter().map(|row| row.fitted).collect();
             let means: Vec<f64> = predicted.means().into_iter().flatten().collect();

@@ -8,7 +8,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 17] = [
+const LAYERS: [&str; 19] = [
     "base",
     "kernels",
     "linalg",
@@ -19,11 +19,13 @@ const LAYERS: [&str; 17] = [
     "estimators",
     "subsets",
     "triage",
+    "imputation",
     "resampling",
     "fit",
     "criteria",
     "search",
     "selection",
+    "hurdle",
     "spec",
     "report",
 ];

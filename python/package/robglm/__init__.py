@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .api import compare, fit, load, select
 from .errors import RobglmError, RobglmWarning
 from .groups import GroupSelections, select_by
-from .results import Fit, Model, Selection
+from .results import Fit, Hurdle, Model, Selection
 
 if TYPE_CHECKING:
     from .estimators import RobustGLMClassifier as RobustGLMClassifier
@@ -16,6 +16,7 @@ __version__ = version("robglm")
 __all__ = [
     "Fit",
     "GroupSelections",
+    "Hurdle",
     "Model",
     "RobglmError",
     "RobglmWarning",

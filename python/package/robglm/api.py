@@ -4,14 +4,14 @@ import json
 import sys
 from collections.abc import Callable
 from os import PathLike
-from typing import Any
+from typing import Any, Literal, overload
 
 import pandas as pd
 
 from . import _native
 from ._input import native_data, options_json
 from .errors import RobglmError, issue
-from .results import Fit, Model, Selection
+from .results import Fit, Hurdle, Model, Selection
 
 
 def _thread_count(threads: int | None) -> int:
@@ -24,15 +24,24 @@ def _print_progress(scored: int, requested: int) -> None:
     print(f"\r{scored}/{requested}  ", end="", file=sys.stderr, flush=True)
 
 
+@overload
+def select(
+    formula: str, data: Any, *, hurdle: Literal[False] = False, **options: Any
+) -> Selection: ...
+@overload
+def select(
+    formula: str, data: Any, *, hurdle: Literal[True], **options: Any
+) -> Hurdle[Selection]: ...
 def select(
     formula: str,
     data: Any,
     *,
     goal: str | None = None,
+    hurdle: bool = False,
     threads: int | None = None,
     progress: bool | Callable[[int, int], object] = False,
     **options: Any,
-) -> Selection:
+) -> Selection | Hurdle[Selection]:
     """Chooses among the terms of a formula.
 
     `data` is a pandas or polars frame, a dict of arrays, or a path. The goal is `explain`, unless
@@ -41,17 +50,25 @@ def select(
     """
     show = _print_progress if progress is True else progress or None
     columns, index = native_data(data)
-    spec = options_json({**options, "formula": formula, "goal": goal})
-    selection = Selection(_native.select(columns, spec, _thread_count(threads), show), index)
+    spec = options_json({**options, "formula": formula, "goal": goal, "hurdle": hurdle})
+    outcome = _native.select(columns, spec, _thread_count(threads), show)
+    selection = Hurdle(outcome, index, Selection) if hurdle else Selection(outcome, index)
     issue(selection.warnings)
     return selection
 
 
-def fit(formula: str, data: Any, *, threads: int | None = None, **options: Any) -> Fit:
-    """Fits one model."""
+@overload
+def fit(formula: str, data: Any, *, hurdle: Literal[False] = False, **options: Any) -> Fit: ...
+@overload
+def fit(formula: str, data: Any, *, hurdle: Literal[True], **options: Any) -> Hurdle[Fit]: ...
+def fit(
+    formula: str, data: Any, *, hurdle: bool = False, threads: int | None = None, **options: Any
+) -> Fit | Hurdle[Fit]:
+    """Fits one model, or with `hurdle` one for the zeros and one for the other responses."""
     columns, index = native_data(data)
-    spec = options_json({**options, "formula": formula})
-    result = Fit(_native.fit(columns, spec, _thread_count(threads)), index)
+    spec = options_json({**options, "formula": formula, "hurdle": hurdle})
+    outcome = _native.fit(columns, spec, _thread_count(threads))
+    result = Hurdle(outcome, index, Fit) if hurdle else Fit(outcome, index)
     issue(result.warnings)
     return result
 

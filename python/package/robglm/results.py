@@ -3,7 +3,7 @@
 import html
 import json
 from os import PathLike
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,6 @@ import pandas as pd
 from . import _native
 from ._input import native_data, options_json
 from .errors import RobglmError, issue
-
-_PARTS = ("json", "summary", "report", "model", "coefficients", "set_aside")
-# Pickles of earlier releases lack these.
-_LATER_PARTS = ("covariance", "diagnostics")
 
 
 class Text(str):
@@ -83,8 +79,10 @@ class Model:
         _native.save(self._model_text(), path)
 
 
-class Fit(Model):
-    """A fitted model."""
+class Result(Model):
+    """What a fit, a selection and a hurdle model have in common."""
+
+    _PICKLED: tuple[str, ...] = ("json", "summary", "report", "model")
 
     def __init__(self, outcome: _native.Outcome, index: "pd.Index[Any] | None") -> None:
         self._outcome: _native.Outcome | None = outcome
@@ -101,7 +99,7 @@ class Fit(Model):
         return self._parts[name]
 
     def __getstate__(self) -> dict[str, Any]:
-        names = self._parts if self._outcome is None else _PARTS + _LATER_PARTS
+        names = self._parts if self._outcome is None else self._PICKLED
         parts = {name: self._part(name) for name in names}
         return {**self.__dict__, "_outcome": None, "_parts": parts}
 
@@ -111,14 +109,70 @@ class Fit(Model):
     def _fit_dict(self) -> dict[str, Any]:
         return self.to_dict()
 
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of the command line."""
+        return dict(json.loads(self._part("json")))
+
+    def _figure(self, name: str) -> float:
+        value = self._fit_dict().get(name)
+        return float("nan") if value is None else float(value)
+
+    @property
+    def llf(self) -> float:
+        """The log likelihood of the rows kept, or NaN where the estimator has none."""
+        return self._figure("log_likelihood")
+
+    @property
+    def aic(self) -> float:
+        """As R gives it, so an estimated dispersion counts as a parameter."""
+        return self._figure("aic")
+
+    @property
+    def bic(self) -> float:
+        """From the likelihood, as statsmodels' `bic_llf` is."""
+        return self._figure("bic")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.to_dict()["settings"])
+
+    @property
+    def validation(self) -> pd.DataFrame:
+        """The measures on the rows held out, beside those of BIC. Empty without `validate`."""
+        own = self.to_dict().get("validation", {})
+        columns = {"selection": own, "classical": own.get("classical") or {}}
+        names = [name for name in own if name not in ("folds", "classical", "warnings")]
+        return pd.DataFrame(
+            {key: [found.get(name) for name in names] for key, found in columns.items()},
+            index=names,
+            dtype=float,
+        )
+
+    def summary(self) -> Text:
+        return Text(self._part("summary"))
+
+    def report(self) -> str:
+        """One self-contained page of HTML."""
+        return self._part("report")
+
+    def __repr__(self) -> str:
+        return self._part("summary")
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's style away from the notebook's.
+        page = html.escape(self.report())
+        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:40em;border:0"></iframe>'
+
+
+class Fit(Result):
+    """A fitted model."""
+
+    _PICKLED = (*Result._PICKLED, "coefficients", "set_aside", "covariance", "diagnostics")
+
     def _labels(self, rows: Any) -> "pd.Index[Any]":
         """The frame's own index at rows that are counted from 1."""
         places = pd.Index(rows, dtype=int) - 1
         return places if self._index is None else self._index.take(places)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON of the command line."""
-        return dict(json.loads(self._part("json")))
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -152,25 +206,6 @@ class Fit(Model):
         entries = np.array(json.loads(self._part("covariance")), dtype=float)
         return pd.DataFrame(entries.reshape(len(names), len(names)), index=names, columns=names)
 
-    def _figure(self, name: str) -> float:
-        value = self._fit_dict().get(name)
-        return float("nan") if value is None else float(value)
-
-    @property
-    def llf(self) -> float:
-        """The log likelihood of the rows kept, or NaN where the estimator has none."""
-        return self._figure("log_likelihood")
-
-    @property
-    def aic(self) -> float:
-        """As R gives it, so an estimated dispersion counts as a parameter."""
-        return self._figure("aic")
-
-    @property
-    def bic(self) -> float:
-        """From the likelihood, as statsmodels' `bic_llf` is."""
-        return self._figure("bic")
-
     @property
     def term_tests(self) -> pd.DataFrame:
         """Wald's test of each whole term."""
@@ -201,8 +236,9 @@ class Fit(Model):
         return bool(json.loads(self._part("model"))["converged"])
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return dict(self.to_dict()["settings"])
+    def imputed(self) -> "pd.Series[int]":
+        """The number of cells that were filled in each column."""
+        return pd.Series(self._fit_dict().get("imputed", {}), dtype=int)
 
     @property
     def robustness_weights(self) -> "pd.Series[float]":
@@ -235,20 +271,6 @@ class Fit(Model):
         """The coefficients of the same model if no row were set aside. Empty without triage."""
         return _coefficient_frame(self._fit_dict().get("with_all_rows") or [])
 
-    def summary(self) -> Text:
-        return Text(self._part("summary"))
-
-    def report(self) -> str:
-        """One self-contained page of HTML."""
-        return self._part("report")
-
-    def __repr__(self) -> str:
-        return self._part("summary")
-
-    def _repr_html_(self) -> str:
-        # A frame keeps the page's style away from the notebook's.
-        page = html.escape(self.report())
-        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:40em;border:0"></iframe>'
 
 
 class Selection(Fit):
@@ -282,21 +304,34 @@ class Selection(Fit):
         return _coefficient_frame(self.to_dict().get("effect_of", {}).get("coefficients", []))
 
     @property
-    def validation(self) -> pd.DataFrame:
-        """The measures on the rows held out, beside those of BIC. Empty without `validate`."""
-        own = self.to_dict().get("validation", {})
-        columns = {"selection": own, "classical": own.get("classical") or {}}
-        names = [name for name in own if name not in ("folds", "classical", "warnings")]
-        return pd.DataFrame(
-            {key: [found.get(name) for name in names] for key, found in columns.items()},
-            index=names,
-            dtype=float,
-        )
-
-    @property
     def averaged(self) -> pd.DataFrame:
         """The coefficients averaged over the models. Empty under the goal `cautious`."""
         return _coefficient_frame(self.to_dict().get("averaged", []))
+
+
+Half = TypeVar("Half", bound=Fit)
+
+
+class Hurdle(Result, Generic[Half]):
+    """A pair of fits or selections, which predicts the product of their means.
+
+    `zero` models the chance of a response above zero, and `positive` its size.
+    """
+
+    def __init__(
+        self, outcome: _native.Outcome, index: "pd.Index[Any] | None", half: type[Half]
+    ) -> None:
+        super().__init__(outcome, index)
+        self.zero, self.positive = (half(own, index) for own in outcome.halves())
+
+    @property
+    def converged(self) -> bool:
+        return self.zero.converged and self.positive.converged
+
+    @property
+    def selected(self) -> dict[str, list[str]]:
+        """After a selection, the terms of each part."""
+        return {name: self.to_dict()[name]["selected"] for name in ("zero", "positive")}
 
 
 def _coefficient_frame(lines: list[dict[str, Any]]) -> pd.DataFrame:

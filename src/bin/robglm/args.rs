@@ -215,6 +215,15 @@ pub struct ModelArgs {
     /// Use only the rows where this holds, as 'conc > 0'. They keep their numbers.
     #[arg(long, value_name = "CONDITION", help_heading = "Model", allow_hyphen_values = true)]
     pub subset: Option<String>,
+    /// What becomes of rows that lack a predictor [default: drop].
+    #[arg(long, help_heading = "Model", value_parser = choices("missing"))]
+    pub missing: Option<String>,
+    /// The ways in which impute fills each missing cell [default: 20].
+    #[arg(long, value_name = "M", help_heading = "Model")]
+    pub imputations: Option<String>,
+    /// Model whether the response is zero apart from its size. In 'y ~ a | b' the first has only b.
+    #[arg(long, help_heading = "Model")]
+    pub hurdle: bool,
     /// Where standard errors come from [default: model].
     #[arg(long, help_heading = "Model", value_parser = choices("errors"))]
     pub errors: Option<String>,

@@ -53,6 +53,21 @@ fn select(
     files.check(&model.input.data)?;
     let spec = spec((model, criterion, search))?;
     let job = model.job()?;
+    if spec.is_hurdle() {
+        let pair = terminal::with_progress(job, "models", |job| {
+            job.select_hurdle(&spec, model.input.source())
+        })?
+        .spelled(flag);
+        let shown = show(
+            model.format,
+            || [pair.answer(), pair.details()],
+            &pair,
+            |out| pair.write_csv(out),
+            pair.warnings(),
+        );
+        let report = || Report::of_hurdle_selection(&pair);
+        return files.write(|out| pair.write_diagnostics(out), || pair.model(), report).and(shown);
+    }
     let selection =
         terminal::with_progress(job, "models", |job| job.select(&spec, model.input.source()))?
             .spelled(flag);
@@ -77,7 +92,7 @@ fn select(
         selection.warnings(),
     );
     let report = || fit_command.iter().fold(Report::of_selection(&selection), Report::fit_command);
-    files.write(fit, || selection.model(), report).and(shown)
+    files.write(|out| fit.write_diagnostics(out), || selection.model(), report).and(shown)
 }
 
 fn fit(
@@ -88,6 +103,19 @@ fn fit(
 ) -> Result<()> {
     files.check(&model.input.data)?;
     let spec = spec((model, serde_json::json!({ "models": terms })))?;
+    // The trimmed error is that of a single model, so with it the fit below refuses a hurdle.
+    if spec.is_hurdle() && trim.is_none() {
+        let pair = model.job()?.fit_hurdle(&spec, model.input.source())?.spelled(flag);
+        let shown = show(
+            model.format,
+            || [pair.answer(), pair.details()],
+            &pair,
+            |out| pair.write_csv(out),
+            pair.warnings(),
+        );
+        let report = || Report::of_hurdle_fit(&pair);
+        return files.write(|out| pair.write_diagnostics(out), || pair.model(), report).and(shown);
+    }
     let fit = terminal::with_progress(model.job()?, "starts", |job| {
         job.fit(&spec, model.input.source())
     })?
@@ -103,7 +131,9 @@ fn fit(
         |out| fit.write_csv(out),
         fit.warnings(),
     );
-    files.write(&fit, || fit.model(), || Report::of_fit(&fit)).and(shown)
+    files
+        .write(|out| fit.write_diagnostics(out), || fit.model(), || Report::of_fit(&fit))
+        .and(shown)
 }
 
 fn run(command: Command) -> Result<()> {

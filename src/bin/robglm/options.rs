@@ -69,7 +69,8 @@ pub fn fit_command(path: &Path, fit: &Fit) -> Result<String> {
     let usual_link = fit.glm().family().default_link();
     for (option, value) in spec.as_object().into_iter().flatten() {
         // These change nothing in such a fit, and would only lengthen the line.
-        let is_idle = matches!(option.as_str(), "formula" | "seed" | "x_weights")
+        let is_idle = matches!(option.as_str(), "formula" | "x_weights")
+            || (option == "seed" && fit.imputed().is_empty())
             || (option == "link" && value == usual_link.name())
             || (option == "alarm_rate" && *value == TriageOptions::ALARM_RATE);
         for item in value

@@ -1,9 +1,10 @@
 //! The files that a run writes: checked before it, and each written whatever becomes of the others.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use robglm::report::Report;
-use robglm::{Error, ErrorKind, Fit, Model, Result, destination};
+use robglm::{Error, ErrorKind, Model, Result, destination};
 use same_file::Handle;
 
 use crate::args::FileArgs;
@@ -62,7 +63,7 @@ impl FileArgs {
     /// Returns the last failure, and tells any before it.
     pub fn write<'a>(
         &self,
-        fit: &Fit,
+        diagnostics: impl FnOnce(&mut dyn Write) -> io::Result<()>,
         model: impl FnOnce() -> Model,
         report: impl FnOnce() -> Report<'a>,
     ) -> Result<()> {
@@ -70,9 +71,7 @@ impl FileArgs {
             self.save
                 .as_ref()
                 .map(|path| write_file(path, |file| file.write_all(model().to_json().as_bytes()))),
-            self.diagnostics
-                .as_ref()
-                .map(|path| write_file(path, |file| fit.write_diagnostics(file))),
+            self.diagnostics.as_ref().map(|path| write_file(path, diagnostics)),
             self.report.as_ref().map(|path| {
                 let page = report().command(terminal::command_line()).html()?;
                 write_file(path, |file| file.write_all(page.as_bytes()))

@@ -1,4 +1,4 @@
-//! Deviances that allow for clusters and sampling weights.
+//! Deviances that allow for clusters, sampling weights and imputation.
 //!
 //! Lumley and Scott (2015) replace a model's rise in deviance over the full model by its Wald
 //! statistic under the design's variance. Wald statistics understate strong effects, so here the
@@ -34,7 +34,8 @@ impl<'a> Dependence<'a> {
         let units = Units::of(subsets.design);
         let information = subsets.quadratic(&full, &full.columns, Weighting::Working).curvature();
         let inverse = partial_inverse(&information).0;
-        let variance = sample.design_variance(&full.estimate, units);
+        let variance = sample.design_variance(&full.estimate, subsets.design);
+        let variance = variance.unwrap_or_else(|| information.clone());
 
         // Few units say little of so many directions, which then share one design effect.
         let p = full.columns.len().max(1) as f64;

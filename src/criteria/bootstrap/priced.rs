@@ -34,7 +34,7 @@ pub struct Priced {
 /// Where a model's deviance and prediction error come from.
 enum Source<'a> {
     Limit,
-    /// The limit, with clusters or sampling weights.
+    /// The limit, with clusters, sampling weights or imputations.
     Design(Box<Dependence<'a>>),
     Draws(Box<BootstrapScorer>),
 }
@@ -69,7 +69,7 @@ impl Priced {
             !are_groups || self.options.resampling == Resampling::Fast,
             Model,
             [Advice::value("resampling", "fast")],
-            "under a goal, rows with weights, trials or clusters cannot be refitted on resamples; use"
+            "under a goal, rows with weights, trials, clusters or filled cells cannot be refitted on resamples; use"
         );
         Ok(self.options.asks_for_draws() && !are_groups)
     }
@@ -123,7 +123,7 @@ impl Criterion for Priced {
             let loss = PredictionLoss::uncapped(study, full);
             let penalty = Some(2.0 * cost - optimism);
             Source::Draws(Box::new(BootstrapScorer::new(options, study, loss, penalty)?))
-        } else if Units::of(subsets.design).need_sandwich() {
+        } else if !subsets.design.has_plain_likelihood() {
             Source::Design(Box::new(Dependence::within(subsets, &study.full.terms)?))
         } else {
             Source::Limit

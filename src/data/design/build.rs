@@ -7,13 +7,16 @@ use std::sync::Arc;
 
 use super::columns::{self, DesignColumn, Form, Part, Recipe, Shape};
 use super::encoding::Encoding;
+use super::holes::Holes;
 use super::response::Response;
 use super::survey::Survey;
 use super::{Design, Layout, Observations, Roles, Term, suspects};
+use crate::Warning;
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
+use crate::data::formula::frame::Frame;
 use crate::data::formula::functions::Call;
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::data::table::Table;
@@ -102,22 +105,36 @@ fn fill(
     Ok((described, x))
 }
 
+/// The rows of a table that a design has, and what is to be said of the others.
+pub struct Rows {
+    pub origins: Vec<u32>,
+    pub dropped: usize,
+    pub warnings: Vec<Warning>,
+}
+
 pub fn design(source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
-    apply(&Encoding::learn(&source, text, roles)?, source)
+    let encoding = Encoding::learn(&source, text, roles)?;
+    let mut warnings = encoding.warnings.clone();
+    let (frame, dropped) = encoding.usable_rows(&source, &mut warnings)?;
+    warnings.extend(suspects::footer(&frame));
+    let rows = Rows { origins: frame.rows, dropped, warnings };
+    match roles.imputations {
+        Some(_) => Holes::design(encoding, &source, rows),
+        None => apply(&encoding, source, rows),
+    }
 }
 
 /// A table that is owned gives up its plain columns, which are then not copied.
-fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
+pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<Design> {
     let Encoding {
         formula, roles, response: (response, learned_response), variables, offsets, ..
     } = encoding;
+    let Rows { origins, dropped: rows_dropped, mut warnings } = rows;
     let table = &*source;
-    let mut warnings = encoding.warnings.clone();
-    let (frame, rows_dropped) = encoding.usable_rows(table, &mut warnings)?;
+    let frame = Frame { table, rows: origins };
     let counts =
         roles.frequency.as_ref().map(|name| frame.numbers(&Expr::column(name))).transpose()?;
     let rows = frame.rows.len();
-    warnings.extend(suspects::footer(&frame));
     let Response { y, trials, event } = Response::read(&frame, learned_response)?;
 
     let mut values = vec![None; formula.variables.len()];
@@ -180,6 +197,8 @@ fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
         multipliers: None,
         exposures: None,
         clusters: None,
+        imputations: None,
+        unstacked: None,
         origins: frame.rows.clone(),
         survey: Survey::new(&Matrix::default()),
     };
@@ -212,6 +231,7 @@ fn apply(encoding: &Encoding, mut source: Cow<Table>) -> Result<Design> {
         reading: source.reading.clone(),
         table_rows,
         rows_dropped,
+        holes: None,
         warnings,
     };
     Ok(Design { layout: Arc::new(layout), rows: Arc::new(rows) })

@@ -1,5 +1,6 @@
 //! What a formula learns from a table, such as knots and breaks, and which rows it can then code.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::response::Response;
@@ -12,6 +13,9 @@ use crate::data::formula::learn::Teacher;
 use crate::data::formula::syntax::Expr;
 use crate::data::table::Table;
 use crate::{Advice, Warning};
+
+/// Imputation is advised where it would keep more than this share of the rows.
+const MANY_DROPPED: f64 = 0.05;
 
 /// A formula whose expressions have become functions of one row. It can be applied to any table
 /// with the same columns.
@@ -54,34 +58,42 @@ fn parse(
     }
 }
 
-fn dropped_rows(scope: &Frame, frame: &Frame, names: &[&str]) -> Option<Warning> {
+/// The warning, or an error if no row is left. `fillable` of the rows lack nothing but predictors.
+fn dropped_rows<'n>(
+    scope: &Frame,
+    frame: &Frame,
+    names: &[&'n str],
+    fillable: usize,
+) -> Result<Warning> {
     let table = frame.table;
     let total = scope.rows.len();
-    let missing = |name: &&str| {
+    let missing = |&name: &&'n str| {
         let column = table.column(name).ok()?;
         let count = scope.rows.iter().filter(|&&row| column.is_missing(row as usize)).count();
-        (count > 0).then(|| format!("{count} in {}", quoted(name)))
+        (count > 0).then_some((count, name, column))
     };
-    (frame.rows.len() < total).then(|| {
-        let dropped = counted(total - frame.rows.len(), "row");
-        let message = format!(
-            "{dropped} of {total} dropped for missing values: {}",
-            list(names.iter().filter_map(missing))
-        );
-        let may_be_level = |name: &&str| {
-            table
-                .column(name)
-                .is_ok_and(|column| column.has_missing_words && !column.words.is_empty())
-        };
-        match names.iter().any(may_be_level) {
-            true => Warning::new(
-                "rows_dropped",
-                message + "; if a word such as NA is a level there, use",
-            )
-            .advising([Advice::value("na", "")]),
-            false => Warning::new("rows_dropped", message),
-        }
-    })
+    let mut causes: Vec<_> = names.iter().filter_map(missing).collect();
+    causes.sort_by_key(|cause| Reverse(cause.0));
+    let message = format!(
+        "{} of {total} dropped for missing values: {}",
+        counted(total - frame.rows.len(), "row"),
+        list(causes.iter().map(|(count, name, _)| format!("{count} in {}", quoted(name))))
+    );
+    ensure!(!frame.rows.is_empty(), Data, "no row is complete: {message}");
+    let may_be_level =
+        causes.iter().any(|(.., column)| column.has_missing_words && !column.words.is_empty());
+    let are_many = fillable as f64 > MANY_DROPPED * total as f64;
+    let (as_level, impute) = (Advice::value("na", ""), Advice::value("missing", "impute"));
+    let (ending, advice) = match (may_be_level, are_many) {
+        (true, true) => (
+            "; to make a word such as NA a level, or to keep those rows, use",
+            vec![as_level, impute],
+        ),
+        (true, false) => ("; if a word such as NA is a level there, use", vec![as_level]),
+        (false, true) => ("; that loses power and may bias the rest, so consider", vec![impute]),
+        (false, false) => return Ok(Warning::new("rows_dropped", message)),
+    };
+    Ok(Warning::new("rows_dropped", message + ending).advising(advice))
 }
 
 /// Leaves out the rows that have no value of an expression, though their cells have.
@@ -92,7 +104,7 @@ fn drop_uncovered(
     warnings: &mut Vec<Warning>,
 ) -> Result<()> {
     let before = frame.rows.len();
-    frame.drop_uncovered(learned)?;
+    frame.drop_uncovered_but_holes(learned)?;
     let name = quoted(&expr.to_string());
     ensure!(!frame.rows.is_empty(), Data, "no row has a value of {name}");
     let dropped = before - frame.rows.len();
@@ -105,23 +117,26 @@ fn drop_uncovered(
     Ok(())
 }
 
-/// The rows that have a value in every column that the expressions or the roles use.
+/// The rows that have a value in every column that the roles, the `outcomes` and the `predictors` use.
+/// The outcomes are the response and the offsets. Predictors that will be imputed need none.
 fn complete_rows<'a, 'e>(
     scope: &Frame<'a>,
-    expressions: impl Iterator<Item = &'e Expr>,
+    outcomes: impl Iterator<Item = &'e Expr>,
+    predictors: impl Iterator<Item = &'e Expr>,
     roles: &'e Roles,
 ) -> Result<(Frame<'a>, Option<Warning>)> {
-    let teacher = Teacher { frame: scope, weights: None };
-    let names =
-        expressions.flat_map(Expr::needed_names).filter(|name| teacher.constant(name).is_none());
-    let names = names.chain(roles.named().map(|role| role.1));
-    let names = Vec::from_iter(BTreeSet::from_iter(names));
-    let frame = scope.complete(&names)?;
+    let is_column = |name: &&str| Teacher { frame: scope, weights: None }.constant(name).is_none();
+    let mut names: Vec<&str> = outcomes.flat_map(Expr::needed_names).filter(is_column).collect();
+    names.extend(roles.named().map(|role| role.1));
+    let answered = scope.complete(&names)?;
+    let predictors = predictors.filter(|_| roles.imputations.is_none());
+    let predictors = BTreeSet::from_iter(predictors.flat_map(Expr::needed_names).filter(is_column));
+    let frame = answered.complete(&Vec::from_iter(predictors.iter().copied()))?;
+    let names = Vec::from_iter(BTreeSet::from_iter(names.into_iter().chain(predictors)));
     ensure!(!scope.rows.is_empty(), Data, "the data has a header and no rows");
-    let warning = dropped_rows(scope, &frame, &names);
-    if let Some(warning) = &warning {
-        ensure!(!frame.rows.is_empty(), Data, "no row is complete: {}", warning.message);
-    }
+    let fillable = answered.rows.len() - frame.rows.len();
+    let has_dropped = frame.rows.len() < scope.rows.len();
+    let warning = has_dropped.then(|| dropped_rows(scope, &frame, &names, fillable)).transpose()?;
     Ok((frame, warning))
 }
 
@@ -138,7 +153,7 @@ impl Encoding {
         let used: BTreeSet<usize> = formula.terms.iter().flatten().copied().collect();
         let written = used.iter().map(|&v| &formula.variables[v]);
         // Nothing can be learned without rows.
-        complete_rows(&scope, written.chain([&response]).chain(&formula.offsets), roles)?;
+        complete_rows(&scope, formula.offsets.iter().chain([&response]), written, roles)?;
         let variable = |&v: &usize| Ok((v, teacher.learned(&formula.variables[v])?));
         Ok(Encoding {
             text: text.to_owned(),
@@ -163,6 +178,12 @@ impl Encoding {
         variables.chain(offsets).chain([(&self.response.0, &self.response.1)])
     }
 
+    /// The columns of the table that it uses.
+    pub fn column_names(&self) -> BTreeSet<&str> {
+        let computed = self.expressions().flat_map(|pair| pair.1.names());
+        computed.chain(self.roles.named().map(|role| role.1)).collect()
+    }
+
     /// Those that have learned something, as a model file keeps them.
     pub fn saved(&self) -> BTreeMap<String, String> {
         let texts =
@@ -177,8 +198,9 @@ impl Encoding {
         warnings: &mut Vec<Warning>,
     ) -> Result<(Frame<'a>, usize)> {
         let scope = self.roles.scope(table)?;
-        let (mut frame, incomplete) =
-            complete_rows(&scope, self.expressions().map(|pair| pair.0), &self.roles)?;
+        let outcomes = self.formula.offsets.iter().chain([&self.response.0]);
+        let predictors = self.variables.keys().map(|&v| &self.formula.variables[v]);
+        let (mut frame, incomplete) = complete_rows(&scope, outcomes, predictors, &self.roles)?;
         warnings.extend(incomplete);
         for (written, learned) in self.expressions() {
             drop_uncovered(&mut frame, written, learned, warnings)?;

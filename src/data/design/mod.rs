@@ -4,6 +4,9 @@ mod arrays;
 mod build;
 mod columns;
 mod encoding;
+mod holes;
+mod hurdle;
+mod imputations;
 mod prior_weights;
 mod response;
 mod roles;
@@ -21,12 +24,15 @@ use crate::Warning;
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::kernels::{Columns, Matrix};
+use holes::Holes;
+use imputations::Imputations;
 use survey::Survey;
 
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::Form;
 pub(crate) use columns::{DesignColumn, Part};
+pub(crate) use holes::{Donors, Source};
 pub(crate) use prior_weights::count_of_rate;
 pub(crate) use response::Response;
 pub(crate) use response::response_fault;
@@ -82,6 +88,8 @@ pub(crate) struct Layout {
     /// The rows of the table, in use or not.
     pub table_rows: usize,
     pub rows_dropped: usize,
+    /// The cells that a fit must fill before it uses the columns.
+    pub holes: Option<Arc<Holes>>,
     pub warnings: Vec<Warning>,
 }
 
@@ -122,6 +130,41 @@ pub(crate) struct Observations {
     /// Each row's place in the table.
     pub origins: Vec<u32>,
     pub survey: Survey,
+    /// If cells were filled. The columns above are those of the first imputation.
+    pub imputations: Option<Arc<Imputations>>,
+    /// If these rows are all the imputations of another design, that design.
+    pub unstacked: Option<Design>,
+}
+
+impl Observations {
+    /// Some of the rows, with these columns and these frequency weights.
+    fn picked(&self, rows: &[usize], x: Matrix, counts: Option<Vec<f64>>) -> Self {
+        fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
+            rows.iter().map(|&row| values[row]).collect()
+        }
+        let numbers = |values: &Option<Vec<f64>>| values.as_ref().map(|values| pick(values, rows));
+        Observations {
+            survey: Survey::new(&x),
+            x,
+            y: pick(&self.y, rows),
+            trials: numbers(&self.trials),
+            offset: numbers(&self.offset),
+            multipliers: counts.as_ref().and(numbers(&self.multipliers)),
+            counts,
+            exposures: numbers(&self.exposures),
+            precisions: numbers(&self.precisions),
+            clusters: self.clusters.as_ref().map(|clusters| pick(clusters, rows)),
+            origins: pick(&self.origins, rows),
+            imputations: self.imputations.clone(),
+            unstacked: None,
+        }
+    }
+
+    /// The same rows with other columns, which have no imputations.
+    fn with_x(&self, x: Matrix) -> Self {
+        let all = Vec::from_iter(0..self.y.len());
+        Observations { imputations: None, ..self.picked(&all, x, self.counts.clone()) }
+    }
 }
 
 impl Design {
@@ -254,26 +297,8 @@ impl Design {
 
     /// The design of these rows, with these frequency weights.
     pub(crate) fn with_weighted_rows(&self, picked: &[usize], counts: Option<Vec<f64>>) -> Design {
-        let Observations { x, y, trials, offset, origins, .. } = &*self.rows;
-        let pick = |values: &Vec<f64>| picked.iter().map(|&row| values[row]).collect::<Vec<f64>>();
-        let x = Matrix::of_rows(x.view(), picked.iter().copied());
-        let rows = Observations {
-            survey: Survey::new(&x),
-            x,
-            y: pick(y),
-            trials: trials.as_ref().map(pick),
-            offset: offset.as_ref().map(pick),
-            multipliers: counts.as_ref().and(self.rows.multipliers.as_ref()).map(pick),
-            counts,
-            exposures: self.rows.exposures.as_ref().map(pick),
-            precisions: self.rows.precisions.as_ref().map(pick),
-            clusters: self
-                .rows
-                .clusters
-                .as_ref()
-                .map(|clusters| picked.iter().map(|&row| clusters[row]).collect()),
-            origins: picked.iter().map(|&row| origins[row]).collect(),
-        };
+        let x = Matrix::of_rows(self.rows.x.view(), picked.iter().copied());
+        let rows = self.rows.picked(picked, x, counts);
         Design { layout: self.layout.clone(), rows: Arc::new(rows) }
     }
 

@@ -101,7 +101,7 @@ pub fn response_fault(of: &dyn Family, y: f64, trials: Option<f64>) -> Option<St
             "{y} is not strictly between 0 and 1, as a {family} response must be; the quasi-binomial family takes the ends too"
         ),
         (Support::PositiveCounts, _) if y < 1.0 => format!(
-            "{y} is below 1, and a {family} response cannot be; leave out the zeros, or model them apart"
+            "{y} is below 1, and a {family} response cannot be; leave out the zeros, or model them apart with a hurdle"
         ),
         (Support::Counts, _) if y < 0.0 => format!("{y} is negative, and a count cannot be"),
         (Support::Counts | Support::PositiveCounts, _) if y > limits::COUNT => {

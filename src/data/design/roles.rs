@@ -1,4 +1,4 @@
-//! Columns that say how rows count: three kinds of weight, clusters, and a subset.
+//! How rows count: three kinds of weight, clusters, a subset, and what becomes of incomplete ones.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -16,6 +16,14 @@ use crate::{Advice, Table, Warning};
 
 /// With fewer clusters than this, their sandwich is known to be too small.
 const FEW_CLUSTERS: usize = 20;
+/// With 30% of the information missing, this many add under 1% to a standard error.
+const USUAL_IMPUTATIONS: usize = 20;
+
+/// Sampling weights that add up to Kish's effective number of rows, whatever their scale.
+pub fn effective_weights(weights: &[f64]) -> Vec<f64> {
+    let factor = weights.iter().sum::<f64>() / dot(weights, weights);
+    weights.iter().map(|weight| weight * factor).collect()
+}
 
 /// The columns of a table that weigh or group its rows. See [`Design::from_formula_with`].
 #[derive(Debug, Clone, Default)]
@@ -26,6 +34,8 @@ pub struct Roles {
     pub(crate) sampling: Option<String>,
     pub(crate) cluster: Option<String>,
     pub(crate) subset: Option<String>,
+    /// Their number, if missing predictors are filled in.
+    pub(crate) imputations: Option<usize>,
     /// Rows that a fold holds out, in their order.
     pub(crate) held_out: Arc<[u32]>,
 }
@@ -63,6 +73,17 @@ impl Roles {
     /// model does not apply it to new rows.
     pub fn subset(self, condition: impl Into<String>) -> Self {
         Roles { subset: Some(condition.into()), ..self }
+    }
+
+    /// Keeps the rows that lack a predictor. A fit or a selection then fills their cells in 20 ways by
+    /// chained equations, and pools the results by Rubin's rules. Its model predicts such rows too.
+    pub fn impute(self) -> Self {
+        self.imputations(USUAL_IMPUTATIONS)
+    }
+
+    /// The same with another number of imputations.
+    pub fn imputations(self, count: usize) -> Self {
+        Roles { imputations: Some(count), ..self }
     }
 
     /// The rows that a design may use. As in R, one for which the condition has no value is not among them.
@@ -106,6 +127,18 @@ impl Roles {
             Option,
             [Advice::option("weights"), Advice::option("sampling_weights")],
             "a row cannot have both a frequency and a sampling weight; give only"
+        );
+        ensure!(
+            self.imputations.is_none_or(|count| (2..=limits::IMPUTATIONS).contains(&count)),
+            Option,
+            "the imputations must be from 2 to {}",
+            limits::IMPUTATIONS
+        );
+        ensure!(
+            self.imputations.is_none() || self.frequency.is_none(),
+            Option,
+            [Advice::option("weights"), Advice::option("missing")],
+            "the copies of a row with a frequency weight cannot each be imputed; write them out as rows, or leave out"
         );
         Ok(())
     }
@@ -153,9 +186,7 @@ impl Roles {
         }
         rows.precisions = numbers(&self.prior)?;
         if let Some(weights) = numbers(&self.sampling)? {
-            // They then add up to Kish's effective number of rows, whatever their scale.
-            let factor = weights.iter().sum::<f64>() / dot(&weights, &weights);
-            rows.counts = Some(weights.iter().map(|weight| weight * factor).collect());
+            rows.counts = Some(effective_weights(&weights));
         }
         if let Some(name) = &self.cluster {
             let column = frame.table.column(name)?;

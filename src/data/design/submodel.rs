@@ -3,8 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
-use super::survey::Survey;
-use super::{Design, Form, Layout, Observations, Term};
+use super::{Design, Form, Layout, Term};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{quoted, suggestion};
 use crate::data::formula::Formula;
@@ -135,10 +134,12 @@ impl Design {
     }
 
     /// The same columns and rows with another response, which has no offset, trials or prior weights.
+    /// Filled cells are those of the first imputation.
     pub(crate) fn with_response(&self, y: Vec<f64>) -> Design {
         let mut design = self.clone();
         let rows = Arc::make_mut(&mut design.rows);
         (rows.y, rows.trials, rows.offset, rows.precisions) = (y, None, None, None);
+        rows.imputations = None;
         let layout = Arc::make_mut(&mut design.layout);
         (layout.event, layout.roles.prior) = (None, None);
         design
@@ -166,22 +167,9 @@ impl Design {
             columns: columns.iter().map(|&j| self.layout.columns[j].clone()).collect(),
             ..Layout::clone(&self.layout)
         };
-        let x = Matrix::of_rows(self.x(&columns), 0..self.row_count());
-        let survey = Survey::new(&x);
-        let Observations { y, trials, offset, counts, origins, .. } = &*self.rows;
-        let rows = Observations {
-            x,
-            y: y.clone(),
-            trials: trials.clone(),
-            offset: offset.clone(),
-            counts: counts.clone(),
-            precisions: self.rows.precisions.clone(),
-            multipliers: self.rows.multipliers.clone(),
-            exposures: self.rows.exposures.clone(),
-            clusters: self.rows.clusters.clone(),
-            origins: origins.clone(),
-            survey,
-        };
+        let mut rows = self.rows.with_x(Matrix::of_rows(self.x(&columns), 0..self.row_count()));
+        let imputations = self.rows.imputations.as_ref();
+        rows.imputations = imputations.map(|all| Arc::new(all.with_columns(&columns)));
         Design { layout: Arc::new(layout), rows: Arc::new(rows) }
     }
 }

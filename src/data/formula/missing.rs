@@ -57,6 +57,18 @@ impl Frame<'_> {
         Ok(())
     }
 
+    /// The same for a frame in which some rows lack those columns. They stay, to be filled.
+    pub fn drop_uncovered_but_holes(&mut self, expr: &Expr) -> Result<()> {
+        let complete = self.complete(&expr.needed_names())?;
+        let mut covered = complete.clone();
+        covered.drop_uncovered(expr)?;
+        if covered.rows.len() < complete.rows.len() {
+            let has = |frame: &Frame, row: &u32| frame.rows.binary_search(row).is_ok();
+            self.rows.retain(|row| has(&covered, row) || !has(&complete, row));
+        }
+        Ok(())
+    }
+
     /// A value that is undefined, such as the logarithm of −1, is not missing, and will be refused.
     fn missing(&self, expr: &Expr) -> Result<Vec<bool>> {
         let mut missing = vec![false; self.rows.len()];

@@ -158,7 +158,7 @@ impl Expansion<'_> {
             }
             (Kind::Text(_), _) => Err(self.fault(expr, "text in quotes is not a term; a column's name goes in backticks")),
 (Kind::Not(_) | Kind::Truth(_) | Kind::Named(..), _) => Err(self.fault(expr, "put a condition inside I()")),
-(Kind::Chain(_, rest), _) if rest[0].0 == "|" => Err(self.fault(expr, "`|` gives no random effects here; put a condition inside I(), or name the column as the cluster")),
+(Kind::Chain(_, rest), _) if rest[0].0 == "|" => Err(self.fault(expr, "`|` gives no random effects here; put a condition inside I(), name the column as the cluster, or ask for a hurdle")),
 (Kind::Dot, _) => {
                 self.spend(self.dot.len())?;
                 let columns: Vec<Expr> = self

@@ -4,7 +4,6 @@ use robglm_families::Dispersion;
 
 use super::evidence::Evidence;
 use super::walk::weight;
-use crate::engine::Units;
 use crate::fit::Problem;
 use crate::selection::classical::bic_choice;
 use crate::selection::result::Selection;
@@ -30,7 +29,7 @@ impl Selection {
             && verdict
                 .as_ref()
                 .is_none_or(|verdict| verdict.set_aside.is_empty() && verdict.wider.is_none())
-            && !Units::of(design).need_sandwich()
+            && design.has_plain_likelihood()
             && self.models.iter().all(|model| model.mc_error == 0.0);
         let choice = if is_bic {
             Ok(self.selected().to_vec())

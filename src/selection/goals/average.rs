@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use super::evidence::Evidence;
 use crate::Fit;
-use crate::engine::{Estimate, Units};
+use crate::engine::Estimate;
 use crate::fit::{Average, Problem};
 use crate::linalg::{outer, submatrix};
 use crate::subsets::{Least, Quadratic, coefficients_on};
@@ -19,12 +19,11 @@ pub struct Moments {
 }
 
 impl Evidence<'_> {
-    /// With clusters or sampling weights, the variance of the scores in these columns.
+    /// With clusters, sampling weights or imputations, the variance of the scores in these columns.
     pub fn score_variance(&self, columns: &[usize]) -> Option<Array2<f64>> {
-        let units = Some(Units::of(self.subsets.design)).filter(|units| units.need_sandwich())?;
         let at =
             Estimate::new(coefficients_on(columns, self.best.as_start()), self.subsets.dispersion);
-        Some(self.subsets.sample.with_columns(columns).design_variance(&at, units))
+        self.subsets.sample.with_columns(columns).design_variance(&at, self.subsets.design)
     }
 
     /// The average in the quadratic's columns. `refine` may replace a model's coefficients. The

@@ -61,7 +61,7 @@ pub fn choose(run: &Run) -> Result<Vec<usize>> {
 /// The largest model has every term, or where those are too many, a pilot's.
 fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<Study> {
     let kept = run.plan.rules.kept();
-    let mut largest = triaged.on_kept_rows();
+    let mut largest = triaged.on_kept_rows().stacked();
     if let Some(verdict) = &triaged.verdict {
         largest.glm = verdict.wider.clone().unwrap_or(largest.glm);
         let terms = match (is_wide(run.design, kept), kept) {

@@ -1,0 +1,46 @@
+//! Imputation with a pooled fit, beside mice, and as the rows grow.
+
+use robglm::{Input, Job, Spec, Table};
+
+use crate::random::Random;
+use crate::support::*;
+
+/// Poisson counts, with a tenth of the cells missing in each of four predictors.
+fn with_holes(rows: usize) -> Outcome<Table> {
+    let (whole, random) = (simulated("poisson", rows, 1.0)?, &mut Random::new("holes", 0));
+    let mut table = Table::new();
+    for name in whole.names() {
+        let share = if ["x1", "x2", "x3", "x4"].contains(&name) { 0.1 } else { 0.0 };
+        let cell = |&value: &f64| if random.uniform() < share { f64::NAN } else { value };
+        table = table.with_numbers(name, Vec::from_iter(whole.numbers(name)?.iter().map(cell)))?;
+    }
+    Ok(table)
+}
+
+fn spec(formula: &str, family: &str, estimator: &str) -> Outcome<Spec> {
+    let options =
+        [("formula", formula), ("family", family), ("estimator", estimator), ("missing", "impute")];
+    Ok(options.into_iter().try_fold(Spec::new(), |spec, (name, value)| spec.with(name, value))?)
+}
+
+pub fn imputation() -> Outcome {
+    let simulated = written(&with_holes(10_000)?, "holes")?;
+    for (file, formula, family) in [
+        ("data/airquality.csv", "Temp ~ .", "gaussian"),
+        ("data/pbc.csv", "albumin ~ .", "gaussian"),
+        (&simulated, "y ~ .", "poisson"),
+    ] {
+        let (table, spec) = (Table::read(file)?, spec(formula, family, "ml")?);
+        let ours = timed(1, || Job::new().fit(&spec, Input::Table(table.clone())))?.0;
+        let theirs = peer("Rscript", &["benches/r/mice_times.R", file, formula, family])?.0;
+        println!("{} rows: mice {theirs:.2} s, robglm {ours:.4} s", table.row_count());
+    }
+    let spec = spec("y ~ .", "poisson", "triage")?.with("goal", "explain")?;
+    for rows in [3000, 30_000, 300_000] {
+        let table = with_holes(rows)?;
+        let fit = timed(1, || Job::new().fit(&spec, Input::Table(table.clone())))?.0;
+        let selection = timed(1, || Job::new().select(&spec, Input::Table(table.clone())))?.0;
+        println!("{rows} rows: a fit {fit:.3} s, a selection {selection:.3} s");
+    }
+    Ok(())
+}

@@ -1,0 +1,94 @@
+//! The imputations of a design: its incomplete rows, completed in several ways.
+
+use std::sync::Arc;
+
+use super::Design;
+use crate::kernels::Matrix;
+
+/// Rows are known by their places in the table, so these serve any choice of a design's rows.
+#[derive(Clone)]
+pub struct Imputations {
+    pub count: usize,
+    /// The design's columns in the `rows`, and then in the `incomplete` ones for each imputation.
+    pub(super) x: Matrix,
+    pub(super) rows: Vec<u32>,
+    pub(super) incomplete: Vec<u32>,
+    /// Each predictor's column, with the rows in which it was filled.
+    pub(super) holes: Vec<(String, Vec<u32>)>,
+    /// The rows that hold a gross value.
+    pub doubtful: Vec<u32>,
+}
+
+impl Imputations {
+    /// The columns of some rows, each in the imputation that is given with it.
+    pub(super) fn x_of(&self, rows: impl Iterator<Item = (u32, usize)>) -> Matrix {
+        let place =
+            |(origin, imputation): (u32, usize)| match self.incomplete.binary_search(&origin) {
+                Ok(place) => self.rows.len() + imputation * self.incomplete.len() + place,
+                Err(_) => self.rows.partition_point(|&row| row < origin),
+            };
+        Matrix::of_rows(self.x.view(), Vec::from_iter(rows.map(place)).iter().copied())
+    }
+
+    pub(super) fn with_columns(&self, columns: &[usize]) -> Self {
+        let x = self.x.view().picking(columns);
+        Imputations { x: Matrix::of_rows(x, 0..x.height()), ..self.clone() }
+    }
+
+    pub fn is_incomplete(&self, origin: u32) -> bool {
+        self.incomplete.binary_search(&origin).is_ok()
+    }
+
+    /// Whether a row was filled in any of these columns of the table.
+    pub fn has_filled(&self, origin: u32, names: &[String]) -> bool {
+        self.holes
+            .iter()
+            .any(|(name, holes)| names.contains(name) && holes.binary_search(&origin).is_ok())
+    }
+}
+
+impl Design {
+    /// How many imputations it has, which is 0 if no cell was filled.
+    pub(crate) fn imputation_count(&self) -> usize {
+        self.rows.imputations.as_ref().map_or(0, |imputations| imputations.count)
+    }
+
+    /// The columns of the table that were filled in its rows, each with the number of cells.
+    pub(crate) fn filled_cells(&self) -> Vec<(&str, usize)> {
+        let columns = self.rows.imputations.iter().flat_map(|imputations| &imputations.holes);
+        let among_rows = |holes: &[u32]| {
+            self.rows.origins.iter().filter(|origin| holes.binary_search(origin).is_ok()).count()
+        };
+        columns
+            .map(|(name, holes)| (name.as_str(), among_rows(holes)))
+            .filter(|found| found.1 > 0)
+            .collect()
+    }
+
+    /// The plain design of one imputation.
+    pub(crate) fn completion(&self, imputation: usize) -> Design {
+        let Some(imputations) = &self.rows.imputations else { return self.clone() };
+        let x = imputations.x_of(self.rows.origins.iter().map(|&origin| (origin, imputation)));
+        Design { layout: self.layout.clone(), rows: Arc::new(self.rows.with_x(x)) }
+    }
+
+    /// All m imputations as one design, in which an incomplete row stands m times with the weight 1/m.
+    /// Its deviance is the mean of theirs. The row of this design behind each of its own comes with it.
+    pub(crate) fn stacked(&self) -> Option<(Design, Vec<usize>)> {
+        let imputations = self.rows.imputations.as_ref()?;
+        let (mut picked, mut versions, mut counts) = (Vec::new(), Vec::new(), Vec::new());
+        for (row, &origin) in self.rows.origins.iter().enumerate() {
+            let copies = if imputations.is_incomplete(origin) { imputations.count } else { 1 };
+            let count = self.rows.counts.as_ref().map_or(1.0, |counts| counts[row]);
+            for imputation in 0..copies {
+                picked.push(row);
+                versions.push((origin, imputation));
+                counts.push(count / copies as f64);
+            }
+        }
+        let mut rows =
+            self.rows.picked(&picked, imputations.x_of(versions.into_iter()), Some(counts));
+        (rows.imputations, rows.unstacked) = (None, Some(self.clone()));
+        Some((Design { layout: self.layout.clone(), rows: Arc::new(rows) }, picked))
+    }
+}

@@ -1,0 +1,115 @@
+//! Predicting a new row that has holes. It has no response, so each unknown column of the model takes its
+//! regression on the known ones. Only their means and covariance are saved, and no row of the data.
+
+use std::collections::HashMap;
+
+use robglm_families::Link;
+use serde::{Deserialize, Serialize};
+
+use super::Problem;
+use super::new_rows::SparseRow;
+use super::observations::ERROR_RULE;
+use crate::linalg::{Cholesky, dot, outer, symmetric, weighted_sums};
+
+/// Of the standardised columns that are estimated.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Moments {
+    pub means: Vec<f64>,
+    pub covariance: Vec<Vec<f64>>,
+}
+
+impl Moments {
+    /// Among the completed rows that are in use and hold no gross value.
+    pub fn of(problem: &Problem) -> Self {
+        let (sample, rows) = (problem.sample(), &problem.design.rows);
+        let doubtful =
+            rows.imputations.as_ref().map_or(&[][..], |imputations| &imputations.doubtful);
+        let sound = |row: usize| f64::from(doubtful.binary_search(&rows.origins[row]).is_err());
+        let weight = |row: usize| sample.count_in_use(row) * sound(row);
+        let total = (0..sample.row_count()).map(weight).sum::<f64>().max(f64::MIN_POSITIVE);
+        let (gram, means) = weighted_sums(sample.x, |row| weight(row) / total);
+        let covariance = symmetric(&gram, means.len()) - outer(&means, &means);
+        Moments {
+            means,
+            covariance: covariance.rows().into_iter().map(|row| row.to_vec()).collect(),
+        }
+    }
+
+    pub fn has_size(&self, size: usize) -> bool {
+        let lengths = [self.means.len(), self.covariance.len()].into_iter();
+        lengths.chain(self.covariance.iter().map(Vec::len)).all(|length| length == size)
+    }
+}
+
+/// What serves every row with the same columns unknown.
+struct Pattern {
+    known: Vec<usize>,
+    factor: Cholesky,
+    /// The variance of the linear predictor that the known columns leave.
+    variance: f64,
+}
+
+pub struct Filler<'a> {
+    moments: &'a Moments,
+    coefficients: &'a [f64],
+    patterns: HashMap<Vec<usize>, Pattern>,
+}
+
+impl<'a> Filler<'a> {
+    /// Each pattern holds a matrix, so only about this many of their entries are kept.
+    const ENTRIES_KEPT: usize = 10_000_000;
+
+    pub fn new(moments: &'a Moments, coefficients: &'a [f64]) -> Self {
+        Filler { moments, coefficients, patterns: HashMap::new() }
+    }
+
+    fn pattern(&self, unknown: &[usize]) -> Pattern {
+        let covariance = &self.moments.covariance;
+        let known: Vec<usize> =
+            (0..covariance.len()).filter(|k| unknown.binary_search(k).is_err()).collect();
+        let among_known = known.iter().flat_map(|&i| known.iter().map(move |&j| covariance[i][j]));
+        let factor = Cholesky::of(&Vec::from_iter(among_known), known.len());
+        let with_unknown_part = |k: usize| {
+            unknown.iter().map(|&j| covariance[k][j] * self.coefficients[j]).sum::<f64>()
+        };
+        let whole: f64 = unknown.iter().map(|&k| self.coefficients[k] * with_unknown_part(k)).sum();
+        let explained =
+            factor.inverse_form(&Vec::from_iter(known.iter().map(|&k| with_unknown_part(k))));
+        Pattern { known, factor, variance: (whole - explained).max(0.0) }
+    }
+
+    /// Replaces each NaN of a standardised row, and returns the variance that this leaves in its linear
+    /// predictor. `None` if the row has no hole.
+    pub fn fill(&mut self, row: &mut SparseRow) -> Option<f64> {
+        row.iter().find(|entry| entry.1.is_nan())?;
+        let Moments { means, covariance } = self.moments;
+        let unknown: Vec<usize> =
+            row.iter().filter(|entry| entry.1.is_nan()).map(|entry| entry.0).collect();
+        if self.patterns.len() * means.len().pow(2) > Self::ENTRIES_KEPT {
+            self.patterns.clear();
+        }
+        if !self.patterns.contains_key(&unknown) {
+            self.patterns.insert(unknown.clone(), self.pattern(&unknown));
+        }
+        let Pattern { known, factor, variance } = &self.patterns[&unknown];
+        let value = |k: usize| {
+            row.binary_search_by_key(&k, |entry| entry.0).map_or(0.0, |place| row[place].1)
+        };
+        let mut deviations: Vec<f64> = known.iter().map(|&k| value(k) - means[k]).collect();
+        factor.solve(&mut deviations);
+        for (k, value) in row.iter_mut().filter(|entry| entry.1.is_nan()) {
+            *value = means[*k]
+                + dot(&Vec::from_iter(known.iter().map(|&j| covariance[*k][j])), &deviations);
+        }
+        Some(*variance)
+    }
+}
+
+/// The linear predictor whose mean is the average of the means over a normal error. Under a curved link
+/// that is not the centre. If the error reaches past the link's range, the centre stands.
+pub fn averaged_over(link: &dyn Link, centre: f64, variance: f64) -> f64 {
+    let means = ERROR_RULE.map(|(place, _)| link.inverse(centre + place * variance.sqrt()).mean);
+    let is_monotone = means.is_sorted() || means.iter().rev().is_sorted();
+    let eta = link.link(dot(&means, &ERROR_RULE.map(|node| node.1)));
+    if is_monotone && eta.is_finite() { eta } else { centre }
+}
