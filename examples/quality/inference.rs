@@ -257,7 +257,10 @@ pub fn effect_of(runs: u64) -> Result<()> {
 /// the response is high, so that a third of the rows are incomplete. Damage is as for one effect.
 pub fn imputation(runs: u64) -> Result<()> {
     const ROWS: usize = 400;
-    for (family, size) in [("gaussian", 0.3), ("poisson", 0.18), ("binomial", 0.7)] {
+    let sizes = [("gaussian", [0.3, 1.0]), ("poisson", [0.18, 0.5]), ("binomial", [0.7, 1.3])];
+    for (family, size) in
+        sizes.into_iter().flat_map(|(family, sizes)| sizes.map(|size| (family, size)))
+    {
         let beta = [f64::from(family == "poisson"), size, -size, size, 0.0, 0.0, 0.0, 0.0, 0.0];
         for (state, damaged) in [("sound", 0), ("damaged", ROWS / 20)] {
             let [mut covered, mut chosen] = [[Share::default(); 2]; 2];
@@ -301,7 +304,7 @@ pub fn imputation(runs: u64) -> Result<()> {
             }
             let worst = each.iter().min_by_key(|share| share.hits).copied().unwrap_or_default();
             println!(
-                "{family}, {state}: covered {} (the worst coefficient {worst}), true model {}; from complete rows {} and {}",
+                "{family}, effects of {size}, {state}: covered {} (the worst coefficient {worst}), true model {}; from complete rows {} and {}",
                 covered[0], chosen[0], covered[1], chosen[1]
             );
         }

@@ -52,16 +52,6 @@ impl<'a> Units<'a> {
     }
 }
 
-impl Design {
-    /// Whether its rows' own likelihood says how much they show: it has no clusters, sampling weights or
-    /// filled cells.
-    pub(crate) fn has_plain_likelihood(&self) -> bool {
-        !Units::of(self).need_sandwich()
-            && self.rows.imputations.is_none()
-            && self.rows.unstacked.is_none()
-    }
-}
-
 fn slots(clusters: &[u32]) -> usize {
     clusters.iter().max().map_or(0, |&last| last as usize + 1)
 }

@@ -21,11 +21,11 @@ pub(crate) const PARTS: [&str; 2] = ["zero", "positive"];
 ///
 #[cfg_attr(has_data, doc = "```")]
 #[cfg_attr(not(has_data), doc = "```no_run")]
-/// use robglm::{Goal, Roles, Selector, Table, families::Poisson};
+/// use robglm::{Goal, Hurdle, Roles, Selector, Table, families::Poisson};
 ///
 /// let table = Table::read("data/possum.csv")?;
 /// let selector = Selector::new(Poisson).goal(Goal::Explain);
-/// let hurdle = selector.select_hurdle(&table, "Diversity ~ .", &Roles::new())?;
+/// let hurdle = Hurdle::select(&selector, &table, "Diversity ~ .", &Roles::new())?;
 /// assert_eq!(hurdle.positive().best().glm().family().name(), "truncated-poisson");
 /// let means = hurdle.model().predict(&table)?;
 /// # Ok::<(), robglm::Error>(())
@@ -86,62 +86,67 @@ fn each_part<T>(
     Ok([part(0)?, part(1)?])
 }
 
-impl Fitter {
-    /// Fits a hurdle model. Its family is that of the sizes, or the count that is to be truncated. In
+impl Hurdle<Fit> {
+    /// Fits a hurdle model. The fitter's family is that of the sizes, or the count that is to be truncated. In
     /// `y ~ a + b | c` the zero part has the terms after `|`, and otherwise the same terms and offsets.
     ///
     /// # Errors
     ///
-    /// As for [`fit`](Self::fit) in either part, and if the response is always or never zero, the family
+    /// As for [`Fitter::fit`] in either part, and if the response is always or never zero, the family
     /// has no form for positive responses, or there are prior weights.
-    pub fn fit_hurdle(&self, table: &Table, formula: &str, roles: &Roles) -> Result<Hurdle<Fit>> {
+    pub fn fit(
+        fitter: &Fitter,
+        table: &Table,
+        formula: &str,
+        roles: &Roles,
+    ) -> Result<Hurdle<Fit>> {
         let designs = Design::of_hurdle(table, formula, roles)?;
-        let fits = each_part(self.glm(), &designs, |glm, own, other| {
-            self.for_part(glm, own, other).fit(own)
+        let fits = each_part(fitter.glm(), &designs, |glm, own, other| {
+            fitter.for_part(glm, own, other).fit(own)
         })?;
         Ok(Hurdle::new(fits, formula))
     }
 }
 
-impl Selector {
-    /// Selects each part of a hurdle model by itself, with its own triage. See [`Fitter::fit_hurdle`].
+impl Hurdle<Selection> {
+    /// Selects each part of a hurdle model by itself, with its own triage. See [`Hurdle::fit`].
     ///
     /// # Errors
     ///
-    /// As for that, and for [`select`](Self::select).
-    pub fn select_hurdle(
-        &self,
+    /// As for that, and for [`Selector::select`].
+    pub fn select(
+        selector: &Selector,
         table: &Table,
         formula: &str,
         roles: &Roles,
     ) -> Result<Hurdle<Selection>> {
         let designs = Design::of_hurdle(table, formula, roles)?;
-        let selections = each_part(self.glm(), &designs, |glm, own, other| {
-            self.for_part(glm, own, other).select(own)
+        let selections = each_part(selector.glm(), &designs, |glm, own, other| {
+            selector.for_part(glm, own, other).select(own)
         })?;
         let mut hurdle = Hurdle::new(selections, formula);
-        self.record_terms(&mut hurdle.settings);
+        selector.record_terms(&mut hurdle.settings);
         Ok(hurdle)
     }
 
-    /// The same with a validation of the pair, as in [`select_and_validate`](Self::select_and_validate).
+    /// The same with a validation of the pair, as in [`Selector::select_and_validate`].
     ///
     /// # Errors
     ///
     /// As for both.
-    pub fn select_and_validate_hurdle(
-        &self,
+    pub fn select_and_validate(
+        selector: &Selector,
         table: &Table,
         formula: &str,
         roles: &Roles,
         folds: usize,
     ) -> Result<Hurdle<Selection>> {
         let [zero, _] = Design::of_hurdle(table, formula, roles)?;
-        let folds = self.folds(table, roles, &zero, folds)?;
-        let mut hurdle = self.select_hurdle(table, formula, roles)?;
+        let folds = selector.folds(table, roles, &zero, folds)?;
+        let mut hurdle = Hurdle::select(selector, table, formula, roles)?;
         let choose = |selector: &Selector, roles: &Roles, contender| {
             let designs = Design::of_hurdle(table, formula, roles)?;
-            let models = each_part(self.glm(), &designs, |glm, own, other| {
+            let models = each_part(selector.glm(), &designs, |glm, own, other| {
                 selector.for_part(glm, own, other).model_of(own, contender)
             });
             models.map(Model::of_hurdle)
@@ -201,7 +206,7 @@ impl<T: Part> Hurdle<T> {
         Some(misfit + 0.5 * (self.aic()? - misfit) * rows.ln())
     }
 
-    /// How well the pair predicts, after [`Selector::select_and_validate_hurdle`].
+    /// How well the pair predicts, after [`Hurdle::select_and_validate`].
     pub fn validation(&self) -> Option<&Validation> {
         self.validation.as_ref()
     }

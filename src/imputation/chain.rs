@@ -7,6 +7,7 @@ use super::features::{Column, Features};
 use super::matching::Matching;
 use crate::Cancellation;
 use crate::base::error::Result;
+use crate::base::order::sorted;
 use crate::data::design::Donors;
 use crate::kernels::{Columns, transposed_product};
 
@@ -16,20 +17,24 @@ const SWEEPS: usize = 5;
 const MOST_FEATURES: usize = 40;
 const DONORS_PER_FEATURE: usize = 4;
 
-/// How one column is filled.
-struct Equation<'a> {
+/// Rows are matched within at most so many strata of the response, with this many donors to a feature in each.
+/// Outside a linear model, how closely the response ties a predictor down depends on the response.
+const MOST_STRATA: usize = 10;
+const STRATUM_DONORS_PER_FEATURE: usize = 8;
+
+/// How one column is filled in one stratum.
+struct Equation {
     /// Its place among the columns.
-    place: usize,
-    column: &'a Column,
+    column: usize,
     predictors: Vec<usize>,
     donors: Vec<usize>,
-    /// Its holes, and then its far values.
+    /// The rows with a hole or a far value.
     recipients: Vec<usize>,
 }
 
 pub struct Equations<'a> {
     features: &'a Features,
-    equations: Vec<Equation<'a>>,
+    equations: Vec<Equation>,
 }
 
 /// The fixed features, and those of the other columns that go most closely with this one or the response.
@@ -54,59 +59,85 @@ fn predictors(features: &Features, column: &Column, donors: usize) -> Vec<usize>
     (0..features.fixed).chain(others).collect()
 }
 
+/// The responses at which strata begin, after the first. Equal responses stay together.
+fn strata_edges(responses: &[f64], features: usize) -> Vec<f64> {
+    let least = STRATUM_DONORS_PER_FEATURE * features;
+    let size = responses.len() / (responses.len() / least).clamp(1, MOST_STRATA);
+    let mut rest = &sorted(responses.iter().copied())[..];
+    let mut edges = Vec::new();
+    while let Some(&last) = rest.get(size - 1) {
+        rest = &rest[rest.partition_point(|&response| response <= last)..];
+        edges.extend(rest.first().filter(|_| 2 * rest.len() >= least));
+    }
+    edges
+}
+
 impl<'a> Equations<'a> {
     /// The `damaged` rows are no donors, unless a column has no others.
     pub fn new(features: &'a Features, damaged: &[usize]) -> Self {
-        let rows = features.x[0].len();
+        let response = features.response();
         let without = |all: &[usize], barred: &[usize]| {
-            let mut is_barred = vec![false; rows];
+            let mut is_barred = vec![false; response.len()];
             barred.iter().for_each(|&row| is_barred[row] = true);
             Vec::from_iter(all.iter().copied().filter(|&row| !is_barred[row]))
         };
-        let equation = |(place, column): (usize, &'a Column)| {
+        let mut equations = Vec::new();
+        for (place, column) in features.columns.iter().enumerate() {
             let recipients = [&column.holes[..], &column.far].concat();
-            let known = without(&Vec::from_iter(0..rows), &recipients);
+            if recipients.is_empty() {
+                continue;
+            }
+            let known = without(&Vec::from_iter(0..response.len()), &recipients);
             let sound = without(&known, &[damaged, &features.far_responses].concat());
             let donors = if sound.is_empty() { known } else { sound };
-            Equation {
-                place,
-                column,
-                predictors: predictors(features, column, donors.len()),
-                donors,
-                recipients,
+            let predictors = predictors(features, column, donors.len());
+            let edges = strata_edges(
+                &Vec::from_iter(donors.iter().map(|&row| response[row])),
+                predictors.len(),
+            );
+            for stratum in 0..=edges.len() {
+                let is_within =
+                    |row: &usize| edges.partition_point(|&edge| edge <= response[*row]) == stratum;
+                let [donors, recipients] = [&donors, &recipients]
+                    .map(|rows| Vec::from_iter(rows.iter().copied().filter(is_within)));
+                equations.push(Equation {
+                    column: place,
+                    predictors: predictors.clone(),
+                    donors,
+                    recipients,
+                });
             }
-        };
-        let wanting = features
-            .columns
-            .iter()
-            .enumerate()
-            .filter(|(_, column)| column.holes.len() + column.far.len() > 0);
-        Equations { features, equations: wanting.map(equation).collect() }
+        }
+        equations.retain(|equation| !equation.recipients.is_empty());
+        Equations { features, equations }
     }
 
     /// One imputation, from a start of donors that are drawn blindly.
     pub fn run(&self, random: &mut impl Rng, cancellation: &Cancellation) -> Result<Donors> {
-        let mut x = self.features.x.clone();
-        let mut chosen: Donors = vec![Vec::new(); self.features.columns.len()];
-        let sweeps = if self.equations.len() > 1 { SWEEPS } else { 1 };
-        for sweep in 0..=sweeps {
-            for Equation { place, column, predictors, donors, recipients } in &self.equations {
+        let Equations { features, equations } = self;
+        let mut x = features.x.clone();
+        let mut chosen: Donors =
+            features.columns.iter().map(|column| vec![0; column.holes.len()]).collect();
+        let is_chained = equations.iter().any(|equation| equation.column != equations[0].column);
+        for sweep in 0..=if is_chained { SWEEPS } else { 1 } {
+            for Equation { column: place, predictors, donors, recipients } in equations {
                 cancellation.check()?;
-                let mut given = match sweep {
+                let column = &features.columns[*place];
+                let given = match sweep {
                     0 => recipients.iter().filter_map(|_| donors.choose(random).copied()).collect(),
                     _ => {
                         let x = Columns::new(&x, predictors, column.target.len());
                         Matching { x, column }.donors(&resample(donors, random), recipients, random)
                     }
                 };
-                for feature in &mut x[column.features.clone()] {
-                    recipients
-                        .iter()
-                        .zip(&given)
-                        .for_each(|(&row, &donor)| feature[row] = feature[donor]);
+                for (row, donor) in recipients.iter().zip(given) {
+                    x[column.features.clone()]
+                        .iter_mut()
+                        .for_each(|feature| feature[*row] = feature[donor]);
+                    if let Ok(hole) = column.holes.binary_search(row) {
+                        chosen[*place][hole] = donor;
+                    }
                 }
-                given.truncate(column.holes.len());
-                chosen[*place] = given;
             }
         }
         Ok(chosen)

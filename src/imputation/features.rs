@@ -123,6 +123,11 @@ impl Features {
         });
     }
 
+    /// A feature that rises with the response.
+    pub fn response(&self) -> &[f64] {
+        &self.x[1]
+    }
+
     /// The rows with a value beyond a gap in any column.
     pub fn far_rows(&self) -> impl Iterator<Item = usize> {
         self.columns.iter().flat_map(|column| &column.far).chain(&self.far_responses).copied()

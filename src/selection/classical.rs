@@ -34,7 +34,7 @@ pub fn choose(run: &Run) -> Result<Vec<usize>> {
 /// choice, no proof of this one need be sought.
 pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Selector> {
     ensure!(
-        design.has_plain_likelihood() && design.layout.holes.is_none(),
+        design.has_plain_likelihood(),
         Model,
         "it has no form for clusters, sampling weights or missing cells"
     );

@@ -40,17 +40,16 @@ impl Validation {
     }
 
     pub(crate) fn grid(&self) -> Grid {
-        let mut grid = Grid::new(["", "this selection", "classical BIC"], 0);
+        let width = 2 + usize::from(self.classical.is_some());
+        let mut grid = Grid::new(&["", "this selection", "classical BIC"][..width], 0);
         let classical: BTreeMap<_, _> =
             self.classical.iter().flat_map(Evaluation::measures).collect();
         for (name, value) in
             self.measures.measures().filter(|found| !matches!(found.0, "n" | "deviance"))
         {
-            grid.push([
-                name.replace('_', " "),
-                figure(value),
-                figure(classical.get(name).copied()),
-            ]);
+            let cells =
+                [name.replace('_', " "), figure(value), figure(classical.get(name).copied())];
+            grid.push(cells.into_iter().take(width));
         }
         grid
     }

@@ -144,7 +144,7 @@ impl Job {
         let glm = spec.glm(false)?;
         self.tell(spec.unused_options(&glm));
         let fitter = spec.fitter_of(glm)?.cancellation(&self.cancellation);
-        fitter.fit_hurdle(&input.read(spec, false)?, spec.formula()?, &spec.roles())
+        Hurdle::fit(&fitter, &input.read(spec, false)?, spec.formula()?, &spec.roles())
     }
 
     /// Chooses the terms of each part of a hurdle model.
@@ -153,10 +153,14 @@ impl Job {
         self.tell(spec.unused_options(&glm));
         let (selector, table) = (self.attached(spec.selector_of(glm)?), input.read(spec, false)?);
         match spec.count("validate") {
-            Some(folds) => {
-                selector.select_and_validate_hurdle(&table, spec.formula()?, &spec.roles(), folds)
-            }
-            None => selector.select_hurdle(&table, spec.formula()?, &spec.roles()),
+            Some(folds) => Hurdle::select_and_validate(
+                &selector,
+                &table,
+                spec.formula()?,
+                &spec.roles(),
+                folds,
+            ),
+            None => Hurdle::select(&selector, &table, spec.formula()?, &spec.roles()),
         }
     }
 

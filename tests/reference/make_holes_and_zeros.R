@@ -12,7 +12,7 @@ by_pscl <- function(formula, options, dist, weights = rep(1, nrow(articles))) {
        log_likelihood = c(logLik(fit)), aic = AIC(fit), means = unname(predict(fit, articles))[seq(1, 915, by = 61)])
 }
 all <- "art ~ fem + mar + kid5 + log(phd) + sqrt(ment)"
-apart <- "art ~ fem + poly(ment, 2) + offset(log(phd)) | mar + kid5"
+apart <- "art ~ fem + sqrt(ment) + offset(log(phd)) | mar + kid5"
 both <- "art ~ fem + sqrt(ment) + offset(log(phd))"
 save(list(
   by_pscl(all, "family=poisson", "poisson"),

@@ -42,20 +42,17 @@ fn leaving_out_one_row_at_a_time_gives_the_press_statistic() {
 
 #[test]
 fn folds_keep_clusters_whole() {
-    // Each row has copies, from which a model of many terms could learn its response.
-    let random = &mut random(1);
-    let copied =
-        |values: Vec<f64>| values.into_iter().flat_map(|value| [value; 8]).collect::<Vec<_>>();
-    let x: Vec<Vec<f64>> = (0..12).map(|_| copied(normals(random, 24))).collect();
-    let data = table_of(&copied(normals(random, 24)), &x);
-    let data = data.with_numbers("id", (0..192).map(|row| row / 8)).unwrap();
-    let explained = |options: &str| {
-        let selection =
-            select_with(&data, "y ~ . - id", &format!("goal=predict validate=4 {options}"));
-        selection.validation().unwrap().measures.deviance_explained.unwrap()
+    // A row can be predicted only if another of its group has been seen.
+    let data = table("boston");
+    let select = |options: &str| {
+        try_select(
+            &data,
+            "medv ~ factor(rad)",
+            &format!("goal=explain keep=factor(rad) validate=3 {options}"),
+        )
     };
-    let [leaking, whole] = ["", "cluster=id"].map(explained);
-    assert!(whole < 0.0 && 0.0 < leaking, "{whole} and {leaking}");
+    assert_eq!(select("").unwrap().validation().unwrap().measures.n, 506);
+    assert_mentions(select("cluster=rad").unwrap_err(), &["no row that was held out"]);
 }
 
 #[test]

@@ -48,6 +48,15 @@ impl Imputations {
 }
 
 impl Design {
+    /// Whether its rows' own likelihood says how much they show: it has no clusters, sampling weights or
+    /// missing cells.
+    pub(crate) fn has_plain_likelihood(&self) -> bool {
+        let (layout, rows) = (&self.layout, &self.rows);
+        let has_holes =
+            layout.holes.is_some() || rows.imputations.is_some() || rows.unstacked.is_some();
+        !has_holes && rows.clusters.is_none() && layout.roles.sampling.is_none()
+    }
+
     /// How many imputations it has, which is 0 if no cell was filled.
     pub(crate) fn imputation_count(&self) -> usize {
         self.rows.imputations.as_ref().map_or(0, |imputations| imputations.count)
