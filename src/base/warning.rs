@@ -39,7 +39,7 @@ impl Warning {
 
     /// Whether it may change what a reader should conclude, so that it belongs right after the answer.
     pub fn changes_answer(&self) -> bool {
-        const CODES: [&str; 15] = [
+        const CODES: [&str; 16] = [
             "separation",
             "not_converged",
             "boundary",
@@ -49,6 +49,7 @@ impl Warning {
             "excess_zeros",
             "depends_on_rows",
             "fragile_term",
+            "partial_effect",
             "curvature",
             "bad_leverage",
             "biased_total",

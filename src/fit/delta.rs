@@ -7,8 +7,8 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Model;
+use super::model_file::Contents;
 use super::student::{LEVEL, check_level, half_width, p_value};
-use super::two_parts::joint_covariance;
 use crate::Table;
 use crate::base::error::{Result, error};
 use crate::base::text::{self, Grid, csv_number, figure, quoted, suggestion, write_csv};
@@ -82,14 +82,45 @@ pub(super) fn std_error(covariance: &[Vec<Option<f64>>], slopes: &[(usize, f64)]
     Some(variance.abs().sqrt()).filter(|error| error.is_finite())
 }
 
-impl Model {
-    pub(super) fn with_interval(
-        &self,
-        estimate: f64,
-        std_error: Option<f64>,
-        level: f64,
-    ) -> Contrast {
-        let freedom = self.contents.degrees_of_freedom;
+/// The errors of several models' coefficients, one model after another.
+pub(super) struct JointErrors {
+    pub covariance: Vec<Vec<Option<f64>>>,
+    /// Infinite where a test is z.
+    freedoms: Vec<f64>,
+}
+
+impl JointErrors {
+    /// The likelihoods of the models are apart, so their estimates are uncorrelated.
+    pub fn of(models: &[Model], block: fn(&Contents) -> &[Vec<Option<f64>>]) -> Self {
+        let size = models.iter().map(|model| block(&model.contents).len()).sum();
+        let (mut covariance, mut freedoms) = (Vec::new(), Vec::new());
+        for model in models.iter().map(|model| &model.contents) {
+            let first = covariance.len();
+            for (own, coefficient) in block(model).iter().zip(model.estimated()) {
+                let mut row = vec![Some(0.0); size];
+                row[first..][..own.len()].copy_from_slice(own);
+                covariance.push(row);
+                freedoms.push(
+                    coefficient
+                        .degrees_of_freedom
+                        .or(model.degrees_of_freedom)
+                        .unwrap_or(f64::INFINITY),
+                );
+            }
+        }
+        JointErrors { covariance, freedoms }
+    }
+
+    /// The harmonic mean of the coefficients' degrees of freedom, by their shares of the variance.
+    fn freedom(&self, slopes: &[(usize, f64)]) -> Option<f64> {
+        let share =
+            |&(k, slope): &(usize, f64)| slope * slope * self.covariance[k][k].unwrap_or(0.0);
+        let doubt: f64 = slopes.iter().map(|slope| share(slope) / self.freedoms[slope.0]).sum();
+        Some(slopes.iter().map(share).sum::<f64>() / doubt).filter(|freedom| freedom.is_finite())
+    }
+
+    pub fn contrast(&self, estimate: f64, slopes: &[(usize, f64)], level: f64) -> Contrast {
+        let (std_error, freedom) = (std_error(&self.covariance, slopes), self.freedom(slopes));
         let reach = std_error.map(|error| error * half_width(level, freedom));
         let statistic = std_error.map(|error| estimate / error).filter(|ratio| ratio.is_finite());
         Contrast {
@@ -100,7 +131,9 @@ impl Model {
             upper: reach.map(|reach| estimate + reach),
         }
     }
+}
 
+impl Model {
     /// The place of a coefficient among those estimated, and its estimate.
     fn coefficient_named(&self, name: &str) -> Result<(usize, f64)> {
         // A formula reads `(Intercept)` as a name in parentheses.
@@ -147,14 +180,14 @@ impl Model {
         let expr = syntax::parse_condition(expression)?;
         functions::check(expression, &expr, false)?;
         let names: BTreeSet<&str> = expr.names().collect();
-        let covariance =
-            &joint_covariance(self.factors().iter().map(|factor| &factor.1.contents.covariance));
+        let models = Vec::from_iter(self.factors().into_iter().map(|factor| factor.1));
+        let errors = JointErrors::of(&models, |model| &model.covariance);
         // The first row of this table has the estimates, and each later pair moves one of them.
         let mut table = Table::new().with_numbers("", vec![0.0; 1 + 2 * names.len()])?;
         let mut steps = Vec::new();
         for (index, name) in names.iter().enumerate() {
             let (place, estimate) = self.coefficient_named(name)?;
-            let step = DIFFERENCE_STEP * covariance[place][place].unwrap_or(0.0).sqrt();
+            let step = DIFFERENCE_STEP * errors.covariance[place][place].unwrap_or(0.0).sqrt();
             let mut values = vec![estimate; table.row_count()];
             values[2 * index + 1] -= step;
             values[2 * index + 2] += step;
@@ -168,6 +201,6 @@ impl Model {
         let pairs = steps.iter().zip(values[1..].chunks(2));
         let slopes: Vec<_> =
             pairs.map(|(&(place, step), pair)| (place, (pair[1] - pair[0]) / step)).collect();
-        Ok(self.with_interval(values[0], std_error(covariance, &slopes), level))
+        Ok(errors.contrast(values[0], &slopes, level))
     }
 }

@@ -1,19 +1,18 @@
 //! Average marginal effects: how the mean response changes with one column, averaged over some rows.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::delta::std_error;
+use super::delta::JointErrors;
 use super::evaluate::product_of_weights;
 use super::new_rows::{NewRows, SparseRow};
-use super::scenarios::{Change, Scenario, changes};
+use super::scenarios::{Change, Scenario, User, changes};
 use super::strangers::Strangers;
-use super::two_parts::joint_covariance;
 use super::{Contrast, Model, PredictOptions};
-use crate::base::error::{Result, ensure};
+use crate::base::error::{Result, ensure, error};
 use crate::base::text::{Grid, csv_text, quoted, write_csv};
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
@@ -99,7 +98,7 @@ struct Population<'a> {
     /// The models whose means multiply: one, or the two of a hurdle.
     models: &'a [Model],
     /// Of their standardised coefficients, one model after another.
-    covariance: Vec<Vec<Option<f64>>>,
+    errors: JointErrors,
     frame: Frame<'a>,
     weights: Vec<f64>,
     groups: Factor,
@@ -131,10 +130,13 @@ impl Population<'_> {
                 };
                 model.edited_rows(self.frame.clone(), &edit)
             };
-            self.models.iter().map(coded).collect::<Result<Vec<_>>>()
+            // The message of a cause would show the scenario's arithmetic, which the user never wrote.
+            let undefined =
+                |_| error!(Model, "the model has no value or no slope at some of its values");
+            self.models.iter().map(coded).collect::<Result<Vec<_>>>().map_err(undefined)
         };
         let sides = [(-1.0, under(&change.from)?), (1.0, under(&change.to)?)];
-        let nothing = Total { value: 0.0, slopes: vec![0.0; self.covariance.len()] };
+        let nothing = Total { value: 0.0, slopes: vec![0.0; self.errors.covariance.len()] };
         let mut totals = vec![[nothing.clone(), nothing]; self.groups.levels.len()];
         let mut slopes = SparseRow::new();
         for (row, (&group, &weight)) in self.groups.codes.iter().zip(&self.weights).enumerate() {
@@ -158,29 +160,37 @@ impl Population<'_> {
         options: &EffectOptions,
         warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Effect>> {
-        let (mut effects, mut seen) = (Vec::new(), BTreeSet::new());
+        let (mut columns, mut users) = (Vec::new(), HashMap::<String, Vec<User>>::new());
         for model in self.models.iter().map(|model| &model.contents) {
-            let variables = model.variables(model.estimated())?;
-            let parts = model.estimated().flat_map(|c| &c.parts);
-            let in_order = parts.flat_map(|part| variables[&part.variable].names());
-            for column in in_order.filter(|&column| seen.insert(column.to_owned())) {
-                let users =
-                    variables.iter().filter(|found| found.1.names().any(|name| name == column));
-                let users: Vec<_> = users.map(|(&name, expr)| (name, expr)).collect();
-                let found = changes(model, &self.frame, column, &users).and_then(|changes| {
-                    ensure!(!changes.is_empty(), Data, "these rows are all at one level");
-                    changes
-                        .iter()
-                        .map(|change| self.effects(column, change, options))
-                        .collect::<Result<Vec<_>>>()
-                });
-                match found {
-                    Ok(found) => effects.extend(found.into_iter().flatten()),
-                    Err(cause) => warnings.push(Warning::new(
-                        "no_effect",
-                        format!("no effect of {} is given: {cause}", quoted(column)),
-                    )),
+            let mut seen = BTreeSet::new();
+            let names = model.estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
+            for name in names.filter(|&name| seen.insert(name)) {
+                let expr = model.encoding(name)?;
+                for column in expr.names() {
+                    columns.extend((!users.contains_key(column)).then(|| column.to_owned()));
+                    users.entry(column.to_owned()).or_default().push(User {
+                        model,
+                        name,
+                        expr: expr.clone(),
+                    });
                 }
+            }
+        }
+        let mut effects = Vec::new();
+        for column in &columns {
+            let found = changes(&self.frame, column, &users[column]).and_then(|changes| {
+                ensure!(!changes.is_empty(), Data, "these rows are all at one level");
+                changes
+                    .iter()
+                    .map(|change| self.effects(column, change, options))
+                    .collect::<Result<Vec<_>>>()
+            });
+            match found {
+                Ok(found) => effects.extend(found.into_iter().flatten()),
+                Err(cause) => warnings.push(Warning::new(
+                    "no_effect",
+                    format!("no effect of {} is given: {cause}", quoted(column)),
+                )),
             }
         }
         Ok(effects)
@@ -216,8 +226,7 @@ impl Population<'_> {
                 "the effect of {} has no value, as some mean is out of range or a ratio's is not above zero",
                 quoted(column)
             );
-            let error = std_error(&self.covariance, &slopes);
-            let found = self.models[0].with_interval(estimate, error, options.predicting.level);
+            let found = self.errors.contrast(estimate, &slopes, options.predicting.level);
             Ok(Effect {
                 variable: column.to_owned(),
                 contrast: change.name.clone(),
@@ -256,7 +265,10 @@ impl Model {
             .map(|name| Expr::column(name))
             .collect();
         let mut frame = Frame::whole(table).covering(extras.iter())?;
-        frame.rows.retain(|&row| predictions.rows[row as usize].is_some());
+        let mut weights = product_of_weights(&frame, &weight_columns)?.into_iter();
+        frame
+            .rows
+            .retain(|&row| weights.next() > Some(0.0) && predictions.rows[row as usize].is_some());
         ensure!(
             !frame.rows.is_empty(),
             Data,
@@ -268,9 +280,7 @@ impl Model {
             options.by.as_ref().map_or_else(everyone, |name| frame.factor(&Expr::column(name)))?;
         let models = Vec::from_iter(complete.factors().into_iter().map(|factor| factor.1));
         let population = Population {
-            covariance: joint_covariance(
-                models.iter().map(|model| &model.contents.standardised.covariance),
-            ),
+            errors: JointErrors::of(&models, |model| &model.standardised.covariance),
             models: &models,
             weights: product_of_weights(&frame, &weight_columns)?,
             groups,

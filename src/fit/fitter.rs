@@ -7,6 +7,7 @@ use crate::base::error::{Result, ensure};
 use crate::base::limits;
 use crate::base::progress::Starts;
 use crate::base::text::counted;
+use crate::data::design::HurdlePart;
 use crate::engine::Sample;
 use crate::estimators::default_for;
 use crate::imputation::Imputer;
@@ -100,9 +101,13 @@ impl Fitter {
         &self.glm
     }
 
-    /// The fitter of one part of a hurdle, which has the design `own`.
-    pub(crate) fn for_part(&self, glm: Glm, own: &Design, other: &Design) -> Self {
-        Fitter { glm, triage: self.triage.for_part(own, other), ..self.clone() }
+    pub(crate) fn named_model(&self) -> Option<&str> {
+        self.model.as_deref()
+    }
+
+    pub(crate) fn for_part(&self, glm: Glm, part: HurdlePart) -> Self {
+        let model = self.model.as_ref().map(|model| part.side_of(model));
+        Fitter { glm, model, triage: self.triage.for_part(part), ..self.clone() }
     }
 
     pub(crate) fn counting(self, starts: Option<Starts>) -> Self {

@@ -111,6 +111,9 @@ pub(super) struct SavedCoefficient {
     pub name: String,
     pub estimate: Option<f64>,
     pub parts: Vec<Part>,
+    /// Where they are not the model's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub degrees_of_freedom: Option<f64>,
 }
 
 /// A constant and multiples of columns that add up to zero.

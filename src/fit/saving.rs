@@ -83,10 +83,15 @@ impl Estimates<'_> {
         let layout = &design.layout;
         let family = glm.family();
         let columns = design.columns_of(terms).into_iter().map(|j| &layout.columns[j]);
+        let fewest_pooled = self.pooled_freedoms.into_iter().flatten().copied().reduce(f64::min);
+        let degrees_of_freedom = fewest_pooled.or(self.problem.freedom());
         let saved = |(line, column): (&Coefficient, &DesignColumn)| SavedCoefficient {
             name: line.name.clone(),
             estimate: line.estimate,
             parts: column.parts.clone(),
+            degrees_of_freedom: line
+                .degrees_of_freedom
+                .filter(|&own| Some(own) != degrees_of_freedom),
         };
         let coefficients: Vec<SavedCoefficient> =
             self.tabulate().iter().zip(columns).map(saved).collect();
@@ -100,7 +105,6 @@ impl Estimates<'_> {
             .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
             .unzip();
         let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
-        let fewest_pooled = self.pooled_freedoms.into_iter().flatten().copied().reduce(f64::min);
         let set_aside = self.far_values();
         let is_needed = |name: &String| {
             is_used(name)
@@ -143,7 +147,7 @@ impl Estimates<'_> {
             event: layout.event.clone(),
             converged: self.estimate.converged,
             dispersion,
-            degrees_of_freedom: fewest_pooled.or(self.problem.freedom()),
+            degrees_of_freedom,
             mean_range: [
                 (family.support() != Support::Real).then_some(0.0),
                 family.support().is_at_most_one().then_some(1.0),

@@ -47,24 +47,6 @@ impl Model {
     }
 }
 
-/// The covariance of several models' coefficients, one after another. Their likelihoods are apart, so the
-/// estimates are uncorrelated.
-pub fn joint_covariance<'a>(
-    blocks: impl Iterator<Item = &'a Vec<Vec<Option<f64>>>> + Clone,
-) -> Vec<Vec<Option<f64>>> {
-    let size = blocks.clone().map(Vec::len).sum();
-    let mut joint = Vec::new();
-    for block in blocks {
-        let first = joint.len();
-        for own in block {
-            let mut row = vec![Some(0.0); size];
-            row[first..][..own.len()].copy_from_slice(own);
-            joint.push(row);
-        }
-    }
-    joint
-}
-
 /// The chance times the size. Its interval is formed for its logarithm, which is a sum of theirs.
 pub fn predict(
     [zero, positive]: &[Model; 2],

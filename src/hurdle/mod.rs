@@ -7,6 +7,7 @@ mod part;
 use robglm_families::{Binomial, Dispersion, StandardFamily, Support};
 
 use crate::base::error::{Error, ErrorKind, Result, error};
+use crate::data::design::HurdlePart;
 use crate::{
     Advice, Design, Fit, Fitter, Glm, Model, Roles, Selection, Selector, Settings, Table,
     Validation, Warning,
@@ -68,19 +69,19 @@ fn families(glm: &Glm) -> Result<[Glm; 2]> {
     Ok([Binomial.into(), positive])
 }
 
-/// Gives `work` each part's family and design, and the other's design.
+/// Gives `work` each part with its family.
 fn each_part<T>(
     glm: &Glm,
     designs: &[Design; 2],
-    work: impl Fn(Glm, &Design, &Design) -> Result<T>,
+    work: impl Fn(Glm, HurdlePart) -> Result<T>,
 ) -> Result<[T; 2]> {
     let families = families(glm)?;
     let part = |k: usize| {
-        work(families[k].clone(), &designs[k], &designs[1 - k]).map_err(|cause: Error| match cause
-            .kind()
-        {
-            ErrorKind::Cancelled => cause,
-            _ => cause.within(&format!("in the {} part", PARTS[k])),
+        work(families[k].clone(), HurdlePart { designs, index: k }).map_err(|cause: Error| {
+            match cause.kind() {
+                ErrorKind::Cancelled => cause,
+                _ => cause.within(&format!("in the {} part", PARTS[k])),
+            }
         })
     };
     Ok([part(0)?, part(1)?])
@@ -101,10 +102,12 @@ impl Hurdle<Fit> {
         roles: &Roles,
     ) -> Result<Hurdle<Fit>> {
         let designs = Design::of_hurdle(table, formula, roles)?;
-        let fits = each_part(fitter.glm(), &designs, |glm, own, other| {
-            fitter.for_part(glm, own, other).fit(own)
+        let fits = each_part(fitter.glm(), &designs, |glm, part| {
+            fitter.for_part(glm, part).fit(part.design())
         })?;
-        Ok(Hurdle::new(fits, formula))
+        let mut hurdle = Hurdle::new(fits, formula);
+        hurdle.settings.set("models", fitter.named_model().as_slice());
+        Ok(hurdle)
     }
 }
 
@@ -121,8 +124,8 @@ impl Hurdle<Selection> {
         roles: &Roles,
     ) -> Result<Hurdle<Selection>> {
         let designs = Design::of_hurdle(table, formula, roles)?;
-        let selections = each_part(selector.glm(), &designs, |glm, own, other| {
-            selector.for_part(glm, own, other).select(own)
+        let selections = each_part(selector.glm(), &designs, |glm, part| {
+            selector.for_part(glm, part).select(part.design())
         })?;
         let mut hurdle = Hurdle::new(selections, formula);
         selector.record_terms(&mut hurdle.settings);
@@ -146,8 +149,8 @@ impl Hurdle<Selection> {
         let mut hurdle = Hurdle::select(selector, table, formula, roles)?;
         let choose = |selector: &Selector, roles: &Roles, contender| {
             let designs = Design::of_hurdle(table, formula, roles)?;
-            let models = each_part(selector.glm(), &designs, |glm, own, other| {
-                selector.for_part(glm, own, other).model_of(own, contender)
+            let models = each_part(selector.glm(), &designs, |glm, part| {
+                selector.for_part(glm, part).model_of(part.design(), contender)
             });
             models.map(Model::of_hurdle)
         };

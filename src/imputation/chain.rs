@@ -22,14 +22,16 @@ const DONORS_PER_FEATURE: usize = 4;
 const MOST_STRATA: usize = 10;
 const STRATUM_DONORS_PER_FEATURE: usize = 8;
 
-/// How one column is filled in one stratum.
+/// How one column is filled.
 struct Equation {
     /// Its place among the columns.
     column: usize,
     predictors: Vec<usize>,
     donors: Vec<usize>,
-    /// The rows with a hole or a far value.
-    recipients: Vec<usize>,
+    /// The same in the order of their values.
+    by_value: Vec<usize>,
+    /// The stratum of every row.
+    strata: Vec<u8>,
 }
 
 pub struct Equations<'a> {
@@ -44,7 +46,7 @@ fn predictors(features: &Features, column: &Column, donors: usize) -> Vec<usize>
         all[features.fixed..].iter().copied().filter(|j| !column.features.contains(j)).collect();
     let room = MOST_FEATURES.min(donors / DONORS_PER_FEATURE).saturating_sub(features.fixed);
     if others.len() > room {
-        let x = Columns::new(&features.x, &all, column.target.len());
+        let x = Columns::new(&features.x, &all, column.forms[0].len());
         let mut closeness = vec![0.0_f64; all.len()];
         for own in column.features.clone().chain(1..features.fixed) {
             let products = transposed_product(x, &features.x[own]);
@@ -73,42 +75,29 @@ fn strata_edges(responses: &[f64], features: usize) -> Vec<f64> {
 }
 
 impl<'a> Equations<'a> {
-    /// The `damaged` rows are no donors, unless a column has no others.
-    pub fn new(features: &'a Features, damaged: &[usize]) -> Self {
+    /// The `doubtful` rows are no donors, unless a column has no others.
+    pub fn new(features: &'a Features, doubtful: &[usize]) -> Self {
         let response = features.response();
-        let without = |all: &[usize], barred: &[usize]| {
-            let mut is_barred = vec![false; response.len()];
-            barred.iter().for_each(|&row| is_barred[row] = true);
-            Vec::from_iter(all.iter().copied().filter(|&row| !is_barred[row]))
-        };
+        let mut is_sound = vec![true; response.len()];
+        doubtful.iter().for_each(|&row| is_sound[row] = false);
         let mut equations = Vec::new();
-        for (place, column) in features.columns.iter().enumerate() {
-            let recipients = [&column.holes[..], &column.far].concat();
-            if recipients.is_empty() {
-                continue;
-            }
-            let known = without(&Vec::from_iter(0..response.len()), &recipients);
-            let sound = without(&known, &[damaged, &features.far_responses].concat());
-            let donors = if sound.is_empty() { known } else { sound };
+        for (place, column) in
+            features.columns.iter().enumerate().filter(|found| !found.1.holes.is_empty())
+        {
+            let known = (0..response.len()).filter(|row| column.holes.binary_search(row).is_err());
+            let (sound, others): (Vec<usize>, Vec<usize>) = known.partition(|&row| is_sound[row]);
+            let donors = if sound.is_empty() { others } else { sound };
             let predictors = predictors(features, column, donors.len());
             let edges = strata_edges(
                 &Vec::from_iter(donors.iter().map(|&row| response[row])),
                 predictors.len(),
             );
-            for stratum in 0..=edges.len() {
-                let is_within =
-                    |row: &usize| edges.partition_point(|&edge| edge <= response[*row]) == stratum;
-                let [donors, recipients] = [&donors, &recipients]
-                    .map(|rows| Vec::from_iter(rows.iter().copied().filter(is_within)));
-                equations.push(Equation {
-                    column: place,
-                    predictors: predictors.clone(),
-                    donors,
-                    recipients,
-                });
-            }
+            let mut by_value = donors.clone();
+            by_value.sort_by(|&a, &b| column.forms[0][a].total_cmp(&column.forms[0][b]));
+            let stratum = |&response: &f64| edges.partition_point(|&edge| edge <= response) as u8;
+            let strata = response.iter().map(stratum).collect();
+            equations.push(Equation { column: place, predictors, donors, by_value, strata });
         }
-        equations.retain(|equation| !equation.recipients.is_empty());
         Equations { features, equations }
     }
 
@@ -116,28 +105,30 @@ impl<'a> Equations<'a> {
     pub fn run(&self, random: &mut impl Rng, cancellation: &Cancellation) -> Result<Donors> {
         let Equations { features, equations } = self;
         let mut x = features.x.clone();
-        let mut chosen: Donors =
-            features.columns.iter().map(|column| vec![0; column.holes.len()]).collect();
-        let is_chained = equations.iter().any(|equation| equation.column != equations[0].column);
-        for sweep in 0..=if is_chained { SWEEPS } else { 1 } {
-            for Equation { column: place, predictors, donors, recipients } in equations {
+        let mut chosen: Donors = vec![Vec::new(); features.columns.len()];
+        for sweep in 0..=if equations.len() > 1 { SWEEPS } else { 1 } {
+            for Equation { column: place, predictors, donors, by_value, strata } in equations {
                 cancellation.check()?;
                 let column = &features.columns[*place];
-                let given = match sweep {
+                let recipients = &column.holes;
+                let given: Vec<usize> = match sweep {
                     0 => recipients.iter().filter_map(|_| donors.choose(random).copied()).collect(),
                     _ => {
-                        let x = Columns::new(&x, predictors, column.target.len());
-                        Matching { x, column }.donors(&resample(donors, random), recipients, random)
+                        let x = Columns::new(&x, predictors, column.forms[0].len());
+                        Matching { x, column, by_value, strata }.donors(
+                            &resample(donors, random),
+                            recipients,
+                            random,
+                        )
                     }
                 };
-                for (row, donor) in recipients.iter().zip(given) {
-                    x[column.features.clone()]
-                        .iter_mut()
-                        .for_each(|feature| feature[*row] = feature[donor]);
-                    if let Ok(hole) = column.holes.binary_search(row) {
-                        chosen[*place][hole] = donor;
-                    }
+                for feature in &mut x[column.features.clone()] {
+                    recipients
+                        .iter()
+                        .zip(&given)
+                        .for_each(|(&row, &donor)| feature[row] = feature[donor]);
                 }
+                chosen[*place] = given;
             }
         }
         Ok(chosen)

@@ -14,36 +14,44 @@ const MOST_LEVELS: usize = 32;
 /// A predictor, with its place among the features.
 pub struct Column {
     pub features: Range<usize>,
-    /// What is matched: a number without its skewness, or the code of a level.
-    pub target: Vec<f64>,
+    /// What may be predicted: a number without its skewness and as it is, or else the code of a level.
+    pub forms: Vec<Vec<f64>>,
     pub is_factor: bool,
     pub holes: Vec<usize>,
-    /// The rows whose value lies beyond a gap. A chain fills them too, but only for its own use.
-    pub far: Vec<usize>,
 }
 
 pub struct Features {
     /// The constant, those of the response, and those of each predictor. They are in standard units, and
-    /// zero where a value is missing or far.
+    /// zero where a value is missing.
     pub x: Vec<Vec<f64>>,
     /// The number of features before the first predictor's. Every equation has them.
     pub fixed: usize,
     pub columns: Vec<Column>,
-    /// The rows whose response, offset or weight lies beyond a gap.
-    pub far_responses: Vec<usize>,
 }
 
-/// A measurement as features: without its skewness, as it is if that differs, and whether it is at a value
-/// that very many rows share. An effect may then be straight in it or in its logarithm.
-fn of_numbers(values: &[f64], margin: Option<&Margin>) -> Vec<Vec<f64>> {
+/// A measurement as features, and how many of them are forms of it. They are the value without its skewness,
+/// the value as it is if that differs, and whether it is one that very many rows share. An effect may then
+/// be straight in it or in its logarithm.
+///
+/// A value in a doubtful row may still say that its row is extreme, but no more so than a sound one.
+fn of_numbers(values: &[f64], doubtful: &[usize]) -> (Vec<Vec<f64>>, usize) {
+    let mut sound = values.to_vec();
+    doubtful.iter().for_each(|&row| sound[row] = f64::NAN);
+    let [low, high] = [f64::min, f64::max].map(|pick| sound.iter().copied().fold(f64::NAN, pick));
     let mapped = |map: &dyn Fn(f64) -> f64| {
-        values.iter().map(|&value| if value.is_nan() { value } else { map(value) }).collect()
+        values
+            .iter()
+            .map(|&value| if value.is_nan() { value } else { map(value.max(low).min(high)) })
+            .collect()
     };
-    let Some(Margin { scale, .. }) = margin else { return vec![values.to_vec()] };
+    let Some(Margin { scale, .. }) = Margin::of(&known(&sound)) else {
+        return (vec![mapped(&|value| value)], 1);
+    };
     let mut features = vec![mapped(&|value| scale.unskewed(value))];
-    features.extend(scale.is_skewed().then(|| values.to_vec()));
+    features.extend(scale.is_skewed().then(|| mapped(&|value| value)));
+    let forms = features.len();
     features.extend(scale.common.map(|common| mapped(&|value| f64::from(value == common))));
-    features
+    (features, forms)
 }
 
 /// A dummy for each level but the commonest.
@@ -59,7 +67,7 @@ fn of_levels(codes: &[f64]) -> Vec<Vec<f64>> {
     levels.iter().take(MOST_LEVELS).skip(1).map(dummy).collect()
 }
 
-fn known(values: &[f64]) -> Vec<f64> {
+pub fn known(values: &[f64]) -> Vec<f64> {
     values.iter().copied().filter(|value| !value.is_nan()).collect()
 }
 
@@ -75,61 +83,33 @@ fn standardised(mut feature: Vec<f64>) -> Vec<f64> {
     feature
 }
 
-fn rows_where(values: &[f64], holds: impl Fn(f64) -> bool) -> Vec<usize> {
-    (0..values.len()).filter(|&row| holds(values[row])).collect()
-}
-
 impl Features {
-    pub fn of(design: &Design, sources: &[Source]) -> Self {
+    pub fn of(design: &Design, sources: &[Source], doubtful: &[usize]) -> Self {
         let rows = &design.rows;
-        let mut features = Features {
-            x: vec![vec![1.0; rows.y.len()]],
-            fixed: 0,
-            columns: Vec::new(),
-            far_responses: Vec::new(),
-        };
+        let mut x = vec![vec![1.0; rows.y.len()]];
         let others =
             [&rows.trials, &rows.offset, &rows.counts, &rows.precisions].into_iter().flatten();
-        [&rows.y].into_iter().chain(others).for_each(|values| features.add_fixed(values));
-        features.fixed = features.x.len();
-        sources.iter().for_each(|source| features.add_predictor(source));
-        features
-    }
-
-    /// A far response may be real, so it still says that its row is extreme, but no more than any other.
-    fn add_fixed(&mut self, values: &[f64]) {
-        let margin = Margin::of(values);
-        let [low, high] = margin.as_ref().map_or([f64::MIN, f64::MAX], |margin| margin.attached);
-        self.far_responses.extend(rows_where(values, |value| value < low || value > high));
-        let held: Vec<f64> = values.iter().map(|value| value.clamp(low, high)).collect();
-        self.x.extend(of_numbers(&held, margin.as_ref()).into_iter().map(standardised));
-    }
-
-    fn add_predictor(&mut self, Source { values, is_factor }: &Source) {
-        let margin = (!is_factor).then(|| Margin::of(&known(values))).flatten();
-        let [low, high] = margin.as_ref().map_or([f64::MIN, f64::MAX], |margin| margin.attached);
-        let far = rows_where(values, |value| value < low || value > high);
-        let mut usual = values.clone();
-        far.iter().for_each(|&row| usual[row] = f64::NAN);
-        let own = if *is_factor { of_levels(&usual) } else { of_numbers(&usual, margin.as_ref()) };
-        let first = self.x.len();
-        self.x.extend(own.into_iter().map(standardised));
-        self.columns.push(Column {
-            features: first..self.x.len(),
-            target: if *is_factor { usual } else { self.x[first].clone() },
-            is_factor: *is_factor,
-            holes: rows_where(values, f64::is_nan),
-            far,
-        });
+        for values in [&rows.y].into_iter().chain(others) {
+            x.extend(of_numbers(values, doubtful).0.into_iter().map(standardised));
+        }
+        let (fixed, mut columns) = (x.len(), Vec::new());
+        for &Source { ref values, is_factor } in sources {
+            let (own, forms) =
+                if is_factor { (of_levels(values), 0) } else { of_numbers(values, doubtful) };
+            let first = x.len();
+            x.extend(own.into_iter().map(standardised));
+            columns.push(Column {
+                features: first..x.len(),
+                forms: if is_factor { vec![values.clone()] } else { x[first..][..forms].to_vec() },
+                is_factor,
+                holes: (0..values.len()).filter(|&row| values[row].is_nan()).collect(),
+            });
+        }
+        Features { x, fixed, columns }
     }
 
     /// A feature that rises with the response.
     pub fn response(&self) -> &[f64] {
         &self.x[1]
-    }
-
-    /// The rows with a value beyond a gap in any column.
-    pub fn far_rows(&self) -> impl Iterator<Item = usize> {
-        self.columns.iter().flat_map(|column| &column.far).chain(&self.far_responses).copied()
     }
 }

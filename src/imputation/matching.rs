@@ -1,18 +1,36 @@
-//! Predictive mean matching: a hole takes the value of a row whose prediction is close to its own.
+//! Predictive mean matching with local residuals (Schenker and Taylor 1996). A hole takes its own prediction
+//! plus the residual of a row whose prediction is close, and then the nearest value that was really seen.
 
+use std::collections::BTreeMap;
+
+use ndarray::Array2;
 use rand::{Rng, RngExt};
 
 use super::features::Column;
-use crate::kernels::{Columns, Matrix, add_linear_predictor, transposed_product};
-use crate::linalg::weighted_factor;
+use crate::kernels::{Columns, Matrix, add_linear_predictor};
+use crate::linalg::{Cholesky, dot, submatrix, symmetric, weighted_sums};
 
 /// The donor is drawn from so many of the closest.
 const CLOSEST: usize = 5;
+/// A value that more than this share of the rows have is a category, and is given as it is.
+const HEAP: f64 = 0.1;
 
 pub struct Matching<'a> {
     /// The features that predict the column.
     pub x: Columns<'a>,
     pub column: &'a Column,
+    /// All rows that may give their value, in its order.
+    pub by_value: &'a [usize],
+    /// The stratum of every row.
+    pub strata: &'a [u8],
+}
+
+/// A row whose prediction is close to a recipient's.
+#[derive(Clone, Copy, Default)]
+struct Match {
+    donor: usize,
+    /// The recipient's prediction less the donor's.
+    lead: f64,
 }
 
 /// One of the closest to `own` among the predictions, which are in order. Ties have equal chances.
@@ -31,6 +49,52 @@ fn close_place(ranked: &[(f32, u32)], own: f32, random: &mut impl Rng) -> usize 
     random.random_range(first as u32..end as u32) as usize
 }
 
+/// The donors of one stratum.
+struct Stratum {
+    number: u8,
+    rows: Vec<usize>,
+    /// Their features, and then each form of the target.
+    x: Matrix,
+    /// The sums of products of those columns.
+    sums: Array2<f64>,
+}
+
+impl Stratum {
+    fn new(
+        features: Columns,
+        number: u8,
+        rows: Vec<usize>,
+        forms: usize,
+        target: impl Fn(usize, usize) -> f64,
+    ) -> Self {
+        let mut x = Matrix::of_rows(features, rows.iter().copied());
+        (0..forms).for_each(|form| x.push(rows.iter().map(|&row| target(form, row)).collect()));
+        let sums = symmetric(&weighted_sums(x.view(), |_| 1.0).0, x.width());
+        Stratum { number, rows, x, sums }
+    }
+}
+
+/// Least squares for one form of the target, from sums whose first `width` columns are the features.
+fn slopes(sums: &Array2<f64>, width: usize, form: usize) -> Vec<f64> {
+    let mut slopes = sums.row(width + form).to_vec()[..width].to_vec();
+    Cholesky::of(&submatrix(sums, &Vec::from_iter(0..width)), width).solve(&mut slopes);
+    slopes
+}
+
+/// 1 − R² of that fit.
+fn unexplained(sums: &Array2<f64>, width: usize, form: usize) -> f64 {
+    let products = sums.row(width + form).to_vec();
+    let (squares, of_mean) = (products[width + form], products[0] * products[0] / sums[[0, 0]]);
+    (squares - dot(&products, &slopes(sums, width, form))) / (squares - of_mean)
+}
+
+/// From the first columns. Single precision makes the predictions of equal rows equal.
+fn predictions(x: Columns, slopes: &[f64]) -> impl Iterator<Item = f32> + use<> {
+    let mut sums = vec![0.0; x.height()];
+    add_linear_predictor(x.picking(&x.picked()[..slopes.len()]), slopes, &mut sums);
+    sums.into_iter().map(|sum| sum as f32)
+}
+
 impl Matching<'_> {
     /// A donor for each recipient.
     pub fn donors(
@@ -39,25 +103,55 @@ impl Matching<'_> {
         recipients: &[usize],
         random: &mut impl Rng,
     ) -> Vec<usize> {
-        let target = &self.column.target;
-        if !self.column.is_factor {
-            return self.matched(donors, recipients, |row| target[row], random);
+        if self.column.is_factor {
+            return self.of_levels(donors, recipients, random);
         }
-        // Levels have no order to be close in. So one half of them is matched against the other, and so on
-        // within the half that was drawn.
+        let forms = &self.column.forms;
+        let (form, matches) =
+            self.matches(donors, recipients, forms.len(), |form, row| forms[form][row], random);
+        matches.into_iter().map(|found| self.moved(&forms[form], found)).collect()
+    }
+
+    /// The row whose value is nearest to the donor's plus the lead. Without that step, the gap between two
+    /// predictions would swamp the residuals of a nearly exact relation.
+    fn moved(&self, values: &[f64], Match { donor, lead }: Match) -> usize {
+        let rows = self.by_value;
+        let first_from = |value: f64| rows.partition_point(|&row| values[row] < value);
+        let end_of_heap = first_from(values[donor]) + (HEAP * rows.len() as f64) as usize;
+        if rows.get(end_of_heap).is_some_and(|&row| values[row] == values[donor]) {
+            return donor;
+        }
+        let wanted = values[donor] + lead;
+        let around = rows[first_from(wanted).saturating_sub(1)..].iter().take(2);
+        *around
+            .min_by(|&&a, &&b| (values[a] - wanted).abs().total_cmp(&(values[b] - wanted).abs()))
+            .unwrap_or(&donor)
+    }
+
+    /// Levels have no order to be close in. So one half of them is matched against the other, and so on
+    /// within the half that was drawn.
+    fn of_levels(
+        &self,
+        donors: &[usize],
+        recipients: &[usize],
+        random: &mut impl Rng,
+    ) -> Vec<usize> {
+        let codes = &self.column.forms[0];
         let [low, high] = [f64::min, f64::max]
-            .map(|pick| donors.iter().map(|&row| target[row]).fold(f64::NAN, pick));
+            .map(|pick| donors.iter().map(|&row| codes[row]).fold(f64::NAN, pick));
         if low == high || recipients.is_empty() {
-            return vec![donors[0]; recipients.len()];
+            return donors.iter().copied().cycle().take(recipients.len()).collect();
         }
-        let is_upper = |row: usize| target[row] > low.midpoint(high);
-        let mut given = self.matched(donors, recipients, |row| f64::from(is_upper(row)), random);
+        let is_upper = |row: usize| codes[row] > low.midpoint(high);
+        let matches =
+            self.matches(donors, recipients, 1, |_, row| f64::from(is_upper(row)), random).1;
+        let mut given = vec![0; recipients.len()];
         for half in [false, true] {
             let places: Vec<usize> =
-                (0..given.len()).filter(|&k| is_upper(given[k]) == half).collect();
+                (0..given.len()).filter(|&k| is_upper(matches[k].donor) == half).collect();
             let donors: Vec<usize> =
                 donors.iter().copied().filter(|&row| is_upper(row) == half).collect();
-            let within = self.donors(
+            let within = self.of_levels(
                 &donors,
                 &Vec::from_iter(places.iter().map(|&k| recipients[k])),
                 random,
@@ -67,32 +161,54 @@ impl Matching<'_> {
         given
     }
 
-    /// By the least squares fit of a target among the donors.
-    fn matched(
+    /// Each recipient is matched within its stratum, by least squares for the form of the target that this
+    /// explains best.
+    fn matches(
         &self,
         donors: &[usize],
         recipients: &[usize],
-        target: impl Fn(usize) -> f64,
+        forms: usize,
+        target: impl Fn(usize, usize) -> f64,
         random: &mut impl Rng,
-    ) -> Vec<usize> {
-        let [of_donors, of_recipients] =
-            [donors, recipients].map(|rows| Matrix::of_rows(self.x, rows.iter().copied()));
-        let mut slopes = transposed_product(
-            of_donors.view(),
-            &Vec::from_iter(donors.iter().map(|&row| target(row))),
-        );
-        weighted_factor(of_donors.view(), |_| 1.0).solve(&mut slopes);
-        // Single precision makes the predictions of equal rows equal.
-        let predictions = |x: Columns| {
-            let mut sums = vec![0.0; x.height()];
-            add_linear_predictor(x, &slopes, &mut sums);
-            sums.into_iter().map(|sum| sum as f32)
+    ) -> (usize, Vec<Match>) {
+        let mut members = BTreeMap::<u8, Vec<usize>>::new();
+        donors.iter().for_each(|&row| members.entry(self.strata[row]).or_default().push(row));
+        let strata: Vec<Stratum> = members
+            .into_iter()
+            .map(|(number, rows)| Stratum::new(self.x, number, rows, forms, &target))
+            .collect();
+        let all = strata
+            .iter()
+            .fold(Array2::zeros(strata[0].sums.dim()), |all, stratum| all + &stratum.sums);
+        let width = self.x.width();
+        let form = (0..forms)
+            .min_by(|&a, &b| unexplained(&all, width, a).total_cmp(&unexplained(&all, width, b)))
+            .unwrap_or(0);
+
+        // A stratum that has no donors of some levels borrows from the next.
+        let serving = |row: usize| {
+            strata
+                .partition_point(|stratum| stratum.number < self.strata[row])
+                .min(strata.len() - 1)
         };
-        let mut ranked: Vec<(f32, u32)> =
-            predictions(of_donors.view()).zip(donors.iter().map(|&row| row as u32)).collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        predictions(of_recipients.view())
-            .map(|own| ranked[close_place(&ranked, own, random)].1 as usize)
-            .collect()
+        let mut served = vec![Vec::new(); strata.len()];
+        recipients.iter().enumerate().for_each(|(place, &row)| served[serving(row)].push(place));
+        let mut matches = vec![Match::default(); recipients.len()];
+        for (stratum, places) in strata.iter().zip(served).filter(|found| !found.1.is_empty()) {
+            // All donors together count as one more row for each feature. That supplies the relations of
+            // which a stratum alone shows nothing.
+            let slopes =
+                slopes(&(&stratum.sums + &all * (width as f64 / donors.len() as f64)), width, form);
+            let mut ranked: Vec<(f32, u32)> = predictions(stratum.x.view(), &slopes)
+                .zip(stratum.rows.iter().map(|&row| row as u32))
+                .collect();
+            ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let x = Matrix::of_rows(self.x, places.iter().map(|&place| recipients[place]));
+            for (&place, own) in places.iter().zip(predictions(x.view(), &slopes)) {
+                let (prediction, donor) = ranked[close_place(&ranked, own, random)];
+                matches[place] = Match { donor: donor as usize, lead: f64::from(own - prediction) };
+            }
+        }
+        (form, matches)
     }
 }

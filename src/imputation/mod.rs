@@ -1,22 +1,27 @@
 //! Multiple imputation by chained equations (van Buuren 2018), in which no gross value spreads.
 //!
-//! 1. Each column becomes some `features`. A value beyond a gap in its column predicts nothing and is
-//!    given to no hole.
-//! 2. One `chain` completes the data, and triage finds the damaged rows in those. They give nothing either.
-//! 3. Each imputation is then a chain of its own, which fills one column after another by `matching`.
+//! 1. Every row with a value beyond a gap in its column is in doubt. Without those, one chain completes the data.
+//! 2. Triage finds the damaged rows there, which settles the `doubts`.
+//! 3. Each imputation is then a `chain` of its own. It fills one column after another by `matching` rows on
+//!    their `features`.
 
 mod chain;
+mod doubts;
 mod features;
 mod matching;
+
+use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
 use crate::base::error::Result;
 use crate::base::random::{Purpose, generator};
+use crate::data::design::Donors;
 use crate::engine::Sample;
 use crate::triage::triage;
 use crate::{Cancellation, Design, Glm, TriageOptions};
 use chain::Equations;
+use doubts::Doubts;
 use features::Features;
 
 /// What a fit or a selection tells the imputation.
@@ -36,20 +41,23 @@ impl Imputer<'_> {
             return Ok(design.clone());
         };
         holes.check_size(design, count)?;
-        let features = Features::of(design, &holes.sources(&design.rows.origins)?);
-        let draw = |equations: &Equations, chain: usize| {
-            equations.run(&mut generator(self.seed, Purpose::Imputation, chain), self.cancellation)
+        let sources = holes.sources(&design.rows.origins)?;
+        let draw = |doubtful: &[usize], chains: RangeInclusive<usize>| -> Result<Vec<Donors>> {
+            let features = Features::of(design, &sources, doubtful);
+            let equations = Equations::new(&features, doubtful);
+            let run = |chain| {
+                equations
+                    .run(&mut generator(self.seed, Purpose::Imputation, chain), self.cancellation)
+            };
+            chains.into_par_iter().map(run).collect()
         };
-        let pilot = draw(&Equations::new(&features, &[]), 0)?;
-        let damaged = self.damaged_rows(&holes.filled(design, &[pilot], Vec::new())?)?;
-        let equations = Equations::new(&features, &damaged);
-        let imputations: Vec<_> = (1..=count)
-            .into_par_iter()
-            .map(|chain| draw(&equations, chain))
-            .collect::<Result<_>>()?;
+        let doubts = Doubts::of(design.response(), &sources);
+        let pilot = holes.filled(design, &draw(&doubts.before_triage(), 0..=0)?, Vec::new())?;
+        let doubtful = doubts.after_triage(&self.damaged_rows(&pilot)?);
+        let imputations = draw(&doubtful, 1..=count)?;
 
         let mut doubtful: Vec<u32> =
-            features.far_rows().chain(damaged).map(|row| design.rows.origins[row]).collect();
+            doubtful.into_iter().map(|row| design.rows.origins[row]).collect();
         doubtful.sort_unstable();
         holes.filled(design, &imputations, doubtful)
     }

@@ -12,8 +12,9 @@ use super::plan::Plan;
 use super::steps::Run;
 use super::{Selector, goals};
 use crate::base::error::{Error, Result, ensure, error};
-use crate::base::text::quoted;
-use crate::{Advice, Coefficient, Design, Fit, Glm, Goal};
+use crate::base::text::{quoted, quoted_list};
+use crate::data::design::Term;
+use crate::{Advice, Coefficient, Design, Fit, Glm, Goal, Warning};
 
 /// Each column of the term takes a selection of its own.
 const MOST_COLUMNS: usize = 50;
@@ -34,6 +35,10 @@ pub struct Adjustment {
 pub struct Confounding {
     term: usize,
     confounders: Vec<usize>,
+}
+
+fn share_a_column(one: &Term, other: &Term) -> bool {
+    one.sources.iter().any(|name| other.sources.contains(name))
 }
 
 /// The terms of `others` that predict a column of the design, by the goal `explain`.
@@ -72,9 +77,7 @@ impl Confounding {
             quoted(text)
         );
         // Its own interactions and powers are parts of its effect, and no confounders.
-        let is_other = |&other: &usize| {
-            terms[other].sources.iter().all(|name| !terms[term].sources.contains(name))
-        };
+        let is_other = |&other: &usize| !share_a_column(&terms[term], &terms[other]);
         let others: Vec<usize> = (0..terms.len()).filter(is_other).collect();
         let offered = design.with_terms(&others);
         let mut confounders = BTreeSet::new();
@@ -101,6 +104,25 @@ impl Confounding {
     /// The names of all that a selection must keep.
     pub fn kept(&self, design: &Design) -> Vec<String> {
         design.term_names(&[&[self.term][..], &self.confounders].concat())
+    }
+
+    /// A warning if other chosen terms are computed from the same columns, so that its coefficients are only
+    /// a part of its effect.
+    pub fn partial_effect(&self, fit: &Fit) -> Option<Warning> {
+        let terms = &fit.design().layout.terms;
+        let own = &terms[self.term];
+        let sharing = fit
+            .problem
+            .terms
+            .iter()
+            .filter(|&&other| other != self.term && share_a_column(own, &terms[other]));
+        let names: Vec<&String> = sharing.map(|&other| &terms[other].name).collect();
+        let message = format!(
+            "the effect of {} also runs through {}, so its own coefficient holds only where those are zero; the command `effects` gives its average",
+            quoted(&own.name),
+            quoted_list(&names)
+        );
+        (!names.is_empty()).then(|| Warning::new("partial_effect", message))
     }
 
     /// The effect in the chosen model. Where the family has proved too narrow, it has the sandwich's errors.

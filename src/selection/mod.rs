@@ -46,6 +46,7 @@ impl Selector {
             let keep = [self.keep.clone(), confounding.kept(design)].concat();
             let mut selection = Selector { keep, ..self.clone() }.take_road(design)?;
             selection.adjustment = Some(confounding.adjustment(&selection.best));
+            selection.warnings.extend(confounding.partial_effect(&selection.best));
             self.record_terms(&mut selection.settings);
             Ok(selection)
         })

@@ -119,9 +119,16 @@ impl Selection {
     pub(crate) fn probability_grid(&self) -> Option<Grid> {
         let mut terms: Vec<&(String, f64)> = self.term_probabilities.iter().collect();
         terms.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let design = self.best.design();
+        let kept =
+            self.selector.keep.iter().flat_map(|text| design.terms_named(text).unwrap_or_default());
+        let kept = design.term_names(&Vec::from_iter(kept));
         let mut grid = Grid::new(["probability", "term"], 1);
         for (term, probability) in terms.into_iter().take(self.selected().len() + UNCHOSEN_TERMS) {
-            grid.push([percent(*probability), term.clone()]);
+            grid.push([
+                if kept.contains(term) { "kept".to_owned() } else { percent(*probability) },
+                term.clone(),
+            ]);
         }
         (grid.rows.len() > 1).then_some(grid)
     }

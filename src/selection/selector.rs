@@ -8,6 +8,7 @@ use super::stability;
 use crate::base::error::{Result, ensure, error};
 use crate::base::progress::{Hook, Progress};
 use crate::criteria::Bootstrap;
+use crate::data::design::HurdlePart;
 use crate::estimators::default_for;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
 use crate::search::Exhaustive;
@@ -228,20 +229,22 @@ impl Selector {
         &self.glm
     }
 
-    /// The selector of one part of a hurdle, which has the design `own`. It does not ask for terms that only
-    /// the other has.
-    pub(crate) fn for_part(&self, glm: Glm, own: &Design, other: &Design) -> Self {
-        let applies =
-            |term: &String| own.terms_named(term).is_ok() || other.terms_named(term).is_err();
-        let keep = self.keep.iter().filter(|term| applies(term)).cloned().collect();
-        let (effect_of, triage) =
-            (self.effect_of.clone().filter(applies), self.triage.for_part(own, other));
-        Selector { glm, keep, effect_of, triage, ..self.clone() }
+    pub(crate) fn for_part(&self, glm: Glm, part: HurdlePart) -> Self {
+        let applies = |term: &String| part.takes(|design| design.terms_named(term).is_ok());
+        Selector {
+            glm,
+            keep: self.keep.iter().filter(|term| applies(term)).cloned().collect(),
+            effect_of: self.effect_of.clone().filter(applies),
+            models: self.models.iter().map(|model| part.side_of(model)).collect(),
+            triage: self.triage.for_part(part),
+            ..self.clone()
+        }
     }
 
     /// Records the terms that the caller asked for, where a run has added to them or taken from them.
     pub(crate) fn record_terms(&self, settings: &mut Settings) {
         settings.set("keep", &self.keep);
+        settings.set("models", &self.models);
         if let Some(term) = &self.effect_of {
             settings.set("effect_of", term);
         }

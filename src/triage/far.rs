@@ -110,7 +110,7 @@ pub fn far_rows(variables: &[Variable]) -> Vec<usize> {
 pub struct Margin {
     pub scale: SkewScale,
     /// The least and the greatest value, but for those that are both far and beyond a gap.
-    pub attached: [f64; 2],
+    attached: [f64; 2],
 }
 
 impl Margin {
@@ -132,5 +132,9 @@ impl Margin {
                 .fold(f64::MIN, f64::max)
         };
         Some(Margin { attached: [end(-1.0), end(1.0)], scale })
+    }
+
+    pub fn is_beyond_a_gap(&self, value: f64) -> bool {
+        value < self.attached[0] || value > self.attached[1]
     }
 }

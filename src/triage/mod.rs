@@ -31,7 +31,7 @@ use hearing::{HARM, Hearing};
 use verdict::Charge;
 
 pub use curvature::curvature_warning;
-pub use far::{Margin, far_rows, variables};
+pub use far::{Margin, OUTER, far_rows, variables};
 pub use leverage::bad_leverage;
 pub use options::TriageOptions;
 pub use verdict::{Reason, RowGroup, SetAside, Verdict};

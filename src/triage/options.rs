@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::base::error::{Result, ensure};
 use crate::base::text::{quoted, quoted_list};
+use crate::data::design::HurdlePart;
 use crate::engine::ALARM_RATE;
 use crate::{Design, Settings};
 
@@ -69,11 +70,9 @@ impl TriageOptions {
     }
 
     /// Those for one part of a hurdle, without the columns that only the other has.
-    pub(crate) fn for_part(&self, own: &Design, other: &Design) -> Self {
-        let applies = |column: &&String| {
-            columns_in(own).contains(&column.as_str())
-                || !columns_in(other).contains(&column.as_str())
-        };
+    pub(crate) fn for_part(&self, part: HurdlePart) -> Self {
+        let applies =
+            |column: &&String| part.takes(|design| columns_in(design).contains(&column.as_str()));
         TriageOptions {
             columns: self.columns.iter().filter(applies).cloned().collect(),
             ..self.clone()

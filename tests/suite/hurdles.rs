@@ -151,3 +151,16 @@ fn a_heap_of_zeros_is_warned_of_and_sound_counts_are_not() {
         assert_mentions(warned(&y), &["hurdle"]);
     }
 }
+
+#[test]
+fn a_column_that_is_a_step_in_one_part_has_its_slope_through_the_other() {
+    let (y, x) = costs(300);
+    let options = ["family=gamma", "estimator=ml", "models=I(x1>0)|x1"].join(" ");
+    let model =
+        try_hurdle(&table_of(&y, &x), "y ~ I(x1 > 0) + x2 | x1 + x3", &options).unwrap().model();
+    let effects = model.effects(&table_of(&y, &x), &EffectOptions::default()).unwrap().effects;
+    assert_eq!(
+        Vec::from_iter(effects.iter().map(|effect| [&effect.variable, &effect.contrast])),
+        [["x1", "slope"]]
+    );
+}

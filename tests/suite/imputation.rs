@@ -165,3 +165,31 @@ fn what_cannot_be_imputed_is_refused_with_the_cause() {
         &["imputations without a goal"],
     );
 }
+
+#[test]
+fn a_real_group_far_from_the_rest_fills_its_own_holes() {
+    let (noise, mut x) = simulate("gaussian", 6, 600, 0.0, &[0.0]);
+    x[0][..30].iter_mut().for_each(|x| *x += 30.0);
+    let y: Vec<f64> = x[0].iter().zip(noise).map(|(x, noise)| x + noise).collect();
+    x[0].iter_mut().step_by(3).for_each(|x| *x = f64::NAN);
+    let fit = fit_with(&table_of(&y, &x), "y ~ x1", "estimator=triage missing=impute");
+    assert_eq!(rows_set_aside(&fit), [0; 0]);
+    assert_close(&[estimates(&fit), vec![fit.scale()]].concat(), &[0.0, 1.0, 1.0], 0.1);
+}
+
+#[test]
+fn a_step_in_a_column_does_not_stand_for_the_column() {
+    let (y, x) = with_holes(7, 300);
+    let fit =
+        |formula| estimates(&fit_with(&table_of(&y, &x), formula, "estimator=ml missing=impute"));
+    assert_close(&fit("y ~ x1 + as.numeric(x1 > 0)"), &fit("y ~ x1 + I(x1 > 0)"), 1e-9);
+}
+
+#[test]
+fn a_total_stays_aliased_with_its_parts() {
+    let (y, mut x) = with_holes(8, 300);
+    x[2] = x[0].iter().zip(&x[1]).map(|(a, b)| a + 2.0 * b).collect();
+    let fit = fit_with(&table_of(&y, &x), "y ~ .", "estimator=ml missing=impute");
+    assert_mentions(warning(fit.warnings(), "aliased"), &["`x3`"]);
+    assert_close(&estimates(&fit), &[5.0, 1.0, 0.5], 0.2);
+}

@@ -151,3 +151,38 @@ fn firth_adds_a_half_to_each_groups_count_and_separation_advises_it() {
     let refusal = try_select(&table("pima"), "type ~ .", "estimator=firth");
     assert_mentions(refusal.unwrap_err(), &["`firth`", "only fits"]);
 }
+
+#[test]
+fn a_step_has_no_slope_and_adds_none() {
+    let data = table("epilepsy");
+    let fit =
+        fit_with(&data, "Ysum ~ Base + ifelse(Base >= 11, 1, 0) + floor(Age/10)", "estimator=ml");
+    let found = fit.model().effects(&data, &EffectOptions::default()).unwrap();
+    assert_close(
+        &Vec::from_iter(found.effects.iter().map(|effect| effect.change.estimate)),
+        &[estimate(&fit, "Base")],
+        1e-7,
+    );
+    assert_mentions(warning(&found.warnings, "no_effect"), &["`Age`", "steps"]);
+}
+
+#[test]
+fn effects_among_the_treated_alone_compare_the_models_own_levels() {
+    let fit = fit_with(&table("boston"), "medv ~ chas + factor(rad)", "estimator=ml");
+    let effects =
+        fit.model().effects(&parse("chas,rad\n1,24\n"), &EffectOptions::default()).unwrap().effects;
+    assert_eq!([&effects[0].contrast, &effects[1].contrast], ["1", "2"]);
+    assert_close(
+        &Vec::from_iter(effects.iter().map(|effect| effect.change.estimate)),
+        &estimates(&fit)[1..],
+        1e-9,
+    );
+}
+
+#[test]
+fn the_contrast_of_one_coefficient_has_its_own_degrees_of_freedom() {
+    let fit = fit_with(&table("boston"), "medv ~ rm + chas", "estimator=ml cluster=tax");
+    let loaded = robglm::Model::from_json(&fit.model().to_json()).unwrap();
+    let found = loaded.contrast("chas").unwrap().lower;
+    assert_close(found.as_slice(), fit.coefficient("chas").unwrap().lower.as_slice(), 1e-7);
+}

@@ -73,3 +73,9 @@ fn a_confounder_with_a_weak_effect_is_kept_for_the_effect_it_would_bias() {
         &["`predict`"],
     );
 }
+
+#[test]
+fn an_effect_that_runs_through_an_interaction_says_so() {
+    let selection = select_with(&table("boston"), "medv ~ rm * lstat", "goal=explain effect_of=rm");
+    assert_mentions(warning(selection.warnings(), "partial_effect"), &["`rm:lstat`"]);
+}

@@ -163,7 +163,8 @@ impl Holes {
         let Layout { terms, columns, factors, .. } = Arc::unwrap_or_clone(stack.layout);
         let layout =
             Layout { terms, columns, factors, holes: None, ..Layout::clone(&design.layout) };
-        let imputations = Imputations {
+        let design = Design { layout: Arc::new(layout), rows: design.rows.clone() };
+        let mut imputations = Imputations {
             count: imputations.len(),
             x: Arc::unwrap_or_clone(stack.rows).x,
             rows: self.rows.clone(),
@@ -171,10 +172,11 @@ impl Holes {
             holes: self.columns.clone(),
             doubtful,
         };
+        imputations.keep_relations(&design);
         let mut rows =
             design.rows.with_x(imputations.x_of(origins.iter().map(|&origin| (origin, 0))));
         rows.imputations = Some(Arc::new(imputations));
-        Ok(Design { layout: Arc::new(layout), rows: Arc::new(rows) })
+        Ok(Design { rows: Arc::new(rows), ..design })
     }
 }
 

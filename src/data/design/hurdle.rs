@@ -6,27 +6,56 @@ use super::roles::effective_weights;
 use super::{Design, Roles};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::quoted;
-use crate::data::formula::syntax::{self, Kind};
+use crate::data::formula::syntax::{self, Expr, Kind};
 use crate::{Advice, Table};
 
-/// The formulas of the zero part and of the positive one. In `y ~ a + b | c` the first has only `c`.
-fn formulas(text: &str) -> Result<[String; 2]> {
-    let (response, right) = syntax::parse(text)?;
-    let response = response.ok_or_else(|| {
-        error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
-    })?;
-    let (positive, zero) = match &right.kind {
+/// The terms of the zero part and of the positive one. In `a + b | c` the first has only `c`.
+fn sides(right: &Expr) -> Result<[String; 2]> {
+    match &right.kind {
         Kind::Chain(first, rest) if rest[0].0 == "|" => {
             ensure!(
                 rest.len() == 1,
                 Formula,
                 "a hurdle has two parts, so its formula takes one `|`"
             );
-            (&**first, &rest[0].1)
+            Ok([rest[0].1.to_string(), first.to_string()])
         }
-        _ => (&right, &right),
-    };
+        _ => Ok([right.to_string(), right.to_string()]),
+    }
+}
+
+fn formulas(text: &str) -> Result<[String; 2]> {
+    let (response, right) = syntax::parse(text)?;
+    let response = response.ok_or_else(|| {
+        error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
+    })?;
+    let [zero, positive] = sides(&right)?;
     Ok([format!("I({response} > 0) ~ {zero}"), format!("{response} ~ {positive}")])
+}
+
+/// One of the two designs, with what the options of a fit or a selection need to know of the other.
+#[derive(Clone, Copy)]
+pub struct HurdlePart<'a> {
+    pub designs: &'a [Design; 2],
+    /// It is 0 for the zero part.
+    pub index: usize,
+}
+
+impl<'a> HurdlePart<'a> {
+    pub fn design(self) -> &'a Design {
+        &self.designs[self.index]
+    }
+
+    /// Whether an option is meant for this part. It is not if only the other has what it names.
+    pub fn takes(self, is_in: impl Fn(&Design) -> bool) -> bool {
+        is_in(self.design()) || !is_in(&self.designs[1 - self.index])
+    }
+
+    /// Its side of a model that is named as `a + b | c`. Text that cannot be read is left to be refused later.
+    pub fn side_of(self, model: &str) -> String {
+        let sides = syntax::parse(model).and_then(|parsed| sides(&parsed.1));
+        sides.map_or_else(|_| model.to_owned(), |sides| sides[self.index].clone())
+    }
 }
 
 impl Design {

@@ -3,7 +3,11 @@
 use std::sync::Arc;
 
 use super::Design;
+use super::survey::Survey;
 use crate::kernels::Matrix;
+
+/// In a relation among the scaled columns, a smaller multiple or gap is rounding.
+const ROUNDING: f64 = 1e-6;
 
 /// Rows are known by their places in the table, so these serve any choice of a design's rows.
 #[derive(Clone)]
@@ -28,6 +32,45 @@ impl Imputations {
                 Err(_) => self.rows.partition_point(|&row| row < origin),
             };
         Matrix::of_rows(self.x.view(), Vec::from_iter(rows.map(place)).iter().copied())
+    }
+
+    /// Makes the imputations keep each exact relation that the columns have wherever they were seen. Otherwise
+    /// the errors of the fills alone would give an aliased column a coefficient.
+    pub(super) fn keep_relations(&mut self, design: &Design) {
+        let columns = design.columns_of(&design.all_terms());
+        let complete = design.rows.origins.iter().filter(|&&origin| !self.is_incomplete(origin));
+        let complete = self.x_of(complete.map(|&origin| (origin, 0)));
+        if complete.view().height() <= columns.len() {
+            return;
+        }
+        for multiples in Survey::new(&complete).relations(&complete, &columns) {
+            let parts: Vec<(usize, f64)> = columns
+                .iter()
+                .copied()
+                .zip(multiples)
+                .filter(|part| part.1.abs() > ROUNDING)
+                .collect();
+            let Some(&(aliased, _)) = parts.last() else { continue };
+            let sum = |row: usize| {
+                parts
+                    .iter()
+                    .map(|&(j, multiple)| multiple * self.x.view().value(row, j))
+                    .sum::<f64>()
+            };
+            let gaps: Vec<f64> = (self.rows.len()..self.x.view().height()).map(sum).collect();
+            let was_seen = |origin: u32| {
+                parts.iter().all(|part| !self.has_filled(origin, design.sources_of(part.0)))
+            };
+            if self
+                .incomplete
+                .iter()
+                .zip(&gaps)
+                .all(|(&origin, gap)| gap.abs() < ROUNDING || !was_seen(origin))
+            {
+                let filled = self.x.stored_mut(aliased).iter_mut().skip(self.rows.len());
+                filled.zip(gaps).for_each(|(value, gap)| *value += gap);
+            }
+        }
     }
 
     pub(super) fn with_columns(&self, columns: &[usize]) -> Self {

@@ -33,6 +33,7 @@ pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::Form;
 pub(crate) use columns::{DesignColumn, Part};
 pub(crate) use holes::{Donors, Source};
+pub(crate) use hurdle::HurdlePart;
 pub(crate) use prior_weights::count_of_rate;
 pub(crate) use response::Response;
 pub(crate) use response::response_fault;

@@ -18,6 +18,26 @@ pub struct Call<'a> {
     arguments: Vec<(&'static str, &'a Expr)>,
 }
 
+impl Expr {
+    /// Whether it is this column, perhaps made a factor or text, with the names that its values have there.
+    pub fn is_labels_of(&self, column: &str) -> bool {
+        let keeps_labels = |call: &Call| {
+            (call.is_factor() && call.name != "cut" && call.get("labels").is_none())
+                || call.name == "as.character"
+        };
+        matches!(&self.bare().kind, Kind::Name(name) if name == column)
+            || Call::of(self.bare())
+                .is_some_and(|call| keeps_labels(&call) && call.x.is_labels_of(column))
+    }
+
+    /// Whether it turns this column's text into a number.
+    pub fn is_reading_of(&self, column: &str) -> bool {
+        Call::of(self).is_some_and(|call| {
+            matches!(call.name, "as.Date" | "as.numeric") && call.x.is_labels_of(column)
+        })
+    }
+}
+
 impl<'a> Call<'a> {
     /// `None` unless the expression is a call of a function with parameters.
     pub fn of(expr: &'a Expr) -> Option<Self> {

@@ -195,12 +195,6 @@ impl Expr {
             || self.parts().iter().any(|part| matches!(part.kind, Kind::Power(..)))
     }
 
-    /// Whether it turns a column's text into a number.
-    pub fn is_reading_of(&self, column: &str) -> bool {
-        let arguments = self.arguments_of("as.Date").or(self.arguments_of("as.numeric"));
-        arguments.is_some() && self.names().eq([column])
-    }
-
     /// The arguments, if this is a call of `function`.
     pub fn arguments_of(&self, function: &str) -> Option<&[Expr]> {
         match &self.kind {
