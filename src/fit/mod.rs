@@ -121,16 +121,17 @@ impl Fit {
             false => problem.covariance(&sample, &estimate),
         };
         let mut deviance = sample.total_deviance(&estimate).max(0.0);
+        let mut boundary = problem.boundary(&sample, &estimate, &covariance);
         let mut pooled_freedoms = None;
         if let Some(pooled) = pooled {
             estimate = Estimate { converged: estimate.converged, ..pooled.estimate };
             (covariance, deviance) = (pooled.covariance, pooled.deviance);
-            pooled_freedoms = Some(pooled.freedoms);
+            (boundary, pooled_freedoms) = (pooled.boundary, Some(pooled.freedoms));
         }
+        warnings.extend(boundary);
         covariance
             .diag_mut()
             .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
-        warnings.extend(problem.boundary(&sample, &estimate, &covariance));
         let mut robustness = sample.map_blocks(&estimate, |block, weights| {
             sample.fill_terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
 use super::Problem;
+use crate::Warning;
 use crate::base::error::Result;
 use crate::engine::Estimate;
 use crate::linalg::mean_and_between;
@@ -16,6 +17,16 @@ pub struct Pooled {
     pub deviance: f64,
     /// Of each coefficient's t test.
     pub freedoms: Vec<f64>,
+    /// That of any imputation.
+    pub boundary: Option<Warning>,
+}
+
+/// The fit of one imputation.
+struct Single {
+    estimate: Estimate,
+    covariance: Array2<f64>,
+    deviance: f64,
+    boundary: Option<Warning>,
 }
 
 /// Barnard and Rubin's (1999), from the share of a variance that the missing cells have caused.
@@ -34,14 +45,21 @@ impl Problem {
             let problem = Problem { design: self.design.completion(imputation), ..self.clone() };
             let (mut estimate, sample) = (problem.fit()?, problem.sample());
             problem.review(&sample, &mut estimate);
-            Ok((problem.covariance(&sample, &estimate), sample.total_deviance(&estimate), estimate))
+            let covariance = problem.covariance(&sample, &estimate);
+            let boundary = problem.boundary(&sample, &estimate, &covariance);
+            Ok(Single {
+                deviance: sample.total_deviance(&estimate),
+                estimate,
+                covariance,
+                boundary,
+            })
         };
         let fits: Vec<_> = (0..count).into_par_iter().map(fit).collect::<Result<_>>()?;
-        let Some((_, _, first)) = fits.first() else { return Ok(None) };
+        let Some(Single { estimate: first, .. }) = fits.first() else { return Ok(None) };
         let (m, p) = (count as f64, self.columns.len());
         let (coefficients, between) =
-            mean_and_between(fits.iter().map(|fit| &fit.2.coefficients[..]), p);
-        let covariance = fits.iter().fold(between.clone(), |sum, fit| sum + &fit.0 / m);
+            mean_and_between(fits.iter().map(|fit| &fit.estimate.coefficients[..]), p);
+        let covariance = fits.iter().fold(between.clone(), |sum, fit| sum + &fit.covariance / m);
 
         let if_complete = self.cluster_freedoms(first);
         let freedom = |k: usize| {
@@ -50,14 +68,15 @@ impl Problem {
             let if_complete = if_complete.as_ref().map(|freedoms| freedoms[k]).or(self.freedom());
             freedom(variance(&between) / variance(&covariance), m, if_complete)
         };
-        let dispersion = fits.iter().map(|fit| fit.2.dispersion).sum::<f64>() / m;
+        let dispersion = fits.iter().map(|fit| fit.estimate.dispersion).sum::<f64>() / m;
         Ok(Some(Pooled {
             freedoms: (0..p).map(freedom).map(|freedom| freedom.max(1.0)).collect(),
             estimate: Estimate {
-                converged: fits.iter().all(|fit| fit.2.converged),
+                converged: fits.iter().all(|fit| fit.estimate.converged),
                 ..Estimate::new(coefficients, dispersion)
             },
-            deviance: fits.iter().map(|fit| fit.1).sum::<f64>() / m,
+            deviance: fits.iter().map(|fit| fit.deviance).sum::<f64>() / m,
+            boundary: fits.iter().find_map(|fit| fit.boundary.clone()),
             covariance,
         }))
     }

@@ -1,6 +1,5 @@
 //! Chained equations: each column is filled from all the others in turn, until the start is forgotten.
 
-use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
 use super::features::{Column, Features};
@@ -11,7 +10,7 @@ use crate::base::order::sorted;
 use crate::data::design::Donors;
 use crate::kernels::{Columns, transposed_product};
 
-/// Sweeps over the columns. Five are enough unless columns are nearly collinear and both often missing.
+/// Sweeps over the columns. From a start that is already close, five are enough.
 const SWEEPS: usize = 5;
 /// An equation has at most so many features, and this many donors for each. More add noise and no fit.
 const MOST_FEATURES: usize = 40;
@@ -101,34 +100,37 @@ impl<'a> Equations<'a> {
         Equations { features, equations }
     }
 
-    /// One imputation, from a start of donors that are drawn blindly.
+    /// One imputation. In the first sweep a column is filled only from those that are already whole. A blind
+    /// start would never be forgotten by columns that determine each other and are missing together.
     pub fn run(&self, random: &mut impl Rng, cancellation: &Cancellation) -> Result<Donors> {
         let Equations { features, equations } = self;
         let mut x = features.x.clone();
+        let mut is_whole = vec![true; x.len()];
+        equations.iter().for_each(|equation| {
+            is_whole[features.columns[equation.column].features.clone()].fill(false)
+        });
         let mut chosen: Donors = vec![Vec::new(); features.columns.len()];
-        for sweep in 0..=if equations.len() > 1 { SWEEPS } else { 1 } {
+        for _ in 0..if equations.len() > 1 { SWEEPS } else { 1 } {
             for Equation { column: place, predictors, donors, by_value, strata } in equations {
                 cancellation.check()?;
                 let column = &features.columns[*place];
-                let recipients = &column.holes;
-                let given: Vec<usize> = match sweep {
-                    0 => recipients.iter().filter_map(|_| donors.choose(random).copied()).collect(),
-                    _ => {
-                        let x = Columns::new(&x, predictors, column.forms[0].len());
-                        Matching { x, column, by_value, strata }.donors(
-                            &resample(donors, random),
-                            recipients,
-                            random,
-                        )
-                    }
+                let predictors: Vec<usize> =
+                    predictors.iter().copied().filter(|&j| is_whole[j]).collect();
+                let matching = Matching {
+                    x: Columns::new(&x, &predictors, strata.len()),
+                    column,
+                    by_value,
+                    strata,
                 };
+                chosen[*place] = matching.donors(&resample(donors, random), &column.holes, random);
                 for feature in &mut x[column.features.clone()] {
-                    recipients
+                    column
+                        .holes
                         .iter()
-                        .zip(&given)
+                        .zip(&chosen[*place])
                         .for_each(|(&row, &donor)| feature[row] = feature[donor]);
                 }
-                chosen[*place] = given;
+                is_whole[column.features.clone()].fill(true);
             }
         }
         Ok(chosen)

@@ -23,14 +23,16 @@ save(list(
   by_pscl(both, "family=negative-binomial", "negbin")
 ), "hurdles.json")
 
+# mice is given the terms' own columns, so that it imputes a logarithm where the model has one.
 by_mice <- function(data, formula, factors = character()) {
-  frame <- read(data)[all.vars(as.formula(formula))]
+  frame <- model.frame(as.formula(formula), read(data), na.action = na.pass)
+  frame <- setNames(data.frame(as.list(frame)), make.names(names(frame)))
   frame[factors] <- lapply(frame[factors], factor)
-  fits <- lapply(complete(mice(frame, m = 200, seed = 1, printFlag = FALSE), "all"), function(rows) lm(as.formula(formula), rows))
+  fits <- lapply(complete(mice(frame, m = 200, seed = 1, printFlag = FALSE), "all"), lm)
   pooled <- pool(fits)$pooled
   list(data = data, formula = formula, estimates = pooled$estimate, std_errors = sqrt(pooled$t), between = sqrt(pooled$b))
 }
 save(list(
   by_mice("airquality", "Temp ~ Ozone + Solar.R + Wind"),
-  by_mice("pbc", "albumin ~ age + sex + log(bili) + hepato + log(chol) + log(copper) + platelet + factor(stage)", c("hepato", "stage"))
+  by_mice("pbc", "albumin ~ age + sex + log(bili) + hepato + log(chol) + log(copper) + platelet + factor(stage)", "hepato")
 ), "mice.json")

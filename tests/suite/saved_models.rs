@@ -87,6 +87,19 @@ fn a_version_3_file_keeps_its_codes_and_their_spelling() {
     assert_eq!(found[2], None);
 }
 
+/// The first numbers are from the file's moments by numpy, and the others are those of pscl.
+#[test]
+fn version_4_files_fill_holes_and_multiply_their_parts() {
+    let filling = Model::load(path("tests/models/filled-v4.json")).unwrap();
+    let found = means(&filling, &parse("copper,stage,id\nNA,4,1\nNA,NA,2\n"));
+    assert_close(&found, &[3.2951102467924986, 3.4907881353898182], 1e-12);
+
+    let hurdle = Model::load(path("tests/models/hurdle-v4.json")).unwrap();
+    let from_r = reference::<serde_json::Value>("hurdles.json")[1]["means"].clone();
+    let found = Vec::from_iter(means(&hurdle, &table("articles")).into_iter().step_by(61));
+    assert_close(&found, &serde_json::from_value::<Vec<f64>>(from_r).unwrap(), 1e-5);
+}
+
 #[test]
 fn a_saved_average_keeps_its_total_and_its_cap() {
     let average = Model::load(path("tests/models/average-v2.json")).unwrap();
