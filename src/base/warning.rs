@@ -39,10 +39,11 @@ impl Warning {
 
     /// Whether it may change what a reader should conclude, so that it belongs right after the answer.
     pub fn changes_answer(&self) -> bool {
-        const CODES: [&str; 16] = [
+        const CODES: [&str; 17] = [
             "separation",
             "not_converged",
             "boundary",
+            "no_errors",
             "exact_fit",
             "aliased",
             "overdispersion",

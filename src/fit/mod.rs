@@ -128,10 +128,13 @@ impl Fit {
             (covariance, deviance) = (pooled.covariance, pooled.deviance);
             (boundary, pooled_freedoms) = (pooled.boundary, Some(pooled.freedoms));
         }
-        warnings.extend(boundary);
         covariance
             .diag_mut()
             .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
+        let should_have_errors = estimate.converged && !exact;
+        warnings.extend(
+            boundary.or_else(|| problem.no_errors(&covariance).filter(|_| should_have_errors)),
+        );
         let mut robustness = sample.map_blocks(&estimate, |block, weights| {
             sample.fill_terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(

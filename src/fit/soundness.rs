@@ -68,6 +68,18 @@ impl Problem {
         (!rows.is_empty()).then(|| Warning::new("boundary", message))
     }
 
+    pub fn no_errors(&self, covariance: &Array2<f64>) -> Option<Warning> {
+        let lacking =
+            self.columns.iter().zip(covariance.diag()).filter(|found| !found.1.is_finite());
+        let names: Vec<&String> =
+            lacking.map(|found| &self.design.layout.columns[*found.0].name).collect();
+        let message = format!(
+            "the data give no standard error for {}, as the fit is too flat there; try fewer terms, the family's usual link, or another estimator",
+            quoted_list(&names)
+        );
+        (!names.is_empty()).then(|| Warning::new("no_errors", message))
+    }
+
     pub fn aliasing(&self) -> Option<Warning> {
         let aliased =
             self.design.columns_of(&self.terms).into_iter().filter(|j| !self.columns.contains(j));

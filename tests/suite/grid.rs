@@ -111,7 +111,9 @@ impl Outcome {
         let tests = |outcome: &Outcome| {
             let slope = outcome.fit.coefficient("x");
             Vec::from_iter(
-                slope.and_then(|slope| slope.statistic).filter(|_| !outcome.warns(&["boundary"])),
+                slope
+                    .and_then(|slope| slope.statistic)
+                    .filter(|_| !outcome.warns(&["boundary", "no_errors"])),
             )
         };
         agree(what, &tests(self), &tests(other), 1e-3)
@@ -241,7 +243,7 @@ impl Cell {
         let mut numbers = of_coefficients.map(|value| value.unwrap_or(f64::NAN)).chain(of_rows);
         let are_finite =
             numbers.all(f64::is_finite) && (fit.deviance() + fit.dispersion()).is_finite();
-        require(are_finite || outcome.warns(&["boundary"]), || {
+        require(are_finite || outcome.warns(&["boundary", "no_errors"]), || {
             format!("a number is missing:\n{fit}")
         })
     }
@@ -249,7 +251,7 @@ impl Cell {
     /// The effect of x is the change in the mean prediction when every x moves a little.
     fn check_effect(self, outcome: &Outcome, data: &Data) -> Check {
         const STEP: f64 = 1e-5;
-        if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary"]) {
+        if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary", "no_errors"]) {
             return Ok(());
         }
         let data = Data(data.0.iter().copied().filter(|row| !(row[1] + row[3]).is_nan()).collect());
