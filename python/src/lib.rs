@@ -88,7 +88,8 @@ impl Data {
     ) -> PyResult<()> {
         let codes = codes.as_array();
         let codes = codes.iter().map(|&code| usize::try_from(code).ok());
-        let word = |code: Option<usize>| code.and_then(|code| levels.get(code)).map_or("", String::as_str);
+        let word =
+            |code: Option<usize>| code.and_then(|code| levels.get(code)).map_or("", String::as_str);
         self.add(|table| match are_declared {
             true => table.with_factor(name, &levels, codes),
             false => table.with_text(name, codes.map(word)),
@@ -125,7 +126,9 @@ fn part_of_fit(fit: &Fit, name: &str) -> robglm::Result<String> {
         "covariance" => text(&fit.covariance().into_iter().collect::<Vec<_>>()),
         "diagnostics" => {
             let rows = fit.diagnostics().into_iter();
-            text(&Vec::from_iter(rows.map(|row| [row.fitted, row.pearson_residual, row.deviance_residual])))
+            text(&Vec::from_iter(
+                rows.map(|row| [row.fitted, row.pearson_residual, row.deviance_residual]),
+            ))
         }
         "set_aside" => text(&fit.set_aside()),
         _ => return Err(no_part(name)),
@@ -151,8 +154,12 @@ impl Found {
     /// The two results in a hurdle.
     fn halves(&self) -> Vec<Found> {
         match self {
-            Found::HurdleFit(pair) => [pair.zero(), pair.positive()].map(|half| Found::Fit(half.clone().into())).into(),
-            Found::HurdleSelection(pair) => [pair.zero(), pair.positive()].map(|half| Found::Selection(half.clone().into())).into(),
+            Found::HurdleFit(pair) => {
+                [pair.zero(), pair.positive()].map(|half| Found::Fit(half.clone().into())).into()
+            }
+            Found::HurdleSelection(pair) => [pair.zero(), pair.positive()]
+                .map(|half| Found::Selection(half.clone().into()))
+                .into(),
             _ => Vec::new(),
         }
     }
@@ -180,7 +187,8 @@ impl Outcome {
 
     /// The zero part and the positive one, or nothing if this is no hurdle.
     fn halves(&self) -> Vec<Outcome> {
-        let outcome = |half: Found| Outcome { warnings: text(&half.warnings()), found: Arc::new(half) };
+        let outcome =
+            |half: Found| Outcome { warnings: text(&half.warnings()), found: Arc::new(half) };
         self.found.halves().into_iter().map(outcome).collect()
     }
 }
@@ -217,10 +225,11 @@ fn select(
     show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
     let (spec, input) = (checked(parsed(options)?.with_usual_goal())?, data.take());
-    let select =
-        move |job: Job| {
+    let select = move |job: Job| {
         Ok(match spec.is_hurdle() {
-            true => Found::HurdleSelection(job.select_hurdle(&spec, input)?.spelled(keyword).into()),
+            true => {
+                Found::HurdleSelection(job.select_hurdle(&spec, input)?.spelled(keyword).into())
+            }
             false => Found::Selection(job.select(&spec, input)?.spelled(keyword).into()),
         })
     };
@@ -315,6 +324,7 @@ fn critical_value(level: f64, freedom: Option<f64>) -> PyResult<f64> {
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Outcome, check, compare, contrast, critical_value, effects, evaluate, fit, load, predict, save, select,
+        Data, Outcome, check, compare, contrast, critical_value, effects, evaluate, fit, load,
+        predict, save, select,
     };
 }

@@ -130,8 +130,15 @@ fn coefficient_table(fit: &Fit, classical: Option<&Fit>) -> String {
 }
 
 fn validation_section(validation: &Validation) -> Result<String> {
-    let caption = "The mean response against the mean prediction, in tenths of the rows held out: this selection in blue, and classical BIC in grey. Good predictions lie near the line.";
-    let plot = figures([(held_out_calibration(validation)?, caption)]);
+    let colours = if validation.classical.is_some() {
+        ": this selection in blue, and classical BIC in grey"
+    } else {
+        ""
+    };
+    let caption = format!(
+        "The mean response against the mean prediction, in tenths of the rows held out{colours}. Good predictions lie near the line."
+    );
+    let plot = figures([(held_out_calibration(validation)?, caption.as_str())]);
     Ok([
         element("h2", "How well it predicts"),
         titled(&validation.heading(), Some(validation.grid())),

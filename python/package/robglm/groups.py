@@ -46,7 +46,8 @@ def _select_one(formula: str, data: Any, options: dict[str, Any]) -> Selection |
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RobglmWarning)
         try:
-            return select(formula, data, **options)
+            selection: Selection = select(formula, data, **options)
+            return selection
         except Exception as error:
             return error
 

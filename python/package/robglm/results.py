@@ -66,7 +66,9 @@ class Model:
         issue(found["warnings"])
         labels = ["variable", "contrast"] + (["group"] if options.get("by") else [])
         numbers = ["estimate", "std_error", "p_value", "lower", "upper"]
-        return pd.DataFrame(found["effects"], columns=labels + numbers).set_index(labels).astype(float)
+        return (
+            pd.DataFrame(found["effects"], columns=labels + numbers).set_index(labels).astype(float)
+        )
 
     def contrast(self, expression: str, **options: Any) -> "pd.Series[float]":
         """A function of the coefficients, such as `"gb - gc"`, with its interval at `level`."""
@@ -270,7 +272,6 @@ class Fit(Result):
     def with_all_rows(self) -> pd.DataFrame:
         """The coefficients of the same model if no row were set aside. Empty without triage."""
         return _coefficient_frame(self._fit_dict().get("with_all_rows") or [])
-
 
 
 class Selection(Fit):
