@@ -2,12 +2,17 @@
 
 use robglm::{Input, Job, Spec, Table};
 
-use crate::random::Random;
+use crate::random::{Random, predictor, table};
 use crate::support::*;
 
-/// Poisson counts, with a tenth of the cells missing in each of four predictors.
+/// Sound Poisson counts, with a tenth of the cells missing in four of 20 predictors.
 fn with_holes(rows: usize) -> Outcome<Table> {
-    let (whole, random) = (simulated("poisson", rows, 1.0)?, &mut Random::new("holes", 0));
+    let random = &mut Random::new("holes", 0);
+    let x = random.columns(rows, 20, 0.0, 0.0);
+    let counts = predictor(&x, &[1.0, 0.3, -0.3, 0.2, -0.2, 0.1])
+        .into_iter()
+        .map(|eta| random.poisson(eta.exp()));
+    let whole = table(&Vec::from_iter(counts), &x)?;
     let mut table = Table::new();
     for name in whole.names() {
         let share = if ["x1", "x2", "x3", "x4"].contains(&name) { 0.1 } else { 0.0 };
@@ -36,7 +41,7 @@ pub fn imputation() -> Outcome {
         println!("{} rows: mice {theirs:.2} s, robglm {ours:.4} s", table.row_count());
     }
     let spec = spec("y ~ .", "poisson", "triage")?.with("goal", "explain")?;
-    for rows in [3000, 30_000, 300_000] {
+    for rows in [1000, 10_000, 100_000] {
         let table = with_holes(rows)?;
         let fit = timed(1, || Job::new().fit(&spec, Input::Table(table.clone())))?.0;
         let selection = timed(1, || Job::new().select(&spec, Input::Table(table.clone())))?.0;

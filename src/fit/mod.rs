@@ -13,13 +13,14 @@ mod equation;
 mod evaluate;
 mod fills;
 mod fitter;
+mod inference;
 mod intervals;
 mod likelihood;
 mod measures;
 mod model_file;
 mod new_rows;
 mod observations;
-mod pooling;
+mod population;
 mod predict;
 mod problem;
 mod quality;
@@ -56,6 +57,7 @@ pub use fitter::Fitter;
 pub(crate) use fitter::check_prior_weights;
 pub(crate) use fitter::check_triage;
 pub(crate) use fitter::{DEFAULT_SEED, check_size};
+use inference::Inference;
 pub(crate) use measures::Outcome;
 pub use model_file::Model;
 pub use predict::{Interval, PredictOptions, Prediction, Predictions};
@@ -102,7 +104,6 @@ impl Fit {
         let coefficients = estimate.coefficients.clone();
         let eta = problem.sample().linear_predictor(&estimate.coefficients);
         let sample = Sample { known: Some((&coefficients, &eta)), ..problem.sample() };
-        let p = problem.columns.len();
         let possible =
             sample.map_rows(&estimate, |row| row.residual.is_finite() || row.x_weight == 0.0);
         ensure!(
@@ -115,26 +116,10 @@ impl Fit {
         estimate.converged &= pooled.as_ref().is_none_or(|pooled| pooled.estimate.converged);
         warnings.extend(problem.review(&sample, &mut estimate));
         warnings.extend(problem.overdispersion(&sample, &estimate));
+        let Inference { estimate, covariance, deviance, pooled_freedoms, doubt } =
+            pooled.unwrap_or_else(|| problem.inference(&sample, estimate));
+        warnings.extend(doubt);
         let exact = sample.is_exact(estimate.dispersion);
-        let mut covariance = match exact {
-            true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
-            false => problem.covariance(&sample, &estimate),
-        };
-        let mut deviance = sample.total_deviance(&estimate).max(0.0);
-        let mut boundary = problem.boundary(&sample, &estimate, &covariance);
-        let mut pooled_freedoms = None;
-        if let Some(pooled) = pooled {
-            estimate = Estimate { converged: estimate.converged, ..pooled.estimate };
-            (covariance, deviance) = (pooled.covariance, pooled.deviance);
-            (boundary, pooled_freedoms) = (pooled.boundary, Some(pooled.freedoms));
-        }
-        covariance
-            .diag_mut()
-            .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
-        let should_have_errors = estimate.converged && !exact;
-        warnings.extend(
-            boundary.or_else(|| problem.no_errors(&covariance).filter(|_| should_have_errors)),
-        );
         let mut robustness = sample.map_blocks(&estimate, |block, weights| {
             sample.fill_terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(

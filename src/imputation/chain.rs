@@ -3,6 +3,7 @@
 use rand::{Rng, RngExt};
 
 use super::features::{Column, Features};
+use super::ladder::Ladder;
 use super::matching::Matching;
 use crate::Cancellation;
 use crate::base::error::Result;
@@ -27,8 +28,7 @@ struct Equation {
     column: usize,
     predictors: Vec<usize>,
     donors: Vec<usize>,
-    /// The same in the order of their values.
-    by_value: Vec<usize>,
+    ladder: Ladder,
     /// The stratum of every row.
     strata: Vec<u8>,
 }
@@ -49,10 +49,9 @@ fn predictors(features: &Features, column: &Column, donors: usize) -> Vec<usize>
         let mut closeness = vec![0.0_f64; all.len()];
         for own in column.features.clone().chain(1..features.fixed) {
             let products = transposed_product(x, &features.x[own]);
-            closeness
-                .iter_mut()
-                .zip(products)
-                .for_each(|(most, product)| *most = most.max(product.abs()));
+            for (most, product) in closeness.iter_mut().zip(products) {
+                *most = most.max(product.abs());
+            }
         }
         others.sort_by(|&a, &b| closeness[b].total_cmp(&closeness[a]));
         others.truncate(room);
@@ -91,11 +90,10 @@ impl<'a> Equations<'a> {
                 &Vec::from_iter(donors.iter().map(|&row| response[row])),
                 predictors.len(),
             );
-            let mut by_value = donors.clone();
-            by_value.sort_by(|&a, &b| column.forms[0][a].total_cmp(&column.forms[0][b]));
+            let ladder = Ladder::new(column, &donors);
             let stratum = |&response: &f64| edges.partition_point(|&edge| edge <= response) as u8;
             let strata = response.iter().map(stratum).collect();
-            equations.push(Equation { column: place, predictors, donors, by_value, strata });
+            equations.push(Equation { column: place, predictors, donors, ladder, strata });
         }
         Equations { features, equations }
     }
@@ -106,12 +104,13 @@ impl<'a> Equations<'a> {
         let Equations { features, equations } = self;
         let mut x = features.x.clone();
         let mut is_whole = vec![true; x.len()];
-        equations.iter().for_each(|equation| {
-            is_whole[features.columns[equation.column].features.clone()].fill(false)
-        });
+        for equation in equations {
+            is_whole[features.columns[equation.column].features.clone()].fill(false);
+        }
         let mut chosen: Donors = vec![Vec::new(); features.columns.len()];
-        for _ in 0..if equations.len() > 1 { SWEEPS } else { 1 } {
-            for Equation { column: place, predictors, donors, by_value, strata } in equations {
+        let sweeps = if equations.len() > 1 { SWEEPS } else { 1 };
+        for _ in 0..sweeps {
+            for Equation { column: place, predictors, donors, ladder, strata } in equations {
                 cancellation.check()?;
                 let column = &features.columns[*place];
                 let predictors: Vec<usize> =
@@ -119,16 +118,14 @@ impl<'a> Equations<'a> {
                 let matching = Matching {
                     x: Columns::new(&x, &predictors, strata.len()),
                     column,
-                    by_value,
+                    ladder,
                     strata,
                 };
                 chosen[*place] = matching.donors(&resample(donors, random), &column.holes, random);
                 for feature in &mut x[column.features.clone()] {
-                    column
-                        .holes
-                        .iter()
-                        .zip(&chosen[*place])
-                        .for_each(|(&row, &donor)| feature[row] = feature[donor]);
+                    for (&row, &donor) in column.holes.iter().zip(&chosen[*place]) {
+                        feature[row] = feature[donor];
+                    }
                 }
                 is_whole[column.features.clone()].fill(true);
             }

@@ -7,20 +7,18 @@ use ndarray::Array2;
 use rand::{Rng, RngExt};
 
 use super::features::Column;
+use super::ladder::Ladder;
 use crate::kernels::{Columns, Matrix, add_linear_predictor};
 use crate::linalg::{Cholesky, dot, submatrix, symmetric, weighted_sums};
 
 /// The donor is drawn from so many of the closest.
 const CLOSEST: usize = 5;
-/// A value that more than this share of the rows have is a category, and is given as it is.
-const HEAP: f64 = 0.1;
 
 pub struct Matching<'a> {
     /// The features that predict the column.
     pub x: Columns<'a>,
     pub column: &'a Column,
-    /// All rows that may give their value, in its order.
-    pub by_value: &'a [usize],
+    pub ladder: &'a Ladder,
     /// The stratum of every row.
     pub strata: &'a [u8],
 }
@@ -109,23 +107,10 @@ impl Matching<'_> {
         let forms = &self.column.forms;
         let (form, matches) =
             self.matches(donors, recipients, forms.len(), |form, row| forms[form][row], random);
-        matches.into_iter().map(|found| self.moved(&forms[form], found)).collect()
-    }
-
-    /// The row whose value is nearest to the donor's plus the lead. Without that step, the gap between two
-    /// predictions would swamp the residuals of a nearly exact relation.
-    fn moved(&self, values: &[f64], Match { donor, lead }: Match) -> usize {
-        let rows = self.by_value;
-        let first_from = |value: f64| rows.partition_point(|&row| values[row] < value);
-        let end_of_heap = first_from(values[donor]) + (HEAP * rows.len() as f64) as usize;
-        if rows.get(end_of_heap).is_some_and(|&row| values[row] == values[donor]) {
-            return donor;
-        }
-        let wanted = values[donor] + lead;
-        let around = rows[first_from(wanted).saturating_sub(1)..].iter().take(2);
-        *around
-            .min_by(|&&a, &&b| (values[a] - wanted).abs().total_cmp(&(values[b] - wanted).abs()))
-            .unwrap_or(&donor)
+        matches
+            .into_iter()
+            .map(|Match { donor, lead }| self.ladder.step(self.column, form, donor, lead))
+            .collect()
     }
 
     /// Levels have no order to be close in. So one half of them is matched against the other, and so on

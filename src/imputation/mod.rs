@@ -8,6 +8,7 @@
 mod chain;
 mod doubts;
 mod features;
+mod ladder;
 mod matching;
 
 use std::ops::RangeInclusive;

@@ -14,7 +14,9 @@
 mod canvas;
 mod effect_plots;
 mod fit_plots;
+mod markup;
 mod page;
+mod sections;
 mod selection_plots;
 
 pub use effect_plots::{calibration, effects};

@@ -1,4 +1,4 @@
-//! Rubin's rules: one estimate from a fit of each imputation.
+//! What is known of a model's coefficients: from one fit, or by Rubin's rules from a fit of each imputation.
 
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
@@ -6,27 +6,18 @@ use rayon::prelude::*;
 use super::Problem;
 use crate::Warning;
 use crate::base::error::Result;
-use crate::engine::Estimate;
+use crate::engine::{Estimate, Sample};
 use crate::linalg::mean_and_between;
 
-/// What is known of a model's coefficients, in the design's units.
-#[derive(Clone)]
-pub struct Pooled {
+/// In the design's centred and scaled units.
+pub struct Inference {
     pub estimate: Estimate,
     pub covariance: Array2<f64>,
     pub deviance: f64,
-    /// Of each coefficient's t test.
-    pub freedoms: Vec<f64>,
-    /// That of any imputation.
-    pub boundary: Option<Warning>,
-}
-
-/// The fit of one imputation.
-struct Single {
-    estimate: Estimate,
-    covariance: Array2<f64>,
-    deviance: f64,
-    boundary: Option<Warning>,
+    /// After pooling, those of each coefficient's t test.
+    pub pooled_freedoms: Option<Vec<f64>>,
+    /// Why the errors are missing or not to be trusted.
+    pub doubt: Option<Warning>,
 }
 
 /// Barnard and Rubin's (1999), from the share of a variance that the missing cells have caused.
@@ -38,24 +29,33 @@ fn freedom(missing_share: f64, imputations: f64, if_complete: Option<f64>) -> f6
 }
 
 impl Problem {
+    /// Of one fit of its own rows.
+    pub(super) fn inference(&self, sample: &Sample, estimate: Estimate) -> Inference {
+        let (p, is_exact) = (self.columns.len(), sample.is_exact(estimate.dispersion));
+        let mut covariance = match is_exact {
+            true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
+            false => self.covariance(sample, &estimate),
+        };
+        covariance
+            .diag_mut()
+            .mapv_inplace(|variance| if variance >= 0.0 { variance } else { f64::NAN });
+        let no_errors = || self.no_errors(&covariance).filter(|_| estimate.converged && !is_exact);
+        let doubt = self.boundary(sample, &estimate, &covariance).or_else(no_errors);
+        let deviance = sample.total_deviance(&estimate).max(0.0);
+        Inference { estimate, covariance, deviance, pooled_freedoms: None, doubt }
+    }
+
     /// `None` if no cell was filled. Every imputation has the same rows and x-weights.
-    pub(super) fn pooled(&self) -> Result<Option<Pooled>> {
+    pub(super) fn pooled(&self) -> Result<Option<Inference>> {
         let count = self.design.imputation_count();
         let fit = |imputation: usize| {
             let problem = Problem { design: self.design.completion(imputation), ..self.clone() };
             let (mut estimate, sample) = (problem.fit()?, problem.sample());
             problem.review(&sample, &mut estimate);
-            let covariance = problem.covariance(&sample, &estimate);
-            let boundary = problem.boundary(&sample, &estimate, &covariance);
-            Ok(Single {
-                deviance: sample.total_deviance(&estimate),
-                estimate,
-                covariance,
-                boundary,
-            })
+            Ok(problem.inference(&sample, estimate))
         };
         let fits: Vec<_> = (0..count).into_par_iter().map(fit).collect::<Result<_>>()?;
-        let Some(Single { estimate: first, .. }) = fits.first() else { return Ok(None) };
+        let Some(Inference { estimate: first, .. }) = fits.first() else { return Ok(None) };
         let (m, p) = (count as f64, self.columns.len());
         let (coefficients, between) =
             mean_and_between(fits.iter().map(|fit| &fit.estimate.coefficients[..]), p);
@@ -69,14 +69,14 @@ impl Problem {
             freedom(variance(&between) / variance(&covariance), m, if_complete)
         };
         let dispersion = fits.iter().map(|fit| fit.estimate.dispersion).sum::<f64>() / m;
-        Ok(Some(Pooled {
-            freedoms: (0..p).map(freedom).map(|freedom| freedom.max(1.0)).collect(),
+        Ok(Some(Inference {
+            pooled_freedoms: Some((0..p).map(|k| freedom(k).max(1.0)).collect()),
             estimate: Estimate {
                 converged: fits.iter().all(|fit| fit.estimate.converged),
                 ..Estimate::new(coefficients, dispersion)
             },
             deviance: fits.iter().map(|fit| fit.deviance).sum::<f64>() / m,
-            boundary: fits.iter().find_map(|fit| fit.boundary.clone()),
+            doubt: fits.iter().find_map(|fit| fit.doubt.clone()),
             covariance,
         }))
     }

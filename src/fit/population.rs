@@ -1,0 +1,183 @@
+//! The rows over which effects are averaged, and their mean responses under each change.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::delta::JointErrors;
+use super::new_rows::{NewRows, SparseRow};
+use super::scenarios::{Change, Scenario, User, changes};
+use super::strangers::Strangers;
+use super::{Effect, EffectOptions, Model};
+use crate::Warning;
+use crate::base::error::{Result, ensure, error};
+use crate::base::text::quoted;
+use crate::data::formula::factors::Factor;
+use crate::data::formula::frame::Frame;
+
+/// A sum over rows of their means, with its slopes in the standardised coefficients.
+#[derive(Clone)]
+struct Total {
+    value: f64,
+    slopes: Vec<f64>,
+}
+
+impl Total {
+    fn add(&mut self, weight: f64, mean: f64, slopes: &SparseRow) {
+        self.value += weight * mean;
+        slopes.iter().for_each(|&(k, slope)| self.slopes[k] += weight * slope);
+    }
+
+    /// The slopes of a function of this and another, from its own two slopes.
+    fn chained(&self, own: f64, other: &Total, theirs: f64) -> Vec<(usize, f64)> {
+        let slopes = self.slopes.iter().zip(&other.slopes).map(|(a, b)| own * a + theirs * b);
+        slopes.enumerate().filter(|found| found.1 != 0.0).collect()
+    }
+}
+
+pub struct Population<'a> {
+    /// The models whose means multiply: one, or the two of a hurdle.
+    pub models: &'a [Model],
+    /// Of their standardised coefficients, one model after another.
+    pub errors: JointErrors,
+    pub frame: Frame<'a>,
+    pub weights: Vec<f64>,
+    pub groups: Factor,
+}
+
+impl Population<'_> {
+    /// A row's mean. `slopes` become those of the mean in the coefficients.
+    fn mean(&self, coded: &[NewRows], row: usize, slopes: &mut SparseRow) -> f64 {
+        let (mut product, mut first, mut x) = (1.0, 0, SparseRow::new());
+        slopes.clear();
+        for (model, rows) in self.models.iter().zip(coded) {
+            rows.standardised(&model.contents, row, &mut x);
+            let eta = rows.offset[row] + Strangers::default().hold(&model.contents, 0, &mut x);
+            let (mean, slope) = model.mean_and_slope(eta);
+            slopes.iter_mut().for_each(|earlier| earlier.1 *= mean);
+            slopes.extend(x.iter().map(|&(k, value)| (first + k, product * slope * value)));
+            product *= mean;
+            first += model.contents.standardised.estimates.len();
+        }
+        product
+    }
+
+    /// For each group: the total of the means before a change, and that of its effect.
+    fn totals(&self, column: &str, change: &Change) -> Result<Vec<[Total; 2]>> {
+        let under = |scenario: &Scenario| {
+            let coded = |model: &Model| {
+                let edit = |name: &str, expr| {
+                    scenario.applied(column, expr, model.contents.factors.contains_key(name))
+                };
+                model.edited_rows(self.frame.clone(), &edit)
+            };
+            // The message of a cause would show the scenario's arithmetic, which the user never wrote.
+            let undefined =
+                |_| error!(Model, "the model has no value or no slope at some of its values");
+            self.models.iter().map(coded).collect::<Result<Vec<_>>>().map_err(undefined)
+        };
+        let sides = [(-1.0, under(&change.from)?), (1.0, under(&change.to)?)];
+        let nothing = Total { value: 0.0, slopes: vec![0.0; self.errors.covariance.len()] };
+        let mut totals = vec![[nothing.clone(), nothing]; self.groups.levels.len()];
+        let mut slopes = SparseRow::new();
+        for (row, (&group, &weight)) in self.groups.codes.iter().zip(&self.weights).enumerate() {
+            let [before, effect] = &mut totals[group as usize];
+            for (sign, coded) in &sides {
+                let mean = self.mean(coded, row, &mut slopes);
+                let step = change.steps.as_ref().map_or(1.0, |steps| steps[row]);
+                effect.add(sign * weight / step, mean, &slopes);
+                // A slope is taken across a row's own value, which lies halfway.
+                let share_before =
+                    if change.steps.is_some() { 0.5 } else { f64::from(*sign < 0.0) };
+                before.add(weight * share_before, mean, &slopes);
+            }
+        }
+        Ok(totals)
+    }
+
+    /// The effects of every column that the models use, in the order of their terms.
+    pub fn all_effects(
+        &self,
+        options: &EffectOptions,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Vec<Effect>> {
+        let (mut columns, mut users) = (Vec::new(), HashMap::<String, Vec<User>>::new());
+        for model in self.models.iter().map(|model| &model.contents) {
+            let mut seen = BTreeSet::new();
+            let names = model.estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
+            for name in names.filter(|&name| seen.insert(name)) {
+                let expr = model.encoding(name)?;
+                for column in expr.names() {
+                    columns.extend((!users.contains_key(column)).then(|| column.to_owned()));
+                    users.entry(column.to_owned()).or_default().push(User {
+                        model,
+                        name,
+                        expr: expr.clone(),
+                    });
+                }
+            }
+        }
+        let mut effects = Vec::new();
+        for column in &columns {
+            let found = changes(&self.frame, column, &users[column]).and_then(|changes| {
+                ensure!(!changes.is_empty(), Data, "these rows are all at one level");
+                changes
+                    .iter()
+                    .map(|change| self.effects(column, change, options))
+                    .collect::<Result<Vec<_>>>()
+            });
+            match found {
+                Ok(found) => effects.extend(found.into_iter().flatten()),
+                Err(cause) => warnings.push(Warning::new(
+                    "no_effect",
+                    format!("no effect of {} is given: {cause}", quoted(column)),
+                )),
+            }
+        }
+        Ok(effects)
+    }
+
+    fn effects(
+        &self,
+        column: &str,
+        change: &Change,
+        options: &EffectOptions,
+    ) -> Result<Vec<Effect>> {
+        let mut sizes = vec![0.0; self.groups.levels.len()];
+        self.groups
+            .codes
+            .iter()
+            .zip(&self.weights)
+            .for_each(|(&group, weight)| sizes[group as usize] += weight);
+        let effect = |(([before, effect], size), group): (([Total; 2], f64), &String)| {
+            let (relative, after) = (effect.value / before.value, before.value + effect.value);
+            let (estimate, slopes) = match (options.ratio, &change.steps) {
+                (false, _) => (effect.value / size, effect.chained(size.recip(), &before, 0.0)),
+                (true, Some(_)) => (
+                    relative,
+                    effect.chained(before.value.recip(), &before, -relative / before.value),
+                ),
+                (true, None) => {
+                    (relative.ln_1p(), effect.chained(after.recip(), &before, -relative / after))
+                }
+            };
+            ensure!(
+                estimate.is_finite() && (!options.ratio || before.value > 0.0),
+                Model,
+                "the effect of {} has no value, as some mean is out of range or a ratio's is not above zero",
+                quoted(column)
+            );
+            let found = self.errors.contrast(estimate, &slopes, options.predicting.level);
+            Ok(Effect {
+                variable: column.to_owned(),
+                contrast: change.name.clone(),
+                group: options.by.as_ref().map(|_| group.clone()),
+                change: if options.ratio { found.exponentiated() } else { found },
+            })
+        };
+        self.totals(column, change)?
+            .into_iter()
+            .zip(sizes)
+            .zip(&self.groups.levels)
+            .map(effect)
+            .collect()
+    }
+}
