@@ -83,7 +83,8 @@ impl<'a> Equations<'a> {
             features.columns.iter().enumerate().filter(|found| !found.1.holes.is_empty())
         {
             let known = (0..response.len()).filter(|row| column.holes.binary_search(row).is_err());
-            let (sound, others): (Vec<usize>, Vec<usize>) = known.partition(|&row| is_sound[row]);
+            let (sound, others): (Vec<usize>, Vec<usize>) =
+                known.partition(|&place| is_sound[features.rows[place]]);
             let donors = if sound.is_empty() { others } else { sound };
             let predictors = predictors(features, column, donors.len());
             let edges = strata_edges(
@@ -130,7 +131,12 @@ impl<'a> Equations<'a> {
                 is_whole[column.features.clone()].fill(true);
             }
         }
-        Ok(chosen)
+        Ok(features
+            .columns
+            .iter()
+            .zip(chosen)
+            .map(|(column, donors)| features.in_design(column, &donors))
+            .collect())
     }
 }
 

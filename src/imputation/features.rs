@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use crate::Design;
-use crate::base::order::tally;
+use crate::base::order::{order, tally};
 use crate::data::design::Source;
 use crate::triage::Margin;
 
@@ -20,7 +20,10 @@ pub struct Column {
     pub holes: Vec<usize>,
 }
 
+/// Their rows are in the order of the response, so that a stratum's lie together in memory.
 pub struct Features {
+    /// The design's row behind each.
+    pub rows: Vec<usize>,
     /// The constant, those of the response, and those of each predictor. They are in standard units, and
     /// zero where a value is missing.
     pub x: Vec<Vec<f64>>,
@@ -86,26 +89,45 @@ fn standardised(mut feature: Vec<f64>) -> Vec<f64> {
 impl Features {
     pub fn of(design: &Design, sources: &[Source], doubtful: &[usize]) -> Self {
         let rows = &design.rows;
+        let order = order(&rows.y);
+        let in_order = |values: &[f64]| Vec::from_iter(order.iter().map(|&row| values[row]));
+        let feature = |values: Vec<f64>| standardised(in_order(&values));
         let mut x = vec![vec![1.0; rows.y.len()]];
         let others =
             [&rows.trials, &rows.offset, &rows.counts, &rows.precisions].into_iter().flatten();
         for values in [&rows.y].into_iter().chain(others) {
-            x.extend(of_numbers(values, doubtful).0.into_iter().map(standardised));
+            x.extend(of_numbers(values, doubtful).0.into_iter().map(feature));
         }
         let (fixed, mut columns) = (x.len(), Vec::new());
         for &Source { ref values, is_factor } in sources {
             let (own, forms) =
                 if is_factor { (of_levels(values), 0) } else { of_numbers(values, doubtful) };
             let first = x.len();
-            x.extend(own.into_iter().map(standardised));
+            x.extend(own.into_iter().map(feature));
             columns.push(Column {
                 features: first..x.len(),
-                forms: if is_factor { vec![values.clone()] } else { x[first..][..forms].to_vec() },
+                forms: if is_factor {
+                    vec![in_order(values)]
+                } else {
+                    x[first..][..forms].to_vec()
+                },
                 is_factor,
-                holes: (0..values.len()).filter(|&row| values[row].is_nan()).collect(),
+                holes: (0..values.len()).filter(|&place| values[order[place]].is_nan()).collect(),
             });
         }
-        Features { x, fixed, columns }
+        Features { rows: order, x, fixed, columns }
+    }
+
+    /// A column's donors as rows of the design, for its holes in the design's order.
+    pub fn in_design(&self, column: &Column, donors: &[usize]) -> Vec<usize> {
+        let pairs = column
+            .holes
+            .iter()
+            .zip(donors)
+            .map(|(&hole, &donor)| (self.rows[hole], self.rows[donor]));
+        let mut pairs: Vec<(usize, usize)> = pairs.collect();
+        pairs.sort_unstable();
+        pairs.into_iter().map(|pair| pair.1).collect()
     }
 
     /// A feature that rises with the response.

@@ -133,8 +133,9 @@ pub fn rootogram(fit: &Fit) -> Result<Option<String>> {
     let first = f64::from(fit.glm().family().support() == robglm_families::Support::PositiveCounts);
     let last = quantile(&y, SHOWN_SHARE).clamp(first + 1.0, MOST_BARS);
     let counts = (first as u32..=last as u32).map(f64::from);
-    let frequencies =
-        (quantile(&y, 0.5) < MOST_BARS).then(|| fit.frequencies(counts.clone())).flatten();
+    let frequencies = (quantile(&y, 0.5) < MOST_BARS)
+        .then(|| fit.frequencies(&Vec::from_iter(counts.clone()), 0..y.len()))
+        .flatten();
     let Some(frequencies) = frequencies else { return Ok(None) };
     let hung = counts.zip(frequencies).map(|(count, found)| {
         [found.expected.sqrt(), found.expected.sqrt() - found.observed.sqrt()]
