@@ -7,10 +7,10 @@ use ndarray::Array2;
 use super::far::{FAR, Group, OUTER, Variable};
 use crate::engine::{
     Account, Effort, Estimate, MaximumLikelihood, Part, Sample, Solver, Suspects, TELLING,
-    Weighting,
+    Weighting, WorkingTerms,
 };
-use crate::kernels::{Matrix, add_linear_predictor, transposed_product};
-use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_sums};
+use crate::kernels::{Block, Matrix, add_linear_predictor, transposed_product};
+use crate::linalg::{Cholesky, dot, submatrix, symmetric, weighted_sums};
 
 /// Far rows are questioned only if the core's deviance rises by this much to make room for them.
 pub const HARM: f64 = 3.0;
@@ -98,14 +98,37 @@ impl<'a> Hearing<'a> {
         residuals.into_iter().map(|r| if r.is_finite() { r } else { 0.0 }).collect()
     }
 
-    /// For each group, the deviance that the core would lose if the group were fitted with it.
-    /// The core stands in as its quadratic, which is a ridge.
-    pub fn harms(&self, groups: &[(&Variable, &Group)]) -> Vec<f64> {
+    /// The information that the core's fit rests on, as a whole matrix.
+    fn information(&self) -> Array2<f64> {
         let Account { law, estimate, .. } = &self.account;
         let weights = self.core.weights(&self.account);
         let core = Sample { glm: &law.glm, ..self.core.sample.with_counts(&weights) };
-        let information = core.normal_equations(&MaximumLikelihood, estimate, Weighting::Working);
-        let ridge: Vec<f64> = information.matrix().into_iter().collect();
+        core.normal_equations(&MaximumLikelihood, estimate, Weighting::Working).matrix()
+    }
+
+    /// The residuals of rows outside the core, in units that allow for the error of its forecast so far out.
+    fn forecast_residuals(&self, rows: &[usize]) -> Vec<f64> {
+        let factor = Cholesky::of(&Vec::from_iter(self.information()), self.ranges.len());
+        let x = self.columns(rows, |_| false);
+        let weights = self.alone(rows, &x, &self.account.estimate.coefficients, |sample| {
+            let mut terms = WorkingTerms::default();
+            sample.per_row(&MaximumLikelihood, &self.unmoved(), &mut Block::new(), &mut terms);
+            terms.weight
+        });
+        let residual = |(k, &row): (usize, &usize)| {
+            let values = Vec::from_iter((0..x.width()).map(|j| x.view().value(k, j)));
+            let leverage = weights[k] / self.counts[row] * factor.inverse_form(&values);
+            let allowance = if leverage.is_finite() { (1.0 + leverage).sqrt() } else { 1.0 };
+            self.account.residuals[row] / allowance
+        };
+        rows.iter().enumerate().map(residual).collect()
+    }
+
+    /// For each group, the deviance that the core would lose if the group were fitted with it.
+    /// The core stands in as its quadratic, which is a ridge.
+    pub fn harms(&self, groups: &[(&Variable, &Group)]) -> Vec<f64> {
+        let (information, estimate) = (self.information(), &self.account.estimate);
+        let ridge: Vec<f64> = information.iter().copied().collect();
         let harm = |(_, group): &(_, &Group)| {
             let x = self.columns(&group.rows, |_| false);
             self.alone(&group.rows, &x, &estimate.coefficients, |sample| {
@@ -115,7 +138,7 @@ impl<'a> Hearing<'a> {
                     solver.solve(&sample, &MaximumLikelihood, &mut way, dispersion, Effort::LOOSE);
                 // Rows that are out of the solver's reach would cost the core a fit of every row.
                 if outcome.is_solved() {
-                    quadratic_form(&information.gram, &way)
+                    dot(&way, &information.dot(&ndarray::aview1(&way)).to_vec())
                 } else {
                     self.core.sample.size().max(LOUDEST)
                 }
@@ -217,8 +240,7 @@ impl<'a> Hearing<'a> {
         let levelled = self.levelled(far, &self.account.estimate.coefficients);
         let mut residuals = self.account.residuals.clone();
         let mut counts = self.counts.to_vec();
-        for (&row, level) in far.iter().zip(levelled) {
-            let line = residuals[row];
+        for ((&row, level), line) in far.iter().zip(levelled).zip(self.forecast_residuals(far)) {
             residuals[row] = 0.0_f64.clamp(line.min(level), line.max(level));
             counts[row] *= f64::from(!refused(row));
         }

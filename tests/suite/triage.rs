@@ -187,3 +187,14 @@ fn costs_typed_a_thousand_times_too_large_leave_the_total_of_the_others() {
     let model = select_with(&data, "y ~ .", "family=gamma goal=predict").model();
     assert_close(&[means(&model, &data)[20..].iter().sum()], &[y[20..].iter().sum()], 0.01);
 }
+
+#[test]
+fn a_sound_group_far_out_is_not_blamed_for_the_error_of_the_forecast() {
+    for seed in 0..40 {
+        let (noise, mut x) = simulate("gaussian", seed, 600, 0.0, &[0.0]);
+        x[0][..30].iter_mut().for_each(|x| *x += 30.0);
+        let y: Vec<f64> = x[0].iter().zip(noise).map(|(x, noise)| x + noise).collect();
+        let fit = fit_with(&table_of(&y, &x), "y ~ x1", "estimator=triage");
+        assert!(rows_set_aside(&fit).iter().all(|&row| row > 30), "seed {seed}");
+    }
+}
