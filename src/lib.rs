@@ -58,6 +58,8 @@ mod resampling;
 
 mod fit;
 
+mod forms;
+
 pub mod criteria;
 
 pub mod search;

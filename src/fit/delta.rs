@@ -75,10 +75,18 @@ impl fmt::Display for Contrast {
 
 /// The standard error of a sum of estimates times their slopes, which are given with their places.
 pub(super) fn std_error(covariance: &[Vec<Option<f64>>], slopes: &[(usize, f64)]) -> Option<f64> {
-    let products = |&(i, a): &(usize, f64)| -> Option<f64> {
-        slopes.iter().map(|&(j, b)| Some(a * b * covariance[i][j]?)).sum()
-    };
-    let variance: f64 = slopes.iter().map(products).sum::<Option<f64>>()?;
+    let mut moving = Vec::with_capacity(slopes.len());
+    let mut variance = 0.0;
+    for &(i, a) in slopes {
+        let (row, own) = (&covariance[i], covariance[i][i]?);
+        // Most columns of a curve are zero in any one row.
+        if a != 0.0 {
+            let earlier =
+                moving.iter().map(|&(j, b): &(usize, f64)| b * row[j].unwrap_or(f64::NAN));
+            variance += a * (a * own + 2.0 * earlier.sum::<f64>());
+            moving.push((i, a));
+        }
+    }
     Some(variance.abs().sqrt()).filter(|error| error.is_finite())
 }
 

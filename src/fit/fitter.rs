@@ -149,13 +149,14 @@ impl Fitter {
         let design = Imputer { glm, triage, seed: *seed, cancellation }.fill(design)?;
         let (design, glm) = &design.prepared_for(glm)?;
         check_prior_weights(&*self.estimator, &self.glm, glm)?;
-        let terms = match &self.model {
-            Some(text) => design.terms_named(text)?,
-            None => design.all_terms(),
+        let (named, terms) = match &self.model {
+            Some(text) => design.with_model(text)?,
+            None => (design.clone(), design.all_terms()),
         };
+        check_size(&named, &terms)?;
         // Triage chooses the terms that it starts from.
         let weighed_terms =
-            if self.estimator.uses_triage() { terms.clone() } else { design.all_terms() };
+            if self.estimator.uses_triage() { Vec::new() } else { design.all_terms() };
         check_size(design, &weighed_terms)?;
         let mut problem =
             Problem::new(design, weighed_terms, glm, self.estimator.clone(), self.seed);
@@ -164,7 +165,7 @@ impl Fitter {
         problem.cancellation = self.cancellation.clone();
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;
-        let problem = problem.with_terms(terms);
+        let problem = Problem { design: named, ..problem }.with_terms(terms);
         let starts = self.starts.as_deref();
         let estimate = Sample { starts, ..problem.sample() }.fit_checked(&*self.estimator);
         starts.map_or(Ok(()), Starts::check)?;
@@ -174,7 +175,7 @@ impl Fitter {
             || self.estimator.bounded_loss().is_some();
         if !resists_leverage && self.estimator.is_sum_over_rows() {
             warnings.extend(bad_leverage(
-                design,
+                &problem.design,
                 &problem.terms,
                 &problem.sample(),
                 &*self.estimator,

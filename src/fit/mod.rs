@@ -302,8 +302,10 @@ impl Fit {
     /// The options that it was fitted with.
     pub fn settings(&self) -> Settings {
         let mut settings = self.problem.settings();
-        let is_part_of_design = self.problem.terms.len() < self.design().layout.terms.len();
-        if self.problem.verdict.is_some() && is_part_of_design {
+        let layout = &self.design().layout;
+        let is_whole_formula =
+            self.problem.terms.len() == layout.terms.len() && !layout.has_derived_terms;
+        if self.problem.verdict.is_some() && !is_whole_formula {
             // Triage saw every term, so a repeat needs them all.
             settings.set("models", [self.design().right_side(&self.problem.terms)]);
         } else {

@@ -74,6 +74,9 @@ pub(super) struct Contents {
     /// Where the values begin for which triage set rows aside.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub set_aside: Vec<FarValues>,
+    /// The values of the columns whose forms were chosen, beyond which a row is flagged.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub familiar: BTreeMap<String, [f64; 2]>,
     /// What held among the columns in every row, if some were aliased.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub relations: Vec<Relation>,
@@ -86,7 +89,7 @@ pub(super) struct Contents {
     /// Whether the coefficients are an average over models. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_average: bool,
-    /// Under a log link, the most that an average's columns may add to the offset. From version 2.
+    /// Under a log link, the most that the columns may add to the offset. From version 2.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub highest_predictor: Option<f64>,
     /// The columns that held weights of any kind.

@@ -53,7 +53,12 @@ impl Coder {
             }
             let number = |&(v, column): &(usize, usize)| self.values[v].columns()[column][index];
             let product = cells.numbers.iter().map(number).product();
-            row.extend(cells.places.get(&codes).map(|&place| (place, product)));
+            let place = if codes.is_empty() {
+                cells.places.values().next()
+            } else {
+                cells.places.get(&codes)
+            };
+            row.extend(place.map(|&place| (place, product)));
         }
     }
 }

@@ -56,7 +56,7 @@ impl Predictions {
     }
 
     /// Writes the columns `prediction`, `lower` and `upper`, a line for each row. An average of models,
-    /// or a model with aliased columns, remote rows set aside or imputation, adds `outside`, which is 1 or 0.
+    /// or a model with aliased columns, remote rows set aside, chosen forms or imputation, adds `outside`, which is 1 or 0.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let width = 3 + usize::from(self.has_outside_column);
         let cells = |row: &Option<Prediction>| {
@@ -200,6 +200,7 @@ impl Model {
         warnings.extend(strangers.warnings(model));
         let has_outside_column = model.is_average
             || model.moments.is_some()
+            || !model.familiar.is_empty()
             || !model.set_aside.is_empty()
             || !model.relations.is_empty();
         Ok((Predictions { rows, warnings, has_outside_column }, linear))

@@ -1,18 +1,27 @@
 //! From estimates to the model that is saved.
 
-use robglm_families::{Point, Support};
+use std::collections::BTreeMap;
+
+use robglm_families::{Point, StandardLink, Support};
 
 use super::coefficients::{Coefficient, Estimates};
 use super::fills::Moments;
 use super::model_file::{
     Contents, FORMAT, FarValues, Model, Relation, SavedCoefficient, Standardised, VERSION,
+    expression,
 };
 use super::{Problem, Totals};
 use crate::data::design::DesignColumn;
+use crate::data::formula::syntax::{Expr, Kind};
+use crate::engine::Sample;
 use crate::{Reason, RowGroup};
 
 /// A multiple of a scaled column that is smaller than this is rounding.
 const NO_MULTIPLE: f64 = 1e-7;
+
+/// A tame model predicts at most this many times its largest fitted mean. Under a log link, one row
+/// that is extreme in several columns could otherwise outweigh all the others.
+const HEADROOM: f64 = 2.0;
 
 fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
     matrix
@@ -27,6 +36,38 @@ impl Estimates<'_> {
         let sample = self.problem.sample();
         let range = |j: usize| sample.x.range(j, |row| sample.x_weight(row) > 0.0);
         (0..sample.column_count()).map(range).collect()
+    }
+
+    /// Under a log link, the most that the columns of a tame model may add to the offset.
+    pub fn ceiling(&self) -> Option<f64> {
+        let sample = Sample { offset: None, ..self.problem.sample() };
+        let predictors = sample.linear_predictor(&self.estimate.coefficients);
+        let in_use = (0..predictors.len()).filter(|&row| sample.count_in_use(row) > 0.0);
+        let highest = in_use.map(|row| predictors[row] + HEADROOM.ln()).reduce(f64::max);
+        highest.filter(|_| self.problem.glm.link().standard() == Some(StandardLink::Log))
+    }
+
+    /// The model with each column whose form was chosen held within its reach.
+    fn tamed(&self, mut model: Contents) -> Contents {
+        let reaches = &self.problem.design.layout.reaches;
+        let held = |part: &Expr| {
+            let Kind::Name(name) = &part.kind else { return None };
+            let [low, high] =
+                reaches.get(name)?.followed.map(|end| Expr { kind: Kind::Number(end), at: 0 });
+            expression(&format!("pmin(pmax({part}, {low}), {high})")).ok()
+        };
+        let coefficients = model.coefficients.clone();
+        for (name, expr) in model.variables(coefficients.iter()).unwrap_or_default() {
+            let own = expr
+                .names()
+                .filter_map(|column| Some((column.to_owned(), reaches.get(column)?.familiar)));
+            let own = Vec::from_iter(own);
+            if !own.is_empty() && !model.factors.contains_key(name) {
+                model.encodings.insert(name.clone(), expr.replacing(&held).to_string());
+            }
+            model.familiar.extend(own);
+        }
+        Contents { highest_predictor: self.ceiling(), ..model }
     }
 
     /// The groups of remote rows, in the variables that new rows must have anyway.
@@ -51,11 +92,12 @@ impl Estimates<'_> {
     }
 
     /// What held among the columns, in the user's units. Among more columns than rows much holds by
-    /// chance, and nothing is kept.
+    /// chance, and nothing is kept. Nor is it for the pieces of forms, which overlap on purpose.
     fn relations(&self) -> Vec<Relation> {
         let Problem { design, terms, .. } = self.problem;
         let columns = design.columns_of(terms);
-        if columns.len() >= design.row_count() {
+        let are_all_shrunken = design.layout.has_derived_terms && self.problem.columns == columns;
+        if columns.len() >= design.row_count() || are_all_shrunken {
             return Vec::new();
         }
         let in_user_units = |multiples: Vec<f64>| {
@@ -129,6 +171,7 @@ impl Estimates<'_> {
                 .collect(),
             ranges: self.ranges(),
             set_aside,
+            familiar: BTreeMap::new(),
             relations: self.relations(),
             na: layout.reading.texts("na"),
             exposure: layout.roles.prior.clone().filter(|_| design.rows.exposures.is_some()),
@@ -163,6 +206,7 @@ impl Estimates<'_> {
             },
             coefficients,
         };
+        let contents = if layout.reaches.is_empty() { contents } else { self.tamed(contents) };
         Model {
             contents: contents.stamped(),
             link: Some(glm.shared_link()),

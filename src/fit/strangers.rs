@@ -8,6 +8,7 @@ use crate::Warning;
 use crate::base::error::Result;
 use crate::base::text::{list, quoted, quoted_list};
 use crate::data::formula::frame::Frame;
+use crate::data::formula::syntax::Expr;
 
 /// A value is far outside if it is beyond the fitted ones by this share of their range.
 const FAR_OUTSIDE: f64 = 0.5;
@@ -22,6 +23,9 @@ pub struct Strangers {
     outside: BTreeSet<u32>,
     /// The places of the columns that lie outside.
     far_columns: BTreeSet<usize>,
+    /// Those outside in a column whose form was chosen, and these columns.
+    unfamiliar: BTreeSet<u32>,
+    unfamiliar_columns: Vec<String>,
     like_set_aside: BTreeSet<u32>,
     pub(super) filled: BTreeSet<u32>,
     /// They break a relation that the columns had in every row fitted.
@@ -65,6 +69,13 @@ impl Strangers {
             let like = frame.rows.iter().zip(values).filter(|found| far.contain(found.1));
             strangers.like_set_aside.extend(like.map(|found| *found.0));
         }
+        for (column, [low, high]) in &model.familiar {
+            let values = frame.arithmetic(&Expr::column(column)).unwrap_or_default();
+            let beyond = frame.rows.iter().zip(values).filter(|(_, x)| x < low || x > high);
+            let rows = Vec::from_iter(beyond.map(|found| *found.0));
+            strangers.unfamiliar_columns.extend((!rows.is_empty()).then(|| column.clone()));
+            strangers.unfamiliar.extend(rows);
+        }
         let unrelated = (!model.relations.is_empty()).then(|| unrelated_rows(model, frame).ok());
         let has_aliased = model.coefficients.len() > model.standardised.estimates.len();
         strangers.has_unchecked_relations = unrelated.as_ref().map_or(has_aliased, Option::is_none);
@@ -93,7 +104,7 @@ impl Strangers {
     }
 
     pub fn include(&self, origin: u32) -> bool {
-        [&self.outside, &self.like_set_aside, &self.unrelated, &self.filled]
+        [&self.outside, &self.unfamiliar, &self.like_set_aside, &self.unrelated, &self.filled]
             .iter()
             .any(|rows| rows.contains(&origin))
     }
@@ -103,13 +114,13 @@ impl Strangers {
             model.estimated().enumerate().filter(|found| self.far_columns.contains(&found.0));
         let columns = quoted_list(names.map(|found| &found.1.name));
         let outside = match (model.is_average, self.far_columns.is_empty()) {
-            (false, _) => {
+            (false, false) => {
                 format!("values of {columns} lie far outside the data that were fitted, in")
             }
             (true, false) => format!(
                 "values of {columns} lie outside the data that were fitted, so predictions are held near those data, in"
             ),
-            (true, true) => {
+            (_, true) => {
                 "predictions are held to twice the largest mean that was fitted, in".to_owned()
             }
         };
@@ -119,8 +130,13 @@ impl Strangers {
         let like_set_aside =
             format!("triage set aside rows with {}, so the model does not speak for", list(sides));
         let unrelated = "the data that were fitted had no such combination of values, as with an unseen pair of levels, so the predictions are arbitrary in";
+        let unfamiliar = format!(
+            "values of {} lie outside the bulk of the data that were fitted, where their forms stay level, in",
+            quoted_list(&self.unfamiliar_columns)
+        );
         let kinds = [
-            ("extrapolation", outside, &self.outside),
+            ("extrapolation", unfamiliar, &self.unfamiliar),
+            ("extrapolation", outside, &(&self.outside - &self.unfamiliar)),
             ("like_set_aside", like_set_aside, &self.like_set_aside),
             ("filled", "missing predictors were filled in from the others, so the predictions are less sure in".to_owned(), &self.filled),
             ("aliased", unrelated.to_owned(), &self.unrelated),

@@ -87,9 +87,27 @@ impl Cholesky {
     pub fn inverse(&self) -> Vec<f64> {
         let size = self.inverse_pivots.len();
         let mut inverse = vec![0.0; size * size];
-        for (j, row) in inverse.chunks_exact_mut(size.max(1)).enumerate() {
-            row[j] = 1.0;
-            self.solve(row);
+        if let Some(bordered) = &self.bordered {
+            for (j, row) in inverse.chunks_exact_mut(size.max(1)).enumerate() {
+                row[j] = 1.0;
+                bordered.solve(row);
+            }
+            return inverse;
+        }
+        // Takahashi's recurrence gives each row from those below it.
+        for k in (0..size).rev() {
+            let (own, below) = inverse[k * size..].split_at_mut(size);
+            let (factor, per_pivot) =
+                (&self.upper[k * size..][k + 1..size], self.inverse_pivots[k]);
+            for (row, entry) in below.chunks_exact(size).zip(factor) {
+                let multiple = entry * per_pivot;
+                own[k + 1..]
+                    .iter_mut()
+                    .zip(&row[k + 1..])
+                    .for_each(|(sum, z)| *sum -= multiple * z);
+            }
+            own[k] = per_pivot * (1.0 - dot(factor, &own[k + 1..]));
+            below.chunks_exact_mut(size).zip(&own[k + 1..]).for_each(|(row, &z)| row[k] = z);
         }
         inverse
     }

@@ -3,8 +3,6 @@
 //! A term that goes closely with the one of interest can bias it badly, and still add too little to
 //! the response's fit to be chosen. So the terms that predict the term of interest are kept as well.
 
-use std::collections::BTreeSet;
-
 use robglm_families::{Binomial, Gaussian};
 use serde::Serialize;
 
@@ -33,25 +31,22 @@ pub struct Adjustment {
 
 /// The term of interest, and those that predict it.
 pub struct Confounding {
-    term: usize,
-    confounders: Vec<usize>,
+    term: String,
+    confounders: Vec<Term>,
 }
 
-fn share_a_column(one: &Term, other: &Term) -> bool {
-    one.sources.iter().any(|name| other.sources.contains(name))
-}
-
-/// The terms of `others` that predict a column of the design, by the goal `explain`.
-fn predictors(selector: &Selector, others: &Design, values: Vec<f64>) -> Result<Vec<usize>> {
+/// The terms of `others`, or forms of them, that predict a column of the design by the goal `explain`.
+fn predictors(selector: &Selector, others: &Design, values: Vec<f64>) -> Result<Vec<Term>> {
     let is_binary = values.iter().all(|&value| value == 0.0 || value == 1.0);
     let glm = if is_binary { Glm::new(Binomial) } else { Glm::new(Gaussian) };
     let selector = &Selector {
         hierarchy: selector.hierarchy,
+        forms: selector.forms,
         cancellation: selector.cancellation.clone(),
         ..Selector::new(glm).goal(Goal::Explain)
     };
     let design = &others.with_response(values);
-    goals::choose(&Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 })
+    goals::choose_terms(&Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 })
 }
 
 impl Confounding {
@@ -77,10 +72,10 @@ impl Confounding {
             quoted(text)
         );
         // Its own interactions and powers are parts of its effect, and no confounders.
-        let is_other = |&other: &usize| !share_a_column(&terms[term], &terms[other]);
+        let is_other = |&other: &usize| !terms[term].shares_a_column_with(&terms[other]);
         let others: Vec<usize> = (0..terms.len()).filter(is_other).collect();
         let offered = design.with_terms(&others);
-        let mut confounders = BTreeSet::new();
+        let mut confounders = Vec::new();
         for j in terms[term].columns.clone().filter(|_| !others.is_empty()) {
             let values = design
                 .rows
@@ -91,31 +86,43 @@ impl Confounding {
                 .collect();
             let within =
                 |cause: Error| cause.within(&format!("in choosing what predicts {}", quoted(text)));
-            confounders.extend(
-                predictors(selector, &offered, values)
-                    .map_err(within)?
-                    .into_iter()
-                    .map(|k| others[k]),
-            );
+            confounders.extend(predictors(selector, &offered, values).map_err(within)?);
         }
-        Ok(Confounding { term, confounders: confounders.into_iter().collect() })
+        // Those of the formula come first, in its order.
+        confounders.sort_by_key(|own| {
+            let place = terms.iter().position(|term| term.key == own.key);
+            (place.unwrap_or(terms.len()), own.key.len(), own.key.clone())
+        });
+        confounders.dedup_by(|one, other| one.key == other.key);
+        Ok(Confounding { term: terms[term].name.clone(), confounders })
     }
 
-    /// The names of all that a selection must keep.
-    pub fn kept(&self, design: &Design) -> Vec<String> {
-        design.term_names(&[&[self.term][..], &self.confounders].concat())
+    /// A selector that keeps them all. The term itself, and any form that predicts it, stay as they are written.
+    pub fn kept_by(&self, selector: &Selector, design: &Design) -> Selector {
+        let is_plain = |term: &&Term| design.terms().contains(&term.name.as_str());
+        let (plain, forms): (Vec<&Term>, Vec<&Term>) = self.confounders.iter().partition(is_plain);
+        let plain = plain.into_iter().map(|term| term.name.clone());
+        let forms = forms.into_iter().map(|term| term.key.join(" * "));
+        Selector {
+            keep: selector.keep.iter().chain([&self.term]).cloned().chain(plain).collect(),
+            fixed: [self.term.clone()].into_iter().chain(forms).collect(),
+            ..selector.clone()
+        }
+    }
+
+    fn own<'a>(&self, fit: &'a Fit) -> &'a Term {
+        let terms = &fit.design().layout.terms;
+        terms.iter().find(|term| term.name == self.term).expect("it is kept")
     }
 
     /// A warning if other chosen terms are computed from the same columns, so that its coefficients are only
     /// a part of its effect.
     pub fn partial_effect(&self, fit: &Fit) -> Option<Warning> {
         let terms = &fit.design().layout.terms;
-        let own = &terms[self.term];
-        let sharing = fit
-            .problem
-            .terms
-            .iter()
-            .filter(|&&other| other != self.term && share_a_column(own, &terms[other]));
+        let own = self.own(fit);
+        let sharing = fit.problem.terms.iter().filter(|&&other| {
+            terms[other].name != own.name && own.shares_a_column_with(&terms[other])
+        });
         let names: Vec<&String> = sharing.map(|&other| &terms[other].name).collect();
         let message = format!(
             "the effect of {} also runs through {}, so its own coefficient holds only where those are zero; the command `effects` gives its average",
@@ -128,12 +135,12 @@ impl Confounding {
     /// The effect in the chosen model. Where the family has proved too narrow, it has the sandwich's errors.
     pub fn adjustment(&self, fit: &Fit) -> Adjustment {
         let design = fit.design();
-        let own = &design.layout.terms[self.term];
+        let own = self.own(fit);
         let lines =
             design.columns_of(&fit.problem.terms).into_iter().zip(fit.honest_coefficients());
         Adjustment {
             term: own.name.clone(),
-            confounders: design.term_names(&self.confounders),
+            confounders: self.confounders.iter().map(|term| term.name.clone()).collect(),
             coefficients: lines
                 .filter(|line| own.columns.contains(&line.0))
                 .map(|line| line.1)

@@ -44,6 +44,7 @@ pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Res
         estimators: Vec::new(),
         x_weights: None,
         hook: None,
+        forms: false,
         ..selector.clone()
     };
     if Road::of(selector) == Road::Goals && selector.models.is_empty() {

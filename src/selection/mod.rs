@@ -43,8 +43,7 @@ impl Selector {
             let design = &Imputer { glm, triage, seed: *seed, cancellation }.fill(design)?;
             let Some(term) = &self.effect_of else { return self.take_road(design) };
             let confounding = Confounding::of(self, design, term)?;
-            let keep = [self.keep.clone(), confounding.kept(design)].concat();
-            let mut selection = Selector { keep, ..self.clone() }.take_road(design)?;
+            let mut selection = confounding.kept_by(self, design).take_road(design)?;
             selection.adjustment = Some(confounding.adjustment(&selection.best));
             selection.warnings.extend(confounding.partial_effect(&selection.best));
             self.record_terms(&mut selection.settings);

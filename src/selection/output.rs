@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{self, Write};
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde_json::Value;
 
 use super::ranking::{RankedModel, model_name};
 use super::result::Selection;
@@ -323,8 +324,8 @@ impl fmt::Display for Selection {
     }
 }
 
-fn by_term(shares: &[(String, f64)]) -> serde_json::Map<String, serde_json::Value> {
-    shares.iter().map(|(term, share)| (term.clone(), (*share).into())).collect()
+fn by_term<T: Clone + Into<Value>>(values: &[(String, T)]) -> serde_json::Map<String, Value> {
+    values.iter().map(|(term, value)| (term.clone(), value.clone().into())).collect()
 }
 
 impl Serialize for Selection {
@@ -347,6 +348,9 @@ impl Serialize for Selection {
         if let Some(averaged) = self.averaged() {
             map.serialize_entry("term_probabilities", &by_term(&self.term_probabilities))?;
             map.serialize_entry("averaged", averaged)?;
+        }
+        if let Some(forms) = &self.forms {
+            map.serialize_entry("forms", &by_term(forms))?;
         }
         if let Some(adjustment) = &self.adjustment {
             map.serialize_entry("effect_of", adjustment)?;

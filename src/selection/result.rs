@@ -21,6 +21,7 @@ pub struct Selection {
     pub(super) best: Fit,
     pub(super) stability: Option<Stability>,
     pub(super) term_probabilities: Vec<(String, f64)>,
+    pub(super) forms: Option<Vec<(String, String)>>,
     pub(super) average: Option<Average>,
     pub(super) adjustment: Option<Adjustment>,
     pub(super) validation: Option<Validation>,
@@ -61,6 +62,7 @@ impl Selection {
             best,
             stability,
             term_probabilities: Vec::new(),
+            forms: None,
             average: None,
             adjustment: None,
             validation: None,
@@ -116,6 +118,13 @@ impl Selection {
     /// in the formula's order. Empty without a goal.
     pub fn term_probabilities(&self) -> &[(String, f64)] {
         &self.term_probabilities
+    }
+
+    /// With [`Selector::forms`], each column of numbers in the chosen model with its form: `line`, `log` or
+    /// `curve`, followed by ` + jump` if a heaped value has a level of its own. It is `jump` or `far` if
+    /// only a heaped value or only the far ones matter.
+    pub fn forms(&self) -> &[(String, String)] {
+        self.forms.as_deref().unwrap_or_default()
     }
 
     /// Under a goal, the coefficients averaged over the models by their weights. Their errors include

@@ -44,6 +44,9 @@ pub struct Selector {
     pub(super) errors: Errors,
     pub(super) keep: Vec<String>,
     pub(super) effect_of: Option<String>,
+    pub(super) forms: bool,
+    /// Where forms are chosen, terms that every model has just as they are written.
+    pub(super) fixed: Vec<String>,
     pub(super) models: Vec<String>,
     pub(super) max_terms: Option<usize>,
     pub(super) hierarchy: bool,
@@ -77,6 +80,8 @@ impl Selector {
             errors: Errors::Model,
             keep: Vec::new(),
             effect_of: None,
+            forms: false,
+            fixed: Vec::new(),
             models: Vec::new(),
             max_terms: None,
             hierarchy: true,
@@ -154,6 +159,22 @@ impl Selector {
     /// after the selection. See [`Selection::adjustment`](crate::Selection::adjustment).
     pub fn effect_of(self, term: impl Into<String>) -> Self {
         Selector { effect_of: Some(term.into()), ..self }
+    }
+
+    /// Under a goal, also chooses the form of each column of numbers: a line, a logarithm, a curve or a
+    /// jump, and products of those. See [`Selection::forms`](crate::Selection::forms).
+    ///
+    #[cfg_attr(has_data, doc = "```")]
+    #[cfg_attr(not(has_data), doc = "```no_run")]
+    /// use robglm::{Design, Goal, Selector, Table, families::Gaussian};
+    ///
+    /// let design = Design::from_formula(&Table::read("data/boston.csv")?, "medv ~ lstat")?;
+    /// let selection = Selector::new(Gaussian).goal(Goal::Explain).forms(true).select(&design)?;
+    /// assert_eq!(selection.selected(), ["log(lstat)"]);
+    /// # Ok::<(), robglm::Error>(())
+    /// ```
+    pub fn forms(self, forms: bool) -> Self {
+        Selector { forms, ..self }
     }
 
     /// Names a model, as `a + b`, or `1` for no term. Only the models named are then scored.
@@ -248,6 +269,9 @@ impl Selector {
         if let Some(term) = &self.effect_of {
             settings.set("effect_of", term);
         }
+        if self.forms {
+            settings.set("forms", true);
+        }
     }
 
     /// Refuses options that are wrong whatever the data.
@@ -268,6 +292,18 @@ impl Selector {
             self.models.is_empty() || self.search.is_none(),
             Option,
             "name models or a search, not both"
+        );
+        ensure!(
+            !self.forms || self.goal != Goal::Cautious,
+            Option,
+            [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
+            "forms are chosen only under a goal; use"
+        );
+        ensure!(
+            !self.forms || self.models.is_empty(),
+            Option,
+            [Advice::option("forms")],
+            "models that are named are scored as they are written; leave out"
         );
         self.triage.check_rate()?;
         stability::check(self.stability)

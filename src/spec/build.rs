@@ -185,9 +185,9 @@ impl Spec {
             Option,
             "only a selection takes a list of models"
         );
-        for name in ["effect_of", "validate"] {
+        for name in ["effect_of", "validate", "forms"] {
             ensure!(
-                self.get(name).is_none_or(|value| value.is_null()),
+                self.get(name).is_none_or(|value| value.is_null() || value == false),
                 Option,
                 [Advice::option(name)],
                 "only a selection takes"
@@ -224,6 +224,7 @@ impl Spec {
             .set(self.search(), Selector::search)
             .set(self.x_weights(), Selector::x_weights)
             .set(self.text("effect_of"), Selector::effect_of)
+            .set(self.flag("forms"), Selector::forms)
             .set(self.count("max_terms"), Selector::max_terms)
             .set(self.flag("hierarchy"), Selector::hierarchy)
             .set(self.count("stability"), Selector::stability)

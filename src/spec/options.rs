@@ -135,6 +135,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("search", Choice(SEARCHES), Nothing),
     ("keep", Texts, Nothing),
     ("effect_of", Text, Nothing),
+    ("forms", Flag, Nothing),
     ("models", Texts, Nothing),
     ("max_terms", Whole, Nothing),
     ("hierarchy", Flag, Nothing),

@@ -5,7 +5,7 @@ use super::faults::{Bend, Bent};
 use crate::base::order::spaced_rows;
 use crate::base::text::quoted_list;
 use crate::engine::{Estimate, Sample};
-use crate::{Design, Warning};
+use crate::{Advice, Design, Warning};
 
 /// Rows that are tested. A bend that needs more to show does no harm.
 const TESTED_ROWS: usize = 20_000;
@@ -53,9 +53,9 @@ pub fn curvature_warning(
     let logarithm = if is_positive { format!("log({}) or ", names[0]) } else { String::new() };
     let remedy = if is_positive { "a logarithm or a spline" } else { "a spline" };
     let message = format!(
-        "curvature: the effect of {} is not a straight line, so rows at its ends may look like outliers; try {remedy}, as in {logarithm}ns({}, 4)",
+        "curvature: the effect of {} is not a straight line, so rows at its ends may look like outliers; try {remedy}, as in {logarithm}ns({}, 4), or let a selection choose with",
         quoted_list(&names),
         names[0]
     );
-    Some(Warning::new("curvature", message))
+    Some(Warning::new("curvature", message).advising([Advice::option("forms")]))
 }

@@ -110,28 +110,38 @@ pub fn far_rows(variables: &[Variable]) -> Vec<usize> {
 pub struct Margin {
     pub scale: SkewScale,
     /// The least and the greatest value, but for those that are both far and beyond a gap.
-    attached: [f64; 2],
+    pub attached: [f64; 2],
+    /// The same but for all that are far.
+    pub ordinary: [f64; 2],
 }
 
 impl Margin {
     /// `None` for a column with so few values that none is far.
     pub fn of(values: &[f64]) -> Option<Self> {
-        let tally = tally(values, None);
-        let scale = SkewScale::of(&tally)?;
-        let end = |side: f64| {
+        Self::of_tally(&tally(values, None))
+    }
+
+    pub fn of_tally(tally: &[(f64, f64)]) -> Option<Self> {
+        let scale = SkewScale::of(tally)?;
+        let values: Vec<f64> = tally.iter().map(|pair| pair.0).collect();
+        let outermost = |side: f64, holds: &dyn Fn(f64) -> bool| {
+            let held = values.iter().filter(|&&value| holds(value));
+            side * held.map(|value| side * value).fold(f64::MIN, f64::max)
+        };
+        let attached = [-1.0, 1.0].map(|side| {
             let groups =
-                groups(values, &tally, &scale, side).into_iter().filter(|group| group.is_detached);
-            let detached = groups.flat_map(|group| group.rows).map(|row| values[row]);
+                groups(&values, tally, &scale, side).into_iter().filter(|group| group.is_detached);
+            let detached = groups.flat_map(|group| group.rows).map(|place| values[place]);
             let nearest = detached
                 .filter(|&value| side * scale.score(value) > FAR)
                 .fold(f64::INFINITY, |nearest, value| nearest.min(side * value));
-            side * tally
-                .iter()
-                .map(|pair| side * pair.0)
-                .filter(|&value| value < nearest)
-                .fold(f64::MIN, f64::max)
+            outermost(side, &|value| side * value < nearest)
+        });
+        let is_ordinary = |value: f64| {
+            scale.score(value).abs() <= FAR && (attached[0]..=attached[1]).contains(&value)
         };
-        Some(Margin { attached: [end(-1.0), end(1.0)], scale })
+        let ordinary = [-1.0, 1.0].map(|side| outermost(side, &is_ordinary));
+        Some(Margin { attached, ordinary, scale })
     }
 
     pub fn is_beyond_a_gap(&self, value: f64) -> bool {

@@ -79,6 +79,10 @@ impl<'a> Hearing<'a> {
         })
     }
 
+    fn is_made_of(&self, column: usize, variable: &Variable) -> bool {
+        variable.sources.iter().any(|source| self.sources[column].contains(&source))
+    }
+
     fn unmoved(&self) -> Estimate {
         Estimate::new(vec![0.0; self.ranges.len()], self.account.estimate.dispersion)
     }
@@ -212,8 +216,7 @@ impl<'a> Hearing<'a> {
     /// must be proved wrong to go.
     pub fn refuses(&self, variable: &Variable, group: &Group) -> bool {
         let rows = &group.rows;
-        let is_own =
-            |j: usize| variable.sources.iter().any(|source| self.sources[j].contains(&source));
+        let is_own = |j: usize| self.is_made_of(j, variable);
         let counts = self.pick(rows, |row| self.counts[row]);
         let misfit = |residuals: Vec<f64>| {
             dot(&counts, &residuals.iter().map(|r| (r * r).min(LOUDEST)).collect::<Vec<_>>())
@@ -234,16 +237,44 @@ impl<'a> Hearing<'a> {
         shortfall > 0.0 && shortfall > self.corroboration(variable, rows, &others)
     }
 
+    /// The residuals of a group if its variable pulled as far down, and as far up, as it does anywhere in
+    /// the core.
+    fn at_either_end(&self, variable: &Variable, rows: &[usize]) -> [Vec<f64>; 2] {
+        let beta = &self.account.estimate.coefficients;
+        [false, true].map(|is_up| {
+            let mut x = self.columns(rows, |_| true);
+            for j in (0..beta.len()).filter(|&j| self.is_made_of(j, variable)) {
+                x.stored_mut(j).fill(self.ranges[j][usize::from((beta[j] > 0.0) == is_up)]);
+            }
+            self.residuals(rows, &x, beta)
+        })
+    }
+
     /// The account of all rows but the `refused`. A far row is let off with the least residual that it
-    /// has between an effect that goes on and one that levels off.
-    pub fn strays(&self, far: &[usize], refused: impl Fn(usize) -> bool) -> Account {
-        let levelled = self.levelled(far, &self.account.estimate.coefficients);
+    /// has between an effect that goes on and one that levels off. Where no row may go for a far value,
+    /// as in the `trusted` groups, it may also be any other value.
+    pub fn strays(
+        &self,
+        far: &[usize],
+        trusted: &[(&Variable, &Group)],
+        refused: impl Fn(usize) -> bool,
+    ) -> Account {
         let mut residuals = self.account.residuals.clone();
-        let mut counts = self.counts.to_vec();
-        for ((&row, level), line) in far.iter().zip(levelled).zip(self.forecast_residuals(far)) {
-            residuals[row] = 0.0_f64.clamp(line.min(level), line.max(level));
-            counts[row] *= f64::from(!refused(row));
+        for (&row, residual) in far.iter().zip(self.forecast_residuals(far)) {
+            residuals[row] = residual;
         }
+        let mut let_off = |rows: &[usize], others: Vec<f64>| {
+            for (&row, other) in rows.iter().zip(others) {
+                residuals[row] =
+                    0.0_f64.clamp(residuals[row].min(other), residuals[row].max(other));
+            }
+        };
+        let_off(far, self.levelled(far, &self.account.estimate.coefficients));
+        for (variable, Group { rows, .. }) in trusted {
+            self.at_either_end(variable, rows).into_iter().for_each(|ends| let_off(rows, ends));
+        }
+        let mut counts = self.counts.to_vec();
+        far.iter().for_each(|&row| counts[row] *= f64::from(!refused(row)));
         Suspects { sample: self.core.sample.with_counts(&counts), ..self.core }
             .split(&self.account, residuals)
     }

@@ -111,10 +111,11 @@ fn charges(
         whole.x.picked().iter().map(|&j| design.sources_of(j).iter().collect()).collect();
     let plain_sources = sources.clone();
     let plain = Hearing::new(core, core.account()?, &counts, &plain_sources);
-    groups.retain(|(variable, _)| !options.trusts_any(variable.sources));
+    let (trusted, groups): (Vec<_>, Vec<_>) =
+        groups.into_iter().partition(|(variable, _)| options.trusts_any(variable.sources));
     let mut harmful: Vec<_> = plain.harms(&groups).into_iter().zip(groups).collect();
     harmful.retain(|found| found.0 > HARM);
-    if harmful.is_empty() && !plain.strays(&far, |_| false).has_strays() {
+    if harmful.is_empty() && !plain.strays(&far, &trusted, |_| false).has_strays() {
         return Ok((Vec::new(), plain.account));
     }
 
@@ -144,8 +145,8 @@ fn charges(
             );
         }
     }
-    let [plain, allowed] =
-        [plain, allowed].map(|hearing| hearing.strays(&far, |row| charges[row].is_some()));
+    let [plain, allowed] = [plain, allowed]
+        .map(|hearing| hearing.strays(&far, &trusted, |row| charges[row].is_some()));
     for (row, charge) in charges.iter_mut().enumerate() {
         if plain.parts[row] == Part::Stray && allowed.parts[row] == Part::Stray {
             *charge = Some(Charge::stray(row, &allowed));

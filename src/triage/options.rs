@@ -65,7 +65,8 @@ impl TriageOptions {
 
     /// No row goes for its value in this column of the table. It may be the response.
     pub fn trust_column(mut self, column: impl Into<String>) -> Self {
-        self.columns.push(column.into());
+        let column = column.into();
+        self.columns.extend((!self.columns.contains(&column)).then_some(column));
         self
     }
 

@@ -123,7 +123,7 @@ impl RowGroup {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Verdict {
     /// The worst first.
     pub set_aside: Vec<SetAside>,

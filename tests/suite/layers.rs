@@ -8,7 +8,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 19] = [
+const LAYERS: [&str; 20] = [
     "base",
     "kernels",
     "linalg",
@@ -22,6 +22,7 @@ const LAYERS: [&str; 19] = [
     "imputation",
     "resampling",
     "fit",
+    "forms",
     "criteria",
     "search",
     "selection",

@@ -332,6 +332,9 @@ pub struct SearchArgs {
     /// Keep this term, and choose the others so that its effect is not confounded.
     #[arg(long, value_name = "TERM")]
     pub effect_of: Option<String>,
+    /// Also choose each number's form: a line, a logarithm, a curve or a jump, and products. Needs a goal.
+    #[arg(long)]
+    pub forms: bool,
     /// The most terms that a model may have.
     #[arg(long, value_name = "N")]
     pub max_terms: Option<String>,

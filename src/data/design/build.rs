@@ -1,7 +1,7 @@
 //! Applying an encoding to a table, which gives a design.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -61,7 +61,7 @@ fn parts_of(recipe: &Recipe, formula: &Formula, values: &[Option<Values>]) -> Ve
 }
 
 /// Makes the columns, and frees each variable after its last use to keep the peak of memory low.
-fn fill(
+pub fn fill(
     formula: &Formula,
     mut values: Vec<Option<Values>>,
     recipes: &[Recipe],
@@ -105,6 +105,16 @@ fn fill(
     Ok((described, x))
 }
 
+pub fn check_cells(rows: usize, width: usize) -> Result<()> {
+    ensure!(
+        rows * width <= limits::CELLS,
+        Limit,
+        "the design would have {rows} rows of {width} columns, more than the limit of {} values; use fewer of either",
+        limits::CELLS
+    );
+    Ok(())
+}
+
 /// The rows of a table that a design has, and what is to be said of the others.
 pub struct Rows {
     pub origins: Vec<u32>,
@@ -141,25 +151,13 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
     let mut shapes = vec![Shape::Number; formula.variables.len()];
     let mut factors = Vec::new();
     let mut moved = Vec::new();
-    let check_cells = |width: usize| {
-        ensure!(
-            rows * width <= limits::CELLS,
-            Limit,
-            "the design would have {rows} rows of {width} columns, more than the limit of {} values; use fewer of either",
-            limits::CELLS
-        );
-        Ok(())
-    };
-    check_cells(variables.len())?;
+    check_cells(rows, variables.len())?;
     for (&v, learned) in variables {
         let name = formula.variables[v].to_string();
         let found = frame.values(learned)?;
-        if let Values::Basis(columns) = &found {
-            shapes[v] = Shape::Basis(columns.len());
-        }
+        shapes[v] = Shape::of(&found);
         if let Values::Factor(factor) = &found {
             suspects::check_levels(&name, factor, counts.as_deref(), &mut warnings);
-            shapes[v] = Shape::Levels(factor.levels.len());
             warnings.extend(suspects::dates_as_levels(learned, factor));
             factors.push((name, factor.levels.clone()));
         }
@@ -173,7 +171,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
     }
     let (mut terms, recipes) = columns::code(formula, &shapes)?;
     let coded = coded_runs(&terms, &recipes, &shapes);
-    check_cells(recipes.len() - coded.iter().map(Range::len).sum::<usize>())?;
+    check_cells(rows, recipes.len() - coded.iter().map(Range::len).sum::<usize>())?;
     let mut curve_variables = Vec::new();
     for (term, of_term) in terms.iter_mut().zip(&formula.terms) {
         if let Form::Curve(name) = &term.form
@@ -232,6 +230,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         table_rows,
         rows_dropped,
         holes: None,
+        has_derived_terms: false,
+        reaches: BTreeMap::new(),
         warnings,
     };
     Ok(Design { layout: Arc::new(layout), rows: Arc::new(rows) })

@@ -41,6 +41,16 @@ impl DesignColumn {
     pub fn in_user_units(&self, stored: f64) -> f64 {
         stored * self.scale + self.centre
     }
+
+    /// The same for many values, of which whole numbers come back without any rounding.
+    pub fn in_original_units(&self, stored: &[f64]) -> Vec<f64> {
+        let original = |&stored: &f64| {
+            let value = self.in_user_units(stored);
+            let whole = value.round_ties_even();
+            if whole - self.centre == stored * self.scale { whole } else { value }
+        };
+        stored.iter().map(original).collect()
+    }
 }
 
 /// A column as the variables and level codes that it multiplies.
@@ -52,6 +62,16 @@ pub enum Shape {
     Number,
     Levels(usize),
     Basis(usize),
+}
+
+impl Shape {
+    pub fn of(values: &Values) -> Self {
+        match values {
+            Values::Numbers(_) => Shape::Number,
+            Values::Factor(factor) => Shape::Levels(factor.levels.len()),
+            Values::Basis(columns) => Shape::Basis(columns.len()),
+        }
+    }
 }
 
 fn multiply(column: &mut [f64], values: &[f64]) {

@@ -75,7 +75,11 @@ impl Imputations {
 
     pub(super) fn with_columns(&self, columns: &[usize]) -> Self {
         let x = self.x.view().picking(columns);
-        Imputations { x: Matrix::of_rows(x, 0..x.height()), ..self.clone() }
+        self.with_x(Matrix::of_rows(x, 0..x.height()))
+    }
+
+    pub(super) fn with_x(&self, x: Matrix) -> Self {
+        Imputations { x, ..self.clone() }
     }
 
     pub fn is_incomplete(&self, origin: u32) -> bool {

@@ -3,6 +3,7 @@
 mod arrays;
 mod build;
 mod columns;
+mod derived;
 mod encoding;
 mod holes;
 mod hurdle;
@@ -32,6 +33,7 @@ pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::Form;
 pub(crate) use columns::{DesignColumn, Part};
+pub(crate) use derived::Reach;
 pub(crate) use holes::{Donors, Source};
 pub(crate) use hurdle::HurdlePart;
 pub(crate) use prior_weights::count_of_rate;
@@ -91,6 +93,10 @@ pub(crate) struct Layout {
     pub rows_dropped: usize,
     /// The cells that a fit must fill before it uses the columns.
     pub holes: Option<Arc<Holes>>,
+    /// Whether it has terms that its formula lacks.
+    pub has_derived_terms: bool,
+    /// For the columns whose forms were chosen.
+    pub reaches: BTreeMap<String, Reach>,
     pub warnings: Vec<Warning>,
 }
 
@@ -110,6 +116,12 @@ pub(crate) struct Term {
     pub baseline: Option<usize>,
     /// The terms that it is an interaction of.
     pub parents: Vec<usize>,
+}
+
+impl Term {
+    pub fn shares_a_column_with(&self, other: &Term) -> bool {
+        self.sources.iter().any(|name| other.sources.contains(name))
+    }
 }
 
 #[derive(Clone)]

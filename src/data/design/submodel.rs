@@ -17,6 +17,14 @@ impl Design {
         if let Some(term) = layout.terms.iter().position(is_whole_text) {
             return Ok(vec![term]);
         }
+        let formula = self.formula_naming(text)?;
+        let found = formula.terms.iter().map(|term| self.term_with_key(&formula.key(term)));
+        Ok(found.collect::<Result<BTreeSet<usize>>>()?.into_iter().collect())
+    }
+
+    /// A formula that may differ from the design's only in its terms.
+    pub(super) fn formula_naming(&self, text: &str) -> Result<Formula> {
+        let layout = &self.layout;
         let main_effects = layout.terms.iter().filter(|term| term.key.len() == 1);
         let formula = Formula::parse(text, main_effects.map(|term| term.name.trim_matches('`')))?;
         ensure!(
@@ -35,8 +43,7 @@ impl Design {
             "{} has another response or offset; every model has those of the main formula",
             quoted(text)
         );
-        let found = formula.terms.iter().map(|term| self.term_with_key(&formula.key(term)));
-        Ok(found.collect::<Result<BTreeSet<usize>>>()?.into_iter().collect())
+        Ok(formula)
     }
 
     /// Each plain term that a spline or a polynomial holds, with that curve.
@@ -76,7 +83,7 @@ impl Design {
         if terms.is_empty() { "1".to_owned() } else { self.term_names(terms).join(" + ") }
     }
 
-    fn term_with_key(&self, key: &[String]) -> Result<usize> {
+    pub(super) fn term_with_key(&self, key: &[String]) -> Result<usize> {
         self.layout.terms.iter().position(|term| term.key == key).ok_or_else(|| {
             let name = key.join(":");
             let choices = suggestion(&name, self.terms().into_iter());

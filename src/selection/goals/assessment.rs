@@ -24,6 +24,7 @@ impl Selection {
     pub(super) fn compare_with_bic(&mut self, run: &Run, cost: Option<f64>) {
         let Problem { design, glm, verdict, .. } = &self.best.problem;
         let is_bic = self.proven
+            && !design.layout.has_derived_terms
             && cost == Some(design.size().ln())
             && glm.family().dispersion() == Dispersion::Known
             && verdict
@@ -34,7 +35,7 @@ impl Selection {
         let choice = if is_bic {
             Ok(self.selected().to_vec())
         } else {
-            bic_choice(run.selector, design, self.proven)
+            bic_choice(run.selector, run.design, self.proven)
         };
         self.bic_choice = Some(choice);
     }

@@ -147,7 +147,8 @@ impl Support<'_> {
     }
 }
 
-pub fn fragile_terms(evidence: &Evidence) -> Vec<Warning> {
+/// The `exempt` terms are meant for a few rows.
+pub fn fragile_terms(evidence: &Evidence, exempt: &[usize]) -> Vec<Warning> {
     let Evidence { subsets, rules, best: chosen, .. } = evidence;
     let (design, terms) = (subsets.design, &chosen.terms);
     let cost = coefficient_cost(
@@ -171,6 +172,7 @@ pub fn fragile_terms(evidence: &Evidence) -> Vec<Warning> {
     terms
         .iter()
         .filter(|&&term| rules.may_drop(terms, term) && !is_beyond_doubt(term))
+        .filter(|term| !exempt.contains(term))
         .filter_map(warning)
         .collect()
 }

@@ -1,17 +1,19 @@
 //! The road of a selection with a goal. Each stage is a function from one value to the next.
 //!
 //! 1. **Triage** sets aside the rows that are damaged. It may judge by a wider family.
-//! 2. **Study**: the largest model is fitted to the rows kept, for the dispersion that all share.
-//! 3. **Search** for the model with the least deviance plus a cost for each coefficient.
-//! 4. **Weigh** the models around it. If one of those is better, the search goes on from there.
-//! 5. **Fit** the winner in the user's own family.
-//! 6. **Average** the models by their weights. For prediction they are also shrunken.
+//! 2. **Forms**, if they are asked for, join the design as terms.
+//! 3. **Study**: the largest model is fitted to the rows kept, for the dispersion that all share.
+//! 4. **Search** for the model with the least deviance plus a cost for each coefficient.
+//! 5. **Weigh** the models around it. If one of those is better, the search goes on from there.
+//! 6. **Fit** the winner in the user's own family.
+//! 7. **Average** the models by their weights. For prediction they are also shrunken.
 //!
 //! Nothing here is drawn at random, so no seed matters.
 
 mod assessment;
 mod average;
 mod evidence;
+mod formed;
 mod fragility;
 mod shrinkage;
 mod walk;
@@ -20,42 +22,77 @@ use super::result::Selection;
 use super::steps::{Run, about_rows};
 use crate::base::error::Result;
 use crate::criteria::Study;
+use crate::data::design::Term;
 use crate::fit::Problem;
 use crate::subsets::{is_wide, pilot_terms};
-use crate::{Fit, Goal, Warning};
+use crate::{Fit, Goal, Selector, Warning};
+use formed::Formed;
 
-pub fn select(run: &Run) -> Result<Selection> {
-    let mut warnings = run.design.layout.warnings.clone();
-    let triaged = run.weigh_rows(&mut warnings)?;
+pub fn select(plain: &Run) -> Result<Selection> {
+    let mut warnings = plain.design.layout.warnings.clone();
+    let (triaged, formed) = triage_and_forms(plain, &mut warnings)?;
+    let run = &formed.as_ref().map_or(*plain, Formed::run);
     let study = study(run, &triaged, &mut warnings)?;
     let scorer = run.plan.criterion.prepare(&study)?;
     let mut searched = run.search(&study, &*scorer, 1)?;
     let evidence = evidence::weigh(&mut searched)?;
     let ranking = searched.into_ranking(&triaged, &mut warnings)?;
     let best = fit(&triaged, &ranking.entries[0].terms, &warnings)?;
+    let best = if formed.is_some() { best } else { best.with_curvature_check() };
 
     let models: Vec<Vec<usize>> = ranking.entries.iter().map(|entry| entry.terms.clone()).collect();
     let mut selection = Selection::new(run, ranking, best, warnings, choose)?;
-    selection.compare_with_bic(run, scorer.coefficient_cost());
+    selection.compare_with_bic(plain, scorer.coefficient_cost());
+    let far_levels = formed.as_ref().map(|formed| formed.describe(plain, &mut selection));
     let Some(evidence) = evidence else { return Ok(selection.unweighed()) };
     selection.assess(&evidence, &models, run.plan.rules.kept());
     selection.average = match run.selector.goal {
-        Goal::Predict => shrinkage::predictive_average(&evidence, &selection.best),
+        Goal::Predict => {
+            let shrunken =
+                formed.as_ref().map(|formed| formed.shrunken(&evidence, &selection.best));
+            let shrunken = shrunken.transpose()?.flatten();
+            shrunken.or_else(|| shrinkage::predictive_average(&evidence, &selection.best))
+        }
         _ => {
             selection.warnings.extend(evidence.diffuse_warning());
-            selection.warnings.extend(fragility::fragile_terms(&evidence));
+            selection
+                .warnings
+                .extend(fragility::fragile_terms(&evidence, &far_levels.unwrap_or_default()));
             Some(average::plain_average(&evidence, &selection.best))
         }
     };
     Ok(if selection.average.is_some() { selection } else { selection.unweighed() })
 }
 
-/// The first three stages, which a resample for stability repeats.
+/// The first four stages, which a resample for stability repeats.
 pub fn choose(run: &Run) -> Result<Vec<usize>> {
-    let unheard = &mut Vec::new();
-    let study = study(run, &run.weigh_rows(unheard)?, unheard)?;
+    winner(run, &run.weigh_rows(&mut Vec::new())?)
+}
+
+/// The same with any forms, as terms that the design may lack.
+pub fn choose_terms(plain: &Run) -> Result<Vec<Term>> {
+    let (triaged, formed) = triage_and_forms(plain, &mut Vec::new())?;
+    let run = &formed.as_ref().map_or(*plain, Formed::run);
+    Ok(winner(run, &triaged)?
+        .into_iter()
+        .map(|term| run.design.layout.terms[term].clone())
+        .collect())
+}
+
+fn winner(run: &Run, triaged: &Problem) -> Result<Vec<usize>> {
+    let study = study(run, triaged, &mut Vec::new())?;
     let scorer = run.plan.criterion.prepare(&study)?;
     run.search(&study, &*scorer, 1)?.winner()
+}
+
+fn triage_and_forms(run: &Run, warnings: &mut Vec<Warning>) -> Result<(Problem, Option<Formed>)> {
+    if !run.selector.forms {
+        return Ok((run.weigh_rows(warnings)?, None));
+    }
+    let triage = formed::triage_options(run.selector, run.design);
+    let run = Run { selector: &Selector { triage, ..run.selector.clone() }, ..*run };
+    let formed = Formed::choose(&run, &run.weigh_rows(warnings)?)?;
+    Ok((formed.triaged.clone(), Some(formed)))
 }
 
 /// The largest model has every term, or where those are too many, a pilot's.
@@ -82,7 +119,5 @@ fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<St
 fn fit(triaged: &Problem, terms: &[usize], warnings: &[Warning]) -> Result<Fit> {
     let problem = triaged.with_terms(terms.to_vec());
     let estimate = problem.fit()?;
-    Ok(Fit::new(problem, estimate, about_rows(warnings))?
-        .with_consequences()
-        .with_curvature_check())
+    Ok(Fit::new(problem, estimate, about_rows(warnings))?.with_consequences())
 }

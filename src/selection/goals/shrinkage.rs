@@ -191,7 +191,7 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
 }
 
 /// Moves the intercept until the fitted means add up to the responses.
-fn keep_the_total(sample: &Sample, dispersion: f64, coefficients: &mut [f64]) {
+pub fn keep_the_total(sample: &Sample, dispersion: f64, coefficients: &mut [f64]) {
     if !sample.intercept {
         return;
     }

@@ -1,0 +1,226 @@
+//! More terms for a design, computed from its own columns.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::columns::{self, Form, Shape};
+use super::{Design, Layout, Term, build};
+use crate::base::error::{Result, ensure};
+use crate::base::limits;
+use crate::data::formula::Formula;
+use crate::data::formula::evaluate::Values;
+use crate::data::formula::factors::Factor;
+use crate::data::formula::frame::Frame;
+use crate::data::formula::learn::Teacher;
+use crate::data::formula::syntax::Expr;
+use crate::data::table::Table;
+use crate::kernels::{Matrix, add_linear_predictor};
+
+/// How a model with chosen forms treats the new values of a column.
+#[derive(Clone, Copy)]
+pub struct Reach {
+    /// Its terms follow a value this far, and stay level beyond.
+    pub followed: [f64; 2],
+    /// Beyond these a row is flagged.
+    pub familiar: [f64; 2],
+}
+
+impl Design {
+    /// The column of the table, if a term is nothing but its numbers.
+    pub(crate) fn plain_number(&self, term: usize) -> Option<&str> {
+        let Term { name, sources, columns, .. } = &self.layout.terms[term];
+        let [source] = &sources[..] else { return None };
+        let is_number = self.layout.columns[columns.start].parts[0].level.is_none();
+        (is_number && Expr::column(source).to_string() == *name).then_some(source)
+    }
+
+    /// A main effect's variable in the rows of `x`, which has the design's columns.
+    fn variable_in(&self, x: &Matrix, term: &Term) -> Values {
+        let numbers = |j: usize| self.layout.columns[j].in_original_units(&x.values(j));
+        if let Some((_, levels)) = self.layout.factors.iter().find(|found| found.0 == term.name) {
+            // The first level has no column, unless it is the only one.
+            let first = usize::from(levels.len() > 1);
+            let steps: Vec<f64> = (first..levels.len()).map(|code| code as f64).collect();
+            let mut codes = vec![0.0; x.view().height()];
+            let own = Vec::from_iter(term.columns.clone());
+            add_linear_predictor(x.view().picking(&own), &steps, &mut codes);
+            let codes = codes.into_iter().map(|code| code as u32).collect();
+            return Values::Factor(Factor { codes, levels: levels.clone() });
+        }
+        match self.layout.columns[term.columns.start].parts[0].basis {
+            Some(_) => Values::Basis(term.columns.clone().map(numbers).collect()),
+            None => Values::Numbers(numbers(term.columns.start)),
+        }
+    }
+
+    /// The values of a term that is one column of numbers.
+    pub(crate) fn numbers_of(&self, term: usize) -> Vec<f64> {
+        let j = self.layout.terms[term].columns.start;
+        self.layout.columns[j].in_original_units(&self.rows.x.values(j))
+    }
+
+    /// The design with the terms that these texts name, and for each text the places of its terms. One
+    /// that it lacks may be made of its main effects and of functions of its plain numbers.
+    pub(crate) fn extended(&self, texts: &[String]) -> Result<(Design, Vec<Vec<usize>>)> {
+        let mut extension = Extension::of(self);
+        let places = texts.iter().map(|text| extension.add(text)).collect::<Result<_>>()?;
+        Ok((extension.into_design(), places))
+    }
+
+    /// A design that has the terms of a model, and their places in it.
+    pub(crate) fn with_model(&self, text: &str) -> Result<(Design, Vec<usize>)> {
+        if let Ok(terms) = self.terms_named(text) {
+            return Ok((self.clone(), terms));
+        }
+        let (extended, places) = self.extended(&[text.to_owned()])?;
+        let design = extended.with_terms(&places[0]).written_as(self);
+        Ok((design.clone(), design.all_terms()))
+    }
+
+    /// The same design with the formula of the one that it was derived from.
+    pub(crate) fn written_as(mut self, plain: &Design) -> Design {
+        Arc::make_mut(&mut self.layout).formula.clone_from(&plain.layout.formula);
+        self
+    }
+
+    pub(crate) fn with_reaches(
+        mut self,
+        reaches: impl IntoIterator<Item = (String, Reach)>,
+    ) -> Design {
+        Arc::make_mut(&mut self.layout).reaches = reaches.into_iter().collect();
+        self
+    }
+}
+
+/// A design while it gains terms. With imputations, the rows of `x` are those of them all.
+struct Extension<'a> {
+    design: &'a Design,
+    layout: Layout,
+    x: Matrix,
+}
+
+impl<'a> Extension<'a> {
+    fn of(design: &'a Design) -> Self {
+        let x = design.rows.imputations.as_ref().map_or(&design.rows.x, |all| &all.x).clone();
+        Extension { design, layout: Layout::clone(&design.layout), x }
+    }
+
+    fn place_of(&self, key: &[String]) -> Option<usize> {
+        self.layout.terms.iter().position(|term| term.key == key)
+    }
+
+    fn plain_term(&self, column: &str) -> Result<usize> {
+        let term = self.design.term_with_key(&[Expr::column(column).to_string()])?;
+        ensure!(
+            self.design.plain_number(term).is_some(),
+            Formula,
+            "a term that the formula lacks can only be made from its columns of numbers"
+        );
+        Ok(term)
+    }
+
+    /// A new variable learns from the design's own rows. Other rows, which no fit uses, are held within those.
+    fn evaluate(&mut self, expr: &Expr) -> Result<Values> {
+        let (mut own, mut all) = (Table::new(), Table::new());
+        for column in std::collections::BTreeSet::from_iter(expr.names()) {
+            let term = self.plain_term(column)?;
+            let values = self.design.numbers_of(term);
+            let [low, high] =
+                [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick));
+            let everywhere = self.design.variable_in(&self.x, &self.layout.terms[term]);
+            let held = everywhere.columns()[0].iter().map(|value| value.clamp(low, high));
+            (own, all) = (own.with_numbers(column, values)?, all.with_numbers(column, held)?);
+        }
+        ensure!(own.row_count() > 0, Formula, "a term needs a column");
+        let weights = self.design.layout.roles.frequency.as_deref();
+        if let Some(name) = weights.filter(|&name| own.column(name).is_err()) {
+            own = own.with_numbers(name, self.design.occurrences())?;
+        }
+        let learned = Teacher { frame: &Frame::whole(&own), weights }.learned(expr)?;
+        let texts = BTreeMap::from([(expr.to_string(), learned.to_string())]);
+        self.layout.encodings.extend(texts.into_iter().filter(|(written, text)| written != text));
+        Frame::whole(&all).values(&learned)
+    }
+
+    fn values(&mut self, expr: &Expr) -> Result<Values> {
+        let name = expr.to_string();
+        if let Some(term) = self.design.layout.terms.iter().find(|term| term.key == [&*name]) {
+            return Ok(self.design.variable_in(&self.x, term));
+        }
+        let values = self.evaluate(expr)?;
+        if let Values::Factor(factor) = &values
+            && self.layout.factors.iter().all(|known| known.0 != name)
+        {
+            self.layout.factors.push((name, factor.levels.clone()));
+        }
+        Ok(values)
+    }
+
+    fn add(&mut self, text: &str) -> Result<Vec<usize>> {
+        if let Some(place) = self.layout.terms.iter().position(|term| term.name == text) {
+            return Ok(vec![place]);
+        }
+        let formula = Formula { intercept: true, ..self.design.formula_naming(text)? };
+        let values = formula.variables.iter().map(|expr| self.values(expr).map(Some));
+        let values: Vec<Option<Values>> = values.collect::<Result<_>>()?;
+        let shapes: Vec<Shape> = values.iter().flatten().map(Shape::of).collect();
+        let (terms, recipes) = columns::code(&formula, &shapes)?;
+
+        let (mut places, mut wanted) = (Vec::new(), Vec::new());
+        for term in terms {
+            if let Some(place) = self.place_of(&term.key) {
+                places.push(place);
+                continue;
+            }
+            let first = self.layout.columns.len() + wanted.len();
+            wanted.extend_from_slice(&recipes[term.columns.clone()]);
+            let parents = term.parents.iter().map(|&parent| places[parent]).collect();
+            let columns = first..first + term.columns.len();
+            places.push(self.layout.terms.len());
+            let term = self.beside_its_line(Term { columns, parents, ..term }, &formula);
+            self.layout.terms.push(term);
+        }
+        let rows = self.x.view().height();
+        build::check_cells(rows, self.x.width() + wanted.len())?;
+        ensure!(
+            self.x.width() + wanted.len() <= limits::DESIGN_COLUMNS,
+            Limit,
+            "the design would have more than the limit of {} columns",
+            limits::DESIGN_COLUMNS
+        );
+        let formula = Formula { intercept: self.layout.intercept, ..formula };
+        let (described, x) = build::fill(&formula, values, &wanted, &[], rows)?;
+        self.layout.columns.extend(described);
+        (0..x.width()).for_each(|j| self.x.push(x.values(j).into_owned()));
+        Ok(places)
+    }
+
+    /// A function of one column knows that column. Unless it is a step, it takes the place of its line.
+    fn beside_its_line(&self, term: Term, formula: &Formula) -> Term {
+        let line = term.sources.first().and_then(|column| self.plain_term(column).ok());
+        let has_one_column = term.sources.iter().all(|source| *source == term.sources[0]);
+        let Some(line) = line.filter(|_| term.key.len() == 1 && has_one_column) else {
+            return term;
+        };
+        let line = &self.layout.terms[line];
+        let is_step = |expr: &Expr| expr.is_logical() && expr.to_string() == term.name;
+        let form = match formula.variables.iter().any(is_step) {
+            true => Form::Other,
+            false => Form::Curve(line.name.clone()),
+        };
+        Term { form, variable: Some(line.columns.start), sources: line.sources.clone(), ..term }
+    }
+
+    fn into_design(self) -> Design {
+        let Extension { design, layout, x } = self;
+        let rows = match &design.rows.imputations {
+            None => design.rows.with_x(x),
+            Some(all) => {
+                let all = all.with_x(x);
+                let first = all.x_of(design.rows.origins.iter().map(|&origin| (origin, 0)));
+                super::Observations { imputations: Some(all.into()), ..design.rows.with_x(first) }
+            }
+        };
+        Design { layout: Arc::new(Layout { has_derived_terms: true, ..layout }), rows: rows.into() }
+    }
+}

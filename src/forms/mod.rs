@@ -1,0 +1,18 @@
+//! The form of each numeric variable: a line, a logarithm, a curve or a jump, and products of those.
+//!
+//! Every form is written as a term of an ordinary formula, by a `variable`. For one model, `choice` finds
+//! the simplest on the `menu` that fit, by a `descent`. For prediction, `pieces` offers them all, and `ridges` learns how far to
+//! shrink each.
+
+mod choice;
+mod descent;
+mod menu;
+mod pieces;
+mod ridges;
+mod variable;
+
+pub use choice::{Chosen, Demands, choose};
+pub use menu::Offer;
+pub use pieces::Pieces;
+pub use ridges::Shrunken;
+pub use variable::{Shape, Variable};

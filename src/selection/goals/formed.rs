@@ -1,0 +1,259 @@
+//! A run whose design has gained the chosen forms. Each stands beside its variable's line, so the search
+//! and the weights have the last word on it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::evidence::Evidence;
+use super::shrinkage::keep_the_total;
+use crate::base::error::{Result, ensure};
+use crate::base::text::{list, quoted};
+use crate::engine::{Estimate, Sample};
+use crate::fit::{Average, Problem};
+use crate::forms::{self, Chosen, Demands, Offer, Pieces, Shape, Shrunken, Variable};
+use crate::selection::plan::Plan;
+use crate::selection::steps::Run;
+use crate::selection::{Selection, Selector};
+use crate::triage::{self, TriageOptions, Verdict};
+use crate::{Advice, Design, Fit, Warning};
+
+/// Overdispersed counts are fitted at this share of their shape, as for an average of lines.
+const TEMPERING: f64 = 0.3;
+/// With more columns than this, only the terms near the best model get pieces.
+const MOST_COLUMNS: usize = 200;
+
+/// The variables whose forms are to be chosen.
+fn variables(selector: &Selector, design: &Design) -> Vec<Variable> {
+    let of_interest = selector.effect_of.iter().flat_map(|text| design.terms_named(text)).flatten();
+    let of_interest = Vec::from_iter(of_interest);
+    let mut variables = Variable::all(design);
+    variables.retain(|variable| !of_interest.contains(&variable.term));
+    variables
+}
+
+/// Far values belong to the forms, so triage is to trust their columns.
+pub fn triage_options(selector: &Selector, design: &Design) -> TriageOptions {
+    let terms = Vec::from_iter(variables(selector, design).iter().map(|variable| variable.term));
+    let mut far = triage::variables(design, &terms, Some(&design.occurrences()));
+    far.retain(|variable| !variable.groups.is_empty());
+    far.sort_by_key(|variable| variable.column);
+    far.iter()
+        .flat_map(|variable| variable.sources)
+        .fold(selector.triage.clone(), TriageOptions::trust_column)
+}
+
+/// The rows that triage kept, in the family that it judged them by.
+fn judged(triaged: &Problem) -> Problem {
+    let kept = triaged.on_kept_rows();
+    let wider = triaged.verdict.as_ref().and_then(|verdict| verdict.wider.clone());
+    Problem { glm: wider.unwrap_or(kept.glm), ..kept }
+}
+
+/// A level for far values is named only where it is all that a variable has.
+fn in_words(shapes: impl Iterator<Item = Shape>) -> Option<String> {
+    let mut shapes = BTreeSet::from_iter(shapes);
+    let first = shapes.pop_first()?;
+    let others = shapes.into_iter().filter(|&shape| shape != Shape::Far);
+    Some(Vec::from_iter([first].into_iter().chain(others).map(Shape::name)).join(" + "))
+}
+
+pub struct Formed {
+    selector: Selector,
+    plan: Plan,
+    pub triaged: Problem,
+    /// The design as the user wrote it.
+    plain: Design,
+    variables: Vec<Variable>,
+    offers: BTreeMap<String, Offer>,
+}
+
+/// The plain design with more terms, each main effect after the line of its variable. A line that is
+/// `replaced` is left out.
+fn with_forms(
+    plain: &Design,
+    chosen: &Chosen,
+    fixed: &[String],
+    replaced: &[usize],
+) -> Result<Design> {
+    let (mains, _) = plain.extended(&[fixed, &chosen.terms].concat())?;
+    let line_of = |term: usize| {
+        let own = &mains.layout.terms[term];
+        let is_line = |line: &usize| own.variable == Some(plain.layout.terms[*line].columns.start);
+        plain.all_terms().into_iter().find(is_line).unwrap_or(term)
+    };
+    let mut order = mains.all_terms();
+    order.retain(|term| !replaced.contains(term));
+    order.sort_by_key(|&term| line_of(term));
+    let mains = mains.with_terms(&order);
+    // R names a product in the order in which the formula first has its variables.
+    let in_order = |pair: &[String; 2]| {
+        Ok(mains.term_names(&mains.terms_named(&pair.join(" + "))?).join(" * "))
+    };
+    let products = chosen.products.iter().map(in_order).collect::<Result<Vec<_>>>()?;
+    Ok(mains.extended(&products)?.0.written_as(plain))
+}
+
+impl Formed {
+    pub fn choose(run: &Run, triaged: &Problem) -> Result<Self> {
+        let Run { selector, design: plain, .. } = *run;
+        ensure!(
+            plain.layout.intercept,
+            Option,
+            [Advice::option("forms")],
+            "a form has no natural origin, so the model needs an intercept; give it one, or leave out"
+        );
+        let variables = variables(selector, plain);
+        let pilot = triaged.verdict.as_ref().map_or(&[][..], |verdict| &verdict.terms);
+        let demands = Demands { kept: run.plan.rules.kept(), fixed: &selector.fixed, pilot };
+        let chosen = forms::choose(&judged(triaged), &variables, &demands)?;
+
+        // A variable that is kept is kept in the form that it has taken.
+        let form_of = |line: usize| {
+            let is_its_form = |name: &&String| {
+                let offer = chosen.offers.get(*name);
+                offer.is_some_and(|offer| {
+                    variables[offer.variable].term == line && !offer.shape.is_step()
+                })
+            };
+            chosen.terms.iter().find(is_its_form).unwrap_or(&plain.layout.terms[line].name)
+        };
+        let kept = demands.kept.iter().copied();
+        let replaced = kept.clone().filter(|&line| *form_of(line) != plain.layout.terms[line].name);
+        let design = with_forms(plain, &chosen, &selector.fixed, &Vec::from_iter(replaced))?;
+        let reaches = variables.iter().filter(|variable| variable.can_bend());
+        let design = design
+            .with_reaches(reaches.map(|variable| (variable.column.clone(), variable.reach())));
+        let keep = kept.map(form_of).chain(&selector.fixed).cloned().collect();
+        let selector = Selector { keep, forms: false, ..selector.clone() };
+
+        let terms = chosen.terms.iter().map(|name| design.terms_named(name));
+        let mut terms = terms.collect::<Result<Vec<_>>>()?.concat();
+        terms.sort_unstable();
+        let verdict =
+            triaged.verdict.as_deref().map(|own| Arc::new(Verdict { terms, ..own.clone() }));
+        let whole = if verdict.is_some() { Vec::new() } else { design.all_terms() };
+        Ok(Formed {
+            plan: Plan::new(&selector, &design)?,
+            selector,
+            triaged: Problem { design, verdict, ..triaged.clone() }.with_terms(whole),
+            plain: plain.clone(),
+            variables,
+            offers: chosen.offers,
+        })
+    }
+
+    pub fn run(&self) -> Run<'_> {
+        Run {
+            selector: &self.selector,
+            plan: &self.plan,
+            design: &self.triaged.design,
+            resample: 0,
+        }
+    }
+
+    /// Tells a selection of its forms, and returns the terms that it has for a few far rows on purpose.
+    pub fn describe(&self, plain: &Run, selection: &mut Selection) -> Vec<usize> {
+        let Problem { design, terms, verdict, .. } = &selection.best.problem;
+        let offer = |term: usize| self.offers.get(&design.layout.terms[term].name).copied();
+        let mut forms = Vec::new();
+        for (place, variable) in self.variables.iter().enumerate() {
+            let own = terms
+                .iter()
+                .filter_map(|&term| offer(term))
+                .filter(|offer| offer.variable == place);
+            let own = Vec::from_iter(own);
+            let is_line = design.term_names(terms).contains(&variable.name);
+            let form =
+                in_words(own.iter().map(|offer| offer.shape).chain(is_line.then_some(Shape::Line)));
+            forms.extend(form.map(|form| (variable.column.clone(), form)));
+            let is_held =
+                own.iter().any(|offer| offer.is_held) && variable.attached != variable.whole;
+            selection.warnings.extend(is_held.then(|| self.far_values(variable)));
+        }
+        selection.forms = Some(forms);
+        plain.selector.record_terms(&mut selection.settings);
+        if verdict.is_some() {
+            plain.selector.triage.record(&mut selection.settings);
+        }
+        let is_far = |&term: &usize| offer(term).is_some_and(|offer| offer.shape == Shape::Far);
+        terms.iter().copied().filter(is_far).collect()
+    }
+
+    fn far_values(&self, variable: &Variable) -> Warning {
+        let [low, high] = variable.attached;
+        let values = self.plain.numbers_of(variable.term).into_iter().zip(&self.plain.rows.origins);
+        let rows = values.filter(|row| !(low..=high).contains(&row.0)).map(|row| row.1 + 1);
+        let message = format!(
+            "some values of {} lie far from the rest, so its form stops short of them, and their rows count for the other terms; check rows {}",
+            quoted(&variable.column),
+            list(rows)
+        );
+        Warning::new("far_values", message)
+    }
+
+    /// The plain terms that get pieces, those of the best model first.
+    fn terms_to_shrink(&self, evidence: &Evidence) -> Vec<usize> {
+        let (plain, design) = (&self.plain, evidence.subsets.design);
+        let is_behind = |term: usize, terms: &[usize]| {
+            let sources = &plain.layout.terms[term].sources;
+            terms.iter().any(|&other| design.layout.terms[other].sources == *sources)
+        };
+        let mut terms = plain.all_terms();
+        // A limit on size must hold.
+        if evidence.rules.max_terms < terms.len() {
+            terms.retain(|&term| is_behind(term, &evidence.best.terms));
+        } else if plain.columns_of(&terms).len() > MOST_COLUMNS {
+            terms.retain(|&term| is_behind(term, &evidence.nearby));
+        }
+        terms.sort_by_key(|&term| !is_behind(term, &evidence.best.terms));
+        terms
+    }
+
+    /// The model that predicts: every piece of every variable, shrunken. `None` if it cannot be fitted.
+    pub fn shrunken(&self, evidence: &Evidence, best: &Fit) -> Result<Option<Average>> {
+        let Evidence { subsets, .. } = evidence;
+        let is_widened =
+            best.problem.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some());
+        let is_tempered = is_widened && !subsets.sample.has_scale();
+        let dispersion = subsets.dispersion * if is_tempered { TEMPERING } else { 1.0 };
+        let start = Estimate::new(evidence.best.estimate.coefficients.clone(), dispersion);
+        let of = |pieces: &Pieces, problem: Problem| Problem {
+            columns: pieces.design.columns_of(&pieces.terms()),
+            terms: pieces.terms(),
+            ..problem
+        };
+        let on_all_rows = |pieces: &Pieces| {
+            of(pieces, Problem { design: pieces.design.clone(), ..self.triaged.clone() })
+        };
+        let on_kept_rows = |pieces: &Pieces| {
+            let problem = Problem { terms: Vec::new(), ..on_all_rows(pieces) };
+            of(pieces, judged(&problem).stacked())
+        };
+
+        let plain = self.plain.clone().with_reaches(best.design().layout.reaches.clone());
+        let pieces = Pieces::of(&plain, &self.terms_to_shrink(evidence), &self.variables)?;
+        let flat = Shrunken::starting(&subsets.sample.with_columns(&evidence.best.columns), &start);
+        let Some(additive) =
+            flat.and_then(|flat| flat.of(&pieces, &on_kept_rows(&pieces), is_widened))
+        else {
+            return Ok(None);
+        };
+        let pieces = pieces.refined(&additive, &self.variables)?;
+        let kept = on_kept_rows(&pieces);
+        let Some(fit) = additive.of(&pieces, &kept, is_widened) else { return Ok(None) };
+
+        let has_own_scale = subsets.sample.has_scale() && !is_widened;
+        let dispersion =
+            if has_own_scale { dispersion * fit.pearson } else { best.estimate.dispersion };
+        let mut estimate = Estimate::new(fit.estimate.coefficients, dispersion);
+        keep_the_total(
+            &Sample { glm: best.glm(), ..kept.sample() },
+            dispersion,
+            &mut estimate.coefficients,
+        );
+        let mut average = Average::predicting(&on_all_rows(&pieces), &estimate, &fit.covariance);
+        let name = |(term, spread): (usize, f64)| (plain.layout.terms[term].name.clone(), spread);
+        average.spreads = fit.spreads.into_iter().map(name).collect();
+        Ok(Some(average))
+    }
+}
