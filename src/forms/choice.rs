@@ -108,7 +108,7 @@ pub fn choose(problem: &Problem, variables: &[Variable], demands: &Demands) -> R
     let menu =
         Menu::new(&problem.design, entries(&problem, demands, cost)?, variables, demands.fixed)?;
     let mut descent = Descent::new(Problem { design: menu.design.clone(), ..problem }, cost);
-    descent.premiums = menu.offers.iter().map(|(&term, offer)| (term, offer.premium())).collect();
+    descent.premiums = menu.premiums().collect();
 
     let slots = menu.slots();
     descent.set_dispersion(menu.filled(&[], &slots))?;

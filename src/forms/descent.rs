@@ -22,6 +22,7 @@ const GRAIN: f64 = 1e-4;
 pub struct Descent {
     pub problem: Problem,
     pub cost: f64,
+    /// Of each term that the user has not written.
     pub premiums: BTreeMap<usize, f64>,
     dispersion: f64,
     cache: Cache,
@@ -88,6 +89,10 @@ impl Descent {
         rivals.sort_by(|a, b| a.0.total_cmp(&b.0));
         let fitted = |rival: &(f64, Vec<usize>)| subsets.fit(&rival.1, Some(current.as_start()));
         let fits = rivals.iter().take(FITTED_FORMS).filter_map(fitted);
+        // Only the data may make a coefficient infinite, and no form that we have thought of.
+        let is_form = |term: &usize| slot.terms.contains(term) && self.premiums.contains_key(term);
+        let runs_off = |fit: &SubsetFit| fit.estimate.diverged && fit.terms.iter().any(is_form);
+        let fits = fits.filter(|fit| current.estimate.diverged || !runs_off(fit));
         let best = fits.min_by(|a, b| self.score(a).total_cmp(&self.score(b)))?;
         (self.score(&best) < self.score(current) - GRAIN).then_some(best)
     }

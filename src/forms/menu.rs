@@ -22,7 +22,7 @@ pub struct Offer {
 }
 
 impl Offer {
-    pub fn premium(self) -> f64 {
+    fn premium(self) -> f64 {
         match self.shape {
             Shape::Line => PREMIUM * f64::from(self.is_held),
             Shape::Log => PREMIUM * (1.0 + f64::from(self.is_held)),
@@ -118,6 +118,11 @@ impl Menu {
         };
         let rivals = entries.iter().enumerate().map(rivals_of).collect();
         Ok(Menu { design, offers, fixed, entries, rivals })
+    }
+
+    /// Of the terms that are new.
+    pub fn premiums(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.offers.range(self.entries.len()..).map(|(&term, offer)| (term, offer.premium()))
     }
 
     pub fn has_shape(&self, term: usize, shape: Shape) -> bool {

@@ -13,6 +13,7 @@ pub use exact::Exact;
 pub use space::Space;
 pub(crate) use space::{Hierarchy, Proof, Rules};
 pub use swap::Swap;
+pub(crate) use swap::SwapFrom;
 
 use crate::base::error::Result;
 

@@ -19,3 +19,23 @@ impl Search for Swap {
         Guided::new(space, self.name())?.descend_from_below()
     }
 }
+
+/// The same from one model alone, which is known to be near the best.
+#[derive(Debug)]
+pub struct SwapFrom(pub Vec<usize>);
+
+impl Search for SwapFrom {
+    fn name(&self) -> &str {
+        "auto"
+    }
+
+    fn run(&self, space: &mut Space<'_>) -> Result<()> {
+        let rules = space.rules;
+        let start = self.0.iter().fold(space.smallest(), |model, &term| rules.joined(&model, term));
+        let mut guided = Guided::new(space, self.name())?;
+        match guided.subsets.fit(&start, None) {
+            Some(fit) => guided.descend(guided.pruned(&fit), false),
+            None => guided.descend_from_below(),
+        }
+    }
+}

@@ -11,11 +11,12 @@ use crate::base::text::{list, quoted};
 use crate::engine::{Estimate, Sample};
 use crate::fit::{Average, Problem};
 use crate::forms::{self, Chosen, Demands, Offer, Pieces, Shape, Shrunken, Variable};
+use crate::search::SwapFrom;
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::selection::{Selection, Selector};
 use crate::triage::{self, TriageOptions, Verdict};
-use crate::{Advice, Design, Fit, Warning};
+use crate::{Advice, Design, Fit, Search, Warning};
 
 /// Overdispersed counts are fitted at this share of their shape, as for an average of lines.
 const TEMPERING: f64 = 0.3;
@@ -124,11 +125,22 @@ impl Formed {
         let design = design
             .with_reaches(reaches.map(|variable| (variable.column.clone(), variable.reach())));
         let keep = kept.map(form_of).chain(&selector.fixed).cloned().collect();
-        let selector = Selector { keep, forms: false, ..selector.clone() };
 
-        let terms = chosen.terms.iter().map(|name| design.terms_named(name));
+        let products = chosen.products.iter().map(|pair| pair.join(":"));
+        let terms =
+            chosen.terms.iter().cloned().chain(products).map(|name| design.terms_named(&name));
         let mut terms = terms.collect::<Result<Vec<_>>>()?.concat();
         terms.sort_unstable();
+        // The forms are not proven to be the best, so a proof among them would show little.
+        let has_forms = design.terms() != plain.terms();
+        let nearby = has_forms.then(|| Arc::new(SwapFrom(terms.clone())) as Arc<dyn Search>);
+        let selector = Selector {
+            keep,
+
+            forms: false,
+            search: selector.search.clone().or(nearby),
+            ..selector.clone()
+        };
         let verdict =
             triaged.verdict.as_deref().map(|own| Arc::new(Verdict { terms, ..own.clone() }));
         let whole = if verdict.is_some() { Vec::new() } else { design.all_terms() };
