@@ -311,3 +311,34 @@ pub fn imputation(runs: u64) -> Result<()> {
     }
     Ok(())
 }
+
+/// Three of eight correlated columns matter, and half of all are lognormal. The effects are straight lines, or
+/// else that of the first column is its logarithm.
+pub fn forms(runs: u64) -> Result<()> {
+    const ROWS: usize = 400;
+    for (family, size) in [("gaussian", 0.4), ("poisson", 0.25), ("binomial", 0.9)] {
+        let [mut formed, mut plain, mut logarithm] = [Share::default(); 3];
+        let beta = [f64::from(family == "poisson"), size, 0.0, 0.0, size, 0.0, -size, 0.0, 0.0];
+        for [with_forms, without, of_log] in each_run(family, runs, |random| {
+            let normal = random.columns(ROWS, 8, 0.3, 0.0);
+            let mut x = normal.clone();
+            x.iter_mut().step_by(2).flatten().for_each(|x| *x = (0.5 * *x).exp());
+            let straight = table(&responses(random, family, predictor(&x, &beta)), &x)?;
+            x[0] = normal[0].iter().map(|x| x.exp()).collect();
+            let logged = [&normal[..1], &x[1..]].concat();
+            let logged = table(&responses(random, family, predictor(&logged, &beta)), &x)?;
+            let with = |data, forms| {
+                select(data, &[("family", family), ("goal", "explain"), ("forms", forms)])
+            };
+            Ok([with(&straight, "true")?, with(&straight, "false")?, with(&logged, "true")?])
+        })? {
+            formed.count(with_forms.selected() == true_terms(&beta));
+            plain.count(without.selected() == true_terms(&beta));
+            logarithm.count(of_log.forms().contains(&("x1".to_owned(), "log".to_owned())));
+        }
+        println!(
+            "{family}: the true lines {formed}, and without forms {plain}; the logarithm {logarithm}"
+        );
+    }
+    Ok(())
+}

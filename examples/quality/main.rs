@@ -2,7 +2,7 @@
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
 //!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
-//!     cargo run --release --example quality -- validation | effect-of | imputation [RUNS]
+//!     cargo run --release --example quality -- validation | effect-of | imputation | forms [RUNS]
 
 mod inference;
 #[path = "../common/random.rs"]
@@ -39,6 +39,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "validation" => return Ok(inference::validation(runs)?),
         "effect-of" => return Ok(inference::effect_of(runs)?),
         "imputation" => return Ok(inference::imputation(runs)?),
+        "forms" => return Ok(inference::forms(runs)?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),
         start => SCOREBOARD

@@ -105,6 +105,18 @@ pub fn p_value(value: Option<f64>) -> String {
     }
 }
 
+/// Terms with the knots of each spline left out. The formula above a table has them once.
+pub fn without_knots(terms: &str) -> String {
+    let cut = |rest: &str| {
+        let (knots, after) = rest.split_once("Boundary.knots = c(")?;
+        let after = after.split_once("))")?.1;
+        (!knots.contains([':', '+'])).then(|| format!(", …){after}"))
+    };
+    let mut parts = terms.split(", knots = c(");
+    let first = parts.next().unwrap_or_default().to_owned();
+    first + &String::from_iter(parts.map(|rest| cut(rest).unwrap_or(format!(", knots = c({rest}"))))
+}
+
 /// Rows of cells under a header, for the terminal or for HTML.
 pub struct Grid {
     pub rows: Vec<Vec<String>>,
@@ -118,7 +130,7 @@ impl Grid {
     }
 
     pub fn push(&mut self, cells: impl IntoIterator<Item = String>) {
-        self.rows.push(cells.into_iter().map(|cell| printable(&cell)).collect());
+        self.rows.push(cells.into_iter().map(|cell| printable(&without_knots(&cell))).collect());
     }
 }
 

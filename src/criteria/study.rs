@@ -123,13 +123,17 @@ impl Study {
     fn cache_full_fit(&self) {
         let converged = self.full_fit().filter(|fit| fit.converged && self.subsets().is_some());
         if let Some(estimate) = converged {
-            self.cache.insert(SubsetFit {
-                terms: self.full.terms.clone(),
-                columns: self.full.columns.clone(),
-                deviance: self.sample().total_deviance(estimate) / self.unit(),
-                estimate: estimate.clone(),
-                passes: 0,
-            });
+            self.cache.insert(self.as_subset_fit(estimate));
+        }
+    }
+
+    pub(super) fn as_subset_fit(&self, full: &Estimate) -> SubsetFit {
+        SubsetFit {
+            terms: self.full.terms.clone(),
+            columns: self.full.columns.clone(),
+            deviance: self.sample().total_deviance(full) / self.unit(),
+            estimate: full.clone(),
+            passes: 0,
         }
     }
 

@@ -77,7 +77,8 @@ impl Fitter {
     }
 
     /// Fits only these terms of the design, as `a + b`, or `1` for none. The rows, the x-weights and
-    /// triage still come from all terms, as they do in a selection.
+    /// triage still come from all terms, as they do in a selection. A term that the design lacks may be
+    /// made of its main effects, and of functions of its plain numbers.
     pub fn model(self, terms: impl Into<String>) -> Self {
         Fitter { model: Some(terms.into()), ..self }
     }

@@ -20,6 +20,8 @@ mod measures;
 mod model_file;
 mod new_rows;
 mod observations;
+#[cfg(feature = "plots")]
+mod parts;
 mod population;
 mod predict;
 mod problem;

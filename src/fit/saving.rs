@@ -23,12 +23,11 @@ const NO_MULTIPLE: f64 = 1e-7;
 /// that is extreme in several columns could otherwise outweigh all the others.
 const HEADROOM: f64 = 2.0;
 
+/// A variance that rounding has made negative is none.
 fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
-    matrix
-        .rows()
-        .into_iter()
-        .map(|row| row.iter().map(|&entry| entry.is_finite().then_some(entry)).collect())
-        .collect()
+    let entry =
+        |i, j| Some(matrix[[i, j]]).filter(|entry| entry.is_finite() && (i != j || *entry >= 0.0));
+    (0..matrix.nrows()).map(|i| (0..matrix.ncols()).map(|j| entry(i, j)).collect()).collect()
 }
 
 impl Estimates<'_> {

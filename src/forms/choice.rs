@@ -37,6 +37,7 @@ pub struct Demands<'a> {
 }
 
 /// The terms of the best model, by their names.
+#[derive(Default)]
 pub struct Chosen {
     /// All but the new products.
     pub terms: Vec<String>,

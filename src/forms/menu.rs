@@ -111,8 +111,9 @@ impl Menu {
 
         let rivals_of = |(line, entry): (usize, &Entry)| {
             let is_rival = |&(&term, offer): &(&usize, &Offer)| {
-                let is_free = term != line && !fixed.contains(&term);
-                variables[offer.variable].term == entry.term && !offer.shape.is_step() && is_free
+                variables[offer.variable].term == entry.term
+                    && !offer.shape.is_step()
+                    && term != line
             };
             offers.iter().filter(is_rival).map(|found| *found.0).collect()
         };
@@ -129,7 +130,7 @@ impl Menu {
         self.offers.get(&term).is_some_and(|offer| offer.shape == shape)
     }
 
-    /// A slot for each entry, with the rivals that are given. A line starts with its far values held.
+    /// A slot for each entry whose form is not fixed, with the rivals that are given. A line starts with its far values held.
     fn slots_with(&self, rivals: impl Fn(usize) -> Vec<usize>) -> Vec<Slot> {
         let slot = |line: usize| {
             let Entry { is_kept, is_first, .. } = self.entries[line];
@@ -137,7 +138,10 @@ impl Menu {
             let tamest = terms.iter().copied().rfind(|&term| self.has_shape(term, Shape::Line));
             Slot { start: is_first.then(|| tamest.unwrap_or(line)), terms, may_be_empty: !is_kept }
         };
-        (0..self.entries.len()).filter(|line| !self.fixed.contains(line)).map(slot).collect()
+        let is_open = |line: &usize| {
+            !self.rivals[*line].iter().chain([line]).any(|term| self.fixed.contains(term))
+        };
+        (0..self.entries.len()).filter(is_open).map(slot).collect()
     }
 
     /// The terms as the user wrote them.

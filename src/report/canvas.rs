@@ -151,6 +151,14 @@ impl Canvas<'_, '_> {
         self.root.draw(&PathElement::new(pixels, colour.stroke_width(width)))
     }
 
+    /// Shades between a lower and an upper line, each given at the same places.
+    pub fn band(&mut self, spans: &[(f64, [f64; 2])], colour: RGBColor) -> Drawn {
+        let lower = spans.iter().map(|&(x, ends)| (x, ends[0]));
+        let upper = spans.iter().rev().map(|&(x, ends)| (x, ends[1]));
+        let pixels: Vec<(i32, i32)> = lower.chain(upper).map(|point| self.pixel(point)).collect();
+        self.root.draw(&Polygon::new(pixels, colour.mix(0.2).filled()))
+    }
+
     /// Marks points, and labels each where there is room beside it.
     pub fn mark(&mut self, points: &[((f64, f64), String)], radius: u32) -> Drawn {
         let pixels: Vec<(i32, i32)> = points.iter().map(|point| self.pixel(point.0)).collect();

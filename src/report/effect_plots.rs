@@ -8,11 +8,12 @@ use crate::base::order::{quantile, sorted, spaced};
 use crate::base::text::shortened;
 use crate::data::design::Form;
 use crate::data::design::Term;
-use crate::engine::Sample;
 use crate::{Fit, Validation};
 
 /// More plots than this would make the page slow and long.
 const MOST_EFFECTS: usize = 12;
+/// A line is traced through about so many of its values.
+const TRACED: usize = 200;
 /// Groups of rows whose means are drawn.
 const GROUPS: usize = 10;
 /// Partial residuals beyond this quantile are drawn at the edge, or a few would flatten the rest.
@@ -37,7 +38,22 @@ fn group_means(mut points: Vec<[f64; 3]>) -> Vec<(f64, f64)> {
     means
 }
 
-/// For each main effect, its name and a plot of its part of the linear predictor, with the partial
+/// The main effects of a model, with those of one column together if its form was chosen.
+fn main_effects(fit: &Fit) -> Vec<Vec<&Term>> {
+    let layout = &fit.design().layout;
+    let mut groups: Vec<Vec<&Term>> = Vec::new();
+    for term in fit.problem.terms.iter().map(|&term| &layout.terms[term]) {
+        let is_formed = term.sources.iter().all(|column| layout.reaches.contains_key(column));
+        match groups.last_mut() {
+            _ if term.key.len() > 1 => {}
+            Some(last) if is_formed && last[0].sources == term.sources => last.push(term),
+            _ => groups.push(vec![term]),
+        }
+    }
+    groups
+}
+
+/// For each main effect, its name and a plot of its part of the linear predictor, with a 95% band, the partial
 /// residuals and their means. Means that leave the line show a wrong form.
 pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
     let design = fit.design();
@@ -45,42 +61,51 @@ pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
     let slope = |eta: f64| sample.glm.link().inverse(eta).slope;
     let working = sample
         .map_rows(&fit.estimate, |row| ((row.y - row.mean) / slope(row.eta), row.gain * row.gain));
-    let rows: Vec<usize> = (0..working.len())
-        .filter(|&row| sample.x_weight(row) > 0.0 && working[row].0.is_finite())
-        .collect();
-    let terms = fit.problem.terms.iter().map(|&term| &design.layout.terms[term]);
-    let plot_of = |term: &Term| {
-        let own = |(&j, &b): (&usize, &f64)| if term.columns.contains(&j) { b } else { 0.0 };
-        let coefficients: Vec<f64> =
-            fit.problem.columns.iter().zip(&fit.estimate.coefficients).map(own).collect();
-        let effect = Sample { offset: None, ..sample }.linear_predictor(&coefficients);
-        let (places, is_factor) = design.values_of(term);
+    let usable =
+        (0..working.len()).filter(|&row| sample.x_weight(row) > 0.0 && working[row].0.is_finite());
+    let usable: Vec<usize> = usable.collect();
+    let plot_of = |terms: Vec<&Term>| {
+        let (places, is_factor) = design.values_of(terms[0]);
+        let formed =
+            terms[0].sources.first().and_then(|column| design.layout.reaches.get_key_value(column));
+        // Far values would leave the form no room.
+        let [low, high] = formed.map_or([f64::MIN, f64::MAX], |found| found.1.familiar);
+        let rows: Vec<usize> =
+            usable.iter().copied().filter(|&row| (low..=high).contains(&places[row])).collect();
+        let rows = if rows.is_empty() { usable.clone() } else { rows };
+        let part = fit.part_in(|column| terms.iter().any(|term| term.columns.contains(&column)));
+        let weight =
+            |row: usize| sample.count(row) * working[row].1 * fit.robustness_weights()[row];
         let points: Vec<[f64; 3]> = rows
             .iter()
-            .map(|&row| {
-                [
-                    places[row],
-                    effect[row] + working[row].0,
-                    sample.count(row) * working[row].1 * fit.robustness_weights()[row],
-                ]
-            })
+            .map(|&row| [places[row], part.values[row] + working[row].0, weight(row)])
             .collect();
         let heights = sorted(points.iter().map(|point| point[1]));
         let shown = [1.0 - SHOWN_SHARE, SHOWN_SHARE].map(|share| quantile(&heights, share));
-        let mut line: Vec<(f64, f64)> =
-            spaced(&rows, 200).into_iter().map(|row| (places[row], effect[row])).collect();
-        line.sort_by(|a, b| a.0.total_cmp(&b.0));
-        line.dedup();
-        let name = shortened(
-            if let Form::Curve(variable) = &term.form { variable } else { &term.name },
-            30,
+
+        let mut traced = rows.clone();
+        traced.sort_by(|&a, &b| places[a].total_cmp(&places[b]));
+        traced.dedup_by_key(|row| places[*row]);
+        let traced = [spaced(&traced, TRACED), Vec::from_iter(traced.last().copied())].concat();
+        let line: Vec<(f64, f64)> =
+            traced.iter().map(|&row| (places[row], part.values[row])).collect();
+        let band = Vec::from_iter(
+            traced.iter().filter_map(|&row| Some((places[row], part.interval(row)?))),
         );
+
+        let variable = match (&terms[0].form, formed) {
+            (_, Some((column, _))) => column,
+            (Form::Curve(variable), _) => variable,
+            _ => &terms[0].name,
+        };
+        let name = shortened(variable, 30);
         let x = Axis::covering(
             &if is_factor { format!("level of {name}") } else { name },
             points.iter().map(|point| point[0]),
         );
         let y = Axis::covering("effect", line.iter().map(|point| point.1).chain(shown));
         let svg = plot(if is_factor { x.whole() } else { x }, Side::Numbers(y), |canvas| {
+            canvas.band(&band, BLUE)?;
             canvas.points(
                 points.iter().map(|point| (point[0], point[1])),
                 2,
@@ -89,10 +114,11 @@ pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
             canvas.line(line, BLUE, 2)?;
             canvas.points(group_means(points.clone()), 4, ORANGE.filled())
         })?;
-        Ok((term.name.clone(), svg))
+        Ok((Vec::from_iter(terms.iter().map(|term| term.name.as_str())).join(" + "), svg))
     };
-    terms
-        .filter(|term| term.key.len() == 1 && !rows.is_empty())
+    main_effects(fit)
+        .into_iter()
+        .filter(|_| !usable.is_empty())
         .take(MOST_EFFECTS)
         .map(plot_of)
         .collect()

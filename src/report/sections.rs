@@ -8,7 +8,7 @@ use super::{
     solution_path, term_probabilities,
 };
 use crate::base::error::Result;
-use crate::base::text::figure;
+use crate::base::text::{figure, without_knots};
 use crate::fit::SELECTIVE_NOTE;
 use crate::{Fit, Selection, Validation, Warning};
 
@@ -107,7 +107,7 @@ pub fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String>
 pub fn form_section(fit: &Fit) -> Result<String> {
     let (captions, svgs): (Vec<String>, Vec<String>) = effects(fit)?
         .into_iter()
-        .map(|(term, svg)| (format!("The effect of {term}."), svg))
+        .map(|(term, svg)| (format!("The effect of {}.", without_knots(&term)), svg))
         .unzip();
     let mut plots: Vec<(String, &str)> =
         svgs.into_iter().zip(captions.iter().map(String::as_str)).collect();
@@ -120,7 +120,7 @@ pub fn form_section(fit: &Fit) -> Result<String> {
     if plots.is_empty() {
         return Ok(String::new());
     }
-    let guide = "The blue line is a term's part of the linear predictor. The grey points are partial residuals, and the orange ones their means. Means that leave the line show a wrong form.";
+    let guide = "The blue line is a term's part of the linear predictor, about its mean, with a 95% band that takes its form as given. The grey points are partial residuals, and the orange ones their means. Means that leave the line show a wrong form.";
     Ok([element("h2", "Effects"), element("p", guide), figures(plots)].concat())
 }
 

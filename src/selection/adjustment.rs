@@ -3,6 +3,8 @@
 //! A term that goes closely with the one of interest can bias it badly, and still add too little to
 //! the response's fit to be chosen. So the terms that predict the term of interest are kept as well.
 
+use std::collections::BTreeMap;
+
 use robglm_families::{Binomial, Gaussian};
 use serde::Serialize;
 
@@ -11,7 +13,7 @@ use super::steps::Run;
 use super::{Selector, goals};
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::text::{quoted, quoted_list};
-use crate::data::design::Term;
+use crate::data::design::{Form, Term};
 use crate::{Advice, Coefficient, Design, Fit, Glm, Goal, Warning};
 
 /// Each column of the term takes a selection of its own.
@@ -47,6 +49,22 @@ fn predictors(selector: &Selector, others: &Design, values: Vec<f64>) -> Result<
     };
     let design = &others.with_response(values);
     goals::choose_terms(&Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 })
+}
+
+/// Two columns of the term may have chosen two forms of one variable. The wider then stands for both.
+fn with_one_form_each(mut terms: Vec<Term>) -> Vec<Term> {
+    let variable = |term: &Term| match &term.form {
+        Form::Curve(line) => line.clone(),
+        _ => term.name.clone(),
+    };
+    let by_variable = |term: &Term| (variable(term), term.name.clone());
+    let mut by_width = terms.clone();
+    by_width.sort_by_key(|term| term.columns.len());
+    let widest: BTreeMap<String, String> = by_width.iter().map(by_variable).collect();
+    let narrower = by_width.iter().filter(|term| widest[&variable(term)] != term.name);
+    let narrower: Vec<&String> = narrower.map(|term| &term.name).collect();
+    terms.retain(|term| !term.key.iter().any(|part| narrower.contains(&part)));
+    terms
 }
 
 impl Confounding {
@@ -94,6 +112,8 @@ impl Confounding {
             (place.unwrap_or(terms.len()), own.key.len(), own.key.clone())
         });
         confounders.dedup_by(|one, other| one.key == other.key);
+        let confounders =
+            if selector.forms { with_one_form_each(confounders) } else { confounders };
         Ok(Confounding { term: terms[term].name.clone(), confounders })
     }
 

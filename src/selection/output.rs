@@ -13,10 +13,13 @@ use crate::base::error::Result;
 use crate::base::text::{
     Grid, counted, csv_number, csv_text, figure, printable, significant, write_csv,
 };
+use crate::fit::Average;
 use crate::{Coefficient, Goal};
 
 /// Probabilities are listed for this many terms beyond the number chosen.
 const UNCHOSEN_TERMS: usize = 6;
+/// The sizes of so many shrunken terms are listed.
+const LISTED_SPREADS: usize = 20;
 
 fn percent(share: f64) -> String {
     format!("{:.0}%", 100.0 * share)
@@ -160,6 +163,8 @@ impl Selection {
     pub(crate) fn caveat(&self) -> &'static str {
         if self.adjustment.is_some() {
             "The interval of the effect that was asked for holds after the selection. The plain p-values and intervals of the other terms are optimistic."
+        } else if self.forms.is_some() {
+            "The same data chose these terms and their forms, so the plain p-values and intervals are optimistic. Those that allow for the selection take each form, its knots, the other terms and the rows set aside as fixed."
         } else if self.best.selective_grid().is_some() {
             "The same data chose this model, so its plain p-values and intervals are optimistic. Those that allow for the selection take the other terms and the rows set aside as fixed."
         } else {
@@ -238,11 +243,20 @@ impl Selection {
         Some((printable(&heading), self.best.grid_of(&found.coefficients)))
     }
 
-    /// Under the goal `predict`, the equation of the average under its heading.
+    /// Under the goal `predict`, the equation of the average under its heading. That of shrunken forms has
+    /// hundreds of lines, so the sizes of its parts stand for it.
     pub(crate) fn equation(&self) -> Option<(&'static str, String)> {
-        let model = self.average.as_ref()?.model.as_ref()?;
-        let heading = "Predictions come from this average of models. Only for a row flagged as outside the data are they held nearer to those:";
-        Some((heading, model.equation()))
+        let Average { model, spreads, .. } = self.average.as_ref()?;
+        if spreads.is_empty() {
+            let heading = "Predictions come from this average of models. Only for a row flagged as outside the data are they held nearer to those:";
+            return Some((heading, model.as_ref()?.equation()));
+        }
+        let mut grid = Grid::new(["term", "size"], 0);
+        for (term, spread) in spreads.iter().take(LISTED_SPREADS) {
+            grid.push([term.clone(), significant(*spread, 2)]);
+        }
+        let heading = "Predictions come from curves in all the terms and from their products, each shrunken as far as the data ask. A term's size is the standard deviation of its own part in the linear predictor:";
+        Some((heading, grid.to_string().trim().to_owned()))
     }
 
     /// The first part of the summary: what was chosen, and its coefficients or its equation.

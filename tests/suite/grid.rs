@@ -11,7 +11,7 @@ use crate::random::Random;
 const ROWS: usize = 90;
 const FORMULA: &str = "y ~ x + poly(z, 2) + f";
 const KINDS: [&str; 5] = ["", "weights=w", "prior_weights=w", "sampling_weights=w", "cluster=g"];
-const METHODS: [&str; 16] = [
+const METHODS: [&str; 19] = [
     "estimator=ml",
     "estimator=cr",
     "estimator=mm",
@@ -24,6 +24,9 @@ const METHODS: [&str; 16] = [
     "goal=predict",
     "goal=cautious replicates=20",
     "criterion=bic",
+    "goal=explain forms=true effect_of=f",
+    "goal=predict forms=true",
+    "goal=predict forms=true hurdle=true missing=impute imputations=2 validate=2",
     "estimator=cr missing=impute imputations=2",
     "goal=predict missing=impute imputations=3",
     "estimator=cr hurdle=true",
@@ -248,22 +251,26 @@ impl Cell {
         })
     }
 
-    /// The effect of x is the change in the mean prediction when every x moves a little.
+    /// The effect of x is the change in the mean prediction when every x moves a little. A broken
+    /// line has no one slope at a knot, so the moves are those that `effects` makes.
     fn check_effect(self, outcome: &Outcome, data: &Data) -> Check {
-        const STEP: f64 = 1e-5;
+        const STEP: f64 = 1e-6;
         if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary", "no_errors"]) {
             return Ok(());
         }
         let data = Data(data.0.iter().copied().filter(|row| !(row[1] + row[3]).is_nan()).collect());
         let mean_after = |shift: f64| {
-            let moved =
-                Data(data.0.iter().map(|&[y, x, z, f, g, w]| [y, x + shift, z, f, g, w]).collect());
+            let moved = Data(
+                data.0
+                    .iter()
+                    .map(|&[y, x, z, f, g, w]| [y, x * (1.0 + shift), z, f, g, w])
+                    .collect(),
+            );
             let means = outcome.model.predict(&moved.table()).unwrap().means();
             let weight = |row: &[f64; 6]| if self.kind.ends_with("=w") { row[5] } else { 1.0 };
-            let rows =
-                || means.iter().zip(&data.0).filter_map(|(&mean, row)| mean.zip(Some(weight(row))));
-            rows().map(|(mean, weight)| mean * weight).sum::<f64>()
-                / rows().map(|row| row.1).sum::<f64>()
+            let rows = || means.iter().zip(&data.0).filter_map(|(&mean, row)| mean.zip(Some(row)));
+            rows().map(|(mean, row)| mean / row[1] * weight(row)).sum::<f64>()
+                / rows().map(|found| weight(found.1)).sum::<f64>()
         };
         let found = outcome.model.effects(&data.table(), &EffectOptions::default());
         let effects = found.map_err(|error| error.to_string())?.effects;
@@ -294,7 +301,7 @@ impl Cell {
             loaded.evaluate(table, PredictOptions::default()).map_err(|error| error.to_string())?;
         let is_whole = fit.diagnostics().iter().filter(|row| row.x_weight > 0.0).count() == ROWS
             && fit.imputed().is_empty();
-        if is_whole && self.method != "goal=predict" {
+        if is_whole && !self.method.starts_with("goal=predict") {
             let fitted: Vec<f64> = fit.diagnostics().iter().map(|row| row.fitted).collect();
             let means: Vec<f64> = predicted.means().into_iter().flatten().collect();
             agree("the predictions", &means, &fitted, 1e-8)?;

@@ -7,6 +7,7 @@ mod dispersions;
 mod evidence;
 mod exact_search;
 mod files;
+mod forms;
 mod formulas;
 mod grid;
 mod hard_inputs;

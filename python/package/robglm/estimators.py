@@ -38,7 +38,10 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
         estimates = result.params if estimates.empty else estimates
         self.intercept_ = float(estimates["(Intercept)"])
         self.coef_ = estimates.reindex(list(_columns(X))).fillna(0.0).to_numpy()
-        self.support_ = np.isin(list(_columns(X)), result.selected)
+        self.support_ = np.isin(list(_columns(X)), [*result.selected, *result.forms])
+        if options.get("forms"):
+            # A curve has no one coefficient.
+            self.coef_ = np.full(X.shape[1], np.nan)
 
     def _means(self, X: Any) -> Floats:
         check_is_fitted(self)

@@ -300,6 +300,11 @@ class Selection(Fit):
         return pd.Series(self.to_dict().get("term_probabilities", {}), dtype=float)
 
     @property
+    def forms(self) -> dict[str, str]:
+        """The form of each numeric column in the chosen model. Empty without `forms=True`."""
+        return dict(self.to_dict().get("forms", {}))
+
+    @property
     def effect_of(self) -> pd.DataFrame:
         """The coefficients of the term that `effect_of` named. Empty without that option."""
         return _coefficient_frame(self.to_dict().get("effect_of", {}).get("coefficients", []))

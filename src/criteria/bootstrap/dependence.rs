@@ -25,11 +25,8 @@ pub struct Dependence<'a> {
 }
 
 impl<'a> Dependence<'a> {
-    /// With these terms as the full model.
-    pub fn within(subsets: Subsets<'a>, terms: &[usize]) -> Result<Self> {
-        let full = subsets.fit(terms, None);
-        let full =
-            full.ok_or_else(|| error!(Model, "the model with every term did not converge"))?;
+    /// Around a fit of the full model.
+    pub fn within(subsets: Subsets<'a>, full: SubsetFit) -> Self {
         let sample = subsets.sample.with_columns(&full.columns);
         let units = Units::of(subsets.design);
         let information = subsets.quadratic(&full, &full.columns, Weighting::Working).curvature();
@@ -51,14 +48,14 @@ impl<'a> Dependence<'a> {
             let equations = NormalEquations { gram, gradient: vec![0.0; full.columns.len()] };
             Quadratic::of(&full.columns, &full.estimate.coefficients, 0.0, equations)
         };
-        Ok(Dependence {
+        Dependence {
             trusting: around_fit(&information),
             design: around_fit(&information.dot(&partial_inverse(&variance).0).dot(&information)),
             // The fourth powers of the eigenvalues add up to more than that of the largest.
             largest_effect: (&squares * &squares.t()).sum().powf(0.25).max(1.0),
             subsets,
             full,
-        })
+        }
     }
 
     fn rise(&self, fit: &SubsetFit) -> f64 {
@@ -78,7 +75,11 @@ impl<'a> Dependence<'a> {
         }
         // Other threads may be after the same model, and must not race for the shared cache.
         let cache = Default::default();
-        let wider = Dependence::within(Subsets { cache: &cache, ..self.subsets }, &both)?;
+        let subsets = Subsets { cache: &cache, ..self.subsets };
+        let of_both = subsets.fit(&both, None);
+        let of_both =
+            of_both.ok_or_else(|| error!(Model, "it did not converge beside the pilot's terms"))?;
+        let wider = Dependence::within(subsets, of_both);
         Ok(self.full.deviance + wider.rise(fit) - wider.rise(&self.full))
     }
 

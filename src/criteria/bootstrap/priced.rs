@@ -124,7 +124,10 @@ impl Criterion for Priced {
             let penalty = Some(2.0 * cost - optimism);
             Source::Draws(Box::new(BootstrapScorer::new(options, study, loss, penalty)?))
         } else if !subsets.design.has_plain_likelihood() {
-            Source::Design(Box::new(Dependence::within(subsets, &study.full.terms)?))
+            // Even a fit that stalled on a boundary shows the design's effects.
+            let full =
+                subsets.fit(&study.full.terms, None).unwrap_or_else(|| study.as_subset_fit(full));
+            Source::Design(Box::new(Dependence::within(subsets, full)))
         } else {
             Source::Limit
         };

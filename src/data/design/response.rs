@@ -92,13 +92,13 @@ pub fn response_fault(of: &dyn Family, y: f64, trials: Option<f64>) -> Option<St
     let exact = !of.is_quasi();
     Some(match (of.support(), trials) {
         (Support::Positive, _) if y <= 0.0 => {
-            format!("{y} is not above zero, as a {family} response must be")
+            format!("{y} is not above zero, as every {family} response must be")
         }
         (Support::NonNegative, _) if y < 0.0 => {
             format!("{y} is negative, and a {family} response cannot be")
         }
         (Support::UnitInterval, _) if y <= 0.0 || y >= 1.0 => format!(
-            "{y} is not strictly between 0 and 1, as a {family} response must be; the quasi-binomial family takes the ends too"
+            "{y} is not strictly between 0 and 1, as every {family} response must be; the quasi-binomial family takes the ends too"
         ),
         (Support::PositiveCounts, _) if y < 1.0 => format!(
             "{y} is below 1, and a {family} response cannot be; leave out the zeros, or model them apart with a hurdle"

@@ -16,7 +16,7 @@ use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::selection::{Selection, Selector};
 use crate::triage::{self, TriageOptions, Verdict};
-use crate::{Advice, Design, Fit, Search, Warning};
+use crate::{Advice, Design, ErrorKind, Fit, Search, Warning};
 
 /// Overdispersed counts are fitted at this share of their shape, as for an average of lines.
 const TEMPERING: f64 = 0.3;
@@ -95,7 +95,7 @@ fn with_forms(
 }
 
 impl Formed {
-    pub fn choose(run: &Run, triaged: &Problem) -> Result<Self> {
+    pub fn choose(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<Self> {
         let Run { selector, design: plain, .. } = *run;
         ensure!(
             plain.layout.intercept,
@@ -106,7 +106,16 @@ impl Formed {
         let variables = variables(selector, plain);
         let pilot = triaged.verdict.as_ref().map_or(&[][..], |verdict| &verdict.terms);
         let demands = Demands { kept: run.plan.rules.kept(), fixed: &selector.fixed, pilot };
-        let chosen = forms::choose(&judged(triaged), &variables, &demands)?;
+        let chosen = match forms::choose(&judged(triaged), &variables, &demands) {
+            Err(cause) if cause.kind() == ErrorKind::Model => {
+                warnings.push(Warning::new(
+                    "no_forms",
+                    format!("every term stays as it is written, since {cause}"),
+                ));
+                Chosen::default()
+            }
+            outcome => outcome?,
+        };
 
         // A variable that is kept is kept in the form that it has taken.
         let form_of = |line: usize| {

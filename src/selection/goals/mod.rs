@@ -91,7 +91,7 @@ fn triage_and_forms(run: &Run, warnings: &mut Vec<Warning>) -> Result<(Problem, 
     }
     let triage = formed::triage_options(run.selector, run.design);
     let run = Run { selector: &Selector { triage, ..run.selector.clone() }, ..*run };
-    let formed = Formed::choose(&run, &run.weigh_rows(warnings)?)?;
+    let formed = Formed::choose(&run, &run.weigh_rows(warnings)?, warnings)?;
     Ok((formed.triaged.clone(), Some(formed)))
 }
 

@@ -33,7 +33,7 @@ const TEMPERING: f64 = 0.2;
 /// if the other leaves this many times its deviance.
 const SLIGHT_TEMPERING: f64 = 1e-5;
 const MUCH_WORSE: f64 = 1.15;
-/// The intercept is not moved further than this to keep the total.
+/// The intercept is not moved further than so many steps to keep the total.
 const LONGEST_SHIFT: f64 = 100.0;
 
 /// A ridge fit, with the quadratic around it. That has the ridge in it.
@@ -196,16 +196,22 @@ pub fn keep_the_total(sample: &Sample, dispersion: f64, coefficients: &mut [f64]
         return;
     }
     let eta = sample.linear_predictor(coefficients);
-    let unit = (sample.glm.link().inverse(eta[0]).slope).signum()
-        * if sample.glm.is_linear() { dispersion.sqrt() } else { 1.0 };
-    let shortfall = |shift: f64| -> f64 {
-        let mean = |row: usize| {
-            sample.glm.response_mean(sample.glm.point(eta[row] + unit * shift, 1.0, dispersion))
-        };
-        (0..eta.len())
-            .map(|row| sample.count(row) * sample.trials_of(row) * (sample.y[row] - mean(row)))
-            .sum()
+    let total = |value: &dyn Fn(usize) -> f64| -> f64 {
+        (0..eta.len()).map(|row| sample.count(row) * sample.trials_of(row) * value(row)).sum()
     };
+    let shortfall = |shift: f64| {
+        let mean = |row: usize| {
+            sample.glm.response_mean(sample.glm.point(eta[row] + shift, 1.0, dispersion))
+        };
+        total(&|row| sample.y[row] - mean(row))
+    };
+    // Newton's step is the unit, since a fixed one could jump over a pole of the link.
+    let at_first = shortfall(0.0);
+    let unit = at_first / total(&|row| sample.glm.link().inverse(eta[row]).slope);
+    if !unit.is_normal() {
+        return;
+    }
+    let shortfall = |shift: f64| shortfall(unit * shift) / at_first;
     let shift = falling_root(shortfall, 0.0, (-LONGEST_SHIFT, LONGEST_SHIFT), 1e-12);
     coefficients[0] += unit * shift.filter(|shift| shift.abs() < LONGEST_SHIFT).unwrap_or(0.0);
 }

@@ -1,0 +1,248 @@
+//! Choosing each variable's form.
+
+use robglm::{EffectOptions, Input, Job, Model, Selection, Spec, Table};
+
+use crate::common::*;
+use crate::random::Random;
+
+const EXPLAIN: &str = "goal=explain forms=true";
+const PREDICT: &str = "goal=predict forms=true";
+
+/// The columns x1 to x6 enter by a line, a logarithm, a wave, a jump at zero, a product with x1, and not at all.
+fn shaped(seed: u64, rows: usize) -> (Vec<f64>, Vec<Vec<f64>>, Vec<f64>) {
+    let random = &mut Random::new("forms", seed);
+    let mut x = random.columns(rows, 6, 0.0, 0.0);
+    x[1].iter_mut().for_each(|x| *x = x.exp());
+    x[3].iter_mut().for_each(|x| *x = x.max(0.0));
+    let mean = |row: usize| {
+        let [a, b, c, d, e] = std::array::from_fn(|j| x[j][row]);
+        a + b.ln() + (2.0 * c).cos() + f64::from(d == 0.0) + e + 0.5 * a * e
+    };
+    let means: Vec<f64> = (0..rows).map(mean).collect();
+    (means.iter().map(|mean| mean + 0.5 * random.normal()).collect(), x, means)
+}
+
+fn forms(selection: &Selection) -> Vec<String> {
+    selection.forms().iter().map(|(column, form)| format!("{column} {form}")).collect()
+}
+
+fn root_mean_square(found: &[f64], truth: &[f64]) -> f64 {
+    let squares = found.iter().zip(truth).map(|(a, b)| (a - b).powi(2));
+    (squares.sum::<f64>() / truth.len() as f64).sqrt()
+}
+
+#[test]
+fn each_variable_gets_its_form_and_the_formula_gives_the_fit_again() {
+    let (y, x, _) = shaped(1, 600);
+    let data = table_of(&y, &x);
+    let selection = select_with(&data, "y ~ .", EXPLAIN);
+    assert_eq!(forms(&selection), ["x1 line", "x2 log", "x3 curve", "x4 jump", "x5 line"]);
+    assert_eq!(selection.selected().last().unwrap(), "x1:x5");
+    let (best, again) =
+        (selection.best(), fit_with(&data, &selection.best().formula(), "estimator=ml"));
+    for (own, other) in best.coefficients().iter().zip(again.coefficients()) {
+        assert_eq!(own.name, other.name);
+    }
+    assert_close(&estimates(best), &estimates(&again), 1e-8);
+    assert_close(&std_errors(best), &std_errors(&again), 1e-8);
+    let saved = Model::from_json(&selection.model().to_json()).unwrap();
+    assert_close(&means(&saved, &data), &means(&again.model(), &data), 1e-8);
+}
+
+#[test]
+fn straight_lines_stay_straight() {
+    for family in ["gaussian", "poisson", "binomial"] {
+        let agrees = |&seed: &u64| {
+            let (y, x) = simulate(family, seed, 300, 0.3, &[0.3, 0.7, 0.0, -0.6, 0.0, 0.0]);
+            let chosen = |options| {
+                select_with(&table_of(&y, &x), "y ~ .", &format!("family={family} {options}"))
+                    .selected()
+                    .to_vec()
+            };
+            chosen(EXPLAIN) == chosen("goal=explain")
+        };
+        assert!((0..20).filter(agrees).count() >= 18, "{family}");
+    }
+}
+
+#[test]
+fn a_bad_cell_costs_its_row_nothing_and_a_bad_response_sets_it_aside() {
+    let (mut y, mut x, _) = shaped(2, 600);
+    x[0][..12].fill(999.0);
+    x[5][12..24].iter_mut().for_each(|x| *x *= 1000.0);
+    y[30..36].iter_mut().for_each(|y| *y += 40.0);
+    let (data, (_, new, truth)) = (table_of(&y, &x), shaped(3, 500));
+    for options in [EXPLAIN, PREDICT] {
+        let selection = select_with(&data, "y ~ .", options);
+        assert_eq!(rows_set_aside(selection.best()), Vec::from_iter(31..=36));
+        assert_mentions(warning(selection.warnings(), "far_values"), &["`x1`", "rows 1, 2"]);
+        assert!(
+            root_mean_square(&means(&selection.model(), &table_of(&truth, &new)), &truth) < 0.3
+        );
+
+        let spec = Spec::from_settings(&selection.best().settings()).unwrap();
+        let again = Job::new().fit(&spec, Input::Table(data.clone())).unwrap();
+        assert_close(&estimates(&again), &estimates(selection.best()), 1e-9);
+        let spec = Spec::from_settings(selection.settings()).unwrap();
+        assert_eq!(
+            Job::new().select(&spec, Input::Table(data.clone())).unwrap().models(),
+            selection.models()
+        );
+    }
+}
+
+#[test]
+fn predictions_beyond_the_data_stay_level_and_are_flagged() {
+    let (y, x, _) = shaped(4, 400);
+    let new = |a: [f64; 3], b: [f64; 3]| {
+        table_of(&[0.0; 3], &[vec![a.to_vec(), b.to_vec()], vec![vec![0.5; 3]; 4]].concat())
+    };
+    for options in [EXPLAIN, PREDICT] {
+        let model = select_with(&table_of(&y, &x), "y ~ .", options).model();
+        for far in [new([0.0, 50.0, 1e9], [1.0; 3]), new([0.0; 3], [1.0, 0.0, -99.0])] {
+            let found = model.predict(&far).unwrap();
+            let rows: Vec<_> = found.rows.iter().flatten().collect();
+            assert_eq!(Vec::from_iter(rows.iter().map(|row| row.is_outside)), [false, true, true]);
+            assert_eq!(rows[1].prediction, rows[2].prediction);
+            assert!(rows[1].prediction.abs() < 8.0);
+            assert_mentions(warning(&found.warnings, "extrapolation"), &["rows 2, 3"]);
+        }
+    }
+}
+
+#[test]
+fn shrunken_forms_predict_near_the_truth_on_any_number_of_threads() {
+    let ((y, x, _), (_, new, truth)) = (shaped(5, 800), shaped(6, 500));
+    let on = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| select_with(&table_of(&y, &x), "y ~ .", PREDICT).model())
+    };
+    assert_eq!(on(1).to_json(), on(3).to_json());
+    let new = table_of(&truth, &new);
+    assert!(root_mean_square(&means(&on(1), &new), &truth) < 0.25);
+    let effects = on(1).effects(&new, &EffectOptions::default()).unwrap().effects;
+    let slope =
+        |name| effects.iter().find(|effect| effect.variable == name).unwrap().change.estimate;
+    assert_close(&[slope("x1"), slope("x5"), slope("x6")], &[1.0, 1.0, 0.0], 0.1);
+}
+
+#[test]
+fn a_factor_may_change_a_slope_and_what_the_user_wrote_stays() {
+    let (noise, x, _) = shaped(7, 450);
+    let level = |row: usize| row % 3;
+    let y = (0..450)
+        .map(|row| (1.0 + x[5][row]) * level(row) as f64 + x[1][row].sqrt() + 0.1 * noise[row]);
+    let data = table_of(&Vec::from_iter(y), &x)
+        .with_text("g", (0..450).map(|row| ["a", "b", "c"][level(row)]))
+        .unwrap();
+    let selection = select_with(&data, "y ~ sqrt(x2) + x6 + g", EXPLAIN);
+    assert_eq!(selection.selected(), ["sqrt(x2)", "x6", "g", "x6:g"]);
+    let again = fit_with(&data, &selection.best().formula(), "estimator=ml");
+    assert_close(&estimates(selection.best()), &estimates(&again), 1e-8);
+}
+
+#[test]
+fn a_kept_variable_stays_in_its_best_form() {
+    let (y, x, _) = shaped(8, 500);
+    let selection = select_with(&table_of(&y, &x), "y ~ .", &format!("{EXPLAIN} keep=x2 keep=x6"));
+    for model in selection.models() {
+        assert!(["log(x2)", "x6"].iter().all(|kept| model.terms.iter().any(|term| term == kept)));
+    }
+    assert!(!selection.selected().iter().any(|term| term == "x2"));
+}
+
+#[test]
+fn an_effect_is_adjusted_for_a_confounder_that_bends() {
+    let (noise, mut x) = simulate("gaussian", 9, 800, 0.0, &[0.0; 4]);
+    let bend: Vec<f64> = x[1].iter().map(|x| x.abs()).collect();
+    x[0].iter_mut().zip(&bend).for_each(|(x, bend)| *x = 0.5 * *x + 2.0 * bend);
+    let y: Vec<f64> = (0..800).map(|row| 0.5 * x[0][row] + 0.6 * bend[row] + noise[row]).collect();
+    let covers = |options: &str| {
+        let selection = select_with(&table_of(&y, &x), "y ~ .", &format!("{options} effect_of=x1"));
+        let found = &selection.adjustment().unwrap().coefficients[0];
+        found.lower < Some(0.5) && Some(0.5) < found.upper
+    };
+    assert!(covers(EXPLAIN) && !covers("goal=explain"));
+}
+
+#[test]
+fn forms_are_found_through_holes_and_in_each_part_of_a_hurdle() {
+    let (y, mut x, _) = shaped(10, 900);
+    let sizes = y
+        .iter()
+        .zip(&x[5])
+        .map(|(y, x)| if x.abs() < 0.6 + 0.2 * y { (0.2 * y).exp() } else { 0.0 });
+    let input = Input::Table(table_of(&Vec::from_iter(sizes), &x));
+    let pair = Job::new()
+        .select_hurdle(&spec("y ~ .", &format!("{EXPLAIN} family=gamma link=log")), input)
+        .unwrap();
+    assert!(forms(pair.zero()).contains(&"x6 curve".to_owned()));
+    assert!(forms(pair.positive()).contains(&"x2 log".to_owned()));
+
+    x[1].iter_mut().step_by(10).for_each(|x| *x = f64::NAN);
+    let data = table_of(&y, &x);
+    let selection = select_with(&data, "y ~ .", &format!("{EXPLAIN} missing=impute imputations=4"));
+    assert_eq!(forms(&selection)[..3], ["x1 line", "x2 log", "x3 curve"]);
+    assert_eq!(means(&selection.model(), &data).len(), 900);
+}
+
+#[test]
+fn a_validation_chooses_the_forms_inside_each_fold() {
+    let (y, x, _) = shaped(11, 400);
+    let selection =
+        select_with(&table_of(&y, &x), "y ~ .", &format!("{EXPLAIN} validate=4 stability=3"));
+    let found = selection.validation().unwrap();
+    assert!(found.measures.rmse < Some(0.6) && found.classical.as_ref().unwrap().rmse > Some(1.0));
+}
+
+#[test]
+fn among_hundreds_of_columns_the_few_that_matter_get_their_forms() {
+    let (y, mut x, _) = shaped(12, 300);
+    x.extend(Random::new("useless", 0).columns(300, 250, 0.0, 0.0));
+    for options in [EXPLAIN, PREDICT] {
+        assert_eq!(
+            forms(&select_with(&table_of(&y, &x), "y ~ .", options))[..2],
+            ["x1 line", "x2 log"]
+        );
+    }
+}
+
+#[test]
+fn a_heaped_fraction_and_a_name_in_backticks_survive_the_model_file() {
+    let (noise, x) = simulate("gaussian", 13, 300, 0.0, &[0.0; 2]);
+    let heaped = x[0].iter().map(|&x| if x < -0.5 { 0.1 + 0.2 } else { 25.0 + x });
+    let y =
+        heaped.clone().zip(noise).map(|(x, noise)| if x < 1.0 { 27.0 } else { x } + 0.2 * noise);
+    let data = Table::new().with_numbers("y", y).unwrap().with_numbers("a b", heaped).unwrap();
+    let selection = select_with(&data, "y ~ .", EXPLAIN);
+    let fitted: Vec<f64> = selection.best().diagnostics().iter().map(|row| row.fitted).collect();
+    assert!(selection.best().scale() < 0.25);
+    assert_close(
+        &means(&Model::from_json(&selection.model().to_json()).unwrap(), &data),
+        &fitted,
+        1e-9,
+    );
+}
+
+#[test]
+fn what_cannot_have_forms_is_refused_by_name() {
+    let data = table("boston");
+    let refusal = |formula, options| try_select(&data, formula, options).unwrap_err();
+    assert_mentions(refusal("medv ~ lstat", "forms=true"), &["under a goal"]);
+    assert_mentions(refusal("medv ~ 0 + lstat", EXPLAIN), &["intercept"]);
+    assert_mentions(refusal("medv ~ lstat", "goal=explain forms=true models=lstat"), &["named"]);
+    assert_mentions(
+        try_fit(&data, "medv ~ lstat", "forms=true").unwrap_err(),
+        &["only a selection"],
+    );
+    assert_mentions(
+        try_fit(&data, "medv ~ lstat", "models=log(rm)").unwrap_err(),
+        &["no term `rm`"],
+    );
+    let bent = fit_with(&data, "medv ~ lstat", "estimator=triage");
+    assert!(
+        bent.warnings()
+            .iter()
+            .any(|found| found.code == "curvature" && found.advice[0].option == "forms")
+    );
+}
