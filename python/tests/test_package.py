@@ -288,3 +288,12 @@ def test_nulls_are_imputed_and_new_rows_with_nulls_are_flagged():
     predicted = result.predict_frame(frame.drop(columns="type"))
     assert predicted["prediction"].notna().all()
     assert predicted["outside"][::5].all()
+
+
+def test_forms_are_chosen_and_pass_through_a_pipeline():
+    frame = pd.read_csv(ROOT / "data/boston.csv")
+    result = robglm.select("medv ~ lstat", frame, forms=True)
+    assert result.forms == {"lstat": "log"}
+    assert np.allclose(pickle.loads(pickle.dumps(result)).predict(frame), result.fittedvalues)
+    regressor = robglm.RobustGLMRegressor(options={"forms": True}).fit(frame[["lstat"]], frame.medv)
+    assert list(regressor.get_feature_names_out()) == ["lstat"]

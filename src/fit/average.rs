@@ -26,15 +26,26 @@ impl Average {
         }
     }
 
-    /// The same with a model, which does not follow its lines without end.
-    pub fn predicting(problem: &Problem, estimate: &Estimate, covariance: &Array2<f64>) -> Self {
+    /// The same with a model, which does not follow its lines without end. Its t tests may have another
+    /// `freedom` than the count of its columns leaves.
+    pub fn predicting(
+        problem: &Problem,
+        estimate: &Estimate,
+        covariance: &Array2<f64>,
+        freedom: Option<f64>,
+    ) -> Self {
         let dispersion = estimate.dispersion * problem.design.layout.weight_unit;
-        let estimates = Estimates::new(problem, estimate, covariance);
+        let freedoms = freedom.map(|freedom| vec![freedom; problem.columns.len()]);
+        let estimates = Estimates {
+            pooled_freedoms: freedoms.as_deref(),
+            ..Estimates::new(problem, estimate, covariance)
+        };
         let (model, highest_predictor) = (estimates.model(dispersion, None), estimates.ceiling());
         let contents = Contents { is_average: true, highest_predictor, ..model.contents }.stamped();
         Average {
+            coefficients: estimates.tabulate(),
             model: Some(Model { contents, ..model }),
-            ..Self::new(problem, estimate, covariance)
+            spreads: Vec::new(),
         }
     }
 }

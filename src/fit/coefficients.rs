@@ -54,7 +54,7 @@ pub(crate) struct Estimates<'a> {
     pub problem: &'a Problem,
     pub estimate: &'a Estimate,
     pub covariance: &'a Array2<f64>,
-    /// After imputation, the degrees of freedom of each.
+    /// After imputation or shrinkage, the degrees of freedom of each.
     pub pooled_freedoms: Option<&'a [f64]>,
 }
 

@@ -7,6 +7,7 @@ use super::new_rows::SparseRow;
 use crate::Warning;
 use crate::base::error::Result;
 use crate::base::text::{list, quoted, quoted_list};
+use crate::data::design::Part;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 
@@ -112,7 +113,17 @@ impl Strangers {
     pub(super) fn warnings(&self, model: &Contents) -> Vec<Warning> {
         let names =
             model.estimated().enumerate().filter(|found| self.far_columns.contains(&found.0));
-        let columns = quoted_list(names.map(|found| &found.1.name));
+        let of_table = |part: &Part| {
+            let expr = model.encoding(&part.variable).ok()?;
+            Some(Vec::from_iter(expr.names().map(str::to_owned)))
+        };
+        // The user has not written the pieces of forms, and knows only the table's columns.
+        let columns = match model.familiar.is_empty() {
+            true => quoted_list(names.map(|found| &found.1.name)),
+            false => quoted_list(BTreeSet::from_iter(
+                names.flat_map(|found| &found.1.parts).filter_map(of_table).flatten(),
+            )),
+        };
         let outside = match (model.is_average, self.far_columns.is_empty()) {
             (false, false) => {
                 format!("values of {columns} lie far outside the data that were fitted, in")
@@ -131,7 +142,7 @@ impl Strangers {
             format!("triage set aside rows with {}, so the model does not speak for", list(sides));
         let unrelated = "the data that were fitted had no such combination of values, as with an unseen pair of levels, so the predictions are arbitrary in";
         let unfamiliar = format!(
-            "values of {} lie outside the bulk of the data that were fitted, where their forms stay level, in",
+            "values of {} lie outside the bulk of the data that were fitted, in",
             quoted_list(&self.unfamiliar_columns)
         );
         let kinds = [

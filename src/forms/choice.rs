@@ -17,7 +17,7 @@ use crate::fit::Problem;
 use crate::subsets::{SubsetFit, coefficient_cost, is_wide, with_term};
 
 /// The lead that forms need over plain lines, or chance alone would often bend one line among several.
-const LEAD_OVER_LINES: f64 = 6.0;
+const LEAD_OVER_LINES: f64 = 4.0;
 /// Among very many terms, only a pilot's and so many of the most promising others are considered.
 const PROMISING_TERMS: usize = 30;
 /// Products are offered among so many of the strongest terms, and have at most so many coefficients.

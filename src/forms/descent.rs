@@ -15,6 +15,8 @@ const SWEEPS: usize = 6;
 /// So many of a slot's terms are fitted, if the quadratic puts them at most this far behind.
 const FITTED_FORMS: usize = 2;
 const FORECAST_ERROR: f64 = 1.0;
+/// With fewer rows to a coefficient, no form may add more.
+const ROWS_PER_COEFFICIENT: f64 = 4.0;
 /// Fits stop within this of their least deviance, so a smaller gain is none.
 const GRAIN: f64 = 1e-4;
 
@@ -89,10 +91,19 @@ impl Descent {
         rivals.sort_by(|a, b| a.0.total_cmp(&b.0));
         let fitted = |rival: &(f64, Vec<usize>)| subsets.fit(&rival.1, Some(current.as_start()));
         let fits = rivals.iter().take(FITTED_FORMS).filter_map(fitted);
-        // Only the data may make a coefficient infinite, and no form that we have thought of.
         let is_form = |term: &usize| slot.terms.contains(term) && self.premiums.contains_key(term);
-        let runs_off = |fit: &SubsetFit| fit.estimate.diverged && fit.terms.iter().any(is_form);
-        let fits = fits.filter(|fit| current.estimate.diverged || !runs_off(fit));
+        // A form may separate a few rows by luck, but not most of them.
+        let is_lucky = |fit: &SubsetFit| {
+            fit.estimate.diverged
+                && !current.estimate.diverged
+                && 2.0 * fit.deviance > current.deviance
+        };
+        let is_crowded = |fit: &SubsetFit| {
+            fit.columns.len() > current.columns.len()
+                && fit.columns.len() as f64 * ROWS_PER_COEFFICIENT > subsets.sample.observations()
+        };
+        let fits = fits
+            .filter(|fit| !(fit.terms.iter().any(is_form) && (is_lucky(fit) || is_crowded(fit))));
         let best = fits.min_by(|a, b| self.score(a).total_cmp(&self.score(b)))?;
         (self.score(&best) < self.score(current) - GRAIN).then_some(best)
     }

@@ -15,6 +15,8 @@ use crate::data::design::Term;
 const KNOTS: usize = 12;
 const DETAIL_KNOTS: usize = 36;
 const DETAILED: usize = 3;
+/// With few rows the knots are fewer.
+const ROWS_PER_KNOT: f64 = 4.0;
 /// So many variables get a curve.
 const CURVED: usize = 24;
 /// So many of the strongest are multiplied, and so many of those with their squares too.
@@ -99,6 +101,7 @@ fn penalty(kind: Kind, design: &Design, term: &Term) -> Array2<f64> {
 }
 
 fn broken_line(variable: &Variable, knots: usize) -> Option<String> {
+    let knots = knots.min((variable.size() / ROWS_PER_KNOT) as usize).max(2);
     let knots = variable.quantiles(variable.ordinary, knots, 0.0);
     let [first, inner @ .., last] = &knots[..] else { return None };
     let (text, ends) = (variable.held(variable.ordinary).text, numbers(&[*first, *last]));

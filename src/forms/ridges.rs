@@ -10,8 +10,10 @@ use std::ops::Range;
 use ndarray::{Array2, Axis};
 
 use super::pieces::{Kind, Piece, Pieces};
+use crate::Design;
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
 use crate::fit::Problem;
+use crate::linalg::partial_inverse;
 use crate::subsets::{Quadratic, coefficients_on};
 
 /// Updates of the sizes. More would let the sizes of useless pieces sink further, and predict no better.
@@ -20,8 +22,8 @@ const ROUNDS: usize = 3;
 const BORROWED: f64 = 0.5;
 /// A kind's first size counts as this many degrees of freedom, with a quarter of its square.
 const FIRST_FREEDOM: f64 = 0.1;
-/// The spread of the residuals is taken to rest on at least so many degrees of freedom.
-const LEAST_FREEDOM: f64 = 5.0;
+/// The first dispersion counts as so many degrees of freedom, or a few rows would come to be fitted exactly.
+const FIRST_NOISE_FREEDOM: f64 = 2.0;
 
 /// A fit of every piece.
 pub struct Shrunken {
@@ -38,6 +40,9 @@ pub struct Shrunken {
     unit: f64,
     /// Pearson's statistic over the degrees of freedom that are left.
     pub pearson: f64,
+    pub residual_freedom: f64,
+    /// The factor by which clusters, sampling weights or imputations raise a variance, if there are any.
+    design_effect: f64,
     /// How much more the scores vary than the family's likelihood says.
     excess: f64,
 }
@@ -48,14 +53,21 @@ fn variance(sample: &Sample, values: &[f64]) -> f64 {
 }
 
 impl Shrunken {
-    /// From a fit of some other model of the same rows, whose first coefficient is the intercept.
-    pub fn starting(sample: &Sample, fit: &Estimate) -> Option<Self> {
+    /// From a fit of a small model of the same rows. With every piece, a cluster's effect would be hidden.
+    pub fn starting(design: &Design, sample: &Sample, fit: &Estimate) -> Option<Self> {
         let explained = Sample { offset: None, ..*sample }.linear_predictor(&fit.coefficients);
         // Rare events make the working response vary without bound, but not the effects.
         let noise = sample.size() / sample.sum(fit, None, |row| row.gain * row.gain);
         let noise = if sample.has_scale() { noise } else { noise.min(1.0) };
         let flat = sample.with_columns(&[0]).starting_coefficients().ok()?;
+        let design_effect = sample.design_variance(fit, design).map_or(0.0, |variance| {
+            let information = sample.normal_equations(&MaximumLikelihood, fit, Weighting::Working);
+            (partial_inverse(&information.matrix()).0 * variance).sum()
+                / sample.column_count() as f64
+        });
         Some(Shrunken {
+            design_effect,
+            residual_freedom: sample.occurrences(),
             columns: vec![0],
             estimate: Estimate::new(flat, fit.dispersion),
             covariance: Array2::zeros((1, 1)),
@@ -132,11 +144,10 @@ impl Shrunken {
     }
 
     /// Learns the sizes on the quadratic around the present fit, which takes one pass over the rows.
-    fn learn(&mut self, pieces: &Pieces, problem: &Problem, is_widened: bool) -> Option<()> {
-        let (sample, centre, p) = (problem.sample(), self.estimate.clone(), self.columns.len());
-        let quadratic = Quadratic::at(&sample, &centre, 0.0, Weighting::Working);
-        let (information, dependence) =
-            (quadratic.curvature(), sample.design_variance(&centre, &problem.design));
+    fn learn(&mut self, pieces: &Pieces, sample: &Sample, is_widened: bool) -> Option<()> {
+        let (centre, p) = (self.estimate.clone(), self.columns.len());
+        let quadratic = Quadratic::at(sample, &centre, 0.0, Weighting::Working);
+        let information = quadratic.curvature();
         for _ in 0..ROUNDS {
             let least =
                 quadratic.with_ridge(&Vec::from_iter(self.ridge(pieces))).least(&self.columns);
@@ -150,19 +161,17 @@ impl Shrunken {
 
             let moved = Estimate::new(least.coefficients, centre.dispersion);
             let squares = |at: &Estimate| sample.sum(at, None, |row| row.residual.powi(2));
-            let left = (sample.occurrences() - spent.sum()).max(LEAST_FREEDOM);
+            self.residual_freedom = (sample.occurrences() - spent.sum()).max(1.0);
             // The quadratic may have overshot, or left the family's range.
-            let pearson = squares(&moved).min(squares(&centre)) / left;
-            let design_effect =
-                dependence.as_ref().map(|variance| (&inverse * variance).sum() / spent.sum());
+            self.pearson = (squares(&moved).min(squares(&centre)) + FIRST_NOISE_FREEDOM)
+                / (self.residual_freedom + FIRST_NOISE_FREEDOM);
             self.covariance = inverse * self.excess;
-            self.pearson = pearson.max(f64::EPSILON);
             let of_family = match (sample.has_scale(), is_widened) {
                 (true, _) => self.pearson,
-                (_, true) => pearson.max(1.0),
+                (_, true) => self.pearson.max(1.0),
                 _ => 1.0,
             };
-            self.excess = of_family.max(design_effect.unwrap_or(0.0));
+            self.excess = of_family.max(self.design_effect);
         }
         self.excess.is_finite().then_some(())
     }
@@ -182,7 +191,7 @@ impl Shrunken {
         if is_flat && !sample.glm.is_linear() {
             self.solve(pieces, &sample)?;
         }
-        self.learn(pieces, problem, is_widened)?;
+        self.learn(pieces, &sample, is_widened)?;
         self.solve(pieces, &sample)?;
         Some(Shrunken { spreads: self.spreads_of(pieces, &sample), ..self })
     }

@@ -114,6 +114,10 @@ impl Variable {
         (0..terms.len()).filter_map(variable).collect()
     }
 
+    pub fn size(&self) -> f64 {
+        self.tally.iter().map(|pair| pair.1).sum()
+    }
+
     /// With only two values, every form is a line.
     pub fn can_bend(&self) -> bool {
         self.tally.len() > 2
@@ -176,9 +180,8 @@ impl Variable {
 
     /// Whether a value is the heaped one, if there is such.
     pub fn jump(&self) -> Option<String> {
-        let total: f64 = self.tally.iter().map(|pair| pair.1).sum();
         let &(heap, count) = self.tally.iter().rev().max_by(|a, b| a.1.total_cmp(&b.1))?;
-        if count <= HEAP * total || self.tally.len() < FEWEST_AROUND_A_HEAP {
+        if count <= HEAP * self.size() || self.tally.len() < FEWEST_AROUND_A_HEAP {
             return None;
         }
         if heap.fract() == 0.0 {

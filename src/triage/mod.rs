@@ -24,7 +24,7 @@ use crate::base::error::{Result, ensure};
 use crate::base::text::figure;
 use crate::engine::{Account, LEAST_FREEDOM, Part, Sample, Spread, Suspects};
 use crate::subsets::is_wide;
-use crate::{Advice, Design};
+use crate::{Advice, Design, Glm};
 use far::{Group, Variable};
 use faults::{Bend, Bent};
 use hearing::{HARM, Hearing};
@@ -70,6 +70,18 @@ pub fn triage(design: &Design, whole: &Sample, options: &TriageOptions) -> Resul
         return Ok(Verdict::keeping_all(terms, why));
     }
     Ok(Verdict::new(design, terms, kept.wider_family()?, charges))
+}
+
+/// The overdispersed form of the family, if the model of this sample needs it.
+pub fn wider_family(
+    design: &Design,
+    sample: &Sample,
+    options: &TriageOptions,
+) -> Result<Option<Glm>> {
+    let (counts, precisions) = (design.occurrences(), design.relative_multipliers());
+    let sample = sample.with_occurrences(&counts);
+    Suspects { sample, precisions: precisions.as_deref(), alarm_rate: options.alarm_rate }
+        .wider_family()
 }
 
 fn check_weights(design: &Design) -> Result<()> {

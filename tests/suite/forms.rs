@@ -246,3 +246,49 @@ fn what_cannot_have_forms_is_refused_by_name() {
             .any(|found| found.code == "curvature" && found.advice[0].option == "forms")
     );
 }
+
+#[test]
+fn traits_of_clusters_keep_their_effects_under_shrinkage() {
+    let options = format!("{PREDICT} family=poisson cluster=id");
+    let (noise, x) = simulate("gaussian", 14, 40, 0.0, &[0.0; 2]);
+    let random = &mut Random::new("clusters", 0);
+    let x: Vec<Vec<f64>> = x.iter().map(|column| column.repeat(5)).collect();
+    let y: Vec<f64> = (0..200)
+        .map(|row| random.poisson((2.0 + x[0][row] + 0.3 * noise[row % 40]).exp()))
+        .collect();
+    let data = table_of(&y, &x).with_numbers("id", (0..200).map(|row| row % 40)).unwrap();
+    let found =
+        select_with(&data, "y ~ .", &options).model().evaluate(&data, Default::default()).unwrap();
+    assert!(found.deviance_explained > Some(0.7));
+}
+
+#[test]
+fn intervals_count_only_the_freedom_that_shrinkage_spends() {
+    for rows in [30, 120] {
+        let draw =
+            |seed, rows| simulate("gaussian", seed, rows, 0.0, &[1.0, -1.0, 0.0, 0.0, 0.0, 0.0]);
+        let ((y, x), (truth, new)) = (draw(15, rows), draw(16, 1000));
+        let options = robglm::PredictOptions::default().interval(robglm::Interval::Observation);
+        let model = select_with(&table_of(&y, &x), "y ~ .", PREDICT).model();
+        let found = model.predict_with(&table_of(&truth, &new), options).unwrap();
+        let lines = found.rows.iter().flatten().zip(&truth);
+        let covered = lines.filter(|&(row, &y)| row.lower < Some(y) && Some(y) < row.upper).count();
+        assert!((850..998).contains(&covered), "{covered} with {rows} rows");
+    }
+}
+
+#[test]
+fn a_curve_is_not_taken_for_overdispersion_and_one_that_separates_is_told() {
+    let random = &mut Random::new("bend", 0);
+    let x = random.columns(500, 1, 0.0, 0.0);
+    let counts: Vec<f64> =
+        x[0].iter().map(|x| random.poisson((2.0 + (2.0 * x).cos()).exp())).collect();
+    let selection =
+        select_with(&table_of(&counts, &x), "y ~ .", &format!("{EXPLAIN} family=poisson"));
+    assert!(selection.warnings().iter().all(|found| !found.code.contains("overdispersion")));
+    let events: Vec<f64> = x[0].iter().map(|x| f64::from(x.abs() > 1.0)).collect();
+    let selection =
+        select_with(&table_of(&events, &x), "y ~ .", &format!("{EXPLAIN} family=binomial"));
+    assert_eq!(forms(&selection), ["x1 curve"]);
+    assert!(!warning(selection.warnings(), "separation").is_empty());
+}

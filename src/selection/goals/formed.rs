@@ -150,13 +150,22 @@ impl Formed {
             search: selector.search.clone().or(nearby),
             ..selector.clone()
         };
-        let verdict =
-            triaged.verdict.as_deref().map(|own| Arc::new(Verdict { terms, ..own.clone() }));
-        let whole = if verdict.is_some() { Vec::new() } else { design.all_terms() };
+        let mut triaged = Problem { design, ..triaged.clone() };
+        if let Some(verdict) = triaged.verdict.clone() {
+            // What looked like overdispersion may have been a bend.
+            let kept = triaged.with_terms(terms.clone()).on_kept_rows();
+            let wider = match verdict.wider.is_some() && has_forms {
+                true => triage::wider_family(&kept.design, &kept.sample(), &kept.triage)?,
+                false => verdict.wider.clone(),
+            };
+            triaged.verdict = Some(Arc::new(Verdict { terms, wider, ..Verdict::clone(&verdict) }));
+        } else {
+            triaged = triaged.with_terms(triaged.design.all_terms());
+        }
         Ok(Formed {
-            plan: Plan::new(&selector, &design)?,
+            plan: Plan::new(&selector, &triaged.design)?,
             selector,
-            triaged: Problem { design, verdict, ..triaged.clone() }.with_terms(whole),
+            triaged,
             plain: plain.clone(),
             variables,
             offers: chosen.offers,
@@ -191,7 +200,8 @@ impl Formed {
                 own.iter().any(|offer| offer.is_held) && variable.attached != variable.whole;
             selection.warnings.extend(is_held.then(|| self.far_values(variable)));
         }
-        selection.forms = Some(forms);
+        // Other forms might have been better.
+        (selection.forms, selection.proven) = (Some(forms), false);
         plain.selector.record_terms(&mut selection.settings);
         if verdict.is_some() {
             plain.selector.triage.record(&mut selection.settings);
@@ -253,7 +263,11 @@ impl Formed {
 
         let plain = self.plain.clone().with_reaches(best.design().layout.reaches.clone());
         let pieces = Pieces::of(&plain, &self.terms_to_shrink(evidence), &self.variables)?;
-        let flat = Shrunken::starting(&subsets.sample.with_columns(&evidence.best.columns), &start);
+        let flat = Shrunken::starting(
+            subsets.design,
+            &subsets.sample.with_columns(&evidence.best.columns),
+            &start,
+        );
         let Some(additive) =
             flat.and_then(|flat| flat.of(&pieces, &on_kept_rows(&pieces), is_widened))
         else {
@@ -272,7 +286,9 @@ impl Formed {
             dispersion,
             &mut estimate.coefficients,
         );
-        let mut average = Average::predicting(&on_all_rows(&pieces), &estimate, &fit.covariance);
+        let freedom = best.problem.freedom().map(|freedom| freedom.min(fit.residual_freedom));
+        let mut average =
+            Average::predicting(&on_all_rows(&pieces), &estimate, &fit.covariance, freedom);
         let name = |(term, spread): (usize, f64)| (plain.layout.terms[term].name.clone(), spread);
         average.spreads = fit.spreads.into_iter().map(name).collect();
         Ok(Some(average))

@@ -187,7 +187,7 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
         average_at(None)?
     };
     let estimate = Estimate::new(coefficients, best.estimate.dispersion);
-    Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance))
+    Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance, None))
 }
 
 /// Moves the intercept until the fitted means add up to the responses.
