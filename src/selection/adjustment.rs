@@ -14,7 +14,7 @@ use super::{Selector, goals};
 use crate::base::error::{Error, Result, ensure, error};
 use crate::base::text::{quoted, quoted_list};
 use crate::data::design::{Form, Term};
-use crate::{Advice, Coefficient, Design, Fit, Glm, Goal, Warning};
+use crate::{Advice, Coefficient, Design, Fit, Glm, Goal, SetAside, TriageOptions, Warning};
 
 /// Each column of the term takes a selection of its own.
 const MOST_COLUMNS: usize = 50;
@@ -35,10 +35,17 @@ pub struct Adjustment {
 pub struct Confounding {
     term: String,
     confounders: Vec<Term>,
+    /// The confounders' columns that have remote values. Those would flatten a weak effect on the
+    /// response unnoticed, and so undo the adjustment.
+    doubted: Vec<String>,
 }
 
 /// The terms of `others`, or forms of them, that predict a column of the design by the goal `explain`.
-fn predictors(selector: &Selector, others: &Design, values: Vec<f64>) -> Result<Vec<Term>> {
+fn predictors(
+    selector: &Selector,
+    others: &Design,
+    values: Vec<f64>,
+) -> Result<(Vec<Term>, Vec<SetAside>)> {
     let is_binary = values.iter().all(|&value| value == 0.0 || value == 1.0);
     let glm = if is_binary { Glm::new(Binomial) } else { Glm::new(Gaussian) };
     let selector = &Selector {
@@ -93,7 +100,7 @@ impl Confounding {
         let is_other = |&other: &usize| !terms[term].shares_a_column_with(&terms[other]);
         let others: Vec<usize> = (0..terms.len()).filter(is_other).collect();
         let offered = design.with_terms(&others);
-        let mut confounders = Vec::new();
+        let (mut confounders, mut doubted) = (Vec::new(), Vec::new());
         for j in terms[term].columns.clone().filter(|_| !others.is_empty()) {
             let values = design
                 .rows
@@ -104,7 +111,10 @@ impl Confounding {
                 .collect();
             let within =
                 |cause: Error| cause.within(&format!("in choosing what predicts {}", quoted(text)));
-            confounders.extend(predictors(selector, &offered, values).map_err(within)?);
+            let (found, set_aside) = predictors(selector, &offered, values).map_err(within)?;
+            let is_used = |column: &String| found.iter().any(|term| term.sources.contains(column));
+            doubted.extend(set_aside.into_iter().filter_map(|aside| aside.column).filter(is_used));
+            confounders.extend(found);
         }
         // Those of the formula come first, in its order.
         confounders.sort_by_key(|own| {
@@ -114,7 +124,7 @@ impl Confounding {
         confounders.dedup_by(|one, other| one.key == other.key);
         let confounders =
             if selector.forms { with_one_form_each(confounders) } else { confounders };
-        Ok(Confounding { term: terms[term].name.clone(), confounders })
+        Ok(Confounding { term: terms[term].name.clone(), confounders, doubted })
     }
 
     /// A selector that keeps them all. The term itself, and any form that predicts it, stay as they are written.
@@ -126,6 +136,7 @@ impl Confounding {
         Selector {
             keep: selector.keep.iter().chain([&self.term]).cloned().chain(plain).collect(),
             fixed: [self.term.clone()].into_iter().chain(forms).collect(),
+            triage: self.doubted.iter().fold(selector.triage.clone(), TriageOptions::doubt_column),
             ..selector.clone()
         }
     }

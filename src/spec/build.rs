@@ -239,8 +239,10 @@ impl Spec {
 
     fn triage(&self) -> TriageOptions {
         let rows = self.list("trust_rows").filter_map(|row| row.as_u64()?.try_into().ok());
+        let doubting =
+            self.texts("doubt_column").fold(TriageOptions::new(), TriageOptions::doubt_column);
         self.texts("trust_column")
-            .fold(TriageOptions::new(), TriageOptions::trust_column)
+            .fold(doubting, TriageOptions::trust_column)
             .trust_rows(rows)
             .set(self.number("alarm_rate"), TriageOptions::alarm_rate)
     }

@@ -114,6 +114,7 @@ pub const OPTIONS: &[(&str, Kind, Needs)] = &[
     ("alarm_rate", Number, Estimator(&["triage"])),
     ("trust_rows", Wholes, Estimator(&["triage"])),
     ("trust_column", Texts, Estimator(&["triage"])),
+    ("doubt_column", Texts, Estimator(&["triage"])),
     ("seed", Whole, Nothing),
     // The criterion.
     ("goal", Choice(&["cautious", "explain", "predict"]), Nothing),

@@ -126,7 +126,9 @@ fn charges(
     let (trusted, groups): (Vec<_>, Vec<_>) =
         groups.into_iter().partition(|(variable, _)| options.trusts_any(variable.sources));
     let mut harmful: Vec<_> = plain.harms(&groups).into_iter().zip(groups).collect();
-    harmful.retain(|found| found.0 > HARM);
+    harmful.retain(|(harm, (variable, group))| {
+        *harm > HARM || (group.is_detached && options.doubts_any(variable.sources))
+    });
     if harmful.is_empty() && !plain.strays(&far, &trusted, |_| false).has_strays() {
         return Ok((Vec::new(), plain.account));
     }
@@ -148,7 +150,7 @@ fn charges(
     harmful.retain(|(_, (variable, group))| allowed.refuses(variable, group));
     for (harm, (variable, group)) in harmful {
         for &row in &group.rows {
-            let charge = Charge::remote(row, variable, harm - HARM);
+            let charge = Charge::remote(row, variable, (harm - HARM).max(0.0));
             // A row that is far out in several variables is charged with the farthest.
             charges[row] = Some(
                 charges[row]

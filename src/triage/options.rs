@@ -1,6 +1,7 @@
 //! What the analyst tells triage.
 
 use std::collections::BTreeSet;
+use std::iter::repeat;
 
 use crate::base::error::{Result, ensure};
 use crate::base::text::{quoted, quoted_list};
@@ -27,6 +28,7 @@ pub struct TriageOptions {
     pub(super) alarm_rate: f64,
     pub(super) rows: Vec<usize>,
     pub(super) columns: Vec<String>,
+    doubted: Vec<String>,
 }
 
 fn columns_in(design: &Design) -> Vec<&str> {
@@ -38,7 +40,12 @@ fn columns_in(design: &Design) -> Vec<&str> {
 
 impl Default for TriageOptions {
     fn default() -> Self {
-        TriageOptions { alarm_rate: ALARM_RATE, rows: Vec::new(), columns: Vec::new() }
+        TriageOptions {
+            alarm_rate: ALARM_RATE,
+            rows: Vec::new(),
+            columns: Vec::new(),
+            doubted: Vec::new(),
+        }
     }
 }
 
@@ -70,18 +77,31 @@ impl TriageOptions {
         self
     }
 
+    /// Values beyond a gap in this column must prove themselves to stay, even where they seem to do the fit
+    /// no harm. Trust comes before doubt.
+    pub fn doubt_column(mut self, column: impl Into<String>) -> Self {
+        let column = column.into();
+        self.doubted.extend((!self.doubted.contains(&column)).then_some(column));
+        self
+    }
+
     /// Those for one part of a hurdle, without the columns that only the other has.
     pub(crate) fn for_part(&self, part: HurdlePart) -> Self {
         let applies =
             |column: &&String| part.takes(|design| columns_in(design).contains(&column.as_str()));
         TriageOptions {
             columns: self.columns.iter().filter(applies).cloned().collect(),
+            doubted: self.doubted.iter().filter(applies).cloned().collect(),
             ..self.clone()
         }
     }
 
     pub(super) fn trusts_any(&self, columns: &[String]) -> bool {
         columns.iter().any(|column| self.columns.contains(column))
+    }
+
+    pub(super) fn doubts_any(&self, columns: &[String]) -> bool {
+        columns.iter().any(|column| self.doubted.contains(column))
     }
 
     pub(crate) fn check_rate(&self) -> Result<()> {
@@ -105,11 +125,13 @@ impl TriageOptions {
             );
         }
         let used = columns_in(design);
-        for column in &self.columns {
+        for (column, verb) in
+            self.columns.iter().zip(repeat("trust")).chain(self.doubted.iter().zip(repeat("doubt")))
+        {
             ensure!(
                 used.contains(&column.as_str()),
                 Option,
-                "the formula has no column {} to trust; it uses {}",
+                "the formula has no column {} to {verb}; it uses {}",
                 quoted(column),
                 quoted_list(&used)
             );
@@ -121,5 +143,6 @@ impl TriageOptions {
         settings.set("alarm_rate", self.alarm_rate);
         settings.set("trust_rows", &self.rows);
         settings.set("trust_column", &self.columns);
+        settings.set("doubt_column", &self.doubted);
     }
 }

@@ -257,6 +257,9 @@ pub struct ModelArgs {
     /// No row goes for its value in this column, which may be the response. May be repeated.
     #[arg(long, value_name = "NAME", help_heading = "Triage")]
     pub trust_column: Vec<String>,
+    /// Question the values far beyond a gap in this column, even if they seem harmless. May be repeated.
+    #[arg(long, value_name = "NAME", help_heading = "Triage")]
+    pub doubt_column: Vec<String>,
     /// The seed of resamples and random starts [default: 1].
     #[arg(long, value_name = "N")]
     pub seed: Option<String>,

@@ -25,7 +25,7 @@ use crate::criteria::Study;
 use crate::data::design::Term;
 use crate::fit::Problem;
 use crate::subsets::{is_wide, pilot_terms};
-use crate::{Fit, Goal, Selector, Warning};
+use crate::{Fit, Goal, Selector, SetAside, Warning};
 use formed::Formed;
 
 pub fn select(plain: &Run) -> Result<Selection> {
@@ -69,14 +69,16 @@ pub fn choose(run: &Run) -> Result<Vec<usize>> {
     winner(run, &run.weigh_rows(&mut Vec::new())?)
 }
 
-/// The same with any forms, as terms that the design may lack.
-pub fn choose_terms(plain: &Run) -> Result<Vec<Term>> {
+/// The same with any forms, as terms that the design may lack. The rows set aside come with them.
+pub fn choose_terms(plain: &Run) -> Result<(Vec<Term>, Vec<SetAside>)> {
     let (triaged, formed) = triage_and_forms(plain, &mut Vec::new())?;
     let run = &formed.as_ref().map_or(*plain, Formed::run);
-    Ok(winner(run, &triaged)?
-        .into_iter()
-        .map(|term| run.design.layout.terms[term].clone())
-        .collect())
+    let terms =
+        winner(run, &triaged)?.into_iter().map(|term| run.design.layout.terms[term].clone());
+    Ok((
+        terms.collect(),
+        triaged.verdict.map(|verdict| verdict.set_aside.clone()).unwrap_or_default(),
+    ))
 }
 
 fn winner(run: &Run, triaged: &Problem) -> Result<Vec<usize>> {
