@@ -46,7 +46,7 @@ def main() -> None:
     robust()
     added = megabytes("VmHWM") - before
     whole = best_time(robust)
-    handing_over = best_time(lambda: native_data(frame))
+    handing_over = best_time(lambda: native_data(frame, '{"formula": "y ~ ."}'))
     ordinary = best_time(
         lambda: glum.GeneralizedLinearRegressor(family="poisson", alpha=0).fit(x, frame["y"])
     )

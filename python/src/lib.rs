@@ -1,19 +1,19 @@
 //! The native module. Options come in as the JSON of a spec, and results go out as the command
 //! line's JSON, so that Python has no logic of its own.
 
+mod data;
 mod work;
 
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 use robglm::report::Report;
-use robglm::{
-    Coefficient, Error, ErrorKind, Fit, Hurdle, Input, Job, Model, Selection, Spec, Table, Warning,
-};
+use robglm::{Coefficient, Error, ErrorKind, Fit, Hurdle, Job, Model, Selection, Spec, Warning};
 use serde_json::{Map, Value};
 
+use data::Data;
 use work::{exception, keyword, run};
 
 fn parsed(options: &str) -> PyResult<Spec> {
@@ -36,65 +36,6 @@ fn text(value: &impl serde::Serialize) -> String {
 
 fn spelled(warnings: impl IntoIterator<Item = Warning>) -> Vec<Warning> {
     warnings.into_iter().map(|warning| warning.spelled(keyword)).collect()
-}
-
-/// Columns that are being gathered, or a file. The call that uses them takes them.
-#[pyclass]
-#[derive(Default)]
-struct Data {
-    table: Table,
-    path: Option<PathBuf>,
-}
-
-impl Data {
-    fn add(&mut self, column: impl FnOnce(Table) -> robglm::Result<Table>) -> PyResult<()> {
-        self.table = column(std::mem::take(&mut self.table)).map_err(exception)?;
-        Ok(())
-    }
-
-    fn take(&mut self) -> Input {
-        let Data { table, path } = std::mem::take(self);
-        path.map_or(Input::Table(table), Input::File)
-    }
-}
-
-#[pymethods]
-impl Data {
-    #[new]
-    #[pyo3(signature = (path = None))]
-    fn new(path: Option<PathBuf>) -> Self {
-        Data { path, ..Data::default() }
-    }
-
-    fn add_numbers(&mut self, name: &str, values: PyReadonlyArray1<'_, f64>) -> PyResult<()> {
-        match values.as_slice() {
-            Ok(values) => self.add(|table| table.with_numbers(name, values.iter().copied())),
-            Err(_) => self.add(|table| table.with_numbers(name, values.as_array().iter().copied())),
-        }
-    }
-
-    /// Whole numbers that may be identifiers.
-    fn add_integers(&mut self, name: &str, values: Vec<Option<i128>>) -> PyResult<()> {
-        self.add(|table| table.with_integers(name, values))
-    }
-
-    /// A negative code is a missing value. Levels that were not declared are only the words that occur.
-    fn add_factor(
-        &mut self,
-        name: &str,
-        levels: Vec<String>,
-        codes: PyReadonlyArray1<'_, i64>,
-        are_declared: bool,
-    ) -> PyResult<()> {
-        let codes = codes.as_array();
-        let codes = codes.iter().map(|&code| usize::try_from(code).ok());
-        let word =
-            |code: Option<usize>| code.and_then(|code| levels.get(code)).map_or("", String::as_str);
-        self.add(|table| match are_declared {
-            true => table.with_factor(name, &levels, codes),
-            false => table.with_text(name, codes.map(word)),
-        })
-    }
 }
 
 enum Found {
@@ -308,10 +249,10 @@ fn save(py: Python<'_>, model: String, path: PathBuf) -> PyResult<()> {
     run(py, 1, None, move |_| Model::from_json(&model)?.save(path))
 }
 
-/// Refuses options that are wrong whatever the data.
+/// Refuses options of a selection that are wrong whatever the data.
 #[pyfunction]
 fn check(options: &str) -> PyResult<()> {
-    spec(options).map(drop)
+    checked(parsed(options)?.with_usual_goal()).map(drop)
 }
 
 #[pyfunction]

@@ -134,10 +134,10 @@ def test_errors_and_warnings_name_keywords():
 @pytest.mark.parametrize(
     ("data", "options", "advice"),
     [
-        (simulated(), {"na": "?"}, "for reading a file"),
+        (simulated(), {"delimiter": ";"}, "for reading a file"),
         (simulated(), {"weights": np.ones(200)}, "name of a column"),
-        (simulated().assign(x1=[*range(199), "?"]), {}, "both numbers and text"),
-        (simulated().rename(columns={"x1": "x0"}), {}, "two columns"),
+        (simulated().assign(x1=[*range(199), "many"]), {}, "many"),
+        (simulated().rename(columns={"x1": "x0"}), {}, "duplicate name"),
         (simulated().y, {}, "not a Series"),
         (pl.DataFrame(simulated().to_dict("list")).lazy(), {}, "collect"),
     ],
@@ -214,7 +214,10 @@ def test_an_estimator_selects_features_in_a_pipeline():
     assert pipeline[1].coef_ == pytest.approx(pipeline[0].coef_[:1])
 
 
-@parametrize_with_checks([robglm.RobustGLMRegressor(), robglm.RobustGLMClassifier()])
+@parametrize_with_checks(
+    [robglm.RobustGLMRegressor(family) for family in ("gaussian", "poisson")]
+    + [robglm.RobustGLMClassifier()]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -293,7 +296,7 @@ def test_nulls_are_imputed_and_new_rows_with_nulls_are_flagged():
 def test_forms_are_chosen_and_pass_through_a_pipeline():
     frame = pd.read_csv(ROOT / "data/boston.csv")
     result = robglm.select("medv ~ lstat", frame, forms=True)
-    assert result.forms == {"lstat": "log"}
+    assert result.forms == {"lstat": "curve"}
     assert np.allclose(pickle.loads(pickle.dumps(result)).predict(frame), result.fittedvalues)
     regressor = robglm.RobustGLMRegressor(options={"forms": True}).fit(frame[["lstat"]], frame.medv)
     assert list(regressor.get_feature_names_out()) == ["lstat"]

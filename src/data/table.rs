@@ -329,7 +329,7 @@ impl Table {
         self.with_column(column)
     }
 
-    fn with_column(mut self, column: Column) -> Result<Self> {
+    pub(crate) fn with_column(mut self, column: Column) -> Result<Self> {
         let name = quoted(&column.name);
         let found = column.values.len();
         let rows = self.row_count();
@@ -409,6 +409,10 @@ impl Table {
                 })
             }
         }
+    }
+
+    pub(crate) fn was_read_with(&self, option: &str) -> bool {
+        option == "na" && self.reading.values().contains_key(option)
     }
 
     /// A table from the same file, whose columns are still to be added.

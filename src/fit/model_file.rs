@@ -279,6 +279,18 @@ impl Model {
         &self.contents.na
     }
 
+    /// All that it computes from a table's columns, in any command.
+    pub(crate) fn expressions(&self) -> Option<Vec<syntax::Expr>> {
+        let mut expressions = Vec::new();
+        for part in [&self.contents].into_iter().chain(self.contents.zero.as_deref()) {
+            let (response, terms) = syntax::parse(&part.formula).ok()?;
+            let far = part.set_aside.iter().filter_map(|far| part.encoding(&far.variable).ok());
+            let weights = part.weights.iter().map(|name| syntax::Expr::column(name));
+            expressions.extend(response.into_iter().chain([terms]).chain(far).chain(weights));
+        }
+        Some(expressions)
+    }
+
     /// Gives a loaded model its link, if that is not built in. The names must agree.
     pub fn with_link(self, link: impl Into<Box<dyn Link>>) -> Result<Self> {
         let link = link.into();

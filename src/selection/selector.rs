@@ -170,7 +170,7 @@ impl Selector {
     ///
     /// let design = Design::from_formula(&Table::read("data/boston.csv")?, "medv ~ lstat")?;
     /// let selection = Selector::new(Gaussian).goal(Goal::Explain).forms(true).select(&design)?;
-    /// assert_eq!(selection.selected(), ["log(lstat)"]);
+    /// assert_eq!(selection.forms(), [("lstat".to_owned(), "curve".to_owned())]);
     /// # Ok::<(), robglm::Error>(())
     /// ```
     pub fn forms(self, forms: bool) -> Self {

@@ -13,7 +13,7 @@ use crate::base::error::{Result, error};
 use crate::base::progress::{Hook, Starts};
 use crate::{
     Cancellation, Comparison, Contrast, Design, Effects, Evaluation, Fit, Hurdle, Model,
-    Predictions, Progress, Selection, Selector, Table, Warning,
+    Predictions, Progress, Reader, Selection, Selector, Table, Warning,
 };
 
 /// How often a caller who attends to a job is given a turn.
@@ -26,28 +26,27 @@ pub enum Input {
     File(PathBuf),
     /// The bytes of such a file.
     Stream(Box<dyn Read + Send>),
-    /// Data in memory, for which options of reading are refused.
+    /// Data in memory. Options of reading are refused, but for codes of missing values that a [`Reader`] has applied.
     Table(Table),
 }
 
 impl Input {
-    /// A file is read with the model's codes for missing values, unless others are given.
     fn read_for(self, model: &Model, spec: &Spec, keeps_empty_rows: bool) -> Result<Table> {
-        let inherits = spec.get("na").is_none() && !matches!(self, Input::Table(_));
-        let mut codes = model.na().iter().filter(|_| inherits);
-        self.read(
-            &codes.try_fold(spec.clone(), |spec, code| spec.with("na", code))?,
-            keeps_empty_rows,
-        )
+        self.read_by(spec.reader_for(model)?.keep_empty_rows(keeps_empty_rows), spec)
     }
 
-    fn read(self, spec: &Spec, keeps_empty_rows: bool) -> Result<Table> {
-        let reader = spec.reader()?.keep_empty_rows(keeps_empty_rows);
+    fn read(self, spec: &Spec) -> Result<Table> {
+        self.read_by(spec.reader()?, spec)
+    }
+
+    fn read_by(self, reader: Reader, spec: &Spec) -> Result<Table> {
         let mut for_files = OPTIONS.iter().filter(|option| matches!(option.2, Needs::File));
         match self {
             Input::File(path) => reader.read(path),
             Input::Stream(bytes) => reader.read_from(bytes),
-            Input::Table(table) => match for_files.find(|option| spec.get(option.0).is_some()) {
+            Input::Table(table) => match for_files
+                .find(|option| spec.get(option.0).is_some() && !table.was_read_with(option.0))
+            {
                 Some((name, ..)) => Err(error!(
                     Option,
                     "`{name}` is for reading a file, and these data are in memory"
@@ -120,12 +119,12 @@ impl Job {
 
     /// Fits one model.
     pub fn fit(&self, spec: &Spec, input: Input) -> Result<Fit> {
-        self.fit_design(spec, &spec.design_from(input.read(spec, false)?)?)
+        self.fit_design(spec, &spec.design_from(input.read(spec)?)?)
     }
 
     /// Chooses among the terms of the formula.
     pub fn select(&self, spec: &Spec, input: Input) -> Result<Selection> {
-        let table = input.read(spec, false)?;
+        let table = input.read(spec)?;
         // Only a validation needs the table again, and otherwise its columns move into the design.
         let (design, validation) = match spec.count("validate") {
             Some(folds) => (spec.design(&table)?, Some((table, folds))),
@@ -144,14 +143,14 @@ impl Job {
         let glm = spec.glm(false)?;
         self.tell(spec.unused_options(&glm));
         let fitter = spec.fitter_of(glm)?.cancellation(&self.cancellation);
-        Hurdle::fit(&fitter, &input.read(spec, false)?, spec.formula()?, &spec.roles())
+        Hurdle::fit(&fitter, &input.read(spec)?, spec.formula()?, &spec.roles())
     }
 
     /// Chooses the terms of each part of a hurdle model.
     pub fn select_hurdle(&self, spec: &Spec, input: Input) -> Result<Hurdle<Selection>> {
         let glm = spec.glm(false)?;
         self.tell(spec.unused_options(&glm));
-        let (selector, table) = (self.attached(spec.selector_of(glm)?), input.read(spec, false)?);
+        let (selector, table) = (self.attached(spec.selector_of(glm)?), input.read(spec)?);
         match spec.count("validate") {
             Some(folds) => Hurdle::select_and_validate(
                 &selector,
@@ -167,7 +166,7 @@ impl Job {
     /// Tests a smaller model, given as a formula or its right side, against the spec's.
     pub fn compare(&self, spec: &Spec, input: Input, smaller: &str) -> Result<Comparison> {
         spec.check_single()?;
-        let table = input.read(spec, false)?;
+        let table = input.read(spec)?;
         let design = spec.design(&table)?;
         let fit = self.fit_design(spec, &design)?;
         fit.compare(

@@ -1,6 +1,7 @@
 //! Options by name, which every front end maps onto.
 
 mod build;
+mod columns;
 mod job;
 mod notes;
 mod options;

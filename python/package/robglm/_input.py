@@ -1,9 +1,12 @@
-"""From keywords and data frames to what the native module takes."""
+"""From keywords and data frames to what the native module takes.
+
+A frame gives what the same data would give as a file. So text goes to the library's own reader.
+"""
 
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import narwhals as nw
@@ -18,7 +21,15 @@ from .errors import RobglmError
 _PLURALS = {"model": "models"}
 # From here on, neighbouring whole numbers may be one float.
 _LONG = 1e15
+_DAY = 24 * 60 * 60
 _COLUMN_OPTIONS = ("weights", "prior_weights", "sampling_weights", "trials", "cluster")
+# The keywords of statsmodels, for which the nearest name would be the wrong advice.
+_FOREIGN = {
+    "freq_weights": "give the name of their column as `weights=`",
+    "var_weights": "give the name of their column as `prior_weights=`",
+    "offset": "put it in a column, and add `+ offset(column)` to the formula",
+    "exposure": "put it in a column, and add `+ offset(log(column))` to the formula",
+}
 
 
 def options_json(options: Mapping[str, Any]) -> str:
@@ -31,6 +42,8 @@ def options_json(options: Mapping[str, Any]) -> str:
         return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
     for name, value in options.items():
+        if name in _FOREIGN:
+            raise RobglmError(f"there is no option `{name}`; {_FOREIGN[name]}", "option")
         if name in _COLUMN_OPTIONS and not isinstance(value, str | None):
             message = f"`{name}` takes the name of a column, so put the values in the data"
             raise RobglmError(message, "option")
@@ -42,70 +55,53 @@ def is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
-def as_frame(data: Any) -> "nw.DataFrame[Any]":
-    wanted = "the data must be a pandas or polars frame, a dict of arrays, or a path"
+def as_frame(data: Any) -> "pd.DataFrame | nw.DataFrame[Any]":
+    """A pandas frame stays as it is, since it may repeat a name."""
+    wanted = "the data must be a pandas, polars or pyarrow frame, a dict of arrays, or a path"
     try:
         native = pd.DataFrame(dict(data), copy=False) if isinstance(data, Mapping) else data
     except (TypeError, ValueError) as cause:
         raise RobglmError(f"{wanted}: {cause}") from cause
-    if isinstance(native, pd.DataFrame) and native.columns.has_duplicates:
-        name = native.columns[native.columns.duplicated()][0]
-        raise RobglmError(f"two columns are named `{name}`", column=str(name))
+    if isinstance(native, pd.DataFrame):
+        return native
     frame = nw.from_native(native, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
-        raise RobglmError("the data are a lazy frame; call `.collect()` on it first")
+        method = "compute" if hasattr(native, "compute") else "collect"
+        raise RobglmError(f"the data are a lazy frame; call `.{method}()` on it first")
     if not isinstance(frame, nw.DataFrame):
         raise RobglmError(f"{wanted}, and not a {type(data).__name__}")
     return frame
 
 
 def _label(level: Any) -> str:
-    """A level as the command line would read it from a file."""
+    """A value as a file would have it."""
     if isinstance(level, bool | np.bool_):
         return "TRUE" if level else "FALSE"
+    if isinstance(level, pd.Timestamp):
+        return str(level.tz_localize(None)).removesuffix(" 00:00:00")
     return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 
-def _refuse_numbers_among_text(name: str, levels: list[Any]) -> None:
-    """One mark for a missing value would otherwise turn every number into a level."""
-    words = [level for level in levels if isinstance(level, str)]
-    if words and any(isinstance(level, float | int | np.number) for level in levels):
-        raise RobglmError(
-            f"column `{name}` has both numbers and text such as {words[0]!r}; "
-            'use `pd.to_numeric(..., errors="coerce")`, or `.astype("category")` for a factor',
-            column=str(name),
-        )
-
-
-def _factor(column: "nw.Series[Any]") -> tuple[list[str], NDArray[np.int64]]:
-    """The levels of a column that is not numeric, and each row's code."""
-    native = column.to_native()
-    if isinstance(native.dtype, pd.CategoricalDtype):
-        codes, levels = native.cat.codes.to_numpy(), list(native.cat.categories)
-    elif isinstance(column.dtype, nw.Enum):
-        levels = list(column.dtype.categories)
-        codes = pd.Index(levels).get_indexer(pd.Index(column.to_list(), dtype=object))
-    elif column.dtype in (nw.Date, nw.Datetime):
-        codes, times = pd.factorize(pd.DatetimeIndex(column.to_numpy()), sort=True)
-        levels = [str(time).removesuffix(" 00:00:00") for time in times]
-    else:
-        codes, found = pd.factorize(np.array(column.to_list(), dtype=object), sort=True)
-        levels = list(found)
-        _refuse_numbers_among_text(column.name, levels)
-    return [_label(level) for level in levels], np.asarray(codes, dtype=np.int64)
-
-
-def _numbers(column: "nw.Series[Any]") -> NDArray[np.float64] | None:
-    """A column's numbers, with NaN for nulls. A duration is in days."""
-    native = column.to_native()
-    if column.dtype == nw.Duration:
-        return np.asarray(column.to_numpy() / np.timedelta64(1, "D"), dtype=np.float64)
-    if not isinstance(native, pd.Series):
-        return column.cast(nw.Float64).to_numpy() if column.dtype.is_numeric() else None
-    numeric_kinds = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-    if column.dtype.is_numeric() or pd.api.types.infer_dtype(native) in numeric_kinds:
-        return native.to_numpy(dtype=np.float64, na_value=np.nan)
-    return None
+def _as_pandas(column: "nw.Series[Any]") -> "pd.Series[Any]":
+    """A column of another library, with all that its type says."""
+    dtype = column.dtype
+    if isinstance(dtype, nw.Datetime):
+        return pd.Series(column.dt.replace_time_zone(None).to_numpy())
+    if dtype in (nw.Float32, nw.Float64, nw.Duration, nw.Date):
+        return pd.Series(column.to_numpy(), copy=False)
+    if dtype.is_integer():
+        numbers = column.to_numpy()
+        if not (np.abs(numbers) >= _LONG).any():
+            return pd.Series(numbers, copy=False)
+    values = pd.Series(column.to_list(), dtype=object)
+    if isinstance(dtype, nw.Enum):
+        return values.astype(pd.CategoricalDtype(list(dtype.categories)))
+    if dtype == nw.Categorical:
+        # Arrow's categories are in their user's order, and those of polars in none.
+        is_arrow = column.implementation.is_pyarrow()
+        native = column.to_native()
+        return pd.Series(native.to_pandas() if is_arrow else values.astype("category"))
+    return values
 
 
 def _aligned(values: NDArray[Any]) -> NDArray[Any]:
@@ -113,29 +109,60 @@ def _aligned(values: NDArray[Any]) -> NDArray[Any]:
     return values if values.flags.aligned else values.copy()
 
 
-def native_data(data: Any) -> tuple[_native.Data, "pd.Index[Any] | None"]:
-    """The data for one call, and the index of a pandas frame."""
-    if is_path(data):
-        return _native.Data(data), None
-    frame = as_frame(data)
-    columns = _native.Data()
-    for column in frame.iter_columns():
+def _add_numbers(data: _native.Data, name: str, column: "pd.Series[Any]") -> None:
+    if column.dtype.kind == "f" and column.dtype.itemsize < 8:  # type: ignore[union-attr]
+        data.add_singles(name, _aligned(column.to_numpy(dtype=np.float32, na_value=np.nan)))
+        return
+    numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if column.dtype.kind != "f" and (np.abs(numbers) >= _LONG).any():
+        data.add_integers(name, [None if pd.isna(value) else int(value) for value in column])
+    else:
+        data.add_numbers(name, _aligned(numbers))
+
+
+def _add(data: _native.Data, name: str, column: "pd.Series[Any]") -> None:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = [_label(level) for level in column.cat.categories]
+        data.add_factor(name, levels, np.asarray(column.cat.codes, dtype=np.int64))
+    elif column.dtype.kind == "m":
+        data.add_numbers(name, np.asarray(column.dt.total_seconds(), dtype=np.float64) / _DAY)
+    elif column.dtype.kind in "iuf":
+        _add_numbers(data, name, column)
+    else:
         try:
-            numbers = _numbers(column)
-            factor = _factor(column) if numbers is None else ([], np.empty(0, dtype=np.int64))
-        except TypeError as cause:
-            raise RobglmError(f"column `{column.name}` cannot be read: {cause}") from cause
-        if numbers is None:
-            is_declared = isinstance(column.to_native().dtype, pd.CategoricalDtype) or isinstance(
-                column.dtype, nw.Enum
-            )
-            columns.add_factor(str(column.name), factor[0], _aligned(factor[1]), is_declared)
-        elif column.dtype.is_integer() and (np.abs(numbers) >= _LONG).any():
-            whole = [None if pd.isna(value) else int(value) for value in column.to_list()]
-            columns.add_integers(str(column.name), whole)
+            codes, found = pd.factorize(column)
+        except (TypeError, NotImplementedError):
+            # A list has no hash, and a file would have its text.
+            codes, found = pd.factorize(column.map(str))
+        data.add_text(name, [_label(value) for value in found], codes.astype(np.int64))
+
+
+def _columns(
+    frame: "pd.DataFrame | nw.DataFrame[Any]", wanted: set[str] | None
+) -> Iterator[tuple[str, "pd.Series[Any]"]]:
+    """Columns that are not wanted are never read. Their names help to tell of a missing one."""
+    names = [str(name) for name in frame.columns]
+    lacks_one = wanted is not None and not wanted.issubset(names)
+    for place, name in enumerate(names):
+        if wanted is not None and name not in wanted:
+            if lacks_one:
+                yield name, pd.Series(np.nan, index=range(len(frame)))
+        elif isinstance(frame, pd.DataFrame):
+            yield name, frame.iloc[:, place]
         else:
-            columns.add_numbers(str(column.name), _aligned(numbers))
-    if not frame.columns:
-        # A model without predictors still needs to know how many rows there are.
-        columns.add_numbers("row", np.arange(len(frame.to_native()), dtype=np.float64))
-    return columns, getattr(frame.to_native(), "index", None)
+            yield name, _as_pandas(frame[name])
+
+
+def native_data(
+    data: Any, options: str, model: str | None = None
+) -> tuple[_native.Data, "pd.Index[Any] | None"]:
+    """The data for one call with these options, and the index of a pandas frame."""
+    if is_path(data):
+        return _native.Data.of_file(data), None
+    frame = as_frame(data)
+    columns = _native.Data.of_frame(options, model)
+    found = list(_columns(frame, columns.wanted))
+    # A model without predictors still needs to know how many rows there are.
+    for name, column in found or [("row", pd.Series(np.arange(len(frame))))]:
+        _add(columns, name, column)
+    return columns, frame.index if isinstance(frame, pd.DataFrame) else None

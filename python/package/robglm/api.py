@@ -24,6 +24,22 @@ def _print_progress(scored: int, requested: int) -> None:
     print(f"\r{scored}/{requested}  ", end="", file=sys.stderr, flush=True)
 
 
+def select_quietly(
+    formula: str,
+    data: Any,
+    *,
+    threads: int | None = None,
+    progress: bool | Callable[[int, int], object] = False,
+    **options: Any,
+) -> Selection | Hurdle[Selection]:
+    """As `select`, but its warnings are only kept in the result. Pickles call it by this name."""
+    show = _print_progress if progress is True else progress or None
+    spec = options_json({**options, "formula": formula})
+    columns, index = native_data(data, spec)
+    outcome = _native.select(columns, spec, _thread_count(threads), show)
+    return Hurdle(outcome, index, Selection) if options.get("hurdle") else Selection(outcome, index)
+
+
 @overload
 def select(
     formula: str, data: Any, *, hurdle: Literal[False] = False, **options: Any
@@ -44,15 +60,13 @@ def select(
 ) -> Selection | Hurdle[Selection]:
     """Chooses among the terms of a formula.
 
-    `data` is a pandas or polars frame, a dict of arrays, or a path. The goal is `explain`, unless
-    a `criterion` is named. `progress` prints the models scored and asked for, and then the folds
-    of a validation, or gets both numbers.
+    `data` is a pandas, polars or pyarrow frame, a dict of arrays, or a path. The goal is `explain`,
+    unless a `criterion` is named. `progress` prints the models scored and asked for, and then the
+    folds of a validation, or gets both numbers.
     """
-    show = _print_progress if progress is True else progress or None
-    columns, index = native_data(data)
-    spec = options_json({**options, "formula": formula, "goal": goal, "hurdle": hurdle})
-    outcome = _native.select(columns, spec, _thread_count(threads), show)
-    selection = Hurdle(outcome, index, Selection) if hurdle else Selection(outcome, index)
+    selection = select_quietly(
+        formula, data, goal=goal, hurdle=hurdle, threads=threads, progress=progress, **options
+    )
     issue(selection.warnings)
     return selection
 
@@ -65,8 +79,8 @@ def fit(
     formula: str, data: Any, *, hurdle: bool = False, threads: int | None = None, **options: Any
 ) -> Fit | Hurdle[Fit]:
     """Fits one model, or with `hurdle` one for the zeros and one for the other responses."""
-    columns, index = native_data(data)
     spec = options_json({**options, "formula": formula, "hurdle": hurdle})
+    columns, index = native_data(data, spec)
     outcome = _native.fit(columns, spec, _thread_count(threads))
     result = Hurdle(outcome, index, Fit) if hurdle else Fit(outcome, index)
     issue(result.warnings)
@@ -77,8 +91,9 @@ def compare(
     formula: str, smaller: str, data: Any, *, threads: int | None = None, **options: Any
 ) -> pd.DataFrame:
     """Tests a smaller model against a larger one, with a row for each test."""
-    columns, _ = native_data(data)
     spec = options_json({**options, "formula": formula})
+    # The smaller model may have columns that are combinations of the larger one's.
+    columns, _ = native_data(data, options_json({**options, "formula": "y ~ ."}))
     found = json.loads(_native.compare(columns, spec, smaller, _thread_count(threads)))
     issue(found["warnings"])
     return pd.DataFrame(found["tests"]).set_index("name").assign(df=found["df"])

@@ -1,5 +1,6 @@
 """scikit-learn estimators that select their features as they fit."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,36 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from .api import select
+from .errors import RobglmError, RobglmWarning
 
 Floats = NDArray[np.float64]
+ROLES = {"frequency": "weights", "sampling": "sampling_weights", "prior": "prior_weights"}
 
 
 def _columns(X: Floats) -> dict[str, Floats]:
     return {f"x{j}": X[:, j] for j in range(X.shape[1])}
 
 
+def _role(weights: Floats, kind: str) -> str:
+    if kind == "auto":
+        # Weights that add up to 1, as in boosting, would count as one row.
+        kind = "frequency" if np.all(weights % 1 == 0) else "sampling"
+        if kind == "frequency" and weights.max() > 1:
+            message = (
+                "whole sample weights count as so many rows each; "
+                'say so with `weight_kind="frequency"`, or else use `weight_kind="sampling"`'
+            )
+            warnings.warn(RobglmWarning(message, "whole_weights"), stacklevel=4)
+    if kind not in ROLES:
+        raise RobglmError(f"`weight_kind` must be auto, {', '.join(ROLES)}", "option")
+    return ROLES[kind]
+
+
 class _RobustGLM(SelectorMixin, BaseEstimator):
     goal: str
     link: str | None
     max_terms: int | None
+    weight_kind: str
     options: dict[str, Any] | None
 
     def _select(self, X: Floats, y: Floats, sample_weight: Any, family: str) -> None:
@@ -29,9 +48,7 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
         options = {"link": self.link, "max_terms": self.max_terms, **(self.options or {})}
         if sample_weight is not None:
             data["weight"] = _check_sample_weight(sample_weight, X, ensure_non_negative=True)
-            # Weights that add up to 1, as in boosting, would count as one row.
-            are_counts = np.all(data["weight"] % 1 == 0)
-            options["weights" if are_counts else "sampling_weights"] = "weight"
+            options[_role(data["weight"], self.weight_kind)] = "weight"
         self.selection_ = select("y ~ .", data, family=family, goal=self.goal, **options)
         result = self.selection_
         estimates = result.averaged["estimate"] if self.goal == "predict" else result.params
@@ -56,8 +73,8 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
 class RobustGLMRegressor(RegressorMixin, _RobustGLM):
     """Robust selection and regression in any family but the binomial.
 
-    `sample_weight` is a frequency if it is whole, and else a sampling weight. `options` holds
-    further keywords of `robglm.select`.
+    `weight_kind` says whether `sample_weight` is a `frequency`, a `sampling` or a `prior` weight.
+    By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
     """
 
     def __init__(
@@ -67,17 +84,27 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
         goal: str = "explain",
         link: str | None = None,
         max_terms: int | None = None,
+        weight_kind: str = "auto",
         options: dict[str, Any] | None = None,
     ) -> None:
         self.family = family
         self.goal = goal
         self.link = link
         self.max_terms = max_terms
+        self.weight_kind = weight_kind
         self.options = options
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family != "gaussian"
+        return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "RobustGLMRegressor":
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
-        self._select(X, y.astype(np.float64), sample_weight, self.family)
+        # As in scikit-learn's own Poisson regression, the response may be a rate.
+        is_rate = self.family == "poisson" and np.any(y % 1 != 0)
+        family = "quasi-poisson" if is_rate else self.family
+        self._select(X, y.astype(np.float64), sample_weight, family)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -87,8 +114,8 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
 class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
     """Robust selection and logistic regression, for two classes.
 
-    `sample_weight` is a frequency if it is whole, and else a sampling weight. `options` holds
-    further keywords of `robglm.select`.
+    `weight_kind` says whether `sample_weight` is a `frequency`, a `sampling` or a `prior` weight.
+    By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
     """
 
     def __init__(
@@ -97,11 +124,13 @@ class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
         goal: str = "explain",
         link: str | None = None,
         max_terms: int | None = None,
+        weight_kind: str = "auto",
         options: dict[str, Any] | None = None,
     ) -> None:
         self.goal = goal
         self.link = link
         self.max_terms = max_terms
+        self.weight_kind = weight_kind
         self.options = options
 
     def __sklearn_tags__(self) -> Any:

@@ -1,18 +1,24 @@
 """One selection for each group of rows, through joblib."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import joblib
+import numpy as np
 import pandas as pd
 
 from . import _native
 from ._input import as_frame, is_path, options_json
-from .api import select
+from .api import select_quietly
 from .errors import RobglmError, RobglmWarning
-from .results import Selection
+from .results import Hurdle, Selection
+
+# A task for each small group would cost more than its selection.
+BATCHES_PER_WORKER = 8
 
 
 @dataclass
@@ -41,15 +47,34 @@ class GroupSelections:
         )
 
 
-def _select_one(formula: str, data: Any, options: dict[str, Any]) -> Selection | Exception:
-    # Each result keeps its warnings, and thousands of groups would flood the screen.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RobglmWarning)
+def _groups(columns: list[list[Any]]) -> dict[tuple[Hashable, ...], list[int]]:
+    """The rows of each key, in the keys' order. As objects, long numbers keep their digits."""
+    factors = [pd.factorize(np.array(column, dtype=object), sort=True) for column in columns]
+    # The code of a null is -1, which picks the last of these.
+    levels = [[*found, np.nan] for _, found in factors]
+    rows = defaultdict(list)
+    for row, codes in enumerate(zip(*(codes.tolist() for codes, _ in factors), strict=True)):
+        rows[codes].append(row)
+    return {
+        tuple(own[code] for own, code in zip(levels, codes, strict=True)): rows[codes]
+        for codes in sorted(rows, key=lambda codes: [(code < 0, code) for code in codes])
+    }
+
+
+def _select_each(formula: str, groups: list[Any], options: dict[str, Any]) -> list[Any]:
+    def outcome(data: Any, rows: "pd.Index[Any] | None") -> Any:
+        # Each result keeps its warnings, and thousands of groups would flood the screen.
         try:
-            selection: Selection = select(formula, data, **options)
-            return selection
+            selection = select_quietly(formula, data, **options)
         except Exception as error:
             return error
+        selection._again = partial(select_quietly, formula, data, **{**options, "progress": False})
+        halves = [selection.zero, selection.positive] if isinstance(selection, Hurdle) else []
+        for result in [selection, *halves] if rows is not None else []:
+            result._index = rows
+        return selection
+
+    return [outcome(*group) for group in groups]
 
 
 def select_by(
@@ -74,20 +99,23 @@ def select_by(
     names = [by] if isinstance(by, str) else list(by)
     if missing := [name for name in names if name not in frame.columns]:
         raise RobglmError(f"the data has no column `{missing[0]}` to group by", "formula")
-    keys = pd.DataFrame({name: frame[name].to_list() for name in names})
-    groups = [
-        (key[0] if isinstance(by, str) else key, rows.index.to_list())
-        for key, rows in keys.groupby(names, dropna=False)
-    ]
-    predictors = frame.drop(names)
-    outcomes = joblib.Parallel(n_jobs=n_jobs)(
-        joblib.delayed(_select_one)(
-            formula, predictors[rows].to_native(), {**options, "threads": threads}
-        )
-        for _, rows in groups
+    groups = _groups([frame[name].to_list() for name in names])
+    parts: list[tuple[Any, pd.Index[int] | None]]
+    if isinstance(frame, pd.DataFrame):
+        predictors = frame.drop(columns=names)
+        parts = [(predictors.take(rows), None) for rows in groups.values()]
+    else:
+        others = frame.drop(names)
+        parts = [(others[rows].to_native(), pd.Index(rows)) for rows in groups.values()]
+    size = 1 + len(parts) // (BATCHES_PER_WORKER * joblib.effective_n_jobs(n_jobs))
+    batches = joblib.Parallel(n_jobs=n_jobs, batch_size=1)(
+        joblib.delayed(_select_each)(formula, parts[k : k + size], {**options, "threads": threads})
+        for k in range(0, len(parts), size)
     )
+    outcomes = [outcome for batch in batches for outcome in batch]
     found = GroupSelections({}, {})
-    for (group, _), outcome in zip(groups, outcomes, strict=True):
+    for key, outcome in zip(groups, outcomes, strict=True):
+        group = key[0] if isinstance(by, str) else key
         if isinstance(outcome, Exception):
             found.errors[group] = outcome
         else:

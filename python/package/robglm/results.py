@@ -2,6 +2,7 @@
 
 import html
 import json
+from collections.abc import Callable
 from os import PathLike
 from typing import Any, Generic, TypeVar
 
@@ -29,9 +30,16 @@ class Model:
     def _model_text(self) -> str:
         return self._text
 
+    def _arguments(
+        self, data: Any, options: dict[str, Any]
+    ) -> tuple[tuple[str, _native.Data, str], "pd.Index[Any] | None"]:
+        model, spec = self._model_text(), options_json(options)
+        columns, index = native_data(data, spec, model)
+        return (model, columns, spec), index
+
     def _predicted(self, data: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
-        columns, index = native_data(data)
-        values, warnings = _native.predict(self._model_text(), columns, options_json(options))
+        arguments, index = self._arguments(data, options)
+        values, warnings = _native.predict(*arguments)
         names = ["prediction", "lower", "upper", "outside"]
         frame = pd.DataFrame(values.reshape(-1, len(names)), index=index, columns=names)
         return frame.assign(outside=frame["outside"] == 1), json.loads(warnings)
@@ -50,8 +58,7 @@ class Model:
 
     def evaluate(self, data: Any, **options: Any) -> "pd.Series[float]":
         """How well the model predicts data that has the response."""
-        columns, _ = native_data(data)
-        measures = json.loads(_native.evaluate(self._model_text(), columns, options_json(options)))
+        measures = json.loads(_native.evaluate(*self._arguments(data, options)[0]))
         issue(measures.pop("warnings"))
         return pd.Series(measures, dtype=float)
 
@@ -61,8 +68,7 @@ class Model:
         `by` names a column to average within, `ratio=True` gives ratios, and `level` is the
         confidence of the intervals.
         """
-        columns, _ = native_data(data)
-        found = json.loads(_native.effects(self._model_text(), columns, options_json(options)))
+        found = json.loads(_native.effects(*self._arguments(data, options)[0]))
         issue(found["warnings"])
         labels = ["variable", "contrast"] + (["group"] if options.get("by") else [])
         numbers = ["estimate", "std_error", "p_value", "lower", "upper"]
@@ -85,6 +91,8 @@ class Result(Model):
     """What a fit, a selection and a hurdle model have in common."""
 
     _PICKLED: tuple[str, ...] = ("json", "summary", "report", "model")
+    # The page is most of a pickle. One of many small results keeps the call that draws it instead.
+    _again: "Callable[[], Result] | None" = None
 
     def __init__(self, outcome: _native.Outcome, index: "pd.Index[Any] | None") -> None:
         self._outcome: _native.Outcome | None = outcome
@@ -96,13 +104,15 @@ class Result(Model):
         """Parts are made when first asked for, as some have a value for every row."""
         if name not in self._parts and self._outcome is not None:
             self._parts[name] = self._outcome.part(name)
+        if name not in self._parts and self._again is not None:
+            self._parts[name] = self._again()._part(name)
         if name not in self._parts:
             raise RobglmError("this result was pickled before robglm had that; fit it again")
         return self._parts[name]
 
     def __getstate__(self) -> dict[str, Any]:
         names = self._parts if self._outcome is None else self._PICKLED
-        parts = {name: self._part(name) for name in names}
+        parts = {name: self._part(name) for name in names if name != "report" or not self._again}
         return {**self.__dict__, "_outcome": None, "_parts": parts}
 
     def _model_text(self) -> str:

@@ -142,8 +142,10 @@ impl Design {
     pub(crate) fn check_response(&self, glm: &Glm) -> Result<()> {
         let layout = &self.layout;
         let rows = &self.rows;
+        // As in R, true and false are also the numbers 1 and 0.
+        let is_logical = layout.event.as_deref() == Some("TRUE");
         ensure!(
-            !self.is_binomial() || glm.family().support() == Support::Proportion,
+            !self.is_binomial() || is_logical || glm.family().support() == Support::Proportion,
             Model,
             "the response {} is binomial, which the {} family cannot fit; use the binomial family",
             quoted(&layout.response),

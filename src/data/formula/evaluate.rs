@@ -109,8 +109,15 @@ impl Frame<'_> {
             Cell::Word(word) => f64::from(word == "TRUE"),
             cell => cell.number().unwrap_or(f64::NAN),
         };
+        // Categories may be numbers, as they would be in a file.
+        let levels =
+            column.words.iter().map(|word| word.parse().ok().filter(|_| column.is_categorical));
         if column.words.is_empty() || is_logical {
             Ok(self.rows.iter().map(value).collect())
+        } else if let Some(numbers) = levels.collect::<Option<Vec<f64>>>() {
+            let number =
+                |&row: &u32| column.word_index(row as usize).map_or(f64::NAN, |k| numbers[k]);
+            Ok(self.rows.iter().map(number).collect())
         } else {
             Err(self.table.not_numeric(column))
         }

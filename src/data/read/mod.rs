@@ -1,5 +1,6 @@
 //! Reading tables as people save them.
 
+mod columns;
 mod gzip;
 mod records;
 mod short_decimal;

@@ -1,0 +1,37 @@
+//! What a front end must know to hand a frame over: which columns a job uses, and how it reads them.
+
+use std::collections::BTreeSet;
+
+use super::Spec;
+use crate::base::error::Result;
+use crate::data::formula::syntax::{self, Expr, Kind};
+use crate::{Model, Reader};
+
+impl Spec {
+    /// The names of all the columns that a job may use, with a model if it has one. `None` if that may
+    /// be any column, as for a formula with `.` or one that cannot be read.
+    pub fn columns(&self, model: Option<&Model>) -> Option<BTreeSet<String>> {
+        let mut expressions: Vec<Expr> = model.map_or(Some(Vec::new()), Model::expressions)?;
+        if let Some(formula) = self.text("formula") {
+            let (response, terms) = syntax::parse(formula).ok()?;
+            expressions.extend(response.into_iter().chain([terms]));
+        }
+        expressions.extend(self.text("subset").map(syntax::parse_condition).transpose().ok()?);
+        let roles = self.roles();
+        expressions
+            .extend(roles.named().map(|role| role.1).chain(self.text("by")).map(Expr::column));
+        let has_dot =
+            expressions.iter().flat_map(Expr::parts).any(|part| matches!(part.kind, Kind::Dot));
+        (!has_dot).then(|| expressions.iter().flat_map(Expr::names).map(str::to_owned).collect())
+    }
+
+    /// The reader of new rows for a model. It has the model's codes for missing values, unless others are given.
+    ///
+    /// # Errors
+    ///
+    /// As for [`reader`](Self::reader).
+    pub fn reader_for(&self, model: &Model) -> Result<Reader> {
+        let inherited = model.na().iter().filter(|_| self.get("na").is_none());
+        Ok(inherited.fold(self.reader()?, Reader::na))
+    }
+}
