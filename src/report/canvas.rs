@@ -10,7 +10,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use unicode_width::UnicodeWidthStr;
 
 use crate::base::error::{Result, error};
-use crate::base::text::shortened;
+use crate::base::text::{shortened, without_knots};
 
 /// Narrow enough that the text can still be read on a phone.
 const WIDTH: u32 = 440;
@@ -227,7 +227,7 @@ pub fn plot(x: Axis, side: Side, draw: impl FnOnce(&mut Canvas) -> Drawn) -> Res
                 unit: 1.0,
                 whole: true,
             },
-            names.iter().map(|name| shortened(name, NAME_CHARS)).collect(),
+            names.iter().map(|name| shortened(&without_knots(name), NAME_CHARS)).collect(),
         ),
     };
     let height =

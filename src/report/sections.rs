@@ -120,7 +120,7 @@ pub fn form_section(fit: &Fit) -> Result<String> {
     if plots.is_empty() {
         return Ok(String::new());
     }
-    let guide = "The blue line is a term's part of the linear predictor, about its mean, with a 95% band that takes its form as given. The grey points are partial residuals, and the orange ones their means. Means that leave the line show a wrong form.";
+    let guide = "The blue line is a term's part of the linear predictor, about its mean, with a 95% band that takes its form as given. Its products with other terms are left out. The grey points are partial residuals, and the orange ones their means. Means that leave the line show a wrong form.";
     Ok([element("h2", "Effects"), element("p", guide), figures(plots)].concat())
 }
 

@@ -249,14 +249,14 @@ impl Selection {
         let Average { model, spreads, .. } = self.average.as_ref()?;
         if spreads.is_empty() {
             let heading = "Predictions come from this average of models. Only for a row flagged as outside the data are they held nearer to those:";
-            return Some((heading, model.as_ref()?.equation()));
+            return Some((heading, format!("  {}", model.as_ref()?.equation())));
         }
         let mut grid = Grid::new(["term", "size"], 0);
         for (term, spread) in spreads.iter().take(LISTED_SPREADS) {
             grid.push([term.clone(), significant(*spread, 2)]);
         }
         let heading = "Predictions come from curves in all the terms and from their products, each shrunken as far as the data ask. A term's size is the standard deviation of its own part in the linear predictor:";
-        Some((heading, grid.to_string().trim().to_owned()))
+        Some((heading, grid.to_string().trim_end().to_owned()))
     }
 
     /// The first part of the summary: what was chosen, and its coefficients or its equation.
@@ -269,7 +269,7 @@ impl Selection {
         parts.extend(self.adjustment_grid().map(|(heading, grid)| format!("{heading}\n{grid}")));
         parts.push(match self.equation() {
             Some((heading, equation)) => {
-                format!("{}\n  {equation}\n", heading.replace(". ", ".\n"))
+                format!("{}\n{equation}\n", heading.replace(". ", ".\n"))
             }
             None => self.best.coefficient_text(),
         });
