@@ -98,13 +98,6 @@ pub fn tallied_quantiles<const N: usize>(tally: &[(f64, f64)], shares: [f64; N])
     shares.map(|share| tallied_quantile(tally, share))
 }
 
-/// The quantile of values that are sorted and not empty, interpolated as in R's default.
-pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
-    let place = probability * (sorted.len() - 1) as f64;
-    let below = sorted[place.floor() as usize];
-    below + place.fract() * (sorted[place.ceil() as usize] - below)
-}
-
 pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
     // With a negative number's other bits flipped, the bits have the numbers' order, and sort faster.
     let flipped = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);

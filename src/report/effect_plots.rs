@@ -4,7 +4,7 @@ use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, ORANGE, Side, plot};
 use crate::base::error::Result;
-use crate::base::order::{quantile, sorted, spaced};
+use crate::base::order::{spaced, tallied_quantiles, tally};
 use crate::base::text::shortened;
 use crate::data::design::Form;
 use crate::data::design::Term;
@@ -80,8 +80,8 @@ pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
             .iter()
             .map(|&row| [places[row], part.values[row] + working[row].0, weight(row)])
             .collect();
-        let heights = sorted(points.iter().map(|point| point[1]));
-        let shown = [1.0 - SHOWN_SHARE, SHOWN_SHARE].map(|share| quantile(&heights, share));
+        let heights = tally(&Vec::from_iter(points.iter().map(|point| point[1])), None);
+        let shown = tallied_quantiles(&heights, [1.0 - SHOWN_SHARE, SHOWN_SHARE]);
 
         let mut traced = rows.clone();
         traced.sort_by(|&a, &b| places[a].total_cmp(&places[b]));

@@ -4,7 +4,7 @@ use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, MOST_ROWS, ORANGE, Side, plot};
 use crate::base::error::Result;
-use crate::base::order::{quantile, sorted};
+use crate::base::order::{tallied_quantiles, tally};
 use crate::{Coefficient, Fit};
 
 /// Rows that are marked and labelled, if they are outlying.
@@ -129,11 +129,12 @@ pub fn robustness_weights(fit: &Fit) -> Result<String> {
 /// A hanging rootogram (Kleiber and Zeileis 2016): the root of how often each count occurs, hung from the
 /// root of how often the fit expects it. `None` unless the family is one of counts, and most are small.
 pub fn rootogram(fit: &Fit) -> Result<Option<String>> {
-    let y = sorted(fit.design().response().iter().copied());
+    let y = fit.design().response();
+    let [median, high] = tallied_quantiles(&tally(y, None), [0.5, SHOWN_SHARE]);
     let first = f64::from(fit.glm().family().support() == robglm_families::Support::PositiveCounts);
-    let last = quantile(&y, SHOWN_SHARE).clamp(first + 1.0, MOST_BARS);
+    let last = high.clamp(first + 1.0, MOST_BARS);
     let counts = (first as u32..=last as u32).map(f64::from);
-    let frequencies = (quantile(&y, 0.5) < MOST_BARS)
+    let frequencies = (median < MOST_BARS)
         .then(|| fit.frequencies(&Vec::from_iter(counts.clone()), 0..y.len()))
         .flatten();
     let Some(frequencies) = frequencies else { return Ok(None) };

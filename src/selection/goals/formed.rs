@@ -4,24 +4,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::evidence::Evidence;
-use super::shrinkage::keep_the_total;
 use crate::base::error::{Result, ensure};
 use crate::base::text::{list, quoted};
-use crate::engine::{Estimate, Sample};
-use crate::fit::{Average, Problem};
-use crate::forms::{self, Chosen, Demands, Offer, Pieces, Shape, Shrunken, Variable};
+use crate::fit::Problem;
+use crate::forms::{self, Chosen, Demands, Offer, Shape, Variable};
 use crate::search::SwapFrom;
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::selection::{Selection, Selector};
 use crate::triage::{self, TriageOptions, Verdict};
-use crate::{Advice, Design, ErrorKind, Fit, Search, Warning};
-
-/// Overdispersed counts are fitted at this share of their shape, as for an average of lines.
-const TEMPERING: f64 = 0.3;
-/// With more columns than this, only the terms near the best model get pieces.
-const MOST_COLUMNS: usize = 200;
+use crate::{Advice, Design, ErrorKind, Search, Warning};
 
 /// The variables whose forms are to be chosen.
 fn variables(selector: &Selector, design: &Design) -> Vec<Variable> {
@@ -44,7 +36,7 @@ pub fn triage_options(selector: &Selector, design: &Design) -> TriageOptions {
 }
 
 /// The rows that triage kept, in the family that it judged them by.
-fn judged(triaged: &Problem) -> Problem {
+pub fn judged(triaged: &Problem) -> Problem {
     let kept = triaged.on_kept_rows();
     let wider = triaged.verdict.as_ref().and_then(|verdict| verdict.wider.clone());
     Problem { glm: wider.unwrap_or(kept.glm), ..kept }
@@ -63,8 +55,8 @@ pub struct Formed {
     plan: Plan,
     pub triaged: Problem,
     /// The design as the user wrote it.
-    plain: Design,
-    variables: Vec<Variable>,
+    pub plain: Design,
+    pub variables: Vec<Variable>,
     offers: BTreeMap<String, Offer>,
 }
 
@@ -145,7 +137,6 @@ impl Formed {
         let nearby = has_forms.then(|| Arc::new(SwapFrom(terms.clone())) as Arc<dyn Search>);
         let selector = Selector {
             keep,
-
             forms: false,
             search: selector.search.clone().or(nearby),
             ..selector.clone()
@@ -220,77 +211,5 @@ impl Formed {
             list(rows)
         );
         Warning::new("far_values", message)
-    }
-
-    /// The plain terms that get pieces, those of the best model first.
-    fn terms_to_shrink(&self, evidence: &Evidence) -> Vec<usize> {
-        let (plain, design) = (&self.plain, evidence.subsets.design);
-        let is_behind = |term: usize, terms: &[usize]| {
-            let sources = &plain.layout.terms[term].sources;
-            terms.iter().any(|&other| design.layout.terms[other].sources == *sources)
-        };
-        let mut terms = plain.all_terms();
-        // A limit on size must hold.
-        if evidence.rules.max_terms < terms.len() {
-            terms.retain(|&term| is_behind(term, &evidence.best.terms));
-        } else if plain.columns_of(&terms).len() > MOST_COLUMNS {
-            terms.retain(|&term| is_behind(term, &evidence.nearby));
-        }
-        terms.sort_by_key(|&term| !is_behind(term, &evidence.best.terms));
-        terms
-    }
-
-    /// The model that predicts: every piece of every variable, shrunken. `None` if it cannot be fitted.
-    pub fn shrunken(&self, evidence: &Evidence, best: &Fit) -> Result<Option<Average>> {
-        let Evidence { subsets, .. } = evidence;
-        let is_widened =
-            best.problem.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some());
-        let is_tempered = is_widened && !subsets.sample.has_scale();
-        let dispersion = subsets.dispersion * if is_tempered { TEMPERING } else { 1.0 };
-        let start = Estimate::new(evidence.best.estimate.coefficients.clone(), dispersion);
-        let of = |pieces: &Pieces, problem: Problem| Problem {
-            columns: pieces.design.columns_of(&pieces.terms()),
-            terms: pieces.terms(),
-            ..problem
-        };
-        let on_all_rows = |pieces: &Pieces| {
-            of(pieces, Problem { design: pieces.design.clone(), ..self.triaged.clone() })
-        };
-        let on_kept_rows = |pieces: &Pieces| {
-            let problem = Problem { terms: Vec::new(), ..on_all_rows(pieces) };
-            of(pieces, judged(&problem).stacked())
-        };
-
-        let plain = self.plain.clone().with_reaches(best.design().layout.reaches.clone());
-        let pieces = Pieces::of(&plain, &self.terms_to_shrink(evidence), &self.variables)?;
-        let flat = Shrunken::starting(
-            subsets.design,
-            &subsets.sample.with_columns(&evidence.best.columns),
-            &start,
-        );
-        let Some(additive) =
-            flat.and_then(|flat| flat.of(&pieces, &on_kept_rows(&pieces), is_widened))
-        else {
-            return Ok(None);
-        };
-        let pieces = pieces.refined(&additive, &self.variables)?;
-        let kept = on_kept_rows(&pieces);
-        let Some(fit) = additive.of(&pieces, &kept, is_widened) else { return Ok(None) };
-
-        let has_own_scale = subsets.sample.has_scale() && !is_widened;
-        let dispersion =
-            if has_own_scale { dispersion * fit.pearson } else { best.estimate.dispersion };
-        let mut estimate = Estimate::new(fit.estimate.coefficients, dispersion);
-        keep_the_total(
-            &Sample { glm: best.glm(), ..kept.sample() },
-            dispersion,
-            &mut estimate.coefficients,
-        );
-        let freedom = best.problem.freedom().map(|freedom| freedom.min(fit.residual_freedom));
-        let mut average =
-            Average::predicting(&on_all_rows(&pieces), &estimate, &fit.covariance, freedom);
-        let name = |(term, spread): (usize, f64)| (plain.layout.terms[term].name.clone(), spread);
-        average.spreads = fit.spreads.into_iter().map(name).collect();
-        Ok(Some(average))
     }
 }

@@ -16,6 +16,7 @@ mod evidence;
 mod formed;
 mod fragility;
 mod shrinkage;
+mod smooth;
 mod walk;
 
 use super::result::Selection;
