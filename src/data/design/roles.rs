@@ -25,7 +25,8 @@ pub fn effective_weights(weights: &[f64]) -> Vec<f64> {
     weights.iter().map(|weight| weight * factor).collect()
 }
 
-/// The columns of a table that weigh or group its rows. See [`Design::from_formula_with`].
+/// The columns of a table that weigh or group its rows. See
+/// [`Design::from_formula_with`](crate::Design::from_formula_with).
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Roles {
