@@ -27,7 +27,7 @@
 //! # Features
 //!
 //! - `cli`, the default: the `robglm` program, with the next two.
-//! - `plots`: SVG plots and the HTML report.
+//! - `plots`: SVG plots, the HTML report, and what the packages for other languages share.
 //! - `xlsx`: Excel workbooks.
 //! - `lapack`: once-per-fit decompositions through the system's OpenBLAS.
 
@@ -72,6 +72,9 @@ mod spec;
 
 #[cfg(feature = "plots")]
 pub mod report;
+
+#[cfg(feature = "plots")]
+pub mod binding;
 
 pub use ndarray;
 pub use robglm_families as families;

@@ -5,12 +5,12 @@ mod data;
 mod work;
 
 use std::path::PathBuf;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use robglm::report::Report;
-use robglm::{Coefficient, Error, ErrorKind, Fit, Hurdle, Job, Model, Selection, Spec, Warning};
+use robglm::binding::{self, Columns};
+use robglm::{Coefficient, Error, ErrorKind, Model, Spec};
 use serde_json::{Map, Value};
 
 use data::Data;
@@ -34,127 +34,44 @@ fn text(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()
 }
 
-fn spelled(warnings: impl IntoIterator<Item = Warning>) -> Vec<Warning> {
-    warnings.into_iter().map(|warning| warning.spelled(keyword)).collect()
-}
+type Arrays<'py> = Vec<(&'static str, Bound<'py, PyArray1<f64>>)>;
 
-enum Found {
-    Fit(Box<Fit>),
-    Selection(Box<Selection>),
-    HurdleFit(Box<Hurdle<Fit>>),
-    HurdleSelection(Box<Hurdle<Selection>>),
-}
-
-/// Every kind of result has the methods that `$body` calls.
-macro_rules! of_any {
-    ($found:expr, $result:ident => $body:expr) => {
-        match $found {
-            Found::Fit($result) => $body,
-            Found::Selection($result) => $body,
-            Found::HurdleFit($result) => $body,
-            Found::HurdleSelection($result) => $body,
-        }
-    };
-}
-
-fn no_part(name: &str) -> Error {
-    Error::new(ErrorKind::Option, format!("this result has no part `{name}`"))
-}
-
-fn part_of_fit(fit: &Fit, name: &str) -> robglm::Result<String> {
-    Ok(match name {
-        "coefficients" => text(&fit.coefficients()),
-        "covariance" => text(&fit.covariance().into_iter().collect::<Vec<_>>()),
-        "diagnostics" => {
-            let rows = fit.diagnostics().into_iter();
-            text(&Vec::from_iter(
-                rows.map(|row| [row.fitted, row.pearson_residual, row.deviance_residual]),
-            ))
-        }
-        "set_aside" => text(&fit.set_aside()),
-        _ => return Err(no_part(name)),
-    })
-}
-
-impl Found {
-    fn part(&self, name: &str) -> robglm::Result<String> {
-        match (name, self) {
-            ("json", _) => Ok(of_any!(self, result => text(result))),
-            ("summary", _) => Ok(of_any!(self, result => result.to_string())),
-            ("model", _) => Ok(of_any!(self, result => result.model().to_json())),
-            ("report", Found::Fit(fit)) => Report::of_fit(fit).html(),
-            ("report", Found::Selection(selection)) => Report::of_selection(selection).html(),
-            ("report", Found::HurdleFit(pair)) => Report::of_hurdle_fit(pair).html(),
-            ("report", Found::HurdleSelection(pair)) => Report::of_hurdle_selection(pair).html(),
-            (_, Found::Fit(fit)) => part_of_fit(fit, name),
-            (_, Found::Selection(selection)) => part_of_fit(selection.best(), name),
-            _ => Err(no_part(name)),
-        }
-    }
-
-    /// The two results in a hurdle.
-    fn halves(&self) -> Vec<Found> {
-        match self {
-            Found::HurdleFit(pair) => {
-                [pair.zero(), pair.positive()].map(|half| Found::Fit(half.clone().into())).into()
-            }
-            Found::HurdleSelection(pair) => [pair.zero(), pair.positive()]
-                .map(|half| Found::Selection(half.clone().into()))
-                .into(),
-            _ => Vec::new(),
-        }
-    }
-
-    fn warnings(&self) -> &[Warning] {
-        of_any!(self, result => result.warnings())
-    }
+fn arrays(py: Python<'_>, columns: Columns) -> Arrays<'_> {
+    columns.into_iter().map(|(name, values)| (name, PyArray1::from_vec(py, values))).collect()
 }
 
 /// A fit or a selection, whose parts are written out when they are asked for.
 #[pyclass(frozen)]
-struct Outcome {
-    found: Arc<Found>,
-    /// As JSON.
-    #[pyo3(get)]
-    warnings: String,
-}
+struct Outcome(Arc<binding::Outcome>);
 
 #[pymethods]
 impl Outcome {
-    fn part(&self, py: Python<'_>, name: String) -> PyResult<String> {
-        let found = self.found.clone();
-        run(py, 0, None, move |_| found.part(&name))
+    /// As JSON.
+    #[getter]
+    fn warnings(&self) -> String {
+        text(&self.0.warnings())
     }
 
-    /// The zero part and the positive one, or nothing if this is no hurdle.
+    fn parts(&self, py: Python<'_>, names: Vec<String>, threads: usize) -> PyResult<Vec<String>> {
+        let outcome = self.0.clone();
+        run(py, threads, None, move |_| names.iter().map(|name| outcome.part(name)).collect())
+    }
+
+    fn diagnostics<'py>(&self, py: Python<'py>, threads: usize) -> PyResult<Arrays<'py>> {
+        let outcome = self.0.clone();
+        Ok(arrays(py, run(py, threads, None, move |_| outcome.diagnostics())?))
+    }
+
     fn halves(&self) -> Vec<Outcome> {
-        let outcome =
-            |half: Found| Outcome { warnings: text(&half.warnings()), found: Arc::new(half) };
-        self.found.halves().into_iter().map(outcome).collect()
-    }
-}
-
-impl Outcome {
-    /// Python is told the job's notes with the result's own warnings. A forecast comes too late then.
-    fn of(job: Job, work: impl FnOnce(Job) -> robglm::Result<Found>) -> robglm::Result<Self> {
-        let (sender, notes) = mpsc::channel();
-        let found = work(job.on_note(move |note| drop(sender.send(note))))?;
-        let mut warnings = spelled(notes.try_iter().filter(|note| note.code != "long_run"));
-        warnings.extend_from_slice(found.warnings());
-        Ok(Outcome { found: Arc::new(found), warnings: text(&warnings) })
+        self.0.halves().into_iter().map(|half| Outcome(half.into())).collect()
     }
 }
 
 #[pyfunction]
 fn fit(py: Python<'_>, data: &mut Data, options: &str, threads: usize) -> PyResult<Outcome> {
-    let (spec, input) = (spec(options)?, data.take());
-    let fit = move |job: Job| {
-        Ok(match spec.is_hurdle() {
-            true => Found::HurdleFit(job.fit_hurdle(&spec, input)?.spelled(keyword).into()),
-            false => Found::Fit(job.fit(&spec, input)?.spelled(keyword).into()),
-        })
-    };
-    run(py, threads, None, |job| Outcome::of(job, fit))
+    let (spec, input) = (parsed(options)?, data.take());
+    let fit = move |job| binding::Outcome::fit(job, &spec, input, keyword);
+    Ok(Outcome(run(py, threads, None, fit)?.into()))
 }
 
 #[pyfunction]
@@ -165,16 +82,9 @@ fn select(
     threads: usize,
     show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
-    let (spec, input) = (checked(parsed(options)?.with_usual_goal())?, data.take());
-    let select = move |job: Job| {
-        Ok(match spec.is_hurdle() {
-            true => {
-                Found::HurdleSelection(job.select_hurdle(&spec, input)?.spelled(keyword).into())
-            }
-            false => Found::Selection(job.select(&spec, input)?.spelled(keyword).into()),
-        })
-    };
-    run(py, threads, show, |job| Outcome::of(job, select))
+    let (spec, input) = (parsed(options)?, data.take());
+    let select = move |job| binding::Outcome::select(job, &spec, input, keyword);
+    Ok(Outcome(run(py, threads, show, select)?.into()))
 }
 
 #[pyfunction]
@@ -189,54 +99,40 @@ fn compare(
     run(py, threads, None, move |job| Ok(text(&job.compare(&spec, input, &smaller)?)))
 }
 
-/// Four numbers for each row (the prediction, its interval, and 1 if it lies outside), and the warnings.
+/// The columns of the predictions, and the warnings.
 #[pyfunction]
 fn predict<'py>(
     py: Python<'py>,
     model: String,
     data: &mut Data,
     options: &str,
-) -> PyResult<(Bound<'py, PyArray1<f64>>, String)> {
+) -> PyResult<(Arrays<'py>, String)> {
     let (spec, input) = (spec(options)?, data.take());
-    let predictions =
-        run(py, 1, None, move |job| job.predict(&spec, input, &Model::from_json(&model)?))?;
-    let rows = predictions.rows.iter().map(|row| {
-        row.map_or([None; 4], |row| {
-            [Some(row.prediction), row.lower, row.upper, Some(f64::from(row.is_outside))]
-        })
-    });
-    let values = rows.flatten().map(|value| value.unwrap_or(f64::NAN)).collect();
-    Ok((PyArray1::from_vec(py, values), text(&spelled(predictions.warnings))))
+    let (columns, warnings) = run(py, 1, None, move |job| {
+        binding::predict(&job, &spec, input, &Model::from_json(&model)?, keyword)
+    })?;
+    Ok((arrays(py, columns), text(&warnings)))
 }
 
 #[pyfunction]
-fn evaluate(py: Python<'_>, model: String, data: &mut Data, options: &str) -> PyResult<String> {
+fn ask(
+    py: Python<'_>,
+    model: String,
+    data: &mut Data,
+    options: &str,
+    command: String,
+    expression: String,
+) -> PyResult<String> {
     let (spec, input) = (spec(options)?, data.take());
-    run(py, 1, None, move |job| {
-        let mut found = job.evaluate(&spec, input, &Model::from_json(&model)?)?;
-        found.warnings = spelled(found.warnings);
-        Ok(text(&found))
-    })
-}
-
-#[pyfunction]
-fn effects(py: Python<'_>, model: String, data: &mut Data, options: &str) -> PyResult<String> {
-    let (spec, input) = (spec(options)?, data.take());
-    run(py, 1, None, move |job| {
-        let mut found = job.effects(&spec, input, &Model::from_json(&model)?)?;
-        found.warnings = spelled(found.warnings);
-        Ok(text(&found))
-    })
-}
-
-/// The contrast, and the warnings.
-#[pyfunction]
-fn contrast(py: Python<'_>, model: String, expression: String, options: &str) -> PyResult<String> {
-    let spec = spec(options)?;
     run(py, 1, None, move |job| {
         let model = Model::from_json(&model)?;
-        Ok(text(&(job.contrast(&spec, &model, &expression)?, model.not_converged().as_slice())))
+        Ok(text(&binding::ask(&job, &command, &spec, input, &model, &expression, keyword)?))
     })
+}
+
+#[pyfunction]
+fn options() -> String {
+    text(&binding::options())
 }
 
 #[pyfunction]
@@ -265,7 +161,7 @@ fn critical_value(level: f64, freedom: Option<f64>) -> PyResult<f64> {
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Outcome, check, compare, contrast, critical_value, effects, evaluate, fit, load,
-        predict, save, select,
+        Data, Outcome, ask, check, compare, critical_value, fit, load, options, predict, save,
+        select,
     };
 }

@@ -1,6 +1,7 @@
 """The package as a user meets it. Expected numbers are those released by the command line."""
 
 import _thread
+import inspect
 import json
 import pickle
 import re
@@ -214,9 +215,18 @@ def test_an_estimator_selects_features_in_a_pipeline():
     assert pipeline[1].coef_ == pytest.approx(pipeline[0].coef_[:1])
 
 
+def checks_that_cannot_pass(estimator):
+    of_transformers = ("data_not_an_array", "general", "preserve_dtypes")
+    return {
+        "gamma": {f"check_transformer_{name}": "it fits responses of 0" for name in of_transformers},
+        "tweedie": {"check_sample_weight_equivalence_on_dense_data": "many models fit exactly"},
+    }.get(getattr(estimator, "family", None), {})
+
+
 @parametrize_with_checks(
-    [robglm.RobustGLMRegressor(family) for family in ("gaussian", "poisson")]
-    + [robglm.RobustGLMClassifier()]
+    [robglm.RobustGLMRegressor(family) for family in ("gaussian", "poisson", "gamma", "tweedie")]
+    + [robglm.RobustGLMClassifier()],
+    expected_failed_checks=checks_that_cannot_pass,
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
@@ -300,3 +310,16 @@ def test_forms_are_chosen_and_pass_through_a_pipeline():
     assert np.allclose(pickle.loads(pickle.dumps(result)).predict(frame), result.fittedvalues)
     regressor = robglm.RobustGLMRegressor(options={"forms": True}).fit(frame[["lstat"]], frame.medv)
     assert list(regressor.get_feature_names_out()) == ["lstat"]
+
+
+def test_help_has_every_argument_and_attribute():
+    for function in (robglm.select, robglm.fit, robglm.compare, robglm.select_by, robglm.load):
+        names = set(inspect.signature(function).parameters) - {"options"}
+        assert [name for name in names if name not in function.__doc__] == []
+    result = robglm.select("y ~ .", simulated())
+    recorded = set(result.settings) - {"version", "sigma", "penalty_factor", "loss_family"}
+    recorded -= {"coefficient_cost", "resamples_drawn"}
+    assert [name for name in recorded if f"\n{name}" not in robglm.select.__doc__] == []
+    for kind in (robglm.Selection, robglm.Hurdle):
+        public = [name for name in dir(kind) if not name.startswith("_")]
+        assert [name for name in public if not getattr(kind, name).__doc__] == []

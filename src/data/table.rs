@@ -77,6 +77,8 @@ pub struct Column {
     /// NaN where a cell is missing or text.
     pub values: Vec<f64>,
     pub words: Vec<String>,
+    /// The columns after the first, if this is a matrix. A row that lacks any value is NaN in the first.
+    pub further: Vec<Vec<f64>>,
     /// Whether the caller has said that these are categories, however much they look like numbers.
     pub is_categorical: bool,
     /// The caller's order of those categories.
@@ -146,10 +148,16 @@ impl Column {
         }
     }
 
+    /// Some rows of each of the further columns.
+    pub fn further_in(&self, rows: &[u32]) -> impl Iterator<Item = Vec<f64>> {
+        self.further.iter().map(|values| rows.iter().map(|&row| values[row as usize]).collect())
+    }
+
     /// A copy of some rows, in any order.
     pub fn picked(&self, rows: &[u32]) -> Column {
         let mut copy = Column::new(&self.name);
         (copy.is_categorical, copy.level_order) = (self.is_categorical, self.level_order.clone());
+        copy.further = self.further_in(rows).collect();
         for &row in rows {
             match self.cell(row as usize) {
                 Cell::Word(word) => copy.push_word(word),
@@ -262,6 +270,25 @@ impl Table {
             values: values.into_iter().map(plain).collect(),
             ..Column::new(name)
         })
+    }
+
+    /// Adds several columns of numbers under one name. In a formula they are one term, as a spline's are.
+    ///
+    /// # Errors
+    ///
+    /// If there is no column, or the numbers of rows differ.
+    pub fn with_matrix(self, name: &str, mut columns: Vec<Vec<f64>>) -> Result<Self> {
+        let is_rectangle = columns.iter().all(|column| column.len() == columns[0].len());
+        ensure!(
+            is_rectangle && !columns.is_empty(),
+            Data,
+            "{} needs some columns, all of one length",
+            quoted(name)
+        );
+        let is_whole = |row: usize| columns.iter().all(|column| !column[row].is_nan());
+        let first = columns[0].iter().enumerate();
+        let values = first.map(|(row, &x)| if is_whole(row) { x } else { f64::NAN }).collect();
+        self.with_column(Column { values, further: columns.split_off(1), ..Column::new(name) })
     }
 
     /// Adds a column of whole numbers, with `None` for a missing value. As levels and clusters they keep

@@ -53,6 +53,7 @@ impl Model {
         let ends = reach
             .map(|reach| [end(eta - reach), end(eta + reach)].map(|mean| self.response_mean(mean)));
         Some(Prediction {
+            linear: [None; 2],
             is_outside: false,
             prediction: self.response_mean(centre.mean),
             lower: ends.map(|[a, b]| a.min(b)),

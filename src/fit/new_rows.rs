@@ -13,6 +13,8 @@ use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
+use crate::data::formula::vocabulary;
+use crate::data::names::is_name_char;
 use crate::{Advice, Table};
 
 /// The code of a factor in a row that lacks it.
@@ -100,6 +102,28 @@ fn among_holes<T: Copy>(values: Vec<T>, hole: T, known: &Frame, frame: &Frame) -
         .collect()
 }
 
+/// What R has computed for a model is a column that is named by its call. Other data seldom have it.
+fn check_computed(expr: &Expr, table: &Table) -> Result<()> {
+    for name in expr.names().filter(|&name| table.names().all(|column| column != name)) {
+        let before_brackets = name.split('(').rev().skip(1);
+        let functions = before_brackets.filter_map(|text| text.rsplit(|c| !is_name_char(c)).next());
+        let (known, unknown): (Vec<&str>, Vec<&str>) = functions
+            .filter(|function| !function.is_empty())
+            .partition(|function| vocabulary::names().any(|known| known == *function));
+        let cause = match (&unknown[..], &known[..]) {
+            ([], []) => continue,
+            ([], _) => "it was computed outside robglm".to_owned(),
+            _ => format!("robglm lacks the function {} to compute it", quoted_list(&unknown)),
+        };
+        return Err(error!(
+            Formula,
+            "the data has no column {}, and {cause}; add its values as a column of that name",
+            quoted(name)
+        ));
+    }
+    Ok(())
+}
+
 impl Contents {
     /// The place of each level that was `found` among the model's `levels`. Before version 3, a level
     /// that is a number was saved without its spelling.
@@ -165,7 +189,7 @@ impl Contents {
                 ensure!(
                     column < values[v].columns().len(),
                     Data,
-                    "the model file is damaged: {} lacks a column",
+                    "{} has fewer columns than the model file says, so the data or the file is damaged",
                     quoted(variable)
                 );
                 numbers.push((v, column));
@@ -201,6 +225,7 @@ impl Model {
         let variables = model.variables(model.estimated())?;
         let offsets: Vec<Expr> =
             model.offsets.iter().map(|offset| model.encoding(offset)).collect::<Result<_>>()?;
+        variables.values().chain(&offsets).try_for_each(|expr| check_computed(expr, table))?;
         let needed = variables.values().filter(|_| model.moments.is_none());
         let mut frame = Frame::whole(table).covering(needed.chain(&offsets))?;
         for expr in variables.values().filter(|_| model.moments.is_some()) {

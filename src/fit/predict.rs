@@ -35,6 +35,9 @@ pub struct Prediction {
     /// with a predictor that was filled in.
     #[serde(rename = "outside")]
     pub is_outside: bool,
+    /// The linear predictor and its standard error. A hurdle has neither.
+    #[serde(skip)]
+    pub(crate) linear: [Option<f64>; 2],
 }
 
 /// A prediction for each row of a table.
@@ -188,8 +191,11 @@ impl Model {
                 let eta =
                     unexplained.map_or(centre, |variance| averaged_over(link, centre, variance));
                 found.prediction = unexplained.map_or(found.prediction, |_| self.mean_at(eta));
-                rows[origin as usize] =
-                    Some(Prediction { is_outside: strangers.include(origin), ..found });
+                rows[origin as usize] = Some(Prediction {
+                    is_outside: strangers.include(origin),
+                    linear: [Some(eta), error],
+                    ..found
+                });
                 linear.push(Linear { origin: origin as usize, offset, eta, error, hurdle: None });
             }
         }

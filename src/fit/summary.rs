@@ -1,9 +1,7 @@
-//! A fit as text, JSON and CSV.
+//! A fit as text and CSV.
 
 use std::fmt;
 use std::io::{self, Write};
-
-use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::likelihood::Likelihood;
 use super::{Coefficient, Fit};
@@ -35,7 +33,7 @@ fn meaning(estimator: &str) -> &'static str {
 
 impl Fit {
     /// The rows, with their weights if those are frequencies.
-    fn stated_size(&self) -> f64 {
+    pub(super) fn stated_size(&self) -> f64 {
         let design = self.design();
         if design.layout.roles.frequency.is_some() {
             (design.size() * 1e9).round() / 1e9
@@ -303,61 +301,5 @@ impl Fit {
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}{}", self.answer(), self.details())
-    }
-}
-
-impl Serialize for Fit {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let design = self.design();
-        let size = self.stated_size();
-        let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("formula", &self.formula())?;
-        match size.fract() {
-            0.0 => map.serialize_entry("n", &(size as u64))?,
-            _ => map.serialize_entry("n", &size)?,
-        }
-        map.serialize_entry("rows_dropped", &design.layout.rows_dropped)?;
-        if let Some(imputed) = self.imputed_json() {
-            map.serialize_entry("imputed", &imputed)?;
-        }
-        map.serialize_entry("event", &design.layout.event)?;
-        map.serialize_entry("converged", &self.converged())?;
-        map.serialize_entry("rank", &self.problem.columns.len())?;
-        map.serialize_entry("scale", &self.scale())?;
-        map.serialize_entry("dispersion", &self.dispersion())?;
-        for (name, value) in self.glm().family().parameters(self.dispersion()) {
-            map.serialize_entry(name, &value)?;
-        }
-        map.serialize_entry("theta_std_error", &self.theta_std_error())?;
-        let likelihood = self.likelihood();
-        map.serialize_entry("log_likelihood", &likelihood.map(|found| found.log))?;
-        map.serialize_entry("aic", &likelihood.map(|found| found.aic))?;
-        map.serialize_entry("bic", &likelihood.map(|found| found.bic))?;
-        map.serialize_entry("deviance", &self.deviance())?;
-        if let Some(share) = self.robust_adjusted_r_squared() {
-            map.serialize_entry("robust_adjusted_r_squared", &share)?;
-        }
-        if let Some(totals) = &self.totals {
-            map.serialize_entry("totals", totals)?;
-        }
-        map.serialize_entry("coefficients", &self.coefficients)?;
-        map.serialize_entry("term_tests", &self.term_tests())?;
-        map.serialize_entry(
-            "rows",
-            &design.rows.origins.iter().map(|origin| origin + 1).collect::<Vec<_>>(),
-        )?;
-        map.serialize_entry("robustness_weights", &self.robustness)?;
-        if let Some(weights) = &self.problem.x_weights {
-            map.serialize_entry("x_weights", &weights[..])?;
-        }
-        if self.problem.verdict.is_some() {
-            map.serialize_entry("set_aside", self.set_aside())?;
-            map.serialize_entry("set_aside_groups", self.set_aside_groups())?;
-            map.serialize_entry("total_set_aside", &self.total_set_aside())?;
-            map.serialize_entry("with_all_rows", &self.with_all_rows())?;
-        }
-        map.serialize_entry("settings", &self.settings())?;
-        map.serialize_entry("warnings", &self.warnings)?;
-        map.end()
     }
 }

@@ -73,6 +73,7 @@ pub fn predict(
         let factor = errors.map(|(a, b)| (width * a.hypot(b)).exp());
         let prediction = chance.prediction * size.prediction;
         product.rows[row.origin] = Some(Prediction {
+            linear: [None; 2],
             prediction,
             lower: factor.map(|factor| prediction / factor),
             // No chance is above 1, however unsure it is.

@@ -6,6 +6,7 @@ mod driver;
 #[cfg(all(test, has_data))]
 mod formula_tests;
 mod goals;
+mod json;
 mod output;
 mod papers;
 mod plan;

@@ -1,10 +1,7 @@
-//! A selection as text, JSON and CSV.
+//! A selection as text and CSV.
 
 use std::fmt;
 use std::io::{self, Write};
-
-use serde::ser::{Serialize, SerializeMap, Serializer};
-use serde_json::Value;
 
 use super::ranking::{RankedModel, model_name};
 use super::result::Selection;
@@ -335,49 +332,5 @@ impl Selection {
 impl fmt::Display for Selection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}{}", self.answer(), self.details())
-    }
-}
-
-fn by_term<T: Clone + Into<Value>>(values: &[(String, T)]) -> serde_json::Map<String, Value> {
-    values.iter().map(|(term, value)| (term.clone(), value.clone().into())).collect()
-}
-
-impl Serialize for Selection {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("selected", self.selected())?;
-        map.serialize_entry("models", self.listed())?;
-        map.serialize_entry("models_scored", &self.scored)?;
-        map.serialize_entry("proven", &self.proven)?;
-        if let Some(choice) = &self.bic_choice {
-            map.serialize_entry("bic_selected", &choice.as_ref().ok())?;
-        }
-        if let Some(stability) = &self.stability {
-            map.serialize_entry("inclusion", &by_term(&stability.inclusion))?;
-            map.serialize_entry(
-                "chosen_models",
-                &stability.models[..stability.models.len().min(self.selector.top)],
-            )?;
-        }
-        if let Some(averaged) = self.averaged() {
-            map.serialize_entry("term_probabilities", &by_term(&self.term_probabilities))?;
-            map.serialize_entry("averaged", averaged)?;
-        }
-        if let Some(forms) = &self.forms {
-            map.serialize_entry("forms", &by_term(forms))?;
-        }
-        if let Some(adjustment) = &self.adjustment {
-            map.serialize_entry("effect_of", adjustment)?;
-        }
-        if let Some(validation) = &self.validation {
-            map.serialize_entry("validation", validation)?;
-        }
-        if let Some(imputed) = self.best.imputed_json() {
-            map.serialize_entry("imputed", &imputed)?;
-        }
-        map.serialize_entry("settings", &self.settings)?;
-        map.serialize_entry("fit", &self.best)?;
-        map.serialize_entry("warnings", &self.warnings)?;
-        map.end()
     }
 }

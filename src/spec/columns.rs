@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use super::Spec;
 use crate::base::error::Result;
 use crate::data::formula::syntax::{self, Expr, Kind};
-use crate::{Model, Reader};
+use crate::{Model, Reader, Table};
 
 impl Spec {
     /// The names of all the columns that a job may use, with a model if it has one. `None` if that may
     /// be any column, as for a formula with `.` or one that cannot be read.
     pub fn columns(&self, model: Option<&Model>) -> Option<BTreeSet<String>> {
         let mut expressions: Vec<Expr> = model.map_or(Some(Vec::new()), Model::expressions)?;
-        if let Some(formula) = self.text("formula") {
+        for formula in self.text("formula").into_iter().chain(self.texts("models")) {
             let (response, terms) = syntax::parse(formula).ok()?;
             expressions.extend(response.into_iter().chain([terms]));
         }
@@ -23,6 +23,13 @@ impl Spec {
         let has_dot =
             expressions.iter().flat_map(Expr::parts).any(|part| matches!(part.kind, Kind::Dot));
         (!has_dot).then(|| expressions.iter().flat_map(Expr::names).map(str::to_owned).collect())
+    }
+
+    /// Whether a formula would compute from an expression just the values that the table has in `column`.
+    /// A front end that evaluates formulas itself can then leave that expression to the library, and its
+    /// models predict anywhere.
+    pub fn computes(&self, table: &Table, expression: &str, column: &str) -> bool {
+        self.roles().computes(table, expression, column).unwrap_or(false)
     }
 
     /// The reader of new rows for a model. It has the model's codes for missing values, unless others are given.

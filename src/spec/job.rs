@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::Spec;
-use super::options::{Needs, OPTIONS};
+use super::table::{Entry, Needs, entries};
 use crate::base::error::{Result, error};
 use crate::base::progress::{Hook, Starts};
 use crate::{
@@ -40,14 +40,14 @@ impl Input {
     }
 
     fn read_by(self, reader: Reader, spec: &Spec) -> Result<Table> {
-        let mut for_files = OPTIONS.iter().filter(|option| matches!(option.2, Needs::File));
+        let mut for_files = entries().filter(|option| matches!(option.needs, Needs::File));
         match self {
             Input::File(path) => reader.read(path),
             Input::Stream(bytes) => reader.read_from(bytes),
             Input::Table(table) => match for_files
-                .find(|option| spec.get(option.0).is_some() && !table.was_read_with(option.0))
+                .find(|option| spec.get(option.name).is_some() && !table.was_read_with(option.name))
             {
-                Some((name, ..)) => Err(error!(
+                Some(Entry { name, .. }) => Err(error!(
                     Option,
                     "`{name}` is for reading a file, and these data are in memory"
                 )),

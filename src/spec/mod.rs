@@ -5,6 +5,7 @@ mod columns;
 mod job;
 mod notes;
 mod options;
+mod table;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -12,7 +13,7 @@ use serde_json::{Map, Value};
 use crate::base::error::{Result, ensure};
 use crate::{Error, Goal, Settings};
 pub use job::{Input, Job};
-use options::Kind;
+use table::{Entry, Kind};
 
 /// The options of a run, by name. They are the command line's, with `_` for `-`.
 ///
@@ -49,7 +50,7 @@ impl TryFrom<Map<String, Value>> for Spec {
                 continue;
             }
             let takes_list =
-                matches!(options::find(name)?.1, Kind::Choices(_) | Kind::Texts | Kind::Wholes);
+                matches!(options::find(name)?.kind, Kind::Choices(_) | Kind::Texts | Kind::Wholes);
             ensure!(
                 takes_list || !value.is_array(),
                 Option,
@@ -88,7 +89,7 @@ impl Spec {
     ///
     /// If there is no such option, or it cannot take the value.
     pub fn with(mut self, option: &str, value: impl ToString) -> Result<Self> {
-        let (name, kind) = options::find(option)?;
+        let Entry { name, kind, .. } = *options::find(option)?;
         let text = value.to_string();
         let items = match kind {
             Kind::Choices(_) | Kind::Wholes => text.split(',').collect(),
@@ -124,10 +125,21 @@ impl Spec {
 
     /// The words that an option takes. Empty if it takes numbers or any text.
     pub fn choices(option: &str) -> &'static [&'static str] {
-        match options::find(option) {
-            Ok((_, Kind::Choice(choices) | Kind::Choices(choices))) => choices,
+        match options::find(option).map(|entry| entry.kind) {
+            Ok(Kind::Choice(choices) | Kind::Choices(choices)) => choices,
             _ => &[],
         }
+    }
+
+    /// What an option does, in a sentence or two. `None` if there is no such option.
+    pub fn help(option: &str) -> Option<&'static str> {
+        options::find(option).ok().map(|entry| entry.help)
+    }
+
+    /// Every option, as its topic and its name.
+    pub fn options() -> impl Iterator<Item = (&'static str, &'static str)> {
+        let topics = table::TOPICS.into_iter();
+        topics.flat_map(|(topic, entries)| entries.iter().map(move |entry| (topic, entry.name)))
     }
 
     fn get(&self, name: &str) -> Option<&Value> {

@@ -1,7 +1,7 @@
 //! What is worth saying about a spec before it runs.
 
 use super::Spec;
-use super::options::{Needs, OPTIONS};
+use super::table::{Entry, Needs, entries};
 use crate::{Advice, Design, Glm, Warning};
 
 /// A response of whole numbers looks like counts if its median is below this.
@@ -37,7 +37,8 @@ impl Spec {
         let Ok(criterion) = self.criterion() else { return Vec::new() };
         let estimators = self.estimator_names(glm, Some(&*criterion));
         let mut notes = Vec::new();
-        for &(name, _, needs) in OPTIONS.iter().filter(|option| self.get(option.0).is_some()) {
+        for &Entry { name, needs, .. } in entries().filter(|option| self.get(option.name).is_some())
+        {
             let part = match needs {
                 // Settings record that the other criteria have no safeguards.
                 _ if name == "safeguards" && self.get("loss").is_some() => continue,

@@ -8,7 +8,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 20] = [
+const LAYERS: [&str; 21] = [
     "base",
     "kernels",
     "linalg",
@@ -29,6 +29,7 @@ const LAYERS: [&str; 20] = [
     "hurdle",
     "spec",
     "report",
+    "binding",
 ];
 
 fn rank(layer: &str) -> Option<usize> {

@@ -9,6 +9,7 @@ from typing import Any, Literal, overload
 import pandas as pd
 
 from . import _native
+from ._help import FITTING, SELECTING, with_options
 from ._input import native_data, options_json
 from .errors import RobglmError, issue
 from .results import Fit, Hurdle, Model, Selection
@@ -36,8 +37,9 @@ def select_quietly(
     show = _print_progress if progress is True else progress or None
     spec = options_json({**options, "formula": formula})
     columns, index = native_data(data, spec)
-    outcome = _native.select(columns, spec, _thread_count(threads), show)
-    return Hurdle(outcome, index, Selection) if options.get("hurdle") else Selection(outcome, index)
+    count = _thread_count(threads)
+    found = (_native.select(columns, spec, count, show), index, count)
+    return Hurdle(*found, Selection) if options.get("hurdle") else Selection(*found)
 
 
 @overload
@@ -48,6 +50,7 @@ def select(
 def select(
     formula: str, data: Any, *, hurdle: Literal[True], **options: Any
 ) -> Hurdle[Selection]: ...
+@with_options(*SELECTING)
 def select(
     formula: str,
     data: Any,
@@ -60,9 +63,10 @@ def select(
 ) -> Selection | Hurdle[Selection]:
     """Chooses among the terms of a formula.
 
-    `data` is a pandas, polars or pyarrow frame, a dict of arrays, or a path. The goal is `explain`,
-    unless a `criterion` is named. `progress` prints the models scored and asked for, and then the
-    folds of a validation, or gets both numbers.
+    `data` is a pandas, polars or pyarrow frame, a dict of arrays, or a path. The result does not
+    depend on the `threads`, which are all cores by default. `progress` prints the models scored and
+    asked for, and then the folds of a validation, or gets both numbers. An option that may be
+    repeated takes a list.
     """
     selection = select_quietly(
         formula, data, goal=goal, hurdle=hurdle, threads=threads, progress=progress, **options
@@ -75,30 +79,38 @@ def select(
 def fit(formula: str, data: Any, *, hurdle: Literal[False] = False, **options: Any) -> Fit: ...
 @overload
 def fit(formula: str, data: Any, *, hurdle: Literal[True], **options: Any) -> Hurdle[Fit]: ...
+@with_options(*FITTING, "models")
 def fit(
     formula: str, data: Any, *, hurdle: bool = False, threads: int | None = None, **options: Any
 ) -> Fit | Hurdle[Fit]:
-    """Fits one model, or with `hurdle` one for the zeros and one for the other responses."""
+    """Fits one model, or with `hurdle` one for the zeros and one for the other responses.
+
+    `data` and `threads` are as for `select`.
+    """
     spec = options_json({**options, "formula": formula, "hurdle": hurdle})
     columns, index = native_data(data, spec)
-    outcome = _native.fit(columns, spec, _thread_count(threads))
-    result = Hurdle(outcome, index, Fit) if hurdle else Fit(outcome, index)
+    count = _thread_count(threads)
+    found = (_native.fit(columns, spec, count), index, count)
+    result = Hurdle(*found, Fit) if hurdle else Fit(*found)
     issue(result.warnings)
     return result
 
 
+@with_options(*FITTING)
 def compare(
     formula: str, smaller: str, data: Any, *, threads: int | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Tests a smaller model against a larger one, with a row for each test."""
+    """Tests a smaller model against a larger one, with a row for each test.
+
+    `smaller` is a formula or its right side. `data` and `threads` are as for `select`.
+    """
     spec = options_json({**options, "formula": formula})
-    # The smaller model may have columns that are combinations of the larger one's.
-    columns, _ = native_data(data, options_json({**options, "formula": "y ~ ."}))
+    columns, _ = native_data(data, options_json({**options, "formula": formula, "models": smaller}))
     found = json.loads(_native.compare(columns, spec, smaller, _thread_count(threads)))
     issue(found["warnings"])
     return pd.DataFrame(found["tests"]).set_index("name").assign(df=found["df"])
 
 
 def load(path: str | PathLike[str]) -> Model:
-    """Reads a model file."""
+    """Reads the model file at `path`, from any front end."""
     return Model(_native.load(path))

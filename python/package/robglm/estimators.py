@@ -10,6 +10,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
+from ._help import with_options
 from .api import select
 from .errors import RobglmError, RobglmWarning
 
@@ -70,11 +71,15 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
         return self.support_
 
 
+@with_options("family", "goal", "link", "max_terms")
 class RobustGLMRegressor(RegressorMixin, _RobustGLM):
     """Robust selection and regression in any family but the binomial.
 
     `weight_kind` says whether `sample_weight` is a `frequency`, a `sampling` or a `prior` weight.
     By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
+
+    After `fit`, `support_` marks the chosen features, `coef_` and `intercept_` are on the scale of
+    the link, and `selection_` is the whole result.
     """
 
     def __init__(
@@ -111,11 +116,15 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
         return self._means(X)
 
 
+@with_options("goal", "link", "max_terms")
 class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
     """Robust selection and logistic regression, for two classes.
 
     `weight_kind` says whether `sample_weight` is a `frequency`, a `sampling` or a `prior` weight.
     By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
+
+    After `fit`, `support_` marks the chosen features, `coef_` and `intercept_` are on the scale of
+    the link, and `selection_` is the whole result.
     """
 
     def __init__(

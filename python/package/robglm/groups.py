@@ -5,17 +5,20 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate, chain, pairwise
 from typing import Any
 
 import joblib
+import narwhals as nw
 import numpy as np
 import pandas as pd
 
 from . import _native
+from ._help import SELECTING, with_options
 from ._input import as_frame, is_path, options_json
 from .api import select_quietly
 from .errors import RobglmError, RobglmWarning
-from .results import Hurdle, Selection
+from .results import Hurdle, Result, Selection
 
 # A task for each small group would cost more than its selection.
 BATCHES_PER_WORKER = 8
@@ -23,7 +26,7 @@ BATCHES_PER_WORKER = 8
 
 @dataclass
 class GroupSelections:
-    """The selection of each group that has one, and the error of each that failed."""
+    """The selection of each group that has one in `results`, and the other groups' `errors`."""
 
     results: dict[Hashable, Selection]
     errors: dict[Hashable, Exception]
@@ -61,22 +64,36 @@ def _groups(columns: list[list[Any]]) -> dict[tuple[Hashable, ...], list[int]]:
     }
 
 
-def _select_each(formula: str, groups: list[Any], options: dict[str, Any]) -> list[Any]:
-    def outcome(data: Any, rows: "pd.Index[Any] | None") -> Any:
+def _rows(frame: Any, rows: Any) -> Any:
+    if isinstance(frame, pd.DataFrame):
+        return frame.iloc[rows]
+    return nw.from_native(frame, eager_only=True)[rows].to_native()
+
+
+def _select_each(formula: str, batch: Any, sizes: list[int], options: dict[str, Any]) -> list[Any]:
+    """`batch` has the rows of one group after another."""
+
+    def outcome(rows: slice) -> Any:
         # Each result keeps its warnings, and thousands of groups would flood the screen.
         try:
-            selection = select_quietly(formula, data, **options)
+            selection = select_quietly(formula, _rows(batch, rows), **options)
         except Exception as error:
             return error
-        selection._again = partial(select_quietly, formula, data, **{**options, "progress": False})
-        halves = [selection.zero, selection.positive] if isinstance(selection, Hurdle) else []
-        for result in [selection, *halves] if rows is not None else []:
-            result._index = rows
+        # The caller has the index, and the rows from which to draw a page.
+        _set_index(selection, None)
+        selection._pickles_page = False
         return selection
 
-    return [outcome(*group) for group in groups]
+    return [outcome(slice(*ends)) for ends in pairwise([0, *accumulate(sizes)])]
 
 
+def _set_index(selection: Result, index: "pd.Index[Any] | None") -> None:
+    halves = [selection.zero, selection.positive] if isinstance(selection, Hurdle) else []
+    for result in [selection, *halves]:
+        result._index = index
+
+
+@with_options(*SELECTING)
 def select_by(
     formula: str,
     data: Any,
@@ -89,6 +106,7 @@ def select_by(
     """Runs `select` on each group, in whatever way joblib is configured to.
 
     The columns `by` are no predictors. Rows with a null in them form a group of their own.
+    `n_jobs` is joblib's number of workers, and each has `threads`. `data` is as for `select`.
     """
     _native.check(options_json({name: options[name] for name in options if name != "progress"}))
     if is_path(data):
@@ -100,26 +118,32 @@ def select_by(
     if missing := [name for name in names if name not in frame.columns]:
         raise RobglmError(f"the data has no column `{missing[0]}` to group by", "formula")
     groups = _groups([frame[name].to_list() for name in names])
-    parts: list[tuple[Any, pd.Index[int] | None]]
-    if isinstance(frame, pd.DataFrame):
-        predictors = frame.drop(columns=names)
-        parts = [(predictors.take(rows), None) for rows in groups.values()]
-    else:
-        others = frame.drop(names)
-        parts = [(others[rows].to_native(), pd.Index(rows)) for rows in groups.values()]
-    size = 1 + len(parts) // (BATCHES_PER_WORKER * joblib.effective_n_jobs(n_jobs))
-    batches = joblib.Parallel(n_jobs=n_jobs, batch_size=1)(
-        joblib.delayed(_select_each)(formula, parts[k : k + size], {**options, "threads": threads})
-        for k in range(0, len(parts), size)
+    is_pandas = isinstance(frame, pd.DataFrame)
+    predictors = (
+        frame.drop(columns=names)
+        if isinstance(frame, pd.DataFrame)
+        else frame.drop(names).to_native()
     )
-    outcomes = [outcome for batch in batches for outcome in batch]
+    members = list(groups.values())
+    size = 1 + len(members) // (BATCHES_PER_WORKER * joblib.effective_n_jobs(n_jobs))
+    batches = (members[k : k + size] for k in range(0, len(members), size))
+    options = {**options, "threads": threads}
+    outcomes = joblib.Parallel(n_jobs=n_jobs, batch_size=1)(
+        joblib.delayed(_select_each)(
+            formula, _rows(predictors, list(chain(*batch))), list(map(len, batch)), options
+        )
+        for batch in batches
+    )
     found = GroupSelections({}, {})
-    for key, outcome in zip(groups, outcomes, strict=True):
+    for (key, rows), outcome in zip(groups.items(), chain(*outcomes), strict=True):
         group = key[0] if isinstance(by, str) else key
         if isinstance(outcome, Exception):
             found.errors[group] = outcome
-        else:
-            found.results[group] = outcome
+            continue
+        own = _rows(predictors, rows)
+        _set_index(outcome, own.index if is_pandas else pd.Index(rows))
+        outcome._again = partial(select_quietly, formula, own, **{**options, "progress": False})
+        found.results[group] = outcome
     if found.errors:
         group, error = next(iter(found.errors.items()))
         message = f"{len(found.errors)} of {len(groups)} groups failed; {group!r} because {error}"

@@ -8,8 +8,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from . import _native
+from ._help import with_options
 from ._input import native_data, options_json
 from .errors import RobglmError, issue
 
@@ -39,36 +41,42 @@ class Model:
 
     def _predicted(self, data: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
         arguments, index = self._arguments(data, options)
-        values, warnings = _native.predict(*arguments)
-        names = ["prediction", "lower", "upper", "outside"]
-        frame = pd.DataFrame(values.reshape(-1, len(names)), index=index, columns=names)
+        columns, warnings = _native.predict(*arguments)
+        frame = pd.DataFrame(dict(columns), index=index).drop(columns=["linear", "linear_error"])
         return frame.assign(outside=frame["outside"] == 1), json.loads(warnings)
 
+    def _asked(
+        self, command: str, data: Any, options: dict[str, Any], expression: str = ""
+    ) -> dict[str, Any]:
+        return dict(
+            json.loads(_native.ask(*self._arguments(data, options)[0], command, expression))
+        )
+
+    @with_options("reading", "unseen")
     def predict(self, data: Any, **options: Any) -> "pd.Series[float]":
-        """The mean of each row, or NaN where it has none."""
+        """The mean of each row of `data`, or NaN where it has none."""
         frame, warnings = self._predicted(data, options)
         issue(warnings)
         return frame["prediction"]
 
+    @with_options("reading", "predicting")
     def predict_frame(self, data: Any, **options: Any) -> pd.DataFrame:
-        """The means with their intervals. The options are `level`, `interval` and `unseen`."""
+        """The means of `data` with their intervals, and whether a row lies `outside`."""
         frame, warnings = self._predicted(data, options)
         issue(warnings)
         return frame
 
+    @with_options("reading", "unseen")
     def evaluate(self, data: Any, **options: Any) -> "pd.Series[float]":
-        """How well the model predicts data that has the response."""
-        measures = json.loads(_native.evaluate(*self._arguments(data, options)[0]))
+        """How well the model predicts `data` that has the response."""
+        measures = self._asked("evaluate", data, options)
         issue(measures.pop("warnings"))
         return pd.Series(measures, dtype=float)
 
+    @with_options("reading", "unseen", "level", "effects")
     def effects(self, data: Any, **options: Any) -> pd.DataFrame:
-        """Each variable's average effect on the mean response, over the rows of `data`.
-
-        `by` names a column to average within, `ratio=True` gives ratios, and `level` is the
-        confidence of the intervals.
-        """
-        found = json.loads(_native.effects(*self._arguments(data, options)[0]))
+        """Each variable's average effect on the mean response, over the rows of `data`."""
+        found = self._asked("effects", data, options)
         issue(found["warnings"])
         labels = ["variable", "contrast"] + (["group"] if options.get("by") else [])
         numbers = ["estimate", "std_error", "p_value", "lower", "upper"]
@@ -76,54 +84,83 @@ class Model:
             pd.DataFrame(found["effects"], columns=labels + numbers).set_index(labels).astype(float)
         )
 
+    @with_options("level")
     def contrast(self, expression: str, **options: Any) -> "pd.Series[float]":
-        """A function of the coefficients, such as `"gb - gc"`, with its interval at `level`."""
-        text = _native.contrast(self._model_text(), expression, options_json(options))
-        found, warnings = json.loads(text)
-        issue(warnings)
+        """An `expression` in the coefficients, such as `"gb - gc"`, with its interval."""
+        found = self._asked("contrast", {}, options, expression)
+        issue(found.pop("warnings"))
         return pd.Series(found, dtype=float)
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Writes the model file to `path`."""
         _native.save(self._model_text(), path)
 
 
 class Result(Model):
-    """What a fit, a selection and a hurdle model have in common."""
+    """What a fit, a selection and a hurdle model have in common.
+
+    `warnings` has the `code` and the `message` of each.
+    """
 
     _PICKLED: tuple[str, ...] = ("json", "summary", "report", "model")
     # The page is most of a pickle. One of many small results keeps the call that draws it instead.
     _again: "Callable[[], Result] | None" = None
+    _pickles_page = True
 
-    def __init__(self, outcome: _native.Outcome, index: "pd.Index[Any] | None") -> None:
+    def __init__(
+        self, outcome: _native.Outcome, index: "pd.Index[Any] | None", threads: int = 0
+    ) -> None:
         self._outcome: _native.Outcome | None = outcome
         self._parts: dict[str, str] = {}
         self._index = index
+        self._threads = threads
         self.warnings: list[dict[str, Any]] = json.loads(outcome.warnings)
 
-    def _part(self, name: str) -> str:
+    def _make(self, names: list[str]) -> None:
         """Parts are made when first asked for, as some have a value for every row."""
-        if name not in self._parts and self._outcome is not None:
-            self._parts[name] = self._outcome.part(name)
+        wanted = [name for name in names if name not in self._parts]
+        if self._outcome is None or not wanted:
+            return
+        if "diagnostics" in wanted:
+            wanted.remove("diagnostics")
+            self._parts["diagnostics"] = json.dumps(self._diagnostics().tolist())
+        self._parts.update(zip(wanted, self._outcome.parts(wanted, self._threads), strict=True))
+
+    def _part(self, name: str) -> str:
+        self._make([name])
         if name not in self._parts and self._again is not None:
             self._parts[name] = self._again()._part(name)
         if name not in self._parts:
             raise RobglmError("this result was pickled before robglm had that; fit it again")
         return self._parts[name]
 
+    def _diagnostics(self) -> NDArray[np.float64]:
+        """For each row in use, its mean and its two residuals."""
+        if self._outcome is None:
+            return np.array(json.loads(self._part("diagnostics")), dtype=float)
+        columns = dict(self._outcome.diagnostics(self._threads))
+        names = ("fitted", "pearson_residual", "deviance_residual")
+        return np.column_stack([columns[name] for name in names])
+
     def __getstate__(self) -> dict[str, Any]:
-        names = self._parts if self._outcome is None else self._PICKLED
-        parts = {name: self._part(name) for name in names if name != "report" or not self._again}
+        names = [name for name in self._PICKLED if name != "report" or self._pickles_page]
+        self._make(names)
+        parts = {name: self._parts[name] for name in names if name in self._parts}
         return {**self.__dict__, "_outcome": None, "_parts": parts}
 
     def _model_text(self) -> str:
         return self._part("model")
 
-    def _fit_dict(self) -> dict[str, Any]:
-        return self.to_dict()
+    def _fields(self, lists_rows: bool = False) -> dict[str, Any]:
+        is_brief = self._outcome is not None and not lists_rows
+        return dict(json.loads(self._part("brief" if is_brief else "json")))
+
+    def _fit_dict(self, lists_rows: bool = False) -> dict[str, Any]:
+        return self._fields(lists_rows)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of the command line."""
-        return dict(json.loads(self._part("json")))
+        return self._fields(lists_rows=True)
 
     def _figure(self, name: str) -> float:
         value = self._fit_dict().get(name)
@@ -146,12 +183,13 @@ class Result(Model):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return dict(self.to_dict()["settings"])
+        """Every option that is needed to repeat the run."""
+        return dict(self._fields()["settings"])
 
     @property
     def validation(self) -> pd.DataFrame:
         """The measures on the rows held out, beside those of BIC. Empty without `validate`."""
-        own = self.to_dict().get("validation", {})
+        own = self._fields().get("validation", {})
         columns = {"selection": own, "classical": own.get("classical") or {}}
         names = [name for name in own if name not in ("folds", "classical", "warnings")]
         return pd.DataFrame(
@@ -161,6 +199,7 @@ class Result(Model):
         )
 
     def summary(self) -> Text:
+        """The text that the command line prints."""
         return Text(self._part("summary"))
 
     def report(self) -> str:
@@ -188,18 +227,22 @@ class Fit(Result):
 
     @property
     def coefficients(self) -> pd.DataFrame:
+        """Each estimate with its standard error, test and 95% interval."""
         return _coefficient_frame(json.loads(self._part("coefficients")))
 
     @property
     def params(self) -> "pd.Series[float]":
+        """The estimates, with NaN for an aliased column."""
         return self.coefficients["estimate"]
 
     @property
     def bse(self) -> "pd.Series[float]":
+        """Their standard errors."""
         return self.coefficients["std_error"]
 
     @property
     def pvalues(self) -> "pd.Series[float]":
+        """Their two-sided p-values. After a selection they are optimistic."""
         return self.coefficients["p_value"]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -225,8 +268,8 @@ class Fit(Result):
         return pd.DataFrame(self._fit_dict().get("term_tests"), columns=columns).set_index("term")
 
     def _of_rows(self, column: int, unit: float) -> "pd.Series[float]":
-        values = np.array(json.loads(self._part("diagnostics")), dtype=float)[:, column]
-        return pd.Series(values * unit, index=self._labels(self._fit_dict()["rows"]))
+        values = self._diagnostics()[:, column]
+        return pd.Series(values * unit, index=self._labels(self._fit_dict(lists_rows=True)["rows"]))
 
     @property
     def fittedvalues(self) -> "pd.Series[float]":
@@ -245,6 +288,7 @@ class Fit(Result):
 
     @property
     def converged(self) -> bool:
+        """False if an equation was not solved, or has no finite solution."""
         return bool(json.loads(self._part("model"))["converged"])
 
     @property
@@ -254,7 +298,8 @@ class Fit(Result):
 
     @property
     def robustness_weights(self) -> "pd.Series[float]":
-        fit = self._fit_dict()
+        """How much each row in use counts for its residual, from 0 to 1."""
+        fit = self._fit_dict(lists_rows=True)
         return pd.Series(fit["robustness_weights"], index=self._labels(fit["rows"]), dtype=float)
 
     @property
@@ -290,39 +335,43 @@ class Selection(Fit):
     Under the goal `predict`, it predicts from and saves the average of models.
     """
 
-    def _fit_dict(self) -> dict[str, Any]:
-        return dict(self.to_dict()["fit"])
+    def _fit_dict(self, lists_rows: bool = False) -> dict[str, Any]:
+        return dict(self._fields(lists_rows)["fit"])
 
     @property
     def selected(self) -> list[str]:
-        return list(self.to_dict()["selected"])
+        """The chosen terms, in the order of the formula."""
+        return list(self._fields()["selected"])
 
     @property
     def proven(self) -> bool:
-        return bool(self.to_dict()["proven"])
+        """Whether no other model can score better."""
+        return bool(self._fields()["proven"])
 
     @property
     def models(self) -> pd.DataFrame:
-        return pd.DataFrame(self.to_dict()["models"])
+        """The best models, with their scores and weights."""
+        return pd.DataFrame(self._fields()["models"])
 
     @property
     def term_probabilities(self) -> "pd.Series[float]":
-        return pd.Series(self.to_dict().get("term_probabilities", {}), dtype=float)
+        """The share of the evidence for each term. Empty under the goal `cautious`."""
+        return pd.Series(self._fields().get("term_probabilities", {}), dtype=float)
 
     @property
     def forms(self) -> dict[str, str]:
         """The form of each numeric column in the chosen model. Empty without `forms=True`."""
-        return dict(self.to_dict().get("forms", {}))
+        return dict(self._fields().get("forms", {}))
 
     @property
     def effect_of(self) -> pd.DataFrame:
         """The coefficients of the term that `effect_of` named. Empty without that option."""
-        return _coefficient_frame(self.to_dict().get("effect_of", {}).get("coefficients", []))
+        return _coefficient_frame(self._fields().get("effect_of", {}).get("coefficients", []))
 
     @property
     def averaged(self) -> pd.DataFrame:
         """The coefficients averaged over the models. Empty under the goal `cautious`."""
-        return _coefficient_frame(self.to_dict().get("averaged", []))
+        return _coefficient_frame(self._fields().get("averaged", []))
 
 
 Half = TypeVar("Half", bound=Fit)
@@ -335,19 +384,24 @@ class Hurdle(Result, Generic[Half]):
     """
 
     def __init__(
-        self, outcome: _native.Outcome, index: "pd.Index[Any] | None", half: type[Half]
+        self,
+        outcome: _native.Outcome,
+        index: "pd.Index[Any] | None",
+        threads: int,
+        half: type[Half],
     ) -> None:
-        super().__init__(outcome, index)
-        self.zero, self.positive = (half(own, index) for own in outcome.halves())
+        super().__init__(outcome, index, threads)
+        self.zero, self.positive = (half(own, index, threads) for own in outcome.halves())
 
     @property
     def converged(self) -> bool:
+        """False if an equation was not solved, or has no finite solution."""
         return self.zero.converged and self.positive.converged
 
     @property
     def selected(self) -> dict[str, list[str]]:
         """After a selection, the terms of each part."""
-        return {name: self.to_dict()[name]["selected"] for name in ("zero", "positive")}
+        return {name: self._fields()[name]["selected"] for name in ("zero", "positive")}
 
 
 def _coefficient_frame(lines: list[dict[str, Any]]) -> pd.DataFrame:

@@ -1,10 +1,10 @@
 //! The command line's grammar. The library's options stay text here: a [`Spec`] reads and checks
-//! them under their fields' names, and knows their defaults.
+//! them under their fields' names, and knows their defaults and their help.
 
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Arg, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use robglm::Spec;
 use serde::Serialize;
 
@@ -36,6 +36,18 @@ Examples:
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
+}
+
+impl Cli {
+    /// Reads the arguments, or ends the program with the help or an error.
+    pub fn read() -> Self {
+        let described = |arg: Arg| match Spec::help(arg.get_id().as_str()) {
+            Some(help) => arg.help(help.trim_end_matches('.')),
+            None => arg,
+        };
+        let grammar = Cli::command().mut_subcommands(|command| command.mut_args(described));
+        Cli::from_arg_matches(&grammar.get_matches()).unwrap_or_else(|error| error.exit())
+    }
 }
 
 #[derive(Subcommand)]
@@ -88,10 +100,8 @@ pub enum Command {
     Predict {
         #[command(flatten)]
         saved: SavedArgs,
-        /// The confidence of the intervals [default: 0.95].
         #[arg(long)]
         level: Option<String>,
-        /// What the intervals are for: the mean, or one new observation [default: mean].
         #[arg(long, value_parser = choices("interval"))]
         interval: Option<String>,
     },
@@ -106,13 +116,10 @@ pub enum Command {
     Effects {
         #[command(flatten)]
         saved: SavedArgs,
-        /// Average apart for each value of this column.
         #[arg(long, value_name = "COLUMN")]
         by: Option<String>,
-        /// Give ratios of the mean response, and not differences.
         #[arg(long)]
         ratio: bool,
-        /// The confidence of the intervals [default: 0.95].
         #[arg(long)]
         level: Option<String>,
     },
@@ -126,7 +133,6 @@ pub enum Command {
         /// Arithmetic on the coefficients' names. One with signs in it goes in backticks.
         #[arg(allow_hyphen_values = true)]
         expression: String,
-        /// The confidence of the interval [default: 0.95].
         #[arg(long)]
         level: Option<String>,
         /// How to write the result.
@@ -143,7 +149,6 @@ pub struct SavedArgs {
     #[command(flatten)]
     #[serde(flatten)]
     pub input: InputArgs,
-    /// What a level that the model has not seen gives: an error, or an empty row [default: error].
     #[arg(long, value_parser = choices("unseen"))]
     pub unseen: Option<String>,
     /// How to write the result; the text of predictions is CSV.
@@ -161,22 +166,17 @@ pub struct InputArgs {
     /// A file of delimited text, perhaps gzipped, or an .xlsx workbook, or - for standard input.
     #[serde(skip)]
     pub data: PathBuf,
-    /// The character between fields, or `tab` or `space` [default: worked out].
     #[arg(long, value_name = "CHAR", help_heading = "Reading")]
     pub delimiter: Option<String>,
-    /// The decimal mark [default: worked out].
     #[arg(long, help_heading = "Reading", value_parser = decimal_marks())]
     pub decimal: Option<String>,
-    /// The line that names the columns [default: worked out].
     #[arg(long, value_name = "N", help_heading = "Reading")]
     pub header_line: Option<String>,
     /// The file has no header, and its columns are V1, V2, …
     #[arg(long, help_heading = "Reading")]
     pub no_header: bool,
-    /// A word or number that means a missing value, in place of NA and the like. May be repeated.
     #[arg(long, value_name = "TEXT", help_heading = "Reading", allow_hyphen_values = true)]
     pub na: Vec<String>,
-    /// The sheet of a workbook, by name or number.
     #[arg(long, help_heading = "Reading")]
     pub sheet: Option<String>,
 }
@@ -186,81 +186,55 @@ pub struct ModelArgs {
     #[command(flatten)]
     #[serde(flatten)]
     pub input: InputArgs,
-    /// A formula as in R, such as 'y ~ a + log(b)' or 'y ~ .'.
     pub formula: String,
-    /// The family [default: gaussian, or binomial for a response of two words or cbind()].
     #[arg(long, help_heading = "Model", value_parser = choices("family"))]
     pub family: Option<String>,
-    /// The link [default: the family's usual one].
     #[arg(long, help_heading = "Model", value_parser = choices("link"))]
     pub link: Option<String>,
-    /// θ of the negative binomial [default: estimated].
     #[arg(long, value_name = "X", help_heading = "Model", allow_negative_numbers = true)]
     pub theta: Option<String>,
-    /// The power of the Tweedie variance, between 1 and 2 [default: 1.5].
     #[arg(long, value_name = "X", help_heading = "Model")]
     pub power: Option<String>,
-    /// A column of frequency weights: 2 is the row twice, and 0 is no row.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub weights: Option<String>,
-    /// A column of R's weights: each row's precision, or a proportion's trials.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub prior_weights: Option<String>,
-    /// A column of survey or inverse-probability weights.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub sampling_weights: Option<String>,
-    /// A column whose rows may depend on each other where it has the same value.
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub cluster: Option<String>,
-    /// Use only the rows where this holds, as 'conc > 0'. They keep their numbers.
     #[arg(long, value_name = "CONDITION", help_heading = "Model", allow_hyphen_values = true)]
     pub subset: Option<String>,
-    /// What becomes of rows that lack a predictor [default: drop].
     #[arg(long, help_heading = "Model", value_parser = choices("missing"))]
     pub missing: Option<String>,
-    /// The ways in which impute fills each missing cell [default: 20].
     #[arg(long, value_name = "M", help_heading = "Model")]
     pub imputations: Option<String>,
-    /// Model whether the response is zero apart from its size. In 'y ~ a | b' the first has only b.
     #[arg(long, help_heading = "Model")]
     pub hurdle: bool,
-    /// Where standard errors come from [default: model].
     #[arg(long, help_heading = "Model", value_parser = choices("errors"))]
     pub errors: Option<String>,
-    /// The estimator; select takes a list [default: mm for a linear model, else cr].
     #[arg(long, value_delimiter = ',', help_heading = "Estimator", value_parser = choices("estimator"))]
     pub estimator: Vec<String>,
-    /// Weights for rows far out in the predictors [default: none, or the criterion's own].
     #[arg(long, help_heading = "Estimator", value_parser = choices("x_weights"))]
     pub x_weights: Option<String>,
-    /// Where cr and huber clip a residual [default: 1.345].
     #[arg(long, value_name = "C", help_heading = "Estimator", allow_negative_numbers = true)]
     pub tuning: Option<String>,
-    /// The scale of huber [default: proposal-2].
     #[arg(long, help_heading = "Estimator", value_parser = choices("huber_scale"))]
     pub huber_scale: Option<String>,
-    /// The breakdown point of mm [default: 0.5].
     #[arg(long, value_name = "X", help_heading = "Estimator")]
     pub breakdown: Option<String>,
-    /// The efficiency of mm [default: 0.95].
     #[arg(long, value_name = "X", help_heading = "Estimator")]
     pub efficiency: Option<String>,
-    /// The random starts of mm [default: 500].
     #[arg(long, value_name = "N", help_heading = "Estimator")]
     pub subsamples: Option<String>,
-    /// About the chance that triage sets any row of sound data aside [default: 0.05].
     #[arg(long, value_name = "X", help_heading = "Triage", allow_negative_numbers = true)]
     pub alarm_rate: Option<String>,
-    /// Rows that triage must keep, as 3,17.
     #[arg(long, value_name = "ROWS", help_heading = "Triage")]
     pub trust_rows: Vec<String>,
-    /// No row goes for its value in this column, which may be the response. May be repeated.
     #[arg(long, value_name = "NAME", help_heading = "Triage")]
     pub trust_column: Vec<String>,
-    /// Question the values far beyond a gap in this column, even if they seem harmless. May be repeated.
     #[arg(long, value_name = "NAME", help_heading = "Triage")]
     pub doubt_column: Vec<String>,
-    /// The seed of resamples and random starts [default: 1].
     #[arg(long, value_name = "N")]
     pub seed: Option<String>,
     /// Threads to use; the result does not depend on them [default: all cores].
@@ -276,49 +250,35 @@ pub struct ModelArgs {
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Criterion")]
 pub struct CriterionArgs {
-    /// What the model is for: explain finds the terms that are really there, predict averages models, and cautious keeps only the clearest [default: cautious].
     #[arg(long, value_parser = choices("goal"))]
     pub goal: Option<String>,
-    /// How models are scored [default: bootstrap].
     #[arg(long, value_parser = choices("criterion"))]
     pub criterion: Option<String>,
-    /// The loss of the bootstrap criteria [default: deviance].
     #[arg(long, value_parser = choices("loss"))]
     pub loss: Option<String>,
-    /// The standardised error at which that loss stops rising [default: 2].
     #[arg(long, value_name = "B", allow_negative_numbers = true)]
     pub loss_cap: Option<String>,
-    /// How a resample or fold is fitted; full starts from nothing [default: fast].
     #[arg(long, value_parser = choices("resampling"))]
     pub resampling: Option<String>,
-    /// Resamples [default: 200, or 250 for 632].
     #[arg(long, value_name = "B")]
     pub replicates: Option<String>,
-    /// Rows in a resample [default: 3n/8].
     #[arg(long, value_name = "M")]
     pub sample_size: Option<String>,
-    /// Strata of residuals; 1 is the plain bootstrap [default: 8].
     #[arg(long, value_name = "K")]
     pub strata: Option<String>,
-    /// k in the penalty k·log(n)·p/n; lower it to keep weak effects [default: 2].
     #[arg(long, value_name = "k", allow_negative_numbers = true)]
     pub penalty: Option<String>,
     /// Leave out the rules that robglm adds to the bootstrap criterion.
     #[arg(long)]
     pub no_safeguards: bool,
-    /// Folds of cv, or `all` to leave out one row at a time [default: 5].
     #[arg(long, value_name = "K")]
     pub folds: Option<String>,
-    /// Random splits of cv, or resamples of 632 [default: 50].
     #[arg(long, value_name = "R")]
     pub repeats: Option<String>,
-    /// Reweighting steps of cv [default: 2].
     #[arg(long, value_name = "S")]
     pub steps: Option<String>,
-    /// The share of the largest losses that cv and 632 leave out [default: 0.1].
     #[arg(long, value_name = "A", allow_negative_numbers = true)]
     pub trim: Option<String>,
-    /// δ of sc-invariant; lower it to make a weak term cost more [default: 0.01].
     #[arg(long, value_name = "D", allow_negative_numbers = true)]
     pub sc_delta: Option<String>,
 }
@@ -326,34 +286,25 @@ pub struct CriterionArgs {
 #[derive(Args, Serialize)]
 #[command(next_help_heading = "Search")]
 pub struct SearchArgs {
-    /// Which models are scored; auto is exhaustive while that is quick [default: auto].
     #[arg(long, value_parser = choices("search"))]
     pub search: Option<String>,
-    /// Keep a term in every model. May be repeated.
     #[arg(long, value_name = "TERM")]
     pub keep: Vec<String>,
-    /// Keep this term, and choose the others so that its effect is not confounded.
     #[arg(long, value_name = "TERM")]
     pub effect_of: Option<String>,
-    /// Also choose each number's form: a line, a logarithm, a curve or a jump, and products. Needs a goal.
     #[arg(long)]
     pub forms: bool,
-    /// The most terms that a model may have.
     #[arg(long, value_name = "N")]
     pub max_terms: Option<String>,
     /// Allow an interaction without its main effects.
     #[arg(long)]
     pub no_hierarchy: bool,
-    /// Score just this model, as 'a + b'. May be repeated.
     #[arg(long = "model", value_name = "TERMS", allow_hyphen_values = true)]
     pub models: Vec<String>,
-    /// Repeat the selection on N resamples of the rows, 100 if N is left out.
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "true")]
     pub stability: Option<String>,
-    /// Repeat the whole selection in K folds, 10 if K is left out, and score it on the rows held out.
     #[arg(long, value_name = "K", num_args = 0..=1, default_missing_value = "true")]
     pub validate: Option<String>,
-    /// Models listed, or `all` [default: 10].
     #[arg(long, value_name = "N", help_heading = "Output")]
     pub top: Option<String>,
 }

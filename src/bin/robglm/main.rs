@@ -9,7 +9,6 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
 use robglm::report::Report;
 use robglm::{Error, ErrorKind, Goal, Input, Job, Model, Result, Warning};
 use serde::Serialize;
@@ -22,7 +21,7 @@ use terminal::note;
 const FOLDS: usize = 5;
 
 fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = Cli::read().command;
     terminal::handle_interrupts();
     match run(command) {
         Ok(()) => ExitCode::SUCCESS,

@@ -111,6 +111,19 @@ impl Roles {
         Ok(frame)
     }
 
+    /// Whether an expression gives just the values of a column, in the rows that a design may use.
+    pub(crate) fn computes(&self, table: &Table, text: &str, column: &str) -> Result<bool> {
+        let (written, given) = (syntax::parse_condition(text)?, Expr::column(column));
+        functions::check(text, &written, true)?;
+        let scope = self.scope(table)?;
+        let teacher = Teacher { frame: &scope, weights: self.frequency.as_deref() };
+        let learned = teacher.learned(&written)?;
+        let frame = scope.covering([&learned].into_iter())?;
+        Ok(!frame.rows.is_empty()
+            && frame.rows == scope.complete(&[column])?.rows
+            && frame.values(&learned)?.agree_with(&frame.values(&given)?))
+    }
+
     /// Each role that has a column, by its option's name.
     pub(crate) fn named(&self) -> impl Iterator<Item = (&'static str, &str)> + Clone {
         let all = [

@@ -6,10 +6,14 @@ use super::functions::{Call, constant_number};
 use super::syntax::{Expr, Kind};
 use super::vocabulary::{apply, elementary, logarithm};
 use super::{basis, dates};
-use crate::base::error::{Result, error};
+use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
+use crate::base::order::median;
 use crate::base::text::{quoted, significant};
 use crate::data::table::{Cell, Column};
+
+/// Two ways to compute a value, such as a spline's, may differ by this share of it.
+const ROUNDING: f64 = 1e-9;
 
 #[derive(Debug, Clone)]
 pub enum Values {
@@ -26,6 +30,23 @@ impl Values {
             Values::Numbers(numbers) => std::slice::from_ref(numbers),
             Values::Basis(columns) => columns,
             Values::Factor(_) => &[],
+        }
+    }
+
+    /// Whether they are the same but for rounding.
+    pub fn agree_with(&self, other: &Values) -> bool {
+        let are_close = |(own, other): (&Vec<f64>, &Vec<f64>)| {
+            let typical = median(&mut Vec::from_iter(own.iter().map(|x| x.abs())));
+            own.iter().zip(other).all(|(a, b)| (a - b).abs() <= ROUNDING * (a.abs() + typical))
+        };
+        match (self, other) {
+            (Values::Factor(own), Values::Factor(other)) => {
+                own.levels == other.levels && own.codes == other.codes
+            }
+            _ => {
+                let (own, other) = (self.columns(), other.columns());
+                own.len() == other.len() && own.iter().zip(other).all(are_close)
+            }
         }
     }
 
@@ -100,6 +121,12 @@ impl Frame<'_> {
     }
 
     fn column_numbers(&self, column: &Column) -> Result<Vec<f64>> {
+        ensure!(
+            column.further.is_empty(),
+            Formula,
+            "{} has several columns, so it cannot be computed with or filled in",
+            quoted(&column.name)
+        );
         if column.words.is_empty() && self.rows.len() == column.values.len() {
             return Ok(column.values.clone());
         }
@@ -287,6 +314,15 @@ impl Frame<'_> {
 
     /// The same for an expression that is known to be no factor.
     pub fn numeric_values(&self, expr: &Expr) -> Result<Values> {
+        if let Kind::Name(name) = &expr.kind
+            && let column = self.table.column(name)?
+            && !column.further.is_empty()
+        {
+            let first = self.rows.iter().map(|&row| column.values[row as usize]).collect();
+            let columns = [first].into_iter().chain(column.further_in(&self.rows));
+            let columns = columns.map(|values| self.checked(values, expr));
+            return columns.collect::<Result<_>>().map(Values::Basis);
+        }
         match Call::of(expr).filter(Call::is_basis) {
             Some(call) => basis::columns(&call, &self.numbers(call.x)?).map(Values::Basis),
             None => self.numbers(expr).map(Values::Numbers),

@@ -1,0 +1,105 @@
+//! What a package for another language needs beside a [`Job`]: results of one type, whose parts are JSON
+//! or columns of numbers. The Python and R packages stand on this.
+
+mod outcome;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::base::error::{Result, error};
+use crate::base::text::quoted;
+use crate::{Advice, Input, Job, Model, Spec, Warning};
+pub use outcome::Outcome;
+
+/// How a package writes an option in advice.
+pub type Spelling = fn(&Advice) -> String;
+
+/// Columns of numbers with their names. NaN is a missing value.
+pub type Columns = Vec<(&'static str, Vec<f64>)>;
+
+fn value(result: &impl Serialize) -> Value {
+    serde_json::to_value(result).unwrap_or_default()
+}
+
+fn spelled(warnings: impl IntoIterator<Item = Warning>, spelling: Spelling) -> Vec<Warning> {
+    warnings.into_iter().map(|warning| warning.spelled(spelling)).collect()
+}
+
+fn columns<T, const N: usize>(
+    names: [&'static str; N],
+    rows: &[T],
+    cells: impl Fn(&T) -> [f64; N],
+) -> Columns {
+    let column = |(k, name)| (name, rows.iter().map(|row| cells(row)[k]).collect());
+    names.into_iter().enumerate().map(column).collect()
+}
+
+/// The columns `prediction`, `lower`, `upper`, `outside`, `linear` and `linear_error`, and the warnings.
+///
+/// # Errors
+///
+/// As for [`Job::predict`].
+pub fn predict(
+    job: &Job,
+    spec: &Spec,
+    input: Input,
+    model: &Model,
+    spelling: Spelling,
+) -> Result<(Columns, Vec<Warning>)> {
+    let found = job.predict(spec, input, model)?;
+    let columns = columns(
+        ["prediction", "lower", "upper", "outside", "linear", "linear_error"],
+        &found.rows,
+        |row| {
+            let cells = row.map_or([None; 6], |row| {
+                [
+                    Some(row.prediction),
+                    row.lower,
+                    row.upper,
+                    Some(f64::from(row.is_outside)),
+                    row.linear[0],
+                    row.linear[1],
+                ]
+            });
+            cells.map(|cell| cell.unwrap_or(f64::NAN))
+        },
+    );
+    Ok((columns, spelled(found.warnings, spelling)))
+}
+
+/// The JSON of the command `evaluate`, `effects` or `contrast`, with its `warnings`. Only the last reads
+/// the `expression`, and it reads no input.
+///
+/// # Errors
+///
+/// If there is no such command, and as for its method of [`Job`].
+pub fn ask(
+    job: &Job,
+    command: &str,
+    spec: &Spec,
+    input: Input,
+    model: &Model,
+    expression: &str,
+    spelling: Spelling,
+) -> Result<Value> {
+    let (mut answer, warnings) = match command {
+        "evaluate" => {
+            job.evaluate(spec, input, model).map(|found| (value(&found), found.warnings))?
+        }
+        "effects" => {
+            job.effects(spec, input, model).map(|found| (value(&found), found.warnings))?
+        }
+        "contrast" => {
+            (value(&job.contrast(spec, model, expression)?), Vec::from_iter(model.not_converged()))
+        }
+        _ => return Err(error!(Option, "there is no command {}", quoted(command))),
+    };
+    answer["warnings"] = value(&spelled(warnings, spelling));
+    Ok(answer)
+}
+
+/// Every option's `topic`, `name`, `help` and `choices`.
+pub fn options() -> Value {
+    let described = |(topic, name)| json!({ "topic": topic, "name": name, "help": Spec::help(name), "choices": Spec::choices(name) });
+    Spec::options().map(described).collect()
+}

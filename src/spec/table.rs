@@ -1,0 +1,198 @@
+//! The one table of options: each one's name, the values that it takes, what uses it, and its help.
+
+use Kind::{Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag, Wholes};
+use Needs::{Criterion, Estimator, File};
+
+/// The values of an option.
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Choice(&'static [&'static str]),
+    /// Several, which text separates by commas.
+    Choices(&'static [&'static str]),
+    Number,
+    Whole,
+    /// Several, which text separates by commas.
+    Wholes,
+    /// A whole number above zero, or `all`.
+    WholeOrAll,
+    /// A whole number, or `true` for this one, or `false` for none.
+    WholeOrFlag(u64),
+    Flag,
+    Text,
+    Texts,
+}
+
+/// What must be chosen for an option to have an effect.
+#[derive(Clone, Copy)]
+pub enum Needs {
+    Nothing,
+    /// Data that are read, and not given in memory.
+    File,
+    Estimator(&'static [&'static str]),
+    Criterion(&'static [&'static str]),
+}
+
+/// One option.
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub name: &'static str,
+    pub kind: Kind,
+    pub needs: Needs,
+    /// For users of any front end.
+    pub help: &'static str,
+}
+
+const fn option(name: &'static str, kind: Kind) -> Entry {
+    Entry { name, kind, needs: Needs::Nothing, help: "" }
+}
+
+impl Entry {
+    const fn needing(self, needs: Needs) -> Self {
+        Entry { needs, ..self }
+    }
+
+    const fn help(self, help: &'static str) -> Self {
+        Entry { help, ..self }
+    }
+}
+
+const FAMILIES: &[&str] = &[
+    "gaussian",
+    "poisson",
+    "binomial",
+    "gamma",
+    "negative-binomial",
+    "quasi-poisson",
+    "quasi-binomial",
+    "tweedie",
+    "inverse-gaussian",
+    "beta",
+    "truncated-poisson",
+    "truncated-negative-binomial",
+];
+const LINKS: &[&str] =
+    &["identity", "log", "sqrt", "inverse", "logit", "probit", "cloglog", "cauchit"];
+const ESTIMATORS: &[&str] = &["cr", "mm", "ml", "huber", "by", "triage", "firth"];
+const X_WEIGHTS: &[&str] =
+    &["none", "screen", "hat", "robust-distance", "least-favourable", "normal", "leverage"];
+const CRITERIA: &[&str] = &[
+    "bootstrap",
+    "pe",
+    "ppe",
+    "out-of-bag",
+    "cv",
+    "632",
+    "raic",
+    "haic",
+    "rbic",
+    "rcv",
+    "sc",
+    "sc-invariant",
+    "rfpe",
+    "aic",
+    "bic",
+    "cp",
+];
+const SEARCHES: &[&str] =
+    &["auto", "exhaustive", "backward", "forward", "stepwise", "exact", "swap"];
+const BOOTSTRAPS: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag"];
+const BOOTSTRAPS_AND_632: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag", "632"];
+const RESAMPLING_CRITERIA: &[&str] = &["bootstrap", "pe", "ppe", "out-of-bag", "632", "cv"];
+
+const READING: &[Entry] = &[
+    option("delimiter", Text).needing(File).help("The character between fields, or `tab` or `space` [default: worked out]."),
+    option("decimal", Choice(&["point", "comma"])).needing(File).help("The decimal mark [default: worked out]."),
+    option("header_line", Whole).needing(File).help("The line that names the columns [default: worked out]."),
+    option("sheet", Text).needing(File).help("The sheet of a workbook, by name or number."),
+    option("header", Flag).needing(File).help("Whether the file has a header. Without one its columns are V1, V2, … [default: true]."),
+    option("na", Texts).needing(File).help("A word or number that means a missing value, in place of NA and the like. May be repeated."),
+];
+
+const MODEL: &[Entry] = &[
+    option("formula", Text).help("A formula as in R, such as 'y ~ a + log(b)' or 'y ~ .'."),
+    option("weights", Text).help("A column of frequency weights: 2 is the row twice, and 0 is no row."),
+    option("prior_weights", Text).help("A column of R's weights: each row's precision, or a proportion's trials."),
+    option("sampling_weights", Text).help("A column of survey or inverse-probability weights."),
+    option("cluster", Text).help("A column whose rows may depend on each other where it has the same value."),
+    option("subset", Text).help("Use only the rows where this holds, as 'conc > 0'. They keep their numbers."),
+    option("missing", Choice(&["drop", "impute"])).help("What becomes of rows that lack a predictor [default: drop]."),
+    option("imputations", Whole).help("The ways in which impute fills each missing cell [default: 20]."),
+    option("hurdle", Flag).help("Model whether the response is zero apart from its size. In 'y ~ a | b' the first has only b."),
+    option("errors", Choice(&["model", "sandwich"])).help("Where standard errors come from [default: model]."),
+    option("family", Choice(FAMILIES)).help("The family [default: gaussian, or binomial for a response of two words or cbind()]."),
+    option("link", Choice(LINKS)).help("The link [default: the family's usual one]."),
+    option("theta", Number).help("θ of the negative binomial [default: estimated]."),
+    option("power", Number).help("The power of the Tweedie variance, between 1 and 2 [default: 1.5]."),
+];
+
+const ESTIMATOR: &[Entry] = &[
+    option("estimator", Choices(ESTIMATORS)).help("The estimator; select takes a list [default: mm for a linear model, else cr]."),
+    option("x_weights", Choice(X_WEIGHTS)).help("Weights for rows far out in the predictors [default: none, or the criterion's own]."),
+    option("tuning", Number).needing(Estimator(&["cr", "huber"])).help("Where cr and huber clip a residual [default: 1.345]."),
+    option("huber_scale", Choice(&["proposal-2", "mad"])).needing(Estimator(&["huber"])).help("The scale of huber [default: proposal-2]."),
+    option("breakdown", Number).needing(Estimator(&["mm"])).help("The breakdown point of mm [default: 0.5]."),
+    option("efficiency", Number).needing(Estimator(&["mm"])).help("The efficiency of mm [default: 0.95]."),
+    option("subsamples", Whole).needing(Estimator(&["mm"])).help("The random starts of mm [default: 500]."),
+    option("alarm_rate", Number).needing(Estimator(&["triage"])).help("About the chance that triage sets any row of sound data aside [default: 0.05]."),
+    option("trust_rows", Wholes).needing(Estimator(&["triage"])).help("Rows that triage must keep, as 3,17."),
+    option("trust_column", Texts).needing(Estimator(&["triage"])).help("No row goes for its value in this column, which may be the response. May be repeated."),
+    option("doubt_column", Texts).needing(Estimator(&["triage"])).help("Question the values far beyond a gap in this column, even if they seem harmless. May be repeated."),
+    option("seed", Whole).help("The seed of resamples and random starts [default: 1]."),
+];
+
+const CRITERION: &[Entry] = &[
+    option("goal", Choice(&["cautious", "explain", "predict"])).help("What the model is for: explain finds the terms that are really there, predict averages models, and cautious keeps only the clearest [default: cautious, but explain in Python and R]."),
+    option("criterion", Choice(CRITERIA)).help("How models are scored [default: bootstrap]."),
+    option("loss", Choice(&["deviance", "pearson", "bisquare"])).needing(Criterion(BOOTSTRAPS)).help("The loss of the bootstrap criteria [default: deviance]."),
+    option("loss_cap", Number).needing(Criterion(BOOTSTRAPS)).help("The standardised error at which that loss stops rising [default: 2]."),
+    option("resampling", Choice(&["fast", "refit", "full"])).needing(Criterion(RESAMPLING_CRITERIA)).help("How a resample or fold is fitted; full starts from nothing [default: fast]."),
+    option("replicates", Whole).needing(Criterion(BOOTSTRAPS_AND_632)).help("Resamples [default: 200, or 250 for 632]."),
+    option("sample_size", Whole).needing(Criterion(BOOTSTRAPS)).help("Rows in a resample [default: 3n/8]."),
+    option("strata", Whole).needing(Criterion(BOOTSTRAPS)).help("Strata of residuals; 1 is the plain bootstrap [default: 8]."),
+    option("penalty", Number).needing(Criterion(&["bootstrap", "ppe"])).help("k in the penalty k·log(n)·p/n; lower it to keep weak effects [default: 2]."),
+    option("safeguards", Flag).needing(Criterion(&["bootstrap"])).help("Whether to use the rules that robglm adds to the bootstrap criterion [default: true]."),
+    option("folds", WholeOrAll).needing(Criterion(&["cv"])).help("Folds of cv, or `all` to leave out one row at a time [default: 5]."),
+    option("repeats", Whole).needing(Criterion(&["cv", "632"])).help("Random splits of cv, or resamples of 632 [default: 50]."),
+    option("steps", Whole).needing(Criterion(&["cv"])).help("Reweighting steps of cv [default: 2]."),
+    option("trim", Number).needing(Criterion(&["cv", "632"])).help("The share of the largest losses that cv and 632 leave out [default: 0.1]."),
+    option("sc_delta", Number).needing(Criterion(&["sc-invariant"])).help("δ of sc-invariant; lower it to make a weak term cost more [default: 0.01]."),
+];
+
+const SEARCH: &[Entry] = &[
+    option("search", Choice(SEARCHES)).help("Which models are scored; auto is exhaustive while that is quick [default: auto]."),
+    option("keep", Texts).help("Keep a term in every model. May be repeated."),
+    option("effect_of", Text).help("Keep this term, and choose the others so that its effect is not confounded."),
+    option("forms", Flag).help("Also choose each number's form: a line, a logarithm, a curve or a jump, and products. Needs a goal."),
+    option("models", Texts).help("Score just this model, as 'a + b'. May be repeated."),
+    option("max_terms", Whole).help("The most terms that a model may have."),
+    option("hierarchy", Flag).help("Whether an interaction needs its main effects [default: true]."),
+    option("stability", WholeOrFlag(100)).help("Repeat the selection on this many resamples of the rows, 100 if no number is given."),
+    option("validate", WholeOrFlag(10)).help("Repeat the whole selection in this many folds, 10 if no number is given, and score it on the rows held out."),
+    option("top", WholeOrAll).help("Models listed, or `all` [default: 10]."),
+];
+
+const PREDICTING: &[Entry] = &[
+    option("level", Number).help("The confidence of the intervals [default: 0.95]."),
+    option("interval", Choice(&["mean", "observation"])).help("What the intervals are for: the mean, or one new observation [default: mean]."),
+    option("unseen", Choice(&["error", "empty"])).help("What a level that the model has not seen gives: an error, or an empty row [default: error]."),
+];
+
+const EFFECTS: &[Entry] = &[
+    option("by", Text).help("Average apart for each value of this column."),
+    option("ratio", Flag).help("Give ratios of the mean response, and not differences."),
+];
+
+/// The options by their topics.
+pub const TOPICS: [(&str, &[Entry]); 7] = [
+    ("reading", READING),
+    ("model", MODEL),
+    ("estimator", ESTIMATOR),
+    ("criterion", CRITERION),
+    ("search", SEARCH),
+    ("predicting", PREDICTING),
+    ("effects", EFFECTS),
+];
+
+pub fn entries() -> impl Iterator<Item = &'static Entry> + Clone {
+    TOPICS.into_iter().flat_map(|topic| topic.1)
+}
