@@ -1,0 +1,101 @@
+# Calling the library, and turning what it reports into conditions.
+
+`%||%` <- function(value, otherwise) { # nolint: object_name_linter.
+  if (is.null(value)) otherwise else value
+}
+
+refuse <- function(kind, ..., row = NULL, column = NULL) {
+  classes <- c(paste0("robglm_", kind, "_error"), "robglm_error")
+  stop(errorCondition(paste0(...), row = row, column = column, class = classes))
+}
+
+issue <- function(warnings) {
+  for (found in warnings) {
+    classes <- c(paste0("robglm_", found$code), found$code, "robglm_warning")
+    warning(warningCondition(found$message, code = found$code, class = classes))
+  }
+}
+
+native <- function(name, ...) {
+  reply <- .Call(paste0("wrap__", name), ..., PACKAGE = "robglm")
+  if (!is.null(error <- reply$error)) {
+    refuse(error$kind, error$message, row = error$row, column = error$column)
+  }
+  reply$value
+}
+
+# The same for work that may be long. Whatever stops R meanwhile is held until the library has returned.
+attended <- function(name, ..., progress = FALSE) {
+  held <- structure(list(), class = c("interrupt", "condition"))
+  hold <- function(condition) held <<- condition
+  attend <- function(counts) {
+    tryCatch(
+      {
+        if (progress && length(counts)) message("\r", counts[1], "/", counts[2], appendLF = FALSE)
+        # Only now and then does R look for an interrupt, but always when it sleeps.
+        Sys.sleep(0)
+        TRUE
+      },
+      interrupt = hold,
+      error = hold
+    )
+  }
+  tryCatch(native(name, ..., attend), robglm_cancelled_error = function(error) {
+    if (inherits(held, "error")) stop(held)
+    signalCondition(held)
+    invokeRestart("abort")
+  })
+}
+
+# Options as a named vector of text, in which a list is its name repeated.
+as_options <- function(options) {
+  options <- options[lengths(options) > 0]
+  if (length(options) && !all(nzchar(names(options) %||% ""))) {
+    refuse("option", "every option needs its name, as in `goal = \"predict\"`")
+  }
+  as_text <- function(value) {
+    if (is.logical(value)) {
+      tolower(value)
+    } else if (is.numeric(value)) {
+      sprintf("%.17g", value)
+    } else {
+      enc2utf8(as.character(value))
+    }
+  }
+  texts <- lapply(options, as_text)
+  stats::setNames(as.character(unlist(texts)), rep(names(texts), lengths(texts)))
+}
+
+# A column as the library takes it: a factor, doubles, or a matrix of them. A date is its text, as in a
+# file.
+as_column <- function(value, name) {
+  if (!is.atomic(value) || is.complex(value) || NCOL(value) > 1 && !is.numeric(value)) {
+    refuse("data", "`", name, "` is neither numbers nor categories", column = name)
+  }
+  if (NCOL(value) > 1) {
+    return(matrix(as.double(value), nrow(value)))
+  }
+  if (is.logical(value)) value <- factor(value, c(FALSE, TRUE))
+  if (inherits(value, "Date")) value <- format(value)
+  if (is.character(value)) value <- factor(value)
+  if (!is.factor(value)) {
+    return(as.double(value))
+  }
+  levels <- enc2utf8(levels(value))
+  structure(as.integer(value), levels = replace(levels, is.na(levels), "NA"), class = "factor")
+}
+
+as_columns <- function(values) {
+  stats::setNames(Map(as_column, values, names(values)), enc2utf8(as.character(names(values))))
+}
+
+# A data frame from the library's list of records. `empty` has a value of each column's type.
+as_frame <- function(records, empty) {
+  column <- function(name) {
+    cell <- function(record) record[[name]] %||% empty[[name]]
+    vapply(records, cell, empty[[name]], USE.NAMES = FALSE)
+  }
+  list2DF(stats::setNames(lapply(names(empty), column), names(empty)))
+}
+
+numbers <- function(...) as.list(stats::setNames(rep(NA_real_, ...length()), c(...)))

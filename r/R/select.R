@@ -1,0 +1,142 @@
+# The entry points.
+
+robglm_select <- function(formula, family = NULL, data = NULL, weights, subset, na.action, offset,
+                          ..., frequency_weights, sampling_weights, cluster, report = NULL,
+                          threads = NULL, progress = FALSE) {
+  run(TRUE, match.call(), environment(), parent.frame(), list(...))
+}
+
+robglm_fit <- function(formula, family = NULL, data = NULL, weights, subset, na.action, offset,
+                       ..., frequency_weights, sampling_weights, cluster, report = NULL,
+                       threads = NULL, progress = FALSE) {
+  run(FALSE, match.call(), environment(), parent.frame(), list(...))
+}
+
+robglm_options <- function() {
+  options <- native("options")
+  table <- as_frame(options, list(topic = "", name = "", help = ""))
+  table$choices <- lapply(options, `[[`, "choices")
+  # R has its own ways to read data, and its own arguments for these.
+  is_own <- table$name %in% c("formula", "subset", roles)
+  table <- table[table$topic != "reading" & !is_own, ]
+  `row.names<-`(table, NULL)
+}
+
+# The library's names for the arguments that give each row a value.
+roles <- c(
+  weights = "prior_weights", frequency_weights = "weights",
+  sampling_weights = "sampling_weights", cluster = "cluster"
+)
+
+# Each role's variable. A role may also be given as the name of a column.
+role_variables <- function(call, evaluate) {
+  given <- Filter(Negate(is.null), as.list(call)[intersect(names(roles), names(call))])
+  found <- lapply(given, function(expression) {
+    value <- evaluate(expression)
+    if (is.character(value) && length(value) == 1) {
+      expression <- as.name(value)
+      value <- evaluate(expression)
+    }
+    column <- if (is.name(expression)) as.character(expression) else text_of(expression)
+    if (!is.null(value)) list(column = column, value = value, again = expression)
+  })
+  Filter(Negate(is.null), found)
+}
+
+# The formula, the columns and the options for the library, and what a result keeps of R's own frame.
+request_of <- function(call, formula, data, na.action, options) {
+  evaluate <- function(expression) eval(expression, data, environment(formula))
+  weights <- role_variables(call, evaluate)
+  # As in glm(), `.` includes the column of `weights`.
+  candidates <- if (is.list(data)) {
+    data[!names(data) %in% field(weights[names(weights) != "weights"], "column")]
+  }
+  offset <- if (!is.null(evaluate(call$offset))) call$offset
+  sides <- sides_of(formula, candidates, offset, isTRUE(options$hurdle))
+  frame <- frame_of(sides, data)
+  count <- nrow(frame)
+  for (own in weights) {
+    if (NROW(own$value) != count) {
+      refuse("data", "`", own$column, "` has ", NROW(own$value), " values for ", count, " rows")
+    }
+    frame[[own$column]] <- own$value
+  }
+
+  # Rows keep their numbers in the data, unless the subset repeats or reorders them.
+  rows <- subset_rows(evaluate(call$subset), frame)
+  picks <- if (is.unsorted(rows, strictly = TRUE)) rows
+  picked <- function(value) if (is.null(picks)) value else pick(value, picks)
+  if (!is.null(picks)) rows <- seq_along(rows)
+  treated <- treat_missing(picked(frame), rows, na.action)
+  frame <- treated$frame
+
+  response <- response_of(frame)
+  variables <- c(response, predictors_of(frame, sides))
+  columns <- as.list(frame[field(weights, "column")])
+  options[roles[names(weights)]] <- field(weights, "column")
+  # The library drops incomplete rows itself, and tells of them.
+  values <- unname(c(lapply(variables, `[[`, "value"), columns))
+  is_complete <- if (length(treated$dropped)) do.call(stats::complete.cases, values) else logical()
+  is_told <- !is_complete[treated$dropped] & !identical(options$missing, "impute")
+  in_use <- if (all(is_told)) rows else setdiff(rows, treated$dropped[!is_told])
+  if (length(in_use) < nrow(frame)) {
+    columns[["(subset)"]] <- replace(numeric(nrow(frame)), in_use, 1)
+    options$subset <- "`(subset)`"
+  }
+
+  find <- function(name) {
+    value <- tryCatch(evaluate(as.name(name)), error = function(error) NULL)
+    if (is.atomic(value) && NROW(value) == count && NCOL(value) == 1) picked(value)
+  }
+  shared <- share_out(variables, find, columns, as_options(options[c("subset", "weights")]))
+  variables <- shared$variables
+  left <- paste(field(variables[seq_along(response)], "text"), collapse = ", ")
+  right <- paste(vapply(sides, side_text, "", variables), collapse = " | ")
+  options$formula <- paste(if (length(response) == 2) sprintf("cbind(%s)", left) else left, "~", right)
+  for (name in intersect(names(options), c("keep", "effect_of", "models"))) {
+    options[[name]] <- terms_text(options[[name]], variables)
+  }
+  computed <- c(Filter(function(own) !own$is_native, variables), weights)
+  list(
+    columns = shared$columns, options = options, frame = frame, rows = rows,
+    variables = variables, omission = treated$class, env = environment(formula),
+    computed = stats::setNames(lapply(computed, `[[`, "again"), field(computed, "column")),
+    needed = field(Filter(function(own) !own$is_native, variables[-seq_along(response)]), "column")
+  )
+}
+
+# `arguments` is the frame of the entry point.
+run <- function(selects, call, arguments, caller, options) {
+  family <- arguments$family
+  data <- arguments$data
+  if (is.data.frame(family) && is.null(data)) {
+    names(call)[names(call) == "family"] <- "data"
+    data <- family
+    family <- NULL
+  }
+  if (!is.null(data) && !is.list(data) && !is.environment(data)) {
+    refuse("data", "`data` must be a data frame, and not a ", class(data)[1])
+  }
+  threads <- arguments$threads
+  if (!is.null(threads) && !(length(threads) == 1 && threads %in% 1:1024)) {
+    refuse("option", "`threads` must be from 1 to 1024, or NULL for all cores")
+  }
+  if ("prior_weights" %in% names(options)) refuse("option", "in R, prior weights are `weights`")
+  na.action <- if ("na.action" %in% names(call)) {
+    arguments$na.action
+  } else if (!identical(options$missing, "impute")) {
+    getOption("na.action")
+  }
+  formula <- stats::as.formula(arguments$formula, caller)
+  options <- utils::modifyList(family_options(family, caller), options)
+  request <- request_of(call, formula, data, na.action, options)
+  parts <- attended(
+    "run", selects, request$columns, as_options(request$options),
+    path.expand(arguments$report %||% ""), as.integer(threads %||% 0),
+    progress = isTRUE(arguments$progress)
+  )
+  issue(parts$fields$warnings)
+  result <- result_of(parts, request)
+  result$call <- call
+  result
+}

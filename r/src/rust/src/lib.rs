@@ -1,0 +1,171 @@
+//! The native part of the R package. Each function returns a list with a `value` or an `error`, and R
+//! raises the condition, since R's errors must not jump over Rust's frames.
+
+mod convert;
+
+use extendr_api::prelude::*;
+use robglm::binding::{self, Columns, Outcome};
+use robglm::{Error, ErrorKind, Input, Job, Model, Progress};
+use serde_json::{Value, json};
+
+use convert::{argument, from_columns, from_error, from_json, from_text, named};
+
+fn reply(work: impl FnOnce() -> robglm::Result<Robj>) -> Robj {
+    named([work().map_or_else(|error| ("error", from_error(error)), |value| ("value", value))])
+}
+
+/// Runs `work` on threads of its own. Meanwhile R's function `attend` is called with any progress, and
+/// anything but `TRUE` from it cancels the work.
+fn attended<T: Send + 'static>(
+    threads: i32,
+    attend: &Function,
+    work: impl FnOnce(Job) -> robglm::Result<T> + Send + 'static,
+) -> robglm::Result<T> {
+    let attend = |progress: Option<Progress>| {
+        let counts = progress.iter().flat_map(|at| [at.scored as f64, at.requested as f64]);
+        match attend.call(pairlist!(Vec::from_iter(counts))) {
+            Ok(answer) if answer.as_bool() == Some(true) => Ok(()),
+            _ => Err(Error::new(ErrorKind::Cancelled, "the work was interrupted")),
+        }
+    };
+    Job::attended(usize::try_from(threads).unwrap_or(0), work, attend)?
+}
+
+/// All of a result as plain values, so that it survives `saveRDS`.
+struct Parts {
+    fields: Value,
+    diagnostics: Columns,
+    halves: Vec<Parts>,
+}
+
+impl Parts {
+    fn of(outcome: &Outcome) -> robglm::Result<Self> {
+        let parsed = |name| Ok(serde_json::from_str(&outcome.part(name)?).unwrap_or(Value::Null));
+        let halves = outcome.halves().iter().map(Parts::of).collect::<robglm::Result<Vec<_>>>()?;
+        let is_single = halves.is_empty();
+        let fields = json!({
+            "json": parsed("brief")?,
+            "covariance": is_single.then(|| parsed("covariance")).transpose()?,
+            "answer": outcome.part("answer")?,
+            "details": outcome.part("details")?,
+            "model": outcome.part("model")?,
+            "warnings": outcome.warnings(),
+        });
+        let diagnostics = is_single.then(|| outcome.diagnostics()).transpose()?.unwrap_or_default();
+        Ok(Parts { fields, diagnostics, halves })
+    }
+
+    fn into_list(self) -> Robj {
+        named([
+            ("fields", from_json(&self.fields)),
+            ("diagnostics", from_columns(self.diagnostics)),
+            ("halves", List::from_values(self.halves.into_iter().map(Parts::into_list)).into()),
+        ])
+    }
+}
+
+/// A fit or a selection. `report` is empty, or the path to write its page to.
+#[extendr]
+fn run(
+    selects: bool,
+    columns: List,
+    options: Robj,
+    report: String,
+    threads: i32,
+    attend: Function,
+) -> Robj {
+    reply(|| {
+        let (spec, table) = (convert::spec(&options)?, convert::table(&columns, None)?);
+        let command = if selects { Outcome::select } else { Outcome::fit };
+        let parts = attended(threads, &attend, move |job| {
+            let outcome = command(job, &spec, Input::Table(table), argument)?;
+            if !report.is_empty() {
+                let page = outcome.part("report")?;
+                robglm::write_atomically(report, |file| file.write_all(page.as_bytes()))?;
+            }
+            Parts::of(&outcome)
+        })?;
+        Ok(parts.into_list())
+    })
+}
+
+/// Whether the library would compute each expression just as R has in the column of its name.
+#[extendr]
+fn computes(
+    columns: List,
+    options: Robj,
+    expressions: Vec<String>,
+    names: Vec<String>,
+    attend: Function,
+) -> Robj {
+    reply(|| {
+        let (spec, table) = (convert::spec(&options)?, convert::table(&columns, None)?);
+        let agree = attended(1, &attend, move |_| {
+            let pairs = expressions.iter().zip(&names);
+            Ok(Vec::from_iter(pairs.map(|(text, name)| spec.computes(&table, text, name))))
+        })?;
+        Ok(agree.into())
+    })
+}
+
+/// What a model says under `predict`, `evaluate`, `effects` or `contrast`, with its `warnings`.
+#[extendr]
+fn ask(
+    command: String,
+    model: &str,
+    columns: List,
+    options: Robj,
+    expression: String,
+    attend: Function,
+) -> Robj {
+    reply(|| {
+        let (spec, model) = (convert::spec(&options)?, Model::from_json(model)?);
+        let input = Input::Table(convert::table(&columns, Some(&model))?);
+        if command != "predict" {
+            let ask = move |job| {
+                binding::ask(&job, &command, &spec, input, &model, &expression, argument)
+            };
+            return Ok(from_json(&attended(1, &attend, ask)?));
+        }
+        let predict = move |job| binding::predict(&job, &spec, input, &model, argument);
+        let (rows, warnings) = attended(1, &attend, predict)?;
+        Ok(named([("rows", from_columns(rows)), ("warnings", from_json(&json!(warnings)))]))
+    })
+}
+
+/// The fields of a model's file, and the `columns` that it may use under these options.
+#[extendr]
+fn describe(model: &str, options: Robj) -> Robj {
+    reply(|| {
+        let model = Model::from_json(model)?;
+        let mut fields: Value = serde_json::from_str(&model.to_json()).unwrap_or(json!({}));
+        fields["columns"] = json!(convert::spec(&options)?.columns(Some(&model)));
+        Ok(from_json(&fields))
+    })
+}
+
+#[extendr]
+fn load(path: &str) -> Robj {
+    reply(|| Ok(from_text(&Model::load(path)?.to_json())))
+}
+
+#[extendr]
+fn save(model: &str, path: &str) -> Robj {
+    reply(|| Model::from_json(model)?.save(path).map(Robj::from))
+}
+
+#[extendr]
+fn options() -> Robj {
+    reply(|| Ok(from_json(&binding::options())))
+}
+
+extendr_module! {
+    mod robglm;
+    fn run;
+    fn computes;
+    fn ask;
+    fn describe;
+    fn load;
+    fn save;
+    fn options;
+}

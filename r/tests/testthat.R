@@ -1,0 +1,4 @@
+library(testthat)
+library(robglm)
+
+test_check("robglm")
