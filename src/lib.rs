@@ -29,6 +29,8 @@
 //! - `cli`, the default: the `robglm` program, with the next two.
 //! - `plots`: SVG plots, the HTML report, and what the packages for other languages share.
 //! - `xlsx`: Excel workbooks.
+//! - `arrow`: tables from Arrow's arrays.
+//! - `parquet`: Parquet files, with `arrow`.
 //! - `lapack`: once-per-fit decompositions through the system's OpenBLAS.
 
 // The layers, each of which uses only those above it.
@@ -51,6 +53,8 @@ pub mod estimators;
 mod subsets;
 
 mod triage;
+
+mod large;
 
 mod imputation;
 
@@ -76,6 +80,8 @@ pub mod report;
 #[cfg(feature = "plots")]
 pub mod binding;
 
+#[cfg(feature = "arrow")]
+pub use arrow_array;
 pub use ndarray;
 pub use robglm_families as families;
 
@@ -87,7 +93,7 @@ pub use base::progress::Progress;
 pub use base::settings::Settings;
 pub use base::warning::Warning;
 pub use criteria::{Criterion, Goal};
-pub use data::design::{ArrayDesign, Design, Roles};
+pub use data::design::{ArrayDesign, Design, Partitions, Roles};
 pub use data::number::Decimal;
 pub use data::read::Reader;
 pub use data::table::Table;

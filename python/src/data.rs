@@ -2,20 +2,28 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use robglm::{Input, Model, Reader, Table};
+use pyo3::pybacked::PyBackedBytes;
+use robglm::{Error, ErrorKind, Input, Model, Partitions, Reader, Table};
 
 use crate::parsed;
-use crate::work::exception;
+use crate::work::{exception, run};
+
+enum Elsewhere {
+    File(PathBuf),
+    Partitions(Arc<Asker>),
+}
 
 /// The call that uses them takes them.
 #[pyclass]
 #[derive(Default)]
 pub struct Data {
     table: Table,
-    path: Option<PathBuf>,
+    /// Where the rows are, if not in the table.
+    elsewhere: Option<Elsewhere>,
     reader: Reader,
     /// The columns that the call may use, unless that is any.
     #[pyo3(get)]
@@ -32,8 +40,33 @@ impl Data {
     }
 
     pub fn take(&mut self) -> Input {
-        let Data { table, path, .. } = std::mem::take(self);
-        path.map_or(Input::Table(table), Input::File)
+        match self.elsewhere.take() {
+            None => Input::Table(std::mem::take(&mut self.table)),
+            Some(Elsewhere::File(path)) => Input::File(path),
+            Some(Elsewhere::Partitions(asker)) => Input::Partitions(asker),
+        }
+    }
+}
+
+/// A function of Python's that has every partition reply to a message. It gives `None` if it has failed,
+/// and then keeps its exception for the caller.
+struct Asker {
+    count: usize,
+    ask: Py<PyAny>,
+}
+
+impl Partitions for Asker {
+    fn count(&self) -> usize {
+        self.count
+    }
+
+    fn ask(&self, message: Vec<u8>) -> robglm::Result<Vec<Vec<u8>>> {
+        let replies = Python::attach(|py| {
+            let replies: Option<Vec<PyBackedBytes>> =
+                self.ask.call1(py, (message,)).ok()?.extract(py).ok()?;
+            Some(replies?.iter().map(|reply| reply.to_vec()).collect())
+        });
+        replies.ok_or_else(|| Error::new(ErrorKind::Cancelled, "a pass over the partitions failed"))
     }
 }
 
@@ -46,7 +79,27 @@ fn places(codes: &PyReadonlyArray1<'_, i64>) -> Vec<Option<usize>> {
 impl Data {
     #[staticmethod]
     fn of_file(path: PathBuf) -> Self {
-        Data { path: Some(path), ..Data::default() }
+        Data { elsewhere: Some(Elsewhere::File(path)), ..Data::default() }
+    }
+
+    #[staticmethod]
+    fn of_partitions(count: usize, ask: Py<PyAny>) -> Self {
+        let asker = Arc::new(Asker { count, ask });
+        Data { elsewhere: Some(Elsewhere::Partitions(asker)), ..Data::default() }
+    }
+
+    /// The reply of these rows, which are one partition, to a message.
+    fn reply(
+        &mut self,
+        py: Python<'_>,
+        options: &str,
+        number: usize,
+        message: &[u8],
+        threads: usize,
+    ) -> PyResult<Vec<u8>> {
+        let (spec, table, message) =
+            (parsed(options)?, std::mem::take(&mut self.table), message.to_vec());
+        run(py, threads, None, move |_| spec.reply(table, number, &message))
     }
 
     #[staticmethod]

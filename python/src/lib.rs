@@ -52,6 +52,11 @@ impl Outcome {
         text(&self.0.warnings())
     }
 
+    #[getter]
+    fn has_its_rows(&self) -> bool {
+        self.0.has_its_rows()
+    }
+
     fn parts(&self, py: Python<'_>, names: Vec<String>, threads: usize) -> PyResult<Vec<String>> {
         let outcome = self.0.clone();
         run(py, threads, None, move |_| names.iter().map(|name| outcome.part(name)).collect())
@@ -68,10 +73,16 @@ impl Outcome {
 }
 
 #[pyfunction]
-fn fit(py: Python<'_>, data: &mut Data, options: &str, threads: usize) -> PyResult<Outcome> {
+fn fit(
+    py: Python<'_>,
+    data: &mut Data,
+    options: &str,
+    threads: usize,
+    show: Option<Py<PyAny>>,
+) -> PyResult<Outcome> {
     let (spec, input) = (parsed(options)?, data.take());
     let fit = move |job| binding::Outcome::fit(job, &spec, input, keyword);
-    Ok(Outcome(run(py, threads, None, fit)?.into()))
+    Ok(Outcome(run(py, threads, show, fit)?.into()))
 }
 
 #[pyfunction]

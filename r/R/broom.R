@@ -38,7 +38,6 @@ augment.robglm <- function(x, data = NULL, newdata = NULL, type.predict = NULL, 
   rows$.fitted <- unname(predict(x, type = type))
   rows$.resid <- unname(residuals(x))
   if (!is_hurdle) {
-    rows$.hat <- x$diagnostics$leverage
     rows$.weight <- x$diagnostics$robustness_weight * x$diagnostics$x_weight
     rows$.set.aside <- x$rows %in% x$set_aside$row
   }

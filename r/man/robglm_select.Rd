@@ -52,7 +52,7 @@ robglm_fit(formula, family = NULL, data = NULL, weights, subset, na.action,
   \item{selected, term_probabilities, models}{of a selection: the chosen terms, each term's share of
     the evidence, and the best models.}
   \item{converged}{whether the fit converged.}
-  \item{diagnostics}{each row's fitted mean, scaled residuals, weights and leverage.}
+  \item{diagnostics}{each row's fitted mean, scaled residuals and weights.}
   \item{zero, positive}{of a hurdle: the results of its two parts.}
   \item{warnings}{each warning's \code{code} and \code{message}.}
   \item{json}{the fields of the command line's JSON, such as \code{validation} and \code{averaged}.}

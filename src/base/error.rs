@@ -112,6 +112,12 @@ impl Error {
         self
     }
 
+    /// The same with its row, if it has one, given the number that it has elsewhere. Both count from 0.
+    pub(crate) fn renumbered(mut self, origin: impl Fn(usize) -> usize) -> Self {
+        self.0.row = self.0.row.map(|row| origin(row - 1) + 1);
+        self
+    }
+
     pub(crate) fn in_column(mut self, column: &str) -> Self {
         self.0.column = Some(column.to_owned());
         self

@@ -2,6 +2,12 @@
 //! `docs/input.md` states them for users.
 
 pub const ROWS: usize = 100_000_000;
+/// Above this, triage and a goal's search work by a few passes, and partitions are not gathered.
+pub const FEW_ROWS: usize = 100_000;
+/// Of all partitions together, whose rows are numbered in 32 bits.
+pub const PARTITIONED_ROWS: usize = 4_000_000_000;
+/// Of a design in partitions, whose sample has every column written out.
+pub const PARTITIONED_COLUMNS: usize = 1_000;
 pub const TABLE_COLUMNS: usize = 20_000;
 /// Of a table or a design: 8 GB.
 pub const CELLS: usize = 1_000_000_000;

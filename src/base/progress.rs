@@ -18,6 +18,9 @@ pub struct Progress {
     pub resample: usize,
     /// The fold of a validation that is under way, from 1, and otherwise 0. The counts are then of folds.
     pub fold: usize,
+    /// With very many rows, the pass over them that is under way, from 1, and otherwise 0. The counts are
+    /// then of passes.
+    pub pass: usize,
 }
 
 pub type Hook = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
@@ -40,6 +43,10 @@ impl Starts {
         Starts { hook, tried: AtomicUsize::new(0), is_stopped: AtomicBool::new(false) }
     }
 
+    pub fn hook(&self) -> Arc<Hook> {
+        self.hook.clone()
+    }
+
     /// Counts one more of `requested`, and returns whether it may be tried.
     pub fn count(&self, requested: usize) -> bool {
         let scored = self.tried.fetch_add(1, Ordering::Relaxed).min(requested);
@@ -50,6 +57,27 @@ impl Starts {
 
     pub fn check(&self) -> Result<()> {
         ensure!(!self.is_stopped.load(Ordering::Relaxed), Cancelled, "the work was cancelled");
+        Ok(())
+    }
+}
+
+/// Counts the passes over very many rows, and tells a hook.
+#[derive(Default)]
+pub struct Passes {
+    hook: Option<Arc<Hook>>,
+    begun: AtomicUsize,
+}
+
+impl Passes {
+    pub fn new(hook: Option<Arc<Hook>>) -> Arc<Self> {
+        Arc::new(Passes { hook, begun: AtomicUsize::new(0) })
+    }
+
+    pub fn begin(&self) -> Result<()> {
+        let pass = self.begun.fetch_add(1, Ordering::Relaxed) + 1;
+        let progress = Progress { scored: pass - 1, requested: pass, pass, ..Progress::default() };
+        let goes_on = self.hook.as_ref().is_none_or(|hook| hook(progress).is_continue());
+        ensure!(goes_on, Cancelled, "the work was cancelled");
         Ok(())
     }
 }

@@ -81,6 +81,11 @@ impl Outcome {
         &self.warnings
     }
 
+    /// False if it has no diagnostics and no report, as its rows are in partitions.
+    pub fn has_its_rows(&self) -> bool {
+        self.single_fit().map_or(true, Fit::has_its_rows)
+    }
+
     /// The zero part and the positive one, or nothing if this is no hurdle.
     pub fn halves(&self) -> Vec<Outcome> {
         let halves = match &self.found {
@@ -136,12 +141,13 @@ impl Outcome {
         }
     }
 
-    /// The [diagnostics](Fit::diagnostics) of each row in use. Its `multiplier` is any prior weight that
+    /// The [diagnostics](Fit::diagnostics) of each row in use, without the leverage.
+    /// Its `multiplier` is any prior weight that
     /// multiplies its likelihood, and so is not in its residuals.
     ///
     /// # Errors
     ///
-    /// If this is a hurdle.
+    /// If this is a hurdle, or its rows are in partitions.
     pub fn diagnostics(&self) -> Result<Columns> {
         let names = [
             "row",
@@ -151,10 +157,10 @@ impl Outcome {
             "deviance_residual",
             "robustness_weight",
             "x_weight",
-            "leverage",
         ];
         let fit = self.single_fit()?;
-        let mut found = columns(names, &fit.diagnostics(), |d| {
+        fit.require_its_rows("figure for each row")?;
+        let mut found = columns(names, &fit.diagnostics_with(|_| f64::NAN), |d| {
             [
                 d.row as f64,
                 d.response,
@@ -163,7 +169,6 @@ impl Outcome {
                 d.deviance_residual,
                 d.robustness_weight,
                 d.x_weight,
-                d.leverage,
             ]
         });
         let (design, multipliers) = (fit.design(), fit.design().rows.multipliers.clone());

@@ -84,6 +84,13 @@ pub trait Criterion: Debug + Send + Sync + 'static {
     fn for_goal(&self, _goal: Goal) -> Option<Box<dyn Criterion>> {
         None
     }
+
+    /// Whether a score comes from the deviance and the sizes alone. With very many rows, the models are
+    /// then ranked on a quadratic.
+    #[doc(hidden)]
+    fn needs_only_deviances(&self) -> bool {
+        false
+    }
 }
 
 impl<C: Criterion> From<C> for Box<dyn Criterion> {

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::OnceLock;
 
 use num_traits::AsPrimitive;
+use serde::{Deserialize, Serialize};
 
 use super::names::backticked;
 use super::number::{is_long_integer, is_number_in_some_style};
@@ -70,7 +71,7 @@ pub fn to_15_digits(value: f64) -> f64 {
     }
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Column {
     /// Empty if the header gives none.
     pub name: String,
@@ -85,6 +86,8 @@ pub struct Column {
     pub level_order: Option<Vec<String>>,
     /// Whether a word such as `NA` was read as a missing value.
     pub has_missing_words: bool,
+    /// If set, every cell is a number within the limit of size, which spares later passes over them.
+    is_sound: bool,
     indices: HashMap<String, usize>,
     /// The texts of the numbers that are spelled, one after another.
     spellings: String,
@@ -95,6 +98,17 @@ pub struct Column {
 impl Column {
     pub fn new(name: impl Into<String>) -> Self {
         Column { name: name.into(), ..Column::default() }
+    }
+
+    /// Notes whether it is sound, while its values are still in the cache. It must then grow only by `append`.
+    pub fn surveyed(self) -> Self {
+        let is_sound = self.values.iter().fold(true, |all, x| all & (x.abs() <= limits::MAGNITUDE));
+        Column { is_sound, ..self }
+    }
+
+    /// Whether it is known to hold nothing but usable numbers.
+    pub fn is_sound(&self) -> bool {
+        self.is_sound && self.words.is_empty() && !self.is_categorical
     }
 
     pub fn push_word(&mut self, word: &str) {
@@ -158,14 +172,30 @@ impl Column {
         let mut copy = Column::new(&self.name);
         (copy.is_categorical, copy.level_order) = (self.is_categorical, self.level_order.clone());
         copy.further = self.further_in(rows).collect();
-        for &row in rows {
-            match self.cell(row as usize) {
-                Cell::Word(word) => copy.push_word(word),
-                Cell::Spelled(value, text) => copy.push_spelled(value, text),
-                _ => copy.values.push(self.values[row as usize]),
-            }
-        }
+        rows.iter().for_each(|&row| copy.push_cell(self.cell(row as usize)));
         copy
+    }
+
+    fn push_cell(&mut self, cell: Cell) {
+        match cell {
+            Cell::Word(word) => self.push_word(word),
+            Cell::Spelled(value, text) => self.push_spelled(value, text),
+            Cell::Number(value) => self.values.push(value),
+            Cell::Missing => self.values.push(f64::NAN),
+        }
+    }
+
+    /// Adds the rows of another part of the same column. Declared levels are in the order of their mention.
+    pub fn append(&mut self, other: &Column) {
+        (0..other.values.len()).for_each(|row| self.push_cell(other.cell(row)));
+        self.is_sound &= other.values.iter().all(|x| x.abs() <= limits::MAGNITUDE);
+        self.is_categorical |= other.is_categorical;
+        self.has_missing_words |= other.has_missing_words;
+        if let Some(levels) = &other.level_order {
+            let order = self.level_order.get_or_insert_default();
+            let known: HashSet<String> = order.iter().cloned().collect();
+            order.extend(levels.iter().filter(|&level| !known.contains(level)).cloned());
+        }
     }
 
     /// Whether there were too many different words to tell apart.
@@ -266,10 +296,10 @@ impl Table {
     ) -> Result<Self> {
         // A caller's NaN may carry any bits, and must not be taken for a word.
         let plain = |value: T| if value.as_().is_nan() { f64::NAN } else { value.as_() };
-        self.with_column(Column {
-            values: values.into_iter().map(plain).collect(),
-            ..Column::new(name)
-        })
+        self.with_column(
+            Column { values: values.into_iter().map(plain).collect(), ..Column::new(name) }
+                .surveyed(),
+        )
     }
 
     /// Adds several columns of numbers under one name. In a formula they are one term, as a spline's are.

@@ -24,7 +24,7 @@ pub use estimator::{BoundedLoss, Estimator};
 pub(crate) use gathered::Gathered;
 pub use maximum_likelihood::MaximumLikelihood;
 pub(crate) use overdispersion::overdispersion;
-pub(crate) use passes::{NormalEquations, WorkingTerms};
+pub(crate) use passes::{NormalEquations, SLAB_ROWS, WorkingTerms};
 pub(crate) use rough::off_spike;
 pub(crate) use rows::Weighting;
 pub use rows::{Row, RowTerms, Rows};
@@ -35,5 +35,5 @@ pub(crate) use separation::separated_rows;
 pub(crate) use shape::NO_SHAPE;
 pub(crate) use solver::{Effort, Outcome, Solver};
 pub(crate) use strays::{
-    ALARM_RATE, Account, EDGE, LEAST_FREEDOM, Part, Spread, Suspects, TELLING,
+    ALARM_RATE, Account, EDGE, LEAST_FREEDOM, Law, Part, Spread, Suspects, TELLING,
 };

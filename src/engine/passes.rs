@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::{Estimate, Row, Rows, Sample, Weighting};
 use crate::Estimator;
@@ -16,7 +17,7 @@ pub const SLAB_ROWS: usize = 16 * BLOCK_ROWS;
 const SLABS_AT_ONCE: usize = 128;
 
 /// X′WX as an upper triangle, and X′u.
-#[derive(Default, Clone)]
+#[derive(Default, Clone, Serialize, Deserialize)]
 pub struct NormalEquations {
     pub gram: Vec<f64>,
     pub gradient: Vec<f64>,
@@ -28,6 +29,17 @@ impl NormalEquations {
             sums.clear();
             sums.resize(len, 0.0);
         }
+    }
+
+    /// Adds those of other rows. Empty ones are those of no rows.
+    pub fn add(&mut self, other: &NormalEquations) {
+        if self.gradient.is_empty() {
+            self.reset(other.gradient.len());
+        }
+        let totals = self.gram.iter_mut().chain(&mut self.gradient);
+        totals
+            .zip(other.gram.iter().chain(&other.gradient))
+            .for_each(|(total, part)| *total += part);
     }
 
     /// Adds the pull of a ridge R, given whole, at these coefficients.
@@ -156,10 +168,7 @@ impl Sample<'_> {
                 sums
             });
             for part in parts.collect::<Vec<_>>() {
-                let totals = total.gram.iter_mut().chain(&mut total.gradient);
-                for (total, part) in totals.zip(part.gram.iter().chain(&part.gradient)) {
-                    *total += part;
-                }
+                total.add(&part);
             }
         }
     }

@@ -98,7 +98,7 @@ impl RowTerms {
 }
 
 /// Which weight a pass asks for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub enum Weighting {
     Working,
     /// This share of the cautious weight, and the rest of the curvature.

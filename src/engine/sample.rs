@@ -1,7 +1,10 @@
 //! The rows and columns of one fit.
 
+use std::ops::Range;
+
 use robglm_families::{Dispersion, Support};
 
+use super::{NormalEquations, Weighting};
 use crate::base::progress::Starts;
 use crate::kernels::Columns;
 use crate::{Cancellation, Design, Glm};
@@ -56,7 +59,12 @@ pub struct Sample<'a> {
     pub(crate) seed: u64,
     pub(crate) cancellation: Option<&'a Cancellation>,
     pub(crate) starts: Option<&'a Starts>,
+    /// If these rows only stand in for many more, the solver takes its sums from here.
+    pub(crate) sums_of_all: Option<&'a SumsOfAll<'a>>,
 }
+
+/// Gives the normal equations at some coefficients.
+pub(crate) type SumsOfAll<'a> = dyn Fn(&[f64], Weighting) -> NormalEquations + Sync + 'a;
 
 impl<'a> Sample<'a> {
     pub(crate) fn new(
@@ -99,12 +107,31 @@ impl<'a> Sample<'a> {
             seed: 0,
             cancellation: None,
             starts: None,
+            sums_of_all: None,
         }
     }
 
     /// The same rows with other columns of their design, which must keep any intercept.
     pub(crate) fn with_columns(self, columns: &'a [usize]) -> Self {
         Sample { x: self.x.picking(columns), known: None, ..self }
+    }
+
+    /// A run of its rows, for one thread to sum.
+    pub(crate) fn run_of(self, rows: Range<usize>) -> Self {
+        let run = |values: Option<&'a [f64]>| values.map(|values| &values[rows.clone()]);
+        Sample {
+            x: self.x.rows(rows.clone()),
+            y: &self.y[rows.clone()],
+            trials: run(self.trials),
+            offset: run(self.offset),
+            counts: run(self.counts),
+            multipliers: run(self.multipliers),
+            x_weights: run(self.x_weights),
+            vast_rows: &[],
+            known: None,
+            parallel: false,
+            ..self
+        }
     }
 
     pub(crate) fn with_counts(self, counts: &'a [f64]) -> Self {

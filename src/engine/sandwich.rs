@@ -4,11 +4,14 @@ use std::collections::HashSet;
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, MaximumLikelihood, Sample, Weighting, WorkingTerms};
+use super::{
+    Estimate, Estimator, MaximumLikelihood, NormalEquations, Sample, Weighting, WorkingTerms,
+};
 use crate::Design;
 use crate::kernels::{Block, Columns};
 use crate::linalg::{
-    dot, inverse_forms, mean_and_between, sandwich, symmetric, weighted_factor, weighted_sums,
+    dot, inverse_forms, mean_and_between, outer, sandwich, symmetric, weighted_factor,
+    weighted_sums,
 };
 
 impl Sample<'_> {
@@ -19,6 +22,13 @@ impl Sample<'_> {
             &self.normal_equations(estimator, at, Weighting::Damped(0.0)).matrix(),
             &self.score_squares(estimator, at, Units::Occurrences),
         )
+    }
+}
+
+impl NormalEquations {
+    /// The variance of scores whose squares and whose sum these are.
+    pub fn about_its_mean(&self, size: f64) -> Array2<f64> {
+        self.matrix() - outer(&self.gradient, &self.gradient) / size
     }
 }
 
@@ -93,6 +103,14 @@ impl Sample<'_> {
             }
         };
         symmetric(&upper, p)
+    }
+
+    /// The expected squares of scores that are clipped at a corner, and their expected sum.
+    pub(crate) fn clipped_spread(&self, at: &Estimate, corner: f64) -> NormalEquations {
+        self.cross_products(at, Some(corner), |_, row| {
+            let gain = row.x_weight * row.gain;
+            (row.moments.psi_squared * gain * gain, row.moments.psi * gain)
+        })
     }
 
     /// For each column, its sum of products with `values` in each cluster.

@@ -159,7 +159,10 @@ impl Solver {
         let outcome = self.climb(sample, estimator, coefficients, dispersion, effort);
         let is_blocked = |boundary: &Boundary| {
             let at = Estimate::new(coefficients.to_vec(), dispersion);
-            outcome != Outcome::Impossible && !boundary.rows_touching(sample, &at).is_empty()
+            let has_rows = sample.sums_of_all.is_none();
+            has_rows
+                && outcome != Outcome::Impossible
+                && !boundary.rows_touching(sample, &at).is_empty()
         };
         let Some(boundary) = Boundary::of(sample).filter(is_blocked) else { return outcome };
         coefficients.copy_from_slice(&self.start);
@@ -265,7 +268,16 @@ impl Solver {
     ) -> bool {
         self.passes += 1;
         let fill = |_, block: &mut Block| sample.fill_terms(estimator, block, weighting);
-        sample.accumulate(&self.trial, dispersion, &mut self.block, &mut self.at_trial, fill);
+        match sample.sums_of_all {
+            Some(sums) => self.at_trial = sums(&self.trial, weighting),
+            None => sample.accumulate(
+                &self.trial,
+                dispersion,
+                &mut self.block,
+                &mut self.at_trial,
+                fill,
+            ),
+        }
         self.at_trial.add_ridge(&self.ridge, &self.trial);
         self.at_trial.is_finite()
     }

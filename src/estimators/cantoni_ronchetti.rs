@@ -6,7 +6,6 @@ use super::{Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_
 use crate::base::distributions::{HUBER_CORNER, WIDEST_CORNER};
 use crate::base::error::{Result, ensure};
 use crate::engine::{MaximumLikelihood, Solver, Weighting};
-use crate::linalg::outer;
 use crate::linalg::sandwich;
 use crate::{Advice, Glm, Settings};
 
@@ -93,11 +92,7 @@ impl Estimator for CantoniRonchetti {
     }
 
     fn covariance(&self, sample: &Sample<'_>, at: &Estimate) -> Array2<f64> {
-        let spread = sample.cross_products(at, Some(self.corner), |_, row| {
-            let gain = row.x_weight * row.gain;
-            (row.moments.psi_squared * gain * gain, row.moments.psi * gain)
-        });
-        let filling = spread.matrix() - outer(&spread.gradient, &spread.gradient) / sample.size();
+        let filling = sample.clipped_spread(at, self.corner).about_its_mean(sample.size());
         sandwich(&sample.normal_equations(self, at, Weighting::Working).matrix(), &filling)
     }
 

@@ -41,6 +41,10 @@ impl Fit {
             [] => Some(self.coefficients.clone()),
             _ => self.classical().map(|fit| fit.coefficients),
         };
+        self.with_warnings_of_consequences()
+    }
+
+    pub(super) fn with_warnings_of_consequences(mut self) -> Self {
         let warnings = [self.depends_on_rows(), self.lost_total()];
         self.warnings.extend(warnings.into_iter().flatten());
         self
@@ -60,6 +64,9 @@ impl Fit {
     /// After triage, the share of the response's total that is in the rows set aside. `None` for other
     /// estimators, and if a response is negative or all are zero.
     pub fn total_set_aside(&self) -> Option<f64> {
+        if let Some(summed) = &self.summed {
+            return summed.total_set_aside;
+        }
         let sample = self.problem.sample();
         let amount = |row: usize| sample.count(row) * sample.trials_of(row) * sample.y[row];
         let total: f64 = (0..sample.row_count()).map(amount).sum();

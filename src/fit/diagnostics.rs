@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::Fit;
 use crate::base::text::{csv_number, write_csv};
-use crate::engine::WorkingTerms;
+use crate::engine::{Sample, WorkingTerms};
 use crate::kernels::Block;
 use crate::linalg::{inverse_forms, weighted_factor};
 
@@ -35,15 +35,24 @@ pub struct Diagnostic {
 }
 
 impl Fit {
-    /// The diagnostics of each row in use.
+    /// The diagnostics of each row in use. There are none for rows in partitions.
     pub fn diagnostics(&self) -> Vec<Diagnostic> {
         let sample = self.problem.sample();
-        let at = &self.estimate;
-        let design = self.design();
         let mut terms = WorkingTerms::default();
-        sample.per_row(&*self.problem.estimator, at, &mut Block::new(), &mut terms);
+        sample.per_row(&*self.problem.estimator, &self.estimate, &mut Block::new(), &mut terms);
         let forms =
             inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| terms.weight[row]));
+        self.diagnostics_with(|row| forms[row] * terms.weight[row] / sample.occurrences_of(row))
+    }
+
+    /// The leverages take most of the time.
+    pub(crate) fn diagnostics_with(&self, leverage: impl Fn(usize) -> f64) -> Vec<Diagnostic> {
+        if !self.has_its_rows() {
+            return Vec::new();
+        }
+        let (design, at) = (self.design(), &self.estimate);
+        let eta = self.problem.sample().linear_predictor(&at.coefficients);
+        let sample = Sample { known: Some((&at.coefficients, &eta)), ..self.problem.sample() };
         let deviances = sample.deviances(at);
         let scale = self.glm().deviance_scale(at.dispersion);
         let mut rows = 0..;
@@ -65,7 +74,7 @@ impl Fit {
                     .copysign(sign),
                 robustness_weight: self.robustness[row],
                 x_weight: values.x_weight,
-                leverage: forms[row] * terms.weight[row] / sample.occurrences_of(row),
+                leverage: leverage(row),
             }
         })
     }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::summed::check_partitioned;
 use super::{Errors, Fit, Problem};
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
-use crate::base::progress::Starts;
+use crate::base::progress::{Passes, Starts};
 use crate::base::text::counted;
 use crate::data::design::HurdlePart;
 use crate::engine::Sample;
@@ -164,8 +165,19 @@ impl Fitter {
         problem.triage = self.triage.clone();
         problem.errors = self.errors;
         problem.cancellation = self.cancellation.clone();
+        problem.passes = Passes::new(self.starts.as_deref().map(Starts::hook));
+        check_partitioned(&problem, self.x_weights)?;
         let mut warnings = design.layout.warnings.clone();
         problem.weigh(self.x_weights, &mut warnings)?;
+        if design.layout.elsewhere.is_some() {
+            ensure!(
+                !named.layout.has_derived_terms,
+                Option,
+                [Advice::option("models")],
+                "with rows in partitions, only terms of the formula can be named in"
+            );
+            return Fit::of_sums(problem.with_terms(terms), None, warnings);
+        }
         let problem = Problem { design: named, ..problem }.with_terms(terms);
         let starts = self.starts.as_deref();
         let estimate = Sample { starts, ..problem.sample() }.fit_checked(&*self.estimator);

@@ -61,7 +61,7 @@ impl Serialize for Json<'_> {
         }
         map.serialize_entry("coefficients", &fit.coefficients)?;
         map.serialize_entry("term_tests", &fit.term_tests())?;
-        if lists_rows {
+        if lists_rows && fit.has_its_rows() {
             map.serialize_entry(
                 "rows",
                 &design.rows.origins.iter().map(|origin| origin + 1).collect::<Vec<_>>(),

@@ -35,8 +35,11 @@ impl Fit {
 
     pub(super) fn likelihood(&self) -> Option<Likelihood> {
         let sample = self.has_likelihood().then(|| self.problem.sample())?;
-        let log =
-            Some(sample.greatest_log_likelihood(&self.estimate)).filter(|log| log.is_finite())?;
+        let log = match &self.summed {
+            Some(summed) => summed.log_likelihood,
+            None => Some(sample.greatest_log_likelihood(&self.estimate)),
+        };
+        let log = log.filter(|log| log.is_finite())?;
         let rank = sample.column_count() as f64;
         let parameters = rank + f64::from(self.glm().family().dispersion() != Dispersion::Known);
         let penalised = |cost: f64| cost * parameters - 2.0 * log;
@@ -70,7 +73,8 @@ impl Fit {
         let (_, theta) = family.parameters(shape).into_iter().find(|found| found.0 == "theta")?;
         let is_estimated = family.dispersion() == Dispersion::Shape && shape > NO_SHAPE;
         let sample = (is_estimated && self.has_likelihood()).then(|| self.problem.sample())?;
-        Some(theta / sample.shape_information(&self.estimate).sqrt())
+        let summed = self.summed.as_ref().and_then(|summed| summed.shape_information);
+        Some(theta / summed.unwrap_or_else(|| sample.shape_information(&self.estimate)).sqrt())
             .filter(|error| error.is_finite())
     }
 }

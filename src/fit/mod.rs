@@ -35,6 +35,7 @@ mod soundness;
 mod strangers;
 mod student;
 mod summary;
+mod summed;
 mod term_tests;
 mod totals;
 mod two_parts;
@@ -46,7 +47,7 @@ use ndarray::Array2;
 use crate::base::error::{Result, ensure};
 use crate::engine::{Estimate, Sample, Weighting};
 use crate::estimators::MaximumLikelihood;
-use crate::{Advice, Cancellation, Design, Glm, SetAside, Settings, Table, Warning};
+use crate::{Advice, Design, Glm, SetAside, Settings, Table, Warning};
 
 pub(crate) use average::Average;
 pub use coefficients::Coefficient;
@@ -70,6 +71,8 @@ pub(crate) use problem::Problem;
 pub use selective::Selective;
 #[cfg(feature = "plots")]
 pub(crate) use summary::SELECTIVE_NOTE;
+use summed::Summed;
+pub(crate) use summed::check_partitioned;
 pub use term_tests::TermTest;
 pub use totals::Totals;
 
@@ -87,6 +90,8 @@ pub struct Fit {
     totals: Option<Totals>,
     with_all_rows: Option<Vec<Coefficient>>,
     exact: bool,
+    /// If the rows lie in partitions, and the design has only their stand-in.
+    summed: Option<Summed>,
     pub(crate) warnings: Vec<Warning>,
 }
 
@@ -145,8 +150,7 @@ impl Fit {
                 })
                 .map(Totals::warning),
         );
-        // A result outlives its run, and what is asked of it later must not be cut short.
-        let problem = Problem { cancellation: Cancellation::new(), ..problem };
+        let problem = problem.outliving_its_run();
         let mut fit = Fit {
             problem,
             estimate,
@@ -158,6 +162,7 @@ impl Fit {
             totals,
             with_all_rows: None,
             exact,
+            summed: None,
             warnings,
         };
         fit.coefficients = fit.estimates().tabulate();
@@ -242,9 +247,9 @@ impl Fit {
         self.totals
     }
 
-    /// How much each row in use counts for its residual, from 0 to 1.
+    /// How much each row in use counts for its residual, from 0 to 1. Empty for rows in partitions.
     pub fn robustness_weights(&self) -> &[f64] {
-        &self.robustness
+        if self.has_its_rows() { &self.robustness } else { &[] }
     }
 
     /// The rows that triage set aside, the worst first. Empty for other estimators.
@@ -280,9 +285,12 @@ impl Fit {
         Fit { warnings, ..self }
     }
 
-    /// The same model by maximum likelihood on all rows, unless that is what this is or it fails.
+    /// The same model by maximum likelihood on all rows, unless that is what this is, it fails, or the
+    /// rows are in partitions.
     pub fn classical(&self) -> Option<Fit> {
-        if self.problem.estimator.is_maximum_likelihood() && self.set_aside().is_empty() {
+        let is_classical =
+            self.problem.estimator.is_maximum_likelihood() && self.set_aside().is_empty();
+        if is_classical || !self.has_its_rows() {
             return None;
         }
         let estimator = Arc::new(MaximumLikelihood);
@@ -293,6 +301,9 @@ impl Fit {
 
     /// The coefficients, with the sandwich's errors if the rows vary more than the family allows.
     pub(crate) fn honest_coefficients(&self) -> Vec<Coefficient> {
+        if let Some(Summed { honest_covariance: covariance, .. }) = &self.summed {
+            return Estimates { covariance, ..self.estimates() }.tabulate();
+        }
         let sample = self.problem.sample();
         if self.exact || self.problem.overdispersion(&sample, &self.estimate).is_none() {
             return self.estimates().tabulate();

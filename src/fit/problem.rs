@@ -5,7 +5,9 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::base::error::Result;
+use crate::base::progress::Passes;
 use crate::engine::{Estimate, Sample, Units};
+use crate::large::{self, Large, Source};
 use crate::subsets::{Cache, Subsets, coefficient_cost, few_rows_warning};
 use crate::triage::{TriageOptions, Verdict, triage};
 use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
@@ -34,6 +36,9 @@ pub(crate) struct Problem {
     pub x_weights: Option<Arc<[f64]>>,
     /// What triage found, if the estimator uses it. The x-weights then say the same.
     pub verdict: Option<Arc<Verdict>>,
+    /// With very many rows, their sample and the way to their sums, until the fit is made.
+    pub large: Option<Arc<Large>>,
+    pub passes: Arc<Passes>,
     pub triage: TriageOptions,
     pub errors: Errors,
     pub seed: u64,
@@ -58,11 +63,18 @@ impl Problem {
             x_weight_kind: XWeights::None,
             x_weights: None,
             verdict: None,
+            large: None,
+            passes: Arc::default(),
             triage: TriageOptions::new(),
             errors: Errors::Model,
             seed,
             cancellation: Cancellation::new(),
         }
+    }
+
+    /// What is later asked of a result must not be cut short, and must not keep a hook alive.
+    pub fn outliving_its_run(self) -> Self {
+        Problem { cancellation: Cancellation::new(), large: None, passes: Arc::default(), ..self }
     }
 
     /// The same with other terms, and the same x-weights.
@@ -72,18 +84,49 @@ impl Problem {
 
     /// Computes the x-weights, or runs triage. Every submodel then shares the outcome.
     pub fn weigh(&mut self, kind: XWeights, warnings: &mut Vec<Warning>) -> Result<()> {
+        let is_elsewhere = self.design.layout.elsewhere.is_some();
+        if is_elsewhere || (self.estimator.uses_triage() && large::suits(&self.design)) {
+            return self.survey(warnings);
+        }
         if self.estimator.uses_triage() {
-            let verdict = triage(&self.design, &self.sample(), &self.triage)?;
-            warnings.extend(verdict.warning.clone());
-            warnings.extend(few_rows_warning(&self.design));
-            self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
-            self.verdict = Some(Arc::new(verdict));
+            self.follow(triage(&self.design, &self.sample(), &self.triage)?, warnings);
             return Ok(());
         }
         let weights =
             kind.compute(&self.design, &self.columns, &self.sample(), &*self.estimator, warnings)?;
         self.x_weight_kind = kind;
         self.x_weights = weights.map(Arc::from);
+        Ok(())
+    }
+
+    fn follow(&mut self, verdict: Verdict, warnings: &mut Vec<Warning>) {
+        warnings.extend(verdict.warning.clone());
+        warnings.extend(few_rows_warning(&self.design));
+        self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
+        self.verdict = Some(Arc::new(verdict));
+    }
+
+    /// Samples very many rows, and runs any triage by that. Where they are in partitions, their stand-in
+    /// becomes the design.
+    pub fn survey(&mut self, warnings: &mut Vec<Warning>) -> Result<()> {
+        let Problem { design, glm, estimator, passes, cancellation, .. } = self.clone();
+        let triage = Some(&self.triage).filter(|_| estimator.uses_triage());
+        let (large, mut verdict) =
+            Large::survey(Source { design, glm, estimator, passes, cancellation }, triage)?;
+        if large.is_in_memory() {
+            for aside in verdict.iter_mut().flat_map(|verdict| &mut verdict.set_aside) {
+                aside.index = self
+                    .design
+                    .rows
+                    .origins
+                    .partition_point(|&origin| origin as usize + 1 < aside.row);
+            }
+        } else {
+            self.design = large.stand_in.clone();
+            self.columns = self.design.identified_columns(&self.terms);
+        }
+        self.large = Some(Arc::new(large));
+        verdict.into_iter().for_each(|verdict| self.follow(verdict, warnings));
         Ok(())
     }
 
@@ -95,6 +138,11 @@ impl Problem {
         let kept: Vec<usize> = (0..weights.len()).filter(|&row| weights[row] > 0.0).collect();
         let design = self.design.with_counted_rows(&kept);
         Problem { design, x_weights: None, ..self.clone() }.with_terms(self.terms.clone())
+    }
+
+    /// Whether triage has judged the rows by a wider family.
+    pub fn is_widened(&self) -> bool {
+        self.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some())
     }
 
     /// The same on all imputations at once, if it has any.

@@ -31,12 +31,18 @@ fn meaning(estimator: &str) -> &'static str {
     }
 }
 
+/// A sum of counts without the rounding in its last digits.
+fn significant_digits(size: f64) -> f64 {
+    let unit = if size < 1e4 { 1e9 } else { 1e3 };
+    (size * unit).round() / unit
+}
+
 impl Fit {
     /// The rows, with their weights if those are frequencies.
     pub(super) fn stated_size(&self) -> f64 {
         let design = self.design();
-        if design.layout.roles.frequency.is_some() {
-            (design.size() * 1e9).round() / 1e9
+        if design.layout.are_rows_counted {
+            significant_digits(design.size())
         } else {
             design.row_count() as f64
         }
@@ -124,7 +130,7 @@ impl Fit {
         let design = self.design();
         let set_aside = &self.set_aside()[..count.min(self.set_aside().len())];
         let rows = if set_aside.is_empty() {
-            self.least_weighted(count)
+            self.least_weighted(if self.has_its_rows() { count } else { 0 })
         } else {
             set_aside.iter().map(|aside| aside.index).collect()
         };

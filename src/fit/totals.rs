@@ -44,7 +44,12 @@ impl Totals {
         Some(totals)
     }
 
-    /// Whether they differ by enough to matter, and by more than chance.
+    /// Whether they differ by enough to matter.
+    pub(super) fn differ(self) -> bool {
+        (self.fitted - self.observed).abs() > TOLERATED * self.observed
+    }
+
+    /// Whether they also differ by more than chance.
     pub(super) fn is_biased(self, sample: &Sample, at: &Estimate, unit: f64) -> bool {
         let gap = (self.fitted - self.observed).abs();
         let variance = || {
@@ -62,7 +67,7 @@ impl Totals {
             };
             (0..eta.len()).filter(|&row| sample.count_in_use(row) > 0.0).map(of_row).sum::<f64>()
         };
-        gap > TOLERATED * self.observed && gap > BEYOND_CHANCE * unit * variance().sqrt()
+        self.differ() && gap > BEYOND_CHANCE * unit * variance().sqrt()
     }
 
     pub(super) fn warning(self) -> Warning {

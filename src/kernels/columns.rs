@@ -105,7 +105,13 @@ impl<'a> Columns<'a> {
         if self.is_coded(index) {
             return [0.0, 1.0];
         }
-        let values = self.column(index).iter().enumerate().filter(|found| counts(found.0));
-        values.fold([f64::MAX, f64::MIN], |[low, high], (_, &x)| [low.min(x), high.max(x)])
+        // Few values pass the ends so far, so the processor need not wait for each comparison.
+        let [mut low, mut high] = [f64::MAX, f64::MIN];
+        for (row, &x) in self.column(index).iter().enumerate() {
+            if ((x < low) | (x > high)) && counts(row) {
+                [low, high] = [low.min(x), high.max(x)];
+            }
+        }
+        [low, high]
     }
 }

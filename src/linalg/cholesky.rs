@@ -44,6 +44,21 @@ impl Cholesky {
             self.inverse_pivots = bordered.inverse_pivots();
             return;
         }
+        self.eliminate_densely(upper, size, tolerance);
+    }
+
+    /// Rows R with R′R equal to the matrix, as many as its rank.
+    pub fn root(upper: &[f64], size: usize, tolerance: f64) -> Vec<Vec<f64>> {
+        let mut factor = Cholesky::default();
+        factor.eliminate_densely(upper, size, tolerance);
+        let row = |k: usize| {
+            let entry = |j: usize| if j < k { 0.0 } else { factor.upper[k * size + j] };
+            (0..size).map(|j| entry(j) * factor.inverse_pivots[k].sqrt()).collect()
+        };
+        (0..size).filter(|&k| factor.identifies(k)).map(row).collect()
+    }
+
+    fn eliminate_densely(&mut self, upper: &[f64], size: usize, tolerance: f64) {
         upper.clone_into(&mut self.upper);
         self.inverse_pivots.clear();
         for k in 0..size {

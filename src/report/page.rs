@@ -182,6 +182,7 @@ impl<'a> Report<'a> {
 
     /// The page.
     pub fn html(&self) -> Result<String> {
+        self.fit.require_its_rows("report")?;
         let settings = || {
             let of_pair = self.pair.as_ref().map(|pair| pair.settings);
             let settings = of_pair.or(self.selection.map(Selection::settings)).cloned();

@@ -190,8 +190,12 @@ impl<'a> Driver<'a> {
 
     /// Tells the hook, and stops if it or the caller's switch says so.
     fn report(&self, scored: usize) -> Result<()> {
-        let progress =
-            Progress { scored, requested: self.known.len(), resample: self.resample, fold: 0 };
+        let progress = Progress {
+            scored,
+            requested: self.known.len(),
+            resample: self.resample,
+            ..Progress::default()
+        };
         let goes_on = self.hook.is_none_or(|hook| hook(progress).is_continue());
         ensure!(goes_on, Cancelled, "the selection was cancelled");
         self.study.full.cancellation.check()

@@ -4,8 +4,9 @@ use super::driver::{Driver, Entry};
 use super::plan::{Plan, Road};
 use super::selector::Selector;
 use crate::base::error::{Result, ensure};
+use crate::base::progress::Passes;
 use crate::criteria::{Scorer, Study};
-use crate::fit::Problem;
+use crate::fit::{Problem, check_partitioned};
 use crate::search::{Proof, Space};
 use crate::{Design, Search, Settings, Warning};
 
@@ -56,6 +57,8 @@ impl<'a> Run<'a> {
         whole.triage = selector.triage.clone();
         whole.errors = selector.errors;
         whole.cancellation = selector.cancellation.clone();
+        whole.passes = Passes::new(selector.hook.clone());
+        check_partitioned(&whole, plan.x_weights)?;
         whole.weigh(plan.x_weights, warnings)?;
         Ok(whole)
     }

@@ -107,6 +107,11 @@ impl Spec {
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
 
+    pub(super) fn may_triage(&self) -> bool {
+        self.goal() != Goal::Cautious
+            || self.texts("estimator").any(|name| name == Triage::default().name())
+    }
+
     fn imputes(&self) -> bool {
         self.text("missing") == Some("impute")
     }
@@ -247,7 +252,7 @@ impl Spec {
             .set(self.number("alarm_rate"), TriageOptions::alarm_rate)
     }
 
-    fn goal(&self) -> Goal {
+    pub(super) fn goal(&self) -> Goal {
         [Goal::Explain, Goal::Predict]
             .into_iter()
             .find(|goal| Some(goal.name()) == self.text("goal"))
@@ -304,7 +309,7 @@ impl Spec {
         vec![usual.name().to_owned()]
     }
 
-    fn estimator(&self, name: &str) -> Result<Box<dyn Estimator>> {
+    pub(super) fn estimator(&self, name: &str) -> Result<Box<dyn Estimator>> {
         let tuning = self.number("tuning");
         let scale = self
             .text("huber_scale")

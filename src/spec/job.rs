@@ -10,10 +10,11 @@ use std::time::Duration;
 use super::Spec;
 use super::table::{Entry, Needs, entries};
 use crate::base::error::{Result, error};
-use crate::base::progress::{Hook, Starts};
+use crate::base::progress::{Hook, Passes, Starts};
+use crate::data::read::Wanted;
 use crate::{
     Cancellation, Comparison, Contrast, Design, Effects, Evaluation, Fit, Hurdle, Model,
-    Predictions, Progress, Reader, Selection, Selector, Table, Warning,
+    Partitions, Predictions, Progress, Reader, Roles, Selection, Selector, Table, Warning,
 };
 
 /// How often a caller who attends to a job is given a turn.
@@ -28,15 +29,22 @@ pub enum Input {
     Stream(Box<dyn Read + Send>),
     /// Data in memory. Options of reading are refused, but for codes of missing values that a [`Reader`] has applied.
     Table(Table),
+    /// Rows in other processes, for [`Job::fit`] and [`Job::select`]. With very many, the result has
+    /// no diagnostics and no report, and its design is that of a sample.
+    Partitions(Arc<dyn Partitions>),
 }
 
 impl Input {
     fn read_for(self, model: &Model, spec: &Spec, keeps_empty_rows: bool) -> Result<Table> {
-        self.read_by(spec.reader_for(model)?.keep_empty_rows(keeps_empty_rows), spec)
+        let mut reader = spec.reader_for(model)?.keep_empty_rows(keeps_empty_rows);
+        reader.wanted = spec.columns(Some(model)).map_or(Wanted::All, Wanted::Useful);
+        self.read_by(reader, spec)
     }
 
     fn read(self, spec: &Spec) -> Result<Table> {
-        self.read_by(spec.reader()?, spec)
+        let mut reader = spec.reader()?;
+        reader.wanted = spec.columns(None).map_or(Wanted::All, Wanted::Needed);
+        self.read_by(reader, spec)
     }
 
     fn read_by(self, reader: Reader, spec: &Spec) -> Result<Table> {
@@ -44,6 +52,9 @@ impl Input {
         match self {
             Input::File(path) => reader.read(path),
             Input::Stream(bytes) => reader.read_from(bytes),
+            Input::Partitions(_) => {
+                Err(error!(Option, "only a single fit or selection takes rows in partitions"))
+            }
             Input::Table(table) => match for_files
                 .find(|option| spec.get(option.name).is_some() && !table.was_read_with(option.name))
             {
@@ -102,6 +113,22 @@ impl Job {
         }
     }
 
+    fn design(&self, spec: &Spec, input: Input, selects: bool) -> Result<Design> {
+        match input {
+            Input::Partitions(partitions) => {
+                spec.design_of_partitions(partitions, selects, Passes::new(self.progress.clone()))
+            }
+            input => {
+                let is_never_sampled = !selects && !spec.may_triage();
+                Design::from_owned(
+                    input.read(spec)?,
+                    spec.formula()?,
+                    &Roles { is_never_sampled, ..spec.roles() },
+                )
+            }
+        }
+    }
+
     fn fit_design(&self, spec: &Spec, design: &Design) -> Result<Fit> {
         self.tell(spec.notes(design));
         let fitter = spec.fitter(design)?.cancellation(&self.cancellation);
@@ -119,16 +146,18 @@ impl Job {
 
     /// Fits one model.
     pub fn fit(&self, spec: &Spec, input: Input) -> Result<Fit> {
-        self.fit_design(spec, &spec.design_from(input.read(spec)?)?)
+        self.fit_design(spec, &self.design(spec, input, false)?)
     }
 
     /// Chooses among the terms of the formula.
     pub fn select(&self, spec: &Spec, input: Input) -> Result<Selection> {
-        let table = input.read(spec)?;
         // Only a validation needs the table again, and otherwise its columns move into the design.
         let (design, validation) = match spec.count("validate") {
-            Some(folds) => (spec.design(&table)?, Some((table, folds))),
-            None => (spec.design_from(table)?, None),
+            Some(folds) if !matches!(input, Input::Partitions(_)) => {
+                let table = input.read(spec)?;
+                (spec.design(&table)?, Some((table, folds)))
+            }
+            _ => (self.design(spec, input, true)?, None),
         };
         self.tell(spec.notes(&design));
         let selector = self.attached(spec.selector(&design)?);
@@ -166,7 +195,7 @@ impl Job {
     /// Tests a smaller model, given as a formula or its right side, against the spec's.
     pub fn compare(&self, spec: &Spec, input: Input, smaller: &str) -> Result<Comparison> {
         spec.check_single()?;
-        let table = input.read(spec)?;
+        let table = input.read(&spec.clone().with("models", smaller)?)?;
         let design = spec.design(&table)?;
         let fit = self.fit_design(spec, &design)?;
         fit.compare(

@@ -5,6 +5,7 @@ mod columns;
 mod job;
 mod notes;
 mod options;
+mod partitioned;
 mod table;
 
 use serde::{Deserialize, Serialize};

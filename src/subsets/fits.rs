@@ -30,6 +30,11 @@ impl Cache {
         self.fits().get(terms).cloned()
     }
 
+    /// Overrules any fit of the same terms.
+    pub fn replace(&self, fit: SubsetFit) {
+        self.fits().insert(fit.terms.clone(), fit);
+    }
+
     pub fn insert(&self, fit: SubsetFit) {
         self.fits().entry(fit.terms.clone()).or_insert(fit);
     }

@@ -58,6 +58,11 @@ impl Quadratic {
         ridged
     }
 
+    /// Rows whose squares add up to the curvature.
+    pub fn root(&self) -> Vec<Vec<f64>> {
+        Cholesky::root(&self.equations.gram, self.columns.len(), SPANNED)
+    }
+
     pub fn curvature(&self) -> Array2<f64> {
         symmetric(&self.equations.gram, self.columns.len())
     }

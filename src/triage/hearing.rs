@@ -10,7 +10,7 @@ use crate::engine::{
     Weighting, WorkingTerms,
 };
 use crate::kernels::{Block, Matrix, add_linear_predictor, transposed_product};
-use crate::linalg::{Cholesky, dot, submatrix, symmetric, weighted_sums};
+use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_sums};
 
 /// Far rows are questioned only if the core's deviance rises by this much to make room for them.
 pub const HARM: f64 = 3.0;
@@ -30,6 +30,7 @@ pub struct Hearing<'a> {
     ranges: Vec<[f64; 2]>,
     /// X′X of the core, which sound data seldom need.
     gram: OnceCell<Array2<f64>>,
+    information: OnceCell<Vec<f64>>,
 }
 
 impl<'a> Hearing<'a> {
@@ -41,7 +42,15 @@ impl<'a> Hearing<'a> {
     ) -> Self {
         let range = |j: usize| core.sample.x.range(j, |row| core.sample.count(row) > 0.0);
         let ranges = (0..core.sample.column_count()).map(range).collect();
-        Hearing { core, account, counts, sources, ranges, gram: OnceCell::new() }
+        Hearing {
+            core,
+            account,
+            counts,
+            sources,
+            ranges,
+            gram: OnceCell::new(),
+            information: OnceCell::new(),
+        }
     }
 
     fn pick(&self, rows: &[usize], value: impl Fn(usize) -> f64) -> Vec<f64> {
@@ -103,16 +112,23 @@ impl<'a> Hearing<'a> {
     }
 
     /// The information that the core's fit rests on, as a whole matrix.
-    fn information(&self) -> Array2<f64> {
-        let Account { law, estimate, .. } = &self.account;
-        let weights = self.core.weights(&self.account);
-        let core = Sample { glm: &law.glm, ..self.core.sample.with_counts(&weights) };
-        core.normal_equations(&MaximumLikelihood, estimate, Weighting::Working).matrix()
+    fn information(&self) -> &[f64] {
+        self.information.get_or_init(|| {
+            let Account { law, estimate, .. } = &self.account;
+            let weights = self.core.weights(&self.account);
+            let core = Sample { glm: &law.glm, ..self.core.sample.with_counts(&weights) };
+            Vec::from_iter(
+                core.normal_equations(&MaximumLikelihood, estimate, Weighting::Working).matrix(),
+            )
+        })
     }
 
     /// The residuals of rows outside the core, in units that allow for the error of its forecast so far out.
     fn forecast_residuals(&self, rows: &[usize]) -> Vec<f64> {
-        let factor = Cholesky::of(&Vec::from_iter(self.information()), self.ranges.len());
+        if rows.is_empty() {
+            return Vec::new();
+        }
+        let factor = Cholesky::of(self.information(), self.ranges.len());
         let x = self.columns(rows, |_| false);
         let weights = self.alone(rows, &x, &self.account.estimate.coefficients, |sample| {
             let mut terms = WorkingTerms::default();
@@ -131,18 +147,17 @@ impl<'a> Hearing<'a> {
     /// For each group, the deviance that the core would lose if the group were fitted with it.
     /// The core stands in as its quadratic, which is a ridge.
     pub fn harms(&self, groups: &[(&Variable, &Group)]) -> Vec<f64> {
-        let (information, estimate) = (self.information(), &self.account.estimate);
-        let ridge: Vec<f64> = information.iter().copied().collect();
+        let estimate = &self.account.estimate;
         let harm = |(_, group): &(_, &Group)| {
             let x = self.columns(&group.rows, |_| false);
             self.alone(&group.rows, &x, &estimate.coefficients, |sample| {
                 let Estimate { coefficients: mut way, dispersion, .. } = self.unmoved();
-                let mut solver = Solver::with_ridge(ridge.clone());
+                let mut solver = Solver::with_ridge(self.information().to_vec());
                 let outcome =
                     solver.solve(&sample, &MaximumLikelihood, &mut way, dispersion, Effort::LOOSE);
                 // Rows that are out of the solver's reach would cost the core a fit of every row.
                 if outcome.is_solved() {
-                    dot(&way, &information.dot(&ndarray::aview1(&way)).to_vec())
+                    quadratic_form(self.information(), &way)
                 } else {
                     self.core.sample.size().max(LOUDEST)
                 }

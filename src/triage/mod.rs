@@ -7,7 +7,8 @@
 //! 4. Give each harmful group a `hearing`. A stray goes if it is one under both accounts.
 //! 5. Take back the rows that have a `pardon`.
 //!
-//! With too many terms for the rows, all of this starts from a `pilot` model.
+//! With too many terms for the rows, all of this starts from a `pilot` model. With very many
+//! rows, it is done on a sample, and gives a `rule` for the others.
 
 mod curvature;
 mod far;
@@ -17,6 +18,7 @@ mod leverage;
 mod options;
 mod pardon;
 mod pilot;
+mod rule;
 mod skew;
 mod verdict;
 
@@ -28,12 +30,14 @@ use crate::{Advice, Design, Glm};
 use far::{Group, Variable};
 use faults::{Bend, Bent};
 use hearing::{HARM, Hearing};
+use rule::{Cut, Findings};
 use verdict::Charge;
 
 pub use curvature::curvature_warning;
 pub use far::{Margin, OUTER, far_rows, variables};
 pub use leverage::bad_leverage;
 pub use options::TriageOptions;
+pub use rule::{Rule, Suspicion};
 pub use verdict::{Reason, RowGroup, SetAside, Verdict};
 
 /// More than this share of the rows is no damage, but a model that does not suit the data.
@@ -41,6 +45,15 @@ const MOST_SET_ASIDE: f64 = 0.4;
 
 /// Judges the rows of `whole`, which are those of the design.
 pub fn triage(design: &Design, whole: &Sample, options: &TriageOptions) -> Result<Verdict> {
+    Ok(trial(design, whole, options)?.0)
+}
+
+/// The verdict, and what it rests on unless the rows could not be judged.
+fn trial(
+    design: &Design,
+    whole: &Sample,
+    options: &TriageOptions,
+) -> Result<(Verdict, Option<Findings>)> {
     options.check(design)?;
     check_weights(design)?;
     let counts = design.occurrences();
@@ -51,7 +64,7 @@ pub fn triage(design: &Design, whole: &Sample, options: &TriageOptions) -> Resul
     let whole = whole.with_columns(&columns);
     if whole.freedom() < LEAST_FREEDOM {
         let why = "the rows are too few beside the coefficients for a bad one to show";
-        return Ok(Verdict::keeping_all(terms, why));
+        return Ok((Verdict::keeping_all(terms, why), None));
     }
     let precisions = design.relative_multipliers();
     let everyone = Suspects {
@@ -60,16 +73,16 @@ pub fn triage(design: &Design, whole: &Sample, options: &TriageOptions) -> Resul
         alarm_rate: options.alarm_rate,
     };
 
-    let (mut charges, account) = charges(design, &terms, everyone, options)?;
-    pardon::grant(design, &whole, &account, options, &mut charges);
+    let (mut charges, findings) = charges(design, &terms, everyone, options)?;
+    pardon::grant(design, &whole, findings.last_account(), options, &mut charges);
     let lost: Vec<usize> = charges.iter().map(|charge| charge.row).collect();
     let kept = whole.counts_without(&lost);
     let kept = Suspects { sample: whole.with_counts(&kept), ..everyone };
     if kept.sample.size() < (1.0 - MOST_SET_ASIDE) * whole.size() {
         let why = "nearly half of the rows or more disagree with the rest, so check the family and the terms";
-        return Ok(Verdict::keeping_all(terms, why));
+        return Ok((Verdict::keeping_all(terms, why), None));
     }
-    Ok(Verdict::new(design, terms, kept.wider_family()?, charges))
+    Ok((Verdict::new(design, terms, kept.wider_family()?, charges), Some(findings)))
 }
 
 /// The overdispersed form of the family, if the model of this sample needs it.
@@ -98,13 +111,13 @@ fn check_weights(design: &Design) -> Result<()> {
     Ok(())
 }
 
-/// Steps 1 to 4: the charges, and the account under which the strays were found.
+/// Steps 1 to 4: the charges, and how they were found.
 fn charges(
     design: &Design,
     terms: &[usize],
     everyone: Suspects,
     options: &TriageOptions,
-) -> Result<(Vec<Charge>, Account)> {
+) -> Result<(Vec<Charge>, Findings)> {
     let whole = everyone.sample;
     let counts = whole.counts_without(&[]);
     let variables = variables(design, terms, whole.counts);
@@ -130,7 +143,10 @@ fn charges(
         *harm > HARM || (group.is_detached && options.doubts_any(variable.sources))
     });
     if harmful.is_empty() && !plain.strays(&far, &trusted, |_| false).has_strays() {
-        return Ok((Vec::new(), plain.account));
+        return Ok((
+            Vec::new(),
+            Findings { plain: plain.account, allowed: None, cuts: Vec::new() },
+        ));
     }
 
     let (bent, precisions) = faults_shown(&plain, core, &variables)?;
@@ -148,9 +164,12 @@ fn charges(
 
     let mut charges: Vec<Option<Charge>> = vec![None; whole.row_count()];
     harmful.retain(|(_, (variable, group))| allowed.refuses(variable, group));
+    let mut cuts = Vec::new();
     for (harm, (variable, group)) in harmful {
+        let evidence = (harm - HARM).max(0.0);
+        cuts.push(Cut::before(group, variable, evidence));
         for &row in &group.rows {
-            let charge = Charge::remote(row, variable, (harm - HARM).max(0.0));
+            let charge = Charge::remote(row, variable, evidence);
             // A row that is far out in several variables is charged with the farthest.
             charges[row] = Some(
                 charges[row]
@@ -168,7 +187,7 @@ fn charges(
     }
     let mut charges = charges.into_iter().flatten().collect();
     pardon::for_a_filled_cell(design, everyone, &plain, &mut charges);
-    Ok((charges, allowed))
+    Ok((charges, Findings { plain, allowed: Some(allowed), cuts }))
 }
 
 /// Step 3: the bends, and the rows' precisions if the spread changes.

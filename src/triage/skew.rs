@@ -12,7 +12,7 @@ const OUTER: (f64, f64) = (0.2, 0.841_621);
 /// A column with fewer values is as good as a factor, and nothing in it is far out.
 const FEWEST_VALUES: usize = 5;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct SkewScale {
     pub middle: f64,
     pub spread: f64,

@@ -67,7 +67,7 @@ pub struct Charge {
     pub column: Option<usize>,
     /// How far out its value or its response lies, and on which side.
     pub score: f64,
-    evidence: f64,
+    pub evidence: f64,
 }
 
 impl Charge {

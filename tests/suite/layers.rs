@@ -8,7 +8,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 21] = [
+const LAYERS: [&str; 22] = [
     "base",
     "kernels",
     "linalg",
@@ -19,6 +19,7 @@ const LAYERS: [&str; 21] = [
     "estimators",
     "subsets",
     "triage",
+    "large",
     "imputation",
     "resampling",
     "fit",

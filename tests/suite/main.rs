@@ -16,12 +16,14 @@ mod hurdles;
 mod identities;
 mod imputation;
 mod labels;
+mod large;
 mod layers;
 mod manual;
 mod misleading_data;
 mod misleading_files;
 #[cfg(all(feature = "cli", unix))]
 mod outputs;
+mod parquet;
 mod predictions;
 #[cfg(feature = "cli")]
 mod program;

@@ -11,6 +11,7 @@ import pandas as pd
 from . import _native
 from ._help import FITTING, SELECTING, with_options
 from ._input import native_data, options_json
+from ._partitions import is_dask_frame, partitions_of
 from .errors import RobglmError, issue
 from .results import Fit, Hurdle, Model, Selection
 
@@ -25,6 +26,23 @@ def _print_progress(scored: int, requested: int) -> None:
     print(f"\r{scored}/{requested}  ", end="", file=sys.stderr, flush=True)
 
 
+def _run(
+    command: Callable[..., _native.Outcome],
+    data: Any,
+    options: dict[str, Any],
+    threads: int | None,
+    progress: bool | Callable[[int, int], object],
+) -> tuple[_native.Outcome, "pd.Index[Any] | None", int]:
+    """What a result is made of."""
+    show = _print_progress if progress is True else progress or None
+    spec, count = options_json(options), _thread_count(threads)
+    if is_dask_frame(data):
+        with partitions_of(data, spec) as partitions:
+            return command(partitions, spec, count, show), None, count
+    columns, index = native_data(data, spec)
+    return command(columns, spec, count, show), index, count
+
+
 def select_quietly(
     formula: str,
     data: Any,
@@ -34,11 +52,7 @@ def select_quietly(
     **options: Any,
 ) -> Selection | Hurdle[Selection]:
     """As `select`, but its warnings are only kept in the result. Pickles call it by this name."""
-    show = _print_progress if progress is True else progress or None
-    spec = options_json({**options, "formula": formula})
-    columns, index = native_data(data, spec)
-    count = _thread_count(threads)
-    found = (_native.select(columns, spec, count, show), index, count)
+    found = _run(_native.select, data, {**options, "formula": formula}, threads, progress)
     return Hurdle(*found, Selection) if options.get("hurdle") else Selection(*found)
 
 
@@ -63,10 +77,10 @@ def select(
 ) -> Selection | Hurdle[Selection]:
     """Chooses among the terms of a formula.
 
-    `data` is a pandas, polars or pyarrow frame, a dict of arrays, or a path. The result does not
-    depend on the `threads`, which are all cores by default. `progress` prints the models scored and
-    asked for, and then the folds of a validation, or gets both numbers. An option that may be
-    repeated takes a list.
+    `data` is a pandas, polars, pyarrow or Dask frame, a dict of arrays, or a path. The result does
+    not depend on the `threads`, which are all cores by default. `progress` prints how many models,
+    folds or passes over the rows are done and asked for, or gets both numbers. An option that may
+    be repeated takes a list.
     """
     selection = select_quietly(
         formula, data, goal=goal, hurdle=hurdle, threads=threads, progress=progress, **options
@@ -81,16 +95,14 @@ def fit(formula: str, data: Any, *, hurdle: Literal[False] = False, **options: A
 def fit(formula: str, data: Any, *, hurdle: Literal[True], **options: Any) -> Hurdle[Fit]: ...
 @with_options(*FITTING, "models")
 def fit(
-    formula: str, data: Any, *, hurdle: bool = False, threads: int | None = None, **options: Any
+    formula: str, data: Any, *, hurdle: bool = False, threads: int | None = None, progress: bool | Callable[[int, int], object] = False, **options: Any
 ) -> Fit | Hurdle[Fit]:
     """Fits one model, or with `hurdle` one for the zeros and one for the other responses.
 
-    `data` and `threads` are as for `select`.
+    `data`, `threads` and `progress` are as for `select`.
     """
-    spec = options_json({**options, "formula": formula, "hurdle": hurdle})
-    columns, index = native_data(data, spec)
-    count = _thread_count(threads)
-    found = (_native.fit(columns, spec, count), index, count)
+    options = {**options, "formula": formula, "hurdle": hurdle}
+    found = _run(_native.fit, data, options, threads, progress)
     result = Hurdle(*found, Fit) if hurdle else Fit(*found)
     issue(result.warnings)
     return result

@@ -106,6 +106,7 @@ class Result(Model):
     # The page is most of a pickle. One of many small results keeps the call that draws it instead.
     _again: "Callable[[], Result] | None" = None
     _pickles_page = True
+    _has_its_rows = True
 
     def __init__(
         self, outcome: _native.Outcome, index: "pd.Index[Any] | None", threads: int = 0
@@ -114,6 +115,7 @@ class Result(Model):
         self._parts: dict[str, str] = {}
         self._index = index
         self._threads = threads
+        self._has_its_rows = outcome.has_its_rows
         self.warnings: list[dict[str, Any]] = json.loads(outcome.warnings)
 
     def _make(self, names: list[str]) -> None:
@@ -131,8 +133,13 @@ class Result(Model):
         if name not in self._parts and self._again is not None:
             self._parts[name] = self._again()._part(name)
         if name not in self._parts:
+            self._require_rows()
             raise RobglmError("this result was pickled before robglm had that; fit it again")
         return self._parts[name]
+
+    def _require_rows(self) -> None:
+        if not self._has_its_rows:
+            raise RobglmError("there is no figure for each row, as the rows lie in partitions", "option")
 
     def _diagnostics(self) -> NDArray[np.float64]:
         """For each row in use, its mean and its two residuals."""
@@ -144,6 +151,8 @@ class Result(Model):
 
     def __getstate__(self) -> dict[str, Any]:
         names = [name for name in self._PICKLED if name != "report" or self._pickles_page]
+        if not self._has_its_rows:
+            names = [name for name in names if name not in ("report", "diagnostics")]
         self._make(names)
         parts = {name: self._parts[name] for name in names if name in self._parts}
         return {**self.__dict__, "_outcome": None, "_parts": parts}
@@ -210,6 +219,8 @@ class Result(Model):
         return self._part("summary")
 
     def _repr_html_(self) -> str:
+        if not self._has_its_rows:
+            return f"<pre>{html.escape(self.summary())}</pre>"
         # A frame keeps the page's style away from the notebook's.
         page = html.escape(self.report())
         return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:40em;border:0"></iframe>'
@@ -299,6 +310,7 @@ class Fit(Result):
     @property
     def robustness_weights(self) -> "pd.Series[float]":
         """How much each row in use counts for its residual, from 0 to 1."""
+        self._require_rows()
         fit = self._fit_dict(lists_rows=True)
         return pd.Series(fit["robustness_weights"], index=self._labels(fit["rows"]), dtype=float)
 

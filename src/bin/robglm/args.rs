@@ -163,7 +163,7 @@ pub struct SavedArgs {
 
 #[derive(Args, Serialize)]
 pub struct InputArgs {
-    /// A file of delimited text, perhaps gzipped, or an .xlsx workbook, or - for standard input.
+    /// A file of delimited text, perhaps gzipped, an .xlsx workbook, a Parquet file, or - for standard input.
     #[serde(skip)]
     pub data: PathBuf,
     #[arg(long, value_name = "CHAR", help_heading = "Reading")]

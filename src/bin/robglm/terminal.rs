@@ -102,6 +102,7 @@ pub fn with_progress<T>(job: Job, unit: &'static str, work: impl FnOnce(Job) -> 
         shown.set_length(progress.requested as u64);
         shown.set_position(progress.scored as u64);
         shown.set_message(match (progress.fold, progress.resample) {
+            _ if progress.pass > 0 => "passes over the rows".to_owned(),
             (0, 0) => unit.to_owned(),
             (0, resample) => format!("{unit} on resample {resample}"),
             _ => "folds".to_owned(),

@@ -139,6 +139,10 @@ impl Criterion for Priced {
         true
     }
 
+    fn needs_only_deviances(&self) -> bool {
+        !self.options.asks_for_draws()
+    }
+
     fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
         Some(Triage::default().into())
     }

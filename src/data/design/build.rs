@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::columns::{self, DesignColumn, Form, Part, Recipe, Shape};
 use super::encoding::Encoding;
 use super::holes::Holes;
+use super::loose::keys;
 use super::response::Response;
 use super::survey::Survey;
 use super::{Design, Layout, Observations, Roles, Term, suspects};
@@ -66,6 +67,7 @@ pub fn fill(
     mut values: Vec<Option<Values>>,
     recipes: &[Recipe],
     coded: &[Range<usize>],
+    scaling: &[[f64; 2]],
     rows: usize,
 ) -> Result<(Vec<DesignColumn>, Matrix)> {
     let mut uses = vec![0; values.len()];
@@ -96,7 +98,10 @@ pub fn fill(
             uses[v] -= 1;
             values[v].take_if(|_| uses[v] == 0);
         }
-        described.push(DesignColumn::standardising(parts, &mut column, formula.intercept)?);
+        described.push(match scaling.get(j) {
+            Some(&given) => DesignColumn::scaling(parts, &mut column, given),
+            None => DesignColumn::standardising(parts, &mut column, formula.intercept)?,
+        });
         if !is_coded {
             x.push(column);
         }
@@ -154,6 +159,18 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
     check_cells(rows, variables.len())?;
     for (&v, learned) in variables {
         let name = formula.variables[v].to_string();
+        let is_whole = rows == table.row_count() && matches!(source, Cow::Owned(_));
+        let movable = if let Kind::Name(name) = &learned.kind {
+            Some(name).filter(|_| is_whole)
+        } else {
+            None
+        };
+        if let Some(name) = movable
+            && table.column(name)?.is_sound()
+        {
+            moved.push((v, name));
+            continue;
+        }
         let found = frame.values(learned)?;
         shapes[v] = Shape::of(&found);
         if let Values::Factor(factor) = &found {
@@ -161,11 +178,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
             warnings.extend(suspects::dates_as_levels(learned, factor));
             factors.push((name, factor.levels.clone()));
         }
-        let is_whole_column = rows == table.row_count() && matches!(found, Values::Numbers(_));
-        match &learned.kind {
-            Kind::Name(name) if is_whole_column && matches!(source, Cow::Owned(_)) => {
-                moved.push((v, name))
-            }
+        match (movable, &found) {
+            (Some(name), Values::Numbers(_)) => moved.push((v, name)),
             _ => values[v] = Some(found),
         }
     }
@@ -185,6 +199,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         }
     }
     let offset = frame.total(offsets)?;
+    let is_one_of_many =
+        (rows > limits::FEW_ROWS && !roles.is_never_sampled) || !encoding.scaling.is_empty();
     let mut observations = Observations {
         x: Matrix::default(),
         y,
@@ -198,6 +214,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         imputations: None,
         unstacked: None,
         origins: frame.rows.clone(),
+        keys: is_one_of_many.then(|| keys(&frame, encoding.column_names())).transpose()?,
         survey: Survey::new(&Matrix::default()),
     };
     roles.read(&frame, &mut observations, &mut warnings)?;
@@ -206,9 +223,12 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
     for (v, name) in moved {
         values[v] = Some(Values::Numbers(source.to_mut().take_numbers(name)));
     }
-    let (mut columns, mut x) = fill(formula, values, &recipes, &coded, rows)?;
+    let (mut columns, mut x) = fill(formula, values, &recipes, &coded, &encoding.scaling, rows)?;
     for (part, mut values) in curve_variables {
-        columns.push(DesignColumn::standardising(vec![part], &mut values, true)?);
+        columns.push(match encoding.scaling.get(columns.len()) {
+            Some(&given) => DesignColumn::scaling(vec![part], &mut values, given),
+            None => DesignColumn::standardising(vec![part], &mut values, true)?,
+        });
         x.push(values);
     }
     let rows = Observations { survey: Survey::new(&x), x, ..observations };
@@ -230,6 +250,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         table_rows,
         rows_dropped,
         holes: None,
+        elsewhere: None,
+        are_rows_counted: roles.frequency.is_some(),
         has_derived_terms: false,
         reaches: BTreeMap::new(),
         warnings,

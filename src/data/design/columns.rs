@@ -204,9 +204,8 @@ fn widest_gap(column: &[f64], centre: f64) -> f64 {
 }
 
 impl DesignColumn {
-    /// Describes a column, and centres and scales it in place. Only with an intercept can it be
-    /// centred without changing the model.
-    pub fn standardising(parts: Vec<Part>, column: &mut [f64], centred: bool) -> Result<Self> {
+    /// Describes a column, and gives it in place this centre and scale.
+    pub fn scaling(parts: Vec<Part>, column: &mut [f64], [centre, scale]: [f64; 2]) -> Self {
         let label = |part: &Part| match part.basis {
             Some(column) => format!("{}{}", part.variable, column + 1),
             None => format!("{}{}", part.variable, part.level.as_deref().unwrap_or_default()),
@@ -216,15 +215,24 @@ impl DesignColumn {
         } else {
             parts.iter().map(label).collect::<Vec<_>>().join(":")
         };
+        for value in column.iter_mut() {
+            *value = (*value - centre) * scale.recip();
+        }
+        DesignColumn { name, parts, centre, scale }
+    }
+
+    /// The same with a centre and a scale of its own. Only with an intercept can it be centred without
+    /// changing the model.
+    pub fn standardising(parts: Vec<Part>, column: &mut [f64], centred: bool) -> Result<Self> {
         if parts.iter().all(|part| part.level.is_some()) {
-            return Ok(DesignColumn { name, parts, centre: 0.0, scale: 1.0 });
+            return Ok(DesignColumn::scaling(parts, &mut [], [0.0, 1.0]));
         }
         let mut sample = spaced(column, SCALING_ROWS);
         let centre = if centred { median(&mut sample) } else { 0.0 };
         let widest = widest_gap(column, centre);
         if widest <= ROUNDING * centre.abs() {
             column.fill(0.0);
-            return Ok(DesignColumn { name, parts, centre, scale: 1.0 });
+            return Ok(DesignColumn::scaling(parts, &mut [], [centre, 1.0]));
         }
         let mut gaps: Vec<f64> =
             sample.iter().map(|value| (value - centre).abs()).filter(|&gap| gap > 0.0).collect();
@@ -233,18 +241,16 @@ impl DesignColumn {
         } else {
             median(&mut gaps).max(widest / limits::MAGNITUDE)
         };
+        // Dividing by a power of two is exact.
+        let described =
+            DesignColumn::scaling(parts, column, [centre, typical.log2().round().exp2()]);
         ensure!(
             (1.0 / limits::MAGNITUDE..=2.0 * limits::MAGNITUDE).contains(&widest),
             Limit,
             "the size of {} is outside the limits of 1e-100 to 1e100; change its units",
-            quoted(&name)
+            quoted(&described.name)
         );
-        // Dividing by a power of two is exact.
-        let scale = typical.log2().round().exp2();
-        for value in column.iter_mut() {
-            *value = (*value - centre) * scale.recip();
-        }
-        Ok(DesignColumn { name, parts, centre, scale })
+        Ok(described)
     }
 }
 

@@ -136,7 +136,7 @@ impl<'a> Extension<'a> {
         if let Some(name) = weights.filter(|&name| own.column(name).is_err()) {
             own = own.with_numbers(name, self.design.occurrences())?;
         }
-        let learned = Teacher { frame: &Frame::whole(&own), weights }.learned(expr)?;
+        let learned = Teacher::new(&Frame::whole(&own), weights).learned(expr)?;
         let texts = BTreeMap::from([(expr.to_string(), learned.to_string())]);
         self.layout.encodings.extend(texts.into_iter().filter(|(written, text)| written != text));
         Frame::whole(&all).values(&learned)
@@ -189,7 +189,7 @@ impl<'a> Extension<'a> {
             limits::DESIGN_COLUMNS
         );
         let formula = Formula { intercept: self.layout.intercept, ..formula };
-        let (described, x) = build::fill(&formula, values, &wanted, &[], rows)?;
+        let (described, x) = build::fill(&formula, values, &wanted, &[], &[], rows)?;
         self.layout.columns.extend(described);
         (0..x.width()).for_each(|j| self.x.push(x.values(j).into_owned()));
         Ok(places)

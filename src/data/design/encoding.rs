@@ -3,14 +3,16 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
+
 use super::response::Response;
 use super::{Roles, suspects};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{counted, list, quoted};
 use crate::data::formula::Formula;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::learn::Teacher;
-use crate::data::formula::syntax::Expr;
+use crate::data::formula::learn::{Tallies, Teacher};
+use crate::data::formula::syntax::{self, Expr};
 use crate::data::table::Table;
 use crate::{Advice, Warning};
 
@@ -30,15 +32,27 @@ pub struct Encoding {
     pub offsets: Vec<Expr>,
     /// About the table that it was learned from.
     pub warnings: Vec<Warning>,
+    /// The columns that `.` stands for, or might.
+    candidates: Vec<String>,
+    /// The centre and the scale of each column of the design, if they are not to come from its own rows.
+    pub scaling: Vec<[f64; 2]>,
 }
 
-/// Parses a formula, keeping identifiers and the like out of `.`.
-fn parse(
+/// An encoding as it is sent to another process.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Written {
+    candidates: Vec<String>,
+    learned: BTreeMap<String, String>,
+    scaling: Vec<[f64; 2]>,
+}
+
+/// The columns that `.` may stand for, which are no identifiers or the like.
+fn candidates(
     teacher: Teacher,
     text: &str,
     roles: &Roles,
     warnings: &mut Vec<Warning>,
-) -> Result<Formula> {
+) -> Result<Vec<String>> {
     let table = teacher.frame.table;
     let candidates = || table.names().filter(|&name| roles.named().all(|role| role.1 != name));
     let formula = Formula::parse(text, candidates())?;
@@ -51,11 +65,7 @@ fn parse(
             }
         }
     }
-    if left_out.is_empty() {
-        Ok(formula)
-    } else {
-        Formula::parse(text, candidates().filter(|name| !left_out.contains(name)))
-    }
+    Ok(candidates().filter(|name| !left_out.contains(name)).map(str::to_owned).collect())
 }
 
 /// The warning, or an error if no row is left. `fillable` of the rows lack nothing but predictors.
@@ -125,7 +135,7 @@ fn complete_rows<'a, 'e>(
     predictors: impl Iterator<Item = &'e Expr>,
     roles: &'e Roles,
 ) -> Result<(Frame<'a>, Option<Warning>)> {
-    let is_column = |name: &&str| Teacher { frame: scope, weights: None }.constant(name).is_none();
+    let is_column = |name: &&str| Teacher::new(scope, None).constant(name).is_none();
     let mut names: Vec<&str> = outcomes.flat_map(Expr::needed_names).filter(is_column).collect();
     names.extend(roles.named().map(|role| role.1));
     let answered = scope.complete(&names)?;
@@ -142,36 +152,77 @@ fn complete_rows<'a, 'e>(
 
 impl Encoding {
     pub fn learn(table: &Table, text: &str, roles: &Roles) -> Result<Self> {
+        Encoding::learn_with(table, text, roles, None)
+    }
+
+    /// The same from some of the rows, and the tallies of all.
+    pub fn learn_with(
+        table: &Table,
+        text: &str,
+        roles: &Roles,
+        of_all_rows: Option<&Tallies>,
+    ) -> Result<Self> {
         let mut warnings = table.warnings.clone();
         roles.check()?;
         let scope = roles.scope(table)?;
-        let teacher = Teacher { frame: &scope, weights: roles.frequency.as_deref() };
-        let formula = parse(teacher, text, roles, &mut warnings)?;
+        let teacher = Teacher { frame: &scope, weights: roles.frequency.as_deref(), of_all_rows };
+        let unlearned =
+            Encoding::parse(text, roles, candidates(teacher, text, roles, &mut warnings)?)?;
+        // Nothing can be learned without rows.
+        let outcomes = unlearned.offsets.iter().chain([&unlearned.response.0]);
+        complete_rows(&scope, outcomes, unlearned.variables.values(), roles)?;
+        Encoding { warnings, ..unlearned }.with_each(|expr| teacher.learned(expr))
+    }
+
+    /// One whose expressions are as they were written.
+    fn parse(text: &str, roles: &Roles, candidates: Vec<String>) -> Result<Self> {
+        let formula = Formula::parse(text, candidates.iter().map(String::as_str))?;
         let response = formula.response.clone().ok_or_else(|| {
             error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
         })?;
-        let used: BTreeSet<usize> = formula.terms.iter().flatten().copied().collect();
-        let written = used.iter().map(|&v| &formula.variables[v]);
-        // Nothing can be learned without rows.
-        complete_rows(&scope, formula.offsets.iter().chain([&response]), written, roles)?;
-        let variable = |&v: &usize| Ok((v, teacher.learned(&formula.variables[v])?));
+        let used = formula.terms.iter().flatten();
         Ok(Encoding {
             text: text.to_owned(),
             roles: roles.clone(),
-            variables: used.iter().map(variable).collect::<Result<_>>()?,
-            offsets: formula
-                .offsets
-                .iter()
-                .map(|offset| teacher.learned(offset))
-                .collect::<Result<_>>()?,
-            response: (response.clone(), teacher.learned(&response)?),
+            variables: used.map(|&v| (v, formula.variables[v].clone())).collect(),
+            offsets: formula.offsets.clone(),
+            response: (response.clone(), response),
             formula,
-            warnings,
+            warnings: Vec::new(),
+            candidates,
+            scaling: Vec::new(),
         })
     }
 
+    fn with_each(mut self, learned: impl Fn(&Expr) -> Result<Expr>) -> Result<Self> {
+        for expr in
+            self.variables.values_mut().chain(&mut self.offsets).chain([&mut self.response.1])
+        {
+            *expr = learned(expr)?;
+        }
+        Ok(self)
+    }
+
+    pub fn written(&self) -> Written {
+        Written {
+            candidates: self.candidates.clone(),
+            learned: self.saved(),
+            scaling: self.scaling.clone(),
+        }
+    }
+
+    /// The encoding that was written, given its formula and its roles again.
+    pub fn read(written: Written, text: &str, roles: &Roles) -> Result<Self> {
+        let Written { candidates, learned, scaling } = written;
+        let learned = |expr: &Expr| match learned.get(&expr.to_string()) {
+            Some(text) => Ok(syntax::parse(text)?.1),
+            None => Ok(expr.clone()),
+        };
+        Encoding { scaling, ..Encoding::parse(text, roles, candidates)? }.with_each(learned)
+    }
+
     /// Each expression as it was written, and as it is computed.
-    fn expressions(&self) -> impl Iterator<Item = (&Expr, &Expr)> {
+    pub fn expressions(&self) -> impl Iterator<Item = (&Expr, &Expr)> {
         let variables =
             self.variables.iter().map(|(&v, learned)| (&self.formula.variables[v], learned));
         let offsets = self.formula.offsets.iter().zip(&self.offsets);

@@ -8,6 +8,8 @@ mod encoding;
 mod holes;
 mod hurdle;
 mod imputations;
+mod loose;
+mod partitions;
 mod prior_weights;
 mod response;
 mod roles;
@@ -36,6 +38,9 @@ pub(crate) use columns::{DesignColumn, Part};
 pub(crate) use derived::Reach;
 pub(crate) use holes::{Donors, Source};
 pub(crate) use hurdle::HurdlePart;
+pub(crate) use loose::{LooseRow, scrambled};
+pub use partitions::Partitions;
+pub(crate) use partitions::{Elsewhere, Partition, decoded, encoded, serve};
 pub(crate) use prior_weights::count_of_rate;
 pub(crate) use response::Response;
 pub(crate) use response::response_fault;
@@ -93,6 +98,10 @@ pub(crate) struct Layout {
     pub rows_dropped: usize,
     /// The cells that a fit must fill before it uses the columns.
     pub holes: Option<Arc<Holes>>,
+    /// Where the rows are, if those of the design are only a specimen of them.
+    pub elsewhere: Option<Arc<Elsewhere>>,
+    /// Whether the counts say how often each row occurs, as frequency weights do.
+    pub are_rows_counted: bool,
     /// Whether it has terms that its formula lacks.
     pub has_derived_terms: bool,
     /// For the columns whose forms were chosen.
@@ -142,6 +151,8 @@ pub(crate) struct Observations {
     pub clusters: Option<Vec<u32>>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
+    /// Among very many rows, a hash of each one's cells.
+    pub keys: Option<Vec<u64>>,
     pub survey: Survey,
     /// If cells were filled. The columns above are those of the first imputation.
     pub imputations: Option<Arc<Imputations>>,
@@ -168,6 +179,7 @@ impl Observations {
             precisions: numbers(&self.precisions),
             clusters: self.clusters.as_ref().map(|clusters| pick(clusters, rows)),
             origins: pick(&self.origins, rows),
+            keys: None,
             imputations: self.imputations.clone(),
             unstacked: None,
         }

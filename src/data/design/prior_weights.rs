@@ -41,6 +41,11 @@ fn counts_of_rates(y: &[f64], exposures: &[f64], glm: &Glm) -> Option<Vec<f64>> 
 impl Design {
     /// The design and the family with any prior weights worked in, checked against each other.
     pub(crate) fn prepared_for(&self, glm: &Glm) -> Result<(Design, Glm)> {
+        self.prepared_in(None, glm)
+    }
+
+    /// The same where precisions are shares of this `unit`, and not of their own mean.
+    pub(crate) fn prepared_in(&self, unit: Option<f64>, glm: &Glm) -> Result<(Design, Glm)> {
         let Some(weights) = &self.rows.precisions else {
             self.check_response(glm)?;
             return Ok((self.clone(), glm.clone()));
@@ -53,7 +58,8 @@ impl Design {
         } else if glm.family().dispersion() == Dispersion::Scale {
             self.check_response(glm)?;
             let occurrences = self.occurrences();
-            let unit = dot(weights, &occurrences) / occurrences.iter().sum::<f64>();
+            let unit = unit
+                .unwrap_or_else(|| dot(weights, &occurrences) / occurrences.iter().sum::<f64>());
             rows.trials = Some(weights.iter().map(|weight| weight / unit).collect());
             Arc::make_mut(&mut design.layout).weight_unit = unit;
             return Ok((design, glm.with_precisions()));
@@ -90,7 +96,7 @@ impl Design {
     /// How often each row occurs. Prior weights and sampling weights make no more of a row.
     pub(crate) fn occurrences(&self) -> Vec<f64> {
         let Observations { counts, multipliers, .. } = &*self.rows;
-        match (counts.as_ref().filter(|_| self.layout.roles.frequency.is_some()), multipliers) {
+        match (counts.as_ref().filter(|_| self.layout.are_rows_counted), multipliers) {
             (Some(counts), Some(multipliers)) => {
                 counts.iter().zip(multipliers).map(|(a, b)| a / b).collect()
             }

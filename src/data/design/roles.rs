@@ -37,6 +37,8 @@ pub struct Roles {
     pub(crate) subset: Option<String>,
     /// Their number, if missing predictors are filled in.
     pub(crate) imputations: Option<usize>,
+    /// Whether it is known that no sample of the rows will be drawn, so that they need no keys.
+    pub(crate) is_never_sampled: bool,
     /// Rows that a fold holds out, in their order.
     pub(crate) held_out: Arc<[u32]>,
 }
@@ -93,7 +95,7 @@ impl Roles {
         if let Some(text) = &self.subset {
             let written = syntax::parse_condition(text)?;
             functions::check(text, &written, false)?;
-            let teacher = Teacher { frame: &frame, weights: self.frequency.as_deref() };
+            let teacher = Teacher::new(&frame, self.frequency.as_deref());
             let condition = teacher.learned(&written)?;
             frame = frame.covering([&condition].into_iter())?;
             let truths = frame.numbers(&condition)?;
@@ -116,7 +118,7 @@ impl Roles {
         let (written, given) = (syntax::parse_condition(text)?, Expr::column(column));
         functions::check(text, &written, true)?;
         let scope = self.scope(table)?;
-        let teacher = Teacher { frame: &scope, weights: self.frequency.as_deref() };
+        let teacher = Teacher::new(&scope, self.frequency.as_deref());
         let learned = teacher.learned(&written)?;
         let frame = scope.covering([&learned].into_iter())?;
         Ok(!frame.rows.is_empty()

@@ -18,8 +18,8 @@ const ROWS_TO_TELL: usize = 15;
 /// In a level with fewer rows than this, no majority can outvote a bad one.
 const RARE_LEVEL_ROWS: f64 = 3.0;
 const FOOTER_LABELS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
-const IDENTIFIER_NAMES: [&str; 8] =
-    ["id", "row", "rownames", "index", "obs", "key", "uuid", "unnamed: 0"];
+const IDENTIFIER_NAMES: [&str; 9] =
+    ["id", "row", "rownames", "index", "obs", "key", "uuid", "unnamed: 0", "__index_level_0__"];
 
 /// Whether `text` starts with three numbers, or a number, a month and a number, as dates do.
 fn is_date(text: &str) -> bool {

@@ -23,7 +23,9 @@ impl<'a> Frame<'a> {
         for name in names {
             let column = table.column(name)?;
             table.check_calculated(name)?;
-            if column.values.iter().fold(false, |any, value| any | value.is_nan()) {
+            if !column.is_sound()
+                && column.values.iter().fold(false, |any, value| any | value.is_nan())
+            {
                 rows.retain(|&row| !column.is_missing(row as usize));
             }
         }

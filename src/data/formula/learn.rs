@@ -53,9 +53,17 @@ pub struct Teacher<'a> {
     pub frame: &'a Frame<'a>,
     /// The column of frequency weights.
     pub weights: Option<&'a str>,
+    /// Where the frame has only some of the rows, this turns its tally of an expression into that of all.
+    pub of_all_rows: Option<&'a Tallies<'a>>,
 }
 
+pub type Tallies<'a> = dyn Fn(&Expr, Vec<(f64, f64)>) -> Vec<(f64, f64)> + 'a;
+
 impl<'a> Teacher<'a> {
+    pub fn new(frame: &'a Frame<'a>, weights: Option<&'a str>) -> Self {
+        Teacher { frame, weights, of_all_rows: None }
+    }
+
     /// The expression with all that it takes from the table written out.
     pub fn learned(self, expr: &Expr) -> Result<Expr> {
         let inner = |part: &Expr| self.learned(part).map(Box::new);
@@ -112,7 +120,7 @@ impl<'a> Teacher<'a> {
     }
 
     /// The rows that have a value of an expression, and how often each occurs.
-    fn rows(self, expr: &Expr) -> Result<(Frame<'a>, Option<Vec<f64>>)> {
+    pub fn rows(self, expr: &Expr) -> Result<(Frame<'a>, Option<Vec<f64>>)> {
         let weights = self.weights.map(Expr::column);
         let mut frame = self.frame.covering(weights.iter().chain([expr]))?;
         let mut counts = weights.map(|weights| frame.numbers(&weights)).transpose()?;
@@ -133,7 +141,11 @@ impl<'a> Teacher<'a> {
     /// The distinct values of an expression in order, with their counts.
     fn tally(self, expr: &Expr) -> Result<Vec<(f64, f64)>> {
         let (frame, counts) = self.rows(expr)?;
-        Ok(tally(&frame.numbers(expr)?, counts.as_deref()))
+        let own = tally(&frame.numbers(expr)?, counts.as_deref());
+        Ok(match self.of_all_rows {
+            Some(of_all_rows) => of_all_rows(expr, own),
+            None => own,
+        })
     }
 
     /// A factor with its levels written out, so that their numbers do not change when new data lack

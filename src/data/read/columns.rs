@@ -37,11 +37,19 @@ impl Reader {
         name: &str,
         values: impl IntoIterator<Item = f64>,
     ) -> Result<Table> {
+        Table { reading: self.settings(), ..table }.with_numbers(name, self.without_codes(values))
+    }
+
+    /// The numbers, with NaN for each that is a code for a missing value. Another's NaN may have any bits.
+    pub(super) fn without_codes(
+        &self,
+        values: impl IntoIterator<Item = f64>,
+    ) -> impl Iterator<Item = f64> {
         let codes = self.missing.iter().flatten();
         let codes: Vec<f64> =
             codes.filter_map(|code| number::parse(code, Style::PlainPoint)).collect();
-        let known = |value: f64| if codes.contains(&value) { f64::NAN } else { value };
-        Table { reading: self.settings(), ..table }
-            .with_numbers(name, values.into_iter().map(known))
+        values.into_iter().map(move |value| {
+            if value.is_nan() || codes.contains(&value) { f64::NAN } else { value }
+        })
     }
 }

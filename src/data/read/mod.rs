@@ -1,10 +1,15 @@
 //! Reading tables as people save them.
 
+#[cfg(feature = "arrow")]
+mod arrow;
 mod columns;
 mod gzip;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod records;
 mod short_decimal;
 mod sniff;
+mod wanted;
 #[cfg(feature = "xlsx")]
 mod workbook;
 
@@ -24,6 +29,7 @@ use crate::base::text::quoted;
 use crate::{Advice, Settings, Warning};
 use records::{Field, Records};
 use sniff::{Header, Opening};
+pub(crate) use wanted::Wanted;
 
 /// Bytes from which the layout and the style of numbers are worked out.
 const OPENING_BYTES: usize = 1 << 18;
@@ -56,10 +62,11 @@ pub struct Reader {
     lacks_header: bool,
     /// `None` for the usual words.
     missing: Option<Vec<String>>,
+    pub(crate) wanted: Wanted,
 }
 
 impl Table {
-    /// Reads delimited text or, with the feature `xlsx`, a workbook. [`Reader`] has options.
+    /// Reads delimited text or, with their features, a workbook or a Parquet file. [`Reader`] has options.
     pub fn read(path: impl AsRef<Path>) -> Result<Table> {
         Reader::new().read(path)
     }
@@ -78,6 +85,11 @@ fn peek<R: Read>(mut source: R) -> Result<std::io::Chain<Cursor<Vec<u8>>, R>> {
     let mut opening = Vec::new();
     (&mut source).take(OPENING_BYTES as u64).read_to_end(&mut opening).map_err(unreadable)?;
     Ok(Cursor::new(opening).chain(source))
+}
+
+/// Text may start with the same letters, but has no zero byte.
+fn is_parquet(opening: &[u8]) -> bool {
+    opening.starts_with(b"PAR1") && opening.contains(&0)
 }
 
 fn utf_16(opening: &[u8]) -> Option<&'static Encoding> {
@@ -138,7 +150,12 @@ impl Reader {
         if path.is_dir() {
             return Err(Error::io("read", path, "it is a folder"));
         }
-        self.read_from(File::open(path).map_err(|cause| Error::io("open", path, cause))?)
+        let source = peek(File::open(path).map_err(|cause| Error::io("open", path, cause))?)?;
+        #[cfg(feature = "parquet")]
+        if is_parquet(source.get_ref().0.get_ref()) && path.is_file() {
+            return self.read_parquet(source.into_inner().1);
+        }
+        self.read_from(source)
     }
 
     /// Reads any source of bytes.
@@ -156,7 +173,7 @@ impl Reader {
         Ok(Table { reading: self.settings(), ..table })
     }
 
-    fn settings(&self) -> Settings {
+    pub(crate) fn settings(&self) -> Settings {
         let decimal =
             self.decimal.map(|mark| if mark == Decimal::Comma { "comma" } else { "point" });
         let options = [
@@ -180,6 +197,9 @@ impl Reader {
         if opening.starts_with(ZIP_SIGNATURE) {
             return self.read_workbook(source);
         }
+        if is_parquet(opening) {
+            return self.read_parquet_stream(source);
+        }
         let has_mark =
             |mark: &[u8]| memchr::memmem::find(&opening[..opening.len().min(12)], mark).is_some();
         if let Some((_, packing)) = PACKINGS.iter().find(|found| has_mark(found.0)) {
@@ -201,6 +221,22 @@ impl Reader {
             source.get_mut().0.set_position(UTF_8_MARK.len() as u64);
         }
         self.read_text(source, None)
+    }
+
+    /// Its table of contents is at its end, so all of it must be at hand.
+    #[cfg(feature = "parquet")]
+    fn read_parquet_stream(&self, mut source: impl Read) -> Result<Table> {
+        let mut whole = Vec::new();
+        source.read_to_end(&mut whole).map_err(unreadable)?;
+        self.read_parquet(bytes::Bytes::from(whole))
+    }
+
+    #[cfg(not(feature = "parquet"))]
+    fn read_parquet_stream(&self, _: impl Read) -> Result<Table> {
+        Err(error!(
+            Data,
+            "this is a Parquet file; build robglm with the feature `parquet`, or save it as CSV"
+        ))
     }
 
     #[cfg(feature = "xlsx")]

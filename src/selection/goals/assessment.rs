@@ -42,7 +42,13 @@ impl Selection {
 
     /// Adds the weights, the probabilities and the selective intervals. `ranked` has the terms of each
     /// model.
-    pub(super) fn assess(&mut self, evidence: &Evidence, ranked: &[Vec<usize>], kept: &[usize]) {
+    pub(super) fn assess(
+        &mut self,
+        evidence: &Evidence,
+        ranked: &[Vec<usize>],
+        kept: &[usize],
+        coefficients_of: impl Fn(&Fit, &[usize]) -> Option<Vec<Coefficient>>,
+    ) {
         let design = self.best.design().clone();
         let total = evidence.total();
         for model in &mut self.models {
@@ -59,12 +65,8 @@ impl Selection {
             |c: &Coefficient| kept_columns.iter().any(|&j| design.layout.columns[j].name == c.name);
         let listed = if kept.is_empty() { 0 } else { self.listed().len().min(MODELS_WITH_KEPT) };
         for (model, terms) in self.models.iter_mut().zip(ranked).take(listed) {
-            let problem = self.best.problem.with_terms(terms.clone());
-            if let Ok(fit) =
-                problem.fit().and_then(|estimate| Fit::new(problem, estimate, Vec::new()))
-            {
-                model.kept = fit.coefficients.into_iter().filter(is_kept).collect();
-            }
+            model.kept =
+                coefficients_of(&self.best, terms).into_iter().flatten().filter(is_kept).collect();
         }
     }
 

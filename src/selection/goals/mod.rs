@@ -8,13 +8,16 @@
 //! 6. **Fit** the winner in the user's own family.
 //! 7. **Average** the models by their weights. For prediction they are also shrunken.
 //!
-//! Nothing here is drawn at random, so no seed matters.
+//! Nothing here is drawn at random, so no seed matters. With very many rows, `many_rows` takes these stages
+//! in a few passes.
 
 mod assessment;
 mod average;
+mod condensed;
 mod evidence;
 mod formed;
 mod fragility;
+mod many_rows;
 mod shrinkage;
 mod smooth;
 mod walk;
@@ -24,12 +27,21 @@ use super::steps::{Run, about_rows};
 use crate::base::error::Result;
 use crate::criteria::Study;
 use crate::data::design::Term;
+use crate::engine::Sample;
 use crate::fit::Problem;
 use crate::subsets::{is_wide, pilot_terms};
-use crate::{Fit, Goal, Selector, SetAside, Warning};
+use crate::{Coefficient, ErrorKind, Fit, Goal, Selector, SetAside, Warning};
 use formed::Formed;
 
 pub fn select(plain: &Run) -> Result<Selection> {
+    if many_rows::suits(plain) {
+        // Rows in memory have the solver's other means, where Newton's steps on their sums fail.
+        match many_rows::select(plain) {
+            Err(error)
+                if error.kind() == ErrorKind::Model && plain.design.layout.elsewhere.is_none() => {}
+            outcome => return outcome,
+        }
+    }
     let mut warnings = plain.design.layout.warnings.clone();
     let (triaged, formed) = triage_and_forms(plain, &mut warnings)?;
     let run = &formed.as_ref().map_or(*plain, Formed::run);
@@ -46,13 +58,14 @@ pub fn select(plain: &Run) -> Result<Selection> {
     selection.compare_with_bic(plain, scorer.coefficient_cost());
     let far_levels = formed.as_ref().map(|formed| formed.describe(plain, &mut selection));
     let Some(evidence) = evidence else { return Ok(selection.unweighed()) };
-    selection.assess(&evidence, &models, run.plan.rules.kept());
+    selection.assess(&evidence, &models, run.plan.rules.kept(), coefficients_of);
     selection.average = match run.selector.goal {
         Goal::Predict => {
             let shrunken =
                 formed.as_ref().map(|formed| formed.shrunken(&evidence, &selection.best));
             let shrunken = shrunken.transpose()?.flatten();
-            shrunken.or_else(|| shrinkage::predictive_average(&evidence, &selection.best))
+            let rows = Sample { glm: selection.best.glm(), ..evidence.subsets.sample };
+            shrunken.or_else(|| shrinkage::predictive_average(&evidence, &selection.best, rows))
         }
         _ => {
             selection.warnings.extend(evidence.diffuse_warning());
@@ -123,4 +136,11 @@ fn fit(triaged: &Problem, terms: &[usize], warnings: &[Warning]) -> Result<Fit> 
     let problem = triaged.with_terms(terms.to_vec());
     let estimate = problem.fit()?;
     Ok(Fit::new(problem, estimate, about_rows(warnings))?.with_consequences())
+}
+
+/// Those of another model on the same rows.
+fn coefficients_of(best: &Fit, terms: &[usize]) -> Option<Vec<Coefficient>> {
+    let problem = best.problem.with_terms(terms.to_vec());
+    let estimate = problem.fit().ok()?;
+    Some(Fit::new(problem, estimate, Vec::new()).ok()?.coefficients)
 }

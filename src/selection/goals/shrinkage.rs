@@ -146,7 +146,8 @@ fn blend(dense: Moments, sparse: Moments, dense_share: f64) -> Moments {
     }
 }
 
-pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
+/// The average keeps the total of some `rows`, which are in the user's own family.
+pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Option<Average> {
     let design = evidence.subsets.design;
     let all = design.all_terms();
     // A limit on size must hold, and a model that was not named must not be used.
@@ -155,7 +156,7 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
         && (evidence.nearby == all || design.columns_of(&all).len() <= MOST_COLUMNS);
     let terms = if may_be_dense { &all } else { &evidence.nearby };
     let columns = design.columns_within(terms);
-    let own = Sample { glm: best.glm(), ..evidence.subsets.sample.with_columns(&columns) };
+    let own = rows.with_columns(&columns);
 
     let average_at = |tempering: Option<f64>| {
         let ridge = ridge_fit(evidence, terms, tempering)?;
@@ -169,23 +170,22 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
         keep_the_total(&own, best.estimate.dispersion, &mut average.coefficients);
         average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
     };
-    let is_widened = best.problem.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some());
-    let Moments { coefficients, covariance } = if is_widened && !evidence.subsets.sample.has_scale()
-    {
-        let deviance = |average: &Moments| {
-            own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0))
-        };
-        match [TEMPERING, SLIGHT_TEMPERING].map(|share| average_at(Some(share))) {
-            [Some(tempered), Some(plain)]
-                if deviance(&tempered) > MUCH_WORSE * deviance(&plain) =>
-            {
-                plain
+    let Moments { coefficients, covariance } =
+        if best.problem.is_widened() && !evidence.subsets.sample.has_scale() {
+            let deviance = |average: &Moments| {
+                own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0))
+            };
+            match [TEMPERING, SLIGHT_TEMPERING].map(|share| average_at(Some(share))) {
+                [Some(tempered), Some(plain)]
+                    if deviance(&tempered) > MUCH_WORSE * deviance(&plain) =>
+                {
+                    plain
+                }
+                [tempered, plain] => tempered.or(plain)?,
             }
-            [tempered, plain] => tempered.or(plain)?,
-        }
-    } else {
-        average_at(None)?
-    };
+        } else {
+            average_at(None)?
+        };
     let estimate = Estimate::new(coefficients, best.estimate.dispersion);
     Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance, None))
 }

@@ -36,8 +36,7 @@ impl Formed {
     /// `None` if it cannot be fitted.
     pub fn shrunken(&self, evidence: &Evidence, best: &Fit) -> Result<Option<Average>> {
         let Evidence { subsets, .. } = evidence;
-        let is_widened =
-            best.problem.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some());
+        let is_widened = best.problem.is_widened();
         let is_tempered = is_widened && !subsets.sample.has_scale();
         let dispersion = subsets.dispersion * if is_tempered { TEMPERING } else { 1.0 };
         let start = Estimate::new(evidence.best.estimate.coefficients.clone(), dispersion);

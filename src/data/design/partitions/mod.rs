@@ -1,0 +1,224 @@
+//! The design of a table that lies in partitions, which other processes hold.
+//!
+//! 1. A **specimen** of each partition shows what the columns hold.
+//! 2. The formula learns from those, with the **tallies** of all rows for its knots and breaks.
+//! 3. A **census** counts the usable rows, and gives a specimen of them with every level.
+//!
+//! The design here is that of the last specimen. It goes with every later question and is coded with the
+//! partition, so that all have the same levels and columns. A partition need remember nothing.
+
+mod serving;
+mod specimen;
+mod tallies;
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::encoding::{Encoding, Written};
+use super::{Design, Roles, build};
+use crate::base::error::{Result, ensure, error};
+use crate::base::limits;
+use crate::base::progress::Passes;
+use crate::base::text::{counted, list, quoted};
+use crate::{Settings, Warning};
+pub use serving::{Partition, serve};
+use specimen::Specimen;
+use tallies::Bins;
+
+/// About so many rows of the first specimen are spread over the table. A factor's thousand levels are
+/// then no identifier.
+const SPREAD_ROWS: usize = 4000;
+/// Those of the last specimen, which only give the columns their centres and scales.
+const SCALING_ROWS: usize = 1000;
+
+/// A table whose rows lie in partitions, in other processes or on other machines.
+pub trait Partitions: Send + Sync {
+    /// The number of partitions.
+    fn count(&self) -> usize;
+
+    /// Has [`Spec::reply`](crate::Spec::reply) answer a message in every partition, and returns the replies
+    /// in their order. A partition must have the same rows each time.
+    fn ask(&self, message: Vec<u8>) -> Result<Vec<Vec<u8>>>;
+}
+
+pub fn encoded(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_allocvec(value).unwrap_or_default()
+}
+
+pub fn decoded<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|cause| {
+        error!(Io, "a message between partitions cannot be read ({cause}); install the same robglm everywhere")
+    })
+}
+
+#[derive(Serialize, Deserialize)]
+enum Task {
+    /// With about so many rows spread over the partition.
+    Specimen(usize),
+    Tallies(Vec<Bins>),
+    Census(Written, usize),
+    /// A question about the design, which a later layer reads.
+    Design(Written, Vec<u8>),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Message {
+    version: String,
+    /// Where each partition starts in the table, and where the last ends. Empty at first.
+    starts: Vec<u32>,
+    /// Rows that follow the partition's own.
+    specimen: Specimen,
+    task: Task,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Census {
+    usable: usize,
+    dropped: usize,
+    /// The missing cells of each column in use.
+    missing: BTreeMap<String, usize>,
+}
+
+/// The way to the partitions.
+struct Post {
+    partitions: Arc<dyn Partitions>,
+    passes: Arc<Passes>,
+    starts: Vec<u32>,
+    specimen: Specimen,
+}
+
+impl Post {
+    fn ask<T: DeserializeOwned>(&self, task: Task) -> Result<Vec<T>> {
+        self.passes.begin()?;
+        let (starts, specimen) = (self.starts.clone(), self.specimen.clone());
+        let message =
+            Message { version: env!("CARGO_PKG_VERSION").to_owned(), starts, specimen, task };
+        let replies = self.partitions.ask(encoded(&message))?;
+        let count = self.partitions.count();
+        ensure!(replies.len() == count, Io, "{} of {count} partitions have replied", replies.len());
+        replies.iter().map(|reply| decoded(reply)).collect()
+    }
+
+    fn share_of(&self, rows: usize) -> usize {
+        rows.div_ceil(self.partitions.count().max(1))
+    }
+
+    /// Learns the partitions' sizes, and gathers about so many rows of each.
+    fn gather(&mut self, spread_rows: usize) -> Result<()> {
+        self.specimen = Specimen::default();
+        let replies: Vec<(usize, Specimen)> = self.ask(Task::Specimen(spread_rows))?;
+        self.starts = vec![0];
+        let mut end = 0;
+        for (rows, specimen) in replies {
+            let most = limits::PARTITIONED_ROWS;
+            ensure!(
+                end + rows <= most,
+                Limit,
+                "the partitions have more than the limit of {most} rows"
+            );
+            self.specimen.append(specimen, end as u32)?;
+            end += rows;
+            self.starts.push(end as u32);
+        }
+        Ok(())
+    }
+
+    fn row_count(&self) -> usize {
+        self.starts.last().map_or(0, |&end| end as usize)
+    }
+
+    fn census(&mut self, encoding: &Encoding) -> Result<Census> {
+        let task = Task::Census(encoding.written(), self.share_of(SCALING_ROWS));
+        let (mut total, mut all) = (Census::default(), Specimen::default());
+        for ((own, specimen), &first) in
+            self.ask::<(Census, Specimen)>(task)?.into_iter().zip(&self.starts)
+        {
+            total.usable += own.usable;
+            total.dropped += own.dropped;
+            for (name, count) in own.missing {
+                *total.missing.entry(name).or_default() += count;
+            }
+            all.append(specimen, first)?;
+        }
+        self.specimen = all.thinned(encoding, SCALING_ROWS)?;
+        Ok(total)
+    }
+}
+
+impl Census {
+    fn warning(&self) -> Option<Warning> {
+        let mut causes = Vec::from_iter(self.missing.iter().filter(|cause| *cause.1 > 0));
+        causes.sort_by_key(|cause| Reverse(cause.1));
+        let causes =
+            list(causes.iter().map(|(name, count)| format!("{count} in {}", quoted(name))));
+        let (dropped, total) = (counted(self.dropped, "row"), self.dropped + self.usable);
+        let message = format!("{dropped} of {total} dropped for missing values: {causes}");
+        (self.dropped > 0)
+            .then(|| Warning::new("rows_dropped", message.trim_end_matches([':', ' '])))
+    }
+}
+
+/// The rows of which a design has only a specimen.
+pub struct Elsewhere {
+    post: Post,
+    encoding: Written,
+    /// Those that can be fitted.
+    pub row_count: usize,
+}
+
+impl Elsewhere {
+    /// Each partition's reply to a question about its design.
+    pub fn ask<T: DeserializeOwned>(&self, question: &impl Serialize) -> Result<Vec<T>> {
+        self.post.ask(Task::Design(self.encoding.clone(), encoded(question)))
+    }
+}
+
+impl Design {
+    /// With few rows they are all gathered, and the design is an ordinary one.
+    pub(crate) fn of_partitions(
+        partitions: Arc<dyn Partitions>,
+        (text, roles): (&str, &Roles),
+        reading: Settings,
+        passes: Arc<Passes>,
+    ) -> Result<Self> {
+        let mut post =
+            Post { partitions, passes, starts: Vec::new(), specimen: Specimen::default() };
+        post.gather(post.share_of(SPREAD_ROWS))?;
+        if post.row_count() <= limits::FEW_ROWS {
+            post.gather(limits::FEW_ROWS)?;
+            let table = crate::Table { reading, ..post.specimen.table() };
+            return build::design(Cow::Owned(table), text, roles);
+        }
+        let mut encoding = tallies::learn(&post, text, roles)?;
+        let census = post.census(&encoding)?;
+        let table = post.specimen.table();
+        let warnings = encoding.warnings.iter().cloned().chain(census.warning()).collect();
+        let origins = (0..table.row_count() as u32).collect();
+        let rows = build::Rows { origins, dropped: census.dropped, warnings };
+        let mut design = build::apply(&encoding, Cow::Owned(table), rows)
+            .map_err(|error| post.specimen.locate(error))?;
+        let (width, most) = (design.layout.columns.len(), limits::PARTITIONED_COLUMNS);
+        ensure!(
+            width <= most,
+            Limit,
+            "the model has {width} coefficients, and the limit in partitions is {most}; merge levels, or name fewer terms"
+        );
+
+        Arc::make_mut(&mut design.rows).origins.clone_from(&post.specimen.origins);
+        let layout = Arc::make_mut(&mut design.layout);
+        encoding.scaling =
+            layout.columns.iter().map(|column| [column.centre, column.scale]).collect();
+        (layout.table_rows, layout.reading) = (post.row_count(), reading);
+        layout.elsewhere = Some(Arc::new(Elsewhere {
+            post,
+            encoding: encoding.written(),
+            row_count: census.usable,
+        }));
+        Ok(design)
+    }
+}

@@ -1,0 +1,85 @@
+//! What is done where a partition lies.
+
+use std::borrow::Cow;
+
+use super::specimen::Specimen;
+use super::{Census, Message, Task, decoded, encoded};
+use crate::base::error::{Result, ensure};
+use crate::data::design::encoding::Encoding;
+use crate::data::design::{Design, Roles, build};
+use crate::data::formula::frame::Frame;
+use crate::data::table::Table;
+
+/// Some or all of the rows of a large design.
+#[derive(Clone, Copy)]
+pub struct Partition<'a> {
+    pub design: &'a Design,
+    /// So many of the design's rows are its own. Any others are the specimen's.
+    pub row_count: usize,
+    /// The place of its table in the whole one.
+    pub first: u32,
+}
+
+fn census(
+    table: &Table,
+    end: u32,
+    encoding: &Encoding,
+    spread: usize,
+) -> Result<(Census, Specimen)> {
+    let own_rows = |frame: &Frame| frame.rows.partition_point(|&row| row < end);
+    let (mut frame, dropped) = encoding.usable_rows(table, &mut Vec::new())?;
+    frame.rows.truncate(own_rows(&frame));
+    let anchors = table.picked(&Vec::from_iter(end..table.row_count() as u32));
+    let dropped = dropped - encoding.usable_rows(&anchors, &mut Vec::new())?.1;
+    let missing = |name: &str| {
+        let column = table.column(name)?;
+        Ok((name.to_owned(), (0..end as usize).filter(|&row| column.is_missing(row)).count()))
+    };
+    let missing = encoding.column_names().into_iter().map(missing).collect::<Result<_>>()?;
+    let census = Census { usable: frame.rows.len(), dropped, missing };
+    Ok((census, Specimen::of_usable(&frame, encoding, spread)?))
+}
+
+/// The reply of the partition of this `number` to a message. `answer` gives that to a question about its design.
+pub fn serve(
+    mut table: Table,
+    number: usize,
+    message: &[u8],
+    (text, roles): (&str, &Roles),
+    answer: impl FnOnce(Partition, &[u8]) -> Result<Vec<u8>>,
+) -> Result<Vec<u8>> {
+    let Message { version, starts, specimen, task } = decoded(message)?;
+    let own_version = env!("CARGO_PKG_VERSION");
+    ensure!(
+        version == own_version,
+        Io,
+        "a partition has robglm {own_version}, and was asked by {version}"
+    );
+    let end = table.row_count() as u32;
+    let first = starts.get(number).copied().unwrap_or(0);
+    ensure!(
+        starts.is_empty() || starts.get(number + 1) == Some(&(first + end)),
+        Data,
+        "partition {number} has other rows than in the last pass; keep the frame as it is, in memory or in files"
+    );
+    specimen.anchor(&mut table.columns)?;
+    let reply = || match task {
+        Task::Specimen(spread) => Ok(encoded(&(end as usize, Specimen::of_table(&table, spread)))),
+        Task::Tallies(wanted) => {
+            let fillings = wanted.iter().map(|bins| bins.fill(&Frame::whole(&table), end, roles));
+            Ok(encoded(&fillings.collect::<Result<Vec<_>>>()?))
+        }
+        Task::Census(written, spread) => {
+            Ok(encoded(&census(&table, end, &Encoding::read(written, text, roles)?, spread)?))
+        }
+        Task::Design(written, question) => {
+            let encoding = Encoding::read(written, text, roles)?;
+            let origins = encoding.usable_rows(&table, &mut Vec::new())?.0.rows;
+            let row_count = origins.partition_point(|&row| row < end);
+            let rows = build::Rows { origins, dropped: 0, warnings: Vec::new() };
+            let design = &build::apply(&encoding, Cow::Owned(table), rows)?;
+            answer(Partition { design, row_count, first }, &question)
+        }
+    };
+    reply().map_err(|error: crate::Error| error.renumbered(|row| first as usize + row))
+}

@@ -1,0 +1,153 @@
+//! The kinds of row of which an even sample holds too few.
+//!
+//! A cell is a level of a term, the same with one of two outcomes, or a stretch of a column's tail. Each
+//! row has a key that is as good as random, and the rows of a cell with the least keys join the sample.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Design;
+use crate::base::order::{common_value, sorted};
+use crate::data::design::scrambled;
+use crate::engine::Sample;
+
+/// The rows that each cell gives, if it has so many.
+pub const CELL_ROWS: usize = 32;
+/// In a tail, so many cells lie between one distance from the middle and e times that. They are narrower
+/// than any gap that triage heeds.
+const CELLS_PER_FOLD: f64 = 5.0;
+
+/// What a row's key comes from.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Order {
+    /// Its cells, so that the order of the rows does not matter.
+    Content,
+    /// Its place in the table, where rows repeat.
+    Place,
+}
+
+impl Order {
+    pub fn key(self, of_content: u64, origin: u32) -> u64 {
+        match self {
+            Order::Content => of_content,
+            Order::Place => scrambled(origin.into()),
+        }
+    }
+
+    /// Rows that do not repeat never give more by content, where they give so many by place.
+    pub fn most_by_content(by_place: usize) -> usize {
+        2 * by_place + 100
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cell {
+    /// A column, a side, and how far out.
+    Tail(usize, bool, i32),
+    /// A factor and its level.
+    Level(usize, usize),
+    /// The same, and whether the response has its commonest value.
+    Outcome(usize, usize, bool),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Tails {
+    column: usize,
+    /// Beyond these the sample has fewer rows than a cell gives.
+    ends: [f64; 2],
+}
+
+/// A term whose columns are levels. The first level, and the intercept's only one, has no column.
+#[derive(Clone, Serialize, Deserialize)]
+struct Factor {
+    columns: Vec<usize>,
+    /// For each level, whether the sample is short of each outcome.
+    is_short: Vec<[bool; 2]>,
+    is_rare: Vec<bool>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Cells {
+    tails: Vec<Tails>,
+    factors: Vec<Factor>,
+    /// A response that many rows share, such as no claim.
+    common: Option<f64>,
+}
+
+fn levels(rows: &Sample, columns: &[usize]) -> Vec<usize> {
+    let steps = Vec::from_iter((1..=columns.len()).map(|k| k as f64));
+    let levels = Sample { offset: None, ..rows.with_columns(columns) }.linear_predictor(&steps);
+    levels.into_iter().map(|level| level as usize).collect()
+}
+
+impl Cells {
+    /// Those in which an even sample is short of rows. It has all the columns of its design.
+    pub fn short_in(design: &Design, sample: &Sample) -> Self {
+        let layout = &design.layout;
+        let is_level = |j: usize| layout.columns[j].parts.iter().all(|part| part.level.is_some());
+        let tails = |column: usize| {
+            let values = sorted(sample.x.values(column).iter().copied());
+            let depth = (CELL_ROWS - 1).min(values.len() / 2);
+            Some(Tails { column, ends: [*values.get(depth)?, values[values.len() - 1 - depth]] })
+        };
+        let common = common_value(sample.y, None).or(sample
+            .y
+            .first()
+            .copied()
+            .filter(|&first| sample.y.iter().all(|&y| y == first)));
+        let factor = |columns: Vec<usize>| {
+            let mut counts = vec![[0; 2]; columns.len() + 1];
+            for (level, &y) in levels(sample, &columns).into_iter().zip(sample.y) {
+                counts[level][usize::from(Some(y) == common)] += 1;
+            }
+            let is_short = counts.iter().map(|own| own.map(|count| count < CELL_ROWS)).collect();
+            let is_rare = counts.iter().map(|[a, b]| a + b < CELL_ROWS).collect();
+            Factor { columns, is_short, is_rare }
+        };
+        let terms = layout.terms.iter().filter(|term| is_level(term.columns.start));
+        let runs = terms.map(|term| Vec::from_iter(term.columns.clone())).chain([Vec::new()]);
+        Cells {
+            tails: (0..layout.columns.len()).filter(|&j| !is_level(j)).filter_map(tails).collect(),
+            factors: runs.map(factor).collect(),
+            common,
+        }
+    }
+
+    /// Each cell of each of these rows.
+    pub fn members(&self, rows: &Sample) -> Vec<(Cell, usize)> {
+        let mut members = Vec::new();
+        for &Tails { column, ends: [low, high] } in &self.tails {
+            let (middle, width) = (low.midpoint(high), if low < high { high - low } else { 1.0 });
+            for (row, &value) in rows.x.values(column).iter().enumerate() {
+                if (value < low) | (value > high) {
+                    let folds = ((value - middle).abs() / width).ln();
+                    members.push((
+                        Cell::Tail(column, value > high, (CELLS_PER_FOLD * folds).round() as i32),
+                        row,
+                    ));
+                }
+            }
+        }
+        for (k, factor) in self.factors.iter().enumerate() {
+            for (row, level) in levels(rows, &factor.columns).into_iter().enumerate() {
+                let is_common = Some(rows.y[row]) == self.common;
+                if factor.is_short[level][usize::from(is_common)] {
+                    members.push((Cell::Outcome(k, level, is_common), row));
+                    members.extend(factor.is_rare[level].then_some((Cell::Level(k, level), row)));
+                }
+            }
+        }
+        members
+    }
+
+    /// From cells, keys and rows: the rows that each cell gives, and the next, whose key says how many it has.
+    pub fn first_rows(mut members: Vec<(Cell, u64, usize)>) -> Vec<usize> {
+        members.sort_unstable();
+        let cells = members.chunk_by(|a, b| a.0 == b.0);
+        let mut rows = Vec::from_iter(
+            cells.flat_map(|cell| cell.iter().take(CELL_ROWS + 1)).map(|member| member.2),
+        );
+        rows.sort_unstable();
+        rows.dedup();
+        rows
+    }
+}

@@ -1,0 +1,181 @@
+//! What a pass asks of the rows, and what they reply.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::cells::{Cells, Order};
+use super::sums::{Sizes, Summand, Sums};
+use crate::base::error::Result;
+use crate::data::design::{LooseRow, Partition, decoded, encoded};
+use crate::engine::{MaximumLikelihood, SLAB_ROWS, Sample};
+use crate::triage::Suspicion;
+use crate::{Cancellation, Estimator, Glm};
+
+/// Slabs in flight at once, which bounds the memory of their replies.
+const SLABS_AT_ONCE: usize = 32;
+
+#[derive(Serialize, Deserialize)]
+pub enum Question {
+    /// The sizes, and the rows whose keys are below this in either order.
+    Draw(u64),
+    /// The first rows of each cell.
+    Fill(Cells, Order),
+    Suspects(Suspicion),
+    /// With the places in the table of the rows set aside.
+    Sums(Vec<Summand>, Arc<Vec<u32>>),
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Reply {
+    /// With their keys by content.
+    pub rows: Vec<(u64, LooseRow)>,
+    pub sizes: Sizes,
+    pub sums: Vec<Sums>,
+}
+
+impl Reply {
+    pub fn joined(mut self, other: Reply) -> Reply {
+        self.rows.extend(other.rows);
+        self.sizes.add(other.sizes);
+        self.sums.resize_with(other.sums.len().max(self.sums.len()), Sums::default);
+        self.sums.iter_mut().zip(&other.sums).for_each(|(total, part)| total.add(part));
+        self
+    }
+}
+
+/// The rows that answer, and their model.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub rows: Partition<'a>,
+    pub glm: &'a Glm,
+    pub estimator: &'a dyn Estimator,
+    pub cancellation: &'a Cancellation,
+}
+
+impl Setting<'_> {
+    fn origin(&self, row: usize) -> u32 {
+        self.rows.first + self.rows.design.rows.origins[row]
+    }
+
+    fn content_key(&self, row: usize) -> u64 {
+        self.rows.design.rows.keys.as_ref().map_or(0, |keys| keys[row])
+    }
+
+    fn key(&self, order: Order, row: usize) -> u64 {
+        order.key(self.content_key(row), self.origin(row))
+    }
+
+    fn fetch(&self, rows: &[usize]) -> Reply {
+        let fetched = |&row: &usize| {
+            (self.content_key(row), self.rows.design.loose_row(row, self.rows.first))
+        };
+        Reply { rows: rows.par_iter().map(fetched).collect(), ..Reply::default() }
+    }
+
+    /// Folds what each slab of rows gives, in their order. A slab stays in the cache for all that is asked of it.
+    fn over_slabs<T: Send, U>(
+        &self,
+        total: U,
+        of_slab: impl Fn(Range<usize>, Sample) -> T + Sync,
+        add: impl Fn(U, T) -> U,
+    ) -> U {
+        let Partition { design, row_count, .. } = self.rows;
+        let whole = Sample::new(self.glm, design, design.rows.x.view().picked(), None, 0);
+        let of_start = |&start: &usize| {
+            let rows = start..row_count.min(start + SLAB_ROWS);
+            of_slab(rows.clone(), whole.run_of(rows))
+        };
+        let starts = Vec::from_iter((0..row_count).step_by(SLAB_ROWS));
+        let chunks = starts.chunks(SLABS_AT_ONCE).take_while(|_| !self.cancellation.is_cancelled());
+        chunks
+            .flat_map(|starts| starts.par_iter().map(of_start).collect::<Vec<T>>())
+            .fold(total, add)
+    }
+
+    /// 1 for each of these rows that is kept, unless all are.
+    fn kept(&self, rows: Range<usize>, set_aside: &[u32]) -> Option<Vec<f64>> {
+        let below = |origin: u32| set_aside.partition_point(|&other| other < origin);
+        let own = &set_aside[below(self.origin(rows.start))..below(self.origin(rows.end - 1) + 1)];
+        let mut lost = own.iter().peekable();
+        let is_kept = |row: usize| lost.next_if_eq(&&self.origin(row)).is_none();
+        (!own.is_empty()).then(|| rows.map(is_kept).map(f64::from).collect())
+    }
+}
+
+impl Question {
+    pub fn answer(&self, setting: Setting) -> Reply {
+        let listed = |mut all: Vec<usize>, more: Vec<usize>| {
+            all.extend(more);
+            all
+        };
+        match self {
+            &Question::Draw(limit) => {
+                let below = |order: Order| {
+                    (0..setting.rows.row_count).filter(move |&row| setting.key(order, row) < limit)
+                };
+                // Rows that repeat share their key, and may then be any number. They are drawn by place.
+                let by_place = Vec::from_iter(below(Order::Place));
+                let by_content = below(Order::Content).take(Order::most_by_content(by_place.len()));
+                let mut rows = Vec::from_iter(by_content.chain(by_place));
+                rows.sort_unstable();
+                rows.dedup();
+                let sizes = setting.over_slabs(
+                    Sizes::default(),
+                    |_, slab| Sizes::of(&slab),
+                    |mut all, own| {
+                        all.add(own);
+                        all
+                    },
+                );
+                Reply { sizes, ..setting.fetch(&rows) }
+            }
+            Question::Fill(cells, order) => {
+                let members = |rows: Range<usize>, slab: Sample| {
+                    let member = |(cell, row): (_, usize)| {
+                        (cell, setting.key(*order, rows.start + row), rows.start + row)
+                    };
+                    Vec::from_iter(cells.members(&slab).into_iter().map(member))
+                };
+                let members = setting.over_slabs(Vec::new(), members, |mut all, own| {
+                    all.extend(own);
+                    all
+                });
+                setting.fetch(&Cells::first_rows(members))
+            }
+            Question::Suspects(suspicion) => {
+                let suspects = |rows: Range<usize>, slab: Sample| {
+                    Vec::from_iter(
+                        suspicion.suspects(&slab).into_iter().map(|row| rows.start + row),
+                    )
+                };
+                setting.fetch(&setting.over_slabs(Vec::new(), suspects, listed))
+            }
+            Question::Sums(summands, set_aside) => {
+                let sums = |rows: Range<usize>, slab: Sample| {
+                    let kept = setting.kept(rows, set_aside);
+                    let sum =
+                        |summand: &Summand| summand.sum(slab, kept.as_deref(), setting.estimator);
+                    Reply { sums: summands.iter().map(sum).collect(), ..Reply::default() }
+                };
+                setting.over_slabs(Reply::default(), sums, Reply::joined)
+            }
+        }
+    }
+}
+
+/// The reply of a partition in another process, whose prior weights are not yet worked in.
+pub fn answer(
+    rows: Partition,
+    glm: &Glm,
+    robust: &dyn Estimator,
+    question: &[u8],
+) -> Result<Vec<u8>> {
+    let (weight_unit, is_classical, question): (f64, bool, Question) = decoded(question)?;
+    let estimator = if is_classical { &MaximumLikelihood } else { robust };
+    let (design, glm) = &rows.design.prepared_in(Some(weight_unit), glm)?;
+    let (rows, cancellation) = (Partition { design, ..rows }, &Cancellation::new());
+    Ok(encoded(&question.answer(Setting { rows, glm, estimator, cancellation })))
+}

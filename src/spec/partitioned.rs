@@ -1,0 +1,83 @@
+//! Jobs on rows that lie in partitions.
+
+use std::sync::Arc;
+
+use super::Spec;
+use crate::base::error::{Result, ensure, error};
+use crate::base::progress::Passes;
+use crate::data::design::serve;
+use crate::{Advice, Design, Goal, Partitions, Table, large};
+
+/// These need rows beside each other, or all of them again and again.
+const NEED_ALL_ROWS: [&str; 12] = [
+    "sampling_weights",
+    "cluster",
+    "imputations",
+    "hurdle",
+    "forms",
+    "effect_of",
+    "stability",
+    "validate",
+    "replicates",
+    "sample_size",
+    "strata",
+    "resampling",
+];
+
+impl Spec {
+    /// Refuses the options that cannot work on sums.
+    fn check_partitioned(&self, selects: bool) -> Result<()> {
+        let is_given =
+            |name: &&str| self.get(name).is_some_and(|value| !value.is_null() && value != false);
+        let imputes = (self.text("missing") == Some("impute")).then_some("missing");
+        if let Some(name) = NEED_ALL_ROWS.into_iter().find(is_given).or(imputes) {
+            return Err(error!(
+                Option,
+                [Advice::option(name)],
+                "with rows in partitions this option cannot work; gather the rows, or leave out"
+            ));
+        }
+        ensure!(
+            self.get("subset").is_none(),
+            Option,
+            [Advice::option("subset")],
+            "filter the partitions themselves, and leave out"
+        );
+        ensure!(
+            !selects || self.goal() != Goal::Cautious,
+            Option,
+            [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
+            "with rows in partitions, the goal `cautious` and the papers' criteria cannot work; use"
+        );
+        Ok(())
+    }
+
+    pub(crate) fn design_of_partitions(
+        &self,
+        partitions: Arc<dyn Partitions>,
+        selects: bool,
+        passes: Arc<Passes>,
+    ) -> Result<Design> {
+        self.check_partitioned(selects)?;
+        Design::of_partitions(
+            partitions,
+            (self.formula()?, &self.roles()),
+            self.reader()?.settings(),
+            passes,
+        )
+    }
+
+    /// What the partition of this `number`, from 0, replies to a message of [`Partitions::ask`]. The spec is
+    /// that of the job.
+    ///
+    /// # Errors
+    ///
+    /// If a value in the table does not suit the model, or the table is not as it was in an earlier pass.
+    pub fn reply(&self, table: Table, number: usize, message: &[u8]) -> Result<Vec<u8>> {
+        serve(table, number, message, (self.formula()?, &self.roles()), |rows, question| {
+            let glm = self.glm(rows.design.is_binomial())?;
+            let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
+            large::answer(rows, &glm, &*estimator, question)
+        })
+    }
+}
