@@ -292,11 +292,13 @@ impl Sample<'_> {
 
     /// The deviance of all rows but those set aside.
     pub(crate) fn total_deviance(&self, at: &Estimate) -> f64 {
-        let deviances = self.deviances(at);
-        (0..deviances.len())
-            .filter(|&row| self.count_in_use(row) > 0.0)
-            .map(|row| self.count(row) * deviances[row])
-            .sum()
+        self.total_in_use(&self.deviances(at))
+    }
+
+    /// Σ values over the rows that are not set aside, with frequency weights.
+    pub(crate) fn total_in_use(&self, values: &[f64]) -> f64 {
+        let in_use = (0..values.len()).filter(|&row| self.count_in_use(row) > 0.0);
+        in_use.map(|row| self.count(row) * values[row]).sum()
     }
 
     /// Σ values, with frequency weights.

@@ -269,6 +269,18 @@ impl Glm {
         }
     }
 
+    /// The same for a sum over very many rows, in which an error of 1e-12 in each does not show.
+    pub(crate) fn deviances_to_sum(&self, block: &mut Block, values: &mut Vec<f64>) {
+        match self.pair {
+            Pair::PoissonLog => values.extend((0..block.len).map(|i| {
+                let (y, mean) = (block.y[i], block.mean[i]);
+                kernels::small_count_deviance(y, block.eta[i], mean)
+                    .unwrap_or_else(|| Poisson.deviance(y, Point::new(mean)))
+            })),
+            _ => self.row_deviances(block, values),
+        }
+    }
+
     /// Turns one row's linear predictors under many estimates into its unit deviances.
     pub(crate) fn deviances(&self, y: f64, trials: f64, dispersion: f64, eta: &mut [f64]) {
         match self.pair {

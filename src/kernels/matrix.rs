@@ -55,6 +55,11 @@ impl Matrix {
     pub fn code_dummies(&mut self) {
         let mut start = 0;
         while start + FEWEST_CODED <= self.width() {
+            // A column of ones, as the intercept's is, leaves no row for another.
+            if self.plain[start].iter().all(|&value| value == 1.0) {
+                start += 1;
+                continue;
+            }
             let run = Coded::starting_at(&self.plain, start);
             start = run.columns.end.max(start + 1);
             if run.columns.len() >= FEWEST_CODED {

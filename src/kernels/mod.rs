@@ -30,7 +30,8 @@ pub use losses::{
 pub use matrix::Matrix;
 pub use overdispersed::standardise_quadratic_log;
 pub use poisson::{
-    POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, standardise_poisson_log,
+    POISSON_MAX_CORNER, poisson_log_deviances, poisson_log_moments, small_count_deviance,
+    standardise_poisson_log,
 };
 pub use products::{accumulate_gram, add_linear_predictor, transposed_product};
 pub use resampled::{ResampledSystems, add_drawn_rows};

@@ -1,6 +1,7 @@
 //! Poisson with the log link.
 
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
 
 use pulp::Simd;
 
@@ -48,6 +49,17 @@ pub fn poisson_log_deviances(y: f64, eta: &mut [f64]) {
         let t = lanes(simd, *eta) - shift;
         *eta = t.exp().mul_add(t.constant(factor), (t + 1.0) * (-2.0 * y)).raw;
     })
+}
+
+/// The logarithms of the small counts. That of zero is only ever multiplied by zero.
+static LOGARITHMS: LazyLock<[f64; 256]> =
+    LazyLock::new(|| std::array::from_fn(|y| (y.max(1) as f64).ln()));
+
+/// The unit deviance of a small whole count, which needs no logarithm.
+#[inline]
+pub fn small_count_deviance(y: f64, eta: f64, mean: f64) -> Option<f64> {
+    let count = y as u8;
+    (f64::from(count) == y).then(|| 2.0 * (y * (LOGARITHMS[usize::from(count)] - eta) + mean - y))
 }
 
 /// The distribution function and the probability at one count.

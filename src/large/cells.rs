@@ -127,7 +127,12 @@ impl Cells {
                 }
             }
         }
-        for (k, factor) in self.factors.iter().enumerate() {
+        for (k, factor) in self
+            .factors
+            .iter()
+            .enumerate()
+            .filter(|found| found.1.is_short.as_flattened().contains(&true))
+        {
             for (row, level) in levels(rows, &factor.columns).into_iter().enumerate() {
                 let is_common = Some(rows.y[row]) == self.common;
                 if factor.is_short[level][usize::from(is_common)] {

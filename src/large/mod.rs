@@ -118,8 +118,10 @@ impl Large {
         triage: Option<&TriageOptions>,
     ) -> Result<(Self, Option<Verdict>)> {
         let drawn = Drawn::from(&source)?;
-        let (mut verdict, lost) =
-            triage.map(|options| source.triage(&drawn, options)).transpose()?.unzip();
+        let (mut verdict, lost) = triage
+            .map(|options| source.triage(&drawn, &options.for_a_sample()))
+            .transpose()?
+            .unzip();
         let lost = lost.unwrap_or_default();
         for (index, aside) in
             verdict.iter_mut().flat_map(|verdict| &mut verdict.set_aside).enumerate()

@@ -107,7 +107,9 @@ impl Summand {
         let pearson = || self.dispersion * rows.sum(at, None, |row| row.residual * row.residual);
         let mut sums = Sums {
             equations: rows.normal_equations(estimator, at, self.weighting),
-            deviance: rows.total_deviance(at),
+            deviance: rows.total_in_use(
+                &rows.map_blocks(at, |block, values| glm.deviances_to_sum(block, values)),
+            ),
             pearson: if rows.has_scale() { pearson() } else { 0.0 },
             log_likelihoods: self
                 .likelihoods_at
@@ -118,9 +120,8 @@ impl Summand {
         };
         if self.is_last {
             let means = rows.map_rows(at, |row| row.mean);
-            let in_use = (0..means.len()).filter(|&row| rows.count_in_use(row) > 0.0);
-            sums.fitted_total =
-                in_use.map(|row| rows.count(row) * rows.trials_of(row) * means[row]).sum();
+            let amounts = means.iter().enumerate().map(|(row, mean)| rows.trials_of(row) * mean);
+            sums.fitted_total = rows.total_in_use(&Vec::from_iter(amounts));
             let gram = Vec::from_iter(rows.score_squares(estimator, at, Units::Occurrences));
             sums.score_squares = NormalEquations { gram, gradient: vec![0.0; self.columns.len()] };
             sums.clipped_spread = estimator

@@ -31,6 +31,21 @@ pub struct Group {
     pub is_detached: bool,
 }
 
+impl Variable<'_> {
+    /// Adds as a group the part of each tail that is twice as far. Among very many rows, mistyped values
+    /// leave no gap, and the sound ones in their tail would speak for them.
+    pub fn add_outer_tails(&mut self) {
+        let is_remote = |row: &usize| self.scale.score(self.values[*row]).abs() > 2.0 * FAR;
+        let outer = |tail: &Group| {
+            let rows = Vec::from_iter(tail.rows.iter().copied().filter(is_remote));
+            (1..tail.rows.len()).contains(&rows.len()).then_some(Group { rows, is_detached: false })
+        };
+        let outer =
+            Vec::from_iter(self.groups.iter().filter(|group| !group.is_detached).filter_map(outer));
+        self.groups.extend(outer);
+    }
+}
+
 /// The columns of a term that hold measurements, and not just levels.
 fn measured_columns(design: &Design, term: &Term) -> Vec<usize> {
     let is_measured =

@@ -226,6 +226,16 @@ impl<'a> Hearing<'a> {
         (adjusted_r2 * (0..rows.len()).map(gain).sum::<f64>()).max(0.0)
     }
 
+    /// Whether a variable's columns are together as far from no effect as a far value is from the middle.
+    pub fn shows_effect(&self, variable: &Variable) -> bool {
+        let (beta, p) = (&self.account.estimate.coefficients, self.ranges.len());
+        let own = Vec::from_iter((0..p).filter(|&j| self.is_made_of(j, variable)));
+        let covariance = symmetric(&Cholesky::of(self.information(), p).inverse(), p);
+        let wald = Cholesky::of(&submatrix(&covariance, &own), own.len())
+            .inverse_form(&self.pick(&own, |j| beta[j]));
+        wald > FAR * FAR + own.len() as f64
+    }
+
     /// Do a group's responses look as if the effect went on, as if it levelled off, or as if the
     /// value said nothing? Values beyond a gap must prove themselves to stay, and an unbroken tail
     /// must be proved wrong to go.

@@ -73,7 +73,7 @@ fn trial(
         alarm_rate: options.alarm_rate,
     };
 
-    let (mut charges, findings) = charges(design, &terms, everyone, options)?;
+    let (mut charges, findings) = charges(design, &terms, everyone, options, None)?;
     pardon::grant(design, &whole, findings.last_account(), options, &mut charges);
     let lost: Vec<usize> = charges.iter().map(|charge| charge.row).collect();
     let kept = whole.counts_without(&lost);
@@ -111,16 +111,24 @@ fn check_weights(design: &Design) -> Result<()> {
     Ok(())
 }
 
-/// Steps 1 to 4: the charges, and how they were found.
+/// Steps 1 to 4: the charges, and how they were found. An `earlier` account of rows like these spares
+/// the search for one.
 fn charges(
     design: &Design,
     terms: &[usize],
     everyone: Suspects,
     options: &TriageOptions,
+    earlier: Option<&Account>,
 ) -> Result<(Vec<Charge>, Findings)> {
+    let account_of = |rows: Suspects| {
+        earlier.map_or_else(|| rows.account(), |earlier| Ok(rows.account_like(earlier)))
+    };
     let whole = everyone.sample;
     let counts = whole.counts_without(&[]);
-    let variables = variables(design, terms, whole.counts);
+    let mut variables = variables(design, terms, whole.counts);
+    if options.is_of_a_sample {
+        variables.iter_mut().for_each(Variable::add_outer_tails);
+    }
     let mut groups: Vec<(&Variable, &Group)> =
         variables.iter().flat_map(|x| x.groups.iter().map(move |group| (x, group))).collect();
     let mut far = far_rows(&variables);
@@ -135,7 +143,7 @@ fn charges(
     let mut sources: Vec<Vec<&String>> =
         whole.x.picked().iter().map(|&j| design.sources_of(j).iter().collect()).collect();
     let plain_sources = sources.clone();
-    let plain = Hearing::new(core, core.account()?, &counts, &plain_sources);
+    let plain = Hearing::new(core, account_of(core)?, &counts, &plain_sources);
     let (trusted, groups): (Vec<_>, Vec<_>) =
         groups.into_iter().partition(|(variable, _)| options.trusts_any(variable.sources));
     let mut harmful: Vec<_> = plain.harms(&groups).into_iter().zip(groups).collect();
@@ -159,11 +167,17 @@ fn charges(
         ..core
     };
     let has_faults = !bent.bends.is_empty() || precisions.is_some();
-    let account = if has_faults { allowed.account()? } else { plain.account.clone() };
+    let account = if has_faults { account_of(allowed)? } else { plain.account.clone() };
     let allowed = Hearing::new(allowed, account, &counts, &sources);
 
     let mut charges: Vec<Option<Charge>> = vec![None; whole.row_count()];
-    harmful.retain(|(_, (variable, group))| allowed.refuses(variable, group));
+    // A sample has more than its share of a tail, so the noise of an idle variable's slope would tell there.
+    let is_idle = |variable, group: &Group| {
+        options.is_of_a_sample && !group.is_detached && !allowed.shows_effect(variable)
+    };
+    harmful.retain(|(_, (variable, group))| {
+        allowed.refuses(variable, group) && !is_idle(variable, group)
+    });
     let mut cuts = Vec::new();
     for (harm, (variable, group)) in harmful {
         let evidence = (harm - HARM).max(0.0);

@@ -29,6 +29,8 @@ pub struct TriageOptions {
     pub(super) rows: Vec<usize>,
     pub(super) columns: Vec<String>,
     doubted: Vec<String>,
+    /// Whether the rows are a sample of very many, with the far ones of all.
+    pub(super) is_of_a_sample: bool,
 }
 
 fn columns_in(design: &Design) -> Vec<&str> {
@@ -45,6 +47,7 @@ impl Default for TriageOptions {
             rows: Vec::new(),
             columns: Vec::new(),
             doubted: Vec::new(),
+            is_of_a_sample: false,
         }
     }
 }
@@ -94,6 +97,10 @@ impl TriageOptions {
             doubted: self.doubted.iter().filter(applies).cloned().collect(),
             ..self.clone()
         }
+    }
+
+    pub(crate) fn for_a_sample(&self) -> Self {
+        TriageOptions { is_of_a_sample: true, ..self.clone() }
     }
 
     pub(super) fn trusts_any(&self, columns: &[String]) -> bool {

@@ -111,6 +111,8 @@ pub struct Rule {
     pub verdict: Verdict,
     /// `None` if its rows could not be judged.
     pub suspicion: Option<Suspicion>,
+    /// The sample's account, if it has strays. Only then has a wider law been heard.
+    settled: Option<Account>,
 }
 
 impl Rule {
@@ -122,6 +124,8 @@ impl Rule {
         observations: f64,
     ) -> Result<Self> {
         let (verdict, findings) = trial(design, sample, options)?;
+        let settled =
+            findings.as_ref().map(|findings| findings.plain.clone()).filter(Account::has_strays);
         let suspicion = findings.map(|Findings { plain, cuts, .. }| {
             // A lone stray pays for its own mean, and for saying which row it is.
             let lone = 2.0 * (observations / options.alarm_rate).ln();
@@ -142,7 +146,7 @@ impl Rule {
                 cuts,
             }
         });
-        Ok(Rule { verdict, suspicion })
+        Ok(Rule { verdict, suspicion, settled })
     }
 
     /// The verdict on the first `suspects` rows of a design. The others are the sample, and each suspect
@@ -169,7 +173,7 @@ impl Rule {
             precisions: precisions.as_deref(),
             alarm_rate: options.alarm_rate,
         };
-        let (charges, findings) = charges(design, &terms, others, options)?;
+        let (charges, findings) = charges(design, &terms, others, options, self.settled.as_ref())?;
         found.extend(
             charges.into_iter().filter(|charge| charge.row < suspects && counts[charge.row] > 0.0),
         );

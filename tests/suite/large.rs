@@ -159,6 +159,8 @@ fn damaged() -> (Data, Vec<usize>) {
     let mut rows = Vec::from_iter((0..ROWS - 20).step_by(50));
     rows.iter().for_each(|&row| data.0[row][0] += 60.0);
     (data.0[7][0], data.0[40_001][1], data.0[40_002][1]) = (1e9, 999.0, -50.0);
+    // With a low response, that last row would do no harm.
+    data.0[40_002][0] = 12.0;
     rows.extend([7, 40_001, 40_002]);
     rows.sort_unstable();
     (data, rows.into_iter().map(|row| row + 1).collect())
@@ -175,7 +177,11 @@ fn damage_is_set_aside_in_few_passes_whatever_the_order_of_the_rows() {
         ControlFlow::Continue(())
     });
     let found = job.select(&spec, data.split(&spec)).unwrap();
-    assert_eq!(rows_set_aside(found.best()), rows);
+    let lost = rows_set_aside(found.best());
+    let missed = Vec::from_iter(
+        rows.iter().filter(|row| lost.binary_search(row).is_err()).map(|row| data.0[row - 1]),
+    );
+    assert!(missed.is_empty() && lost.len() == rows.len(), "{missed:?} of {}", lost.len());
     assert!((5..=25).contains(&passes.load(Ordering::Relaxed)), "{passes:?}");
 
     let backwards = Data(data.0.iter().rev().copied().collect());
@@ -217,6 +223,15 @@ fn the_leaders_have_the_deviances_of_their_own_fits_where_the_quadratic_is_poor(
         let gap = bic(&model.terms) - bic(found.selected());
         assert!((0.5 * ROWS as f64 * model.gap - gap).abs() < 0.01, "{model:?} is behind by {gap}");
     }
+}
+
+#[test]
+fn mistyped_values_that_leave_no_gap_do_not_move_the_slope() {
+    let mut data = Data::new("gaussian", "identity", false);
+    data.0.iter_mut().for_each(|row| row[0] += 0.3 * row[2]);
+    data.0.iter_mut().step_by(1000).for_each(|row| row[2] *= 100.0);
+    let fit = fit_with(&data.table(), "y ~ x + z + f", "estimator=triage");
+    assert!((estimate(&fit, "z") - 0.3).abs() < 0.01, "{fit}");
 }
 
 #[test]

@@ -98,6 +98,15 @@ impl<'a> Suspects<'a> {
         Ok(if widened.cost < best.cost { widened } else { best })
     }
 
+    /// The account that is reached from an earlier one of rows like these, under its law. Any further
+    /// columns start at zero.
+    pub fn account_like(&self, earlier: &Account) -> Account {
+        let mut estimate = earlier.estimate.clone();
+        estimate.coefficients.resize(self.sample.column_count(), 0.0);
+        let inquiry = Inquiry::new(self, earlier.law.clone());
+        inquiry.cheapest(&[inquiry.cut(estimate)])
+    }
+
     /// The same fit's account of these rows, given their residuals.
     pub fn split(&self, account: &Account, residuals: Vec<f64>) -> Account {
         Inquiry::new(self, account.law.clone()).split(

@@ -26,8 +26,10 @@ const LEADERS: usize = 4;
 /// So is the best without any one term, unless that is behind by so many coefficients' costs. For a rare
 /// level a quadratic can be wrong by a large factor.
 const OUT_OF_REACH: f64 = 5.0;
-/// A quadratic that misses a leader's deviance by more than this is poor.
+/// A quadratic that misses a leader's deviance by more than this, and this share of its distance from the
+/// best one's, is poor.
 const TOLERATED_MISS: f64 = 0.5;
+const TOLERATED_SHARE: f64 = 0.25;
 const ROUNDS: usize = 8;
 
 /// Least squares with the dispersion of the real rows.
@@ -143,6 +145,7 @@ impl Condensed {
                 solved.iter().for_each(|solved| subsets.cache.replace(as_subset(terms, solved)));
             }
             let mut new = leaders(run, &study)?;
+            let best = new.first().map_or(0.0, |best| best.deviance);
             new.retain(|leader| tried.iter().all(|known| known.0 != leader.terms));
             if new.is_empty() || round == ROUNDS {
                 warnings.extend(faults);
@@ -154,8 +157,10 @@ impl Condensed {
                 rows.solve(&leader.columns, &start).ok().filter(|solved| solved.estimate.converged)
             })?;
             let is_missed = |(leader, solved): (&SubsetFit, &Option<Solved>)| {
+                let tolerated =
+                    TOLERATED_MISS + TOLERATED_SHARE * (leader.deviance - best).max(0.0);
                 solved.as_ref().is_none_or(|solved| {
-                    (solved.deviance / scale - leader.deviance).abs() > TOLERATED_MISS
+                    (solved.deviance / scale - leader.deviance).abs() > tolerated
                 })
             };
             let missed = Vec::from_iter(new.iter().zip(&fits).map(is_missed));
