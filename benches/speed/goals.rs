@@ -114,19 +114,6 @@ pub fn wide() -> Outcome {
     Ok(())
 }
 
-pub fn long() -> Outcome {
-    let data = problem("poisson", 1_000_000, 20, 0, false)?;
-    let file = written(&data, "long")?;
-    let theirs = classical("glm", &file, "poisson")?;
-    let ours = seconds("poisson", &everything(&data)?)?;
-    let (_, peak) =
-        program(&["select", &file, "y ~ .", "--family", "poisson", "--goal", "explain"])?;
-    println!(
-        "Poisson, n = 1e6: one glm() {theirs:.2} s, the selection {ours:.2} s and {peak:.0} MB, the design 168 MB"
-    );
-    Ok(())
-}
-
 pub fn growth() -> Outcome {
     let sized = |rows: usize, terms: usize| problem("poisson", rows, terms, 0, false);
     let time = |table: Table| seconds("poisson", &everything(&table)?);

@@ -17,10 +17,9 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 18] = [
+const JOBS: [Job; 17] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
-    ("long", goals::long),
     ("growth", goals::growth),
     ("triage", triage::triage),
     ("dispersions", dispersions::dispersions),

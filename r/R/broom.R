@@ -24,18 +24,22 @@ glance.robglm <- function(x, ...) {
   ))
 }
 
-augment.robglm <- function(x, data = NULL, newdata = NULL, type.predict = NULL, ...) {
+augment.robglm <- function(x, data = NULL, newdata = NULL, type.predict = NULL, se_fit = FALSE, ...) {
   is_hurdle <- inherits(x, "robglm_hurdle")
   type <- type.predict %||% if (is_hurdle) "response" else "link"
-  if (!is.null(newdata)) {
-    newdata$.fitted <- unname(predict(x, newdata, type))
-    return(as_tibble(newdata))
+  with_fit <- function(rows) {
+    found <- predict(x, newdata, type, se.fit = se_fit)
+    rows$.fitted <- unname(if (se_fit) found$fit else found)
+    rows$.se.fit <- if (se_fit) unname(found$se.fit)
+    rows
   }
-  data <- data %||% x$model
-  if (nrow(data) != nrow(x$model)) refuse("data", "`data` must have the rows that were given to the fit")
-  rows <- structure(pick(data, x$rows), terms = NULL)
+  if (!is.null(newdata)) {
+    return(as_tibble(with_fit(newdata)))
+  }
+  data <- data %||% x$frame
+  if (nrow(data) != nrow(x$frame)) refuse("data", "`data` must have the rows that were given to the fit")
   x$na.action <- NULL
-  rows$.fitted <- unname(predict(x, type = type))
+  rows <- with_fit(structure(pick(data, x$rows), terms = NULL))
   rows$.resid <- unname(residuals(x))
   if (!is_hurdle) {
     rows$.weight <- x$diagnostics$robustness_weight * x$diagnostics$x_weight

@@ -7,15 +7,27 @@ has_other_contrasts <- function(value) {
   is_category && !identical(attr(value, "contrasts") %||% usual, "contr.treatment")
 }
 
+check_contrasts <- function(variable) {
+  given <- attr(variable$value, "contrasts")
+  if (is.matrix(given) && ncol(given) < nrow(given) - 1) {
+    refuse("formula", "`", variable$label, "` has fewer contrasts than its levels need; ",
+           "use those contrasts as columns of numbers")
+  }
+}
+
 # The matrix that gives R's coefficients from those that the library has estimated. It is NULL if R
 # would make other columns of the model's terms, as it does of chosen forms.
 recoding <- function(own, frame) {
   terms <- stats::delete.response(stats::terms(own$formula))
-  names <- vapply(variables_of(terms), text_of, "")
+  names <- grep("^offset\\(", vapply(variables_of(terms), text_of, ""), invert = TRUE, value = TRUE)
   places <- match(names, vapply(variables_of(attr(frame, "terms")), text_of, ""))
   if (anyNA(places) || !any(vapply(frame[places], has_other_contrasts, NA))) {
     return(NULL)
   }
+  # The order in which variables are first named settles the names of their products.
+  named <- paste(names[order(places)], collapse = " + ")
+  chosen <- paste(c(attr(terms, "intercept"), attr(terms, "term.labels")), collapse = " + ")
+  terms <- stats::terms(stats::as.formula(sprintf("~ (%s) - (%s) + %s", named, named, chosen)))
   frame <- stats::na.omit(frame[own$rows, places, drop = FALSE])
   is_category <- !vapply(frame, function(value) is.numeric(unclass(value)) && !is.factor(value), NA)
   frame[is_category] <- lapply(frame[is_category], function(value) {

@@ -162,7 +162,7 @@ in_r_words <- function(texts, variables, are_coefficients = FALSE) {
     if (own$text != own$label && (are_coefficients || !startsWith(own$text, "I("))) {
       texts <- gsub(own$text, own$label, texts, fixed = TRUE)
     }
-    for (k in rev(seq_along(own$suffixes))[are_coefficients]) {
+    for (k in rev(seq_along(if (are_coefficients) own$suffixes))) {
       pattern <- paste0("(^|:)\\Q", own$label, k, "\\E(?=:|$)")
       name <- gsub("\\", "\\\\", paste0(own$label, own$suffixes[k]), fixed = TRUE)
       texts <- gsub(pattern, paste0("\\1", name), texts, perl = TRUE)

@@ -59,7 +59,7 @@ residuals.robglm <- function(object, type = c("deviance", "pearson", "response")
     if (!missing(type) && match.arg(type) != "response") {
       refuse("option", "a hurdle has response residuals only; its `zero` and `positive` have all")
     }
-    return(by_row(object, stats::model.response(object$model)[object$rows]) - fitted(object))
+    return(by_row(object, stats::model.response(object$frame)[object$rows]) - fitted(object))
   }
   rows <- object$diagnostics
   unit <- object$figures$scale * sqrt(rows$multiplier)
@@ -85,6 +85,12 @@ logLik.robglm <- function(object, ...) { # nolint: object_name_linter.
 }
 
 nobs.robglm <- function(object, ...) object$figures$n
+
+weights.robglm <- function(object, ...) by_row(object, object$weights %||% rep(1, length(object$rows)))
+
+df.residual.robglm <- function(object, ...) nobs(object) - NROW(object[["set_aside"]]) - object$figures$rank
+
+model.frame.robglm <- function(formula, ...) pick(formula$frame, formula$rows)
 
 formula.robglm <- function(x, ...) x$formula
 

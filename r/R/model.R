@@ -58,7 +58,8 @@ ask <- function(command, object, newdata, options, expression = "") {
 
 predict.robglm_model <- function(object, newdata = NULL, type = c("link", "response"),
                                  se.fit = FALSE, interval = c("none", "confidence", "prediction"),
-                                 level = 0.95, ...) {
+                                 level = 0.95, na.action = stats::na.pass, ...) {
+  if (!is.null(newdata)) newdata <- match.fun(na.action)(newdata)
   fields <- native("describe", object$file, character())
   interval <- match.arg(interval)
   has_one_link <- is.null(fields[["zero"]])

@@ -54,6 +54,7 @@ as_options <- function(options) {
     refuse("option", "every option needs its name, as in `goal = \"predict\"`")
   }
   as_text <- function(value) {
+    if (!is.atomic(value)) refuse("option", "an option takes numbers, text, TRUE or FALSE")
     if (is.logical(value)) {
       tolower(value)
     } else if (is.numeric(value)) {
@@ -81,8 +82,9 @@ as_column <- function(value, name) {
   if (!is.factor(value)) {
     return(as.double(value))
   }
-  levels <- enc2utf8(levels(value))
-  structure(as.integer(value), levels = replace(levels, is.na(levels), "NA"), class = "factor")
+  # To the library, empty text is a missing value.
+  levels <- sub("^$", "(blank)", paste0(levels(value)))
+  structure(as.integer(value), levels = enc2utf8(levels), class = "factor")
 }
 
 as_columns <- function(values) {

@@ -26,7 +26,8 @@ result_of <- function(parts, request) {
   result$na.action <- if (length(left_out)) {
     structure(left_out, names = row_names[request$rows[left_out]], class = omission)
   }
-  result$model <- request$frame
+  result$frame <- request$frame
+  result$weights <- if (!is.null(request$weights)) request$frame[[request$weights]][own$rows]
   structure(c(result, own), class = c(if (length(parts$halves)) "robglm_hurdle", "robglm", "robglm_model"))
 }
 
@@ -34,6 +35,10 @@ single_of <- function(fields, diagnostics, request) {
   json <- fields$json
   fit <- json[["fit"]] %||% json
   in_r <- function(texts) in_r_words(texts, request$variables)
+  # As for glm(), the argument `offset` is no part of the formula, so that `update` can change it.
+  if (!is.null(request$offset)) {
+    fit$formula <- sub(sprintf(" + offset(%s)", request$offset), "", fit$formula, fixed = TRUE)
+  }
   table <- coefficient_frame(fit$coefficients, request$variables)
   is_estimated <- !is.na(table$estimate)
   covariance <- matrix(NA_real_, nrow(table), nrow(table), dimnames = list(table$name, table$name))

@@ -72,6 +72,7 @@ request_of <- function(call, formula, data, na.action, options) {
 
   response <- response_of(frame)
   variables <- c(response, predictors_of(frame, sides))
+  lapply(variables, check_contrasts)
   columns <- as.list(frame[field(weights, "column")])
   options[roles[names(weights)]] <- field(weights, "column")
   # The library drops incomplete rows itself, and tells of them.
@@ -98,12 +99,20 @@ request_of <- function(call, formula, data, na.action, options) {
   }
   computed <- c(Filter(function(own) !own$is_native, variables), weights)
   list(
-    columns = shared$columns, options = options, frame = frame, rows = rows,
+    columns = shared$columns, weights = weights$weights$column, options = options, frame = frame, rows = rows,
+    offset = if (!is.null(offset)) variables[[text_of(offset)]]$text,
     variables = variables, omission = treated$class, env = environment(formula),
     computed = stats::setNames(lapply(computed, `[[`, "again"), field(computed, "column")),
     needed = field(Filter(function(own) !own$is_native, variables[-seq_along(response)]), "column")
   )
 }
+
+other_ways <- c(
+  prior_weights = "in R, prior weights are `weights`",
+  contrasts = "set them on the factor, with contrasts() or C()",
+  control = "robglm has its own solver, so leave it out",
+  start = "robglm finds its own start, so leave it out"
+)
 
 # `arguments` is the frame of the entry point.
 run <- function(selects, call, arguments, caller, options) {
@@ -121,7 +130,9 @@ run <- function(selects, call, arguments, caller, options) {
   if (!is.null(threads) && !(length(threads) == 1 && threads %in% 1:1024)) {
     refuse("option", "`threads` must be from 1 to 1024, or NULL for all cores")
   }
-  if ("prior_weights" %in% names(options)) refuse("option", "in R, prior weights are `weights`")
+  for (name in intersect(names(options), names(other_ways))) {
+    refuse("option", "there is no option `", name, "`; ", other_ways[[name]])
+  }
   na.action <- if ("na.action" %in% names(call)) {
     arguments$na.action
   } else if (!identical(options$missing, "impute")) {

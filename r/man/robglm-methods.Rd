@@ -18,7 +18,8 @@
 \title{Methods for a Fit or a Selection}
 \description{
   They work as for \code{\link[stats]{glm}}, and so do \code{print}, \code{summary}, \code{coef},
-  \code{fitted}, \code{deviance}, \code{logLik}, \code{nobs}, \code{formula} and \code{update}. After a
+  \code{fitted}, \code{deviance}, \code{logLik}, \code{nobs}, \code{df.residual}, \code{weights},
+  \code{model.frame}, \code{formula} and \code{update}. After a
   selection they describe the chosen model, and its plain intervals and p-values are optimistic.
 }
 \usage{
@@ -27,7 +28,8 @@
 \method{residuals}{robglm}(object, type = c("deviance", "pearson", "response"), ...)
 \method{plot}{robglm}(x, which = 1:2, ...)
 \method{tidy}{robglm}(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...)
-\method{augment}{robglm}(x, data = NULL, newdata = NULL, type.predict = NULL, ...)
+\method{augment}{robglm}(x, data = NULL, newdata = NULL, type.predict = NULL,
+        se_fit = FALSE, ...)
 }
 \arguments{
   \item{object, x}{a result of \code{\link{robglm_select}} or \code{\link{robglm_fit}}.}
@@ -41,6 +43,7 @@
   \item{data}{the data of the fit, to have all of its columns.}
   \item{newdata}{other rows to predict.}
   \item{type.predict}{the \code{type} of \code{\link{predict.robglm_model}}.}
+  \item{se_fit}{whether to add the standard errors of the predictions.}
   \item{\dots}{graphical parameters for \code{plot}. The others ignore them.}
 }
 \details{

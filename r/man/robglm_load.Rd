@@ -17,7 +17,7 @@ robglm_load(path)
 
 \method{predict}{robglm_model}(object, newdata = NULL, type = c("link", "response"),
         se.fit = FALSE, interval = c("none", "confidence", "prediction"),
-        level = 0.95, ...)
+        level = 0.95, na.action = stats::na.pass, ...)
 
 robglm_evaluate(object, newdata = NULL, ...)
 robglm_effects(object, newdata = NULL, ...)
@@ -32,6 +32,7 @@ robglm_contrast(object, expression, level = 0.95)
   \item{se.fit}{whether to give standard errors too.}
   \item{interval}{an interval for the mean, or for one new response.}
   \item{level}{its confidence.}
+  \item{na.action}{what becomes of incomplete rows of \code{newdata}. By default they get \code{NA}.}
   \item{expression}{text with arithmetic on the coefficients, by the names that \code{print} shows first.}
   \item{\dots}{\link[=robglm_options]{options} such as \code{unseen}, and \code{by} or \code{ratio} for effects.}
 }

@@ -21,6 +21,11 @@ pub fn median(values: &mut [f64]) -> f64 {
     }
 }
 
+/// The least and the greatest of the values that are not NaN. Both are NaN if there are none.
+pub fn ends(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    values.into_iter().fold([f64::NAN; 2], |[low, high], value| [low.min(value), high.max(value)])
+}
+
 /// The median with each value repeated by its count.
 pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>) -> f64 {
     let Some(counts) = counts else { return median(&mut values.collect::<Vec<_>>()) };

@@ -71,6 +71,11 @@ pub fn to_15_digits(value: f64) -> f64 {
     }
 }
 
+/// Whether all are numbers within the limit of size. Without an early exit, many are checked at a time.
+pub fn are_sound(values: &[f64]) -> bool {
+    values.iter().fold(true, |all, value| all & (value.abs() <= limits::MAGNITUDE))
+}
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Column {
     /// Empty if the header gives none.
@@ -100,10 +105,14 @@ impl Column {
         Column { name: name.into(), ..Column::default() }
     }
 
-    /// Notes whether it is sound, while its values are still in the cache. It must then grow only by `append`.
-    pub fn surveyed(self) -> Self {
-        let is_sound = self.values.iter().fold(true, |all, x| all & (x.abs() <= limits::MAGNITUDE));
-        Column { is_sound, ..self }
+    /// It must then grow only by `append`, which keeps track of whether it is sound.
+    pub fn of_numbers(name: &str, mut values: Vec<f64>) -> Self {
+        let is_sound = are_sound(&values);
+        if !is_sound {
+            // A caller's NaN may carry any bits, and must not be taken for a word.
+            values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::NAN);
+        }
+        Column { values, is_sound, ..Column::new(name) }
     }
 
     /// Whether it is known to hold nothing but usable numbers.
@@ -188,7 +197,7 @@ impl Column {
     /// Adds the rows of another part of the same column. Declared levels are in the order of their mention.
     pub fn append(&mut self, other: &Column) {
         (0..other.values.len()).for_each(|row| self.push_cell(other.cell(row)));
-        self.is_sound &= other.values.iter().all(|x| x.abs() <= limits::MAGNITUDE);
+        self.is_sound &= are_sound(&other.values);
         self.is_categorical |= other.is_categorical;
         self.has_missing_words |= other.has_missing_words;
         if let Some(levels) = &other.level_order {
@@ -294,12 +303,7 @@ impl Table {
         name: &str,
         values: impl IntoIterator<Item = T>,
     ) -> Result<Self> {
-        // A caller's NaN may carry any bits, and must not be taken for a word.
-        let plain = |value: T| if value.as_().is_nan() { f64::NAN } else { value.as_() };
-        self.with_column(
-            Column { values: values.into_iter().map(plain).collect(), ..Column::new(name) }
-                .surveyed(),
-        )
+        self.with_column(Column::of_numbers(name, values.into_iter().map(T::as_).collect()))
     }
 
     /// Adds several columns of numbers under one name. In a formula they are one term, as a spline's are.
@@ -357,7 +361,7 @@ impl Table {
     }
 
     /// Adds a factor whose levels are in this order, the first being the baseline. Each row has the
-    /// index of its level, or `None` for a missing value.
+    /// index of its level, or `None` for a missing value. An empty level is missing too.
     ///
     /// # Errors
     ///
@@ -379,8 +383,8 @@ impl Table {
                 })
                 .transpose()?
             {
-                Some(level) => column.push_word(level.as_ref()),
-                None => column.values.push(f64::NAN),
+                Some(level) if !level.as_ref().is_empty() => column.push_word(level.as_ref()),
+                _ => column.values.push(f64::NAN),
             }
         }
         self.with_column(column)

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::model_file::Contents;
 use crate::base::error::{Result, ensure};
+use crate::base::order::ends;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions::Call;
 use crate::data::formula::syntax::{Expr, Kind};
@@ -171,7 +172,7 @@ pub fn changes(frame: &Frame, column: &str, users: &[User]) -> Result<Vec<Change
         return Ok(against_first_of(&frame.factor(&own)?.levels));
     }
     let values = frame.numbers(reading.unwrap_or(&own))?;
-    let [low, high] = [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick));
+    let [low, high] = ends(values.iter().copied());
     let is_zero_or_one = values.iter().all(|&value| value == 0.0 || value == 1.0);
     if reading.is_none()
         && is_zero_or_one

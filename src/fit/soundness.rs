@@ -15,6 +15,9 @@ const MANY_FLAT: f64 = 0.2;
 /// The flat rows that are examined, each of which costs a product with the covariance.
 const FLAT_ROWS: usize = 20;
 
+/// Pearson's statistic passes its degrees of freedom by so many standard deviations once in a thousand.
+const BEYOND_CHANCE: f64 = 3.0;
+
 /// The rows in use whose means have run to where the link is flat, if they are many and within two
 /// standard errors could be typical ones. Such a fit is nearly separated.
 fn rows_run_off(sample: &Sample, at: &Estimate, covariance: &Array2<f64>) -> Vec<usize> {
@@ -137,7 +140,13 @@ impl Problem {
             return None;
         }
         let Some(verdict) = &self.verdict else {
-            return overdispersion(sample, at).map(|(_, warning)| warning);
+            // The median of a few discrete residuals can be wide though their variance is the family's.
+            let is_wide = |_: &_| {
+                let freedom = sample.freedom().max(1.0);
+                sample.sum(at, None, |row| row.residual * row.residual)
+                    > freedom + BEYOND_CHANCE * (2.0 * freedom).sqrt()
+            };
+            return overdispersion(sample, at).filter(is_wide).map(|(_, warning)| warning);
         };
         let family = self.glm.family().name();
         let judge = verdict.wider.as_ref()?.family().name();

@@ -8,12 +8,12 @@ use super::{Fit, Problem, Totals};
 use crate::base::error::{Result, ensure, error};
 use crate::large::{Large, Solved, Sums, View, Viewed};
 use crate::linalg::{inverse_information, sandwich};
-use crate::triage::Verdict;
+use crate::triage::{Verdict, bad_leverage};
 use crate::{Advice, Warning, XWeights};
 
 /// The warnings that the sample's own fit is trusted with.
-const SEEN_IN_A_SAMPLE: [&str; 5] =
-    ["aliased", "overdispersion", "excess_zeros", "curvature", "no_overdispersion"];
+const SEEN_IN_A_SAMPLE: [&str; 6] =
+    ["aliased", "overdispersion", "excess_zeros", "curvature", "no_overdispersion", "bad_leverage"];
 
 /// What an ordinary fit would work out from its rows.
 #[derive(Clone)]
@@ -105,12 +105,22 @@ fn warnings_of_sample(problem: &Problem, large: &Large) -> Vec<Warning> {
         .map(|verdict| Verdict { wider: verdict.wider.clone(), ..Default::default() }.into());
     let problem =
         Problem { design: large.sample.clone(), x_weights: None, verdict, ..problem.clone() };
-    let is_triaged = problem.verdict.is_some();
-    let fit = problem.fit().and_then(|estimate| Fit::new(problem, estimate, Vec::new()));
-    let fit = fit.map(|fit| if is_triaged { fit.with_curvature_check() } else { fit });
-    let mut warnings = fit.map(|fit| fit.warnings).unwrap_or_default();
+    let warnings_of = |estimate| {
+        let Problem { design, terms, estimator, .. } = &problem;
+        if problem.verdict.is_some() {
+            return Ok(Fit::new(problem.clone(), estimate, Vec::new())?
+                .with_curvature_check()
+                .warnings);
+        }
+        let leverage = bad_leverage(design, terms, &problem.sample(), &**estimator, &estimate);
+        Ok(Fit::new(problem.clone(), estimate, Vec::from_iter(leverage))?.warnings)
+    };
+    let mut warnings = problem.fit().and_then(warnings_of).unwrap_or_default();
     warnings.retain(|warning| SEEN_IN_A_SAMPLE.contains(&warning.code));
-    for warning in warnings.iter_mut().filter(|warning| warning.code == "excess_zeros") {
+    for warning in warnings
+        .iter_mut()
+        .filter(|warning| matches!(warning.code, "excess_zeros" | "bad_leverage"))
+    {
         *warning = warning.clone().within("in a sample of the rows");
     }
     warnings
@@ -167,7 +177,11 @@ impl Fit {
         let totals = Totals { fitted: unit * own.sums.fitted_total, observed: unit * kept.amount };
         let totals = Some(totals).filter(|_| problem.glm.family().support() != Support::Real);
         let is_robust = !problem.estimator.is_maximum_likelihood();
-        warnings.extend(totals.filter(|totals| is_robust && totals.differ()).map(Totals::warning));
+        warnings.extend(
+            totals
+                .filter(|totals| is_robust && estimate.converged && totals.differ())
+                .map(Totals::warning),
+        );
         let mut fit = Fit {
             robustness: (0..problem.design.row_count()).map(|row| f64::from(row >= lost)).collect(),
             problem: problem.outliving_its_run(),

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use crate::Design;
-use crate::base::order::{order, tally};
+use crate::base::order::{ends, order, tally};
 use crate::data::design::Source;
 use crate::triage::Margin;
 
@@ -40,7 +40,7 @@ pub struct Features {
 fn of_numbers(values: &[f64], doubtful: &[usize]) -> (Vec<Vec<f64>>, usize) {
     let mut sound = values.to_vec();
     doubtful.iter().for_each(|&row| sound[row] = f64::NAN);
-    let [low, high] = [f64::min, f64::max].map(|pick| sound.iter().copied().fold(f64::NAN, pick));
+    let [low, high] = ends(sound.iter().copied());
     let mapped = |map: &dyn Fn(f64) -> f64| {
         values
             .iter()

@@ -8,6 +8,7 @@ use rand::{Rng, RngExt};
 
 use super::features::Column;
 use super::ladder::Ladder;
+use crate::base::order::ends;
 use crate::kernels::{Columns, Matrix, add_linear_predictor};
 use crate::linalg::{Cholesky, dot, submatrix, symmetric, weighted_sums};
 
@@ -122,8 +123,7 @@ impl Matching<'_> {
         random: &mut impl Rng,
     ) -> Vec<usize> {
         let codes = &self.column.forms[0];
-        let [low, high] = [f64::min, f64::max]
-            .map(|pick| donors.iter().map(|&row| codes[row]).fold(f64::NAN, pick));
+        let [low, high] = ends(donors.iter().map(|&row| codes[row]));
         if low == high || recipients.is_empty() {
             return donors.iter().copied().cycle().take(recipients.len()).collect();
         }

@@ -10,7 +10,9 @@ use super::questions::Question;
 use super::sums::{Sizes, Summand, Sums};
 use crate::Glm;
 use crate::base::error::{Result, ensure, error};
-use crate::engine::{Effort, Estimate, NormalEquations, Outcome, Sample, Solver, Weighting};
+use crate::engine::{
+    Effort, Estimate, NormalEquations, Outcome, Sample, Solver, Weighting, separated_rows,
+};
 use crate::linalg::dot;
 use crate::subsets::{Quadratic, coefficients_on};
 
@@ -185,8 +187,21 @@ impl Viewed<'_> {
             Model,
             "the rows fit exactly, so there is nothing to estimate from their sums"
         );
+        let has_run_off = start.diverged
+            || separated_rows(&sample, &*self.large.source.estimator, &start).is_some();
         start.coefficients = near.map_or(start.coefficients, <[f64]>::to_vec);
         let mut solved = self.solve(columns, &start)?;
+        if has_run_off {
+            // From far along a walk to infinity, a few rows on the wrong side can throw a step anywhere.
+            let flat = Estimate::new(sample.starting_coefficients()?, start.dispersion);
+            if sample
+                .total_deviance(&solved.estimate)
+                .total_cmp(&sample.total_deviance(&flat))
+                .is_gt()
+            {
+                solved = self.solve(columns, &flat)?;
+            }
+        }
         match self.glm.family().dispersion() {
             Dispersion::Scale => {
                 solved.estimate.dispersion =

@@ -47,7 +47,7 @@ impl Spec {
             !selects || self.goal() != Goal::Cautious,
             Option,
             [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
-            "with rows in partitions, the goal `cautious` and the papers' criteria cannot work; use"
+            "with rows in partitions, neither the goal `cautious` nor another criterion can work; use only"
         );
         Ok(())
     }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::far::Variable;
+use crate::base::order::ends;
 use crate::base::text::{counted, list};
 use crate::engine::Account;
 use crate::{Design, Glm, Warning};
@@ -112,11 +113,7 @@ impl RowGroup {
             Reason::Remote => format!("{rows} with a {side} {variable}"),
             Reason::Stray => format!("{rows} with {variable} too {side} for the model"),
         };
-        let values = charges.iter().map(|charge| charge.fault(design).1);
-        let range = (
-            values.clone().fold(f64::INFINITY, f64::min),
-            values.fold(f64::NEG_INFINITY, f64::max),
-        );
+        let range = ends(charges.iter().map(|charge| charge.fault(design).1)).into();
         let evidence = charges[charges.len() - 1].evidence;
         let rows = charges.iter().map(|charge| charge.outcome(design).row).collect();
         RowGroup { description, reason, variable, high, range, evidence, rows }

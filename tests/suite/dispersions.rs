@@ -126,3 +126,16 @@ fn a_family_refuses_an_impossible_response() {
         );
     }
 }
+
+#[test]
+fn small_poisson_counts_are_not_called_overdispersed() {
+    let random = &mut crate::random::Random::new("small counts", 1);
+    let x = Vec::from_iter((0..20_000).map(|_| random.normal()));
+    let y = Vec::from_iter(x.iter().map(|x| random.poisson((0.1 + 0.3 * x).exp())));
+    for options in ["family=poisson", "family=poisson estimator=ml"] {
+        assert_eq!(
+            fit_with(&table_of(&y, std::slice::from_ref(&x)), "y ~ .", options).warnings(),
+            []
+        );
+    }
+}

@@ -287,3 +287,24 @@ fn the_threads_change_nothing() {
     });
     assert!(one == three);
 }
+
+#[test]
+fn faults_in_partitions_are_told_as_in_memory() {
+    let mut data = Data::new("binomial", "logit", false);
+    let fit = |data: &Data, options: &str| {
+        let spec = spec("y ~ z + f", options);
+        Job::new().fit(&spec, data.split(&spec))
+    };
+    data.0.iter_mut().for_each(|row| row[0] = f64::from(row[2] > 0.0));
+    let separated = fit(&data, "family=binomial").unwrap();
+    assert!(estimate(&separated, "z") > 10.0 && !separated.converged());
+
+    data.0.iter_mut().for_each(|row| row[0] = row[1] + row[2]);
+    data.0[77_777][2] = 1e9;
+    assert_mentions(
+        warning(fit(&data, "estimator=ml").unwrap().warnings(), "bad_leverage"),
+        &["77778"],
+    );
+    data.0[77_777][2] = f64::INFINITY;
+    assert_eq!(fit(&data, "estimator=ml").unwrap_err().row(), Some(77_778));
+}

@@ -34,6 +34,10 @@ test_that("factors have the contrasts of R", {
   contrasts(d$g) <- contr.helmert(3)
   fit <- expect_as_glm(glm(y ~ grade * x + g + flag, poisson, d), d[9:1, ])
   expect_output(print(fit), "grade.L")
+  expect_as_glm(glm(y ~ x:g + grade + g + x + offset(z), poisson, d), d[9:1, ])
+  expect_error(robglm_fit(y ~ C(grade, contr.poly, 1), poisson, d), "fewer contrasts")
+  d$word <- c("NA", "", "EU")[d$grade]
+  expect_as_glm(glm(y ~ word, poisson, d), d[9:1, ])
 })
 
 test_that("subset and na.action choose the rows of glm", {
@@ -77,5 +81,14 @@ test_that("the estimator cr is that of glmrob", {
     found <- quietly(robglm_fit(models[[family]], family, d, estimator = "cr", tuning = 1.6))
     expect_equal(coef(found), coef(expected), tolerance = 1e-6)
     expect_equal(vcov(found), vcov(expected), tolerance = 1e-5)
+  }
+})
+
+test_that("update can change the offset, and the frame is that of the rows in use", {
+  first <- quietly(robglm_fit(y ~ x, poisson, d, w, z > 0, offset = z, estimator = "ml"))
+  found <- quietly(update(first, . ~ ., offset = log(x)))
+  expected <- glm(y ~ x, poisson, d, w, z > 0, offset = log(x))
+  for (method in list(coef, df.residual, weights, function(fit) model.frame(fit)$x)) {
+    expect_equal(method(found), method(expected), tolerance = 1e-6)
   }
 })

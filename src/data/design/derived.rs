@@ -7,6 +7,7 @@ use super::columns::{self, Form, Shape};
 use super::{Design, Layout, Term, build};
 use crate::base::error::{Result, ensure};
 use crate::base::limits;
+use crate::base::order::ends;
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
@@ -125,8 +126,7 @@ impl<'a> Extension<'a> {
         for column in std::collections::BTreeSet::from_iter(expr.names()) {
             let term = self.plain_term(column)?;
             let values = self.design.numbers_of(term);
-            let [low, high] =
-                [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick));
+            let [low, high] = ends(values.iter().copied());
             let everywhere = self.design.variable_in(&self.x, &self.layout.terms[term]);
             let held = everywhere.columns()[0].iter().map(|value| value.clamp(low, high));
             (own, all) = (own.with_numbers(column, values)?, all.with_numbers(column, held)?);

@@ -10,7 +10,7 @@ use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::order::median;
 use crate::base::text::{quoted, significant};
-use crate::data::table::{Cell, Column};
+use crate::data::table::{Cell, Column, are_sound};
 
 /// Two ways to compute a value, such as a spline's, may differ by this share of it.
 const ROUNDING: f64 = 1e-9;
@@ -70,12 +70,10 @@ impl Frame<'_> {
     }
 
     fn checked(&self, values: Vec<f64>, expr: &Expr) -> Result<Vec<f64>> {
-        let is_usable = |value: &f64| value.abs() <= limits::MAGNITUDE;
-        // Without an early exit, the usual case is checked many values at a time.
-        if values.iter().fold(true, |all, value| all & is_usable(value)) {
+        if are_sound(&values) {
             return Ok(values);
         }
-        let index = values.iter().take_while(|value| is_usable(value)).count();
+        let index = values.iter().take_while(|&&value| are_sound(&[value])).count();
         let what = if let Kind::Name(_) = expr.kind {
             "the value".to_owned()
         } else {

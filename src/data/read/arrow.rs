@@ -43,7 +43,7 @@ fn numbers(array: &dyn Array) -> Result<Option<Vec<f64>>, ArrowError> {
 impl Reader {
     fn push_array(&self, column: &mut Column, array: &dyn Array) -> Result<(), ArrowError> {
         if let Some(values) = numbers(array)? {
-            column.values.extend(self.without_codes(values));
+            column.values.extend(Column::of_numbers("", self.without_codes(values)).values);
             return Ok(());
         }
         let options =

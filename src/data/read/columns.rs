@@ -37,19 +37,16 @@ impl Reader {
         name: &str,
         values: impl IntoIterator<Item = f64>,
     ) -> Result<Table> {
-        Table { reading: self.settings(), ..table }.with_numbers(name, self.without_codes(values))
+        let values = self.without_codes(values.into_iter().collect());
+        Table { reading: self.settings(), ..table }.with_column(Column::of_numbers(name, values))
     }
 
-    /// The numbers, with NaN for each that is a code for a missing value. Another's NaN may have any bits.
-    pub(super) fn without_codes(
-        &self,
-        values: impl IntoIterator<Item = f64>,
-    ) -> impl Iterator<Item = f64> {
+    /// The numbers, with NaN for each that is a code for a missing value.
+    pub(super) fn without_codes(&self, mut values: Vec<f64>) -> Vec<f64> {
         let codes = self.missing.iter().flatten();
-        let codes: Vec<f64> =
-            codes.filter_map(|code| number::parse(code, Style::PlainPoint)).collect();
-        values.into_iter().map(move |value| {
-            if value.is_nan() || codes.contains(&value) { f64::NAN } else { value }
-        })
+        for code in codes.filter_map(|code| number::parse(code, Style::PlainPoint)) {
+            values.iter_mut().filter(|value| **value == code).for_each(|value| *value = f64::NAN);
+        }
+        values
     }
 }

@@ -38,7 +38,6 @@ pub fn table(columns: &List, model: Option<&Model>) -> robglm::Result<Table> {
                     let columns = numbers.chunks(column.nrows().max(1));
                     table.with_matrix(name, columns.map(<[f64]>::to_vec).collect())
                 }
-                false if codes.is_empty() => table.with_numbers(name, numbers.iter().copied()),
                 false => reader.add_numbers(table, name, numbers.iter().copied()),
             };
         }

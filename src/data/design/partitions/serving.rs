@@ -81,5 +81,9 @@ pub fn serve(
             answer(Partition { design, row_count, first }, &question)
         }
     };
-    reply().map_err(|error: crate::Error| error.renumbered(|row| first as usize + row))
+    let origin = |row: usize| match row.checked_sub(end as usize) {
+        Some(place) => specimen.origins[place] as usize,
+        None => first as usize + row,
+    };
+    reply().map_err(|error: crate::Error| error.renumbered(origin))
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::error::{Error, Result, ensure};
+use crate::base::error::{Error, ErrorKind, Result, ensure};
 use crate::base::limits;
 use crate::base::order::spaced_rows;
 use crate::data::design::encoding::Encoding;
@@ -135,8 +135,12 @@ impl Specimen {
         Ok(())
     }
 
-    /// An error in one of its rows, with that row's number in the whole table.
+    /// An error in one of its rows, with that row's number in the whole table. Any other about the data
+    /// may count rows, and says which.
     pub fn locate(&self, error: Error) -> Error {
-        error.renumbered(|row| self.origins[row] as usize)
+        match (error.row(), error.kind()) {
+            (None, ErrorKind::Data) => error.within("in a sample of the rows"),
+            _ => error.renumbered(|row| self.origins[row] as usize),
+        }
     }
 }
