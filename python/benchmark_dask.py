@@ -12,10 +12,10 @@ from pathlib import Path
 import dask.dataframe as dd
 import joblib
 import numpy as np
-from benchmark import DAMAGED, simulated
 from distributed import Client, LocalCluster
 
 import robglm
+from benchmark import DAMAGED, simulated
 
 PARTITIONS = 60
 PARTITION_ROWS = 500_000
@@ -49,13 +49,19 @@ def many_rows(folder: Path) -> None:
             progress=lambda done, asked: passes.append(asked if done < asked else passes[-1]),
         )
         seconds, aside = time.perf_counter() - start, len(result.set_aside)
-        print(f"{formula}: {passes[-1]} passes, {seconds:.0f} s, {aside} rows set aside, {result.selected}")
+        print(
+            f"{formula}: {passes[-1]} passes, {seconds:.0f} s, {aside} set aside, {result.selected}"
+        )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", robglm.RobglmWarning)
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, memory_limit="1.5GB", host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        memory_limit="1.5GB",
+        host="127.0.0.1",
+        dashboard_address=None,
     )
     with cluster, Client(cluster):
         many_groups()

@@ -218,7 +218,9 @@ def test_an_estimator_selects_features_in_a_pipeline():
 def checks_that_cannot_pass(estimator):
     of_transformers = ("data_not_an_array", "general", "preserve_dtypes")
     return {
-        "gamma": {f"check_transformer_{name}": "it fits responses of 0" for name in of_transformers},
+        "gamma": {
+            f"check_transformer_{name}": "it fits responses of 0" for name in of_transformers
+        },
         "tweedie": {"check_sample_weight_equivalence_on_dense_data": "many models fit exactly"},
     }.get(getattr(estimator, "family", None), {})
 

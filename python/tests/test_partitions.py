@@ -59,7 +59,9 @@ def test_any_partitioning_gives_the_selection_of_the_whole_frame(claims):
 
 def test_the_job_survives_the_loss_of_a_worker(claims, tmp_path):
     dd.from_pandas(claims, npartitions=4).to_parquet(tmp_path)
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
         lost = []
 
@@ -68,7 +70,9 @@ def test_the_job_survives_the_loss_of_a_worker(claims, tmp_path):
                 lost.append(cluster.workers[0].process.process)
                 lost[0].kill()
 
-        found = robglm.fit(FORMULA, dd.read_parquet(tmp_path), family="poisson", progress=lose_a_worker)
+        found = robglm.fit(
+            FORMULA, dd.read_parquet(tmp_path), family="poisson", progress=lose_a_worker
+        )
         assert lost and not lost[0].is_alive() and client.status == "running"
     assert_alike(found, robglm.fit(FORMULA, claims, family="poisson"))
 

@@ -30,8 +30,11 @@ fn columns<T, const N: usize>(
     rows: &[T],
     cells: impl Fn(&T) -> [f64; N],
 ) -> Columns {
-    let column = |(k, name)| (name, rows.iter().map(|row| cells(row)[k]).collect());
-    names.into_iter().enumerate().map(column).collect()
+    let mut columns = names.map(|name| (name, Vec::with_capacity(rows.len())));
+    for row in rows {
+        columns.iter_mut().zip(cells(row)).for_each(|(column, cell)| column.1.push(cell));
+    }
+    columns.into()
 }
 
 /// The columns `prediction`, `lower`, `upper`, `outside`, `linear` and `linear_error`, and the warnings.

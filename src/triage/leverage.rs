@@ -3,10 +3,11 @@
 //! Triage costs many fits, so three cheaper signs must all show before it is asked.
 
 use super::{TriageOptions, far_rows, triage, variables};
+use crate::base::limits;
 use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
 use crate::base::text::{counted, list};
 use crate::engine::{Effort, Estimate, Outcome, Sample, Solver, Weighting};
-use crate::linalg::quadratic_form;
+use crate::linalg::{Cholesky, quadratic_form};
 use crate::{Advice, Design, Estimator, Warning};
 
 /// Among more rows than this, the long ones stand in for the far ones, which takes no sorting.
@@ -16,6 +17,8 @@ const LONG_FACTOR: f64 = 3.0;
 const LONG_MARGIN: f64 = 50.0;
 /// The squared move of the fit, in standard errors, that is worth a warning.
 const BENT: f64 = 9.0;
+/// A first step that is shorter than this ends no further away.
+const NEGLIGIBLE: f64 = 0.01;
 
 fn suspect_rows(design: &Design, terms: &[usize]) -> Vec<usize> {
     let n = design.row_count();
@@ -27,6 +30,31 @@ fn suspect_rows(design: &Design, terms: &[usize]) -> Vec<usize> {
         &mut spaced_rows(n, None, ALL_ROWS_UP_TO).into_iter().map(length).collect::<Vec<_>>(),
     );
     (0..n).filter(|&row| length(row) > LONG_FACTOR * usual + LONG_MARGIN).collect()
+}
+
+/// Among millions of sound rows a few are always long. A part of the others then shows, without a whole
+/// pass, that they hardly pull on the fit.
+fn are_negligible(
+    design: &Design,
+    sample: &Sample,
+    estimator: &dyn Estimator,
+    estimate: &Estimate,
+    rows: &[usize],
+) -> bool {
+    if design.row_count() <= limits::FEW_ROWS {
+        return false;
+    }
+    let equations =
+        |sample: Sample| sample.normal_equations(estimator, estimate, Weighting::Working);
+    let own = design.with_counted_rows(rows);
+    let pull = equations(Sample::new(sample.glm, &own, sample.x.picked(), None, 0)).gradient;
+    let counts = sample.counts_without(rows);
+    // A part has less information than all, so the step comes out too long.
+    let part = Cholesky::of(
+        &equations(Sample { thinned: true, ..sample.with_counts(&counts) }).gram,
+        pull.len(),
+    );
+    part.has_full_rank() && part.inverse_form(&pull) < NEGLIGIBLE
 }
 
 /// Whether the estimator's fit moves far when these rows are left out.
@@ -65,7 +93,10 @@ pub fn bad_leverage(
     estimate: &Estimate,
 ) -> Option<Warning> {
     let remote = if estimate.converged { suspect_rows(design, terms) } else { Vec::new() };
-    if remote.is_empty() || !is_bent_by(sample, estimator, estimate, &remote) {
+    if remote.is_empty()
+        || are_negligible(design, sample, estimator, estimate, &remote)
+        || !is_bent_by(sample, estimator, estimate, &remote)
+    {
         return None;
     }
     let mut bad = triage(design, sample, &TriageOptions::new()).ok()?.set_aside;

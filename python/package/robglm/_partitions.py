@@ -39,7 +39,9 @@ def partitions_of(frame: Any, options: str) -> Iterator[_native.Data]:
 
     def ask(message: bytes) -> list[bytes] | None:
         try:
-            replies = frame.map_partitions(_reply, options, dask.delayed(message), meta=(None, object))
+            replies = frame.map_partitions(
+                _reply, options, dask.delayed(message), meta=(None, object)
+            )
             return list(replies.compute())
         except BaseException as failure:
             failures.append(failure)

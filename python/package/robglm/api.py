@@ -95,7 +95,13 @@ def fit(formula: str, data: Any, *, hurdle: Literal[False] = False, **options: A
 def fit(formula: str, data: Any, *, hurdle: Literal[True], **options: Any) -> Hurdle[Fit]: ...
 @with_options(*FITTING, "models")
 def fit(
-    formula: str, data: Any, *, hurdle: bool = False, threads: int | None = None, progress: bool | Callable[[int, int], object] = False, **options: Any
+    formula: str,
+    data: Any,
+    *,
+    hurdle: bool = False,
+    threads: int | None = None,
+    progress: bool | Callable[[int, int], object] = False,
+    **options: Any,
 ) -> Fit | Hurdle[Fit]:
     """Fits one model, or with `hurdle` one for the zeros and one for the other responses.
 

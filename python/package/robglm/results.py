@@ -139,7 +139,9 @@ class Result(Model):
 
     def _require_rows(self) -> None:
         if not self._has_its_rows:
-            raise RobglmError("there is no figure for each row, as the rows lie in partitions", "option")
+            raise RobglmError(
+                "there is no figure for each row, as the rows lie in partitions", "option"
+            )
 
     def _diagnostics(self) -> NDArray[np.float64]:
         """For each row in use, its mean and its two residuals."""

@@ -21,8 +21,8 @@ use crate::selection::steps::Run;
 use crate::subsets::{Quadratic, SubsetFit, without_term};
 use crate::{Estimator, Glm, Goal, Selector, Warning};
 
-/// So many of the best models are fitted to all rows.
-const LEADERS: usize = 4;
+/// So many of the best models are fitted to all rows, where their weights are wanted.
+pub const LEADERS: usize = 4;
 /// So is the best without any one term, unless that is behind by so many coefficients' costs. For a rare
 /// level a quadratic can be wrong by a large factor.
 const OUT_OF_REACH: f64 = 5.0;
@@ -92,7 +92,7 @@ fn linear_model(
 }
 
 /// The best model, followed by the others whose deviance matters, as the study has them.
-fn leaders(run: &Run, study: &Study) -> Result<Vec<SubsetFit>> {
+fn leaders(run: &Run, study: &Study, count: usize) -> Result<Vec<SubsetFit>> {
     let scorer = run.plan.criterion.prepare(study)?;
     let quiet = Run { selector: &Selector { hook: None, ..run.selector.clone() }, ..*run };
     let mut searched = quiet.search(study, &*scorer, 1)?;
@@ -100,7 +100,7 @@ fn leaders(run: &Run, study: &Study) -> Result<Vec<SubsetFit>> {
     let ranking = searched.driver.ranking(&run.plan.rules)?;
     let fit = |terms: &[usize]| study.subsets()?.fit(terms, None);
     let mut leaders =
-        Vec::from_iter(ranking.iter().take(LEADERS).filter_map(|entry| fit(&entry.terms)));
+        Vec::from_iter(ranking.iter().take(count).filter_map(|entry| fit(&entry.terms)));
     let (Some(best), Some(cost)) = (leaders.first().cloned(), scorer.coefficient_cost()) else {
         return Ok(leaders);
     };
@@ -115,7 +115,14 @@ fn leaders(run: &Run, study: &Study) -> Result<Vec<SubsetFit>> {
 }
 
 impl Condensed {
-    pub fn of(run: &Run, large: &Large, view: View, warnings: &mut Vec<Warning>) -> Result<Self> {
+    /// With real fits of the first `count` models.
+    pub fn of(
+        run: &Run,
+        large: &Large,
+        view: View,
+        count: usize,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Self> {
         let all = run.design.all_terms();
         let (identified, columns) =
             (large.stand_in.identified_columns(&all), run.design.columns_within(&all));
@@ -144,7 +151,7 @@ impl Condensed {
             {
                 solved.iter().for_each(|solved| subsets.cache.replace(as_subset(terms, solved)));
             }
-            let mut new = leaders(run, &study)?;
+            let mut new = leaders(run, &study, count)?;
             let best = new.first().map_or(0.0, |best| best.deviance);
             new.retain(|leader| tried.iter().all(|known| known.0 != leader.terms));
             if new.is_empty() || round == ROUNDS {
@@ -183,6 +190,6 @@ pub fn bic_choice(run: &Run, large: &Large) -> Result<Vec<String>> {
     let selector = &Selector { goal: Goal::Explain, criterion, hook: None, ..run.selector.clone() };
     let run = &Run { selector, plan: &Plan::new(selector, run.design)?, ..*run };
     let view = View { has_all_rows: true, ..View::default() };
-    let leaders = leaders(run, &Condensed::of(run, large, view, &mut Vec::new())?.study)?;
+    let leaders = leaders(run, &Condensed::of(run, large, view, 1, &mut Vec::new())?.study, 1)?;
     Ok(leaders.first().map(|best| run.design.term_names(&best.terms)).unwrap_or_default())
 }

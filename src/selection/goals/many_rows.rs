@@ -1,6 +1,6 @@
 //! The road of a goal where the rows are very many. It has the same stages, on a condensed study.
 
-use super::condensed::{self, Condensed};
+use super::condensed::{self, Condensed, LEADERS};
 use super::evidence::{self, Evidence};
 use super::{average, choose, fit, shrinkage};
 use crate::base::error::{Result, error};
@@ -30,7 +30,8 @@ pub fn select(run: &Run) -> Result<Selection> {
     let large =
         &triaged.large.clone().ok_or_else(|| error!(Model, "the rows have not been sampled"))?;
     let view = View { is_wider: triaged.is_widened(), ..View::default() };
-    let Condensed { study, glm, is_faithful } = Condensed::of(run, large, view, &mut warnings)?;
+    let Condensed { study, glm, is_faithful } =
+        Condensed::of(run, large, view, LEADERS, &mut warnings)?;
     let scorer = run.plan.criterion.prepare(&study)?;
     let mut searched = run.search(&study, &*scorer, 1)?;
     let evidence = evidence::weigh(&mut searched)?;
