@@ -141,9 +141,9 @@ impl Outcome {
         }
     }
 
-    /// The [diagnostics](Fit::diagnostics) of each row in use, without the leverage.
-    /// Its `multiplier` is any prior weight that
-    /// multiplies its likelihood, and so is not in its residuals.
+    /// The [diagnostics](Fit::diagnostics) of each row in use, without the leverage. Its
+    /// `multiplier` is any prior weight that multiplies its likelihood, and so is not in its
+    /// residuals.
     ///
     /// # Errors
     ///

@@ -95,6 +95,14 @@ impl Setting<'_> {
             .fold(total, add)
     }
 
+    /// What the slabs list, in their order.
+    fn list<T: Send>(&self, of_slab: impl Fn(Range<usize>, Sample) -> Vec<T> + Sync) -> Vec<T> {
+        self.over_slabs(Vec::new(), of_slab, |mut all, own| {
+            all.extend(own);
+            all
+        })
+    }
+
     /// 1 for each of these rows that is kept, unless all are.
     fn kept(&self, rows: Range<usize>, set_aside: &[u32]) -> Option<Vec<f64>> {
         let below = |origin: u32| set_aside.partition_point(|&other| other < origin);
@@ -107,10 +115,6 @@ impl Setting<'_> {
 
 impl Question {
     pub fn answer(&self, setting: Setting) -> Reply {
-        let listed = |mut all: Vec<usize>, more: Vec<usize>| {
-            all.extend(more);
-            all
-        };
         match self {
             &Question::Draw(limit) => {
                 let below = |order: Order| {
@@ -139,11 +143,7 @@ impl Question {
                     };
                     Vec::from_iter(cells.members(&slab).into_iter().map(member))
                 };
-                let members = setting.over_slabs(Vec::new(), members, |mut all, own| {
-                    all.extend(own);
-                    all
-                });
-                setting.fetch(&Cells::first_rows(members))
+                setting.fetch(&Cells::first_rows(setting.list(members)))
             }
             Question::Suspects(suspicion) => {
                 let suspects = |rows: Range<usize>, slab: Sample| {
@@ -151,7 +151,7 @@ impl Question {
                         suspicion.suspects(&slab).into_iter().map(|row| rows.start + row),
                     )
                 };
-                setting.fetch(&setting.over_slabs(Vec::new(), suspects, listed))
+                setting.fetch(&setting.list(suspects))
             }
             Question::Sums(summands, set_aside) => {
                 let sums = |rows: Range<usize>, slab: Sample| {

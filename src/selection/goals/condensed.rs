@@ -146,10 +146,12 @@ impl Condensed {
         loop {
             let mut faults = Vec::new();
             let study = linear_model(run, &quadratic, scale, observations, &mut faults)?;
-            for (subsets, (terms, solved)) in
-                std::iter::repeat(study.subsets()).flatten().zip(&tried)
-            {
-                solved.iter().for_each(|solved| subsets.cache.replace(as_subset(terms, solved)));
+            if let Some(subsets) = study.subsets() {
+                for (terms, solved) in &tried {
+                    if let Some(solved) = solved {
+                        subsets.cache.replace(as_subset(terms, solved));
+                    }
+                }
             }
             let mut new = leaders(run, &study, count)?;
             let best = new.first().map_or(0.0, |best| best.deviance);
