@@ -88,7 +88,7 @@ pub use robglm_families as families;
 pub use base::advice::Advice;
 pub use base::cancellation::Cancellation;
 pub use base::error::{Error, ErrorKind, Result};
-pub use base::files::{destination, write_atomically};
+pub use base::files::{Output, destination, write_atomically};
 pub use base::progress::Progress;
 pub use base::settings::Settings;
 pub use base::warning::Warning;
@@ -101,8 +101,8 @@ pub use engine::Estimator;
 pub use families::{Family, Link};
 pub use fit::{
     Coefficient, Comparison, Contrast, Diagnostic, Effect, EffectOptions, Effects, Errors,
-    Evaluation, Fit, Fitter, Interval, Model, PredictOptions, Prediction, Predictions, Selective,
-    TermTest, Test, Totals,
+    Evaluation, Fit, Fitter, Interval, Model, Plain, PredictOptions, Prediction, Predictions,
+    Selective, StandardErrors, TermTest, Test, Totals,
 };
 pub use glm::Glm;
 pub use hurdle::Hurdle;

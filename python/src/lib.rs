@@ -10,7 +10,7 @@ use std::sync::Arc;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use robglm::binding::{self, Columns};
-use robglm::{Coefficient, Error, ErrorKind, Model, Spec};
+use robglm::{Error, ErrorKind, Model, Spec};
 use serde_json::{Map, Value};
 
 use data::Data;
@@ -152,27 +152,25 @@ fn load(py: Python<'_>, path: PathBuf) -> PyResult<String> {
 }
 
 #[pyfunction]
-fn save(py: Python<'_>, model: String, path: PathBuf) -> PyResult<()> {
-    run(py, 1, None, move |_| Model::from_json(&model)?.save(path))
+fn save(py: Python<'_>, model: String, path: PathBuf, force: bool) -> PyResult<()> {
+    run(py, 1, None, move |_| binding::save(&model, &path, force))
 }
 
 /// Refuses options of a selection that are wrong whatever the data.
 #[pyfunction]
 fn check(options: &str) -> PyResult<()> {
-    checked(parsed(options)?.with_usual_goal()).map(drop)
+    checked(parsed(options)?).map(drop)
 }
 
 #[pyfunction]
-fn critical_value(level: f64, freedom: Option<f64>) -> PyResult<f64> {
-    Coefficient::critical_value(level, freedom)
-        .ok_or_else(|| exception(Error::new(ErrorKind::Option, "`alpha` must be between 0 and 1")))
+fn intervals<'py>(py: Python<'py>, coefficients: &str, level: f64) -> PyResult<Arrays<'py>> {
+    Ok(arrays(py, binding::intervals(coefficients, level).map_err(exception)?))
 }
 
 #[pymodule]
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Outcome, ask, check, compare, critical_value, fit, load, options, predict, save,
-        select,
+        Data, Outcome, ask, check, compare, fit, intervals, load, options, predict, save, select,
     };
 }

@@ -9,6 +9,7 @@ pyo3::import_exception!(robglm.errors, RobglmError);
 pub fn keyword(advice: &Advice) -> String {
     match advice.value.as_deref() {
         None => format!("{}=...", advice.option),
+        Some("true") => format!("{}=True", advice.option),
         Some("false") => format!("{}=False", advice.option),
         Some(value) => format!("{}={value:?}", advice.option),
     }

@@ -56,11 +56,17 @@ in_r_contrasts <- function(own, frame) {
   std_error <- sqrt(unname(diag(own$covariance)))
   freedom <- min(own$table$degrees_of_freedom[is_estimated])
   reach <- critical_value(0.95, freedom) * std_error
-  own$table <- data.frame(
+  table <- data.frame(
     name = rownames(map), estimate, std_error, statistic = estimate / std_error,
     p_value = 2 * stats::pt(-abs(estimate / std_error), if (is.na(freedom)) Inf else freedom),
     degrees_of_freedom = freedom, lower = estimate - reach, upper = estimate + reach
   )
+  # A coefficient that the recoding leaves alone keeps its own test and interval.
+  is_same <- rowSums(abs(map - outer(rownames(map), colnames(map), "=="))) < 1e-8
+  is_same <- is_same %in% TRUE & table$name %in% own$table$name
+  table[is_same, ] <- own$table[match(table$name[is_same], own$table$name), names(table)]
+  own$line_names[!own$line_names %in% table$name[is_same]] <- NA
+  own$table <- table
   own$is_recoded <- TRUE
   own
 }

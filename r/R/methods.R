@@ -35,13 +35,27 @@ vcov.robglm <- function(object, complete = TRUE, ...) {
   object$covariance[shown, shown, drop = FALSE]
 }
 
-confint.robglm <- function(object, parm, level = 0.95, ...) {
-  if (!isTRUE(level > 0 && level < 1)) refuse("option", "`level` must be between 0 and 1")
+# The library's intervals, and Wald's for the coefficients that R has recoded.
+intervals_of <- function(object, level) {
+  if (inherits(object, "robglm_hurdle")) {
+    return(rbind(intervals_of(object$zero, level), intervals_of(object$positive, level)))
+  }
   table <- object$table
   reach <- critical_value(level, table$degrees_of_freedom) * table$std_error
-  ends <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3), "%")
   intervals <- cbind(table$estimate - reach, table$estimate + reach)
-  dimnames(intervals) <- list(table$name, ends)
+  places <- match(table$name, object[["line_names"]])
+  is_own <- !is.na(places) & !is.na(reach)
+  if (any(is_own)) {
+    intervals[is_own, ] <- do.call(cbind, native("intervals", object$lines, level))[places[is_own], ]
+  }
+  intervals
+}
+
+confint.robglm <- function(object, parm, level = 0.95, ...) {
+  if (!isTRUE(level > 0 && level < 1)) refuse("option", "`level` must be between 0 and 1")
+  intervals <- intervals_of(object, level)
+  ends <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3), "%")
+  dimnames(intervals) <- list(object$table$name, ends)
   if (missing(parm)) intervals else intervals[parm, , drop = FALSE]
 }
 

@@ -4,8 +4,8 @@ robglm_load <- function(path) {
   structure(list(file = native("load", path.expand(path))), class = "robglm_model")
 }
 
-robglm_save <- function(object, path) {
-  native("save", object$file, path.expand(path))
+robglm_save <- function(object, path, force = FALSE) {
+  native("save", object$file, path.expand(path), isTRUE(force))
   invisible(object)
 }
 

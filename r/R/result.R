@@ -45,7 +45,8 @@ single_of <- function(fields, diagnostics, request) {
   covariance[is_estimated, is_estimated] <- as.double(fields$covariance)
   aside <- c(numbers("row"), list(reason = "", column = NA_character_), numbers("value", "evidence"))
   own <- list(
-    table = table, covariance = covariance, diagnostics = diagnostics, rows = diagnostics$row,
+    table = table, lines = fields$coefficients, line_names = table$name,
+    covariance = covariance, diagnostics = diagnostics, rows = diagnostics$row,
     formula = stats::as.formula(in_r(fit$formula), request$env),
     figures = fit[c("n", "rank", "scale", "deviance", "log_likelihood", "aic", "bic")],
     converged = fit$converged, set_aside = as_frame(fit[["set_aside"]], aside)

@@ -2,13 +2,13 @@
 
 robglm_select <- function(formula, family = NULL, data = NULL, weights, subset, na.action, offset,
                           ..., frequency_weights, sampling_weights, cluster, report = NULL,
-                          threads = NULL, progress = FALSE) {
+                          force = FALSE, threads = NULL, progress = FALSE) {
   run(TRUE, match.call(), environment(), parent.frame(), list(...))
 }
 
 robglm_fit <- function(formula, family = NULL, data = NULL, weights, subset, na.action, offset,
                        ..., frequency_weights, sampling_weights, cluster, report = NULL,
-                       threads = NULL, progress = FALSE) {
+                       force = FALSE, threads = NULL, progress = FALSE) {
   run(FALSE, match.call(), environment(), parent.frame(), list(...))
 }
 
@@ -17,14 +17,14 @@ robglm_options <- function() {
   table <- as_frame(options, list(topic = "", name = "", help = ""))
   table$choices <- lapply(options, `[[`, "choices")
   # R has its own ways to read data, and its own arguments for these.
-  is_own <- table$name %in% c("formula", "subset", roles)
+  is_own <- table$name %in% c("formula", "subset", "weights", roles)
   table <- table[table$topic != "reading" & !is_own, ]
   `row.names<-`(table, NULL)
 }
 
 # The library's names for the arguments that give each row a value.
 roles <- c(
-  weights = "prior_weights", frequency_weights = "weights",
+  weights = "prior_weights", frequency_weights = "frequency_weights",
   sampling_weights = "sampling_weights", cluster = "cluster"
 )
 
@@ -43,6 +43,21 @@ role_variables <- function(call, evaluate) {
   Filter(Negate(is.null), found)
 }
 
+# The columns that `.` stands for, without any that only numbers the rows and is not named.
+without_row_numbers <- function(candidates, formula) {
+  named <- all.vars(formula)
+  is_unnamed <- "." %in% named & !names(candidates) %in% named
+  for (name in names(candidates)[is_unnamed]) {
+    value <- candidates[[name]]
+    objection <- if (is.numeric(value) && !is.object(value) && !is.matrix(value)) {
+      native("left_out", name, as.double(value))
+    }
+    issue(objection)
+    if (length(objection)) candidates[[name]] <- NULL
+  }
+  candidates
+}
+
 # The formula, the columns and the options for the library, and what a result keeps of R's own frame.
 request_of <- function(call, formula, data, na.action, options) {
   evaluate <- function(expression) eval(expression, data, environment(formula))
@@ -51,6 +66,7 @@ request_of <- function(call, formula, data, na.action, options) {
   candidates <- if (is.list(data)) {
     data[!names(data) %in% field(weights[names(weights) != "weights"], "column")]
   }
+  candidates <- without_row_numbers(candidates, formula)
   offset <- if (!is.null(evaluate(call$offset))) call$offset
   sides <- sides_of(formula, candidates, offset, isTRUE(options$hurdle))
   frame <- frame_of(sides, data)
@@ -89,7 +105,7 @@ request_of <- function(call, formula, data, na.action, options) {
     value <- tryCatch(evaluate(as.name(name)), error = function(error) NULL)
     if (is.atomic(value) && NROW(value) == count && NCOL(value) == 1) picked(value)
   }
-  shared <- share_out(variables, find, columns, as_options(options[c("subset", "weights")]))
+  shared <- share_out(variables, find, columns, as_options(options[c("subset", "frequency_weights")]))
   variables <- shared$variables
   left <- paste(field(variables[seq_along(response)], "text"), collapse = ", ")
   right <- paste(vapply(sides, side_text, "", variables), collapse = " | ")
@@ -143,7 +159,7 @@ run <- function(selects, call, arguments, caller, options) {
   request <- request_of(call, formula, data, na.action, options)
   parts <- attended(
     "run", selects, request$columns, as_options(request$options),
-    path.expand(arguments$report %||% ""), as.integer(threads %||% 0),
+    path.expand(arguments$report %||% ""), isTRUE(arguments$force), as.integer(threads %||% 0),
     progress = isTRUE(arguments$progress)
   )
   issue(parts$fields$warnings)

@@ -12,7 +12,7 @@
   response, and gives any function of its coefficients with an interval.
 }
 \usage{
-robglm_save(object, path)
+robglm_save(object, path, force = FALSE)
 robglm_load(path)
 
 \method{predict}{robglm_model}(object, newdata = NULL, type = c("link", "response"),
@@ -27,6 +27,7 @@ robglm_contrast(object, expression, level = 0.95)
   \item{object}{a fit, a selection, or a model that was loaded. Under the goal \code{"predict"} the
     model of a selection is its average of models.}
   \item{path}{the model's file.}
+  \item{force}{whether to replace a file that is no model file.}
   \item{newdata}{a data frame. By default the rows are those that were fitted.}
   \item{type}{the scale of the predictions. For a hurdle, or with an interval, it is \code{"response"}.}
   \item{se.fit}{whether to give standard errors too.}

@@ -10,11 +10,11 @@
 \usage{
 robglm_select(formula, family = NULL, data = NULL, weights, subset, na.action,
               offset, ..., frequency_weights, sampling_weights, cluster,
-              report = NULL, threads = NULL, progress = FALSE)
+              report = NULL, force = FALSE, threads = NULL, progress = FALSE)
 
 robglm_fit(formula, family = NULL, data = NULL, weights, subset, na.action,
            offset, ..., frequency_weights, sampling_weights, cluster,
-           report = NULL, threads = NULL, progress = FALSE)
+           report = NULL, force = FALSE, threads = NULL, progress = FALSE)
 }
 \arguments{
   \item{formula}{a formula, which may call any function. With \code{hurdle = TRUE},
@@ -31,6 +31,7 @@ robglm_fit(formula, family = NULL, data = NULL, weights, subset, na.action,
   \item{sampling_weights}{survey or inverse-probability weights.}
   \item{cluster}{rows with the same value may depend on each other.}
   \item{report}{a path to which a page of HTML with plots is written.}
+  \item{force}{whether \code{report} may replace a file that is no such page.}
   \item{threads}{the number of threads, or \code{NULL} for all cores. The result does not depend on it.}
   \item{progress}{whether to show the number of models scored.}
 }

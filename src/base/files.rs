@@ -1,11 +1,59 @@
-//! Writing files that are never seen half done.
+//! Writing files that are never seen half done, and never in place of other data.
 
 use std::fs;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 use std::path::PathBuf;
 
-use crate::base::error::{Error, Result};
+use crate::base::advice::Advice;
+use crate::base::error::{Error, Result, ensure};
+
+/// A file's kind shows within so many bytes.
+const TELLING_BYTES: u64 = 1024;
+
+/// A kind of file that robglm writes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Output {
+    /// A model file.
+    Model,
+    /// A page of HTML with plots.
+    Report,
+    /// The CSV of each row's residuals and weights.
+    Diagnostics,
+}
+
+impl Output {
+    /// Refuses a path that holds a file of any other kind. An empty file may be replaced.
+    ///
+    /// # Errors
+    ///
+    /// If it does, or the file cannot be read.
+    pub fn check_replaceable(self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        let Some(file) = destination(path).filter(|file| file.is_file()) else { return Ok(()) };
+        let mut start = Vec::new();
+        let read =
+            fs::File::open(file).and_then(|file| file.take(TELLING_BYTES).read_to_end(&mut start));
+        read.map_err(|cause| Error::io("read", path, cause))?;
+        let (mark, kind) = match self {
+            Output::Model => ("\"robglm-model\"", "model file"),
+            Output::Report => ("<title>robglm: ", "report"),
+            Output::Diagnostics => (
+                "row,line,response,fitted,pearson_residual,deviance_residual,robustness_weight,x_weight,leverage\n",
+                "file of diagnostics",
+            ),
+        };
+        ensure!(
+            start.is_empty() || String::from_utf8_lossy(&start).contains(mark),
+            Option,
+            [Advice::value("force", true)],
+            "{} exists and is no robglm {kind}; choose another name, or replace it with",
+            path.display()
+        );
+        Ok(())
+    }
+}
 
 /// Writes a file through a temporary one beside it, so that a failure leaves any earlier file whole.
 ///

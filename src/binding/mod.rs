@@ -3,12 +3,15 @@
 
 mod outcome;
 
+use std::path::Path;
+
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::base::error::{Result, error};
+use crate::base::error::{Result, ensure, error};
 use crate::base::text::quoted;
-use crate::{Advice, Input, Job, Model, Spec, Warning};
+use crate::data::design::suspects;
+use crate::{Advice, Coefficient, Input, Job, Model, Output, Spec, Warning};
 pub use outcome::Outcome;
 
 /// How a package writes an option in advice.
@@ -105,4 +108,36 @@ pub fn ask(
 pub fn options() -> Value {
     let described = |(topic, name)| json!({ "topic": topic, "name": name, "help": Spec::help(name), "choices": Spec::choices(name) });
     Spec::options().map(described).collect()
+}
+
+/// Writes a model file. Without `force` it replaces only another model file.
+///
+/// # Errors
+///
+/// If the text is no model, or the file is of another kind or cannot be written.
+pub fn save(model: &str, path: &Path, force: bool) -> Result<()> {
+    if !force {
+        Output::Model.check_replaceable(path)?;
+    }
+    Model::from_json(model)?.save(path)
+}
+
+/// The columns `lower` and `upper` of the intervals at any level, from the JSON of a result's
+/// `coefficients`.
+///
+/// # Errors
+///
+/// If the level is not between 0 and 1, or the text has no coefficients.
+pub fn intervals(coefficients: &str, level: f64) -> Result<Columns> {
+    ensure!(level > 0.0 && level < 1.0, Option, "the level must be between 0 and 1");
+    let lines: Vec<Coefficient> = serde_json::from_str(coefficients)
+        .map_err(|cause| error!(Data, "the result's coefficients are damaged: {cause}"))?;
+    Ok(columns(["lower", "upper"], &lines, |line| {
+        line.interval(level).map_or([f64::NAN; 2], Into::into)
+    }))
+}
+
+/// For a package that expands `.` itself: the warning that a column is left out for numbering the rows.
+pub fn row_numbers(name: &str, values: &[f64]) -> Option<Warning> {
+    suspects::numbers_the_rows(values).then(|| suspects::left_out(name, suspects::ROW_NUMBERS))
 }

@@ -49,9 +49,8 @@ impl Outcome {
         })
     }
 
-    /// The same for a selection, with the [usual goal](Spec::with_usual_goal).
+    /// The same for a selection.
     pub fn select(job: Job, spec: &Spec, input: Input, spelling: Spelling) -> Result<Self> {
-        let spec = &spec.clone().with_usual_goal();
         spec.check()?;
         Outcome::of(job, spelling, |job| {
             Ok(match spec.is_hurdle() {

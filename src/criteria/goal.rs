@@ -5,9 +5,9 @@
 #[non_exhaustive]
 pub enum Goal {
     /// Few false terms, by the papers' bounded loss. It misses weak effects more often than BIC.
-    #[default]
     Cautious,
     /// The terms that are really there: what BIC would choose if no row were damaged.
+    #[default]
     Explain,
     /// The best predictions: an average of shrunken models, which [`Selection::model`](crate::Selection::model) gives.
     Predict,

@@ -11,7 +11,7 @@ use ndarray::Array2;
 use crate::base::error::{Result, error};
 use crate::engine::{Estimate, Sample, WorkingTerms};
 use crate::estimators::replacement_for_runaway;
-use crate::fit::Problem;
+use crate::fit::{Failure, Problem};
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
 use crate::subsets::{Cache, SubsetFit, Subsets};
@@ -77,6 +77,9 @@ pub struct Study {
     /// The number of terms that a model may have or lack.
     pub(super) free_terms: usize,
     cache: Cache,
+    /// Where the rows only stand for the deviance of others: some columns, and the variance of those
+    /// others' scores in them.
+    pub(crate) known_variance: Option<(Vec<usize>, Array2<f64>)>,
 }
 
 impl Study {
@@ -97,19 +100,27 @@ impl Study {
             let mut estimate = problem.fit()?;
             estimate = replacement_for_runaway(&problem.sample(), &**estimator, &estimate)
                 .unwrap_or(estimate);
-            let mut faults = problem.review(&problem.sample(), &mut estimate);
+            let mut checks = problem.check(&problem.sample(), &mut estimate);
             // A curve holds its variable's straight line, and is offered beside it on purpose.
-            let aliased = problem.design.columns_of(&problem.terms).len() - problem.columns.len();
-            faults.retain(|fault| {
-                fault.code != "aliased" || aliased > problem.design.lines_in_curves().len()
+            if checks.aliased.len() <= problem.design.lines_in_curves().len() {
+                checks.aliased.clear();
+            }
+            // The deviance of a separated model is sound, and triage would give it Firth's estimates.
+            checks.failure.take_if(|failure| {
+                estimator.uses_triage() && matches!(failure, Failure::Separated(_))
             });
-            warnings.extend(
-                faults.into_iter().map(|fault| fault.within("in the model with every term")),
-            );
+            let faults = checks.warnings(&problem).into_iter();
+            warnings.extend(faults.map(|fault| fault.within("in the model with every term")));
             fits.push(FullFit::new(&problem, estimate));
         }
+        let reference = Self::reference_among(&estimators);
+        let full = match fits.get(reference) {
+            Some(fit) => full.with_variance_checked(&fit.estimate),
+            None => full,
+        };
         let study = Study {
-            reference: Self::reference_among(&estimators),
+            reference,
+            known_variance: None,
             free_terms: full.design.layout.terms.len() - kept.len(),
             cache: Cache::default(),
             full,
@@ -172,6 +183,24 @@ impl Study {
             dispersion,
             cache: &self.cache,
         })
+    }
+
+    /// Whether the likelihood says how much the rows show, so that deviances compare as they are.
+    pub(crate) fn has_plain_likelihood(&self) -> bool {
+        self.full.design.has_plain_likelihood()
+            && !self.full.doubts_variance()
+            && self.known_variance.is_none()
+    }
+
+    /// Where it does not, the variance of the scores in these columns.
+    pub(crate) fn score_variance(&self, columns: &[usize], at: &Estimate) -> Option<Array2<f64>> {
+        let Some((known, variance)) = &self.known_variance else {
+            let sample = self.full.sample_of(columns);
+            return sample.design_variance(at, &self.full.design, self.full.doubts_variance());
+        };
+        let places: Option<Vec<usize>> =
+            columns.iter().map(|j| known.binary_search(j).ok()).collect();
+        Array2::from_shape_vec((columns.len(), columns.len()), submatrix(variance, &places?)).ok()
     }
 
     pub(crate) fn require_full_fit(&self) -> Result<&Estimate> {

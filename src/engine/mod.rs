@@ -13,11 +13,13 @@ mod rough;
 mod rows;
 mod sample;
 mod sandwich;
+mod scores;
 mod separation;
 mod shape;
 mod solver;
 mod start;
 mod strays;
+mod variance_check;
 
 pub(crate) use boundary::Boundary;
 pub use estimator::{BoundedLoss, Estimator};
@@ -37,3 +39,4 @@ pub(crate) use solver::{Effort, Outcome, Solver};
 pub(crate) use strays::{
     ALARM_RATE, Account, EDGE, LEAST_FREEDOM, Law, Part, Spread, Suspects, TELLING,
 };
+pub(crate) use variance_check::VarianceCheck;

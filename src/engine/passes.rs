@@ -315,15 +315,8 @@ impl Sample<'_> {
         if let Some((_, eta)) = self.known.filter(|known| known.0 == coefficients) {
             return eta.to_vec();
         }
-        let mut eta = self.offset.map_or_else(|| vec![0.0; self.y.len()], <[f64]>::to_vec);
-        for rows in blocks(0..eta.len()) {
-            add_linear_predictor(
-                self.x.rows(rows.clone()),
-                &coefficients[..coefficients.len().min(self.x.width())],
-                &mut eta[rows],
-            );
-        }
-        eta
+        let eta = self.offset.map_or_else(|| vec![0.0; self.y.len()], <[f64]>::to_vec);
+        self.x.added_to(eta, &coefficients[..coefficients.len().min(self.x.width())])
     }
 
     /// Fills `terms` for every row, reusing its storage.

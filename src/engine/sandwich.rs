@@ -9,10 +9,7 @@ use super::{
 };
 use crate::Design;
 use crate::kernels::{Block, Columns};
-use crate::linalg::{
-    dot, inverse_forms, mean_and_between, outer, sandwich, symmetric, weighted_factor,
-    weighted_sums,
-};
+use crate::linalg::{mean_and_between, outer, sandwich, symmetric, weighted_sums};
 
 impl Sample<'_> {
     /// The covariance of an estimator's coefficients, from the observed curvature and scores. It holds
@@ -20,7 +17,7 @@ impl Sample<'_> {
     pub fn sandwich<E: Estimator + ?Sized>(&self, estimator: &E, at: &Estimate) -> Array2<f64> {
         sandwich(
             &self.normal_equations(estimator, at, Weighting::Damped(0.0)).matrix(),
-            &self.score_squares(estimator, at, Units::Occurrences),
+            &self.score_squares(estimator, at, Units::OCCURRENCES),
         )
     }
 }
@@ -32,33 +29,35 @@ impl NormalEquations {
     }
 }
 
-/// What counts as one independent observation in a sandwich.
+/// What counts as one independent observation in a sandwich: a cluster, or else a row.
 #[derive(Clone, Copy)]
-pub enum Units<'a> {
-    /// Each occurrence of a row.
-    Occurrences,
-    /// Each row, whose count is a sampling weight.
-    SampledRows,
-    Clusters(&'a [u32]),
+pub struct Units<'a> {
+    pub clusters: Option<&'a [u32]>,
+    /// Whether a row's count is a sampling weight, and not how often it occurs.
+    pub are_sampled: bool,
 }
 
 impl<'a> Units<'a> {
+    /// Each occurrence of a row.
+    pub const OCCURRENCES: Self = Units { clusters: None, are_sampled: false };
+
     pub fn of(design: &'a Design) -> Self {
-        match &design.rows.clusters {
-            Some(clusters) => Units::Clusters(clusters),
-            None if design.layout.roles.sampling.is_some() => Units::SampledRows,
-            None => Units::Occurrences,
+        Units {
+            clusters: design.rows.clusters.as_deref(),
+            are_sampled: design.layout.roles.sampling.is_some(),
         }
     }
 
     /// Whether the rows' own likelihood overstates or understates what they show.
     pub fn need_sandwich(self) -> bool {
-        !matches!(self, Units::Occurrences)
+        self.clusters.is_some() || self.are_sampled
     }
 
-    pub fn cluster_count(self) -> Option<f64> {
-        let Units::Clusters(clusters) = self else { return None };
-        Some(clusters.iter().collect::<HashSet<_>>().len() as f64)
+    /// The clusters that have a row in use.
+    pub fn cluster_count(self, sample: &Sample) -> Option<f64> {
+        let in_use =
+            self.clusters?.iter().enumerate().filter(|row| sample.count_in_use(row.0) > 0.0);
+        Some(in_use.map(|row| row.1).collect::<HashSet<_>>().len() as f64)
     }
 }
 
@@ -88,14 +87,14 @@ impl Sample<'_> {
         let mut terms = WorkingTerms::default();
         self.per_row(estimator, at, &mut Block::new(), &mut terms);
         let scores = &terms.score;
-        let (upper, _) = match units {
-            Units::Occurrences | Units::SampledRows => {
+        let (upper, _) = match units.clusters {
+            None => {
                 let totals = self.unit_totals(scores, units);
                 weighted_sums(self.x, |row| scores[row] * totals[row])
             }
-            Units::Clusters(clusters) => {
+            Some(clusters) => {
                 let totals = self.cluster_products(clusters, scores);
-                let count = units.cluster_count().unwrap_or(f64::NAN);
+                let count = units.cluster_count(self).unwrap_or(f64::NAN);
                 let all: Vec<usize> = (0..p).collect();
                 weighted_sums(Columns::new(&totals, &all, slots(clusters)), |_| {
                     count / (count - 1.0)
@@ -124,75 +123,53 @@ impl Sample<'_> {
         (0..self.column_count()).map(totals).collect()
     }
 
-    /// The variance of the likelihood's scores, where the design makes that other than the information.
-    /// For stacked imputations it is the mean of their own variances, and that between their scores.
-    pub(crate) fn design_variance(&self, at: &Estimate, design: &Design) -> Option<Array2<f64>> {
+    /// The variance of the likelihood's scores, where the design makes that other than the information,
+    /// or the family's variance `is_doubted`. For stacked imputations it is the mean of their own
+    /// variances, and that between their scores.
+    pub(crate) fn design_variance(
+        &self,
+        at: &Estimate,
+        design: &Design,
+        is_doubted: bool,
+    ) -> Option<Array2<f64>> {
         let Some(unstacked) = &design.rows.unstacked else {
             let units = Units::of(design);
-            return units.need_sandwich().then(|| self.unit_variance(at, units));
+            let is_needed = is_doubted || units.need_sandwich();
+            return is_needed.then(|| self.scores(&MaximumLikelihood, at, units).variance());
         };
         let (m, p) = (unstacked.imputation_count(), self.column_count());
         let (mut within, mut scores) = (Array2::zeros((p, p)), Vec::new());
         for design in (0..m).map(|imputation| unstacked.completion(imputation)) {
             let sample = Sample::new(self.glm, &design, self.x.picked(), None, self.seed);
             let equations = sample.normal_equations(&MaximumLikelihood, at, Weighting::Working);
-            within += &sample.design_variance(at, &design).unwrap_or_else(|| equations.matrix());
+            within += &sample
+                .design_variance(at, &design, is_doubted)
+                .unwrap_or_else(|| equations.matrix());
             scores.push(equations.gradient);
         }
         Some(within / m as f64 + mean_and_between(scores.iter().map(Vec::as_slice), p).1)
     }
 
-    /// The variance of the scores over some units. It is their squares, and what the fit
-    /// has hidden of each cluster's own effect: all of it, where a term marks one cluster.
-    fn unit_variance(&self, at: &Estimate, units: Units) -> Array2<f64> {
-        let squares = self.score_squares(&MaximumLikelihood, at, units);
-        let Units::Clusters(clusters) = units else { return squares };
-        let mut terms = WorkingTerms::default();
-        self.per_row(&MaximumLikelihood, at, &mut Block::new(), &mut terms);
-        let weights = cluster_totals(clusters, terms.weight.iter().copied());
-        let scores = cluster_totals(clusters, terms.score.iter().copied());
-        let pulls = self.cluster_products(clusters, &terms.weight);
-        let all: Vec<usize> = (0..pulls.len()).collect();
-        let pulls = Columns::new(&pulls, &all, weights.len());
-
-        let forms = inverse_forms(pulls, None, &weighted_factor(self.x, |row| terms.weight[row]));
-        let hidden = |g: usize| (forms[g] / weights[g].max(f64::MIN_POSITIVE)).min(1.0);
-        let shown: f64 = (0..weights.len()).map(|g| (1.0 - hidden(g)) * weights[g].powi(2)).sum();
-        let effect_variance = dot(&scores, &scores) / shown.max(f64::MIN_POSITIVE);
-        squares + symmetric(&weighted_sums(pulls, |g| hidden(g) * effect_variance).0, all.len())
-    }
-
-    /// The sandwich over these units.
-    pub(crate) fn sandwich_over(
-        &self,
-        estimator: &dyn Estimator,
-        at: &Estimate,
-        units: Units,
-    ) -> Array2<f64> {
-        sandwich(
-            &self.normal_equations(estimator, at, self.bread(estimator, at)).matrix(),
-            &self.score_squares(estimator, at, units),
-        )
-    }
-
-    /// The slope of the scores that errors rest on. It is the expected one, as in R, unless the working
-    /// weights are only those of a reweighting, or a shape's observed information goes with it.
+    /// The slope of the scores that errors rest on. For the likelihood it is the expected one, as in R,
+    /// unless a shape's observed information goes with it. A robust score's expected slope holds only
+    /// if the family does.
     pub(crate) fn bread(&self, estimator: &dyn Estimator, at: &Estimate) -> Weighting {
-        let is_observed = estimator.is_reweighting() || self.leans_on_shape(at);
-        if is_observed { Weighting::Damped(0.0) } else { Weighting::Working }
+        let is_likelihood = estimator.is_maximum_likelihood() || !estimator.is_sum_over_rows();
+        let is_expected = is_likelihood && !self.leans_on_shape(at);
+        if is_expected { Weighting::Working } else { Weighting::Damped(0.0) }
     }
 
     /// For each row, the total of `values` over its unit, as it enters a sum of squares.
     pub(super) fn unit_totals(&self, values: &[f64], units: Units) -> Vec<f64> {
         let rows = 0..values.len();
-        match units {
-            Units::Occurrences => rows
+        match units.clusters {
+            None if units.are_sampled => values.to_vec(),
+            None => rows
                 .map(|row| values[row] / self.occurrences_of(row).max(f64::MIN_POSITIVE))
                 .collect(),
-            Units::SampledRows => values.to_vec(),
-            Units::Clusters(clusters) => {
+            Some(clusters) => {
                 let totals = cluster_totals(clusters, values.iter().copied());
-                let count = units.cluster_count().unwrap_or(f64::NAN);
+                let count = units.cluster_count(self).unwrap_or(f64::NAN);
                 rows.map(|row| totals[clusters[row] as usize] * count / (count - 1.0)).collect()
             }
         }

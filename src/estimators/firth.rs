@@ -6,10 +6,13 @@ use robglm_families::Dispersion;
 use super::{Estimate, Estimator, MaximumLikelihood, RowTerms, Rows, Sample};
 use crate::base::error::Result;
 use crate::engine::{Effort, Outcome, Solver};
-use crate::linalg::{inverse_forms, weighted_factor};
+use crate::kernels::{Columns, transposed_product};
+use crate::linalg::{Cholesky, inverse_forms, symmetric, weighted_factor, weighted_sums};
 
 /// The change in any leverage, and in the logarithm of the dispersion, at which the fit has settled.
 const SETTLED: f64 = 1e-8;
+/// The same where only the penalised deviance is wanted, which is level at the fit.
+const NEARLY_SETTLED: f64 = 1e-4;
 /// Each round gains about a digit, unless rows are nearly as few as coefficients.
 const ROUNDS: usize = 500;
 
@@ -37,12 +40,89 @@ impl Estimator for AtLeverages {
     }
 }
 
-/// 1 plus the leverage of one occurrence of each row.
-fn raised_leverages(sample: &Sample, at: &Estimate) -> Vec<f64> {
-    let weights = sample.map_rows(at, |row| row.gain * row.gain);
-    let factor = weighted_factor(sample.x, |row| sample.count(row) * weights[row]);
-    let forms = inverse_forms(sample.x, None, &factor);
-    forms.iter().zip(weights).map(|(form, weight)| 1.0 + form * weight).collect()
+/// The factor of the information in the columns `x`, and the leverage of one occurrence of each row.
+fn leverages(x: Columns, sample: &Sample, at: &Estimate) -> (Cholesky, Vec<f64>) {
+    let mut weights = sample.map_rows(at, |row| row.gain * row.gain);
+    for row in (0..weights.len()).filter(|&row| sample.count_in_use(row) == 0.0) {
+        weights[row] = 0.0;
+    }
+    let factor = weighted_factor(x, |row| sample.count(row) * weights[row]);
+    let forms = inverse_forms(x, None, &factor);
+    let leverage = |(form, weight): (&f64, f64)| if weight > 0.0 { form * weight } else { 0.0 };
+    (factor, forms.iter().zip(weights).map(leverage).collect())
+}
+
+/// Solves the equation and renews the leverages in turn. They are those of the columns `x`, which span
+/// the sample's. `dispersion` gives that of each round.
+fn settle(
+    x: Columns,
+    sample: &Sample,
+    mut fit: Estimate,
+    tolerance: f64,
+    dispersion: impl Fn(&Estimate) -> f64,
+) -> Estimate {
+    let counts = sample.counts_times(|row| sample.x_weight(row));
+    let mut solver = Solver::default();
+    let mut last = Vec::new();
+    let mut outcome = Outcome::Exhausted;
+    for _ in 0..ROUNDS {
+        if outcome == Outcome::Impossible || sample.is_cancelled() {
+            break;
+        }
+        let before = fit.dispersion;
+        fit.dispersion = dispersion(&fit);
+        let raised = Vec::from_iter(leverages(x, sample, &fit).1.iter().map(|h| 1.0 + h));
+        let changes = raised.iter().zip(&last).map(|(now, then): (&f64, &f64)| (now - then).abs());
+        let change = changes.fold((fit.dispersion / before).ln().abs(), f64::max);
+        if change < tolerance && !last.is_empty() {
+            return Estimate::ended(fit.coefficients, fit.dispersion, outcome);
+        }
+        let weighted = Sample { x_weights: Some(&raised), ..sample.with_counts(&counts) };
+        let Estimate { coefficients, dispersion, .. } = &mut fit;
+        outcome = solver.solve(&weighted, &AtLeverages, coefficients, *dispersion, Effort::FIT);
+        // The penalty leaves no walk to infinity, but a short way can look like one.
+        outcome = if outcome == Outcome::Diverged { Outcome::Converged } else { outcome };
+        last = raised;
+    }
+    Estimate { converged: false, ..fit }
+}
+
+impl Firth {
+    /// The fit of a sample under the penalty of a model with the columns `x`, which holds the sample's
+    /// own, at the dispersion of the start. The penalised deviance comes with it.
+    pub(crate) fn within(x: Columns, sample: &Sample, start: &Estimate) -> Option<(Estimate, f64)> {
+        let fit = match sample.column_count() {
+            0 => start.clone(),
+            _ => settle(x, sample, start.clone(), NEARLY_SETTLED, |fit| fit.dispersion),
+        };
+        let (information, _) = leverages(x, sample, &fit);
+        let deviance = sample.total_deviance(&fit) / sample.glm.deviance_scale(fit.dispersion)
+            - information.log_determinant();
+        let is_sound = fit.converged && information.has_full_rank() && deviance.is_finite();
+        is_sound.then_some((fit, deviance))
+    }
+
+    /// The slope of the penalty in the coefficients.
+    pub(crate) fn penalty_score(sample: &Sample, at: &Estimate) -> Vec<f64> {
+        let (_, leverages) = leverages(sample.x, sample, at);
+        let growths = sample.map_rows(at, |row| row.gain_growth);
+        let score =
+            |row: usize| if leverages[row] > 0.0 { leverages[row] * growths[row] } else { 0.0 };
+        transposed_product(sample.x, &sample.counts_times(score))
+    }
+
+    /// What the penalty adds to the variance of the scores: half an event for each coefficient, where the
+    /// rows are as rare as that. Separated rows have no residuals to show it.
+    pub(crate) fn penalty_information(sample: &Sample, at: &Estimate) -> Array2<f64> {
+        let (_, leverages) = leverages(sample.x, sample, at);
+        let rows =
+            sample.map_rows(at, |row| [row.gain, row.gain_growth].map(|value| value * value));
+        let weight = |row: usize| match sample.count_in_use(row) {
+            0.0 => 0.0,
+            count => count * rows[row][0].min(2.0 * leverages[row] * rows[row][1]),
+        };
+        symmetric(&weighted_sums(sample.x, weight).0, sample.column_count())
+    }
 }
 
 impl Estimator for Firth {
@@ -55,40 +135,13 @@ impl Estimator for Firth {
     }
 
     fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
-        let mut fit = Estimate::new(sample.starting_coefficients()?, 1.0);
+        let start = Estimate::new(sample.starting_coefficients()?, 1.0);
         let (low, high) = sample.dispersion_bounds();
-        let has_dispersion = sample.glm.family().dispersion() != Dispersion::Known;
-        let mut solver = Solver::default();
-        let mut last = Vec::new();
-        let mut outcome = Outcome::Exhausted;
-        for _ in 0..ROUNDS {
-            if outcome == Outcome::Impossible || sample.is_cancelled() {
-                break;
-            }
-            let before = fit.dispersion;
-            if has_dispersion {
-                fit.dispersion = self.dispersion(sample, &fit).clamp(low, high);
-            }
-            let raised = raised_leverages(sample, &fit);
-            let changes =
-                raised.iter().zip(&last).map(|(now, then): (&f64, &f64)| (now - then).abs());
-            let change = changes.fold((fit.dispersion / before).ln().abs(), f64::max);
-            if change < SETTLED && !last.is_empty() {
-                return Ok(Estimate::ended(fit.coefficients, fit.dispersion, outcome));
-            }
-            let weighted = Sample { x_weights: Some(&raised), ..*sample };
-            outcome = solver.solve(
-                &weighted,
-                &AtLeverages,
-                &mut fit.coefficients,
-                fit.dispersion,
-                Effort::FIT,
-            );
-            // The penalty leaves no walk to infinity, but a short way can look like one.
-            outcome = if outcome == Outcome::Diverged { Outcome::Converged } else { outcome };
-            last = raised;
-        }
-        Ok(Estimate { converged: false, ..fit })
+        let dispersion = |fit: &Estimate| match sample.glm.family().dispersion() {
+            Dispersion::Known => fit.dispersion,
+            _ => self.dispersion(sample, fit).clamp(low, high),
+        };
+        Ok(settle(sample.x, sample, start, SETTLED, dispersion))
     }
 
     fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {

@@ -27,8 +27,8 @@ pub use mm::{Bisquare, Mm, Rho};
 pub(crate) use runaway::replacement_for_runaway;
 pub use triage::Triage;
 
-/// MM for linear regression, and otherwise Cantoni-Ronchetti.
-pub(crate) fn default_for(glm: &Glm) -> Box<dyn Estimator> {
+/// The estimator that the papers use: MM for linear regression, and otherwise Cantoni-Ronchetti.
+pub(crate) fn of_the_papers(glm: &Glm) -> Box<dyn Estimator> {
     if glm.is_linear() { Mm::default().into() } else { CantoniRonchetti::default().into() }
 }
 

@@ -19,8 +19,15 @@ pub(crate) struct Average {
 impl Average {
     /// From coefficients for the problem's columns.
     pub fn new(problem: &Problem, estimate: &Estimate, covariance: &Array2<f64>) -> Self {
+        let freedoms = problem
+            .design
+            .rows
+            .clusters
+            .as_ref()
+            .and_then(|_| problem.coefficient_freedoms(estimate));
+        let estimates = Estimates::new(problem, estimate, covariance);
         Average {
-            coefficients: Estimates::new(problem, estimate, covariance).tabulate(),
+            coefficients: Estimates { freedoms: freedoms.as_deref(), ..estimates }.tabulate(),
             model: None,
             spreads: Vec::new(),
         }
@@ -35,9 +42,18 @@ impl Average {
         freedom: Option<f64>,
     ) -> Self {
         let dispersion = estimate.dispersion * problem.design.layout.weight_unit;
-        let freedoms = freedom.map(|freedom| vec![freedom; problem.columns.len()]);
+        let of_clusters = || {
+            problem
+                .design
+                .rows
+                .clusters
+                .as_ref()
+                .and_then(|_| problem.coefficient_freedoms(estimate))
+        };
+        let freedoms =
+            freedom.map(|freedom| vec![freedom; problem.columns.len()]).or_else(of_clusters);
         let estimates = Estimates {
-            pooled_freedoms: freedoms.as_deref(),
+            freedoms: freedoms.as_deref(),
             ..Estimates::new(problem, estimate, covariance)
         };
         let (model, highest_predictor) = (estimates.model(dispersion, None), estimates.ceiling());

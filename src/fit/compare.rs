@@ -8,17 +8,20 @@ use ndarray::{Array1, Array2};
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use super::student::joint_p_value;
+use super::profile::Penalised;
+use super::student::Reference;
 use super::{Fit, Problem};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
 use crate::engine::{Estimate, Solver, Weighting};
 use crate::kernels::transposed_product;
-use crate::linalg::{dot, partial_inverse, weighted_factor};
+use crate::linalg::{Cholesky, dot, partial_inverse, weighted_factor};
 use crate::{Design, Warning};
 
 /// A column is outside the larger model if more than this share of its square is left over.
 const OUTSIDE: f64 = 1e-12;
+/// A direction is restricted if more than this share of it lies outside the smaller model.
+const RESTRICTED: f64 = 1e-8;
 /// Steps of the midpoint rule between the two fits. The integrand has kinks, so a higher order
 /// would gain nothing, and these give five digits.
 const PATH_STEPS: usize = 256;
@@ -27,7 +30,8 @@ const PATH_STEPS: usize = 256;
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Test {
-    /// `wald` or `quasi_deviance`; for `ml`, `wald`, `likelihood_ratio` or `f`.
+    /// `wald` or `quasi_deviance`; for `ml`, `wald`, `likelihood_ratio` or `f`; for Firth's
+    /// estimator, `penalised_likelihood_ratio`.
     pub name: &'static str,
     /// The statistic.
     pub statistic: f64,
@@ -169,14 +173,15 @@ impl Fit {
         (2.0 * (0..PATH_STEPS).map(slope).sum::<f64>() / PATH_STEPS as f64).max(0.0)
     }
 
-    /// With clusters, the fewest degrees of freedom among the coefficients that are tested.
-    fn least_cluster_freedom(&self, smaller: &Problem) -> Option<f64> {
-        self.design().rows.clusters.as_ref()?;
-        let is_in_smaller = |name: &str| {
-            smaller.columns.iter().any(|&j| smaller.design.layout.columns[j].name == name)
+    /// The places among the estimates of those whose names the smaller model lacks.
+    fn places_beyond(&self, smaller: &Problem) -> Vec<usize> {
+        let name = |problem: &Problem, k: usize| {
+            problem.design.layout.columns[problem.columns[k]].name.clone()
         };
-        let tested = self.coefficients.iter().filter(|c| !is_in_smaller(&c.name));
-        tested.filter_map(|c| c.degrees_of_freedom).reduce(f64::min).or(self.problem.freedom())
+        let shared = Vec::from_iter((0..smaller.columns.len()).map(|k| name(smaller, k)));
+        (0..self.problem.columns.len())
+            .filter(|&k| !shared.contains(&name(&self.problem, k)))
+            .collect()
     }
 
     /// Tests a smaller model against this one, on this one's rows and with its estimator,
@@ -204,15 +209,12 @@ impl Fit {
         ensure!(df > 0, Model, "the two models are the same, so there is nothing to test");
         ensure!(!self.exact, Model, "the larger model fits exactly, so nothing can be tested");
         let (precision, unidentified) = partial_inverse(&self.covariance);
-        let cause = self
-            .warnings
-            .iter()
-            .find(|warning| matches!(warning.code, "separation" | "not_converged"));
+        let cause = self.checks.failure.as_ref().map(|failure| failure.warning(&self.problem));
         ensure!(
             self.converged() && unidentified.is_empty(),
             Model,
             "the larger model has no usable fit, so nothing can be tested: {}",
-            cause.map_or("its covariance is singular", |warning| &warning.message)
+            cause.as_ref().map_or("its covariance is singular", |warning| &warning.message)
         );
 
         // What a quadratic form keeps after the best move within the smaller model.
@@ -221,11 +223,21 @@ impl Fit {
             form - within.dot(&partial_inverse(&embedding.t().dot(&within)).0).dot(&within.t())
         };
         let estimates = Array1::from(self.estimate.coefficients.clone());
-        let cluster_freedom = self.least_cluster_freedom(&smaller);
+        let tested = self.places_beyond(&smaller);
+        // The combinations of coefficients that are zero throughout the smaller model.
+        let restrictions = || {
+            let outside = beyond(&Array2::eye(estimates.len()));
+            Cholesky::root(&Vec::from_iter(outside), estimates.len(), RESTRICTED)
+        };
+        // A scale's degrees of freedom go to the F test alone, as in R.
+        let reference = match self.freedoms {
+            Some(_) => self.reference(&tested, restrictions),
+            None => Reference::Model(None),
+        };
         let chi_squared = |name, statistic: f64| Test {
             name,
             statistic,
-            p_value: joint_p_value(statistic, df, cluster_freedom).unwrap_or(f64::NAN),
+            p_value: reference.p_value(statistic, df).unwrap_or(f64::NAN),
         };
         let mut tests =
             vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
@@ -274,11 +286,10 @@ impl Fit {
             let statistic =
                 self.quasi_deviance(&embedding.dot(&Array1::from(restricted.coefficients)));
             // The statistic is a weighted sum of χ², so it is divided by the mean of the weights.
-            let weighting = if estimator.is_reweighting() {
-                Weighting::Damped(0.0)
-            } else {
-                Weighting::Working
-            };
+            let is_robust_sandwich =
+                self.problem.has_sandwich() && !estimator.is_maximum_likelihood();
+            let is_observed = estimator.is_reweighting() || is_robust_sandwich;
+            let weighting = if is_observed { Weighting::Damped(0.0) } else { Weighting::Working };
             let curvature = self
                 .problem
                 .sample()
@@ -288,6 +299,13 @@ impl Fit {
                 "quasi_deviance",
                 statistic * df as f64 / (beyond(&curvature) * &self.covariance).sum(),
             ));
+        }
+        if let Some(penalised) = Penalised::of(self) {
+            let effect = penalised.design_effect(self, &tested);
+            // Wald's test misleads where the penalty matters, so it only stands in for a failure.
+            let ratio = penalised.rise(&sample).map(|rise| rise / effect);
+            tests =
+                ratio.map_or(tests, |ratio| vec![chi_squared("penalised_likelihood_ratio", ratio)]);
         }
         tests.retain(|test| test.statistic >= 0.0 && test.p_value >= 0.0);
         Ok(Comparison {

@@ -12,7 +12,7 @@ const SIGNIFICANCE: f64 = 0.05;
 
 /// A coefficient's sign, and whether it is significant.
 fn conclusion(coefficient: &Coefficient) -> Option<(bool, bool)> {
-    Some((coefficient.estimate? > 0.0, coefficient.p_value? < SIGNIFICANCE))
+    Some((coefficient.estimate? > 0.0, coefficient.plain_p_value()? < SIGNIFICANCE))
 }
 
 impl Fit {
@@ -122,7 +122,7 @@ impl Fit {
 
         let mut beside = Grid::new(["", "estimate", "p", "with all rows", "p"], 0);
         for (kept, all) in self.coefficients.iter().zip(self.with_all_rows().unwrap_or_default()) {
-            let cells = [kept, all].map(|c| [figure(c.estimate), p_value(c.p_value)]);
+            let cells = [kept, all].map(|c| [figure(c.estimate), p_value(c.plain_p_value())]);
             beside.push([kept.name.clone()].into_iter().chain(cells.into_iter().flatten()));
         }
         let heading = "The same model without those rows and with them:".to_owned();

@@ -2,7 +2,7 @@
 
 use robglm_families::Support;
 
-use super::Fit;
+use super::Problem;
 use crate::engine::Estimate;
 use crate::kernels::{Matrix, add_linear_predictor};
 use crate::{Advice, Warning};
@@ -21,15 +21,15 @@ pub(crate) struct Frequency {
     variance: f64,
 }
 
-impl Fit {
+impl Problem {
     /// Those of some counts in some rows. `None` unless the family is a distribution of counts.
     pub(crate) fn frequencies(
         &self,
+        at: &Estimate,
         counts: &[f64],
         rows: impl Iterator<Item = usize>,
     ) -> Option<Vec<Frequency>> {
-        let (sample, Estimate { coefficients, dispersion, .. }) =
-            (self.problem.sample(), &self.estimate);
+        let (sample, Estimate { coefficients, dispersion, .. }) = (self.sample(), at);
         let family = sample.glm.family();
         let has_counts = matches!(family.support(), Support::Counts | Support::PositiveCounts)
             && !family.is_quasi();
@@ -56,15 +56,15 @@ impl Fit {
         Some(frequencies)
     }
 
-    pub(super) fn excess_zeros(&self) -> Option<Warning> {
+    pub(super) fn excess_zeros(&self, at: &Estimate) -> Option<Warning> {
         // A truncated family has no zeros, and no chance of one to compute.
-        let rows = (self.glm().family().support() == Support::Counts)
-            .then(|| self.design().row_count())?;
-        let zeros = |step: usize| self.frequencies(&[0.0], (0..rows).step_by(step))?.pop();
+        let rows =
+            (self.glm.family().support() == Support::Counts).then(|| self.design.row_count())?;
+        let zeros = |step: usize| self.frequencies(at, &[0.0], (0..rows).step_by(step))?.pop();
         let may_have_excess =
             |found: &Frequency| found.observed > (1.0 + 0.5 * LARGE_EXCESS) * found.expected;
         zeros(rows.div_ceil(SCREENED_ROWS))
-            .filter(|found| self.converged() && may_have_excess(found))?;
+            .filter(|found| at.converged && may_have_excess(found))?;
 
         let Frequency { observed, expected, variance } = zeros(1)?;
         // A few zeros where none is expected are strays, and no heap.

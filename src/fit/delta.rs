@@ -7,8 +7,8 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Model;
-use super::model_file::Contents;
-use super::student::{LEVEL, check_level, half_width, p_value};
+use super::model_file::{Contents, Standardised};
+use super::student::{LEVEL, check_level, half_width, p_value, rounded_freedom};
 use crate::Table;
 use crate::base::error::{Result, error};
 use crate::base::text::{self, Grid, csv_number, figure, quoted, suggestion, write_csv};
@@ -90,45 +90,90 @@ pub(super) fn std_error(covariance: &[Vec<Option<f64>>], slopes: &[(usize, f64)]
     Some(variance.abs().sqrt()).filter(|error| error.is_finite())
 }
 
+/// What the degrees of freedom of a combination need of one coefficient.
+struct Unit {
+    /// In the user's units.
+    variance: f64,
+    /// Infinite where its test is z.
+    freedom: f64,
+    /// The slope in the user's coefficient is `scale` times its own, and `centre` times the intercept's.
+    scale: f64,
+    centre: f64,
+    /// The place of its model's first coefficient.
+    intercept: usize,
+}
+
+/// The degrees of freedom of any combination of some models' coefficients.
+pub(super) struct Freedoms(Vec<Unit>);
+
+impl Freedoms {
+    /// For slopes in the standardised coefficients, or else in the user's.
+    pub fn of<'a>(models: impl Iterator<Item = &'a Contents>, are_standardised: bool) -> Self {
+        let mut units = Vec::new();
+        for model in models {
+            let (intercept, Standardised { scales, centres, .. }) =
+                (units.len(), &model.standardised);
+            units.extend(model.estimated().enumerate().map(|(k, coefficient)| {
+                Unit {
+                    variance: model.covariance[k][k].unwrap_or(0.0),
+                    freedom: coefficient
+                        .degrees_of_freedom
+                        .or(model.degrees_of_freedom)
+                        .unwrap_or(f64::INFINITY),
+                    scale: if are_standardised { scales[k] } else { 1.0 },
+                    centre: if are_standardised { centres[k] } else { 0.0 },
+                    intercept,
+                }
+            }));
+        }
+        Freedoms(units)
+    }
+
+    /// The harmonic mean of the coefficients' own, by their shares of the variance. The slopes are in
+    /// the order of their places, if they are standardised.
+    pub fn of_slopes(&self, slopes: &[(usize, f64)]) -> Option<f64> {
+        let (mut total, mut doubt, mut of_intercept) = (0.0, 0.0, (0, 0.0));
+        let mut common = slopes.first().map(|slope| self.0[slope.0].freedom);
+        for &(k, slope) in slopes {
+            let Unit { variance, freedom, scale, centre, intercept } = self.0[k];
+            of_intercept = if k == intercept { (k, slope) } else { of_intercept };
+            let shared = if of_intercept.0 == intercept { centre * of_intercept.1 } else { 0.0 };
+            let share = (scale * slope + shared).powi(2) * variance;
+            (total, doubt) = (total + share, doubt + share / freedom);
+            common = common.filter(|&common| common == freedom);
+        }
+        common.or(Some(rounded_freedom(total / doubt))).filter(|freedom| freedom.is_finite())
+    }
+}
+
 /// The errors of several models' coefficients, one model after another.
 pub(super) struct JointErrors {
     pub covariance: Vec<Vec<Option<f64>>>,
-    /// Infinite where a test is z.
-    freedoms: Vec<f64>,
+    freedoms: Freedoms,
 }
 
 impl JointErrors {
     /// The likelihoods of the models are apart, so their estimates are uncorrelated.
-    pub fn of(models: &[Model], block: fn(&Contents) -> &[Vec<Option<f64>>]) -> Self {
-        let size = models.iter().map(|model| block(&model.contents).len()).sum();
-        let (mut covariance, mut freedoms) = (Vec::new(), Vec::new());
-        for model in models.iter().map(|model| &model.contents) {
+    pub fn of(models: &[Model], are_standardised: bool) -> Self {
+        let models = || models.iter().map(|model| &model.contents);
+        let size = models().map(|model| model.covariance.len()).sum();
+        let mut covariance = Vec::new();
+        for model in models() {
             let first = covariance.len();
-            for (own, coefficient) in block(model).iter().zip(model.estimated()) {
+            for own in
+                if are_standardised { &model.standardised.covariance } else { &model.covariance }
+            {
                 let mut row = vec![Some(0.0); size];
                 row[first..][..own.len()].copy_from_slice(own);
                 covariance.push(row);
-                freedoms.push(
-                    coefficient
-                        .degrees_of_freedom
-                        .or(model.degrees_of_freedom)
-                        .unwrap_or(f64::INFINITY),
-                );
             }
         }
-        JointErrors { covariance, freedoms }
-    }
-
-    /// The harmonic mean of the coefficients' degrees of freedom, by their shares of the variance.
-    fn freedom(&self, slopes: &[(usize, f64)]) -> Option<f64> {
-        let share =
-            |&(k, slope): &(usize, f64)| slope * slope * self.covariance[k][k].unwrap_or(0.0);
-        let doubt: f64 = slopes.iter().map(|slope| share(slope) / self.freedoms[slope.0]).sum();
-        Some(slopes.iter().map(share).sum::<f64>() / doubt).filter(|freedom| freedom.is_finite())
+        JointErrors { covariance, freedoms: Freedoms::of(models(), are_standardised) }
     }
 
     pub fn contrast(&self, estimate: f64, slopes: &[(usize, f64)], level: f64) -> Contrast {
-        let (std_error, freedom) = (std_error(&self.covariance, slopes), self.freedom(slopes));
+        let (std_error, freedom) =
+            (std_error(&self.covariance, slopes), self.freedoms.of_slopes(slopes));
         let reach = std_error.map(|error| error * half_width(level, freedom));
         let statistic = std_error.map(|error| estimate / error).filter(|ratio| ratio.is_finite());
         Contrast {
@@ -189,7 +234,7 @@ impl Model {
         functions::check(expression, &expr, false)?;
         let names: BTreeSet<&str> = expr.names().collect();
         let models = Vec::from_iter(self.factors().into_iter().map(|factor| factor.1));
-        let errors = JointErrors::of(&models, |model| &model.covariance);
+        let errors = JointErrors::of(&models, false);
         // The first row of this table has the estimates, and each later pair moves one of them.
         let mut table = Table::new().with_numbers("", vec![0.0; 1 + 2 * names.len()])?;
         let mut steps = Vec::new();

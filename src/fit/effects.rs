@@ -107,7 +107,7 @@ impl Model {
             options.by.as_ref().map_or_else(everyone, |name| frame.factor(&Expr::column(name)))?;
         let models = Vec::from_iter(complete.factors().into_iter().map(|factor| factor.1));
         let population = Population {
-            errors: JointErrors::of(&models, |model| &model.standardised.covariance),
+            errors: JointErrors::of(&models, true),
             models: &models,
             weights: product_of_weights(&frame, &weight_columns)?,
             groups,

@@ -10,7 +10,7 @@ use crate::base::progress::{Passes, Starts};
 use crate::base::text::counted;
 use crate::data::design::HurdlePart;
 use crate::engine::Sample;
-use crate::estimators::default_for;
+use crate::estimators::{Triage, of_the_papers};
 use crate::imputation::Imputer;
 use crate::triage::bad_leverage;
 use crate::{Advice, Cancellation, Design, Estimator, Glm, TriageOptions, Warning, XWeights};
@@ -34,37 +34,36 @@ pub(crate) const DEFAULT_SEED: u64 = 1;
 #[must_use]
 pub struct Fitter {
     glm: Glm,
-    estimator: Arc<dyn Estimator>,
+    estimator: Option<Arc<dyn Estimator>>,
     x_weights: XWeights,
     model: Option<String>,
     triage: TriageOptions,
-    errors: Errors,
+    errors: Option<Errors>,
     seed: u64,
     cancellation: Cancellation,
     starts: Option<Arc<Starts>>,
 }
 
 impl Fitter {
-    /// A fitter for a family, or for a [`Glm`] with another link. The estimator is `mm` for linear
-    /// regression and `cr` otherwise.
+    /// A fitter for a family, or for a [`Glm`] with another link.
     pub fn new(glm: impl Into<Glm>) -> Self {
-        let glm = glm.into();
         Fitter {
-            estimator: default_for(&glm).into(),
-            glm,
+            estimator: None,
+            glm: glm.into(),
             x_weights: XWeights::None,
             model: None,
             triage: TriageOptions::new(),
-            errors: Errors::Model,
+            errors: None,
             seed: DEFAULT_SEED,
             cancellation: Cancellation::new(),
             starts: None,
         }
     }
 
-    /// Sets the estimator.
+    /// Sets the estimator. The default is [`Triage`]. With x-weights it is `mm` for linear regression
+    /// and `cr` otherwise.
     pub fn estimator(self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
-        Fitter { estimator: estimator.into().into(), ..self }
+        Fitter { estimator: Some(estimator.into().into()), ..self }
     }
 
     /// Sets the x-weights. By default there are none.
@@ -84,9 +83,10 @@ impl Fitter {
         Fitter { model: Some(terms.into()), ..self }
     }
 
-    /// Sets where the standard errors come from.
+    /// Sets where the standard errors come from. The default is [`Errors::Auto`] under triage and
+    /// `firth`, and [`Errors::Model`] under any other estimator.
     pub fn errors(self, errors: Errors) -> Self {
-        Fitter { errors, ..self }
+        Fitter { errors: Some(errors), ..self }
     }
 
     /// Sets the seed of random starts.
@@ -101,6 +101,14 @@ impl Fitter {
 
     pub(crate) fn glm(&self) -> &Glm {
         &self.glm
+    }
+
+    /// The estimator that was set, or else the default in this form of the family.
+    pub(crate) fn estimator_in(&self, glm: &Glm) -> Arc<dyn Estimator> {
+        self.estimator.clone().unwrap_or_else(|| match self.x_weights {
+            XWeights::None => Arc::new(Triage::default()),
+            _ => of_the_papers(glm).into(),
+        })
     }
 
     pub(crate) fn named_model(&self) -> Option<&str> {
@@ -120,12 +128,13 @@ impl Fitter {
     pub fn forecast(&self, design: &Design) -> Option<Warning> {
         /// Each start eliminates a square of the coefficients, so the time grows with their cube.
         const MANY_COEFFICIENTS: usize = 200;
-        let has_random_starts = self.estimator.bounded_loss().is_some();
+        let estimator = self.estimator_in(&self.glm);
+        let has_random_starts = estimator.bounded_loss().is_some();
         let terms =
             self.model.as_ref().map_or(Ok(design.all_terms()), |text| design.terms_named(text));
         let coefficients = design.columns_of(&terms.ok()?).len();
         (has_random_starts && coefficients > MANY_COEFFICIENTS).then(|| {
-            let name = self.estimator.name();
+            let name = estimator.name();
             let message = format!(
                 "with {coefficients} coefficients `{name}` may take a long time; far quicker is"
             );
@@ -145,25 +154,25 @@ impl Fitter {
     }
 
     fn run(&self, design: &Design) -> Result<Fit> {
-        self.estimator.check(&self.glm)?;
-        check_triage(&*self.estimator, self.x_weights)?;
+        let named = self.estimator_in(&self.glm);
+        named.check(&self.glm)?;
+        check_triage(&*named, self.x_weights)?;
         let Fitter { glm, triage, seed, cancellation, .. } = self;
         let design = Imputer { glm, triage, seed: *seed, cancellation }.fill(design)?;
         let (design, glm) = &design.prepared_for(glm)?;
-        check_prior_weights(&*self.estimator, &self.glm, glm)?;
+        let estimator = self.estimator_in(glm);
+        check_prior_weights(&*estimator, &self.glm, glm)?;
         let (named, terms) = match &self.model {
             Some(text) => design.with_model(text)?,
             None => (design.clone(), design.all_terms()),
         };
         check_size(&named, &terms)?;
         // Triage chooses the terms that it starts from.
-        let weighed_terms =
-            if self.estimator.uses_triage() { Vec::new() } else { design.all_terms() };
+        let weighed_terms = if estimator.uses_triage() { Vec::new() } else { design.all_terms() };
         check_size(design, &weighed_terms)?;
-        let mut problem =
-            Problem::new(design, weighed_terms, glm, self.estimator.clone(), self.seed);
+        let mut problem = Problem::new(design, weighed_terms, glm, estimator.clone(), self.seed);
         problem.triage = self.triage.clone();
-        problem.errors = self.errors;
+        problem.errors = self.errors.unwrap_or(problem.errors);
         problem.cancellation = self.cancellation.clone();
         problem.passes = Passes::new(self.starts.as_deref().map(Starts::hook));
         check_partitioned(&problem, self.x_weights)?;
@@ -180,23 +189,23 @@ impl Fitter {
         }
         let problem = Problem { design: named, ..problem }.with_terms(terms);
         let starts = self.starts.as_deref();
-        let estimate = Sample { starts, ..problem.sample() }.fit_checked(&*self.estimator);
+        let estimate = Sample { starts, ..problem.sample() }.fit_checked(&*estimator);
         starts.map_or(Ok(()), Starts::check)?;
         let estimate = estimate?;
         let resists_leverage = problem.x_weights.is_some()
-            || self.estimator.uses_triage()
-            || self.estimator.bounded_loss().is_some();
-        if !resists_leverage && self.estimator.is_sum_over_rows() {
+            || estimator.uses_triage()
+            || estimator.bounded_loss().is_some();
+        if !resists_leverage && estimator.is_sum_over_rows() {
             warnings.extend(bad_leverage(
                 &problem.design,
                 &problem.terms,
                 &problem.sample(),
-                &*self.estimator,
+                &*estimator,
                 &estimate,
             ));
         }
         let fit = Fit::new(problem, estimate, warnings)?;
-        Ok(if self.estimator.uses_triage() {
+        Ok(if estimator.uses_triage() {
             fit.with_consequences().with_curvature_check()
         } else {
             fit

@@ -14,8 +14,8 @@ pub struct Inference {
     pub estimate: Estimate,
     pub covariance: Array2<f64>,
     pub deviance: f64,
-    /// After pooling, those of each coefficient's t test.
-    pub pooled_freedoms: Option<Vec<f64>>,
+    /// Those of each coefficient's t test, after pooling or with a sandwich.
+    pub freedoms: Option<Vec<f64>>,
     /// Why the errors are missing or not to be trusted.
     pub doubt: Option<Warning>,
 }
@@ -42,7 +42,8 @@ impl Problem {
         let no_errors = || self.no_errors(&covariance).filter(|_| estimate.converged && !is_exact);
         let doubt = self.boundary(sample, &estimate, &covariance).or_else(no_errors);
         let deviance = sample.total_deviance(&estimate).max(0.0);
-        Inference { estimate, covariance, deviance, pooled_freedoms: None, doubt }
+        let freedoms = self.coefficient_freedoms(&estimate).filter(|_| !is_exact);
+        Inference { estimate, covariance, deviance, freedoms, doubt }
     }
 
     /// `None` if no cell was filled. Every imputation has the same rows and x-weights.
@@ -51,17 +52,16 @@ impl Problem {
         let fit = |imputation: usize| {
             let problem = Problem { design: self.design.completion(imputation), ..self.clone() };
             let (mut estimate, sample) = (problem.fit()?, problem.sample());
-            problem.review(&sample, &mut estimate);
+            problem.check(&sample, &mut estimate);
             Ok(problem.inference(&sample, estimate))
         };
         let fits: Vec<_> = (0..count).into_par_iter().map(fit).collect::<Result<_>>()?;
-        let Some(Inference { estimate: first, .. }) = fits.first() else { return Ok(None) };
+        let Some(Inference { freedoms: if_complete, .. }) = fits.first() else { return Ok(None) };
         let (m, p) = (count as f64, self.columns.len());
         let (coefficients, between) =
             mean_and_between(fits.iter().map(|fit| &fit.estimate.coefficients[..]), p);
         let covariance = fits.iter().fold(between.clone(), |sum, fit| sum + &fit.covariance / m);
 
-        let if_complete = self.cluster_freedoms(first);
         let freedom = |k: usize| {
             let contrast = Array1::from(self.contrast(k));
             let variance = |matrix: &Array2<f64>| contrast.dot(&matrix.dot(&contrast));
@@ -70,7 +70,7 @@ impl Problem {
         };
         let dispersion = fits.iter().map(|fit| fit.estimate.dispersion).sum::<f64>() / m;
         Ok(Some(Inference {
-            pooled_freedoms: Some((0..p).map(|k| freedom(k).max(1.0)).collect()),
+            freedoms: Some((0..p).map(|k| freedom(k).max(1.0)).collect()),
             estimate: Estimate {
                 converged: fits.iter().all(|fit| fit.estimate.converged),
                 ..Estimate::new(coefficients, dispersion)

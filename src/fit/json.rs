@@ -59,6 +59,7 @@ impl Serialize for Json<'_> {
         if let Some(totals) = &fit.totals {
             map.serialize_entry("totals", totals)?;
         }
+        map.serialize_entry("errors", &fit.errors())?;
         map.serialize_entry("coefficients", &fit.coefficients)?;
         map.serialize_entry("term_tests", &fit.term_tests())?;
         if lists_rows && fit.has_its_rows() {

@@ -1,7 +1,7 @@
 //! A fitted model, and what can be done with one.
 
 mod average;
-mod cluster_freedom;
+mod checks;
 mod coefficients;
 mod compare;
 mod consequences;
@@ -10,6 +10,7 @@ mod delta;
 mod diagnostics;
 mod effects;
 mod equation;
+mod errors;
 mod evaluate;
 mod fills;
 mod fitter;
@@ -26,12 +27,13 @@ mod parts;
 mod population;
 mod predict;
 mod problem;
+mod profile;
 mod quality;
 mod saving;
 mod scenarios;
 mod selective;
 mod separation;
-mod soundness;
+
 mod strangers;
 mod student;
 mod summary;
@@ -46,16 +48,19 @@ use ndarray::Array2;
 
 use crate::base::error::{Result, ensure};
 use crate::engine::{Estimate, Sample, Weighting};
-use crate::estimators::MaximumLikelihood;
+use crate::estimators::{Firth, MaximumLikelihood};
 use crate::{Advice, Design, Glm, SetAside, Settings, Table, Warning};
 
 pub(crate) use average::Average;
-pub use coefficients::Coefficient;
+use checks::Checks;
+pub(crate) use checks::Failure;
 use coefficients::Estimates;
+pub use coefficients::{Coefficient, Plain};
 pub use compare::{Comparison, Test};
 pub use delta::Contrast;
 pub use diagnostics::Diagnostic;
 pub use effects::{Effect, EffectOptions, Effects};
+pub use errors::{Errors, StandardErrors};
 pub use evaluate::Evaluation;
 pub use fitter::Fitter;
 pub(crate) use fitter::check_prior_weights;
@@ -66,11 +71,10 @@ pub(crate) use json::Json as FitJson;
 pub(crate) use measures::Outcome;
 pub use model_file::Model;
 pub use predict::{Interval, PredictOptions, Prediction, Predictions};
-pub use problem::Errors;
 pub(crate) use problem::Problem;
+pub(crate) use selective::Gain;
 pub use selective::Selective;
-#[cfg(feature = "plots")]
-pub(crate) use summary::SELECTIVE_NOTE;
+
 use summed::Summed;
 pub(crate) use summed::check_partitioned;
 pub use term_tests::TermTest;
@@ -83,11 +87,19 @@ pub struct Fit {
     /// In the design's internal units, as is the covariance.
     pub(crate) estimate: Estimate,
     covariance: Array2<f64>,
-    pooled_freedoms: Option<Vec<f64>>,
+    /// Of each estimate's t test, where they are not the problem's.
+    freedoms: Option<Vec<f64>>,
     pub(crate) coefficients: Vec<Coefficient>,
+    pub(crate) checks: Checks,
+    /// After a selection, the share of each term's gain that it needed to be chosen.
+    needed_shares: Vec<f64>,
+    /// After a selection, what the terms left out add to the variance of a linear predictor.
+    omitted_variance: f64,
     robustness: Vec<f64>,
     deviance: f64,
     totals: Option<Totals>,
+    /// Whether they differ by enough to warn of.
+    has_biased_totals: bool,
     with_all_rows: Option<Vec<Coefficient>>,
     exact: bool,
     /// If the rows lie in partitions, and the design has only their stand-in.
@@ -105,11 +117,37 @@ impl std::fmt::Debug for Fit {
 }
 
 impl Fit {
+    /// Checks an estimate, and gives it its errors. Under triage, a separated one gives way to Firth's.
     pub(crate) fn new(
         problem: Problem,
         mut estimate: Estimate,
+        warnings: Vec<Warning>,
+    ) -> Result<Self> {
+        let checks = problem.check(&problem.sample(), &mut estimate);
+        let remedied = Fit::remedy(&problem, &checks).and_then(|(problem, estimate, checks)| {
+            Fit::of_checked(problem, estimate, checks, warnings.clone()).ok()
+        });
+        remedied.map_or_else(|| Fit::of_checked(problem, estimate, checks, warnings), Ok)
+    }
+
+    /// Firth's fit of the same rows with its checks, if triage has left them separated.
+    fn remedy(problem: &Problem, checks: &Checks) -> Option<(Problem, Estimate, Checks)> {
+        let Some(Failure::Separated(separation)) = &checks.failure else { return None };
+        let estimator = problem.estimator.uses_triage().then(|| Arc::new(Firth::default()))?;
+        let problem = Problem { estimator, ..problem.clone() };
+        let mut estimate = problem.fit().ok()?;
+        let mut checks = problem.check(&problem.sample(), &mut estimate);
+        checks.remedied = Some(separation.clone());
+        estimate.converged.then_some((problem, estimate, checks))
+    }
+
+    fn of_checked(
+        problem: Problem,
+        mut estimate: Estimate,
+        checks: Checks,
         mut warnings: Vec<Warning>,
     ) -> Result<Self> {
+        let problem = problem.with_variance_checked(&estimate);
         let coefficients = estimate.coefficients.clone();
         let eta = problem.sample().linear_predictor(&estimate.coefficients);
         let sample = Sample { known: Some((&coefficients, &eta)), ..problem.sample() };
@@ -123,9 +161,9 @@ impl Fit {
         );
         let pooled = problem.pooled()?;
         estimate.converged &= pooled.as_ref().is_none_or(|pooled| pooled.estimate.converged);
-        warnings.extend(problem.review(&sample, &mut estimate));
+        warnings.extend(checks.warnings(&problem));
         warnings.extend(problem.overdispersion(&sample, &estimate));
-        let Inference { estimate, covariance, deviance, pooled_freedoms, doubt } =
+        let Inference { estimate, covariance, deviance, freedoms, doubt } =
             pooled.unwrap_or_else(|| problem.inference(&sample, estimate));
         warnings.extend(doubt);
         let exact = sample.is_exact(estimate.dispersion);
@@ -142,40 +180,47 @@ impl Fit {
         }
         let unit = problem.design.layout.weight_unit;
         let totals = Totals::of(&sample, &estimate, unit);
-        let is_robust = !problem.estimator.is_maximum_likelihood();
-        warnings.extend(
-            totals
-                .filter(|totals| {
-                    is_robust && estimate.converged && totals.is_biased(&sample, &estimate, unit)
-                })
-                .map(Totals::warning),
-        );
-        let problem = problem.outliving_its_run();
+        let is_robust = !problem.estimator.is_maximum_likelihood() && problem.verdict.is_none();
+        let biased_totals = totals.filter(|totals| {
+            is_robust && estimate.converged && totals.is_biased(&sample, &estimate, unit)
+        });
+        warnings.extend(biased_totals.map(Totals::warning));
         let mut fit = Fit {
             problem,
             estimate,
             covariance,
-            pooled_freedoms,
+            freedoms,
             coefficients: Vec::new(),
+            checks,
+            needed_shares: Vec::new(),
+            omitted_variance: 0.0,
             robustness,
             deviance,
             totals,
+            has_biased_totals: biased_totals.is_some(),
             with_all_rows: None,
             exact,
             summed: None,
             warnings,
         };
-        fit.coefficients = fit.estimates().tabulate();
-        fit.warnings.extend(fit.excess_zeros());
-        Ok(fit)
+        fit.warnings.extend(fit.problem.excess_zeros(&fit.estimate));
+        Ok(fit.tabulated())
+    }
+
+    /// The last step in making a fit.
+    fn tabulated(self) -> Self {
+        let fit = Fit { coefficients: self.estimates().tabulate(), ..self }.with_profiles();
+        Fit { problem: fit.problem.outliving_its_run(), ..fit }
     }
 
     pub(crate) fn estimates(&self) -> Estimates<'_> {
-        let pooled_freedoms = self.pooled_freedoms.as_deref();
-        Estimates {
-            pooled_freedoms,
-            ..Estimates::new(&self.problem, &self.estimate, &self.covariance)
-        }
+        let freedoms = self.freedoms.as_deref();
+        Estimates { freedoms, ..Estimates::new(&self.problem, &self.estimate, &self.covariance) }
+    }
+
+    /// The kind of standard errors that it has.
+    pub fn errors(&self) -> StandardErrors {
+        self.problem.standard_errors()
     }
 
     /// The covariance of the coefficients that are not aliased, in their order.
@@ -185,10 +230,10 @@ impl Fit {
 
     /// The model without its data, to save or to predict from.
     pub fn model(&self) -> Model {
-        // After triage the totals are those of the rows kept, which agree.
-        let is_biased = self.problem.verdict.is_none()
-            && self.warnings.iter().any(|warning| warning.code == "biased_total");
-        self.estimates().model(self.dispersion(), self.totals.filter(|_| is_biased))
+        let biased_totals = self.totals.filter(|_| self.has_biased_totals);
+        let mut model = self.estimates().model(self.dispersion(), biased_totals);
+        model.contents.omitted_variance = Some(self.omitted_variance).filter(|&more| more > 0.0);
+        Model { contents: model.contents.stamped(), ..model }
     }
 
     /// The design that it was fitted to. After a selection it has every candidate term.
@@ -206,7 +251,7 @@ impl Fit {
         self.design().formula_of(&self.problem.terms)
     }
 
-    /// The estimator's name.
+    /// The estimator's name. It is `firth` where triage has met separation.
     pub fn estimator(&self) -> &str {
         self.problem.estimator.name()
     }
@@ -288,30 +333,20 @@ impl Fit {
     /// The same model by maximum likelihood on all rows, unless that is what this is, it fails, or the
     /// rows are in partitions.
     pub fn classical(&self) -> Option<Fit> {
-        let is_classical =
-            self.problem.estimator.is_maximum_likelihood() && self.set_aside().is_empty();
+        let is_likelihood =
+            self.problem.estimator.is_maximum_likelihood() || self.checks.remedied.is_some();
+        let is_classical = is_likelihood && self.set_aside().is_empty();
         if is_classical || !self.has_its_rows() {
             return None;
         }
-        let estimator = Arc::new(MaximumLikelihood);
+        // After triage the errors and any penalty stay, so that only the rows differ.
+        let estimator = match self.problem.verdict {
+            Some(_) => self.problem.estimator.clone(),
+            None => Arc::new(MaximumLikelihood),
+        };
         let problem = Problem { estimator, x_weights: None, verdict: None, ..self.problem.clone() };
         let estimate = problem.fit().ok()?;
         Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
-    }
-
-    /// The coefficients, with the sandwich's errors if the rows vary more than the family allows.
-    pub(crate) fn honest_coefficients(&self) -> Vec<Coefficient> {
-        if let Some(Summed { honest_covariance: covariance, .. }) = &self.summed {
-            return Estimates { covariance, ..self.estimates() }.tabulate();
-        }
-        let sample = self.problem.sample();
-        if self.exact || self.problem.overdispersion(&sample, &self.estimate).is_none() {
-            return self.estimates().tabulate();
-        }
-        let problem = &Problem { errors: Errors::Sandwich, ..self.problem.clone() };
-        let pooled = problem.pooled().ok().flatten().map(|pooled| pooled.covariance);
-        let covariance = &pooled.unwrap_or_else(|| problem.covariance(&sample, &self.estimate));
-        Estimates { problem, covariance, ..self.estimates() }.tabulate()
     }
 
     /// The options that it was fitted with.

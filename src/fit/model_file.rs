@@ -21,7 +21,7 @@ use crate::{Advice, Glm};
 
 pub(super) const FORMAT: &str = "robglm-model";
 /// The newest version that is read. A model is saved as the oldest that has all that it uses.
-pub(super) const VERSION: u64 = 4;
+pub(super) const VERSION: u64 = 5;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
@@ -107,6 +107,9 @@ pub(super) struct Contents {
     /// In a hurdle model, that of the chance of a response above zero. From version 4.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub zero: Option<Box<Contents>>,
+    /// What the terms that a selection left out add to the variance of a linear predictor. From version 5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub omitted_variance: Option<f64>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -187,6 +190,8 @@ impl Contents {
             (2, self.highest_predictor.is_some()),
             (3, !self.na.is_empty()),
             (4, self.moments.is_some() || self.zero.is_some()),
+            (5, self.omitted_variance.is_some()),
+            (self.zero.as_ref().map_or(1, |zero| zero.version), true),
             (3, self.factors.values().flatten().any(|level| is_spelled(level))),
         ];
         let in_use = features.into_iter().filter(|feature| feature.1);
@@ -241,7 +246,8 @@ impl Contents {
         };
         ensure!((0..p).all(agrees), Data, "the coefficients do not match their standardised form");
         ensure!(
-            (0..p).all(|k| scaled.covariance[k][k].is_none_or(|variance| variance >= 0.0)),
+            (0..p).all(|k| scaled.covariance[k][k].is_none_or(|variance| variance >= 0.0))
+                && self.omitted_variance.is_none_or(|variance| variance >= 0.0),
             Data,
             "a variance is negative"
         );

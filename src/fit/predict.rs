@@ -1,12 +1,13 @@
 //! Predictions for new rows.
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 
 use ndarray::ArrayView2;
 use num_traits::AsPrimitive;
 use serde::Serialize;
 
-use super::delta::std_error;
+use super::delta::{Freedoms, std_error};
 use super::fills::{Filler, averaged_over};
 use super::model_file::expression;
 use super::new_rows::{NewRows, SparseRow};
@@ -172,7 +173,7 @@ impl Model {
 
         let model = &self.contents;
         let mut strangers = Strangers::among(model, &new.frame)?;
-        let width = half_width(level, model.degrees_of_freedom);
+        let (freedoms, mut widths) = (Freedoms::of([model].into_iter(), true), HashMap::new());
         let mut rows = vec![None; table.row_count()];
         let mut linear = Vec::with_capacity(new.offset.len());
         let mut x = SparseRow::new();
@@ -184,8 +185,12 @@ impl Model {
             strangers.filled.extend(unexplained.map(|_| origin));
             let centre = offset + strangers.hold(model, origin, &mut x);
             let error = std_error(&model.standardised.covariance, &x);
-            let error =
-                error.map(|error| unexplained.map_or(error, |more| error.hypot(more.sqrt())));
+            let more = unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
+            let error = error.map(|error| error.hypot(more.sqrt()));
+            let freedom = freedoms.of_slopes(&x);
+            let width = *widths
+                .entry(freedom.map(f64::to_bits))
+                .or_insert_with(|| half_width(level, freedom));
             if let Some(mut found) = self.prediction(link, centre, error.map(|error| width * error))
             {
                 let eta =

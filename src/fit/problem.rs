@@ -2,27 +2,16 @@
 
 use std::sync::Arc;
 
-use ndarray::Array2;
+use super::Errors;
 
 use crate::base::error::Result;
 use crate::base::progress::Passes;
-use crate::engine::{Estimate, Sample, Units};
+use crate::engine::{Estimate, Sample, VarianceCheck};
+use crate::estimators::Triage;
 use crate::large::{self, Large, Source};
 use crate::subsets::{Cache, Subsets, coefficient_cost, few_rows_warning};
 use crate::triage::{TriageOptions, Verdict, triage};
 use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
-
-/// Where standard errors come from.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Errors {
-    /// The estimator's own formula, which trusts the family's variance.
-    #[default]
-    Model,
-    /// The observed scores, so that the variance may be wrong. For `ml` this is HC0. Clusters and
-    /// sampling weights imply it.
-    Sandwich,
-}
 
 #[derive(Clone)]
 pub(crate) struct Problem {
@@ -41,6 +30,8 @@ pub(crate) struct Problem {
     pub passes: Arc<Passes>,
     pub triage: TriageOptions,
     pub errors: Errors,
+    /// What the residuals of the last fit said, if they were asked.
+    pub variance: VarianceCheck,
     pub seed: u64,
     pub cancellation: Cancellation,
 }
@@ -59,6 +50,7 @@ impl Problem {
             terms,
             columns,
             glm: glm.clone(),
+            errors: Errors::default_under(&*estimator),
             estimator,
             x_weight_kind: XWeights::None,
             x_weights: None,
@@ -66,7 +58,7 @@ impl Problem {
             large: None,
             passes: Arc::default(),
             triage: TriageOptions::new(),
-            errors: Errors::Model,
+            variance: VarianceCheck::Holds,
             seed,
             cancellation: Cancellation::new(),
         }
@@ -101,7 +93,7 @@ impl Problem {
 
     fn follow(&mut self, verdict: Verdict, warnings: &mut Vec<Warning>) {
         warnings.extend(verdict.warning.clone());
-        warnings.extend(few_rows_warning(&self.design));
+        warnings.extend(few_rows_warning(&self.design, &self.glm));
         self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
         self.verdict = Some(Arc::new(verdict));
     }
@@ -180,11 +172,17 @@ impl Problem {
         self.sample().fit_checked(&*self.estimator)
     }
 
-    /// The degrees of freedom of t tests, where the scale is estimated or there are clusters.
-    pub fn freedom(&self) -> Option<f64> {
-        let sample = self.sample();
-        let clusters = Units::of(&self.design).cluster_count();
-        clusters.map(|count| count - 1.0).or(sample.has_scale().then(|| sample.freedom()))
+    /// The same on the weighted sample that stands in for very many rows, or else on its own rows.
+    pub fn on_few_rows(&self) -> Self {
+        let large = self.large.as_ref().filter(|_| !self.design.layout.has_derived_terms);
+        let Some(large) = large.filter(|large| large.is_in_memory()) else { return self.clone() };
+        let lost = self.verdict.as_ref().map_or(0, |verdict| verdict.set_aside.len());
+        let is_kept = (0..large.stand_in.row_count()).map(|row| f64::from(row >= lost));
+        Problem {
+            design: large.stand_in.clone(),
+            x_weights: Some(is_kept.collect()),
+            ..self.clone()
+        }
     }
 
     /// The name of exp(coefficient), where the link gives it a meaning.
@@ -224,27 +222,6 @@ impl Problem {
         }
     }
 
-    pub fn has_sandwich(&self) -> bool {
-        self.errors == Errors::Sandwich || Units::of(&self.design).need_sandwich()
-    }
-
-    pub fn covariance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
-        let estimator = &*self.estimator;
-        let units = self.has_sandwich().then(|| Units::of(&self.design));
-        let at_fixed_shape = match units {
-            Some(units) => sample.sandwich_over(estimator, at, units),
-            None => estimator.covariance(sample, at),
-        };
-        let p = sample.column_count();
-        if at_fixed_shape.dim() != (p, p) {
-            Array2::from_elem((p, p), f64::NAN)
-        } else if sample.leans_on_shape(at) {
-            at_fixed_shape + sample.covariance_from_shape(estimator, at, units)
-        } else {
-            at_fixed_shape
-        }
-    }
-
     pub fn settings(&self) -> Settings {
         let mut settings = self.design.layout.reading.clone();
         settings.set("formula", &self.design.layout.formula);
@@ -263,7 +240,9 @@ impl Problem {
         settings.set("link", self.glm.link().name());
         settings.set("estimator", self.estimator.name());
         self.estimator.settings(&mut settings);
-        if self.estimator.uses_triage() {
+        if self.verdict.is_some() {
+            // A repeat must run triage, which then turns to Firth's estimator by itself.
+            settings.set("estimator", Triage::default().name());
             self.triage.record(&mut settings);
         }
         settings.set("x_weights", self.x_weight_kind.name());
@@ -278,8 +257,8 @@ impl Problem {
             settings.set("missing", "impute");
             settings.set("imputations", count);
         }
-        if self.has_sandwich() {
-            settings.set("errors", "sandwich");
+        if self.errors != Errors::default_under(&*self.estimator) {
+            settings.set("errors", self.errors.name());
         }
         settings.set("seed", self.seed);
         settings.set("version", env!("CARGO_PKG_VERSION"));

@@ -124,8 +124,8 @@ impl Estimates<'_> {
         let layout = &design.layout;
         let family = glm.family();
         let columns = design.columns_of(terms).into_iter().map(|j| &layout.columns[j]);
-        let fewest_pooled = self.pooled_freedoms.into_iter().flatten().copied().reduce(f64::min);
-        let degrees_of_freedom = fewest_pooled.or(self.problem.freedom());
+        let fewest = self.freedoms.into_iter().flatten().copied().reduce(f64::min);
+        let degrees_of_freedom = fewest.or(self.problem.freedom());
         let saved = |(line, column): (&Coefficient, &DesignColumn)| SavedCoefficient {
             name: line.name.clone(),
             estimate: line.estimate,
@@ -161,6 +161,7 @@ impl Estimates<'_> {
             encodings,
             is_average: false,
             zero: None,
+            omitted_variance: None,
             moments: layout.roles.imputations.map(|_| Moments::of(self.problem)),
             highest_predictor: None,
             weights: [&layout.roles.frequency, &layout.roles.prior, &layout.roles.sampling]

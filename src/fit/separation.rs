@@ -1,7 +1,7 @@
-//! Naming the terms that are to blame for infinite coefficients.
+//! Infinite coefficients, and the terms that are to blame for them.
 
 use super::Problem;
-use crate::base::text::quoted_list;
+use crate::base::text::{counted, quoted_list};
 use crate::engine::{Estimate, SETTLED_BY_ROUNDING, Sample, separated_rows};
 use crate::{Advice, Warning};
 
@@ -32,28 +32,55 @@ fn culprits(problem: &Problem) -> Vec<usize> {
     })
 }
 
-pub(crate) fn warning(problem: &Problem, sample: &Sample, at: &Estimate) -> Option<Warning> {
-    let settled = separated_rows(sample, &*problem.estimator, at)?;
-    let gaps = sample.map_rows(at, |row| (row.y - row.mean).abs());
-    let outliers = settled.iter().filter(|&&row| gaps[row] > SETTLED_BY_ROUNDING).count();
-    let names = problem.design.term_names(&culprits(problem));
-    let cause = match names.len() {
-        0 => "the response (almost) never varies".to_owned(),
-        1 => format!("{} predicts some responses perfectly", quoted_list(&names)),
-        _ => format!("{} predict some responses perfectly", quoted_list(&names)),
-    };
-    let exception = if outliers > 0 {
-        format!(
-            ", apart from {} that the estimator gives no weight",
-            crate::base::text::counted(outliers, "row")
-        )
-    } else {
-        String::new()
-    };
-    Some(Warning::new(
-        "separation",
-        format!(
-            "separation: {cause}{exception}, so some coefficients are infinite and their printed values and errors mean nothing; for finite ones, fit this model with"
-        ),
-    ).advising([Advice::value("estimator", "firth")]))
+/// Some responses are predicted perfectly, so the likelihood is greatest at infinite coefficients.
+#[derive(Clone)]
+pub struct Separation {
+    /// The terms that are to blame. There are none if the response hardly varies.
+    terms: Vec<usize>,
+    /// The rows on the wrong side, to which a robust estimator gives no weight.
+    exceptions: usize,
+}
+
+impl Separation {
+    pub fn of(problem: &Problem, sample: &Sample, at: &Estimate) -> Option<Self> {
+        let settled = separated_rows(sample, &*problem.estimator, at)?;
+        let gaps = sample.map_rows(at, |row| (row.y - row.mean).abs());
+        let is_exception =
+            |&&row: &&usize| gaps[row] > SETTLED_BY_ROUNDING && sample.count_in_use(row) > 0.0;
+        let exceptions = settled.iter().filter(is_exception).count();
+        Some(Separation { terms: culprits(problem), exceptions })
+    }
+
+    fn cause(&self, problem: &Problem) -> String {
+        let names = problem.design.term_names(&self.terms);
+        match names.len() {
+            0 => "the response (almost) never varies".to_owned(),
+            1 => format!("{} predicts some responses perfectly", quoted_list(&names)),
+            _ => format!("{} predict some responses perfectly", quoted_list(&names)),
+        }
+    }
+
+    /// For a fit that has been left as it is.
+    pub fn warning(&self, problem: &Problem) -> Warning {
+        let exception = match self.exceptions {
+            0 => String::new(),
+            rows => {
+                format!(", apart from {} that the estimator gives no weight", counted(rows, "row"))
+            }
+        };
+        let message = format!(
+            "separation: {}{exception}, so some coefficients are infinite and their printed values and errors mean nothing; for finite ones, fit this model with",
+            self.cause(problem)
+        );
+        Warning::new("separation", message).advising([Advice::value("estimator", "firth")])
+    }
+
+    /// For a fit that has been replaced by Firth's.
+    pub fn remedy(&self, problem: &Problem) -> Warning {
+        let message = format!(
+            "separation: {}, so the estimates are Firth's, with penalised likelihood-ratio tests and profile intervals",
+            self.cause(problem)
+        );
+        Warning::new("separation", message)
+    }
 }

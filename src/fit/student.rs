@@ -32,13 +32,40 @@ pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
 }
 
 /// Of a χ² statistic on `df` coefficients, from F if they have t tests.
-pub fn joint_p_value(statistic: f64, df: usize, freedom: Option<f64>) -> Option<f64> {
+fn joint_p_value(statistic: f64, df: usize, freedom: Option<f64>) -> Option<f64> {
     let df = df as f64;
     match freedom.filter(|&freedom| freedom < NORMAL_FREEDOM) {
         _ if !statistic.is_finite() => None,
         Some(freedom) => Some(FisherSnedecor::new(df, freedom).ok()?.sf(statistic / df)),
         None => Some(ChiSquared::new(df).ok()?.sf(statistic)),
     }
+}
+
+/// The distribution of a χ² statistic on several coefficients.
+#[derive(Clone, Copy)]
+pub enum Reference {
+    /// With the degrees of freedom of any scale.
+    Model(Option<f64>),
+    /// Hotelling's T², with the degrees of freedom of a sandwich.
+    Hotelling(f64),
+}
+
+impl Reference {
+    pub fn p_value(self, statistic: f64, df: usize) -> Option<f64> {
+        match self {
+            Reference::Model(freedom) => joint_p_value(statistic, df, freedom),
+            Reference::Hotelling(freedom) => {
+                let left = (freedom + 1.0 - df as f64).max(1.0);
+                joint_p_value(statistic * left / (left - 1.0 + df as f64), df, Some(left))
+            }
+        }
+    }
+}
+
+/// Estimated degrees of freedom to three digits, so that many intervals can share a quantile.
+pub fn rounded_freedom(freedom: f64) -> f64 {
+    let unit = 10f64.powi(2 - freedom.log10().floor().min(2.0) as i32);
+    (freedom * unit).round() / unit
 }
 
 /// Standard errors on each side of an interval.

@@ -6,12 +6,11 @@ use std::io::{self, Write};
 use super::likelihood::Likelihood;
 use super::{Coefficient, Fit};
 use crate::base::text::{
-    Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, significant, write_csv,
+    Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, quoted_list, significant,
+    write_csv,
 };
-use crate::engine::Units;
+use crate::engine::VarianceCheck;
 
-/// Why a selective p-value is not the plain one.
-pub(crate) const SELECTIVE_NOTE: &str = "A term is chosen only if it looks strong, so its plain p-value is too small. These allow for that, and differ most where a term was only just chosen.";
 /// Rows listed as those that count least.
 const LISTED_ROWS: usize = 6;
 /// Rows listed as set aside. The JSON has all.
@@ -25,7 +24,7 @@ fn meaning(estimator: &str) -> &'static str {
         "mm" => " (robust, even to half of the rows)",
         "huber" => " (a large residual counts less)",
         "by" => " (Bianco and Yohai's, in which a misclassified row counts less)",
-        "triage" => " (maximum likelihood without the rows that are clearly wrong)",
+        "triage" => " (maximum likelihood after setting aside any outliers)",
         "firth" => " (penalised likelihood)",
         _ => "",
     }
@@ -48,6 +47,13 @@ impl Fit {
         }
     }
 
+    /// The same of the rows set aside.
+    fn size_set_aside(&self) -> f64 {
+        let (sample, are_counted) = (self.problem.sample(), self.design().layout.are_rows_counted);
+        let size = |row: usize| if are_counted { sample.count(row) } else { 1.0 };
+        significant_digits(self.set_aside().iter().map(|aside| size(aside.index)).sum())
+    }
+
     /// The family, link, estimator and rows in a phrase.
     pub(crate) fn description(&self) -> String {
         let glm = self.glm();
@@ -57,8 +63,14 @@ impl Fit {
             format!("{} link", glm.link().name()),
             format!("estimator {}{}", self.estimator(), meaning(self.estimator())),
         ];
-        parts.push(format!("{} rows", self.stated_size()));
-        if let Some(clusters) = Units::of(self.design()).cluster_count() {
+        parts.push(match self.size_set_aside() {
+            0.0 => format!("{} rows", self.stated_size()),
+            lost => format!(
+                "{} rows fitted and {lost} set aside",
+                significant_digits(self.stated_size() - lost)
+            ),
+        });
+        if let Some(clusters) = self.problem.cluster_count() {
             parts.push(format!("{clusters} clusters"));
         } else if self.problem.has_sandwich() {
             parts.push("sandwich errors".to_owned());
@@ -100,19 +112,9 @@ impl Fit {
         grid
     }
 
-    pub(crate) fn selective_grid(&self) -> Option<Grid> {
-        let mut grid = Grid::new(["", "p", "2.5%", "97.5%"], 0);
-        for c in &self.coefficients {
-            if let Some(found) = c.selective {
-                grid.push([
-                    c.name.clone(),
-                    p_value(Some(found.p_value)),
-                    figure(found.lower),
-                    figure(found.upper),
-                ]);
-            }
-        }
-        (grid.rows.len() > 1).then_some(grid)
+    /// Whether its tests and intervals allow for a selection.
+    pub(crate) fn is_selective(&self) -> bool {
+        self.coefficients.iter().any(|c| c.selective.is_some())
     }
 
     /// What stands above a grid of at most `count` rows.
@@ -161,16 +163,45 @@ impl Fit {
         (!rows.is_empty()).then_some(grid)
     }
 
-    /// How many degrees of freedom clustered errors have, in a sentence.
-    fn cluster_note(&self) -> Option<String> {
-        Units::of(self.design()).cluster_count()?;
-        let freedoms = || self.coefficients.iter().filter_map(|c| c.degrees_of_freedom);
+    /// Why the errors are a sandwich that was not asked for, in a sentence.
+    fn variance_note(&self) -> Option<String> {
+        let finding = match self.problem.variance {
+            VarianceCheck::Holds => return None,
+            VarianceCheck::Overdispersed(_) => "The rows vary more than",
+            VarianceCheck::Differs => "The spread of the rows is not what",
+        };
+        let family = self.glm().family().name();
+        let note = format!(
+            "{finding} the {family} family assumes, so the standard errors are sandwich ones."
+        );
+        self.problem.has_sandwich().then_some(note)
+    }
+
+    /// How many degrees of freedom a sandwich has, in a sentence.
+    fn freedom_note(&self) -> Option<String> {
+        let freedoms = || self.freedoms.iter().flatten().copied();
         let [fewest, most] = [freedoms().reduce(f64::min)?, freedoms().reduce(f64::max)?]
             .map(|end| format!("{end:.1}"));
         let range = if fewest == most { most } else { format!("from {fewest} to {most}") };
-        Some(format!(
-            "The t tests have {range} degrees of freedom: one less than the clusters that a coefficient in effect rests on."
-        ))
+        let units = if self.design().rows.clusters.is_some() { "clusters" } else { "rows" };
+        let note = format!(
+            "The t tests have {range} degrees of freedom, which allow for {units} of unequal influence."
+        );
+        self.problem.has_sandwich().then_some(note)
+    }
+
+    /// Which tests are not Wald's, in a sentence.
+    fn profile_note(&self) -> Option<String> {
+        let estimated = || self.coefficients.iter().filter(|c| c.estimate.is_some());
+        let profiled = Vec::from_iter(estimated().filter(|c| c.profile.is_some()).map(|c| &c.name));
+        let which = match profiled.len() {
+            0 => return None,
+            all if all == estimated().count() => String::new(),
+            _ => format!(" of {}", quoted_list(profiled)),
+        };
+        Some(printable(&format!(
+            "The p-values and intervals{which} come from the profile of the penalised likelihood."
+        )))
     }
 
     /// What was imputed, in a sentence.
@@ -197,7 +228,18 @@ impl Fit {
 
     /// What a reader of the coefficients must know of their errors.
     pub(crate) fn error_notes(&self) -> impl Iterator<Item = String> {
-        self.imputation_note().into_iter().chain(self.cluster_note())
+        let selection =
+            "The p-values and intervals of the terms allow for their having been selected.";
+        let selection = self.is_selective().then(|| selection.to_owned());
+        [
+            self.imputation_note(),
+            self.variance_note(),
+            self.freedom_note(),
+            self.profile_note(),
+            selection,
+        ]
+        .into_iter()
+        .flatten()
     }
 
     /// The likelihood and its criteria in a sentence, if there is one.
@@ -233,15 +275,8 @@ impl Fit {
     }
 
     fn write_details(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(grid) = self.selective_grid() {
-            write!(
-                f,
-                "\nAllowing for the selection:\n{grid}{}\n",
-                SELECTIVE_NOTE.replace(". ", ".\n")
-            )?;
-        }
         if let Some(grid) = self.term_grid() {
-            write!(f, "\nWhole terms, by Wald's test:\n{grid}")?;
+            write!(f, "\n{}\n{grid}", self.term_heading())?;
         }
         // Fractional weights leave rounding in the last digits.
         let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;

@@ -6,14 +6,12 @@ use robglm_families::{Dispersion, Point, Support};
 use super::coefficients::Estimates;
 use super::{Fit, Problem, Totals};
 use crate::base::error::{Result, ensure, error};
+use crate::engine::{Estimate, Units};
+use crate::estimators::Firth;
 use crate::large::{Large, Solved, Sums, View, Viewed};
 use crate::linalg::{inverse_information, sandwich};
-use crate::triage::{Verdict, bad_leverage};
+use crate::triage::{bad_leverage, curvature_warning};
 use crate::{Advice, Warning, XWeights};
-
-/// The warnings that the sample's own fit is trusted with.
-const SEEN_IN_A_SAMPLE: [&str; 6] =
-    ["aliased", "overdispersion", "excess_zeros", "curvature", "no_overdispersion", "bad_leverage"];
 
 /// What an ordinary fit would work out from its rows.
 #[derive(Clone)]
@@ -21,8 +19,6 @@ pub(super) struct Summed {
     pub log_likelihood: Option<f64>,
     pub shape_information: Option<f64>,
     pub total_set_aside: Option<f64>,
-    /// The sandwich, if the rows vary more than the family allows.
-    pub honest_covariance: Array2<f64>,
 }
 
 /// Refuses a problem whose rows are in partitions, unless its fit and its errors are sums.
@@ -68,7 +64,17 @@ struct Closed {
 
 impl Closed {
     fn of(rows: &Viewed, problem: &Problem, near: Option<&[f64]>) -> Result<Self> {
-        let solved = rows.fit(&problem.columns, near)?;
+        Ok(Closed::at(rows, problem, rows.fit(&problem.columns, near)?))
+    }
+
+    /// Firth's fit of all rows, from that of the stand-in, whose penalty it takes.
+    fn penalised(rows: &Viewed, problem: &Problem, near: &Estimate) -> Result<Self> {
+        let sample = problem.sample();
+        let penalty_score = |at: &Estimate| Firth::penalty_score(&sample, at);
+        Ok(Closed::at(rows, problem, rows.solve_penalised(&problem.columns, near, &penalty_score)?))
+    }
+
+    fn at(rows: &Viewed, problem: &Problem, solved: Solved) -> Self {
         let family = rows.glm.family();
         let likeliest = match (family.dispersion(), family.support()) {
             _ if family.is_quasi() || !problem.estimator.is_maximum_likelihood() => None,
@@ -78,17 +84,21 @@ impl Closed {
             (Dispersion::Scale, _) => None,
             _ => Some(solved.estimate.dispersion),
         };
-        Ok(Closed {
+        Closed {
             sums: rows.last_sums(&solved, Vec::from_iter(likeliest)),
             solved,
             size: rows.sizes.counts,
-        })
+        }
     }
 
-    fn covariance(&self, is_sandwich: bool) -> Array2<f64> {
+    /// The problem's design is the stand-in, which gives a sandwich its correction for small samples.
+    fn covariance(&self, problem: &Problem) -> Array2<f64> {
         let Sums { equations, score_squares, clipped_spread, .. } = &self.sums;
-        if is_sandwich {
-            sandwich(&equations.matrix(), &score_squares.matrix())
+        if problem.has_sandwich() {
+            let (sample, at) = (problem.sample(), &self.solved.estimate);
+            let correction = problem.score_variance(&sample, at)
+                - sample.score_squares(&*problem.estimator, at, Units::OCCURRENCES);
+            sandwich(&equations.matrix(), &(score_squares.matrix() + correction))
         } else if clipped_spread.gradient.is_empty() {
             inverse_information(&equations.matrix(), |inverse| inverse)
         } else {
@@ -97,33 +107,19 @@ impl Closed {
     }
 }
 
-/// What the same model shows on the sample, whose rows are at hand.
-fn warnings_of_sample(problem: &Problem, large: &Large) -> Vec<Warning> {
-    let verdict = problem
-        .verdict
-        .as_deref()
-        .map(|verdict| Verdict { wider: verdict.wider.clone(), ..Default::default() }.into());
-    let problem =
-        Problem { design: large.sample.clone(), x_weights: None, verdict, ..problem.clone() };
-    let warnings_of = |estimate| {
-        let Problem { design, terms, estimator, .. } = &problem;
-        if problem.verdict.is_some() {
-            return Ok(Fit::new(problem.clone(), estimate, Vec::new())?
-                .with_curvature_check()
-                .warnings);
-        }
-        let leverage = bad_leverage(design, terms, &problem.sample(), &**estimator, &estimate);
-        Ok(Fit::new(problem.clone(), estimate, Vec::from_iter(leverage))?.warnings)
+/// What a fit shows on the sample, whose rows are at hand.
+fn warnings_of_sample(problem: &Problem, large: &Large, at: &Estimate) -> Vec<Warning> {
+    let problem = Problem { design: large.sample.clone(), x_weights: None, ..problem.clone() };
+    let Problem { design, terms, estimator, .. } = &problem;
+    let sample = problem.sample();
+    let Ok(own) = problem.fit() else { return Vec::new() };
+    let in_sample = |warning: Warning| warning.within("in a sample of the rows");
+    let of_predictors = match problem.verdict {
+        Some(_) => curvature_warning(design, terms, &sample, &own),
+        None => bad_leverage(design, terms, &sample, &**estimator, &own).map(in_sample),
     };
-    let mut warnings = problem.fit().and_then(warnings_of).unwrap_or_default();
-    warnings.retain(|warning| SEEN_IN_A_SAMPLE.contains(&warning.code));
-    for warning in warnings
-        .iter_mut()
-        .filter(|warning| matches!(warning.code, "excess_zeros" | "bad_leverage"))
-    {
-        *warning = warning.clone().within("in a sample of the rows");
-    }
-    warnings
+    let zeros = problem.excess_zeros(&own).map(in_sample);
+    [problem.overdispersion(&sample, at), zeros, of_predictors].into_iter().flatten().collect()
 }
 
 impl Fit {
@@ -139,24 +135,27 @@ impl Fit {
         let mut views = vec![(View::default(), near)];
         views.extend((lost > 0).then_some((View { has_all_rows: true, ..View::default() }, None)));
         let mut fits = large.together(&views, |rows, &near| Closed::of(rows, &problem, near))?;
-        let own = fits.remove(0)?;
+        let mut own = fits.remove(0)?;
 
-        let seen = warnings_of_sample(&problem, &large);
-        let is_overdispersed = seen.iter().any(|warning| warning.code == "overdispersion");
         let mut estimate = own.solved.estimate.clone();
         // Every level has its rare outcomes in the stand-in, so that shows where the rows are separated.
-        let mut faults = problem.review(&problem.sample(), &mut estimate);
-        faults.retain(|fault| !SEEN_IN_A_SAMPLE.contains(&fault.code));
-        let covariance = own.covariance(problem.has_sandwich());
-        warnings.extend(
-            seen.into_iter()
-                .chain(faults)
-                .chain(problem.no_errors(&covariance).filter(|_| estimate.converged)),
-        );
+        let checks = problem.check(&problem.sample(), &mut estimate);
+        let (mut problem, mut checks) = (problem.with_variance_checked(&estimate), checks);
+        let mut covariance = own.covariance(&problem);
+        let with_all_rows = Problem { x_weights: None, ..problem.clone() };
+        if let Some((penalised, near, remedied)) = Fit::remedy(&problem, &checks) {
+            own =
+                large.alone(View::default(), |rows| Closed::penalised(rows, &penalised, &near))?;
+            (estimate, checks) = (own.solved.estimate.clone(), remedied);
+            problem = penalised.with_variance_checked(&estimate);
+            covariance = own.covariance(&problem);
+        }
+        warnings.extend(checks.warnings(&problem));
+        warnings.extend(warnings_of_sample(&problem, &large, &estimate));
+        warnings.extend(problem.no_errors(&covariance).filter(|_| estimate.converged));
 
         let table_of = |fit: &Closed| {
-            let problem = &Problem { x_weights: None, ..problem.clone() };
-            Estimates::new(problem, &fit.solved.estimate, &fit.covariance(problem.has_sandwich()))
+            Estimates::new(&with_all_rows, &fit.solved.estimate, &fit.covariance(&with_all_rows))
                 .tabulate()
         };
         let is_sound =
@@ -172,32 +171,32 @@ impl Fit {
             log_likelihood: own.sums.log_likelihoods.first().copied(),
             shape_information: own.solved.shape_information,
             total_set_aside: has_total.then(|| 1.0 - kept.amount / all.amount),
-            honest_covariance: own.covariance(problem.has_sandwich() || is_overdispersed),
         };
         let totals = Totals { fitted: unit * own.sums.fitted_total, observed: unit * kept.amount };
         let totals = Some(totals).filter(|_| problem.glm.family().support() != Support::Real);
-        let is_robust = !problem.estimator.is_maximum_likelihood();
-        warnings.extend(
-            totals
-                .filter(|totals| is_robust && estimate.converged && totals.differ())
-                .map(Totals::warning),
-        );
-        let mut fit = Fit {
+        let is_robust = !problem.estimator.is_maximum_likelihood() && problem.verdict.is_none();
+        let biased_totals =
+            totals.filter(|totals| is_robust && estimate.converged && totals.differ());
+        warnings.extend(biased_totals.map(Totals::warning));
+        let fit = Fit {
             robustness: (0..problem.design.row_count()).map(|row| f64::from(row >= lost)).collect(),
-            problem: problem.outliving_its_run(),
+            freedoms: problem.coefficient_freedoms(&estimate),
+            problem,
             estimate,
             covariance,
-            pooled_freedoms: None,
             coefficients: Vec::new(),
+            checks,
+            needed_shares: Vec::new(),
+            omitted_variance: 0.0,
             deviance: own.sums.deviance,
             totals,
+            has_biased_totals: biased_totals.is_some(),
             with_all_rows,
             exact: false,
             summed: Some(summed),
             warnings,
         };
-        fit.coefficients = fit.estimates().tabulate();
-        Ok(fit.with_warnings_of_consequences())
+        Ok(fit.tabulated().with_warnings_of_consequences())
     }
 
     /// Refuses what needs a figure for every row.

@@ -3,12 +3,18 @@
 use serde::Serialize;
 
 use super::Fit;
-use super::student::joint_p_value;
+use super::profile::Penalised;
+use super::selective::given_selection;
+use super::student::Reference;
 use crate::base::text::{Grid, p_value, significant};
 use crate::linalg::{Cholesky, submatrix};
 
+/// With so many degrees of freedom for each coefficient, those of a joint test hardly matter.
+const AMPLE_FREEDOM: f64 = 10_000.0;
+
 /// Wald's test that a term has no effect, given all other terms but the interactions that contain it.
-/// This is the type II test of R's `car::Anova`.
+/// This is the type II test of R's `car::Anova`. Under Firth's estimator it is the penalised
+/// likelihood-ratio test.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct TermTest {
@@ -18,7 +24,8 @@ pub struct TermTest {
     pub df: usize,
     /// The χ² statistic, unless the covariance is singular.
     pub statistic: Option<f64>,
-    /// From χ², or from F where the coefficients have t tests.
+    /// From χ², or from F where the coefficients have t tests. After a selection with a goal, it allows
+    /// for the selection.
     pub p_value: Option<f64>,
 }
 
@@ -31,29 +38,80 @@ impl Fit {
             .filter(|form| factor.has_full_rank() && form.is_finite())
     }
 
-    /// A test of each term of the model, from its own covariance. After a selection they are optimistic.
-    pub fn term_tests(&self) -> Vec<TermTest> {
+    /// The places among the estimates of a term's own, and of those of the interactions that contain it.
+    fn places_of(&self, term: usize) -> [Vec<usize>; 2] {
         let all = &self.design().layout.terms;
         let places = |term: usize| {
             let columns = all[term].baseline.into_iter().chain(all[term].columns.clone());
             columns.filter_map(|j| self.problem.columns.binary_search(&j).ok())
         };
-        let estimated: Vec<_> = self.coefficients.iter().filter(|c| c.estimate.is_some()).collect();
-        let test = |&term: &usize| {
-            let own: Vec<usize> = places(term).collect();
-            let containing =
-                self.problem.terms.iter().filter(|&&other| all[other].parents.contains(&term));
-            let beyond: Vec<usize> = containing.flat_map(|&other| places(other)).collect();
-            let both = self.wald(&[&own[..], &beyond].concat()).zip(self.wald(&beyond));
-            let statistic =
-                both.filter(|_| !own.is_empty()).map(|(all, beyond)| (all - beyond).max(0.0));
-            let freedom =
-                own.iter().filter_map(|&k| estimated[k].degrees_of_freedom).reduce(f64::min);
-            let p_value =
-                statistic.and_then(|statistic| joint_p_value(statistic, own.len(), freedom));
-            TermTest { term: all[term].name.clone(), df: own.len(), statistic, p_value }
+        let containing =
+            self.problem.terms.iter().filter(|&&other| all[other].parents.contains(&term));
+        [places(term).collect(), containing.flat_map(|&other| places(other)).collect()]
+    }
+
+    /// Wald's statistic for a term.
+    pub(super) fn term_statistic(&self, term: usize) -> Option<f64> {
+        let [own, beyond] = self.places_of(term);
+        let both = self.wald(&[&own[..], &beyond].concat()).zip(self.wald(&beyond));
+        both.filter(|_| !own.is_empty()).map(|(all, beyond)| (all - beyond).max(0.0))
+    }
+
+    /// The distribution of a test of the estimates at these places, or of these combinations of them.
+    pub(super) fn reference(
+        &self,
+        places: &[usize],
+        contrasts: impl FnOnce() -> Vec<Vec<f64>>,
+    ) -> Reference {
+        let own = self.freedoms.iter().flat_map(|freedoms| places.iter().map(|&k| freedoms[k]));
+        let Some(fewest) = own.reduce(f64::min) else {
+            return Reference::Model(self.problem.freedom());
         };
-        self.problem.terms.iter().map(test).collect()
+        let is_joint = places.len() > 1 && fewest < AMPLE_FREEDOM && self.imputed().is_empty();
+        let joint =
+            is_joint.then(|| self.problem.sandwich_freedoms(&self.estimate, &[contrasts()]));
+        joint
+            .flatten()
+            .map_or(Reference::Model(Some(fewest)), |joint| Reference::Hotelling(joint[0]))
+    }
+
+    /// A test of each term of the model, from its own covariance.
+    pub fn term_tests(&self) -> Vec<TermTest> {
+        let penalised = Penalised::of(self);
+        let estimated = Vec::from_iter(self.coefficients.iter().filter(|c| c.estimate.is_some()));
+        let test = |(place, &term): (usize, &usize)| {
+            let [own, beyond] = self.places_of(term);
+            let ratio = |penalised: &Penalised| match (&own[..], &beyond[..]) {
+                ([], _) => None,
+                (&[k], []) => estimated[k].z().map(|z| z * z),
+                _ => {
+                    let rise = penalised.rise_without(&[&own[..], &beyond].concat())?
+                        - penalised.rise_without(&beyond)?;
+                    Some(rise.max(0.0) / penalised.design_effect(self, &own))
+                }
+            };
+            let statistic =
+                penalised.as_ref().and_then(ratio).or_else(|| self.term_statistic(term));
+            let reference =
+                self.reference(&own, || own.iter().map(|&k| self.problem.contrast(k)).collect());
+            let p_value = statistic.and_then(|statistic| {
+                let threshold = statistic * self.needed_shares.get(place).unwrap_or(&0.0);
+                let [plain, of_threshold] =
+                    [statistic, threshold].map(|x| reference.p_value(x, own.len()));
+                Some(given_selection(plain?, of_threshold?))
+            });
+            let term = self.design().layout.terms[term].name.clone();
+            TermTest { term, df: own.len(), statistic, p_value }
+        };
+        self.problem.terms.iter().enumerate().map(test).collect()
+    }
+
+    /// What stands above the grid of those tests.
+    pub(crate) fn term_heading(&self) -> &'static str {
+        match self.coefficients.iter().any(|line| line.profile.is_some()) {
+            true => "Whole terms, by the penalised likelihood-ratio test:",
+            false => "Whole terms, by Wald's test:",
+        }
     }
 
     /// `None` if the coefficients' own tests say it all.

@@ -59,7 +59,7 @@ fn entries(
     cost: f64,
 ) -> Result<Vec<Entry>> {
     let (mut considered, mut first) = (problem.design.all_terms(), problem.design.all_terms());
-    if is_wide(&problem.design, kept) {
+    if is_wide(&problem.design, &problem.glm, kept) {
         let absent = Vec::from_iter(
             first.extract_if(.., |term| !pilot.contains(term) && !kept.contains(term)),
         );

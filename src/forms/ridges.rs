@@ -60,7 +60,7 @@ impl Shrunken {
         let noise = sample.size() / sample.sum(fit, None, |row| row.gain * row.gain);
         let noise = if sample.has_scale() { noise } else { noise.min(1.0) };
         let flat = sample.with_columns(&[0]).starting_coefficients().ok()?;
-        let design_effect = sample.design_variance(fit, design).map_or(0.0, |variance| {
+        let design_effect = sample.design_variance(fit, design, false).map_or(0.0, |variance| {
             let information = sample.normal_equations(&MaximumLikelihood, fit, Weighting::Working);
             (partial_inverse(&information.matrix()).0 * variance).sum()
                 / sample.column_count() as f64

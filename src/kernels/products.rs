@@ -138,3 +138,18 @@ impl Split {
         }
     }
 }
+
+impl Columns<'_> {
+    /// `start` plus this combination of the columns, a block of rows at a time.
+    pub fn added_to(self, mut start: Vec<f64>, coefficients: &[f64]) -> Vec<f64> {
+        for rows in super::blocks(0..start.len()) {
+            add_linear_predictor(self.rows(rows.clone()), coefficients, &mut start[rows]);
+        }
+        start
+    }
+
+    /// This combination of the columns.
+    pub fn times(self, coefficients: &[f64]) -> Vec<f64> {
+        self.added_to(vec![0.0; self.height()], coefficients)
+    }
+}

@@ -37,6 +37,9 @@ impl View {
     }
 }
 
+/// Gives the slope of a penalty in the coefficients.
+type PenaltyScore<'a> = dyn Fn(&Estimate) -> Vec<f64> + Sync + 'a;
+
 /// The rows as one fit sees them.
 pub struct Viewed<'a> {
     large: &'a Large,
@@ -118,12 +121,35 @@ impl Viewed<'_> {
         Quadratic::of(columns, &at.coefficients, sums.deviance / scale, sums.equations)
     }
 
+    /// The fit at the dispersion of a close start, under a penalty with this score.
+    pub fn solve_penalised(
+        &self,
+        columns: &[usize],
+        start: &Estimate,
+        score: &PenaltyScore,
+    ) -> Result<Solved> {
+        let solved = self.climb_with(columns, start, Some(score));
+        solved
+            .ok_or_else(|| error!(Model, "the rows are separated, and no penalised fit was found"))
+    }
+
     fn climb(&self, columns: &[usize], start: &Estimate) -> Option<Solved> {
+        self.climb_with(columns, start, None)
+    }
+
+    fn climb_with(
+        &self,
+        columns: &[usize],
+        start: &Estimate,
+        penalty: Option<&PenaltyScore>,
+    ) -> Option<Solved> {
         let last = Mutex::new(None);
         let sums_of_all = |coefficients: &[f64], weighting: Weighting| {
             let at = Estimate::new(coefficients.to_vec(), start.dispersion);
             let sums = self.sums(self.summand(columns, &at, weighting));
-            let equations = sums.equations.clone();
+            let mut equations = sums.equations.clone();
+            let pulls = penalty.into_iter().flat_map(|score| score(&at));
+            equations.gradient.iter_mut().zip(pulls).for_each(|(sum, pull)| *sum += pull);
             *last.lock().unwrap_or_else(PoisonError::into_inner) = Some((at, sums));
             equations
         };

@@ -122,7 +122,7 @@ impl Summand {
             let means = rows.map_rows(at, |row| row.mean);
             let amounts = means.iter().enumerate().map(|(row, mean)| rows.trials_of(row) * mean);
             sums.fitted_total = rows.total_in_use(&Vec::from_iter(amounts));
-            let gram = Vec::from_iter(rows.score_squares(estimator, at, Units::Occurrences));
+            let gram = Vec::from_iter(rows.score_squares(estimator, at, Units::OCCURRENCES));
             sums.score_squares = NormalEquations { gram, gradient: vec![0.0; self.columns.len()] };
             sums.clipped_spread = estimator
                 .huber_corner()

@@ -135,7 +135,9 @@ pub fn rootogram(fit: &Fit) -> Result<Option<String>> {
     let last = high.clamp(first + 1.0, MOST_BARS);
     let counts = (first as u32..=last as u32).map(f64::from);
     let frequencies = (median < MOST_BARS)
-        .then(|| fit.frequencies(&Vec::from_iter(counts.clone()), 0..y.len()))
+        .then(|| {
+            fit.problem.frequencies(&fit.estimate, &Vec::from_iter(counts.clone()), 0..y.len())
+        })
         .flatten();
     let Some(frequencies) = frequencies else { return Ok(None) };
     let hung = counts.zip(frequencies).map(|(count, found)| {

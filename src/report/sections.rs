@@ -9,7 +9,7 @@ use super::{
 };
 use crate::base::error::Result;
 use crate::base::text::{figure, without_knots};
-use crate::fit::SELECTIVE_NOTE;
+
 use crate::{Fit, Selection, Validation, Warning};
 
 /// Rows set aside that the page lists. The JSON has all.
@@ -97,8 +97,7 @@ pub fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String>
     Ok([
         element("h2", "How sure"),
         figures([(beside(fit, classical)?, caption)]),
-        titled(&format!("Allowing for the selection. {SELECTIVE_NOTE}"), fit.selective_grid()),
-        titled("Whole terms, by Wald's test:", fit.term_grid()),
+        titled(fit.term_heading(), fit.term_grid()),
         fit.likelihood_note().map(|note| element("p", &(note + "."))).unwrap_or_default(),
     ]
     .concat())

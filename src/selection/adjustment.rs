@@ -77,7 +77,7 @@ fn with_one_form_each(mut terms: Vec<Term>) -> Vec<Term> {
 impl Confounding {
     pub fn of(selector: &Selector, design: &Design, text: &str) -> Result<Self> {
         ensure!(
-            selector.goal != Goal::Predict,
+            selector.goal_in_use() != Goal::Predict,
             Option,
             [Advice::value("goal", "explain")],
             "the goal `predict` shrinks every effect, so it cannot estimate one; use"
@@ -163,18 +163,17 @@ impl Confounding {
         (!names.is_empty()).then(|| Warning::new("partial_effect", message))
     }
 
-    /// The effect in the chosen model. Where the family has proved too narrow, it has the sandwich's errors.
+    /// The effect in the chosen model.
     pub fn adjustment(&self, fit: &Fit) -> Adjustment {
         let design = fit.design();
         let own = self.own(fit);
-        let lines =
-            design.columns_of(&fit.problem.terms).into_iter().zip(fit.honest_coefficients());
+        let lines = design.columns_of(&fit.problem.terms).into_iter().zip(fit.coefficients());
         Adjustment {
             term: own.name.clone(),
             confounders: self.confounders.iter().map(|term| term.name.clone()).collect(),
             coefficients: lines
                 .filter(|line| own.columns.contains(&line.0))
-                .map(|line| line.1)
+                .map(|line| line.1.clone())
                 .collect(),
         }
     }

@@ -19,7 +19,8 @@ pub fn study(run: &Run, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<
         None => whole.clone(),
     };
     let study = run.study(largest, warnings)?;
-    warnings.extend(study.full_fit().and_then(|fit| whole.overdispersion(&study.sample(), fit)));
+    warnings
+        .extend(study.full_fit().and_then(|fit| study.full.overdispersion(&study.sample(), fit)));
     Ok(study)
 }
 
@@ -39,8 +40,9 @@ pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Res
         "it has no form for clusters, sampling weights or missing cells"
     );
     let mut classical = Selector {
-        goal: Goal::Cautious,
-        criterion: Arc::new(Bic),
+        goal: Some(Goal::Cautious),
+        criterion: Some(Arc::new(Bic)),
+        errors: None,
         estimators: Vec::new(),
         x_weights: None,
         hook: None,

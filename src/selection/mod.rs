@@ -54,7 +54,7 @@ impl Selector {
 
     fn take_road(&self, design: &Design) -> Result<Selection> {
         let (design, glm) = &design.prepared_for(&self.glm)?;
-        let selector = &Selector { glm: glm.clone(), ..self.with_estimators_for(glm)? };
+        let selector = &self.settled_for(glm)?;
         let run = Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 };
         match run.plan.road {
             Road::Papers => papers::select(&run),

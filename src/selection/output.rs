@@ -158,12 +158,14 @@ impl Selection {
 
     /// What a reader of the coefficients must know.
     pub(crate) fn caveat(&self) -> &'static str {
-        if self.adjustment.is_some() {
-            "The interval of the effect that was asked for holds after the selection. The plain p-values and intervals of the other terms are optimistic."
-        } else if self.forms.is_some() {
-            "The same data chose these terms and their forms, so the plain p-values and intervals are optimistic. Those that allow for the selection take each form, its knots, the other terms and the rows set aside as fixed."
-        } else if self.best.selective_grid().is_some() {
-            "The same data chose this model, so its plain p-values and intervals are optimistic. Those that allow for the selection take the other terms and the rows set aside as fixed."
+        if !self.best.is_selective() && self.adjustment.is_some() {
+            "The interval of the effect that was asked for holds after the selection. The p-values and intervals of the other terms are optimistic."
+        } else if self.best.is_selective() && self.forms.is_some() {
+            "The same data chose these terms and their forms. Each term's p-value and interval allow for that, and take the forms, their knots, the other terms and the rows set aside as fixed."
+        } else if self.best.is_selective() {
+            "The same data chose this model. Each term's p-value and interval allow for that, and take the other terms and the rows set aside as fixed."
+        } else if self.selected().is_empty() {
+            "No term was chosen."
         } else {
             "The same data chose this model, so its p-values and intervals are optimistic."
         }

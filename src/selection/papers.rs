@@ -22,7 +22,7 @@ pub fn select(run: &Run) -> Result<Selection> {
     let scorer = run.plan.criterion.prepare(&study)?;
     let ranking =
         run.search(&study, &*scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
-    let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows(&warnings))?;
+    let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows(&whole))?;
     Selection::new(run, ranking, best, warnings, choose)
 }
 

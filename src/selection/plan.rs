@@ -23,7 +23,7 @@ pub enum Road {
 
 impl Road {
     pub fn of(selector: &Selector) -> Self {
-        if selector.goal == Goal::Cautious { Road::Papers } else { Road::Goals }
+        if selector.goal_in_use() == Goal::Cautious { Road::Papers } else { Road::Goals }
     }
 }
 

@@ -106,7 +106,7 @@ impl Selection {
 
     /// What the selection was for.
     pub fn goal(&self) -> Goal {
-        self.selector.goal
+        self.selector.goal_in_use()
     }
 
     /// Whether the search has shown that no allowed model scores better than the one selected.
@@ -193,9 +193,10 @@ impl Selection {
 /// model with every term.
 fn add_new_warnings(told: &mut Vec<Warning>, fit: &Fit) {
     let is_smaller = fit.problem.terms.len() < fit.design().layout.terms.len();
+    let failure = fit.checks.failure.as_ref().map(|failure| failure.warning(&fit.problem));
     let is_new = |warning: &&Warning| {
-        let is_failure = matches!(warning.code, "separation" | "not_converged");
-        (is_failure && is_smaller) || told.iter().all(|known| known.code != warning.code)
+        (is_smaller && failure.as_ref() == Some(warning))
+            || told.iter().all(|known| known.code != warning.code)
     };
     let new: Vec<Warning> = fit.warnings().iter().filter(is_new).cloned().collect();
     told.extend(new);

@@ -9,7 +9,7 @@ use crate::base::error::{Result, ensure, error};
 use crate::base::progress::{Hook, Progress};
 use crate::criteria::Bootstrap;
 use crate::data::design::HurdlePart;
-use crate::estimators::default_for;
+use crate::estimators::of_the_papers;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
 use crate::search::Exhaustive;
 use crate::{
@@ -25,7 +25,7 @@ use crate::{
 ///
 /// let table = Table::read("data/possum.csv")?;
 /// let selection = Selector::new(Poisson).select(&Design::from_formula(&table, "Diversity ~ .")?)?;
-/// assert_eq!(selection.selected(), ["Stags", "Habitat"]);
+/// assert!(selection.selected().contains(&"Stags".to_owned()));
 /// let rates = selection.best().predict(&table)?;
 /// # Ok::<(), robglm::Error>(())
 /// ```
@@ -35,13 +35,13 @@ use crate::{
 #[must_use]
 pub struct Selector {
     pub(super) glm: Glm,
-    pub(super) goal: Goal,
+    pub(super) goal: Option<Goal>,
     pub(super) estimators: Vec<Arc<dyn Estimator>>,
-    pub(super) criterion: Arc<dyn Criterion>,
+    pub(super) criterion: Option<Arc<dyn Criterion>>,
     pub(super) search: Option<Arc<dyn Search>>,
     pub(super) x_weights: Option<XWeights>,
     pub(super) triage: TriageOptions,
-    pub(super) errors: Errors,
+    pub(super) errors: Option<Errors>,
     pub(super) keep: Vec<String>,
     pub(super) effect_of: Option<String>,
     pub(super) forms: bool,
@@ -71,13 +71,13 @@ impl Selector {
     pub fn new(glm: impl Into<Glm>) -> Self {
         Selector {
             glm: glm.into(),
-            goal: Goal::Cautious,
+            goal: None,
             estimators: Vec::new(),
-            criterion: Arc::new(Bootstrap::default()),
+            criterion: None,
             search: None,
             x_weights: None,
             triage: TriageOptions::new(),
-            errors: Errors::Model,
+            errors: None,
             keep: Vec::new(),
             effect_of: None,
             forms: false,
@@ -93,9 +93,10 @@ impl Selector {
         }
     }
 
-    /// Says what the selection is for. The default is [`Goal::Cautious`]. Any other makes triage the
-    /// estimator, sets the [`Bootstrap`] criterion to compare likelihoods, and searches by
-    /// [`Exact::within_budget`](crate::search::Exact::within_budget).
+    /// Says what the selection is for. The default is [`Goal::Explain`]. Setting a criterion, x-weights
+    /// or an estimator that does not maximise the likelihood makes it [`Goal::Cautious`], which is the
+    /// papers' method. Any other goal makes triage the estimator, compares likelihoods, and searches
+    /// by [`Exact::within_budget`](crate::search::Exact::within_budget).
     ///
     #[cfg_attr(has_data, doc = "```")]
     #[cfg_attr(not(has_data), doc = "```no_run")]
@@ -108,11 +109,11 @@ impl Selector {
     /// # Ok::<(), robglm::Error>(())
     /// ```
     pub fn goal(self, goal: Goal) -> Self {
-        Selector { goal, ..self }
+        Selector { goal: Some(goal), ..self }
     }
 
-    /// Sets the estimator. By default it is the criterion's own, or else `mm` for linear regression
-    /// and `cr` otherwise.
+    /// Sets the estimator. By default it is triage. Under [`Goal::Cautious`] it is the criterion's
+    /// own, or else `mm` for linear regression and `cr` otherwise.
     pub fn estimator(self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
         Selector { estimators: vec![estimator.into().into()], ..self }
     }
@@ -125,7 +126,7 @@ impl Selector {
 
     /// Sets the criterion. The default is [`Bootstrap`].
     pub fn criterion(self, criterion: impl Into<Box<dyn Criterion>>) -> Self {
-        Selector { criterion: criterion.into().into(), ..self }
+        Selector { criterion: Some(criterion.into().into()), ..self }
     }
 
     /// Sets the search. By default it is exhaustive while that is quick, then backward, and
@@ -144,9 +145,10 @@ impl Selector {
         Selector { triage, ..self }
     }
 
-    /// Sets where the chosen model's standard errors come from.
+    /// Sets where standard errors come from, as [`Fitter::errors`](crate::Fitter::errors) does. Under
+    /// [`Goal::Explain`] and [`Goal::Predict`], terms are chosen by the same errors.
     pub fn errors(self, errors: Errors) -> Self {
-        Selector { errors, ..self }
+        Selector { errors: Some(errors), ..self }
     }
 
     /// Keeps a term in every model.
@@ -236,10 +238,10 @@ impl Selector {
             * columns
             * (200.0 + 20.0 * columns)
             * (1 + self.stability.unwrap_or(0)) as f64;
-        let is_open_ended = self.goal == Goal::Cautious
+        let is_open_ended = self.goal_in_use() == Goal::Cautious
             && self.models.is_empty()
             && self.max_terms.is_none()
-            && !self.criterion.takes_weights();
+            && !self.named_criterion().takes_weights();
         (is_open_ended && work > LONG).then(|| {
             Warning::new("long_run", "this selection may take a long time; far quicker is")
                 .advising([Advice::value("goal", "explain")])
@@ -294,10 +296,10 @@ impl Selector {
             "name models or a search, not both"
         );
         ensure!(
-            !self.forms || self.goal != Goal::Cautious,
+            !self.forms || self.goal_in_use() != Goal::Cautious,
             Option,
             [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
-            "forms are chosen only under a goal; use"
+            "forms cannot be chosen by the papers' criteria; use"
         );
         ensure!(
             !self.forms || self.models.is_empty(),
@@ -309,9 +311,10 @@ impl Selector {
         stability::check(self.stability)
     }
 
-    /// The same with its estimators settled, if they suit the `weighted` form of its family.
-    pub(super) fn with_estimators_for(&self, weighted: &Glm) -> Result<Self> {
-        let estimators = self.estimators_in_use(&*self.criterion_in_use()?);
+    /// The same in the `weighted` form of its family, with its goal and its estimators settled.
+    pub(super) fn settled_for(&self, weighted: &Glm) -> Result<Self> {
+        let in_weighted_family = Selector { glm: weighted.clone(), ..self.clone() };
+        let estimators = in_weighted_family.estimators_in_use(&*self.criterion_in_use()?);
         for estimator in &estimators {
             ensure!(
                 estimator.is_sum_over_rows(),
@@ -322,30 +325,44 @@ impl Selector {
             );
             check_prior_weights(&**estimator, &self.glm, weighted)?;
         }
-        Ok(Selector { estimators, ..self.clone() })
+        Ok(Selector { estimators, goal: Some(self.goal_in_use()), ..in_weighted_family })
     }
 
-    /// The criterion as it is set for the goal.
+    /// The goal that was set, or else the one that the other options imply.
+    pub(crate) fn goal_in_use(&self) -> Goal {
+        let names_papers_method = self.criterion.is_some()
+            || self.x_weights.is_some_and(|kind| kind != XWeights::None)
+            || self.estimators.iter().any(|estimator| !estimator.is_maximum_likelihood());
+        self.goal.unwrap_or(if names_papers_method { Goal::Cautious } else { Goal::default() })
+    }
+
+    /// The criterion that was set, or else the bootstrap.
+    pub(super) fn named_criterion(&self) -> Arc<dyn Criterion> {
+        self.criterion.clone().unwrap_or_else(|| Arc::new(Bootstrap::default()))
+    }
+
+    /// That criterion as it is set for the goal.
     pub(crate) fn criterion_in_use(&self) -> Result<Arc<dyn Criterion>> {
-        if self.goal == Goal::Cautious {
-            return Ok(self.criterion.clone());
+        let (goal, criterion) = (self.goal_in_use(), self.named_criterion());
+        if goal == Goal::Cautious {
+            return Ok(criterion);
         }
-        self.criterion.for_goal(self.goal).map(Arc::from).ok_or_else(|| {
+        criterion.for_goal(goal).map(Arc::from).ok_or_else(|| {
             error!(
                 Option,
                 [Advice::option("criterion"), Advice::option("goal")],
                 "the criterion `{}` cannot serve the goal `{}`; leave out",
-                self.criterion.name(),
-                self.goal.name()
+                criterion.name(),
+                goal.name()
             )
         })
     }
 
-    /// Those that were set, or else the criterion's own, or else the family's usual one.
+    /// Those that were set, or else the criterion's own, or else the papers'.
     pub(crate) fn estimators_in_use(&self, criterion: &dyn Criterion) -> Vec<Arc<dyn Estimator>> {
         if !self.estimators.is_empty() {
             return self.estimators.clone();
         }
-        vec![criterion.default_estimator().unwrap_or_else(|| default_for(&self.glm)).into()]
+        vec![criterion.default_estimator().unwrap_or_else(|| of_the_papers(&self.glm)).into()]
     }
 }

@@ -58,10 +58,11 @@ fn reweighted(design: &Design, random: &mut impl Rng) -> Design {
     let mut draw = |mean: f64| rand_distr::Poisson::new(mean).map_or(0.0, |law| random.sample(law));
     let count = |row: usize| design.rows.counts.as_ref().map_or(1.0, |counts| counts[row]);
     let rows = 0..design.row_count();
-    let counts: Vec<f64> = match Units::of(design) {
-        Units::Occurrences => rows.map(|row| draw(count(row))).collect(),
-        Units::SampledRows => rows.map(|row| count(row) * draw(1.0)).collect(),
-        Units::Clusters(clusters) => {
+    let units = Units::of(design);
+    let counts: Vec<f64> = match units.clusters {
+        None if units.are_sampled => rows.map(|row| count(row) * draw(1.0)).collect(),
+        None => rows.map(|row| draw(count(row))).collect(),
+        Some(clusters) => {
             let mut times = HashMap::new();
             rows.map(|row| count(row) * *times.entry(clusters[row]).or_insert_with(|| draw(1.0)))
                 .collect()

@@ -55,7 +55,7 @@ impl<'a> Run<'a> {
         let terms = if reference.uses_triage() { Vec::new() } else { design.all_terms() };
         let mut whole = Problem::new(design, terms, &selector.glm, reference, seed);
         whole.triage = selector.triage.clone();
-        whole.errors = selector.errors;
+        whole.errors = selector.errors.unwrap_or(whole.errors);
         whole.cancellation = selector.cancellation.clone();
         whole.passes = Passes::new(selector.hook.clone());
         check_partitioned(&whole, plan.x_weights)?;
@@ -136,12 +136,10 @@ impl Searched<'_> {
     }
 }
 
-/// Those of a selection's warnings that its fit must carry too.
-pub fn about_rows(warnings: &[Warning]) -> Vec<Warning> {
-    let is_about_rows = |warning: &&Warning| {
-        matches!(warning.code, "rows_dropped" | "rows_set_aside" | "no_triage")
-    };
-    warnings.iter().filter(is_about_rows).cloned().collect()
+/// What the fit of the chosen model must say of the data, as any fit of them does.
+pub fn about_rows(whole: &Problem) -> Vec<Warning> {
+    let of_triage = whole.verdict.iter().filter_map(|verdict| verdict.warning.as_ref());
+    whole.design.layout.warnings.iter().chain(of_triage).cloned().collect()
 }
 
 fn settings(selector: &Selector, plan: &Plan, full: &Problem, scorer: &dyn Scorer) -> Settings {
@@ -150,8 +148,8 @@ fn settings(selector: &Selector, plan: &Plan, full: &Problem, scorer: &dyn Score
     for estimator in &plan.estimators {
         estimator.settings(&mut settings);
     }
-    settings.set("goal", selector.goal.name());
-    settings.set("criterion", selector.criterion.name());
+    settings.set("goal", selector.goal_in_use().name());
+    settings.set("criterion", selector.named_criterion().name());
     scorer.settings(&mut settings);
     settings.set("search", plan.search.name());
     settings.set("keep", &selector.keep);

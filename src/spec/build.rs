@@ -1,12 +1,12 @@
 //! From names to the library's own types.
 
 use super::Spec;
+use super::table::{Needs, entries};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::quoted;
 use crate::criteria::{self, Bootstrap, Bootstrap632, CrossValidation, Loss, Resampling};
 use crate::estimators::{
     BiancoYohai, CantoniRonchetti, Firth, Huber, HuberScale, MaximumLikelihood, Mm, Triage,
-    default_for,
 };
 use crate::{
     Advice, Criterion, Decimal, Design, EffectOptions, Error, ErrorKind, Errors, Estimator, Fitter,
@@ -40,6 +40,12 @@ impl Spec {
     pub fn check(&self) -> Result<()> {
         self.reader()?;
         self.roles().check()?;
+        ensure!(
+            self.get("weights").is_none() || self.get("frequency_weights").is_none(),
+            Option,
+            [Advice::option("weights"), Advice::option("frequency_weights")],
+            "a row can have only one frequency; give only"
+        );
         ensure!(
             self.imputes() || self.get("imputations").is_none(),
             Option,
@@ -107,9 +113,10 @@ impl Spec {
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
 
+    /// Whether a fit would run triage.
     pub(super) fn may_triage(&self) -> bool {
-        self.goal() != Goal::Cautious
-            || self.texts("estimator").any(|name| name == Triage::default().name())
+        let fitter = self.glm(false).and_then(|glm| self.fitter_of(glm));
+        fitter.is_ok_and(|fitter| fitter.estimator_in(fitter.glm()).uses_triage())
     }
 
     fn imputes(&self) -> bool {
@@ -119,6 +126,7 @@ impl Spec {
     pub(super) fn roles(&self) -> Roles {
         Roles::new()
             .set(self.text("weights"), Roles::weights)
+            .set(self.text("frequency_weights"), Roles::frequency_weights)
             .set(self.text("prior_weights"), Roles::prior_weights)
             .set(self.text("sampling_weights"), Roles::sampling_weights)
             .set(self.text("cluster"), Roles::cluster)
@@ -148,8 +156,9 @@ impl Spec {
             .set(self.flag("ratio"), EffectOptions::ratio)
     }
 
-    fn errors(&self) -> Errors {
-        if self.text("errors") == Some("sandwich") { Errors::Sandwich } else { Errors::Model }
+    fn errors(&self) -> Option<Errors> {
+        let name = self.text("errors")?;
+        [Errors::Auto, Errors::Model, Errors::Sandwich].into_iter().find(|kind| kind.name() == name)
     }
 
     /// The fitter for a design. Without a family it is binomial if the response
@@ -198,11 +207,10 @@ impl Spec {
                 "only a selection takes"
             );
         }
-        let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
         Ok(Fitter::new(glm)
-            .estimator(estimator)
+            .set(self.estimators(None)?.pop(), Fitter::estimator)
             .triage(self.triage())
-            .errors(self.errors())
+            .set(self.errors(), Fitter::errors)
             .set(self.texts("models").next(), Fitter::model)
             .set(self.x_weights(), Fitter::x_weights)
             .set(self.seed(), Fitter::seed))
@@ -219,13 +227,13 @@ impl Spec {
     }
 
     pub(super) fn selector_of(&self, glm: Glm) -> Result<Selector> {
-        let criterion = self.criterion()?;
-        let estimators = self.estimator_names(&glm, Some(&*criterion));
+        let criterion = self.names_a_criterion().then(|| self.criterion()).transpose()?;
+        let estimators = self.estimators(criterion.as_deref())?;
         let mut selector = Selector::new(glm)
-            .goal(self.goal())
+            .set(self.goal(), Selector::goal)
             .triage(self.triage())
-            .errors(self.errors())
-            .criterion(criterion)
+            .set(self.errors(), Selector::errors)
+            .set(criterion, Selector::criterion)
             .set(self.search(), Selector::search)
             .set(self.x_weights(), Selector::x_weights)
             .set(self.text("effect_of"), Selector::effect_of)
@@ -235,9 +243,7 @@ impl Spec {
             .set(self.count("stability"), Selector::stability)
             .set(self.count("top"), Selector::top)
             .set(self.seed(), Selector::seed);
-        for name in estimators {
-            selector = selector.add_estimator(self.estimator(&name)?);
-        }
+        selector = estimators.into_iter().fold(selector, Selector::add_estimator);
         selector = self.texts("keep").fold(selector, Selector::keep);
         Ok(self.texts("models").fold(selector, Selector::model))
     }
@@ -252,11 +258,9 @@ impl Spec {
             .set(self.number("alarm_rate"), TriageOptions::alarm_rate)
     }
 
-    pub(super) fn goal(&self) -> Goal {
-        [Goal::Explain, Goal::Predict]
-            .into_iter()
-            .find(|goal| Some(goal.name()) == self.text("goal"))
-            .unwrap_or_default()
+    fn goal(&self) -> Option<Goal> {
+        let name = self.text("goal")?;
+        [Goal::Cautious, Goal::Explain, Goal::Predict].into_iter().find(|goal| goal.name() == name)
     }
 
     fn seed(&self) -> Option<u64> {
@@ -284,32 +288,38 @@ impl Spec {
             .set(self.text("link").and_then(families::link_named), Glm::with_link))
     }
 
-    /// The estimators named, or else the one that the run would use. Its options may still be given.
-    pub(super) fn estimator_names(
-        &self,
-        glm: &Glm,
-        criterion: Option<&dyn Criterion>,
-    ) -> Vec<String> {
-        let named: Vec<String> = self.texts("estimator").map(str::to_owned).collect();
-        if !named.is_empty() {
-            return named;
-        }
-        if self.goal() != Goal::Cautious {
-            return vec![Triage::default().name().to_owned()];
-        }
-        // The usual estimator of a linear model cannot honour prior weights.
-        if self.get("prior_weights").is_some()
-            && glm.is_linear()
-            && criterion.and_then(Criterion::default_estimator).is_none()
-        {
-            return vec![CantoniRonchetti::default().name().to_owned()];
-        }
-        let usual =
-            criterion.and_then(Criterion::default_estimator).unwrap_or_else(|| default_for(glm));
-        vec![usual.name().to_owned()]
+    /// What each option that was given needs to have an effect.
+    fn needs(&self) -> impl Iterator<Item = Needs> {
+        entries().filter(|option| self.get(option.name).is_some()).map(|option| option.needs)
     }
 
-    pub(super) fn estimator(&self, name: &str) -> Result<Box<dyn Estimator>> {
+    /// Whether a criterion is named, by itself or by one of its options.
+    fn names_a_criterion(&self) -> bool {
+        self.get("criterion").is_some()
+            || self.needs().any(|needs| matches!(needs, Needs::Criterion(_)))
+    }
+
+    /// The estimators that are named, or else the one that has an option given, such as `cr` for a
+    /// tuning constant. With none, the library chooses.
+    pub(super) fn estimators(
+        &self,
+        criterion: Option<&dyn Criterion>,
+    ) -> Result<Vec<Box<dyn Estimator>>> {
+        if self.get("estimator").is_some() {
+            return self.texts("estimator").map(|name| self.estimator(name)).collect();
+        }
+        let owner = |needs: Needs| match needs {
+            Needs::Estimator(&[first, ..]) if first != Triage::default().name() => Some(first),
+            _ => None,
+        };
+        let allows_any = self.goal().is_none_or(|goal| goal == Goal::Cautious);
+        let owner = self.needs().filter_map(owner).last().filter(|_| allows_any);
+        let own = criterion.and_then(Criterion::default_estimator);
+        let built = |owner| self.estimator(own.as_deref().map_or(owner, Estimator::name));
+        owner.into_iter().map(built).collect()
+    }
+
+    fn estimator(&self, name: &str) -> Result<Box<dyn Estimator>> {
         let tuning = self.number("tuning");
         let scale = self
             .text("huber_scale")

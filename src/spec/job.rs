@@ -75,7 +75,7 @@ impl Input {
 /// use robglm::{Input, Job, Spec};
 ///
 /// let spec = Spec::new().with("formula", "Diversity ~ .")?.with("family", "poisson")?;
-/// let selection = Job::new().select(&spec.with_usual_goal(), Input::File("data/possum.csv".into()))?;
+/// let selection = Job::new().select(&spec, Input::File("data/possum.csv".into()))?;
 /// assert!(selection.proven());
 /// # Ok::<(), robglm::Error>(())
 /// ```

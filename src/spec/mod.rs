@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::base::error::{Result, ensure};
-use crate::{Error, Goal, Settings};
+use crate::{Error, Settings};
 pub use job::{Input, Job};
 use table::{Entry, Kind};
 
@@ -113,15 +113,6 @@ impl Spec {
         }
         self.0.insert(name.to_owned(), list.into());
         Ok(self)
-    }
-
-    /// The same with the packages' default goal: `explain`, unless a goal or a criterion is named.
-    #[must_use]
-    pub fn with_usual_goal(mut self) -> Self {
-        if self.get("goal").is_none() && self.get("criterion").is_none() {
-            self.0.insert("goal".to_owned(), Goal::Explain.name().into());
-        }
-        self
     }
 
     /// The words that an option takes. Empty if it takes numbers or any text.

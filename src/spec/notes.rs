@@ -4,15 +4,16 @@ use super::Spec;
 use super::table::{Entry, Needs, entries};
 use crate::{Advice, Design, Glm, Warning};
 
-/// A response of whole numbers looks like counts if its median is below this.
+/// A response of whole numbers looks like counts if it has a zero, and its median is below this.
 const TYPICAL_COUNT: f64 = 20.0;
 
 fn family_hint(y: &[f64]) -> Option<Warning> {
+    let are_whole = y.iter().all(|&value| value >= 0.0 && value.fract() == 0.0);
+    let are_small = 2 * y.iter().filter(|&&value| value < TYPICAL_COUNT).count() > y.len();
     let (likeness, family) = if y.iter().all(|&value| value == 0.0 || value == 1.0) {
         ("is 0 or 1", "binomial")
-    } else if y.iter().all(|&value| value >= 0.0 && value.fract() == 0.0) {
-        let is_small = 2 * y.iter().filter(|&&value| value < TYPICAL_COUNT).count() > y.len();
-        (if is_small { "looks like counts" } else { "could be counts" }, "poisson")
+    } else if are_whole && are_small && y.contains(&0.0) {
+        ("looks like counts", "poisson")
     } else {
         return None;
     };
@@ -34,8 +35,9 @@ impl Spec {
     }
 
     pub(super) fn unused_options(&self, glm: &Glm) -> Vec<Warning> {
-        let Ok(criterion) = self.criterion() else { return Vec::new() };
-        let estimators = self.estimator_names(glm, Some(&*criterion));
+        let Ok(selector) = self.selector_of(glm.clone()) else { return Vec::new() };
+        let Ok(criterion) = selector.criterion_in_use() else { return Vec::new() };
+        let estimators = selector.estimators_in_use(&*criterion);
         let mut notes = Vec::new();
         for &Entry { name, needs, .. } in entries().filter(|option| self.get(option.name).is_some())
         {
@@ -43,7 +45,7 @@ impl Spec {
                 // Settings record that the other criteria have no safeguards.
                 _ if name == "safeguards" && self.get("loss").is_some() => continue,
                 Needs::Estimator(users)
-                    if !estimators.iter().any(|name| users.contains(&&**name)) =>
+                    if !estimators.iter().any(|estimator| users.contains(&estimator.name())) =>
                 {
                     "estimator"
                 }

@@ -6,6 +6,7 @@ use super::Spec;
 use crate::base::error::{Result, ensure, error};
 use crate::base::progress::Passes;
 use crate::data::design::serve;
+use crate::estimators::MaximumLikelihood;
 use crate::{Advice, Design, Goal, Partitions, Table, large};
 
 /// These need rows beside each other, or all of them again and again.
@@ -44,7 +45,7 @@ impl Spec {
             "filter the partitions themselves, and leave out"
         );
         ensure!(
-            !selects || self.goal() != Goal::Cautious,
+            !selects || self.selector_of(self.glm(false)?)?.goal_in_use() != Goal::Cautious,
             Option,
             [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
             "with rows in partitions, neither the goal `cautious` nor another criterion can work; use only"
@@ -76,7 +77,8 @@ impl Spec {
     pub fn reply(&self, table: Table, number: usize, message: &[u8]) -> Result<Vec<u8>> {
         serve(table, number, message, (self.formula()?, &self.roles()), |rows, question| {
             let glm = self.glm(rows.design.is_binomial())?;
-            let estimator = self.estimator(&self.estimator_names(&glm, None)[0])?;
+            let estimator =
+                self.estimators(None)?.pop().unwrap_or_else(|| MaximumLikelihood.into());
             large::answer(rows, &glm, &*estimator, question)
         })
     }

@@ -110,7 +110,8 @@ const READING: &[Entry] = &[
 
 const MODEL: &[Entry] = &[
     option("formula", Text).help("A formula as in R, such as 'y ~ a + log(b)' or 'y ~ .'."),
-    option("weights", Text).help("A column of frequency weights: 2 is the row twice, and 0 is no row."),
+    option("weights", Text).help("A column of whole frequency weights: 2 is the row twice, and 0 is no row."),
+    option("frequency_weights", Text).help("The same, where a weight may be a fraction."),
     option("prior_weights", Text).help("A column of R's weights: each row's precision, or a proportion's trials."),
     option("sampling_weights", Text).help("A column of survey or inverse-probability weights."),
     option("cluster", Text).help("A column whose rows may depend on each other where it has the same value."),
@@ -118,7 +119,7 @@ const MODEL: &[Entry] = &[
     option("missing", Choice(&["drop", "impute"])).help("What becomes of rows that lack a predictor [default: drop]."),
     option("imputations", Whole).help("The ways in which impute fills each missing cell [default: 20]."),
     option("hurdle", Flag).help("Model whether the response is zero apart from its size. In 'y ~ a | b' the first has only b."),
-    option("errors", Choice(&["model", "sandwich"])).help("Where standard errors come from [default: model]."),
+    option("errors", Choice(&["auto", "model", "sandwich"])).help("Where standard errors come from; auto uses the family's variance unless the data contradict it [default: auto under triage and firth, else model]."),
     option("family", Choice(FAMILIES)).help("The family [default: gaussian, or binomial for a response of two words or cbind()]."),
     option("link", Choice(LINKS)).help("The link [default: the family's usual one]."),
     option("theta", Number).help("θ of the negative binomial [default: estimated]."),
@@ -126,7 +127,7 @@ const MODEL: &[Entry] = &[
 ];
 
 const ESTIMATOR: &[Entry] = &[
-    option("estimator", Choices(ESTIMATORS)).help("The estimator; select takes a list [default: mm for a linear model, else cr]."),
+    option("estimator", Choices(ESTIMATORS)).help("The estimator; select takes a list [default: triage; under the goal cautious, mm for a linear model and else cr]."),
     option("x_weights", Choice(X_WEIGHTS)).help("Weights for rows far out in the predictors [default: none, or the criterion's own]."),
     option("tuning", Number).needing(Estimator(&["cr", "huber"])).help("Where cr and huber clip a residual [default: 1.345]."),
     option("huber_scale", Choice(&["proposal-2", "mad"])).needing(Estimator(&["huber"])).help("The scale of huber [default: proposal-2]."),
@@ -141,7 +142,7 @@ const ESTIMATOR: &[Entry] = &[
 ];
 
 const CRITERION: &[Entry] = &[
-    option("goal", Choice(&["cautious", "explain", "predict"])).help("What the model is for: explain finds the terms that are really there, predict averages models, and cautious keeps only the clearest [default: cautious, but explain in Python and R]."),
+    option("goal", Choice(&["cautious", "explain", "predict"])).help("What the model is for: explain finds the terms that are really there, predict averages models, and cautious keeps only the clearest [default: explain, or cautious if a criterion, one of its options or one of the papers' estimators is named]."),
     option("criterion", Choice(CRITERIA)).help("How models are scored [default: bootstrap]."),
     option("loss", Choice(&["deviance", "pearson", "bisquare"])).needing(Criterion(BOOTSTRAPS)).help("The loss of the bootstrap criteria [default: deviance]."),
     option("loss_cap", Number).needing(Criterion(BOOTSTRAPS)).help("The standardised error at which that loss stops rising [default: 2]."),
@@ -162,7 +163,7 @@ const SEARCH: &[Entry] = &[
     option("search", Choice(SEARCHES)).help("Which models are scored; auto is exhaustive while that is quick [default: auto]."),
     option("keep", Texts).help("Keep a term in every model. May be repeated."),
     option("effect_of", Text).help("Keep this term, and choose the others so that its effect is not confounded."),
-    option("forms", Flag).help("Also choose each number's form: a line, a logarithm, a curve or a jump, and products. Needs a goal."),
+    option("forms", Flag).help("Also choose each number's form: a line, a logarithm, a curve or a jump, and products."),
     option("models", Texts).help("Score just this model, as 'a + b'. May be repeated."),
     option("max_terms", Whole).help("The most terms that a model may have."),
     option("hierarchy", Flag).help("Whether an interaction needs its main effects [default: true]."),

@@ -5,15 +5,19 @@
 //! scale that the others inflate. So the path goes on at a loss for a while, and is then cut back
 //! to where it was best.
 
+use robglm_families::{Dispersion, Support};
+
 use super::cost::coefficient_cost;
 use super::fits::{coefficients_on, with_term};
 use super::gains::ScoreTests;
 use crate::base::error::Result;
 use crate::engine::{Sample, off_spike};
-use crate::{Design, Warning};
+use crate::{Design, Glm, Warning};
 
 /// With more free terms than this, the fit of all is slow, and too loose to show a stray.
 const MOST_TERMS: usize = 64;
+/// With this mean count in a cell, deviances have their χ² distribution (Cochran 1954).
+const COUNTS_PER_CELL: f64 = 5.0;
 /// The path ends where a coefficient has only this many rows.
 const ROWS_PER_COEFFICIENT: f64 = 3.0;
 /// It also ends after so many terms, as each takes a pass over every column.
@@ -23,22 +27,34 @@ const PATIENCE: f64 = 1.5;
 /// Clipped scores show about this share of a term's gain.
 const EFFICIENCY: f64 = 0.8;
 
-fn has_few_rows(design: &Design) -> bool {
-    2.0 * design.columns_of(&design.all_terms()).len() as f64 > design.size()
+/// A table of counts needs no spare rows, as the family gives each cell its variance.
+fn has_few_rows(design: &Design, glm: &Glm) -> bool {
+    let (columns, rows) = (design.columns_of(&design.all_terms()).len() as f64, design.size());
+    let is_table = || {
+        let sample = Sample::new(glm, design, &[], None, 0);
+        let counts = match glm.family().support() {
+            Support::Proportion => sample.observations(),
+            _ => sample.total(sample.y),
+        };
+        glm.family().dispersion() == Dispersion::Known
+            && columns <= rows
+            && counts >= COUNTS_PER_CELL * rows
+    };
+    2.0 * columns > rows.max(design.occurrences().iter().sum()) && !is_table()
 }
 
 /// Whether the model with every term is too large to be started from, when these terms are kept.
-pub fn is_wide(design: &Design, kept: &[usize]) -> bool {
-    has_many_terms(design, kept) || has_few_rows(design)
+pub fn is_wide(design: &Design, glm: &Glm, kept: &[usize]) -> bool {
+    has_many_terms(design, kept) || has_few_rows(design, glm)
 }
 
 pub fn has_many_terms(design: &Design, kept: &[usize]) -> bool {
     design.layout.terms.len() - kept.len() > MOST_TERMS
 }
 
-pub fn few_rows_warning(design: &Design) -> Option<Warning> {
+pub fn few_rows_warning(design: &Design, glm: &Glm) -> Option<Warning> {
     let message = "there are fewer than two rows to a coefficient on offer, so they are judged by a small model, and only strong effects can be found";
-    has_few_rows(design).then(|| Warning::new("few_rows", message))
+    has_few_rows(design, glm).then(|| Warning::new("few_rows", message))
 }
 
 /// The `kept` terms and those that the path adds to them. The sample's own columns play no part.

@@ -58,8 +58,11 @@ fn trial(
     check_weights(design)?;
     let counts = design.occurrences();
     let whole = whole.with_occurrences(&counts);
-    let terms =
-        if is_wide(design, &[]) { pilot::terms(design, &whole)? } else { design.all_terms() };
+    let terms = if is_wide(design, whole.glm, &[]) {
+        pilot::terms(design, &whole)?
+    } else {
+        design.all_terms()
+    };
     let columns = design.identified_columns(&terms);
     let whole = whole.with_columns(&columns);
     if whole.freedom() < LEAST_FREEDOM {

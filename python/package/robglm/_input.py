@@ -22,7 +22,14 @@ _PLURALS = {"model": "models"}
 # From here on, neighbouring whole numbers may be one float.
 _LONG = 1e15
 _DAY = 24 * 60 * 60
-_COLUMN_OPTIONS = ("weights", "prior_weights", "sampling_weights", "trials", "cluster")
+_COLUMN_OPTIONS = (
+    "weights",
+    "frequency_weights",
+    "prior_weights",
+    "sampling_weights",
+    "trials",
+    "cluster",
+)
 # The keywords of statsmodels, for which the nearest name would be the wrong advice.
 _FOREIGN = {
     "freq_weights": "give the name of their column as `weights=`",

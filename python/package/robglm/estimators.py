@@ -15,7 +15,7 @@ from .api import select
 from .errors import RobglmError, RobglmWarning
 
 Floats = NDArray[np.float64]
-ROLES = {"frequency": "weights", "sampling": "sampling_weights", "prior": "prior_weights"}
+ROLES = {"frequency": "frequency_weights", "sampling": "sampling_weights", "prior": "prior_weights"}
 
 
 def _columns(X: Floats) -> dict[str, Floats]:

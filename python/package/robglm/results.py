@@ -91,9 +91,9 @@ class Model:
         issue(found.pop("warnings"))
         return pd.Series(found, dtype=float)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Writes the model file to `path`."""
-        _native.save(self._model_text(), path)
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        """Writes the model file to `path`. Without `force` it replaces only another model file."""
+        _native.save(self._model_text(), path, force)
 
 
 class Result(Model):
@@ -260,13 +260,10 @@ class Fit(Result):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The intervals at the level 1 - alpha, in the columns 0 and 1 as in statsmodels."""
-        lines = json.loads(self._part("coefficients"))
-        widths = [
-            _native.critical_value(1 - alpha, line.get("degrees_of_freedom")) for line in lines
-        ]
-        table = _coefficient_frame(lines)
-        reach = table["std_error"] * widths
-        return pd.DataFrame({0: table["estimate"] - reach, 1: table["estimate"] + reach})
+        if not 0 < alpha < 1:
+            raise RobglmError("`alpha` must be between 0 and 1", "option")
+        ends = dict(_native.intervals(self._part("coefficients"), 1 - alpha))
+        return pd.DataFrame({0: ends["lower"], 1: ends["upper"]}, index=self.params.index)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of the coefficients that are not aliased."""
@@ -276,7 +273,7 @@ class Fit(Result):
 
     @property
     def term_tests(self) -> pd.DataFrame:
-        """Wald's test of each whole term."""
+        """A test of each whole term."""
         columns = ["term", "df", "statistic", "p_value"]
         return pd.DataFrame(self._fit_dict().get("term_tests"), columns=columns).set_index("term")
 

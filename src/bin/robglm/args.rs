@@ -198,6 +198,8 @@ pub struct ModelArgs {
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub weights: Option<String>,
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
+    pub frequency_weights: Option<String>,
+    #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub prior_weights: Option<String>,
     #[arg(long, value_name = "COLUMN", help_heading = "Model")]
     pub sampling_weights: Option<String>,
@@ -321,6 +323,9 @@ pub struct FileArgs {
     /// Write each row's fitted value, residuals, weights and leverage.
     #[arg(long, value_name = "FILE.csv")]
     pub diagnostics: Option<PathBuf>,
+    /// Replace an output file even if it is of another kind.
+    #[arg(long)]
+    pub force: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

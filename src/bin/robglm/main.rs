@@ -74,13 +74,9 @@ fn select(
     let fit_command = (selection.goal() != Goal::Cautious)
         .then(|| options::fit_command(&model.input.data, fit))
         .transpose()?;
-    let last_lines = match &fit_command {
-        Some(command) => format!("\nTo fit this model again:\n  {command}\n"),
-        None if criterion.goal.is_none() => {
-            "\nTo find weaker effects too, and name the rows that do not fit, use `--goal explain`.\n".to_owned()
-        }
-        None => String::new(),
-    };
+    let last_lines = fit_command
+        .as_ref()
+        .map_or_else(String::new, |command| format!("\nTo fit this model again:\n  {command}\n"));
     let json =
         Extended { result: &selection, trimmed_mse: None, fit_command: fit_command.as_deref() };
     let shown = show(

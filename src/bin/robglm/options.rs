@@ -35,7 +35,7 @@ fn flag_name(option: &str) -> String {
 /// An option as it is typed.
 pub fn flag(advice: &Advice) -> String {
     match advice.value.as_deref() {
-        None => flag_name(advice.option),
+        None | Some("true") => flag_name(advice.option),
         Some("false") => flag_name(&format!("no_{}", advice.option)),
         Some(value) => format!("{} {}", flag_name(advice.option), shell_word(value)),
     }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use robglm::report::Report;
-use robglm::{Error, ErrorKind, Model, Result, destination};
+use robglm::{Error, ErrorKind, Model, Output, Result, destination};
 use same_file::Handle;
 
 use crate::args::FileArgs;
@@ -27,13 +27,19 @@ fn check_writable(path: &Path, file: &Path) -> Result<()> {
 }
 
 impl FileArgs {
-    /// Refuses to write over the data or standard output, two results to one file, or into a folder
-    /// that is not there.
+    /// Refuses to write over the data, standard output or a file of another kind, two results to one
+    /// file, or into a folder that is not there.
     pub fn check(&self, data: &Path) -> Result<()> {
         let input = if data.as_os_str() == "-" { Handle::stdin().ok() } else { handle(data) };
         let mut open: Vec<Handle> = input.into_iter().chain(Handle::stdout().ok()).collect();
         let mut taken: Vec<PathBuf> = Vec::new();
-        for path in [&self.save, &self.report, &self.diagnostics].into_iter().flatten() {
+        let outputs = [
+            (&self.save, Output::Model),
+            (&self.report, Output::Report),
+            (&self.diagnostics, Output::Diagnostics),
+        ];
+        for (path, kind) in outputs {
+            let Some(path) = path else { continue };
             if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) {
                 return Err(Error::new(
                     ErrorKind::Io,
@@ -54,6 +60,9 @@ impl FileArgs {
                 ));
             }
             check_writable(path, &file)?;
+            if !self.force {
+                kind.check_replaceable(path)?;
+            }
             open.extend(existing);
             taken.push(file);
         }

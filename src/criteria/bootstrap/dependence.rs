@@ -1,4 +1,4 @@
-//! Deviances that allow for clusters, sampling weights and imputation.
+//! Deviances that allow for clusters, sampling weights, imputation, and a variance other than the family's.
 //!
 //! Lumley and Scott (2015) replace a model's rise in deviance over the full model by its Wald
 //! statistic under the design's variance. Wald statistics understate strong effects, so here the
@@ -10,11 +10,13 @@ use std::collections::BTreeSet;
 use ndarray::Array2;
 
 use crate::base::error::{Result, error};
-use crate::engine::{NormalEquations, Units, Weighting};
+use crate::criteria::Study;
+use crate::engine::{NormalEquations, Weighting};
 use crate::linalg::partial_inverse;
 use crate::subsets::{Quadratic, SubsetFit, Subsets};
 
 pub struct Dependence<'a> {
+    study: &'a Study,
     subsets: Subsets<'a>,
     full: SubsetFit,
     /// The rise over the full model if the rows were independent, and under the design.
@@ -26,19 +28,17 @@ pub struct Dependence<'a> {
 
 impl<'a> Dependence<'a> {
     /// Around a fit of the full model.
-    pub fn within(subsets: Subsets<'a>, full: SubsetFit) -> Self {
-        let sample = subsets.sample.with_columns(&full.columns);
-        let units = Units::of(subsets.design);
+    pub fn within(study: &'a Study, subsets: Subsets<'a>, full: SubsetFit) -> Self {
         let information = subsets.quadratic(&full, &full.columns, Weighting::Working).curvature();
         let inverse = partial_inverse(&information).0;
-        let variance = sample.design_variance(&full.estimate, subsets.design);
+        let variance = study.score_variance(&full.columns, &full.estimate);
         let variance = variance.unwrap_or_else(|| information.clone());
 
         // Few units say little of so many directions, which then share one design effect.
         let p = full.columns.len().max(1) as f64;
         let mean_effect = (&inverse * &variance).sum() / p;
-        let shared =
-            (p / units.cluster_count().unwrap_or(sample.row_count() as f64)).min(1.0).powi(2);
+        let rows = subsets.sample.occurrences().max(subsets.sample.row_count() as f64);
+        let shared = (p / study.full.cluster_count().unwrap_or(rows)).min(1.0).powi(2);
         let variance = variance * (1.0 - shared) + &information * (shared * mean_effect);
 
         let effects = inverse.dot(&variance);
@@ -53,6 +53,7 @@ impl<'a> Dependence<'a> {
             design: around_fit(&information.dot(&partial_inverse(&variance).0).dot(&information)),
             // The fourth powers of the eigenvalues add up to more than that of the largest.
             largest_effect: (&squares * &squares.t()).sum().powf(0.25).max(1.0),
+            study,
             subsets,
             full,
         }
@@ -79,7 +80,7 @@ impl<'a> Dependence<'a> {
         let of_both = subsets.fit(&both, None);
         let of_both =
             of_both.ok_or_else(|| error!(Model, "it did not converge beside the pilot's terms"))?;
-        let wider = Dependence::within(subsets, of_both);
+        let wider = Dependence::within(self.study, subsets, of_both);
         Ok(self.full.deviance + wider.rise(fit) - wider.rise(&self.full))
     }
 

@@ -17,7 +17,7 @@ use super::scorer::BootstrapScorer;
 use crate::base::error::{Result, ensure, error};
 use crate::criteria::score::Parts;
 use crate::criteria::{Candidate, Criterion, Floor, Goal, Resampling, Score, Scorer, Study};
-use crate::engine::Units;
+
 use crate::estimators::Triage;
 use crate::subsets::{Subsets, coefficient_cost, predictive_cost};
 use crate::{Advice, Estimator, Glm, Settings};
@@ -34,7 +34,7 @@ pub struct Priced {
 /// Where a model's deviance and prediction error come from.
 enum Source<'a> {
     Limit,
-    /// The limit, with clusters, sampling weights or imputations.
+    /// The limit, with clusters, sampling weights, imputations, or a variance other than the family's.
     Design(Box<Dependence<'a>>),
     Draws(Box<BootstrapScorer>),
 }
@@ -53,7 +53,7 @@ struct PricedScorer<'a> {
 impl Priced {
     fn cost(&self, study: &Study, optimism: f64) -> f64 {
         let n = study.sample().observations();
-        let units = Units::of(&study.full.design).cluster_count().unwrap_or(n);
+        let units = study.full.cluster_count().unwrap_or(n);
         match (self.options.penalty, self.goal) {
             (Some(k), _) => 0.5 * (k * n.ln() + optimism),
             (None, Goal::Predict) => predictive_cost(study.free_terms).max(0.5 * optimism),
@@ -123,11 +123,11 @@ impl Criterion for Priced {
             let loss = PredictionLoss::uncapped(study, full);
             let penalty = Some(2.0 * cost - optimism);
             Source::Draws(Box::new(BootstrapScorer::new(options, study, loss, penalty)?))
-        } else if !subsets.design.has_plain_likelihood() {
+        } else if !study.has_plain_likelihood() {
             // Even a fit that stalled on a boundary shows the design's effects.
             let full =
                 subsets.fit(&study.full.terms, None).unwrap_or_else(|| study.as_subset_fit(full));
-            Source::Design(Box::new(Dependence::within(subsets, full)))
+            Source::Design(Box::new(Dependence::within(study, subsets, full)))
         } else {
             Source::Limit
         };

@@ -131,7 +131,7 @@ pub fn design(source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
     let encoding = Encoding::learn(&source, text, roles)?;
     let mut warnings = encoding.warnings.clone();
     let (frame, dropped) = encoding.usable_rows(&source, &mut warnings)?;
-    warnings.extend(suspects::footer(&frame));
+
     let rows = Rows { origins: frame.rows, dropped, warnings };
     match roles.imputations {
         Some(_) => Holes::design(encoding, &source, rows),
@@ -175,7 +175,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         shapes[v] = Shape::of(&found);
         if let Values::Factor(factor) = &found {
             suspects::check_levels(&name, factor, counts.as_deref(), &mut warnings);
-            warnings.extend(suspects::dates_as_levels(learned, factor));
+
             factors.push((name, factor.levels.clone()));
         }
         match (movable, &found) {

@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::meant::as_meant;
 use super::response::Response;
-use super::{Roles, suspects};
+use super::{Roles, footer, suspects};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{counted, list, quoted};
 use crate::data::formula::Formula;
@@ -60,7 +61,10 @@ fn candidates(
     for (v, variable) in formula.variables.iter().enumerate() {
         for name in variable.names().filter(|name| teacher.constant(name).is_none()) {
             let column = table.column(name)?;
-            if formula.implied.contains(&v) && suspects::keep_out_of_dot(column, warnings) {
+            if formula.implied.contains(&v)
+                && let Some(warning) = suspects::left_out_of_dot(column)
+            {
+                warnings.push(warning);
                 left_out.push(name);
             }
         }
@@ -165,12 +169,16 @@ impl Encoding {
         let mut warnings = table.warnings.clone();
         roles.check()?;
         let scope = roles.scope(table)?;
+        warnings.extend(footer::warning(table));
         let teacher = Teacher { frame: &scope, weights: roles.frequency.as_deref(), of_all_rows };
-        let unlearned =
+        let mut unlearned =
             Encoding::parse(text, roles, candidates(teacher, text, roles, &mut warnings)?)?;
         // Nothing can be learned without rows.
         let outcomes = unlearned.offsets.iter().chain([&unlearned.response.0]);
         complete_rows(&scope, outcomes, unlearned.variables.values(), roles)?;
+        for variable in unlearned.variables.values_mut().chain([&mut unlearned.response.1]) {
+            *variable = as_meant(&scope, variable, &mut warnings);
+        }
         Encoding { warnings, ..unlearned }.with_each(|expr| teacher.learned(expr))
     }
 

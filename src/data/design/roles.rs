@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::Observations;
+use super::{Observations, footer};
 use crate::base::error::{Result, ensure, error};
 use crate::base::limits;
 use crate::base::text::quoted;
@@ -14,7 +14,7 @@ use crate::data::formula::syntax::{self, Expr};
 use crate::linalg::dot;
 use crate::{Advice, Table, Warning};
 
-/// With fewer clusters than this, their sandwich is known to be too small.
+/// With fewer clusters than this, their sandwich is itself unsure.
 const FEW_CLUSTERS: usize = 20;
 /// With 30% of the information missing, this many add under 1% to a standard error.
 const USUAL_IMPUTATIONS: usize = 20;
@@ -31,6 +31,8 @@ pub fn effective_weights(weights: &[f64]) -> Vec<f64> {
 #[must_use]
 pub struct Roles {
     pub(crate) frequency: Option<String>,
+    /// Whether those may be fractions.
+    pub(crate) allows_fractions: bool,
     pub(crate) prior: Option<String>,
     pub(crate) sampling: Option<String>,
     pub(crate) cluster: Option<String>,
@@ -49,9 +51,15 @@ impl Roles {
         Roles::default()
     }
 
-    /// Frequency weights: 2 is the row twice, and 0 is no row.
+    /// Frequency weights: 2 is the row twice, and 0 is no row. Fractions are refused, since they are
+    /// nearly always weights of another kind.
     pub fn weights(self, column: impl Into<String>) -> Self {
-        Roles { frequency: Some(column.into()), ..self }
+        Roles { frequency: Some(column.into()), allows_fractions: false, ..self }
+    }
+
+    /// The same, where a row may also occur a fraction of a time.
+    pub fn frequency_weights(self, column: impl Into<String>) -> Self {
+        Roles { frequency: Some(column.into()), allows_fractions: true, ..self }
     }
 
     /// R's `weights`: a row's variance is divided by its weight. For a proportion that is its
@@ -92,6 +100,7 @@ impl Roles {
     /// The rows that a design may use. As in R, one for which the condition has no value is not among them.
     pub(super) fn scope<'a>(&self, table: &'a Table) -> Result<Frame<'a>> {
         let mut frame = Frame::whole(table);
+        frame.rows.truncate(footer::rows_of_data(table));
         if let Some(text) = &self.subset {
             let written = syntax::parse_condition(text)?;
             functions::check(text, &written, false)?;
@@ -129,7 +138,7 @@ impl Roles {
     /// Each role that has a column, by its option's name.
     pub(crate) fn named(&self) -> impl Iterator<Item = (&'static str, &str)> + Clone {
         let all = [
-            ("weights", &self.frequency),
+            (if self.allows_fractions { "frequency_weights" } else { "weights" }, &self.frequency),
             ("prior_weights", &self.prior),
             ("sampling_weights", &self.sampling),
             ("cluster", &self.cluster),
@@ -191,14 +200,18 @@ impl Roles {
             name.as_ref().map(|name| frame.numbers(&Expr::column(name))).transpose()
         };
         rows.counts = numbers(&self.frequency)?;
-        if rows.counts.iter().flatten().any(|count| count.fract() != 0.0) {
-            let message = "some weights are fractions, yet they are read as how often each row occurs; if they are precisions, trials or survey weights, use";
-            warnings.push(
-                Warning::new("fractional_weights", message).advising([
-                    Advice::option("prior_weights"),
+        let fraction = rows.counts.iter().flatten().position(|count| count.fract() != 0.0);
+        if let (Some(row), Some(name), false) = (fraction, &self.frequency, self.allows_fractions) {
+            let error = error!(
+                Data,
+                [
                     Advice::option("sampling_weights"),
-                ]),
+                    Advice::option("prior_weights"),
+                    Advice::option("frequency_weights")
+                ],
+                "this weight is a fraction, so it cannot say how often its row occurs; for survey weights, for precisions or trials, or for fractions of a row, use"
             );
+            return Err(frame.locate(error, row, &Expr::column(name)));
         }
         rows.precisions = numbers(&self.prior)?;
         if let Some(weights) = numbers(&self.sampling)? {
@@ -225,7 +238,13 @@ impl Roles {
                 quoted(name)
             );
             if codes.len() < FEW_CLUSTERS {
-                warnings.push(Warning::new("few_clusters", format!("there are only {} clusters, so the standard errors are rough and may be too small", codes.len())));
+                warnings.push(Warning::new(
+                    "few_clusters",
+                    format!(
+                        "there are only {} clusters, so the standard errors are rough",
+                        codes.len()
+                    ),
+                ));
             }
         }
         Ok(())

@@ -1,28 +1,24 @@
 //! Columns and levels that are probably not what the user meant.
 
-use std::collections::{BTreeMap, HashSet};
-
-use unicode_normalization::UnicodeNormalization;
+use std::collections::HashSet;
 
 use crate::Warning;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::factors::Factor;
-use crate::data::formula::frame::Frame;
-use crate::data::formula::syntax::{Expr, Kind};
-use crate::data::names::backticked;
+
 use crate::data::number::resembles_number;
-use crate::data::table::{Cell, Column};
+use crate::data::table::Column;
 
 /// With fewer rows than this, values may all differ by chance.
 const ROWS_TO_TELL: usize = 15;
 /// In a level with fewer rows than this, no majority can outvote a bad one.
 const RARE_LEVEL_ROWS: f64 = 3.0;
-const FOOTER_LABELS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+pub const ROW_NUMBERS: &str = "only numbers the rows";
 const IDENTIFIER_NAMES: [&str; 9] =
     ["id", "row", "rownames", "index", "obs", "key", "uuid", "unnamed: 0", "__index_level_0__"];
 
 /// Whether `text` starts with three numbers, or a number, a month and a number, as dates do.
-fn is_date(text: &str) -> bool {
+pub fn is_date(text: &str) -> bool {
     let digits = |part: &str| {
         (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
     };
@@ -33,6 +29,16 @@ fn is_date(text: &str) -> bool {
         }
         _ => false,
     })
+}
+
+/// Whether the values are 1 to n or 0 to n − 1, in any order.
+pub fn numbers_the_rows(values: &[f64]) -> bool {
+    let mut is_seen = vec![false; values.len() + 1];
+    let is_new = |&value: &f64| {
+        let seen = is_seen.get_mut(value as usize).filter(|_| value >= 0.0 && value.fract() == 0.0);
+        seen.is_some_and(|seen| !std::mem::replace(seen, true))
+    };
+    values.len() >= ROWS_TO_TELL && values.iter().all(is_new) && is_seen[0] != is_seen[values.len()]
 }
 
 /// Why a column is no predictor, if it seems to be none.
@@ -52,14 +58,17 @@ fn objection(column: &Column) -> Option<&'static str> {
         Some("is empty")
     } else if name.is_empty() {
         Some("has no name")
+    } else if numbers_the_rows(&column.values) {
+        Some(ROW_NUMBERS)
     } else if mostly(resembles_number) {
         None
-    } else if mostly(is_date)
-        || (name.contains("date")
-            && whole_numbers()
-            && column.values.iter().all(|day| (1.8e7..2.2e7).contains(day)))
-    {
+    } else if mostly(is_date) {
         Some("holds dates")
+    } else if name.contains("date")
+        && whole_numbers()
+        && column.values.iter().all(|day| (1.8e7..2.2e7).contains(day))
+    {
+        Some("holds dates as digits, which as.Date() can read")
     } else if rows >= ROWS_TO_TELL
         && (2 * column.words.len() > rows
             || column.has_lost_words()
@@ -71,80 +80,26 @@ fn objection(column: &Column) -> Option<&'static str> {
     }
 }
 
-/// Whether `.` should leave a column out. Either way, a doubt becomes a warning.
-pub fn keep_out_of_dot(column: &Column, warnings: &mut Vec<Warning>) -> bool {
-    let name = quoted(&column.name);
-    if let Some(objection) = objection(column) {
-        warnings.push(Warning::new(
-            "column_left_out",
-            format!("column {name} {objection}, so `.` leaves it out; name it in the formula to use it{}", if objection == "holds dates" { format!(", as as.Date({})", backticked(&column.name)) } else { String::new() }),
-        ));
-        return true;
-    }
-    if column.values.len() >= ROWS_TO_TELL
-        && column.values.iter().zip(1..).all(|(&value, row)| value == f64::from(row))
-    {
-        let advice =
-            format!("if it is an identifier, end the formula with - {}", backticked(&column.name));
-        warnings.push(Warning::new(
-            "identifier",
-            format!("column {name} only numbers the rows; {advice}"),
-        ));
-    }
-    false
+/// Why `.` should leave a column out, if it should.
+pub fn left_out_of_dot(column: &Column) -> Option<Warning> {
+    Some(left_out(&column.name, objection(column)?))
 }
 
-/// Warns of a last row that is labelled as a summary of the others.
-pub fn footer(frame: &Frame) -> Option<Warning> {
-    let last = *frame.rows.last()? as usize;
-    let label = frame.table.columns.iter().find_map(|column| match column.cell(last) {
-        Cell::Word(word)
-            if FOOTER_LABELS.contains(&word.trim_end_matches(':').to_lowercase().as_str())
-                && (0..last).all(|row| column.cell(row) != Cell::Word(word)) =>
-        {
-            Some(word)
-        }
-        _ => None,
-    })?;
-    Some(Warning::new(
-        "footer",
-        format!(
-            "the last row, {}, is labelled {} and is fitted as data; delete it if it sums up the others",
-            last + 1,
-            quoted(label)
-        ),
-    ))
+pub fn left_out(name: &str, objection: &str) -> Warning {
+    let name = quoted(name);
+    let message = format!(
+        "column {name} {objection}, so `.` leaves it out; name it in the formula to use it"
+    );
+    Warning::new("column_left_out", message)
 }
 
-/// Warns of a bare column of dates, each of which gets a coefficient.
-pub fn dates_as_levels(expr: &Expr, factor: &Factor) -> Option<Warning> {
-    let is_bare_dates =
-        matches!(expr.kind, Kind::Name(_)) && factor.levels.iter().all(|level| is_date(level));
-    is_bare_dates.then(|| Warning::new("date_as_factor", format!("{} holds dates, and each is a level of its own; for a trend, write as.Date({expr})", quoted(&expr.to_string()))))
-}
-
-/// Warns of levels with few rows, and of levels that differ only in case or spaces.
+/// Warns of levels with few rows.
 pub fn check_levels(
     name: &str,
     factor: &Factor,
     counts: Option<&[f64]>,
     warnings: &mut Vec<Warning>,
 ) {
-    let mut alike: BTreeMap<String, Vec<&String>> = BTreeMap::new();
-    for level in &factor.levels {
-        alike
-            .entry(level.to_lowercase().nfkc().filter(|c| !c.is_whitespace()).collect())
-            .or_default()
-            .push(level);
-    }
-    for levels in alike.into_values().filter(|levels| levels.len() > 1) {
-        let message = format!(
-            "the levels {} of {} differ only in case, in spaces or in how a letter is stored, and are fitted apart; make them equal if they are one",
-            quoted_list(levels),
-            quoted(name)
-        );
-        warnings.push(Warning::new("similar_levels", message));
-    }
     let mut sizes = vec![0.0; factor.levels.len()];
     for (row, &code) in factor.codes.iter().enumerate() {
         sizes[code as usize] += counts.map_or(1.0, |counts| counts[row]);

@@ -47,6 +47,11 @@ pub fn days(text: &str, format: &str) -> Option<f64> {
         .then(|| (found.duration_since(date(1970, 1, 1)).as_hours() / 24) as f64)
 }
 
+/// Whether the text is a date in any of the formats that are tried.
+pub fn has_some_format(text: &str) -> bool {
+    FORMATS.into_iter().any(|format| days(text, format).is_some())
+}
+
 /// The one format in which every value of the call's argument is a date.
 pub fn format_of(frame: &Frame, call: &Call) -> Result<&'static str> {
     let cells = frame.cells(call.x)?;

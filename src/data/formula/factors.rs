@@ -257,7 +257,7 @@ impl<'a> Frame<'a> {
     }
 
     /// The levels that the caller has declared for a column.
-    pub(super) fn level_order(&self, expr: &Expr) -> Option<&'a [String]> {
+    pub fn level_order(&self, expr: &Expr) -> Option<&'a [String]> {
         let Kind::Name(name) = &expr.bare().kind else { return None };
         self.table.column(name).ok()?.level_order.as_deref()
     }

@@ -2,7 +2,7 @@
 
 mod basis;
 pub mod comparisons;
-mod dates;
+pub mod dates;
 pub mod evaluate;
 pub mod factors;
 pub mod frame;

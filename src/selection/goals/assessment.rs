@@ -4,11 +4,12 @@ use robglm_families::Dispersion;
 
 use super::evidence::Evidence;
 use super::walk::weight;
+use crate::criteria::Study;
 use crate::fit::Problem;
 use crate::selection::classical::bic_choice;
 use crate::selection::result::Selection;
 use crate::selection::steps::Run;
-use crate::{Coefficient, Fit, Selective, Warning};
+use crate::{Coefficient, Fit, Warning};
 
 /// Models in which the kept terms are shown. Each costs a fit.
 const MODELS_WITH_KEPT: usize = 10;
@@ -21,7 +22,7 @@ impl Selection {
     }
 
     /// Adds BIC's choice. It takes a search of its own, unless this selection was BIC itself.
-    pub(super) fn compare_with_bic(&mut self, run: &Run, cost: Option<f64>) {
+    pub(super) fn compare_with_bic(&mut self, run: &Run, study: &Study, cost: Option<f64>) {
         let Problem { design, glm, verdict, .. } = &self.best.problem;
         let is_bic = self.proven
             && !design.layout.has_derived_terms
@@ -30,7 +31,7 @@ impl Selection {
             && verdict
                 .as_ref()
                 .is_none_or(|verdict| verdict.set_aside.is_empty() && verdict.wider.is_none())
-            && design.has_plain_likelihood()
+            && study.has_plain_likelihood()
             && self.models.iter().all(|model| model.mc_error == 0.0);
         let choice = if is_bic {
             Ok(self.selected().to_vec())
@@ -56,8 +57,10 @@ impl Selection {
         }
         let names = design.term_names(&design.all_terms());
         self.term_probabilities = names.into_iter().zip(evidence.probabilities()).collect();
-        let leads: Vec<f64> = ranked[0].iter().map(|&term| evidence.lead(term)).collect();
-        self.add_selective_intervals(&leads);
+        let chosen = Vec::from_iter(ranked[0].iter().map(|&term| evidence.gain(term)));
+        let left_out = design.all_terms().into_iter().filter(|term| !ranked[0].contains(term));
+        let left_out = Vec::from_iter(left_out.filter_map(|term| evidence.gain(term)));
+        self.best.allow_for_selection(&chosen, &left_out);
 
         let kept_columns: Vec<usize> =
             kept.iter().flat_map(|&term| design.layout.terms[term].columns.clone()).collect();
@@ -67,29 +70,6 @@ impl Selection {
         for (model, terms) in self.models.iter_mut().zip(ranked).take(listed) {
             model.kept =
                 coefficients_of(&self.best, terms).into_iter().flatten().filter(is_kept).collect();
-        }
-    }
-
-    fn add_selective_intervals(&mut self, leads: &[f64]) {
-        let fit = &self.best;
-        if !fit.converged() {
-            return;
-        }
-        let honest = fit.honest_coefficients();
-        let design = fit.design().clone();
-        let terms = fit.problem.terms.clone();
-        let freedoms = fit.estimates().freedoms();
-        let estimated = fit.problem.columns.clone();
-        let lines = self.best.coefficients.iter_mut().zip(honest).zip(design.columns_of(&terms));
-        for ((line, honest), column) in lines {
-            let place =
-                terms.iter().position(|&term| design.layout.terms[term].columns.contains(&column));
-            if let (Some(place), Some(estimate), Some(std_error)) =
-                (place, honest.estimate, honest.std_error.filter(|&error| error > 0.0))
-            {
-                let freedom = estimated.binary_search(&column).ok().and_then(|k| freedoms[k]);
-                line.selective = Selective::new(estimate, std_error, leads[place], freedom);
-            }
         }
     }
 }

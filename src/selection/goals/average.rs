@@ -19,11 +19,11 @@ pub struct Moments {
 }
 
 impl Evidence<'_> {
-    /// With clusters, sampling weights or imputations, the variance of the scores in these columns.
+    /// Where the likelihood does not say how much the rows show, the variance of the scores in these columns.
     pub fn score_variance(&self, columns: &[usize]) -> Option<Array2<f64>> {
         let at =
             Estimate::new(coefficients_on(columns, self.best.as_start()), self.subsets.dispersion);
-        self.subsets.sample.with_columns(columns).design_variance(&at, self.subsets.design)
+        self.study.score_variance(columns, &at)
     }
 
     /// The average in the quadratic's columns. `refine` may replace a model's coefficients. The

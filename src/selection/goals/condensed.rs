@@ -19,7 +19,7 @@ use crate::linalg::dot;
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::subsets::{Quadratic, SubsetFit, without_term};
-use crate::{Estimator, Glm, Goal, Selector, Warning};
+use crate::{Errors, Estimator, Glm, Goal, Selector, Warning};
 
 /// So many of the best models are fitted to all rows, where their weights are wanted.
 pub const LEADERS: usize = 4;
@@ -118,6 +118,7 @@ impl Condensed {
     /// With real fits of the first `count` models.
     pub fn of(
         run: &Run,
+        triaged: &Problem,
         large: &Large,
         view: View,
         count: usize,
@@ -126,11 +127,15 @@ impl Condensed {
         let all = run.design.all_terms();
         let (identified, columns) =
             (large.stand_in.identified_columns(&all), run.design.columns_within(&all));
-        let (full, mut quadratic, glm, observations) = large.alone(view, |rows| {
+        let (full, mut quadratic, glm, observations, variance) = large.alone(view, |rows| {
             let full = rows.fit(&identified, None)?;
             ensure!(full.estimate.converged, Model, "the model with every term did not converge; name fewer terms, or use the family's usual link");
             let quadratic = rows.quadratic(&full, &columns, full.estimate.dispersion);
-            Ok((full, quadratic, rows.glm.clone(), rows.sizes.observations))
+            let largest = Problem { glm: rows.glm.clone(), columns: identified.clone(), ..triaged.clone() };
+            let variance = largest.with_variance_checked(&full.estimate).doubts_variance().then(|| {
+                (identified.clone(), rows.last_sums(&full, Vec::new()).score_squares.matrix())
+            });
+            Ok((full, quadratic, rows.glm.clone(), rows.sizes.observations, variance))
         })?;
         let dispersion = full.estimate.dispersion;
         let scale = glm.deviance_scale(dispersion);
@@ -145,7 +150,8 @@ impl Condensed {
         let (mut is_faithful, mut round) = (true, 0);
         loop {
             let mut faults = Vec::new();
-            let study = linear_model(run, &quadratic, scale, observations, &mut faults)?;
+            let mut study = linear_model(run, &quadratic, scale, observations, &mut faults)?;
+            study.known_variance.clone_from(&variance);
             if let Some(subsets) = study.subsets() {
                 for (terms, solved) in &tried {
                     if let Some(solved) = solved {
@@ -185,13 +191,20 @@ impl Condensed {
 }
 
 /// What BIC chooses on all rows. With so many, a model's own scale is as good as that of the largest.
-pub fn bic_choice(run: &Run, large: &Large) -> Result<Vec<String>> {
+pub fn bic_choice(run: &Run, triaged: &Problem, large: &Large) -> Result<Vec<String>> {
     // The priced criterion's cost is half of k log n + 1.
     let penalty = 2.0 - large.all.observations.ln().recip();
     let criterion = Arc::new(Bootstrap::default().penalty(penalty));
-    let selector = &Selector { goal: Goal::Explain, criterion, hook: None, ..run.selector.clone() };
+    let selector = &Selector {
+        goal: Some(Goal::Explain),
+        criterion: Some(criterion),
+        hook: None,
+        ..run.selector.clone()
+    };
     let run = &Run { selector, plan: &Plan::new(selector, run.design)?, ..*run };
     let view = View { has_all_rows: true, ..View::default() };
-    let leaders = leaders(run, &Condensed::of(run, large, view, 1, &mut Vec::new())?.study, 1)?;
+    let trusting = &Problem { errors: Errors::Model, ..triaged.clone() };
+    let leaders =
+        leaders(run, &Condensed::of(run, trusting, large, view, 1, &mut Vec::new())?.study, 1)?;
     Ok(leaders.first().map(|best| run.design.term_names(&best.terms)).unwrap_or_default())
 }

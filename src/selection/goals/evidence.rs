@@ -8,7 +8,9 @@ use std::sync::Arc;
 use super::walk::{Gaps, Walk, weight};
 use crate::Warning;
 use crate::base::error::Result;
+use crate::criteria::Study;
 use crate::engine::Weighting;
+use crate::fit::Gain;
 use crate::search::{Proof, Rules, Swap};
 use crate::selection::steps::Searched;
 use crate::subsets::{Quadratic, SubsetFit, Subsets, with_term, without_term};
@@ -26,6 +28,7 @@ const NEGLIGIBLE: f64 = 1e-6;
 const NEARLY_ALL: f64 = 0.9;
 
 pub struct Evidence<'a> {
+    pub study: &'a Study,
     pub subsets: Subsets<'a>,
     pub rules: &'a Rules,
     /// Whether only the models that were named count.
@@ -39,6 +42,8 @@ pub struct Evidence<'a> {
     others: Vec<(usize, f64)>,
     /// What one unit of deviance adds to a score.
     pub per_deviance: f64,
+    /// The deviance that a coefficient must remove.
+    cost: f64,
 }
 
 /// Weighs the models around the best, and scores those that the result lists. `None` if the criterion
@@ -112,6 +117,8 @@ impl<'a> Evidence<'a> {
             })?
         };
         Ok(Some(Evidence {
+            study,
+            cost,
             subsets,
             rules,
             is_named,
@@ -162,10 +169,21 @@ impl<'a> Evidence<'a> {
         probabilities
     }
 
-    /// The deviance by which the best model without a term is behind.
-    pub fn lead(&self, term: usize) -> f64 {
-        let without = self.gaps.of.iter().filter(|(model, _)| !model.contains(&term));
-        without.map(|(_, &gap)| gap).fold(f64::INFINITY, f64::min)
+    /// What a term does to the best model, or would do. `None` if the rules do not let it leave or join alone.
+    pub fn gain(&self, term: usize) -> Option<Gain> {
+        let (design, best) = (self.subsets.design, &self.best.terms);
+        let is_chosen = best.contains(&term);
+        let other = if is_chosen { without_term(best, term) } else { with_term(best, term) };
+        let of_odds =
+            self.others.iter().find(|other| other.0 == term).map(|other| -2.0 * other.1.ln());
+        let gap = self.gaps.of.get(&other).copied().or(of_odds).filter(|gap| gap.is_finite())?;
+        let coefficients = match design.layout.terms[term].columns.len() {
+            1 => 1,
+            _ => design.identified_columns(&other).len().abs_diff(self.best.columns.len()),
+        };
+        let cost = self.cost * coefficients as f64;
+        let deviance = (if is_chosen { cost + gap } else { cost - gap }).max(0.0);
+        (coefficients > 0).then_some(Gain { deviance, cost, coefficients })
     }
 
     pub fn diffuse_warning(&self) -> Option<Warning> {

@@ -155,8 +155,11 @@ pub fn fragile_terms(evidence: &Evidence, exempt: &[usize]) -> Vec<Warning> {
         subsets.sample.observations(),
         design.layout.terms.len() - rules.kept().len(),
     );
-    let is_beyond_doubt =
-        |term: usize| design.row_count() > MANY_ROWS && evidence.lead(term) > OVERWHELMING;
+    let is_beyond_doubt = |term: usize| {
+        let gain = evidence.gain(term);
+        design.row_count() > MANY_ROWS
+            && gain.is_none_or(|gain| gain.deviance - gain.cost > OVERWHELMING)
+    };
     let warning = |&term: &usize| {
         let without = subsets.fit(&without_term(terms, term), Some(chosen.as_start()))?;
         let needed = cost * chosen.columns.len().saturating_sub(without.columns.len()) as f64;

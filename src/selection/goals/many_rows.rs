@@ -10,7 +10,7 @@ use crate::large::{self, Large, View};
 use crate::selection::result::Selection;
 use crate::selection::steps::{Run, about_rows};
 use crate::subsets::coefficients_on;
-use crate::{Coefficient, Fit, Goal, Warning, XWeights};
+use crate::{Coefficient, Fit, Goal, XWeights};
 
 /// Whether a selection can take this road.
 pub fn suits(run: &Run) -> bool {
@@ -31,24 +31,24 @@ pub fn select(run: &Run) -> Result<Selection> {
         &triaged.large.clone().ok_or_else(|| error!(Model, "the rows have not been sampled"))?;
     let view = View { is_wider: triaged.is_widened(), ..View::default() };
     let Condensed { study, glm, is_faithful } =
-        Condensed::of(run, large, view, LEADERS, &mut warnings)?;
+        Condensed::of(run, &triaged, large, view, LEADERS, &mut warnings)?;
     let scorer = run.plan.criterion.prepare(&study)?;
     let mut searched = run.search(&study, &*scorer, 1)?;
     let evidence = evidence::weigh(&mut searched)?;
     let mut ranking = searched.into_ranking(&triaged, &mut warnings)?;
     ranking.settings.set("loss_family", glm.family().name());
-    let best =
-        fit_winner(&triaged, large, &ranking.entries[0].terms, evidence.as_ref(), &warnings)?;
+    let best = fit_winner(&triaged, large, &ranking.entries[0].terms, evidence.as_ref())?;
 
     let models: Vec<Vec<usize>> = ranking.entries.iter().map(|entry| entry.terms.clone()).collect();
     let mut selection = Selection::new(run, ranking, best, warnings, choose)?;
     selection.proven &= is_faithful;
-    selection.bic_choice = Some(bic_choice(run, large, &selection, scorer.coefficient_cost()));
+    let cost = scorer.coefficient_cost().filter(|_| study.has_plain_likelihood());
+    selection.bic_choice = Some(bic_choice(run, &triaged, large, &selection, cost));
     let Some(evidence) = evidence else { return Ok(selection.unweighed()) };
     selection.assess(&evidence, &models, run.plan.rules.kept(), |best, terms| {
         forecast(&evidence, best, terms)
     });
-    selection.average = match run.selector.goal {
+    selection.average = match run.selector.goal_in_use() {
         Goal::Predict => predictive_average(&evidence, &selection.best, large),
         _ => {
             selection.warnings.extend(evidence.diffuse_warning());
@@ -63,18 +63,18 @@ fn fit_winner(
     large: &Large,
     terms: &[usize],
     evidence: Option<&Evidence>,
-    warnings: &[Warning],
 ) -> Result<Fit> {
     if large.is_in_memory() {
-        return Ok(fit(triaged, terms, warnings)?.with_curvature_check());
+        return Ok(fit(triaged, terms)?.with_curvature_check());
     }
     let problem = triaged.with_terms(terms.to_vec());
     let near = evidence.map(|evidence| coefficients_on(&problem.columns, evidence.best.as_start()));
-    Fit::of_sums(problem, near.as_deref(), about_rows(warnings))
+    Fit::of_sums(problem, near.as_deref(), about_rows(triaged))
 }
 
 fn bic_choice(
     run: &Run,
+    triaged: &Problem,
     large: &Large,
     selection: &Selection,
     cost: Option<f64>,
@@ -86,7 +86,7 @@ fn bic_choice(
     if is_bic {
         Ok(selection.selected().to_vec())
     } else if large.is_in_memory() {
-        condensed::bic_choice(run, large)
+        condensed::bic_choice(run, triaged, large)
     } else {
         Err(error!(Model, "it would take passes of its own over the partitions"))
     }

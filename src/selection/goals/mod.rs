@@ -50,16 +50,16 @@ pub fn select(plain: &Run) -> Result<Selection> {
     let mut searched = run.search(&study, &*scorer, 1)?;
     let evidence = evidence::weigh(&mut searched)?;
     let ranking = searched.into_ranking(&triaged, &mut warnings)?;
-    let best = fit(&triaged, &ranking.entries[0].terms, &warnings)?;
+    let best = fit(&triaged, &ranking.entries[0].terms)?;
     let best = if formed.is_some() { best } else { best.with_curvature_check() };
 
     let models: Vec<Vec<usize>> = ranking.entries.iter().map(|entry| entry.terms.clone()).collect();
     let mut selection = Selection::new(run, ranking, best, warnings, choose)?;
-    selection.compare_with_bic(plain, scorer.coefficient_cost());
+    selection.compare_with_bic(plain, &study, scorer.coefficient_cost());
     let far_levels = formed.as_ref().map(|formed| formed.describe(plain, &mut selection));
     let Some(evidence) = evidence else { return Ok(selection.unweighed()) };
     selection.assess(&evidence, &models, run.plan.rules.kept(), coefficients_of);
-    selection.average = match run.selector.goal {
+    selection.average = match run.selector.goal_in_use() {
         Goal::Predict => {
             let shrunken =
                 formed.as_ref().map(|formed| formed.shrunken(&evidence, &selection.best));
@@ -117,7 +117,7 @@ fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<St
     let mut largest = triaged.on_kept_rows().stacked();
     if let Some(verdict) = &triaged.verdict {
         largest.glm = verdict.wider.clone().unwrap_or(largest.glm);
-        let terms = match (is_wide(run.design, kept), kept) {
+        let terms = match (is_wide(run.design, &triaged.glm, kept), kept) {
             (false, _) => run.design.all_terms(),
             (true, []) => largest.without_spare_terms(verdict.terms.clone(), kept)?,
             (true, _) => {
@@ -127,15 +127,13 @@ fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<St
         };
         largest = largest.with_terms(terms);
     }
-    let study = run.study(largest, warnings)?;
-    warnings.extend(study.full_fit().and_then(|fit| triaged.overdispersion(&study.sample(), fit)));
-    Ok(study)
+    run.study(largest, warnings)
 }
 
-fn fit(triaged: &Problem, terms: &[usize], warnings: &[Warning]) -> Result<Fit> {
+fn fit(triaged: &Problem, terms: &[usize]) -> Result<Fit> {
     let problem = triaged.with_terms(terms.to_vec());
     let estimate = problem.fit()?;
-    Ok(Fit::new(problem, estimate, about_rows(warnings))?.with_consequences())
+    Ok(Fit::new(problem, estimate, about_rows(triaged))?.with_consequences())
 }
 
 /// Those of another model on the same rows.

@@ -14,6 +14,7 @@ pub fn argument(advice: &Advice) -> String {
     };
     match advice.value.as_deref() {
         None => format!("{name} = ..."),
+        Some("true") => format!("{name} = TRUE"),
         Some("false") => format!("{name} = FALSE"),
         Some(value) => format!("{name} = {value:?}"),
     }

@@ -5,7 +5,7 @@ mod convert;
 
 use extendr_api::prelude::*;
 use robglm::binding::{self, Columns, Outcome};
-use robglm::{Error, ErrorKind, Input, Job, Model, Progress};
+use robglm::{Error, ErrorKind, Input, Job, Model, Output, Progress};
 use serde_json::{Value, json};
 
 use convert::{argument, from_columns, from_error, from_json, from_text, named};
@@ -46,6 +46,7 @@ impl Parts {
         let fields = json!({
             "json": parsed("brief")?,
             "covariance": is_single.then(|| parsed("covariance")).transpose()?,
+            "coefficients": is_single.then(|| outcome.part("coefficients")).transpose()?,
             "answer": outcome.part("answer")?,
             "details": outcome.part("details")?,
             "model": outcome.part("model")?,
@@ -70,13 +71,13 @@ fn run(
     selects: bool,
     columns: List,
     options: Robj,
-    report: String,
-    threads: i32,
+    report: String, force: bool, threads: i32,
     attend: Function,
 ) -> Robj {
     reply(|| {
         let (spec, table) = (convert::spec(&options)?, convert::table(&columns, None)?);
-        let command = if selects { Outcome::select } else { Outcome::fit };
+        if !report.is_empty() && !force { Output::Report.check_replaceable(&report)?; }
+let command = if selects { Outcome::select } else { Outcome::fit };
         let parts = attended(threads, &attend, move |job| {
             let outcome = command(job, &spec, Input::Table(table), argument)?;
             if !report.is_empty() {
@@ -144,14 +145,25 @@ fn describe(model: &str, options: Robj) -> Robj {
     })
 }
 
+/// A list with the warning that a column only numbers the rows, or an empty one.
+#[extendr]
+fn left_out(name: &str, values: &[f64]) -> Robj {
+    reply(|| Ok(from_json(&json!(binding::row_numbers(name, values).as_slice()))))
+}
+
 #[extendr]
 fn load(path: &str) -> Robj {
     reply(|| Ok(from_text(&Model::load(path)?.to_json())))
 }
 
 #[extendr]
-fn save(model: &str, path: &str) -> Robj {
-    reply(|| Model::from_json(model)?.save(path).map(Robj::from))
+fn save(model: &str, path: &str, force: bool) -> Robj {
+    reply(|| binding::save(model, path.as_ref(), force).map(Robj::from))
+}
+
+#[extendr]
+fn intervals(coefficients: &str, level: f64) -> Robj {
+    reply(|| binding::intervals(coefficients, level).map(from_columns))
 }
 
 #[extendr]
@@ -165,7 +177,9 @@ extendr_module! {
     fn computes;
     fn ask;
     fn describe;
+    fn left_out;
     fn load;
     fn save;
+    fn intervals;
     fn options;
 }

@@ -1,0 +1,97 @@
+//! Whether the rows vary as their family says, wherever that matters to a standard error.
+//!
+//! By the model, a coefficient's variance is a sum Σa over the rows. By the sandwich it is Σa·r², with
+//! r the Pearson residual. So the two are compared by Σa·u, where u = r² − (1 − h) − γr. The leverage
+//! h and the skewness γ of the response take out what the model itself explains of r². This is White's
+//! (1982) test of the information matrix, on its diagonal. Where a dispersion was estimated, the
+//! variance of u is the observed one, as in Koenker (1981), so that heavy tails alone do not count.
+
+use robglm_families::Dispersion;
+
+use super::{Estimate, LEAST_FREEDOM, MaximumLikelihood, Row, Sample, Units};
+use crate::base::distributions::normal_cdf;
+
+/// The chance that the errors of a sound model are taken for too small. A needless sandwich costs
+/// little, so this is generous.
+const TOO_SMALL: f64 = 0.1;
+/// The same for too large, which misleads less.
+const TOO_LARGE: f64 = 0.001;
+/// The chance that sound counts are called overdispersed.
+const OVERDISPERSED: f64 = 0.005;
+
+/// What the residuals say of the family's variance.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum VarianceCheck {
+    /// They do not contradict it, or are too few to.
+    #[default]
+    Holds,
+    /// They vary more, by this factor, than a family without a dispersion allows.
+    Overdispersed(f64),
+    /// Their spread differs in some other way that changes a standard error.
+    Differs,
+}
+
+/// u, without the leverage.
+fn excess(row: Row) -> f64 {
+    let skewness = 2.0 * row.sd_growth / row.gain;
+    let excess = row.residual * (row.residual - skewness) - 1.0;
+    if excess.is_finite() { excess } else { 0.0 }
+}
+
+impl Sample<'_> {
+    /// Checks the variance at a fit of the likelihood. A binary response can have no other.
+    pub(crate) fn check_variance(&self, at: &Estimate) -> VarianceCheck {
+        if self.is_binary() || self.freedom() < LEAST_FREEDOM || self.is_exact(at.dispersion) {
+            return VarianceCheck::Holds;
+        }
+        let scores = self.scores(&MaximumLikelihood, at, Units::OCCURRENCES);
+        let rows = Vec::from_iter((0..self.row_count()).filter(|&row| scores.times[row] > 0.0));
+        let total = |value: &dyn Fn(usize) -> f64| -> f64 {
+            rows.iter().map(|&row| scores.times[row] * value(row)).sum()
+        };
+        let size = total(&|_| 1.0);
+        let leverages = scores.leverages();
+        let mut u = self.map_rows(at, excess);
+        for &row in &rows {
+            // A prior weight that multiplies the likelihood is not in the row's own residual.
+            let precision = self.multipliers.map_or(1.0, |multipliers| multipliers[row]);
+            let square = scores.score[row].powi(2) / scores.weight[row].max(f64::MIN_POSITIVE);
+            u[row] += leverages[row] + square * (1.0 - precision.recip());
+        }
+
+        let is_known = self.glm.family().dispersion() == Dispersion::Known;
+        let mean = total(&|row| u[row]) / size;
+        let variance = if is_known { 2.0 } else { total(&|row| (u[row] - mean).powi(2)) / size };
+        let z = |a: &[f64]| {
+            // An estimated scale has taken up the mean of u.
+            let centre = if self.has_scale() { total(&|row| a[row]) / size } else { 0.0 };
+            total(&|row| (a[row] - centre) * u[row])
+                / (variance * total(&|row| (a[row] - centre).powi(2))).sqrt()
+        };
+        let p = self.column_count();
+        let of_coefficient = |k: usize| {
+            let influences = scores.influences(&Vec::from_iter((0..p).map(|j| f64::from(j == k))));
+            z(&Vec::from_iter(influences.iter().zip(&scores.weight).map(|(d, w)| w * d * d)))
+        };
+        let overall = if is_known { mean * (size / variance).sqrt() } else { 0.0 };
+        // The rows with the most information may be overdispersed while the others cannot show it.
+        let weighted = if is_known { z(&scores.weight) } else { 0.0 };
+        let has_counts_above_one =
+            || rows.iter().any(|&row| self.trials_of(row) * self.y[row] > 1.0);
+        if normal_cdf(-overall.max(weighted)) < 0.5 * OVERDISPERSED && has_counts_above_one() {
+            let squares =
+                total(&|row| scores.score[row].powi(2) / scores.weight[row].max(f64::MIN_POSITIVE));
+            let ratio = squares / self.freedom();
+            if ratio > 1.0 {
+                return VarianceCheck::Overdispersed(ratio);
+            }
+        }
+        let tests = (p + usize::from(is_known)) as f64;
+        let differs =
+            |z: f64| tests * normal_cdf(-z) < TOO_SMALL || tests * normal_cdf(z) < TOO_LARGE;
+        match differs(overall) || (0..p).map(of_coefficient).any(differs) {
+            true => VarianceCheck::Differs,
+            false => VarianceCheck::Holds,
+        }
+    }
+}
