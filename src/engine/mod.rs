@@ -37,6 +37,6 @@ pub(crate) use separation::separated_rows;
 pub(crate) use shape::NO_SHAPE;
 pub(crate) use solver::{Effort, Outcome, Solver};
 pub(crate) use strays::{
-    ALARM_RATE, Account, EDGE, LEAST_FREEDOM, Law, Part, Spread, Suspects, TELLING,
+    ALARM_RATE, EDGE, ErrorModel, LEAST_FREEDOM, Mixture, Part, Spread, TWO_ERRORS, TestedRows,
 };
 pub(crate) use variance_check::VarianceCheck;

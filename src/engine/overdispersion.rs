@@ -66,5 +66,5 @@ fn is_sparse_and_wide(sample: &Sample, residuals: &[f64]) -> bool {
         && dot(residuals, residuals) > SUSPECT_PEARSON * residuals.len() as f64;
     is_suspect
         && sample.glm.overdispersed().is_some()
-        && sample.learned_account().is_ok_and(|account| account.law.is_wider)
+        && sample.learned_mixture().is_ok_and(|mixture| mixture.error_model.is_wider)
 }

@@ -8,7 +8,7 @@
 use robglm_families::{Dispersion, Point, Support};
 
 use super::gathered::Gathered;
-use super::strays::{ALARM_RATE, Account, LEAST_FREEDOM, Part, Suspects};
+use super::strays::{ALARM_RATE, LEAST_FREEDOM, Mixture, Part, TestedRows};
 use super::{Effort, Estimate, Estimator, MaximumLikelihood, Row, Sample, Solver};
 use crate::base::error::Result;
 use crate::base::order::spaced_rows;
@@ -26,21 +26,29 @@ const MANY_STRAYS: f64 = 0.1;
 /// Several times what any case that settles has needed.
 const ROUNDS: usize = 40;
 
+/// A dispersion is to be that of the bulk, so a tail that the bulk does not foretell is seldom believed.
+const TAIL_PARAMETERS: f64 = 6.0;
+
 impl Sample<'_> {
-    fn suspects(&self) -> Suspects<'_> {
-        Suspects { sample: *self, precisions: None, alarm_rate: ALARM_RATE }
+    fn tested_rows(&self) -> TestedRows<'_> {
+        TestedRows {
+            sample: *self,
+            precisions: None,
+            alarm_rate: ALARM_RATE,
+            tail_parameters: TAIL_PARAMETERS,
+        }
     }
 
-    /// The cheapest account of the rows, or of some of them if they are many.
-    pub(crate) fn learned_account(&self) -> Result<Account> {
+    /// The best mixture of the rows, or of some of them if they are many.
+    pub(crate) fn learned_mixture(&self) -> Result<Mixture> {
         let n = self.row_count();
         let wanted = LEARNING_ROWS.max(LEARNING_ROWS_PER_COEFFICIENT * self.column_count());
         if n <= wanted {
-            return self.suspects().account();
+            return self.tested_rows().mixture();
         }
         let rows: Vec<u32> =
             spaced_rows(n, self.counts, wanted).into_iter().map(|row| row as u32).collect();
-        Gathered::default().sample(self, &rows).suspects().account()
+        Gathered::default().sample(self, &rows).tested_rows().mixture()
     }
 
     /// The frequency weights of the rows in use that are not strays, and the fit that found those.
@@ -50,21 +58,21 @@ impl Sample<'_> {
         let occurring = |row: usize| f64::from(counts[row] > 0.0) * self.occurrences_of(row);
         let occurrences: Vec<f64> = (0..counts.len()).map(occurring).collect();
         let whole = Sample { x_weights: None, ..self.with_occurrences(&occurrences) };
-        let account = whole.learned_account()?;
-        let strays = account.strays().count();
+        let mixture = whole.learned_mixture()?;
+        let strays = mixture.strays().count();
         if whole.freedom() >= LEAST_FREEDOM
-            && strays as f64 >= least_share * account.parts.len() as f64
+            && strays as f64 >= least_share * mixture.parts.len() as f64
         {
-            let suspects = whole.suspects();
-            let mut residuals = suspects.roots(&account.law, &account.estimate);
-            residuals.iter_mut().for_each(|residual| *residual /= account.scale.sqrt());
-            let parts = suspects.split(&account, residuals).parts;
+            let tested_rows = whole.tested_rows();
+            let mut residuals = tested_rows.roots(&mixture.error_model, &mixture.estimate);
+            residuals.iter_mut().for_each(|residual| *residual /= mixture.scale.sqrt());
+            let parts = tested_rows.split(&mixture, residuals).parts;
             for (count, part) in counts.iter_mut().zip(parts) {
                 *count *= f64::from(part != Part::Stray);
             }
         }
-        let dispersion = account.scale * account.estimate.dispersion;
-        Ok((counts, Estimate { dispersion, ..account.estimate }))
+        let dispersion = mixture.scale * mixture.estimate.dispersion;
+        Ok((counts, Estimate { dispersion, ..mixture.estimate }))
     }
 
     /// NaN if it cannot be found.

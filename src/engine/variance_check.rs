@@ -18,6 +18,8 @@ const TOO_SMALL: f64 = 0.1;
 const TOO_LARGE: f64 = 0.001;
 /// The chance that sound counts are called overdispersed.
 const OVERDISPERSED: f64 = 0.005;
+/// A smaller ratio of variances is not worth that name, however sure it is.
+const MATERIAL: f64 = 1.1;
 
 /// What the residuals say of the family's variance.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -74,17 +76,12 @@ impl Sample<'_> {
             z(&Vec::from_iter(influences.iter().zip(&scores.weight).map(|(d, w)| w * d * d)))
         };
         let overall = if is_known { mean * (size / variance).sqrt() } else { 0.0 };
-        // The rows with the most information may be overdispersed while the others cannot show it.
-        let weighted = if is_known { z(&scores.weight) } else { 0.0 };
-        let has_counts_above_one =
-            || rows.iter().any(|&row| self.trials_of(row) * self.y[row] > 1.0);
-        if normal_cdf(-overall.max(weighted)) < 0.5 * OVERDISPERSED && has_counts_above_one() {
-            let squares =
-                total(&|row| scores.score[row].powi(2) / scores.weight[row].max(f64::MIN_POSITIVE));
-            let ratio = squares / self.freedom();
-            if ratio > 1.0 {
-                return VarianceCheck::Overdispersed(ratio);
-            }
+        let squares =
+            total(&|row| scores.score[row].powi(2) / scores.weight[row].max(f64::MIN_POSITIVE));
+        let ratio = squares / self.freedom();
+        let has_count_above_one = rows.iter().any(|&row| self.trials_of(row) * self.y[row] > 1.0);
+        if normal_cdf(-overall) < OVERDISPERSED && ratio > MATERIAL && has_count_above_one {
+            return VarianceCheck::Overdispersed(ratio);
         }
         let tests = (p + usize::from(is_known)) as f64;
         let differs =

@@ -34,7 +34,7 @@ impl Fit {
 
     /// After triage, adds the fit of all rows and the warnings about what changed.
     pub(crate) fn with_consequences(mut self) -> Self {
-        if self.problem.verdict.is_none() {
+        if self.problem.triage_result.is_none() {
             return self;
         }
         self.with_all_rows = match self.set_aside() {
@@ -45,6 +45,7 @@ impl Fit {
     }
 
     pub(super) fn with_warnings_of_consequences(mut self) -> Self {
+        self.groups = self.estimates().described_groups();
         let warnings = [self.depends_on_rows(), self.lost_total()];
         self.warnings.extend(warnings.into_iter().flatten());
         self
@@ -58,7 +59,7 @@ impl Fit {
 
     /// The rows set aside by their causes, the largest group first.
     pub fn set_aside_groups(&self) -> &[RowGroup] {
-        self.problem.verdict.as_ref().map_or(&[], |verdict| &verdict.groups)
+        &self.groups
     }
 
     /// After triage, the share of the response's total that is in the rows set aside. `None` for other
@@ -72,7 +73,7 @@ impl Fit {
         let total: f64 = (0..sample.row_count()).map(amount).sum();
         let lost = self.set_aside().iter().fold(0.0, |lost, aside| lost + amount(aside.index));
         let has_total = total > 0.0 && sample.y.iter().all(|&y| y >= 0.0);
-        (self.problem.verdict.is_some() && has_total).then_some(lost / total)
+        (self.problem.triage_result.is_some() && has_total).then_some(lost / total)
     }
 
     fn depends_on_rows(&self) -> Option<Warning> {
@@ -107,12 +108,15 @@ impl Fit {
         if self.set_aside().is_empty() {
             return Vec::new();
         }
-        let mut groups = Grid::new(["group", "from", "to", "evidence", "rows"], 0);
+        let mut groups =
+            Grid::new(["group", "from", "to", "mean response", "fitted", "evidence", "rows"], 0);
         for group in self.set_aside_groups() {
-            let [from, to, evidence] = [group.range.0, group.range.1, group.evidence].map(figure);
+            let [from, to, observed, fitted, evidence] =
+                [group.range.0, group.range.1, group.observed, group.fitted, group.evidence]
+                    .map(figure);
             let first = list(group.rows.iter().take(3));
             let rows = if group.rows.len() > 3 { first + ", …" } else { first };
-            groups.push([group.description.clone(), from, to, evidence, rows]);
+            groups.push([group.description.clone(), from, to, observed, fitted, evidence, rows]);
         }
         let response = &self.design().layout.response;
         let share = self

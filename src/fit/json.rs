@@ -72,7 +72,7 @@ impl Serialize for Json<'_> {
                 map.serialize_entry("x_weights", &weights[..])?;
             }
         }
-        if fit.problem.verdict.is_some() {
+        if fit.problem.triage_result.is_some() {
             map.serialize_entry("set_aside", fit.set_aside())?;
             map.serialize_entry("set_aside_groups", fit.set_aside_groups())?;
             map.serialize_entry("total_set_aside", &fit.total_set_aside())?;

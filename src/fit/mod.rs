@@ -14,11 +14,13 @@ mod errors;
 mod evaluate;
 mod fills;
 mod fitter;
+mod groups;
 mod inference;
 mod intervals;
 mod json;
 mod likelihood;
 mod measures;
+mod mixing;
 mod model_file;
 mod new_rows;
 mod observations;
@@ -49,7 +51,7 @@ use ndarray::Array2;
 use crate::base::error::{Result, ensure};
 use crate::engine::{Estimate, Sample, Weighting};
 use crate::estimators::{Firth, MaximumLikelihood};
-use crate::{Advice, Design, Glm, SetAside, Settings, Table, Warning};
+use crate::{Advice, Design, Glm, RowGroup, SetAside, Settings, Table, Warning};
 
 pub(crate) use average::Average;
 use checks::Checks;
@@ -101,6 +103,7 @@ pub struct Fit {
     /// Whether they differ by enough to warn of.
     has_biased_totals: bool,
     with_all_rows: Option<Vec<Coefficient>>,
+    groups: Vec<RowGroup>,
     exact: bool,
     /// If the rows lie in partitions, and the design has only their stand-in.
     summed: Option<Summed>,
@@ -175,12 +178,13 @@ impl Fit {
                     .map(|&weight| if weight.is_nan() { 0.0 } else { weight }),
             );
         });
-        for aside in problem.verdict.iter().flat_map(|verdict| &verdict.set_aside) {
+        for aside in problem.triage_result.iter().flat_map(|found| &found.set_aside) {
             robustness[aside.index] = 0.0;
         }
         let unit = problem.design.layout.weight_unit;
         let totals = Totals::of(&sample, &estimate, unit);
-        let is_robust = !problem.estimator.is_maximum_likelihood() && problem.verdict.is_none();
+        let is_robust =
+            !problem.estimator.is_maximum_likelihood() && problem.triage_result.is_none();
         let biased_totals = totals.filter(|totals| {
             is_robust && estimate.converged && totals.is_biased(&sample, &estimate, unit)
         });
@@ -199,6 +203,7 @@ impl Fit {
             totals,
             has_biased_totals: biased_totals.is_some(),
             with_all_rows: None,
+            groups: Vec::new(),
             exact,
             summed: None,
             warnings,
@@ -299,7 +304,7 @@ impl Fit {
 
     /// The rows that triage set aside, the worst first. Empty for other estimators.
     pub fn set_aside(&self) -> &[SetAside] {
-        self.problem.verdict.as_ref().map_or(&[], |verdict| &verdict.set_aside)
+        self.problem.triage_result.as_ref().map_or(&[], |found| &found.set_aside)
     }
 
     /// The columns in which missing cells were [imputed](crate::Roles::impute), each with their number.
@@ -340,11 +345,12 @@ impl Fit {
             return None;
         }
         // After triage the errors and any penalty stay, so that only the rows differ.
-        let estimator = match self.problem.verdict {
+        let estimator = match self.problem.triage_result {
             Some(_) => self.problem.estimator.clone(),
             None => Arc::new(MaximumLikelihood),
         };
-        let problem = Problem { estimator, x_weights: None, verdict: None, ..self.problem.clone() };
+        let problem =
+            Problem { estimator, x_weights: None, triage_result: None, ..self.problem.clone() };
         let estimate = problem.fit().ok()?;
         Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
     }
@@ -355,7 +361,7 @@ impl Fit {
         let layout = &self.design().layout;
         let is_whole_formula =
             self.problem.terms.len() == layout.terms.len() && !layout.has_derived_terms;
-        if self.problem.verdict.is_some() && !is_whole_formula {
+        if self.problem.triage_result.is_some() && !is_whole_formula {
             // Triage saw every term, so a repeat needs them all.
             settings.set("models", [self.design().right_side(&self.problem.terms)]);
         } else {

@@ -74,6 +74,9 @@ pub(super) struct Contents {
     /// Where the values begin for which triage set rows aside.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub set_aside: Vec<FarValues>,
+    /// The groups of strays that the terms predict. From version 5.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stray_groups: Vec<StrayGroup>,
     /// The values of the columns whose forms were chosen, beyond which a row is flagged.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub familiar: BTreeMap<String, [f64; 2]>,
@@ -136,6 +139,28 @@ pub(super) struct FarValues {
     pub variable: String,
     pub high: bool,
     pub edge: f64,
+    /// What is added to the linear predictor of such a row, once its columns are held within their
+    /// ranges. From version 5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shift: Option<Level>,
+}
+
+/// A number on the scale of the linear predictor that was fitted to a group of rows.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Level {
+    pub estimate: f64,
+    pub variance: f64,
+}
+
+/// Rows that were set aside for their responses, and that their predictors give away.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct StrayGroup {
+    pub description: String,
+    /// The logistic model of a row's being one of them.
+    pub chance: Contents,
+    /// Whether the level stands in place of the columns' part in the linear predictor, or is added to it.
+    pub is_constant: bool,
+    pub level: Level,
 }
 
 impl FarValues {
@@ -170,6 +195,18 @@ impl Contents {
         self.coefficients.iter().filter(|coefficient| coefficient.estimate.is_some())
     }
 
+    /// The part of a standardised row in the linear predictor.
+    pub fn combined(&self, row: &[(usize, f64)]) -> f64 {
+        row.iter().map(|&(k, value)| value * self.standardised.estimates[k]).sum()
+    }
+
+    /// Holds each column of a standardised row within the range of the rows fitted.
+    pub fn hold_within_ranges(&self, row: &mut [(usize, f64)]) {
+        for (k, value) in row {
+            *value = self.ranges.get(*k).map_or(*value, |[low, high]| value.max(*low).min(*high));
+        }
+    }
+
     /// What a variable, an offset or the response is computed by.
     pub fn encoding(&self, name: &str) -> Result<syntax::Expr> {
         expression(self.encodings.get(name).map_or(name, String::as_str))
@@ -190,7 +227,8 @@ impl Contents {
             (2, self.highest_predictor.is_some()),
             (3, !self.na.is_empty()),
             (4, self.moments.is_some() || self.zero.is_some()),
-            (5, self.omitted_variance.is_some()),
+            (5, self.omitted_variance.is_some() || !self.stray_groups.is_empty()),
+            (5, self.set_aside.iter().any(|far| far.shift.is_some())),
             (self.zero.as_ref().map_or(1, |zero| zero.version), true),
             (3, self.factors.values().flatten().any(|level| is_spelled(level))),
         ];
@@ -212,6 +250,17 @@ impl Contents {
             );
             zero.check()?;
         }
+        for group in &self.stray_groups {
+            ensure!(
+                group.chance.stray_groups.is_empty(),
+                Data,
+                "a group's model has groups of its own"
+            );
+            group.chance.check()?;
+        }
+        let shifts = self.set_aside.iter().filter_map(|far| far.shift);
+        let mut levels = shifts.chain(self.stray_groups.iter().map(|group| group.level));
+        ensure!(levels.all(|level| level.variance >= 0.0), Data, "a variance is negative");
         let estimated = self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>();
         let scaled = &self.standardised;
         let p = estimated.len();
@@ -288,7 +337,8 @@ impl Model {
     /// All that it computes from a table's columns, in any command.
     pub(crate) fn expressions(&self) -> Option<Vec<syntax::Expr>> {
         let mut expressions = Vec::new();
-        for part in [&self.contents].into_iter().chain(self.contents.zero.as_deref()) {
+        let parts = [&self.contents].into_iter().chain(self.contents.zero.as_deref());
+        for part in parts.chain(self.contents.stray_groups.iter().map(|group| &group.chance)) {
             let (response, terms) = syntax::parse(&part.formula).ok()?;
             let far = part.set_aside.iter().filter_map(|far| part.encoding(&far.variable).ok());
             let weights = part.weights.iter().map(|name| syntax::Expr::column(name));

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::Model;
+use super::mixing::Chances;
 use super::model_file::{Contents, SavedCoefficient};
 use crate::base::error::{Result, ensure, error};
 use crate::base::text::{quoted, quoted_list};
@@ -73,6 +74,7 @@ pub struct NewRows<'a> {
     /// The places of the columns whose standardised value is not zero where their own is.
     centred: Vec<usize>,
     pub offset: Vec<f64>,
+    pub chances: Chances,
     /// The rows left out for a level that the model has not seen.
     pub unseen: Vec<u32>,
     /// Those levels.
@@ -221,13 +223,22 @@ impl Model {
         table: &'a Table,
         skips_unseen_levels: bool,
     ) -> Result<NewRows<'a>> {
-        let model = &self.contents;
+        self.rows_among(&Frame::whole(table), skips_unseen_levels)
+    }
+
+    /// Those of some rows that can be predicted.
+    pub(super) fn rows_among<'a>(
+        &self,
+        rows: &Frame<'a>,
+        skips_unseen_levels: bool,
+    ) -> Result<NewRows<'a>> {
+        let (model, table) = (&self.contents, rows.table);
         let variables = model.variables(model.estimated())?;
         let offsets: Vec<Expr> =
             model.offsets.iter().map(|offset| model.encoding(offset)).collect::<Result<_>>()?;
         variables.values().chain(&offsets).try_for_each(|expr| check_computed(expr, table))?;
         let needed = variables.values().filter(|_| model.moments.is_none());
-        let mut frame = Frame::whole(table).covering(needed.chain(&offsets))?;
+        let mut frame = rows.covering(needed.chain(&offsets))?;
         for expr in variables.values().filter(|_| model.moments.is_some()) {
             frame.drop_uncovered_but_holes(expr)?;
         }
@@ -259,6 +270,7 @@ impl Model {
             coder: model.coder(&frame, model.estimated(), edit)?,
             centred: (0..centres.len()).filter(|&k| centres[k] != 0.0).collect(),
             offset: frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?,
+            chances: Chances::of(model, &frame, edit),
             frame,
             unseen: Vec::new(),
             unseen_levels: Vec::new(),

@@ -50,7 +50,7 @@ impl Population<'_> {
         slopes.clear();
         for (model, rows) in self.models.iter().zip(coded) {
             rows.standardised(&model.contents, row, &mut x);
-            let eta = rows.offset[row] + Strangers::default().hold(&model.contents, 0, &mut x);
+            let (eta, _) = Strangers::default().linear(model, rows, row, &mut x);
             let (mean, slope) = model.mean_and_slope(eta);
             slopes.iter_mut().for_each(|earlier| earlier.1 *= mean);
             slopes.extend(x.iter().map(|&(k, value)| (first + k, product * slope * value)));

@@ -32,7 +32,7 @@ pub struct Prediction {
     /// The upper end. Either is infinite if the interval reaches a pole of the link.
     pub upper: Option<f64>,
     /// Whether the row is unlike those that were fitted: far outside them, held near them by an average,
-    /// like the remote rows that triage set aside, with a combination of values that none had, or
+    /// like a group that triage set aside, with a combination of values that none had, or
     /// with a predictor that was filled in.
     #[serde(rename = "outside")]
     pub is_outside: bool,
@@ -60,7 +60,7 @@ impl Predictions {
     }
 
     /// Writes the columns `prediction`, `lower` and `upper`, a line for each row. An average of models,
-    /// or a model with aliased columns, remote rows set aside, chosen forms or imputation, adds `outside`, which is 1 or 0.
+    /// or a model with aliased columns, a group set aside, chosen forms or imputation, adds `outside`, which is 1 or 0.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
         let width = 3 + usize::from(self.has_outside_column);
         let cells = |row: &Option<Prediction>| {
@@ -172,7 +172,7 @@ impl Model {
         let new = self.new_rows(table, options.skips_unseen_levels)?;
 
         let model = &self.contents;
-        let mut strangers = Strangers::among(model, &new.frame)?;
+        let mut strangers = Strangers::among(model, &new);
         let (freedoms, mut widths) = (Freedoms::of([model].into_iter(), true), HashMap::new());
         let mut rows = vec![None; table.row_count()];
         let mut linear = Vec::with_capacity(new.offset.len());
@@ -183,9 +183,10 @@ impl Model {
             new.standardised(model, index, &mut x);
             let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
             strangers.filled.extend(unexplained.map(|_| origin));
-            let centre = offset + strangers.hold(model, origin, &mut x);
+            let (centre, of_groups) = strangers.linear(self, &new, index, &mut x);
             let error = std_error(&model.standardised.covariance, &x);
-            let more = unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
+            let more =
+                of_groups + unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
             let error = error.map(|error| error.hypot(more.sqrt()));
             let freedom = freedoms.of_slopes(&x);
             let width = *widths
@@ -213,6 +214,7 @@ impl Model {
             || model.moments.is_some()
             || !model.familiar.is_empty()
             || !model.set_aside.is_empty()
+            || !model.stray_groups.is_empty()
             || !model.relations.is_empty();
         Ok((Predictions { rows, warnings, has_outside_column }, linear))
     }

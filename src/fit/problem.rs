@@ -10,7 +10,7 @@ use crate::engine::{Estimate, Sample, VarianceCheck};
 use crate::estimators::Triage;
 use crate::large::{self, Large, Source};
 use crate::subsets::{Cache, Subsets, coefficient_cost, few_rows_warning};
-use crate::triage::{TriageOptions, Verdict, triage};
+use crate::triage::{TriageOptions, TriageResult, triage};
 use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
 
 #[derive(Clone)]
@@ -24,7 +24,7 @@ pub(crate) struct Problem {
     pub x_weight_kind: XWeights,
     pub x_weights: Option<Arc<[f64]>>,
     /// What triage found, if the estimator uses it. The x-weights then say the same.
-    pub verdict: Option<Arc<Verdict>>,
+    pub triage_result: Option<Arc<TriageResult>>,
     /// With very many rows, their sample and the way to their sums, until the fit is made.
     pub large: Option<Arc<Large>>,
     pub passes: Arc<Passes>,
@@ -54,7 +54,7 @@ impl Problem {
             estimator,
             x_weight_kind: XWeights::None,
             x_weights: None,
-            verdict: None,
+            triage_result: None,
             large: None,
             passes: Arc::default(),
             triage: TriageOptions::new(),
@@ -91,11 +91,11 @@ impl Problem {
         Ok(())
     }
 
-    fn follow(&mut self, verdict: Verdict, warnings: &mut Vec<Warning>) {
-        warnings.extend(verdict.warning.clone());
+    fn follow(&mut self, triage_result: TriageResult, warnings: &mut Vec<Warning>) {
+        warnings.extend(triage_result.warning.clone());
         warnings.extend(few_rows_warning(&self.design, &self.glm));
-        self.x_weights = verdict.weights(self.design.row_count()).map(Arc::from);
-        self.verdict = Some(Arc::new(verdict));
+        self.x_weights = triage_result.weights(self.design.row_count()).map(Arc::from);
+        self.triage_result = Some(Arc::new(triage_result));
     }
 
     /// Samples very many rows, and runs any triage by that. Where they are in partitions, their stand-in
@@ -103,10 +103,10 @@ impl Problem {
     pub fn survey(&mut self, warnings: &mut Vec<Warning>) -> Result<()> {
         let Problem { design, glm, estimator, passes, cancellation, .. } = self.clone();
         let triage = Some(&self.triage).filter(|_| estimator.uses_triage());
-        let (large, mut verdict) =
+        let (large, mut triage_result) =
             Large::survey(Source { design, glm, estimator, passes, cancellation }, triage)?;
         if large.is_in_memory() {
-            for aside in verdict.iter_mut().flat_map(|verdict| &mut verdict.set_aside) {
+            for aside in triage_result.iter_mut().flat_map(|found| &mut found.set_aside) {
                 aside.index = self
                     .design
                     .rows
@@ -118,13 +118,13 @@ impl Problem {
             self.columns = self.design.identified_columns(&self.terms);
         }
         self.large = Some(Arc::new(large));
-        verdict.into_iter().for_each(|verdict| self.follow(verdict, warnings));
+        triage_result.into_iter().for_each(|found| self.follow(found, warnings));
         Ok(())
     }
 
     /// The same on a design of the rows that triage kept.
     pub fn on_kept_rows(&self) -> Self {
-        let Some(weights) = self.x_weights.as_ref().filter(|_| self.verdict.is_some()) else {
+        let Some(weights) = self.x_weights.as_ref().filter(|_| self.triage_result.is_some()) else {
             return self.clone();
         };
         let kept: Vec<usize> = (0..weights.len()).filter(|&row| weights[row] > 0.0).collect();
@@ -134,7 +134,7 @@ impl Problem {
 
     /// Whether triage has judged the rows by a wider family.
     pub fn is_widened(&self) -> bool {
-        self.verdict.as_ref().is_some_and(|verdict| verdict.wider.is_some())
+        self.triage_result.as_ref().is_some_and(|found| found.wider.is_some())
     }
 
     /// The same on all imputations at once, if it has any.
@@ -176,7 +176,7 @@ impl Problem {
     pub fn on_few_rows(&self) -> Self {
         let large = self.large.as_ref().filter(|_| !self.design.layout.has_derived_terms);
         let Some(large) = large.filter(|large| large.is_in_memory()) else { return self.clone() };
-        let lost = self.verdict.as_ref().map_or(0, |verdict| verdict.set_aside.len());
+        let lost = self.triage_result.as_ref().map_or(0, |found| found.set_aside.len());
         let is_kept = (0..large.stand_in.row_count()).map(|row| f64::from(row >= lost));
         Problem {
             design: large.stand_in.clone(),
@@ -240,7 +240,7 @@ impl Problem {
         settings.set("link", self.glm.link().name());
         settings.set("estimator", self.estimator.name());
         self.estimator.settings(&mut settings);
-        if self.verdict.is_some() {
+        if self.triage_result.is_some() {
             // A repeat must run triage, which then turns to Firth's estimator by itself.
             settings.set("estimator", Triage::default().name());
             self.triage.record(&mut settings);

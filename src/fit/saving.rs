@@ -7,14 +7,12 @@ use robglm_families::{Point, StandardLink, Support};
 use super::coefficients::{Coefficient, Estimates};
 use super::fills::Moments;
 use super::model_file::{
-    Contents, FORMAT, FarValues, Model, Relation, SavedCoefficient, Standardised, VERSION,
-    expression,
+    Contents, FORMAT, Model, Relation, SavedCoefficient, Standardised, VERSION, expression,
 };
 use super::{Problem, Totals};
 use crate::data::design::DesignColumn;
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::engine::Sample;
-use crate::{Reason, RowGroup};
 
 /// A multiple of a scaled column that is smaller than this is rounding.
 const NO_MULTIPLE: f64 = 1e-7;
@@ -31,7 +29,7 @@ fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
 }
 
 impl Estimates<'_> {
-    fn ranges(&self) -> Vec<[f64; 2]> {
+    pub(super) fn ranges(&self) -> Vec<[f64; 2]> {
         let sample = self.problem.sample();
         let range = |j: usize| sample.x.range(j, |row| sample.x_weight(row) > 0.0);
         (0..sample.column_count()).map(range).collect()
@@ -67,27 +65,6 @@ impl Estimates<'_> {
             model.familiar.extend(own);
         }
         Contents { highest_predictor: self.ceiling(), ..model }
-    }
-
-    /// The groups of remote rows, in the variables that new rows must have anyway.
-    fn far_values(&self) -> Vec<FarValues> {
-        let Problem { design, columns, verdict, .. } = self.problem;
-        let is_needed =
-            |source: &String| columns.iter().any(|&j| design.sources_of(j).contains(source));
-        let far = |group: &RowGroup| {
-            let j =
-                design.layout.columns.iter().position(|column| column.name == group.variable)?;
-            let [part] = &design.layout.columns[j].parts[..] else { return None };
-            let (variable, high) = (part.variable.clone(), group.high);
-            // Undoing the column's scale may have rounded the edge outwards, past its own row.
-            let edge = if high { group.range.0 } else { group.range.1 };
-            let rounding =
-                4.0 * f64::EPSILON * (edge.abs() + design.layout.columns[j].centre.abs());
-            let edge = if high { edge - rounding } else { edge + rounding };
-            design.sources_of(j).iter().all(is_needed).then_some(FarValues { variable, high, edge })
-        };
-        let groups = verdict.iter().flat_map(|verdict| &verdict.groups);
-        groups.filter(|group| group.reason == Reason::Remote).filter_map(far).collect()
     }
 
     /// What held among the columns, in the user's units. Among more columns than rows much holds by
@@ -146,7 +123,7 @@ impl Estimates<'_> {
             .map(|&j| (layout.columns[j].centre, layout.columns[j].scale))
             .unzip();
         let mean_from_family = family.response_mean(Point::new(1.0)).is_some();
-        let set_aside = self.far_values();
+        let (set_aside, stray_groups) = self.saved_groups();
         let is_needed = |name: &String| {
             is_used(name)
                 || layout.offsets.contains(name)
@@ -171,6 +148,7 @@ impl Estimates<'_> {
                 .collect(),
             ranges: self.ranges(),
             set_aside,
+            stray_groups,
             familiar: BTreeMap::new(),
             relations: self.relations(),
             na: layout.reading.texts("na"),

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::Model;
 use super::model_file::Contents;
-use super::new_rows::SparseRow;
+use super::new_rows::{NewRows, SparseRow};
 use crate::Warning;
 use crate::base::error::Result;
 use crate::base::text::{list, quoted, quoted_list};
@@ -62,14 +63,10 @@ fn unrelated_rows(model: &Contents, frame: &Frame) -> Result<BTreeSet<u32>> {
 
 impl Strangers {
     /// Those that the variables alone show. [`hold`](Self::hold) finds the rest.
-    pub(super) fn among(model: &Contents, frame: &Frame) -> Result<Self> {
+    pub(super) fn among(model: &Contents, NewRows { frame, chances, .. }: &NewRows) -> Self {
         let mut strangers = Strangers::default();
-        for far in &model.set_aside {
-            // A variable that no term uses, such as a logarithm, may have no value here.
-            let values = frame.arithmetic(&model.encoding(&far.variable)?).unwrap_or_default();
-            let like = frame.rows.iter().zip(values).filter(|found| far.contain(found.1));
-            strangers.like_set_aside.extend(like.map(|found| *found.0));
-        }
+        let like = (0..frame.rows.len()).filter(|&index| chances.is_like_a_group(index));
+        strangers.like_set_aside.extend(like.map(|index| frame.rows[index]));
         for (column, [low, high]) in &model.familiar {
             let values = frame.arithmetic(&Expr::column(column)).unwrap_or_default();
             let beyond = frame.rows.iter().zip(values).filter(|(_, x)| x < low || x > high);
@@ -81,12 +78,30 @@ impl Strangers {
         let has_aliased = model.coefficients.len() > model.standardised.estimates.len();
         strangers.has_unchecked_relations = unrelated.as_ref().map_or(has_aliased, Option::is_none);
         strangers.unrelated = unrelated.flatten().unwrap_or_default();
-        Ok(strangers)
+        strangers
+    }
+
+    /// The linear predictor of a standardised row, which is the frame's row `index`, and the variance that
+    /// the groups set aside add to it. The row becomes its slopes in the coefficients.
+    pub(super) fn linear(
+        &mut self,
+        model: &Model,
+        rows: &NewRows,
+        index: usize,
+        row: &mut SparseRow,
+    ) -> (f64, f64) {
+        let (contents, offset) = (&model.contents, rows.offset[index]);
+        if let Some(shift) = rows.chances.shift(contents, index) {
+            contents.hold_within_ranges(row);
+            return (offset + contents.combined(row) + shift.estimate, shift.variance);
+        }
+        let eta = offset + self.hold(contents, rows.frame.rows[index], row);
+        rows.chances.mix(model, index, (offset, eta), row)
     }
 
     /// A standardised row's linear predictor without its offset. For an average, the row is first
     /// held near the data. One that was held, or lies far outside, is noted.
-    pub(super) fn hold(&mut self, model: &Contents, origin: u32, row: &mut SparseRow) -> f64 {
+    fn hold(&mut self, model: &Contents, origin: u32, row: &mut SparseRow) -> f64 {
         let leeway = if model.is_average { FOLLOWED_OUTSIDE } else { FAR_OUTSIDE };
         for (k, value) in row.iter_mut() {
             let Some(&[low, high]) = model.ranges.get(*k) else { break };
@@ -98,7 +113,7 @@ impl Strangers {
                 *value = if model.is_average { near } else { *value };
             }
         }
-        let eta: f64 = row.iter().map(|&(k, value)| value * model.standardised.estimates[k]).sum();
+        let eta = model.combined(row);
         let ceiling = model.highest_predictor.filter(|&highest| eta > highest);
         self.outside.extend(ceiling.map(|_| origin));
         ceiling.unwrap_or(eta)
@@ -135,11 +150,21 @@ impl Strangers {
                 "predictions are held to twice the largest mean that was fitted, in".to_owned()
             }
         };
-        let sides = model.set_aside.iter().map(|far| {
-            format!("a {} {}", if far.high { "high" } else { "low" }, quoted(&far.variable))
+        let remote = model.set_aside.iter().map(|far| {
+            format!(
+                "rows with a {} {}",
+                if far.high { "high" } else { "low" },
+                quoted(&far.variable)
+            )
         });
-        let like_set_aside =
-            format!("triage set aside rows with {}, so the model does not speak for", list(sides));
+        let groups =
+            list(remote.chain(model.stray_groups.iter().map(|group| group.description.clone())));
+        let like_set_aside = match model.set_aside.iter().all(|far| far.shift.is_some()) {
+            true => format!(
+                "triage set aside {groups}, and the responses of those enter the predictions of"
+            ),
+            false => format!("triage set aside {groups}, so the model may not speak for"),
+        };
         let unrelated = "the data that were fitted had no such combination of values, as with an unseen pair of levels, so the predictions are arbitrary in";
         let unfamiliar = format!(
             "values of {} lie outside the bulk of the data that were fitted, in",

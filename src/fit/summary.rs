@@ -5,6 +5,7 @@ use std::io::{self, Write};
 
 use super::likelihood::Likelihood;
 use super::{Coefficient, Fit};
+use crate::Reason;
 use crate::base::text::{
     Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, quoted_list, significant,
     write_csv,
@@ -150,8 +151,13 @@ impl Fit {
             let is_count = y.fract() == 0.0 && y.abs() < crate::base::limits::COUNT;
             let observed = if is_count { y.to_string() } else { figure(y) };
             let fate = if let Some(aside) = set_aside.get(place) {
+                let stray = if aside.reason == Reason::StrayGroup {
+                    "stray group"
+                } else {
+                    "stray response"
+                };
                 let remote = aside.column.as_deref().map(|column| format!("remote in {column}"));
-                vec![figure(aside.evidence), remote.unwrap_or_else(|| "stray response".to_owned())]
+                vec![figure(aside.evidence), remote.unwrap_or_else(|| stray.to_owned())]
             } else if sample.x_weight(row) == 0.0 {
                 vec!["set aside".to_owned()]
             } else {
@@ -310,7 +316,7 @@ impl Fit {
         let count = if self.set_aside().is_empty() { LISTED_ROWS } else { LISTED_SET_ASIDE };
         match self.outlier_grid(count) {
             Some(grid) => write!(f, "\n{}\n{grid}", self.outlier_heading(count)),
-            None if self.problem.verdict.is_some() => writeln!(f, "Triage set no row aside."),
+            None if self.problem.triage_result.is_some() => writeln!(f, "Triage set no row aside."),
             None => Ok(()),
         }
     }

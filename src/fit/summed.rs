@@ -114,7 +114,7 @@ fn warnings_of_sample(problem: &Problem, large: &Large, at: &Estimate) -> Vec<Wa
     let sample = problem.sample();
     let Ok(own) = problem.fit() else { return Vec::new() };
     let in_sample = |warning: Warning| warning.within("in a sample of the rows");
-    let of_predictors = match problem.verdict {
+    let of_predictors = match problem.triage_result {
         Some(_) => curvature_warning(design, terms, &sample, &own),
         None => bad_leverage(design, terms, &sample, &**estimator, &own).map(in_sample),
     };
@@ -131,7 +131,7 @@ impl Fit {
     ) -> Result<Fit> {
         let large =
             problem.large.clone().ok_or_else(|| error!(Model, "the rows have not been sampled"))?;
-        let lost = problem.verdict.as_ref().map_or(0, |verdict| verdict.set_aside.len());
+        let lost = problem.triage_result.as_ref().map_or(0, |found| found.set_aside.len());
         let mut views = vec![(View::default(), near)];
         views.extend((lost > 0).then_some((View { has_all_rows: true, ..View::default() }, None)));
         let mut fits = large.together(&views, |rows, &near| Closed::of(rows, &problem, near))?;
@@ -162,11 +162,11 @@ impl Fit {
             |fit: &Closed| fit.solved.estimate.converged && !fit.solved.estimate.diverged;
         let with_all_rows = match fits.pop() {
             Some(all) => all.ok().filter(is_sound).map(|all| table_of(&all)),
-            None => problem.verdict.as_ref().map(|_| table_of(&own)),
+            None => problem.triage_result.as_ref().map(|_| table_of(&own)),
         };
         let (unit, all, kept) = (problem.design.layout.weight_unit, large.all, large.kept);
         let has_total =
-            problem.verdict.is_some() && all.amount > 0.0 && all.negative_responses == 0.0;
+            problem.triage_result.is_some() && all.amount > 0.0 && all.negative_responses == 0.0;
         let summed = Summed {
             log_likelihood: own.sums.log_likelihoods.first().copied(),
             shape_information: own.solved.shape_information,
@@ -174,7 +174,8 @@ impl Fit {
         };
         let totals = Totals { fitted: unit * own.sums.fitted_total, observed: unit * kept.amount };
         let totals = Some(totals).filter(|_| problem.glm.family().support() != Support::Real);
-        let is_robust = !problem.estimator.is_maximum_likelihood() && problem.verdict.is_none();
+        let is_robust =
+            !problem.estimator.is_maximum_likelihood() && problem.triage_result.is_none();
         let biased_totals =
             totals.filter(|totals| is_robust && estimate.converged && totals.differ());
         warnings.extend(biased_totals.map(Totals::warning));
@@ -192,6 +193,7 @@ impl Fit {
             totals,
             has_biased_totals: biased_totals.is_some(),
             with_all_rows,
+            groups: Vec::new(),
             exact: false,
             summed: Some(summed),
             warnings,

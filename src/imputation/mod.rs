@@ -72,7 +72,7 @@ impl Imputer<'_> {
             intercept: design.layout.intercept,
             ..sample
         };
-        let verdict = triage(design, &sample, self.triage).unwrap_or_default();
-        Ok(verdict.set_aside.iter().map(|aside| aside.index).collect())
+        let triage_result = triage(design, &sample, self.triage).unwrap_or_default();
+        Ok(triage_result.set_aside.iter().map(|aside| aside.index).collect())
     }
 }

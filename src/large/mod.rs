@@ -1,7 +1,7 @@
 //! Very many rows, in a few passes. Each pass is a sum, so the rows may lie anywhere.
 //!
 //! 1. Draw a `sample` that holds rare levels, rare events and far values. That takes two passes.
-//! 2. Learn triage's rule from it, fetch the rows that the rule suspects, and try them.
+//! 2. Learn triage's rule from it, fetch the rows that the rule doubts, and test them.
 //! 3. Solve any model by Newton's steps on the `sums` of the rows kept. Several `fits` share their passes.
 
 mod cells;
@@ -17,7 +17,7 @@ use crate::base::error::Result;
 use crate::base::progress::Passes;
 use crate::data::design::{LooseRow, Partition};
 use crate::engine::Sample;
-use crate::triage::{Rule, TriageOptions, Verdict};
+use crate::triage::{Rule, TriageOptions, TriageResult};
 use crate::{Cancellation, Design, Estimator, Glm};
 pub use fits::{Solved, View, Viewed};
 pub use questions::answer;
@@ -74,27 +74,37 @@ impl Source {
         Sample { cancellation: Some(&self.cancellation), ..sample }
     }
 
-    /// The verdict on all rows, and those of them that it sets aside, in its order.
-    fn triage(&self, drawn: &Drawn, options: &TriageOptions) -> Result<(Verdict, Vec<LooseRow>)> {
+    /// The result on all rows, and those of them that it sets aside, in its order.
+    fn triage(
+        &self,
+        drawn: &Drawn,
+        options: &TriageOptions,
+    ) -> Result<(TriageResult, Vec<LooseRow>)> {
         let sample = &self.design.of_loose_rows(&Vec::from_iter(drawn.as_a_sample()));
-        let rule = Rule::learn(sample, &self.sample_of(sample), options, drawn.sizes.occurrences)?;
-        let suspects = match rule.suspicion.clone() {
-            Some(suspicion) => self.ask(Question::Suspects(suspicion))?.rows,
-            None => return Ok((rule.verdict, Vec::new())),
+        let shares =
+            drawn.as_a_sample().zip(drawn.standing_for_all()).map(|(one, all)| all.1 / one.1);
+        let weights = Vec::from_iter(
+            sample.occurrences().into_iter().zip(shares).map(|(count, times)| count * times),
+        );
+        let rule = Rule::learn(sample, &self.sample_of(sample), options, &weights)?;
+        let candidates = match rule.filter.clone() {
+            Some(filter) => self.ask(Question::Candidates(filter))?.rows,
+            None => return Ok((rule.triage_result, Vec::new())),
         };
-        if suspects.is_empty() {
-            let Verdict { terms, wider, .. } = rule.verdict;
-            return Ok((Verdict { terms, wider, ..Verdict::default() }, Vec::new()));
+        if candidates.is_empty() {
+            let TriageResult { terms, wider, .. } = rule.triage_result;
+            return Ok((TriageResult { terms, wider, ..TriageResult::default() }, Vec::new()));
         }
-        let suspected: HashSet<u32> = suspects.iter().map(|found| found.1.origin).collect();
-        let others = drawn.as_a_sample().filter(|row| !suspected.contains(&row.0.origin));
+        let is_candidate: HashSet<u32> = candidates.iter().map(|found| found.1.origin).collect();
+        let others = drawn.as_a_sample().filter(|row| !is_candidate.contains(&row.0.origin));
         let rows =
-            Vec::from_iter(suspects.iter().map(|found| (&found.1, drawn.share)).chain(others));
+            Vec::from_iter(candidates.iter().map(|found| (&found.1, drawn.share)).chain(others));
         let design = &self.design.of_loose_rows(&rows);
-        let verdict =
-            rule.try_suspects(design, &self.sample_of(design), suspects.len(), options)?;
-        let set_aside = verdict.set_aside.iter().map(|aside| rows[aside.index].0.clone()).collect();
-        Ok((verdict, set_aside))
+        let triage_result =
+            rule.test_candidates(design, &self.sample_of(design), candidates.len(), options)?;
+        let set_aside =
+            triage_result.set_aside.iter().map(|aside| rows[aside.index].0.clone()).collect();
+        Ok((triage_result, set_aside))
     }
 }
 
@@ -112,19 +122,19 @@ pub struct Large {
 }
 
 impl Large {
-    /// Steps 1 and 2. The verdict's rows are those of the stand-in.
+    /// Steps 1 and 2. The result's rows are those of the stand-in.
     pub fn survey(
         source: Source,
         triage: Option<&TriageOptions>,
-    ) -> Result<(Self, Option<Verdict>)> {
+    ) -> Result<(Self, Option<TriageResult>)> {
         let drawn = Drawn::from(&source)?;
-        let (mut verdict, lost) = triage
+        let (mut triage_result, lost) = triage
             .map(|options| source.triage(&drawn, &options.for_a_sample()))
             .transpose()?
             .unzip();
         let lost = lost.unwrap_or_default();
         for (index, aside) in
-            verdict.iter_mut().flat_map(|verdict| &mut verdict.set_aside).enumerate()
+            triage_result.iter_mut().flat_map(|found| &mut found.set_aside).enumerate()
         {
             aside.index = index;
         }
@@ -150,7 +160,7 @@ impl Large {
                 all: drawn.sizes,
                 kept,
             },
-            verdict,
+            triage_result,
         ))
     }
 

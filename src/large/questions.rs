@@ -11,7 +11,7 @@ use super::sums::{Sizes, Summand, Sums};
 use crate::base::error::Result;
 use crate::data::design::{LooseRow, Partition, decoded, encoded};
 use crate::engine::{MaximumLikelihood, SLAB_ROWS, Sample};
-use crate::triage::Suspicion;
+use crate::triage::RowFilter;
 use crate::{Cancellation, Estimator, Glm};
 
 /// Slabs in flight at once, which bounds the memory of their replies.
@@ -23,7 +23,7 @@ pub enum Question {
     Draw(u64),
     /// The first rows of each cell.
     Fill(Cells, Order),
-    Suspects(Suspicion),
+    Candidates(RowFilter),
     /// With the places in the table of the rows set aside.
     Sums(Vec<Summand>, Arc<Vec<u32>>),
 }
@@ -145,13 +145,11 @@ impl Question {
                 };
                 setting.fetch(&Cells::first_rows(setting.list(members)))
             }
-            Question::Suspects(suspicion) => {
-                let suspects = |rows: Range<usize>, slab: Sample| {
-                    Vec::from_iter(
-                        suspicion.suspects(&slab).into_iter().map(|row| rows.start + row),
-                    )
+            Question::Candidates(filter) => {
+                let candidates = |rows: Range<usize>, slab: Sample| {
+                    Vec::from_iter(filter.candidates(&slab).into_iter().map(|row| rows.start + row))
                 };
-                setting.fetch(&setting.list(suspects))
+                setting.fetch(&setting.list(candidates))
             }
             Question::Sums(summands, set_aside) => {
                 let sums = |rows: Range<usize>, slab: Sample| {

@@ -14,7 +14,7 @@ use crate::{Design, Goal, Warning};
 
 /// The model with every term, on the rows that any triage has kept.
 pub fn study(run: &Run, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<Study> {
-    let largest = match whole.verdict {
+    let largest = match whole.triage_result {
         Some(_) => whole.on_kept_rows().with_terms(run.design.all_terms()),
         None => whole.clone(),
     };

@@ -39,7 +39,7 @@ pub struct Ranking {
 }
 
 impl<'a> Run<'a> {
-    /// The model with every term, with the x-weights or the verdict of triage that all models share.
+    /// The model with every term, with the x-weights or the result of triage that all models share.
     pub fn weigh_rows(&self, warnings: &mut Vec<Warning>) -> Result<Problem> {
         let Run { selector, plan, design, resample } = *self;
         let y = design.response();
@@ -138,7 +138,7 @@ impl Searched<'_> {
 
 /// What the fit of the chosen model must say of the data, as any fit of them does.
 pub fn about_rows(whole: &Problem) -> Vec<Warning> {
-    let of_triage = whole.verdict.iter().filter_map(|verdict| verdict.warning.as_ref());
+    let of_triage = whole.triage_result.iter().filter_map(|found| found.warning.as_ref());
     whole.design.layout.warnings.iter().chain(of_triage).cloned().collect()
 }
 

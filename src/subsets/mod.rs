@@ -15,5 +15,6 @@ pub use fits::{
     Cache, FAILED_PASSES, ROW_OVERHEAD, SubsetFit, Subsets, coefficients_on, with_term,
     without_term,
 };
+pub use gains::ScoreTests;
 pub use pilot::{few_rows_warning, has_many_terms, is_wide, pilot_terms};
 pub use quadratic::{Least, Minimum, Quadratic};

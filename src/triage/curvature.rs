@@ -1,7 +1,7 @@
 //! Telling the user which predictors of a fit bend.
 
 use super::far::{Variable, variables};
-use super::faults::{Bend, Bent};
+use super::misspecification::{ExtendedModel, NonlinearTerm};
 use crate::base::order::spaced_rows;
 use crate::base::text::quoted_list;
 use crate::engine::{Estimate, Sample};
@@ -40,12 +40,16 @@ pub fn curvature_warning(
         x.sources.len() == 1 && forms.map(|term| term.columns.len()).sum::<usize>() == 1
     };
     let kept = Sample { x_weights: None, ..sample.with_counts(&weights) };
-    let bent =
-        Bent::find(&kept, &counts, estimate, Bend::curves(variables.iter().filter(is_straight)));
-    let worst = bent.bends.first()?.variables()[0];
+    let extended = ExtendedModel::find(
+        &kept,
+        &counts,
+        estimate,
+        NonlinearTerm::curves(variables.iter().filter(is_straight)),
+    );
+    let worst = extended.nonlinear.first()?.variables()[0];
     let mut names: Vec<&str> = Vec::new();
-    for bend in &bent.bends {
-        let name = design.layout.columns[bend.variables()[0].column].name.as_str();
+    for term in &extended.nonlinear {
+        let name = design.layout.columns[term.variables()[0].column].name.as_str();
         names.extend((!names.contains(&name)).then_some(name));
     }
     let is_positive =

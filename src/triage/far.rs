@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::breaks::{Break, gross_rows};
 use super::skew::SkewScale;
 use crate::Design;
 use crate::base::order::tally;
@@ -24,25 +25,41 @@ pub struct Variable<'a> {
     pub groups: Vec<Group>,
 }
 
-/// Rows that are far out on one side of a variable, with no gap between them.
+/// What parts some far values from the ordinary ones.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Parting {
+    /// Nothing: they are an unbroken tail.
+    None,
+    Gap,
+    /// A wide break, so that they are gross.
+    Wide,
+}
+
+/// Rows that are far out on one side of a variable.
 pub struct Group {
     pub rows: Vec<usize>,
-    /// Whether a gap parts them from the ordinary values.
-    pub is_detached: bool,
+    pub parting: Parting,
+}
+
+impl Group {
+    pub fn is_detached(&self) -> bool {
+        self.parting != Parting::None
+    }
 }
 
 impl Variable<'_> {
-    /// Adds as a group the part of each tail that is twice as far. Among very many rows, mistyped values
-    /// leave no gap, and the sound ones in their tail would speak for them.
-    pub fn add_outer_tails(&mut self) {
-        let is_remote = |row: &usize| self.scale.score(self.values[*row]).abs() > 2.0 * FAR;
-        let outer = |tail: &Group| {
-            let rows = Vec::from_iter(tail.rows.iter().copied().filter(is_remote));
-            (1..tail.rows.len()).contains(&rows.len()).then_some(Group { rows, is_detached: false })
-        };
-        let outer =
-            Vec::from_iter(self.groups.iter().filter(|group| !group.is_detached).filter_map(outer));
-        self.groups.extend(outer);
+    /// Gives the gross values of each side a group of their own. Each row stands for its count, and a
+    /// sound side has such values with about the chance `alarm`.
+    pub fn part_gross_values(&mut self, counts: &[f64], alarm: f64) {
+        for side in [-1.0, 1.0] {
+            let rows =
+                gross_rows((self.values, counts), &self.scale, side, (Break::GapOrHump, alarm));
+            for group in &mut self.groups {
+                group.rows.retain(|row| rows.binary_search(row).is_err());
+            }
+            self.groups.push(Group { rows, parting: Parting::Wide });
+        }
+        self.groups.retain(|group| !group.rows.is_empty());
     }
 }
 
@@ -101,8 +118,12 @@ fn groups(values: &[f64], tally: &[(f64, f64)], scale: &SkewScale, side: f64) ->
             nearest = side * value;
         }
     }
-    let mut groups: Vec<Group> =
-        (0..=gaps.len()).map(|k| Group { rows: Vec::new(), is_detached: k < gaps.len() }).collect();
+    let mut groups: Vec<Group> = (0..=gaps.len())
+        .map(|k| Group {
+            rows: Vec::new(),
+            parting: if k < gaps.len() { Parting::Gap } else { Parting::None },
+        })
+        .collect();
     for (row, &value) in values.iter().enumerate() {
         if side * value >= nearest && score(value) > 0.0 {
             groups[gaps.partition_point(|&gap| gap > side * value)].rows.push(row);
@@ -145,7 +166,7 @@ impl Margin {
         };
         let attached = [-1.0, 1.0].map(|side| {
             let groups =
-                groups(&values, tally, &scale, side).into_iter().filter(|group| group.is_detached);
+                groups(&values, tally, &scale, side).into_iter().filter(Group::is_detached);
             let detached = groups.flat_map(|group| group.rows).map(|place| values[place]);
             let nearest = detached
                 .filter(|&value| side * scale.score(value) > FAR)

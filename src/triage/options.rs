@@ -6,7 +6,7 @@ use std::iter::repeat;
 use crate::base::error::{Result, ensure};
 use crate::base::text::{quoted, quoted_list};
 use crate::data::design::HurdlePart;
-use crate::engine::ALARM_RATE;
+use crate::engine::{ALARM_RATE, Sample, TestedRows};
 use crate::{Design, Settings};
 
 /// The analyst's word in triage, for [`Fitter::triage`](crate::Fitter::triage) and
@@ -61,7 +61,7 @@ impl TriageOptions {
         TriageOptions::default()
     }
 
-    /// About the chance that any row of sound data is set aside. A lower rate raises every price.
+    /// About the chance that any row of sound data is set aside. A lower rate raises every penalty.
     pub fn alarm_rate(self, alarm_rate: f64) -> Self {
         TriageOptions { alarm_rate, ..self }
     }
@@ -97,6 +97,15 @@ impl TriageOptions {
             doubted: self.doubted.iter().filter(applies).cloned().collect(),
             ..self.clone()
         }
+    }
+
+    /// These rows as triage tests them.
+    pub(super) fn testing<'a>(
+        &self,
+        sample: Sample<'a>,
+        precisions: Option<&'a [f64]>,
+    ) -> TestedRows<'a> {
+        TestedRows { sample, precisions, alarm_rate: self.alarm_rate, tail_parameters: 1.0 }
     }
 
     pub(crate) fn for_a_sample(&self) -> Self {

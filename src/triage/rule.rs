@@ -1,43 +1,31 @@
 //! What triage has learned from a sample, as a rule for all rows.
 //!
-//! A row is remote if it lies where a group of the sample was refused. It is suspected of being a stray
-//! if its residual is like those of the sample's strays, or too large for so many rows to hold by chance.
-//! The suspects are then tried together with the sample, and so have every defence of an ordinary row.
+//! A row is remote if it lies where a group of the sample was rejected. It is a candidate for a stray if
+//! its residual is like those of the sample's strays, or too large for so many rows to hold by chance.
+//! The candidates are then tested together with the sample, just as ordinary rows are.
 
 use serde::{Deserialize, Serialize};
 
-use super::far::{Group, Variable};
+use super::far::{Group, Parting, Variable};
+use super::flagging::{Flagged, Flagging, Start};
+use super::result::{Flag, TriageResult};
 use super::skew::SkewScale;
-use super::verdict::{Charge, Verdict};
-use super::{TriageOptions, charges, pardon, trial};
+use super::{TriageOptions, exemptions, triage_standing_for};
 use crate::Design;
 use crate::base::error::Result;
-use crate::engine::{Account, EDGE, Estimate, Law, Sample, Spread, Suspects};
+use crate::engine::{EDGE, ErrorModel, Estimate, Mixture, Sample, Spread};
 use crate::linalg::dot;
 
-pub(super) struct Findings {
-    /// Of the formula as it is written.
-    pub plain: Account,
-    /// With its faults allowed for, if anything was amiss.
-    pub allowed: Option<Account>,
-    pub cuts: Vec<Cut>,
-}
-
-impl Findings {
-    pub fn last_account(&self) -> &Account {
-        self.allowed.as_ref().unwrap_or(&self.plain)
-    }
-}
-
-/// The values of a variable from a refused group outwards.
+/// The values of a variable from a rejected group outwards.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Cut {
+pub struct Cut {
     column: usize,
     scale: SkewScale,
     side: f64,
     /// With the sign of the side.
     edge: f64,
     evidence: f64,
+    is_gross: bool,
 }
 
 impl Cut {
@@ -49,7 +37,12 @@ impl Cut {
             group.rows.iter().map(|&row| side * values[row]).fold(f64::INFINITY, f64::min);
         let inner = values.iter().map(|value| side * value).filter(|&value| value < nearest);
         let edge = nearest.midpoint(inner.reduce(f64::max).unwrap_or(nearest));
-        Cut { column, scale, side, edge, evidence }
+        Cut { column, scale, side, edge, evidence, is_gross: group.parting == Parting::Wide }
+    }
+
+    pub fn flag(&self, row: usize, value: f64) -> Flag {
+        let Cut { column, evidence, is_gross, .. } = *self;
+        Flag { row, column: Some(column), score: self.scale.score(value), evidence, is_gross }
     }
 
     fn holds(&self, value: f64) -> bool {
@@ -59,125 +52,118 @@ impl Cut {
 
 /// The part of a rule that goes to the rows.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Suspicion {
+pub struct RowFilter {
     columns: Vec<usize>,
     coefficients: Vec<f64>,
     dispersion: f64,
     is_wider: bool,
     /// What a deviance is divided by. It has the mean of any prior weights that multiply the likelihood.
     scale: f64,
-    /// The squared residual at which a row is suspected, below the fit and above it.
-    prices: [f64; 2],
+    /// The squared residual at which a row is a candidate, below the fit and above it.
+    cutoffs: [f64; 2],
     cuts: Vec<Cut>,
 }
 
-impl Suspicion {
+impl RowFilter {
     /// The rows that are remote, or may be strays. The sample has all the columns of its design.
-    pub fn suspects(&self, rows: &Sample) -> Vec<usize> {
+    pub fn candidates(&self, rows: &Sample) -> Vec<usize> {
         let glm = rows.glm.overdispersed().filter(|_| self.is_wider);
-        let law = Law {
+        let error_model = ErrorModel {
             glm: glm.unwrap_or_else(|| rows.glm.clone()),
             spread: Spread::Fixed,
             is_wider: self.is_wider,
         };
-        let judged = Suspects {
-            sample: rows.with_columns(&self.columns),
-            precisions: rows.multipliers,
-            alarm_rate: 0.0,
-        };
-        let roots = judged.roots(&law, &Estimate::new(self.coefficients.clone(), self.dispersion));
-        let is_suspect = |&row: &usize| {
-            let price = self.scale * self.prices[usize::from(roots[row] > 0.0)];
+        let modelled =
+            TriageOptions::new().testing(rows.with_columns(&self.columns), rows.multipliers);
+        let roots = modelled
+            .roots(&error_model, &Estimate::new(self.coefficients.clone(), self.dispersion));
+        let is_candidate = |&row: &usize| {
+            let cutoff = self.scale * self.cutoffs[usize::from(roots[row] > 0.0)];
             roots[row].is_nan()
-                || roots[row].powi(2) >= price
+                || roots[row].powi(2) >= cutoff
                 || self.cuts.iter().any(|cut| cut.holds(rows.x.value(row, cut.column)))
         };
-        (0..roots.len()).filter(is_suspect).collect()
+        (0..roots.len()).filter(is_candidate).collect()
     }
 
-    /// A row that is far out in several variables is charged with the farthest.
-    fn remote(&self, design: &Design, row: usize) -> Option<Charge> {
-        let charge = |cut: &Cut| {
+    /// A row that is far out in several variables is flagged for the farthest.
+    fn remote(&self, design: &Design, row: usize) -> Option<Flag> {
+        let flag = |cut: &Cut| {
             let value = design.rows.x.view().value(row, cut.column);
-            let (column, score) = (Some(cut.column), cut.scale.score(value));
-            cut.holds(value).then_some(Charge { row, column, score, evidence: cut.evidence })
+            cut.holds(value).then(|| cut.flag(row, value))
         };
-        self.cuts.iter().filter_map(charge).max_by(|a, b| a.score.abs().total_cmp(&b.score.abs()))
+        self.cuts.iter().filter_map(flag).reduce(Flag::or_farther)
     }
 }
 
 pub struct Rule {
     /// Of the sample itself.
-    pub verdict: Verdict,
-    /// `None` if its rows could not be judged.
-    pub suspicion: Option<Suspicion>,
-    /// The sample's account, if it has strays. Only then has a wider law been heard.
-    settled: Option<Account>,
+    pub triage_result: TriageResult,
+    /// `None` if its rows could not be tested.
+    pub filter: Option<RowFilter>,
+    /// The sample's mixture, if it has strays. Only then has a wider error model been tested.
+    settled: Option<Mixture>,
 }
 
 impl Rule {
-    /// From a sample of so many `observations`.
+    /// From a sample whose rows stand for these `weights` of all.
     pub fn learn(
         design: &Design,
         sample: &Sample,
         options: &TriageOptions,
-        observations: f64,
+        weights: &[f64],
     ) -> Result<Self> {
-        let (verdict, findings) = trial(design, sample, options)?;
-        let settled =
-            findings.as_ref().map(|findings| findings.plain.clone()).filter(Account::has_strays);
-        let suspicion = findings.map(|Findings { plain, cuts, .. }| {
+        let (triage_result, fits) = triage_standing_for(weights, design, sample, options)?;
+        let observations: f64 = weights.iter().sum();
+        let settled = fits.as_ref().map(|fits| fits.plain.clone()).filter(Mixture::has_strays);
+        let filter = fits.map(|Flagged { plain, cuts, .. }| {
             // A lone stray pays for its own mean, and for saying which row it is.
             let lone = 2.0 * (observations / options.alarm_rate).ln();
-            let prices = [0, 1].map(|side| {
+            let cutoffs = [0, 1].map(|side| {
                 let has_strays =
                     plain.strays().any(|row| usize::from(plain.residuals[row] > 0.0) == side);
-                if has_strays { plain.prices[side].clamp(EDGE * EDGE, lone) } else { lone }
+                if has_strays { plain.cutoffs[side].clamp(EDGE * EDGE, lone) } else { lone }
             });
             let counts = design.occurrences();
             let mean = |values: &Vec<f64>| dot(values, &counts) / counts.iter().sum::<f64>();
-            Suspicion {
-                columns: design.identified_columns(&verdict.terms),
+            RowFilter {
+                columns: design.identified_columns(&triage_result.terms),
                 coefficients: plain.estimate.coefficients,
                 dispersion: plain.estimate.dispersion,
-                is_wider: plain.law.is_wider,
+                is_wider: plain.error_model.is_wider,
                 scale: plain.scale * design.rows.multipliers.as_ref().map_or(1.0, mean),
-                prices,
+                cutoffs,
                 cuts,
             }
         });
-        Ok(Rule { verdict, suspicion, settled })
+        Ok(Rule { triage_result, filter, settled })
     }
 
-    /// The verdict on the first `suspects` rows of a design. The others are the sample, and each suspect
-    /// counts for the sample's share of all rows.
-    pub fn try_suspects(
+    /// The result on the first `candidates` rows of a design. The others are the sample, and each
+    /// candidate counts for the sample's share of all rows.
+    pub fn test_candidates(
         &self,
         design: &Design,
         whole: &Sample,
-        suspects: usize,
+        candidates: usize,
         options: &TriageOptions,
-    ) -> Result<Verdict> {
-        let Verdict { terms, wider, .. } = self.verdict.clone();
-        let Some(suspicion) = &self.suspicion else {
-            return Ok(Verdict::new(design, terms, wider, Vec::new()));
+    ) -> Result<TriageResult> {
+        let TriageResult { terms, wider, .. } = self.triage_result.clone();
+        let Some(filter) = &self.filter else {
+            return Ok(TriageResult { terms, wider, ..TriageResult::default() });
         };
         let mut found =
-            Vec::from_iter((0..suspects).filter_map(|row| suspicion.remote(design, row)));
+            Vec::from_iter((0..candidates).filter_map(|row| filter.remote(design, row)));
         let mut counts = design.occurrences();
-        found.iter().for_each(|charge| counts[charge.row] = 0.0);
-        let whole = whole.with_occurrences(&counts).with_columns(&suspicion.columns);
+        found.iter().for_each(|flag| counts[flag.row] = 0.0);
+        let whole = whole.with_occurrences(&counts).with_columns(&filter.columns);
         let precisions = design.relative_multipliers();
-        let others = Suspects {
-            sample: whole,
-            precisions: precisions.as_deref(),
-            alarm_rate: options.alarm_rate,
-        };
-        let (charges, findings) = charges(design, &terms, others, options, self.settled.as_ref())?;
-        found.extend(
-            charges.into_iter().filter(|charge| charge.row < suspects && counts[charge.row] > 0.0),
-        );
-        pardon::grant(design, &whole, findings.last_account(), options, &mut found);
-        Ok(Verdict::new(design, terms, wider, found))
+        let rows = options.testing(whole, precisions.as_deref());
+        let mut flagged = Flagging { design, terms: &terms, rows, options }
+            .run(Start::After(self.settled.as_ref()))?;
+        flagged.flags.retain(|flag| flag.row < candidates && counts[flag.row] > 0.0);
+        flagged.flags.append(&mut found);
+        exemptions::apply(design, &whole, options, &mut flagged);
+        Ok(TriageResult::new(design, terms, wider, &flagged))
     }
 }

@@ -418,4 +418,5 @@ class Hurdle(Result, Generic[Half]):
 def _coefficient_frame(lines: list[dict[str, Any]]) -> pd.DataFrame:
     columns = ["name", "estimate", "std_error", "statistic", "p_value", "lower", "upper"]
     frame = pd.json_normalize(lines, sep="_") if lines else pd.DataFrame(columns=columns)
+    frame = frame.drop(columns=["profile_statistic", "profile_points"], errors="ignore")
     return frame.set_index("name").astype(float)

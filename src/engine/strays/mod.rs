@@ -1,20 +1,20 @@
-//! The one detector of stray responses: the account of the rows that costs least.
+//! The one detector of stray responses: the mixture of the rows that costs least.
 //!
-//! An account is a [`Law`], a fit of the bulk under it, and a [`Part`] for each row. Its cost is
-//! −2 log likelihood plus the price of every explanation that it uses (`price`). The least is
+//! A mixture is a [`ErrorModel`], a fit of the bulk under it, and a [`Part`] for each row. Its cost is
+//! −2 log likelihood plus the penalty of every explanation that it uses (`penalty`). The least is
 //! sought by fitting the bulk and splitting the residuals in turn, from a few starts.
 
-mod law;
-mod price;
+mod error_model;
+mod penalty;
 
 use super::{Effort, Estimate, MaximumLikelihood, Sample, Solver, off_spike};
 use crate::Glm;
 use crate::base::error::Result;
 use crate::base::order::{MAD_TO_SD, counted_median};
-use law::Responses;
-pub use law::{Law, Spread};
-pub use price::{EDGE, TELLING};
-use price::{Skewness, Tariff};
+use error_model::Responses;
+pub use error_model::{ErrorModel, Spread};
+pub use penalty::{EDGE, TWO_ERRORS};
+use penalty::{Penalties, Skewness};
 
 /// About the chance that any row of sound data is called a stray.
 pub const ALARM_RATE: f64 = 0.05;
@@ -37,20 +37,20 @@ pub enum Part {
 }
 
 #[derive(Clone)]
-pub struct Account {
-    pub law: Law,
-    /// Its dispersion is the law's shape, or else 1.
+pub struct Mixture {
+    pub error_model: ErrorModel,
+    /// Its dispersion is the error model's shape, or else 1.
     pub estimate: Estimate,
     pub scale: f64,
     /// Signed roots of the scaled deviances, which are about standard normal in the bulk.
     pub residuals: Vec<f64>,
     pub parts: Vec<Part>,
     /// The squared residual at which a row goes, below the fit and above it.
-    pub prices: [f64; 2],
+    pub cutoffs: [f64; 2],
     cost: f64,
 }
 
-impl Account {
+impl Mixture {
     pub fn has_strays(&self) -> bool {
         self.parts.contains(&Part::Stray)
     }
@@ -59,26 +59,28 @@ impl Account {
         (0..self.parts.len()).filter(|&row| self.parts[row] == Part::Stray)
     }
 
-    /// By how much deviance a stray passed its price.
+    /// By how much deviance a stray passed its penalty.
     pub fn evidence(&self, row: usize) -> f64 {
         let residual = self.residuals[row];
-        residual * residual - self.prices[usize::from(residual > 0.0)]
+        residual * residual - self.cutoffs[usize::from(residual > 0.0)]
     }
 }
 
-/// The rows to be judged.
+/// The rows to be tested.
 #[derive(Clone, Copy)]
-pub struct Suspects<'a> {
-    /// Its counts say how often each row occurs. A row with none is neither fitted nor judged.
+pub struct TestedRows<'a> {
+    /// Its counts say how often each row occurs. A row with none is neither fitted nor tested.
     pub sample: Sample<'a>,
     /// What multiplies each row's deviance.
     pub precisions: Option<&'a [f64]>,
     pub alarm_rate: f64,
+    /// The parameters that a long tail counts for, unless the bulk is skewed towards it. It has one.
+    pub tail_parameters: f64,
 }
 
-impl<'a> Suspects<'a> {
+impl<'a> TestedRows<'a> {
     /// What a free parameter costs.
-    pub fn surcharge(&self) -> f64 {
+    pub fn parameter_penalty(&self) -> f64 {
         -2.0 * self.alarm_rate.ln()
     }
 
@@ -86,76 +88,78 @@ impl<'a> Suspects<'a> {
         self.precisions.map_or(1.0, |precisions| precisions[row])
     }
 
-    /// The cheapest account. A wider law is heard if the family's own would blame any row.
-    pub fn account(&self) -> Result<Account> {
-        let own = Inquiry::new(self, Law::of(&self.sample));
+    /// The best mixture. A wider error model is tested if the family's own would blame any row.
+    pub fn mixture(&self) -> Result<Mixture> {
+        let own = MixtureSearch::new(self, ErrorModel::of(&self.sample));
         let starts = own.starts()?;
-        let best = own.cheapest(&starts);
-        let Some(wider) = Law::wider(&self.sample).filter(|_| best.has_strays()) else {
+        let best = own.best(&starts);
+        let Some(wider) = ErrorModel::wider(&self.sample).filter(|_| best.has_strays()) else {
             return Ok(best);
         };
-        let widened = Inquiry::new(self, wider).cheapest(&starts);
+        let widened = MixtureSearch::new(self, wider).best(&starts);
         Ok(if widened.cost < best.cost { widened } else { best })
     }
 
-    /// The account that is reached from an earlier one of rows like these, under its law. Any further
+    /// The mixture that is reached from an earlier one of rows like these, under its error model. Any further
     /// columns start at zero.
-    pub fn account_like(&self, earlier: &Account) -> Account {
+    pub fn mixture_like(&self, earlier: &Mixture) -> Mixture {
         let mut estimate = earlier.estimate.clone();
         estimate.coefficients.resize(self.sample.column_count(), 0.0);
-        let inquiry = Inquiry::new(self, earlier.law.clone());
-        inquiry.cheapest(&[inquiry.cut(estimate)])
+        let search = MixtureSearch::new(self, earlier.error_model.clone());
+        search.best(&[search.cut(estimate)])
     }
 
-    /// The same fit's account of these rows, given their residuals.
-    pub fn split(&self, account: &Account, residuals: Vec<f64>) -> Account {
-        Inquiry::new(self, account.law.clone()).split(
-            account.estimate.clone(),
-            account.scale,
+    /// The same fit's mixture of these rows, given their residuals.
+    pub fn split(&self, mixture: &Mixture, residuals: Vec<f64>) -> Mixture {
+        MixtureSearch::new(self, mixture.error_model.clone()).split(
+            mixture.estimate.clone(),
+            mixture.scale,
             residuals,
         )
     }
 
     /// The family's overdispersed form, if it pays for its parameter when every row is in the bulk.
     pub fn wider_family(&self) -> Result<Option<Glm>> {
-        let Some(wider) = self.sample.glm.overdispersed().and_then(|_| Law::wider(&self.sample))
+        let Some(wider) =
+            self.sample.glm.overdispersed().and_then(|_| ErrorModel::wider(&self.sample))
         else {
             return Ok(None);
         };
         let all = vec![Part::Bulk; self.sample.row_count()];
-        let unsplit = |law: Law, start: &[f64]| {
-            let inquiry = Inquiry { splits: false, ..Inquiry::new(self, law) };
-            inquiry.descend(inquiry.enter(start, &all), &mut Vec::new())
+        let unsplit = |error_model: ErrorModel, start: &[f64]| {
+            let search = MixtureSearch { splits: false, ..MixtureSearch::new(self, error_model) };
+            search.descend(search.enter(start, &all), &mut Vec::new())
         };
-        let plain = unsplit(Law::of(&self.sample), &self.sample.starting_coefficients()?);
+        let plain = unsplit(ErrorModel::of(&self.sample), &self.sample.starting_coefficients()?);
         let under_wider = Sample { glm: &wider.glm, ..self.sample };
         if wider.spread == Spread::Shape && !under_wider.hints_at_a_shape(&plain.estimate) {
             return Ok(None);
         }
         let widened = unsplit(wider, &plain.estimate.coefficients);
-        Ok((widened.cost < plain.cost).then_some(widened.law.glm))
+        Ok((widened.cost < plain.cost).then_some(widened.error_model.glm))
     }
 
     /// The weights with which the bulk is fitted, in which a row's information is in units of deviance.
-    pub fn weights(&self, account: &Account) -> Vec<f64> {
+    pub fn weights(&self, mixture: &Mixture) -> Vec<f64> {
         self.sample.counts_times(|row| {
-            let weight = self.precision(row) / account.scale;
-            match account.parts[row] {
+            let weight = self.precision(row) / mixture.scale;
+            match mixture.parts[row] {
                 Part::Bulk => weight,
-                _ => weight * TRACE / account.residuals[row].powi(2),
+                _ => weight * TRACE / mixture.residuals[row].powi(2),
             }
         })
     }
 
     /// Signed roots of the deviances, before any scale. They are NaN at a mean that a row cannot have.
-    pub fn roots(&self, law: &Law, at: &Estimate) -> Vec<f64> {
-        let mut roots = Sample { glm: &law.glm, ..self.sample }.map_blocks(at, |block, roots| {
-            let first = roots.len();
-            law.glm.row_deviances(block, roots);
-            for (root, side) in roots[first..].iter_mut().zip(&block.residual) {
-                *root = root.abs().sqrt().copysign(*side);
-            }
-        });
+    pub fn roots(&self, error_model: &ErrorModel, at: &Estimate) -> Vec<f64> {
+        let mut roots =
+            Sample { glm: &error_model.glm, ..self.sample }.map_blocks(at, |block, roots| {
+                let first = roots.len();
+                error_model.glm.row_deviances(block, roots);
+                for (root, side) in roots[first..].iter_mut().zip(&block.residual) {
+                    *root = root.abs().sqrt().copysign(*side);
+                }
+            });
         for (root, precision) in roots.iter_mut().zip(self.precisions.unwrap_or_default()) {
             *root *= precision.sqrt();
         }
@@ -166,37 +170,38 @@ impl<'a> Suspects<'a> {
 /// Coefficients, and the rows that the first fit from them leaves out.
 type Start = (Vec<f64>, Vec<Part>);
 
-/// The search for an account under one law.
-struct Inquiry<'a> {
-    suspects: &'a Suspects<'a>,
-    law: Law,
+/// The search for a mixture under one error model.
+struct MixtureSearch<'a> {
+    tested: &'a TestedRows<'a>,
+    error_model: ErrorModel,
     /// The counts of the rows off any spike. A fit can close in on a spike without end, so its rows
     /// add nothing to the freedom of a scale. Nor is a response that so many share a stray.
     informative: Vec<f64>,
-    tariff: Tariff,
+    penalties: Penalties,
     responses: Option<Responses>,
     /// Whether any row may leave the bulk.
     splits: bool,
 }
 
-impl<'a> Inquiry<'a> {
-    fn new(suspects: &'a Suspects<'a>, law: Law) -> Self {
-        let sample = &suspects.sample;
+impl<'a> MixtureSearch<'a> {
+    fn new(tested: &'a TestedRows<'a>, error_model: ErrorModel) -> Self {
+        let sample = &tested.sample;
         let is_binary = sample.is_binary();
         let informative = if is_binary { sample.counts_without(&[]) } else { off_spike(sample) };
-        let has_scale = matches!(law.spread, Spread::Scale(_));
-        let tariff = Tariff {
+        let has_scale = matches!(error_model.spread, Spread::Scale(_));
+        let penalties = Penalties {
             size: if has_scale { informative.iter().sum() } else { sample.size() },
-            surcharge: suspects.surcharge(),
+            parameter_penalty: tested.parameter_penalty(),
             has_batches: !is_binary,
-            has_tail: law.spread != Spread::Fixed,
+            tail_parameters: tested.tail_parameters,
+            has_tail: error_model.spread != Spread::Fixed,
         };
-        let responses = (law.spread == Spread::Shape).then(|| Responses::of(sample));
-        Inquiry { suspects, law, informative, tariff, responses, splits: true }
+        let responses = (error_model.spread == Spread::Shape).then(|| Responses::of(sample));
+        MixtureSearch { tested, error_model, informative, penalties, responses, splits: true }
     }
 
     fn sample<'b>(&'b self, weights: &'b [f64]) -> Sample<'b> {
-        Sample { glm: &self.law.glm, ..self.suspects.sample.with_counts(weights) }
+        Sample { glm: &self.error_model.glm, ..self.tested.sample.with_counts(weights) }
     }
 
     fn fit(&self, estimate: &mut Estimate, weights: &[f64]) {
@@ -207,15 +212,16 @@ impl<'a> Inquiry<'a> {
             &MaximumLikelihood,
             coefficients,
             *dispersion,
-            Effort::LOOSE.for_residuals(self.tariff.size),
+            Effort::LOOSE.for_residuals(self.penalties.size),
         );
     }
 
     /// A start that leaves out the rows beyond the edge, by the median size of the residuals.
     fn cut(&self, estimate: Estimate) -> Start {
-        let roots = self.suspects.roots(&self.law, &estimate);
+        let roots = self.tested.roots(&self.error_model, &estimate);
         let sizes = roots.iter().map(|root| root.abs());
-        let least = if let Spread::Scale(least) = self.law.spread { least.sqrt() } else { 1.0 };
+        let least =
+            if let Spread::Scale(least) = self.error_model.spread { least.sqrt() } else { 1.0 };
         let edge = EDGE * (MAD_TO_SD * counted_median(sizes, Some(&self.informative))).max(least);
         let is_beyond = |row: usize| roots[row].abs() > edge && self.informative[row] > 0.0;
         let parts =
@@ -226,10 +232,10 @@ impl<'a> Inquiry<'a> {
     /// One start keeps every row. One is Huber's fit, which stray responses cannot carry away. The
     /// last is a flat fit, in case strays crowd at one end and tilt any line.
     fn starts(&self) -> Result<Vec<Start>> {
-        let suspects = self.suspects;
-        let weights = suspects.sample.counts_times(|row| suspects.precision(row));
+        let tested = self.tested;
+        let weights = tested.sample.counts_times(|row| tested.precision(row));
         let sample = self.sample(&weights);
-        let flat = suspects.sample.starting_coefficients()?;
+        let flat = tested.sample.starting_coefficients()?;
         if sample.is_binary() {
             return Ok(vec![(flat, vec![Part::Bulk; weights.len()])]);
         }
@@ -239,7 +245,7 @@ impl<'a> Inquiry<'a> {
         Ok(vec![all, self.cut(huber), self.cut(Estimate::new(flat, 1.0))])
     }
 
-    fn cheapest(&self, starts: &[Start]) -> Account {
+    fn best(&self, starts: &[Start]) -> Mixture {
         let mut seen = Vec::new();
         let found = starts
             .iter()
@@ -248,58 +254,66 @@ impl<'a> Inquiry<'a> {
         found.reduce(|best, next| if next.cost < best.cost { next } else { best }).expect("a start")
     }
 
-    /// A start as an account that has no cost yet.
-    fn enter(&self, coefficients: &[f64], parts: &[Part]) -> Account {
+    /// A start as a mixture that has no cost yet.
+    fn enter(&self, coefficients: &[f64], parts: &[Part]) -> Mixture {
         let mut estimate = Estimate::new(coefficients.to_vec(), 1.0);
-        if self.law.spread == Spread::Shape {
+        if self.error_model.spread == Spread::Shape {
             estimate.dispersion = self.sample(&self.bulk_counts(parts)).rough_shape(&estimate);
         }
         let (scale, residuals) = self.scaled_residuals(&estimate, parts);
-        let (law, parts) = (self.law.clone(), parts.to_vec());
-        Account { law, estimate, scale, residuals, parts, prices: [0.0; 2], cost: f64::INFINITY }
+        let (error_model, parts) = (self.error_model.clone(), parts.to_vec());
+        Mixture {
+            error_model,
+            estimate,
+            scale,
+            residuals,
+            parts,
+            cutoffs: [0.0; 2],
+            cost: f64::INFINITY,
+        }
     }
 
     fn bulk_counts(&self, parts: &[Part]) -> Vec<f64> {
-        self.suspects.sample.counts_times(|row| f64::from(parts[row] == Part::Bulk))
+        self.tested.sample.counts_times(|row| f64::from(parts[row] == Part::Bulk))
     }
 
     /// Refits and splits until nothing changes, or it comes to a split that an earlier descent ended at.
-    fn descend(&self, mut account: Account, seen: &mut Vec<Vec<Part>>) -> Account {
+    fn descend(&self, mut mixture: Mixture, seen: &mut Vec<Vec<Part>>) -> Mixture {
         for _ in 0..ROUNDS {
-            if seen.contains(&account.parts) || self.suspects.sample.is_cancelled() {
-                return Account { cost: f64::INFINITY, ..account };
+            if seen.contains(&mixture.parts) || self.tested.sample.is_cancelled() {
+                return Mixture { cost: f64::INFINITY, ..mixture };
             }
-            let mut estimate = account.estimate.clone();
-            self.fit(&mut estimate, &self.suspects.weights(&account));
-            if self.law.spread == Spread::Shape {
-                let counts = self.bulk_counts(&account.parts);
+            let mut estimate = mixture.estimate.clone();
+            self.fit(&mut estimate, &self.tested.weights(&mixture));
+            if self.error_model.spread == Spread::Shape {
+                let counts = self.bulk_counts(&mixture.parts);
                 estimate.dispersion = self.sample(&counts).improved_shape(&estimate);
             }
-            let (scale, residuals) = self.scaled_residuals(&estimate, &account.parts);
+            let (scale, residuals) = self.scaled_residuals(&estimate, &mixture.parts);
             let next = self.split(estimate, scale, residuals);
             // The solver's tolerance is in units of the scale, so a fit counts once that has settled.
-            let change = (next.scale / account.scale).ln().abs()
-                + (next.estimate.dispersion / account.estimate.dispersion).ln().abs();
+            let change = (next.scale / mixture.scale).ln().abs()
+                + (next.estimate.dispersion / mixture.estimate.dispersion).ln().abs();
             let has_stalled =
-                account.cost - next.cost < SETTLED && next.strays().eq(account.strays());
-            let has_settled = has_stalled || (next.parts == account.parts && change < SETTLED);
-            account = next;
+                mixture.cost - next.cost < SETTLED && next.strays().eq(mixture.strays());
+            let has_settled = has_stalled || (next.parts == mixture.parts && change < SETTLED);
+            mixture = next;
             if has_settled {
                 break;
             }
         }
-        seen.push(account.parts.clone());
-        account
+        seen.push(mixture.parts.clone());
+        mixture
     }
 
     /// The scale of the rows that were in the bulk, and every row's residual in that scale.
     fn scaled_residuals(&self, at: &Estimate, parts: &[Part]) -> (f64, Vec<f64>) {
-        let mut residuals = self.suspects.roots(&self.law, at);
+        let mut residuals = self.tested.roots(&self.error_model, at);
         // A row whose mean is impossible is very far off, but its square must stay finite.
         let farthest = f64::from(f32::MAX);
         residuals.iter_mut().for_each(|root| *root = root.abs().min(farthest).copysign(*root));
-        let Spread::Scale(least) = self.law.spread else { return (1.0, residuals) };
-        let sample = &self.suspects.sample;
+        let Spread::Scale(least) = self.error_model.spread else { return (1.0, residuals) };
+        let sample = &self.tested.sample;
         let bulk =
             || (0..parts.len()).filter(|&row| parts[row] == Part::Bulk && sample.count(row) > 0.0);
         let deviance: f64 = bulk().map(|row| sample.count(row) * residuals[row].powi(2)).sum();
@@ -312,10 +326,10 @@ impl<'a> Inquiry<'a> {
         (scale, residuals)
     }
 
-    /// The cheapest account of these residuals.
-    fn split(&self, estimate: Estimate, scale: f64, residuals: Vec<f64>) -> Account {
-        let sample = &self.suspects.sample;
-        let mut cost = self.cost_of_law(&estimate, scale);
+    /// The best mixture of these residuals.
+    fn split(&self, estimate: Estimate, scale: f64, residuals: Vec<f64>) -> Mixture {
+        let sample = &self.tested.sample;
+        let mut cost = self.cost_of_error_model(&estimate, scale);
         let mut sides = [Vec::new(), Vec::new()];
         let mut skewness = Skewness::default();
         for (row, &residual) in
@@ -329,34 +343,44 @@ impl<'a> Inquiry<'a> {
             }
         }
         let mut parts = vec![Part::Bulk; residuals.len()];
-        let prices = sides.map(|mut rows| {
+        let cutoffs = sides.map(|mut rows| {
             rows.sort_unstable_by(|&a, &b| residuals[b].abs().total_cmp(&residuals[a].abs()));
             let beyond: Vec<_> =
                 rows.iter().map(|&row| (residuals[row].abs(), sample.count(row))).collect();
             let is_skewed = rows.first().is_some_and(|&row| skewness.leans_to(residuals[row]));
-            let split = self.tariff.cheapest(&beyond, is_skewed);
+            let split = self.penalties.best(&beyond, is_skewed);
             let others = if split.has_tail { Part::Tail } else { Part::Bulk };
             for (place, &row) in rows.iter().enumerate() {
                 parts[row] = if place < split.strays { Part::Stray } else { others };
             }
             cost += split.cost;
-            split.price
+            split.cutoff
         });
-        // Outside the bulk the costs are those of residuals, but accounts compete on the responses.
-        let judged = Sample { glm: &self.law.glm, ..*sample };
+        // Outside the bulk the costs are those of residuals, but mixtures compete on the responses.
+        let modelled = Sample { glm: &self.error_model.glm, ..*sample };
         let outside = (0..parts.len()).filter(|&row| parts[row] != Part::Bulk);
-        cost -= outside.map(|row| sample.count(row) * judged.stretch(row, &estimate)).sum::<f64>();
-        Account { law: self.law.clone(), estimate, scale, residuals, parts, prices, cost }
+        cost -=
+            outside.map(|row| sample.count(row) * modelled.stretch(row, &estimate)).sum::<f64>();
+        Mixture {
+            error_model: self.error_model.clone(),
+            estimate,
+            scale,
+            residuals,
+            parts,
+            cutoffs,
+            cost,
+        }
     }
 
     /// What the rows cost before their residuals, beyond what they do under a fixed variance.
-    fn cost_of_law(&self, at: &Estimate, scale: f64) -> f64 {
-        let sample = &self.suspects.sample;
-        let widening = if self.law.is_wider { TELLING } else { 0.0 };
-        let freedom = self.tariff.size - sample.column_count() as f64;
+    fn cost_of_error_model(&self, at: &Estimate, scale: f64) -> f64 {
+        let sample = &self.tested.sample;
+        let widening = if self.error_model.is_wider { TWO_ERRORS } else { 0.0 };
+        let freedom = self.penalties.size - sample.column_count() as f64;
         let peaks = self.responses.as_ref().map_or(freedom.max(1.0) * scale.ln(), |responses| {
-            let fixed = if self.law.is_wider { responses.peak_cost(sample.glm, 1.0) } else { 0.0 };
-            responses.peak_cost(&self.law.glm, at.dispersion) - fixed
+            let fixed =
+                if self.error_model.is_wider { responses.peak_cost(sample.glm, 1.0) } else { 0.0 };
+            responses.peak_cost(&self.error_model.glm, at.dispersion) - fixed
         });
         widening + peaks
     }

@@ -23,14 +23,14 @@ impl Selection {
 
     /// Adds BIC's choice. It takes a search of its own, unless this selection was BIC itself.
     pub(super) fn compare_with_bic(&mut self, run: &Run, study: &Study, cost: Option<f64>) {
-        let Problem { design, glm, verdict, .. } = &self.best.problem;
+        let Problem { design, glm, triage_result, .. } = &self.best.problem;
         let is_bic = self.proven
             && !design.layout.has_derived_terms
             && cost == Some(design.size().ln())
             && glm.family().dispersion() == Dispersion::Known
-            && verdict
+            && triage_result
                 .as_ref()
-                .is_none_or(|verdict| verdict.set_aside.is_empty() && verdict.wider.is_none())
+                .is_none_or(|found| found.set_aside.is_empty() && found.wider.is_none())
             && study.has_plain_likelihood()
             && self.models.iter().all(|model| model.mc_error == 0.0);
         let choice = if is_bic {

@@ -12,7 +12,7 @@ use crate::search::SwapFrom;
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::selection::{Selection, Selector};
-use crate::triage::{self, TriageOptions, Verdict};
+use crate::triage::{self, TriageOptions, TriageResult};
 use crate::{Advice, Design, ErrorKind, Search, Warning};
 
 /// The variables whose forms are to be chosen.
@@ -38,7 +38,7 @@ pub fn triage_options(selector: &Selector, design: &Design) -> TriageOptions {
 /// The rows that triage kept, in the family that it judged them by.
 pub fn judged(triaged: &Problem) -> Problem {
     let kept = triaged.on_kept_rows();
-    let wider = triaged.verdict.as_ref().and_then(|verdict| verdict.wider.clone());
+    let wider = triaged.triage_result.as_ref().and_then(|found| found.wider.clone());
     Problem { glm: wider.unwrap_or(kept.glm), ..kept }
 }
 
@@ -96,7 +96,7 @@ impl Formed {
             "a form has no natural origin, so the model needs an intercept; give it one, or leave out"
         );
         let variables = variables(selector, plain);
-        let pilot = triaged.verdict.as_ref().map_or(&[][..], |verdict| &verdict.terms);
+        let pilot = triaged.triage_result.as_ref().map_or(&[][..], |found| &found.terms);
         let demands = Demands { kept: run.plan.rules.kept(), fixed: &selector.fixed, pilot };
         let chosen = match forms::choose(&judged(triaged), &variables, &demands) {
             Err(cause) if cause.kind() == ErrorKind::Model => {
@@ -142,14 +142,18 @@ impl Formed {
             ..selector.clone()
         };
         let mut triaged = Problem { design, ..triaged.clone() };
-        if let Some(verdict) = triaged.verdict.clone() {
+        if let Some(triage_result) = triaged.triage_result.clone() {
             // What looked like overdispersion may have been a bend.
             let kept = triaged.with_terms(terms.clone()).on_kept_rows();
-            let wider = match verdict.wider.is_some() && has_forms {
+            let wider = match triage_result.wider.is_some() && has_forms {
                 true => triage::wider_family(&kept.design, &kept.sample(), &kept.triage)?,
-                false => verdict.wider.clone(),
+                false => triage_result.wider.clone(),
             };
-            triaged.verdict = Some(Arc::new(Verdict { terms, wider, ..Verdict::clone(&verdict) }));
+            triaged.triage_result = Some(Arc::new(TriageResult {
+                terms,
+                wider,
+                ..TriageResult::clone(&triage_result)
+            }));
         } else {
             triaged = triaged.with_terms(triaged.design.all_terms());
         }
@@ -174,7 +178,7 @@ impl Formed {
 
     /// Tells a selection of its forms, and returns the terms that it has for a few far rows on purpose.
     pub fn describe(&self, plain: &Run, selection: &mut Selection) -> Vec<usize> {
-        let Problem { design, terms, verdict, .. } = &selection.best.problem;
+        let Problem { design, terms, triage_result, .. } = &selection.best.problem;
         let offer = |term: usize| self.offers.get(&design.layout.terms[term].name).copied();
         let mut forms = Vec::new();
         for (place, variable) in self.variables.iter().enumerate() {
@@ -194,7 +198,7 @@ impl Formed {
         // Other forms might have been better.
         (selection.forms, selection.proven) = (Some(forms), false);
         plain.selector.record_terms(&mut selection.settings);
-        if verdict.is_some() {
+        if triage_result.is_some() {
             plain.selector.triage.record(&mut selection.settings);
         }
         let is_far = |&term: &usize| offer(term).is_some_and(|offer| offer.shape == Shape::Far);

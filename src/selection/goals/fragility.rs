@@ -133,7 +133,7 @@ impl Support<'_> {
         // Rows beyond a gap are in doubt already, so it is enough that the term rests on them.
         let groups = variables.iter().flat_map(|variable| &variable.groups);
         let detached =
-            groups.filter(|group| group.is_detached).flat_map(|group| group.rows.clone());
+            groups.filter(|group| group.is_detached()).flat_map(|group| group.rows.clone());
         let mut rows = Some(Vec::from_iter(BTreeSet::from_iter(detached)))
             .filter(|rows| self.beside(rows).is_some_and(|(left, _)| left < little))
             .or_else(|| unusual().find(|rows| leaves_less_than(little, rows)))

@@ -91,7 +91,7 @@ pub fn choose_terms(plain: &Run) -> Result<(Vec<Term>, Vec<SetAside>)> {
         winner(run, &triaged)?.into_iter().map(|term| run.design.layout.terms[term].clone());
     Ok((
         terms.collect(),
-        triaged.verdict.map(|verdict| verdict.set_aside.clone()).unwrap_or_default(),
+        triaged.triage_result.map(|found| found.set_aside.clone()).unwrap_or_default(),
     ))
 }
 
@@ -115,11 +115,11 @@ fn triage_and_forms(run: &Run, warnings: &mut Vec<Warning>) -> Result<(Problem, 
 fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<Study> {
     let kept = run.plan.rules.kept();
     let mut largest = triaged.on_kept_rows().stacked();
-    if let Some(verdict) = &triaged.verdict {
-        largest.glm = verdict.wider.clone().unwrap_or(largest.glm);
+    if let Some(triage_result) = &triaged.triage_result {
+        largest.glm = triage_result.wider.clone().unwrap_or(largest.glm);
         let terms = match (is_wide(run.design, &triaged.glm, kept), kept) {
             (false, _) => run.design.all_terms(),
-            (true, []) => largest.without_spare_terms(verdict.terms.clone(), kept)?,
+            (true, []) => largest.without_spare_terms(triage_result.terms.clone(), kept)?,
             (true, _) => {
                 let terms = pilot_terms(&largest.design, &largest.sample(), kept)?;
                 largest.without_spare_terms(terms, kept)?

@@ -1,4 +1,4 @@
-//! The hearing of far values, by a fit of the core: the rows that are far out in nothing.
+//! The test of far values, by a fit of the clean subset: the rows that are far out in nothing.
 
 use std::cell::OnceCell;
 
@@ -6,45 +6,45 @@ use ndarray::Array2;
 
 use super::far::{FAR, Group, OUTER, Variable};
 use crate::engine::{
-    Account, Effort, Estimate, MaximumLikelihood, Part, Sample, Solver, Suspects, TELLING,
+    Effort, Estimate, MaximumLikelihood, Mixture, Part, Sample, Solver, TWO_ERRORS, TestedRows,
     Weighting, WorkingTerms,
 };
 use crate::kernels::{Block, Matrix, add_linear_predictor, transposed_product};
 use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_sums};
 
-/// Far rows are questioned only if the core's deviance rises by this much to make room for them.
-pub const HARM: f64 = 3.0;
+/// Far rows are questioned only if the clean subset's deviance rises by this much to make room for them.
+pub const INFLUENTIAL: f64 = 3.0;
 /// The most deviance that one row can bring as evidence, so that no single response decides.
-const LOUDEST: f64 = 16.0;
+const LARGEST_EVIDENCE: f64 = 16.0;
 /// However far out values lie, odds of twenty to one that their effect is real let them stay.
-const HEAVIEST_BURDEN: f64 = 6.0;
+const LARGEST_PRIOR_ODDS: f64 = 6.0;
 
-pub struct Hearing<'a> {
-    core: Suspects<'a>,
-    pub account: Account,
+pub struct LeverageTest<'a> {
+    clean: TestedRows<'a>,
+    pub mixture: Mixture,
     /// The counts of all rows, far ones too.
     counts: &'a [f64],
     /// The table's columns behind each column of the model.
     sources: &'a [Vec<&'a String>],
-    /// The least and the greatest value of each column in the core.
+    /// The least and the greatest value of each column in the clean subset.
     ranges: Vec<[f64; 2]>,
-    /// X′X of the core, which sound data seldom need.
+    /// X′X of the clean subset, which sound data seldom need.
     gram: OnceCell<Array2<f64>>,
     information: OnceCell<Vec<f64>>,
 }
 
-impl<'a> Hearing<'a> {
+impl<'a> LeverageTest<'a> {
     pub fn new(
-        core: Suspects<'a>,
-        account: Account,
+        clean: TestedRows<'a>,
+        mixture: Mixture,
         counts: &'a [f64],
         sources: &'a [Vec<&'a String>],
     ) -> Self {
-        let range = |j: usize| core.sample.x.range(j, |row| core.sample.count(row) > 0.0);
-        let ranges = (0..core.sample.column_count()).map(range).collect();
-        Hearing {
-            core,
-            account,
+        let range = |j: usize| clean.sample.x.range(j, |row| clean.sample.count(row) > 0.0);
+        let ranges = (0..clean.sample.column_count()).map(range).collect();
+        LeverageTest {
+            clean,
+            mixture,
             counts,
             sources,
             ranges,
@@ -57,9 +57,9 @@ impl<'a> Hearing<'a> {
         rows.iter().map(|&row| value(row)).collect()
     }
 
-    /// The rows' columns, of which the `held` ones stay within the core's range.
+    /// The rows' columns, of which the `held` ones stay within the clean subset's range.
     fn columns(&self, rows: &[usize], is_held: impl Fn(usize) -> bool) -> Matrix {
-        let mut x = Matrix::of_rows(self.core.sample.x, rows.iter().copied());
+        let mut x = Matrix::of_rows(self.clean.sample.x, rows.iter().copied());
         for (j, &[low, high]) in self.ranges.iter().enumerate().filter(|found| is_held(found.0)) {
             for value in x.stored_mut(j) {
                 *value = value.max(low).min(high);
@@ -70,14 +70,14 @@ impl<'a> Hearing<'a> {
 
     /// Calls `look` on these rows alone, with these columns and these coefficients as an offset.
     fn alone<T>(&self, rows: &[usize], x: &Matrix, beta: &[f64], look: impl Fn(Sample) -> T) -> T {
-        let whole = &self.core.sample;
+        let whole = &self.clean.sample;
         let x = x.view();
         let mut eta = self.pick(rows, |row| whole.offset_of(row));
         add_linear_predictor(x, beta, &mut eta);
-        let weights =
-            self.pick(rows, |row| self.counts[row] * self.core.precision(row) / self.account.scale);
+        let weights = self
+            .pick(rows, |row| self.counts[row] * self.clean.precision(row) / self.mixture.scale);
         look(Sample {
-            glm: &self.account.law.glm,
+            glm: &self.mixture.error_model.glm,
             x,
             y: &self.pick(rows, |row| whole.y[row]),
             trials: whole.trials.map(|trials| self.pick(rows, |row| trials[row])).as_deref(),
@@ -93,44 +93,44 @@ impl<'a> Hearing<'a> {
     }
 
     fn unmoved(&self) -> Estimate {
-        Estimate::new(vec![0.0; self.ranges.len()], self.account.estimate.dispersion)
+        Estimate::new(vec![0.0; self.ranges.len()], self.mixture.estimate.dispersion)
     }
 
     fn residuals(&self, rows: &[usize], x: &Matrix, beta: &[f64]) -> Vec<f64> {
-        let precisions = self.pick(rows, |row| self.core.precision(row) / self.account.scale);
+        let precisions = self.pick(rows, |row| self.clean.precision(row) / self.mixture.scale);
         self.alone(rows, x, beta, |sample| {
-            let suspects = Suspects { sample, precisions: Some(&precisions), ..self.core };
-            suspects.roots(&self.account.law, &self.unmoved())
+            let tested = TestedRows { sample, precisions: Some(&precisions), ..self.clean };
+            tested.roots(&self.mixture.error_model, &self.unmoved())
         })
     }
 
-    /// The residuals with every column held within the core's range. An impossible mean there is the
+    /// The residuals with every column held within the clean subset's range. An impossible mean there is the
     /// link's fault, and not the row's.
     fn levelled(&self, rows: &[usize], beta: &[f64]) -> Vec<f64> {
         let residuals = self.residuals(rows, &self.columns(rows, |_| true), beta);
         residuals.into_iter().map(|r| if r.is_finite() { r } else { 0.0 }).collect()
     }
 
-    /// The information that the core's fit rests on, as a whole matrix.
+    /// The information that the clean subset's fit rests on, as a whole matrix.
     fn information(&self) -> &[f64] {
         self.information.get_or_init(|| {
-            let Account { law, estimate, .. } = &self.account;
-            let weights = self.core.weights(&self.account);
-            let core = Sample { glm: &law.glm, ..self.core.sample.with_counts(&weights) };
+            let Mixture { error_model, estimate, .. } = &self.mixture;
+            let weights = self.clean.weights(&self.mixture);
+            let clean = Sample { glm: &error_model.glm, ..self.clean.sample.with_counts(&weights) };
             Vec::from_iter(
-                core.normal_equations(&MaximumLikelihood, estimate, Weighting::Working).matrix(),
+                clean.normal_equations(&MaximumLikelihood, estimate, Weighting::Working).matrix(),
             )
         })
     }
 
-    /// The residuals of rows outside the core, in units that allow for the error of its forecast so far out.
+    /// The residuals of rows outside the clean subset, in units that allow for the error of its forecast so far out.
     fn forecast_residuals(&self, rows: &[usize]) -> Vec<f64> {
         if rows.is_empty() {
             return Vec::new();
         }
         let factor = Cholesky::of(self.information(), self.ranges.len());
         let x = self.columns(rows, |_| false);
-        let weights = self.alone(rows, &x, &self.account.estimate.coefficients, |sample| {
+        let weights = self.alone(rows, &x, &self.mixture.estimate.coefficients, |sample| {
             let mut terms = WorkingTerms::default();
             sample.per_row(&MaximumLikelihood, &self.unmoved(), &mut Block::new(), &mut terms);
             terms.weight
@@ -139,36 +139,36 @@ impl<'a> Hearing<'a> {
             let values = Vec::from_iter((0..x.width()).map(|j| x.view().value(k, j)));
             let leverage = weights[k] / self.counts[row] * factor.inverse_form(&values);
             let allowance = if leverage.is_finite() { (1.0 + leverage).sqrt() } else { 1.0 };
-            self.account.residuals[row] / allowance
+            self.mixture.residuals[row] / allowance
         };
         rows.iter().enumerate().map(residual).collect()
     }
 
-    /// For each group, the deviance that the core would lose if the group were fitted with it.
-    /// The core stands in as its quadratic, which is a ridge.
-    pub fn harms(&self, groups: &[(&Variable, &Group)]) -> Vec<f64> {
-        let estimate = &self.account.estimate;
-        let harm = |(_, group): &(_, &Group)| {
+    /// For each group, the deviance that the clean subset would lose if the group were fitted with it.
+    /// The clean subset stands in as its quadratic, which is a ridge.
+    pub fn influences(&self, groups: &[(&Variable, &Group)]) -> Vec<f64> {
+        let estimate = &self.mixture.estimate;
+        let influence = |(_, group): &(_, &Group)| {
             let x = self.columns(&group.rows, |_| false);
             self.alone(&group.rows, &x, &estimate.coefficients, |sample| {
                 let Estimate { coefficients: mut way, dispersion, .. } = self.unmoved();
                 let mut solver = Solver::with_ridge(self.information().to_vec());
                 let outcome =
                     solver.solve(&sample, &MaximumLikelihood, &mut way, dispersion, Effort::LOOSE);
-                // Rows that are out of the solver's reach would cost the core a fit of every row.
+                // Rows that are out of the solver's reach would cost the clean subset a fit of every row.
                 if outcome.is_solved() {
                     quadratic_form(self.information(), &way)
                 } else {
-                    self.core.sample.size().max(LOUDEST)
+                    self.clean.sample.size().max(LARGEST_EVIDENCE)
                 }
             })
         };
-        groups.iter().map(harm).collect()
+        groups.iter().map(influence).collect()
     }
 
-    /// The slopes of least squares on some columns of the core, and the squares that they explain.
+    /// The slopes of least squares on some columns of the clean subset, and the squares that they explain.
     fn regress(&self, values: &[f64], on: &[usize]) -> (Vec<f64>, f64) {
-        let sample = &self.core.sample;
+        let sample = &self.clean.sample;
         let gram = self.gram.get_or_init(|| {
             symmetric(&weighted_sums(sample.x, |row| sample.count(row)).0, sample.column_count())
         });
@@ -183,8 +183,8 @@ impl<'a> Hearing<'a> {
     /// The coefficients of a model in which a variable says nothing. Its part in the linear predictor
     /// is replaced by the mean of that part, given whatever it interacts with.
     fn without(&self, is_own: impl Fn(usize) -> bool) -> Vec<f64> {
-        let sample = &self.core.sample;
-        let mut beta = self.account.estimate.coefficients.clone();
+        let sample = &self.clean.sample;
+        let mut beta = self.mixture.estimate.coefficients.clone();
         let own: Vec<usize> = (0..beta.len()).filter(|&j| is_own(j)).collect();
         let is_shared = |source: &&String| own.iter().any(|&j| self.sources[j].contains(source));
         let is_partner = |&j: &usize| !is_own(j) && self.sources[j].iter().all(is_shared);
@@ -201,9 +201,9 @@ impl<'a> Hearing<'a> {
     }
 
     /// The deviance by which the `others` of the columns bear a group's values out. Columns that
-    /// go with the variable in the core lean its way in a row that is really far, but not in a mistyped one.
+    /// go with the variable in the clean subset lean its way in a row that is really far, but not in a mistyped one.
     fn corroboration(&self, variable: &Variable, rows: &[usize], others: &[usize]) -> f64 {
-        let (sample, size) = (&self.core.sample, self.core.sample.size());
+        let (sample, size) = (&self.clean.sample, self.clean.sample.size());
         let mut scores: Vec<f64> =
             variable.values.iter().map(|&x| variable.scale.unskewed(x)).collect();
         let (side, mean) = (scores[rows[0]].signum(), sample.total(&scores) / size);
@@ -218,7 +218,8 @@ impl<'a> Hearing<'a> {
         let forecast = |k: usize| {
             let sum: f64 =
                 others.iter().zip(&slopes).map(|(&j, slope)| slope * held.view().value(k, j)).sum();
-            (sum / (explained / size).sqrt()).clamp(-LOUDEST.sqrt(), LOUDEST.sqrt())
+            (sum / (explained / size).sqrt())
+                .clamp(-LARGEST_EVIDENCE.sqrt(), LARGEST_EVIDENCE.sqrt())
         };
         let gain = |k: usize| self.counts[rows[k]] * lean * (2.0 * forecast(k) - lean);
         // The columns speak only in defence, since a sound tail often outruns its companions.
@@ -228,7 +229,7 @@ impl<'a> Hearing<'a> {
 
     /// Whether a variable's columns are together as far from no effect as a far value is from the middle.
     pub fn shows_effect(&self, variable: &Variable) -> bool {
-        let (beta, p) = (&self.account.estimate.coefficients, self.ranges.len());
+        let (beta, p) = (&self.mixture.estimate.coefficients, self.ranges.len());
         let own = Vec::from_iter((0..p).filter(|&j| self.is_made_of(j, variable)));
         let covariance = symmetric(&Cholesky::of(self.information(), p).inverse(), p);
         let wald = Cholesky::of(&submatrix(&covariance, &own), own.len())
@@ -239,33 +240,50 @@ impl<'a> Hearing<'a> {
     /// Do a group's responses look as if the effect went on, as if it levelled off, or as if the
     /// value said nothing? Values beyond a gap must prove themselves to stay, and an unbroken tail
     /// must be proved wrong to go.
-    pub fn refuses(&self, variable: &Variable, group: &Group) -> bool {
+    pub fn rejects(&self, variable: &Variable, group: &Group) -> bool {
         let rows = &group.rows;
         let is_own = |j: usize| self.is_made_of(j, variable);
         let counts = self.pick(rows, |row| self.counts[row]);
         let misfit = |residuals: Vec<f64>| {
-            dot(&counts, &residuals.iter().map(|r| (r * r).min(LOUDEST)).collect::<Vec<_>>())
+            dot(
+                &counts,
+                &residuals.iter().map(|r| (r * r).min(LARGEST_EVIDENCE)).collect::<Vec<_>>(),
+            )
         };
-        let beta = &self.account.estimate.coefficients;
+        let beta = &self.mixture.estimate.coefficients;
         let going_on = self.residuals(rows, &self.columns(rows, |j| !is_own(j)), beta);
         let real = misfit(going_on).min(misfit(self.levelled(rows, beta)));
         // Where several values of a row are wrong, none of them says anything.
         let flat = self.without(|j| !self.sources[j].is_empty());
         let noise = misfit(self.levelled(rows, &self.without(is_own)))
-            .min(misfit(self.levelled(rows, &flat)) + self.core.surcharge());
+            .min(misfit(self.levelled(rows, &flat)) + self.clean.parameter_penalty());
         let scores = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs());
-        let nearest = if group.is_detached { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
+        let nearest = if group.is_detached() { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
         // The rarer a sound value would be so far out, the more of the burden of proof is the group's.
-        let burden = (nearest * nearest - FAR * FAR - TELLING).min(HEAVIEST_BURDEN);
-        let shortfall = burden.max(-self.core.surcharge()) - (noise - real);
+        let prior_odds = (nearest * nearest - FAR * FAR - TWO_ERRORS).min(LARGEST_PRIOR_ODDS);
+        let shortfall = prior_odds.max(-self.clean.parameter_penalty()) - (noise - real);
         let others: Vec<usize> = (0..beta.len()).filter(|&j| !is_own(j)).collect();
         shortfall > 0.0 && shortfall > self.corroboration(variable, rows, &others)
     }
 
+    /// Whether gross values lie on the line of the other rows: those show the effect by themselves, the
+    /// group hardly moves it, and each response is nearer to it than to one that levels off.
+    pub fn confirms(&self, variable: &Variable, group: &Group, influence: f64) -> bool {
+        let (rows, beta) = (&group.rows, &self.mixture.estimate.coefficients);
+        let is_nearer = || {
+            let going_on = self.residuals(rows, &self.columns(rows, |_| false), beta);
+            going_on
+                .iter()
+                .zip(self.levelled(rows, beta))
+                .all(|(own, levelled)| own.abs() <= levelled.abs())
+        };
+        influence <= TWO_ERRORS && self.shows_effect(variable) && is_nearer()
+    }
+
     /// The residuals of a group if its variable pulled as far down, and as far up, as it does anywhere in
-    /// the core.
+    /// the clean subset.
     fn at_either_end(&self, variable: &Variable, rows: &[usize]) -> [Vec<f64>; 2] {
-        let beta = &self.account.estimate.coefficients;
+        let beta = &self.mixture.estimate.coefficients;
         [false, true].map(|is_up| {
             let mut x = self.columns(rows, |_| true);
             for j in (0..beta.len()).filter(|&j| self.is_made_of(j, variable)) {
@@ -275,37 +293,37 @@ impl<'a> Hearing<'a> {
         })
     }
 
-    /// The account of all rows but the `refused`. A far row is let off with the least residual that it
+    /// The mixture of all rows but the `rejected`. A far row is let off with the least residual that it
     /// has between an effect that goes on and one that levels off. Where no row may go for a far value,
     /// as in the `trusted` groups, it may also be any other value.
     pub fn strays(
         &self,
         far: &[usize],
         trusted: &[(&Variable, &Group)],
-        refused: impl Fn(usize) -> bool,
-    ) -> Account {
-        let mut residuals = self.account.residuals.clone();
+        rejected: impl Fn(usize) -> bool,
+    ) -> Mixture {
+        let mut residuals = self.mixture.residuals.clone();
         for (&row, residual) in far.iter().zip(self.forecast_residuals(far)) {
             residuals[row] = residual;
         }
-        let mut let_off = |rows: &[usize], others: Vec<f64>| {
+        let mut shrink = |rows: &[usize], others: Vec<f64>| {
             for (&row, other) in rows.iter().zip(others) {
                 residuals[row] =
                     0.0_f64.clamp(residuals[row].min(other), residuals[row].max(other));
             }
         };
-        let_off(far, self.levelled(far, &self.account.estimate.coefficients));
+        shrink(far, self.levelled(far, &self.mixture.estimate.coefficients));
         for (variable, Group { rows, .. }) in trusted {
-            self.at_either_end(variable, rows).into_iter().for_each(|ends| let_off(rows, ends));
+            self.at_either_end(variable, rows).into_iter().for_each(|ends| shrink(rows, ends));
         }
         let mut counts = self.counts.to_vec();
-        far.iter().for_each(|&row| counts[row] *= f64::from(!refused(row)));
-        Suspects { sample: self.core.sample.with_counts(&counts), ..self.core }
-            .split(&self.account, residuals)
+        far.iter().for_each(|&row| counts[row] *= f64::from(!rejected(row)));
+        TestedRows { sample: self.clean.sample.with_counts(&counts), ..self.clean }
+            .split(&self.mixture, residuals)
     }
 
-    /// The rows of the core that the account has fitted.
+    /// The rows of the clean subset that the mixture has fitted.
     pub fn sound_counts(&self) -> Vec<f64> {
-        self.core.sample.counts_times(|row| f64::from(self.account.parts[row] == Part::Bulk))
+        self.clean.sample.counts_times(|row| f64::from(self.mixture.parts[row] == Part::Bulk))
     }
 }

@@ -1,4 +1,4 @@
-//! The distribution by which the rows of the bulk are judged.
+//! The distribution by which the rows of the bulk are tested.
 
 use robglm_families::{Dispersion, Point, Support};
 
@@ -9,7 +9,7 @@ use crate::base::order::tally;
 /// The relative step of a shape or a response, for a slope and a curvature.
 const DIFFERENCE_STEP: f64 = 0.05;
 
-/// What the law learns from the rows, besides their means.
+/// What the error model learns from the rows, besides their means.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Spread {
     Fixed,
@@ -20,21 +20,21 @@ pub enum Spread {
 }
 
 #[derive(Clone)]
-pub struct Law {
+pub struct ErrorModel {
     pub glm: Glm,
     pub spread: Spread,
     /// Whether it lets the rows vary more than the user's family does.
     pub is_wider: bool,
 }
 
-impl Law {
+impl ErrorModel {
     pub fn of(sample: &Sample) -> Self {
         let spread = match sample.glm.family().dispersion() {
             Dispersion::Scale if !sample.is_binary() => Spread::Scale(sample.dispersion_bounds().0),
             Dispersion::Shape => Spread::Shape,
             _ => Spread::Fixed,
         };
-        Law { glm: sample.glm.clone(), spread, is_wider: false }
+        ErrorModel { glm: sample.glm.clone(), spread, is_wider: false }
     }
 
     /// The family's overdispersed form, or else the family with a scale. Binary rows have neither.
@@ -44,7 +44,7 @@ impl Law {
         }
         let glm = sample.glm.overdispersed().unwrap_or_else(|| sample.glm.clone());
         let has_shape = glm.family().dispersion() == Dispersion::Shape;
-        Some(Law {
+        Some(ErrorModel {
             glm,
             spread: if has_shape { Spread::Shape } else { Spread::Scale(1.0) },
             is_wider: true,
@@ -79,7 +79,7 @@ impl Responses {
 
 impl Sample<'_> {
     /// Twice the log of the Jacobian from a row's response, in standard deviations, to its residual.
-    /// It is zero for a normal law, and at the edge of the support, where there is no slope.
+    /// It is zero for a normal error model, and at the edge of the support, where there is no slope.
     pub(super) fn stretch(&self, row: usize, at: &Estimate) -> f64 {
         let (y, trials) = (self.y[row], self.trials_of(row));
         let room = match self.glm.family().support() {

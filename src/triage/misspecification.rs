@@ -1,20 +1,25 @@
-//! Faults of the formula that the sound rows show: a bend, or a spread that changes.
+//! Misspecification of the formula that the sound rows show: a nonlinear term, or a spread that changes.
 //!
-//! Each must pay the extended BIC's cost among all those on offer. Only sound rows are heard, and a
-//! bend is tested in the sandwich form, which no few rows can carry. So damage cannot buy its own pardon.
+//! Each must pay the extended BIC's cost among all those on offer. Only the bulk is used, and a term's
+//! score test has sandwich errors, so a few bad rows cannot make a curve look real.
 
 use rayon::prelude::*;
 
 use super::far::{FAR, Variable};
+use super::leverage_test::LeverageTest;
+
 use crate::base::order::counted_median;
-use crate::engine::{Account, Effort, Estimate, MaximumLikelihood, Sample, Solver, WorkingTerms};
+use crate::engine::{
+    Effort, Estimate, MaximumLikelihood, Mixture, Part, Sample, Solver, Spread, TestedRows,
+    WorkingTerms,
+};
 use crate::kernels::{Block, Columns, Matrix, transposed_product};
 use crate::linalg::weighted_factor;
 
 /// Products are offered among so many of the variables with the largest effects.
 const PAIRED: usize = 5;
-/// Each bend needs this many rows, or the bends would chase the noise.
-const ROWS_PER_BEND: f64 = 30.0;
+/// Each nonlinear term needs this many rows, or the nonlinear terms would chase the noise.
+const ROWS_PER_TERM: f64 = 30.0;
 /// Residuals are padded by this share of their median before the logarithm, or those near zero
 /// would decide.
 const PADDING: f64 = 0.1;
@@ -26,36 +31,39 @@ fn cost(size: f64, offers: usize) -> f64 {
 }
 
 #[derive(Clone, Copy)]
-pub enum Bend<'a> {
+pub enum NonlinearTerm<'a> {
     /// The variable without its skewness, which is about its logarithm.
     Level(&'a Variable<'a>),
     /// A square, if the two are the same.
     Product(&'a Variable<'a>, &'a Variable<'a>),
 }
 
-impl<'a> Bend<'a> {
+impl<'a> NonlinearTerm<'a> {
     pub fn variables(self) -> [&'a Variable<'a>; 2] {
         match self {
-            Bend::Level(only) => [only, only],
-            Bend::Product(first, second) => [first, second],
+            NonlinearTerm::Level(only) => [only, only],
+            NonlinearTerm::Product(first, second) => [first, second],
         }
     }
 
     fn values(self) -> Vec<f64> {
         let [a, b] = self.variables();
         match self {
-            Bend::Level(_) => {
+            NonlinearTerm::Level(_) => {
                 a.values.iter().map(|&x| (a.scale.unskewed(x) / FAR).asinh()).collect()
             }
-            Bend::Product(..) => (a.values.iter().zip(b.values))
+            NonlinearTerm::Product(..) => (a.values.iter().zip(b.values))
                 .map(|(&x, &z)| a.scale.spreads(x) * b.scale.spreads(z))
                 .collect(),
         }
     }
 
-    /// Both bends of each variable.
+    /// Both nonlinear terms of each variable.
     pub fn curves(variables: impl IntoIterator<Item = &'a Variable<'a>>) -> Vec<Self> {
-        variables.into_iter().flat_map(|x| [Bend::Level(x), Bend::Product(x, x)]).collect()
+        variables
+            .into_iter()
+            .flat_map(|x| [NonlinearTerm::Level(x), NonlinearTerm::Product(x, x)])
+            .collect()
     }
 
     /// Those, and the products of the variables with the largest effects in a fit.
@@ -69,31 +77,39 @@ impl<'a> Bend<'a> {
         let mut strongest: Vec<&Variable> = variables.iter().collect();
         strongest.sort_by(|a, b| effect(b).total_cmp(&effect(a)));
         strongest.truncate(PAIRED);
-        let mut offers = Bend::curves(variables);
+        let mut offers = NonlinearTerm::curves(variables);
         for (place, first) in strongest.iter().enumerate() {
-            offers.extend(strongest[..place].iter().map(|second| Bend::Product(first, second)));
+            offers.extend(
+                strongest[..place].iter().map(|second| NonlinearTerm::Product(first, second)),
+            );
         }
         offers
     }
 }
 
-/// A model's columns, followed by the bends that the rows pay for.
+/// A model's columns, followed by the nonlinear terms that the rows pay for.
 #[derive(Default)]
-pub struct Bent<'a> {
+pub struct ExtendedModel<'a> {
     /// The clearest first.
-    pub bends: Vec<Bend<'a>>,
+    pub nonlinear: Vec<NonlinearTerm<'a>>,
     x: Matrix,
 }
 
-impl<'a> Bent<'a> {
+impl<'a> ExtendedModel<'a> {
     /// The `sound` sample's counts are the weights of its fit, and `counts` how often its rows occur.
-    pub fn find(sound: &Sample, counts: &[f64], fit: &Estimate, mut offers: Vec<Bend<'a>>) -> Self {
+    pub fn find(
+        sound: &Sample,
+        counts: &[f64],
+        fit: &Estimate,
+        mut offers: Vec<NonlinearTerm<'a>>,
+    ) -> Self {
         let size: f64 = counts.iter().sum();
         let cost = cost(size, offers.len());
-        let mut bent = Bent::default();
+        let mut extended = ExtendedModel::default();
         let mut fit = fit.clone();
-        while (bent.bends.len() + 1) as f64 * ROWS_PER_BEND <= size && !sound.is_cancelled() {
-            let sample = bent.sample(sound);
+        while (extended.nonlinear.len() + 1) as f64 * ROWS_PER_TERM <= size && !sound.is_cancelled()
+        {
+            let sample = extended.sample(sound);
             fit.coefficients.resize(sample.column_count(), 0.0);
             Solver::default().solve(
                 &sample,
@@ -108,31 +124,74 @@ impl<'a> Bent<'a> {
             paying.sort_by(|a, b| a.0.total_cmp(&b.0));
             let Some((_, best)) = paying.pop() else { break };
             offers = paying.into_iter().map(|found| found.1).collect();
-            bent.add(sound.x, best);
+            extended.add(sound.x, best);
         }
-        bent
+        extended
     }
 
-    fn add(&mut self, plain: Columns, bend: Bend<'a>) {
-        if self.bends.is_empty() {
+    fn add(&mut self, plain: Columns, term: NonlinearTerm<'a>) {
+        if self.nonlinear.is_empty() {
             self.x = Matrix::of_rows(plain, 0..plain.height());
         }
-        self.x.push(bend.values());
-        self.bends.push(bend);
+        self.x.push(term.values());
+        self.nonlinear.push(term);
     }
 
     pub fn sample<'b>(&'b self, plain: &Sample<'b>) -> Sample<'b> {
         let x = self.x.view();
-        if self.bends.is_empty() { *plain } else { Sample { x, known: None, ..*plain } }
+        if self.nonlinear.is_empty() { *plain } else { Sample { x, known: None, ..*plain } }
+    }
+}
+
+/// What the clean subset shows the formula to lack.
+pub struct Misspecification<'a> {
+    extended: ExtendedModel<'a>,
+    /// Of the rows, if their spread changes.
+    precisions: Option<Vec<f64>>,
+}
+
+impl<'a> Misspecification<'a> {
+    pub fn shown_by(plain: &LeverageTest, clean: TestedRows, variables: &'a [Variable]) -> Self {
+        let Mixture { error_model, estimate, parts, .. } = &plain.mixture;
+        let (counts, weights) = (plain.sound_counts(), clean.weights(&plain.mixture));
+        let sound = Sample { glm: &error_model.glm, ..clean.sample.with_counts(&weights) };
+        let offers = NonlinearTerm::all(variables, sound.x.picked(), &estimate.coefficients);
+        let extended = ExtendedModel::find(&sound, &counts, estimate, offers);
+        // The wide end of a fan looks like a tail, so the rows of a tail count too.
+        let kept = clean.sample.counts_times(|row| f64::from(parts[row] != Part::Stray));
+        let has_scale = matches!(error_model.spread, Spread::Scale(_));
+        let factors = has_scale
+            .then(|| changing_spread(&sound.with_counts(&kept), &plain.mixture, variables));
+        let precisions = |factors: Vec<f64>| {
+            factors.iter().enumerate().map(|(row, factor)| factor * clean.precision(row)).collect()
+        };
+        Misspecification { extended, precisions: factors.flatten().map(precisions) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.extended.nonlinear.is_empty() && self.precisions.is_none()
+    }
+
+    /// The table's columns behind each nonlinear term.
+    pub fn sources(&self) -> Vec<Vec<&'a String>> {
+        let of_term =
+            |term: &NonlinearTerm<'a>| term.variables().iter().flat_map(|x| x.sources).collect();
+        self.extended.nonlinear.iter().map(of_term).collect()
+    }
+
+    /// The rows with the nonlinear terms and the precisions.
+    pub fn allowed_for<'b>(&'b self, rows: TestedRows<'b>) -> TestedRows<'b> {
+        let precisions = self.precisions.as_deref().or(rows.precisions);
+        TestedRows { sample: self.extended.sample(&rows.sample), precisions, ..rows }
     }
 }
 
 /// The sandwich form of the score statistic of each offer.
-fn gains(sample: &Sample, counts: &[f64], fit: &Estimate, offers: &[Bend]) -> Vec<f64> {
+fn gains(sample: &Sample, counts: &[f64], fit: &Estimate, offers: &[NonlinearTerm]) -> Vec<f64> {
     let mut terms = WorkingTerms::default();
     sample.per_row(&MaximumLikelihood, fit, &mut Block::new(), &mut terms);
     let information = weighted_factor(sample.x, |row| terms.weight[row]);
-    let gain = |offer: &Bend| {
+    let gain = |offer: &NonlinearTerm| {
         let values = offer.values();
         let weighted: Vec<f64> = values.iter().zip(&terms.weight).map(|(z, w)| z * w).collect();
         let mut slopes = transposed_product(sample.x, &weighted);
@@ -152,17 +211,13 @@ fn gains(sample: &Sample, counts: &[f64], fit: &Estimate, offers: &[Bend]) -> Ve
 
 /// What multiplies each row's precision, if the size of the residuals changes with the fit or with
 /// one column. The counts of the `sound` sample say how often its rows occur.
-pub fn changing_spread(
-    sound: &Sample,
-    account: &Account,
-    variables: &[Variable],
-) -> Option<Vec<f64>> {
-    let sizes = account.residuals.iter().map(|residual| residual.abs());
+fn changing_spread(sound: &Sample, mixture: &Mixture, variables: &[Variable]) -> Option<Vec<f64>> {
+    let sizes = mixture.residuals.iter().map(|residual| residual.abs());
     let padding = PADDING * counted_median(sizes.clone(), sound.counts);
     let logs: Vec<f64> = sizes.map(|size| (size + padding).ln()).collect();
     let line = |j: usize| {
         let Some(&column) = sound.x.picked().get(j) else {
-            return Line::of(sound, sound.linear_predictor(&account.estimate.coefficients), &logs);
+            return Line::of(sound, sound.linear_predictor(&mixture.estimate.coefficients), &logs);
         };
         let scale = variables.iter().find(|x| x.column == column).map(|x| x.scale);
         let unskewed = |&x: &f64| scale.map_or(x, |scale| scale.unskewed(x));

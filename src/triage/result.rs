@@ -2,21 +2,24 @@
 
 use serde::Serialize;
 
-use super::far::Variable;
+use super::flagging::Flagged;
+use super::subgroup::Membership;
 use crate::base::order::ends;
 use crate::base::text::{counted, list};
-use crate::engine::Account;
+use crate::engine::Mixture;
 use crate::{Design, Glm, Warning};
 
 /// Why triage set a row aside.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Reason {
     /// It lies far out in the predictors, among rows that would overturn the fit of the others.
     Remote,
     /// Its response very probably has nothing to do with its predictors.
     Stray,
+    /// It is one of a group of gross strays that the terms predict, so the group may be real.
+    StrayGroup,
 }
 
 /// A row that triage set aside.
@@ -33,7 +36,7 @@ pub struct SetAside {
     pub column: Option<String>,
     /// For a remote row, its value there, after any function that the formula applies.
     pub value: Option<f64>,
-    /// By how much deviance the row passed its price. Remote rows share that of their group.
+    /// By how much deviance the row passed its penalty. Remote rows share that of their group.
     pub evidence: f64,
     /// Its index among the rows in use.
     #[serde(skip)]
@@ -58,27 +61,51 @@ pub struct RowGroup {
     pub evidence: f64,
     /// The rows of the table, the worst first.
     pub rows: Vec<usize>,
+    /// The mean of their responses.
+    pub observed: f64,
+    /// The mean that the fit gives them, with their predictors held within those of the rows kept.
+    pub fitted: f64,
+    /// Of a [`Reason::StrayGroup`].
+    #[serde(skip)]
+    pub(crate) membership: Option<Membership>,
 }
 
-/// The case against a row.
+/// Why a row may be set aside.
 #[derive(Clone, Copy)]
-pub struct Charge {
+pub struct Flag {
     pub row: usize,
     /// The design's column, for a remote row.
     pub column: Option<usize>,
     /// How far out its value or its response lies, and on which side.
     pub score: f64,
     pub evidence: f64,
+    pub is_gross: bool,
 }
 
-impl Charge {
-    pub fn remote(row: usize, variable: &Variable, evidence: f64) -> Self {
-        let score = variable.scale.score(variable.values[row]);
-        Charge { row, column: Some(variable.column), score, evidence }
+impl Flag {
+    pub fn stray(row: usize, mixture: &Mixture) -> Self {
+        let (score, evidence) = (mixture.residuals[row], mixture.evidence(row).max(0.0));
+        Flag { row, column: None, score, evidence, is_gross: false }
     }
 
-    pub fn stray(row: usize, account: &Account) -> Self {
-        Charge { row, column: None, score: account.residuals[row], evidence: account.evidence(row) }
+    /// Of two flags of a remote row, the gross one or else the one for the farther value.
+    pub fn or_farther(self, other: Flag) -> Flag {
+        let distance = |flag: &Flag| (flag.is_gross, flag.score.abs());
+        if distance(&other) > distance(&self) { other } else { self }
+    }
+
+    /// The model of the group of strays that it belongs to, if any.
+    fn membership<'a>(&self, flagged: &'a Flagged) -> Option<&'a Membership> {
+        let of_side = flagged.memberships[usize::from(self.score > 0.0)].as_ref();
+        of_side.filter(|_| self.is_gross && self.column.is_none())
+    }
+
+    fn reason(&self, flagged: &Flagged) -> Reason {
+        match (self.column, self.membership(flagged)) {
+            (Some(_), _) => Reason::Remote,
+            (None, Some(_)) => Reason::StrayGroup,
+            (None, None) => Reason::Stray,
+        }
     }
 
     /// The name of the variable that is at fault, and its value in the user's units.
@@ -90,12 +117,12 @@ impl Charge {
         (&column.name, column.in_user_units(design.rows.x.column(j)[self.row]))
     }
 
-    fn outcome(&self, design: &Design) -> SetAside {
+    fn outcome(&self, design: &Design, flagged: &Flagged) -> SetAside {
         let origin = design.rows.origins[self.row] as usize;
         SetAside {
             row: origin + 1,
             line: design.layout.lines.of(origin),
-            reason: if self.column.is_some() { Reason::Remote } else { Reason::Stray },
+            reason: self.reason(flagged),
             column: self.column.map(|column| design.source_of(column).to_owned()),
             value: self.column.map(|_| self.fault(design).1),
             evidence: self.evidence,
@@ -105,23 +132,41 @@ impl Charge {
 }
 
 impl RowGroup {
-    fn of(design: &Design, charges: &[Charge]) -> Self {
-        let (variable, high) = (charges[0].fault(design).0.to_owned(), charges[0].score > 0.0);
-        let reason = charges[0].outcome(design).reason;
-        let (rows, side) = (counted(charges.len(), "row"), if high { "high" } else { "low" });
-        let description = match reason {
-            Reason::Remote => format!("{rows} with a {side} {variable}"),
-            Reason::Stray => format!("{rows} with {variable} too {side} for the model"),
+    fn of(design: &Design, flags: &[Flag], flagged: &Flagged) -> Self {
+        let (variable, high) = (flags[0].fault(design).0.to_owned(), flags[0].score > 0.0);
+        let (reason, membership) =
+            (flags[0].reason(flagged), flags[0].membership(flagged).cloned());
+        let (rows, side) = (counted(flags.len(), "row"), if high { "high" } else { "low" });
+        let description = match (reason, &membership) {
+            (Reason::Remote, _) => format!("{rows} with a {side} {variable}"),
+            (_, None) => format!("{rows} with {variable} too {side} for the model"),
+            (_, Some(model)) => format!(
+                "{rows} with {variable} too {side} for the model, mostly with {}",
+                model.in_words(design)
+            ),
         };
-        let range = ends(charges.iter().map(|charge| charge.fault(design).1)).into();
-        let evidence = charges[charges.len() - 1].evidence;
-        let rows = charges.iter().map(|charge| charge.outcome(design).row).collect();
-        RowGroup { description, reason, variable, high, range, evidence, rows }
+        let range = ends(flags.iter().map(|flag| flag.fault(design).1)).into();
+        let evidence = flags[flags.len() - 1].evidence;
+        let rows = flags.iter().map(|flag| flag.outcome(design, flagged).row).collect();
+        // A fit supplies the means.
+        let (observed, fitted) = (f64::NAN, f64::NAN);
+        RowGroup {
+            description,
+            reason,
+            variable,
+            high,
+            range,
+            evidence,
+            rows,
+            observed,
+            fitted,
+            membership,
+        }
     }
 }
 
 #[derive(Clone, Default)]
-pub struct Verdict {
+pub struct TriageResult {
     /// The worst first.
     pub set_aside: Vec<SetAside>,
     /// The largest first.
@@ -133,23 +178,25 @@ pub struct Verdict {
     pub warning: Option<Warning>,
 }
 
-impl Verdict {
+impl TriageResult {
     pub(super) fn new(
         design: &Design,
         terms: Vec<usize>,
         wider: Option<Glm>,
-        mut charges: Vec<Charge>,
+        flagged: &Flagged,
     ) -> Self {
-        charges.sort_by(|a, b| {
+        let mut flags = flagged.flags.clone();
+        flags.sort_by(|a, b| {
             b.evidence.total_cmp(&a.evidence).then(b.score.abs().total_cmp(&a.score.abs()))
         });
         let set_aside: Vec<SetAside> =
-            charges.iter().map(|charge| charge.outcome(design)).collect();
-        let cause = |charge: &Charge| (charge.column, charge.score > 0.0);
-        charges.sort_by_key(cause);
-        let causes = charges.chunk_by(|a, b| cause(a) == cause(b));
+            flags.iter().map(|flag| flag.outcome(design, flagged)).collect();
+        let cause =
+            |flag: &Flag| (flag.column, flag.score > 0.0, flag.membership(flagged).is_some());
+        flags.sort_by_key(cause);
+        let causes = flags.chunk_by(|a, b| cause(a) == cause(b));
         let mut groups: Vec<RowGroup> =
-            causes.map(|charges| RowGroup::of(design, charges)).collect();
+            causes.map(|flags| RowGroup::of(design, flags, flagged)).collect();
         groups.sort_by_key(|group| std::cmp::Reverse(group.rows.len()));
         let warning = (!set_aside.is_empty()).then(|| {
             let (count, rows) =
@@ -159,12 +206,12 @@ impl Verdict {
                 format!("{count} set aside by triage, the worst first: {rows}"),
             )
         });
-        Verdict { set_aside, groups, terms, wider, warning }
+        TriageResult { set_aside, groups, terms, wider, warning }
     }
 
     pub(super) fn keeping_all(terms: Vec<usize>, cause: &str) -> Self {
         let warning = Warning::new("no_triage", format!("triage kept every row: {cause}"));
-        Verdict { terms, warning: Some(warning), ..Verdict::default() }
+        TriageResult { terms, warning: Some(warning), ..TriageResult::default() }
     }
 
     /// 0 for a row set aside and 1 for the others. `None` if all are kept.

@@ -1,4 +1,4 @@
-//! The cheapest account of the large residuals on one side of a fit.
+//! The best mixture of the large residuals on one side of a fit.
 //!
 //! Every cost is −2 log density, with the normal's constant left out, so a row of the bulk costs its
 //! squared residual r². A row beyond the edge of the bulk may instead be
@@ -20,21 +20,20 @@ pub const EDGE: f64 = 2.5;
 /// More strays than this share of the rows would be a second population, and not damage.
 const MOST_STRAYS: f64 = 0.3;
 /// The deviance of two standard errors. So much evidence shows a feature that real data often have.
-pub const TELLING: f64 = 4.0;
-/// A tail that the bulk does not foretell costs so many surcharges, or it would excuse most damage.
-const UNFORETOLD_TAIL: f64 = 6.0;
-
+pub const TWO_ERRORS: f64 = 4.0;
 /// What an explanation costs among `size` rows.
 #[derive(Clone, Copy)]
-pub struct Tariff {
+pub struct Penalties {
     pub size: f64,
-    /// The price of each free parameter: a loose stray's own mean, the centre or the width of a
+    /// The penalty of each free parameter: a loose stray's own mean, the centre or the width of a
     /// batch, or the power of a tail. It sets the rate of false alarms.
-    pub surcharge: f64,
+    pub parameter_penalty: f64,
     /// The misses of a binary response are all alike, so that sharing a size says nothing.
     pub has_batches: bool,
-    /// A tail is an account of rows that vary as they please, which a fixed variance rules out.
+    /// A tail is a mixture of rows that vary as they please, which a fixed variance rules out.
     pub has_tail: bool,
+    /// The parameters that a tail counts for, unless the bulk is skewed towards it.
+    pub tail_parameters: f64,
 }
 
 /// How the residuals of one side are accounted for, from the largest inwards.
@@ -46,7 +45,7 @@ pub struct Split {
     /// Of all the residuals beyond the edge.
     pub cost: f64,
     /// The squared residual at which the least of the strays would have been kept.
-    pub price: f64,
+    pub cutoff: f64,
 }
 
 /// Sums over a run of residuals, each as often as its count.
@@ -92,17 +91,17 @@ impl Skewness {
     }
 
     pub fn leans_to(&self, side: f64) -> bool {
-        side * self.score > 0.0 && self.score * self.score > TELLING * self.variance
+        side * self.score > 0.0 && self.score * self.score > TWO_ERRORS * self.variance
     }
 }
 
-fn naming(all: f64, named: f64) -> f64 {
+fn subset_penalty(all: f64, named: f64) -> f64 {
     2.0 * (ln_gamma(all + 1.0) - ln_gamma(named + 1.0) - ln_gamma(all - named + 1.0))
 }
 
-impl Tariff {
+impl Penalties {
     fn loose(&self, strays: &Sums) -> f64 {
-        self.surcharge * strays.count + 2.0 * strays.reach()
+        self.parameter_penalty * strays.count + 2.0 * strays.reach()
     }
 
     fn batch(&self, strays: &Sums, is_skewed: bool) -> f64 {
@@ -114,11 +113,11 @@ impl Tariff {
         // A wide batch may be the tail of a skewed bulk, so there its distance is that of its near end.
         let half_width = if is_skewed { EDGE * (variance - own_error).sqrt() } else { 0.0 };
         // A large batch within twice the edge may be a second mode of sound data, so its rows pay
-        // a part of the surcharge. That fades quickly with the distance.
+        // a part of the parameter penalty. That fades quickly with the distance.
         let nearness = (2.0 * EDGE / (centre - half_width).exp()).min(1.0).powi(4);
         let crowding =
-            self.surcharge * nearness * (strays.count / (MOST_STRAYS * self.size)).powi(2);
-        2.0 * self.surcharge
+            self.parameter_penalty * nearness * (strays.count / (MOST_STRAYS * self.size)).powi(2);
+        2.0 * self.parameter_penalty
             + strays.count * (scatter / variance + variance.ln() + 2.0 * centre + crowding)
     }
 
@@ -140,15 +139,16 @@ impl Tariff {
     /// Pareto's density at its likeliest index, which is at least a normal tail's. It may reach that of
     /// a tail without a variance, or if the bulk is skewed towards it, of one without a mean.
     fn tail(&self, tail: &Sums, is_skewed: bool) -> f64 {
-        let (heaviest, surcharges) = if is_skewed { (1.0, 1.0) } else { (0.5, UNFORETOLD_TAIL) };
+        let (heaviest, parameters) =
+            if is_skewed { (1.0, 1.0) } else { (0.5, self.tail_parameters) };
         let index = (tail.reach() / tail.count).clamp(EDGE.powi(-2), heaviest);
         let densities =
             tail.count * (index * index / TAU).ln() + 2.0 * (tail.reach() / index + tail.logs);
-        surcharges * self.surcharge + densities + self.truncation(EDGE, tail.count)
+        parameters * self.parameter_penalty + densities + self.truncation(EDGE, tail.count)
     }
 
     /// `beyond` has the size and the count of each residual beyond the edge, the largest first.
-    pub fn cheapest(&self, beyond: &[(f64, f64)], is_skewed: bool) -> Split {
+    pub fn best(&self, beyond: &[(f64, f64)], is_skewed: bool) -> Split {
         let mut inner = vec![Sums::default(); beyond.len() + 1];
         for (place, residual) in beyond.iter().enumerate().rev() {
             inner[place] = inner[place + 1];
@@ -156,7 +156,7 @@ impl Tariff {
         }
         let most = MOST_STRAYS * self.size;
         let may_have_tail = self.has_tail && inner[0].count <= most;
-        let mut best = Split { strays: 0, has_tail: false, cost: f64::INFINITY, price: 0.0 };
+        let mut best = Split { strays: 0, has_tail: false, cost: f64::INFINITY, cutoff: 0.0 };
         let mut outer = Sums::default();
         // The cost of the split before this one, and the count of its strays.
         let mut before = (f64::INFINITY, 0.0);
@@ -171,13 +171,14 @@ impl Tariff {
             }
             let largest_kept = beyond.get(strays).map_or(EDGE, |next| next.0);
             let cut = if strays > 0 { largest_kept.midpoint(least.0) } else { f64::INFINITY };
-            let as_bulk =
-                naming(self.size, outer.count) + rest.squares + self.truncation(cut, outer.count);
+            let as_bulk = subset_penalty(self.size, outer.count)
+                + rest.squares
+                + self.truncation(cut, outer.count);
             let as_tail = match may_have_tail && rest.count > 0.0 {
                 true => {
                     let beyond = inner[0].count;
-                    naming(self.size, beyond)
-                        + naming(beyond, outer.count)
+                    subset_penalty(self.size, beyond)
+                        + subset_penalty(beyond, outer.count)
                         + self.tail(rest, is_skewed)
                 }
                 false => f64::INFINITY,
@@ -185,8 +186,8 @@ impl Tariff {
             let cost = self.strays(&outer, is_skewed) + as_bulk.min(as_tail);
             if cost < best.cost {
                 let margin = (before.0 - cost) / (outer.count - before.1);
-                let price = (least.0 * least.0 - margin).max(0.0);
-                best = Split { strays, has_tail: as_tail < as_bulk, cost, price };
+                let cutoff = (least.0 * least.0 - margin).max(0.0);
+                best = Split { strays, has_tail: as_tail < as_bulk, cost, cutoff };
             }
             before = (cost, outer.count);
         }

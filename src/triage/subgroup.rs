@@ -1,0 +1,117 @@
+//! Strays that the terms predict. Damage falls at random, so such rows are a subgroup.
+//!
+//! A logistic model for being a stray is selected forwards. Each coefficient must remove as much
+//! deviance as a parameter of the mixture does, and twice the logarithm of the terms on offer more.
+
+use robglm_families::{Binomial, Link, Logit};
+
+use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, TestedRows};
+use crate::subsets::{ScoreTests, coefficients_on, with_term};
+use crate::{Design, Glm};
+
+/// Fewer strays than this may be alike by chance, as each variable has its few most extreme rows.
+const FEWEST_ROWS: f64 = 5.0;
+const MOST_TERMS: usize = 4;
+/// Score tests overrate a rare level, so this many of the most promising terms are fitted in each step.
+const TERMS_TRIED: usize = 3;
+/// The precision of a prior on each slope, for one standard deviation. A subgroup may be separated.
+const RIDGE: f64 = 0.01;
+
+/// A logistic model of which rows belong to a group.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Membership {
+    pub terms: Vec<usize>,
+    pub columns: Vec<usize>,
+    pub coefficients: Vec<f64>,
+    /// The mean of the chances that it gives the group's own rows.
+    pub sharpness: f64,
+}
+
+/// A ridge fit, with its penalised deviance.
+fn fit(sample: &Sample, start: Vec<f64>) -> (Estimate, f64) {
+    let (p, size) = (sample.column_count(), sample.size());
+    let mut ridge = vec![0.0; p * p];
+    for j in 0..p {
+        let x = sample.x.values(j);
+        let mean = sample.total(&x) / size;
+        let squares = Vec::from_iter(x.iter().map(|x| (x - mean).powi(2)));
+        ridge[j * p + j] = RIDGE * sample.total(&squares) / size;
+    }
+    let mut fit = Estimate::new(start, 1.0);
+    let mut solver = Solver::with_ridge(ridge.clone());
+    solver.solve(sample, &MaximumLikelihood, &mut fit.coefficients, 1.0, Effort::LOOSE);
+    let penalty: f64 =
+        fit.coefficients.iter().enumerate().map(|(j, b)| ridge[j * p + j] * b * b).sum();
+    let deviance = sample.total_deviance(&fit) + penalty;
+    (fit, deviance)
+}
+
+impl Membership {
+    /// The model of these `members` among the tested rows, if any of the terms on offer predicts them.
+    pub fn find(
+        design: &Design,
+        offered: &[usize],
+        rows: &TestedRows,
+        members: &[usize],
+    ) -> Option<Self> {
+        let count: f64 = members.iter().map(|&row| rows.sample.count(row)).sum();
+        (count >= FEWEST_ROWS && !offered.is_empty()).then_some(())?;
+        let mut y = vec![0.0; rows.sample.row_count()];
+        members.iter().for_each(|&row| y[row] = 1.0);
+        // The share of the members is an offset, so that a model without an intercept has it too.
+        let level = Logit.link(count / rows.sample.size());
+        let (glm, offset) = (&Glm::new(Binomial), vec![level; y.len()]);
+        let rows_of_both =
+            Sample { glm, y: &y, trials: None, offset: Some(&offset), ..rows.sample };
+        let cost = rows.parameter_penalty() + 2.0 * (offered.len() as f64).ln();
+
+        let (mut terms, mut columns) = (Vec::new(), design.identified_columns(&[]));
+        let mut estimate = Estimate::new(vec![0.0; columns.len()], 1.0);
+        let mut deviance = rows_of_both.with_columns(&columns).total_deviance(&estimate);
+        while terms.len() < MOST_TERMS {
+            let others =
+                Vec::from_iter(offered.iter().copied().filter(|term| !terms.contains(term)));
+            let tests =
+                ScoreTests::at(&rows_of_both.with_columns(&columns), &MaximumLikelihood, &estimate);
+            let tried = |(term, _): (usize, f64)| {
+                let terms = with_term(&terms, term);
+                let more = design.identified_columns(&terms);
+                let start = coefficients_on(&more, (&columns, &estimate.coefficients));
+                let (fit, deviance) = fit(&rows_of_both.with_columns(&more), start);
+                // After the first, a factor's levels cost what they remove by chance.
+                let price = cost + 2.0 * (more.len().saturating_sub(columns.len() + 1)) as f64;
+                (deviance + price, terms, more, fit, deviance)
+            };
+            let promising =
+                tests.net_gains(design, &others, 2.0).into_iter().filter(|gain| gain.1 > 0.0);
+            let best = promising.take(TERMS_TRIED).map(tried).min_by(|a, b| a.0.total_cmp(&b.0));
+            let Some(best) = best.filter(|best| best.0 < deviance) else { break };
+            (_, terms, columns, estimate, deviance) = best;
+        }
+        let chances =
+            rows_of_both.with_columns(&columns).map_rows(&estimate, |row| row.mean * row.y);
+        let sharpness = rows_of_both.total(&chances) / count;
+        let mut coefficients = estimate.coefficients;
+        coefficients
+            .iter_mut()
+            .take(usize::from(design.layout.intercept))
+            .for_each(|b| *b += level);
+        (!terms.is_empty()).then_some(Membership { terms, columns, coefficients, sharpness })
+    }
+
+    /// Where the members lie, such as "a high bmi and smokeryes".
+    pub fn in_words(&self, design: &Design) -> String {
+        let of_term = |&term: &usize| {
+            let term = &design.layout.terms[term];
+            let place = self.columns.iter().position(|j| term.columns.contains(j));
+            match place.filter(|_| term.columns.len() == 1) {
+                Some(k) if self.coefficients[k] > 0.0 => {
+                    format!("a high {}", design.layout.columns[self.columns[k]].name)
+                }
+                Some(k) => format!("a low {}", design.layout.columns[self.columns[k]].name),
+                None => format!("certain values of {}", term.name),
+            }
+        };
+        Vec::from_iter(self.terms.iter().map(of_term)).join(" and ")
+    }
+}
