@@ -15,9 +15,9 @@ use crate::base::order::tally;
 pub const WIDE: f64 = 2.0;
 /// A gap by this factor is a break in any tail. One without a variance has it once in 25.
 const VAST: f64 = 5.0;
-/// The least F of a break. Among many rows a smaller one is significant, but only marks a heap or a
-/// tail that grows heavier.
-const LEAST_RATIO: f64 = 4.0;
+/// The least F of a break, of a wide gap and of a wide hump. Among many rows a smaller one is
+/// significant, but only marks a heap or a tail that grows heavier.
+const LEAST_RATIO: [f64; 3] = [1.5, 3.0, 4.0];
 /// The index is estimated from at least so many rows.
 const FEWEST_INNER: f64 = 10.0;
 /// A last ordinary value counts as at least so many spreads from the middle.
@@ -78,25 +78,35 @@ impl Tail {
         self.distances.partition_point(|&distance| distance > WIDE * self.last_ordinary(place))
     }
 
-    /// The p-value of a wide break before `place`, among the distances from `first`. `None` if it is not
-    /// wide or not sharp.
-    fn p_value(&self, first: usize, place: usize, kind: Break) -> Option<f64> {
+    /// The p-value of a break before `place`, among the distances from `first`, if its F is large enough.
+    fn p_value(&self, first: usize, place: usize, least_ratio: f64) -> Option<f64> {
         let (beyond, mean_log) = self.between(first, place);
-        let wide = self.wide_of(place).max(first);
-        let is_hump = kind == Break::GapOrHump && 2.0 * self.between(first, wide).0 >= beyond;
-        (wide == place || is_hump).then_some(())?;
-
         let size = self.outer[self.distances.len()][0];
         let wanted = self.outer[place][0] + (2.0 * beyond).max(size.sqrt()).max(FEWEST_INNER);
-        let end =
-            self.outer.partition_point(|outer| outer[0] < wanted).min(self.distances.len() - 1);
+        let end = self
+            .outer
+            .partition_point(|outer| outer[0] < wanted)
+            .min(self.distances.len().checked_sub(1)?);
         let (inner, inner_log) = (end > place).then(|| self.between(place, end))?;
         let ratio =
             (mean_log - self.last_ordinary(place).ln()) / (inner_log - self.distances[end].ln());
         let law = FisherSnedecor::new(2.0 * beyond.max(1.0), 2.0 * inner).ok()?;
-        // Each place is tried, and the factors of all add up to about 1.
-        (ratio >= LEAST_RATIO)
-            .then(|| law.sf(ratio.min(f64::MAX.sqrt())) * beyond.max(1.0) * (beyond + 1.0))
+        (ratio >= least_ratio).then(|| law.sf(ratio.min(f64::MAX.sqrt())))
+    }
+
+    /// The same of a wide break. Each place is tried, so it is divided by a share, and all shares add up to 1.
+    fn wide_p_value(&self, first: usize, place: usize, kind: Break) -> Option<f64> {
+        let (beyond, wide) = (self.between(first, place).0, self.wide_of(place).max(first));
+        let is_hump = kind == Break::GapOrHump && 2.0 * self.between(first, wide).0 >= beyond;
+        (wide == place || is_hump).then_some(())?;
+        let p = self.p_value(first, place, LEAST_RATIO[if wide == place { 1 } else { 2 }])?;
+        Some(p * beyond.max(1.0) * (beyond + 1.0))
+    }
+
+    /// Whether the values from this distance outwards lie beyond a break, wide or not.
+    pub fn breaks_before(&self, distance: f64, alarm: f64) -> bool {
+        let place = self.distances.partition_point(|&other| other >= distance);
+        self.p_value(0, place, LEAST_RATIO[0]).is_some_and(|p| p < alarm)
     }
 
     /// The least distance that is gross, if any is. A sound tail has one with about the chance `alarm`.
@@ -105,12 +115,13 @@ impl Tail {
         let is_vast =
             |&place: &usize| self.distances[place - 1] >= VAST * self.last_ordinary(place);
         let mut gross = (1..=last).rev().find(is_vast).unwrap_or(0);
-        // The clearest break is taken, and the values before it may have another.
+        // The clearest break is taken, and the values before it may have another. Each gross value
+        // makes that likelier, so the level rises as in Benjamini and Hochberg's (1995) procedure.
         loop {
-            let tested = |place: usize| Some((self.p_value(gross, place, kind)?, place));
+            let tested = |place: usize| Some((self.wide_p_value(gross, place, kind)?, place));
             let clearest =
                 (gross + 1..=last).rev().filter_map(tested).min_by(|a, b| a.0.total_cmp(&b.0));
-            match clearest.filter(|found| found.0 < alarm) {
+            match clearest.filter(|found| found.0 < alarm * (1.0 + self.outer[gross][0])) {
                 Some((_, place)) => gross = self.wide_of(place),
                 None => return gross.checked_sub(1).map(|place| self.distances[place]),
             }
@@ -126,7 +137,7 @@ pub fn gross_rows(
     (kind, alarm): (Break, f64),
 ) -> Vec<usize> {
     let is_common = |value: f64| Some(value) == scale.common;
-    let distance = |value: f64| if is_common(value) { 0.0 } else { side * scale.spreads(value) };
+    let distance = |value: f64| scale.distance(value, side);
     let nearest = scale.common.map_or(NEAREST, |common| NEAREST.max(side * scale.spreads(common)));
     if values.iter().all(|&value| distance(value) <= WIDE * nearest) {
         return Vec::new();

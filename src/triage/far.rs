@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::breaks::{Break, gross_rows};
+use super::breaks::{Break, Tail, gross_rows};
 use super::skew::SkewScale;
 use crate::Design;
 use crate::base::order::tally;
@@ -60,6 +60,14 @@ impl Variable<'_> {
             self.groups.push(Group { rows, parting: Parting::Wide });
         }
         self.groups.retain(|group| !group.rows.is_empty());
+    }
+
+    /// Whether a group lies further out than the values before it lead one to expect.
+    pub fn breaks_before(&self, group: &Group, counts: &[f64], alarm: f64) -> bool {
+        let side = self.scale.score(self.values[group.rows[0]]).signum();
+        let distances = Vec::from_iter(self.values.iter().map(|&x| self.scale.distance(x, side)));
+        let nearest = group.rows.iter().map(|&row| distances[row]).fold(f64::INFINITY, f64::min);
+        Tail::new(&distances, counts, 0.0, 0.0).breaks_before(nearest, alarm)
     }
 }
 

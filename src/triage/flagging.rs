@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::breaks::WIDE;
 use super::far::{Group, Parting, Variable, far_rows, variables};
 use super::leverage_test::{INFLUENTIAL, LeverageTest};
 use super::misspecification::Misspecification;
@@ -68,6 +69,17 @@ impl Flags {
     fn is_remote(&self, row: usize) -> bool {
         self.of.get(&row).is_some_and(|flag| flag.column.is_some())
     }
+}
+
+/// The `far` rows whose residuals in a mixture lie on the outer side of a break before `gross` ones.
+fn as_gross(mixture: &Mixture, gross: &[usize], far: &[usize]) -> Vec<usize> {
+    let residuals = &mixture.residuals;
+    let edges = [-1.0, 1.0].map(|side| {
+        let sizes = gross.iter().map(|&row| side * residuals[row]).filter(|&size| size > EDGE);
+        EDGE.max(sizes.fold(f64::INFINITY, f64::min) / WIDE.sqrt())
+    });
+    let is_beyond = |&row: &usize| residuals[row].abs() > edges[usize::from(residuals[row] > 0.0)];
+    far.iter().copied().filter(is_beyond).collect()
 }
 
 pub struct Flagging<'a> {
@@ -176,6 +188,7 @@ impl Flagging<'_> {
         for row in in_both.filter(|_| !residuals.are_exceptions) {
             flags.of.insert(row, Flag::stray(row, last));
         }
+        let gross = [&gross[..], &as_gross(&first, &gross, &outside)].concat();
         let off_the_line = extreme.into_iter().filter(|&row| first.residuals[row].abs() > EDGE);
         for row in off_the_line.chain(gross) {
             let flag = flags.of.entry(row).or_insert_with(|| Flag::stray(row, &first));

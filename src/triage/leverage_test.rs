@@ -5,6 +5,7 @@ use std::cell::OnceCell;
 use ndarray::Array2;
 
 use super::far::{FAR, Group, OUTER, Variable};
+use crate::base::order::ends;
 use crate::engine::{
     Effort, Estimate, MaximumLikelihood, Mixture, Part, Sample, Solver, TWO_ERRORS, TestedRows,
     Weighting, WorkingTerms,
@@ -18,6 +19,8 @@ pub const INFLUENTIAL: f64 = 3.0;
 const LARGEST_EVIDENCE: f64 = 16.0;
 /// However far out values lie, odds of twenty to one that their effect is real let them stay.
 const LARGEST_PRIOR_ODDS: f64 = 6.0;
+/// A curve passes through some responses if their mean residual is within so many standard deviations.
+const NEAR_A_CURVE: f64 = 1.0;
 
 pub struct LeverageTest<'a> {
     clean: TestedRows<'a>,
@@ -239,28 +242,37 @@ impl<'a> LeverageTest<'a> {
 
     /// Do a group's responses look as if the effect went on, as if it levelled off, or as if the
     /// value said nothing? Values beyond a gap must prove themselves to stay, and an unbroken tail
-    /// must be proved wrong to go.
+    /// must be proved wrong to go. It is not, if a curve between those three passes through its responses.
     pub fn rejects(&self, variable: &Variable, group: &Group) -> bool {
         let rows = &group.rows;
         let is_own = |j: usize| self.is_made_of(j, variable);
         let counts = self.pick(rows, |row| self.counts[row]);
-        let misfit = |residuals: Vec<f64>| {
-            dot(
-                &counts,
-                &residuals.iter().map(|r| (r * r).min(LARGEST_EVIDENCE)).collect::<Vec<_>>(),
-            )
+        let total = |residuals: &[f64], power: i32| {
+            let bounded = |r: &f64| r.abs().min(LARGEST_EVIDENCE.sqrt()).copysign(*r).powi(power);
+            dot(&counts, &Vec::from_iter(residuals.iter().map(bounded)))
         };
         let beta = &self.mixture.estimate.coefficients;
         let going_on = self.residuals(rows, &self.columns(rows, |j| !is_own(j)), beta);
-        let real = misfit(going_on).min(misfit(self.levelled(rows, beta)));
+        let (levelled, idle) =
+            (self.levelled(rows, beta), self.levelled(rows, &self.without(is_own)));
         // Where several values of a row are wrong, none of them says anything.
-        let flat = self.without(|j| !self.sources[j].is_empty());
-        let noise = misfit(self.levelled(rows, &self.without(is_own)))
-            .min(misfit(self.levelled(rows, &flat)) + self.clean.parameter_penalty());
+        let flat = self.levelled(rows, &self.without(|j| !self.sources[j].is_empty()));
+        let real = total(&going_on, 2).min(total(&levelled, 2));
+        let noise = total(&idle, 2).min(total(&flat, 2) + self.clean.parameter_penalty());
         let scores = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs());
         let nearest = if group.is_detached() { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
         // The rarer a sound value would be so far out, the more of the burden of proof is the group's.
         let prior_odds = (nearest * nearest - FAR * FAR - TWO_ERRORS).min(LARGEST_PRIOR_ODDS);
+        let size: f64 = counts.iter().sum();
+        let (low, high) =
+            ends([going_on, levelled, idle].iter().map(|r| total(r, 1) / size)).into();
+        let is_on_a_curve = low < NEAR_A_CURVE && high > -NEAR_A_CURVE;
+        if prior_odds < 0.0
+            && is_on_a_curve
+            && !variable.breaks_before(group, self.counts, self.clean.alarm_rate)
+        {
+            return false;
+        }
         let shortfall = prior_odds.max(-self.clean.parameter_penalty()) - (noise - real);
         let others: Vec<usize> = (0..beta.len()).filter(|&j| !is_own(j)).collect();
         shortfall > 0.0 && shortfall > self.corroboration(variable, rows, &others)

@@ -67,6 +67,11 @@ impl SkewScale {
         (value - self.middle) / self.spread
     }
 
+    /// How many spreads a value lies out on one side. The common value does not.
+    pub fn distance(&self, value: f64, side: f64) -> f64 {
+        if Some(value) == self.common { 0.0 } else { side * self.spreads(value) }
+    }
+
     /// The value with a long tail drawn in. It rises with the value.
     pub fn unskewed(&self, value: f64) -> f64 {
         let spreads = self.spreads(value);

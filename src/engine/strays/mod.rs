@@ -1,7 +1,8 @@
-//! The one detector of stray responses: the mixture of the rows that costs least.
+//! The one detector of stray responses: a contamination mixture, fitted by penalised classification
+//! likelihood.
 //!
-//! A mixture is a [`ErrorModel`], a fit of the bulk under it, and a [`Part`] for each row. Its cost is
-//! −2 log likelihood plus the penalty of every explanation that it uses (`penalty`). The least is
+//! A mixture is an [`ErrorModel`], a fit of the bulk under it, and a [`Part`] for each row. Its cost is
+//! −2 log likelihood plus the `penalty` of every component that it uses. The least is
 //! sought by fitting the bulk and splitting the residuals in turn, from a few starts.
 
 mod error_model;
@@ -326,7 +327,7 @@ impl<'a> MixtureSearch<'a> {
         (scale, residuals)
     }
 
-    /// The best mixture of these residuals.
+    /// The best classification of these residuals.
     fn split(&self, estimate: Estimate, scale: f64, residuals: Vec<f64>) -> Mixture {
         let sample = &self.tested.sample;
         let mut cost = self.cost_of_error_model(&estimate, scale);

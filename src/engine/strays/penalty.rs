@@ -1,4 +1,4 @@
-//! The best mixture of the large residuals on one side of a fit.
+//! The classification of the large residuals on one side of a fit, by penalised likelihood.
 //!
 //! Every cost is −2 log density, with the normal's constant left out, so a row of the bulk costs its
 //! squared residual r². A row beyond the edge of the bulk may instead be
@@ -21,7 +21,8 @@ pub const EDGE: f64 = 2.5;
 const MOST_STRAYS: f64 = 0.3;
 /// The deviance of two standard errors. So much evidence shows a feature that real data often have.
 pub const TWO_ERRORS: f64 = 4.0;
-/// What an explanation costs among `size` rows.
+
+/// The penalties of the components of a mixture of `size` rows.
 #[derive(Clone, Copy)]
 pub struct Penalties {
     pub size: f64,
