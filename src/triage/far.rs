@@ -48,18 +48,9 @@ impl Group {
 }
 
 impl Variable<'_> {
-    /// Gives the gross values of each side a group of their own. Each row stands for its count, and a
-    /// sound side has such values with about the chance `alarm`.
-    pub fn part_gross_values(&mut self, counts: &[f64], alarm: f64) {
-        for side in [-1.0, 1.0] {
-            let rows =
-                gross_rows((self.values, counts), &self.scale, side, (Break::GapOrHump, alarm));
-            for group in &mut self.groups {
-                group.rows.retain(|row| rows.binary_search(row).is_err());
-            }
-            self.groups.push(Group { rows, parting: Parting::Wide });
-        }
-        self.groups.retain(|group| !group.rows.is_empty());
+    fn gross_rows(&self, counts: &[f64], alarm: f64) -> [Vec<usize>; 2] {
+        let test = (Break::GapOrHump, alarm);
+        [-1.0, 1.0].map(|side| gross_rows((self.values, counts), &self.scale, side, test))
     }
 
     /// Whether a group lies further out than the values before it lead one to expect.
@@ -68,6 +59,28 @@ impl Variable<'_> {
         let distances = Vec::from_iter(self.values.iter().map(|&x| self.scale.distance(x, side)));
         let nearest = group.rows.iter().map(|&row| distances[row]).fold(f64::INFINITY, f64::min);
         Tail::new(&distances, counts, 0.0, 0.0).breaks_before(nearest, alarm)
+    }
+}
+
+/// Gives the gross values of each side of each variable a group of their own. Each row stands for its
+/// count, and sound variables have any such value with about the chance `alarm`.
+pub fn part_gross_values(variables: &mut [Variable], counts: &[f64], alarm: f64) {
+    let alarm = alarm / (2 * variables.len()).max(1) as f64;
+    let at = |alarm| Vec::from_iter(variables.iter().map(|x| x.gross_rows(counts, alarm)));
+    let mut gross = at(alarm);
+    // Gross values in one column make them likelier in the others, as they do in their own.
+    let found: f64 = gross.iter().flatten().flatten().map(|&row| counts[row]).sum();
+    if found > 0.0 {
+        gross = at(alarm * (1.0 + found));
+    }
+    for (variable, sides) in variables.iter_mut().zip(gross) {
+        for rows in sides {
+            for group in &mut variable.groups {
+                group.rows.retain(|row| rows.binary_search(row).is_err());
+            }
+            variable.groups.push(Group { rows, parting: Parting::Wide });
+        }
+        variable.groups.retain(|group| !group.rows.is_empty());
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::breaks::WIDE;
-use super::far::{Group, Parting, Variable, far_rows, variables};
+use super::far::{Group, Parting, Variable, far_rows, part_gross_values, variables};
 use super::leverage_test::{INFLUENTIAL, LeverageTest};
 use super::misspecification::Misspecification;
 use super::responses::{Residuals, extreme_responses};
@@ -94,8 +94,7 @@ impl Flagging<'_> {
     fn variables(&self, start: Start) -> Vec<Variable<'_>> {
         let mut variables = variables(self.design, self.terms, self.rows.sample.counts);
         if let Start::Afresh(weights) = start {
-            let alarm = self.rows.alarm_rate / (2 * variables.len()).max(1) as f64;
-            variables.iter_mut().for_each(|variable| variable.part_gross_values(weights, alarm));
+            part_gross_values(&mut variables, weights, self.rows.alarm_rate);
         }
         for is_kept in [|group: &Group| group.parting == Parting::Wide, |_: &Group| false] {
             if !self.leaves_enough(&far_rows(&variables)) {
