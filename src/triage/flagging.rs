@@ -13,10 +13,13 @@ use super::subgroup::Membership;
 use super::{TriageOptions, exemptions};
 use crate::Design;
 use crate::base::error::Result;
+use crate::base::order::{tallied_quantiles, tally};
 use crate::engine::{EDGE, LEAST_FREEDOM, Mixture, Part, TestedRows};
 
 /// Gross strays are a group that new rows can be seen to belong to, if a model gives them this chance.
 const SHARP: f64 = 0.3;
+/// Responses are ordinary unless fewer than this share of the rows kept lie further out.
+const UNUSUAL: f64 = 0.025;
 
 #[derive(Clone, Copy)]
 pub enum Start<'a> {
@@ -64,6 +67,12 @@ impl Flags {
             *other = other.or_farther(flag);
         }
         self.cuts.push(cut);
+    }
+
+    fn set_gross(&mut self, rows: &[usize], is_gross: bool) {
+        for row in rows {
+            self.of.entry(*row).and_modify(|flag| flag.is_gross = is_gross);
+        }
     }
 
     fn is_remote(&self, row: usize) -> bool {
@@ -167,7 +176,9 @@ impl Flagging<'_> {
         let (trusted, groups): (Vec<FarGroup>, Vec<FarGroup>) =
             groups.partition(|(variable, _)| options.trusts_any(variable.sources));
         let mut flags = Flags::default();
-        let influential = self.flag_gross_values(&plain, &groups, &mut flags);
+        let mut influential = self.flag_gross_values(&plain, &groups, &mut flags);
+        // In the scale of an exact fit, any exception would tell against its group.
+        influential.retain(|_| !residuals.are_exceptions);
         let mut first = plain.strays(&outside, &trusted, |row| flags.is_remote(row));
         let mut flexible = None;
         if !influential.is_empty() || first.has_strays() {
@@ -266,21 +277,34 @@ impl Flagging<'_> {
             Membership::find(self.design, self.terms, &self.among(&counts), members)
         };
 
+        let y = self.rows.sample.y;
+        let mut kept = counts.clone();
+        flags.of.keys().for_each(|&row| kept[row] = 0.0);
+        let [low, high] = tallied_quantiles(&tally(y, Some(&kept)), [UNUSUAL, 1.0 - UNUSUAL]);
+        let is_ordinary = |row: &usize| (low..=high).contains(&y[*row]);
+
         let mut has_subgroup = false;
-        for side in [-1.0, 1.0] {
+        let memberships = [-1.0, 1.0].map(|side| {
             let moderate = strays(flags, side, false);
             if !moderate.is_empty()
                 && residuals.are_wide(&moderate, side, |row| !flags.of.contains_key(&row))
             {
-                moderate.iter().for_each(|row| {
-                    _ = flags.of.entry(*row).and_modify(|flag| flag.is_gross = true)
-                });
+                flags.set_gross(&moderate, true);
             } else {
                 has_subgroup |= find(&moderate).is_some();
             }
-        }
+            let gross = strays(flags, side, true);
+            let membership = find(&gross)?;
+            // Ordinary responses have gross residuals only because the other rows fit so closely.
+            let ordinary = Vec::from_iter(gross.iter().copied().filter(is_ordinary));
+            if 2 * ordinary.len() > gross.len() {
+                flags.set_gross(&ordinary, false);
+                has_subgroup = true;
+                return None;
+            }
+            (membership.sharpness >= SHARP).then_some(membership)
+        });
         flags.of.retain(|&row, flag| !has_subgroup || flag.is_gross || counts[row] == 0.0);
-        [-1.0, 1.0]
-            .map(|side| find(&strays(flags, side, true)).filter(|found| found.sharpness >= SHARP))
+        memberships
     }
 }
