@@ -1,7 +1,7 @@
 //! What it costs to estimate a dispersion robustly.
 
 use robglm::families::{Gamma, NegativeBinomial, Poisson, QuasiPoisson};
-use robglm::{Design, Fitter, Glm};
+use robglm::{Design, Glm};
 
 use crate::random::{Random, predictor, table};
 use crate::support::*;
@@ -23,7 +23,7 @@ pub fn dispersions() -> Outcome {
             let (counts, costs) =
                 (everything(&table(&counts, &x)?)?, everything(&table(&rates, &x)?)?);
             let time = |glm: Glm, design: &Design| {
-                timed(1, || Fitter::new(glm.clone()).fit(design)).map(|run| run.0)
+                timed(1, || cr_fitter(glm.clone()).fit(design)).map(|run| run.0)
             };
             println!(
                 "n = {rows}, mean {mean:e}: Poisson {:.4} s, negative binomial {:.4} s, quasi-Poisson {:.4} s, gamma {:.4} s, glm.nb {theirs}",

@@ -34,8 +34,9 @@ pub fn levels() -> Outcome {
         let model = &format!("{data}.json");
         let fit = ["fit", data, "y ~ x + factor(f)", "--family", family];
         show("ml", &[&fit[..], &["--estimator", "ml", "--save", model]].concat())?;
-        show("the usual estimator", &fit)?;
-        show("triage", &[&fit[..], &["--estimator", "triage"]].concat())?;
+        let of_the_papers = if family == "gaussian" { "mm" } else { "cr" };
+        show(of_the_papers, &[&fit[..], &["--estimator", of_the_papers]].concat())?;
+        show("triage", &fit)?;
         show("predict", &["predict", model, data])?;
         show("evaluate", &["evaluate", model, data])?;
         show("predict observations", &["predict", model, data, "--interval", "observation"])?;

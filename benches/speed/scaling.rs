@@ -2,7 +2,7 @@
 
 use robglm::families::{Family, Point, Poisson, Support, ln_gamma};
 use robglm::search::Backward;
-use robglm::{Design, Fitter, Glm, Selector, Table};
+use robglm::{Design, Glm, Table};
 
 use crate::support::*;
 
@@ -10,9 +10,9 @@ pub fn threads() -> Outcome {
     let small = everything(&simulated("poisson", 10_000, 1.0)?)?;
     let large = everything(&simulated("poisson", 1_000_000, 1.0)?)?;
     let search = |threads| {
-        timed(threads, || Selector::new(Poisson).search(Backward).select(&small)).map(|run| run.0)
+        timed(threads, || cautious(Poisson).search(Backward).select(&small)).map(|run| run.0)
     };
-    let fit = |threads| timed(threads, || Fitter::new(Poisson).fit(&large)).map(|run| run.0);
+    let fit = |threads| timed(threads, || cr_fitter(Poisson).fit(&large)).map(|run| run.0);
     println!(
         "two threads against one: {:.2}× on a search (target 1.8), {:.2}× on one fit (target 1.5)",
         search(1)? / search(2)?,
@@ -26,7 +26,7 @@ pub fn counts() -> Outcome {
         let design = everything(&simulated("poisson", 100_000, f64::ln(mean))?)?;
         println!(
             "cr, n = 1e5, counts near {mean:e}: {:.4} s",
-            timed(1, || Fitter::new(Poisson).fit(&design))?.0
+            timed(1, || cr_fitter(Poisson).fit(&design))?.0
         );
     }
     Ok(())
@@ -59,8 +59,8 @@ pub fn family() -> Outcome {
     let large = everything(&simulated("poisson", 100_000, 1.0)?)?;
     let times = |glm: fn() -> Glm| {
         Outcome::Ok([
-            timed(1, || Selector::new(glm()).select(&possum))?.0,
-            timed(1, || Fitter::new(glm()).fit(&large))?.0,
+            timed(1, || cautious(glm()).select(&possum))?.0,
+            timed(1, || cr_fitter(glm()).fit(&large))?.0,
         ])
     };
     let own = times(|| Imitation.into())?;
@@ -77,9 +77,18 @@ pub fn rows() -> Outcome {
     for rows in [100_000, 1_000_000, 10_000_000] {
         let file = simulated_file("poisson", rows)?;
         let matrix = (rows * 21 * 8) as f64 / 1e6;
-        for job in
-            [&["fit"][..], &["select", "--model", "x1 + x2", "--model", "x1 + x2 + x3 + x4 + x5"]]
-        {
+        for job in [
+            &["fit", "--estimator", "cr"][..],
+            &[
+                "select",
+                "--goal",
+                "cautious",
+                "--model",
+                "x1 + x2",
+                "--model",
+                "x1 + x2 + x3 + x4 + x5",
+            ],
+        ] {
             let arguments = [&[job[0], &file, "y ~ .", "--family", "poisson"], &job[1..]].concat();
             let (seconds, peak) = program(&arguments)?;
             println!(

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::Instant;
 
-use robglm::{Design, Glm, Table, families};
+use robglm::estimators::{CantoniRonchetti, Mm};
+use robglm::{Design, Fitter, Glm, Goal, Selector, Table, families};
 
 use crate::random::{Random, predictor, table};
 
@@ -19,6 +20,22 @@ pub fn glm(family: &str) -> Glm {
         "binomial" => families::Binomial.into(),
         _ => families::Gaussian.into(),
     }
+}
+
+pub fn cr_fitter(glm: impl Into<Glm>) -> Fitter {
+    Fitter::new(glm).estimator(CantoniRonchetti::default())
+}
+
+/// The fitter that robustbase has for a family.
+pub fn papers_fitter(family: &str) -> Fitter {
+    match family {
+        "gaussian" => Fitter::new(glm(family)).estimator(Mm::default()),
+        _ => cr_fitter(glm(family)),
+    }
+}
+
+pub fn cautious(glm: impl Into<Glm>) -> Selector {
+    Selector::new(glm).goal(Goal::Cautious)
 }
 
 /// Twenty normal predictors, of which five matter. One response in fifty is an outlier.

@@ -2,7 +2,7 @@
 
 use robglm::criteria::{Bootstrap, Loss, Resampling};
 use robglm::search::Backward;
-use robglm::{Design, Fitter, Selector, Table};
+use robglm::{Design, Selector, Table};
 
 use crate::support::*;
 
@@ -72,7 +72,7 @@ fn fit(job: &str, file: &str, formula: &str, family: &str, target: f64) -> Outco
     let (theirs, estimates) = r(&[PEER, "fit", file, formula, family])?;
     let table = Table::read(file)?;
     let design = Design::from_formula(&table, formula)?;
-    let (ours, fit) = timed(1, || Fitter::new(glm(family)).fit(&design))?;
+    let (ours, fit) = timed(1, || papers_fitter(family).fit(&design))?;
     let gaps = fit
         .coefficients()
         .iter()
@@ -122,8 +122,7 @@ pub fn backward() -> Outcome {
     let file = simulated_file("poisson", 100_000)?;
     let one_fit = fit("cr, poisson, n = 1e5, p = 21", &file, "y ~ .", "poisson", 20.0)?;
     let design = everything(&Table::read(&file)?)?;
-    let (ours, selection) =
-        timed(1, || Selector::new(glm("poisson")).search(Backward).select(&design))?;
+    let (ours, selection) = timed(1, || cautious(glm("poisson")).search(Backward).select(&design))?;
     agree("backward", f64::from(selection.selected() != ["x1", "x2", "x3", "x4", "x5"]), 0.0)?;
     report("backward, n = 1e5, against 20 fits", 20.0 * one_fit, ours, 1.0);
     Ok(())

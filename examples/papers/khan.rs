@@ -111,7 +111,7 @@ fn example(
 
 pub fn run(_: &Path) -> Result<()> {
     println!("Khan, Van Aelst and Zamar: prediction errors of their models");
-    let robust = Fitter::new(Gaussian);
+    let robust = Fitter::new(Gaussian).estimator(Mm::default());
     let classical = Fitter::new(Gaussian).estimator(MaximumLikelihood);
     beside(
         "Table 1, least squares",

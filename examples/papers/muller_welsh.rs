@@ -5,7 +5,7 @@ use std::path::Path;
 use robglm::criteria::{Aic, Bic, Bootstrap, Loss, Resampling};
 use robglm::estimators::{CantoniRonchetti, MaximumLikelihood};
 use robglm::families::Poisson;
-use robglm::{Result, Selector};
+use robglm::{Goal, Result, Selector};
 
 use crate::random::{Random, predictor, ranked, true_terms};
 use crate::support::*;
@@ -77,7 +77,7 @@ pub fn run(_: &Path) -> Result<()> {
     let start = Selector::new(Poisson);
     for (method, selector) in [
         ("their settings", start.clone().criterion(published(40))),
-        ("our defaults", start.clone()),
+        ("cautious", start.clone().goal(Goal::Cautious)),
         ("AIC", start.clone().criterion(Aic)),
         ("BIC", start.criterion(Bic)),
     ] {

@@ -1,9 +1,10 @@
 //! Whether dispersions, intervals and probabilities are what they claim to be.
 
-use rayon::prelude::*;
 use robglm::{Coefficient, Input, Job, Result, Selection, Spec, Table};
 
+use crate::intervals::{CASES, Mistakes};
 use crate::random::{Random, predictor, table, true_terms};
+use crate::runs::{Share, each_run};
 
 fn spec(options: &[(&str, &str)]) -> Result<Spec> {
     options.iter().try_fold(Spec::new().with("formula", "y ~ .")?, |spec, (name, value)| {
@@ -32,41 +33,13 @@ fn responses(random: &mut Random, family: &str, etas: Vec<f64>) -> Vec<f64> {
     etas.into_iter().map(respond).collect()
 }
 
-/// How often something happened, of the times that it could have.
-#[derive(Clone, Copy, Default)]
-struct Share {
-    hits: u32,
-    chances: u32,
-}
-
-impl Share {
-    fn count(&mut self, is_hit: bool) {
-        self.hits += u32::from(is_hit);
-        self.chances += 1;
-    }
-}
-
-impl std::fmt::Display for Share {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{:.3} of {}", f64::from(self.hits) / f64::from(self.chances), self.chances)
-    }
-}
-
-fn each_run<T: Send>(
-    study: &str,
-    runs: u64,
-    run: impl Fn(&mut Random) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    (0..runs).into_par_iter().map(|number| run(&mut Random::new(study, number))).collect()
-}
-
 pub fn dispersions(runs: u64) -> Result<()> {
     for (family, truth) in [("negative-binomial", 0.5), ("quasi-poisson", 3.0)] {
         for mean in [0.1, 1.0, 10.0, 1000.0] {
             let mut found = each_run(family, runs, |random| {
                 let x = random.columns(1000, 3, 0.0, 0.0);
                 let y = responses(random, family, predictor(&x, &[f64::ln(mean), 0.5, 0.3]));
-                let spec = spec(&[("family", family)])?;
+                let spec = spec(&[("family", family), ("estimator", "cr")])?;
                 let design = spec.design(&table(&y, &x)?)?;
                 let fit = spec.fitter(&design)?.fit(&design)?;
                 Ok((fit.dispersion() / truth, fit.converged()))
@@ -338,6 +311,17 @@ pub fn forms(runs: u64) -> Result<()> {
         }
         println!(
             "{family}: the true lines {formed}, and without forms {plain}; the logarithm {logarithm}"
+        );
+    }
+    Ok(())
+}
+
+pub fn intervals(runs: u64) -> Result<()> {
+    for case in &CASES {
+        let Mistakes { interval, comparison, selection, width } = case.mistakes(runs)?;
+        println!(
+            "{}: missed {interval}, significant in compare {comparison}, chosen {selection}, {width:.3} times as wide as by ml",
+            case.name
         );
     }
     Ok(())

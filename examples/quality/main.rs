@@ -2,11 +2,13 @@
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
 //!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
-//!     cargo run --release --example quality -- validation | effect-of | imputation | forms [RUNS]
+//!     cargo run --release --example quality -- validation | effect-of | imputation | forms | intervals [RUNS]
 
 mod inference;
+mod intervals;
 #[path = "../common/random.rs"]
 mod random;
+mod runs;
 mod scenarios;
 
 use robglm::criteria::{Bic, Bootstrap, Loss, Resampling};
@@ -19,8 +21,8 @@ fn methods(scenario: &Scenario) -> Vec<(&'static str, Selector)> {
     let published =
         Bootstrap::default().loss(Loss::Pearson).resampling(Resampling::Refit).replicates(50);
     vec![
-        ("explain", start().goal(Goal::Explain)),
-        ("cautious", start()),
+        ("explain", start()),
+        ("cautious", start().goal(Goal::Cautious)),
         ("paper", start().criterion(published).x_weights(XWeights::None)),
         ("bic", start().criterion(Bic)),
     ]
@@ -35,6 +37,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "dispersions" => return Ok(inference::dispersions(runs)?),
         "fifth-gross" => return Ok(inference::gross(runs)?),
         "selective" => return Ok(inference::selective(runs)?),
+        "intervals" => return Ok(inference::intervals(runs)?),
         "clusters" => return Ok(inference::clusters(runs)?),
         "validation" => return Ok(inference::validation(runs)?),
         "effect-of" => return Ok(inference::effect_of(runs)?),

@@ -31,7 +31,7 @@ pub(crate) use rough::off_spike;
 pub(crate) use rows::Weighting;
 pub use rows::{Row, RowTerms, Rows};
 pub use sample::{Estimate, Sample};
-pub(crate) use sandwich::Units;
+pub(crate) use sandwich::{Units, cluster_totals};
 pub(crate) use separation::SETTLED_BY_ROUNDING;
 pub(crate) use separation::separated_rows;
 pub(crate) use shape::NO_SHAPE;

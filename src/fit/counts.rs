@@ -73,7 +73,8 @@ impl Problem {
             "excess zeros: {observed:.0} responses are zero, where this model expects {expected:.0}; to model them apart, use"
         );
         let is_in_excess = observed - expected > noise.max(LARGE_EXCESS * expected);
-        is_in_excess
-            .then(|| Warning::new("excess_zeros", message).advising([Advice::option("hurdle")]))
+        is_in_excess.then(|| {
+            Warning::new("excess_zeros", message).advising([Advice::value("hurdle", true)])
+        })
     }
 }

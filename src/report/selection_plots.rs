@@ -74,7 +74,7 @@ pub fn inclusion(selection: &Selection) -> Result<Option<String>> {
         .transpose()
 }
 
-/// The probability of each term, the highest first. `None` without a goal.
+/// The probability of each term, the highest first. `None` under the papers' criteria.
 pub fn term_probabilities(selection: &Selection) -> Result<Option<String>> {
     let shares = Some(selection.term_probabilities()).filter(|shares| !shares.is_empty());
     shares.map(|shares| bars(selection, shares.to_vec(), "probability, %")).transpose()

@@ -1,4 +1,4 @@
-//! A bare choice without a goal, as a resample for stability needs, and BIC's beside any other.
+//! A bare choice by a named criterion, as a resample for stability needs, and BIC's beside any other.
 
 use std::sync::Arc;
 

@@ -116,7 +116,7 @@ impl Selection {
         grid
     }
 
-    /// The most probable terms. `None` without a goal.
+    /// The most probable terms. `None` under the papers' criteria.
     pub(crate) fn probability_grid(&self) -> Option<Grid> {
         let mut terms: Vec<&(String, f64)> = self.term_probabilities.iter().collect();
         terms.sort_by(|a, b| b.1.total_cmp(&a.1));

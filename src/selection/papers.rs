@@ -1,4 +1,4 @@
-//! The road of a selection without a goal: the papers' criteria, and the classical ones.
+//! A selection by the papers' criteria, or by the classical ones.
 
 use std::sync::Arc;
 

@@ -60,7 +60,7 @@ impl Plan {
                 has_goal,
                 Option,
                 [Advice::value("goal", "explain")],
-                "the criterion `{}` cannot honour {kind} without a goal; use",
+                "the criterion `{}` cannot honour {kind}; use",
                 criterion.name()
             );
         }
@@ -69,7 +69,7 @@ impl Plan {
             design.layout.roles.prior.is_none() || criterion.takes_weights(),
             Option,
             [Advice::value("goal", "explain")],
-            "the criterion `{}` cannot honour prior weights without a goal; use",
+            "the criterion `{}` cannot honour prior weights; use",
             criterion.name()
         );
         let rank = if may_use_pilot { None } else { full_rank(&*criterion, design)? };

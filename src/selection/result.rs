@@ -115,7 +115,7 @@ impl Selection {
     }
 
     /// Under a goal, each term with the share of the evidence that is in models with it. The terms are
-    /// in the formula's order. Empty without a goal.
+    /// in the formula's order. Empty under the papers' criteria.
     pub fn term_probabilities(&self) -> &[(String, f64)] {
         &self.term_probabilities
     }

@@ -224,7 +224,7 @@ impl Selector {
         Selector { cancellation: cancellation.clone(), ..self }
     }
 
-    /// The warning `long_run`, if a selection without a goal is likely to take over ten seconds.
+    /// The warning `long_run`, if a selection by the papers' criteria is likely to take over ten seconds.
     pub fn forecast(&self, design: &Design) -> Option<Warning> {
         /// About ten seconds of multiplications.
         const LONG: f64 = 5e10;

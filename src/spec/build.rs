@@ -182,7 +182,7 @@ impl Spec {
         ensure!(
             !self.is_hurdle(),
             Option,
-            [Advice::option("hurdle")],
+            [Advice::value("hurdle", true)],
             "this takes a single model, and a hurdle is a pair; leave out"
         );
         Ok(())

@@ -43,6 +43,7 @@ pub fn curvature_warning(
     let extended = ExtendedModel::find(
         &kept,
         &counts,
+        design.rows.clusters.as_deref(),
         estimate,
         NonlinearTerm::curves(variables.iter().filter(is_straight)),
     );
@@ -61,5 +62,5 @@ pub fn curvature_warning(
         quoted_list(&names),
         names[0]
     );
-    Some(Warning::new("curvature", message).advising([Advice::option("forms")]))
+    Some(Warning::new("curvature", message).advising([Advice::value("forms", true)]))
 }

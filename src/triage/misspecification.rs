@@ -11,7 +11,7 @@ use super::leverage_test::LeverageTest;
 use crate::base::order::counted_median;
 use crate::engine::{
     Effort, Estimate, MaximumLikelihood, Mixture, Part, Sample, Solver, Spread, TestedRows,
-    WorkingTerms,
+    WorkingTerms, cluster_totals,
 };
 use crate::kernels::{Block, Columns, Matrix, transposed_product};
 use crate::linalg::weighted_factor;
@@ -97,9 +97,11 @@ pub struct ExtendedModel<'a> {
 
 impl<'a> ExtendedModel<'a> {
     /// The `sound` sample's counts are the weights of its fit, and `counts` how often its rows occur.
+    /// The rows of each of the `clusters` count as one.
     pub fn find(
         sound: &Sample,
         counts: &[f64],
+        clusters: Option<&[u32]>,
         fit: &Estimate,
         mut offers: Vec<NonlinearTerm<'a>>,
     ) -> Self {
@@ -119,7 +121,7 @@ impl<'a> ExtendedModel<'a> {
                 Effort::LOOSE,
             );
             let mut paying: Vec<_> =
-                gains(&sample, counts, &fit, &offers).into_iter().zip(offers).collect();
+                gains(&sample, counts, clusters, &fit, &offers).into_iter().zip(offers).collect();
             paying.retain(|found| found.0 > cost);
             paying.sort_by(|a, b| a.0.total_cmp(&b.0));
             let Some((_, best)) = paying.pop() else { break };
@@ -156,7 +158,7 @@ impl<'a> Misspecification<'a> {
         let (counts, weights) = (plain.sound_counts(), clean.weights(&plain.mixture));
         let sound = Sample { glm: &error_model.glm, ..clean.sample.with_counts(&weights) };
         let offers = NonlinearTerm::all(variables, sound.x.picked(), &estimate.coefficients);
-        let extended = ExtendedModel::find(&sound, &counts, estimate, offers);
+        let extended = ExtendedModel::find(&sound, &counts, None, estimate, offers);
         // The wide end of a fan looks like a tail, so the rows of a tail count too.
         let kept = clean.sample.counts_times(|row| f64::from(parts[row] != Part::Stray));
         let has_scale = matches!(error_model.spread, Spread::Scale(_));
@@ -187,7 +189,13 @@ impl<'a> Misspecification<'a> {
 }
 
 /// The sandwich form of the score statistic of each offer.
-fn gains(sample: &Sample, counts: &[f64], fit: &Estimate, offers: &[NonlinearTerm]) -> Vec<f64> {
+fn gains(
+    sample: &Sample,
+    counts: &[f64],
+    clusters: Option<&[u32]>,
+    fit: &Estimate,
+    offers: &[NonlinearTerm],
+) -> Vec<f64> {
     let mut terms = WorkingTerms::default();
     sample.per_row(&MaximumLikelihood, fit, &mut Block::new(), &mut terms);
     let information = weighted_factor(sample.x, |row| terms.weight[row]);
@@ -197,14 +205,19 @@ fn gains(sample: &Sample, counts: &[f64], fit: &Estimate, offers: &[NonlinearTer
         let mut slopes = transposed_product(sample.x, &weighted);
         information.solve(&mut slopes);
         let explained = Sample { offset: None, ..*sample }.linear_predictor(&slopes);
-        let (mut total, mut squares, mut rounding) = (0.0, 0.0, 0.0);
-        for row in (0..values.len()).filter(|&row| counts[row] > 0.0) {
-            let score = terms.score[row] * (values[row] - explained[row]);
-            total += score;
-            squares += score * score / counts[row];
-            rounding += f64::EPSILON * weighted[row] * values[row];
-        }
-        total * total / (squares + rounding)
+        let score = |row: usize| {
+            if counts[row] > 0.0 { terms.score[row] * (values[row] - explained[row]) } else { 0.0 }
+        };
+        let in_use = || (0..values.len()).filter(|&row| counts[row] > 0.0);
+        let squares: f64 = match clusters {
+            Some(clusters) => cluster_totals(clusters, (0..values.len()).map(score))
+                .iter()
+                .map(|sum| sum * sum)
+                .sum(),
+            None => in_use().map(|row| score(row).powi(2) / counts[row]).sum(),
+        };
+        let rounding: f64 = in_use().map(|row| f64::EPSILON * weighted[row] * values[row]).sum();
+        in_use().map(score).sum::<f64>().powi(2) / (squares + rounding)
     };
     offers.par_iter().map(gain).collect()
 }

@@ -11,7 +11,9 @@ use crate::random::Random;
 const ROWS: usize = 90;
 const FORMULA: &str = "y ~ x + poly(z, 2) + f";
 const KINDS: [&str; 5] = ["", "weights=w", "prior_weights=w", "sampling_weights=w", "cluster=g"];
-const METHODS: [&str; 19] = [
+const METHODS: [&str; 21] = [
+    "estimator=triage errors=sandwich",
+    "goal=explain errors=sandwich",
     "estimator=ml",
     "estimator=cr",
     "estimator=mm",
@@ -53,11 +55,11 @@ fn relative_error_of_mean(y: &[f64]) -> f64 {
     squares.sqrt() / total
 }
 
-fn is_share(family: &str) -> bool {
+pub fn is_share(family: &str) -> bool {
     matches!(family, "binomial" | "quasi-binomial" | "beta")
 }
 
-fn links(family: &str) -> &'static [&'static str] {
+pub fn links(family: &str) -> &'static [&'static str] {
     match is_share(family) {
         true => &["logit", "probit", "cloglog", "cauchit", "log", "identity"],
         false => &["log", "identity", "sqrt", "inverse"],

@@ -3,18 +3,23 @@
 mod boundaries;
 mod common;
 mod consequences;
+mod defaults;
 mod dispersions;
+mod errors;
 mod evidence;
 mod exact_search;
 mod files;
 mod forms;
 mod formulas;
 mod grid;
+mod gross_values;
 mod hard_inputs;
 mod hard_searches;
 mod hurdles;
 mod identities;
 mod imputation;
+#[path = "../../examples/quality/intervals.rs"]
+mod intervals;
 mod labels;
 mod large;
 mod layers;
@@ -32,6 +37,8 @@ mod random;
 mod random_tables;
 mod reference;
 mod reports;
+#[path = "../../examples/quality/runs.rs"]
+mod runs;
 mod saved_models;
 mod saved_oddly;
 mod screen;

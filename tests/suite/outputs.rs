@@ -120,3 +120,16 @@ fn a_model_may_begin_with_a_minus() {
         shell("\"$ROBGLM\" select d.csv 'stack.loss ~ 0 + .' --model '-1 + Air.Flow'");
     assert_mentions(printed, &["Selected"]);
 }
+
+#[test]
+fn an_output_replaces_only_its_own_kind_of_file_unless_it_is_forced() {
+    for option in ["--save", "--report", "--diagnostics"] {
+        let (folder, printed) = shell(&format!("cp d.csv test.csv; fit {option} test.csv"));
+        assert_mentions(printed, &["error", "test.csv", "--force"]);
+        assert_eq!(read(&folder, "test.csv"), read(&folder, "d.csv"));
+        let script = format!("cp d.csv o; fit {option} o --force && fit {option} o && echo twice");
+        let (folder, printed) = shell(&script);
+        assert_mentions(printed, &["twice"]);
+        assert_ne!(read(&folder, "o"), read(&folder, "d.csv"));
+    }
+}

@@ -3,6 +3,7 @@
 use ndarray::Array2;
 
 use super::evidence::Evidence;
+use super::walk::weight;
 use crate::Fit;
 use crate::engine::Estimate;
 use crate::fit::{Average, Problem};
@@ -11,6 +12,8 @@ use crate::subsets::{Least, Quadratic, coefficients_on};
 
 /// The covariance within the models is taken from so many of the heaviest, as each needs an inverse.
 const COVARIANCE_MODELS: usize = 200;
+/// Where the data are separated, so many models are averaged, as each needs a penalised fit.
+const REFITTED_MODELS: usize = 32;
 
 /// Coefficients for some columns, and their covariance.
 pub struct Moments {
@@ -89,18 +92,47 @@ pub fn problem_of(best: &Fit, terms: &[usize], columns: &[usize]) -> Problem {
     Problem { terms: terms.to_vec(), columns: columns.to_vec(), ..best.problem.clone() }
 }
 
+impl Evidence<'_> {
+    /// Near an infinite coefficient the quadratic says nothing, so the heaviest models are fitted as the
+    /// best one was. `None` if the rows are not at hand for that.
+    fn average_of_fits(&self, best: &Fit) -> Option<Moments> {
+        best.design().layout.elsewhere.is_none().then_some(())?;
+        let columns = &self.quadratic.columns;
+        let (mut mean, mut total) = (vec![0.0; columns.len()], 0.0);
+        let mut second_moments = Array2::<f64>::zeros((columns.len(), columns.len()));
+        for model in self.heaviest(REFITTED_MODELS) {
+            let (own_weight, problem) =
+                (weight(self.gaps.of[&model]), best.problem.with_terms(model));
+            let fit = problem.fit().ok()?;
+            let places = self.quadratic.places(&problem.columns);
+            let own = problem.covariance(&problem.sample(), &fit)
+                + outer(&fit.coefficients, &fit.coefficients);
+            for ((i, j), entry) in own.indexed_iter() {
+                second_moments[[places[i], places[j]]] += own_weight * entry;
+            }
+            places.iter().zip(&fit.coefficients).for_each(|(&j, b)| mean[j] += own_weight * b);
+            total += own_weight;
+        }
+        mean.iter_mut().for_each(|sum| *sum /= total);
+        Some(Moments {
+            covariance: second_moments / total - outer(&mean, &mean),
+            coefficients: mean,
+        })
+    }
+}
+
 /// A model that has been fitted counts with its own coefficients, and any other with the quadratic's.
-pub fn plain_average(evidence: &Evidence, best: &Fit) -> Average {
+pub fn plain_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
     let fitted = |model: &[usize], columns: &[usize], coefficients: &mut Vec<f64>| {
         if let Some(fit) = evidence.subsets.cache.get(model) {
             *coefficients = coefficients_on(columns, fit.as_start());
         }
     };
-    let Moments { coefficients, covariance } = evidence.average(&evidence.quadratic, fitted);
+    let Moments { coefficients, covariance } = match best.checks.remedied {
+        Some(_) => evidence.average_of_fits(best)?,
+        None => evidence.average(&evidence.quadratic, fitted),
+    };
     let estimate = Estimate { coefficients, ..best.estimate.clone() };
-    Average::new(
-        &problem_of(best, &evidence.nearby, &evidence.quadratic.columns),
-        &estimate,
-        &covariance,
-    )
+    let problem = problem_of(best, &evidence.nearby, &evidence.quadratic.columns);
+    Some(Average::new(&problem, &estimate, &covariance))
 }

@@ -136,7 +136,7 @@ impl<'a> Evidence<'a> {
         self.gaps.visited.iter().map(|model| (model, weight(self.gaps.of[model])))
     }
 
-    fn heaviest(&self, count: usize) -> Vec<Vec<usize>> {
+    pub fn heaviest(&self, count: usize) -> Vec<Vec<usize>> {
         let mut models: Vec<(&Vec<usize>, f64)> = self.weighted_models().collect();
         models.sort_by(|a, b| b.1.total_cmp(&a.1));
         models.into_iter().take(count).map(|model| model.0.clone()).collect()

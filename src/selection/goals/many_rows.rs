@@ -52,7 +52,7 @@ pub fn select(run: &Run) -> Result<Selection> {
         Goal::Predict => predictive_average(&evidence, &selection.best, large),
         _ => {
             selection.warnings.extend(evidence.diffuse_warning());
-            Some(average::plain_average(&evidence, &selection.best))
+            average::plain_average(&evidence, &selection.best)
         }
     };
     Ok(if selection.average.is_some() { selection } else { selection.unweighed() })

@@ -72,7 +72,7 @@ pub fn select(plain: &Run) -> Result<Selection> {
             selection
                 .warnings
                 .extend(fragility::fragile_terms(&evidence, &far_levels.unwrap_or_default()));
-            Some(average::plain_average(&evidence, &selection.best))
+            average::plain_average(&evidence, &selection.best)
         }
     };
     Ok(if selection.average.is_some() { selection } else { selection.unweighed() })
