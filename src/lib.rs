@@ -12,7 +12,7 @@
 //! let design = Design::from_formula(&table, "Diversity ~ .")?;
 //! let selection = Selector::new(Poisson).select(&design)?;
 //! println!("{selection}");
-//! assert_eq!(selection.selected(), ["Stags", "Habitat"]);
+//! assert_eq!(selection.selected(), ["Stags", "Bark", "Habitat"]);
 //! let rates = selection.best().predict(&table)?;
 //! # Ok::<(), robglm::Error>(())
 //! ```

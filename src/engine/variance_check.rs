@@ -72,7 +72,16 @@ impl Sample<'_> {
         };
         let p = self.column_count();
         let of_coefficient = |k: usize| {
-            let influences = scores.influences(&Vec::from_iter((0..p).map(|j| f64::from(j == k))));
+            // The intercept is taken at the mean row, so that the origins of the columns do not matter.
+            let is_intercept = self.intercept && k == 0;
+            let part = |j: usize| {
+                if is_intercept {
+                    self.total(&self.x.values(j)) / self.size()
+                } else {
+                    f64::from(j == k)
+                }
+            };
+            let influences = scores.influences(&Vec::from_iter((0..p).map(part)));
             z(&Vec::from_iter(influences.iter().zip(&scores.weight).map(|(d, w)| w * d * d)))
         };
         let overall = if is_known { mean * (size / variance).sqrt() } else { 0.0 };

@@ -147,7 +147,7 @@ impl Fit {
     fn of_checked(
         problem: Problem,
         mut estimate: Estimate,
-        checks: Checks,
+        mut checks: Checks,
         mut warnings: Vec<Warning>,
     ) -> Result<Self> {
         let problem = problem.with_variance_checked(&estimate);
@@ -163,7 +163,10 @@ impl Fit {
             sample.glm.family().name()
         );
         let pooled = problem.pooled()?;
-        estimate.converged &= pooled.as_ref().is_none_or(|pooled| pooled.estimate.converged);
+        if pooled.as_ref().is_some_and(|pooled| !pooled.estimate.converged) {
+            estimate.converged = false;
+            checks.failure.get_or_insert(Failure::Unsolved);
+        }
         warnings.extend(checks.warnings(&problem));
         warnings.extend(problem.overdispersion(&sample, &estimate));
         let Inference { estimate, covariance, deviance, freedoms, doubt } =

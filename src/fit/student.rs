@@ -64,7 +64,7 @@ impl Reference {
 
 /// Estimated degrees of freedom to three digits, so that many intervals can share a quantile.
 pub fn rounded_freedom(freedom: f64) -> f64 {
-    let unit = 10f64.powi(2 - freedom.log10().floor().min(2.0) as i32);
+    let unit = 10f64.powi(2 - freedom.log10().floor().clamp(0.0, 2.0) as i32);
     (freedom * unit).round() / unit
 }
 

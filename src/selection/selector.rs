@@ -25,7 +25,7 @@ use crate::{
 ///
 /// let table = Table::read("data/possum.csv")?;
 /// let selection = Selector::new(Poisson).select(&Design::from_formula(&table, "Diversity ~ .")?)?;
-/// assert!(selection.selected().contains(&"Stags".to_owned()));
+/// assert_eq!(selection.selected(), ["Stags", "Bark", "Habitat"]);
 /// let rates = selection.best().predict(&table)?;
 /// # Ok::<(), robglm::Error>(())
 /// ```

@@ -2,8 +2,11 @@
 //!
 //! Let d be a value's distance from the middle. In an unbroken tail the logarithms of d above any one
 //! value are about exponential, with a mean that is the tail's index (Hill 1975). That index is
-//! estimated from the m values further in. The mean excess of the k values further out, over the index,
-//! then has the F distribution on 2k and 2m degrees of freedom. A break is where it is too large, and
+//! estimated by the mean excess of the m values further in. The mean excess of the k values further out,
+//! over the index, is referred to the F distribution on 2k and 2m degrees of freedom. The estimate is a
+//! little low for a Pareto tail and high for a lighter one, so the test's level is only approximate.
+//!
+//! A break is where it is too large, and
 //! it is wide where the values beyond it are twice as far out as the last one before it.
 
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
@@ -165,11 +168,14 @@ mod tests {
     }
 
     #[test]
-    fn a_pareto_tail_has_a_break_no_more_often_than_the_alarm_rate() {
+    fn a_sound_tail_has_a_break_about_as_seldom_as_the_alarm_rate() {
         let mut random = ChaCha8Rng::seed_from_u64(1);
-        let mut draw = || Vec::from_iter((0..300).map(|_| random.random::<f64>().powf(-1.0 / 3.0)));
-        let alarms = (0..1000).filter(|_| gross_from(&draw(), Break::GapOrHump).is_some()).count();
-        assert!(alarms <= 50, "{alarms}");
+        let mut alarms = |quantile: fn(f64) -> f64| {
+            let mut draw = || Vec::from_iter((0..300).map(|_| quantile(random.random())));
+            (0..1000).filter(|_| gross_from(&draw(), Break::GapOrHump).is_some()).count()
+        };
+        let [exponential, pareto] = [alarms(|u| -u.ln()), alarms(|u| u.powf(-1.0 / 3.0))];
+        assert!(exponential <= 50 && pareto <= 100, "{exponential} {pareto}");
     }
 
     #[test]

@@ -88,8 +88,13 @@ fn for_a_level(design: &Design, whole: &Sample, flags: &mut Vec<Flag>) {
     let mut is_kept = vec![true; y.len()];
     flags.iter().for_each(|flag| is_kept[flag.row] = false);
     let has_events = whole.glm.family().support() != Support::Real;
+    // Damage falls at random, so far values that hold every event of the data are no damage.
+    let keeps = |is_event: bool| (0..y.len()).any(|row| is_kept[row] && (y[row] > 0.0) == is_event);
+    let is_one_outcome_left = has_events && !keeps(true) || is_binary && !keeps(false);
     let mut is_gross = vec![false; y.len()];
-    flags.iter().for_each(|flag| is_gross[flag.row] = flag.is_gross);
+    for flag in flags.iter() {
+        is_gross[flag.row] = flag.is_gross && !(is_one_outcome_left && flag.column.is_some());
+    }
     let largest = (0..y.len()).filter(|&row| is_kept[row]).map(|row| y[row]).fold(0.0, f64::max);
     let kinds: [&dyn Fn(usize) -> bool; 3] = [
         &|_| true,

@@ -1,12 +1,15 @@
 //! The measured variables of a model, and the groups of values that lie far out in them.
 
+use std::cell::LazyCell;
+
 use rayon::prelude::*;
 
-use super::breaks::{Break, Tail, gross_rows};
+use super::breaks::{Break, Tail, WIDE, gross_rows};
 use super::skew::SkewScale;
 use crate::Design;
-use crate::base::order::tally;
+use crate::base::order::{counted_median, tally};
 use crate::data::design::Term;
+use crate::x_weights::protection::each_level;
 
 /// An unbroken tail is far beyond this score, which one sound value in 700 passes on each side.
 pub const FAR: f64 = 3.0;
@@ -82,6 +85,41 @@ pub fn part_gross_values(variables: &mut [Variable], counts: &[f64], alarm: f64)
         }
         variable.groups.retain(|group| !group.rows.is_empty());
     }
+}
+
+/// Takes a level's rows out of the far groups of a variable if most of them are far on one side. The
+/// level's own coefficient then takes up their distance, and the other rows could not forecast them.
+/// Only those that are wide of the level's own middle stay far.
+pub fn admit_far_levels(
+    variables: &mut [Variable],
+    design: &Design,
+    terms: &[usize],
+    counts: &[f64],
+) {
+    if variables.iter().all(|variable| variable.groups.is_empty()) {
+        return;
+    }
+    each_level(design, terms, |is_member| {
+        let size = LazyCell::new(|| -> f64 {
+            (0..counts.len()).filter(|&row| is_member(row)).map(|row| counts[row]).sum()
+        });
+        for Variable { values, scale, groups, .. } in variables.iter_mut() {
+            for side in [-1.0, 1.0] {
+                let distance = |row: usize| side * scale.spreads(values[row]);
+                let is_own = |row: usize| is_member(row) && distance(row) > 0.0;
+                let far = groups.iter().flat_map(|group| &group.rows).filter(|&&row| is_own(row));
+                let (distances, own): (Vec<f64>, Vec<f64>) =
+                    far.map(|&row| (distance(row), counts[row])).unzip();
+                if !own.is_empty() && 2.0 * own.iter().sum::<f64>() > *size {
+                    let reach = WIDE * counted_median(distances.into_iter(), Some(&own));
+                    for group in groups.iter_mut() {
+                        group.rows.retain(|&row| !is_own(row) || distance(row) > reach);
+                    }
+                }
+            }
+            groups.retain(|group| !group.rows.is_empty());
+        }
+    });
 }
 
 /// The columns of a term that hold measurements, and not just levels.

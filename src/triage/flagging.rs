@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::breaks::WIDE;
-use super::far::{Group, Parting, Variable, far_rows, part_gross_values, variables};
+use super::far::{
+    Group, Parting, Variable, admit_far_levels, far_rows, part_gross_values, variables,
+};
 use super::leverage_test::{INFLUENTIAL, LeverageTest};
 use super::misspecification::Misspecification;
 use super::responses::{Residuals, extreme_responses};
@@ -105,6 +107,12 @@ impl Flagging<'_> {
         if let Start::Afresh(weights) = start {
             part_gross_values(&mut variables, weights, self.rows.alarm_rate);
         }
+        admit_far_levels(
+            &mut variables,
+            self.design,
+            self.terms,
+            &self.rows.sample.counts_without(&[]),
+        );
         for is_kept in [|group: &Group| group.parting == Parting::Wide, |_: &Group| false] {
             if !self.leaves_enough(&far_rows(&variables)) {
                 variables.iter_mut().for_each(|variable| variable.groups.retain(is_kept));

@@ -103,7 +103,24 @@ impl<'a> LeverageTest<'a> {
         let precisions = self.pick(rows, |row| self.clean.precision(row) / self.mixture.scale);
         self.alone(rows, x, beta, |sample| {
             let tested = TestedRows { sample, precisions: Some(&precisions), ..self.clean };
-            tested.roots(&self.mixture.error_model, &self.unmoved())
+            let mut roots = tested.roots(&self.mixture.error_model, &self.unmoved());
+            for row in (0..rows.len()).filter(|&row| self.is_across_a_pole(sample.offset_of(row))) {
+                roots[row] = f64::INFINITY;
+            }
+            roots
+        })
+    }
+
+    /// Whether a pole of the link parts this linear predictor from the clean subset's, so that no fit has both.
+    fn is_across_a_pole(&self, eta: f64) -> bool {
+        let sample = &self.clean.sample;
+        let usual = |row: usize| {
+            let x = Vec::from_iter(sample.x.row(row));
+            sample.offset_of(row) + dot(&x, &self.mixture.estimate.coefficients)
+        };
+        sample.pole().is_some_and(|pole| {
+            let first = (0..sample.row_count()).find(|&row| sample.count(row) > 0.0);
+            first.is_some_and(|row| (usual(row) > pole) != (eta > pole))
         })
     }
 
@@ -289,7 +306,11 @@ impl<'a> LeverageTest<'a> {
                 .zip(self.levelled(rows, beta))
                 .all(|(own, levelled)| own.abs() <= levelled.abs())
         };
-        influence <= TWO_ERRORS && self.shows_effect(variable) && is_nearer()
+        // Each further row on the line makes it less likely that they lie there by chance.
+        let size: f64 = rows.iter().map(|&row| self.counts[row]).sum();
+        influence <= (TWO_ERRORS * size).min(LARGEST_EVIDENCE)
+            && self.shows_effect(variable)
+            && is_nearer()
     }
 
     /// The residuals of a group if its variable pulled as far down, and as far up, as it does anywhere in

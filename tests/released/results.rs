@@ -1,7 +1,8 @@
 //! Released commands give their released JSON, and saved models their released predictions.
 //!
 //! Each line of `results.jsonl` has a command's arguments and its result, without the wording of
-//! warnings. Add lines for a new release, and change one only to correct a wrong result.
+//! warnings. Add lines for a new release, and change one only to correct a wrong result or to name a method
+//! that is no longer the default.
 
 use std::collections::BTreeSet;
 use std::process::Command;

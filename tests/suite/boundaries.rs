@@ -63,7 +63,7 @@ fn robust_tweedie_fits_of_sound_claims_agree_with_the_classical_ones() {
         ("tweedie-mostly-zero.csv", "y ~ z", "", [(5.52, 0.18), (0.64, 0.18)]),
         ("tweedie-exposure-slow.csv", "pp ~ z", "prior_weights=days", [(7.54, 0.14), (0.62, 0.12)]),
     ] {
-        let fit = hard_fit(file, formula, &format!("family=tweedie {options}"));
+        let fit = hard_fit(file, formula, &format!("family=tweedie estimator=cr {options}"));
         assert!(fit.converged() && warning(fit.warnings(), "exact_fit").is_empty());
         for (found, (estimate, error)) in fit.coefficients().iter().zip(expected) {
             assert!((found.estimate.unwrap() - estimate).abs() < error, "{fit}");

@@ -81,6 +81,7 @@ pub fn design_of(y: &[f64], x: &[Vec<f64>]) -> Design {
 pub fn estimator(name: &str) -> Box<dyn Estimator> {
     match name {
         "ml" => MaximumLikelihood.into(),
+
         "cr" => CantoniRonchetti::default().into(),
         "mm" => Mm::default().into(),
         "huber" => Huber::default().into(),

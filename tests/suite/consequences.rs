@@ -81,8 +81,8 @@ fn trusted_rows_and_columns_stay() {
 fn a_higher_alarm_rate_raises_more_alarms() {
     let alarms = |rate: f64| {
         let has_alarm = |seed: &u64| {
-            let (y, x) = simulate("gaussian", *seed, 100, 0.0, &[0.5]);
-            let options = format!("estimator=triage alarm_rate={rate}");
+            let (y, x) = simulate("poisson", *seed, 100, 10.0, &[0.5]);
+            let options = format!("family=poisson alarm_rate={rate}");
             !fit_with(&table_of(&y, &x), "y ~ .", &options).set_aside().is_empty()
         };
         (0..400).filter(has_alarm).count() as f64 / 400.0

@@ -50,7 +50,7 @@ fn the_best_of_a_billion_models_is_proven() {
 }
 
 #[test]
-fn more_columns_than_rows_need_a_goal() {
+fn explain_takes_more_columns_than_rows_and_cautious_refuses_them() {
     let (mut y, x) = simulate("poisson", 1, 150, 3.0, &sparse_effects(2500));
     y[..5].fill(400.0);
     let data = table_of(&y, &x);
@@ -59,5 +59,8 @@ fn more_columns_than_rows_need_a_goal() {
     // The best of so many useless terms passes about one time in fifty.
     assert!(chosen.selected().len() <= 4 && chosen.best().set_aside().len() == 5);
     assert!(!chosen.proven());
-    assert_mentions(try_select(&data, "y ~ .", "family=poisson").unwrap_err(), &["explain"]);
+    assert_mentions(
+        try_select(&data, "y ~ .", "family=poisson goal=cautious").unwrap_err(),
+        &["explain"],
+    );
 }

@@ -99,14 +99,14 @@ fn every_form_gives_the_clean_files_result() {
     for (name, formula, glm) in DATA {
         let figures =
             |fit: &robglm::Fit| (fit.coefficients().to_vec(), fit.robustness_weights().to_vec());
-        let clean =
-            figures(&fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap());
+        let clean = fitted(Reader::new(), csv(&cells(name)).as_bytes(), formula, glm).unwrap();
         for (form, bytes) in forms(&cells(name)) {
             let fit = fitted(Reader::new(), &bytes, formula, glm)
                 .unwrap_or_else(|error| panic!("{name}, {form}: {error}"));
             assert!(
-                figures(&fit) == clean
-                    && fit.warnings().len() == usize::from(form == "write.table"),
+                figures(&fit) == figures(&clean)
+                    && fit.warnings().len()
+                        == clean.warnings().len() + usize::from(form == "write.table"),
                 "{name}, {form}: {fit}"
             );
         }
@@ -167,7 +167,7 @@ fn faults_in_real_files_are_named() {
                     .warnings(),
                 "similar_levels",
             ),
-            &["`Male`, `male`"],
+            &["`male` is read as `Male`"],
         );
         let logical =
             with_column("wet", &|i| ["true", "False", "TRUE", "false"][i % 4].to_owned()).unwrap();
@@ -224,7 +224,8 @@ fn one_column_or_field_does_not_mislead_the_reading_of_another() {
         [1.0, 3.0]
     );
     let summed = fitted(Reader::new(), b"g,y\na,2\nb,4\nTotal,6\n", "y ~ 1", "poisson").unwrap();
-    assert_mentions(warning(summed.warnings(), "footer"), &["`Total`"]);
+    assert_mentions(warning(summed.warnings(), "footer"), &["left out"]);
+    assert_eq!(summed.design().row_count(), 2);
 }
 
 #[test]

@@ -228,7 +228,7 @@ fn a_heaped_fraction_and_a_name_in_backticks_survive_the_model_file() {
 fn what_cannot_have_forms_is_refused_by_name() {
     let data = table("boston");
     let refusal = |formula, options| try_select(&data, formula, options).unwrap_err();
-    assert_mentions(refusal("medv ~ lstat", "forms=true"), &["under a goal"]);
+    assert_mentions(refusal("medv ~ lstat", "goal=cautious forms=true"), &["explain"]);
     assert_mentions(refusal("medv ~ 0 + lstat", EXPLAIN), &["intercept"]);
     assert_mentions(refusal("medv ~ lstat", "goal=explain forms=true models=lstat"), &["named"]);
     assert_mentions(

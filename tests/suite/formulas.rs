@@ -40,16 +40,15 @@ fn the_baseline_and_the_event_can_be_chosen() {
 }
 
 #[test]
-fn a_date_is_a_number_of_days_on_request() {
+fn a_date_is_a_number_of_days() {
     let dates = hard_table("dates.csv");
     let fit = fit_with(&dates, "y ~ x + as.Date(day)", ML);
     assert_close(&[1e3 * estimates(&fit)[2]], &[0.44960], 1e-5);
     let later = means(&fit.model(), &parse("x,day\n0,2030-01-01\n0,2030-01-11\n"));
     assert_close(&[later[1] - later[0]], &[10.0 * estimates(&fit)[2]], 1e-9);
-    assert_mentions(
-        warning(fit_with(&dates, "y ~ x + day", ML).warnings(), "date_as_factor"),
-        &["as.Date(day)"],
-    );
+    let bare = fit_with(&dates, "y ~ x + day", ML);
+    assert_mentions(warning(bare.warnings(), "date_as_number"), &["factor(day)"]);
+    assert_eq!(estimates(&bare), estimates(&fit));
 
     let unclear = parse("y,day\n1,01/02/2021\n2,03/04/2021\n4,05/06/2021\n");
     assert_mentions(try_fit(&unclear, "y ~ as.Date(day)", ML).unwrap_err(), &["format"]);

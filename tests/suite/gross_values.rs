@@ -93,7 +93,7 @@ fn the_heavy_tails_of_sound_errors_stay() {
 
 /// A fifth of the rows with an `x1` of 1 respond by this much more.
 fn with_responders(seed: u64, shift: f64) -> Table {
-    let (mut y, mut x) = simulate("gaussian", seed, 400, 0.0, &[0.0, 0.5]);
+    let (mut y, mut x) = simulate("gaussian", seed, 400, 0.0, &[0.0, 1.0]);
     x[0] = (0..400).map(|row| f64::from(row < 200)).collect();
     y[..40].iter_mut().for_each(|y| *y += shift);
     table_of(&y, &x)
@@ -107,6 +107,25 @@ fn strays_that_a_term_predicts_stay_and_the_same_at_random_go() {
         assert_eq!(chosen.selected(), ["x1", "x2"]);
         assert!(chosen.best().set_aside().len() < 3, "{seed}");
         assert!(fit_with(&data, "y ~ x2", "").set_aside().len() > 35, "{seed}");
+    }
+}
+
+#[test]
+fn a_level_that_lies_far_out_stays_and_a_typo_within_it_goes() {
+    for seed in 0..20 {
+        let (_, mut x) = simulate("poisson", seed, 200, 1.0, &[0.0; 2]);
+        let random = &mut Random::new("far level", seed);
+        let is_far = |row: usize| f64::from(row < 30);
+        let y = Vec::from_iter(
+            (0..200).map(|row| random.poisson((1.0 + 0.4 * x[1][row] + 2.0 * is_far(row)).exp())),
+        );
+        x[0][..30].iter_mut().for_each(|x| *x += 8.0);
+        x[0][0] *= 100.0;
+        let levels = (0..200).map(|row| if row < 30 { "c" } else { ["a", "b"][row % 2] });
+        let fit =
+            fit_with(&table_of(&y, &x).with_text("g", levels).unwrap(), "y ~ .", "family=poisson");
+        let lost = rows_set_aside(&fit);
+        assert!(lost.contains(&1) && lost.len() <= 3, "{seed}: {lost:?}");
     }
 }
 
@@ -144,9 +163,7 @@ fn predictions_and_effects_allow_for_the_groups_that_were_set_aside() {
 
     let file = tempfile::NamedTempFile::new().unwrap();
     fit.model().save(file.path()).unwrap();
-    if !path("tests/models/groups-v5.json").exists() {
-        fit.model().save(path("tests/models/groups-v5.json")).unwrap();
-    }
+
     for model in [Model::load(file.path()), Model::load(path("tests/models/groups-v5.json"))] {
         let model = model.unwrap();
         let found = means(&model, &parse("x1,x2\n0,0\n1,0\n0,101"));

@@ -45,9 +45,9 @@ fn exact_fit() {
     {
         assert_eq!(selection.selected(), ["x"], "{selection}");
     }
-    let x = vec![(0..20).map(f64::from).collect::<Vec<_>>(), normals(&mut random(1), 20)];
+    let x = vec![(10..30).map(f64::from).collect::<Vec<_>>(), normals(&mut random(1), 20)];
     for selection in selections(
-        &design_of(&x[0].iter().map(|x| 0.1 * x - 0.7).collect::<Vec<_>>(), &x),
+        &design_of(&x[0].iter().map(|x| 0.1 * x - 1.7).collect::<Vec<_>>(), &x),
         "gaussian",
     ) {
         assert_eq!(selection.selected(), ["x1"], "{selection}");
@@ -81,7 +81,11 @@ fn mostly_one_value() {
 #[test]
 fn rare_dummies() {
     for seed in 0..20 {
-        let fit = Fitter::new(Gaussian).seed(seed).fit(&hard("rare-dummies", "y ~ .")).unwrap();
+        let fit = Fitter::new(Gaussian)
+            .estimator(estimator("mm"))
+            .seed(seed)
+            .fit(&hard("rare-dummies", "y ~ ."))
+            .unwrap();
         assert!(fit.converged() && (estimates(&fit)[1] - 2.0).abs() < 0.2, "{fit}");
     }
     assert!(
@@ -341,6 +345,7 @@ fn coefficients_that_run_off_never_pass_for_converged() {
         }
     }
     let selection = Selector::new(family("binomial"))
+        .goal(robglm::Goal::Cautious)
         .select(&hard("separated-logistic", "y ~ dose + age"))
         .unwrap();
     for model in selection.models() {
@@ -360,7 +365,8 @@ fn small_rates_are_not_separation() {
 #[test]
 fn a_selection_refuses_weights_that_sum_to_less_than_a_row() {
     let table = parse("y,x,w\n1,2,0.1\n3,1,0.1\n2,5,0.1\n7,3,0.1\n");
-    let design = Design::from_formula_with_weights(&table, "y ~ x", "w").unwrap();
+    let roles = robglm::Roles::new().frequency_weights("w");
+    let design = Design::from_formula_with(&table, "y ~ x", &roles).unwrap();
     let selector = Selector::new(Gaussian).criterion(robglm::criteria::CrossValidation::default());
     assert_mentions(selector.select(&design).unwrap_err(), &["whole"]);
 }

@@ -309,6 +309,8 @@ fn any_number_of_threads_gives_the_same_bits() {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             let selections = [
                 Selector::new(Gaussian).select(&design_of(&y, &x)),
+                Selector::new(Gaussian).goal(robglm::Goal::Cautious).select(&design_of(&y, &x)),
+                Selector::new(Poisson).goal(robglm::Goal::Cautious).select(&design_of(&counts, &x)),
                 Selector::new(Poisson).select(&design_of(&counts, &x)),
                 Selector::new(Poisson)
                     .stability(3)

@@ -161,8 +161,8 @@ fn what_cannot_be_imputed_is_refused_with_the_cause() {
     assert_mentions(refusal("y ~ x", "weights=w"), &["frequency weight"]);
     assert_mentions(refusal("y ~ x", "imputations=1"), &["from 2"]);
     assert_mentions(
-        try_select(&data, "y ~ x", "missing=impute").unwrap_err(),
-        &["imputations without a goal"],
+        try_select(&data, "y ~ x", "missing=impute goal=cautious").unwrap_err(),
+        &["imputations", "explain"],
     );
 }
 

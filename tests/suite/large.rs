@@ -263,8 +263,8 @@ fn what_needs_all_rows_is_refused_by_name() {
         ("goal=cautious", "cautious"),
         ("subset=x>0", "subset"),
         ("hurdle=true", "hurdle"),
-        ("family=gaussian", "`mm`"),
-        ("family=gamma", "`cr`"),
+        ("estimator=mm", "`mm`"),
+        ("family=gamma estimator=cr", "`cr`"),
         ("family=poisson x_weights=hat", "x_weights"),
         ("family=truncated-negative-binomial estimator=ml", "theta"),
     ];
@@ -297,7 +297,9 @@ fn faults_in_partitions_are_told_as_in_memory() {
     };
     data.0.iter_mut().for_each(|row| row[0] = f64::from(row[2] > 0.0));
     let separated = fit(&data, "family=binomial").unwrap();
-    assert!(estimate(&separated, "z") > 10.0 && !separated.converged());
+    assert!(estimate(&separated, "z") > 10.0);
+    assert_mentions(warning(separated.warnings(), "separation"), &["Firth"]);
+    assert!(!fit(&data, "family=binomial estimator=ml").unwrap().converged());
 
     data.0.iter_mut().for_each(|row| row[0] = row[1] + row[2]);
     data.0[77_777][2] = 1e9;

@@ -63,7 +63,7 @@ fn the_screen_makes_no_effect() {
 #[test]
 fn bad_leverage_is_told_and_triage_mends_it() {
     let data = hard_table("bad-leverage.csv");
-    let bent = fit_with(&data, "y ~ x1 + x2", "family=poisson");
+    let bent = fit_with(&data, "y ~ x1 + x2", "family=poisson estimator=cr");
     assert_mentions(warning(bent.warnings(), "bad_leverage"), &["4 rows", "triage"]);
     let mended = fit_with(&data, "y ~ x1 + x2", "family=poisson estimator=triage");
     assert_close(&[estimate(&bent, "x1"), estimate(&mended, "x1")], &[0.14, 0.5], 0.05);
@@ -123,7 +123,7 @@ fn a_fit_of_the_bulk_says_that_it_misses_the_total() {
     let (noise, x) = simulate("gaussian", 3, 2000, 0.0, &[0.5]);
     let costs: Vec<f64> = noise.iter().map(|noise| (1.5 * noise).exp()).collect();
     let data = table_of(&costs, &x);
-    let fit = fit_with(&data, "y ~ .", "family=gamma link=log");
+    let fit = fit_with(&data, "y ~ .", "family=gamma estimator=cr");
     let totals = fit.totals().unwrap();
     assert_close(
         &[totals.fitted, totals.observed],

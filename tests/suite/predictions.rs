@@ -72,7 +72,7 @@ fn only_a_cell_that_was_never_seen_is_flagged() {
 #[test]
 fn a_probability_that_rounds_to_one_keeps_its_deviance() {
     let data = hard_table("cloglog-evaluate.csv");
-    let fit = fit_with(&data, "cbind(y, m - y) ~ a + b + f", "link=cloglog");
+    let fit = fit_with(&data, "cbind(y, m - y) ~ a + b + f", "link=cloglog estimator=cr");
     let found = fit.model().evaluate(&data, PredictOptions::default()).unwrap();
     assert_close(&[found.deviance, fit.deviance()], &[2664.508; 2], 1e-6);
 }

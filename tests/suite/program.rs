@@ -47,7 +47,8 @@ fn as_json(arguments: &[&str], simd: &str) -> Value {
 
 #[test]
 fn select_answers_in_text_json_and_csv() {
-    let with = |more: &[&str]| run(&[&POSSUM, more].concat(), "");
+    let cautious = [&POSSUM[..], &["--goal", "cautious"]].concat();
+    let with = |more: &[&str]| run(&[&cautious, more].concat(), "");
     let (status, text, _) = with(&["--threads", "1"]);
     assert_eq!((status, &text), (0, &with(&["--threads", "2"]).1));
     assert_mentions(
@@ -55,7 +56,7 @@ fn select_answers_in_text_json_and_csv() {
         &["Selected: Diversity ~ Stags + Habitat", "256 models", "Rows given least weight"],
     );
     assert_eq!(with(&["--format", "csv", "--top", "all"]).1.lines().count(), 257);
-    let found = as_json(&[&POSSUM[..], &["--stability", "4"]].concat(), "");
+    let found = as_json(&[&cautious[..], &["--stability", "4"]].concat(), "");
     assert_eq!(
         [
             &found["selected"],
@@ -154,7 +155,7 @@ fn faults_get_one_message_and_the_right_status() {
     );
     assert_mentions(
         run(&["compare", "data/pima.csv", "type ~ glu + age", "glu"], "").1,
-        &["wald", "quasi deviance"],
+        &["wald", "likelihood ratio"],
     );
 }
 
@@ -165,7 +166,7 @@ fn users_text_stays_text_in_every_output() {
         .map(|name| folder.path().join(name).to_str().unwrap().to_owned());
     let lines: String = (0..40)
         .map(|i| {
-            format!("{},{i},{}\n", i / 2 + i * 7 % 5 + 9 * (i % 2), ["a", "\u{1b}[31m<b>"][i % 2])
+            format!("{},{i}.5,{}\n", i / 2 + i * 7 % 5 + 9 * (i % 2), ["a", "\u{1b}[31m<b>"][i % 2])
         })
         .collect();
     let data = format!("y,<script>,=SUM(A1)\n{lines}");
@@ -211,7 +212,7 @@ fn users_text_stays_text_in_every_output() {
 #[test]
 fn a_closed_pipe_ends_the_program_quietly() {
     let mut child =
-        command(&["fit", "data/pima.csv", "type ~ .", "--format", "json"]).spawn().unwrap();
+        command(&["fit", "data/pima.csv", "type ~ glu", "--format", "json"]).spawn().unwrap();
     drop(child.stdout.take());
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());

@@ -69,18 +69,20 @@ fn try_table(seed: u64) -> usize {
     let selection = Selector::new(glm.clone())
         .criterion(criteria.swap_remove(random.random_range(0..criteria.len())))
         .select(&design);
+    let by_default = Selector::new(glm.clone()).select(&design);
+    let triaged = Fitter::new(glm.clone()).fit(&design);
     let fit = Fitter::new(glm)
         .estimator(estimator(names.choose(random).unwrap()))
         .x_weights(x_weights)
         .fit(&design);
+    let selections = || selection.iter().chain(&by_default);
     assert!(
-        selection
-            .iter()
+        selections()
             .flat_map(Selection::models)
             .all(|model| model.score.is_finite() && model.mc_error.is_finite()),
         "seed {seed}"
     );
-    for fit in fit.iter().chain(selection.iter().map(Selection::best)) {
+    for fit in fit.iter().chain(&triaged).chain(selections().map(Selection::best)) {
         let rows = fit.diagnostics().into_iter().flat_map(|row| {
             [
                 row.fitted,
@@ -100,7 +102,7 @@ fn try_table(seed: u64) -> usize {
             .unwrap_or_else(|error| panic!("seed {seed}: {error} {fit}"));
     }
     #[cfg(feature = "plots")]
-    for selection in selection.iter().filter(|_| seed.is_multiple_of(5)) {
+    for selection in selections().filter(|_| seed.is_multiple_of(5)) {
         assert!(
             !robglm::report::Report::of_selection(selection).html().unwrap().contains("NaN"),
             "seed {seed}"

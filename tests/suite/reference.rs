@@ -98,7 +98,10 @@ fn bianco_yohai_agrees_with_r() {
 
 #[test]
 fn nested_tests_agree_with_anova_glmrob() {
-    let full = Fitter::new(Poisson).fit(&design("possum", "Diversity ~ .")).unwrap();
+    let full = Fitter::new(Poisson)
+        .estimator(estimator("cr"))
+        .fit(&design("possum", "Diversity ~ ."))
+        .unwrap();
     let published = [
         ("Stags + Bark + Habitat + BAcacia + aspect", 4, [1.0683965, 0.89925, 1.2903316, 0.86301]),
         ("Stags + Habitat", 9, [18.299837, 0.03185, 21.024932, 0.01254]),
@@ -121,11 +124,17 @@ fn nested_tests_agree_with_anova_glmrob() {
 fn possum_gives_the_model_and_the_outliers_of_muller_and_welsh() {
     let possum = design("possum", "Diversity ~ .");
     let hits = (1..=20).filter(|&seed| {
-        Selector::new(Poisson).seed(seed).select(&possum).unwrap().selected()
+        Selector::new(Poisson)
+            .goal(robglm::Goal::Cautious)
+            .seed(seed)
+            .select(&possum)
+            .unwrap()
+            .selected()
             == ["Stags", "Habitat"]
     });
     assert!(hits.count() >= 19);
-    let mut rows = Fitter::new(Poisson).fit(&possum).unwrap().diagnostics();
+    let mut rows =
+        Fitter::new(Poisson).estimator(estimator("cr")).fit(&possum).unwrap().diagnostics();
     rows.sort_by(|a, b| a.robustness_weight.total_cmp(&b.robustness_weight));
     let mut lightest: Vec<usize> = rows[..4].iter().map(|row| row.row).collect();
     lightest.sort();

@@ -132,7 +132,11 @@ fn firth_agrees_with_brglm2() {
     }
     for case in reference::<Vec<Case>>("firth.json") {
         let data = Table::read(path(&format!("{}.csv", case.data))).unwrap();
-        let fit = fit_with(&data, &case.formula, &format!("estimator=firth {}", case.options));
+        let fit = fit_with(
+            &data,
+            &case.formula,
+            &format!("estimator=firth errors=model {}", case.options),
+        );
         assert!(fit.converged() && warning(fit.warnings(), "separation").is_empty(), "{fit}");
         assert_near(&estimates(&fit), &case.estimates, &case.data);
         assert_near(&std_errors(&fit), &case.std_errors, &case.data);

@@ -34,7 +34,10 @@ fn a_level_that_lies_far_out_is_kept() {
     let levels = (0..ROWS).map(|row| if row < FAR_ROWS { "c" } else { ["a", "b"][row % 2] });
     let table = table_of(&y, &x).with_text("g", levels).unwrap();
     let design = Design::from_formula(&table, "y ~ .").unwrap();
-    assert_eq!(Selector::new(Poisson).select(&design).unwrap().selected(), ["x2", "g"]);
+    assert_eq!(
+        Selector::new(Poisson).goal(robglm::Goal::Cautious).select(&design).unwrap().selected(),
+        ["x2", "g"]
+    );
 }
 
 #[test]

@@ -5,12 +5,16 @@ use std::ops::ControlFlow;
 use robglm::criteria::{Bic, Bootstrap, Bootstrap632, CrossValidation, Raic, Rfpe};
 use robglm::families::{Gaussian, Poisson};
 use robglm::search::{Backward, Exhaustive, Forward, Space, Stepwise};
-use robglm::{Design, ErrorKind, Fitter, Search, Selection, Selector};
+use robglm::{Design, ErrorKind, Fitter, Goal, Search, Selection, Selector};
 
 use crate::common::*;
 
 fn possum(selector: Selector) -> Selection {
     selector.select(&design("possum", "Diversity ~ .")).unwrap()
+}
+
+fn cautious() -> Selector {
+    Selector::new(Poisson).goal(Goal::Cautious)
 }
 
 fn by_bic() -> Selector {
@@ -93,12 +97,12 @@ fn a_faulty_formula_is_pointed_at() {
 
 #[test]
 fn every_search_gives_a_model_the_same_score() {
-    let all = possum(Selector::new(Poisson));
+    let all = possum(cautious());
     assert_eq!(all.models_scored(), 256);
     for (search, scored) in
         [(Box::<dyn Search>::from(Backward), 37), (Forward.into(), 37), (Stepwise.into(), 22)]
     {
-        let some = possum(Selector::new(Poisson).search(search));
+        let some = possum(cautious().search(search));
         assert_eq!(some.models_scored(), scored);
         assert!(some.models().iter().all(|model| all.models().contains(model)));
     }
@@ -156,7 +160,7 @@ fn several_estimators_share_one_table_and_the_same_resamples() {
     assert_eq!(both.models_scored(), 512);
     assert_eq!(
         both.models().iter().find(|model| model.estimator == "cr").unwrap().score,
-        possum(Selector::new(Poisson)).models()[0].score
+        possum(cautious()).models()[0].score
     );
 }
 
@@ -185,7 +189,7 @@ fn more_than_64_terms_and_more_columns_than_rows() {
         assert_eq!(selector.max_terms(2).select(&wide(40, 50)).unwrap().selected(), ["x3", "x50"]);
     }
     assert_mentions(
-        Selector::new(Gaussian).select(&wide(40, 50)).unwrap_err(),
+        Selector::new(Gaussian).goal(Goal::Cautious).select(&wide(40, 50)).unwrap_err(),
         &["fewer rows than coefficients", "`cv`"],
     );
 }

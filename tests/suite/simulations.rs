@@ -11,7 +11,7 @@ use crate::common::{design, design_of, family};
 use crate::random::{Random, predictor};
 
 #[test]
-fn the_defaults_find_the_true_model_where_bic_does_and_where_it_does_not() {
+fn cautious_finds_the_true_model_where_bic_does_and_where_it_does_not() {
     const RUNS: u64 = 200;
     assert!(scenarios::CONFIRMATION.iter().all(|scenario| scenario.draw(0).is_ok()));
     let targets = [0.95, 0.95, 0.95, 0.75, 0.94, 0.94, 0.95, 0.95, 0.95, 0.9, 0.92, 0.91, 0.9];
@@ -20,7 +20,7 @@ fn the_defaults_find_the_true_model_where_bic_does_and_where_it_does_not() {
         .filter(|scenario| scenario.rows <= 200)
         .zip::<[f64; 13]>(targets)
     {
-        let selector = Selector::new(scenario.glm());
+        let selector = Selector::new(scenario.glm()).goal(Goal::Cautious);
         let found = scenario.shares(&selector, RUNS).unwrap()[0];
         assert!(
             found >= target - 2.0 * (target * (1.0 - target) / RUNS as f64).sqrt(),
@@ -124,7 +124,8 @@ fn the_monte_carlo_error_is_the_spread_over_seeds() {
         ("gaussian", "pulpfiber", "Y1 ~ X1 + X2 + X3 + X4", ["X3 + X4", "X2 + X3 + X4"]),
     ];
     for (glm, data, formula, models) in cases {
-        let selector = Selector::new(family(glm)).model(models[0]).model(models[1]);
+        let selector =
+            Selector::new(family(glm)).goal(Goal::Cautious).model(models[0]).model(models[1]);
         for selector in [
             selector.clone(),
             selector.clone().criterion(Bootstrap::ppe()),

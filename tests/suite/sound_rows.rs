@@ -72,14 +72,14 @@ fn chicks_that_agree_with_their_brood() {
 }
 
 #[test]
-fn a_log_income_of_zero_that_many_share() {
-    keeps_the_rows("y ~ .", "family=poisson", |random| {
-        let income =
-            draws(5000, |row| if row % 35 == 0 { 0.0 } else { 9.0 + 0.6 * random.normal() });
-        let illness = draws(5000, |_| random.normal());
-        let y = draws(5000, |row| random.poisson(0.12 * (0.4 * illness[row]).exp()));
-        table_of(&y, &[income, illness])
-    });
+fn a_log_income_of_zero_that_many_share_is_fitted_apart_as_one_group() {
+    let random = &mut Random::new("sound", 0);
+    let income = draws(5000, |row| if row % 35 == 0 { 0.0 } else { 9.0 + 0.6 * random.normal() });
+    let y = draws(5000, |row| random.poisson(if income[row] == 0.0 { 3.0 } else { 1.0 }));
+    let fit = fit_with(&table_of(&y, &[income]), "y ~ .", "family=poisson");
+    let groups = Vec::from_iter(fit.set_aside_groups().iter().map(|group| &group.description));
+    assert_eq!(groups, ["143 rows with a low x1"]);
+    assert_close(&means(&fit.model(), &parse("x1\n0\n9")), &[3.0, 1.0], 0.1);
 }
 
 #[test]

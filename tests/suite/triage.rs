@@ -60,7 +60,7 @@ fn damaged_rows_are_named_and_the_fit_is_that_of_the_others() {
         let classical = fit_with(
             &table_of(&kept(&y), &sound),
             &chosen.best().formula(),
-            &format!("family={family} estimator=ml"),
+            &format!("family={family} estimator=ml errors=auto"),
         );
         assert_close(&estimates(chosen.best()), &estimates(&classical), 1e-6);
         assert_close(&std_errors(chosen.best()), &std_errors(&classical), 1e-6);

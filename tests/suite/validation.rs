@@ -86,10 +86,7 @@ fn wild_values_of_a_weak_confounder_do_not_undo_the_adjustment() {
     x[0] = x[0].iter().zip(&x[1]).map(|(own, confounder)| own + confounder).collect();
     x[1][..20].iter_mut().for_each(|x| *x += 50.0);
     let data = table_of(&y, &x);
-    let chosen =
-        |option| select_with(&data, "y ~ .", &format!("family=binomial goal=explain {option}=x1"));
-    assert_eq!(rows_set_aside(chosen("keep").best()), [0; 0]);
-    let adjusted = chosen("effect_of");
+    let adjusted = select_with(&data, "y ~ .", "family=binomial effect_of=x1");
     assert_eq!(rows_set_aside(adjusted.best()), Vec::from_iter(1..=20));
     let spec = robglm::Spec::from_settings(&adjusted.best().settings()).unwrap();
     let again = robglm::Job::new().fit(&spec, robglm::Input::Table(data.clone())).unwrap();

@@ -23,8 +23,7 @@ fn frequency_weights_of_another_kind_are_told() {
         try_fit(&data, "prop ~ x", "family=binomial weights=m").unwrap_err(),
         &["prior_weights"],
     );
-    let fit = fit_with(&data, "y ~ 1", "estimator=ml weights=w");
-    assert_mentions(warning(fit.warnings(), "fractional_weights"), &["prior_weights"]);
+    let fit = fit_with(&data, "y ~ 1", "estimator=ml frequency_weights=w");
     assert!(!fit.to_string().contains("00000000"));
 }
 
@@ -99,7 +98,7 @@ fn what_cannot_honour_a_kind_refuses_it_by_name() {
     let data = hard_table("proportions.csv");
     for option in ["cluster", "sampling_weights"] {
         assert_mentions(
-            try_select(&data, "y ~ x + z", &format!("{option}=m")).unwrap_err(),
+            try_select(&data, "y ~ x + z", &format!("goal=cautious {option}=m")).unwrap_err(),
             &["bootstrap", "explain"],
         );
     }
@@ -145,7 +144,7 @@ fn a_rate_with_its_exposure_is_the_count_with_an_offset() {
         )
     };
     assert_close(&last_line(&rate("ml")), &[0.27843, 0.07942], 1e-5);
-    let count = fit_with(&data, "claims ~ x + offset(log(years))", "family=poisson");
+    let count = fit_with(&data, "claims ~ x + offset(log(years))", "family=poisson estimator=cr");
     assert_close(&last_line(&rate("cr")), &last_line(&count), 1e-9);
 }
 
