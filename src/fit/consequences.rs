@@ -129,7 +129,9 @@ impl Fit {
             let cells = [kept, all].map(|c| [figure(c.estimate), p_value(c.plain_p_value())]);
             beside.push([kept.name.clone()].into_iter().chain(cells.into_iter().flatten()));
         }
-        let heading = "The same model without those rows and with them:".to_owned();
+        let plain =
+            if self.is_selective() { ", with p-values that ignore the selection" } else { "" };
+        let heading = format!("The same model without those rows and with them{plain}:");
         grids.extend(self.with_all_rows.is_some().then_some((heading, beside)));
         grids
     }

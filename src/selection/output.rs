@@ -163,7 +163,7 @@ impl Selection {
         } else if self.best.is_selective() && self.forms.is_some() {
             "The same data chose these terms and their forms. Each term's p-value and interval allow for that, and take the forms, their knots, the other terms and the rows set aside as fixed."
         } else if self.best.is_selective() {
-            "The same data chose this model. Each term's p-value and interval allow for that, and take the other terms and the rows set aside as fixed."
+            "Each term's p-value and interval take the other terms and the rows set aside as fixed."
         } else if self.selected().is_empty() {
             "No term was chosen."
         } else {

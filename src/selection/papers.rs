@@ -7,7 +7,7 @@ use robglm_families::Dispersion;
 use super::classical::{choose, study};
 use super::driver::Entry;
 use super::result::Selection;
-use super::steps::{Run, about_rows};
+use super::steps::Run;
 use crate::base::error::Result;
 use crate::criteria::Study;
 use crate::engine::Solver;
@@ -18,11 +18,12 @@ use crate::{Advice, Fit, Warning};
 pub fn select(run: &Run) -> Result<Selection> {
     let mut warnings = run.design.layout.warnings.clone();
     let whole = run.weigh_rows(&mut warnings)?;
+    let about_rows = warnings.clone();
     let study = study(run, &whole, &mut warnings)?;
     let scorer = run.plan.criterion.prepare(&study)?;
     let ranking =
         run.search(&study, &*scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
-    let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows(&whole))?;
+    let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows)?;
     Selection::new(run, ranking, best, warnings, choose)
 }
 

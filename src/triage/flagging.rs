@@ -207,7 +207,11 @@ impl Flagging<'_> {
             flags.of.insert(row, Flag::stray(row, last));
         }
         let gross = [&gross[..], &as_gross(&first, &gross, &outside)].concat();
-        let off_the_line = extreme.into_iter().filter(|&row| first.residuals[row].abs() > EDGE);
+        // A far predictor may explain an extreme response, which must then be gross as a residual too.
+        let far = far_rows(&variables);
+        let edge = |row: &usize| if far.binary_search(row).is_ok() { WIDE * EDGE } else { EDGE };
+        let off_the_line =
+            extreme.into_iter().filter(|row| first.residuals[*row].abs() > edge(row));
         for row in off_the_line.chain(gross) {
             let flag = flags.of.entry(row).or_insert_with(|| Flag::stray(row, &first));
             flag.is_gross = true;

@@ -295,22 +295,19 @@ impl<'a> LeverageTest<'a> {
         shortfall > 0.0 && shortfall > self.corroboration(variable, rows, &others)
     }
 
-    /// Whether gross values lie on the line of the other rows: those show the effect by themselves, the
-    /// group hardly moves it, and each response is nearer to it than to one that levels off.
+    /// Whether gross values lie on the line of the other rows: those show the effect by themselves, and each
+    /// response is nearer to it than to one that levels off. The group may move the line by more than a
+    /// standard error only as far as its responses favour it.
     pub fn confirms(&self, variable: &Variable, group: &Group, influence: f64) -> bool {
+        if influence >= LARGEST_EVIDENCE || !self.shows_effect(variable) {
+            return false;
+        }
         let (rows, beta) = (&group.rows, &self.mixture.estimate.coefficients);
-        let is_nearer = || {
-            let going_on = self.residuals(rows, &self.columns(rows, |_| false), beta);
-            going_on
-                .iter()
-                .zip(self.levelled(rows, beta))
-                .all(|(own, levelled)| own.abs() <= levelled.abs())
-        };
-        // Each further row on the line makes it less likely that they lie there by chance.
-        let size: f64 = rows.iter().map(|&row| self.counts[row]).sum();
-        influence <= (TWO_ERRORS * size).min(LARGEST_EVIDENCE)
-            && self.shows_effect(variable)
-            && is_nearer()
+        let going_on = self.residuals(rows, &self.columns(rows, |_| false), beta);
+        let pairs = going_on.iter().zip(self.levelled(rows, beta));
+        let gains = Vec::from_iter(pairs.map(|(own, levelled)| levelled * levelled - own * own));
+        let evidence = dot(&gains, &self.pick(rows, |row| self.counts[row]));
+        gains.iter().all(|&gain| gain >= 0.0) && influence <= evidence.max(1.0)
     }
 
     /// The residuals of a group if its variable pulled as far down, and as far up, as it does anywhere in

@@ -42,30 +42,32 @@ fn one_gross_value_moves_no_coefficient_by_a_standard_error_in_any_family_or_lin
     let models = Spec::choices("family")
         .iter()
         .flat_map(|&family| links(family).iter().map(move |&link| (family, link)));
-    let failures = |(family, link): (&str, &str)| {
-        let options = format!("family={family} link={link}");
-        let fit = |[y, x, z]: &[Vec<f64>; 3]| {
-            fit_with(&table_of(y, &[x.clone(), z.clone()]), "y ~ .", &options)
-        };
-        let columns = sound(family, link, 1);
-        let without = fit(&columns.clone().map(|values| values[1..].to_vec()));
-        let mut failures = Vec::new();
-        // A proportion cannot be far out.
-        for column in usize::from(is_share(family))..3 {
-            for times in [10.0, 100.0, 1e6] {
-                let mut damaged = columns.clone();
-                damaged[column][0] = far_out(&columns[column], times);
-                let moved = largest_move(&fit(&damaged), &without);
-                failures.extend(
-                    (moved > 1.0).then(|| format!("{options}, column {column} × {times}: {moved}")),
-                );
+    let failures =
+        |(family, link): (&str, &str)| {
+            let options = format!("family={family} link={link}");
+            let fit = |[y, x, z]: &[Vec<f64>; 3]| {
+                fit_with(&table_of(y, &[x.clone(), z.clone()]), "y ~ .", &options)
+            };
+            let columns = sound(family, link, 1);
+            let without = fit(&columns.clone().map(|values| values[1..].to_vec()));
+            let mut failures = Vec::new();
+            // A proportion cannot be far out.
+            for column in usize::from(is_share(family))..3 {
+                for times in [10.0, 100.0, 1e6] {
+                    let mut damaged = columns.clone();
+                    damaged[column][0] = far_out(&columns[column], times);
+                    let found = fit(&damaged);
+                    let moved = largest_move(&found, &without);
+                    failures.extend((moved > 1.0).then(|| {
+                        format!("{options}, column {column} × {times}:\n{found}\n{without}")
+                    }));
+                }
             }
-        }
-        failures
-    };
+            failures
+        };
     let failures: Vec<String> =
         Vec::from_iter(models).into_par_iter().flat_map_iter(failures).collect();
-    assert!(failures.is_empty(), "{failures:#?}");
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
 #[test]

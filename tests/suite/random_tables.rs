@@ -83,16 +83,19 @@ fn try_table(seed: u64) -> usize {
         "seed {seed}"
     );
     for fit in fit.iter().chain(&triaged).chain(selections().map(Selection::best)) {
-        let rows = fit.diagnostics().into_iter().flat_map(|row| {
-            [
-                row.fitted,
-                row.pearson_residual,
-                row.deviance_residual,
-                row.robustness_weight,
-                row.x_weight,
-                row.leverage,
-            ]
-        });
+        // The fit of the others may give a row that was set aside a mean that the family cannot have.
+        let lost = rows_set_aside(fit);
+        let rows =
+            fit.diagnostics().into_iter().filter(|row| !lost.contains(&row.row)).flat_map(|row| {
+                [
+                    row.fitted,
+                    row.pearson_residual,
+                    row.deviance_residual,
+                    row.robustness_weight,
+                    row.x_weight,
+                    row.leverage,
+                ]
+            });
         let figures: Vec<f64> =
             rows.chain(estimates(fit)).chain([fit.deviance(), fit.scale()]).collect();
         assert!(figures.iter().all(|figure| !figure.is_nan()), "seed {seed}: {fit:?}");
