@@ -90,6 +90,6 @@ def test_faults_and_refusals_are_named(claims):
     with pytest.raises(robglm.RobglmError, match="`cluster=...`"):
         robglm.select("y ~ x", frame, cluster="region")
     with pytest.raises(robglm.RobglmError, match='estimator="triage"'):
-        robglm.fit("y ~ x", frame)
+        robglm.fit("y ~ x", frame, estimator="mm")
     with pytest.raises(robglm.RobglmError, match="partitions"):
         robglm.fit("y ~ x", frame, estimator="ml").report()

@@ -6,7 +6,7 @@ use super::Errors;
 
 use crate::base::error::Result;
 use crate::base::progress::Passes;
-use crate::engine::{Estimate, Sample, VarianceCheck};
+use crate::engine::{Estimate, Sample, Units, VarianceCheck};
 use crate::estimators::Triage;
 use crate::large::{self, Large, Source};
 use crate::subsets::{Cache, Subsets, coefficient_cost, few_rows_warning};
@@ -259,6 +259,8 @@ impl Problem {
         }
         if self.errors != Errors::default_under(&*self.estimator) {
             settings.set("errors", self.errors.name());
+        } else if Units::of(&self.design).need_sandwich() {
+            settings.set("errors", Errors::Sandwich.name());
         }
         settings.set("seed", self.seed);
         settings.set("version", env!("CARGO_PKG_VERSION"));

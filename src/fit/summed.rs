@@ -154,15 +154,19 @@ impl Fit {
         warnings.extend(warnings_of_sample(&problem, &large, &estimate));
         warnings.extend(problem.no_errors(&covariance).filter(|_| estimate.converged));
 
-        let table_of = |fit: &Closed| {
-            Estimates::new(&with_all_rows, &fit.solved.estimate, &fit.covariance(&with_all_rows))
-                .tabulate()
+        let table_of = |fit: &Closed, problem: &Problem| {
+            Estimates::new(problem, &fit.solved.estimate, &fit.covariance(problem)).tabulate()
+        };
+        // The stand-in has the rows set aside, which the variance of this fit must allow for.
+        let checked = |fit: &Closed| {
+            Problem { large: None, ..with_all_rows.clone() }
+                .with_variance_checked(&fit.solved.estimate)
         };
         let is_sound =
             |fit: &Closed| fit.solved.estimate.converged && !fit.solved.estimate.diverged;
         let with_all_rows = match fits.pop() {
-            Some(all) => all.ok().filter(is_sound).map(|all| table_of(&all)),
-            None => problem.triage_result.as_ref().map(|_| table_of(&own)),
+            Some(all) => all.ok().filter(is_sound).map(|all| table_of(&all, &checked(&all))),
+            None => problem.triage_result.as_ref().map(|_| table_of(&own, &with_all_rows)),
         };
         let (unit, all, kept) = (problem.design.layout.weight_unit, large.all, large.kept);
         let has_total =

@@ -37,7 +37,7 @@ enum Promise {
 
 fn answer(result: &Value) -> Value {
     let fit = result.get("fit").unwrap_or(result);
-    let each = |list: &str| fit[list].as_array().unwrap().iter();
+    let each = |list: &str| fit[list].as_array().into_iter().flatten();
     let rows: BTreeSet<_> = each("set_aside").map(|aside| aside["row"].as_u64()).collect();
     let lines = each("coefficients").map(|c| json!([c["name"], c["estimate"], c["std_error"]]));
     json!({ "selected": result["selected"], "rows": rows, "coefficients": Vec::from_iter(lines) })
