@@ -19,6 +19,10 @@ const SERIES_TERMS: usize = 32;
 /// The series ends early at a term with less than this share of the first one's squared length.
 const NEGLIGIBLE: f64 = 1e-14;
 
+/// A joint test's degrees of freedom need every pair of its combinations. Beyond so many, a cluster
+/// is taken to bear on one direction alone, as a row does, which understates them.
+const MOST_PAIRED: usize = 30;
+
 /// The coefficients of that series.
 fn series() -> impl Iterator<Item = f64> {
     (1..SERIES_TERMS).scan(1.0, |coefficient, k| {
@@ -216,7 +220,8 @@ impl Scores<'_> {
     }
 
     /// From combinations of the coefficients to the degrees of freedom of their joint covariance, as if
-    /// it had Wishart's distribution. For one combination they are those of its t test.
+    /// it had Wishart's distribution (Tipton and Pustejovsky 2015).
+    /// For one combination they are those of its t test.
     pub fn freedom(&self) -> impl Fn(&[Vec<f64>]) -> f64 {
         let working = self.clusters.map(|clusters| (clusters, self.working_clusters(clusters)));
         // For each unit, the share of its variance that is its own estimate, over its occurrences.
@@ -228,30 +233,47 @@ impl Scores<'_> {
                 .map(|(h, times)| (1.0 - h * h) / times.max(f64::MIN_POSITIVE).sqrt())
                 .collect(),
         };
-        let variances = move |contrast: &[f64]| {
-            let influences = self.influences(contrast);
-            let alone = |row: usize| self.variance[row] * influences[row].powi(2);
+        // Each unit's part in the covariance of two combinations, from their influences.
+        let parts = move |a: &[f64], b: &[f64]| {
+            let alone = |row: usize| self.variance[row] * a[row] * b[row];
             let Some((clusters, WorkingClusters { correlation, .. })) = &working else {
                 let of_row = |row: usize| {
                     if self.times[row] > 0.0 { self.times[row] * alone(row) } else { 0.0 }
                 };
-                return Vec::from_iter((0..influences.len()).map(of_row));
+                return Vec::from_iter((0..a.len()).map(of_row));
             };
-            let shared =
-                self.by_cluster(clusters, |row| self.variance[row].sqrt() * influences[row]);
-            let both = self.by_cluster(clusters, alone).into_iter().zip(shared);
-            both.map(|(alone, shared)| alone + correlation * (shared * shared - alone)).collect()
+            let [a, b] = [a, b]
+                .map(|own| self.by_cluster(clusters, |row| self.variance[row].sqrt() * own[row]));
+            let both = self.by_cluster(clusters, alone).into_iter().zip(a.iter().zip(b));
+            both.map(|(alone, (a, b))| alone + correlation * (a * b - alone)).collect()
         };
         move |contrasts: &[Vec<f64>]| {
-            let mut shares = vec![0.0; own_share.len()];
+            // With S a unit's share of the joint covariance, these are tr S and tr S².
+            let [mut traces, mut of_squares] = [(); 2].map(|()| vec![0.0; own_share.len()]);
+            let has_full_rank = self.clusters.is_some() && contrasts.len() <= MOST_PAIRED;
+            let mut earlier: Vec<(Vec<f64>, f64)> = Vec::new();
             for contrast in self.uncorrelated(contrasts) {
-                let variances = variances(&contrast);
+                let influences = self.influences(&contrast);
+                let variances = parts(&influences, &influences);
                 let total = variances.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-                shares.iter_mut().zip(variances).for_each(|(share, own)| *share += own / total);
+                for (unit, variance) in variances.iter().enumerate() {
+                    traces[unit] += variance / total;
+                    of_squares[unit] += (variance / total).powi(2);
+                }
+                for (other, its_total) in &earlier {
+                    for (sum, part) in of_squares.iter_mut().zip(parts(&influences, other)) {
+                        *sum += 2.0 * (part / total) * (part / its_total);
+                    }
+                }
+                earlier.extend(has_full_rank.then_some((influences, total)));
             }
-            let squares: f64 = shares.iter().zip(&own_share).map(|(a, b)| (a * b).powi(2)).sum();
+            let doubt = |unit: usize| {
+                let of_rank_one = traces[unit].powi(2);
+                own_share[unit].powi(2)
+                    * (of_rank_one + if has_full_rank { of_squares[unit] } else { of_rank_one })
+            };
             let q = contrasts.len() as f64;
-            0.5 * q * (q + 1.0) / squares - 1.0
+            q * (q + 1.0) / (0..traces.len()).map(doubt).sum::<f64>() - 1.0
         }
     }
 

@@ -141,7 +141,11 @@ impl Estimator for Firth {
             Dispersion::Known => fit.dispersion,
             _ => self.dispersion(sample, fit).clamp(low, high),
         };
-        Ok(settle(sample.x, sample, start, SETTLED, dispersion))
+        let fit = settle(sample.x, sample, start.clone(), SETTLED, dispersion);
+        // The penalty shrinks with the dispersion, so separated counts can take both to zero.
+        let has_collapsed =
+            sample.glm.family().support().is_discrete() && sample.is_exact(fit.dispersion);
+        Ok(if has_collapsed { settle(sample.x, sample, start, SETTLED, |_| 1.0) } else { fit })
     }
 
     fn dispersion(&self, sample: &Sample<'_>, at: &Estimate) -> f64 {

@@ -6,7 +6,9 @@ use robglm_families::{Dispersion, Support};
 use super::Problem;
 use super::separation::Separation;
 use crate::base::text::{list, quoted_list, significant};
-use crate::engine::{Boundary, Estimate, NO_SHAPE, Sample, VarianceCheck, overdispersion};
+use crate::engine::{
+    Boundary, Estimate, LEAST_FREEDOM, NO_SHAPE, Sample, VarianceCheck, overdispersion,
+};
 use crate::{Advice, Warning};
 
 /// Where the link has less than this share of its slope at a typical row, it has gone flat.
@@ -156,7 +158,7 @@ impl Problem {
 
     /// Warns if the rows in use vary more than the family allows.
     pub fn overdispersion(&self, sample: &Sample, at: &Estimate) -> Option<Warning> {
-        if !self.checks_variance() {
+        if !self.checks_variance() || sample.freedom() < LEAST_FREEDOM {
             // The median of a few discrete residuals can be wide though their variance is the family's.
             let is_wide = |_: &_| {
                 let freedom = sample.freedom().max(1.0);
@@ -211,6 +213,9 @@ impl Failure {
 }
 
 impl Checks {
+    pub fn is_separated(&self) -> bool {
+        self.remedied.is_some() || matches!(self.failure, Some(Failure::Separated(_)))
+    }
     pub fn warnings(&self, problem: &Problem) -> Vec<Warning> {
         let no_shape = || {
             let message = format!(

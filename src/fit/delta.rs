@@ -125,6 +125,17 @@ impl Freedoms {
                     intercept,
                 }
             }));
+            // The parameters of groups take no part in the degrees of freedom.
+            let idle = || Unit {
+                variance: 0.0,
+                freedom: f64::INFINITY,
+                scale: 1.0,
+                centre: 0.0,
+                intercept,
+            };
+            if are_standardised {
+                units.resize_with(intercept + model.parameter_count(), idle);
+            }
         }
         Freedoms(units)
     }
@@ -149,22 +160,28 @@ impl Freedoms {
 /// The errors of several models' coefficients, one model after another.
 pub(super) struct JointErrors {
     pub covariance: Vec<Vec<Option<f64>>>,
-    freedoms: Freedoms,
+    pub freedoms: Freedoms,
 }
 
 impl JointErrors {
-    /// The likelihoods of the models are apart, so their estimates are uncorrelated.
+    /// The likelihoods of the models are apart, so their estimates are uncorrelated. Standardised
+    /// coefficients are followed by the parameters of their model's groups.
     pub fn of(models: &[Model], are_standardised: bool) -> Self {
         let models = || models.iter().map(|model| &model.contents);
-        let size = models().map(|model| model.covariance.len()).sum();
+        let of_model = |model: &Contents| match are_standardised {
+            true => {
+                [vec![model.standardised.covariance.clone()], model.group_covariances()].concat()
+            }
+            false => vec![model.covariance.clone()],
+        };
+        let blocks = Vec::from_iter(models().flat_map(of_model));
+        let size = blocks.iter().map(Vec::len).sum();
         let mut covariance = Vec::new();
-        for model in models() {
+        for block in blocks {
             let first = covariance.len();
-            for own in
-                if are_standardised { &model.standardised.covariance } else { &model.covariance }
-            {
+            for own in block {
                 let mut row = vec![Some(0.0); size];
-                row[first..][..own.len()].copy_from_slice(own);
+                row[first..][..own.len()].copy_from_slice(&own);
                 covariance.push(row);
             }
         }

@@ -3,7 +3,6 @@
 
 use std::collections::HashMap;
 
-use ndarray::Array2;
 use robglm_families::Binomial;
 
 use super::Problem;
@@ -125,7 +124,8 @@ impl Estimates<'_> {
         )
     }
 
-    /// The values beyond the nearest of a remote group. They have its shift, unless a kept row is among them.
+    /// The values like those of a remote group. They begin halfway to the rows kept and have its shift,
+    /// unless a kept row is among them.
     fn far_values(&self, group: &RowGroup, members: &Members) -> Option<FarValues> {
         let (design, sample) = (&self.problem.design, self.problem.sample());
         let j = design.layout.columns.iter().position(|column| column.name == group.variable)?;
@@ -141,7 +141,7 @@ impl Estimates<'_> {
         Some(FarValues {
             variable: part.variable.clone(),
             high: group.high,
-            edge,
+            edge: if is_apart { edge.midpoint(last_kept) } else { edge },
             shift: shift.map(|shift| shift.0),
         })
     }
@@ -159,10 +159,9 @@ impl Estimates<'_> {
             triage_result: None,
             ..self.problem.clone()
         };
-        let (estimate, p) =
-            (Estimate::new(membership.coefficients.clone(), 1.0), membership.columns.len());
+        let estimate = Estimate::new(membership.coefficients.clone(), 1.0);
         let chance =
-            Estimates::new(&logistic, &estimate, &Array2::zeros((p, p))).model(1.0, None).contents;
+            Estimates::new(&logistic, &estimate, &membership.covariance).model(1.0, None).contents;
         let chance = Contents {
             offsets: Vec::new(),
             exposure: None,

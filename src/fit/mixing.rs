@@ -19,8 +19,8 @@ const LIKELY: f64 = 0.5;
 pub struct Chances {
     /// For each remote group, which rows have such a value.
     remote: Vec<Vec<bool>>,
-    /// For each group of strays, every row's chance.
-    stray: Vec<Vec<f64>>,
+    /// For each group of strays, every row's chance and its columns in the group's logistic model.
+    stray: Vec<Vec<(f64, SparseRow)>>,
 }
 
 /// A value for each row of a frame, from those of some of its rows.
@@ -52,14 +52,14 @@ fn chances_of<'a>(
     group: &StrayGroup,
     frame: &Frame<'a>,
     edit: Edit,
-) -> Result<(Frame<'a>, Vec<f64>)> {
+) -> Result<(Frame<'a>, Vec<(f64, SparseRow)>)> {
     let model = Model { contents: group.chance.clone(), link: None, family: None };
     let rows = model.edited_rows(model.rows_among(frame, true)?.frame, edit)?;
-    let mut x = SparseRow::new();
     let chance = |index: usize| {
+        let mut x = SparseRow::new();
         rows.standardised(&model.contents, index, &mut x);
         model.contents.hold_within_ranges(&mut x);
-        Logit.inverse(model.contents.combined(&x)).mean
+        (Logit.inverse(model.contents.combined(&x)).mean, x)
     };
     let chances = (0..rows.frame.rows.len()).map(chance).collect();
     Ok((rows.frame, chances))
@@ -81,44 +81,87 @@ impl Chances {
     /// Whether the frame's row `index` is like the rows of any group.
     pub fn is_like_a_group(&self, index: usize) -> bool {
         self.remote.iter().any(|rows| rows[index])
-            || self.stray.iter().any(|chances| chances[index] >= LIKELY)
+            || self.stray.iter().any(|chances| chances[index].0 >= LIKELY)
     }
 
-    /// The shift of the remote group that the row is like, if that has one.
-    pub(super) fn shift(&self, model: &Contents, index: usize) -> Option<Level> {
-        let like = model.set_aside.iter().zip(&self.remote).filter(|group| group.1[index]);
-        like.filter_map(|group| group.0.shift).next()
+    /// Gives each row the remote groups that it has in `other`, since a slope is taken beside any step.
+    pub(super) fn keep_remote_of(&mut self, other: &Chances) {
+        self.remote.clone_from(&other.remote);
+    }
+
+    /// The shift of the remote group that the row is like, if that has one, and its place among the parameters.
+    pub(super) fn shift(&self, model: &Contents, index: usize) -> Option<(f64, usize)> {
+        let places = model.standardised.estimates.len()..;
+        let shifted = model
+            .set_aside
+            .iter()
+            .zip(&self.remote)
+            .filter_map(|(far, rows)| Some((far.shift?, rows[index])));
+        shifted
+            .zip(places)
+            .find_map(|((shift, is_like), place)| is_like.then_some((shift.estimate, place)))
     }
 
     /// Turns a row's linear predictor in the bulk into that of its mean over the groups of strays, and its
-    /// slopes `x` likewise. The variance that the groups' levels add comes with it.
+    /// slopes `x` into those in all of the parameters.
     pub(super) fn mix(
         &self,
         model: &Model,
         index: usize,
         (offset, eta): (f64, f64),
         x: &mut SparseRow,
-    ) -> (f64, f64) {
+    ) -> f64 {
         let Some(link) = model.link.as_deref().filter(|_| !self.stray.is_empty()) else {
-            return (eta, 0.0);
+            return eta;
         };
-        let total: f64 = self.stray.iter().map(|chances| chances[index]).sum();
+        let contents = &model.contents;
+        let total: f64 = self.stray.iter().map(|chances| chances[index].0).sum();
         let (bulk, rest) = (link.inverse(eta), (1.0 - total).max(0.0));
-        let (mut mean, mut slope, mut variance) = (rest * bulk.mean, rest * bulk.slope, 0.0);
-        for (group, chances) in model.contents.stray_groups.iter().zip(&self.stray) {
-            let chance = chances[index] / total.max(1.0);
+        let (mut mean, mut slope, mut of_groups) =
+            (rest * bulk.mean, rest * bulk.slope, SparseRow::new());
+        let mut place = contents.standardised.estimates.len() + contents.shifts().count();
+        for (group, chances) in contents.stray_groups.iter().zip(&self.stray) {
+            let (chance, columns) = (chances[index].0 / total.max(1.0), &chances[index].1);
             let own =
                 link.inverse(group.level.estimate + if group.is_constant { offset } else { eta });
             mean += chance * own.mean;
             slope += if group.is_constant { 0.0 } else { chance * own.slope };
-            variance += (chance * own.slope).powi(2) * group.level.variance;
+            let by_log_odds = chance * (1.0 - chance) * (own.mean - bulk.mean);
+            of_groups.push((place, chance * own.slope));
+            of_groups
+                .extend(columns.iter().map(|&(k, value)| (place + 1 + k, by_log_odds * value)));
+            place += 1 + group.chance.standardised.estimates.len();
         }
         let mixed = link.link(mean);
         let unit = link.inverse(mixed).slope;
         if !(slope / unit).is_finite() || !mixed.is_finite() {
-            return (eta, 0.0);
+            return eta;
         }
         x.iter_mut().for_each(|entry| entry.1 *= slope / unit);
-        (mixed, variance / (unit * unit))
+        x.extend(of_groups.into_iter().map(|(place, slope)| (place, slope / unit)));
+        mixed
+    }
+}
+
+impl Contents {
+    pub(super) fn shifts(&self) -> impl Iterator<Item = Level> {
+        self.set_aside.iter().filter_map(|far| far.shift)
+    }
+
+    /// The covariances of the parameters that follow the coefficients, in blocks that are uncorrelated:
+    /// each remote group's shift, and then each group of strays' level and logistic model.
+    pub(super) fn group_covariances(&self) -> Vec<Vec<Vec<Option<f64>>>> {
+        let of_level = |level: Level| vec![vec![Some(level.variance)]];
+        let of_strays = |group: &StrayGroup| {
+            [of_level(group.level), group.chance.standardised.covariance.clone()]
+        };
+        self.shifts().map(of_level).chain(self.stray_groups.iter().flat_map(of_strays)).collect()
+    }
+
+    /// The number of its coefficients and of those parameters.
+    pub(super) fn parameter_count(&self) -> usize {
+        let of_strays =
+            self.stray_groups.iter().map(|group| 1 + group.chance.standardised.estimates.len());
+        self.standardised.estimates.len() + self.shifts().count() + of_strays.sum::<usize>()
     }
 }

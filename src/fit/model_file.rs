@@ -258,8 +258,7 @@ impl Contents {
             );
             group.chance.check()?;
         }
-        let shifts = self.set_aside.iter().filter_map(|far| far.shift);
-        let mut levels = shifts.chain(self.stray_groups.iter().map(|group| group.level));
+        let mut levels = self.shifts().chain(self.stray_groups.iter().map(|group| group.level));
         ensure!(levels.all(|level| level.variance >= 0.0), Data, "a variance is negative");
         let estimated = self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>();
         let scaled = &self.standardised;

@@ -50,12 +50,12 @@ impl Population<'_> {
         slopes.clear();
         for (model, rows) in self.models.iter().zip(coded) {
             rows.standardised(&model.contents, row, &mut x);
-            let (eta, _) = Strangers::default().linear(model, rows, row, &mut x);
+            let eta = Strangers::default().linear(model, rows, row, &mut x);
             let (mean, slope) = model.mean_and_slope(eta);
             slopes.iter_mut().for_each(|earlier| earlier.1 *= mean);
             slopes.extend(x.iter().map(|&(k, value)| (first + k, product * slope * value)));
             product *= mean;
-            first += model.contents.standardised.estimates.len();
+            first += model.contents.parameter_count();
         }
         product
     }
@@ -74,7 +74,13 @@ impl Population<'_> {
                 |_| error!(Model, "the model has no value or no slope at some of its values");
             self.models.iter().map(coded).collect::<Result<Vec<_>>>().map_err(undefined)
         };
-        let sides = [(-1.0, under(&change.from)?), (1.0, under(&change.to)?)];
+        let (from, mut to) = (under(&change.from)?, under(&change.to)?);
+        if change.steps.is_some() {
+            to.iter_mut()
+                .zip(&from)
+                .for_each(|(to, from)| to.chances.keep_remote_of(&from.chances));
+        }
+        let sides = [(-1.0, from), (1.0, to)];
         let nothing = Total { value: 0.0, slopes: vec![0.0; self.errors.covariance.len()] };
         let mut totals = vec![[nothing.clone(), nothing]; self.groups.levels.len()];
         let mut slopes = SparseRow::new();

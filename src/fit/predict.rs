@@ -7,7 +7,7 @@ use ndarray::ArrayView2;
 use num_traits::AsPrimitive;
 use serde::Serialize;
 
-use super::delta::{Freedoms, std_error};
+use super::delta::{JointErrors, std_error};
 use super::fills::{Filler, averaged_over};
 use super::model_file::expression;
 use super::new_rows::{NewRows, SparseRow};
@@ -173,7 +173,8 @@ impl Model {
 
         let model = &self.contents;
         let mut strangers = Strangers::among(model, &new);
-        let (freedoms, mut widths) = (Freedoms::of([model].into_iter(), true), HashMap::new());
+        let (errors, mut widths) =
+            (JointErrors::of(std::slice::from_ref(self), true), HashMap::new());
         let mut rows = vec![None; table.row_count()];
         let mut linear = Vec::with_capacity(new.offset.len());
         let mut x = SparseRow::new();
@@ -183,12 +184,11 @@ impl Model {
             new.standardised(model, index, &mut x);
             let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
             strangers.filled.extend(unexplained.map(|_| origin));
-            let (centre, of_groups) = strangers.linear(self, &new, index, &mut x);
-            let error = std_error(&model.standardised.covariance, &x);
-            let more =
-                of_groups + unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
+            let centre = strangers.linear(self, &new, index, &mut x);
+            let error = std_error(&errors.covariance, &x);
+            let more = unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
             let error = error.map(|error| error.hypot(more.sqrt()));
-            let freedom = freedoms.of_slopes(&x);
+            let freedom = errors.freedoms.of_slopes(&x);
             let width = *widths
                 .entry(freedom.map(f64::to_bits))
                 .or_insert_with(|| half_width(level, freedom));

@@ -81,19 +81,21 @@ impl Strangers {
         strangers
     }
 
-    /// The linear predictor of a standardised row, which is the frame's row `index`, and the variance that
-    /// the groups set aside add to it. The row becomes its slopes in the coefficients.
+    /// The linear predictor of a standardised row, which is the frame's row `index`. The row becomes its slopes
+    /// in the coefficients, and in the parameters of the groups that were set aside.
     pub(super) fn linear(
         &mut self,
         model: &Model,
         rows: &NewRows,
         index: usize,
         row: &mut SparseRow,
-    ) -> (f64, f64) {
+    ) -> f64 {
         let (contents, offset) = (&model.contents, rows.offset[index]);
-        if let Some(shift) = rows.chances.shift(contents, index) {
+        if let Some((shift, place)) = rows.chances.shift(contents, index) {
             contents.hold_within_ranges(row);
-            return (offset + contents.combined(row) + shift.estimate, shift.variance);
+            let eta = offset + contents.combined(row) + shift;
+            row.push((place, 1.0));
+            return eta;
         }
         let eta = offset + self.hold(contents, rows.frame.rows[index], row);
         rows.chances.mix(model, index, (offset, eta), row)

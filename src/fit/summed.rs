@@ -155,7 +155,10 @@ impl Fit {
         warnings.extend(problem.no_errors(&covariance).filter(|_| estimate.converged));
 
         let table_of = |fit: &Closed, problem: &Problem| {
-            Estimates::new(problem, &fit.solved.estimate, &fit.covariance(problem)).tabulate()
+            let (at, covariance) = (&fit.solved.estimate, fit.covariance(problem));
+            let freedoms = problem.coefficient_freedoms(at);
+            Estimates { freedoms: freedoms.as_deref(), ..Estimates::new(problem, at, &covariance) }
+                .tabulate()
         };
         // The stand-in has the rows set aside, which the variance of this fit must allow for.
         let checked = |fit: &Closed| {

@@ -112,7 +112,7 @@ pub fn doubts(models: &[RankedModel]) -> impl Iterator<Item = Warning> + use<> {
     );
     let unconverged = models.iter().filter(|model| !model.converged).count();
     let not_converged = format!(
-        "the fit of {} did not converge; each is marked, and scored where it stopped",
+        "the fit of {} did not converge, as happens if the data are separated; each is marked, and scored where it stopped",
         counted(unconverged, "model")
     );
     [

@@ -2,6 +2,7 @@
 
 use super::Spec;
 use super::table::{Entry, Needs, entries};
+use crate::engine::Units;
 use crate::{Advice, Design, Glm, Warning};
 
 /// A response of whole numbers looks like counts if it has a zero, and its median is below this.
@@ -28,6 +29,12 @@ impl Spec {
         let mut notes = Vec::new();
         if self.get("family").is_none() && !design.is_binomial() {
             notes.extend(family_hint(design.response()));
+        }
+        if self.text("errors") == Some("model") && Units::of(design).need_sandwich() {
+            let message = "clusters and sampling weights always have sandwich errors, so an option has no effect:";
+            notes.push(
+                Warning::new("unused_option", message).advising([Advice::value("errors", "model")]),
+            );
         }
         notes
             .extend(self.glm(design.is_binomial()).iter().flat_map(|glm| self.unused_options(glm)));

@@ -16,8 +16,6 @@ use crate::base::order::tally;
 
 /// Beyond a wide break, values are so many times as far out as the last ordinary one.
 pub const WIDE: f64 = 2.0;
-/// A gap by this factor is a break in any tail. One without a variance has it once in 25.
-const VAST: f64 = 5.0;
 /// The least F of a break, of a wide gap and of a wide hump. Among many rows a smaller one is
 /// significant, but only marks a heap or a tail that grows heavier.
 const LEAST_RATIO: [f64; 3] = [1.5, 3.0, 4.0];
@@ -33,9 +31,21 @@ pub const MOST_OF_THE_REST: f64 = 0.3;
 /// What may part gross values from the others.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Break {
+    /// For responses and residuals.
     Gap,
-    /// Values near the middle that are mistyped leave no gap, but a second hump.
+    /// For predictors, where values near the middle that are mistyped leave no gap, but a second hump.
     GapOrHump,
+}
+
+impl Break {
+    /// A gap by this factor needs no test. A tail without a variance has a factor of 5 once in 25, and one of 4
+    /// once in 16. A predictor may have such a tail, but no standard error would hold for such responses.
+    fn vast(self) -> f64 {
+        match self {
+            Break::Gap => 4.0,
+            Break::GapOrHump => 5.0,
+        }
+    }
 }
 
 /// The values on one side of a middle.
@@ -116,7 +126,7 @@ impl Tail {
     pub fn gross_from(&self, kind: Break, alarm: f64) -> Option<f64> {
         let last = self.outer.partition_point(|outer| outer[0] <= self.most) - 1;
         let is_vast =
-            |&place: &usize| self.distances[place - 1] >= VAST * self.last_ordinary(place);
+            |&place: &usize| self.distances[place - 1] >= kind.vast() * self.last_ordinary(place);
         let mut gross = (1..=last).rev().find(is_vast).unwrap_or(0);
         // The clearest break is taken, and the values before it may have another. Each gross value
         // makes that likelier, so the level rises as in Benjamini and Hochberg's (1995) procedure.

@@ -6,6 +6,7 @@ use robglm_families::Support;
 
 use super::TriageOptions;
 use super::flagging::Flagged;
+use super::responses::extreme_responses;
 use super::result::Flag;
 use crate::Design;
 use crate::base::order::median;
@@ -24,6 +25,15 @@ pub fn apply(design: &Design, whole: &Sample, options: &TriageOptions, flagged: 
     }
     if !flags.is_empty() {
         for_a_level(design, whole, flags);
+    }
+}
+
+/// With fewer than two cells to a coefficient, a few of them can take up any lack of fit, so a stray
+/// cannot be told from a missing interaction. It goes only if its count is gross before any model.
+pub fn for_a_small_table(rows: &TestedRows, flags: &mut Vec<Flag>) {
+    if rows.sample.freedom() < rows.sample.column_count() as f64 {
+        let extreme = extreme_responses(rows);
+        flags.retain(|flag| flag.column.is_some() || extreme.contains(&flag.row));
     }
 }
 

@@ -135,6 +135,30 @@ pub fn variables<'a>(
     terms: &[usize],
     counts: Option<&[f64]>,
 ) -> Vec<Variable<'a>> {
+    variables_by(design, terms, counts, |values, tally| {
+        let scale = SkewScale::of(tally)?;
+        Some((
+            scale,
+            [-1.0, 1.0].into_iter().flat_map(|side| groups(values, tally, &scale, side)).collect(),
+        ))
+    })
+}
+
+/// Those with so few values that none is far, though a rare one may be gross.
+pub fn coarse_variables<'a>(
+    design: &'a Design,
+    terms: &[usize],
+    counts: Option<&[f64]>,
+) -> Vec<Variable<'a>> {
+    variables_by(design, terms, counts, |_, tally| Some((SkewScale::of_coarse(tally)?, Vec::new())))
+}
+
+fn variables_by<'a>(
+    design: &'a Design,
+    terms: &[usize],
+    counts: Option<&[f64]>,
+    describe: impl Fn(&[f64], &[(f64, f64)]) -> Option<(SkewScale, Vec<Group>)> + Sync,
+) -> Vec<Variable<'a>> {
     let mut measured: Vec<&Term> = terms.iter().map(|&term| &design.layout.terms[term]).collect();
     measured.retain(|term| !measured_columns(design, term).is_empty());
     measured.sort_by_key(|term| (term.sources.len(), term.name.len(), &term.name));
@@ -146,10 +170,8 @@ pub fn variables<'a>(
     }
     let variable = |term: &'a Term, column: usize| {
         let values = design.rows.x.column(column);
-        let tally = tally(values, counts);
-        let scale = SkewScale::of(&tally)?;
-        let groups = [-1.0, 1.0].into_iter().flat_map(|side| groups(values, &tally, &scale, side));
-        Some(Variable { column, values, sources: &term.sources, scale, groups: groups.collect() })
+        let (scale, groups) = describe(values, &tally(values, counts))?;
+        Some(Variable { column, values, sources: &term.sources, scale, groups })
     };
     let of_term = |&term: &&'a Term| {
         measured_columns(design, term).into_iter().filter_map(move |j| variable(term, j))

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use super::breaks::WIDE;
 use super::far::{
-    Group, Parting, Variable, admit_far_levels, far_rows, part_gross_values, variables,
+    Group, Parting, Variable, admit_far_levels, coarse_variables, far_rows, part_gross_values,
+    variables,
 };
 use super::leverage_test::{INFLUENTIAL, LeverageTest};
 use super::misspecification::Misspecification;
@@ -105,7 +106,10 @@ impl Flagging<'_> {
     fn variables(&self, start: Start) -> Vec<Variable<'_>> {
         let mut variables = variables(self.design, self.terms, self.rows.sample.counts);
         if let Start::Afresh(weights) = start {
+            let fine = variables.len();
+            variables.extend(coarse_variables(self.design, self.terms, self.rows.sample.counts));
             part_gross_values(&mut variables, weights, self.rows.alarm_rate);
+            variables.extract_if(fine.., |coarse| coarse.groups.is_empty()).for_each(drop);
         }
         admit_far_levels(
             &mut variables,

@@ -75,6 +75,7 @@ fn triage_standing_for(
 
     let mut flagged =
         Flagging { design, terms: &terms, rows, options }.run(Start::Afresh(weights))?;
+    exemptions::for_a_small_table(&rows, &mut flagged.flags);
     exemptions::apply(design, &whole, options, &mut flagged);
     let kept_by = |flagged: &Flagged| whole.counts_without(&Vec::from_iter(flagged.rows()));
     let is_too_many = kept_by(&flagged).iter().sum::<f64>() < (1.0 - MOST_SET_ASIDE) * whole.size();

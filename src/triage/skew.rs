@@ -3,7 +3,7 @@
 //! The column is matched to Tukey's g distribution, a shifted lognormal, at three quantiles. A long
 //! tail then scores like a normal's, and a value typed 100 times too large still stands out.
 
-use crate::base::order::{commonest, median, tallied_quantiles};
+use crate::base::order::{commonest, counted_median, tallied_quantiles};
 use crate::engine::EDGE;
 
 /// The share of the rows beyond each outer quantile, which may all be damaged, and the standard
@@ -25,12 +25,20 @@ pub struct SkewScale {
 impl SkewScale {
     /// From a column's distinct values in order, with their counts.
     pub fn of(tally: &[(f64, f64)]) -> Option<Self> {
-        if tally.len() < FEWEST_VALUES {
-            return None;
-        }
+        (tally.len() >= FEWEST_VALUES).then(|| Self::of_several(tally))
+    }
+
+    /// The same of a column with too few values for that, of which one may still be gross beside two others.
+    pub fn of_coarse(tally: &[(f64, f64)]) -> Option<Self> {
+        (3..FEWEST_VALUES).contains(&tally.len()).then(|| Self::of_several(tally))
+    }
+
+    fn of_several(tally: &[(f64, f64)]) -> Self {
         // Rounded values are spread over the step between them, or the quantiles could coincide.
-        let mut steps: Vec<f64> = tally.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
-        let grain = 0.5 * median(&mut steps);
+        // A step counts by the rows of its rarer end, so that rare gross values do not set it.
+        let steps = tally.windows(2).map(|pair| pair[1].0 - pair[0].0);
+        let rows = Vec::from_iter(tally.windows(2).map(|pair| pair[0].1.min(pair[1].1)));
+        let grain = 0.5 * counted_median(steps, Some(&rows));
         let mut others = tally.to_vec();
         let common = commonest(tally).map(|place| others.remove(place).0);
 
@@ -41,7 +49,7 @@ impl SkewScale {
             let low = usual.partition_point(|pair| scale.score(pair.0) < -EDGE);
             let high = usual.partition_point(|pair| scale.score(pair.0) <= EDGE);
             if high - low == usual.len() || high - low < FEWEST_VALUES {
-                return Some(scale);
+                return scale;
             }
             usual = &usual[low..high];
         }

@@ -3,9 +3,11 @@
 //! A logistic model for being a stray is selected forwards. Each coefficient must remove as much
 //! deviance as a parameter of the mixture does, and twice the logarithm of the terms on offer more.
 
+use ndarray::Array2;
 use robglm_families::{Binomial, Link, Logit};
 
-use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, TestedRows};
+use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, TestedRows, Weighting};
+use crate::linalg::partial_inverse;
 use crate::subsets::{ScoreTests, coefficients_on, with_term};
 use crate::{Design, Glm};
 
@@ -23,12 +25,12 @@ pub struct Membership {
     pub terms: Vec<usize>,
     pub columns: Vec<usize>,
     pub coefficients: Vec<f64>,
+    pub covariance: Array2<f64>,
     /// The mean of the chances that it gives the group's own rows.
     pub sharpness: f64,
 }
 
-/// A ridge fit, with its penalised deviance.
-fn fit(sample: &Sample, start: Vec<f64>) -> (Estimate, f64) {
+fn ridge(sample: &Sample) -> Vec<f64> {
     let (p, size) = (sample.column_count(), sample.size());
     let mut ridge = vec![0.0; p * p];
     for j in 0..p {
@@ -37,6 +39,12 @@ fn fit(sample: &Sample, start: Vec<f64>) -> (Estimate, f64) {
         let squares = Vec::from_iter(x.iter().map(|x| (x - mean).powi(2)));
         ridge[j * p + j] = RIDGE * sample.total(&squares) / size;
     }
+    ridge
+}
+
+/// A ridge fit, with its penalised deviance.
+fn fit(sample: &Sample, start: Vec<f64>) -> (Estimate, f64) {
+    let (p, ridge) = (sample.column_count(), ridge(sample));
     let mut fit = Estimate::new(start, 1.0);
     let mut solver = Solver::with_ridge(ridge.clone());
     solver.solve(sample, &MaximumLikelihood, &mut fit.coefficients, 1.0, Effort::LOOSE);
@@ -88,15 +96,25 @@ impl Membership {
             let Some(best) = best.filter(|best| best.0 < deviance) else { break };
             (_, terms, columns, estimate, deviance) = best;
         }
-        let chances =
-            rows_of_both.with_columns(&columns).map_rows(&estimate, |row| row.mean * row.y);
+        let chosen = rows_of_both.with_columns(&columns);
+        let chances = chosen.map_rows(&estimate, |row| row.mean * row.y);
+        let mut information =
+            chosen.normal_equations(&MaximumLikelihood, &estimate, Weighting::Working).matrix();
+        information.iter_mut().zip(ridge(&chosen)).for_each(|(entry, prior)| *entry += prior);
+        let covariance = partial_inverse(&information).0;
         let sharpness = rows_of_both.total(&chances) / count;
         let mut coefficients = estimate.coefficients;
         coefficients
             .iter_mut()
             .take(usize::from(design.layout.intercept))
             .for_each(|b| *b += level);
-        (!terms.is_empty()).then_some(Membership { terms, columns, coefficients, sharpness })
+        (!terms.is_empty()).then_some(Membership {
+            terms,
+            columns,
+            coefficients,
+            covariance,
+            sharpness,
+        })
     }
 
     /// Where the members lie, such as "a high bmi and smokeryes".

@@ -37,15 +37,38 @@ fn a_small_table_of_counts_keeps_its_confounder() {
     let chosen = select_with(&data, "y ~ x1 + factor(x2) + offset(log(years))", "family=poisson");
     assert_eq!(chosen.selected(), ["x1", "factor(x2)"]);
     assert_close(&[estimate(chosen.best(), "x1").exp()], &[1.426], 1e-3);
+
+    let mistyped =
+        table_of(&deaths.map(|count| f64::from(if count == 12 { 1200 } else { count })), &x);
+    let fit = fit_with(
+        &mistyped.with_numbers("years", years).unwrap(),
+        &chosen.best().formula(),
+        "family=poisson",
+    );
+    assert_ne!(warning(fit.warnings(), "overdispersion"), "");
 }
 
-/// Admissions to Berkeley (Bickel, Hammel and O'Connell 1975). Men's odds ratio is 1.84 without the departments.
+/// Men and women who applied to six departments at Berkeley (Bickel, Hammel and O'Connell 1975).
+const ADMITTED: [usize; 12] = [512, 89, 353, 17, 120, 202, 138, 131, 53, 94, 22, 24];
+const REJECTED: [usize; 12] = [313, 19, 207, 8, 205, 391, 279, 244, 138, 299, 351, 317];
+
+/// R's `glm` has the same deviance, nearly all of it in the first department.
+#[test]
+fn a_cell_that_a_log_linear_model_misses_stays_as_its_lack_of_fit() {
+    let counts = ADMITTED.iter().chain(&REJECTED).enumerate();
+    let line = |(cell, count): (usize, &usize)| {
+        format!("{count},a{},d{},s{}\n", cell / 12, cell % 12 / 2, cell % 2)
+    };
+    let data = parse(&("n,admit,dept,sex\n".to_owned() + &String::from_iter(counts.map(line))));
+    let fit = fit_with(&data, "n ~ (admit + sex) * dept", "family=poisson");
+    assert_close(&[fit.deviance()], &[21.7355], 1e-5);
+}
+
+/// Men's odds ratio is 1.84 without the departments.
 #[test]
 fn a_table_and_its_rows_for_each_person_both_avoid_simpsons_paradox() {
-    let admitted = [512, 89, 353, 17, 120, 202, 138, 131, 53, 94, 22, 24];
-    let rejected = [313, 19, 207, 8, 205, 391, 279, 244, 138, 299, 351, 317];
     let (mut cells, mut people) = ("yes,no,dept,sex\n".to_owned(), "y,dept,sex\n".to_owned());
-    for (cell, (yes, no)) in admitted.into_iter().zip(rejected).enumerate() {
+    for (cell, (yes, no)) in ADMITTED.into_iter().zip(REJECTED).enumerate() {
         let labels = format!("d{},{}\n", cell / 2, ["male", "female"][cell % 2]);
         cells += &format!("{yes},{no},{labels}");
         people += &(format!("1,{labels}").repeat(yes) + &format!("0,{labels}").repeat(no));

@@ -1,7 +1,7 @@
 //! Standard errors and intervals that hold when the family's variance does not.
 
 use robglm::{Input, Job, StandardErrors, Table};
-use statrs::distribution::{ChiSquared, ContinuousCDF};
+use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
 
 use crate::common::*;
 use crate::intervals::CASES;
@@ -188,4 +188,46 @@ fn the_effects_of_clusters_are_not_taken_for_a_curve() {
         !warning(fit_with(&data, "y ~ x1", "cluster=id").warnings(), "curvature").is_empty()
     };
     assert!((0..40).filter(|&seed| warns(seed)).count() <= 2);
+}
+
+#[test]
+fn a_selective_interval_leaves_out_zero_just_where_its_p_value_is_significant() {
+    let mut close_calls = 0;
+    for seed in 0..200 {
+        let (y, x) = simulate("gaussian", seed, 14, 0.0, &[1.0]);
+        for line in &select_with(&table_of(&y, &x), "y ~ .", "").best().coefficients()[1..] {
+            assert_eq!(line.p_value < Some(0.05), line.lower > Some(0.0), "{seed}: {line:?}");
+            close_calls += usize::from((0.03..0.08).contains(&line.p_value.unwrap()));
+        }
+    }
+    assert!(close_calls > 10);
+}
+
+#[test]
+fn separated_rows_take_neither_an_average_nor_a_dispersion_to_an_extreme() {
+    let (mut y, mut x) = simulate("binomial", 1, 80, 0.0, &[0.0, 1.0]);
+    x[0] = (0..80).map(|row| f64::from(row < 40)).collect();
+    y[..40].fill(0.0);
+    let chosen = select_with(&table_of(&y, &x), "y ~ .", "family=binomial goal=predict");
+    let [averaged, firths] = [chosen.averaged().unwrap(), chosen.best().coefficients()]
+        .map(|lines| lines[1].estimate.unwrap());
+    assert_close(&[averaged], &[firths], 0.4);
+
+    let doses = parse("dose,dead\n1,0\n2,0\n3,5\n4,10\n5,10");
+    let [quasi, plain] = ["family=quasi-binomial", ""]
+        .map(|options| estimates(&fit_with(&doses, "cbind(dead, 10 - dead) ~ dose", options)));
+    assert_close(&quasi, &plain, 1e-6);
+}
+
+/// In balanced clusters, contrasts within them have Hotelling's exact test on G − 1 degrees of freedom.
+#[test]
+fn a_joint_test_within_clusters_is_hotellings() {
+    let y = normals(&mut random(1), 48);
+    let data = table_of(&y, &[(0..48).map(|row| f64::from(row % 4)).collect()]);
+    let data = data.with_numbers("id", (0..48).map(|row| row / 4)).unwrap();
+    let tests =
+        Job::new().compare(&spec("y ~ factor(x1)", "cluster=id"), Input::Table(data), "1").unwrap();
+    let wald = tests.test("wald").unwrap();
+    let exact = FisherSnedecor::new(3.0, 9.0).unwrap().sf(wald.statistic * 9.0 / (3.0 * 11.0));
+    assert_close(&[wald.p_value], &[exact], 1e-3);
 }

@@ -85,6 +85,30 @@ fn a_mistyped_age_never_flattens_a_log_link() {
 }
 
 #[test]
+fn a_code_among_few_values_goes_and_a_designed_high_dose_stays() {
+    let noise = normals(&mut random(1), 90);
+    for (values, codes) in [
+        (&[0.0, 1.0][..], &[99.0][..]),
+        (&[0.5, 1.0, 2.0], &[50.0, 99.0]),
+        (&[0.0, 1.0, 100.0], &[]),
+    ] {
+        let mut x = Vec::from_iter(values.iter().copied().cycle().take(90));
+        let y = Vec::from_iter(x.iter().zip(&noise).map(|(x, noise)| f64::min(*x, 2.0) + noise));
+        x[..codes.len()].copy_from_slice(codes);
+        let fit = fit_with(&table_of(&y, &[x]), "y ~ x1", "");
+        assert_eq!(rows_set_aside(&fit), Vec::from_iter(1..=codes.len()), "{values:?}");
+    }
+}
+
+#[test]
+fn the_slope_of_effects_does_not_cross_the_edge_of_a_remote_group() {
+    let stars = table("stars");
+    let fit = fit_with(&stars, "log.light ~ log.Te", "");
+    let effects = fit.model().effects(&stars, &EffectOptions::default()).unwrap().effects;
+    assert_close(&[effects[0].change.estimate], &[estimate(&fit, "log.Te") * 43.0 / 47.0], 1e-6);
+}
+
+#[test]
 fn the_heavy_tails_of_sound_errors_stay() {
     let lost = |seed: u64| {
         let random = &mut Random::new("t(3)", seed);
@@ -165,6 +189,14 @@ fn predictions_and_effects_allow_for_the_groups_that_were_set_aside() {
     assert_mentions(group(Reason::StrayGroup).description, &["12 rows", "x1"]);
     assert_mentions(&fit, &["378 rows fitted and 22 set aside", "10 rows with a high x2"]);
     assert!(estimate(&fit, "x1").abs() < 1.0);
+
+    // Nearly all of the effect's error is that of the group's share, 12 of 30.
+    let effects = fit.model().effects(&data, &EffectOptions::default()).unwrap().effects;
+    assert_close(
+        &[effects[0].change.std_error.unwrap()],
+        &[100.0 * f64::sqrt(0.4 * 0.6 / 30.0)],
+        0.05,
+    );
 
     let file = tempfile::NamedTempFile::new().unwrap();
     fit.model().save(file.path()).unwrap();

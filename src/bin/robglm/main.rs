@@ -141,7 +141,8 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Compare { model, smaller } => {
             let spec = spec([&model])?;
-            let tests = model.job()?.compare(&spec, model.input.source(), &smaller)?;
+            let mut tests = model.job()?.compare(&spec, model.input.source(), &smaller)?;
+            tests.warnings = spelled(tests.warnings);
             show(model.format, whole(&tests), &tests, |out| tests.write_csv(out), &tests.warnings)
         }
         Command::Predict { saved, level, interval } => {

@@ -11,9 +11,7 @@ use super::evidence::Evidence;
 use crate::Design;
 use crate::Fit;
 use crate::base::roots::falling_root;
-use crate::engine::{
-    Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting, separated_rows,
-};
+use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
 use crate::fit::Average;
 use crate::linalg::{Cholesky, dot, submatrix};
 use crate::subsets::{Quadratic, coefficients_on};
@@ -96,16 +94,18 @@ fn scaled(values: &[f64], factor: f64) -> Vec<f64> {
 }
 
 /// `tempering` is given where triage has judged the counts by a wider family with a shape.
-fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Option<RidgeFit> {
+fn ridge_fit(
+    evidence: &Evidence,
+    is_separated: bool,
+    terms: &[usize],
+    tempering: Option<f64>,
+) -> Option<RidgeFit> {
     let Evidence { subsets, best, .. } = evidence;
     let columns = subsets.design.columns_within(terms);
     let sample = subsets.sample.with_columns(&columns);
     let dispersion = subsets.dispersion * tempering.unwrap_or(1.0);
     let mut fit = Estimate::new(coefficients_on(&columns, best.as_start()), dispersion);
-    let of_best = subsets.sample.with_columns(&best.columns);
-    if best.estimate.diverged
-        || separated_rows(&of_best, &MaximumLikelihood, &best.estimate).is_some()
-    {
+    if is_separated {
         fit.coefficients = sample.starting_coefficients().ok()?;
     }
     let quadratic_at = |fit: &Estimate| {
@@ -114,13 +114,19 @@ fn ridge_fit(evidence: &Evidence, terms: &[usize], tempering: Option<f64>) -> Op
     };
     let mut quadratic = quadratic_at(&fit);
     let (mut signal, mut ridge) = (FIRST_SIGNAL, Vec::new());
+    // Separated rows favour ever larger effects, so their prior has at least the information of one row.
+    let largest_signal = if is_separated { sample.observations() } else { f64::INFINITY };
+    let mut unit = unit_ridge(subsets.design, terms, &quadratic);
     for round in 0..ROUNDS {
         let pearson =
             || sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
         let excess = tempering.map_or(1.0, |_| pearson().max(1.0));
-        let unit = unit_ridge(subsets.design, terms, &quadratic);
+        // Separated rows lose their information as the fit goes on, and the ridge must not go with it.
+        if round > 0 && !is_separated {
+            unit = unit_ridge(subsets.design, terms, &quadratic);
+        }
         let last_signal = signal;
-        signal = likeliest_signal(&quadratic, &unit, excess, signal);
+        signal = likeliest_signal(&quadratic, &unit, excess, signal).min(largest_signal);
         if round > 0 && signal == last_signal && tempering.is_none() {
             break;
         }
@@ -158,8 +164,9 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
     let columns = design.columns_within(terms);
     let own = rows.with_columns(&columns);
 
+    let is_separated = best.checks.is_separated() || evidence.best.estimate.diverged;
     let average_at = |tempering: Option<f64>| {
-        let ridge = ridge_fit(evidence, terms, tempering)?;
+        let ridge = ridge_fit(evidence, is_separated, terms, tempering)?;
         let share = if may_be_dense { 0.5 } else { 0.0 };
         let sparse = evidence.average(&ridge.quadratic, |_, _, _| {});
         let inverse = ridge.quadratic.least(&columns).factor.inverse();
