@@ -25,7 +25,10 @@ impl Share {
 
 impl std::fmt::Display for Share {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{:.3} of {}", self.value(), self.chances)
+        match self.chances {
+            0 => write!(out, "never tried"),
+            chances => write!(out, "{:.3} of {chances}", self.value()),
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use ndarray::Array2;
 use serde::Serialize;
 
 use super::Problem;
-use super::student::rounded_freedom;
+use super::student::{LEVEL, half_width, rounded_freedom};
 use crate::Estimator;
 use crate::engine::{Estimate, Sample, Units, VarianceCheck};
 use crate::estimators::Firth;
@@ -166,6 +166,17 @@ impl Problem {
     pub(super) fn coefficient_freedoms(&self, at: &Estimate) -> Option<Vec<f64>> {
         let contrasts = || Vec::from_iter((0..self.columns.len()).map(|k| vec![self.contrast(k)]));
         self.sandwich_freedoms(at, &self.has_sandwich().then(contrasts)?)
+    }
+
+    /// With clusters, the factor by which t widens the interval of each coefficient of an estimate.
+    pub(crate) fn cluster_widenings(&self, at: &Estimate) -> Option<Vec<f64>> {
+        self.design
+            .rows
+            .clusters
+            .as_ref()
+            .filter(|_| at.coefficients.len() == self.columns.len())?;
+        let widening = |freedom: f64| half_width(LEVEL, Some(freedom)) / half_width(LEVEL, None);
+        Some(self.coefficient_freedoms(at)?.into_iter().map(widening).collect())
     }
 
     /// A coefficient in the user's terms, as a combination of those of the centred columns.

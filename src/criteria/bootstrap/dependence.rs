@@ -7,7 +7,7 @@
 
 use std::collections::BTreeSet;
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2};
 
 use crate::base::error::{Result, error};
 use crate::criteria::Study;
@@ -40,6 +40,16 @@ impl<'a> Dependence<'a> {
         let rows = subsets.sample.occurrences().max(subsets.sample.row_count() as f64);
         let shared = (p / study.full.cluster_count().unwrap_or(rows)).min(1.0).powi(2);
         let variance = variance * (1.0 - shared) + &information * (shared * mean_effect);
+
+        // Among few clusters a Wald statistic is a t, so each error is raised as its interval is.
+        let variance =
+            match study.full.with_terms(full.terms.clone()).cluster_widenings(&full.estimate) {
+                Some(widenings) => {
+                    let stretch = (&information * &Array1::from(widenings)).dot(&inverse);
+                    stretch.dot(&variance).dot(&stretch.t())
+                }
+                None => variance,
+            };
 
         let effects = inverse.dot(&variance);
         let squares = effects.dot(&effects);
