@@ -325,3 +325,23 @@ def test_help_has_every_argument_and_attribute():
     for kind in (robglm.Selection, robglm.Hurdle):
         public = [name for name in dir(kind) if not name.startswith("_")]
         assert [name for name in public if not getattr(kind, name).__doc__] == []
+
+
+def test_the_p_values_and_intervals_of_a_selection_allow_for_it():
+    result = robglm.select("Diversity ~ .", POSSUM, family="poisson")
+    bark = next(line for line in result.to_dict()["fit"]["coefficients"] if line["name"] == "Bark")
+    assert result.pvalues["Bark"] == bark["selective"]["p_value"] > 2 * bark["plain"]["p_value"]
+    assert list(result.conf_int().loc["Bark"]) == pytest.approx([bark["lower"], bark["upper"]])
+    assert bark["lower"] < bark["plain"]["lower"]
+
+
+def test_saving_replaces_another_kind_of_file_only_by_force(tmp_path):
+    fit = robglm.fit("Diversity ~ Stags", POSSUM, family="poisson")
+    path = tmp_path / "test.csv"
+    path.write_text("x\n1\n")
+    with pytest.raises(robglm.RobglmError, match="force=True"):
+        fit.save(path)
+    assert path.read_text() == "x\n1\n"
+    fit.save(path, force=True)
+    fit.save(path)
+    assert robglm.load(path).predict(POSSUM).size == 151

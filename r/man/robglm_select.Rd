@@ -5,7 +5,7 @@
 \title{Select or Fit a Generalized Linear Model Robustly}
 \description{
   \code{robglm_select} sets aside the rows that are clearly damaged, and chooses among the terms of a
-  formula. \code{robglm_fit} fits one model, by default with a robust estimator.
+  formula. \code{robglm_fit} fits one model, by default after setting outliers aside.
 }
 \usage{
 robglm_select(formula, family = NULL, data = NULL, weights, subset, na.action,

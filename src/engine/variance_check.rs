@@ -21,6 +21,9 @@ const OVERDISPERSED: f64 = 0.005;
 /// A smaller ratio of variances is not worth that name, however sure it is.
 const MATERIAL: f64 = 1.1;
 
+/// Where the rows differ in a by less than this share of its squares, both variances are the same but for rounding.
+const BALANCED: f64 = 1e-9;
+
 /// What the residuals say of the family's variance.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum VarianceCheck {
@@ -64,11 +67,20 @@ impl Sample<'_> {
         let is_known = self.glm.family().dispersion() == Dispersion::Known;
         let mean = total(&|row| u[row]) / size;
         let variance = if is_known { 2.0 } else { total(&|row| (u[row] - mean).powi(2)) / size };
-        let z = |a: &[f64]| {
+        let z = |influences: &[f64]| {
+            let [mut sum, mut squares, mut products] = [0.0; 3];
+            for &row in &rows {
+                let (times, a) = (scores.times[row], scores.weight[row] * influences[row].powi(2));
+                (sum, squares, products) =
+                    (sum + times * a, squares + times * a * a, products + times * a * u[row]);
+            }
             // An estimated scale has taken up the mean of u.
-            let centre = if self.has_scale() { total(&|row| a[row]) / size } else { 0.0 };
-            total(&|row| (a[row] - centre) * u[row])
-                / (variance * total(&|row| (a[row] - centre).powi(2))).sqrt()
+            let centre = if self.has_scale() { sum / size } else { 0.0 };
+            let spread = squares - centre * sum;
+            match spread > BALANCED * squares {
+                true => (products - centre * mean * size) / (variance * spread).sqrt(),
+                false => 0.0,
+            }
         };
         let p = self.column_count();
         let of_coefficient = |k: usize| {
@@ -81,8 +93,7 @@ impl Sample<'_> {
                     f64::from(j == k)
                 }
             };
-            let influences = scores.influences(&Vec::from_iter((0..p).map(part)));
-            z(&Vec::from_iter(influences.iter().zip(&scores.weight).map(|(d, w)| w * d * d)))
+            z(&scores.influences(&Vec::from_iter((0..p).map(part))))
         };
         let overall = if is_known { mean * (size / variance).sqrt() } else { 0.0 };
         let squares =

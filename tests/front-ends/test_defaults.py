@@ -61,5 +61,7 @@ def test_all_four_front_ends_have_the_same_defaults(command, name, formula, fami
     in_python = getattr(robglm, command)(formula, pd.read_csv(file), family=family, **options)
     assert numbers(in_python.to_dict()) == expected
 
-    in_r = output("Rscript", "-e", IN_R.strip().replace("\n", "; "), command, file, formula, family, *weights)
+    in_r = output(
+        "Rscript", "-e", IN_R.strip().replace("\n", "; "), command, file, formula, family, *weights
+    )
     assert [float(word) for word in in_r.split()] == expected

@@ -84,3 +84,20 @@ test_that("an interrupt stops a long job", {
   )
   expect_equal(outcome, "stopped")
 })
+
+test_that("the dot leaves out a column that numbers the rows", {
+  data <- simulated()[c("y", "x")]
+  data <- cbind(X = seq_len(nrow(data)), data[order(data$y), ])
+  expect_warning(chosen <- robglm_select(y ~ ., poisson, data), class = "column_left_out")
+  expect_named(coef(chosen), c("(Intercept)", "x"))
+})
+
+test_that("saving replaces another kind of file only by force", {
+  fit <- quietly(robglm_fit(y ~ x, poisson, simulated()))
+  path <- tempfile(fileext = ".csv")
+  writeLines("x", path)
+  expect_error(robglm_save(fit, path), "force = TRUE", class = "robglm_error")
+  expect_identical(readLines(path), "x")
+  robglm_save(fit, path, force = TRUE)
+  expect_match(paste(readLines(path), collapse = ""), "robglm-model")
+})
