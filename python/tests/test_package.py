@@ -5,6 +5,7 @@ import inspect
 import json
 import pickle
 import re
+import signal
 import threading
 from pathlib import Path
 
@@ -175,6 +176,9 @@ def test_the_scale_of_fractional_sample_weights_changes_nothing():
 
 
 def test_ctrl_c_stops_a_long_run_that_shows_progress():
+    # A job in the background of a shell starts with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
     def interrupt_from_another_thread(scored, requested):
         threading.Thread(target=_thread.interrupt_main).start()
 
