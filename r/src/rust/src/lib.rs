@@ -71,13 +71,17 @@ fn run(
     selects: bool,
     columns: List,
     options: Robj,
-    report: String, force: bool, threads: i32,
+    report: String,
+    force: bool,
+    threads: i32,
     attend: Function,
 ) -> Robj {
     reply(|| {
         let (spec, table) = (convert::spec(&options)?, convert::table(&columns, None)?);
-        if !report.is_empty() && !force { Output::Report.check_replaceable(&report)?; }
-let command = if selects { Outcome::select } else { Outcome::fit };
+        if !report.is_empty() && !force {
+            Output::Report.check_replaceable(&report)?;
+        }
+        let command = if selects { Outcome::select } else { Outcome::fit };
         let parts = attended(threads, &attend, move |job| {
             let outcome = command(job, &spec, Input::Table(table), argument)?;
             if !report.is_empty() {
