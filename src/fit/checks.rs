@@ -216,6 +216,7 @@ impl Checks {
     pub fn is_separated(&self) -> bool {
         self.remedied.is_some() || matches!(self.failure, Some(Failure::Separated(_)))
     }
+
     pub fn warnings(&self, problem: &Problem) -> Vec<Warning> {
         let no_shape = || {
             let message = format!(

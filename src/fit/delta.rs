@@ -169,9 +169,11 @@ impl JointErrors {
     pub fn of(models: &[Model], are_standardised: bool) -> Self {
         let models = || models.iter().map(|model| &model.contents);
         let of_model = |model: &Contents| match are_standardised {
-            true => {
-                [vec![model.standardised.covariance.clone()], model.group_covariances()].concat()
-            }
+            true => Vec::from_iter(
+                [model.standardised.covariance.clone()]
+                    .into_iter()
+                    .chain(model.group_covariances()),
+            ),
             false => vec![model.covariance.clone()],
         };
         let blocks = Vec::from_iter(models().flat_map(of_model));

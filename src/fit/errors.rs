@@ -168,15 +168,13 @@ impl Problem {
         self.sandwich_freedoms(at, &self.has_sandwich().then(contrasts)?)
     }
 
-    /// With clusters, the factor by which t widens the interval of each coefficient of an estimate.
-    pub(crate) fn cluster_widenings(&self, at: &Estimate) -> Option<Vec<f64>> {
-        self.design
-            .rows
-            .clusters
-            .as_ref()
-            .filter(|_| at.coefficients.len() == self.columns.len())?;
+    /// With clusters, the factor by which t widens the interval of each coefficient in a fit of these terms.
+    pub(crate) fn cluster_widenings(&self, terms: &[usize], at: &Estimate) -> Option<Vec<f64>> {
+        self.design.rows.clusters.as_ref()?;
+        let problem = self.with_terms(terms.to_vec());
+        (at.coefficients.len() == problem.columns.len()).then_some(())?;
         let widening = |freedom: f64| half_width(LEVEL, Some(freedom)) / half_width(LEVEL, None);
-        Some(self.coefficient_freedoms(at)?.into_iter().map(widening).collect())
+        Some(problem.coefficient_freedoms(at)?.into_iter().map(widening).collect())
     }
 
     /// A coefficient in the user's terms, as a combination of those of the centred columns.

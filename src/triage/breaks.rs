@@ -6,8 +6,8 @@
 //! over the index, is referred to the F distribution on 2k and 2m degrees of freedom. The estimate is a
 //! little low for a Pareto tail and high for a lighter one, so the test's level is only approximate.
 //!
-//! A break is where it is too large, and
-//! it is wide where the values beyond it are twice as far out as the last one before it.
+//! A break is where that ratio is too large. It is wide where
+//! the values beyond it are twice as far out as the last one before it.
 
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 

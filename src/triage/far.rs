@@ -2,6 +2,7 @@
 
 use std::cell::LazyCell;
 
+use rayon::iter::Either;
 use rayon::prelude::*;
 
 use super::breaks::{Break, Tail, WIDE, gross_rows};
@@ -135,30 +136,15 @@ pub fn variables<'a>(
     terms: &[usize],
     counts: Option<&[f64]>,
 ) -> Vec<Variable<'a>> {
-    variables_by(design, terms, counts, |values, tally| {
-        let scale = SkewScale::of(tally)?;
-        Some((
-            scale,
-            [-1.0, 1.0].into_iter().flat_map(|side| groups(values, tally, &scale, side)).collect(),
-        ))
-    })
+    fine_and_coarse(design, terms, counts).0
 }
 
-/// Those with so few values that none is far, though a rare one may be gross.
-pub fn coarse_variables<'a>(
+/// Those, and the variables with so few values that none is far, though a rare one may be gross.
+pub fn fine_and_coarse<'a>(
     design: &'a Design,
     terms: &[usize],
     counts: Option<&[f64]>,
-) -> Vec<Variable<'a>> {
-    variables_by(design, terms, counts, |_, tally| Some((SkewScale::of_coarse(tally)?, Vec::new())))
-}
-
-fn variables_by<'a>(
-    design: &'a Design,
-    terms: &[usize],
-    counts: Option<&[f64]>,
-    describe: impl Fn(&[f64], &[(f64, f64)]) -> Option<(SkewScale, Vec<Group>)> + Sync,
-) -> Vec<Variable<'a>> {
+) -> (Vec<Variable<'a>>, Vec<Variable<'a>>) {
     let mut measured: Vec<&Term> = terms.iter().map(|&term| &design.layout.terms[term]).collect();
     measured.retain(|term| !measured_columns(design, term).is_empty());
     measured.sort_by_key(|term| (term.sources.len(), term.name.len(), &term.name));
@@ -170,8 +156,14 @@ fn variables_by<'a>(
     }
     let variable = |term: &'a Term, column: usize| {
         let values = design.rows.x.column(column);
-        let (scale, groups) = describe(values, &tally(values, counts))?;
-        Some(Variable { column, values, sources: &term.sources, scale, groups })
+        let tally = tally(values, counts);
+        let with =
+            |scale, groups| Variable { column, values, sources: &term.sources, scale, groups };
+        let Some(scale) = SkewScale::of(&tally) else {
+            return Some(Either::Right(with(SkewScale::of_coarse(&tally)?, Vec::new())));
+        };
+        let groups = [-1.0, 1.0].into_iter().flat_map(|side| groups(values, &tally, &scale, side));
+        Some(Either::Left(with(scale, groups.collect())))
     };
     let of_term = |&term: &&'a Term| {
         measured_columns(design, term).into_iter().filter_map(move |j| variable(term, j))

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use super::breaks::WIDE;
 use super::far::{
-    Group, Parting, Variable, admit_far_levels, coarse_variables, far_rows, part_gross_values,
-    variables,
+    Group, Parting, Variable, admit_far_levels, far_rows, fine_and_coarse, part_gross_values,
 };
 use super::leverage_test::{INFLUENTIAL, LeverageTest};
 use super::misspecification::Misspecification;
@@ -104,10 +103,11 @@ pub struct Flagging<'a> {
 impl Flagging<'_> {
     /// The variables with their far groups. Where too few rows would be left, only gross values are far.
     fn variables(&self, start: Start) -> Vec<Variable<'_>> {
-        let mut variables = variables(self.design, self.terms, self.rows.sample.counts);
+        let (mut variables, coarse) =
+            fine_and_coarse(self.design, self.terms, self.rows.sample.counts);
         if let Start::Afresh(weights) = start {
             let fine = variables.len();
-            variables.extend(coarse_variables(self.design, self.terms, self.rows.sample.counts));
+            variables.extend(coarse);
             part_gross_values(&mut variables, weights, self.rows.alarm_rate);
             variables.extract_if(fine.., |coarse| coarse.groups.is_empty()).for_each(drop);
         }
@@ -168,7 +168,8 @@ impl Flagging<'_> {
     pub fn run(&self, start: Start) -> Result<Flagged> {
         let Flagging { design, rows, options, .. } = *self;
         let variables = self.variables(start);
-        let mut outside = far_rows(&variables);
+        let far = far_rows(&variables);
+        let mut outside = far.clone();
         let mut extreme = extreme_responses(&rows);
         if !self.leaves_enough(&[&outside[..], &extreme].concat()) {
             extreme.clear();
@@ -212,7 +213,6 @@ impl Flagging<'_> {
         }
         let gross = [&gross[..], &as_gross(&first, &gross, &outside)].concat();
         // A far predictor may explain an extreme response, which must then be gross as a residual too.
-        let far = far_rows(&variables);
         let edge = |row: &usize| if far.binary_search(row).is_ok() { WIDE * EDGE } else { EDGE };
         let off_the_line =
             extreme.into_iter().filter(|row| first.residuals[*row].abs() > edge(row));

@@ -96,6 +96,7 @@ impl Membership {
             let Some(best) = best.filter(|best| best.0 < deviance) else { break };
             (_, terms, columns, estimate, deviance) = best;
         }
+        (!terms.is_empty()).then_some(())?;
         let chosen = rows_of_both.with_columns(&columns);
         let chances = chosen.map_rows(&estimate, |row| row.mean * row.y);
         let mut information =
@@ -108,13 +109,7 @@ impl Membership {
             .iter_mut()
             .take(usize::from(design.layout.intercept))
             .for_each(|b| *b += level);
-        (!terms.is_empty()).then_some(Membership {
-            terms,
-            columns,
-            coefficients,
-            covariance,
-            sharpness,
-        })
+        Some(Membership { terms, columns, coefficients, covariance, sharpness })
     }
 
     /// Where the members lie, such as "a high bmi and smokeryes".

@@ -9,7 +9,7 @@ use crate::grid::{is_share, links};
 use crate::random::Random;
 
 const ROWS: usize = 120;
-/// Triage measures influence by a quadratic in the deviance, which is good to a fifth of a standard error.
+/// The standard errors by which a gross value may move a coefficient. The largest move on the first seed is 1.05.
 const ABOUT_ONE: f64 = 1.2;
 
 /// A response, a predictor with an effect, and one without.

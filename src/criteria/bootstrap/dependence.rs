@@ -42,14 +42,13 @@ impl<'a> Dependence<'a> {
         let variance = variance * (1.0 - shared) + &information * (shared * mean_effect);
 
         // Among few clusters a Wald statistic is a t, so each error is raised as its interval is.
-        let variance =
-            match study.full.with_terms(full.terms.clone()).cluster_widenings(&full.estimate) {
-                Some(widenings) => {
-                    let stretch = (&information * &Array1::from(widenings)).dot(&inverse);
-                    stretch.dot(&variance).dot(&stretch.t())
-                }
-                None => variance,
-            };
+        let variance = match study.full.cluster_widenings(&full.terms, &full.estimate) {
+            Some(widenings) => {
+                let stretch = (&information * &Array1::from(widenings)).dot(&inverse);
+                stretch.dot(&variance).dot(&stretch.t())
+            }
+            None => variance,
+        };
 
         let effects = inverse.dot(&variance);
         let squares = effects.dot(&effects);
