@@ -60,6 +60,10 @@ mod imputation;
 
 mod resampling;
 
+mod model;
+
+mod problem;
+
 mod fit;
 
 mod forms;
@@ -85,13 +89,9 @@ pub use arrow_array;
 pub use ndarray;
 pub use robglm_families as families;
 
-pub use base::advice::Advice;
-pub use base::cancellation::Cancellation;
-pub use base::error::{Error, ErrorKind, Result};
 pub use base::files::{Output, destination, write_atomically};
 pub use base::progress::Progress;
-pub use base::settings::Settings;
-pub use base::warning::Warning;
+pub use base::{Advice, Cancellation, Error, ErrorKind, Result, Settings, Warning};
 pub use criteria::{Criterion, Goal};
 pub use data::design::{ArrayDesign, Design, Partitions, Roles};
 pub use data::number::Decimal;
@@ -99,13 +99,14 @@ pub use data::read::Reader;
 pub use data::table::Table;
 pub use engine::Estimator;
 pub use families::{Family, Link};
-pub use fit::{
-    Coefficient, Comparison, Contrast, Diagnostic, Effect, EffectOptions, Effects, Errors,
-    Evaluation, Fit, Fitter, Interval, Model, Plain, PredictOptions, Prediction, Predictions,
-    Selective, StandardErrors, TermTest, Test, Totals,
-};
+pub use fit::{Coefficient, Comparison, Diagnostic, Fit, Fitter, Plain, Selective, TermTest, Test};
 pub use glm::Glm;
 pub use hurdle::Hurdle;
+pub use model::{
+    Contrast, Effect, EffectOptions, Effects, Evaluation, Interval, Model, PredictOptions,
+    Prediction, Predictions, Totals,
+};
+pub use problem::{Errors, StandardErrors};
 pub use search::Search;
 pub use selection::{
     Adjustment, ChosenModel, RankedModel, Selection, Selector, Stability, Validation,

@@ -149,10 +149,10 @@ impl std::error::Error for Error {}
 /// An [`Error`] of the named kind, with a formatted message and perhaps a list of advice before it.
 macro_rules! error {
     ($kind:ident, [$($advice:expr),+ $(,)?], $($message:tt)*) => {
-        $crate::base::error::error!($kind, $($message)*).advising([$($advice),+])
+        $crate::base::error!($kind, $($message)*).advising([$($advice),+])
     };
     ($kind:ident, $($message:tt)*) => {
-        $crate::Error::new($crate::ErrorKind::$kind, format!($($message)*))
+        $crate::base::Error::new($crate::base::ErrorKind::$kind, format!($($message)*))
     };
 }
 
@@ -161,7 +161,7 @@ macro_rules! ensure {
     ($condition:expr, $($error:tt)*) => {
         match $condition {
             true => {}
-            false => return Err($crate::base::error::error!($($error)*)),
+            false => return Err($crate::base::error!($($error)*)),
         }
     };
 }

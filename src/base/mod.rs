@@ -1,7 +1,7 @@
 //! What every layer needs: errors, warnings, limits, text, files and small numerical tools.
 
-pub mod advice;
-pub mod cancellation;
+mod advice;
+mod cancellation;
 pub mod distributions;
 pub mod error;
 pub mod files;
@@ -10,6 +10,14 @@ pub mod order;
 pub mod progress;
 pub mod random;
 pub mod roots;
-pub mod settings;
+mod settings;
+pub mod student;
 pub mod text;
-pub mod warning;
+mod warning;
+
+pub use advice::Advice;
+pub use cancellation::Cancellation;
+pub use error::{Error, ErrorKind, Result};
+pub(crate) use error::{ensure, error};
+pub use settings::Settings;
+pub use warning::Warning;

@@ -8,10 +8,14 @@ use std::path::Path;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::base::error::{Result, ensure, error};
+use crate::base::files::Output;
 use crate::base::text::quoted;
+use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::design::suspects;
-use crate::{Advice, Coefficient, Input, Job, Model, Output, Spec, Warning};
+use crate::fit::Coefficient;
+use crate::model::Model;
+use crate::spec::{Input, Job, Spec};
+
 pub use outcome::Outcome;
 
 /// How a package writes an option in advice.

@@ -3,10 +3,13 @@
 use std::sync::mpsc;
 
 use super::{Columns, Spelling, columns, spelled};
-use crate::base::error::{Result, error};
 use crate::base::text::quoted;
+use crate::base::{Result, Warning, error};
+use crate::fit::Fit;
+use crate::hurdle::Hurdle;
 use crate::report::Report;
-use crate::{Fit, Hurdle, Input, Job, Selection, Spec, Warning};
+use crate::selection::Selection;
+use crate::spec::{Input, Job, Spec};
 
 fn text(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()

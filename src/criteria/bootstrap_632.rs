@@ -3,10 +3,10 @@
 use super::cross_validation::trimmed_deviance;
 use super::score::Parts;
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study};
-use crate::base::error::{Result, ensure};
-use crate::engine::Sample;
+use crate::base::{Result, Settings, ensure};
+use crate::engine::{Estimator, Sample};
+use crate::glm::Glm;
 use crate::resampling::{InBag, Resamples, Trimming, check_draws, check_replicates};
-use crate::{Estimator, Glm, Settings};
 
 /// The chance that a row is in a resample of all n.
 const IN_BAG: f64 = 0.632;

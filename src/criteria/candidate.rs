@@ -2,9 +2,8 @@
 
 use super::predictions::LossScratch;
 use super::study::{FullFit, Study};
-use crate::Estimator;
-use crate::base::error::{Result, error};
-use crate::engine::{Effort, Estimate, Outcome, Sample, Solver};
+use crate::base::{Result, error};
+use crate::engine::{Effort, Ending, Estimate, Estimator, Sample, Solver};
 use crate::estimators::replacement_for_runaway;
 use crate::resampling::Replicates;
 use crate::subsets::{SubsetFit, Subsets, coefficients_on};
@@ -118,7 +117,7 @@ impl<'a> Candidate<'a> {
             full.can_project() && full.estimate.converged && sample.vast_rows.is_empty();
         if warm_start_is_safe {
             let (fit, outcome) = self.solve_from_projection(full, Effort::POLISH);
-            if outcome == Outcome::Converged {
+            if outcome == Ending::Converged {
                 return Ok(fit);
             }
         }
@@ -126,7 +125,7 @@ impl<'a> Candidate<'a> {
         sample.solve_afresh(&mut self.workspace.solver, estimator, Some(full.estimate.dispersion))
     }
 
-    fn solve_from_projection(&mut self, full: &FullFit, effort: Effort) -> (Estimate, Outcome) {
+    fn solve_from_projection(&mut self, full: &FullFit, effort: Effort) -> (Estimate, Ending) {
         let sample = self.sample();
         let estimator = self.estimator();
         let mut fit = Estimate::new(full.projected(self.columns), full.estimate.dispersion);

@@ -3,10 +3,10 @@
 use robglm_families::Dispersion;
 
 use super::{Candidate, Criterion, Floor, Score, Scorer, Study, require_linear};
-use crate::base::error::{Result, ensure};
-use crate::engine::{Estimate, Sample};
+use crate::base::{Result, ensure};
+use crate::engine::{Estimate, Estimator, Sample};
 use crate::estimators::MaximumLikelihood;
-use crate::{Estimator, Glm};
+use crate::glm::Glm;
 
 /// `aic`: −2 log likelihood + 2 for each parameter, as R counts them. For a quasi family the
 /// scaled deviance stands in for the likelihood.

@@ -1,11 +1,10 @@
 //! Fast robust cross-validation (Khan, Van Aelst and Zamar 2010, 14–17).
 
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study, mean};
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
-use crate::engine::{Estimate, Outcome, Sample};
+use crate::base::{Advice, Result, Settings, ensure, limits};
+use crate::engine::{Ending, Estimate, Estimator, Sample};
+use crate::glm::Glm;
 use crate::resampling::{FailedResamples, Trimming, folds, refit};
-use crate::{Advice, Estimator, Glm, Settings};
 
 /// More steps than this are a refit.
 const MOST_STEPS: usize = 100;
@@ -163,10 +162,10 @@ impl Candidate<'_> {
                         solver.scoring_step(&rest, estimator, &mut coefficients, fit.dispersion)
                     })
                     .last();
-                failed.unidentified += usize::from(outcome == Some(Outcome::Unidentified));
+                failed.unidentified += usize::from(outcome == Some(Ending::Unidentified));
                 failed.diverged +=
-                    usize::from(method != Resampling::Fast || outcome == Some(Outcome::Impossible));
-                if outcome == Some(Outcome::Impossible) {
+                    usize::from(method != Resampling::Fast || outcome == Some(Ending::Impossible));
+                if outcome == Some(Ending::Impossible) {
                     fit.coefficients.clone_into(&mut coefficients);
                 }
             }

@@ -1,8 +1,10 @@
 //! What the criteria of Qian and Künsch (1996) share: Huber's loss, and the estimators it suits.
 
 use super::{Study, require_linear};
-use crate::base::error::{Result, error};
-use crate::{Estimator, Glm, XWeights};
+use crate::base::{Result, error};
+use crate::engine::Estimator;
+use crate::glm::Glm;
+use crate::x_weights::XWeights;
 
 /// The corner of the loss that goes with an estimator. `name` is the criterion's.
 pub fn corner(name: &str, estimator: &dyn Estimator) -> Result<f64> {

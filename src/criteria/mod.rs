@@ -17,8 +17,10 @@ mod study;
 
 use std::fmt::Debug;
 
-use crate::base::error::{Result, ensure};
-use crate::{Estimator, Glm, Settings, Warning, XWeights};
+use crate::base::{Result, Settings, Warning, ensure};
+use crate::engine::Estimator;
+use crate::glm::Glm;
+use crate::x_weights::XWeights;
 
 pub use crate::resampling::Resampling;
 pub use bootstrap::{Bootstrap, Loss};

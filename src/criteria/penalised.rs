@@ -2,11 +2,13 @@
 
 use super::cross_validation::check_folds;
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study, huber_loss};
+use crate::base::Result;
 use crate::base::distributions::PsiMoments;
-use crate::base::error::Result;
+use crate::engine::Estimator;
 use crate::estimators::Huber;
+use crate::glm::Glm;
 use crate::resampling::FailedResamples;
-use crate::{Estimator, Glm, XWeights};
+use crate::x_weights::XWeights;
 
 /// `raic`: Ronchetti's robust AIC, with Eψ²/Eψ′ for each coefficient.
 #[derive(Debug, Clone, Copy, Default)]

@@ -2,7 +2,7 @@
 
 use super::bootstrap::remove_bias;
 use super::{Bootstrap, Candidate, Study, Workspace};
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::engine::Estimate;
 use crate::resampling::{Resamples, Resampling};
 

@@ -1,9 +1,9 @@
 //! The robust final prediction error (Maronna, Martin and Yohai 2006, section 5.12).
 
 use super::{Candidate, Criterion, Score, Scorer, Study, require_linear};
-use crate::base::error::{Result, error};
-use crate::engine::BoundedLoss;
-use crate::{Estimator, Glm};
+use crate::base::{Result, error};
+use crate::engine::{BoundedLoss, Estimator};
+use crate::glm::Glm;
 
 /// `rfpe`: (Σρ + p·mean ψ²/mean ψ′)/n for `mm`, at the full model's scale.
 #[derive(Debug, Clone, Copy, Default)]

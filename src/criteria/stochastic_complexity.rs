@@ -2,11 +2,13 @@
 
 use super::{Candidate, Criterion, Score, Scorer, Study, huber_loss};
 use crate::base::distributions::chi_squared_quantile;
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, Settings, ensure};
+use crate::engine::Estimator;
 use crate::estimators::Huber;
+use crate::glm::Glm;
 use crate::linalg::{Cholesky, weighted_sums};
+use crate::x_weights::XWeights;
 use crate::x_weights::qian_kunsch::least_favourable_slope;
-use crate::{Estimator, Glm, Settings, XWeights};
 
 /// The paper's δ, in the middle of the range that it gives.
 const DELTA: f64 = 0.01;

@@ -8,14 +8,13 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use crate::base::error::{Result, error};
-use crate::engine::{Estimate, Sample, WorkingTerms};
+use crate::base::{Result, Warning, error};
+use crate::engine::{Estimate, Estimator, Sample, WorkingTerms};
 use crate::estimators::replacement_for_runaway;
-use crate::fit::{Failure, Problem};
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
+use crate::problem::{Failure, Problem};
 use crate::subsets::{Cache, SubsetFit, Subsets};
-use crate::{Estimator, Warning};
 
 /// One estimator's fit of the model with every term.
 pub(super) struct FullFit {

@@ -6,3 +6,6 @@ pub mod names;
 pub mod number;
 pub mod read;
 pub mod table;
+
+pub use design::{Design, Roles};
+pub use table::Table;

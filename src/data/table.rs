@@ -9,10 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::names::backticked;
 use super::number::{is_long_integer, is_number_in_some_style};
-use crate::Advice;
-use crate::base::error::{Error, Result, ensure, error};
-use crate::base::limits;
 use crate::base::text::{quoted, suggestion};
+use crate::base::{Advice, Error, Result, ensure, error, limits};
 
 /// A text cell is a quiet NaN with these bits set and its word's index in the low half, so that a
 /// column takes eight bytes a row whatever it holds.

@@ -2,10 +2,10 @@
 
 use robglm_families::{Dispersion, Point, Support};
 
-use super::{Effort, Estimate, Estimator, Outcome, Sample, Solver};
-use crate::base::error::{Result, ensure};
+use super::{Effort, Ending, Estimate, Estimator, Sample, Solver};
 use crate::base::order::{median, spaced_rows};
 use crate::base::roots::falling_root;
+use crate::base::{Result, ensure};
 use crate::glm::WIDEST_IN_INTERVAL;
 
 /// Residuals below this share of a typical response are rounding, and the fit is exact.
@@ -124,7 +124,7 @@ impl Sample<'_> {
             Effort::FIT,
         );
         ensure!(
-            outcome != Outcome::Impossible,
+            outcome != Ending::Impossible,
             Model,
             "the start gives a mean that the family cannot have"
         );
@@ -168,7 +168,7 @@ impl<E: Estimator + ?Sized> Alternation<'_, E> {
                 solver.solve(sample, *estimator, coefficients, dispersion, Effort::POLISH);
             estimate.converged = outcome.is_solved();
             // A polish that starts far along a walk to infinity cannot see it, so the mark stays.
-            estimate.diverged |= outcome == Outcome::Diverged;
+            estimate.diverged |= outcome == Ending::Diverged;
         }
         let next = estimator.dispersion(sample, estimate).clamp(bounds.0, bounds.1);
         (next / dispersion).ln()

@@ -7,8 +7,8 @@ use ndarray::Array2;
 
 use super::{Estimate, Rows, Sample};
 use crate::base::distributions::HUBER_CORNER;
-use crate::base::error::Result;
-use crate::{Glm, Settings};
+use crate::base::{Result, Settings};
+use crate::glm::Glm;
 
 /// An estimating equation Σ score·x = 0.
 ///

@@ -35,7 +35,7 @@ pub(crate) use sandwich::{Units, cluster_totals};
 pub(crate) use separation::SETTLED_BY_ROUNDING;
 pub(crate) use separation::separated_rows;
 pub(crate) use shape::NO_SHAPE;
-pub(crate) use solver::{Effort, Outcome, Solver};
+pub(crate) use solver::{Effort, Ending, Solver};
 pub(crate) use strays::{
     ALARM_RATE, EDGE, ErrorModel, LEAST_FREEDOM, Mixture, Part, Spread, TWO_ERRORS, TestedRows,
 };

@@ -3,7 +3,7 @@
 use robglm_families::{Dispersion, Support};
 
 use super::{Estimate, Row, Sample};
-use crate::Warning;
+use crate::base::Warning;
 use crate::base::distributions::HUBER_CORNER;
 use crate::base::order::{mad, spaced_rows};
 use crate::base::text::significant;

@@ -6,8 +6,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Estimate, Row, Rows, Sample, Weighting};
-use crate::Estimator;
+use super::{Estimate, Estimator, Row, Rows, Sample, Weighting};
 use crate::kernels::{BLOCK_ROWS, Block, accumulate_gram, add_linear_predictor, blocks};
 use crate::linalg::{dot, symmetric};
 

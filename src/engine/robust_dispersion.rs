@@ -10,7 +10,7 @@ use robglm_families::{Dispersion, Point, Support};
 use super::gathered::Gathered;
 use super::strays::{ALARM_RATE, LEAST_FREEDOM, Mixture, Part, TestedRows};
 use super::{Effort, Estimate, Estimator, MaximumLikelihood, Row, Sample, Solver};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::spaced_rows;
 
 /// Rows that are fitted in the search for strays. All rows are then judged by that fit.

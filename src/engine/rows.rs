@@ -2,7 +2,7 @@
 
 use robglm_families::Moments;
 
-use crate::Glm;
+use crate::glm::Glm;
 use crate::kernels::{Block, dispatch};
 
 /// Responses over which an expectation is summed. A smooth ψ needs far fewer, and a kinked one gets

@@ -5,9 +5,11 @@ use std::ops::Range;
 use robglm_families::{Dispersion, Support};
 
 use super::{NormalEquations, Weighting};
+use crate::base::Cancellation;
 use crate::base::progress::Starts;
+use crate::data::Design;
+use crate::glm::Glm;
 use crate::kernels::Columns;
-use crate::{Cancellation, Design, Glm};
 
 /// Coefficients for the columns of a [`Sample`], with a dispersion.
 #[derive(Debug, Clone, PartialEq)]

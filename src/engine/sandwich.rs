@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::{
     Estimate, Estimator, MaximumLikelihood, NormalEquations, Sample, Weighting, WorkingTerms,
 };
-use crate::Design;
+use crate::data::Design;
 use crate::kernels::{Block, Columns};
 use crate::linalg::{mean_and_between, outer, sandwich, symmetric, weighted_sums};
 

@@ -16,8 +16,7 @@
 //! If that ends against the edge of the family's means, it starts again behind a barrier (`boundary`).
 
 use super::boundary::{BARRIERS, Boundary};
-use super::{Estimate, NormalEquations, Sample, Weighting};
-use crate::Estimator;
+use super::{Estimate, Estimator, NormalEquations, Sample, Weighting};
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, dot, quadratic_form};
 
@@ -86,7 +85,7 @@ impl Effort {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Outcome {
+pub enum Ending {
     Converged,
     /// Solved in the directions that the rows identify. The others stayed at the start.
     Unidentified,
@@ -97,19 +96,19 @@ pub enum Outcome {
     Impossible,
 }
 
-impl Outcome {
+impl Ending {
     /// Whether the equation holds, if only at infinity.
     pub fn is_solved(self) -> bool {
-        !matches!(self, Outcome::Exhausted | Outcome::Impossible)
+        !matches!(self, Ending::Exhausted | Ending::Impossible)
     }
 }
 
 impl Estimate {
     /// Where a solve ended.
-    pub(crate) fn ended(coefficients: Vec<f64>, dispersion: f64, outcome: Outcome) -> Self {
+    pub(crate) fn ended(coefficients: Vec<f64>, dispersion: f64, outcome: Ending) -> Self {
         Estimate {
             converged: outcome.is_solved(),
-            diverged: matches!(outcome, Outcome::Diverged | Outcome::Unidentified),
+            diverged: matches!(outcome, Ending::Diverged | Ending::Unidentified),
             ..Estimate::new(coefficients, dispersion)
         }
     }
@@ -155,18 +154,18 @@ impl Solver {
         coefficients: &mut [f64],
         dispersion: f64,
         effort: Effort,
-    ) -> Outcome {
+    ) -> Ending {
         let outcome = self.climb(sample, estimator, coefficients, dispersion, effort);
         let is_blocked = |boundary: &Boundary| {
             let at = Estimate::new(coefficients.to_vec(), dispersion);
             let has_rows = sample.sums_of_all.is_none();
             has_rows
-                && outcome != Outcome::Impossible
+                && outcome != Ending::Impossible
                 && !boundary.rows_touching(sample, &at).is_empty()
         };
         let Some(boundary) = Boundary::of(sample).filter(is_blocked) else { return outcome };
         coefficients.copy_from_slice(&self.start);
-        let mut outcome = Outcome::Converged;
+        let mut outcome = Ending::Converged;
         for barrier in BARRIERS {
             let moved = Sample { y: &boundary.moved_responses(sample, barrier), ..*sample };
             // The barrier's own pull is about ε, and must not pass for no step.
@@ -174,7 +173,7 @@ impl Solver {
             let effort = Effort { tolerance, ..Effort::FIT };
             let stage = self.climb(&moved, estimator, coefficients, dispersion, effort);
             // A later stage starts too far along a walk to infinity to see it.
-            outcome = if outcome == Outcome::Diverged { outcome } else { stage };
+            outcome = if outcome == Ending::Diverged { outcome } else { stage };
         }
         outcome
     }
@@ -186,7 +185,7 @@ impl Solver {
         coefficients: &mut [f64],
         dispersion: f64,
         effort: Effort,
-    ) -> Outcome {
+    ) -> Ending {
         coefficients.clone_into(&mut self.start);
         self.step.clear();
         self.step.resize(coefficients.len(), 0.0);
@@ -199,7 +198,7 @@ impl Solver {
                 && self.evaluate(sample, estimator, dispersion, Weighting::Damped(damping));
             let is_trial_step = length > 0.0;
             if !is_trial_step && !is_possible {
-                return Outcome::Impossible;
+                return Ending::Impossible;
             }
             let is_acceptable = is_possible && !self.has_overshot() && !self.has_reached_plateau();
             if is_trial_step && !is_acceptable {
@@ -219,7 +218,7 @@ impl Solver {
 
             if self.has_converged(coefficients, effort) {
                 if pass >= WALKING_PASSES && self.is_still_walking(coefficients) {
-                    return Outcome::Diverged;
+                    return Ending::Diverged;
                 }
                 self.take_last_step(sample, estimator, coefficients, dispersion, effort);
                 return self.identification();
@@ -230,7 +229,7 @@ impl Solver {
             }
             length = 1.0;
         }
-        Outcome::Exhausted
+        Ending::Exhausted
     }
 
     /// One step with the working weights. Nothing moves if the model is impossible at the start.
@@ -240,10 +239,10 @@ impl Solver {
         estimator: &dyn Estimator,
         coefficients: &mut [f64],
         dispersion: f64,
-    ) -> Outcome {
+    ) -> Ending {
         coefficients.clone_into(&mut self.trial);
         if !self.evaluate(sample, estimator, dispersion, Weighting::Working) {
-            return Outcome::Impossible;
+            return Ending::Impossible;
         }
         self.accept_trial();
         self.place_trial(coefficients, 1.0);
@@ -352,7 +351,7 @@ impl Solver {
         coefficients.copy_from_slice(&self.trial);
     }
 
-    fn identification(&self) -> Outcome {
-        if self.factor.has_full_rank() { Outcome::Converged } else { Outcome::Unidentified }
+    fn identification(&self) -> Ending {
+        if self.factor.has_full_rank() { Ending::Converged } else { Ending::Unidentified }
     }
 }

@@ -2,10 +2,9 @@
 
 use robglm_families::Support;
 
-use super::{Effort, Estimate, Outcome, Sample, Solver};
-use crate::Estimator;
-use crate::base::error::{Result, ensure, error};
+use super::{Effort, Ending, Estimate, Estimator, Sample, Solver};
 use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
+use crate::base::{Result, ensure, error};
 use crate::linalg::{Cholesky, weighted_factor, weighted_sums};
 
 /// Rows that fix the start, which need only be roughly right.
@@ -134,13 +133,13 @@ impl Sample<'_> {
             pilot.is_solved().then_some(Effort::FIT)
         } else if is_large {
             let pilot = run(&Sample { thinned: true, ..*self }, &mut estimate, Effort::ROUGH);
-            (pilot == Outcome::Converged).then_some(Effort::NEWTON)
+            (pilot == Ending::Converged).then_some(Effort::NEWTON)
         } else {
             None
         };
         if let Some(effort) = finishing_effort {
             let outcome = run(self, &mut estimate, effort);
-            if outcome == Outcome::Converged {
+            if outcome == Ending::Converged {
                 return Ok(estimate);
             }
         }
@@ -148,19 +147,19 @@ impl Sample<'_> {
         estimate.coefficients = start;
         let mut outcome = run(self, &mut estimate, Effort::FIT);
         // No step crosses a pole, so from a flat start every mean keeps the same sign.
-        let may_have_missed = outcome != Outcome::Converged || self.pole().is_some();
+        let may_have_missed = outcome != Ending::Converged || self.pole().is_some();
         if may_have_missed && !self.glm.has_no_edge() && !self.is_binary() {
             let mut second = Estimate::new(self.regression_of_linked_responses(), dispersion);
-            let is_better = run(self, &mut second, Effort::FIT) == Outcome::Converged
-                && (outcome != Outcome::Converged
+            let is_better = run(self, &mut second, Effort::FIT) == Ending::Converged
+                && (outcome != Ending::Converged
                     || self.misfit(estimator, &second) < self.misfit(estimator, &estimate));
             if is_better {
                 estimate = second;
-                outcome = Outcome::Converged;
+                outcome = Ending::Converged;
             }
         }
         match outcome {
-            Outcome::Impossible => {
+            Ending::Impossible => {
                 let family = self.glm.family().name();
                 let link = self.glm.link().name();
                 Err(error!(

@@ -7,10 +7,10 @@ use argmin::solver::linesearch::MoreThuenteLineSearch;
 use argmin::solver::quasinewton::LBFGS;
 
 use super::{CantoniRonchetti, Estimate, Estimator, RowTerms, Rows, Sample};
-use crate::Glm;
 use crate::base::distributions::normal_cdf;
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::engine::{Effort, Solver, Weighting};
+use crate::glm::Glm;
 
 /// Croux and Haesbroeck's constant: the half deviance beyond which ρ bends.
 const BEND: f64 = 0.5;

@@ -4,10 +4,10 @@ use ndarray::Array2;
 
 use super::{Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner};
 use crate::base::distributions::{HUBER_CORNER, WIDEST_CORNER};
-use crate::base::error::{Result, ensure};
+use crate::base::{Advice, Result, Settings, ensure};
 use crate::engine::{MaximumLikelihood, Solver, Weighting};
+use crate::glm::Glm;
 use crate::linalg::sandwich;
-use crate::{Advice, Glm, Settings};
 
 /// The Cantoni-Ronchetti estimator, `cr`, for any family and link. It clips each Pearson residual
 /// at ±c, and corrects for the bias that clipping brings.

@@ -2,10 +2,11 @@
 
 use robglm_families::Dispersion;
 
-use crate::base::error::{Result, ensure};
-use crate::engine::{Estimate, Sample, WorkingTerms};
+use crate::base::{Result, ensure};
+use crate::data::{Design, Table};
+use crate::engine::{Estimate, Estimator, Sample, WorkingTerms};
+use crate::glm::Glm;
 use crate::kernels::Block;
-use crate::{Design, Estimator, Glm, Table};
 
 /// Responses that stand for the distribution.
 const NODES: usize = 2000;

@@ -4,8 +4,8 @@ use ndarray::Array2;
 use robglm_families::Dispersion;
 
 use super::{Estimate, Estimator, MaximumLikelihood, RowTerms, Rows, Sample};
-use crate::base::error::Result;
-use crate::engine::{Effort, Outcome, Solver};
+use crate::base::Result;
+use crate::engine::{Effort, Ending, Solver};
 use crate::kernels::{Columns, transposed_product};
 use crate::linalg::{Cholesky, inverse_forms, symmetric, weighted_factor, weighted_sums};
 
@@ -64,9 +64,9 @@ fn settle(
     let counts = sample.counts_times(|row| sample.x_weight(row));
     let mut solver = Solver::default();
     let mut last = Vec::new();
-    let mut outcome = Outcome::Exhausted;
+    let mut outcome = Ending::Exhausted;
     for _ in 0..ROUNDS {
-        if outcome == Outcome::Impossible || sample.is_cancelled() {
+        if outcome == Ending::Impossible || sample.is_cancelled() {
             break;
         }
         let before = fit.dispersion;
@@ -81,7 +81,7 @@ fn settle(
         let Estimate { coefficients, dispersion, .. } = &mut fit;
         outcome = solver.solve(&weighted, &AtLeverages, coefficients, *dispersion, Effort::FIT);
         // The penalty leaves no walk to infinity, but a short way can look like one.
-        outcome = if outcome == Outcome::Diverged { Outcome::Converged } else { outcome };
+        outcome = if outcome == Ending::Diverged { Ending::Converged } else { outcome };
         last = raised;
     }
     Estimate { converged: false, ..fit }

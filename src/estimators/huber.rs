@@ -6,10 +6,10 @@ use super::{
     Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner, require_linear,
 };
 use crate::base::distributions::{HUBER_CORNER, PsiMoments};
-use crate::base::error::Result;
 use crate::base::order::{MAD_TO_SD, counted_median};
+use crate::base::{Result, Settings};
+use crate::glm::Glm;
 use crate::linalg::sandwich;
-use crate::{Glm, Settings};
 
 /// How [`Huber`] estimates the scale.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -10,9 +10,9 @@ mod mm;
 mod runaway;
 mod triage;
 
-use crate::Glm;
 use crate::base::distributions::WIDEST_CORNER;
-use crate::base::error::Result;
+use crate::base::{Result, ensure};
+use crate::glm::Glm;
 
 pub use crate::engine::{
     BoundedLoss, Estimate, Estimator, MaximumLikelihood, Row, RowTerms, Rows, Sample,
@@ -22,7 +22,6 @@ pub use cantoni_ronchetti::CantoniRonchetti;
 pub use conformance::check_estimator;
 pub use firth::Firth;
 pub use huber::{Huber, HuberScale};
-
 pub use mm::{Bisquare, Mm, Rho};
 pub(crate) use runaway::replacement_for_runaway;
 pub use triage::Triage;
@@ -35,7 +34,7 @@ pub(crate) fn of_the_papers(glm: &Glm) -> Box<dyn Estimator> {
 fn require_linear(name: &str, glm: &Glm) -> Result<()> {
     let family = glm.family().name();
     let link = glm.link().name();
-    crate::base::error::ensure!(
+    ensure!(
         glm.is_linear(),
         Model,
         "the estimator `{name}` is for linear regression, and cannot fit the {family} family with the {link} link; use `cr` or `ml`"
@@ -49,6 +48,6 @@ fn finite_corner(c: f64) -> f64 {
 }
 
 fn require_corner(c: f64) -> Result<()> {
-    crate::base::error::ensure!(c > 0.0, Option, "the tuning constant must be above zero, not {c}");
+    ensure!(c > 0.0, Option, "the tuning constant must be above zero, not {c}");
     Ok(())
 }

@@ -4,8 +4,7 @@
 //! give up so many that the rest are separated, or nearly so, and then it predicts nothing.
 
 use super::MaximumLikelihood;
-use crate::Estimator;
-use crate::engine::{Estimate, Sample, Solver, separated_rows};
+use crate::engine::{Estimate, Estimator, Sample, Solver, separated_rows};
 use crate::linalg::dot;
 
 /// A row is given up if its outcome gets less than this share of its overall chance.

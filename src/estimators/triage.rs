@@ -3,8 +3,7 @@
 use ndarray::Array2;
 
 use super::MaximumLikelihood;
-use crate::Estimator;
-use crate::engine::{Estimate, Rows, Sample};
+use crate::engine::{Estimate, Estimator, Rows, Sample};
 
 /// `triage`: sets aside the rows against which there is strong evidence, and fits the others by
 /// maximum likelihood. On sound data it is `ml`. [`Fit::set_aside`](crate::Fit::set_aside) lists the rows.

@@ -3,9 +3,9 @@
 use ndarray::Array2;
 
 use super::coefficients::{Coefficient, Estimates};
-use super::model_file::{Contents, Model};
-use super::problem::Problem;
 use crate::engine::Estimate;
+use crate::model::{Contents, Model};
+use crate::problem::Problem;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Average {
@@ -56,11 +56,14 @@ impl Average {
             freedoms: freedoms.as_deref(),
             ..Estimates::new(problem, estimate, covariance)
         };
-        let (model, highest_predictor) = (estimates.model(dispersion, None), estimates.ceiling());
-        let contents = Contents { is_average: true, highest_predictor, ..model.contents }.stamped();
+        let contents = Contents {
+            is_average: true,
+            highest_predictor: estimates.ceiling(),
+            ..estimates.contents(dispersion, None)
+        };
         Average {
             coefficients: estimates.tabulate(),
-            model: Some(Model { contents, ..model }),
+            model: Some(Model::new(contents, &problem.glm)),
             spreads: Vec::new(),
         }
     }

@@ -3,10 +3,11 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::Selective;
 use super::profile::Profile;
-use super::student::{LEVEL, half_width, p_value};
-use super::{Problem, Selective};
+use crate::base::student::{LEVEL, half_width, p_value};
 use crate::engine::Estimate;
+use crate::problem::Problem;
 
 /// One line of a summary. A value is `None` where the column is aliased or nothing can be said.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -8,15 +8,16 @@ use ndarray::{Array1, Array2};
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
+use super::Fit;
 use super::profile::Penalised;
-use super::student::Reference;
-use super::{Fit, Problem};
-use crate::base::error::{Result, ensure, error};
+use crate::base::student::Reference;
 use crate::base::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
+use crate::base::{Result, Warning, ensure, error};
+use crate::data::Design;
 use crate::engine::{Estimate, Solver, Weighting};
 use crate::kernels::transposed_product;
 use crate::linalg::{Cholesky, dot, partial_inverse, weighted_factor};
-use crate::{Design, Warning};
+use crate::problem::Problem;
 
 /// A column is outside the larger model if more than this share of its square is left over.
 const OUTSIDE: f64 = 1e-12;

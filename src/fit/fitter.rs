@@ -2,18 +2,20 @@
 
 use std::sync::Arc;
 
+use super::Fit;
 use super::summed::check_partitioned;
-use super::{Errors, Fit, Problem};
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
 use crate::base::progress::{Passes, Starts};
 use crate::base::text::counted;
+use crate::base::{Advice, Cancellation, Result, Warning, ensure, limits};
+use crate::data::Design;
 use crate::data::design::HurdlePart;
-use crate::engine::Sample;
+use crate::engine::{Estimator, Sample};
 use crate::estimators::{Triage, of_the_papers};
+use crate::glm::Glm;
 use crate::imputation::Imputer;
-use crate::triage::bad_leverage;
-use crate::{Advice, Cancellation, Design, Estimator, Glm, TriageOptions, Warning, XWeights};
+use crate::problem::{Errors, Problem};
+use crate::triage::{TriageOptions, bad_leverage};
+use crate::x_weights::XWeights;
 
 /// The seed of a run that is given none.
 pub(crate) const DEFAULT_SEED: u64 = 1;

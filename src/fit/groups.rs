@@ -5,12 +5,13 @@ use std::collections::HashMap;
 
 use robglm_families::Binomial;
 
-use super::Problem;
 use super::coefficients::Estimates;
-use super::model_file::{Contents, FarValues, Level, StrayGroup};
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
+use crate::glm::Glm;
 use crate::kernels::Matrix;
-use crate::{Glm, Reason, RowGroup};
+use crate::model::{Contents, FarValues, Level, StrayGroup};
+use crate::problem::Problem;
+use crate::triage::{Reason, RowGroup};
 
 /// A group's level has a prior that is worth this share of a row, so that a group of zeros has one.
 const PRIOR_ROWS: f64 = 0.1;
@@ -161,7 +162,7 @@ impl Estimates<'_> {
         };
         let estimate = Estimate::new(membership.coefficients.clone(), 1.0);
         let chance =
-            Estimates::new(&logistic, &estimate, &membership.covariance).model(1.0, None).contents;
+            Estimates::new(&logistic, &estimate, &membership.covariance).contents(1.0, None);
         let chance = Contents {
             offsets: Vec::new(),
             exposure: None,

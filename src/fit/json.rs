@@ -5,7 +5,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use super::Fit;
 
 #[derive(Clone, Copy)]
-pub struct Json<'a> {
+pub struct FitJson<'a> {
     pub fit: &'a Fit,
     /// Whether it has the fields with a value for every row.
     pub lists_rows: bool,
@@ -14,19 +14,19 @@ pub struct Json<'a> {
 impl Fit {
     #[cfg(feature = "plots")]
     pub(crate) fn in_brief(&self) -> impl Serialize {
-        Json { fit: self, lists_rows: false }
+        FitJson { fit: self, lists_rows: false }
     }
 }
 
 impl Serialize for Fit {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Json { fit: self, lists_rows: true }.serialize(serializer)
+        FitJson { fit: self, lists_rows: true }.serialize(serializer)
     }
 }
 
-impl Serialize for Json<'_> {
+impl Serialize for FitJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Json { fit, lists_rows } = *self;
+        let FitJson { fit, lists_rows } = *self;
         let design = fit.design();
         let size = fit.stated_size();
         let mut map = serializer.serialize_map(None)?;

@@ -1,86 +1,53 @@
 //! A fitted model, and what can be done with one.
 
 mod average;
-mod checks;
 mod coefficients;
 mod compare;
-mod consequences;
-mod counts;
-mod delta;
 mod diagnostics;
-mod effects;
-mod equation;
-mod errors;
-mod evaluate;
-mod fills;
 mod fitter;
 mod groups;
-mod inference;
-mod intervals;
 mod json;
 mod likelihood;
-mod measures;
-mod mixing;
-mod model_file;
-mod new_rows;
-mod observations;
 #[cfg(feature = "plots")]
 mod parts;
-mod population;
-mod predict;
-mod problem;
 mod profile;
 mod quality;
 mod saving;
-mod scenarios;
 mod selective;
-mod separation;
-
-mod strangers;
-mod student;
-mod summary;
+mod sensitivity;
 mod summed;
 mod term_tests;
+mod text;
 mod totals;
-mod two_parts;
 
 use std::sync::Arc;
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
+use num_traits::AsPrimitive;
 
-use crate::base::error::{Result, ensure};
+use crate::base::{Advice, Result, Settings, Warning, ensure};
+use crate::data::design::table_of_columns;
+use crate::data::{Design, Table};
 use crate::engine::{Estimate, Sample, Weighting};
 use crate::estimators::{Firth, MaximumLikelihood};
-use crate::{Advice, Design, Glm, RowGroup, SetAside, Settings, Table, Warning};
+use crate::glm::Glm;
+use crate::model::{Contents, Model, Predictions, Totals, expression};
+use crate::problem::{Checks, Failure, Inference, Problem, StandardErrors};
+use crate::triage::{RowGroup, SetAside};
+use coefficients::Estimates;
+use summed::Summed;
 
 pub(crate) use average::Average;
-use checks::Checks;
-pub(crate) use checks::Failure;
-use coefficients::Estimates;
 pub use coefficients::{Coefficient, Plain};
 pub use compare::{Comparison, Test};
-pub use delta::Contrast;
 pub use diagnostics::Diagnostic;
-pub use effects::{Effect, EffectOptions, Effects};
-pub use errors::{Errors, StandardErrors};
-pub use evaluate::Evaluation;
 pub use fitter::Fitter;
-pub(crate) use fitter::check_prior_weights;
-pub(crate) use fitter::check_triage;
-pub(crate) use fitter::{DEFAULT_SEED, check_size};
-use inference::Inference;
-pub(crate) use json::Json as FitJson;
-pub(crate) use measures::Outcome;
-pub use model_file::Model;
-pub use predict::{Interval, PredictOptions, Prediction, Predictions};
-pub(crate) use problem::Problem;
+pub(crate) use fitter::{DEFAULT_SEED, check_prior_weights, check_size, check_triage};
+pub(crate) use json::FitJson;
 pub(crate) use selective::Gain;
 pub use selective::Selective;
-
-use summed::Summed;
 pub(crate) use summed::check_partitioned;
 pub use term_tests::TermTest;
-pub use totals::Totals;
 
 /// A fitted model. `Display` gives a summary, and `Serialize` the JSON of the command line.
 #[derive(Clone)]
@@ -185,11 +152,11 @@ impl Fit {
             robustness[aside.index] = 0.0;
         }
         let unit = problem.design.layout.weight_unit;
-        let totals = Totals::of(&sample, &estimate, unit);
+        let totals = totals::totals(&sample, &estimate, unit);
         let is_robust =
             !problem.estimator.is_maximum_likelihood() && problem.triage_result.is_none();
         let biased_totals = totals.filter(|totals| {
-            is_robust && estimate.converged && totals.is_biased(&sample, &estimate, unit)
+            is_robust && estimate.converged && totals::are_biased(*totals, &sample, &estimate, unit)
         });
         warnings.extend(biased_totals.map(Totals::warning));
         let mut fit = Fit {
@@ -239,9 +206,9 @@ impl Fit {
     /// The model without its data, to save or to predict from.
     pub fn model(&self) -> Model {
         let biased_totals = self.totals.filter(|_| self.has_biased_totals);
-        let mut model = self.estimates().model(self.dispersion(), biased_totals);
-        model.contents.omitted_variance = Some(self.omitted_variance).filter(|&more| more > 0.0);
-        Model { contents: model.contents.stamped(), ..model }
+        let contents = self.estimates().contents(self.dispersion(), biased_totals);
+        let omitted_variance = Some(self.omitted_variance).filter(|&more| more > 0.0);
+        Model::new(Contents { omitted_variance, ..contents }, self.glm())
     }
 
     /// The design that it was fitted to. After a selection it has every candidate term.
@@ -376,5 +343,15 @@ impl Fit {
     /// Predictions with 95% confidence intervals. See [`Model::predict`].
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
         self.model().predict(table)
+    }
+
+    /// Predicts from an array with the columns that [`Design::from_arrays`](crate::Design::from_arrays)
+    /// was given, those of terms that were not selected included.
+    pub fn predict_array<T: AsPrimitive<f64>>(&self, x: ArrayView2<T>) -> Result<Predictions> {
+        let name = |term: &&str| Ok(expression(term)?.names().collect::<String>());
+        self.predict(&table_of_columns(
+            x,
+            &self.design().terms().iter().map(name).collect::<Result<Vec<_>>>()?,
+        )?)
     }
 }

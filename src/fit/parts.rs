@@ -1,7 +1,7 @@
 //! The part that some columns have in a fit's linear predictor.
 
 use super::Fit;
-use super::student::{LEVEL, half_width};
+use crate::base::student::{LEVEL, half_width};
 use crate::engine::Sample;
 use crate::kernels::transposed_product;
 

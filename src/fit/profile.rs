@@ -9,12 +9,12 @@ use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Fit, Problem};
-use crate::Estimator;
-use crate::engine::{Estimate, Sample};
+use super::Fit;
+use crate::engine::{Estimate, Estimator, Sample};
 use crate::estimators::Firth;
 use crate::kernels::Matrix;
 use crate::linalg::dot;
+use crate::problem::Problem;
 
 /// The roots near which the profile is evaluated on each side. Those of the usual levels are among them.
 const ROOTS: [f64; 6] = [0.7, 1.3, 1.645, 1.96, 2.576, 3.3];

@@ -1,7 +1,7 @@
 //! Figures for how well a model fits and predicts.
 
 use super::Fit;
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::resampling::{Trimming, folds};
 
 impl Fit {

@@ -5,19 +5,20 @@ use std::collections::BTreeMap;
 use robglm_families::{Point, StandardLink, Support};
 
 use super::coefficients::{Coefficient, Estimates};
-use super::fills::Moments;
-use super::model_file::{
-    Contents, FORMAT, Model, Relation, SavedCoefficient, Standardised, VERSION, expression,
-};
-use super::{Problem, Totals};
 use crate::data::design::DesignColumn;
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::engine::Sample;
+use crate::linalg::{outer, symmetric, weighted_sums};
+use crate::model::{
+    ColumnMoments, Contents, FORMAT, Relation, SavedCoefficient, Standardised, Totals, VERSION,
+    expression,
+};
+use crate::problem::Problem;
 
 /// A multiple of a scaled column that is smaller than this is rounding.
 const NO_MULTIPLE: f64 = 1e-7;
 
-/// A tame model predicts at most this many times its largest fitted mean. Under a log link, one row
+/// An average, or a model with chosen forms, predicts at most this many times its largest fitted mean. Under a log link, one row
 /// that is extreme in several columns could otherwise outweigh all the others.
 const HEADROOM: f64 = 2.0;
 
@@ -28,6 +29,21 @@ fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
     (0..matrix.nrows()).map(|i| (0..matrix.ncols()).map(|j| entry(i, j)).collect()).collect()
 }
 
+/// Among the completed rows that are in use and hold no gross value.
+fn moments(problem: &Problem) -> ColumnMoments {
+    let (sample, rows) = (problem.sample(), &problem.design.rows);
+    let doubtful = rows.imputations.as_ref().map_or(&[][..], |imputations| &imputations.doubtful);
+    let sound = |row: usize| f64::from(doubtful.binary_search(&rows.origins[row]).is_err());
+    let weight = |row: usize| sample.count_in_use(row) * sound(row);
+    let total = (0..sample.row_count()).map(weight).sum::<f64>().max(f64::MIN_POSITIVE);
+    let (gram, means) = weighted_sums(sample.x, |row| weight(row) / total);
+    let covariance = symmetric(&gram, means.len()) - outer(&means, &means);
+    ColumnMoments {
+        means,
+        covariance: covariance.rows().into_iter().map(|row| row.to_vec()).collect(),
+    }
+}
+
 impl Estimates<'_> {
     pub(super) fn ranges(&self) -> Vec<[f64; 2]> {
         let sample = self.problem.sample();
@@ -35,7 +51,7 @@ impl Estimates<'_> {
         (0..sample.column_count()).map(range).collect()
     }
 
-    /// Under a log link, the most that the columns of a tame model may add to the offset.
+    /// Under a log link, the most that the columns of such a model may add to the offset.
     pub fn ceiling(&self) -> Option<f64> {
         let sample = Sample { offset: None, ..self.problem.sample() };
         let predictors = sample.linear_predictor(&self.estimate.coefficients);
@@ -45,7 +61,7 @@ impl Estimates<'_> {
     }
 
     /// The model with each column whose form was chosen held within its reach.
-    fn tamed(&self, mut model: Contents) -> Contents {
+    fn held_within_reach(&self, mut model: Contents) -> Contents {
         let reaches = &self.problem.design.layout.reaches;
         let held = |part: &Expr| {
             let Kind::Name(name) = &part.kind else { return None };
@@ -96,7 +112,7 @@ impl Estimates<'_> {
             .collect()
     }
 
-    pub fn model(&self, dispersion: f64, biased_totals: Option<Totals>) -> Model {
+    pub fn contents(&self, dispersion: f64, biased_totals: Option<Totals>) -> Contents {
         let Problem { design, glm, terms, estimator, .. } = self.problem;
         let layout = &design.layout;
         let family = glm.family();
@@ -137,9 +153,8 @@ impl Estimates<'_> {
             version: VERSION,
             encodings,
             is_average: false,
-            zero: None,
             omitted_variance: None,
-            moments: layout.roles.imputations.map(|_| Moments::of(self.problem)),
+            moments: layout.roles.imputations.map(|_| moments(self.problem)),
             highest_predictor: None,
             weights: [&layout.roles.frequency, &layout.roles.prior, &layout.roles.sampling]
                 .into_iter()
@@ -184,11 +199,6 @@ impl Estimates<'_> {
             },
             coefficients,
         };
-        let contents = if layout.reaches.is_empty() { contents } else { self.tamed(contents) };
-        Model {
-            contents: contents.stamped(),
-            link: Some(glm.shared_link()),
-            family: Some(glm.clone()),
-        }
+        if layout.reaches.is_empty() { contents } else { self.held_within_reach(contents) }
     }
 }

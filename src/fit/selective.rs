@@ -8,10 +8,10 @@
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::student::{LEVEL, half_width, p_value};
 use super::{Coefficient, Fit, Plain};
 use crate::base::distributions::normal_density;
 use crate::base::roots::falling_root;
+use crate::base::student::{LEVEL, half_width, p_value};
 use crate::engine::{MaximumLikelihood, Weighting, WorkingTerms};
 use crate::kernels::Block;
 

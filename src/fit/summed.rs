@@ -3,15 +3,17 @@
 use ndarray::Array2;
 use robglm_families::{Dispersion, Point, Support};
 
+use super::Fit;
 use super::coefficients::Estimates;
-use super::{Fit, Problem, Totals};
-use crate::base::error::{Result, ensure, error};
+use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::engine::{Estimate, Units};
 use crate::estimators::Firth;
 use crate::large::{Large, Solved, Sums, View, Viewed};
 use crate::linalg::{inverse_information, sandwich};
+use crate::model::Totals;
+use crate::problem::Problem;
 use crate::triage::{bad_leverage, curvature_warning};
-use crate::{Advice, Warning, XWeights};
+use crate::x_weights::XWeights;
 
 /// What an ordinary fit would work out from its rows.
 #[derive(Clone)]

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Fit;
 use super::profile::Penalised;
 use super::selective::given_selection;
-use super::student::Reference;
+use crate::base::student::Reference;
 use crate::base::text::{Grid, p_value, significant};
 use crate::linalg::{Cholesky, submatrix};
 

@@ -10,10 +10,10 @@ use std::collections::BTreeMap;
 use super::descent::Descent;
 use super::menu::{Entry, Menu, Offer, Slot};
 use super::variable::{Shape, Variable};
-use crate::Design;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::spaced_rows;
-use crate::fit::Problem;
+use crate::data::Design;
+use crate::problem::Problem;
 use crate::subsets::{SubsetFit, coefficient_cost, is_wide, with_term};
 
 /// The lead that forms need over plain lines, or chance alone would often bend one line among several.

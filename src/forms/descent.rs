@@ -5,9 +5,9 @@
 use std::collections::BTreeMap;
 
 use super::menu::Slot;
-use crate::base::error::{Result, error};
+use crate::base::{Result, error};
 use crate::engine::Weighting;
-use crate::fit::Problem;
+use crate::problem::Problem;
 use crate::subsets::{Cache, SubsetFit, Subsets, with_term, without_term};
 
 /// The descent seldom takes more than three sweeps.

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::variable::{Shape, Variable};
-use crate::Design;
-use crate::base::error::Result;
+use crate::base::Result;
+use crate::data::Design;
 
 /// The numbers of coefficients that a curve may have.
 const CURVE_WIDTHS: [usize; 4] = [2, 3, 5, 8];

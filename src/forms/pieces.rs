@@ -6,9 +6,9 @@ use ndarray::Array2;
 
 use super::ridges::Shrunken;
 use super::variable::{Variable, number, numbers};
-use crate::Design;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::tally;
+use crate::data::Design;
 use crate::data::design::Term;
 
 /// The knots of a curve, and those of the detail that so many of the most bent variables also get.

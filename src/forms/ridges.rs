@@ -10,10 +10,10 @@ use std::ops::Range;
 use ndarray::{Array2, Axis};
 
 use super::pieces::{Kind, Piece, Pieces};
-use crate::Design;
+use crate::data::Design;
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
-use crate::fit::Problem;
 use crate::linalg::partial_inverse;
+use crate::problem::Problem;
 use crate::subsets::{Quadratic, coefficients_on};
 
 /// Updates of the sizes. More would let the sizes of useless pieces sink further, and predict no better.

@@ -1,7 +1,7 @@
 //! One column of numbers, and its forms as terms of a formula.
 
-use crate::Design;
 use crate::base::order::{tallied_quantile, tally};
+use crate::data::Design;
 use crate::data::design::Reach;
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::triage::Margin;

@@ -4,7 +4,8 @@ use robglm_families as families;
 use robglm_families::NegativeBinomial;
 
 use super::Glm;
-use crate::base::error::{Result, error};
+use crate::base::Result;
+use crate::base::error::error;
 use crate::base::text::quoted;
 
 /// Halfway between the Poisson and the gamma, and the usual choice for claims.

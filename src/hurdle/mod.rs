@@ -6,12 +6,14 @@ mod part;
 
 use robglm_families::{Binomial, Dispersion, StandardFamily, Support};
 
-use crate::base::error::{Error, ErrorKind, Result, error};
+use crate::base::{Advice, Error, ErrorKind, Result, Settings, Warning, error};
 use crate::data::design::HurdlePart;
-use crate::{
-    Advice, Design, Fit, Fitter, Glm, Model, Roles, Selection, Selector, Settings, Table,
-    Validation, Warning,
-};
+use crate::data::{Design, Roles, Table};
+use crate::fit::{Fit, Fitter};
+use crate::glm::Glm;
+use crate::model::Model;
+use crate::selection::{Selection, Selector, Validation};
+
 pub(crate) use part::Part;
 
 /// The names of the parts, in their order.

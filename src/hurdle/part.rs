@@ -4,7 +4,10 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use crate::{Advice, Fit, Model, Selection, Settings, Warning};
+use crate::base::{Advice, Settings, Warning};
+use crate::fit::Fit;
+use crate::model::Model;
+use crate::selection::Selection;
 
 /// Nothing outside the crate can name it, so it may grow.
 pub trait Part: Serialize {

@@ -5,9 +5,8 @@ use rand::{Rng, RngExt};
 use super::features::{Column, Features};
 use super::ladder::Ladder;
 use super::matching::Matching;
-use crate::Cancellation;
-use crate::base::error::Result;
 use crate::base::order::sorted;
+use crate::base::{Cancellation, Result};
 use crate::data::design::Donors;
 use crate::kernels::{Columns, transposed_product};
 

@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use crate::Design;
 use crate::base::order::{ends, order, tally};
+use crate::data::Design;
 use crate::data::design::Source;
 use crate::triage::Margin;
 

@@ -15,12 +15,13 @@ use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
-use crate::base::error::Result;
 use crate::base::random::{Purpose, generator};
+use crate::base::{Cancellation, Result};
+use crate::data::Design;
 use crate::data::design::Donors;
 use crate::engine::Sample;
-use crate::triage::triage;
-use crate::{Cancellation, Design, Glm, TriageOptions};
+use crate::glm::Glm;
+use crate::triage::{TriageOptions, triage};
 use chain::Equations;
 use doubts::Doubts;
 use features::Features;

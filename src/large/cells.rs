@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Design;
 use crate::base::order::{common_value, sorted};
+use crate::data::Design;
 use crate::data::design::scrambled;
 use crate::engine::Sample;
 

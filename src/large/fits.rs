@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::Large;
 use super::questions::Question;
 use super::sums::{Sizes, Summand, Sums};
-use crate::Glm;
-use crate::base::error::{Result, ensure, error};
+use crate::base::{Result, ensure, error};
 use crate::engine::{
-    Effort, Estimate, NormalEquations, Outcome, Sample, Solver, Weighting, separated_rows,
+    Effort, Ending, Estimate, NormalEquations, Sample, Solver, Weighting, separated_rows,
 };
+use crate::glm::Glm;
 use crate::linalg::dot;
 use crate::subsets::{Quadratic, coefficients_on};
 
@@ -163,7 +163,7 @@ impl Viewed<'_> {
             start.dispersion,
             Effort::DEVIANCE,
         );
-        let (at, sums) = last.into_inner().ok()?.filter(|_| outcome != Outcome::Impossible)?;
+        let (at, sums) = last.into_inner().ok()?.filter(|_| outcome != Ending::Impossible)?;
         let step =
             Vec::from_iter(coefficients.iter().zip(&at.coefficients).map(|(to, from)| to - from));
         let gain = self.glm.deviance_scale(start.dispersion) * dot(&step, &sums.equations.gradient);

@@ -13,16 +13,18 @@ mod sums;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use crate::base::error::Result;
 use crate::base::progress::Passes;
+use crate::base::{Cancellation, Result};
+use crate::data::Design;
 use crate::data::design::{LooseRow, Partition};
-use crate::engine::Sample;
+use crate::engine::{Estimator, Sample};
+use crate::glm::Glm;
 use crate::triage::{Rule, TriageOptions, TriageResult};
-use crate::{Cancellation, Design, Estimator, Glm};
-pub use fits::{Solved, View, Viewed};
-pub use questions::answer;
 use questions::{Question, Reply, Setting};
 use sample::Drawn;
+
+pub use fits::{Solved, View, Viewed};
+pub use questions::answer;
 pub use sums::{Sizes, Sums};
 
 /// The sums of more columns than this cost more than a search that never needs them all.

@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::cells::{Cells, Order};
 use super::sums::{Sizes, Summand, Sums};
-use crate::base::error::Result;
+use crate::base::{Cancellation, Result};
 use crate::data::design::{LooseRow, Partition, decoded, encoded};
-use crate::engine::{MaximumLikelihood, SLAB_ROWS, Sample};
+use crate::engine::{Estimator, MaximumLikelihood, SLAB_ROWS, Sample};
+use crate::glm::Glm;
 use crate::triage::RowFilter;
-use crate::{Cancellation, Estimator, Glm};
 
 /// Slabs in flight at once, which bounds the memory of their replies.
 const SLABS_AT_ONCE: usize = 32;

@@ -7,7 +7,7 @@ use super::Source;
 use super::cells::{CELL_ROWS, Cell, Cells, Order};
 use super::questions::Question;
 use super::sums::Sizes;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::data::design::LooseRow;
 
 /// About the rows of the even sample.

@@ -3,8 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::fits::View;
-use crate::Estimator;
-use crate::engine::{Estimate, NormalEquations, Sample, Units, Weighting};
+use crate::engine::{Estimate, Estimator, NormalEquations, Sample, Units, Weighting};
 
 /// How many rows there are, in each sense.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

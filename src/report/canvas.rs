@@ -9,8 +9,8 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use unicode_width::UnicodeWidthStr;
 
-use crate::base::error::{Result, error};
 use crate::base::text::{shortened, without_knots};
+use crate::base::{Result, error};
 
 /// Narrow enough that the text can still be read on a phone.
 const WIDTH: u32 = 440;

@@ -3,12 +3,12 @@
 use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, ORANGE, Side, plot};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::{spaced, tallied_quantiles, tally};
 use crate::base::text::shortened;
-use crate::data::design::Form;
-use crate::data::design::Term;
-use crate::{Fit, Validation};
+use crate::data::design::{Form, Term};
+use crate::fit::Fit;
+use crate::selection::Validation;
 
 /// More plots than this would make the page slow and long.
 const MOST_EFFECTS: usize = 12;

@@ -3,9 +3,9 @@
 use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, MOST_ROWS, ORANGE, Side, plot};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::{tallied_quantiles, tally};
-use crate::{Coefficient, Fit};
+use crate::fit::{Coefficient, Fit};
 
 /// Rows that are marked and labelled, if they are outlying.
 pub(super) const LABELLED_ROWS: usize = 15;

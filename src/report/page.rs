@@ -5,10 +5,11 @@ use super::sections::{
     choice_section, coefficient_section, coefficient_table, form_section, row_section,
     validation_section, warning_list,
 };
-use crate::base::error::Result;
 use crate::base::text::counted;
-use crate::hurdle::Part;
-use crate::{Fit, Hurdle, Selection, Settings, Validation, Warning};
+use crate::base::{Result, Settings, Warning};
+use crate::fit::Fit;
+use crate::hurdle::{Hurdle, Part};
+use crate::selection::{Selection, Validation};
 
 /// The page can load nothing and run nothing, whatever the data holds.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";

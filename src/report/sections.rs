@@ -7,10 +7,10 @@ use super::{
     calibration, effects, inclusion, model_grid, residuals, robustness_weights, rootogram,
     solution_path, term_probabilities,
 };
-use crate::base::error::Result;
 use crate::base::text::{figure, without_knots};
-
-use crate::{Fit, Selection, Validation, Warning};
+use crate::base::{Result, Warning};
+use crate::fit::Fit;
+use crate::selection::{Selection, Validation};
 
 /// Rows set aside that the page lists. The JSON has all.
 const LISTED_ROWS: usize = 200;

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use plotters::style::Color;
 
 use super::canvas::{Axis, BLUE, GREY, MOST_ROWS, ORANGE, Side, plot};
-use crate::Selection;
-use crate::base::error::Result;
+use crate::base::Result;
+use crate::selection::Selection;
 
 /// Columns of the grid of models.
 const LEADING_MODELS: usize = 10;

@@ -4,11 +4,9 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
-use crate::Advice;
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
 use crate::base::order::order;
 use crate::base::random::{Purpose, generator};
+use crate::base::{Advice, Result, ensure, limits};
 
 /// Rows that one byte can tell apart.
 pub const RUN_ROWS: usize = 256;

@@ -9,9 +9,9 @@ use ndarray::Array2;
 
 use super::Resamples;
 use super::draws::RUN_ROWS;
-use crate::Estimator;
 use crate::engine::{
-    Effort, Estimate, Gathered, Outcome, Sample, Solver, Weighting, WorkingTerms, separated_rows,
+    Effort, Ending, Estimate, Estimator, Gathered, Sample, Solver, Weighting, WorkingTerms,
+    separated_rows,
 };
 use crate::kernels::{
     Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows, add_linear_predictor, empty_buffer,
@@ -282,6 +282,6 @@ pub fn refit(
     fit.coefficients.clone_into(coefficients);
     matches!(
         solver.solve(part, estimator, coefficients, fit.dispersion, Effort::REFIT),
-        Outcome::Converged | Outcome::Unidentified
+        Ending::Converged | Ending::Unidentified
     )
 }

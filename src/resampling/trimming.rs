@@ -2,7 +2,7 @@
 
 use robglm_families::Support;
 
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::engine::Sample;
 
 #[derive(Clone, Copy)]

@@ -6,9 +6,7 @@
 use super::bounds::{Budget, Tree};
 use super::guided::Guided;
 use super::{Proof, Search, Space};
-use crate::Advice;
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
+use crate::base::{Advice, Result, ensure, limits};
 use crate::subsets::SubsetFit;
 
 /// The budget of a search that is not told to finish, in passes over every column, and at least so

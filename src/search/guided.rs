@@ -3,10 +3,8 @@
 use rayon::prelude::*;
 
 use super::space::Space;
-use crate::Advice;
-use crate::base::error::{Result, error};
-use crate::base::limits;
 use crate::base::order::sorted;
+use crate::base::{Advice, Result, error, limits};
 use crate::subsets::{SubsetFit, Subsets, without_term};
 
 /// Each round tries this many additions and removals, unless more models are to be listed.

@@ -9,13 +9,13 @@ mod swap;
 
 use std::fmt::Debug;
 
+use crate::base::Result;
+
 pub use exact::Exact;
 pub use space::Space;
 pub(crate) use space::{Hierarchy, Proof, Rules};
 pub use swap::Swap;
 pub(crate) use swap::SwapFrom;
-
-use crate::base::error::Result;
 
 /// A way to choose which models are scored. A model is the rising indices of its terms. The best of
 /// all that were scored is selected, wherever the search ends.

@@ -2,11 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
+use crate::base::{Advice, Result, ensure, error, limits};
 use crate::criteria::Floor;
+use crate::data::Design;
 use crate::subsets::{Subsets, with_term, without_term};
-use crate::{Advice, Design};
 
 /// What a term needs beside it.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use super::guided::Guided;
 use super::{Search, Space};
-use crate::base::error::Result;
+use crate::base::Result;
 
 /// Adds, drops and swaps terms while that lowers the score. It copes with thousands of terms, and
 /// proves nothing. The estimator must be `ml` or `triage`.

@@ -11,10 +11,14 @@ use serde::Serialize;
 use super::plan::Plan;
 use super::steps::Run;
 use super::{Selector, goals};
-use crate::base::error::{Error, Result, ensure, error};
 use crate::base::text::{quoted, quoted_list};
+use crate::base::{Advice, Error, Result, Warning, ensure, error};
+use crate::criteria::Goal;
+use crate::data::Design;
 use crate::data::design::{Form, Term};
-use crate::{Advice, Coefficient, Design, Fit, Glm, Goal, SetAside, TriageOptions, Warning};
+use crate::fit::{Coefficient, Fit};
+use crate::glm::Glm;
+use crate::triage::{SetAside, TriageOptions};
 
 /// Each column of the term takes a selection of its own.
 const MOST_COLUMNS: usize = 50;

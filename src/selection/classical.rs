@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::plan::{Plan, Road};
 use super::selector::Selector;
 use super::steps::Run;
-use crate::base::error::{Result, ensure};
-use crate::criteria::{Bic, Study};
-use crate::fit::Problem;
+use crate::base::{Result, Warning, ensure};
+use crate::criteria::{Bic, Goal, Study};
+use crate::data::Design;
+use crate::problem::Problem;
 use crate::search::{Exact, Swap};
 use crate::subsets::has_many_terms;
-use crate::{Design, Goal, Warning};
 
 /// The model with every term, on the rows that any triage has kept.
 pub fn study(run: &Run, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<Study> {

@@ -12,13 +12,11 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::plan::too_many_replicates;
-use crate::base::error::{Error, ErrorKind, Result, ensure, error};
-use crate::base::limits;
 use crate::base::progress::{Hook, Progress};
 use crate::base::text::counted;
+use crate::base::{Advice, Error, ErrorKind, Result, Warning, ensure, error, limits};
 use crate::criteria::{Candidate, Score, Scorer, Study, Workspace};
 use crate::search::Rules;
-use crate::{Advice, Warning};
 
 /// Scores that agree in all but these last bits differ by rounding, and are a tie.
 const NOISY_BITS: u32 = 16;

@@ -4,13 +4,18 @@
 use ndarray::{Array1, Array2, Axis};
 use robglm_families::{Binomial, Gamma, Gaussian, Poisson};
 
+use super::Selector;
 use crate::base::order::{mad, order};
 use crate::criteria::*;
+use crate::data::{Design, Table};
+use crate::engine::Estimator;
 use crate::estimators::{CantoniRonchetti, Huber, MaximumLikelihood, Mm};
-use crate::fit::Problem;
+use crate::fit::Fitter;
+use crate::glm::Glm;
 use crate::linalg::inverse;
+use crate::problem::Problem;
 use crate::resampling::{Resamples, folds};
-use crate::{Design, Estimator, Fitter, Glm, Selector, Table, XWeights};
+use crate::x_weights::XWeights;
 
 const C: f64 = 1.345;
 const BISQUARE: f64 = 4.685065;

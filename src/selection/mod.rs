@@ -17,8 +17,8 @@ mod stability;
 mod steps;
 mod validation;
 
-use crate::Design;
-use crate::base::error::Result;
+use crate::base::Result;
+use crate::data::Design;
 use crate::imputation::Imputer;
 use adjustment::Confounding;
 use plan::{Plan, Road};

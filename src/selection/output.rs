@@ -6,12 +6,12 @@ use std::io::{self, Write};
 use super::ranking::{RankedModel, model_name};
 use super::result::Selection;
 use super::stability::Stability;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::text::{
     Grid, counted, csv_number, csv_text, figure, printable, significant, write_csv,
 };
-use crate::fit::Average;
-use crate::{Coefficient, Goal};
+use crate::criteria::Goal;
+use crate::fit::{Average, Coefficient};
 
 /// Probabilities are listed for this many terms beyond the number chosen.
 const UNCHOSEN_TERMS: usize = 6;

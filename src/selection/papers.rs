@@ -8,12 +8,12 @@ use super::classical::{choose, study};
 use super::driver::Entry;
 use super::result::Selection;
 use super::steps::Run;
-use crate::base::error::Result;
+use crate::base::{Advice, Result, Warning};
 use crate::criteria::Study;
 use crate::engine::Solver;
 use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
-use crate::fit::Problem;
-use crate::{Advice, Fit, Warning};
+use crate::fit::Fit;
+use crate::problem::Problem;
 
 pub fn select(run: &Run) -> Result<Selection> {
     let mut warnings = run.design.layout.warnings.clone();

@@ -3,12 +3,15 @@
 use std::sync::Arc;
 
 use super::Selector;
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
-use crate::criteria::Study;
+use crate::base::{Advice, Error, ErrorKind, Result, ensure, error, limits};
+use crate::criteria::{Criterion, Goal, Study};
+use crate::data::Design;
+use crate::engine::Estimator;
 use crate::fit::check_size;
-use crate::search::{Backward, Exact, Exhaustive, Hierarchy, Named, Rules, Space, Stepwise};
-use crate::{Advice, Criterion, Design, Error, ErrorKind, Estimator, Goal, Search, XWeights};
+use crate::search::{
+    Backward, Exact, Exhaustive, Hierarchy, Named, Rules, Search, Space, Stepwise,
+};
+use crate::x_weights::XWeights;
 
 /// The automatic search is exhaustive up to this many models, and this many models times rows:
 /// about a second or two with the default criterion.

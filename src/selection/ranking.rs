@@ -5,7 +5,9 @@ use serde::Serialize;
 use super::Stability;
 use super::driver::Entry;
 use crate::base::text::{counted, list};
-use crate::{Advice, Coefficient, Design, Warning};
+use crate::base::{Advice, Warning};
+use crate::data::Design;
+use crate::fit::Coefficient;
 
 /// A lead of fewer Monte Carlo standard errors than this could go the other way on another seed.
 const CLEAR_LEAD: f64 = 2.0;

@@ -6,10 +6,12 @@ use super::selector::Selector;
 use super::stability::{self, Stability};
 use super::steps::{Ranking, Run};
 use super::{Adjustment, Validation, classical};
-use crate::base::error::Result;
-use crate::fit::Average;
+use crate::base::{Advice, Cancellation, Result, Settings, Warning};
+use crate::criteria::Goal;
+use crate::data::Design;
+use crate::fit::{Average, Coefficient, Fit};
+use crate::model::Model;
 use crate::search::Proof;
-use crate::{Advice, Cancellation, Coefficient, Design, Fit, Goal, Model, Settings, Warning};
 
 /// The result of a selection. `Display` gives a short answer, and `Serialize` the JSON of the
 /// command line.

@@ -5,17 +5,19 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::stability;
-use crate::base::error::{Result, ensure, error};
 use crate::base::progress::{Hook, Progress};
-use crate::criteria::Bootstrap;
+use crate::base::{Advice, Cancellation, Result, Settings, Warning, ensure, error};
+use crate::criteria::{Bootstrap, Criterion, Goal};
+use crate::data::Design;
 use crate::data::design::HurdlePart;
+use crate::engine::Estimator;
 use crate::estimators::of_the_papers;
 use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
-use crate::search::Exhaustive;
-use crate::{
-    Advice, Cancellation, Criterion, Design, Errors, Estimator, Glm, Goal, Search, Settings,
-    TriageOptions, Warning, XWeights,
-};
+use crate::glm::Glm;
+use crate::problem::Errors;
+use crate::search::{Exhaustive, Search};
+use crate::triage::TriageOptions;
+use crate::x_weights::XWeights;
 
 /// Chooses among the terms of a design.
 ///

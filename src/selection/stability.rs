@@ -6,11 +6,10 @@ use rand::{Rng, RngExt};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::base::error::{ErrorKind, Result, ensure};
-use crate::base::limits;
 use crate::base::random::{Purpose, generator};
+use crate::base::{ErrorKind, Result, Warning, ensure, limits};
+use crate::data::Design;
 use crate::engine::Units;
-use crate::{Design, Warning};
 
 /// How often each term and model was chosen, over bootstrap resamples of the rows.
 #[derive(Debug, Clone, PartialEq)]

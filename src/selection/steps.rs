@@ -3,12 +3,13 @@
 use super::driver::{Driver, Entry};
 use super::plan::{Plan, Road};
 use super::selector::Selector;
-use crate::base::error::{Result, ensure};
 use crate::base::progress::Passes;
+use crate::base::{Result, Settings, Warning, ensure};
 use crate::criteria::{Scorer, Study};
-use crate::fit::{Problem, check_partitioned};
-use crate::search::{Proof, Space};
-use crate::{Design, Search, Settings, Warning};
+use crate::data::Design;
+use crate::fit::check_partitioned;
+use crate::problem::Problem;
+use crate::search::{Proof, Search, Space};
 
 /// One choice of a model: on the data, or on a resample of them.
 #[derive(Clone, Copy)]

@@ -8,12 +8,12 @@ use serde::Serialize;
 
 use super::classical::classical;
 use super::{Selection, Selector};
-use crate::base::error::{Result, ensure};
 use crate::base::progress::Progress;
 use crate::base::random::{Purpose, generator};
 use crate::base::text::{Grid, counted, figure};
-use crate::fit::Outcome;
-use crate::{Design, Evaluation, Model, PredictOptions, Roles, Table, Warning};
+use crate::base::{Result, Warning, ensure};
+use crate::data::{Design, Roles, Table};
+use crate::model::{Evaluation, Model, PredictOptions, Predicted};
 
 /// The measures of the predictions for rows that were held out. See [`Selector::select_and_validate`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -110,7 +110,7 @@ impl Folds<'_> {
         &self,
         fold: usize,
         choose: impl Fn(&Selector, &Roles) -> Result<Model>,
-    ) -> Result<Vec<Outcome>> {
+    ) -> Result<Vec<Predicted>> {
         let rows = &self.dealt[fold][..];
         let quiet = Selector { hook: None, stability: None, top: 1, ..self.selector.clone() };
         let model = choose(&quiet, &Roles { held_out: rows.into(), ..self.roles.clone() })?;
@@ -124,7 +124,7 @@ impl Folds<'_> {
             .outcomes_of(&held_out, options)?
             .0
             .into_iter()
-            .map(|row| Outcome { fold, ..row })
+            .map(|row| Predicted { fold, ..row })
             .collect())
     }
 
@@ -176,7 +176,7 @@ impl Folds<'_> {
             counted(unpredicted, "row")
         );
         warnings.extend((unpredicted > 0).then(|| Warning::new("unseen_level", message)));
-        let points = |outcomes: &Vec<Outcome>| {
+        let points = |outcomes: &Vec<Predicted>| {
             outcomes
                 .iter()
                 .map(|row| [model.mean_of(row), row.y, row.weight * row.trials])

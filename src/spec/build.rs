@@ -2,17 +2,27 @@
 
 use super::Spec;
 use super::table::{Needs, entries};
-use crate::base::error::{Result, ensure, error};
 use crate::base::text::quoted;
-use crate::criteria::{self, Bootstrap, Bootstrap632, CrossValidation, Loss, Resampling};
+use crate::base::{Advice, Error, ErrorKind, Result, ensure, error};
+use crate::criteria::{
+    self, Bootstrap, Bootstrap632, Criterion, CrossValidation, Goal, Loss, Resampling,
+};
+use crate::data::number::Decimal;
+use crate::data::read::Reader;
+use crate::data::{Design, Roles, Table};
+use crate::engine::Estimator;
 use crate::estimators::{
     BiancoYohai, CantoniRonchetti, Firth, Huber, HuberScale, MaximumLikelihood, Mm, Triage,
 };
-use crate::{
-    Advice, Criterion, Decimal, Design, EffectOptions, Error, ErrorKind, Errors, Estimator, Fitter,
-    Glm, Goal, Interval, PredictOptions, Reader, Roles, Search, Selector, Table, TriageOptions,
-    XWeights, families, search,
-};
+use crate::families;
+use crate::fit::Fitter;
+use crate::glm::Glm;
+use crate::model::{EffectOptions, Interval, PredictOptions};
+use crate::problem::Errors;
+use crate::search::{self, Search};
+use crate::selection::Selector;
+use crate::triage::TriageOptions;
+use crate::x_weights::XWeights;
 
 /// Lets a chain of builder calls skip the options that were not given.
 trait SetIfGiven: Sized {
@@ -97,15 +107,6 @@ impl Spec {
     /// If there is no formula, and as for [`Design::from_formula`].
     pub fn design(&self, table: &Table) -> Result<Design> {
         Design::from_formula_with(table, self.formula()?, &self.roles())
-    }
-
-    /// The same from a table that is no longer needed, whose columns are then moved and not copied.
-    ///
-    /// # Errors
-    ///
-    /// As for [`design`](Self::design).
-    pub fn design_from(&self, table: Table) -> Result<Design> {
-        Design::from_owned(table, self.formula()?, &self.roles())
     }
 
     pub(super) fn formula(&self) -> Result<&str> {

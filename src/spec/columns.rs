@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::Spec;
-use crate::base::error::Result;
+use crate::base::Result;
+use crate::data::Table;
 use crate::data::formula::syntax::{self, Expr, Kind};
-use crate::{Model, Reader, Table};
+use crate::data::read::Reader;
+use crate::model::Model;
 
 impl Spec {
     /// The names of all the columns that a job may use, with a model if it has one. `None` if that may

@@ -9,13 +9,15 @@ use std::time::Duration;
 
 use super::Spec;
 use super::table::{Entry, Needs, entries};
-use crate::base::error::{Result, error};
-use crate::base::progress::{Hook, Passes, Starts};
-use crate::data::read::Wanted;
-use crate::{
-    Cancellation, Comparison, Contrast, Design, Effects, Evaluation, Fit, Hurdle, Model,
-    Partitions, Predictions, Progress, Reader, Roles, Selection, Selector, Table, Warning,
-};
+use crate::base::progress::{Hook, Passes, Progress, Starts};
+use crate::base::{Cancellation, Result, Warning, error};
+use crate::data::design::Partitions;
+use crate::data::read::{Reader, Wanted};
+use crate::data::{Design, Roles, Table};
+use crate::fit::{Comparison, Fit};
+use crate::hurdle::Hurdle;
+use crate::model::{Contrast, Effects, Evaluation, Model, Predictions};
+use crate::selection::{Selection, Selector};
 
 /// How often a caller who attends to a job is given a turn.
 const TURN: Duration = Duration::from_millis(50);

@@ -11,10 +11,10 @@ mod table;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::base::error::{Result, ensure};
-use crate::{Error, Settings};
-pub use job::{Input, Job};
+use crate::base::{Error, Result, Settings, ensure};
 use table::{Entry, Kind};
+
+pub use job::{Input, Job};
 
 /// The options of a run, by name. They are the command line's, with `_` for `-`.
 ///

@@ -2,8 +2,10 @@
 
 use super::Spec;
 use super::table::{Entry, Needs, entries};
+use crate::base::{Advice, Warning};
+use crate::data::Design;
 use crate::engine::Units;
-use crate::{Advice, Design, Glm, Warning};
+use crate::glm::Glm;
 
 /// A response of whole numbers looks like counts if it has a zero, and its median is below this.
 const TYPICAL_COUNT: f64 = 20.0;

@@ -2,13 +2,12 @@
 
 use serde_json::Value;
 
-use super::table::Kind::{
-    self, Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag, Wholes,
+use super::table::{
+    Choice, Choices, Entry, Flag, Kind, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag,
+    Wholes, entries,
 };
-use super::table::{Entry, entries};
-use crate::Advice;
-use crate::base::error::{Result, error};
 use crate::base::text::{quoted, suggestion};
+use crate::base::{Advice, Result, error};
 
 /// Settings that record what a run found, and follow from its options.
 pub const DERIVED: &[&str] =

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::Spec;
-use crate::base::error::{Result, ensure, error};
 use crate::base::progress::Passes;
-use crate::data::design::serve;
+use crate::base::{Advice, Result, ensure, error};
+use crate::criteria::Goal;
+use crate::data::design::{Partitions, serve};
+use crate::data::{Design, Table};
 use crate::estimators::MaximumLikelihood;
-use crate::{Advice, Design, Goal, Partitions, Table, large};
+use crate::large;
 
 /// These need rows beside each other, or all of them again and again.
 const NEED_ALL_ROWS: [&str; 12] = [

@@ -1,7 +1,10 @@
 //! The one table of options: each one's name, the values that it takes, what uses it, and its help.
 
-use Kind::{Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag, Wholes};
 use Needs::{Criterion, Estimator, File};
+
+pub use Kind::{
+    Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag, Wholes,
+};
 
 /// The values of an option.
 #[derive(Clone, Copy)]

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::gains::ScoreTests;
 use super::quadratic::{Minimum, Quadratic};
-use crate::Design;
-use crate::engine::{Effort, Estimate, MaximumLikelihood, Outcome, Row, Sample, Solver, Weighting};
+use crate::data::Design;
+use crate::engine::{Effort, Ending, Estimate, MaximumLikelihood, Row, Sample, Solver, Weighting};
 
 /// A curvature from finite differences may be below zero by this share of the information.
 const CURVATURE_ROUNDING: f64 = 1e-4;
@@ -170,7 +170,7 @@ impl Subsets<'_> {
                 self.dispersion,
                 Effort::DEVIANCE,
             );
-            let is_least = matches!(outcome, Outcome::Converged | Outcome::Diverged);
+            let is_least = matches!(outcome, Ending::Converged | Ending::Diverged);
             is_least
                 .then(|| Estimate::ended(coefficients, self.dispersion, outcome))
                 .and_then(scored)

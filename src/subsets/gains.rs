@@ -5,10 +5,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::quadratic::{Border, Minimum, Quadratic};
-use crate::engine::{Estimate, NormalEquations, Sample, WorkingTerms};
+use crate::data::Design;
+use crate::engine::{Estimate, Estimator, NormalEquations, Sample, WorkingTerms};
 use crate::kernels::{Block, Columns, FEWEST_CODED, inner_product, transposed_product};
 use crate::linalg::weighted_sums;
-use crate::{Design, Estimator};
 
 /// The quadratic at a fit, with each row's part in it, from which it can be bordered.
 pub struct ScoreTests<'a> {

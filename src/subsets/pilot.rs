@@ -10,9 +10,10 @@ use robglm_families::{Dispersion, Support};
 use super::cost::coefficient_cost;
 use super::fits::{coefficients_on, with_term};
 use super::gains::ScoreTests;
-use crate::base::error::Result;
+use crate::base::{Result, Warning};
+use crate::data::Design;
 use crate::engine::{Sample, off_spike};
-use crate::{Design, Glm, Warning};
+use crate::glm::Glm;
 
 /// With more free terms than this, the fit of all is slow, and too loose to show a stray.
 const MOST_TERMS: usize = 64;

@@ -4,8 +4,9 @@ use super::far::{Variable, variables};
 use super::misspecification::{ExtendedModel, NonlinearTerm};
 use crate::base::order::spaced_rows;
 use crate::base::text::quoted_list;
+use crate::base::{Advice, Warning};
+use crate::data::Design;
 use crate::engine::{Estimate, Sample};
-use crate::{Advice, Design, Warning};
 
 /// Rows that are tested. A bend that needs more to show does no harm.
 const TESTED_ROWS: usize = 20_000;

@@ -8,8 +8,8 @@ use super::TriageOptions;
 use super::flagging::Flagged;
 use super::responses::extreme_responses;
 use super::result::Flag;
-use crate::Design;
 use crate::base::order::median;
+use crate::data::Design;
 use crate::engine::{EDGE, Mixture, Sample, TestedRows};
 use crate::x_weights::protection::each_level;
 

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::breaks::{Break, Tail, WIDE, gross_rows};
 use super::skew::SkewScale;
-use crate::Design;
 use crate::base::order::{counted_median, tally};
+use crate::data::Design;
 use crate::data::design::Term;
 use crate::x_weights::protection::each_level;
 

@@ -13,9 +13,9 @@ use super::result::Flag;
 use super::rule::Cut;
 use super::subgroup::Membership;
 use super::{TriageOptions, exemptions};
-use crate::Design;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::{tallied_quantiles, tally};
+use crate::data::Design;
 use crate::engine::{EDGE, LEAST_FREEDOM, Mixture, Part, TestedRows};
 
 /// Gross strays are a group that new rows can be seen to belong to, if a model gives them this chance.

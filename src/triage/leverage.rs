@@ -3,12 +3,12 @@
 //! Triage costs many fits, so three cheaper signs must all show before it is asked.
 
 use super::{TriageOptions, far_rows, triage, variables};
-use crate::base::limits;
 use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
 use crate::base::text::{counted, list};
-use crate::engine::{Effort, Estimate, Outcome, Sample, Solver, Weighting};
+use crate::base::{Advice, Warning, limits};
+use crate::data::Design;
+use crate::engine::{Effort, Ending, Estimate, Estimator, Sample, Solver, Weighting};
 use crate::linalg::{Cholesky, quadratic_form};
-use crate::{Advice, Design, Estimator, Warning};
 
 /// Among more rows than this, the long ones stand in for the far ones, which takes no sorting.
 const ALL_ROWS_UP_TO: usize = 4000;
@@ -82,7 +82,7 @@ fn is_bent_by(
         let sizes = sample.map_rows(estimate, |row| row.residual.abs());
         (MAD_TO_SD * counted_median(sizes.into_iter(), sample.counts)).powi(2)
     };
-    outcome == Outcome::Converged && squared_move > BENT && squared_move > BENT * excess()
+    outcome == Ending::Converged && squared_move > BENT && squared_move > BENT * excess()
 }
 
 pub fn bad_leverage(

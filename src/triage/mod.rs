@@ -28,11 +28,12 @@ mod rule;
 mod skew;
 mod subgroup;
 
-use crate::base::error::{Result, ensure};
 use crate::base::text::figure;
+use crate::base::{Advice, Result, ensure};
+use crate::data::Design;
 use crate::engine::{LEAST_FREEDOM, Sample, TestedRows};
+use crate::glm::Glm;
 use crate::subsets::is_wide;
-use crate::{Advice, Design, Glm};
 use flagging::{Flagged, Flagging, Start};
 
 pub use curvature::curvature_warning;

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::iter::repeat;
 
-use crate::base::error::{Result, ensure};
 use crate::base::text::{quoted, quoted_list};
+use crate::base::{Result, Settings, ensure};
+use crate::data::Design;
 use crate::data::design::HurdlePart;
 use crate::engine::{ALARM_RATE, Sample, TestedRows};
-use crate::{Design, Settings};
 
 /// The analyst's word in triage, for [`Fitter::triage`](crate::Fitter::triage) and
 /// [`Selector::triage`](crate::Selector::triage).

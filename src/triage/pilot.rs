@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::far::variables;
-use crate::Design;
-use crate::base::error::Result;
+use crate::base::Result;
+use crate::data::Design;
 use crate::engine::Sample;
 use crate::subsets::pilot_terms;
 

@@ -4,10 +4,12 @@ use serde::Serialize;
 
 use super::flagging::Flagged;
 use super::subgroup::Membership;
+use crate::base::Warning;
 use crate::base::order::ends;
 use crate::base::text::{counted, list};
+use crate::data::Design;
 use crate::engine::Mixture;
-use crate::{Design, Glm, Warning};
+use crate::glm::Glm;
 
 /// Why triage set a row aside.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]

@@ -11,8 +11,8 @@ use super::flagging::{Flagged, Flagging, Start};
 use super::result::{Flag, TriageResult};
 use super::skew::SkewScale;
 use super::{TriageOptions, exemptions, triage_standing_for};
-use crate::Design;
-use crate::base::error::Result;
+use crate::base::Result;
+use crate::data::Design;
 use crate::engine::{EDGE, ErrorModel, Estimate, Mixture, Sample, Spread};
 use crate::linalg::dot;
 

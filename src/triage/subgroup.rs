@@ -6,10 +6,11 @@
 use ndarray::Array2;
 use robglm_families::{Binomial, Link, Logit};
 
+use crate::data::Design;
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, TestedRows, Weighting};
+use crate::glm::Glm;
 use crate::linalg::partial_inverse;
 use crate::subsets::{ScoreTests, coefficients_on, with_term};
-use crate::{Design, Glm};
 
 /// Fewer strays than this may be alike by chance, as each variable has its few most extreme rows.
 const FEWEST_ROWS: f64 = 5.0;

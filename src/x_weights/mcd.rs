@@ -4,10 +4,10 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use crate::Design;
 use crate::base::distributions::chi_squared_quantile;
 use crate::base::order::{mad, median, order, spaced_rows};
 use crate::base::random::{Purpose, generator};
+use crate::data::Design;
 use crate::kernels::Columns;
 use crate::linalg::{Cholesky, inverse_forms, weighted_sums};
 

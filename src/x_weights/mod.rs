@@ -5,10 +5,10 @@ pub(crate) mod protection;
 pub(crate) mod qian_kunsch;
 mod screen;
 
-use crate::base::error::Result;
-use crate::engine::Sample;
+use crate::base::{Result, Warning};
+use crate::data::Design;
+use crate::engine::{Estimator, Sample};
 use crate::linalg::{inverse_forms, weighted_factor};
-use crate::{Design, Estimator, Warning};
 
 /// A row alone in its level has a leverage of 1, and at weight zero the level would be lost.
 const LEAST_HAT_WEIGHT: f64 = 1e-6;

@@ -2,7 +2,7 @@
 //!
 //! Rows that disagree with the others and share a level are evidence about that level.
 
-use crate::Design;
+use crate::data::Design;
 use crate::engine::Sample;
 
 /// Which rows have a column's first value, if it has exactly two.

@@ -1,10 +1,10 @@
 //! The weight functions of Qian and Künsch (1996, section 3): min(1, b/distance).
 
 use super::{XWeights, leverages};
+use crate::base::Warning;
 use crate::base::distributions::{HUBER_CORNER, PsiMoments, normal_density};
-use crate::engine::Sample;
+use crate::engine::{Estimator, Sample};
 use crate::linalg::{Cholesky, inverse_forms, weighted_factor, weighted_sums};
-use crate::{Estimator, Warning};
 
 /// Multiples of the mean leverage above which a row is set aside.
 const HIGH_LEVERAGE: f64 = 1.5;

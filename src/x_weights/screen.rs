@@ -3,14 +3,13 @@
 //! Such rows bend a fit towards themselves until they no longer stand out. So the rows far out in
 //! the predictors are judged by a fit that has not seen them, with the error of its extrapolation.
 
-use super::mcd;
-use super::protection;
+use super::{mcd, protection};
 use crate::base::distributions::chi_squared_quantile;
-use crate::base::error::Result;
 use crate::base::text::{counted, list};
-use crate::engine::{Estimate, Sample, overdispersion};
+use crate::base::{Result, Warning};
+use crate::data::Design;
+use crate::engine::{Estimate, Estimator, Sample, overdispersion};
 use crate::linalg::{inverse_forms, weighted_factor};
-use crate::{Design, Estimator, Warning};
 
 /// A row is far out beyond this quantile of the distances of normal predictors.
 const FAR: f64 = 0.999;

@@ -3,10 +3,12 @@
 use super::options::{Bootstrap, Preset, SAMPLE_SHARE};
 use super::priced::Priced;
 use super::scorer::BootstrapScorer;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::criteria::{Criterion, Goal, Scorer, Study};
+use crate::engine::Estimator;
+use crate::glm::Glm;
 use crate::resampling::check_draws;
-use crate::{Estimator, Glm, XWeights};
+use crate::x_weights::XWeights;
 
 impl Criterion for Bootstrap {
     fn name(&self) -> &str {

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 
 use ndarray::{Array1, Array2};
 
-use crate::base::error::{Result, error};
+use crate::base::{Result, error};
 use crate::criteria::Study;
 use crate::engine::{NormalEquations, Weighting};
 use crate::linalg::partial_inverse;

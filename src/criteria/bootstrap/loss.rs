@@ -6,12 +6,12 @@
 use robglm_families::Support;
 
 use super::safeguards;
-use crate::Glm;
 use crate::base::order::{mad, reweighted_variance};
 use crate::criteria::predictions::LossScratch;
 use crate::criteria::study::Study;
 use crate::engine::{BoundedLoss, Estimate, Sample, overdispersion};
 use crate::estimators::Mm;
+use crate::glm::Glm;
 use crate::kernels::{Ceiling, add_capped, squared_gaps};
 use crate::resampling::InBag;
 

@@ -1,12 +1,12 @@
 //! The options of the bootstrap criteria, and the resamples and the loss that follow from them.
 
 use super::loss::{Loss, PredictionLoss, ScaleRule};
-use crate::base::error::{Result, ensure};
 use crate::base::order::order;
+use crate::base::{Advice, Result, Settings, ensure};
 use crate::criteria::study::Study;
 use crate::engine::Estimate;
+use crate::glm::Glm;
 use crate::resampling::{Resamples, Resampling, check_replicates};
-use crate::{Advice, Glm, Settings};
 
 /// The share of the rows in a resample, as in Müller and Welsh's simulations.
 pub(super) const SAMPLE_SHARE: f64 = 3.0 / 8.0;

@@ -14,13 +14,13 @@ use super::dependence::Dependence;
 use super::loss::PredictionLoss;
 use super::options::Bootstrap;
 use super::scorer::BootstrapScorer;
-use crate::base::error::{Result, ensure, error};
+use crate::base::{Advice, Result, Settings, ensure, error};
 use crate::criteria::score::Parts;
 use crate::criteria::{Candidate, Criterion, Floor, Goal, Resampling, Score, Scorer, Study};
-
+use crate::engine::Estimator;
 use crate::estimators::Triage;
+use crate::glm::Glm;
 use crate::subsets::{Subsets, coefficient_cost, predictive_cost};
-use crate::{Advice, Estimator, Glm, Settings};
 
 /// Fits for a deviance stop within this of the least, so nearer scores are a tie.
 const DEVIANCE_GRAIN: f64 = 1e-4;

@@ -8,10 +8,10 @@
 
 use robglm_families::Dispersion;
 
-use crate::Glm;
 use crate::base::order::{mad, median, reweighted_variance, spaced};
 use crate::base::roots::falling_root;
 use crate::engine::{Estimate, Sample};
+use crate::glm::Glm;
 use crate::linalg::{inverse_forms, weighted_factor};
 
 /// Residuals beyond this many scales reach the cap under any model, and so cannot mislead.

@@ -2,8 +2,7 @@
 
 use super::loss::PredictionLoss;
 use super::options::Bootstrap;
-use crate::Settings;
-use crate::base::error::Result;
+use crate::base::{Result, Settings};
 use crate::criteria::candidate::{Candidate, Workspace};
 use crate::criteria::score::{Parts, Score};
 use crate::criteria::{Scorer, Study, mean};

@@ -4,7 +4,7 @@ use ndarray::{ArrayView1, ArrayView2};
 use num_traits::AsPrimitive;
 
 use super::{Design, Roles};
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::data::names::backticked;
 use crate::data::table::Table;
 

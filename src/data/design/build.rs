@@ -5,16 +5,14 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::columns::{self, DesignColumn, Form, Part, Recipe, Shape};
+use super::columns::{self, ColumnPart, DesignColumn, Form, Recipe, Shape};
 use super::encoding::Encoding;
 use super::holes::Holes;
 use super::loose::keys;
 use super::response::Response;
 use super::survey::Survey;
 use super::{Design, Layout, Observations, Roles, Term, suspects};
-use crate::Warning;
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
+use crate::base::{Result, Warning, ensure, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;
@@ -47,7 +45,7 @@ fn ones(
     })
 }
 
-fn parts_of(recipe: &Recipe, formula: &Formula, values: &[Option<Values>]) -> Vec<Part> {
+fn parts_of(recipe: &Recipe, formula: &Formula, values: &[Option<Values>]) -> Vec<ColumnPart> {
     let part = |&(v, code): &(usize, Option<u32>)| {
         let level = match (&values[v], code) {
             (Some(Values::Factor(factor)), Some(code)) => {
@@ -56,7 +54,7 @@ fn parts_of(recipe: &Recipe, formula: &Formula, values: &[Option<Values>]) -> Ve
             _ => None,
         };
         let basis = code.filter(|_| matches!(values[v], Some(Values::Basis(_))));
-        Part { variable: formula.variables[v].to_string(), level, basis }
+        ColumnPart { variable: formula.variables[v].to_string(), level, basis }
     };
     recipe.iter().map(part).collect()
 }
@@ -193,7 +191,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         {
             term.variable = Some(recipes.len() + curve_variables.len());
             curve_variables.push((
-                Part { variable: name.clone(), level: None, basis: None },
+                ColumnPart { variable: name.clone(), level: None, basis: None },
                 frame.numbers(call.x)?,
             ));
         }

@@ -3,10 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Term;
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
 use crate::base::order::{median, spaced};
 use crate::base::text::quoted;
+use crate::base::{Result, ensure, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::functions::Call;
@@ -18,7 +17,7 @@ const ROUNDING: f64 = 1e-15;
 
 /// One factor of a column: a variable's value, or whether it has a level.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Part {
+pub struct ColumnPart {
     pub variable: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub level: Option<String>,
@@ -32,7 +31,7 @@ pub struct Part {
 pub struct DesignColumn {
     pub name: String,
     /// None for the intercept.
-    pub parts: Vec<Part>,
+    pub parts: Vec<ColumnPart>,
     pub centre: f64,
     pub scale: f64,
 }
@@ -205,8 +204,8 @@ fn widest_gap(column: &[f64], centre: f64) -> f64 {
 
 impl DesignColumn {
     /// Describes a column, and gives it in place this centre and scale.
-    pub fn scaling(parts: Vec<Part>, column: &mut [f64], [centre, scale]: [f64; 2]) -> Self {
-        let label = |part: &Part| match part.basis {
+    pub fn scaling(parts: Vec<ColumnPart>, column: &mut [f64], [centre, scale]: [f64; 2]) -> Self {
+        let label = |part: &ColumnPart| match part.basis {
             Some(column) => format!("{}{}", part.variable, column + 1),
             None => format!("{}{}", part.variable, part.level.as_deref().unwrap_or_default()),
         };
@@ -223,7 +222,11 @@ impl DesignColumn {
 
     /// The same with a centre and a scale of its own. Only with an intercept can it be centred without
     /// changing the model.
-    pub fn standardising(parts: Vec<Part>, column: &mut [f64], centred: bool) -> Result<Self> {
+    pub fn standardising(
+        parts: Vec<ColumnPart>,
+        column: &mut [f64],
+        centred: bool,
+    ) -> Result<Self> {
         if parts.iter().all(|part| part.level.is_some()) {
             return Ok(DesignColumn::scaling(parts, &mut [], [0.0, 1.0]));
         }

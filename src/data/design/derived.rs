@@ -5,9 +5,8 @@ use std::sync::Arc;
 
 use super::columns::{self, Form, Shape};
 use super::{Design, Layout, Term, build};
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
 use crate::base::order::ends;
+use crate::base::{Result, ensure, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;

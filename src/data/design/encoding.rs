@@ -8,14 +8,13 @@ use serde::{Deserialize, Serialize};
 use super::meant::as_meant;
 use super::response::Response;
 use super::{Roles, footer, suspects};
-use crate::base::error::{Result, ensure, error};
 use crate::base::text::{counted, list, quoted};
+use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::formula::Formula;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::learn::{Tallies, Teacher};
 use crate::data::formula::syntax::{self, Expr};
 use crate::data::table::Table;
-use crate::{Advice, Warning};
 
 /// Imputation is advised where it would keep more than this share of the rows.
 const MANY_DROPPED: f64 = 0.05;

@@ -1,6 +1,6 @@
 //! Last rows that sum up the others, as a spreadsheet leaves them in a file.
 
-use crate::Warning;
+use crate::base::Warning;
 use crate::base::text::quoted;
 use crate::data::table::{Cell, Column, Table};
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::roles::effective_weights;
 use super::{Design, Roles};
-use crate::base::error::{Result, ensure, error};
 use crate::base::text::quoted;
+use crate::base::{Advice, Result, ensure, error};
+use crate::data::Table;
 use crate::data::formula::syntax::{self, Expr, Kind};
-use crate::{Advice, Table};
 
 /// The terms of the zero part and of the positive one. In `a + b | c` the first has only `c`.
 fn sides(right: &Expr) -> Result<[String; 2]> {

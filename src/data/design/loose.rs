@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::survey::Survey;
 use super::{Design, Layout, Observations};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::data::formula::frame::Frame;
 use crate::kernels::Matrix;
 

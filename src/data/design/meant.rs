@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use unicode_normalization::UnicodeNormalization;
 
 use super::suspects::is_date;
-use crate::Warning;
+use crate::base::Warning;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::dates;
 use crate::data::formula::frame::Frame;

@@ -25,9 +25,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::table::{Lines, Table};
-use crate::Warning;
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
+use crate::base::error::error;
+use crate::base::{Result, Warning, ensure, limits};
 use crate::kernels::{Columns, Matrix};
 use holes::Holes;
 use imputations::Imputations;
@@ -35,8 +34,7 @@ use survey::Survey;
 
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
-pub(crate) use columns::Form;
-pub(crate) use columns::{DesignColumn, Part};
+pub(crate) use columns::{ColumnPart, DesignColumn, Form};
 pub(crate) use derived::Reach;
 pub(crate) use holes::{Donors, Source};
 pub(crate) use hurdle::HurdlePart;
@@ -44,8 +42,7 @@ pub(crate) use loose::{LooseRow, scrambled};
 pub use partitions::Partitions;
 pub(crate) use partitions::{Elsewhere, Partition, decoded, encoded, serve};
 pub(crate) use prior_weights::count_of_rate;
-pub(crate) use response::Response;
-pub(crate) use response::response_fault;
+pub(crate) use response::{Response, response_fault};
 pub use roles::Roles;
 
 /// A response with the columns of every candidate term. Clones share the data.
@@ -206,11 +203,6 @@ impl Design {
         build::design(Cow::Borrowed(table), formula, &Roles::new())
     }
 
-    /// The same with a column of frequency weights: 2 is the row twice, and 0 is no row.
-    pub fn from_formula_with_weights(table: &Table, formula: &str, weights: &str) -> Result<Self> {
-        build::design(Cow::Borrowed(table), formula, &Roles::new().weights(weights))
-    }
-
     /// The same with weights of any kind, or clusters.
     ///
     /// # Errors
@@ -333,10 +325,9 @@ impl Design {
     pub(crate) fn repeated_rows(&self) -> Result<Option<Vec<usize>>> {
         let Some(counts) = &self.rows.counts else { return Ok(None) };
         if let Some(row) = counts.iter().position(|count| count.fract() != 0.0) {
-            let error = crate::base::error::error!(
+            let error = error!(
                 Data,
-                "resampling repeats rows, so it needs whole weights, not {}",
-                counts[row]
+                "resampling repeats rows, so it needs whole weights, not {}", counts[row]
             );
             let error = error.in_column(
                 self.layout

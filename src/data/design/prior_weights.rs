@@ -12,8 +12,8 @@ use std::sync::Arc;
 use robglm_families::{Dispersion, StandardLink, Support};
 
 use super::{Design, Observations};
-use crate::Glm;
-use crate::base::error::Result;
+use crate::base::Result;
+use crate::glm::Glm;
 use crate::linalg::dot;
 
 /// A rate that was saved with seven digits gives its count to this share.

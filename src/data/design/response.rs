@@ -3,13 +3,12 @@
 use robglm_families::{Dispersion, Family, Support};
 
 use super::Design;
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
 use crate::base::text::{quoted, quoted_list};
+use crate::base::{Advice, Result, ensure, error, limits};
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
-use crate::{Advice, Glm};
+use crate::glm::Glm;
 
 /// Successes recovered from a proportion are this near a whole number, relative to the trials.
 const WHOLE: f64 = 1e-12;

@@ -4,15 +4,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{Observations, footer};
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
 use crate::base::text::quoted;
+use crate::base::{Advice, Result, Warning, ensure, error, limits};
+use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions;
 use crate::data::formula::learn::Teacher;
 use crate::data::formula::syntax::{self, Expr};
 use crate::linalg::dot;
-use crate::{Advice, Table, Warning};
 
 /// With fewer clusters than this, their sandwich is itself unsure.
 const FEW_CLUSTERS: usize = 20;

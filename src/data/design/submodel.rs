@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::{Design, Form, Layout, Term};
-use crate::base::error::{Result, ensure, error};
 use crate::base::text::{quoted, suggestion};
+use crate::base::{Result, ensure, error};
 use crate::data::formula::Formula;
 use crate::kernels::Matrix;
 

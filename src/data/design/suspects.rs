@@ -2,10 +2,9 @@
 
 use std::collections::HashSet;
 
-use crate::Warning;
+use crate::base::Warning;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::factors::Factor;
-
 use crate::data::number::resembles_number;
 use crate::data::table::Column;
 

@@ -1,9 +1,8 @@
 //! Splines and polynomials whose knots and centres are given. `learn` finds those.
 
 use super::functions::Call;
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
 use crate::base::order::sorted;
+use crate::base::{Result, ensure, limits};
 use crate::linalg::dot;
 
 /// B-splines of one order on a sequence of knots, with each boundary knot repeated `order` times.

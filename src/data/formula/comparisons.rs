@@ -8,8 +8,8 @@ use super::frame::Frame;
 use super::functions::{Call, constants};
 use super::syntax::{Expr, Kind};
 use super::vocabulary::apply;
-use crate::base::error::{Result, error};
 use crate::base::text::{quoted, quoted_list};
+use crate::base::{Result, error};
 use crate::data::number::is_long_integer;
 
 pub const ORDERINGS: [&str; 4] = ["<", "<=", ">", ">="];

@@ -8,8 +8,8 @@ use jiff::fmt::strtime::BrokenDownTime;
 
 use super::frame::Frame;
 use super::functions::Call;
-use crate::base::error::{Result, error};
 use crate::base::text::quoted;
+use crate::base::{Result, error};
 
 /// The formats that are tried when none is given.
 const FORMATS: [&str; 13] = [

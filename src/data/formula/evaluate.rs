@@ -6,10 +6,9 @@ use super::functions::{Call, constant_number};
 use super::syntax::{Expr, Kind};
 use super::vocabulary::{apply, elementary, logarithm};
 use super::{basis, dates};
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
 use crate::base::order::median;
 use crate::base::text::{quoted, significant};
+use crate::base::{Result, ensure, error, limits};
 use crate::data::table::{Cell, Column, are_sound};
 
 /// Two ways to compute a value, such as a spline's, may differ by this share of it.

@@ -7,11 +7,9 @@ use super::comparisons::places_among;
 use super::frame::Frame;
 use super::functions::Call;
 use super::syntax::{Expr, Kind};
-use crate::Error;
-use crate::base::error::{Result, error};
-use crate::base::limits;
 use crate::base::order::sorted;
 use crate::base::text::{counted, quoted};
+use crate::base::{Error, Result, error, limits};
 use crate::data::number::resembles_number;
 use crate::data::table::{Cell, Column};
 

@@ -1,8 +1,7 @@
 //! The rows of a table on which expressions are evaluated.
 
 use super::syntax::Expr;
-use crate::Error;
-use crate::base::error::Result;
+use crate::base::{Error, Result};
 use crate::data::table::Table;
 
 /// Some rows of a table, in their order.

@@ -3,11 +3,9 @@
 use std::fmt;
 
 use super::syntax::{Expr, Kind, pointing};
-use super::vocabulary::{self, BASES, FACTORS, SIGNATURES, SUMMARIES, VARIADIC, apply, elementary};
-use crate::Error;
-use crate::base::error::{Result, error};
-use crate::base::limits;
+use super::vocabulary::{BASES, FACTORS, SIGNATURES, SUMMARIES, VARIADIC, apply, elementary};
 use crate::base::text::{quoted, quoted_list, suggestion};
+use crate::base::{Error, Result, error, limits};
 use crate::data::table::Cell;
 
 /// A call whose arguments have been matched to the function's parameters.
@@ -294,31 +292,4 @@ pub fn check(text: &str, expr: &Expr, is_whole_variable: bool) -> Result<()> {
             },
         },
     }
-}
-
-/// The first version of the model file whose readers evaluate an expression rightly.
-pub fn version_of(expr: &Expr) -> u64 {
-    let is_plain_list = |expr: &Expr| match &expr.kind {
-        Kind::Chain(_, rest) => rest[0].0 == ":",
-        Kind::Call(name, _) => name == "c",
-        Kind::Power(..) | Kind::Group(_) => false,
-        _ => true,
-    };
-    let is_list = |expr: &Expr| expr.arguments_of("c").is_some();
-    let of_part = |part: &Expr| match &part.kind {
-        Kind::Named(name, _) if name == "ordered" => 3,
-        Kind::Named(name, value) if name != "base" && constants(value).is_some() => {
-            if value.parts().into_iter().all(is_plain_list) { 2 } else { 3 }
-        }
-        Kind::Text(_) | Kind::Truth(_) | Kind::Not(_) | Kind::Named(..) => 2,
-        Kind::Chain(_, rest) if rest[0].0 == "%in%" => 2,
-        Kind::Chain(_, rest) if rest[0].0.starts_with('%') => 3,
-        Kind::Chain(_, rest) if matches!(rest[0].0, "&" | "|") => 2,
-        Kind::Chain(..) | Kind::Power(..) if part.children().into_iter().any(is_list) => 3,
-        Kind::Call(name, arguments) => {
-            vocabulary::version_of(name).max(1 + u64::from(arguments.len() > 1))
-        }
-        _ => 1,
-    };
-    expr.parts().into_iter().map(of_part).max().unwrap_or(1)
 }

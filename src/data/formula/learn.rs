@@ -12,10 +12,9 @@ use super::frame::Frame;
 use super::functions::Call;
 use super::syntax::{Expr, Kind};
 use super::vocabulary::named_constant;
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
 use crate::base::order::{tallied_quantile, tally};
 use crate::base::text::{quoted, quoted_list};
+use crate::base::{Result, ensure, limits};
 use crate::data::table::Cell;
 
 /// `cut` moves its outer breaks out by this share of the range, so that the extremes are inside.

@@ -4,7 +4,7 @@ use super::factors::UNCOVERED;
 use super::frame::Frame;
 use super::functions::{Call, constants};
 use super::syntax::{Expr, Kind};
-use crate::base::error::Result;
+use crate::base::Result;
 
 fn is_connective(expr: &Expr) -> bool {
     matches!(&expr.kind, Kind::Chain(_, rest) if matches!(rest[0].0, "&" | "|"))

@@ -14,8 +14,7 @@ pub mod vocabulary;
 
 use std::collections::{HashMap, HashSet};
 
-use crate::base::error::{Error, Result, ensure};
-use crate::base::limits;
+use crate::base::{Error, Result, ensure, limits};
 use syntax::{Expr, Kind, pointing};
 
 /// Pairs of terms that one formula may multiply, which bounds the time to expand it.

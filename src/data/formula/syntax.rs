@@ -5,9 +5,8 @@ use std::fmt;
 use unicode_width::UnicodeWidthStr;
 
 use super::vocabulary;
-use crate::base::error::{Error, Result, ensure, error};
-use crate::base::limits;
 use crate::base::text::{printable, quoted, suggestion};
+use crate::base::{Error, Result, ensure, error, limits};
 use crate::data::names::{backticked, is_name_char, starts_number};
 
 /// Binary operators from the loosest to the tightest. Signs and `^` are tighter still.

@@ -1,7 +1,7 @@
 //! The functions that a formula may call.
 
 type Elementary = (&'static str, fn(f64) -> f64);
-/// The first ten are those of version 1 of the model file.
+
 const ELEMENTARY: [Elementary; 14] = [
     ("I", |x| x),
     ("log", f64::ln),
@@ -71,19 +71,6 @@ pub fn named_constant(name: &str) -> Option<f64> {
         "pi" => Some(std::f64::consts::PI),
         "Inf" => Some(f64::INFINITY),
         _ => None,
-    }
-}
-
-/// The first version of the model file whose readers know a function.
-pub fn version_of(name: &str) -> u64 {
-    match name {
-        "factor" | "as.factor" => 1,
-        "ordered" | "C" | "is.na" | "as.character" | "seq" => 3,
-        _ => match ELEMENTARY.iter().position(|function| function.0 == name) {
-            Some(..10) => 1,
-            Some(_) => 3,
-            None => 2,
-        },
     }
 }
 

@@ -8,8 +8,7 @@ use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::{ArrowError, DataType, TimeUnit};
 
 use super::Reader;
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
+use crate::base::{Result, ensure, error, limits};
 use crate::data::number::Style;
 use crate::data::table::{Column, Table};
 

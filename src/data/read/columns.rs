@@ -1,7 +1,7 @@
 //! Columns that are already in memory, read as the same values in a file would be.
 
 use super::Reader;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::data::number::{self, Style};
 use crate::data::table::{Column, Table};
 

@@ -5,8 +5,7 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use flate2::bufread::GzDecoder;
 
-use crate::base::error::{Result, ensure};
-use crate::base::limits;
+use crate::base::{Result, ensure, limits};
 
 pub const SIGNATURE: &[u8] = b"\x1f\x8b";
 

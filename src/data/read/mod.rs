@@ -23,12 +23,11 @@ use serde_json::json;
 
 use super::number::{self, Decimal, Style};
 use super::table::{Column, Table};
-use crate::base::error::{Error, Result, ensure, error};
-use crate::base::limits;
 use crate::base::text::quoted;
-use crate::{Advice, Settings, Warning};
+use crate::base::{Advice, Error, Result, Settings, Warning, ensure, error, limits};
 use records::{Field, Records};
 use sniff::{Header, Opening};
+
 pub(crate) use wanted::Wanted;
 
 /// Bytes from which the layout and the style of numbers are worked out.

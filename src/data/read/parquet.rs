@@ -8,8 +8,7 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::file::reader::ChunkReader;
 
 use super::Reader;
-use crate::base::error::{Error, Result, ensure, error};
-use crate::base::limits;
+use crate::base::{Error, Result, ensure, error, limits};
 use crate::data::table::{Column, Table};
 
 const BATCH_ROWS: usize = 1 << 16;

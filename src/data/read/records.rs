@@ -6,8 +6,7 @@ use std::io::Read;
 use memchr::{memchr, memchr3};
 
 use super::short_decimal::leading_number;
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
+use crate::base::{Result, ensure, error, limits};
 
 /// Bytes read at a time. They stay in cache while they are split.
 const CHUNK: usize = 1 << 18;

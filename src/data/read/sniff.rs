@@ -1,12 +1,10 @@
 //! Working out the delimiter and the header from the start of a file.
 
-use crate::data::number::is_missing;
 use std::collections::{BTreeMap, HashSet};
 
 use super::records::{Field, Records, SPACES};
-use crate::base::error::{Result, ensure, error};
-use crate::data::number::is_number_in_some_style;
-use crate::{Advice, Warning};
+use crate::base::{Advice, Result, Warning, ensure, error};
+use crate::data::number::{is_missing, is_number_in_some_style};
 
 /// The rarer in ordinary text first, since ties go to the earlier.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', SPACES];

@@ -7,12 +7,11 @@ use std::io::{self, Cursor, Read};
 use calamine::{DataRef, Reader, SheetVisible, Xlsx};
 
 use super::Decimal;
-use crate::base::error::{Error, Result, ensure, error};
 use crate::base::limits::{TABLE_COLUMNS, WORKBOOK_BYTES};
 use crate::base::text::{list, quoted, quoted_list, suggestion};
+use crate::base::{Advice, Error, Result, Warning, ensure, error};
 use crate::data::number::{self, Style};
 use crate::data::table::UNCALCULATED;
-use crate::{Advice, Warning};
 
 /// The rows that the format allows.
 const SHEET_ROWS: usize = 1 << 20;

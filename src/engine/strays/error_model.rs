@@ -3,8 +3,8 @@
 use robglm_families::{Dispersion, Point, Support};
 
 use super::super::{Estimate, Sample};
-use crate::Glm;
 use crate::base::order::tally;
+use crate::glm::Glm;
 
 /// The relative step of a shape or a response, for a slope and a curvature.
 const DIFFERENCE_STEP: f64 = 0.05;

@@ -9,13 +9,14 @@ mod error_model;
 mod penalty;
 
 use super::{Effort, Estimate, MaximumLikelihood, Sample, Solver, off_spike};
-use crate::Glm;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::{MAD_TO_SD, counted_median};
+use crate::glm::Glm;
 use error_model::Responses;
+use penalty::{Penalties, Skewness};
+
 pub use error_model::{ErrorModel, Spread};
 pub use penalty::{EDGE, TWO_ERRORS};
-use penalty::{Penalties, Skewness};
 
 /// About the chance that any row of sound data is called a stray.
 pub const ALARM_RATE: f64 = 0.05;

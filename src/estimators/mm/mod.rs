@@ -10,11 +10,10 @@ use std::sync::{Arc, LazyLock};
 use ndarray::{Array1, Array2};
 
 use super::{Estimate, Estimator, Rows, Sample, require_linear};
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, Settings, ensure};
 use crate::engine::{BoundedLoss, Effort, Solver};
-use crate::linalg::inverse_information;
-use crate::linalg::{inverse_forms, outer, weighted_factor};
-use crate::{Glm, Settings};
+use crate::glm::Glm;
+use crate::linalg::{inverse_forms, inverse_information, outer, weighted_factor};
 use rho::RhoRows;
 
 pub use rho::{Bisquare, Rho};

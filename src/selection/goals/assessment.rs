@@ -4,12 +4,13 @@ use robglm_families::Dispersion;
 
 use super::evidence::Evidence;
 use super::walk::weight;
+use crate::base::Warning;
 use crate::criteria::Study;
-use crate::fit::Problem;
+use crate::fit::{Coefficient, Fit};
+use crate::problem::Problem;
 use crate::selection::classical::bic_choice;
 use crate::selection::result::Selection;
 use crate::selection::steps::Run;
-use crate::{Coefficient, Fit, Warning};
 
 /// Models in which the kept terms are shown. Each costs a fit.
 const MODELS_WITH_KEPT: usize = 10;

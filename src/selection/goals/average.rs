@@ -4,10 +4,10 @@ use ndarray::Array2;
 
 use super::evidence::Evidence;
 use super::walk::weight;
-use crate::Fit;
 use crate::engine::Estimate;
-use crate::fit::{Average, Problem};
+use crate::fit::{Average, Fit};
 use crate::linalg::{outer, submatrix};
+use crate::problem::Problem;
 use crate::subsets::{Least, Quadratic, coefficients_on};
 
 /// The covariance within the models is taken from so many of the heaviest, as each needs an inverse.

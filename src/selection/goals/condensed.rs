@@ -10,16 +10,17 @@ use std::sync::Arc;
 use robglm_families::Gaussian;
 
 use super::evidence;
-use crate::base::error::{Result, ensure};
-use crate::criteria::{Bootstrap, Study};
-use crate::engine::{Estimate, MaximumLikelihood, Rows, Sample};
-use crate::fit::Problem;
+use crate::base::{Result, Warning, ensure};
+use crate::criteria::{Bootstrap, Goal, Study};
+use crate::engine::{Estimate, Estimator, MaximumLikelihood, Rows, Sample};
+use crate::glm::Glm;
 use crate::large::{Large, Solved, View};
 use crate::linalg::dot;
+use crate::problem::{Errors, Problem};
+use crate::selection::Selector;
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::subsets::{Quadratic, SubsetFit, without_term};
-use crate::{Errors, Estimator, Glm, Goal, Selector, Warning};
 
 /// So many of the best models are fitted to all rows, where their weights are wanted.
 pub const LEADERS: usize = 4;

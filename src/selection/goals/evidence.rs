@@ -6,8 +6,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::walk::{Gaps, Walk, weight};
-use crate::Warning;
-use crate::base::error::Result;
+use crate::base::{Result, Warning};
 use crate::criteria::Study;
 use crate::engine::Weighting;
 use crate::fit::Gain;

@@ -4,16 +4,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::base::error::{Result, ensure};
 use crate::base::text::{list, quoted};
-use crate::fit::Problem;
+use crate::base::{Advice, ErrorKind, Result, Warning, ensure};
+use crate::data::Design;
 use crate::forms::{self, Chosen, Demands, Offer, Shape, Variable};
-use crate::search::SwapFrom;
+use crate::problem::Problem;
+use crate::search::{Search, SwapFrom};
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::selection::{Selection, Selector};
 use crate::triage::{self, TriageOptions, TriageResult};
-use crate::{Advice, Design, ErrorKind, Search, Warning};
 
 /// The variables whose forms are to be chosen.
 fn variables(selector: &Selector, design: &Design) -> Vec<Variable> {

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 
 use super::evidence::Evidence;
-use crate::Warning;
+use crate::base::Warning;
 use crate::base::order::{tallied_quantiles, tally};
 use crate::base::text::{counted, list, quoted};
 use crate::engine::Sample;

@@ -3,14 +3,16 @@
 use super::condensed::{self, Condensed, LEADERS};
 use super::evidence::{self, Evidence};
 use super::{average, choose, fit, shrinkage};
-use crate::base::error::{Result, error};
+use crate::base::{Result, error};
+use crate::criteria::Goal;
 use crate::engine::Sample;
-use crate::fit::{Average, Problem};
+use crate::fit::{Average, Coefficient, Fit};
 use crate::large::{self, Large, View};
+use crate::problem::Problem;
 use crate::selection::result::Selection;
 use crate::selection::steps::{Run, about_rows};
 use crate::subsets::coefficients_on;
-use crate::{Coefficient, Fit, Goal, XWeights};
+use crate::x_weights::XWeights;
 
 /// Whether a selection can take this road.
 pub fn suits(run: &Run) -> bool {

@@ -22,15 +22,17 @@ mod shrinkage;
 mod smooth;
 mod walk;
 
+use super::Selector;
 use super::result::Selection;
 use super::steps::{Run, about_rows};
-use crate::base::error::Result;
-use crate::criteria::Study;
+use crate::base::{ErrorKind, Result, Warning};
+use crate::criteria::{Goal, Study};
 use crate::data::design::Term;
 use crate::engine::Sample;
-use crate::fit::Problem;
+use crate::fit::{Coefficient, Fit};
+use crate::problem::Problem;
 use crate::subsets::{is_wide, pilot_terms};
-use crate::{Coefficient, ErrorKind, Fit, Goal, Selector, SetAside, Warning};
+use crate::triage::SetAside;
 use formed::Formed;
 
 pub fn select(plain: &Run) -> Result<Selection> {

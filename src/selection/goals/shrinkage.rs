@@ -8,11 +8,10 @@ use ndarray::Array2;
 
 use super::average::{Moments, covariance, problem_of};
 use super::evidence::Evidence;
-use crate::Design;
-use crate::Fit;
 use crate::base::roots::falling_root;
+use crate::data::Design;
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
-use crate::fit::Average;
+use crate::fit::{Average, Fit};
 use crate::linalg::{Cholesky, dot, submatrix};
 use crate::subsets::{Quadratic, coefficients_on};
 

@@ -3,11 +3,11 @@
 use super::evidence::Evidence;
 use super::formed::{Formed, judged};
 use super::shrinkage::keep_the_total;
-use crate::Fit;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::engine::{Estimate, Sample};
-use crate::fit::{Average, Problem};
+use crate::fit::{Average, Fit};
 use crate::forms::{Pieces, Shrunken};
+use crate::problem::Problem;
 
 /// Overdispersed counts are fitted at this share of their shape, so that neither the largest nor the zeros decide.
 const TEMPERING: f64 = 0.3;

@@ -9,7 +9,7 @@
 use std::collections::{BinaryHeap, HashMap};
 use std::sync::Arc;
 
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::kernels::FEWEST_CODED;
 use crate::search::Rules;
 use crate::subsets::{Minimum, Quadratic, Subsets};

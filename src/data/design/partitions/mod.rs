@@ -21,14 +21,13 @@ use serde::{Deserialize, Serialize};
 
 use super::encoding::{Encoding, Written};
 use super::{Design, Roles, build};
-use crate::base::error::{Result, ensure, error};
-use crate::base::limits;
 use crate::base::progress::Passes;
 use crate::base::text::{counted, list, quoted};
-use crate::{Settings, Warning};
-pub use serving::{Partition, serve};
+use crate::base::{Result, Settings, Warning, ensure, error, limits};
 use specimen::Specimen;
 use tallies::Bins;
+
+pub use serving::{Partition, serve};
 
 /// About so many rows of the first specimen are spread over the table. A factor's thousand levels are
 /// then no identifier.

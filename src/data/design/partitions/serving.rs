@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::specimen::Specimen;
 use super::{Census, Message, Task, decoded, encoded};
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::data::design::encoding::Encoding;
 use crate::data::design::{Design, Roles, build};
 use crate::data::formula::frame::Frame;

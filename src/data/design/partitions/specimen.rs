@@ -4,9 +4,8 @@ use std::collections::{BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::error::{Error, ErrorKind, Result, ensure};
-use crate::base::limits;
 use crate::base::order::spaced_rows;
+use crate::base::{Error, ErrorKind, Result, ensure, limits};
 use crate::data::design::encoding::Encoding;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;

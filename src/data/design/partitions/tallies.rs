@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Post, Task};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::order::tally;
 use crate::data::design::Roles;
 use crate::data::design::encoding::Encoding;

@@ -4,42 +4,11 @@
 use std::collections::HashMap;
 
 use robglm_families::Link;
-use serde::{Deserialize, Serialize};
 
-use super::Problem;
+use super::format::ColumnMoments;
 use super::new_rows::SparseRow;
 use super::observations::ERROR_RULE;
-use crate::linalg::{Cholesky, dot, outer, symmetric, weighted_sums};
-
-/// Of the standardised columns that are estimated.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Moments {
-    pub means: Vec<f64>,
-    pub covariance: Vec<Vec<f64>>,
-}
-
-impl Moments {
-    /// Among the completed rows that are in use and hold no gross value.
-    pub fn of(problem: &Problem) -> Self {
-        let (sample, rows) = (problem.sample(), &problem.design.rows);
-        let doubtful =
-            rows.imputations.as_ref().map_or(&[][..], |imputations| &imputations.doubtful);
-        let sound = |row: usize| f64::from(doubtful.binary_search(&rows.origins[row]).is_err());
-        let weight = |row: usize| sample.count_in_use(row) * sound(row);
-        let total = (0..sample.row_count()).map(weight).sum::<f64>().max(f64::MIN_POSITIVE);
-        let (gram, means) = weighted_sums(sample.x, |row| weight(row) / total);
-        let covariance = symmetric(&gram, means.len()) - outer(&means, &means);
-        Moments {
-            means,
-            covariance: covariance.rows().into_iter().map(|row| row.to_vec()).collect(),
-        }
-    }
-
-    pub fn has_size(&self, size: usize) -> bool {
-        let lengths = [self.means.len(), self.covariance.len()].into_iter();
-        lengths.chain(self.covariance.iter().map(Vec::len)).all(|length| length == size)
-    }
-}
+use crate::linalg::{Cholesky, dot};
 
 /// What serves every row with the same columns unknown.
 struct Pattern {
@@ -50,7 +19,7 @@ struct Pattern {
 }
 
 pub struct Filler<'a> {
-    moments: &'a Moments,
+    moments: &'a ColumnMoments,
     coefficients: &'a [f64],
     patterns: HashMap<Vec<usize>, Pattern>,
 }
@@ -59,7 +28,7 @@ impl<'a> Filler<'a> {
     /// Each pattern holds a matrix, so only about this many of their entries are kept.
     const ENTRIES_KEPT: usize = 10_000_000;
 
-    pub fn new(moments: &'a Moments, coefficients: &'a [f64]) -> Self {
+    pub fn new(moments: &'a ColumnMoments, coefficients: &'a [f64]) -> Self {
         Filler { moments, coefficients, patterns: HashMap::new() }
     }
 
@@ -82,7 +51,7 @@ impl<'a> Filler<'a> {
     /// predictor. `None` if the row has no hole.
     pub fn fill(&mut self, row: &mut SparseRow) -> Option<f64> {
         row.iter().find(|entry| entry.1.is_nan())?;
-        let Moments { means, covariance } = self.moments;
+        let ColumnMoments { means, covariance } = self.moments;
         let unknown: Vec<usize> =
             row.iter().filter(|entry| entry.1.is_nan()).map(|entry| entry.0).collect();
         if self.patterns.len() * means.len().pow(2) > Self::ENTRIES_KEPT {

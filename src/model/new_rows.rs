@@ -3,12 +3,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::Model;
-use super::mixing::Chances;
-use super::model_file::{Contents, SavedCoefficient};
-use crate::base::error::{Result, ensure, error};
+use super::format::{Contents, SavedCoefficient};
 use crate::base::text::{quoted, quoted_list};
-use crate::data::design::Part;
+use crate::base::{Advice, Result, ensure, error};
+use crate::data::Table;
+use crate::data::design::ColumnPart;
 use crate::data::formula::comparisons::places_among;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
@@ -16,7 +15,6 @@ use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::data::formula::vocabulary;
 use crate::data::names::is_name_char;
-use crate::{Advice, Table};
 
 /// The code of a factor in a row that lacks it.
 const HOLE: u32 = u32::MAX;
@@ -74,7 +72,6 @@ pub struct NewRows<'a> {
     /// The places of the columns whose standardised value is not zero where their own is.
     centred: Vec<usize>,
     pub offset: Vec<f64>,
-    pub chances: Chances,
     /// The rows left out for a level that the model has not seen.
     pub unseen: Vec<u32>,
     /// Those levels.
@@ -177,7 +174,7 @@ impl Contents {
         let mut groups = BTreeMap::new();
         for (place, coefficient) in coefficients.enumerate() {
             let (mut numbers, mut factors, mut codes) = (Vec::new(), Vec::new(), Vec::new());
-            for Part { variable, level, basis } in &coefficient.parts {
+            for ColumnPart { variable, level, basis } in &coefficient.parts {
                 let v = *indices.entry(variable).or_insert(values.len());
                 if v == values.len() {
                     values.push(self.values_of(frame, variable, edit)?);
@@ -203,7 +200,7 @@ impl Contents {
     }
 
     /// The variables of these coefficients, with what they are computed by.
-    pub(super) fn variables<'a>(
+    pub fn variables<'a>(
         &self,
         coefficients: impl Iterator<Item = &'a SavedCoefficient>,
     ) -> Result<BTreeMap<&'a String, Expr>> {
@@ -215,41 +212,31 @@ impl Contents {
         }
         Ok(variables)
     }
-}
-
-impl Model {
-    pub(super) fn new_rows<'a>(
-        &self,
-        table: &'a Table,
-        skips_unseen_levels: bool,
-    ) -> Result<NewRows<'a>> {
-        self.rows_among(&Frame::whole(table), skips_unseen_levels)
-    }
 
     /// Those of some rows that can be predicted.
-    pub(super) fn rows_among<'a>(
+    pub(super) fn new_rows<'a>(
         &self,
         rows: &Frame<'a>,
         skips_unseen_levels: bool,
     ) -> Result<NewRows<'a>> {
-        let (model, table) = (&self.contents, rows.table);
-        let variables = model.variables(model.estimated())?;
+        let table = rows.table;
+        let variables = self.variables(self.estimated())?;
         let offsets: Vec<Expr> =
-            model.offsets.iter().map(|offset| model.encoding(offset)).collect::<Result<_>>()?;
+            self.offsets.iter().map(|offset| self.encoding(offset)).collect::<Result<_>>()?;
         variables.values().chain(&offsets).try_for_each(|expr| check_computed(expr, table))?;
-        let needed = variables.values().filter(|_| model.moments.is_none());
+        let needed = variables.values().filter(|_| self.moments.is_none());
         let mut frame = rows.covering(needed.chain(&offsets))?;
-        for expr in variables.values().filter(|_| model.moments.is_some()) {
+        for expr in variables.values().filter(|_| self.moments.is_some()) {
             frame.drop_uncovered_but_holes(expr)?;
         }
 
         let mut unseen = Vec::new();
         let mut unseen_levels = Vec::new();
-        for (name, levels) in model.factors.iter().filter(|_| skips_unseen_levels) {
+        for (name, levels) in self.factors.iter().filter(|_| skips_unseen_levels) {
             let Some(expr) = variables.get(name) else { continue };
             let known = frame.complete(&expr.needed_names())?;
             let found = known.factor(expr)?;
-            let places = model.places_among(levels, &found.levels);
+            let places = self.places_among(levels, &found.levels);
             let new_levels = found.levels.iter().zip(&places).filter(|(_, place)| place.is_none());
             unseen_levels.extend(new_levels.map(|(level, _)| level.clone()));
             let is_seen = found.codes.iter().map(|&code| places[code as usize].is_some()).collect();
@@ -263,14 +250,12 @@ impl Model {
 
     /// The rows of a frame, as they would be if their variables were computed otherwise.
     pub(super) fn edited_rows<'a>(&self, frame: Frame<'a>, edit: Edit) -> Result<NewRows<'a>> {
-        let model = &self.contents;
-        let offsets = model.offsets.iter().map(|name| Ok(edit(name, model.encoding(name)?)));
-        let centres = &model.standardised.centres;
+        let offsets = self.offsets.iter().map(|name| Ok(edit(name, self.encoding(name)?)));
+        let centres = &self.standardised.centres;
         Ok(NewRows {
-            coder: model.coder(&frame, model.estimated(), edit)?,
+            coder: self.coder(&frame, self.estimated(), edit)?,
             centred: (0..centres.len()).filter(|&k| centres[k] != 0.0).collect(),
             offset: frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?,
-            chances: Chances::of(model, &frame, edit),
             frame,
             unseen: Vec::new(),
             unseen_levels: Vec::new(),

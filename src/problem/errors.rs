@@ -4,9 +4,8 @@ use ndarray::Array2;
 use serde::Serialize;
 
 use super::Problem;
-use super::student::{LEVEL, half_width, rounded_freedom};
-use crate::Estimator;
-use crate::engine::{Estimate, Sample, Units, VarianceCheck};
+use crate::base::student::{LEVEL, half_width, rounded_freedom};
+use crate::engine::{Estimate, Estimator, Sample, Units, VarianceCheck};
 use crate::estimators::Firth;
 use crate::linalg::sandwich;
 
@@ -35,7 +34,7 @@ impl Errors {
     }
 
     /// Triage and a penalty check the variance. The other estimators have their published errors.
-    pub(super) fn default_under(estimator: &dyn Estimator) -> Self {
+    pub fn default_under(estimator: &dyn Estimator) -> Self {
         let checks = estimator.uses_triage() || !estimator.is_sum_over_rows();
         if checks { Errors::Auto } else { Errors::Model }
     }
@@ -96,7 +95,7 @@ impl Problem {
     }
 
     /// Whether a sandwich is corrected for small samples. That of `ml` stays as other programs give it.
-    pub(super) fn corrects_sandwich(&self) -> bool {
+    pub fn corrects_sandwich(&self) -> bool {
         let is_classical = self.estimator.is_maximum_likelihood() && !self.estimator.uses_triage();
         !is_classical || self.errors == Errors::Auto
     }
@@ -113,7 +112,7 @@ impl Problem {
     }
 
     /// The variance of the total score, for a sandwich.
-    pub(super) fn score_variance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
+    pub fn score_variance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
         let (estimator, units) = (&*self.estimator, Units::of(&self.design));
         let observed = match self.corrects_sandwich() {
             true => sample.scores(estimator, at, units).variance(),
@@ -147,11 +146,7 @@ impl Problem {
 
     /// The degrees of freedom of a sandwich for each set of contrasts. `None` if the errors have those
     /// of [`freedom`](Self::freedom).
-    pub(super) fn sandwich_freedoms(
-        &self,
-        at: &Estimate,
-        sets: &[Vec<Vec<f64>>],
-    ) -> Option<Vec<f64>> {
+    pub fn sandwich_freedoms(&self, at: &Estimate, sets: &[Vec<Vec<f64>>]) -> Option<Vec<f64>> {
         let has_own = self.design.rows.clusters.is_some()
             || (self.has_sandwich() && self.corrects_sandwich());
         let rows = has_own.then(|| self.on_few_rows())?;
@@ -163,7 +158,7 @@ impl Problem {
     }
 
     /// The same for each estimated coefficient.
-    pub(super) fn coefficient_freedoms(&self, at: &Estimate) -> Option<Vec<f64>> {
+    pub fn coefficient_freedoms(&self, at: &Estimate) -> Option<Vec<f64>> {
         let contrasts = || Vec::from_iter((0..self.columns.len()).map(|k| vec![self.contrast(k)]));
         self.sandwich_freedoms(at, &self.has_sandwich().then(contrasts)?)
     }
@@ -178,7 +173,7 @@ impl Problem {
     }
 
     /// A coefficient in the user's terms, as a combination of those of the centred columns.
-    pub(super) fn contrast(&self, k: usize) -> Vec<f64> {
+    pub fn contrast(&self, k: usize) -> Vec<f64> {
         let columns = self.columns.iter().map(|&j| &self.design.layout.columns[j]);
         let mut contrast: Vec<f64> = columns
             .map(|column| if k == 0 { -column.centre / column.scale } else { 0.0 })

@@ -1,11 +1,11 @@
 //! What depends on the rows that triage set aside.
 
-use super::totals::TOLERATED;
 use super::{Coefficient, Fit};
 use crate::base::text::{Grid, figure, list, p_value, quoted, quoted_list};
+use crate::base::{Advice, Warning};
 use crate::engine::Sample;
-use crate::triage::curvature_warning;
-use crate::{Advice, RowGroup, Warning};
+use crate::model::TOLERATED;
+use crate::triage::{RowGroup, curvature_warning};
 
 /// The level at which a term counts as significant.
 const SIGNIFICANCE: f64 = 0.05;

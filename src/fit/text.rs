@@ -5,12 +5,12 @@ use std::io::{self, Write};
 
 use super::likelihood::Likelihood;
 use super::{Coefficient, Fit};
-use crate::Reason;
 use crate::base::text::{
     Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, quoted_list, significant,
     write_csv,
 };
 use crate::engine::VarianceCheck;
+use crate::triage::Reason;
 
 /// Rows listed as those that count least.
 const LISTED_ROWS: usize = 6;

@@ -2,8 +2,8 @@
 
 use super::Problem;
 use crate::base::text::{counted, quoted_list};
+use crate::base::{Advice, Warning};
 use crate::engine::{Estimate, SETTLED_BY_ROUNDING, Sample, separated_rows};
-use crate::{Advice, Warning};
 
 /// Blame takes a fit or two for each term, which is too slow beyond this many.
 const TERMS_EXAMINED: usize = 60;

@@ -1,11 +1,27 @@
 //! A model written out as arithmetic.
 
 use super::Model;
+use super::part::ModelPart;
 use crate::base::text::printable;
-use crate::data::design::Part;
+use crate::data::design::ColumnPart;
 use crate::data::formula::syntax::{Expr, Kind};
 
 impl Model {
+    /// The equation of the predictions in R's syntax, with every digit and a term on each line. An average
+    /// of models follows it except in the rows that it [flags](crate::Prediction::is_outside).
+    pub fn equation(&self) -> String {
+        let Some(zero) = self.zero() else {
+            return self.main().equation_of("prediction");
+        };
+        format!(
+            "{}\n  {}\n  prediction = chance * size",
+            zero.equation_of("chance"),
+            self.main().equation_of("size")
+        )
+    }
+}
+
+impl ModelPart {
     /// A variable as arithmetic, with what it has learned written out.
     fn written(&self, variable: &str) -> String {
         let Ok(expr) = self.contents.encoding(variable) else { return variable.to_owned() };
@@ -13,7 +29,7 @@ impl Model {
         if is_compound { format!("({expr})") } else { expr.to_string() }
     }
 
-    fn factor_of_product(&self, part: &Part) -> String {
+    fn factor_of_product(&self, part: &ColumnPart) -> String {
         let variable = self.written(&part.variable);
         match (&part.level, part.basis) {
             (Some(level), _) => {
@@ -24,22 +40,9 @@ impl Model {
         }
     }
 
-    /// The equation of the predictions in R's syntax, with every digit and a term on each line. An average
-    /// of models follows it except in the rows that it [flags](crate::Prediction::is_outside).
-    pub fn equation(&self) -> String {
-        let Some([zero, positive]) = self.hurdle_parts() else {
-            return self.equation_of("prediction");
-        };
-        format!(
-            "{}\n  {}\n  prediction = chance * size",
-            zero.equation_of("chance"),
-            positive.equation_of("size")
-        )
-    }
-
     fn equation_of(&self, name: &str) -> String {
         let model = &self.contents;
-        let term = |(estimate, parts): (f64, &[Part])| {
+        let term = |(estimate, parts): (f64, &[ColumnPart])| {
             let factors = parts.iter().map(|part| self.factor_of_product(part));
             let number = Expr { kind: Kind::Number(estimate.abs()), at: 0 }.to_string();
             (

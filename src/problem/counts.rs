@@ -3,9 +3,9 @@
 use robglm_families::Support;
 
 use super::Problem;
+use crate::base::{Advice, Warning};
 use crate::engine::Estimate;
 use crate::kernels::{Matrix, add_linear_predictor};
-use crate::{Advice, Warning};
 
 /// Zeros are in excess if they pass their expected number by this many standard errors, and by this share.
 const CLEAR_EXCESS: f64 = 3.0;
@@ -56,7 +56,7 @@ impl Problem {
         Some(frequencies)
     }
 
-    pub(super) fn excess_zeros(&self, at: &Estimate) -> Option<Warning> {
+    pub fn excess_zeros(&self, at: &Estimate) -> Option<Warning> {
         // A truncated family has no zeros, and no chance of one to compute.
         let rows =
             (self.glm.family().support() == Support::Counts).then(|| self.design.row_count())?;

@@ -1,17 +1,27 @@
 //! One model of a design, with all that a fit of it needs.
 
+mod checks;
+mod counts;
+mod errors;
+mod inference;
+mod separation;
+
 use std::sync::Arc;
 
-use super::Errors;
-
-use crate::base::error::Result;
 use crate::base::progress::Passes;
-use crate::engine::{Estimate, Sample, Units, VarianceCheck};
+use crate::base::{Cancellation, Result, Settings, Warning};
+use crate::data::Design;
+use crate::engine::{Estimate, Estimator, Sample, Units, VarianceCheck};
 use crate::estimators::Triage;
+use crate::glm::Glm;
 use crate::large::{self, Large, Source};
 use crate::subsets::{Cache, Subsets, coefficient_cost, few_rows_warning};
 use crate::triage::{TriageOptions, TriageResult, triage};
-use crate::{Cancellation, Design, Estimator, Glm, Settings, Warning, XWeights};
+use crate::x_weights::XWeights;
+
+pub(crate) use checks::{Checks, Failure};
+pub use errors::{Errors, StandardErrors};
+pub(crate) use inference::Inference;
 
 #[derive(Clone)]
 pub(crate) struct Problem {

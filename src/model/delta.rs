@@ -7,11 +7,12 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Model;
-use super::model_file::{Contents, Standardised};
-use super::student::{LEVEL, check_level, half_width, p_value, rounded_freedom};
-use crate::Table;
-use crate::base::error::{Result, error};
+use super::format::{Contents, Standardised};
+use super::part::ModelPart;
+use crate::base::student::{LEVEL, check_level, half_width, p_value, rounded_freedom};
 use crate::base::text::{self, Grid, csv_number, figure, quoted, suggestion, write_csv};
+use crate::base::{Result, error};
+use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::{functions, syntax};
 use crate::data::names::backticked;
@@ -166,7 +167,7 @@ pub(super) struct JointErrors {
 impl JointErrors {
     /// The likelihoods of the models are apart, so their estimates are uncorrelated. Standardised
     /// coefficients are followed by the parameters of their model's groups.
-    pub fn of(models: &[Model], are_standardised: bool) -> Self {
+    pub fn of(models: &[ModelPart], are_standardised: bool) -> Self {
         let models = || models.iter().map(|model| &model.contents);
         let of_model = |model: &Contents| match are_standardised {
             true => Vec::from_iter(
@@ -211,14 +212,15 @@ impl Model {
         // A formula reads `(Intercept)` as a name in parentheses.
         let is_meant =
             |own: &str| own == name || own.replace('`', "") == name || own == format!("({name})");
-        let named = |(prefix, model): (&str, Model)| {
-            let estimated = model.contents.coefficients.into_iter();
+        let prefixes = if self.zero().is_some() { &["positive_", "zero_"][..] } else { &[""] };
+        let named = |(prefix, part): (&&str, &ModelPart)| {
+            let estimated = part.contents.coefficients.iter();
             Vec::from_iter(
                 estimated.filter_map(|c| Some((format!("{prefix}{}", c.name), c.estimate?))),
             )
         };
         let (names, estimates): (Vec<String>, Vec<f64>) =
-            self.factors().into_iter().flat_map(named).unzip();
+            prefixes.iter().zip(&self.parts).flat_map(named).unzip();
         names
             .iter()
             .position(|own| is_meant(own))
@@ -252,8 +254,7 @@ impl Model {
         let expr = syntax::parse_condition(expression)?;
         functions::check(expression, &expr, false)?;
         let names: BTreeSet<&str> = expr.names().collect();
-        let models = Vec::from_iter(self.factors().into_iter().map(|factor| factor.1));
-        let errors = JointErrors::of(&models, false);
+        let errors = JointErrors::of(&self.parts, false);
         // The first row of this table has the estimates, and each later pair moves one of them.
         let mut table = Table::new().with_numbers("", vec![0.0; 1 + 2 * names.len()])?;
         let mut steps = Vec::new();

@@ -2,23 +2,21 @@
 
 use robglm_families::{QuasiPoisson, Support};
 
-use super::two_parts::Chance;
+use super::part::ModelPart;
+use super::prediction::Chance;
 use super::{Evaluation, Model};
-use crate::Glm;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::roots::falling_root;
-use crate::engine::{Effort, MaximumLikelihood, Outcome as Solved, Sample, Solver};
+use crate::engine::{Effort, Ending, MaximumLikelihood, Sample, Solver};
+use crate::glm::Glm;
 use crate::kernels::Columns;
 
 /// The level of the model with only an offset is sought this far from a first guess.
 const LEVEL_REACH: f64 = 50.0;
 
-/// The relative step in the linear predictor for the slope of a truncated family's mean.
-const DIFFERENCE_STEP: f64 = 1e-4;
-
 /// A response with its prediction.
 #[derive(Clone, Copy)]
-pub(crate) struct Outcome {
+pub(crate) struct Predicted {
     pub y: f64,
     pub trials: f64,
     pub weight: f64,
@@ -30,7 +28,13 @@ pub(crate) struct Outcome {
     pub fold: usize,
 }
 
-fn total(outcomes: &[Outcome], value: impl Fn(&Outcome) -> f64) -> f64 {
+impl Predicted {
+    fn mean_under(&self, part: &ModelPart) -> f64 {
+        part.mean_at(self.eta) * self.hurdle.map_or(1.0, |hurdle| hurdle.chance)
+    }
+}
+
+fn total(outcomes: &[Predicted], value: impl Fn(&Predicted) -> f64) -> f64 {
     outcomes.iter().filter(|row| row.weight > 0.0).map(|row| row.weight * value(row)).sum()
 }
 
@@ -40,8 +44,8 @@ fn explained(deviance: f64, null_deviance: Option<f64>) -> Option<f64> {
 
 /// The area under the ROC curve, with ties counting a half. Only rows of one fold are compared: a fold
 /// with many successes has a model that saw few, so pairs across folds would fall below a half by chance.
-fn auc(outcomes: &[Outcome], mean_at: impl Fn(f64) -> f64) -> Option<f64> {
-    let mut ranked: Vec<(f64, &Outcome)> =
+fn auc(outcomes: &[Predicted], mean_at: impl Fn(f64) -> f64) -> Option<f64> {
+    let mut ranked: Vec<(f64, &Predicted)> =
         outcomes.iter().map(|row| (mean_at(row.eta), row)).collect();
     ranked.sort_by(|a, b| a.1.fold.cmp(&b.1.fold).then(a.0.total_cmp(&b.0)));
     let (mut pairs, mut pairs_in_order) = (0.0, 0.0);
@@ -60,12 +64,12 @@ fn auc(outcomes: &[Outcome], mean_at: impl Fn(f64) -> f64) -> Option<f64> {
 }
 
 /// The intercept at a slope of 1, and the slope, of the responses on their linear predictors.
-fn calibration(glm: &Glm, dispersion: f64, outcomes: &[Outcome]) -> [Option<f64>; 2] {
-    let rows: Vec<Outcome> = outcomes.iter().copied().filter(|row| row.eta.is_finite()).collect();
-    let column = |value: &dyn Fn(&Outcome) -> f64| rows.iter().map(value).collect::<Vec<f64>>();
+fn calibration(glm: &Glm, dispersion: f64, outcomes: &[Predicted]) -> [Option<f64>; 2] {
+    let rows: Vec<Predicted> = outcomes.iter().copied().filter(|row| row.eta.is_finite()).collect();
+    let column = |value: &dyn Fn(&Predicted) -> f64| rows.iter().map(value).collect::<Vec<f64>>();
     let centre = total(&rows, |row| row.eta - row.offset) / total(&rows, |_| 1.0);
     // Predictors that are all the same differ by the rounding of their offsets, which must not get a slope.
-    let rounding = |row: &Outcome| 1e-12 * (row.eta.abs() + row.offset.abs());
+    let rounding = |row: &Predicted| 1e-12 * (row.eta.abs() + row.offset.abs());
     let varies = rows.iter().any(|row| (row.eta - row.offset - centre).abs() > rounding(row));
     let x = [column(&|_| 1.0), column(&|row| row.eta - row.offset - centre)];
     let [y, trials, eta, weights] = [
@@ -86,38 +90,30 @@ fn calibration(glm: &Glm, dispersion: f64, outcomes: &[Outcome]) -> [Option<f64>
             dispersion,
             Effort::FIT,
         );
-        changes.pop().filter(|_| ending == Solved::Converged)
+        changes.pop().filter(|_| ending == Ending::Converged)
     };
     [last_change(&[0]), varies.then(|| last_change(&[0, 1])).flatten().map(|change| 1.0 + change)]
 }
 
 impl Model {
-    /// The mean of the response at a linear predictor.
-    pub(crate) fn mean_at(&self, eta: f64) -> f64 {
-        self.link.as_ref().map_or(f64::NAN, |link| self.response_mean(link.inverse(eta).mean))
+    pub(crate) fn mean_of(&self, row: &Predicted) -> f64 {
+        row.mean_under(self.main())
     }
 
-    /// The mean at a linear predictor, and its slope there.
-    pub(super) fn mean_and_slope(&self, eta: f64) -> (f64, f64) {
-        let slope = match &self.link {
-            Some(link) if !self.contents.mean_from_family => link.inverse(eta).slope,
-            _ => {
-                let step = DIFFERENCE_STEP * eta.abs().clamp(DIFFERENCE_STEP, 1.0);
-                (self.mean_at(eta + step) - self.mean_at(eta - step)) / (2.0 * step)
-            }
-        };
-        (self.mean_at(eta), slope)
+    pub(crate) fn measure(&self, outcomes: &[Predicted]) -> Result<Evaluation> {
+        match self.zero() {
+            Some(zero) => self.main().measure_hurdle(zero, outcomes),
+            None => self.main().measure(outcomes),
+        }
     }
+}
 
-    pub(crate) fn mean_of(&self, row: &Outcome) -> f64 {
-        self.mean_at(row.eta) * row.hurdle.map_or(1.0, |hurdle| hurdle.chance)
-    }
-
+impl ModelPart {
     /// The one level of the linear predictor, beside the offsets, that keeps the total.
-    fn null_level(&self, glm: &Glm, outcomes: &[Outcome]) -> Option<f64> {
+    fn null_level(&self, glm: &Glm, outcomes: &[Predicted]) -> Option<f64> {
         let observed = total(outcomes, |row| row.trials * row.y);
         let overall = glm.link().link(observed / total(outcomes, |row| row.trials));
-        let finite_offset = |row: &Outcome| if row.offset.is_finite() { row.offset } else { 0.0 };
+        let finite_offset = |row: &Predicted| if row.offset.is_finite() { row.offset } else { 0.0 };
         let start = overall - total(outcomes, finite_offset) / total(outcomes, |_| 1.0);
         if !start.is_finite()
             || (!self.contents.mean_from_family && outcomes.iter().all(|row| row.offset == 0.0))
@@ -138,9 +134,9 @@ impl Model {
     }
 
     /// The deviance of the predictions, and that of one level for all rows.
-    fn deviances(&self, outcomes: &[Outcome]) -> Result<(f64, Option<f64>)> {
+    fn deviances(&self, outcomes: &[Predicted]) -> Result<(f64, Option<f64>)> {
         let glm = self.require_glm()?;
-        let deviance_at = |row: &Outcome, eta: f64| {
+        let deviance_at = |row: &Predicted, eta: f64| {
             glm.deviance(row.y, row.trials, self.usable_dispersion(), eta)
         };
         let null_deviance = (self.null_level(&glm, outcomes))
@@ -150,36 +146,33 @@ impl Model {
 
     /// A hurdle's deviance is the sum of its parts' scaled ones. The AUC and the Brier score are the zero
     /// part's, and the rest is of the product, which is calibrated on a logarithmic scale.
-    fn measure_hurdle(
-        &self,
-        [zero, positive]: &[Model; 2],
-        outcomes: &[Outcome],
-    ) -> Result<Evaluation> {
-        let event = |row: &Outcome| {
+    fn measure_hurdle(&self, zero: &ModelPart, outcomes: &[Predicted]) -> Result<Evaluation> {
+        let event = |row: &Predicted| {
             let Chance { offset, eta, .. } = row.hurdle?;
-            Some(Outcome { y: f64::from(row.y > 0.0), offset, eta, hurdle: None, ..*row })
+            Some(Predicted { y: f64::from(row.y > 0.0), offset, eta, hurdle: None, ..*row })
         };
-        let events: Vec<Outcome> = outcomes.iter().filter_map(event).collect();
-        let sizes: Vec<Outcome> = outcomes.iter().copied().filter(|row| row.y > 0.0).collect();
-        let product = |row: &Outcome| Outcome { eta: self.mean_of(row).ln(), offset: 0.0, ..*row };
+        let events: Vec<Predicted> = outcomes.iter().filter_map(event).collect();
+        let sizes: Vec<Predicted> = outcomes.iter().copied().filter(|row| row.y > 0.0).collect();
+        let product =
+            |row: &Predicted| Predicted { eta: row.mean_under(self).ln(), offset: 0.0, ..*row };
         let [calibration_intercept, calibration_slope] = calibration(
             &Glm::new(QuasiPoisson),
             1.0,
             &Vec::from_iter(outcomes.iter().map(product)),
         );
 
-        let scale = positive.require_glm()?.deviance_scale(positive.usable_dispersion());
-        let (of_events, of_sizes) = (zero.deviances(&events)?, positive.deviances(&sizes)?);
+        let scale = self.require_glm()?.deviance_scale(self.usable_dispersion());
+        let (of_events, of_sizes) = (zero.deviances(&events)?, self.deviances(&sizes)?);
         let deviance = of_events.0 + of_sizes.0 / scale;
         let null_deviance =
             of_events.1.zip(of_sizes.1).map(|(events, sizes)| events + sizes / scale);
         Ok(Evaluation {
             deviance,
             deviance_explained: explained(deviance, null_deviance),
-            predicted_total: total(outcomes, |row| self.mean_of(row)),
+            predicted_total: total(outcomes, |row| row.mean_under(self)),
             observed_total: total(outcomes, |row| row.y),
             rmse: Some(
-                (total(outcomes, |row| (row.y - self.mean_of(row)).powi(2))
+                (total(outcomes, |row| (row.y - row.mean_under(self)).powi(2))
                     / total(outcomes, |_| 1.0))
                 .sqrt(),
             ),
@@ -190,15 +183,12 @@ impl Model {
     }
 
     /// Measures predictions under this model's family, link and dispersion.
-    pub(crate) fn measure(&self, outcomes: &[Outcome]) -> Result<Evaluation> {
-        if let Some(parts) = self.hurdle_parts() {
-            return self.measure_hurdle(&parts, outcomes);
-        }
+    fn measure(&self, outcomes: &[Predicted]) -> Result<Evaluation> {
         let (glm, dispersion) = (self.require_glm()?, self.usable_dispersion());
         let (deviance, null_deviance) = self.deviances(outcomes)?;
         let counts_successes = glm.family().support() == Support::Proportion
             && outcomes.iter().all(|row| row.trials != 1.0 || row.y.fract() == 0.0);
-        let squared_error = |row: &Outcome| (row.y - self.mean_at(row.eta)).powi(2);
+        let squared_error = |row: &Predicted| (row.y - self.mean_at(row.eta)).powi(2);
         let rmse = || (total(outcomes, squared_error) / total(outcomes, |_| 1.0)).sqrt();
         let brier = || {
             total(outcomes, |row| row.trials * (squared_error(row) + row.y * (1.0 - row.y)))

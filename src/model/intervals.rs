@@ -1,15 +1,16 @@
 //! From a linear predictor and its error to a prediction and its interval.
 
-use robglm_families::{Link, Point};
+use robglm_families::Link;
 
-use super::{Model, Prediction};
+use super::Prediction;
+use super::part::ModelPart;
 
 /// Halvings that find where an interval leaves the range of a link.
 const EDGE_STEPS: usize = 60;
 /// An end that those halvings take to this many times the prediction is at a pole, and unbounded.
 const POLE: f64 = 1e9;
 
-impl Model {
+impl ModelPart {
     pub(super) fn prediction(
         &self,
         link: &dyn Link,
@@ -59,14 +60,5 @@ impl Model {
             lower: ends.map(|[a, b]| a.min(b)),
             upper: ends.map(|[a, b]| a.max(b)),
         })
-    }
-
-    /// The mean of the response, from the inverse link.
-    pub(super) fn response_mean(&self, linked: f64) -> f64 {
-        let at =
-            Point::new(linked.max(f64::MIN_POSITIVE)).with_dispersion(self.contents.dispersion);
-        let family =
-            self.family.as_ref().filter(|_| self.contents.mean_from_family && linked.is_finite());
-        family.map_or(linked, |glm| glm.response_mean(at))
     }
 }

@@ -8,10 +8,11 @@ use std::rc::Rc;
 
 use robglm_families::{Family, Link, Point, StandardFamily, Support, atoms};
 
-use super::predict::Linear;
-use super::student::half_width;
-use super::{Model, Prediction};
-use crate::base::error::Result;
+use super::Prediction;
+use super::part::ModelPart;
+use super::prediction::Linear;
+use crate::base::Result;
+use crate::base::student::half_width;
 
 /// Responses over which a distribution is summed. Counts then come one by one up to a mean of thousands.
 const NODES: usize = 1000;
@@ -157,7 +158,7 @@ impl Lattice<'_> {
     }
 }
 
-impl Model {
+impl ModelPart {
     /// Gives the predictions of these rows the central interval of a new observation.
     pub(super) fn set_observation_intervals(
         &self,

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use super::Model;
-use super::model_file::Contents;
+use super::format::Contents;
+use super::mixing::Chances;
 use super::new_rows::{NewRows, SparseRow};
-use crate::Warning;
-use crate::base::error::Result;
+use super::part::ModelPart;
 use crate::base::text::{list, quoted, quoted_list};
-use crate::data::design::Part;
+use crate::base::{Result, Warning};
+use crate::data::design::ColumnPart;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 
@@ -19,15 +19,15 @@ const FOLLOWED_OUTSIDE: f64 = 0.1;
 /// A relation holds if its sum is within this share of the sizes of its parts.
 const RELATION_ROUNDING: f64 = 1e-5;
 
-/// The places in the table of such rows, by what is strange about them.
+/// The places in the table of such rows, by how they differ.
 #[derive(Default)]
-pub struct Strangers {
+pub struct Extrapolation {
     outside: BTreeSet<u32>,
     /// The places of the columns that lie outside.
     far_columns: BTreeSet<usize>,
     /// Those outside in a column whose form was chosen, and these columns.
-    unfamiliar: BTreeSet<u32>,
-    unfamiliar_columns: Vec<String>,
+    beyond_bulk: BTreeSet<u32>,
+    beyond_bulk_columns: Vec<String>,
     like_set_aside: BTreeSet<u32>,
     pub(super) filled: BTreeSet<u32>,
     /// They break a relation that the columns had in every row fitted.
@@ -61,44 +61,46 @@ fn unrelated_rows(model: &Contents, frame: &Frame) -> Result<BTreeSet<u32>> {
     Ok((0..frame.rows.len()).filter(breaks_one).map(|index| frame.rows[index]).collect())
 }
 
-impl Strangers {
+impl Extrapolation {
     /// Those that the variables alone show. [`hold`](Self::hold) finds the rest.
-    pub(super) fn among(model: &Contents, NewRows { frame, chances, .. }: &NewRows) -> Self {
-        let mut strangers = Strangers::default();
+    pub(super) fn among(model: &Contents, frame: &Frame, chances: &Chances) -> Self {
+        let mut extrapolation = Extrapolation::default();
         let like = (0..frame.rows.len()).filter(|&index| chances.is_like_a_group(index));
-        strangers.like_set_aside.extend(like.map(|index| frame.rows[index]));
+        extrapolation.like_set_aside.extend(like.map(|index| frame.rows[index]));
         for (column, [low, high]) in &model.familiar {
             let values = frame.arithmetic(&Expr::column(column)).unwrap_or_default();
             let beyond = frame.rows.iter().zip(values).filter(|(_, x)| x < low || x > high);
             let rows = Vec::from_iter(beyond.map(|found| *found.0));
-            strangers.unfamiliar_columns.extend((!rows.is_empty()).then(|| column.clone()));
-            strangers.unfamiliar.extend(rows);
+            extrapolation.beyond_bulk_columns.extend((!rows.is_empty()).then(|| column.clone()));
+            extrapolation.beyond_bulk.extend(rows);
         }
         let unrelated = (!model.relations.is_empty()).then(|| unrelated_rows(model, frame).ok());
         let has_aliased = model.coefficients.len() > model.standardised.estimates.len();
-        strangers.has_unchecked_relations = unrelated.as_ref().map_or(has_aliased, Option::is_none);
-        strangers.unrelated = unrelated.flatten().unwrap_or_default();
-        strangers
+        extrapolation.has_unchecked_relations =
+            unrelated.as_ref().map_or(has_aliased, Option::is_none);
+        extrapolation.unrelated = unrelated.flatten().unwrap_or_default();
+        extrapolation
     }
 
     /// The linear predictor of a standardised row, which is the frame's row `index`. The row becomes its slopes
     /// in the coefficients, and in the parameters of the groups that were set aside.
     pub(super) fn linear(
         &mut self,
-        model: &Model,
+        model: &ModelPart,
         rows: &NewRows,
+        chances: &Chances,
         index: usize,
         row: &mut SparseRow,
     ) -> f64 {
         let (contents, offset) = (&model.contents, rows.offset[index]);
-        if let Some((shift, place)) = rows.chances.shift(contents, index) {
+        if let Some((shift, place)) = chances.shift(contents, index) {
             contents.hold_within_ranges(row);
             let eta = offset + contents.combined(row) + shift;
             row.push((place, 1.0));
             return eta;
         }
         let eta = offset + self.hold(contents, rows.frame.rows[index], row);
-        rows.chances.mix(model, index, (offset, eta), row)
+        chances.mix(model, index, (offset, eta), row)
     }
 
     /// A standardised row's linear predictor without its offset. For an average, the row is first
@@ -122,7 +124,7 @@ impl Strangers {
     }
 
     pub fn include(&self, origin: u32) -> bool {
-        [&self.outside, &self.unfamiliar, &self.like_set_aside, &self.unrelated, &self.filled]
+        [&self.outside, &self.beyond_bulk, &self.like_set_aside, &self.unrelated, &self.filled]
             .iter()
             .any(|rows| rows.contains(&origin))
     }
@@ -130,7 +132,7 @@ impl Strangers {
     pub(super) fn warnings(&self, model: &Contents) -> Vec<Warning> {
         let names =
             model.estimated().enumerate().filter(|found| self.far_columns.contains(&found.0));
-        let of_table = |part: &Part| {
+        let of_table = |part: &ColumnPart| {
             let expr = model.encoding(&part.variable).ok()?;
             Some(Vec::from_iter(expr.names().map(str::to_owned)))
         };
@@ -168,13 +170,13 @@ impl Strangers {
             false => format!("triage set aside {groups}, so the model may not speak for"),
         };
         let unrelated = "the data that were fitted had no such combination of values, as with an unseen pair of levels, so the predictions are arbitrary in";
-        let unfamiliar = format!(
+        let beyond_bulk = format!(
             "values of {} lie outside the bulk of the data that were fitted, in",
-            quoted_list(&self.unfamiliar_columns)
+            quoted_list(&self.beyond_bulk_columns)
         );
         let kinds = [
-            ("extrapolation", unfamiliar, &self.unfamiliar),
-            ("extrapolation", outside, &(&self.outside - &self.unfamiliar)),
+            ("extrapolation", beyond_bulk, &self.beyond_bulk),
+            ("extrapolation", outside, &(&self.outside - &self.beyond_bulk)),
             ("like_set_aside", like_set_aside, &self.like_set_aside),
             ("filled", "missing predictors were filled in from the others, so the predictions are less sure in".to_owned(), &self.filled),
             ("aliased", unrelated.to_owned(), &self.unrelated),

@@ -6,10 +6,10 @@ use robglm_families::{Dispersion, Support};
 use super::Problem;
 use super::separation::Separation;
 use crate::base::text::{list, quoted_list, significant};
+use crate::base::{Advice, Warning};
 use crate::engine::{
     Boundary, Estimate, LEAST_FREEDOM, NO_SHAPE, Sample, VarianceCheck, overdispersion,
 };
-use crate::{Advice, Warning};
 
 /// Where the link has less than this share of its slope at a typical row, it has gone flat.
 const FLAT: f64 = 1e-8;

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::model_file::Contents;
-use crate::base::error::{Result, ensure};
+use super::format::Contents;
 use crate::base::order::ends;
+use crate::base::{Result, ensure};
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions::Call;
 use crate::data::formula::syntax::{Expr, Kind};

@@ -5,10 +5,10 @@
 
 use robglm_families::{Link, Logit};
 
-use super::Model;
-use super::model_file::{Contents, FarValues, Level, StrayGroup};
+use super::format::{Contents, FarValues, StrayGroup};
 use super::new_rows::{Edit, SparseRow};
-use crate::base::error::Result;
+use super::part::ModelPart;
+use crate::base::Result;
 use crate::data::formula::frame::Frame;
 
 /// From this chance on, a row is said to be like a group.
@@ -53,13 +53,13 @@ fn chances_of<'a>(
     frame: &Frame<'a>,
     edit: Edit,
 ) -> Result<(Frame<'a>, Vec<(f64, SparseRow)>)> {
-    let model = Model { contents: group.chance.clone(), link: None, family: None };
-    let rows = model.edited_rows(model.rows_among(frame, true)?.frame, edit)?;
+    let model = &group.chance;
+    let rows = model.edited_rows(model.new_rows(frame, true)?.frame, edit)?;
     let chance = |index: usize| {
         let mut x = SparseRow::new();
-        rows.standardised(&model.contents, index, &mut x);
-        model.contents.hold_within_ranges(&mut x);
-        (Logit.inverse(model.contents.combined(&x)).mean, x)
+        rows.standardised(model, index, &mut x);
+        model.hold_within_ranges(&mut x);
+        (Logit.inverse(model.combined(&x)).mean, x)
     };
     let chances = (0..rows.frame.rows.len()).map(chance).collect();
     Ok((rows.frame, chances))
@@ -106,7 +106,7 @@ impl Chances {
     /// slopes `x` into those in all of the parameters.
     pub(super) fn mix(
         &self,
-        model: &Model,
+        model: &ModelPart,
         index: usize,
         (offset, eta): (f64, f64),
         x: &mut SparseRow,
@@ -140,28 +140,5 @@ impl Chances {
         x.iter_mut().for_each(|entry| entry.1 *= slope / unit);
         x.extend(of_groups.into_iter().map(|(place, slope)| (place, slope / unit)));
         mixed
-    }
-}
-
-impl Contents {
-    pub(super) fn shifts(&self) -> impl Iterator<Item = Level> {
-        self.set_aside.iter().filter_map(|far| far.shift)
-    }
-
-    /// The covariances of the parameters that follow the coefficients, in blocks that are uncorrelated:
-    /// each remote group's shift, and then each group of strays' level and logistic model.
-    pub(super) fn group_covariances(&self) -> Vec<Vec<Vec<Option<f64>>>> {
-        let of_level = |level: Level| vec![vec![Some(level.variance)]];
-        let of_strays = |group: &StrayGroup| {
-            [of_level(group.level), group.chance.standardised.covariance.clone()]
-        };
-        self.shifts().map(of_level).chain(self.stray_groups.iter().flat_map(of_strays)).collect()
-    }
-
-    /// The number of its coefficients and of those parameters.
-    pub(super) fn parameter_count(&self) -> usize {
-        let of_strays =
-            self.stray_groups.iter().map(|group| 1 + group.chance.standardised.estimates.len());
-        self.standardised.estimates.len() + self.shifts().count() + of_strays.sum::<usize>()
     }
 }

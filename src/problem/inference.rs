@@ -4,8 +4,7 @@ use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
 use super::Problem;
-use crate::Warning;
-use crate::base::error::Result;
+use crate::base::{Result, Warning};
 use crate::engine::{Estimate, Sample};
 use crate::linalg::mean_and_between;
 
@@ -30,7 +29,7 @@ fn freedom(missing_share: f64, imputations: f64, if_complete: Option<f64>) -> f6
 
 impl Problem {
     /// Of one fit of its own rows.
-    pub(super) fn inference(&self, sample: &Sample, estimate: Estimate) -> Inference {
+    pub fn inference(&self, sample: &Sample, estimate: Estimate) -> Inference {
         let (p, is_exact) = (self.columns.len(), sample.is_exact(estimate.dispersion));
         let mut covariance = match is_exact {
             true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
@@ -47,7 +46,7 @@ impl Problem {
     }
 
     /// `None` if no cell was filled. Every imputation has the same rows and x-weights.
-    pub(super) fn pooled(&self) -> Result<Option<Inference>> {
+    pub fn pooled(&self) -> Result<Option<Inference>> {
         let count = self.design.imputation_count();
         let fit = |imputation: usize| {
             let problem = Problem { design: self.design.completion(imputation), ..self.clone() };

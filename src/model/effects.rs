@@ -9,12 +9,12 @@ use super::delta::JointErrors;
 use super::evaluate::product_of_weights;
 use super::population::Population;
 use super::{Contrast, Model, PredictOptions};
-use crate::base::error::{Result, ensure};
 use crate::base::text::{Grid, csv_text, quoted, write_csv};
+use crate::base::{Result, Warning, ensure};
+use crate::data::Table;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
-use crate::{Table, Warning};
 
 /// The options of [`Model::effects`].
 #[derive(Debug, Clone, Default)]
@@ -79,9 +79,10 @@ impl Model {
     ///
     /// As for [`predict`](Self::predict), and if no row can be predicted.
     pub fn effects(&self, table: &Table, options: &EffectOptions) -> Result<Effects> {
-        let model = &self.contents;
+        let model = &self.main().contents;
         // A filled value would move with the column that is changed, so only complete rows are averaged.
-        let complete = Model { contents: model.clone().without_fills(), ..self.clone() };
+        let mut complete = self.clone();
+        complete.parts.iter_mut().for_each(|part| part.contents.moments = None);
         let predictions = complete.predict_with(table, options.predicting)?;
         let weight_columns: Vec<&String> =
             model.weights.iter().filter(|name| table.column(name).is_ok()).collect();
@@ -105,10 +106,9 @@ impl Model {
             || Ok(Factor { levels: vec![String::new()], codes: vec![0; frame.rows.len()] });
         let groups =
             options.by.as_ref().map_or_else(everyone, |name| frame.factor(&Expr::column(name)))?;
-        let models = Vec::from_iter(complete.factors().into_iter().map(|factor| factor.1));
         let population = Population {
-            errors: JointErrors::of(&models, true),
-            models: &models,
+            errors: JointErrors::of(&complete.parts, true),
+            models: &complete.parts,
             weights: product_of_weights(&frame, &weight_columns)?,
             groups,
             frame,
@@ -118,7 +118,7 @@ impl Model {
         let heading = format!(
             "The average {} the mean of {}, for one more unit (slope) or for a level against the first, with {}% intervals:",
             if options.ratio { "factor that multiplies" } else { "change in" },
-            quoted(&self.response()?.to_string()),
+            quoted(&self.main().response()?.to_string()),
             (1e4 * options.predicting.level).round() / 100.0
         );
         Ok(Effects { effects, warnings, heading })

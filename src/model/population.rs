@@ -3,13 +3,14 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::delta::JointErrors;
+use super::extrapolation::Extrapolation;
+use super::mixing::Chances;
 use super::new_rows::{NewRows, SparseRow};
+use super::part::ModelPart;
 use super::scenarios::{Change, Scenario, User, changes};
-use super::strangers::Strangers;
-use super::{Effect, EffectOptions, Model};
-use crate::Warning;
-use crate::base::error::{Result, ensure, error};
+use super::{Effect, EffectOptions};
 use crate::base::text::quoted;
+use crate::base::{Result, Warning, ensure, error};
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
 
@@ -35,7 +36,7 @@ impl Total {
 
 pub struct Population<'a> {
     /// The models whose means multiply: one, or the two of a hurdle.
-    pub models: &'a [Model],
+    pub models: &'a [ModelPart],
     /// Of their standardised coefficients, one model after another.
     pub errors: JointErrors,
     pub frame: Frame<'a>,
@@ -45,12 +46,12 @@ pub struct Population<'a> {
 
 impl Population<'_> {
     /// A row's mean. `slopes` become those of the mean in the coefficients.
-    fn mean(&self, coded: &[NewRows], row: usize, slopes: &mut SparseRow) -> f64 {
+    fn mean(&self, coded: &[(NewRows, Chances)], row: usize, slopes: &mut SparseRow) -> f64 {
         let (mut product, mut first, mut x) = (1.0, 0, SparseRow::new());
         slopes.clear();
-        for (model, rows) in self.models.iter().zip(coded) {
+        for (model, (rows, chances)) in self.models.iter().zip(coded) {
             rows.standardised(&model.contents, row, &mut x);
-            let eta = Strangers::default().linear(model, rows, row, &mut x);
+            let eta = Extrapolation::default().linear(model, rows, chances, row, &mut x);
             let (mean, slope) = model.mean_and_slope(eta);
             slopes.iter_mut().for_each(|earlier| earlier.1 *= mean);
             slopes.extend(x.iter().map(|&(k, value)| (first + k, product * slope * value)));
@@ -63,11 +64,12 @@ impl Population<'_> {
     /// For each group: the total of the means before a change, and that of its effect.
     fn totals(&self, column: &str, change: &Change) -> Result<Vec<[Total; 2]>> {
         let under = |scenario: &Scenario| {
-            let coded = |model: &Model| {
+            let coded = |model: &ModelPart| {
                 let edit = |name: &str, expr| {
                     scenario.applied(column, expr, model.contents.factors.contains_key(name))
                 };
-                model.edited_rows(self.frame.clone(), &edit)
+                let rows = model.contents.edited_rows(self.frame.clone(), &edit)?;
+                Ok((rows, Chances::of(&model.contents, &self.frame, &edit)))
             };
             // The message of a cause would show the scenario's arithmetic, which the user never wrote.
             let undefined =
@@ -76,9 +78,7 @@ impl Population<'_> {
         };
         let (from, mut to) = (under(&change.from)?, under(&change.to)?);
         if change.steps.is_some() {
-            to.iter_mut()
-                .zip(&from)
-                .for_each(|(to, from)| to.chances.keep_remote_of(&from.chances));
+            to.iter_mut().zip(&from).for_each(|(to, from)| to.1.keep_remote_of(&from.1));
         }
         let sides = [(-1.0, from), (1.0, to)];
         let nothing = Total { value: 0.0, slopes: vec![0.0; self.errors.covariance.len()] };

@@ -1,0 +1,170 @@
+//! Predictions for new rows.
+
+use std::collections::HashMap;
+
+use super::delta::{JointErrors, std_error};
+use super::extrapolation::Extrapolation;
+use super::fills::{Filler, averaged_over};
+use super::mixing::Chances;
+use super::new_rows::{NewRows, SparseRow};
+use super::part::ModelPart;
+use super::prediction::Linear;
+use super::{Interval, Model, PredictOptions, Prediction, Predictions, Totals, hurdle};
+use crate::base::student::{check_level, half_width};
+use crate::base::text::{counted, list, quoted, quoted_list};
+use crate::base::{Result, Warning};
+use crate::data::Table;
+use crate::data::formula::frame::Frame;
+use crate::data::formula::syntax::Expr;
+
+impl Model {
+    /// Predicts each row of a table, with 95% confidence intervals for the means. The table needs
+    /// the model's predictors and offsets, in any order, and no response.
+    ///
+    /// # Errors
+    ///
+    /// If the table lacks a column, or has a value or a level that the model cannot use.
+    pub fn predict(&self, table: &Table) -> Result<Predictions> {
+        self.predict_with(table, PredictOptions::default())
+    }
+
+    /// The same with any options.
+    pub fn predict_with(&self, table: &Table, options: PredictOptions) -> Result<Predictions> {
+        Ok(self.predict_linear(table, options)?.0)
+    }
+
+    /// The predictions, and the linear predictor of each row that has one.
+    pub(super) fn predict_linear(
+        &self,
+        table: &Table,
+        options: PredictOptions,
+    ) -> Result<(Predictions, Vec<Linear>)> {
+        match self.zero() {
+            Some(zero) => hurdle::predict(zero, self.main(), table, options),
+            None => self.main().predict_linear(table, options),
+        }
+    }
+
+    /// The warning that its fit did not converge, if it did not.
+    pub fn not_converged(&self) -> Option<Warning> {
+        self.parts.iter().find_map(ModelPart::not_converged)
+    }
+}
+
+impl ModelPart {
+    pub(super) fn predict_linear(
+        &self,
+        table: &Table,
+        options: PredictOptions,
+    ) -> Result<(Predictions, Vec<Linear>)> {
+        let level = options.level;
+        check_level(level)?;
+        let link = self.require_link()?;
+        if self.contents.mean_from_family {
+            self.require_family()?;
+        }
+        let model = &self.contents;
+        let new = model.new_rows(&Frame::whole(table), options.skips_unseen_levels)?;
+        let chances = Chances::of(model, &new.frame, &|_, expr| expr);
+        let mut extrapolation = Extrapolation::among(model, &new.frame, &chances);
+        let (errors, mut widths) =
+            (JointErrors::of(std::slice::from_ref(self), true), HashMap::new());
+        let mut rows = vec![None; table.row_count()];
+        let mut linear = Vec::with_capacity(new.offset.len());
+        let mut x = SparseRow::new();
+        let coefficients = &model.standardised.estimates;
+        let mut filler = model.moments.as_ref().map(|moments| Filler::new(moments, coefficients));
+        for (index, (&origin, &offset)) in new.frame.rows.iter().zip(&new.offset).enumerate() {
+            new.standardised(model, index, &mut x);
+            let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
+            extrapolation.filled.extend(unexplained.map(|_| origin));
+            let centre = extrapolation.linear(self, &new, &chances, index, &mut x);
+            let error = std_error(&errors.covariance, &x);
+            let more = unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
+            let error = error.map(|error| error.hypot(more.sqrt()));
+            let freedom = errors.freedoms.of_slopes(&x);
+            let width = *widths
+                .entry(freedom.map(f64::to_bits))
+                .or_insert_with(|| half_width(level, freedom));
+            if let Some(mut found) = self.prediction(link, centre, error.map(|error| width * error))
+            {
+                let eta =
+                    unexplained.map_or(centre, |variance| averaged_over(link, centre, variance));
+                found.prediction = unexplained.map_or(found.prediction, |_| self.mean_at(eta));
+                rows[origin as usize] = Some(Prediction {
+                    is_outside: extrapolation.include(origin),
+                    linear: [Some(eta), error],
+                    ..found
+                });
+                linear.push(Linear { origin: origin as usize, offset, eta, error, hurdle: None });
+            }
+        }
+        if options.interval == Interval::Observation {
+            self.set_observation_intervals(&linear, level, &mut rows)?;
+        }
+        let mut warnings = self.prediction_warnings(&new, &rows);
+        warnings.extend(extrapolation.warnings(model));
+        let has_outside_column = model.is_average
+            || model.moments.is_some()
+            || !model.familiar.is_empty()
+            || !model.set_aside.is_empty()
+            || !model.stray_groups.is_empty()
+            || !model.relations.is_empty();
+        Ok((Predictions { rows, warnings, has_outside_column }, linear))
+    }
+
+    fn not_converged(&self) -> Option<Warning> {
+        let message = "the model's fit did not converge, so what comes of it is not to be trusted";
+        (!self.contents.converged).then(|| Warning::new("not_converged", message))
+    }
+
+    fn prediction_warnings(&self, new: &NewRows, rows: &[Option<Prediction>]) -> Vec<Warning> {
+        let model = &self.contents;
+        let mut warnings = Vec::from_iter(
+            model.biased_totals.map(Totals::warning).into_iter().chain(self.not_converged()),
+        );
+        let mut warn = |applies: bool, code, message: String| {
+            warnings.extend(applies.then(|| Warning::new(code, message)))
+        };
+        let without_mean = new.frame.rows.iter().filter(|&&row| rows[row as usize].is_none());
+        let impossible: Vec<u32> = without_mean.map(|row| row + 1).collect();
+        let incomplete = rows.len() - new.frame.rows.len() - new.unseen.len();
+        let response = self
+            .response()
+            .ok()
+            .filter(Expr::is_transformed)
+            .map(|response| quoted(&response.to_string()));
+
+        warn(
+            incomplete > 0,
+            "rows_dropped",
+            format!("no prediction for {} with missing values", counted(incomplete, "row")),
+        );
+        warn(
+            !new.unseen.is_empty(),
+            "unseen_level",
+            format!(
+                "no prediction where a level is new to the model ({}), in rows {}",
+                quoted_list(&new.unseen_levels),
+                list(new.unseen.iter().map(|row| row + 1))
+            ),
+        );
+        warn(
+            !impossible.is_empty(),
+            "out_of_range",
+            format!(
+                "no prediction where the model's mean is outside the family's range, in rows {}",
+                list(&impossible)
+            ),
+        );
+        warn(
+            response.is_some(),
+            "transformed_response",
+            format!(
+                "the predictions are of {}, and not of the column itself",
+                response.unwrap_or_default()
+            ),
+        );
+        warnings
+    }
+}
