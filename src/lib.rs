@@ -54,11 +54,11 @@ mod subsets;
 
 mod triage;
 
-mod large;
-
-mod imputation;
+mod rows;
 
 mod resampling;
+
+mod penalized;
 
 mod model;
 

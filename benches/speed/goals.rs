@@ -123,7 +123,10 @@ pub fn growth() -> Outcome {
     };
     let weighted = |weight: f64| -> Outcome<f64> {
         let table = sized(10_000, 20)?.with_numbers("w", vec![weight; 10_000])?;
-        seconds("poisson", &Design::from_formula_with_weights(&table, "y ~ .", "w")?)
+        seconds(
+            "poisson",
+            &Design::from_formula_with(&table, "y ~ .", &robglm::Roles::new().weights("w"))?,
+        )
     };
     for (job, small, large) in [
         ("1e4 to 1e5 rows", time(sized(10_000, 20)?)?, time(sized(100_000, 20)?)?),

@@ -32,19 +32,9 @@ pub struct Starts {
     is_stopped: AtomicBool,
 }
 
-impl std::fmt::Debug for Starts {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Starts").finish_non_exhaustive()
-    }
-}
-
 impl Starts {
     pub fn new(hook: Arc<Hook>) -> Self {
         Starts { hook, tried: AtomicUsize::new(0), is_stopped: AtomicBool::new(false) }
-    }
-
-    pub fn hook(&self) -> Arc<Hook> {
-        self.hook.clone()
     }
 
     /// Counts one more of `requested`, and returns whether it may be tried.

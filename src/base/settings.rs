@@ -10,6 +10,9 @@ use serde_json::{Map, Value};
 pub struct Settings(Map<String, Value>);
 
 impl Settings {
+    pub(crate) fn extend(&mut self, other: &Settings) {
+        self.0.extend(other.0.clone());
+    }
     /// Records a value, replacing any other of that name.
     pub fn set(&mut self, name: &str, value: impl Serialize) {
         self.0.insert(name.to_owned(), serde_json::to_value(value).unwrap_or(Value::Null));

@@ -173,7 +173,8 @@ impl Outcome {
                 d.x_weight,
             ]
         });
-        let (design, multipliers) = (fit.design(), fit.design().rows.multipliers.clone());
+        let (design, multipliers) =
+            (fit.design(), fit.design().rows.weights.multipliers().map(<[f64]>::to_vec));
         found.push(("multiplier", multipliers.unwrap_or_else(|| vec![1.0; design.row_count()])));
         Ok(found)
     }

@@ -2,11 +2,10 @@
 
 use super::predictions::LossScratch;
 use super::study::{FullFit, Study};
-use crate::base::{Result, error};
+use crate::base::Result;
 use crate::engine::{Effort, Ending, Estimate, Estimator, Sample, Solver};
 use crate::estimators::replacement_for_runaway;
 use crate::resampling::Replicates;
-use crate::subsets::{SubsetFit, Subsets, coefficients_on};
 
 /// One thread's scratch, which spares each model its allocations.
 #[derive(Default)]
@@ -21,7 +20,6 @@ pub struct Candidate<'a> {
     pub(crate) study: &'a Study,
     /// An index into the study's estimators.
     pub(crate) estimator: usize,
-    pub(crate) terms: &'a [usize],
     pub(crate) columns: &'a [usize],
     pub(crate) workspace: &'a mut Workspace,
     /// Whether every fit asked for has converged.
@@ -74,23 +72,6 @@ impl<'a> Candidate<'a> {
             return self.fit();
         }
         self.fit_alone()
-    }
-
-    /// The maximum likelihood fit from the study's cache, to the digits that a deviance needs.
-    pub(crate) fn subset_fit(&mut self, subsets: &Subsets) -> Result<SubsetFit> {
-        let full = self.study.fits.first().filter(|full| full.estimate.converged);
-        let start = full.map(|full| match full.can_project() {
-            true => full.projected(self.columns),
-            false => coefficients_on(
-                self.columns,
-                (&self.study.full.columns, &full.estimate.coefficients),
-            ),
-        });
-        let subsets = Subsets { sample: self.sample(), ..*subsets };
-        let fit = subsets.fit(self.terms, start.as_deref().map(|start| (self.columns, start)));
-        let fit = fit.ok_or_else(|| error!(Model, "its fit did not converge"))?;
-        self.converged &= !fit.estimate.diverged;
-        Ok(fit)
     }
 
     /// The fit from nothing, with a dispersion of its own.

@@ -18,6 +18,7 @@ mod study;
 use std::fmt::Debug;
 
 use crate::base::{Result, Settings, Warning, ensure};
+use crate::data::Design;
 use crate::engine::Estimator;
 use crate::glm::Glm;
 use crate::x_weights::XWeights;
@@ -29,10 +30,12 @@ pub use candidate::Candidate;
 pub(crate) use candidate::Workspace;
 pub use classical::{Aic, Bic, Cp};
 pub use cross_validation::CrossValidation;
-pub use goal::Goal;
+pub(crate) use goal::Cost;
+pub use goal::{CostRule, Goal};
 pub use penalised::{Haic, Raic, Rbic, Rcv};
 pub use resampler::Resampler;
 pub use rfpe::Rfpe;
+pub(crate) use score::Parts;
 pub use score::Score;
 pub use stochastic_complexity::StochasticComplexity;
 pub use study::Study;
@@ -87,11 +90,10 @@ pub trait Criterion: Debug + Send + Sync + 'static {
         None
     }
 
-    /// Whether a score comes from the deviance and the sizes alone. With very many rows, the models are
-    /// then ranked on a quadratic.
+    /// If its score on this design is just the deviance plus a cost for each coefficient, the rule for that cost.
     #[doc(hidden)]
-    fn needs_only_deviances(&self) -> bool {
-        false
+    fn cost_rule(&self, _design: &Design) -> Result<Option<CostRule>> {
+        Ok(None)
     }
 }
 

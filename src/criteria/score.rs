@@ -24,8 +24,6 @@ pub struct Score {
     pub(crate) parts: Parts,
     /// What the deviations are multiples of, and what counts as small in an exact fit.
     pub(crate) unit: f64,
-    /// Differences below this are a solver's tolerance. It is zero where fits have all their digits.
-    pub(crate) grain: f64,
     /// Of each replicate from their mean. Single precision halves the largest store of a search.
     pub(crate) deviations: Vec<f32>,
     pub(crate) failed: FailedResamples,
@@ -38,7 +36,6 @@ impl Score {
             value,
             parts: Parts::default(),
             unit: 1.0,
-            grain: 0.0,
             deviations: Vec::new(),
             failed: FailedResamples::default(),
         }

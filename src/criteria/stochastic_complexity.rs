@@ -42,7 +42,7 @@ impl StochasticComplexity {
         let p = sample.x.width();
         let scale = study.unit().sqrt();
         let columns: Vec<_> =
-            candidate.columns.iter().map(|&j| &study.full.design.layout.columns[j]).collect();
+            candidate.columns.iter().map(|&j| &study.full.design().layout.columns[j]).collect();
         let square = |row: usize| sample.x_weight(row).powi(2);
         let (gram, sums) = weighted_sums(sample.x, square);
         let total = (0..sample.y.len()).map(square).sum::<f64>();

@@ -14,7 +14,7 @@ use crate::estimators::replacement_for_runaway;
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
 use crate::problem::{Failure, Problem};
-use crate::subsets::{Cache, SubsetFit, Subsets};
+use crate::subsets::{Cache, SubsetFit, Subsets, coefficients_on};
 
 /// One estimator's fit of the model with every term.
 pub(super) struct FullFit {
@@ -31,7 +31,7 @@ impl FullFit {
         // An estimator in two stages is surest of the bulk of the data at its first.
         let coefficients = estimate.initial.as_ref().unwrap_or(&estimate.coefficients);
         let start = Estimate::new(coefficients.clone(), estimate.dispersion);
-        if problem.terms.len() < problem.design.layout.terms.len() {
+        if problem.terms.len() < problem.design().layout.terms.len() {
             return FullFit {
                 estimate,
                 gram: Array2::zeros((0, 0)),
@@ -41,8 +41,8 @@ impl FullFit {
         let mut terms = WorkingTerms::default();
         problem.sample().per_row(&*problem.estimator, &start, &mut Block::new(), &mut terms);
 
-        let all: Vec<usize> = (0..problem.design.rows.x.width()).collect();
-        let (upper, _) = weighted_sums(problem.design.x(&all), |row| terms.weight[row]);
+        let all: Vec<usize> = (0..problem.design().rows.x.width()).collect();
+        let (upper, _) = weighted_sums(problem.design().x(&all), |row| terms.weight[row]);
         let gram = symmetric(&upper, all.len());
         let times_coefficients = |&i: &usize| {
             problem.columns.iter().zip(coefficients).map(|(&j, b)| gram[[i, j]] * b).sum()
@@ -74,11 +74,8 @@ pub struct Study {
     /// One for each estimator, or none where the rows are too few.
     pub(super) fits: Vec<FullFit>,
     /// The number of terms that a model may have or lack.
-    pub(super) free_terms: usize,
+    pub(crate) free_terms: usize,
     cache: Cache,
-    /// Where the rows only stand for the deviance of others: some columns, and the variance of those
-    /// others' scores in them.
-    pub(crate) known_variance: Option<(Vec<usize>, Array2<f64>)>,
 }
 
 impl Study {
@@ -90,7 +87,7 @@ impl Study {
         full: Problem,
         estimators: Vec<Arc<dyn Estimator>>,
         with_full_fit: bool,
-        kept: &[usize],
+        free_terms: usize,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let mut fits = Vec::new();
@@ -100,15 +97,12 @@ impl Study {
             estimate = replacement_for_runaway(&problem.sample(), &**estimator, &estimate)
                 .unwrap_or(estimate);
             let mut checks = problem.check(&problem.sample(), &mut estimate);
-            // A curve holds its variable's straight line, and is offered beside it on purpose.
-            if checks.aliased.len() <= problem.design.lines_in_curves().len() {
-                checks.aliased.clear();
-            }
+            checks.aliased.clear();
             // The deviance of a separated model is sound, and triage would give it Firth's estimates.
             checks.failure.take_if(|failure| {
-                estimator.uses_triage() && matches!(failure, Failure::Separated(_))
+                full.triage().is_some() && matches!(failure, Failure::Separated(_))
             });
-            let faults = checks.warnings(&problem).into_iter();
+            let faults = problem.unexpected_aliasing().into_iter().chain(checks.warnings(&problem));
             warnings.extend(faults.map(|fault| fault.within("in the model with every term")));
             fits.push(FullFit::new(&problem, estimate));
         }
@@ -117,15 +111,8 @@ impl Study {
             Some(fit) => full.with_variance_checked(&fit.estimate),
             None => full,
         };
-        let study = Study {
-            reference,
-            known_variance: None,
-            free_terms: full.design.layout.terms.len() - kept.len(),
-            cache: Cache::default(),
-            full,
-            estimators,
-            fits,
-        };
+        let study =
+            Study { reference, free_terms, cache: Cache::default(), full, estimators, fits };
         study.cache_full_fit();
         Ok(study)
     }
@@ -137,7 +124,7 @@ impl Study {
         }
     }
 
-    pub(super) fn as_subset_fit(&self, full: &Estimate) -> SubsetFit {
+    pub(crate) fn as_subset_fit(&self, full: &Estimate) -> SubsetFit {
         SubsetFit {
             terms: self.full.terms.clone(),
             columns: self.full.columns.clone(),
@@ -173,33 +160,29 @@ impl Study {
 
     /// Maximum likelihood on any set of terms, if that is how the models are fitted.
     pub(crate) fn subsets(&self) -> Option<Subsets<'_>> {
-        let is_plain = self.full.x_weights.is_none()
+        let is_plain = self.full.filter.weights().is_none()
             && self.estimators.iter().all(|estimator| estimator.is_maximum_likelihood());
         let dispersion = self.full_fit().filter(|_| is_plain)?.dispersion;
         Some(Subsets {
-            design: &self.full.design,
-            sample: self.sample(),
+            design: self.full.design(),
+            objective: &self.full,
             dispersion,
             cache: &self.cache,
         })
     }
 
-    /// Whether the likelihood says how much the rows show, so that deviances compare as they are.
-    pub(crate) fn has_plain_likelihood(&self) -> bool {
-        self.full.design.has_plain_likelihood()
-            && !self.full.doubts_variance()
-            && self.known_variance.is_none()
+    /// A start for the model with these columns, from the full model's fit.
+    pub(crate) fn start_for(&self, columns: &[usize]) -> Option<Vec<f64>> {
+        let full = self.fits.first().filter(|full| full.estimate.converged)?;
+        Some(match full.can_project() {
+            true => full.projected(columns),
+            false => coefficients_on(columns, (&self.full.columns, &full.estimate.coefficients)),
+        })
     }
 
-    /// Where it does not, the variance of the scores in these columns.
-    pub(crate) fn score_variance(&self, columns: &[usize], at: &Estimate) -> Option<Array2<f64>> {
-        let Some((known, variance)) = &self.known_variance else {
-            let sample = self.full.sample_of(columns);
-            return sample.design_variance(at, &self.full.design, self.full.doubts_variance());
-        };
-        let places: Option<Vec<usize>> =
-            columns.iter().map(|j| known.binary_search(j).ok()).collect();
-        Array2::from_shape_vec((columns.len(), columns.len()), submatrix(variance, &places?)).ok()
+    /// The terms of the full model, if that is only a pilot's.
+    pub(crate) fn pilot(&self) -> Option<&[usize]> {
+        (self.full.terms.len() < self.full.design().layout.terms.len()).then_some(&self.full.terms)
     }
 
     pub(crate) fn require_full_fit(&self) -> Result<&Estimate> {

@@ -7,10 +7,11 @@
 
 use robglm_families::Support;
 
-use super::{Estimate, Sample};
+use super::objective::RowSums;
+use super::{Effort, Ending, Estimate, Estimator, Sample, Solver};
 
 /// Each ε in turn, as a share of a typical response. The last leaves eight digits in the matrix.
-pub const BARRIERS: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
+const BARRIERS: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
 /// A mean within this share of a typical response is on the edge. A barrier leaves it within √ε.
 const TOUCHING: f64 = 1e-4;
 
@@ -48,7 +49,7 @@ impl Boundary {
     }
 
     /// The responses that give a barrier of this strength.
-    pub fn moved_responses(self, sample: &Sample, barrier: f64) -> Vec<f64> {
+    fn moved_responses(self, sample: &Sample, barrier: f64) -> Vec<f64> {
         sample.y.iter().map(|&y| y + barrier * self.inwards(y)).collect()
     }
 
@@ -68,11 +69,42 @@ impl Sample<'_> {
     }
 
     /// Whether some row in use has the pole between its linear predictors at two sets of coefficients.
-    pub(super) fn crosses_pole(&self, from: &[f64], to: &[f64]) -> bool {
+    pub(crate) fn crosses_pole(&self, from: &[f64], to: &[f64]) -> bool {
         self.pole().is_some_and(|pole| {
             let (from, to) = (self.linear_predictor(from), self.linear_predictor(to));
             let crosses = |row: usize| (from[row] > pole) != (to[row] > pole);
             (0..from.len()).any(|row| crosses(row) && self.count_in_use(row) > 0.0)
         })
+    }
+}
+
+impl Solver {
+    /// Solves an estimator's equation at a fixed dispersion, starting from `coefficients`. If that ends
+    /// against the edge of the family's means, it starts again behind a barrier.
+    pub fn solve<E: Estimator + ?Sized>(
+        &mut self,
+        sample: &Sample,
+        estimator: &E,
+        coefficients: &mut [f64],
+        dispersion: f64,
+        effort: Effort,
+    ) -> Ending {
+        let (rows, columns) = (RowSums { sample: *sample, estimator }, sample.x.picked());
+        let ending = self.minimise(&rows, columns, coefficients, dispersion, effort);
+        let is_blocked = |boundary: &Boundary| {
+            let at = Estimate::new(coefficients.to_vec(), dispersion);
+            ending != Ending::Impossible && !boundary.rows_touching(sample, &at).is_empty()
+        };
+        let Some(boundary) = Boundary::of(sample).filter(is_blocked) else { return ending };
+        coefficients.copy_from_slice(&self.start);
+        let mut ending = Ending::Converged;
+        for barrier in BARRIERS {
+            let sample = Sample { y: &boundary.moved_responses(sample, barrier), ..*sample };
+            let (moved, effort) = (RowSums { sample, estimator }, effort.behind_barrier(barrier));
+            let stage = self.minimise(&moved, columns, coefficients, dispersion, effort);
+            // A later stage starts too far along a walk to infinity to see it.
+            ending = if ending == Ending::Diverged { ending } else { stage };
+        }
+        ending
     }
 }

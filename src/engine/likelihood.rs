@@ -40,7 +40,7 @@ impl Sample<'_> {
     }
 
     /// The log likelihood of a fit at its likeliest scale. On the whole or the positive line that is
-    /// the mean deviance, as in R. Elsewhere the two are far apart, and it is sought.
+    /// the mean deviance, as in R. PartitionedRows the two are far apart, and it is sought.
     pub(crate) fn greatest_log_likelihood(&self, fit: &Estimate) -> f64 {
         let eta = self.linear_predictor(&fit.coefficients);
         let dispersion = match self.glm.family().support() {

@@ -3,6 +3,7 @@
 use ndarray::Array2;
 
 use super::likelihood::DIFFERENCE_STEP;
+use super::shape_step::ShapeScore;
 use super::{Estimate, Estimator, RowTerms, Rows, Sample};
 use crate::base::distributions::WIDEST_CORNER;
 use crate::linalg::{inverse_information, sandwich};
@@ -43,23 +44,17 @@ impl Estimator for MaximumLikelihood {
             };
         }
         let eta = sample.linear_predictor(&at.coefficients);
-        let likelihood =
-            |dispersion: f64, step: f64| sample.log_likelihood(&eta, dispersion * step.exp());
-        let [below, here, above] =
-            [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP].map(|step| likelihood(at.dispersion, step));
+        let likelihood = |shape: f64| sample.log_likelihood(&eta, shape);
+        let values = ShapeScore::shapes(at.dispersion, DIFFERENCE_STEP).map(likelihood);
+        let (score, [below, here, above]) = (ShapeScore::of(values, DIFFERENCE_STEP), values);
         let rounding = LIKELIHOOD_ROUNDING * here.abs();
-        let curvature = 2.0 * here - above - below;
-        let step = 0.5 * DIFFERENCE_STEP * (above - below) / curvature;
-        if curvature > 10.0 * rounding && step.abs() < NEWTON_REACH {
+        if 2.0 * here - above - below > 10.0 * rounding && score.step().abs() < NEWTON_REACH {
             // The difference is noisy in its last digits, which must not pass for a change.
-            return if (above - below).abs() < 0.1 * rounding {
-                at.dispersion
-            } else {
-                at.dispersion * step.exp()
-            };
+            let is_noise = (above - below).abs() < 0.1 * rounding;
+            return if is_noise { at.dispersion } else { at.dispersion * score.step().exp() };
         }
         let found = sample.likeliest_dispersion(at, &eta);
-        let is_flat = (likelihood(found, 0.0) - here).abs() < rounding;
+        let is_flat = (likelihood(found) - here).abs() < rounding;
         if is_flat { at.dispersion } else { found }
     }
 

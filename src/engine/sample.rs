@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use robglm_families::{Dispersion, Support};
 
-use super::{NormalEquations, Weighting};
 use crate::base::Cancellation;
 use crate::base::progress::Starts;
 use crate::data::Design;
@@ -61,12 +60,7 @@ pub struct Sample<'a> {
     pub(crate) seed: u64,
     pub(crate) cancellation: Option<&'a Cancellation>,
     pub(crate) starts: Option<&'a Starts>,
-    /// If these rows only stand in for many more, the solver takes its sums from here.
-    pub(crate) sums_of_all: Option<&'a SumsOfAll<'a>>,
 }
-
-/// Gives the normal equations at some coefficients.
-pub(crate) type SumsOfAll<'a> = dyn Fn(&[f64], Weighting) -> NormalEquations + Sync + 'a;
 
 impl<'a> Sample<'a> {
     pub(crate) fn new(
@@ -78,10 +72,10 @@ impl<'a> Sample<'a> {
     ) -> Self {
         let rows = &design.rows;
         Sample {
-            trials: rows.trials.as_deref(),
+            trials: design.variance_divisors(),
             offset: rows.offset.as_deref(),
-            counts: rows.counts.as_deref(),
-            multipliers: rows.multipliers.as_deref(),
+            counts: rows.weights.counts.as_deref(),
+            multipliers: rows.weights.multipliers(),
             x_weights,
             vast_rows: &rows.survey.vast_rows,
             intercept: design.layout.intercept && columns.first() == Some(&0),
@@ -109,13 +103,13 @@ impl<'a> Sample<'a> {
             seed: 0,
             cancellation: None,
             starts: None,
-            sums_of_all: None,
         }
     }
 
     /// The same rows with other columns of their design, which must keep any intercept.
     pub(crate) fn with_columns(self, columns: &'a [usize]) -> Self {
-        Sample { x: self.x.picking(columns), known: None, ..self }
+        let known = self.known.filter(|_| columns == self.x.picked());
+        Sample { x: self.x.picking(columns), known, ..self }
     }
 
     /// A run of its rows, for one thread to sum.

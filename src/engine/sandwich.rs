@@ -4,12 +4,11 @@ use std::collections::HashSet;
 
 use ndarray::Array2;
 
-use super::{
-    Estimate, Estimator, MaximumLikelihood, NormalEquations, Sample, Weighting, WorkingTerms,
-};
+use super::{Estimate, Estimator, NormalEquations, Sample, Weighting, WorkingTerms};
 use crate::data::Design;
+use crate::data::design::CountKind;
 use crate::kernels::{Block, Columns};
-use crate::linalg::{mean_and_between, outer, sandwich, symmetric, weighted_sums};
+use crate::linalg::{outer, sandwich, symmetric, weighted_sums};
 
 impl Sample<'_> {
     /// The covariance of an estimator's coefficients, from the observed curvature and scores. It holds
@@ -44,7 +43,7 @@ impl<'a> Units<'a> {
     pub fn of(design: &'a Design) -> Self {
         Units {
             clusters: design.rows.clusters.as_deref(),
-            are_sampled: design.layout.roles.sampling.is_some(),
+            are_sampled: design.rows.weights.kind == CountKind::Sampling,
         }
     }
 
@@ -121,33 +120,6 @@ impl Sample<'_> {
             )
         };
         (0..self.column_count()).map(totals).collect()
-    }
-
-    /// The variance of the likelihood's scores, where the design makes that other than the information,
-    /// or the family's variance `is_doubted`. For stacked imputations it is the mean of their own
-    /// variances, and that between their scores.
-    pub(crate) fn design_variance(
-        &self,
-        at: &Estimate,
-        design: &Design,
-        is_doubted: bool,
-    ) -> Option<Array2<f64>> {
-        let Some(unstacked) = &design.rows.unstacked else {
-            let units = Units::of(design);
-            let is_needed = is_doubted || units.need_sandwich();
-            return is_needed.then(|| self.scores(&MaximumLikelihood, at, units).variance());
-        };
-        let (m, p) = (unstacked.imputation_count(), self.column_count());
-        let (mut within, mut scores) = (Array2::zeros((p, p)), Vec::new());
-        for design in (0..m).map(|imputation| unstacked.completion(imputation)) {
-            let sample = Sample::new(self.glm, &design, self.x.picked(), None, self.seed);
-            let equations = sample.normal_equations(&MaximumLikelihood, at, Weighting::Working);
-            within += &sample
-                .design_variance(at, &design, is_doubted)
-                .unwrap_or_else(|| equations.matrix());
-            scores.push(equations.gradient);
-        }
-        Some(within / m as f64 + mean_and_between(scores.iter().map(Vec::as_slice), p).1)
     }
 
     /// The slope of the scores that errors rest on. For the likelihood it is the expected one, as in R,

@@ -6,6 +6,7 @@
 use ndarray::{Array1, Array2};
 use robglm_families::{Dispersion, Point};
 
+use super::shape_step::ShapeScore;
 use super::{Estimate, Estimator, MaximumLikelihood, Sample, Units, Weighting, WorkingTerms};
 use crate::kernels::{Block, transposed_product};
 use crate::linalg::{dot, outer, partial_inverse};
@@ -33,17 +34,17 @@ impl Sample<'_> {
     /// Each row's score for the logarithm of the shape, and the information of all, at these means.
     fn shape_scores(&self, at: &Estimate) -> (Vec<f64>, f64) {
         let eta = self.linear_predictor(&at.coefficients);
-        let [below, above] = neighbours(at).map(|other| other.dispersion);
+        let shapes = ShapeScore::shapes(at.dispersion, DIFFERENCE_STEP);
         let mut information = 0.0;
         let score = |row: usize| {
             let count = self.count_in_use(row);
             if count == 0.0 {
                 return 0.0;
             }
-            let [below, here, above] =
-                [below, at.dispersion, above].map(|shape| self.log_density(row, eta[row], shape));
-            information += count * (2.0 * here - above - below) / DIFFERENCE_STEP.powi(2);
-            count * (above - below) / (2.0 * DIFFERENCE_STEP)
+            let densities = shapes.map(|shape| self.log_density(row, eta[row], shape));
+            let own = ShapeScore::of(densities, DIFFERENCE_STEP);
+            information += count * own.information;
+            count * own.slope
         };
         let scores = (0..eta.len()).map(score).collect();
         (scores, information)

@@ -13,9 +13,9 @@
 //!    standard errors, and also the objective's slope at the start of the step.
 //! 5. After a whole step has succeeded, lower the damping, so that the last steps are Newton's.
 //!
-//! If that ends against the edge of the family's means, it starts again behind a barrier (`boundary`).
+//! A caller that cannot evaluate at will, as when several fits share each pass, calls `advance` itself.
 
-use super::boundary::{BARRIERS, Boundary};
+use super::objective::{Objective, Parameters, RowSums};
 use super::{Estimate, Estimator, NormalEquations, Sample, Weighting};
 use crate::kernels::Block;
 use crate::linalg::{Cholesky, dot, quadratic_form};
@@ -44,7 +44,7 @@ const STILL_WALKING: f64 = 0.02;
 const WALKING_PASSES: usize = 8;
 
 /// How hard to try.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Effort {
     /// The squared length of the last step, in standard errors. That step is still taken.
     tolerance: f64,
@@ -76,6 +76,14 @@ impl Effort {
     /// On a resample, from the fit to all rows.
     pub const REFIT: Effort =
         Effort { tolerance: 1e-5, passes: 60, damping: 0.25, checks_last_step: false };
+
+    /// For a barrier of this strength. Its own pull is about as large, and must not pass for no step.
+    pub fn behind_barrier(self, barrier: f64) -> Effort {
+        Effort {
+            tolerance: Effort::FIT.tolerance.min(barrier * self.tolerance.sqrt()),
+            ..Effort::FIT
+        }
+    }
 
     /// The same for residuals alone, among so many rows. A step that moves a row by a hundredth of its
     /// own error is the last, though with many rows that is many standard errors of a coefficient.
@@ -114,11 +122,23 @@ impl Estimate {
     }
 }
 
-/// The solver's storage, which one thread reuses from fit to fit.
+/// The point at which the solver needs g and H next.
+#[derive(Clone, Copy)]
+pub struct Trial<'a> {
+    /// The coefficients from which it is a step.
+    pub from: &'a [f64],
+    pub coefficients: &'a [f64],
+    pub weighting: Weighting,
+}
+
+/// The solver's state. One thread reuses its storage from fit to fit.
 #[derive(Default)]
 pub struct Solver {
     pub block: Box<Block>,
-    /// g and H at the current coefficients.
+    effort: Effort,
+    pub(super) start: Vec<f64>,
+    pub coefficients: Vec<f64>,
+    /// g and H at those coefficients.
     current: NormalEquations,
     /// The factor of the current H.
     factor: Cholesky,
@@ -126,13 +146,19 @@ pub struct Solver {
     step: Vec<f64>,
     /// g′H⁻¹g at the current coefficients.
     decrement: f64,
+    damping: f64,
+    /// The share of the step that is being tried. At zero the current point is evaluated afresh.
+    length: f64,
     trial: Vec<f64>,
     /// g and H at the trial coefficients.
     at_trial: NormalEquations,
-    start: Vec<f64>,
+    /// Whether the trial is the last step, of which it is only asked whether it is possible.
+    is_last_step: bool,
     /// R, whole and by rows. Empty without a ridge.
     ridge: Vec<f64>,
-    /// The passes over the rows so far, in all solves.
+    /// The passes over the rows in this solve.
+    pass: usize,
+    /// Those in all solves so far.
     pub passes: usize,
 }
 
@@ -141,95 +167,34 @@ fn raised(damping: f64) -> f64 {
 }
 
 impl Solver {
-    /// A solver that takes β′Rβ/2 off the objective.
+    /// A solver that adds β′Rβ to the deviance.
     pub fn with_ridge(ridge: Vec<f64>) -> Self {
         Solver { ridge, ..Solver::default() }
     }
 
-    /// Solves the estimator's equation at a fixed dispersion, starting from `coefficients`.
-    pub fn solve<E: Estimator + ?Sized>(
+    /// Minimises an objective in some columns at a fixed dispersion, starting from `coefficients`.
+    pub fn minimise<O: Objective + ?Sized>(
         &mut self,
-        sample: &Sample,
-        estimator: &E,
+        objective: &O,
+        columns: &[usize],
         coefficients: &mut [f64],
         dispersion: f64,
-        effort: Effort,
+        mut effort: Effort,
     ) -> Ending {
-        let outcome = self.climb(sample, estimator, coefficients, dispersion, effort);
-        let is_blocked = |boundary: &Boundary| {
-            let at = Estimate::new(coefficients.to_vec(), dispersion);
-            let has_rows = sample.sums_of_all.is_none();
-            has_rows
-                && outcome != Ending::Impossible
-                && !boundary.rows_touching(sample, &at).is_empty()
+        let rows = objective.rows().map(|rows| rows.with_columns(columns));
+        effort.checks_last_step &= rows.is_some_and(|rows| !rows.glm.has_no_edge());
+        let evaluate = |trial: Trial, block: &mut Block, sums: &mut NormalEquations| {
+            let at = Parameters { columns, coefficients: trial.coefficients, dispersion };
+            objective.equations(at, trial.weighting, block, sums);
+            !rows.is_some_and(|rows| rows.crosses_pole(trial.from, trial.coefficients))
         };
-        let Some(boundary) = Boundary::of(sample).filter(is_blocked) else { return outcome };
-        coefficients.copy_from_slice(&self.start);
-        let mut outcome = Ending::Converged;
-        for barrier in BARRIERS {
-            let moved = Sample { y: &boundary.moved_responses(sample, barrier), ..*sample };
-            // The barrier's own pull is about ε, and must not pass for no step.
-            let tolerance = Effort::FIT.tolerance.min(barrier * effort.tolerance.sqrt());
-            let effort = Effort { tolerance, ..Effort::FIT };
-            let stage = self.climb(&moved, estimator, coefficients, dispersion, effort);
-            // A later stage starts too far along a walk to infinity to see it.
-            outcome = if outcome == Ending::Diverged { outcome } else { stage };
+        self.begin(coefficients, effort);
+        loop {
+            if let Some(ending) = self.advance(evaluate) {
+                coefficients.copy_from_slice(&self.coefficients);
+                return ending;
+            }
         }
-        outcome
-    }
-
-    fn climb<E: Estimator + ?Sized>(
-        &mut self,
-        sample: &Sample,
-        estimator: &E,
-        coefficients: &mut [f64],
-        dispersion: f64,
-        effort: Effort,
-    ) -> Ending {
-        coefficients.clone_into(&mut self.start);
-        self.step.clear();
-        self.step.resize(coefficients.len(), 0.0);
-        let mut damping = effort.damping;
-        // The share of the step to try. At zero the current point is evaluated afresh.
-        let mut length = 0.0;
-        for pass in 0..effort.passes {
-            self.place_trial(coefficients, length);
-            let is_possible = !sample.crosses_pole(coefficients, &self.trial)
-                && self.evaluate(sample, estimator, dispersion, Weighting::Damped(damping));
-            let is_trial_step = length > 0.0;
-            if !is_trial_step && !is_possible {
-                return Ending::Impossible;
-            }
-            let is_acceptable = is_possible && !self.has_overshot() && !self.has_reached_plateau();
-            if is_trial_step && !is_acceptable {
-                length *= self.cut(is_possible);
-                damping = raised(damping);
-                continue;
-            }
-
-            coefficients.copy_from_slice(&self.trial);
-            self.accept_trial();
-            if self.factor.is_indefinite() && damping < 1.0 {
-                self.step.fill(0.0);
-                length = 0.0;
-                damping = raised(damping);
-                continue;
-            }
-
-            if self.has_converged(coefficients, effort) {
-                if pass >= WALKING_PASSES && self.is_still_walking(coefficients) {
-                    return Ending::Diverged;
-                }
-                self.take_last_step(sample, estimator, coefficients, dispersion, effort);
-                return self.identification();
-            }
-            let was_whole_step = length == 1.0;
-            if was_whole_step || pass == 0 {
-                damping /= DAMPING_FACTOR;
-            }
-            length = 1.0;
-        }
-        Ending::Exhausted
     }
 
     /// One step with the working weights. Nothing moves if the model is impossible at the start.
@@ -240,45 +205,105 @@ impl Solver {
         coefficients: &mut [f64],
         dispersion: f64,
     ) -> Ending {
-        coefficients.clone_into(&mut self.trial);
-        if !self.evaluate(sample, estimator, dispersion, Weighting::Working) {
+        self.begin(coefficients, Effort::FIT);
+        let at = Parameters { columns: sample.x.picked(), coefficients, dispersion };
+        let rows = RowSums { sample: *sample, estimator };
+        rows.equations(at, Weighting::Working, &mut self.block, &mut self.at_trial);
+        if !self.at_trial.is_finite() {
             return Ending::Impossible;
         }
         self.accept_trial();
-        self.place_trial(coefficients, 1.0);
+        self.place_trial(1.0);
         coefficients.copy_from_slice(&self.trial);
         self.identification()
     }
 
-    /// Puts the trial point at `length` times the step from `coefficients`.
-    fn place_trial(&mut self, coefficients: &[f64], length: f64) {
-        let moved = coefficients.iter().zip(&self.step).map(|(from, step)| from + length * step);
-        self.trial.clear();
-        self.trial.extend(moved);
+    pub fn begin(&mut self, start: &[f64], effort: Effort) {
+        start.clone_into(&mut self.start);
+        start.clone_into(&mut self.coefficients);
+        self.step.clear();
+        self.step.resize(start.len(), 0.0);
+        (self.effort, self.damping, self.pass, self.is_last_step) =
+            (effort, effort.damping, 0, false);
+        self.place_trial(0.0);
     }
 
-    /// Sums g and H at the trial point. False if the family cannot have the means there.
-    fn evaluate<E: Estimator + ?Sized>(
+    pub fn trial(&self) -> Trial<'_> {
+        Trial { from: &self.coefficients, coefficients: &self.trial, weighting: self.weighting() }
+    }
+
+    fn weighting(&self) -> Weighting {
+        if self.is_last_step { Weighting::Working } else { Weighting::Damped(self.damping) }
+    }
+
+    /// One pass. `evaluate` sums g and H at the trial point, and says whether a step may go there.
+    pub fn advance(
         &mut self,
-        sample: &Sample,
-        estimator: &E,
-        dispersion: f64,
-        weighting: Weighting,
-    ) -> bool {
-        self.passes += 1;
-        let fill = |_, block: &mut Block| sample.fill_terms(estimator, block, weighting);
-        match sample.sums_of_all {
-            Some(sums) => self.at_trial = sums(&self.trial, weighting),
-            None => sample.accumulate(
-                &self.trial,
-                dispersion,
-                &mut self.block,
-                &mut self.at_trial,
-                fill,
-            ),
-        }
+        evaluate: impl FnOnce(Trial, &mut Block, &mut NormalEquations) -> bool,
+    ) -> Option<Ending> {
+        let trial = Trial {
+            from: &self.coefficients,
+            coefficients: &self.trial,
+            weighting: self.weighting(),
+        };
+        let is_allowed = evaluate(trial, &mut self.block, &mut self.at_trial);
         self.at_trial.add_ridge(&self.ridge, &self.trial);
-        self.at_trial.is_finite()
+        let is_possible = is_allowed && self.at_trial.is_finite();
+        let ending = match self.is_last_step {
+            true => Some(self.finish(is_possible)),
+            false => self.judge_trial(is_possible),
+        };
+        self.pass += 1;
+        self.passes += 1;
+        ending
+            .or((self.pass >= self.effort.passes && !self.is_last_step)
+                .then_some(Ending::Exhausted))
+    }
+
+    /// Steps 2 to 5. Unless the solve ends, this places the next trial.
+    fn judge_trial(&mut self, is_possible: bool) -> Option<Ending> {
+        let is_trial_step = self.length > 0.0;
+        if !is_trial_step && !is_possible {
+            return Some(Ending::Impossible);
+        }
+        let is_acceptable = is_possible && !self.has_overshot() && !self.has_reached_plateau();
+        if is_trial_step && !is_acceptable {
+            self.damping = raised(self.damping);
+            self.place_trial(self.length * self.cut(is_possible));
+            return None;
+        }
+
+        self.accept_trial();
+        if self.factor.is_indefinite() && self.damping < 1.0 {
+            self.step.fill(0.0);
+            self.damping = raised(self.damping);
+            self.place_trial(0.0);
+            return None;
+        }
+
+        if self.has_converged() {
+            if self.pass >= WALKING_PASSES && self.is_still_walking() {
+                return Some(Ending::Diverged);
+            }
+            self.place_trial(1.0);
+            self.is_last_step = true;
+            return (!self.effort.checks_last_step).then(|| self.finish(true));
+        }
+        let was_whole_step = self.length == 1.0;
+        if was_whole_step || self.pass == 0 {
+            self.damping /= DAMPING_FACTOR;
+        }
+        self.place_trial(1.0);
+        None
+    }
+
+    /// Puts the trial point at `length` times the step from the current coefficients.
+    fn place_trial(&mut self, length: f64) {
+        let moved =
+            self.coefficients.iter().zip(&self.step).map(|(from, step)| from + length * step);
+        self.trial.clear();
+        self.trial.extend(moved);
+        self.length = length;
     }
 
     /// The objective's slope along the step, at the trial point. It is negative past the peak.
@@ -308,6 +333,7 @@ impl Solver {
 
     /// Makes the trial point the current one, and solves for the step from it.
     fn accept_trial(&mut self) {
+        self.coefficients.copy_from_slice(&self.trial);
         std::mem::swap(&mut self.current, &mut self.at_trial);
         self.factor.refactor(&self.current.gram, self.trial.len());
         self.current.gradient.clone_into(&mut self.step);
@@ -316,39 +342,28 @@ impl Solver {
     }
 
     /// Whether the next step is within the tolerance, or within the rounding of the coefficients.
-    fn has_converged(&self, coefficients: &[f64], effort: Effort) -> bool {
-        let p = coefficients.len();
+    fn has_converged(&self) -> bool {
+        let (coefficients, p) = (&self.coefficients, self.coefficients.len());
         let square =
             |j: usize| self.current.gram[j * p + j].abs() * coefficients[j] * coefficients[j];
         let squared_size: f64 = (0..p).map(square).sum();
-        self.decrement <= effort.tolerance + ROUNDING * squared_size
+        self.decrement <= self.effort.tolerance + ROUNDING * squared_size
     }
 
     /// Whether a step that is tiny in standard errors is still long beside the way come so far.
     /// Under separation the errors grow without bound while the steps do not shrink.
-    fn is_still_walking(&self, coefficients: &[f64]) -> bool {
-        let moves = coefficients.iter().zip(&self.start).map(|(now, then)| (now - then).abs());
+    fn is_still_walking(&self) -> bool {
+        let moves = self.coefficients.iter().zip(&self.start).map(|(now, then)| (now - then).abs());
         let way = moves.fold(0.0, f64::max);
         self.step.iter().any(|step| step.abs() > STILL_WALKING * way)
     }
 
     /// Takes the last, tiny step, unless that carries a mean out of the family's range.
-    fn take_last_step<E: Estimator + ?Sized>(
-        &mut self,
-        sample: &Sample,
-        estimator: &E,
-        coefficients: &mut [f64],
-        dispersion: f64,
-        effort: Effort,
-    ) {
-        self.place_trial(coefficients, 1.0);
-        if effort.checks_last_step && !sample.glm.has_no_edge() {
-            let is_possible = self.evaluate(sample, estimator, dispersion, Weighting::Working);
-            if !is_possible {
-                return;
-            }
+    fn finish(&mut self, is_possible: bool) -> Ending {
+        if is_possible {
+            self.coefficients.copy_from_slice(&self.trial);
         }
-        coefficients.copy_from_slice(&self.trial);
+        self.identification()
     }
 
     fn identification(&self) -> Ending {

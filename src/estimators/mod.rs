@@ -26,11 +26,6 @@ pub use mm::{Bisquare, Mm, Rho};
 pub(crate) use runaway::replacement_for_runaway;
 pub use triage::Triage;
 
-/// The estimator that the papers use: MM for linear regression, and otherwise Cantoni-Ronchetti.
-pub(crate) fn of_the_papers(glm: &Glm) -> Box<dyn Estimator> {
-    if glm.is_linear() { Mm::default().into() } else { CantoniRonchetti::default().into() }
-}
-
 fn require_linear(name: &str, glm: &Glm) -> Result<()> {
     let family = glm.family().name();
     let link = glm.link().name();

@@ -20,7 +20,7 @@ impl Average {
     /// From coefficients for the problem's columns.
     pub fn new(problem: &Problem, estimate: &Estimate, covariance: &Array2<f64>) -> Self {
         let freedoms = problem
-            .design
+            .design()
             .rows
             .clusters
             .as_ref()
@@ -41,10 +41,10 @@ impl Average {
         covariance: &Array2<f64>,
         freedom: Option<f64>,
     ) -> Self {
-        let dispersion = estimate.dispersion * problem.design.layout.weight_unit;
+        let dispersion = estimate.dispersion * problem.design().rows.weights.unit();
         let of_clusters = || {
             problem
-                .design
+                .design()
                 .rows
                 .clusters
                 .as_ref()

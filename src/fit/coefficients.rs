@@ -120,7 +120,7 @@ impl<'a> Estimates<'a> {
 
     /// Undoes the centring, in the units of the scaled columns. Only the intercept changes.
     fn uncentred(&self) -> (Vec<f64>, Array2<f64>) {
-        let layout = &self.problem.design.layout;
+        let layout = &self.problem.design().layout;
         let columns = &self.problem.columns;
         let mut estimates = self.estimate.coefficients.clone();
         let mut covariance = self.covariance.clone();
@@ -138,7 +138,7 @@ impl<'a> Estimates<'a> {
 
     /// The covariance of the coefficients that are not aliased, in their order.
     pub fn in_user_units(&self) -> Array2<f64> {
-        let scale = |k: usize| self.problem.design.layout.columns[self.problem.columns[k]].scale;
+        let scale = |k: usize| self.problem.design().layout.columns[self.problem.columns[k]].scale;
         let mut covariance = self.uncentred().1;
         for ((i, j), entry) in covariance.indexed_iter_mut() {
             *entry = *entry / scale(i) / scale(j);
@@ -152,7 +152,7 @@ impl<'a> Estimates<'a> {
         let usual_freedom = self.problem.freedom();
         let usual_width = half_width(LEVEL, usual_freedom);
         let line = |j: usize| {
-            let column = &self.problem.design.layout.columns[j];
+            let column = &self.problem.design().layout.columns[j];
             let place = self.problem.columns.iter().position(|&other| other == j);
             let freedom = place.and_then(|k| self.freedoms.map(|own| own[k]).or(usual_freedom));
             let width =
@@ -180,6 +180,6 @@ impl<'a> Estimates<'a> {
                     .and_then(|estimate| finite(estimate.exp())),
             }
         };
-        self.problem.design.columns_of(&self.problem.terms).into_iter().map(line).collect()
+        self.problem.design().columns_of(&self.problem.terms).into_iter().map(line).collect()
     }
 }

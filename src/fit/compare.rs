@@ -114,7 +114,8 @@ impl Fit {
         })?;
         let (mut design, _) = smaller.with_counted_rows(&rows).prepared_for(self.glm())?;
         ensure!(
-            design.rows.y == own.y && design.rows.trials == own.trials,
+            design.rows.y == own.y
+                && design.variance_divisors() == self.design().variance_divisors(),
             Model,
             "the models are not nested: their responses differ"
         );
@@ -123,8 +124,8 @@ impl Fit {
             Model,
             "the models are not nested: their offsets differ"
         );
-        Arc::make_mut(&mut design.rows).counts.clone_from(&own.counts);
-        Ok(Problem { design, ..self.problem.clone() }.with_terms(smaller.all_terms()))
+        Arc::make_mut(&mut design.rows).weights.counts.clone_from(&own.weights.counts);
+        Ok(self.problem.with_design(design).with_terms(smaller.all_terms()))
     }
 
     /// The matrix A with which the smaller model's columns are X·A.
@@ -134,7 +135,7 @@ impl Fit {
         let p = sample.x.width();
         let mut embedding = Array2::zeros((p, smaller.columns.len()));
         for (k, &j) in smaller.columns.iter().enumerate() {
-            let column = smaller.design.rows.x.values(j);
+            let column = smaller.design().rows.x.values(j);
             let mut left = column.to_vec();
             // The second round recovers the digits that normal equations lose.
             for _ in 0..2 {
@@ -145,7 +146,7 @@ impl Fit {
                 }
                 embedding.column_mut(k).scaled_add(1.0, &Array1::from(step));
             }
-            let name = quoted(&smaller.design.layout.columns[j].name);
+            let name = quoted(&smaller.design().layout.columns[j].name);
             ensure!(
                 dot(&left, &left) <= OUTSIDE * dot(&column, &column),
                 Model,
@@ -177,7 +178,7 @@ impl Fit {
     /// The places among the estimates of those whose names the smaller model lacks.
     fn places_beyond(&self, smaller: &Problem) -> Vec<usize> {
         let name = |problem: &Problem, k: usize| {
-            problem.design.layout.columns[problem.columns[k]].name.clone()
+            problem.design().layout.columns[problem.columns[k]].name.clone()
         };
         let shared = Vec::from_iter((0..smaller.columns.len()).map(|k| name(smaller, k)));
         (0..self.problem.columns.len())
@@ -267,7 +268,8 @@ impl Fit {
             Model,
             "the smaller model's fit did not converge, so nothing can be tested"
         );
-        let has_plain_weights = self.problem.x_weights.is_none() || estimator.uses_triage();
+        let has_plain_weights =
+            self.problem.filter.weights().is_none() || self.problem.triage().is_some();
         if estimator.is_maximum_likelihood() && has_plain_weights && !self.problem.has_sandwich() {
             let ratio = ((sample.total_deviance(&restricted) - self.deviance)
                 / self.glm().deviance_scale(dispersion))
@@ -311,7 +313,7 @@ impl Fit {
         tests.retain(|test| test.statistic >= 0.0 && test.p_value >= 0.0);
         Ok(Comparison {
             larger: self.formula(),
-            smaller: smaller.design.formula_of(&smaller.terms),
+            smaller: smaller.design().formula_of(&smaller.terms),
             df,
             tests,
             warnings: self.warnings.clone(),

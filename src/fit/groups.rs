@@ -2,6 +2,7 @@
 //! a saved model keeps where it lies and how its responses differ.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use robglm_families::Binomial;
 
@@ -10,8 +11,9 @@ use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighti
 use crate::glm::Glm;
 use crate::kernels::Matrix;
 use crate::model::{Contents, FarValues, Level, StrayGroup};
-use crate::problem::Problem;
+use crate::problem::{Filtered, Problem};
 use crate::triage::{Reason, RowGroup};
+use crate::x_weights::XWeights;
 
 /// A group's level has a prior that is worth this share of a row, so that a group of zeros has one.
 const PRIOR_ROWS: f64 = 0.1;
@@ -72,18 +74,15 @@ impl Estimates<'_> {
     /// Each group that was set aside, with its rows.
     fn groups(&self) -> Vec<(&RowGroup, Members)> {
         let problem = self.problem;
-        let result = problem.triage_result.as_ref().filter(|_| problem.x_weights.is_some());
+        let result = problem.triage().filter(|_| problem.filter.weights().is_some());
         let Some(result) = result else { return Vec::new() };
         let indices: HashMap<usize, usize> =
             result.set_aside.iter().map(|aside| (aside.row, aside.index)).collect();
         let ranges = self.ranges();
         let members = |group: &RowGroup| {
             let rows = Vec::from_iter(group.rows.iter().map(|row| indices[row]));
-            let problem = Problem {
-                design: problem.design.with_counted_rows(&rows),
-                x_weights: None,
-                ..problem.clone()
-            };
+            let problem =
+                problem.on_all_rows().with_design(problem.design().with_counted_rows(&rows));
             let x = problem.sample().x;
             let predictor = |row: usize| {
                 let held = x.row(row).zip(&ranges).map(|(x, [low, high])| x.max(*low).min(*high));
@@ -106,7 +105,7 @@ impl Estimates<'_> {
                 let rates = values
                     .iter()
                     .enumerate()
-                    .map(|(row, value)| value / problem.design.exposure(row));
+                    .map(|(row, value)| value / problem.design().exposure(row));
                 sample.total(&Vec::from_iter(rates)) / sample.size()
             };
             let fitted = mean(&at_held.map_rows(self.estimate, |row| row.mean));
@@ -128,7 +127,7 @@ impl Estimates<'_> {
     /// The values like those of a remote group. They begin halfway to the rows kept and have its shift,
     /// unless a kept row is among them.
     fn far_values(&self, group: &RowGroup, members: &Members) -> Option<FarValues> {
-        let (design, sample) = (&self.problem.design, self.problem.sample());
+        let (design, sample) = (self.problem.design(), self.problem.sample());
         let j = design.layout.columns.iter().position(|column| column.name == group.variable)?;
         let column = &design.layout.columns[j];
         let [part] = &column.parts[..] else { return None };
@@ -149,7 +148,7 @@ impl Estimates<'_> {
 
     fn stray_group(&self, group: &RowGroup, members: &Members) -> Option<StrayGroup> {
         let membership =
-            group.membership.as_ref().filter(|_| self.problem.design.layout.intercept)?;
+            group.membership.as_ref().filter(|_| self.problem.design().layout.intercept)?;
         let (shift, with_shift) = members.shift(self.estimate.dispersion)?;
         let constant =
             members.constant(self.estimate.dispersion).filter(|constant| constant.1 < with_shift);
@@ -157,7 +156,10 @@ impl Estimates<'_> {
             glm: Glm::new(Binomial),
             terms: membership.terms.clone(),
             columns: membership.columns.clone(),
-            triage_result: None,
+            filter: Filtered::XWeights(
+                XWeights::None,
+                self.problem.filter.weights().map(Arc::from),
+            ),
             ..self.problem.clone()
         };
         let estimate = Estimate::new(membership.coefficients.clone(), 1.0);

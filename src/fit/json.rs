@@ -68,11 +68,11 @@ impl Serialize for FitJson<'_> {
                 &design.rows.origins.iter().map(|origin| origin + 1).collect::<Vec<_>>(),
             )?;
             map.serialize_entry("robustness_weights", &fit.robustness)?;
-            if let Some(weights) = &fit.problem.x_weights {
-                map.serialize_entry("x_weights", &weights[..])?;
+            if let Some(weights) = fit.problem.filter.weights() {
+                map.serialize_entry("x_weights", weights)?;
             }
         }
-        if fit.problem.triage_result.is_some() {
+        if fit.problem.triage().is_some() {
             map.serialize_entry("set_aside", fit.set_aside())?;
             map.serialize_entry("set_aside_groups", fit.set_aside_groups())?;
             map.serialize_entry("total_set_aside", &fit.total_set_aside())?;

@@ -19,12 +19,13 @@ impl Fit {
         let problem = &self.problem;
         problem.estimator.is_maximum_likelihood()
             && problem
-                .x_weights
+                .filter
+                .weights()
                 .iter()
                 .all(|all| all.iter().all(|&weight| weight == 0.0 || weight == 1.0))
             && !problem.glm.family().is_quasi()
-            && problem.design.layout.roles.sampling.is_none()
-            && problem.design.rows.imputations.is_none()
+            && problem.design().layout.roles.sampling.is_none()
+            && problem.design().imputations().is_none()
             && !self.exact
     }
 
@@ -35,7 +36,7 @@ impl Fit {
 
     pub(super) fn likelihood(&self) -> Option<Likelihood> {
         let sample = self.has_likelihood().then(|| self.problem.sample())?;
-        let log = match &self.summed {
+        let log = match &self.from_sums {
             Some(summed) => summed.log_likelihood,
             None => Some(sample.greatest_log_likelihood(&self.estimate)),
         };
@@ -73,7 +74,7 @@ impl Fit {
         let (_, theta) = family.parameters(shape).into_iter().find(|found| found.0 == "theta")?;
         let is_estimated = family.dispersion() == Dispersion::Shape && shape > NO_SHAPE;
         let sample = (is_estimated && self.has_likelihood()).then(|| self.problem.sample())?;
-        let summed = self.summed.as_ref().and_then(|summed| summed.shape_information);
+        let summed = self.from_sums.as_ref().and_then(|summed| summed.shape_information);
         Some(theta / summed.unwrap_or_else(|| sample.shape_information(&self.estimate)).sqrt())
             .filter(|error| error.is_finite())
     }

@@ -8,6 +8,7 @@ mod fitter;
 mod groups;
 mod json;
 mod likelihood;
+mod partitioned;
 #[cfg(feature = "plots")]
 mod parts;
 mod profile;
@@ -15,7 +16,7 @@ mod quality;
 mod saving;
 mod selective;
 mod sensitivity;
-mod summed;
+mod summary;
 mod term_tests;
 mod text;
 mod totals;
@@ -28,25 +29,24 @@ use num_traits::AsPrimitive;
 use crate::base::{Advice, Result, Settings, Warning, ensure};
 use crate::data::design::table_of_columns;
 use crate::data::{Design, Table};
-use crate::engine::{Estimate, Sample, Weighting};
-use crate::estimators::{Firth, MaximumLikelihood};
+use crate::engine::Estimate;
+use crate::estimators::MaximumLikelihood;
 use crate::glm::Glm;
 use crate::model::{Contents, Model, Predictions, Totals, expression};
-use crate::problem::{Checks, Failure, Inference, Problem, StandardErrors};
+use crate::problem::{Checks, Inference, Problem, StandardErrors};
+use crate::rows::Rows;
 use crate::triage::{RowGroup, SetAside};
 use coefficients::Estimates;
-use summed::Summed;
+use summary::{FromSums, Summary};
 
 pub(crate) use average::Average;
 pub use coefficients::{Coefficient, Plain};
 pub use compare::{Comparison, Test};
 pub use diagnostics::Diagnostic;
 pub use fitter::Fitter;
-pub(crate) use fitter::{DEFAULT_SEED, check_prior_weights, check_size, check_triage};
 pub(crate) use json::FitJson;
 pub(crate) use selective::Gain;
 pub use selective::Selective;
-pub(crate) use summed::check_partitioned;
 pub use term_tests::TermTest;
 
 /// A fitted model. `Display` gives a summary, and `Serialize` the JSON of the command line.
@@ -72,8 +72,8 @@ pub struct Fit {
     with_all_rows: Option<Vec<Coefficient>>,
     groups: Vec<RowGroup>,
     exact: bool,
-    /// If the rows lie in partitions, and the design has only their stand-in.
-    summed: Option<Summed>,
+    /// Where the rows are not at hand, what would otherwise be worked out from them on request.
+    from_sums: Option<FromSums>,
     pub(crate) warnings: Vec<Warning>,
 }
 
@@ -87,84 +87,65 @@ impl std::fmt::Debug for Fit {
 }
 
 impl Fit {
-    /// Checks an estimate, and gives it its errors. Under triage, a separated one gives way to Firth's.
-    pub(crate) fn new(
+    /// Fits a problem, whatever its kind of rows. Rows in partitions start from any coefficients `near` the fit.
+    pub(crate) fn of(
         problem: Problem,
-        mut estimate: Estimate,
+        near: Option<&[f64]>,
         warnings: Vec<Warning>,
     ) -> Result<Self> {
-        let checks = problem.check(&problem.sample(), &mut estimate);
-        let remedied = Fit::remedy(&problem, &checks).and_then(|(problem, estimate, checks)| {
-            Fit::of_checked(problem, estimate, checks, warnings.clone()).ok()
-        });
-        remedied.map_or_else(|| Fit::of_checked(problem, estimate, checks, warnings), Ok)
-    }
-
-    /// Firth's fit of the same rows with its checks, if triage has left them separated.
-    fn remedy(problem: &Problem, checks: &Checks) -> Option<(Problem, Estimate, Checks)> {
-        let Some(Failure::Separated(separation)) = &checks.failure else { return None };
-        let estimator = problem.estimator.uses_triage().then(|| Arc::new(Firth::default()))?;
-        let problem = Problem { estimator, ..problem.clone() };
-        let mut estimate = problem.fit().ok()?;
-        let mut checks = problem.check(&problem.sample(), &mut estimate);
-        checks.remedied = Some(separation.clone());
-        estimate.converged.then_some((problem, estimate, checks))
-    }
-
-    fn of_checked(
-        problem: Problem,
-        mut estimate: Estimate,
-        mut checks: Checks,
-        mut warnings: Vec<Warning>,
-    ) -> Result<Self> {
-        let problem = problem.with_variance_checked(&estimate);
-        let coefficients = estimate.coefficients.clone();
-        let eta = problem.sample().linear_predictor(&estimate.coefficients);
-        let sample = Sample { known: Some((&coefficients, &eta)), ..problem.sample() };
-        let possible =
-            sample.map_rows(&estimate, |row| row.residual.is_finite() || row.x_weight == 0.0);
-        ensure!(
-            !possible.contains(&false),
-            Model,
-            "the fit ran to a mean that the {} family cannot have; check the data for extreme values, or try another link or estimator",
-            sample.glm.family().name()
-        );
-        let pooled = problem.pooled()?;
-        if pooled.as_ref().is_some_and(|pooled| !pooled.estimate.converged) {
-            estimate.converged = false;
-            checks.failure.get_or_insert(Failure::Unsolved);
+        match &problem.rows {
+            Rows::Partitioned(many) => {
+                Ok(Fit::new(partitioned::summary(&problem, many, near)?, warnings))
+            }
+            _ => Fit::at(problem.fit()?, problem, warnings),
         }
+    }
+
+    /// From an estimate for rows that are at hand.
+    pub(crate) fn at(estimate: Estimate, problem: Problem, warnings: Vec<Warning>) -> Result<Self> {
+        Ok(Fit::new(Summary::of_rows(problem, estimate)?, warnings))
+    }
+
+    fn new(summary: Summary, mut warnings: Vec<Warning>) -> Self {
+        let Summary {
+            problem,
+            checks,
+            inference,
+            totals,
+            robustness,
+            is_exact,
+            with_all_rows,
+            from_sums,
+            ..
+        } = summary;
+        let Inference { estimate, covariance, deviance, freedoms, doubt } = inference;
+        let is_robust = !problem.estimator.is_maximum_likelihood() && problem.triage().is_none();
+        let biased_totals = totals.filter(|&totals| {
+            let sample = problem.rows.are_at_hand().then(|| problem.sample());
+            let is_beyond_chance = |sample| {
+                totals::differ_beyond_chance(
+                    totals,
+                    &sample,
+                    &estimate,
+                    problem.design().rows.weights.unit(),
+                )
+            };
+            is_robust
+                && estimate.converged
+                && totals.differ()
+                && sample.is_none_or(is_beyond_chance)
+        });
         warnings.extend(checks.warnings(&problem));
-        warnings.extend(problem.overdispersion(&sample, &estimate));
-        let Inference { estimate, covariance, deviance, freedoms, doubt } =
-            pooled.unwrap_or_else(|| problem.inference(&sample, estimate));
-        warnings.extend(doubt);
-        let exact = sample.is_exact(estimate.dispersion);
-        let mut robustness = sample.map_blocks(&estimate, |block, weights| {
-            sample.fill_terms(&*problem.estimator, block, Weighting::Working);
-            weights.extend(
-                block.robustness[..block.len]
-                    .iter()
-                    .map(|&weight| if weight.is_nan() { 0.0 } else { weight }),
-            );
-        });
-        for aside in problem.triage_result.iter().flat_map(|found| &found.set_aside) {
-            robustness[aside.index] = 0.0;
-        }
-        let unit = problem.design.layout.weight_unit;
-        let totals = totals::totals(&sample, &estimate, unit);
-        let is_robust =
-            !problem.estimator.is_maximum_likelihood() && problem.triage_result.is_none();
-        let biased_totals = totals.filter(|totals| {
-            is_robust && estimate.converged && totals::are_biased(*totals, &sample, &estimate, unit)
-        });
-        warnings.extend(biased_totals.map(Totals::warning));
-        let mut fit = Fit {
+        warnings.extend(
+            summary.misfits.into_iter().chain(doubt).chain(biased_totals.map(Totals::warning)),
+        );
+        let estimates = Estimates::new(&problem, &estimate, &covariance);
+        let fit = Fit {
+            coefficients: Estimates { freedoms: freedoms.as_deref(), ..estimates }.tabulate(),
             problem,
             estimate,
             covariance,
             freedoms,
-            coefficients: Vec::new(),
             checks,
             needed_shares: Vec::new(),
             omitted_variance: 0.0,
@@ -172,20 +153,26 @@ impl Fit {
             deviance,
             totals,
             has_biased_totals: biased_totals.is_some(),
-            with_all_rows: None,
+            with_all_rows,
             groups: Vec::new(),
-            exact,
-            summed: None,
+            exact: is_exact,
+            from_sums,
             warnings,
-        };
-        fit.warnings.extend(fit.problem.excess_zeros(&fit.estimate));
-        Ok(fit.tabulated())
+        }
+        .with_profiles();
+        Fit { problem: fit.problem.outliving_its_run(), ..fit }
     }
 
-    /// The last step in making a fit.
-    fn tabulated(self) -> Self {
-        let fit = Fit { coefficients: self.estimates().tabulate(), ..self }.with_profiles();
-        Fit { problem: fit.problem.outliving_its_run(), ..fit }
+    /// False if its rows lie in partitions. It then has no figures for single rows, but for those set aside.
+    pub(crate) fn has_its_rows(&self) -> bool {
+        self.problem.rows.are_at_hand()
+    }
+
+    /// Refuses what needs a figure for every row.
+    #[cfg(feature = "plots")]
+    pub(crate) fn require_its_rows(&self, what: &str) -> Result<()> {
+        ensure!(self.has_its_rows(), Option, "there is no {what}, as the rows lie in partitions");
+        Ok(())
     }
 
     pub(crate) fn estimates(&self) -> Estimates<'_> {
@@ -213,7 +200,7 @@ impl Fit {
 
     /// The design that it was fitted to. After a selection it has every candidate term.
     pub fn design(&self) -> &Design {
-        &self.problem.design
+        self.problem.design()
     }
 
     /// The family and link.
@@ -249,7 +236,7 @@ impl Fit {
     /// The family's dispersion: σ² for a Gaussian, 1/θ where θ is estimated, and 1 where it is known.
     /// With prior weights it is that of a row of weight 1.
     pub fn dispersion(&self) -> f64 {
-        if self.exact { 0.0 } else { self.estimate.dispersion * self.design().layout.weight_unit }
+        if self.exact { 0.0 } else { self.estimate.dispersion * self.design().rows.weights.unit() }
     }
 
     /// The square root of a dispersion that multiplies the variance, and otherwise 1.
@@ -259,7 +246,7 @@ impl Fit {
 
     /// The sum of the unit deviances, outliers included. Rows with an x-weight of 0 are left out.
     pub fn deviance(&self) -> f64 {
-        self.deviance * self.design().layout.weight_unit
+        self.deviance * self.design().rows.weights.unit()
     }
 
     /// The fitted and observed totals of the rows in use, unless responses may be negative.
@@ -274,7 +261,7 @@ impl Fit {
 
     /// The rows that triage set aside, the worst first. Empty for other estimators.
     pub fn set_aside(&self) -> &[SetAside] {
-        self.problem.triage_result.as_ref().map_or(&[], |found| &found.set_aside)
+        self.problem.triage().map_or(&[], |found| &found.set_aside)
     }
 
     /// The columns in which missing cells were [imputed](crate::Roles::impute), each with their number.
@@ -315,14 +302,11 @@ impl Fit {
             return None;
         }
         // After triage the errors and any penalty stay, so that only the rows differ.
-        let estimator = match self.problem.triage_result {
-            Some(_) => self.problem.estimator.clone(),
-            None => Arc::new(MaximumLikelihood),
-        };
-        let problem =
-            Problem { estimator, x_weights: None, triage_result: None, ..self.problem.clone() };
-        let estimate = problem.fit().ok()?;
-        Fit::new(problem, estimate, Vec::new()).ok().filter(Fit::converged)
+        let mut problem = self.problem.on_all_rows();
+        if problem.triage().is_none() {
+            problem.estimator = Arc::new(MaximumLikelihood);
+        }
+        Fit::of(problem, None, Vec::new()).ok().filter(Fit::converged)
     }
 
     /// The options that it was fitted with.
@@ -331,7 +315,7 @@ impl Fit {
         let layout = &self.design().layout;
         let is_whole_formula =
             self.problem.terms.len() == layout.terms.len() && !layout.has_derived_terms;
-        if self.problem.triage_result.is_some() && !is_whole_formula {
+        if self.problem.triage().is_some() && !is_whole_formula {
             // Triage saw every term, so a repeat needs them all.
             settings.set("models", [self.design().right_side(&self.problem.terms)]);
         } else {

@@ -34,7 +34,7 @@ impl Part<'_> {
     /// The usual confidence interval in one row, if the fit has errors.
     pub fn interval(&self, row: usize) -> Option<[f64; 2]> {
         let Fit { problem, covariance, .. } = self.fit;
-        let x = problem.design.x(&problem.columns);
+        let x = problem.design().x(&problem.columns);
         let away = Vec::from_iter(self.means.iter().map(|&(k, mean)| (k, x.value(row, k) - mean)));
         let products = away
             .iter()

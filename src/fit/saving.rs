@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use robglm_families::{Point, StandardLink, Support};
 
 use super::coefficients::{Coefficient, Estimates};
-use crate::data::design::DesignColumn;
+use crate::data::design::{DesignColumn, PriorRole};
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::engine::Sample;
 use crate::linalg::{outer, symmetric, weighted_sums};
@@ -31,8 +31,9 @@ fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
 
 /// Among the completed rows that are in use and hold no gross value.
 fn moments(problem: &Problem) -> ColumnMoments {
-    let (sample, rows) = (problem.sample(), &problem.design.rows);
-    let doubtful = rows.imputations.as_ref().map_or(&[][..], |imputations| &imputations.doubtful);
+    let (sample, rows) = (problem.sample(), &problem.design().rows);
+    let doubtful =
+        problem.design().imputations().map_or(&[][..], |imputations| &imputations.doubtful);
     let sound = |row: usize| f64::from(doubtful.binary_search(&rows.origins[row]).is_err());
     let weight = |row: usize| sample.count_in_use(row) * sound(row);
     let total = (0..sample.row_count()).map(weight).sum::<f64>().max(f64::MIN_POSITIVE);
@@ -62,7 +63,7 @@ impl Estimates<'_> {
 
     /// The model with each column whose form was chosen held within its reach.
     fn held_within_reach(&self, mut model: Contents) -> Contents {
-        let reaches = &self.problem.design.layout.reaches;
+        let reaches = &self.problem.design().layout.reaches;
         let held = |part: &Expr| {
             let Kind::Name(name) = &part.kind else { return None };
             let [low, high] =
@@ -86,7 +87,7 @@ impl Estimates<'_> {
     /// What held among the columns, in the user's units. Among more columns than rows much holds by
     /// chance, and nothing is kept. Nor is it for the pieces of forms, which overlap on purpose.
     fn relations(&self) -> Vec<Relation> {
-        let Problem { design, terms, .. } = self.problem;
+        let (design, terms) = (self.problem.design(), &self.problem.terms);
         let columns = design.columns_of(terms);
         let are_all_shrunken = design.layout.has_derived_terms && self.problem.columns == columns;
         if columns.len() >= design.row_count() || are_all_shrunken {
@@ -113,8 +114,8 @@ impl Estimates<'_> {
     }
 
     pub fn contents(&self, dispersion: f64, biased_totals: Option<Totals>) -> Contents {
-        let Problem { design, glm, terms, estimator, .. } = self.problem;
-        let layout = &design.layout;
+        let Problem { glm, terms, estimator, .. } = self.problem;
+        let (design, layout) = (self.problem.design(), &self.problem.design().layout);
         let family = glm.family();
         let columns = design.columns_of(terms).into_iter().map(|j| &layout.columns[j]);
         let fewest = self.freedoms.into_iter().flatten().copied().reduce(f64::min);
@@ -167,7 +168,11 @@ impl Estimates<'_> {
             familiar: BTreeMap::new(),
             relations: self.relations(),
             na: layout.reading.texts("na"),
-            exposure: layout.roles.prior.clone().filter(|_| design.rows.exposures.is_some()),
+            exposure: layout
+                .roles
+                .prior
+                .clone()
+                .filter(|_| design.rows.weights.prior_as(PriorRole::Exposure).is_some()),
             mean_from_family,
             biased_totals,
             formula: design.formula_of(terms),

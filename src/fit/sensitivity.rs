@@ -18,13 +18,17 @@ fn conclusion(coefficient: &Coefficient) -> Option<(bool, bool)> {
 impl Fit {
     /// Adds a warning if the effect of a predictor is not a straight line.
     pub(crate) fn with_curvature_check(mut self) -> Self {
+        // Of rows in partitions, the summary has checked the subsample.
+        if !self.has_its_rows() {
+            return self;
+        }
         let sample = self.problem.sample();
         let weights: Vec<f64> = (0..sample.row_count())
             .map(|row| self.robustness[row] * sample.x_weight(row))
             .collect();
         let sample = Sample { x_weights: Some(&weights), ..sample };
         self.warnings.extend(curvature_warning(
-            &self.problem.design,
+            self.problem.design(),
             &self.problem.terms,
             &sample,
             &self.estimate,
@@ -33,18 +37,15 @@ impl Fit {
     }
 
     /// After triage, adds the fit of all rows and the warnings about what changed.
-    pub(crate) fn with_consequences(mut self) -> Self {
-        if self.problem.triage_result.is_none() {
+    pub(crate) fn with_sensitivity(mut self) -> Self {
+        if self.problem.triage().is_none() {
             return self;
         }
         self.with_all_rows = match self.set_aside() {
             [] => Some(self.coefficients.clone()),
-            _ => self.classical().map(|fit| fit.coefficients),
+            _ if self.has_its_rows() => self.classical().map(|fit| fit.coefficients),
+            _ => self.with_all_rows,
         };
-        self.with_warnings_of_consequences()
-    }
-
-    pub(super) fn with_warnings_of_consequences(mut self) -> Self {
         self.groups = self.estimates().described_groups();
         let warnings = [self.depends_on_rows(), self.lost_total()];
         self.warnings.extend(warnings.into_iter().flatten());
@@ -65,7 +66,7 @@ impl Fit {
     /// After triage, the share of the response's total that is in the rows set aside. `None` for other
     /// estimators, and if a response is negative or all are zero.
     pub fn total_set_aside(&self) -> Option<f64> {
-        if let Some(summed) = &self.summed {
+        if let Some(summed) = &self.from_sums {
             return summed.total_set_aside;
         }
         let sample = self.problem.sample();
@@ -73,7 +74,7 @@ impl Fit {
         let total: f64 = (0..sample.row_count()).map(amount).sum();
         let lost = self.set_aside().iter().fold(0.0, |lost, aside| lost + amount(aside.index));
         let has_total = total > 0.0 && sample.y.iter().all(|&y| y >= 0.0);
-        (self.problem.triage_result.is_some() && has_total).then_some(lost / total)
+        (self.problem.triage().is_some() && has_total).then_some(lost / total)
     }
 
     fn depends_on_rows(&self) -> Option<Warning> {
@@ -104,7 +105,7 @@ impl Fit {
     }
 
     /// What triage did, as grids under their headings. Empty if it set no row aside.
-    pub(crate) fn consequence_grids(&self) -> Vec<(String, Grid)> {
+    pub(crate) fn sensitivity_grids(&self) -> Vec<(String, Grid)> {
         if self.set_aside().is_empty() {
             return Vec::new();
         }

@@ -1,5 +1,6 @@
 //! A fit as text and CSV.
 
+use crate::engine::Objective;
 use std::fmt;
 use std::io::{self, Write};
 
@@ -9,6 +10,7 @@ use crate::base::text::{
     Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, quoted_list, significant,
     write_csv,
 };
+use crate::data::design::CountKind;
 use crate::engine::VarianceCheck;
 use crate::triage::Reason;
 
@@ -41,7 +43,7 @@ impl Fit {
     /// The rows, with their weights if those are frequencies.
     pub(super) fn stated_size(&self) -> f64 {
         let design = self.design();
-        if design.layout.are_rows_counted {
+        if design.rows.weights.kind == CountKind::Frequencies {
             significant_digits(design.size())
         } else {
             design.row_count() as f64
@@ -50,7 +52,8 @@ impl Fit {
 
     /// The same of the rows set aside.
     fn size_set_aside(&self) -> f64 {
-        let (sample, are_counted) = (self.problem.sample(), self.design().layout.are_rows_counted);
+        let (sample, are_counted) =
+            (self.problem.sample(), self.design().rows.weights.kind == CountKind::Frequencies);
         let size = |row: usize| if are_counted { sample.count(row) } else { 1.0 };
         significant_digits(self.set_aside().iter().map(|aside| size(aside.index)).sum())
     }
@@ -310,13 +313,13 @@ impl Fit {
         if let Some(note) = self.likelihood_note() {
             writeln!(f, "{note}")?;
         }
-        for (heading, grid) in self.consequence_grids() {
+        for (heading, grid) in self.sensitivity_grids() {
             write!(f, "\n{}\n{grid}", printable(&heading))?;
         }
         let count = if self.set_aside().is_empty() { LISTED_ROWS } else { LISTED_SET_ASIDE };
         match self.outlier_grid(count) {
             Some(grid) => write!(f, "\n{}\n{grid}", self.outlier_heading(count)),
-            None if self.problem.triage_result.is_some() => writeln!(f, "Triage set no row aside."),
+            None if self.problem.triage().is_some() => writeln!(f, "Triage set no row aside."),
             None => Ok(()),
         }
     }

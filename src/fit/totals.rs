@@ -10,7 +10,7 @@ const BEYOND_CHANCE: f64 = 2.0;
 
 /// `None` where responses may be negative, and a ratio of totals means nothing. Trials are in
 /// this unit.
-pub fn totals(sample: &Sample, at: &Estimate, unit: f64) -> Option<Totals> {
+pub fn of_rows(sample: &Sample, at: &Estimate, unit: f64) -> Option<Totals> {
     if sample.glm.family().support() == Support::Real {
         return None;
     }
@@ -26,8 +26,8 @@ pub fn totals(sample: &Sample, at: &Estimate, unit: f64) -> Option<Totals> {
     Some(totals)
 }
 
-/// Whether they differ by enough to matter, and by more than chance.
-pub fn are_biased(totals: Totals, sample: &Sample, at: &Estimate, unit: f64) -> bool {
+/// Whether they differ by more than chance.
+pub fn differ_beyond_chance(totals: Totals, sample: &Sample, at: &Estimate, unit: f64) -> bool {
     let gap = (totals.fitted - totals.observed).abs();
     let variance = || {
         let eta = sample.linear_predictor(&at.coefficients);
@@ -40,5 +40,5 @@ pub fn are_biased(totals: Totals, sample: &Sample, at: &Estimate, unit: f64) -> 
         };
         (0..eta.len()).filter(|&row| sample.count_in_use(row) > 0.0).map(of_row).sum::<f64>()
     };
-    totals.differ() && gap > BEYOND_CHANCE * unit * variance().sqrt()
+    gap > BEYOND_CHANCE * unit * variance().sqrt()
 }

@@ -58,8 +58,8 @@ fn entries(
     Demands { kept, pilot, .. }: &Demands,
     cost: f64,
 ) -> Result<Vec<Entry>> {
-    let (mut considered, mut first) = (problem.design.all_terms(), problem.design.all_terms());
-    if is_wide(&problem.design, &problem.glm, kept) {
+    let (mut considered, mut first) = (problem.design().all_terms(), problem.design().all_terms());
+    if is_wide(problem.design(), &problem.glm, kept) {
         let absent = Vec::from_iter(
             first.extract_if(.., |term| !pilot.contains(term) && !kept.contains(term)),
         );
@@ -102,13 +102,12 @@ fn pairs(descent: &Descent, menu: &Menu, fit: &SubsetFit) -> Vec<[String; 2]> {
 
 /// The problem has the rows that triage kept, and the family that it judged them by.
 pub fn choose(problem: &Problem, variables: &[Variable], demands: &Demands) -> Result<Chosen> {
-    let problem =
-        Problem { design: on_fewer_rows(&problem.design.completion(0)), ..problem.clone() };
-    let free_terms = problem.design.layout.terms.len() - demands.kept.len();
+    let problem = problem.with_design(on_fewer_rows(&problem.design().completion(0)));
+    let free_terms = problem.design().layout.terms.len() - demands.kept.len();
     let cost = coefficient_cost(problem.sample().observations(), free_terms);
     let menu =
-        Menu::new(&problem.design, entries(&problem, demands, cost)?, variables, demands.fixed)?;
-    let mut descent = Descent::new(Problem { design: menu.design.clone(), ..problem }, cost);
+        Menu::new(problem.design(), entries(&problem, demands, cost)?, variables, demands.fixed)?;
+    let mut descent = Descent::new(problem.with_design(menu.design.clone()), cost);
     descent.premiums = menu.premiums().collect();
 
     let slots = menu.slots();
@@ -123,7 +122,7 @@ pub fn choose(problem: &Problem, variables: &[Variable], demands: &Demands) -> R
     let products = menu.design.layout.terms.len()..design.layout.terms.len();
     // The best of many products gains this much by luck, as in the extended BIC.
     descent.premiums.extend(products.clone().map(|term| (term, 2.0 * (pairs.len() as f64).ln())));
-    descent.problem.design = design;
+    descent.problem = descent.problem.with_design(design);
     let formed = descent.descend(additive, &Vec::from_iter(products.clone().map(Slot::optional)));
 
     let slots = menu.plain_slots();

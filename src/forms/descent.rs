@@ -43,12 +43,7 @@ impl Descent {
 
     pub fn subsets(&self) -> Subsets<'_> {
         let Descent { problem, dispersion, cache, .. } = self;
-        Subsets {
-            design: &problem.design,
-            sample: problem.sample(),
-            dispersion: *dispersion,
-            cache,
-        }
+        Subsets { design: problem.design(), objective: problem, dispersion: *dispersion, cache }
     }
 
     pub fn fit(&self, terms: &[usize]) -> Result<SubsetFit> {
@@ -73,7 +68,7 @@ impl Descent {
 
     /// A cheaper model that differs only in one slot, if there is one.
     fn improved(&self, current: &SubsetFit, slot: &Slot) -> Option<SubsetFit> {
-        let (subsets, design) = (self.subsets(), &self.problem.design);
+        let (subsets, design) = (self.subsets(), self.problem.design());
         let own = current.terms.iter().find(|term| slot.terms.contains(term));
         let others = own.map_or(current.terms.clone(), |&own| without_term(&current.terms, own));
         let together = slot.terms.iter().fold(others.clone(), |all, &term| with_term(&all, term));
@@ -100,7 +95,8 @@ impl Descent {
         };
         let is_crowded = |fit: &SubsetFit| {
             fit.columns.len() > current.columns.len()
-                && fit.columns.len() as f64 * ROWS_PER_COEFFICIENT > subsets.sample.observations()
+                && fit.columns.len() as f64 * ROWS_PER_COEFFICIENT
+                    > subsets.objective.observations()
         };
         let fits = fits
             .filter(|fit| !(fit.terms.iter().any(is_form) && (is_lucky(fit) || is_crowded(fit))));

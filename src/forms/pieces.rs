@@ -2,9 +2,10 @@
 //!
 //! The variables' own pieces come first. A fit of those shows which are worth finer knots, and products.
 
+use std::collections::BTreeMap;
+
 use ndarray::Array2;
 
-use super::ridges::Shrunken;
 use super::variable::{Variable, number, numbers};
 use crate::base::Result;
 use crate::base::order::tally;
@@ -31,7 +32,7 @@ const LEAST_SPREAD: f64 = 0.2;
 
 /// Pieces of one kind are expected to be alike in size.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum PieceKind {
     /// A line, or a term that the user wrote.
     Line,
     Levels,
@@ -47,22 +48,22 @@ pub enum Kind {
     Surface,
 }
 
-impl Kind {
+impl PieceKind {
     /// The size that is first tried for its effect, as a share of the spread of the working response.
     pub fn first_size(self) -> f64 {
         match self {
-            Kind::Line | Kind::Levels => 0.25,
-            Kind::Curve | Kind::Far | Kind::Tail => 0.35,
-            Kind::Jump => 0.15,
-            Kind::Detail => 0.05,
-            Kind::Product => 0.04,
-            Kind::Surface => 0.02,
+            PieceKind::Line | PieceKind::Levels => 0.25,
+            PieceKind::Curve | PieceKind::Far | PieceKind::Tail => 0.35,
+            PieceKind::Jump => 0.15,
+            PieceKind::Detail => 0.05,
+            PieceKind::Product => 0.04,
+            PieceKind::Surface => 0.02,
         }
     }
 }
 
 pub struct Piece {
-    pub kind: Kind,
+    pub kind: PieceKind,
     pub term: usize,
     /// The term of the original design whose effect it is part of. A product has none.
     pub owner: Option<usize>,
@@ -71,7 +72,7 @@ pub struct Piece {
 }
 
 /// The penalty on the coefficients in the user's units.
-fn penalty(kind: Kind, design: &Design, term: &Term) -> Array2<f64> {
+fn penalty(kind: PieceKind, design: &Design, term: &Term) -> Array2<f64> {
     let width = term.columns.len();
     let (counts, knots) = (design.occurrences(), width as f64 + 1.0);
     let square_of = |k: usize| {
@@ -83,7 +84,7 @@ fn penalty(kind: Kind, design: &Design, term: &Term) -> Array2<f64> {
             values.iter().map(|(x, count)| count * (x - mean).powi(2)).sum::<f64>() / total;
         let range = values[values.len() - 1].0 - values[0].0;
         let square = match kind {
-            Kind::Tail => range * range,
+            PieceKind::Tail => range * range,
             _ if values.len() == 2 => variance.max((LEAST_SPREAD * range).powi(2)),
             _ => variance,
         };
@@ -91,10 +92,10 @@ fn penalty(kind: Kind, design: &Design, term: &Term) -> Array2<f64> {
     };
     Array2::from_shape_fn((width, width), |(i, j)| match kind {
         // The first knot or level has no column, and the height 0.
-        Kind::Levels | Kind::Detail => f64::from(i == j) - knots.recip(),
-        Kind::Curve if i == j => width as f64 * (1.0 + f64::from(i + 1 < width)),
-        Kind::Curve => -(width as f64) * f64::from(i.abs_diff(j) == 1),
-        Kind::Jump | Kind::Far => f64::from(i == j),
+        PieceKind::Levels | PieceKind::Detail => f64::from(i == j) - knots.recip(),
+        PieceKind::Curve if i == j => width as f64 * (1.0 + f64::from(i + 1 < width)),
+        PieceKind::Curve => -(width as f64) * f64::from(i.abs_diff(j) == 1),
+        PieceKind::Jump | PieceKind::Far => f64::from(i == j),
         _ if i == j => square_of(i),
         _ => 0.0,
     })
@@ -110,17 +111,19 @@ fn broken_line(variable: &Variable, knots: usize) -> Option<String> {
     })
 }
 
-fn own_pieces(variable: &Variable, is_curved: bool) -> Vec<(Kind, String)> {
+fn own_pieces(variable: &Variable, is_curved: bool) -> Vec<(PieceKind, String)> {
     let held = variable.held(variable.ordinary);
-    let mut pieces = vec![(Kind::Line, held.text)];
-    pieces
-        .extend(broken_line(variable, KNOTS).filter(|_| is_curved).map(|text| (Kind::Curve, text)));
-    pieces.extend(variable.jump().filter(|_| is_curved).map(|text| (Kind::Jump, text)));
+    let mut pieces = vec![(PieceKind::Line, held.text)];
+    pieces.extend(
+        broken_line(variable, KNOTS).filter(|_| is_curved).map(|text| (PieceKind::Curve, text)),
+    );
+    pieces.extend(variable.jump().filter(|_| is_curved).map(|text| (PieceKind::Jump, text)));
     let steps = variable.steps_beyond(variable.ordinary);
     for ((step, edge), function) in steps.into_iter().zip(held.range).zip(["pmin", "pmax"]) {
         let tail = format!("{function}({}, {})", variable.name, number(edge));
         pieces.extend(
-            step.into_iter().flat_map(|step| [(Kind::Far, step), (Kind::Tail, tail.clone())]),
+            step.into_iter()
+                .flat_map(|step| [(PieceKind::Far, step), (PieceKind::Tail, tail.clone())]),
         );
     }
     pieces
@@ -143,7 +146,7 @@ pub struct Pieces {
 }
 
 impl Pieces {
-    fn with(mut self, more: Vec<(Kind, Option<usize>, String)>) -> Result<Self> {
+    fn with(mut self, more: Vec<(PieceKind, Option<usize>, String)>) -> Result<Self> {
         let texts: Vec<String> = more.iter().map(|piece| piece.2.clone()).collect();
         let (design, places) = self.design.extended(&texts)?;
         for ((kind, owner, _), places) in more.into_iter().zip(places) {
@@ -152,7 +155,7 @@ impl Pieces {
         Ok(Pieces { design, ..self })
     }
 
-    fn push(&mut self, design: &Design, kind: Kind, term: usize, owner: Option<usize>) {
+    fn push(&mut self, design: &Design, kind: PieceKind, term: usize, owner: Option<usize>) {
         if self.all.iter().any(|piece| piece.term == term) {
             return;
         }
@@ -170,7 +173,8 @@ impl Pieces {
         let (mut own, mut curved) = (Vec::new(), 0);
         for &term in terms {
             let Some(variable) = variables.iter().find(|variable| variable.term == term) else {
-                let kind = if is_factor(design, term) { Kind::Levels } else { Kind::Line };
+                let kind =
+                    if is_factor(design, term) { PieceKind::Levels } else { PieceKind::Line };
                 pieces.push(design, kind, term, Some(term));
                 continue;
             };
@@ -181,21 +185,27 @@ impl Pieces {
         pieces.with(own)
     }
 
-    /// The same with what a fit of them has shown to be worth trying.
-    pub fn refined(self, fit: &Shrunken, variables: &[Variable]) -> Result<Self> {
+    /// The same with what a fit of them has shown to be worth trying. It gave each piece's term its degrees
+    /// of freedom, and each original term the spread of its effect.
+    pub fn refined(
+        self,
+        freedoms: &BTreeMap<usize, f64>,
+        spreads: &[(usize, f64)],
+        variables: &[Variable],
+    ) -> Result<Self> {
         let variable = |term: usize| variables.iter().find(|variable| variable.term == term);
-        let curves = self.all.iter().filter(|piece| piece.kind == Kind::Curve);
+        let curves = self.all.iter().filter(|piece| piece.kind == PieceKind::Curve);
         let mut bent: Vec<_> = curves
             .filter_map(|piece| {
                 Some((
-                    fit.freedom_of(piece) / piece.penalty.nrows() as f64,
+                    freedoms[&piece.term] / piece.penalty.nrows() as f64,
                     variable(piece.owner?)?,
                 ))
             })
             .collect();
         bent.sort_by(|a, b| b.0.total_cmp(&a.0));
         let detail = |(_, variable): &(f64, &Variable)| {
-            Some((Kind::Detail, Some(variable.term), broken_line(variable, DETAIL_KNOTS)?))
+            Some((PieceKind::Detail, Some(variable.term), broken_line(variable, DETAIL_KNOTS)?))
         };
         let mut more: Vec<_> = bent.iter().take(DETAILED).filter_map(detail).collect();
 
@@ -208,9 +218,11 @@ impl Pieces {
                     .then(|| [name.clone(), name.clone()])
             }
         };
-        let strongest = fit.spreads.iter().filter_map(|found| multipliers(found.0));
+        let strongest = spreads.iter().filter_map(|found| multipliers(found.0));
         let paired: Vec<[String; 2]> = strongest.take(PAIRED).collect();
-        for (kind, degree, count) in [(Kind::Product, 0, PAIRED), (Kind::Surface, 1, SQUARED)] {
+        for (kind, degree, count) in
+            [(PieceKind::Product, 0, PAIRED), (PieceKind::Surface, 1, SQUARED)]
+        {
             let pairs = (0..paired.len().min(count)).flat_map(|j| (0..j).map(move |i| (i, j)));
             more.extend(pairs.map(|(i, j)| {
                 (kind, None, format!("{}:{}", paired[i][degree], paired[j][degree]))

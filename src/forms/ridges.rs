@@ -1,27 +1,18 @@
-//! How far to shrink each piece, learned from the marginal likelihood.
-//!
-//! A piece's coefficients are drawn from a normal with the precision S/s², for its penalty S and its size s.
-//! MacKay's (1992) update sets s² to β′Sβ over the degrees of freedom that the fit spends on the piece.
-//! One piece says little of its own size, so each borrows from the others of its kind.
+//! A fit of every piece, each under a ridge of its own.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
-use ndarray::{Array2, Axis};
+use ndarray::Array2;
 
-use super::pieces::{Kind, Piece, Pieces};
-use crate::data::Design;
-use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
+use super::pieces::{Piece, Pieces};
+use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Weighting};
 use crate::linalg::partial_inverse;
+use crate::penalized::{Ridge, RidgeBlock, UPDATES};
 use crate::problem::Problem;
+use crate::rows::Rows;
 use crate::subsets::{Quadratic, coefficients_on};
 
-/// Updates of the sizes. More would let the sizes of useless pieces sink further, and predict no better.
-const ROUNDS: usize = 3;
-/// The degrees of freedom that a piece borrows from its kind.
-const BORROWED: f64 = 0.5;
-/// A kind's first size counts as this many degrees of freedom, with a quarter of its square.
-const FIRST_FREEDOM: f64 = 0.1;
 /// The first dispersion counts as so many degrees of freedom, or a few rows would come to be fitted exactly.
 const FIRST_NOISE_FREEDOM: f64 = 2.0;
 
@@ -35,7 +26,7 @@ pub struct Shrunken {
     pub spreads: Vec<(usize, f64)>,
     /// By the pieces' terms.
     squared_sizes: BTreeMap<usize, f64>,
-    freedoms: BTreeMap<usize, f64>,
+    pub freedoms: BTreeMap<usize, f64>,
     /// The variance of the working response, in which the first sizes are given.
     unit: f64,
     /// Pearson's statistic over the degrees of freedom that are left.
@@ -54,13 +45,13 @@ fn variance(sample: &Sample, values: &[f64]) -> f64 {
 
 impl Shrunken {
     /// From a fit of a small model of the same rows. With every piece, a cluster's effect would be hidden.
-    pub fn starting(design: &Design, sample: &Sample, fit: &Estimate) -> Option<Self> {
+    pub fn starting(rows: &Rows, sample: &Sample, fit: &Estimate) -> Option<Self> {
         let explained = Sample { offset: None, ..*sample }.linear_predictor(&fit.coefficients);
         // Rare events make the working response vary without bound, but not the effects.
         let noise = sample.size() / sample.sum(fit, None, |row| row.gain * row.gain);
         let noise = if sample.has_scale() { noise } else { noise.min(1.0) };
         let flat = sample.with_columns(&[0]).starting_coefficients().ok()?;
-        let design_effect = sample.design_variance(fit, design, false).map_or(0.0, |variance| {
+        let design_effect = rows.score_variance(sample, fit, false).map_or(0.0, |variance| {
             let information = sample.normal_equations(&MaximumLikelihood, fit, Weighting::Working);
             (partial_inverse(&information.matrix()).0 * variance).sum()
                 / sample.column_count() as f64
@@ -80,14 +71,6 @@ impl Shrunken {
         })
     }
 
-    pub fn freedom_of(&self, piece: &Piece) -> f64 {
-        self.freedoms[&piece.term]
-    }
-
-    fn first_square(&self, kind: Kind) -> f64 {
-        kind.first_size().powi(2) * self.unit
-    }
-
     /// Each piece with the places of its columns.
     fn placed<'a>(&self, pieces: &'a Pieces) -> Vec<(&'a Piece, Range<usize>)> {
         let place = |piece: &'a Piece| {
@@ -98,74 +81,55 @@ impl Shrunken {
         pieces.all.iter().map(place).collect()
     }
 
-    fn ridge(&self, pieces: &Pieces) -> Array2<f64> {
-        let mut ridge = Array2::zeros((self.columns.len(), self.columns.len()));
-        for (piece, own) in self.placed(pieces) {
-            let strength = self.excess / self.squared_sizes[&piece.term];
-            for ((i, j), entry) in piece.penalty.indexed_iter() {
-                ridge[[own.start + i, own.start + j]] = strength * entry;
+    /// A piece that is new has the first size of its kind.
+    fn ridge(&self, pieces: &Pieces) -> Ridge {
+        let block = |(piece, places): (&Piece, Range<usize>)| {
+            let first_square = piece.kind.first_size().powi(2) * self.unit;
+            let square = self.squared_sizes.get(&piece.term).copied().unwrap_or(first_square);
+            RidgeBlock {
+                places,
+                penalty: piece.penalty.clone(),
+                kind: piece.kind as usize,
+                first_square,
+                square,
             }
-        }
-        ridge
-    }
-
-    fn update_sizes(&mut self, pieces: &Pieces, coefficients: &[f64]) {
-        let square = |(piece, own): (&Piece, Range<usize>)| {
-            let beta = ndarray::aview1(&coefficients[own]);
-            (piece.term, beta.dot(&piece.penalty.dot(&beta)))
         };
-        let squares: BTreeMap<usize, f64> = self.placed(pieces).into_iter().map(square).collect();
-        for kind in BTreeSet::from_iter(pieces.all.iter().map(|piece| piece.kind)) {
-            let kin = pieces.all.iter().filter(|piece| piece.kind == kind);
-            let kin: Vec<usize> = kin.map(|piece| piece.term).collect();
-            let total = |of: &BTreeMap<usize, f64>| kin.iter().map(|term| of[term]).sum::<f64>();
-            let pooled = (total(&squares) + 0.25 * FIRST_FREEDOM * self.first_square(kind))
-                / (total(&self.freedoms) + FIRST_FREEDOM);
-            // The pooled size follows the largest pieces, and the mean logarithm the many small ones.
-            let logs = kin.iter().map(|term| self.squared_sizes[term].ln());
-            let typical = (pooled * (logs.sum::<f64>() / kin.len() as f64).exp()).sqrt();
-            for term in kin {
-                let square =
-                    (squares[&term] + BORROWED * typical) / (self.freedoms[&term] + BORROWED);
-                self.squared_sizes.insert(term, square);
-            }
-        }
+        Ridge { blocks: self.placed(pieces).into_iter().map(block).collect(), excess: self.excess }
     }
 
     /// Fits at the present sizes.
     fn solve(&mut self, pieces: &Pieces, sample: &Sample) -> Option<()> {
-        let mut solver = Solver::with_ridge(Vec::from_iter(self.ridge(pieces)));
-        let Estimate { coefficients, dispersion, .. } = &mut self.estimate;
         let effort = Effort::POLISH.for_residuals(sample.size());
-        solver
-            .solve(sample, &MaximumLikelihood, coefficients, *dispersion, effort)
-            .is_solved()
-            .then_some(())
+        let ending = self.ridge(pieces).solve(
+            &sample.likelihood(),
+            &self.columns,
+            &mut self.estimate,
+            effort,
+        );
+        ending.is_solved().then_some(())
     }
 
     /// Learns the sizes on the quadratic around the present fit, which takes one pass over the rows.
     fn learn(&mut self, pieces: &Pieces, sample: &Sample, is_widened: bool) -> Option<()> {
-        let (centre, p) = (self.estimate.clone(), self.columns.len());
-        let quadratic = Quadratic::at(sample, &centre, 0.0, Weighting::Working);
-        let information = quadratic.curvature();
-        for _ in 0..ROUNDS {
-            let least =
-                quadratic.with_ridge(&Vec::from_iter(self.ridge(pieces))).least(&self.columns);
-            let inverse = Array2::from_shape_vec((p, p), least.factor.inverse()).ok()?;
-            let spent = (&inverse * &information).sum_axis(Axis(1));
-            let freedom = |(piece, own): (&Piece, Range<usize>)| {
-                (piece.term, own.map(|k| spent[k]).sum::<f64>().max(0.0))
-            };
-            self.freedoms = self.placed(pieces).into_iter().map(freedom).collect();
-            self.update_sizes(pieces, &least.coefficients);
+        let centre = self.estimate.clone();
+        let quadratic =
+            Quadratic::at(&sample.likelihood(), centre.on(&self.columns), 0.0, Weighting::Working);
+        for _ in 0..UPDATES {
+            let mut ridge = self.ridge(pieces);
+            let step = ridge.update(&quadratic);
+            for (piece, block) in pieces.all.iter().zip(&ridge.blocks) {
+                self.squared_sizes.insert(piece.term, block.square);
+                self.freedoms.insert(piece.term, step.freedom_of(block));
+            }
 
-            let moved = Estimate::new(least.coefficients, centre.dispersion);
+            let moved = Estimate::new(step.coefficients, centre.dispersion);
             let squares = |at: &Estimate| sample.sum(at, None, |row| row.residual.powi(2));
-            self.residual_freedom = (sample.occurrences() - spent.sum()).max(1.0);
+            self.residual_freedom =
+                (sample.occurrences() - step.freedoms.iter().sum::<f64>()).max(1.0);
             // The quadratic may have overshot, or left the family's range.
             self.pearson = (squares(&moved).min(squares(&centre)) + FIRST_NOISE_FREEDOM)
                 / (self.residual_freedom + FIRST_NOISE_FREEDOM);
-            self.covariance = inverse * self.excess;
+            self.covariance = step.inverse * self.excess;
             let of_family = match (sample.has_scale(), is_widened) {
                 (true, _) => self.pearson,
                 (_, true) => self.pearson.max(1.0),
@@ -183,10 +147,6 @@ impl Shrunken {
         self.estimate.coefficients =
             coefficients_on(&problem.columns, (&self.columns, &self.estimate.coefficients));
         self.columns.clone_from(&problem.columns);
-        for piece in &pieces.all {
-            let first = self.first_square(piece.kind);
-            self.squared_sizes.entry(piece.term).or_insert(first);
-        }
         // Only in a linear model is the quadratic right so far from the fit.
         if is_flat && !sample.glm.is_linear() {
             self.solve(pieces, &sample)?;

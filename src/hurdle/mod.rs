@@ -104,7 +104,7 @@ impl Hurdle<Fit> {
         roles: &Roles,
     ) -> Result<Hurdle<Fit>> {
         let designs = Design::of_hurdle(table, formula, roles)?;
-        let fits = each_part(fitter.glm(), &designs, |glm, part| {
+        let fits = each_part(&fitter.options.glm, &designs, |glm, part| {
             fitter.for_part(glm, part).fit(part.design())
         })?;
         let mut hurdle = Hurdle::new(fits, formula);
@@ -126,7 +126,7 @@ impl Hurdle<Selection> {
         roles: &Roles,
     ) -> Result<Hurdle<Selection>> {
         let designs = Design::of_hurdle(table, formula, roles)?;
-        let selections = each_part(selector.glm(), &designs, |glm, part| {
+        let selections = each_part(&selector.options.glm, &designs, |glm, part| {
             selector.for_part(glm, part).select(part.design())
         })?;
         let mut hurdle = Hurdle::new(selections, formula);
@@ -151,7 +151,7 @@ impl Hurdle<Selection> {
         let mut hurdle = Hurdle::select(selector, table, formula, roles)?;
         let choose = |selector: &Selector, roles: &Roles, contender| {
             let designs = Design::of_hurdle(table, formula, roles)?;
-            let models = each_part(selector.glm(), &designs, |glm, part| {
+            let models = each_part(&selector.options.glm, &designs, |glm, part| {
                 selector.for_part(glm, part).model_of(part.design(), contender)
             });
             models.map(Model::of_hurdle)

@@ -91,7 +91,7 @@ impl Problem {
         };
         let message = format!(
             "boundary: in rows {} the fit lies on the edge of the means that the {} family allows under the {} link, {consequence}",
-            list(rows.iter().map(|&row| self.design.rows.origins[row] + 1)),
+            list(rows.iter().map(|&row| self.design().rows.origins[row] + 1)),
             self.glm.family().name(),
             self.glm.link().name()
         );
@@ -102,7 +102,7 @@ impl Problem {
         let lacking =
             self.columns.iter().zip(covariance.diag()).filter(|found| !found.1.is_finite());
         let names: Vec<&String> =
-            lacking.map(|found| &self.design.layout.columns[*found.0].name).collect();
+            lacking.map(|found| &self.design().layout.columns[*found.0].name).collect();
         let message = format!(
             "the data give no standard error for {}, as the fit is too flat there; try fewer terms, the family's usual link, or another estimator",
             quoted_list(&names)
@@ -125,12 +125,11 @@ impl Problem {
             None if at.diverged => Some(Failure::Diverged),
             None => Some(Failure::Unsolved),
         };
-        let mut aliased = self.design.columns_of(&self.terms);
-        aliased.retain(|j| !self.columns.contains(j));
+
         // Exact rows are within a few floors of the scale, and the others some 1e12 away.
         let exact_rows = || sample.sum(at, None, |row| f64::from(row.residual.abs() < 100.0));
         Checks {
-            aliased,
+            aliased: self.aliased(),
             failure,
             remedied: None,
             exact_rows: sample.is_exact(at.dispersion).then(exact_rows),
@@ -140,11 +139,33 @@ impl Problem {
         }
     }
 
+    /// The columns of its terms that are not estimated.
+    fn aliased(&self) -> Vec<usize> {
+        let mut aliased = self.design().columns_of(&self.terms);
+        aliased.retain(|j| !self.columns.contains(j));
+        aliased
+    }
+
+    /// For the largest model of a selection. A curve holds its variable's straight line, and is offered
+    /// beside it on purpose.
+    pub fn unexpected_aliasing(&self) -> Option<Warning> {
+        let aliased = self.aliased();
+        self.aliasing(&aliased).filter(|_| aliased.len() > self.design().lines_in_curves().len())
+    }
+
+    fn aliasing(&self, aliased: &[usize]) -> Option<Warning> {
+        let message = format!(
+            "aliased, being constant or a combination of earlier columns, and so not estimated: {}; remove one of the terms that say the same, or merge levels",
+            quoted_list(aliased.iter().map(|&j| &self.design().layout.columns[j].name))
+        );
+        (!aliased.is_empty()).then(|| Warning::new("aliased", message))
+    }
+
     /// The fit leaves such a cluster no residual, so nothing shows how far it differs by chance.
     fn lone_cluster_terms(&self) -> Vec<usize> {
-        let Some(clusters) = &self.design.rows.clusters else { return Vec::new() };
+        let Some(clusters) = &self.design().rows.clusters else { return Vec::new() };
         let marks_one = |j: usize| {
-            let column = self.design.rows.x.values(j);
+            let column = self.design().rows.x.values(j);
             // The first row, or else the first of another cluster, has the value of all the rest.
             let other = clusters.iter().position(|&cluster| cluster != clusters[0]);
             [Some(0), other].into_iter().flatten().any(|usual| {
@@ -152,7 +173,8 @@ impl Problem {
                 apart.next().is_some_and(|first| apart.all(|row| clusters[row] == clusters[first]))
             })
         };
-        let is_lone = |&term: &usize| self.design.layout.terms[term].columns.clone().any(marks_one);
+        let is_lone =
+            |&term: &usize| self.design().layout.terms[term].columns.clone().any(marks_one);
         self.terms.iter().copied().filter(is_lone).collect()
     }
 
@@ -226,7 +248,7 @@ impl Checks {
             Warning::new("no_overdispersion", message)
         };
         let warnings = [
-            self.aliasing(problem),
+            problem.aliasing(&self.aliased),
             self.failure.as_ref().map(|failure| failure.warning(problem)),
             self.remedied.as_ref().map(|separation| separation.remedy(problem)),
             self.exact_fit(problem),
@@ -234,14 +256,6 @@ impl Checks {
             self.lone_clusters(problem),
         ];
         warnings.into_iter().flatten().collect()
-    }
-
-    fn aliasing(&self, problem: &Problem) -> Option<Warning> {
-        let message = format!(
-            "aliased, being constant or a combination of earlier columns, and so not estimated: {}; remove one of the terms that say the same, or merge levels",
-            quoted_list(self.aliased.iter().map(|&j| &problem.design.layout.columns[j].name))
-        );
-        (!self.aliased.is_empty()).then(|| Warning::new("aliased", message))
     }
 
     fn exact_fit(&self, problem: &Problem) -> Option<Warning> {
@@ -267,7 +281,7 @@ impl Checks {
         };
         let message = format!(
             "only one cluster is set apart by {}, so its effect cannot be told from that cluster's own, and {consequence}",
-            quoted_list(problem.design.term_names(&self.lone_cluster_terms))
+            quoted_list(problem.design().term_names(&self.lone_cluster_terms))
         );
         (!self.lone_cluster_terms.is_empty()).then(|| Warning::new("lone_cluster", message))
     }

@@ -59,7 +59,7 @@ impl Problem {
     pub fn excess_zeros(&self, at: &Estimate) -> Option<Warning> {
         // A truncated family has no zeros, and no chance of one to compute.
         let rows =
-            (self.glm.family().support() == Support::Counts).then(|| self.design.row_count())?;
+            (self.glm.family().support() == Support::Counts).then(|| self.design().row_count())?;
         let zeros = |step: usize| self.frequencies(at, &[0.0], (0..rows).step_by(step))?.pop();
         let may_have_excess =
             |found: &Frequency| found.observed > (1.0 + 0.5 * LARGE_EXCESS) * found.expected;

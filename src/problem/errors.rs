@@ -4,10 +4,11 @@ use ndarray::Array2;
 use serde::Serialize;
 
 use super::Problem;
-use crate::base::student::{LEVEL, half_width, rounded_freedom};
-use crate::engine::{Estimate, Estimator, Sample, Units, VarianceCheck};
+use crate::base::student::rounded_freedom;
+use crate::engine::{Estimate, Objective, Sample, Units, VarianceCheck};
 use crate::estimators::Firth;
 use crate::linalg::sandwich;
+use crate::rows::Rows;
 
 /// Where standard errors are to come from.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -32,15 +33,9 @@ impl Errors {
             Errors::Sandwich => "sandwich",
         }
     }
-
-    /// Triage and a penalty check the variance. The other estimators have their published errors.
-    pub fn default_under(estimator: &dyn Estimator) -> Self {
-        let checks = estimator.uses_triage() || !estimator.is_sum_over_rows();
-        if checks { Errors::Auto } else { Errors::Model }
-    }
 }
 
-/// The kind of standard errors that a fit has. See [`Fit::errors`](super::Fit::errors).
+/// The kind of standard errors that a fit has. See [`Fit::errors`](crate::Fit::errors).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -54,12 +49,16 @@ pub enum StandardErrors {
 }
 
 impl Problem {
+    /// Triage and a penalty check the variance. The other estimators have their published errors.
+    pub(super) fn default_errors(&self) -> Errors {
+        let checks = self.triage().is_some() || !self.estimator.is_sum_over_rows();
+        if checks { Errors::Auto } else { Errors::Model }
+    }
     /// Whether the variance is judged by [`VarianceCheck`], where anything rests on it.
     pub fn checks_variance(&self) -> bool {
         let is_wanted = self.errors == Errors::Auto
-            || (self.errors == Errors::Model
-                && Errors::default_under(&*self.estimator) == Errors::Auto);
-        is_wanted && !Units::of(&self.design).need_sandwich()
+            || (self.errors == Errors::Model && self.default_errors() == Errors::Auto);
+        is_wanted && !Units::of(self.design()).need_sandwich()
     }
 
     /// The same with the family's variance checked at a fit. Of very many rows, their sample speaks,
@@ -67,10 +66,10 @@ impl Problem {
     pub fn with_variance_checked(self, at: &Estimate) -> Self {
         let check =
             |design| Sample::new(&self.glm, design, &self.columns, None, 0).check_variance(at);
-        let variance = match (&self.large, &self.design.rows.unstacked) {
+        let variance = match &self.rows {
             _ if !self.checks_variance() => VarianceCheck::Holds,
-            (Some(large), _) if !self.design.layout.has_derived_terms => check(&large.sample),
-            (_, Some(unstacked)) => check(unstacked),
+            Rows::Many(_, many) | Rows::Partitioned(many) => check(&many.sample),
+            Rows::Stacked { imputed, .. } => check(imputed),
             _ => self.sample().check_variance(at),
         };
         Problem { variance, ..self }
@@ -83,11 +82,11 @@ impl Problem {
     }
 
     pub fn has_sandwich(&self) -> bool {
-        self.doubts_variance() || Units::of(&self.design).need_sandwich()
+        self.doubts_variance() || Units::of(self.design()).need_sandwich()
     }
 
     pub fn standard_errors(&self) -> StandardErrors {
-        match self.design.rows.clusters {
+        match self.design().rows.clusters {
             Some(_) => StandardErrors::Cluster,
             None if self.has_sandwich() => StandardErrors::Sandwich,
             None => StandardErrors::Model,
@@ -96,12 +95,8 @@ impl Problem {
 
     /// Whether a sandwich is corrected for small samples. That of `ml` stays as other programs give it.
     pub fn corrects_sandwich(&self) -> bool {
-        let is_classical = self.estimator.is_maximum_likelihood() && !self.estimator.uses_triage();
+        let is_classical = self.estimator.is_maximum_likelihood() && self.triage().is_none();
         !is_classical || self.errors == Errors::Auto
-    }
-
-    pub fn cluster_count(&self) -> Option<f64> {
-        Units::of(&self.design).cluster_count(&self.sample())
     }
 
     /// The most degrees of freedom that a t test has, where the scale is estimated or there are clusters.
@@ -112,8 +107,8 @@ impl Problem {
     }
 
     /// The variance of the total score, for a sandwich.
-    pub fn score_variance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
-        let (estimator, units) = (&*self.estimator, Units::of(&self.design));
+    pub fn sandwich_meat(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
+        let (estimator, units) = (&*self.estimator, Units::of(self.design()));
         let observed = match self.corrects_sandwich() {
             true => sample.scores(estimator, at, units).variance(),
             false => sample.score_squares(estimator, at, units),
@@ -126,11 +121,11 @@ impl Problem {
 
     pub fn covariance(&self, sample: &Sample, at: &Estimate) -> Array2<f64> {
         let estimator = &*self.estimator;
-        let units = self.has_sandwich().then(|| Units::of(&self.design));
+        let units = self.has_sandwich().then(|| Units::of(self.design()));
         let at_fixed_shape = match units {
             Some(_) => sandwich(
                 &sample.normal_equations(estimator, at, sample.bread(estimator, at)).matrix(),
-                &self.score_variance(sample, at),
+                &self.sandwich_meat(sample, at),
             ),
             None => estimator.covariance(sample, at),
         };
@@ -147,11 +142,11 @@ impl Problem {
     /// The degrees of freedom of a sandwich for each set of contrasts. `None` if the errors have those
     /// of [`freedom`](Self::freedom).
     pub fn sandwich_freedoms(&self, at: &Estimate, sets: &[Vec<Vec<f64>>]) -> Option<Vec<f64>> {
-        let has_own = self.design.rows.clusters.is_some()
+        let has_own = self.design().rows.clusters.is_some()
             || (self.has_sandwich() && self.corrects_sandwich());
         let rows = has_own.then(|| self.on_few_rows())?;
         let sample = rows.sample();
-        let scores = sample.scores(&*self.estimator, at, Units::of(&rows.design));
+        let scores = sample.scores(&*self.estimator, at, Units::of(rows.design()));
         let (freedom, most) =
             (scores.freedom(), rows.freedom().unwrap_or_else(|| sample.freedom()));
         Some(sets.iter().map(|set| rounded_freedom(freedom(set).min(most).max(1.0))).collect())
@@ -163,18 +158,9 @@ impl Problem {
         self.sandwich_freedoms(at, &self.has_sandwich().then(contrasts)?)
     }
 
-    /// With clusters, the factor by which t widens the interval of each coefficient in a fit of these terms.
-    pub(crate) fn cluster_widenings(&self, terms: &[usize], at: &Estimate) -> Option<Vec<f64>> {
-        self.design.rows.clusters.as_ref()?;
-        let problem = self.with_terms(terms.to_vec());
-        (at.coefficients.len() == problem.columns.len()).then_some(())?;
-        let widening = |freedom: f64| half_width(LEVEL, Some(freedom)) / half_width(LEVEL, None);
-        Some(problem.coefficient_freedoms(at)?.into_iter().map(widening).collect())
-    }
-
     /// A coefficient in the user's terms, as a combination of those of the centred columns.
     pub fn contrast(&self, k: usize) -> Vec<f64> {
-        let columns = self.columns.iter().map(|&j| &self.design.layout.columns[j]);
+        let columns = self.columns.iter().map(|&j| &self.design().layout.columns[j]);
         let mut contrast: Vec<f64> = columns
             .map(|column| if k == 0 { -column.centre / column.scale } else { 0.0 })
             .collect();

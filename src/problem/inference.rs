@@ -47,9 +47,9 @@ impl Problem {
 
     /// `None` if no cell was filled. Every imputation has the same rows and x-weights.
     pub fn pooled(&self) -> Result<Option<Inference>> {
-        let count = self.design.imputation_count();
+        let count = self.design().imputation_count();
         let fit = |imputation: usize| {
-            let problem = Problem { design: self.design.completion(imputation), ..self.clone() };
+            let problem = self.with_design(self.design().completion(imputation));
             let (mut estimate, sample) = (problem.fit()?, problem.sample());
             problem.check(&sample, &mut estimate);
             Ok(problem.inference(&sample, estimate))

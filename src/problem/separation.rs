@@ -16,7 +16,7 @@ fn culprits(problem: &Problem) -> Vec<usize> {
             .fit()
             .is_ok_and(|fit| separated_rows(&smaller.sample(), &*smaller.estimator, &fit).is_some())
     };
-    if problem.design.layout.intercept && separates(Vec::new()) {
+    if problem.design().layout.intercept && separates(Vec::new()) {
         return Vec::new();
     } else if problem.terms.len() > TERMS_EXAMINED {
         return problem.terms.clone();
@@ -52,7 +52,7 @@ impl Separation {
     }
 
     fn cause(&self, problem: &Problem) -> String {
-        let names = problem.design.term_names(&self.terms);
+        let names = problem.design().term_names(&self.terms);
         match names.len() {
             0 => "the response (almost) never varies".to_owned(),
             1 => format!("{} predicts some responses perfectly", quoted_list(&names)),

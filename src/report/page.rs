@@ -110,7 +110,7 @@ impl<'a> Report<'a> {
             Some(_) => format!("The bulk of the data is best described by {}", self.fit.formula()),
             None => format!("The fit of {}", self.fit.formula()),
         };
-        let fate = if self.fit.problem.triage_result.is_some() {
+        let fate = if self.fit.problem.triage().is_some() {
             "set aside"
         } else {
             "given less than half weight"

@@ -137,7 +137,7 @@ pub fn row_section(fit: &Fit) -> Result<String> {
             || element("p", "Every row counts in full."),
             |grid| element("p", &fit.outlier_heading(LISTED_ROWS)) + &table(&grid),
         );
-    let grids = fit.consequence_grids().into_iter();
+    let grids = fit.sensitivity_grids().into_iter();
     let consequences = grids.map(|(heading, grid)| titled(&heading, Some(grid))).collect();
     Ok([element("h2", "Rows that don't fit"), consequences, figures(plots), listed].concat())
 }

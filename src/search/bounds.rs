@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use super::forecast::Forecast;
 use super::space::Rules;
-use crate::base::limits;
+use crate::base::{Cancellation, limits};
 use crate::criteria::Floor;
 use crate::subsets::{FAILED_PASSES, Minimum, ROW_OVERHEAD, SubsetFit, Subsets};
 
@@ -77,6 +77,7 @@ pub struct Tree<'a> {
     pub score_to_beat: f64,
     pub scored: &'a BTreeMap<Vec<usize>, f64>,
     pub budget: &'a Budget,
+    pub cancellation: &'a Cancellation,
 }
 
 impl Tree<'_> {
@@ -163,7 +164,7 @@ impl Tree<'_> {
             NODE_OVERHEAD * (node.forecast.minimum.columns.len() as f64 + ROW_OVERHEAD).powi(2),
         );
         if self.budget.is_spent()
-            || self.subsets.sample.is_cancelled()
+            || self.cancellation.is_cancelled()
             || node.inside.len() > self.rules.max_terms
         {
             return Vec::new();

@@ -57,6 +57,7 @@ impl Exact {
             score_to_beat: guided.score_to_beat(places),
             scored: &guided.space.scores,
             budget,
+            cancellation: &guided.space.cancellation,
         };
         let mut survivors = tree.survivors(full);
         if budget.is_spent() {
@@ -120,10 +121,10 @@ impl Search for Exact {
         let mut guided = Guided::new(space, self.name())?;
         let subsets = guided.subsets;
         let columns = subsets.design.columns_of(&all).len();
-        let is_within_reach = columns <= subsets.sample.row_count().min(limits::COEFFICIENTS)
+        let is_within_reach = columns <= subsets.row_count().min(limits::COEFFICIENTS)
             && !(self.has_budget && free_terms > MOST_TERMS);
         let full = is_within_reach.then(|| subsets.fit(&all, None)).flatten();
-        let is_convex = subsets.sample.glm.is_convex();
+        let is_convex = subsets.is_convex();
         let few = if self.has_budget { FEW_MODELS } else { limits::MODELS };
         let all_models = || guided.space.rules.all_models(few);
         // Where bounds would prove nothing, it is better to score every one of a few models.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::engine::Weighting;
+use crate::engine::{Sample, Weighting};
 use crate::linalg::inverse_forms;
 use crate::subsets::{Minimum, SubsetFit, Subsets};
 
@@ -23,17 +23,19 @@ pub struct Forecast {
 
 impl Forecast {
     pub fn from(subsets: &Subsets, fit: &SubsetFit) -> Self {
-        let sample = subsets.sample.with_columns(&fit.columns);
-        let drift = sample.glm.curvature_drift();
+        let rows = subsets.objective.rows().map(|rows| rows.with_columns(&fit.columns));
+        let of_rows = || rows?.glm.curvature_drift();
+        let drift = subsets.objective.is_quadratic().then_some(0.0).or_else(of_rows);
         // The observed curvature is what a bound needs, but only some pairs keep it positive.
         let weighting = if drift.is_some() { Weighting::Damped(0.0) } else { Weighting::Working };
         let quadratic = Arc::new(subsets.quadratic(fit, &fit.columns, weighting));
         let factor = quadratic.least(&fit.columns).factor;
-        let widest = || inverse_forms(sample.x, None, &factor).into_iter().fold(0.0, f64::max);
-        let drift = match drift.filter(|_| factor.has_full_rank()) {
-            None => f64::INFINITY,
-            Some(0.0) => 0.0,
-            Some(drift) => drift * widest().sqrt(),
+        let widest =
+            |rows: Sample| inverse_forms(rows.x, None, &factor).into_iter().fold(0.0, f64::max);
+        let drift = match (drift.filter(|_| factor.has_full_rank()), rows) {
+            (Some(0.0), _) => 0.0,
+            (Some(drift), Some(rows)) => drift * widest(rows).sqrt(),
+            _ => f64::INFINITY,
         };
         Forecast { minimum: quadratic.minimum(&fit.columns), deviance: fit.deviance, drift }
     }

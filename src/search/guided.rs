@@ -31,7 +31,7 @@ impl<'s, 'a> Guided<'s, 'a> {
                 "the search `{search}` needs maximum likelihood without x-weights; use"
             )
         })?;
-        let cost = space.cost.unwrap_or_else(|| subsets.sample.occurrences().ln());
+        let cost = space.cost.unwrap_or_else(|| subsets.occurrences().ln());
         Ok(Guided { space, subsets, cost })
     }
 
@@ -116,8 +116,8 @@ impl<'s, 'a> Guided<'s, 'a> {
         let moves = self.space.wanted.clamp(MOVES, MOST_MOVES);
 
         // A larger model must leave some rows over to be judged by.
-        let room = (subsets.sample.observations() as usize)
-            .min(subsets.sample.row_count() + 1)
+        let room = (subsets.objective.observations() as usize)
+            .min(subsets.row_count() + 1)
             .min(limits::COEFFICIENTS);
         let fits = |model: &[usize]| subsets.design.columns_of(model).len() < room;
         let absent: Vec<usize> =

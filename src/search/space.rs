@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::base::{Advice, Result, ensure, error, limits};
+use crate::base::{Advice, Cancellation, Result, ensure, error, limits};
 use crate::criteria::Floor;
 use crate::data::Design;
 use crate::subsets::{Subsets, with_term, without_term};
@@ -189,6 +189,7 @@ pub struct Space<'a> {
     /// The models that are known to have been scored, and may be selected.
     pub(crate) scores: BTreeMap<Vec<usize>, f64>,
     pub(crate) proof: Proof,
+    pub(crate) cancellation: Cancellation,
 }
 
 impl<'a> Space<'a> {
@@ -204,6 +205,7 @@ impl<'a> Space<'a> {
             hint: None,
             scores: BTreeMap::new(),
             proof: Proof::None,
+            cancellation: Cancellation::new(),
         }
     }
 

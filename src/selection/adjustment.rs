@@ -3,25 +3,16 @@
 //! A term that goes closely with the one of interest can bias it badly, and still add too little to
 //! the response's fit to be chosen. So the terms that predict the term of interest are kept as well.
 
-use std::collections::BTreeMap;
-
-use robglm_families::{Binomial, Gaussian};
 use serde::Serialize;
 
-use super::plan::Plan;
-use super::steps::Run;
-use super::{Selector, goals};
+use super::Selector;
+use crate::base::Warning;
 use crate::base::text::{quoted, quoted_list};
-use crate::base::{Advice, Error, Result, Warning, ensure, error};
-use crate::criteria::Goal;
 use crate::data::Design;
-use crate::data::design::{Form, Term};
+use crate::data::design::Term;
 use crate::fit::{Coefficient, Fit};
-use crate::glm::Glm;
-use crate::triage::{SetAside, TriageOptions};
-
-/// Each column of the term takes a selection of its own.
-const MOST_COLUMNS: usize = 50;
+use crate::problem::FitOptions;
+use crate::triage::TriageOptions;
 
 /// The effect that [`Selector::effect_of`] has asked for.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -37,110 +28,26 @@ pub struct Adjustment {
 
 /// The term of interest, and those that predict it.
 pub struct Confounding {
-    term: String,
-    confounders: Vec<Term>,
+    pub term: String,
+    pub confounders: Vec<Term>,
     /// The confounders' columns that have remote values. Those would flatten a weak effect on the
     /// response unnoticed, and so undo the adjustment.
-    doubted: Vec<String>,
-}
-
-/// The terms of `others`, or forms of them, that predict a column of the design by the goal `explain`.
-fn predictors(
-    selector: &Selector,
-    others: &Design,
-    values: Vec<f64>,
-) -> Result<(Vec<Term>, Vec<SetAside>)> {
-    let is_binary = values.iter().all(|&value| value == 0.0 || value == 1.0);
-    let glm = if is_binary { Glm::new(Binomial) } else { Glm::new(Gaussian) };
-    let selector = &Selector {
-        hierarchy: selector.hierarchy,
-        forms: selector.forms,
-        cancellation: selector.cancellation.clone(),
-        ..Selector::new(glm).goal(Goal::Explain)
-    };
-    let design = &others.with_response(values);
-    goals::choose_terms(&Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 })
-}
-
-/// Two columns of the term may have chosen two forms of one variable. The wider then stands for both.
-fn with_one_form_each(mut terms: Vec<Term>) -> Vec<Term> {
-    let variable = |term: &Term| match &term.form {
-        Form::Curve(line) => line.clone(),
-        _ => term.name.clone(),
-    };
-    let by_variable = |term: &Term| (variable(term), term.name.clone());
-    let mut by_width = terms.clone();
-    by_width.sort_by_key(|term| term.columns.len());
-    let widest: BTreeMap<String, String> = by_width.iter().map(by_variable).collect();
-    let narrower = by_width.iter().filter(|term| widest[&variable(term)] != term.name);
-    let narrower: Vec<&String> = narrower.map(|term| &term.name).collect();
-    terms.retain(|term| !term.key.iter().any(|part| narrower.contains(&part)));
-    terms
+    pub doubted: Vec<String>,
 }
 
 impl Confounding {
-    pub fn of(selector: &Selector, design: &Design, text: &str) -> Result<Self> {
-        ensure!(
-            selector.goal_in_use() != Goal::Predict,
-            Option,
-            [Advice::value("goal", "explain")],
-            "the goal `predict` shrinks every effect, so it cannot estimate one; use"
-        );
-        let [term] = design.terms_named(text)?[..] else {
-            return Err(error!(
-                Option,
-                "{} must be one term, whose effect is wanted",
-                quoted(text)
-            ));
-        };
-        let terms = &design.layout.terms;
-        ensure!(
-            terms[term].columns.len() <= MOST_COLUMNS,
-            Limit,
-            "{} has more than the limit of {MOST_COLUMNS} coefficients for one effect",
-            quoted(text)
-        );
-        // Its own interactions and powers are parts of its effect, and no confounders.
-        let is_other = |&other: &usize| !terms[term].shares_a_column_with(&terms[other]);
-        let others: Vec<usize> = (0..terms.len()).filter(is_other).collect();
-        let offered = design.with_terms(&others);
-        let (mut confounders, mut doubted) = (Vec::new(), Vec::new());
-        for j in terms[term].columns.clone().filter(|_| !others.is_empty()) {
-            let values = design
-                .rows
-                .x
-                .values(j)
-                .iter()
-                .map(|&x| design.layout.columns[j].in_user_units(x))
-                .collect();
-            let within =
-                |cause: Error| cause.within(&format!("in choosing what predicts {}", quoted(text)));
-            let (found, set_aside) = predictors(selector, &offered, values).map_err(within)?;
-            let is_used = |column: &String| found.iter().any(|term| term.sources.contains(column));
-            doubted.extend(set_aside.into_iter().filter_map(|aside| aside.column).filter(is_used));
-            confounders.extend(found);
-        }
-        // Those of the formula come first, in its order.
-        confounders.sort_by_key(|own| {
-            let place = terms.iter().position(|term| term.key == own.key);
-            (place.unwrap_or(terms.len()), own.key.len(), own.key.clone())
-        });
-        confounders.dedup_by(|one, other| one.key == other.key);
-        let confounders =
-            if selector.forms { with_one_form_each(confounders) } else { confounders };
-        Ok(Confounding { term: terms[term].name.clone(), confounders, doubted })
-    }
-
     /// A selector that keeps them all. The term itself, and any form that predicts it, stay as they are written.
     pub fn kept_by(&self, selector: &Selector, design: &Design) -> Selector {
         let is_plain = |term: &&Term| design.terms().contains(&term.name.as_str());
         let (plain, forms): (Vec<&Term>, Vec<&Term>) = self.confounders.iter().partition(is_plain);
         let plain = plain.into_iter().map(|term| term.name.clone());
         let forms = forms.into_iter().map(|term| term.key.join(" * "));
+        let triage =
+            self.doubted.iter().fold(selector.options.triage.clone(), TriageOptions::doubt_column);
         Selector {
             keep: selector.keep.iter().chain([&self.term]).cloned().chain(plain).collect(),
             fixed: [self.term.clone()].into_iter().chain(forms).collect(),
-            triage: self.doubted.iter().fold(selector.triage.clone(), TriageOptions::doubt_column),
+            options: FitOptions { triage, ..selector.options.clone() },
             ..selector.clone()
         }
     }

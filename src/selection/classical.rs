@@ -2,20 +2,22 @@
 
 use std::sync::Arc;
 
-use super::plan::{Plan, Road};
+use super::plan::Plan;
+use super::scoring::ByCriterion;
 use super::selector::Selector;
 use super::steps::Run;
 use crate::base::{Result, Warning, ensure};
 use crate::criteria::{Bic, Goal, Study};
 use crate::data::Design;
-use crate::problem::Problem;
+use crate::problem::{FitOptions, Problem};
+use crate::rows::Source;
 use crate::search::{Exact, Swap};
 use crate::subsets::has_many_terms;
 
 /// The model with every term, on the rows that any triage has kept.
 pub fn study(run: &Run, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<Study> {
-    let largest = match whole.triage_result {
-        Some(_) => whole.on_kept_rows().with_terms(run.design.all_terms()),
+    let largest = match whole.triage() {
+        Some(_) => whole.on_kept_rows().with_terms(run.design().all_terms()),
         None => whole.clone(),
     };
     let study = run.study(largest, warnings)?;
@@ -26,9 +28,9 @@ pub fn study(run: &Run, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<
 
 pub fn choose(run: &Run) -> Result<Vec<usize>> {
     let unheard = &mut Vec::new();
-    let study = study(run, &run.weigh_rows(unheard)?, unheard)?;
-    let scorer = run.plan.criterion.prepare(&study)?;
-    run.search(&study, &*scorer, 1)?.winner()
+    let study = study(run, &run.filter_rows(unheard)?, unheard)?;
+    let scorer = ByCriterion::new(run.plan.criterion.as_deref(), &study)?;
+    run.search(&scorer, 1)?.winner()
 }
 
 /// Classical BIC on all rows, under the same rules for terms. Where a selection could not prove its own
@@ -42,14 +44,17 @@ pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Res
     let mut classical = Selector {
         goal: Some(Goal::Cautious),
         criterion: Some(Arc::new(Bic)),
-        errors: None,
-        estimators: Vec::new(),
-        x_weights: None,
-        hook: None,
+        options: FitOptions {
+            errors: None,
+            estimators: Vec::new(),
+            x_weights: None,
+            hook: None,
+            ..selector.options.clone()
+        },
         forms: false,
         ..selector.clone()
     };
-    if Road::of(selector) == Road::Goals && selector.models.is_empty() {
+    if selector.goal_in_use() != Goal::Cautious && selector.models.is_empty() {
         ensure!(!has_many_terms(design, &[]), Model, "there are too many terms for it");
         classical.search = Some(match seeks_proof {
             true => Arc::new(Exact::within_budget()),
@@ -62,6 +67,11 @@ pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Res
 /// The terms that it chooses.
 pub fn bic_choice(selector: &Selector, design: &Design, seeks_proof: bool) -> Result<Vec<String>> {
     let selector = &classical(selector, design, seeks_proof)?;
-    let run = Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 };
+    let run = Run {
+        selector,
+        plan: &Plan::new(selector, design)?,
+        source: &Source::InMemory(design.clone()),
+        resample: 0,
+    };
     Ok(design.term_names(&choose(&run)?))
 }

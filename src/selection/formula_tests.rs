@@ -13,8 +13,9 @@ use crate::estimators::{CantoniRonchetti, Huber, MaximumLikelihood, Mm};
 use crate::fit::Fitter;
 use crate::glm::Glm;
 use crate::linalg::inverse;
-use crate::problem::Problem;
+use crate::problem::{FitOptions, Problem, RowFilter};
 use crate::resampling::{Resamples, folds};
+use crate::rows::Source;
 use crate::x_weights::XWeights;
 
 const C: f64 = 1.345;
@@ -579,7 +580,16 @@ fn refits_allocate_nothing() {
         Design::from_formula(&Table::read("data/possum.csv").unwrap(), "Diversity ~ .").unwrap();
     for (glm, name) in [(Glm::new(Poisson), "cr"), (Poisson.into(), "ml"), (Gaussian.into(), "mm")]
     {
-        let problem = Problem::new(&design, vec![2, 4, 7], &glm, estimator(name).into(), SEED);
+        let (source, filter) =
+            (Source::InMemory(design.clone()), RowFilter::XWeights(XWeights::None));
+        let whole = FitOptions::new(glm).problem(
+            &source,
+            estimator(name).into(),
+            filter,
+            false,
+            &mut Vec::new(),
+        );
+        let problem = whole.unwrap().with_terms(vec![2, 4, 7]);
         let sample = problem.sample();
         let fit = problem.fit().unwrap();
         let mut work = Workspace::default();

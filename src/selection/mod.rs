@@ -2,6 +2,7 @@
 
 mod adjustment;
 mod classical;
+mod confounders;
 mod driver;
 #[cfg(all(test, has_data))]
 mod formula_tests;
@@ -12,16 +13,19 @@ mod papers;
 mod plan;
 mod ranking;
 mod result;
+mod scoring;
 mod selector;
 mod stability;
+mod stages;
 mod steps;
 mod validation;
 
 use crate::base::Result;
+use crate::criteria::Goal;
 use crate::data::Design;
-use crate::imputation::Imputer;
-use adjustment::Confounding;
-use plan::{Plan, Road};
+use crate::rows::Source;
+use plan::Plan;
+use stages::Stages;
 use steps::Run;
 
 pub use adjustment::Adjustment;
@@ -39,26 +43,28 @@ impl Selector {
     /// If the options are impossible or do not suit the family or the data, a limit on size is passed,
     /// no model can be scored, or the selection is cancelled.
     pub fn select(&self, design: &Design) -> Result<Selection> {
-        self.cancellation.guard(|| {
-            let Selector { glm, triage, seed, cancellation, .. } = self;
-            let design = &Imputer { glm, triage, seed: *seed, cancellation }.fill(design)?;
-            let Some(term) = &self.effect_of else { return self.take_road(design) };
-            let confounding = Confounding::of(self, design, term)?;
-            let mut selection = confounding.kept_by(self, design).take_road(design)?;
-            selection.adjustment = Some(confounding.adjustment(&selection.best));
-            selection.warnings.extend(confounding.partial_effect(&selection.best));
-            self.record_terms(&mut selection.settings);
-            Ok(selection)
+        self.select_source(&Source::InMemory(design.clone()))
+    }
+
+    pub(crate) fn select_source(&self, source: &Source) -> Result<Selection> {
+        self.options.cancellation.guard(|| {
+            let source = &self.options.filled(source)?;
+            let of_effect = |term: &String| confounders::find(self, source.design(), term);
+            let confounding = self.effect_of.as_ref().map(of_effect).transpose()?;
+            let keeping = confounding.as_ref().map(|found| found.kept_by(self, source.design()));
+            let stages = keeping.as_ref().unwrap_or(self).run(source)?;
+            Ok(Selection::new(self, stages, confounding.as_ref()))
         })
     }
 
-    fn take_road(&self, design: &Design) -> Result<Selection> {
-        let (design, glm) = &design.prepared_for(&self.glm)?;
+    fn run(&self, source: &Source) -> Result<Stages> {
+        let (source, glm) = &source.prepared_for(&self.options.glm)?;
         let selector = &self.settled_for(glm)?;
-        let run = Run { selector, plan: &Plan::new(selector, design)?, design, resample: 0 };
-        match run.plan.road {
-            Road::Papers => papers::select(&run),
-            Road::Goals => goals::select(&run),
+        let run =
+            Run { selector, plan: &Plan::new(selector, source.design())?, source, resample: 0 };
+        match run.plan.goal {
+            Goal::Cautious => papers::select(&run),
+            _ => goals::select(&run),
         }
     }
 }

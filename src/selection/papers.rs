@@ -5,8 +5,8 @@ use std::sync::Arc;
 use robglm_families::Dispersion;
 
 use super::classical::{choose, study};
-use super::driver::Entry;
-use super::result::Selection;
+use super::scoring::{ByCriterion, Entry};
+use super::stages::Stages;
 use super::steps::Run;
 use crate::base::{Advice, Result, Warning};
 use crate::criteria::Study;
@@ -15,16 +15,15 @@ use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
 use crate::fit::Fit;
 use crate::problem::Problem;
 
-pub fn select(run: &Run) -> Result<Selection> {
-    let mut warnings = run.design.layout.warnings.clone();
-    let whole = run.weigh_rows(&mut warnings)?;
+pub fn select(run: &Run) -> Result<Stages> {
+    let mut warnings = run.design().layout.warnings.clone();
+    let whole = run.filter_rows(&mut warnings)?;
     let about_rows = warnings.clone();
     let study = study(run, &whole, &mut warnings)?;
-    let scorer = run.plan.criterion.prepare(&study)?;
-    let ranking =
-        run.search(&study, &*scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
+    let scorer = ByCriterion::new(run.plan.criterion.as_deref(), &study)?;
+    let ranking = run.search(&scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
     let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows)?;
-    Selection::new(run, ranking, best, warnings, choose)
+    Stages::new(run, ranking, best, warnings, choose)
 }
 
 /// The chosen model fitted afresh. Outside linear regression and triage, it keeps the full model's
@@ -42,7 +41,7 @@ fn final_fit(
     let shares_dispersion = has_dispersion
         && !best.has_own_dispersion
         && !problem.glm.is_linear()
-        && !problem.estimator.uses_triage();
+        && problem.triage().is_none();
     let mut estimate = match study
         .fit_by(best.estimator)
         .map(|fit| fit.dispersion)
@@ -67,5 +66,5 @@ fn final_fit(
         problem.estimator = Arc::new(MaximumLikelihood);
         estimate = classical;
     }
-    Ok(Fit::new(problem, estimate, warnings)?.with_consequences().with_curvature_check())
+    Ok(Fit::at(estimate, problem, warnings)?.with_sensitivity().with_curvature_check())
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Selector;
 use crate::base::{Advice, Error, ErrorKind, Result, ensure, error, limits};
-use crate::criteria::{Criterion, Goal, Study};
+use crate::criteria::{CostRule, Criterion, Goal, Study};
 use crate::data::Design;
 use crate::engine::Estimator;
-use crate::fit::check_size;
+use crate::problem::{RowFilter, check_size};
 use crate::search::{
     Backward, Exact, Exhaustive, Hierarchy, Named, Rules, Search, Space, Stepwise,
 };
@@ -18,24 +18,13 @@ use crate::x_weights::XWeights;
 const QUICK_MODELS: usize = 4096;
 const QUICK_MODEL_ROWS: f64 = 2e7;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Road {
-    Papers,
-    Goals,
-}
-
-impl Road {
-    pub fn of(selector: &Selector) -> Self {
-        if selector.goal_in_use() == Goal::Cautious { Road::Papers } else { Road::Goals }
-    }
-}
-
 /// A selector's options, checked against a design. Every resample for stability has the same plan.
 pub struct Plan {
-    pub road: Road,
-    pub criterion: Arc<dyn Criterion>,
+    pub goal: Goal,
+    /// `None` where the goal scores the models by itself.
+    pub criterion: Option<Arc<dyn Criterion>>,
     pub estimators: Vec<Arc<dyn Estimator>>,
-    pub x_weights: XWeights,
+    pub filter: RowFilter,
     pub rules: Rules,
     pub search: Arc<dyn Search>,
     /// Whether the model with every term is fitted.
@@ -47,39 +36,20 @@ impl Plan {
         selector.check()?;
 
         let criterion = selector.criterion_in_use()?;
-        let estimators = selector.estimators_in_use(&*criterion);
+        let estimators = selector.estimators_in_use(criterion.as_deref());
         let reference = &*estimators[Study::reference_among(&estimators)];
-        criterion.check_size(design.size() as usize)?;
-        let road = Road::of(selector);
-        let has_goal = road == Road::Goals;
-        let roles = &design.layout.roles;
-        let for_goals = [
-            (roles.sampling.is_some(), "sampling weights"),
-            (roles.cluster.is_some(), "clusters"),
-            (roles.imputations.is_some(), "imputations"),
-        ];
-        if let Some((_, kind)) = for_goals.into_iter().find(|kind| kind.0) {
-            ensure!(
-                has_goal,
-                Option,
-                [Advice::value("goal", "explain")],
-                "the criterion `{}` cannot honour {kind}; use",
-                criterion.name()
-            );
-        }
-        let may_use_pilot = has_goal && reference.uses_triage();
-        ensure!(
-            design.layout.roles.prior.is_none() || criterion.takes_weights(),
-            Option,
-            [Advice::value("goal", "explain")],
-            "the criterion `{}` cannot honour prior weights; use",
-            criterion.name()
-        );
-        let rank = if may_use_pilot { None } else { full_rank(&*criterion, design)? };
-        let with_full_fit = may_use_pilot || rank.is_some();
+        let goal = selector.goal_in_use();
+        let has_goal = goal != Goal::Cautious;
+        criterion.iter().try_for_each(|criterion| check_design(&**criterion, design, has_goal))?;
+        let own_x_weights =
+            criterion.as_ref().map(|criterion| criterion.default_x_weights(reference));
+        let x_weights = selector.options.x_weights.or(own_x_weights).unwrap_or(XWeights::None);
+        let filter = RowFilter::of(reference, x_weights)?;
 
-        let x_weights =
-            selector.x_weights.unwrap_or_else(|| criterion.default_x_weights(reference));
+        let needs_full_fit = criterion.as_ref().is_none_or(|criterion| criterion.needs_full_fit());
+        let may_use_pilot = has_goal && filter == RowFilter::Triage;
+        let rank = if may_use_pilot { None } else { full_rank(needs_full_fit, design)? };
+        let with_full_fit = may_use_pilot || rank.is_some();
         ensure!(
             with_full_fit || x_weights == XWeights::None,
             Model,
@@ -87,7 +57,7 @@ impl Plan {
             "x-weights come from the model with every term, for which there are too few rows; use"
         );
 
-        let rules = rules(selector, design, road)?;
+        let rules = rules(selector, design, has_goal)?;
         let search: Arc<dyn Search> = match &selector.search {
             Some(search) => search.clone(),
             None if !selector.models.is_empty() => {
@@ -96,26 +66,52 @@ impl Plan {
             None if has_goal => Arc::new(Exact::within_budget()),
             None => {
                 let has_rows_to_spare = rank.is_some_and(|rank| 2.0 * rank as f64 <= design.size());
-                let can_start_full =
-                    with_full_fit && (criterion.needs_full_fit() || has_rows_to_spare);
+                let can_start_full = with_full_fit && (needs_full_fit || has_rows_to_spare);
                 automatic_search(design, &rules, can_start_full)
             }
         };
         search.check(&Space::new(&rules, &mut |_| Ok(Vec::new())))?;
-        let most_models =
-            limits::KEPT_REPLICATES / (criterion.kept_replicates() * estimators.len()).max(1);
+        let kept_replicates = criterion.as_ref().map_or(0, |criterion| criterion.kept_replicates());
+        let most_models = limits::KEPT_REPLICATES / (kept_replicates * estimators.len()).max(1);
         if search.name() == Exhaustive.name()
             && most_models < limits::MODELS
             && rules.all_models(most_models).is_none()
         {
             return Err(too_many_replicates());
         }
-        Ok(Plan { road, criterion, estimators, x_weights, rules, search, with_full_fit })
+        Ok(Plan { goal, criterion, estimators, filter, rules, search, with_full_fit })
+    }
+
+    /// The rule for the cost of a coefficient, if the models are scored by their deviance plus that cost.
+    pub fn cost_rule(&self, design: &Design) -> Result<Option<CostRule>> {
+        match &self.criterion {
+            Some(criterion) => criterion.cost_rule(design),
+            None => Ok(Some(CostRule::of(self.goal))),
+        }
     }
 
     pub fn estimator_names(&self) -> Vec<&str> {
         self.estimators.iter().map(|estimator| estimator.name()).collect()
     }
+}
+
+/// Refuses a design whose size, weights, clusters or imputations a criterion cannot honour.
+fn check_design(criterion: &dyn Criterion, design: &Design, has_goal: bool) -> Result<()> {
+    criterion.check_size(design.size() as usize)?;
+    let roles = &design.layout.roles;
+    let refused = [
+        (roles.sampling.is_some() && !has_goal, "sampling weights"),
+        (roles.cluster.is_some() && !has_goal, "clusters"),
+        (roles.imputations.is_some() && !has_goal, "imputations"),
+        (roles.prior.is_some() && !criterion.takes_weights(), "prior weights"),
+    ];
+    let Some((_, kind)) = refused.into_iter().find(|kind| kind.0) else { return Ok(()) };
+    Err(error!(
+        Option,
+        [Advice::value("goal", "explain")],
+        "the criterion `{}` cannot honour {kind}; use",
+        criterion.name()
+    ))
 }
 
 pub fn too_many_replicates() -> Error {
@@ -129,12 +125,10 @@ pub fn too_many_replicates() -> Error {
 
 /// The rank of the model with every term, if that is to be fitted. An error if it is needed and the
 /// rows are too few for it.
-fn full_rank(criterion: &dyn Criterion, design: &Design) -> Result<Option<usize>> {
+fn full_rank(needs_full_fit: bool, design: &Design) -> Result<Option<usize>> {
     match check_size(design, &design.all_terms()) {
-        Ok(rank) => {
-            Ok((criterion.needs_full_fit() || (rank as f64) < design.size()).then_some(rank))
-        }
-        Err(cause) if criterion.needs_full_fit() || cause.kind() == ErrorKind::Limit => {
+        Ok(rank) => Ok((needs_full_fit || (rank as f64) < design.size()).then_some(rank)),
+        Err(cause) if needs_full_fit || cause.kind() == ErrorKind::Limit => {
             let message = format!(
                 "{cause}, or use the criterion `cv` or `632`, which needs no model with every term, or"
             );
@@ -144,16 +138,16 @@ fn full_rank(criterion: &dyn Criterion, design: &Design) -> Result<Option<usize>
     }
 }
 
-fn rules(selector: &Selector, design: &Design, road: Road) -> Result<Rules> {
+fn rules(selector: &Selector, design: &Design, has_goal: bool) -> Result<Rules> {
     let mut kept = Vec::new();
     for text in &selector.keep {
         kept.extend(design.terms_named(text)?);
     }
-    let hierarchy = match road {
+    let hierarchy = match has_goal {
         // A model that the user names is scored as it is named.
         _ if !selector.hierarchy || !selector.models.is_empty() => Hierarchy::None,
-        Road::Papers => Hierarchy::Interactions,
-        Road::Goals => Hierarchy::Forms,
+        false => Hierarchy::Interactions,
+        true => Hierarchy::Forms,
     };
     Rules::new(design, hierarchy, kept, selector.max_terms)
 }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::Stability;
-use super::driver::Entry;
+use super::scoring::Entry;
 use crate::base::text::{counted, list};
 use crate::base::{Advice, Warning};
 use crate::data::Design;
@@ -83,7 +83,7 @@ pub fn ranked(
         RankedModel {
             estimator: estimators[entry.estimator].to_owned(),
             score: score.value,
-            gap: if entry.rounded == best.rounded { 0.0 } else { score.value - best.score.value },
+            gap: entry.gap_to(best),
             mc_error: score.gap_error(&best.score),
             rank: entry.rank,
             fit_loss: score.parts.fit,

@@ -1,17 +1,16 @@
 //! The result of a selection.
 
-use super::plan::Road;
-use super::ranking::{RankedModel, doubts, ranked};
+use super::adjustment::Confounding;
+use super::ranking::RankedModel;
 use super::selector::Selector;
-use super::stability::{self, Stability};
-use super::steps::{Ranking, Run};
+use super::stability::Stability;
+use super::stages::Stages;
 use super::{Adjustment, Validation, classical};
-use crate::base::{Advice, Cancellation, Result, Settings, Warning};
+use crate::base::{Advice, Result, Settings, Warning};
 use crate::criteria::Goal;
 use crate::data::Design;
 use crate::fit::{Average, Coefficient, Fit};
 use crate::model::Model;
-use crate::search::Proof;
 
 /// The result of a selection. `Display` gives a short answer, and `Serialize` the JSON of the
 /// command line.
@@ -36,48 +35,40 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// What either road ends with. `choose` repeats the choice on a resample.
-    pub(super) fn new(
-        run: &Run,
-        ranking: Ranking,
-        best: Fit,
-        mut warnings: Vec<Warning>,
-        choose: impl Fn(&Run) -> Result<Vec<usize>> + Sync,
-    ) -> Result<Self> {
-        let Run { selector, plan, design, .. } = *run;
-        add_new_warnings(&mut warnings, &best);
-        let on_resample = |design: &Design, resample| choose(&Run { design, resample, ..*run });
-        let on_weights = plan.road == Road::Goals;
-        let stability = selector
-            .stability
-            .map(|count| {
-                stability::run(design, count, selector.seed, on_weights, on_resample, &mut warnings)
-            })
-            .transpose()?;
-        let models = ranked(design, &ranking.entries, &plan.estimator_names(), stability.as_ref());
-        warnings.extend(doubts(&models));
-        warnings.dedup();
-        Ok(Selection {
+    /// `asked` is the user's own selector, to which a run may have added terms.
+    pub(super) fn new(asked: &Selector, stages: Stages, confounding: Option<&Confounding>) -> Self {
+        let Stages {
+            selector,
             models,
-            scored: ranking.scored,
-            proven: ranking.proof > Proof::None,
+            scored,
+            proven,
             best,
             stability,
-            term_probabilities: Vec::new(),
-            forms: None,
-            average: None,
-            adjustment: None,
+            mut settings,
+            mut warnings,
+            term_probabilities,
+            forms,
+            average,
+            bic_choice,
+        } = stages;
+        asked.record_terms(&mut settings);
+        warnings.extend(confounding.and_then(|confounding| confounding.partial_effect(&best)));
+        Selection {
+            adjustment: confounding.map(|confounding| confounding.adjustment(&best)),
             validation: None,
-            settings: ranking.settings,
+            models,
+            scored,
+            proven,
+            best,
+            stability,
+            term_probabilities,
+            forms,
+            average,
+            settings,
             warnings,
-            bic_choice: None,
-            // A result must not keep alive whatever the hook has captured.
-            selector: Selector {
-                hook: None,
-                cancellation: Cancellation::new(),
-                ..selector.clone()
-            },
-        })
+            bic_choice,
+            selector,
+        }
     }
 
     /// The terms of the chosen model.
@@ -189,17 +180,4 @@ impl Selection {
             .clone()
             .unwrap_or_else(|| classical::bic_choice(&self.selector, self.best.design(), true))
     }
-}
-
-/// Adds the chosen fit's warnings of kinds not yet told. Its own failure is told even after that of the
-/// model with every term.
-fn add_new_warnings(told: &mut Vec<Warning>, fit: &Fit) {
-    let is_smaller = fit.problem.terms.len() < fit.design().layout.terms.len();
-    let failure = fit.checks.failure.as_ref().map(|failure| failure.warning(&fit.problem));
-    let is_new = |warning: &&Warning| {
-        (is_smaller && failure.as_ref() == Some(warning))
-            || told.iter().all(|known| known.code != warning.code)
-    };
-    let new: Vec<Warning> = fit.warnings().iter().filter(is_new).cloned().collect();
-    told.extend(new);
 }

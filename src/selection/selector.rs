@@ -1,20 +1,17 @@
 //! The options of a selection.
 
-use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::stability;
-use crate::base::progress::{Hook, Progress};
+use crate::base::progress::Progress;
 use crate::base::{Advice, Cancellation, Result, Settings, Warning, ensure, error};
 use crate::criteria::{Bootstrap, Criterion, Goal};
 use crate::data::Design;
 use crate::data::design::HurdlePart;
 use crate::engine::Estimator;
-use crate::estimators::of_the_papers;
-use crate::fit::{DEFAULT_SEED, check_prior_weights, check_triage};
 use crate::glm::Glm;
-use crate::problem::Errors;
+use crate::problem::{Errors, FitOptions, RowFilter, check_prior_weights};
 use crate::search::{Exhaustive, Search};
 use crate::triage::TriageOptions;
 use crate::x_weights::XWeights;
@@ -33,17 +30,13 @@ use crate::x_weights::XWeights;
 /// ```
 ///
 /// Models are scored on the current rayon pool. The result does not depend on its size.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct Selector {
-    pub(super) glm: Glm,
+    pub(crate) options: FitOptions,
     pub(super) goal: Option<Goal>,
-    pub(super) estimators: Vec<Arc<dyn Estimator>>,
     pub(super) criterion: Option<Arc<dyn Criterion>>,
     pub(super) search: Option<Arc<dyn Search>>,
-    pub(super) x_weights: Option<XWeights>,
-    pub(super) triage: TriageOptions,
-    pub(super) errors: Option<Errors>,
     pub(super) keep: Vec<String>,
     pub(super) effect_of: Option<String>,
     pub(super) forms: bool,
@@ -54,32 +47,16 @@ pub struct Selector {
     pub(super) hierarchy: bool,
     pub(super) stability: Option<usize>,
     pub(super) top: usize,
-    pub(super) seed: u64,
-    pub(super) hook: Option<Arc<Hook>>,
-    pub(super) cancellation: Cancellation,
-}
-
-impl fmt::Debug for Selector {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Selector")
-            .field("glm", &self.glm)
-            .field("criterion", &self.criterion)
-            .finish_non_exhaustive()
-    }
 }
 
 impl Selector {
     /// A selector for a family, or for a [`Glm`] with another link.
     pub fn new(glm: impl Into<Glm>) -> Self {
         Selector {
-            glm: glm.into(),
+            options: FitOptions::new(glm.into()),
             goal: None,
-            estimators: Vec::new(),
             criterion: None,
             search: None,
-            x_weights: None,
-            triage: TriageOptions::new(),
-            errors: None,
             keep: Vec::new(),
             effect_of: None,
             forms: false,
@@ -89,9 +66,6 @@ impl Selector {
             hierarchy: true,
             stability: None,
             top: 10,
-            seed: DEFAULT_SEED,
-            hook: None,
-            cancellation: Cancellation::new(),
         }
     }
 
@@ -116,13 +90,14 @@ impl Selector {
 
     /// Sets the estimator. By default it is triage. Under [`Goal::Cautious`] it is the criterion's
     /// own, or else `mm` for linear regression and `cr` otherwise.
-    pub fn estimator(self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
-        Selector { estimators: vec![estimator.into().into()], ..self }
+    pub fn estimator(mut self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
+        self.options.estimators = vec![estimator.into().into()];
+        self
     }
 
     /// Adds an estimator to those that were set. All are ranked in one table.
     pub fn add_estimator(mut self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
-        self.estimators.push(estimator.into().into());
+        self.options.estimators.push(estimator.into().into());
         self
     }
 
@@ -138,19 +113,22 @@ impl Selector {
     }
 
     /// Sets the x-weights. By default the criterion chooses them.
-    pub fn x_weights(self, x_weights: XWeights) -> Self {
-        Selector { x_weights: Some(x_weights), ..self }
+    pub fn x_weights(mut self, x_weights: XWeights) -> Self {
+        self.options.x_weights = Some(x_weights);
+        self
     }
 
     /// What triage is to trust, and how readily it sets rows aside. Other estimators ignore it.
-    pub fn triage(self, triage: TriageOptions) -> Self {
-        Selector { triage, ..self }
+    pub fn triage(mut self, triage: TriageOptions) -> Self {
+        self.options.triage = triage;
+        self
     }
 
     /// Sets where standard errors come from, as [`Fitter::errors`](crate::Fitter::errors) does. Under
     /// [`Goal::Explain`] and [`Goal::Predict`], terms are chosen by the same errors.
-    pub fn errors(self, errors: Errors) -> Self {
-        Selector { errors: Some(errors), ..self }
+    pub fn errors(mut self, errors: Errors) -> Self {
+        self.options.errors = Some(errors);
+        self
     }
 
     /// Keeps a term in every model.
@@ -208,22 +186,25 @@ impl Selector {
     }
 
     /// Sets the seed of resamples and random starts.
-    pub fn seed(self, seed: u64) -> Self {
-        Selector { seed, ..self }
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.options.seed = seed;
+        self
     }
 
     /// Calls `hook` after each model, from any thread. If it breaks, the selection ends with an
     /// error of the kind [`Cancelled`](crate::ErrorKind::Cancelled).
     pub fn on_progress(
-        self,
+        mut self,
         hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
-        Selector { hook: Some(Arc::new(hook)), ..self }
+        self.options.hook = Some(Arc::new(hook));
+        self
     }
 
     /// Lets another thread stop the selection, within one pass over the rows.
-    pub fn cancellation(self, cancellation: &Cancellation) -> Self {
-        Selector { cancellation: cancellation.clone(), ..self }
+    pub fn cancellation(mut self, cancellation: &Cancellation) -> Self {
+        self.options.cancellation = cancellation.clone();
+        self
     }
 
     /// The warning `long_run`, if a selection by the papers' criteria is likely to take over ten seconds.
@@ -243,25 +224,20 @@ impl Selector {
         let is_open_ended = self.goal_in_use() == Goal::Cautious
             && self.models.is_empty()
             && self.max_terms.is_none()
-            && !self.named_criterion().takes_weights();
+            && self.criterion.as_ref().is_none_or(|criterion| !criterion.takes_weights());
         (is_open_ended && work > LONG).then(|| {
             Warning::new("long_run", "this selection may take a long time; far quicker is")
                 .advising([Advice::value("goal", "explain")])
         })
     }
 
-    pub(crate) fn glm(&self) -> &Glm {
-        &self.glm
-    }
-
     pub(crate) fn for_part(&self, glm: Glm, part: HurdlePart) -> Self {
         let applies = |term: &String| part.takes(|design| design.terms_named(term).is_ok());
         Selector {
-            glm,
+            options: self.options.for_part(glm, part),
             keep: self.keep.iter().filter(|term| applies(term)).cloned().collect(),
             effect_of: self.effect_of.clone().filter(applies),
             models: self.models.iter().map(|model| part.side_of(model)).collect(),
-            triage: self.triage.for_part(part),
             ..self.clone()
         }
     }
@@ -280,14 +256,18 @@ impl Selector {
 
     /// Refuses options that are wrong whatever the data.
     pub(crate) fn check(&self) -> Result<()> {
-        let criterion = self.criterion_in_use()?;
-        let estimators = self.estimators_in_use(&*criterion);
+        let (criterion, FitOptions { glm, x_weights, .. }) =
+            (self.criterion_in_use()?, &self.options);
+        let estimators = self.estimators_in_use(criterion.as_deref());
         for estimator in &estimators {
-            criterion.check(&self.glm, &**estimator)?;
-            estimator.check(&self.glm)?;
-            check_triage(&**estimator, self.x_weights.unwrap_or(XWeights::None))?;
+            match &criterion {
+                Some(criterion) => criterion.check(glm, &**estimator)?,
+                None => self.goal_in_use().check(&**estimator)?,
+            }
+            estimator.check(glm)?;
+            let filter = RowFilter::of(&**estimator, x_weights.unwrap_or(XWeights::None))?;
             ensure!(
-                estimators.len() == 1 || !estimator.uses_triage(),
+                estimators.len() == 1 || filter != RowFilter::Triage,
                 Option,
                 "triage chooses the rows on which models are judged, so it cannot be ranked beside another estimator"
             );
@@ -309,14 +289,15 @@ impl Selector {
             [Advice::option("forms")],
             "models that are named are scored as they are written; leave out"
         );
-        self.triage.check_rate()?;
+        self.options.triage.check_rate()?;
         stability::check(self.stability)
     }
 
     /// The same in the `weighted` form of its family, with its goal and its estimators settled.
     pub(super) fn settled_for(&self, weighted: &Glm) -> Result<Self> {
-        let in_weighted_family = Selector { glm: weighted.clone(), ..self.clone() };
-        let estimators = in_weighted_family.estimators_in_use(&*self.criterion_in_use()?);
+        let mut settled = Selector { goal: Some(self.goal_in_use()), ..self.clone() };
+        settled.options.glm = weighted.clone();
+        let estimators = settled.estimators_in_use(self.criterion_in_use()?.as_deref());
         for estimator in &estimators {
             ensure!(
                 estimator.is_sum_over_rows(),
@@ -325,46 +306,55 @@ impl Selector {
                 "the estimator `{}` only fits a model that has been chosen; to select, leave out",
                 estimator.name()
             );
-            check_prior_weights(&**estimator, &self.glm, weighted)?;
+            check_prior_weights(&**estimator, &self.options.glm, weighted)?;
         }
-        Ok(Selector { estimators, goal: Some(self.goal_in_use()), ..in_weighted_family })
+        settled.options.estimators = estimators;
+        Ok(settled)
     }
 
     /// The goal that was set, or else the one that the other options imply.
     pub(crate) fn goal_in_use(&self) -> Goal {
         let names_papers_method = self.criterion.is_some()
-            || self.x_weights.is_some_and(|kind| kind != XWeights::None)
-            || self.estimators.iter().any(|estimator| !estimator.is_maximum_likelihood());
+            || self.options.has_x_weights()
+            || self.options.estimators.iter().any(|estimator| !estimator.is_maximum_likelihood());
         self.goal.unwrap_or(if names_papers_method { Goal::Cautious } else { Goal::default() })
     }
 
-    /// The criterion that was set, or else the bootstrap.
-    pub(super) fn named_criterion(&self) -> Arc<dyn Criterion> {
-        self.criterion.clone().unwrap_or_else(|| Arc::new(Bootstrap::default()))
-    }
-
-    /// That criterion as it is set for the goal.
-    pub(crate) fn criterion_in_use(&self) -> Result<Arc<dyn Criterion>> {
-        let (goal, criterion) = (self.goal_in_use(), self.named_criterion());
+    /// The criterion as it is set for the goal. `None` where the goal scores the models by itself.
+    pub(crate) fn criterion_in_use(&self) -> Result<Option<Arc<dyn Criterion>>> {
+        let goal = self.goal_in_use();
         if goal == Goal::Cautious {
-            return Ok(criterion);
+            return Ok(Some(
+                self.criterion.clone().unwrap_or_else(|| Arc::new(Bootstrap::default())),
+            ));
         }
-        criterion.for_goal(goal).map(Arc::from).ok_or_else(|| {
-            error!(
-                Option,
-                [Advice::option("criterion"), Advice::option("goal")],
-                "the criterion `{}` cannot serve the goal `{}`; leave out",
-                criterion.name(),
-                goal.name()
-            )
-        })
+        let for_goal = |criterion: &Arc<dyn Criterion>| {
+            criterion.for_goal(goal).map(Arc::from).ok_or_else(|| {
+                error!(
+                    Option,
+                    [Advice::option("criterion"), Advice::option("goal")],
+                    "the criterion `{}` cannot serve the goal `{}`; leave out",
+                    criterion.name(),
+                    goal.name()
+                )
+            })
+        };
+        self.criterion.as_ref().map(for_goal).transpose()
     }
 
-    /// Those that were set, or else the criterion's own, or else the papers'.
-    pub(crate) fn estimators_in_use(&self, criterion: &dyn Criterion) -> Vec<Arc<dyn Estimator>> {
-        if !self.estimators.is_empty() {
-            return self.estimators.clone();
+    /// Those that were set, or else the criterion's own, or else the default.
+    pub(crate) fn estimators_in_use(
+        &self,
+        criterion: Option<&dyn Criterion>,
+    ) -> Vec<Arc<dyn Estimator>> {
+        match criterion.and_then(Criterion::default_estimator) {
+            Some(own) if self.options.estimators.is_empty() => vec![own.into()],
+            _ => self.options.estimators_in_use(criterion.is_some()),
         }
-        vec![criterion.default_estimator().unwrap_or_else(|| of_the_papers(&self.glm)).into()]
+    }
+
+    /// The same without a hook, for work that the user is not to hear of.
+    pub(super) fn quiet(&self) -> Self {
+        Selector { options: FitOptions { hook: None, ..self.options.clone() }, ..self.clone() }
     }
 }

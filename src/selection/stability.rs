@@ -55,7 +55,7 @@ fn repeated(design: &Design, rows: &[usize], random: &mut impl Rng) -> Design {
 /// so that large weights cost nothing.
 fn reweighted(design: &Design, random: &mut impl Rng) -> Design {
     let mut draw = |mean: f64| rand_distr::Poisson::new(mean).map_or(0.0, |law| random.sample(law));
-    let count = |row: usize| design.rows.counts.as_ref().map_or(1.0, |counts| counts[row]);
+    let count = |row: usize| design.rows.weights.count(row);
     let rows = 0..design.row_count();
     let units = Units::of(design);
     let counts: Vec<f64> = match units.clusters {

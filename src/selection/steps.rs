@@ -1,14 +1,14 @@
 //! The steps that both roads take.
 
-use super::driver::{Driver, Entry};
-use super::plan::{Plan, Road};
+use super::driver::Driver;
+use super::plan::Plan;
+use super::scoring::{Entry, ModelScorer};
 use super::selector::Selector;
-use crate::base::progress::Passes;
 use crate::base::{Result, Settings, Warning, ensure};
-use crate::criteria::{Scorer, Study};
+use crate::criteria::{Bootstrap, Criterion, Goal, Study};
 use crate::data::Design;
-use crate::fit::check_partitioned;
-use crate::problem::Problem;
+use crate::problem::{FitOptions, Problem};
+use crate::rows::Source;
 use crate::search::{Proof, Search, Space};
 
 /// One choice of a model: on the data, or on a resample of them.
@@ -16,7 +16,7 @@ use crate::search::{Proof, Search, Space};
 pub struct Run<'a> {
     pub selector: &'a Selector,
     pub plan: &'a Plan,
-    pub design: &'a Design,
+    pub source: &'a Source,
     /// It is 0 on the data themselves.
     pub resample: usize,
 }
@@ -24,8 +24,7 @@ pub struct Run<'a> {
 /// The models that a search has scored, and what it has shown.
 pub struct Searched<'a> {
     pub run: Run<'a>,
-    pub study: &'a Study,
-    pub scorer: &'a dyn Scorer,
+    pub scorer: &'a dyn ModelScorer,
     pub driver: Driver<'a>,
     pub proof: Proof,
 }
@@ -40,9 +39,13 @@ pub struct Ranking {
 }
 
 impl<'a> Run<'a> {
-    /// The model with every term, with the x-weights or the result of triage that all models share.
-    pub fn weigh_rows(&self, warnings: &mut Vec<Warning>) -> Result<Problem> {
-        let Run { selector, plan, design, resample } = *self;
+    pub fn design(&self) -> &'a Design {
+        self.source.design()
+    }
+
+    /// The problem that all models share, with the x-weights or the result of triage.
+    pub fn filter_rows(&self, warnings: &mut Vec<Warning>) -> Result<Problem> {
+        let (Run { selector, plan, source, resample }, design) = (*self, self.design());
         let y = design.response();
         ensure!(
             design.rows.offset.is_some() || y.iter().any(|&value| value != y[0]),
@@ -51,37 +54,37 @@ impl<'a> Run<'a> {
             y[0]
         );
         let reference = plan.estimators[Study::reference_among(&plan.estimators)].clone();
-        let seed = selector.seed.wrapping_add(resample as u64);
-        // Triage chooses the terms that it starts from.
-        let terms = if reference.uses_triage() { Vec::new() } else { design.all_terms() };
-        let mut whole = Problem::new(design, terms, &selector.glm, reference, seed);
-        whole.triage = selector.triage.clone();
-        whole.errors = selector.errors.unwrap_or(whole.errors);
-        whole.cancellation = selector.cancellation.clone();
-        whole.passes = Passes::new(selector.hook.clone());
-        check_partitioned(&whole, plan.x_weights)?;
-        whole.weigh(plan.x_weights, warnings)?;
-        Ok(whole)
+        let seed = selector.options.seed.wrapping_add(resample as u64);
+        let options = FitOptions { seed, ..selector.options.clone() };
+        options.problem(source, reference, plan.filter, self.may_approximate()?, warnings)
+    }
+
+    /// Whether very many rows would be ranked on a quadratic.
+    pub fn may_approximate(&self) -> Result<bool> {
+        let is_plain = self.plan.estimators.len() == 1
+            && !self.selector.options.has_x_weights()
+            && !self.selector.forms;
+        Ok(is_plain && self.plan.cost_rule(self.design())?.is_some())
+    }
+
+    /// The number of terms that a model may have or lack.
+    pub fn free_terms(&self) -> usize {
+        self.design().layout.terms.len() - self.plan.rules.kept().len()
     }
 
     /// Fits the largest model as the criterion is to see it.
     pub fn study(&self, mut largest: Problem, warnings: &mut Vec<Warning>) -> Result<Study> {
-        let Plan { criterion, estimators, with_full_fit, rules, .. } = self.plan;
-        if !criterion.takes_weights() {
+        let Plan { criterion, estimators, with_full_fit, .. } = self.plan;
+        if criterion.as_ref().is_some_and(|criterion| !criterion.takes_weights()) {
             largest.repeat_rows()?;
         }
-        Study::new(largest, estimators.clone(), *with_full_fit, rules.kept(), warnings)
+        Study::new(largest, estimators.clone(), *with_full_fit, self.free_terms(), warnings)
     }
 
     /// Searches for the `wanted` leading models.
-    pub fn search(
-        self,
-        study: &'a Study,
-        scorer: &'a dyn Scorer,
-        wanted: usize,
-    ) -> Result<Searched<'a>> {
-        let driver = Driver::new(study, scorer, self.selector.hook.as_deref(), self.resample);
-        let mut searched = Searched { run: self, study, scorer, driver, proof: Proof::None };
+    pub fn search(self, scorer: &'a dyn ModelScorer, wanted: usize) -> Result<Searched<'a>> {
+        let driver = Driver::new(scorer, &self.selector.options, self.resample);
+        let mut searched = Searched { run: self, scorer, driver, proof: Proof::None };
         searched.search_on(&*self.plan.search, wanted, None)?;
         Ok(searched)
     }
@@ -95,23 +98,23 @@ impl Searched<'_> {
         wanted: usize,
         hint: Option<&[usize]>,
     ) -> Result<()> {
-        let Searched { run, study, scorer, driver, proof } = self;
+        let Searched { run, scorer, driver, proof } = self;
         let rules = &run.plan.rules;
         let known = driver.ranking(rules).unwrap_or_default();
         let scores = known.iter().map(|entry| (entry.terms.clone(), entry.rounded)).collect();
-        let is_pilot = study.full.terms.len() < run.design.layout.terms.len();
         let floor = scorer.floor();
         let mut score = |models: &[Vec<usize>]| driver.score(models);
         let mut space = Space {
-            subsets: study.subsets(),
+            subsets: scorer.subsets(),
             cost: scorer
                 .coefficient_cost()
-                .filter(|_| floor.is_some() || run.plan.road == Road::Goals),
+                .filter(|_| floor.is_some() || run.plan.goal != Goal::Cautious),
             floor,
             wanted,
-            hint: hint.or(is_pilot.then_some(&study.full.terms)),
+            hint: hint.or(scorer.pilot()),
             scores,
             proof: *proof,
+            cancellation: run.selector.options.cancellation.clone(),
             ..Space::new(rules, &mut score)
         };
         search.run(&mut space)?;
@@ -139,18 +142,27 @@ impl Searched<'_> {
 
 /// What the fit of the chosen model must say of the data, as any fit of them does.
 pub fn about_rows(whole: &Problem) -> Vec<Warning> {
-    let of_triage = whole.triage_result.iter().filter_map(|found| found.warning.as_ref());
-    whole.design.layout.warnings.iter().chain(of_triage).cloned().collect()
+    let of_triage = whole.triage().into_iter().filter_map(|found| found.warning.as_ref());
+    whole.design().layout.warnings.iter().chain(of_triage).cloned().collect()
 }
 
-fn settings(selector: &Selector, plan: &Plan, full: &Problem, scorer: &dyn Scorer) -> Settings {
+fn settings(
+    selector: &Selector,
+    plan: &Plan,
+    full: &Problem,
+    scorer: &dyn ModelScorer,
+) -> Settings {
     let mut settings = full.settings();
     settings.set("estimator", plan.estimator_names().join(","));
     for estimator in &plan.estimators {
         estimator.settings(&mut settings);
     }
     settings.set("goal", selector.goal_in_use().name());
-    settings.set("criterion", selector.named_criterion().name());
+    match &selector.criterion {
+        Some(criterion) => settings.set("criterion", criterion.name()),
+        // A goal's score is the limit of this criterion, whose options therefore apply.
+        None => settings.set("criterion", Bootstrap::default().name()),
+    }
     scorer.settings(&mut settings);
     settings.set("search", plan.search.name());
     settings.set("keep", &selector.keep);

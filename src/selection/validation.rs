@@ -112,7 +112,7 @@ impl Folds<'_> {
         choose: impl Fn(&Selector, &Roles) -> Result<Model>,
     ) -> Result<Vec<Predicted>> {
         let rows = &self.dealt[fold][..];
-        let quiet = Selector { hook: None, stability: None, top: 1, ..self.selector.clone() };
+        let quiet = Selector { stability: None, top: 1, ..self.selector.quiet() };
         let model = choose(&quiet, &Roles { held_out: rows.into(), ..self.roles.clone() })?;
         let (held_out, options) =
             (self.table.picked(rows), PredictOptions::default().skip_unseen_levels(true));
@@ -135,7 +135,8 @@ impl Folds<'_> {
             fold: fold + 1,
             ..Progress::default()
         };
-        let goes_on = self.selector.hook.as_ref().is_none_or(|hook| hook(progress).is_continue());
+        let goes_on =
+            self.selector.options.hook.as_ref().is_none_or(|hook| hook(progress).is_continue());
         ensure!(goes_on, Cancelled, "the selection was cancelled");
         Ok(())
     }
@@ -199,7 +200,7 @@ impl Selector {
         design: &Design,
         count: usize,
     ) -> Result<Folds<'a>> {
-        Ok(Folds { selector: self, table, roles, dealt: deal(design, count, self.seed)? })
+        Ok(Folds { selector: self, table, roles, dealt: deal(design, count, self.options.seed)? })
     }
 
     pub(crate) fn model_of(&self, design: &Design, contender: Contender) -> Result<Model> {

@@ -114,12 +114,6 @@ impl Spec {
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
 
-    /// Whether a fit would run triage.
-    pub(super) fn may_triage(&self) -> bool {
-        let fitter = self.glm(false).and_then(|glm| self.fitter_of(glm));
-        fitter.is_ok_and(|fitter| fitter.estimator_in(fitter.glm()).uses_triage())
-    }
-
     fn imputes(&self) -> bool {
         self.text("missing") == Some("impute")
     }

@@ -1,5 +1,6 @@
 //! The steps of each command, which every front end shares.
 
+use std::borrow::Cow;
 use std::io::Read;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -9,14 +10,16 @@ use std::time::Duration;
 
 use super::Spec;
 use super::table::{Entry, Needs, entries};
-use crate::base::progress::{Hook, Passes, Progress, Starts};
+use crate::base::progress::{Hook, Passes, Progress};
 use crate::base::{Cancellation, Result, Warning, error};
 use crate::data::design::Partitions;
 use crate::data::read::{Reader, Wanted};
-use crate::data::{Design, Roles, Table};
+use crate::data::{Design, Table};
 use crate::fit::{Comparison, Fit};
 use crate::hurdle::Hurdle;
 use crate::model::{Contrast, Effects, Evaluation, Model, Predictions};
+use crate::problem::FitOptions;
+use crate::rows::Source;
 use crate::selection::{Selection, Selector};
 
 /// How often a caller who attends to a job is given a turn.
@@ -115,57 +118,53 @@ impl Job {
         }
     }
 
-    fn design(&self, spec: &Spec, input: Input, selects: bool) -> Result<Design> {
+    fn source(&self, spec: &Spec, input: Input, selects: bool) -> Result<Source> {
         match input {
             Input::Partitions(partitions) => {
-                spec.design_of_partitions(partitions, selects, Passes::new(self.progress.clone()))
+                spec.source_of_partitions(partitions, selects, Passes::new(self.progress.clone()))
             }
-            input => {
-                let is_never_sampled = !selects && !spec.may_triage();
-                Design::from_owned(
-                    input.read(spec)?,
-                    spec.formula()?,
-                    &Roles { is_never_sampled, ..spec.roles() },
-                )
-            }
+            input => Design::new(Cow::Owned(input.read(spec)?), spec.formula()?, &spec.roles())
+                .map(Source::InMemory),
         }
     }
 
-    fn fit_design(&self, spec: &Spec, design: &Design) -> Result<Fit> {
-        self.tell(spec.notes(design));
-        let fitter = spec.fitter(design)?.cancellation(&self.cancellation);
-        self.tell(fitter.forecast(design));
-        fitter.counting(self.progress.clone().map(Starts::new)).fit(design)
+    fn attach_to(&self, options: &mut FitOptions) {
+        (options.hook, options.cancellation) = (self.progress.clone(), self.cancellation.clone());
     }
 
-    fn attached(&self, selector: Selector) -> Selector {
-        let selector = selector.cancellation(&self.cancellation);
-        self.progress
-            .iter()
-            .cloned()
-            .fold(selector, |selector, hook| selector.on_progress(move |progress| hook(progress)))
+    fn fit_source(&self, spec: &Spec, source: &Source) -> Result<Fit> {
+        self.tell(spec.notes(source.design()));
+        let mut fitter = spec.fitter(source.design())?;
+        self.attach_to(&mut fitter.options);
+        self.tell(fitter.forecast(source.design()));
+        fitter.fit_source(source)
+    }
+
+    fn attached(&self, mut selector: Selector) -> Selector {
+        self.attach_to(&mut selector.options);
+        selector
     }
 
     /// Fits one model.
     pub fn fit(&self, spec: &Spec, input: Input) -> Result<Fit> {
-        self.fit_design(spec, &self.design(spec, input, false)?)
+        self.fit_source(spec, &self.source(spec, input, false)?)
     }
 
     /// Chooses among the terms of the formula.
     pub fn select(&self, spec: &Spec, input: Input) -> Result<Selection> {
         // Only a validation needs the table again, and otherwise its columns move into the design.
-        let (design, validation) = match spec.count("validate") {
+        let (source, validation) = match spec.count("validate") {
             Some(folds) if !matches!(input, Input::Partitions(_)) => {
                 let table = input.read(spec)?;
-                (spec.design(&table)?, Some((table, folds)))
+                (Source::InMemory(spec.design(&table)?), Some((table, folds)))
             }
-            _ => (self.design(spec, input, true)?, None),
+            _ => (self.source(spec, input, true)?, None),
         };
-        self.tell(spec.notes(&design));
-        let selector = self.attached(spec.selector(&design)?);
-        self.tell(selector.forecast(&design));
-        let Some((table, folds)) = validation else { return selector.select(&design) };
-        drop(design);
+        self.tell(spec.notes(source.design()));
+        let selector = self.attached(spec.selector(source.design())?);
+        self.tell(selector.forecast(source.design()));
+        let Some((table, folds)) = validation else { return selector.select_source(&source) };
+        drop(source);
         selector.select_and_validate(&table, spec.formula()?, &spec.roles(), folds)
     }
 
@@ -199,7 +198,7 @@ impl Job {
         spec.check_single()?;
         let table = input.read(&spec.clone().with("models", smaller)?)?;
         let design = spec.design(&table)?;
-        let fit = self.fit_design(spec, &design)?;
+        let fit = self.fit_source(spec, &Source::InMemory(design.clone()))?;
         fit.compare(
             &spec.clone().with("formula", design.complete_formula(smaller))?.design(&table)?,
         )

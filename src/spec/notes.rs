@@ -46,7 +46,7 @@ impl Spec {
     pub(super) fn unused_options(&self, glm: &Glm) -> Vec<Warning> {
         let Ok(selector) = self.selector_of(glm.clone()) else { return Vec::new() };
         let Ok(criterion) = selector.criterion_in_use() else { return Vec::new() };
-        let estimators = selector.estimators_in_use(&*criterion);
+        let estimators = selector.estimators_in_use(criterion.as_deref());
         let mut notes = Vec::new();
         for &Entry { name, needs, .. } in entries().filter(|option| self.get(option.name).is_some())
         {
@@ -58,7 +58,11 @@ impl Spec {
                 {
                     "estimator"
                 }
-                Needs::Criterion(users) if !users.contains(&criterion.name()) => "criterion",
+                Needs::Criterion(users)
+                    if !criterion.as_ref().is_none_or(|own| users.contains(&own.name())) =>
+                {
+                    "criterion"
+                }
                 _ => continue,
             };
             let advice = match self.flag(name) {

@@ -9,7 +9,7 @@ use crate::criteria::Goal;
 use crate::data::design::{Partitions, serve};
 use crate::data::{Design, Table};
 use crate::estimators::MaximumLikelihood;
-use crate::large;
+use crate::rows::{Source, answer};
 
 /// These need rows beside each other, or all of them again and again.
 const NEED_ALL_ROWS: [&str; 12] = [
@@ -55,19 +55,23 @@ impl Spec {
         Ok(())
     }
 
-    pub(crate) fn design_of_partitions(
+    pub(crate) fn source_of_partitions(
         &self,
         partitions: Arc<dyn Partitions>,
         selects: bool,
         passes: Arc<Passes>,
-    ) -> Result<Design> {
+    ) -> Result<Source> {
         self.check_partitioned(selects)?;
-        Design::of_partitions(
+        let (design, rows) = Design::of_partitions(
             partitions,
             (self.formula()?, &self.roles()),
             self.reader()?.settings(),
             passes,
-        )
+        )?;
+        Ok(match rows {
+            Some(rows) => Source::Partitioned(design, rows.into()),
+            None => Source::InMemory(design),
+        })
     }
 
     /// What the partition of this `number`, from 0, replies to a message of [`Partitions::ask`]. The spec is
@@ -81,7 +85,7 @@ impl Spec {
             let glm = self.glm(rows.design.is_binomial())?;
             let estimator =
                 self.estimators(None)?.pop().unwrap_or_else(|| MaximumLikelihood.into());
-            large::answer(rows, &glm, &*estimator, question)
+            answer(rows, &glm, &*estimator, question)
         })
     }
 }

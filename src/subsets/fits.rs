@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::gains::ScoreTests;
+use super::gains::{ScoreTests, by_net_gain};
 use super::quadratic::{Minimum, Quadratic};
 use crate::data::Design;
-use crate::engine::{Effort, Ending, Estimate, MaximumLikelihood, Row, Sample, Solver, Weighting};
+use crate::engine::{
+    Effort, Ending, Estimate, MaximumLikelihood, Objective, Row, Sample, Solver, Weighting,
+};
 
 /// A curvature from finite differences may be below zero by this share of the information.
 const CURVATURE_ROUNDING: f64 = 1e-4;
@@ -30,22 +32,16 @@ impl Cache {
         self.fits().get(terms).cloned()
     }
 
-    /// Overrules any fit of the same terms.
-    pub fn replace(&self, fit: SubsetFit) {
-        self.fits().insert(fit.terms.clone(), fit);
-    }
-
     pub fn insert(&self, fit: SubsetFit) {
         self.fits().entry(fit.terms.clone()).or_insert(fit);
     }
 }
 
-/// The models of one design, on one set of weighted rows.
+/// The models of one design under one objective.
 #[derive(Clone, Copy)]
 pub struct Subsets<'a> {
     pub design: &'a Design,
-    /// Its own columns play no part.
-    pub sample: Sample<'a>,
+    pub objective: &'a dyn Objective,
     pub dispersion: f64,
     pub cache: &'a Cache,
 }
@@ -93,6 +89,24 @@ pub fn without_term(model: &[usize], term: usize) -> Vec<usize> {
 }
 
 impl Subsets<'_> {
+    /// The rows that a pass visits. An objective without rows costs as much as one row for each column.
+    pub fn row_count(&self) -> usize {
+        self.objective.rows().map_or(self.design.layout.columns.len(), |rows| rows.row_count())
+    }
+
+    /// The number of rows, each as often as it occurs.
+    pub fn occurrences(&self) -> f64 {
+        self.objective
+            .rows()
+            .map_or_else(|| self.objective.observations(), |rows| rows.occurrences())
+    }
+
+    /// Whether the deviance is known to be convex everywhere.
+    pub fn is_convex(&self) -> bool {
+        self.objective.is_quadratic()
+            || self.objective.rows().is_some_and(|rows| rows.glm.is_convex())
+    }
+
     /// The number of a term's columns.
     pub fn width(&self, term: usize) -> usize {
         self.design.layout.terms[term].columns.len()
@@ -109,7 +123,7 @@ impl Subsets<'_> {
 
     /// The multiplications of a pass over the rows with so many columns.
     pub fn work_of_pass(&self, columns: usize) -> f64 {
-        (self.sample.row_count() + 4 * columns) as f64 * (columns as f64 + ROW_OVERHEAD).powi(2)
+        (self.row_count() + 4 * columns) as f64 * (columns as f64 + ROW_OVERHEAD).powi(2)
     }
 
     /// Those that the fit of a model took. One that is not in the cache has failed.
@@ -121,7 +135,7 @@ impl Subsets<'_> {
     /// The quadratic in these columns around a fit that has no others.
     pub fn quadratic(&self, fit: &SubsetFit, columns: &[usize], weighting: Weighting) -> Quadratic {
         let centre = Estimate::new(coefficients_on(columns, fit.as_start()), self.dispersion);
-        Quadratic::at(&self.sample.with_columns(columns), &centre, fit.deviance, weighting)
+        Quadratic::at(self.objective, centre.on(columns), fit.deviance, weighting)
     }
 
     /// A fit as the minimum of its own quadratic.
@@ -143,9 +157,18 @@ impl Subsets<'_> {
 
     /// As [`ScoreTests::net_gains`], at a fit.
     pub fn net_gains(&self, fit: &SubsetFit, candidates: &[usize], cost: f64) -> Vec<(usize, f64)> {
-        let sample = self.sample.with_columns(&fit.columns);
-        let tests = ScoreTests::at(&sample, &MaximumLikelihood, &fit.estimate);
-        tests.net_gains(self.design, candidates, cost)
+        if let Some(rows) = self.objective.rows() {
+            let tests =
+                ScoreTests::at(&rows.with_columns(&fit.columns), &MaximumLikelihood, &fit.estimate);
+            return tests.net_gains(self.design, candidates, cost);
+        }
+        let columns = self.design.columns_within(&self.design.all_terms());
+        let minimum =
+            Arc::new(self.quadratic(fit, &columns, Weighting::Working)).minimum(&fit.columns);
+        by_net_gain(self.design, candidates, cost, |term| {
+            let own = Vec::from_iter(self.design.layout.terms[term].columns.clone());
+            minimum.fall(&minimum.border(&own)).0
+        })
     }
 
     /// A fit that bypasses the cache, for a caller who knows which columns are not aliased.
@@ -155,36 +178,22 @@ impl Subsets<'_> {
         columns: Vec<usize>,
         start: Option<Start>,
     ) -> Option<SubsetFit> {
-        let sample = self.sample.with_columns(&columns);
         let mut solver = Solver::default();
-        let scored = |estimate: Estimate| {
-            let deviance =
-                sample.total_deviance(&estimate) / sample.glm.deviance_scale(self.dispersion);
-            (estimate.converged && deviance.is_finite()).then_some((estimate, deviance))
+        let start = start.map(|start| coefficients_on(&columns, start));
+        let (estimate, deviance) = match self.objective.rows() {
+            Some(rows) => self.fit_rows(&rows.with_columns(&columns), &mut solver, start)?,
+            None => {
+                let mut coefficients = start.unwrap_or_else(|| vec![0.0; columns.len()]);
+                let ending = solver.minimise(
+                    self.objective,
+                    &columns,
+                    &mut coefficients,
+                    self.dispersion,
+                    Effort::DEVIANCE,
+                );
+                self.scored(&columns, Estimate::ended(coefficients, self.dispersion, ending))?
+            }
         };
-        let mut solve_from = |mut coefficients: Vec<f64>| {
-            let outcome = solver.solve(
-                &sample,
-                &MaximumLikelihood,
-                &mut coefficients,
-                self.dispersion,
-                Effort::DEVIANCE,
-            );
-            let is_least = matches!(outcome, Ending::Converged | Ending::Diverged);
-            is_least
-                .then(|| Estimate::ended(coefficients, self.dispersion, outcome))
-                .and_then(scored)
-        };
-        let mut found = None;
-        if sample.vast_rows.is_empty() {
-            found = start.and_then(|start| solve_from(coefficients_on(&columns, start)));
-            found = found.or_else(|| solve_from(sample.starting_coefficients().ok()?));
-        }
-        let (estimate, deviance) = found.or_else(|| {
-            scored(
-                sample.solve_afresh(&mut solver, &MaximumLikelihood, Some(self.dispersion)).ok()?,
-            )
-        })?;
         Some(SubsetFit {
             terms: terms.to_vec(),
             columns,
@@ -194,21 +203,57 @@ impl Subsets<'_> {
         })
     }
 
+    /// An estimate with its deviance, if it has converged.
+    fn scored(&self, columns: &[usize], estimate: Estimate) -> Option<(Estimate, f64)> {
+        let deviance = self.objective.deviance(estimate.on(columns));
+        (estimate.converged && deviance.is_finite()).then_some((estimate, deviance))
+    }
+
+    /// From the given start, or else a flat one, or else with all the safeguards of a fit from nothing.
+    fn fit_rows(
+        &self,
+        rows: &Sample,
+        solver: &mut Solver,
+        start: Option<Vec<f64>>,
+    ) -> Option<(Estimate, f64)> {
+        let (columns, dispersion) = (rows.x.picked(), self.dispersion);
+        let mut solve_from = |mut coefficients: Vec<f64>| {
+            let ending = solver.solve(
+                rows,
+                &MaximumLikelihood,
+                &mut coefficients,
+                dispersion,
+                Effort::DEVIANCE,
+            );
+            matches!(ending, Ending::Converged | Ending::Diverged).then_some(())?;
+            self.scored(columns, Estimate::ended(coefficients, dispersion, ending))
+        };
+        let mut found = None;
+        if rows.vast_rows.is_empty() {
+            found = start.and_then(&mut solve_from);
+            found = found.or_else(|| solve_from(rows.starting_coefficients().ok()?));
+        }
+        found.or_else(|| {
+            self.scored(
+                columns,
+                rows.solve_afresh(solver, &MaximumLikelihood, Some(dispersion)).ok()?,
+            )
+        })
+    }
+
     /// Whether every row's deviance curves upwards, at this fit and with no terms. Bounds are then a
     /// good guide, though they prove nothing unless the deviance is convex everywhere.
     pub fn seems_convex(&self, fit: &SubsetFit) -> bool {
-        let curves_upwards = |fit: &SubsetFit| {
+        let is_upwards = |row: Row| {
             let curvature =
-                |row: Row| row.gain * (row.gain + row.residual * (row.sd_growth - row.gain_growth));
-            self.sample
-                .with_columns(&fit.columns)
-                .map_rows(&fit.estimate, |row| {
-                    curvature(row) >= -CURVATURE_ROUNDING * row.gain * row.gain
-                })
-                .into_iter()
-                .all(|is_upwards| is_upwards)
+                row.gain * (row.gain + row.residual * (row.sd_growth - row.gain_growth));
+            curvature >= -CURVATURE_ROUNDING * row.gain * row.gain
         };
-        self.sample.glm.is_convex()
+        let curves_upwards = |fit: &SubsetFit| {
+            let rows = self.objective.rows().map(|rows| rows.with_columns(&fit.columns));
+            rows.is_some_and(|rows| !rows.map_rows(&fit.estimate, is_upwards).contains(&false))
+        };
+        self.is_convex()
             || (curves_upwards(fit) && self.fit(&[], None).as_ref().is_none_or(curves_upwards))
     }
 }

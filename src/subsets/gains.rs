@@ -66,12 +66,20 @@ impl<'a> ScoreTests<'a> {
     /// Each of the `candidates` with its forecast fall in the deviance, less `cost` for each
     /// coefficient, the most promising first.
     pub fn net_gains(&self, design: &Design, candidates: &[usize], cost: f64) -> Vec<(usize, f64)> {
-        let net_gain = |&term: &usize| {
-            let width = design.layout.terms[term].columns.len();
-            (term, self.of_term(design, term) - cost * width as f64)
-        };
-        let mut gains: Vec<(usize, f64)> = candidates.par_iter().map(net_gain).collect();
-        gains.sort_by(|a, b| b.1.total_cmp(&a.1));
-        gains
+        by_net_gain(design, candidates, cost, |term| self.of_term(design, term))
     }
+}
+
+/// The same from any forecast of the fall.
+pub fn by_net_gain(
+    design: &Design,
+    candidates: &[usize],
+    cost: f64,
+    fall: impl Fn(usize) -> f64 + Sync,
+) -> Vec<(usize, f64)> {
+    let net_gain =
+        |&term: &usize| (term, fall(term) - cost * design.layout.terms[term].columns.len() as f64);
+    let mut gains: Vec<(usize, f64)> = candidates.par_iter().map(net_gain).collect();
+    gains.sort_by(|a, b| b.1.total_cmp(&a.1));
+    gains
 }

@@ -17,4 +17,5 @@ pub use fits::{
 };
 pub use gains::ScoreTests;
 pub use pilot::{few_rows_warning, has_many_terms, is_wide, pilot_terms};
+pub(crate) use quadratic::Approximation;
 pub use quadratic::{Least, Minimum, Quadratic};

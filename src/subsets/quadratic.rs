@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use crate::engine::{Estimate, MaximumLikelihood, NormalEquations, Sample, Weighting};
-use crate::kernels::FEWEST_CODED;
-use crate::linalg::{Cholesky, dot, symmetric};
+use crate::engine::{NormalEquations, Objective, Parameters, Weighting};
+use crate::kernels::{Block, FEWEST_CODED};
+use crate::linalg::{Cholesky, dot, submatrix, symmetric};
 
 /// A column of which the others leave less than this share adds nothing but rounding.
 const SPANNED: f64 = 1e-10;
@@ -34,10 +34,16 @@ pub struct Least {
 }
 
 impl Quadratic {
-    /// In the sample's columns, around an estimate that has this deviance.
-    pub fn at(sample: &Sample, centre: &Estimate, deviance: f64, weighting: Weighting) -> Self {
-        let equations = sample.normal_equations(&MaximumLikelihood, centre, weighting);
-        Self::of(sample.x.picked(), &centre.coefficients, deviance, equations)
+    /// Around parameters that have this deviance.
+    pub fn at(
+        objective: &dyn Objective,
+        centre: Parameters,
+        deviance: f64,
+        weighting: Weighting,
+    ) -> Self {
+        let mut equations = NormalEquations::default();
+        objective.equations(centre, weighting, &mut Block::new(), &mut equations);
+        Self::of(centre.columns, centre.coefficients, deviance, equations)
     }
 
     pub fn of(
@@ -56,11 +62,6 @@ impl Quadratic {
         let rows = ridge.chunks(self.centre.len().max(1)).zip(&self.centre);
         ridged.deviance += rows.map(|(row, b)| b * dot(row, &self.centre)).sum::<f64>();
         ridged
-    }
-
-    /// Rows whose squares add up to the curvature.
-    pub fn root(&self) -> Vec<Vec<f64>> {
-        Cholesky::root(&self.equations.gram, self.columns.len(), SPANNED)
     }
 
     pub fn curvature(&self) -> Array2<f64> {
@@ -88,21 +89,41 @@ impl Quadratic {
         (0..self.columns.len()).filter(is_dropped).map(|k| (k, -self.centre[k])).collect()
     }
 
+    /// The deviance after a move.
+    fn deviance_after(&self, moves: &[(usize, f64)]) -> f64 {
+        let rise = |&(k, step): &(usize, f64)| {
+            -step * (self.equations.gradient[k] + self.slope_after(k, moves))
+        };
+        self.deviance + moves.iter().map(rise).sum::<f64>()
+    }
+
+    /// The equations in some places after a move.
+    fn equations_after(&self, places: &[usize], moves: &[(usize, f64)]) -> NormalEquations {
+        NormalEquations {
+            gram: places
+                .iter()
+                .flat_map(|&i| places.iter().map(move |&j| self.entry(i, j)))
+                .collect(),
+            gradient: places.iter().map(|&k| self.slope_after(k, moves)).collect(),
+        }
+    }
+
+    /// The move to these coefficients in these places, and to zero in the others.
+    fn move_to(&self, places: &[usize], coefficients: &[f64]) -> Vec<(usize, f64)> {
+        let steps = places.iter().zip(coefficients).map(|(&k, b)| (k, b - self.centre[k]));
+        self.zeroing(places).into_iter().chain(steps).collect()
+    }
+
     /// Over these columns, all of which it must have.
     pub fn least(&self, columns: &[usize]) -> Least {
         let places = self.places(columns);
         let zeroing = self.zeroing(&places);
-        let rise = |&(k, step): &(usize, f64)| {
-            -step * (self.equations.gradient[k] + self.slope_after(k, &zeroing))
-        };
-        let curvature: Vec<f64> =
-            places.iter().flat_map(|&i| places.iter().map(move |&j| self.entry(i, j))).collect();
-        let factor = Cholesky::with_tolerance(&curvature, places.len(), SPANNED);
-        let slopes: Vec<f64> = places.iter().map(|&k| self.slope_after(k, &zeroing)).collect();
-        let mut steps = slopes.clone();
+        let NormalEquations { gram, gradient } = self.equations_after(&places, &zeroing);
+        let factor = Cholesky::with_tolerance(&gram, places.len(), SPANNED);
+        let mut steps = gradient.clone();
         factor.solve(&mut steps);
         Least {
-            deviance: self.deviance + zeroing.iter().map(rise).sum::<f64>() - dot(&slopes, &steps),
+            deviance: self.deviance_after(&zeroing) - dot(&gradient, &steps),
             coefficients: places
                 .iter()
                 .zip(steps)
@@ -121,6 +142,41 @@ impl Quadratic {
             covariance: factor.inverse(),
             deviance,
         }
+    }
+}
+
+/// A quadratic in the place of an objective that is costly to evaluate.
+pub struct Approximation {
+    pub quadratic: Quadratic,
+    pub observations: f64,
+    /// Where the curvature does not give the variance of the score: some columns, and that variance in them.
+    pub score_variance: Option<(Vec<usize>, Array2<f64>)>,
+}
+
+impl Objective for Approximation {
+    fn equations(&self, at: Parameters, _: Weighting, _: &mut Block, sums: &mut NormalEquations) {
+        let (quadratic, places) = (&self.quadratic, self.quadratic.places(at.columns));
+        *sums = quadratic.equations_after(&places, &quadratic.move_to(&places, at.coefficients));
+    }
+
+    fn deviance(&self, at: Parameters) -> f64 {
+        let quadratic = &self.quadratic;
+        quadratic.deviance_after(&quadratic.move_to(&quadratic.places(at.columns), at.coefficients))
+    }
+
+    fn observations(&self) -> f64 {
+        self.observations
+    }
+
+    fn score_variance(&self, at: Parameters) -> Option<Array2<f64>> {
+        let ((columns, variance), p) = (self.score_variance.as_ref()?, at.columns.len());
+        let places: Option<Vec<usize>> =
+            at.columns.iter().map(|j| columns.binary_search(j).ok()).collect();
+        Array2::from_shape_vec((p, p), submatrix(variance, &places?)).ok()
+    }
+
+    fn is_quadratic(&self) -> bool {
+        true
     }
 }
 
@@ -206,9 +262,7 @@ impl Minimum {
     pub fn border(&self, added: &[usize]) -> Border {
         let quadratic = &*self.quadratic;
         let (places, added) = (quadratic.places(&self.columns), quadratic.places(added));
-        let mut moves = quadratic.zeroing(&places);
-        let step = |(&k, b): (&usize, &f64)| (k, b - quadratic.centre[k]);
-        moves.extend(places.iter().zip(&self.coefficients).map(step));
+        let moves = quadratic.move_to(&places, &self.coefficients);
         let row = |i: usize, others: &[usize]| -> Vec<f64> {
             others.iter().map(|&j| quadratic.entry(i, j)).collect()
         };

@@ -45,7 +45,7 @@ pub fn for_a_filled_cell(
     mixture: &Mixture,
     flags: &mut Vec<Flag>,
 ) {
-    let Some(imputations) = &design.rows.imputations else { return };
+    let Some(imputations) = design.imputations() else { return };
     let origin = |flag: &Flag| design.rows.origins[flag.row];
     flags.retain(|flag| {
         !flag.column.is_some_and(|j| imputations.has_filled(origin(flag), design.sources_of(j)))

@@ -23,7 +23,7 @@ const NEGLIGIBLE: f64 = 0.01;
 fn suspect_rows(design: &Design, terms: &[usize]) -> Vec<usize> {
     let n = design.row_count();
     if n <= ALL_ROWS_UP_TO {
-        return far_rows(&variables(design, terms, design.rows.counts.as_deref()));
+        return far_rows(&variables(design, terms, design.rows.weights.counts.as_deref()));
     }
     let length = |row: usize| design.rows.survey.squared_length(row);
     let usual = median(

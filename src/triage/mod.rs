@@ -41,7 +41,7 @@ pub use far::{Margin, OUTER, far_rows, variables};
 pub use leverage::bad_leverage;
 pub use options::TriageOptions;
 pub use result::{Reason, RowGroup, SetAside, TriageResult};
-pub use rule::{RowFilter, Rule};
+pub use rule::{CandidateRule, Rule};
 
 /// More than this share of the rows is no damage, but a model that does not suit the data.
 const MOST_SET_ASIDE: f64 = 0.4;
@@ -105,7 +105,7 @@ fn check_weights(design: &Design) -> Result<()> {
     ensure!(
         design.size() >= least_size as f64
             || design.layout.roles.frequency.is_none()
-            || design.rows.counts.iter().flatten().all(|count| count.fract() == 0.0),
+            || design.rows.weights.counts.iter().flatten().all(|count| count.fract() == 0.0),
         Model,
         [Advice::option("sampling_weights"), Advice::option("prior_weights")],
         "the weights count rows, and add up to {}, which is too few for the model; for weights of another kind use",

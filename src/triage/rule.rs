@@ -52,7 +52,7 @@ impl Cut {
 
 /// The part of a rule that goes to the rows.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct RowFilter {
+pub struct CandidateRule {
     columns: Vec<usize>,
     coefficients: Vec<f64>,
     dispersion: f64,
@@ -64,7 +64,7 @@ pub struct RowFilter {
     cuts: Vec<Cut>,
 }
 
-impl RowFilter {
+impl CandidateRule {
     /// The rows that are remote, or may be strays. The sample has all the columns of its design.
     pub fn candidates(&self, rows: &Sample) -> Vec<usize> {
         let glm = rows.glm.overdispersed().filter(|_| self.is_wider);
@@ -100,7 +100,7 @@ pub struct Rule {
     /// Of the sample itself.
     pub triage_result: TriageResult,
     /// `None` if its rows could not be tested.
-    pub filter: Option<RowFilter>,
+    pub filter: Option<CandidateRule>,
     /// The sample's mixture, if it has strays. Only then has a wider error model been tested.
     settled: Option<Mixture>,
 }
@@ -125,13 +125,13 @@ impl Rule {
                 if has_strays { plain.cutoffs[side].clamp(EDGE * EDGE, lone) } else { lone }
             });
             let counts = design.occurrences();
-            let mean = |values: &Vec<f64>| dot(values, &counts) / counts.iter().sum::<f64>();
-            RowFilter {
+            let mean = |values: &[f64]| dot(values, &counts) / counts.iter().sum::<f64>();
+            CandidateRule {
                 columns: design.identified_columns(&triage_result.terms),
                 coefficients: plain.estimate.coefficients,
                 dispersion: plain.estimate.dispersion,
                 is_wider: plain.error_model.is_wider,
-                scale: plain.scale * design.rows.multipliers.as_ref().map_or(1.0, mean),
+                scale: plain.scale * design.rows.weights.multipliers().map_or(1.0, mean),
                 cutoffs,
                 cuts,
             }

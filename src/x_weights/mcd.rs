@@ -93,7 +93,7 @@ fn is_continuous(values: &[f64]) -> bool {
 
 /// Each row's squared distance in the continuous columns, and their rank. `None` without any.
 pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>, usize)> {
-    let rows = spaced_rows(design.row_count(), design.rows.counts.as_deref(), POOL_ROWS);
+    let rows = spaced_rows(design.row_count(), design.rows.weights.counts.as_deref(), POOL_ROWS);
     let numeric = columns.iter().filter(|&&j| {
         design.layout.columns[j]
             .parts

@@ -436,7 +436,7 @@ fn tables_and_errors(data: &Path) -> Outcome {
         .with_numbers("y", [1u32, 4, 2, 8, 10, 3])?
         .with_numbers("w", vec![2.0, 1.0, 1.0, 1.0, 1.0, 2.0])?
         .with_text("g", ["a", "a", "a", "b", "b", "b"].map(String::from))?;
-    let weighted = Design::from_formula_with_weights(&table, "y ~ g", "w")?;
+    let weighted = Design::from_formula_with(&table, "y ~ g", &robglm::Roles::new().weights("w"))?;
     assert_eq!((weighted.row_count(), weighted.terms()), (6, vec!["g"]));
     assert!(weighted.response()[1] == 4.0 && !weighted.is_binomial());
     assert_eq!(weighted.complete_formula("g"), "y ~ g");
@@ -585,7 +585,12 @@ fn saved_models(data: &Path, folder: &Path) -> Outcome {
     let Prediction { prediction, lower, upper, .. } = predictions.rows[0].unwrap();
     assert!(lower.unwrap() < prediction && prediction < upper.unwrap());
     assert_eq!(predictions.means(), [Some(prediction), None]);
-    assert!(loaded.predict_with_level(&new, 0.5)?.rows[0].unwrap().upper < upper);
+    assert!(
+        loaded.predict_with(&new, robglm::PredictOptions::default().level(0.5))?.rows[0]
+            .unwrap()
+            .upper
+            < upper
+    );
     assert!(serde_json::to_value(&predictions)?["rows"][1].is_null());
     write_atomically(folder.join("predictions.csv"), |out| predictions.write_csv(out))?;
     assert!(std::fs::read_to_string(folder.join("predictions.csv"))?.starts_with("prediction,"));

@@ -246,7 +246,7 @@ fn specs(file: &Path) -> Outcome {
     spec.check()?;
     let table = spec.reader()?.read(file)?;
     let design = spec.design(&table)?;
-    assert_eq!(spec.design_from(table)?.terms(), design.terms());
+    assert_eq!(spec.design(&table)?.terms(), design.terms());
     let _: (Vec<Warning>, PredictOptions) = (spec.notes(&design), spec.predict_options());
     let fit = spec.clone().with("estimator", "ml")?.fitter(&design)?.fit(&design)?;
     close(slope(&fit).0, 0.03272131, 1e-6);

@@ -176,10 +176,10 @@ fn underflow() {
 
 #[test]
 fn weights() {
-    let weighted = Design::from_formula_with_weights(
+    let weighted = Design::from_formula_with(
         &Table::read(path("tests/hard-inputs/weights.csv")).unwrap(),
         "y ~ x",
-        "w",
+        &robglm::Roles::new().weights("w"),
     )
     .unwrap();
     let repeated = design_of(
@@ -198,7 +198,12 @@ fn weights() {
         assert_eq!(serde_json::to_value(&a).unwrap()["n"], 10);
     }
     assert_mentions(
-        Design::from_formula_with_weights(&parse("y,w\n1,1\n2,-1\n"), "y ~ 1", "w").unwrap_err(),
+        Design::from_formula_with(
+            &parse("y,w\n1,1\n2,-1\n"),
+            "y ~ 1",
+            &robglm::Roles::new().weights("w"),
+        )
+        .unwrap_err(),
         &["line 3", "`w`", "negative"],
     );
 }

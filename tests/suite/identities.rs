@@ -113,10 +113,10 @@ fn weights_are_repeated_rows() {
                 .collect::<Vec<f64>>()
         };
         let repeated = design_of(&repeat(&y), &x.iter().map(repeat).collect::<Vec<_>>());
-        let weighted = Design::from_formula_with_weights(
+        let weighted = Design::from_formula_with(
             &table_of(&y, &x).with_numbers("w", counts.clone()).unwrap(),
             "y ~ .",
-            "w",
+            &robglm::Roles::new().weights("w"),
         )
         .unwrap();
         for x_weights in X_WEIGHTS {

@@ -8,7 +8,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 22] = [
+const LAYERS: [&str; 24] = [
     "base",
     "kernels",
     "linalg",
@@ -19,9 +19,11 @@ const LAYERS: [&str; 22] = [
     "estimators",
     "subsets",
     "triage",
-    "large",
-    "imputation",
+    "rows",
     "resampling",
+    "penalized",
+    "model",
+    "problem",
     "fit",
     "forms",
     "criteria",

@@ -1,7 +1,7 @@
 //! The bootstrap as a criterion.
 
+use super::for_goal::ForGoal;
 use super::options::{Bootstrap, Preset, SAMPLE_SHARE};
-use super::priced::Priced;
 use super::scorer::BootstrapScorer;
 use crate::base::Result;
 use crate::criteria::{Criterion, Goal, Scorer, Study};
@@ -40,7 +40,7 @@ impl Criterion for Bootstrap {
     fn for_goal(&self, goal: Goal) -> Option<Box<dyn Criterion>> {
         (self.preset == Preset::MULLER_WELSH).then(|| match goal {
             Goal::Cautious => self.clone().into(),
-            goal => Priced { goal, options: self.clone() }.into(),
+            goal => ForGoal { goal, options: self.clone() }.into(),
         })
     }
 

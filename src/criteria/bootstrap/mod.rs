@@ -18,14 +18,13 @@
 //! multiply the penalty.
 //!
 //! `options` has the options, `scorer` the steps above, `loss` the losses, and `safeguards` what
-//! this project adds. The other criteria are presets that leave parts out. `priced` is the
-//! criterion under a goal.
+//! this project adds. The other criteria are presets that leave parts out. `for_goal` is the
+//! criterion where it is named beside a goal.
 
 mod criterion;
-mod dependence;
+mod for_goal;
 mod loss;
 mod options;
-mod priced;
 mod safeguards;
 mod scorer;
 

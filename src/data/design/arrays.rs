@@ -1,5 +1,7 @@
 //! Designs from `ndarray` views.
 
+use std::borrow::Cow;
+
 use ndarray::{ArrayView1, ArrayView2};
 use num_traits::AsPrimitive;
 
@@ -142,6 +144,6 @@ impl ArrayDesign {
         terms.extend(table.names().take(self.predictors).map(backticked));
         terms.extend(has(OFFSET).then(|| format!("offset({OFFSET})")));
         let roles = Roles { frequency: has(WEIGHTS).then(|| WEIGHTS.to_owned()), ..Roles::new() };
-        Design::from_owned(table, &format!("{response} ~ {}", terms.join(" + ")), &roles)
+        Design::new(Cow::Owned(table), &format!("{response} ~ {}", terms.join(" + ")), &roles)
     }
 }

@@ -7,11 +7,10 @@ use std::sync::Arc;
 
 use super::columns::{self, ColumnPart, DesignColumn, Form, Recipe, Shape};
 use super::encoding::Encoding;
-use super::holes::Holes;
-use super::loose::keys;
+use super::owned_rows::keys;
 use super::response::Response;
 use super::survey::Survey;
-use super::{Design, Layout, Observations, Roles, Term, suspects};
+use super::{Design, Layout, Missing, Observations, Term, suspects};
 use crate::base::{Result, Warning, ensure, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
@@ -119,30 +118,18 @@ pub fn check_cells(rows: usize, width: usize) -> Result<()> {
 }
 
 /// The rows of a table that a design has, and what is to be said of the others.
-pub struct Rows {
+pub struct UsableRows {
     pub origins: Vec<u32>,
     pub dropped: usize,
     pub warnings: Vec<Warning>,
 }
 
-pub fn design(source: Cow<Table>, text: &str, roles: &Roles) -> Result<Design> {
-    let encoding = Encoding::learn(&source, text, roles)?;
-    let mut warnings = encoding.warnings.clone();
-    let (frame, dropped) = encoding.usable_rows(&source, &mut warnings)?;
-
-    let rows = Rows { origins: frame.rows, dropped, warnings };
-    match roles.imputations {
-        Some(_) => Holes::design(encoding, &source, rows),
-        None => apply(&encoding, source, rows),
-    }
-}
-
 /// A table that is owned gives up its plain columns, which are then not copied.
-pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<Design> {
+pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> Result<Design> {
     let Encoding {
         formula, roles, response: (response, learned_response), variables, offsets, ..
     } = encoding;
-    let Rows { origins, dropped: rows_dropped, mut warnings } = rows;
+    let UsableRows { origins, dropped: rows_dropped, mut warnings } = rows;
     let table = &*source;
     let frame = Frame { table, rows: origins };
     let counts =
@@ -197,25 +184,9 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         }
     }
     let offset = frame.total(offsets)?;
-    let is_one_of_many =
-        (rows > limits::FEW_ROWS && !roles.is_never_sampled) || !encoding.scaling.is_empty();
-    let mut observations = Observations {
-        x: Matrix::default(),
-        y,
-        trials,
-        offset,
-        counts: None,
-        precisions: None,
-        multipliers: None,
-        exposures: None,
-        clusters: None,
-        imputations: None,
-        unstacked: None,
-        origins: frame.rows.clone(),
-        keys: is_one_of_many.then(|| keys(&frame, encoding.column_names())).transpose()?,
-        survey: Survey::new(&Matrix::default()),
-    };
-    roles.read(&frame, &mut observations, &mut warnings)?;
+    let (weights, clusters) =
+        (roles.weights_in(&frame)?, roles.clusters_in(&frame, &mut warnings)?);
+    let (keys, origins) = (keys(&frame, encoding.column_names())?, frame.rows);
 
     let table_rows = table.row_count();
     for (v, name) in moved {
@@ -229,14 +200,24 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         });
         x.push(values);
     }
-    let rows = Observations { survey: Survey::new(&x), x, ..observations };
+    let rows = Observations {
+        survey: Survey::new(&x),
+        x,
+        y,
+        trials,
+        offset,
+        weights,
+        clusters,
+        origins,
+        keys,
+        missing: Missing::None,
+    };
     let layout = Layout {
         formula: encoding.text.clone(),
         response: response.to_string(),
         response_sources: response.names().map(str::to_owned).collect(),
         event,
         roles: roles.clone(),
-        weight_unit: 1.0,
         intercept: formula.intercept,
         terms,
         columns,
@@ -247,9 +228,6 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: Rows) -> Result<
         reading: source.reading.clone(),
         table_rows,
         rows_dropped,
-        holes: None,
-        elsewhere: None,
-        are_rows_counted: roles.frequency.is_some(),
         has_derived_terms: false,
         reaches: BTreeMap::new(),
         warnings,

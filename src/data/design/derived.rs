@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::columns::{self, Form, Shape};
-use super::{Design, Layout, Term, build};
+use super::{Design, Layout, Missing, Term, build};
 use crate::base::order::ends;
 use crate::base::{Result, ensure, limits};
 use crate::data::formula::Formula;
@@ -101,7 +101,7 @@ struct Extension<'a> {
 
 impl<'a> Extension<'a> {
     fn of(design: &'a Design) -> Self {
-        let x = design.rows.imputations.as_ref().map_or(&design.rows.x, |all| &all.x).clone();
+        let x = design.imputations().map_or(&design.rows.x, |all| &all.x).clone();
         Extension { design, layout: Layout::clone(&design.layout), x }
     }
 
@@ -212,12 +212,15 @@ impl<'a> Extension<'a> {
 
     fn into_design(self) -> Design {
         let Extension { design, layout, x } = self;
-        let rows = match &design.rows.imputations {
+        let rows = match design.imputations() {
             None => design.rows.with_x(x),
             Some(all) => {
                 let all = all.with_x(x);
                 let first = all.x_of(design.rows.origins.iter().map(|&origin| (origin, 0)));
-                super::Observations { imputations: Some(all.into()), ..design.rows.with_x(first) }
+                super::Observations {
+                    missing: Missing::Imputed(all.into()),
+                    ..design.rows.with_x(first)
+                }
             }
         };
         Design { layout: Arc::new(Layout { has_derived_terms: true, ..layout }), rows: rows.into() }

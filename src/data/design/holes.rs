@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::encoding::Encoding;
 use super::imputations::Imputations;
-use super::{Design, Layout, build};
+use super::{Design, Layout, Missing, build};
 use crate::base::text::quoted;
 use crate::base::{Error, Result, ensure, error, limits};
 use crate::data::formula::frame::Frame;
@@ -18,7 +18,7 @@ use crate::data::formula::syntax::Expr;
 use crate::data::table::Table;
 
 /// A predictor's column of the table, in the rows of a design.
-pub struct Source {
+pub struct Predictor {
     /// Its numbers, or the codes of its levels. NaN is a hole.
     pub values: Vec<f64>,
     pub is_factor: bool,
@@ -29,7 +29,7 @@ pub type Donors = Vec<Vec<usize>>;
 
 pub struct Holes {
     encoding: Encoding,
-    /// The columns in use, with a stand-in in every hole so that a design can be made of them.
+    /// The columns in use, with a placeholder in every hole so that a design can be made of them.
     table: Table,
     rows: Vec<u32>,
     /// Each predictor's column, with the rows of the table in which it has a hole.
@@ -38,7 +38,11 @@ pub struct Holes {
 
 impl Holes {
     /// The design of some rows, which keeps its holes for a fit to fill.
-    pub(super) fn design(encoding: Encoding, source: &Table, rows: build::Rows) -> Result<Design> {
+    pub(super) fn design(
+        encoding: Encoding,
+        source: &Table,
+        rows: build::UsableRows,
+    ) -> Result<Design> {
         let needed = BTreeSet::from_iter(encoding.variables.values().flat_map(Expr::needed_names));
         let (mut table, mut columns) = (source.without_columns(), Vec::new());
         for name in encoding.column_names() {
@@ -47,8 +51,8 @@ impl Holes {
             if needed.contains(name) {
                 let (holes, known): (Vec<u32>, Vec<u32>) =
                     rows.origins.iter().partition(|&&row| column.is_missing(row as usize));
-                let stand_in = *known.first().ok_or_else(|| no_value(name))?;
-                holes.iter().for_each(|&hole| picks[hole as usize] = stand_in);
+                let placeholder = *known.first().ok_or_else(|| no_value(name))?;
+                holes.iter().for_each(|&hole| picks[hole as usize] = placeholder);
                 columns.push((name.to_owned(), holes));
             }
             table.columns.push(column.picked(&picks));
@@ -56,13 +60,13 @@ impl Holes {
         let mut design = build::apply(&encoding, Cow::Borrowed(&table), rows)?;
         if columns.iter().any(|column| !column.1.is_empty()) {
             let holes = Holes { encoding, table, rows: design.rows.origins.clone(), columns };
-            Arc::make_mut(&mut design.layout).holes = Some(Arc::new(holes));
+            Arc::make_mut(&mut design.rows).missing = Missing::Unfilled(Arc::new(holes));
         }
         Ok(design)
     }
 
     /// The predictors' columns in these rows of the table.
-    pub fn sources(&self, origins: &[u32]) -> Result<Vec<Source>> {
+    pub fn sources(&self, origins: &[u32]) -> Result<Vec<Predictor>> {
         let frame = Frame { table: &self.table, rows: origins.to_vec() };
         let source = |(name, holes): &(String, Vec<u32>)| {
             let mut source = self.read(&frame, name)?;
@@ -76,7 +80,7 @@ impl Holes {
     }
 
     /// A column as the formula reads it.
-    fn read(&self, frame: &Frame, name: &str) -> Result<Source> {
+    fn read(&self, frame: &Frame, name: &str) -> Result<Predictor> {
         let column = Expr::column(name);
         let users =
             || self.encoding.variables.values().filter(|user| user.names().any(|own| own == name));
@@ -88,7 +92,7 @@ impl Holes {
             true => frame.factor(&column)?.codes.into_iter().map(f64::from).collect(),
             false => frame.numbers(reading.unwrap_or(&column))?,
         };
-        Ok(Source { values, is_factor })
+        Ok(Predictor { values, is_factor })
     }
 
     /// The table, followed for each imputation by the incomplete rows with their donors' cells.
@@ -145,7 +149,7 @@ impl Holes {
         let incomplete = self.incomplete(origins);
         let table = self.stacked(origins, &incomplete, imputations);
         let added = self.table.row_count() as u32..table.row_count() as u32;
-        let rows = build::Rows {
+        let rows = build::UsableRows {
             origins: self.rows.iter().copied().chain(added).collect(),
             dropped: 0,
             warnings: Vec::new(),
@@ -160,8 +164,7 @@ impl Holes {
         let stack = build::apply(&self.encoding, Cow::Owned(table), rows).map_err(unplaced)?;
 
         let Layout { terms, columns, factors, .. } = Arc::unwrap_or_clone(stack.layout);
-        let layout =
-            Layout { terms, columns, factors, holes: None, ..Layout::clone(&design.layout) };
+        let layout = Layout { terms, columns, factors, ..Layout::clone(&design.layout) };
         let design = Design { layout: Arc::new(layout), rows: design.rows.clone() };
         let mut imputations = Imputations {
             count: imputations.len(),
@@ -174,7 +177,7 @@ impl Holes {
         imputations.keep_relations(&design);
         let mut rows =
             design.rows.with_x(imputations.x_of(origins.iter().map(|&origin| (origin, 0))));
-        rows.imputations = Some(Arc::new(imputations));
+        rows.missing = Missing::Imputed(Arc::new(imputations));
         Ok(Design { rows: Arc::new(rows), ..design })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::roles::effective_weights;
+use super::weights::effective_weights;
 use super::{Design, Roles};
 use crate::base::text::quoted;
 use crate::base::{Advice, Result, ensure, error};
@@ -84,7 +84,7 @@ impl Design {
     fn on_rows_where(&self, holds: impl Fn(usize) -> bool) -> Design {
         let mut design = self
             .with_counted_rows(&Vec::from_iter((0..self.row_count()).filter(|&row| holds(row))));
-        let counts = Arc::make_mut(&mut design.rows).counts.as_mut();
+        let counts = Arc::make_mut(&mut design.rows).weights.counts.as_mut();
         if let Some(weights) = counts.filter(|_| self.layout.roles.sampling.is_some()) {
             *weights = effective_weights(weights);
         }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Design;
 use super::survey::Survey;
+use super::weights::CountKind;
+use super::{Design, Missing, Observations};
 use crate::kernels::Matrix;
 
 /// In a relation among the scaled columns, a smaller multiple or gap is rounding.
@@ -98,20 +99,28 @@ impl Design {
     /// Whether its rows' own likelihood says how much they show: it has no clusters, sampling weights or
     /// missing cells.
     pub(crate) fn has_plain_likelihood(&self) -> bool {
-        let (layout, rows) = (&self.layout, &self.rows);
-        let has_holes =
-            layout.holes.is_some() || rows.imputations.is_some() || rows.unstacked.is_some();
-        !has_holes && rows.clusters.is_none() && layout.roles.sampling.is_none()
+        let Observations { missing, clusters, weights, .. } = &*self.rows;
+        matches!(missing, Missing::None)
+            && clusters.is_none()
+            && weights.kind != CountKind::Sampling
+    }
+
+    pub(crate) fn imputations(&self) -> Option<&Imputations> {
+        if let Missing::Imputed(imputations) = &self.rows.missing {
+            Some(imputations)
+        } else {
+            None
+        }
     }
 
     /// How many imputations it has, which is 0 if no cell was filled.
     pub(crate) fn imputation_count(&self) -> usize {
-        self.rows.imputations.as_ref().map_or(0, |imputations| imputations.count)
+        self.imputations().map_or(0, |imputations| imputations.count)
     }
 
     /// The columns of the table that were filled in its rows, each with the number of cells.
     pub(crate) fn filled_cells(&self) -> Vec<(&str, usize)> {
-        let columns = self.rows.imputations.iter().flat_map(|imputations| &imputations.holes);
+        let columns = self.imputations().into_iter().flat_map(|imputations| &imputations.holes);
         let among_rows = |holes: &[u32]| {
             self.rows.origins.iter().filter(|origin| holes.binary_search(origin).is_ok()).count()
         };
@@ -123,7 +132,7 @@ impl Design {
 
     /// The plain design of one imputation.
     pub(crate) fn completion(&self, imputation: usize) -> Design {
-        let Some(imputations) = &self.rows.imputations else { return self.clone() };
+        let Some(imputations) = self.imputations() else { return self.clone() };
         let x = imputations.x_of(self.rows.origins.iter().map(|&origin| (origin, imputation)));
         Design { layout: self.layout.clone(), rows: Arc::new(self.rows.with_x(x)) }
     }
@@ -131,11 +140,11 @@ impl Design {
     /// All m imputations as one design, in which an incomplete row stands m times with the weight 1/m.
     /// Its deviance is the mean of theirs. The row of this design behind each of its own comes with it.
     pub(crate) fn stacked(&self) -> Option<(Design, Vec<usize>)> {
-        let imputations = self.rows.imputations.as_ref()?;
+        let imputations = self.imputations()?;
         let (mut picked, mut versions, mut counts) = (Vec::new(), Vec::new(), Vec::new());
         for (row, &origin) in self.rows.origins.iter().enumerate() {
             let copies = if imputations.is_incomplete(origin) { imputations.count } else { 1 };
-            let count = self.rows.counts.as_ref().map_or(1.0, |counts| counts[row]);
+            let count = self.rows.weights.count(row);
             for imputation in 0..copies {
                 picked.push(row);
                 versions.push((origin, imputation));
@@ -144,7 +153,7 @@ impl Design {
         }
         let mut rows =
             self.rows.picked(&picked, imputations.x_of(versions.into_iter()), Some(counts));
-        (rows.imputations, rows.unstacked) = (None, Some(self.clone()));
+        rows.missing = Missing::None;
         Some((Design { layout: self.layout.clone(), rows: Arc::new(rows) }, picked))
     }
 }

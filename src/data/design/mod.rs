@@ -9,15 +9,15 @@ mod footer;
 mod holes;
 mod hurdle;
 mod imputations;
-mod loose;
 mod meant;
+mod owned_rows;
 mod partitions;
-mod prior_weights;
 mod response;
 mod roles;
 mod submodel;
 mod survey;
 pub(crate) mod suspects;
+mod weights;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -28,22 +28,24 @@ use super::table::{Lines, Table};
 use crate::base::error::error;
 use crate::base::{Result, Warning, ensure, limits};
 use crate::kernels::{Columns, Matrix};
+use encoding::Encoding;
 use holes::Holes;
 use imputations::Imputations;
 use survey::Survey;
+use weights::Weights;
 
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{ColumnPart, DesignColumn, Form};
 pub(crate) use derived::Reach;
-pub(crate) use holes::{Donors, Source};
+pub(crate) use holes::{Donors, Predictor};
 pub(crate) use hurdle::HurdlePart;
-pub(crate) use loose::{LooseRow, scrambled};
+pub(crate) use owned_rows::{OwnedRow, scrambled};
 pub use partitions::Partitions;
-pub(crate) use partitions::{Elsewhere, Partition, decoded, encoded, serve};
-pub(crate) use prior_weights::count_of_rate;
+pub(crate) use partitions::{Partition, PartitionedRows, decoded, encoded, serve};
 pub(crate) use response::{Response, response_fault};
 pub use roles::Roles;
+pub(crate) use weights::{CountKind, PriorRole, count_of_rate};
 
 /// A response with the columns of every candidate term. Clones share the data.
 ///
@@ -81,8 +83,6 @@ pub(crate) struct Layout {
     /// The level of a text response that counts as 1.
     pub event: Option<String>,
     pub roles: Roles,
-    /// The mean of the prior weights, if the trials hold them as shares of it. Otherwise 1.
-    pub weight_unit: f64,
     pub intercept: bool,
     pub terms: Vec<Term>,
     pub columns: Vec<DesignColumn>,
@@ -95,12 +95,6 @@ pub(crate) struct Layout {
     /// The rows of the table, in use or not.
     pub table_rows: usize,
     pub rows_dropped: usize,
-    /// The cells that a fit must fill before it uses the columns.
-    pub holes: Option<Arc<Holes>>,
-    /// Where the rows are, if those of the design are only a specimen of them.
-    pub elsewhere: Option<Arc<Elsewhere>>,
-    /// Whether the counts say how often each row occurs, as frequency weights do.
-    pub are_rows_counted: bool,
     /// Whether it has terms that its formula lacks.
     pub has_derived_terms: bool,
     /// For the columns whose forms were chosen.
@@ -139,32 +133,33 @@ pub(crate) struct Observations {
     pub y: Vec<f64>,
     pub trials: Option<Vec<f64>>,
     pub offset: Option<Vec<f64>>,
-    /// Frequency weights, or sampling weights scaled to their effective number.
-    pub counts: Option<Vec<f64>>,
-    /// Prior weights, until a family has worked them in.
-    pub precisions: Option<Vec<f64>>,
-    /// The prior weights that a family has multiplied the counts by.
-    pub multipliers: Option<Vec<f64>>,
-    /// The prior weights that have turned rates into counts.
-    pub exposures: Option<Vec<f64>>,
+    pub weights: Weights,
     pub clusters: Option<Vec<u32>>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
-    /// Among very many rows, a hash of each one's cells.
-    pub keys: Option<Vec<u64>>,
+    /// A hash of each row's cells, which does not depend on where the row stands.
+    pub keys: Vec<u64>,
     pub survey: Survey,
-    /// If cells were filled. The columns above are those of the first imputation.
-    pub imputations: Option<Arc<Imputations>>,
-    /// If these rows are all the imputations of another design, that design.
-    pub unstacked: Option<Design>,
+    pub missing: Missing,
+}
+
+/// What has become of the cells that the rows lack.
+#[derive(Clone)]
+pub(crate) enum Missing {
+    None,
+    /// Each has a placeholder, and must be filled before the columns are used.
+    Unfilled(Arc<Holes>),
+    /// The columns are those of the first imputation.
+    Imputed(Arc<Imputations>),
+}
+
+fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
+    rows.iter().map(|&row| values[row]).collect()
 }
 
 impl Observations {
     /// Some of the rows, with these columns and these frequency weights.
     fn picked(&self, rows: &[usize], x: Matrix, counts: Option<Vec<f64>>) -> Self {
-        fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
-            rows.iter().map(|&row| values[row]).collect()
-        }
         let numbers = |values: &Option<Vec<f64>>| values.as_ref().map(|values| pick(values, rows));
         Observations {
             survey: Survey::new(&x),
@@ -172,22 +167,18 @@ impl Observations {
             y: pick(&self.y, rows),
             trials: numbers(&self.trials),
             offset: numbers(&self.offset),
-            multipliers: counts.as_ref().and(numbers(&self.multipliers)),
-            counts,
-            exposures: numbers(&self.exposures),
-            precisions: numbers(&self.precisions),
+            weights: self.weights.picked(rows, counts),
             clusters: self.clusters.as_ref().map(|clusters| pick(clusters, rows)),
             origins: pick(&self.origins, rows),
-            keys: None,
-            imputations: self.imputations.clone(),
-            unstacked: None,
+            keys: pick(&self.keys, rows),
+            missing: self.missing.clone(),
         }
     }
 
     /// The same rows with other columns, which have no imputations.
     fn with_x(&self, x: Matrix) -> Self {
         let all = Vec::from_iter(0..self.y.len());
-        Observations { imputations: None, ..self.picked(&all, x, self.counts.clone()) }
+        Observations { missing: Missing::None, ..self.picked(&all, x, self.weights.counts.clone()) }
     }
 }
 
@@ -200,7 +191,7 @@ impl Design {
     /// If the formula cannot be read or names what the table lacks, a value does not suit its term, no
     /// row is complete, or a limit on size is passed.
     pub fn from_formula(table: &Table, formula: &str) -> Result<Self> {
-        build::design(Cow::Borrowed(table), formula, &Roles::new())
+        Design::new(Cow::Borrowed(table), formula, &Roles::new())
     }
 
     /// The same with weights of any kind, or clusters.
@@ -209,11 +200,19 @@ impl Design {
     ///
     /// As for [`from_formula`](Self::from_formula), and if a weight is negative.
     pub fn from_formula_with(table: &Table, formula: &str, roles: &Roles) -> Result<Self> {
-        build::design(Cow::Borrowed(table), formula, roles)
+        Design::new(Cow::Borrowed(table), formula, roles)
     }
 
-    pub(crate) fn from_owned(table: Table, formula: &str, roles: &Roles) -> Result<Self> {
-        build::design(Cow::Owned(table), formula, roles)
+    /// A table that is owned gives up its plain columns, which are then not copied.
+    pub(crate) fn new(table: Cow<Table>, formula: &str, roles: &Roles) -> Result<Self> {
+        let encoding = Encoding::learn(&table, formula, roles)?;
+        let mut warnings = encoding.warnings.clone();
+        let (frame, dropped) = encoding.usable_rows(&table, &mut warnings)?;
+        let rows = build::UsableRows { origins: frame.rows, dropped, warnings };
+        match roles.imputations {
+            Some(_) => Holes::design(encoding, &table, rows),
+            None => build::apply(&encoding, table, rows),
+        }
     }
 
     /// The number of rows in use.
@@ -310,8 +309,10 @@ impl Design {
 
     /// The design of these rows, with the weights that they have.
     pub(crate) fn with_counted_rows(&self, picked: &[usize]) -> Design {
-        let pick = |counts: &Vec<f64>| picked.iter().map(|&row| counts[row]).collect();
-        self.with_weighted_rows(picked, self.rows.counts.as_ref().map(pick))
+        self.with_weighted_rows(
+            picked,
+            self.rows.weights.counts.as_ref().map(|counts| pick(counts, picked)),
+        )
     }
 
     /// The design of these rows, with these frequency weights.
@@ -323,7 +324,7 @@ impl Design {
 
     /// Each row's index as often as its frequency weight. `None` without weights.
     pub(crate) fn repeated_rows(&self) -> Result<Option<Vec<usize>>> {
-        let Some(counts) = &self.rows.counts else { return Ok(None) };
+        let Some(counts) = &self.rows.weights.counts else { return Ok(None) };
         if let Some(row) = counts.iter().position(|count| count.fract() != 0.0) {
             let error = error!(
                 Data,

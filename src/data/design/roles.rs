@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Observations, footer};
+use super::footer;
+use super::weights::{CountKind, PriorRole, Weights, effective_weights};
 use crate::base::text::quoted;
 use crate::base::{Advice, Result, Warning, ensure, error, limits};
 use crate::data::Table;
@@ -11,18 +12,11 @@ use crate::data::formula::frame::Frame;
 use crate::data::formula::functions;
 use crate::data::formula::learn::Teacher;
 use crate::data::formula::syntax::{self, Expr};
-use crate::linalg::dot;
 
 /// With fewer clusters than this, their sandwich is itself unsure.
 const FEW_CLUSTERS: usize = 20;
 /// With 30% of the information missing, this many add under 1% to a standard error.
 const USUAL_IMPUTATIONS: usize = 20;
-
-/// Sampling weights that add up to Kish's effective number of rows, whatever their scale.
-pub fn effective_weights(weights: &[f64]) -> Vec<f64> {
-    let factor = weights.iter().sum::<f64>() / dot(weights, weights);
-    weights.iter().map(|weight| weight * factor).collect()
-}
 
 /// The columns of a table that weigh or group its rows. See
 /// [`Design::from_formula_with`](crate::Design::from_formula_with).
@@ -38,8 +32,6 @@ pub struct Roles {
     pub(crate) subset: Option<String>,
     /// Their number, if missing predictors are filled in.
     pub(crate) imputations: Option<usize>,
-    /// Whether it is known that no sample of the rows will be drawn, so that they need no keys.
-    pub(crate) is_never_sampled: bool,
     /// Rows that a fold holds out, in their order.
     pub(crate) held_out: Arc<[u32]>,
 }
@@ -188,18 +180,12 @@ impl Roles {
         Ok(())
     }
 
-    /// Fills in the weights and the clusters of the frame's rows.
-    pub(super) fn read(
-        &self,
-        frame: &Frame,
-        rows: &mut Observations,
-        warnings: &mut Vec<Warning>,
-    ) -> Result<()> {
+    pub(super) fn weights_in(&self, frame: &Frame) -> Result<Weights> {
         let numbers = |name: &Option<String>| {
             name.as_ref().map(|name| frame.numbers(&Expr::column(name))).transpose()
         };
-        rows.counts = numbers(&self.frequency)?;
-        let fraction = rows.counts.iter().flatten().position(|count| count.fract() != 0.0);
+        let counts = numbers(&self.frequency)?;
+        let fraction = counts.iter().flatten().position(|count| count.fract() != 0.0);
         if let (Some(row), Some(name), false) = (fraction, &self.frequency, self.allows_fractions) {
             let error = error!(
                 Data,
@@ -212,40 +198,50 @@ impl Roles {
             );
             return Err(frame.locate(error, row, &Expr::column(name)));
         }
-        rows.precisions = numbers(&self.prior)?;
-        if let Some(weights) = numbers(&self.sampling)? {
-            rows.counts = Some(effective_weights(&weights));
+        let (counts, kind) = match (counts, numbers(&self.sampling)?) {
+            (_, Some(weights)) => (Some(effective_weights(&weights)), CountKind::Sampling),
+            (None, None) => (None, CountKind::Shares),
+            (counts, None) => (counts, CountKind::Frequencies),
+        };
+        let prior = numbers(&self.prior)?.map(|values| (PriorRole::Unsettled, values));
+        Ok(Weights { counts, kind, prior })
+    }
+
+    /// The number of each row's cluster.
+    pub(super) fn clusters_in(
+        &self,
+        frame: &Frame,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Option<Vec<u32>>> {
+        let Some(name) = &self.cluster else { return Ok(None) };
+        let column = frame.table.column(name)?;
+        ensure!(
+            !column.has_lost_words(),
+            Limit,
+            "{} has too many different words to tell the clusters apart; number them",
+            quoted(name)
+        );
+        let mut codes: HashMap<(u64, &str), u32> = HashMap::new();
+        let code = |&row: &u32| {
+            let next = codes.len() as u32;
+            *codes.entry(column.cell(row as usize).identity()).or_insert(next)
+        };
+        let clusters = frame.rows.iter().map(code).collect();
+        ensure!(
+            codes.len() > 1,
+            Data,
+            "{} has one value, and clusters must be at least two",
+            quoted(name)
+        );
+        if codes.len() < FEW_CLUSTERS {
+            warnings.push(Warning::new(
+                "few_clusters",
+                format!(
+                    "there are only {} clusters, so the standard errors are rough",
+                    codes.len()
+                ),
+            ));
         }
-        if let Some(name) = &self.cluster {
-            let column = frame.table.column(name)?;
-            ensure!(
-                !column.has_lost_words(),
-                Limit,
-                "{} has too many different words to tell the clusters apart; number them",
-                quoted(name)
-            );
-            let mut codes: HashMap<(u64, &str), u32> = HashMap::new();
-            let code = |&row: &u32| {
-                let next = codes.len() as u32;
-                *codes.entry(column.cell(row as usize).identity()).or_insert(next)
-            };
-            rows.clusters = Some(frame.rows.iter().map(code).collect());
-            ensure!(
-                codes.len() > 1,
-                Data,
-                "{} has one value, and clusters must be at least two",
-                quoted(name)
-            );
-            if codes.len() < FEW_CLUSTERS {
-                warnings.push(Warning::new(
-                    "few_clusters",
-                    format!(
-                        "there are only {} clusters, so the standard errors are rough",
-                        codes.len()
-                    ),
-                ));
-            }
-        }
-        Ok(())
+        Ok(Some(clusters))
     }
 }

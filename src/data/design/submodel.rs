@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
-use super::{Design, Form, Layout, Term};
+use super::{Design, Form, Layout, Missing, Term};
 use crate::base::text::{quoted, suggestion};
 use crate::base::{Result, ensure, error};
 use crate::data::formula::Formula;
@@ -145,8 +145,8 @@ impl Design {
     pub(crate) fn with_response(&self, y: Vec<f64>) -> Design {
         let mut design = self.clone();
         let rows = Arc::make_mut(&mut design.rows);
-        (rows.y, rows.trials, rows.offset, rows.precisions) = (y, None, None, None);
-        rows.imputations = None;
+        (rows.y, rows.trials, rows.offset, rows.weights.prior) = (y, None, None, None);
+        rows.missing = Missing::None;
         let layout = Arc::make_mut(&mut design.layout);
         (layout.event, layout.roles.prior) = (None, None);
         design
@@ -175,8 +175,9 @@ impl Design {
             ..Layout::clone(&self.layout)
         };
         let mut rows = self.rows.with_x(Matrix::of_rows(self.x(&columns), 0..self.row_count()));
-        let imputations = self.rows.imputations.as_ref();
-        rows.imputations = imputations.map(|all| Arc::new(all.with_columns(&columns)));
+        if let Some(all) = self.imputations() {
+            rows.missing = Missing::Imputed(Arc::new(all.with_columns(&columns)));
+        }
         Design { layout: Arc::new(layout), rows: Arc::new(rows) }
     }
 }

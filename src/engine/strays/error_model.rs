@@ -4,6 +4,7 @@ use robglm_families::{Dispersion, Point, Support};
 
 use super::super::{Estimate, Sample};
 use crate::base::order::tally;
+use crate::engine::shape_step::ShapeScore;
 use crate::glm::Glm;
 
 /// The relative step of a shape or a response, for a slope and a curvature.
@@ -129,15 +130,10 @@ impl Sample<'_> {
         let inflation = self.size() / self.freedom().max(1.0);
         let eta = self.linear_predictor(&at.coefficients);
         let sample = Sample { known: Some((&at.coefficients, &eta)), ..*self };
-        let [below, here, above] = [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP].map(|step| {
-            let dispersion = at.dispersion * step.exp();
-            inflation * sample.total_deviance(&Estimate { dispersion, ..at.clone() })
-                + responses.peak_cost(self.glm, dispersion)
+        let likelihoods = ShapeScore::shapes(at.dispersion, DIFFERENCE_STEP).map(|dispersion| {
+            let deviance = sample.total_deviance(&Estimate { dispersion, ..at.clone() });
+            -0.5 * (inflation * deviance + responses.peak_cost(self.glm, dispersion))
         });
-        let slope = (above - below) / (2.0 * DIFFERENCE_STEP);
-        let curvature = (above + below - 2.0 * here) / (DIFFERENCE_STEP * DIFFERENCE_STEP);
-        let step = -slope / curvature.max(slope.abs());
-        let (low, high) = self.dispersion_bounds();
-        if step.is_finite() { (at.dispersion * step.exp()).clamp(low, high) } else { at.dispersion }
+        ShapeScore::of(likelihoods, DIFFERENCE_STEP).next(at.dispersion, self.dispersion_bounds())
     }
 }

@@ -26,7 +26,7 @@ impl Evidence<'_> {
     pub fn score_variance(&self, columns: &[usize]) -> Option<Array2<f64>> {
         let at =
             Estimate::new(coefficients_on(columns, self.best.as_start()), self.subsets.dispersion);
-        self.study.score_variance(columns, &at)
+        self.subsets.objective.score_variance(at.on(columns))
     }
 
     /// The average in the quadratic's columns. `refine` may replace a model's coefficients. The
@@ -94,9 +94,8 @@ pub fn problem_of(best: &Fit, terms: &[usize], columns: &[usize]) -> Problem {
 
 impl Evidence<'_> {
     /// Near an infinite coefficient the quadratic says nothing, so the heaviest models are fitted as the
-    /// best one was. `None` if the rows are not at hand for that.
+    /// best one was.
     fn average_of_fits(&self, best: &Fit) -> Option<Moments> {
-        best.design().layout.elsewhere.is_none().then_some(())?;
         let columns = &self.quadratic.columns;
         let (mut mean, mut total) = (vec![0.0; columns.len()], 0.0);
         let mut second_moments = Array2::<f64>::zeros((columns.len(), columns.len()));

@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 use super::walk::{Gaps, Walk, weight};
 use crate::base::{Result, Warning};
-use crate::criteria::Study;
 use crate::engine::Weighting;
 use crate::fit::Gain;
 use crate::search::{Proof, Rules, Swap};
@@ -27,7 +26,6 @@ const NEGLIGIBLE: f64 = 1e-6;
 const NEARLY_ALL: f64 = 0.9;
 
 pub struct Evidence<'a> {
-    pub study: &'a Study,
     pub subsets: Subsets<'a>,
     pub rules: &'a Rules,
     /// Whether only the models that were named count.
@@ -68,11 +66,12 @@ pub fn weigh<'a>(searched: &mut Searched<'a>) -> Result<Option<Evidence<'a>>> {
 
 impl<'a> Evidence<'a> {
     fn around_winner(searched: &mut Searched<'a>) -> Result<Option<Self>> {
-        let Searched { run, study, scorer, driver, proof } = searched;
+        let Searched { run, scorer, driver, proof } = searched;
+        let scorer = *scorer;
         let rules = &run.plan.rules;
         let ranking = driver.ranking(rules)?;
         let (Some(subsets), Some(cost), Some(per_deviance)) =
-            (study.subsets(), scorer.coefficient_cost(), scorer.score_per_deviance())
+            (scorer.subsets(), scorer.coefficient_cost(), scorer.score_per_deviance())
         else {
             return Ok(None);
         };
@@ -116,7 +115,6 @@ impl<'a> Evidence<'a> {
             })?
         };
         Ok(Some(Evidence {
-            study,
             cost,
             subsets,
             rules,
@@ -183,6 +181,21 @@ impl<'a> Evidence<'a> {
         let cost = self.cost * coefficients as f64;
         let deviance = (if is_chosen { cost + gap } else { cost - gap }).max(0.0);
         (coefficients > 0).then_some(Gain { deviance, cost, coefficients })
+    }
+
+    /// Those of the best model's terms, in their order.
+    pub fn gains_of_chosen(&self) -> Vec<Option<Gain>> {
+        self.best.terms.iter().map(|&term| self.gain(term)).collect()
+    }
+
+    pub fn gains_of_others(&self) -> Vec<Gain> {
+        let others = self
+            .subsets
+            .design
+            .all_terms()
+            .into_iter()
+            .filter(|term| !self.best.terms.contains(term));
+        others.filter_map(|term| self.gain(term)).collect()
     }
 
     pub fn diffuse_warning(&self) -> Option<Warning> {

@@ -7,12 +7,14 @@ use std::sync::Arc;
 use crate::base::text::{list, quoted};
 use crate::base::{Advice, ErrorKind, Result, Warning, ensure};
 use crate::data::Design;
+use crate::fit::Fit;
 use crate::forms::{self, Chosen, Demands, Offer, Shape, Variable};
-use crate::problem::Problem;
+use crate::problem::{Filtered, Problem};
+use crate::rows::Source;
 use crate::search::{Search, SwapFrom};
+use crate::selection::Selector;
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
-use crate::selection::{Selection, Selector};
 use crate::triage::{self, TriageOptions, TriageResult};
 
 /// The variables whose forms are to be chosen.
@@ -32,14 +34,7 @@ pub fn triage_options(selector: &Selector, design: &Design) -> TriageOptions {
     far.sort_by_key(|variable| variable.column);
     far.iter()
         .flat_map(|variable| variable.sources)
-        .fold(selector.triage.clone(), TriageOptions::trust_column)
-}
-
-/// The rows that triage kept, in the family that it judged them by.
-pub fn judged(triaged: &Problem) -> Problem {
-    let kept = triaged.on_kept_rows();
-    let wider = triaged.triage_result.as_ref().and_then(|found| found.wider.clone());
-    Problem { glm: wider.unwrap_or(kept.glm), ..kept }
+        .fold(selector.options.triage.clone(), TriageOptions::trust_column)
 }
 
 /// A level for far values is named only where it is all that a variable has.
@@ -50,9 +45,19 @@ fn in_words(shapes: impl Iterator<Item = Shape>) -> Option<String> {
     Some(Vec::from_iter([first].into_iter().chain(others).map(Shape::name)).join(" + "))
 }
 
+/// The forms in the chosen model.
+pub struct ChosenForms {
+    /// Each column of numbers, with its form.
+    pub in_words: Vec<(String, String)>,
+    /// The terms that are meant for a few far rows.
+    pub far_levels: Vec<usize>,
+    pub warnings: Vec<Warning>,
+}
+
 pub struct Formed {
     selector: Selector,
     plan: Plan,
+    source: Source,
     pub triaged: Problem,
     /// The design as the user wrote it.
     pub plain: Design,
@@ -88,7 +93,7 @@ fn with_forms(
 
 impl Formed {
     pub fn choose(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<Self> {
-        let Run { selector, design: plain, .. } = *run;
+        let (selector, plain) = (run.selector, run.design());
         ensure!(
             plain.layout.intercept,
             Option,
@@ -96,9 +101,9 @@ impl Formed {
             "a form has no natural origin, so the model needs an intercept; give it one, or leave out"
         );
         let variables = variables(selector, plain);
-        let pilot = triaged.triage_result.as_ref().map_or(&[][..], |found| &found.terms);
+        let pilot = triaged.triage().map_or(&[][..], |found| &found.terms);
         let demands = Demands { kept: run.plan.rules.kept(), fixed: &selector.fixed, pilot };
-        let chosen = match forms::choose(&judged(triaged), &variables, &demands) {
+        let chosen = match forms::choose(&triaged.as_triage_saw_it(), &variables, &demands) {
             Err(cause) if cause.kind() == ErrorKind::Model => {
                 warnings.push(Warning::new(
                     "no_forms",
@@ -141,25 +146,23 @@ impl Formed {
             search: selector.search.clone().or(nearby),
             ..selector.clone()
         };
-        let mut triaged = Problem { design, ..triaged.clone() };
-        if let Some(triage_result) = triaged.triage_result.clone() {
-            // What looked like overdispersion may have been a bend.
+        let mut triaged = triaged.with_design(design);
+        if let Filtered::Triage { options, result, is_kept } = triaged.filter.clone() {
+            // What looked like overdispersion may have been a nonlinear effect.
             let kept = triaged.with_terms(terms.clone()).on_kept_rows();
-            let wider = match triage_result.wider.is_some() && has_forms {
-                true => triage::wider_family(&kept.design, &kept.sample(), &kept.triage)?,
-                false => triage_result.wider.clone(),
+            let wider = match result.wider.is_some() && has_forms {
+                true => triage::wider_family(kept.design(), &kept.sample(), &options)?,
+                false => result.wider.clone(),
             };
-            triaged.triage_result = Some(Arc::new(TriageResult {
-                terms,
-                wider,
-                ..TriageResult::clone(&triage_result)
-            }));
+            let result = Arc::new(TriageResult { terms, wider, ..TriageResult::clone(&result) });
+            triaged.filter = Filtered::Triage { options, result, is_kept };
         } else {
-            triaged = triaged.with_terms(triaged.design.all_terms());
+            triaged = triaged.with_terms(triaged.design().all_terms());
         }
         Ok(Formed {
-            plan: Plan::new(&selector, &triaged.design)?,
+            plan: Plan::new(&selector, triaged.design())?,
             selector,
+            source: Source::InMemory(triaged.design().clone()),
             triaged,
             plain: plain.clone(),
             variables,
@@ -168,17 +171,12 @@ impl Formed {
     }
 
     pub fn run(&self) -> Run<'_> {
-        Run {
-            selector: &self.selector,
-            plan: &self.plan,
-            design: &self.triaged.design,
-            resample: 0,
-        }
+        Run { selector: &self.selector, plan: &self.plan, source: &self.source, resample: 0 }
     }
 
-    /// Tells a selection of its forms, and returns the terms that it has for a few far rows on purpose.
-    pub fn describe(&self, plain: &Run, selection: &mut Selection) -> Vec<usize> {
-        let Problem { design, terms, triage_result, .. } = &selection.best.problem;
+    pub fn describe(&self, best: &Fit) -> ChosenForms {
+        let (design, terms) = (best.design(), &best.problem.terms);
+        let mut warnings = Vec::new();
         let offer = |term: usize| self.offers.get(&design.layout.terms[term].name).copied();
         let mut forms = Vec::new();
         for (place, variable) in self.variables.iter().enumerate() {
@@ -193,16 +191,14 @@ impl Formed {
             forms.extend(form.map(|form| (variable.column.clone(), form)));
             let is_held =
                 own.iter().any(|offer| offer.is_held) && variable.attached != variable.whole;
-            selection.warnings.extend(is_held.then(|| self.far_values(variable)));
-        }
-        // Other forms might have been better.
-        (selection.forms, selection.proven) = (Some(forms), false);
-        plain.selector.record_terms(&mut selection.settings);
-        if triage_result.is_some() {
-            plain.selector.triage.record(&mut selection.settings);
+            warnings.extend(is_held.then(|| self.far_values(variable)));
         }
         let is_far = |&term: &usize| offer(term).is_some_and(|offer| offer.shape == Shape::Far);
-        terms.iter().copied().filter(is_far).collect()
+        ChosenForms {
+            in_words: forms,
+            far_levels: terms.iter().copied().filter(is_far).collect(),
+            warnings,
+        }
     }
 
     fn far_values(&self, variable: &Variable) -> Warning {

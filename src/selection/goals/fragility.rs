@@ -44,8 +44,9 @@ fn outliers(sample: &Sample, deviances: &[f64]) -> Vec<usize> {
 }
 
 /// One chosen term, with the fits that have it and lack it.
-struct Support<'a> {
+struct ChosenTerm<'a> {
     subsets: &'a Subsets<'a>,
+    sample: Sample<'a>,
     term: usize,
     with: &'a SubsetFit,
     without: SubsetFit,
@@ -53,9 +54,9 @@ struct Support<'a> {
     needed: f64,
 }
 
-impl Support<'_> {
+impl ChosenTerm<'_> {
     fn deviances(&self, fit: &SubsetFit) -> Vec<f64> {
-        let sample = self.subsets.sample.with_columns(&fit.columns);
+        let sample = self.sample.with_columns(&fit.columns);
         let scale = sample.glm.deviance_scale(self.subsets.dispersion);
         sample.deviances(&fit.estimate).iter().map(|deviance| deviance / scale).collect()
     }
@@ -63,7 +64,7 @@ impl Support<'_> {
     /// These rows with the outliers above the fit that lacks the term, and with those below it. A
     /// real effect makes outliers on both sides, and damage seldom does.
     fn with_outliers(&self, rows: &[usize]) -> [Vec<usize>; 2] {
-        let sample = self.subsets.sample.with_columns(&self.without.columns);
+        let sample = self.sample.with_columns(&self.without.columns);
         let residuals = sample.map_rows(&self.without.estimate, |row| row.residual);
         let (above, below) = outliers(&sample, &self.deviances(&self.without))
             .into_iter()
@@ -84,7 +85,7 @@ impl Support<'_> {
             return Vec::new();
         }
         let column = design.rows.x.column(columns.start);
-        let values = tally(column, self.subsets.sample.counts);
+        let values = tally(column, self.sample.counts);
         let [low, high] = tallied_quantiles(&values, [END, 1.0 - END]);
         let rows = || 0..column.len();
         vec![
@@ -95,14 +96,12 @@ impl Support<'_> {
 
     /// The evidence of the other rows, and their share of the information on the term.
     fn beside(&self, rows: &[usize]) -> Option<(f64, f64)> {
-        let Support { subsets, term, with, without, .. } = self;
-        let counts = subsets.sample.counts_without(rows);
-        let others = Subsets {
-            sample: subsets.sample.with_counts(&counts),
-            cache: &Cache::default(),
-            ..**subsets
-        };
-        if rows.is_empty() || others.sample.size() < (1.0 - FEW) * subsets.sample.size() {
+        let ChosenTerm { subsets, term, with, without, .. } = self;
+        let counts = self.sample.counts_without(rows);
+        let rest = self.sample.with_counts(&counts);
+        let others =
+            Subsets { objective: &rest.likelihood(), cache: &Cache::default(), ..**subsets };
+        if rows.is_empty() || rest.size() < (1.0 - FEW) * self.sample.size() {
             return None;
         }
         let refitted =
@@ -128,7 +127,7 @@ impl Support<'_> {
         };
         // Outliers are picked for their evidence, so the others must have still less.
         let little = self.needed.min(LEFT_OVER * whole);
-        let variables = variables(self.subsets.design, &[self.term], self.subsets.sample.counts);
+        let variables = variables(self.subsets.design, &[self.term], self.sample.counts);
         let unusual = || self.with_outliers(&far_rows(&variables)).into_iter();
         // Rows beyond a gap are in doubt already, so it is enough that the term rests on them.
         let groups = variables.iter().flat_map(|variable| &variable.groups);
@@ -147,14 +146,13 @@ impl Support<'_> {
     }
 }
 
-/// The `exempt` terms are meant for a few rows.
+/// The `exempt` terms are meant for a few rows. Nothing is checked where the rows are not at hand.
 pub fn fragile_terms(evidence: &Evidence, exempt: &[usize]) -> Vec<Warning> {
     let Evidence { subsets, rules, best: chosen, .. } = evidence;
+    let Some(sample) = subsets.objective.rows() else { return Vec::new() };
     let (design, terms) = (subsets.design, &chosen.terms);
-    let cost = coefficient_cost(
-        subsets.sample.observations(),
-        design.layout.terms.len() - rules.kept().len(),
-    );
+    let cost =
+        coefficient_cost(sample.observations(), design.layout.terms.len() - rules.kept().len());
     let is_beyond_doubt = |term: usize| {
         let gain = evidence.gain(term);
         design.row_count() > MANY_ROWS
@@ -163,7 +161,8 @@ pub fn fragile_terms(evidence: &Evidence, exempt: &[usize]) -> Vec<Warning> {
     let warning = |&term: &usize| {
         let without = subsets.fit(&without_term(terms, term), Some(chosen.as_start()))?;
         let needed = cost * chosen.columns.len().saturating_sub(without.columns.len()) as f64;
-        let rows = Support { subsets, term, with: chosen, without, needed }.supporting_rows()?;
+        let rows = ChosenTerm { subsets, sample, term, with: chosen, without, needed }
+            .supporting_rows()?;
         let message = format!(
             "fragile term: the evidence for {} lies in {}, and the others would not have chosen it; check rows {}",
             quoted(&design.layout.terms[term].name),

@@ -4,21 +4,23 @@
 //! Many small effects favour the first, and a few large ones the second. The size of the ridge is
 //! the one under which the data are likeliest, with the effects drawn from one normal.
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
 use super::average::{Moments, covariance, problem_of};
 use super::evidence::Evidence;
 use crate::base::roots::falling_root;
 use crate::data::Design;
-use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
+use crate::engine::{Effort, Estimate, Sample, Weighting};
 use crate::fit::{Average, Fit};
 use crate::linalg::{Cholesky, dot, submatrix};
+use crate::penalized::{Ridge, RidgeBlock, UPDATES};
 use crate::subsets::{Quadratic, coefficients_on};
 
-/// The squared z of a typical effect is sought between these, from this start and by this factor.
+/// The squared z of a typical effect is kept between these, and is first taken to be this.
 const SIGNALS: (f64, f64) = (0.5, 1e6);
 const FIRST_SIGNAL: f64 = 8.0;
-const SIGNAL_STEP: f64 = 2.0;
+/// It has settled when a round changes it by less than this factor.
+const SETTLED: f64 = 1.2;
 /// The ridge is chosen at one fit and gives the next, so many times at most.
 const ROUNDS: usize = 4;
 /// With more columns than this, the fit of every term takes too long.
@@ -41,7 +43,7 @@ struct RidgeFit {
 
 /// The R for which β′Rβ sums the squared z of the columns, each beyond the intercept and the columns of
 /// lower terms. A power or a product is then shrunken alike wherever its variable's origin lies.
-fn unit_ridge(design: &Design, terms: &[usize], quadratic: &Quadratic) -> Vec<f64> {
+fn unit_ridge(design: &Design, terms: &[usize], quadratic: &Quadratic) -> Array2<f64> {
     let information = quadratic.curvature();
     let p = information.nrows();
     let lower_terms = design.lower_terms();
@@ -64,32 +66,9 @@ fn unit_ridge(design: &Design, terms: &[usize], quadratic: &Quadratic) -> Vec<f6
             parts[[j, j]] = (information[[j, j]] - dot(&crossed, &regression)).max(0.0).sqrt();
         }
     }
-    parts.dot(&parts.t()).into_iter().collect()
-}
-
-/// The multiple of the unit ridge that maximises the marginal likelihood, sought downhill from `start`.
-/// `excess` is any dispersion that the family has not allowed for.
-fn likeliest_signal(quadratic: &Quadratic, unit: &[f64], excess: f64, start: f64) -> f64 {
-    let p = quadratic.columns.len();
-    let shrunken = Cholesky::of(unit, p).rank() as f64;
-    let with_misfit = |signal: f64| {
-        let least = quadratic.with_ridge(&scaled(unit, excess / signal)).least(&quadratic.columns);
-        let spread = least.factor.log_determinant() + shrunken * (signal / excess).ln();
-        (signal, least.deviance / excess + spread)
-    };
-    let mut best = with_misfit(start);
-    for step in [SIGNAL_STEP, SIGNAL_STEP.recip()] {
-        while let next = with_misfit((best.0 * step).clamp(SIGNALS.0, SIGNALS.1))
-            && next.1 < best.1
-        {
-            best = next;
-        }
-    }
-    best.0
-}
-
-fn scaled(values: &[f64], factor: f64) -> Vec<f64> {
-    values.iter().map(|value| value * factor).collect()
+    let first = usize::from(design.layout.intercept);
+    let parts = parts.slice_axis(Axis(0), (first..).into());
+    parts.dot(&parts.t())
 }
 
 /// `tempering` is given where triage has judged the counts by a wider family with a shape.
@@ -101,46 +80,51 @@ fn ridge_fit(
 ) -> Option<RidgeFit> {
     let Evidence { subsets, best, .. } = evidence;
     let columns = subsets.design.columns_within(terms);
-    let sample = subsets.sample.with_columns(&columns);
+    let (objective, rows) =
+        (subsets.objective, subsets.objective.rows().map(|rows| rows.with_columns(&columns)));
     let dispersion = subsets.dispersion * tempering.unwrap_or(1.0);
     let mut fit = Estimate::new(coefficients_on(&columns, best.as_start()), dispersion);
-    if is_separated {
-        fit.coefficients = sample.starting_coefficients().ok()?;
+    if let Some(rows) = rows.filter(|_| is_separated) {
+        fit.coefficients = rows.starting_coefficients().ok()?;
     }
-    let quadratic_at = |fit: &Estimate| {
-        let deviance = sample.total_deviance(fit) / sample.glm.deviance_scale(dispersion);
-        Quadratic::at(&sample, fit, deviance, Weighting::Working)
-    };
+    let quadratic_at =
+        |fit: &Estimate| Quadratic::at(objective, fit.on(&columns), 0.0, Weighting::Working);
     let mut quadratic = quadratic_at(&fit);
-    let (mut signal, mut ridge) = (FIRST_SIGNAL, Vec::new());
     // Separated rows favour ever larger effects, so their prior has at least the information of one row.
-    let largest_signal = if is_separated { sample.observations() } else { f64::INFINITY };
-    let mut unit = unit_ridge(subsets.design, terms, &quadratic);
+    let largest_signal = if is_separated { objective.observations() } else { SIGNALS.1 };
+    let block = RidgeBlock {
+        places: usize::from(subsets.design.layout.intercept)..columns.len(),
+        penalty: unit_ridge(subsets.design, terms, &quadratic),
+        kind: 0,
+        first_square: FIRST_SIGNAL,
+        square: FIRST_SIGNAL,
+    };
+    let mut ridge = Ridge { blocks: vec![block], excess: 1.0 };
     for round in 0..ROUNDS {
-        let pearson =
-            || sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
-        let excess = tempering.map_or(1.0, |_| pearson().max(1.0));
+        let pearson = |rows: Sample| {
+            rows.sum(&fit, None, |row| row.residual.powi(2)) / rows.freedom().max(1.0)
+        };
+        ridge.excess = tempering.and(rows).map_or(1.0, |rows| pearson(rows).max(1.0));
         // Separated rows lose their information as the fit goes on, and the ridge must not go with it.
         if round > 0 && !is_separated {
-            unit = unit_ridge(subsets.design, terms, &quadratic);
+            ridge.blocks[0].penalty = unit_ridge(subsets.design, terms, &quadratic);
         }
-        let last_signal = signal;
-        signal = likeliest_signal(&quadratic, &unit, excess, signal).min(largest_signal);
-        if round > 0 && signal == last_signal && tempering.is_none() {
+        let last_signal = ridge.blocks[0].square;
+        for _ in 0..UPDATES {
+            ridge.update(&quadratic);
+            ridge.blocks[0].square = ridge.blocks[0].square.max(SIGNALS.0).min(largest_signal);
+        }
+        ridge.solve(objective, &columns, &mut fit, Effort::POLISH);
+        quadratic = quadratic_at(&fit);
+        let has_settled = (ridge.blocks[0].square / last_signal).ln().abs() < SETTLED.ln();
+        if has_settled && tempering.is_none() {
             break;
         }
-        ridge = scaled(&unit, excess / signal);
-        let mut solver = Solver::with_ridge(ridge.clone());
-        solver.solve(
-            &sample,
-            &MaximumLikelihood,
-            &mut fit.coefficients,
-            dispersion,
-            Effort::POLISH,
-        );
-        quadratic = quadratic_at(&fit);
     }
-    Some(RidgeFit { coefficients: fit.coefficients, quadratic: quadratic.with_ridge(&ridge) })
+    Some(RidgeFit {
+        coefficients: fit.coefficients,
+        quadratic: quadratic.with_ridge(&ridge.matrix(columns.len())),
+    })
 }
 
 fn blend(dense: Moments, sparse: Moments, dense_share: f64) -> Moments {
@@ -176,22 +160,23 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
         keep_the_total(&own, best.estimate.dispersion, &mut average.coefficients);
         average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
     };
-    let Moments { coefficients, covariance } =
-        if best.problem.is_widened() && !evidence.subsets.sample.has_scale() {
-            let deviance = |average: &Moments| {
-                own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0))
-            };
-            match [TEMPERING, SLIGHT_TEMPERING].map(|share| average_at(Some(share))) {
-                [Some(tempered), Some(plain)]
-                    if deviance(&tempered) > MUCH_WORSE * deviance(&plain) =>
-                {
-                    plain
-                }
-                [tempered, plain] => tempered.or(plain)?,
-            }
-        } else {
-            average_at(None)?
+    let Moments { coefficients, covariance } = if best.problem.wider().is_some()
+        && evidence.subsets.objective.rows().is_some_and(|rows| !rows.has_scale())
+    {
+        let deviance = |average: &Moments| {
+            own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0))
         };
+        match [TEMPERING, SLIGHT_TEMPERING].map(|share| average_at(Some(share))) {
+            [Some(tempered), Some(plain)]
+                if deviance(&tempered) > MUCH_WORSE * deviance(&plain) =>
+            {
+                plain
+            }
+            [tempered, plain] => tempered.or(plain)?,
+        }
+    } else {
+        average_at(None)?
+    };
     let estimate = Estimate::new(coefficients, best.estimate.dispersion);
     Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance, None))
 }

@@ -1,7 +1,7 @@
 //! The model that predicts where forms are chosen: every piece of every variable, shrunken.
 
 use super::evidence::Evidence;
-use super::formed::{Formed, judged};
+use super::formed::Formed;
 use super::shrinkage::keep_the_total;
 use crate::base::Result;
 use crate::engine::{Estimate, Sample};
@@ -36,8 +36,9 @@ impl Formed {
     /// `None` if it cannot be fitted.
     pub fn shrunken(&self, evidence: &Evidence, best: &Fit) -> Result<Option<Average>> {
         let Evidence { subsets, .. } = evidence;
-        let is_widened = best.problem.is_widened();
-        let is_tempered = is_widened && !subsets.sample.has_scale();
+        let rows = self.triaged.as_triage_saw_it().stacked();
+        let is_widened = best.problem.wider().is_some();
+        let is_tempered = is_widened && !rows.sample().has_scale();
         let dispersion = subsets.dispersion * if is_tempered { TEMPERING } else { 1.0 };
         let start = Estimate::new(evidence.best.estimate.coefficients.clone(), dispersion);
         let of = |pieces: &Pieces, problem: Problem| Problem {
@@ -45,31 +46,26 @@ impl Formed {
             terms: pieces.terms(),
             ..problem
         };
-        let on_all_rows = |pieces: &Pieces| {
-            of(pieces, Problem { design: pieces.design.clone(), ..self.triaged.clone() })
-        };
+        let on_all_rows =
+            |pieces: &Pieces| of(pieces, self.triaged.with_design(pieces.design.clone()));
         let on_kept_rows = |pieces: &Pieces| {
             let problem = Problem { terms: Vec::new(), ..on_all_rows(pieces) };
-            of(pieces, judged(&problem).stacked())
+            of(pieces, problem.as_triage_saw_it().stacked())
         };
 
         let plain = self.plain.clone().with_reaches(best.design().layout.reaches.clone());
         let pieces = Pieces::of(&plain, &self.terms_to_shrink(evidence), &self.variables)?;
-        let flat = Shrunken::starting(
-            subsets.design,
-            &subsets.sample.with_columns(&evidence.best.columns),
-            &start,
-        );
+        let flat = Shrunken::starting(&rows.rows, &rows.sample_of(&evidence.best.columns), &start);
         let Some(additive) =
             flat.and_then(|flat| flat.of(&pieces, &on_kept_rows(&pieces), is_widened))
         else {
             return Ok(None);
         };
-        let pieces = pieces.refined(&additive, &self.variables)?;
+        let pieces = pieces.refined(&additive.freedoms, &additive.spreads, &self.variables)?;
         let kept = on_kept_rows(&pieces);
         let Some(fit) = additive.of(&pieces, &kept, is_widened) else { return Ok(None) };
 
-        let has_own_scale = subsets.sample.has_scale() && !is_widened;
+        let has_own_scale = rows.sample().has_scale() && !is_widened;
         let dispersion =
             if has_own_scale { dispersion * fit.pearson } else { best.estimate.dispersion };
         let mut estimate = Estimate::new(fit.estimate.coefficients, dispersion);

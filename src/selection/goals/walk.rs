@@ -26,7 +26,7 @@ const SCORING: f64 = 2e8;
 const FORECAST_OVERHEAD: f64 = 1000.0;
 
 /// Gives the gaps of models, which are infinite where they cannot be scored.
-pub type Score<'a> = dyn FnMut(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
+pub type ScoreGaps<'a> = dyn FnMut(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
 
 /// What a walk has found.
 #[derive(Default)]
@@ -57,7 +57,7 @@ struct Progress<'a, 's> {
     gaps: Gaps,
     /// Weights are not negative, so their bits sort as they do.
     frontier: BinaryHeap<(u64, Vec<usize>)>,
-    score: &'a mut Score<'s>,
+    score: &'a mut ScoreGaps<'s>,
     has_found_better: bool,
     forecasting: f64,
     scoring: f64,
@@ -178,7 +178,7 @@ impl Walk<'_> {
     }
 
     /// Walks from the models that have been scored. It ends early if a model beats the best.
-    pub fn run(&self, scored: Vec<(Vec<usize>, f64)>, score: &mut Score) -> Result<Gaps> {
+    pub fn run(&self, scored: Vec<(Vec<usize>, f64)>, score: &mut ScoreGaps) -> Result<Gaps> {
         let mut progress = Progress {
             gaps: Gaps::default(),
             frontier: BinaryHeap::new(),

@@ -163,14 +163,14 @@ impl Census {
 }
 
 /// The rows of which a design has only a specimen.
-pub struct Elsewhere {
+pub struct PartitionedRows {
     post: Post,
     encoding: Written,
     /// Those that can be fitted.
     pub row_count: usize,
 }
 
-impl Elsewhere {
+impl PartitionedRows {
     /// Each partition's reply to a question about its design.
     pub fn ask<T: DeserializeOwned>(&self, question: &impl Serialize) -> Result<Vec<T>> {
         self.post.ask(Task::Design(self.encoding.clone(), encoded(question)))
@@ -178,27 +178,27 @@ impl Elsewhere {
 }
 
 impl Design {
-    /// With few rows they are all gathered, and the design is an ordinary one.
+    /// The design of the schema sample, with the way to all rows. Few rows are all gathered instead.
     pub(crate) fn of_partitions(
         partitions: Arc<dyn Partitions>,
         (text, roles): (&str, &Roles),
         reading: Settings,
         passes: Arc<Passes>,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Option<PartitionedRows>)> {
         let mut post =
             Post { partitions, passes, starts: Vec::new(), specimen: Specimen::default() };
         post.gather(post.share_of(SPREAD_ROWS))?;
         if post.row_count() <= limits::FEW_ROWS {
             post.gather(limits::FEW_ROWS)?;
             let table = crate::Table { reading, ..post.specimen.table() };
-            return build::design(Cow::Owned(table), text, roles);
+            return Ok((Design::new(Cow::Owned(table), text, roles)?, None));
         }
         let mut encoding = tallies::learn(&post, text, roles)?;
         let census = post.census(&encoding)?;
         let table = post.specimen.table();
         let warnings = encoding.warnings.iter().cloned().chain(census.warning()).collect();
         let origins = (0..table.row_count() as u32).collect();
-        let rows = build::Rows { origins, dropped: census.dropped, warnings };
+        let rows = build::UsableRows { origins, dropped: census.dropped, warnings };
         let mut design = build::apply(&encoding, Cow::Owned(table), rows)
             .map_err(|error| post.specimen.locate(error))?;
         let (width, most) = (design.layout.columns.len(), limits::PARTITIONED_COLUMNS);
@@ -213,11 +213,7 @@ impl Design {
         encoding.scaling =
             layout.columns.iter().map(|column| [column.centre, column.scale]).collect();
         (layout.table_rows, layout.reading) = (post.row_count(), reading);
-        layout.elsewhere = Some(Arc::new(Elsewhere {
-            post,
-            encoding: encoding.written(),
-            row_count: census.usable,
-        }));
-        Ok(design)
+        let rows = PartitionedRows { post, encoding: encoding.written(), row_count: census.usable };
+        Ok((design, Some(rows)))
     }
 }

@@ -76,7 +76,7 @@ pub fn serve(
             let encoding = Encoding::read(written, text, roles)?;
             let origins = encoding.usable_rows(&table, &mut Vec::new())?.0.rows;
             let row_count = origins.partition_point(|&row| row < end);
-            let rows = build::Rows { origins, dropped: 0, warnings: Vec::new() };
+            let rows = build::UsableRows { origins, dropped: 0, warnings: Vec::new() };
             let design = &build::apply(&encoding, Cow::Owned(table), rows)?;
             answer(Partition { design, row_count, first }, &question)
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::base::order::{ends, order, tally};
 use crate::data::Design;
-use crate::data::design::Source;
+use crate::data::design::Predictor;
 use crate::triage::Margin;
 
 /// Of a factor, only so many of the commonest levels predict other columns.
@@ -87,19 +87,21 @@ fn standardised(mut feature: Vec<f64>) -> Vec<f64> {
 }
 
 impl Features {
-    pub fn of(design: &Design, sources: &[Source], doubtful: &[usize]) -> Self {
+    pub fn of(design: &Design, sources: &[Predictor], doubtful: &[usize]) -> Self {
         let rows = &design.rows;
         let order = order(&rows.y);
         let in_order = |values: &[f64]| Vec::from_iter(order.iter().map(|&row| values[row]));
         let feature = |values: Vec<f64>| standardised(in_order(&values));
         let mut x = vec![vec![1.0; rows.y.len()]];
-        let others =
-            [&rows.trials, &rows.offset, &rows.counts, &rows.precisions].into_iter().flatten();
+        let others = [&rows.trials, &rows.offset, &rows.weights.counts]
+            .into_iter()
+            .flatten()
+            .chain(rows.weights.prior.iter().map(|prior| &prior.1));
         for values in [&rows.y].into_iter().chain(others) {
             x.extend(of_numbers(values, doubtful).0.into_iter().map(feature));
         }
         let (fixed, mut columns) = (x.len(), Vec::new());
-        for &Source { ref values, is_factor } in sources {
+        for &Predictor { ref values, is_factor } in sources {
             let (own, forms) =
                 if is_factor { (of_levels(values), 0) } else { of_numbers(values, doubtful) };
             let first = x.len();

@@ -13,59 +13,68 @@ mod sums;
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::Source;
 use crate::base::progress::Passes;
-use crate::base::{Cancellation, Result};
+use crate::base::{Cancellation, Result, limits};
 use crate::data::Design;
-use crate::data::design::{LooseRow, Partition};
+use crate::data::design::{OwnedRow, Partition};
 use crate::engine::{Estimator, Sample};
 use crate::glm::Glm;
 use crate::triage::{Rule, TriageOptions, TriageResult};
 use questions::{Question, Reply, Setting};
 use sample::Drawn;
 
-pub use fits::{Solved, View, Viewed};
+pub(crate) use fits::{Attempt, Located, Solved, Unsolved};
 pub use questions::answer;
+pub(crate) use sums::View;
 pub use sums::{Sizes, Sums};
 
 /// The sums of more columns than this cost more than a search that never needs them all.
 const MOST_COLUMNS_IN_MEMORY: usize = 300;
 
-/// Whether a design is to be worked on in this way.
+/// Whether rows in memory are worked on in this way. They must be independent, and each must be there once.
 pub fn suits(design: &Design) -> bool {
-    let is_large_in_memory = design.rows.keys.is_some()
+    design.row_count() > limits::FEW_ROWS
         && design.has_plain_likelihood()
-        && design.layout.columns.len() <= MOST_COLUMNS_IN_MEMORY;
-    is_large_in_memory || design.layout.elsewhere.is_some()
+        && design.layout.columns.len() <= MOST_COLUMNS_IN_MEMORY
+        && design.rows.origins.is_sorted_by(|a, b| a < b)
 }
 
-/// All the rows of a design, in memory or in partitions.
-pub struct Source {
-    pub design: Design,
+/// The way to sums over all the rows of a source.
+pub struct RowPasses {
+    pub source: Source,
     pub glm: Glm,
     pub estimator: Arc<dyn Estimator>,
-    pub passes: Arc<Passes>,
+    pub counter: Arc<Passes>,
     pub cancellation: Cancellation,
 }
 
-impl Source {
+impl RowPasses {
+    fn design(&self) -> &Design {
+        self.source.design()
+    }
+
     fn row_count(&self) -> usize {
-        let elsewhere = self.design.layout.elsewhere.as_ref();
-        elsewhere.map_or(self.design.row_count(), |elsewhere| elsewhere.row_count)
+        match &self.source {
+            Source::InMemory(design) => design.row_count(),
+            Source::Partitioned(_, rows) => rows.row_count,
+        }
     }
 
     /// One pass.
     fn ask(&self, question: Question) -> Result<Reply> {
-        let Source { design, glm, estimator, passes, cancellation } = self;
-        let replies = if let Some(elsewhere) = &design.layout.elsewhere {
-            elsewhere.ask(&(
-                design.layout.weight_unit,
+        let RowPasses { source, glm, estimator, counter, cancellation } = self;
+        let replies = match source {
+            Source::InMemory(design) => {
+                counter.begin()?;
+                let rows = Partition { design, row_count: design.row_count(), first: 0 };
+                vec![question.answer(Setting { rows, glm, estimator: &**estimator, cancellation })]
+            }
+            Source::Partitioned(design, rows) => rows.ask(&(
+                design.rows.weights.unit(),
                 estimator.is_maximum_likelihood(),
                 question,
-            ))?
-        } else {
-            passes.begin()?;
-            let rows = Partition { design, row_count: design.row_count(), first: 0 };
-            vec![question.answer(Setting { rows, glm, estimator: &**estimator, cancellation })]
+            ))?,
         };
         cancellation.check()?;
         Ok(replies.into_iter().fold(Reply::default(), Reply::joined))
@@ -81,8 +90,8 @@ impl Source {
         &self,
         drawn: &Drawn,
         options: &TriageOptions,
-    ) -> Result<(TriageResult, Vec<LooseRow>)> {
-        let sample = &self.design.of_loose_rows(&Vec::from_iter(drawn.as_a_sample()));
+    ) -> Result<(TriageResult, Vec<OwnedRow>)> {
+        let sample = &self.design().of_owned_rows(&Vec::from_iter(drawn.as_a_sample()));
         let shares =
             drawn.as_a_sample().zip(drawn.standing_for_all()).map(|(one, all)| all.1 / one.1);
         let weights = Vec::from_iter(
@@ -97,11 +106,11 @@ impl Source {
             let TriageResult { terms, wider, .. } = rule.triage_result;
             return Ok((TriageResult { terms, wider, ..TriageResult::default() }, Vec::new()));
         }
-        let is_candidate: HashSet<u32> = candidates.iter().map(|found| found.1.origin).collect();
+        let is_candidate: HashSet<u32> = candidates.iter().map(|found| found.origin).collect();
         let others = drawn.as_a_sample().filter(|row| !is_candidate.contains(&row.0.origin));
         let rows =
-            Vec::from_iter(candidates.iter().map(|found| (&found.1, drawn.share)).chain(others));
-        let design = &self.design.of_loose_rows(&rows);
+            Vec::from_iter(candidates.iter().map(|found| (found, drawn.share)).chain(others));
+        let design = &self.design().of_owned_rows(&rows);
         let triage_result =
             rule.test_candidates(design, &self.sample_of(design), candidates.len(), options)?;
         let set_aside =
@@ -111,11 +120,13 @@ impl Source {
 }
 
 /// Very many rows, with what has been learned of them.
-pub struct Large {
-    source: Source,
-    /// The rows set aside, and then the sample, in which each row counts for all that it stands for.
-    pub stand_in: Design,
-    /// The sample's rows that are kept, each as one observation.
+pub struct ManyRows {
+    passes: RowPasses,
+    /// The rows set aside, and then the subsample, in which each row counts for all that it stands for.
+    pub weighted: Design,
+    /// For each of those rows, 0 if it is set aside and otherwise 1.
+    pub is_kept: Arc<[f64]>,
+    /// The subsample's rows that are kept, each as one observation.
     pub sample: Design,
     /// The places in the table of the rows set aside, in order.
     set_aside: Arc<Vec<u32>>,
@@ -123,15 +134,15 @@ pub struct Large {
     pub kept: Sizes,
 }
 
-impl Large {
-    /// Steps 1 and 2. The result's rows are those of the stand-in.
-    pub fn survey(
-        source: Source,
+impl ManyRows {
+    /// Steps 1 and 2. The result's indices are those of the weighted subsample.
+    pub fn sample(
+        passes: RowPasses,
         triage: Option<&TriageOptions>,
     ) -> Result<(Self, Option<TriageResult>)> {
-        let drawn = Drawn::from(&source)?;
+        let drawn = Drawn::from(&passes)?;
         let (mut triage_result, lost) = triage
-            .map(|options| source.triage(&drawn, &options.for_a_sample()))
+            .map(|options| passes.triage(&drawn, &options.for_a_sample()))
             .transpose()?
             .unzip();
         let lost = lost.unwrap_or_default();
@@ -142,31 +153,24 @@ impl Large {
         }
         let mut set_aside = Vec::from_iter(lost.iter().map(|row| row.origin));
         set_aside.sort_unstable();
-        let is_kept = |row: &(&LooseRow, f64)| set_aside.binary_search(&row.0.origin).is_err();
-        let design_of = |rows: &[(&LooseRow, f64)]| source.design.of_loose_rows(rows);
-        let sizes_of = |rows: &[(&LooseRow, f64)]| Sizes::of(&source.sample_of(&design_of(rows)));
+        let is_kept = |row: &(&OwnedRow, f64)| set_aside.binary_search(&row.0.origin).is_err();
+        let design_of = |rows: &[(&OwnedRow, f64)]| passes.design().of_owned_rows(rows);
+        let sizes_of = |rows: &[(&OwnedRow, f64)]| Sizes::of(&passes.sample_of(&design_of(rows)));
 
         let mut rows = Vec::from_iter(lost.iter().map(|row| (row, 1.0)));
         let kept = drawn.sizes.without(sizes_of(&rows));
         let standing = Vec::from_iter(drawn.standing_for_all().filter(is_kept));
         let correction = kept.occurrences / sizes_of(&standing).occurrences;
         rows.extend(standing.into_iter().map(|(row, times)| (row, times * correction)));
-        let (stand_in, sample) =
-            (design_of(&rows), design_of(&Vec::from_iter(drawn.as_a_sample().filter(is_kept))));
-        Ok((
-            Large {
-                source,
-                stand_in,
-                sample,
-                set_aside: Arc::new(set_aside),
-                all: drawn.sizes,
-                kept,
-            },
-            triage_result,
-        ))
-    }
-
-    pub fn is_in_memory(&self) -> bool {
-        self.source.design.layout.elsewhere.is_none()
+        let many = ManyRows {
+            weighted: design_of(&rows),
+            is_kept: (0..rows.len()).map(|row| f64::from(row >= lost.len())).collect(),
+            sample: design_of(&Vec::from_iter(drawn.as_a_sample().filter(is_kept))),
+            set_aside: Arc::new(set_aside),
+            all: drawn.sizes,
+            kept,
+            passes,
+        };
+        Ok((many, triage_result))
     }
 }

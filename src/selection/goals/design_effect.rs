@@ -10,13 +10,11 @@ use std::collections::BTreeSet;
 use ndarray::{Array1, Array2};
 
 use crate::base::{Result, error};
-use crate::criteria::Study;
 use crate::engine::{NormalEquations, Weighting};
 use crate::linalg::partial_inverse;
 use crate::subsets::{Quadratic, SubsetFit, Subsets};
 
-pub struct Dependence<'a> {
-    study: &'a Study,
+pub struct DesignEffect<'a> {
     subsets: Subsets<'a>,
     full: SubsetFit,
     /// The rise over the full model if the rows were independent, and under the design.
@@ -26,23 +24,22 @@ pub struct Dependence<'a> {
     largest_effect: f64,
 }
 
-impl<'a> Dependence<'a> {
-    /// Around a fit of the full model.
-    pub fn within(study: &'a Study, subsets: Subsets<'a>, full: SubsetFit) -> Self {
+impl<'a> DesignEffect<'a> {
+    /// Around a fit of the full model. `None` if the likelihood says how much the rows show.
+    pub fn within(subsets: Subsets<'a>, full: SubsetFit) -> Option<Self> {
+        let at = full.estimate.on(&full.columns);
+        let variance = subsets.objective.score_variance(at)?;
         let information = subsets.quadratic(&full, &full.columns, Weighting::Working).curvature();
         let inverse = partial_inverse(&information).0;
-        let variance = study.score_variance(&full.columns, &full.estimate);
-        let variance = variance.unwrap_or_else(|| information.clone());
-
         // Few units say little of so many directions, which then share one design effect.
         let p = full.columns.len().max(1) as f64;
         let mean_effect = (&inverse * &variance).sum() / p;
-        let rows = subsets.sample.occurrences().max(subsets.sample.row_count() as f64);
-        let shared = (p / study.full.cluster_count().unwrap_or(rows)).min(1.0).powi(2);
+        let rows = subsets.occurrences().max(subsets.row_count() as f64);
+        let shared = (p / subsets.objective.cluster_count().unwrap_or(rows)).min(1.0).powi(2);
         let variance = variance * (1.0 - shared) + &information * (shared * mean_effect);
 
         // Among few clusters a Wald statistic is a t, so each error is raised as its interval is.
-        let variance = match study.full.cluster_widenings(&full.terms, &full.estimate) {
+        let variance = match subsets.objective.cluster_widenings(at) {
             Some(widenings) => {
                 let stretch = (&information * &Array1::from(widenings)).dot(&inverse);
                 stretch.dot(&variance).dot(&stretch.t())
@@ -57,15 +54,14 @@ impl<'a> Dependence<'a> {
             let equations = NormalEquations { gram, gradient: vec![0.0; full.columns.len()] };
             Quadratic::of(&full.columns, &full.estimate.coefficients, 0.0, equations)
         };
-        Dependence {
+        Some(DesignEffect {
             trusting: around_fit(&information),
             design: around_fit(&information.dot(&partial_inverse(&variance).0).dot(&information)),
             // The fourth powers of the eigenvalues add up to more than that of the largest.
             largest_effect: (&squares * &squares.t()).sum().powf(0.25).max(1.0),
-            study,
             subsets,
             full,
-        }
+        })
     }
 
     fn rise(&self, fit: &SubsetFit) -> f64 {
@@ -89,7 +85,8 @@ impl<'a> Dependence<'a> {
         let of_both = subsets.fit(&both, None);
         let of_both =
             of_both.ok_or_else(|| error!(Model, "it did not converge beside the pilot's terms"))?;
-        let wider = Dependence::within(self.study, subsets, of_both);
+        let wider = DesignEffect::within(subsets, of_both);
+        let wider = wider.ok_or_else(|| error!(Model, "its score has no variance"))?;
         Ok(self.full.deviance + wider.rise(fit) - wider.rise(&self.full))
     }
 

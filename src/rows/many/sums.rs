@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::fits::View;
 use crate::engine::{Estimate, Estimator, NormalEquations, Sample, Units, Weighting};
+use crate::glm::Glm;
 
 /// How many rows there are, in each sense.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -46,6 +46,22 @@ impl Sizes {
     pub fn without(mut self, other: Sizes) -> Self {
         self.add_times(other, -1.0);
         self
+    }
+}
+
+/// Which rows are summed, and in which family.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct View {
+    /// Whether it is the overdispersed form of the user's.
+    pub is_wider: bool,
+    /// Whether the rows set aside count too.
+    pub has_all_rows: bool,
+}
+
+impl View {
+    pub const ALL_ROWS: View = View { is_wider: false, has_all_rows: true };
+    pub fn family(self, glm: &Glm) -> Glm {
+        glm.overdispersed().filter(|_| self.is_wider).unwrap_or_else(|| glm.clone())
     }
 }
 

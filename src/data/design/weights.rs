@@ -1,9 +1,9 @@
-//! Working prior weights into a design. What they stand for depends on the family.
+//! The weights of the rows. What a prior weight stands for depends on the family.
 //!
 //! | the response | a weight is | and goes into |
 //! |---|---|---|
 //! | a proportion | its trials | the trials |
-//! | any with a scale | its precision | the trials, as a share of the mean weight |
+//! | any with a scale | its precision | the variance, as a share of the mean weight |
 //! | a count over its weight | its exposure | the response and the offset |
 //! | a whole count | a factor of its likelihood, as in R | the counts |
 
@@ -11,13 +11,79 @@ use std::sync::Arc;
 
 use robglm_families::{Dispersion, StandardLink, Support};
 
-use super::{Design, Observations};
+use super::Design;
 use crate::base::Result;
 use crate::glm::Glm;
 use crate::linalg::dot;
 
 /// A rate that was saved with seven digits gives its count to this share.
 const RATE_ROUNDING: f64 = 1e-6;
+
+/// What the counts of the rows stand for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum CountKind {
+    /// How often each row occurs.
+    Frequencies,
+    /// Sampling weights, scaled to their effective number.
+    Sampling,
+    /// The share that a row has in a resample or in a stack of imputations. It still occurs once.
+    Shares,
+}
+
+/// What the family has made of the prior weights. Those that are trials have joined the response.
+#[derive(Clone, Copy, PartialEq)]
+pub enum PriorRole {
+    /// No family has seen them yet.
+    Unsettled,
+    /// They have been divided by this unit, which is their mean.
+    Precision { unit: f64 },
+    /// They have turned rates into counts.
+    Exposure,
+    /// The counts have been multiplied by them.
+    Multiplier,
+}
+
+#[derive(Clone)]
+pub struct Weights {
+    /// What multiplies each row's log likelihood, unless that is always 1.
+    pub counts: Option<Vec<f64>>,
+    pub kind: CountKind,
+    pub prior: Option<(PriorRole, Vec<f64>)>,
+}
+
+impl Weights {
+    /// The prior weights, if they have this role.
+    pub fn prior_as(&self, role: PriorRole) -> Option<&[f64]> {
+        self.prior.as_ref().filter(|prior| prior.0 == role).map(|prior| &prior.1[..])
+    }
+
+    pub fn multipliers(&self) -> Option<&[f64]> {
+        self.prior_as(PriorRole::Multiplier)
+    }
+
+    /// What the precisions have been divided by, or 1.
+    pub fn unit(&self) -> f64 {
+        if let Some((PriorRole::Precision { unit }, _)) = self.prior { unit } else { 1.0 }
+    }
+
+    pub fn count(&self, row: usize) -> f64 {
+        self.counts.as_ref().map_or(1.0, |counts| counts[row])
+    }
+
+    /// Those of some rows, with new counts. Multipliers are part of the counts, and go where those go.
+    pub(super) fn picked(&self, rows: &[usize], counts: Option<Vec<f64>>) -> Self {
+        let prior =
+            self.prior.as_ref().filter(|_| counts.is_some() || self.multipliers().is_none());
+        let prior = prior.map(|(role, values)| (*role, super::pick(values, rows)));
+        Weights { counts, kind: self.kind, prior }
+    }
+}
+
+/// Sampling weights that add up to Kish's effective number of rows, whatever their scale.
+pub fn effective_weights(weights: &[f64]) -> Vec<f64> {
+    let factor = weights.iter().sum::<f64>() / dot(weights, weights);
+    weights.iter().map(|weight| weight * factor).collect()
+}
 
 fn times(values: &Option<Vec<f64>>, weights: &[f64]) -> Option<Vec<f64>> {
     let value = |row: usize| values.as_ref().map_or(1.0, |values| values[row]);
@@ -46,45 +112,53 @@ impl Design {
 
     /// The same where precisions are shares of this `unit`, and not of their own mean.
     pub(crate) fn prepared_in(&self, unit: Option<f64>, glm: &Glm) -> Result<(Design, Glm)> {
-        let Some(weights) = &self.rows.precisions else {
+        let Some(weights) = self.rows.weights.prior_as(PriorRole::Unsettled) else {
             self.check_response(glm)?;
             return Ok((self.clone(), glm.clone()));
         };
         let mut design = self.clone();
         let rows = Arc::make_mut(&mut design.rows);
-        rows.precisions = None;
         if glm.family().support() == Support::Proportion {
-            rows.trials = times(&rows.trials, weights);
+            (rows.trials, rows.weights.prior) = (times(&rows.trials, weights), None);
         } else if glm.family().dispersion() == Dispersion::Scale {
             self.check_response(glm)?;
             let occurrences = self.occurrences();
             let unit = unit
                 .unwrap_or_else(|| dot(weights, &occurrences) / occurrences.iter().sum::<f64>());
-            rows.trials = Some(weights.iter().map(|weight| weight / unit).collect());
-            Arc::make_mut(&mut design.layout).weight_unit = unit;
+            let precisions = weights.iter().map(|weight| weight / unit).collect();
+            rows.weights.prior = Some((PriorRole::Precision { unit }, precisions));
             return Ok((design, glm.with_precisions()));
         } else if let Some(counts) = counts_of_rates(&rows.y, weights, glm) {
             let offset = |row: usize| rows.offset.as_ref().map_or(0.0, |offset| offset[row]);
             rows.offset =
                 Some((0..counts.len()).map(|row| offset(row) + weights[row].ln()).collect());
             rows.y = counts;
-            rows.exposures = Some(weights.clone());
+            rows.weights.prior = Some((PriorRole::Exposure, weights.to_vec()));
         } else {
-            rows.counts = times(&rows.counts, weights);
-            rows.multipliers = Some(weights.clone());
+            rows.weights.counts = times(&rows.weights.counts, weights);
+            rows.weights.prior = Some((PriorRole::Multiplier, weights.to_vec()));
         }
         design.check_response(glm)?;
         Ok((design, glm.clone()))
     }
 
+    /// What divides each row's variance: its trials, or its precision.
+    pub(crate) fn variance_divisors(&self) -> Option<&[f64]> {
+        let weights = &self.rows.weights;
+        self.rows
+            .trials
+            .as_deref()
+            .or(weights.prior_as(PriorRole::Precision { unit: weights.unit() }))
+    }
+
     /// What divides a row's response and mean, to give them as the user wrote them.
     pub(crate) fn exposure(&self, row: usize) -> f64 {
-        self.rows.exposures.as_ref().map_or(1.0, |exposures| exposures[row])
+        self.rows.weights.prior_as(PriorRole::Exposure).map_or(1.0, |exposures| exposures[row])
     }
 
     /// The number of observations: the rows, each taken as often as its frequency weight.
     pub(crate) fn size(&self) -> f64 {
-        match (&self.rows.counts, &self.rows.multipliers) {
+        match (&self.rows.weights.counts, self.rows.weights.multipliers()) {
             (Some(counts), Some(multipliers)) => {
                 counts.iter().zip(multipliers).map(|(a, b)| a / b).sum()
             }
@@ -95,8 +169,11 @@ impl Design {
 
     /// How often each row occurs. Prior weights and sampling weights make no more of a row.
     pub(crate) fn occurrences(&self) -> Vec<f64> {
-        let Observations { counts, multipliers, .. } = &*self.rows;
-        match (counts.as_ref().filter(|_| self.layout.are_rows_counted), multipliers) {
+        let Weights { counts, kind, .. } = &self.rows.weights;
+        match (
+            counts.as_ref().filter(|_| *kind == CountKind::Frequencies),
+            self.rows.weights.multipliers(),
+        ) {
             (Some(counts), Some(multipliers)) => {
                 counts.iter().zip(multipliers).map(|(a, b)| a / b).collect()
             }
@@ -107,7 +184,7 @@ impl Design {
 
     /// The prior weights that are in the counts, as shares of their mean.
     pub(crate) fn relative_multipliers(&self) -> Option<Vec<f64>> {
-        let (multipliers, counts) = (self.rows.multipliers.as_ref()?, self.occurrences());
+        let (multipliers, counts) = (self.rows.weights.multipliers()?, self.occurrences());
         let mean = dot(multipliers, &counts) / counts.iter().sum::<f64>();
         Some(multipliers.iter().map(|multiplier| multiplier / mean).collect())
     }

@@ -18,7 +18,7 @@ use rayon::prelude::*;
 use crate::base::random::{Purpose, generator};
 use crate::base::{Cancellation, Result};
 use crate::data::Design;
-use crate::data::design::Donors;
+use crate::data::design::{Donors, Missing};
 use crate::engine::Sample;
 use crate::glm::Glm;
 use crate::triage::{TriageOptions, triage};
@@ -38,7 +38,8 @@ pub struct Imputer<'a> {
 impl Imputer<'_> {
     /// The design with its holes filled, if it has any.
     pub fn fill(&self, design: &Design) -> Result<Design> {
-        let (Some(holes), Some(count)) = (&design.layout.holes, design.layout.roles.imputations)
+        let (Missing::Unfilled(holes), Some(count)) =
+            (&design.rows.missing, design.layout.roles.imputations)
         else {
             return Ok(design.clone());
         };

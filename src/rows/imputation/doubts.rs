@@ -1,7 +1,7 @@
 //! The rows whose values must not spread into filled cells. They give to no hole, and shape no equation.
 
 use super::features::known;
-use crate::data::design::Source;
+use crate::data::design::Predictor;
 use crate::triage::{Margin, OUTER};
 
 /// What the columns alone say of a row.
@@ -17,9 +17,9 @@ struct Marks {
 pub struct Doubts(Vec<Marks>);
 
 impl Doubts {
-    pub fn of(y: &[f64], sources: &[Source]) -> Self {
+    pub fn of(y: &[f64], sources: &[Predictor]) -> Self {
         let mut marks = vec![Marks::default(); y.len()];
-        for Source { values, .. } in sources.iter().filter(|source| !source.is_factor) {
+        for Predictor { values, .. } in sources.iter().filter(|source| !source.is_factor) {
             if let Some(margin) = Margin::of(&known(values)) {
                 marks.iter_mut().zip(values).for_each(|(row, &value)| {
                     row.far_values += usize::from(margin.is_beyond_a_gap(value))

@@ -3,12 +3,12 @@
 //! A row is in it if its key is below the limit of the even sample, or of any of its cells. As a share of
 //! all keys, the greatest of those limits is the row's chance of being drawn.
 
-use super::Source;
+use super::RowPasses;
 use super::cells::{CELL_ROWS, Cell, Cells, Order};
 use super::questions::Question;
 use super::sums::Sizes;
 use crate::base::Result;
-use crate::data::design::LooseRow;
+use crate::data::design::OwnedRow;
 
 /// About the rows of the even sample.
 const SAMPLE_ROWS: f64 = 25_000.0;
@@ -16,7 +16,7 @@ const SAMPLE_ROWS: f64 = 25_000.0;
 const FEW_REPEATS: f64 = 0.002;
 
 struct Member {
-    row: LooseRow,
+    row: OwnedRow,
     chance: f64,
     /// What its chance would be if no cell went by the response.
     chance_by_predictors: f64,
@@ -35,45 +35,40 @@ fn as_share(key: u64) -> f64 {
     key as f64 / u64::MAX as f64
 }
 
-/// The rows with their keys in this order, by those keys and each once.
-fn in_order(order: Order, rows: Vec<(u64, LooseRow)>) -> Vec<(u64, LooseRow)> {
-    let mut rows =
-        Vec::from_iter(rows.into_iter().map(|(key, row)| (order.key(key, row.origin), row)));
-    rows.sort_unstable_by_key(|(key, row)| (*key, row.origin));
-    rows.dedup_by_key(|found| found.1.origin);
-    rows
-}
-
 /// A sample by place shows how often rows repeat.
-fn order_for(rows: &[(u64, LooseRow)], limit: u64) -> Order {
-    let by_place = rows.iter().filter(|(key, row)| Order::Place.key(*key, row.origin) < limit);
-    let mut keys = Vec::from_iter(by_place.map(|found| found.0));
+fn order_for(rows: &[OwnedRow], limit: u64) -> Order {
+    let by_place = rows.iter().filter(|row| Order::Place.key(row.key, row.origin) < limit);
+    let mut keys = Vec::from_iter(by_place.map(|row| row.key));
     keys.sort_unstable();
     let repeats = keys.windows(2).filter(|pair| pair[0] == pair[1]).count();
     if repeats as f64 > FEW_REPEATS * keys.len() as f64 { Order::Place } else { Order::Content }
 }
 
 impl Drawn {
-    pub fn from(source: &Source) -> Result<Self> {
-        let share = (SAMPLE_ROWS / source.row_count() as f64).min(1.0);
+    pub fn from(passes: &RowPasses) -> Result<Self> {
+        let share = (SAMPLE_ROWS / passes.row_count() as f64).min(1.0);
         let limit = (share * u64::MAX as f64) as u64;
-        let first = source.ask(Question::Draw(limit))?;
+        let first = passes.ask(Question::Draw(limit))?;
         let order = order_for(&first.rows, limit);
         let mut even = first.rows;
-        even.retain(|(key, row)| order.key(*key, row.origin) < limit);
-        let design_of = |rows: &[(u64, LooseRow)]| {
-            source.design.of_loose_rows(&Vec::from_iter(rows.iter().map(|found| (&found.1, 1.0))))
+        even.retain(|row| order.key(row.key, row.origin) < limit);
+        let design_of = |rows: &[OwnedRow]| {
+            passes.design().of_owned_rows(&Vec::from_iter(rows.iter().map(|found| (found, 1.0))))
         };
         let design = &design_of(&even);
-        let cells = Cells::short_in(design, &source.sample_of(design));
-        even.extend(source.ask(Question::Fill(cells.clone(), order))?.rows);
+        let cells = Cells::short_in(design, &passes.sample_of(design));
+        even.extend(passes.ask(Question::Fill(cells.clone(), order))?.rows);
 
-        let rows = in_order(order, even);
-        let mut members = cells.members(&source.sample_of(&design_of(&rows)));
+        let mut rows = even;
+        rows.sort_unstable_by_key(|row| (order.key(row.key, row.origin), row.origin));
+        rows.dedup_by_key(|row| row.origin);
+        let mut members = cells.members(&passes.sample_of(&design_of(&rows)));
         members.sort_unstable();
         let mut chances = vec![[share; 2]; rows.len()];
         for cell in members.chunk_by(|a, b| a.0 == b.0) {
-            let limit = cell.get(CELL_ROWS).map_or(1.0, |next| as_share(rows[next.1].0));
+            let limit = cell
+                .get(CELL_ROWS)
+                .map_or(1.0, |next| as_share(order.key(rows[next.1].key, rows[next.1].origin)));
             let is_by_response = matches!(cell[0].0, Cell::Outcome(..));
             for &(_, row) in cell {
                 let chances = &mut chances[row];
@@ -81,8 +76,12 @@ impl Drawn {
                 chances[1] = if is_by_response { chances[1] } else { chances[1].max(limit) };
             }
         }
-        let member = |((key, row), [chance, chance_by_predictors]): ((u64, LooseRow), [f64; 2])| {
-            (as_share(key) < chance).then_some(Member { row, chance, chance_by_predictors })
+        let member = |(row, [chance, chance_by_predictors]): (OwnedRow, [f64; 2])| {
+            (as_share(order.key(row.key, row.origin)) < chance).then_some(Member {
+                row,
+                chance,
+                chance_by_predictors,
+            })
         };
         Ok(Drawn {
             members: rows.into_iter().zip(chances).filter_map(member).collect(),
@@ -93,12 +92,12 @@ impl Drawn {
 
     /// A row that was drawn for its predictors is one sound observation of the model. One that was drawn for
     /// its response counts for less.
-    pub fn as_a_sample(&self) -> impl Iterator<Item = (&LooseRow, f64)> {
+    pub fn as_a_sample(&self) -> impl Iterator<Item = (&OwnedRow, f64)> {
         self.members.iter().map(|member| (&member.row, member.chance_by_predictors / member.chance))
     }
 
     /// Each with the number of rows that it stands for.
-    pub fn standing_for_all(&self) -> impl Iterator<Item = (&LooseRow, f64)> {
+    pub fn standing_for_all(&self) -> impl Iterator<Item = (&OwnedRow, f64)> {
         self.members.iter().map(|member| (&member.row, member.chance.recip()))
     }
 }

@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use super::cells::{Cells, Order};
 use super::sums::{Sizes, Summand, Sums};
 use crate::base::{Cancellation, Result};
-use crate::data::design::{LooseRow, Partition, decoded, encoded};
+use crate::data::design::{OwnedRow, Partition, decoded, encoded};
 use crate::engine::{Estimator, MaximumLikelihood, SLAB_ROWS, Sample};
 use crate::glm::Glm;
-use crate::triage::RowFilter;
+use crate::triage::CandidateRule;
 
 /// Slabs in flight at once, which bounds the memory of their replies.
 const SLABS_AT_ONCE: usize = 32;
@@ -23,15 +23,14 @@ pub enum Question {
     Draw(u64),
     /// The first rows of each cell.
     Fill(Cells, Order),
-    Candidates(RowFilter),
+    Candidates(CandidateRule),
     /// With the places in the table of the rows set aside.
     Sums(Vec<Summand>, Arc<Vec<u32>>),
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Reply {
-    /// With their keys by content.
-    pub rows: Vec<(u64, LooseRow)>,
+    pub rows: Vec<OwnedRow>,
     pub sizes: Sizes,
     pub sums: Vec<Sums>,
 }
@@ -60,18 +59,12 @@ impl Setting<'_> {
         self.rows.first + self.rows.design.rows.origins[row]
     }
 
-    fn content_key(&self, row: usize) -> u64 {
-        self.rows.design.rows.keys.as_ref().map_or(0, |keys| keys[row])
-    }
-
     fn key(&self, order: Order, row: usize) -> u64 {
-        order.key(self.content_key(row), self.origin(row))
+        order.key(self.rows.design.rows.keys[row], self.origin(row))
     }
 
     fn fetch(&self, rows: &[usize]) -> Reply {
-        let fetched = |&row: &usize| {
-            (self.content_key(row), self.rows.design.loose_row(row, self.rows.first))
-        };
+        let fetched = |&row: &usize| self.rows.design.owned_row(row, self.rows.first);
         Reply { rows: rows.par_iter().map(fetched).collect(), ..Reply::default() }
     }
 

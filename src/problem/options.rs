@@ -1,0 +1,222 @@
+//! The options that a fit and a selection share, and the problem that they make of some rows.
+
+use std::fmt;
+use std::sync::Arc;
+
+use robglm_families::{Dispersion, Family, Point};
+
+use super::filter::{Filtered, RowFilter};
+use super::{Errors, Problem};
+use crate::base::progress::{Hook, Passes};
+use crate::base::text::counted;
+use crate::base::{Advice, Cancellation, Result, Warning, ensure, limits};
+use crate::data::Design;
+use crate::data::design::HurdlePart;
+use crate::engine::{Estimator, Sample, VarianceCheck};
+use crate::estimators::{CantoniRonchetti, Mm, Triage};
+use crate::glm::Glm;
+use crate::rows::{Imputer, RowPasses, Rows, Source};
+use crate::subsets::few_rows_warning;
+use crate::triage::{TriageOptions, triage};
+use crate::x_weights::XWeights;
+
+/// The seed of a run that is given none.
+const DEFAULT_SEED: u64 = 1;
+
+#[derive(Clone)]
+pub struct FitOptions {
+    pub glm: Glm,
+    /// Those that were named. Only a selection takes several.
+    pub estimators: Vec<Arc<dyn Estimator>>,
+    pub x_weights: Option<XWeights>,
+    pub triage: TriageOptions,
+    pub errors: Option<Errors>,
+    pub seed: u64,
+    pub hook: Option<Arc<Hook>>,
+    pub cancellation: Cancellation,
+}
+
+impl fmt::Debug for FitOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FitOptions")
+            .field("glm", &self.glm)
+            .field("estimators", &self.estimators)
+            .finish_non_exhaustive()
+    }
+}
+
+impl FitOptions {
+    pub fn new(glm: Glm) -> Self {
+        FitOptions {
+            glm,
+            estimators: Vec::new(),
+            x_weights: None,
+            triage: TriageOptions::new(),
+            errors: None,
+            seed: DEFAULT_SEED,
+            hook: None,
+            cancellation: Cancellation::new(),
+        }
+    }
+
+    pub fn for_part(&self, glm: Glm, part: HurdlePart) -> Self {
+        FitOptions { glm, triage: self.triage.for_part(part), ..self.clone() }
+    }
+
+    pub fn has_x_weights(&self) -> bool {
+        self.x_weights.is_some_and(|kind| kind != XWeights::None)
+    }
+
+    /// The estimators that were named, or else the default: triage, or for a method `of_the_papers` their
+    /// own, which is `mm` for linear regression and `cr` otherwise.
+    pub fn estimators_in_use(&self, of_the_papers: bool) -> Vec<Arc<dyn Estimator>> {
+        match (of_the_papers, self.glm.is_linear()) {
+            _ if !self.estimators.is_empty() => self.estimators.clone(),
+            (false, _) => vec![Arc::new(Triage::default())],
+            (true, true) => vec![Arc::new(Mm::default())],
+            (true, false) => vec![Arc::new(CantoniRonchetti::default())],
+        }
+    }
+
+    /// The source with any missing cells filled.
+    pub fn filled(&self, source: &Source) -> Result<Source> {
+        let Source::InMemory(design) = source else { return Ok(source.clone()) };
+        let FitOptions { glm, triage, seed, cancellation, .. } = self;
+        Imputer { glm, triage, seed: *seed, cancellation }.fill(design).map(Source::InMemory)
+    }
+
+    /// Chooses the kind of rows, and filters them. Under triage the problem has no terms yet, and otherwise
+    /// it has them all. Very many rows are sampled for triage, and if a search `needs_sums` of them.
+    pub fn problem(
+        &self,
+        source: &Source,
+        estimator: Arc<dyn Estimator>,
+        filter: RowFilter,
+        needs_sums: bool,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Problem> {
+        let FitOptions { glm, seed, cancellation, .. } = self.clone();
+        if let Source::Partitioned(..) = source {
+            check_partitioned(&*estimator, glm.family(), self.has_x_weights())?;
+        }
+        let is_triage = filter == RowFilter::Triage;
+        let (rows, sampled_triage) = if source.is_to_be_sampled(is_triage || needs_sums) {
+            let passes = RowPasses {
+                source: source.clone(),
+                glm: glm.clone(),
+                estimator: estimator.clone(),
+                counter: Passes::new(self.hook.clone()),
+                cancellation: cancellation.clone(),
+            };
+            Rows::sampled(passes, is_triage.then_some(&self.triage))?
+        } else {
+            (Rows::whole(source.design().clone()), None)
+        };
+        let design = rows.design();
+        let terms = if is_triage { Vec::new() } else { design.all_terms() };
+        let columns = design.identified_columns(&terms);
+        let sample = Sample::new(&glm, design, &columns, None, seed);
+        let sample = Sample { cancellation: Some(&cancellation), ..sample };
+        let filter = match filter {
+            RowFilter::XWeights(kind) => {
+                let weights = kind.compute(design, &columns, &sample, &*estimator, warnings)?;
+                Filtered::XWeights(kind, weights.map(Arc::from))
+            }
+            RowFilter::Triage => {
+                let result =
+                    sampled_triage.map_or_else(|| triage(design, &sample, &self.triage), Ok)?;
+                warnings.extend(
+                    result.warning.clone().into_iter().chain(few_rows_warning(design, &glm)),
+                );
+                let is_kept = result.weights(design.row_count()).map(Arc::from);
+                Filtered::Triage { options: self.triage.clone(), result: Arc::new(result), is_kept }
+            }
+        };
+        let (errors, variance) = (Errors::default(), VarianceCheck::Holds);
+        let problem = Problem {
+            rows,
+            filter,
+            terms,
+            columns,
+            glm,
+            estimator,
+            errors,
+            variance,
+            seed,
+            cancellation,
+        };
+        Ok(Problem { errors: self.errors.unwrap_or(problem.default_errors()), ..problem })
+    }
+}
+
+/// Refuses a fit of rows in partitions, unless it and its errors are sums.
+fn check_partitioned(
+    estimator: &dyn Estimator,
+    family: &dyn Family,
+    has_x_weights: bool,
+) -> Result<()> {
+    let is_clipped = estimator.huber_corner().is_some() && family.dispersion() == Dispersion::Known;
+    ensure!(
+        estimator.is_maximum_likelihood() || is_clipped,
+        Option,
+        [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
+        "with rows in partitions, the estimator `{}` cannot fit the {} family; use",
+        estimator.name(),
+        family.name()
+    );
+    ensure!(
+        !has_x_weights,
+        Option,
+        [Advice::option("x_weights")],
+        "with rows in partitions, leave out"
+    );
+    let leans_on_shape =
+        family.dispersion() == Dispersion::Shape && family.response_mean(Point::new(1.0)).is_some();
+    ensure!(
+        !leans_on_shape,
+        Option,
+        [Advice::option("theta")],
+        "with rows in partitions, the {} family needs",
+        family.name()
+    );
+    Ok(())
+}
+
+/// An estimator that suits `glm` may not suit the `weighted` form that prior weights give it.
+pub fn check_prior_weights(estimator: &dyn Estimator, glm: &Glm, weighted: &Glm) -> Result<()> {
+    let is_refused = estimator.check(glm).is_ok() && estimator.check(weighted).is_err();
+    ensure!(
+        !is_refused,
+        Model,
+        [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
+        "the estimator `{}` cannot honour prior weights; use",
+        estimator.name()
+    );
+    Ok(())
+}
+
+/// The rank of the model with these terms, if the rows can determine it.
+pub fn check_size(design: &Design, terms: &[usize]) -> Result<usize> {
+    let rows = design.row_count();
+    let columns = design.columns_of(terms).len();
+    ensure!(
+        columns <= limits::COEFFICIENTS,
+        Limit,
+        "the model has more than the limit of {} coefficients; merge levels, or name fewer terms",
+        limits::COEFFICIENTS
+    );
+    let rank = design.identified_columns(terms).len();
+    ensure!(
+        columns <= rows || rank < rows,
+        Model,
+        "there are fewer rows than coefficients: {} for {columns}; name fewer terms",
+        counted(rows, "row")
+    );
+    ensure!(
+        design.size() >= rank as f64,
+        Model,
+        "the weights add up to {}, which is fewer rows than the {rank} coefficients",
+        design.size()
+    );
+    Ok(rank)
+}
