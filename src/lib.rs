@@ -74,14 +74,13 @@ pub mod search;
 
 mod selection;
 
-mod hurdle;
-
-mod spec;
+mod job;
 
 #[cfg(feature = "plots")]
 pub mod report;
 
 #[cfg(feature = "plots")]
+#[doc(hidden)]
 pub mod binding;
 
 #[cfg(feature = "arrow")]
@@ -93,7 +92,7 @@ pub use base::files::{Output, destination, write_atomically};
 pub use base::progress::Progress;
 pub use base::{Advice, Cancellation, Error, ErrorKind, Result, Settings, Warning};
 pub use criteria::{Criterion, Goal};
-pub use data::design::{ArrayDesign, Design, Partitions, Roles};
+pub use data::design::{ArrayDesign, Design, Roles};
 pub use data::number::Decimal;
 pub use data::read::Reader;
 pub use data::table::Table;
@@ -101,7 +100,7 @@ pub use engine::Estimator;
 pub use families::{Family, Link};
 pub use fit::{Coefficient, Comparison, Diagnostic, Fit, Fitter, Plain, Selective, TermTest, Test};
 pub use glm::Glm;
-pub use hurdle::Hurdle;
+pub use job::{Command, Hurdle, Input, Job, Outcome, Spec};
 pub use model::{
     Contrast, Effect, EffectOptions, Effects, Evaluation, Interval, Model, PredictOptions,
     Prediction, Predictions, Totals,
@@ -111,7 +110,6 @@ pub use search::Search;
 pub use selection::{
     Adjustment, ChosenModel, RankedModel, Selection, Selector, Stability, Validation,
 };
-pub use spec::{Input, Job, Spec};
 pub use triage::{Reason, RowGroup, SetAside, TriageOptions};
 pub use x_weights::XWeights;
 

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use robglm::{Error, ErrorKind, Input, Model, Partitions, Reader, Table};
+use robglm::binding::Partitions;
+use robglm::{Error, ErrorKind, Input, Model, Reader, Table};
 
 use crate::parsed;
 use crate::work::{exception, run};

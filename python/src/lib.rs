@@ -10,7 +10,7 @@ use std::sync::Arc;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use robglm::binding::{self, Columns};
-use robglm::{Error, ErrorKind, Model, Spec};
+use robglm::{Command, Error, ErrorKind, Job, Model, Spec};
 use serde_json::{Map, Value};
 
 use data::Data;
@@ -42,7 +42,7 @@ fn arrays(py: Python<'_>, columns: Columns) -> Arrays<'_> {
 
 /// A fit or a selection, whose parts are written out when they are asked for.
 #[pyclass(frozen)]
-struct Outcome(Arc<binding::Outcome>);
+struct Outcome(Arc<robglm::Outcome>);
 
 #[pymethods]
 impl Outcome {
@@ -54,21 +54,21 @@ impl Outcome {
 
     #[getter]
     fn has_its_rows(&self) -> bool {
-        self.0.has_its_rows()
+        binding::has_its_rows(&self.0)
     }
 
     fn parts(&self, py: Python<'_>, names: Vec<String>, threads: usize) -> PyResult<Vec<String>> {
         let outcome = self.0.clone();
-        run(py, threads, None, move |_| names.iter().map(|name| outcome.part(name)).collect())
+        run(py, threads, None, move |_| names.iter().map(|name| binding::part(&outcome, name)).collect())
     }
 
     fn diagnostics<'py>(&self, py: Python<'py>, threads: usize) -> PyResult<Arrays<'py>> {
         let outcome = self.0.clone();
-        Ok(arrays(py, run(py, threads, None, move |_| outcome.diagnostics())?))
+        Ok(arrays(py, run(py, threads, None, move |_| binding::diagnostics(&outcome))?))
     }
 
     fn halves(&self) -> Vec<Outcome> {
-        self.0.halves().into_iter().map(|half| Outcome(half.into())).collect()
+        self.0.parts().into_iter().map(|half| Outcome(half.into())).collect()
     }
 }
 
@@ -81,7 +81,7 @@ fn fit(
     show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
     let (spec, input) = (parsed(options)?, data.take());
-    let fit = move |job| binding::Outcome::fit(job, &spec, input, keyword);
+    let fit = move |job: Job| Ok(job.run(Command::Fit, &spec, input)?.spelled(keyword));
     Ok(Outcome(run(py, threads, show, fit)?.into()))
 }
 
@@ -94,7 +94,7 @@ fn select(
     show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
     let (spec, input) = (parsed(options)?, data.take());
-    let select = move |job| binding::Outcome::select(job, &spec, input, keyword);
+    let select = move |job: Job| Ok(job.run(Command::Select, &spec, input)?.spelled(keyword));
     Ok(Outcome(run(py, threads, show, select)?.into()))
 }
 

@@ -38,5 +38,5 @@ pub fn run<T: Send + 'static>(
             PyResult::Ok(())
         })
     };
-    py.detach(|| Job::attended(threads, work, attend))?.map_err(exception)
+    py.detach(|| robglm::binding::attended(threads, work, attend))?.map_err(exception)
 }

@@ -15,7 +15,7 @@ pub fn normal_density(z: f64) -> f64 {
 
 /// NaN for impossible arguments.
 pub fn chi_squared_quantile(freedom: f64, probability: f64) -> f64 {
-    ChiSquared::new(freedom).map_or(f64::NAN, |law| law.inverse_cdf(probability))
+    ChiSquared::new(freedom).map_or(f64::NAN, |distribution| distribution.inverse_cdf(probability))
 }
 
 /// Expectations of Huber's ψ at the standard normal.

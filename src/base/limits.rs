@@ -14,6 +14,8 @@ pub const CELLS: usize = 1_000_000_000;
 pub const FIELD_BYTES: usize = 100_000;
 /// A quote that is never closed would otherwise swallow the file.
 pub const RECORD_BYTES: usize = 16_000_000;
+/// Of delimited text, which is held whole while it is read.
+pub const TEXT_BYTES: usize = 20_000_000_000;
 pub const FACTOR_LEVELS: usize = 1_000;
 pub const COEFFICIENTS: usize = 2_000;
 pub const FORMULA_BYTES: usize = 100_000;

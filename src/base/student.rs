@@ -28,7 +28,7 @@ fn student(freedom: Option<f64>) -> Option<StudentsT> {
 /// Of a two-sided t or z test.
 pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
     let size = statistic.abs();
-    2.0 * student(freedom).map_or_else(|| normal_cdf(-size), |law| law.sf(size))
+    2.0 * student(freedom).map_or_else(|| normal_cdf(-size), |distribution| distribution.sf(size))
 }
 
 /// Of a χ² statistic on `df` coefficients, from F if they have t tests.

@@ -184,3 +184,22 @@ pub fn write_csv(
     }
     writer.flush()
 }
+
+/// The header and the lines of a CSV file, which are made as they are written.
+pub struct CsvTable<'a> {
+    pub header: Vec<&'static str>,
+    pub lines: Box<dyn Iterator<Item = Vec<String>> + 'a>,
+}
+
+impl<'a> CsvTable<'a> {
+    pub fn new<L: IntoIterator<Item = String> + 'a>(
+        header: &[&'static str],
+        lines: impl Iterator<Item = L> + 'a,
+    ) -> Self {
+        CsvTable { header: header.to_vec(), lines: Box::new(lines.map(Vec::from_iter)) }
+    }
+
+    pub fn write(self, out: impl std::io::Write) -> std::io::Result<()> {
+        write_csv(out, &self.header, self.lines)
+    }
+}

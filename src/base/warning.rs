@@ -38,6 +38,7 @@ impl Warning {
     }
 
     /// Whether it may change what a reader should conclude, so that it belongs right after the answer.
+    #[doc(hidden)]
     pub fn changes_answer(&self) -> bool {
         const CODES: [&str; 17] = [
             "separation",

@@ -1,7 +1,8 @@
-//! What a package for another language needs beside a [`Job`]: results of one type, whose parts are JSON
-//! or columns of numbers. The Python and R packages stand on this.
+//! What the front ends need beside a [`Job`]: the table of options, and results as JSON or as columns of
+//! numbers. It is no part of the public API, and changes with them.
 
-mod outcome;
+mod attended;
+mod parts;
 
 use std::path::Path;
 
@@ -13,10 +14,14 @@ use crate::base::text::quoted;
 use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::design::suspects;
 use crate::fit::Coefficient;
+use crate::job::{Input, Job, Spec};
 use crate::model::Model;
-use crate::spec::{Input, Job, Spec};
 
-pub use outcome::Outcome;
+pub use crate::data::design::Partitions;
+pub use crate::job::{OptionEntry, OptionKind, TOPICS};
+pub use attended::attended;
+pub use parts::part;
+pub use parts::{diagnostics, has_its_rows};
 
 /// How a package writes an option in advice.
 pub type Spelling = fn(&Advice) -> String;

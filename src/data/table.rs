@@ -309,6 +309,7 @@ impl Table {
     /// # Errors
     ///
     /// If there is no column, or the numbers of rows differ.
+    #[doc(hidden)]
     pub fn with_matrix(self, name: &str, mut columns: Vec<Vec<f64>>) -> Result<Self> {
         let is_rectangle = columns.iter().all(|column| column.len() == columns[0].len());
         ensure!(
@@ -325,6 +326,7 @@ impl Table {
 
     /// Adds a column of whole numbers, with `None` for a missing value. As levels and clusters they keep
     /// every digit, which beyond 2⁵³ those of [`with_numbers`](Self::with_numbers) do not.
+    #[doc(hidden)]
     pub fn with_integers<T: Into<i128>>(
         self,
         name: &str,

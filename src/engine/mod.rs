@@ -21,6 +21,8 @@ mod shape_step;
 mod solver;
 mod start;
 mod strays;
+#[cfg(test)]
+mod tests;
 mod variance_check;
 
 pub(crate) use boundary::Boundary;
@@ -40,6 +42,6 @@ pub(crate) use shape::NO_SHAPE;
 pub(crate) use shape_step::ShapeScore;
 pub(crate) use solver::{Effort, Ending, Solver, Trial};
 pub(crate) use strays::{
-    ALARM_RATE, EDGE, ErrorModel, LEAST_FREEDOM, Mixture, Part, Spread, TWO_ERRORS, TestedRows,
+    ALARM_RATE, Component, EDGE, ErrorModel, LEAST_FREEDOM, Mixture, Spread, TWO_ERRORS, TestedRows,
 };
 pub(crate) use variance_check::VarianceCheck;

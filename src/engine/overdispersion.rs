@@ -42,10 +42,7 @@ pub(crate) fn overdispersion(sample: &Sample, at: &Estimate) -> Option<(f64, War
         sample.sum(at, Some(HUBER_CORNER), excess) > 0.0
     };
     let extent = match is_wide {
-        true => format!(
-            "have {} times the standard deviation (a robust one, whose square is not a quasi family's dispersion) that",
-            significant(spread, 3)
-        ),
+        true => format!("have {} times the robust standard deviation that", significant(spread, 3)),
         false if clipped() || is_sparse_and_wide(sample, &residuals) => {
             "are large far more often than".to_owned()
         }

@@ -8,7 +8,7 @@
 use robglm_families::{Dispersion, Point, Support};
 
 use super::gathered::Gathered;
-use super::strays::{ALARM_RATE, LEAST_FREEDOM, Mixture, Part, TestedRows};
+use super::strays::{ALARM_RATE, Component, LEAST_FREEDOM, Mixture, TestedRows};
 use super::{Effort, Estimate, Estimator, MaximumLikelihood, Row, Sample, Solver};
 use crate::base::Result;
 use crate::base::order::spaced_rows;
@@ -68,7 +68,7 @@ impl Sample<'_> {
             residuals.iter_mut().for_each(|residual| *residual /= mixture.scale.sqrt());
             let parts = tested_rows.split(&mixture, residuals).parts;
             for (count, part) in counts.iter_mut().zip(parts) {
-                *count *= f64::from(part != Part::Stray);
+                *count *= f64::from(part != Component::Stray);
             }
         }
         let dispersion = mixture.scale * mixture.estimate.dispersion;

@@ -77,7 +77,7 @@ impl<'a> Sample<'a> {
             counts: rows.weights.counts.as_deref(),
             multipliers: rows.weights.multipliers(),
             x_weights,
-            vast_rows: &rows.survey.vast_rows,
+            vast_rows: &rows.geometry.vast_rows,
             intercept: design.layout.intercept && columns.first() == Some(&0),
             seed,
             ..Sample::plain(glm, design.x(columns), &rows.y)

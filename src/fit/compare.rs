@@ -275,15 +275,15 @@ impl Fit {
                 / self.glm().deviance_scale(dispersion))
             .max(0.0);
             tests.push(chi_squared("likelihood_ratio", ratio));
-            let law = self
+            let distribution = self
                 .problem
                 .freedom()
                 .and_then(|freedom| FisherSnedecor::new(df as f64, freedom).ok())
                 .filter(|_| ratio.is_finite());
-            tests.extend(law.map(|law| Test {
+            tests.extend(distribution.map(|distribution| Test {
                 name: "f",
                 statistic: ratio / df as f64,
-                p_value: law.sf(ratio / df as f64),
+                p_value: distribution.sf(ratio / df as f64),
             }));
         } else if estimator.is_sum_over_rows() {
             let statistic =

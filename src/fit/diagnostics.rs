@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Fit;
-use crate::base::text::{csv_number, write_csv};
+use crate::base::text::{CsvTable, csv_number};
 use crate::engine::{Sample, WorkingTerms};
 use crate::kernels::Block;
 use crate::linalg::{inverse_forms, weighted_factor};
@@ -81,6 +81,10 @@ impl Fit {
 
     /// Writes the diagnostics as CSV.
     pub fn write_diagnostics(&self, out: impl Write) -> io::Result<()> {
+        self.diagnostics_table().write(out)
+    }
+
+    pub(crate) fn diagnostics_table(&self) -> CsvTable<'_> {
         let header = [
             "row",
             "line",
@@ -106,7 +110,7 @@ impl Fit {
             ];
             place.into_iter().chain(values.map(csv_number))
         };
-        write_csv(out, &header, self.diagnostics().into_iter().map(cells))
+        CsvTable::new(&header, self.diagnostics().into_iter().map(cells))
     }
 
     /// The indices of the rows that count least, the least first. Rows in full use are not among them.

@@ -8,9 +8,9 @@ mod fitter;
 mod groups;
 mod json;
 mod likelihood;
-mod partitioned;
 #[cfg(feature = "plots")]
-mod parts;
+mod partial_predictor;
+mod partitioned;
 mod profile;
 mod quality;
 mod saving;

@@ -106,7 +106,7 @@ impl Estimates<'_> {
         };
         design
             .rows
-            .survey
+            .geometry
             .relations(&design.rows.x, &columns)
             .into_iter()
             .map(in_user_units)

@@ -118,7 +118,8 @@ fn omitted_deviance(left_out: &[Gain]) -> f64 {
         let precision = 1.0 - share;
         let of_term = |gain: &Gain| {
             let q = gain.coefficients as f64;
-            let missed = ChiSquared::new(q).map_or(1.0, |law| law.cdf(precision * gain.cost));
+            let missed = ChiSquared::new(q)
+                .map_or(1.0, |distribution| distribution.cdf(precision * gain.cost));
             precision * gain.deviance - q * precision.ln()
                 + 2.0 * missed.max(f64::MIN_POSITIVE).ln()
         };

@@ -85,7 +85,7 @@ impl Fit {
             .map(|(kept, _)| kept.name.as_str())
             .collect();
         let message = format!(
-            "depends on rows: the sign or the significance of {} is different with the rows that were set aside; check those rows, and keep the sound ones with",
+            "depends on rows: the sign or the significance of {} changes if the rows set aside are included; check those rows, and keep the valid ones with",
             quoted_list(&changed)
         );
         let warning =

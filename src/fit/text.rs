@@ -1,17 +1,16 @@
 //! A fit as text and CSV.
 
-use crate::engine::Objective;
 use std::fmt;
 use std::io::{self, Write};
 
 use super::likelihood::Likelihood;
 use super::{Coefficient, Fit};
 use crate::base::text::{
-    Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, quoted_list, significant,
-    write_csv,
+    CsvTable, Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, quoted_list,
+    significant,
 };
 use crate::data::design::CountKind;
-use crate::engine::VarianceCheck;
+use crate::engine::{Objective, VarianceCheck};
 use crate::triage::Reason;
 
 /// Rows listed as those that count least.
@@ -194,7 +193,7 @@ impl Fit {
         let range = if fewest == most { most } else { format!("from {fewest} to {most}") };
         let units = if self.design().rows.clusters.is_some() { "clusters" } else { "rows" };
         let note = format!(
-            "The t tests have {range} degrees of freedom, which allow for {units} of unequal influence."
+            "The t tests have {range} degrees of freedom, because some {units} affect the estimates more than others."
         );
         self.problem.has_sandwich().then_some(note)
     }
@@ -326,13 +325,16 @@ impl Fit {
 
     /// Writes the coefficients as CSV.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
+        self.csv_table().write(out)
+    }
+
+    pub(crate) fn csv_table(&self) -> CsvTable<'_> {
         let rows = self.coefficients.iter().map(|c| {
             let values =
                 [c.estimate, c.std_error, c.statistic, c.p_value, c.lower, c.upper].map(csv_number);
             [csv_text(&c.name)].into_iter().chain(values).chain([self.converged().to_string()])
         });
-        write_csv(
-            out,
+        CsvTable::new(
             &[
                 "name",
                 "estimate",

@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 
 use super::descent::Descent;
-use super::menu::{Entry, Menu, Offer, Slot};
+use super::menu::{Menu, MenuEntry, Offer, Slot};
 use super::variable::{Shape, Variable};
 use crate::base::Result;
 use crate::base::order::spaced_rows;
@@ -57,7 +57,7 @@ fn entries(
     problem: &Problem,
     Demands { kept, pilot, .. }: &Demands,
     cost: f64,
-) -> Result<Vec<Entry>> {
+) -> Result<Vec<MenuEntry>> {
     let (mut considered, mut first) = (problem.design().all_terms(), problem.design().all_terms());
     if is_wide(problem.design(), &problem.glm, kept) {
         let absent = Vec::from_iter(
@@ -70,7 +70,7 @@ fn entries(
         considered = promising.fold(first.clone(), |terms, (term, _)| with_term(&terms, term));
     }
     let entry =
-        |term| Entry { term, is_kept: kept.contains(&term), is_first: first.contains(&term) };
+        |term| MenuEntry { term, is_kept: kept.contains(&term), is_first: first.contains(&term) };
     Ok(considered.into_iter().map(entry).collect())
 }
 

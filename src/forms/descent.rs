@@ -1,6 +1,6 @@
 //! A local search in which one slot after another takes its cheapest term, until none changes.
 //!
-//! A model costs its deviance, a price for each coefficient, and the premiums of its terms.
+//! A model costs its deviance, a cost for each coefficient, and the premiums of its terms.
 
 use std::collections::BTreeMap;
 
@@ -20,7 +20,7 @@ const ROWS_PER_COEFFICIENT: f64 = 4.0;
 /// Fits stop within this of their least deviance, so a smaller gain is none.
 const GRAIN: f64 = 1e-4;
 
-/// The models of one design, with the price of each term.
+/// The models of one design, with the cost of each term.
 pub struct Descent {
     pub problem: Problem,
     pub cost: f64,

@@ -73,7 +73,7 @@ impl Slot {
 }
 
 /// A term of the user's formula that is considered.
-pub struct Entry {
+pub struct MenuEntry {
     pub term: usize,
     pub is_kept: bool,
     /// Whether a descent starts with it.
@@ -86,7 +86,7 @@ pub struct Menu {
     pub offers: BTreeMap<usize, Offer>,
     /// The terms that every model has.
     pub fixed: Vec<usize>,
-    entries: Vec<Entry>,
+    entries: Vec<MenuEntry>,
     /// For each entry, its other forms.
     rivals: Vec<Vec<usize>>,
 }
@@ -94,7 +94,7 @@ pub struct Menu {
 impl Menu {
     pub fn new(
         plain: &Design,
-        entries: Vec<Entry>,
+        entries: Vec<MenuEntry>,
         variables: &[Variable],
         fixed: &[String],
     ) -> Result<Self> {
@@ -109,7 +109,7 @@ impl Menu {
             places.iter().map(|own| own[0]).zip(offered).collect();
         offers.retain(|&term, offer| offer.shape != Shape::Far || !has_one_response(&design, term));
 
-        let rivals_of = |(line, entry): (usize, &Entry)| {
+        let rivals_of = |(line, entry): (usize, &MenuEntry)| {
             let is_rival = |&(&term, offer): &(&usize, &Offer)| {
                 variables[offer.variable].term == entry.term
                     && !offer.shape.is_step()
@@ -133,7 +133,7 @@ impl Menu {
     /// A slot for each entry whose form is not fixed, with the rivals that are given. A line starts with its far values held.
     fn slots_with(&self, rivals: impl Fn(usize) -> Vec<usize>) -> Vec<Slot> {
         let slot = |line: usize| {
-            let Entry { is_kept, is_first, .. } = self.entries[line];
+            let MenuEntry { is_kept, is_first, .. } = self.entries[line];
             let terms = [vec![line], rivals(line)].concat();
             let tamest = terms.iter().copied().rfind(|&term| self.has_shape(term, Shape::Line));
             Slot { start: is_first.then(|| tamest.unwrap_or(line)), terms, may_be_empty: !is_kept }

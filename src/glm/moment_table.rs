@@ -57,12 +57,12 @@ impl MomentTables {
 pub struct MomentTable {
     pub corner: f64,
     dispersion: f64,
-    cells: Vec<OnceLock<Option<Box<Cell>>>>,
+    cells: Vec<OnceLock<Option<Box<Patch>>>>,
     /// For wide counts, the moments at the start of each bin.
     wide_ends: Vec<OnceLock<[f64; 3]>>,
 }
 
-struct Cell {
+struct Patch {
     middle: f64,
     per_radius: f64,
     /// By term: Eψ, Eψ², Eψr and dEψ/dμ.
@@ -136,7 +136,12 @@ impl MomentTable {
     }
 
     #[cold]
-    fn build(&self, family: &(impl Family + ?Sized), mean: f64, index: usize) -> Option<Box<Cell>> {
+    fn build(
+        &self,
+        family: &(impl Family + ?Sized),
+        mean: f64,
+        index: usize,
+    ) -> Option<Box<Patch>> {
         static BASIS: LazyLock<Basis<TERMS>> = LazyLock::new(Basis::new);
         let at = |mean: f64| Point::new(mean).with_dispersion(self.dispersion);
         let at_bits = |bits: u64| f64::from_bits(bits).copysign(mean);
@@ -174,7 +179,7 @@ impl MomentTable {
         let tolerance = if is_counts { TOLERANCE } else { INTEGRAL_TOLERANCE };
         let accurate = series[..3].iter().all(|series| chebyshev::error(series) <= tolerance);
         (wide && accurate).then(|| {
-            Box::new(Cell {
+            Box::new(Patch {
                 middle,
                 per_radius: radius.recip(),
                 series: from_fn(|j| from_fn(|k| series[k][j])),

@@ -165,9 +165,11 @@ impl Extrapolation {
             list(remote.chain(model.stray_groups.iter().map(|group| group.description.clone())));
         let like_set_aside = match model.set_aside.iter().all(|far| far.shift.is_some()) {
             true => format!(
-                "triage set aside {groups}, and the responses of those enter the predictions of"
+                "triage set aside {groups}, and their responses are used to predict the similar"
             ),
-            false => format!("triage set aside {groups}, so the model may not speak for"),
+            false => {
+                format!("triage set aside {groups}, so the predictions may be wrong in the similar")
+            }
         };
         let unrelated = "the data that were fitted had no such combination of values, as with an unseen pair of levels, so the predictions are arbitrary in";
         let beyond_bulk = format!(

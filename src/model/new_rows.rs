@@ -26,7 +26,7 @@ pub type SparseRow = Vec<(usize, f64)>;
 pub type Edit<'a> = &'a dyn Fn(&str, Expr) -> Expr;
 
 /// Columns that multiply the same numbers, and differ only in their levels.
-struct Cells {
+struct Products {
     /// The variables that are numbers, with the column of any that is a basis.
     numbers: Vec<(usize, usize)>,
     factors: Vec<usize>,
@@ -37,7 +37,7 @@ struct Cells {
 /// The values of some columns in a frame's rows, in the user's units.
 pub struct Coder {
     values: Vec<Values>,
-    cells: Vec<Cells>,
+    cells: Vec<Products>,
 }
 
 impl Coder {
@@ -195,7 +195,7 @@ impl Contents {
             }
             groups.entry((numbers, factors)).or_insert_with(HashMap::new).insert(codes, place);
         }
-        let cells = |((numbers, factors), places)| Cells { numbers, factors, places };
+        let cells = |((numbers, factors), places)| Products { numbers, factors, places };
         Ok(Coder { values, cells: groups.into_iter().map(cells).collect() })
     }
 

@@ -36,18 +36,18 @@ const NEGLIGIBLE: f64 = 1e-12;
 const HALVINGS: usize = 20;
 
 /// A distribution function, as the chance up to each of some rising responses.
-struct Table {
+struct Distribution {
     responses: Vec<f64>,
     chances: Vec<f64>,
 }
 
-impl Table {
+impl Distribution {
     /// `None` if the family has no distribution here, as a quasi family may not.
     fn new(family: &dyn Family, at: Point) -> Option<Self> {
         let nodes = if family.support().is_discrete() { COUNT_NODES } else { NODES };
         let atoms = family.support().admits(at).then(|| atoms(family, at, nodes))?;
         let total: f64 = atoms.iter().map(|atom| atom.1).sum();
-        let mut table = Table { responses: Vec::new(), chances: Vec::new() };
+        let mut table = Distribution { responses: Vec::new(), chances: Vec::new() };
         let mut passed = 0.0;
         for (k, &(y, chance)) in atoms.iter().enumerate() {
             passed += chance / total;
@@ -65,7 +65,7 @@ impl Table {
     }
 
     fn chance_up_to(&self, y: f64) -> f64 {
-        let Table { responses, chances } = self;
+        let Distribution { responses, chances } = self;
         match responses.partition_point(|&known| known <= y) {
             0 => 0.0,
             k if k == responses.len() => 1.0,
@@ -84,7 +84,7 @@ impl Table {
 }
 
 /// The least response up to which a mixture of tables has this share of its chance.
-fn quantile(mixture: &[(f64, Rc<Table>)], share: f64, is_discrete: bool) -> f64 {
+fn quantile(mixture: &[(f64, Rc<Distribution>)], share: f64, is_discrete: bool) -> f64 {
     let total: f64 = mixture.iter().map(|part| part.0).sum();
     let has_share = |y: f64| {
         mixture.iter().map(|(weight, table)| weight * table.chance_up_to(y)).sum::<f64>()
@@ -115,7 +115,7 @@ struct Lattice<'a> {
     link: &'a dyn Link,
     dispersion: f64,
     /// By the bits of their η.
-    tables: HashMap<u64, Option<Rc<Table>>>,
+    tables: HashMap<u64, Option<Rc<Distribution>>>,
 }
 
 impl Lattice<'_> {
@@ -137,7 +137,7 @@ impl Lattice<'_> {
     }
 
     /// The tables around each place of the error's rule, with their weights.
-    fn mixture(&mut self, eta: f64, error: f64) -> Vec<(f64, Rc<Table>)> {
+    fn mixture(&mut self, eta: f64, error: f64) -> Vec<(f64, Rc<Distribution>)> {
         if self.tables.len() > TABLES_KEPT {
             self.tables.clear();
         }
@@ -150,7 +150,8 @@ impl Lattice<'_> {
             for (node, share) in [(below, 1.0 - way), (below + step, way)] {
                 let at = self.point(node);
                 let table = self.tables.entry(node.to_bits());
-                let table = table.or_insert_with(|| Table::new(self.family, at).map(Rc::new));
+                let table =
+                    table.or_insert_with(|| Distribution::new(self.family, at).map(Rc::new));
                 mixture.extend(table.clone().map(|table| (weight * share, table)));
             }
         }

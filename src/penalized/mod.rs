@@ -4,6 +4,9 @@
 //! MacKay's (1992) update sets s² to β′Sβ over the degrees of freedom that the fit spends on the block.
 //! One block says little of its own size, so each borrows from the others of its kind.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::BTreeSet;
 use std::ops::Range;
 

@@ -280,7 +280,7 @@ impl Checks {
             false => "its standard error is too small; draw no conclusion about it",
         };
         let message = format!(
-            "only one cluster is set apart by {}, so its effect cannot be told from that cluster's own, and {consequence}",
+            "{} distinguishes only one cluster, so its effect is confounded with that cluster's own, and {consequence}",
             quoted_list(problem.design().term_names(&self.lone_cluster_terms))
         );
         (!self.lone_cluster_terms.is_empty()).then(|| Warning::new("lone_cluster", message))

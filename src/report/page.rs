@@ -8,7 +8,7 @@ use super::sections::{
 use crate::base::text::counted;
 use crate::base::{Result, Settings, Warning};
 use crate::fit::Fit;
-use crate::hurdle::{Hurdle, Part};
+use crate::job::{Found, Hurdle, Outcome, PartResult};
 use crate::selection::{Selection, Validation};
 
 /// The page can load nothing and run nothing, whatever the data holds.
@@ -40,6 +40,16 @@ struct Pair<'a> {
 }
 
 impl<'a> Report<'a> {
+    /// A report on any outcome of a job.
+    pub fn of(outcome: &'a Outcome) -> Self {
+        match &outcome.found {
+            Found::Fit(fit) => Report::of_fit(fit),
+            Found::Selection(selection) => Report::of_selection(selection),
+            Found::HurdleFit(pair) => Report::of_hurdle_fit(pair),
+            Found::HurdleSelection(pair) => Report::of_hurdle_selection(pair),
+        }
+    }
+
     /// A report on one fit, beside its [classical](Fit::classical) counterpart.
     pub fn of_fit(fit: &'a Fit) -> Self {
         Report {
@@ -62,7 +72,7 @@ impl<'a> Report<'a> {
         }
     }
 
-    fn of_pair<T: Part>(hurdle: &'a Hurdle<T>, of_part: fn(&'a T) -> Self) -> Self {
+    fn of_pair<T: PartResult>(hurdle: &'a Hurdle<T>, of_part: fn(&'a T) -> Self) -> Self {
         let pair = Pair {
             positive: of_part(hurdle.positive()),
             headings: hurdle.headings(),

@@ -6,6 +6,8 @@ mod forecast;
 mod guided;
 mod space;
 mod swap;
+#[cfg(test)]
+mod tests;
 
 use std::fmt::Debug;
 

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::plan::too_many_replicates;
-use super::scoring::{Entry, ModelScorer};
+use super::scoring::{ModelScorer, ScoredModel};
 use crate::base::progress::Progress;
 use crate::base::text::counted;
 use crate::base::{Advice, Error, Result, Warning, ensure, error, limits};
@@ -27,7 +27,7 @@ pub struct Driver<'a> {
     resample: usize,
     /// Each model that was asked for, with its best rounded score over the estimators.
     known: HashMap<Vec<usize>, f64>,
-    entries: Vec<Entry>,
+    entries: Vec<ScoredModel>,
     /// How many models could not be scored.
     skipped: usize,
     first_failure: Option<Error>,
@@ -59,7 +59,7 @@ impl<'a> Driver<'a> {
                 self.report(done.fetch_add(1, Ordering::Relaxed) + 1)?;
                 Ok(outcomes)
             };
-            let outcomes: Vec<Vec<Result<Entry>>> =
+            let outcomes: Vec<Vec<Result<ScoredModel>>> =
                 chunk.par_iter().with_max_len(1).map(score_and_report).collect::<Result<_>>()?;
             for outcome in outcomes.into_iter().flatten() {
                 self.record(outcome);
@@ -109,7 +109,7 @@ impl<'a> Driver<'a> {
         self.options.cancellation.check()
     }
 
-    fn record(&mut self, outcome: Result<Entry>) {
+    fn record(&mut self, outcome: Result<ScoredModel>) {
         match outcome {
             Ok(entry) => {
                 if let Some(best) = self.known.get_mut(&entry.terms) {
@@ -125,9 +125,9 @@ impl<'a> Driver<'a> {
     }
 
     /// The entries so far that may be selected, best first.
-    pub fn ranking(&self, rules: &Rules) -> Result<Vec<&Entry>> {
-        let is_allowed = |entry: &&Entry| rules.allows(&entry.terms);
-        let mut entries: Vec<&Entry> = self.entries.iter().filter(is_allowed).collect();
+    pub fn ranking(&self, rules: &Rules) -> Result<Vec<&ScoredModel>> {
+        let is_allowed = |entry: &&ScoredModel| rules.allows(&entry.terms);
+        let mut entries: Vec<&ScoredModel> = self.entries.iter().filter(is_allowed).collect();
         entries.sort_by(|a, b| a.compare(b));
         if entries.is_empty() {
             let cause = match &self.first_failure {
@@ -154,10 +154,10 @@ impl<'a> Driver<'a> {
     }
 
     /// The same without the driver.
-    pub fn into_ranking(mut self, rules: &Rules) -> Result<Vec<Entry>> {
+    pub fn into_ranking(mut self, rules: &Rules) -> Result<Vec<ScoredModel>> {
         self.ranking(rules)?;
         self.entries.retain(|entry| rules.allows(&entry.terms));
-        self.entries.sort_by(Entry::compare);
+        self.entries.sort_by(ScoredModel::compare);
         Ok(self.entries)
     }
 }

@@ -13,7 +13,7 @@ use crate::estimators::{CantoniRonchetti, Huber, MaximumLikelihood, Mm};
 use crate::fit::Fitter;
 use crate::glm::Glm;
 use crate::linalg::inverse;
-use crate::problem::{FitOptions, Problem, RowFilter};
+use crate::problem::{FitOptions, RowFilter};
 use crate::resampling::{Resamples, folds};
 use crate::rows::Source;
 use crate::x_weights::XWeights;

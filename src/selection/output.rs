@@ -8,7 +8,7 @@ use super::result::Selection;
 use super::stability::Stability;
 use crate::base::Result;
 use crate::base::text::{
-    Grid, counted, csv_number, csv_text, figure, printable, significant, write_csv,
+    CsvTable, Grid, counted, csv_number, csv_text, figure, printable, significant,
 };
 use crate::criteria::Goal;
 use crate::fit::{Average, Coefficient};
@@ -173,6 +173,10 @@ impl Selection {
 
     /// Writes the ranking as CSV.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
+        self.csv_table().write(out)
+    }
+
+    pub(crate) fn csv_table(&self) -> CsvTable<'_> {
         let cells = |model: &RankedModel| {
             let values = [
                 Some(model.score),
@@ -203,7 +207,7 @@ impl Selection {
             "rank",
             "converged",
         ];
-        write_csv(out, &header, self.listed().iter().map(cells))
+        CsvTable::new(&header, self.listed().iter().map(cells))
     }
 }
 
@@ -228,7 +232,7 @@ impl Selection {
         let heading = match (&others[..], &found.confounders[..]) {
             ([], _) => format!("The effect of {}, for which no other term is needed:", found.term),
             (_, []) => format!(
-                "The effect of {}, adjusted for {}; no term predicts it:",
+                "The effect of {}, adjusted for {}; no other term predicts this one:",
                 found.term,
                 model_name(&others)
             ),
@@ -247,7 +251,7 @@ impl Selection {
     pub(crate) fn equation(&self) -> Option<(&'static str, String)> {
         let Average { model, spreads, .. } = self.average.as_ref()?;
         if spreads.is_empty() {
-            let heading = "Predictions come from this average of models. Only for a row flagged as outside the data are they held nearer to those:";
+            let heading = "Predictions come from this average of models. For a row that is flagged as outside the data, the predictors are first clipped:";
             return Some((heading, format!("  {}", model.as_ref()?.equation())));
         }
         let mut grid = Grid::new(["term", "size"], 0);

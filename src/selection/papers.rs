@@ -5,7 +5,7 @@ use std::sync::Arc;
 use robglm_families::Dispersion;
 
 use super::classical::{choose, study};
-use super::scoring::{ByCriterion, Entry};
+use super::scoring::{ByCriterion, ScoredModel};
 use super::stages::Stages;
 use super::steps::Run;
 use crate::base::{Advice, Result, Warning};
@@ -32,7 +32,7 @@ fn final_fit(
     run: &Run,
     whole: &Problem,
     study: &Study,
-    best: &Entry,
+    best: &ScoredModel,
     mut warnings: Vec<Warning>,
 ) -> Result<Fit> {
     let estimator = run.plan.estimators[best.estimator].clone();
@@ -58,7 +58,7 @@ fn final_fit(
         replacement_for_runaway(&problem.sample(), &*problem.estimator, &estimate)
     {
         let message = format!(
-            "the `{}` fit of the chosen model ran away by giving up rare outcomes, so maximum likelihood was scored and is shown; consider",
+            "the `{}` fit of the chosen model diverged because it treated the rare outcomes as outliers, so maximum likelihood was scored and is shown; consider",
             problem.estimator.name()
         );
         warnings

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::Stability;
-use super::scoring::Entry;
+use super::scoring::ScoredModel;
 use crate::base::text::{counted, list};
 use crate::base::{Advice, Warning};
 use crate::data::Design;
@@ -65,11 +65,11 @@ pub(crate) fn model_name(terms: &[String]) -> String {
 
 pub fn ranked(
     design: &Design,
-    entries: &[Entry],
+    entries: &[ScoredModel],
     estimators: &[&str],
     stability: Option<&Stability>,
 ) -> Vec<RankedModel> {
-    let describe = |entry: &Entry| {
+    let describe = |entry: &ScoredModel| {
         let best = &entries[0];
         let score = &entry.score;
         let terms = design.term_names(&entry.terms);
@@ -102,14 +102,14 @@ pub fn ranked(
 }
 
 /// Reasons to doubt the ranking.
-pub fn doubts(models: &[RankedModel]) -> impl Iterator<Item = Warning> + use<> {
+pub fn ranking_warnings(models: &[RankedModel]) -> impl Iterator<Item = Warning> + use<> {
     let name = |model: &RankedModel| match model_name(&model.terms) {
         name if model.estimator == models[0].estimator => name,
         name => format!("{name} ({})", model.estimator),
     };
     let rivals: Vec<String> = models.iter().filter(|model| model.is_rival()).map(name).collect();
     let near_tie = format!(
-        "near tie: the lead over {} is within Monte Carlo error; more replicates would settle the ranking; to see whether the data can, use",
+        "near tie: the lead over {} is within Monte Carlo error; more replicates would settle the ranking; to see whether the choice would hold in another sample, use",
         list(&rivals)
     );
     let unconverged = models.iter().filter(|model| !model.converged).count();

@@ -13,7 +13,7 @@ const NOISY_BITS: u32 = 16;
 const EXACT_NOISE: f64 = 1e-3;
 
 /// One model under one estimator.
-pub struct Entry {
+pub struct ScoredModel {
     pub terms: Vec<usize>,
     /// An index into the study's estimators.
     pub estimator: usize,
@@ -25,7 +25,7 @@ pub struct Entry {
     pub has_own_dispersion: bool,
 }
 
-impl Entry {
+impl ScoredModel {
     /// A converged fit by the first estimator. Scores that are less than `grain` apart may be a tie.
     pub fn new(terms: &[usize], rank: usize, score: Score, grain: f64) -> Result<Self> {
         ensure!(score.value.is_finite(), Model, "its score is not finite");
@@ -33,7 +33,7 @@ impl Entry {
         let half_up = value.to_bits() + (1 << (NOISY_BITS - 1));
         // Adding zero turns −0 into 0.
         let rounded = f64::from_bits(half_up >> NOISY_BITS << NOISY_BITS) + 0.0;
-        Ok(Entry {
+        Ok(ScoredModel {
             terms: terms.to_vec(),
             estimator: 0,
             rank,
@@ -45,12 +45,12 @@ impl Entry {
     }
 
     /// Its score less a better one.
-    pub fn gap_to(&self, best: &Entry) -> f64 {
+    pub fn gap_to(&self, best: &ScoredModel) -> f64 {
         if self.rounded == best.rounded { 0.0 } else { self.score.value - best.score.value }
     }
 
     /// Ties go to the smaller model, and then to the earlier terms and estimator.
-    pub fn compare(&self, other: &Entry) -> std::cmp::Ordering {
+    pub fn compare(&self, other: &ScoredModel) -> std::cmp::Ordering {
         self.rounded
             .total_cmp(&other.rounded)
             .then(self.rank.cmp(&other.rank))
@@ -63,7 +63,7 @@ impl Entry {
 /// What a search and the weighing of models need of a way to score them. Many threads call it at once.
 pub trait ModelScorer: Sync {
     /// The model under each estimator. The inner errors are its own, and the outer one ends the selection.
-    fn score(&self, terms: &[usize]) -> Result<Vec<Result<Entry>>>;
+    fn score(&self, terms: &[usize]) -> Result<Vec<Result<ScoredModel>>>;
 
     /// Maximum likelihood on any set of terms, if that is how the models are fitted.
     fn subsets(&self) -> Option<Subsets<'_>>;
@@ -101,7 +101,7 @@ impl<'a> ByCriterion<'a> {
         })
     }
 
-    fn score_by(&self, terms: &[usize], estimator: usize) -> Result<Entry> {
+    fn score_by(&self, terms: &[usize], estimator: usize) -> Result<ScoredModel> {
         let spares = || self.spare_workspaces.lock().unwrap_or_else(PoisonError::into_inner);
         let mut workspace = spares().pop().unwrap_or_default();
         let columns = self.study.full.design().identified_columns(terms);
@@ -119,17 +119,17 @@ impl<'a> ByCriterion<'a> {
 
         let score = outcome?;
         let grain = if self.is_exact_fit { EXACT_NOISE * score.unit } else { 0.0 };
-        Ok(Entry {
+        Ok(ScoredModel {
             estimator,
             converged,
             has_own_dispersion,
-            ..Entry::new(terms, columns.len(), score, grain)?
+            ..ScoredModel::new(terms, columns.len(), score, grain)?
         })
     }
 }
 
 impl ModelScorer for ByCriterion<'_> {
-    fn score(&self, terms: &[usize]) -> Result<Vec<Result<Entry>>> {
+    fn score(&self, terms: &[usize]) -> Result<Vec<Result<ScoredModel>>> {
         let outcome = |estimator: usize| match self.score_by(terms, estimator) {
             Err(error) if error.kind() != ErrorKind::Model => Err(error),
             outcome => Ok(outcome),

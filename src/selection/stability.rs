@@ -54,7 +54,9 @@ fn repeated(design: &Design, rows: &[usize], random: &mut impl Rng) -> Design {
 /// A resample as frequency weights. Each cluster or observation is drawn a Poisson number of times,
 /// so that large weights cost nothing.
 fn reweighted(design: &Design, random: &mut impl Rng) -> Design {
-    let mut draw = |mean: f64| rand_distr::Poisson::new(mean).map_or(0.0, |law| random.sample(law));
+    let mut draw = |mean: f64| {
+        rand_distr::Poisson::new(mean).map_or(0.0, |distribution| random.sample(distribution))
+    };
     let count = |row: usize| design.rows.weights.count(row);
     let rows = 0..design.row_count();
     let units = Units::of(design);

@@ -1,6 +1,6 @@
 //! What the stages of a selection have found, from which its result is built.
 
-use super::ranking::{doubts, ranked};
+use super::ranking::{ranked, ranking_warnings};
 use super::steps::{Ranking, Run};
 use super::{RankedModel, Selector, Stability, stability};
 use crate::base::{Cancellation, Result, Settings, Warning};
@@ -49,7 +49,7 @@ impl Stages {
             })
             .transpose()?;
         let models = ranked(design, &ranking.entries, &plan.estimator_names(), stability.as_ref());
-        warnings.extend(doubts(&models));
+        warnings.extend(ranking_warnings(&models));
         warnings.dedup();
         // A result must not keep alive whatever the hook has captured.
         let mut selector = selector.quiet();

@@ -2,7 +2,7 @@
 
 use super::driver::Driver;
 use super::plan::Plan;
-use super::scoring::{Entry, ModelScorer};
+use super::scoring::{ModelScorer, ScoredModel};
 use super::selector::Selector;
 use crate::base::{Result, Settings, Warning, ensure};
 use crate::criteria::{Bootstrap, Criterion, Goal, Study};
@@ -32,7 +32,7 @@ pub struct Searched<'a> {
 /// The same when the work is done.
 pub struct Ranking {
     /// Best first, and never empty.
-    pub entries: Vec<Entry>,
+    pub entries: Vec<ScoredModel>,
     pub scored: usize,
     pub proof: Proof,
     pub settings: Settings,

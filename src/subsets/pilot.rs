@@ -54,7 +54,7 @@ pub fn has_many_terms(design: &Design, kept: &[usize]) -> bool {
 }
 
 pub fn few_rows_warning(design: &Design, glm: &Glm) -> Option<Warning> {
-    let message = "there are fewer than two rows to a coefficient on offer, so they are judged by a small model, and only strong effects can be found";
+    let message = "there are fewer than two rows for each candidate coefficient, so outliers are sought with a small model, and only strong effects can be found";
     has_few_rows(design, glm).then(|| Warning::new("few_rows", message))
 }
 

@@ -103,8 +103,8 @@ impl Tail {
         let (inner, inner_log) = (end > place).then(|| self.between(place, end))?;
         let ratio =
             (mean_log - self.last_ordinary(place).ln()) / (inner_log - self.distances[end].ln());
-        let law = FisherSnedecor::new(2.0 * beyond.max(1.0), 2.0 * inner).ok()?;
-        (ratio >= least_ratio).then(|| law.sf(ratio.min(f64::MAX.sqrt())))
+        let distribution = FisherSnedecor::new(2.0 * beyond.max(1.0), 2.0 * inner).ok()?;
+        (ratio >= least_ratio).then(|| distribution.sf(ratio.min(f64::MAX.sqrt())))
     }
 
     /// The same of a wide break. Each place is tried, so it is divided by a share, and all shares add up to 1.

@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use robglm_families::Support;
 
 use super::TriageOptions;
+use super::flag::Flag;
 use super::flagging::Flagged;
 use super::responses::extreme_responses;
-use super::result::Flag;
 use crate::base::order::median;
 use crate::data::Design;
-use crate::engine::{EDGE, Mixture, Sample, TestedRows};
+use crate::engine::{EDGE, Sample, TestedRows};
 use crate::x_weights::protection::each_level;
 
 pub fn apply(design: &Design, whole: &Sample, options: &TriageOptions, flagged: &mut Flagged) {
@@ -35,40 +35,6 @@ pub fn for_a_small_table(rows: &TestedRows, flags: &mut Vec<Flag>) {
         let extreme = extreme_responses(rows);
         flags.retain(|flag| flag.column.is_some() || extreme.contains(&flag.row));
     }
-}
-
-/// No row goes for a value that was filled in: not if that value is the remote one, and not as a stray if
-/// any imputation explains its response. The mixture must be of the design's own columns.
-pub fn for_a_filled_cell(
-    design: &Design,
-    all_rows: TestedRows,
-    mixture: &Mixture,
-    flags: &mut Vec<Flag>,
-) {
-    let Some(imputations) = design.imputations() else { return };
-    let origin = |flag: &Flag| design.rows.origins[flag.row];
-    flags.retain(|flag| {
-        !flag.column.is_some_and(|j| imputations.has_filled(origin(flag), design.sources_of(j)))
-    });
-
-    let is_in_doubt =
-        |flag: &&Flag| flag.column.is_none() && imputations.is_incomplete(origin(flag));
-    let rows: Vec<usize> = flags.iter().filter(is_in_doubt).map(|flag| flag.row).collect();
-    let strays = design.with_counted_rows(&rows);
-    let precisions: Vec<f64> =
-        rows.iter().map(|&row| all_rows.precision(row) / mixture.scale).collect();
-    let mut is_explained = vec![false; design.row_count()];
-    for imputation in (0..imputations.count).filter(|_| !rows.is_empty()) {
-        let completed = strays.completion(imputation);
-        let sample =
-            Sample::new(all_rows.sample.glm, &completed, all_rows.sample.x.picked(), None, 0);
-        let residuals = TestedRows { sample, precisions: Some(&precisions), ..all_rows }
-            .roots(&mixture.error_model, &mixture.estimate);
-        for (&row, residual) in rows.iter().zip(residuals) {
-            is_explained[row] |= residual * mixture.residuals[row].signum() <= EDGE;
-        }
-    }
-    flags.retain(|flag| !is_explained[flag.row]);
 }
 
 /// A stray that agrees with the other rows of its cluster shows an effect that they share.

@@ -2,21 +2,21 @@
 
 use std::collections::BTreeMap;
 
+use super::TriageOptions;
 use super::breaks::WIDE;
 use super::far::{
     Group, Parting, Variable, admit_far_levels, far_rows, fine_and_coarse, part_gross_values,
 };
+use super::filled_cells::for_a_filled_cell;
+use super::flag::{Cut, Flag};
 use super::leverage_test::{INFLUENTIAL, LeverageTest};
 use super::misspecification::Misspecification;
 use super::responses::{Residuals, extreme_responses};
-use super::result::Flag;
-use super::rule::Cut;
 use super::subgroup::Membership;
-use super::{TriageOptions, exemptions};
 use crate::base::Result;
 use crate::base::order::{tallied_quantiles, tally};
 use crate::data::Design;
-use crate::engine::{EDGE, LEAST_FREEDOM, Mixture, Part, TestedRows};
+use crate::engine::{Component, EDGE, LEAST_FREEDOM, Mixture, TestedRows};
 
 /// Gross strays are a group that new rows can be seen to belong to, if a model gives them this chance.
 const SHARP: f64 = 0.3;
@@ -155,7 +155,7 @@ impl Flagging<'_> {
         let residuals = Residuals::of(&self.among(&counts), &mixture);
         let gross = residuals.gross_rows(&mixture, self.rows.alarm_rate);
         let without_gross = [&outside[..], &gross].concat();
-        if gross.iter().all(|&row| mixture.parts[row] != Part::Bulk)
+        if gross.iter().all(|&row| mixture.parts[row] != Component::Bulk)
             || !self.leaves_enough(&without_gross)
         {
             return Ok((mixture, residuals, gross));
@@ -207,7 +207,7 @@ impl Flagging<'_> {
         }
 
         let last = flexible.as_ref().unwrap_or(&first);
-        let in_both = first.strays().filter(|&row| last.parts[row] == Part::Stray);
+        let in_both = first.strays().filter(|&row| last.parts[row] == Component::Stray);
         for row in in_both.filter(|_| !residuals.are_exceptions) {
             flags.of.insert(row, Flag::stray(row, last));
         }
@@ -223,7 +223,7 @@ impl Flagging<'_> {
         let memberships = self.keep_subgroups(&mut flags, &variables, &residuals);
         let Flags { of, cuts } = flags;
         let mut flags = of.into_values().collect();
-        exemptions::for_a_filled_cell(design, rows, &first, &mut flags);
+        for_a_filled_cell(design, rows, &first, &mut flags);
         Ok(Flagged { flags, plain: first, flexible, cuts, memberships })
     }
 

@@ -25,7 +25,7 @@ fn suspect_rows(design: &Design, terms: &[usize]) -> Vec<usize> {
     if n <= ALL_ROWS_UP_TO {
         return far_rows(&variables(design, terms, design.rows.weights.counts.as_deref()));
     }
-    let length = |row: usize| design.rows.survey.squared_length(row);
+    let length = |row: usize| design.rows.geometry.squared_length(row);
     let usual = median(
         &mut spaced_rows(n, None, ALL_ROWS_UP_TO).into_iter().map(length).collect::<Vec<_>>(),
     );
@@ -106,7 +106,7 @@ pub fn bad_leverage(
         return None;
     }
     let message = format!(
-        "bad leverage: the fit is bent by {} far out in the predictors and at odds with the rest: {}; check them, or use",
+        "bad leverage: the fit is distorted by {} with extreme predictors and a response at odds with the other rows: {}; check them, or use",
         counted(bad.len(), "row"),
         list(bad.iter().map(|aside| aside.row))
     );

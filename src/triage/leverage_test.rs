@@ -7,8 +7,8 @@ use ndarray::Array2;
 use super::far::{FAR, Group, OUTER, Variable};
 use crate::base::order::ends;
 use crate::engine::{
-    Effort, Estimate, MaximumLikelihood, Mixture, Part, Sample, Solver, TWO_ERRORS, TestedRows,
-    Weighting, WorkingTerms,
+    Component, Effort, Estimate, MaximumLikelihood, Mixture, Sample, Solver, TWO_ERRORS,
+    TestedRows, Weighting, WorkingTerms,
 };
 use crate::kernels::{Block, Matrix, add_linear_predictor, transposed_product};
 use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_sums};
@@ -354,6 +354,6 @@ impl<'a> LeverageTest<'a> {
 
     /// The rows of the clean subset that the mixture has fitted.
     pub fn sound_counts(&self) -> Vec<f64> {
-        self.clean.sample.counts_times(|row| f64::from(self.mixture.parts[row] == Part::Bulk))
+        self.clean.sample.counts_times(|row| f64::from(self.mixture.parts[row] == Component::Bulk))
     }
 }

@@ -10,7 +10,7 @@ use super::leverage_test::LeverageTest;
 
 use crate::base::order::counted_median;
 use crate::engine::{
-    Effort, Estimate, MaximumLikelihood, Mixture, Part, Sample, Solver, Spread, TestedRows,
+    Component, Effort, Estimate, MaximumLikelihood, Mixture, Sample, Solver, Spread, TestedRows,
     WorkingTerms, cluster_totals,
 };
 use crate::kernels::{Block, Columns, Matrix, transposed_product};
@@ -160,7 +160,7 @@ impl<'a> Misspecification<'a> {
         let offers = NonlinearTerm::all(variables, sound.x.picked(), &estimate.coefficients);
         let extended = ExtendedModel::find(&sound, &counts, None, estimate, offers);
         // The wide end of a fan looks like a tail, so the rows of a tail count too.
-        let kept = clean.sample.counts_times(|row| f64::from(parts[row] != Part::Stray));
+        let kept = clean.sample.counts_times(|row| f64::from(parts[row] != Component::Stray));
         let has_scale = matches!(error_model.spread, Spread::Scale(_));
         let factors = has_scale
             .then(|| changing_spread(&sound.with_counts(&kept), &plain.mixture, variables));

@@ -4,7 +4,7 @@
 //! 1. Find the `far` values of each predictor, and the gross ones beyond wide `breaks`. The rows that are
 //!    far out in nothing are the clean subset.
 //! 2. Fit a contamination mixture to its responses (`engine/strays`), and find the gross `responses`.
-//! 3. Flag what is gross, unless it lies on the line of the other rows. Nothing later undoes this.
+//! 3. Flag what is gross, unless it lies on the line of the other rows.
 //! 4. If anything else is in doubt, allow for any `misspecification` of the formula, and fit the mixture
 //!    again. Each influential group takes the `leverage_test`, and a stray must be one in both mixtures.
 //! 5. Keep the strays that the terms predict, which are a `subgroup`, and apply the `exemptions`.
@@ -16,6 +16,8 @@ mod breaks;
 mod curvature;
 mod exemptions;
 mod far;
+mod filled_cells;
+mod flag;
 mod flagging;
 mod leverage;
 mod leverage_test;
@@ -68,7 +70,7 @@ fn triage_standing_for(
     let columns = design.identified_columns(&terms);
     let whole = whole.with_columns(&columns);
     if whole.freedom() < LEAST_FREEDOM {
-        let why = "the rows are too few beside the coefficients for a bad one to show";
+        let why = "there are too few residual degrees of freedom to detect an outlier";
         return Ok((TriageResult::keeping_all(terms, why), None));
     }
     let precisions = design.relative_multipliers();

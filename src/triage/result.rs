@@ -2,13 +2,13 @@
 
 use serde::Serialize;
 
+use super::flag::Flag;
 use super::flagging::Flagged;
 use super::subgroup::Membership;
 use crate::base::Warning;
 use crate::base::order::ends;
 use crate::base::text::{counted, list};
 use crate::data::Design;
-use crate::engine::Mixture;
 use crate::glm::Glm;
 
 /// Why triage set a row aside.
@@ -72,30 +72,7 @@ pub struct RowGroup {
     pub(crate) membership: Option<Membership>,
 }
 
-/// Why a row may be set aside.
-#[derive(Clone, Copy)]
-pub struct Flag {
-    pub row: usize,
-    /// The design's column, for a remote row.
-    pub column: Option<usize>,
-    /// How far out its value or its response lies, and on which side.
-    pub score: f64,
-    pub evidence: f64,
-    pub is_gross: bool,
-}
-
 impl Flag {
-    pub fn stray(row: usize, mixture: &Mixture) -> Self {
-        let (score, evidence) = (mixture.residuals[row], mixture.evidence(row).max(0.0));
-        Flag { row, column: None, score, evidence, is_gross: false }
-    }
-
-    /// Of two flags of a remote row, the gross one or else the one for the farther value.
-    pub fn or_farther(self, other: Flag) -> Flag {
-        let distance = |flag: &Flag| (flag.is_gross, flag.score.abs());
-        if distance(&other) > distance(&self) { other } else { self }
-    }
-
     /// The model of the group of strays that it belongs to, if any.
     fn membership<'a>(&self, flagged: &'a Flagged) -> Option<&'a Membership> {
         let of_side = flagged.memberships[usize::from(self.score > 0.0)].as_ref();

@@ -6,49 +6,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::far::{Group, Parting, Variable};
+use super::flag::{Cut, Flag};
 use super::flagging::{Flagged, Flagging, Start};
-use super::result::{Flag, TriageResult};
-use super::skew::SkewScale;
+use super::result::TriageResult;
 use super::{TriageOptions, exemptions, triage_standing_for};
 use crate::base::Result;
 use crate::data::Design;
 use crate::engine::{EDGE, ErrorModel, Estimate, Mixture, Sample, Spread};
 use crate::linalg::dot;
-
-/// The values of a variable from a rejected group outwards.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Cut {
-    column: usize,
-    scale: SkewScale,
-    side: f64,
-    /// With the sign of the side.
-    edge: f64,
-    evidence: f64,
-    is_gross: bool,
-}
-
-impl Cut {
-    /// Halfway from a group to the next value inwards.
-    pub fn before(group: &Group, variable: &Variable, evidence: f64) -> Self {
-        let Variable { column, values, scale, .. } = *variable;
-        let side = scale.score(values[group.rows[0]]).signum();
-        let nearest =
-            group.rows.iter().map(|&row| side * values[row]).fold(f64::INFINITY, f64::min);
-        let inner = values.iter().map(|value| side * value).filter(|&value| value < nearest);
-        let edge = nearest.midpoint(inner.reduce(f64::max).unwrap_or(nearest));
-        Cut { column, scale, side, edge, evidence, is_gross: group.parting == Parting::Wide }
-    }
-
-    pub fn flag(&self, row: usize, value: f64) -> Flag {
-        let Cut { column, evidence, is_gross, .. } = *self;
-        Flag { row, column: Some(column), score: self.scale.score(value), evidence, is_gross }
-    }
-
-    fn holds(&self, value: f64) -> bool {
-        self.side * value >= self.edge && self.side * self.scale.score(value) > 0.0
-    }
-}
 
 /// The part of a rule that goes to the rows.
 #[derive(Clone, Serialize, Deserialize)]

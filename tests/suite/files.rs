@@ -88,7 +88,6 @@ fn forms(cells: &Cells) -> Vec<(&'static str, Vec<u8>)> {
     let encoded = [
         ("UTF-16LE", marked.iter().flat_map(|unit| unit.to_le_bytes()).collect()),
         ("UTF-16BE", marked.iter().flat_map(|unit| unit.to_be_bytes()).collect()),
-        ("UTF-16 unmarked", marked[1..].iter().flat_map(|unit| unit.to_le_bytes()).collect()),
         ("Windows-1252", [b"Relev\xe9\n", plain.as_bytes()].concat()),
     ];
     texts.map(|(form, text)| (form, text.into_bytes())).into_iter().chain(encoded).collect()

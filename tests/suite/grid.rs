@@ -1,5 +1,5 @@
-//! Every family with each of its links, kinds of weight and methods. A cell refuses by name, or keeps
-//! every identity. `ROBGLM_GRID_SEED` draws other data.
+//! Every family with each of its links, kinds of weight and methods. A cell keeps every identity, unless
+//! it is listed as one that refuses or does not converge. `ROBGLM_GRID_SEED` draws other data.
 
 use rayon::prelude::*;
 use robglm::families::link_named;
@@ -36,6 +36,9 @@ const METHODS: [&str; 21] = [
 ];
 const SCALED: [&str; 6] =
     ["gaussian", "gamma", "quasi-poisson", "tweedie", "inverse-gaussian", "beta"];
+
+/// The cells whose fits do not converge, and say so.
+const UNCONVERGED: [&str; 0] = [];
 
 type Check = Result<(), String>;
 
@@ -158,19 +161,26 @@ impl Cell {
         self.method.contains("hurdle")
     }
 
-    /// Whether a refusal names a part of this cell that may be refused.
-    fn is_named_in(self, refusal: &str) -> bool {
-        let method = self.method.split(['=', ' ']).nth(1).unwrap().replace("cautious", "bootstrap");
-        let names = [
-            (true, format!("`{method}`")),
-            (self.is_hurdle(), format!("the family `{}`", self.family)),
-            (self.is_hurdle() && self.kind == "prior_weights=w", "prior weight".to_owned()),
-            (
-                self.method.contains("impute") && self.kind == "weights=w",
-                "frequency weight".to_owned(),
-            ),
+    /// What its refusal must name, if it is to refuse.
+    fn refusal(self) -> Option<&'static str> {
+        let Cell { family, link, kind, method } = self;
+        let is_linear = (family, link) == ("gaussian", "identity");
+        let is_scaled_by_weights = kind == "prior_weights=w" && SCALED.contains(&family);
+        let has_hurdle = ["poisson", "negative-binomial", "gamma", "inverse-gaussian", "beta"]
+            .contains(&family)
+            || family.starts_with("truncated");
+        let needs_goal = ["prior_weights=w", "sampling_weights=w", "cluster=g"].contains(&kind);
+        let refusals = [
+            (self.is_hurdle() && kind == "prior_weights=w", "prior weight"),
+            (method.contains("impute") && kind == "weights=w", "frequency weight"),
+            (self.is_hurdle() && !has_hurdle, "the family `"),
+            (method == "estimator=mm" && (!is_linear || is_scaled_by_weights), "`mm`"),
+            (method == "estimator=huber" && (!is_linear || is_scaled_by_weights), "`huber`"),
+            (method == "estimator=by" && (family, link) != ("binomial", "logit"), "`by`"),
+            (method.starts_with("goal=cautious") && needs_goal, "`bootstrap`"),
+            (method == "criterion=bic" && needs_goal, "`bic`"),
         ];
-        names.iter().any(|(applies, name)| *applies && refusal.contains(name))
+        refusals.into_iter().find(|refusal| refusal.0).map(|refusal| refusal.1)
     }
 
     /// The fit that is examined is that of the positive part.
@@ -212,12 +222,19 @@ impl Cell {
 
     fn check(self, seed: u64) -> Check {
         let data = self.data(seed);
-        let outcome = match self.run(&data) {
-            Ok(outcome) => outcome,
-            Err(refusal) => {
-                return require(self.is_named_in(&refusal.to_string()), || refusal.to_string());
+        let outcome = match (self.run(&data), self.refusal()) {
+            (Ok(outcome), None) => outcome,
+            (Ok(_), Some(name)) => return Err(format!("it is listed as refusing {name}")),
+            (Err(error), name) => {
+                let is_listed = name.is_some_and(|name| error.to_string().contains(name));
+                return require(is_listed, || error.to_string());
             }
         };
+        // Which cells converge depends on the data, so the list holds for the usual seed alone.
+        let is_listed = UNCONVERGED.contains(&&*self.options());
+        require(seed != 1 || outcome.fit.converged() != is_listed, || {
+            format!("converged is {}", outcome.fit.converged())
+        })?;
         if !outcome.fit.converged() {
             return require(outcome.warns(&["not_converged", "separation"]), || {
                 "it failed in silence".into()

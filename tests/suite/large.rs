@@ -4,8 +4,9 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use robglm::binding::Partitions;
 use robglm::families::link_named;
-use robglm::{ErrorKind, Fit, Input, Job, Model, Partitions, Spec, Table};
+use robglm::{ErrorKind, Fit, Input, Job, Model, Spec, Table};
 
 use crate::common::*;
 use crate::random::Random;

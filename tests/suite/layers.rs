@@ -1,6 +1,7 @@
-//! Each layer of `src/` uses only those before it. `docs/architecture.md` draws them.
+//! Each layer of `src/` uses only those before it, and no files of a folder use each other in a ring.
+//! `docs/architecture.md` lists the layers.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -8,7 +9,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 24] = [
+const LAYERS: [&str; 23] = [
     "base",
     "kernels",
     "linalg",
@@ -29,8 +30,7 @@ const LAYERS: [&str; 24] = [
     "criteria",
     "search",
     "selection",
-    "hurdle",
-    "spec",
+    "job",
     "report",
     "binding",
 ];
@@ -62,45 +62,51 @@ fn paths(tokens: &[TokenTree]) -> Vec<Vec<String>> {
     }
 }
 
-/// The first module in the path of each name that `lib.rs` re-exports.
-fn root_exports(source: &str) -> HashMap<String, String> {
-    let tokens = tokens(source);
-    let uses = (0..tokens.len()).filter(|&at| is(tokens.get(at), "use"));
-    let exported = uses.flat_map(|at| paths(&tokens[at + 1..]));
-    exported.map(|path| (path[path.len() - 1].clone(), path[0].clone())).collect()
-}
-
-/// The names at the crate's root that code `depth` modules below it reaches.
-fn names_at_root(tokens: &[TokenTree], depth: usize) -> Vec<String> {
-    let mut names = Vec::new();
+/// The path from the crate's root of all that the code of a module names through `crate` or `super`.
+fn named_paths(tokens: &[TokenTree], module: &[String]) -> Vec<Vec<String>> {
+    let mut found = Vec::new();
     for (at, token) in tokens.iter().enumerate() {
-        let starts_path = is(Some(token), "crate") || is(Some(token), "super");
+        let follows_path = at > 0 && is(tokens.get(at - 1), ":") && is(tokens.get(at - 2), ":");
         if let TokenTree::Group(group) = token {
-            let is_module = at >= 2 && is(tokens.get(at - 2), "mod");
+            let inline =
+                (at >= 2 && is(tokens.get(at - 2), "mod")).then(|| tokens[at - 1].to_string());
             let inner: Vec<TokenTree> = group.stream().into_iter().collect();
-            names.extend(names_at_root(&inner, depth + usize::from(is_module)));
-        } else if starts_path {
-            for path in paths(&tokens[at..]) {
+            found.extend(named_paths(&inner, &[module, inline.as_slice()].concat()));
+        } else if (is(Some(token), "crate") || is(Some(token), "super")) && !follows_path {
+            for path in paths(&tokens[at..]).into_iter().filter(|path| path.len() > 1) {
                 let steps_up = path.iter().take_while(|name| *name == "super").count();
-                if path[0] == "crate" || steps_up == depth {
-                    names.extend(path.get(steps_up.max(1)).cloned());
-                }
+                let base = if steps_up == 0 { &[] } else { &module[..module.len() - steps_up] };
+                found.push([base, &path[steps_up.max(1)..]].concat());
             }
         }
     }
-    names
+    found
 }
 
-/// The later layers that a file of `layer` reaches.
-fn later_layers(
-    source: &str,
-    layer: &str,
-    depth: usize,
-    exports: &HashMap<String, String>,
-) -> Vec<String> {
-    let names = names_at_root(&tokens(source), depth);
-    let homes = names.iter().map(|name| exports.get(name).unwrap_or(name));
-    homes.filter(|home| rank(home) > rank(layer) || *home == "*").cloned().collect()
+/// The child of a folder that each name comes from, by the imports of its `mod.rs`.
+fn homes(source: &str) -> BTreeMap<String, String> {
+    let tokens = tokens(source);
+    let uses = (0..tokens.len()).filter(|&at| is(tokens.get(at), "use"));
+    let imported = uses.flat_map(|at| paths(&tokens[at + 1..]));
+    imported.map(|path| (path[path.len() - 1].clone(), path[0].clone())).collect()
+}
+
+/// The layers after its own that a module reaches, and whatever it takes from the crate's root.
+fn later_layers(source: &str, module: &[String]) -> Vec<String> {
+    let firsts = named_paths(&tokens(source), module).into_iter().map(|path| path[0].clone());
+    firsts
+        .filter(|first| rank(first).is_none_or(|rank_of_it| Some(rank_of_it) > rank(&module[0])))
+        .collect()
+}
+
+/// Those that lie on a ring, or lead to one.
+fn in_rings(mut uses: BTreeMap<String, BTreeSet<String>>) -> Vec<String> {
+    while let Some(leaf) =
+        uses.keys().find(|user| uses[*user].iter().all(|used| !uses.contains_key(used))).cloned()
+    {
+        uses.remove(&leaf);
+    }
+    uses.into_keys().collect()
 }
 
 fn rust_files(folder: &Path) -> Vec<PathBuf> {
@@ -109,30 +115,50 @@ fn rust_files(folder: &Path) -> Vec<PathBuf> {
     files.filter(|file| file.extension().is_some_and(|extension| extension == "rs")).collect()
 }
 
-/// Each file of the library below its root: its layer, its depth in modules, and its text.
-fn sources() -> Vec<(PathBuf, String, usize, String)> {
+/// Each file of the library below its root, with its module's path and its text.
+fn sources() -> Vec<(PathBuf, Vec<String>, String)> {
     let mut sources = Vec::new();
     for file in rust_files(&path("src")) {
-        let relative = file.strip_prefix(path("src")).unwrap().to_owned();
-        let layer = relative.iter().next().unwrap().to_str().unwrap().to_owned();
-        if layer != "lib.rs" && layer != "bin" {
-            assert!(rank(&layer).is_some(), "{relative:?} is in no layer");
-            let depth = relative.iter().count() - usize::from(relative.ends_with("mod.rs"));
-            sources.push((relative, layer, depth, fs::read_to_string(file).unwrap()));
+        let relative = file.strip_prefix(path("src")).unwrap().with_extension("");
+        let names = relative.iter().map(|name| name.to_str().unwrap().to_owned());
+        let module = Vec::from_iter(names.filter(|name| name != "mod"));
+        if module[0] != "lib" && module[0] != "bin" {
+            assert!(rank(&module[0]).is_some(), "{relative:?} is in no layer");
+            sources.push((relative, module, fs::read_to_string(file).unwrap()));
         }
     }
     sources
 }
 
 #[test]
-fn no_layer_uses_a_later_one() {
-    let exports = root_exports(&fs::read_to_string(path("src/lib.rs")).unwrap());
+fn no_layer_uses_a_later_one_or_the_root() {
     let mut faults = Vec::new();
-    for (file, layer, depth, source) in sources() {
-        let later = later_layers(&source, &layer, depth, &exports);
-        faults.extend(later.iter().map(|later| format!("{file:?} uses {later}")));
+    for (file, module, source) in sources() {
+        faults.extend(
+            later_layers(&source, &module).iter().map(|later| format!("{file:?} uses {later}")),
+        );
     }
     assert!(faults.is_empty(), "{faults:#?}");
+}
+
+/// A folder's `mod.rs` has the type that its other files serve, so it is in no ring with them.
+#[test]
+fn no_files_of_a_folder_use_each_other_in_a_ring() {
+    let sources = sources();
+    for (_, folder, front) in sources.iter().filter(|source| source.0.ends_with("mod")) {
+        let (homes, mut uses) = (homes(front), BTreeMap::<String, BTreeSet<String>>::new());
+        for (_, module, source) in &sources {
+            let Some([child, ..]) = module.strip_prefix(&folder[..]) else { continue };
+            for path in named_paths(&tokens(source), module) {
+                let Some([name, ..]) = path.strip_prefix(&folder[..]) else { continue };
+                let used = homes.get(name).unwrap_or(name);
+                uses.entry(child.clone())
+                    .or_default()
+                    .extend((used != child).then(|| used.clone()));
+            }
+        }
+        assert_eq!(in_rings(uses), [""; 0], "in {folder:?}");
+    }
 }
 
 /// A method added from a later layer could be called without any import to show it.
@@ -140,8 +166,8 @@ fn no_layer_uses_a_later_one() {
 fn a_type_has_all_its_methods_in_its_own_layer() {
     let mut defined = Vec::new();
     let mut extended = Vec::new();
-    for (file, layer, _, source) in sources() {
-        let tokens = tokens(&source);
+    for (file, module, source) in sources() {
+        let (tokens, layer) = (tokens(&source), &module[0]);
         for (at, keyword) in tokens.iter().enumerate() {
             let heading = tokens[at + 1..].iter().map_while(|token| match token {
                 TokenTree::Group(_) => None,
@@ -165,17 +191,26 @@ fn a_type_has_all_its_methods_in_its_own_layer() {
 
 #[test]
 fn every_way_to_name_a_later_layer_is_seen() {
-    let exports = root_exports("pub use fit::{Fit, Fitter}; pub use base::error::Error;");
-    for source in [
-        "use crate::fit::Problem;",
-        "use crate::{Error, Fit};",
-        "use crate::{base::text, fit::{self}};",
-        "fn f() { g!(crate::Fitter::new()) }",
-        "use super::super::Fit;",
-        "mod tests { use super::super::super::fit; }",
+    let module = ["engine", "solver"].map(str::to_owned);
+    for (source, later) in [
+        ("use crate::fit::Fit;", "fit"),
+        ("use crate::{base::Error, Fit};", "Fit"),
+        ("use crate::{base::text, fit::{self}};", "fit"),
+        ("fn f() { g!(crate::fit::Fitter::new()) }", "fit"),
+        ("use super::super::fit;", "fit"),
+        ("mod tests { use super::super::super::fit; }", "fit"),
     ] {
-        assert_eq!(later_layers(source, "engine", 2, &exports), ["fit"], "{source}");
+        assert_eq!(later_layers(source, &module), [later], "{source}");
     }
-    let harmless = "/// See [`crate::Fit`].\nuse super::fit; use crate::Error;";
-    assert!(later_layers(harmless, "engine", 2, &exports).is_empty());
+    let harmless = "/// See [`crate::Fit`].\nuse super::fit; pub(crate) use crate::base::Error;";
+    assert!(later_layers(harmless, &module).is_empty());
+}
+
+#[test]
+fn a_ring_is_seen() {
+    let uses = [("a", "b"), ("b", "c"), ("c", "b"), ("d", "e")];
+    assert_eq!(
+        in_rings(uses.map(|(user, used)| (user.to_owned(), [used.to_owned()].into())).into()),
+        ["a", "b", "c"]
+    );
 }

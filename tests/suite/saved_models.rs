@@ -131,7 +131,7 @@ fn a_damaged_or_newer_file_is_refused() {
     let json = claims().model().to_json();
     for (text, word) in [
         (json[..json.len() / 2].to_owned(), "damaged"),
-        (json.replace("\"version\": 1", "\"version\": 99"), "newer"),
+        (json.replace("\"version\": 5", "\"version\": 99"), "newer"),
         (json.replacen("\"estimate\": -", "\"estimate\": ", 1), "damaged"),
         (json.replacen("\"level\": \"2\"", "\"level\": \"9\"", 1), "damaged"),
         (json.replace("\"log(Holders)\"", "\"log(\""), "damaged"),

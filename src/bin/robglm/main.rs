@@ -7,23 +7,23 @@ mod terminal;
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
-use robglm::report::Report;
-use robglm::{Error, ErrorKind, Goal, Input, Job, Model, Result, Warning};
+use robglm::{Error, ErrorKind, Goal, Input, Job, Model, Outcome, Result, Spec, Warning};
 use serde::Serialize;
 
-use args::{Cli, Command, CriterionArgs, FileArgs, Format, InputArgs, ModelArgs, SearchArgs};
-use options::{flag, spec};
+use args::{Cli, Command, FileArgs, Format, ModelArgs};
+use options::flag;
 use terminal::note;
 
 /// The folds of `--trimmed-mse`, as in Salibian-Barrera and Van Aelst (2008).
 const FOLDS: usize = 5;
 
 fn main() -> ExitCode {
-    let command = Cli::read().command;
+    let (command, spec) = Cli::read();
     terminal::handle_interrupts();
-    match run(command) {
+    match spec.and_then(|spec| run(command, &spec)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             note("error", error.clone().spelled(flag));
@@ -34,150 +34,84 @@ fn main() -> ExitCode {
 
 /// A result's JSON, with fields that only the program can give.
 #[derive(Serialize)]
-struct Extended<'a, T> {
+struct Extended<'a> {
     #[serde(flatten)]
-    result: &'a T,
+    result: &'a Outcome,
     #[serde(skip_serializing_if = "Option::is_none")]
     trimmed_mse: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     fit_command: Option<&'a str>,
 }
 
-fn select(
-    model: &ModelArgs,
-    criterion: &CriterionArgs,
-    search: &SearchArgs,
-    files: &FileArgs,
-) -> Result<()> {
-    files.check(&model.input.data)?;
-    let spec = spec((model, criterion, search))?;
-    let job = model.job()?;
-    if spec.is_hurdle() {
-        let pair = terminal::with_progress(job, "models", |job| {
-            job.select_hurdle(&spec, model.input.source())
-        })?
-        .spelled(flag);
-        let shown = show(
-            model.format,
-            || [pair.answer(), pair.details()],
-            &pair,
-            |out| pair.write_csv(out),
-            pair.warnings(),
-        );
-        let report = || Report::of_hurdle_selection(&pair);
-        return files.write(|out| pair.write_diagnostics(out), || pair.model(), report).and(shown);
-    }
-    let selection =
-        terminal::with_progress(job, "models", |job| job.select(&spec, model.input.source()))?
-            .spelled(flag);
-    let fit = selection.best();
-    let fit_command = (selection.goal() != Goal::Cautious)
-        .then(|| options::fit_command(&model.input.data, fit))
-        .transpose()?;
-    let last_lines = fit_command
-        .as_ref()
-        .map_or_else(String::new, |command| format!("\nTo fit this model again:\n  {command}\n"));
-    let json =
-        Extended { result: &selection, trimmed_mse: None, fit_command: fit_command.as_deref() };
-    let shown = show(
-        model.format,
-        || [selection.answer(), selection.details() + &last_lines],
-        json,
-        |out| selection.write_csv(out),
-        selection.warnings(),
-    );
-    let report = || fit_command.iter().fold(Report::of_selection(&selection), Report::fit_command);
-    files.write(|out| fit.write_diagnostics(out), || selection.model(), report).and(shown)
-}
-
-fn fit(
-    model: &ModelArgs,
-    terms: Option<String>,
+/// Runs a fit or a selection, shows it, and writes its files.
+fn analyse(
+    command: robglm::Command,
+    spec: &Spec,
+    args: &ModelArgs,
     trim: Option<f64>,
     files: &FileArgs,
 ) -> Result<()> {
-    files.check(&model.input.data)?;
-    let spec = spec((model, serde_json::json!({ "models": terms })))?;
-    // The trimmed error is that of a single model, so with it the fit below refuses a hurdle.
-    if spec.is_hurdle() && trim.is_none() {
-        let pair = model.job()?.fit_hurdle(&spec, model.input.source())?.spelled(flag);
-        let shown = show(
-            model.format,
-            || [pair.answer(), pair.details()],
-            &pair,
-            |out| pair.write_csv(out),
-            pair.warnings(),
-        );
-        let report = || Report::of_hurdle_fit(&pair);
-        return files.write(|out| pair.write_diagnostics(out), || pair.model(), report).and(shown);
-    }
-    let fit = terminal::with_progress(model.job()?, "starts", |job| {
-        job.fit(&spec, model.input.source())
-    })?
-    .spelled(flag);
-    let trimmed_mse = trim.map(|trim| fit.trimmed_mse(FOLDS, trim)).transpose()?;
-    let last_line = trimmed_mse
-        .map_or_else(String::new, |error| format!("\nTrimmed mean squared error: {error:.4e}\n"));
-    let json = Extended { result: &fit, trimmed_mse, fit_command: None };
-    let shown = show(
-        model.format,
-        || [fit.answer(), fit.details() + &last_line],
-        json,
-        |out| fit.write_csv(out),
-        fit.warnings(),
-    );
-    files
-        .write(|out| fit.write_diagnostics(out), || fit.model(), || Report::of_fit(&fit))
-        .and(shown)
+    files.check(&args.data)?;
+    let unit = if command == robglm::Command::Select { "models" } else { "starts" };
+    let run = |job: Job| job.run(command, spec, source(&args.data));
+    let outcome = terminal::with_progress(args.job()?, unit, run)?.spelled(flag);
+
+    let with_goal = outcome.selection().filter(|selection| selection.goal() != Goal::Cautious);
+    let fit_command = with_goal
+        .map(|selection| options::fit_command(&args.data, selection.best()))
+        .transpose()?;
+    let trimmed_mse =
+        outcome.fit().zip(trim).map(|(fit, trim)| fit.trimmed_mse(FOLDS, trim)).transpose()?;
+    let last_lines = [
+        fit_command.as_ref().map(|command| format!("\nTo fit this model again:\n  {command}\n")),
+        trimmed_mse.map(|error| format!("\nTrimmed mean squared error: {error:.4e}\n")),
+    ];
+    let text = || {
+        [
+            outcome.answer(),
+            [Some(outcome.details())].into_iter().chain(last_lines).flatten().collect(),
+        ]
+    };
+    let json = Extended { result: &outcome, trimmed_mse, fit_command: fit_command.as_deref() };
+    let shown = show(args.format, text, json, |out| outcome.write_csv(out), outcome.warnings());
+    files.write(&outcome, fit_command.as_deref()).and(shown)
 }
 
-fn run(command: Command) -> Result<()> {
+fn run(command: Command, spec: &Spec) -> Result<()> {
     match command {
-        Command::Select { model, criterion, search, files } => {
-            select(&model, &criterion, &search, &files)
+        Command::Select { model, files } => {
+            analyse(robglm::Command::Select, spec, &model, None, &files)
         }
-        Command::Fit { model, terms, trimmed_mse, files } => {
-            fit(&model, terms, trimmed_mse, &files)
+        Command::Fit { model, trimmed_mse, files } => {
+            analyse(robglm::Command::Fit, spec, &model, trimmed_mse, &files)
         }
         Command::Compare { model, smaller } => {
-            let spec = spec([&model])?;
-            let mut tests = model.job()?.compare(&spec, model.input.source(), &smaller)?;
+            let mut tests = model.job()?.compare(spec, source(&model.data), &smaller)?;
             tests.warnings = spelled(tests.warnings);
             show(model.format, whole(&tests), &tests, |out| tests.write_csv(out), &tests.warnings)
         }
-        Command::Predict { saved, level, interval } => {
-            let spec = spec((&saved, serde_json::json!({ "level": level, "interval": interval })))?;
-            let model = Model::load(&saved.model)?;
-            let mut predictions = Job::new().predict(&spec, saved.input.source(), &model)?;
-            predictions.warnings = spelled(predictions.warnings);
-            let format = if saved.format == Format::Json { Format::Json } else { Format::Csv };
-            show(
-                format,
-                whole(""),
-                &predictions,
-                |out| predictions.write_csv(out),
-                &predictions.warnings,
-            )
-        }
-        Command::Evaluate { saved } => {
-            let spec = spec([&saved])?;
-            let model = Model::load(&saved.model)?;
-            let mut found = Job::new().evaluate(&spec, saved.input.source(), &model)?;
-            found.warnings = spelled(found.warnings);
-            show(saved.format, whole(&found), &found, |out| found.write_csv(out), &found.warnings)
-        }
-        Command::Effects { saved, by, ratio, level } => {
-            let spec =
-                spec((&saved, serde_json::json!({ "by": by, "ratio": ratio, "level": level })))?;
+        Command::Predict(saved) => {
             let mut found =
-                Job::new().effects(&spec, saved.input.source(), &Model::load(&saved.model)?)?;
+                Job::new().predict(spec, source(&saved.data), &Model::load(&saved.model)?)?;
+            found.warnings = spelled(found.warnings);
+            let format = if saved.format == Format::Json { Format::Json } else { Format::Csv };
+            show(format, whole(""), &found, |out| found.write_csv(out), &found.warnings)
+        }
+        Command::Evaluate(saved) => {
+            let mut found =
+                Job::new().evaluate(spec, source(&saved.data), &Model::load(&saved.model)?)?;
             found.warnings = spelled(found.warnings);
             show(saved.format, whole(&found), &found, |out| found.write_csv(out), &found.warnings)
         }
-        Command::Contrast { model, expression, level, format } => {
-            let spec = spec([serde_json::json!({ "level": level })])?;
+        Command::Effects(saved) => {
+            let mut found =
+                Job::new().effects(spec, source(&saved.data), &Model::load(&saved.model)?)?;
+            found.warnings = spelled(found.warnings);
+            show(saved.format, whole(&found), &found, |out| found.write_csv(out), &found.warnings)
+        }
+        Command::Contrast { model, expression, format } => {
             let model = Model::load(&model)?;
-            let found = Job::new().contrast(&spec, &model, &expression)?;
+            let found = Job::new().contrast(spec, &model, &expression)?;
             show(
                 format,
                 whole(&found),
@@ -208,12 +142,11 @@ impl ModelArgs {
     }
 }
 
-impl InputArgs {
-    fn source(&self) -> Input {
-        match self.data.as_os_str() == "-" {
-            true => Input::Stream(Box::new(io::stdin())),
-            false => Input::File(self.data.clone()),
-        }
+fn source(data: &Path) -> Input {
+    if data.as_os_str() == "-" {
+        Input::Stream(Box::new(io::stdin()))
+    } else {
+        Input::File(data.to_owned())
     }
 }
 

@@ -2,26 +2,78 @@
 
 use std::path::Path;
 
-use robglm::{Advice, Error, ErrorKind, Fit, Result, Spec, TriageOptions};
-use serde::Serialize;
-use serde_json::{Map, Value};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::{Arg, ArgAction, ArgMatches};
+use robglm::binding::{OptionEntry, OptionKind, TOPICS};
+use robglm::{Advice, Fit, Result, Spec, TriageOptions};
+use serde_json::Value;
 
-/// The spec of some groups of arguments, checked.
-pub fn spec(groups: impl Serialize) -> Result<Spec> {
-    let groups: Vec<Map<String, Value>> = serde_json::to_value(groups)
-        .and_then(serde_json::from_value)
-        .map_err(|cause| Error::new(ErrorKind::Option, cause.to_string()))?;
-    let mut options = Map::new();
-    for (name, value) in groups.into_iter().flatten() {
-        match name.strip_prefix("no_") {
-            Some(option) if value == true => options.insert(option.to_owned(), false.into()),
-            Some(_) => None,
-            None => options.insert(name, value),
-        };
+/// The options whose values may begin with a minus sign, beside the numbers.
+const HYPHENATED: [&str; 3] = ["na", "subset", "models"];
+
+fn decimal_marks() -> impl TypedValueParser<Value = String> {
+    let words = [PossibleValue::new("point").alias("."), PossibleValue::new("comma").alias(",")];
+    PossibleValuesParser::new(words)
+        .map(|word| if word == "," || word == "comma" { "comma" } else { "point" }.to_owned())
+}
+
+/// Every value stays text, for the spec to read.
+fn argument(option: &OptionEntry) -> Arg {
+    let OptionEntry { name, kind, help, placeholder, negation, .. } = *option;
+    let flag = flag_name(&format!("{}{name}", if negation.is_some() { "no_" } else { "" }));
+    let arg = Arg::new(name)
+        .long(flag[2..].to_owned())
+        .help(negation.unwrap_or(help).trim_end_matches('.'));
+    let arg = arg.value_name(if placeholder.is_empty() {
+        name.to_uppercase()
+    } else {
+        placeholder.to_owned()
+    });
+    let arg = arg.allow_hyphen_values(HYPHENATED.contains(&name));
+    match kind {
+        OptionKind::Flag => {
+            arg.value_name(None).num_args(0).default_missing_value(negation.is_none().to_string())
+        }
+        OptionKind::Choice(_) if name == "decimal" => arg.value_parser(decimal_marks()),
+        OptionKind::Choice(choices) => arg.value_parser(PossibleValuesParser::new(choices)),
+        OptionKind::Choices(choices) => arg
+            .value_parser(PossibleValuesParser::new(choices))
+            .value_delimiter(',')
+            .action(ArgAction::Append),
+        OptionKind::Number => arg.allow_negative_numbers(true),
+        OptionKind::WholeOrFlag(_) => arg.num_args(0..=1).default_missing_value("true"),
+        OptionKind::Wholes | OptionKind::Texts => arg.action(ArgAction::Append),
+        OptionKind::Whole | OptionKind::WholeOrAll | OptionKind::Text => arg,
     }
-    let spec = Spec::try_from(options)?;
-    spec.check()?;
-    Ok(spec)
+}
+
+/// The flags for these topics and single options, under the topics' headings. The formula is no flag.
+pub fn flags(wanted: &[&str]) -> Vec<Arg> {
+    let mut flags = Vec::new();
+    for (topic, options) in TOPICS {
+        let is_wanted = |option: &&OptionEntry| {
+            option.name != "formula" && (wanted.contains(&topic) || wanted.contains(&option.name))
+        };
+        let heading = topic[..1].to_uppercase() + &topic[1..];
+        flags.extend(
+            options
+                .iter()
+                .filter(is_wanted)
+                .map(|option| argument(option).help_heading(heading.clone())),
+        );
+    }
+    flags
+}
+
+/// The spec of the library's options among a command's arguments, checked.
+pub fn spec(matches: &ArgMatches) -> Result<Spec> {
+    let mut spec = Spec::new();
+    for (_, name) in Spec::options() {
+        for value in matches.try_get_many::<String>(name).into_iter().flatten().flatten() {
+            spec = spec.with(name, value)?;
+        }
+    }
+    spec.check().map(|()| spec)
 }
 
 fn flag_name(option: &str) -> String {

@@ -1,10 +1,9 @@
 //! The files that a run writes: checked before it, and each written whatever becomes of the others.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use robglm::report::Report;
-use robglm::{Error, ErrorKind, Model, Output, Result, destination};
+use robglm::{Error, ErrorKind, Outcome, Output, Result, destination};
 use same_file::Handle;
 
 use crate::args::FileArgs;
@@ -70,19 +69,17 @@ impl FileArgs {
     }
 
     /// Returns the last failure, and tells any before it.
-    pub fn write<'a>(
-        &self,
-        diagnostics: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-        model: impl FnOnce() -> Model,
-        report: impl FnOnce() -> Report<'a>,
-    ) -> Result<()> {
+    pub fn write(&self, outcome: &Outcome, fit_command: Option<&str>) -> Result<()> {
         let outcomes = [
-            self.save
+            self.save.as_ref().map(|path| {
+                write_file(path, |file| file.write_all(outcome.model().to_json().as_bytes()))
+            }),
+            self.diagnostics
                 .as_ref()
-                .map(|path| write_file(path, |file| file.write_all(model().to_json().as_bytes()))),
-            self.diagnostics.as_ref().map(|path| write_file(path, diagnostics)),
+                .map(|path| write_file(path, |file| outcome.write_diagnostics(file))),
             self.report.as_ref().map(|path| {
-                let page = report().command(terminal::command_line()).html()?;
+                let report = fit_command.into_iter().fold(Report::of(outcome), Report::fit_command);
+                let page = report.command(terminal::command_line()).html()?;
                 write_file(path, |file| file.write_all(page.as_bytes()))
             }),
         ];

@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::columns::{self, ColumnPart, DesignColumn, Form, Recipe, Shape};
+use super::columns::{self, ColumnPart, DesignColumn, Form, Recipe, VariableShape};
 use super::encoding::Encoding;
+use super::geometry::Geometry;
 use super::owned_rows::keys;
 use super::response::Response;
-use super::survey::Survey;
 use super::{Design, Layout, Missing, Observations, Term, suspects};
 use crate::base::{Result, Warning, ensure, limits};
 use crate::data::formula::Formula;
@@ -21,8 +21,8 @@ use crate::data::table::Table;
 use crate::kernels::{FEWEST_CODED, Matrix};
 
 /// The runs of columns that belong to one large factor, or to one interaction of factors.
-fn coded_runs(terms: &[Term], recipes: &[Recipe], shapes: &[Shape]) -> Vec<Range<usize>> {
-    let is_level = |part: &(usize, Option<u32>)| matches!(shapes[part.0], Shape::Levels(_));
+fn coded_runs(terms: &[Term], recipes: &[Recipe], shapes: &[VariableShape]) -> Vec<Range<usize>> {
+    let is_level = |part: &(usize, Option<u32>)| matches!(shapes[part.0], VariableShape::Levels(_));
     let runs = terms.iter().map(|term| term.columns.clone());
     runs.filter(|run| run.len() >= FEWEST_CODED && recipes[run.start].iter().all(is_level))
         .collect()
@@ -138,7 +138,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
     let Response { y, trials, event } = Response::read(&frame, learned_response)?;
 
     let mut values = vec![None; formula.variables.len()];
-    let mut shapes = vec![Shape::Number; formula.variables.len()];
+    let mut shapes = vec![VariableShape::Number; formula.variables.len()];
     let mut factors = Vec::new();
     let mut moved = Vec::new();
     check_cells(rows, variables.len())?;
@@ -157,7 +157,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
             continue;
         }
         let found = frame.values(learned)?;
-        shapes[v] = Shape::of(&found);
+        shapes[v] = VariableShape::of(&found);
         if let Values::Factor(factor) = &found {
             suspects::check_levels(&name, factor, counts.as_deref(), &mut warnings);
 
@@ -201,7 +201,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         x.push(values);
     }
     let rows = Observations {
-        survey: Survey::new(&x),
+        geometry: Geometry::new(&x),
         x,
         y,
         trials,

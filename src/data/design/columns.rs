@@ -57,18 +57,18 @@ pub type Recipe = Vec<(usize, Option<u32>)>;
 
 /// What a variable's columns are.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Shape {
+pub enum VariableShape {
     Number,
     Levels(usize),
     Basis(usize),
 }
 
-impl Shape {
+impl VariableShape {
     pub fn of(values: &Values) -> Self {
         match values {
-            Values::Numbers(_) => Shape::Number,
-            Values::Factor(factor) => Shape::Levels(factor.levels.len()),
-            Values::Basis(columns) => Shape::Basis(columns.len()),
+            Values::Numbers(_) => VariableShape::Number,
+            Values::Factor(factor) => VariableShape::Levels(factor.levels.len()),
+            Values::Basis(columns) => VariableShape::Basis(columns.len()),
         }
     }
 }
@@ -100,10 +100,10 @@ pub fn product<'a>(
 
 /// The terms and their columns, by R's rule: a factor loses its first level where the rest of
 /// its term is already in the model.
-pub fn code(formula: &Formula, shapes: &[Shape]) -> Result<(Vec<Term>, Vec<Recipe>)> {
+pub fn code(formula: &Formula, shapes: &[VariableShape]) -> Result<(Vec<Term>, Vec<Recipe>)> {
     let levels: Vec<usize> = shapes
         .iter()
-        .map(|shape| if let Shape::Levels(count) = shape { *count } else { 0 })
+        .map(|shape| if let VariableShape::Levels(count) = shape { *count } else { 0 })
         .collect();
     // Without an intercept the first factor keeps its first level. In a main effect a baseline does that.
     let has_factor = |variables: &[usize]| variables.iter().copied().find(|&v| levels[v] > 1);
@@ -138,9 +138,9 @@ pub fn code(formula: &Formula, shapes: &[Shape]) -> Result<(Vec<Term>, Vec<Recip
                 parents.push(term);
             }
             let codes: Vec<Option<u32>> = match shapes[v] {
-                Shape::Number => vec![None],
-                Shape::Basis(width) => (0..width as u32).map(Some).collect(),
-                Shape::Levels(count) => {
+                VariableShape::Number => vec![None],
+                VariableShape::Basis(width) => (0..width as u32).map(Some).collect(),
+                VariableShape::Levels(count) => {
                     (u32::from(spanned && count > 1)..count as u32).map(Some).collect()
                 }
             };

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::columns::{self, Form, Shape};
+use super::columns::{self, Form, VariableShape};
 use super::{Design, Layout, Missing, Term, build};
 use crate::base::order::ends;
 use crate::base::{Result, ensure, limits};
@@ -11,7 +11,7 @@ use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::learn::Teacher;
+use crate::data::formula::learn::Learner;
 use crate::data::formula::syntax::Expr;
 use crate::data::table::Table;
 use crate::kernels::{Matrix, add_linear_predictor};
@@ -135,7 +135,7 @@ impl<'a> Extension<'a> {
         if let Some(name) = weights.filter(|&name| own.column(name).is_err()) {
             own = own.with_numbers(name, self.design.occurrences())?;
         }
-        let learned = Teacher::new(&Frame::whole(&own), weights).learned(expr)?;
+        let learned = Learner::new(&Frame::whole(&own), weights).learned(expr)?;
         let texts = BTreeMap::from([(expr.to_string(), learned.to_string())]);
         self.layout.encodings.extend(texts.into_iter().filter(|(written, text)| written != text));
         Frame::whole(&all).values(&learned)
@@ -162,7 +162,7 @@ impl<'a> Extension<'a> {
         let formula = Formula { intercept: true, ..self.design.formula_naming(text)? };
         let values = formula.variables.iter().map(|expr| self.values(expr).map(Some));
         let values: Vec<Option<Values>> = values.collect::<Result<_>>()?;
-        let shapes: Vec<Shape> = values.iter().flatten().map(Shape::of).collect();
+        let shapes: Vec<VariableShape> = values.iter().flatten().map(VariableShape::of).collect();
         let (terms, recipes) = columns::code(&formula, &shapes)?;
 
         let (mut places, mut wanted) = (Vec::new(), Vec::new());

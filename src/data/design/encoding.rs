@@ -12,7 +12,7 @@ use crate::base::text::{counted, list, quoted};
 use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::formula::Formula;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::learn::{Tallies, Teacher};
+use crate::data::formula::learn::{Learner, Tallies};
 use crate::data::formula::syntax::{self, Expr};
 use crate::data::table::Table;
 
@@ -48,17 +48,17 @@ pub struct Written {
 
 /// The columns that `.` may stand for, which are no identifiers or the like.
 fn candidates(
-    teacher: Teacher,
+    learner: Learner,
     text: &str,
     roles: &Roles,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<String>> {
-    let table = teacher.frame.table;
+    let table = learner.frame.table;
     let candidates = || table.names().filter(|&name| roles.named().all(|role| role.1 != name));
     let formula = Formula::parse(text, candidates())?;
     let mut left_out = Vec::new();
     for (v, variable) in formula.variables.iter().enumerate() {
-        for name in variable.names().filter(|name| teacher.constant(name).is_none()) {
+        for name in variable.names().filter(|name| learner.constant(name).is_none()) {
             let column = table.column(name)?;
             if formula.implied.contains(&v)
                 && let Some(warning) = suspects::left_out_of_dot(column)
@@ -138,7 +138,7 @@ fn complete_rows<'a, 'e>(
     predictors: impl Iterator<Item = &'e Expr>,
     roles: &'e Roles,
 ) -> Result<(Frame<'a>, Option<Warning>)> {
-    let is_column = |name: &&str| Teacher::new(scope, None).constant(name).is_none();
+    let is_column = |name: &&str| Learner::new(scope, None).constant(name).is_none();
     let mut names: Vec<&str> = outcomes.flat_map(Expr::needed_names).filter(is_column).collect();
     names.extend(roles.named().map(|role| role.1));
     let answered = scope.complete(&names)?;
@@ -169,16 +169,16 @@ impl Encoding {
         roles.check()?;
         let scope = roles.scope(table)?;
         warnings.extend(footer::warning(table));
-        let teacher = Teacher { frame: &scope, weights: roles.frequency.as_deref(), of_all_rows };
+        let learner = Learner { frame: &scope, weights: roles.frequency.as_deref(), of_all_rows };
         let mut unlearned =
-            Encoding::parse(text, roles, candidates(teacher, text, roles, &mut warnings)?)?;
+            Encoding::parse(text, roles, candidates(learner, text, roles, &mut warnings)?)?;
         // Nothing can be learned without rows.
         let outcomes = unlearned.offsets.iter().chain([&unlearned.response.0]);
         complete_rows(&scope, outcomes, unlearned.variables.values(), roles)?;
         for variable in unlearned.variables.values_mut().chain([&mut unlearned.response.1]) {
             *variable = as_meant(&scope, variable, &mut warnings);
         }
-        Encoding { warnings, ..unlearned }.with_each(|expr| teacher.learned(expr))
+        Encoding { warnings, ..unlearned }.with_each(|expr| learner.learned(expr))
     }
 
     /// One whose expressions are as they were written.

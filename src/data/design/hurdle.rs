@@ -65,7 +65,7 @@ impl Design {
             !self.is_binomial(),
             Model,
             [Advice::option("hurdle")],
-            "the response {name} is binomial, and has no size beyond a hurdle; leave out"
+            "a hurdle model needs a count or an amount, and the response {name} is binomial; leave out"
         );
         ensure!(
             self.rows.y.contains(&0.0),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::survey::Survey;
+use super::geometry::Geometry;
 use super::weights::CountKind;
 use super::{Design, Missing, Observations};
 use crate::kernels::Matrix;
@@ -44,7 +44,7 @@ impl Imputations {
         if complete.view().height() <= columns.len() {
             return;
         }
-        for multiples in Survey::new(&complete).relations(&complete, &columns) {
+        for multiples in Geometry::new(&complete).relations(&complete, &columns) {
             let parts: Vec<(usize, f64)> = columns
                 .iter()
                 .copied()

@@ -6,6 +6,7 @@ mod columns;
 mod derived;
 mod encoding;
 mod footer;
+mod geometry;
 mod holes;
 mod hurdle;
 mod imputations;
@@ -14,8 +15,9 @@ mod owned_rows;
 mod partitions;
 mod response;
 mod roles;
+#[cfg(test)]
+mod simulated;
 mod submodel;
-mod survey;
 pub(crate) mod suspects;
 mod weights;
 
@@ -29,9 +31,9 @@ use crate::base::error::error;
 use crate::base::{Result, Warning, ensure, limits};
 use crate::kernels::{Columns, Matrix};
 use encoding::Encoding;
+use geometry::Geometry;
 use holes::Holes;
 use imputations::Imputations;
-use survey::Survey;
 use weights::Weights;
 
 pub use arrays::ArrayDesign;
@@ -139,7 +141,7 @@ pub(crate) struct Observations {
     pub origins: Vec<u32>,
     /// A hash of each row's cells, which does not depend on where the row stands.
     pub keys: Vec<u64>,
-    pub survey: Survey,
+    pub geometry: Geometry,
     pub missing: Missing,
 }
 
@@ -162,7 +164,7 @@ impl Observations {
     fn picked(&self, rows: &[usize], x: Matrix, counts: Option<Vec<f64>>) -> Self {
         let numbers = |values: &Option<Vec<f64>>| values.as_ref().map(|values| pick(values, rows));
         Observations {
-            survey: Survey::new(&x),
+            geometry: Geometry::new(&x),
             x,
             y: pick(&self.y, rows),
             trials: numbers(&self.trials),
@@ -289,7 +291,7 @@ impl Design {
 
     /// The columns of a model that are not combinations of its earlier ones.
     pub(crate) fn identified_columns(&self, terms: &[usize]) -> Vec<usize> {
-        self.rows.survey.identified(&self.rows.x, &self.columns_of(terms))
+        self.rows.geometry.identified(&self.rows.x, &self.columns_of(terms))
     }
 
     /// The formula of a model with some of the terms.

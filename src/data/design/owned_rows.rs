@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::survey::Survey;
+use super::geometry::Geometry;
 use super::weights::{CountKind, Weights};
 use super::{Design, Missing, Observations};
 use crate::base::Result;
@@ -90,7 +90,7 @@ impl Design {
             prior: prior_role.zip(rows().map(|row| row.prior_weight).collect()),
         };
         let observations = Observations {
-            survey: Survey::new(&x),
+            geometry: Geometry::new(&x),
             x,
             y: rows().map(|row| row.y).collect(),
             trials: rows().map(|row| row.trials).collect(),

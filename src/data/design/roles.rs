@@ -10,7 +10,7 @@ use crate::base::{Advice, Result, Warning, ensure, error, limits};
 use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions;
-use crate::data::formula::learn::Teacher;
+use crate::data::formula::learn::Learner;
 use crate::data::formula::syntax::{self, Expr};
 
 /// With fewer clusters than this, their sandwich is itself unsure.
@@ -95,8 +95,8 @@ impl Roles {
         if let Some(text) = &self.subset {
             let written = syntax::parse_condition(text)?;
             functions::check(text, &written, false)?;
-            let teacher = Teacher::new(&frame, self.frequency.as_deref());
-            let condition = teacher.learned(&written)?;
+            let learner = Learner::new(&frame, self.frequency.as_deref());
+            let condition = learner.learned(&written)?;
             frame = frame.covering([&condition].into_iter())?;
             let truths = frame.numbers(&condition)?;
             ensure!(
@@ -118,8 +118,8 @@ impl Roles {
         let (written, given) = (syntax::parse_condition(text)?, Expr::column(column));
         functions::check(text, &written, true)?;
         let scope = self.scope(table)?;
-        let teacher = Teacher::new(&scope, self.frequency.as_deref());
-        let learned = teacher.learned(&written)?;
+        let learner = Learner::new(&scope, self.frequency.as_deref());
+        let learned = learner.learned(&written)?;
         let frame = scope.covering([&learned].into_iter())?;
         Ok(!frame.rows.is_empty()
             && frame.rows == scope.complete(&[column])?.rows

@@ -3,7 +3,6 @@
 use std::collections::{HashMap, HashSet};
 
 use super::dates;
-use super::factors::LOGICAL;
 use super::frame::Frame;
 use super::functions::{Call, constants};
 use super::syntax::{Expr, Kind};
@@ -13,6 +12,8 @@ use crate::base::{Result, error};
 use crate::data::number::is_long_integer;
 
 pub const ORDERINGS: [&str; 4] = ["<", "<=", ">", ">="];
+
+pub const LOGICAL: [&str; 2] = ["FALSE", "TRUE"];
 
 /// The number that a label stands for, to R's 15 digits.
 fn rounded(label: &str) -> Option<String> {

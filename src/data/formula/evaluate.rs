@@ -1,6 +1,7 @@
 //! The values of a formula's expressions on the rows of a table.
 
-use super::factors::{Factor, LOGICAL};
+use super::comparisons::LOGICAL;
+use super::factors::Factor;
 use super::frame::Frame;
 use super::functions::{Call, constant_number};
 use super::syntax::{Expr, Kind};

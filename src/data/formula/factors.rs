@@ -1,5 +1,6 @@
 //! Expressions whose values are categories.
 
+use super::comparisons::LOGICAL;
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -13,7 +14,6 @@ use crate::base::{Error, Result, error, limits};
 use crate::data::number::resembles_number;
 use crate::data::table::{Cell, Column};
 
-pub const LOGICAL: [&str; 2] = ["FALSE", "TRUE"];
 /// The code of a row whose value no level covers.
 pub(super) const UNCOVERED: u32 = u32::MAX;
 /// The code of a row whose value is missing or undefined.

@@ -48,7 +48,7 @@ fn spread_about(centre: f64, x: &Counted) -> f64 {
 
 /// The rows from which expressions learn.
 #[derive(Clone, Copy)]
-pub struct Teacher<'a> {
+pub struct Learner<'a> {
     pub frame: &'a Frame<'a>,
     /// The column of frequency weights.
     pub weights: Option<&'a str>,
@@ -58,9 +58,9 @@ pub struct Teacher<'a> {
 
 pub type Tallies<'a> = dyn Fn(&Expr, Vec<(f64, f64)>) -> Vec<(f64, f64)> + 'a;
 
-impl<'a> Teacher<'a> {
+impl<'a> Learner<'a> {
     pub fn new(frame: &'a Frame<'a>, weights: Option<&'a str>) -> Self {
-        Teacher { frame, weights, of_all_rows: None }
+        Learner { frame, weights, of_all_rows: None }
     }
 
     /// The expression with all that it takes from the table written out.

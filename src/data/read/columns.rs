@@ -12,6 +12,7 @@ impl Reader {
     /// # Errors
     ///
     /// If the number of rows differs from the other columns'.
+    #[doc(hidden)]
     pub fn add_text<T: AsRef<str>>(
         &self,
         table: Table,
@@ -31,6 +32,7 @@ impl Reader {
     /// # Errors
     ///
     /// If the number of rows differs from the other columns'.
+    #[doc(hidden)]
     pub fn add_numbers(
         &self,
         table: Table,

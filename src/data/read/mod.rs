@@ -3,6 +3,7 @@
 #[cfg(feature = "arrow")]
 mod arrow;
 mod columns;
+mod decode;
 mod gzip;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -17,8 +18,6 @@ use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde_json::json;
 
 use super::number::{self, Decimal, Style};
@@ -40,8 +39,6 @@ const PACKINGS: [(&[u8], &str); 4] = [
     (b"\x28\xb5\x2f\xfd", "zstd"),
     (b"7z\xbc\xaf", "7z"),
 ];
-const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
-
 /// Settles what a file leaves open. By default everything is worked out from the file.
 ///
 /// ```
@@ -89,14 +86,6 @@ fn peek<R: Read>(mut source: R) -> Result<std::io::Chain<Cursor<Vec<u8>>, R>> {
 /// Text may start with the same letters, but has no zero byte.
 fn is_parquet(opening: &[u8]) -> bool {
     opening.starts_with(b"PAR1") && opening.contains(&0)
-}
-
-fn utf_16(opening: &[u8]) -> Option<&'static Encoding> {
-    match opening {
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
-        _ => None,
-    }
 }
 
 impl Reader {
@@ -191,7 +180,7 @@ impl Reader {
     }
 
     fn read_bytes(&self, source: impl Read) -> Result<Table> {
-        let mut source = peek(source)?;
+        let source = peek(source)?;
         let opening = source.get_ref().0.get_ref();
         if opening.starts_with(ZIP_SIGNATURE) {
             return self.read_workbook(source);
@@ -209,17 +198,7 @@ impl Reader {
             Data,
             "a sheet was named, but the data is not an .xlsx workbook"
         );
-        if let Some(encoding) = utf_16(opening) {
-            let decoded = DecodeReaderBytesBuilder::new()
-                .encoding(Some(encoding))
-                .strip_bom(true)
-                .build(source);
-            return self.read_text(decoded, None);
-        }
-        if opening.starts_with(UTF_8_MARK) {
-            source.get_mut().0.set_position(UTF_8_MARK.len() as u64);
-        }
-        self.read_text(source, None)
+        decode::with_text(source, |text| self.read_text(text, None))
     }
 
     /// Its table of contents is at its end, so all of it must be at hand.
@@ -242,8 +221,7 @@ impl Reader {
     fn read_workbook(&self, source: impl Read) -> Result<Table> {
         let (text, warnings) =
             workbook::sheet_as_text(source, self.sheet.as_deref(), self.decimal)?;
-        let mut table =
-            self.clone().delimiter('\t').read_text(&text[..], Some(Style::PlainPoint))?;
+        let mut table = self.clone().delimiter('\t').read_text(&text, Some(Style::PlainPoint))?;
         table.warnings.extend(warnings);
         Ok(table)
     }
@@ -256,26 +234,18 @@ impl Reader {
         ))
     }
 
-    fn read_text(&self, source: impl Read, style: Option<Style>) -> Result<Table> {
-        let mut source = peek(source)?;
-        let (opening, rest) = source.get_mut();
+    fn read_text(&self, text: &str, style: Option<Style>) -> Result<Table> {
         // The layout cannot be seen until a few lines are whole.
-        while opening.get_ref().len() <= limits::RECORD_BYTES
-            && memchr::memchr2_iter(b'\n', b'\r', opening.get_ref()).nth(8).is_none()
-        {
-            if rest.take(OPENING_BYTES as u64).read_to_end(opening.get_mut()).map_err(unreadable)?
-                == 0
-            {
-                break;
-            }
-        }
-        let mut bytes = &opening.get_ref()[..];
-        ensure!(!bytes.contains(&0), Data, "the data is not text; save it as CSV or .xlsx");
-        if bytes.len() >= OPENING_BYTES {
-            bytes = &bytes[..memchr::memrchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())];
-        }
+        let mut line_ends = memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).skip(8);
+        let first_lines =
+            &text[..line_ends.find(|&end| end >= OPENING_BYTES).map_or(text.len(), |end| end + 1)];
+        ensure!(
+            !first_lines.contains('\0'),
+            Data,
+            "the data is not text; save it as CSV in UTF-8, or as .xlsx"
+        );
         let delimiter = match self.delimiter {
-            None => sniff::delimiter(bytes),
+            None => sniff::delimiter(first_lines),
             Some(c)
                 if c == '\t' || c == ' ' || (c.is_ascii_punctuation() && !"\".+-".contains(c)) =>
             {
@@ -288,13 +258,13 @@ impl Reader {
                 ));
             }
         };
-        let opening = Opening::new(bytes, delimiter, usize::MAX);
+        let opening = Opening::new(first_lines, delimiter, usize::MAX);
         let header = if self.lacks_header {
             Header::made_up(&opening)
         } else {
             Header::find(&opening, delimiter, self.header_line)
         };
-        let mut records = Records::new(source, delimiter);
+        let mut records = Records::new(text, delimiter);
         let header = match header {
             Ok(header) => header,
             Err(error) => {
@@ -345,12 +315,7 @@ impl Reader {
         Ok(table)
     }
 
-    fn read_rows(
-        &self,
-        mut records: Records<impl Read>,
-        header: &Header,
-        style: Style,
-    ) -> Result<Table> {
+    fn read_rows(&self, mut records: Records, header: &Header, style: Style) -> Result<Table> {
         let width = header.names.len();
         let skipped = usize::from(header.has_row_names);
         let named =

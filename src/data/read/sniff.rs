@@ -22,8 +22,8 @@ pub struct Opening {
 
 impl Opening {
     /// Stops quietly at a fault, which the real reading reports if the delimiter is right.
-    pub fn new(bytes: &[u8], delimiter: u8, most: usize) -> Self {
-        let mut records = Records::new(bytes, delimiter);
+    pub fn new(text: &str, delimiter: u8, most: usize) -> Self {
+        let mut records = Records::new(text, delimiter);
         let mut opening = Opening::default();
         while opening.records.len() < most && records.advance().unwrap_or(false) {
             let Ok(fields) = records.texts() else { break };
@@ -69,8 +69,8 @@ fn usual_width(records: &[Vec<String>]) -> (usize, usize) {
 }
 
 /// The delimiter that gives the most records the same width, under a row of names.
-pub fn delimiter(bytes: &[u8]) -> u8 {
-    let whole_lines = Opening::new(bytes, b'|', DECIDING_RECORDS).records;
+pub fn delimiter(text: &str) -> u8 {
+    let whole_lines = Opening::new(text, b'|', DECIDING_RECORDS).records;
     if whole_lines.first().is_some_and(|name| !name[0].contains([',', ';', '\t', ' ']))
         && whole_lines.iter().all(|line| line.len() == 1)
         && whole_lines[1..].iter().all(|line| is_number_in_some_style(&line[0]))
@@ -79,7 +79,7 @@ pub fn delimiter(bytes: &[u8]) -> u8 {
         return b'|';
     }
     let merit = |&delimiter: &u8| {
-        let opening = Opening::new(bytes, delimiter, DECIDING_RECORDS);
+        let opening = Opening::new(text, delimiter, DECIDING_RECORDS);
         let (width, agreeing) = usual_width(&opening.records);
         let split = |record: &Vec<String>| record.len() > 1;
         let named = Header::find(&opening, delimiter, None)

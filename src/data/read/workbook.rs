@@ -230,7 +230,7 @@ pub fn sheet_as_text(
     source: impl Read,
     sheet: Option<&str>,
     decimal: Option<Decimal>,
-) -> Result<(Vec<u8>, Option<Warning>)> {
+) -> Result<(String, Option<Warning>)> {
     let mut bytes = Vec::new();
     source.take(WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(super::unreadable)?;
     check_size(bytes.len() as u64)?;
@@ -263,5 +263,5 @@ pub fn sheet_as_text(
         check_size(text.len() as u64)?;
         line = row + 1;
     }
-    Ok((text.into_bytes(), warning))
+    Ok((text, warning))
 }

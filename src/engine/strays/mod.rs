@@ -1,7 +1,7 @@
 //! The one detector of stray responses: a contamination mixture, fitted by penalised classification
 //! likelihood.
 //!
-//! A mixture is an [`ErrorModel`], a fit of the bulk under it, and a [`Part`] for each row. Its cost is
+//! A mixture is an [`ErrorModel`], a fit of the bulk under it, and a [`Component`] for each row. Its cost is
 //! −2 log likelihood plus the `penalty` of every component that it uses. The least is
 //! sought by fitting the bulk and splitting the residuals in turn, from a few starts.
 
@@ -31,7 +31,7 @@ const ROUNDS: usize = 12;
 const SETTLED: f64 = 0.1;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Part {
+pub enum Component {
     Bulk,
     /// Sound, but not fitted, so that a long tail does not hide what lies beyond it.
     Tail,
@@ -46,7 +46,7 @@ pub struct Mixture {
     pub scale: f64,
     /// Signed roots of the scaled deviances, which are about standard normal in the bulk.
     pub residuals: Vec<f64>,
-    pub parts: Vec<Part>,
+    pub parts: Vec<Component>,
     /// The squared residual at which a row goes, below the fit and above it.
     pub cutoffs: [f64; 2],
     cost: f64,
@@ -54,11 +54,11 @@ pub struct Mixture {
 
 impl Mixture {
     pub fn has_strays(&self) -> bool {
-        self.parts.contains(&Part::Stray)
+        self.parts.contains(&Component::Stray)
     }
 
     pub fn strays(&self) -> impl Iterator<Item = usize> {
-        (0..self.parts.len()).filter(|&row| self.parts[row] == Part::Stray)
+        (0..self.parts.len()).filter(|&row| self.parts[row] == Component::Stray)
     }
 
     /// By how much deviance a stray passed its penalty.
@@ -127,7 +127,7 @@ impl<'a> TestedRows<'a> {
         else {
             return Ok(None);
         };
-        let all = vec![Part::Bulk; self.sample.row_count()];
+        let all = vec![Component::Bulk; self.sample.row_count()];
         let unsplit = |error_model: ErrorModel, start: &[f64]| {
             let search = MixtureSearch { splits: false, ..MixtureSearch::new(self, error_model) };
             search.descend(search.enter(start, &all), &mut Vec::new())
@@ -146,7 +146,7 @@ impl<'a> TestedRows<'a> {
         self.sample.counts_times(|row| {
             let weight = self.precision(row) / mixture.scale;
             match mixture.parts[row] {
-                Part::Bulk => weight,
+                Component::Bulk => weight,
                 _ => weight * TRACE / mixture.residuals[row].powi(2),
             }
         })
@@ -170,7 +170,7 @@ impl<'a> TestedRows<'a> {
 }
 
 /// Coefficients, and the rows that the first fit from them leaves out.
-type Start = (Vec<f64>, Vec<Part>);
+type Start = (Vec<f64>, Vec<Component>);
 
 /// The search for a mixture under one error model.
 struct MixtureSearch<'a> {
@@ -226,8 +226,8 @@ impl<'a> MixtureSearch<'a> {
             if let Spread::Scale(least) = self.error_model.spread { least.sqrt() } else { 1.0 };
         let edge = EDGE * (MAD_TO_SD * counted_median(sizes, Some(&self.informative))).max(least);
         let is_beyond = |row: usize| roots[row].abs() > edge && self.informative[row] > 0.0;
-        let parts =
-            (0..roots.len()).map(|row| if is_beyond(row) { Part::Stray } else { Part::Bulk });
+        let parts = (0..roots.len())
+            .map(|row| if is_beyond(row) { Component::Stray } else { Component::Bulk });
         (estimate.coefficients, parts.collect())
     }
 
@@ -239,11 +239,11 @@ impl<'a> MixtureSearch<'a> {
         let sample = self.sample(&weights);
         let flat = tested.sample.starting_coefficients()?;
         if sample.is_binary() {
-            return Ok(vec![(flat, vec![Part::Bulk; weights.len()])]);
+            return Ok(vec![(flat, vec![Component::Bulk; weights.len()])]);
         }
         let huber =
             Estimate::new(sample.rough_fit(flat.clone(), &self.informative).0.coefficients, 1.0);
-        let all = (huber.coefficients.clone(), vec![Part::Bulk; weights.len()]);
+        let all = (huber.coefficients.clone(), vec![Component::Bulk; weights.len()]);
         Ok(vec![all, self.cut(huber), self.cut(Estimate::new(flat, 1.0))])
     }
 
@@ -257,7 +257,7 @@ impl<'a> MixtureSearch<'a> {
     }
 
     /// A start as a mixture that has no cost yet.
-    fn enter(&self, coefficients: &[f64], parts: &[Part]) -> Mixture {
+    fn enter(&self, coefficients: &[f64], parts: &[Component]) -> Mixture {
         let mut estimate = Estimate::new(coefficients.to_vec(), 1.0);
         if self.error_model.spread == Spread::Shape {
             estimate.dispersion = self.sample(&self.bulk_counts(parts)).rough_shape(&estimate);
@@ -275,12 +275,12 @@ impl<'a> MixtureSearch<'a> {
         }
     }
 
-    fn bulk_counts(&self, parts: &[Part]) -> Vec<f64> {
-        self.tested.sample.counts_times(|row| f64::from(parts[row] == Part::Bulk))
+    fn bulk_counts(&self, parts: &[Component]) -> Vec<f64> {
+        self.tested.sample.counts_times(|row| f64::from(parts[row] == Component::Bulk))
     }
 
     /// Refits and splits until nothing changes, or it comes to a split that an earlier descent ended at.
-    fn descend(&self, mut mixture: Mixture, seen: &mut Vec<Vec<Part>>) -> Mixture {
+    fn descend(&self, mut mixture: Mixture, seen: &mut Vec<Vec<Component>>) -> Mixture {
         for _ in 0..ROUNDS {
             if seen.contains(&mixture.parts) || self.tested.sample.is_cancelled() {
                 return Mixture { cost: f64::INFINITY, ..mixture };
@@ -309,15 +309,16 @@ impl<'a> MixtureSearch<'a> {
     }
 
     /// The scale of the rows that were in the bulk, and every row's residual in that scale.
-    fn scaled_residuals(&self, at: &Estimate, parts: &[Part]) -> (f64, Vec<f64>) {
+    fn scaled_residuals(&self, at: &Estimate, parts: &[Component]) -> (f64, Vec<f64>) {
         let mut residuals = self.tested.roots(&self.error_model, at);
         // A row whose mean is impossible is very far off, but its square must stay finite.
         let farthest = f64::from(f32::MAX);
         residuals.iter_mut().for_each(|root| *root = root.abs().min(farthest).copysign(*root));
         let Spread::Scale(least) = self.error_model.spread else { return (1.0, residuals) };
         let sample = &self.tested.sample;
-        let bulk =
-            || (0..parts.len()).filter(|&row| parts[row] == Part::Bulk && sample.count(row) > 0.0);
+        let bulk = || {
+            (0..parts.len()).filter(|&row| parts[row] == Component::Bulk && sample.count(row) > 0.0)
+        };
         let deviance: f64 = bulk().map(|row| sample.count(row) * residuals[row].powi(2)).sum();
         let freedom =
             bulk().map(|row| self.informative[row]).sum::<f64>() - sample.column_count() as f64;
@@ -344,23 +345,23 @@ impl<'a> MixtureSearch<'a> {
                 skewness.add(residual, self.informative[row]);
             }
         }
-        let mut parts = vec![Part::Bulk; residuals.len()];
+        let mut parts = vec![Component::Bulk; residuals.len()];
         let cutoffs = sides.map(|mut rows| {
             rows.sort_unstable_by(|&a, &b| residuals[b].abs().total_cmp(&residuals[a].abs()));
             let beyond: Vec<_> =
                 rows.iter().map(|&row| (residuals[row].abs(), sample.count(row))).collect();
             let is_skewed = rows.first().is_some_and(|&row| skewness.leans_to(residuals[row]));
             let split = self.penalties.best(&beyond, is_skewed);
-            let others = if split.has_tail { Part::Tail } else { Part::Bulk };
+            let others = if split.has_tail { Component::Tail } else { Component::Bulk };
             for (place, &row) in rows.iter().enumerate() {
-                parts[row] = if place < split.strays { Part::Stray } else { others };
+                parts[row] = if place < split.strays { Component::Stray } else { others };
             }
             cost += split.cost;
             split.cutoff
         });
         // Outside the bulk the costs are those of residuals, but mixtures compete on the responses.
         let modelled = Sample { glm: &self.error_model.glm, ..*sample };
-        let outside = (0..parts.len()).filter(|&row| parts[row] != Part::Bulk);
+        let outside = (0..parts.len()).filter(|&row| parts[row] != Component::Bulk);
         cost -=
             outside.map(|row| sample.count(row) * modelled.stretch(row, &estimate)).sum::<f64>();
         Mixture {

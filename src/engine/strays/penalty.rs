@@ -195,3 +195,99 @@ impl Penalties {
         best
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+
+    use super::*;
+
+    const PENALTIES: Penalties = Penalties {
+        size: 200.0,
+        parameter_penalty: 6.0,
+        has_batches: true,
+        has_tail: false,
+        tail_parameters: 1.0,
+    };
+
+    fn sums(sizes: &[f64]) -> Sums {
+        sizes.iter().fold(Sums::default(), |mut sums, &size| sums.add(&(size, 1.0)))
+    }
+
+    fn least_over(grid: impl Iterator<Item = f64>, cost: impl Fn(f64) -> f64) -> f64 {
+        grid.map(cost).fold(f64::INFINITY, f64::min)
+    }
+
+    #[test]
+    fn naming_some_rows_costs_twice_the_log_of_the_number_of_ways() {
+        for named in 0..=12 {
+            let ways = (0..1u32 << 12).filter(|rows| rows.count_ones() == named).count();
+            assert_abs_diff_eq!(
+                subset_penalty(12.0, named.into()),
+                2.0 * (ways as f64).ln(),
+                epsilon = 1e-9
+            );
+        }
+    }
+
+    #[test]
+    fn a_tail_costs_what_the_likeliest_pareto_density_of_a_grid_does() {
+        for sizes in [[2.6, 2.9, 3.4, 4.5], [2.51, 2.52, 2.55, 2.6], [3.0, 9.0, 20.0, 70.0]] {
+            let cost = |index: f64| {
+                let density = |size: &f64| (size / EDGE).powf(-1.0 / index) / (index * size);
+                sizes.iter().map(|size| -2.0 * density(size).ln() - TAU.ln()).sum()
+            };
+            let least = least_over((160..=500).map(|k| 0.001 * f64::from(k)), cost);
+            let found = PENALTIES.tail(&sums(&sizes), false) - PENALTIES.truncation(EDGE, 4.0);
+            assert_abs_diff_eq!(found, PENALTIES.parameter_penalty + least, epsilon = 1e-3);
+        }
+    }
+
+    #[test]
+    fn a_far_batch_costs_what_the_likeliest_lognormal_density_of_a_grid_does() {
+        let sizes: [f64; 4] = [30.0, 42.0, 55.0, 61.0];
+        let cost = |centre: f64, width: f64| {
+            let of_row =
+                |size: &f64| ((size.ln() - centre) / width).powi(2) + 2.0 * (width * size).ln();
+            sizes.iter().map(of_row).sum()
+        };
+        let thousandths = |range: std::ops::Range<i32>| range.map(|k| 0.001 * f64::from(k));
+        let least = least_over(thousandths(3500..4100), |centre| {
+            least_over(thousandths(100..500), |width| cost(centre, width))
+        });
+        let found = PENALTIES.batch(&sums(&sizes), false);
+        assert_abs_diff_eq!(found, 2.0 * PENALTIES.parameter_penalty + least, epsilon = 1e-3);
+    }
+
+    #[test]
+    fn the_best_split_costs_no_more_than_any_set_of_strays() {
+        let cases: [&[f64]; 4] = [
+            &[3.1, 2.8, 2.6],
+            &[9.0, 3.0, 2.7],
+            &[8.4, 8.1, 7.7, 7.5, 3.2, 2.6],
+            &[40.0, 12.0, 5.5, 4.4, 3.9, 2.9, 2.55],
+        ];
+        for (sizes, strays) in cases.into_iter().zip([0, 1, 4, 3]) {
+            let cost = |set: u32| {
+                let (out, kept): (Vec<_>, Vec<_>) =
+                    sizes.iter().zip(0..).partition(|row| set >> row.1 & 1 == 1);
+                let [out, kept] =
+                    [out, kept].map(|rows| Vec::from_iter(rows.iter().map(|row| *row.0)));
+                let count = out.len() as f64;
+                let cut = out
+                    .last()
+                    .map_or(f64::INFINITY, |least| least.midpoint(*kept.first().unwrap_or(&EDGE)));
+                let of_bulk = kept.iter().map(|size| size * size).sum::<f64>()
+                    + PENALTIES.truncation(cut, count);
+                PENALTIES.strays(&sums(&out), false)
+                    + subset_penalty(PENALTIES.size, count)
+                    + of_bulk
+            };
+            let least = (0..1 << sizes.len()).map(cost).fold(f64::INFINITY, f64::min);
+            let best =
+                PENALTIES.best(&Vec::from_iter(sizes.iter().map(|&size| (size, 1.0))), false);
+            assert_abs_diff_eq!(best.cost, least, epsilon = 1e-9);
+            assert_eq!(best.strays, strays);
+        }
+    }
+}

@@ -3,8 +3,8 @@
 use rand::{Rng, RngExt};
 
 use super::features::{Column, Features};
-use super::ladder::Ladder;
 use super::matching::Matching;
+use super::sorted_donors::SortedDonors;
 use crate::base::order::sorted;
 use crate::base::{Cancellation, Result};
 use crate::data::design::Donors;
@@ -27,7 +27,7 @@ struct Equation {
     column: usize,
     predictors: Vec<usize>,
     donors: Vec<usize>,
-    ladder: Ladder,
+    donors_in_order: SortedDonors,
     /// The stratum of every row.
     strata: Vec<u8>,
 }
@@ -90,10 +90,10 @@ impl<'a> Equations<'a> {
                 &Vec::from_iter(donors.iter().map(|&row| response[row])),
                 predictors.len(),
             );
-            let ladder = Ladder::new(column, &donors);
+            let donors_in_order = SortedDonors::new(column, &donors);
             let stratum = |&response: &f64| edges.partition_point(|&edge| edge <= response) as u8;
             let strata = response.iter().map(stratum).collect();
-            equations.push(Equation { column: place, predictors, donors, ladder, strata });
+            equations.push(Equation { column: place, predictors, donors, donors_in_order, strata });
         }
         Equations { features, equations }
     }
@@ -110,7 +110,8 @@ impl<'a> Equations<'a> {
         let mut chosen: Donors = vec![Vec::new(); features.columns.len()];
         let sweeps = if equations.len() > 1 { SWEEPS } else { 1 };
         for _ in 0..sweeps {
-            for Equation { column: place, predictors, donors, ladder, strata } in equations {
+            for Equation { column: place, predictors, donors, donors_in_order, strata } in equations
+            {
                 cancellation.check()?;
                 let column = &features.columns[*place];
                 let predictors: Vec<usize> =
@@ -118,7 +119,7 @@ impl<'a> Equations<'a> {
                 let matching = Matching {
                     x: Columns::new(&x, &predictors, strata.len()),
                     column,
-                    ladder,
+                    donors_in_order,
                     strata,
                 };
                 chosen[*place] = matching.donors(&resample(donors, random), &column.holes, random);

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use rand::{Rng, RngExt};
 
 use super::features::Column;
-use super::ladder::Ladder;
+use super::sorted_donors::SortedDonors;
 use crate::base::order::ends;
 use crate::kernels::{Columns, Matrix, add_linear_predictor};
 use crate::linalg::{Cholesky, dot, submatrix, symmetric, weighted_sums};
@@ -19,7 +19,7 @@ pub struct Matching<'a> {
     /// The features that predict the column.
     pub x: Columns<'a>,
     pub column: &'a Column,
-    pub ladder: &'a Ladder,
+    pub donors_in_order: &'a SortedDonors,
     /// The stratum of every row.
     pub strata: &'a [u8],
 }
@@ -110,7 +110,7 @@ impl Matching<'_> {
             self.matches(donors, recipients, forms.len(), |form, row| forms[form][row], random);
         matches
             .into_iter()
-            .map(|Match { donor, lead }| self.ladder.step(self.column, form, donor, lead))
+            .map(|Match { donor, lead }| self.donors_in_order.step(self.column, form, donor, lead))
             .collect()
     }
 

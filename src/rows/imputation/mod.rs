@@ -1,15 +1,15 @@
 //! Multiple imputation by chained equations (van Buuren 2018), in which no gross value spreads.
 //!
 //! 1. Every row with a value beyond a gap in its column is in doubt. Without those, one chain completes the data.
-//! 2. Triage finds the damaged rows there, which settles the `doubts`.
+//! 2. Triage finds the damaged rows there, which settles the `excluded_donors`.
 //! 3. Each imputation is then a `chain` of its own. It fills one column after another by `matching` rows on
 //!    their `features`.
 
 mod chain;
-mod doubts;
+mod excluded_donors;
 mod features;
-mod ladder;
 mod matching;
+mod sorted_donors;
 
 use std::ops::RangeInclusive;
 
@@ -23,7 +23,7 @@ use crate::engine::Sample;
 use crate::glm::Glm;
 use crate::triage::{TriageOptions, triage};
 use chain::Equations;
-use doubts::Doubts;
+use excluded_donors::ExcludedDonors;
 use features::Features;
 
 /// What a fit or a selection tells the imputation.
@@ -54,9 +54,9 @@ impl Imputer<'_> {
             };
             chains.into_par_iter().map(run).collect()
         };
-        let doubts = Doubts::of(design.response(), &sources);
-        let pilot = holes.filled(design, &draw(&doubts.before_triage(), 0..=0)?, Vec::new())?;
-        let doubtful = doubts.after_triage(&self.damaged_rows(&pilot)?);
+        let excluded = ExcludedDonors::of(design.response(), &sources);
+        let pilot = holes.filled(design, &draw(&excluded.before_triage(), 0..=0)?, Vec::new())?;
+        let doubtful = excluded.after_triage(&self.damaged_rows(&pilot)?);
         let imputations = draw(&doubtful, 1..=count)?;
 
         let mut doubtful: Vec<u32> =

@@ -40,7 +40,7 @@ impl Order {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cell {
+pub enum Stratum {
     /// A column, a side, and how far out.
     Tail(usize, bool, i32),
     /// A factor and its level.
@@ -58,7 +58,7 @@ struct Tails {
 
 /// A term whose columns are levels. The first level, and the intercept's only one, has no column.
 #[derive(Clone, Serialize, Deserialize)]
-struct Factor {
+struct LevelTerm {
     columns: Vec<usize>,
     /// For each level, whether the sample is short of each outcome.
     is_short: Vec<[bool; 2]>,
@@ -66,9 +66,9 @@ struct Factor {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Cells {
+pub struct Strata {
     tails: Vec<Tails>,
-    factors: Vec<Factor>,
+    factors: Vec<LevelTerm>,
     /// A response that many rows share, such as no claim.
     common: Option<f64>,
 }
@@ -79,7 +79,7 @@ fn levels(rows: &Sample, columns: &[usize]) -> Vec<usize> {
     levels.into_iter().map(|level| level as usize).collect()
 }
 
-impl Cells {
+impl Strata {
     /// Those in which an even sample is short of rows. It has all the columns of its design.
     pub fn short_in(design: &Design, sample: &Sample) -> Self {
         let layout = &design.layout;
@@ -101,11 +101,11 @@ impl Cells {
             }
             let is_short = counts.iter().map(|own| own.map(|count| count < CELL_ROWS)).collect();
             let is_rare = counts.iter().map(|[a, b]| a + b < CELL_ROWS).collect();
-            Factor { columns, is_short, is_rare }
+            LevelTerm { columns, is_short, is_rare }
         };
         let terms = layout.terms.iter().filter(|term| is_level(term.columns.start));
         let runs = terms.map(|term| Vec::from_iter(term.columns.clone())).chain([Vec::new()]);
-        Cells {
+        Strata {
             tails: (0..layout.columns.len()).filter(|&j| !is_level(j)).filter_map(tails).collect(),
             factors: runs.map(factor).collect(),
             common,
@@ -113,7 +113,7 @@ impl Cells {
     }
 
     /// Each cell of each of these rows.
-    pub fn members(&self, rows: &Sample) -> Vec<(Cell, usize)> {
+    pub fn members(&self, rows: &Sample) -> Vec<(Stratum, usize)> {
         let mut members = Vec::new();
         for &Tails { column, ends: [low, high] } in &self.tails {
             let (middle, width) = (low.midpoint(high), if low < high { high - low } else { 1.0 });
@@ -121,7 +121,11 @@ impl Cells {
                 if (value < low) | (value > high) {
                     let folds = ((value - middle).abs() / width).ln();
                     members.push((
-                        Cell::Tail(column, value > high, (CELLS_PER_FOLD * folds).round() as i32),
+                        Stratum::Tail(
+                            column,
+                            value > high,
+                            (CELLS_PER_FOLD * folds).round() as i32,
+                        ),
                         row,
                     ));
                 }
@@ -136,8 +140,9 @@ impl Cells {
             for (row, level) in levels(rows, &factor.columns).into_iter().enumerate() {
                 let is_common = Some(rows.y[row]) == self.common;
                 if factor.is_short[level][usize::from(is_common)] {
-                    members.push((Cell::Outcome(k, level, is_common), row));
-                    members.extend(factor.is_rare[level].then_some((Cell::Level(k, level), row)));
+                    members.push((Stratum::Outcome(k, level, is_common), row));
+                    members
+                        .extend(factor.is_rare[level].then_some((Stratum::Level(k, level), row)));
                 }
             }
         }
@@ -145,7 +150,7 @@ impl Cells {
     }
 
     /// From cells, keys and rows: the rows that each cell gives, and the next, whose key says how many it has.
-    pub fn first_rows(mut members: Vec<(Cell, u64, usize)>) -> Vec<usize> {
+    pub fn first_rows(mut members: Vec<(Stratum, u64, usize)>) -> Vec<usize> {
         members.sort_unstable();
         let cells = members.chunk_by(|a, b| a.0 == b.0);
         let mut rows = Vec::from_iter(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::cells::{Cells, Order};
+use super::cells::{Order, Strata};
 use super::sums::{Sizes, Summand, Sums};
 use crate::base::{Cancellation, Result};
 use crate::data::design::{OwnedRow, Partition, decoded, encoded};
@@ -22,7 +22,7 @@ pub enum Question {
     /// The sizes, and the rows whose keys are below this in either order.
     Draw(u64),
     /// The first rows of each cell.
-    Fill(Cells, Order),
+    Fill(Strata, Order),
     Candidates(CandidateRule),
     /// With the places in the table of the rows set aside.
     Sums(Vec<Summand>, Arc<Vec<u32>>),
@@ -136,7 +136,7 @@ impl Question {
                     };
                     Vec::from_iter(cells.members(&slab).into_iter().map(member))
                 };
-                setting.fetch(&Cells::first_rows(setting.list(members)))
+                setting.fetch(&Strata::first_rows(setting.list(members)))
             }
             Question::Candidates(filter) => {
                 let candidates = |rows: Range<usize>, slab: Sample| {

@@ -4,7 +4,7 @@
 //! all keys, the greatest of those limits is the row's chance of being drawn.
 
 use super::RowPasses;
-use super::cells::{CELL_ROWS, Cell, Cells, Order};
+use super::cells::{CELL_ROWS, Order, Strata, Stratum};
 use super::questions::Question;
 use super::sums::Sizes;
 use crate::base::Result;
@@ -56,7 +56,7 @@ impl Drawn {
             passes.design().of_owned_rows(&Vec::from_iter(rows.iter().map(|found| (found, 1.0))))
         };
         let design = &design_of(&even);
-        let cells = Cells::short_in(design, &passes.sample_of(design));
+        let cells = Strata::short_in(design, &passes.sample_of(design));
         even.extend(passes.ask(Question::Fill(cells.clone(), order))?.rows);
 
         let mut rows = even;
@@ -69,7 +69,7 @@ impl Drawn {
             let limit = cell
                 .get(CELL_ROWS)
                 .map_or(1.0, |next| as_share(order.key(rows[next.1].key, rows[next.1].origin)));
-            let is_by_response = matches!(cell[0].0, Cell::Outcome(..));
+            let is_by_response = matches!(cell[0].0, Stratum::Outcome(..));
             for &(_, row) in cell {
                 let chances = &mut chances[row];
                 chances[0] = chances[0].max(limit);

@@ -5,7 +5,7 @@ use super::largest::Largest;
 use super::walk::weight;
 use crate::fit::{Coefficient, Fit};
 use crate::selection::RankedModel;
-use crate::selection::scoring::Entry;
+use crate::selection::scoring::ScoredModel;
 use crate::selection::steps::{Ranking, Run};
 
 /// Models in which the kept terms are shown. Each costs a fit.
@@ -30,7 +30,7 @@ impl Assessment {
         let kept_names = Vec::from_iter(kept_columns.map(|j| &design.layout.columns[j].name));
         let listed = if kept.is_empty() { 0 } else { run.selector.top.clamp(1, MODELS_WITH_KEPT) };
         let total = evidence.total();
-        let assessed = |(place, entry): (usize, &Entry)| {
+        let assessed = |(place, entry): (usize, &ScoredModel)| {
             let coefficients =
                 (place < listed).then(|| largest.coefficients_of(evidence, best, &entry.terms));
             let mut coefficients = coefficients.flatten().unwrap_or_default();

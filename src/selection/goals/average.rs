@@ -16,7 +16,7 @@ const COVARIANCE_MODELS: usize = 200;
 const REFITTED_MODELS: usize = 32;
 
 /// Coefficients for some columns, and their covariance.
-pub struct Moments {
+pub struct Posterior {
     pub coefficients: Vec<f64>,
     pub covariance: Array2<f64>,
 }
@@ -35,7 +35,7 @@ impl Evidence<'_> {
         &self,
         quadratic: &Quadratic,
         refine: impl Fn(&[usize], &[usize], &mut Vec<f64>),
-    ) -> Moments {
+    ) -> Posterior {
         let p = quadratic.columns.len();
         let variance = self.score_variance(&quadratic.columns);
         let origin = coefficients_on(&quadratic.columns, self.best.as_start());
@@ -64,7 +64,7 @@ impl Evidence<'_> {
             }
         }
         mean.iter_mut().for_each(|sum| *sum /= total);
-        Moments {
+        Posterior {
             covariance: within / total_within + between / total - outer(&mean, &mean),
             coefficients: origin.iter().zip(mean).map(|(best, step)| best + step).collect(),
         }
@@ -95,7 +95,7 @@ pub fn problem_of(best: &Fit, terms: &[usize], columns: &[usize]) -> Problem {
 impl Evidence<'_> {
     /// Near an infinite coefficient the quadratic says nothing, so the heaviest models are fitted as the
     /// best one was.
-    fn average_of_fits(&self, best: &Fit) -> Option<Moments> {
+    fn average_of_fits(&self, best: &Fit) -> Option<Posterior> {
         let columns = &self.quadratic.columns;
         let (mut mean, mut total) = (vec![0.0; columns.len()], 0.0);
         let mut second_moments = Array2::<f64>::zeros((columns.len(), columns.len()));
@@ -113,7 +113,7 @@ impl Evidence<'_> {
             total += own_weight;
         }
         mean.iter_mut().for_each(|sum| *sum /= total);
-        Some(Moments {
+        Some(Posterior {
             covariance: second_moments / total - outer(&mean, &mean),
             coefficients: mean,
         })
@@ -127,7 +127,7 @@ pub fn plain_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
             *coefficients = coefficients_on(columns, fit.as_start());
         }
     };
-    let Moments { coefficients, covariance } = match best.checks.remedied {
+    let Posterior { coefficients, covariance } = match best.checks.remedied {
         Some(_) => evidence.average_of_fits(best)?,
         None => evidence.average(&evidence.quadratic, fitted),
     };

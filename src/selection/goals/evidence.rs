@@ -201,7 +201,7 @@ impl<'a> Evidence<'a> {
     pub fn diffuse_warning(&self) -> Option<Warning> {
         let held = self.weighted_models().map(|model| model.1).sum::<f64>() / self.total();
         let message = format!(
-            "the evidence is spread over very many models, and those that were fully explored hold only {:.0}% of it, so the weights and probabilities are rough",
+            "very many models fit about equally well, and those that were examined hold only {:.0}% of the probability, so the weights and probabilities are rough",
             100.0 * held
         );
         (held < NEARLY_ALL).then(|| Warning::new("diffuse_weights", message))

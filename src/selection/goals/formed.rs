@@ -98,7 +98,7 @@ impl Formed {
             plain.layout.intercept,
             Option,
             [Advice::option("forms")],
-            "a form has no natural origin, so the model needs an intercept; give it one, or leave out"
+            "choosing forms needs a model with an intercept; add one, or leave out"
         );
         let variables = variables(selector, plain);
         let pilot = triaged.triage().map_or(&[][..], |found| &found.terms);
@@ -206,7 +206,7 @@ impl Formed {
         let values = self.plain.numbers_of(variable.term).into_iter().zip(&self.plain.rows.origins);
         let rows = values.filter(|row| !(low..=high).contains(&row.0)).map(|row| row.1 + 1);
         let message = format!(
-            "some values of {} lie far from the rest, so its form stops short of them, and their rows count for the other terms; check rows {}",
+            "some values of {} lie far from the rest, so they are clipped, and their rows are still used for the other terms; check rows {}",
             quoted(&variable.column),
             list(rows)
         );

@@ -164,7 +164,7 @@ pub fn fragile_terms(evidence: &Evidence, exempt: &[usize]) -> Vec<Warning> {
         let rows = ChosenTerm { subsets, sample, term, with: chosen, without, needed }
             .supporting_rows()?;
         let message = format!(
-            "fragile term: the evidence for {} lies in {}, and the others would not have chosen it; check rows {}",
+            "fragile term: {} was chosen only because of {}; check rows {}",
             quoted(&design.layout.terms[term].name),
             counted(rows.len(), "row"),
             list(rows.iter().map(|&row| design.rows.origins[row] + 1))

@@ -8,7 +8,7 @@ use crate::base::error::error;
 use crate::base::{Advice, Result, Settings};
 use crate::criteria::{Cost, CostRule, Floor, Parts, Score, Study};
 use crate::glm::Glm;
-use crate::selection::scoring::{Entry, ModelScorer};
+use crate::selection::scoring::{ModelScorer, ScoredModel};
 use crate::subsets::{SubsetFit, Subsets};
 
 /// Fits for a deviance stop within this of the least, so nearer scores are a tie.
@@ -69,7 +69,7 @@ impl<'a> PenalisedDeviance<'a> {
         })
     }
 
-    fn entry(&self, terms: &[usize]) -> Result<Entry> {
+    fn entry(&self, terms: &[usize]) -> Result<ScoredModel> {
         let columns = self.subsets.design.identified_columns(terms);
         let start = self.study.and_then(|study| study.start_for(&columns));
         let fit = self.subsets.fit(terms, start.as_deref().map(|start| (&columns[..], start)));
@@ -78,15 +78,15 @@ impl<'a> PenalisedDeviance<'a> {
             self.design_effect.as_ref().map_or(Ok(fit.deviance), |effect| effect.deviance(&fit))?;
         let (score, grain) =
             (self.score_of(deviance, fit.columns.len()), self.unit * DEVIANCE_GRAIN);
-        Ok(Entry {
+        Ok(ScoredModel {
             converged: !fit.estimate.diverged,
-            ..Entry::new(terms, columns.len(), score, grain)?
+            ..ScoredModel::new(terms, columns.len(), score, grain)?
         })
     }
 }
 
 impl ModelScorer for PenalisedDeviance<'_> {
-    fn score(&self, terms: &[usize]) -> Result<Vec<Result<Entry>>> {
+    fn score(&self, terms: &[usize]) -> Result<Vec<Result<ScoredModel>>> {
         Ok(vec![self.entry(terms)])
     }
 

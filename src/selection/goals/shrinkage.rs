@@ -6,7 +6,7 @@
 
 use ndarray::{Array2, Axis};
 
-use super::average::{Moments, covariance, problem_of};
+use super::average::{Posterior, covariance, problem_of};
 use super::evidence::Evidence;
 use crate::base::roots::falling_root;
 use crate::data::Design;
@@ -127,9 +127,9 @@ fn ridge_fit(
     })
 }
 
-fn blend(dense: Moments, sparse: Moments, dense_share: f64) -> Moments {
+fn blend(dense: Posterior, sparse: Posterior, dense_share: f64) -> Posterior {
     let mixed = |(dense, sparse): (&f64, &f64)| dense_share * dense + (1.0 - dense_share) * sparse;
-    Moments {
+    Posterior {
         coefficients: dense.coefficients.iter().zip(&sparse.coefficients).map(mixed).collect(),
         covariance: dense.covariance * dense_share + sparse.covariance * (1.0 - dense_share),
     }
@@ -156,14 +156,14 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
         let variance = evidence.score_variance(&columns);
         let covariance = covariance(inverse, &ridge.quadratic.places(&columns), variance.as_ref());
         let mut average =
-            blend(Moments { coefficients: ridge.coefficients, covariance }, sparse, share);
+            blend(Posterior { coefficients: ridge.coefficients, covariance }, sparse, share);
         keep_the_total(&own, best.estimate.dispersion, &mut average.coefficients);
         average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
     };
-    let Moments { coefficients, covariance } = if best.problem.wider().is_some()
+    let Posterior { coefficients, covariance } = if best.problem.wider().is_some()
         && evidence.subsets.objective.rows().is_some_and(|rows| !rows.has_scale())
     {
-        let deviance = |average: &Moments| {
+        let deviance = |average: &Posterior| {
             own.total_deviance(&Estimate::new(average.coefficients.clone(), 1.0))
         };
         match [TEMPERING, SLIGHT_TEMPERING].map(|share| average_at(Some(share))) {

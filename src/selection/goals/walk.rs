@@ -53,7 +53,7 @@ pub struct Walk<'a> {
     pub cost: f64,
 }
 
-struct Progress<'a, 's> {
+struct Visits<'a, 's> {
     gaps: Gaps,
     /// Weights are not negative, so their bits sort as they do.
     frontier: BinaryHeap<(u64, Vec<usize>)>,
@@ -63,7 +63,7 @@ struct Progress<'a, 's> {
     scoring: f64,
 }
 
-impl Progress<'_, '_> {
+impl Visits<'_, '_> {
     fn add(&mut self, model: Vec<usize>, gap: f64) {
         if self.gaps.of.insert(model.clone(), gap).is_none() {
             self.gaps.total += weight(gap);
@@ -136,15 +136,15 @@ impl Walk<'_> {
     }
 
     /// For each term of the design, how much larger a gap is than its forecast when that term changes.
-    fn measure_errors(&self, origin: f64, progress: &mut Progress) -> Result<Vec<f64>> {
+    fn measure_errors(&self, origin: f64, visits: &mut Visits) -> Result<Vec<f64>> {
         let single = |&term: &usize| Some((term, self.switched(self.best, term)?));
         let mut singles: Vec<(usize, Vec<usize>)> = self.nearby.iter().filter_map(single).collect();
         singles.sort_by_key(|(_, model)| self.changes(model).count());
-        progress.add_scored(singles.iter().map(|single| single.1.clone()).collect())?;
+        visits.add_scored(singles.iter().map(|single| single.1.clone()).collect())?;
         let mut errors = vec![0.0; self.subsets.design.layout.terms.len()];
         for (term, model) in singles {
             let known: f64 = self.changes(&model).map(|other| errors[other]).sum();
-            let error = progress.gaps.of[&model] - (self.forecast(&model) - origin) - known;
+            let error = visits.gaps.of[&model] - (self.forecast(&model) - origin) - known;
             errors[term] = if error.is_finite() { error } else { 0.0 };
         }
         Ok(errors)
@@ -155,7 +155,7 @@ impl Walk<'_> {
         &self,
         models: Vec<(Vec<usize>, f64)>,
         errors: &[f64],
-        progress: &mut Progress,
+        visits: &mut Visits,
     ) -> Result<()> {
         let mut doubtful = Vec::new();
         for (model, gap) in models {
@@ -164,22 +164,21 @@ impl Walk<'_> {
             let above: f64 = own_errors().filter(|&error| error > 0.0).sum();
             let doubt = weight(gap + below) - weight(gap + above);
             let may_be_best = gap + below < 0.0;
-            if (may_be_best || doubt > DOUBTFUL * progress.gaps.total) && progress.scoring < SCORING
-            {
+            if (may_be_best || doubt > DOUBTFUL * visits.gaps.total) && visits.scoring < SCORING {
                 doubtful.push(model);
             } else {
-                progress.add(model, gap + below + above);
+                visits.add(model, gap + below + above);
             }
         }
-        progress.add_scored(doubtful.clone())?;
+        visits.add_scored(doubtful.clone())?;
         let work = |model: &Vec<usize>| self.subsets.work_of_fit(model);
-        progress.scoring += doubtful.iter().map(work).sum::<f64>();
+        visits.scoring += doubtful.iter().map(work).sum::<f64>();
         Ok(())
     }
 
     /// Walks from the models that have been scored. It ends early if a model beats the best.
     pub fn run(&self, scored: Vec<(Vec<usize>, f64)>, score: &mut ScoreGaps) -> Result<Gaps> {
-        let mut progress = Progress {
+        let mut visits = Visits {
             gaps: Gaps::default(),
             frontier: BinaryHeap::new(),
             score,
@@ -187,21 +186,21 @@ impl Walk<'_> {
             forecasting: 0.0,
             scoring: 0.0,
         };
-        scored.into_iter().for_each(|(model, gap)| progress.add(model, gap));
+        scored.into_iter().for_each(|(model, gap)| visits.add(model, gap));
         let origin = self.forecast(self.best);
-        let errors = self.measure_errors(origin, &mut progress)?;
+        let errors = self.measure_errors(origin, &mut visits)?;
 
         // One term may stand in for another across a valley that single steps would not cross.
         let smaller = self.best.iter().filter_map(|&term| self.switched(self.best, term));
         let mut starts: Vec<Vec<usize>> = smaller.collect();
-        while !progress.has_found_better {
+        while !visits.has_found_better {
             let is_start = !starts.is_empty();
-            let Some(model) = starts.pop().or_else(|| progress.next_heaviest()) else { break };
+            let Some(model) = starts.pop().or_else(|| visits.next_heaviest()) else { break };
             let minimum = self.quadratic.minimum(&self.subsets.design.columns_of(&model));
             let mut neighbours: Vec<(Vec<usize>, f64)> = Vec::new();
             for &term in self.nearby {
                 let Some(next) = self.switched(&model, term) else { continue };
-                if !progress.gaps.of.contains_key(&next)
+                if !visits.gaps.of.contains_key(&next)
                     && neighbours.iter().all(|other| other.0 != next)
                 {
                     let gap = match next.len().abs_diff(model.len()) {
@@ -212,10 +211,10 @@ impl Walk<'_> {
                 }
             }
             let squares = (minimum.columns.len() as f64).powi(2);
-            progress.forecasting += self.nearby.len() as f64 * (squares + FORECAST_OVERHEAD);
-            self.offer(neighbours, &errors, &mut progress)?;
-            progress.gaps.visited.extend((!is_start).then_some(model));
+            visits.forecasting += self.nearby.len() as f64 * (squares + FORECAST_OVERHEAD);
+            self.offer(neighbours, &errors, &mut visits)?;
+            visits.gaps.visited.extend((!is_start).then_some(model));
         }
-        Ok(progress.gaps)
+        Ok(visits.gaps)
     }
 }

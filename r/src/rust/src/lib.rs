@@ -4,8 +4,8 @@
 mod convert;
 
 use extendr_api::prelude::*;
-use robglm::binding::{self, Columns, Outcome};
-use robglm::{Error, ErrorKind, Input, Job, Model, Output, Progress};
+use robglm::binding::{self, Columns};
+use robglm::{Command, Outcome, Error, ErrorKind, Input, Job, Model, Output, Progress};
 use serde_json::{Value, json};
 
 use convert::{argument, from_columns, from_error, from_json, from_text, named};
@@ -28,7 +28,7 @@ fn attended<T: Send + 'static>(
             _ => Err(Error::new(ErrorKind::Cancelled, "the work was interrupted")),
         }
     };
-    Job::attended(usize::try_from(threads).unwrap_or(0), work, attend)?
+    binding::attended(usize::try_from(threads).unwrap_or(0), work, attend)?
 }
 
 /// All of a result as plain values, so that it survives `saveRDS`.
@@ -40,19 +40,19 @@ struct Parts {
 
 impl Parts {
     fn of(outcome: &Outcome) -> robglm::Result<Self> {
-        let parsed = |name| Ok(serde_json::from_str(&outcome.part(name)?).unwrap_or(Value::Null));
-        let halves = outcome.halves().iter().map(Parts::of).collect::<robglm::Result<Vec<_>>>()?;
+        let parsed = |name| Ok(serde_json::from_str(&binding::part(outcome, name)?).unwrap_or(Value::Null));
+        let halves = outcome.parts().iter().map(Parts::of).collect::<robglm::Result<Vec<_>>>()?;
         let is_single = halves.is_empty();
         let fields = json!({
             "json": parsed("brief")?,
             "covariance": is_single.then(|| parsed("covariance")).transpose()?,
-            "coefficients": is_single.then(|| outcome.part("coefficients")).transpose()?,
-            "answer": outcome.part("answer")?,
-            "details": outcome.part("details")?,
-            "model": outcome.part("model")?,
+            "coefficients": is_single.then(|| binding::part(outcome, "coefficients")).transpose()?,
+            "answer": binding::part(outcome, "answer")?,
+            "details": binding::part(outcome, "details")?,
+            "model": binding::part(outcome, "model")?,
             "warnings": outcome.warnings(),
         });
-        let diagnostics = is_single.then(|| outcome.diagnostics()).transpose()?.unwrap_or_default();
+        let diagnostics = is_single.then(|| binding::diagnostics(outcome)).transpose()?.unwrap_or_default();
         Ok(Parts { fields, diagnostics, halves })
     }
 
@@ -81,11 +81,11 @@ fn run(
         if !report.is_empty() && !force {
             Output::Report.check_replaceable(&report)?;
         }
-        let command = if selects { Outcome::select } else { Outcome::fit };
+        let command = if selects { Command::Select } else { Command::Fit };
         let parts = attended(threads, &attend, move |job| {
-            let outcome = command(job, &spec, Input::Table(table), argument)?;
+            let outcome = job.run(command, &spec, Input::Table(table))?.spelled(argument);
             if !report.is_empty() {
-                let page = outcome.part("report")?;
+                let page = binding::part(&outcome, "report")?;
                 robglm::write_atomically(report, |file| file.write_all(page.as_bytes()))?;
             }
             Parts::of(&outcome)

@@ -1,14 +1,14 @@
 //! The design of a table that lies in partitions, which other processes hold.
 //!
-//! 1. A **specimen** of each partition shows what the columns hold.
+//! 1. A **schema sample** of each partition shows what the columns hold.
 //! 2. The formula learns from those, with the **tallies** of all rows for its knots and breaks.
-//! 3. A **census** counts the usable rows, and gives a specimen of them with every level.
+//! 3. A **count** finds the usable rows, and gives a schema sample of them with every level.
 //!
-//! The design here is that of the last specimen. It goes with every later question and is coded with the
+//! The design here is that of the last schema sample. It goes with every later question and is coded with the
 //! partition, so that all have the same levels and columns. A partition need remember nothing.
 
+mod schema_sample;
 mod serving;
-mod specimen;
 mod tallies;
 
 use std::borrow::Cow;
@@ -24,15 +24,15 @@ use super::{Design, Roles, build};
 use crate::base::progress::Passes;
 use crate::base::text::{counted, list, quoted};
 use crate::base::{Result, Settings, Warning, ensure, error, limits};
-use specimen::Specimen;
+use schema_sample::SchemaSample;
 use tallies::Bins;
 
 pub use serving::{Partition, serve};
 
-/// About so many rows of the first specimen are spread over the table. A factor's thousand levels are
+/// About so many rows of the first schema sample are spread over the table. A factor's thousand levels are
 /// then no identifier.
 const SPREAD_ROWS: usize = 4000;
-/// Those of the last specimen, which only give the columns their centres and scales.
+/// Those of the last schema sample, which only give the columns their centres and scales.
 const SCALING_ROWS: usize = 1000;
 
 /// A table whose rows lie in partitions, in other processes or on other machines.
@@ -40,7 +40,7 @@ pub trait Partitions: Send + Sync {
     /// The number of partitions.
     fn count(&self) -> usize;
 
-    /// Has [`Spec::reply`](crate::Spec::reply) answer a message in every partition, and returns the replies
+    /// Has `Spec::reply` answer a message in every partition, and returns the replies
     /// in their order. A partition must have the same rows each time.
     fn ask(&self, message: Vec<u8>) -> Result<Vec<Vec<u8>>>;
 }
@@ -58,9 +58,9 @@ pub fn decoded<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 #[derive(Serialize, Deserialize)]
 enum Task {
     /// With about so many rows spread over the partition.
-    Specimen(usize),
+    SchemaSample(usize),
     Tallies(Vec<Bins>),
-    Census(Written, usize),
+    RowCounts(Written, usize),
     /// A question about the design, which a later layer reads.
     Design(Written, Vec<u8>),
 }
@@ -71,12 +71,12 @@ struct Message {
     /// Where each partition starts in the table, and where the last ends. Empty at first.
     starts: Vec<u32>,
     /// Rows that follow the partition's own.
-    specimen: Specimen,
+    sample: SchemaSample,
     task: Task,
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct Census {
+struct RowCounts {
     usable: usize,
     dropped: usize,
     /// The missing cells of each column in use.
@@ -84,19 +84,19 @@ struct Census {
 }
 
 /// The way to the partitions.
-struct Post {
+struct Channel {
     partitions: Arc<dyn Partitions>,
     passes: Arc<Passes>,
     starts: Vec<u32>,
-    specimen: Specimen,
+    sample: SchemaSample,
 }
 
-impl Post {
+impl Channel {
     fn ask<T: DeserializeOwned>(&self, task: Task) -> Result<Vec<T>> {
         self.passes.begin()?;
-        let (starts, specimen) = (self.starts.clone(), self.specimen.clone());
+        let (starts, sample) = (self.starts.clone(), self.sample.clone());
         let message =
-            Message { version: env!("CARGO_PKG_VERSION").to_owned(), starts, specimen, task };
+            Message { version: env!("CARGO_PKG_VERSION").to_owned(), starts, sample, task };
         let replies = self.partitions.ask(encoded(&message))?;
         let count = self.partitions.count();
         ensure!(replies.len() == count, Io, "{} of {count} partitions have replied", replies.len());
@@ -109,18 +109,18 @@ impl Post {
 
     /// Learns the partitions' sizes, and gathers about so many rows of each.
     fn gather(&mut self, spread_rows: usize) -> Result<()> {
-        self.specimen = Specimen::default();
-        let replies: Vec<(usize, Specimen)> = self.ask(Task::Specimen(spread_rows))?;
+        self.sample = SchemaSample::default();
+        let replies: Vec<(usize, SchemaSample)> = self.ask(Task::SchemaSample(spread_rows))?;
         self.starts = vec![0];
         let mut end = 0;
-        for (rows, specimen) in replies {
+        for (rows, sample) in replies {
             let most = limits::PARTITIONED_ROWS;
             ensure!(
                 end + rows <= most,
                 Limit,
                 "the partitions have more than the limit of {most} rows"
             );
-            self.specimen.append(specimen, end as u32)?;
+            self.sample.append(sample, end as u32)?;
             end += rows;
             self.starts.push(end as u32);
         }
@@ -131,25 +131,25 @@ impl Post {
         self.starts.last().map_or(0, |&end| end as usize)
     }
 
-    fn census(&mut self, encoding: &Encoding) -> Result<Census> {
-        let task = Task::Census(encoding.written(), self.share_of(SCALING_ROWS));
-        let (mut total, mut all) = (Census::default(), Specimen::default());
-        for ((own, specimen), &first) in
-            self.ask::<(Census, Specimen)>(task)?.into_iter().zip(&self.starts)
+    fn row_counts(&mut self, encoding: &Encoding) -> Result<RowCounts> {
+        let task = Task::RowCounts(encoding.written(), self.share_of(SCALING_ROWS));
+        let (mut total, mut all) = (RowCounts::default(), SchemaSample::default());
+        for ((own, sample), &first) in
+            self.ask::<(RowCounts, SchemaSample)>(task)?.into_iter().zip(&self.starts)
         {
             total.usable += own.usable;
             total.dropped += own.dropped;
             for (name, count) in own.missing {
                 *total.missing.entry(name).or_default() += count;
             }
-            all.append(specimen, first)?;
+            all.append(sample, first)?;
         }
-        self.specimen = all.thinned(encoding, SCALING_ROWS)?;
+        self.sample = all.thinned(encoding, SCALING_ROWS)?;
         Ok(total)
     }
 }
 
-impl Census {
+impl RowCounts {
     fn warning(&self) -> Option<Warning> {
         let mut causes = Vec::from_iter(self.missing.iter().filter(|cause| *cause.1 > 0));
         causes.sort_by_key(|cause| Reverse(cause.1));
@@ -162,9 +162,9 @@ impl Census {
     }
 }
 
-/// The rows of which a design has only a specimen.
+/// The rows of which a design has only a schema sample.
 pub struct PartitionedRows {
-    post: Post,
+    channel: Channel,
     encoding: Written,
     /// Those that can be fitted.
     pub row_count: usize,
@@ -173,7 +173,7 @@ pub struct PartitionedRows {
 impl PartitionedRows {
     /// Each partition's reply to a question about its design.
     pub fn ask<T: DeserializeOwned>(&self, question: &impl Serialize) -> Result<Vec<T>> {
-        self.post.ask(Task::Design(self.encoding.clone(), encoded(question)))
+        self.channel.ask(Task::Design(self.encoding.clone(), encoded(question)))
     }
 }
 
@@ -185,22 +185,22 @@ impl Design {
         reading: Settings,
         passes: Arc<Passes>,
     ) -> Result<(Self, Option<PartitionedRows>)> {
-        let mut post =
-            Post { partitions, passes, starts: Vec::new(), specimen: Specimen::default() };
-        post.gather(post.share_of(SPREAD_ROWS))?;
-        if post.row_count() <= limits::FEW_ROWS {
-            post.gather(limits::FEW_ROWS)?;
-            let table = crate::Table { reading, ..post.specimen.table() };
+        let mut channel =
+            Channel { partitions, passes, starts: Vec::new(), sample: SchemaSample::default() };
+        channel.gather(channel.share_of(SPREAD_ROWS))?;
+        if channel.row_count() <= limits::FEW_ROWS {
+            channel.gather(limits::FEW_ROWS)?;
+            let table = crate::Table { reading, ..channel.sample.table() };
             return Ok((Design::new(Cow::Owned(table), text, roles)?, None));
         }
-        let mut encoding = tallies::learn(&post, text, roles)?;
-        let census = post.census(&encoding)?;
-        let table = post.specimen.table();
-        let warnings = encoding.warnings.iter().cloned().chain(census.warning()).collect();
+        let mut encoding = tallies::learn(&channel, text, roles)?;
+        let row_counts = channel.row_counts(&encoding)?;
+        let table = channel.sample.table();
+        let warnings = encoding.warnings.iter().cloned().chain(row_counts.warning()).collect();
         let origins = (0..table.row_count() as u32).collect();
-        let rows = build::UsableRows { origins, dropped: census.dropped, warnings };
+        let rows = build::UsableRows { origins, dropped: row_counts.dropped, warnings };
         let mut design = build::apply(&encoding, Cow::Owned(table), rows)
-            .map_err(|error| post.specimen.locate(error))?;
+            .map_err(|error| channel.sample.locate(error))?;
         let (width, most) = (design.layout.columns.len(), limits::PARTITIONED_COLUMNS);
         ensure!(
             width <= most,
@@ -208,12 +208,13 @@ impl Design {
             "the model has {width} coefficients, and the limit in partitions is {most}; merge levels, or name fewer terms"
         );
 
-        Arc::make_mut(&mut design.rows).origins.clone_from(&post.specimen.origins);
+        Arc::make_mut(&mut design.rows).origins.clone_from(&channel.sample.origins);
         let layout = Arc::make_mut(&mut design.layout);
         encoding.scaling =
             layout.columns.iter().map(|column| [column.centre, column.scale]).collect();
-        (layout.table_rows, layout.reading) = (post.row_count(), reading);
-        let rows = PartitionedRows { post, encoding: encoding.written(), row_count: census.usable };
+        (layout.table_rows, layout.reading) = (channel.row_count(), reading);
+        let rows =
+            PartitionedRows { channel, encoding: encoding.written(), row_count: row_counts.usable };
         Ok((design, Some(rows)))
     }
 }

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::specimen::Specimen;
-use super::{Census, Message, Task, decoded, encoded};
+use super::schema_sample::SchemaSample;
+use super::{Message, RowCounts, Task, decoded, encoded};
 use crate::base::{Result, ensure};
 use crate::data::design::encoding::Encoding;
 use crate::data::design::{Design, Roles, build};
@@ -14,18 +14,18 @@ use crate::data::table::Table;
 #[derive(Clone, Copy)]
 pub struct Partition<'a> {
     pub design: &'a Design,
-    /// So many of the design's rows are its own. Any others are the specimen's.
+    /// So many of the design's rows are its own. Any others are the schema sample's.
     pub row_count: usize,
     /// The place of its table in the whole one.
     pub first: u32,
 }
 
-fn census(
+fn row_counts(
     table: &Table,
     end: u32,
     encoding: &Encoding,
     spread: usize,
-) -> Result<(Census, Specimen)> {
+) -> Result<(RowCounts, SchemaSample)> {
     let own_rows = |frame: &Frame| frame.rows.partition_point(|&row| row < end);
     let (mut frame, dropped) = encoding.usable_rows(table, &mut Vec::new())?;
     frame.rows.truncate(own_rows(&frame));
@@ -36,8 +36,8 @@ fn census(
         Ok((name.to_owned(), (0..end as usize).filter(|&row| column.is_missing(row)).count()))
     };
     let missing = encoding.column_names().into_iter().map(missing).collect::<Result<_>>()?;
-    let census = Census { usable: frame.rows.len(), dropped, missing };
-    Ok((census, Specimen::of_usable(&frame, encoding, spread)?))
+    let row_counts = RowCounts { usable: frame.rows.len(), dropped, missing };
+    Ok((row_counts, SchemaSample::of_usable(&frame, encoding, spread)?))
 }
 
 /// The reply of the partition of this `number` to a message. `answer` gives that to a question about its design.
@@ -48,7 +48,7 @@ pub fn serve(
     (text, roles): (&str, &Roles),
     answer: impl FnOnce(Partition, &[u8]) -> Result<Vec<u8>>,
 ) -> Result<Vec<u8>> {
-    let Message { version, starts, specimen, task } = decoded(message)?;
+    let Message { version, starts, sample, task } = decoded(message)?;
     let own_version = env!("CARGO_PKG_VERSION");
     ensure!(
         version == own_version,
@@ -62,15 +62,17 @@ pub fn serve(
         Data,
         "partition {number} has other rows than in the last pass; keep the frame as it is, in memory or in files"
     );
-    specimen.anchor(&mut table.columns)?;
+    sample.anchor(&mut table.columns)?;
     let reply = || match task {
-        Task::Specimen(spread) => Ok(encoded(&(end as usize, Specimen::of_table(&table, spread)))),
+        Task::SchemaSample(spread) => {
+            Ok(encoded(&(end as usize, SchemaSample::of_table(&table, spread))))
+        }
         Task::Tallies(wanted) => {
             let fillings = wanted.iter().map(|bins| bins.fill(&Frame::whole(&table), end, roles));
             Ok(encoded(&fillings.collect::<Result<Vec<_>>>()?))
         }
-        Task::Census(written, spread) => {
-            Ok(encoded(&census(&table, end, &Encoding::read(written, text, roles)?, spread)?))
+        Task::RowCounts(written, spread) => {
+            Ok(encoded(&row_counts(&table, end, &Encoding::read(written, text, roles)?, spread)?))
         }
         Task::Design(written, question) => {
             let encoding = Encoding::read(written, text, roles)?;
@@ -82,7 +84,7 @@ pub fn serve(
         }
     };
     let origin = |row: usize| match row.checked_sub(end as usize) {
-        Some(place) => specimen.origins[place] as usize,
+        Some(place) => sample.origins[place] as usize,
         None => first as usize + row,
     };
     reply().map_err(|error: crate::Error| error.renumbered(origin))

@@ -1,6 +1,6 @@
 //! The knots and breaks of all rows, from sums.
 //!
-//! An expression's values are counted in bins between those of the specimen. Two values with a bin's mean
+//! An expression's values are counted in bins between those of the schema sample. Two values with a bin's mean
 //! and variance stand for its rows. Where a knot or a break then falls, the bins are asked for their
 //! very values, and the formula learns again. So its quantiles are exact.
 
@@ -9,13 +9,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Post, Task};
+use super::{Channel, Task};
 use crate::base::Result;
 use crate::base::order::tally;
 use crate::data::design::Roles;
 use crate::data::design::encoding::Encoding;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::learn::Teacher;
+use crate::data::formula::learn::Learner;
 use crate::data::formula::syntax::{self, Expr, Kind};
 
 /// Two rounds settle an expression, and each that it lies within needs two more.
@@ -45,7 +45,7 @@ impl Bins {
     /// Of the frame's rows before `end`.
     pub fn fill(&self, frame: &Frame, end: u32, roles: &Roles) -> Result<Filling> {
         let expr = syntax::parse_condition(&self.expression)?;
-        let (frame, counts) = Teacher::new(frame, roles.frequency.as_deref()).rows(&expr)?;
+        let (frame, counts) = Learner::new(frame, roles.frequency.as_deref()).rows(&expr)?;
         let own = frame.rows.partition_point(|&row| row < end);
         let mut filling = Filling::default();
         for (value, count) in tally(&frame.numbers(&expr)?[..own], counts.as_deref()) {
@@ -102,8 +102,8 @@ fn numbers_from(encoding: &Encoding, expression: &str) -> Vec<f64> {
 }
 
 /// The encoding of all rows.
-pub(super) fn learn(post: &Post, text: &str, roles: &Roles) -> Result<Encoding> {
-    let table = post.specimen.table();
+pub(super) fn learn(channel: &Channel, text: &str, roles: &Roles) -> Result<Encoding> {
+    let table = channel.sample.table();
     let mut known: BTreeMap<String, (Bins, Vec<(f64, f64)>)> = BTreeMap::new();
     let mut round = 0;
     loop {
@@ -119,7 +119,7 @@ pub(super) fn learn(post: &Post, text: &str, roles: &Roles) -> Result<Encoding> 
             own
         };
         let encoding = Encoding::learn_with(&table, text, roles, Some(&of_all_rows));
-        let encoding = encoding.map_err(|error| post.specimen.locate(error))?;
+        let encoding = encoding.map_err(|error| channel.sample.locate(error))?;
         let mut wanted = Vec::from_iter(new.into_inner().into_values());
         for (bins, _) in known.values_mut() {
             let has_opened = bins.open(&numbers_from(&encoding, &bins.expression));
@@ -128,7 +128,7 @@ pub(super) fn learn(post: &Post, text: &str, roles: &Roles) -> Result<Encoding> 
         if wanted.is_empty() || round == ROUNDS {
             return Ok(encoding);
         }
-        let replies: Vec<Vec<Filling>> = post.ask(Task::Tallies(wanted.clone()))?;
+        let replies: Vec<Vec<Filling>> = channel.ask(Task::Tallies(wanted.clone()))?;
         for (k, bins) in wanted.into_iter().enumerate() {
             let tally = bins.tally(replies.iter().filter_map(|reply| reply.get(k)));
             known.insert(bins.expression.clone(), (bins, tally));

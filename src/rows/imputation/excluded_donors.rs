@@ -14,9 +14,9 @@ struct Marks {
     has_outer_response: bool,
 }
 
-pub struct Doubts(Vec<Marks>);
+pub struct ExcludedDonors(Vec<Marks>);
 
-impl Doubts {
+impl ExcludedDonors {
     pub fn of(y: &[f64], sources: &[Predictor]) -> Self {
         let mut marks = vec![Marks::default(); y.len()];
         for Predictor { values, .. } in sources.iter().filter(|source| !source.is_factor) {
@@ -32,7 +32,7 @@ impl Doubts {
                 row.has_outer_response = margin.scale.score(y).abs() > OUTER;
             }
         }
-        Doubts(marks)
+        ExcludedDonors(marks)
     }
 
     /// Most of the rows cannot be damaged, so a doubt of that many is no doubt.

@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use super::table::{
-    Choice, Choices, Entry, Flag, Kind, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag,
-    Wholes, entries,
+    Choice, Choices, Flag, Number, OptionEntry, OptionKind, Text, Texts, Whole, WholeOrAll,
+    WholeOrFlag, Wholes, entries,
 };
 use crate::base::text::{quoted, suggestion};
 use crate::base::{Advice, Result, error};
@@ -13,7 +13,7 @@ use crate::base::{Advice, Result, error};
 pub const DERIVED: &[&str] =
     &["version", "sigma", "penalty_factor", "loss_family", "coefficient_cost", "resamples_drawn"];
 
-pub fn find(name: &str) -> Result<&'static Entry> {
+pub fn find(name: &str) -> Result<&'static OptionEntry> {
     entries().find(|option| option.name == name).ok_or_else(|| {
         let choices = suggestion(name, entries().map(|option| option.name));
         error!(Option, "there is no option {}; {choices}", quoted(name))
@@ -21,7 +21,7 @@ pub fn find(name: &str) -> Result<&'static Entry> {
 }
 
 /// One value of an option, from its text.
-pub fn parse(name: &'static str, kind: Kind, text: &str) -> Result<Value> {
+pub fn parse(name: &'static str, kind: OptionKind, text: &str) -> Result<Value> {
     let refusal = |wanted: &str| {
         error!(Option, [Advice::option(name)], "{} is not {wanted}; change", quoted(text))
     };

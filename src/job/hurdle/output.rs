@@ -5,10 +5,10 @@ use std::io::{self, Write};
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::{Hurdle, PARTS, Part};
-use crate::base::text::write_csv;
+use super::{Hurdle, PARTS, PartResult};
+use crate::base::text::CsvTable;
 
-impl<T: Part> Hurdle<T> {
+impl<T: PartResult> Hurdle<T> {
     /// What each part models.
     pub(crate) fn headings(&self) -> [String; 2] {
         let response = &self.positive().fit().design().layout.response;
@@ -60,42 +60,33 @@ impl<T: Part> Hurdle<T> {
     }
 
     /// The CSV of both parts in one, with the `part` in a first column.
-    fn write_both(
-        &self,
-        out: impl Write,
-        write: impl Fn(&T, &mut Vec<u8>) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let (mut header, mut lines) = (csv::StringRecord::new(), Vec::new());
-        for (name, part) in PARTS.into_iter().zip(&self.parts) {
-            let mut own = Vec::new();
-            write(part, &mut own)?;
-            let mut reader = csv::Reader::from_reader(&own[..]);
-            header = reader.headers()?.clone();
-            for line in reader.records() {
-                lines.push(Vec::from_iter([name].into_iter().chain(&line?).map(str::to_owned)));
-            }
-        }
-        write_csv(out, &Vec::from_iter(["part"].into_iter().chain(&header)), lines)
+    fn joined(&self, table: impl Fn(&T) -> CsvTable) -> CsvTable<'_> {
+        let [zero, positive] = self.parts.each_ref().map(table);
+        let header = [&["part"][..], &zero.header].concat();
+        let lines = PARTS.into_iter().zip([zero, positive]).flat_map(|(name, table)| {
+            table.lines.map(move |line| [name.to_owned()].into_iter().chain(line))
+        });
+        CsvTable::new(&header, lines)
     }
 
     /// Writes the coefficients of fits, or the rankings of selections, with a column `part`.
     pub fn write_csv(&self, out: impl Write) -> io::Result<()> {
-        self.write_both(out, |part, out| part.write_csv(out))
+        self.joined(T::csv_table).write(out)
     }
 
     /// Writes the diagnostics of both fits, with a column `part`.
     pub fn write_diagnostics(&self, out: impl Write) -> io::Result<()> {
-        self.write_both(out, |part, out| part.fit().write_diagnostics(out))
+        self.joined(|part| part.fit().diagnostics_table()).write(out)
     }
 }
 
-impl<T: Part> fmt::Display for Hurdle<T> {
+impl<T: PartResult> fmt::Display for Hurdle<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}{}", self.answer(), self.details())
     }
 }
 
-impl<T: Part> Serialize for Hurdle<T> {
+impl<T: PartResult> Serialize for Hurdle<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         for (name, part) in PARTS.into_iter().zip(&self.parts) {

@@ -74,12 +74,13 @@ impl Spec {
         })
     }
 
-    /// What the partition of this `number`, from 0, replies to a message of [`Partitions::ask`]. The spec is
+    /// What the partition of this `number`, from 0, replies to a message of `Partitions::ask`. The spec is
     /// that of the job.
     ///
     /// # Errors
     ///
     /// If a value in the table does not suit the model, or the table is not as it was in an earlier pass.
+    #[doc(hidden)]
     pub fn reply(&self, table: Table, number: usize, message: &[u8]) -> Result<Vec<u8>> {
         serve(table, number, message, (self.formula()?, &self.roles()), |rows, question| {
             let glm = self.glm(rows.design.is_binomial())?;

@@ -1,30 +1,29 @@
 //! What a hurdle needs of its parts, which are fits or selections.
 
-use std::io::{self, Write};
-
 use serde::Serialize;
 
+use crate::base::text::CsvTable;
 use crate::base::{Advice, Settings, Warning};
 use crate::fit::Fit;
 use crate::model::Model;
 use crate::selection::Selection;
 
 /// Nothing outside the crate can name it, so it may grow.
-pub trait Part: Serialize {
+pub trait PartResult: Serialize {
     fn fit(&self) -> &Fit;
     fn model(&self) -> Model;
     fn settings(&self) -> Settings;
     fn warnings(&self) -> &[Warning];
     /// The answer, and the details.
     fn texts(&self) -> [String; 2];
-    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()>;
+    fn csv_table(&self) -> CsvTable<'_>;
     fn spelled(self, spelling: &dyn Fn(&Advice) -> String) -> Self;
 }
 
 /// The two types have methods of the same names.
 macro_rules! part {
     ($result:ty, $fit:path) => {
-        impl Part for $result {
+        impl PartResult for $result {
             fn fit(&self) -> &Fit {
                 $fit(self)
             }
@@ -40,8 +39,8 @@ macro_rules! part {
             fn texts(&self) -> [String; 2] {
                 [self.answer(), self.details()]
             }
-            fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-                self.write_csv(out)
+            fn csv_table(&self) -> CsvTable<'_> {
+                self.csv_table()
             }
             fn spelled(self, spelling: &dyn Fn(&Advice) -> String) -> Self {
                 self.spelled(spelling)

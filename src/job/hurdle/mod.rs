@@ -14,7 +14,7 @@ use crate::glm::Glm;
 use crate::model::Model;
 use crate::selection::{Selection, Selector, Validation};
 
-pub(crate) use part::Part;
+pub(crate) use part::PartResult;
 
 /// The names of the parts, in their order.
 pub(crate) const PARTS: [&str; 2] = ["zero", "positive"];
@@ -62,7 +62,7 @@ fn families(glm: &Glm) -> Result<[Glm; 2]> {
                 ["poisson", "negative-binomial", "gamma"].map(|name| Advice::value("family", name));
             return Err(error!(
                 Model,
-                "the family `{}` has no form for the sizes beyond a hurdle; use",
+                "the family `{}` cannot model the positive part of a hurdle model; use",
                 family.name()
             )
             .advising(advice));
@@ -162,12 +162,12 @@ impl Hurdle<Selection> {
     }
 }
 
-impl<T: Part> Hurdle<T> {
+impl<T: PartResult> Hurdle<T> {
     fn new(parts: [T; 2], formula: &str) -> Self {
         let mut settings = parts[1].settings();
         settings.set("formula", formula);
         settings.set("hurdle", true);
-        let [zero, positive] = parts.each_ref().map(Part::warnings);
+        let [zero, positive] = parts.each_ref().map(PartResult::warnings);
         let shared = zero.iter().filter(|&warning| positive.contains(warning)).cloned();
         let own = [(zero, positive), (positive, zero)].into_iter().zip(PARTS).flat_map(
             |((own, other), name)| {
@@ -191,7 +191,7 @@ impl<T: Part> Hurdle<T> {
     /// The pair without its data. It predicts the chance times the size, and its coefficients have `zero_`
     /// or `positive_` before their names.
     pub fn model(&self) -> Model {
-        Model::of_hurdle(self.parts.each_ref().map(Part::model))
+        Model::of_hurdle(self.parts.each_ref().map(PartResult::model))
     }
 
     /// The sum of the parts' log likelihoods, if both have one.

@@ -1,7 +1,7 @@
 //! What is worth saying about a spec before it runs.
 
 use super::Spec;
-use super::table::{Entry, Needs, entries};
+use super::table::{Needs, OptionEntry, entries};
 use crate::base::{Advice, Warning};
 use crate::data::Design;
 use crate::engine::Units;
@@ -43,12 +43,13 @@ impl Spec {
         notes
     }
 
-    pub(super) fn unused_options(&self, glm: &Glm) -> Vec<Warning> {
+    pub(crate) fn unused_options(&self, glm: &Glm) -> Vec<Warning> {
         let Ok(selector) = self.selector_of(glm.clone()) else { return Vec::new() };
         let Ok(criterion) = selector.criterion_in_use() else { return Vec::new() };
         let estimators = selector.estimators_in_use(criterion.as_deref());
         let mut notes = Vec::new();
-        for &Entry { name, needs, .. } in entries().filter(|option| self.get(option.name).is_some())
+        for &OptionEntry { name, needs, .. } in
+            entries().filter(|option| self.get(option.name).is_some())
         {
             let part = match needs {
                 // Settings record that the other criteria have no safeguards.

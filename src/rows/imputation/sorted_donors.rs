@@ -5,7 +5,7 @@ use super::features::Column;
 /// A value that more than this share of the rows have is a category.
 const HEAP: f64 = 0.1;
 
-pub struct Ladder {
+pub struct SortedDonors {
     rows: Vec<usize>,
     /// Each form of the column in those rows.
     forms: Vec<Vec<f64>>,
@@ -13,7 +13,7 @@ pub struct Ladder {
     heaps: Vec<f64>,
 }
 
-impl Ladder {
+impl SortedDonors {
     pub fn new(column: &Column, donors: &[usize]) -> Self {
         let mut rows = donors.to_vec();
         rows.sort_by(|&a, &b| column.forms[0][a].total_cmp(&column.forms[0][b]));
@@ -24,7 +24,7 @@ impl Ladder {
             .filter(|run| run.len() as f64 > HEAP * rows.len() as f64)
             .map(|run| run[0])
             .collect();
-        Ladder { rows, forms, heaps }
+        SortedDonors { rows, forms, heaps }
     }
 
     /// The row whose value is nearest to a donor's plus a `lead`, in one of its forms. Without that step, the gap

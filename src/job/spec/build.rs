@@ -109,7 +109,7 @@ impl Spec {
         Design::from_formula_with(table, self.formula()?, &self.roles())
     }
 
-    pub(super) fn formula(&self) -> Result<&str> {
+    pub(crate) fn formula(&self) -> Result<&str> {
         self.text("formula")
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
@@ -118,7 +118,7 @@ impl Spec {
         self.text("missing") == Some("impute")
     }
 
-    pub(super) fn roles(&self) -> Roles {
+    pub(crate) fn roles(&self) -> Roles {
         Roles::new()
             .set(self.text("weights"), Roles::weights)
             .set(self.text("frequency_weights"), Roles::frequency_weights)
@@ -173,7 +173,7 @@ impl Spec {
         self.flag("hurdle") == Some(true)
     }
 
-    pub(super) fn check_single(&self) -> Result<()> {
+    pub(crate) fn check_single(&self) -> Result<()> {
         ensure!(
             !self.is_hurdle(),
             Option,
@@ -183,7 +183,7 @@ impl Spec {
         Ok(())
     }
 
-    pub(super) fn fitter_of(&self, glm: Glm) -> Result<Fitter> {
+    pub(crate) fn fitter_of(&self, glm: Glm) -> Result<Fitter> {
         ensure!(
             self.texts("estimator").count() <= 1,
             Option,
@@ -221,7 +221,7 @@ impl Spec {
         self.selector_of(self.glm(design.is_binomial())?)
     }
 
-    pub(super) fn selector_of(&self, glm: Glm) -> Result<Selector> {
+    pub(crate) fn selector_of(&self, glm: Glm) -> Result<Selector> {
         let criterion = self.names_a_criterion().then(|| self.criterion()).transpose()?;
         let estimators = self.estimators(criterion.as_deref())?;
         let mut selector = Selector::new(glm)
@@ -262,7 +262,7 @@ impl Spec {
         self.get("seed")?.as_u64()
     }
 
-    pub(super) fn glm(&self, is_binomial: bool) -> Result<Glm> {
+    pub(crate) fn glm(&self, is_binomial: bool) -> Result<Glm> {
         let family =
             self.text("family").unwrap_or(if is_binomial { "binomial" } else { "gaussian" });
         let theta = self.number("theta");
@@ -296,7 +296,7 @@ impl Spec {
 
     /// The estimators that are named, or else the one that has an option given, such as `cr` for a
     /// tuning constant. With none, the library chooses.
-    pub(super) fn estimators(
+    pub(crate) fn estimators(
         &self,
         criterion: Option<&dyn Criterion>,
     ) -> Result<Vec<Box<dyn Estimator>>> {
@@ -363,7 +363,7 @@ impl Spec {
             .set(self.flag("safeguards"), Bootstrap::safeguards)
     }
 
-    pub(super) fn criterion(&self) -> Result<Box<dyn Criterion>> {
+    pub(crate) fn criterion(&self) -> Result<Box<dyn Criterion>> {
         let penalised =
             |preset| self.bootstrap(preset).set(self.number("penalty"), Bootstrap::penalty);
         Ok(match self.text("criterion").unwrap_or("bootstrap") {

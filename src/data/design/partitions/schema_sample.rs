@@ -15,7 +15,7 @@ use crate::data::table::{Column, Table};
 const ROWS_OF_A_LEVEL: usize = 3;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Specimen {
+pub struct SchemaSample {
     columns: Vec<Column>,
     /// Each row's place in the table that it came from.
     pub origins: Vec<u32>,
@@ -60,7 +60,7 @@ fn telling_rows(values: &Values) -> Vec<usize> {
     values.columns().iter().flat_map(of_column).flatten().collect()
 }
 
-impl Specimen {
+impl SchemaSample {
     /// The `telling` rows of a frame, and others that are spread over it.
     fn of(frame: &Frame, telling: Vec<usize>, spread: usize) -> Self {
         let places = BTreeSet::from_iter(telling.into_iter().chain(spaced_rows(
@@ -69,13 +69,13 @@ impl Specimen {
             spread,
         )));
         let origins: Vec<u32> = places.into_iter().map(|place| frame.rows[place]).collect();
-        Specimen { columns: frame.table.picked(&origins).columns, origins }
+        SchemaSample { columns: frame.table.picked(&origins).columns, origins }
     }
 
     /// With every value of a column that may be a factor.
     pub fn of_table(table: &Table, spread: usize) -> Self {
         let telling = table.columns.iter().flat_map(first_of_each_value).collect();
-        Specimen::of(&Frame::whole(table), telling, spread)
+        SchemaSample::of(&Frame::whole(table), telling, spread)
     }
 
     /// Of usable rows, with every level of the variables and with the ends of the response.
@@ -88,12 +88,12 @@ impl Specimen {
         for expr in factors.chain(sides).filter(|_| !frame.rows.is_empty()) {
             telling.extend(telling_rows(&frame.values(expr)?));
         }
-        Ok(Specimen::of(frame, telling, spread))
+        Ok(SchemaSample::of(frame, telling, spread))
     }
 
     /// Without the rows that several partitions have sent for the same reason.
     pub fn thinned(&self, encoding: &Encoding, spread: usize) -> Result<Self> {
-        let fewer = Specimen::of_usable(&Frame::whole(&self.table()), encoding, spread);
+        let fewer = SchemaSample::of_usable(&Frame::whole(&self.table()), encoding, spread);
         let mut fewer = fewer.map_err(|error| self.locate(error))?;
         fewer.origins.iter_mut().for_each(|place| *place = self.origins[*place as usize]);
         Ok(fewer)
@@ -104,7 +104,7 @@ impl Specimen {
     }
 
     /// Adds that of a partition which starts at the row `first`.
-    pub fn append(&mut self, other: Specimen, first: u32) -> Result<()> {
+    pub fn append(&mut self, other: SchemaSample, first: u32) -> Result<()> {
         if self.columns.is_empty() {
             self.columns = other.columns.iter().map(|column| Column::new(&column.name)).collect();
         }

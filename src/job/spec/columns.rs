@@ -12,6 +12,7 @@ use crate::model::Model;
 impl Spec {
     /// The names of all the columns that a job may use, with a model if it has one. `None` if that may
     /// be any column, as for a formula with `.` or one that cannot be read.
+    #[doc(hidden)]
     pub fn columns(&self, model: Option<&Model>) -> Option<BTreeSet<String>> {
         let mut expressions: Vec<Expr> = model.map_or(Some(Vec::new()), Model::expressions)?;
         for formula in self.text("formula").into_iter().chain(self.texts("models")) {
@@ -30,6 +31,7 @@ impl Spec {
     /// Whether a formula would compute from an expression just the values that the table has in `column`.
     /// A front end that evaluates formulas itself can then leave that expression to the library, and its
     /// models predict anywhere.
+    #[doc(hidden)]
     pub fn computes(&self, table: &Table, expression: &str, column: &str) -> bool {
         self.roles().computes(table, expression, column).unwrap_or(false)
     }
@@ -39,6 +41,7 @@ impl Spec {
     /// # Errors
     ///
     /// As for [`reader`](Self::reader).
+    #[doc(hidden)]
     pub fn reader_for(&self, model: &Model) -> Result<Reader> {
         let inherited = model.na().iter().filter(|_| self.get("na").is_none());
         Ok(inherited.fold(self.reader()?, Reader::na))

@@ -2,19 +2,17 @@
 
 mod build;
 mod columns;
-mod job;
 mod notes;
 mod options;
-mod partitioned;
+mod partitions;
 mod table;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::base::{Error, Result, Settings, ensure};
-use table::{Entry, Kind};
-
-pub use job::{Input, Job};
+pub(super) use table::{Needs, entries};
+pub use table::{OptionEntry, OptionKind, TOPICS};
 
 /// The options of a run, by name. They are the command line's, with `_` for `-`.
 ///
@@ -50,8 +48,10 @@ impl TryFrom<Map<String, Value>> for Spec {
             if is_implied || options::DERIVED.contains(&name.as_str()) {
                 continue;
             }
-            let takes_list =
-                matches!(options::find(name)?.kind, Kind::Choices(_) | Kind::Texts | Kind::Wholes);
+            let takes_list = matches!(
+                options::find(name)?.kind,
+                OptionKind::Choices(_) | OptionKind::Texts | OptionKind::Wholes
+            );
             ensure!(
                 takes_list || !value.is_array(),
                 Option,
@@ -90,11 +90,11 @@ impl Spec {
     ///
     /// If there is no such option, or it cannot take the value.
     pub fn with(mut self, option: &str, value: impl ToString) -> Result<Self> {
-        let Entry { name, kind, .. } = *options::find(option)?;
+        let OptionEntry { name, kind, .. } = *options::find(option)?;
         let text = value.to_string();
         let items = match kind {
-            Kind::Choices(_) | Kind::Wholes => text.split(',').collect(),
-            Kind::Texts => vec![text.as_str()],
+            OptionKind::Choices(_) | OptionKind::Wholes => text.split(',').collect(),
+            OptionKind::Texts => vec![text.as_str()],
             _ => {
                 self.0.insert(name.to_owned(), options::parse(name, kind, &text)?);
                 return Ok(self);
@@ -107,7 +107,7 @@ impl Spec {
         for item in items {
             let item = options::parse(name, kind, item)?;
             // Rows may be very many, and one that is named twice does no harm.
-            if matches!(kind, Kind::Wholes) || !list.contains(&item) {
+            if matches!(kind, OptionKind::Wholes) || !list.contains(&item) {
                 list.push(item);
             }
         }
@@ -118,7 +118,7 @@ impl Spec {
     /// The words that an option takes. Empty if it takes numbers or any text.
     pub fn choices(option: &str) -> &'static [&'static str] {
         match options::find(option).map(|entry| entry.kind) {
-            Ok(Kind::Choice(choices) | Kind::Choices(choices)) => choices,
+            Ok(OptionKind::Choice(choices) | OptionKind::Choices(choices)) => choices,
             _ => &[],
         }
     }
@@ -132,6 +132,10 @@ impl Spec {
     pub fn options() -> impl Iterator<Item = (&'static str, &'static str)> {
         let topics = table::TOPICS.into_iter();
         topics.flat_map(|(topic, entries)| entries.iter().map(move |entry| (topic, entry.name)))
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.get(name).is_some()
     }
 
     fn get(&self, name: &str) -> Option<&Value> {
@@ -151,12 +155,12 @@ impl Spec {
         self.list(name).filter_map(Value::as_str)
     }
 
-    fn number(&self, name: &str) -> Option<f64> {
+    pub(super) fn number(&self, name: &str) -> Option<f64> {
         self.get(name)?.as_f64().or_else(|| self.text(name)?.parse().ok())
     }
 
     /// `all` is the largest count.
-    fn count(&self, name: &str) -> Option<usize> {
+    pub(super) fn count(&self, name: &str) -> Option<usize> {
         let count = self
             .get(name)
             .filter(|value| !value.is_null())?

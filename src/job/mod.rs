@@ -1,93 +1,56 @@
 //! The steps of each command, which every front end shares.
 
-use std::borrow::Cow;
-use std::io::Read;
-use std::ops::ControlFlow;
-use std::path::PathBuf;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+mod hurdle;
+mod input;
+mod outcome;
+mod spec;
 
-use super::Spec;
-use super::table::{Entry, Needs, entries};
+use std::borrow::Cow;
+use std::ops::ControlFlow;
+use std::sync::{Arc, mpsc};
+
 use crate::base::progress::{Hook, Passes, Progress};
-use crate::base::{Cancellation, Result, Warning, error};
-use crate::data::design::Partitions;
-use crate::data::read::{Reader, Wanted};
-use crate::data::{Design, Table};
+use crate::base::{Cancellation, Result, Warning};
+use crate::data::Design;
 use crate::fit::{Comparison, Fit};
-use crate::hurdle::Hurdle;
 use crate::model::{Contrast, Effects, Evaluation, Model, Predictions};
 use crate::problem::FitOptions;
 use crate::rows::Source;
 use crate::selection::{Selection, Selector};
 
-/// How often a caller who attends to a job is given a turn.
-const TURN: Duration = Duration::from_millis(50);
+pub use hurdle::Hurdle;
+pub(crate) use hurdle::PartResult;
+pub use input::Input;
+pub use outcome::{Found, Outcome};
+pub use spec::Spec;
+#[cfg(feature = "plots")]
+pub use spec::{OptionEntry, OptionKind, TOPICS};
 
-/// Where a job's data come from.
+/// What [`Job::run`] is to do.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Input {
-    /// A file, read as the spec says.
-    File(PathBuf),
-    /// The bytes of such a file.
-    Stream(Box<dyn Read + Send>),
-    /// Data in memory. Options of reading are refused, but for codes of missing values that a [`Reader`] has applied.
-    Table(Table),
-    /// Rows in other processes, for [`Job::fit`] and [`Job::select`]. With very many, the result has
-    /// no diagnostics and no report, and its design is that of a sample.
-    Partitions(Arc<dyn Partitions>),
-}
-
-impl Input {
-    fn read_for(self, model: &Model, spec: &Spec, keeps_empty_rows: bool) -> Result<Table> {
-        let mut reader = spec.reader_for(model)?.keep_empty_rows(keeps_empty_rows);
-        reader.wanted = spec.columns(Some(model)).map_or(Wanted::All, Wanted::Useful);
-        self.read_by(reader, spec)
-    }
-
-    fn read(self, spec: &Spec) -> Result<Table> {
-        let mut reader = spec.reader()?;
-        reader.wanted = spec.columns(None).map_or(Wanted::All, Wanted::Needed);
-        self.read_by(reader, spec)
-    }
-
-    fn read_by(self, reader: Reader, spec: &Spec) -> Result<Table> {
-        let mut for_files = entries().filter(|option| matches!(option.needs, Needs::File));
-        match self {
-            Input::File(path) => reader.read(path),
-            Input::Stream(bytes) => reader.read_from(bytes),
-            Input::Partitions(_) => {
-                Err(error!(Option, "only a single fit or selection takes rows in partitions"))
-            }
-            Input::Table(table) => match for_files
-                .find(|option| spec.get(option.name).is_some() && !table.was_read_with(option.name))
-            {
-                Some(Entry { name, .. }) => Err(error!(
-                    Option,
-                    "`{name}` is for reading a file, and these data are in memory"
-                )),
-                None => Ok(table),
-            },
-        }
-    }
+pub enum Command {
+    /// Fit the formula as it is.
+    Fit,
+    /// Choose among its terms.
+    Select,
 }
 
 /// Runs a command from a [`Spec`] and an [`Input`], as the command line and the packages do.
 ///
 #[cfg_attr(has_data, doc = "```")]
 #[cfg_attr(not(has_data), doc = "```no_run")]
-/// use robglm::{Input, Job, Spec};
+/// use robglm::{Command, Input, Job, Spec};
 ///
 /// let spec = Spec::new().with("formula", "Diversity ~ .")?.with("family", "poisson")?;
-/// let selection = Job::new().select(&spec, Input::File("data/possum.csv".into()))?;
-/// assert!(selection.proven());
+/// let outcome = Job::new().run(Command::Select, &spec, Input::File("data/possum.csv".into()))?;
+/// assert!(outcome.selection().is_some_and(|selection| selection.proven()));
 /// # Ok::<(), robglm::Error>(())
 /// ```
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Job {
-    cancellation: Cancellation,
+    pub(crate) cancellation: Cancellation,
     progress: Option<Arc<Hook>>,
     notes: Option<Arc<dyn Fn(Warning) + Send + Sync>>,
 }
@@ -108,6 +71,7 @@ impl Job {
 
     /// Is given the spec's [notes](Spec::notes) and a selector's
     /// [forecast](crate::Selector::forecast), before the work starts.
+    #[doc(hidden)]
     pub fn on_note(self, hook: impl Fn(Warning) + Send + Sync + 'static) -> Self {
         Job { notes: Some(Arc::new(hook)), ..self }
     }
@@ -143,6 +107,31 @@ impl Job {
     fn attached(&self, mut selector: Selector) -> Selector {
         self.attach_to(&mut selector.options);
         selector
+    }
+
+    /// Runs a fit or a selection, of a single model or of a hurdle model, as the spec says. The outcome's warnings
+    /// begin with any [doubts about the options](Spec::notes).
+    ///
+    /// # Errors
+    ///
+    /// As for [`Spec::check`], for reading the input, and for the fit or the selection.
+    pub fn run(&self, command: Command, spec: &Spec, input: Input) -> Result<Outcome> {
+        spec.check()?;
+        let (sender, notes) = mpsc::channel();
+        let job = match self.notes {
+            Some(_) => self.clone(),
+            None => self.clone().on_note(move |note| drop(sender.send(note))),
+        };
+        let found = match (command, spec.is_hurdle()) {
+            (Command::Fit, false) => Found::Fit(job.fit(spec, input)?.into()),
+            (Command::Fit, true) => Found::HurdleFit(job.fit_hurdle(spec, input)?.into()),
+            (Command::Select, false) => Found::Selection(job.select(spec, input)?.into()),
+            (Command::Select, true) => {
+                Found::HurdleSelection(job.select_hurdle(spec, input)?.into())
+            }
+        };
+        // A forecast of the time comes too late by now.
+        Ok(Outcome::new(found, notes.try_iter().filter(|note| note.code != "long_run").collect()))
     }
 
     /// Fits one model.
@@ -224,55 +213,6 @@ impl Job {
         match spec.number("level") {
             Some(level) => model.contrast_with_level(expression, level),
             None => model.contrast(expression),
-        }
-    }
-
-    /// Runs `work` on `threads` threads of its own, or on all cores for 0. Meanwhile this thread calls
-    /// `attend` twenty times a second with any new progress, as an interpreter needs to notice an
-    /// interrupt. The threads end with the work, since a pool that stayed would hang a forked process.
-    ///
-    /// # Errors
-    ///
-    /// The outer error is one of `attend`, which cancels the work. A panic becomes an inner error.
-    pub fn attended<T: Send + 'static, E>(
-        threads: usize,
-        work: impl FnOnce(Job) -> Result<T> + Send + 'static,
-        mut attend: impl FnMut(Option<Progress>) -> std::result::Result<(), E>,
-    ) -> std::result::Result<Result<T>, E> {
-        // The handler keeps a panic from ending the process. The channel then closes unanswered.
-        let pool = match rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .panic_handler(drop)
-            .build()
-        {
-            Ok(pool) => pool,
-            Err(cause) => return Ok(Err(error!(Io, "cannot start the threads: {cause}"))),
-        };
-        let latest = Arc::new(Mutex::new(None));
-        let shared = latest.clone();
-        let job = Job::new().on_progress(move |progress| {
-            if let Ok(mut latest) = shared.lock() {
-                *latest = Some(progress);
-            }
-            ControlFlow::Continue(())
-        });
-        let cancellation = job.cancellation.clone();
-        let (sender, receiver) = mpsc::channel();
-        pool.spawn(move || drop(sender.send(work(job))));
-        loop {
-            match receiver.recv_timeout(TURN) {
-                Ok(outcome) => return Ok(outcome),
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Ok(Err(error!(
-                        Io,
-                        "robglm failed unexpectedly; please report this as a bug"
-                    )));
-                }
-                Err(RecvTimeoutError::Timeout) => {
-                    let progress = latest.lock().ok().and_then(|mut progress| progress.take());
-                    attend(progress).inspect_err(|_| cancellation.cancel())?;
-                }
-            }
         }
     }
 }

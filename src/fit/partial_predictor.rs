@@ -6,7 +6,7 @@ use crate::engine::Sample;
 use crate::kernels::transposed_product;
 
 /// It is centred, since the intercept holds its level.
-pub struct Part<'a> {
+pub struct PartialPredictor<'a> {
     fit: &'a Fit,
     /// The places of its columns among the fit's, each with its mean.
     means: Vec<(usize, f64)>,
@@ -15,7 +15,7 @@ pub struct Part<'a> {
 }
 
 impl Fit {
-    pub(crate) fn part_in(&self, is_own: impl Fn(usize) -> bool) -> Part<'_> {
+    pub(crate) fn part_in(&self, is_own: impl Fn(usize) -> bool) -> PartialPredictor<'_> {
         let sample = Sample { offset: None, ..self.problem.sample() };
         let counts = Vec::from_iter((0..sample.row_count()).map(|row| sample.count_in_use(row)));
         let size: f64 = counts.iter().sum();
@@ -26,11 +26,11 @@ impl Fit {
         means.iter().for_each(|&(k, _)| own[k] = self.estimate.coefficients[k]);
         let level: f64 = means.iter().map(|&(k, mean)| own[k] * mean).sum();
         let values = sample.linear_predictor(&own).into_iter().map(|value| value - level).collect();
-        Part { fit: self, means, values }
+        PartialPredictor { fit: self, means, values }
     }
 }
 
-impl Part<'_> {
+impl PartialPredictor<'_> {
     /// The usual confidence interval in one row, if the fit has errors.
     pub fn interval(&self, row: usize) -> Option<[f64; 2]> {
         let Fit { problem, covariance, .. } = self.fit;

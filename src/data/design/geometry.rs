@@ -20,7 +20,7 @@ const FIRST_ROWS: usize = 100;
 const CLEARLY_IDENTIFIED: f64 = 1e-4;
 
 #[derive(Clone)]
-pub struct Survey {
+pub struct Geometry {
     /// One over 1 plus each row's squared length, so that no row can hide the others.
     shortening: Vec<f64>,
     /// X′X of the shortened rows. With thousands of columns it may never be needed.
@@ -31,10 +31,10 @@ pub struct Survey {
     pub vast_rows: Vec<usize>,
 }
 
-impl Survey {
+impl Geometry {
     pub fn new(x: &Matrix) -> Self {
         let lengths = x.squared_lengths();
-        Survey {
+        Geometry {
             vast_rows: (0..lengths.len()).filter(|&row| lengths[row] > VAST * VAST).collect(),
             shortening: lengths.into_iter().map(f64::recip).collect(),
             gram: OnceLock::new(),
