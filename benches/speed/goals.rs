@@ -150,3 +150,23 @@ pub fn growth() -> Outcome {
     }
     Ok(())
 }
+
+/// Selections in several stages, beside a plain one.
+pub fn stages() -> Outcome {
+    for rows in [5000, 1_000_000] {
+        let table = problem("poisson", rows, 20, 0, false)?;
+        let selector = robglm::Selector::new(crate::support::glm("poisson"));
+        let design = || Design::from_formula(&table, "y ~ .");
+        let plain = timed(1, || selector.select(&design()?))?.0;
+        let hurdle =
+            timed(1, || robglm::Hurdle::select(&selector, &table, "y ~ .", &robglm::Roles::new()))?
+                .0;
+        let effect = timed(1, || selector.clone().effect_of("x1").select(&design()?))?.0;
+        println!(
+            "{rows} rows: {plain:.3} s; a hurdle {:.1}×, one effect {:.1}×",
+            hurdle / plain,
+            effect / plain
+        );
+    }
+    Ok(())
+}

@@ -2,6 +2,7 @@
 //!
 //!     cargo bench --bench speed -- [JOB]...
 
+mod decimals;
 mod dispersions;
 mod goals;
 mod imputation;
@@ -17,7 +18,7 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 17] = [
+const JOBS: [Job; 19] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("growth", goals::growth),
@@ -31,6 +32,8 @@ const JOBS: [Job; 17] = [
     ("ozone", versus_r::ozone),
     ("backward", versus_r::backward),
     ("reading", versus_r::reading),
+    ("decimals", decimals::decimals),
+    ("stages", goals::stages),
     ("threads", scaling::threads),
     ("counts", scaling::counts),
     ("family", scaling::family),

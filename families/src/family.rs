@@ -77,6 +77,8 @@ pub enum StandardFamily {
     Binomial,
     /// The negative binomial, with variance μ + μ²/θ.
     NegativeBinomial,
+    /// The Poisson or the negative binomial, given that it is not zero.
+    TruncatedCount,
     /// The gamma, whose dispersion is its squared coefficient of variation.
     Gamma,
 }

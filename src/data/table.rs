@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::names::backticked;
 use super::number::{is_long_integer, is_number_in_some_style};
 use crate::base::text::{quoted, suggestion};
-use crate::base::{Advice, Error, Result, ensure, error, limits};
+use crate::base::{Advice, Error, Result, Settings, Warning, ensure, error, limits};
 
 /// A text cell is a quiet NaN with these bits set and its word's index in the low half, so that a
 /// column takes eight bytes a row whatever it holds.
@@ -284,9 +284,9 @@ pub struct Table {
     pub(crate) lines: Lines,
     pub(crate) header_line: Option<usize>,
     /// The options that the file was read with.
-    pub(crate) reading: crate::Settings,
+    pub(crate) reading: Settings,
     /// About how the file was read.
-    pub(crate) warnings: Vec<crate::Warning>,
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Table {

@@ -13,11 +13,6 @@ const PILOT_ROWS: usize = 5000;
 pub const DIFFERENCE_STEP: f64 = 1e-4;
 
 impl Sample<'_> {
-    pub(super) fn log_density(&self, row: usize, eta: f64, dispersion: f64) -> f64 {
-        let at = self.glm.point(eta, self.trials_of(row), dispersion);
-        self.glm.family().log_density(self.y[row], at)
-    }
-
     pub(crate) fn log_likelihood(&self, eta: &[f64], dispersion: f64) -> f64 {
         if self.is_cancelled() {
             return f64::NAN;
@@ -25,7 +20,9 @@ impl Sample<'_> {
         let of_slab = |first: usize| -> f64 {
             let rows = (first..eta.len().min(first + SLAB_ROWS))
                 .filter(|&row| self.count_in_use(row) > 0.0);
-            rows.map(|row| self.count(row) * self.log_density(row, eta[row], dispersion)).sum()
+            let mut density = self.glm.log_densities(dispersion);
+            rows.map(|row| self.count(row) * density(self.y[row], self.trials_of(row), eta[row]))
+                .sum()
         };
         match self.parallel && eta.len() > SLAB_ROWS {
             true => (0..eta.len())
@@ -40,7 +37,7 @@ impl Sample<'_> {
     }
 
     /// The log likelihood of a fit at its likeliest scale. On the whole or the positive line that is
-    /// the mean deviance, as in R. PartitionedRows the two are far apart, and it is sought.
+    /// the mean deviance, as in R. Elsewhere the two are far apart, and it is sought.
     pub(crate) fn greatest_log_likelihood(&self, fit: &Estimate) -> f64 {
         let eta = self.linear_predictor(&fit.coefficients);
         let dispersion = match self.glm.family().support() {

@@ -2,7 +2,7 @@
 
 use robglm_families::Support;
 
-use super::{Boundary, Estimate, Sample, Weighting};
+use super::{Boundary, Estimate, Estimator, Sample, Weighting};
 use crate::linalg::{Cholesky, weighted_sums};
 
 /// The solver stops on a separated row only when its expected count is below this.
@@ -17,7 +17,7 @@ const UNIDENTIFIED: f64 = 1e-11;
 /// coefficient free. That coefficient then runs off to infinity.
 pub(crate) fn separated_rows(
     sample: &Sample,
-    estimator: &dyn crate::Estimator,
+    estimator: &dyn Estimator,
     at: &Estimate,
 ) -> Option<Vec<usize>> {
     let support = sample.glm.family().support();

@@ -34,15 +34,18 @@ impl Sample<'_> {
     /// Each row's score for the logarithm of the shape, and the information of all, at these means.
     fn shape_scores(&self, at: &Estimate) -> (Vec<f64>, f64) {
         let eta = self.linear_predictor(&at.coefficients);
-        let shapes = ShapeScore::shapes(at.dispersion, DIFFERENCE_STEP);
+        let mut densities = ShapeScore::shapes(at.dispersion, DIFFERENCE_STEP)
+            .map(|shape| self.glm.log_densities(shape));
         let mut information = 0.0;
         let score = |row: usize| {
             let count = self.count_in_use(row);
             if count == 0.0 {
                 return 0.0;
             }
-            let densities = shapes.map(|shape| self.log_density(row, eta[row], shape));
-            let own = ShapeScore::of(densities, DIFFERENCE_STEP);
+            let values = densities
+                .each_mut()
+                .map(|density| density(self.y[row], self.trials_of(row), eta[row]));
+            let own = ShapeScore::of(values, DIFFERENCE_STEP);
             information += count * own.information;
             count * own.slope
         };

@@ -1,5 +1,6 @@
 //! A fitted model, and what can be done with one.
 
+mod after_selection;
 mod average;
 mod coefficients;
 mod compare;
@@ -39,13 +40,13 @@ use crate::triage::{RowGroup, SetAside};
 use coefficients::Estimates;
 use summary::{FromSums, Summary};
 
+pub(crate) use after_selection::Gain;
 pub(crate) use average::Average;
 pub use coefficients::{Coefficient, Plain};
 pub use compare::{Comparison, Test};
 pub use diagnostics::Diagnostic;
 pub use fitter::Fitter;
 pub(crate) use json::FitJson;
-pub(crate) use selective::Gain;
 pub use selective::Selective;
 pub use term_tests::TermTest;
 

@@ -1,6 +1,7 @@
 //! A family and a link together, working on runs of rows.
 
 mod chebyshev;
+mod counts;
 mod general;
 mod moment_table;
 mod named;
@@ -13,6 +14,7 @@ use robglm_families::{Dispersion, Family, Link, Point, Poisson, StandardFamily, 
 
 use crate::kernels;
 use crate::kernels::Block;
+use counts::LogCounts;
 use general::FamilyRows;
 use moment_table::MomentTables;
 
@@ -186,10 +188,34 @@ impl Glm {
                     self.quadratic_variance(block.dispersion).is_some_and(|(linear, quadratic)| {
                         kernels::standardise_quadratic_log(block, linear, quadratic)
                     });
+                let is_done = is_done
+                    || self
+                        .log_counts(block.dispersion)
+                        .is_some_and(|counts| counts.standardise_truncated(block));
                 if !is_done {
                     self.family.standardise(self.link(), block)
                 }
             }
+        }
+    }
+
+    fn log_counts(&self, dispersion: f64) -> Option<LogCounts<'_>> {
+        let is_truncated = match (self.family().standard()?, self.link.standard()?) {
+            (StandardFamily::NegativeBinomial, StandardLink::Log) => false,
+            (StandardFamily::TruncatedCount, StandardLink::Log) => true,
+            _ => return None,
+        };
+        Some(LogCounts::new(self.family(), dispersion, is_truncated))
+    }
+
+    /// Gives the log density of one row after another, from its response, its trials and its η.
+    pub(crate) fn log_densities(&self, dispersion: f64) -> impl FnMut(f64, f64, f64) -> f64 {
+        let mut counts = self.log_counts(dispersion);
+        move |y, trials, eta| {
+            let quick = counts.as_mut().and_then(|counts| counts.log_density(y, eta));
+            quick.unwrap_or_else(|| {
+                self.family().log_density(y, self.point(eta, trials, dispersion))
+            })
         }
     }
 
@@ -263,8 +289,11 @@ impl Glm {
         } else if self.is_linear() {
             values.extend((0..block.len).map(|i| (block.y[i] - block.eta[i]).powi(2)));
         } else {
+            let mut counts = self.log_counts(block.dispersion);
             values.extend((0..block.len).map(|i| {
-                self.deviance(block.y[i], block.trials[i], block.dispersion, block.eta[i])
+                let (y, eta) = (block.y[i], block.eta[i]);
+                let quick = counts.as_mut().and_then(|counts| counts.deviance(block, i));
+                quick.unwrap_or_else(|| self.deviance(y, block.trials[i], block.dispersion, eta))
             }));
         }
     }

@@ -1,7 +1,9 @@
 //! Kernels and tables against the families' own row-by-row methods.
 
 use approx::assert_relative_eq;
-use robglm_families::{Binomial, Cloglog, Gamma, Gaussian, NegativeBinomial, Poisson, Sqrt};
+use robglm_families::{
+    Binomial, Cloglog, Gamma, Gaussian, NegativeBinomial, Poisson, Sqrt, Truncated,
+};
 
 use super::*;
 use crate::kernels::Block;
@@ -89,6 +91,55 @@ fn deviances_of_many_estimates_agree_with_single_rows() {
                     glm.deviance(1.0, 1.0, 1.0, eta),
                     epsilon = 1e-9,
                     max_relative = 1e-9
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_kernel_of_counts_agrees_with_the_families_own_methods() {
+    let counts = NegativeBinomial::estimated();
+    for glm in
+        [Glm::new(counts), Truncated::poisson().into(), Truncated::negative_binomial(counts).into()]
+    {
+        for (shape, y) in [(1e-8, 1.0), (0.3, 2.0), (5.0, 1.0), (1.0, 90.0), (0.01, 5000.0)] {
+            let (mut quick, mut plain) = (Block::new(), Block::new());
+            for block in [&mut quick, &mut plain] {
+                (block.len, block.dispersion) = (300, shape);
+                block.y.fill(y);
+                block.eta[..300]
+                    .iter_mut()
+                    .zip(0..)
+                    .for_each(|(eta, k)| *eta = 0.1 * f64::from(k) - 20.0);
+            }
+            glm.standardise(&mut quick);
+            glm.family.standardise(glm.link(), &mut plain);
+            let (mut deviances, mut density) = (Vec::new(), glm.log_densities(shape));
+            glm.row_deviances(&mut quick, &mut deviances);
+            for (i, &deviance) in deviances.iter().enumerate() {
+                let eta = quick.eta[i];
+                assert_relative_eq!(
+                    quick.residual[i],
+                    plain.residual[i],
+                    epsilon = 1e-9,
+                    max_relative = 1e-7
+                );
+                assert_relative_eq!(quick.gain[i], plain.gain[i], max_relative = 1e-7);
+                assert_relative_eq!(quick.sd_growth[i], plain.sd_growth[i], epsilon = 1e-3);
+                assert_relative_eq!(quick.gain_growth[i], plain.gain_growth[i], epsilon = 1e-3);
+                assert_relative_eq!(
+                    deviance,
+                    glm.deviance(y, 1.0, shape, eta),
+                    epsilon = 1e-10,
+                    max_relative = 1e-10
+                );
+                let expected = glm.family().log_density(y, glm.point(eta, 1.0, shape));
+                assert_relative_eq!(
+                    density(y, 1.0, eta),
+                    expected,
+                    epsilon = 1e-10,
+                    max_relative = 1e-10
                 );
             }
         }

@@ -1,6 +1,7 @@
 //! A fitted model without its data: its file, its predictions, its effects and their evaluation.
 
 mod delta;
+mod effect;
 mod effects;
 mod equation;
 mod evaluate;
@@ -36,7 +37,7 @@ use format::ModelFile;
 use part::ModelPart;
 
 pub use delta::Contrast;
-pub use effects::{Effect, EffectOptions, Effects};
+pub use effect::{Effect, EffectOptions, Effects};
 pub use evaluation::Evaluation;
 pub(crate) use format::{
     ColumnMoments, Contents, FORMAT, FarValues, Level, Relation, SavedCoefficient, Standardised,

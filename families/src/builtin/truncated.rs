@@ -1,6 +1,8 @@
 //! Counts that are seen only when they are not zero. The link gives the mean before truncation.
 
-use crate::{Dispersion, Family, InverseLink, NegativeBinomial, Point, Poisson, Support};
+use crate::{
+    Dispersion, Family, InverseLink, NegativeBinomial, Point, Poisson, StandardFamily, Support,
+};
 
 /// Below this mean the chance of two or more is taken from its series, since a difference cancels.
 const TINY: f64 = 1e-5;
@@ -57,6 +59,9 @@ impl<F: Family> Family for Truncated<F> {
     }
     fn support(&self) -> Support {
         Support::PositiveCounts
+    }
+    fn standard(&self) -> Option<StandardFamily> {
+        Some(StandardFamily::TruncatedCount)
     }
     fn dispersion(&self) -> Dispersion {
         self.0.dispersion()

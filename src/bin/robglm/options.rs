@@ -31,9 +31,11 @@ fn argument(option: &OptionEntry) -> Arg {
     });
     let arg = arg.allow_hyphen_values(HYPHENATED.contains(&name));
     match kind {
-        OptionKind::Flag => {
-            arg.value_name(None).num_args(0).default_missing_value(negation.is_none().to_string())
-        }
+        OptionKind::Flag => arg
+            .value_name(None)
+            .action(ArgAction::Set)
+            .num_args(0)
+            .default_missing_value(negation.is_none().to_string()),
         OptionKind::Choice(_) if name == "decimal" => arg.value_parser(decimal_marks()),
         OptionKind::Choice(choices) => arg.value_parser(PossibleValuesParser::new(choices)),
         OptionKind::Choices(choices) => arg
@@ -69,7 +71,8 @@ pub fn flags(wanted: &[&str]) -> Vec<Arg> {
 pub fn spec(matches: &ArgMatches) -> Result<Spec> {
     let mut spec = Spec::new();
     for (_, name) in Spec::options() {
-        for value in matches.try_get_many::<String>(name).into_iter().flatten().flatten() {
+        let given = matches.ids().any(|id| id == name).then(|| matches.get_many::<String>(name));
+        for value in given.into_iter().flatten().flatten() {
             spec = spec.with(name, value)?;
         }
     }

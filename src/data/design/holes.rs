@@ -11,7 +11,7 @@ use super::encoding::Encoding;
 use super::imputations::Imputations;
 use super::{Design, Layout, Missing, build};
 use crate::base::text::quoted;
-use crate::base::{Error, Result, ensure, error, limits};
+use crate::base::{Advice, Error, Result, ensure, error, limits};
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions::Call;
 use crate::data::formula::syntax::Expr;
@@ -129,7 +129,7 @@ impl Holes {
         ensure!(
             rows * design.layout.terms.len() <= limits::REPEATED_CELLS,
             Limit,
-            [crate::Advice::option("imputations")],
+            [Advice::option("imputations")],
             "the imputations would have {rows} rows of {} terms, more than the limit of {} values; use fewer of either, or lower",
             design.layout.terms.len(),
             limits::REPEATED_CELLS

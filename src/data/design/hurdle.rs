@@ -82,8 +82,11 @@ impl Design {
     }
 
     fn on_rows_where(&self, holds: impl Fn(usize) -> bool) -> Design {
-        let mut design = self
-            .with_counted_rows(&Vec::from_iter((0..self.row_count()).filter(|&row| holds(row))));
+        let rows = Vec::from_iter((0..self.row_count()).filter(|&row| holds(row)));
+        if rows.len() == self.row_count() {
+            return self.clone();
+        }
+        let mut design = self.with_counted_rows(&rows);
         let counts = Arc::make_mut(&mut design.rows).weights.counts.as_mut();
         if let Some(weights) = counts.filter(|_| self.layout.roles.sampling.is_some()) {
             *weights = effective_weights(weights);
@@ -105,9 +108,9 @@ impl Design {
         sizes.check_has_both()?;
         let zero = Design::from_formula_with(table, &zero, roles)?;
         let shared = |own: &Design, other: &Design| {
-            own.on_rows_where(|row| {
-                other.rows.origins.binary_search(&own.rows.origins[row]).is_ok()
-            })
+            let mut is_in_other = vec![false; table.row_count()];
+            other.rows.origins.iter().for_each(|&origin| is_in_other[origin as usize] = true);
+            own.on_rows_where(|row| is_in_other[own.rows.origins[row] as usize])
         };
         let (zero, sizes) = (shared(&zero, &sizes), shared(&sizes, &zero));
         sizes.check_has_both()?;

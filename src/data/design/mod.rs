@@ -28,7 +28,7 @@ use std::sync::Arc;
 
 use super::table::{Lines, Table};
 use crate::base::error::error;
-use crate::base::{Result, Warning, ensure, limits};
+use crate::base::{Result, Settings, Warning, ensure, limits};
 use crate::kernels::{Columns, Matrix};
 use encoding::Encoding;
 use geometry::Geometry;
@@ -93,7 +93,7 @@ pub(crate) struct Layout {
     /// The variables and offsets that have learned from the data, with what they have become.
     pub encodings: BTreeMap<String, String>,
     pub lines: Lines,
-    pub reading: crate::Settings,
+    pub reading: Settings,
     /// The rows of the table, in use or not.
     pub table_rows: usize,
     pub rows_dropped: usize,

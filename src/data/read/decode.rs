@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, UTF_8};
 
 use crate::base::error::error;
 use crate::base::{Result, ensure, limits};
@@ -30,22 +30,26 @@ fn read_whole(mut source: impl Read) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Gives `work` the text of a source.
+/// Gives `work` the text of a source. It is UTF-8 if it can be, or UTF-16 if it has that mark.
 pub fn with_text<T>(source: impl Read, work: impl FnOnce(&str) -> Result<T>) -> Result<T> {
     let bytes = read_whole(source)?;
-    let seen = bytes.len().min(Encoding::ascii_valid_up_to(&bytes) + DETECTED_BYTES);
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&bytes[..seen], seen == bytes.len());
-    // A mark at the start overrules the guess.
-    let (text, encoding, is_damaged) = detector.guess(None, Utf8Detection::Allow).decode(&bytes);
-    if is_damaged {
+    let (text, encoding, is_damaged) = UTF_8.decode(&bytes);
+    if !is_damaged {
+        return work(&text);
+    }
+    // Read in any one encoding, a file that mixes two would spell a level in two ways.
+    if text.chars().any(|c| !c.is_ascii() && c != char::REPLACEMENT_CHARACTER) {
         let line = text.lines().position(|line| line.contains(char::REPLACEMENT_CHARACTER));
         let error = error!(
             Data,
-            "the file is in {}, but this line is not; save it all in UTF-8",
+            "other text in the file is in {}, and some here is not; save it all in UTF-8",
             encoding.name()
         );
         return Err(error.on_line(line.unwrap_or(0) + 1));
     }
-    work(&text)
+    drop(text);
+    let seen = bytes.len().min(Encoding::ascii_valid_up_to(&bytes) + DETECTED_BYTES);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes[..seen], seen == bytes.len());
+    work(&detector.guess(None, Utf8Detection::Deny).decode(&bytes).0)
 }

@@ -10,6 +10,8 @@ mod parquet;
 mod records;
 mod short_decimal;
 mod sniff;
+#[cfg(test)]
+mod tests;
 mod wanted;
 #[cfg(feature = "xlsx")]
 mod workbook;

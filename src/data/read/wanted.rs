@@ -2,6 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use crate::base::Result;
+use crate::data::Table;
+
 #[derive(Debug, Clone, Default)]
 #[cfg_attr(not(feature = "parquet"), allow(dead_code, reason = "text is read whole"))]
 pub enum Wanted {
@@ -16,7 +19,7 @@ pub enum Wanted {
 #[cfg(feature = "parquet")]
 impl Wanted {
     /// Their places among the columns of a table. One column at least tells how many rows there are.
-    pub fn places_in(&self, table: &crate::Table) -> crate::Result<Vec<usize>> {
+    pub fn places_in(&self, table: &Table) -> Result<Vec<usize>> {
         use crate::data::formula::vocabulary::named_constant;
 
         let (Wanted::Needed(names) | Wanted::Useful(names)) = self else {

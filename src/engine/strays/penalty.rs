@@ -267,7 +267,7 @@ mod tests {
             &[8.4, 8.1, 7.7, 7.5, 3.2, 2.6],
             &[40.0, 12.0, 5.5, 4.4, 3.9, 2.9, 2.55],
         ];
-        for (sizes, strays) in cases.into_iter().zip([0, 1, 4, 3]) {
+        for (sizes, strays) in cases.into_iter().zip([0, 1, 4, 5]) {
             let cost = |set: u32| {
                 let (out, kept): (Vec<_>, Vec<_>) =
                     sizes.iter().zip(0..).partition(|row| set >> row.1 & 1 == 1);

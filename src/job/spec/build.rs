@@ -14,7 +14,6 @@ use crate::engine::Estimator;
 use crate::estimators::{
     BiancoYohai, CantoniRonchetti, Firth, Huber, HuberScale, MaximumLikelihood, Mm, Triage,
 };
-use crate::families;
 use crate::fit::Fitter;
 use crate::glm::Glm;
 use crate::model::{EffectOptions, Interval, PredictOptions};
@@ -280,7 +279,7 @@ impl Spec {
             "a power needs"
         );
         Ok(Glm::named(family, theta, power)?
-            .set(self.text("link").and_then(families::link_named), Glm::with_link))
+            .set(self.text("link").and_then(robglm_families::link_named), Glm::with_link))
     }
 
     /// What each option that was given needs to have an effect.

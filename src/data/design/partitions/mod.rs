@@ -24,6 +24,7 @@ use super::{Design, Roles, build};
 use crate::base::progress::Passes;
 use crate::base::text::{counted, list, quoted};
 use crate::base::{Result, Settings, Warning, ensure, error, limits};
+use crate::data::Table;
 use schema_sample::SchemaSample;
 use tallies::Bins;
 
@@ -190,7 +191,7 @@ impl Design {
         channel.gather(channel.share_of(SPREAD_ROWS))?;
         if channel.row_count() <= limits::FEW_ROWS {
             channel.gather(limits::FEW_ROWS)?;
-            let table = crate::Table { reading, ..channel.sample.table() };
+            let table = Table { reading, ..channel.sample.table() };
             return Ok((Design::new(Cow::Owned(table), text, roles)?, None));
         }
         let mut encoding = tallies::learn(&channel, text, roles)?;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::schema_sample::SchemaSample;
 use super::{Message, RowCounts, Task, decoded, encoded};
-use crate::base::{Result, ensure};
+use crate::base::{Error, Result, ensure};
 use crate::data::design::encoding::Encoding;
 use crate::data::design::{Design, Roles, build};
 use crate::data::formula::frame::Frame;
@@ -87,5 +87,5 @@ pub fn serve(
         Some(place) => sample.origins[place] as usize,
         None => first as usize + row,
     };
-    reply().map_err(|error: crate::Error| error.renumbered(origin))
+    reply().map_err(|error: Error| error.renumbered(origin))
 }
