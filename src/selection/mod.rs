@@ -4,6 +4,7 @@ mod adjustment;
 mod classical;
 mod confounders;
 mod driver;
+mod folds;
 #[cfg(all(test, has_data))]
 mod formula_tests;
 mod goals;

@@ -329,3 +329,34 @@ fn thousands_on_the_word_of_another_column_are_told() {
     assert!(settled.warnings().is_empty());
     assert_eq!(settled.settings().text("decimal"), Some("point"));
 }
+
+#[test]
+fn a_file_is_read_in_one_encoding_and_one_that_mixes_two_is_refused() {
+    let plain = "1,Paris\n".repeat(50_000);
+    for word in [
+        "Zürich",
+        "Besançon",
+        "España",
+        "Malmö",
+        "Århus",
+        "São Paulo",
+        "Größe",
+        "€ zone",
+        "Citroën",
+    ] {
+        let western = encoding_rs::WINDOWS_1252.encode(word).0;
+        let late = [b"y,town\n", plain.as_bytes(), b"2,", &western, b"\n"].concat();
+        let design =
+            robglm::Design::from_formula(&Reader::new().read_from(&late[..]).unwrap(), "y ~ town")
+                .unwrap();
+        let model = robglm::Fitter::new(robglm::families::Gaussian)
+            .estimator(robglm::estimators::MaximumLikelihood)
+            .fit(&design)
+            .unwrap()
+            .model();
+        assert!(model.to_json().contains(word), "{word}");
+
+        let mixed = [format!("y,town\n1,{word}\n2,").as_bytes(), &western, b"\n"].concat();
+        assert_eq!(Reader::new().read_from(&mixed[..]).unwrap_err().line(), Some(3));
+    }
+}

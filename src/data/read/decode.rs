@@ -1,5 +1,6 @@
 //! From the bytes of a file to its text, all in one encoding.
 
+use std::borrow::Cow;
 use std::io::Read;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
@@ -12,7 +13,7 @@ use crate::base::{Result, ensure, limits};
 const DETECTED_BYTES: usize = 1 << 16;
 
 /// A source without a line break is read only as far as it takes to refuse it.
-fn read_whole(mut source: impl Read) -> Result<Vec<u8>> {
+pub fn read_whole(mut source: impl Read) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut read = |most: usize, bytes: &mut Vec<u8>| {
         (&mut source).take(most as u64).read_to_end(bytes).map_err(super::unreadable)
@@ -30,12 +31,11 @@ fn read_whole(mut source: impl Read) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Gives `work` the text of a source. It is UTF-8 if it can be, or UTF-16 if it has that mark.
-pub fn with_text<T>(source: impl Read, work: impl FnOnce(&str) -> Result<T>) -> Result<T> {
-    let bytes = read_whole(source)?;
-    let (text, encoding, is_damaged) = UTF_8.decode(&bytes);
+/// The text of a file. It is UTF-8 if it can be, or UTF-16 if it has that mark.
+pub fn text_of(bytes: &[u8]) -> Result<Cow<'_, str>> {
+    let (text, encoding, is_damaged) = UTF_8.decode(bytes);
     if !is_damaged {
-        return work(&text);
+        return Ok(text);
     }
     // Read in any one encoding, a file that mixes two would spell a level in two ways.
     if text.chars().any(|c| !c.is_ascii() && c != char::REPLACEMENT_CHARACTER) {
@@ -48,8 +48,8 @@ pub fn with_text<T>(source: impl Read, work: impl FnOnce(&str) -> Result<T>) -> 
         return Err(error.on_line(line.unwrap_or(0) + 1));
     }
     drop(text);
-    let seen = bytes.len().min(Encoding::ascii_valid_up_to(&bytes) + DETECTED_BYTES);
+    let seen = bytes.len().min(Encoding::ascii_valid_up_to(bytes) + DETECTED_BYTES);
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&bytes[..seen], seen == bytes.len());
-    work(&detector.guess(None, Utf8Detection::Deny).decode(&bytes).0)
+    Ok(detector.guess(None, Utf8Detection::Deny).decode(bytes).0)
 }

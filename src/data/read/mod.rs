@@ -17,7 +17,7 @@ mod wanted;
 mod workbook;
 
 use std::fs::File;
-use std::io::{Cursor, Read};
+use std::io::Read;
 use std::path::Path;
 
 use serde_json::json;
@@ -78,13 +78,6 @@ fn packed(packing: &str) -> Error {
     error!(Data, "the data is packed with {packing}; unpack it first, or pack it with gzip")
 }
 
-/// The first bytes of a source, which stay to be read from what is returned.
-fn peek<R: Read>(mut source: R) -> Result<std::io::Chain<Cursor<Vec<u8>>, R>> {
-    let mut opening = Vec::new();
-    (&mut source).take(OPENING_BYTES as u64).read_to_end(&mut opening).map_err(unreadable)?;
-    Ok(Cursor::new(opening).chain(source))
-}
-
 /// Text may start with the same letters, but has no zero byte.
 fn is_parquet(opening: &[u8]) -> bool {
     opening.starts_with(b"PAR1") && opening.contains(&0)
@@ -140,12 +133,15 @@ impl Reader {
         if path.is_dir() {
             return Err(Error::io("read", path, "it is a folder"));
         }
-        let source = peek(File::open(path).map_err(|cause| Error::io("open", path, cause))?)?;
+        let mut file = File::open(path).map_err(|cause| Error::io("open", path, cause))?;
+        let mut opening = Vec::new();
+        (&mut file).take(OPENING_BYTES as u64).read_to_end(&mut opening).map_err(unreadable)?;
+        // Of such a file, only the columns that are wanted need be read.
         #[cfg(feature = "parquet")]
-        if is_parquet(source.get_ref().0.get_ref()) && path.is_file() {
-            return self.read_parquet(source.into_inner().1);
+        if is_parquet(&opening) && path.is_file() {
+            return self.read_parquet(file);
         }
-        self.read_from(source)
+        self.read_from(opening.as_slice().chain(file))
     }
 
     /// Reads any source of bytes.
@@ -154,13 +150,10 @@ impl Reader {
     ///
     /// If the source cannot be read, is not a table, or passes a limit on size. The error has the line.
     pub fn read_from(&self, source: impl Read) -> Result<Table> {
-        let source = peek(source)?;
-        let table = if source.get_ref().0.get_ref().starts_with(gzip::SIGNATURE) {
-            gzip::read(source, |unpacked| self.read_bytes(unpacked))?
-        } else {
-            self.read_bytes(source)?
-        };
-        Ok(Table { reading: self.settings(), ..table })
+        let bytes = decode::read_whole(source)?;
+        let bytes =
+            if bytes.starts_with(gzip::SIGNATURE) { gzip::unpacked(&bytes)? } else { bytes };
+        Ok(Table { reading: self.settings(), ..self.read_bytes(bytes)? })
     }
 
     pub(crate) fn settings(&self) -> Settings {
@@ -181,14 +174,19 @@ impl Reader {
         settings
     }
 
-    fn read_bytes(&self, source: impl Read) -> Result<Table> {
-        let source = peek(source)?;
-        let opening = source.get_ref().0.get_ref();
+    fn read_bytes(&self, bytes: Vec<u8>) -> Result<Table> {
+        let opening = &bytes[..bytes.len().min(OPENING_BYTES)];
         if opening.starts_with(ZIP_SIGNATURE) {
-            return self.read_workbook(source);
+            return self.read_workbook(&bytes);
         }
         if is_parquet(opening) {
-            return self.read_parquet_stream(source);
+            #[cfg(feature = "parquet")]
+            return self.read_parquet(bytes::Bytes::from(bytes));
+            #[cfg(not(feature = "parquet"))]
+            return Err(error!(
+                Data,
+                "this is a Parquet file; build robglm with the feature `parquet`, or save it as CSV"
+            ));
         }
         let has_mark =
             |mark: &[u8]| memchr::memmem::find(&opening[..opening.len().min(12)], mark).is_some();
@@ -200,36 +198,19 @@ impl Reader {
             Data,
             "a sheet was named, but the data is not an .xlsx workbook"
         );
-        decode::with_text(source, |text| self.read_text(text, None))
-    }
-
-    /// Its table of contents is at its end, so all of it must be at hand.
-    #[cfg(feature = "parquet")]
-    fn read_parquet_stream(&self, mut source: impl Read) -> Result<Table> {
-        let mut whole = Vec::new();
-        source.read_to_end(&mut whole).map_err(unreadable)?;
-        self.read_parquet(bytes::Bytes::from(whole))
-    }
-
-    #[cfg(not(feature = "parquet"))]
-    fn read_parquet_stream(&self, _: impl Read) -> Result<Table> {
-        Err(error!(
-            Data,
-            "this is a Parquet file; build robglm with the feature `parquet`, or save it as CSV"
-        ))
+        self.read_text(&decode::text_of(&bytes)?, None)
     }
 
     #[cfg(feature = "xlsx")]
-    fn read_workbook(&self, source: impl Read) -> Result<Table> {
-        let (text, warnings) =
-            workbook::sheet_as_text(source, self.sheet.as_deref(), self.decimal)?;
+    fn read_workbook(&self, bytes: &[u8]) -> Result<Table> {
+        let (text, warnings) = workbook::sheet_as_text(bytes, self.sheet.as_deref(), self.decimal)?;
         let mut table = self.clone().delimiter('\t').read_text(&text, Some(Style::PlainPoint))?;
         table.warnings.extend(warnings);
         Ok(table)
     }
 
     #[cfg(not(feature = "xlsx"))]
-    fn read_workbook(&self, _: impl Read) -> Result<Table> {
+    fn read_workbook(&self, _: &[u8]) -> Result<Table> {
         Err(error!(
             Data,
             "this is a workbook or a zip archive; save it as CSV, or build robglm with the feature `xlsx`"

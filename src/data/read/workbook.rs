@@ -227,16 +227,14 @@ fn fill_merged(workbook: &mut Workbook, sheet: &str, fields: &mut Fields) -> Res
 
 /// Each row of the sheet is on the line of the same number.
 pub fn sheet_as_text(
-    source: impl Read,
+    bytes: &[u8],
     sheet: Option<&str>,
     decimal: Option<Decimal>,
 ) -> Result<(String, Option<Warning>)> {
-    let mut bytes = Vec::new();
-    source.take(WORKBOOK_BYTES + 1).read_to_end(&mut bytes).map_err(super::unreadable)?;
     check_size(bytes.len() as u64)?;
-    check_unpacked_size(&bytes)?;
-    let awaits_calculation = awaits_calculation(&bytes)?;
-    let mut workbook = Xlsx::new(Cursor::new(&bytes[..])).map_err(damaged)?;
+    check_unpacked_size(bytes)?;
+    let awaits_calculation = awaits_calculation(bytes)?;
+    let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
     let sheet = choose_sheet(&mut workbook, sheet)?;
     let (mut fields, totals) = fields_of(&mut workbook, &sheet, decimal, awaits_calculation)?;
     fields.retain(|row, _| !totals.contains(row));
