@@ -2,6 +2,7 @@
 //! line's JSON, so that Python has no logic of its own.
 
 mod data;
+mod partitions;
 mod work;
 
 use std::path::PathBuf;
@@ -13,8 +14,8 @@ use robglm::binding::{self, Columns};
 use robglm::{Command, Error, ErrorKind, Job, Model, Spec};
 use serde_json::{Map, Value};
 
-use data::Data;
-use work::{exception, keyword, run};
+use data::{Data, Values};
+use work::{exception, keyword, run, run_serving};
 
 fn parsed(options: &str) -> PyResult<Spec> {
     let options: Map<String, Value> = serde_json::from_str(options)
@@ -59,12 +60,12 @@ impl Outcome {
 
     fn parts(&self, py: Python<'_>, names: Vec<String>, threads: usize) -> PyResult<Vec<String>> {
         let outcome = self.0.clone();
-        run(py, threads, None, move |_| names.iter().map(|name| binding::part(&outcome, name)).collect())
+        run(py, threads, move |_| names.iter().map(|name| binding::part(&outcome, name)).collect())
     }
 
     fn diagnostics<'py>(&self, py: Python<'py>, threads: usize) -> PyResult<Arrays<'py>> {
         let outcome = self.0.clone();
-        Ok(arrays(py, run(py, threads, None, move |_| binding::diagnostics(&outcome))?))
+        Ok(arrays(py, run(py, threads, move |_| binding::diagnostics(&outcome))?))
     }
 
     fn halves(&self) -> Vec<Outcome> {
@@ -80,9 +81,9 @@ fn fit(
     threads: usize,
     show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
-    let (spec, input) = (parsed(options)?, data.take());
+    let (spec, (input, server)) = (parsed(options)?, data.take());
     let fit = move |job: Job| Ok(job.run(Command::Fit, &spec, input)?.spelled(keyword));
-    Ok(Outcome(run(py, threads, show, fit)?.into()))
+    Ok(Outcome(run_serving(py, threads, show, server, fit)?.into()))
 }
 
 #[pyfunction]
@@ -93,9 +94,9 @@ fn select(
     threads: usize,
     show: Option<Py<PyAny>>,
 ) -> PyResult<Outcome> {
-    let (spec, input) = (parsed(options)?, data.take());
+    let (spec, (input, server)) = (parsed(options)?, data.take());
     let select = move |job: Job| Ok(job.run(Command::Select, &spec, input)?.spelled(keyword));
-    Ok(Outcome(run(py, threads, show, select)?.into()))
+    Ok(Outcome(run_serving(py, threads, show, server, select)?.into()))
 }
 
 #[pyfunction]
@@ -106,8 +107,8 @@ fn compare(
     smaller: String,
     threads: usize,
 ) -> PyResult<String> {
-    let (spec, input) = (spec(options)?, data.take());
-    run(py, threads, None, move |job| Ok(text(&job.compare(&spec, input, &smaller)?)))
+    let (spec, input) = (spec(options)?, data.take().0);
+    run(py, threads, move |job| Ok(text(&job.compare(&spec, input, &smaller)?)))
 }
 
 /// The columns of the predictions, and the warnings.
@@ -118,8 +119,8 @@ fn predict<'py>(
     data: &mut Data,
     options: &str,
 ) -> PyResult<(Arrays<'py>, String)> {
-    let (spec, input) = (spec(options)?, data.take());
-    let (columns, warnings) = run(py, 1, None, move |job| {
+    let (spec, input) = (spec(options)?, data.take().0);
+    let (columns, warnings) = run(py, 1, move |job| {
         binding::predict(&job, &spec, input, &Model::from_json(&model)?, keyword)
     })?;
     Ok((arrays(py, columns), text(&warnings)))
@@ -134,8 +135,8 @@ fn ask(
     command: String,
     expression: String,
 ) -> PyResult<String> {
-    let (spec, input) = (spec(options)?, data.take());
-    run(py, 1, None, move |job| {
+    let (spec, input) = (spec(options)?, data.take().0);
+    run(py, 1, move |job| {
         let model = Model::from_json(&model)?;
         Ok(text(&binding::ask(&job, &command, &spec, input, &model, &expression, keyword)?))
     })
@@ -148,12 +149,12 @@ fn options() -> String {
 
 #[pyfunction]
 fn load(py: Python<'_>, path: PathBuf) -> PyResult<String> {
-    run(py, 1, None, move |_| Ok(Model::load(path)?.to_json()))
+    run(py, 1, move |_| Ok(Model::load(path)?.to_json()))
 }
 
 #[pyfunction]
 fn save(py: Python<'_>, model: String, path: PathBuf, force: bool) -> PyResult<()> {
-    run(py, 1, None, move |_| binding::save(&model, &path, force))
+    run(py, 1, move |_| binding::save(&model, &path, force))
 }
 
 /// Refuses options of a selection that are wrong whatever the data.
@@ -171,6 +172,6 @@ fn intervals<'py>(py: Python<'py>, coefficients: &str, level: f64) -> PyResult<A
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Outcome, ask, check, compare, fit, intervals, load, options, predict, save, select,
+        Data, Outcome, Values, ask, check, compare, fit, intervals, load, options, predict, save, select,
     };
 }

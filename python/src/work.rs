@@ -3,6 +3,8 @@
 use pyo3::prelude::*;
 use robglm::{Advice, Error, Job, Progress};
 
+use crate::partitions::Server;
+
 pyo3::import_exception!(robglm.errors, RobglmError);
 
 /// An option as a keyword.
@@ -23,19 +25,25 @@ pub fn exception(error: Error) -> PyErr {
 }
 
 /// Runs `work` on `threads` threads, or on all cores for 0, while Python's signals are heeded.
-pub fn run<T: Send + 'static>(
+pub fn run<T: Send + 'static>(py: Python<'_>, threads: usize, work: impl FnOnce(Job) -> robglm::Result<T> + Send + 'static) -> PyResult<T> {
+    run_serving(py, threads, None, None, work)
+}
+
+/// The same while this thread shows the progress, and runs the passes over any partitions.
+pub fn run_serving<T: Send + 'static>(
     py: Python<'_>,
     threads: usize,
     show: Option<Py<PyAny>>,
+    server: Option<Server>,
     work: impl FnOnce(Job) -> robglm::Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    let attend = |progress: Option<Progress>| {
+    let attend = move |progress: Option<Progress>| {
         Python::attach(|py| {
             py.check_signals()?;
             if let Some((show, progress)) = show.as_ref().zip(progress) {
                 show.call1(py, (progress.scored, progress.requested))?;
             }
-            PyResult::Ok(())
+            server.as_ref().map_or(Ok(()), |server| server.serve(py))
         })
     };
     py.detach(|| robglm::binding::attended(threads, work, attend))?.map_err(exception)

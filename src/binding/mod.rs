@@ -18,6 +18,7 @@ use crate::job::{Input, Job, Spec};
 use crate::model::Model;
 
 pub use crate::data::design::Partitions;
+pub use crate::data::read::{Coded, Stored, StoredTable};
 pub use crate::job::{OptionEntry, OptionKind, TOPICS};
 pub use attended::attended;
 pub use parts::part;

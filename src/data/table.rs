@@ -8,7 +8,7 @@ use num_traits::AsPrimitive;
 use serde::{Deserialize, Serialize};
 
 use super::names::backticked;
-use super::number::{is_long_integer, is_number_in_some_style};
+use super::number::{is_missing, is_number_in_some_style};
 use crate::base::text::{quoted, suggestion};
 use crate::base::{Advice, Error, Result, Settings, Warning, ensure, error, limits};
 
@@ -19,8 +19,6 @@ const WORD_TAG: u64 = 0x7ffc_0000_0000_0000;
 const FEW_CATEGORIES: usize = 12;
 /// The word in a workbook's cell whose formula has no value.
 pub const UNCALCULATED: &str = "#UNCALCULATED";
-/// Far more than any factor may have. An identifier column would otherwise be kept whole.
-const WORDS_KEPT: usize = 100_000;
 
 /// What one cell holds.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -87,6 +85,8 @@ pub struct Column {
     pub is_categorical: bool,
     /// The caller's order of those categories.
     pub level_order: Option<Vec<String>>,
+    /// Whether it is the index of a pandas frame, which `.` does not stand for.
+    pub is_index: bool,
     /// Whether a word such as `NA` was read as a missing value.
     pub has_missing_words: bool,
     /// If set, every cell is a number within the limit of size, which spares later passes over them.
@@ -113,6 +113,20 @@ impl Column {
         Column { values, is_sound, ..Column::new(name) }
     }
 
+    pub fn of_matrix(name: &str, mut columns: Vec<Vec<f64>>) -> Result<Self> {
+        let is_rectangle = columns.iter().all(|column| column.len() == columns[0].len());
+        ensure!(
+            is_rectangle && !columns.is_empty(),
+            Data,
+            "{} needs some columns, all of one length",
+            quoted(name)
+        );
+        let is_whole = |row: usize| columns.iter().all(|column| !column[row].is_nan());
+        let first = columns[0].iter().enumerate();
+        let values = first.map(|(row, &x)| if is_whole(row) { x } else { f64::NAN }).collect();
+        Ok(Column { values, further: columns.split_off(1), ..Column::new(name) })
+    }
+
     /// Whether it is known to hold nothing but usable numbers.
     pub fn is_sound(&self) -> bool {
         self.is_sound && self.words.is_empty() && !self.is_categorical
@@ -121,7 +135,7 @@ impl Column {
     pub fn push_word(&mut self, word: &str) {
         let index = match self.indices.get(word) {
             Some(&index) => index,
-            None if self.has_lost_words() => WORDS_KEPT - 1,
+
             None => {
                 self.indices.insert(word.to_owned(), self.words.len());
                 self.words.push(word.to_owned());
@@ -144,27 +158,38 @@ impl Column {
         &self.spellings[row.checked_sub(1).map_or(0, |above| self.spelling_ends[above])..end]
     }
 
-    /// Among plain numbers `01` is 1, as in R. Only a long identifier makes their texts matter.
-    pub fn forget_needless_spellings(&mut self) {
-        let mut rows = 0..self.spelling_ends.len();
-        if self.words.is_empty() && !rows.any(|row| is_long_integer(self.spelling(row))) {
-            (self.spellings, self.spelling_ends) = Default::default();
-        }
+    /// The texts of the numbers that have one.
+    pub fn spellings(&self) -> impl Iterator<Item = (usize, &str)> {
+        (0..self.spelling_ends.len())
+            .map(|row| (row, self.spelling(row)))
+            .filter(|found| !found.1.is_empty())
+    }
+
+    pub fn forget_spellings(&mut self) {
+        (self.spellings, self.spelling_ends) = Default::default();
+    }
+
+    pub fn has_numbers(&self) -> bool {
+        self.values.iter().any(|value| !value.is_nan())
     }
 
     /// Turns into numbers, or into missing values, the cells of the words that `value_of` knows.
     pub fn convert_words(&mut self, value_of: impl Fn(&str) -> Option<f64>, keeps_text: bool) {
+        let values = Vec::from_iter(self.words.iter().map(|word| value_of(word)));
+        if values.iter().all(Option::is_none) {
+            return;
+        }
         let old = std::mem::take(self);
-        *self = Column { has_missing_words: old.has_missing_words, ..Column::new(&old.name) };
+        *self = Column {
+            has_missing_words: old.has_missing_words,
+            is_index: old.is_index,
+            ..Column::new(&old.name)
+        };
         for row in 0..old.values.len() {
-            match old.cell(row) {
-                Cell::Word(word) => match value_of(word) {
-                    Some(value) if keeps_text => self.push_spelled(value, word),
-                    Some(value) => self.values.push(value),
-                    None => self.push_word(word),
-                },
-                Cell::Spelled(value, text) => self.push_spelled(value, text),
-                _ => self.values.push(old.values[row]),
+            match (old.cell(row), old.word_index(row).and_then(|index| values[index])) {
+                (Cell::Word(word), Some(value)) if keeps_text => self.push_spelled(value, word),
+                (_, Some(value)) => self.values.push(value),
+                (cell, None) => self.push_cell(cell),
             }
         }
     }
@@ -178,12 +203,13 @@ impl Column {
     pub fn picked(&self, rows: &[u32]) -> Column {
         let mut copy = Column::new(&self.name);
         (copy.is_categorical, copy.level_order) = (self.is_categorical, self.level_order.clone());
+        copy.is_index = self.is_index;
         copy.further = self.further_in(rows).collect();
         rows.iter().for_each(|&row| copy.push_cell(self.cell(row as usize)));
         copy
     }
 
-    fn push_cell(&mut self, cell: Cell) {
+    pub fn push_cell(&mut self, cell: Cell) {
         match cell {
             Cell::Word(word) => self.push_word(word),
             Cell::Spelled(value, text) => self.push_spelled(value, text),
@@ -194,20 +220,19 @@ impl Column {
 
     /// Adds the rows of another part of the same column. Declared levels are in the order of their mention.
     pub fn append(&mut self, other: &Column) {
-        (0..other.values.len()).for_each(|row| self.push_cell(other.cell(row)));
+        match other.words.is_empty() && other.spellings.is_empty() {
+            true => self.values.extend(&other.values),
+            false => (0..other.values.len()).for_each(|row| self.push_cell(other.cell(row))),
+        }
         self.is_sound &= are_sound(&other.values);
         self.is_categorical |= other.is_categorical;
+        self.is_index |= other.is_index;
         self.has_missing_words |= other.has_missing_words;
         if let Some(levels) = &other.level_order {
             let order = self.level_order.get_or_insert_default();
             let known: HashSet<String> = order.iter().cloned().collect();
             order.extend(levels.iter().filter(|&level| !known.contains(level)).cloned());
         }
-    }
-
-    /// Whether there were too many different words to tell apart.
-    pub fn has_lost_words(&self) -> bool {
-        self.words.len() == WORDS_KEPT
     }
 
     pub fn word_index(&self, row: usize) -> Option<usize> {
@@ -302,46 +327,6 @@ impl Table {
         values: impl IntoIterator<Item = T>,
     ) -> Result<Self> {
         self.with_column(Column::of_numbers(name, values.into_iter().map(T::as_).collect()))
-    }
-
-    /// Adds several columns of numbers under one name. In a formula they are one term, as a spline's are.
-    ///
-    /// # Errors
-    ///
-    /// If there is no column, or the numbers of rows differ.
-    #[doc(hidden)]
-    pub fn with_matrix(self, name: &str, mut columns: Vec<Vec<f64>>) -> Result<Self> {
-        let is_rectangle = columns.iter().all(|column| column.len() == columns[0].len());
-        ensure!(
-            is_rectangle && !columns.is_empty(),
-            Data,
-            "{} needs some columns, all of one length",
-            quoted(name)
-        );
-        let is_whole = |row: usize| columns.iter().all(|column| !column[row].is_nan());
-        let first = columns[0].iter().enumerate();
-        let values = first.map(|(row, &x)| if is_whole(row) { x } else { f64::NAN }).collect();
-        self.with_column(Column { values, further: columns.split_off(1), ..Column::new(name) })
-    }
-
-    /// Adds a column of whole numbers, with `None` for a missing value. As levels and clusters they keep
-    /// every digit, which beyond 2⁵³ those of [`with_numbers`](Self::with_numbers) do not.
-    #[doc(hidden)]
-    pub fn with_integers<T: Into<i128>>(
-        self,
-        name: &str,
-        values: impl IntoIterator<Item = Option<T>>,
-    ) -> Result<Self> {
-        let mut column = Column::new(name);
-        for value in values {
-            match value.map(Into::into) {
-                Some(value) if (value as f64).abs() >= limits::COUNT => {
-                    column.push_spelled(value as f64, &value.to_string())
-                }
-                value => column.values.push(value.map_or(f64::NAN, |value| value as f64)),
-            }
-        }
-        self.with_column(column)
     }
 
     /// Adds a column of text, which formulas treat as a factor. Empty text is a missing value.
@@ -514,8 +499,10 @@ impl Table {
 
     /// The error for the first word of a column that should hold numbers.
     pub(crate) fn not_numeric(&self, column: &Column) -> Error {
-        let row = (0..self.row_count()).find(|&row| column.word_index(row).is_some()).unwrap_or(0);
-        let word = column.words.first().map_or("", String::as_str);
+        let index = column.words.iter().position(|word| !is_missing(word)).unwrap_or(0);
+        let row =
+            (0..self.row_count()).find(|&row| column.word_index(row) == Some(index)).unwrap_or(0);
+        let word = column.words.get(index).map_or("", String::as_str);
         let name = backticked(&column.name);
         let numbers: HashSet<u64> = column
             .values

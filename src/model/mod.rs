@@ -11,6 +11,7 @@ mod fills;
 mod format;
 mod hurdle;
 mod intervals;
+mod labels;
 mod measures;
 mod mixing;
 mod new_rows;

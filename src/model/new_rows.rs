@@ -1,6 +1,7 @@
 //! New rows, coded as the rows of a fit were. No columns are stored: each row is coded when it is
 //! asked for, and a factor then takes one step however many levels it has.
 
+use super::labels::check_unambiguous;
 use std::collections::{BTreeMap, HashMap};
 
 use super::format::{Contents, SavedCoefficient};
@@ -8,7 +9,7 @@ use crate::base::text::{quoted, quoted_list};
 use crate::base::{Advice, Result, ensure, error};
 use crate::data::Table;
 use crate::data::design::ColumnPart;
-use crate::data::formula::comparisons::places_among;
+
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
@@ -124,12 +125,6 @@ fn check_computed(expr: &Expr, table: &Table) -> Result<()> {
 }
 
 impl Contents {
-    /// The place of each level that was `found` among the model's `levels`. Before version 3, a level
-    /// that is a number was saved without its spelling.
-    fn places_among(&self, levels: &[String], found: &[String]) -> Vec<Option<usize>> {
-        places_among(levels, found, self.version >= 3)
-    }
-
     /// A variable's values, with a factor coded by the model's levels.
     pub(super) fn values_of(&self, frame: &Frame, name: &str, edit: Edit) -> Result<Values> {
         let expr = edit(name, self.encoding(name)?);
@@ -149,6 +144,7 @@ impl Contents {
 
     fn known_values(&self, frame: &Frame, name: &str, expr: &Expr) -> Result<Values> {
         let Some(levels) = self.factors.get(name) else { return frame.numeric_values(expr) };
+        check_unambiguous(frame, expr, levels)?;
         let found = frame.factor(expr)?;
         let places = self.places_among(levels, &found.levels);
         let code = |(row, &code): (usize, &u32)| {

@@ -37,8 +37,7 @@ def _run(
     show = _print_progress if progress is True else progress or None
     spec, count = options_json(options), _thread_count(threads)
     if is_dask_frame(data):
-        with partitions_of(data, spec) as partitions:
-            return command(partitions, spec, count, show), None, count
+        return command(partitions_of(data, spec), spec, count, show), None, count
     columns, index = native_data(data, spec)
     return command(columns, spec, count, show), index, count
 

@@ -4,22 +4,59 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
-from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
+from sklearn.utils.validation import (
+    _check_sample_weight,
+    check_array,
+    check_consistent_length,
+    check_is_fitted,
+    column_or_1d,
+    validate_data,
+)
 
+from ._columns import as_pandas
 from ._help import with_options
+from ._input import as_frame
 from .api import select
 from .errors import RobglmError, RobglmWarning
+from .results import Hurdle
 
 Floats = NDArray[np.float64]
 ROLES = {"frequency": "frequency_weights", "sampling": "sampling_weights", "prior": "prior_weights"}
 
 
-def _columns(X: Floats) -> dict[str, Floats]:
+def _features(estimator: Any, X: Any, *, reset: bool) -> dict[str, Any]:
+    """The columns x0, x1, … Those of a frame keep their types, so that a category is a factor."""
+    if hasattr(X, "columns"):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        frame = as_frame(X)
+        if isinstance(frame, pd.DataFrame):
+            columns = [column.reset_index(drop=True) for _, column in frame.items()]
+        else:
+            columns = [as_pandas(column) for column in frame.iter_columns()]
+        return {f"x{j}": column for j, column in enumerate(columns)}
+    X = validate_data(
+        estimator,
+        X,
+        reset=reset,
+        dtype=[np.float64, np.float32],
+        ensure_all_finite="allow-nan",
+        ensure_min_samples=2 if reset else 1,
+    )
     return {f"x{j}": X[:, j] for j in range(X.shape[1])}
+
+
+def _target(estimator: Any, features: dict[str, Any], y: Any) -> NDArray[Any]:
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None")
+    y = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True)
+    check_consistent_length(y, *features.values())
+    return np.asarray(y)
 
 
 def _role(weights: Floats, kind: str) -> str:
@@ -44,27 +81,45 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
     weight_kind: str
     options: dict[str, Any] | None
 
-    def _select(self, X: Floats, y: Floats, sample_weight: Any, family: str) -> None:
-        data = {**_columns(X), "y": y}
-        options = {"link": self.link, "max_terms": self.max_terms, **(self.options or {})}
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _select(self, features: dict[str, Any], y: Floats, sample_weight: Any, family: str) -> None:
+        data = {**features, "y": y}
+        # Every row is to get a prediction, so none is dropped for a hole.
+        has_holes = any(pd.isna(column).any() for column in features.values())
+        options = {"link": self.link, "max_terms": self.max_terms}
+        options |= {"missing": "impute" if has_holes else None, **(self.options or {})}
         if sample_weight is not None:
-            data["weight"] = _check_sample_weight(sample_weight, X, ensure_non_negative=True)
+            data["weight"] = _check_sample_weight(sample_weight, y, ensure_non_negative=True)
             options[_role(data["weight"], self.weight_kind)] = "weight"
-        self.selection_ = select("y ~ .", data, family=family, goal=self.goal, **options)
-        result = self.selection_
+        self.selection_ = result = select("y ~ .", data, family=family, goal=self.goal, **options)
+        parts = [result.zero, result.positive] if isinstance(result, Hurdle) else [result]
+        chosen = [term for part in parts for term in [*part.selected, *part.forms]]
+        self.support_ = np.isin(list(features), chosen)
+        self.intercept_, self.coef_ = np.nan, np.full(len(features), np.nan)
+        if isinstance(result, Hurdle):
+            return
         estimates = result.averaged["estimate"] if self.goal == "predict" else result.params
         estimates = result.params if estimates.empty else estimates
         self.intercept_ = float(estimates["(Intercept)"])
-        self.coef_ = estimates.reindex(list(_columns(X))).fillna(0.0).to_numpy()
-        self.support_ = np.isin(list(_columns(X)), [*result.selected, *result.forms])
-        if options.get("forms"):
-            # A curve has no one coefficient.
-            self.coef_ = np.full(X.shape[1], np.nan)
+        # A factor or a curve has no one coefficient.
+        if not options.get("forms"):
+            slopes = estimates.fillna(0.0).reindex(list(features)).to_numpy()
+            self.coef_ = np.where(np.isnan(slopes) & ~self.support_, 0.0, slopes)
 
     def _means(self, X: Any) -> Floats:
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, dtype=np.float64)
-        return np.array(self.selection_.predict(_columns(X)), dtype=np.float64)
+        means = self.selection_.predict(_features(self, X, reset=False)).to_numpy(copy=True)
+        if np.isnan(means).any():
+            raise RobglmError(
+                "some rows have no prediction, as a mean is outside the family's range or a "
+                'feature is missing; for the latter, fit with `options={"missing": "impute"}`',
+                row=int(np.isnan(means).argmax()) + 1,
+            )
+        return np.asarray(means, dtype=np.float64)
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
         check_is_fitted(self)
@@ -79,7 +134,7 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
     By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
 
     After `fit`, `support_` marks the chosen features, `coef_` and `intercept_` are on the scale of
-    the link, and `selection_` is the whole result.
+    the link, and `selection_` is the whole result. A factor, a curve or a hurdle has NaN in `coef_`.
     """
 
     def __init__(
@@ -105,11 +160,12 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "RobustGLMRegressor":
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
+        features = _features(self, X, reset=True)
+        y = _target(self, features, y).astype(np.float64)
         # As in scikit-learn's own Poisson regression, the response may be a rate.
         is_rate = self.family == "poisson" and np.any(y % 1 != 0)
         family = "quasi-poisson" if is_rate else self.family
-        self._select(X, y.astype(np.float64), sample_weight, family)
+        self._select(features, y, sample_weight, family)
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -124,7 +180,7 @@ class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
     By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
 
     After `fit`, `support_` marks the chosen features, `coef_` and `intercept_` are on the scale of
-    the link, and `selection_` is the whole result.
+    the link, and `selection_` is the whole result. A factor, a curve or a hurdle has NaN in `coef_`.
     """
 
     def __init__(
@@ -148,15 +204,16 @@ class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "RobustGLMClassifier":
-        X, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
+        features = _features(self, X, reset=True)
+        y = _target(self, features, y)
         check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y")) != "binary":
             raise ValueError(f"Only binary classification is supported. The target is {kind}.")
         self.classes_, events = np.unique(y, return_inverse=True)
-        in_use = events[_check_sample_weight(sample_weight, X) != 0]
+        in_use = events[_check_sample_weight(sample_weight, events) != 0]
         if len(np.unique(in_use)) < 2:
             raise ValueError("y has only one class among the rows with weight, and needs two")
-        self._select(X, events.astype(np.float64), sample_weight, "binomial")
+        self._select(features, events.astype(np.float64), sample_weight, "binomial")
         return self
 
     def predict_proba(self, X: Any) -> Floats:

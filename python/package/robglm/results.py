@@ -80,9 +80,8 @@ class Model:
         issue(found["warnings"])
         labels = ["variable", "contrast"] + (["group"] if options.get("by") else [])
         numbers = ["estimate", "std_error", "p_value", "lower", "upper"]
-        return (
-            pd.DataFrame(found["effects"], columns=labels + numbers).set_index(labels).astype(float)
-        )
+        frame = pd.DataFrame(found["effects"], columns=labels + numbers)
+        return frame.set_index(labels).astype(float)
 
     @with_options("level")
     def contrast(self, expression: str, **options: Any) -> "pd.Series[float]":
@@ -148,8 +147,8 @@ class Result(Model):
         if self._outcome is None:
             return np.array(json.loads(self._part("diagnostics")), dtype=float)
         columns = dict(self._outcome.diagnostics(self._threads))
-        names = ("fitted", "pearson_residual", "deviance_residual")
-        return np.column_stack([columns[name] for name in names])
+        residuals = [columns[f"{kind}_residual"] for kind in ("pearson", "deviance")]
+        return np.column_stack([columns["fitted"], *(np.sqrt(columns["multiplier"]) * residuals)])
 
     def __getstate__(self) -> dict[str, Any]:
         names = [name for name in self._PICKLED if name != "report" or self._pickles_page]
@@ -255,7 +254,7 @@ class Fit(Result):
 
     @property
     def pvalues(self) -> "pd.Series[float]":
-        """Their two-sided p-values. After a selection they are optimistic."""
+        """Their two-sided p-values. After a selection they allow for it."""
         return self.coefficients["p_value"]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

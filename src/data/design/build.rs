@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::columns::{self, ColumnPart, DesignColumn, Form, Recipe, VariableShape};
 use super::encoding::Encoding;
 use super::geometry::Geometry;
-use super::owned_rows::keys;
+
 use super::response::Response;
 use super::{Design, Layout, Missing, Observations, Term, suspects};
 use crate::base::{Result, Warning, ensure, limits};
@@ -186,7 +186,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
     let offset = frame.total(offsets)?;
     let (weights, clusters) =
         (roles.weights_in(&frame)?, roles.clusters_in(&frame, &mut warnings)?);
-    let (keys, origins) = (keys(&frame, encoding.column_names())?, frame.rows);
+    let (keys, origins) = (encoding.keys(&frame)?, frame.rows);
 
     let table_rows = table.row_count();
     for (v, name) in moved {

@@ -54,7 +54,9 @@ fn candidates(
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<String>> {
     let table = learner.frame.table;
-    let candidates = || table.names().filter(|&name| roles.named().all(|role| role.1 != name));
+    let own =
+        table.columns.iter().filter(|column| !column.is_index).map(|column| column.name.as_str());
+    let candidates = || own.clone().filter(|&name| roles.named().all(|role| role.1 != name));
     let formula = Formula::parse(text, candidates())?;
     let mut left_out = Vec::new();
     for (v, variable) in formula.variables.iter().enumerate() {
@@ -240,6 +242,12 @@ impl Encoding {
     pub fn column_names(&self) -> BTreeSet<&str> {
         let computed = self.expressions().flat_map(|pair| pair.1.names());
         computed.chain(self.roles.named().map(|role| role.1)).collect()
+    }
+
+    /// The hash of each row's cells in those columns.
+    pub fn keys(&self, frame: &Frame) -> Result<Vec<u64>> {
+        let columns = self.column_names().into_iter().map(|name| frame.table.column(name));
+        Ok(super::owned_rows::keys(columns.collect::<Result<Vec<_>>>()?, &frame.rows))
     }
 
     /// Those that have learned something, as a model file keeps them.

@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::suspects::is_date;
 use crate::base::Warning;
 use crate::base::text::{quoted, quoted_list};
 use crate::data::formula::dates;
@@ -87,7 +86,8 @@ pub fn as_meant(frame: &Frame, variable: &Expr, warnings: &mut Vec<Warning>) -> 
     if words.is_empty() {
         return variable.clone();
     }
-    let dates = words.iter().filter(|word| is_date(word) && dates::has_some_format(word));
+    let dates =
+        words.iter().filter(|word| dates::resembles_date(word) && dates::has_some_format(word));
     if frame.level_order(variable).is_none() && 2 * dates.count() > words.len() {
         let message = format!(
             "{} holds dates, and is read as the days since 1970; for a level at each date, write factor({variable})",

@@ -1,6 +1,5 @@
 //! Rows that are taken out of a large design, and the design that they make together.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -8,8 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::geometry::Geometry;
 use super::weights::{CountKind, Weights};
 use super::{Design, Missing, Observations};
-use crate::base::Result;
-use crate::data::formula::frame::Frame;
+use crate::data::table::Column;
 use crate::kernels::Matrix;
 
 /// 2⁶⁴ over the golden ratio, whose multiples spread most evenly.
@@ -25,25 +23,37 @@ pub fn scrambled(bits: u64) -> u64 {
     (0..3).fold(bits, |hash, _| stirred(hash, MULTIPLIER))
 }
 
-/// A hash of each row's cells in these columns. It does not depend on where the row stands.
-pub fn keys(frame: &Frame, names: BTreeSet<&str>) -> Result<Vec<u64>> {
-    let mut keys = vec![MULTIPLIER; frame.rows.len()];
-    for name in names {
-        let column = frame.table.column(name)?;
+fn of_text(text: &str) -> u64 {
+    text.bytes().map(u64::from).fold(MULTIPLIER, stirred)
+}
+
+/// A hash of the cells of each of these rows, which are in order. It does not depend on where the row stands.
+pub fn keys<'a>(columns: impl IntoIterator<Item = &'a Column>, rows: &[u32]) -> Vec<u64> {
+    let mut keys = vec![MULTIPLIER; rows.len()];
+    for column in columns {
         if column.words.is_empty() && keys.len() == column.values.len() {
             keys.iter_mut()
                 .zip(&column.values)
                 .for_each(|(key, value)| *key = stirred(*key, value.to_bits()));
-            continue;
+        } else {
+            let words: Vec<u64> = column.words.iter().map(|word| of_text(word)).collect();
+            for (key, &row) in keys.iter_mut().zip(rows) {
+                let word = column.word_index(row as usize).map(|index| words[index]);
+                *key = stirred(*key, word.unwrap_or(column.values[row as usize].to_bits()));
+            }
         }
-        let of_word = |word: &String| word.bytes().map(u64::from).fold(MULTIPLIER, stirred);
-        let words: Vec<u64> = column.words.iter().map(of_word).collect();
-        for (key, &row) in keys.iter_mut().zip(&frame.rows) {
-            let word = column.word_index(row as usize).map(|index| words[index]);
-            *key = stirred(*key, word.unwrap_or(column.values[row as usize].to_bits()));
+        for (row, text) in column.spellings() {
+            if let Ok(place) = rows.binary_search(&(row as u32)) {
+                keys[place] = stirred(keys[place], of_text(text));
+            }
+        }
+        for values in column.further_in(rows) {
+            keys.iter_mut()
+                .zip(values)
+                .for_each(|(key, value)| *key = stirred(*key, value.to_bits()));
         }
     }
-    Ok(keys.into_iter().map(scrambled).collect())
+    keys.into_iter().map(scrambled).collect()
 }
 
 /// One row of a design whose prior weights have been worked in.

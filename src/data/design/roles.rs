@@ -215,12 +215,6 @@ impl Roles {
     ) -> Result<Option<Vec<u32>>> {
         let Some(name) = &self.cluster else { return Ok(None) };
         let column = frame.table.column(name)?;
-        ensure!(
-            !column.has_lost_words(),
-            Limit,
-            "{} has too many different words to tell the clusters apart; number them",
-            quoted(name)
-        );
         let mut codes: HashMap<(u64, &str), u32> = HashMap::new();
         let code = |&row: &u32| {
             let next = codes.len() as u32;

@@ -1,5 +1,6 @@
 //! Columns and levels that are probably not what the user meant.
 
+use crate::data::formula::dates::resembles_date;
 use std::collections::HashSet;
 
 use crate::base::Warning;
@@ -15,20 +16,6 @@ const RARE_LEVEL_ROWS: f64 = 3.0;
 pub const ROW_NUMBERS: &str = "only numbers the rows";
 const IDENTIFIER_NAMES: [&str; 9] =
     ["id", "row", "rownames", "index", "obs", "key", "uuid", "unnamed: 0", "__index_level_0__"];
-
-/// Whether `text` starts with three numbers, or a number, a month and a number, as dates do.
-pub fn is_date(text: &str) -> bool {
-    let digits = |part: &str| {
-        (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
-    };
-    let day = text.split([' ', 'T']).next().unwrap_or_default();
-    ['-', '/', '.'].into_iter().any(|mark| match day.split(mark).collect::<Vec<_>>()[..] {
-        [first, month, last] => {
-            digits(first) && digits(last) && (1..=3).contains(&month.len()) && day.len() >= 6
-        }
-        _ => false,
-    })
-}
 
 /// Whether the values are 1 to n or 0 to n − 1, in any order.
 pub fn numbers_the_rows(values: &[f64]) -> bool {
@@ -61,7 +48,7 @@ fn objection(column: &Column) -> Option<&'static str> {
         Some(ROW_NUMBERS)
     } else if mostly(resembles_number) {
         None
-    } else if mostly(is_date) {
+    } else if mostly(resembles_date) {
         Some("holds dates")
     } else if name.contains("date")
         && whole_numbers()
@@ -70,7 +57,6 @@ fn objection(column: &Column) -> Option<&'static str> {
         Some("holds dates as digits, which as.Date() can read")
     } else if rows >= ROWS_TO_TELL
         && (2 * column.words.len() > rows
-            || column.has_lost_words()
             || (named_as_identifier && whole_numbers() && all_differ()))
     {
         Some("looks like an identifier")

@@ -16,28 +16,23 @@ pub const ORDERINGS: [&str; 4] = ["<", "<=", ">", ">="];
 pub const LOGICAL: [&str; 2] = ["FALSE", "TRUE"];
 
 /// The number that a label stands for, to R's 15 digits.
-fn rounded(label: &str) -> Option<String> {
+pub fn rounded(label: &str) -> Option<String> {
     let truth = LOGICAL.iter().position(|&word| word == label).map(|place| place as f64);
     truth.or_else(|| label.parse().ok()).map(|number: f64| format!("{:.14e}", number + 0.0))
 }
 
 /// The place among the `wanted` labels of each one that was `found`. One that is not there as it is
-/// written matches the same number, as `1` does `01` or `TRUE`. With `spelling_counts` that holds
+/// written matches the same number, as `1` does `01` or `TRUE`. That holds
 /// neither for a long identifier nor for a wanted label that was found as it is written too.
-pub fn places_among<W: AsRef<str>, F: AsRef<str>>(
-    wanted: &[W],
-    found: &[F],
-    spelling_counts: bool,
-) -> Vec<Option<usize>> {
+pub fn places_among<W: AsRef<str>, F: AsRef<str>>(wanted: &[W], found: &[F]) -> Vec<Option<usize>> {
     let wanted = wanted.iter().map(W::as_ref).enumerate().rev();
     let found = found.iter().map(F::as_ref);
     let distinct: HashSet<&str> = found.clone().collect();
-    let number =
-        |label: &str| rounded(label).filter(|_| !(spelling_counts && is_long_integer(label)));
+    let number = |label: &str| rounded(label).filter(|_| !is_long_integer(label));
     let as_written: HashMap<&str, usize> =
         wanted.clone().map(|(place, label)| (label, place)).collect();
     let as_numbers: HashMap<String, usize> = wanted
-        .filter(|(_, label)| !(spelling_counts && distinct.contains(label)))
+        .filter(|(_, label)| !distinct.contains(label))
         .filter_map(|(place, label)| Some((number(label)?, place)))
         .collect();
     let place =
@@ -126,7 +121,7 @@ impl Frame<'_> {
                 false => {
                     let found: Vec<&str> =
                         own.iter().map(|label| label.as_deref().unwrap_or("")).collect();
-                    let places = places_among(&labels, &found, true);
+                    let places = places_among(&labels, &found);
                     own.iter()
                         .zip(places)
                         .map(|(label, place)| label.as_ref().and(Some(place.is_some())))
@@ -141,7 +136,7 @@ impl Frame<'_> {
 
     fn compared_by_level(&self, expr: &Expr, operator: &str, label: &str) -> Result<Vec<f64>> {
         let levels = self.declared_factor(expr)?.levels;
-        let place = places_among(&levels, &[label], true)[0].ok_or_else(|| {
+        let place = places_among(&levels, &[label])[0].ok_or_else(|| {
             error!(Formula, "{} is not one of the levels {}", quoted(label), quoted_list(&levels))
         })?;
         Ok(self

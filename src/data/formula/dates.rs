@@ -71,3 +71,17 @@ pub fn format_of(frame: &Frame, call: &Call) -> Result<&'static str> {
         [] => Ok(FORMATS.into_iter().rev().max_by_key(|format| read(format)).unwrap_or(FORMATS[0])),
     }
 }
+
+/// Whether `text` starts with three numbers, or a number, a month and a number, as dates do.
+pub fn resembles_date(text: &str) -> bool {
+    let digits = |part: &str| {
+        (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let day = text.split([' ', 'T']).next().unwrap_or_default();
+    ['-', '/', '.'].into_iter().any(|mark| match day.split(mark).collect::<Vec<_>>()[..] {
+        [first, month, last] => {
+            digits(first) && digits(last) && (1..=3).contains(&month.len()) && day.len() >= 6
+        }
+        _ => false,
+    })
+}

@@ -43,7 +43,7 @@ impl Factor {
 
     /// The same rows with the levels in this order. Rows at any other level are uncovered.
     fn reordered(&self, levels: Vec<String>) -> Factor {
-        let places = places_among(&levels, &self.levels, true);
+        let places = places_among(&levels, &self.levels);
         let recoded = |&code: &u32| match places.get(code as usize) {
             Some(place) => place.map_or(UNCOVERED, |place| place as u32),
             None => code,
@@ -236,7 +236,7 @@ impl<'a> Frame<'a> {
                 Err(call.fault("`labels` need `levels` too, so that new data get the same ones"))
             }
             (_, Some(mut levels)) => {
-                let places = places_among(&levels, &factor.levels, true);
+                let places = places_among(&levels, &factor.levels);
                 let others = factor.levels.iter().zip(places).filter(|found| found.1.is_none());
                 levels.extend(others.map(|found| found.0.clone()));
                 Ok(factor.reordered(levels))
@@ -249,7 +249,14 @@ impl<'a> Frame<'a> {
     fn plain_factor(&self, expr: &Expr) -> Result<Factor> {
         let factor = encode(self.cells(expr)?.into_iter(), expr)?;
         Ok(match self.level_order(expr) {
-            Some(order) => factor.reordered(order.to_vec()),
+            Some(order) => {
+                // Another part of the same table may have held the column as plain text.
+                let places = places_among(order, &factor.levels);
+                let undeclared = factor.levels.iter().zip(places).filter(|found| found.1.is_none());
+                factor.reordered(
+                    order.iter().chain(undeclared.map(|found| found.0)).cloned().collect(),
+                )
+            }
             None => factor,
         })
     }

@@ -172,7 +172,7 @@ fn relevel(call: &Call, levels: Vec<String>) -> Result<Kind> {
         {
             Some(place as usize - 1)
         }
-        [cell] => places_among(&levels, &[cell.label()], true)[0],
+        [cell] => places_among(&levels, &[cell.label()])[0],
         _ => None,
     };
     let place = found.ok_or_else(|| {

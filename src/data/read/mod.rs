@@ -2,20 +2,23 @@
 
 #[cfg(feature = "arrow")]
 mod arrow;
-mod columns;
+
 mod decode;
 mod gzip;
+mod meaning;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod records;
 mod short_decimal;
 mod sniff;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod wanted;
 #[cfg(feature = "xlsx")]
 mod workbook;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -29,6 +32,8 @@ use crate::base::{Advice, Error, Result, Settings, Warning, ensure, error, limit
 use records::{Field, Records};
 use sniff::{Header, Opening};
 
+pub(crate) use meaning::TextSummary;
+pub use stored::{Coded, Stored, StoredTable};
 pub(crate) use wanted::Wanted;
 
 /// Bytes from which the layout and the style of numbers are worked out.
@@ -61,6 +66,10 @@ pub struct Reader {
     /// `None` for the usual words.
     missing: Option<Vec<String>>,
     pub(crate) wanted: Wanted,
+    /// The labels that a model knows in some columns. Text that is one of them is nothing else.
+    pub(crate) labels: BTreeMap<String, BTreeSet<String>>,
+    /// The columns in which every number keeps its text, since they have words too.
+    mixed: BTreeSet<String>,
 }
 
 impl Table {
@@ -127,11 +136,18 @@ impl Reader {
         Reader { keeps_empty_rows: keep, ..self }
     }
 
-    /// Reads a file.
+    /// Reads a file, or a folder of Parquet files.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Table> {
         let path = path.as_ref();
         if path.is_dir() {
-            return Err(Error::io("read", path, "it is a folder"));
+            #[cfg(feature = "parquet")]
+            return self.read_parquet_folder(path);
+            #[cfg(not(feature = "parquet"))]
+            return Err(Error::io(
+                "read",
+                path,
+                "it is a folder; one of Parquet files needs a build with the feature `parquet`",
+            ));
         }
         let mut file = File::open(path).map_err(|cause| Error::io("open", path, cause))?;
         let mut opening = Vec::new();
@@ -217,7 +233,24 @@ impl Reader {
         ))
     }
 
+    /// Among words, `1.1` and `1.10` are two labels. A column that turns out to have both numbers and words is
+    /// therefore read again.
     fn read_text(&self, text: &str, style: Option<Style>) -> Result<Table> {
+        let table = self.read_delimited(text, style)?;
+        let is_mixed = |column: &&Column| {
+            !column.words.is_empty() && column.has_numbers() && self.wanted.includes(&column.name)
+        };
+        let mixed = BTreeSet::from_iter(
+            table.columns.iter().filter(is_mixed).map(|column| column.name.clone()),
+        );
+        if mixed.is_empty() {
+            return Ok(table);
+        }
+        drop(table);
+        Reader { mixed, ..self.clone() }.read_delimited(text, style)
+    }
+
+    fn read_delimited(&self, text: &str, style: Option<Style>) -> Result<Table> {
         // The layout cannot be seen until a few lines are whole.
         let mut line_ends = memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).skip(8);
         let first_lines =
@@ -272,7 +305,7 @@ impl Reader {
         {}
         records.converts_numbers =
             matches!(style, Style::PlainPoint | Style::Known(Decimal::Point))
-                && self.missing.is_none();
+                && !self.needs_text_of_numbers();
         let mut table = self.read_rows(records, &header, style)?;
         table.header_line = (!self.lacks_header).then_some(opening.lines[header.index]);
         table.warnings.extend(units.map(|line| {
@@ -362,63 +395,8 @@ impl Reader {
         }
         table.columns.retain(|column| !(column.name.is_empty() && column.is_empty()));
         for column in &mut table.columns {
-            self.settle_words(column, style);
+            self.settle(column, &TextSummary::of(column, style), style);
         }
         Ok(table)
-    }
-
-    fn is_missing(&self, text: &str, style: Style) -> bool {
-        let Some(markers) = &self.missing else { return number::is_missing(text) };
-        let is_same_number = |marker: &str| {
-            number::parse(marker, style)
-                .is_some_and(|value| number::parse(text, style) == Some(value))
-        };
-        text.is_empty() || markers.iter().any(|marker| marker == text || is_same_number(marker))
-    }
-
-    fn push_text(&self, column: &mut Column, text: &str, style: Style) {
-        if self.is_missing(text, style) {
-            column.has_missing_words |= !text.is_empty();
-            column.values.push(f64::NAN);
-        } else if let Some(value) = number::parse(text, style)
-            .filter(|value| value.is_finite() || text.ends_with(|c: char| c.is_ascii_digit()))
-        {
-            match number::is_spelled(text) {
-                true => column.push_spelled(value, text),
-                false => column.values.push(value),
-            }
-        } else {
-            column.push_word(
-                ["TRUE", "FALSE"]
-                    .into_iter()
-                    .find(|word| text.eq_ignore_ascii_case(word))
-                    .unwrap_or(text),
-            );
-        }
-    }
-
-    /// `Inf` and `?` are a number and a missing one among numbers, and levels among words. Amounts are
-    /// numbers if they are all in one currency.
-    fn settle_words(&self, column: &mut Column, style: Style) {
-        let value_of = |word: &str| {
-            number::parse(word, style)
-                .or((self.missing.is_none() && number::is_missing_number(word)).then_some(f64::NAN))
-        };
-        let currency = |word: &String| {
-            number::parse_amount(word, style).and(number::split_currency(word)).map(|found| found.0)
-        };
-        let mut currencies =
-            column.words.iter().filter(|word| value_of(word).is_none()).map(currency);
-        let first = currencies.next().flatten();
-        let are_amounts =
-            first.is_some() && currencies.all(|other| other == first) && !column.has_lost_words();
-        let has_numbers = || are_amounts || column.values.iter().any(|value| !value.is_nan());
-        if column.words.iter().any(|word| value_of(word).is_some()) && has_numbers() {
-            column.convert_words(value_of, false);
-        }
-        column.forget_needless_spellings();
-        if are_amounts {
-            column.convert_words(|word| number::parse_amount(word, style), true);
-        }
     }
 }

@@ -2,11 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::base::Result;
-use crate::data::Table;
-
 #[derive(Debug, Clone, Default)]
-#[cfg_attr(not(feature = "parquet"), allow(dead_code, reason = "text is read whole"))]
+
 pub enum Wanted {
     #[default]
     All,
@@ -16,20 +13,25 @@ pub enum Wanted {
     Useful(BTreeSet<String>),
 }
 
-#[cfg(feature = "parquet")]
 impl Wanted {
+    pub fn includes(&self, name: &str) -> bool {
+        match self {
+            Wanted::All => true,
+            Wanted::Needed(names) | Wanted::Useful(names) => names.contains(name),
+        }
+    }
+
     /// Their places among the columns of a table. One column at least tells how many rows there are.
-    pub fn places_in(&self, table: &Table) -> Result<Vec<usize>> {
+    #[cfg(feature = "parquet")]
+    pub fn places_in(&self, table: &crate::data::Table) -> crate::base::Result<Vec<usize>> {
         use crate::data::formula::vocabulary::named_constant;
 
-        let (Wanted::Needed(names) | Wanted::Useful(names)) = self else {
-            return Ok((0..table.columns.len()).collect());
-        };
-        let needed = names.iter().filter(|_| matches!(self, Wanted::Needed(_)));
-        for name in needed.filter(|name| named_constant(name).is_none()) {
-            table.column(name)?;
+        if let Wanted::Needed(names) = self {
+            for name in names.iter().filter(|name| named_constant(name).is_none()) {
+                table.column(name)?;
+            }
         }
-        let places = table.names().enumerate().filter(|found| names.contains(found.1));
+        let places = table.names().enumerate().filter(|found| self.includes(found.1));
         let places = Vec::from_iter(places.map(|found| found.0));
         Ok(if places.is_empty() { (0..table.columns.len().min(1)).collect() } else { places })
     }

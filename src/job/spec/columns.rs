@@ -36,7 +36,8 @@ impl Spec {
         self.roles().computes(table, expression, column).unwrap_or(false)
     }
 
-    /// The reader of new rows for a model. It has the model's codes for missing values, unless others are given.
+    /// The reader of new rows for a model. It knows the model's labels, and has its codes for missing values
+    /// unless others are given.
     ///
     /// # Errors
     ///
@@ -44,6 +45,8 @@ impl Spec {
     #[doc(hidden)]
     pub fn reader_for(&self, model: &Model) -> Result<Reader> {
         let inherited = model.na().iter().filter(|_| self.get("na").is_none());
-        Ok(inherited.fold(self.reader()?, Reader::na))
+        let mut reader = inherited.fold(self.reader()?, Reader::na);
+        reader.labels = model.labels();
+        Ok(reader)
     }
 }

@@ -6,8 +6,9 @@ use super::Spec;
 use crate::base::progress::Passes;
 use crate::base::{Advice, Result, ensure, error};
 use crate::criteria::Goal;
+use crate::data::Design;
 use crate::data::design::{Partitions, serve};
-use crate::data::{Design, Table};
+use crate::data::read::StoredTable;
 use crate::estimators::MaximumLikelihood;
 use crate::rows::{Source, answer};
 
@@ -79,9 +80,9 @@ impl Spec {
     ///
     /// # Errors
     ///
-    /// If a value in the table does not suit the model, or the table is not as it was in an earlier pass.
+    /// If a value in the table does not suit the model.
     #[doc(hidden)]
-    pub fn reply(&self, table: Table, number: usize, message: &[u8]) -> Result<Vec<u8>> {
+    pub fn reply(&self, table: StoredTable, number: usize, message: &[u8]) -> Result<Vec<u8>> {
         serve(table, number, message, (self.formula()?, &self.roles()), |rows, question| {
             let glm = self.glm(rows.design.is_binomial())?;
             let estimator =

@@ -3,11 +3,14 @@
 //! A cell is a level of a term, the same with one of two outcomes, or a stretch of a column's tail. Each
 //! row has a key that is as good as random, and the rows of a cell with the least keys join the sample.
 
+use std::borrow::Cow;
+
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::base::order::{common_value, sorted};
 use crate::data::Design;
-use crate::data::design::scrambled;
+use crate::data::design::{Partition, scrambled};
 use crate::engine::Sample;
 
 /// The rows that each cell gives, if it has so many.
@@ -16,26 +19,32 @@ pub const CELL_ROWS: usize = 32;
 /// than any gap that triage heeds.
 const CELLS_PER_FOLD: f64 = 5.0;
 
-/// What a row's key comes from.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+/// What a row's key in a draw comes from. It is never the row's place, which may change from pass to pass.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Order {
-    /// Its cells, so that the order of the rows does not matter.
+    /// Its cells.
     Content,
-    /// Its place in the table, where rows repeat.
-    Place,
+    /// Its cells, its partition, and how many copies of it come earlier there. This is for rows that repeat.
+    Copy,
+}
+
+pub fn as_share(key: u64) -> f64 {
+    key as f64 / u64::MAX as f64
 }
 
 impl Order {
-    pub fn key(self, of_content: u64, origin: u32) -> u64 {
-        match self {
-            Order::Content => of_content,
-            Order::Place => scrambled(origin.into()),
+    pub fn keys<'a>(self, rows: Partition<'a>) -> Cow<'a, [u64]> {
+        let of_content = &rows.design.rows.keys[..rows.row_count];
+        if self == Order::Content {
+            return of_content.into();
         }
-    }
-
-    /// Rows that do not repeat never give more by content, where they give so many by place.
-    pub fn most_by_content(by_place: usize) -> usize {
-        2 * by_place + 100
+        let mut copies: FxHashMap<u64, u64> = FxHashMap::default();
+        let of_copy = |&key: &u64| {
+            let count = copies.entry(key).or_insert(rows.first.into());
+            *count += 1;
+            scrambled(key ^ scrambled(*count))
+        };
+        of_content.iter().map(of_copy).collect()
     }
 }
 

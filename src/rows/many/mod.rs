@@ -10,8 +10,9 @@ mod questions;
 mod sample;
 mod sums;
 
-use std::collections::HashSet;
 use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
 
 use super::Source;
 use crate::base::progress::Passes;
@@ -106,10 +107,10 @@ impl RowPasses {
             let TriageResult { terms, wider, .. } = rule.triage_result;
             return Ok((TriageResult { terms, wider, ..TriageResult::default() }, Vec::new()));
         }
-        let is_candidate: HashSet<u32> = candidates.iter().map(|found| found.origin).collect();
-        let others = drawn.as_a_sample().filter(|row| !is_candidate.contains(&row.0.origin));
+        let is_candidate = FxHashSet::from_iter(candidates.iter().map(|found| found.1.key));
+        let others = drawn.as_a_sample().filter(|row| !is_candidate.contains(&row.0.key));
         let rows =
-            Vec::from_iter(candidates.iter().map(|found| (found, drawn.share)).chain(others));
+            Vec::from_iter(candidates.iter().map(|found| (&found.1, drawn.share)).chain(others));
         let design = &self.design().of_owned_rows(&rows);
         let triage_result =
             rule.test_candidates(design, &self.sample_of(design), candidates.len(), options)?;
@@ -128,8 +129,8 @@ pub struct ManyRows {
     pub is_kept: Arc<[f64]>,
     /// The subsample's rows that are kept, each as one observation.
     pub sample: Design,
-    /// The places in the table of the rows set aside, in order.
-    set_aside: Arc<Vec<u32>>,
+    /// The hashes of the rows set aside. Triage treats copies alike, so a row is known by its content.
+    set_aside: Arc<FxHashSet<u64>>,
     pub all: Sizes,
     pub kept: Sizes,
 }
@@ -151,9 +152,8 @@ impl ManyRows {
         {
             aside.index = index;
         }
-        let mut set_aside = Vec::from_iter(lost.iter().map(|row| row.origin));
-        set_aside.sort_unstable();
-        let is_kept = |row: &(&OwnedRow, f64)| set_aside.binary_search(&row.0.origin).is_err();
+        let set_aside = FxHashSet::from_iter(lost.iter().map(|row| row.key));
+        let is_kept = |row: &(&OwnedRow, f64)| !set_aside.contains(&row.0.key);
         let design_of = |rows: &[(&OwnedRow, f64)]| passes.design().of_owned_rows(rows);
         let sizes_of = |rows: &[(&OwnedRow, f64)]| Sizes::of(&passes.sample_of(&design_of(rows)));
 

@@ -4,9 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use super::cells::{Order, Strata};
+use super::cells::{Order, Strata, as_share};
 use super::sums::{Sizes, Summand, Sums};
 use crate::base::{Cancellation, Result};
 use crate::data::design::{OwnedRow, Partition, decoded, encoded};
@@ -19,18 +20,19 @@ const SLABS_AT_ONCE: usize = 32;
 
 #[derive(Serialize, Deserialize)]
 pub enum Question {
-    /// The sizes, and the rows whose keys are below this in either order.
-    Draw(u64),
+    /// The sizes, and the rows whose keys are below this.
+    Draw(u64, Order),
     /// The first rows of each cell.
     Fill(Strata, Order),
     Candidates(CandidateRule),
-    /// With the places in the table of the rows set aside.
-    Sums(Vec<Summand>, Arc<Vec<u32>>),
+    /// With the hashes of the rows set aside.
+    Sums(Vec<Summand>, Arc<FxHashSet<u64>>),
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Reply {
-    pub rows: Vec<OwnedRow>,
+    /// With their keys in the draw.
+    pub rows: Vec<(u64, OwnedRow)>,
     pub sizes: Sizes,
     pub sums: Vec<Sums>,
 }
@@ -55,16 +57,8 @@ pub struct Setting<'a> {
 }
 
 impl Setting<'_> {
-    fn origin(&self, row: usize) -> u32 {
-        self.rows.first + self.rows.design.rows.origins[row]
-    }
-
-    fn key(&self, order: Order, row: usize) -> u64 {
-        order.key(self.rows.design.rows.keys[row], self.origin(row))
-    }
-
-    fn fetch(&self, rows: &[usize]) -> Reply {
-        let fetched = |&row: &usize| self.rows.design.owned_row(row, self.rows.first);
+    fn fetch(&self, rows: &[usize], keys: &[u64]) -> Reply {
+        let fetched = |&row: &usize| (keys[row], self.rows.design.owned_row(row, self.rows.first));
         Reply { rows: rows.par_iter().map(fetched).collect(), ..Reply::default() }
     }
 
@@ -97,28 +91,23 @@ impl Setting<'_> {
     }
 
     /// 1 for each of these rows that is kept, unless all are.
-    fn kept(&self, rows: Range<usize>, set_aside: &[u32]) -> Option<Vec<f64>> {
-        let below = |origin: u32| set_aside.partition_point(|&other| other < origin);
-        let own = &set_aside[below(self.origin(rows.start))..below(self.origin(rows.end - 1) + 1)];
-        let mut lost = own.iter().peekable();
-        let is_kept = |row: usize| lost.next_if_eq(&&self.origin(row)).is_none();
-        (!own.is_empty()).then(|| rows.map(is_kept).map(f64::from).collect())
+    fn kept(&self, rows: Range<usize>, set_aside: &FxHashSet<u64>) -> Option<Vec<f64>> {
+        let keys = self.rows.design.rows.keys[rows].iter();
+        let kept = (!set_aside.is_empty())
+            .then(|| Vec::from_iter(keys.map(|key| f64::from(!set_aside.contains(key)))));
+        kept.filter(|kept| kept.contains(&0.0))
     }
 }
 
 impl Question {
     pub fn answer(&self, setting: Setting) -> Reply {
         match self {
-            &Question::Draw(limit) => {
-                let below = |order: Order| {
-                    (0..setting.rows.row_count).filter(move |&row| setting.key(order, row) < limit)
-                };
-                // Rows that repeat share their key, and may then be any number. They are drawn by place.
-                let by_place = Vec::from_iter(below(Order::Place));
-                let by_content = below(Order::Content).take(Order::most_by_content(by_place.len()));
-                let mut rows = Vec::from_iter(by_content.chain(by_place));
-                rows.sort_unstable();
-                rows.dedup();
+            &Question::Draw(limit, order) => {
+                let keys = order.keys(setting.rows);
+                // Copies share their content, and may be any number. Other rows never give twice their share.
+                let most = (2.0 * as_share(limit) * keys.len() as f64) as usize + 100;
+                let rows =
+                    Vec::from_iter((0..keys.len()).filter(|&row| keys[row] < limit).take(most));
                 let sizes = setting.over_slabs(
                     Sizes::default(),
                     |_, slab| Sizes::of(&slab),
@@ -127,22 +116,22 @@ impl Question {
                         all
                     },
                 );
-                Reply { sizes, ..setting.fetch(&rows) }
+                Reply { sizes, ..setting.fetch(&rows, &keys) }
             }
             Question::Fill(cells, order) => {
+                let keys = order.keys(setting.rows);
                 let members = |rows: Range<usize>, slab: Sample| {
-                    let member = |(cell, row): (_, usize)| {
-                        (cell, setting.key(*order, rows.start + row), rows.start + row)
-                    };
+                    let member =
+                        |(cell, row): (_, usize)| (cell, keys[rows.start + row], rows.start + row);
                     Vec::from_iter(cells.members(&slab).into_iter().map(member))
                 };
-                setting.fetch(&Strata::first_rows(setting.list(members)))
+                setting.fetch(&Strata::first_rows(setting.list(members)), &keys)
             }
             Question::Candidates(filter) => {
                 let candidates = |rows: Range<usize>, slab: Sample| {
                     Vec::from_iter(filter.candidates(&slab).into_iter().map(|row| rows.start + row))
                 };
-                setting.fetch(&setting.list(candidates))
+                setting.fetch(&setting.list(candidates), &setting.rows.design.rows.keys)
             }
             Question::Sums(summands, set_aside) => {
                 let sums = |rows: Range<usize>, slab: Sample| {

@@ -1,8 +1,8 @@
 //! Between R's values and the library's.
 
 use extendr_api::prelude::*;
-use robglm::binding::Columns;
-use robglm::{Advice, Error, ErrorKind, Model, Spec, Table};
+use robglm::binding::{Coded, Columns, Stored, StoredTable};
+use robglm::{Advice, Error, ErrorKind, Model, Reader, Spec, Table};
 use serde_json::{Value, json};
 
 /// An option as an argument in R, where `weights` are the prior ones.
@@ -30,27 +30,22 @@ pub fn spec(options: &Robj) -> robglm::Result<Spec> {
 /// From a named list of factors, vectors of doubles and matrices of them. A model's codes for missing
 /// values hold in its new rows.
 pub fn table(columns: &List, model: Option<&Model>) -> robglm::Result<Table> {
-    let codes = model.map_or(&[][..], Model::na);
-    let reader = codes.iter().fold(robglm::Reader::new(), robglm::Reader::na);
-    columns.iter().try_fold(Table::new(), |table, (name, column)| {
-        if let Some(numbers) = column.as_real_slice() {
-            return match column.is_matrix() {
-                true => {
-                    let columns = numbers.chunks(column.nrows().max(1));
-                    table.with_matrix(name, columns.map(<[f64]>::to_vec).collect())
-                }
-                false => reader.add_numbers(table, name, numbers.iter().copied()),
-            };
-        }
-        let Some((levels, places)) = column.levels().zip(column.as_integer_slice()) else {
-            return Err(Error::new(ErrorKind::Data, format!("`{name}` is no number or factor")));
+    let reader = model.map_or(Ok(Reader::new()), |model| Spec::new().reader_for(model))?;
+    let mut table = StoredTable::new(reader);
+    for (name, column) in columns.iter() {
+        let stored = match (column.as_real_slice(), column.levels().zip(column.as_integer_slice())) {
+            (Some(numbers), _) if column.is_matrix() => Stored::Matrix(numbers.chunks(column.nrows().max(1)).map(<[f64]>::to_vec).collect()),
+            (Some(numbers), _) => Stored::Numbers(numbers.to_vec()),
+            (_, Some((levels, places))) => {
+                // NA is the least integer.
+                let code = |&place: &i32| u32::try_from(place).ok()?.checked_sub(1);
+                Stored::Factor(Coded { texts: levels.map(str::to_owned).collect(), codes: places.iter().map(code).collect() })
+            }
+            _ => return Err(Error::new(ErrorKind::Data, format!("`{name}` is no number or factor"))),
         };
-        let levels = Vec::from_iter(levels);
-        let is_coded = |&k: &usize| levels.get(k).is_some_and(|l| codes.iter().any(|c| c == l));
-        // NA is the least integer.
-        let place = |&place: &i32| usize::try_from(place).ok()?.checked_sub(1);
-        table.with_factor(name, &levels, places.iter().map(|k| place(k).filter(|k| !is_coded(k))))
-    })
+        table.add(name, stored, false)?;
+    }
+    Ok(table.into_table())
 }
 
 pub fn named<'a>(pairs: impl IntoIterator<Item = (&'a str, Robj)>) -> Robj {

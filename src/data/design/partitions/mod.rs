@@ -11,10 +11,12 @@ mod schema_sample;
 mod serving;
 mod tallies;
 
+use crate::data::read::TextSummary;
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -42,7 +44,7 @@ pub trait Partitions: Send + Sync {
     fn count(&self) -> usize;
 
     /// Has `Spec::reply` answer a message in every partition, and returns the replies
-    /// in their order. A partition must have the same rows each time.
+    /// in their order. A partition must have the same rows each time, in any order.
     fn ask(&self, message: Vec<u8>) -> Result<Vec<Vec<u8>>>;
 }
 
@@ -50,7 +52,7 @@ pub fn encoded(value: &impl Serialize) -> Vec<u8> {
     postcard::to_allocvec(value).unwrap_or_default()
 }
 
-pub fn decoded<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+pub fn decoded<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
     postcard::from_bytes(bytes).map_err(|cause| {
         error!(Io, "a message between partitions cannot be read ({cause}); install the same robglm everywhere")
     })
@@ -71,9 +73,18 @@ struct Message {
     version: String,
     /// Where each partition starts in the table, and where the last ends. Empty at first.
     starts: Vec<u32>,
+    /// Of each whole column. Empty at first.
+    summaries: Vec<TextSummary>,
     /// Rows that follow the partition's own.
     sample: SchemaSample,
     task: Task,
+}
+
+/// Hashes of a partition's rows.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Fingerprint {
+    in_any_order: u64,
+    in_this_order: u64,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -89,19 +100,46 @@ struct Channel {
     partitions: Arc<dyn Partitions>,
     passes: Arc<Passes>,
     starts: Vec<u32>,
+    summaries: Vec<TextSummary>,
     sample: SchemaSample,
+    /// From the pass that gathered the sample.
+    fingerprints: OnceLock<Vec<Fingerprint>>,
+    /// Whether a partition has since given its rows in another order.
+    is_shuffled: AtomicBool,
 }
 
 impl Channel {
+    fn new(partitions: Arc<dyn Partitions>, passes: Arc<Passes>) -> Self {
+        let (starts, summaries, sample, fingerprints, is_shuffled) = Default::default();
+        Channel { partitions, passes, starts, summaries, sample, fingerprints, is_shuffled }
+    }
+
     fn ask<T: DeserializeOwned>(&self, task: Task) -> Result<Vec<T>> {
         self.passes.begin()?;
-        let (starts, sample) = (self.starts.clone(), self.sample.clone());
-        let message =
-            Message { version: env!("CARGO_PKG_VERSION").to_owned(), starts, sample, task };
+        let message = Message {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            starts: self.starts.clone(),
+            summaries: self.summaries.clone(),
+            sample: self.sample.clone(),
+            task,
+        };
         let replies = self.partitions.ask(encoded(&message))?;
         let count = self.partitions.count();
         ensure!(replies.len() == count, Io, "{} of {count} partitions have replied", replies.len());
-        replies.iter().map(|reply| decoded(reply)).collect()
+        let replies: Vec<(Fingerprint, &[u8])> =
+            replies.iter().map(|reply| decoded(reply)).collect::<Result<_>>()?;
+        let earlier =
+            self.fingerprints.get_or_init(|| replies.iter().map(|reply| reply.0).collect());
+        for (number, ((own, _), earlier)) in replies.iter().zip(earlier).enumerate() {
+            ensure!(
+                own.in_any_order == earlier.in_any_order,
+                Data,
+                "partition {number} has other rows than in the last pass; keep the frame as it is, in memory or in files"
+            );
+            self.is_shuffled
+                .fetch_or(own.in_this_order != earlier.in_this_order, Ordering::Relaxed);
+        }
+        replies.iter().map(|reply| decoded(reply.1)).collect()
     }
 
     fn share_of(&self, rows: usize) -> usize {
@@ -110,11 +148,24 @@ impl Channel {
 
     /// Learns the partitions' sizes, and gathers about so many rows of each.
     fn gather(&mut self, spread_rows: usize) -> Result<()> {
-        self.sample = SchemaSample::default();
-        let replies: Vec<(usize, SchemaSample)> = self.ask(Task::SchemaSample(spread_rows))?;
+        (self.sample, self.fingerprints) = Default::default();
+        let replies: Vec<(usize, Vec<TextSummary>, SchemaSample)> =
+            self.ask(Task::SchemaSample(spread_rows))?;
+        if self.summaries.is_empty()
+            && let Some((_, first, _)) = replies.first()
+        {
+            self.summaries.clone_from(first);
+            for (_, own, _) in &replies {
+                self.summaries.iter_mut().zip(own).for_each(|(whole, own)| whole.join(own));
+            }
+            // Each has read its text by its own rows alone, which serves only if all agree.
+            if replies.iter().any(|reply| reply.1 != self.summaries) {
+                return self.gather(spread_rows);
+            }
+        }
         self.starts = vec![0];
         let mut end = 0;
-        for (rows, sample) in replies {
+        for (rows, _, sample) in replies {
             let most = limits::PARTITIONED_ROWS;
             ensure!(
                 end + rows <= most,
@@ -186,8 +237,7 @@ impl Design {
         reading: Settings,
         passes: Arc<Passes>,
     ) -> Result<(Self, Option<PartitionedRows>)> {
-        let mut channel =
-            Channel { partitions, passes, starts: Vec::new(), sample: SchemaSample::default() };
+        let mut channel = Channel::new(partitions, passes);
         channel.gather(channel.share_of(SPREAD_ROWS))?;
         if channel.row_count() <= limits::FEW_ROWS {
             channel.gather(limits::FEW_ROWS)?;
@@ -197,7 +247,13 @@ impl Design {
         let mut encoding = tallies::learn(&channel, text, roles)?;
         let row_counts = channel.row_counts(&encoding)?;
         let table = channel.sample.table();
-        let warnings = encoding.warnings.iter().cloned().chain(row_counts.warning()).collect();
+        let shuffled = "a partition's rows come in another order in each pass, so the numbers of the rows in this result do not identify them; persist the frame to fix their order";
+        let shuffled = channel
+            .is_shuffled
+            .load(Ordering::Relaxed)
+            .then(|| Warning::new("rows_shuffled", shuffled));
+        let warnings =
+            encoding.warnings.iter().cloned().chain(row_counts.warning()).chain(shuffled).collect();
         let origins = (0..table.row_count() as u32).collect();
         let rows = build::UsableRows { origins, dropped: row_counts.dropped, warnings };
         let mut design = build::apply(&encoding, Cow::Owned(table), rows)

@@ -26,7 +26,7 @@ fn first_of_each_value(column: &Column) -> Vec<usize> {
     let firsts = |is_of_kind: &dyn Fn(usize) -> bool| -> Vec<usize> {
         let mut seen = HashSet::new();
         let rows = (0..column.values.len()).filter(|&row| is_of_kind(row));
-        rows.filter(|&row| seen.insert(column.values[row].to_bits()))
+        rows.filter(|&row| seen.insert(column.cell(row).identity()))
             .take(limits::FACTOR_LEVELS + 1)
             .collect()
     };

@@ -1,5 +1,8 @@
 //! What is done where a partition lies.
 
+use super::Fingerprint;
+use crate::data::design::owned_rows::{keys, scrambled};
+use crate::data::read::StoredTable;
 use std::borrow::Cow;
 
 use super::schema_sample::SchemaSample;
@@ -40,32 +43,40 @@ fn row_counts(
     Ok((row_counts, SchemaSample::of_usable(&frame, encoding, spread)?))
 }
 
+/// A shuffle may number its rows anew, so an index is no part of them.
+fn fingerprint(table: &Table) -> Fingerprint {
+    let keys =
+        keys(table.columns.iter().filter(|column| !column.is_index), &Frame::whole(table).rows);
+    Fingerprint {
+        in_any_order: keys.iter().fold(0, |sum, &key| key.wrapping_add(sum)),
+        in_this_order: keys.iter().fold(0, |hash, key| scrambled(hash ^ key)),
+    }
+}
+
 /// The reply of the partition of this `number` to a message. `answer` gives that to a question about its design.
 pub fn serve(
-    mut table: Table,
+    stored: StoredTable,
     number: usize,
     message: &[u8],
     (text, roles): (&str, &Roles),
     answer: impl FnOnce(Partition, &[u8]) -> Result<Vec<u8>>,
 ) -> Result<Vec<u8>> {
-    let Message { version, starts, sample, task } = decoded(message)?;
+    let Message { version, starts, summaries, sample, task } = decoded(message)?;
     let own_version = env!("CARGO_PKG_VERSION");
     ensure!(
         version == own_version,
         Io,
         "a partition has robglm {own_version}, and was asked by {version}"
     );
-    let end = table.row_count() as u32;
-    let first = starts.get(number).copied().unwrap_or(0);
-    ensure!(
-        starts.is_empty() || starts.get(number + 1) == Some(&(first + end)),
-        Data,
-        "partition {number} has other rows than in the last pass; keep the frame as it is, in memory or in files"
-    );
+    let own_summaries = stored.summaries();
+    let mut table =
+        stored.into_part(if summaries.is_empty() { &own_summaries } else { &summaries });
+    let fingerprint = fingerprint(&table);
+    let (first, end) = (starts.get(number).copied().unwrap_or(0), table.row_count() as u32);
     sample.anchor(&mut table.columns)?;
     let reply = || match task {
         Task::SchemaSample(spread) => {
-            Ok(encoded(&(end as usize, SchemaSample::of_table(&table, spread))))
+            Ok(encoded(&(end as usize, own_summaries, SchemaSample::of_table(&table, spread))))
         }
         Task::Tallies(wanted) => {
             let fillings = wanted.iter().map(|bins| bins.fill(&Frame::whole(&table), end, roles));
@@ -87,5 +98,5 @@ pub fn serve(
         Some(place) => sample.origins[place] as usize,
         None => first as usize + row,
     };
-    reply().map_err(|error: Error| error.renumbered(origin))
+    Ok(encoded(&(fingerprint, reply().map_err(|error: Error| error.renumbered(origin))?)))
 }
