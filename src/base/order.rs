@@ -1,7 +1,7 @@
 //! Medians, ranks and evenly spread rows.
 
 /// Makes the median absolute deviation estimate the standard deviation of a normal.
-pub const MAD_TO_SD: f64 = 1.482_602_218_505_602;
+const MAD_TO_SD: f64 = 1.482_602_218_505_602;
 
 /// The kept set seldom changes more than a few times, but it may cycle.
 const REWEIGHTING_ROUNDS: usize = 50;
@@ -113,12 +113,13 @@ pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
 
 /// The normalised median absolute deviation about the median.
 pub fn mad(values: &[f64]) -> f64 {
-    let mut values = values.to_vec();
-    let centre = median(&mut values);
-    for value in values.iter_mut() {
-        *value = (*value - centre).abs();
-    }
-    MAD_TO_SD * median(&mut values)
+    let centre = median(&mut values.to_vec());
+    mad_about_zero(values.iter().map(|value| value - centre), None)
+}
+
+/// The same about zero, with each residual repeated by its count.
+pub fn mad_about_zero(residuals: impl IntoIterator<Item = f64>, counts: Option<&[f64]>) -> f64 {
+    MAD_TO_SD * counted_median(residuals.into_iter().map(f64::abs), counts)
 }
 
 /// The mean square of the residuals within a cut of its own root, and at least `least`.

@@ -110,9 +110,7 @@ impl<'a> Candidate<'a> {
         let sample = self.sample();
         let estimator = self.estimator();
         let mut fit = Estimate::new(full.projected(self.columns), full.estimate.dispersion);
-        let solver = &mut self.workspace.solver;
-        let outcome =
-            solver.solve(&sample, estimator, &mut fit.coefficients, fit.dispersion, effort);
+        let outcome = self.workspace.solver.refit(&sample, estimator, &mut fit, effort);
         (fit, outcome)
     }
 

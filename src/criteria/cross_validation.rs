@@ -170,8 +170,7 @@ impl Candidate<'_> {
                 }
             }
             for &row in fold {
-                eta[row] = sample.offset_of(row)
-                    + sample.x.row(row).zip(&coefficients).map(|(x, b)| x * b).sum::<f64>();
+                eta[row] = sample.linear_predictor_of(row, &coefficients);
                 counts[row] = 1.0;
             }
         }

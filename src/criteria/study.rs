@@ -9,10 +9,9 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::base::{Result, Warning, error};
-use crate::engine::{Estimate, Estimator, Sample, WorkingTerms};
+use crate::engine::{Estimate, Estimator, Sample};
 use crate::estimators::replacement_for_runaway;
-use crate::kernels::Block;
-use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
+use crate::linalg::{Cholesky, submatrix, weighted_gram};
 use crate::problem::{Failure, Problem};
 use crate::subsets::{Cache, SubsetFit, Subsets, coefficients_on};
 
@@ -38,12 +37,10 @@ impl FullFit {
                 weighted_predictor: Vec::new(),
             };
         }
-        let mut terms = WorkingTerms::default();
-        problem.sample().per_row(&*problem.estimator, &start, &mut Block::new(), &mut terms);
+        let terms = problem.sample().working_terms(&*problem.estimator, &start);
 
         let all: Vec<usize> = (0..problem.design().rows.x.width()).collect();
-        let (upper, _) = weighted_sums(problem.design().x(&all), |row| terms.weight[row]);
-        let gram = symmetric(&upper, all.len());
+        let gram = weighted_gram(problem.design().x(&all), |row| terms.weight[row]);
         let times_coefficients = |&i: &usize| {
             problem.columns.iter().zip(coefficients).map(|(&j, b)| gram[[i, j]] * b).sum()
         };

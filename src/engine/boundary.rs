@@ -35,7 +35,7 @@ impl Boundary {
         let lowest = is_reached(0.0).then_some(f64::from(support == Support::PositiveCounts));
         let highest = (support.is_at_most_one() && is_reached(1.0)).then_some(1.0);
         lowest.or(highest)?;
-        let unit = if support.is_discrete() { 1.0 } else { sample.total(sample.y) / sample.size() };
+        let unit = if support.is_discrete() { 1.0 } else { sample.mean(sample.y) };
         Some(Boundary { lowest, highest, unit })
     }
 
@@ -79,6 +79,17 @@ impl Sample<'_> {
 }
 
 impl Solver {
+    /// Moves an estimate's coefficients to the solution at its own dispersion.
+    pub fn refit<E: Estimator + ?Sized>(
+        &mut self,
+        sample: &Sample,
+        estimator: &E,
+        fit: &mut Estimate,
+        effort: Effort,
+    ) -> Ending {
+        self.solve(sample, estimator, &mut fit.coefficients, fit.dispersion, effort)
+    }
+
     /// Solves an estimator's equation at a fixed dispersion, starting from `coefficients`. If that ends
     /// against the edge of the family's means, it starts again behind a barrier.
     pub fn solve<E: Estimator + ?Sized>(

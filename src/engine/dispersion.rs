@@ -33,43 +33,35 @@ impl Sample<'_> {
     /// The least and greatest dispersion. A scale at the least marks an exact fit.
     pub(crate) fn dispersion_bounds(&self) -> (f64, f64) {
         match self.glm.family().dispersion() {
-            Dispersion::Scale if self.glm.family().support() == Support::Real => {
-                let size = |row: usize| {
-                    self.y[row].abs().max(if self.glm.is_linear() {
-                        self.offset_of(row).abs()
-                    } else {
-                        0.0
-                    })
-                };
-                let mut sizes: Vec<f64> = spaced_rows(self.y.len(), self.counts, TYPICAL_ROWS)
-                    .into_iter()
-                    .map(size)
-                    .filter(|&size| size > 0.0)
-                    .collect();
-                let typical = if sizes.is_empty() { 1.0 } else { median(&mut sizes) };
-                ((EXACT * typical).powi(2).max(DISPERSIONS.0), DISPERSIONS.1)
-            }
-            Dispersion::Scale if self.glm.family().support() == Support::UnitInterval => {
-                (EXACT_RELATIVE.powi(2), WIDEST_IN_INTERVAL)
-            }
-            Dispersion::Scale
-                if matches!(
-                    self.glm.family().support(),
-                    Support::Positive | Support::NonNegative
-                ) =>
-            {
-                // The bounds are on the squared coefficient of variation, whatever units the dispersion has.
-                let rows = spaced_rows(self.y.len(), self.counts, TYPICAL_ROWS);
-                let mut sizes: Vec<f64> =
-                    rows.into_iter().map(|row| self.y[row]).filter(|&y| y > 0.0).collect();
-                let typical = if sizes.is_empty() { 1.0 } else { median(&mut sizes) };
-                let unit = typical * typical / self.glm.family().variance(Point::new(typical));
-                (unit * EXACT_RELATIVE.powi(2), unit * SHAPES.1)
-            }
-            Dispersion::Scale => (EXACT_RELATIVE.powi(2), DISPERSIONS.1),
+            Dispersion::Scale => self.scale_bounds(),
             Dispersion::Shape => SHAPES,
             _ => (1.0, 1.0),
         }
+    }
+
+    fn scale_bounds(&self) -> (f64, f64) {
+        match self.glm.family().support() {
+            Support::Real => {
+                let offset = |row| if self.glm.is_linear() { self.offset_of(row) } else { 0.0 };
+                let typical = self.typical(|row| self.y[row].abs().max(offset(row).abs()));
+                ((EXACT * typical).powi(2).max(DISPERSIONS.0), DISPERSIONS.1)
+            }
+            Support::UnitInterval => (EXACT_RELATIVE.powi(2), WIDEST_IN_INTERVAL),
+            Support::Positive | Support::NonNegative => {
+                // The bounds are on the squared coefficient of variation, whatever units the dispersion has.
+                let typical = self.typical(|row| self.y[row]);
+                let unit = typical * typical / self.glm.family().variance(Point::new(typical));
+                (unit * EXACT_RELATIVE.powi(2), unit * SHAPES.1)
+            }
+            _ => (EXACT_RELATIVE.powi(2), DISPERSIONS.1),
+        }
+    }
+
+    /// The median of the rows' sizes that are above zero, or 1 if none is.
+    fn typical(&self, size: impl Fn(usize) -> f64) -> f64 {
+        let rows = spaced_rows(self.y.len(), self.counts, TYPICAL_ROWS);
+        let mut sizes: Vec<f64> = rows.into_iter().map(size).filter(|&size| size > 0.0).collect();
+        if sizes.is_empty() { 1.0 } else { median(&mut sizes) }
     }
 
     /// Whether a dispersion has run to its ceiling, where it means nothing.
@@ -108,27 +100,21 @@ impl Sample<'_> {
         estimator: &E,
         start: &Estimate,
     ) -> Result<Estimate> {
-        let mut coefficients = start.coefficients.clone();
+        let mut fit = start.clone();
         ensure!(
-            coefficients.len() == self.column_count(),
+            fit.coefficients.len() == self.column_count(),
             Model,
             "the start has {} coefficients for {} columns",
-            coefficients.len(),
+            fit.coefficients.len(),
             self.column_count()
         );
-        let outcome = Solver::default().solve(
-            self,
-            estimator,
-            &mut coefficients,
-            start.dispersion,
-            Effort::FIT,
-        );
+        let outcome = Solver::default().refit(self, estimator, &mut fit, Effort::FIT);
         ensure!(
             outcome != Ending::Impossible,
             Model,
             "the start gives a mean that the family cannot have"
         );
-        Ok(Estimate::ended(coefficients, start.dispersion, outcome))
+        Ok(Estimate::ended(fit.coefficients, fit.dispersion, outcome))
     }
 
     /// Solves an estimator's equation from a robust start, in turn with its equation for the
@@ -163,9 +149,7 @@ impl<E: Estimator + ?Sized> Alternation<'_, E> {
         let Alternation { sample, estimator, solver, estimate, bounds } = self;
         if dispersion != estimate.dispersion {
             estimate.dispersion = dispersion;
-            let coefficients = &mut estimate.coefficients;
-            let outcome =
-                solver.solve(sample, *estimator, coefficients, dispersion, Effort::POLISH);
+            let outcome = solver.refit(sample, *estimator, estimate, Effort::POLISH);
             estimate.converged = outcome.is_solved();
             // A polish that starts far along a walk to infinity cannot see it, so the mark stays.
             estimate.diverged |= outcome == Ending::Diverged;

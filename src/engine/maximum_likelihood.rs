@@ -72,11 +72,8 @@ impl Estimator for MaximumLikelihood {
         if sample.x_weights.is_none() {
             return inverse_information(&information, |inverse| inverse);
         }
-        sandwich(
-            &information,
-            &sample
-                .cross_products(at, None, |_, row| ((row.x_weight * row.gain).powi(2), 0.0))
-                .matrix(),
-        )
+        let filling =
+            sample.cross_products(at, None, |_, row| ((row.x_weight * row.gain).powi(2), 0.0));
+        sandwich(&information, &filling.matrix())
     }
 }

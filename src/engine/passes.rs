@@ -105,21 +105,21 @@ impl Sample<'_> {
         }
         block.multiplier[len..padded].fill(0.0);
         if known.is_none() {
+            let coefficients = &coefficients[..coefficients.len().min(self.x.width())];
             add_linear_predictor(self.x.rows(rows), coefficients, &mut block.eta[..len]);
         }
         self.glm.standardise(block);
     }
 
     /// Calls `visit` on each standardised block in turn.
-    pub(crate) fn each_block(
+    fn each_block(
         &self,
-        coefficients: &[f64],
-        dispersion: f64,
+        at: &Estimate,
         block: &mut Block,
         mut visit: impl FnMut(Range<usize>, &mut Block),
     ) {
         for rows in blocks(0..self.y.len()) {
-            self.load(rows.clone(), coefficients, dispersion, block);
+            self.load(rows.clone(), &at.coefficients, at.dispersion, block);
             visit(rows, block);
         }
     }
@@ -172,6 +172,17 @@ impl Sample<'_> {
         }
     }
 
+    /// The same with storage of its own.
+    fn accumulated(
+        &self,
+        at: &Estimate,
+        fill: impl Fn(Range<usize>, &mut Block) + Sync,
+    ) -> NormalEquations {
+        let mut total = NormalEquations::default();
+        self.accumulate(&at.coefficients, at.dispersion, &mut Block::new(), &mut total, fill);
+        total
+    }
+
     /// The estimator's weighted Gram matrix and gradient.
     pub(crate) fn normal_equations<E: Estimator + ?Sized>(
         &self,
@@ -179,15 +190,7 @@ impl Sample<'_> {
         at: &Estimate,
         weighting: Weighting,
     ) -> NormalEquations {
-        let mut total = NormalEquations::default();
-        self.accumulate(
-            &at.coefficients,
-            at.dispersion,
-            &mut Block::new(),
-            &mut total,
-            |_, block| self.fill_terms(estimator, block, weighting),
-        );
-        total
+        self.accumulated(at, |_, block| self.fill_terms(estimator, block, weighting))
     }
 
     /// Σ a·xx′ and Σ b·x, where `terms` gives (a, b) from a row's index and values. Frequency
@@ -198,29 +201,21 @@ impl Sample<'_> {
         corner: Option<f64>,
         terms: impl Fn(usize, Row) -> (f64, f64) + Sync,
     ) -> NormalEquations {
-        let mut total = NormalEquations::default();
-        self.accumulate(
-            &at.coefficients,
-            at.dispersion,
-            &mut Block::new(),
-            &mut total,
-            |rows, block| {
-                if let Some(corner) = corner {
-                    self.glm.moments(block, corner);
+        self.accumulated(at, |rows, block| {
+            if let Some(corner) = corner {
+                self.glm.moments(block, corner);
+            }
+            let padded = block.padded();
+            block.weight[..padded].fill(0.0);
+            block.score[..padded].fill(0.0);
+            for (i, row) in rows.enumerate() {
+                if block.multiplier[i] > 0.0 {
+                    let (weight, score) = terms(row, Row::of(block, i));
+                    block.weight[i] = self.count(row) * weight;
+                    block.score[i] = self.count(row) * score;
                 }
-                let padded = block.padded();
-                block.weight[..padded].fill(0.0);
-                block.score[..padded].fill(0.0);
-                for (i, row) in rows.enumerate() {
-                    if block.multiplier[i] > 0.0 {
-                        let (weight, score) = terms(row, Row::of(block, i));
-                        block.weight[i] = self.count(row) * weight;
-                        block.score[i] = self.count(row) * score;
-                    }
-                }
-            },
-        );
-        total
+            }
+        })
     }
 
     /// Σ `value` over the rows that count, with frequency weights.
@@ -234,7 +229,7 @@ impl Sample<'_> {
             return f64::NAN;
         }
         let mut total = 0.0;
-        self.each_block(&at.coefficients, at.dispersion, &mut Block::new(), |rows, block| {
+        self.each_block(at, &mut Block::new(), |rows, block| {
             if let Some(corner) = corner {
                 self.glm.moments(block, corner);
             }
@@ -255,12 +250,7 @@ impl Sample<'_> {
             let mut block = Block::new();
             let mut found = Vec::with_capacity(values.len());
             for rows in blocks(index * SLAB_ROWS..index * SLAB_ROWS + values.len()) {
-                self.load(
-                    rows,
-                    &at.coefficients[..at.coefficients.len().min(self.x.width())],
-                    at.dispersion,
-                    &mut block,
-                );
+                self.load(rows, &at.coefficients, at.dispersion, &mut block);
                 append(&mut block, &mut found);
             }
             values.copy_from_slice(&found);
@@ -277,8 +267,7 @@ impl Sample<'_> {
     /// A value for each row at an estimate. The rows' moments are not filled.
     pub fn map_rows<T>(&self, at: &Estimate, mut value: impl FnMut(Row) -> T) -> Vec<T> {
         let mut values = Vec::with_capacity(self.y.len());
-        let coefficients = &at.coefficients[..at.coefficients.len().min(self.x.width())];
-        self.each_block(coefficients, at.dispersion, &mut Block::new(), |rows, block| {
+        self.each_block(at, &mut Block::new(), |rows, block| {
             values.extend((0..rows.len()).map(|i| value(Row::of(block, i))));
         });
         values
@@ -310,6 +299,19 @@ impl Sample<'_> {
             .sum()
     }
 
+    pub(crate) fn mean(&self, values: &[f64]) -> f64 {
+        self.total(values) / self.size()
+    }
+
+    pub(crate) fn variance(&self, values: &[f64]) -> f64 {
+        let mean = self.mean(values);
+        self.mean(&Vec::from_iter(values.iter().map(|value| (value - mean).powi(2))))
+    }
+
+    pub(crate) fn linear_predictor_of(&self, row: usize, coefficients: &[f64]) -> f64 {
+        self.offset_of(row) + self.x.row(row).zip(coefficients).map(|(x, b)| x * b).sum::<f64>()
+    }
+
     pub(crate) fn linear_predictor(&self, coefficients: &[f64]) -> Vec<f64> {
         if let Some((_, eta)) = self.known.filter(|known| known.0 == coefficients) {
             return eta.to_vec();
@@ -318,7 +320,17 @@ impl Sample<'_> {
         self.x.added_to(eta, &coefficients[..coefficients.len().min(self.x.width())])
     }
 
-    /// Fills `terms` for every row, reusing its storage.
+    pub(crate) fn working_terms<E: Estimator + ?Sized>(
+        &self,
+        estimator: &E,
+        at: &Estimate,
+    ) -> WorkingTerms {
+        let mut terms = WorkingTerms::default();
+        self.per_row(estimator, at, &mut Block::new(), &mut terms);
+        terms
+    }
+
+    /// The same in storage that is reused.
     pub(crate) fn per_row<E: Estimator + ?Sized>(
         &self,
         estimator: &E,
@@ -328,7 +340,7 @@ impl Sample<'_> {
     ) {
         terms.score.clear();
         terms.weight.clear();
-        self.each_block(&at.coefficients, at.dispersion, block, |rows, block| {
+        self.each_block(at, block, |rows, block| {
             self.fill_terms(estimator, block, Weighting::Working);
             terms.score.extend_from_slice(&block.score[..rows.len()]);
             terms.weight.extend_from_slice(&block.weight[..rows.len()]);

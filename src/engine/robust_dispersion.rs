@@ -5,7 +5,7 @@
 //! triage, and the dispersion is the classical one of the other rows.
 //! On sound data there are none, so it is consistent at any mean.
 
-use robglm_families::{Dispersion, Point, Support};
+use robglm_families::{Dispersion, Support};
 
 use super::gathered::Gathered;
 use super::strays::{ALARM_RATE, Component, LEAST_FREEDOM, Mixture, TestedRows};
@@ -64,7 +64,7 @@ impl Sample<'_> {
             && strays as f64 >= least_share * mixture.parts.len() as f64
         {
             let tested_rows = whole.tested_rows();
-            let mut residuals = tested_rows.roots(&mixture.error_model, &mixture.estimate);
+            let mut residuals = tested_rows.roots(&mixture.error_model.glm, &mixture.estimate);
             residuals.iter_mut().for_each(|residual| *residual /= mixture.scale.sqrt());
             let parts = tested_rows.split(&mixture, residuals).parts;
             for (count, part) in counts.iter_mut().zip(parts) {
@@ -89,7 +89,7 @@ impl Sample<'_> {
         let mut solver = Solver::default();
         for _ in 0..ROUNDS {
             let last = estimate.dispersion;
-            solver.solve(&sound, &MaximumLikelihood, &mut estimate.coefficients, last, effort);
+            solver.refit(&sound, &MaximumLikelihood, &mut estimate, effort);
             let next = if has_many_rows && !self.has_scale() {
                 sound.improved_shape(&estimate)
             } else {
@@ -124,12 +124,7 @@ impl Sample<'_> {
             let corner = c * c * at.dispersion;
             let clipped: f64 =
                 squares.iter().zip(&counts).map(|(square, count)| count * square.min(corner)).sum();
-            let expected = self
-                .glm
-                .family()
-                .huber_moments(Point::new(1.0).with_dispersion(at.dispersion), c)
-                .psi_squared;
-            clipped / at.dispersion - size * expected
+            clipped / at.dispersion - size * self.glm.shared_moments(at.dispersion, c).psi_squared
         })
     }
 

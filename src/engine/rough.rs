@@ -2,7 +2,7 @@
 
 use super::{Effort, Estimate, Estimator, RowTerms, Rows, Sample, Solver};
 use crate::base::distributions::HUBER_CORNER;
-use crate::base::order::{MAD_TO_SD, common_value, counted_median};
+use crate::base::order::{common_value, mad_about_zero};
 
 /// A fit whose scale has changed by less than this share is near enough for a start.
 const SETTLED: f64 = 0.1;
@@ -53,9 +53,8 @@ impl Sample<'_> {
         let effort = Effort::ROUGH.for_residuals(self.size());
         for _ in 0..ROUNDS {
             let unscaled = Estimate { dispersion: 1.0, ..fit.clone() };
-            let sizes = self.map_rows(&unscaled, |row| row.residual.abs());
-            let scale =
-                (MAD_TO_SD * counted_median(sizes.into_iter(), Some(informative))).max(least);
+            let residuals = self.map_rows(&unscaled, |row| row.residual);
+            let scale = mad_about_zero(residuals, Some(informative)).max(least);
             if (scale / last_scale - 1.0).abs() < SETTLED {
                 break;
             }
@@ -64,7 +63,7 @@ impl Sample<'_> {
                 true => (scale * scale, HUBER_CORNER),
                 false => (1.0, HUBER_CORNER * scale),
             };
-            solver.solve(self, &clipped, &mut fit.coefficients, fit.dispersion, effort);
+            solver.refit(self, &clipped, &mut fit, effort);
         }
         (fit, clipped)
     }

@@ -4,11 +4,11 @@ use std::collections::HashSet;
 
 use ndarray::Array2;
 
-use super::{Estimate, Estimator, NormalEquations, Sample, Weighting, WorkingTerms};
+use super::{Estimate, Estimator, NormalEquations, Sample, Weighting};
 use crate::data::Design;
 use crate::data::design::CountKind;
-use crate::kernels::{Block, Columns};
-use crate::linalg::{outer, sandwich, symmetric, weighted_sums};
+use crate::kernels::Columns;
+use crate::linalg::{outer, sandwich, weighted_gram};
 
 impl Sample<'_> {
     /// The covariance of an estimator's coefficients, from the observed curvature and scores. It holds
@@ -82,25 +82,26 @@ impl Sample<'_> {
         at: &Estimate,
         units: Units,
     ) -> Array2<f64> {
-        let p = self.column_count();
-        let mut terms = WorkingTerms::default();
-        self.per_row(estimator, at, &mut Block::new(), &mut terms);
-        let scores = &terms.score;
-        let (upper, _) = match units.clusters {
+        let scores = &self.working_terms(estimator, at).score;
+        match units.clusters {
             None => {
                 let totals = self.unit_totals(scores, units);
-                weighted_sums(self.x, |row| scores[row] * totals[row])
+                weighted_gram(self.x, |row| scores[row] * totals[row])
             }
             Some(clusters) => {
-                let totals = self.cluster_products(clusters, scores);
+                let totals = |j: usize| {
+                    cluster_totals(
+                        clusters,
+                        self.x.values(j).iter().zip(scores).map(|(x, u)| x * u),
+                    )
+                };
+                let all = Vec::from_iter(0..self.column_count());
+                let totals = Vec::from_iter(all.iter().copied().map(totals));
                 let count = units.cluster_count(self).unwrap_or(f64::NAN);
-                let all: Vec<usize> = (0..p).collect();
-                weighted_sums(Columns::new(&totals, &all, slots(clusters)), |_| {
-                    count / (count - 1.0)
-                })
+                let raised = count / (count - 1.0);
+                weighted_gram(Columns::new(&totals, &all, slots(clusters)), |_| raised)
             }
-        };
-        symmetric(&upper, p)
+        }
     }
 
     /// The expected squares of scores that are clipped at a corner, and their expected sum.
@@ -109,17 +110,6 @@ impl Sample<'_> {
             let gain = row.x_weight * row.gain;
             (row.moments.psi_squared * gain * gain, row.moments.psi * gain)
         })
-    }
-
-    /// For each column, its sum of products with `values` in each cluster.
-    fn cluster_products(&self, clusters: &[u32], values: &[f64]) -> Vec<Vec<f64>> {
-        let totals = |j: usize| {
-            cluster_totals(
-                clusters,
-                self.x.values(j).iter().zip(values).map(|(x, value)| x * value),
-            )
-        };
-        (0..self.column_count()).map(totals).collect()
     }
 
     /// The slope of the scores that errors rest on. For the likelihood it is the expected one, as in R,

@@ -10,8 +10,8 @@ use ndarray::Array2;
 
 use super::sandwich::cluster_totals;
 use super::{Estimate, Estimator, Sample, Units, WorkingTerms};
-use crate::kernels::{Block, Columns};
-use crate::linalg::{Cholesky, dot, inverse_forms, symmetric, weighted_factor, weighted_sums};
+use crate::kernels::Columns;
+use crate::linalg::{Cholesky, dot, inverse_forms, weighted_factor, weighted_gram};
 
 /// The terms of the series for (1 − h)^(−1/2). They restore all but a hundredth of a cluster's variance
 /// up to a leverage h of 0.9, and the working model supplies what they leave.
@@ -58,10 +58,8 @@ impl<'a> Sample<'a> {
         at: &Estimate,
         units: Units<'a>,
     ) -> Scores<'a> {
-        let mut terms = WorkingTerms::default();
-        self.per_row(estimator, at, &mut Block::new(), &mut terms);
-        let information = weighted_factor(self.x, |row| terms.weight[row]);
-        let WorkingTerms { mut score, mut weight } = terms;
+        let WorkingTerms { mut score, mut weight } = self.working_terms(estimator, at);
+        let information = weighted_factor(self.x, |row| weight[row]);
         let (mut times, mut variance) = (vec![0.0; score.len()], vec![0.0; score.len()]);
         for row in (0..score.len()).filter(|&row| self.count_in_use(row) > 0.0) {
             let count = self.occurrences_of(row);
@@ -102,7 +100,7 @@ impl Scores<'_> {
         self.x.times(&direction)
     }
 
-    fn total(&self, value: impl Fn(usize) -> f64) -> f64 {
+    pub fn total(&self, value: impl Fn(usize) -> f64) -> f64 {
         let in_use = (0..self.times.len()).filter(|&row| self.times[row] > 0.0);
         in_use.map(|row| self.times[row] * value(row)).sum()
     }
@@ -123,26 +121,25 @@ impl Scores<'_> {
 
     /// The variance of the total score, without the bias of the plain squares.
     pub fn variance(&self) -> Array2<f64> {
-        let upper = match self.clusters {
+        match self.clusters {
             None => self.variance_of_rows(),
             Some(clusters) => self.variance_of_clusters(clusters),
-        };
-        symmetric(&upper, self.x.width())
+        }
     }
 
     /// A square s² shows the share 1 − h of its variance, and (1 + h)s² the share 1 − h². The rest comes
     /// from the other rows, so that a row with a level of its own has the usual variance, and not 0/0.
-    fn variance_of_rows(&self) -> Vec<f64> {
+    fn variance_of_rows(&self) -> Array2<f64> {
         let leverages = self.leverages();
         let dispersion = self.dispersion(&leverages);
         let square = |row: usize| {
             let h = leverages[row];
             (1.0 + h) * self.score[row].powi(2) + h * h * dispersion * self.variance[row]
         };
-        weighted_sums(self.x, |row| self.times[row] * square(row)).0
+        weighted_gram(self.x, |row| self.times[row] * square(row))
     }
 
-    fn variance_of_clusters(&self, clusters: &[u32]) -> Vec<f64> {
+    fn variance_of_clusters(&self, clusters: &[u32]) -> Array2<f64> {
         let WorkingClusters { shifts, unseen, .. } = self.working_clusters(clusters);
         let mut rows = Vec::from_iter((0..clusters.len()).filter(|&row| self.times[row] > 0.0));
         rows.sort_by_key(|&row| clusters[row]);
@@ -153,9 +150,8 @@ impl Scores<'_> {
             }
         }
         let all = Vec::from_iter(0..self.x.width());
-        let (seen, _) = weighted_sums(Columns::new(&totals, &all, unseen.len()), |_| 1.0);
-        let (rest, _) = weighted_sums(Columns::new(&shifts, &all, unseen.len()), |g| unseen[g]);
-        seen.iter().zip(rest).map(|(seen, rest)| seen + rest).collect()
+        weighted_gram(Columns::new(&totals, &all, unseen.len()), |_| 1.0)
+            + weighted_gram(Columns::new(&shifts, &all, unseen.len()), |g| unseen[g])
     }
 
     /// (I − A₁A⁻¹)^(−1/2) times the total score of a cluster, whose information is A₁ of the whole A.

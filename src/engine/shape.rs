@@ -7,20 +7,14 @@ use ndarray::{Array1, Array2};
 use robglm_families::{Dispersion, Point};
 
 use super::shape_step::ShapeScore;
-use super::{Estimate, Estimator, MaximumLikelihood, Sample, Units, Weighting, WorkingTerms};
-use crate::kernels::{Block, transposed_product};
+use super::{Estimate, Estimator, MaximumLikelihood, Sample, Units, Weighting};
+use crate::kernels::transposed_product;
 use crate::linalg::{dot, outer, partial_inverse};
 
 /// The step in the logarithm of the shape, for a slope and a curvature that are right to six digits.
 const DIFFERENCE_STEP: f64 = 1e-3;
 /// A shape that is below this has run to its lower bound, and is not estimated.
 pub const NO_SHAPE: f64 = 1e-7;
-
-/// The estimate with its shape one step below and one above.
-fn neighbours(at: &Estimate) -> [Estimate; 2] {
-    [-DIFFERENCE_STEP, DIFFERENCE_STEP]
-        .map(|step| Estimate { dispersion: at.dispersion * step.exp(), ..at.clone() })
-}
 
 impl Sample<'_> {
     /// Whether the coefficients move with an estimated shape.
@@ -58,7 +52,10 @@ impl Sample<'_> {
     fn slopes(&self, estimator: &dyn Estimator, at: &Estimate) -> (Array1<f64>, Array2<f64>) {
         let equations =
             |at: &Estimate| self.normal_equations(estimator, at, Weighting::Damped(0.0));
-        let [below, above] = neighbours(at).map(|other| Array1::from(equations(&other).gradient));
+        let [below, above] = [-DIFFERENCE_STEP, DIFFERENCE_STEP].map(|step| {
+            let moved = Estimate { dispersion: at.dispersion * step.exp(), ..at.clone() };
+            Array1::from(equations(&moved).gradient)
+        });
         ((above - below) / (2.0 * DIFFERENCE_STEP), partial_inverse(&equations(at).matrix()).0)
     }
 
@@ -88,15 +85,13 @@ impl Sample<'_> {
         let drift = inverse.dot(&pull).to_vec();
         let Some(units) = units else { return outer(&drift, &drift) / information };
 
-        let mut terms = WorkingTerms::default();
-        self.per_row(&MaximumLikelihood, at, &mut Block::new(), &mut terms);
-        let following =
-            Sample { offset: None, ..*self }.linear_predictor(&likeliest_drift.to_vec());
+        let terms = self.working_terms(&MaximumLikelihood, at);
+        let following = self.x.times(&likeliest_drift.to_vec());
         let influence =
             |row: usize| (scores[row] + terms.score[row] * following[row]) / information;
         let influences: Vec<f64> = (0..scores.len()).map(influence).collect();
         let of_units = self.unit_totals(&influences, units);
-        self.per_row(estimator, at, &mut Block::new(), &mut terms);
+        let terms = self.working_terms(estimator, at);
         let products: Vec<f64> = terms.score.iter().zip(&of_units).map(|(a, b)| a * b).collect();
         let shared = inverse.dot(&Array1::from(transposed_product(self.x, &products))).to_vec();
         outer(&drift, &drift) * dot(&influences, &of_units)

@@ -3,8 +3,8 @@
 use robglm_families::Support;
 
 use super::{Effort, Ending, Estimate, Estimator, Sample, Solver};
-use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
-use crate::base::{Result, ensure, error};
+use crate::base::order::{mad_about_zero, median, spaced_rows};
+use crate::base::{Result, ensure};
 use crate::linalg::{Cholesky, weighted_factor, weighted_sums};
 
 /// Rows that fix the start, which need only be roughly right.
@@ -93,8 +93,8 @@ impl Sample<'_> {
         }
         let residuals =
             self.map_rows(&Estimate::new(coefficients.to_vec(), 1.0), |row| row.residual.abs());
-        let spread = match MAD_TO_SD * counted_median(residuals.iter().copied(), self.counts) {
-            0.0 => self.total(&residuals) / self.size(),
+        let spread = match mad_about_zero(residuals.iter().copied(), self.counts) {
+            0.0 => self.mean(&residuals),
             spread => spread,
         };
         let (low, high) = self.dispersion_bounds();
@@ -120,9 +120,8 @@ impl Sample<'_> {
         let start = self.starting_coefficients()?;
         let dispersion = dispersion.unwrap_or_else(|| self.starting_dispersion(&start));
         let mut estimate = Estimate::new(start.clone(), dispersion);
-        let mut run = |sample: &Sample, at: &mut Estimate, effort| {
-            solver.solve(sample, estimator, &mut at.coefficients, dispersion, effort)
-        };
+        let mut run =
+            |sample: &Sample, at: &mut _, effort| solver.refit(sample, estimator, at, effort);
 
         // A pilot fit to some of the rows may give a better start. If it fails, it is forgotten.
         let is_large = self.y.len() >= PILOT_ROWS.max(PILOT_ROWS_PER_COEFFICIENT * start.len());
@@ -137,11 +136,10 @@ impl Sample<'_> {
         } else {
             None
         };
-        if let Some(effort) = finishing_effort {
-            let outcome = run(self, &mut estimate, effort);
-            if outcome == Ending::Converged {
-                return Ok(estimate);
-            }
+        if finishing_effort
+            .is_some_and(|effort| run(self, &mut estimate, effort) == Ending::Converged)
+        {
+            return Ok(estimate);
         }
 
         estimate.coefficients = start;
@@ -158,17 +156,19 @@ impl Sample<'_> {
                 outcome = Ending::Converged;
             }
         }
-        match outcome {
-            Ending::Impossible => {
-                let family = self.glm.family().name();
-                let link = self.glm.link().name();
-                Err(error!(
-                    Model,
-                    "no start gives every row a mean that the {family} family can have under the {link} link; add an intercept, check the offset, or use the family's usual link"
-                ))
-            }
-            outcome => Ok(Estimate::ended(estimate.coefficients, dispersion, outcome)),
-        }
+        ensure!(
+            outcome != Ending::Impossible,
+            Model,
+            "no start gives every row a mean that the {} family can have under the {} link; add an intercept, check the offset, or use the family's usual link",
+            self.glm.family().name(),
+            self.glm.link().name()
+        );
+        Ok(Estimate::ended(estimate.coefficients, dispersion, outcome))
+    }
+
+    /// The same at a given dispersion, with a solver of its own.
+    pub(crate) fn solve_at(&self, estimator: &dyn Estimator, dispersion: f64) -> Result<Estimate> {
+        self.solve_afresh(&mut Solver::default(), estimator, Some(dispersion))
     }
 
     /// An estimator's fit, refused if it is not a set of numbers for these columns.

@@ -51,22 +51,21 @@ impl Sample<'_> {
         }
         let scores = self.scores(&MaximumLikelihood, at, Units::OCCURRENCES);
         let rows = Vec::from_iter((0..self.row_count()).filter(|&row| scores.times[row] > 0.0));
-        let total = |value: &dyn Fn(usize) -> f64| -> f64 {
-            rows.iter().map(|&row| scores.times[row] * value(row)).sum()
-        };
-        let size = total(&|_| 1.0);
+        let size = scores.total(|_| 1.0);
+        let square =
+            |row: usize| scores.score[row].powi(2) / scores.weight[row].max(f64::MIN_POSITIVE);
         let leverages = scores.leverages();
         let mut u = self.map_rows(at, excess);
         for &row in &rows {
             // A prior weight that multiplies the likelihood is not in the row's own residual.
             let precision = self.multipliers.map_or(1.0, |multipliers| multipliers[row]);
-            let square = scores.score[row].powi(2) / scores.weight[row].max(f64::MIN_POSITIVE);
-            u[row] += leverages[row] + square * (1.0 - precision.recip());
+            u[row] += leverages[row] + square(row) * (1.0 - precision.recip());
         }
 
         let is_known = self.glm.family().dispersion() == Dispersion::Known;
-        let mean = total(&|row| u[row]) / size;
-        let variance = if is_known { 2.0 } else { total(&|row| (u[row] - mean).powi(2)) / size };
+        let mean = scores.total(|row| u[row]) / size;
+        let variance =
+            if is_known { 2.0 } else { scores.total(|row| (u[row] - mean).powi(2)) / size };
         let z = |influences: &[f64]| {
             let [mut sum, mut squares, mut products] = [0.0; 3];
             for &row in &rows {
@@ -87,18 +86,12 @@ impl Sample<'_> {
             // The intercept is taken at the mean row, so that the origins of the columns do not matter.
             let is_intercept = self.intercept && k == 0;
             let part = |j: usize| {
-                if is_intercept {
-                    self.total(&self.x.values(j)) / self.size()
-                } else {
-                    f64::from(j == k)
-                }
+                if is_intercept { self.mean(&self.x.values(j)) } else { f64::from(j == k) }
             };
             z(&scores.influences(&Vec::from_iter((0..p).map(part))))
         };
         let overall = if is_known { mean * (size / variance).sqrt() } else { 0.0 };
-        let squares =
-            total(&|row| scores.score[row].powi(2) / scores.weight[row].max(f64::MIN_POSITIVE));
-        let ratio = squares / self.freedom();
+        let ratio = scores.total(square) / self.freedom();
         let has_count_above_one = rows.iter().any(|&row| self.trials_of(row) * self.y[row] > 1.0);
         if normal_cdf(-overall) < OVERDISPERSED && ratio > MATERIAL && has_count_above_one {
             return VarianceCheck::Overdispersed(ratio);

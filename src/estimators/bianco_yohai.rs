@@ -141,10 +141,8 @@ impl Estimator for BiancoYohai {
             "the estimator `by` needs one trial in each row; use `cr` for grouped data"
         );
         let start = sample.solve(&CantoniRonchetti::default())?.coefficients;
-        let mut coefficients = descend(sample, &start).unwrap_or(start);
-        let converged = Solver::default()
-            .solve(sample, self, &mut coefficients, 1.0, Effort::POLISH)
-            .is_solved();
-        Ok(Estimate { converged, ..Estimate::new(coefficients, 1.0) })
+        let mut fit = Estimate::new(descend(sample, &start).unwrap_or(start), 1.0);
+        fit.converged = Solver::default().refit(sample, self, &mut fit, Effort::POLISH).is_solved();
+        Ok(fit)
     }
 }

@@ -5,7 +5,7 @@ use ndarray::Array2;
 use super::{Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner};
 use crate::base::distributions::{HUBER_CORNER, WIDEST_CORNER};
 use crate::base::{Advice, Result, Settings, ensure};
-use crate::engine::{MaximumLikelihood, Solver, Weighting};
+use crate::engine::{MaximumLikelihood, Weighting};
 use crate::glm::Glm;
 use crate::linalg::sandwich;
 
@@ -77,7 +77,7 @@ impl Estimator for CantoniRonchetti {
             [Advice::value("estimator", "ml")],
             "the dispersion could not be estimated robustly; check the family and the link, or use"
         );
-        let fit = sample.solve_afresh(&mut Solver::default(), self, Some(dispersion))?;
+        let fit = sample.solve_at(self, dispersion)?;
         Ok(Estimate { converged: fit.converged && !sample.is_dispersion_vast(dispersion), ..fit })
     }
 

@@ -4,9 +4,8 @@ use robglm_families::Dispersion;
 
 use crate::base::{Result, ensure};
 use crate::data::{Design, Table};
-use crate::engine::{Estimate, Estimator, Sample, WorkingTerms};
+use crate::engine::{Estimate, Estimator, Sample};
 use crate::glm::Glm;
-use crate::kernels::Block;
 
 /// Responses that stand for the distribution.
 const NODES: usize = 2000;
@@ -50,16 +49,8 @@ pub fn check_estimator(estimator: &dyn Estimator, glm: impl Into<Glm>) -> Result
         let (y, probabilities): (Vec<f64>, Vec<f64>) = likely.unzip();
         let design = Design::from_formula(&Table::new().with_numbers("y", y)?, "y ~ 1")?;
         let sample = Sample::new(&glm, &design, &[0], None, 0).with_counts(&probabilities);
-        let terms_at = |eta: f64| {
-            let mut terms = WorkingTerms::default();
-            sample.per_row(
-                estimator,
-                &Estimate::new(vec![eta], dispersion),
-                &mut Block::new(),
-                &mut terms,
-            );
-            terms
-        };
+        let terms_at =
+            |eta: f64| sample.working_terms(estimator, &Estimate::new(vec![eta], dispersion));
         let expected_score = |eta: f64| terms_at(eta).score.iter().sum::<f64>();
         let gain = (glm.link().inverse(eta).slope / family.variance(at).sqrt()).abs();
         let step = STEP / gain;

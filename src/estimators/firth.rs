@@ -7,7 +7,7 @@ use super::{Estimate, Estimator, MaximumLikelihood, RowTerms, Rows, Sample};
 use crate::base::Result;
 use crate::engine::{Effort, Ending, Solver};
 use crate::kernels::{Columns, transposed_product};
-use crate::linalg::{Cholesky, inverse_forms, symmetric, weighted_factor, weighted_sums};
+use crate::linalg::{Cholesky, inverse_forms, weighted_factor, weighted_gram};
 
 /// The change in any leverage, and in the logarithm of the dispersion, at which the fit has settled.
 const SETTLED: f64 = 1e-8;
@@ -78,8 +78,7 @@ fn settle(
             return Estimate::ended(fit.coefficients, fit.dispersion, outcome);
         }
         let weighted = Sample { x_weights: Some(&raised), ..sample.with_counts(&counts) };
-        let Estimate { coefficients, dispersion, .. } = &mut fit;
-        outcome = solver.solve(&weighted, &AtLeverages, coefficients, *dispersion, Effort::FIT);
+        outcome = solver.refit(&weighted, &AtLeverages, &mut fit, Effort::FIT);
         // The penalty leaves no walk to infinity, but a short way can look like one.
         outcome = if outcome == Ending::Diverged { Ending::Converged } else { outcome };
         last = raised;
@@ -121,7 +120,7 @@ impl Firth {
             0.0 => 0.0,
             count => count * rows[row][0].min(2.0 * leverages[row] * rows[row][1]),
         };
-        symmetric(&weighted_sums(sample.x, weight).0, sample.column_count())
+        weighted_gram(sample.x, weight)
     }
 }
 

@@ -6,7 +6,7 @@ use super::{
     Estimate, Estimator, RowTerms, Rows, Sample, finite_corner, require_corner, require_linear,
 };
 use crate::base::distributions::{HUBER_CORNER, PsiMoments};
-use crate::base::order::{MAD_TO_SD, counted_median};
+use crate::base::order::mad_about_zero;
 use crate::base::{Result, Settings};
 use crate::glm::Glm;
 use crate::linalg::sandwich;
@@ -73,7 +73,7 @@ impl Estimator for Huber {
         if self.scale == HuberScale::Mad {
             let counts: Vec<f64> =
                 (0..residuals.len()).map(|row| sample.count_in_use(row)).collect();
-            return (MAD_TO_SD * counted_median(residuals.into_iter(), Some(&counts))).powi(2);
+            return mad_about_zero(residuals, Some(&counts)).powi(2);
         }
         let c = self.corner;
         let expected = sample.freedom() * PsiMoments::at_corner(c).square;

@@ -4,7 +4,7 @@
 //! give up so many that the rest are separated, or nearly so, and then it predicts nothing.
 
 use super::MaximumLikelihood;
-use crate::engine::{Estimate, Estimator, Sample, Solver, separated_rows};
+use crate::engine::{Estimate, Estimator, Sample, separated_rows};
 use crate::linalg::dot;
 
 /// A row is given up if its outcome gets less than this share of its overall chance.
@@ -47,9 +47,7 @@ pub fn replacement_for_runaway(
     if !has_run_away {
         return None;
     }
-    let classical = sample
-        .solve_afresh(&mut Solver::default(), &MaximumLikelihood, Some(fit.dispersion))
-        .ok()?;
+    let classical = sample.solve_at(&MaximumLikelihood, fit.dispersion).ok()?;
     let is_finite = classical.converged
         && !classical.diverged
         && separated_rows(sample, &MaximumLikelihood, &classical).is_none();

@@ -14,7 +14,7 @@ use crate::base::student::Reference;
 use crate::base::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
 use crate::base::{Result, Warning, ensure, error};
 use crate::data::Design;
-use crate::engine::{Estimate, Solver, Weighting};
+use crate::engine::{Effort, Estimate, Solver, Weighting};
 use crate::kernels::transposed_product;
 use crate::linalg::{Cholesky, dot, partial_inverse, weighted_factor};
 use crate::problem::Problem;
@@ -130,18 +130,17 @@ impl Fit {
 
     /// The matrix A with which the smaller model's columns are X·A.
     fn embedding(&self, smaller: &Problem) -> Result<Array2<f64>> {
-        let sample = crate::engine::Sample { offset: None, ..self.problem.sample() };
-        let factor = weighted_factor(sample.x, |_| 1.0);
-        let p = sample.x.width();
-        let mut embedding = Array2::zeros((p, smaller.columns.len()));
+        let x = self.problem.sample().x;
+        let factor = weighted_factor(x, |_| 1.0);
+        let mut embedding = Array2::zeros((x.width(), smaller.columns.len()));
         for (k, &j) in smaller.columns.iter().enumerate() {
             let column = smaller.design().rows.x.values(j);
             let mut left = column.to_vec();
             // The second round recovers the digits that normal equations lose.
             for _ in 0..2 {
-                let mut step = transposed_product(sample.x, &left);
+                let mut step = transposed_product(x, &left);
                 factor.solve(&mut step);
-                for (left, part) in left.iter_mut().zip(sample.linear_predictor(&step)) {
+                for (left, part) in left.iter_mut().zip(x.times(&step)) {
                     *left -= part;
                 }
                 embedding.column_mut(k).scaled_add(1.0, &Array1::from(step));
@@ -159,18 +158,15 @@ impl Fit {
     /// Twice the rise of the estimator's objective from `start` to this fit, as the integral of
     /// its gradient.
     fn quasi_deviance(&self, start: &Array1<f64>) -> f64 {
+        let (sample, estimator) = (self.problem.sample(), &*self.problem.estimator);
         let way = Array1::from(self.estimate.coefficients.clone()) - start;
         let slope = |step: usize| {
             let at = Estimate::new(
                 (start + &way * ((step as f64 + 0.5) / PATH_STEPS as f64)).to_vec(),
                 self.estimate.dispersion,
             );
-            way.dot(&Array1::from(
-                self.problem
-                    .sample()
-                    .normal_equations(&*self.problem.estimator, &at, Weighting::Working)
-                    .gradient,
-            ))
+            let equations = sample.normal_equations(estimator, &at, Weighting::Working);
+            way.dot(&Array1::from(equations.gradient))
         };
         (2.0 * (0..PATH_STEPS).map(slope).sum::<f64>() / PATH_STEPS as f64).max(0.0)
     }
@@ -247,24 +243,16 @@ impl Fit {
         let estimator = &*self.problem.estimator;
         let sample = smaller.sample();
         let dispersion = self.estimate.dispersion;
-        let mut solver = Solver::default();
+
         let mut restricted = if estimator.is_reweighting() {
             smaller.fit()?
         } else {
-            sample.solve_afresh(&mut solver, estimator, Some(dispersion))?
+            sample.solve_at(estimator, dispersion)?
         };
         restricted.dispersion = dispersion;
-        restricted.converged = solver
-            .solve(
-                &sample,
-                estimator,
-                &mut restricted.coefficients,
-                dispersion,
-                crate::engine::Effort::FIT,
-            )
-            .is_solved();
+        let ending = Solver::default().refit(&sample, estimator, &mut restricted, Effort::FIT);
         ensure!(
-            restricted.converged || !estimator.is_sum_over_rows(),
+            ending.is_solved() || !estimator.is_sum_over_rows(),
             Model,
             "the smaller model's fit did not converge, so nothing can be tested"
         );

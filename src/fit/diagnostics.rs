@@ -6,9 +6,8 @@ use serde::Serialize;
 
 use super::Fit;
 use crate::base::text::{CsvTable, csv_number};
-use crate::engine::{Sample, WorkingTerms};
-use crate::kernels::Block;
-use crate::linalg::{inverse_forms, weighted_factor};
+use crate::engine::Sample;
+use crate::linalg::unit_leverages;
 
 /// One row under a fit. Residuals are divided by the fit's scale.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -38,10 +37,8 @@ impl Fit {
     /// The diagnostics of each row in use. There are none for rows in partitions.
     pub fn diagnostics(&self) -> Vec<Diagnostic> {
         let sample = self.problem.sample();
-        let mut terms = WorkingTerms::default();
-        sample.per_row(&*self.problem.estimator, &self.estimate, &mut Block::new(), &mut terms);
-        let forms =
-            inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| terms.weight[row]));
+        let terms = sample.working_terms(&*self.problem.estimator, &self.estimate);
+        let forms = unit_leverages(sample.x, |row| terms.weight[row]);
         self.diagnostics_with(|row| forms[row] * terms.weight[row] / sample.occurrences_of(row))
     }
 

@@ -46,13 +46,7 @@ impl Members {
         };
         let ridge = PRIOR_ROWS * information(&fit) / sample.occurrences();
         let mut solver = Solver::with_ridge(vec![ridge]);
-        let outcome = solver.solve(
-            &sample,
-            &MaximumLikelihood,
-            &mut fit.coefficients,
-            dispersion,
-            Effort::FIT,
-        );
+        let outcome = solver.refit(&sample, &MaximumLikelihood, &mut fit, Effort::FIT);
         // The group may vary far more than the bulk does.
         let spread = sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
         let variance = spread.max(1.0) / (information(&fit) + ridge);
@@ -106,7 +100,7 @@ impl Estimates<'_> {
                     .iter()
                     .enumerate()
                     .map(|(row, value)| value / problem.design().exposure(row));
-                sample.total(&Vec::from_iter(rates)) / sample.size()
+                sample.mean(&Vec::from_iter(rates))
             };
             let fitted = mean(&at_held.map_rows(self.estimate, |row| row.mean));
             RowGroup { observed: mean(sample.y), fitted, ..group.clone() }

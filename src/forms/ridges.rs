@@ -38,15 +38,10 @@ pub struct Shrunken {
     excess: f64,
 }
 
-fn variance(sample: &Sample, values: &[f64]) -> f64 {
-    let mean = sample.total(values) / sample.size();
-    sample.total(&Vec::from_iter(values.iter().map(|value| (value - mean).powi(2)))) / sample.size()
-}
-
 impl Shrunken {
     /// From a fit of a small model of the same rows. With every piece, a cluster's effect would be hidden.
     pub fn starting(rows: &Rows, sample: &Sample, fit: &Estimate) -> Option<Self> {
-        let explained = Sample { offset: None, ..*sample }.linear_predictor(&fit.coefficients);
+        let explained = sample.x.times(&fit.coefficients);
         // Rare events make the working response vary without bound, but not the effects.
         let noise = sample.size() / sample.sum(fit, None, |row| row.gain * row.gain);
         let noise = if sample.has_scale() { noise } else { noise.min(1.0) };
@@ -65,7 +60,7 @@ impl Shrunken {
             spreads: Vec::new(),
             squared_sizes: BTreeMap::new(),
             freedoms: BTreeMap::new(),
-            unit: variance(sample, &explained) + noise,
+            unit: sample.variance(&explained) + noise,
             pearson: 1.0,
             excess: 1.0,
         })
@@ -159,17 +154,14 @@ impl Shrunken {
     fn spreads_of(&self, pieces: &Pieces, sample: &Sample) -> Vec<(usize, f64)> {
         let mut places: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
         for (piece, own) in self.placed(pieces) {
-            piece
-                .owner
-                .into_iter()
-                .for_each(|owner| places.entry(owner).or_default().extend(own.clone()));
+            if let Some(owner) = piece.owner {
+                places.entry(owner).or_default().extend(own);
+            }
         }
         let spread = |(owner, places): (usize, Vec<usize>)| {
             let columns = Vec::from_iter(places.iter().map(|&k| self.columns[k]));
             let beta = Vec::from_iter(places.iter().map(|&k| self.estimate.coefficients[k]));
-            let part =
-                Sample { offset: None, ..sample.with_columns(&columns) }.linear_predictor(&beta);
-            (owner, variance(sample, &part).sqrt())
+            (owner, sample.variance(&sample.x.picking(&columns).times(&beta)).sqrt())
         };
         let mut spreads: Vec<_> = places.into_iter().map(spread).collect();
         spreads.sort_by(|a, b| b.1.total_cmp(&a.1));

@@ -10,7 +10,9 @@ mod precision;
 use std::fmt;
 use std::sync::Arc;
 
-use robglm_families::{Dispersion, Family, Link, Point, Poisson, StandardFamily, StandardLink};
+use robglm_families::{
+    Dispersion, Family, Link, Moments, Point, Poisson, StandardFamily, StandardLink,
+};
 
 use crate::kernels;
 use crate::kernels::Block;
@@ -141,6 +143,11 @@ impl Glm {
         matches!(self.family().standard(), Some(StandardFamily::Gaussian | StandardFamily::Gamma))
     }
 
+    /// The Huber moments of every row, where they have [one shape](Self::has_one_shape).
+    pub(crate) fn shared_moments(&self, dispersion: f64, c: f64) -> Moments {
+        self.family().huber_moments(Point::new(1.0).with_dispersion(dispersion), c)
+    }
+
     pub(crate) fn is_logistic(&self) -> bool {
         self.pair == Pair::BinomialLogit
     }
@@ -244,9 +251,7 @@ impl Glm {
             }
             Pair::BinomialLogit if !block.has_trials => kernels::bernoulli_logit_moments(block, c),
             _ if self.has_one_shape() => {
-                let moments = self
-                    .family()
-                    .huber_moments(Point::new(1.0).with_dispersion(block.dispersion), c);
+                let moments = self.shared_moments(block.dispersion, c);
                 block.psi.fill(moments.psi);
                 block.psi_squared.fill(moments.psi_squared);
                 block.psi_residual.fill(moments.psi_residual);

@@ -48,6 +48,16 @@ pub fn weighted_factor(x: Columns, weight: impl Fn(usize) -> f64) -> Cholesky {
     Cholesky::of(&weighted_sums(x, weight).0, x.width())
 }
 
+/// Σ weight·xx′, whole.
+pub fn weighted_gram(x: Columns, weight: impl Fn(usize) -> f64) -> Array2<f64> {
+    symmetric(&weighted_sums(x, weight).0, x.width())
+}
+
+/// x′(Σ weight·xx′)⁻¹x for each row x, which is its leverage over its weight.
+pub fn unit_leverages(x: Columns, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    inverse_forms(x, None, &weighted_factor(x, weight))
+}
+
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

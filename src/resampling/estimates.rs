@@ -5,8 +5,6 @@
 //! (Σ* W xx′)⁻¹ Σ* u x over the rows drawn. An outlier then has its small weight in every resample,
 //! however often it is drawn.
 
-use ndarray::Array2;
-
 use super::Resamples;
 use super::draws::RUN_ROWS;
 use crate::engine::{
@@ -14,10 +12,9 @@ use crate::engine::{
     separated_rows,
 };
 use crate::kernels::{
-    Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows, add_linear_predictor, empty_buffer,
-    reset,
+    Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows, empty_buffer, reset,
 };
-use crate::linalg::{Cholesky, partial_inverse, symmetric, weighted_sums};
+use crate::linalg::{partial_inverse, weighted_factor, weighted_gram};
 
 /// With this many rows in a resample, and this many to a coefficient, its own matrix differs
 /// little from its share of the whole sample's, which costs nothing to form again.
@@ -197,8 +194,7 @@ impl Replicates {
             }
         }
         let share = resamples.size as f64 / n as f64;
-        let factor =
-            Cholesky::of(&weighted_sums(sample.x, |row| share * self.terms.weight[row]).0, p);
+        let factor = weighted_factor(sample.x, |row| share * self.terms.weight[row]);
         for (replicate, total) in self.totals.chunks_exact_mut(stride).enumerate() {
             factor.solve(&mut total[..p]);
             for (moves, step) in self.moves.iter_mut().zip(total) {
@@ -213,19 +209,11 @@ impl Replicates {
             &sample.normal_equations(estimator, fit, Weighting::Damped(0.0)).matrix(),
         );
         if unidentified.is_empty() {
-            let correction: Array2<f64> = inverse.dot(&symmetric(
-                &weighted_sums(sample.x, |row| self.terms.weight[row]).0,
-                sample.x.width(),
-            ));
+            let correction = inverse.dot(&weighted_gram(sample.x, |row| self.terms.weight[row]));
             let plain = self.moves.clone();
             let all = (0..self.moves.len()).collect::<Vec<_>>();
             for (moves, factors) in self.moves.iter_mut().zip(correction.rows()) {
-                moves.fill(0.0);
-                add_linear_predictor(
-                    Columns::new(&plain, &all, moves.len()),
-                    &factors.to_vec(),
-                    moves,
-                );
+                *moves = Columns::new(&plain, &all, moves.len()).times(&factors.to_vec());
             }
         }
     }

@@ -10,7 +10,6 @@ use super::stages::Stages;
 use super::steps::Run;
 use crate::base::{Advice, Result, Warning};
 use crate::criteria::Study;
-use crate::engine::Solver;
 use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
 use crate::fit::Fit;
 use crate::problem::Problem;
@@ -47,11 +46,7 @@ fn final_fit(
         .map(|fit| fit.dispersion)
         .filter(|_| shares_dispersion)
     {
-        Some(dispersion) => problem.sample().solve_afresh(
-            &mut Solver::default(),
-            &*problem.estimator,
-            Some(dispersion),
-        )?,
+        Some(dispersion) => problem.sample().solve_at(&*problem.estimator, dispersion)?,
         None => problem.fit()?,
     };
     if let Some(classical) =

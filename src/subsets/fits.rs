@@ -217,16 +217,11 @@ impl Subsets<'_> {
         start: Option<Vec<f64>>,
     ) -> Option<(Estimate, f64)> {
         let (columns, dispersion) = (rows.x.picked(), self.dispersion);
-        let mut solve_from = |mut coefficients: Vec<f64>| {
-            let ending = solver.solve(
-                rows,
-                &MaximumLikelihood,
-                &mut coefficients,
-                dispersion,
-                Effort::DEVIANCE,
-            );
+        let mut solve_from = |start: Vec<f64>| {
+            let mut fit = Estimate::new(start, dispersion);
+            let ending = solver.refit(rows, &MaximumLikelihood, &mut fit, Effort::DEVIANCE);
             matches!(ending, Ending::Converged | Ending::Diverged).then_some(())?;
-            self.scored(columns, Estimate::ended(coefficients, dispersion, ending))
+            self.scored(columns, Estimate::ended(fit.coefficients, dispersion, ending))
         };
         let mut found = None;
         if rows.vast_rows.is_empty() {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::quadratic::{Border, Minimum, Quadratic};
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, NormalEquations, Sample, WorkingTerms};
-use crate::kernels::{Block, Columns, FEWEST_CODED, inner_product, transposed_product};
+use crate::kernels::{Columns, FEWEST_CODED, inner_product, transposed_product};
 use crate::linalg::weighted_sums;
 
 /// The quadratic at a fit, with each row's part in it, from which it can be bordered.
@@ -29,8 +29,7 @@ fn quadratic_of(x: Columns, working: &WorkingTerms, own: &[usize]) -> Quadratic 
 
 impl<'a> ScoreTests<'a> {
     pub fn at(sample: &Sample<'a>, estimator: &dyn Estimator, estimate: &Estimate) -> Self {
-        let mut working = WorkingTerms::default();
-        sample.per_row(estimator, estimate, &mut Block::new(), &mut working);
+        let working = sample.working_terms(estimator, estimate);
         let own = sample.x.picked();
         let minimum = Arc::new(quadratic_of(sample.x, &working, own)).minimum(own);
         ScoreTests { x: sample.x, working, minimum }

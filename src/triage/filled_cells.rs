@@ -30,7 +30,7 @@ pub fn for_a_filled_cell(
         let sample =
             Sample::new(all_rows.sample.glm, &completed, all_rows.sample.x.picked(), None, 0);
         let residuals = TestedRows { sample, precisions: Some(&precisions), ..all_rows }
-            .roots(&mixture.error_model, &mixture.estimate);
+            .roots(&mixture.error_model.glm, &mixture.estimate);
         for (&row, residual) in rows.iter().zip(residuals) {
             is_explained[row] |= residual * mixture.residuals[row].signum() <= EDGE;
         }

@@ -195,7 +195,7 @@ impl Flagging<'_> {
         let mut first = plain.strays(&outside, &trusted, |row| flags.is_remote(row));
         let mut flexible = None;
         if !influential.is_empty() || first.has_strays() {
-            let found = Misspecification::shown_by(&plain, clean, &variables);
+            let found = Misspecification::shown_by(&plain.mixture, clean, &variables);
             let sources = [sources.clone(), found.sources()].concat();
             let rows = found.allowed_for(clean);
             let mixture =

@@ -3,7 +3,7 @@
 //! Triage costs many fits, so three cheaper signs must all show before it is asked.
 
 use super::{TriageOptions, far_rows, triage, variables};
-use crate::base::order::{MAD_TO_SD, counted_median, median, spaced_rows};
+use crate::base::order::{mad_about_zero, median, spaced_rows};
 use crate::base::text::{counted, list};
 use crate::base::{Advice, Warning, limits};
 use crate::data::Design;
@@ -66,22 +66,15 @@ fn is_bent_by(
 ) -> bool {
     let counts = sample.counts_without(rows);
     let rest = sample.with_counts(&counts);
-    let mut moved = estimate.coefficients.clone();
-    let outcome =
-        Solver::default().solve(&rest, estimator, &mut moved, estimate.dispersion, Effort::ROUGH);
-    let information = rest.normal_equations(
-        estimator,
-        &Estimate::new(moved.clone(), estimate.dispersion),
-        Weighting::Working,
-    );
+    let mut moved = estimate.clone();
+    let outcome = Solver::default().refit(&rest, estimator, &mut moved, Effort::ROUGH);
+    let information = rest.normal_equations(estimator, &moved, Weighting::Working);
     let way: Vec<f64> =
-        moved.iter().zip(&estimate.coefficients).map(|(new, old)| new - old).collect();
+        moved.coefficients.iter().zip(&estimate.coefficients).map(|(new, old)| new - old).collect();
     let squared_move = quadratic_form(&information.gram, &way);
     // Overdispersed rows move a fit far by its own standard errors, with no fault of theirs.
-    let excess = || {
-        let sizes = sample.map_rows(estimate, |row| row.residual.abs());
-        (MAD_TO_SD * counted_median(sizes.into_iter(), sample.counts)).powi(2)
-    };
+    let excess =
+        || mad_about_zero(sample.map_rows(estimate, |row| row.residual), sample.counts).powi(2);
     outcome == Ending::Converged && squared_move > BENT && squared_move > BENT * excess()
 }
 

@@ -7,11 +7,10 @@ use ndarray::Array2;
 use super::far::{FAR, Group, OUTER, Variable};
 use crate::base::order::ends;
 use crate::engine::{
-    Component, Effort, Estimate, MaximumLikelihood, Mixture, Sample, Solver, TWO_ERRORS,
-    TestedRows, Weighting, WorkingTerms,
+    Effort, Estimate, MaximumLikelihood, Mixture, Sample, Solver, TWO_ERRORS, TestedRows, Weighting,
 };
-use crate::kernels::{Block, Matrix, add_linear_predictor, transposed_product};
-use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_sums};
+use crate::kernels::{Matrix, add_linear_predictor, transposed_product};
+use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighted_gram};
 
 /// Far rows are questioned only if the clean subset's deviance rises by this much to make room for them.
 pub const INFLUENTIAL: f64 = 3.0;
@@ -36,6 +35,10 @@ pub struct LeverageTest<'a> {
     information: OnceCell<Vec<f64>>,
 }
 
+fn pick(indices: &[usize], value: impl Fn(usize) -> f64) -> Vec<f64> {
+    indices.iter().map(|&index| value(index)).collect()
+}
+
 impl<'a> LeverageTest<'a> {
     pub fn new(
         clean: TestedRows<'a>,
@@ -56,10 +59,6 @@ impl<'a> LeverageTest<'a> {
         }
     }
 
-    fn pick(&self, rows: &[usize], value: impl Fn(usize) -> f64) -> Vec<f64> {
-        rows.iter().map(|&row| value(row)).collect()
-    }
-
     /// The rows' columns, of which the `held` ones stay within the clean subset's range.
     fn columns(&self, rows: &[usize], is_held: impl Fn(usize) -> bool) -> Matrix {
         let mut x = Matrix::of_rows(self.clean.sample.x, rows.iter().copied());
@@ -75,15 +74,15 @@ impl<'a> LeverageTest<'a> {
     fn alone<T>(&self, rows: &[usize], x: &Matrix, beta: &[f64], look: impl Fn(Sample) -> T) -> T {
         let whole = &self.clean.sample;
         let x = x.view();
-        let mut eta = self.pick(rows, |row| whole.offset_of(row));
+        let mut eta = pick(rows, |row| whole.offset_of(row));
         add_linear_predictor(x, beta, &mut eta);
-        let weights = self
-            .pick(rows, |row| self.counts[row] * self.clean.precision(row) / self.mixture.scale);
+        let weights =
+            pick(rows, |row| self.counts[row] * self.clean.precision(row) / self.mixture.scale);
         look(Sample {
             glm: &self.mixture.error_model.glm,
             x,
-            y: &self.pick(rows, |row| whole.y[row]),
-            trials: whole.trials.map(|trials| self.pick(rows, |row| trials[row])).as_deref(),
+            y: &pick(rows, |row| whole.y[row]),
+            trials: whole.trials.map(|trials| pick(rows, |row| trials[row])).as_deref(),
             offset: Some(&eta),
             counts: Some(&weights),
             vast_rows: &[],
@@ -100,10 +99,10 @@ impl<'a> LeverageTest<'a> {
     }
 
     fn residuals(&self, rows: &[usize], x: &Matrix, beta: &[f64]) -> Vec<f64> {
-        let precisions = self.pick(rows, |row| self.clean.precision(row) / self.mixture.scale);
+        let precisions = pick(rows, |row| self.clean.precision(row) / self.mixture.scale);
         self.alone(rows, x, beta, |sample| {
             let tested = TestedRows { sample, precisions: Some(&precisions), ..self.clean };
-            let mut roots = tested.roots(&self.mixture.error_model, &self.unmoved());
+            let mut roots = tested.roots(&self.mixture.error_model.glm, &self.unmoved());
             for row in (0..rows.len()).filter(|&row| self.is_across_a_pole(sample.offset_of(row))) {
                 roots[row] = f64::INFINITY;
             }
@@ -114,10 +113,7 @@ impl<'a> LeverageTest<'a> {
     /// Whether a pole of the link parts this linear predictor from the clean subset's, so that no fit has both.
     fn is_across_a_pole(&self, eta: f64) -> bool {
         let sample = &self.clean.sample;
-        let usual = |row: usize| {
-            let x = Vec::from_iter(sample.x.row(row));
-            sample.offset_of(row) + dot(&x, &self.mixture.estimate.coefficients)
-        };
+        let usual = |row| sample.linear_predictor_of(row, &self.mixture.estimate.coefficients);
         sample.pole().is_some_and(|pole| {
             let first = (0..sample.row_count()).find(|&row| sample.count(row) > 0.0);
             first.is_some_and(|row| (usual(row) > pole) != (eta > pole))
@@ -151,12 +147,10 @@ impl<'a> LeverageTest<'a> {
         let factor = Cholesky::of(self.information(), self.ranges.len());
         let x = self.columns(rows, |_| false);
         let weights = self.alone(rows, &x, &self.mixture.estimate.coefficients, |sample| {
-            let mut terms = WorkingTerms::default();
-            sample.per_row(&MaximumLikelihood, &self.unmoved(), &mut Block::new(), &mut terms);
-            terms.weight
+            sample.working_terms(&MaximumLikelihood, &self.unmoved()).weight
         });
         let residual = |(k, &row): (usize, &usize)| {
-            let values = Vec::from_iter((0..x.width()).map(|j| x.view().value(k, j)));
+            let values = Vec::from_iter(x.view().row(k));
             let leverage = weights[k] / self.counts[row] * factor.inverse_form(&values);
             let allowance = if leverage.is_finite() { (1.0 + leverage).sqrt() } else { 1.0 };
             self.mixture.residuals[row] / allowance
@@ -171,13 +165,12 @@ impl<'a> LeverageTest<'a> {
         let influence = |(_, group): &(_, &Group)| {
             let x = self.columns(&group.rows, |_| false);
             self.alone(&group.rows, &x, &estimate.coefficients, |sample| {
-                let Estimate { coefficients: mut way, dispersion, .. } = self.unmoved();
+                let mut way = self.unmoved();
                 let mut solver = Solver::with_ridge(self.information().to_vec());
-                let outcome =
-                    solver.solve(&sample, &MaximumLikelihood, &mut way, dispersion, Effort::LOOSE);
+                let outcome = solver.refit(&sample, &MaximumLikelihood, &mut way, Effort::LOOSE);
                 // Rows that are out of the solver's reach would cost the clean subset a fit of every row.
                 if outcome.is_solved() {
-                    quadratic_form(self.information(), &way)
+                    quadratic_form(self.information(), &way.coefficients)
                 } else {
                     self.clean.sample.size().max(LARGEST_EVIDENCE)
                 }
@@ -189,11 +182,9 @@ impl<'a> LeverageTest<'a> {
     /// The slopes of least squares on some columns of the clean subset, and the squares that they explain.
     fn regress(&self, values: &[f64], on: &[usize]) -> (Vec<f64>, f64) {
         let sample = &self.clean.sample;
-        let gram = self.gram.get_or_init(|| {
-            symmetric(&weighted_sums(sample.x, |row| sample.count(row)).0, sample.column_count())
-        });
+        let gram = self.gram.get_or_init(|| weighted_gram(sample.x, |row| sample.count(row)));
         let products = transposed_product(sample.x, &sample.counts_times(|row| values[row]));
-        let products = self.pick(on, |j| products[j]);
+        let products = pick(on, |j| products[j]);
         let mut slopes = products.clone();
         Cholesky::of(&submatrix(gram, on), on.len()).solve(&mut slopes);
         let explained = dot(&products, &slopes);
@@ -211,8 +202,7 @@ impl<'a> LeverageTest<'a> {
         let partners: Vec<usize> = (0..beta.len()).filter(is_partner).collect();
         let own_columns: Vec<usize> = own.iter().map(|&j| sample.x.picked()[j]).collect();
         let own_beta: Vec<f64> = own.iter().map(|&j| std::mem::take(&mut beta[j])).collect();
-        let part = Sample { offset: None, ..sample.with_columns(&own_columns) }
-            .linear_predictor(&own_beta);
+        let part = sample.x.picking(&own_columns).times(&own_beta);
         let (slopes, _) = self.regress(&part, &partners);
         for (&j, slope) in partners.iter().zip(slopes) {
             beta[j] += slope;
@@ -226,7 +216,7 @@ impl<'a> LeverageTest<'a> {
         let (sample, size) = (&self.clean.sample, self.clean.sample.size());
         let mut scores: Vec<f64> =
             variable.values.iter().map(|&x| variable.scale.unskewed(x)).collect();
-        let (side, mean) = (scores[rows[0]].signum(), sample.total(&scores) / size);
+        let (side, mean) = (scores[rows[0]].signum(), sample.mean(&scores));
         scores.iter_mut().for_each(|score| *score = side * (*score - mean));
         let (slopes, explained) = self.regress(&scores, others);
         let total = dot(&scores, &sample.counts_times(|row| scores[row]));
@@ -253,7 +243,7 @@ impl<'a> LeverageTest<'a> {
         let own = Vec::from_iter((0..p).filter(|&j| self.is_made_of(j, variable)));
         let covariance = symmetric(&Cholesky::of(self.information(), p).inverse(), p);
         let wald = Cholesky::of(&submatrix(&covariance, &own), own.len())
-            .inverse_form(&self.pick(&own, |j| beta[j]));
+            .inverse_form(&pick(&own, |j| beta[j]));
         wald > FAR * FAR + own.len() as f64
     }
 
@@ -263,7 +253,7 @@ impl<'a> LeverageTest<'a> {
     pub fn rejects(&self, variable: &Variable, group: &Group) -> bool {
         let rows = &group.rows;
         let is_own = |j: usize| self.is_made_of(j, variable);
-        let counts = self.pick(rows, |row| self.counts[row]);
+        let counts = pick(rows, |row| self.counts[row]);
         let total = |residuals: &[f64], power: i32| {
             let bounded = |r: &f64| r.abs().min(LARGEST_EVIDENCE.sqrt()).copysign(*r).powi(power);
             dot(&counts, &Vec::from_iter(residuals.iter().map(bounded)))
@@ -306,7 +296,7 @@ impl<'a> LeverageTest<'a> {
         let going_on = self.residuals(rows, &self.columns(rows, |_| false), beta);
         let pairs = going_on.iter().zip(self.levelled(rows, beta));
         let gains = Vec::from_iter(pairs.map(|(own, levelled)| levelled * levelled - own * own));
-        let evidence = dot(&gains, &self.pick(rows, |row| self.counts[row]));
+        let evidence = dot(&gains, &pick(rows, |row| self.counts[row]));
         gains.iter().all(|&gain| gain >= 0.0) && influence <= evidence.max(1.0)
     }
 
@@ -350,10 +340,5 @@ impl<'a> LeverageTest<'a> {
         far.iter().for_each(|&row| counts[row] *= f64::from(!rejected(row)));
         TestedRows { sample: self.clean.sample.with_counts(&counts), ..self.clean }
             .split(&self.mixture, residuals)
-    }
-
-    /// The rows of the clean subset that the mixture has fitted.
-    pub fn sound_counts(&self) -> Vec<f64> {
-        self.clean.sample.counts_times(|row| f64::from(self.mixture.parts[row] == Component::Bulk))
     }
 }

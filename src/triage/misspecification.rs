@@ -6,14 +6,13 @@
 use rayon::prelude::*;
 
 use super::far::{FAR, Variable};
-use super::leverage_test::LeverageTest;
 
 use crate::base::order::counted_median;
 use crate::engine::{
     Component, Effort, Estimate, MaximumLikelihood, Mixture, Sample, Solver, Spread, TestedRows,
-    WorkingTerms, cluster_totals,
+    cluster_totals,
 };
-use crate::kernels::{Block, Columns, Matrix, transposed_product};
+use crate::kernels::{Columns, Matrix, transposed_product};
 use crate::linalg::weighted_factor;
 
 /// Products are offered among so many of the variables with the largest effects.
@@ -113,13 +112,7 @@ impl<'a> ExtendedModel<'a> {
         {
             let sample = extended.sample(sound);
             fit.coefficients.resize(sample.column_count(), 0.0);
-            Solver::default().solve(
-                &sample,
-                &MaximumLikelihood,
-                &mut fit.coefficients,
-                fit.dispersion,
-                Effort::LOOSE,
-            );
+            Solver::default().refit(&sample, &MaximumLikelihood, &mut fit, Effort::LOOSE);
             let mut paying: Vec<_> =
                 gains(&sample, counts, clusters, &fit, &offers).into_iter().zip(offers).collect();
             paying.retain(|found| found.0 > cost);
@@ -153,17 +146,17 @@ pub struct Misspecification<'a> {
 }
 
 impl<'a> Misspecification<'a> {
-    pub fn shown_by(plain: &LeverageTest, clean: TestedRows, variables: &'a [Variable]) -> Self {
-        let Mixture { error_model, estimate, parts, .. } = &plain.mixture;
-        let (counts, weights) = (plain.sound_counts(), clean.weights(&plain.mixture));
+    pub fn shown_by(plain: &Mixture, clean: TestedRows, variables: &'a [Variable]) -> Self {
+        let Mixture { error_model, estimate, parts, .. } = plain;
+        let (counts, weights) = (clean.bulk_counts(parts), clean.weights(plain));
         let sound = Sample { glm: &error_model.glm, ..clean.sample.with_counts(&weights) };
         let offers = NonlinearTerm::all(variables, sound.x.picked(), &estimate.coefficients);
         let extended = ExtendedModel::find(&sound, &counts, None, estimate, offers);
         // The wide end of a fan looks like a tail, so the rows of a tail count too.
         let kept = clean.sample.counts_times(|row| f64::from(parts[row] != Component::Stray));
         let has_scale = matches!(error_model.spread, Spread::Scale(_));
-        let factors = has_scale
-            .then(|| changing_spread(&sound.with_counts(&kept), &plain.mixture, variables));
+        let factors =
+            has_scale.then(|| changing_spread(&sound.with_counts(&kept), plain, variables));
         let precisions = |factors: Vec<f64>| {
             factors.iter().enumerate().map(|(row, factor)| factor * clean.precision(row)).collect()
         };
@@ -196,15 +189,14 @@ fn gains(
     fit: &Estimate,
     offers: &[NonlinearTerm],
 ) -> Vec<f64> {
-    let mut terms = WorkingTerms::default();
-    sample.per_row(&MaximumLikelihood, fit, &mut Block::new(), &mut terms);
+    let terms = sample.working_terms(&MaximumLikelihood, fit);
     let information = weighted_factor(sample.x, |row| terms.weight[row]);
     let gain = |offer: &NonlinearTerm| {
         let values = offer.values();
         let weighted: Vec<f64> = values.iter().zip(&terms.weight).map(|(z, w)| z * w).collect();
         let mut slopes = transposed_product(sample.x, &weighted);
         information.solve(&mut slopes);
-        let explained = Sample { offset: None, ..*sample }.linear_predictor(&slopes);
+        let explained = sample.x.times(&slopes);
         let score = |row: usize| {
             if counts[row] > 0.0 { terms.score[row] * (values[row] - explained[row]) } else { 0.0 }
         };
@@ -252,7 +244,7 @@ struct Line {
 impl Line {
     fn of(sample: &Sample, mut x: Vec<f64>, y: &[f64]) -> Option<Self> {
         let rows = || (0..y.len()).filter(|&row| sample.count(row) > 0.0);
-        let [x_mean, y_mean] = [&x[..], y].map(|values| sample.total(values) / sample.size());
+        let [x_mean, y_mean] = [&x[..], y].map(|values| sample.mean(values));
         let (mut low, mut high, mut sums) = (f64::INFINITY, f64::NEG_INFINITY, [0.0; 3]);
         for row in rows() {
             let (dx, dy, count) = (x[row] - x_mean, y[row] - y_mean, sample.count(row));

@@ -5,7 +5,7 @@
 
 use super::breaks::{Break, MOST_OF_THE_REST, Tail, WIDE, gross_rows};
 use super::skew::SkewScale;
-use crate::base::order::{MAD_TO_SD, counted_median, tallied_quantile, tally};
+use crate::base::order::{mad_about_zero, tallied_quantile, tally};
 use crate::engine::{EDGE, Estimate, LEAST_FREEDOM, Mixture, TestedRows, off_spike};
 
 /// In an exact fit, the rows on it are within so many scales, and the others some 1e12 away.
@@ -60,7 +60,7 @@ impl Residuals {
         if are_exceptions {
             counts = exceptions;
         }
-        let spread = MAD_TO_SD * counted_median(pearson.iter().map(|r| r.abs()), Some(&counts));
+        let spread = mad_about_zero(pearson.iter().copied(), Some(&counts));
         let edge = EDGE * if is_discrete { spread.max(1.0) } else { spread };
         Residuals { pearson, counts, edge, are_exceptions }
     }

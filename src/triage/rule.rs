@@ -12,7 +12,7 @@ use super::result::TriageResult;
 use super::{TriageOptions, exemptions, triage_standing_for};
 use crate::base::Result;
 use crate::data::Design;
-use crate::engine::{EDGE, ErrorModel, Estimate, Mixture, Sample, Spread};
+use crate::engine::{EDGE, Estimate, Mixture, Sample};
 use crate::linalg::dot;
 
 /// The part of a rule that goes to the rows.
@@ -32,16 +32,11 @@ pub struct CandidateRule {
 impl CandidateRule {
     /// The rows that are remote, or may be strays. The sample has all the columns of its design.
     pub fn candidates(&self, rows: &Sample) -> Vec<usize> {
-        let glm = rows.glm.overdispersed().filter(|_| self.is_wider);
-        let error_model = ErrorModel {
-            glm: glm.unwrap_or_else(|| rows.glm.clone()),
-            spread: Spread::Fixed,
-            is_wider: self.is_wider,
-        };
+        let wider = rows.glm.overdispersed().filter(|_| self.is_wider);
+        let glm = wider.as_ref().unwrap_or(rows.glm);
         let modelled =
             TriageOptions::new().testing(rows.with_columns(&self.columns), rows.multipliers);
-        let roots = modelled
-            .roots(&error_model, &Estimate::new(self.coefficients.clone(), self.dispersion));
+        let roots = modelled.roots(glm, &Estimate::new(self.coefficients.clone(), self.dispersion));
         let is_candidate = |&row: &usize| {
             let cutoff = self.scale * self.cutoffs[usize::from(roots[row] > 0.0)];
             roots[row].is_nan()

@@ -32,13 +32,10 @@ pub struct Membership {
 }
 
 fn ridge(sample: &Sample) -> Vec<f64> {
-    let (p, size) = (sample.column_count(), sample.size());
+    let p = sample.column_count();
     let mut ridge = vec![0.0; p * p];
     for j in 0..p {
-        let x = sample.x.values(j);
-        let mean = sample.total(&x) / size;
-        let squares = Vec::from_iter(x.iter().map(|x| (x - mean).powi(2)));
-        ridge[j * p + j] = RIDGE * sample.total(&squares) / size;
+        ridge[j * p + j] = RIDGE * sample.variance(&sample.x.values(j));
     }
     ridge
 }
@@ -47,8 +44,7 @@ fn ridge(sample: &Sample) -> Vec<f64> {
 fn fit(sample: &Sample, start: Vec<f64>) -> (Estimate, f64) {
     let (p, ridge) = (sample.column_count(), ridge(sample));
     let mut fit = Estimate::new(start, 1.0);
-    let mut solver = Solver::with_ridge(ridge.clone());
-    solver.solve(sample, &MaximumLikelihood, &mut fit.coefficients, 1.0, Effort::LOOSE);
+    Solver::with_ridge(ridge.clone()).refit(sample, &MaximumLikelihood, &mut fit, Effort::LOOSE);
     let penalty: f64 =
         fit.coefficients.iter().enumerate().map(|(j, b)| ridge[j * p + j] * b * b).sum();
     let deviance = sample.total_deviance(&fit) + penalty;

@@ -8,7 +8,7 @@ mod screen;
 use crate::base::{Result, Warning};
 use crate::data::Design;
 use crate::engine::{Estimator, Sample};
-use crate::linalg::{inverse_forms, weighted_factor};
+use crate::linalg::unit_leverages;
 
 /// A row alone in its level has a leverage of 1, and at weight zero the level would be lost.
 const LEAST_HAT_WEIGHT: f64 = 1e-6;
@@ -85,5 +85,5 @@ impl XWeights {
 }
 
 fn leverages(sample: &Sample) -> Vec<f64> {
-    inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| sample.count(row)))
+    unit_leverages(sample.x, |row| sample.count(row))
 }

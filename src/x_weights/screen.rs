@@ -9,7 +9,7 @@ use crate::base::text::{counted, list};
 use crate::base::{Result, Warning};
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, Sample, overdispersion};
-use crate::linalg::{inverse_forms, weighted_factor};
+use crate::linalg::unit_leverages;
 
 /// A row is far out beyond this quantile of the distances of normal predictors.
 const FAR: f64 = 0.999;
@@ -70,7 +70,7 @@ fn readmit(
     let trace = TRACE * rest.total(&information) / rest.size();
     let weight =
         |row: usize| if counts[row] > 0.0 { counts[row] * information[row] } else { trace };
-    let variances = inverse_forms(sample.x, None, &weighted_factor(sample.x, weight));
+    let variances = unit_leverages(sample.x, weight);
     let eta = sample.linear_predictor(&fit.coefficients);
     if sample.is_binary() {
         let would_misfit = |row: usize, y: f64| {

@@ -12,7 +12,7 @@ use crate::base::order::{mad, median, reweighted_variance, spaced};
 use crate::base::roots::falling_root;
 use crate::engine::{Estimate, Sample};
 use crate::glm::Glm;
-use crate::linalg::{inverse_forms, weighted_factor};
+use crate::linalg::unit_leverages;
 
 /// Residuals beyond this many scales reach the cap under any model, and so cannot mislead.
 const BULK_SCALES: f64 = 4.0;
@@ -49,7 +49,7 @@ pub fn leverage_weights(sample: &Sample, full: &Estimate) -> Vec<f64> {
     let information = sample.map_rows(full, |row| {
         if row.x_weight > 0.0 { row.x_weight * row.gain * row.gain } else { 0.0 }
     });
-    let forms = inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| information[row]));
+    let forms = unit_leverages(sample.x, |row| information[row]);
     let weights: Vec<f64> = forms
         .iter()
         .zip(information)

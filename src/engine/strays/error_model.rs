@@ -88,8 +88,7 @@ impl Sample<'_> {
             support if support.is_at_most_one() => y.min(1.0 - y),
             _ => y,
         };
-        let terms = at.coefficients.iter().zip(self.x.row(row)).map(|(b, x)| b * x);
-        let eta = self.offset_of(row) + terms.sum::<f64>();
+        let eta = self.linear_predictor_of(row, &at.coefficients);
         let [below, here, above] = [-DIFFERENCE_STEP, 0.0, DIFFERENCE_STEP]
             .map(|step| self.glm.deviance(y + step * room, trials, at.dispersion, eta));
         // The curvature of a deviance in its response is 2 over the variance there.

@@ -10,7 +10,7 @@ mod penalty;
 
 use super::{Effort, Estimate, MaximumLikelihood, Sample, Solver, off_spike};
 use crate::base::Result;
-use crate::base::order::{MAD_TO_SD, counted_median};
+use crate::base::order::mad_about_zero;
 use crate::glm::Glm;
 use error_model::Responses;
 use penalty::{Penalties, Skewness};
@@ -141,6 +141,11 @@ impl<'a> TestedRows<'a> {
         Ok((widened.cost < plain.cost).then_some(widened.error_model.glm))
     }
 
+    /// The counts of the rows, with zero for those outside the bulk.
+    pub fn bulk_counts(&self, parts: &[Component]) -> Vec<f64> {
+        self.sample.counts_times(|row| f64::from(parts[row] == Component::Bulk))
+    }
+
     /// The weights with which the bulk is fitted, in which a row's information is in units of deviance.
     pub fn weights(&self, mixture: &Mixture) -> Vec<f64> {
         self.sample.counts_times(|row| {
@@ -153,15 +158,14 @@ impl<'a> TestedRows<'a> {
     }
 
     /// Signed roots of the deviances, before any scale. They are NaN at a mean that a row cannot have.
-    pub fn roots(&self, error_model: &ErrorModel, at: &Estimate) -> Vec<f64> {
-        let mut roots =
-            Sample { glm: &error_model.glm, ..self.sample }.map_blocks(at, |block, roots| {
-                let first = roots.len();
-                error_model.glm.row_deviances(block, roots);
-                for (root, side) in roots[first..].iter_mut().zip(&block.residual) {
-                    *root = root.abs().sqrt().copysign(*side);
-                }
-            });
+    pub fn roots(&self, glm: &Glm, at: &Estimate) -> Vec<f64> {
+        let mut roots = Sample { glm, ..self.sample }.map_blocks(at, |block, roots| {
+            let first = roots.len();
+            glm.row_deviances(block, roots);
+            for (root, side) in roots[first..].iter_mut().zip(&block.residual) {
+                *root = root.abs().sqrt().copysign(*side);
+            }
+        });
         for (root, precision) in roots.iter_mut().zip(self.precisions.unwrap_or_default()) {
             *root *= precision.sqrt();
         }
@@ -206,25 +210,13 @@ impl<'a> MixtureSearch<'a> {
         Sample { glm: &self.error_model.glm, ..self.tested.sample.with_counts(weights) }
     }
 
-    fn fit(&self, estimate: &mut Estimate, weights: &[f64]) {
-        let Estimate { coefficients, dispersion, .. } = estimate;
-        let sample = self.sample(weights);
-        Solver::default().solve(
-            &sample,
-            &MaximumLikelihood,
-            coefficients,
-            *dispersion,
-            Effort::LOOSE.for_residuals(self.penalties.size),
-        );
-    }
-
     /// A start that leaves out the rows beyond the edge, by the median size of the residuals.
     fn cut(&self, estimate: Estimate) -> Start {
-        let roots = self.tested.roots(&self.error_model, &estimate);
-        let sizes = roots.iter().map(|root| root.abs());
+        let roots = self.tested.roots(&self.error_model.glm, &estimate);
+
         let least =
             if let Spread::Scale(least) = self.error_model.spread { least.sqrt() } else { 1.0 };
-        let edge = EDGE * (MAD_TO_SD * counted_median(sizes, Some(&self.informative))).max(least);
+        let edge = EDGE * mad_about_zero(roots.iter().copied(), Some(&self.informative)).max(least);
         let is_beyond = |row: usize| roots[row].abs() > edge && self.informative[row] > 0.0;
         let parts = (0..roots.len())
             .map(|row| if is_beyond(row) { Component::Stray } else { Component::Bulk });
@@ -260,7 +252,8 @@ impl<'a> MixtureSearch<'a> {
     fn enter(&self, coefficients: &[f64], parts: &[Component]) -> Mixture {
         let mut estimate = Estimate::new(coefficients.to_vec(), 1.0);
         if self.error_model.spread == Spread::Shape {
-            estimate.dispersion = self.sample(&self.bulk_counts(parts)).rough_shape(&estimate);
+            estimate.dispersion =
+                self.sample(&self.tested.bulk_counts(parts)).rough_shape(&estimate);
         }
         let (scale, residuals) = self.scaled_residuals(&estimate, parts);
         let (error_model, parts) = (self.error_model.clone(), parts.to_vec());
@@ -275,20 +268,19 @@ impl<'a> MixtureSearch<'a> {
         }
     }
 
-    fn bulk_counts(&self, parts: &[Component]) -> Vec<f64> {
-        self.tested.sample.counts_times(|row| f64::from(parts[row] == Component::Bulk))
-    }
-
     /// Refits and splits until nothing changes, or it comes to a split that an earlier descent ended at.
     fn descend(&self, mut mixture: Mixture, seen: &mut Vec<Vec<Component>>) -> Mixture {
+        let mut solver = Solver::default();
+        let effort = Effort::LOOSE.for_residuals(self.penalties.size);
         for _ in 0..ROUNDS {
             if seen.contains(&mixture.parts) || self.tested.sample.is_cancelled() {
                 return Mixture { cost: f64::INFINITY, ..mixture };
             }
             let mut estimate = mixture.estimate.clone();
-            self.fit(&mut estimate, &self.tested.weights(&mixture));
+            let weights = self.tested.weights(&mixture);
+            solver.refit(&self.sample(&weights), &MaximumLikelihood, &mut estimate, effort);
             if self.error_model.spread == Spread::Shape {
-                let counts = self.bulk_counts(&mixture.parts);
+                let counts = self.tested.bulk_counts(&mixture.parts);
                 estimate.dispersion = self.sample(&counts).improved_shape(&estimate);
             }
             let (scale, residuals) = self.scaled_residuals(&estimate, &mixture.parts);
@@ -310,7 +302,7 @@ impl<'a> MixtureSearch<'a> {
 
     /// The scale of the rows that were in the bulk, and every row's residual in that scale.
     fn scaled_residuals(&self, at: &Estimate, parts: &[Component]) -> (f64, Vec<f64>) {
-        let mut residuals = self.tested.roots(&self.error_model, at);
+        let mut residuals = self.tested.roots(&self.error_model.glm, at);
         // A row whose mean is impossible is very far off, but its square must stay finite.
         let farthest = f64::from(f32::MAX);
         residuals.iter_mut().for_each(|root| *root = root.abs().min(farthest).copysign(*root));

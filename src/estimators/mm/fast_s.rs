@@ -263,7 +263,7 @@ pub fn s_estimate(mm: &Mm, sample: &Sample) -> Estimate {
     let search = |group: usize| {
         let pool = groups.get(group).map(|rows| Pool::new(sample, rows));
         let [mut first, mut second] = [&pool, &merged].map(|pool| match pool {
-            Some(pool) => ScaleEquation::new(mm, pool.x(), &pool.y, None, floor),
+            Some(pool) => ScaleEquation::new(mm, pool.x.view(), &pool.y, None, floor),
             None => ScaleEquation::new(mm, sample.x, &y, sample.counts, floor),
         });
         let found = first.search(

@@ -13,7 +13,7 @@ use super::{Estimate, Estimator, Rows, Sample, require_linear};
 use crate::base::{Result, Settings, ensure};
 use crate::engine::{BoundedLoss, Effort, Solver};
 use crate::glm::Glm;
-use crate::linalg::{inverse_forms, inverse_information, outer, weighted_factor};
+use crate::linalg::{inverse_information, outer, unit_leverages};
 use rho::RhoRows;
 
 pub use rho::{Bisquare, Rho};
@@ -89,8 +89,7 @@ fn rows_fitted_alone(sample: &Sample, at: &Estimate) -> HashSet<usize> {
     if !is_exact.contains(&true) {
         return HashSet::new();
     }
-    let leverages =
-        inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| sample.count_in_use(row)));
+    let leverages = unit_leverages(sample.x, |row| sample.count_in_use(row));
     (0..is_exact.len())
         .filter(|&row| is_exact[row] && leverages[row] > 1.0 - EXACT_RESIDUAL)
         .collect()
@@ -144,18 +143,13 @@ impl Estimator for Mm {
     }
 
     fn fit(&self, sample: &Sample<'_>) -> Result<Estimate> {
-        let start = fast_s::s_estimate(self, sample);
-        let mut coefficients = start.coefficients.clone();
-        let solved = sample.is_exact(start.dispersion)
-            || Solver::default()
-                .solve(sample, self, &mut coefficients, start.dispersion, Effort::FIT)
-                .is_solved();
-        Ok(Estimate {
-            coefficients,
-            converged: solved && start.converged,
-            initial: Some(start.coefficients),
-            ..start
-        })
+        let mut fit = fast_s::s_estimate(self, sample);
+        fit.initial = Some(fit.coefficients.clone());
+        if !sample.is_exact(fit.dispersion) {
+            fit.converged &=
+                Solver::default().refit(sample, self, &mut fit, Effort::FIT).is_solved();
+        }
+        Ok(fit)
     }
 
     /// The sandwich that allows for the estimated scale (Croux, Dhaene and Hoorelbeke 2004).
@@ -168,9 +162,7 @@ impl Estimator for Mm {
         let n = sample.size();
         let b = self.breakdown;
         let first_mean = |f: &dyn Fn(f64, [f64; 3]) -> f64| {
-            sample.total(
-                &first.iter().map(|&r| f(r, self.rho.at(r, self.s_corner))).collect::<Vec<_>>(),
-            ) / n
+            sample.mean(&Vec::from_iter(first.iter().map(|&r| f(r, self.rho.at(r, self.s_corner)))))
         };
         let slope = sample.cross_products(at, None, |_, row| {
             let curvature = row.x_weight * self.derivatives(row.residual)[2];

@@ -10,7 +10,7 @@ const DEPENDENT: f64 = 1e-7;
 
 /// Some rows of a sample, copied together.
 pub struct Pool {
-    x: Matrix,
+    pub x: Matrix,
     /// The response less the offset.
     pub y: Vec<f64>,
 }
@@ -21,10 +21,6 @@ impl Pool {
             x: Matrix::of_rows(sample.x, rows.iter().copied()),
             y: rows.iter().map(|&row| sample.y[row] - sample.offset_of(row)).collect(),
         }
-    }
-
-    pub fn x(&self) -> Columns<'_> {
-        self.x.view()
     }
 }
 
