@@ -1,24 +1,14 @@
 //! Every row's linear predictor under every resample's estimate.
 
 use crate::engine::Sample;
-use crate::kernels::{Buffer, TILE_ROWS, WIDEST, empty_buffer, predict_tile, reset};
+use crate::kernels::{Buffer, TILE_ROWS, WIDEST, predict_tile};
 
+#[derive(Default)]
 pub struct LossScratch {
     coefficients: Buffer,
     errors: Buffer,
     totals: Buffer,
     tile: Vec<[f64; TILE_ROWS]>,
-}
-
-impl Default for LossScratch {
-    fn default() -> Self {
-        LossScratch {
-            coefficients: empty_buffer(),
-            errors: empty_buffer(),
-            totals: empty_buffer(),
-            tile: Vec::new(),
-        }
-    }
 }
 
 impl LossScratch {
@@ -34,11 +24,10 @@ impl LossScratch {
         let n = sample.y.len();
         let p = fit.len();
         let width = (count + 1).next_multiple_of(2 * WIDEST);
-        let LossScratch { coefficients, errors, totals, tile } = self;
-        reset(coefficients, p * width);
-        reset(errors, TILE_ROWS * width);
-        reset(totals, width);
-        tile.resize(p, [0.0; TILE_ROWS]);
+        let coefficients = self.coefficients.reset(p * width);
+        let errors = self.errors.reset(TILE_ROWS * width);
+        let totals = self.totals.reset(width);
+        self.tile.resize(p, [0.0; TILE_ROWS]);
         for ((estimates, moves), &fitted) in
             coefficients.chunks_exact_mut(width).zip(moves).zip(fit)
         {
@@ -50,7 +39,7 @@ impl LossScratch {
         // A few rows at a time are predicted under all the estimates, which fill the vector lanes.
         for first in (0..n).step_by(TILE_ROWS).take_while(|_| !sample.is_cancelled()) {
             let rows: [usize; TILE_ROWS] = std::array::from_fn(|i| (first + i).min(n - 1));
-            for (j, values) in tile.iter_mut().enumerate() {
+            for (j, values) in self.tile.iter_mut().enumerate() {
                 *values = match sample.x.is_coded(j) {
                     true => rows.map(|row| sample.x.value(row, j)),
                     false => {
@@ -59,7 +48,7 @@ impl LossScratch {
                     }
                 };
             }
-            predict_tile(tile, rows.map(|row| sample.offset_of(row)), coefficients, errors);
+            predict_tile(&self.tile, rows.map(|row| sample.offset_of(row)), coefficients, errors);
             for (row, errors) in (first..n).zip(errors.chunks_exact_mut(width)) {
                 add_row(row, errors, totals);
             }

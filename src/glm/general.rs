@@ -1,5 +1,7 @@
 //! The loops over rows for any family, compiled once for each.
 
+use std::sync::Arc;
+
 use robglm_families::{Family, Link, Point, Support};
 
 use super::moment_table::MomentTable;
@@ -16,7 +18,6 @@ const _: () = assert!(LOWEST_LOG_MEAN == -600.0);
 const FLAT: f64 = 1e-200;
 
 pub trait FamilyRows: Send + Sync {
-    fn family(&self) -> &dyn Family;
     fn standardise(&self, link: &dyn Link, block: &mut Block);
     fn moments(&self, table: &MomentTable, block: &mut Block);
 }
@@ -46,28 +47,8 @@ fn difference_step(support: Support, at: Point) -> f64 {
         }
 }
 
-/// Lets one implementation serve both a known family and a `dyn Family`.
-pub trait AsFamily: Family {
-    fn as_family(&self) -> &dyn Family;
-}
-
-impl<F: Family> AsFamily for F {
-    fn as_family(&self) -> &dyn Family {
-        self
-    }
-}
-
-impl AsFamily for dyn Family {
-    fn as_family(&self) -> &dyn Family {
-        self
-    }
-}
-
-impl<F: AsFamily + ?Sized> FamilyRows for Box<F> {
-    fn family(&self) -> &dyn Family {
-        (**self).as_family()
-    }
-
+/// The pointer lets one implementation serve both a known family and a `dyn Family`.
+impl<F: Family + ?Sized> FamilyRows for Arc<F> {
     fn standardise(&self, link: &dyn Link, block: &mut Block) {
         let support = self.support();
         for i in 0..block.len {

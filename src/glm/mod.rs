@@ -50,7 +50,9 @@ enum Pair {
 /// ```
 #[derive(Clone)]
 pub struct Glm {
-    family: Arc<dyn FamilyRows>,
+    family: Arc<dyn Family>,
+    /// The same family, with its loops over rows.
+    rows: Arc<dyn FamilyRows>,
     link: Arc<dyn Link>,
     pair: Pair,
     tables: Arc<MomentTables>,
@@ -72,20 +74,21 @@ impl Glm {
     /// A family with its usual link.
     pub fn new(family: impl Family) -> Self {
         let link = family.default_link();
-        Glm::from_parts(Arc::new(Box::new(family)), link.into())
+        let family = Arc::new(family);
+        Glm::from_parts(family.clone(), Arc::new(family), link.into())
     }
 
     /// Replaces the link.
     pub fn with_link(self, link: impl Into<Box<dyn Link>>) -> Self {
-        Glm::from_parts(self.family, link.into().into())
+        self.with_shared_link(link.into().into())
     }
 
     pub(crate) fn with_shared_link(self, link: Arc<dyn Link>) -> Self {
-        Glm::from_parts(self.family, link)
+        Glm::from_parts(self.family, self.rows, link)
     }
 
-    fn from_parts(family: Arc<dyn FamilyRows>, link: Arc<dyn Link>) -> Self {
-        let pair = match (family.family().standard(), link.standard()) {
+    fn from_parts(family: Arc<dyn Family>, rows: Arc<dyn FamilyRows>, link: Arc<dyn Link>) -> Self {
+        let pair = match (family.standard(), link.standard()) {
             (Some(StandardFamily::Poisson), Some(StandardLink::Log)) => Pair::PoissonLog,
             (Some(StandardFamily::NegativeBinomial), Some(StandardLink::Log)) => {
                 Pair::NegativeBinomialLog
@@ -96,12 +99,12 @@ impl Glm {
             }
             _ => Pair::Other,
         };
-        Glm { family, link, pair, tables: Arc::default() }
+        Glm { family, rows, link, pair, tables: Arc::default() }
     }
 
     /// The family.
     pub fn family(&self) -> &dyn Family {
-        self.family.family()
+        &*self.family
     }
 
     /// The link.
@@ -116,7 +119,8 @@ impl Glm {
 
     /// The family's [overdispersed](Family::overdispersed) form under the same link, if it has one.
     pub(crate) fn overdispersed(&self) -> Option<Self> {
-        Some(Glm::from_parts(Arc::new(self.family().overdispersed()?), self.link.clone()))
+        let family: Arc<dyn Family> = self.family.overdispersed()?.into();
+        Some(Glm::from_parts(family.clone(), Arc::new(family), self.shared_link()))
     }
 
     /// Whether a small step is known never to leave the family's range.
@@ -200,7 +204,7 @@ impl Glm {
                         .log_counts(block.dispersion)
                         .is_some_and(|counts| counts.standardise_truncated(block));
                 if !is_done {
-                    self.family.standardise(self.link(), block)
+                    self.rows.standardise(self.link(), block)
                 }
             }
         }
@@ -263,7 +267,7 @@ impl Glm {
                         block.complement[i] = 1.0 - block.mean[i];
                     }
                 }
-                self.family.moments(&self.tables.get(c, block.dispersion), block);
+                self.rows.moments(&self.tables.get(c, block.dispersion), block);
             }
         }
     }

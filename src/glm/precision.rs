@@ -1,7 +1,5 @@
 //! A family whose rows have prior weights, which it finds in the place of the trials.
 
-use std::sync::Arc;
-
 use robglm_families::{Dispersion, Family, InverseLink, Link, Moments, Point, Support};
 
 use super::{Glm, WIDEST_IN_INTERVAL};
@@ -13,7 +11,7 @@ struct WithPrecisions(Glm);
 impl Glm {
     /// The same for rows whose trials hold their prior weights.
     pub(crate) fn with_precisions(&self) -> Self {
-        Glm::from_parts(Arc::new(Box::new(WithPrecisions(self.clone()))), self.link.clone())
+        Glm::new(WithPrecisions(self.clone())).with_shared_link(self.shared_link())
     }
 }
 

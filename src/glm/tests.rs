@@ -114,7 +114,7 @@ fn the_kernel_of_counts_agrees_with_the_families_own_methods() {
                     .for_each(|(eta, k)| *eta = 0.1 * f64::from(k) - 20.0);
             }
             glm.standardise(&mut quick);
-            glm.family.standardise(glm.link(), &mut plain);
+            glm.rows.standardise(glm.link(), &mut plain);
             let (mut deviances, mut density) = (Vec::new(), glm.log_densities(shape));
             glm.row_deviances(&mut quick, &mut deviances);
             for (i, &deviance) in deviances.iter().enumerate() {

@@ -166,11 +166,6 @@ fn accumulate<S: Simd>(
     }
 }
 
-/// X′v.
-pub fn transposed_product(x: Columns, v: &[f64]) -> Vec<f64> {
-    (0..x.width()).map(|j| inner_product(x.column(j), v)).collect()
-}
-
 /// Σ a·b over two columns.
 pub fn inner_product(a: &[f64], b: &[f64]) -> f64 {
     const LANES: usize = 4 * super::WIDEST;

@@ -40,16 +40,21 @@ pub use resampled::{ResampledSystems, add_drawn_rows};
 pub const WIDEST: usize = 8;
 
 /// Scratch aligned to a cache line: an unaligned vector load costs two.
-pub type Buffer = AVec<f64, ConstAlign<64>>;
+pub struct Buffer(AVec<f64, ConstAlign<64>>);
 
-pub fn empty_buffer() -> Buffer {
-    Buffer::new(64)
+impl Default for Buffer {
+    fn default() -> Self {
+        Buffer(AVec::new(64))
+    }
 }
 
-/// Makes `buffer` hold `len` zeros, allocating only to grow.
-pub fn reset(buffer: &mut Buffer, len: usize) {
-    buffer.clear();
-    buffer.resize(len, 0.0);
+impl Buffer {
+    /// Makes it hold `len` zeros, allocating only to grow, and returns them.
+    pub fn reset(&mut self, len: usize) -> &mut [f64] {
+        self.0.clear();
+        self.0.resize(len, 0.0);
+        &mut self.0
+    }
 }
 
 /// The instruction set in use. `ROBGLM_SIMD=portable` or `avx2` lowers it.

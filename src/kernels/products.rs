@@ -4,9 +4,14 @@ use super::{Columns, FEWEST_CODED, gram};
 
 /// Adds X β to `eta`.
 pub fn add_linear_predictor(x: Columns, coefficients: &[f64], eta: &mut [f64]) {
-    match Split::of(x) {
-        Some(split) => split.add_linear_predictor(x, coefficients, eta),
-        None => gram::add_linear_predictor(x, coefficients, eta),
+    let Some(split) = Split::of(x) else { return gram::add_linear_predictor(x, coefficients, eta) };
+    let coefficient = |place: usize| coefficients.get(place).copied().unwrap_or(0.0);
+    let plain: Vec<f64> = split.plain.iter().map(|&place| coefficient(place)).collect();
+    gram::add_linear_predictor(x.picking(&split.picked), &plain, eta);
+    for places in &split.factors {
+        for (eta, place) in eta.iter_mut().zip(places) {
+            *eta += place.map_or(0.0, coefficient);
+        }
     }
 }
 
@@ -19,18 +24,61 @@ pub fn accumulate_gram(
     gram: &mut [f64],
     gradient: &mut [f64],
 ) {
-    match Split::of(x) {
-        Some(split) => split.accumulate_gram(x, weight, score, gram, gradient),
-        None => gram::accumulate_gram(x, weight, score, gram, gradient),
+    let Some(split) = Split::of(x) else {
+        return gram::accumulate_gram(x, weight, score, gram, gradient);
+    };
+    let p = x.width();
+    let upper = |i: usize, j: usize| i.min(j) * p + i.max(j);
+
+    let d = split.plain.len();
+    let mut plain_gram = vec![0.0; d * d];
+    let mut plain_gradient = vec![0.0; d];
+    gram::accumulate_gram(
+        x.picking(&split.picked),
+        weight,
+        score,
+        &mut plain_gram,
+        &mut plain_gradient,
+    );
+    for (i, &place) in split.plain.iter().enumerate() {
+        gradient[place] += plain_gradient[i];
+        for j in i..d {
+            gram[upper(place, split.plain[j])] += plain_gram[i * d + j];
+        }
+    }
+
+    for (index, places) in split.factors.iter().enumerate() {
+        let ones = || places.iter().enumerate().filter_map(|(row, &place)| Some((row, place?)));
+        for (row, place) in ones() {
+            gradient[place] += score[row];
+            for other in split.factors[index..].iter().filter_map(|places| places[row]) {
+                gram[upper(place, other)] += weight[row];
+            }
+        }
+        for &other in &split.plain {
+            let column = x.column(other);
+            for (row, place) in ones() {
+                gram[upper(place, other)] += weight[row] * column[row];
+            }
+        }
     }
 }
 
 /// X′v.
 pub fn transposed_product(x: Columns, v: &[f64]) -> Vec<f64> {
-    match Split::of(x) {
-        Some(split) => split.transposed_product(x, v),
-        None => gram::transposed_product(x, v),
+    let Some(split) = Split::of(x) else {
+        return (0..x.width()).map(|j| gram::inner_product(x.column(j), v)).collect();
+    };
+    let mut product = vec![0.0; x.width()];
+    for &place in &split.plain {
+        product[place] = gram::inner_product(x.column(place), v);
     }
+    for (place, value) in split.factors.iter().flat_map(|places| places.iter().zip(v)) {
+        if let Some(place) = *place {
+            product[place] += value;
+        }
+    }
+    product
 }
 
 /// The columns of a view, as plain ones and coded factors.
@@ -67,75 +115,6 @@ impl Split {
         let plain: Vec<usize> = (0..x.width()).filter(|&place| is_plain[place]).collect();
         let picked = plain.iter().map(|&place| x.picked()[place]).collect();
         (!factors.is_empty()).then_some(Split { plain, picked, factors })
-    }
-
-    fn add_linear_predictor(&self, x: Columns, coefficients: &[f64], eta: &mut [f64]) {
-        let coefficient = |place: usize| coefficients.get(place).copied().unwrap_or(0.0);
-        let plain: Vec<f64> = self.plain.iter().map(|&place| coefficient(place)).collect();
-        gram::add_linear_predictor(x.picking(&self.picked), &plain, eta);
-        for places in &self.factors {
-            for (eta, place) in eta.iter_mut().zip(places) {
-                *eta += place.map_or(0.0, coefficient);
-            }
-        }
-    }
-
-    fn transposed_product(&self, x: Columns, v: &[f64]) -> Vec<f64> {
-        let mut product = vec![0.0; x.width()];
-        for &place in &self.plain {
-            product[place] = gram::inner_product(x.column(place), v);
-        }
-        for (place, value) in self.factors.iter().flat_map(|places| places.iter().zip(v)) {
-            if let Some(place) = *place {
-                product[place] += value;
-            }
-        }
-        product
-    }
-
-    fn accumulate_gram(
-        &self,
-        x: Columns,
-        weight: &[f64],
-        score: &[f64],
-        gram: &mut [f64],
-        gradient: &mut [f64],
-    ) {
-        let p = x.width();
-        let upper = |i: usize, j: usize| i.min(j) * p + i.max(j);
-
-        let d = self.plain.len();
-        let mut plain_gram = vec![0.0; d * d];
-        let mut plain_gradient = vec![0.0; d];
-        gram::accumulate_gram(
-            x.picking(&self.picked),
-            weight,
-            score,
-            &mut plain_gram,
-            &mut plain_gradient,
-        );
-        for (i, &place) in self.plain.iter().enumerate() {
-            gradient[place] += plain_gradient[i];
-            for j in i..d {
-                gram[upper(place, self.plain[j])] += plain_gram[i * d + j];
-            }
-        }
-
-        for (index, places) in self.factors.iter().enumerate() {
-            let ones = || places.iter().enumerate().filter_map(|(row, &place)| Some((row, place?)));
-            for (row, place) in ones() {
-                gradient[place] += score[row];
-                for other in self.factors[index..].iter().filter_map(|places| places[row]) {
-                    gram[upper(place, other)] += weight[row];
-                }
-            }
-            for &other in &self.plain {
-                let column = x.column(other);
-                for (row, place) in ones() {
-                    gram[upper(place, other)] += weight[row] * column[row];
-                }
-            }
-        }
     }
 }
 

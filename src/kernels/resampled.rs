@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::lanes::{Lanes, lanes, splat, vectors, vectors_mut};
-use super::{Buffer, WIDEST, dispatch, empty_buffer, reset};
+use super::{Buffer, WIDEST, dispatch};
 
 /// A pivot this small beside its diagonal entry is rounding: the resample lacks that direction.
 const UNIDENTIFIED: f64 = 1e-10;
@@ -70,6 +70,7 @@ fn tile<S: Simd, const N: usize>(
 }
 
 /// The least-squares problems of [`WIDEST`] resamples, solved side by side in the lanes.
+#[derive(Default)]
 pub struct ResampledSystems {
     unknowns: usize,
     /// For each vector of resamples, an upper triangle with the right side as a last column.
@@ -81,18 +82,6 @@ pub struct ResampledSystems {
     solution: Buffer,
 }
 
-impl Default for ResampledSystems {
-    fn default() -> Self {
-        Self {
-            unknowns: 0,
-            entries: empty_buffer(),
-            column: empty_buffer(),
-            gathered: empty_buffer(),
-            solution: empty_buffer(),
-        }
-    }
-}
-
 impl ResampledSystems {
     /// The values from one row to the next in what [`set`](Self::set) is given.
     pub fn stride(unknowns: usize) -> usize {
@@ -101,9 +90,9 @@ impl ResampledSystems {
 
     pub fn resize(&mut self, unknowns: usize) {
         self.unknowns = unknowns;
-        reset(&mut self.entries, unknowns * (unknowns + 1) * WIDEST);
-        reset(&mut self.column, unknowns * WIDEST);
-        reset(&mut self.solution, unknowns * WIDEST);
+        self.entries.reset(unknowns * (unknowns + 1) * WIDEST);
+        self.column.reset(unknowns * WIDEST);
+        self.solution.reset(unknowns * WIDEST);
     }
 
     /// Sets problem `slot` from the `drawn` rows, each holding its predictors and then its response.
@@ -118,26 +107,26 @@ impl ResampledSystems {
         let p = self.unknowns;
         let width = S::F64_LANES;
         let stride = Self::stride(self.unknowns);
-        if self.gathered.len() < drawn.len() * stride {
-            reset(&mut self.gathered, drawn.len() * stride);
+        if self.gathered.0.len() < drawn.len() * stride {
+            self.gathered.reset(drawn.len() * stride);
         }
         let mut filled = 0;
         for repeats in drawn.chunk_by(u32::eq) {
             let root = (repeats.len() as f64).sqrt();
             let row = &rows[repeats[0] as usize * stride..][..stride];
             for (entry, &value) in
-                vectors_mut(simd, &mut self.gathered[filled..]).iter_mut().zip(vectors(simd, row))
+                vectors_mut(simd, &mut self.gathered.0[filled..]).iter_mut().zip(vectors(simd, row))
             {
                 *entry = (lanes(simd, value) * root).raw;
             }
             filled += stride;
         }
-        let entries = &mut self.entries[slot / width * p * (p + 1) * width + slot % width..];
+        let entries = &mut self.entries.0[slot / width * p * (p + 1) * width + slot % width..];
         for top in (0..p).step_by(DOWN) {
             for side in (top - top % width..=p).step_by(ACROSS * width) {
                 let sums = match (p + 1 - side).div_ceil(width) {
-                    1 => tile::<S, 1>(simd, &self.gathered[..filled], stride, top, side),
-                    _ => tile::<S, ACROSS>(simd, &self.gathered[..filled], stride, top, side),
+                    1 => tile::<S, 1>(simd, &self.gathered.0[..filled], stride, top, side),
+                    _ => tile::<S, ACROSS>(simd, &self.gathered.0[..filled], stride, top, side),
                 };
                 for (i, sums) in (top..p).zip(&sums) {
                     let line = &mut entries[(i * (p + 1) + side) * width..];
@@ -154,7 +143,7 @@ impl ResampledSystems {
     pub fn solve(&mut self) -> (&[f64], [bool; WIDEST]) {
         let mut missing = [0.0; WIDEST];
         dispatch!(|simd| self.eliminate(simd, &mut missing));
-        (&self.solution, missing.map(|count| count == 0.0))
+        (&self.solution.0, missing.map(|count| count == 0.0))
     }
 
     #[inline(always)]
@@ -162,10 +151,11 @@ impl ResampledSystems {
         let p = self.unknowns;
         let groups = WIDEST / S::F64_LANES;
         let zero = splat(simd, 0.0);
-        let column = &mut vectors_mut(simd, &mut self.column)[..p];
-        let solution = vectors_mut(simd, &mut self.solution);
-        for (group, a) in
-            vectors_mut(simd, &mut self.entries).chunks_exact_mut((p * (p + 1)).max(1)).enumerate()
+        let column = &mut vectors_mut(simd, &mut self.column.0)[..p];
+        let solution = vectors_mut(simd, &mut self.solution.0);
+        for (group, a) in vectors_mut(simd, &mut self.entries.0)
+            .chunks_exact_mut((p * (p + 1)).max(1))
+            .enumerate()
         {
             for k in 0..p {
                 column[k] = a[k * (p + 2)];

@@ -11,9 +11,7 @@ use crate::engine::{
     Effort, Ending, Estimate, Estimator, Gathered, Sample, Solver, Weighting, WorkingTerms,
     separated_rows,
 };
-use crate::kernels::{
-    Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows, empty_buffer, reset,
-};
+use crate::kernels::{Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows};
 use crate::linalg::{partial_inverse, weighted_factor, weighted_gram};
 
 /// With this many rows in a resample, and this many to a coefficient, its own matrix differs
@@ -52,6 +50,7 @@ pub struct FailedResamples {
 }
 
 /// The moves β* − β̂ of one model, and the scratch that finds them.
+#[derive(Default)]
 pub struct Replicates {
     /// By coefficient, then by resample.
     pub moves: Vec<Vec<f64>>,
@@ -63,23 +62,6 @@ pub struct Replicates {
     drawn: Vec<u32>,
     gathered: Gathered,
     coefficients: Vec<f64>,
-}
-
-impl Default for Replicates {
-    fn default() -> Self {
-        let (moves, identified, terms, systems, drawn, gathered, coefficients) = Default::default();
-        Replicates {
-            moves,
-            identified,
-            terms,
-            rows: empty_buffer(),
-            totals: empty_buffer(),
-            systems,
-            drawn,
-            gathered,
-            coefficients,
-        }
-    }
 }
 
 impl Replicates {
@@ -128,12 +110,9 @@ impl Replicates {
     fn step_with_own_matrices(&mut self, sample: &Sample, resamples: &Resamples) {
         let p = sample.x.width();
         let stride = ResampledSystems::stride(sample.x.width());
-        reset(&mut self.rows, sample.y.len() * stride);
-        for (i, row) in self
-            .rows
-            .chunks_exact_mut(stride)
-            .enumerate()
-            .filter(|&(i, _)| self.terms.weight[i] > 0.0)
+        let rows = self.rows.reset(sample.y.len() * stride);
+        for (i, row) in
+            rows.chunks_exact_mut(stride).enumerate().filter(|&(i, _)| self.terms.weight[i] > 0.0)
         {
             let root = self.terms.weight[i].sqrt();
             for (entry, value) in row.iter_mut().zip(sample.x.row(i)) {
@@ -148,7 +127,7 @@ impl Replicates {
             }
             for (slot, resample) in resamples.iter().enumerate() {
                 resample.list(&mut self.drawn);
-                self.systems.set(slot, &self.rows, &self.drawn);
+                self.systems.set(slot, rows, &self.drawn);
             }
             let (solutions, identified) = self.systems.solve();
             let places = batch * WIDEST..batch * WIDEST + resamples.len();
@@ -164,10 +143,9 @@ impl Replicates {
         let n = sample.y.len();
         let p = sample.x.width();
         let stride = sample.x.width().max(1).next_multiple_of(WIDEST);
-        reset(&mut self.rows, RUN_ROWS * WIDEST);
-        reset(&mut self.totals, resamples.each.len() * stride);
-        let Some(panel) = self.rows.as_chunks_mut::<WIDEST>().0.first_chunk_mut::<RUN_ROWS>()
-        else {
+        let rows = self.rows.reset(RUN_ROWS * WIDEST);
+        let totals = self.totals.reset(resamples.each.len() * stride);
+        let Some(panel) = rows.as_chunks_mut::<WIDEST>().0.first_chunk_mut::<RUN_ROWS>() else {
             return;
         };
         for (run, scores) in self.terms.score.chunks(RUN_ROWS).enumerate() {
@@ -182,8 +160,7 @@ impl Replicates {
                         row[j - first] = score * value;
                     }
                 }
-                for (resample, total) in
-                    resamples.each.iter().zip(self.totals.chunks_exact_mut(stride))
+                for (resample, total) in resamples.each.iter().zip(totals.chunks_exact_mut(stride))
                 {
                     add_drawn_rows(
                         panel,
@@ -195,7 +172,7 @@ impl Replicates {
         }
         let share = resamples.size as f64 / n as f64;
         let factor = weighted_factor(sample.x, |row| share * self.terms.weight[row]);
-        for (replicate, total) in self.totals.chunks_exact_mut(stride).enumerate() {
+        for (replicate, total) in totals.chunks_exact_mut(stride).enumerate() {
             factor.solve(&mut total[..p]);
             for (moves, step) in self.moves.iter_mut().zip(total) {
                 moves[replicate] = *step;
