@@ -1,6 +1,5 @@
 //! The robust .632 bootstrap (Khan, Van Aelst and Zamar 2010, 18–20).
 
-use super::cross_validation::trimmed_deviance;
 use super::score::Parts;
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study};
 use crate::base::{Result, Settings, ensure};
@@ -102,14 +101,10 @@ impl Outside {
 
     /// The trimmed mean of the rows' mean losses, without some of the resamples.
     fn trimmed_without(&self, some: &Outside, sample: &Sample, trimming: Trimming) -> f64 {
-        let mut classes = [Vec::new(), Vec::new()];
-        for (row, (all, own)) in self.0.iter().zip(&some.0).enumerate() {
-            if all.1 > own.1 && sample.x_weight(row) > 0.0 {
-                let loss = sample.x_weight(row) * (all.0 - own.0) / (all.1 - own.1);
-                classes[Trimming::class(sample, row)].push(loss);
-            }
-        }
-        trimming.mean(&mut classes)
+        let losses = self.0.iter().zip(&some.0).enumerate().filter_map(|(row, (all, own))| {
+            (all.1 > own.1).then(|| (row, (all.0 - own.0) / (all.1 - own.1)))
+        });
+        trimming.mean_of_rows(sample, losses)
     }
 }
 
@@ -117,7 +112,7 @@ impl Scorer for Prepared<'_> {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
         let sample = candidate.sample();
         let study = candidate.study();
-        let estimator = candidate.estimator();
+
         let n = sample.y.len();
         ensure!(
             sample.x.width() as f64 <= IN_BAG * n as f64,
@@ -125,27 +120,18 @@ impl Scorer for Prepared<'_> {
             "a resample has fewer distinct rows than coefficients"
         );
         let fit = candidate.own_fit()?;
-        let work = &mut *candidate.workspace;
+
         let dispersion = study.full_fit().unwrap_or(&fit).dispersion;
-        let failed = work.replicates.estimate(
-            &mut work.solver,
+        let failed = candidate.resample(&fit, &self.resamples, self.options.resampling);
+        let apparent = self.trimming.deviance(
             &sample,
-            estimator,
-            &fit,
-            &self.resamples,
-            self.options.resampling,
-        );
-        let apparent = trimmed_deviance(
-            &sample,
-            self.trimming,
             dispersion,
             &sample.linear_predictor(&fit.coefficients),
-            0..n,
         );
         let groups = GROUPS.min(self.options.replicates);
         let mut outside = vec![Outside::new(n); groups + 1];
         for replicate in (0..self.options.replicates).take_while(|_| !sample.is_cancelled()) {
-            let moves = fit.coefficients.iter().zip(&work.replicates.moves);
+            let moves = fit.coefficients.iter().zip(&candidate.workspace.replicates.moves);
             let coefficients: Vec<f64> =
                 moves.map(|(fitted, moves)| fitted + moves[replicate]).collect();
             let eta = sample.linear_predictor(&coefficients);

@@ -5,7 +5,7 @@ use super::study::{FullFit, Study};
 use crate::base::Result;
 use crate::engine::{Effort, Ending, Estimate, Estimator, Sample, Solver};
 use crate::estimators::replacement_for_runaway;
-use crate::resampling::Replicates;
+use crate::resampling::{FailedResamples, Replicates, Resamples, Resampling};
 
 /// One thread's scratch, which spares each model its allocations.
 #[derive(Default)]
@@ -79,6 +79,18 @@ impl<'a> Candidate<'a> {
         self.has_own_dispersion = true;
         let fit = self.sample().fit_checked(self.estimator())?;
         Ok(self.noted(fit))
+    }
+
+    /// Leaves in the workspace the moves from `fit` to the estimate on each resample.
+    pub(super) fn resample(
+        &mut self,
+        fit: &Estimate,
+        resamples: &Resamples,
+        method: Resampling,
+    ) -> FailedResamples {
+        let (sample, estimator) = (self.sample(), self.estimator());
+        let Workspace { solver, replicates, .. } = self.workspace;
+        replicates.estimate(solver, &sample, estimator, fit, resamples, method)
     }
 
     /// Among the reweighting estimators `mm` has many solutions. A start from nothing would lose the bulk

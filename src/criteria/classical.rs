@@ -99,49 +99,36 @@ fn require_maximum_likelihood(name: &str, estimator: &dyn Estimator) -> Result<(
     Ok(())
 }
 
-impl Criterion for Aic {
-    fn name(&self) -> &str {
-        "aic"
-    }
+/// AIC and BIC differ only in the function of the rows that gives the cost of a parameter.
+macro_rules! information_criterion {
+    ($criterion:ty, $name:literal, $cost:expr) => {
+        impl Criterion for $criterion {
+            fn name(&self) -> &str {
+                $name
+            }
 
-    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
-        Some(MaximumLikelihood.into())
-    }
+            fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
+                Some(MaximumLikelihood.into())
+            }
 
-    fn check(&self, _: &Glm, estimator: &dyn Estimator) -> Result<()> {
-        require_maximum_likelihood(self.name(), estimator)
-    }
+            fn check(&self, _: &Glm, estimator: &dyn Estimator) -> Result<()> {
+                require_maximum_likelihood($name, estimator)
+            }
 
-    fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        Ok(Box::new(Information { study, per_parameter: 2.0 }))
-    }
+            fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+                let per_parameter = $cost(study.sample().occurrences());
+                Ok(Box::new(Information { study, per_parameter }))
+            }
 
-    fn takes_weights(&self) -> bool {
-        true
-    }
+            fn takes_weights(&self) -> bool {
+                true
+            }
+        }
+    };
 }
 
-impl Criterion for Bic {
-    fn name(&self) -> &str {
-        "bic"
-    }
-
-    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
-        Some(MaximumLikelihood.into())
-    }
-
-    fn check(&self, _: &Glm, estimator: &dyn Estimator) -> Result<()> {
-        require_maximum_likelihood(self.name(), estimator)
-    }
-
-    fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        Ok(Box::new(Information { study, per_parameter: study.sample().occurrences().ln() }))
-    }
-
-    fn takes_weights(&self) -> bool {
-        true
-    }
-}
+information_criterion!(Aic, "aic", |_| 2.0);
+information_criterion!(Bic, "bic", f64::ln);
 
 impl Criterion for Cp {
     fn name(&self) -> &str {

@@ -2,7 +2,7 @@
 
 use super::{Candidate, Criterion, Resampling, Score, Scorer, Study, mean};
 use crate::base::{Advice, Result, Settings, ensure, limits};
-use crate::engine::{Ending, Estimate, Estimator, Sample};
+use crate::engine::{Ending, Estimate, Estimator};
 use crate::glm::Glm;
 use crate::resampling::{FailedResamples, Trimming, folds, refit};
 
@@ -178,24 +178,6 @@ impl Candidate<'_> {
     }
 }
 
-/// The trimmed mean of the weighted unit deviances of some rows.
-pub(super) fn trimmed_deviance(
-    sample: &Sample,
-    trimming: Trimming,
-    dispersion: f64,
-    eta: &[f64],
-    rows: impl Iterator<Item = usize>,
-) -> f64 {
-    let mut classes = [Vec::with_capacity(eta.len()), Vec::new()];
-    for row in rows.filter(|&row| sample.x_weight(row) > 0.0) {
-        classes[Trimming::class(sample, row)].push(
-            sample.x_weight(row)
-                * sample.glm.deviance(sample.y[row], sample.trials_of(row), dispersion, eta[row]),
-        );
-    }
-    trimming.mean(&mut classes)
-}
-
 impl Scorer for Prepared {
     fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
         let sample = candidate.sample();
@@ -218,7 +200,7 @@ impl Scorer for Prepared {
                 options.steps,
                 &mut failed,
             );
-            trimmed_deviance(&sample, self.trimming, dispersion, &eta, 0..n)
+            self.trimming.deviance(&sample, dispersion, &eta)
         };
         let repeats: Vec<f64> =
             (0..options.repeats).take_while(|_| !sample.is_cancelled()).map(repeat).collect();

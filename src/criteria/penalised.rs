@@ -64,22 +64,29 @@ fn cross_validated(name: &str, candidate: &mut Candidate) -> Result<Score> {
     Ok(Score { failed, ..Score::new(huber_loss::total(corner, candidate.study(), &eta)) })
 }
 
+/// The methods in which the four criteria differ only by their names.
+macro_rules! shared_methods {
+    ($name:literal) => {
+        fn name(&self) -> &str {
+            $name
+        }
+
+        fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
+            Some(Huber::default().into())
+        }
+
+        fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
+            huber_loss::x_weights(estimator)
+        }
+
+        fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
+            huber_loss::check($name, glm, estimator)
+        }
+    };
+}
+
 impl Criterion for Raic {
-    fn name(&self) -> &str {
-        "raic"
-    }
-
-    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
-        Some(Huber::default().into())
-    }
-
-    fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
-        huber_loss::x_weights(estimator)
-    }
-
-    fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
-        huber_loss::check(self.name(), glm, estimator)
-    }
+    shared_methods!("raic");
 
     fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
         Ok(Box::new(|model: &mut Candidate| penalised(self.name(), model, ronchetti_penalty)))
@@ -87,21 +94,7 @@ impl Criterion for Raic {
 }
 
 impl Criterion for Haic {
-    fn name(&self) -> &str {
-        "haic"
-    }
-
-    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
-        Some(Huber::default().into())
-    }
-
-    fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
-        huber_loss::x_weights(estimator)
-    }
-
-    fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
-        huber_loss::check(self.name(), glm, estimator)
-    }
+    shared_methods!("haic");
 
     fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
         Ok(Box::new(|model: &mut Candidate| penalised(self.name(), model, hampel_penalty)))
@@ -109,49 +102,19 @@ impl Criterion for Haic {
 }
 
 impl Criterion for Rbic {
-    fn name(&self) -> &str {
-        "rbic"
-    }
+    shared_methods!("rbic");
 
-    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
-        Some(Huber::default().into())
-    }
-
-    fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
-        huber_loss::x_weights(estimator)
-    }
-
-    fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
-        huber_loss::check(self.name(), glm, estimator)
-    }
-
-    fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
-        Ok(Box::new(|model: &mut Candidate| {
-            let log_n = model.sample().size().ln();
-            penalised(self.name(), model, |_| 0.5 * log_n)
-        }))
+    fn prepare<'a>(&'a self, study: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
+        let penalty = 0.5 * study.sample().size().ln();
+        Ok(Box::new(move |model: &mut Candidate| penalised(self.name(), model, |_| penalty)))
     }
 }
 
 impl Criterion for Rcv {
-    fn name(&self) -> &str {
-        "rcv"
-    }
+    shared_methods!("rcv");
 
     fn check_size(&self, rows: usize) -> Result<()> {
         check_folds(rows)
-    }
-
-    fn default_estimator(&self) -> Option<Box<dyn Estimator>> {
-        Some(Huber::default().into())
-    }
-
-    fn default_x_weights(&self, estimator: &dyn Estimator) -> XWeights {
-        huber_loss::x_weights(estimator)
-    }
-
-    fn check(&self, glm: &Glm, estimator: &dyn Estimator) -> Result<()> {
-        huber_loss::check(self.name(), glm, estimator)
     }
 
     fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {

@@ -35,9 +35,8 @@ impl Resampler {
         loss: impl Fn(f64, f64) -> f64,
     ) -> Vec<f64> {
         let sample = candidate.sample();
-        let estimator = candidate.estimator();
-        let Workspace { solver, replicates, losses: scratch } = &mut *candidate.workspace;
-        replicates.estimate(solver, &sample, estimator, fit, &self.0, Resampling::Fast);
+        candidate.resample(fit, &self.0, Resampling::Fast);
+        let Workspace { replicates, losses: scratch, .. } = candidate.workspace;
         remove_bias(&mut replicates.moves);
         let count = self.0.each.len();
         let add_row = |row: usize, means: &mut [f64], totals: &mut [f64]| {

@@ -32,8 +32,10 @@ impl StochasticComplexity {
     pub fn delta(self, delta: f64) -> Self {
         StochasticComplexity { delta: Some(delta), ..self }
     }
+}
 
-    fn code_length(&self, candidate: &mut Candidate) -> Result<Score> {
+impl Scorer for StochasticComplexity {
+    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
         let corner = huber_loss::corner(self.name(), candidate.estimator())?;
         let fit = candidate.fit()?;
         let sample = candidate.sample();
@@ -79,6 +81,12 @@ impl StochasticComplexity {
             0.5 * p as f64 * least_favourable_slope(corner).ln() + volume + digits,
         ))
     }
+
+    fn settings(&self, settings: &mut Settings) {
+        if let Some(delta) = self.delta {
+            settings.set("sc_delta", delta);
+        }
+    }
 }
 
 impl Criterion for StochasticComplexity {
@@ -105,17 +113,5 @@ impl Criterion for StochasticComplexity {
 
     fn prepare<'a>(&'a self, _: &'a Study) -> Result<Box<dyn Scorer + 'a>> {
         Ok(Box::new(*self))
-    }
-}
-
-impl Scorer for StochasticComplexity {
-    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
-        self.code_length(candidate)
-    }
-
-    fn settings(&self, settings: &mut Settings) {
-        if let Some(delta) = self.delta {
-            settings.set("sc_delta", delta);
-        }
     }
 }

@@ -99,8 +99,8 @@ impl Study {
             checks.failure.take_if(|failure| {
                 full.triage().is_some() && matches!(failure, Failure::Separated(_))
             });
-            let faults = problem.unexpected_aliasing().into_iter().chain(checks.warnings(&problem));
-            warnings.extend(faults.map(|fault| fault.within("in the model with every term")));
+            let found = problem.unexpected_aliasing().into_iter().chain(checks.warnings(&problem));
+            warnings.extend(found.map(|warning| warning.within("in the model with every term")));
             fits.push(FullFit::new(&problem, estimate));
         }
         let reference = Self::reference_among(&estimators);
@@ -110,15 +110,11 @@ impl Study {
         };
         let study =
             Study { reference, free_terms, cache: Cache::default(), full, estimators, fits };
-        study.cache_full_fit();
-        Ok(study)
-    }
-
-    fn cache_full_fit(&self) {
-        let converged = self.full_fit().filter(|fit| fit.converged && self.subsets().is_some());
-        if let Some(estimate) = converged {
-            self.cache.insert(self.as_subset_fit(estimate));
+        if let Some(fit) = study.full_fit().filter(|fit| fit.converged && study.subsets().is_some())
+        {
+            study.cache.insert(study.as_subset_fit(fit));
         }
+        Ok(study)
     }
 
     pub(crate) fn as_subset_fit(&self, full: &Estimate) -> SubsetFit {

@@ -42,6 +42,6 @@ pub(crate) use shape::NO_SHAPE;
 pub(crate) use shape_step::ShapeScore;
 pub(crate) use solver::{Effort, Ending, Solver, Trial};
 pub(crate) use strays::{
-    ALARM_RATE, Component, EDGE, ErrorModel, LEAST_FREEDOM, Mixture, Spread, TWO_ERRORS, TestedRows,
+    ALARM_RATE, Component, EDGE, LEAST_FREEDOM, Mixture, Spread, TWO_ERRORS, TestedRows,
 };
 pub(crate) use variance_check::VarianceCheck;

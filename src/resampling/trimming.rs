@@ -20,7 +20,7 @@ impl Trimming {
 
     /// The class within which a row is trimmed. Events have the largest losses where they are
     /// rare, and trimming all rows together would remove them.
-    pub fn class(sample: &Sample, row: usize) -> usize {
+    fn class(sample: &Sample, row: usize) -> usize {
         usize::from(
             matches!(
                 sample.glm.family().support(),
@@ -51,5 +51,22 @@ impl Trimming {
             count += kept;
         }
         total / count as f64
+    }
+
+    /// The trimmed mean of some rows' losses, each multiplied by its row's x-weight.
+    pub fn mean_of_rows(self, sample: &Sample, losses: impl Iterator<Item = (usize, f64)>) -> f64 {
+        let mut classes = [Vec::with_capacity(sample.row_count()), Vec::new()];
+        for (row, loss) in losses.filter(|&(row, _)| sample.x_weight(row) > 0.0) {
+            classes[Self::class(sample, row)].push(sample.x_weight(row) * loss);
+        }
+        self.mean(&mut classes)
+    }
+
+    /// The trimmed mean of the weighted unit deviances at the linear predictor `eta`.
+    pub fn deviance(self, sample: &Sample, dispersion: f64, eta: &[f64]) -> f64 {
+        let deviance = |row: usize| {
+            sample.glm.deviance(sample.y[row], sample.trials_of(row), dispersion, eta[row])
+        };
+        self.mean_of_rows(sample, (0..eta.len()).map(|row| (row, deviance(row))))
     }
 }

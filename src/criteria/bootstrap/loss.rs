@@ -130,7 +130,13 @@ fn pearson_precisions(sample: &Sample, full: &Estimate, variance: f64) -> Vec<f6
 }
 
 impl PredictionLoss {
-    pub fn new(study: &Study, full: &Estimate, kind: Loss, rule: ScaleRule) -> Self {
+    pub fn new(
+        study: &Study,
+        full: &Estimate,
+        kind: Loss,
+        rule: ScaleRule,
+        b: Option<f64>,
+    ) -> Self {
         let sample = study.sample();
         let n = sample.row_count();
         let variance = error_variance(study, full, rule);
@@ -153,7 +159,7 @@ impl PredictionLoss {
             },
             allowances: if is_pearson { [0.0; 2] } else { allowances(&sample) },
             corner,
-            cap: USUAL_CAP * USUAL_CAP,
+            cap: b.unwrap_or(USUAL_CAP).powi(2),
             lifts: Vec::new(),
         }
     }
@@ -163,12 +169,8 @@ impl PredictionLoss {
         PredictionLoss {
             cap: NO_CAP,
             variance: study.unit(),
-            ..Self::new(study, full, Loss::Deviance, ScaleRule::Estimator)
+            ..Self::new(study, full, Loss::Deviance, ScaleRule::Estimator, None)
         }
-    }
-
-    pub fn capped_at(self, b: Option<f64>) -> Self {
-        PredictionLoss { cap: b.map_or(self.cap, |b| b * b), ..self }
     }
 
     pub fn is_capped(&self) -> bool {

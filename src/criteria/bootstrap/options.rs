@@ -190,8 +190,8 @@ impl Bootstrap {
         let sample = study.sample();
         let is_linear = sample.glm.is_linear();
         let scale = if self.has_default_loss() { ScaleRule::Reweighted } else { self.preset.scale };
-        let mut loss = PredictionLoss::new(study, full, self.loss_for(sample.glm), scale)
-            .capped_at(self.loss_cap);
+        let mut loss =
+            PredictionLoss::new(study, full, self.loss_for(sample.glm), scale, self.loss_cap);
         if self.has_safeguards() && !is_linear {
             loss.apply_safeguards(sample, full);
         }

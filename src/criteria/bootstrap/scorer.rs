@@ -6,10 +6,9 @@ use crate::base::{Result, Settings};
 use crate::criteria::candidate::{Candidate, Workspace};
 use crate::criteria::score::{Parts, Score};
 use crate::criteria::{Scorer, Study, mean};
-use crate::engine::Estimate;
 use crate::kernels::Columns;
 use crate::linalg::{dot, weighted_factor};
-use crate::resampling::{FailedResamples, InBag, Resamples};
+use crate::resampling::{InBag, Resamples};
 
 /// With no cap, one wild resample could decide. Its rise in the deviance counts for at most this
 /// many times the usual rise of (p + 1)·n/m, which a sound one reaches once in a million.
@@ -27,15 +26,6 @@ pub struct BootstrapScorer {
     in_bag: Option<InBag>,
 }
 
-/// One model's mean losses, in units of σ².
-struct Losses {
-    fit: f64,
-    prediction: f64,
-    /// What each resample adds to the prediction, for the Monte Carlo error of a gap.
-    deviations: Vec<f32>,
-    failed: FailedResamples,
-}
-
 impl BootstrapScorer {
     pub fn new(
         options: Bootstrap,
@@ -50,21 +40,15 @@ impl BootstrapScorer {
         let in_bag = options.preset.is_out_of_bag.then(|| InBag::new(&resamples, rows));
         Ok(BootstrapScorer { options, loss, penalty, resamples, strata, in_bag })
     }
+}
 
-    fn on_resamples(&self, candidate: &mut Candidate, fit: &Estimate) -> Losses {
-        let sample = candidate.sample();
-        let estimator = candidate.estimator();
-        let Workspace { solver, replicates, losses: scratch } = &mut *candidate.workspace;
+impl Scorer for BootstrapScorer {
+    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
+        let (sample, fit) = (candidate.sample(), candidate.fit()?);
 
         // 1. Estimate the model on each resample, and centre those estimates on the fit.
-        let failed = replicates.estimate(
-            solver,
-            &sample,
-            estimator,
-            fit,
-            &self.resamples,
-            self.options.resampling,
-        );
+        let failed = candidate.resample(&fit, &self.resamples, self.options.resampling);
+        let Workspace { replicates, losses: scratch, .. } = candidate.workspace;
         let moves = &mut replicates.moves;
         if self.options.preset.adjusts_bias {
             remove_bias(moves);
@@ -96,31 +80,19 @@ impl BootstrapScorer {
         }
         let centre = mean(&resample_losses);
         let deviations = resample_losses.iter().map(|loss| (loss - centre) as f32).collect();
-        Losses { fit: fit_loss, prediction, deviations, failed }
-    }
-}
 
-impl Scorer for BootstrapScorer {
-    fn score(&self, candidate: &mut Candidate<'_>) -> Result<Score> {
-        let fit = candidate.fit()?;
-        let losses = self.on_resamples(candidate, &fit);
-        let sample = candidate.sample();
+        // 4. Add the penalty, and give every part the unit σ².
         let variance = self.loss.variance;
 
         let parts = Parts {
-            fit: self.penalty.map(|_| variance * losses.fit),
+            fit: self.penalty.map(|_| variance * fit_loss),
             penalty: self.penalty.map(|each| {
                 variance * self.loss.penalty_factor * each * sample.column_count() as f64
                     / sample.size()
             }),
-            prediction: Some(variance * losses.prediction),
+            prediction: Some(variance * prediction),
         };
-        Ok(Score {
-            unit: variance,
-            deviations: losses.deviations,
-            failed: losses.failed,
-            ..Score::of(parts)
-        })
+        Ok(Score { unit: variance, deviations, failed, ..Score::of(parts) })
     }
 
     fn settings(&self, settings: &mut Settings) {
