@@ -119,7 +119,7 @@ impl FitOptions {
         let sample = Sample { cancellation: Some(&cancellation), ..sample };
         let filter = match filter {
             RowFilter::XWeights(kind) => {
-                let weights = kind.compute(design, &columns, &sample, &*estimator, warnings)?;
+                let weights = kind.compute(design, &sample, &*estimator, warnings)?;
                 Filtered::XWeights(kind, weights.map(Arc::from))
             }
             RowFilter::Triage => {

@@ -29,7 +29,6 @@ const DEPENDENT: f64 = 1e-9;
 struct Scatter {
     centre: Vec<f64>,
     factor: Cholesky,
-    rank: usize,
 }
 
 impl Scatter {
@@ -43,8 +42,7 @@ impl Scatter {
         for k in 0..q * q {
             gram[k] -= centre[k / q] * centre[k % q];
         }
-        let factor = Cholesky::with_tolerance(&gram, q, DEPENDENT);
-        Scatter { rank: (0..q).filter(|&j| factor.identifies(j)).count(), centre, factor }
+        Scatter { centre, factor: Cholesky::with_tolerance(&gram, q, DEPENDENT) }
     }
 
     fn distances(&self, x: Columns) -> Vec<f64> {
@@ -74,21 +72,16 @@ impl Scatter {
 fn concentrated(starts: Vec<Scatter>, x: Columns, steps: usize) -> Vec<Scatter> {
     let mut scatters: Vec<Scatter> =
         starts.into_par_iter().map(|start| start.concentrate(x, steps)).collect();
-    scatters.sort_by(|a, b| {
-        b.rank.cmp(&a.rank).then(a.factor.log_determinant().total_cmp(&b.factor.log_determinant()))
+    scatters.sort_by(|Scatter { factor: a, .. }, Scatter { factor: b, .. }| {
+        b.rank().cmp(&a.rank()).then(a.log_determinant().total_cmp(&b.log_determinant()))
     });
     scatters
 }
 
 /// Whether a column has no value that half of its rows share, as dummies do.
 fn is_continuous(values: &[f64]) -> bool {
-    mad(values) > 0.0
-        && values
-            .iter()
-            .filter(|&&value| value != values[0])
-            .collect::<Vec<_>>()
-            .windows(2)
-            .any(|pair| pair[0] != pair[1])
+    let mut others = values.iter().filter(|&&value| value != values[0]);
+    mad(values) > 0.0 && others.next().is_some_and(|second| others.any(|value| value != second))
 }
 
 /// Each row's squared distance in the continuous columns, and their rank. `None` without any.
@@ -134,12 +127,13 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
     let raw = concentrated(finalists, x, STEPS.1).into_iter().next()?;
 
     let distances = raw.distances(x);
-    let freedom = raw.rank as f64;
+    let freedom = raw.factor.rank() as f64;
     let cutoff = median(&mut distances.clone()) * chi_squared_quantile(freedom, KEPT)
         / chi_squared_quantile(freedom, 0.5);
     let mut fitted =
         Scatter::of(x, &(0..n).filter(|&row| distances[row] <= cutoff).collect::<Vec<_>>());
-    let freedom = fitted.rank as f64;
+    let rank = fitted.factor.rank();
+    let freedom = rank as f64;
     let consistency =
         ChiSquared::new(freedom + 2.0).ok()?.cdf(chi_squared_quantile(freedom, KEPT)) / KEPT;
     for (centre, median) in fitted.centre.iter_mut().zip(medians) {
@@ -147,5 +141,5 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
     }
     let distances =
         fitted.distances(design.x(&continuous)).into_iter().map(|distance| distance * consistency);
-    (fitted.rank > 0).then(|| (distances.collect(), fitted.rank))
+    (rank > 0).then(|| (distances.collect(), rank))
 }

@@ -49,24 +49,24 @@ impl XWeights {
         }
     }
 
-    /// The weights for a sample of the design's `columns`. `None` if all are 1.
+    /// The weights for a sample of the design. `None` if all are 1.
     pub(crate) fn compute(
         self,
         design: &Design,
-        columns: &[usize],
+
         sample: &Sample,
         estimator: &dyn Estimator,
         warnings: &mut Vec<Warning>,
     ) -> Result<Option<Vec<f64>>> {
         let weights = match self {
             XWeights::None => return Ok(None),
-            XWeights::Screen => screen::weights(design, columns, sample, estimator, warnings)?,
+            XWeights::Screen => screen::weights(design, sample, estimator, warnings)?,
             XWeights::Hat => leverages(sample)
                 .into_iter()
                 .map(|h| (1.0 - h).powi(2).max(LEAST_HAT_WEIGHT))
                 .collect(),
             XWeights::RobustDistance => {
-                let Some((distances, q)) = mcd::squared_distances(design, columns) else {
+                let Some((distances, q)) = mcd::squared_distances(design, sample.x.picked()) else {
                     return Ok(None);
                 };
                 let q = q as f64;

@@ -13,17 +13,12 @@ fn sides(column: &[f64]) -> Option<Vec<bool>> {
 }
 
 /// Keeps all of the `members` if over half of them are set aside, or all with one binary outcome.
-fn protect(
-    sample: &Sample,
-    is_binary: bool,
-    members: impl Iterator<Item = usize> + Clone,
-    is_kept: &mut [bool],
-) {
+fn protect(sample: &Sample, members: impl Iterator<Item = usize> + Clone, is_kept: &mut [bool]) {
     // By outcome: the rows in all, and those kept.
     let mut all = [0.0; 2];
     let mut kept = [0.0; 2];
     for row in members.clone() {
-        let outcome = usize::from(is_binary && sample.y[row] == 1.0);
+        let outcome = usize::from(sample.y[row] == 1.0);
         all[outcome] += sample.count(row);
         kept[outcome] += sample.count(row) * f64::from(is_kept[row]);
     }
@@ -55,19 +50,15 @@ pub fn each_level(design: &Design, terms: &[usize], mut visit: impl FnMut(&dyn F
     }
 }
 
-/// Takes back the rows whose loss would cost a level of these terms, or an outcome.
-pub fn restore(design: &Design, terms: &[usize], sample: &Sample, is_kept: &mut [bool]) {
-    if !is_kept.contains(&false) {
-        return;
-    }
-    let rows = 0..is_kept.len();
-    let is_binary = sample.is_binary();
-    each_level(design, terms, |is_member| {
-        protect(sample, is_binary, rows.clone().filter(|&row| is_member(row)), is_kept);
+/// Of a binary response, takes back the rows whose loss would cost a level or an outcome.
+pub fn restore(design: &Design, sample: &Sample, set_aside: &mut Vec<usize>) {
+    let rows = 0..sample.row_count();
+    let mut is_kept =
+        Vec::from_iter(rows.clone().map(|row| set_aside.binary_search(&row).is_err()));
+    each_level(design, &design.all_terms(), |is_member| {
+        protect(sample, rows.clone().filter(|&row| is_member(row)), &mut is_kept);
     });
-    let mut kept = rows.filter(|&row| is_kept[row]).map(|row| sample.y[row]);
-    let first = kept.next();
-    if kept.all(|y| Some(y) == first) {
-        is_kept.fill(true);
-    }
+    let keeps = |y: f64| rows.clone().any(|row| is_kept[row] && sample.y[row] == y);
+    let keeps_both_outcomes = keeps(0.0) && keeps(1.0);
+    set_aside.retain(|&row| keeps_both_outcomes && !is_kept[row]);
 }

@@ -100,69 +100,44 @@ fn readmit(
     Ok(leverage)
 }
 
-fn without_bad_leverage(
+/// The rows that are far out in the predictors, and that the others cannot explain.
+fn bad_leverage(design: &Design, sample: &Sample, estimator: &dyn Estimator) -> Result<Vec<usize>> {
+    let Some((distances, q)) = mcd::squared_distances(design, sample.x.picked()) else {
+        return Ok(Vec::new());
+    };
+    let cutoff = chi_squared_quantile(q as f64, FAR);
+    let mut held_out = Vec::from_iter((0..distances.len()).filter(|&row| distances[row] > cutoff));
+    let mut least_limit = 0.0;
+    for _ in 0..ROUNDS {
+        if held_out.is_empty()
+            || readmit(sample, estimator, &mut held_out, &mut least_limit)? < MOVING_LEVERAGE
+        {
+            break;
+        }
+    }
+    if sample.is_binary() && !held_out.is_empty() {
+        protection::restore(design, sample, &mut held_out);
+    }
+    Ok(held_out)
+}
+
+pub fn weights(
     design: &Design,
-    columns: &[usize],
     sample: &Sample,
     estimator: &dyn Estimator,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<f64>> {
     let mut weights = vec![1.0; sample.y.len()];
-    let Some((distances, q)) = mcd::squared_distances(design, columns) else { return Ok(weights) };
-    let cutoff = chi_squared_quantile(q as f64, FAR);
-    let mut held_out: Vec<usize> =
-        (0..weights.len()).filter(|&row| distances[row] > cutoff).collect();
-    let mut least_limit = 0.0;
-    for _ in 0..ROUNDS {
-        if held_out.is_empty() {
-            break;
-        }
-        let leverage = readmit(sample, estimator, &mut held_out, &mut least_limit)?;
-        if leverage < MOVING_LEVERAGE {
-            break;
-        }
-    }
-    if sample.is_binary() {
-        let mut is_kept: Vec<bool> =
-            (0..weights.len()).map(|row| held_out.binary_search(&row).is_err()).collect();
-        protection::restore(design, &design.all_terms(), sample, &mut is_kept);
-        held_out.retain(|&row| !is_kept[row]);
-    }
-    for &row in held_out.iter() {
-        weights[row] = 0.0;
-    }
-    if !held_out.is_empty() {
-        let rows = list(held_out.iter().map(|&row| design.rows.origins[row] + 1));
-        warnings.push(Warning::new(
-            "rows_set_aside",
-            format!(
-                "{} set aside, being far out in the predictors and at odds with the rest: {rows}",
-                counted(held_out.len(), "row")
-            ),
-        ));
-    }
-    Ok(weights)
-}
-
-pub fn weights(
-    design: &Design,
-    columns: &[usize],
-    sample: &Sample,
-    estimator: &dyn Estimator,
-    warnings: &mut Vec<Warning>,
-) -> Result<Vec<f64>> {
-    let mut weights = without_bad_leverage(design, columns, sample, estimator, warnings)?;
-    let strays = sample.many_strays()?;
-    if !strays.is_empty() {
-        let rows = list(strays.iter().map(|&row| design.rows.origins[row] + 1));
-        let message = format!(
-            "{} set aside, whose responses are far from what the rest allow: {rows}",
-            counted(strays.len(), "row")
-        );
-        warnings.push(Warning::new("rows_set_aside", message));
-    }
-    for row in strays {
-        weights[row] = 0.0;
-    }
+    let mut set_aside = |rows: Vec<usize>, cause: &str| {
+        rows.iter().for_each(|&row| weights[row] = 0.0);
+        let numbers = list(rows.iter().map(|&row| design.rows.origins[row] + 1));
+        let message = format!("{} set aside, {cause}: {numbers}", counted(rows.len(), "row"));
+        warnings.extend((!rows.is_empty()).then(|| Warning::new("rows_set_aside", message)));
+    };
+    set_aside(
+        bad_leverage(design, sample, estimator)?,
+        "being far out in the predictors and at odds with the rest",
+    );
+    set_aside(sample.many_strays()?, "whose responses are far from what the rest allow");
     Ok(weights)
 }
