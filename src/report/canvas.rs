@@ -9,6 +9,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use unicode_width::UnicodeWidthStr;
 
+use crate::base::order::ends;
 use crate::base::text::{shortened, without_knots};
 use crate::base::{Result, error};
 
@@ -46,12 +47,7 @@ pub struct Axis {
 impl Axis {
     /// An axis with room for the finite `values`.
     pub fn covering(title: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let (low, high) = values
-            .into_iter()
-            .filter(|value| value.is_finite())
-            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
-                (low.min(value), high.max(value))
-            });
+        let [low, high] = ends(values.into_iter().filter(|value| value.is_finite()));
         let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
         let size = low.abs().max(high.abs());
         let power = if !size.is_normal() || (1e-2..1e6).contains(&size) {

@@ -138,6 +138,6 @@ pub fn row_section(fit: &Fit) -> Result<String> {
             |grid| element("p", &fit.outlier_heading(LISTED_ROWS)) + &table(&grid),
         );
     let grids = fit.sensitivity_grids().into_iter();
-    let consequences = grids.map(|(heading, grid)| titled(&heading, Some(grid))).collect();
-    Ok([element("h2", "Rows that don't fit"), consequences, figures(plots), listed].concat())
+    let sensitivity = grids.map(|(heading, grid)| titled(&heading, Some(grid))).collect();
+    Ok([element("h2", "Rows that don't fit"), sensitivity, figures(plots), listed].concat())
 }

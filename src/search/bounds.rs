@@ -101,6 +101,12 @@ impl Tree<'_> {
             || fit.terms.iter().any(has_baseline)
     }
 
+    /// The columns of some of a node's terms that are not aliased.
+    fn columns(&self, node: &Node, terms: &[usize]) -> Vec<usize> {
+        let design = self.subsets.design;
+        if node.has_aliases { design.identified_columns(terms) } else { design.columns_of(terms) }
+    }
+
     fn floor_at(&self, deviance: f64, rank: usize) -> f64 {
         (self.floor)(deviance * (1.0 - RELATIVE_SLACK) - SLACK, rank)
     }
@@ -130,12 +136,7 @@ impl Tree<'_> {
     fn fit(&self, node: &mut Node) -> Option<SubsetFit> {
         let mut terms = [&node.inside[..], &node.open].concat();
         terms.sort_unstable();
-        let design = self.subsets.design;
-        let columns = if node.has_aliases {
-            design.identified_columns(&terms)
-        } else {
-            design.columns_of(&terms)
-        };
+        let columns = self.columns(node, &terms);
         let one_pass = self.subsets.work_of_pass(columns.len());
         node.is_fitted = true;
         let Minimum { columns: known, coefficients, .. } = &node.forecast.minimum;
@@ -159,7 +160,6 @@ impl Tree<'_> {
     }
 
     fn explore(&self, mut node: Node) -> Vec<Survivor> {
-        let design = self.subsets.design;
         self.budget.spend(
             NODE_OVERHEAD * (node.forecast.minimum.columns.len() as f64 + ROW_OVERHEAD).powi(2),
         );
@@ -169,11 +169,7 @@ impl Tree<'_> {
         {
             return Vec::new();
         }
-        let rank = if node.has_aliases {
-            design.identified_columns(&node.inside).len()
-        } else {
-            design.columns_of(&node.inside).len()
-        };
+        let rank = self.columns(&node, &node.inside).len();
 
         // Every model below but one has another term. If those are ruled out, that one is left.
         let narrowest = node.open.iter().map(|&term| self.subsets.width(term)).min();

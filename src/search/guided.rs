@@ -75,15 +75,18 @@ impl<'s, 'a> Guided<'s, 'a> {
         self.subsets.pruned(&fit, ANY_COST, is_spare).terms
     }
 
+    /// The pruned model of these terms and all that they need, if it can be fitted.
+    pub fn start_near(&self, terms: &[usize]) -> Option<Vec<usize>> {
+        let rules = self.space.rules;
+        let model =
+            terms.iter().fold(self.space.smallest(), |model, &term| rules.joined(&model, term));
+        Some(self.pruned(&self.subsets.fit(&model, None)?))
+    }
+
     /// Descends from the smallest model, and from the hint if there is one.
     pub fn descend_from_below(&mut self) -> Result<()> {
-        let rules = self.space.rules;
-        if let Some(hint) = self.space.hint {
-            let terms =
-                hint.iter().fold(self.space.smallest(), |model, &term| rules.joined(&model, term));
-            if let Some(fit) = self.subsets.fit(&terms, None) {
-                self.descend(self.pruned(&fit), true)?;
-            }
+        if let Some(start) = self.space.hint.and_then(|hint| self.start_near(hint)) {
+            self.descend(start, true)?;
         }
         self.descend(self.space.smallest(), true)
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::base::{Advice, Cancellation, Result, ensure, error, limits};
 use crate::criteria::Floor;
 use crate::data::Design;
-use crate::subsets::{Subsets, with_term, without_term};
+use crate::subsets::{Subsets, with_term};
 
 /// What a term needs beside it.
 #[derive(Clone, Copy)]
@@ -96,14 +96,9 @@ impl Rules {
         &self.kept
     }
 
-    /// The model with a term added or dropped, if that is allowed.
-    pub fn toggled(&self, model: &[usize], term: usize) -> Option<Vec<usize>> {
-        if model.contains(&term) {
-            let smaller = || self.without_redundancy(without_term(model, term));
-            return self.may_drop(model, term).then(smaller);
-        }
-        (model.len() < self.max_terms && self.has_parents(model, term))
-            .then(|| self.without_redundancy(with_term(model, term)))
+    /// Whether a model that lacks a term has room for it, and has all that it needs.
+    pub fn may_add(&self, model: &[usize], term: usize) -> bool {
+        !model.contains(&term) && model.len() < self.max_terms && self.has_parents(model, term)
     }
 
     /// The same model without any plain term that one of its curves already holds.
@@ -238,11 +233,7 @@ impl<'a> Space<'a> {
 
     /// The models with one more term, within the hierarchy and the limit on size.
     pub fn additions(&self, model: &[usize]) -> Vec<Vec<usize>> {
-        let addable = |term: &usize| {
-            model.len() < self.rules.max_terms
-                && !model.contains(term)
-                && self.rules.has_parents(model, *term)
-        };
+        let addable = |&term: &usize| self.rules.may_add(model, term);
         (0..self.term_count()).filter(addable).map(|term| with_term(model, term)).collect()
     }
 

@@ -30,11 +30,9 @@ impl Search for SwapFrom {
     }
 
     fn run(&self, space: &mut Space<'_>) -> Result<()> {
-        let rules = space.rules;
-        let start = self.0.iter().fold(space.smallest(), |model, &term| rules.joined(&model, term));
         let mut guided = Guided::new(space, self.name())?;
-        match guided.subsets.fit(&start, None) {
-            Some(fit) => guided.descend(guided.pruned(&fit), false),
+        match guided.start_near(&self.0) {
+            Some(start) => guided.descend(start, false),
             None => guided.descend_from_below(),
         }
     }

@@ -209,9 +209,7 @@ impl Selection {
         ];
         CsvTable::new(&header, self.listed().iter().map(cells))
     }
-}
 
-impl Selection {
     /// What the ranking's columns mean.
     pub(crate) fn legend(&self) -> &'static str {
         match self.goal() {

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use robglm_families::Dispersion;
 
+use super::Selection;
 use super::classical::{choose, study};
 use super::scoring::{ByCriterion, ScoredModel};
-use super::stages::Stages;
 use super::steps::Run;
 use crate::base::{Advice, Result, Warning};
 use crate::criteria::Study;
@@ -14,7 +14,7 @@ use crate::estimators::{MaximumLikelihood, replacement_for_runaway};
 use crate::fit::Fit;
 use crate::problem::Problem;
 
-pub fn select(run: &Run) -> Result<Stages> {
+pub fn select(run: &Run) -> Result<Selection> {
     let mut warnings = run.design().layout.warnings.clone();
     let whole = run.filter_rows(&mut warnings)?;
     let about_rows = warnings.clone();
@@ -22,7 +22,7 @@ pub fn select(run: &Run) -> Result<Stages> {
     let scorer = ByCriterion::new(run.plan.criterion.as_deref(), &study)?;
     let ranking = run.search(&scorer, run.selector.top)?.into_ranking(&whole, &mut warnings)?;
     let best = final_fit(run, &whole, &study, &ranking.entries[0], about_rows)?;
-    Stages::new(run, ranking, best, warnings, choose)
+    Selection::of_run(run, &ranking, best, warnings, choose)
 }
 
 /// The chosen model fitted afresh. Outside linear regression and triage, it keeps the full model's
@@ -41,12 +41,8 @@ fn final_fit(
         && !best.has_own_dispersion
         && !problem.glm.is_linear()
         && problem.triage().is_none();
-    let mut estimate = match study
-        .fit_by(best.estimator)
-        .map(|fit| fit.dispersion)
-        .filter(|_| shares_dispersion)
-    {
-        Some(dispersion) => problem.sample().solve_at(&*problem.estimator, dispersion)?,
+    let mut estimate = match study.fit_by(best.estimator).filter(|_| shares_dispersion) {
+        Some(full) => problem.sample().solve_at(&*problem.estimator, full.dispersion)?,
         None => problem.fit()?,
     };
     if let Some(classical) =

@@ -4,7 +4,7 @@ use super::adjustment::Confounding;
 use super::ranking::RankedModel;
 use super::selector::Selector;
 use super::stability::Stability;
-use super::stages::Stages;
+
 use super::{Adjustment, Validation, classical};
 use crate::base::{Advice, Result, Settings, Warning};
 use crate::criteria::Goal;
@@ -36,39 +36,17 @@ pub struct Selection {
 
 impl Selection {
     /// `asked` is the user's own selector, to which a run may have added terms.
-    pub(super) fn new(asked: &Selector, stages: Stages, confounding: Option<&Confounding>) -> Self {
-        let Stages {
-            selector,
-            models,
-            scored,
-            proven,
-            best,
-            stability,
-            mut settings,
-            mut warnings,
-            term_probabilities,
-            forms,
-            average,
-            bic_choice,
-        } = stages;
-        asked.record_terms(&mut settings);
-        warnings.extend(confounding.and_then(|confounding| confounding.partial_effect(&best)));
-        Selection {
-            adjustment: confounding.map(|confounding| confounding.adjustment(&best)),
-            validation: None,
-            models,
-            scored,
-            proven,
-            best,
-            stability,
-            term_probabilities,
-            forms,
-            average,
-            settings,
-            warnings,
-            bic_choice,
-            selector,
+    pub(super) fn new(
+        asked: &Selector,
+        mut found: Self,
+        confounding: Option<&Confounding>,
+    ) -> Self {
+        asked.record_terms(&mut found.settings);
+        if let Some(confounding) = confounding {
+            found.warnings.extend(confounding.partial_effect(&found.best));
+            found.adjustment = Some(confounding.adjustment(&found.best));
         }
+        found
     }
 
     /// The terms of the chosen model.

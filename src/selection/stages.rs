@@ -1,37 +1,23 @@
-//! What the stages of a selection have found, from which its result is built.
+//! The last stages of every selection, which build its result.
 
 use super::ranking::{ranked, ranking_warnings};
 use super::steps::{Ranking, Run};
-use super::{RankedModel, Selector, Stability, stability};
-use crate::base::{Cancellation, Result, Settings, Warning};
+use super::{Selection, stability};
+use crate::base::{Cancellation, Result, Warning};
 use crate::criteria::Goal;
 use crate::data::Design;
-use crate::fit::{Average, Fit};
+use crate::fit::Fit;
 use crate::rows::Source;
 use crate::search::Proof;
 
-pub struct Stages {
-    /// The options of the run, without its hook and its switch.
-    pub selector: Selector,
-    pub models: Vec<RankedModel>,
-    pub scored: usize,
-    pub proven: bool,
-    pub best: Fit,
-    pub stability: Option<Stability>,
-    pub settings: Settings,
-    pub warnings: Vec<Warning>,
-    /// The rest are found only under a goal.
-    pub term_probabilities: Vec<(String, f64)>,
-    pub forms: Option<Vec<(String, String)>>,
-    pub average: Option<Average>,
-    pub bic_choice: Option<Result<Vec<String>>>,
-}
+/// A result that does not yet record the terms that the user asked for.
+pub type Stages = Selection;
 
-impl Stages {
+impl Selection {
     /// What every selection finds. `choose` repeats the choice on a resample.
-    pub fn new(
+    pub(super) fn of_run(
         run: &Run,
-        ranking: Ranking,
+        ranking: &Ranking,
         best: Fit,
         mut warnings: Vec<Warning>,
         choose: impl Fn(&Run) -> Result<Vec<usize>> + Sync,
@@ -54,18 +40,20 @@ impl Stages {
         // A result must not keep alive whatever the hook has captured.
         let mut selector = selector.quiet();
         selector.options.cancellation = Cancellation::new();
-        Ok(Stages {
+        Ok(Selection {
             selector,
             models,
             scored: ranking.scored,
             proven: ranking.proof > Proof::None,
             best,
             stability,
-            settings: ranking.settings,
+            settings: ranking.settings.clone(),
             warnings,
             term_probabilities: Vec::new(),
             forms: None,
             average: None,
+            adjustment: None,
+            validation: None,
             bic_choice: None,
         })
     }

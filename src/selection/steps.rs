@@ -1,4 +1,4 @@
-//! The steps that both roads take.
+//! The steps that a selection takes, with a goal or without.
 
 use super::driver::Driver;
 use super::plan::Plan;
@@ -128,13 +128,13 @@ impl Searched<'_> {
     }
 
     pub fn into_ranking(self, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<Ranking> {
-        let Searched { run, scorer, driver, proof, .. } = self;
+        let Searched { run, scorer, driver, proof } = self;
         let skipped = driver.skipped_warning();
         // A model that could not be scored may have been the best.
         let proof = if skipped.is_some() { Proof::None } else { proof };
         warnings.extend(scorer.warnings());
         warnings.extend(skipped);
-        let settings = settings(run.selector, run.plan, whole, scorer);
+        let settings = settings(&run, whole, scorer);
         let scored = driver.scored();
         Ok(Ranking { entries: driver.into_ranking(&run.plan.rules)?, scored, proof, settings })
     }
@@ -147,8 +147,7 @@ pub fn about_rows(whole: &Problem) -> Vec<Warning> {
 }
 
 fn settings(
-    selector: &Selector,
-    plan: &Plan,
+    Run { selector, plan, .. }: &Run,
     full: &Problem,
     scorer: &dyn ModelScorer,
 ) -> Settings {

@@ -224,7 +224,6 @@ fn nearby_terms(
     let mut gains = subsets.net_gains(best, &absent, cost);
     let nearby =
         gains.drain(..MORE_TERMS).fold(lent, |terms, (term, _)| rules.joined(&terms, term));
-    gains
-        .retain(|&(term, _)| !nearby.contains(&term) && rules.toggled(&best.terms, term).is_some());
+    gains.retain(|&(term, _)| !nearby.contains(&term) && rules.may_add(&best.terms, term));
     (nearby, gains.into_iter().map(|(term, net_gain)| (term, weight(-net_gain))).collect())
 }

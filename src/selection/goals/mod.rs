@@ -14,21 +14,21 @@ mod shrinkage;
 mod smooth;
 mod walk;
 
-use super::stages::Stages;
+use super::Selection;
 use super::steps::{Run, about_rows};
-use crate::base::{Result, Settings, Warning};
+use crate::base::{Result, Warning};
 use crate::criteria::Goal;
 use crate::data::design::Term;
 use crate::fit::Fit;
 use crate::problem::{Problem, RowFilter};
 use crate::subsets::coefficients_on;
 use crate::triage::SetAside;
-use assessment::Assessment;
+
 use evidence::Evidence;
 use formed::{ChosenForms, Formed};
 use largest::Largest;
 
-pub fn select(plain: &Run) -> Result<Stages> {
+pub fn select(plain: &Run) -> Result<Selection> {
     let mut warnings = plain.design().layout.warnings.clone();
 
     // 1. Triage sets aside the rows that are damaged, and any forms join the design as terms.
@@ -54,10 +54,9 @@ pub fn select(plain: &Run) -> Result<Stages> {
     if formed.is_none() {
         best = best.with_curvature_check();
     }
-    let assessment = evidence.as_ref().map(|evidence| {
+    if let Some(evidence) = &evidence {
         best.allow_for_selection(&evidence.gains_of_chosen(), &evidence.gains_of_others());
-        Assessment::of(run, &largest, evidence, &ranking, &best)
-    });
+    }
 
     // 6. The models are averaged by their weights. For prediction they are also shrunken.
     let average = match (&evidence, run.plan.goal) {
@@ -74,21 +73,18 @@ pub fn select(plain: &Run) -> Result<Stages> {
     let forms = formed.as_ref().map(|formed| formed.describe(&best));
     let cautions = cautions(run.plan.goal, evidence.as_ref(), forms.as_ref(), average.is_some());
 
-    let found = Stages::new(run, ranking, best, warnings, choose)?;
-    let (weights, term_probabilities) =
-        assessment.map(|found| (found.models, found.probabilities)).unwrap_or_default();
-    Ok(Stages {
-        models: assessment::with_weights(found.models, weights),
-        // Other forms might have been better.
-        proven: found.proven && largest.is_exact() && forms.is_none(),
-        settings: with_triage_as_asked(found.settings, plain),
-        warnings: [found.warnings, cautions].concat(),
-        forms: forms.map(|forms| forms.in_words),
-        term_probabilities,
-        average,
-        bic_choice,
-        ..found
-    })
+    let mut found = Selection::of_run(run, &ranking, best, warnings, choose)?;
+    if let Some(evidence) = &evidence {
+        assessment::add_weights(&mut found, run, &largest, evidence, &ranking);
+    }
+    found.warnings.extend(cautions);
+    // Other forms might have been better.
+    found.proven &= largest.is_exact() && forms.is_none();
+    // The choice of forms has triage trust more columns than the user named, and a repeat will do so again.
+    if plain.plan.filter == RowFilter::Triage {
+        plain.selector.options.triage.record(&mut found.settings);
+    }
+    Ok(Selection { forms: forms.map(|forms| forms.in_words), average, bic_choice, ..found })
 }
 
 /// The first three stages, without forms, which a resample for stability repeats.
@@ -119,14 +115,6 @@ fn triage_and_forms(run: &Run, warnings: &mut Vec<Warning>) -> Result<(Problem, 
     let run = Run { selector, ..*run };
     let formed = Formed::choose(&run, &run.filter_rows(warnings)?, warnings)?;
     Ok((formed.triaged.clone(), Some(formed)))
-}
-
-/// The choice of forms has triage trust more columns than the user named, and a repeat will do so again.
-fn with_triage_as_asked(mut settings: Settings, plain: &Run) -> Settings {
-    if plain.plan.filter == RowFilter::Triage {
-        plain.selector.options.triage.record(&mut settings);
-    }
-    settings
 }
 
 fn cautions(
