@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::{Hurdle, PARTS, PartResult};
-use crate::base::text::CsvTable;
+use crate::base::text::{CsvTable, printable};
 
 impl<T: PartResult> Hurdle<T> {
     /// What each part models.
@@ -30,14 +30,10 @@ impl<T: PartResult> Hurdle<T> {
         )
     }
 
-    /// Each part's answer for 0, or its details for 1, under its heading.
-    fn sections(&self, which: usize) -> String {
+    /// A text of each part, under its heading.
+    fn sections(&self, text: fn(&T) -> String) -> String {
         let section = |(heading, part): (String, &T)| {
-            format!(
-                "== {} ==\n{}\n",
-                crate::base::text::printable(&heading),
-                part.texts()[which].trim_start()
-            )
+            format!("== {} ==\n{}\n", printable(&heading), text(part).trim_start())
         };
         self.headings().into_iter().zip(&self.parts).map(section).collect()
     }
@@ -48,7 +44,7 @@ impl<T: PartResult> Hurdle<T> {
             self.validation.iter().map(|found| format!("\n{}\n{}", found.heading(), found.grid()));
         format!(
             "{}{}\n{}",
-            self.sections(0),
+            self.sections(T::answer),
             self.pair_note().replace(". ", ".\n"),
             validation.collect::<String>()
         )
@@ -56,7 +52,7 @@ impl<T: PartResult> Hurdle<T> {
 
     /// The rest of the summary.
     pub fn details(&self) -> String {
-        format!("\n{}\n", self.sections(1).trim_end())
+        format!("\n{}\n", self.sections(T::details).trim_end())
     }
 
     /// The CSV of both parts in one, with the `part` in a first column.

@@ -14,8 +14,8 @@ pub trait PartResult: Serialize {
     fn model(&self) -> Model;
     fn settings(&self) -> Settings;
     fn warnings(&self) -> &[Warning];
-    /// The answer, and the details.
-    fn texts(&self) -> [String; 2];
+    fn answer(&self) -> String;
+    fn details(&self) -> String;
     fn csv_table(&self) -> CsvTable<'_>;
     fn spelled(self, spelling: &dyn Fn(&Advice) -> String) -> Self;
 }
@@ -36,8 +36,11 @@ macro_rules! part {
             fn warnings(&self) -> &[Warning] {
                 self.warnings()
             }
-            fn texts(&self) -> [String; 2] {
-                [self.answer(), self.details()]
+            fn answer(&self) -> String {
+                self.answer()
+            }
+            fn details(&self) -> String {
+                self.details()
             }
             fn csv_table(&self) -> CsvTable<'_> {
                 self.csv_table()
