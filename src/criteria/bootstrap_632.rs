@@ -101,9 +101,8 @@ impl Outside {
 
     /// The trimmed mean of the rows' mean losses, without some of the resamples.
     fn trimmed_without(&self, some: &Outside, sample: &Sample, trimming: Trimming) -> f64 {
-        let losses = self.0.iter().zip(&some.0).enumerate().filter_map(|(row, (all, own))| {
-            (all.1 > own.1).then(|| (row, (all.0 - own.0) / (all.1 - own.1)))
-        });
+        let rows = self.0.iter().zip(&some.0).enumerate().filter(|(_, (all, own))| all.1 > own.1);
+        let losses = rows.map(|(row, (all, own))| (row, (all.0 - own.0) / (all.1 - own.1)));
         trimming.mean_of_rows(sample, losses)
     }
 }
