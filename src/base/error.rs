@@ -97,7 +97,7 @@ impl Error {
         self
     }
 
-    /// Without the place.
+    /// The message without its place in the input.
     pub(crate) fn message(&self) -> &str {
         &self.0.message
     }

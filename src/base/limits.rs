@@ -4,24 +4,24 @@
 pub const ROWS: usize = 100_000_000;
 /// Above this, triage and a goal's search work by a few passes, and partitions are not gathered.
 pub const FEW_ROWS: usize = 100_000;
-/// Of all partitions together, whose rows are numbered in 32 bits.
+/// The rows of all partitions together, whose rows are numbered in 32 bits.
 pub const PARTITIONED_ROWS: usize = 4_000_000_000;
-/// Of a design in partitions, whose sample has every column written out.
+/// The columns of a design in partitions, whose sample has every column written out.
 pub const PARTITIONED_COLUMNS: usize = 1_000;
 pub const TABLE_COLUMNS: usize = 20_000;
-/// Of a table or a design: 8 GB.
+/// The cells of a table or a design: 8 GB.
 pub const CELLS: usize = 1_000_000_000;
 pub const FIELD_BYTES: usize = 100_000;
 /// A quote that is never closed would otherwise swallow the file.
 pub const RECORD_BYTES: usize = 16_000_000;
-/// Of delimited text, which is held whole while it is read.
+/// The bytes of delimited text, which is held whole while it is read.
 pub const TEXT_BYTES: usize = 20_000_000_000;
 pub const FACTOR_LEVELS: usize = 1_000;
 pub const COEFFICIENTS: usize = 2_000;
 pub const FORMULA_BYTES: usize = 100_000;
 /// The parser recurses, and must not overflow its stack.
 pub const FORMULA_DEPTH: usize = 100;
-/// Of a workbook, unpacked.
+/// The bytes of a workbook, unpacked.
 #[cfg(feature = "xlsx")]
 pub const WORKBOOK_BYTES: u64 = 1_000_000_000;
 pub const MODEL_FILE_BYTES: u64 = 200_000_000;
@@ -38,15 +38,15 @@ pub const LEAVE_ONE_OUT_ROWS: usize = 20_000;
 pub const MAGNITUDE: f64 = 1e100;
 /// Neighbouring counts above this are one f64.
 pub const COUNT: f64 = 1e15;
-/// Of a design whose rows are repeated by their frequency weights or their imputations: 800 MB.
+/// The cells of a design whose rows are repeated by their frequency weights or their imputations: 800 MB.
 pub const REPEATED_CELLS: usize = 100_000_000;
 
-/// Of a design. Only a selection with a goal can use more than `COEFFICIENTS` of them.
+/// The columns of a design. Only a selection with a goal can use more than `COEFFICIENTS` of them.
 pub const DESIGN_COLUMNS: usize = 20_001;
 pub const SPLINE_COLUMNS: usize = 100;
-/// Of a polynomial or a spline. Higher powers have no digits left.
+/// The degree of a polynomial or a spline. Higher powers have no digits left.
 pub const DEGREE: usize = 20;
-/// Of a gzip file, unpacked.
+/// The bytes of a gzip file, unpacked.
 pub const UNPACKED_BYTES: u64 = 20_000_000_000;
 /// Past its first 50 MB, gzip may unpack to this many times its size. Tables seldom reach 50, and
 /// this refuses a bomb at once.

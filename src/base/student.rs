@@ -25,13 +25,13 @@ fn student(freedom: Option<f64>) -> Option<StudentsT> {
     StudentsT::new(0.0, 1.0, freedom.filter(|&freedom| freedom < NORMAL_FREEDOM)?).ok()
 }
 
-/// Of a two-sided t or z test.
+/// The p-value of a two-sided t or z test.
 pub fn p_value(statistic: f64, freedom: Option<f64>) -> f64 {
     let size = statistic.abs();
     2.0 * student(freedom).map_or_else(|| normal_cdf(-size), |distribution| distribution.sf(size))
 }
 
-/// Of a χ² statistic on `df` coefficients, from F if they have t tests.
+/// The p-value of a χ² statistic on `df` coefficients, from F if they have t tests.
 fn joint_p_value(statistic: f64, df: usize, freedom: Option<f64>) -> Option<f64> {
     let df = df as f64;
     match freedom.filter(|&freedom| freedom < NORMAL_FREEDOM) {

@@ -24,7 +24,7 @@ pub struct Score {
     pub(crate) parts: Parts,
     /// What the deviations are multiples of, and what counts as small in an exact fit.
     pub(crate) unit: f64,
-    /// Of each replicate from their mean. Single precision halves the largest store of a search.
+    /// The deviation of each replicate from their mean. Single precision halves the largest store of a search.
     pub(crate) deviations: Vec<f32>,
     pub(crate) failed: FailedResamples,
 }

@@ -128,7 +128,7 @@ impl Sample<'_> {
         })
     }
 
-    /// The strays, if they are so many that clipping them would still bend a fit.
+    /// The strays, if they are so many that clipping them would still bias a fit.
     pub(crate) fn many_strays(&self) -> Result<Vec<usize>> {
         if !self.has_skewed_dispersion() {
             return Ok(Vec::new());

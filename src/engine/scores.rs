@@ -47,7 +47,7 @@ pub struct Scores<'a> {
     pub weight: Vec<f64>,
     /// The variance of the score by the working model, up to a factor.
     variance: Vec<f64>,
-    /// Of Σ weight·xx′.
+    /// The factor of Σ weight·xx′.
     information: Cholesky,
 }
 
@@ -76,9 +76,9 @@ impl<'a> Sample<'a> {
 /// The clusters by the working model, in which any two rows of one have the same correlation.
 struct WorkingClusters {
     correlation: f64,
-    /// For each, Σ weight·x, by columns.
+    /// For each cluster, Σ weight·x, by columns.
     shifts: Vec<Vec<f64>>,
-    /// For each, the variance of its own level that its residuals cannot show.
+    /// For each cluster, the variance of its own level that its residuals cannot show.
     unseen: Vec<f64>,
     /// The same as a share.
     unseen_share: Vec<f64>,
@@ -263,13 +263,13 @@ impl Scores<'_> {
                 }
                 earlier.extend(has_full_rank.then_some((influences, total)));
             }
-            let doubt = |unit: usize| {
+            let variance_of_unit = |unit: usize| {
                 let of_rank_one = traces[unit].powi(2);
                 own_share[unit].powi(2)
                     * (of_rank_one + if has_full_rank { of_squares[unit] } else { of_rank_one })
             };
             let q = contrasts.len() as f64;
-            q * (q + 1.0) / (0..traces.len()).map(doubt).sum::<f64>() - 1.0
+            q * (q + 1.0) / (0..traces.len()).map(variance_of_unit).sum::<f64>() - 1.0
         }
     }
 

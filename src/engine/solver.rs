@@ -158,7 +158,7 @@ pub struct Solver {
     ridge: Vec<f64>,
     /// The passes over the rows in this solve.
     pass: usize,
-    /// Those in all solves so far.
+    /// The passes in all solves so far.
     pub passes: usize,
 }
 

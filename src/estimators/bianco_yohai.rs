@@ -12,8 +12,8 @@ use crate::base::{Result, ensure};
 use crate::engine::{Effort, Solver, Weighting};
 use crate::glm::Glm;
 
-/// Croux and Haesbroeck's constant: the half deviance beyond which ρ bends.
-const BEND: f64 = 0.5;
+/// Croux and Haesbroeck's constant: the half deviance beyond which ρ is no longer linear.
+const CORNER: f64 = 0.5;
 /// The descent need only reach the right basin, since Newton steps finish.
 const DESCENT_STEPS: u64 = 100;
 /// The same for the slope of the mean objective. Near zero, line searches fail on rounding.
@@ -30,27 +30,27 @@ const MEMORY: usize = 10;
 pub struct BiancoYohai {}
 
 /// −log of the probability with these log odds.
-fn surprise(eta: f64) -> f64 {
+fn log_loss(eta: f64) -> f64 {
     (-eta).max(0.0) + (-eta.abs()).exp().ln_1p()
 }
 
 fn psi(t: f64) -> f64 {
-    (-t.max(BEND).sqrt()).exp()
+    (-t.max(CORNER).sqrt()).exp()
 }
 
 fn psi_slope(t: f64) -> f64 {
-    if t > BEND { -0.5 * psi(t) / t.sqrt() } else { 0.0 }
+    if t > CORNER { -0.5 * psi(t) / t.sqrt() } else { 0.0 }
 }
 
 fn rho(t: f64) -> f64 {
-    let level = psi(0.0) * (2.0 * (1.0 + BEND.sqrt()) + BEND);
-    if t <= BEND { t * psi(t) } else { level - 2.0 * psi(t) * (1.0 + t.sqrt()) }
+    let level = psi(0.0) * (2.0 * (1.0 + CORNER.sqrt()) + CORNER);
+    if t <= CORNER { t * psi(t) } else { level - 2.0 * psi(t) * (1.0 + t.sqrt()) }
 }
 
 /// ∫ψ(−log u) du from 0 to e⁻ᵗ, which makes the estimator consistent.
 fn correction(t: f64) -> f64 {
     (-t).exp() * psi(t)
-        - 0.25f64.exp() * PI.sqrt() * normal_cdf(-SQRT_2 * (0.5 + t.max(BEND).sqrt()))
+        - 0.25f64.exp() * PI.sqrt() * normal_cdf(-SQRT_2 * (0.5 + t.max(CORNER).sqrt()))
 }
 
 struct Objective<'a> {
@@ -67,8 +67,8 @@ impl CostFunction for Objective<'_> {
             return Err(argmin::core::Error::msg("too many evaluations"));
         }
         let total = self.sample.sum(&Estimate::new(coefficients.clone(), 1.0), None, |row| {
-            let event = surprise(row.eta);
-            let other = surprise(-row.eta);
+            let event = log_loss(row.eta);
+            let other = log_loss(-row.eta);
             row.x_weight
                 * (rho(if row.y == 1.0 { event } else { other })
                     + correction(event)
@@ -119,8 +119,8 @@ impl Estimator for BiancoYohai {
 
     fn terms(&self, rows: &mut Rows<'_>) {
         rows.fill(|row| {
-            let event = surprise(row.eta);
-            let other = surprise(-row.eta);
+            let event = log_loss(row.eta);
+            let other = log_loss(-row.eta);
             let mean = (-event).exp();
             let complement = (-other).exp();
             let gap = row.y * complement - (1.0 - row.y) * mean;

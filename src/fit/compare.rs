@@ -46,13 +46,13 @@ pub struct Test {
 pub struct Comparison {
     /// The formula of the larger model.
     pub larger: String,
-    /// That of the smaller.
+    /// The formula of the smaller model.
     pub smaller: String,
     /// The number of coefficients tested.
     pub df: usize,
     /// The tests that suit the estimator.
     pub tests: Vec<Test>,
-    /// The warnings of both fits.
+    /// The warnings of the larger model's fit.
     pub warnings: Vec<Warning>,
 }
 

@@ -53,7 +53,7 @@ pub(super) struct Penalised {
     rows: Problem,
     fit: Estimate,
     deviance: f64,
-    /// By the model.
+    /// The covariance of the coefficients by the model, without any sandwich.
     covariance: Array2<f64>,
 }
 
@@ -101,7 +101,7 @@ impl Penalised {
     }
 
     /// The mean squared change in the logarithms of the rows' weights, over one standard error.
-    fn bend(&self, k: usize) -> f64 {
+    fn nonlinearity(&self, k: usize) -> f64 {
         let (sample, direction) = (self.rows.sample(), self.covariance.column(k).to_vec());
         let moves = sample.x.times(&direction);
         let growths = sample.map_rows(&self.fit, |row| (row.gain * row.gain_growth).powi(2));
@@ -175,8 +175,8 @@ impl Fit {
         let affordable = ((WORK / (sample.row_count() * p * p) as f64) as usize).max(2);
         let mut places = Vec::from_iter(0..p);
         if affordable < p {
-            let bends = Vec::from_iter((0..p).map(|k| penalised.bend(k)));
-            places.sort_by(|&a, &b| bends[b].total_cmp(&bends[a]));
+            let nonlinearities = Vec::from_iter((0..p).map(|k| penalised.nonlinearity(k)));
+            places.sort_by(|&a, &b| nonlinearities[b].total_cmp(&nonlinearities[a]));
             places.truncate(affordable);
         }
         let lines = Vec::from_iter(

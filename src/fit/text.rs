@@ -49,7 +49,7 @@ impl Fit {
         }
     }
 
-    /// The same of the rows set aside.
+    /// The same count of the rows set aside.
     fn size_set_aside(&self) -> f64 {
         let (sample, are_counted) =
             (self.problem.sample(), self.design().rows.weights.kind == CountKind::Frequencies);
@@ -152,7 +152,7 @@ impl Fit {
             let [y, mean] = [sample.y[row], fitted[row]].map(|value| value / design.exposure(row));
             let is_count = y.fract() == 0.0 && y.abs() < crate::base::limits::COUNT;
             let observed = if is_count { y.to_string() } else { figure(y) };
-            let fate = if let Some(aside) = set_aside.get(place) {
+            let treatment = if let Some(aside) = set_aside.get(place) {
                 let stray = if aside.reason == Reason::StrayGroup {
                     "stray group"
                 } else {
@@ -166,7 +166,7 @@ impl Fit {
                 vec![format!("{:.2}", self.robustness[row])]
             };
             let cells = [(origin + 1).to_string(), line, observed, figure(mean)];
-            grid.push(cells.into_iter().chain(fate));
+            grid.push(cells.into_iter().chain(treatment));
         }
         (!rows.is_empty()).then_some(grid)
     }

@@ -16,14 +16,14 @@ use crate::data::Design;
 use crate::problem::Problem;
 use crate::subsets::{SubsetFit, coefficient_cost, is_wide, with_term};
 
-/// The lead that forms need over plain lines, or chance alone would often bend one line among several.
+/// The lead that forms need over plain lines, or chance alone would often curve one of several lines.
 const LEAD_OVER_LINES: f64 = 4.0;
 /// Among very many terms, only a pilot's and so many of the most promising others are considered.
 const PROMISING_TERMS: usize = 30;
 /// Products are offered among so many of the strongest terms, and have at most so many coefficients.
 const PAIRED: usize = 8;
 const WIDEST_PRODUCT: usize = 12;
-/// Forms are chosen on at most so many rows. A bend that needs more to show does no harm.
+/// Forms are chosen on at most so many rows. A nonlinearity that needs more to show does no harm.
 const MOST_ROWS: usize = 50_000;
 
 /// What the caller requires of the model.
@@ -108,7 +108,7 @@ pub fn choose(problem: &Problem, variables: &[Variable], demands: &Demands) -> R
     let menu =
         Menu::new(problem.design(), entries(&problem, demands, cost)?, variables, demands.fixed)?;
     let mut descent = Descent::new(problem.with_design(menu.design.clone()), cost);
-    descent.premiums = menu.premiums().collect();
+    descent.penalties = menu.penalties().collect();
 
     let slots = menu.slots();
     descent.set_dispersion(menu.filled(&[], &slots))?;
@@ -121,7 +121,7 @@ pub fn choose(problem: &Problem, variables: &[Variable], demands: &Demands) -> R
         menu.design.extended(&Vec::from_iter(pairs.iter().map(|pair| pair.join(" * "))))?;
     let products = menu.design.layout.terms.len()..design.layout.terms.len();
     // The best of many products gains this much by luck, as in the extended BIC.
-    descent.premiums.extend(products.clone().map(|term| (term, 2.0 * (pairs.len() as f64).ln())));
+    descent.penalties.extend(products.clone().map(|term| (term, 2.0 * (pairs.len() as f64).ln())));
     descent.problem = descent.problem.with_design(design);
     let formed = descent.descend(additive, &Vec::from_iter(products.clone().map(Slot::optional)));
 

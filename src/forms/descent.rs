@@ -1,6 +1,6 @@
 //! A local search in which one slot after another takes its cheapest term, until none changes.
 //!
-//! A model costs its deviance, a cost for each coefficient, and the premiums of its terms.
+//! A model costs its deviance, a cost for each coefficient, and the penalties of its terms.
 
 use std::collections::BTreeMap;
 
@@ -24,8 +24,8 @@ const GRAIN: f64 = 1e-4;
 pub struct Descent {
     pub problem: Problem,
     pub cost: f64,
-    /// Of each term that the user has not written.
-    pub premiums: BTreeMap<usize, f64>,
+    /// The penalty of each term that the user did not write.
+    pub penalties: BTreeMap<usize, f64>,
     dispersion: f64,
     cache: Cache,
 }
@@ -35,7 +35,7 @@ impl Descent {
         Descent {
             problem,
             cost,
-            premiums: BTreeMap::new(),
+            penalties: BTreeMap::new(),
             dispersion: 1.0,
             cache: Cache::default(),
         }
@@ -58,12 +58,12 @@ impl Descent {
         Ok(())
     }
 
-    fn premium(&self, terms: &[usize]) -> f64 {
-        terms.iter().filter_map(|term| self.premiums.get(term)).sum()
+    fn penalty(&self, terms: &[usize]) -> f64 {
+        terms.iter().filter_map(|term| self.penalties.get(term)).sum()
     }
 
     pub fn score(&self, fit: &SubsetFit) -> f64 {
-        fit.score(self.cost) + self.premium(&fit.terms)
+        fit.score(self.cost) + self.penalty(&fit.terms)
     }
 
     /// A cheaper model that differs only in one slot, if there is one.
@@ -76,7 +76,7 @@ impl Descent {
             subsets.quadratic(current, &design.columns_of(&together), Weighting::Working);
         let forecast = |model: Vec<usize>| {
             let least = quadratic.least(&design.columns_of(&model));
-            (least.deviance + self.cost * least.factor.rank() as f64 + self.premium(&model), model)
+            (least.deviance + self.cost * least.factor.rank() as f64 + self.penalty(&model), model)
         };
         let rivals = slot.terms.iter().map(|&term| with_term(&others, term));
         let rivals = rivals.chain(slot.may_be_empty.then(|| others.clone()));
@@ -86,7 +86,7 @@ impl Descent {
         rivals.sort_by(|a, b| a.0.total_cmp(&b.0));
         let fitted = |rival: &(f64, Vec<usize>)| subsets.fit(&rival.1, Some(current.as_start()));
         let fits = rivals.iter().take(FITTED_FORMS).filter_map(fitted);
-        let is_form = |term: &usize| slot.terms.contains(term) && self.premiums.contains_key(term);
+        let is_form = |term: &usize| slot.terms.contains(term) && self.penalties.contains_key(term);
         // A form may separate a few rows by luck, but not most of them.
         let is_lucky = |fit: &SubsetFit| {
             fit.estimate.diverged

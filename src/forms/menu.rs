@@ -9,7 +9,7 @@ use crate::data::Design;
 /// The numbers of coefficients that a curve may have.
 const CURVE_WIDTHS: [usize; 4] = [2, 3, 5, 8];
 /// The deviance that a logarithm, a step, or the holding of far values must gain beyond its coefficient's cost.
-const PREMIUM: f64 = 2.0;
+const FORM_PENALTY: f64 = 2.0;
 
 /// A term that a variable may enter by.
 #[derive(Clone, Copy)]
@@ -22,12 +22,12 @@ pub struct Offer {
 }
 
 impl Offer {
-    fn premium(self) -> f64 {
+    fn penalty(self) -> f64 {
         match self.shape {
-            Shape::Line => PREMIUM * f64::from(self.is_held),
-            Shape::Log => PREMIUM * (1.0 + f64::from(self.is_held)),
+            Shape::Line => FORM_PENALTY * f64::from(self.is_held),
+            Shape::Log => FORM_PENALTY * (1.0 + f64::from(self.is_held)),
             Shape::Curve => 0.0,
-            Shape::Jump | Shape::Far => PREMIUM,
+            Shape::Jump | Shape::Far => FORM_PENALTY,
         }
     }
 }
@@ -121,9 +121,9 @@ impl Menu {
         Ok(Menu { design, offers, fixed, entries, rivals })
     }
 
-    /// Of the terms that are new.
-    pub fn premiums(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.offers.range(self.entries.len()..).map(|(&term, offer)| (term, offer.premium()))
+    /// The penalty of each term that the user did not write.
+    pub fn penalties(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.offers.range(self.entries.len()..).map(|(&term, offer)| (term, offer.penalty()))
     }
 
     pub fn has_shape(&self, term: usize, shape: Shape) -> bool {
@@ -135,8 +135,12 @@ impl Menu {
         let slot = |line: usize| {
             let MenuEntry { is_kept, is_first, .. } = self.entries[line];
             let terms = [vec![line], rivals(line)].concat();
-            let tamest = terms.iter().copied().rfind(|&term| self.has_shape(term, Shape::Line));
-            Slot { start: is_first.then(|| tamest.unwrap_or(line)), terms, may_be_empty: !is_kept }
+            let most_held = terms.iter().copied().rfind(|&term| self.has_shape(term, Shape::Line));
+            Slot {
+                start: is_first.then(|| most_held.unwrap_or(line)),
+                terms,
+                may_be_empty: !is_kept,
+            }
         };
         let is_open = |line: &usize| {
             !self.rivals[*line].iter().chain([line]).any(|term| self.fixed.contains(term))

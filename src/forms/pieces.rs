@@ -12,7 +12,7 @@ use crate::base::order::tally;
 use crate::data::Design;
 use crate::data::design::Term;
 
-/// The knots of a curve, and those of the detail that so many of the most bent variables also get.
+/// The knots of a curve, and those of the detail that so many of the most curved variables also get.
 const KNOTS: usize = 12;
 const DETAIL_KNOTS: usize = 36;
 const DETAILED: usize = 3;
@@ -195,7 +195,7 @@ impl Pieces {
     ) -> Result<Self> {
         let variable = |term: usize| variables.iter().find(|variable| variable.term == term);
         let curves = self.all.iter().filter(|piece| piece.kind == PieceKind::Curve);
-        let mut bent: Vec<_> = curves
+        let mut curved: Vec<_> = curves
             .filter_map(|piece| {
                 Some((
                     freedoms[&piece.term] / piece.penalty.nrows() as f64,
@@ -203,11 +203,11 @@ impl Pieces {
                 ))
             })
             .collect();
-        bent.sort_by(|a, b| b.0.total_cmp(&a.0));
+        curved.sort_by(|a, b| b.0.total_cmp(&a.0));
         let detail = |(_, variable): &(f64, &Variable)| {
             Some((PieceKind::Detail, Some(variable.term), broken_line(variable, DETAIL_KNOTS)?))
         };
-        let mut more: Vec<_> = bent.iter().take(DETAILED).filter_map(detail).collect();
+        let mut more: Vec<_> = curved.iter().take(DETAILED).filter_map(detail).collect();
 
         let design = &self.design;
         let multipliers = |term: usize| match variable(term) {

@@ -20,11 +20,11 @@ const FIRST_NOISE_FREEDOM: f64 = 2.0;
 pub struct Shrunken {
     pub columns: Vec<usize>,
     pub estimate: Estimate,
-    /// Of the coefficients, given the sizes.
+    /// The covariance of the coefficients, given the sizes.
     pub covariance: Array2<f64>,
     /// The original terms with the standard deviation of their pieces' sum, the largest first.
     pub spreads: Vec<(usize, f64)>,
-    /// By the pieces' terms.
+    /// The squared size of each piece, by its term.
     squared_sizes: BTreeMap<usize, f64>,
     pub freedoms: BTreeMap<usize, f64>,
     /// The variance of the working response, in which the first sizes are given.

@@ -277,7 +277,7 @@ impl Glm {
         general::deviance(self.family(), y, self.point(eta, trials, dispersion))
     }
 
-    /// Of a negative binomial, whose variance is μ + μ²/θ.
+    /// The θ of a negative binomial, whose variance is μ + μ²/θ.
     fn theta(&self, dispersion: f64) -> f64 {
         (self.family().variance(Point::new(1.0).with_dispersion(dispersion)) - 1.0).recip()
     }

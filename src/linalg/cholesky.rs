@@ -206,11 +206,11 @@ struct Bordered {
     block: Range<usize>,
     /// The other columns.
     rest: Vec<usize>,
-    /// Of D. Zero for a level without weight, which is skipped.
+    /// The inverse of D. It is zero for a level without weight, which is skipped.
     inverse_diagonal: Vec<f64>,
     /// D⁻¹B, by rows.
     regression: Vec<f64>,
-    /// Of C − B′D⁻¹B.
+    /// The factor of C − B′D⁻¹B.
     complement: Cholesky,
 }
 

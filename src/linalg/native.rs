@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use super::cholesky::Cholesky;
 
-/// Of a symmetric matrix. `None` unless it is positive definite.
+/// The inverse of a symmetric matrix. `None` unless it is positive definite.
 pub fn inverse(matrix: &Array2<f64>) -> Option<Array2<f64>> {
     let entries: Vec<f64> = matrix.iter().copied().collect();
     let factor = Cholesky::with_tolerance(&entries, matrix.nrows(), 0.0);

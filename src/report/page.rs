@@ -120,12 +120,12 @@ impl<'a> Report<'a> {
             Some(_) => format!("The bulk of the data is best described by {}", self.fit.formula()),
             None => format!("The fit of {}", self.fit.formula()),
         };
-        let fate = if self.fit.problem.triage().is_some() {
+        let treatment = if self.fit.problem.triage().is_some() {
             "set aside"
         } else {
             "given less than half weight"
         };
-        let rows = format!("{} {fate}.", counted(light, "row"));
+        let rows = format!("{} {treatment}.", counted(light, "row"));
         let effect = self.selection.and_then(Selection::adjustment_grid);
         let equation = self.selection.and_then(Selection::equation).map(|(heading, equation)| {
             let lines: Vec<String> = equation.lines().map(escaped).collect();

@@ -15,7 +15,7 @@ const OVERSTRETCHED: f64 = 4.0;
 pub struct Forecast {
     /// What is left of the fit's model.
     pub minimum: Minimum,
-    /// Of the fit.
+    /// The deviance of the fit.
     deviance: f64,
     /// The most that a move of one standard error changes the logarithm of any row's curvature.
     drift: f64,

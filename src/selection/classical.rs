@@ -27,8 +27,8 @@ pub fn study(run: &Run, whole: &Problem, warnings: &mut Vec<Warning>) -> Result<
 }
 
 pub fn choose(run: &Run) -> Result<Vec<usize>> {
-    let unheard = &mut Vec::new();
-    let study = study(run, &run.filter_rows(unheard)?, unheard)?;
+    let ignored = &mut Vec::new();
+    let study = study(run, &run.filter_rows(ignored)?, ignored)?;
     let scorer = ByCriterion::new(run.plan.criterion.as_deref(), &study)?;
     run.search(&scorer, 1)?.winner()
 }

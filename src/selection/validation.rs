@@ -13,10 +13,10 @@ use crate::model::Evaluation;
 pub struct Validation {
     /// The number of folds.
     pub folds: usize,
-    /// Of this selection, on all rows, those that triage would set aside included.
+    /// The measures of this selection, on all rows, those that triage would set aside included.
     #[serde(flatten)]
     pub measures: Evaluation,
-    /// Of BIC with maximum likelihood on the same folds, if that could always choose.
+    /// The measures of BIC with maximum likelihood on the same folds, if that could always choose.
     pub classical: Option<Evaluation>,
     /// Each row's prediction, response and weight, for the two in turn.
     #[serde(skip)]

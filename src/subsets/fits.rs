@@ -49,7 +49,7 @@ pub struct Subsets<'a> {
 #[derive(Clone)]
 pub struct SubsetFit {
     pub terms: Vec<usize>,
-    /// Those that are not aliased.
+    /// The columns that are not aliased.
     pub columns: Vec<usize>,
     pub estimate: Estimate,
     /// Divided by the dispersion, where that is a scale.
@@ -126,7 +126,7 @@ impl Subsets<'_> {
         (self.row_count() + 4 * columns) as f64 * (columns as f64 + ROW_OVERHEAD).powi(2)
     }
 
-    /// Those that the fit of a model took. One that is not in the cache has failed.
+    /// The multiplications that the fit of a model took. One that is not in the cache has failed.
     pub fn work_of_fit(&self, terms: &[usize]) -> f64 {
         let passes = self.cache.get(terms).map_or(FAILED_PASSES, |fit| fit.passes);
         passes as f64 * self.work_of_pass(self.design.columns_of(terms).len())

@@ -17,10 +17,10 @@ const SPANNED: f64 = 1e-10;
 
 #[derive(Clone)]
 pub struct Quadratic {
-    /// Of the design, in order.
+    /// The columns of the design, in order.
     pub columns: Vec<usize>,
     centre: Vec<f64>,
-    /// At the centre.
+    /// The deviance at the centre.
     deviance: f64,
     equations: NormalEquations,
 }
@@ -29,7 +29,7 @@ pub struct Quadratic {
 pub struct Least {
     pub coefficients: Vec<f64>,
     pub deviance: f64,
-    /// Of the curvature in those columns.
+    /// The factor of the curvature in those columns.
     pub factor: Cholesky,
 }
 

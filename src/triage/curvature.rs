@@ -1,4 +1,4 @@
-//! Telling the user which predictors of a fit bend.
+//! Telling the user which predictors of a fit have a nonlinear effect.
 
 use super::far::{Variable, variables};
 use super::misspecification::{ExtendedModel, NonlinearTerm};
@@ -8,7 +8,7 @@ use crate::base::{Advice, Warning};
 use crate::data::Design;
 use crate::engine::{Estimate, Sample};
 
-/// Rows that are tested. A bend that needs more to show does no harm.
+/// Rows that are tested. A nonlinearity that needs more to show does no harm.
 const TESTED_ROWS: usize = 20_000;
 
 /// The sample has the columns of these terms, and x-weights that say how much each row counts in the fit.

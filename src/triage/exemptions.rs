@@ -45,7 +45,7 @@ fn for_sharing_an_effect(clusters: &[u32], residuals: &[f64], flags: &mut Vec<Fl
     }
     let shared = |(cluster, mut residuals): (u32, Vec<f64>)| match residuals.len() {
         1 => (cluster, 0.0),
-        // Of two rows the lesser speaks, or a stray would be half of its own evidence.
+        // Of two rows the residual nearer zero is used, or a stray would be half of its own evidence.
         2 => {
             (cluster, 0.0_f64.clamp(residuals[0].min(residuals[1]), residuals[0].max(residuals[1])))
         }

@@ -25,7 +25,7 @@ const UNUSUAL: f64 = 0.025;
 
 #[derive(Clone, Copy)]
 pub enum Start<'a> {
-    /// With the number of rows that each stands for.
+    /// A first triage, with the number of rows that each row stands for.
     Afresh(&'a [f64]),
     /// Rows like these have lost their gross predictors. Any mixture of theirs spares the search for one.
     After(Option<&'a Mixture>),
@@ -35,12 +35,12 @@ pub enum Start<'a> {
 pub struct Flagged {
     /// At most one for a row.
     pub flags: Vec<Flag>,
-    /// Of the formula as it is written.
+    /// The mixture under the formula as it is written.
     pub plain: Mixture,
-    /// With any misspecification allowed for, if a row was in doubt.
+    /// The mixture with any misspecification allowed for, if a row was in doubt.
     pub flexible: Option<Mixture>,
     pub cuts: Vec<Cut>,
-    /// Of the gross strays below the fit and above it, where the terms predict them.
+    /// The models of the gross strays below the fit and above it, where the terms predict them.
     pub memberships: [Option<Membership>; 2],
 }
 

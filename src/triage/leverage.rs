@@ -1,4 +1,4 @@
-//! Noticing that a fit without triage has been bent by a few remote rows.
+//! Noticing that a fit without triage has been distorted by a few remote rows.
 //!
 //! Triage costs many fits, so three cheaper signs must all show before it is asked.
 
@@ -16,7 +16,7 @@ const ALL_ROWS_UP_TO: usize = 4000;
 const LONG_FACTOR: f64 = 3.0;
 const LONG_MARGIN: f64 = 50.0;
 /// The squared move of the fit, in standard errors, that is worth a warning.
-const BENT: f64 = 9.0;
+const LARGE_MOVE: f64 = 9.0;
 /// A first step that is shorter than this ends no further away.
 const NEGLIGIBLE: f64 = 0.01;
 
@@ -58,7 +58,7 @@ fn are_negligible(
 }
 
 /// Whether the estimator's fit moves far when these rows are left out.
-fn is_bent_by(
+fn is_moved_by(
     sample: &Sample,
     estimator: &dyn Estimator,
     estimate: &Estimate,
@@ -72,10 +72,12 @@ fn is_bent_by(
     let way: Vec<f64> =
         moved.coefficients.iter().zip(&estimate.coefficients).map(|(new, old)| new - old).collect();
     let squared_move = quadratic_form(&information.gram, &way);
-    // Overdispersed rows move a fit far by its own standard errors, with no fault of theirs.
+    // Overdispersed rows move a fit far by its own standard errors, even if they are sound.
     let excess =
         || mad_about_zero(sample.map_rows(estimate, |row| row.residual), sample.counts).powi(2);
-    outcome == Ending::Converged && squared_move > BENT && squared_move > BENT * excess()
+    outcome == Ending::Converged
+        && squared_move > LARGE_MOVE
+        && squared_move > LARGE_MOVE * excess()
 }
 
 pub fn bad_leverage(
@@ -88,14 +90,14 @@ pub fn bad_leverage(
     let remote = if estimate.converged { suspect_rows(design, terms) } else { Vec::new() };
     if remote.is_empty()
         || are_negligible(design, sample, estimator, estimate, &remote)
-        || !is_bent_by(sample, estimator, estimate, &remote)
+        || !is_moved_by(sample, estimator, estimate, &remote)
     {
         return None;
     }
     let mut bad = triage(design, sample, &TriageOptions::new()).ok()?.set_aside;
     bad.retain(|aside| remote.binary_search(&aside.index).is_ok());
     let indices: Vec<usize> = bad.iter().map(|aside| aside.index).collect();
-    if bad.is_empty() || !is_bent_by(sample, estimator, estimate, &indices) {
+    if bad.is_empty() || !is_moved_by(sample, estimator, estimate, &indices) {
         return None;
     }
     let message = format!(

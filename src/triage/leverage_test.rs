@@ -120,8 +120,8 @@ impl<'a> LeverageTest<'a> {
         })
     }
 
-    /// The residuals with every column held within the clean subset's range. An impossible mean there is the
-    /// link's fault, and not the row's.
+    /// The residuals with every column held within the clean subset's range. An impossible mean there comes
+    /// from the link, and does not count against the row.
     fn levelled(&self, rows: &[usize], beta: &[f64]) -> Vec<f64> {
         let residuals = self.residuals(rows, &self.columns(rows, |_| true), beta);
         residuals.into_iter().map(|r| if r.is_finite() { r } else { 0.0 }).collect()
@@ -232,7 +232,7 @@ impl<'a> LeverageTest<'a> {
                 .clamp(-LARGEST_EVIDENCE.sqrt(), LARGEST_EVIDENCE.sqrt())
         };
         let gain = |k: usize| self.counts[rows[k]] * lean * (2.0 * forecast(k) - lean);
-        // The columns speak only in defence, since a sound tail often outruns its companions.
+        // The other columns count only for a group, since a sound tail often goes further than they predict.
         // A loose relation counts for little, as damage to several columns may mimic it.
         (adjusted_r2 * (0..rows.len()).map(gain).sum::<f64>()).max(0.0)
     }
@@ -268,7 +268,7 @@ impl<'a> LeverageTest<'a> {
         let noise = total(&idle, 2).min(total(&flat, 2) + self.clean.parameter_penalty());
         let scores = rows.iter().map(|&row| variable.scale.score(variable.values[row]).abs());
         let nearest = if group.is_detached() { scores.fold(f64::INFINITY, f64::min) } else { 0.0 };
-        // The rarer a sound value would be so far out, the more of the burden of proof is the group's.
+        // The rarer a sound value would be so far out, the higher are the prior odds against the group.
         let prior_odds = (nearest * nearest - FAR * FAR - TWO_ERRORS).min(LARGEST_PRIOR_ODDS);
         let size: f64 = counts.iter().sum();
         let (low, high) =
@@ -313,7 +313,7 @@ impl<'a> LeverageTest<'a> {
         })
     }
 
-    /// The mixture of all rows but the `rejected`. A far row is let off with the least residual that it
+    /// The mixture of all rows but the `rejected`. A far row is given the least residual that it
     /// has between an effect that goes on and one that levels off. Where no row may go for a far value,
     /// as in the `trusted` groups, it may also be any other value.
     pub fn strays(

@@ -141,7 +141,7 @@ impl<'a> ExtendedModel<'a> {
 /// What the clean subset shows the formula to lack.
 pub struct Misspecification<'a> {
     extended: ExtendedModel<'a>,
-    /// Of the rows, if their spread changes.
+    /// The precisions of the rows, if their spread changes.
     precisions: Option<Vec<f64>>,
 }
 

@@ -1,4 +1,4 @@
-//! Triage: finding the outliers that would bend a fit, and keeping the rows that are only unusual.
+//! Triage: finding the outliers that would distort a fit, and keeping the rows that are only unusual.
 //! `docs/triage.md` has the formulas.
 //!
 //! 1. Find the `far` values of each predictor, and the gross ones beyond wide `breaks`. The rows that are

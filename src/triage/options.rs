@@ -9,7 +9,7 @@ use crate::data::Design;
 use crate::data::design::HurdlePart;
 use crate::engine::{ALARM_RATE, Sample, TestedRows};
 
-/// The analyst's word in triage, for [`Fitter::triage`](crate::Fitter::triage) and
+/// The options of triage, for [`Fitter::triage`](crate::Fitter::triage) and
 /// [`Selector::triage`](crate::Selector::triage).
 ///
 #[cfg_attr(has_data, doc = "```")]

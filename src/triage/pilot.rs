@@ -9,12 +9,16 @@ use crate::engine::Sample;
 use crate::subsets::pilot_terms;
 
 pub fn terms(design: &Design, whole: &Sample) -> Result<Vec<usize>> {
-    let mut tamed = design.clone();
+    let mut without_far_values = design.clone();
     for variable in variables(design, &design.all_terms(), whole.counts) {
         for &row in variable.groups.iter().flat_map(|group| &group.rows) {
-            Arc::make_mut(&mut tamed.rows).x.stored_mut(variable.column)[row] =
+            Arc::make_mut(&mut without_far_values.rows).x.stored_mut(variable.column)[row] =
                 variable.scale.middle;
         }
     }
-    pilot_terms(&tamed, &Sample { x: tamed.x(&[]), vast_rows: &[], ..*whole }, &[])
+    pilot_terms(
+        &without_far_values,
+        &Sample { x: without_far_values.x(&[]), vast_rows: &[], ..*whole },
+        &[],
+    )
 }

@@ -24,7 +24,7 @@ pub fn extreme_responses(rows: &TestedRows) -> Vec<usize> {
 }
 
 pub struct Residuals {
-    /// Of every row, in no particular unit.
+    /// The Pearson residual of every row, in no particular unit.
     pearson: Vec<f64>,
     /// The counts of the rows that are tested, without those on a spike or on an exact fit.
     counts: Vec<f64>,

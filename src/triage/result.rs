@@ -32,7 +32,7 @@ pub struct SetAside {
     pub row: usize,
     /// Its line in the file, if it came from one.
     pub line: Option<usize>,
-    /// Why.
+    /// Why it was set aside.
     pub reason: Reason,
     /// For a remote row, the column in which it lies farthest out.
     pub column: Option<String>,
@@ -51,7 +51,7 @@ pub struct SetAside {
 pub struct RowGroup {
     /// The cause, in words.
     pub description: String,
-    /// Whether their predictor is at fault, or their response.
+    /// Whether their predictor was flagged, or their response.
     pub reason: Reason,
     /// That predictor or the response, as the formula has it.
     pub variable: String,
@@ -67,7 +67,7 @@ pub struct RowGroup {
     pub observed: f64,
     /// The mean that the fit gives them, with their predictors held within those of the rows kept.
     pub fitted: f64,
-    /// Of a [`Reason::StrayGroup`].
+    /// The model of which rows belong to a [`Reason::StrayGroup`].
     #[serde(skip)]
     pub(crate) membership: Option<Membership>,
 }
@@ -87,8 +87,8 @@ impl Flag {
         }
     }
 
-    /// The name of the variable that is at fault, and its value in the user's units.
-    fn fault<'a>(&self, design: &'a Design) -> (&'a str, f64) {
+    /// The name of the variable that was flagged, and its value in the user's units.
+    fn flagged_value<'a>(&self, design: &'a Design) -> (&'a str, f64) {
         let Some(j) = self.column else {
             return (&design.layout.response, design.rows.y[self.row]);
         };
@@ -103,7 +103,7 @@ impl Flag {
             line: design.layout.lines.of(origin),
             reason: self.reason(flagged),
             column: self.column.map(|column| design.source_of(column).to_owned()),
-            value: self.column.map(|_| self.fault(design).1),
+            value: self.column.map(|_| self.flagged_value(design).1),
             evidence: self.evidence,
             index: self.row,
         }
@@ -112,7 +112,7 @@ impl Flag {
 
 impl RowGroup {
     fn of(design: &Design, flags: &[Flag], flagged: &Flagged) -> Self {
-        let (variable, high) = (flags[0].fault(design).0.to_owned(), flags[0].score > 0.0);
+        let (variable, high) = (flags[0].flagged_value(design).0.to_owned(), flags[0].score > 0.0);
         let (reason, membership) =
             (flags[0].reason(flagged), flags[0].membership(flagged).cloned());
         let (rows, side) = (counted(flags.len(), "row"), if high { "high" } else { "low" });
@@ -124,7 +124,7 @@ impl RowGroup {
                 model.in_words(design)
             ),
         };
-        let range = ends(flags.iter().map(|flag| flag.fault(design).1)).into();
+        let range = ends(flags.iter().map(|flag| flag.flagged_value(design).1)).into();
         let evidence = flags[flags.len() - 1].evidence;
         let rows = flags.iter().map(|flag| flag.outcome(design, flagged).row).collect();
         // A fit supplies the means.

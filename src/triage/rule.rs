@@ -57,7 +57,7 @@ impl CandidateRule {
 }
 
 pub struct Rule {
-    /// Of the sample itself.
+    /// The result of triage on the sample itself.
     pub triage_result: TriageResult,
     /// `None` if its rows could not be tested.
     pub filter: Option<CandidateRule>,

@@ -84,8 +84,8 @@ impl Membership {
                 let start = coefficients_on(&more, (&columns, &estimate.coefficients));
                 let (fit, deviance) = fit(&rows_of_both.with_columns(&more), start);
                 // After the first, a factor's levels cost what they remove by chance.
-                let price = cost + 2.0 * (more.len().saturating_sub(columns.len() + 1)) as f64;
-                (deviance + price, terms, more, fit, deviance)
+                let penalty = cost + 2.0 * (more.len().saturating_sub(columns.len() + 1)) as f64;
+                (deviance + penalty, terms, more, fit, deviance)
             };
             let promising =
                 tests.net_gains(design, &others, 2.0).into_iter().filter(|gain| gain.1 > 0.0);

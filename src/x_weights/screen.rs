@@ -1,6 +1,6 @@
 //! Setting aside bad leverage points, and no others.
 //!
-//! Such rows bend a fit towards themselves until they no longer stand out. So the rows far out in
+//! Such rows pull a fit towards themselves until they no longer stand out. So the rows far out in
 //! the predictors are judged by a fit that has not seen them, with the error of its extrapolation.
 
 use super::{mcd, protection};
@@ -82,7 +82,7 @@ fn readmit(
                 * (at.mean * f64::from(would_misfit(row, 1.0))
                     + at.complement * f64::from(would_misfit(row, 0.0)))
         };
-        // Among many far rows, a rare outcome would be taken wholesale for no fault of its own.
+        // Among many far rows, a rare outcome would often be set aside although it is sound.
         if held_out.iter().map(chance_of_misfit).sum::<f64>() > MOST_UNLUCKY {
             let far: f64 = held_out.iter().map(|&row| sample.count(row)).sum();
             *least_limit = least_limit.max(2.0 * (far / FAMILY_LEVEL).ln());

@@ -62,13 +62,13 @@ pub struct PredictionLoss {
     pub kind: Loss,
     /// The family whose deviance is the loss.
     pub glm: Glm,
-    /// Of each row in the mean loss.
+    /// The weight of each row in the mean loss.
     weights: Vec<f64>,
     /// What the safeguards multiply the penalty by.
     pub penalty_factor: f64,
     /// σ².
     pub variance: f64,
-    /// That of `glm`.
+    /// The dispersion of `glm`.
     dispersion: f64,
     /// For the Pearson loss, 1/(σ²s²) of each row.
     precisions: Vec<f64>,

@@ -90,7 +90,7 @@ impl<'a> TestedRows<'a> {
         self.precisions.map_or(1.0, |precisions| precisions[row])
     }
 
-    /// The best mixture. A wider error model is tested if the family's own would blame any row.
+    /// The best mixture. A wider error model is tested if the family's own would find any stray.
     pub fn mixture(&self) -> Result<Mixture> {
         let own = MixtureSearch::new(self, ErrorModel::of(&self.sample));
         let starts = own.starts()?;

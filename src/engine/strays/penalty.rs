@@ -3,7 +3,7 @@
 //! Every cost is −2 log density, with the normal's constant left out, so a row of the bulk costs its
 //! squared residual r². A row beyond the edge of the bulk may instead be
 //!
-//! - a loose stray, whose size is anything, evenly on the scale of t = log r;
+//! - an isolated stray, whose size is anything, evenly on the scale of t = log r;
 //! - one of a batch of strays, whose t are normal about a centre of their own;
 //! - part of an unbroken tail, which falls off as a power of r.
 //!
@@ -26,7 +26,7 @@ pub const TWO_ERRORS: f64 = 4.0;
 #[derive(Clone, Copy)]
 pub struct Penalties {
     pub size: f64,
-    /// The penalty of each free parameter: a loose stray's own mean, the centre or the width of a
+    /// The penalty of each free parameter: an isolated stray's own mean, the centre or the width of a
     /// batch, or the power of a tail. It sets the rate of false alarms.
     pub parameter_penalty: f64,
     /// The misses of a binary response are all alike, so that sharing a size says nothing.
@@ -37,13 +37,13 @@ pub struct Penalties {
     pub tail_parameters: f64,
 }
 
-/// How the residuals of one side are accounted for, from the largest inwards.
+/// How the residuals of one side are classified, from the largest inwards.
 #[derive(Clone, Copy)]
 pub struct Split {
     pub strays: usize,
     /// Whether the other residuals beyond the edge are a tail, or belong to the bulk.
     pub has_tail: bool,
-    /// Of all the residuals beyond the edge.
+    /// The cost of all the residuals beyond the edge.
     pub cost: f64,
     /// The squared residual at which the least of the strays would have been kept.
     pub cutoff: f64,
@@ -101,7 +101,7 @@ fn subset_penalty(all: f64, named: f64) -> f64 {
 }
 
 impl Penalties {
-    fn loose(&self, strays: &Sums) -> f64 {
+    fn isolated(&self, strays: &Sums) -> f64 {
         self.parameter_penalty * strays.count + 2.0 * strays.reach()
     }
 
@@ -125,9 +125,9 @@ impl Penalties {
     fn strays(&self, strays: &Sums, is_skewed: bool) -> f64 {
         let is_batch_possible = self.has_batches && strays.count > 1.0;
         if is_batch_possible {
-            self.loose(strays).min(self.batch(strays, is_skewed))
+            self.isolated(strays).min(self.batch(strays, is_skewed))
         } else {
-            self.loose(strays)
+            self.isolated(strays)
         }
     }
 

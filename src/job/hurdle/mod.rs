@@ -221,7 +221,7 @@ impl<T: PartResult> Hurdle<T> {
         &self.settings
     }
 
-    /// Those of both parts.
+    /// The warnings of both parts.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }

@@ -61,7 +61,9 @@ impl Approximated {
             Err(unsolved) => return Ok(Err(unsolved)),
         };
         warnings.extend(
-            largest.unexpected_aliasing().map(|fault| fault.within("in the model with every term")),
+            largest
+                .unexpected_aliasing()
+                .map(|warning| warning.within("in the model with every term")),
         );
         let mut found = Approximated::around(run, many, &full, &many.sample, rule)?;
         if largest.with_variance_checked(&full.at.estimate).doubts_variance() {

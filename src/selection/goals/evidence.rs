@@ -16,7 +16,7 @@ use crate::subsets::{Quadratic, SubsetFit, Subsets, with_term, without_term};
 /// Beside the terms of the leading models, this many others are near the best. The rest count only
 /// as single additions to it.
 const MORE_TERMS: usize = 32;
-/// Only so many of the models that were scored lend their terms.
+/// The nearby terms are taken from only so many of the models that were scored.
 const LEADING_MODELS: usize = 20;
 /// So many of the heaviest models are always scored, whatever the length of the list.
 const SCORED_MODELS: usize = 10;
@@ -44,7 +44,7 @@ pub struct Evidence<'a> {
 }
 
 /// Weighs the models around the best, and scores those that the result lists. `None` if the criterion
-/// has no rate of exchange with the deviance.
+/// is not on the scale of the deviance.
 pub fn weigh<'a>(searched: &mut Searched<'a>) -> Result<Option<Evidence<'a>>> {
     let evidence = loop {
         let Some(evidence) = Evidence::around_winner(searched)? else { return Ok(None) };
@@ -87,11 +87,11 @@ impl<'a> Evidence<'a> {
             true => scored.partition_point(|model| weight(model.1) > NEGLIGIBLE),
             false => scored.len().min(LEADING_MODELS),
         };
-        let lent: BTreeSet<usize> =
+        let leading_terms: BTreeSet<usize> =
             scored[..leading].iter().flat_map(|model| model.0.clone()).collect();
         let (nearby, others) = match is_complete {
-            true => (Vec::from_iter(lent), Vec::new()),
-            false => nearby_terms(&subsets, rules, &best, Vec::from_iter(lent), cost),
+            true => (Vec::from_iter(leading_terms), Vec::new()),
+            false => nearby_terms(&subsets, rules, &best, Vec::from_iter(leading_terms), cost),
         };
         let columns = subsets.design.columns_within(&nearby);
         let quadratic = Arc::new(subsets.quadratic(&best, &columns, Weighting::Working));
@@ -144,7 +144,7 @@ impl<'a> Evidence<'a> {
         self.others.iter().fold(self.gaps.total, |total, (_, odds)| total * (1.0 + odds))
     }
 
-    /// Of each term of the design. Each model visited votes with the term's chance given the model's
+    /// The probability of each term. Each model visited adds the term's chance given the model's
     /// other terms, so the light models that were never reached leave little bias.
     pub fn probabilities(&self) -> Vec<f64> {
         let mut sums = vec![0.0; self.subsets.design.layout.terms.len()];
@@ -183,7 +183,7 @@ impl<'a> Evidence<'a> {
         (coefficients > 0).then_some(Gain { deviance, cost, coefficients })
     }
 
-    /// Those of the best model's terms, in their order.
+    /// The gains of the best model's terms, in their order.
     pub fn gains_of_chosen(&self) -> Vec<Option<Gain>> {
         self.best.terms.iter().map(|&term| self.gain(term)).collect()
     }
@@ -208,22 +208,24 @@ impl<'a> Evidence<'a> {
     }
 }
 
-/// The `lent` terms with the most promising others, and the odds of adding each of the rest.
+/// The `leading_terms` with the most promising others, and the odds of adding each of the rest.
 fn nearby_terms(
     subsets: &Subsets,
     rules: &Rules,
     best: &SubsetFit,
-    lent: Vec<usize>,
+    leading_terms: Vec<usize>,
     cost: f64,
 ) -> (Vec<usize>, Vec<(usize, f64)>) {
     let all = subsets.design.all_terms();
-    let absent: Vec<usize> = all.iter().copied().filter(|term| !lent.contains(term)).collect();
+    let absent: Vec<usize> =
+        all.iter().copied().filter(|term| !leading_terms.contains(term)).collect();
     if absent.len() <= MORE_TERMS {
         return (all, Vec::new());
     }
     let mut gains = subsets.net_gains(best, &absent, cost);
-    let nearby =
-        gains.drain(..MORE_TERMS).fold(lent, |terms, (term, _)| rules.joined(&terms, term));
+    let nearby = gains
+        .drain(..MORE_TERMS)
+        .fold(leading_terms, |terms, (term, _)| rules.joined(&terms, term));
     gains.retain(|&(term, _)| !nearby.contains(&term) && rules.may_add(&best.terms, term));
     (nearby, gains.into_iter().map(|(term, net_gain)| (term, weight(-net_gain))).collect())
 }

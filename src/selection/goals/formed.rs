@@ -1,5 +1,5 @@
 //! A run whose design has gained the chosen forms. Each stands beside its variable's line, so the search
-//! and the weights have the last word on it.
+//! and the weights decide whether it stays.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

@@ -4,7 +4,7 @@
 //! quadratic forecasts the gaps of a model's neighbours without a pass over the rows. Its error for
 //! each single term is measured first, by a real score. A forecast adds up the errors of the terms
 //! in which its model differs from the best, and their sizes say how far it can be trusted. Where
-//! that doubt could move a noticeable share of the weight, the model is really scored.
+//! that uncertainty could move a noticeable share of the weight, the model is really scored.
 
 use std::collections::{BinaryHeap, HashMap};
 use std::sync::Arc;
@@ -16,8 +16,8 @@ use crate::subsets::{Minimum, Quadratic, Subsets};
 
 /// A model with less than this share of the weight is not visited.
 const SLIGHT: f64 = 1e-4;
-/// A forecast is replaced by a score if its doubt is over this share of the weight.
-const DOUBTFUL: f64 = 5e-4;
+/// A forecast is replaced by a score if its uncertainty is over this share of the weight.
+const UNCERTAIN: f64 = 5e-4;
 /// The multiplications that forecasts may take, and those that scores may: each a few hundredths of
 /// a second.
 const FORECASTING: f64 = 1.5e7;
@@ -31,7 +31,7 @@ pub type ScoreGaps<'a> = dyn FnMut(&[Vec<usize>]) -> Result<Vec<f64>> + 'a;
 /// What a walk has found.
 #[derive(Default)]
 pub struct Gaps {
-    /// Of every model that was scored or forecast.
+    /// The gap of every model that was scored or forecast.
     pub of: HashMap<Vec<usize>, f64>,
     /// The models whose neighbours all have gaps.
     pub visited: Vec<Vec<usize>>,
@@ -150,29 +150,31 @@ impl Walk<'_> {
         Ok(errors)
     }
 
-    /// Adds some models with their forecast gaps, or with real ones where the doubt matters.
+    /// Adds some models with their forecast gaps, or with real ones where the uncertainty matters.
     fn offer(
         &self,
         models: Vec<(Vec<usize>, f64)>,
         errors: &[f64],
         visits: &mut Visits,
     ) -> Result<()> {
-        let mut doubtful = Vec::new();
+        let mut uncertain = Vec::new();
         for (model, gap) in models {
             let own_errors = || self.changes(&model).map(|term| errors[term]);
             let below: f64 = own_errors().filter(|&error| error < 0.0).sum();
             let above: f64 = own_errors().filter(|&error| error > 0.0).sum();
-            let doubt = weight(gap + below) - weight(gap + above);
+            let uncertainty = weight(gap + below) - weight(gap + above);
             let may_be_best = gap + below < 0.0;
-            if (may_be_best || doubt > DOUBTFUL * visits.gaps.total) && visits.scoring < SCORING {
-                doubtful.push(model);
+            if (may_be_best || uncertainty > UNCERTAIN * visits.gaps.total)
+                && visits.scoring < SCORING
+            {
+                uncertain.push(model);
             } else {
                 visits.add(model, gap + below + above);
             }
         }
-        visits.add_scored(doubtful.clone())?;
+        visits.add_scored(uncertain.clone())?;
         let work = |model: &Vec<usize>| self.subsets.work_of_fit(model);
-        visits.scoring += doubtful.iter().map(work).sum::<f64>();
+        visits.scoring += uncertain.iter().map(work).sum::<f64>();
         Ok(())
     }
 
