@@ -5,7 +5,7 @@ use super::study::{FullFit, Study};
 use crate::base::Result;
 use crate::engine::{Effort, Ending, Estimate, Estimator, Sample, Solver};
 use crate::estimators::replacement_for_runaway;
-use crate::resampling::Replicates;
+use crate::resampling::{FailedResamples, Replicates, Resamples, Resampling};
 
 /// One thread's scratch, which spares each model its allocations.
 #[derive(Default)]
@@ -81,6 +81,18 @@ impl<'a> Candidate<'a> {
         Ok(self.noted(fit))
     }
 
+    /// Leaves in the workspace the moves from `fit` to the estimate on each resample.
+    pub(super) fn resample(
+        &mut self,
+        fit: &Estimate,
+        resamples: &Resamples,
+        method: Resampling,
+    ) -> FailedResamples {
+        let (sample, estimator) = (self.sample(), self.estimator());
+        let Workspace { solver, replicates, .. } = self.workspace;
+        replicates.estimate(solver, &sample, estimator, fit, resamples, method)
+    }
+
     /// Among the reweighting estimators `mm` has many solutions. A start from nothing would lose the bulk
     /// of the data that the full fit has found.
     fn descend_from(&mut self, full: &FullFit) -> Estimate {
@@ -110,9 +122,7 @@ impl<'a> Candidate<'a> {
         let sample = self.sample();
         let estimator = self.estimator();
         let mut fit = Estimate::new(full.projected(self.columns), full.estimate.dispersion);
-        let solver = &mut self.workspace.solver;
-        let outcome =
-            solver.solve(&sample, estimator, &mut fit.coefficients, fit.dispersion, effort);
+        let outcome = self.workspace.solver.refit(&sample, estimator, &mut fit, effort);
         (fit, outcome)
     }
 

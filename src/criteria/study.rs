@@ -9,10 +9,9 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use crate::base::{Result, Warning, error};
-use crate::engine::{Estimate, Estimator, Sample, WorkingTerms};
+use crate::engine::{Estimate, Estimator, Sample};
 use crate::estimators::replacement_for_runaway;
-use crate::kernels::Block;
-use crate::linalg::{Cholesky, submatrix, symmetric, weighted_sums};
+use crate::linalg::{Cholesky, submatrix, weighted_gram};
 use crate::problem::{Failure, Problem};
 use crate::subsets::{Cache, SubsetFit, Subsets, coefficients_on};
 
@@ -38,12 +37,10 @@ impl FullFit {
                 weighted_predictor: Vec::new(),
             };
         }
-        let mut terms = WorkingTerms::default();
-        problem.sample().per_row(&*problem.estimator, &start, &mut Block::new(), &mut terms);
+        let terms = problem.sample().working_terms(&*problem.estimator, &start);
 
         let all: Vec<usize> = (0..problem.design().rows.x.width()).collect();
-        let (upper, _) = weighted_sums(problem.design().x(&all), |row| terms.weight[row]);
-        let gram = symmetric(&upper, all.len());
+        let gram = weighted_gram(problem.design().x(&all), |row| terms.weight[row]);
         let times_coefficients = |&i: &usize| {
             problem.columns.iter().zip(coefficients).map(|(&j, b)| gram[[i, j]] * b).sum()
         };
@@ -102,8 +99,8 @@ impl Study {
             checks.failure.take_if(|failure| {
                 full.triage().is_some() && matches!(failure, Failure::Separated(_))
             });
-            let faults = problem.unexpected_aliasing().into_iter().chain(checks.warnings(&problem));
-            warnings.extend(faults.map(|fault| fault.within("in the model with every term")));
+            let found = problem.unexpected_aliasing().into_iter().chain(checks.warnings(&problem));
+            warnings.extend(found.map(|warning| warning.within("in the model with every term")));
             fits.push(FullFit::new(&problem, estimate));
         }
         let reference = Self::reference_among(&estimators);
@@ -113,15 +110,11 @@ impl Study {
         };
         let study =
             Study { reference, free_terms, cache: Cache::default(), full, estimators, fits };
-        study.cache_full_fit();
-        Ok(study)
-    }
-
-    fn cache_full_fit(&self) {
-        let converged = self.full_fit().filter(|fit| fit.converged && self.subsets().is_some());
-        if let Some(estimate) = converged {
-            self.cache.insert(self.as_subset_fit(estimate));
+        if let Some(fit) = study.full_fit().filter(|fit| fit.converged && study.subsets().is_some())
+        {
+            study.cache.insert(study.as_subset_fit(fit));
         }
+        Ok(study)
     }
 
     pub(crate) fn as_subset_fit(&self, full: &Estimate) -> SubsetFit {

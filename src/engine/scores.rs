@@ -10,8 +10,8 @@ use ndarray::Array2;
 
 use super::sandwich::cluster_totals;
 use super::{Estimate, Estimator, Sample, Units, WorkingTerms};
-use crate::kernels::{Block, Columns};
-use crate::linalg::{Cholesky, dot, inverse_forms, symmetric, weighted_factor, weighted_sums};
+use crate::kernels::Columns;
+use crate::linalg::{Cholesky, dot, inverse_forms, weighted_factor, weighted_gram};
 
 /// The terms of the series for (1 − h)^(−1/2). They restore all but a hundredth of a cluster's variance
 /// up to a leverage h of 0.9, and the working model supplies what they leave.
@@ -47,7 +47,7 @@ pub struct Scores<'a> {
     pub weight: Vec<f64>,
     /// The variance of the score by the working model, up to a factor.
     variance: Vec<f64>,
-    /// Of Σ weight·xx′.
+    /// The factor of Σ weight·xx′.
     information: Cholesky,
 }
 
@@ -58,10 +58,8 @@ impl<'a> Sample<'a> {
         at: &Estimate,
         units: Units<'a>,
     ) -> Scores<'a> {
-        let mut terms = WorkingTerms::default();
-        self.per_row(estimator, at, &mut Block::new(), &mut terms);
-        let information = weighted_factor(self.x, |row| terms.weight[row]);
-        let WorkingTerms { mut score, mut weight } = terms;
+        let WorkingTerms { mut score, mut weight } = self.working_terms(estimator, at);
+        let information = weighted_factor(self.x, |row| weight[row]);
         let (mut times, mut variance) = (vec![0.0; score.len()], vec![0.0; score.len()]);
         for row in (0..score.len()).filter(|&row| self.count_in_use(row) > 0.0) {
             let count = self.occurrences_of(row);
@@ -78,9 +76,9 @@ impl<'a> Sample<'a> {
 /// The clusters by the working model, in which any two rows of one have the same correlation.
 struct WorkingClusters {
     correlation: f64,
-    /// For each, Σ weight·x, by columns.
+    /// For each cluster, Σ weight·x, by columns.
     shifts: Vec<Vec<f64>>,
-    /// For each, the variance of its own level that its residuals cannot show.
+    /// For each cluster, the variance of its own level that its residuals cannot show.
     unseen: Vec<f64>,
     /// The same as a share.
     unseen_share: Vec<f64>,
@@ -102,7 +100,7 @@ impl Scores<'_> {
         self.x.times(&direction)
     }
 
-    fn total(&self, value: impl Fn(usize) -> f64) -> f64 {
+    pub fn total(&self, value: impl Fn(usize) -> f64) -> f64 {
         let in_use = (0..self.times.len()).filter(|&row| self.times[row] > 0.0);
         in_use.map(|row| self.times[row] * value(row)).sum()
     }
@@ -123,26 +121,25 @@ impl Scores<'_> {
 
     /// The variance of the total score, without the bias of the plain squares.
     pub fn variance(&self) -> Array2<f64> {
-        let upper = match self.clusters {
+        match self.clusters {
             None => self.variance_of_rows(),
             Some(clusters) => self.variance_of_clusters(clusters),
-        };
-        symmetric(&upper, self.x.width())
+        }
     }
 
     /// A square s² shows the share 1 − h of its variance, and (1 + h)s² the share 1 − h². The rest comes
     /// from the other rows, so that a row with a level of its own has the usual variance, and not 0/0.
-    fn variance_of_rows(&self) -> Vec<f64> {
+    fn variance_of_rows(&self) -> Array2<f64> {
         let leverages = self.leverages();
         let dispersion = self.dispersion(&leverages);
         let square = |row: usize| {
             let h = leverages[row];
             (1.0 + h) * self.score[row].powi(2) + h * h * dispersion * self.variance[row]
         };
-        weighted_sums(self.x, |row| self.times[row] * square(row)).0
+        weighted_gram(self.x, |row| self.times[row] * square(row))
     }
 
-    fn variance_of_clusters(&self, clusters: &[u32]) -> Vec<f64> {
+    fn variance_of_clusters(&self, clusters: &[u32]) -> Array2<f64> {
         let WorkingClusters { shifts, unseen, .. } = self.working_clusters(clusters);
         let mut rows = Vec::from_iter((0..clusters.len()).filter(|&row| self.times[row] > 0.0));
         rows.sort_by_key(|&row| clusters[row]);
@@ -153,9 +150,8 @@ impl Scores<'_> {
             }
         }
         let all = Vec::from_iter(0..self.x.width());
-        let (seen, _) = weighted_sums(Columns::new(&totals, &all, unseen.len()), |_| 1.0);
-        let (rest, _) = weighted_sums(Columns::new(&shifts, &all, unseen.len()), |g| unseen[g]);
-        seen.iter().zip(rest).map(|(seen, rest)| seen + rest).collect()
+        weighted_gram(Columns::new(&totals, &all, unseen.len()), |_| 1.0)
+            + weighted_gram(Columns::new(&shifts, &all, unseen.len()), |g| unseen[g])
     }
 
     /// (I − A₁A⁻¹)^(−1/2) times the total score of a cluster, whose information is A₁ of the whole A.
@@ -267,13 +263,13 @@ impl Scores<'_> {
                 }
                 earlier.extend(has_full_rank.then_some((influences, total)));
             }
-            let doubt = |unit: usize| {
+            let variance_of_unit = |unit: usize| {
                 let of_rank_one = traces[unit].powi(2);
                 own_share[unit].powi(2)
                     * (of_rank_one + if has_full_rank { of_squares[unit] } else { of_rank_one })
             };
             let q = contrasts.len() as f64;
-            q * (q + 1.0) / (0..traces.len()).map(doubt).sum::<f64>() - 1.0
+            q * (q + 1.0) / (0..traces.len()).map(variance_of_unit).sum::<f64>() - 1.0
         }
     }
 

@@ -10,7 +10,9 @@ mod precision;
 use std::fmt;
 use std::sync::Arc;
 
-use robglm_families::{Dispersion, Family, Link, Point, Poisson, StandardFamily, StandardLink};
+use robglm_families::{
+    Dispersion, Family, Link, Moments, Point, Poisson, StandardFamily, StandardLink,
+};
 
 use crate::kernels;
 use crate::kernels::Block;
@@ -48,7 +50,9 @@ enum Pair {
 /// ```
 #[derive(Clone)]
 pub struct Glm {
-    family: Arc<dyn FamilyRows>,
+    family: Arc<dyn Family>,
+    /// The same family, with its loops over rows.
+    rows: Arc<dyn FamilyRows>,
     link: Arc<dyn Link>,
     pair: Pair,
     tables: Arc<MomentTables>,
@@ -70,20 +74,21 @@ impl Glm {
     /// A family with its usual link.
     pub fn new(family: impl Family) -> Self {
         let link = family.default_link();
-        Glm::from_parts(Arc::new(Box::new(family)), link.into())
+        let family = Arc::new(family);
+        Glm::from_parts(family.clone(), Arc::new(family), link.into())
     }
 
     /// Replaces the link.
     pub fn with_link(self, link: impl Into<Box<dyn Link>>) -> Self {
-        Glm::from_parts(self.family, link.into().into())
+        self.with_shared_link(link.into().into())
     }
 
     pub(crate) fn with_shared_link(self, link: Arc<dyn Link>) -> Self {
-        Glm::from_parts(self.family, link)
+        Glm::from_parts(self.family, self.rows, link)
     }
 
-    fn from_parts(family: Arc<dyn FamilyRows>, link: Arc<dyn Link>) -> Self {
-        let pair = match (family.family().standard(), link.standard()) {
+    fn from_parts(family: Arc<dyn Family>, rows: Arc<dyn FamilyRows>, link: Arc<dyn Link>) -> Self {
+        let pair = match (family.standard(), link.standard()) {
             (Some(StandardFamily::Poisson), Some(StandardLink::Log)) => Pair::PoissonLog,
             (Some(StandardFamily::NegativeBinomial), Some(StandardLink::Log)) => {
                 Pair::NegativeBinomialLog
@@ -94,12 +99,12 @@ impl Glm {
             }
             _ => Pair::Other,
         };
-        Glm { family, link, pair, tables: Arc::default() }
+        Glm { family, rows, link, pair, tables: Arc::default() }
     }
 
     /// The family.
     pub fn family(&self) -> &dyn Family {
-        self.family.family()
+        &*self.family
     }
 
     /// The link.
@@ -114,7 +119,8 @@ impl Glm {
 
     /// The family's [overdispersed](Family::overdispersed) form under the same link, if it has one.
     pub(crate) fn overdispersed(&self) -> Option<Self> {
-        Some(Glm::from_parts(Arc::new(self.family().overdispersed()?), self.link.clone()))
+        let family: Arc<dyn Family> = self.family.overdispersed()?.into();
+        Some(Glm::from_parts(family.clone(), Arc::new(family), self.shared_link()))
     }
 
     /// Whether a small step is known never to leave the family's range.
@@ -139,6 +145,11 @@ impl Glm {
     /// Whether the Pearson residual has the same distribution at every mean.
     pub(crate) fn has_one_shape(&self) -> bool {
         matches!(self.family().standard(), Some(StandardFamily::Gaussian | StandardFamily::Gamma))
+    }
+
+    /// The Huber moments of every row, where they have [one shape](Self::has_one_shape).
+    pub(crate) fn shared_moments(&self, dispersion: f64, c: f64) -> Moments {
+        self.family().huber_moments(Point::new(1.0).with_dispersion(dispersion), c)
     }
 
     pub(crate) fn is_logistic(&self) -> bool {
@@ -193,7 +204,7 @@ impl Glm {
                         .log_counts(block.dispersion)
                         .is_some_and(|counts| counts.standardise_truncated(block));
                 if !is_done {
-                    self.family.standardise(self.link(), block)
+                    self.rows.standardise(self.link(), block)
                 }
             }
         }
@@ -244,9 +255,7 @@ impl Glm {
             }
             Pair::BinomialLogit if !block.has_trials => kernels::bernoulli_logit_moments(block, c),
             _ if self.has_one_shape() => {
-                let moments = self
-                    .family()
-                    .huber_moments(Point::new(1.0).with_dispersion(block.dispersion), c);
+                let moments = self.shared_moments(block.dispersion, c);
                 block.psi.fill(moments.psi);
                 block.psi_squared.fill(moments.psi_squared);
                 block.psi_residual.fill(moments.psi_residual);
@@ -258,7 +267,7 @@ impl Glm {
                         block.complement[i] = 1.0 - block.mean[i];
                     }
                 }
-                self.family.moments(&self.tables.get(c, block.dispersion), block);
+                self.rows.moments(&self.tables.get(c, block.dispersion), block);
             }
         }
     }
@@ -268,7 +277,7 @@ impl Glm {
         general::deviance(self.family(), y, self.point(eta, trials, dispersion))
     }
 
-    /// Of a negative binomial, whose variance is μ + μ²/θ.
+    /// The θ of a negative binomial, whose variance is μ + μ²/θ.
     fn theta(&self, dispersion: f64) -> f64 {
         (self.family().variance(Point::new(1.0).with_dispersion(dispersion)) - 1.0).recip()
     }

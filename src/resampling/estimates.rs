@@ -5,19 +5,14 @@
 //! (Σ* W xx′)⁻¹ Σ* u x over the rows drawn. An outlier then has its small weight in every resample,
 //! however often it is drawn.
 
-use ndarray::Array2;
-
 use super::Resamples;
 use super::draws::RUN_ROWS;
 use crate::engine::{
     Effort, Ending, Estimate, Estimator, Gathered, Sample, Solver, Weighting, WorkingTerms,
     separated_rows,
 };
-use crate::kernels::{
-    Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows, add_linear_predictor, empty_buffer,
-    reset,
-};
-use crate::linalg::{Cholesky, partial_inverse, symmetric, weighted_sums};
+use crate::kernels::{Buffer, Columns, ResampledSystems, WIDEST, add_drawn_rows};
+use crate::linalg::{partial_inverse, weighted_factor, weighted_gram};
 
 /// With this many rows in a resample, and this many to a coefficient, its own matrix differs
 /// little from its share of the whole sample's, which costs nothing to form again.
@@ -55,6 +50,7 @@ pub struct FailedResamples {
 }
 
 /// The moves β* − β̂ of one model, and the scratch that finds them.
+#[derive(Default)]
 pub struct Replicates {
     /// By coefficient, then by resample.
     pub moves: Vec<Vec<f64>>,
@@ -66,23 +62,6 @@ pub struct Replicates {
     drawn: Vec<u32>,
     gathered: Gathered,
     coefficients: Vec<f64>,
-}
-
-impl Default for Replicates {
-    fn default() -> Self {
-        let (moves, identified, terms, systems, drawn, gathered, coefficients) = Default::default();
-        Replicates {
-            moves,
-            identified,
-            terms,
-            rows: empty_buffer(),
-            totals: empty_buffer(),
-            systems,
-            drawn,
-            gathered,
-            coefficients,
-        }
-    }
 }
 
 impl Replicates {
@@ -131,12 +110,9 @@ impl Replicates {
     fn step_with_own_matrices(&mut self, sample: &Sample, resamples: &Resamples) {
         let p = sample.x.width();
         let stride = ResampledSystems::stride(sample.x.width());
-        reset(&mut self.rows, sample.y.len() * stride);
-        for (i, row) in self
-            .rows
-            .chunks_exact_mut(stride)
-            .enumerate()
-            .filter(|&(i, _)| self.terms.weight[i] > 0.0)
+        let rows = self.rows.reset(sample.y.len() * stride);
+        for (i, row) in
+            rows.chunks_exact_mut(stride).enumerate().filter(|&(i, _)| self.terms.weight[i] > 0.0)
         {
             let root = self.terms.weight[i].sqrt();
             for (entry, value) in row.iter_mut().zip(sample.x.row(i)) {
@@ -151,7 +127,7 @@ impl Replicates {
             }
             for (slot, resample) in resamples.iter().enumerate() {
                 resample.list(&mut self.drawn);
-                self.systems.set(slot, &self.rows, &self.drawn);
+                self.systems.set(slot, rows, &self.drawn);
             }
             let (solutions, identified) = self.systems.solve();
             let places = batch * WIDEST..batch * WIDEST + resamples.len();
@@ -167,10 +143,9 @@ impl Replicates {
         let n = sample.y.len();
         let p = sample.x.width();
         let stride = sample.x.width().max(1).next_multiple_of(WIDEST);
-        reset(&mut self.rows, RUN_ROWS * WIDEST);
-        reset(&mut self.totals, resamples.each.len() * stride);
-        let Some(panel) = self.rows.as_chunks_mut::<WIDEST>().0.first_chunk_mut::<RUN_ROWS>()
-        else {
+        let rows = self.rows.reset(RUN_ROWS * WIDEST);
+        let totals = self.totals.reset(resamples.each.len() * stride);
+        let Some(panel) = rows.as_chunks_mut::<WIDEST>().0.first_chunk_mut::<RUN_ROWS>() else {
             return;
         };
         for (run, scores) in self.terms.score.chunks(RUN_ROWS).enumerate() {
@@ -185,8 +160,7 @@ impl Replicates {
                         row[j - first] = score * value;
                     }
                 }
-                for (resample, total) in
-                    resamples.each.iter().zip(self.totals.chunks_exact_mut(stride))
+                for (resample, total) in resamples.each.iter().zip(totals.chunks_exact_mut(stride))
                 {
                     add_drawn_rows(
                         panel,
@@ -197,9 +171,8 @@ impl Replicates {
             }
         }
         let share = resamples.size as f64 / n as f64;
-        let factor =
-            Cholesky::of(&weighted_sums(sample.x, |row| share * self.terms.weight[row]).0, p);
-        for (replicate, total) in self.totals.chunks_exact_mut(stride).enumerate() {
+        let factor = weighted_factor(sample.x, |row| share * self.terms.weight[row]);
+        for (replicate, total) in totals.chunks_exact_mut(stride).enumerate() {
             factor.solve(&mut total[..p]);
             for (moves, step) in self.moves.iter_mut().zip(total) {
                 moves[replicate] = *step;
@@ -213,19 +186,11 @@ impl Replicates {
             &sample.normal_equations(estimator, fit, Weighting::Damped(0.0)).matrix(),
         );
         if unidentified.is_empty() {
-            let correction: Array2<f64> = inverse.dot(&symmetric(
-                &weighted_sums(sample.x, |row| self.terms.weight[row]).0,
-                sample.x.width(),
-            ));
+            let correction = inverse.dot(&weighted_gram(sample.x, |row| self.terms.weight[row]));
             let plain = self.moves.clone();
             let all = (0..self.moves.len()).collect::<Vec<_>>();
             for (moves, factors) in self.moves.iter_mut().zip(correction.rows()) {
-                moves.fill(0.0);
-                add_linear_predictor(
-                    Columns::new(&plain, &all, moves.len()),
-                    &factors.to_vec(),
-                    moves,
-                );
+                *moves = Columns::new(&plain, &all, moves.len()).times(&factors.to_vec());
             }
         }
     }

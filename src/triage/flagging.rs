@@ -25,7 +25,7 @@ const UNUSUAL: f64 = 0.025;
 
 #[derive(Clone, Copy)]
 pub enum Start<'a> {
-    /// With the number of rows that each stands for.
+    /// A first triage, with the number of rows that each row stands for.
     Afresh(&'a [f64]),
     /// Rows like these have lost their gross predictors. Any mixture of theirs spares the search for one.
     After(Option<&'a Mixture>),
@@ -35,12 +35,12 @@ pub enum Start<'a> {
 pub struct Flagged {
     /// At most one for a row.
     pub flags: Vec<Flag>,
-    /// Of the formula as it is written.
+    /// The mixture under the formula as it is written.
     pub plain: Mixture,
-    /// With any misspecification allowed for, if a row was in doubt.
+    /// The mixture with any misspecification allowed for, if a row was in doubt.
     pub flexible: Option<Mixture>,
     pub cuts: Vec<Cut>,
-    /// Of the gross strays below the fit and above it, where the terms predict them.
+    /// The models of the gross strays below the fit and above it, where the terms predict them.
     pub memberships: [Option<Membership>; 2],
 }
 
@@ -195,7 +195,7 @@ impl Flagging<'_> {
         let mut first = plain.strays(&outside, &trusted, |row| flags.is_remote(row));
         let mut flexible = None;
         if !influential.is_empty() || first.has_strays() {
-            let found = Misspecification::shown_by(&plain, clean, &variables);
+            let found = Misspecification::shown_by(&plain.mixture, clean, &variables);
             let sources = [sources.clone(), found.sources()].concat();
             let rows = found.allowed_for(clean);
             let mixture =

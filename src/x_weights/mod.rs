@@ -8,7 +8,7 @@ mod screen;
 use crate::base::{Result, Warning};
 use crate::data::Design;
 use crate::engine::{Estimator, Sample};
-use crate::linalg::{inverse_forms, weighted_factor};
+use crate::linalg::unit_leverages;
 
 /// A row alone in its level has a leverage of 1, and at weight zero the level would be lost.
 const LEAST_HAT_WEIGHT: f64 = 1e-6;
@@ -49,24 +49,24 @@ impl XWeights {
         }
     }
 
-    /// The weights for a sample of the design's `columns`. `None` if all are 1.
+    /// The weights for a sample of the design. `None` if all are 1.
     pub(crate) fn compute(
         self,
         design: &Design,
-        columns: &[usize],
+
         sample: &Sample,
         estimator: &dyn Estimator,
         warnings: &mut Vec<Warning>,
     ) -> Result<Option<Vec<f64>>> {
         let weights = match self {
             XWeights::None => return Ok(None),
-            XWeights::Screen => screen::weights(design, columns, sample, estimator, warnings)?,
+            XWeights::Screen => screen::weights(design, sample, estimator, warnings)?,
             XWeights::Hat => leverages(sample)
                 .into_iter()
                 .map(|h| (1.0 - h).powi(2).max(LEAST_HAT_WEIGHT))
                 .collect(),
             XWeights::RobustDistance => {
-                let Some((distances, q)) = mcd::squared_distances(design, columns) else {
+                let Some((distances, q)) = mcd::squared_distances(design, sample.x.picked()) else {
                     return Ok(None);
                 };
                 let q = q as f64;
@@ -85,5 +85,5 @@ impl XWeights {
 }
 
 fn leverages(sample: &Sample) -> Vec<f64> {
-    inverse_forms(sample.x, None, &weighted_factor(sample.x, |row| sample.count(row)))
+    unit_leverages(sample.x, |row| sample.count(row))
 }

@@ -1,6 +1,6 @@
 //! Setting aside bad leverage points, and no others.
 //!
-//! Such rows bend a fit towards themselves until they no longer stand out. So the rows far out in
+//! Such rows pull a fit towards themselves until they no longer stand out. So the rows far out in
 //! the predictors are judged by a fit that has not seen them, with the error of its extrapolation.
 
 use super::{mcd, protection};
@@ -9,7 +9,7 @@ use crate::base::text::{counted, list};
 use crate::base::{Result, Warning};
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, Sample, overdispersion};
-use crate::linalg::{inverse_forms, weighted_factor};
+use crate::linalg::unit_leverages;
 
 /// A row is far out beyond this quantile of the distances of normal predictors.
 const FAR: f64 = 0.999;
@@ -70,7 +70,7 @@ fn readmit(
     let trace = TRACE * rest.total(&information) / rest.size();
     let weight =
         |row: usize| if counts[row] > 0.0 { counts[row] * information[row] } else { trace };
-    let variances = inverse_forms(sample.x, None, &weighted_factor(sample.x, weight));
+    let variances = unit_leverages(sample.x, weight);
     let eta = sample.linear_predictor(&fit.coefficients);
     if sample.is_binary() {
         let would_misfit = |row: usize, y: f64| {
@@ -82,7 +82,7 @@ fn readmit(
                 * (at.mean * f64::from(would_misfit(row, 1.0))
                     + at.complement * f64::from(would_misfit(row, 0.0)))
         };
-        // Among many far rows, a rare outcome would be taken wholesale for no fault of its own.
+        // Among many far rows, a rare outcome would often be set aside although it is sound.
         if held_out.iter().map(chance_of_misfit).sum::<f64>() > MOST_UNLUCKY {
             let far: f64 = held_out.iter().map(|&row| sample.count(row)).sum();
             *least_limit = least_limit.max(2.0 * (far / FAMILY_LEVEL).ln());
@@ -100,69 +100,44 @@ fn readmit(
     Ok(leverage)
 }
 
-fn without_bad_leverage(
+/// The rows that are far out in the predictors, and that the others cannot explain.
+fn bad_leverage(design: &Design, sample: &Sample, estimator: &dyn Estimator) -> Result<Vec<usize>> {
+    let Some((distances, q)) = mcd::squared_distances(design, sample.x.picked()) else {
+        return Ok(Vec::new());
+    };
+    let cutoff = chi_squared_quantile(q as f64, FAR);
+    let mut held_out = Vec::from_iter((0..distances.len()).filter(|&row| distances[row] > cutoff));
+    let mut least_limit = 0.0;
+    for _ in 0..ROUNDS {
+        if held_out.is_empty()
+            || readmit(sample, estimator, &mut held_out, &mut least_limit)? < MOVING_LEVERAGE
+        {
+            break;
+        }
+    }
+    if sample.is_binary() && !held_out.is_empty() {
+        protection::restore(design, sample, &mut held_out);
+    }
+    Ok(held_out)
+}
+
+pub fn weights(
     design: &Design,
-    columns: &[usize],
     sample: &Sample,
     estimator: &dyn Estimator,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<f64>> {
     let mut weights = vec![1.0; sample.y.len()];
-    let Some((distances, q)) = mcd::squared_distances(design, columns) else { return Ok(weights) };
-    let cutoff = chi_squared_quantile(q as f64, FAR);
-    let mut held_out: Vec<usize> =
-        (0..weights.len()).filter(|&row| distances[row] > cutoff).collect();
-    let mut least_limit = 0.0;
-    for _ in 0..ROUNDS {
-        if held_out.is_empty() {
-            break;
-        }
-        let leverage = readmit(sample, estimator, &mut held_out, &mut least_limit)?;
-        if leverage < MOVING_LEVERAGE {
-            break;
-        }
-    }
-    if sample.is_binary() {
-        let mut is_kept: Vec<bool> =
-            (0..weights.len()).map(|row| held_out.binary_search(&row).is_err()).collect();
-        protection::restore(design, &design.all_terms(), sample, &mut is_kept);
-        held_out.retain(|&row| !is_kept[row]);
-    }
-    for &row in held_out.iter() {
-        weights[row] = 0.0;
-    }
-    if !held_out.is_empty() {
-        let rows = list(held_out.iter().map(|&row| design.rows.origins[row] + 1));
-        warnings.push(Warning::new(
-            "rows_set_aside",
-            format!(
-                "{} set aside, being far out in the predictors and at odds with the rest: {rows}",
-                counted(held_out.len(), "row")
-            ),
-        ));
-    }
-    Ok(weights)
-}
-
-pub fn weights(
-    design: &Design,
-    columns: &[usize],
-    sample: &Sample,
-    estimator: &dyn Estimator,
-    warnings: &mut Vec<Warning>,
-) -> Result<Vec<f64>> {
-    let mut weights = without_bad_leverage(design, columns, sample, estimator, warnings)?;
-    let strays = sample.many_strays()?;
-    if !strays.is_empty() {
-        let rows = list(strays.iter().map(|&row| design.rows.origins[row] + 1));
-        let message = format!(
-            "{} set aside, whose responses are far from what the rest allow: {rows}",
-            counted(strays.len(), "row")
-        );
-        warnings.push(Warning::new("rows_set_aside", message));
-    }
-    for row in strays {
-        weights[row] = 0.0;
-    }
+    let mut set_aside = |rows: Vec<usize>, cause: &str| {
+        rows.iter().for_each(|&row| weights[row] = 0.0);
+        let numbers = list(rows.iter().map(|&row| design.rows.origins[row] + 1));
+        let message = format!("{} set aside, {cause}: {numbers}", counted(rows.len(), "row"));
+        warnings.extend((!rows.is_empty()).then(|| Warning::new("rows_set_aside", message)));
+    };
+    set_aside(
+        bad_leverage(design, sample, estimator)?,
+        "being far out in the predictors and at odds with the rest",
+    );
+    set_aside(sample.many_strays()?, "whose responses are far from what the rest allow");
     Ok(weights)
 }
