@@ -205,7 +205,13 @@ impl Column {
         (copy.is_categorical, copy.level_order) = (self.is_categorical, self.level_order.clone());
         copy.is_index = self.is_index;
         copy.further = self.further_in(rows).collect();
-        rows.iter().for_each(|&row| copy.push_cell(self.cell(row as usize)));
+        match self.words.is_empty() && self.spellings.is_empty() {
+            true => {
+                (copy.values, copy.is_sound) =
+                    (rows.iter().map(|&row| self.values[row as usize]).collect(), self.is_sound)
+            }
+            false => rows.iter().for_each(|&row| copy.push_cell(self.cell(row as usize))),
+        }
         copy
     }
 
@@ -253,6 +259,10 @@ impl Column {
 
     pub fn is_missing(&self, row: usize) -> bool {
         self.values[row].is_nan() && self.word_index(row).is_none()
+    }
+
+    pub fn has_holes(&self) -> bool {
+        !self.is_sound() && (0..self.values.len()).any(|row| self.is_missing(row))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -57,6 +57,8 @@ pub struct Fit {
     /// In the design's internal units, as is the covariance.
     pub(crate) estimate: Estimate,
     covariance: Array2<f64>,
+    /// After pooling, the mean of the imputations' own covariances.
+    within: Option<Array2<f64>>,
     /// Of each estimate's t test, where they are not the problem's.
     freedoms: Option<Vec<f64>>,
     pub(crate) coefficients: Vec<Coefficient>,
@@ -119,7 +121,7 @@ impl Fit {
             from_sums,
             ..
         } = summary;
-        let Inference { estimate, covariance, deviance, freedoms, doubt } = inference;
+        let Inference { estimate, covariance, within, deviance, freedoms, doubt } = inference;
         let is_robust = !problem.estimator.is_maximum_likelihood() && problem.triage().is_none();
         let biased_totals = totals.filter(|&totals| {
             let sample = problem.rows.are_at_hand().then(|| problem.sample());
@@ -146,6 +148,7 @@ impl Fit {
             problem,
             estimate,
             covariance,
+            within,
             freedoms,
             checks,
             needed_shares: Vec::new(),

@@ -55,6 +55,7 @@ fn inference(problem: &Problem, estimate: Estimate, sums: &Sums, size: f64) -> I
         sandwich(&equations.matrix(), &clipped_spread.about_its_mean(size))
     };
     Inference {
+        within: None,
         freedoms: problem.coefficient_freedoms(&estimate),
         doubt: problem.no_errors(&covariance).filter(|_| estimate.converged),
         deviance: sums.deviance,

@@ -1,5 +1,6 @@
 //! A test of each whole term.
 
+use ndarray::Array2;
 use serde::Serialize;
 
 use super::Fit;
@@ -29,10 +30,21 @@ pub struct TermTest {
     pub p_value: Option<f64>,
 }
 
+/// Those of the test D1, from the factor by which the missing cells raise the variances, and the degrees of freedom of
+/// that factor.
+fn pooled_freedom(raised: f64, of_factor: usize) -> f64 {
+    let (rise, t) = ((raised - 1.0).max(f64::EPSILON), of_factor as f64);
+    if t > 4.0 {
+        4.0 + (t - 4.0) * (1.0 + (1.0 - 2.0 / t) / rise).powi(2)
+    } else {
+        t * (1.0 + rise.recip()).powi(2) / 2.0
+    }
+}
+
 impl Fit {
     /// Wald's statistic for the estimates at these places.
-    fn wald(&self, places: &[usize]) -> Option<f64> {
-        let factor = Cholesky::of(&submatrix(&self.covariance, places), places.len());
+    fn wald(&self, covariance: &Array2<f64>, places: &[usize]) -> Option<f64> {
+        let factor = Cholesky::of(&submatrix(covariance, places), places.len());
         let estimates: Vec<f64> = places.iter().map(|&k| self.estimate.coefficients[k]).collect();
         Some(factor.inverse_form(&estimates))
             .filter(|form| factor.has_full_rank() && form.is_finite())
@@ -50,11 +62,24 @@ impl Fit {
         [places(term).collect(), containing.flat_map(|&other| places(other)).collect()]
     }
 
+    /// A few imputations cannot tell the covariance of many coefficients. So a pooled test of them takes the mean of the
+    /// imputations' own covariances, times one factor for the missing cells. This is the test D1 of Li, Raghunathan
+    /// and Rubin (1991). `None` without imputations, and for a single coefficient.
+    fn pooling(&self, places: &[usize]) -> Option<(&Array2<f64>, f64)> {
+        let (within, count) = (self.within.as_ref().filter(|_| places.len() > 1)?, places.len());
+        let factor = Cholesky::of(&submatrix(within, places), count);
+        let mut total = submatrix(&self.covariance, places);
+        total.chunks_mut(count).for_each(|row| factor.solve(row));
+        Some((within, total.iter().step_by(count + 1).sum::<f64>() / count as f64))
+    }
+
     /// Wald's statistic for a term.
     pub(super) fn term_statistic(&self, term: usize) -> Option<f64> {
         let [own, beyond] = self.places_of(term);
-        let both = self.wald(&[&own[..], &beyond].concat()).zip(self.wald(&beyond));
-        both.filter(|_| !own.is_empty()).map(|(all, beyond)| (all - beyond).max(0.0))
+        let all = [&own[..], &beyond].concat();
+        let (covariance, raised) = self.pooling(&own).unwrap_or((&self.covariance, 1.0));
+        let both = self.wald(covariance, &all).zip(self.wald(covariance, &beyond));
+        both.filter(|_| !own.is_empty()).map(|(all, beyond)| (all - beyond).max(0.0) / raised)
     }
 
     /// The distribution of a test of the estimates at these places, or of these combinations of them.
@@ -63,11 +88,20 @@ impl Fit {
         places: &[usize],
         contrasts: impl FnOnce() -> Vec<Vec<f64>>,
     ) -> Reference {
+        if let Some((_, raised)) = self.pooling(places) {
+            let freedom =
+                pooled_freedom(raised, places.len() * (self.design().imputation_count() - 1));
+            return Reference::Model(Some(
+                self.problem
+                    .freedom()
+                    .map_or(freedom, |complete| (freedom.recip() + raised / complete).recip()),
+            ));
+        }
         let own = self.freedoms.iter().flat_map(|freedoms| places.iter().map(|&k| freedoms[k]));
         let Some(fewest) = own.reduce(f64::min) else {
             return Reference::Model(self.problem.freedom());
         };
-        let is_joint = places.len() > 1 && fewest < AMPLE_FREEDOM && self.imputed().is_empty();
+        let is_joint = places.len() > 1 && fewest < AMPLE_FREEDOM;
         let joint =
             is_joint.then(|| self.problem.sandwich_freedoms(&self.estimate, &[contrasts()]));
         joint

@@ -141,6 +141,7 @@ impl Job {
 
     /// Chooses among the terms of the formula.
     pub fn select(&self, spec: &Spec, input: Input) -> Result<Selection> {
+        let spec = &spec.for_selection()?;
         // Only a validation needs the table again, and otherwise its columns move into the design.
         let (source, validation) = match spec.count("validate") {
             Some(folds) if !matches!(input, Input::Partitions(_)) => {
@@ -167,6 +168,7 @@ impl Job {
 
     /// Chooses the terms of each part of a hurdle model.
     pub fn select_hurdle(&self, spec: &Spec, input: Input) -> Result<Hurdle<Selection>> {
+        let spec = &spec.for_selection()?;
         let glm = spec.glm(false)?;
         self.tell(spec.unused_options(&glm));
         let (selector, table) = (self.attached(spec.selector_of(glm)?), input.read(spec)?);

@@ -13,6 +13,8 @@ pub struct Inference {
     pub estimate: Estimate,
     pub covariance: Array2<f64>,
     pub deviance: f64,
+    /// After pooling, the mean of the imputations' own covariances.
+    pub within: Option<Array2<f64>>,
     /// Those of each coefficient's t test, after pooling or with a sandwich.
     pub freedoms: Option<Vec<f64>>,
     /// Why the errors are missing or not to be trusted.
@@ -42,7 +44,7 @@ impl Problem {
         let doubt = self.boundary(sample, &estimate, &covariance).or_else(no_errors);
         let deviance = sample.total_deviance(&estimate).max(0.0);
         let freedoms = self.coefficient_freedoms(&estimate).filter(|_| !is_exact);
-        Inference { estimate, covariance, deviance, freedoms, doubt }
+        Inference { estimate, covariance, within: None, deviance, freedoms, doubt }
     }
 
     /// `None` if no cell was filled. Every imputation has the same rows and x-weights.
@@ -76,6 +78,7 @@ impl Problem {
             },
             deviance: fits.iter().map(|fit| fit.deviance).sum::<f64>() / m,
             doubt: fits.iter().find_map(|fit| fit.doubt.clone()),
+            within: Some(&covariance - &between),
             covariance,
         }))
     }

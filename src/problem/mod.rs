@@ -208,6 +208,8 @@ impl Problem {
         if let Some(count) = self.design().layout.roles.imputations {
             settings.set("missing", "impute");
             settings.set("imputations", count);
+        } else if self.design().layout.rows_dropped > 0 {
+            settings.set("missing", "drop");
         }
         if self.errors != self.default_errors() {
             settings.set("errors", self.errors.name());

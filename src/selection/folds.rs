@@ -10,7 +10,7 @@ use super::{Selection, Selector, Validation};
 use crate::base::progress::Progress;
 use crate::base::random::{Purpose, generator};
 use crate::base::text::counted;
-use crate::base::{Result, Warning, ensure};
+use crate::base::{ErrorKind, Result, Warning, ensure};
 use crate::data::{Design, Roles, Table};
 use crate::model::{Model, PredictOptions, Predicted};
 
@@ -35,6 +35,9 @@ fn deal(design: &Design, folds: usize, seed: u64) -> Result<Vec<Vec<u32>>> {
     let mut units: Vec<(f64, Vec<usize>)> =
         units.into_values().map(|rows| (mean(&rows), rows)).collect();
     let random = &mut generator(seed, Purpose::Validation, 0);
+    units.sort_by_cached_key(|unit| {
+        unit.1.iter().fold(0, |sum, &row| design.rows.keys[row].wrapping_add(sum))
+    });
     units.shuffle(random);
     units.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut dealt = vec![Vec::new(); folds];
@@ -59,7 +62,8 @@ pub(crate) enum Contender {
 pub(crate) struct Folds<'a> {
     selector: &'a Selector,
     table: &'a Table,
-    roles: &'a Roles,
+    /// Those of the whole design, so that every fold imputes if it does.
+    roles: Roles,
     dealt: Vec<Vec<u32>>,
 }
 
@@ -107,7 +111,7 @@ impl Folds<'_> {
         choose: impl Fn(&Selector, &Roles, Contender) -> Result<Model> + Sync,
         warnings: &mut Vec<Warning>,
     ) -> Result<Validation> {
-        let (mut own, mut beside) = (Vec::new(), Some(Vec::new()));
+        let (mut own, mut beside, mut failures) = (Vec::new(), Some(Vec::new()), Vec::new());
         // A few at a time, since each holds a design.
         for batch in Vec::from_iter(0..self.dealt.len()).chunks(rayon::current_num_threads()) {
             self.report(batch[0])?;
@@ -119,11 +123,22 @@ impl Folds<'_> {
             for (fold, [mine, classical]) in
                 batch.iter().zip(batch.par_iter().map(of_fold).collect::<Vec<_>>())
             {
-                own.extend(mine.map_err(|cause| {
+                match mine.map_err(|cause| {
                     cause.within(&format!("without fold {} of the validation", fold + 1))
-                })?);
+                }) {
+                    Ok(outcomes) => own.extend(outcomes),
+                    Err(cause) if cause.kind() == ErrorKind::Cancelled => return Err(cause),
+                    // As when the fold holds the only value of a column, or the only event.
+                    Err(cause) => {
+                        failures.push(cause);
+                        continue;
+                    }
+                }
                 beside = beside.zip(classical.ok()).map(|(all, more)| [all, more].concat());
             }
+        }
+        if let Some(cause) = failures.first().filter(|_| own.is_empty()) {
+            return Err(cause.clone());
         }
         ensure!(
             !own.is_empty(),
@@ -131,11 +146,16 @@ impl Folds<'_> {
             "no row that was held out could be predicted, as each has a level of its own"
         );
         let unpredicted = self.dealt.concat().len().saturating_sub(own.len());
-        let message = format!(
-            "the validation leaves out {} that a fold's model could not predict, as for a level that it had not seen",
-            counted(unpredicted, "row")
-        );
-        warnings.extend((unpredicted > 0).then(|| Warning::new("unseen_level", message)));
+        let (code, reason) = match failures.first() {
+            Some(cause) => ("fold_failed", format!("no model could be chosen for: {cause}")),
+            None => (
+                "unseen_level",
+                "a fold's model could not predict, as for a level that it had not seen".to_owned(),
+            ),
+        };
+        let message =
+            format!("the validation leaves out {} that {reason}", counted(unpredicted, "row"));
+        warnings.extend((unpredicted > 0).then(|| Warning::new(code, message)));
         let points = |outcomes: &Vec<Predicted>| {
             outcomes
                 .iter()
@@ -155,11 +175,15 @@ impl Selector {
     pub(crate) fn folds<'a>(
         &'a self,
         table: &'a Table,
-        roles: &'a Roles,
         design: &Design,
         count: usize,
     ) -> Result<Folds<'a>> {
-        Ok(Folds { selector: self, table, roles, dealt: deal(design, count, self.options.seed)? })
+        Ok(Folds {
+            selector: self,
+            table,
+            roles: design.layout.roles.clone(),
+            dealt: deal(design, count, self.options.seed)?,
+        })
     }
 
     pub(crate) fn model_of(&self, design: &Design, contender: Contender) -> Result<Model> {
@@ -176,7 +200,7 @@ impl Selector {
     ///
     /// # Errors
     ///
-    /// As for [`select`](Self::select), on the whole table or without any fold, and if the folds are fewer
+    /// As for [`select`](Self::select), on the whole table or without every fold, and if the folds are fewer
     /// than two or more than the rows or clusters.
     pub fn select_and_validate(
         &self,
@@ -186,7 +210,7 @@ impl Selector {
         folds: usize,
     ) -> Result<Selection> {
         let design = Design::from_formula_with(table, formula, roles)?;
-        let folds = self.folds(table, roles, &design, folds)?;
+        let folds = self.folds(table, &design, folds)?;
         let mut selection = self.select(&design)?;
         let choose = |selector: &Selector, roles: &Roles, contender| {
             selector.model_of(&Design::from_formula_with(table, formula, roles)?, contender)

@@ -26,7 +26,7 @@ use crate::criteria::Goal;
 use crate::data::Design;
 use crate::rows::Source;
 use plan::Plan;
-use stages::Stages;
+
 use steps::Run;
 
 pub use adjustment::Adjustment;
@@ -58,7 +58,7 @@ impl Selector {
         })
     }
 
-    fn run(&self, source: &Source) -> Result<Stages> {
+    fn run(&self, source: &Source) -> Result<Selection> {
         let (source, glm) = &source.prepared_for(&self.options.glm)?;
         let selector = &self.settled_for(glm)?;
         let run =

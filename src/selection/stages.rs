@@ -10,9 +10,6 @@ use crate::fit::Fit;
 use crate::rows::Source;
 use crate::search::Proof;
 
-/// A result that does not yet record the terms that the user asked for.
-pub type Stages = Selection;
-
 impl Selection {
     /// What every selection finds. `choose` repeats the choice on a resample.
     pub(super) fn of_run(

@@ -1,5 +1,6 @@
 //! Labels, dates, holes and summaries in formulas.
 
+use robglm::binding::{Stored, StoredTable};
 use robglm::{Model, Table};
 
 use crate::common::*;
@@ -96,9 +97,10 @@ fn long_identifiers_stay_apart() {
         &["has not seen"],
     );
 
-    let ids = [0, 0, 1, 1].map(|last| Some((1i64 << 60) + last));
-    let table =
-        Table::new().with_numbers("y", [1, 3, 6, 8]).unwrap().with_integers("id", ids).unwrap();
+    let ids = [0, 0, 1, 1].map(|last| Some((1 << 60) + last));
+    let mut stored = StoredTable::default();
+    stored.add("id", Stored::Integers(ids.into()), false).unwrap();
+    let table = stored.into_table().with_numbers("y", [1, 3, 6, 8]).unwrap();
     assert_close(
         &estimates(&fit_with(&table, "y ~ factor(id)", "estimator=ml")),
         &[2.0, 5.0],

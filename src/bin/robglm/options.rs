@@ -126,6 +126,7 @@ pub fn fit_command(path: &Path, fit: &Fit) -> Result<String> {
         // These change nothing in such a fit, and would only lengthen the line.
         let is_idle = matches!(option.as_str(), "formula" | "x_weights")
             || (option == "seed" && fit.imputed().is_empty())
+            || (option == "missing" && value == "drop")
             || (option == "link" && value == usual_link.name())
             || (option == "alarm_rate" && *value == TriageOptions::ALARM_RATE);
         for item in value

@@ -17,7 +17,7 @@ use crate::data::formula::syntax::{self, Expr};
 use crate::data::table::Table;
 
 /// Imputation is advised where it would keep more than this share of the rows.
-const MANY_DROPPED: f64 = 0.05;
+pub const MANY_DROPPED: f64 = 0.05;
 
 /// A formula whose expressions have become functions of one row. It can be applied to any table
 /// with the same columns.

@@ -4,18 +4,20 @@
 //! and dates need no code of their own, and no formula meets a value that it has not met before.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::columns::{DesignColumn, product};
 use super::encoding::Encoding;
 use super::imputations::Imputations;
 use super::{Design, Layout, Missing, build};
 use crate::base::text::quoted;
 use crate::base::{Advice, Error, Result, ensure, error, limits};
+use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions::Call;
 use crate::data::formula::syntax::Expr;
-use crate::data::table::Table;
+use crate::data::table::{Column, Table};
 
 /// A predictor's column of the table, in the rows of a design.
 pub struct Predictor {
@@ -28,12 +30,33 @@ pub struct Predictor {
 pub type Donors = Vec<Vec<usize>>;
 
 pub struct Holes {
+    /// Each `is.na()` in it has become a column of the table, since no hole is left there.
     encoding: Encoding,
     /// The columns in use, with a placeholder in every hole so that a design can be made of them.
     table: Table,
     rows: Vec<u32>,
     /// Each predictor's column, with the rows of the table in which it has a hole.
     columns: Vec<(String, Vec<u32>)>,
+}
+
+/// The encoding with a column in place of each `is.na()`, and those columns.
+fn with_indicators(mut encoding: Encoding, source: &Table) -> Result<(Encoding, Vec<Column>)> {
+    let is_indicator = |part: &Expr| Call::of(part).is_some_and(|call| call.name == "is.na");
+    let mut columns: Vec<Column> = Vec::new();
+    for expr in encoding.variables.values_mut() {
+        for part in expr.parts().into_iter().filter(|part| is_indicator(part)) {
+            let mut column = Column::new(part.to_string());
+            if columns.iter().all(|other| other.name != column.name) {
+                Frame::whole(source)
+                    .cells(part)?
+                    .into_iter()
+                    .for_each(|cell| column.push_cell(cell));
+                columns.push(column);
+            }
+        }
+        *expr = expr.replacing(&|part| is_indicator(part).then(|| Expr::column(&part.to_string())));
+    }
+    Ok((encoding, columns))
 }
 
 impl Holes {
@@ -49,20 +72,113 @@ impl Holes {
             let column = source.column(name)?;
             let mut picks = Vec::from_iter(0..source.row_count() as u32);
             if needed.contains(name) {
-                let (holes, known): (Vec<u32>, Vec<u32>) =
-                    rows.origins.iter().partition(|&&row| column.is_missing(row as usize));
-                let placeholder = *known.first().ok_or_else(|| no_value(name))?;
+                let is_hole = |&row: &u32| column.is_missing(row as usize);
+                let holes = Vec::from_iter(rows.origins.iter().copied().filter(is_hole));
+                let placeholder =
+                    *rows.origins.iter().find(|row| !is_hole(row)).ok_or_else(|| no_value(name))?;
                 holes.iter().for_each(|&hole| picks[hole as usize] = placeholder);
                 columns.push((name.to_owned(), holes));
             }
             table.columns.push(column.picked(&picks));
         }
+        let (keys, saved) = (
+            encoding.keys(&Frame { table: source, rows: rows.origins.clone() })?,
+            encoding.saved(),
+        );
+        let (encoding, indicators) = with_indicators(encoding, source)?;
+        table.columns.extend(indicators);
         let mut design = build::apply(&encoding, Cow::Borrowed(&table), rows)?;
+        Arc::make_mut(&mut design.layout).encodings = saved;
+        let observations = Arc::make_mut(&mut design.rows);
+        observations.keys = keys;
         if columns.iter().any(|column| !column.1.is_empty()) {
-            let holes = Holes { encoding, table, rows: design.rows.origins.clone(), columns };
-            Arc::make_mut(&mut design.rows).missing = Missing::Unfilled(Arc::new(holes));
+            let holes = Holes { encoding, table, rows: observations.origins.clone(), columns };
+            observations.missing = Missing::Unfilled(Arc::new(holes));
         }
         Ok(design)
+    }
+
+    /// The name of a source.
+    pub fn name(&self, source: usize) -> &str {
+        &self.columns[source].0
+    }
+
+    /// Whether some term is more than one column, as it is or on another scale.
+    pub fn has_products_or_curves(&self) -> bool {
+        let formula = &self.encoding.formula;
+        let mut names = BTreeSet::new();
+        let mut is_plain = |variable: &'_ Expr| {
+            let is_rescaled = Call::of(variable).is_some_and(|call| {
+                call.name.starts_with("log") || matches!(call.name, "sqrt" | "scale")
+            });
+            let &[name] = &Vec::from_iter(variable.names())[..] else { return false };
+            names.insert(name.to_owned())
+                && (is_rescaled || variable.is_labels_of(name) || variable.is_reading_of(name))
+        };
+        !formula.terms.iter().all(|term| term.len() == 1 && is_plain(&formula.variables[term[0]]))
+    }
+
+    /// Whether the formula asks which rows lack this source.
+    pub fn are_modelled(&self, source: usize) -> bool {
+        let parts = self.encoding.formula.variables.iter().flat_map(Expr::parts);
+        parts.filter_map(Call::of).any(|call| {
+            call.name == "is.na" && call.x.names().any(|name| name == self.name(source))
+        })
+    }
+
+    /// Some columns of a design in `count` made-up rows. For a source, or `None` for any other column of the table,
+    /// and for a row's place, `origin` gives the row of the table that has its cell.
+    pub fn coded(
+        &self,
+        columns: &[&DesignColumn],
+        count: usize,
+        origin: impl Fn(Option<usize>, usize) -> u32,
+    ) -> Result<Vec<Vec<f64>>> {
+        let written = |v: usize| self.encoding.formula.variables[v].to_string();
+        let used = BTreeSet::from_iter(
+            columns.iter().flat_map(|column| &column.parts).map(|part| &part.variable),
+        );
+        let variables = self.encoding.variables.iter().map(|(&v, learned)| (written(v), learned));
+        let variables = Vec::from_iter(variables.filter(|found| used.contains(&found.0)));
+        let mut table = Table::new();
+        for name in BTreeSet::from_iter(variables.iter().flat_map(|found| found.1.names())) {
+            let source = self.columns.iter().position(|source| source.0 == name);
+            table.columns.push(
+                self.table
+                    .column(name)?
+                    .picked(&Vec::from_iter((0..count).map(|place| origin(source, place)))),
+            );
+        }
+        let frame = Frame { table: &table, rows: (0..count as u32).collect() };
+        let mut values = BTreeMap::new();
+        for (name, learned) in variables {
+            let is_factor = columns
+                .iter()
+                .flat_map(|column| &column.parts)
+                .any(|part| part.variable == name && part.level.is_some());
+            values.insert(
+                name,
+                if is_factor {
+                    Values::Factor(frame.factor(learned)?)
+                } else {
+                    frame.numeric_values(learned)?
+                },
+            );
+        }
+        let column = |column: &&DesignColumn| {
+            let factors = column.parts.iter().filter_map(|part| {
+                let values = values.get(&part.variable)?;
+                Some((
+                    values,
+                    part.level.as_ref().map_or(part.basis, |level| values.code_of(level)),
+                ))
+            });
+            product(factors, count)
+                .into_iter()
+                .map(|value| (value - column.centre) / column.scale)
+                .collect()
+        };
+        Ok(columns.iter().map(column).collect())
     }
 
     /// The predictors' columns in these rows of the table.
@@ -70,8 +186,8 @@ impl Holes {
         let frame = Frame { table: &self.table, rows: origins.to_vec() };
         let source = |(name, holes): &(String, Vec<u32>)| {
             let mut source = self.read(&frame, name)?;
-            for (value, origin) in source.values.iter_mut().zip(origins) {
-                *value = if holes.binary_search(origin).is_ok() { f64::NAN } else { *value };
+            for place in holes.iter().filter_map(|hole| origins.binary_search(hole).ok()) {
+                source.values[place] = f64::NAN;
             }
             let has_value = source.values.iter().any(|value| !value.is_nan());
             if has_value { Ok(source) } else { Err(no_value(name)) }
@@ -95,22 +211,31 @@ impl Holes {
         Ok(Predictor { values, is_factor })
     }
 
-    /// The table, followed for each imputation by the incomplete rows with their donors' cells.
-    fn stacked(&self, origins: &[u32], incomplete: &[u32], imputations: &[Donors]) -> Table {
-        let mut table = self.table.without_columns();
-        for column in &self.table.columns {
+    /// Some rows of a table like its own, followed for each imputation by the incomplete ones among the `origins`, with
+    /// their donors' cells.
+    pub fn stacked(
+        &self,
+        source: &Table,
+        first: &[u32],
+        origins: &[u32],
+        imputations: &[Donors],
+    ) -> Table {
+        let incomplete = self.incomplete(origins);
+        let mut table = source.without_columns();
+        for column in &source.columns {
             let source = self.columns.iter().position(|source| source.0 == column.name);
-            let mut picks = Vec::from_iter(0..self.table.row_count() as u32);
+            let holes = source.iter().flat_map(|&source| &self.columns[source].1);
+            let places =
+                Vec::from_iter(holes.filter_map(|hole| incomplete.binary_search(hole).ok()));
+            let mut picks = first.to_vec();
             for donors in imputations {
-                let mut donors = source.iter().flat_map(|&source| &donors[source]);
-                picks.extend(incomplete.iter().map(|origin| {
-                    let is_hole = source
-                        .is_some_and(|source| self.columns[source].1.binary_search(origin).is_ok());
-                    is_hole
-                        .then(|| donors.next())
-                        .flatten()
-                        .map_or(*origin, |&donor| origins[donor])
-                }));
+                let start = picks.len();
+                picks.extend(&incomplete);
+                for (place, &donor) in
+                    places.iter().zip(source.iter().flat_map(|&source| &donors[source]))
+                {
+                    picks[start + place] = origins[donor];
+                }
             }
             table.columns.push(column.picked(&picks));
         }
@@ -118,20 +243,24 @@ impl Holes {
     }
 
     /// Those of these rows of the table that have a hole.
-    fn incomplete(&self, origins: &[u32]) -> Vec<u32> {
-        let all = BTreeSet::from_iter(self.columns.iter().flat_map(|column| &column.1));
-        origins.iter().copied().filter(|origin| all.contains(origin)).collect()
+    pub fn incomplete(&self, origins: &[u32]) -> Vec<u32> {
+        let mut has_hole = vec![false; self.table.row_count()];
+        self.columns
+            .iter()
+            .flat_map(|column| &column.1)
+            .for_each(|&row| has_hole[row as usize] = true);
+        origins.iter().copied().filter(|&origin| has_hole[origin as usize]).collect()
     }
 
     /// Refuses more imputations of a design than memory would hold.
     pub fn check_size(&self, design: &Design, count: usize) -> Result<()> {
         let rows = design.row_count() + count * self.incomplete(&design.rows.origins).len();
+        let width = design.layout.columns.len();
         ensure!(
-            rows * design.layout.terms.len() <= limits::REPEATED_CELLS,
+            rows * width <= limits::REPEATED_CELLS,
             Limit,
             [Advice::option("imputations")],
-            "the imputations would have {rows} rows of {} terms, more than the limit of {} values; use fewer of either, or lower",
-            design.layout.terms.len(),
+            "the imputations would have {rows} rows of {width} columns, more than the limit of {} values; use fewer of either, or lower",
             limits::REPEATED_CELLS
         );
         Ok(())
@@ -147,7 +276,8 @@ impl Holes {
     ) -> Result<Design> {
         let origins = &design.rows.origins;
         let incomplete = self.incomplete(origins);
-        let table = self.stacked(origins, &incomplete, imputations);
+        let table =
+            self.stacked(&self.table, &Frame::whole(&self.table).rows, origins, imputations);
         let added = self.table.row_count() as u32..table.row_count() as u32;
         let rows = build::UsableRows {
             origins: self.rows.iter().copied().chain(added).collect(),
@@ -166,11 +296,18 @@ impl Holes {
         let Layout { terms, columns, factors, .. } = Arc::unwrap_or_clone(stack.layout);
         let layout = Layout { terms, columns, factors, ..Layout::clone(&design.layout) };
         let design = Design { layout: Arc::new(layout), rows: design.rows.clone() };
+        let mut places = vec![0; self.table.row_count()];
+        self.rows
+            .iter()
+            .chain(&incomplete)
+            .zip(0..)
+            .for_each(|(&origin, place)| places[origin as usize] = place);
         let mut imputations = Imputations {
             count: imputations.len(),
             x: Arc::unwrap_or_clone(stack.rows).x,
-            rows: self.rows.clone(),
+            first_filled: self.rows.len(),
             incomplete,
+            places: places.into(),
             holes: self.columns.clone(),
             doubtful,
         };

@@ -104,9 +104,18 @@ impl Design {
             "a prior weight says nothing of the chance of a zero; give an exposure as an offset, and leave out"
         );
         let [zero, positive] = formulas(formula)?;
-        let sizes = Design::from_formula_with(table, &positive, roles)?;
+        let mut sizes = Design::from_formula_with(table, &positive, roles)?;
         sizes.check_has_both()?;
-        let zero = Design::from_formula_with(table, &zero, roles)?;
+        // The parts share their rows, so if either imputes, both do.
+        let imputes = |design: &Design| design.layout.roles.imputations.is_some();
+        let zero = Design::from_formula_with(
+            table,
+            &zero,
+            if imputes(&sizes) { &sizes.layout.roles } else { roles },
+        )?;
+        if imputes(&zero) && !imputes(&sizes) {
+            sizes = Design::from_formula_with(table, &positive, &zero.layout.roles)?;
+        }
         let shared = |own: &Design, other: &Design| {
             let mut is_in_other = vec![false; table.row_count()];
             other.rows.origins.iter().for_each(|&origin| is_in_other[origin as usize] = true);

@@ -14,10 +14,12 @@ const ROUNDING: f64 = 1e-6;
 #[derive(Clone)]
 pub struct Imputations {
     pub count: usize,
-    /// The design's columns in the `rows`, and then in the `incomplete` ones for each imputation.
+    /// The design's columns in its rows, and from `first_filled` on in the `incomplete` ones for each imputation.
     pub(super) x: Matrix,
-    pub(super) rows: Vec<u32>,
+    pub(super) first_filled: usize,
     pub(super) incomplete: Vec<u32>,
+    /// For each row of the table, its place in `x`. That of an incomplete row is in the first imputation.
+    pub(super) places: Arc<[u32]>,
     /// Each predictor's column, with the rows in which it was filled.
     pub(super) holes: Vec<(String, Vec<u32>)>,
     /// The rows that hold a gross value.
@@ -27,11 +29,10 @@ pub struct Imputations {
 impl Imputations {
     /// The columns of some rows, each in the imputation that is given with it.
     pub(super) fn x_of(&self, rows: impl Iterator<Item = (u32, usize)>) -> Matrix {
-        let place =
-            |(origin, imputation): (u32, usize)| match self.incomplete.binary_search(&origin) {
-                Ok(place) => self.rows.len() + imputation * self.incomplete.len() + place,
-                Err(_) => self.rows.partition_point(|&row| row < origin),
-            };
+        let place = |(origin, imputation): (u32, usize)| {
+            self.places[origin as usize] as usize
+                + usize::from(self.is_incomplete(origin)) * imputation * self.incomplete.len()
+        };
         Matrix::of_rows(self.x.view(), Vec::from_iter(rows.map(place)).iter().copied())
     }
 
@@ -58,7 +59,7 @@ impl Imputations {
                     .map(|&(j, multiple)| multiple * self.x.view().value(row, j))
                     .sum::<f64>()
             };
-            let gaps: Vec<f64> = (self.rows.len()..self.x.view().height()).map(sum).collect();
+            let gaps: Vec<f64> = (self.first_filled..self.x.view().height()).map(sum).collect();
             let was_seen = |origin: u32| {
                 parts.iter().all(|part| !self.has_filled(origin, design.sources_of(part.0)))
             };
@@ -68,7 +69,7 @@ impl Imputations {
                 .zip(&gaps)
                 .all(|(&origin, gap)| gap.abs() < ROUNDING || !was_seen(origin))
             {
-                let filled = self.x.stored_mut(aliased).iter_mut().skip(self.rows.len());
+                let filled = self.x.stored_mut(aliased).iter_mut().skip(self.first_filled);
                 filled.zip(gaps).for_each(|(value, gap)| *value += gap);
             }
         }
@@ -84,7 +85,7 @@ impl Imputations {
     }
 
     pub fn is_incomplete(&self, origin: u32) -> bool {
-        self.incomplete.binary_search(&origin).is_ok()
+        self.places[origin as usize] as usize >= self.first_filled
     }
 
     /// Whether a row was filled in any of these columns of the table.

@@ -26,13 +26,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::formula::syntax::Expr;
 use super::table::{Lines, Table};
 use crate::base::error::error;
-use crate::base::{Result, Settings, Warning, ensure, limits};
+use crate::base::{Advice, Result, Settings, Warning, ensure, limits};
 use crate::kernels::{Columns, Matrix};
-use encoding::Encoding;
+use encoding::{Encoding, MANY_DROPPED};
 use geometry::Geometry;
-use holes::Holes;
+
 use imputations::Imputations;
 use weights::Weights;
 
@@ -40,7 +41,7 @@ pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{ColumnPart, DesignColumn, Form};
 pub(crate) use derived::Reach;
-pub(crate) use holes::{Donors, Predictor};
+pub(crate) use holes::{Donors, Holes, Predictor};
 pub(crate) use hurdle::HurdlePart;
 pub(crate) use owned_rows::{OwnedRow, scrambled};
 pub use partitions::Partitions;
@@ -207,6 +208,11 @@ impl Design {
 
     /// A table that is owned gives up its plain columns, which are then not copied.
     pub(crate) fn new(table: Cow<Table>, formula: &str, roles: &Roles) -> Result<Self> {
+        if roles.may_drop {
+            let imputing = Design::if_many_are_incomplete(&table, formula, roles);
+            return imputing
+                .map_or_else(|| Design::new(table, formula, &roles.imputing(false)), Ok);
+        }
         let encoding = Encoding::learn(&table, formula, roles)?;
         let mut warnings = encoding.warnings.clone();
         let (frame, dropped) = encoding.usable_rows(&table, &mut warnings)?;
@@ -215,6 +221,35 @@ impl Design {
             Some(_) => Holes::design(encoding, &table, rows),
             None => build::apply(&encoding, table, rows),
         }
+    }
+
+    /// The design that imputes, unless few rows have holes or they cannot be filled.
+    fn if_many_are_incomplete(table: &Table, formula: &str, roles: &Roles) -> Option<Self> {
+        table.columns.iter().find(|column| column.has_holes())?;
+        let encoding = Encoding::learn(table, formula, &roles.imputing(true)).ok()?;
+        let mut warnings = encoding.warnings.clone();
+        let (frame, dropped) = encoding.usable_rows(table, &mut warnings).ok()?;
+        let names = Vec::from_iter(encoding.variables.values().flat_map(Expr::needed_names));
+        let (all, incomplete) =
+            (frame.rows.len(), frame.rows.len() - frame.complete(&names).ok()?.rows.len());
+        (incomplete as f64 > MANY_DROPPED * all as f64).then_some(())?;
+        let message = format!(
+            "{incomplete} of {all} rows lack a predictor, so their missing cells are imputed; to drop those rows instead, use"
+        );
+        warnings
+            .push(Warning::new("imputed", message).advising([Advice::value("missing", "drop")]));
+        let design = Holes::design(
+            encoding,
+            table,
+            build::UsableRows { origins: frame.rows, dropped, warnings },
+        )
+        .ok()?;
+        let Missing::Unfilled(holes) = &design.rows.missing else { return None };
+        holes
+            .check_size(&design, roles.imputations?)
+            .and(holes.sources(&design.rows.origins))
+            .ok()?;
+        Some(design)
     }
 
     /// The number of rows in use.

@@ -32,6 +32,8 @@ pub struct Roles {
     pub(crate) subset: Option<String>,
     /// Their number, if missing predictors are filled in.
     pub(crate) imputations: Option<usize>,
+    /// Whether they are filled in only where dropping their rows would lose many. A design has decided that.
+    pub(crate) may_drop: bool,
     /// Rows that a fold holds out, in their order.
     pub(crate) held_out: Arc<[u32]>,
 }
@@ -85,7 +87,18 @@ impl Roles {
 
     /// The same with another number of imputations.
     pub fn imputations(self, count: usize) -> Self {
-        Roles { imputations: Some(count), ..self }
+        Roles { imputations: Some(count), may_drop: false, ..self }
+    }
+
+    /// Imputes if dropping the rows that lack a predictor would lose over 5% of them, and if imputation can work.
+    /// This is what a [`Job`](crate::Job) does when it selects for the goal `explain` or `predict`.
+    pub fn impute_if_many(self) -> Self {
+        Roles { imputations: self.imputations.or(Some(USUAL_IMPUTATIONS)), may_drop: true, ..self }
+    }
+
+    /// The same with nothing left to decide.
+    pub(crate) fn imputing(&self, imputes: bool) -> Self {
+        Roles { imputations: self.imputations.filter(|_| imputes), may_drop: false, ..self.clone() }
     }
 
     /// The rows that a design may use. As in R, one for which the condition has no value is not among them.

@@ -147,7 +147,7 @@ impl Hurdle<Selection> {
         folds: usize,
     ) -> Result<Hurdle<Selection>> {
         let [zero, _] = Design::of_hurdle(table, formula, roles)?;
-        let folds = selector.folds(table, roles, &zero, folds)?;
+        let folds = selector.folds(table, &zero, folds)?;
         let mut hurdle = Hurdle::select(selector, table, formula, roles)?;
         let choose = |selector: &Selector, roles: &Roles, contender| {
             let designs = Design::of_hurdle(table, formula, roles)?;

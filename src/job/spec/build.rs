@@ -56,7 +56,8 @@ impl Spec {
             "a row can have only one frequency; give only"
         );
         ensure!(
-            self.imputes() || self.get("imputations").is_none(),
+            self.text("missing").is_some_and(|way| way != "drop")
+                || self.get("imputations").is_none(),
             Option,
             [Advice::value("missing", "impute")],
             "a number of imputations needs"
@@ -113,10 +114,6 @@ impl Spec {
             .ok_or_else(|| error!(Option, [Advice::option("formula")], "a design needs"))
     }
 
-    fn imputes(&self) -> bool {
-        self.text("missing") == Some("impute")
-    }
-
     pub(crate) fn roles(&self) -> Roles {
         Roles::new()
             .set(self.text("weights"), Roles::weights)
@@ -125,8 +122,21 @@ impl Spec {
             .set(self.text("sampling_weights"), Roles::sampling_weights)
             .set(self.text("cluster"), Roles::cluster)
             .set(self.text("subset"), Roles::subset)
-            .set(self.imputes().then_some(()), |roles, ()| roles.impute())
+            .set(self.text("missing").filter(|&way| way == "impute"), |roles, _| roles.impute())
             .set(self.count("imputations"), Roles::imputations)
+            .set(self.text("missing").filter(|&way| way == "auto"), |roles, _| {
+                roles.impute_if_many()
+            })
+    }
+
+    /// The spec of a selection. Under a goal it imputes where dropping would lose many rows, unless told otherwise.
+    pub(crate) fn for_selection(&self) -> Result<Spec> {
+        let has_goal = self.selector_of(self.glm(false)?)?.goal_in_use() != Goal::Cautious;
+        if has_goal && self.get("missing").is_none() {
+            self.clone().with("missing", "auto")
+        } else {
+            Ok(self.clone())
+        }
     }
 
     /// The options of a prediction.

@@ -65,7 +65,7 @@ impl Spec {
         self.check_partitioned(selects)?;
         let (design, rows) = Design::of_partitions(
             partitions,
-            (self.formula()?, &self.roles()),
+            (self.formula()?, &self.roles().imputing(false)),
             self.reader()?.settings(),
             passes,
         )?;
@@ -83,11 +83,17 @@ impl Spec {
     /// If a value in the table does not suit the model.
     #[doc(hidden)]
     pub fn reply(&self, table: StoredTable, number: usize, message: &[u8]) -> Result<Vec<u8>> {
-        serve(table, number, message, (self.formula()?, &self.roles()), |rows, question| {
-            let glm = self.glm(rows.design.is_binomial())?;
-            let estimator =
-                self.estimators(None)?.pop().unwrap_or_else(|| MaximumLikelihood.into());
-            answer(rows, &glm, &*estimator, question)
-        })
+        serve(
+            table,
+            number,
+            message,
+            (self.formula()?, &self.roles().imputing(false)),
+            |rows, question| {
+                let glm = self.glm(rows.design.is_binomial())?;
+                let estimator =
+                    self.estimators(None)?.pop().unwrap_or_else(|| MaximumLikelihood.into());
+                answer(rows, &glm, &*estimator, question)
+            },
+        )
     }
 }

@@ -134,7 +134,7 @@ const MODEL: &[OptionEntry] = &[
     option("sampling_weights", Text).value("COLUMN").help("A column of survey or inverse-probability weights."),
     option("cluster", Text).value("COLUMN").help("A column whose rows may depend on each other where it has the same value."),
     option("subset", Text).value("CONDITION").help("Use only the rows where this holds, as 'conc > 0'. They keep their numbers."),
-    option("missing", Choice(&["drop", "impute"])).help("What becomes of rows that lack a predictor [default: drop]."),
+    option("missing", Choice(&["auto", "drop", "impute"])).help("What becomes of rows that lack a predictor; auto imputes if they are over 5% [default: auto under the goals explain and predict, else drop]."),
     option("imputations", Whole).value("M").help("The number of times that impute fills each missing cell [default: 20]."),
     option("hurdle", Flag).help("Fit one model for whether the response is zero, and another for its positive values. In 'y ~ a | b' the zero model has only b."),
     option("errors", Choice(&["auto", "model", "sandwich"])).help("Where standard errors come from; auto uses the family's variance unless the data contradict it [default: auto under triage and firth, else model]."),

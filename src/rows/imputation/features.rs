@@ -3,7 +3,10 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use crate::base::order::{ends, order, tally};
+use rand::{Rng, RngExt};
+
+use super::clusters::{Clusters, Trait};
+use crate::base::order::{ends, spaced, tally};
 use crate::data::Design;
 use crate::data::design::Predictor;
 use crate::triage::Margin;
@@ -11,25 +14,39 @@ use crate::triage::Margin;
 /// Of a factor, only so many of the commonest levels predict other columns.
 const MOST_LEVELS: usize = 32;
 
+/// So many values show the shape of a column.
+const SHAPE_ROWS: usize = 2000;
+
 /// A predictor, with its place among the features.
 pub struct Column {
     pub features: Range<usize>,
+    /// The features that hold their means in the rest of each row's cluster, if there are any.
+    pub cluster_means: Range<usize>,
     /// What may be predicted: a number without its skewness and as it is, or else the code of a level.
     pub forms: Vec<Vec<f64>>,
     pub is_factor: bool,
+    /// Whether it has one value in each cluster. One row then stands for each among the next two.
+    pub is_trait: bool,
+    pub known: Vec<usize>,
     pub holes: Vec<usize>,
+    /// Further holes, each with the row whose cell it copies.
+    pub followers: Vec<(usize, usize)>,
 }
 
-/// Their rows are in the order of the response, so that a stratum's lie together in memory.
+/// Their rows are in the order of the response, so that a stratum's lie together in memory. Ties go by the
+/// rows' content, so that the order of the table does not matter.
 pub struct Features {
     /// The design's row behind each.
     pub rows: Vec<usize>,
-    /// The constant, those of the response, and those of each predictor. They are in standard units, and
-    /// zero where a value is missing.
+    /// The constant, those of the response, those of each predictor, and then any means in clusters. All but the
+    /// last are in standard units, and zero where a value is missing.
     pub x: Vec<Vec<f64>>,
     /// The number of features before the first predictor's. Every equation has them.
     pub fixed: usize,
+    /// The features that come from the response.
+    pub of_response: Vec<usize>,
     pub columns: Vec<Column>,
+    pub clusters: Option<Clusters>,
 }
 
 /// A measurement as features, and how many of them are forms of it. They are the value without its skewness,
@@ -47,7 +64,7 @@ fn of_numbers(values: &[f64], doubtful: &[usize]) -> (Vec<Vec<f64>>, usize) {
             .map(|&value| if value.is_nan() { value } else { map(value.max(low).min(high)) })
             .collect()
     };
-    let Some(Margin { scale, .. }) = Margin::of(&known(&sound)) else {
+    let Some(Margin { scale, .. }) = Margin::of(&spaced(&known(&sound), SHAPE_ROWS)) else {
         return (vec![mapped(&|value| value)], 1);
     };
     let mut features = vec![mapped(&|value| scale.unskewed(value))];
@@ -89,51 +106,95 @@ fn standardised(mut feature: Vec<f64>) -> Vec<f64> {
 impl Features {
     pub fn of(design: &Design, sources: &[Predictor], doubtful: &[usize]) -> Self {
         let rows = &design.rows;
-        let order = order(&rows.y);
+        let mut order = Vec::from_iter(0..rows.y.len());
+        order.sort_unstable_by(|&a, &b| {
+            rows.y[a].total_cmp(&rows.y[b]).then(rows.keys[a].cmp(&rows.keys[b]))
+        });
         let in_order = |values: &[f64]| Vec::from_iter(order.iter().map(|&row| values[row]));
-        let feature = |values: Vec<f64>| standardised(in_order(&values));
-        let mut x = vec![vec![1.0; rows.y.len()]];
-        let others = [&rows.trials, &rows.offset, &rows.weights.counts]
-            .into_iter()
-            .flatten()
-            .chain(rows.weights.prior.iter().map(|prior| &prior.1));
-        for values in [&rows.y].into_iter().chain(others) {
-            x.extend(of_numbers(values, doubtful).0.into_iter().map(feature));
-        }
+        let mut is_doubtful = vec![false; order.len()];
+        doubtful.iter().for_each(|&row| is_doubtful[row] = true);
+        let doubtful = &Vec::from_iter((0..order.len()).filter(|&place| is_doubtful[order[place]]));
+        let keys = Vec::from_iter(order.iter().map(|&row| rows.keys[row]));
+        let clusters = rows
+            .clusters
+            .as_ref()
+            .map(|labels| Clusters::new(order.iter().map(|&row| labels[row])));
+
+        let of_values = |values: &[f64]| {
+            of_numbers(&in_order(values), doubtful).0.into_iter().map(standardised)
+        };
+        let mut x = Vec::from_iter([vec![1.0; order.len()]].into_iter().chain(of_values(&rows.y)));
+        let mut of_response = Vec::from_iter(1..x.len());
+        let others = [&rows.trials, &rows.offset, &rows.weights.counts].into_iter().flatten();
+        x.extend(
+            others
+                .chain(rows.weights.prior.iter().map(|prior| &prior.1))
+                .flat_map(|values| of_values(values)),
+        );
         let (fixed, mut columns) = (x.len(), Vec::new());
         for &Predictor { ref values, is_factor } in sources {
+            let values = in_order(values);
             let (own, forms) =
-                if is_factor { (of_levels(values), 0) } else { of_numbers(values, doubtful) };
+                if is_factor { (of_levels(&values), 0) } else { of_numbers(&values, doubtful) };
             let first = x.len();
-            x.extend(own.into_iter().map(feature));
+            x.extend(own.into_iter().map(standardised));
+            let of_clusters =
+                clusters.as_ref().and_then(|clusters| clusters.trait_in(&values, &keys));
+            let is_trait = of_clusters.is_some();
+            let Trait { known, holes, followers } = of_clusters.unwrap_or_else(|| {
+                let (holes, known) = (0..values.len()).partition(|&row| values[row].is_nan());
+                Trait { known, holes, followers: Vec::new() }
+            });
+            for feature in &mut x[first..] {
+                followers.iter().for_each(|&(row, leader)| feature[row] = feature[leader]);
+            }
+            let forms = if is_factor { vec![values] } else { x[first..][..forms].to_vec() };
             columns.push(Column {
                 features: first..x.len(),
-                forms: if is_factor {
-                    vec![in_order(values)]
-                } else {
-                    x[first..][..forms].to_vec()
-                },
+                cluster_means: 0..0,
+                forms,
                 is_factor,
-                holes: (0..values.len()).filter(|&place| values[order[place]].is_nan()).collect(),
+                is_trait,
+                known,
+                holes,
+                followers,
             });
         }
-        Features { rows: order, x, fixed, columns }
-    }
-
-    /// A column's donors as rows of the design, for its holes in the design's order.
-    pub fn in_design(&self, column: &Column, donors: &[usize]) -> Vec<usize> {
-        let pairs = column
-            .holes
-            .iter()
-            .zip(donors)
-            .map(|(&hole, &donor)| (self.rows[hole], self.rows[donor]));
-        let mut pairs: Vec<(usize, usize)> = pairs.collect();
-        pairs.sort_unstable();
-        pairs.into_iter().map(|pair| pair.1).collect()
+        if let Some(clusters) = &clusters {
+            let mut add_means = |features: Range<usize>| {
+                let first = x.len();
+                features.for_each(|j| x.push(clusters.means_of_others(&x[j])));
+                first..x.len()
+            };
+            of_response.extend(add_means(1..1 + of_response.len()));
+            for column in columns.iter_mut().filter(|column| !column.is_trait) {
+                column.cluster_means = add_means(column.features.clone());
+            }
+        }
+        Features { rows: order, x, fixed, of_response, columns, clusters }
     }
 
     /// A feature that rises with the response.
     pub fn response(&self) -> &[f64] {
         &self.x[1]
+    }
+
+    /// A bootstrap resample of some rows or of their clusters, as the rows that it has and how often. It makes the
+    /// imputations as unsure of their own equations as the data are.
+    pub fn resample(&self, rows: &[usize], random: &mut impl Rng) -> Vec<(usize, u32)> {
+        let units = self.clusters.as_ref().map_or(rows.len(), |clusters| clusters.sizes.len());
+        let unit = |place: usize| {
+            self.clusters.as_ref().map_or(place, |clusters| clusters.of_rows[rows[place]])
+        };
+        loop {
+            let mut times = vec![0_u32; units];
+            (0..units).for_each(|_| times[random.random_range(0..units as u32) as usize] += 1);
+            let mut drawn =
+                Vec::from_iter((0..rows.len()).map(|place| (rows[place], times[unit(place)])));
+            drawn.retain(|row| row.1 > 0);
+            if !drawn.is_empty() || rows.is_empty() {
+                return drawn;
+            }
+        }
     }
 }

@@ -1,8 +1,6 @@
 //! Predictive mean matching with local residuals (Schenker and Taylor 1996). A hole takes its own prediction
 //! plus the residual of a row whose prediction is close, and then the nearest value that was really seen.
 
-use std::collections::BTreeMap;
-
 use ndarray::Array2;
 use rand::{Rng, RngExt};
 
@@ -10,18 +8,25 @@ use super::features::Column;
 use super::sorted_donors::SortedDonors;
 use crate::base::order::ends;
 use crate::kernels::{Columns, Matrix, add_linear_predictor};
-use crate::linalg::{Cholesky, dot, submatrix, symmetric, weighted_sums};
+use crate::linalg::{Cholesky, dot, submatrix, weighted_gram};
 
-/// The donor is drawn from so many of the closest.
-const CLOSEST: usize = 5;
+/// A stratum's recipients are matched among at most twice as many donors as they are, and so many more.
+const SPARE_DONORS: usize = 250;
+
+/// A row of a resample, and how often it was drawn.
+type Drawn = (usize, u32);
 
 pub struct Matching<'a> {
     /// The features that predict the column.
     pub x: Columns<'a>,
     pub column: &'a Column,
+    /// The row whose cell of the column each row has.
+    pub suppliers: &'a [usize],
     pub donors_in_order: &'a SortedDonors,
-    /// The stratum of every row.
+    /// The stratum of every row. They do not fall from one row to the next.
     pub strata: &'a [u8],
+    /// The donor is drawn from so many rows with the closest predictions.
+    pub closest: usize,
 }
 
 /// A row whose prediction is close to a recipient's.
@@ -32,44 +37,63 @@ struct Match {
     lead: f64,
 }
 
-/// One of the closest to `own` among the predictions, which are in order. Ties have equal chances.
-fn close_place(ranked: &[(f32, u32)], own: f32, random: &mut impl Rng) -> usize {
-    let mut above = ranked.partition_point(|donor| donor.0 < own);
-    let (mut below, mut place) = (above, above);
-    for _ in 0..=random.random_range(0..CLOSEST.min(ranked.len()) as u32) {
-        let is_below_closer = below > 0
-            && ranked.get(above).is_none_or(|next| own - ranked[below - 1].0 < next.0 - own);
-        (below, above, place) =
-            if is_below_closer { (below - 1, above, below - 1) } else { (below, above + 1, above) };
+/// One of the `closest` to `own` among the predictions, which are in order. Ties have equal chances.
+fn close_place(ranked: &[(f32, u32)], own: f32, closest: usize, random: &mut impl Rng) -> usize {
+    let count = closest.min(ranked.len());
+    let (mut start, mut latest) = (0, ranked.len() - count);
+    while start < latest {
+        let middle = start.midpoint(latest);
+        let is_too_low = own - ranked[middle].0 > ranked[middle + count].0 - own;
+        (start, latest) = if is_too_low { (middle + 1, latest) } else { (start, middle) };
     }
+    let place = start + random.random_range(0..count as u32) as usize;
     let found = ranked[place].0;
+    let is_tied = |other: usize| ranked.get(other).is_some_and(|donor| donor.0 == found);
+    if !is_tied(place + 1) && !is_tied(place.wrapping_sub(1)) {
+        return place;
+    }
     let first = ranked[..place].partition_point(|donor| donor.0 < found);
     let end = place + ranked[place..].partition_point(|donor| donor.0 <= found);
     random.random_range(first as u32..end as u32) as usize
 }
 
 /// The donors of one stratum.
-struct Stratum {
+struct Stratum<'a> {
     number: u8,
-    rows: Vec<usize>,
+    rows: &'a [Drawn],
     /// Their features, and then each form of the target.
     x: Matrix,
     /// The sums of products of those columns.
     sums: Array2<f64>,
 }
 
-impl Stratum {
+impl<'a> Stratum<'a> {
     fn new(
         features: Columns,
         number: u8,
-        rows: Vec<usize>,
+        rows: &'a [Drawn],
         forms: usize,
         target: impl Fn(usize, usize) -> f64,
     ) -> Self {
-        let mut x = Matrix::of_rows(features, rows.iter().copied());
-        (0..forms).for_each(|form| x.push(rows.iter().map(|&row| target(form, row)).collect()));
-        let sums = symmetric(&weighted_sums(x.view(), |_| 1.0).0, x.width());
+        let mut x = Matrix::of_rows(features, rows.iter().map(|row| row.0));
+        (0..forms).for_each(|form| x.push(rows.iter().map(|row| target(form, row.0)).collect()));
+        let sums = weighted_gram(x.view(), |place| rows[place].1.into());
         Stratum { number, rows, x, sums }
+    }
+
+    /// About `count` of its donors, evenly spread, in the order of their predictions.
+    fn ranked(&self, slopes: &[f64], count: usize, random: &mut impl Rng) -> Vec<(f32, u32)> {
+        let stride = (self.sums[[0, 0]] as u32 / count as u32).max(1);
+        let (mut ranked, mut passed) = (Vec::new(), random.random_range(0..stride));
+        for (prediction, &(row, times)) in predictions(self.x.view(), slopes).zip(self.rows) {
+            passed += times;
+            while passed >= stride {
+                ranked.push((prediction, row as u32));
+                passed -= stride;
+            }
+        }
+        ranked.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        ranked
     }
 }
 
@@ -98,7 +122,7 @@ impl Matching<'_> {
     /// A donor for each recipient.
     pub fn donors(
         &self,
-        donors: &[usize],
+        donors: &[Drawn],
         recipients: &[usize],
         random: &mut impl Rng,
     ) -> Vec<usize> {
@@ -106,11 +130,18 @@ impl Matching<'_> {
             return self.of_levels(donors, recipients, random);
         }
         let forms = &self.column.forms;
-        let (form, matches) =
-            self.matches(donors, recipients, forms.len(), |form, row| forms[form][row], random);
+        let (form, matches) = self.matches(
+            donors,
+            recipients,
+            forms.len(),
+            |form, row| forms[form][self.suppliers[row]],
+            random,
+        );
         matches
             .into_iter()
-            .map(|Match { donor, lead }| self.donors_in_order.step(self.column, form, donor, lead))
+            .map(|Match { donor, lead }| {
+                self.donors_in_order.step(forms, form, self.suppliers[donor], lead)
+            })
             .collect()
     }
 
@@ -118,24 +149,24 @@ impl Matching<'_> {
     /// within the half that was drawn.
     fn of_levels(
         &self,
-        donors: &[usize],
+        donors: &[Drawn],
         recipients: &[usize],
         random: &mut impl Rng,
     ) -> Vec<usize> {
-        let codes = &self.column.forms[0];
-        let [low, high] = ends(donors.iter().map(|&row| codes[row]));
+        let code = |row: usize| self.column.forms[0][self.suppliers[row]];
+        let [low, high] = ends(donors.iter().map(|row| code(row.0)));
         if low == high || recipients.is_empty() {
-            return donors.iter().copied().cycle().take(recipients.len()).collect();
+            return vec![self.suppliers[donors[0].0]; recipients.len()];
         }
-        let is_upper = |row: usize| codes[row] > low.midpoint(high);
+        let is_upper = |row: usize| code(row) > low.midpoint(high);
         let matches =
             self.matches(donors, recipients, 1, |_, row| f64::from(is_upper(row)), random).1;
         let mut given = vec![0; recipients.len()];
         for half in [false, true] {
             let places: Vec<usize> =
                 (0..given.len()).filter(|&k| is_upper(matches[k].donor) == half).collect();
-            let donors: Vec<usize> =
-                donors.iter().copied().filter(|&row| is_upper(row) == half).collect();
+            let donors =
+                Vec::from_iter(donors.iter().copied().filter(|row| is_upper(row.0) == half));
             let within = self.of_levels(
                 &donors,
                 &Vec::from_iter(places.iter().map(|&k| recipients[k])),
@@ -150,18 +181,16 @@ impl Matching<'_> {
     /// explains best.
     fn matches(
         &self,
-        donors: &[usize],
+        donors: &[Drawn],
         recipients: &[usize],
         forms: usize,
         target: impl Fn(usize, usize) -> f64,
         random: &mut impl Rng,
     ) -> (usize, Vec<Match>) {
-        let mut members = BTreeMap::<u8, Vec<usize>>::new();
-        donors.iter().for_each(|&row| members.entry(self.strata[row]).or_default().push(row));
-        let strata: Vec<Stratum> = members
-            .into_iter()
-            .map(|(number, rows)| Stratum::new(self.x, number, rows, forms, &target))
-            .collect();
+        let members = donors.chunk_by(|a, b| self.strata[a.0] == self.strata[b.0]);
+        let strata = Vec::from_iter(
+            members.map(|rows| Stratum::new(self.x, self.strata[rows[0].0], rows, forms, &target)),
+        );
         let all = strata
             .iter()
             .fold(Array2::zeros(strata[0].sums.dim()), |all, stratum| all + &stratum.sums);
@@ -183,14 +212,11 @@ impl Matching<'_> {
             // All donors together count as one more row for each feature. That supplies the relations of
             // which a stratum alone shows nothing.
             let slopes =
-                slopes(&(&stratum.sums + &all * (width as f64 / donors.len() as f64)), width, form);
-            let mut ranked: Vec<(f32, u32)> = predictions(stratum.x.view(), &slopes)
-                .zip(stratum.rows.iter().map(|&row| row as u32))
-                .collect();
-            ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+                slopes(&(&stratum.sums + &all * (width as f64 / all[[0, 0]])), width, form);
+            let ranked = stratum.ranked(&slopes, 2 * places.len() + SPARE_DONORS, random);
             let x = Matrix::of_rows(self.x, places.iter().map(|&place| recipients[place]));
             for (&place, own) in places.iter().zip(predictions(x.view(), &slopes)) {
-                let (prediction, donor) = ranked[close_place(&ranked, own, random)];
+                let (prediction, donor) = ranked[close_place(&ranked, own, self.closest, random)];
                 matches[place] = Match { donor: donor as usize, lead: f64::from(own - prediction) };
             }
         }

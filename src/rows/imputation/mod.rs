@@ -4,27 +4,30 @@
 //! 2. Triage finds the damaged rows there, which settles the `excluded_donors`.
 //! 3. Each imputation is then a `chain` of its own. It fills one column after another by `matching` rows on
 //!    their `features`.
+//! 4. If the formula has products or curves, the model's `likelihood` draws the fills anew.
 
 mod chain;
+mod clusters;
+mod completion;
 mod excluded_donors;
 mod features;
+mod likelihood;
 mod matching;
 mod sorted_donors;
-
-use std::ops::RangeInclusive;
 
 use rayon::prelude::*;
 
 use crate::base::random::{Purpose, generator};
 use crate::base::{Cancellation, Result};
 use crate::data::Design;
-use crate::data::design::{Donors, Missing};
+use crate::data::design::{Donors, Holes, Missing};
 use crate::engine::Sample;
 use crate::glm::Glm;
 use crate::triage::{TriageOptions, triage};
 use chain::Equations;
 use excluded_donors::ExcludedDonors;
 use features::Features;
+use likelihood::Likelihood;
 
 /// What a fit or a selection tells the imputation.
 #[derive(Clone, Copy)]
@@ -43,26 +46,44 @@ impl Imputer<'_> {
         else {
             return Ok(design.clone());
         };
-        holes.check_size(design, count)?;
-        let sources = holes.sources(&design.rows.origins)?;
-        let draw = |doubtful: &[usize], chains: RangeInclusive<usize>| -> Result<Vec<Donors>> {
-            let features = Features::of(design, &sources, doubtful);
-            let equations = Equations::new(&features, doubtful);
-            let run = |chain| {
-                equations
-                    .run(&mut generator(self.seed, Purpose::Imputation, chain), self.cancellation)
-            };
-            chains.into_par_iter().map(run).collect()
-        };
-        let excluded = ExcludedDonors::of(design.response(), &sources);
-        let pilot = holes.filled(design, &draw(&excluded.before_triage(), 0..=0)?, Vec::new())?;
-        let doubtful = excluded.after_triage(&self.damaged_rows(&pilot)?);
-        let imputations = draw(&doubtful, 1..=count)?;
-
-        let mut doubtful: Vec<u32> =
-            doubtful.into_iter().map(|row| design.rows.origins[row]).collect();
+        let (imputations, doubtful) = self.draw(design, holes, count)?;
+        let mut doubtful = Vec::from_iter(doubtful.into_iter().map(|row| design.rows.origins[row]));
         doubtful.sort_unstable();
         holes.filled(design, &imputations, doubtful)
+    }
+
+    /// So many imputations, and the rows that have given to none.
+    pub fn draw(
+        &self,
+        design: &Design,
+        holes: &Holes,
+        count: usize,
+    ) -> Result<(Vec<Donors>, Vec<usize>)> {
+        holes.check_size(design, count)?;
+        let sources = holes.sources(&design.rows.origins)?;
+        let random = |chain: usize| generator(self.seed, Purpose::Imputation, chain);
+        let excluded = ExcludedDonors::of(design.response(), &sources);
+        let pilot = {
+            let doubtful = excluded.before_triage();
+            let features = Features::of(design, &sources, &doubtful);
+            let donors = Equations::new(&features, &doubtful)
+                .run(&mut random(0), self.cancellation)?
+                .into_donors();
+            holes.filled(design, &[donors], Vec::new())?
+        };
+        let doubtful = excluded.after_triage(&self.damaged_rows(&pilot)?);
+        let features = Features::of(design, &sources, &doubtful);
+        let equations = Equations::new(&features, &doubtful);
+        let likelihood = Likelihood::of(holes, &equations, &pilot, self.glm);
+        let impute = |chain: usize| {
+            let random = &mut random(chain);
+            let mut completion = equations.run(random, self.cancellation)?;
+            if let Some(likelihood) = &likelihood {
+                likelihood.refine(&mut completion, random, self.cancellation)?;
+            }
+            Ok(completion.into_donors())
+        };
+        Ok(((1..=count).into_par_iter().map(impute).collect::<Result<_>>()?, doubtful))
     }
 
     /// Where triage cannot judge, the fit that follows will say why if it matters.

@@ -1,7 +1,5 @@
 //! The values that a column's holes may take, in order.
 
-use super::features::Column;
-
 /// A value that more than this share of the rows have is a category.
 const HEAP: f64 = 0.1;
 
@@ -14,11 +12,11 @@ pub struct SortedDonors {
 }
 
 impl SortedDonors {
-    pub fn new(column: &Column, donors: &[usize]) -> Self {
+    pub fn new(forms: &[Vec<f64>], donors: &[usize]) -> Self {
         let mut rows = donors.to_vec();
-        rows.sort_by(|&a, &b| column.forms[0][a].total_cmp(&column.forms[0][b]));
+        rows.sort_by(|&a, &b| forms[0][a].total_cmp(&forms[0][b]));
         let forms: Vec<Vec<f64>> =
-            column.forms.iter().map(|form| rows.iter().map(|&row| form[row]).collect()).collect();
+            forms.iter().map(|form| rows.iter().map(|&row| form[row]).collect()).collect();
         let runs = forms[0].chunk_by(|a, b| a == b);
         let heaps = runs
             .filter(|run| run.len() as f64 > HEAP * rows.len() as f64)
@@ -29,11 +27,11 @@ impl SortedDonors {
 
     /// The row whose value is nearest to a donor's plus a `lead`, in one of its forms. Without that step, the gap
     /// between two predictions would swamp the residuals of a nearly exact relation. A category stays as it is.
-    pub fn step(&self, column: &Column, form: usize, donor: usize, lead: f64) -> usize {
-        if self.heaps.contains(&column.forms[0][donor]) {
+    pub fn step(&self, forms: &[Vec<f64>], form: usize, donor: usize, lead: f64) -> usize {
+        if self.heaps.contains(&forms[0][donor]) {
             return donor;
         }
-        let (values, wanted) = (&self.forms[form], column.forms[form][donor] + lead);
+        let (values, wanted) = (&self.forms[form], forms[form][donor] + lead);
         let above = values.partition_point(|&value| value < wanted).min(values.len() - 1);
         let below = above.saturating_sub(1);
         self.rows[if wanted - values[below] <= values[above] - wanted { below } else { above }]
