@@ -39,6 +39,9 @@ pub struct Contrast {
 impl Contrast {
     pub(super) const HEADER: [&str; 5] = ["estimate", "std_error", "p_value", "lower", "upper"];
 
+    pub(super) const NONE: Contrast =
+        Contrast { estimate: f64::NAN, std_error: None, p_value: None, lower: None, upper: None };
+
     /// The same for a ratio, from its logarithm.
     pub(super) fn exponentiated(self) -> Self {
         Contrast {

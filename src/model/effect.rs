@@ -49,6 +49,9 @@ pub struct Effect {
     /// The change in the mean response.
     #[serde(flatten)]
     pub change: Contrast,
+    /// Why the effect cannot be estimated, if it cannot. Its estimate is then NaN.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
 }
 
 /// The result of [`Model::effects`].

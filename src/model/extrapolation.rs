@@ -6,8 +6,9 @@ use super::format::Contents;
 use super::mixing::Chances;
 use super::new_rows::{NewRows, SparseRow};
 use super::part::ModelPart;
+use super::relations::Relations;
+use crate::base::Warning;
 use crate::base::text::{list, quoted, quoted_list};
-use crate::base::{Result, Warning};
 use crate::data::design::ColumnPart;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
@@ -16,8 +17,6 @@ use crate::data::formula::syntax::Expr;
 const FAR_OUTSIDE: f64 = 0.5;
 /// An average follows a column this far beyond them. Real effects seldom go on in a straight line.
 const FOLLOWED_OUTSIDE: f64 = 0.1;
-/// A relation holds if its sum is within this share of the sizes of its parts.
-const RELATION_ROUNDING: f64 = 1e-5;
 
 /// The places in the table of such rows, by how they differ.
 #[derive(Default)]
@@ -36,31 +35,6 @@ pub struct Extrapolation {
     has_unchecked_relations: bool,
 }
 
-/// The rows that break a relation. An error if the table cannot tell.
-fn unrelated_rows(model: &Contents, frame: &Frame) -> Result<BTreeSet<u32>> {
-    let coder = model.coder(frame, model.coefficients.iter(), &|_, expr| expr)?;
-    let mut relations_of = vec![Vec::new(); model.coefficients.len()];
-    for (index, relation) in model.relations.iter().enumerate() {
-        for &(place, multiple) in &relation.multiples {
-            relations_of[place].push((index, multiple));
-        }
-    }
-    let mut row = SparseRow::new();
-    let breaks_one = |&index: &usize| {
-        let start = |constant: f64| (constant, constant.abs());
-        let mut sums: Vec<_> = model.relations.iter().map(|found| start(found.constant)).collect();
-        coder.code(index, &mut row);
-        for &(place, value) in &row {
-            for &(relation, multiple) in &relations_of[place] {
-                sums[relation].0 += multiple * value;
-                sums[relation].1 += (multiple * value).abs();
-            }
-        }
-        sums.iter().any(|(sum, size)| sum.abs() > RELATION_ROUNDING * size)
-    };
-    Ok((0..frame.rows.len()).filter(breaks_one).map(|index| frame.rows[index]).collect())
-}
-
 impl Extrapolation {
     /// Those that the variables alone show. [`hold`](Self::hold) finds the rest.
     pub(super) fn among(model: &Contents, frame: &Frame, chances: &Chances) -> Self {
@@ -74,7 +48,8 @@ impl Extrapolation {
             extrapolation.beyond_bulk_columns.extend((!rows.is_empty()).then(|| column.clone()));
             extrapolation.beyond_bulk.extend(rows);
         }
-        let unrelated = (!model.relations.is_empty()).then(|| unrelated_rows(model, frame).ok());
+        let unrelated =
+            (!model.relations.is_empty()).then(|| Relations::of(model).broken_rows(frame).ok());
         let has_aliased = model.coefficients.len() > model.standardised.estimates.len();
         extrapolation.has_unchecked_relations =
             unrelated.as_ref().map_or(has_aliased, Option::is_none);

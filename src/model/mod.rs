@@ -1,5 +1,7 @@
 //! A fitted model without its data: its file, its predictions, its effects and their evaluation.
 
+mod changes;
+mod completed;
 mod delta;
 mod effect;
 mod effects;
@@ -20,7 +22,9 @@ mod part;
 mod population;
 mod predict;
 mod prediction;
-mod scenarios;
+mod relations;
+mod scenario;
+mod steps;
 mod totals;
 
 use std::fs::File;

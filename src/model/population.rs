@@ -2,17 +2,21 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::changes::{Change, Comparison, changes};
 use super::delta::JointErrors;
 use super::extrapolation::Extrapolation;
+use super::format::Contents;
 use super::mixing::Chances;
 use super::new_rows::{NewRows, SparseRow};
 use super::part::ModelPart;
-use super::scenarios::{Change, Scenario, User, changes};
-use super::{Effect, EffectOptions};
-use crate::base::text::quoted;
+use super::relations::Relations;
+use super::scenario::{Scenario, User};
+use super::{Contrast, Effect, EffectOptions};
+use crate::base::text::{list, quoted};
 use crate::base::{Result, Warning, ensure, error};
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
+use crate::data::formula::syntax::Expr;
 
 /// A sum over rows of their means, with its slopes in the standardised coefficients.
 #[derive(Clone)]
@@ -32,6 +36,25 @@ impl Total {
         let slopes = self.slopes.iter().zip(&other.slopes).map(|(a, b)| own * a + theirs * b);
         slopes.enumerate().filter(|found| found.1 != 0.0).collect()
     }
+}
+
+/// What a change does in one group of rows.
+#[derive(Clone)]
+struct Totals {
+    before: Total,
+    effect: Total,
+    /// Whether it leads to values that the data fitted say nothing of.
+    breaks_a_relation: bool,
+}
+
+const NOT_ESTIMABLE: &str = "in the data that were fitted this never changed alone, as with a copy of another column or an unseen pair of levels";
+
+fn edit<'a>(
+    model: &'a Contents,
+    column: &'a str,
+    scenario: &'a Scenario,
+) -> impl Fn(&str, Expr) -> Expr + 'a {
+    move |name, expr| scenario.applied(column, expr, model.factors.contains_key(name))
 }
 
 pub struct Population<'a> {
@@ -61,42 +84,54 @@ impl Population<'_> {
         product
     }
 
-    /// For each group: the total of the means before a change, and that of its effect.
-    fn totals(&self, column: &str, change: &Change) -> Result<Vec<[Total; 2]>> {
+    /// Adds the rows of a comparison to the totals of their groups.
+    fn compare(&self, column: &str, comparison: &Comparison, totals: &mut [Totals]) -> Result<()> {
+        let Comparison { scenarios, steps } = comparison;
+        let (places, distances): (Vec<usize>, Vec<f64>) = match steps {
+            Some(steps) => steps.iter().copied().unzip(),
+            None => (0..self.weights.len()).map(|place| (place, 1.0)).unzip(),
+        };
+        let frame = self.frame.picked(&places);
         let under = |scenario: &Scenario| {
-            let coded = |model: &ModelPart| {
-                let edit = |name: &str, expr| {
-                    scenario.applied(column, expr, model.contents.factors.contains_key(name))
-                };
-                let rows = model.contents.edited_rows(self.frame.clone(), &edit)?;
-                Ok((rows, Chances::of(&model.contents, &self.frame, &edit)))
+            let coded = |ModelPart { contents, .. }: &ModelPart| {
+                let edit = edit(contents, column, scenario);
+                Ok((
+                    contents.edited_rows(frame.clone(), &edit)?,
+                    Chances::of(contents, &frame, &edit),
+                ))
             };
             // The message of a cause would show the scenario's arithmetic, which the user never wrote.
             let undefined =
                 |_| error!(Model, "the model has no value or no slope at some of its values");
             self.models.iter().map(coded).collect::<Result<Vec<_>>>().map_err(undefined)
         };
-        let (from, mut to) = (under(&change.from)?, under(&change.to)?);
-        if change.steps.is_some() {
+        let (from, mut to) = (under(&scenarios[0])?, under(&scenarios[1])?);
+        if steps.is_some() {
             to.iter_mut().zip(&from).for_each(|(to, from)| to.1.keep_remote_of(&from.1));
         }
-        let sides = [(-1.0, from), (1.0, to)];
-        let nothing = Total { value: 0.0, slopes: vec![0.0; self.errors.covariance.len()] };
-        let mut totals = vec![[nothing.clone(), nothing]; self.groups.levels.len()];
         let mut slopes = SparseRow::new();
-        for (row, (&group, &weight)) in self.groups.codes.iter().zip(&self.weights).enumerate() {
-            let [before, effect] = &mut totals[group as usize];
-            for (sign, coded) in &sides {
-                let mean = self.mean(coded, row, &mut slopes);
-                let step = change.steps.as_ref().map_or(1.0, |steps| steps[row]);
-                effect.add(sign * weight / step, mean, &slopes);
+        for (row, (&place, distance)) in places.iter().zip(distances).enumerate() {
+            let Totals { before, effect, .. } = &mut totals[self.groups.codes[place] as usize];
+            for (sign, coded) in [(-1.0, &from), (1.0, &to)] {
+                let (mean, weight) = (self.mean(coded, row, &mut slopes), self.weights[place]);
+                effect.add(sign * weight / distance, mean, &slopes);
                 // A slope is taken across a row's own value, which lies halfway.
-                let share_before =
-                    if change.steps.is_some() { 0.5 } else { f64::from(*sign < 0.0) };
+                let share_before = if steps.is_some() { 0.5 } else { f64::from(sign < 0.0) };
                 before.add(weight * share_before, mean, &slopes);
             }
         }
-        Ok(totals)
+        for ModelPart { contents, .. } in self.models {
+            let relations = Relations::of(contents);
+            if relations.involve(column) {
+                let [from, to] =
+                    scenarios.each_ref().map(|scenario| edit(contents, column, scenario));
+                for (&place, breaks) in places.iter().zip(relations.broken_by(&frame, [&from, &to]))
+                {
+                    totals[self.groups.codes[place] as usize].breaks_a_relation |= breaks;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The effects of every column that the models use, in the order of their terms.
@@ -108,7 +143,7 @@ impl Population<'_> {
         let (mut columns, mut users) = (Vec::new(), HashMap::<String, Vec<User>>::new());
         for model in self.models.iter().map(|model| &model.contents) {
             let mut seen = BTreeSet::new();
-            let names = model.estimated().flat_map(|c| &c.parts).map(|part| &part.variable);
+            let names = model.coefficients.iter().flat_map(|c| &c.parts).map(|part| &part.variable);
             for name in names.filter(|&name| seen.insert(name)) {
                 let expr = model.encoding(name)?;
                 for column in expr.names() {
@@ -131,7 +166,19 @@ impl Population<'_> {
                     .collect::<Result<Vec<_>>>()
             });
             match found {
-                Ok(found) => effects.extend(found.into_iter().flatten()),
+                Ok(found) => {
+                    let lacking =
+                        found.iter().filter(|all| all.iter().any(|one| one.reason.is_some()));
+                    let lacking = Vec::from_iter(lacking.map(|all| &all[0].contrast));
+                    let message = format!(
+                        "the effect of {} ({}) cannot be estimated: {NOT_ESTIMABLE}",
+                        quoted(column),
+                        list(&lacking)
+                    );
+                    warnings
+                        .extend((!lacking.is_empty()).then(|| Warning::new("no_effect", message)));
+                    effects.extend(found.into_iter().flatten());
+                }
                 Err(cause) => warnings.push(Warning::new(
                     "no_effect",
                     format!("no effect of {} is given: {cause}", quoted(column)),
@@ -153,15 +200,21 @@ impl Population<'_> {
             .iter()
             .zip(&self.weights)
             .for_each(|(&group, weight)| sizes[group as usize] += weight);
-        let effect = |(([before, effect], size), group): (([Total; 2], f64), &String)| {
+        let nothing = Total { value: 0.0, slopes: vec![0.0; self.errors.covariance.len()] };
+        let nothing = Totals { before: nothing.clone(), effect: nothing, breaks_a_relation: false };
+        let mut totals = vec![nothing; sizes.len()];
+        for comparison in &change.comparisons {
+            self.compare(column, comparison, &mut totals)?;
+        }
+        let estimate = |Totals { before, effect, .. }: Totals, size: f64| {
             let (relative, after) = (effect.value / before.value, before.value + effect.value);
-            let (estimate, slopes) = match (options.ratio, &change.steps) {
+            let (estimate, slopes) = match (options.ratio, change.is_slope()) {
                 (false, _) => (effect.value / size, effect.chained(size.recip(), &before, 0.0)),
-                (true, Some(_)) => (
+                (true, true) => (
                     relative,
                     effect.chained(before.value.recip(), &before, -relative / before.value),
                 ),
-                (true, None) => {
+                (true, false) => {
                     (relative.ln_1p(), effect.chained(after.recip(), &before, -relative / after))
                 }
             };
@@ -172,18 +225,18 @@ impl Population<'_> {
                 quoted(column)
             );
             let found = self.errors.contrast(estimate, &slopes, options.predicting.level);
+            Ok(if options.ratio { found.exponentiated() } else { found })
+        };
+        let effect = |((totals, size), group): ((Totals, f64), &String)| {
+            let reason = totals.breaks_a_relation.then(|| NOT_ESTIMABLE.to_owned());
             Ok(Effect {
                 variable: column.to_owned(),
                 contrast: change.name.clone(),
                 group: options.by.as_ref().map(|_| group.clone()),
-                change: if options.ratio { found.exponentiated() } else { found },
+                change: if reason.is_some() { Contrast::NONE } else { estimate(totals, size)? },
+                reason,
             })
         };
-        self.totals(column, change)?
-            .into_iter()
-            .zip(sizes)
-            .zip(&self.groups.levels)
-            .map(effect)
-            .collect()
+        totals.into_iter().zip(sizes).zip(&self.groups.levels).map(effect).collect()
     }
 }

@@ -15,7 +15,7 @@ use crate::glm::Glm;
 use crate::linalg::mean_and_between;
 use crate::triage::{TriageOptions, TriageResult};
 
-pub(crate) use imputation::Imputer;
+pub(crate) use imputation::{Imputer, chained_imputations};
 pub(crate) use many::{Attempt, Located, Solved, Sums, Unsolved, View, answer};
 pub use many::{ManyRows, RowPasses};
 

@@ -1,7 +1,7 @@
 //! Labels, dates, holes and summaries in formulas.
 
+use robglm::Model;
 use robglm::binding::{Stored, StoredTable};
-use robglm::{Model, Table};
 
 use crate::common::*;
 

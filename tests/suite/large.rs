@@ -4,7 +4,7 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use robglm::binding::Partitions;
+use robglm::binding::{Coded, Partitions, Stored, StoredTable};
 use robglm::families::link_named;
 use robglm::{ErrorKind, Fit, Input, Job, Model, Spec, Table};
 
@@ -40,16 +40,20 @@ impl Data {
         Data((0..ROWS).map(row).collect())
     }
 
-    fn part(&self, rows: Range<usize>) -> Table {
+    fn part(&self, rows: Range<usize>) -> StoredTable {
         let column = |j: usize| self.0[rows.clone()].iter().map(move |row| row[j]);
-        let named = ["y", "x", "z", "w"].into_iter().enumerate();
-        let table = named
-            .fold(Table::new(), |table, (j, name)| table.with_numbers(name, column(j)).unwrap());
-        table.with_text("f", column(4).map(|level| ["b", "c", "a"][level as usize])).unwrap()
+        let mut table = StoredTable::default();
+        for (j, name) in ["y", "x", "z", "w"].into_iter().enumerate() {
+            table.add(name, Stored::Numbers(column(j).collect()), false).unwrap();
+        }
+        let codes = column(4).map(|level| Some(level as u32)).collect();
+        let texts = ["b", "c", "a"].map(str::to_owned).into();
+        table.add("f", Stored::Text(Coded { texts, codes }), false).unwrap();
+        table
     }
 
     fn table(&self) -> Table {
-        self.part(0..ROWS)
+        self.part(0..ROWS).into_table()
     }
 
     fn split(&self, spec: &Spec) -> Input {

@@ -39,11 +39,14 @@ pub struct Holes {
     columns: Vec<(String, Vec<u32>)>,
 }
 
-/// The encoding with a column in place of each `is.na()`, and those columns.
-fn with_indicators(mut encoding: Encoding, source: &Table) -> Result<(Encoding, Vec<Column>)> {
+/// Puts a column in place of each `is.na()` in these expressions, and returns those columns.
+pub fn indicators<'a>(
+    exprs: impl Iterator<Item = &'a mut Expr>,
+    source: &Table,
+) -> Result<Vec<Column>> {
     let is_indicator = |part: &Expr| Call::of(part).is_some_and(|call| call.name == "is.na");
     let mut columns: Vec<Column> = Vec::new();
-    for expr in encoding.variables.values_mut() {
+    for expr in exprs {
         for part in expr.parts().into_iter().filter(|part| is_indicator(part)) {
             let mut column = Column::new(part.to_string());
             if columns.iter().all(|other| other.name != column.name) {
@@ -56,13 +59,13 @@ fn with_indicators(mut encoding: Encoding, source: &Table) -> Result<(Encoding, 
         }
         *expr = expr.replacing(&|part| is_indicator(part).then(|| Expr::column(&part.to_string())));
     }
-    Ok((encoding, columns))
+    Ok(columns)
 }
 
 impl Holes {
     /// The design of some rows, which keeps its holes for a fit to fill.
     pub(super) fn design(
-        encoding: Encoding,
+        mut encoding: Encoding,
         source: &Table,
         rows: build::UsableRows,
     ) -> Result<Design> {
@@ -85,8 +88,7 @@ impl Holes {
             encoding.keys(&Frame { table: source, rows: rows.origins.clone() })?,
             encoding.saved(),
         );
-        let (encoding, indicators) = with_indicators(encoding, source)?;
-        table.columns.extend(indicators);
+        table.columns.extend(indicators(encoding.variables.values_mut(), source)?);
         let mut design = build::apply(&encoding, Cow::Borrowed(&table), rows)?;
         Arc::make_mut(&mut design.layout).encodings = saved;
         let observations = Arc::make_mut(&mut design.rows);

@@ -41,7 +41,7 @@ pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{ColumnPart, DesignColumn, Form};
 pub(crate) use derived::Reach;
-pub(crate) use holes::{Donors, Holes, Predictor};
+pub(crate) use holes::{Donors, Holes, Predictor, indicators};
 pub(crate) use hurdle::HurdlePart;
 pub(crate) use owned_rows::{OwnedRow, scrambled};
 pub use partitions::Partitions;

@@ -16,6 +16,11 @@ impl<'a> Frame<'a> {
         Frame { table, rows: (0..table.row_count() as u32).collect() }
     }
 
+    /// The rows at these places.
+    pub fn picked(&self, places: &[usize]) -> Self {
+        Frame { table: self.table, rows: places.iter().map(|&place| self.rows[place]).collect() }
+    }
+
     /// Those of its rows that have no missing value in the named columns.
     pub fn complete(&self, names: &[&str]) -> Result<Self> {
         let (table, mut rows) = (self.table, self.rows.clone());

@@ -53,7 +53,7 @@ impl Imputer<'_> {
     }
 
     /// So many imputations, and the rows that have given to none.
-    pub fn draw(
+    fn draw(
         &self,
         design: &Design,
         holes: &Holes,
@@ -98,4 +98,16 @@ impl Imputer<'_> {
         let triage_result = triage(design, &sample, self.triage).unwrap_or_default();
         Ok(triage_result.set_aside.iter().map(|aside| aside.index).collect())
     }
+}
+
+/// So many imputations by chained equations alone, for rows to which no model is being fitted.
+pub fn chained_imputations(design: &Design, holes: &Holes, count: usize) -> Result<Vec<Donors>> {
+    let sources = holes.sources(&design.rows.origins)?;
+    let features = Features::of(design, &sources, &[]);
+    let equations = Equations::new(&features, &[]);
+    let impute = |chain: usize| {
+        let random = &mut generator(0, Purpose::Imputation, chain);
+        Ok(equations.run(random, &Cancellation::default())?.into_donors())
+    };
+    (0..count).into_par_iter().map(impute).collect()
 }

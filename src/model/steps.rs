@@ -1,0 +1,91 @@
+//! The step over which a slope is taken in each row. It must be large against rounding, and small against the curves of
+//! the formula at that row: `log(x + 1)` bends within a unit of zero, though x may run to billions.
+
+use super::scenario::{Scenario, User};
+use crate::base::Result;
+use crate::base::order::{ends, median};
+use crate::data::formula::frame::Frame;
+use crate::data::formula::functions::Call;
+use crate::data::formula::syntax::Expr;
+
+/// The first step is at most this share of the column's spread, or of a far value's distance from its median.
+const FIRST: f64 = 1e-4;
+/// It is at least this share of the value, so that it shows in its digits.
+const LEAST: f64 = 1e-12;
+/// Steps are powers of this, so that many rows share each.
+const RATIO: f64 = 8.0;
+const MOST_REDUCTIONS: usize = 30;
+/// A step is small enough if the next one changes no slope by more than this share.
+const TOLERANCE: f64 = 1e-7;
+
+/// A function of the column that is part of the formula.
+struct Curve<'a> {
+    expr: &'a Expr,
+    /// Its range over that of the column.
+    usual_slope: f64,
+}
+
+impl Curve<'_> {
+    /// Its slope in each row over a step either way, and what rounding may have added.
+    fn slopes(&self, frame: &Frame, column: &str, step: f64) -> Result<Vec<(f64, f64)>> {
+        let at = |shift| {
+            frame.arithmetic(&Scenario::Shifted(shift).applied(column, self.expr.clone(), false))
+        };
+        let slope = |(low, high): (f64, f64)| {
+            (0.5 * (high - low) / step, f64::EPSILON * (1.0 + high.abs()) / step)
+        };
+        Ok(at(-step)?.into_iter().zip(at(step)?).map(slope).collect())
+    }
+}
+
+/// The step of each row of the frame, in which the column has these values.
+pub fn steps(frame: &Frame, column: &str, values: &[f64], users: &[User]) -> Result<Vec<f64>> {
+    let ([low, high], centre) = (ends(values.iter().copied()), median(&mut values.to_vec()));
+    let mut distances =
+        Vec::from_iter(values.iter().map(|x| (x - centre).abs()).filter(|&far| far > 0.0));
+    let spread = if distances.is_empty() { centre.abs().max(1.0) } else { median(&mut distances) };
+    let first = |x: &f64| {
+        let step = (FIRST * spread.max((x - centre).abs())).max(LEAST * x.abs());
+        RATIO.powi(step.log(RATIO).floor() as i32)
+    };
+    let mut steps = Vec::from_iter(values.iter().map(first));
+
+    // A basis is smooth on the scale of its argument.
+    let numeric = users.iter().filter(|user| user.levels().is_none()).map(|user| &user.expr);
+    let inner =
+        numeric.map(|expr| Call::of(expr).filter(Call::is_basis).map_or(expr, |call| call.x));
+    for expr in inner.filter(|expr| !expr.is_labels_of(column) && !expr.is_reading_of(column)) {
+        let [least, most] = ends(frame.arithmetic(expr)?);
+        let curve = Curve { expr, usual_slope: (most - least) / (high - low).max(spread) };
+        let mut unsettled = Vec::from_iter(0..values.len());
+        for _ in 0..MOST_REDUCTIONS {
+            let mut reduced = Vec::new();
+            for (step, places) in by_step(&steps, unsettled) {
+                let frame = frame.picked(&places);
+                let (coarse, fine) = (
+                    curve.slopes(&frame, column, step)?,
+                    curve.slopes(&frame, column, step / RATIO)?,
+                );
+                for ((place, (coarse, _)), (fine, rounding)) in
+                    places.into_iter().zip(coarse).zip(fine)
+                {
+                    let is_settled = (coarse - fine).abs()
+                        <= TOLERANCE * fine.abs().max(curve.usual_slope) + rounding;
+                    reduced.extend(
+                        (!is_settled && step > LEAST * values[place].abs()).then_some(place),
+                    );
+                }
+            }
+            reduced.iter().for_each(|&place| steps[place] /= RATIO);
+            unsettled = reduced;
+        }
+    }
+    Ok(steps)
+}
+
+/// Some places, in their order, under each step that they have.
+pub fn by_step(steps: &[f64], mut places: Vec<usize>) -> Vec<(f64, Vec<usize>)> {
+    places.sort_unstable_by_key(|&place| (steps[place].to_bits(), place));
+    let groups = places.chunk_by(|&a, &b| steps[a] == steps[b]);
+    groups.map(|group| (steps[group[0]], group.to_vec())).collect()
+}
