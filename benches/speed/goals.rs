@@ -1,6 +1,6 @@
 //! Selection with the goal `explain`: beside R and abess, and as the problem grows.
 
-use robglm::{Design, Goal, Selection, Selector, Table};
+use robglm::{Design, Goal, Input, Job, Selection, Selector, Spec, Table};
 
 use crate::random::{Random, table};
 use crate::support::*;
@@ -167,6 +167,46 @@ pub fn stages() -> Outcome {
             hurdle / plain,
             effect / plain
         );
+    }
+    Ok(())
+}
+
+/// Hurdles, validation and other links, each beside the selection without it.
+pub fn options() -> Outcome {
+    let time = |table: &Table, options: &str| {
+        let mut pairs = options.split(' ').filter_map(|pair| pair.split_once('='));
+        let spec = pairs
+            .try_fold(Spec::new().with("formula", "y ~ .")?, |spec, (name, value)| {
+                spec.with(name, value)
+            })?;
+        Outcome::Ok(timed(1, || Job::new().select(&spec, Input::Table(table.clone())))?.0)
+    };
+    let table = problem("poisson", 10_000, 7, 0, false)?;
+    for family in ["poisson", "negative-binomial"] {
+        let plain = time(&table, &format!("family={family}"))?;
+        let [hurdle, validated] = ["hurdle=true", "validate=10"]
+            .map(|option| time(&table, &format!("family={family} {option}")));
+        println!(
+            "{family}: {plain:.3} s; a hurdle {:.1}×, ten folds {:.1}×",
+            hurdle? / plain,
+            validated? / plain
+        );
+        for goal in ["explain", "predict"] {
+            let under = |link: &str| {
+                time(
+                    &table,
+                    &format!(
+                        "family=truncated-{family} subset=y>0 goal={goal} forms=true link={link}"
+                    ),
+                )
+            };
+            let log = under("log")?;
+            println!(
+                "  truncated, with forms, to {goal}: {log:.3} s; sqrt {:.1}×, identity {:.1}×",
+                under("sqrt")? / log,
+                under("identity")? / log
+            );
+        }
     }
     Ok(())
 }

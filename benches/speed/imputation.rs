@@ -5,8 +5,8 @@ use robglm::{Input, Job, Spec, Table};
 use crate::random::{Random, predictor, table};
 use crate::support::*;
 
-/// Sound Poisson counts, with a tenth of the cells missing in four of 20 predictors.
-fn with_holes(rows: usize) -> Outcome<Table> {
+/// Sound Poisson counts, with this share of the cells missing in four of 20 predictors.
+fn with_holes(rows: usize, share: f64) -> Outcome<Table> {
     let random = &mut Random::new("holes", 0);
     let x = random.columns(rows, 20, 0.0, 0.0);
     let counts = predictor(&x, &[1.0, 0.3, -0.3, 0.2, -0.2, 0.1])
@@ -15,7 +15,7 @@ fn with_holes(rows: usize) -> Outcome<Table> {
     let whole = table(&Vec::from_iter(counts), &x)?;
     let mut table = Table::new();
     for name in whole.names() {
-        let share = if ["x1", "x2", "x3", "x4"].contains(&name) { 0.1 } else { 0.0 };
+        let share = if ["x1", "x2", "x3", "x4"].contains(&name) { share } else { 0.0 };
         let cell = |&value: &f64| if random.uniform() < share { f64::NAN } else { value };
         table = table.with_numbers(name, Vec::from_iter(whole.numbers(name)?.iter().map(cell)))?;
     }
@@ -29,7 +29,7 @@ fn spec(formula: &str, family: &str, estimator: &str) -> Outcome<Spec> {
 }
 
 pub fn imputation() -> Outcome {
-    let simulated = written(&with_holes(10_000)?, "holes")?;
+    let simulated = written(&with_holes(10_000, 0.1)?, "holes")?;
     for (file, formula, family) in [
         ("data/airquality.csv", "Temp ~ .", "gaussian"),
         ("data/pbc.csv", "albumin ~ .", "gaussian"),
@@ -42,10 +42,16 @@ pub fn imputation() -> Outcome {
     }
     let spec = spec("y ~ .", "poisson", "triage")?.with("goal", "explain")?;
     for rows in [1000, 10_000, 100_000] {
-        let table = with_holes(rows)?;
-        let fit = timed(1, || Job::new().fit(&spec, Input::Table(table.clone())))?.0;
-        let selection = timed(1, || Job::new().select(&spec, Input::Table(table.clone())))?.0;
-        println!("{rows} rows: a fit {fit:.3} s, a selection {selection:.3} s");
+        // That leaves a fifth of the rows incomplete.
+        let time = |share: f64| {
+            let table = with_holes(rows, share)?;
+            Outcome::Ok(timed(1, || Job::new().select(&spec, Input::Table(table.clone())))?.0)
+        };
+        let (complete, imputed) = (time(0.0)?, time(0.054)?);
+        println!(
+            "{rows} rows: a selection {imputed:.3} s, {:.1}× that on complete data",
+            imputed / complete
+        );
     }
     Ok(())
 }

@@ -18,7 +18,7 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 19] = [
+const JOBS: [Job; 20] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("growth", goals::growth),
@@ -34,6 +34,7 @@ const JOBS: [Job; 19] = [
     ("reading", versus_r::reading),
     ("decimals", decimals::decimals),
     ("stages", goals::stages),
+    ("options", goals::options),
     ("threads", scaling::threads),
     ("counts", scaling::counts),
     ("family", scaling::family),

@@ -326,3 +326,69 @@ pub fn intervals(runs: u64) -> Result<()> {
     }
     Ok(())
 }
+
+/// A third of x1 is missing, and more of it where the response is high. x2 is a trait of 60 clusters, if there are any.
+pub fn imputed_terms(runs: u64) -> Result<()> {
+    const ROWS: usize = 600;
+    let kinds = [
+        ("a product", "y ~ x1 * x2"),
+        ("a square", "y ~ x1 + x2 + I(x1^2)"),
+        ("clusters", "y ~ x1 + x2"),
+    ];
+    for (kind, formula) in kinds {
+        for (family, size) in [("gaussian", 1.0), ("poisson", 0.25), ("binomial", 0.7)] {
+            let has_clusters = kind == "clusters";
+            let mut covered = [Share::default(); 3];
+            let mut totals = [0.0; 3];
+            for fit in each_run(family, runs, |random| {
+                let (mut x, of_clusters) =
+                    (random.columns(ROWS, 2, 0.0, 0.0), random.columns(60, 4, 0.0, 0.0));
+                let mut eta = |row: usize| {
+                    let shared = |j: usize| of_clusters[j][row / 10];
+                    if has_clusters {
+                        (x[0][row], x[1][row]) = (0.7 * (x[0][row] + shared(0)), shared(1));
+                    }
+                    let third = match kind {
+                        "a product" => x[0][row] * x[1][row],
+                        "a square" => 0.5 * x[0][row].powi(2),
+                        // A shared effect would flatten logistic slopes.
+                        _ => shared(2) * f64::from(family != "binomial"),
+                    };
+                    size * (x[0][row] + x[1][row] + third)
+                };
+                let etas = (0..ROWS).map(&mut eta).collect();
+                let y = responses(random, family, etas);
+                let mean = y.iter().sum::<f64>() / ROWS as f64;
+                for row in 0..ROWS {
+                    if random.uniform() < if y[row] > mean { 0.45 } else { 0.25 } {
+                        x[0][row] = f64::NAN;
+                    }
+                    if has_clusters && of_clusters[3][row / 10] > 1.0 {
+                        x[1][row] = f64::NAN;
+                    }
+                }
+                let data = table(&y, &x)?.with_numbers("id", (0..ROWS).map(|row| row / 10))?;
+                let options = [
+                    ("formula", formula),
+                    ("family", family),
+                    ("missing", "impute"),
+                    ("cluster", "id"),
+                ];
+                Job::new()
+                    .fit(&spec(&options[..3 + usize::from(has_clusters)])?, Input::Table(data))
+            })? {
+                for (k, line) in fit.coefficients()[1..].iter().enumerate() {
+                    let truth = if line.name.contains('^') { 0.5 * size } else { size };
+                    covered[k].count(line.lower <= Some(truth) && Some(truth) <= line.upper);
+                    totals[k] += line.estimate.unwrap_or(f64::NAN) / truth / runs as f64;
+                }
+            }
+            let lines = covered.iter().zip(totals).take(3 - usize::from(has_clusters));
+            let lines = Vec::from_iter(
+                lines.map(|(covered, mean)| format!("{mean:.3} of the truth, covered {covered}")),
+            );
+            println!("{kind}, {family}: {}", lines.join("; "));
+        }
+    }
+    Ok(())
+}

@@ -2,7 +2,7 @@
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
 //!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
-//!     cargo run --release --example quality -- validation | effect-of | imputation | forms | intervals [RUNS]
+//!     cargo run --release --example quality -- validation | effect-of | imputation | imputed-terms | forms | intervals [RUNS]
 
 mod inference;
 mod intervals;
@@ -42,6 +42,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "validation" => return Ok(inference::validation(runs)?),
         "effect-of" => return Ok(inference::effect_of(runs)?),
         "imputation" => return Ok(inference::imputation(runs)?),
+        "imputed-terms" => return Ok(inference::imputed_terms(runs)?),
         "forms" => return Ok(inference::forms(runs)?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),

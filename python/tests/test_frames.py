@@ -32,7 +32,7 @@ def mixed(seed):
             "y": random.normal(size=ROWS),
             "single": (random.integers(1, 10, ROWS) / 10).astype(np.float32),
             "marked": with_holes(map(str, random.normal(size=ROWS).round(2)), "?"),
-            "word": with_holes(random.choice(["a", "B", "c c"], ROWS).tolist(), "NA"),
+            "word": with_holes(random.choice(["a", "B", "c c"], ROWS).tolist(), None),
             "whole": pd.array(with_holes(random.integers(0, 9, ROWS), None), "Int64"),
             "long": pd.array(with_holes(random.integers(0, 3, ROWS) + 2**60, None), "Int64"),
             "flag": pd.array(with_holes(random.random(ROWS) < 0.5, None), "boolean"),

@@ -1,6 +1,7 @@
 """A Dask frame gives what the whole frame gives in memory."""
 
 import pickle
+import signal
 
 import dask
 import dask.dataframe as dd
@@ -75,6 +76,39 @@ def test_the_job_survives_the_loss_of_a_worker(claims, tmp_path):
         )
         assert lost and not lost[0].is_alive() and client.status == "running"
     assert_alike(found, robglm.fit(FORMULA, claims, family="poisson"))
+
+
+def test_rows_that_come_in_a_new_order_in_each_pass_give_the_same_fit(claims):
+    def shuffled(rows):
+        return rows.sample(frac=1)
+
+    frame = dd.from_pandas(claims, npartitions=3).map_partitions(shuffled, meta=claims[:0])
+    found, expected = (robglm.fit(FORMULA, data, family="poisson") for data in [frame, claims])
+    assert_alike(found, expected)
+    assert len(found.set_aside) == len(expected.set_aside)
+    assert "rows_shuffled" in [warning["code"] for warning in found.warnings]
+
+
+def test_parquet_files_may_have_columns_that_the_formula_does_not_use(claims, tmp_path):
+    dd.from_pandas(claims, npartitions=8).to_parquet(tmp_path)
+    frame = dd.read_parquet(tmp_path)
+    assert_alike(robglm.fit("years ~ age", frame), robglm.fit("years ~ age", claims))
+
+
+def test_an_interrupt_stops_a_pass_and_leaves_python_sound(claims):
+    calls = []
+
+    def interrupting(rows):
+        calls.append(len(rows))
+        if len(calls) == 5:
+            signal.raise_signal(signal.SIGINT)
+        return rows
+
+    frame = dd.from_pandas(claims, npartitions=3).map_partitions(interrupting, meta=claims[:0])
+    with pytest.raises(KeyboardInterrupt):
+        robglm.fit(FORMULA, frame, family="poisson")
+    assert len(calls) <= 6
+    assert_alike(robglm.fit("years ~ age", frame), robglm.fit("years ~ age", claims))
 
 
 def test_few_rows_are_gathered(claims):

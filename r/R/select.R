@@ -154,6 +154,10 @@ run <- function(selects, call, arguments, caller, options) {
   } else if (!identical(options$missing, "impute")) {
     getOption("na.action")
   }
+  # Whoever says what to do with incomplete rows does not want them imputed.
+  if ("na.action" %in% names(call) && !identical(na.action, stats::na.pass)) {
+    options$missing <- options$missing %||% "drop"
+  }
   formula <- stats::as.formula(arguments$formula, caller)
   options <- utils::modifyList(family_options(family, caller), options)
   request <- request_of(call, formula, data, na.action, options)

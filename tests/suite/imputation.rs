@@ -147,7 +147,10 @@ fn a_row_with_a_hole_is_predicted_as_by_the_model_without_that_term() {
         let predictions = model.predict(&new).unwrap();
         assert!(predictions.rows.iter().all(|row| row.unwrap().is_outside));
         assert_mentions(warning(&predictions.warnings, "filled"), &["rows 1, 2"]);
-        assert_mentions(model.effects(&new, &EffectOptions::default()).unwrap_err(), &["no row"]);
+        assert_mentions(
+            model.effects(&new, &EffectOptions::default()).unwrap_err(),
+            &["no value at all"],
+        );
     }
 }
 
@@ -192,4 +195,96 @@ fn a_total_stays_aliased_with_its_parts() {
     let fit = fit_with(&table_of(&y, &x), "y ~ .", "estimator=ml missing=impute");
     assert_mentions(warning(fit.warnings(), "aliased"), &["`x3`"]);
     assert_close(&estimates(&fit), &[5.0, 1.0, 0.5], 0.2);
+}
+
+#[test]
+fn a_goal_imputes_where_dropping_would_lose_over_a_twentieth_of_the_rows() {
+    let (y, whole) = simulate("gaussian", 9, 400, 5.0, &[1.0, 0.0]);
+    let rows_used = |holes: usize, options: &str| {
+        let mut x = whole.clone();
+        x[1][..holes].fill(f64::NAN);
+        let data = table_of(&y, &x).with_numbers("w", vec![1; 400]).unwrap();
+        let chosen = select_with(&data, "y ~ x1 + x2", options);
+        let is_told = chosen.warnings().iter().any(|warning| warning.code == "imputed");
+        (chosen.best().design().row_count(), is_told)
+    };
+    assert_eq!(rows_used(20, ""), (380, false));
+    for options in ["", "goal=predict", "validate=2", "missing=auto"] {
+        assert_eq!(rows_used(21, options), (400, true), "{options}");
+    }
+    for options in ["missing=drop", "weights=w"] {
+        assert_eq!(rows_used(21, options), (379, false), "{options}");
+    }
+    let (y, x) = with_holes(9, 200);
+    assert!(fit_with(&table_of(&y, &x), "y ~ .", "").imputed().is_empty());
+    let cautious = select_with(&table_of(&y, &x), "y ~ .", "goal=cautious replicates=20");
+    assert!(cautious.best().imputed().is_empty());
+}
+
+#[test]
+fn fills_follow_products_and_curves() {
+    let (noise, mut x) = simulate("gaussian", 10, 3000, 0.0, &[0.0, 0.0]);
+    let y = Vec::from_iter(
+        (0..3000).map(|row| x[0][row] * (1.0 + x[1][row] + 0.5 * x[0][row]) + noise[row]),
+    );
+    x[0].iter_mut().step_by(3).for_each(|x| *x = f64::NAN);
+    let fit = fit_with(
+        &table_of(&y, &x),
+        "y ~ x1 * x2 + I(x1^2)",
+        "estimator=ml missing=impute imputations=5",
+    );
+    assert_close(
+        &["x1", "x1:x2", "I(x1^2)"].map(|name| estimate(&fit, name)),
+        &[1.0, 1.0, 0.5],
+        0.05,
+    );
+}
+
+#[test]
+fn a_trait_of_a_cluster_is_filled_from_the_clusters_other_rows() {
+    let (noise, x) = simulate("gaussian", 11, 300, 0.0, &[0.0]);
+    let traits = Vec::from_iter((0..300).map(|row| x[0][row / 6]));
+    let y = Vec::from_iter(traits.iter().zip(noise).map(|(x, noise)| x + noise));
+    let fit = |x: Vec<f64>| {
+        let data = table_of(&y, &[x]).with_numbers("id", (0..300).map(|row| row / 6)).unwrap();
+        estimates(&fit_with(&data, "y ~ x1", "estimator=ml missing=impute cluster=id"))
+    };
+    let holed = (0..300).map(|row| if row % 3 == 1 { f64::NAN } else { traits[row] }).collect();
+    assert_close(&fit(holed), &fit(traits), 1e-9);
+}
+
+#[test]
+fn a_pooled_test_of_a_useless_factor_keeps_its_level() {
+    let is_rejected = |&seed: &u64| {
+        let (y, x) = simulate("gaussian", seed, 200, 0.0, &[0.0]);
+        let levels =
+            (0..200).map(|row| if x[0][row] > 0.25 { f64::NAN } else { (row % 12) as f64 });
+        let fit = fit_with(
+            &table_of(&y, &[levels.collect()]),
+            "y ~ factor(x1)",
+            "estimator=ml missing=impute",
+        );
+        fit.term_tests()[0].p_value < Some(0.05)
+    };
+    assert!((0..120).filter(is_rejected).count() <= 11);
+}
+
+#[test]
+fn is_na_sees_the_holes_and_the_order_of_tied_rows_changes_nothing() {
+    let (mut y, mut x) = simulate("poisson", 12, 400, 2.0, &[0.3, 0.3]);
+    for row in (0..400).step_by(4) {
+        (x[0][row], y[row]) = (f64::NAN, y[row] + 5.0);
+    }
+    let fit = |y: &[f64], x: &[Vec<f64>]| {
+        fit_with(
+            &table_of(y, x),
+            "y ~ x1 * x2 + is.na(x1)",
+            "family=poisson missing=impute imputations=3",
+        )
+    };
+    let forwards = fit(&y, &x);
+    assert!(estimate(&forwards, "is.na(x1)TRUE") > 1.0);
+    y.reverse();
+    x.iter_mut().for_each(|column| column.reverse());
+    assert_close(&estimates(&fit(&y, &x)), &estimates(&forwards), 1e-7);
 }

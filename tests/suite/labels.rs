@@ -1,7 +1,7 @@
 //! Labels, dates, holes and summaries in formulas.
 
-use robglm::Model;
 use robglm::binding::{Stored, StoredTable};
+use robglm::{Input, Job, Model, Spec};
 
 use crate::common::*;
 
@@ -125,4 +125,17 @@ fn an_accent_that_is_stored_in_two_ways_is_told() {
         warning(fit_with(&table, "y ~ f", "estimator=ml").warnings(), "similar_levels"),
         &["caf"],
     );
+}
+
+#[test]
+fn labels_that_look_like_one_number_stay_apart_in_any_batch_of_new_rows() {
+    let data = parse("y,v\n1,1.1\n1,1.1\n5,1.10\n5,1.10\n9,1.x\n9,1.x\n");
+    let model = fit_with(&data, "y ~ factor(v)", "estimator=ml").model();
+    for (batch, expected) in
+        [("1.10\n", &[5.0][..]), ("1.1\n1.10\n", &[1.0, 5.0]), ("1.10\n1.x\n", &[5.0, 9.0])]
+    {
+        let new = Input::Stream(Box::new(std::io::Cursor::new(format!("v\n{batch}"))));
+        let found = Job::new().predict(&Spec::new(), new, &model).unwrap().means();
+        assert_close(&Vec::from_iter(found.into_iter().flatten()), expected, 1e-9);
+    }
 }

@@ -143,7 +143,7 @@ fn partitions_give_the_result_in_memory_for_each_family_weight_and_method() {
             if let Some(log_likelihood) = found.log_likelihood() {
                 assert_close(&[log_likelihood], &[expected.log_likelihood().unwrap()], 1e-6);
             }
-            let new = data.part(0..5);
+            let new = data.part(0..5).into_table();
             assert_close(&means(&of_sums, &new), &means(&model, &new), 1e-4);
         }
     }

@@ -5,6 +5,7 @@ mod common;
 mod consequences;
 mod defaults;
 mod dispersions;
+mod effects;
 mod errors;
 mod evidence;
 mod exact_search;
