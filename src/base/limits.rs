@@ -46,9 +46,7 @@ pub const DESIGN_COLUMNS: usize = 20_001;
 pub const SPLINE_COLUMNS: usize = 100;
 /// The degree of a polynomial or a spline. Higher powers have no digits left.
 pub const DEGREE: usize = 20;
-/// The bytes of a gzip file, unpacked.
-pub const UNPACKED_BYTES: u64 = 20_000_000_000;
 /// Past its first 50 MB, gzip may unpack to this many times its size. Tables seldom reach 50, and
 /// this refuses a bomb at once.
-pub const UNPACKED_RATIO: u64 = 300;
-pub const UNPACKED_FREELY: u64 = 50_000_000;
+pub const UNPACKED_RATIO: usize = 300;
+pub const UNPACKED_FREELY: usize = 50_000_000;

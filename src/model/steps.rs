@@ -25,11 +25,24 @@ struct Curve<'a> {
     usual_slope: f64,
 }
 
+/// The values of an expression, with NaN where it has none. A sum of a basis's columns bends wherever they do.
+fn heights(frame: &Frame, expr: &Expr) -> Result<Vec<f64>> {
+    if !Call::of(expr).is_some_and(|call| call.is_basis()) {
+        return frame.arithmetic(expr);
+    }
+    let mut sums = vec![0.0; frame.rows.len()];
+    for (k, column) in frame.numeric_values(expr)?.columns().iter().enumerate() {
+        let sign = if k % 2 == 0 { 1.0 } else { -1.0 };
+        sums.iter_mut().zip(column).for_each(|(sum, value)| *sum += sign * value);
+    }
+    Ok(sums)
+}
+
 impl Curve<'_> {
     /// Its slope in each row over a step either way, and what rounding may have added.
     fn slopes(&self, frame: &Frame, column: &str, step: f64) -> Result<Vec<(f64, f64)>> {
         let at = |shift| {
-            frame.arithmetic(&Scenario::Shifted(shift).applied(column, self.expr.clone(), false))
+            heights(frame, &Scenario::Shifted(shift).applied(column, self.expr.clone(), false))
         };
         let slope = |(low, high): (f64, f64)| {
             (0.5 * (high - low) / step, f64::EPSILON * (1.0 + high.abs()) / step)
@@ -50,12 +63,14 @@ pub fn steps(frame: &Frame, column: &str, values: &[f64], users: &[User]) -> Res
     };
     let mut steps = Vec::from_iter(values.iter().map(first));
 
-    // A basis is smooth on the scale of its argument.
+    // The argument of a basis comes first, since the basis needs it to have a value.
     let numeric = users.iter().filter(|user| user.levels().is_none()).map(|user| &user.expr);
-    let inner =
-        numeric.map(|expr| Call::of(expr).filter(Call::is_basis).map_or(expr, |call| call.x));
-    for expr in inner.filter(|expr| !expr.is_labels_of(column) && !expr.is_reading_of(column)) {
-        let [least, most] = ends(frame.arithmetic(expr)?);
+    let arguments = numeric.clone().filter_map(Call::of).filter(Call::is_basis).map(|call| call.x);
+    for expr in arguments
+        .chain(numeric)
+        .filter(|expr| !expr.is_labels_of(column) && !expr.is_reading_of(column))
+    {
+        let [least, most] = ends(heights(frame, expr)?);
         let curve = Curve { expr, usual_slope: (most - least) / (high - low).max(spread) };
         let mut unsettled = Vec::from_iter(0..values.len());
         for _ in 0..MOST_REDUCTIONS {

@@ -19,7 +19,7 @@ effects_of <- function(fit, frame, columns, covariance) {
   mean_at <- function(beta, column, values) {
     frame[[column]] <- values
     fit$coefficients <- beta
-    weighted.mean(predict(fit, frame, type = "response"), frame$.weights)
+    weighted.mean(predict(fit, frame, type = "response"), fit$prior.weights)
   }
   of_column <- function(column) {
     x <- frame[[column]]

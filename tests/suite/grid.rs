@@ -277,7 +277,7 @@ impl Cell {
     /// The effect of x is the change in the mean prediction when every x moves a little. A broken
     /// line has no one slope at a knot, so the moves are those that `effects` makes.
     fn check_effect(self, outcome: &Outcome, data: &Data) -> Check {
-        const STEP: f64 = 1e-6;
+        const STEP: f64 = 1e-8;
         if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary", "no_errors"]) {
             return Ok(());
         }

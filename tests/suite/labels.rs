@@ -115,7 +115,7 @@ fn a_leading_zero_matters_only_among_words() {
         fit.coefficients()[1..].iter().map(|c| c.name.replace("factor(f)", "")).collect::<Vec<_>>()
     };
     assert_eq!(names("y,f\n1,1\n2,01\n3,02\n4,02\n"), ["2"]);
-    assert_eq!(names("y,f\n1,1\n2,01\n3,02\n4,A\n5,A\n"), ["01", "02", "A"]);
+    assert_eq!(names("y,f\n1,1\n2,01\n3,02\n4,A\n5,A\n"), ["1", "02", "A"]);
 }
 
 #[test]

@@ -91,7 +91,7 @@ fn gzip_is_read_unless_it_is_cut_short_or_a_bomb() {
     assert_mentions(Reader::new().read_from(&packed[..packed.len() - 20]).unwrap_err(), &["gzip"]);
 
     let line = format!("1,2{}\n", " ".repeat(10_000));
-    let bomb = [gzipped(b"y,x\n"), gzipped(line.repeat(100).as_bytes()).repeat(100_000)].concat();
+    let bomb = [gzipped(b"y,x\n"), gzipped(line.repeat(100).as_bytes()).repeat(1000)].concat();
     assert_mentions(Reader::new().read_from(&bomb[..]).unwrap_err(), &["gzip", "300"]);
 }
 

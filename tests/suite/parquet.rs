@@ -23,14 +23,17 @@ fn a_build_without_the_feature_names_it() {
 fn each_kind_of_column_is_read_as_its_text() {
     use robglm::{Input, Job};
 
-    let formula = "y ~ cut(single, c(0, 0.1, 0.3, 1)) + marked + word + level + whole + factor(long) + flag \
-        + money + wait + as.Date(day) + I(floor(as.Date(evening)))";
+    let formula = "y ~ cut(single, c(0, 0.1, 0.3, 1)) + marked + I(level == 'hi') + whole + factor(long) + flag \
+        + factor(word, levels = c('a', 'B', 'c c')) + money + wait + as.Date(day) + I(floor(as.Date(evening)))";
     let fit = |input: Input, formula: &str| Job::new().fit(&spec(formula, "estimator=ml"), input);
     let expected = fit(Input::File(path("tests/hard-inputs/kinds.csv")), formula).unwrap();
     let stream = Input::Stream(Box::new(std::fs::File::open(path(FILE)).unwrap()));
     for input in [Input::File(path(FILE)), stream] {
         assert_eq!(fit(input, formula).unwrap().coefficients(), expected.coefficients());
     }
+    // The file has nulls of its own, so the word NA is a level there.
+    assert!(fit(Input::File(path(FILE)), "y ~ word").unwrap().coefficient("wordNA").is_some());
+    assert!(fit(Input::File(path(FILE)), "y ~ level").unwrap().coefficient("levelhi").is_some());
     assert_mentions(
         fit(Input::File(path(FILE)), "y ~ words").unwrap_err(),
         &["did you mean `word`"],

@@ -136,12 +136,11 @@ impl Holes {
         count: usize,
         origin: impl Fn(Option<usize>, usize) -> u32,
     ) -> Result<Vec<Vec<f64>>> {
-        let written = |v: usize| self.encoding.formula.variables[v].to_string();
         let used = BTreeSet::from_iter(
             columns.iter().flat_map(|column| &column.parts).map(|part| &part.variable),
         );
-        let variables = self.encoding.variables.iter().map(|(&v, learned)| (written(v), learned));
-        let variables = Vec::from_iter(variables.filter(|found| used.contains(&found.0)));
+        let variables =
+            Vec::from_iter(self.variables().into_iter().filter(|found| used.contains(&found.0)));
         let mut table = Table::new();
         for name in BTreeSet::from_iter(variables.iter().flat_map(|found| found.1.names())) {
             let source = self.columns.iter().position(|source| source.0 == name);
@@ -181,6 +180,22 @@ impl Holes {
                 .collect()
         };
         Ok(columns.iter().map(column).collect())
+    }
+
+    /// The variables by their names in the formula, as they are computed.
+    fn variables(&self) -> BTreeMap<String, &Expr> {
+        let written = |v: usize| self.encoding.formula.variables[v].to_string();
+        self.encoding.variables.iter().map(|(&v, learned)| (written(v), learned)).collect()
+    }
+
+    /// The table's columns behind each of a design's. That of an `is.na()` is its indicator, which has no holes.
+    fn sources_of(&self, columns: &[DesignColumn]) -> Vec<Vec<String>> {
+        let variables = self.variables();
+        let sources = |column: &DesignColumn| {
+            let used = column.parts.iter().filter_map(|part| variables.get(&part.variable));
+            used.flat_map(|expr| expr.names()).map(str::to_owned).collect()
+        };
+        columns.iter().map(sources).collect()
     }
 
     /// The predictors' columns in these rows of the table.
@@ -313,7 +328,7 @@ impl Holes {
             holes: self.columns.clone(),
             doubtful,
         };
-        imputations.keep_relations(&design);
+        imputations.keep_relations(&design, &self.sources_of(&design.layout.columns));
         let mut rows =
             design.rows.with_x(imputations.x_of(origins.iter().map(|&origin| (origin, 0))));
         rows.missing = Missing::Imputed(Arc::new(imputations));

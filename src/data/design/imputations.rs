@@ -37,8 +37,9 @@ impl Imputations {
     }
 
     /// Makes the imputations keep each exact relation that the columns have wherever they were seen. Otherwise
-    /// the errors of the fills alone would give an aliased column a coefficient.
-    pub(super) fn keep_relations(&mut self, design: &Design) {
+    /// the errors of the fills alone would give an aliased column a coefficient. Each of the design's columns is
+    /// computed from the table's columns in its `sources`.
+    pub(super) fn keep_relations(&mut self, design: &Design, sources: &[Vec<String>]) {
         let columns = design.columns_of(&design.all_terms());
         let complete = design.rows.origins.iter().filter(|&&origin| !self.is_incomplete(origin));
         let complete = self.x_of(complete.map(|&origin| (origin, 0)));
@@ -60,9 +61,8 @@ impl Imputations {
                     .sum::<f64>()
             };
             let gaps: Vec<f64> = (self.first_filled..self.x.view().height()).map(sum).collect();
-            let was_seen = |origin: u32| {
-                parts.iter().all(|part| !self.has_filled(origin, design.sources_of(part.0)))
-            };
+            let was_seen =
+                |origin: u32| parts.iter().all(|part| !self.has_filled(origin, &sources[part.0]));
             if self
                 .incomplete
                 .iter()

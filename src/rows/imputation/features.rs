@@ -8,7 +8,7 @@ use rand::{Rng, RngExt};
 use super::clusters::{Clusters, Trait};
 use crate::base::order::{ends, spaced, tally};
 use crate::data::Design;
-use crate::data::design::Predictor;
+use crate::data::design::{Predictor, scrambled};
 use crate::triage::Margin;
 
 /// Of a factor, only so many of the commonest levels predict other columns.
@@ -34,7 +34,7 @@ pub struct Column {
 }
 
 /// Their rows are in the order of the response, so that a stratum's lie together in memory. Ties go by the
-/// rows' content, so that the order of the table does not matter.
+/// other columns, so that neither the order of the table nor a column's unit matters.
 pub struct Features {
     /// The design's row behind each.
     pub rows: Vec<usize>,
@@ -106,15 +106,20 @@ fn standardised(mut feature: Vec<f64>) -> Vec<f64> {
 impl Features {
     pub fn of(design: &Design, sources: &[Predictor], doubtful: &[usize]) -> Self {
         let rows = &design.rows;
+        let others = [&rows.trials, &rows.offset, &rows.weights.counts].into_iter().flatten();
+        let others = others.chain(rows.weights.prior.iter().map(|prior| &prior.1));
         let mut order = Vec::from_iter(0..rows.y.len());
+        let numbers = [&rows.y].into_iter().chain(sources.iter().map(|source| &source.values));
         order.sort_unstable_by(|&a, &b| {
-            rows.y[a].total_cmp(&rows.y[b]).then(rows.keys[a].cmp(&rows.keys[b]))
+            let mut by_numbers =
+                numbers.clone().chain(others.clone()).map(|values| values[a].total_cmp(&values[b]));
+            by_numbers.find(|order| order.is_ne()).unwrap_or(rows.keys[a].cmp(&rows.keys[b]))
         });
         let in_order = |values: &[f64]| Vec::from_iter(order.iter().map(|&row| values[row]));
         let mut is_doubtful = vec![false; order.len()];
         doubtful.iter().for_each(|&row| is_doubtful[row] = true);
         let doubtful = &Vec::from_iter((0..order.len()).filter(|&place| is_doubtful[order[place]]));
-        let keys = Vec::from_iter(order.iter().map(|&row| rows.keys[row]));
+        let keys = Vec::from_iter((0..order.len()).map(|place| scrambled(place as u64)));
         let clusters = rows
             .clusters
             .as_ref()
@@ -125,12 +130,7 @@ impl Features {
         };
         let mut x = Vec::from_iter([vec![1.0; order.len()]].into_iter().chain(of_values(&rows.y)));
         let mut of_response = Vec::from_iter(1..x.len());
-        let others = [&rows.trials, &rows.offset, &rows.weights.counts].into_iter().flatten();
-        x.extend(
-            others
-                .chain(rows.weights.prior.iter().map(|prior| &prior.1))
-                .flat_map(|values| of_values(values)),
-        );
+        x.extend(others.flat_map(|values| of_values(values)));
         let (fixed, mut columns) = (x.len(), Vec::new());
         for &Predictor { ref values, is_factor } in sources {
             let values = in_order(values);
