@@ -34,6 +34,7 @@ def evenings(unit):
 
 
 LINE = {"(Intercept)": 0, "x": 10}
+DAY = "floor(as.Date(x))"
 DAYS = [datetime.timedelta(days=day) for day in range(3)]
 # Each type with a term, and the coefficients that are right for it.
 TYPES = {
@@ -63,14 +64,14 @@ TYPES = {
     "coded": (categories([0, 1, 2], ["1", "2", "5"]), "x", {"(Intercept)": 0, "x2": 10, "x5": 20}),
     "date": (column([datetime.date(1970, 1, day) for day in (1, 2, 3)]), "x", LINE),
     **{
-        f"time in {unit}": (evenings(unit), "floor(x)", {"(Intercept)": 0, "floor(x)": 10})
+        f"time in {unit}": (evenings(unit), DAY, {"(Intercept)": 0, DAY: 10})
         for unit in ["s", "us", "ns"]
     },
     **{f"duration in {unit}": (column(DAYS, pa.duration(unit)), "x", LINE) for unit in ["s", "ns"]},
     "nanoseconds": (
         column([0, 864, 1728], pa.duration("ns")),
-        "I(x * 1e11)",
-        {"(Intercept)": 0, "I(x * 1e11)": 10},
+        "I(x * 100000000000)",
+        {"(Intercept)": 0, "I(x * 100000000000)": 10},
     ),
 }
 
@@ -136,7 +137,7 @@ def test_the_estimators_read_each_type_as_a_selection_does(kind, container):
     table = pa.table({"y": Y, "x": TYPES[kind][0]}).drop_null()
     features = CONTAINERS[container](table.select(["x"]), None)
     estimator = robglm.RobustGLMRegressor().fit(features, table["y"].to_numpy())
-    expected = robglm.select("y ~ x", table).predict(table)
+    expected = robglm.select("y ~ .", table).predict(table)
     assert list(estimator.predict(features)) == pytest.approx(list(expected))
 
 

@@ -1,17 +1,12 @@
-//! Maxima on the edge of the means that a family allows.
-//!
-//! Some links reach that edge at a finite η, as the logarithm reaches a probability of 1. Plain steps
-//! then stall at the first row that touches it. Moving the responses that lie on the edge inwards by ε
-//! adds ε·log(distance) to their likelihoods. That is the barrier of an interior-point method, and the
-//! solutions for a falling ε lead to the maximum.
+//! The edge of the means that a family allows. Some links reach it at a finite η, as the logarithm reaches a
+//! probability of 1.
 
 use robglm_families::Support;
 
-use super::objective::RowSums;
-use super::{Effort, Ending, Estimate, Estimator, Sample, Solver};
+use super::{Estimate, Sample};
 
-/// Each ε in turn, as a share of a typical response. The last leaves eight digits in the matrix.
-const BARRIERS: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
+/// A step may cover this share of the way to the edge.
+const SHARE_OF_THE_WAY: f64 = 0.99;
 /// A mean within this share of a typical response is on the edge. A barrier leaves it within √ε.
 const TOUCHING: f64 = 1e-4;
 
@@ -20,6 +15,8 @@ const TOUCHING: f64 = 1e-4;
 pub struct Boundary {
     lowest: Option<f64>,
     highest: Option<f64>,
+    /// The linear predictors at which the link reaches them.
+    edges: [Option<f64>; 2],
     /// The size of a typical response.
     unit: f64,
 }
@@ -36,7 +33,9 @@ impl Boundary {
         let highest = (support.is_at_most_one() && is_reached(1.0)).then_some(1.0);
         lowest.or(highest)?;
         let unit = if support.is_discrete() { 1.0 } else { sample.mean(sample.y) };
-        Some(Boundary { lowest, highest, unit })
+        let edges =
+            [lowest.and(Some(0.0)), highest].map(|mean| Some(sample.glm.link().link(mean?)));
+        Some(Boundary { lowest, highest, edges, unit })
     }
 
     /// The way from a response into the support, or zero if it is not on the boundary.
@@ -49,8 +48,21 @@ impl Boundary {
     }
 
     /// The responses that give a barrier of this strength.
-    fn moved_responses(self, sample: &Sample, barrier: f64) -> Vec<f64> {
+    pub(super) fn moved_responses(self, sample: &Sample, barrier: f64) -> Vec<f64> {
         sample.y.iter().map(|&y| y + barrier * self.inwards(y)).collect()
+    }
+
+    /// The share of a step that may be taken before some row in use comes too near the edge.
+    pub(super) fn room(self, sample: &Sample, from: &[f64], step: &[f64]) -> f64 {
+        let (eta, moves) = (sample.linear_predictor(from), sample.x.times(step));
+        let mut room = f64::INFINITY;
+        for edge in self.edges.into_iter().flatten() {
+            for row in (0..eta.len()).filter(|&row| sample.count_in_use(row) > 0.0) {
+                let reach = (edge - eta[row]) / moves[row];
+                room = if reach > 0.0 { room.min(reach) } else { room };
+            }
+        }
+        (SHARE_OF_THE_WAY * room).min(1.0)
     }
 
     /// The rows in use whose means have reached it.
@@ -75,47 +87,5 @@ impl Sample<'_> {
             let crosses = |row: usize| (from[row] > pole) != (to[row] > pole);
             (0..from.len()).any(|row| crosses(row) && self.count_in_use(row) > 0.0)
         })
-    }
-}
-
-impl Solver {
-    /// Moves an estimate's coefficients to the solution at its own dispersion.
-    pub fn refit<E: Estimator + ?Sized>(
-        &mut self,
-        sample: &Sample,
-        estimator: &E,
-        fit: &mut Estimate,
-        effort: Effort,
-    ) -> Ending {
-        self.solve(sample, estimator, &mut fit.coefficients, fit.dispersion, effort)
-    }
-
-    /// Solves an estimator's equation at a fixed dispersion, starting from `coefficients`. If that ends
-    /// against the edge of the family's means, it starts again behind a barrier.
-    pub fn solve<E: Estimator + ?Sized>(
-        &mut self,
-        sample: &Sample,
-        estimator: &E,
-        coefficients: &mut [f64],
-        dispersion: f64,
-        effort: Effort,
-    ) -> Ending {
-        let (rows, columns) = (RowSums { sample: *sample, estimator }, sample.x.picked());
-        let ending = self.minimise(&rows, columns, coefficients, dispersion, effort);
-        let is_blocked = |boundary: &Boundary| {
-            let at = Estimate::new(coefficients.to_vec(), dispersion);
-            ending != Ending::Impossible && !boundary.rows_touching(sample, &at).is_empty()
-        };
-        let Some(boundary) = Boundary::of(sample).filter(is_blocked) else { return ending };
-        coefficients.copy_from_slice(&self.start);
-        let mut ending = Ending::Converged;
-        for barrier in BARRIERS {
-            let sample = Sample { y: &boundary.moved_responses(sample, barrier), ..*sample };
-            let (moved, effort) = (RowSums { sample, estimator }, effort.behind_barrier(barrier));
-            let stage = self.minimise(&moved, columns, coefficients, dispersion, effort);
-            // A later stage starts too far along a walk to infinity to see it.
-            ending = if ending == Ending::Diverged { ending } else { stage };
-        }
-        ending
     }
 }

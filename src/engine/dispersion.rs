@@ -1,5 +1,7 @@
 //! The dispersion: its bounds, and solving for it in turn with the coefficients.
 
+use std::ops::Range;
+
 use robglm_families::{Dispersion, Point, Support};
 
 use super::{Effort, Ending, Estimate, Estimator, Sample, Solver};
@@ -19,8 +21,12 @@ const SHAPES: (f64, f64) = (1e-8, 1e4);
 const DISPERSIONS: (f64, f64) = (1e-240, 1e220);
 /// The change in the logarithm of the dispersion at which it has settled.
 const SETTLED: f64 = 1e-9;
-/// Plain rounds settle most dispersions. The rest creep, and are left to a root finder.
+/// So many rounds settle most dispersions. The rest are left to a root finder.
 const PLAIN_ROUNDS: usize = 12;
+/// Where the coefficients follow the dispersion, a round covers only a share of the way that is left. Two rounds
+/// show that share, if their changes are within this range, and the next step is then longer by at most this factor.
+const SECANT_CHANGES: Range<f64> = 1e-6..1.0;
+const MOST_LENGTHENING: f64 = 10.0;
 /// Responses whose median is the typical one.
 const TYPICAL_ROWS: usize = 4000;
 
@@ -161,12 +167,18 @@ impl<E: Estimator + ?Sized> Alternation<'_, E> {
     fn settle(mut self) -> Estimate {
         let (low, high) = self.bounds;
         let mut next = self.estimate.dispersion;
+        let (mut lengthening, mut last_change) = (1.0, f64::NAN);
         for _ in 0..PLAIN_ROUNDS {
             let change = self.refit_at(next);
             if change.abs() < SETTLED || change.is_nan() {
                 return self.finish(!change.is_nan());
             }
-            next = (next * change.exp()).clamp(low, high);
+            if [last_change, change].iter().all(|change| SECANT_CHANGES.contains(&change.abs())) {
+                lengthening = (lengthening * last_change / (last_change - change))
+                    .clamp(1.0, MOST_LENGTHENING);
+            }
+            last_change = change;
+            next = (next * (lengthening * change).exp()).clamp(low, high);
         }
         let root =
             falling_root(|log| self.refit_at(log.exp()), next.ln(), (low.ln(), high.ln()), SETTLED);

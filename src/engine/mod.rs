@@ -1,5 +1,6 @@
 //! What every estimator shares: passes over the rows, the solver, starts and dispersions.
 
+mod barrier;
 mod boundary;
 mod dispersion;
 mod estimator;

@@ -15,6 +15,7 @@
 //!
 //! A caller that cannot evaluate at will, as when several fits share each pass, calls `advance` itself.
 
+use super::boundary::Boundary;
 use super::objective::{Objective, Parameters, RowSums};
 use super::{Estimate, Estimator, NormalEquations, Sample, Weighting};
 use crate::kernels::Block;
@@ -42,6 +43,8 @@ const ROUNDING: f64 = 1e-29;
 const STILL_WALKING: f64 = 0.02;
 /// Such a walk takes at least this many passes to flatten out.
 const WALKING_PASSES: usize = 8;
+/// If the edge of the family's range cuts more steps short than this, the solution probably lies on it.
+const MOST_BLOCKED_STEPS: usize = 2;
 
 /// How hard to try.
 #[derive(Clone, Copy, Default)]
@@ -54,33 +57,65 @@ pub struct Effort {
     damping: f64,
     /// Whether the last step is checked for leaving the family's range. A rough fit is only a start.
     checks_last_step: bool,
+    /// Whether to give up once the edge of that range has cut several steps short.
+    stops_if_blocked: bool,
 }
 
 impl Effort {
     /// From a rough start.
-    pub const FIT: Effort =
-        Effort { tolerance: 1e-11, passes: 500, damping: 1.0, checks_last_step: true };
+    pub const FIT: Effort = Effort {
+        tolerance: 1e-11,
+        passes: 500,
+        damping: 1.0,
+        checks_last_step: true,
+        stops_if_blocked: false,
+    };
     /// From a start close by.
     pub const POLISH: Effort = Effort { damping: RESTART_DAMPING, ..Effort::FIT };
     /// From a rough start, to get a close one.
-    pub const ROUGH: Effort =
-        Effort { tolerance: 1e-2, passes: 40, damping: 1.0, checks_last_step: false };
+    pub const ROUGH: Effort = Effort {
+        tolerance: 1e-2,
+        passes: 40,
+        damping: 1.0,
+        checks_last_step: false,
+        ..Effort::FIT
+    };
     /// From any start, for residuals that are right to a tenth of a standard error.
     pub const LOOSE: Effort = Effort { checks_last_step: true, ..Effort::ROUGH };
     /// From a close start with very many rows. There the last step gains as many digits again.
-    pub const NEWTON: Effort =
-        Effort { tolerance: 1e-6, passes: 40, damping: 0.0, checks_last_step: true };
+    pub const NEWTON: Effort = Effort { tolerance: 1e-6, passes: 40, damping: 0.0, ..Effort::FIT };
     /// From a start close by, for a deviance that is right to about 1e-5.
-    pub const DEVIANCE: Effort =
-        Effort { tolerance: 1e-3, passes: 60, damping: 0.0, checks_last_step: false };
+    pub const DEVIANCE: Effort = Effort {
+        tolerance: 1e-3,
+        passes: 60,
+        damping: 0.0,
+        checks_last_step: false,
+        ..Effort::FIT
+    };
     /// On a resample, from the fit to all rows.
-    pub const REFIT: Effort =
-        Effort { tolerance: 1e-5, passes: 60, damping: 0.25, checks_last_step: false };
+    pub const REFIT: Effort = Effort {
+        tolerance: 1e-5,
+        passes: 60,
+        damping: 0.25,
+        checks_last_step: false,
+        ..Effort::FIT
+    };
 
-    /// For a barrier of this strength. Its own pull is about as large, and must not pass for no step.
-    pub fn behind_barrier(self, barrier: f64) -> Effort {
+    pub(super) fn until_blocked(self) -> Effort {
+        Effort { stops_if_blocked: true, ..self }
+    }
+
+    /// Whether a barrier of this strength moves a solution by less than matters.
+    pub(super) fn overlooks(self, barrier: f64) -> bool {
+        barrier <= self.tolerance.powi(2)
+    }
+
+    /// For a barrier of this strength. Its own pull is about as large, and must not pass for no step. Only the
+    /// curvature knows of a barrier, so after the first there is no damping to begin with.
+    pub(super) fn behind_barrier(self, barrier: f64, is_first: bool, is_last: bool) -> Effort {
         Effort {
-            tolerance: Effort::FIT.tolerance.min(barrier * self.tolerance.sqrt()),
+            tolerance: barrier * if is_last { self.tolerance.sqrt().min(0.1) } else { 0.1 },
+            damping: f64::from(is_first),
             ..Effort::FIT
         }
     }
@@ -136,7 +171,7 @@ pub struct Trial<'a> {
 pub struct Solver {
     pub block: Box<Block>,
     effort: Effort,
-    pub(super) start: Vec<f64>,
+    start: Vec<f64>,
     pub coefficients: Vec<f64>,
     /// g and H at those coefficients.
     current: NormalEquations,
@@ -149,6 +184,10 @@ pub struct Solver {
     damping: f64,
     /// The share of the step that is being tried. At zero the current point is evaluated afresh.
     length: f64,
+    /// The share of it that stays within the family's range, as far as that is known.
+    room: f64,
+    /// How many steps the edge of that range has cut short.
+    blocked_steps: usize,
     trial: Vec<f64>,
     /// g and H at the trial coefficients.
     at_trial: NormalEquations,
@@ -189,8 +228,18 @@ impl Solver {
             !rows.is_some_and(|rows| rows.crosses_pole(trial.from, trial.coefficients))
         };
         self.begin(coefficients, effort);
+        let bounded = rows.and_then(|rows| Some((rows, Boundary::of(&rows)?)));
         loop {
-            if let Some(ending) = self.advance(evaluate) {
+            if let Some((rows, boundary)) =
+                bounded.filter(|_| self.length == 1.0 && !self.is_last_step)
+            {
+                self.room = boundary.room(&rows, &self.coefficients, &self.step);
+                self.blocked_steps += usize::from(self.room < 1.0);
+                self.place_trial(self.room);
+            }
+            let is_blocked = effort.stops_if_blocked && self.blocked_steps > MOST_BLOCKED_STEPS;
+            let ending = if is_blocked { Some(Ending::Exhausted) } else { self.advance(evaluate) };
+            if let Some(ending) = ending {
                 coefficients.copy_from_slice(&self.coefficients);
                 return ending;
             }
@@ -225,6 +274,7 @@ impl Solver {
         self.step.resize(start.len(), 0.0);
         (self.effort, self.damping, self.pass, self.is_last_step) =
             (effort, effort.damping, 0, false);
+        (self.room, self.blocked_steps) = (1.0, 0);
         self.place_trial(0.0);
     }
 
@@ -289,7 +339,7 @@ impl Solver {
             self.is_last_step = true;
             return (!self.effort.checks_last_step).then(|| self.finish(true));
         }
-        let was_whole_step = self.length == 1.0;
+        let was_whole_step = self.length == self.room;
         if was_whole_step || self.pass == 0 {
             self.damping /= DAMPING_FACTOR;
         }

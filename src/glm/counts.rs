@@ -64,9 +64,9 @@ impl<'a> LogCounts<'a> {
     }
 
     fn kernel_at(&self, y: f64, eta: f64) -> f64 {
-        let linked_mean = eta.exp();
-        let seen = if self.is_truncated { -(-self.hazard(linked_mean).1).exp_m1() } else { 1.0 };
-        self.kernel(y, eta, linked_mean, linked_mean / seen)
+        let (spread, hazard) = self.hazard(eta.exp());
+        let seen = if self.is_truncated { (-(-hazard).exp_m1()).ln() } else { 0.0 };
+        y * (eta - spread) - hazard - seen
     }
 
     /// The place of a count's constants, if the count is small and its mean ordinary.

@@ -35,7 +35,9 @@ impl<F: Family> Truncated<F> {
 
     /// The chance that the count before truncation is above zero.
     fn chance_seen(&self, at: Point) -> f64 {
-        -self.0.log_density(0.0, at).exp_m1()
+        let shape = self.shape(at);
+        let hazard = if shape > 0.0 { (shape * at.mean).ln_1p() / shape } else { at.mean };
+        -(-hazard).exp_m1()
     }
 
     /// The mean less 1.

@@ -181,8 +181,9 @@ impl<'a> Parts<'a> {
     }
 }
 
+/// polars writes the lowest byte first.
 fn long_integers(array: &dyn Array) -> Stored {
-    let value = |bytes: Option<&[u8]>| Some(i128::from_be_bytes(bytes?.try_into().ok()?));
+    let value = |bytes: Option<&[u8]>| Some(i128::from_le_bytes(bytes?.try_into().ok()?));
     Stored::Integers(array.as_fixed_size_binary().iter().map(value).collect())
 }
 
