@@ -162,3 +162,10 @@ def test_sparse_columns_and_the_widest_integers_are_numbers(tmp_path):
     sparse = pd.DataFrame({"y": Y, "x": pd.arrays.SparseArray(K * 1.0, fill_value=0.0)})
     for data in [wide, tmp_path / "wide.parquet", sparse]:
         assert robglm.fit("y ~ x", data).params.to_dict() == pytest.approx(LINE, abs=1e-9)
+
+
+def test_the_times_of_spark_reach_the_year_9999(tmp_path):
+    days = [datetime.datetime(*day) for day in [(2024, 1, 1), (2024, 1, 2), (9999, 12, 31)]]
+    table, path = pa.table({"y": Y, "x": column(days)}), tmp_path / "spark.parquet"
+    pq.write_table(table, path, use_deprecated_int96_timestamps=True, store_schema=False)
+    assert "factor(x)9999-12-31" in robglm.fit("y ~ factor(x)", path).params

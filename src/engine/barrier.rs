@@ -1,15 +1,64 @@
 //! Maxima on the edge of the means that a family allows.
 //!
-//! Plain steps stall at the first row that touches that edge. Moving the responses that lie on the edge inwards by ε
-//! adds ε·log(distance) to their likelihoods. That is the barrier of an interior-point method, and the
-//! solutions for a falling ε lead to the maximum.
+//! Plain steps stall at the first row that touches that edge. So ε·log(distance) is added to the objective for each row
+//! near it. That is the barrier of an interior-point method, and the solutions for a falling ε lead to the maximum.
 
 use super::boundary::Boundary;
-use super::objective::RowSums;
-use super::{Effort, Ending, Estimate, Estimator, Sample, Solver};
+use super::objective::{Objective, Parameters, RowSums};
+use super::{Effort, Ending, Estimate, Estimator, NormalEquations, Sample, Solver, Weighting};
+use crate::kernels::Block;
 
-/// Each ε in turn, as a share of a typical response. The last leaves eight digits in the matrix.
+/// Each ε in turn. The last leaves eight digits in the matrix.
 const BARRIERS: [f64; 4] = [1e-2, 1e-4, 1e-6, 1e-8];
+/// A barrier fades out where a mean is this share of a typical response away from the edge.
+const REACH: f64 = 0.1;
+
+/// An estimator's equation with a barrier.
+struct Barred<'a, E: ?Sized> {
+    rows: RowSums<'a, E>,
+    strength: f64,
+    /// Each edge's linear predictor, and how far from it the barrier fades out.
+    edges: &'a [(f64, f64)],
+}
+
+impl<E: Estimator + ?Sized> Objective for Barred<'_, E> {
+    fn equations(
+        &self,
+        at: Parameters,
+        weighting: Weighting,
+        scratch: &mut Block,
+        sums: &mut NormalEquations,
+    ) {
+        let sample = self.rows.sample.with_columns(at.columns);
+        let fill = |_, block: &mut Block| {
+            sample.fill_terms(self.rows.estimator, block, weighting);
+            for (i, &(edge, reach)) in
+                (0..block.len).flat_map(|i| self.edges.iter().map(move |edge| (i, edge)))
+            {
+                let (distance, multiplier) = (block.eta[i] - edge, block.multiplier[i]);
+                let (share, strength) =
+                    ((distance / reach).abs(), self.strength * multiplier.max(1.0));
+                if multiplier > 0.0 && share < 1.0 {
+                    block.score[i] += strength * (1.0 - share).powi(2) / distance;
+                    block.weight[i] += strength * (1.0 - share * share) / (distance * distance);
+                }
+            }
+        };
+        sample.accumulate(at.coefficients, at.dispersion, scratch, sums, fill);
+    }
+
+    fn deviance(&self, at: Parameters) -> f64 {
+        self.rows.deviance(at)
+    }
+
+    fn observations(&self) -> f64 {
+        self.rows.observations()
+    }
+
+    fn rows(&self) -> Option<Sample<'_>> {
+        self.rows.rows()
+    }
+}
 
 impl Solver {
     /// Moves an estimate's coefficients to the solution at its own dispersion.
@@ -56,19 +105,22 @@ impl Solver {
             .iter()
             .position(|&barrier| effort.overlooks(barrier))
             .map_or(BARRIERS.len(), |last| last + 1);
+        let typical = sample.mean(sample.y);
+        let edges = &boundary.edges_within(sample, REACH * typical.min(boundary.unit));
         for (stage, &barrier) in BARRIERS[..stages].iter().enumerate() {
-            let sample = Sample { y: &boundary.moved_responses(sample, barrier), ..*sample };
-            let effort = effort.behind_barrier(barrier, stage == 0, stage + 1 == stages);
-            let stage = self.minimise(
-                &RowSums { sample, estimator },
-                columns,
-                coefficients,
-                dispersion,
-                effort,
-            );
-            // A later stage starts too far along a walk to infinity to see it.
-            ending = if ending == Ending::Diverged { ending } else { stage };
+            // Rare events say little in each row, so the barrier must be weaker too.
+            let strength = barrier * (typical / boundary.unit).min(1.0);
+            let barred = Barred { rows: RowSums { sample: *sample, estimator }, strength, edges };
+            let effort = effort.behind_barrier(strength, stage + 1 == stages);
+            ending = self.minimise(&barred, columns, coefficients, dispersion, effort);
         }
-        ending
+        // A stage moves too little to tell a walk to infinity by its own way.
+        match ending {
+            _ if ending.is_solved() && self.is_walking_from(&vec![0.0; start.len()]) => {
+                Ending::Diverged
+            }
+            Ending::Diverged => Ending::Converged,
+            other => other,
+        }
     }
 }

@@ -6,7 +6,7 @@ use robglm_families::Support;
 use super::{Estimate, Sample};
 
 /// A step may cover this share of the way to the edge.
-const SHARE_OF_THE_WAY: f64 = 0.99;
+const SHARE_OF_THE_WAY: f64 = 0.9;
 /// A mean within this share of a typical response is on the edge. A barrier leaves it within √ε.
 const TOUCHING: f64 = 1e-4;
 
@@ -18,7 +18,7 @@ pub struct Boundary {
     /// The linear predictors at which the link reaches them.
     edges: [Option<f64>; 2],
     /// The size of a typical response.
-    unit: f64,
+    pub(super) unit: f64,
 }
 
 impl Boundary {
@@ -38,18 +38,19 @@ impl Boundary {
         Some(Boundary { lowest, highest, edges, unit })
     }
 
-    /// The way from a response into the support, or zero if it is not on the boundary.
-    fn inwards(self, y: f64) -> f64 {
-        self.unit * (f64::from(Some(y) == self.lowest) - f64::from(Some(y) == self.highest))
-    }
-
+    /// Whether a response lies on it.
     pub fn holds(self, y: f64) -> bool {
-        self.inwards(y) != 0.0
+        [self.lowest, self.highest].contains(&Some(y))
     }
 
-    /// The responses that give a barrier of this strength.
-    pub(super) fn moved_responses(self, sample: &Sample, barrier: f64) -> Vec<f64> {
-        sample.y.iter().map(|&y| y + barrier * self.inwards(y)).collect()
+    /// The linear predictor of each edge, and how far that is from the one of a mean this much further in.
+    pub(super) fn edges_within(self, sample: &Sample, distance: f64) -> Vec<(f64, f64)> {
+        let inner = [distance, 1.0 - distance].map(|mean| sample.glm.link().link(mean));
+        self.edges
+            .into_iter()
+            .zip(inner)
+            .filter_map(|(edge, inner)| Some((edge?, inner - edge?)))
+            .collect()
     }
 
     /// The share of a step that may be taken before some row in use comes too near the edge.

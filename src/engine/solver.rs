@@ -13,6 +13,8 @@
 //!    standard errors, and also the objective's slope at the start of the step.
 //! 5. After a whole step has succeeded, lower the damping, so that the last steps are Newton's.
 //!
+//! Where the link reaches the edge of the family's range, no step goes all the way there.
+//!
 //! A caller that cannot evaluate at will, as when several fits share each pass, calls `advance` itself.
 
 use super::boundary::Boundary;
@@ -37,6 +39,8 @@ const RESTART_DAMPING: f64 = 1.0 / 64.0;
 const SHORTEST_CUT: f64 = 0.1;
 /// It keeps at most this share, or backtracking could stall.
 const LONGEST_CUT: f64 = 0.5;
+/// A step that went as far as the edge of the family's range allows keeps this share.
+const CUT_AT_THE_EDGE: f64 = 0.7;
 /// The square of the relative rounding of a linear predictor. No step can do better.
 const ROUNDING: f64 = 1e-29;
 /// Steps that stay above this share of the whole way are a walk to infinity.
@@ -110,14 +114,10 @@ impl Effort {
         barrier <= self.tolerance.powi(2)
     }
 
-    /// For a barrier of this strength. Its own pull is about as large, and must not pass for no step. Only the
-    /// curvature knows of a barrier, so after the first there is no damping to begin with.
-    pub(super) fn behind_barrier(self, barrier: f64, is_first: bool, is_last: bool) -> Effort {
-        Effort {
-            tolerance: barrier * if is_last { self.tolerance.sqrt().min(0.1) } else { 0.1 },
-            damping: f64::from(is_first),
-            ..Effort::FIT
-        }
+    /// For a barrier of this strength. Its own pull is about as large, and must not pass for no step.
+    pub(super) fn behind_barrier(self, strength: f64, is_last: bool) -> Effort {
+        let share = if is_last { self.tolerance.sqrt().min(1.0) } else { 1.0 };
+        Effort { tolerance: share * strength, ..Effort::POLISH }
     }
 
     /// The same for residuals alone, among so many rows. A step that moves a row by a hundredth of its
@@ -332,7 +332,7 @@ impl Solver {
         }
 
         if self.has_converged() {
-            if self.pass >= WALKING_PASSES && self.is_still_walking() {
+            if self.pass >= WALKING_PASSES && self.is_walking_from(&self.start) {
                 return Some(Ending::Diverged);
             }
             self.place_trial(1.0);
@@ -377,6 +377,10 @@ impl Solver {
         if !is_possible {
             return SHORTEST_CUT;
         }
+        // Near the edge the slope turns only in the last stretch.
+        if self.room < 1.0 && self.length == self.room {
+            return CUT_AT_THE_EDGE;
+        }
         let secant = self.decrement / (self.decrement - self.trial_slope());
         secant.clamp(SHORTEST_CUT, LONGEST_CUT)
     }
@@ -402,8 +406,8 @@ impl Solver {
 
     /// Whether a step that is tiny in standard errors is still long beside the way come so far.
     /// Under separation the errors grow without bound while the steps do not shrink.
-    fn is_still_walking(&self) -> bool {
-        let moves = self.coefficients.iter().zip(&self.start).map(|(now, then)| (now - then).abs());
+    pub(super) fn is_walking_from(&self, start: &[f64]) -> bool {
+        let moves = self.coefficients.iter().zip(start).map(|(now, then)| (now - then).abs());
         let way = moves.fold(0.0, f64::max);
         self.step.iter().any(|step| step.abs() > STILL_WALKING * way)
     }
