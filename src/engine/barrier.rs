@@ -36,8 +36,7 @@ impl<E: Estimator + ?Sized> Objective for Barred<'_, E> {
                 (0..block.len).flat_map(|i| self.edges.iter().map(move |edge| (i, edge)))
             {
                 let (distance, multiplier) = (block.eta[i] - edge, block.multiplier[i]);
-                let (share, strength) =
-                    ((distance / reach).abs(), self.strength * multiplier.max(1.0));
+                let (share, strength) = ((distance / reach).abs(), self.strength * multiplier);
                 if multiplier > 0.0 && share < 1.0 {
                     block.score[i] += strength * (1.0 - share).powi(2) / distance;
                     block.weight[i] += strength * (1.0 - share * share) / (distance * distance);

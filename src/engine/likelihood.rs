@@ -20,9 +20,9 @@ impl Sample<'_> {
         let of_slab = |first: usize| -> f64 {
             let rows = (first..eta.len().min(first + SLAB_ROWS))
                 .filter(|&row| self.count_in_use(row) > 0.0);
-            let mut density = self.glm.log_densities(dispersion);
-            rows.map(|row| self.count(row) * density(self.y[row], self.trials_of(row), eta[row]))
-                .sum()
+            let rows =
+                rows.map(|row| [self.count(row), self.y[row], self.trials_of(row), eta[row]]);
+            self.glm.log_likelihood(rows, dispersion)
         };
         match self.parallel && eta.len() > SLAB_ROWS {
             true => (0..eta.len())

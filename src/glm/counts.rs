@@ -1,20 +1,20 @@
-//! Negative binomial and truncated counts under the log link.
+//! Negative binomial and truncated counts, mostly under the log link.
 //!
 //! With m = exp(η) and the shape a = 1/θ, the chance of a zero is exp(−H), where H = log(1 + am)/a. A count y
 //! then has the log density y·log(m/(1 + am)) − H, less log(1 − exp(−H)) if zeros are not seen, plus a part
 //! without η. That part is costly, and the same few counts recur, so it is worked out once for each.
 
-use robglm_families::{Family, Point};
+use robglm_families::{Family, Link, Point, StandardLink};
 
-use crate::kernels::{Block, dispatch, exponentiate};
+use crate::kernels::{
+    BLOCK_ROWS, Block, WIDEST, chances_seen, count_kernels, dispatch, exponentiate,
+};
 
 /// Counts below this have their constants kept. With a larger one the density would cancel.
 const SMALL_COUNTS: usize = 128;
 /// Beyond this linear predictor the square of a mean could overflow or vanish.
 const WIDEST_PREDICTOR: f64 = 100.0;
-/// Below this H, 1 − exp(−H) is taken from its series.
-const SERIES_BELOW: f64 = 0.02;
-/// Below this mean the same holds for the truncated mean less 1.
+/// Below this mean, the truncated mean less 1 is taken from its series.
 const TINY_MEAN: f64 = 1e-5;
 
 pub struct LogCounts<'a> {
@@ -84,13 +84,54 @@ impl<'a> LogCounts<'a> {
         )
     }
 
-    pub fn log_density(&mut self, y: f64, eta: f64) -> Option<f64> {
+    fn density_constant(&mut self, y: f64, eta: f64) -> Option<f64> {
         let count = Self::place(y, eta)?;
         if self.density_constants[count].is_nan() {
             let (at, kernel) = self.reference(y);
             self.density_constants[count] = self.family.log_density(y, at) - kernel;
         }
-        Some(self.density_constants[count] + self.kernel_at(y, eta))
+        Some(self.density_constants[count])
+    }
+
+    pub fn log_density(&mut self, y: f64, eta: f64) -> Option<f64> {
+        Some(self.density_constant(y, eta)? + self.kernel_at(y, eta))
+    }
+
+    /// The log likelihood of rows that are each a frequency, a response and an η. Those that have no constant here
+    /// get their log density from `otherwise`.
+    pub fn log_likelihood(
+        &mut self,
+        rows: impl Iterator<Item = [f64; 3]>,
+        otherwise: impl Fn(f64, f64) -> f64,
+    ) -> f64 {
+        let (mut rows, mut total) = (rows.peekable(), 0.0);
+        let [mut frequencies, mut responses, mut values] = [[0.0; BLOCK_ROWS]; 3];
+        while rows.peek().is_some() {
+            let mut len = 0;
+            for [frequency, y, eta] in rows.by_ref().take(BLOCK_ROWS) {
+                let Some(constant) = self.density_constant(y, eta) else {
+                    total += frequency * otherwise(y, eta);
+                    continue;
+                };
+                total += frequency * constant;
+                (frequencies[len], responses[len], values[len]) = (frequency, y, eta);
+                len += 1;
+            }
+            let padded = len.next_multiple_of(WIDEST);
+            values[len..padded].fill(0.0);
+            count_kernels(
+                &responses[..padded],
+                self.shape,
+                self.is_truncated,
+                &mut values[..padded],
+            );
+            total += frequencies
+                .iter()
+                .zip(&values[..len])
+                .map(|(frequency, kernel)| frequency * kernel)
+                .sum::<f64>();
+        }
+        total
     }
 
     /// The unit deviance of a row of a standardised block.
@@ -108,29 +149,27 @@ impl<'a> LogCounts<'a> {
         )
     }
 
-    /// Standardises a block. Returns false, having done nothing, unless the counts are truncated and every mean
-    /// is ordinary.
-    pub fn standardise_truncated(&self, block: &mut Block) -> bool {
+    /// Standardises a block of truncated counts under any link. Returns false unless every mean is ordinary.
+    pub fn standardise_truncated(&self, link: &dyn Link, block: &mut Block) -> bool {
         let (len, padded, shape) = (block.len, block.padded(), self.shape);
-        if !self.is_truncated
-            || !block.eta[..len].iter().fold(true, |all, eta| all & (eta.abs() < WIDEST_PREDICTOR))
-        {
-            return false;
-        }
+        let is_log = link.standard() == Some(StandardLink::Log);
         block.linked_mean[..len].copy_from_slice(&block.eta[..len]);
         block.linked_mean[len..padded].fill(0.0);
-        exponentiate(&mut block.linked_mean[..padded]);
-        // For now the gain holds H, and the mean the chance of a zero.
-        for i in 0..padded {
-            block.gain[i] = self.hazard(block.linked_mean[i]).1;
-            block.mean[i] = -block.gain[i].min(WIDEST_PREDICTOR);
+        if is_log {
+            exponentiate(&mut block.linked_mean[..padded]);
         }
-        exponentiate(&mut block.mean[..padded]);
+        // For now the score holds the slope of log m in η, and the mean the chance of a count above zero.
+        for i in (0..len).filter(|_| !is_log) {
+            let inverse = link.inverse(block.eta[i]);
+            (block.linked_mean[i], block.score[i]) = (inverse.mean, inverse.slope / inverse.mean);
+        }
+        let ordinary = (-WIDEST_PREDICTOR).exp()..WIDEST_PREDICTOR.exp();
+        if !block.linked_mean[..len].iter().fold(true, |all, mean| all & ordinary.contains(mean)) {
+            return false;
+        }
+        chances_seen(&block.linked_mean[..padded], shape, &mut block.mean[..padded]);
         dispatch!(|_| for i in 0..len {
-            let (m, hazard) = (block.linked_mean[i], block.gain[i]);
-            let series = hazard
-                * (2..9).rev().fold(1.0, |rest, k| 1.0 - rest * hazard * f64::from(k).recip());
-            let seen = if hazard < SERIES_BELOW { series } else { 1.0 - block.mean[i] };
+            let (m, seen) = (block.linked_mean[i], block.mean[i]);
             let (widened, per_spread) = (m * (1.0 + shape), (1.0 + shape * m).recip());
             let tiny_excess = 0.5 * widened * (1.0 + m * (1.0 - shape) / 6.0);
             let excess = if widened < TINY_MEAN { tiny_excess } else { m / seen - 1.0 };
@@ -145,6 +184,13 @@ impl<'a> LogCounts<'a> {
             block.sd_growth[i] = sd_growth;
             block.gain_growth[i] = sd_growth - shape * m * per_spread;
         });
+        for i in (0..len).filter(|_| !is_log) {
+            let slope = block.score[i];
+            block.gain[i] *= slope;
+            block.sd_growth[i] *= slope;
+            block.gain_growth[i] =
+                slope * (block.gain_growth[i] - 1.0) + link.slope_growth(block.eta[i]);
+        }
         true
     }
 }

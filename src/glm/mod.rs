@@ -199,10 +199,11 @@ impl Glm {
                     self.quadratic_variance(block.dispersion).is_some_and(|(linear, quadratic)| {
                         kernels::standardise_quadratic_log(block, linear, quadratic)
                     });
+                let is_truncated = self.family().standard() == Some(StandardFamily::TruncatedCount);
                 let is_done = is_done
-                    || self
-                        .log_counts(block.dispersion)
-                        .is_some_and(|counts| counts.standardise_truncated(block));
+                    || is_truncated
+                        && LogCounts::new(self.family(), block.dispersion, true)
+                            .standardise_truncated(self.link(), block);
                 if !is_done {
                     self.rows.standardise(self.link(), block)
                 }
@@ -227,6 +228,25 @@ impl Glm {
             quick.unwrap_or_else(|| {
                 self.family().log_density(y, self.point(eta, trials, dispersion))
             })
+        }
+    }
+
+    /// The log likelihood of rows that are each a frequency, a response, its trials and its η.
+    pub(crate) fn log_likelihood(
+        &self,
+        rows: impl Iterator<Item = [f64; 4]>,
+        dispersion: f64,
+    ) -> f64 {
+        let density =
+            |y, trials, eta| self.family().log_density(y, self.point(eta, trials, dispersion));
+        match self.log_counts(dispersion) {
+            Some(mut counts) => counts.log_likelihood(
+                rows.map(|[frequency, y, _, eta]| [frequency, y, eta]),
+                |y, eta| density(y, 1.0, eta),
+            ),
+            None => {
+                rows.map(|[frequency, y, trials, eta]| frequency * density(y, trials, eta)).sum()
+            }
         }
     }
 

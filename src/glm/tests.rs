@@ -145,3 +145,53 @@ fn the_kernel_of_counts_agrees_with_the_families_own_methods() {
         }
     }
 }
+
+#[test]
+fn truncated_counts_are_standardised_alike_under_any_link() {
+    for (link, shape) in [("sqrt", 0.0), ("identity", 0.4), ("inverse", 2.0)] {
+        let glm = Glm::new(Truncated::negative_binomial(NegativeBinomial::estimated()));
+        let glm = glm.with_link(robglm_families::link_named(link).unwrap());
+        let (mut quick, mut plain) = (Block::new(), Block::new());
+        for block in [&mut quick, &mut plain] {
+            (block.len, block.dispersion) = (50, f64::max(shape, 1e-8));
+            block.y.fill(3.0);
+            block.eta.iter_mut().zip(1..).for_each(|(eta, k)| *eta = 0.1 * f64::from(k));
+        }
+        glm.standardise(&mut quick);
+        glm.rows.standardise(glm.link(), &mut plain);
+        for i in 0..50 {
+            let values = |block: &Block| {
+                [block.residual[i], block.gain[i], block.sd_growth[i], block.gain_growth[i]]
+            };
+            assert_relative_eq!(
+                values(&quick)[..],
+                values(&plain)[..],
+                epsilon = 1e-4,
+                max_relative = 1e-4
+            );
+        }
+    }
+}
+
+#[test]
+fn the_likelihood_of_counts_is_the_sum_of_the_families_densities() {
+    let counts = NegativeBinomial::estimated();
+    let rows = || {
+        (0..1000)
+            .map(|k| [1 + k % 2, 1 + k % 150, 1, k % 37].map(f64::from))
+            .map(|[w, y, n, k]| [w, y, n, 0.5 * k - 12.0])
+    };
+    for glm in
+        [Glm::new(counts), Truncated::poisson().into(), Truncated::negative_binomial(counts).into()]
+    {
+        for shape in [1e-8, 0.3, 50.0] {
+            let plain = rows()
+                .map(|[w, y, n, eta]| w * glm.family().log_density(y, glm.point(eta, n, shape)));
+            assert_relative_eq!(
+                glm.log_likelihood(rows(), shape),
+                plain.sum::<f64>(),
+                max_relative = 1e-12
+            );
+        }
+    }
+}

@@ -214,6 +214,16 @@ impl<S: Simd> Lanes<S> {
         let z = (self - halved) / (self + halved + 2.0);
         z.mul_add((z * z).polynomial(SERIES), halved * LN_2)
     }
+
+    /// The logarithm of a normal number above zero. Near 1 its error is that of 1 itself.
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        const FRACTION_BITS: u64 = (1 << 52) - 1;
+        const UNITS: f64 = (1u64 << 52) as f64;
+        let mantissa = self.map(|bits: u64| bits & FRACTION_BITS | 1f64.to_bits());
+        let power = self.map(|bits: u64| bits >> 52 | UNITS.to_bits()) - (UNITS + 1023.0);
+        power.mul_add(self.constant(LN_2), (mantissa - 1.0).ln_1p())
+    }
 }
 
 #[cfg(test)]
@@ -234,6 +244,8 @@ mod tests {
             approx::assert_relative_eq!(exp, x.exp(), epsilon = 0.0, max_relative = 5e-16);
             approx::assert_relative_eq!(ln_1p, unit.ln_1p(), epsilon = 0.0, max_relative = 5e-16);
             assert_eq!(floor, x.floor());
+            let ln = dispatch!(|simd| splat(simd, exp).ln().lane(0));
+            approx::assert_relative_eq!(ln, exp.ln(), epsilon = 3e-16, max_relative = 5e-16);
         }
     }
 }

@@ -4,6 +4,7 @@ mod binomial;
 mod block;
 mod coded;
 mod columns;
+mod counts;
 mod gram;
 mod lanes;
 mod losses;
@@ -23,6 +24,7 @@ pub use block::{BLOCK_ROWS, Block, LOWEST_LOG_MEAN, blocks};
 use coded::Coded;
 pub use coded::FEWEST_CODED;
 pub use columns::Columns;
+pub use counts::{chances_seen, count_kernels};
 pub use losses::{
     Ceiling, TILE_ROWS, add_capped, chebyshev_series, exponentiate, predict_tile, range,
     squared_gaps,

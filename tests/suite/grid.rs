@@ -1,5 +1,6 @@
 //! Every family with each of its links, kinds of weight and methods. A cell keeps every identity, unless
-//! it is listed as one that refuses or does not converge. `ROBGLM_GRID_SEED` draws other data.
+//! it is listed as one that refuses or does not converge. `ROBGLM_GRID_SEED` draws other data, and
+//! `ROBGLM_GRID_CELLS` keeps the cells whose options contain its text. A failing cell leaves its data in `target/tmp`.
 
 use rayon::prelude::*;
 use robglm::families::link_named;
@@ -41,6 +42,10 @@ const SCALED: [&str; 6] =
 const UNCONVERGED: &str = include_str!("unconverged.txt");
 
 type Check = Result<(), String>;
+
+fn seed() -> u64 {
+    std::env::var("ROBGLM_GRID_SEED").map_or(1, |seed| seed.parse().unwrap())
+}
 
 fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Check {
     if holds { Ok(()) } else { Err(otherwise()) }
@@ -224,9 +229,21 @@ impl Cell {
         Ok(Outcome { fit: selection.best().clone(), model: selection.model(), warnings })
     }
 
-    fn check(self, seed: u64) -> Check {
-        let data = self.data(seed);
-        let outcome = match (self.run(&data), self.refusal()) {
+    fn check(self) -> Check {
+        let data = self.data(seed());
+        let lines = data.0.iter().map(|&[y, x, z, f, g, w]| format!("{y},{x},{z},l{f},{g},{w}\n"));
+        self.check_on(&data).inspect_err(|_| {
+            let file = format!("{}/{}.csv", env!("CARGO_TARGET_TMPDIR"), self.options());
+            std::fs::write(
+                file,
+                format!("y,x,z,f,g,w\n{}", String::from_iter(lines).replace("lNaN", "")),
+            )
+            .unwrap();
+        })
+    }
+
+    fn check_on(self, data: &Data) -> Check {
+        let outcome = match (self.run(data), self.refusal()) {
             (Ok(outcome), None) => outcome,
             (Ok(_), Some(name)) => return Err(format!("it is listed as refusing {name}")),
             (Err(error), name) => {
@@ -237,7 +254,7 @@ impl Cell {
         if !outcome.fit.converged() {
             // Which cells converge depends on the data, so the list holds for the usual seed alone.
             let name = format!("family={} link={} {}", self.family, self.link, self.method);
-            require(seed != 1 || UNCONVERGED.lines().any(|line| line == name), || {
+            require(seed() != 1 || UNCONVERGED.lines().any(|line| line == name), || {
                 "it did not converge, and is not listed".into()
             })?;
             return require(outcome.warns(&["not_converged", "separation"]), || {
@@ -246,7 +263,7 @@ impl Cell {
         }
         self.check_numbers(&outcome)?;
         self.check_saved_model(&outcome, &data.table())?;
-        self.check_effect(&outcome, &data)?;
+        self.check_effect(&outcome, data)?;
         let (what, other) = match self.kind {
             "weights=w" => ("as repeated rows", Cell { kind: "", ..self }.run(&data.repeated())),
             "prior_weights=w" if !SCALED.contains(&self.family) => return Ok(()),
@@ -274,8 +291,7 @@ impl Cell {
         })
     }
 
-    /// The effect of x is the change in the mean prediction when every x moves a little. A broken
-    /// line has no one slope at a knot, so the moves are those that `effects` makes.
+    /// The effect of x is the change in the mean prediction when every x moves a little.
     fn check_effect(self, outcome: &Outcome, data: &Data) -> Check {
         const STEP: f64 = 1e-8;
         if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary", "no_errors"]) {
@@ -357,7 +373,6 @@ impl Cell {
 
 #[test]
 fn every_cell_keeps_the_identities_or_refuses_by_name() {
-    let seed = std::env::var("ROBGLM_GRID_SEED").map_or(1, |seed| seed.parse().unwrap());
     let mut cells = Vec::new();
     for &family in Spec::choices("family") {
         for &link in links(family) {
@@ -368,8 +383,10 @@ fn every_cell_keeps_the_identities_or_refuses_by_name() {
             );
         }
     }
+    let wanted = std::env::var("ROBGLM_GRID_CELLS").unwrap_or_default();
+    cells.retain(|cell| cell.options().contains(&wanted));
     let fault =
-        |cell: &Cell| cell.check(seed).err().map(|fault| format!("{}: {fault}", cell.options()));
+        |cell: &Cell| cell.check().err().map(|fault| format!("{}: {fault}", cell.options()));
     let faults: Vec<String> = cells.par_iter().filter_map(fault).collect();
     assert!(
         faults.is_empty(),

@@ -288,3 +288,15 @@ fn is_na_sees_the_holes_and_the_order_of_tied_rows_changes_nothing() {
     x.iter_mut().for_each(|column| column.reverse());
     assert_close(&estimates(&fit(&y, &x)), &estimates(&forwards), 1e-7);
 }
+
+#[test]
+fn a_fragile_term_names_each_imputed_row_once() {
+    let (mut y, mut x) = simulate("gaussian", 13, 80, 0.0, &[1.0, 0.0]);
+    for row in 0..3 {
+        (y[row], x[1][row]) = (y[row] + 4.0, 4.0);
+    }
+    x[0].iter_mut().step_by(2).for_each(|x| *x = f64::NAN);
+    let chosen = select_with(&table_of(&y, &x), "y ~ .", "estimator=ml goal=explain");
+    let named = warning(chosen.warnings(), "fragile_term").split("check rows ").nth(1).unwrap();
+    assert_eq!(named.split(", ").filter(|&row| row == "1").count(), 1, "{named}");
+}

@@ -163,11 +163,15 @@ pub fn fragile_terms(evidence: &Evidence, exempt: &[usize]) -> Vec<Warning> {
         let needed = cost * chosen.columns.len().saturating_sub(without.columns.len()) as f64;
         let rows = ChosenTerm { subsets, sample, term, with: chosen, without, needed }
             .supporting_rows()?;
+        // An imputed row stands once for each imputation.
+        let mut named = BTreeSet::new();
+        let origins = rows.into_iter().map(|row| design.rows.origins[row] + 1);
+        let rows = Vec::from_iter(origins.filter(|&origin| named.insert(origin)));
         let message = format!(
             "fragile term: {} was chosen only because of {}; check rows {}",
             quoted(&design.layout.terms[term].name),
             counted(rows.len(), "row"),
-            list(rows.iter().map(|&row| design.rows.origins[row] + 1))
+            list(&rows)
         );
         Some(Warning::new("fragile_term", message))
     };

@@ -148,9 +148,18 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
     let own = rows.with_columns(&columns);
 
     let is_separated = best.checks.is_separated() || evidence.best.estimate.diverged;
+    // If the best model spans all the columns, so do many others, and rounding alone has weighed them.
+    let is_one_of_many = || {
+        let rank = design.identified_columns(terms).len();
+        evidence.best.columns.len() >= rank && columns.len() > rank
+    };
+    let share = match may_be_dense {
+        true if is_one_of_many() => 1.0,
+        true => 0.5,
+        false => 0.0,
+    };
     let average_at = |tempering: Option<f64>| {
         let ridge = ridge_fit(evidence, is_separated, terms, tempering)?;
-        let share = if may_be_dense { 0.5 } else { 0.0 };
         let sparse = evidence.average(&ridge.quadratic, |_, _, _| {});
         let inverse = ridge.quadratic.least(&columns).factor.inverse();
         let variance = evidence.score_variance(&columns);
