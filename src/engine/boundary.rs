@@ -7,6 +7,8 @@ use super::{Estimate, Sample};
 
 /// A step may cover this share of the way to the edge.
 const SHARE_OF_THE_WAY: f64 = 0.9;
+/// The share of the way to the flat start that clears a fit of the edge.
+const WAY_BACK: f64 = 0.01;
 /// A mean within this share of a typical response is on the edge. A barrier leaves it within √ε.
 const TOUCHING: f64 = 1e-4;
 
@@ -76,6 +78,16 @@ impl Boundary {
 }
 
 impl Sample<'_> {
+    /// For a fit that touches the edge, one that has gone a little way back to the flat start. On the edge itself a
+    /// row's working weight has no bound.
+    pub(crate) fn clear_of_the_edge(&self, fit: &Estimate) -> Option<Estimate> {
+        Boundary::of(self)?.rows_touching(self, fit).first()?;
+        let flat = self.starting_coefficients().ok()?;
+        let moved =
+            fit.coefficients.iter().zip(flat).map(|(own, flat)| own + WAY_BACK * (flat - own));
+        Some(Estimate { coefficients: moved.collect(), ..fit.clone() })
+    }
+
     /// The link's pole, if the family has means on both sides of it.
     pub(crate) fn pole(&self) -> Option<f64> {
         self.glm.link().pole().filter(|_| self.glm.family().support() == Support::Real)

@@ -17,6 +17,8 @@ const RATIO: f64 = 8.0;
 const MOST_REDUCTIONS: usize = 30;
 /// A step is small enough if the next one changes no slope by more than this share.
 const TOLERANCE: f64 = 1e-7;
+/// It must also move a curve by no more than this share of its range, or the link's own curvature would show.
+const MOST_MOVED: f64 = 1e-3;
 
 /// A function of the column that is part of the formula.
 struct Curve<'a> {
@@ -84,8 +86,11 @@ pub fn steps(frame: &Frame, column: &str, values: &[f64], users: &[User]) -> Res
                 for ((place, (coarse, _)), (fine, rounding)) in
                     places.into_iter().zip(coarse).zip(fine)
                 {
-                    let is_settled = (coarse - fine).abs()
-                        <= TOLERANCE * fine.abs().max(curve.usual_slope) + rounding;
+                    let is_small =
+                        most == least || (step * coarse).abs() <= MOST_MOVED * (most - least);
+                    let is_settled = is_small
+                        && (coarse - fine).abs()
+                            <= TOLERANCE * fine.abs().max(curve.usual_slope) + rounding;
                     reduced.extend(
                         (!is_settled && step > LEAST * values[place].abs()).then_some(place),
                     );

@@ -27,9 +27,11 @@ pub struct DesignEffect<'a> {
 impl<'a> DesignEffect<'a> {
     /// Around a fit of the full model. `None` if the likelihood says how much the rows show.
     pub fn within(subsets: Subsets<'a>, full: SubsetFit) -> Option<Self> {
-        let at = full.estimate.on(&full.columns);
+        let rows = subsets.objective.rows().map(|rows| rows.with_columns(&full.columns));
+        let cleared = rows.and_then(|rows| rows.clear_of_the_edge(&full.estimate));
+        let at = cleared.as_ref().unwrap_or(&full.estimate).on(&full.columns);
         let variance = subsets.objective.score_variance(at)?;
-        let information = subsets.quadratic(&full, &full.columns, Weighting::Working).curvature();
+        let information = Quadratic::at(subsets.objective, at, 0.0, Weighting::Working).curvature();
         let inverse = partial_inverse(&information).0;
         // Few units say little of so many directions, which then share one design effect.
         let p = full.columns.len().max(1) as f64;
