@@ -1,6 +1,6 @@
 //! Selection with the goal `explain`: beside R and abess, and as the problem grows.
 
-use robglm::{Design, Goal, Input, Job, Selection, Selector, Spec, Table};
+use robglm::{Command, Design, Goal, Input, Job, Selection, Selector, Spec, Table};
 
 use crate::random::{Random, table};
 use crate::support::*;
@@ -179,7 +179,9 @@ pub fn options() -> Outcome {
             .try_fold(Spec::new().with("formula", "y ~ .")?, |spec, (name, value)| {
                 spec.with(name, value)
             })?;
-        Outcome::Ok(timed(1, || Job::new().select(&spec, Input::Table(table.clone())))?.0)
+        Outcome::Ok(
+            timed(1, || Job::new().run(Command::Select, &spec, Input::Table(table.clone())))?.0,
+        )
     };
     let table = problem("poisson", 10_000, 7, 0, false)?;
     for family in ["poisson", "negative-binomial"] {

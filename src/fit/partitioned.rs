@@ -88,7 +88,7 @@ pub fn summary(problem: &Problem, many: &ManyRows, near: Option<&[f64]>) -> Resu
     let mut views = vec![(View::default(), near)];
     views.extend(problem.filter.weights().map(|_| (View::ALL_ROWS, None)));
     let mut attempts = many.fit(&problem.columns, &views)?.into_iter();
-    let own = attempts.next().transpose()?;
+    let own = attempts.next().transpose().map_err(|unsolved| unsolved.0)?;
     let is_sound = |fit: &Solved| fit.at.estimate.converged && !fit.at.estimate.diverged;
     let mut fits = with_last_sums(
         problem,

@@ -1,6 +1,6 @@
 //! From estimates to the model that is saved.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use robglm_families::{Point, StandardLink, Support};
 
@@ -42,7 +42,23 @@ fn moments(problem: &Problem) -> ColumnMoments {
     ColumnMoments {
         means,
         covariance: covariance.rows().into_iter().map(|row| row.to_vec()).collect(),
+        unhelpful: further_forms(problem),
     }
+}
+
+/// Where forms were chosen, the places of all columns but those of each variable's first term, and those that say
+/// what is missing. A regression on the many pieces of a few variables would fit their noise.
+fn further_forms(problem: &Problem) -> BTreeSet<usize> {
+    let (layout, mut seen) = (&problem.design().layout, BTreeSet::new());
+    let terms =
+        problem.terms.iter().map(|&term| &layout.terms[term]).filter(|_| layout.has_derived_terms);
+    let further = terms.filter(|term| {
+        term.key.len() > 1 || !(term.is_missing_indicator() || seen.insert(&term.sources))
+    });
+    further
+        .flat_map(|term| term.columns.clone())
+        .filter_map(|j| problem.columns.binary_search(&j).ok())
+        .collect()
 }
 
 impl Estimates<'_> {

@@ -69,8 +69,15 @@ fn entries(
         let promising = gains.into_iter().take(PROMISING_TERMS);
         considered = promising.fold(first.clone(), |terms, (term, _)| with_term(&terms, term));
     }
-    let entry =
-        |term| MenuEntry { term, is_kept: kept.contains(&term), is_first: first.contains(&term) };
+    // The descent visits the strongest terms first, so the order in which they were written does not matter.
+    let descent = Descent::new(problem.clone(), cost);
+    let gains = descent.subsets().net_gains(&descent.fit(&[])?, &considered, 0.0);
+    let entry = |term| MenuEntry {
+        term,
+        is_kept: kept.contains(&term),
+        is_first: first.contains(&term),
+        rank: gains.iter().position(|gain| gain.0 == term).unwrap_or(gains.len()),
+    };
     Ok(considered.into_iter().map(entry).collect())
 }
 

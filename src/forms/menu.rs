@@ -78,6 +78,8 @@ pub struct MenuEntry {
     pub is_kept: bool,
     /// Whether a descent starts with it.
     pub is_first: bool,
+    /// Its place in the order in which a descent visits them.
+    pub rank: usize,
 }
 
 pub struct Menu {
@@ -89,6 +91,8 @@ pub struct Menu {
     entries: Vec<MenuEntry>,
     /// For each entry, its other forms.
     rivals: Vec<Vec<usize>>,
+    /// For each variable, the rank of its entry.
+    ranks: Vec<Option<usize>>,
 }
 
 impl Menu {
@@ -118,7 +122,11 @@ impl Menu {
             offers.iter().filter(is_rival).map(|found| *found.0).collect()
         };
         let rivals = entries.iter().enumerate().map(rivals_of).collect();
-        Ok(Menu { design, offers, fixed, entries, rivals })
+        let rank = |variable: &Variable| {
+            Some(entries.iter().find(|entry| entry.term == variable.term)?.rank)
+        };
+        let ranks = variables.iter().map(rank).collect();
+        Ok(Menu { design, offers, fixed, entries, rivals, ranks })
     }
 
     /// The penalty of each term that the user did not write.
@@ -145,7 +153,9 @@ impl Menu {
         let is_open = |line: &usize| {
             !self.rivals[*line].iter().chain([line]).any(|term| self.fixed.contains(term))
         };
-        (0..self.entries.len()).filter(is_open).map(slot).collect()
+        let mut lines = Vec::from_iter((0..self.entries.len()).filter(is_open));
+        lines.sort_by_key(|&line| self.entries[line].rank);
+        lines.into_iter().map(slot).collect()
     }
 
     /// The terms as the user wrote them.
@@ -157,7 +167,9 @@ impl Menu {
     pub fn slots(&self) -> Vec<Slot> {
         let is_free_step =
             |(term, offer): &(&usize, &Offer)| offer.shape.is_step() && !self.fixed.contains(term);
-        let steps = self.offers.iter().filter(is_free_step).map(|found| Slot::optional(*found.0));
+        let mut steps = Vec::from_iter(self.offers.iter().filter(is_free_step));
+        steps.sort_by_key(|found| self.ranks[found.1.variable]);
+        let steps = steps.into_iter().map(|found| Slot::optional(*found.0));
         self.slots_with(|line| self.rivals[line].clone()).into_iter().chain(steps).collect()
     }
 

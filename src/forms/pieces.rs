@@ -11,6 +11,7 @@ use crate::base::Result;
 use crate::base::order::tally;
 use crate::data::Design;
 use crate::data::design::Term;
+use crate::data::formula::syntax::Expr;
 
 /// The knots of a curve, and those of the detail that so many of the most curved variables also get.
 const KNOTS: usize = 12;
@@ -27,6 +28,8 @@ const SQUARED: usize = 4;
 const OUTER_SHARE: f64 = 0.05;
 /// A factor with more levels is in no product.
 const MOST_PAIRED_LEVELS: usize = 6;
+/// A column must lack so many values for their rows to get a level.
+const FEWEST_MISSING: usize = 5;
 /// A rare dummy is shrunken as if its standard deviation were this share of its range.
 const LEAST_SPREAD: f64 = 0.2;
 
@@ -46,6 +49,8 @@ pub enum PieceKind {
     Tail,
     Product,
     Surface,
+    /// A level for the rows that lack a value.
+    Missing,
 }
 
 impl PieceKind {
@@ -54,7 +59,7 @@ impl PieceKind {
         match self {
             PieceKind::Line | PieceKind::Levels => 0.25,
             PieceKind::Curve | PieceKind::Far | PieceKind::Tail => 0.35,
-            PieceKind::Jump => 0.15,
+            PieceKind::Jump | PieceKind::Missing => 0.15,
             PieceKind::Detail => 0.05,
             PieceKind::Product => 0.04,
             PieceKind::Surface => 0.02,
@@ -95,7 +100,7 @@ fn penalty(kind: PieceKind, design: &Design, term: &Term) -> Array2<f64> {
         PieceKind::Levels | PieceKind::Detail => f64::from(i == j) - knots.recip(),
         PieceKind::Curve if i == j => width as f64 * (1.0 + f64::from(i + 1 < width)),
         PieceKind::Curve => -(width as f64) * f64::from(i.abs_diff(j) == 1),
-        PieceKind::Jump | PieceKind::Far => f64::from(i == j),
+        PieceKind::Jump | PieceKind::Far | PieceKind::Missing => f64::from(i == j),
         _ if i == j => square_of(i),
         _ => 0.0,
     })
@@ -181,6 +186,17 @@ impl Pieces {
             curved += usize::from(variable.can_bend());
             let found = own_pieces(variable, curved <= CURVED);
             own.extend(found.into_iter().map(|(kind, text)| (kind, Some(term), text)));
+        }
+        for (column, _) in
+            design.filled_cells().into_iter().filter(|found| found.1 >= FEWEST_MISSING)
+        {
+            let owner =
+                terms.iter().copied().find(|&term| design.layout.terms[term].sources == [column]);
+            own.extend(
+                owner.map(|_| {
+                    (PieceKind::Missing, owner, format!("is.na({})", Expr::column(column)))
+                }),
+            );
         }
         pieces.with(own)
     }

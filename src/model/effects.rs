@@ -70,7 +70,7 @@ impl Model {
     /// As for [`predict`](Self::predict), and if no row can be predicted.
     pub fn effects(&self, table: &Table, options: &EffectOptions) -> Result<Effects> {
         let Predictions { rows: mut predictions, mut warnings, .. } =
-            self.predict_with(table, options.predicting)?;
+            self.predict_linear(table, options.predicting)?.0;
         let sizes = Sizes::of(self.main(), table, &mut warnings)?;
         let extras =
             Vec::from_iter(sizes.expressions().chain(options.by.as_deref().map(Expr::column)));
@@ -87,7 +87,7 @@ impl Model {
         let (model, table) =
             completed.as_ref().map_or((self, table), |found| (&found.model, &found.table));
         if imputes {
-            predictions = model.predict_with(table, options.predicting)?.rows;
+            predictions = model.predict_linear(table, options.predicting)?.0.rows;
             for warning in warnings.iter_mut().filter(|warning| warning.code == "filled") {
                 *warning = Warning::new(
                     "filled",

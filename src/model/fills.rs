@@ -33,9 +33,10 @@ impl<'a> Filler<'a> {
     }
 
     fn pattern(&self, unknown: &[usize]) -> Pattern {
-        let covariance = &self.moments.covariance;
-        let known: Vec<usize> =
-            (0..covariance.len()).filter(|k| unknown.binary_search(k).is_err()).collect();
+        let ColumnMoments { covariance, unhelpful, .. } = self.moments;
+        let known: Vec<usize> = (0..covariance.len())
+            .filter(|k| unknown.binary_search(k).is_err() && !unhelpful.contains(k))
+            .collect();
         let among_known = known.iter().flat_map(|&i| known.iter().map(move |&j| covariance[i][j]));
         let factor = Cholesky::of(&Vec::from_iter(among_known), known.len());
         let with_unknown_part = |k: usize| {
@@ -51,7 +52,7 @@ impl<'a> Filler<'a> {
     /// predictor. `None` if the row has no hole.
     pub fn fill(&mut self, row: &mut SparseRow) -> Option<f64> {
         row.iter().find(|entry| entry.1.is_nan())?;
-        let ColumnMoments { means, covariance } = self.moments;
+        let ColumnMoments { means, covariance, .. } = self.moments;
         let unknown: Vec<usize> =
             row.iter().filter(|entry| entry.1.is_nan()).map(|entry| entry.0).collect();
         if self.patterns.len() * means.len().pow(2) > Self::ENTRIES_KEPT {

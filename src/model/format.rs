@@ -1,6 +1,6 @@
 //! The fields of a model file. `docs/model-file.md` describes them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -150,6 +150,9 @@ impl FarValues {
 pub struct ColumnMoments {
     pub means: Vec<f64>,
     pub covariance: Vec<Vec<f64>>,
+    /// The places of the columns that may be filled in, but that help to fill no other. From version 5.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub unhelpful: BTreeSet<usize>,
 }
 
 impl ColumnMoments {

@@ -26,6 +26,7 @@ mod relations;
 mod scenario;
 mod steps;
 mod totals;
+mod trend;
 
 use std::fs::File;
 use std::io::Read;

@@ -30,7 +30,9 @@ impl Model {
 
     /// The same with any options.
     pub fn predict_with(&self, table: &Table, options: PredictOptions) -> Result<Predictions> {
-        Ok(self.predict_linear(table, options)?.0)
+        let mut predictions = self.predict_linear(table, options)?.0;
+        self.allow_for_trends(table, options, &mut predictions.rows)?;
+        Ok(predictions)
     }
 
     /// The predictions, and the linear predictor of each row that has one.

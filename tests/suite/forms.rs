@@ -292,3 +292,71 @@ fn a_curve_is_not_taken_for_overdispersion_and_one_that_separates_is_told() {
     assert_eq!(forms(&selection), ["x1 curve"]);
     assert!(!warning(selection.warnings(), "separation").is_empty());
 }
+
+#[test]
+fn the_interval_of_a_held_prediction_holds_the_trend_going_on() {
+    let (noise, _) = simulate("gaussian", 1, 96, 0.0, &[]);
+    let years = Vec::from_iter((0..96).map(|row| f64::from(2000 + row / 4)));
+    let y = Vec::from_iter(
+        years.iter().zip(noise).map(|(year, noise)| 5.0 * (year - 1980.0) + 3.0 * noise),
+    );
+    let new = Table::new().with_numbers("x1", [2010, 2030, 1990]).unwrap();
+    for options in ["goal=predict", "goal=predict forms=true", "goal=explain forms=true"] {
+        let model =
+            select_with(&table_of(&y, std::slice::from_ref(&years)), "y ~ x1", options).model();
+        let rows = Vec::from_iter(model.predict(&new).unwrap().rows.into_iter().flatten());
+        assert!(
+            rows[0].upper.unwrap() - rows[0].lower.unwrap() < 5.0 && rows[1].prediction < 235.0,
+            "{options}"
+        );
+        assert!(rows[1].upper > Some(250.0) && rows[2].lower < Some(50.0), "{options}: {rows:?}");
+    }
+}
+
+#[test]
+fn that_a_cell_is_missing_predicts_the_response() {
+    let (mut y, mut x) = simulate("gaussian", 2, 600, 0.0, &[0.5, 0.5]);
+    (0..600).step_by(5).for_each(|row| (y[row], x[0][row]) = (y[row] + 2.0, f64::NAN));
+    let data = table_of(&y, &x);
+    let found = means(&select_with(&data, "y ~ .", "goal=predict forms=true").model(), &data);
+    let of_holes = |values: &[f64]| values.iter().step_by(5).sum::<f64>() / 120.0;
+    assert_close(&[of_holes(&found)], &[of_holes(&y)], 0.1);
+}
+
+#[test]
+fn rows_with_holes_are_predicted_about_as_well_with_forms_as_without() {
+    let data = |seed: u64, rows: usize| {
+        let (y, mut x) =
+            simulate("gaussian", seed, rows, 0.0, &[1.0, 1.0, -1.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+        (0..rows).step_by(3).for_each(|row| x[row / 3 % 4][row] = f64::NAN);
+        (table_of(&y, &x), y)
+    };
+    let (new, y) = data(4, 900);
+    let error = |options: &str| {
+        let found = means(&select_with(&data(3, 100).0, "y ~ .", options).model(), &new);
+        (0..900).step_by(3).map(|row| (found[row] - y[row]).powi(2)).sum::<f64>().sqrt()
+    };
+    assert!(
+        error("goal=predict forms=true imputations=5")
+            < 1.1 * error("goal=predict forms=false imputations=5")
+    );
+}
+
+#[test]
+fn the_order_of_collinear_columns_does_not_change_the_forms() {
+    for seed in 0..10 {
+        let (noise, z) = simulate("gaussian", seed, 100, 0.0, &[0.0; 5]);
+        let column = |own: &Vec<f64>| {
+            Vec::from_iter(
+                own.iter().zip(&z[4]).map(|(own, shared)| (0.15 * own + 0.5 * shared).exp()),
+            )
+        };
+        let x = Vec::from_iter(z[..4].iter().map(column));
+        let y = Vec::from_iter(
+            (0..100).map(|row| (2.0 * x[0][row]).sin() + x[1][row].ln() + 0.3 * noise[row]),
+        );
+        let data = table_of(&y, &x);
+        let found = |formula| means(&select_with(&data, formula, "forms=true").model(), &data);
+        assert_close(&found("y ~ x4 + x3 + x2 + x1"), &found("y ~ x1 + x2 + x3 + x4"), 1e-6);
+    }
+}

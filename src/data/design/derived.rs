@@ -12,7 +12,7 @@ use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::learn::Learner;
-use crate::data::formula::syntax::Expr;
+use crate::data::formula::syntax::{Expr, Kind};
 use crate::data::table::Table;
 use crate::kernels::{Matrix, add_linear_predictor};
 
@@ -121,6 +121,15 @@ impl<'a> Extension<'a> {
 
     /// A new variable learns from the design's own rows. Other rows, which no fit uses, are held within those.
     fn evaluate(&mut self, expr: &Expr) -> Result<Values> {
+        if let (Some(imputations), Some([Expr { kind: Kind::Name(name), .. }])) =
+            (self.design.imputations(), expr.arguments_of("is.na"))
+        {
+            let codes = imputations.lacking(name).into_iter().map(u32::from).collect();
+            return Ok(Values::Factor(Factor {
+                codes,
+                levels: ["FALSE", "TRUE"].map(str::to_owned).into(),
+            }));
+        }
         let (mut own, mut all) = (Table::new(), Table::new());
         for column in std::collections::BTreeSet::from_iter(expr.names()) {
             let term = self.plain_term(column)?;

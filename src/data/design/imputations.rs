@@ -88,6 +88,21 @@ impl Imputations {
         self.places[origin as usize] as usize >= self.first_filled
     }
 
+    /// For each row of `x`, whether it was filled in this column of the table.
+    pub(super) fn lacking(&self, name: &str) -> Vec<bool> {
+        let mut lacking = vec![false; self.x.view().height()];
+        for &origin in
+            self.holes.iter().filter(|column| column.0 == name).flat_map(|column| &column.1)
+        {
+            let first = self.places[origin as usize] as usize;
+            let copies = lacking[first..].iter_mut().step_by(self.incomplete.len().max(1));
+            copies
+                .take(if self.is_incomplete(origin) { self.count } else { 1 })
+                .for_each(|lacks| *lacks = true);
+        }
+        lacking
+    }
+
     /// Whether a row was filled in any of these columns of the table.
     pub fn has_filled(&self, origin: u32, names: &[String]) -> bool {
         self.holes

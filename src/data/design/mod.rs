@@ -124,6 +124,10 @@ pub(crate) struct Term {
 }
 
 impl Term {
+    pub fn is_missing_indicator(&self) -> bool {
+        matches!(&self.key[..], [variable] if variable.starts_with("is.na("))
+    }
+
     pub fn shares_a_column_with(&self, other: &Term) -> bool {
         self.sources.iter().any(|name| other.sources.contains(name))
     }

@@ -19,6 +19,10 @@ const MOST_SWEEPS: usize = 5;
 /// An equation has at most so many features, and this many donors for each. More add noise and no fit.
 const MOST_FEATURES: usize = 40;
 const DONORS_PER_FEATURE: usize = 4;
+/// An equation is fitted to no more donors than this, or than so many for each hole. Its own error then adds at most a
+/// quarter to the variance between imputations.
+const AMPLE_DONORS: usize = 4000;
+const DONORS_PER_HOLE: usize = 4;
 /// The donor is drawn from so many rows with the closest predictions.
 const CLOSEST: usize = 5;
 
@@ -139,7 +143,11 @@ impl<'a> Equations<'a> {
                 closest: CLOSEST,
             };
             let donors = matching.donors(
-                &self.features.resample(&equation.donors, random),
+                &self.features.resample(
+                    &equation.donors,
+                    AMPLE_DONORS.max(DONORS_PER_HOLE * column.holes.len()),
+                    random,
+                ),
                 &column.holes,
                 random,
             );

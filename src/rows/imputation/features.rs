@@ -180,15 +180,21 @@ impl Features {
     }
 
     /// A bootstrap resample of some rows or of their clusters, as the rows that it has and how often. It makes the
-    /// imputations as unsure of their own equations as the data are.
-    pub fn resample(&self, rows: &[usize], random: &mut impl Rng) -> Vec<(usize, u32)> {
+    /// imputations as unsure of their own equations as the data are. Of single rows it draws at most `enough`.
+    pub fn resample(
+        &self,
+        rows: &[usize],
+        enough: usize,
+        random: &mut impl Rng,
+    ) -> Vec<(usize, u32)> {
         let units = self.clusters.as_ref().map_or(rows.len(), |clusters| clusters.sizes.len());
         let unit = |place: usize| {
             self.clusters.as_ref().map_or(place, |clusters| clusters.of_rows[rows[place]])
         };
+        let draws = if self.clusters.is_some() { units } else { units.min(enough) };
         loop {
             let mut times = vec![0_u32; units];
-            (0..units).for_each(|_| times[random.random_range(0..units as u32) as usize] += 1);
+            (0..draws).for_each(|_| times[random.random_range(0..units as u32) as usize] += 1);
             let mut drawn =
                 Vec::from_iter((0..rows.len()).map(|place| (rows[place], times[unit(place)])));
             drawn.retain(|row| row.1 > 0);

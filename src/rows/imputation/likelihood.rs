@@ -125,7 +125,7 @@ impl<'a> Likelihood<'a> {
         cancellation: &Cancellation,
     ) -> Option<Drawn> {
         let (features, mut counts) = (self.equations.features, vec![0.0; self.design.row_count()]);
-        for (row, times) in features.resample(&self.sound_rows, random) {
+        for (row, times) in features.resample(&self.sound_rows, usize::MAX, random) {
             counts[row] = f64::from(times) * self.design.rows.weights.count(row);
         }
         let (drawn, residuals) = self.fit(x, &counts, cancellation)?;
@@ -161,7 +161,7 @@ impl<'a> Likelihood<'a> {
             strata: &vec![0; features.rows.len()],
             closest: FEWEST_CLOSE.max((CLOSE_SHARE * donors.len().min(rows.len()) as f64) as usize),
         };
-        matching.donors(&features.resample(donors, random), rows, random)
+        matching.donors(&features.resample(donors, usize::MAX, random), rows, random)
     }
 
     /// Minus twice the log likelihood of these rows, at these linear predictors.

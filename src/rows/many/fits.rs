@@ -50,12 +50,6 @@ pub struct Unsolved(pub Error);
 /// What became of one fit. A failure of the passes themselves ends all fits, and is not among these.
 pub type Attempt = std::result::Result<Solved, Unsolved>;
 
-impl From<Unsolved> for Error {
-    fn from(unsolved: Unsolved) -> Self {
-        unsolved.0
-    }
-}
-
 impl Located {
     pub fn with(&self, estimate: Estimate) -> Self {
         Located { estimate, ..self.clone() }

@@ -76,8 +76,8 @@ impl Approximated {
     /// What BIC chooses on all rows. With so many, a model's own scale is as good as that of the largest.
     pub fn bic_choice(run: &Run, many: &ManyRows) -> Result<Vec<String>> {
         let design = &many.weighted;
-        let full =
-            fit_full(many, View::ALL_ROWS, &design.identified_columns(&design.all_terms()))??;
+        let full = fit_full(many, View::ALL_ROWS, &design.identified_columns(&design.all_terms()))?
+            .map_err(|unsolved| unsolved.0)?;
         let found = Approximated::around(run, many, &full, design, &CostRule::of(Goal::Explain))?;
         let bic = Cost { per_coefficient: many.all.observations.ln(), optimism: 1.0 };
         let found = Approximated { cost: bic, ..found }.with_leaders_fitted(
