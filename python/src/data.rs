@@ -112,7 +112,13 @@ impl Data {
     }
 
     /// The reply of these rows, which are one partition, to a message. Dask has a thread for each partition.
-    fn reply(&mut self, py: Python<'_>, options: &str, number: usize, message: Vec<u8>) -> PyResult<Vec<u8>> {
+    fn reply(
+        &mut self,
+        py: Python<'_>,
+        options: &str,
+        number: usize,
+        message: Vec<u8>,
+    ) -> PyResult<Vec<u8>> {
         let (spec, table) = (parsed(options)?, std::mem::take(&mut self.table));
         run(py, 1, move |_| spec.reply(table, number, &message))
     }

@@ -172,6 +172,7 @@ fn intervals<'py>(py: Python<'py>, coefficients: &str, level: f64) -> PyResult<A
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Outcome, Values, ask, check, compare, fit, intervals, load, options, predict, save, select,
+        Data, Outcome, Values, ask, check, compare, fit, intervals, load, options, predict, save,
+        select,
     };
 }

@@ -25,7 +25,11 @@ pub fn exception(error: Error) -> PyErr {
 }
 
 /// Runs `work` on `threads` threads, or on all cores for 0, while Python's signals are heeded.
-pub fn run<T: Send + 'static>(py: Python<'_>, threads: usize, work: impl FnOnce(Job) -> robglm::Result<T> + Send + 'static) -> PyResult<T> {
+pub fn run<T: Send + 'static>(
+    py: Python<'_>,
+    threads: usize,
+    work: impl FnOnce(Job) -> robglm::Result<T> + Send + 'static,
+) -> PyResult<T> {
     run_serving(py, threads, None, None, work)
 }
 

@@ -301,15 +301,19 @@ fn the_interval_of_a_held_prediction_holds_the_trend_going_on() {
         years.iter().zip(noise).map(|(year, noise)| 5.0 * (year - 1980.0) + 3.0 * noise),
     );
     let new = Table::new().with_numbers("x1", [2010, 2030, 1990]).unwrap();
+    let data = table_of(&y, &[years]);
+    let line = means(&fit_with(&data, "y ~ x1", "estimator=ml").model(), &new);
     for options in ["goal=predict", "goal=predict forms=true", "goal=explain forms=true"] {
-        let model =
-            select_with(&table_of(&y, std::slice::from_ref(&years)), "y ~ x1", options).model();
+        let model = select_with(&data, "y ~ x1", options).model();
         let rows = Vec::from_iter(model.predict(&new).unwrap().rows.into_iter().flatten());
         assert!(
             rows[0].upper.unwrap() - rows[0].lower.unwrap() < 5.0 && rows[1].prediction < 235.0,
             "{options}"
         );
-        assert!(rows[1].upper > Some(250.0) && rows[2].lower < Some(50.0), "{options}: {rows:?}");
+        assert!(
+            rows[1].upper > Some(line[1]) && rows[2].lower < Some(line[2]),
+            "{options}: {rows:?}"
+        );
     }
 }
 

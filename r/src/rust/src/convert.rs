@@ -33,15 +33,23 @@ pub fn table(columns: &List, model: Option<&Model>) -> robglm::Result<Table> {
     let reader = model.map_or(Ok(Reader::new()), |model| Spec::new().reader_for(model))?;
     let mut table = StoredTable::new(reader);
     for (name, column) in columns.iter() {
-        let stored = match (column.as_real_slice(), column.levels().zip(column.as_integer_slice())) {
-            (Some(numbers), _) if column.is_matrix() => Stored::Matrix(numbers.chunks(column.nrows().max(1)).map(<[f64]>::to_vec).collect()),
+        let stored = match (column.as_real_slice(), column.levels().zip(column.as_integer_slice()))
+        {
+            (Some(numbers), _) if column.is_matrix() => {
+                Stored::Matrix(numbers.chunks(column.nrows().max(1)).map(<[f64]>::to_vec).collect())
+            }
             (Some(numbers), _) => Stored::Numbers(numbers.to_vec()),
             (_, Some((levels, places))) => {
                 // NA is the least integer.
                 let code = |&place: &i32| u32::try_from(place).ok()?.checked_sub(1);
-                Stored::Factor(Coded { texts: levels.map(str::to_owned).collect(), codes: places.iter().map(code).collect() })
+                Stored::Factor(Coded {
+                    texts: levels.map(str::to_owned).collect(),
+                    codes: places.iter().map(code).collect(),
+                })
             }
-            _ => return Err(Error::new(ErrorKind::Data, format!("`{name}` is no number or factor"))),
+            _ => {
+                return Err(Error::new(ErrorKind::Data, format!("`{name}` is no number or factor")));
+            }
         };
         table.add(name, stored, false)?;
     }

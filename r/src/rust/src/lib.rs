@@ -5,7 +5,7 @@ mod convert;
 
 use extendr_api::prelude::*;
 use robglm::binding::{self, Columns};
-use robglm::{Command, Outcome, Error, ErrorKind, Input, Job, Model, Output, Progress};
+use robglm::{Command, Error, ErrorKind, Input, Job, Model, Outcome, Output, Progress};
 use serde_json::{Value, json};
 
 use convert::{argument, from_columns, from_error, from_json, from_text, named};
@@ -40,7 +40,8 @@ struct Parts {
 
 impl Parts {
     fn of(outcome: &Outcome) -> robglm::Result<Self> {
-        let parsed = |name| Ok(serde_json::from_str(&binding::part(outcome, name)?).unwrap_or(Value::Null));
+        let parsed =
+            |name| Ok(serde_json::from_str(&binding::part(outcome, name)?).unwrap_or(Value::Null));
         let halves = outcome.parts().iter().map(Parts::of).collect::<robglm::Result<Vec<_>>>()?;
         let is_single = halves.is_empty();
         let fields = json!({
@@ -52,7 +53,8 @@ impl Parts {
             "model": binding::part(outcome, "model")?,
             "warnings": outcome.warnings(),
         });
-        let diagnostics = is_single.then(|| binding::diagnostics(outcome)).transpose()?.unwrap_or_default();
+        let diagnostics =
+            is_single.then(|| binding::diagnostics(outcome)).transpose()?.unwrap_or_default();
         Ok(Parts { fields, diagnostics, halves })
     }
 
