@@ -58,7 +58,7 @@ def _dictionary(column: "pd.Series[Any]") -> Values:
     """Each chunk of an Arrow dictionary has levels of its own, and a level may be null."""
     levels: list[str] = []
     codes = [np.empty(0, dtype=np.int64)]
-    for chunk in column.array.__arrow_array__().chunks:  # type: ignore[attr-defined]
+    for chunk in column.array.__arrow_array__().chunks:
         codes.append(chunk.indices.cast("int64").fill_null(-(2**62)).to_numpy() + len(levels))
         own = chunk.dictionary.to_pylist()
         levels += ["" if level is None else _label(level) for level in own]
@@ -91,7 +91,7 @@ def _text(column: "pd.Series[Any]") -> Values:
 def values_of(column: "pd.Series[Any] | nw.Series[Any]") -> Values:
     column = as_pandas(column) if isinstance(column, nw.Series) else column
     if isinstance(column.dtype, pd.SparseDtype):
-        column = column.sparse.to_dense()
+        column = pd.Series(np.asarray(column))
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         levels = [_label(level) for level in column.cat.categories]
@@ -99,6 +99,6 @@ def values_of(column: "pd.Series[Any] | nw.Series[Any]") -> Values:
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
         return _dictionary(column)
     if dtype.kind == "m":
-        durations = column.astype(dtype.numpy_dtype) if isinstance(dtype, pd.ArrowDtype) else column
-        return Values.numbers(durations.to_numpy() / _DAY)
+        durations: NDArray[Any] = column.astype(getattr(dtype, "numpy_dtype", dtype)).to_numpy()
+        return Values.numbers(durations / _DAY)
     return _numbers(column) if dtype.kind in "iuf" else _text(column)

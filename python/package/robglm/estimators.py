@@ -90,7 +90,7 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
         data = {**features, "y": y}
         # Every row is to get a prediction, so none is dropped for a hole.
         has_holes = any(pd.isna(column).any() for column in features.values())
-        options = {"link": self.link, "max_terms": self.max_terms}
+        options: dict[str, Any] = {"link": self.link, "max_terms": self.max_terms}
         options |= {"missing": "impute" if has_holes else None, **(self.options or {})}
         if sample_weight is not None:
             data["weight"] = _check_sample_weight(sample_weight, y, ensure_non_negative=True)
@@ -134,7 +134,7 @@ class RobustGLMRegressor(RegressorMixin, _RobustGLM):
     By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
 
     After `fit`, `support_` marks the chosen features, `coef_` and `intercept_` are on the scale of
-    the link, and `selection_` is the whole result. A factor, a curve or a hurdle has NaN in `coef_`.
+    the link, and `selection_` is the whole result. A factor, curve or hurdle has NaN in `coef_`.
     """
 
     def __init__(
@@ -180,7 +180,7 @@ class RobustGLMClassifier(ClassifierMixin, _RobustGLM):
     By default it is a frequency if it is whole. `options` holds more keywords of `robglm.select`.
 
     After `fit`, `support_` marks the chosen features, `coef_` and `intercept_` are on the scale of
-    the link, and `selection_` is the whole result. A factor, a curve or a hurdle has NaN in `coef_`.
+    the link, and `selection_` is the whole result. A factor, curve or hurdle has NaN in `coef_`.
     """
 
     def __init__(
