@@ -48,7 +48,10 @@ pub fn table(columns: &List, model: Option<&Model>) -> robglm::Result<Table> {
                 })
             }
             _ => {
-                return Err(Error::new(ErrorKind::Data, format!("`{name}` is no number or factor")));
+                return Err(Error::new(
+                    ErrorKind::Data,
+                    format!("`{name}` is no number or factor"),
+                ));
             }
         };
         table.add(name, stored, false)?;
