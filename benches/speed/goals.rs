@@ -193,22 +193,20 @@ pub fn options() -> Outcome {
             hurdle? / plain,
             validated? / plain
         );
-        for goal in ["explain", "predict"] {
-            let under = |link: &str| {
-                time(
-                    &table,
-                    &format!(
-                        "family=truncated-{family} subset=y>0 goal={goal} forms=true link={link}"
-                    ),
-                )
-            };
-            let log = under("log")?;
-            println!(
-                "  truncated, with forms, to {goal}: {log:.3} s; sqrt {:.1}×, identity {:.1}×",
-                under("sqrt")? / log,
-                under("identity")? / log
-            );
-        }
+    }
+    for goal in ["explain", "predict"] {
+        let under = |link: &str| {
+            time(
+                &table,
+                &format!("family=truncated-poisson subset=y>0 goal={goal} forms=true link={link}"),
+            )
+        };
+        let log = under("log")?;
+        println!(
+            "truncated Poisson, with forms, to {goal}: {log:.3} s; sqrt {:.1}×, identity {:.1}×",
+            under("sqrt")? / log,
+            under("identity")? / log
+        );
     }
     Ok(())
 }

@@ -105,7 +105,7 @@ impl<'a> LogCounts<'a> {
         otherwise: impl Fn(f64, f64) -> f64,
     ) -> f64 {
         let (mut rows, mut total) = (rows.peekable(), 0.0);
-        let [mut frequencies, mut responses, mut values] = [[0.0; BLOCK_ROWS]; 3];
+        let [mut frequencies, mut constants, mut responses, mut values] = [[0.0; BLOCK_ROWS]; 4];
         while rows.peek().is_some() {
             let mut len = 0;
             for [frequency, y, eta] in rows.by_ref().take(BLOCK_ROWS) {
@@ -113,7 +113,7 @@ impl<'a> LogCounts<'a> {
                     total += frequency * otherwise(y, eta);
                     continue;
                 };
-                total += frequency * constant;
+                constants[len] = constant;
                 (frequencies[len], responses[len], values[len]) = (frequency, y, eta);
                 len += 1;
             }
@@ -125,11 +125,8 @@ impl<'a> LogCounts<'a> {
                 self.is_truncated,
                 &mut values[..padded],
             );
-            total += frequencies
-                .iter()
-                .zip(&values[..len])
-                .map(|(frequency, kernel)| frequency * kernel)
-                .sum::<f64>();
+            // The two parts of a density nearly cancel, so they are added before the rows are.
+            total += (0..len).map(|i| frequencies[i] * (constants[i] + values[i])).sum::<f64>();
         }
         total
     }
