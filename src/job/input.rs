@@ -4,8 +4,9 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::Spec;
+use super::spec::OptionEntry;
 use super::spec::{Needs, entries};
-use super::{OptionEntry, Spec};
 use crate::base::Result;
 use crate::base::error::error;
 use crate::data::Table;

@@ -19,6 +19,7 @@ use crate::rows::Source;
 use crate::selection::{Selection, Selector};
 
 pub use hurdle::Hurdle;
+#[cfg(feature = "plots")]
 pub(crate) use hurdle::PartResult;
 pub use input::Input;
 pub use outcome::{Found, Outcome};

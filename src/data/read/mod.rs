@@ -33,7 +33,9 @@ use records::{Field, Records};
 use sniff::{Header, Opening};
 
 pub(crate) use meaning::TextSummary;
-pub use stored::{Coded, Stored, StoredTable};
+pub use stored::StoredTable;
+#[cfg(any(feature = "arrow", feature = "plots"))]
+pub use stored::{Coded, Stored};
 pub(crate) use wanted::Wanted;
 
 /// Bytes from which the layout and the style of numbers are worked out.

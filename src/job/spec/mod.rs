@@ -11,8 +11,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::base::{Error, Result, Settings, ensure};
+#[cfg(feature = "plots")]
+pub use table::TOPICS;
 pub(super) use table::{Needs, entries};
-pub use table::{OptionEntry, OptionKind, TOPICS};
+pub use table::{OptionEntry, OptionKind};
 
 /// The options of a run, by name. They are the command line's, with `_` for `-`.
 ///

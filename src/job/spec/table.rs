@@ -40,6 +40,10 @@ pub enum Needs {
 /// One option.
 #[derive(Clone, Copy)]
 #[allow(missing_docs, reason = "it is no part of the public API")]
+#[cfg_attr(
+    not(feature = "plots"),
+    allow(dead_code, reason = "only the front ends read some fields")
+)]
 pub struct OptionEntry {
     pub name: &'static str,
     pub kind: OptionKind,
