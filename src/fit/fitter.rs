@@ -39,7 +39,7 @@ impl Fitter {
         Fitter { options: FitOptions::new(glm.into()), model: None }
     }
 
-    /// Sets the estimator. The default is [`Triage`]. With x-weights it is `mm` for linear regression
+    /// Sets the estimator. The default is [`Triage`](crate::estimators::Triage). With x-weights it is `mm` for linear regression
     /// and `cr` otherwise.
     pub fn estimator(mut self, estimator: impl Into<Box<dyn Estimator>>) -> Self {
         self.options.estimators = vec![estimator.into().into()];

@@ -9,7 +9,7 @@ use super::{Contrast, PredictOptions};
 use crate::base::Warning;
 use crate::base::text::{Grid, csv_text, write_csv};
 
-/// The options of [`Model::effects`].
+/// The options of [`Model::effects`](crate::Model::effects).
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct EffectOptions {
@@ -54,7 +54,7 @@ pub struct Effect {
     pub reason: Option<String>,
 }
 
-/// The result of [`Model::effects`].
+/// The result of [`Model::effects`](crate::Model::effects).
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Effects {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::base::Warning;
 use crate::base::text::{Grid, csv_number, figure, write_csv};
 
-/// The result of [`Model::evaluate`].
+/// The result of [`Model::evaluate`](crate::Model::evaluate).
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Evaluation {

@@ -76,7 +76,7 @@ pub enum Interval {
     Observation,
 }
 
-/// The options of [`Model::predict_with`].
+/// The options of [`Model::predict_with`](crate::Model::predict_with).
 #[derive(Debug, Clone, Copy)]
 #[must_use]
 pub struct PredictOptions {
