@@ -85,7 +85,6 @@ impl Solver {
         let Some(boundary) = Boundary::of(sample) else {
             return self.minimise(&rows, columns, coefficients, dispersion, effort);
         };
-        let start = coefficients.to_vec();
         let ending =
             self.minimise(&rows, columns, coefficients, dispersion, effort.until_blocked());
         let is_touching = |coefficients: &[f64]| {
@@ -98,7 +97,7 @@ impl Solver {
         {
             return ending;
         }
-        coefficients.copy_from_slice(&start);
+        coefficients.copy_from_slice(&self.start);
         let mut ending = Ending::Converged;
         let stages = BARRIERS
             .iter()
@@ -115,7 +114,7 @@ impl Solver {
         }
         // A stage moves too little to tell a walk to infinity by its own way.
         match ending {
-            _ if ending.is_solved() && self.is_walking_from(&vec![0.0; start.len()]) => {
+            _ if ending.is_solved() && self.is_walking_from(&vec![0.0; coefficients.len()]) => {
                 Ending::Diverged
             }
             Ending::Diverged => Ending::Converged,

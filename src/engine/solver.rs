@@ -171,7 +171,7 @@ pub struct Trial<'a> {
 pub struct Solver {
     pub block: Box<Block>,
     effort: Effort,
-    start: Vec<f64>,
+    pub(super) start: Vec<f64>,
     pub coefficients: Vec<f64>,
     /// g and H at those coefficients.
     current: NormalEquations,

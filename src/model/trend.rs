@@ -70,8 +70,7 @@ impl Model {
             part.contents.release()?;
             part.contents.keep_defined(&mut outside)?;
         }
-        let mut picked = table.without_columns();
-        picked.columns.extend(table.columns.iter().map(|column| column.picked(&outside.rows)));
+        let picked = table.picked(&outside.rows);
         for (&row, trend) in
             outside.rows.iter().zip(released.predict_linear(&picked, options)?.0.rows)
         {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::base::order::tally;
+use crate::data::design::scrambled;
 
 /// A column is a trait of the clusters if it never differs within one, where by chance it would about so often.
 const DIFFERENCES_BY_CHANCE: f64 = 5.0;
@@ -43,9 +44,10 @@ impl Clusters {
         self.of_rows.iter().zip(values).map(mean).collect()
     }
 
-    /// `None` unless the values, in which NaN is a hole, are a trait. The row with the least key stands for its cluster.
-    pub fn trait_in(&self, values: &[f64], keys: &[u64]) -> Option<Trait> {
-        let rank = |row: usize| (values[row].is_nan(), keys[row]);
+    /// `None` unless the values, in which NaN is a hole, are a trait. A hash of their places picks the row that
+    /// stands for each cluster, since the rows are in the order of the response.
+    pub fn trait_in(&self, values: &[f64]) -> Option<Trait> {
+        let rank = |row: usize| (values[row].is_nan(), scrambled(row as u64));
         let mut leaders: Vec<Option<usize>> = vec![None; self.sizes.len()];
         for (row, &cluster) in self.of_rows.iter().enumerate() {
             leaders[cluster] =

@@ -8,7 +8,7 @@ use rand::{Rng, RngExt};
 use super::clusters::{Clusters, Trait};
 use crate::base::order::{ends, spaced, tally};
 use crate::data::Design;
-use crate::data::design::{Predictor, scrambled};
+use crate::data::design::Predictor;
 use crate::triage::Margin;
 
 /// Of a factor, only so many of the commonest levels predict other columns.
@@ -119,7 +119,7 @@ impl Features {
         let mut is_doubtful = vec![false; order.len()];
         doubtful.iter().for_each(|&row| is_doubtful[row] = true);
         let doubtful = &Vec::from_iter((0..order.len()).filter(|&place| is_doubtful[order[place]]));
-        let keys = Vec::from_iter((0..order.len()).map(|place| scrambled(place as u64)));
+
         let clusters = rows
             .clusters
             .as_ref()
@@ -138,8 +138,7 @@ impl Features {
                 if is_factor { (of_levels(&values), 0) } else { of_numbers(&values, doubtful) };
             let first = x.len();
             x.extend(own.into_iter().map(standardised));
-            let of_clusters =
-                clusters.as_ref().and_then(|clusters| clusters.trait_in(&values, &keys));
+            let of_clusters = clusters.as_ref().and_then(|clusters| clusters.trait_in(&values));
             let is_trait = of_clusters.is_some();
             let Trait { known, holes, followers } = of_clusters.unwrap_or_else(|| {
                 let (holes, known) = (0..values.len()).partition(|&row| values[row].is_nan());
