@@ -56,11 +56,9 @@ impl Average {
             freedoms: freedoms.as_deref(),
             ..Estimates::new(problem, estimate, covariance)
         };
-        let contents = Contents {
-            is_average: true,
-            highest_predictor: estimates.ceiling(),
-            ..estimates.contents(dispersion, None)
-        };
+        let contents = estimates.contents(dispersion, None);
+        let highest_predictor = contents.highest_predictor.or_else(|| estimates.ceiling());
+        let contents = Contents { is_average: true, highest_predictor, ..contents };
         Average {
             coefficients: estimates.tabulate(),
             model: Some(Model::new(contents, &problem.glm)),

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use robglm_families::Binomial;
 
 use super::coefficients::Estimates;
+use super::saving::ceiling_over;
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, Weighting};
 use crate::glm::Glm;
 use crate::kernels::Matrix;
@@ -50,7 +51,8 @@ impl Members {
         // The group may vary far more than the bulk does.
         let spread = sample.sum(&fit, None, |row| row.residual.powi(2)) / sample.freedom().max(1.0);
         let variance = spread.max(1.0) / (information(&fit) + ridge);
-        let level = Level { estimate: usual + fit.coefficients[0], variance };
+        let highest_predictor = ceiling_over(whole.glm, start.iter().copied());
+        let level = Level { estimate: usual + fit.coefficients[0], variance, highest_predictor };
         (outcome.is_solved() && variance.is_finite()).then(|| (level, sample.total_deviance(&fit)))
     }
 
@@ -146,10 +148,11 @@ impl Estimates<'_> {
         let (shift, with_shift) = members.shift(self.estimate.dispersion)?;
         let constant =
             members.constant(self.estimate.dispersion).filter(|constant| constant.1 < with_shift);
+        let (terms, columns) = membership.places_in(self.problem.design())?;
         let logistic = Problem {
             glm: Glm::new(Binomial),
-            terms: membership.terms.clone(),
-            columns: membership.columns.clone(),
+            terms,
+            columns,
             filter: Filtered::XWeights(
                 XWeights::None,
                 self.problem.filter.weights().map(Arc::from),
@@ -164,6 +167,7 @@ impl Estimates<'_> {
             exposure: None,
             weights: Vec::new(),
             moments: None,
+            lowest_predictor: None,
             highest_predictor: None,
             ..chance
         };

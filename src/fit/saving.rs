@@ -5,9 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use robglm_families::{Point, StandardLink, Support};
 
 use super::coefficients::{Coefficient, Estimates};
+use crate::base::order::ends;
 use crate::data::design::{DesignColumn, PriorRole};
 use crate::data::formula::syntax::{Expr, Kind};
 use crate::engine::Sample;
+use crate::glm::Glm;
 use crate::linalg::{outer, symmetric, weighted_sums};
 use crate::model::{
     ColumnMoments, Contents, FORMAT, Relation, SavedCoefficient, Standardised, Totals, VERSION,
@@ -21,6 +23,22 @@ const NO_MULTIPLE: f64 = 1e-7;
 /// An average, or a model with chosen forms, predicts at most this many times its largest fitted mean. Under a log link, one row
 /// that is extreme in several columns could otherwise outweigh all the others.
 const HEADROOM: f64 = 2.0;
+
+/// Nor does a model with chosen forms predict beyond the responses by more than this share of their range. A sum of
+/// curves and products can be far off where the rows kept leave a region empty.
+const LEEWAY: f64 = 0.1;
+
+/// The range of some responses, widened by that share.
+pub fn near_responses(responses: impl Iterator<Item = f64>) -> [f64; 2] {
+    let [least, most] = ends(responses);
+    [least - LEEWAY * (most - least), most + LEEWAY * (most - least)]
+}
+
+/// Under a log link, the linear predictor that has that headroom over these.
+pub fn ceiling_over(glm: &Glm, predictors: impl Iterator<Item = f64>) -> Option<f64> {
+    let highest = predictors.reduce(f64::max).map(|highest| highest + HEADROOM.ln());
+    highest.filter(|_| glm.link().standard() == Some(StandardLink::Log))
+}
 
 /// A variance that rounding has made negative is none.
 fn nested(matrix: &ndarray::Array2<f64>) -> Vec<Vec<Option<f64>>> {
@@ -73,8 +91,33 @@ impl Estimates<'_> {
         let sample = Sample { offset: None, ..self.problem.sample() };
         let predictors = sample.linear_predictor(&self.estimate.coefficients);
         let in_use = (0..predictors.len()).filter(|&row| sample.count_in_use(row) > 0.0);
-        let highest = in_use.map(|row| predictors[row] + HEADROOM.ln()).reduce(f64::max);
-        highest.filter(|_| self.problem.glm.link().standard() == Some(StandardLink::Log))
+        ceiling_over(&self.problem.glm, in_use.map(|row| predictors[row]))
+    }
+
+    /// The linear predictors, without an offset, below and above which a mean would lie beyond all the responses by
+    /// more than the leeway. A link may leave no such bound.
+    fn bounds(&self) -> [Option<f64>; 2] {
+        let (sample, link) = (self.problem.sample(), self.problem.glm.link());
+        let in_use = || (0..sample.row_count()).filter(|&row| sample.count_in_use(row) > 0.0);
+        let responses = || in_use().map(|row| sample.y[row]);
+        let [least, most] = ends(responses());
+        let leeway = near_responses(responses())[1] - most;
+        let direction = link.inverse(link.link(least.midpoint(most))).slope.signum();
+        let bound = |side: f64| {
+            let beyond = |row: usize| sample.y[row] + side * direction * leeway;
+            let predictors =
+                Vec::from_iter(in_use().map(|row| link.link(beyond(row)) - sample.offset_of(row)));
+            let is_possible = |(row, eta): (usize, &f64)| {
+                eta.is_finite()
+                    && (beyond(row) > 0.0
+                        || sample.glm.family().support() == Support::Real && link.pole().is_none())
+            };
+            in_use()
+                .zip(&predictors)
+                .all(is_possible)
+                .then(|| ends(predictors.iter().copied())[usize::from(side > 0.0)])
+        };
+        [-1.0, 1.0].map(bound)
     }
 
     /// The model with each column whose form was chosen held within its reach.
@@ -97,16 +140,22 @@ impl Estimates<'_> {
             }
             model.familiar.extend(own);
         }
-        Contents { highest_predictor: self.ceiling(), ..model }
+        let [lowest_predictor, highest] =
+            self.bounds().map(|bound| bound.filter(|_| !model.mean_from_family));
+        let highest_predictor = highest.into_iter().chain(self.ceiling()).reduce(f64::min);
+        Contents { lowest_predictor, highest_predictor, ..model }
     }
 
     /// What held among the columns, in the user's units. Among more columns than rows much holds by
-    /// chance, and nothing is kept. Nor is it for the pieces of forms, which overlap on purpose.
+    /// chance, and nothing is kept. The pieces of forms overlap on purpose, and are left out.
     fn relations(&self) -> Vec<Relation> {
         let (design, terms) = (self.problem.design(), &self.problem.terms);
-        let columns = design.columns_of(terms);
-        let are_all_shrunken = design.layout.has_derived_terms && self.problem.columns == columns;
-        if columns.len() >= design.row_count() || are_all_shrunken {
+        let all = design.columns_of(terms);
+        let are_all_shrunken = design.layout.has_derived_terms && self.problem.columns == all;
+        let is_checked =
+            |&term: &usize| !(are_all_shrunken && design.layout.terms[term].is_derived);
+        let columns = design.columns_of(&Vec::from_iter(terms.iter().copied().filter(is_checked)));
+        if columns.len() >= design.row_count() {
             return Vec::new();
         }
         let in_user_units = |multiples: Vec<f64>| {
@@ -115,7 +164,10 @@ impl Estimates<'_> {
                 let column = &design.layout.columns[columns[place]];
                 if multiple.abs() > NO_MULTIPLE {
                     relation.constant -= multiple * column.centre / column.scale;
-                    relation.multiples.push((place, multiple / column.scale));
+                    relation.multiples.push((
+                        all.partition_point(|&j| j < columns[place]),
+                        multiple / column.scale,
+                    ));
                 }
             }
             relation
@@ -172,6 +224,7 @@ impl Estimates<'_> {
             is_average: false,
             omitted_variance: None,
             moments: layout.roles.imputations.map(|_| moments(self.problem)),
+            lowest_predictor: None,
             highest_predictor: None,
             weights: [&layout.roles.frequency, &layout.roles.prior, &layout.roles.sampling]
                 .into_iter()

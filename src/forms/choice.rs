@@ -11,7 +11,6 @@ use super::descent::Descent;
 use super::menu::{Menu, MenuEntry, Offer, Slot};
 use super::variable::{Shape, Variable};
 use crate::base::Result;
-use crate::base::order::spaced_rows;
 use crate::data::Design;
 use crate::problem::Problem;
 use crate::subsets::{SubsetFit, coefficient_cost, is_wide, with_term};
@@ -23,9 +22,6 @@ const PROMISING_TERMS: usize = 30;
 /// Products are offered among so many of the strongest terms, and have at most so many coefficients.
 const PAIRED: usize = 8;
 const WIDEST_PRODUCT: usize = 12;
-/// Forms are chosen on at most so many rows. A nonlinearity that needs more to show does no harm.
-const MOST_ROWS: usize = 50_000;
-
 /// What the caller requires of the model.
 pub struct Demands<'a> {
     /// Terms that stay, though a variable among them may change its form.
@@ -34,6 +30,8 @@ pub struct Demands<'a> {
     pub fixed: &'a [String],
     /// Those of a model that can be fitted, if the terms are too many.
     pub pilot: &'a [usize],
+    /// The forms are chosen on a subsample of about so many rows, if there are more.
+    pub most_rows: usize,
 }
 
 /// The terms of the best model, by their names.
@@ -46,9 +44,9 @@ pub struct Chosen {
     pub offers: BTreeMap<String, Offer>,
 }
 
-fn on_fewer_rows(design: &Design) -> Design {
-    match design.row_count() > MOST_ROWS {
-        true => design.with_counted_rows(&spaced_rows(design.row_count(), None, MOST_ROWS)),
+fn on_fewer_rows(design: &Design, most: usize) -> Design {
+    match design.row_count() > most {
+        true => design.with_counted_rows(&design.subsample(most)),
         false => design.clone(),
     }
 }
@@ -109,7 +107,8 @@ fn pairs(descent: &Descent, menu: &Menu, fit: &SubsetFit) -> Vec<[String; 2]> {
 
 /// The problem has the rows that triage kept, and the family that it judged them by.
 pub fn choose(problem: &Problem, variables: &[Variable], demands: &Demands) -> Result<Chosen> {
-    let problem = problem.with_design(on_fewer_rows(&problem.design().completion(0)));
+    let problem =
+        problem.with_design(on_fewer_rows(&problem.design().completion(0), demands.most_rows));
     let free_terms = problem.design().layout.terms.len() - demands.kept.len();
     let cost = coefficient_cost(problem.sample().observations(), free_terms);
     let menu =

@@ -95,7 +95,8 @@ impl Variable {
             .collect();
         let variable = |term: usize| {
             let column = design.plain_number(term)?.to_owned();
-            let tally = tally(&design.numbers_of(term), Some(&counts));
+            let mut tally = tally(&design.numbers_of(term), Some(&counts));
+            tally.shrink_to_fit();
             let whole = [tally.first()?.0, tally.last()?.0];
             let ranges = Margin::of_tally(&tally).map(|margin| [margin.attached, margin.ordinary]);
             let [attached, ordinary] =

@@ -143,16 +143,18 @@ impl Job {
     /// Chooses among the terms of the formula.
     pub fn select(&self, spec: &Spec, input: Input) -> Result<Selection> {
         let spec = &spec.for_selection()?;
+        let is_of_partitions = matches!(input, Input::Partitions(_));
         // Only a validation needs the table again, and otherwise its columns move into the design.
         let (source, validation) = match spec.count("validate") {
-            Some(folds) if !matches!(input, Input::Partitions(_)) => {
+            Some(folds) if !is_of_partitions => {
                 let table = input.read(spec)?;
                 (Source::InMemory(spec.design(&table)?), Some((table, folds)))
             }
             _ => (self.source(spec, input, true)?, None),
         };
         self.tell(spec.notes(source.design()));
-        let selector = self.attached(spec.selector(source.design())?);
+        let mut selector = self.attached(spec.selector(source.design())?);
+        selector.is_of_partitions = is_of_partitions;
         self.tell(selector.forecast(source.design()));
         let Some((table, folds)) = validation else { return selector.select_source(&source) };
         drop(source);

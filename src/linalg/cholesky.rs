@@ -21,6 +21,23 @@ pub struct Cholesky {
     bordered: Option<Box<Bordered>>,
 }
 
+/// Subtracts a multiple of each of `count` rows, in their order. Four at a time spare most of the stores.
+#[inline(always)]
+fn subtract_rows<'a>(own: &mut [f64], count: usize, row: impl Fn(usize) -> (f64, &'a [f64])) {
+    let (length, whole) = (own.len(), count - count % 4);
+    for first in (0..whole).step_by(4) {
+        let [(a, w), (b, x), (c, y), (d, z)] =
+            [row(first), row(first + 1), row(first + 2), row(first + 3)];
+        let (w, x, y, z) = (&w[..length], &x[..length], &y[..length], &z[..length]);
+        for j in 0..length {
+            own[j] = own[j] - a * w[j] - b * x[j] - c * y[j] - d * z[j];
+        }
+    }
+    for (multiple, other) in (whole..count).map(row) {
+        own.iter_mut().zip(other).for_each(|(entry, other)| *entry -= multiple * other);
+    }
+}
+
 impl Cholesky {
     pub fn of(upper: &[f64], size: usize) -> Self {
         Self::with_tolerance(upper, size, LOST_PIVOT)
@@ -61,23 +78,22 @@ impl Cholesky {
     fn eliminate_densely(&mut self, upper: &[f64], size: usize, tolerance: f64) {
         upper.clone_into(&mut self.upper);
         self.inverse_pivots.clear();
-        for k in 0..size {
-            let (done, rest) = self.upper.split_at_mut((k + 1) * size);
-            let pivot_row = &done[k * size..];
-            let pivot = pivot_row[k];
-            let diagonal = upper[k * size + k].abs();
-            self.indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
-            let inverse =
-                if pivot > tolerance * diagonal && pivot.is_normal() { 1.0 / pivot } else { 0.0 };
-            self.inverse_pivots.push(inverse);
-            for i in k + 1..size {
-                let factor = pivot_row[i] * inverse;
-                let row = &mut rest[(i - k - 1) * size..][i..size];
-                for (entry, above) in row.iter_mut().zip(&pivot_row[i..]) {
-                    *entry -= factor * above;
-                }
-            }
-        }
+        let Cholesky { upper: factor, inverse_pivots, indefinite, .. } = self;
+        // Each row takes all that the rows above have to subtract from it, and then has its pivot.
+        dispatch!(|_| for k in 0..size {
+            let (above, own) = factor.split_at_mut(k * size);
+            let own = &mut own[k..size];
+            subtract_rows(own, k, |i| {
+                (above[i * size + k] * inverse_pivots[i], &above[i * size + k..])
+            });
+            let (pivot, diagonal) = (own[0], upper[k * size + k].abs());
+            *indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
+            inverse_pivots.push(if pivot > tolerance * diagonal && pivot.is_normal() {
+                1.0 / pivot
+            } else {
+                0.0
+            });
+        })
     }
 
     pub fn is_indefinite(&self) -> bool {
@@ -110,20 +126,16 @@ impl Cholesky {
             return inverse;
         }
         // Takahashi's recurrence gives each row from those below it.
-        for k in (0..size).rev() {
+        dispatch!(|_| for k in (0..size).rev() {
             let (own, below) = inverse[k * size..].split_at_mut(size);
             let (factor, per_pivot) =
                 (&self.upper[k * size..][k + 1..size], self.inverse_pivots[k]);
-            for (row, entry) in below.chunks_exact(size).zip(factor) {
-                let multiple = entry * per_pivot;
-                own[k + 1..]
-                    .iter_mut()
-                    .zip(&row[k + 1..])
-                    .for_each(|(sum, z)| *sum -= multiple * z);
-            }
+            subtract_rows(&mut own[k + 1..], factor.len(), |i| {
+                (factor[i] * per_pivot, &below[i * size + k + 1..])
+            });
             own[k] = per_pivot * (1.0 - dot(factor, &own[k + 1..]));
             below.chunks_exact_mut(size).zip(&own[k + 1..]).for_each(|(row, &z)| row[k] = z);
-        }
+        });
         inverse
     }
 
@@ -183,17 +195,13 @@ impl Cholesky {
         let size = columns.len();
         forms.fill(0.0);
         dispatch!(|_| for k in 0..size {
-            let (done, rest) = columns.split_at_mut(k + 1);
-            let column = &done[k];
+            let (earlier, own) = columns.split_at_mut(k);
+            subtract_rows(&mut own[0], k, |i| {
+                (self.upper[i * size + k] * self.inverse_pivots[i], &earlier[i])
+            });
             let inverse = self.inverse_pivots[k];
-            for (form, value) in forms.iter_mut().zip(column) {
+            for (form, value) in forms.iter_mut().zip(&own[0]) {
                 *form += value * value * inverse;
-            }
-            for (later, above) in rest.iter_mut().zip(&self.upper[k * size + k + 1..]) {
-                let factor = above * inverse;
-                for (entry, value) in later.iter_mut().zip(column) {
-                    *entry -= factor * value;
-                }
             }
         })
     }

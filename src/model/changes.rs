@@ -1,6 +1,7 @@
 //! The changes to a column whose effects are worth asking for.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use super::scenario::{Scenario, User, slopes_in};
 use super::steps::{by_step, steps};
@@ -30,6 +31,21 @@ pub struct Comparison {
     /// For a slope, the places of its rows in the frame, and how far apart the scenarios are in each. Levels are
     /// compared in every row.
     pub steps: Option<Vec<(usize, f64)>>,
+}
+
+impl Comparison {
+    /// Its rows among some places, counted from the first of those, with how far apart the scenarios are.
+    pub fn among(&self, places: Range<usize>) -> Vec<(usize, f64)> {
+        let Some(steps) = &self.steps else {
+            return (0..places.len()).map(|row| (row, 1.0)).collect();
+        };
+        let [first, end] =
+            [places.start, places.end].map(|place| steps.partition_point(|step| step.0 < place));
+        steps[first..end]
+            .iter()
+            .map(|&(place, distance)| (place - places.start, distance))
+            .collect()
+    }
 }
 
 fn written(cell: Cell) -> Kind {

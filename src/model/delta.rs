@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::io::{self, Write};
 
+use ndarray::aview1;
 use serde::Serialize;
 
 use super::Model;
@@ -77,23 +78,6 @@ impl fmt::Display for Contrast {
     }
 }
 
-/// The standard error of a sum of estimates times their slopes, which are given with their places.
-pub(super) fn std_error(covariance: &[Vec<Option<f64>>], slopes: &[(usize, f64)]) -> Option<f64> {
-    let mut moving = Vec::with_capacity(slopes.len());
-    let mut variance = 0.0;
-    for &(i, a) in slopes {
-        let (row, own) = (&covariance[i], covariance[i][i]?);
-        // Most columns of a curve are zero in any one row.
-        if a != 0.0 {
-            let earlier =
-                moving.iter().map(|&(j, b): &(usize, f64)| b * row[j].unwrap_or(f64::NAN));
-            variance += a * (a * own + 2.0 * earlier.sum::<f64>());
-            moving.push((i, a));
-        }
-    }
-    Some(variance.abs().sqrt()).filter(|error| error.is_finite())
-}
-
 /// What the degrees of freedom of a combination need of one coefficient.
 struct Unit {
     /// In the user's units.
@@ -163,7 +147,10 @@ impl Freedoms {
 
 /// The errors of several models' coefficients, one model after another.
 pub(super) struct JointErrors {
-    pub covariance: Vec<Vec<Option<f64>>>,
+    /// `None` where it is not known.
+    pub variances: Vec<Option<f64>>,
+    /// Each row up to the diagonal, with 0 beside a variance that is not known.
+    covariances: Vec<Vec<f64>>,
     pub freedoms: Freedoms,
 }
 
@@ -181,22 +168,37 @@ impl JointErrors {
             false => vec![model.covariance.clone()],
         };
         let blocks = Vec::from_iter(models().flat_map(of_model));
-        let size = blocks.iter().map(Vec::len).sum();
-        let mut covariance = Vec::new();
+        let (mut variances, mut covariances) = (Vec::new(), Vec::new());
         for block in blocks {
-            let first = covariance.len();
-            for own in block {
-                let mut row = vec![Some(0.0); size];
-                row[first..][..own.len()].copy_from_slice(&own);
-                covariance.push(row);
+            let first = variances.len();
+            for (i, own) in block.iter().enumerate() {
+                let entry = |j: usize| block[j][j].map_or(0.0, |_| own[j].unwrap_or(f64::NAN));
+                covariances
+                    .push(std::iter::repeat_n(0.0, first).chain((0..i).map(entry)).collect());
+                variances.push(own[i]);
             }
         }
-        JointErrors { covariance, freedoms: Freedoms::of(models(), are_standardised) }
+        JointErrors { variances, covariances, freedoms: Freedoms::of(models(), are_standardised) }
+    }
+
+    /// The standard error of a sum of estimates times their slopes, which are given with their places.
+    pub fn std_error(&self, slopes: &[(usize, f64)]) -> Option<f64> {
+        let mut all = vec![0.0; self.variances.len()];
+        slopes.iter().for_each(|&(k, slope)| all[k] = slope);
+        let mut variance = 0.0;
+        for &(k, slope) in slopes {
+            let own = self.variances[k]?;
+            // Most columns of a curve are zero in any one row.
+            if slope != 0.0 {
+                variance += slope
+                    * (slope * own + 2.0 * aview1(&self.covariances[k]).dot(&aview1(&all[..k])));
+            }
+        }
+        Some(variance.abs().sqrt()).filter(|error| error.is_finite())
     }
 
     pub fn contrast(&self, estimate: f64, slopes: &[(usize, f64)], level: f64) -> Contrast {
-        let (std_error, freedom) =
-            (std_error(&self.covariance, slopes), self.freedoms.of_slopes(slopes));
+        let (std_error, freedom) = (self.std_error(slopes), self.freedoms.of_slopes(slopes));
         let reach = std_error.map(|error| error * half_width(level, freedom));
         let statistic = std_error.map(|error| estimate / error).filter(|ratio| ratio.is_finite());
         Contrast {
@@ -263,7 +265,7 @@ impl Model {
         let mut steps = Vec::new();
         for (index, name) in names.iter().enumerate() {
             let (place, estimate) = self.coefficient_named(name)?;
-            let step = DIFFERENCE_STEP * errors.covariance[place][place].unwrap_or(0.0).sqrt();
+            let step = DIFFERENCE_STEP * errors.variances[place].unwrap_or(0.0).sqrt();
             let mut values = vec![estimate; table.row_count()];
             values[2 * index + 1] -= step;
             values[2 * index + 2] += step;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::format::Contents;
-use super::mixing::Chances;
+use super::mixing::{Chances, Predictor};
 use super::new_rows::{NewRows, SparseRow};
 use super::part::ModelPart;
 use super::relations::Relations;
@@ -57,8 +57,8 @@ impl Extrapolation {
         extrapolation
     }
 
-    /// The linear predictor of a standardised row, which is the frame's row `index`. The row becomes its slopes
-    /// in the coefficients, and in the parameters of the groups that were set aside.
+    /// The linear predictor of a standardised row, which is the frame's row `index`. Any columns that it lacks add
+    /// `others`. The row becomes its slopes in the coefficients, and in the parameters of the groups that were set aside.
     pub(super) fn linear(
         &mut self,
         model: &ModelPart,
@@ -66,36 +66,50 @@ impl Extrapolation {
         chances: &Chances,
         index: usize,
         row: &mut SparseRow,
-    ) -> f64 {
-        let (contents, offset) = (&model.contents, rows.offset[index]);
-        if let Some((shift, place)) = chances.shift(contents, index) {
-            contents.hold_within_ranges(row);
-            let eta = offset + contents.combined(row) + shift;
+        others: f64,
+    ) -> Predictor {
+        let (contents, offset, origin) =
+            (&model.contents, rows.offset[index], rows.frame.rows[index]);
+        let shift = chances.shift(contents, index);
+        self.hold(contents, origin, shift.is_some(), row);
+        let eta = contents.combined(row) + others;
+        if let Some((shift, place)) = shift {
             row.push((place, 1.0));
-            return eta;
+            let held = shift.highest_predictor.map_or(eta, |highest| eta.min(highest));
+            return Predictor { eta: offset + held + shift.estimate, gain: 1.0 };
         }
-        let eta = offset + self.hold(contents, rows.frame.rows[index], row);
-        chances.mix(model, index, (offset, eta), row)
+        let ceiling = contents.highest_predictor.filter(|&highest| eta > highest);
+        let bound = ceiling.or(contents.lowest_predictor.filter(|&lowest| eta < lowest));
+        self.outside.extend(bound.map(|_| origin));
+        chances.mix(model, index, (offset, offset + bound.unwrap_or(eta)), row)
     }
 
-    /// A standardised row's linear predictor without its offset. For an average, the row is first
-    /// held near the data. One that was held, or lies far outside, is noted.
-    fn hold(&mut self, model: &Contents, origin: u32, row: &mut SparseRow) -> f64 {
+    /// Holds a standardised row near the data, for an average or where the shift of a remote group stands for the
+    /// distance. One that was held, or lies far outside, is noted.
+    pub(super) fn hold(
+        &mut self,
+        model: &Contents,
+        origin: u32,
+        is_shifted: bool,
+        row: &mut SparseRow,
+    ) {
+        if is_shifted {
+            return model.hold_within_ranges(row);
+        }
         let leeway = if model.is_average { FOLLOWED_OUTSIDE } else { FAR_OUTSIDE };
         for (k, value) in row.iter_mut() {
             let Some(&[low, high]) = model.ranges.get(*k) else { break };
             let reach = leeway * (high - low).max(f64::MIN_POSITIVE);
-            let near = value.max(low - reach).min(high + reach);
-            if near != *value {
+            if *value < low - reach || *value > high + reach {
                 self.outside.insert(origin);
                 self.far_columns.insert(*k);
-                *value = if model.is_average { near } else { *value };
+                *value = if model.is_average {
+                    value.max(low - reach).min(high + reach)
+                } else {
+                    *value
+                };
             }
         }
-        let eta = model.combined(row);
-        let ceiling = model.highest_predictor.filter(|&highest| eta > highest);
-        self.outside.extend(ceiling.map(|_| origin));
-        ceiling.unwrap_or(eta)
     }
 
     pub fn include(&self, origin: u32) -> bool {
@@ -126,7 +140,7 @@ impl Extrapolation {
                 "values of {columns} lie outside the data that were fitted, so predictions are held near those data, in"
             ),
             (_, true) => {
-                "predictions are held to twice the largest mean that was fitted, in".to_owned()
+                "predictions would lie far beyond the responses that were fitted, so they are held near those, in".to_owned()
             }
         };
         let remote = model.set_aside.iter().map(|far| {

@@ -71,7 +71,10 @@ pub struct Contents {
     /// Whether the coefficients are an average over models. From version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_average: bool,
-    /// Under a log link, the most that the columns may add to the offset. From version 2.
+    /// The least that the columns may add to the offset. From version 5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lowest_predictor: Option<f64>,
+    /// The most that they may add. From version 2.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub highest_predictor: Option<f64>,
     /// The columns that held weights of any kind.
@@ -126,6 +129,10 @@ pub struct FarValues {
 pub struct Level {
     pub estimate: f64,
     pub variance: f64,
+    /// Under a log link, the most that the columns' part may be where the level is added to it. Rows with tiny means in
+    /// the bulk have a vast level, which says nothing of rows with larger ones.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub highest_predictor: Option<f64>,
 }
 
 /// Rows that were set aside for their responses, and that their predictors give away.
@@ -307,8 +314,15 @@ impl ModelFile {
             version: Option<u64>,
         }
         let json = json.trim_start_matches('\u{feff}');
-        let stamp: Stamp = serde_json::from_str(json)
-            .map_err(|cause| error!(Data, "the model file is damaged, or is not one: {cause}"))?;
+        let file = serde_json::from_str::<ModelFile>(json);
+        let stamp = match &file {
+            Ok(ModelFile { contents, .. }) => {
+                Stamp { format: Some(contents.format.clone()), version: Some(contents.version) }
+            }
+            Err(_) => serde_json::from_str(json).map_err(|cause| {
+                error!(Data, "the model file is damaged, or is not one: {cause}")
+            })?,
+        };
         ensure!(
             stamp.format.as_deref() == Some(FORMAT),
             Data,
@@ -324,7 +338,7 @@ impl ModelFile {
             Data,
             "the model file has version {version}, newer than the {VERSION} that this robglm reads; upgrade robglm"
         );
-        let file: ModelFile = serde_json::from_str(json).map_err(damaged)?;
+        let file = file.map_err(damaged)?;
         if file.zero.as_ref().is_some_and(|zero| zero.link != "logit") {
             return Err(damaged("its zero part is no logistic model"));
         }

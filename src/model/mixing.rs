@@ -5,7 +5,7 @@
 
 use robglm_families::{Link, Logit};
 
-use super::format::{Contents, FarValues, StrayGroup};
+use super::format::{Contents, FarValues, Level, StrayGroup};
 use super::new_rows::{Edit, SparseRow};
 use super::part::ModelPart;
 use crate::base::Result;
@@ -13,6 +13,13 @@ use crate::data::formula::frame::Frame;
 
 /// From this chance on, a row is said to be like a group.
 const LIKELY: f64 = 0.5;
+
+/// A row's linear predictor.
+pub struct Predictor {
+    pub eta: f64,
+    /// Its slope in that of the bulk.
+    pub gain: f64,
+}
 
 /// The groups that each row of a frame may belong to.
 #[derive(Default)]
@@ -90,16 +97,14 @@ impl Chances {
     }
 
     /// The shift of the remote group that the row is like, if that has one, and its place among the parameters.
-    pub(super) fn shift(&self, model: &Contents, index: usize) -> Option<(f64, usize)> {
+    pub(super) fn shift(&self, model: &Contents, index: usize) -> Option<(Level, usize)> {
         let places = model.standardised.estimates.len()..;
         let shifted = model
             .set_aside
             .iter()
             .zip(&self.remote)
             .filter_map(|(far, rows)| Some((far.shift?, rows[index])));
-        shifted
-            .zip(places)
-            .find_map(|((shift, is_like), place)| is_like.then_some((shift.estimate, place)))
+        shifted.zip(places).find_map(|((shift, is_like), place)| is_like.then_some((shift, place)))
     }
 
     /// Turns a row's linear predictor in the bulk into that of its mean over the groups of strays, and its
@@ -110,9 +115,9 @@ impl Chances {
         index: usize,
         (offset, eta): (f64, f64),
         x: &mut SparseRow,
-    ) -> f64 {
+    ) -> Predictor {
         let Some(link) = model.link.as_deref().filter(|_| !self.stray.is_empty()) else {
-            return eta;
+            return Predictor { eta, gain: 1.0 };
         };
         let contents = &model.contents;
         let total: f64 = self.stray.iter().map(|chances| chances[index].0).sum();
@@ -122,10 +127,14 @@ impl Chances {
         let mut place = contents.standardised.estimates.len() + contents.shifts().count();
         for (group, chances) in contents.stray_groups.iter().zip(&self.stray) {
             let (chance, columns) = (chances[index].0 / total.max(1.0), &chances[index].1);
+            let fixed = match group.is_constant {
+                true => Some(0.0),
+                false => group.level.highest_predictor.filter(|&highest| eta - offset > highest),
+            };
             let own =
-                link.inverse(group.level.estimate + if group.is_constant { offset } else { eta });
+                link.inverse(group.level.estimate + fixed.map_or(eta, |fixed| offset + fixed));
             mean += chance * own.mean;
-            slope += if group.is_constant { 0.0 } else { chance * own.slope };
+            slope += if fixed.is_some() { 0.0 } else { chance * own.slope };
             let by_log_odds = chance * (1.0 - chance) * (own.mean - bulk.mean);
             of_groups.push((place, chance * own.slope));
             of_groups
@@ -135,10 +144,10 @@ impl Chances {
         let mixed = link.link(mean);
         let unit = link.inverse(mixed).slope;
         if !(slope / unit).is_finite() || !mixed.is_finite() {
-            return eta;
+            return Predictor { eta, gain: 1.0 };
         }
         x.iter_mut().for_each(|entry| entry.1 *= slope / unit);
         x.extend(of_groups.into_iter().map(|(place, slope)| (place, slope / unit)));
-        mixed
+        Predictor { eta: mixed, gain: slope / unit }
     }
 }

@@ -1,5 +1,6 @@
 //! A fitted model without its data: its file, its predictions, its effects and their evaluation.
 
+mod change_totals;
 mod changes;
 mod completed;
 mod delta;
@@ -53,6 +54,9 @@ pub(crate) use measures::Predicted;
 pub use prediction::{Interval, PredictOptions, Prediction, Predictions};
 pub(crate) use totals::TOLERATED;
 pub use totals::Totals;
+
+/// The file of a larger model is mostly covariances, which nobody reads, and is written without indents.
+const INDENTED_COEFFICIENTS: usize = 50;
 
 /// What prediction needs of a fit. It can be saved, and opens in every later release.
 ///
@@ -153,7 +157,13 @@ impl Model {
     pub fn to_json(&self) -> String {
         let zero = self.zero().map(|zero| zero.contents.clone());
         let file = ModelFile { contents: self.main().contents.clone(), zero };
-        serde_json::to_string_pretty(&file).unwrap_or_default() + "\n"
+        let is_short = file.contents.coefficients.len() <= INDENTED_COEFFICIENTS;
+        let text = if is_short {
+            serde_json::to_string_pretty(&file)
+        } else {
+            serde_json::to_string(&file)
+        };
+        text.unwrap_or_default() + "\n"
     }
 
     /// Reads the text of a model file.

@@ -38,13 +38,21 @@ struct Products {
 /// The values of some columns in a frame's rows, in the user's units.
 pub struct Coder {
     values: Vec<Values>,
+    /// The columns without factors, in order, each with the numbers that it multiplies.
+    plain: Vec<(usize, Vec<(usize, usize)>)>,
     cells: Vec<Products>,
 }
 
 impl Coder {
     /// Replaces `row` by the columns of the frame's row `index`.
     pub fn code(&self, index: usize, row: &mut SparseRow) {
+        let number = |&(v, column): &(usize, usize)| self.values[v].columns()[column][index];
         row.clear();
+        row.extend(
+            self.plain
+                .iter()
+                .map(|(place, numbers)| (*place, numbers.iter().map(number).product())),
+        );
         let mut codes = Vec::new();
         for cells in &self.cells {
             codes.clear();
@@ -53,14 +61,8 @@ impl Coder {
                 row.extend(cells.places.values().map(|&place| (place, f64::NAN)));
                 continue;
             }
-            let number = |&(v, column): &(usize, usize)| self.values[v].columns()[column][index];
             let product = cells.numbers.iter().map(number).product();
-            let place = if codes.is_empty() {
-                cells.places.values().next()
-            } else {
-                cells.places.get(&codes)
-            };
-            row.extend(place.map(|&place| (place, product)));
+            row.extend(cells.places.get(&codes).map(|&place| (place, product)));
         }
     }
 }
@@ -70,7 +72,7 @@ pub struct NewRows<'a> {
     pub frame: Frame<'a>,
     /// For the estimated coefficients.
     coder: Coder,
-    /// The places of the columns whose standardised value is not zero where their own is.
+    /// The places of the columns with levels whose standardised value is not zero where their own is.
     centred: Vec<usize>,
     pub offset: Vec<f64>,
     /// The rows left out for a level that the model has not seen.
@@ -158,17 +160,17 @@ impl Contents {
         Ok(Values::Factor(Factor { codes, levels: levels.clone() }))
     }
 
-    /// The coder of the columns of these coefficients.
+    /// The coder of the columns of these coefficients, which are given with their places.
     pub(super) fn coder<'a>(
         &self,
         frame: &Frame,
-        coefficients: impl Iterator<Item = &'a SavedCoefficient>,
+        coefficients: impl Iterator<Item = (usize, &'a SavedCoefficient)>,
         edit: Edit,
     ) -> Result<Coder> {
         let mut indices: HashMap<&str, usize> = HashMap::new();
         let mut values = Vec::new();
-        let mut groups = BTreeMap::new();
-        for (place, coefficient) in coefficients.enumerate() {
+        let (mut plain, mut groups) = (Vec::new(), BTreeMap::new());
+        for (place, coefficient) in coefficients {
             let (mut numbers, mut factors, mut codes) = (Vec::new(), Vec::new(), Vec::new());
             for ColumnPart { variable, level, basis } in &coefficient.parts {
                 let v = *indices.entry(variable).or_insert(values.len());
@@ -189,10 +191,14 @@ impl Contents {
                 );
                 numbers.push((v, column));
             }
-            groups.entry((numbers, factors)).or_insert_with(HashMap::new).insert(codes, place);
+            if factors.is_empty() {
+                plain.push((place, numbers));
+            } else {
+                groups.entry((numbers, factors)).or_insert_with(HashMap::new).insert(codes, place);
+            }
         }
         let cells = |((numbers, factors), places)| Products { numbers, factors, places };
-        Ok(Coder { values, cells: groups.into_iter().map(cells).collect() })
+        Ok(Coder { values, plain, cells: groups.into_iter().map(cells).collect() })
     }
 
     /// The variables of these coefficients, with what they are computed by.
@@ -246,11 +252,26 @@ impl Contents {
 
     /// The rows of a frame, as they would be if their variables were computed otherwise.
     pub(super) fn edited_rows<'a>(&self, frame: Frame<'a>, edit: Edit) -> Result<NewRows<'a>> {
+        self.edited_columns(frame, edit, |_| true)
+    }
+
+    /// The same with only the columns in some places.
+    pub(super) fn edited_columns<'a>(
+        &self,
+        frame: Frame<'a>,
+        edit: Edit,
+        is_wanted: impl Fn(usize) -> bool,
+    ) -> Result<NewRows<'a>> {
         let offsets = self.offsets.iter().map(|name| Ok(edit(name, self.encoding(name)?)));
-        let centres = &self.standardised.centres;
+        let coder = self.coder(
+            &frame,
+            self.estimated().enumerate().filter(|found| is_wanted(found.0)),
+            edit,
+        )?;
+        let with_levels = coder.cells.iter().flat_map(|cells| cells.places.values().copied());
         Ok(NewRows {
-            coder: self.coder(&frame, self.estimated(), edit)?,
-            centred: (0..centres.len()).filter(|&k| centres[k] != 0.0).collect(),
+            centred: with_levels.filter(|&k| self.standardised.centres[k] != 0.0).collect(),
+            coder,
             offset: frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?,
             frame,
             unseen: Vec::new(),

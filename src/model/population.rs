@@ -2,59 +2,29 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::changes::{Change, Comparison, changes};
+use super::change_totals::{Batch, ChangeTotals, changing_columns};
+use super::changes::{Change, changes};
 use super::delta::JointErrors;
-use super::extrapolation::Extrapolation;
-use super::format::Contents;
-use super::mixing::Chances;
-use super::new_rows::{NewRows, SparseRow};
 use super::part::ModelPart;
-use super::relations::Relations;
-use super::scenario::{Scenario, User};
+use super::scenario::User;
 use super::{Contrast, Effect, EffectOptions};
 use crate::base::text::{list, quoted};
-use crate::base::{Result, Warning, ensure, error};
+use crate::base::{Result, Warning, ensure};
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
-use crate::data::formula::syntax::Expr;
 
-/// A sum over rows of their means, with its slopes in the standardised coefficients.
-#[derive(Clone)]
-struct Total {
-    value: f64,
-    slopes: Vec<f64>,
-}
-
-impl Total {
-    fn add(&mut self, weight: f64, mean: f64, slopes: &SparseRow) {
-        self.value += weight * mean;
-        slopes.iter().for_each(|&(k, slope)| self.slopes[k] += weight * slope);
-    }
-
-    /// The slopes of a function of this and another, from its own two slopes.
-    fn chained(&self, own: f64, other: &Total, theirs: f64) -> Vec<(usize, f64)> {
-        let slopes = self.slopes.iter().zip(&other.slopes).map(|(a, b)| own * a + theirs * b);
-        slopes.enumerate().filter(|found| found.1 != 0.0).collect()
-    }
-}
-
-/// What a change does in one group of rows.
-#[derive(Clone)]
-struct Totals {
-    before: Total,
-    effect: Total,
-    /// Whether it leads to values that the data fitted say nothing of.
-    breaks_a_relation: bool,
-}
+/// The rows are coded in batches of about so many values.
+const BATCH_CELLS: usize = 1_000_000;
 
 const NOT_ESTIMABLE: &str = "in the data that were fitted this never changed alone, as with a copy of another column or an unseen pair of levels";
 
-fn edit<'a>(
-    model: &'a Contents,
-    column: &'a str,
-    scenario: &'a Scenario,
-) -> impl Fn(&str, Expr) -> Expr + 'a {
-    move |name, expr| scenario.applied(column, expr, model.factors.contains_key(name))
+/// The changes to one column of the table, while the rows are summed.
+struct Asked {
+    changes: Vec<Change>,
+    /// For each model, which of its columns they reach.
+    changing: Vec<Vec<bool>>,
+    /// For each change and group.
+    totals: Vec<Vec<ChangeTotals>>,
 }
 
 pub struct Population<'a> {
@@ -68,66 +38,40 @@ pub struct Population<'a> {
 }
 
 impl Population<'_> {
-    /// A row's mean. `slopes` become those of the mean in the coefficients.
-    fn mean(&self, coded: &[(NewRows, Chances)], row: usize, slopes: &mut SparseRow) -> f64 {
-        let (mut product, mut first, mut x) = (1.0, 0, SparseRow::new());
-        slopes.clear();
-        for (model, (rows, chances)) in self.models.iter().zip(coded) {
-            rows.standardised(&model.contents, row, &mut x);
-            let eta = Extrapolation::default().linear(model, rows, chances, row, &mut x);
-            let (mean, slope) = model.mean_and_slope(eta);
-            slopes.iter_mut().for_each(|earlier| earlier.1 *= mean);
-            slopes.extend(x.iter().map(|&(k, value)| (first + k, product * slope * value)));
-            product *= mean;
-            first += model.contents.parameter_count();
-        }
-        product
+    fn ask(&self, column: &str, users: &[User]) -> Result<Asked> {
+        let changes = changes(&self.frame, column, users)?;
+        ensure!(!changes.is_empty(), Data, "these rows are all at one level");
+        let nothing = ChangeTotals::new(self.errors.variances.len());
+        Ok(Asked {
+            changing: self
+                .models
+                .iter()
+                .map(|model| changing_columns(&model.contents, column))
+                .collect::<Result<_>>()?,
+            totals: vec![vec![nothing; self.groups.levels.len()]; changes.len()],
+            changes,
+        })
     }
 
-    /// Adds the rows of a comparison to the totals of their groups.
-    fn compare(&self, column: &str, comparison: &Comparison, totals: &mut [Totals]) -> Result<()> {
-        let Comparison { scenarios, steps } = comparison;
-        let (places, distances): (Vec<usize>, Vec<f64>) = match steps {
-            Some(steps) => steps.iter().copied().unzip(),
-            None => (0..self.weights.len()).map(|place| (place, 1.0)).unzip(),
-        };
-        let frame = self.frame.picked(&places);
-        let under = |scenario: &Scenario| {
-            let coded = |ModelPart { contents, .. }: &ModelPart| {
-                let edit = edit(contents, column, scenario);
-                Ok((
-                    contents.edited_rows(frame.clone(), &edit)?,
-                    Chances::of(contents, &frame, &edit),
-                ))
-            };
-            // The message of a cause would show the scenario's arithmetic, which the user never wrote.
-            let undefined =
-                |_| error!(Model, "the model has no value or no slope at some of its values");
-            self.models.iter().map(coded).collect::<Result<Vec<_>>>().map_err(undefined)
-        };
-        let (from, mut to) = (under(&scenarios[0])?, under(&scenarios[1])?);
-        if steps.is_some() {
-            to.iter_mut().zip(&from).for_each(|(to, from)| to.1.keep_remote_of(&from.1));
-        }
-        let mut slopes = SparseRow::new();
-        for (row, (&place, distance)) in places.iter().zip(distances).enumerate() {
-            let Totals { before, effect, .. } = &mut totals[self.groups.codes[place] as usize];
-            for (sign, coded) in [(-1.0, &from), (1.0, &to)] {
-                let (mean, weight) = (self.mean(coded, row, &mut slopes), self.weights[place]);
-                effect.add(sign * weight / distance, mean, &slopes);
-                // A slope is taken across a row's own value, which lies halfway.
-                let share_before = if steps.is_some() { 0.5 } else { f64::from(sign < 0.0) };
-                before.add(weight * share_before, mean, &slopes);
-            }
-        }
-        for ModelPart { contents, .. } in self.models {
-            let relations = Relations::of(contents);
-            if relations.involve(column) {
-                let [from, to] =
-                    scenarios.each_ref().map(|scenario| edit(contents, column, scenario));
-                for (&place, breaks) in places.iter().zip(relations.broken_by(&frame, [&from, &to]))
+    /// Adds every row to the totals of each column. A column for which that fails gets the cause.
+    fn sum(&self, columns: &[String], asked: &mut [Result<Asked>], is_ratio: bool) -> Result<()> {
+        let rows = (BATCH_CELLS / self.errors.variances.len().max(1)).max(1);
+        for (number, (weights, groups)) in
+            self.weights.chunks(rows).zip(self.groups.codes.chunks(rows)).enumerate()
+        {
+            let first = number * rows;
+            let frame = self.frame.picked(&Vec::from_iter(first..first + weights.len()));
+            let batch = Batch { models: self.models, first, frame, weights, groups, is_ratio };
+            let coded = self
+                .models
+                .iter()
+                .map(|model| batch.coded(&model.contents))
+                .collect::<Result<Vec<_>>>()?;
+            for (column, outcome) in columns.iter().zip(&mut *asked) {
+                if let Ok(Asked { changes, changing, totals }) = outcome
+                    && let Err(cause) = batch.add_to(totals, (column, changes), &coded, changing)
                 {
-                    totals[self.groups.codes[place] as usize].breaks_a_relation |= breaks;
+                    *outcome = Err(cause);
                 }
             }
         }
@@ -157,12 +101,15 @@ impl Population<'_> {
             }
         }
         let mut effects = Vec::new();
-        for column in &columns {
-            let found = changes(&self.frame, column, &users[column]).and_then(|changes| {
-                ensure!(!changes.is_empty(), Data, "these rows are all at one level");
+        let mut asked =
+            Vec::from_iter(columns.iter().map(|column| self.ask(column, &users[column])));
+        self.sum(&columns, &mut asked, options.ratio)?;
+        for (column, asked) in columns.iter().zip(asked) {
+            let found = asked.and_then(|Asked { changes, totals, .. }| {
                 changes
                     .iter()
-                    .map(|change| self.effects(column, change, options))
+                    .zip(totals)
+                    .map(|(change, totals)| self.effects(column, change, totals, options))
                     .collect::<Result<Vec<_>>>()
             });
             match found {
@@ -192,6 +139,7 @@ impl Population<'_> {
         &self,
         column: &str,
         change: &Change,
+        totals: Vec<ChangeTotals>,
         options: &EffectOptions,
     ) -> Result<Vec<Effect>> {
         let mut sizes = vec![0.0; self.groups.levels.len()];
@@ -200,13 +148,7 @@ impl Population<'_> {
             .iter()
             .zip(&self.weights)
             .for_each(|(&group, weight)| sizes[group as usize] += weight);
-        let nothing = Total { value: 0.0, slopes: vec![0.0; self.errors.covariance.len()] };
-        let nothing = Totals { before: nothing.clone(), effect: nothing, breaks_a_relation: false };
-        let mut totals = vec![nothing; sizes.len()];
-        for comparison in &change.comparisons {
-            self.compare(column, comparison, &mut totals)?;
-        }
-        let estimate = |Totals { before, effect, .. }: Totals, size: f64| {
+        let estimate = |ChangeTotals { before, effect, .. }: ChangeTotals, size: f64| {
             let (relative, after) = (effect.value / before.value, before.value + effect.value);
             let (estimate, slopes) = match (options.ratio, change.is_slope()) {
                 (false, _) => (effect.value / size, effect.chained(size.recip(), &before, 0.0)),
@@ -227,7 +169,7 @@ impl Population<'_> {
             let found = self.errors.contrast(estimate, &slopes, options.predicting.level);
             Ok(if options.ratio { found.exponentiated() } else { found })
         };
-        let effect = |((totals, size), group): ((Totals, f64), &String)| {
+        let effect = |((totals, size), group): ((ChangeTotals, f64), &String)| {
             let reason = totals.breaks_a_relation.then(|| NOT_ESTIMABLE.to_owned());
             Ok(Effect {
                 variable: column.to_owned(),

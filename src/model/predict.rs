@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::delta::{JointErrors, std_error};
+use super::delta::JointErrors;
 use super::extrapolation::Extrapolation;
 use super::fills::{Filler, averaged_over};
 use super::mixing::Chances;
@@ -80,8 +80,8 @@ impl ModelPart {
             new.standardised(model, index, &mut x);
             let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
             extrapolation.filled.extend(unexplained.map(|_| origin));
-            let centre = extrapolation.linear(self, &new, &chances, index, &mut x);
-            let error = std_error(&errors.covariance, &x);
+            let centre = extrapolation.linear(self, &new, &chances, index, &mut x, 0.0).eta;
+            let error = errors.std_error(&x);
             let more = unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
             let error = error.map(|error| error.hypot(more.sqrt()));
             let freedom = errors.freedoms.of_slopes(&x);

@@ -38,7 +38,7 @@ impl<'a> Relations<'a> {
     }
 
     fn coder(&self, frame: &Frame, edit: Edit) -> Result<Coder> {
-        self.model.coder(frame, self.model.coefficients.iter(), edit)
+        self.model.coder(frame, self.model.coefficients.iter().enumerate(), edit)
     }
 
     /// Whether some relation's sum over these columns, with so many times its constant, is not zero.

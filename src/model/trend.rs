@@ -28,7 +28,7 @@ impl Contents {
                 .map(|(&name, expr)| (name.clone(), expr.replacing(&released).to_string())),
         );
         self.encodings.extend(written);
-        (self.is_average, self.highest_predictor) = (false, None);
+        (self.is_average, self.lowest_predictor, self.highest_predictor) = (false, None, None);
         Ok(())
     }
 

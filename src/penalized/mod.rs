@@ -4,17 +4,18 @@
 //! MacKay's (1992) update sets s² to β′Sβ over the degrees of freedom that the fit spends on the block.
 //! One block says little of its own size, so each borrows from the others of its kind.
 
+mod parts;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
-use ndarray::{Array2, Axis};
+use ndarray::Array2;
 
 use crate::engine::{Effort, Ending, Estimate, MaximumLikelihood, Objective, Solver};
-use crate::linalg::symmetric;
 use crate::subsets::{Least, Quadratic};
+
+pub use parts::OrthogonalParts;
 
 /// Updates on one quadratic. More would let the sizes of useless blocks sink further, and predict no better.
 pub const UPDATES: usize = 3;
@@ -24,8 +25,10 @@ const BORROWED: f64 = 0.5;
 const FIRST_FREEDOM: f64 = 0.1;
 
 pub struct RidgeBlock {
-    /// Of its coefficients, among those of the fit.
-    pub places: Range<usize>,
+    /// Of the coefficients that its penalty reaches, among those of the fit.
+    pub places: Vec<usize>,
+    /// So many of those are its own, and come first.
+    pub width: usize,
     pub penalty: Array2<f64>,
     /// Blocks of one kind are expected to be alike in size.
     pub kind: usize,
@@ -45,16 +48,8 @@ pub struct Ridge {
 /// The minimum of a quadratic under a ridge.
 pub struct RidgeStep {
     pub coefficients: Vec<f64>,
-    /// Of the curvature with the ridge in it.
-    pub inverse: Array2<f64>,
-    /// The degrees of freedom that each coefficient takes.
+    /// The degrees of freedom that each block takes.
     pub freedoms: Vec<f64>,
-}
-
-impl RidgeStep {
-    pub fn freedom_of(&self, block: &RidgeBlock) -> f64 {
-        self.freedoms[block.places.clone()].iter().sum::<f64>().max(0.0)
-    }
 }
 
 impl Ridge {
@@ -63,7 +58,7 @@ impl Ridge {
         let mut ridge = vec![0.0; size * size];
         for RidgeBlock { places, penalty, square, .. } in &self.blocks {
             for ((i, j), entry) in penalty.indexed_iter() {
-                ridge[(places.start + i) * size + places.start + j] = self.excess / square * entry;
+                ridge[places[i] * size + places[j]] += self.excess / square * entry;
             }
         }
         ridge
@@ -74,13 +69,18 @@ impl Ridge {
         let p = quadratic.columns.len();
         let Least { coefficients, factor, .. } =
             quadratic.with_ridge(&self.matrix(p)).least(&quadratic.columns);
-        let inverse = symmetric(&factor.inverse(), p);
-        let freedoms = (&inverse * &quadratic.curvature()).sum_axis(Axis(1)).to_vec();
-        let step = RidgeStep { coefficients, inverse, freedoms };
-
-        let evidence = |block: &RidgeBlock| {
-            let beta = ndarray::aview1(&step.coefficients[block.places.clone()]);
-            (beta.dot(&block.penalty.dot(&beta)), step.freedom_of(block))
+        let inverse = factor.inverse();
+        // A block's β′Sβ, and its width less the trace of (H + R)⁻¹ times its part of R.
+        let evidence = |RidgeBlock { places, width, penalty, square, .. }: &RidgeBlock| {
+            let sum = |of: &dyn Fn(usize, usize) -> f64| {
+                penalty
+                    .indexed_iter()
+                    .map(|((i, j), entry)| entry * of(places[i], places[j]))
+                    .sum::<f64>()
+            };
+            let width = places[..*width].iter().filter(|&&k| factor.identifies(k)).count() as f64;
+            let freedom = width - self.excess / square * sum(&|i, j| inverse[i * p + j]);
+            (sum(&|i, j| coefficients[i] * coefficients[j]), freedom.max(0.0))
         };
         let evidence = Vec::from_iter(self.blocks.iter().map(evidence));
         for kind in BTreeSet::from_iter(self.blocks.iter().map(|block| block.kind)) {
@@ -98,7 +98,7 @@ impl Ridge {
                 block.square = (square + BORROWED * typical) / (freedom + BORROWED);
             }
         }
-        step
+        RidgeStep { coefficients, freedoms: evidence.into_iter().map(|found| found.1).collect() }
     }
 
     /// Moves an estimate for some columns to the penalised minimum of an objective.

@@ -18,7 +18,8 @@ fn a_learned_size_has_nearly_the_greatest_marginal_likelihood_of_a_grid() {
         let quadratic = Quadratic::at(&rows, zero.on(&columns), 0.0, Weighting::Working);
         let ridge_of = |square: f64| {
             let block = RidgeBlock {
-                places: 1..7,
+                places: (1..7).collect(),
+                width: 6,
                 penalty: Array2::eye(6),
                 kind: 0,
                 first_square: 0.1,

@@ -85,6 +85,41 @@ impl Problem {
             .with_terms(self.terms.clone())
     }
 
+    /// The same on a subsample of the rows kept, with all those set aside. The counts of the first are multiplied by
+    /// the factor that comes with it to stand for them all.
+    pub fn on_subsample(&self, wanted: usize) -> (Self, f64) {
+        let (all, weights) = (self.design(), self.filter.weights());
+        let (kept, mut rows): (Vec<usize>, Vec<usize>) =
+            (0..all.row_count()).partition(|&row| weights.is_none_or(|weights| weights[row] > 0.0));
+        let few = Vec::from_iter(
+            self.on_kept_rows().design().subsample(wanted).into_iter().map(|place| kept[place]),
+        );
+        let size =
+            |rows: &[usize]| rows.iter().map(|&row| all.rows.weights.count(row)).sum::<f64>();
+        rows.extend(&few);
+        rows.sort_unstable();
+        let mut filter = self.filter.picked(&rows);
+        if let Filtered::Triage { result, .. } = &mut filter {
+            for aside in &mut Arc::make_mut(result).set_aside {
+                aside.index = rows.partition_point(|&row| row < aside.index);
+            }
+        }
+        (
+            Problem { filter, ..self.with_design(all.with_counted_rows(&rows)) },
+            size(&kept) / size(&few),
+        )
+    }
+
+    /// The same with each row that was kept counted so many times as often.
+    pub fn with_kept_counts_times(&self, factor: f64) -> Self {
+        let sample = self.sample();
+        let counts =
+            sample.counts_times(|row| if sample.x_weight(row) > 0.0 { factor } else { 1.0 });
+        self.with_design(
+            self.design().with_weighted_rows(&Vec::from_iter(0..counts.len()), Some(counts)),
+        )
+    }
+
     /// The same as if triage had kept every row.
     pub fn on_all_rows(&self) -> Self {
         Problem { filter: self.filter.keeping_all(), ..self.clone() }

@@ -51,7 +51,7 @@ pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Res
             hook: None,
             ..selector.options.clone()
         },
-        forms: false,
+        forms: None,
         ..selector.clone()
     };
     if selector.goal_in_use() != Goal::Cautious && selector.models.is_empty() {

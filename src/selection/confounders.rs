@@ -102,6 +102,7 @@ pub fn find(selector: &Selector, design: &Design, text: &str) -> Result<Confound
         (place.unwrap_or(terms.len()), own.key.len(), own.key.clone())
     });
     confounders.dedup_by(|one, other| one.key == other.key);
-    let confounders = if selector.forms { with_one_form_each(confounders) } else { confounders };
+    let confounders =
+        if selector.chooses_forms() { with_one_form_each(confounders) } else { confounders };
     Ok(Confounding { term: terms[term].name.clone(), confounders, doubted })
 }

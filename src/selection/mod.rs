@@ -21,7 +21,7 @@ mod stages;
 mod steps;
 mod validation;
 
-use crate::base::Result;
+use crate::base::{ErrorKind, Result, Warning};
 use crate::criteria::Goal;
 use crate::data::Design;
 use crate::rows::Source;
@@ -50,12 +50,41 @@ impl Selector {
     pub(crate) fn select_source(&self, source: &Source) -> Result<Selection> {
         self.options.cancellation.guard(|| {
             let source = &self.options.filled(source)?;
-            let of_effect = |term: &String| confounders::find(self, source.design(), term);
-            let confounding = self.effect_of.as_ref().map(of_effect).transpose()?;
-            let keeping = confounding.as_ref().map(|found| found.kept_by(self, source.design()));
-            let stages = keeping.as_ref().unwrap_or(self).run(source)?;
-            Ok(Selection::new(self, stages, confounding.as_ref()))
+            if self.forms.is_none() && self.goal_in_use() == Goal::Predict && self.models.is_empty()
+            {
+                self.with_forms_if_possible(source)
+            } else {
+                self.select_filled(source)
+            }
         })
+    }
+
+    /// Where forms cannot be used, the result is that of the plain terms, and says why.
+    fn with_forms_if_possible(&self, source: &Source) -> Result<Selection> {
+        let obstacle = if self.is_of_partitions {
+            "the rows are in partitions".to_owned()
+        } else if !source.design().layout.intercept {
+            "the model has no intercept".to_owned()
+        } else {
+            match self.clone().forms(true).select_filled(source) {
+                Err(cause) if cause.kind() == ErrorKind::Limit => format!("with them {cause}"),
+                outcome => return outcome,
+            }
+        };
+        let mut selection = self.select_filled(source)?;
+        let message = format!(
+            "predictions use the terms as they are written, without curves or products, since {obstacle}"
+        );
+        selection.warnings.push(Warning::new("no_forms", message));
+        Ok(selection)
+    }
+
+    fn select_filled(&self, source: &Source) -> Result<Selection> {
+        let of_effect = |term: &String| confounders::find(self, source.design(), term);
+        let confounding = self.effect_of.as_ref().map(of_effect).transpose()?;
+        let keeping = confounding.as_ref().map(|found| found.kept_by(self, source.design()));
+        let stages = keeping.as_ref().unwrap_or(self).run(source)?;
+        Ok(Selection::new(self, stages, confounding.as_ref()))
     }
 
     fn run(&self, source: &Source) -> Result<Selection> {

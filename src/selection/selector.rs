@@ -39,7 +39,10 @@ pub struct Selector {
     pub(super) search: Option<Arc<dyn Search>>,
     pub(super) keep: Vec<String>,
     pub(super) effect_of: Option<String>,
-    pub(super) forms: bool,
+    /// `None` leaves it to the goal, and is settled before a run.
+    pub(super) forms: Option<bool>,
+    /// Whether its rows came in partitions, even if they were few enough to be gathered.
+    pub(crate) is_of_partitions: bool,
     /// Where forms are chosen, terms that every model has just as they are written.
     pub(super) fixed: Vec<String>,
     pub(super) models: Vec<String>,
@@ -59,7 +62,8 @@ impl Selector {
             search: None,
             keep: Vec::new(),
             effect_of: None,
-            forms: false,
+            forms: None,
+            is_of_partitions: false,
             fixed: Vec::new(),
             models: Vec::new(),
             max_terms: None,
@@ -144,7 +148,7 @@ impl Selector {
     }
 
     /// Under a goal, also chooses the form of each column of numbers: a line, a logarithm, a curve or a
-    /// jump, and products of those. See [`Selection::forms`](crate::Selection::forms).
+    /// jump, and products of those. That is the default under [`Goal::Predict`]. See [`Selection::forms`](crate::Selection::forms).
     ///
     #[cfg_attr(has_data, doc = "```")]
     #[cfg_attr(not(has_data), doc = "```no_run")]
@@ -156,7 +160,11 @@ impl Selector {
     /// # Ok::<(), robglm::Error>(())
     /// ```
     pub fn forms(self, forms: bool) -> Self {
-        Selector { forms, ..self }
+        Selector { forms: Some(forms), ..self }
+    }
+
+    pub(super) fn chooses_forms(&self) -> bool {
+        self.forms == Some(true)
     }
 
     /// Names a model, as `a + b`, or `1` for no term. Only the models named are then scored.
@@ -249,8 +257,8 @@ impl Selector {
         if let Some(term) = &self.effect_of {
             settings.set("effect_of", term);
         }
-        if self.forms {
-            settings.set("forms", true);
+        if self.chooses_forms() || self.goal_in_use() == Goal::Predict {
+            settings.set("forms", self.chooses_forms());
         }
     }
 
@@ -278,13 +286,13 @@ impl Selector {
             "name models or a search, not both"
         );
         ensure!(
-            !self.forms || self.goal_in_use() != Goal::Cautious,
+            !self.chooses_forms() || self.goal_in_use() != Goal::Cautious,
             Option,
             [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
             "forms cannot be chosen by the papers' criteria; use"
         );
         ensure!(
-            !self.forms || self.models.is_empty(),
+            !self.chooses_forms() || self.models.is_empty(),
             Option,
             [Advice::option("forms")],
             "models that are named are scored as they are written; leave out"

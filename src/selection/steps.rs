@@ -63,7 +63,7 @@ impl<'a> Run<'a> {
     pub fn may_approximate(&self) -> Result<bool> {
         let is_plain = self.plan.estimators.len() == 1
             && !self.selector.options.has_x_weights()
-            && !self.selector.forms;
+            && !self.selector.chooses_forms();
         Ok(is_plain && self.plan.cost_rule(self.design())?.is_some())
     }
 

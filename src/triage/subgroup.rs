@@ -7,6 +7,7 @@ use ndarray::Array2;
 use robglm_families::{Binomial, Link, Logit};
 
 use crate::data::Design;
+use crate::data::design::Term;
 use crate::engine::{Effort, Estimate, MaximumLikelihood, Sample, Solver, TestedRows, Weighting};
 use crate::glm::Glm;
 use crate::linalg::partial_inverse;
@@ -23,8 +24,9 @@ const RIDGE: f64 = 0.01;
 /// A logistic model of which rows belong to a group.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Membership {
-    pub terms: Vec<usize>,
-    pub columns: Vec<usize>,
+    /// By their names, since forms may later move them.
+    terms: Vec<String>,
+    columns: Vec<String>,
     pub coefficients: Vec<f64>,
     pub covariance: Array2<f64>,
     /// The mean of the chances that it gives the group's own rows.
@@ -106,22 +108,39 @@ impl Membership {
             .iter_mut()
             .take(usize::from(design.layout.intercept))
             .for_each(|b| *b += level);
+        let (terms, columns) = (
+            design.term_names(&terms),
+            columns.iter().map(|&j| design.layout.columns[j].name.clone()).collect(),
+        );
         Some(Membership { terms, columns, coefficients, covariance, sharpness })
+    }
+
+    /// Its terms and its columns in a design, if that has them all.
+    pub fn places_in(&self, design: &Design) -> Option<(Vec<usize>, Vec<usize>)> {
+        let term = |name: &String| design.layout.terms.iter().position(|term| term.name == *name);
+        let terms = self.terms.iter().map(term).collect::<Option<Vec<_>>>()?;
+        let mut columns = design.columns_of(&terms);
+        columns.retain(|&j| self.columns.contains(&design.layout.columns[j].name));
+        Some((terms, columns))
     }
 
     /// Where the members lie, such as "a high bmi and smokeryes".
     pub fn in_words(&self, design: &Design) -> String {
-        let of_term = |&term: &usize| {
-            let term = &design.layout.terms[term];
-            let place = self.columns.iter().position(|j| term.columns.contains(j));
-            match place.filter(|_| term.columns.len() == 1) {
-                Some(k) if self.coefficients[k] > 0.0 => {
-                    format!("a high {}", design.layout.columns[self.columns[k]].name)
+        let of_term = |term: &Term| {
+            let name = &design.layout.columns[term.columns.start].name;
+            match self
+                .columns
+                .iter()
+                .position(|own| own == name)
+                .filter(|_| term.columns.len() == 1)
+            {
+                Some(k) => {
+                    format!("a {} {name}", if self.coefficients[k] > 0.0 { "high" } else { "low" })
                 }
-                Some(k) => format!("a low {}", design.layout.columns[self.columns[k]].name),
                 None => format!("certain values of {}", term.name),
             }
         };
-        Vec::from_iter(self.terms.iter().map(of_term)).join(" and ")
+        let terms = design.layout.terms.iter().filter(|term| self.terms.contains(&term.name));
+        Vec::from_iter(terms.map(of_term)).join(" and ")
     }
 }

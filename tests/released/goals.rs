@@ -179,7 +179,7 @@ fn goals(table: &Table) -> Outcome {
 
     // The model of a selection for prediction is the average. At zero it gives its intercept.
     let small = Design::from_formula(table, "Diversity ~ Stags + Stumps")?;
-    let predict = Selector::new(Poisson).goal(Goal::Predict).select(&small)?;
+    let predict = Selector::new(Poisson).goal(Goal::Predict).forms(false).select(&small)?;
     let averaged: &[Coefficient] = predict.averaged().unwrap();
     let zero = Table::new().with_numbers("Stags", [0])?.with_numbers("Stumps", [0])?;
     let loaded = Model::from_json(&predict.model().to_json())?.with_family(Poisson)?;

@@ -58,7 +58,8 @@ fn the_text_the_json_and_the_page_name_the_same_groups() {
 #[test]
 fn a_new_row_like_those_set_aside_is_flagged() {
     for goal in ["explain", "predict"] {
-        let chosen = select_with(&damaged().1, "y ~ .", &format!("family=poisson goal={goal}"));
+        let chosen =
+            select_with(&damaged().1, "y ~ .", &format!("family=poisson goal={goal} forms=false"));
         let model = Model::from_json(&chosen.model().to_json()).unwrap();
         let found = model.predict(&parse("x1,x2\n0.5,0\n-99,0\n")).unwrap();
         let flags: Vec<bool> = found.rows.iter().map(|row| row.unwrap().is_outside).collect();

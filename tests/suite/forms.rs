@@ -6,7 +6,7 @@ use crate::common::*;
 use crate::random::Random;
 
 const EXPLAIN: &str = "goal=explain forms=true";
-const PREDICT: &str = "goal=predict forms=true";
+const PREDICT: &str = "goal=predict";
 
 /// The columns x1 to x6 enter by a line, a logarithm, a wave, a jump at zero, a product with x1, and not at all.
 fn shaped(seed: u64, rows: usize) -> (Vec<f64>, Vec<Vec<f64>>, Vec<f64>) {
@@ -303,7 +303,7 @@ fn the_interval_of_a_held_prediction_holds_the_trend_going_on() {
     let new = Table::new().with_numbers("x1", [2010, 2030, 1990]).unwrap();
     let data = table_of(&y, &[years]);
     let line = means(&fit_with(&data, "y ~ x1", "estimator=ml").model(), &new);
-    for options in ["goal=predict", "goal=predict forms=true", "goal=explain forms=true"] {
+    for options in ["goal=predict forms=false", PREDICT, "goal=explain forms=true"] {
         let model = select_with(&data, "y ~ x1", options).model();
         let rows = Vec::from_iter(model.predict(&new).unwrap().rows.into_iter().flatten());
         assert!(
@@ -363,4 +363,122 @@ fn the_order_of_collinear_columns_does_not_change_the_forms() {
         let found = |formula| means(&select_with(&data, formula, "forms=true").model(), &data);
         assert_close(&found("y ~ x4 + x3 + x2 + x1"), &found("y ~ x1 + x2 + x3 + x4"), 1e-6);
     }
+}
+
+#[test]
+fn forms_are_the_default_for_prediction_wherever_they_can_be_used() {
+    let data = table("boston");
+    let outcome = |formula, options| {
+        let chosen = select_with(&data, formula, options);
+        let settings = serde_json::to_value(&chosen).unwrap()["settings"]["forms"].as_bool();
+        (
+            chosen.averaged().unwrap().len() > 3,
+            settings,
+            warning(chosen.warnings(), "no_forms").to_owned(),
+        )
+    };
+    assert_eq!(outcome("medv ~ lstat + rm", PREDICT), (true, Some(true), String::new()));
+    assert_eq!(
+        outcome("medv ~ lstat + rm", "goal=predict forms=false"),
+        (false, Some(false), String::new())
+    );
+    assert_eq!(outcome("medv ~ lstat + rm", "goal=explain"), (false, None, String::new()));
+    let (has_forms, _, note) = outcome("medv ~ 0 + lstat + rm", PREDICT);
+    assert!(!has_forms && note.contains("no intercept"), "{note}");
+}
+
+#[test]
+fn intervals_for_the_mean_cover_curves() {
+    let covered = |seed: u64| {
+        let ((y, x, _), (_, new, truth)) = (shaped(seed, 300), shaped(seed + 100, 200));
+        let model = select_with(&table_of(&y, &x), "y ~ .", PREDICT).model();
+        let rows = model.predict(&table_of(&truth, &new)).unwrap().rows.into_iter().flatten();
+        rows.zip(truth)
+            .filter(|(row, mean)| row.lower < Some(*mean) && row.upper > Some(*mean))
+            .count()
+    };
+    let share = (0..8).map(covered).sum::<usize>() as f64 / 1600.0;
+    assert!((0.9..1.0).contains(&share), "{share}");
+}
+
+#[test]
+fn rows_beyond_the_subsample_count_in_any_order_and_with_holes() {
+    let ((mut y, mut x, _), (_, new, truth)) = (shaped(7, 20_000), shaped(8, 500));
+    (3..20_000).step_by(400).for_each(|row| y[row] += 100.0);
+    let new = table_of(&truth, &new);
+    let predicted = |y: &[f64], x: &[Vec<f64>], options| {
+        means(&select_with(&table_of(y, x), "y ~ x1 + x4 + x5", options).model(), &new)
+    };
+    let forwards = predicted(&y, &x, PREDICT);
+    y.reverse();
+    x.iter_mut().for_each(|column| column.reverse());
+    assert_close(&predicted(&y, &x, PREDICT), &forwards, 1e-6);
+
+    // An interval is as narrow as all the rows make it: a quarter of them would make it twice as wide.
+    let width = |rows: usize| {
+        let x = Vec::from_iter(x.iter().map(|column| column[..rows].to_vec()));
+        let model = select_with(&table_of(&y[..rows], &x), "y ~ x1 + x4 + x5", PREDICT).model();
+        model
+            .predict(&new)
+            .unwrap()
+            .rows
+            .iter()
+            .flatten()
+            .map(|row| row.upper.unwrap() - row.lower.unwrap())
+            .sum::<f64>()
+    };
+    assert!(width(20_000) < 0.7 * width(5000));
+    (0..20_000).step_by(10).for_each(|row| x[0][row] = f64::NAN);
+    assert!(
+        root_mean_square(
+            &predicted(&y, &x, "goal=predict missing=impute imputations=2"),
+            &forwards
+        ) < 0.15
+    );
+}
+
+#[test]
+fn no_prediction_lies_far_beyond_the_responses() {
+    // The two columns nearly agree in the data, and their gap has a vast slope.
+    let (noise, mut x) = simulate("gaussian", 4, 300, 0.0, &[0.0; 2]);
+    let gaps = x[1].clone();
+    x[1] = x[0].iter().zip(&gaps).map(|(x, gap)| x + 0.02 * gap).collect();
+    let y = Vec::from_iter(gaps.iter().zip(noise).map(|(gap, noise)| gap + 0.1 * noise));
+    for options in [EXPLAIN, PREDICT] {
+        let model = select_with(&table_of(&y, &x), "y ~ .", options).model();
+        let rows = Model::from_json(&model.to_json())
+            .unwrap()
+            .predict(&parse("x1,x2\n1,-1\n-1,1\n"))
+            .unwrap()
+            .rows;
+        assert!(
+            rows.iter().flatten().all(|row| row.is_outside && row.prediction.abs() < 5.0),
+            "{rows:?}"
+        );
+    }
+}
+
+#[test]
+fn a_group_that_was_set_aside_is_known_by_its_columns_after_forms_have_moved_them() {
+    let (mut y, mut x, _) = shaped(9, 600);
+    let members = Vec::from_iter((0..600).filter(|&row| x[5][row] > 1.9));
+    members.iter().for_each(|&row| y[row] += 60.0);
+    x[5].iter_mut().for_each(|value| *value = value.min(2.5));
+    let data = table_of(&y, &x);
+    let chosen = select_with(&data, "y ~ .", EXPLAIN);
+    let saved: serde_json::Value = serde_json::from_str(&chosen.model().to_json()).unwrap();
+    assert_eq!(saved["stray_groups"][0]["chance"]["formula"], "y ~ x6", "{chosen}");
+}
+
+#[test]
+fn ramps_rise_between_their_knots_and_are_centred() {
+    let x = Vec::from_iter((0..12).map(f64::from));
+    let y = Vec::from_iter(
+        x.iter()
+            .map(|x| 3.0 * ((x - 2.0) / 2.0).clamp(0.0, 1.0) - ((x - 4.0) / 5.0).clamp(0.0, 1.0)),
+    );
+    let data = table_of(&y, &[x]);
+    let fit = fit_with(&data, "y ~ ramps(x1, c(2, 4, 9))", "estimator=ml");
+    assert_close(&estimates(&fit), &[y.iter().sum::<f64>() / 12.0, 3.0, -1.0], 1e-9);
+    assert_mentions(try_fit(&data, "y ~ ramps(x1, c(4, 2))", "").unwrap_err(), &["rising order"]);
 }

@@ -79,7 +79,8 @@ fn the_length_of_the_list_changes_no_prediction() {
     let beta: Vec<f64> = (1..=70).map(|j| 0.6 / f64::from(j)).collect();
     let (y, x) = simulate("gaussian", 3, 300, 0.0, &beta);
     let [short, long] = [1, 40].map(|top| {
-        select_with(&table_of(&y, &x), "y ~ .", &format!("goal=predict top={top}")).model()
+        select_with(&table_of(&y, &x), "y ~ .", &format!("goal=predict forms=false top={top}"))
+            .model()
     });
     assert_eq!(short.to_json(), long.to_json());
     let saved: serde_json::Value = serde_json::from_str(&short.to_json()).unwrap();
@@ -112,11 +113,12 @@ fn a_term_of_one_cluster_spoils_no_other_terms_evidence() {
 #[test]
 fn shrinkage_does_not_depend_on_a_variables_origin() {
     let [data, new] = ["uncentred-powers.csv", "uncentred-powers-new.csv"].map(hard_table);
-    let [raw, centred] = ["y ~ year + I(year^2)", "y ~ poly(year, 2)"].map(|formula| {
-        means(&select_with(&data, formula, "family=poisson goal=predict").model(), &new)
-    });
-    assert_close(&raw, &centred, 0.01);
-    assert_close(&raw, &[12.9, 57.8, 14.2], 0.03);
+    for options in ["family=poisson goal=predict", "family=poisson goal=predict forms=false"] {
+        let [raw, centred] = ["y ~ year + I(year^2)", "y ~ poly(year, 2)"]
+            .map(|formula| means(&select_with(&data, formula, options).model(), &new));
+        assert_close(&raw, &centred, 0.01);
+        assert_close(&raw, &[12.9, 57.8, 14.2], 0.03);
+    }
 }
 
 #[test]
@@ -145,4 +147,27 @@ fn a_deviance_that_need_not_be_convex_proves_nothing() {
             .proven()
     };
     assert!(is_proven("log") && !is_proven("identity"));
+}
+
+#[test]
+fn among_models_that_all_separate_the_rows_weights_predict_as_repeats_do() {
+    let (y, x) = simulate("binomial", 5, 12, 0.0, &[0.0; 30]);
+    let weighted =
+        table_of(&y, &x).with_numbers("w", (0..12).map(|row| f64::from(1 + row % 3))).unwrap();
+    let repeated = |values: &Vec<f64>| {
+        Vec::from_iter((0..12).rev().flat_map(|row| vec![values[row]; 1 + row % 3]))
+    };
+    let repeats = table_of(&repeated(&y), &Vec::from_iter(x.iter().map(repeated)));
+    let [found, expected] = [(&weighted, "weights=w"), (&repeats, "")].map(|(data, weights)| {
+        means(
+            &select_with(
+                data,
+                "y ~ .",
+                &format!("family=binomial goal=predict forms=false {weights}"),
+            )
+            .model(),
+            &weighted,
+        )
+    });
+    assert_close(&found, &expected, 1e-5);
 }

@@ -115,8 +115,12 @@ fn partitions_give_the_result_in_memory_for_each_family_weight_and_method() {
         ("binomial", "cauchit"),
     ];
     let kinds = ["", "weights=w", "prior_weights=w"];
-    let methods =
-        ["goal=explain", "estimator=triage errors=sandwich", "goal=predict keep=z", "estimator=ml"];
+    let methods = [
+        "goal=explain",
+        "estimator=triage errors=sandwich",
+        "goal=predict forms=false keep=z",
+        "estimator=ml",
+    ];
     for (k, (family, link)) in models.into_iter().enumerate() {
         // Each family has every kind of weight, and all pairs of a kind and a method occur.
         for (j, kind) in kinds.into_iter().enumerate() {
@@ -286,8 +290,9 @@ fn the_threads_change_nothing() {
     let table = damaged().0.table();
     let [one, three] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        let found =
-            pool.install(|| select_with(&table, "y ~ x + z + f", "family=poisson goal=predict"));
+        let found = pool.install(|| {
+            select_with(&table, "y ~ x + z + f", "family=poisson goal=predict forms=false")
+        });
         serde_json::to_string(&found).unwrap()
     });
     assert!(one == three);

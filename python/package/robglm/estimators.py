@@ -90,7 +90,7 @@ class _RobustGLM(SelectorMixin, BaseEstimator):
         data = {**features, "y": y}
         # Every row is to get a prediction, so none is dropped for a hole.
         has_holes = any(pd.isna(column).any() for column in features.values())
-        options: dict[str, Any] = {"link": self.link, "max_terms": self.max_terms}
+        options: dict[str, Any] = {"link": self.link, "max_terms": self.max_terms, "forms": False}
         options |= {"missing": "impute" if has_holes else None, **(self.options or {})}
         if sample_weight is not None:
             data["weight"] = _check_sample_weight(sample_weight, y, ensure_non_negative=True)

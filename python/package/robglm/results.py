@@ -370,7 +370,7 @@ class Selection(Fit):
 
     @property
     def forms(self) -> dict[str, str]:
-        """The form of each numeric column in the chosen model. Empty without `forms=True`."""
+        """The form of each numeric column in the chosen model. Empty if no forms were chosen."""
         return dict(self._fields().get("forms", {}))
 
     @property

@@ -18,10 +18,10 @@ fn decimal_marks() -> impl TypedValueParser<Value = String> {
 }
 
 /// Every value stays text, for the spec to read.
-fn argument(option: &OptionEntry) -> Arg {
+fn argument(option: &OptionEntry, id: String) -> Arg {
     let OptionEntry { name, kind, help, placeholder, negation, .. } = *option;
     let flag = flag_name(&format!("{}{name}", if negation.is_some() { "no_" } else { "" }));
-    let arg = Arg::new(name)
+    let arg = Arg::new(id)
         .long(flag[2..].to_owned())
         .help(negation.unwrap_or(help).trim_end_matches('.'));
     let arg = arg.value_name(if placeholder.is_empty() {
@@ -31,7 +31,7 @@ fn argument(option: &OptionEntry) -> Arg {
     });
     let arg = arg.allow_hyphen_values(HYPHENATED.contains(&name));
     match kind {
-        OptionKind::Flag => arg
+        OptionKind::Flag | OptionKind::Switch => arg
             .value_name(None)
             .action(ArgAction::Set)
             .num_args(0)
@@ -49,6 +49,18 @@ fn argument(option: &OptionEntry) -> Arg {
     }
 }
 
+/// A switch has a second flag, which turns it off.
+fn arguments(option: &OptionEntry) -> Vec<Arg> {
+    let name = option.name;
+    match option.kind {
+        OptionKind::Switch => vec![
+            argument(&OptionEntry { negation: None, ..*option }, name.to_owned()),
+            argument(option, format!("no_{name}")).conflicts_with(name),
+        ],
+        _ => vec![argument(option, name.to_owned())],
+    }
+}
+
 /// The flags for these topics and single options, under the topics' headings. The formula is no flag.
 pub fn flags(wanted: &[&str]) -> Vec<Arg> {
     let mut flags = Vec::new();
@@ -61,7 +73,8 @@ pub fn flags(wanted: &[&str]) -> Vec<Arg> {
             options
                 .iter()
                 .filter(is_wanted)
-                .map(|option| argument(option).help_heading(heading.clone())),
+                .flat_map(arguments)
+                .map(|arg| arg.help_heading(heading.clone())),
         );
     }
     flags
@@ -71,7 +84,11 @@ pub fn flags(wanted: &[&str]) -> Vec<Arg> {
 pub fn spec(matches: &ArgMatches) -> Result<Spec> {
     let mut spec = Spec::new();
     for (_, name) in Spec::options() {
-        let given = matches.ids().any(|id| id == name).then(|| matches.get_many::<String>(name));
+        let id = matches
+            .ids()
+            .map(clap::Id::as_str)
+            .find(|id| id.strip_prefix("no_").unwrap_or(id) == name);
+        let given = id.map(|id| matches.get_many::<String>(id));
         for value in given.into_iter().flatten().flatten() {
             spec = spec.with(name, value)?;
         }

@@ -175,6 +175,7 @@ pub fn code(formula: &Formula, shapes: &[VariableShape]) -> Result<(Vec<Term>, V
         let sources = sources.map(str::to_owned).collect();
         terms.push(Term {
             name,
+            is_derived: false,
             key: formula.key(variables),
             sources,
             form: Form::of(formula, variables),
@@ -214,10 +215,14 @@ impl DesignColumn {
         } else {
             parts.iter().map(label).collect::<Vec<_>>().join(":")
         };
-        for value in column.iter_mut() {
-            *value = (*value - centre) * scale.recip();
-        }
-        DesignColumn { name, parts, centre, scale }
+        let described = DesignColumn { name, parts, centre, scale };
+        described.standardise(column);
+        described
+    }
+
+    /// Turns values in the user's units into those that are stored.
+    pub fn standardise(&self, column: &mut [f64]) {
+        column.iter_mut().for_each(|value| *value = (*value - self.centre) * self.scale.recip());
     }
 
     /// The same with a centre and a scale of its own. Only with an intercept can it be centred without

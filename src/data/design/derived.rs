@@ -1,9 +1,10 @@
 //! More terms for a design, computed from its own columns.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::columns::{self, Form, VariableShape};
+use super::columns::{self, ColumnPart, Form, VariableShape};
+use super::imputations::Imputations;
 use super::{Design, Layout, Missing, Term, build};
 use crate::base::order::ends;
 use crate::base::{Result, ensure, limits};
@@ -12,7 +13,7 @@ use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::learn::Learner;
-use crate::data::formula::syntax::{Expr, Kind};
+use crate::data::formula::syntax::{self, Expr, Kind};
 use crate::data::table::Table;
 use crate::kernels::{Matrix, add_linear_predictor};
 
@@ -67,6 +68,35 @@ impl Design {
         Ok((extension.into_design(), places))
     }
 
+    /// These rows with the further columns of a design that was derived from other rows of the same kind. Nothing is
+    /// learned again.
+    pub(crate) fn derived_like(&self, derived: &Design) -> Result<Design> {
+        let mut extension = Extension::of(self);
+        let mut variables = BTreeMap::new();
+        for column in &derived.layout.columns[self.layout.columns.len()..] {
+            for name in column.parts.iter().map(|part| &part.variable) {
+                if !variables.contains_key(name) {
+                    let learned =
+                        syntax::parse(derived.layout.encodings.get(name).unwrap_or(name))?.1;
+                    variables.insert(
+                        name,
+                        extension
+                            .known_values(name)
+                            .map_or_else(|| extension.in_all_rows(&learned, derived), Ok)?,
+                    );
+                }
+            }
+            let factors = column.parts.iter().map(|ColumnPart { variable, level, basis }| {
+                let values = &variables[variable];
+                (values, level.as_ref().map_or(*basis, |level| values.code_of(level)))
+            });
+            let mut values = columns::product(factors, extension.x.view().height());
+            column.standardise(&mut values);
+            extension.x.push(values);
+        }
+        Ok(Design { layout: derived.layout.clone(), ..extension.into_design() })
+    }
+
     /// A design that has the terms of a model, and their places in it.
     pub(crate) fn with_model(&self, text: &str) -> Result<(Design, Vec<usize>)> {
         if let Ok(terms) = self.terms_named(text) {
@@ -95,14 +125,16 @@ impl Design {
 /// A design while it gains terms. With imputations, the rows of `x` are those of them all.
 struct Extension<'a> {
     design: &'a Design,
+    imputations: Option<Imputations>,
     layout: Layout,
     x: Matrix,
 }
 
 impl<'a> Extension<'a> {
     fn of(design: &'a Design) -> Self {
-        let x = design.imputations().map_or(&design.rows.x, |all| &all.x).clone();
-        Extension { design, layout: Layout::clone(&design.layout), x }
+        let imputations = design.imputations().map(|all| all.among(&design.rows.origins));
+        let x = imputations.as_ref().map_or(&design.rows.x, |all| &all.x).clone();
+        Extension { design, imputations, layout: Layout::clone(&design.layout), x }
     }
 
     fn place_of(&self, key: &[String]) -> Option<usize> {
@@ -119,25 +151,53 @@ impl<'a> Extension<'a> {
         Ok(term)
     }
 
-    /// A new variable learns from the design's own rows. Other rows, which no fit uses, are held within those.
-    fn evaluate(&mut self, expr: &Expr) -> Result<Values> {
-        if let (Some(imputations), Some([Expr { kind: Kind::Name(name), .. }])) =
-            (self.design.imputations(), expr.arguments_of("is.na"))
-        {
-            let codes = imputations.lacking(name).into_iter().map(u32::from).collect();
+    /// The values of a variable that is one of the design's terms.
+    fn known_values(&self, name: &str) -> Option<Values> {
+        let term = self.design.layout.terms.iter().find(|term| term.key == [name])?;
+        Some(self.design.variable_in(&self.x, term))
+    }
+
+    /// The values of a variable that has nothing to learn. Its columns are held within their values in a `reference`.
+    fn in_all_rows(&self, learned: &Expr, reference: &Design) -> Result<Values> {
+        if let Some(name) = self.asks_for_holes(learned) {
+            let codes =
+                self.imputations.iter().flat_map(|all| all.lacking(name)).map(u32::from).collect();
             return Ok(Values::Factor(Factor {
                 codes,
                 levels: ["FALSE", "TRUE"].map(str::to_owned).into(),
             }));
         }
-        let (mut own, mut all) = (Table::new(), Table::new());
-        for column in std::collections::BTreeSet::from_iter(expr.names()) {
+        let mut all = Table::new();
+        for column in BTreeSet::from_iter(learned.names()) {
             let term = self.plain_term(column)?;
-            let values = self.design.numbers_of(term);
-            let [low, high] = ends(values.iter().copied());
+            let j = self.layout.terms[term].columns.start;
+            let stored = reference.rows.x.view().range(j, |_| true);
+            let [low, high] = ends(self.layout.columns[j].in_original_units(&stored));
             let everywhere = self.design.variable_in(&self.x, &self.layout.terms[term]);
-            let held = everywhere.columns()[0].iter().map(|value| value.clamp(low, high));
-            (own, all) = (own.with_numbers(column, values)?, all.with_numbers(column, held)?);
+            all = all.with_numbers(
+                column,
+                everywhere.columns()[0].iter().map(|value| value.clamp(low, high)),
+            )?;
+        }
+        Frame::whole(&all).values(learned)
+    }
+
+    /// The column of `is.na(column)`, whose holes have been filled.
+    fn asks_for_holes<'e>(&self, expr: &'e Expr) -> Option<&'e str> {
+        let [Expr { kind: Kind::Name(name), .. }] = expr.arguments_of("is.na")? else {
+            return None;
+        };
+        self.imputations.as_ref().map(|_| name.as_str())
+    }
+
+    /// A new variable learns from the design's own rows.
+    fn evaluate(&mut self, expr: &Expr) -> Result<Values> {
+        if self.asks_for_holes(expr).is_some() {
+            return self.in_all_rows(expr, self.design);
+        }
+        let mut own = Table::new();
+        for column in BTreeSet::from_iter(expr.names()) {
+            own = own.with_numbers(column, self.design.numbers_of(self.plain_term(column)?))?;
         }
         ensure!(own.row_count() > 0, Formula, "a term needs a column");
         let weights = self.design.layout.roles.frequency.as_deref();
@@ -147,13 +207,13 @@ impl<'a> Extension<'a> {
         let learned = Learner::new(&Frame::whole(&own), weights).learned(expr)?;
         let texts = BTreeMap::from([(expr.to_string(), learned.to_string())]);
         self.layout.encodings.extend(texts.into_iter().filter(|(written, text)| written != text));
-        Frame::whole(&all).values(&learned)
+        self.in_all_rows(&learned, self.design)
     }
 
     fn values(&mut self, expr: &Expr) -> Result<Values> {
         let name = expr.to_string();
-        if let Some(term) = self.design.layout.terms.iter().find(|term| term.key == [&*name]) {
-            return Ok(self.design.variable_in(&self.x, term));
+        if let Some(values) = self.known_values(&name) {
+            return Ok(values);
         }
         let values = self.evaluate(expr)?;
         if let Values::Factor(factor) = &values
@@ -185,7 +245,8 @@ impl<'a> Extension<'a> {
             let parents = term.parents.iter().map(|&parent| places[parent]).collect();
             let columns = first..first + term.columns.len();
             places.push(self.layout.terms.len());
-            let term = self.beside_its_line(Term { columns, parents, ..term }, &formula);
+            let term =
+                self.beside_its_line(Term { columns, parents, is_derived: true, ..term }, &formula);
             self.layout.terms.push(term);
         }
         let rows = self.x.view().height();
@@ -220,11 +281,11 @@ impl<'a> Extension<'a> {
     }
 
     fn into_design(self) -> Design {
-        let Extension { design, layout, x } = self;
-        let rows = match design.imputations() {
+        let Extension { design, imputations, layout, x } = self;
+        let rows = match imputations {
             None => design.rows.with_x(x),
             Some(all) => {
-                let all = all.with_x(x);
+                let all = Imputations { x, ..all };
                 let first = all.x_of(design.rows.origins.iter().map(|&origin| (origin, 0)));
                 super::Observations {
                     missing: Missing::Imputed(all.into()),

@@ -80,6 +80,42 @@ impl Imputations {
         self.with_x(Matrix::of_rows(x, 0..x.height()))
     }
 
+    /// The same for only these rows.
+    pub(super) fn among(&self, origins: &[u32]) -> Self {
+        let mut own = origins.to_vec();
+        own.sort_unstable();
+        own.dedup();
+        let (incomplete, complete): (Vec<u32>, Vec<u32>) =
+            own.iter().partition(|&&origin| self.is_incomplete(origin));
+        let mut places = vec![0; self.places.len()];
+        complete
+            .iter()
+            .chain(&incomplete)
+            .zip(0..)
+            .for_each(|(&origin, place)| places[origin as usize] = place);
+        let filled = (0..self.count)
+            .flat_map(|imputation| incomplete.iter().map(move |&origin| (origin, imputation)));
+        let own_holes = |(name, holes): &(String, Vec<u32>)| {
+            (
+                name.clone(),
+                incomplete
+                    .iter()
+                    .copied()
+                    .filter(|origin| holes.binary_search(origin).is_ok())
+                    .collect(),
+            )
+        };
+        Imputations {
+            count: self.count,
+            x: self.x_of(complete.iter().map(|&origin| (origin, 0)).chain(filled)),
+            first_filled: complete.len(),
+            places: places.into(),
+            holes: self.holes.iter().map(own_holes).collect(),
+            doubtful: self.doubtful.clone(),
+            incomplete,
+        }
+    }
+
     pub(super) fn with_x(&self, x: Matrix) -> Self {
         Imputations { x, ..self.clone() }
     }

@@ -29,6 +29,7 @@ use std::sync::Arc;
 use super::formula::syntax::Expr;
 use super::table::{Lines, Table};
 use crate::base::error::error;
+use crate::base::order::{ends, spaced_rows};
 use crate::base::{Advice, Result, Settings, Warning, ensure, limits};
 use crate::kernels::{Columns, Matrix};
 use encoding::{Encoding, MANY_DROPPED};
@@ -119,6 +120,8 @@ pub(crate) struct Term {
     /// In a model without an intercept, the column of a factor's first level. It is used only
     /// where this is the model's first factor.
     pub baseline: Option<usize>,
+    /// Whether it is a form that the formula lacks.
+    pub is_derived: bool,
     /// The terms that it is an interaction of.
     pub parents: Vec<usize>,
 }
@@ -361,6 +364,29 @@ impl Design {
         let x = Matrix::of_rows(self.rows.x.view(), picked.iter().copied());
         let rows = self.rows.picked(picked, x, counts);
         Design { layout: self.layout.clone(), rows: Arc::new(rows) }
+    }
+
+    /// About so many of its rows, in order. Their contents decide which, and their places do not. Among them are the
+    /// least and the greatest of each column and of the response, so that no level and no far value is lost.
+    pub(crate) fn subsample(&self, wanted: usize) -> Vec<usize> {
+        let mut order = Vec::from_iter(0..self.row_count());
+        order.sort_unstable_by_key(|&row| self.rows.keys[row]);
+        let mut rows = Vec::from_iter(
+            spaced_rows(order.len(), None, wanted).into_iter().map(|place| order[place]),
+        );
+        for values in
+            (0..self.rows.x.width()).map(|j| self.rows.x.values(j)).chain([self.response().into()])
+        {
+            let is_at = |end: f64| {
+                (0..values.len())
+                    .filter(|&row| values[row] == end)
+                    .min_by_key(|&row| self.rows.keys[row])
+            };
+            rows.extend(ends(values.iter().copied()).into_iter().filter_map(is_at));
+        }
+        rows.sort_unstable();
+        rows.dedup();
+        rows
     }
 
     /// Each row's index as often as its frequency weight. `None` without weights.

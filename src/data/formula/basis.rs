@@ -16,14 +16,20 @@ impl BSplines {
         BSplines { knots: [&vec![low; order][..], interior, &vec![high; order]].concat(), order }
     }
 
-    /// A derivative of every spline at `x`, by the recurrence of Cox and de Boor. Beyond the
-    /// boundary the outermost polynomial pieces go on.
-    fn at(&self, x: f64, derivative: usize) -> Vec<f64> {
+    /// The number of splines, without the first, for which the intercept stands.
+    fn width(&self) -> usize {
+        self.knots.len() - self.order - 1
+    }
+
+    /// A derivative of the splines at `x`, by the recurrence of Cox and de Boor. Only those are given that are
+    /// not zero, with their places. Beyond the boundary the outermost polynomial pieces go on.
+    fn near(&self, x: f64, derivative: usize) -> impl Iterator<Item = (usize, f64)> + use<> {
         let knots = &self.knots;
-        let count = knots.len() - self.order;
-        let piece = knots.partition_point(|&knot| knot <= x).clamp(self.order, count) - 1;
-        let mut values = vec![0.0; count + 1];
-        values[piece] = 1.0;
+        let piece =
+            knots.partition_point(|&knot| knot <= x).clamp(self.order, self.width() + 1) - 1;
+        let first = piece + 1 - self.order;
+        let mut values = [0.0; limits::DEGREE + 2];
+        values[piece - first] = 1.0;
         for order in 2..=self.order {
             for i in piece + 1 - order..=piece {
                 let per_span = |from: usize| {
@@ -31,17 +37,23 @@ impl BSplines {
                         .filter(|&span| span > 0.0)
                         .map_or(0.0, f64::recip)
                 };
-                let own = values[i] * per_span(i);
-                let next = values[i + 1] * per_span(i + 1);
-                values[i] = if order + derivative > self.order {
+                let own = values[i - first] * per_span(i);
+                let next = values[i - first + 1] * per_span(i + 1);
+                values[i - first] = if order + derivative > self.order {
                     (order - 1) as f64 * (own - next)
                 } else {
                     (x - knots[i]) * own + (knots[i + order] - x) * next
                 };
             }
         }
-        // The first is left out, as the intercept stands for it.
-        values[1..count].to_vec()
+        (first.max(1)..=piece).map(move |i| (i - 1, values[i - first]))
+    }
+
+    /// The same of every spline.
+    fn at(&self, x: f64, derivative: usize) -> Vec<f64> {
+        let mut values = vec![0.0; self.width()];
+        self.near(x, derivative).for_each(|(k, value)| values[k] = value);
+        values
     }
 }
 
@@ -95,15 +107,72 @@ pub fn spline_degree(call: &Call) -> Result<usize> {
     Ok(call.count("degree", limits::DEGREE)?.unwrap_or(3))
 }
 
-fn row_of(call: &Call) -> Result<Box<dyn Fn(f64) -> Vec<f64>>> {
+/// For each pair of neighbouring knots, the function that rises from 0 at the first to 1 at the second.
+pub fn ramps(call: &Call) -> Result<Vec<impl Fn(f64) -> f64 + use<>>> {
+    let knots = call.numbers("knots")?.unwrap_or_default();
+    let rises = |pair: &[f64]| pair[0] < pair[1] && (pair[1] - pair[0]).is_finite();
+    if !(2..=limits::SPLINE_COLUMNS).contains(&knots.len()) || !knots.windows(2).all(rises) {
+        let most = limits::SPLINE_COLUMNS;
+        return Err(call.fault(format!("it needs from 2 to {most} finite knots in rising order")));
+    }
+    let ramp = |pair: &[f64]| {
+        let (low, span) = (pair[0], pair[1] - pair[0]);
+        move |x: f64| ((x - low) / span).clamp(0.0, 1.0)
+    };
+    Ok(knots.windows(2).map(ramp).collect())
+}
+
+/// Some columns, from the entries of each value's row that are not zero.
+fn tabulated<R: IntoIterator<Item = (usize, f64)>>(
+    call: &Call,
+    x: &[f64],
+    width: usize,
+    row_of: impl Fn(f64) -> R,
+) -> Result<Vec<Vec<f64>>> {
+    ensure!(
+        width * x.len() <= limits::CELLS,
+        Limit,
+        "{}() would have more than the limit of {} values",
+        call.name,
+        limits::CELLS
+    );
+    let mut columns = Vec::from_iter((0..width).map(|_| vec![0.0; x.len()]));
+    for (row, &value) in x.iter().enumerate() {
+        for (k, entry) in row_of(value) {
+            if entry.is_nan() || entry.abs() > limits::MAGNITUDE {
+                return Err(call.fault(format!(
+                    "it overflows at {value:e}; change the units, or lower the degree"
+                )));
+            }
+            columns[k][row] = entry;
+        }
+    }
+    Ok(columns)
+}
+
+/// The columns of `ns`, `bs`, `poly` or `ramps` at these values.
+pub fn columns(call: &Call, x: &[f64]) -> Result<Vec<Vec<f64>>> {
+    if call.name == "ramps" {
+        let ramps = &ramps(call)?;
+        let centres = call.numbers("center")?.filter(|centres| centres.len() == ramps.len());
+        let centres =
+            &centres.ok_or_else(|| call.fault("`center` needs a number for each column"))?;
+        return tabulated(call, x, ramps.len(), |x| {
+            (0..ramps.len()).map(move |k| (k, ramps[k](x) - centres[k]))
+        });
+    }
     if call.name == "poly" {
         let degree = call.count("degree", limits::DEGREE)?.unwrap_or(1);
         if call.flag("raw", false)? {
-            return Ok(Box::new(move |x| (1..=degree).map(|k| x.powi(k as i32)).collect()));
+            return tabulated(call, x, degree, |x| {
+                (0..degree).map(move |k| (k, x.powi(k as i32 + 1)))
+            });
         }
         return match (call.numbers("alpha")?, call.numbers("norm2")?) {
             (Some(alpha), Some(norm2)) if alpha.len() == degree && norm2.len() == degree + 1 => {
-                Ok(Box::new(move |x| orthogonal(x, &alpha, &norm2)))
+                tabulated(call, x, degree, |x| {
+                    orthogonal(x, &alpha, &norm2).into_iter().enumerate()
+                })
             }
             _ => Err(call.fault("its recurrence does not match its degree")),
         };
@@ -130,34 +199,10 @@ fn row_of(call: &Call) -> Result<Box<dyn Fn(f64) -> Vec<f64>>> {
         )));
     }
     let splines = BSplines::new(&knots, boundary, spline_degree(call)? + 1);
-    Ok(if call.name == "ns" {
-        Box::new(natural(splines, boundary))
-    } else {
-        Box::new(move |x| splines.at(x, 0))
-    })
-}
-
-/// The columns of `ns`, `bs` or `poly` at these values.
-pub fn columns(call: &Call, x: &[f64]) -> Result<Vec<Vec<f64>>> {
-    let row_of = row_of(call)?;
-    let width = row_of(0.0).len();
-    ensure!(
-        width * x.len() <= limits::CELLS,
-        Limit,
-        "{}() would have more than the limit of {} values",
-        call.name,
-        limits::CELLS
-    );
-    let mut columns = vec![Vec::with_capacity(x.len()); width];
-    for &value in x {
-        for (column, entry) in columns.iter_mut().zip(row_of(value)) {
-            if entry.is_nan() || entry.abs() > limits::MAGNITUDE {
-                return Err(call.fault(format!(
-                    "it overflows at {value:e}; change the units, or lower the degree"
-                )));
-            }
-            column.push(entry);
-        }
+    let width = splines.width();
+    if call.name == "bs" {
+        return tabulated(call, x, width, |x| splines.near(x, 0));
     }
-    Ok(columns)
+    let row_of = natural(splines, boundary);
+    tabulated(call, x, width - 2, |x| row_of(x).into_iter().enumerate())
 }

@@ -5,7 +5,7 @@
 //! file holds, and what predicts. As in R, it learns from every row that has the values it needs.
 //! A row counts as often as its frequency weight.
 
-use super::basis::spline_degree;
+use super::basis::{self, spline_degree};
 use super::comparisons::{ORDERINGS, places_among};
 use super::dates;
 use super::frame::Frame;
@@ -112,6 +112,7 @@ impl<'a> Learner<'a> {
             "scale" => scale(call, &self.tally(call.x)?)?,
             "cut" => cut(call, &self.tally(call.x)?)?,
             "poly" => poly(call, &self.tally(call.x)?)?,
+            "ramps" => ramps(call, &self.tally(call.x)?)?,
             _ if call.is_basis() => spline(call, &self.tally(call.x)?)?,
             _ if call.is_summary() => summary(call, &self.tally(call.x)?)?,
             _ => return Ok(None),
@@ -259,6 +260,15 @@ fn poly(call: &Call, x: &Counted) -> Result<Kind> {
         ));
     }
     Ok(call.with(vec![("alpha", numbers(alpha)), ("norm2", numbers(norm2))]))
+}
+
+/// Each column is centred at its mean, unless the centres are given.
+fn ramps(call: &Call, x: &Counted) -> Result<Kind> {
+    let mean_of = |ramp: &dyn Fn(f64) -> f64| {
+        x.iter().map(|(x, count)| count * ramp(*x)).sum::<f64>() / size(x)
+    };
+    let means = Vec::from_iter(basis::ramps(call)?.iter().map(|ramp| mean_of(ramp)));
+    Ok(call.with(vec![("center", numbers(call.numbers("center")?.unwrap_or(means)))]))
 }
 
 /// Knots at equally spaced quantiles of the values within the boundary.

@@ -21,7 +21,7 @@ const ELEMENTARY: [Elementary; 14] = [
 /// These take any number of values, and none by name.
 pub const VARIADIC: [&str; 5] = ["c", "pmin", "pmax", "cbind", "offset"];
 /// The other functions, with how many parameters must be given, and all in their order.
-pub const SIGNATURES: [(&str, usize, &[&str]); 24] = [
+pub const SIGNATURES: [(&str, usize, &[&str]); 25] = [
     ("factor", 1, &["x", "levels", "labels", "ordered"]),
     ("ordered", 1, &["x", "levels", "labels"]),
     ("as.factor", 1, &["x"]),
@@ -37,6 +37,7 @@ pub const SIGNATURES: [(&str, usize, &[&str]); 24] = [
     ("ns", 1, &["x", "df", "knots", "Boundary.knots"]),
     ("bs", 1, &["x", "df", "knots", "degree", "Boundary.knots"]),
     ("poly", 1, &["x", "degree", "raw", "alpha", "norm2"]),
+    ("ramps", 2, &["x", "knots", "center"]),
     ("log", 1, &["x", "base"]),
     ("seq", 2, &["from", "to", "by", "length.out"]),
     ("quantile", 1, &["x", "probs", "na.rm"]),
@@ -48,7 +49,7 @@ pub const SIGNATURES: [(&str, usize, &[&str]); 24] = [
     ("range", 1, &["x", "na.rm"]),
 ];
 /// These give several columns.
-pub const BASES: [&str; 3] = ["ns", "bs", "poly"];
+pub const BASES: [&str; 4] = ["ns", "bs", "poly", "ramps"];
 /// These give a factor.
 pub const FACTORS: [&str; 6] = ["factor", "ordered", "as.factor", "C", "relevel", "cut"];
 /// These sum up a column, and become constants when a formula learns from its data.

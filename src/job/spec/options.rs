@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::table::{
-    Choice, Choices, Flag, Number, OptionEntry, OptionKind, Text, Texts, Whole, WholeOrAll,
+    Choice, Choices, Flag, Number, OptionEntry, OptionKind, Switch, Text, Texts, Whole, WholeOrAll,
     WholeOrFlag, Wholes, entries,
 };
 use crate::base::text::{quoted, suggestion};
@@ -52,6 +52,8 @@ pub fn parse(name: &'static str, kind: OptionKind, text: &str) -> Result<Value> 
             Ok(number) if number > 0 => Ok(number.into()),
             _ => Err(refusal("a whole number above zero, or `all`")),
         },
-        Flag => text.parse::<bool>().map(Value::from).map_err(|_| refusal("true or false")),
+        Flag | Switch => {
+            text.parse::<bool>().map(Value::from).map_err(|_| refusal("true or false"))
+        }
     }
 }

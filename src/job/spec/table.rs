@@ -3,7 +3,7 @@
 use Needs::{Criterion, Estimator, File};
 
 pub use OptionKind::{
-    Choice, Choices, Flag, Number, Text, Texts, Whole, WholeOrAll, WholeOrFlag, Wholes,
+    Choice, Choices, Flag, Number, Switch, Text, Texts, Whole, WholeOrAll, WholeOrFlag, Wholes,
 };
 
 /// The values of an option.
@@ -22,6 +22,8 @@ pub enum OptionKind {
     /// A whole number, or `true` for this one, or `false` for none.
     WholeOrFlag(u64),
     Flag,
+    /// A flag whose default depends on other options, so that it can be turned on and off.
+    Switch,
     Text,
     Texts,
 }
@@ -185,7 +187,7 @@ const SEARCH: &[OptionEntry] = &[
     option("search", Choice(SEARCHES)).help("Which models are scored; auto is exhaustive while that is quick [default: auto]."),
     option("keep", Texts).value("TERM").help("Keep a term in every model. May be repeated."),
     option("effect_of", Text).value("TERM").help("Keep this term, and choose the others so that its effect is not confounded."),
-    option("forms", Flag).help("Also choose each number's form: a line, a logarithm, a curve or a jump, and products."),
+    option("forms", Switch).negated("Use the formula's terms as they are, also under the goal predict").help("Also choose each number's form: a line, a logarithm, a curve or a jump, and products [default: under the goal predict]."),
     option("models", Texts).value("TERMS").help("Use only these terms, as 'a + b', with the rows and the triage of the whole formula. Select takes several such models, and scores only those."),
     option("max_terms", Whole).value("N").help("The most terms that a model may have."),
     option("hierarchy", Flag).negated("Allow an interaction without its main effects").help("Whether an interaction needs its main effects [default: true]."),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::base::text::{list, quoted};
 use crate::base::{Advice, ErrorKind, Result, Warning, ensure};
+use crate::criteria::Goal;
 use crate::data::Design;
 use crate::fit::Fit;
 use crate::forms::{self, Chosen, Demands, Offer, Shape, Variable};
@@ -16,6 +17,11 @@ use crate::selection::Selector;
 use crate::selection::plan::Plan;
 use crate::selection::steps::Run;
 use crate::triage::{self, TriageOptions, TriageResult};
+
+/// Forms are chosen on at most so many rows. A nonlinearity that needs more to show does no harm, and less where the
+/// chosen model does not make the predictions.
+const MOST_ROWS: usize = 50_000;
+const MOST_ROWS_TO_PREDICT: usize = 20_000;
 
 /// The variables whose forms are to be chosen.
 fn variables(selector: &Selector, design: &Design) -> Vec<Variable> {
@@ -73,7 +79,7 @@ fn with_forms(
     fixed: &[String],
     replaced: &[usize],
 ) -> Result<Design> {
-    let (mains, _) = plain.extended(&[fixed, &chosen.terms].concat())?;
+    let (mut mains, _) = plain.extended(&[fixed, &chosen.terms].concat())?;
     let line_of = |term: usize| {
         let own = &mains.layout.terms[term];
         let is_line = |line: &usize| own.variable == Some(plain.layout.terms[*line].columns.start);
@@ -82,7 +88,7 @@ fn with_forms(
     let mut order = mains.all_terms();
     order.retain(|term| !replaced.contains(term));
     order.sort_by_key(|&term| line_of(term));
-    let mains = mains.with_terms(&order);
+    mains = mains.with_terms(&order);
     // R names a product in the order in which the formula first has its variables.
     let in_order = |pair: &[String; 2]| {
         Ok(mains.term_names(&mains.terms_named(&pair.join(" + "))?).join(" * "))
@@ -102,7 +108,10 @@ impl Formed {
         );
         let variables = variables(selector, plain);
         let pilot = triaged.triage().map_or(&[][..], |found| &found.terms);
-        let demands = Demands { kept: run.plan.rules.kept(), fixed: &selector.fixed, pilot };
+        let most_rows =
+            if run.plan.goal == Goal::Predict { MOST_ROWS_TO_PREDICT } else { MOST_ROWS };
+        let demands =
+            Demands { kept: run.plan.rules.kept(), fixed: &selector.fixed, pilot, most_rows };
         let chosen = match forms::choose(&triaged.as_triage_saw_it(), &variables, &demands) {
             Err(cause) if cause.kind() == ErrorKind::Model => {
                 warnings.push(Warning::new(
@@ -142,7 +151,7 @@ impl Formed {
         let nearby = has_forms.then(|| Arc::new(SwapFrom(terms.clone())) as Arc<dyn Search>);
         let selector = Selector {
             keep,
-            forms: false,
+            forms: None,
             search: selector.search.clone().or(nearby),
             ..selector.clone()
         };

@@ -108,7 +108,7 @@ fn winner(run: &Run, triaged: &Problem) -> Result<Vec<usize>> {
 }
 
 fn triage_and_forms(run: &Run, warnings: &mut Vec<Warning>) -> Result<(Problem, Option<Formed>)> {
-    if !run.selector.forms {
+    if !run.selector.chooses_forms() {
         return Ok((run.filter_rows(warnings)?, None));
     }
     let selector = &run.selector.clone().triage(formed::triage_options(run.selector, run.design()));

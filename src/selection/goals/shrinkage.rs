@@ -2,9 +2,10 @@
 //! some of them.
 //!
 //! Many small effects favour the first, and a few large ones the second. The size of the ridge is
-//! the one under which the data are likeliest, with the effects drawn from one normal.
+//! the one under which the data are likeliest, with the effects drawn from one normal. Where the models have no
+//! weights to be averaged by, a ridge with a size for each term takes the place of their average.
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array1, Array2};
 
 use super::average::{Posterior, covariance, problem_of};
 use super::evidence::Evidence;
@@ -12,8 +13,7 @@ use crate::base::roots::falling_root;
 use crate::data::Design;
 use crate::engine::{Effort, Estimate, Sample, Weighting};
 use crate::fit::{Average, Fit};
-use crate::linalg::{Cholesky, dot, submatrix};
-use crate::penalized::{Ridge, RidgeBlock, UPDATES};
+use crate::penalized::{OrthogonalParts, Ridge, RidgeBlock, UPDATES};
 use crate::subsets::{Quadratic, coefficients_on};
 
 /// The squared z of a typical effect is kept between these, and is first taken to be this.
@@ -35,40 +35,44 @@ const MUCH_WORSE: f64 = 1.15;
 /// The intercept is not moved further than so many steps to keep the total.
 const LONGEST_SHIFT: f64 = 100.0;
 
+/// Separated rows with less deviance than this are all fitted exactly.
+const EXACT: f64 = 0.5;
+
+/// Whether all terms have one size of ridge, or each its own, which favours a few large effects.
+#[derive(Clone, Copy)]
+enum Sizes {
+    Shared,
+    ByTerm,
+}
+
 /// A ridge fit, with the quadratic around it. That has the ridge in it.
 struct RidgeFit {
     coefficients: Vec<f64>,
     quadratic: Quadratic,
 }
 
-/// The R for which β′Rβ sums the squared z of the columns, each beyond the intercept and the columns of
-/// lower terms. A power or a product is then shrunken alike wherever its variable's origin lies.
-fn unit_ridge(design: &Design, terms: &[usize], quadratic: &Quadratic) -> Array2<f64> {
-    let information = quadratic.curvature();
-    let p = information.nrows();
-    let lower_terms = design.lower_terms();
-    let mut in_order = terms.to_vec();
-    in_order.sort_by_key(|&term| lower_terms[term].len());
-    // Row j has column j in terms of the orthogonal parts, each scaled to unit information.
-    let mut parts = Array2::<f64>::zeros((p, p));
-    for term in in_order {
-        let lower = quadratic.places(&design.columns_of(&lower_terms[term]));
-        let factor = Cholesky::of(&submatrix(&information, &lower), lower.len());
-        let own = design.columns_within(&[term]).split_off(usize::from(design.layout.intercept));
-        for j in quadratic.places(&own) {
-            let crossed: Vec<f64> = lower.iter().map(|&k| information[[k, j]]).collect();
-            let mut regression = crossed.clone();
-            factor.solve(&mut regression);
-            for (&k, slope) in lower.iter().zip(&regression) {
-                let inherited = parts.row(k).to_owned();
-                parts.row_mut(j).scaled_add(*slope, &inherited);
-            }
-            parts[[j, j]] = (information[[j, j]] - dot(&crossed, &regression)).max(0.0).sqrt();
+/// Ridges that sum the squared z of the orthogonal parts in each group of places.
+fn unit_ridges(
+    design: &Design,
+    terms: &[usize],
+    quadratic: &Quadratic,
+    groups: &[Vec<usize>],
+) -> Vec<RidgeBlock> {
+    let parts = OrthogonalParts::of(design, terms, &quadratic.columns, &quadratic.curvature());
+    let block = |own: &Vec<usize>| {
+        let squares =
+            Array2::from_diag(&own.iter().map(|&k| parts.squares[k]).collect::<Array1<f64>>());
+        let (places, penalty) = parts.penalty(own, &squares);
+        RidgeBlock {
+            places,
+            width: own.len(),
+            penalty,
+            kind: 0,
+            first_square: FIRST_SIGNAL,
+            square: FIRST_SIGNAL,
         }
-    }
-    let first = usize::from(design.layout.intercept);
-    let parts = parts.slice_axis(Axis(0), (first..).into());
-    parts.dot(&parts.t())
+    };
+    groups.iter().map(block).collect()
 }
 
 /// `tempering` is given where triage has judged the counts by a wider family with a shape.
@@ -77,6 +81,7 @@ fn ridge_fit(
     is_separated: bool,
     terms: &[usize],
     tempering: Option<f64>,
+    sizes: Sizes,
 ) -> Option<RidgeFit> {
     let Evidence { subsets, best, .. } = evidence;
     let columns = subsets.design.columns_within(terms);
@@ -92,14 +97,14 @@ fn ridge_fit(
     let mut quadratic = quadratic_at(&fit);
     // Separated rows favour ever larger effects, so their prior has at least the information of one row.
     let largest_signal = if is_separated { objective.observations() } else { SIGNALS.1 };
-    let block = RidgeBlock {
-        places: usize::from(subsets.design.layout.intercept)..columns.len(),
-        penalty: unit_ridge(subsets.design, terms, &quadratic),
-        kind: 0,
-        first_square: FIRST_SIGNAL,
-        square: FIRST_SIGNAL,
+    let first = usize::from(subsets.design.layout.intercept);
+    let places = |terms: &[usize]| quadratic.places(&subsets.design.columns_within(terms)[first..]);
+    let groups = match sizes {
+        Sizes::Shared => vec![places(terms)],
+        Sizes::ByTerm => terms.chunks(1).map(places).collect(),
     };
-    let mut ridge = Ridge { blocks: vec![block], excess: 1.0 };
+    let mut ridge =
+        Ridge { blocks: unit_ridges(subsets.design, terms, &quadratic, &groups), excess: 1.0 };
     for round in 0..ROUNDS {
         let pearson = |rows: Sample| {
             rows.sum(&fit, None, |row| row.residual.powi(2)) / rows.freedom().max(1.0)
@@ -107,16 +112,27 @@ fn ridge_fit(
         ridge.excess = tempering.and(rows).map_or(1.0, |rows| pearson(rows).max(1.0));
         // Separated rows lose their information as the fit goes on, and the ridge must not go with it.
         if round > 0 && !is_separated {
-            ridge.blocks[0].penalty = unit_ridge(subsets.design, terms, &quadratic);
+            for (block, now) in
+                ridge.blocks.iter_mut().zip(unit_ridges(subsets.design, terms, &quadratic, &groups))
+            {
+                *block = RidgeBlock { square: block.square, ..now };
+            }
         }
-        let last_signal = ridge.blocks[0].square;
+        let last_signals = Vec::from_iter(ridge.blocks.iter().map(|block| block.square));
         for _ in 0..UPDATES {
             ridge.update(&quadratic);
-            ridge.blocks[0].square = ridge.blocks[0].square.max(SIGNALS.0).min(largest_signal);
+            ridge
+                .blocks
+                .iter_mut()
+                .for_each(|block| block.square = block.square.max(SIGNALS.0).min(largest_signal));
         }
         ridge.solve(objective, &columns, &mut fit, Effort::POLISH);
         quadratic = quadratic_at(&fit);
-        let has_settled = (ridge.blocks[0].square / last_signal).ln().abs() < SETTLED.ln();
+        let has_settled = ridge
+            .blocks
+            .iter()
+            .zip(last_signals)
+            .all(|(block, last)| (block.square / last).ln().abs() < SETTLED.ln());
         if has_settled && tempering.is_none() {
             break;
         }
@@ -148,25 +164,31 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
     let own = rows.with_columns(&columns);
 
     let is_separated = best.checks.is_separated() || evidence.best.estimate.diverged;
-    // If the best model spans all the columns, so do many others, and rounding alone has weighed them.
+    // Among more columns than rows, many models fit exactly if one does, and only rounding weighs them.
     let is_one_of_many = || {
         let rank = design.identified_columns(terms).len();
-        evidence.best.columns.len() >= rank && columns.len() > rank
+        let is_exact =
+            evidence.best.columns.len() >= rank || (is_separated && evidence.best.deviance < EXACT);
+        is_exact && columns.len() > rank
     };
-    let share = match may_be_dense {
-        true if is_one_of_many() => 1.0,
-        true => 0.5,
-        false => 0.0,
-    };
+    let has_no_weights = may_be_dense && is_one_of_many();
+    let share = if may_be_dense { 0.5 } else { 0.0 };
     let average_at = |tempering: Option<f64>| {
-        let ridge = ridge_fit(evidence, is_separated, terms, tempering)?;
-        let sparse = evidence.average(&ridge.quadratic, |_, _, _| {});
-        let inverse = ridge.quadratic.least(&columns).factor.inverse();
         let variance = evidence.score_variance(&columns);
-        let covariance = covariance(inverse, &ridge.quadratic.places(&columns), variance.as_ref());
-        let mut average =
-            blend(Posterior { coefficients: ridge.coefficients, covariance }, sparse, share);
-        keep_the_total(&own, best.estimate.dispersion, &mut average.coefficients);
+        let posterior = |RidgeFit { coefficients, quadratic }: RidgeFit| {
+            let inverse = quadratic.least(&columns).factor.inverse();
+            Posterior {
+                coefficients,
+                covariance: covariance(inverse, &quadratic.places(&columns), variance.as_ref()),
+            }
+        };
+        let ridge = ridge_fit(evidence, is_separated, terms, tempering, Sizes::Shared)?;
+        let sparse = match has_no_weights {
+            true => posterior(ridge_fit(evidence, is_separated, terms, tempering, Sizes::ByTerm)?),
+            false => evidence.average(&ridge.quadratic, |_, _, _| {}),
+        };
+        let mut average = blend(posterior(ridge), sparse, share);
+        keep_the_total(&own, best.estimate.dispersion, f64::INFINITY, &mut average.coefficients);
         average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
     };
     let Posterior { coefficients, covariance } = if best.problem.wider().is_some()
@@ -190,8 +212,8 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
     Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance, None))
 }
 
-/// Moves the intercept until the fitted means add up to the responses.
-pub fn keep_the_total(sample: &Sample, dispersion: f64, coefficients: &mut [f64]) {
+/// Moves the intercept until the fitted means add up to the responses. None counts for more than the `highest`.
+pub fn keep_the_total(sample: &Sample, dispersion: f64, highest: f64, coefficients: &mut [f64]) {
     if !sample.intercept {
         return;
     }
@@ -203,7 +225,7 @@ pub fn keep_the_total(sample: &Sample, dispersion: f64, coefficients: &mut [f64]
         let mean = |row: usize| {
             sample.glm.response_mean(sample.glm.point(eta[row] + shift, 1.0, dispersion))
         };
-        total(&|row| sample.y[row] - mean(row))
+        total(&|row| sample.y[row] - mean(row).min(highest))
     };
     // Newton's step is the unit, since a fixed one could jump over a pole of the link.
     let at_first = shortfall(0.0);
