@@ -163,8 +163,10 @@ pub fn validation(runs: u64) -> Result<()> {
                 &responses(random, "binomial", vec![0.0; 120]),
                 &random.columns(120, 60, 0.0, 0.0),
             )?;
-            let chosen =
-                select(&data, &[("family", "binomial"), ("goal", goal), ("validate", "10")])?;
+            let chosen = select(
+                &data,
+                &[("family", "binomial"), ("goal", goal), ("forms", "false"), ("validate", "10")],
+            )?;
             let own = chosen.model().evaluate(&data, Default::default())?.auc;
             Ok([chosen.validation().and_then(|found| found.measures.auc), own]
                 .map(|auc| auc.unwrap_or(f64::NAN)))

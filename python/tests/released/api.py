@@ -78,7 +78,9 @@ assert_allclose(tests.loc["wald", "p_value"], fit.pvalues["Habitat"], rtol=1e-5)
 
 # Predictions keep the index, and a saved model makes the same ones.
 new = pd.DataFrame({"Stags": [5, None], "Habitat": [7, 7]}, index=["a", "b"])
-average = robglm.select(FORMULA, possum, family="poisson", goal="predict", keep=["Stags"])
+average = robglm.select(
+    FORMULA, possum, family="poisson", goal="predict", forms=False, keep=["Stags"]
+)
 for result in (fit, average):
     with tempfile.TemporaryDirectory() as folder:
         result.save(Path(folder, "model.json"))
