@@ -102,3 +102,10 @@ impl Sample<'_> {
         })
     }
 }
+
+impl Sample<'_> {
+    /// Whether a finite linear predictor can put a mean on the edge of the family's range.
+    pub(crate) fn can_reach_an_edge(&self) -> bool {
+        Boundary::of(self).is_some()
+    }
+}

@@ -164,12 +164,14 @@ impl Shrunken {
         if self.squared_sizes.is_empty() && !is_linear {
             self.solve(pieces, &rows)?;
         }
-        for _ in 0..ROUNDS {
+        // Where means can reach the edge of their range, each round brings rows nearer to it, and their weights grow without bound.
+        let rounds = if is_linear || sample.can_reach_an_edge() { 1 } else { ROUNDS };
+        for _ in 0..rounds {
             let deviance = |fit: &Self| rows.deviance(fit.estimate.on(columns));
             let before = deviance(&self);
             self.learn(pieces, sample)?;
             self.solve(pieces, &rows)?;
-            if is_linear || (before - deviance(&self)) / self.excess < SETTLED * self.freedom() {
+            if (before - deviance(&self)) / self.excess < SETTLED * self.freedom() {
                 break;
             }
         }
