@@ -47,7 +47,7 @@ pub use compare::{Comparison, Test};
 pub use diagnostics::Diagnostic;
 pub use fitter::Fitter;
 pub(crate) use json::FitJson;
-pub(crate) use saving::near_responses;
+pub(crate) use saving::predictors_near_responses;
 pub use selective::Selective;
 pub use term_tests::TermTest;
 

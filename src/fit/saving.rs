@@ -28,10 +28,26 @@ const HEADROOM: f64 = 2.0;
 /// curves and products can be far off where the rows kept leave a region empty.
 const LEEWAY: f64 = 0.1;
 
-/// The range of some responses, widened by that share.
-pub fn near_responses(responses: impl Iterator<Item = f64>) -> [f64; 2] {
-    let [least, most] = ends(responses);
-    [least - LEEWAY * (most - least), most + LEEWAY * (most - least)]
+/// The linear predictors, without an offset, below and above which a mean would lie beyond all the responses by
+/// more than that share. A link may leave no such bound, and a family that has its own mean leaves none.
+pub fn predictors_near_responses(sample: &Sample) -> [Option<f64>; 2] {
+    let (family, link) = (sample.glm.family(), sample.glm.link());
+    if family.response_mean(Point::new(1.0)).is_some() {
+        return [None; 2];
+    }
+    let in_use = || (0..sample.row_count()).filter(|&row| sample.count_in_use(row) > 0.0);
+    let [least, most] = ends(in_use().map(|row| sample.y[row]));
+    let direction = link.inverse(link.link(least.midpoint(most))).slope.signum();
+    let takes_any_mean = family.support() == Support::Real && link.pole().is_none();
+    let bound = |side: f64| {
+        let predictor = |row: usize| {
+            let beyond = sample.y[row] + side * direction * LEEWAY * (most - least);
+            let eta = link.link(beyond) - sample.offset_of(row);
+            (eta.is_finite() && (beyond > 0.0 || takes_any_mean)).then_some(eta)
+        };
+        Some(ends(in_use().map(predictor).collect::<Option<Vec<f64>>>()?)[usize::from(side > 0.0)])
+    };
+    [-1.0, 1.0].map(bound)
 }
 
 /// Under a log link, the linear predictor that has that headroom over these.
@@ -94,32 +110,6 @@ impl Estimates<'_> {
         ceiling_over(&self.problem.glm, in_use.map(|row| predictors[row]))
     }
 
-    /// The linear predictors, without an offset, below and above which a mean would lie beyond all the responses by
-    /// more than the leeway. A link may leave no such bound.
-    fn bounds(&self) -> [Option<f64>; 2] {
-        let (sample, link) = (self.problem.sample(), self.problem.glm.link());
-        let in_use = || (0..sample.row_count()).filter(|&row| sample.count_in_use(row) > 0.0);
-        let responses = || in_use().map(|row| sample.y[row]);
-        let [least, most] = ends(responses());
-        let leeway = near_responses(responses())[1] - most;
-        let direction = link.inverse(link.link(least.midpoint(most))).slope.signum();
-        let bound = |side: f64| {
-            let beyond = |row: usize| sample.y[row] + side * direction * leeway;
-            let predictors =
-                Vec::from_iter(in_use().map(|row| link.link(beyond(row)) - sample.offset_of(row)));
-            let is_possible = |(row, eta): (usize, &f64)| {
-                eta.is_finite()
-                    && (beyond(row) > 0.0
-                        || sample.glm.family().support() == Support::Real && link.pole().is_none())
-            };
-            in_use()
-                .zip(&predictors)
-                .all(is_possible)
-                .then(|| ends(predictors.iter().copied())[usize::from(side > 0.0)])
-        };
-        [-1.0, 1.0].map(bound)
-    }
-
     /// The model with each column whose form was chosen held within its reach.
     fn held_within_reach(&self, mut model: Contents) -> Contents {
         let reaches = &self.problem.design().layout.reaches;
@@ -140,8 +130,7 @@ impl Estimates<'_> {
             }
             model.familiar.extend(own);
         }
-        let [lowest_predictor, highest] =
-            self.bounds().map(|bound| bound.filter(|_| !model.mean_from_family));
+        let [lowest_predictor, highest] = predictors_near_responses(&self.problem.sample());
         let highest_predictor = highest.into_iter().chain(self.ceiling()).reduce(f64::min);
         Contents { lowest_predictor, highest_predictor, ..model }
     }
@@ -223,6 +212,7 @@ impl Estimates<'_> {
             encodings,
             is_average: false,
             omitted_variance: None,
+            zero: None,
             moments: layout.roles.imputations.map(|_| moments(self.problem)),
             lowest_predictor: None,
             highest_predictor: None,

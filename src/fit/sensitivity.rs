@@ -78,12 +78,26 @@ impl Fit {
     }
 
     fn depends_on_rows(&self) -> Option<Warning> {
-        let pairs = self.coefficients.iter().zip(self.with_all_rows()?);
-        let changed: Vec<&str> = pairs
-            .skip(usize::from(self.design().layout.intercept))
-            .filter(|(kept, all)| conclusion(kept) != conclusion(all))
-            .map(|(kept, _)| kept.name.as_str())
-            .collect();
+        let (design, mut changed) = (self.design(), Vec::<&String>::new());
+        let pairs = self
+            .coefficients
+            .iter()
+            .zip(self.with_all_rows()?)
+            .zip(design.columns_of(&self.problem.terms));
+        for ((kept, all), j) in pairs.skip(usize::from(design.layout.intercept)) {
+            // The user has not written the forms, and knows only the table's columns.
+            let form = design
+                .layout
+                .terms
+                .iter()
+                .find(|term| term.is_derived && term.columns.contains(&j));
+            for name in form.map_or(std::slice::from_ref(&kept.name), |form| &form.sources) {
+                changed.extend(
+                    (conclusion(kept) != conclusion(all) && !changed.contains(&name))
+                        .then_some(name),
+                );
+            }
+        }
         let message = format!(
             "depends on rows: the sign or the significance of {} changes if the rows set aside are included; check those rows, and keep the valid ones with",
             quoted_list(&changed)

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use ndarray::Array2;
 
-use crate::engine::{Estimate, Sample};
+use crate::engine::{Estimate, Objective, Sample};
 use crate::linalg::outer;
 use crate::subsets::coefficients_on;
 
@@ -42,8 +42,8 @@ impl Weighing<'_> {
         let log_weight = |share: f64| {
             let eta = mixed(&first.left_out, &second.left_out, share);
             let rows = Sample { offset: Some(&eta), ..sample.with_columns(&[0]) };
-            let deviance = rows.total_deviance(&Estimate::new(vec![0.0], dispersion))
-                / sample.glm.deviance_scale(dispersion);
+            let deviance =
+                rows.likelihood().deviance(Estimate::new(vec![0.0], dispersion).on(&[0]));
             prior[0] * (1.0 - share).ln() + prior[1] * share.ln() - 0.5 * deviance / excess
         };
         let shares = (-STEPS..=STEPS).map(|k| 1.0 / (1.0 + (STEP * f64::from(k)).exp()));

@@ -206,7 +206,7 @@ impl Shrunken {
 
     /// At the present sizes.
     fn least(&self, pieces: &Pieces, quadratic: &Quadratic) -> Least {
-        quadratic.with_ridge(&self.ridge(pieces).matrix(self.columns.len())).least(&self.columns)
+        quadratic.least_with_ridge(self.ridge(pieces).matrix(self.columns.len()))
     }
 
     fn covariance(&self, factor: &Cholesky) -> Array2<f64> {

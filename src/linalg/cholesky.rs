@@ -45,29 +45,35 @@ impl Cholesky {
 
     /// Skips each column of which the earlier ones leave less than `tolerance` of the square.
     pub fn with_tolerance(upper: &[f64], size: usize, tolerance: f64) -> Self {
-        let mut factor = Cholesky::default();
-        factor.eliminate(upper, size, tolerance);
+        Self::in_place(upper.to_vec(), size, tolerance)
+    }
+
+    /// The same in the matrix's own storage.
+    pub fn in_place(upper: Vec<f64>, size: usize, tolerance: f64) -> Self {
+        let mut factor = Cholesky { upper, ..Cholesky::default() };
+        factor.eliminate(size, tolerance);
         factor
     }
 
     pub fn refactor(&mut self, upper: &[f64], size: usize) {
-        self.eliminate(upper, size, LOST_PIVOT);
+        upper.clone_into(&mut self.upper);
+        self.eliminate(size, LOST_PIVOT);
     }
 
-    fn eliminate(&mut self, upper: &[f64], size: usize, tolerance: f64) {
+    fn eliminate(&mut self, size: usize, tolerance: f64) {
         self.indefinite = false;
-        self.bordered = Bordered::of(upper, size, tolerance).map(Box::new);
+        self.bordered = Bordered::of(&self.upper, size, tolerance).map(Box::new);
         if let Some(bordered) = &self.bordered {
             self.inverse_pivots = bordered.inverse_pivots();
             return;
         }
-        self.eliminate_densely(upper, size, tolerance);
+        self.eliminate_densely(size, tolerance);
     }
 
     /// Rows R with R′R equal to the matrix, as many as its rank.
     pub fn root(upper: &[f64], size: usize, tolerance: f64) -> Vec<Vec<f64>> {
-        let mut factor = Cholesky::default();
-        factor.eliminate_densely(upper, size, tolerance);
+        let mut factor = Cholesky { upper: upper.to_vec(), ..Cholesky::default() };
+        factor.eliminate_densely(size, tolerance);
         let row = |k: usize| {
             let entry = |j: usize| if j < k { 0.0 } else { factor.upper[k * size + j] };
             (0..size).map(|j| entry(j) * factor.inverse_pivots[k].sqrt()).collect()
@@ -75,18 +81,18 @@ impl Cholesky {
         (0..size).filter(|&k| factor.identifies(k)).map(row).collect()
     }
 
-    fn eliminate_densely(&mut self, upper: &[f64], size: usize, tolerance: f64) {
-        upper.clone_into(&mut self.upper);
+    fn eliminate_densely(&mut self, size: usize, tolerance: f64) {
         self.inverse_pivots.clear();
         let Cholesky { upper: factor, inverse_pivots, indefinite, .. } = self;
         // Each row takes all that the rows above have to subtract from it, and then has its pivot.
         dispatch!(|_| for k in 0..size {
             let (above, own) = factor.split_at_mut(k * size);
             let own = &mut own[k..size];
+            let diagonal = own[0].abs();
             subtract_rows(own, k, |i| {
                 (above[i * size + k] * inverse_pivots[i], &above[i * size + k..])
             });
-            let (pivot, diagonal) = (own[0], upper[k * size + k].abs());
+            let pivot = own[0];
             *indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
             inverse_pivots.push(if pivot > tolerance * diagonal && pivot.is_normal() {
                 1.0 / pivot
@@ -266,7 +272,7 @@ impl Bordered {
             regression.extend(border.iter().map(|value| value * inverse));
             inverse_diagonal.push(inverse);
         }
-        let complement = Cholesky::with_tolerance(&left, d, tolerance);
+        let complement = Cholesky::in_place(left, d, tolerance);
         let is_identified =
             |i: usize| complement.pivot(i) > tolerance * entry(rest[i], rest[i]).abs();
         (0..d).all(is_identified).then_some(Bordered {

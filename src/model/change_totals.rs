@@ -4,10 +4,11 @@
 //! all changes, and join the slopes in the coefficients once for each.
 
 use super::changes::Change;
+use super::coder::SparseRow;
 use super::extrapolation::Extrapolation;
 use super::format::Contents;
 use super::mixing::{Chances, Predictor};
-use super::new_rows::{NewRows, SparseRow};
+use super::new_rows::NewRows;
 use super::part::ModelPart;
 use super::relations::Relations;
 use super::scenario::Scenario;

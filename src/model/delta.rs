@@ -1,10 +1,9 @@
 //! Functions of the coefficients, with their errors by the delta method.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::io::{self, Write};
 
-use ndarray::aview1;
 use serde::Serialize;
 
 use super::Model;
@@ -17,6 +16,7 @@ use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::{functions, syntax};
 use crate::data::names::backticked;
+use crate::kernels::inner_product;
 
 /// The step in a coefficient, as a share of its standard error, from which a slope is found.
 const DIFFERENCE_STEP: f64 = 1e-4;
@@ -91,25 +91,39 @@ struct Unit {
     intercept: usize,
 }
 
-/// The degrees of freedom of any combination of some models' coefficients.
+/// The degrees of freedom of any combination of some models' standardised coefficients.
 pub(super) struct Freedoms(Vec<Unit>);
 
+/// The slopes in the standardised coefficients of the one at this place in the user's units.
+fn in_standardised(model: &Standardised, k: usize) -> Vec<(usize, f64)> {
+    let centred = (1..model.centres.len()).filter(|&j| k == 0 && model.centres[j] != 0.0);
+    let shifts = centred.map(|j| (j, -model.centres[j] / model.scales[j]));
+    [(k, model.scales[k].recip())].into_iter().chain(shifts).collect()
+}
+
 impl Freedoms {
-    /// For slopes in the standardised coefficients, or else in the user's.
-    pub fn of<'a>(models: impl Iterator<Item = &'a Contents>, are_standardised: bool) -> Self {
+    fn of<'a>(models: impl Iterator<Item = &'a Contents>) -> Self {
         let mut units = Vec::new();
         for model in models {
-            let (intercept, Standardised { scales, centres, .. }) =
+            let (intercept, Standardised { scales, centres, covariance, .. }) =
                 (units.len(), &model.standardised);
+            let variance = |k: usize| {
+                let slopes = in_standardised(&model.standardised, k);
+                let pairs =
+                    slopes.iter().flat_map(|one| slopes.iter().map(move |other| (one, other)));
+                pairs
+                    .map(|(&(i, a), &(j, b))| Some(a * b * covariance[i.max(j)][i.min(j)]?))
+                    .sum::<Option<f64>>()
+            };
             units.extend(model.estimated().enumerate().map(|(k, coefficient)| {
                 Unit {
-                    variance: model.covariance[k][k].unwrap_or(0.0),
+                    variance: variance(k).unwrap_or(0.0),
                     freedom: coefficient
                         .degrees_of_freedom
                         .or(model.degrees_of_freedom)
                         .unwrap_or(f64::INFINITY),
-                    scale: if are_standardised { scales[k] } else { 1.0 },
-                    centre: if are_standardised { centres[k] } else { 0.0 },
+                    scale: scales[k],
+                    centre: centres[k],
                     intercept,
                 }
             }));
@@ -121,15 +135,13 @@ impl Freedoms {
                 centre: 0.0,
                 intercept,
             };
-            if are_standardised {
-                units.resize_with(intercept + model.parameter_count(), idle);
-            }
+            units.resize_with(intercept + model.parameter_count(), idle);
         }
         Freedoms(units)
     }
 
     /// The harmonic mean of the coefficients' own, by their shares of the variance. The slopes are in
-    /// the order of their places, if they are standardised.
+    /// the order of their places.
     pub fn of_slopes(&self, slopes: &[(usize, f64)]) -> Option<f64> {
         let (mut total, mut doubt, mut of_intercept) = (0.0, 0.0, (0, 0.0));
         let mut common = slopes.first().map(|slope| self.0[slope.0].freedom);
@@ -155,30 +167,26 @@ pub(super) struct JointErrors {
 }
 
 impl JointErrors {
-    /// The likelihoods of the models are apart, so their estimates are uncorrelated. Standardised
-    /// coefficients are followed by the parameters of their model's groups.
-    pub fn of(models: &[ModelPart], are_standardised: bool) -> Self {
+    /// The likelihoods of the models are apart, so their estimates are uncorrelated. Each model's standardised
+    /// coefficients are followed by the parameters of its groups.
+    pub fn of(models: &[ModelPart]) -> Self {
         let models = || models.iter().map(|model| &model.contents);
-        let of_model = |model: &Contents| match are_standardised {
-            true => Vec::from_iter(
-                [model.standardised.covariance.clone()]
-                    .into_iter()
-                    .chain(model.group_covariances()),
-            ),
-            false => vec![model.covariance.clone()],
-        };
-        let blocks = Vec::from_iter(models().flat_map(of_model));
-        let (mut variances, mut covariances) = (Vec::new(), Vec::new());
+        let of_groups = Vec::from_iter(models().map(Contents::group_covariances));
+        let blocks = models()
+            .zip(&of_groups)
+            .flat_map(|(model, groups)| [&model.standardised.covariance].into_iter().chain(groups));
+        let (mut variances, mut covariances) = (Vec::<Option<f64>>::new(), Vec::new());
         for block in blocks {
             let first = variances.len();
             for (i, own) in block.iter().enumerate() {
-                let entry = |j: usize| block[j][j].map_or(0.0, |_| own[j].unwrap_or(f64::NAN));
+                let entry =
+                    |j: usize| variances[first + j].map_or(0.0, |_| own[j].unwrap_or(f64::NAN));
                 covariances
                     .push(std::iter::repeat_n(0.0, first).chain((0..i).map(entry)).collect());
                 variances.push(own[i]);
             }
         }
-        JointErrors { variances, covariances, freedoms: Freedoms::of(models(), are_standardised) }
+        JointErrors { variances, covariances, freedoms: Freedoms::of(models()) }
     }
 
     /// The standard error of a sum of estimates times their slopes, which are given with their places.
@@ -191,7 +199,7 @@ impl JointErrors {
             // Most columns of a curve are zero in any one row.
             if slope != 0.0 {
                 variance += slope
-                    * (slope * own + 2.0 * aview1(&self.covariances[k]).dot(&aview1(&all[..k])));
+                    * (slope * own + 2.0 * inner_product(&self.covariances[k], &all[..k]));
             }
         }
         Some(variance.abs().sqrt()).filter(|error| error.is_finite())
@@ -212,36 +220,34 @@ impl JointErrors {
 }
 
 impl Model {
-    /// The place of a coefficient among those estimated, and its estimate.
-    fn coefficient_named(&self, name: &str) -> Result<(usize, f64)> {
+    /// The estimate of a coefficient, and its slopes in the standardised parameters of all the parts.
+    fn coefficient_named(&self, name: &str) -> Result<(f64, Vec<(usize, f64)>)> {
         // A formula reads `(Intercept)` as a name in parentheses.
         let is_meant =
             |own: &str| own == name || own.replace('`', "") == name || own == format!("({name})");
         let prefixes = if self.zero().is_some() { &["positive_", "zero_"][..] } else { &[""] };
-        let named = |(prefix, part): (&&str, &ModelPart)| {
-            let estimated = part.contents.coefficients.iter();
-            Vec::from_iter(
-                estimated.filter_map(|c| Some((format!("{prefix}{}", c.name), c.estimate?))),
-            )
-        };
-        let (names, estimates): (Vec<String>, Vec<f64>) =
-            prefixes.iter().zip(&self.parts).flat_map(named).unzip();
-        names
-            .iter()
-            .position(|own| is_meant(own))
-            .map(|place| (place, estimates[place]))
-            .ok_or_else(|| {
-                let choices = suggestion(name, names.iter().map(String::as_str));
-                let example = names.iter().rfind(|name| backticked(name) != **name);
-                let hint = example
-                    .map(|name| format!(" (a name such as {} goes in backticks)", quoted(name)));
-                error!(
-                    Formula,
-                    "the model has no estimate of {}; {choices}{}",
-                    quoted(name),
-                    hint.unwrap_or_default()
-                )
-            })
+        let (mut names, mut first) = (Vec::new(), 0);
+        for (prefix, ModelPart { contents, .. }) in prefixes.iter().zip(&self.parts) {
+            for (k, coefficient) in contents.estimated().enumerate() {
+                let own = format!("{prefix}{}", coefficient.name);
+                if let Some(estimate) = coefficient.estimate.filter(|_| is_meant(&own)) {
+                    let slopes = in_standardised(&contents.standardised, k).into_iter();
+                    return Ok((estimate, slopes.map(|(j, slope)| (first + j, slope)).collect()));
+                }
+                names.push(own);
+            }
+            first += contents.parameter_count();
+        }
+        let choices = suggestion(name, names.iter().map(String::as_str));
+        let example = names.iter().rfind(|name| backticked(name) != **name);
+        let hint =
+            example.map(|name| format!(" (a name such as {} goes in backticks)", quoted(name)));
+        Err(error!(
+            Formula,
+            "the model has no estimate of {}; {choices}{}",
+            quoted(name),
+            hint.unwrap_or_default()
+        ))
     }
 
     /// A function of the coefficients, such as `gb - gc` or `exp(10 * age)`, with a 95% interval.
@@ -259,26 +265,29 @@ impl Model {
         let expr = syntax::parse_condition(expression)?;
         functions::check(expression, &expr, false)?;
         let names: BTreeSet<&str> = expr.names().collect();
-        let errors = JointErrors::of(&self.parts, false);
+        let errors = JointErrors::of(&self.parts);
         // The first row of this table has the estimates, and each later pair moves one of them.
         let mut table = Table::new().with_numbers("", vec![0.0; 1 + 2 * names.len()])?;
         let mut steps = Vec::new();
         for (index, name) in names.iter().enumerate() {
-            let (place, estimate) = self.coefficient_named(name)?;
-            let step = DIFFERENCE_STEP * errors.variances[place].unwrap_or(0.0).sqrt();
+            let (estimate, own) = self.coefficient_named(name)?;
+            let step = DIFFERENCE_STEP * errors.std_error(&own).unwrap_or(0.0);
             let mut values = vec![estimate; table.row_count()];
             values[2 * index + 1] -= step;
             values[2 * index + 2] += step;
-            steps.push((place, values[2 * index + 2] - values[2 * index + 1]));
+            steps.push((own, values[2 * index + 2] - values[2 * index + 1]));
             table = table.with_numbers(name, values)?;
         }
         let values = Frame::whole(&table).arithmetic(&expr)?;
         if !values[0].is_finite() {
             return Err(error!(Formula, "{} has no value at the estimates", quoted(expression)));
         }
-        let pairs = steps.iter().zip(values[1..].chunks(2));
-        let slopes: Vec<_> =
-            pairs.map(|(&(place, step), pair)| (place, (pair[1] - pair[0]) / step)).collect();
-        Ok(errors.contrast(values[0], &slopes, level))
+        let mut slopes = BTreeMap::new();
+        for ((own, step), pair) in steps.iter().zip(values[1..].chunks(2)) {
+            for &(k, slope) in own {
+                *slopes.entry(k).or_insert(0.0) += slope * (pair[1] - pair[0]) / step;
+            }
+        }
+        Ok(errors.contrast(values[0], &Vec::from_iter(slopes), level))
     }
 }

@@ -7,7 +7,7 @@ use super::delta::JointErrors;
 use super::evaluate::product_of_weights;
 use super::part::ModelPart;
 use super::population::Population;
-use super::{EffectOptions, Effects, Model, Predictions};
+use super::{EffectOptions, Effects, Model, PredictOptions, Predictions};
 use crate::base::text::{counted, quoted, quoted_list};
 use crate::base::{Result, Warning, ensure};
 use crate::data::Table;
@@ -69,8 +69,9 @@ impl Model {
     ///
     /// As for [`predict`](Self::predict), and if no row can be predicted.
     pub fn effects(&self, table: &Table, options: &EffectOptions) -> Result<Effects> {
+        let means_alone = PredictOptions { has_errors: false, ..options.predicting };
         let Predictions { rows: mut predictions, mut warnings, .. } =
-            self.predict_linear(table, options.predicting)?.0;
+            self.predict_linear(table, means_alone)?.0;
         let sizes = Sizes::of(self.main(), table, &mut warnings)?;
         let extras =
             Vec::from_iter(sizes.expressions().chain(options.by.as_deref().map(Expr::column)));
@@ -87,7 +88,7 @@ impl Model {
         let (model, table) =
             completed.as_ref().map_or((self, table), |found| (&found.model, &found.table));
         if imputes {
-            predictions = model.predict_linear(table, options.predicting)?.0.rows;
+            predictions = model.predict_linear(table, means_alone)?.0.rows;
             for warning in warnings.iter_mut().filter(|warning| warning.code == "filled") {
                 *warning = Warning::new(
                     "filled",
@@ -114,7 +115,7 @@ impl Model {
             || Ok(Factor { levels: vec![String::new()], codes: vec![0; frame.rows.len()] });
         let groups =
             options.by.as_ref().map_or_else(everyone, |name| frame.factor(&Expr::column(name)))?;
-        let errors = JointErrors::of(&model.parts, true);
+        let errors = JointErrors::of(&model.parts);
         let population = Population { errors, models: &model.parts, weights, groups, frame };
         let effects = population.all_effects(options, &mut warnings)?;
         let heading = format!(

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use super::coder::SparseRow;
 use super::format::Contents;
 use super::mixing::{Chances, Predictor};
-use super::new_rows::{NewRows, SparseRow};
+use super::new_rows::NewRows;
 use super::part::ModelPart;
 use super::relations::Relations;
 use crate::base::Warning;

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 
 use robglm_families::Link;
 
+use super::coder::SparseRow;
 use super::format::ColumnMoments;
-use super::new_rows::SparseRow;
 use super::observations::ERROR_RULE;
 use crate::linalg::{Cholesky, dot};
 

@@ -14,15 +14,8 @@ pub const FORMAT: &str = "robglm-model";
 /// The version that is written. Every earlier one is read too.
 pub const VERSION: u64 = 5;
 
-/// A whole file. In a hurdle model, its own fields are those of the positive part.
-#[derive(Serialize, Deserialize)]
-pub struct ModelFile {
-    #[serde(flatten)]
-    pub contents: Contents,
-    /// In a hurdle model, the model of the chance of a response above zero. From version 4.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub zero: Option<Contents>,
-}
+/// A symmetric matrix by rows, which may end at the diagonal. An entry that is not known is `None`.
+pub type Covariance = Vec<Vec<Option<f64>>>;
 
 /// One generalized linear model.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -42,7 +35,9 @@ pub struct Contents {
     pub factors: BTreeMap<String, Vec<String>>,
     pub offsets: Vec<String>,
     pub coefficients: Vec<SavedCoefficient>,
-    pub covariance: Vec<Vec<Option<f64>>>,
+    /// In the user's units, for other programs. A fit of the pieces of forms leaves it out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub covariance: Covariance,
     pub standardised: Standardised,
     /// The totals of the fit, if they differed enough to warn of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -92,6 +87,10 @@ pub struct Contents {
     /// What the terms that a selection left out add to the variance of a linear predictor. From version 5.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub omitted_variance: Option<f64>,
+    /// In the file of a hurdle model, the model of the chance of a response above zero. The other fields are then those
+    /// of the positive part. From version 4.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub zero: Option<Box<Contents>>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -175,7 +174,7 @@ pub struct Standardised {
     pub centres: Vec<f64>,
     pub scales: Vec<f64>,
     pub estimates: Vec<f64>,
-    pub covariance: Vec<Vec<Option<f64>>>,
+    pub covariance: Covariance,
 }
 
 pub fn damaged(cause: impl std::fmt::Display) -> Error {
@@ -218,7 +217,7 @@ impl Contents {
 
     /// The covariances of the parameters that follow the coefficients, in blocks that are uncorrelated:
     /// each remote group's shift, and then each group of strays' level and logistic model.
-    pub fn group_covariances(&self) -> Vec<Vec<Vec<Option<f64>>>> {
+    pub fn group_covariances(&self) -> Vec<Covariance> {
         let of_level = |level: Level| vec![vec![Some(level.variance)]];
         let of_strays = |group: &StrayGroup| {
             [of_level(group.level), group.chance.standardised.covariance.clone()]
@@ -247,8 +246,9 @@ impl Contents {
         let estimated = self.coefficients.iter().filter_map(|c| c.estimate).collect::<Vec<f64>>();
         let scaled = &self.standardised;
         let p = estimated.len();
-        let square = |matrix: &[Vec<Option<f64>>]| {
-            matrix.len() == p && matrix.iter().all(|row| row.len() == p)
+        let is_whole = |matrix: &Covariance| {
+            matrix.len() == p
+                && matrix.iter().enumerate().all(|(k, row)| row.len() == p || row.len() == k + 1)
         };
         let sized = [&scaled.centres, &scaled.scales, &scaled.estimates]
             .iter()
@@ -257,8 +257,8 @@ impl Contents {
             sized
                 && (self.ranges.is_empty() || self.ranges.len() == p)
                 && self.moments.as_ref().is_none_or(|moments| moments.has_size(p))
-                && square(&self.covariance)
-                && square(&scaled.covariance)
+                && (self.covariance.is_empty() || is_whole(&self.covariance))
+                && is_whole(&scaled.covariance)
                 && p <= limits::COEFFICIENTS,
             Data,
             "the coefficients and their covariance differ in size"
@@ -300,13 +300,12 @@ impl Contents {
                 "the levels of {} do not match its coefficients",
                 quoted(&part.variable)
             );
-            self.encoding(&part.variable)?;
         }
+        self.variables(self.coefficients.iter())?;
         self.offsets.iter().try_for_each(|offset| self.encoding(offset).map(drop))
     }
-}
 
-impl ModelFile {
+    /// The contents of a whole file.
     pub fn from_json(json: &str) -> Result<Self> {
         #[derive(Deserialize)]
         struct Stamp {
@@ -314,9 +313,9 @@ impl ModelFile {
             version: Option<u64>,
         }
         let json = json.trim_start_matches('\u{feff}');
-        let file = serde_json::from_str::<ModelFile>(json);
+        let file = serde_json::from_str::<Contents>(json);
         let stamp = match &file {
-            Ok(ModelFile { contents, .. }) => {
+            Ok(contents) => {
                 Stamp { format: Some(contents.format.clone()), version: Some(contents.version) }
             }
             Err(_) => serde_json::from_str(json).map_err(|cause| {
@@ -339,12 +338,12 @@ impl ModelFile {
             "the model file has version {version}, newer than the {VERSION} that this robglm reads; upgrade robglm"
         );
         let file = file.map_err(damaged)?;
-        if file.zero.as_ref().is_some_and(|zero| zero.link != "logit") {
+        if file.zero.as_ref().is_some_and(|zero| zero.link != "logit" || zero.zero.is_some()) {
             return Err(damaged("its zero part is no logistic model"));
         }
-        [&file.contents]
+        [&file]
             .into_iter()
-            .chain(&file.zero)
+            .chain(file.zero.as_deref())
             .try_for_each(Contents::check)
             .map_err(damaged)?;
         Ok(file)

@@ -5,8 +5,9 @@
 
 use robglm_families::{Link, Logit};
 
+use super::coder::SparseRow;
 use super::format::{Contents, FarValues, Level, StrayGroup};
-use super::new_rows::{Edit, SparseRow};
+use super::new_rows::Edit;
 use super::part::ModelPart;
 use crate::base::Result;
 use crate::data::formula::frame::Frame;

@@ -2,6 +2,7 @@
 
 mod change_totals;
 mod changes;
+mod coder;
 mod completed;
 mod delta;
 mod effect;
@@ -40,7 +41,6 @@ use crate::base::text::quoted;
 use crate::base::{Error, Result, ensure, limits};
 use crate::data::formula::syntax;
 use crate::glm::Glm;
-use format::ModelFile;
 use part::ModelPart;
 
 pub use delta::Contrast;
@@ -86,6 +86,20 @@ impl Model {
 
     pub(crate) fn of_hurdle([zero, positive]: [Model; 2]) -> Self {
         Model { parts: [positive.parts, zero.parts].concat() }
+    }
+
+    /// The same with each covariance stored only once. For hundreds of pieces, that makes the file a quarter of the size.
+    pub(crate) fn compacted(mut self) -> Self {
+        for ModelPart { contents, .. } in &mut self.parts {
+            contents.covariance = Vec::new();
+            contents
+                .standardised
+                .covariance
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, row)| row.truncate(k + 1));
+        }
+        self
     }
 
     /// The part that has the user's response and family.
@@ -155,9 +169,9 @@ impl Model {
 
     /// The text of the model file.
     pub fn to_json(&self) -> String {
-        let zero = self.zero().map(|zero| zero.contents.clone());
-        let file = ModelFile { contents: self.main().contents.clone(), zero };
-        let is_short = file.contents.coefficients.len() <= INDENTED_COEFFICIENTS;
+        let zero = self.zero().map(|zero| Box::new(zero.contents.clone()));
+        let file = Contents { zero, ..self.main().contents.clone() };
+        let is_short = file.coefficients.len() <= INDENTED_COEFFICIENTS;
         let text = if is_short {
             serde_json::to_string_pretty(&file)
         } else {
@@ -172,7 +186,8 @@ impl Model {
     ///
     /// If the text is no model file, is damaged, or is from a newer release.
     pub fn from_json(json: &str) -> Result<Self> {
-        let ModelFile { contents, zero } = ModelFile::from_json(json)?;
+        let mut contents = Contents::from_json(json)?;
+        let zero = contents.zero.take().map(|zero| *zero);
         Ok(Model { parts: [contents].into_iter().chain(zero).map(ModelPart::loaded).collect() })
     }
 

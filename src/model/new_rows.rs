@@ -1,15 +1,13 @@
-//! New rows, coded as the rows of a fit were. No columns are stored: each row is coded when it is
-//! asked for, and a factor then takes one step however many levels it has.
+//! New rows, coded as the rows of a fit were.
 
-use super::labels::check_unambiguous;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
+use super::coder::{Coder, HOLE, SparseRow};
 use super::format::{Contents, SavedCoefficient};
+use super::labels::check_unambiguous;
 use crate::base::text::{quoted, quoted_list};
-use crate::base::{Advice, Result, ensure, error};
+use crate::base::{Advice, Result, error};
 use crate::data::Table;
-use crate::data::design::ColumnPart;
-
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
@@ -17,63 +15,14 @@ use crate::data::formula::syntax::Expr;
 use crate::data::formula::vocabulary;
 use crate::data::names::is_name_char;
 
-/// The code of a factor in a row that lacks it.
-const HOLE: u32 = u32::MAX;
-
-/// The columns that are not zero in one row, as their places and values, in no order. NaN is unknown.
-pub type SparseRow = Vec<(usize, f64)>;
-
 /// Gives the expression to evaluate in place of a variable's or an offset's own, which it gets by name.
 pub type Edit<'a> = &'a dyn Fn(&str, Expr) -> Expr;
-
-/// Columns that multiply the same numbers, and differ only in their levels.
-struct Products {
-    /// The variables that are numbers, with the column of any that is a basis.
-    numbers: Vec<(usize, usize)>,
-    factors: Vec<usize>,
-    /// The column for each combination of the factors' codes.
-    places: HashMap<Vec<u32>, usize>,
-}
-
-/// The values of some columns in a frame's rows, in the user's units.
-pub struct Coder {
-    values: Vec<Values>,
-    /// The columns without factors, in order, each with the numbers that it multiplies.
-    plain: Vec<(usize, Vec<(usize, usize)>)>,
-    cells: Vec<Products>,
-}
-
-impl Coder {
-    /// Replaces `row` by the columns of the frame's row `index`.
-    pub fn code(&self, index: usize, row: &mut SparseRow) {
-        let number = |&(v, column): &(usize, usize)| self.values[v].columns()[column][index];
-        row.clear();
-        row.extend(
-            self.plain
-                .iter()
-                .map(|(place, numbers)| (*place, numbers.iter().map(number).product())),
-        );
-        let mut codes = Vec::new();
-        for cells in &self.cells {
-            codes.clear();
-            codes.extend(cells.factors.iter().filter_map(|&v| self.values[v].code_at(index)));
-            if codes.contains(&HOLE) {
-                row.extend(cells.places.values().map(|&place| (place, f64::NAN)));
-                continue;
-            }
-            let product = cells.numbers.iter().map(number).product();
-            row.extend(cells.places.get(&codes).map(|&place| (place, product)));
-        }
-    }
-}
 
 /// The rows that can be predicted.
 pub struct NewRows<'a> {
     pub frame: Frame<'a>,
     /// For the estimated coefficients.
     coder: Coder,
-    /// The places of the columns with levels whose standardised value is not zero where their own is.
-    centred: Vec<usize>,
     pub offset: Vec<f64>,
     /// The rows left out for a level that the model has not seen.
     pub unseen: Vec<u32>,
@@ -85,9 +34,6 @@ impl NewRows<'_> {
     /// Replaces `row` by the standardised columns of the frame's row `index`, in their order.
     pub(super) fn standardised(&self, model: &Contents, index: usize, row: &mut SparseRow) {
         self.coder.code(index, row);
-        row.extend(self.centred.iter().map(|&place| (place, 0.0)));
-        row.sort_by_key(|entry| entry.0);
-        row.dedup_by_key(|entry| entry.0);
         for (k, value) in row {
             *value = (*value - model.standardised.centres[*k]) / model.standardised.scales[*k];
         }
@@ -166,39 +112,9 @@ impl Contents {
         frame: &Frame,
         coefficients: impl Iterator<Item = (usize, &'a SavedCoefficient)>,
         edit: Edit,
+        is_in_every_row: impl Fn(usize) -> bool,
     ) -> Result<Coder> {
-        let mut indices: HashMap<&str, usize> = HashMap::new();
-        let mut values = Vec::new();
-        let (mut plain, mut groups) = (Vec::new(), BTreeMap::new());
-        for (place, coefficient) in coefficients {
-            let (mut numbers, mut factors, mut codes) = (Vec::new(), Vec::new(), Vec::new());
-            for ColumnPart { variable, level, basis } in &coefficient.parts {
-                let v = *indices.entry(variable).or_insert(values.len());
-                if v == values.len() {
-                    values.push(self.values_of(frame, variable, edit)?);
-                }
-                if let Some(code) = level.as_ref().and_then(|level| values[v].code_of(level)) {
-                    factors.push(v);
-                    codes.push(code);
-                    continue;
-                }
-                let column = basis.unwrap_or(0) as usize;
-                ensure!(
-                    column < values[v].columns().len(),
-                    Data,
-                    "{} has fewer columns than the model file says, so the data or the file is damaged",
-                    quoted(variable)
-                );
-                numbers.push((v, column));
-            }
-            if factors.is_empty() {
-                plain.push((place, numbers));
-            } else {
-                groups.entry((numbers, factors)).or_insert_with(HashMap::new).insert(codes, place);
-            }
-        }
-        let cells = |((numbers, factors), places)| Products { numbers, factors, places };
-        Ok(Coder { values, plain, cells: groups.into_iter().map(cells).collect() })
+        Coder::of(coefficients, |name| self.values_of(frame, name, edit), is_in_every_row)
     }
 
     /// The variables of these coefficients, with what they are computed by.
@@ -267,10 +183,10 @@ impl Contents {
             &frame,
             self.estimated().enumerate().filter(|found| is_wanted(found.0)),
             edit,
+            // A level's column that is centred is not zero where the row has another level.
+            |k| self.standardised.centres[k] != 0.0,
         )?;
-        let with_levels = coder.cells.iter().flat_map(|cells| cells.places.values().copied());
         Ok(NewRows {
-            centred: with_levels.filter(|&k| self.standardised.centres[k] != 0.0).collect(),
             coder,
             offset: frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?,
             frame,

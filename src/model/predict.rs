@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::coder::SparseRow;
 use super::delta::JointErrors;
 use super::extrapolation::Extrapolation;
 use super::fills::{Filler, averaged_over};
 use super::mixing::Chances;
-use super::new_rows::{NewRows, SparseRow};
+use super::new_rows::NewRows;
 use super::part::ModelPart;
 use super::prediction::Linear;
 use super::{Interval, Model, PredictOptions, Prediction, Predictions, Totals, hurdle};
@@ -69,8 +70,7 @@ impl ModelPart {
         let new = model.new_rows(&Frame::whole(table), options.skips_unseen_levels)?;
         let chances = Chances::of(model, &new.frame, &|_, expr| expr);
         let mut extrapolation = Extrapolation::among(model, &new.frame, &chances);
-        let (errors, mut widths) =
-            (JointErrors::of(std::slice::from_ref(self), true), HashMap::new());
+        let (errors, mut widths) = (JointErrors::of(std::slice::from_ref(self)), HashMap::new());
         let mut rows = vec![None; table.row_count()];
         let mut linear = Vec::with_capacity(new.offset.len());
         let mut x = SparseRow::new();
@@ -81,10 +81,10 @@ impl ModelPart {
             let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
             extrapolation.filled.extend(unexplained.map(|_| origin));
             let centre = extrapolation.linear(self, &new, &chances, index, &mut x, 0.0).eta;
-            let error = errors.std_error(&x);
+            let error = options.has_errors.then(|| errors.std_error(&x)).flatten();
             let more = unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
             let error = error.map(|error| error.hypot(more.sqrt()));
-            let freedom = errors.freedoms.of_slopes(&x);
+            let freedom = error.and_then(|_| errors.freedoms.of_slopes(&x));
             let width = *widths
                 .entry(freedom.map(f64::to_bits))
                 .or_insert_with(|| half_width(level, freedom));

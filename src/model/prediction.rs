@@ -83,11 +83,18 @@ pub struct PredictOptions {
     pub(super) level: f64,
     pub(super) interval: Interval,
     pub(super) skips_unseen_levels: bool,
+    /// Among hundreds of coefficients, the standard errors take most of the time.
+    pub(super) has_errors: bool,
 }
 
 impl Default for PredictOptions {
     fn default() -> Self {
-        PredictOptions { level: LEVEL, interval: Interval::Mean, skips_unseen_levels: false }
+        PredictOptions {
+            level: LEVEL,
+            interval: Interval::Mean,
+            skips_unseen_levels: false,
+            has_errors: true,
+        }
     }
 }
 

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::coder::{Coder, SparseRow};
 use super::format::{Contents, Relation};
-use super::new_rows::{Coder, Edit, SparseRow};
+use super::new_rows::Edit;
 use crate::base::Result;
 use crate::data::formula::frame::Frame;
 
@@ -38,7 +39,13 @@ impl<'a> Relations<'a> {
     }
 
     fn coder(&self, frame: &Frame, edit: Edit) -> Result<Coder> {
-        self.model.coder(frame, self.model.coefficients.iter().enumerate(), edit)
+        let related = self
+            .model
+            .coefficients
+            .iter()
+            .enumerate()
+            .filter(|found| !self.multiples[found.0].is_empty());
+        self.model.coder(frame, related, edit, |_| false)
     }
 
     /// Whether some relation's sum over these columns, with so many times its constant, is not zero.

@@ -67,8 +67,7 @@ impl Ridge {
     /// Minimises the quadratic at the present sizes, and updates them from that minimum.
     pub fn update(&mut self, quadratic: &Quadratic) -> RidgeStep {
         let p = quadratic.columns.len();
-        let Least { coefficients, factor, .. } =
-            quadratic.with_ridge(&self.matrix(p)).least(&quadratic.columns);
+        let Least { coefficients, factor, .. } = quadratic.least_with_ridge(self.matrix(p));
         let inverse = factor.inverse();
         // A block's β′Sβ, and its width less the trace of (H + R)⁻¹ times its part of R.
         let evidence = |RidgeBlock { places, width, penalty, square, .. }: &RidgeBlock| {

@@ -85,8 +85,8 @@ impl Problem {
             .with_terms(self.terms.clone())
     }
 
-    /// The same on a subsample of the rows kept, with all those set aside. The counts of the first are multiplied by
-    /// the factor that comes with it to stand for them all.
+    /// The same on a subsample of the rows kept, with all those set aside. It comes with the number of rows kept
+    /// that each of the first stands for.
     pub fn on_subsample(&self, wanted: usize) -> (Self, f64) {
         let (all, weights) = (self.design(), self.filter.weights());
         let (kept, mut rows): (Vec<usize>, Vec<usize>) =

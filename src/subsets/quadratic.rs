@@ -33,6 +33,18 @@ pub struct Least {
     pub factor: Cholesky,
 }
 
+impl Least {
+    /// From some coefficients, with their deviance and their equations.
+    fn after_step(mut coefficients: Vec<f64>, deviance: f64, equations: NormalEquations) -> Self {
+        let NormalEquations { gram, gradient } = equations;
+        let factor = Cholesky::in_place(gram, gradient.len(), SPANNED);
+        let mut steps = gradient.clone();
+        factor.solve(&mut steps);
+        coefficients.iter_mut().zip(&steps).for_each(|(b, step)| *b += step);
+        Least { coefficients, deviance: deviance - dot(&gradient, &steps), factor }
+    }
+}
+
 impl Quadratic {
     /// Around parameters that have this deviance.
     pub fn at(
@@ -62,6 +74,18 @@ impl Quadratic {
         let rows = ridge.chunks(self.centre.len().max(1)).zip(&self.centre);
         ridged.deviance += rows.map(|(row, b)| b * dot(row, &self.centre)).sum::<f64>();
         ridged
+    }
+
+    /// The least of the same plus β′Rβ over all its columns. R's storage becomes the factor's.
+    pub fn least_with_ridge(&self, mut ridge: Vec<f64>) -> Least {
+        let size = self.columns.len();
+        let pulls = Vec::from_iter(ridge.chunks(size.max(1)).map(|row| dot(row, &self.centre)));
+        let gradient = Vec::from_iter(
+            self.equations.gradient.iter().zip(&pulls).map(|(slope, pull)| slope - pull),
+        );
+        ridge.iter_mut().zip(&self.equations.gram).for_each(|(entry, own)| *entry += own);
+        let deviance = self.deviance + dot(&pulls, &self.centre);
+        Least::after_step(self.centre.clone(), deviance, NormalEquations { gram: ridge, gradient })
     }
 
     pub fn curvature(&self) -> Array2<f64> {
@@ -118,19 +142,12 @@ impl Quadratic {
     pub fn least(&self, columns: &[usize]) -> Least {
         let places = self.places(columns);
         let zeroing = self.zeroing(&places);
-        let NormalEquations { gram, gradient } = self.equations_after(&places, &zeroing);
-        let factor = Cholesky::with_tolerance(&gram, places.len(), SPANNED);
-        let mut steps = gradient.clone();
-        factor.solve(&mut steps);
-        Least {
-            deviance: self.deviance_after(&zeroing) - dot(&gradient, &steps),
-            coefficients: places
-                .iter()
-                .zip(steps)
-                .map(|(&k, step)| self.centre[k] + step)
-                .collect(),
-            factor,
-        }
+        let from = places.iter().map(|&k| self.centre[k]).collect();
+        Least::after_step(
+            from,
+            self.deviance_after(&zeroing),
+            self.equations_after(&places, &zeroing),
+        )
     }
 
     pub fn minimum(self: &Arc<Self>, columns: &[usize]) -> Minimum {

@@ -188,7 +188,11 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
             false => evidence.average(&ridge.quadratic, |_, _, _| {}),
         };
         let mut average = blend(posterior(ridge), sparse, share);
-        keep_the_total(&own, best.estimate.dispersion, f64::INFINITY, &mut average.coefficients);
+        let eta = own.linear_predictor(&average.coefficients);
+        if own.intercept {
+            average.coefficients[0] +=
+                shift_to_the_total(&own, &eta, best.estimate.dispersion, [None; 2]);
+        }
         average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
     };
     let Posterior { coefficients, covariance } = if best.problem.wider().is_some()
@@ -212,28 +216,33 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
     Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance, None))
 }
 
-/// Moves the intercept until the fitted means add up to the responses. None counts for more than the `highest`.
-pub fn keep_the_total(sample: &Sample, dispersion: f64, highest: f64, coefficients: &mut [f64]) {
-    if !sample.intercept {
-        return;
-    }
-    let eta = sample.linear_predictor(coefficients);
+/// What must be added to a linear predictor for its means to add up to the responses. A model that holds its predictors,
+/// less their offsets, within `bounds` is summed so, or a few that overshoot would lower all the others.
+pub fn shift_to_the_total(
+    sample: &Sample,
+    eta: &[f64],
+    dispersion: f64,
+    [lowest, highest]: [Option<f64>; 2],
+) -> f64 {
     let total = |value: &dyn Fn(usize) -> f64| -> f64 {
         (0..eta.len()).map(|row| sample.count(row) * sample.trials_of(row) * value(row)).sum()
     };
     let shortfall = |shift: f64| {
         let mean = |row: usize| {
-            sample.glm.response_mean(sample.glm.point(eta[row] + shift, 1.0, dispersion))
+            let (eta, offset) = (eta[row] + shift, sample.offset_of(row));
+            let eta = lowest.map_or(eta, |lowest| eta.max(lowest + offset));
+            let eta = highest.map_or(eta, |highest| eta.min(highest + offset));
+            sample.glm.response_mean(sample.glm.point(eta, 1.0, dispersion))
         };
-        total(&|row| sample.y[row] - mean(row).min(highest))
+        total(&|row| sample.y[row] - mean(row))
     };
     // Newton's step is the unit, since a fixed one could jump over a pole of the link.
     let at_first = shortfall(0.0);
     let unit = at_first / total(&|row| sample.glm.link().inverse(eta[row]).slope);
     if !unit.is_normal() {
-        return;
+        return 0.0;
     }
     let shortfall = |shift: f64| shortfall(unit * shift) / at_first;
     let shift = falling_root(shortfall, 0.0, (-LONGEST_SHIFT, LONGEST_SHIFT), 1e-12);
-    coefficients[0] += unit * shift.filter(|shift| shift.abs() < LONGEST_SHIFT).unwrap_or(0.0);
+    unit * shift.filter(|shift| shift.abs() < LONGEST_SHIFT).unwrap_or(0.0)
 }

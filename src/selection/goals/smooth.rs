@@ -2,11 +2,12 @@
 
 use super::evidence::Evidence;
 use super::formed::Formed;
-use super::shrinkage::keep_the_total;
+use super::shrinkage::shift_to_the_total;
 use crate::base::Result;
 use crate::engine::{Estimate, Sample};
-use crate::fit::{Average, Fit, near_responses};
+use crate::fit::{Average, Fit, predictors_near_responses};
 use crate::forms::{Batches, Candidate, Pieces, Shrunken, Weighing};
+use crate::model::Model;
 use crate::problem::Problem;
 
 /// Overdispersed counts are fitted at this share of their shape, so that neither the largest nor the zeros decide.
@@ -147,7 +148,8 @@ impl Formed {
         };
         let all_kept = all_kept.stacked();
         let rows = Sample { glm: best.glm(), ..all_kept.sample() };
-        coefficients[0] += shift_to_the_total(&rows, &eta, dispersion);
+        coefficients[0] +=
+            shift_to_the_total(&rows, &eta, dispersion, predictors_near_responses(&rows));
 
         let freedom = best
             .problem
@@ -162,19 +164,6 @@ impl Formed {
             &covariance,
             freedom,
         );
-        Ok(Some(Average { spreads, ..average }))
+        Ok(Some(Average { spreads, model: average.model.map(Model::compacted), ..average }))
     }
-}
-
-/// What must be added to a linear predictor for its means to add up to the responses. The model holds its predictions
-/// near those, so a few that overshoot must not lower all the others.
-fn shift_to_the_total(rows: &Sample, eta: &[f64], dispersion: f64) -> f64 {
-    let highest = if rows.offset.is_some() {
-        f64::INFINITY
-    } else {
-        near_responses(rows.y.iter().copied())[1]
-    };
-    let mut shift = [0.0];
-    keep_the_total(&Sample { offset: Some(eta), ..*rows }, dispersion, highest, &mut shift);
-    shift[0]
 }
