@@ -4,6 +4,7 @@
 
 mod decimals;
 mod dispersions;
+mod forms;
 mod goals;
 mod imputation;
 mod large_factors;
@@ -18,7 +19,7 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 20] = [
+const JOBS: [Job; 21] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("growth", goals::growth),
@@ -35,6 +36,7 @@ const JOBS: [Job; 20] = [
     ("decimals", decimals::decimals),
     ("stages", goals::stages),
     ("options", goals::options),
+    ("forms", forms::forms),
     ("threads", scaling::threads),
     ("counts", scaling::counts),
     ("family", scaling::family),

@@ -115,7 +115,7 @@ pub fn program(arguments: &[&str]) -> Outcome<(String, f64)> {
     let output = Command::new("time")
         .args(["-f", "%e s, %U s outside the kernel; %M", env!("CARGO_BIN_EXE_robglm")])
         .args(arguments)
-        .args(["--threads", "1"])
+        .env("RAYON_NUM_THREADS", "1")
         .output()?;
     let report = String::from_utf8(output.stderr)?;
     let figures = report.lines().last().and_then(|line| line.split_once("; "));

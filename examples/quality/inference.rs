@@ -318,6 +318,49 @@ pub fn forms(runs: u64) -> Result<()> {
     Ok(())
 }
 
+/// How often the intervals of `predict` hold the true mean of a new row. A fifth column has no effect.
+pub fn curves(runs: u64) -> Result<()> {
+    type Curve = fn([f64; 4]) -> f64;
+    let shapes: [(&str, Curve); 4] = [
+        ("lines", |x| x[0] + 0.5 * x[1] - 0.25 * x[2]),
+        ("a wave", |x| (2.0 * x[0]).sin() + 0.5 * x[1]),
+        ("a threshold and a bend", |x| 1.5 * f64::from(x[0] > 0.3) - x[1].abs() + 0.5 * x[2]),
+        ("products", |x| x[0].tanh() * x[1] + x[2].max(0.0) * x[3].tanh()),
+    ];
+    for (shape, curve) in shapes {
+        for (family, size) in [("gaussian", 1.0), ("poisson", 0.5), ("binomial", 1.0)] {
+            let draw = |random: &mut Random, rows: usize| {
+                let x = random.columns(rows, 5, 0.3, 0.0);
+                let eta = |row: usize| size * curve([0, 1, 2, 3].map(|j| x[j][row]));
+                (Vec::from_iter((0..rows).map(eta)), x)
+            };
+            let mean = |eta: f64| match family {
+                "poisson" => eta.exp(),
+                "binomial" => 1.0 / (1.0 + (-eta).exp()),
+                _ => eta,
+            };
+            for rows in [200, 2000] {
+                let mut covered = Share::default();
+                for hits in each_run(shape, runs, |random| {
+                    let ((etas, x), (truth, new)) = (draw(random, rows), draw(random, 100));
+                    let data = table(&responses(random, family, etas), &x)?;
+                    let model = select(&data, &[("family", family), ("goal", "predict")])?.model();
+                    let found = model.predict(&table(&truth, &new)?)?.rows.into_iter().zip(truth);
+                    Ok(Vec::from_iter(found.map(|(row, eta)| {
+                        row.is_some_and(|row| {
+                            row.lower < Some(mean(eta)) && row.upper > Some(mean(eta))
+                        })
+                    })))
+                })? {
+                    hits.into_iter().for_each(|is_hit| covered.count(is_hit));
+                }
+                println!("{shape}, {family}, {rows} rows: covered {covered}");
+            }
+        }
+    }
+    Ok(())
+}
+
 pub fn intervals(runs: u64) -> Result<()> {
     for case in &CASES {
         let Mistakes { interval, comparison, selection, width } = case.mistakes(runs)?;

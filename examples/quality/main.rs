@@ -2,7 +2,7 @@
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
 //!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
-//!     cargo run --release --example quality -- validation | effect-of | imputation | imputed-terms | forms | intervals [RUNS]
+//!     cargo run --release --example quality -- validation | effect-of | imputation | imputed-terms | forms | curves | intervals [RUNS]
 
 mod inference;
 mod intervals;
@@ -44,6 +44,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "imputation" => return Ok(inference::imputation(runs)?),
         "imputed-terms" => return Ok(inference::imputed_terms(runs)?),
         "forms" => return Ok(inference::forms(runs)?),
+        "curves" => return Ok(inference::curves(runs)?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),
         start => SCOREBOARD

@@ -27,7 +27,7 @@ const ROWS_PER_KNOT: f64 = 4.0;
 const CURVED: usize = 24;
 /// So many of the strongest are multiplied in pairs, each as a curve with so many knots.
 const PAIRED: usize = 6;
-const PRODUCT_KNOTS: usize = 5;
+const PRODUCT_KNOTS: usize = 4;
 /// A factor with more levels is in no product.
 const MOST_PAIRED_LEVELS: usize = 6;
 /// A column must lack so many values for their rows to get a level.

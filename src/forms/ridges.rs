@@ -133,12 +133,11 @@ impl Shrunken {
     }
 
     /// Learns the sizes and the noise on the quadratic around the present fit.
-    fn learn(&mut self, pieces: &Pieces, sample: &Sample) -> Option<()> {
-        let quadratic = self.quadratic(&sample.likelihood());
+    fn learn(&mut self, pieces: &Pieces, sample: &Sample, quadratic: &Quadratic) -> Option<()> {
         let squares = |at: &Estimate| sample.sum(at, None, |row| row.residual.powi(2));
         let at_centre = squares(&self.estimate);
         for _ in 0..UPDATES {
-            let moved = Estimate::new(self.update(pieces, &quadratic), self.estimate.dispersion);
+            let moved = Estimate::new(self.update(pieces, quadratic), self.estimate.dispersion);
             let residual_freedom = (sample.occurrences() - self.freedom()).max(1.0);
             // The quadratic may have overshot, or left the family's range.
             self.pearson = (squares(&moved).min(at_centre) + FIRST_NOISE_FREEDOM)
@@ -169,8 +168,13 @@ impl Shrunken {
         for _ in 0..rounds {
             let deviance = |fit: &Self| rows.deviance(fit.estimate.on(columns));
             let before = deviance(&self);
-            self.learn(pieces, sample)?;
-            self.solve(pieces, &rows)?;
+            let quadratic = self.quadratic(&rows);
+            self.learn(pieces, sample, &quadratic)?;
+            if is_linear {
+                self.estimate.coefficients = self.least(pieces, &quadratic).coefficients;
+            } else {
+                self.solve(pieces, &rows)?;
+            }
             if (before - deviance(&self)) / self.excess < SETTLED * self.freedom() {
                 break;
             }

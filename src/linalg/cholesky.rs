@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
+
 use super::dot;
 use crate::kernels::{FEWEST_CODED, dispatch};
 
@@ -9,6 +12,9 @@ use crate::kernels::{FEWEST_CODED, dispatch};
 const LOST_PIVOT: f64 = 1e-13;
 /// A pivot this far below zero, beside its diagonal entry, is no rounding error.
 const NEGATIVE_PIVOT: f64 = -1e-9;
+
+/// The rows are worked in panels of this height. What other panels bring to one is a single product of matrices.
+const PANEL: usize = 32;
 
 /// U′D⁻¹U of a symmetric matrix, in the order of its columns.
 #[derive(Default)]
@@ -36,6 +42,14 @@ fn subtract_rows<'a>(own: &mut [f64], count: usize, row: impl Fn(usize) -> (f64,
     for (multiple, other) in (whole..count).map(row) {
         own.iter_mut().zip(other).for_each(|(entry, other)| *entry -= multiple * other);
     }
+}
+
+fn by_rows(entries: &[f64], width: usize) -> ArrayView2<'_, f64> {
+    ArrayView2::from_shape((entries.len() / width, width), entries).expect("the rows are whole")
+}
+
+fn by_rows_mut(entries: &mut [f64], width: usize) -> ArrayViewMut2<'_, f64> {
+    ArrayViewMut2::from_shape((entries.len() / width, width), entries).expect("the rows are whole")
 }
 
 impl Cholesky {
@@ -84,22 +98,37 @@ impl Cholesky {
     fn eliminate_densely(&mut self, size: usize, tolerance: f64) {
         self.inverse_pivots.clear();
         let Cholesky { upper: factor, inverse_pivots, indefinite, .. } = self;
-        // Each row takes all that the rows above have to subtract from it, and then has its pivot.
-        dispatch!(|_| for k in 0..size {
-            let (above, own) = factor.split_at_mut(k * size);
-            let own = &mut own[k..size];
-            let diagonal = own[0].abs();
-            subtract_rows(own, k, |i| {
-                (above[i * size + k] * inverse_pivots[i], &above[i * size + k..])
+        for first in (0..size).step_by(PANEL) {
+            let (earlier, panel) =
+                factor[..size * size.min(first + PANEL)].split_at_mut(first * size);
+            let (height, mut diagonal) = (panel.len() / size, [0.0; PANEL]);
+            (0..height).for_each(|k| diagonal[k] = panel[k * size + first + k].abs());
+            if first > 0 {
+                let earlier = by_rows(earlier, size).split_at(Axis(1), first).1;
+                let multiples = Array2::from_shape_fn((first, height), |(i, k)| {
+                    earlier[[i, k]] * inverse_pivots[i]
+                });
+                general_mat_mul(
+                    -1.0,
+                    &multiples.t(),
+                    &earlier,
+                    1.0,
+                    &mut by_rows_mut(panel, size).split_at(Axis(1), first).1,
+                );
+            }
+            // Each row takes all that the rows above have to subtract from it, and then has its pivot.
+            dispatch!(|_| for (place, k) in (first..first + height).enumerate() {
+                let (above, own) = panel.split_at_mut(place * size);
+                let own = &mut own[k..size];
+                subtract_rows(own, place, |i| {
+                    (above[i * size + k] * inverse_pivots[first + i], &above[i * size + k..])
+                });
+                let (pivot, diagonal) = (own[0], diagonal[place]);
+                *indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
+                let is_identified = pivot > tolerance * diagonal && pivot.is_normal();
+                inverse_pivots.push(if is_identified { 1.0 / pivot } else { 0.0 });
             });
-            let pivot = own[0];
-            *indefinite |= pivot < NEGATIVE_PIVOT * diagonal;
-            inverse_pivots.push(if pivot > tolerance * diagonal && pivot.is_normal() {
-                1.0 / pivot
-            } else {
-                0.0
-            });
-        })
+        }
     }
 
     pub fn is_indefinite(&self) -> bool {
@@ -132,17 +161,49 @@ impl Cholesky {
             return inverse;
         }
         // Takahashi's recurrence gives each row from those below it.
-        dispatch!(|_| for k in (0..size).rev() {
-            let (own, below) = inverse[k * size..].split_at_mut(size);
-            let (factor, per_pivot) =
-                (&self.upper[k * size..][k + 1..size], self.inverse_pivots[k]);
-            subtract_rows(&mut own[k + 1..], factor.len(), |i| {
-                (factor[i] * per_pivot, &below[i * size + k + 1..])
+        for first in (0..size).step_by(PANEL).rev() {
+            let end = size.min(first + PANEL);
+            if end < size {
+                self.invert_beside(first..end, &mut inverse);
+            }
+            dispatch!(|_| for k in (first..end).rev() {
+                let (own, below) = inverse[k * size..end * size].split_at_mut(size);
+                let (factor, per_pivot) =
+                    (&self.upper[k * size..][k + 1..end], self.inverse_pivots[k]);
+                subtract_rows(&mut own[k + 1..end], factor.len(), |i| {
+                    (factor[i] * per_pivot, &below[i * size + k + 1..])
+                });
+                own[k] += per_pivot * (1.0 - dot(factor, &own[k + 1..]));
+                below.chunks_exact_mut(size).zip(&own[k + 1..]).for_each(|(row, &z)| row[k] = z);
             });
-            own[k] = per_pivot * (1.0 - dot(factor, &own[k + 1..]));
-            below.chunks_exact_mut(size).zip(&own[k + 1..]).for_each(|(row, &z)| row[k] = z);
-        });
+        }
         inverse
+    }
+
+    /// Fills the inverse to the right of a panel's own square and below it, and starts that square with what those add to it.
+    fn invert_beside(&self, panel: Range<usize>, inverse: &mut [f64]) {
+        let (size, Range { start, end }) = (self.inverse_pivots.len(), panel);
+        let multiple = |k: usize, i: usize| {
+            self.upper[(start + k) * size + i] * self.inverse_pivots[start + k]
+        };
+        let multiples =
+            Array2::from_shape_fn((end - start, size - end), |(k, i)| multiple(k, end + i));
+        let mut beside = Array2::zeros(multiples.dim());
+        let rest = by_rows_mut(&mut inverse[start * size..], size).split_at(Axis(1), start).1;
+        let (own, later) = rest.split_at(Axis(0), end - start);
+        let [(mut square, mut right), (mut below, known)] =
+            [own, later].map(|rows| rows.split_at(Axis(1), end - start));
+        general_mat_mul(-1.0, &multiples, &known, 0.0, &mut beside);
+        let entries = beside.as_slice_mut().expect("the rows are whole");
+        dispatch!(|_| for k in (0..end - start).rev() {
+            let (own, below) = entries[k * (size - end)..].split_at_mut(size - end);
+            subtract_rows(own, end - start - k - 1, |i| {
+                (multiple(k, start + k + 1 + i), &below[i * (size - end)..])
+            });
+        });
+        right.assign(&beside);
+        below.assign(&beside.t());
+        general_mat_mul(-1.0, &multiples, &beside.t(), 0.0, &mut square);
     }
 
     pub fn rank(&self) -> usize {

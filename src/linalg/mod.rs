@@ -152,6 +152,20 @@ mod tests {
     }
 
     #[test]
+    fn a_factor_of_several_panels_inverts_all_but_an_aliased_column() {
+        let mut x =
+            Array2::from_shape_fn((200, 75), |(i, j)| ((i * i + 3) as f64 * (j + 1) as f64).sin());
+        let sum = &x.column(3) + &x.column(35);
+        x.column_mut(50).assign(&sum);
+        let gram = x.t().dot(&x);
+        let factor = Cholesky::of(&Vec::from_iter(gram.iter().copied()), 75);
+        assert_eq!((factor.rank(), factor.identifies(50)), (74, false));
+        let inverse = Array2::from_shape_vec((75, 75), factor.inverse()).unwrap();
+        assert!(inverse.row(50).iter().all(|&entry| entry == 0.0));
+        assert!((gram.dot(&inverse).dot(&gram) - &gram).iter().all(|error| error.abs() < 1e-9));
+    }
+
+    #[test]
     fn a_repeated_column_is_left_out_of_the_inverse() {
         let (inverse, dropped) = partial_inverse(&array![[4.0, 4.0], [4.0, 4.0]]);
         assert_eq!((inverse, dropped), (array![[0.25, 0.0], [0.0, 0.0]], vec![1]));

@@ -198,8 +198,8 @@ impl JointErrors {
             let own = self.variances[k]?;
             // Most columns of a curve are zero in any one row.
             if slope != 0.0 {
-                variance += slope
-                    * (slope * own + 2.0 * inner_product(&self.covariances[k], &all[..k]));
+                variance +=
+                    slope * (slope * own + 2.0 * inner_product(&self.covariances[k], &all[..k]));
             }
         }
         Some(variance.abs().sqrt()).filter(|error| error.is_finite())
