@@ -24,26 +24,41 @@ glance.robglm <- function(x, ...) {
   ))
 }
 
-augment.robglm <- function(x, data = NULL, newdata = NULL, type.predict = NULL, se_fit = FALSE, ...) {
-  is_hurdle <- inherits(x, "robglm_hurdle")
-  type <- type.predict %||% if (is_hurdle) "response" else "link"
-  with_fit <- function(rows) {
-    found <- predict(x, newdata, type, se.fit = se_fit)
+# The rows that were fitted are described by the one model that `fitted` and `residuals` describe.
+fit_of_own_rows <- function(x, type, se_fit) {
+  if (is_hurdle(x) || is.null(x$job)) {
+    return(predict(x, NULL, type, se.fit = se_fit))
+  }
+  linear <- x$diagnostics$linear
+  fit <- if (match.arg(type, c("link", "response")) == "link") linear else x$diagnostics$fitted
+  if (!se_fit) {
+    return(fit)
+  }
+  errors <- errors_of_sums(x, equation_in(x)$x[, !is.na(coef(x)), drop = FALSE])$std_error
+  list(fit = fit, se.fit = errors * if (type == "link") 1 else abs(native("means", x$single_file, linear)$slope))
+}
+
+augment.robglm <- function(x, data = NULL, newdata = NULL, type.predict = NULL, type.residuals = NULL,
+                           se_fit = FALSE, ...) {
+  type <- type.predict %||% if (is_hurdle(x)) "response" else "link"
+  with_fit <- function(rows, found) {
     rows$.fitted <- unname(if (se_fit) found$fit else found)
     rows$.se.fit <- if (se_fit) unname(found$se.fit)
     rows
   }
   if (!is.null(newdata)) {
-    return(as_tibble(with_fit(newdata)))
+    return(as_tibble(with_fit(newdata, predict(x, newdata, type, se.fit = se_fit))))
   }
-  data <- data %||% x$frame
-  if (nrow(data) != nrow(x$frame)) refuse("data", "`data` must have the rows that were given to the fit")
+  if (!is.null(data) && nrow(data) != max(places_of(x, seq_len(nrow(x$frame))))) {
+    refuse("data", "`data` must have the rows that were given to the fit")
+  }
   x$na.action <- NULL
-  rows <- with_fit(structure(pick(data, x$rows), terms = NULL))
-  rows$.resid <- unname(residuals(x))
-  if (!is_hurdle) {
-    rows$.weight <- x$diagnostics$robustness_weight * x$diagnostics$x_weight
-    rows$.set.aside <- x$rows %in% x$set_aside$row
+  rows <- if (is.null(data)) pick(x$frame, x$rows) else pick(data, places_of(x, x$rows))
+  rows <- with_fit(structure(rows, terms = NULL), fit_of_own_rows(x, type, se_fit))
+  rows$.resid <- unname(if (is.null(type.residuals)) residuals(x) else residuals(x, type.residuals))
+  if (!is_hurdle(x)) {
+    rows$.weight <- unname(weights(x, "robustness"))
+    rows$.set.aside <- !is_kept(x)
   }
   as_tibble(rows)
 }

@@ -6,12 +6,28 @@
 
 text_of <- function(expression) deparse1(expression, width.cutoff = 500L, backtick = TRUE)
 
-# The library writes its numbers out, and names no package.
-library_text <- function(expression) {
-  before <- options(scipen = 10)
-  on.exit(options(before))
-  text <- deparse1(expression, width.cutoff = 500L, backtick = TRUE, control = "niceNames")
+# The library names no package.
+library_text <- function(expression, digits = NULL) {
+  text <- deparse1(expression, width.cutoff = 500L, backtick = TRUE, control = c("niceNames", digits))
   gsub("\\b(base|stats|splines)::", "", text)
+}
+
+# A call with the constants that it takes from `env` written out, and with what R has learned for it in
+# the library's words.
+written_out <- function(expression, env, columns) {
+  if (is.name(expression) && !as.character(expression) %in% c(columns, "")) {
+    value <- get0(as.character(expression), env)
+    return(if (is.atomic(value) && length(value) && !is.object(value)) as.vector(value) else expression)
+  }
+  if (!is.call(expression)) {
+    return(if (is.atomic(expression)) unname(expression) else expression)
+  }
+  arguments <- lapply(as.list(expression)[-1], written_out, env, columns)
+  if (is.list(arguments$coefs)) {
+    arguments[c("alpha", "norm2")] <- list(arguments$coefs$alpha, arguments$coefs$norm2[-1])
+  }
+  is_idle <- lengths(arguments) == 0 | seq_along(arguments) %in% which(names(arguments) %in% c("coefs", "intercept"))
+  as.call(c(expression[[1]], arguments[!is_idle]))
 }
 
 backticked <- function(name) paste0("`", gsub("([`\\\\])", "\\\\\\1", name), "`")
@@ -27,7 +43,11 @@ sides_of <- function(formula, candidates, offset, is_hurdle) {
   }
   right <- formula[[3]]
   sides <- if (is_hurdle && is_call_of(right, "|")) as.list(right)[-1] else list(right)
-  if (!is.null(offset)) sides[[1]] <- bquote(.(sides[[1]]) + offset(.(offset)))
+  if (!is.null(offset)) {
+    # As in pscl, the argument is for the positive part alone.
+    if (is_hurdle) sides <- rep_len(sides, 2)
+    sides[[1]] <- bquote(.(sides[[1]]) + offset(.(offset)))
+  }
   lapply(sides, function(side) {
     formula[[3]] <- side
     terms <- stats::terms(formula, data = candidates, keep.order = TRUE)
@@ -39,6 +59,12 @@ sides_of <- function(formula, candidates, offset, is_hurdle) {
   })
 }
 
+# The argument `offset`. R would count it once with a like offset in the formula, and glm() counts both.
+offset_beside <- function(offset, formula) {
+  is_repeated <- grepl(text_of(call("offset", offset)), text_of(formula), fixed = TRUE)
+  if (is_repeated) call("I", offset) else offset
+}
+
 # The model frame of all rows, with the variables of every side.
 frame_of <- function(sides, data) {
   formula <- stats::formula(sides[[1]])
@@ -46,19 +72,28 @@ frame_of <- function(sides, data) {
   stats::model.frame(formula, data, na.action = stats::na.pass)
 }
 
-# A variable has its `label` in R, its `value`, the call `again` that computes it in new rows, and the
-# `text` by which the library would compute it.
+# A variable has its `label` in R, its `value`, and the call `again` that computes it in new rows. The
+# library would compute it within a `wrapper`, if it has one.
 variable <- function(expression, value, again = expression) {
   is_operation <- is.call(expression) && !grepl("^[[:alpha:].]", text_of(expression[[1]]))
   wrapper <- if (inherits(value, "Date")) "as.Date" else if (is_operation) "I"
-  text <- library_text(if (is.null(wrapper)) expression else call(wrapper, expression))
-  is_plain <- is.name(expression) && is.null(wrapper)
-  column <- if (is.name(expression)) text else text_of(expression)
-  list(
-    label = text_of(expression), expression = expression, again = again, is_plain = is_plain,
-    value = if (inherits(value, "Date")) as.double(value) else value,
-    text = text, column = if (is_plain) as.character(expression) else column
+  own <- list(
+    label = text_of(expression), expression = expression, again = again, wrapper = wrapper,
+    is_plain = is.name(expression) && is.null(wrapper),
+    value = if (inherits(value, "Date")) as.double(value) else value
   )
+  own$column <- if (own$is_plain) {
+    as.character(expression)
+  } else if (is.name(expression)) {
+    wrapped_text(own, expression)
+  } else {
+    own$label
+  }
+  own
+}
+
+wrapped_text <- function(variable, expression, ...) {
+  library_text(if (is.null(variable$wrapper)) expression else call(variable$wrapper, expression), ...)
 }
 
 # The response as one variable, or as its successes and its failures.
@@ -91,30 +126,37 @@ predictors_of <- function(frame, sides) {
 
 field <- function(variables, name) vapply(variables, `[[`, "", name)
 
-# Settles who computes each variable. It returns the variables with their final `text`, and the columns
-# that the library needs. `find` gives a plain column, or NULL if there is none of that name.
-share_out <- function(variables, find, columns, options) {
+# Settles who computes each variable. It returns the variables with their `text` for the library, and the
+# columns that it needs. `data` has the plain columns, and `env` whatever else a formula may name.
+share_out <- function(variables, data, env, columns, options) {
   given <- stats::setNames(lapply(variables, `[[`, "value"), field(variables, "column"))
   is_plain <- vapply(variables, `[[`, NA, "is_plain")
   sources <- function(which) {
     names <- unique(unlist(lapply(variables[which], function(v) all.vars(v$expression))))
-    Filter(Negate(is.null), stats::setNames(lapply(names, find), names))
+    Filter(function(value) NCOL(value) == 1, as.list(data)[intersect(names, names(data))])
   }
   joined <- function(...) {
     all <- c(...)
     as_columns(all[!duplicated(names(all))])
   }
-  is_native <- is_plain
-  if (!all(is_plain)) {
-    calls <- variables[!is_plain]
-    is_native[!is_plain] <- attended(
-      "computes", joined(given, sources(!is_plain), columns), options,
-      enc2utf8(field(calls, "text")), enc2utf8(field(calls, "column"))
+  texts <- ifelse(is_plain, field(variables, "label"), "")
+  # Under a subset R has learned its knots from all rows, so the library must be told them.
+  for (spelling in list(
+    function(own) wrapped_text(own, own$expression),
+    function(own) wrapped_text(own, written_out(own$again, env, names(data)), "digits17")
+  )) {
+    is_open <- !nzchar(texts)
+    if (!any(is_open)) break
+    texts[is_open] <- attended(
+      "computes", joined(given, sources(is_open), columns), options,
+      as_utf8(vapply(variables[is_open], spelling, ""), "the formula"),
+      as_utf8(field(variables[is_open], "column"), "the formula")
     )
   }
+  is_native <- nzchar(texts)
   for (k in seq_along(variables)) {
     variables[[k]]$is_native <- is_native[k]
-    if (!is_native[k]) variables[[k]]$text <- backticked(variables[[k]]$column)
+    variables[[k]]$text <- if (is_native[k]) texts[k] else backticked(variables[[k]]$column)
     variables[[k]]$suffixes <- if (NCOL(given[[k]]) > 1) colnames(given[[k]])
     variables[[k]]$value <- NULL
   }
@@ -124,18 +166,41 @@ share_out <- function(variables, find, columns, options) {
   )
 }
 
-# A right side in the library's words.
-side_text <- function(terms, variables) {
-  texts <- vapply(variables_of(terms), function(expression) {
+variable_texts <- function(terms, variables) {
+  vapply(variables_of(terms), function(expression) {
     variables[[text_of(without_offset(expression))]]$text %||% text_of(expression)
   }, "")
-  factors <- attr(terms, "factors")
-  products <- vapply(seq_along(attr(terms, "term.labels")), function(term) {
-    paste(texts[factors[, term] > 0], collapse = ":")
-  }, "")
-  parts <- c(products, sprintf("offset(%s)", texts[attr(terms, "offset")]))
+}
+
+# Each term in the library's words, under its label.
+term_texts <- function(terms, variables) {
+  texts <- variable_texts(terms, variables)
+  product <- function(label) paste(texts[attr(terms, "factors")[, label] > 0], collapse = ":")
+  vapply(attr(terms, "term.labels"), product, "")
+}
+
+# A right side in the library's words.
+side_text <- function(terms, variables) {
+  offsets <- variable_texts(terms, variables)[attr(terms, "offset")]
+  parts <- c(term_texts(terms, variables), sprintf("offset(%s)", offsets))
   if (!length(parts) || !attr(terms, "intercept")) parts <- c(attr(terms, "intercept"), parts)
   paste(parts, collapse = " + ")
+}
+
+# An expression of the library's with each variable as it was written in R.
+in_r_language <- function(expression, variables) {
+  texts <- vapply(variables, function(own) text_of(str2lang(own$text)), "")
+  translate <- function(part, is_argument = FALSE) {
+    own <- variables[[match(text_of(part), texts)]]
+    if (!is.null(own)) {
+      if (identical(own$wrapper, "I") && !is_argument) call("(", own$expression) else own$expression
+    } else if (is.call(part)) {
+      as.call(c(part[[1]], lapply(as.list(part)[-1], translate, is_call_of(part, "offset"))))
+    } else {
+      part
+    }
+  }
+  translate(expression)
 }
 
 # Terms that an option names, as text or as a formula, in the library's words.
@@ -146,6 +211,8 @@ terms_text <- function(given, variables) {
     known <- variables[[text_of(expression)]]
     if (!is.null(known)) {
       known$text
+    } else if (is_call_of(expression, "(") && !is.null(variables[[text_of(expression[[2]])]])) {
+      translate(expression[[2]])
     } else if (is.call(expression) && length(expression) == 3 &&
       text_of(expression[[1]]) %in% c("`+`", "`:`", "`*`", "`|`")) {
       paste(translate(expression[[2]]), as.character(expression[[1]]), translate(expression[[3]]))

@@ -10,38 +10,41 @@ coefficient_matrix <- function(object) {
 
 print.robglm <- function(x, ...) {
   cat(x$answer)
-  if (isTRUE(x$is_recoded) || isTRUE(x$zero$is_recoded) || isTRUE(x$positive$is_recoded)) {
-    cat("\nThe same model in R's contrasts, as coef() gives it:\n")
-    stats::printCoefmat(coefficient_matrix(x), signif.stars = FALSE)
-  }
   invisible(x)
 }
 
+no_other_dispersion <- "its errors rest on the dispersion that it has found, so choose `errors` or a quasi family"
+
 summary.robglm <- function(object, ...) {
+  refuse_arguments(list(...), "dispersion", no_other_dispersion)
+  refuse_arguments(list(...), "correlation", "use cov2cor(vcov(fit))")
   structure(list(result = object, coefficients = coefficient_matrix(object)), class = "summary.robglm")
 }
 
 print.summary.robglm <- function(x, ...) {
   print(x$result)
   cat(x$result$details)
-  for (found in x$result$warnings) cat("\nWarning: ", found$message, "\n", sep = "")
+  codes <- unique(vapply(x$result$warnings, `[[`, "", "code"))
+  if (length(codes)) cat("\nWarnings, which `$warnings` has in full: ", toString(codes), "\n", sep = "")
   invisible(x)
 }
 
 coef.robglm <- function(object, ...) stats::setNames(object$table$estimate, object$table$name)
 
 vcov.robglm <- function(object, complete = TRUE, ...) {
+  refuse_arguments(list(...), "dispersion", no_other_dispersion)
   shown <- complete | !is.na(object$table$estimate)
   object$covariance[shown, shown, drop = FALSE]
 }
 
-# The library's intervals, and Wald's for the coefficients that R has recoded.
+# A result of the first release has the library's lines only for the coefficients that compare levels with
+# the first. The others have Wald's intervals.
 intervals_of <- function(object, level) {
-  if (inherits(object, "robglm_hurdle")) {
+  if (is_hurdle(object)) {
     return(rbind(intervals_of(object$zero, level), intervals_of(object$positive, level)))
   }
   table <- object$table
-  reach <- critical_value(level, table$degrees_of_freedom) * table$std_error
+  reach <- native("critical_values", level, table$degrees_of_freedom) * table$std_error
   intervals <- cbind(table$estimate - reach, table$estimate + reach)
   places <- match(table$name, object[["line_names"]])
   is_own <- !is.na(places) & !is.na(reach)
@@ -54,30 +57,30 @@ intervals_of <- function(object, level) {
 confint.robglm <- function(object, parm, level = 0.95, ...) {
   if (!isTRUE(level > 0 && level < 1)) refuse("option", "`level` must be between 0 and 1")
   intervals <- intervals_of(object, level)
-  ends <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3), "%")
+  ends <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3), "%")
   dimnames(intervals) <- list(object$table$name, ends)
   if (missing(parm)) intervals else intervals[parm, , drop = FALSE]
 }
 
-# Values of the rows in use, with their names, and with NA for the others under `na.exclude`.
-by_row <- function(object, values) {
-  stats::naresid(object$na.action, stats::setNames(values, object$row_names))
-}
-
 fitted.robglm <- function(object, ...) {
-  if (inherits(object, "robglm_hurdle")) predict(object) else by_row(object, object$diagnostics$fitted)
+  if (is_hurdle(object)) predict(object) else by_row(object, object$diagnostics$fitted)
 }
 
-residuals.robglm <- function(object, type = c("deviance", "pearson", "response"), ...) {
-  if (inherits(object, "robglm_hurdle")) {
+residuals.robglm <- function(object, type = c("deviance", "pearson", "working", "response", "partial"), ...) {
+  if (is_hurdle(object)) {
     if (!missing(type) && match.arg(type) != "response") {
       refuse("option", "a hurdle has response residuals only; its `zero` and `positive` have all")
     }
     return(by_row(object, stats::model.response(object$frame)[object$rows]) - fitted(object))
   }
+  type <- match.arg(type)
+  if (type == "partial") {
+    return(residuals(object, "working") + predict(object, type = "terms"))
+  }
   rows <- object$diagnostics
   unit <- object$figures$scale * sqrt(rows$multiplier)
-  by_row(object, switch(match.arg(type),
+  by_row(object, switch(type,
+    working = require_current(object)$diagnostics$working_residual,
     deviance = rows$deviance_residual * unit,
     pearson = rows$pearson_residual * unit,
     response = rows$response - rows$fitted
@@ -98,18 +101,46 @@ logLik.robglm <- function(object, ...) { # nolint: object_name_linter.
   structure(figures$log_likelihood, df = parameters, nobs = rows, class = "logLik")
 }
 
-nobs.robglm <- function(object, ...) object$figures$n
+nobs.robglm <- function(object, ...) {
+  figures <- object$figures
+  figures$rows_kept %||% (figures$n - NROW((object[["zero"]] %||% object)$set_aside))
+}
 
-weights.robglm <- function(object, ...) by_row(object, object$weights %||% rep(1, length(object$rows)))
+df.residual.robglm <- function(object, ...) nobs(object) - object$figures$rank
 
-df.residual.robglm <- function(object, ...) nobs(object) - NROW(object[["set_aside"]]) - object$figures$rank
+sigma.robglm <- function(object, ...) require_single(object, "one scale")$figures$sigma
 
-model.frame.robglm <- function(formula, ...) pick(formula$frame, formula$rows)
+extractAIC.robglm <- function(fit, scale = 0, k = 2, ...) { # nolint: object_name_linter.
+  if (scale != 0) refuse_arguments(list(scale = scale), "scale", no_other_dispersion)
+  c(fit$figures$rank, (fit$figures$aic %||% NA) + (k - 2) * fit$figures$rank)
+}
+
+# As in glm(), prior weights include the trials. Frequencies and sampling weights multiply them.
+prior_weights <- function(object) {
+  response <- object$frame[[1]]
+  trials <- if (NCOL(response) == 2) rowSums(response)[object$rows] else rep(1, length(object$rows))
+  counts <- lapply(object$frame[object$roles[setdiff(names(object$roles), c("weights", "cluster"))]], `[`, object$rows)
+  unname(Reduce(`*`, counts, trials * (object[["weights"]] %||% 1)))
+}
+
+weights.robglm <- function(object, type = c("prior", "working", "robustness"), ...) {
+  by_row(object, switch(match.arg(type),
+    prior = prior_weights(object),
+    working = require_single(object, "working weights")$diagnostics$working_weight,
+    robustness = if (is_hurdle(object)) {
+      as.double(is_kept(object))
+    } else {
+      object$diagnostics$robustness_weight * object$diagnostics$x_weight
+    }
+  ))
+}
+
+family.robglm <- function(object, ...) object[["family"]] %||% family_of(fit_json(object), NULL)
 
 formula.robglm <- function(x, ...) x$formula
 
 plot.robglm <- function(x, which = 1:2, ...) {
-  if (inherits(x, "robglm_hurdle")) {
+  if (is_hurdle(x)) {
     plot(x$zero, which, ...)
     plot(x$positive, which, ...)
     return(invisible(x))
@@ -128,6 +159,6 @@ plot.robglm <- function(x, which = 1:2, ...) {
     draw(rows$fitted, rows$deviance_residual, "Fitted mean", "Scaled deviance residual")
     graphics::abline(h = 0, lty = 3)
   }
-  if (2 %in% which) draw(rows$row, weight, "Row", "Weight in the fit")
+  if (2 %in% which) draw(places_of(x, rows$row), weight, "Row", "Weight in the fit")
   invisible(x)
 }

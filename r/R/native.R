@@ -9,6 +9,13 @@ refuse <- function(kind, ..., row = NULL, column = NULL) {
   stop(errorCondition(paste0(...), row = row, column = column, class = classes))
 }
 
+# For a method that is given arguments which it cannot honour. Others in `...` are passed on by generic tools.
+refuse_arguments <- function(given, names, instead) {
+  for (name in intersect(names(Filter(Negate(is.null), given)), names)) {
+    refuse("option", "`", name, "` does not apply to a result of robglm; ", instead)
+  }
+}
+
 issue <- function(warnings) {
   for (found in warnings) {
     classes <- c(paste0("robglm_", found$code), found$code, "robglm_warning")
@@ -47,6 +54,15 @@ attended <- function(name, ..., progress = FALSE) {
   })
 }
 
+# The library takes any text for UTF-8, so other bytes must not reach it.
+as_utf8 <- function(text, where) {
+  is_unknown <- Encoding(text) == "bytes" | !validEnc(text)
+  if (any(is_unknown)) {
+    refuse("data", where, " has text in an unknown encoding; declare it with Encoding(), or convert it with iconv()")
+  }
+  enc2utf8(text)
+}
+
 # Options as a named vector of text, in which a list is its name repeated.
 as_options <- function(options) {
   options <- options[lengths(options) > 0]
@@ -60,12 +76,20 @@ as_options <- function(options) {
     } else if (is.numeric(value)) {
       sprintf("%.17g", value)
     } else {
-      enc2utf8(as.character(value))
+      as_utf8(as.character(value), "an option")
     }
   }
   texts <- lapply(options, as_text)
   stats::setNames(as.character(unlist(texts)), rep(names(texts), lengths(texts)))
 }
+
+# A column that is labelled, as one from SPSS, may declare some of its numbers missing.
+without_missing_codes <- function(value) {
+  if (inherits(value, "haven_labelled")) replace(as.vector(unclass(value)), is.na(value), NA) else value
+}
+
+# To the library, empty text is a missing value.
+level_names <- function(levels, name) sub("^$", "(blank)", as_utf8(paste0(levels), paste0("`", name, "`")))
 
 # A column as the library takes it: a factor, doubles, or a matrix of them. A date is its text, as in a
 # file.
@@ -76,19 +100,18 @@ as_column <- function(value, name) {
   if (NCOL(value) > 1) {
     return(matrix(as.double(value), nrow(value)))
   }
+  value <- without_missing_codes(value)
   if (is.logical(value)) value <- factor(value, c(FALSE, TRUE))
   if (inherits(value, "Date")) value <- format(value)
-  if (is.character(value)) value <- factor(value)
+  if (is.character(value)) value <- factor(as_utf8(value, paste0("`", name, "`")))
   if (!is.factor(value)) {
     return(as.double(value))
   }
-  # To the library, empty text is a missing value.
-  levels <- sub("^$", "(blank)", paste0(levels(value)))
-  structure(as.integer(value), levels = enc2utf8(levels), class = "factor")
+  structure(as.integer(value), levels = level_names(levels(value), name), class = "factor")
 }
 
 as_columns <- function(values) {
-  stats::setNames(Map(as_column, values, names(values)), enc2utf8(as.character(names(values))))
+  stats::setNames(Map(as_column, values, names(values)), as_utf8(as.character(names(values)), "the name of a column"))
 }
 
 # A data frame from the library's list of records. `empty` has a value of each column's type.

@@ -17,7 +17,7 @@ robglm_options <- function() {
   table <- as_frame(options, list(topic = "", name = "", help = ""))
   table$choices <- lapply(options, `[[`, "choices")
   # R has its own ways to read data, and its own arguments for these.
-  is_own <- table$name %in% c("formula", "subset", "weights", roles)
+  is_own <- table$name %in% c("formula", "subset", "weights", "contrasts", roles)
   table <- table[table$topic != "reading" & !is_own, ]
   `row.names<-`(table, NULL)
 }
@@ -28,19 +28,42 @@ roles <- c(
   sampling_weights = "sampling_weights", cluster = "cluster"
 )
 
-# Each role's variable. A role may also be given as the name of a column.
+# A role's variable. It may also be given as the name of a column, or as a formula such as `~ site`.
+role_variable <- function(expression, role, evaluate) {
+  value <- evaluate(expression)
+  is_formula <- inherits(value, "formula")
+  if (is_formula || is.character(value) && length(value) == 1) {
+    expression <- if (is_formula) value[[length(value)]] else as.name(value)
+    value <- evaluate(expression)
+  }
+  if (NCOL(value) > 1 || is.list(value) || role == "cluster" && is_call_of(expression, "+")) {
+    refuse("option", "`", role, "` takes one column",
+           if (role == "cluster") "; for the combinations of several, use interaction(a, b)")
+  }
+  # Identifiers of 64 bits would merge as doubles.
+  if (role == "cluster" && is.object(value) && !is.factor(value)) value <- as.character(value)
+  column <- if (is.name(expression)) {
+    as.character(expression)
+  } else if (length(all.vars(expression))) {
+    text_of(expression)
+  } else {
+    paste0("(", role, ")")
+  }
+  if (!is.null(value)) list(column = column, value = value, again = expression)
+}
+
 role_variables <- function(call, evaluate) {
   given <- Filter(Negate(is.null), as.list(call)[intersect(names(roles), names(call))])
-  found <- lapply(given, function(expression) {
-    value <- evaluate(expression)
-    if (is.character(value) && length(value) == 1) {
-      expression <- as.name(value)
-      value <- evaluate(expression)
-    }
-    column <- if (is.name(expression)) as.character(expression) else text_of(expression)
-    if (!is.null(value)) list(column = column, value = value, again = expression)
+  Filter(Negate(is.null), Map(function(role) role_variable(given[[role]], role, evaluate), names(given)))
+}
+
+# Those of some names that have a value for each of so many rows, as a data frame.
+plain_columns <- function(names, evaluate, count) {
+  values <- lapply(stats::setNames(nm = unique(names)), function(name) {
+    value <- tryCatch(evaluate(as.name(name)), error = function(error) NULL)
+    if (is.atomic(value) && NROW(value) == count) value
   })
-  Filter(Negate(is.null), found)
+  structure(Filter(Negate(is.null), values), row.names = .set_row_names(count), class = "data.frame")
 }
 
 # The columns that `.` stands for, without any that only numbers the rows and is not named.
@@ -67,8 +90,9 @@ request_of <- function(call, formula, data, na.action, options) {
     data[!names(data) %in% field(weights[names(weights) != "weights"], "column")]
   }
   candidates <- without_row_numbers(candidates, formula)
-  offset <- if (!is.null(evaluate(call$offset))) call$offset
-  sides <- sides_of(formula, candidates, offset, isTRUE(options$hurdle))
+  offset <- if (!is.null(evaluate(call$offset))) offset_beside(call$offset, formula)
+  is_hurdle <- isTRUE(options$hurdle)
+  sides <- sides_of(formula, candidates, offset, is_hurdle)
   frame <- frame_of(sides, data)
   count <- nrow(frame)
   for (own in weights) {
@@ -78,17 +102,18 @@ request_of <- function(call, formula, data, na.action, options) {
     frame[[own$column]] <- own$value
   }
 
-  # Rows keep their numbers in the data, unless the subset repeats or reorders them.
-  rows <- subset_rows(evaluate(call$subset), frame)
-  picks <- if (is.unsorted(rows, strictly = TRUE)) rows
-  picked <- function(value) if (is.null(picks)) value else pick(value, picks)
-  if (!is.null(picks)) rows <- seq_along(rows)
+  named <- c(all.vars(attr(frame, "terms")), unlist(lapply(weights, function(own) all.vars(own$again))))
+  plain <- plain_columns(named, evaluate, count)
+  attr(plain, "row.names") <- .row_names_info(frame, 0L)
+
+  subset <- subset_rows(evaluate(call$subset), frame)
+  picked <- function(value) if (is.null(subset$places)) value else pick(value, subset$places)
+  rows <- subset$rows[!is.na(subset$rows)]
   treated <- treat_missing(picked(frame), rows, na.action)
   frame <- treated$frame
 
   response <- response_of(frame)
-  variables <- c(response, predictors_of(frame, sides))
-  lapply(variables, check_contrasts)
+  variables <- c(response, lapply(predictors_of(frame, sides), with_contrasts, setdiff(rows, treated$dropped)))
   columns <- as.list(frame[field(weights, "column")])
   options[roles[names(weights)]] <- field(weights, "column")
   # The library drops incomplete rows itself, and tells of them.
@@ -101,11 +126,9 @@ request_of <- function(call, formula, data, na.action, options) {
     options$subset <- "`(subset)`"
   }
 
-  find <- function(name) {
-    value <- tryCatch(evaluate(as.name(name)), error = function(error) NULL)
-    if (is.atomic(value) && NROW(value) == count && NCOL(value) == 1) picked(value)
-  }
-  shared <- share_out(variables, find, columns, as_options(options[c("subset", "frequency_weights")]))
+  plain <- picked(plain)
+  of_rows <- as_options(options[c("subset", "frequency_weights")])
+  shared <- share_out(variables, plain, environment(formula), columns, of_rows)
   variables <- shared$variables
   left <- paste(field(variables[seq_along(response)], "text"), collapse = ", ")
   right <- paste(vapply(sides, side_text, "", variables), collapse = " | ")
@@ -113,10 +136,12 @@ request_of <- function(call, formula, data, na.action, options) {
   for (name in intersect(names(options), c("keep", "effect_of", "models"))) {
     options[[name]] <- terms_text(options[[name]], variables)
   }
+  options$contrasts <- contrast_options(variables)
+  options$trust_rows <- c(options$trust_rows, setdiff(which(subset$places %in% options$trust_rows), seq_len(count)))
   computed <- c(Filter(function(own) !own$is_native, variables), weights)
   list(
-    columns = shared$columns, weights = weights$weights$column, options = options, frame = frame, rows = rows,
-    offset = if (!is.null(offset)) variables[[text_of(offset)]]$text,
+    columns = shared$columns, weights = weights, options = options, frame = frame, data = plain,
+    subset = subset, offset = offset, candidates = lapply(sides_of(formula, candidates, NULL, is_hurdle), stats::formula),
     variables = variables, omission = treated$class, env = environment(formula),
     computed = stats::setNames(lapply(computed, `[[`, "again"), field(computed, "column")),
     needed = field(Filter(function(own) !own$is_native, variables[-seq_along(response)]), "column")
@@ -149,6 +174,10 @@ run <- function(selects, call, arguments, caller, options) {
   for (name in intersect(names(options), names(other_ways))) {
     refuse("option", "there is no option `", name, "`; ", other_ways[[name]])
   }
+  if (is.list(data)) {
+    is_labelled <- vapply(data, inherits, NA, "haven_labelled")
+    if (any(is_labelled)) data[is_labelled] <- lapply(data[is_labelled], without_missing_codes)
+  }
   na.action <- if ("na.action" %in% names(call)) {
     arguments$na.action
   } else if (!identical(options$missing, "impute")) {
@@ -161,13 +190,12 @@ run <- function(selects, call, arguments, caller, options) {
   formula <- stats::as.formula(arguments$formula, caller)
   options <- utils::modifyList(family_options(family, caller), options)
   request <- request_of(call, formula, data, na.action, options)
+  request$job <- list(selects = selects, options = as_options(request$options), threads = as.integer(threads %||% 0))
   parts <- attended(
-    "run", selects, request$columns, as_options(request$options),
-    path.expand(arguments$report %||% ""), isTRUE(arguments$force), as.integer(threads %||% 0),
+    "run", selects, request$columns, request$job$options,
+    as_utf8(path.expand(arguments$report %||% ""), "`report`"), isTRUE(arguments$force), request$job$threads,
     progress = isTRUE(arguments$progress)
   )
   issue(parts$fields$warnings)
-  result <- result_of(parts, request)
-  result$call <- call
-  result
+  result_of(parts, c(request, list(call = call, family = family)))
 }

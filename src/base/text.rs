@@ -63,8 +63,11 @@ pub fn counted(count: usize, noun: &str) -> String {
 
 /// A question naming the choice nearest to `unknown`, or else the list of choices.
 pub fn suggestion<'a>(unknown: &str, choices: impl Iterator<Item = &'a str> + Clone) -> String {
-    /// Less alike than this, a suggestion is noise.
+    /// Less alike than this, a suggestion is noise. More edits than a slip makes lead to another word, unless the
+    /// names are long and nearly the same.
     const ALIKE: f64 = 0.5;
+    const SLIP: usize = 3;
+    const NEARLY_THE_SAME: f64 = 0.75;
     let folded = |name: &str| shortened(name, QUOTED_CHARS).to_lowercase();
     let likeness =
         |choice: &str| strsim::normalized_damerau_levenshtein(&folded(unknown), &folded(choice));
@@ -73,7 +76,11 @@ pub fn suggestion<'a>(unknown: &str, choices: impl Iterator<Item = &'a str> + Cl
         .map(|choice| (likeness(choice), choice))
         .min_by(|a, b| b.0.total_cmp(&a.0))
     {
-        Some((likeness, choice)) if likeness >= ALIKE => {
+        Some((likeness, choice))
+            if likeness >= NEARLY_THE_SAME
+                || likeness >= ALIKE
+                    && strsim::damerau_levenshtein(&folded(unknown), &folded(choice)) <= SLIP =>
+        {
             format!("did you mean {}?", quoted(choice))
         }
         _ => format!("the choices are {}", quoted_list(choices)),
@@ -139,9 +146,15 @@ impl fmt::Display for Grid {
         let width =
             |j: usize| self.rows.iter().filter_map(|row| row.get(j)).map(|cell| cell.width()).max();
         let widths: Vec<usize> = (0..).map_while(width).collect();
+        // A column that has a heading and nothing under it is left out.
+        let is_used = |j: usize| {
+            self.rows.len() == 1
+                || self.rows[1..].iter().any(|row| row.get(j).is_some_and(|cell| !cell.is_empty()))
+        };
+        let used = Vec::from_iter((0..widths.len()).map(is_used));
         for row in &self.rows {
             let mut line = String::new();
-            for (j, cell) in row.iter().enumerate() {
+            for (j, cell) in row.iter().enumerate().filter(|found| used[found.0]) {
                 let padding = " ".repeat(widths[j] - cell.width());
                 let (before, after) =
                     if j == self.name_column { ("", &*padding) } else { (&*padding, "") };

@@ -3,6 +3,7 @@
 
 mod attended;
 mod parts;
+pub mod tools;
 
 use std::path::Path;
 
@@ -15,7 +16,7 @@ use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::design::suspects;
 use crate::fit::Coefficient;
 use crate::job::{Input, Job, Spec};
-use crate::model::Model;
+use crate::model::{Model, Predictions};
 
 pub use crate::data::design::Partitions;
 pub use crate::data::read::{Coded, Stored, StoredTable};
@@ -62,7 +63,10 @@ pub fn predict(
     model: &Model,
     spelling: Spelling,
 ) -> Result<(Columns, Vec<Warning>)> {
-    let found = job.predict(spec, input, model)?;
+    Ok(in_columns(job.predict(spec, input, model)?, spelling))
+}
+
+fn in_columns(found: Predictions, spelling: Spelling) -> (Columns, Vec<Warning>) {
     let columns = columns(
         ["prediction", "lower", "upper", "outside", "linear", "linear_error"],
         &found.rows,
@@ -80,7 +84,7 @@ pub fn predict(
             cells.map(|cell| cell.unwrap_or(f64::NAN))
         },
     );
-    Ok((columns, spelled(found.warnings, spelling)))
+    (columns, spelled(found.warnings, spelling))
 }
 
 /// The JSON of the command `evaluate`, `effects` or `contrast`, with its `warnings`. Only the last reads

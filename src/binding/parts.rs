@@ -12,7 +12,7 @@ fn text(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()
 }
 
-fn single_fit(outcome: &Outcome) -> Result<&Fit> {
+pub(super) fn single_fit(outcome: &Outcome) -> Result<&Fit> {
     outcome
         .fit()
         .ok_or_else(|| error!(Option, "a hurdle is a pair of models; ask one of its parts"))
@@ -25,7 +25,7 @@ pub fn has_its_rows(outcome: &Outcome) -> bool {
 
 /// As text: the `answer`, the `details`, both as the `summary`, and the `report`. As JSON: the `model`
 /// file, the `json` of the command line, and the same in `brief`, without a single model's lists of all
-/// rows. Of such a model also its `coefficients`, their `covariance` by rows, and the rows `set_aside`.
+/// rows. Of such a model also its own file as `single_model`, its `coefficients`, their `covariance` by rows, and the rows `set_aside`.
 ///
 /// # Errors
 ///
@@ -37,6 +37,7 @@ pub fn part(outcome: &Outcome, name: &str) -> Result<String> {
         ("summary", ..) => outcome.to_string(),
         ("report", ..) => Report::of(outcome).html()?,
         ("model", ..) => outcome.model().to_json(),
+        ("single_model", ..) => single_fit(outcome)?.model().to_json(),
         ("brief", Some(selection), _) => text(&selection.in_brief()),
         ("brief", _, Some(fit)) => text(&fit.in_brief()),
         ("json" | "brief", ..) => text(outcome),

@@ -100,9 +100,36 @@ impl fmt::Display for Comparison {
     }
 }
 
+/// The matrix A with which the smaller model's columns are X·A.
+pub(super) fn embedding(larger: &Problem, smaller: &Problem) -> Result<Array2<f64>> {
+    let x = larger.sample().x;
+    let factor = weighted_factor(x, |_| 1.0);
+    let mut embedding = Array2::zeros((x.width(), smaller.columns.len()));
+    for (k, &j) in smaller.columns.iter().enumerate() {
+        let column = smaller.design().rows.x.values(j);
+        let mut left = column.to_vec();
+        // The second round recovers the digits that normal equations lose.
+        for _ in 0..2 {
+            let mut step = transposed_product(x, &left);
+            factor.solve(&mut step);
+            for (left, part) in left.iter_mut().zip(x.times(&step)) {
+                *left -= part;
+            }
+            embedding.column_mut(k).scaled_add(1.0, &Array1::from(step));
+        }
+        let name = quoted(&smaller.design().layout.columns[j].name);
+        ensure!(
+            dot(&left, &left) <= OUTSIDE * dot(&column, &column),
+            Model,
+            "the models are not nested: the larger, which comes first, has no {name}"
+        );
+    }
+    Ok(embedding)
+}
+
 impl Fit {
     /// The smaller model on the rows of this one, which may have dropped more.
-    fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
+    pub(super) fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
         let own = &self.design().rows;
         let rows: Option<Vec<usize>> = own
             .origins
@@ -128,33 +155,6 @@ impl Fit {
         Ok(self.problem.with_design(design).with_terms(smaller.all_terms()))
     }
 
-    /// The matrix A with which the smaller model's columns are X·A.
-    fn embedding(&self, smaller: &Problem) -> Result<Array2<f64>> {
-        let x = self.problem.sample().x;
-        let factor = weighted_factor(x, |_| 1.0);
-        let mut embedding = Array2::zeros((x.width(), smaller.columns.len()));
-        for (k, &j) in smaller.columns.iter().enumerate() {
-            let column = smaller.design().rows.x.values(j);
-            let mut left = column.to_vec();
-            // The second round recovers the digits that normal equations lose.
-            for _ in 0..2 {
-                let mut step = transposed_product(x, &left);
-                factor.solve(&mut step);
-                for (left, part) in left.iter_mut().zip(x.times(&step)) {
-                    *left -= part;
-                }
-                embedding.column_mut(k).scaled_add(1.0, &Array1::from(step));
-            }
-            let name = quoted(&smaller.design().layout.columns[j].name);
-            ensure!(
-                dot(&left, &left) <= OUTSIDE * dot(&column, &column),
-                Model,
-                "the models are not nested: the larger, which comes first, has no {name}"
-            );
-        }
-        Ok(embedding)
-    }
-
     /// Twice the rise of the estimator's objective from `start` to this fit, as the integral of
     /// its gradient.
     fn quasi_deviance(&self, start: &Array1<f64>) -> f64 {
@@ -172,7 +172,7 @@ impl Fit {
     }
 
     /// The places among the estimates of those whose names the smaller model lacks.
-    fn places_beyond(&self, smaller: &Problem) -> Vec<usize> {
+    pub(super) fn places_beyond(&self, smaller: &Problem) -> Vec<usize> {
         let name = |problem: &Problem, k: usize| {
             problem.design().layout.columns[problem.columns[k]].name.clone()
         };
@@ -180,6 +180,16 @@ impl Fit {
         (0..self.problem.columns.len())
             .filter(|&k| !shared.contains(&name(&self.problem, k)))
             .collect()
+    }
+
+    /// Whether a difference of deviances has its usual distribution.
+    pub(super) fn has_likelihood_ratios(&self) -> bool {
+        let problem = &self.problem;
+        let has_plain_weights = problem.filter.weights().is_none() || problem.triage().is_some();
+        problem.estimator.is_maximum_likelihood()
+            && has_plain_weights
+            && !problem.has_sandwich()
+            && self.imputed().is_empty()
     }
 
     /// Tests a smaller model against this one, on this one's rows and with its estimator,
@@ -201,8 +211,11 @@ impl Fit {
     /// If the models are not nested or are the same, or either has no usable fit.
     pub fn compare(&self, smaller: &Design) -> Result<Comparison> {
         self.check_unimputed("a comparison, unlike a fit's tests of whole terms,")?;
-        let smaller = self.on_same_rows(smaller)?;
-        let embedding = self.embedding(&smaller)?;
+        self.compare_on_its_rows(self.on_same_rows(smaller)?)
+    }
+
+    pub(super) fn compare_on_its_rows(&self, smaller: Problem) -> Result<Comparison> {
+        let embedding = embedding(&self.problem, &smaller)?;
         let df = self.problem.columns.len().saturating_sub(smaller.columns.len());
         ensure!(df > 0, Model, "the two models are the same, so there is nothing to test");
         ensure!(!self.exact, Model, "the larger model fits exactly, so nothing can be tested");
@@ -256,9 +269,7 @@ impl Fit {
             Model,
             "the smaller model's fit did not converge, so nothing can be tested"
         );
-        let has_plain_weights =
-            self.problem.filter.weights().is_none() || self.problem.triage().is_some();
-        if estimator.is_maximum_likelihood() && has_plain_weights && !self.problem.has_sandwich() {
+        if self.has_likelihood_ratios() {
             let ratio = ((sample.total_deviance(&restricted) - self.deviance)
                 / self.glm().deviance_scale(dispersion))
             .max(0.0);

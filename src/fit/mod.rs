@@ -7,8 +7,12 @@ mod compare;
 mod diagnostics;
 mod fitter;
 mod groups;
+#[cfg(feature = "plots")]
+mod influence;
 mod json;
 mod likelihood;
+#[cfg(feature = "plots")]
+mod nested;
 #[cfg(feature = "plots")]
 mod partial_predictor;
 mod partitioned;
@@ -47,6 +51,8 @@ pub use compare::{Comparison, Test};
 pub use diagnostics::Diagnostic;
 pub use fitter::Fitter;
 pub(crate) use json::FitJson;
+#[cfg(feature = "plots")]
+pub(crate) use nested::{NestedLayout, NestedTable, Submodel};
 pub(crate) use saving::predictors_near_responses;
 pub use selective::Selective;
 pub use term_tests::TermTest;

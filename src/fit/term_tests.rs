@@ -82,6 +82,16 @@ impl Fit {
         both.filter(|_| !own.is_empty()).map(|(all, beyond)| (all - beyond).max(0.0) / raised)
     }
 
+    /// Wald's statistic for the estimates at these places, pooled over any imputations, with its p-value.
+    #[cfg(feature = "plots")]
+    pub(super) fn wald_test(&self, places: &[usize]) -> Option<(f64, f64)> {
+        let (covariance, raised) = self.pooling(places).unwrap_or((&self.covariance, 1.0));
+        let statistic = self.wald(covariance, places)? / raised;
+        let reference =
+            self.reference(places, || places.iter().map(|&k| self.problem.contrast(k)).collect());
+        Some((statistic, reference.p_value(statistic, places.len())?))
+    }
+
     /// The distribution of a test of the estimates at these places, or of these combinations of them.
     pub(super) fn reference(
         &self,

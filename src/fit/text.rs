@@ -50,7 +50,7 @@ impl Fit {
     }
 
     /// The same count of the rows set aside.
-    fn size_set_aside(&self) -> f64 {
+    pub(super) fn size_set_aside(&self) -> f64 {
         let (sample, are_counted) =
             (self.problem.sample(), self.design().rows.weights.kind == CountKind::Frequencies);
         let size = |row: usize| if are_counted { sample.count(row) } else { 1.0 };

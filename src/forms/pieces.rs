@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis};
 
 use super::variable::{Variable, number, numbers};
 use crate::base::Result;
@@ -112,6 +112,17 @@ fn penalty(kind: PieceKind, design: &Design, term: &Term) -> Array2<f64> {
     if kind == PieceKind::Product {
         return Array2::eye(width)
             * (0..width).map(square_of).sum::<f64>().max(LEAST_SPREAD.powi(4));
+    }
+    if let Some(levels) =
+        design.layout.levels_of(&term.name).filter(|_| term.has_contrasts(&design.layout))
+    {
+        // The squared distances of the levels' effects from their mean.
+        let part = |k: usize| &design.layout.columns[term.columns.start + k].parts[0];
+        let coding = Array2::from_shape_fn((levels.len(), width), |(level, k)| {
+            part(k).at_level(&levels[level])
+        });
+        let centred = &coding - coding.sum_axis(Axis(0)) / levels.len() as f64;
+        return centred.t().dot(&centred);
     }
     Array2::from_shape_fn((width, width), |(i, j)| match kind {
         // The first knot or level has no column, and the height 0.
@@ -375,5 +386,5 @@ impl Pieces {
 }
 
 fn is_factor(design: &Design, term: usize) -> bool {
-    design.layout.factors.iter().any(|factor| factor.0 == design.layout.terms[term].name)
+    design.layout.levels_of(&design.layout.terms[term].name).is_some()
 }

@@ -41,11 +41,17 @@ pub struct Shrunken {
     pub excess: f64,
 }
 
+/// Whether a fit may find less noise than its family has. The mean of a binary response fixes its variance, so small
+/// residuals there only show that the fit follows the rows.
+fn has_free_noise(sample: &Sample) -> bool {
+    sample.has_scale() && !sample.is_binary()
+}
+
 /// What a fit explains of the working response, and its noise.
 fn working_variance(sample: &Sample, fit: &Estimate, pearson: f64) -> f64 {
     let noise = sample.size() / sample.sum(fit, None, |row| row.gain * row.gain);
     // Rare events make the working response vary without bound, but not the effects.
-    let noise = if sample.has_scale() { noise * pearson } else { noise.min(1.0) };
+    let noise = if has_free_noise(sample) { noise * pearson } else { noise.min(1.0) };
     sample.variance(&sample.x.times(&fit.coefficients)) + noise
 }
 
@@ -142,7 +148,7 @@ impl Shrunken {
             // The quadratic may have overshot, or left the family's range.
             self.pearson = (squares(&moved).min(at_centre) + FIRST_NOISE_FREEDOM)
                 / (residual_freedom + FIRST_NOISE_FREEDOM);
-            let of_family = match (sample.has_scale(), self.is_widened) {
+            let of_family = match (has_free_noise(sample), self.is_widened) {
                 (true, _) => self.pearson,
                 (_, true) => self.pearson.max(1.0),
                 _ => 1.0,

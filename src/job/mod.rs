@@ -98,6 +98,7 @@ impl Job {
     }
 
     fn fit_source(&self, spec: &Spec, source: &Source) -> Result<Fit> {
+        spec.roles().check_contrasts(&[source.design()])?;
         self.tell(spec.notes(source.design()));
         let mut fitter = spec.fitter(source.design())?;
         self.attach_to(&mut fitter.options);
@@ -152,6 +153,7 @@ impl Job {
             }
             _ => (self.source(spec, input, true)?, None),
         };
+        spec.roles().check_contrasts(&[source.design()])?;
         self.tell(spec.notes(source.design()));
         let mut selector = self.attached(spec.selector(source.design())?);
         selector.is_of_partitions = is_of_partitions;

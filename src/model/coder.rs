@@ -10,6 +10,7 @@ use crate::base::text::quoted;
 use crate::base::{Result, ensure};
 use crate::data::design::ColumnPart;
 use crate::data::formula::evaluate::Values;
+use crate::data::formula::factors::Factor;
 
 /// The code of a factor in a row that lacks it.
 pub const HOLE: u32 = u32::MAX;
@@ -50,15 +51,33 @@ impl Coder {
         values_of: impl Fn(&str) -> Result<Values>,
         is_in_every_row: impl Fn(usize) -> bool,
     ) -> Result<Self> {
-        let (mut variables, mut values) = (HashMap::<&str, usize>::new(), Vec::new());
+        let (mut variables, mut values) =
+            (HashMap::<(&str, Option<&str>), usize>::new(), Vec::new());
         let (mut places, mut all_numbers) = (HashMap::new(), Vec::new());
         let (mut blank, mut cells) = (SparseRow::new(), BTreeMap::<_, FxHashMap<_, Vec<_>>>::new());
         for (place, coefficient) in coefficients {
             let (mut numbers, mut factors, mut codes) = (Vec::new(), Vec::new(), Vec::new());
-            for ColumnPart { variable, level, basis } in &coefficient.parts {
-                let v = *variables.entry(variable).or_insert(values.len());
+            for ColumnPart { variable, level, basis, contrast } in &coefficient.parts {
+                let mut v = *variables.entry((variable, None)).or_insert(values.len());
                 if v == values.len() {
                     values.push(values_of(variable)?);
+                }
+                // A contrast is a number that the level gives.
+                if let (Some(contrast), Values::Factor(Factor { codes, levels })) =
+                    (contrast, &values[v])
+                {
+                    v = *variables.entry((variable, Some(&contrast.name))).or_insert(values.len());
+                    if v == values.len() {
+                        let at_levels = contrast.at(levels);
+                        values.push(Values::Numbers(
+                            codes
+                                .iter()
+                                .map(|&code| {
+                                    at_levels.get(code as usize).copied().unwrap_or(f64::NAN)
+                                })
+                                .collect(),
+                        ));
+                    }
                 }
                 if let Some(code) = level.as_ref().and_then(|level| values[v].code_of(level)) {
                     factors.push(v);

@@ -95,7 +95,7 @@ struct Unit {
 pub(super) struct Freedoms(Vec<Unit>);
 
 /// The slopes in the standardised coefficients of the one at this place in the user's units.
-fn in_standardised(model: &Standardised, k: usize) -> Vec<(usize, f64)> {
+pub(super) fn in_standardised(model: &Standardised, k: usize) -> Vec<(usize, f64)> {
     let centred = (1..model.centres.len()).filter(|&j| k == 0 && model.centres[j] != 0.0);
     let shifts = centred.map(|j| (j, -model.centres[j] / model.scales[j]));
     [(k, model.scales[k].recip())].into_iter().chain(shifts).collect()

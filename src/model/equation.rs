@@ -10,13 +10,16 @@ impl Model {
     /// The equation of the predictions in R's syntax, with every digit and a term on each line. An average
     /// of models follows it except in the rows that it [flags](crate::Prediction::is_outside).
     pub fn equation(&self) -> String {
-        let Some(zero) = self.zero() else {
-            return self.main().equation_of("prediction");
-        };
+        self.equation_with(&|value| Expr { kind: Kind::Number(value), at: 0 }.to_string())
+    }
+
+    /// The same with the coefficients written in another way.
+    pub(crate) fn equation_with(&self, written: &dyn Fn(f64) -> String) -> String {
+        let Some(zero) = self.zero() else { return self.main().equation_of("prediction", written) };
         format!(
             "{}\n  {}\n  prediction = chance * size",
-            zero.equation_of("chance"),
-            self.main().equation_of("size")
+            zero.equation_of("chance", written),
+            self.main().equation_of("size", written)
         )
     }
 }
@@ -31,6 +34,17 @@ impl ModelPart {
 
     fn factor_of_product(&self, part: &ColumnPart) -> String {
         let variable = self.written(&part.variable);
+        if let Some(contrast) = &part.contrast {
+            let written = |kind| Expr { kind, at: 0 };
+            let term = |(level, &value): (&String, &f64)| {
+                format!(
+                    "{} * ({variable} == {})",
+                    written(Kind::Number(value)),
+                    written(Kind::Text(level.clone()))
+                )
+            };
+            return format!("({})", Vec::from_iter(contrast.values.iter().map(term)).join(" + "));
+        }
         match (&part.level, part.basis) {
             (Some(level), _) => {
                 format!("({variable} == {})", Expr { kind: Kind::Text(level.clone()), at: 0 })
@@ -40,11 +54,11 @@ impl ModelPart {
         }
     }
 
-    fn equation_of(&self, name: &str) -> String {
+    fn equation_of(&self, name: &str, written: &dyn Fn(f64) -> String) -> String {
         let model = &self.contents;
         let term = |(estimate, parts): (f64, &[ColumnPart])| {
             let factors = parts.iter().map(|part| self.factor_of_product(part));
-            let number = Expr { kind: Kind::Number(estimate.abs()), at: 0 }.to_string();
+            let number = written(estimate.abs());
             (
                 if estimate < 0.0 { '-' } else { '+' },
                 Vec::from_iter([number].into_iter().chain(factors)).join(" * "),

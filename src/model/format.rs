@@ -290,9 +290,12 @@ impl Contents {
             "a relation has no column"
         );
         for part in self.coefficients.iter().flat_map(|c| &c.parts) {
-            let known = match (&part.level, self.factors.get(&part.variable)) {
-                (Some(level), Some(levels)) => levels.contains(level),
-                (level, levels) => level.is_none() && levels.is_none(),
+            let known = match self.factors.get(&part.variable) {
+                Some(levels) if part.contrast.is_some() => {
+                    levels.iter().all(|level| part.at_level(level).is_finite())
+                }
+                Some(levels) => part.level.as_ref().is_some_and(|level| levels.contains(level)),
+                None => !part.is_of_a_factor(),
             };
             ensure!(
                 known,

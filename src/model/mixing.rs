@@ -5,6 +5,7 @@
 
 use robglm_families::{Link, Logit};
 
+use super::PredictOptions;
 use super::coder::SparseRow;
 use super::format::{Contents, FarValues, Level, StrayGroup};
 use super::new_rows::Edit;
@@ -62,7 +63,10 @@ fn chances_of<'a>(
     edit: Edit,
 ) -> Result<(Frame<'a>, Vec<(f64, SparseRow)>)> {
     let model = &group.chance;
-    let rows = model.edited_rows(model.new_rows(frame, true)?.frame, edit)?;
+    let rows = model.edited_rows(
+        model.new_rows(frame, PredictOptions::default().skip_unseen_levels(true))?.frame,
+        edit,
+    )?;
     let chance = |index: usize| {
         let mut x = SparseRow::new();
         rows.standardised(model, index, &mut x);

@@ -16,6 +16,8 @@ mod format;
 mod hurdle;
 mod intervals;
 mod labels;
+#[cfg(feature = "plots")]
+mod matrix;
 mod measures;
 mod mixing;
 mod new_rows;

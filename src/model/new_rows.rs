@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::PredictOptions;
 use super::coder::{Coder, HOLE, SparseRow};
 use super::format::{Contents, SavedCoefficient};
 use super::labels::check_unambiguous;
@@ -135,7 +136,7 @@ impl Contents {
     pub(super) fn new_rows<'a>(
         &self,
         rows: &Frame<'a>,
-        skips_unseen_levels: bool,
+        options: PredictOptions,
     ) -> Result<NewRows<'a>> {
         let table = rows.table;
         let variables = self.variables(self.estimated())?;
@@ -148,9 +149,13 @@ impl Contents {
             frame.drop_uncovered_but_holes(expr)?;
         }
 
+        for expr in variables.values().chain(&offsets).filter(|_| options.skips_undefined) {
+            frame.drop_undefined(expr)?;
+        }
+
         let mut unseen = Vec::new();
         let mut unseen_levels = Vec::new();
-        for (name, levels) in self.factors.iter().filter(|_| skips_unseen_levels) {
+        for (name, levels) in self.factors.iter().filter(|_| options.skips_unseen_levels) {
             let Some(expr) = variables.get(name) else { continue };
             let known = frame.complete(&expr.needed_names())?;
             let found = known.factor(expr)?;

@@ -67,7 +67,7 @@ impl ModelPart {
             self.require_family()?;
         }
         let model = &self.contents;
-        let new = model.new_rows(&Frame::whole(table), options.skips_unseen_levels)?;
+        let new = model.new_rows(&Frame::whole(table), options)?;
         let chances = Chances::of(model, &new.frame, &|_, expr| expr);
         let mut extrapolation = Extrapolation::among(model, &new.frame, &chances);
         let (errors, mut widths) = (JointErrors::of(std::slice::from_ref(self)), HashMap::new());
@@ -140,7 +140,10 @@ impl ModelPart {
         warn(
             incomplete > 0,
             "rows_dropped",
-            format!("no prediction for {} with missing values", counted(incomplete, "row")),
+            format!(
+                "no prediction for {} with missing or undefined values",
+                counted(incomplete, "row")
+            ),
         );
         warn(
             !new.unseen.is_empty(),

@@ -83,6 +83,8 @@ pub struct PredictOptions {
     pub(super) level: f64,
     pub(super) interval: Interval,
     pub(super) skips_unseen_levels: bool,
+    /// Whether a row in which a variable has no value, as for the logarithm of −1, has no prediction and is no error.
+    pub(super) skips_undefined: bool,
     /// Among hundreds of coefficients, the standard errors take most of the time.
     pub(super) has_errors: bool,
 }
@@ -93,6 +95,7 @@ impl Default for PredictOptions {
             level: LEVEL,
             interval: Interval::Mean,
             skips_unseen_levels: false,
+            skips_undefined: false,
             has_errors: true,
         }
     }
@@ -107,6 +110,10 @@ impl PredictOptions {
     /// Sets what the intervals are for.
     pub fn interval(self, interval: Interval) -> Self {
         PredictOptions { interval, ..self }
+    }
+
+    pub(crate) fn skipping_undefined(self) -> Self {
+        PredictOptions { skips_undefined: true, ..self }
     }
 
     /// Gives a row with a level that the model has not seen no prediction, instead of failing.

@@ -31,23 +31,6 @@ impl Contents {
         (self.is_average, self.lowest_predictor, self.highest_predictor) = (false, None, None);
         Ok(())
     }
-
-    /// Leaves out the rows in which a variable has no value for all that its columns have, as a logarithm below zero.
-    fn keep_defined(&self, frame: &mut Frame) -> Result<()> {
-        for expr in self.variables(self.estimated())?.values() {
-            for logarithm in
-                expr.parts().into_iter().filter(|part| part.arguments_of("log").is_some())
-            {
-                let known = frame.complete(&logarithm.needed_names())?;
-                let values = known.rows.iter().zip(known.arithmetic(logarithm)?);
-                let undefined = Vec::from_iter(
-                    values.filter(|found| !found.1.is_finite()).map(|found| *found.0),
-                );
-                frame.rows.retain(|row| undefined.binary_search(row).is_err());
-            }
-        }
-        Ok(())
-    }
 }
 
 impl Model {
@@ -68,11 +51,12 @@ impl Model {
         let mut released = self.clone();
         for part in &mut released.parts {
             part.contents.release()?;
-            part.contents.keep_defined(&mut outside)?;
         }
         let picked = table.picked(&outside.rows);
-        for (&row, trend) in
-            outside.rows.iter().zip(released.predict_linear(&picked, options)?.0.rows)
+        for (&row, trend) in outside
+            .rows
+            .iter()
+            .zip(released.predict_linear(&picked, options.skipping_undefined())?.0.rows)
         {
             if let (Some(held), Some(trend)) = (&mut rows[row as usize], trend) {
                 let finite = |end: Option<f64>| {

@@ -240,6 +240,9 @@ impl Problem {
         if let Some(condition) = &self.design().layout.roles.subset {
             settings.set("subset", condition);
         }
+        if !self.design().layout.roles.contrasts.is_empty() {
+            settings.set("contrasts", &self.design().layout.roles.contrasts);
+        }
         if let Some(count) = self.design().layout.roles.imputations {
             settings.set("missing", "impute");
             settings.set("imputations", count);

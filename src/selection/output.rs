@@ -17,6 +17,8 @@ use crate::fit::{Average, Coefficient};
 const UNCHOSEN_TERMS: usize = 6;
 /// The sizes of so many shrunken terms are listed.
 const LISTED_SPREADS: usize = 20;
+/// The JSON and the model file have every digit.
+const EQUATION_DIGITS: usize = 7;
 
 fn percent(share: f64) -> String {
     format!("{:.0}%", 100.0 * share)
@@ -250,7 +252,13 @@ impl Selection {
         let Average { model, spreads, .. } = self.average.as_ref()?;
         if spreads.is_empty() {
             let heading = "Predictions come from this average of models. For a row that is flagged as outside the data, the predictors are first clipped:";
-            return Some((heading, format!("  {}", model.as_ref()?.equation())));
+            return Some((
+                heading,
+                format!(
+                    "  {}",
+                    model.as_ref()?.equation_with(&|value| significant(value, EQUATION_DIGITS))
+                ),
+            ));
         }
         let mut grid = Grid::new(["term", "size"], 0);
         for (term, spread) in spreads.iter().take(LISTED_SPREADS) {

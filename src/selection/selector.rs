@@ -294,7 +294,7 @@ impl Selector {
         ensure!(
             !self.chooses_forms() || self.models.is_empty(),
             Option,
-            [Advice::option("forms")],
+            [Advice::value("forms", true)],
             "models that are named are scored as they are written; leave out"
         );
         self.options.triage.check_rate()?;

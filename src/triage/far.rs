@@ -126,7 +126,7 @@ pub fn admit_far_levels(
 /// The columns of a term that hold measurements, and not just levels.
 fn measured_columns(design: &Design, term: &Term) -> Vec<usize> {
     let is_measured =
-        |&j: &usize| design.layout.columns[j].parts.iter().any(|part| part.level.is_none());
+        |&j: &usize| design.layout.columns[j].parts.iter().any(|part| !part.is_of_a_factor());
     term.variable.map_or_else(|| term.columns.clone().filter(is_measured).collect(), |j| vec![j])
 }
 

@@ -91,7 +91,7 @@ pub fn squared_distances(design: &Design, columns: &[usize]) -> Option<(Vec<f64>
         design.layout.columns[j]
             .parts
             .iter()
-            .all(|part| part.level.is_none() && part.basis.is_none())
+            .all(|part| !part.is_of_a_factor() && part.basis.is_none())
     });
     let pooled = numeric.map(|&j| {
         (j, rows.iter().map(|&row| design.rows.x.view().value(row, j)).collect::<Vec<f64>>())

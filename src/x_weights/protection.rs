@@ -3,6 +3,7 @@
 //! Rows that disagree with the others and share a level are evidence about that level.
 
 use crate::data::Design;
+use crate::data::design::LevelReader;
 use crate::engine::Sample;
 
 /// Which rows have a column's first value, if it has exactly two.
@@ -34,6 +35,16 @@ fn protect(sample: &Sample, members: impl Iterator<Item = usize> + Clone, is_kep
 /// Visits each level of these terms, as a test of whether a row has it.
 pub fn each_level(design: &Design, terms: &[usize], mut visit: impl FnMut(&dyn Fn(usize) -> bool)) {
     for term in terms.iter().map(|&term| &design.layout.terms[term]) {
+        if let Some(reader) =
+            LevelReader::of(&design.layout, term).filter(|_| term.has_contrasts(&design.layout))
+        {
+            let levels = reader.levels(design.rows.x.view());
+            for level in 0..reader.level_count() {
+                visit(&|row| levels[row] == level);
+                visit(&|row| levels[row] != level);
+            }
+            continue;
+        }
         let mut is_first_level = vec![true; design.row_count()];
         for column in term.columns.clone().map(|j| design.rows.x.values(j)) {
             if let Some(sides) = sides(&column) {

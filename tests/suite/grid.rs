@@ -12,7 +12,7 @@ use crate::random::Random;
 const ROWS: usize = 90;
 const FORMULA: &str = "y ~ x + poly(z, 2) + f";
 const KINDS: [&str; 5] = ["", "weights=w", "prior_weights=w", "sampling_weights=w", "cluster=g"];
-const METHODS: [&str; 21] = [
+const METHODS: [&str; 22] = [
     "estimator=triage errors=sandwich",
     "goal=explain errors=sandwich",
     "estimator=ml",
@@ -27,6 +27,7 @@ const METHODS: [&str; 21] = [
     "goal=predict forms=false",
     "goal=cautious replicates=20",
     "criterion=bic",
+    "estimator=triage contrasts=f=poly",
     "goal=explain forms=true effect_of=f",
     "goal=predict",
     "goal=predict forms=true hurdle=true missing=impute imputations=2 validate=2",

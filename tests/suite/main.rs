@@ -3,6 +3,7 @@
 mod boundaries;
 mod common;
 mod consequences;
+mod contrasts;
 mod defaults;
 mod dispersions;
 mod effects;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::columns::{self, ColumnPart, DesignColumn, Form, Recipe, VariableShape};
+use super::columns::{self, ColumnPart, DesignColumn, Form, Pick, Recipe, VariableShape};
 use super::encoding::Encoding;
 use super::geometry::Geometry;
 
@@ -21,8 +21,8 @@ use crate::data::table::Table;
 use crate::kernels::{FEWEST_CODED, Matrix};
 
 /// The runs of columns that belong to one large factor, or to one interaction of factors.
-fn coded_runs(terms: &[Term], recipes: &[Recipe], shapes: &[VariableShape]) -> Vec<Range<usize>> {
-    let is_level = |part: &(usize, Option<u32>)| matches!(shapes[part.0], VariableShape::Levels(_));
+fn coded_runs(terms: &[Term], recipes: &[Recipe]) -> Vec<Range<usize>> {
+    let is_level = |part: &(usize, Pick)| matches!(part.1, Pick::Level(_));
     let runs = terms.iter().map(|term| term.columns.clone());
     runs.filter(|run| run.len() >= FEWEST_CODED && recipes[run.start].iter().all(is_level))
         .collect()
@@ -38,30 +38,16 @@ fn ones(
     let mut own = recipes[0].clone();
     (0..rows).map(move |row| {
         for (v, code) in &mut own {
-            *code = values[*v].as_ref().and_then(|values| values.code_at(row));
+            *code = Pick::Level(values[*v].as_ref()?.code_at(row)?);
         }
         places.get(&own).copied()
     })
 }
 
-fn parts_of(recipe: &Recipe, formula: &Formula, values: &[Option<Values>]) -> Vec<ColumnPart> {
-    let part = |&(v, code): &(usize, Option<u32>)| {
-        let level = match (&values[v], code) {
-            (Some(Values::Factor(factor)), Some(code)) => {
-                Some(factor.levels[code as usize].clone())
-            }
-            _ => None,
-        };
-        let basis = code.filter(|_| matches!(values[v], Some(Values::Basis(_))));
-        ColumnPart { variable: formula.variables[v].to_string(), level, basis }
-    };
-    recipe.iter().map(part).collect()
-}
-
 /// Makes the columns, and frees each variable after its last use to keep the peak of memory low.
 pub fn fill(
     formula: &Formula,
-    mut values: Vec<Option<Values>>,
+    (mut values, shapes): (Vec<Option<Values>>, &[VariableShape]),
     recipes: &[Recipe],
     coded: &[Range<usize>],
     scaling: &[[f64; 2]],
@@ -73,21 +59,27 @@ pub fn fill(
     }
     let (mut described, mut x) = (Vec::new(), Matrix::with_height(rows));
     for (j, recipe) in recipes.iter().enumerate() {
-        let parts = parts_of(recipe, formula, &values);
+        let part = |&(v, pick): &(usize, Pick)| {
+            shapes[v].part(formula.variables[v].to_string(), values[v].as_ref(), pick)
+        };
+        let parts = Vec::from_iter(recipe.iter().map(part));
         if let Some(run) = coded.iter().find(|run| run.start == j) {
             x.push_coded(run.len(), ones(&recipes[run.clone()], &values, rows));
         }
         let is_coded = j < x.width();
         let mut column = match recipe[..] {
             _ if is_coded => Vec::new(),
-            [(v, None)]
+            [(v, Pick::Number)]
                 if uses[v] == 1
                     && let Some(Values::Numbers(numbers)) = &mut values[v] =>
             {
                 std::mem::take(numbers)
             }
             _ => columns::product(
-                recipe.iter().filter_map(|&(v, code)| Some((values[v].as_ref()?, code))),
+                parts
+                    .iter()
+                    .zip(recipe)
+                    .filter_map(|(part, &(v, _))| Some((part, values[v].as_ref()?))),
                 rows,
             ),
         };
@@ -157,7 +149,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
             continue;
         }
         let found = frame.values(learned)?;
-        shapes[v] = VariableShape::of(&found);
+        shapes[v] = VariableShape::of(&name, &found, roles)?;
         if let Values::Factor(factor) = &found {
             suspects::check_levels(&name, factor, counts.as_deref(), &mut warnings);
 
@@ -169,7 +161,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         }
     }
     let (mut terms, recipes) = columns::code(formula, &shapes)?;
-    let coded = coded_runs(&terms, &recipes, &shapes);
+    let coded = coded_runs(&terms, &recipes);
     check_cells(rows, recipes.len() - coded.iter().map(Range::len).sum::<usize>())?;
     let mut curve_variables = Vec::new();
     for (term, of_term) in terms.iter_mut().zip(&formula.terms) {
@@ -177,10 +169,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
             && let Some(call) = Call::of(&variables[&of_term[0]])
         {
             term.variable = Some(recipes.len() + curve_variables.len());
-            curve_variables.push((
-                ColumnPart { variable: name.clone(), level: None, basis: None },
-                frame.numbers(call.x)?,
-            ));
+            curve_variables.push((ColumnPart::number(name.clone()), frame.numbers(call.x)?));
         }
     }
     let offset = frame.total(offsets)?;
@@ -192,7 +181,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
     for (v, name) in moved {
         values[v] = Some(Values::Numbers(source.to_mut().take_numbers(name)));
     }
-    let (mut columns, mut x) = fill(formula, values, &recipes, &coded, &encoding.scaling, rows)?;
+    let (mut columns, mut x) =
+        fill(formula, (values, &shapes), &recipes, &coded, &encoding.scaling, rows)?;
     for (part, mut values) in curve_variables {
         columns.push(match encoding.scaling.get(columns.len()) {
             Some(&given) => DesignColumn::scaling(vec![part], &mut values, given),

@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Term;
+use super::{ContrastColumn, Roles, Term};
 use crate::base::order::{median, spaced};
 use crate::base::text::quoted;
 use crate::base::{Result, ensure, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
+use crate::data::formula::factors::Factor;
 use crate::data::formula::functions::Call;
 
 /// Values that fix a column's centre and scale, which need only be roughly right.
@@ -15,7 +16,7 @@ const SCALING_ROWS: usize = 1000;
 /// A column that varies by less than this share of its size varies by rounding alone.
 const ROUNDING: f64 = 1e-15;
 
-/// One factor of a column: a variable's value, or whether it has a level.
+/// One factor of a column: a variable's value, whether it has a level, or a contrast of its levels.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ColumnPart {
     pub variable: String,
@@ -24,6 +25,35 @@ pub struct ColumnPart {
     /// The column of a spline or a polynomial, from 0.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub basis: Option<u32>,
+    /// From version 5 of the model file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub contrast: Option<ContrastColumn>,
+}
+
+impl ColumnPart {
+    /// A variable that is one number.
+    pub fn number(variable: String) -> Self {
+        ColumnPart { variable, level: None, basis: None, contrast: None }
+    }
+
+    pub fn is_of_a_factor(&self) -> bool {
+        self.level.is_some() || self.contrast.is_some()
+    }
+
+    /// The value of a factor's part in the rows that have a level.
+    pub fn at_level(&self, level: &str) -> f64 {
+        match &self.contrast {
+            Some(contrast) => contrast.values.get(level).copied().unwrap_or(f64::NAN),
+            None => f64::from(self.level.as_deref() == Some(level)),
+        }
+    }
+
+    fn label(&self) -> String {
+        let number = self.basis.map(|column| (column + 1).to_string());
+        let suffix =
+            number.as_ref().or(self.level.as_ref()).or(self.contrast.as_ref().map(|own| &own.name));
+        format!("{}{}", self.variable, suffix.map_or("", String::as_str))
+    }
 }
 
 /// A column of the design. It is stored as (value − centre)/scale.
@@ -52,67 +82,108 @@ impl DesignColumn {
     }
 }
 
-/// A column as the variables and level codes that it multiplies.
-pub type Recipe = Vec<(usize, Option<u32>)>;
+/// Which of a variable's columns is meant.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Pick {
+    Number,
+    Level(u32),
+    Basis(u32),
+    Contrast(usize),
+    /// What stands in for the intercept beside contrasts.
+    Constant,
+}
+
+/// A column as the variables that it multiplies.
+pub type Recipe = Vec<(usize, Pick)>;
 
 /// What a variable's columns are.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 pub enum VariableShape {
     Number,
-    Levels(usize),
+    /// Their number, and any contrasts.
+    Levels(usize, Vec<ContrastColumn>),
     Basis(usize),
 }
 
 impl VariableShape {
-    pub fn of(values: &Values) -> Self {
-        match values {
+    /// Of a variable that has this name in a design with these roles.
+    pub fn of(name: &str, values: &Values, roles: &Roles) -> Result<Self> {
+        Ok(match values {
             Values::Numbers(_) => VariableShape::Number,
-            Values::Factor(factor) => VariableShape::Levels(factor.levels.len()),
+            Values::Factor(factor) => VariableShape::Levels(
+                factor.levels.len(),
+                roles.contrasts_of(name, &factor.levels)?,
+            ),
             Values::Basis(columns) => VariableShape::Basis(columns.len()),
+        })
+    }
+
+    fn contrasts(&self) -> &[ContrastColumn] {
+        if let VariableShape::Levels(_, contrasts) = self { contrasts } else { &[] }
+    }
+
+    /// Describes one of the variable's columns.
+    pub fn part(&self, variable: String, values: Option<&Values>, pick: Pick) -> ColumnPart {
+        let levels =
+            if let Some(Values::Factor(factor)) = values { &factor.levels[..] } else { &[] };
+        let plain = ColumnPart::number(variable);
+        match pick {
+            Pick::Number => plain,
+            Pick::Level(code) => ColumnPart { level: Some(levels[code as usize].clone()), ..plain },
+            Pick::Basis(column) => ColumnPart { basis: Some(column), ..plain },
+            Pick::Contrast(k) => {
+                ColumnPart { contrast: Some(self.contrasts()[k].clone()), ..plain }
+            }
+            Pick::Constant => {
+                let values = levels.iter().map(|level| (level.clone(), 1.0)).collect();
+                ColumnPart {
+                    contrast: Some(ContrastColumn { name: "(constant)".to_owned(), values }),
+                    ..plain
+                }
+            }
         }
     }
 }
 
-fn multiply(column: &mut [f64], values: &[f64]) {
-    for (entry, value) in column.iter_mut().zip(values) {
-        *entry *= value;
-    }
-}
-
+/// The column that has these parts, each with the values of its variable.
 pub fn product<'a>(
-    factors: impl Iterator<Item = (&'a Values, Option<u32>)>,
+    parts: impl Iterator<Item = (&'a ColumnPart, &'a Values)>,
     rows: usize,
 ) -> Vec<f64> {
     let mut column = vec![1.0; rows];
-    for (values, level) in factors {
-        match values {
-            Values::Numbers(values) => multiply(&mut column, values),
-            Values::Basis(columns) => multiply(&mut column, &columns[level.unwrap_or(0) as usize]),
-            Values::Factor(factor) => {
-                for (entry, &code) in column.iter_mut().zip(&factor.codes) {
-                    *entry *= f64::from(Some(code) == level);
-                }
-            }
+    for (part, values) in parts {
+        if let Values::Factor(Factor { codes, levels }) = values {
+            let at_levels = Vec::from_iter(levels.iter().map(|level| part.at_level(level)));
+            column
+                .iter_mut()
+                .zip(codes)
+                .for_each(|(entry, &code)| *entry *= at_levels[code as usize]);
+        } else {
+            let own = &values.columns()[part.basis.unwrap_or(0) as usize];
+            column.iter_mut().zip(own).for_each(|(entry, value)| *entry *= value);
         }
     }
     column
 }
 
-/// The terms and their columns, by R's rule: a factor loses its first level where the rest of
-/// its term is already in the model.
+/// The terms and their columns, by R's rule: where the rest of its term is already in the model, a factor has its
+/// contrasts, or else loses its first level.
 pub fn code(formula: &Formula, shapes: &[VariableShape]) -> Result<(Vec<Term>, Vec<Recipe>)> {
     let levels: Vec<usize> = shapes
         .iter()
-        .map(|shape| if let VariableShape::Levels(count) = shape { *count } else { 0 })
+        .map(|shape| if let VariableShape::Levels(count, _) = shape { *count } else { 0 })
         .collect();
     // Without an intercept the first factor keeps its first level. In a main effect a baseline does that.
     let has_factor = |variables: &[usize]| variables.iter().copied().find(|&v| levels[v] > 1);
-    let fully_coded = formula
+    let first_factor = formula
         .terms
         .iter()
         .enumerate()
         .find_map(|(t, variables)| Some((t, has_factor(variables)?)))
-        .filter(|&(t, _)| !formula.intercept && formula.terms[t].len() > 1);
+        .filter(|_| !formula.intercept);
+    let fully_coded = first_factor.filter(|&(t, _)| formula.terms[t].len() > 1);
+    let has_contrasts =
+        |t: usize, v: usize| !shapes[v].contrasts().is_empty() && first_factor != Some((t, v));
     let mut recipes: Vec<Recipe> = vec![Vec::new(); usize::from(formula.intercept)];
     let mut terms: Vec<Term> = Vec::new();
     let within = |inner: &[usize], outer: &[usize]| inner.iter().all(|v| outer.contains(v));
@@ -137,11 +208,14 @@ pub fn code(formula: &Formula, shapes: &[VariableShape]) -> Result<(Vec<Term>, V
             {
                 parents.push(term);
             }
-            let codes: Vec<Option<u32>> = match shapes[v] {
-                VariableShape::Number => vec![None],
-                VariableShape::Basis(width) => (0..width as u32).map(Some).collect(),
-                VariableShape::Levels(count) => {
-                    (u32::from(spanned && count > 1)..count as u32).map(Some).collect()
+            let codes: Vec<Pick> = match shapes[v] {
+                VariableShape::Number => vec![Pick::Number],
+                VariableShape::Basis(width) => (0..width as u32).map(Pick::Basis).collect(),
+                VariableShape::Levels(_, ref all) if spanned && has_contrasts(t, v) => {
+                    (0..all.len()).map(Pick::Contrast).collect()
+                }
+                VariableShape::Levels(count, _) => {
+                    (u32::from(spanned && count > 1)..count as u32).map(Pick::Level).collect()
                 }
             };
             ensure!(
@@ -160,7 +234,10 @@ pub fn code(formula: &Formula, shapes: &[VariableShape]) -> Result<(Vec<Term>, V
         }
         let baseline = match variables[..] {
             [v] if levels[v] > 1 && !formula.intercept => {
-                recipes.push(vec![(v, Some(0))]);
+                recipes.push(vec![(
+                    v,
+                    if has_contrasts(t, v) { Pick::Constant } else { Pick::Level(0) },
+                )]);
                 Some(recipes.len() - 1)
             }
             _ => None,
@@ -206,14 +283,10 @@ fn widest_gap(column: &[f64], centre: f64) -> f64 {
 impl DesignColumn {
     /// Describes a column, and gives it in place this centre and scale.
     pub fn scaling(parts: Vec<ColumnPart>, column: &mut [f64], [centre, scale]: [f64; 2]) -> Self {
-        let label = |part: &ColumnPart| match part.basis {
-            Some(column) => format!("{}{}", part.variable, column + 1),
-            None => format!("{}{}", part.variable, part.level.as_deref().unwrap_or_default()),
-        };
         let name = if parts.is_empty() {
             "(Intercept)".to_owned()
         } else {
-            parts.iter().map(label).collect::<Vec<_>>().join(":")
+            parts.iter().map(ColumnPart::label).collect::<Vec<_>>().join(":")
         };
         let described = DesignColumn { name, parts, centre, scale };
         described.standardise(column);
@@ -232,7 +305,7 @@ impl DesignColumn {
         column: &mut [f64],
         centred: bool,
     ) -> Result<Self> {
-        if parts.iter().all(|part| part.level.is_some()) {
+        if parts.iter().all(ColumnPart::is_of_a_factor) {
             return Ok(DesignColumn::scaling(parts, &mut [], [0.0, 1.0]));
         }
         let mut sample = spaced(column, SCALING_ROWS);

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::columns::{self, ColumnPart, Form, VariableShape};
+use super::columns::{self, Form, VariableShape};
 use super::imputations::Imputations;
-use super::{Design, Layout, Missing, Term, build};
+use super::{Design, Layout, LevelReader, Missing, Term, build};
 use crate::base::order::ends;
 use crate::base::{Result, ensure, limits};
 use crate::data::formula::Formula;
@@ -15,7 +15,7 @@ use crate::data::formula::frame::Frame;
 use crate::data::formula::learn::Learner;
 use crate::data::formula::syntax::{self, Expr, Kind};
 use crate::data::table::Table;
-use crate::kernels::{Matrix, add_linear_predictor};
+use crate::kernels::Matrix;
 
 /// How a model with chosen forms treats the new values of a column.
 #[derive(Clone, Copy)]
@@ -31,22 +31,23 @@ impl Design {
     pub(crate) fn plain_number(&self, term: usize) -> Option<&str> {
         let Term { name, sources, columns, .. } = &self.layout.terms[term];
         let [source] = &sources[..] else { return None };
-        let is_number = self.layout.columns[columns.start].parts[0].level.is_none();
+        let is_number = !self.layout.columns[columns.start].parts[0].is_of_a_factor();
         (is_number && Expr::column(source).to_string() == *name).then_some(source)
     }
 
     /// A main effect's variable in the rows of `x`, which has the design's columns.
     fn variable_in(&self, x: &Matrix, term: &Term) -> Values {
         let numbers = |j: usize| self.layout.columns[j].in_original_units(&x.values(j));
-        if let Some((_, levels)) = self.layout.factors.iter().find(|found| found.0 == term.name) {
-            // The first level has no column, unless it is the only one.
-            let first = usize::from(levels.len() > 1);
-            let steps: Vec<f64> = (first..levels.len()).map(|code| code as f64).collect();
-            let mut codes = vec![0.0; x.view().height()];
-            let own = Vec::from_iter(term.columns.clone());
-            add_linear_predictor(x.view().picking(&own), &steps, &mut codes);
-            let codes = codes.into_iter().map(|code| code as u32).collect();
-            return Values::Factor(Factor { codes, levels: levels.clone() });
+        if let Some((levels, reader)) =
+            self.layout.levels_of(&term.name).zip(LevelReader::of(&self.layout, term))
+        {
+            // The only level of a factor has a column, where the first of several has none.
+            let codes = reader
+                .levels(x.view())
+                .into_iter()
+                .map(|code| code.min(levels.len() - 1) as u32)
+                .collect();
+            return Values::Factor(Factor { codes, levels: levels.to_vec() });
         }
         match self.layout.columns[term.columns.start].parts[0].basis {
             Some(_) => Values::Basis(term.columns.clone().map(numbers).collect()),
@@ -86,10 +87,7 @@ impl Design {
                     );
                 }
             }
-            let factors = column.parts.iter().map(|ColumnPart { variable, level, basis }| {
-                let values = &variables[variable];
-                (values, level.as_ref().map_or(*basis, |level| values.code_of(level)))
-            });
+            let factors = column.parts.iter().map(|part| (part, &variables[&part.variable]));
             let mut values = columns::product(factors, extension.x.view().height());
             column.standardise(&mut values);
             extension.x.push(values);
@@ -231,7 +229,15 @@ impl<'a> Extension<'a> {
         let formula = Formula { intercept: true, ..self.design.formula_naming(text)? };
         let values = formula.variables.iter().map(|expr| self.values(expr).map(Some));
         let values: Vec<Option<Values>> = values.collect::<Result<_>>()?;
-        let shapes: Vec<VariableShape> = values.iter().flatten().map(VariableShape::of).collect();
+        let shape = |(expr, values): (&Expr, &Values)| {
+            VariableShape::of(&expr.to_string(), values, &self.layout.roles)
+        };
+        let shapes = formula
+            .variables
+            .iter()
+            .zip(values.iter().flatten())
+            .map(shape)
+            .collect::<Result<Vec<_>>>()?;
         let (terms, recipes) = columns::code(&formula, &shapes)?;
 
         let (mut places, mut wanted) = (Vec::new(), Vec::new());
@@ -258,7 +264,7 @@ impl<'a> Extension<'a> {
             limits::DESIGN_COLUMNS
         );
         let formula = Formula { intercept: self.layout.intercept, ..formula };
-        let (described, x) = build::fill(&formula, values, &wanted, &[], &[], rows)?;
+        let (described, x) = build::fill(&formula, (values, &shapes), &wanted, &[], &[], rows)?;
         self.layout.columns.extend(described);
         (0..x.width()).for_each(|j| self.x.push(x.values(j).into_owned()));
         Ok(places)

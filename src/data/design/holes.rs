@@ -156,7 +156,7 @@ impl Holes {
             let is_factor = columns
                 .iter()
                 .flat_map(|column| &column.parts)
-                .any(|part| part.variable == name && part.level.is_some());
+                .any(|part| part.variable == name && part.is_of_a_factor());
             values.insert(
                 name,
                 if is_factor {
@@ -167,13 +167,8 @@ impl Holes {
             );
         }
         let column = |column: &&DesignColumn| {
-            let factors = column.parts.iter().filter_map(|part| {
-                let values = values.get(&part.variable)?;
-                Some((
-                    values,
-                    part.level.as_ref().map_or(part.basis, |level| values.code_of(level)),
-                ))
-            });
+            let factors =
+                column.parts.iter().filter_map(|part| Some((part, values.get(&part.variable)?)));
             product(factors, count)
                 .into_iter()
                 .map(|value| (value - column.centre) / column.scale)

@@ -64,13 +64,13 @@ impl Design {
         ensure!(
             !self.is_binomial(),
             Model,
-            [Advice::option("hurdle")],
+            [Advice::value("hurdle", true)],
             "a hurdle model needs a count or an amount, and the response {name} is binomial; leave out"
         );
         ensure!(
             self.rows.y.contains(&0.0),
             Data,
-            [Advice::option("hurdle")],
+            [Advice::value("hurdle", true)],
             "the response {name} is never zero, so there is no hurdle to model; leave out"
         );
         ensure!(
@@ -100,7 +100,7 @@ impl Design {
         ensure!(
             roles.prior.is_none(),
             Option,
-            [Advice::option("prior_weights"), Advice::option("hurdle")],
+            [Advice::option("prior_weights"), Advice::value("hurdle", true)],
             "a prior weight says nothing of the chance of a zero; give an exposure as an offset, and leave out"
         );
         let [zero, positive] = formulas(formula)?;
@@ -116,6 +116,7 @@ impl Design {
         if imputes(&zero) && !imputes(&sizes) {
             sizes = Design::from_formula_with(table, &positive, &zero.layout.roles)?;
         }
+        roles.check_contrasts(&[&zero, &sizes])?;
         let shared = |own: &Design, other: &Design| {
             let mut is_in_other = vec![false; table.row_count()];
             other.rows.origins.iter().for_each(|&origin| is_in_other[origin as usize] = true);

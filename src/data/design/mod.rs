@@ -3,6 +3,7 @@
 mod arrays;
 mod build;
 mod columns;
+mod contrasts;
 mod derived;
 mod encoding;
 mod footer;
@@ -10,6 +11,7 @@ mod geometry;
 mod holes;
 mod hurdle;
 mod imputations;
+mod levels;
 mod meant;
 mod owned_rows;
 mod partitions;
@@ -41,9 +43,11 @@ use weights::Weights;
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{ColumnPart, DesignColumn, Form};
+pub(crate) use contrasts::ContrastColumn;
 pub(crate) use derived::Reach;
 pub(crate) use holes::{Donors, Holes, Predictor, indicators};
 pub(crate) use hurdle::HurdlePart;
+pub(crate) use levels::LevelReader;
 pub(crate) use owned_rows::{OwnedRow, scrambled};
 pub use partitions::Partitions;
 pub(crate) use partitions::{Partition, PartitionedRows, decoded, encoded, serve};
@@ -106,6 +110,13 @@ pub(crate) struct Layout {
     pub warnings: Vec<Warning>,
 }
 
+impl Layout {
+    /// Those of a variable that is a factor.
+    pub fn levels_of(&self, variable: &str) -> Option<&[String]> {
+        self.factors.iter().find(|factor| factor.0 == variable).map(|factor| &factor.1[..])
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Term {
     pub name: String,
@@ -127,6 +138,10 @@ pub(crate) struct Term {
 }
 
 impl Term {
+    pub fn has_contrasts(&self, layout: &Layout) -> bool {
+        layout.columns[self.columns.start].parts.iter().any(|part| part.contrast.is_some())
+    }
+
     pub fn is_missing_indicator(&self) -> bool {
         matches!(&self.key[..], [variable] if variable.starts_with("is.na("))
     }

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::footer;
+use super::contrasts::{self, ContrastColumn};
 use super::weights::{CountKind, PriorRole, Weights, effective_weights};
-use crate::base::text::quoted;
+use super::{Design, footer};
+use crate::base::text::{quoted, suggestion};
 use crate::base::{Advice, Result, Warning, ensure, error, limits};
 use crate::data::Table;
 use crate::data::formula::frame::Frame;
@@ -18,7 +19,13 @@ const FEW_CLUSTERS: usize = 20;
 /// With 30% of the information missing, this many add under 1% to a standard error.
 const USUAL_IMPUTATIONS: usize = 20;
 
-/// The columns of a table that weigh or group its rows. See
+fn is_named(variable: &str, name: &str) -> bool {
+    variable == name
+        || variable.trim_matches('`') == name
+        || syntax::parse_condition(name).is_ok_and(|expr| expr.to_string() == variable)
+}
+
+/// The columns of a table that weigh or group its rows, and how its factors are coded. See
 /// [`Design::from_formula_with`](crate::Design::from_formula_with).
 #[derive(Debug, Clone, Default)]
 #[must_use]
@@ -30,6 +37,8 @@ pub struct Roles {
     pub(crate) sampling: Option<String>,
     pub(crate) cluster: Option<String>,
     pub(crate) subset: Option<String>,
+    /// As in `g=sum`.
+    pub(crate) contrasts: Vec<String>,
     /// Their number, if missing predictors are filled in.
     pub(crate) imputations: Option<usize>,
     /// Whether they are filled in only where dropping their rows would lose many. A design has decided that.
@@ -79,6 +88,46 @@ impl Roles {
         Roles { subset: Some(condition.into()), ..self }
     }
 
+    /// Codes a factor by other contrasts than against its first level, as in `g=sum`. The codings `sum`, `helmert` and `poly`
+    /// are R's. Call it once for each factor.
+    pub fn contrasts(mut self, factor_and_coding: impl Into<String>) -> Self {
+        self.contrasts.push(factor_and_coding.into());
+        self
+    }
+
+    /// Those of a factor with these levels. There are none where it is coded against its first level.
+    pub(super) fn contrasts_of(
+        &self,
+        variable: &str,
+        levels: &[String],
+    ) -> Result<Vec<ContrastColumn>> {
+        let all =
+            self.contrasts.iter().map(|text| contrasts::sides(text)).collect::<Result<Vec<_>>>()?;
+        let own = Vec::from_iter(all.iter().filter(|sides| is_named(variable, sides.0)));
+        ensure!(own.len() <= 1, Option, "the contrasts of {} are given twice", quoted(variable));
+        own.first()
+            .filter(|_| levels.len() > 1)
+            .map_or(Ok(Vec::new()), |sides| contrasts::columns_of(variable, sides.1, levels))
+    }
+
+    /// Refuses contrasts for what is no factor in any of these designs.
+    pub(crate) fn check_contrasts(&self, designs: &[&Design]) -> Result<()> {
+        let factors = || {
+            designs.iter().flat_map(|design| &design.layout.factors).map(|factor| factor.0.as_str())
+        };
+        for text in &self.contrasts {
+            let name = contrasts::sides(text)?.0;
+            ensure!(
+                factors().any(|factor| is_named(factor, name)),
+                Option,
+                "the formula has no factor {} to give contrasts to; {}",
+                quoted(name),
+                suggestion(name, factors())
+            );
+        }
+        Ok(())
+    }
+
     /// Keeps the rows that lack a predictor. A fit or a selection then fills their cells in 20 ways by
     /// chained equations, and pools the results by Rubin's rules. Its model predicts such rows too.
     pub fn impute(self) -> Self {
@@ -126,17 +175,23 @@ impl Roles {
         Ok(frame)
     }
 
-    /// Whether an expression gives just the values of a column, in the rows that a design may use.
-    pub(crate) fn computes(&self, table: &Table, text: &str, column: &str) -> Result<bool> {
+    /// An expression as results spell it, if it gives just the values of a column in the rows that a design may use.
+    pub(crate) fn computes(
+        &self,
+        table: &Table,
+        text: &str,
+        column: &str,
+    ) -> Result<Option<String>> {
         let (written, given) = (syntax::parse_condition(text)?, Expr::column(column));
         functions::check(text, &written, true)?;
         let scope = self.scope(table)?;
         let learner = Learner::new(&scope, self.frequency.as_deref());
         let learned = learner.learned(&written)?;
         let frame = scope.covering([&learned].into_iter())?;
-        Ok(!frame.rows.is_empty()
+        let agrees = !frame.rows.is_empty()
             && frame.rows == scope.complete(&[column])?.rows
-            && frame.values(&learned)?.agree_with(&frame.values(&given)?))
+            && frame.values(&learned)?.agree_with(&frame.values(&given)?);
+        Ok(agrees.then(|| written.to_string()))
     }
 
     /// Each role that has a column, by its option's name.

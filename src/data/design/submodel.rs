@@ -102,17 +102,26 @@ impl Design {
     /// Each row's value of a main effect's variable, and whether those are the numbers of levels.
     #[cfg(feature = "plots")]
     pub(crate) fn values_of(&self, term: &Term) -> (Vec<f64>, bool) {
-        let columns = term.variable.map_or(term.columns.clone(), |column| column..column + 1);
-        let first = &self.layout.columns[columns.start];
-        if first.parts.iter().all(|part| part.level.is_none()) {
-            let values = self.rows.x.column(columns.start);
-            return (values.iter().map(|&value| first.in_user_units(value)).collect(), false);
+        if let Some(reader) = super::LevelReader::of(&self.layout, term) {
+            return (
+                reader
+                    .levels(self.rows.x.view())
+                    .into_iter()
+                    .map(|level| (level + 1) as f64)
+                    .collect(),
+                true,
+            );
         }
-        // The first level has no column, and each other adds its distance from that.
-        let steps: Vec<f64> = (1..=columns.len()).map(|k| k as f64).collect();
-        let mut levels = vec![1.0; self.row_count()];
-        crate::kernels::add_linear_predictor(self.x(&Vec::from_iter(columns)), &steps, &mut levels);
-        (levels, true)
+        let j = term.variable.unwrap_or(term.columns.start);
+        (
+            self.rows
+                .x
+                .values(j)
+                .iter()
+                .map(|&value| self.layout.columns[j].in_user_units(value))
+                .collect(),
+            false,
+        )
     }
 
     /// The table's columns behind a column of the design.

@@ -69,6 +69,20 @@ impl Frame<'_> {
         Ok(())
     }
 
+    /// Leaves out the rows in which a number has no finite value though its columns have, as a logarithm below zero.
+    pub fn drop_undefined(&mut self, expr: &Expr) -> Result<()> {
+        if let Some(call) = Call::of(expr).filter(|call| call.is_basis() || call.is_factor()) {
+            return self.drop_undefined(call.x);
+        }
+        let known = self.covering([expr].into_iter())?;
+        // Text is no number.
+        let values = known.rows.iter().zip(known.arithmetic(expr).unwrap_or_default());
+        let undefined =
+            Vec::from_iter(values.filter(|found| !found.1.is_finite()).map(|found| *found.0));
+        self.rows.retain(|row| undefined.binary_search(row).is_err());
+        Ok(())
+    }
+
     /// A value that is undefined, such as the logarithm of −1, is not missing, and will be refused.
     fn missing(&self, expr: &Expr) -> Result<Vec<bool>> {
         let mut missing = vec![false; self.rows.len()];

@@ -115,7 +115,8 @@ impl Spec {
     }
 
     pub(crate) fn roles(&self) -> Roles {
-        Roles::new()
+        self.texts("contrasts")
+            .fold(Roles::new(), Roles::contrasts)
             .set(self.text("weights"), Roles::weights)
             .set(self.text("frequency_weights"), Roles::frequency_weights)
             .set(self.text("prior_weights"), Roles::prior_weights)

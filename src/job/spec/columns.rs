@@ -28,12 +28,12 @@ impl Spec {
         (!has_dot).then(|| expressions.iter().flat_map(Expr::names).map(str::to_owned).collect())
     }
 
-    /// Whether a formula would compute from an expression just the values that the table has in `column`.
+    /// An expression as results spell it, if a formula would compute from it just the values that the table has in `column`.
     /// A front end that evaluates formulas itself can then leave that expression to the library, and its
     /// models predict anywhere.
     #[doc(hidden)]
-    pub fn computes(&self, table: &Table, expression: &str, column: &str) -> bool {
-        self.roles().computes(table, expression, column).unwrap_or(false)
+    pub fn computes(&self, table: &Table, expression: &str, column: &str) -> Option<String> {
+        self.roles().computes(table, expression, column).ok().flatten()
     }
 
     /// The reader of new rows for a model. It knows the model's labels, and has its codes for missing values

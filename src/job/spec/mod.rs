@@ -50,12 +50,8 @@ impl TryFrom<Map<String, Value>> for Spec {
             if is_implied || options::DERIVED.contains(&name.as_str()) {
                 continue;
             }
-            let takes_list = matches!(
-                options::find(name)?.kind,
-                OptionKind::Choices(_) | OptionKind::Texts | OptionKind::Wholes
-            );
             ensure!(
-                takes_list || !value.is_array(),
+                options::find(name)?.kind.takes_list() || !value.is_array(),
                 Option,
                 "the option `{name}` takes one value, not a list"
             );

@@ -28,6 +28,12 @@ pub enum OptionKind {
     Texts,
 }
 
+impl OptionKind {
+    pub(super) fn takes_list(self) -> bool {
+        matches!(self, Choices(_) | Texts | Wholes)
+    }
+}
+
 /// What must be chosen for an option to have an effect.
 #[derive(Clone, Copy)]
 #[allow(missing_docs, reason = "it is no part of the public API")]
@@ -140,6 +146,7 @@ const MODEL: &[OptionEntry] = &[
     option("sampling_weights", Text).value("COLUMN").help("A column of survey or inverse-probability weights."),
     option("cluster", Text).value("COLUMN").help("A column whose rows may depend on each other where it has the same value."),
     option("subset", Text).value("CONDITION").help("Use only the rows where this holds, as 'conc > 0'. They keep their numbers."),
+    option("contrasts", Texts).value("FACTOR=CODING").help("Code a factor by sum, helmert or poly contrasts, as 'g=sum', and not against its first level. May be repeated."),
     option("missing", Choice(&["auto", "drop", "impute"])).help("What becomes of rows that lack a predictor; auto imputes if they are over 5% [default: auto under the goals explain and predict, else drop]."),
     option("imputations", Whole).value("M").help("The number of times that impute fills each missing cell [default: 20]."),
     option("hurdle", Flag).help("Fit one model for whether the response is zero, and another for its positive values. In 'y ~ a | b' the zero model has only b."),

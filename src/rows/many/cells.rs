@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::order::{common_value, sorted};
 use crate::data::Design;
-use crate::data::design::{Partition, scrambled};
+use crate::data::design::{ColumnPart, LevelReader, Partition, scrambled};
 use crate::engine::Sample;
 
 /// The rows that each cell gives, if it has so many.
@@ -65,10 +65,10 @@ struct Tails {
     ends: [f64; 2],
 }
 
-/// A term whose columns are levels. The first level, and the intercept's only one, has no column.
+/// A term of factors, or the intercept with its one level.
 #[derive(Clone, Serialize, Deserialize)]
 struct LevelTerm {
-    columns: Vec<usize>,
+    reader: LevelReader,
     /// For each level, whether the sample is short of each outcome.
     is_short: Vec<[bool; 2]>,
     is_rare: Vec<bool>,
@@ -82,17 +82,11 @@ pub struct Strata {
     common: Option<f64>,
 }
 
-fn levels(rows: &Sample, columns: &[usize]) -> Vec<usize> {
-    let steps = Vec::from_iter((1..=columns.len()).map(|k| k as f64));
-    let levels = Sample { offset: None, ..rows.with_columns(columns) }.linear_predictor(&steps);
-    levels.into_iter().map(|level| level as usize).collect()
-}
-
 impl Strata {
     /// Those in which an even sample is short of rows. It has all the columns of its design.
     pub fn short_in(design: &Design, sample: &Sample) -> Self {
         let layout = &design.layout;
-        let is_level = |j: usize| layout.columns[j].parts.iter().all(|part| part.level.is_some());
+        let is_level = |j: usize| layout.columns[j].parts.iter().all(ColumnPart::is_of_a_factor);
         let tails = |column: usize| {
             let values = sorted(sample.x.values(column).iter().copied());
             let depth = (CELL_ROWS - 1).min(values.len() / 2);
@@ -103,17 +97,20 @@ impl Strata {
             .first()
             .copied()
             .filter(|&first| sample.y.iter().all(|&y| y == first)));
-        let factor = |columns: Vec<usize>| {
-            let mut counts = vec![[0; 2]; columns.len() + 1];
-            for (level, &y) in levels(sample, &columns).into_iter().zip(sample.y) {
+        let factor = |reader: LevelReader| {
+            let mut counts = vec![[0; 2]; reader.level_count()];
+            for (level, &y) in reader.levels(sample.x).into_iter().zip(sample.y) {
                 counts[level][usize::from(Some(y) == common)] += 1;
             }
             let is_short = counts.iter().map(|own| own.map(|count| count < CELL_ROWS)).collect();
             let is_rare = counts.iter().map(|[a, b]| a + b < CELL_ROWS).collect();
-            LevelTerm { columns, is_short, is_rare }
+            LevelTerm { reader, is_short, is_rare }
         };
-        let terms = layout.terms.iter().filter(|term| is_level(term.columns.start));
-        let runs = terms.map(|term| Vec::from_iter(term.columns.clone())).chain([Vec::new()]);
+        let runs = layout
+            .terms
+            .iter()
+            .filter_map(|term| LevelReader::of(layout, term))
+            .chain([LevelReader::default()]);
         Strata {
             tails: (0..layout.columns.len()).filter(|&j| !is_level(j)).filter_map(tails).collect(),
             factors: runs.map(factor).collect(),
@@ -146,7 +143,7 @@ impl Strata {
             .enumerate()
             .filter(|found| found.1.is_short.as_flattened().contains(&true))
         {
-            for (row, level) in levels(rows, &factor.columns).into_iter().enumerate() {
+            for (row, level) in factor.reader.levels(rows.x).into_iter().enumerate() {
                 let is_common = Some(rows.y[row]) == self.common;
                 if factor.is_short[level][usize::from(is_common)] {
                     members.push((Stratum::Outcome(k, level, is_common), row));

@@ -103,7 +103,7 @@ impl Formed {
         ensure!(
             plain.layout.intercept,
             Option,
-            [Advice::option("forms")],
+            [Advice::value("forms", true)],
             "choosing forms needs a model with an intercept; add one, or leave out"
         );
         let variables = variables(selector, plain);

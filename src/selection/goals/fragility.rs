@@ -28,6 +28,8 @@ const END: f64 = 0.14;
 /// The evidence of the other rows must fall short of its due by this many standard deviations,
 /// which a real effect does one time in a hundred.
 const SHORTFALL: f64 = 2.4;
+/// Nobody checks more rows than this one by one.
+const CHECKABLE: usize = 50;
 /// Among this many rows, a term with this lead is not worth the fits to check it.
 const MANY_ROWS: usize = 20_000;
 const OVERWHELMING: f64 = 200.0;
@@ -167,12 +169,17 @@ pub fn fragile_terms(evidence: &Evidence, exempt: &[usize]) -> Vec<Warning> {
         let mut named = BTreeSet::new();
         let origins = rows.into_iter().map(|row| design.rows.origins[row] + 1);
         let rows = Vec::from_iter(origins.filter(|&origin| named.insert(origin)));
-        let message = format!(
-            "fragile term: {} was chosen only because of {}; check rows {}",
-            quoted(&design.layout.terms[term].name),
-            counted(rows.len(), "row"),
-            list(&rows)
-        );
+        let (name, count) = (quoted(&design.layout.terms[term].name), counted(rows.len(), "row"));
+        let message = match rows.len() <= CHECKABLE {
+            true => format!(
+                "fragile term: {name} was chosen only because of {count}; check rows {}",
+                list(&rows)
+            ),
+            false => format!(
+                "fragile term: {name} has an effect only in {count}, which may be a subgroup or the end of a curve; the clearest are rows {}",
+                list(&rows)
+            ),
+        };
         Some(Warning::new("fragile_term", message))
     };
     terms

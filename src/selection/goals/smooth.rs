@@ -140,7 +140,7 @@ impl Formed {
             }
         };
 
-        let has_own_scale = kept.sample().has_scale() && !is_widened;
+        let has_own_scale = kept.sample().has_scale() && !kept.sample().is_binary() && !is_widened;
         let dispersion = if has_own_scale {
             fit.estimate.dispersion * fit.pearson
         } else {

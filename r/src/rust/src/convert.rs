@@ -3,7 +3,7 @@
 use extendr_api::prelude::*;
 use robglm::binding::{Coded, Columns, Stored, StoredTable};
 use robglm::{Advice, Error, ErrorKind, Model, Reader, Spec, Table};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 /// An option as an argument in R, where `weights` are the prior ones.
 pub fn argument(advice: &Advice) -> String {
@@ -22,9 +22,17 @@ pub fn argument(advice: &Advice) -> String {
 
 /// From a named vector of text, in which an option that takes a list is repeated.
 pub fn spec(options: &Robj) -> robglm::Result<Spec> {
-    let values = options.as_str_vector().unwrap_or_default();
-    let mut pairs = options.names().into_iter().flatten().zip(values);
-    pairs.try_fold(Spec::new(), |spec, (name, value)| spec.with(name, value))
+    let mut given = Map::new();
+    for (name, text) in
+        options.names().into_iter().flatten().zip(options.as_str_vector().unwrap_or_default())
+    {
+        match given.entry(name).or_insert(Value::Null) {
+            own @ Value::Null => *own = text.into(),
+            Value::Array(list) => list.push(text.into()),
+            own => *own = json!([own.take(), text]),
+        }
+    }
+    Spec::try_from(given)
 }
 
 /// From a named list of factors, vectors of doubles and matrices of them. A model's codes for missing
@@ -63,10 +71,14 @@ pub fn named<'a>(pairs: impl IntoIterator<Item = (&'a str, Robj)>) -> Robj {
     List::from_pairs(Vec::from_iter(pairs)).into()
 }
 
+/// Numbers in which NaN has become NA.
+pub fn with_na(values: Vec<f64>) -> Robj {
+    Vec::from_iter(values.into_iter().map(|value| if value.is_nan() { f64::na() } else { value }))
+        .into()
+}
+
 pub fn from_columns(columns: Columns) -> Robj {
-    let or_na = |value: f64| if value.is_nan() { f64::na() } else { value };
-    let column = |values: Vec<f64>| Vec::from_iter(values.into_iter().map(or_na)).into();
-    named(columns.into_iter().map(|(name, values)| (name, column(values))))
+    named(columns.into_iter().map(|(name, values)| (name, with_na(values))))
 }
 
 /// An object is a named list, and an array of numbers or of text a vector.
@@ -86,6 +98,18 @@ pub fn from_json(value: &Value) -> Robj {
             Vec::from_iter(items.iter().map(|item| item.as_f64().unwrap_or(f64::na()))).into()
         }
         Value::Array(items) => List::from_values(items.iter().map(from_json)).into(),
+    }
+}
+
+/// A list with names is an object, and one without is an array. Any other value is a single one, and NA is null.
+pub fn to_json(value: &Robj) -> Value {
+    match (value.as_list(), value.names()) {
+        (Some(list), Some(_)) => list.iter().map(|(name, field)| (name, to_json(&field))).collect(),
+        (Some(list), None) => list.values().map(|item| to_json(&item)).collect(),
+        _ if value.is_string() => json!(value.as_str()),
+        _ if value.is_logical() => json!(value.as_bool()),
+        _ if value.is_integer() => json!(value.as_integer()),
+        _ => json!(value.as_real()),
     }
 }
 

@@ -2,13 +2,14 @@
 //! raises the condition, since R's errors must not jump over Rust's frames.
 
 mod convert;
+mod glm_tools;
 
 use extendr_api::prelude::*;
-use robglm::binding::{self, Columns};
+use robglm::binding::{self, Columns, tools};
 use robglm::{Command, Error, ErrorKind, Input, Job, Model, Outcome, Output, Progress};
 use serde_json::{Value, json};
 
-use convert::{argument, from_columns, from_error, from_json, from_text, named};
+use convert::{argument, from_columns, from_error, from_json, from_text, named, to_json};
 
 fn reply(work: impl FnOnce() -> robglm::Result<Robj>) -> Robj {
     named([work().map_or_else(|error| ("error", from_error(error)), |value| ("value", value))])
@@ -44,17 +45,19 @@ impl Parts {
             |name| Ok(serde_json::from_str(&binding::part(outcome, name)?).unwrap_or(Value::Null));
         let halves = outcome.parts().iter().map(Parts::of).collect::<robglm::Result<Vec<_>>>()?;
         let is_single = halves.is_empty();
+        let (diagnostics, working) =
+            is_single.then(|| tools::working(outcome)).transpose()?.unwrap_or_default();
         let fields = json!({
-            "json": parsed("brief")?,
-            "covariance": is_single.then(|| parsed("covariance")).transpose()?,
-            "coefficients": is_single.then(|| binding::part(outcome, "coefficients")).transpose()?,
-            "answer": binding::part(outcome, "answer")?,
-            "details": binding::part(outcome, "details")?,
-            "model": binding::part(outcome, "model")?,
-            "warnings": outcome.warnings(),
-        });
-        let diagnostics =
-            is_single.then(|| binding::diagnostics(outcome)).transpose()?.unwrap_or_default();
+        "working": working,
+        "single_model": outcome.selection().map(|_| binding::part(outcome, "single_model")).transpose()?,
+                   "json": parsed("brief")?,
+                   "covariance": is_single.then(|| parsed("covariance")).transpose()?,
+                   "coefficients": is_single.then(|| binding::part(outcome, "coefficients")).transpose()?,
+                   "answer": binding::part(outcome, "answer")?,
+                   "details": binding::part(outcome, "details")?,
+                   "model": binding::part(outcome, "model")?,
+                   "warnings": outcome.warnings(),
+               });
         Ok(Parts { fields, diagnostics, halves })
     }
 
@@ -96,7 +99,7 @@ fn run(
     })
 }
 
-/// Whether the library would compute each expression just as R has in the column of its name.
+/// Each expression as the library spells it, or empty if that would not compute it just as R has in the column of its name.
 #[extendr]
 fn computes(
     columns: List,
@@ -109,7 +112,9 @@ fn computes(
         let (spec, table) = (convert::spec(&options)?, convert::table(&columns, None)?);
         let agree = attended(1, &attend, move |_| {
             let pairs = expressions.iter().zip(&names);
-            Ok(Vec::from_iter(pairs.map(|(text, name)| spec.computes(&table, text, name))))
+            Ok(Vec::from_iter(
+                pairs.map(|(text, name)| spec.computes(&table, text, name).unwrap_or_default()),
+            ))
         })?;
         Ok(agree.into())
     })
@@ -127,28 +132,35 @@ fn ask(
 ) -> Robj {
     reply(|| {
         let (spec, model) = (convert::spec(&options)?, Model::from_json(model)?);
-        let input = Input::Table(convert::table(&columns, Some(&model))?);
+        let table = convert::table(&columns, Some(&model))?;
         if command != "predict" {
+            let input = Input::Table(table);
             let ask = move |job| {
                 binding::ask(&job, &command, &spec, input, &model, &expression, argument)
             };
             return Ok(from_json(&attended(1, &attend, ask)?));
         }
-        let predict = move |job| binding::predict(&job, &spec, input, &model, argument);
+        let predict = move |_| tools::predict(&model, &spec, &table, argument);
         let (rows, warnings) = attended(1, &attend, predict)?;
         Ok(named([("rows", from_columns(rows)), ("warnings", from_json(&json!(warnings)))]))
     })
 }
 
-/// The fields of a model's file, and the `columns` that it may use under these options.
+/// A model's `formula`, `family` and `link`, whether it `is_hurdle`, and the `columns` that it may use under these options.
 #[extendr]
 fn describe(model: &str, options: Robj) -> Robj {
     reply(|| {
         let model = Model::from_json(model)?;
-        let mut fields: Value = serde_json::from_str(&model.to_json()).unwrap_or(json!({}));
+        let mut fields = tools::outline(&model);
         fields["columns"] = json!(convert::spec(&options)?.columns(Some(&model)));
         Ok(from_json(&fields))
     })
+}
+
+/// A value as JSON.
+#[extendr]
+fn as_json(value: Robj) -> Robj {
+    reply(|| Ok(from_text(&to_json(&value).to_string())))
 }
 
 /// A list with the warning that a column only numbers the rows, or an empty one.
@@ -183,9 +195,11 @@ extendr_module! {
     fn computes;
     fn ask;
     fn describe;
+    fn as_json;
     fn left_out;
     fn load;
     fn save;
     fn intervals;
     fn options;
+    use glm_tools;
 }

@@ -1,0 +1,1 @@
+# The generics of insight, on which makers of tables rest.

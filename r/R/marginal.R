@@ -1,0 +1,86 @@
+# The generics of emmeans and marginaleffects. Both work with the equation of the one model that `coef` describes.
+
+# For each part, its linear predictor at the result's coefficients, with its columns.
+equations_in <- function(object, newdata) {
+  last <- 0
+  lapply(parts_of(object), function(part) {
+    found <- equation_in(part, newdata)
+    estimates <- coef(object)[last + seq_len(ncol(found$x))]
+    last <<- last + ncol(found$x)
+    found$x <- found$x[, !is.na(estimates), drop = FALSE]
+    found$linear <- drop(found$x %*% stats::na.omit(estimates)) + found$offset
+    c(found, native("means", part$single_file, found$linear))
+  })
+}
+
+recover_data.robglm <- function(object, data = NULL, params = "pi", ...) { # nolint: object_name_linter.
+  terms <- stats::delete.response(attr(require_current(object)$model, "terms"))
+  call <- object$call
+  call$offset <- object$offset_argument
+  rows <- is_kept(object)
+  own <- pick(object$data, object$rows[rows])
+  found <- emmeans::recover_data(
+    call, terms, NULL, data = data %||% own, params = union(params, setdiff(all.vars(terms), names(object$data))), ...
+  )
+  found
+}
+
+emm_basis.robglm <- function(object, trms, xlev, grid, mode = "response", ...) { # nolint: object_name_linter.
+  # emmeans adds any offset itself, and its grid may lack those columns.
+  for (name in setdiff(names(object$data), names(grid))) {
+    grid[[name]] <- pick(object$data[[name]], rep(object$rows[1], nrow(grid)))
+  }
+  covariance <- emmeans::.my.vcov(object, ...)
+  if (is_hurdle(object)) {
+    return(hurdle_basis(object, grid, match.arg(mode, c("response", "prob0")), covariance))
+  }
+  if (!missing(mode)) refuse("option", "only a hurdle has a `mode`")
+  is_aliased <- anyNA(coef(object))
+  rows <- if (is_aliased) stats::na.omit(pick(model.matrix(object), is_kept(object)))
+  # As for glm(), a fit by maximum likelihood has t tests only in these families.
+  has_z <- is_classical(object) && !object$family$family %in% c("gaussian", "Gamma")
+  freedom <- function(multiples) if (has_z) Inf else errors_of_sums(object, multiples)$degrees_of_freedom
+  list(
+    X = equation_in(object, grid)$x, bhat = coef(object), V = covariance,
+    nbasis = if (is_aliased) estimability::nonest.basis(rows) else estimability::all.estble,
+    dffun = function(k, dfargs) dfargs$freedom(k), dfargs = list(freedom = freedom),
+    misc = emmeans::.std.link.labels(object$family, list())
+  )
+}
+
+# The estimates are those in the grid's rows, with their covariance by the delta method.
+hurdle_basis <- function(object, grid, mode, covariance) {
+  parts <- equations_in(object, grid)
+  size <- if (mode == "response") parts$positive$mean else -1
+  slopes <- cbind(
+    parts$zero$x * parts$zero$slope * size,
+    parts$positive$x * parts$positive$slope * parts$zero$mean * (mode == "response")
+  )
+  list(
+    X = diag(nrow(grid)), bhat = parts$zero$mean * size + (mode == "prob0"), V = slopes %*% covariance %*% t(slopes),
+    nbasis = estimability::all.estble, dffun = function(k, dfargs) dfargs$df, dfargs = list(df = df.residual(object)),
+    misc = list(offset.mult = 0)
+  )
+}
+
+get_coef.robglm <- function(model, ...) coef(model)[!is.na(coef(model))] # nolint: object_name_linter.
+
+set_coef.robglm <- function(model, coefs, ...) { # nolint: object_name_linter.
+  model$table$estimate[match(names(coefs), model$table$name)] <- coefs
+  model$coefficients <- coef(model)
+  model
+}
+
+get_predict.robglm <- function(model, newdata = NULL, type = "response", ...) { # nolint: object_name_linter.
+  parts <- equations_in(model, newdata)
+  estimate <- switch(match.arg(type %||% "response", c("response", "link")),
+    response = Reduce(`*`, lapply(parts, `[[`, "mean")),
+    link = if (is_hurdle(model)) require_single(model, "one linear predictor") else parts[[1]]$linear
+  )
+  data.frame(rowid = newdata[["rowid"]] %||% seq_along(estimate), estimate = estimate)
+}
+
+.onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
+  # marginaleffects takes a class that it does not know only from this option.
+  options(marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "robglm"))
+}
