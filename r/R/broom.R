@@ -49,7 +49,7 @@ augment.robglm <- function(x, data = NULL, newdata = NULL, type.predict = NULL, 
   if (!is.null(newdata)) {
     return(as_tibble(with_fit(newdata, predict(x, newdata, type, se.fit = se_fit))))
   }
-  if (!is.null(data) && nrow(data) != max(places_of(x, seq_len(nrow(x$frame))))) {
+  if (!is.null(data) && nrow(data) != given_rows(x)) {
     refuse("data", "`data` must have the rows that were given to the fit")
   }
   x$na.action <- NULL

@@ -56,8 +56,9 @@ model_after <- function(object, change) {
   is_smaller <- !is_hurdle(object) && all(term_keys(stats::terms(call$formula)) %in% term_keys(terms(object)))
   if (is_smaller) {
     smaller <- stats::terms(call$formula)
+    labels <- attr(smaller, "term.labels")
     call <- object$call
-    call$models <- side_text(smaller, object$variables)
+    call$models <- if (length(labels)) call("~", terms_as_call(smaller, labels)) else "1"
   }
   suppressWarnings(eval(call, object$env), classes = "robglm_warning")
 }

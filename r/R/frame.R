@@ -87,19 +87,20 @@ as.glm.robglm <- function(x, ...) {
   family <- require_single(x, "one `glm`")$family
   if (is.null(family$variance)) refuse("option", "glm() has no family `", family$family, "`")
   # The call names an environment, so that it prints briefly and can be evaluated anywhere.
-  held <- list2env(list(data = x$data, family = family, contrasts = x$contrasts), parent = emptyenv())
+  given <- seq_len(given_rows(x))
+  held <- list2env(list(data = x$data[given, , drop = FALSE], family = family, contrasts = x$contrasts), NULL, emptyenv())
   part <- function(name) call("$", held, as.name(name))
-  held$subset <- x$rows[is_kept(x)]
+  held$subset <- places_of(x, x$rows[is_kept(x)])
   counts <- x$frame[x$roles[names(x$roles) != "cluster"]]
-  held$weights <- Reduce(`*`, counts)
+  held$weights <- Reduce(`*`, counts)[given]
   call <- call("glm", formula = x$formula, family = part("family"), data = part("data"), subset = part("subset"))
   call[[1]] <- quote(stats::glm)
   if (length(counts)) call$weights <- part("weights")
   if (length(x$contrasts)) call$contrasts <- part("contrasts")
   call$offset <- x$offset_argument
   if (!is.null(fit_json(x)$theta) && is.null(fit_json(x)$settings$theta)) {
-    call[c("family", "link")] <- list(NULL, as.name(family$link))
-    call <- call[names(call) != "family"]
+    call$family <- NULL
+    call$link <- as.name(family$link)
     call[[1]] <- quote(MASS::glm.nb)
   }
   eval(as.call(c(as.list(call), list(...))), environment(x$formula))

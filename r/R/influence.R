@@ -62,7 +62,7 @@ simulate.robglm <- function(object, nsim = 1, seed = NULL, ...) {
   }
   fields <- list(
     family = family, fitted.values = means, prior.weights = weights, model = object$model,
-    deviance = sigma(object)^2, df.residual = 1
+    deviance = object$figures$scale^2, df.residual = 1
   )
   draws <- stats::simulate(structure(fields, class = c("glm", "lm")), nsim, seed)
   if (inherits(object$na.action, "exclude")) {

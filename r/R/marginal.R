@@ -17,12 +17,19 @@ recover_data.robglm <- function(object, data = NULL, params = "pi", ...) { # nol
   terms <- stats::delete.response(attr(require_current(object)$model, "terms"))
   call <- object$call
   call$offset <- object$offset_argument
-  rows <- is_kept(object)
-  own <- pick(object$data, object$rows[rows])
-  found <- emmeans::recover_data(
-    call, terms, NULL, data = data %||% own, params = union(params, setdiff(all.vars(terms), names(object$data))), ...
+  params <- union(params, setdiff(all.vars(terms), names(object$data)))
+  if (!is.null(data)) {
+    return(emmeans::recover_data(call, terms, NULL, data = data, params = params, ...))
+  }
+  # The grid is made of the rows that were kept, and that have every variable.
+  rows <- is_kept(object) & stats::complete.cases(object$model)
+  frame <- structure(pick(object$model, rows), terms = attr(object$model, "terms"))
+  data <- pick(object$data, object$rows[rows])
+  data[] <- lapply(data, without_unused_levels)
+  data[["(offset)"]] <- frame[["(offset)"]]
+  emmeans::recover_data(
+    call, terms, NULL, data = data, params = params, frame = frame, pwts = prior_weights(object)[rows], ...
   )
-  found
 }
 
 emm_basis.robglm <- function(object, trms, xlev, grid, mode = "response", ...) { # nolint: object_name_linter.

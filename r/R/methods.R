@@ -108,7 +108,12 @@ nobs.robglm <- function(object, ...) {
 
 df.residual.robglm <- function(object, ...) nobs(object) - object$figures$rank
 
-sigma.robglm <- function(object, ...) require_single(object, "one scale")$figures$sigma
+# For a glm, early versions of R give the root of the mean deviance, and later ones that of the dispersion.
+sigma.robglm <- function(object, ...) {
+  is_of_deviance <- is.null(utils::getS3method("sigma", "glm", optional = TRUE))
+  figures <- require_single(object, "one scale")$figures
+  if (is_of_deviance) figures$sigma else figures$scale
+}
 
 extractAIC.robglm <- function(fit, scale = 0, k = 2, ...) { # nolint: object_name_linter.
   if (scale != 0) refuse_arguments(list(scale = scale), "scale", no_other_dispersion)

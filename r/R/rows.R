@@ -34,6 +34,8 @@ treat_missing <- function(frame, rows, na.action) {
 # The places in the data of some of the library's rows.
 places_of <- function(object, rows) object[["places"]][rows] %||% rows
 
+given_rows <- function(object) max(places_of(object, seq_len(nrow(object$frame))))
+
 is_kept <- function(object) {
   if (is_hurdle(object)) {
     return(is_kept(object$zero) & !object$rows %in% object$positive$rows[!is_kept(object$positive)])

@@ -1,7 +1,7 @@
 //! Tables of nested models, as in an analysis of deviance. Every model has the rows, the triage and the kind of errors of
 //! one fit.
 
-use robglm_families::StandardFamily;
+use robglm_families::{Family, Gaussian};
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
@@ -188,7 +188,7 @@ impl Fit {
         let deviances = problems.iter().map(deviance).collect::<Result<Vec<f64>>>()?;
 
         // −2 log likelihood, but for a constant.
-        let is_gaussian = self.glm().family().standard() == Some(StandardFamily::Gaussian);
+        let is_gaussian = self.glm().family().name() == Gaussian.name();
         let misfit = |k: usize| match layout.has_own_variances && is_gaussian {
             true => self.rows_in_likelihood() * deviances[k].ln(),
             false => deviances[k] / self.glm().deviance_scale(reference.estimate.dispersion),

@@ -59,7 +59,7 @@ tools <- list(
     simulate = function(fit) {
       if (family(fit)$family != "quasipoisson" && is.null(fit$na.action)) as.matrix(simulate(fit, 2, seed = 1))
     },
-    term_predictions = function(fit) predict(fit, type = "terms"),
+    term_predictions = function(fit) predict(fit, type = "terms")[, ],
     new_term_predictions = function(fit) predict(fit, d[9:4, ], "terms", se.fit = TRUE)[1:2],
     as.glm = function(fit) coef(summary(if (inherits(fit, "glm")) fit else as.glm(fit, epsilon = 1e-14)))
   ),
@@ -105,7 +105,12 @@ tools <- list(
     covariance = function(fit) insight::get_varcov(fit)[, ],
     statistic = function(fit) insight::get_statistic(fit)$Statistic,
     variables = insight::find_variables,
-    data = function(fit) lapply(insight::get_data(fit)[insight::find_predictors(fit, flatten = TRUE)], as.vector),
+    data = function(fit) {
+      # For a glm, insight does not follow a subset of row numbers.
+      if (!is.call(fit$call$subset) || fit$call$subset[[1]] != "c") {
+        lapply(insight::get_data(fit)[insight::find_predictors(fit, flatten = TRUE)], as.vector)
+      }
+    },
     rows = insight::n_obs,
     link = function(fit) c(insight::link_function(fit)(0.3), insight::link_inverse(fit)(0.3)),
     info = function(fit) insight::model_info(fit)[c("family", "link_function", "is_binomial", "is_count", "is_linear")],
