@@ -226,6 +226,8 @@ terms_text <- function(given, variables) {
 # Names of terms or of coefficients as R has them.
 in_r_words <- function(texts, variables, are_coefficients = FALSE) {
   for (own in variables) {
+    # In the name of a coefficient, R writes 2L as 2.
+    if (are_coefficients) own$label <- deparse1(own$expression, width.cutoff = 500L, backtick = TRUE, control = "niceNames")
     if (own$text != own$label && (are_coefficients || !startsWith(own$text, "I("))) {
       texts <- gsub(own$text, own$label, texts, fixed = TRUE)
     }

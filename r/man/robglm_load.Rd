@@ -15,9 +15,10 @@
 robglm_save(object, path, force = FALSE)
 robglm_load(path)
 
-\method{predict}{robglm_model}(object, newdata = NULL, type = c("link", "response"),
+\method{predict}{robglm_model}(object, newdata = NULL, 
+        type = c("link", "response", "terms"),
         se.fit = FALSE, interval = c("none", "confidence", "prediction"),
-        level = 0.95, na.action = stats::na.pass, ...)
+        level = 0.95, na.action = stats::na.pass, terms = NULL, ...)
 
 robglm_evaluate(object, newdata = NULL, ...)
 robglm_effects(object, newdata = NULL, ...)
@@ -30,11 +31,12 @@ robglm_contrast(object, expression, level = 0.95)
   \item{force}{whether to replace a file that is no model file.}
   \item{newdata}{a data frame. By default the rows are those that were fitted.}
   \item{type}{the scale of the predictions. For a hurdle, or with an interval, it is \code{"response"}.}
+  \item{terms}{the terms that are wanted under \code{type = "terms"}.}
   \item{se.fit}{whether to give standard errors too.}
   \item{interval}{an interval for the mean, or for one new response.}
   \item{level}{its confidence.}
   \item{na.action}{what becomes of incomplete rows of \code{newdata}. By default they get \code{NA}.}
-  \item{expression}{text with arithmetic on the coefficients, by the names that \code{print} shows first.}
+  \item{expression}{text with arithmetic on the coefficients, by the names that \code{print} shows.}
   \item{\dots}{\link[=robglm_options]{options} such as \code{unseen}, and \code{by} or \code{ratio} for effects.}
 }
 \details{

@@ -29,7 +29,8 @@ robglm_fit(formula, family = NULL, data = NULL, weights, subset, na.action,
     \code{\link{robglm_options}} describes them all. An option that may be repeated takes a vector.}
   \item{frequency_weights}{how often each row occurs.}
   \item{sampling_weights}{survey or inverse-probability weights.}
-  \item{cluster}{rows with the same value may depend on each other.}
+  \item{cluster}{rows with the same value may depend on each other. It is one column, or a formula
+    such as \code{~ site}.}
   \item{report}{a path to which a page of HTML with plots is written.}
   \item{force}{whether \code{report} may replace a file that is no such page.}
   \item{threads}{the number of threads, or \code{NULL} for all cores. The result does not depend on it.}

@@ -89,7 +89,7 @@ pub struct Nested {
 fn submodel(fit: &Fit, text: &str, alone: Option<(&Spec, &Table)>) -> Result<Submodel> {
     Ok(match alone.filter(|_| text.contains('~') && fit.imputed().is_empty()) {
         Some((spec, table)) => Submodel::Design(spec.clone().with("formula", text)?.design(table)?),
-        None => Submodel::Terms(fit.design().terms_named(text)?),
+        None => Submodel::Terms(text.to_owned()),
     })
 }
 

@@ -18,8 +18,8 @@ const TINY_P: f64 = 1e-12;
 
 /// A model beside a fit.
 pub enum Submodel {
-    /// Some terms of the fit's design.
-    Terms(Vec<usize>),
+    /// Some terms of the fit's design, or forms of its columns, as in `a + log(b)`.
+    Terms(String),
     Design(Design),
 }
 
@@ -122,7 +122,10 @@ impl NestedTable {
 impl Fit {
     fn problem_of(&self, model: Submodel) -> Result<Problem> {
         let problem = match model {
-            Submodel::Terms(terms) => self.problem.with_terms(terms),
+            Submodel::Terms(text) => {
+                let (design, terms) = self.design().with_model(&text)?;
+                self.problem.with_design(design).with_terms(terms)
+            }
             Submodel::Design(design) => self.on_same_rows(&design)?,
         };
         let errors = if self.problem.has_sandwich() { Errors::Sandwich } else { Errors::Model };

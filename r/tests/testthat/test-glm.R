@@ -25,6 +25,7 @@ test_that("formulas mean what they mean in R", {
   expect_as_glm(glm(y ~ 0 + g + x^2 + I(z / 1e6), poisson, d), new)
   expect_as_glm(glm(y ~ (. - w)^2, poisson, d[c("y", "x", "z", "w")]), new)
   expect_as_glm(glm(y ~ z, poisson, d, offset = log(w)), new)
+  expect_as_glm(glm(y ~ z + offset(log(w)), poisson, d, offset = log(w)), new)
   expect_as_glm(glm(damped(amount, 3) ~ x + offset(tanh(z)), gaussian, d), new)
 })
 
@@ -34,6 +35,10 @@ test_that("factors have the contrasts of R", {
   contrasts(d$g) <- contr.helmert(3)
   fit <- expect_as_glm(glm(y ~ grade * x + g + flag, poisson, d), d[9:1, ])
   expect_output(print(fit), "grade.L")
+  expect_equal(robglm_contrast(fit, "g2")[["estimate"]], coef(fit)[["g2"]])
+  expect_as_glm(glm(y ~ g + (z > 0) + poly(x, 2L) + I(x > 1e-5 + 2), poisson, d), d[9:1, ])
+  expect_as_glm(glm(y ~ x:z + x:grade, poisson, d), d[9:1, ])
+  expect_as_glm(glm(y ~ 0 + grade + g, poisson, d), d[9:1, ])
   expect_as_glm(glm(y ~ x:g + grade + g + x + offset(z), poisson, d), d[9:1, ])
   expect_error(robglm_fit(y ~ C(grade, contr.poly, 1), poisson, d), "fewer contrasts")
   d$word <- c("NA", "", "EU")[d$grade]

@@ -4,7 +4,6 @@ d$g <- droplevels(d$g)
 d$coded <- d$g
 contrasts(d$coded) <- contr.sum(3)
 d$holed <- replace(d$z, c(3, 50), NA)
-d$rate <- d$y / d$w
 ns <- splines::ns
 
 models <- alist(
@@ -27,8 +26,10 @@ models <- alist(
 )
 
 numbers_of <- function(table) as.matrix(as.data.frame(unclass(table), check.names = FALSE, row.names = row.names(table)))
+is_quasi <- function(fit) family(fit)$family == "quasipoisson"
+# For a glm, insight does not follow a subset of row numbers.
+has_known_rows <- function(fit) !is.call(fit$call$subset) || fit$call$subset[[1]] != "c"
 has_scale <- function(fit) !family(fit)$family %in% c("poisson", "binomial")
-first_term <- function(fit) attr(terms(fit), "term.labels")[1]
 last_term <- function(fit) rev(attr(terms(fit), "term.labels"))[1]
 smaller <- function(fit) update(fit, paste(". ~ . -", last_term(fit)))
 a_factor <- function(fit) names(fit$xlevels)[1]
@@ -57,7 +58,7 @@ tools <- list(
     cooks.distance = cooks.distance,
     rstandard = function(fit) cbind(rstandard(fit), rstandard(fit, type = "pearson")),
     simulate = function(fit) {
-      if (family(fit)$family != "quasipoisson" && is.null(fit$na.action)) as.matrix(simulate(fit, 2, seed = 1))
+      if (!is_quasi(fit) && is.null(fit$na.action)) as.matrix(simulate(fit, 2, seed = 1))
     },
     term_predictions = function(fit) predict(fit, type = "terms")[, ],
     new_term_predictions = function(fit) predict(fit, d[9:4, ], "terms", se.fit = TRUE)[1:2],
@@ -71,9 +72,11 @@ tools <- list(
   ),
   lmtest = list(
     coeftest = function(fit) unclass(lmtest::coeftest(fit))[, ],
-    lrtest = function(fit) if (family(fit)$family != "quasipoisson") numbers_of(lmtest::lrtest(fit, smaller(fit))),
+    lrtest = function(fit) if (!is_quasi(fit)) numbers_of(lmtest::lrtest(fit, smaller(fit))),
     lrtest_of_a_term = function(fit) {
-      if (family(fit)$family != "quasipoisson") numbers_of(lmtest::lrtest(fit, last_term(fit)))
+      # For a glm, lmtest would look for the data in the global environment.
+      change <- if (inherits(fit, "glm")) smaller(fit) else last_term(fit)
+      if (!is_quasi(fit)) numbers_of(lmtest::lrtest(fit, change))
     }
   ),
   sandwich = list(
@@ -93,7 +96,8 @@ tools <- list(
   ),
   marginaleffects = list(
     comparisons = function(fit) {
-      figures(marginaleffects::avg_comparisons(fit, variables = a_factor(fit)), c("estimate", "std.error"))
+      found <- marginaleffects::avg_comparisons(fit, variables = a_factor(fit))
+      if (has_known_rows(fit)) figures(found, c("estimate", "std.error"))
     },
     predictions = function(fit) {
       figures(marginaleffects::predictions(fit, d[9:4, ], type = "response"), c("estimate", "std.error"))
@@ -106,8 +110,7 @@ tools <- list(
     statistic = function(fit) insight::get_statistic(fit)$Statistic,
     variables = insight::find_variables,
     data = function(fit) {
-      # For a glm, insight does not follow a subset of row numbers.
-      if (!is.call(fit$call$subset) || fit$call$subset[[1]] != "c") {
+      if (has_known_rows(fit)) {
         lapply(insight::get_data(fit)[insight::find_predictors(fit, flatten = TRUE)], as.vector)
       }
     },

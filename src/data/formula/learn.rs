@@ -237,6 +237,9 @@ fn poly(call: &Call, x: &Counted) -> Result<Kind> {
     if call.flag("raw", false).map_err(second_variable)? {
         return Ok(call.with(Vec::new()));
     }
+    if call.get("alpha").is_some() || call.get("norm2").is_some() {
+        return Ok(call.with(Vec::new()));
+    }
     if x.len() <= degree {
         return Err(call.fault("its degree must be below the number of different values"));
     }
