@@ -1,8 +1,10 @@
 # R's families as the library's options, and back.
 
 family_names <- c(
-  quasipoisson = "quasi-poisson", quasibinomial = "quasi-binomial",
-  inverse.gaussian = "inverse-gaussian", `negative binomial` = "negative-binomial"
+  quasipoisson = "quasi-poisson",
+  quasibinomial = "quasi-binomial",
+  inverse.gaussian = "inverse-gaussian",
+  `negative binomial` = "negative-binomial"
 )
 
 family_options <- function(family, env) {
@@ -17,13 +19,20 @@ family_options <- function(family, env) {
     }
     family <- get(family, env, mode = "function")
   }
-  if (is.function(family)) family <- family()
+  if (is.function(family)) {
+    family <- family()
+  }
   if (!inherits(family, "family")) {
     refuse("option", "`family` must be a family such as `poisson()`, or the name of one")
   }
   if (inherits(family, "extended.family")) {
-    refuse("option", "the family `", family$family, "` belongs to mgcv; name one of robglm's, as in ",
-           "`family = \"negative-binomial\"` or `family = \"tweedie\", power = 1.5`")
+    refuse(
+      "option",
+      "the family `",
+      family$family,
+      "` belongs to mgcv; name one of robglm's, as in ",
+      "`family = \"negative-binomial\"` or `family = \"tweedie\", power = 1.5`"
+    )
   }
   name <- tolower(sub("\\(.*", "", family$family))
   powers <- c(`mu^0` = "log", `mu^1` = "identity", `mu^0.5` = "sqrt", `mu^-1` = "inverse")
@@ -41,8 +50,12 @@ family_of <- function(fit, given) {
   name <- fit$settings$family
   link <- stats::make.link(fit$settings$link)
   usual <- list(
-    gaussian = stats::gaussian, poisson = stats::poisson, binomial = stats::binomial, gamma = stats::Gamma,
-    `quasi-poisson` = stats::quasipoisson, `quasi-binomial` = stats::quasibinomial,
+    gaussian = stats::gaussian,
+    poisson = stats::poisson,
+    binomial = stats::binomial,
+    gamma = stats::Gamma,
+    `quasi-poisson` = stats::quasipoisson,
+    `quasi-binomial` = stats::quasibinomial,
     `inverse-gaussian` = stats::inverse.gaussian
   )
   if (name %in% names(usual)) {

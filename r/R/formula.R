@@ -26,7 +26,8 @@ written_out <- function(expression, env, columns) {
   if (is.list(arguments$coefs)) {
     arguments[c("alpha", "norm2")] <- list(arguments$coefs$alpha, arguments$coefs$norm2[-1])
   }
-  is_idle <- lengths(arguments) == 0 | seq_along(arguments) %in% which(names(arguments) %in% c("coefs", "intercept"))
+  is_idle <- lengths(arguments) == 0 |
+    seq_along(arguments) %in% which(names(arguments) %in% c("coefs", "intercept"))
   as.call(c(expression[[1]], arguments[!is_idle]))
 }
 
@@ -45,15 +46,20 @@ sides_of <- function(formula, candidates, offset, is_hurdle) {
   sides <- if (is_hurdle && is_call_of(right, "|")) as.list(right)[-1] else list(right)
   if (!is.null(offset)) {
     # As in pscl, the argument is for the positive part alone.
-    if (is_hurdle) sides <- rep_len(sides, 2)
+    if (is_hurdle) {
+      sides <- rep_len(sides, 2)
+    }
     sides[[1]] <- bquote(.(sides[[1]]) + offset(.(offset)))
   }
   lapply(sides, function(side) {
     formula[[3]] <- side
     terms <- stats::terms(formula, data = candidates, keep.order = TRUE)
     if (any(vapply(variables_of(terms), is_call_of, NA, "|"))) {
-      refuse("formula", "`|` gives no random effects here; put a condition inside I(), ",
-             "name the column as `cluster`, or use `hurdle = TRUE`")
+      refuse(
+        "formula",
+        "`|` gives no random effects here; put a condition inside I(), ",
+        "name the column as `cluster`, or use `hurdle = TRUE`"
+      )
     }
     terms
   })
@@ -68,7 +74,9 @@ offset_beside <- function(offset, formula) {
 # The model frame of all rows, with the variables of every side.
 frame_of <- function(sides, data) {
   formula <- stats::formula(sides[[1]])
-  for (terms in sides[-1]) formula[[3]] <- call("+", formula[[3]], terms[[3]])
+  for (terms in sides[-1]) {
+    formula[[3]] <- call("+", formula[[3]], terms[[3]])
+  }
   stats::model.frame(formula, data, na.action = stats::na.pass)
 }
 
@@ -76,9 +84,16 @@ frame_of <- function(sides, data) {
 # library would compute it within a `wrapper`, if it has one.
 variable <- function(expression, value, again = expression) {
   is_operation <- is.call(expression) && !grepl("^[[:alpha:].]", text_of(expression[[1]]))
-  wrapper <- if (inherits(value, "Date")) "as.Date" else if (is_operation) "I"
+  wrapper <- if (inherits(value, "Date")) {
+    "as.Date"
+  } else if (is_operation) {
+    "I"
+  }
   own <- list(
-    label = text_of(expression), expression = expression, again = again, wrapper = wrapper,
+    label = text_of(expression),
+    expression = expression,
+    again = again,
+    wrapper = wrapper,
     is_plain = is.name(expression) && is.null(wrapper),
     value = if (inherits(value, "Date")) as.double(value) else value
   )
@@ -146,9 +161,13 @@ share_out <- function(variables, data, env, columns, options) {
     function(own) wrapped_text(own, written_out(own$again, env, names(data)), "digits17")
   )) {
     is_open <- !nzchar(texts)
-    if (!any(is_open)) break
+    if (!any(is_open)) {
+      break
+    }
     texts[is_open] <- attended(
-      "computes", joined(given, sources(is_open), columns), options,
+      "computes",
+      joined(given, sources(is_open), columns),
+      options,
       as_utf8(vapply(variables[is_open], spelling, ""), "the formula"),
       as_utf8(field(variables[is_open], "column"), "the formula")
     )
@@ -167,9 +186,13 @@ share_out <- function(variables, data, env, columns, options) {
 }
 
 variable_texts <- function(terms, variables) {
-  vapply(variables_of(terms), function(expression) {
-    variables[[text_of(without_offset(expression))]]$text %||% text_of(expression)
-  }, "")
+  vapply(
+    variables_of(terms),
+    function(expression) {
+      variables[[text_of(without_offset(expression))]]$text %||% text_of(expression)
+    },
+    ""
+  )
 }
 
 # Each term in the library's words, under its label.
@@ -183,7 +206,9 @@ term_texts <- function(terms, variables) {
 side_text <- function(terms, variables) {
   offsets <- variable_texts(terms, variables)[attr(terms, "offset")]
   parts <- c(term_texts(terms, variables), sprintf("offset(%s)", offsets))
-  if (!length(parts) || !attr(terms, "intercept")) parts <- c(attr(terms, "intercept"), parts)
+  if (!length(parts) || !attr(terms, "intercept")) {
+    parts <- c(attr(terms, "intercept"), parts)
+  }
   paste(parts, collapse = " + ")
 }
 
@@ -205,7 +230,9 @@ in_r_language <- function(expression, variables) {
 
 # Terms that an option names, as text or as a formula, in the library's words.
 terms_text <- function(given, variables) {
-  if (inherits(given, "formula")) given <- list(given)
+  if (inherits(given, "formula")) {
+    given <- list(given)
+  }
   texts <- vapply(given, function(one) if (is.character(one)) one else text_of(one[[length(one)]]), "")
   translate <- function(expression) {
     known <- variables[[text_of(expression)]]
@@ -213,8 +240,11 @@ terms_text <- function(given, variables) {
       known$text
     } else if (is_call_of(expression, "(") && !is.null(variables[[text_of(expression[[2]])]])) {
       translate(expression[[2]])
-    } else if (is.call(expression) && length(expression) == 3 &&
-      text_of(expression[[1]]) %in% c("`+`", "`:`", "`*`", "`|`")) {
+    } else if (
+      is.call(expression) &&
+        length(expression) == 3 &&
+        text_of(expression[[1]]) %in% c("`+`", "`:`", "`*`", "`|`")
+    ) {
       paste(translate(expression[[2]]), as.character(expression[[1]]), translate(expression[[3]]))
     } else {
       text_of(expression)
@@ -227,7 +257,9 @@ terms_text <- function(given, variables) {
 in_r_words <- function(texts, variables, are_coefficients = FALSE) {
   for (own in variables) {
     # In the name of a coefficient, R writes 2L as 2.
-    if (are_coefficients) own$label <- deparse1(own$expression, width.cutoff = 500L, backtick = TRUE, control = "niceNames")
+    if (are_coefficients) {
+      own$label <- deparse1(own$expression, width.cutoff = 500L, backtick = TRUE, control = "niceNames")
+    }
     if (own$text != own$label && (are_coefficients || !startsWith(own$text, "I("))) {
       texts <- gsub(own$text, own$label, texts, fixed = TRUE)
     }

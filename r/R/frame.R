@@ -3,7 +3,9 @@
 # The model frame of a formula in a result's rows. It has R's own values of the variables that the user
 # wrote, and computes any chosen forms.
 frame_for <- function(object, formula) {
-  if (is_call_of(formula[[3]], "|")) formula[[3]][[1]] <- as.name("+")
+  if (is_call_of(formula[[3]], "|")) {
+    formula[[3]][[1]] <- as.name("+")
+  }
   terms <- stats::terms(formula)
   whole <- attr(object$frame, "terms")
   expressions <- variables_of(terms)
@@ -11,16 +13,32 @@ frame_for <- function(object, formula) {
   is_whole <- identical(as.integer(object$rows), seq_len(nrow(object$frame)))
   in_use <- function(value) without_unused_levels(if (is_whole) value else pick(value, object$rows))
   computed <- function(expression) eval(expression, object$data, environment(formula))
-  values <- Map(function(expression, place) {
-    in_use(if (is.na(place)) computed(expression) else object$frame[[place]])
-  }, expressions, places)
-  names(values) <- vapply(expressions, function(own) if (is.name(own)) as.character(own) else text_of(own), "")
+  values <- Map(
+    function(expression, place) {
+      in_use(if (is.na(place)) computed(expression) else object$frame[[place]])
+    },
+    expressions,
+    places
+  )
+  names(values) <- vapply(
+    expressions,
+    function(own) if (is.name(own)) as.character(own) else text_of(own),
+    ""
+  )
   expressions[!is.na(places)] <- variables_of(whole, "predvars")[places[!is.na(places)]]
   attr(terms, "predvars") <- as.call(c(quote(list), expressions))
   values[["(weights)"]] <- object[["weights"]]
-  if (!is.null(object$offset_argument)) values[["(offset)"]] <- as.vector(in_use(computed(object$offset_argument)))
-  attr(terms, "dataClasses") <- vapply(values, stats::.MFclass, "")
-  structure(values, terms = terms, row.names = object$row_names, class = "data.frame", na.action = object$na.action)
+  if (!is.null(object$offset_argument)) {
+    values[["(offset)"]] <- as.vector(in_use(computed(object$offset_argument)))
+  }
+  terms <- structure(terms, dataClasses = vapply(values, stats::.MFclass, ""))
+  structure(
+    values,
+    terms = terms,
+    row.names = object$row_names,
+    class = "data.frame",
+    na.action = object$na.action
+  )
 }
 
 model.frame.robglm <- function(formula, ...) {
@@ -75,28 +93,60 @@ updated_sides <- function(old, new) {
 
 update.robglm_hurdle <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
   call <- object$call
-  if (!missing(formula.)) call$formula <- updated_sides(object$formula, formula.)
+  if (!missing(formula.)) {
+    call$formula <- updated_sides(formula(object), formula.)
+  }
   changes <- match.call(expand.dots = FALSE)$...
-  for (name in names(changes)) call[[name]] <- changes[[name]]
+  for (name in names(changes)) {
+    call[[name]] <- changes[[name]]
+  }
   if (evaluate) eval(call, parent.frame()) else call
+}
+
+update.robglm_part <- function(object, ...) {
+  refuse("option", "a part of a hurdle cannot be fitted alone; update the whole, as with `. ~ . - a | . - b`")
+}
+
+# The data of a result's call if they are still as they were, and otherwise the columns that it has saved.
+data_of <- function(object) {
+  saved <- object$data[seq_len(given_rows(object)), , drop = FALSE]
+  whole <- tryCatch(eval(object$call$data, object$env), error = function(error) NULL)
+  shared <- intersect(names(whole), names(saved))
+  if (is.data.frame(whole) && length(shared) && identical(as.list(whole)[shared], as.list(saved)[shared])) {
+    others <- setdiff(names(whole), shared)
+    saved[others] <- whole[others]
+  }
+  saved
 }
 
 as.glm <- function(x, ...) UseMethod("as.glm")
 
 as.glm.robglm <- function(x, ...) {
   family <- require_single(x, "one `glm`")$family
-  if (is.null(family$variance)) refuse("option", "glm() has no family `", family$family, "`")
+  if (is.null(family$variance)) {
+    refuse("option", "glm() has no family `", family$family, "`")
+  }
   # The call names an environment, so that it prints briefly and can be evaluated anywhere.
   given <- seq_len(given_rows(x))
-  held <- list2env(list(data = x$data[given, , drop = FALSE], family = family, contrasts = x$contrasts), NULL, emptyenv())
+  held <- list2env(list(data = data_of(x), family = family, contrasts = x$contrasts), NULL, emptyenv())
   part <- function(name) call("$", held, as.name(name))
   held$subset <- places_of(x, x$rows[is_kept(x)])
   counts <- x$frame[x$roles[names(x$roles) != "cluster"]]
   held$weights <- Reduce(`*`, counts)[given]
-  call <- call("glm", formula = x$formula, family = part("family"), data = part("data"), subset = part("subset"))
+  call <- call(
+    "glm",
+    formula = x$formula,
+    family = part("family"),
+    data = part("data"),
+    subset = part("subset")
+  )
   call[[1]] <- quote(stats::glm)
-  if (length(counts)) call$weights <- part("weights")
-  if (length(x$contrasts)) call$contrasts <- part("contrasts")
+  if (length(counts)) {
+    call$weights <- part("weights")
+  }
+  if (length(x$contrasts)) {
+    call$contrasts <- part("contrasts")
+  }
   call$offset <- x$offset_argument
   if (!is.null(fit_json(x)$theta) && is.null(fit_json(x)$settings$theta)) {
     call$family <- NULL

@@ -19,9 +19,18 @@ rstandard.robglm <- function(model, type = c("deviance", "pearson"), ...) {
 }
 
 # A hurdle's columns are those of its two parts. The positive part has nothing from a row that is zero.
-estfun.robglm <- function(x, ...) { # nolint: object_name_linter.
+estfun.robglm <- function(x, ...) {
   if (length(unlist(fit_json(require_current(x))$imputed))) {
-    refuse("option", "the scores of imputed rows cannot be pooled; give `errors` or `cluster` to the fit itself")
+    refuse(
+      "option",
+      "the scores of imputed rows cannot be pooled; give `errors` or `cluster` to the fit itself"
+    )
+  }
+  if ("frequency_weights" %in% names(x$roles)) {
+    refuse(
+      "option",
+      "sandwich would count a row with a frequency once; give `errors` or `cluster` to the fit itself"
+    )
   }
   of_part <- function(part) {
     scores <- replace(numeric(length(x$rows)), match(part$rows, x$rows), part$diagnostics$score)
@@ -32,7 +41,7 @@ estfun.robglm <- function(x, ...) { # nolint: object_name_linter.
   stats::naresid(x$na.action, scores[, !is.na(coef(x)), drop = FALSE])
 }
 
-bread.robglm <- function(x, ...) { # nolint: object_name_linter.
+bread.robglm <- function(x, ...) {
   bread <- 0 * vcov(x, complete = FALSE)
   last <- 0
   for (part in parts_of(require_current(x))) {
@@ -51,8 +60,9 @@ simulate.robglm <- function(object, nsim = 1, seed = NULL, ...) {
   if (!name %in% c("gaussian", "poisson", "binomial", "gamma", "negative-binomial")) {
     refuse("option", "R cannot simulate from the family `", name, "`")
   }
-  counts <- unlist(object$roles[c("frequency_weights", "sampling_weights")])
-  if (any(!is.na(counts))) refuse("option", "a row that stands for several cannot be simulated as one")
+  if (any(c("frequency_weights", "sampling_weights") %in% names(object$roles))) {
+    refuse("option", "a row that stands for several cannot be simulated as one")
+  }
   means <- object$fitted.values
   weights <- prior_weights(object)
   if (name == "gamma") {
@@ -60,9 +70,16 @@ simulate.robglm <- function(object, nsim = 1, seed = NULL, ...) {
     shapes <- weights * if (is_likeliest) MASS::gamma.shape(as.glm(object))$alpha else 1 / fit$dispersion
     family$simulate <- function(object, nsim) stats::rgamma(nsim * length(means), shapes, shapes / means)
   }
+  if (name == "negative-binomial") {
+    family$simulate <- function(object, nsim) MASS::rnegbin(nsim * length(means), means, fit$theta %||% 1e12)
+  }
   fields <- list(
-    family = family, fitted.values = means, prior.weights = weights, model = object$model,
-    deviance = object$figures$scale^2, df.residual = 1
+    family = family,
+    fitted.values = means,
+    prior.weights = weights,
+    model = object$model,
+    deviance = object$figures$scale^2,
+    df.residual = 1
   )
   draws <- stats::simulate(structure(fields, class = c("glm", "lm")), nsim, seed)
   if (inherits(object$na.action, "exclude")) {

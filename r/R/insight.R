@@ -1,18 +1,23 @@
 # The generics of insight and parameters, on which makers of tables rest. The defaults serve for the others.
+# nolint start: object_name_linter.
 
-find_statistic.robglm <- function(x, ...) { # nolint: object_name_linter.
+find_statistic.robglm <- function(x, ...) {
   if (all(is.na(x$table$degrees_of_freedom))) "z-statistic" else "t-statistic"
 }
 
-get_statistic.robglm <- function(x, ...) { # nolint: object_name_linter.
+get_statistic.robglm <- function(x, ...) {
   table <- x$table[!is.na(x$table$estimate), ]
-  structure(data.frame(Parameter = table$name, Statistic = table$statistic), statistic = find_statistic.robglm(x))
+  structure(
+    data.frame(Parameter = table$name, Statistic = table$statistic),
+    statistic = find_statistic.robglm(x)
+  )
 }
 
-get_df.robglm <- function(x, type = "residual", ...) { # nolint: object_name_linter.
+get_df.robglm <- function(x, type = "residual", ...) {
   freedoms <- x$table$degrees_of_freedom[!is.na(x$table$estimate)]
   freedoms[is.na(freedoms)] <- Inf
-  switch(match.arg(tolower(type), c("residual", "analytical", "model", "normal", "wald", "any")),
+  switch(
+    match.arg(tolower(type), c("residual", "analytical", "model", "normal", "wald", "any")),
     residual = ,
     analytical = df.residual(x),
     model = attr(logLik(x), "df"),
@@ -22,49 +27,124 @@ get_df.robglm <- function(x, type = "residual", ...) { # nolint: object_name_lin
 }
 
 # The rows that the result has kept, so that nothing depends on data that have since changed.
-get_data.robglm <- function(x, ...) { # nolint: object_name_linter.
+get_data.robglm <- function(x, ...) {
   used <- c(all.vars(x$formula), all.vars(x$offset_argument), x$roles)
   rows <- pick(require_current(x)$data[intersect(used, names(x$data))], x$rows[is_kept(x)])
   rows[] <- lapply(rows, without_unused_levels)
   rows
 }
 
-get_predicted.robglm <- function(x, data = NULL, predict = "expectation", ci = NULL, ...) { # nolint: object_name_linter.
+get_predicted.robglm <- function(x, data = newdata, predict = "expectation", ci = NULL, newdata = NULL, ...) {
+  refuse_arguments(list(...), c("vcov", "ci_method", "iterations", "type"), no_other_tests)
   kind <- match.arg(predict, c("expectation", "response", "link", "prediction"))
-  type <- if (kind == "link") "link" else "response"
-  interval <- if (is.null(ci)) "none" else if (kind == "prediction") "prediction" else "confidence"
+  interval <- if (is.null(ci)) {
+    "none"
+  } else if (kind == "prediction") {
+    "prediction"
+  } else {
+    "confidence"
+  }
+  type <- if (kind == "link" && is.null(ci)) "link" else "response"
   found <- cbind(stats::predict(x, data, type, interval = interval, level = ci %||% 0.95))
-  ends <- if (!is.null(ci)) data.frame(CI_low = found[, "lwr"], CI_high = found[, "upr"], row.names = NULL)
-  structure(unname(found[, 1]), class = c("get_predicted", "numeric"), ci_data = ends, ci = ci, predict = kind)
+  if (kind == "link" && !is.null(ci)) {
+    found[] <- require_single(x, "one link")$family$linkfun(found)
+  }
+  ends <- if (!is.null(ci)) {
+    data.frame(
+      CI_low = pmin(found[, 2], found[, 3]),
+      CI_high = pmax(found[, 2], found[, 3]),
+      row.names = NULL
+    )
+  }
+  structure(
+    unname(found[, 1]),
+    class = c("get_predicted", "numeric"),
+    ci_data = ends,
+    ci = ci,
+    predict = kind
+  )
 }
 
-find_formula.robglm_hurdle <- function(x, ...) { # nolint: object_name_linter.
-  structure(list(conditional = x$positive$formula, zero_inflated = x$zero$formula[-2]), class = c("insight_formula", "list"))
+is_in_component <- function(x, names, component) {
+  component <- match.arg(component, c("all", "conditional", "zero_inflated", "zi"))
+  component == "all" | (is_hurdle(x) & startsWith(names, "zero_")) != (component == "conditional")
 }
 
-find_parameters.robglm_hurdle <- function(x, flatten = FALSE, ...) { # nolint: object_name_linter.
+get_varcov.robglm_hurdle <- function(x, component = "all", ...) {
+  covariance <- NextMethod(component = "all")
+  is_wanted <- is_in_component(x, rownames(covariance), component)
+  covariance[is_wanted, is_wanted, drop = FALSE]
+}
+
+find_formula.robglm_hurdle <- function(x, ...) {
+  structure(
+    list(conditional = x$positive$formula, zero_inflated = x$zero$formula[-2]),
+    class = c("insight_formula", "list")
+  )
+}
+
+find_parameters.robglm_hurdle <- function(x, flatten = FALSE, ...) {
   names <- split(x$table$name, ifelse(startsWith(x$table$name, "zero_"), "zero_inflated", "conditional"))
   if (flatten) x$table$name else names
 }
 
-# The default would work out Wald's tests, which ignore a selection and mislead under separation.
-model_parameters.robglm <- function(model, ci = 0.95, exponentiate = FALSE, ...) { # nolint: object_name_linter.
-  refuse_arguments(
-    Filter(Negate(isFALSE), list(...)), c("vcov", "ci_method", "bootstrap", "standardize", "p_adjust", "keep", "drop"),
-    "it has its own tests and intervals, and as.glm(fit) takes any"
-  )
-  found <- tidy.robglm(model, conf.int = TRUE, conf.level = ci %||% 0.95, exponentiate = isTRUE(exponentiate))
-  found <- found[!is.na(found$estimate), ]
-  table <- data.frame(
-    Parameter = found$term, Coefficient = found$estimate,
-    SE = found$std.error * if (isTRUE(exponentiate)) found$estimate else 1,
-    CI = ci %||% 0.95, CI_low = found$conf.low, CI_high = found$conf.high, statistic = found$statistic,
-    df_error = get_df.robglm(model, "wald"), p = found$p.value
-  )
-  names(table)[7] <- substr(find_statistic.robglm(model), 1, 1)
-  structure(table, ci = table$CI[1], exponentiate = isTRUE(exponentiate), class = c("parameters_model", "data.frame"))
+# The coefficients' own tests and intervals, or Wald's with another covariance.
+tests_of <- function(model, level, vcov, vcov_args, is_wald) {
+  table <- model$table
+  table[c("lower", "upper")] <- confint(model, level = level)
+  table <- table[!is.na(table$estimate), ]
+  if (!is.null(vcov)) {
+    table$std_error <- sqrt(diag(insight::get_varcov(model, vcov = vcov, vcov_args = vcov_args)))
+  }
+  if (is_wald || !is.null(vcov)) {
+    table[c("statistic", "p_value", "lower", "upper")] <- wald_tests(table, level)
+  }
+  table
 }
 
-p_value.robglm <- function(model, ...) model_parameters.robglm(model, ...)[c("Parameter", "p")] # nolint: object_name_linter.
+# The default would work out Wald's tests, which ignore a selection and mislead under separation.
+model_parameters.robglm <- function(
+  model,
+  ci = 0.95,
+  exponentiate = FALSE,
+  component = "all",
+  vcov = NULL,
+  vcov_args = NULL,
+  ...
+) {
+  given <- Filter(Negate(isFALSE), list(...))
+  is_wald <- names(given) %in% c("ci_method", "method") & vapply(given, identical, NA, "wald")
+  refuse_arguments(given[!is_wald], other_tests, no_other_tests)
+  if (length(ci) > 1) {
+    refuse("option", "`ci` takes one level")
+  }
+  ci <- ci %||% 0.95
+  found <- tests_of(model, ci, vcov, vcov_args, any(is_wald))
+  exponentiate <- isTRUE(exponentiate) ||
+    identical(exponentiate, "nongaussian") && model$family$link != "identity"
+  if (exponentiate) {
+    found[c("estimate", "lower", "upper")] <- exp(found[c("estimate", "lower", "upper")])
+    found$std_error <- found$std_error * found$estimate
+  }
+  table <- data.frame(
+    Parameter = found$name,
+    Coefficient = found$estimate,
+    SE = found$std_error,
+    CI = ci,
+    CI_low = found$lower,
+    CI_high = found$upper,
+    statistic = found$statistic,
+    df_error = get_df.robglm(model, "wald"),
+    p = found$p_value
+  )
+  names(table)[7] <- substr(find_statistic.robglm(model), 1, 1)
+  table <- table[is_in_component(model, table$Parameter, component), ]
+  structure(table, ci = ci, exponentiate = exponentiate, class = c("parameters_model", "data.frame"))
+}
 
-ci.robglm <- function(x, ci = 0.95, ...) model_parameters.robglm(x, ci, ...)[c("Parameter", "CI", "CI_low", "CI_high")]
+p_value.robglm <- function(model, ...) model_parameters.robglm(model, ...)[c("Parameter", "p")]
+
+ci.robglm <- function(x, ci = 0.95, ...) {
+  model_parameters.robglm(x, ci, ...)[c("Parameter", "CI", "CI_low", "CI_high")]
+}
+# nolint end

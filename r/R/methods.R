@@ -13,7 +13,7 @@ print.robglm <- function(x, ...) {
   invisible(x)
 }
 
-no_other_dispersion <- "its errors rest on the dispersion that it has found, so choose `errors` or a quasi family"
+no_other_dispersion <- "its errors rest on its own dispersion, so choose `errors` or a quasi family"
 
 summary.robglm <- function(object, ...) {
   refuse_arguments(list(...), "dispersion", no_other_dispersion)
@@ -25,16 +25,24 @@ print.summary.robglm <- function(x, ...) {
   print(x$result)
   cat(x$result$details)
   codes <- unique(vapply(x$result$warnings, `[[`, "", "code"))
-  if (length(codes)) cat("\nWarnings, which `$warnings` has in full: ", toString(codes), "\n", sep = "")
+  if (length(codes)) {
+    cat("\nWarnings, which `$warnings` has in full: ", toString(codes), "\n", sep = "")
+  }
   invisible(x)
 }
 
-coef.robglm <- function(object, ...) stats::setNames(object$table$estimate, object$table$name)
+coef.robglm <- function(object, complete = TRUE, ...) {
+  stats::setNames(object$table$estimate, object$table$name)[complete | !is.na(object$table$estimate)]
+}
 
 vcov.robglm <- function(object, complete = TRUE, ...) {
   refuse_arguments(list(...), "dispersion", no_other_dispersion)
   shown <- complete | !is.na(object$table$estimate)
   object$covariance[shown, shown, drop = FALSE]
+}
+
+wald_tests <- function(table, level) {
+  native("wald_tests", as.double(t(table[c("estimate", "std_error", "degrees_of_freedom")])), level)
 }
 
 # A result of the first release has the library's lines only for the coefficients that compare levels with
@@ -44,10 +52,9 @@ intervals_of <- function(object, level) {
     return(rbind(intervals_of(object$zero, level), intervals_of(object$positive, level)))
   }
   table <- object$table
-  reach <- native("critical_values", level, table$degrees_of_freedom) * table$std_error
-  intervals <- cbind(table$estimate - reach, table$estimate + reach)
+  intervals <- do.call(cbind, wald_tests(table, level)[c("lower", "upper")])
   places <- match(table$name, object[["line_names"]])
-  is_own <- !is.na(places) & !is.na(reach)
+  is_own <- !is.na(places) & !is.na(table$std_error)
   if (any(is_own)) {
     intervals[is_own, ] <- do.call(cbind, native("intervals", object$lines, level))[places[is_own], ]
   }
@@ -55,7 +62,9 @@ intervals_of <- function(object, level) {
 }
 
 confint.robglm <- function(object, parm, level = 0.95, ...) {
-  if (!isTRUE(level > 0 && level < 1)) refuse("option", "`level` must be between 0 and 1")
+  if (!isTRUE(level > 0 && level < 1)) {
+    refuse("option", "`level` must be between 0 and 1")
+  }
   intervals <- intervals_of(object, level)
   ends <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3), "%")
   dimnames(intervals) <- list(object$table$name, ends)
@@ -79,17 +88,21 @@ residuals.robglm <- function(object, type = c("deviance", "pearson", "working", 
   }
   rows <- object$diagnostics
   unit <- object$figures$scale * sqrt(rows$multiplier)
-  by_row(object, switch(type,
-    working = require_current(object)$diagnostics$working_residual,
-    deviance = rows$deviance_residual * unit,
-    pearson = rows$pearson_residual * unit,
-    response = rows$response - rows$fitted
-  ))
+  by_row(
+    object,
+    switch(
+      type,
+      working = require_current(object)$diagnostics$working_residual,
+      deviance = rows$deviance_residual * unit,
+      pearson = rows$pearson_residual * unit,
+      response = rows$response - rows$fitted
+    )
+  )
 }
 
 deviance.robglm <- function(object, ...) object$figures$deviance
 
-logLik.robglm <- function(object, ...) { # nolint: object_name_linter.
+logLik.robglm <- function(object, ...) {
   figures <- object$figures
   if (is.null(figures$log_likelihood)) {
     return(structure(NA_real_, df = figures$rank, nobs = figures$n, class = "logLik"))
@@ -115,8 +128,10 @@ sigma.robglm <- function(object, ...) {
   if (is_of_deviance) figures$sigma else figures$scale
 }
 
-extractAIC.robglm <- function(fit, scale = 0, k = 2, ...) { # nolint: object_name_linter.
-  if (scale != 0) refuse_arguments(list(scale = scale), "scale", no_other_dispersion)
+extractAIC.robglm <- function(fit, scale = 0, k = 2, ...) {
+  if (scale != 0) {
+    refuse_arguments(list(scale = scale), "scale", no_other_dispersion)
+  }
   c(fit$figures$rank, (fit$figures$aic %||% NA) + (k - 2) * fit$figures$rank)
 }
 
@@ -124,25 +139,33 @@ extractAIC.robglm <- function(fit, scale = 0, k = 2, ...) { # nolint: object_nam
 prior_weights <- function(object) {
   response <- object$frame[[1]]
   trials <- if (NCOL(response) == 2) rowSums(response)[object$rows] else rep(1, length(object$rows))
-  counts <- lapply(object$frame[object$roles[setdiff(names(object$roles), c("weights", "cluster"))]], `[`, object$rows)
+  counts <- lapply(
+    object$frame[object$roles[setdiff(names(object$roles), c("weights", "cluster"))]],
+    `[`,
+    object$rows
+  )
   unname(Reduce(`*`, counts, trials * (object[["weights"]] %||% 1)))
 }
 
 weights.robglm <- function(object, type = c("prior", "working", "robustness"), ...) {
-  by_row(object, switch(match.arg(type),
-    prior = prior_weights(object),
-    working = require_single(object, "working weights")$diagnostics$working_weight,
-    robustness = if (is_hurdle(object)) {
-      as.double(is_kept(object))
-    } else {
-      object$diagnostics$robustness_weight * object$diagnostics$x_weight
-    }
-  ))
+  by_row(
+    object,
+    switch(
+      match.arg(type),
+      prior = prior_weights(object),
+      working = require_single(object, "working weights")$diagnostics$working_weight,
+      robustness = if (is_hurdle(object)) {
+        as.double(is_kept(object))
+      } else {
+        object$diagnostics$robustness_weight * object$diagnostics$x_weight
+      }
+    )
+  )
 }
 
 family.robglm <- function(object, ...) object[["family"]] %||% family_of(fit_json(object), NULL)
 
-formula.robglm <- function(x, ...) x$formula
+formula.robglm <- function(x, ...) if (is_hurdle(x)) hurdle_formula(x) else x$formula
 
 plot.robglm <- function(x, which = 1:2, ...) {
   if (is_hurdle(x)) {
@@ -164,6 +187,8 @@ plot.robglm <- function(x, which = 1:2, ...) {
     draw(rows$fitted, rows$deviance_residual, "Fitted mean", "Scaled deviance residual")
     graphics::abline(h = 0, lty = 3)
   }
-  if (2 %in% which) draw(places_of(x, rows$row), weight, "Row", "Weight in the fit")
+  if (2 %in% which) {
+    draw(places_of(x, rows$row), weight, "Row", "Weight in the fit")
+  }
   invisible(x)
 }

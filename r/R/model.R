@@ -19,7 +19,9 @@ print.robglm_model <- function(x, ...) {
 # The columns of new rows that a model may use. Nothing in a model's file is ever run as code, so only
 # a result from this session, or from `readRDS`, computes R's variables again.
 new_columns <- function(object, newdata, options, file = object$file) {
-  if (!is.list(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
+  if (!is.list(newdata)) {
+    newdata <- as.data.frame(newdata, optional = TRUE)
+  }
   count <- if (is.data.frame(newdata)) nrow(newdata) else max(0, vapply(newdata, NROW, 0))
   column <- function(name) {
     again <- object$computed[[name]]
@@ -43,7 +45,9 @@ new_columns <- function(object, newdata, options, file = object$file) {
 }
 
 own_columns <- function(object, rows = object$rows) {
-  if (is.null(object$columns)) refuse("data", "a model from a file has no rows of its own; give `newdata`")
+  if (is.null(object$columns)) {
+    refuse("data", "a model from a file has no rows of its own; give `newdata`")
+  }
   lapply(object$columns, pick, rows)
 }
 
@@ -70,7 +74,9 @@ errors_of_sums <- function(object, multiples) {
 
 # Each term's part in the linear predictor, about its mean in the rows kept.
 term_predictions <- function(object, newdata, se.fit, terms) {
-  if (!inherits(object, "robglm")) refuse("option", "a model from a file has no rows to centre its terms on")
+  if (!inherits(object, "robglm")) {
+    refuse("option", "a model from a file has no rows to centre its terms on")
+  }
   is_estimated <- !is.na(coef(require_single(object, "one linear predictor")))
   columns <- function(data) equation_in(object, data)$x[, is_estimated, drop = FALSE]
   centres <- attr(object$terms, "intercept") * colMeans(pick(columns(NULL), is_kept(object)), na.rm = TRUE)
@@ -81,19 +87,37 @@ term_predictions <- function(object, newdata, se.fit, terms) {
       x[, object$figures$terms_of_coefficients[is_estimated] != term] <- 0
       figure(x)
     }
-    found <- matrix(vapply(seq_along(labels), of_term, numeric(nrow(x))), nrow(x), dimnames = list(NULL, labels))
+    found <- matrix(
+      vapply(seq_along(labels), of_term, numeric(nrow(x))),
+      nrow(x),
+      dimnames = list(NULL, labels)
+    )
     by_new_row(object, newdata, found[, terms %||% labels, drop = FALSE])
   }
   fit <- for_each_term(function(x) drop(x %*% coef(object)[is_estimated]))
   attr(fit, "constant") <- sum(centres * coef(object)[is_estimated])
-  if (se.fit) list(fit = fit, se.fit = for_each_term(function(x) errors_of_sums(object, x)$std_error)) else fit
+  if (se.fit) {
+    list(fit = fit, se.fit = for_each_term(function(x) errors_of_sums(object, x)$std_error))
+  } else {
+    fit
+  }
 }
 
-predict.robglm_model <- function(object, newdata = NULL, type = c("link", "response", "terms"),
-                                 se.fit = FALSE, interval = c("none", "confidence", "prediction"),
-                                 level = 0.95, na.action = stats::na.pass, terms = NULL, ...) {
+predict.robglm_model <- function(
+  object,
+  newdata = NULL,
+  type = c("link", "response", "terms"),
+  se.fit = FALSE,
+  interval = c("none", "confidence", "prediction"),
+  level = 0.95,
+  na.action = stats::na.pass,
+  terms = NULL,
+  ...
+) {
   refuse_arguments(list(...), "dispersion", no_other_dispersion)
-  if (!is.null(newdata)) newdata <- match.fun(na.action)(newdata)
+  if (!is.null(newdata)) {
+    newdata <- match.fun(na.action)(newdata)
+  }
   interval <- match.arg(interval)
   is_hurdle <- native("describe", object$file, character())$is_hurdle
   needs_means <- is_hurdle || interval != "none"
@@ -104,13 +128,19 @@ predict.robglm_model <- function(object, newdata = NULL, type = c("link", "respo
   if (type == "terms") {
     return(term_predictions(object, newdata, se.fit, terms, ...))
   }
-  if (!is.null(terms)) refuse("option", "`terms` needs `type = \"terms\"`")
-  if (se.fit && is_hurdle) refuse("option", "a hurdle's means have no standard errors; ask for an `interval`")
+  if (!is.null(terms)) {
+    refuse("option", "`terms` needs `type = \"terms\"`")
+  }
+  if (se.fit && is_hurdle) {
+    refuse("option", "a hurdle's means have no standard errors; ask for an `interval`")
+  }
   options <- list(level = level, interval = if (interval == "prediction") "observation", ...)
   rows <- ask("predict", object, newdata, options)$rows
   named <- function(values) by_new_row(object, newdata, values)
   fit <- named(if (type == "link") rows$linear else rows$prediction)
-  if (interval != "none") fit <- cbind(fit, lwr = named(rows$lower), upr = named(rows$upper))
+  if (interval != "none") {
+    fit <- cbind(fit, lwr = named(rows$lower), upr = named(rows$upper))
+  }
   if (!se.fit) {
     return(fit)
   }

@@ -38,7 +38,9 @@ attended <- function(name, ..., progress = FALSE) {
   attend <- function(counts) {
     tryCatch(
       {
-        if (progress && length(counts)) message("\r", counts[1], "/", counts[2], appendLF = FALSE)
+        if (progress && length(counts)) {
+          message("\r", counts[1], "/", counts[2], appendLF = FALSE)
+        }
         # Only now and then does R look for an interrupt, but always when it sleeps.
         Sys.sleep(0)
         TRUE
@@ -48,7 +50,9 @@ attended <- function(name, ..., progress = FALSE) {
     )
   }
   tryCatch(native(name, ..., attend), robglm_cancelled_error = function(error) {
-    if (inherits(held, "error")) stop(held)
+    if (inherits(held, "error")) {
+      stop(held)
+    }
     signalCondition(held)
     invokeRestart("abort")
   })
@@ -58,7 +62,11 @@ attended <- function(name, ..., progress = FALSE) {
 as_utf8 <- function(text, where) {
   is_unknown <- Encoding(text) == "bytes" | !validEnc(text)
   if (any(is_unknown)) {
-    refuse("data", where, " has text in an unknown encoding; declare it with Encoding(), or convert it with iconv()")
+    refuse(
+      "data",
+      where,
+      " has text in an unknown encoding; declare it with Encoding(), or convert it with iconv()"
+    )
   }
   enc2utf8(text)
 }
@@ -70,7 +78,9 @@ as_options <- function(options) {
     refuse("option", "every option needs its name, as in `goal = \"predict\"`")
   }
   as_text <- function(value) {
-    if (!is.atomic(value)) refuse("option", "an option takes numbers, text, TRUE or FALSE")
+    if (!is.atomic(value)) {
+      refuse("option", "an option takes numbers, text, TRUE or FALSE")
+    }
     if (is.logical(value)) {
       tolower(value)
     } else if (is.numeric(value)) {
@@ -101,9 +111,15 @@ as_column <- function(value, name) {
     return(matrix(as.double(value), nrow(value)))
   }
   value <- without_missing_codes(value)
-  if (is.logical(value)) value <- factor(value, c(FALSE, TRUE))
-  if (inherits(value, "Date")) value <- format(value)
-  if (is.character(value)) value <- factor(as_utf8(value, paste0("`", name, "`")))
+  if (is.logical(value)) {
+    value <- factor(value, c(FALSE, TRUE))
+  }
+  if (inherits(value, "Date")) {
+    value <- format(value)
+  }
+  if (is.character(value)) {
+    value <- factor(as_utf8(value, paste0("`", name, "`")))
+  }
   if (!is.factor(value)) {
     return(as.double(value))
   }
@@ -111,7 +127,10 @@ as_column <- function(value, name) {
 }
 
 as_columns <- function(values) {
-  stats::setNames(Map(as_column, values, names(values)), as_utf8(as.character(names(values)), "the name of a column"))
+  stats::setNames(
+    Map(as_column, values, names(values)),
+    as_utf8(as.character(names(values)), "the name of a column")
+  )
 }
 
 # A data frame from the library's list of records. `empty` has a value of each column's type.

@@ -1,11 +1,14 @@
-# A result as an R object. It holds nothing of the library's but text and numbers, so saveRDS() keeps it whole.
+# A result as an R object. The library gives it only text and numbers, so saveRDS() keeps it whole.
 
 is_hurdle <- function(object) inherits(object, "robglm_hurdle")
 
 # For what needs more of a result than the first release has saved.
 require_current <- function(object) {
   if (is.null(object$job)) {
-    refuse("model", "this result was saved by an earlier release, and lacks what this needs; fit it again with update()")
+    refuse(
+      "model",
+      "this result was saved by an earlier release, and lacks what this needs; fit it again with update()"
+    )
   }
   invisible(object)
 }
@@ -25,13 +28,27 @@ coefficient_frame <- function(lines, variables) {
   table
 }
 
+shared_fields <- c(
+  "call",
+  "job",
+  "columns",
+  "computed",
+  "needed",
+  "variables",
+  "env",
+  "frame",
+  "data",
+  "candidates"
+)
+
 # `part` is 1 for the zero part of a hurdle, and 2 for its positive part.
 result_of <- function(parts, request, part = NULL) {
   fields <- parts$fields
   result <- c(
     fields[c("answer", "details", "warnings", "json")],
     list(file = fields$model, part = part, places = request$subset$places),
-    request[c("call", "job", "columns", "computed", "needed", "variables", "env", "frame", "data")]
+    request[shared_fields],
+    list(request = request[c("subset", "offset", "omission", "family", "roles")])
   )
   if (length(parts$halves)) {
     own <- hurdle_of(Map(result_of, parts$halves, list(request), 1:2), fields$json)
@@ -44,12 +61,35 @@ result_of <- function(parts, request, part = NULL) {
   result$na.action <- if (!all(is_used)) {
     structure(which(!is_used), names = request$subset$names[!is_used], class = omission)
   }
-  result$roles <- field(request$weights, "column")
-  result$weights <- if (!is.null(request$weights$weights)) request$frame[[result$roles[["weights"]]]][own$rows]
+  result$roles <- request$roles
+  result$weights <- if ("weights" %in% names(request$roles)) {
+    request$frame[[result$roles[["weights"]]]][own$rows]
+  }
   result$offset_argument <- if (!identical(part, 1L)) request$offset
-  result$candidates <- request$candidates
-  result <- structure(c(result, own), class = c(if (length(parts$halves)) "robglm_hurdle", "robglm", "robglm_model"))
+  result <- structure(
+    c(result, own),
+    class = c(
+      if (length(parts$halves)) "robglm_hurdle",
+      if (!is.null(part)) "robglm_part",
+      "robglm",
+      "robglm_model"
+    )
+  )
   with_fields_of_glm(result)
+}
+
+# A plain fit of other terms, with the data, the options and the triage of a result.
+with_terms <- function(object, terms) {
+  request <- c(unclass(object)[shared_fields], object$request)
+  options <- utils::modifyList(
+    fit_json(object)$settings,
+    list(formula = object$job$options[["formula"]], models = terms)
+  )
+  request$job[c("selects", "options")] <- list(FALSE, as_options(options))
+  result_of(
+    attended("run", FALSE, request$columns, request$job$options, "", FALSE, request$job$threads),
+    request
+  )
 }
 
 # Many tools read these without asking a generic.
@@ -62,7 +102,11 @@ with_fields_of_glm <- function(result) {
   contrasts <- Filter(Negate(is.null), lapply(used, `[[`, "contrasts"))
   result$contrasts <- if (length(contrasts)) contrasts
   result$fitted.values <- if (!is_hurdle(result)) stats::setNames(result$diagnostics$fitted, result$row_names)
-  result[c("rank", "deviance", "df.residual")] <- list(result$figures$rank, deviance(result), df.residual(result))
+  result[c("rank", "deviance", "df.residual")] <- list(
+    result$figures$rank,
+    deviance(result),
+    df.residual(result)
+  )
   result
 }
 
@@ -74,7 +118,9 @@ formula_of <- function(text, request, part) {
     text <- sub(sprintf(" + offset(%s)", offset), "", text, fixed = TRUE)
   }
   response <- request$candidates[[1]][[2]]
-  if (identical(part, 1L)) response <- bquote(I(.(response) > 0))
+  if (identical(part, 1L)) {
+    response <- bquote(I(.(response) > 0))
+  }
   right <- in_r_language(str2lang(text)[[3]], request$variables)
   # A chosen curve must be found whether or not splines is attached.
   lacks_curves <- "ns" %in% all.names(right) && !exists("ns", request$env)
@@ -95,11 +141,17 @@ single_of <- function(fields, diagnostics, request, part) {
   }
   aside <- c(numbers("row"), list(reason = "", column = NA_character_), numbers("value", "evidence"))
   own <- list(
-    table = table, lines = fields$coefficients, line_names = table$name,
-    covariance = covariance, diagnostics = diagnostics, rows = diagnostics$row,
-    formula = formula_of(fit$formula, request, part), family = family_of(fit, request$family),
+    table = table,
+    lines = fields$coefficients,
+    line_names = table$name,
+    covariance = covariance,
+    diagnostics = diagnostics,
+    rows = diagnostics$row,
+    formula = formula_of(fit$formula, request, part),
+    family = family_of(fit, request$family),
     figures = c(fit[c("n", "rank", "scale", "deviance", "log_likelihood", "aic", "bic")], fields$working),
-    converged = fit$converged, set_aside = as_frame(fit[["set_aside"]], aside),
+    converged = fit$converged,
+    set_aside = as_frame(fit[["set_aside"]], aside),
     single_file = fields[["single_model"]] %||% fields$model
   )
   own$set_aside$row <- as.double(places_of(request$subset, own$set_aside$row))
@@ -120,30 +172,46 @@ fit_json <- function(object) {
 }
 
 # Whether it is the fit of glm(), with that function's conventions for tests.
-is_classical <- function(object) fit_json(object)$settings$estimator == "ml" && fit_json(object)$errors == "model"
+is_classical <- function(object) {
+  fit_json(object)$settings$estimator == "ml" && fit_json(object)$errors == "model"
+}
 
 parts_of <- function(object) if (is_hurdle(object)) unclass(object)[c("zero", "positive")] else list(object)
 
+hurdle_formula <- function(halves) {
+  formula <- halves$positive$formula
+  formula[[3]] <- call("|", formula[[3]], halves$zero$formula[[3]])
+  formula
+}
+
 hurdle_of <- function(halves, json) {
   names(halves) <- c("zero", "positive")
-  tables <- Map(function(half, part) {
-    half$table$name <- paste0(part, "_", half$table$name)
-    half$table
-  }, halves, names(halves))
+  tables <- Map(
+    function(half, part) {
+      half$table$name <- paste0(part, "_", half$table$name)
+      half$table
+    },
+    halves,
+    names(halves)
+  )
   table <- do.call(rbind, unname(tables))
   # The two likelihoods share no parameter.
   covariance <- matrix(0, nrow(table), nrow(table), dimnames = list(table$name, table$name))
   first <- seq_len(nrow(tables$zero))
   covariance[first, first] <- halves$zero$covariance
   covariance[-first, -first] <- halves$positive$covariance
-  formula <- halves$positive$formula
-  formula[[3]] <- call("|", formula[[3]], halves$zero$formula[[3]])
   both <- function(name) halves$zero$figures[[name]] + halves$positive$figures[[name]]
   figures <- c(halves$zero$figures[c("n", "rows_kept")], rank = both("rank"), deviance = both("deviance"))
-  c(halves, list(
-    table = table, covariance = covariance, rows = halves$zero$rows, formula = formula,
-    family = halves$positive$family,
-    figures = c(figures, json[c("log_likelihood", "aic", "bic")]),
-    converged = halves$zero$converged && halves$positive$converged
-  ))
+  c(
+    halves,
+    list(
+      table = table,
+      covariance = covariance,
+      rows = halves$zero$rows,
+      formula = hurdle_formula(halves),
+      family = halves$positive$family,
+      figures = c(figures, json[c("log_likelihood", "aic", "bic")]),
+      converged = halves$zero$converged && halves$positive$converged
+    )
+  )
 }

@@ -11,7 +11,9 @@ subset_rows <- function(subset, frame) {
     return(list(rows = all, names = attr(frame, "row.names")))
   }
   rows <- if (is.character(subset)) match(subset, row.names(frame)) else all[subset]
-  if (all(is.na(rows))) refuse("data", "no row is in the subset")
+  if (all(is.na(rows))) {
+    refuse("data", "no row is in the subset")
+  }
   names <- attr(frame[rows, 0], "row.names")
   is_copy <- duplicated(rows, incomparables = NA)
   places <- if (any(is_copy)) c(all, rows[is_copy])
@@ -27,7 +29,9 @@ treat_missing <- function(frame, rows, na.action) {
   before <- pick(frame, rows)
   after <- match.fun(na.action)(before)
   kept <- rows[match(row.names(after), row.names(before))]
-  if (anyNA(pick(frame, kept)) && !anyNA(after)) frame[kept, ] <- after
+  if (anyNA(pick(frame, kept)) && !anyNA(after)) {
+    frame[kept, ] <- after
+  }
   list(frame = frame, dropped = setdiff(rows, kept), class = class(attr(after, "na.action")))
 }
 
@@ -45,6 +49,10 @@ is_kept <- function(object) {
 
 # Values of the rows in use, with their names, and with NA for the others under `na.exclude`.
 by_row <- function(object, values) {
-  if (is.matrix(values)) rownames(values) <- object$row_names else names(values) <- object$row_names
+  if (is.matrix(values)) {
+    rownames(values) <- object$row_names
+  } else {
+    names(values) <- object$row_names
+  }
   stats::naresid(object$na.action, values)
 }

@@ -1,14 +1,42 @@
 # The entry points.
 
-robglm_select <- function(formula, family = NULL, data = NULL, weights, subset, na.action, offset,
-                          ..., frequency_weights, sampling_weights, cluster, report = NULL,
-                          force = FALSE, threads = NULL, progress = FALSE) {
+robglm_select <- function(
+  formula,
+  family = NULL,
+  data = NULL,
+  weights,
+  subset,
+  na.action,
+  offset,
+  ...,
+  frequency_weights,
+  sampling_weights,
+  cluster,
+  report = NULL,
+  force = FALSE,
+  threads = NULL,
+  progress = FALSE
+) {
   run(TRUE, match.call(), environment(), parent.frame(), list(...))
 }
 
-robglm_fit <- function(formula, family = NULL, data = NULL, weights, subset, na.action, offset,
-                       ..., frequency_weights, sampling_weights, cluster, report = NULL,
-                       force = FALSE, threads = NULL, progress = FALSE) {
+robglm_fit <- function(
+  formula,
+  family = NULL,
+  data = NULL,
+  weights,
+  subset,
+  na.action,
+  offset,
+  ...,
+  frequency_weights,
+  sampling_weights,
+  cluster,
+  report = NULL,
+  force = FALSE,
+  threads = NULL,
+  progress = FALSE
+) {
   run(FALSE, match.call(), environment(), parent.frame(), list(...))
 }
 
@@ -24,8 +52,10 @@ robglm_options <- function() {
 
 # The library's names for the arguments that give each row a value.
 roles <- c(
-  weights = "prior_weights", frequency_weights = "frequency_weights",
-  sampling_weights = "sampling_weights", cluster = "cluster"
+  weights = "prior_weights",
+  frequency_weights = "frequency_weights",
+  sampling_weights = "sampling_weights",
+  cluster = "cluster"
 )
 
 # A role's variable. It may also be given as the name of a column, or as a formula such as `~ site`.
@@ -37,11 +67,18 @@ role_variable <- function(expression, role, evaluate) {
     value <- evaluate(expression)
   }
   if (NCOL(value) > 1 || is.list(value) || role == "cluster" && is_call_of(expression, "+")) {
-    refuse("option", "`", role, "` takes one column",
-           if (role == "cluster") "; for the combinations of several, use interaction(a, b)")
+    refuse(
+      "option",
+      "`",
+      role,
+      "` takes one column",
+      if (role == "cluster") "; for the combinations of several, use interaction(a, b)"
+    )
   }
   # Identifiers of 64 bits would merge as doubles.
-  if (role == "cluster" && is.object(value) && !is.factor(value)) value <- as.character(value)
+  if (role == "cluster" && is.object(value) && !is.factor(value)) {
+    value <- as.character(value)
+  }
   column <- if (is.name(expression)) {
     as.character(expression)
   } else if (length(all.vars(expression))) {
@@ -113,7 +150,10 @@ request_of <- function(call, formula, data, na.action, options) {
   frame <- treated$frame
 
   response <- response_of(frame)
-  variables <- c(response, lapply(predictors_of(frame, sides), with_contrasts, setdiff(rows, treated$dropped)))
+  variables <- c(
+    response,
+    lapply(predictors_of(frame, sides), with_contrasts, setdiff(rows, treated$dropped))
+  )
   columns <- as.list(frame[field(weights, "column")])
   options[roles[names(weights)]] <- field(weights, "column")
   # The library drops incomplete rows itself, and tells of them.
@@ -137,12 +177,23 @@ request_of <- function(call, formula, data, na.action, options) {
     options[[name]] <- terms_text(options[[name]], variables)
   }
   options$contrasts <- contrast_options(variables)
-  options$trust_rows <- c(options$trust_rows, setdiff(which(subset$places %in% options$trust_rows), seq_len(count)))
+  options$trust_rows <- c(
+    options$trust_rows,
+    setdiff(which(subset$places %in% options$trust_rows), seq_len(count))
+  )
   computed <- c(Filter(function(own) !own$is_native, variables), weights)
   list(
-    columns = shared$columns, weights = weights, options = options, frame = frame, data = plain,
-    subset = subset, offset = offset, candidates = lapply(sides_of(formula, candidates, NULL, is_hurdle), stats::formula),
-    variables = variables, omission = treated$class, env = environment(formula),
+    columns = shared$columns,
+    roles = field(weights, "column"),
+    options = options,
+    frame = frame,
+    data = plain,
+    subset = subset,
+    offset = offset,
+    candidates = lapply(sides_of(formula, candidates, NULL, is_hurdle), stats::formula),
+    variables = variables,
+    omission = treated$class,
+    env = environment(formula),
     computed = stats::setNames(lapply(computed, `[[`, "again"), field(computed, "column")),
     needed = field(Filter(function(own) !own$is_native, variables[-seq_along(response)]), "column")
   )
@@ -190,10 +241,19 @@ run <- function(selects, call, arguments, caller, options) {
   formula <- stats::as.formula(arguments$formula, caller)
   options <- utils::modifyList(family_options(family, caller), options)
   request <- request_of(call, formula, data, na.action, options)
-  request$job <- list(selects = selects, options = as_options(request$options), threads = as.integer(threads %||% 0))
+  request$job <- list(
+    selects = selects,
+    options = as_options(request$options),
+    threads = as.integer(threads %||% 0)
+  )
   parts <- attended(
-    "run", selects, request$columns, request$job$options,
-    as_utf8(path.expand(arguments$report %||% ""), "`report`"), isTRUE(arguments$force), request$job$threads,
+    "run",
+    selects,
+    request$columns,
+    request$job$options,
+    as_utf8(path.expand(arguments$report %||% ""), "`report`"),
+    isTRUE(arguments$force),
+    request$job$threads,
     progress = isTRUE(arguments$progress)
   )
   issue(parts$fields$warnings)

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::parts::single_fit;
 use super::{Columns, Spelling, columns, in_columns, value};
-use crate::base::student::half_width;
+use crate::base::student::{half_width, p_value};
 use crate::base::{Result, Warning, ensure, error};
 use crate::data::Table;
 use crate::fit::{Fit, NestedLayout, NestedTable, Submodel};
@@ -181,10 +181,13 @@ pub fn means(model: &Model, predictors: &[f64]) -> Columns {
     columns(["mean", "slope"], &model.means_at(predictors), |&both| both)
 }
 
-/// The standard errors on each side of an interval at a level, for each of some degrees of freedom. NaN stands for a z.
-pub fn critical_values(level: f64, freedoms: &[f64]) -> Vec<f64> {
-    freedoms
-        .iter()
-        .map(|&freedom| half_width(level, Some(freedom).filter(|freedom| freedom.is_finite())))
-        .collect()
+/// Wald's `statistic`, `p_value`, `lower` and `upper` for estimates with errors from elsewhere. Each line has an estimate,
+/// its error and its degrees of freedom, which are NaN for a z.
+pub fn wald_tests(lines: &[[f64; 3]], level: f64) -> Columns {
+    columns(["statistic", "p_value", "lower", "upper"], lines, |&[estimate, error, freedom]| {
+        let freedom = Some(freedom).filter(|freedom| freedom.is_finite());
+        let (statistic, reach) = (estimate / error, error * half_width(level, freedom));
+        let p_value = if statistic.is_nan() { statistic } else { p_value(statistic, freedom) };
+        [statistic, p_value, estimate - reach, estimate + reach]
+    })
 }

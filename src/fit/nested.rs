@@ -184,7 +184,9 @@ impl Fit {
         let reference = self.refitted(&problems[layout.reference])?;
         ensure!(!reference.exact, Model, "the model fits exactly, so nothing can be tested");
         let is_plain = self.has_likelihood_ratios();
-        let deviance = |problem: &Problem| match is_plain || problem.columns.is_empty() {
+        let has_likelihood =
+            self.problem.estimator.is_maximum_likelihood() && self.imputed().is_empty();
+        let deviance = |problem: &Problem| match has_likelihood || problem.columns.is_empty() {
             true => reference.deviance_of(problem),
             false => Ok(self.refitted(problem)?.deviance),
         };
@@ -199,7 +201,7 @@ impl Fit {
         let rank = |k: usize| problems[k].columns.len();
         let residual_df = |k: usize| self.rows_kept() - rank(k) as f64;
         let penalised = |k: usize| misfit(k) + 2.0 * rank(k) as f64;
-        let aic = reference.aic().filter(|_| is_plain);
+        let aic = reference.aic();
         let model = |k: usize| ModelLine {
             rank: rank(k),
             residual_df: residual_df(k),

@@ -1,10 +1,14 @@
 simulated <- function(rows = 120) {
   set.seed(1)
   data <- data.frame(
-    x = runif(rows, 1, 5), z = rnorm(rows), w = sample(1:4, rows, TRUE),
+    x = runif(rows, 1, 5),
+    z = rnorm(rows),
+    w = sample(1:4, rows, TRUE),
     g = factor(sample(c("b", "c", "a"), rows, TRUE), c("c", "unused", "a", "b")),
-    word = sample(c("b", "A", "a c"), rows, TRUE), flag = runif(rows) < 0.5,
-    grade = ordered(sample(1:3, rows, TRUE)), day = as.Date("2024-01-01") + sample(60, rows, TRUE),
+    word = sample(c("b", "A", "a c"), rows, TRUE),
+    flag = runif(rows) < 0.5,
+    grade = ordered(sample(1:3, rows, TRUE)),
+    day = as.Date("2024-01-01") + sample(60, rows, TRUE),
     row.names = paste0("r", seq_len(rows))
   )
   data$y <- rpois(rows, exp(0.3 * data$x))

@@ -72,7 +72,8 @@ test_that("the likelihood and the intervals are those of glm", {
   )
   theta <- MASS::negative.binomial(2)
   expect_equal(
-    coef(robglm_fit(y ~ x, theta, d, estimator = "ml")), coef(glm(y ~ x, theta, d)),
+    coef(robglm_fit(y ~ x, theta, d, estimator = "ml")),
+    coef(glm(y ~ x, theta, d)),
     tolerance = 1e-4
   )
 })

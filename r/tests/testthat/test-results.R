@@ -28,9 +28,16 @@ test_that("errors are conditions with a kind and a place, and their advice is in
 test_that("every method works on every kind of result, also after saveRDS", {
   d$z[5] <- NA
   options <- list(
-    list(), list(goal = "predict"), list(goal = "cautious"), list(hurdle = TRUE),
-    list(forms = TRUE), list(missing = "impute", imputations = 2), list(cluster = "day"),
-    list(frequency_weights = "w"), list(sampling_weights = "w"), list(effect_of = "damped(z)"),
+    list(),
+    list(goal = "predict"),
+    list(goal = "cautious"),
+    list(hurdle = TRUE),
+    list(forms = TRUE),
+    list(missing = "impute", imputations = 2),
+    list(cluster = "day"),
+    list(frequency_weights = "w"),
+    list(sampling_weights = "w"),
+    list(effect_of = "damped(z)"),
     list(validate = 3, stability = 5)
   )
   grDevices::pdf(NULL)
@@ -104,14 +111,20 @@ test_that("saving replaces another kind of file only by force", {
 
 test_that("a result of the first release opens, and has the methods that it had", {
   quine <- MASS::quine
-  for (saved in readRDS(test_path("released.rds"))) {
+  check <- function(saved) {
     old <- saved$result
     expect_equal(unname(predict(old, head(quine), type = "response")), unname(saved$means))
     expect_output(print(summary(old)), "Days")
     expect_equal(confint(old), as.matrix(old$table[c("lower", "upper")]), ignore_attr = TRUE, tolerance = 0.5)
-    expect_equal(unname(lengths(list(fitted(old), residuals(old), weights(old), model.frame(old)[[1]]))), rep(146, 4))
+    expect_equal(
+      unname(lengths(list(fitted(old), residuals(old), weights(old), model.frame(old)[[1]]))),
+      rep(146, 4)
+    )
     expect_equal(nrow(generics::augment(old)), generics::glance(old)$nobs)
     expect_error(anova(old), "earlier release")
+  }
+  for (saved in readRDS(test_path("released.rds"))) {
+    quietly(check(saved))
   }
 })
 
@@ -121,7 +134,10 @@ test_that("rows keep their places under an unsorted subset that repeats some", {
   rows <- c(120:30, 40, NA, 31)
   fit <- quietly(robglm_fit(y ~ x, poisson, d, subset = rows, na.action = na.exclude))
   expect_equal(fit$set_aside$row, c(40, 40))
-  expect_equal(names(fitted(fit)), names(fitted(glm(y ~ x, poisson, d, subset = rows, na.action = na.exclude))))
+  expect_equal(
+    names(fitted(fit)),
+    names(fitted(glm(y ~ x, poisson, d, subset = rows, na.action = na.exclude)))
+  )
   added <- generics::augment(fit, d)
   expect_equal(added$y[added$.set.aside], c(500, 500))
   expect_equal(added$.fitted, coef(fit)[[1]] + coef(fit)[[2]] * added$x)
@@ -135,8 +151,13 @@ test_that("an argument is honoured, or refused by name", {
   expect_error(update(fit, cluster = w + hits), "one column")
   expect_error(vcov(fit, dispersion = 2), "dispersion")
   expect_error(anova(fit, test = "Rao"), "Rao")
-  expect_error(robglm_fit(y ~ s, poisson, transform(d, s = `Encoding<-`(c("caf\xe9", "x"), "bytes"))), "encoding")
-  for (package in c("bit64", "haven", "mgcv")) skip_if_not_installed(package)
+  expect_error(
+    robglm_fit(y ~ s, poisson, transform(d, s = `Encoding<-`(c("caf\xe9", "x"), "bytes"))),
+    "encoding"
+  )
+  for (package in c("bit64", "haven", "mgcv")) {
+    skip_if_not_installed(package)
+  }
   d$id <- bit64::as.integer64("9007199254740992000") + as.integer(d$day)
   expect_equal(vcov(update(fit, cluster = id)), vcov(fit))
   expect_equal(robglm_fit(y ~ x, mgcv::Tweedie(1.1, power(0)), d, estimator = "ml")$json$settings$power, 1.1)
@@ -152,7 +173,12 @@ test_that("ordinary calls predict, and have effects", {
   expect_equal(predict(found, list(x = x[1:3, ])), predict(right, list(x = x[1:3, ])), tolerance = 1e-6)
 
   shift <- 0.5
-  fit <- robglm_fit(y ~ log(x - shift) + splines::bs(z, 3) + poly(w, 2), poisson, d, subset = day > min(day) + 9)
+  fit <- robglm_fit(
+    y ~ log(x - shift) + splines::bs(z, 3) + poly(w, 2),
+    poisson,
+    d,
+    subset = day > min(day) + 9
+  )
   new <- transform(d[1:2, ], x = c(0, 2))
   expect_equal(unname(is.na(quietly(predict(fit, new)))), c(TRUE, FALSE))
   rows <- d[d$day > min(d$day) + 9, ]

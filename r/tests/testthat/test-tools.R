@@ -4,7 +4,6 @@ d$g <- droplevels(d$g)
 d$coded <- d$g
 contrasts(d$coded) <- contr.sum(3)
 d$holed <- replace(d$z, c(3, 50), NA)
-ns <- splines::ns
 
 models <- alist(
   linear = glm(amount ~ x + g * z, gaussian, d),
@@ -19,13 +18,15 @@ models <- alist(
   binary = glm(flag ~ x + g, binomial, d),
   gamma = glm(amount ~ log(x) + g, Gamma("log"), d),
   ordered = glm(y ~ grade * x + coded, poisson, d),
-  spline = glm(y ~ ns(x, 3) + g, poisson, d, subset = z > -1),
+  spline = glm(y ~ splines::ns(x, 3) + g, poisson, d, subset = z > -1),
   unsorted = glm(y ~ poly(x, 2) + g, poisson, d, subset = c(110:20, 30)),
   excluded = glm(y ~ holed + g, poisson, d, na.action = na.exclude),
   no_intercept = glm(y ~ 0 + g + x, poisson, d)
 )
 
-numbers_of <- function(table) as.matrix(as.data.frame(unclass(table), check.names = FALSE, row.names = row.names(table)))
+numbers_of <- function(table) {
+  as.matrix(as.data.frame(unclass(table), check.names = FALSE, row.names = row.names(table)))
+}
 is_quasi <- function(fit) family(fit)$family == "quasipoisson"
 # For a glm, insight does not follow a subset of row numbers.
 has_known_rows <- function(fit) !is.call(fit$call$subset) || fit$call$subset[[1]] != "c"
@@ -45,9 +46,13 @@ tools <- list(
     drop1_f = function(fit) if (has_scale(fit)) numbers_of(drop1(fit, test = "F")),
     add1 = function(fit) numbers_of(add1(fit, ~ . + day + tanh(z), test = "Chisq")),
     add1_f = function(fit) if (has_scale(fit)) numbers_of(add1(fit, ~ . + day, test = "F")),
-    terms = function(fit) attributes(terms(fit))[c("term.labels", "order", "intercept", "predvars", "dataClasses")],
+    terms = function(fit) {
+      attributes(terms(fit))[c("term.labels", "order", "intercept", "predvars", "dataClasses")]
+    },
     model.matrix = model.matrix,
-    model.frame = function(fit) lapply(model.frame(fit), function(value) if (is.factor(value)) value else c(value)),
+    model.frame = function(fit) {
+      lapply(model.frame(fit), function(value) if (is.factor(value)) value else c(value))
+    },
     family = function(fit) unclass(family(fit))[c("family", "link")],
     prior_weights = weights,
     working_weights = function(fit) weights(fit, "working"),
@@ -91,7 +96,10 @@ tools <- list(
       unname(as.matrix(found[-1]))
     },
     pairs = function(fit) {
-      figures(pairs(suppressMessages(emmeans::emmeans(fit, a_factor(fit)))), c("estimate", "SE", "df", "p.value"))
+      figures(
+        pairs(suppressMessages(emmeans::emmeans(fit, a_factor(fit)))),
+        c("estimate", "SE", "df", "p.value")
+      )
     }
   ),
   marginaleffects = list(
@@ -110,13 +118,15 @@ tools <- list(
     statistic = function(fit) insight::get_statistic(fit)$Statistic,
     variables = insight::find_variables,
     data = function(fit) {
-      if (has_known_rows(fit)) {
+      if (is.null(fit$call$subset)) {
         lapply(insight::get_data(fit)[insight::find_predictors(fit, flatten = TRUE)], as.vector)
       }
     },
     rows = insight::n_obs,
     link = function(fit) c(insight::link_function(fit)(0.3), insight::link_inverse(fit)(0.3)),
-    info = function(fit) insight::model_info(fit)[c("family", "link_function", "is_binomial", "is_count", "is_linear")],
+    info = function(fit) {
+      insight::model_info(fit)[c("family", "link_function", "is_binomial", "is_count", "is_linear")]
+    },
     freedom = function(fit) c(insight::get_df(fit, type = "residual"), insight::get_df(fit, type = "wald")),
     predicted = function(fit) as.vector(insight::get_predicted(fit, data = d[9:4, ]))
   )

@@ -57,8 +57,8 @@ fn means(model: &str, predictors: &[f64]) -> Robj {
 }
 
 #[extendr]
-fn critical_values(level: f64, freedoms: &[f64]) -> Robj {
-    reply(|| Ok(tools::critical_values(level, freedoms).into()))
+fn wald_tests(lines: &[f64], level: f64) -> Robj {
+    reply(|| Ok(from_columns(tools::wald_tests(lines.as_chunks().0, level))))
 }
 
 extendr_module! {
@@ -67,5 +67,5 @@ extendr_module! {
     fn model_columns;
     fn errors_of_sums;
     fn means;
-    fn critical_values;
+    fn wald_tests;
 }
