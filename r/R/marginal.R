@@ -77,7 +77,8 @@ emm_basis.robglm <- function(object, trms, xlev, grid, mode = "response", ...) {
 
 # The estimates are those in the grid's rows, with their covariance by the delta method.
 hurdle_basis <- function(object, grid, mode, covariance) {
-  is_of_grid <- vapply(seq_len(sys.nframe()), function(k) identical(sys.function(k), emmeans::ref_grid), NA)
+  is_entry <- function(k) any(vapply(c(emmeans::emmeans, emmeans::ref_grid), identical, NA, sys.function(k)))
+  is_of_grid <- vapply(seq_len(sys.nframe()), is_entry, NA)
   has_offset <- function(frame) eval(quote(!missing(offset) && !is.null(offset)), frame)
   if (any(vapply(sys.frames()[which(is_of_grid)], has_offset, NA))) {
     refuse("option", "emmeans would add `offset` to a hurdle's means; give the exposure with `at`")
