@@ -60,6 +60,7 @@ mod resampling;
 
 mod penalized;
 
+mod mixed;
 mod model;
 
 mod problem;
@@ -98,7 +99,10 @@ pub use data::read::Reader;
 pub use data::table::Table;
 pub use engine::Estimator;
 pub use families::{Family, Link};
-pub use fit::{Coefficient, Comparison, Diagnostic, Fit, Fitter, Plain, Selective, TermTest, Test};
+pub use fit::{
+    Coefficient, Comparison, Diagnostic, Fit, Fitter, GroupEffect, Plain, RandomEffect, Selective,
+    TermTest, Test,
+};
 pub use glm::Glm;
 pub use job::{Command, Hurdle, Input, Job, Outcome, Spec};
 pub use model::{

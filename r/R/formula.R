@@ -57,7 +57,7 @@ sides_of <- function(formula, candidates, offset, is_hurdle) {
     if (any(vapply(variables_of(terms), is_call_of, NA, "|"))) {
       refuse(
         "formula",
-        "`|` gives no random effects here; put a condition inside I(), ",
+        "the package for R has no random effects; put a condition inside I(), ",
         "name the column as `cluster`, or use `hurdle = TRUE`"
       )
     }

@@ -50,3 +50,9 @@ pub const DEGREE: usize = 20;
 /// this refuses a bomb at once.
 pub const UNPACKED_RATIO: usize = 300;
 pub const UNPACKED_FREELY: usize = 50_000_000;
+/// The values in the sparse factor of a model with random effects.
+pub const SPARSE_FACTOR: usize = 20_000_000;
+/// The random effects that one row may have.
+pub const RANDOM_COLUMNS: usize = 12;
+/// The points of adaptive quadrature.
+pub const QUADRATURE_POINTS: usize = 63;

@@ -112,7 +112,7 @@ impl Sample<'_> {
     }
 
     /// Calls `visit` on each standardised block in turn.
-    fn each_block(
+    pub(super) fn each_block(
         &self,
         at: &Estimate,
         block: &mut Block,

@@ -96,6 +96,8 @@ impl Effort {
         checks_last_step: false,
         ..Effort::FIT
     };
+    /// From a start close by, where a pass is costly and its gradient has only some of its digits.
+    pub const MARGINAL: Effort = Effort { tolerance: 1e-5, passes: 100, ..Effort::DEVIANCE };
     /// On a resample, from the fit to all rows.
     pub const REFIT: Effort = Effort {
         tolerance: 1e-5,

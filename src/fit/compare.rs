@@ -210,6 +210,9 @@ impl Fit {
     ///
     /// If the models are not nested or are the same, or either has no usable fit.
     pub fn compare(&self, smaller: &Design) -> Result<Comparison> {
+        self.design()
+            .check_independent("a comparison")
+            .and(smaller.check_independent("a comparison"))?;
         self.check_unimputed("a comparison, unlike a fit's tests of whole terms,")?;
         self.compare_on_its_rows(self.on_same_rows(smaller)?)
     }

@@ -126,6 +126,13 @@ impl Fitter {
         self.fit_source(&Source::InMemory(design.clone()))
     }
 
+    /// Sets the points of adaptive quadrature for a single random effect. One point is Laplace's approximation. By default
+    /// they are as many as change the fit.
+    pub fn quadrature(mut self, points: usize) -> Self {
+        self.options.quadrature = Some(points);
+        self
+    }
+
     pub(crate) fn fit_source(&self, source: &Source) -> Result<Fit> {
         self.options.cancellation.guard(|| self.run(source))
     }
@@ -166,7 +173,9 @@ impl Fitter {
             RowFilter::Triage => {
                 Ok(Fit::of(problem, None, warnings)?.with_sensitivity().with_curvature_check())
             }
-            RowFilter::XWeights(_) if problem.rows.are_at_hand() => {
+            RowFilter::XWeights(_)
+                if problem.rows.are_at_hand() && !design.has_random_effects() =>
+            {
                 self.fit_unscreened(problem, warnings)
             }
             RowFilter::XWeights(_) => Fit::of(problem, None, warnings),

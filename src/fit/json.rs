@@ -61,6 +61,11 @@ impl Serialize for FitJson<'_> {
         }
         map.serialize_entry("errors", &fit.errors())?;
         map.serialize_entry("coefficients", &fit.coefficients)?;
+        if let Some(mixed) = &fit.mixed {
+            map.serialize_entry("quadrature", &mixed.points)?;
+            map.serialize_entry("random_effects", &fit.random_effects())?;
+            map.serialize_entry("group_effects", &fit.group_effects())?;
+        }
         map.serialize_entry("term_tests", &fit.term_tests())?;
         if lists_rows && fit.has_its_rows() {
             map.serialize_entry(

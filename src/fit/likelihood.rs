@@ -36,12 +36,15 @@ impl Fit {
 
     pub(super) fn likelihood(&self) -> Option<Likelihood> {
         let sample = self.has_likelihood().then(|| self.problem.sample())?;
-        let log = match &self.from_sums {
-            Some(summed) => summed.log_likelihood,
-            None => Some(sample.greatest_log_likelihood(&self.estimate)),
+        let log = match (&self.from_sums, &self.mixed) {
+            (Some(summed), _) => summed.log_likelihood,
+            (_, Some(mixed)) => Some(mixed.log_likelihood),
+            _ => Some(sample.greatest_log_likelihood(&self.estimate)),
         };
         let log = log.filter(|log| log.is_finite())?;
-        let rank = sample.column_count() as f64;
+        let rank = (sample.column_count()
+            + self.mixed.as_ref().map_or(0, |mixed| mixed.variance_parameters))
+            as f64;
         let parameters = rank + f64::from(self.glm().family().dispersion() != Dispersion::Known);
         let penalised = |cost: f64| cost * parameters - 2.0 * log;
         Some(Likelihood {
@@ -73,7 +76,8 @@ impl Fit {
         let family = self.glm().family();
         let (_, theta) = family.parameters(shape).into_iter().find(|found| found.0 == "theta")?;
         let is_estimated = family.dispersion() == Dispersion::Shape && shape > NO_SHAPE;
-        let sample = (is_estimated && self.has_likelihood()).then(|| self.problem.sample())?;
+        let sample = (is_estimated && self.has_likelihood() && self.mixed.is_none())
+            .then(|| self.problem.sample())?;
         let summed = self.from_sums.as_ref().and_then(|summed| summed.shape_information);
         Some(theta / summed.unwrap_or_else(|| sample.shape_information(&self.estimate)).sqrt())
             .filter(|error| error.is_finite())

@@ -18,6 +18,7 @@ mod partial_predictor;
 mod partitioned;
 mod profile;
 mod quality;
+mod random;
 mod saving;
 mod selective;
 mod sensitivity;
@@ -37,6 +38,7 @@ use crate::data::{Design, Table};
 use crate::engine::Estimate;
 use crate::estimators::MaximumLikelihood;
 use crate::glm::Glm;
+use crate::mixed::MixedEstimate;
 use crate::model::{Contents, Model, Predictions, Totals, expression};
 use crate::problem::{Checks, Inference, Problem, StandardErrors};
 use crate::rows::Rows;
@@ -53,6 +55,7 @@ pub use fitter::Fitter;
 pub(crate) use json::FitJson;
 #[cfg(feature = "plots")]
 pub(crate) use nested::{NestedLayout, NestedTable, Submodel};
+pub use random::{GroupEffect, RandomEffect};
 pub(crate) use saving::predictors_near_responses;
 pub use selective::Selective;
 pub use term_tests::TermTest;
@@ -84,6 +87,8 @@ pub struct Fit {
     exact: bool,
     /// Where the rows are not at hand, what would otherwise be worked out from them on request.
     from_sums: Option<FromSums>,
+    /// What it has found of any random effects.
+    mixed: Option<Arc<MixedEstimate>>,
     pub(crate) warnings: Vec<Warning>,
 }
 
@@ -107,6 +112,7 @@ impl Fit {
             Rows::Partitioned(many) => {
                 Ok(Fit::new(partitioned::summary(&problem, many, near)?, warnings))
             }
+            Rows::Grouped { design, .. } => random::fit(&problem, design, warnings),
             _ => Fit::at(problem.fit()?, problem, warnings),
         }
     }
@@ -168,6 +174,7 @@ impl Fit {
             groups: Vec::new(),
             exact: is_exact,
             from_sums,
+            mixed: None,
             warnings,
         }
         .with_profiles();
@@ -206,7 +213,10 @@ impl Fit {
         let biased_totals = self.totals.filter(|_| self.has_biased_totals);
         let contents = self.estimates().contents(self.dispersion(), biased_totals);
         let omitted_variance = Some(self.omitted_variance).filter(|&more| more > 0.0);
-        Model::new(Contents { omitted_variance, ..contents }, self.glm())
+        Model::new(
+            Contents { omitted_variance, random_effects: self.saved_groupings(), ..contents },
+            self.glm(),
+        )
     }
 
     /// The design that it was fitted to. After a selection it has every candidate term.

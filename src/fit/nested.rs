@@ -167,6 +167,7 @@ impl Fit {
         models: Vec<Submodel>,
         layout: &NestedLayout,
     ) -> Result<NestedTable> {
+        self.design().check_independent("a table of nested models")?;
         let mut places = layout.steps.as_flattened().iter().chain([&layout.reference]);
         ensure!(
             places.all(|&place| place < models.len()),

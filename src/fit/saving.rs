@@ -188,7 +188,16 @@ impl Estimates<'_> {
         let coefficients: Vec<SavedCoefficient> =
             self.tabulate().iter().zip(columns).map(saved).collect();
         let is_used = |name: &String| {
-            coefficients.iter().flat_map(|c| &c.parts).any(|part| part.variable == *name)
+            let of_groups = layout
+                .groupings
+                .iter()
+                .flat_map(|own| &own.columns)
+                .flat_map(|column| &column.parts);
+            coefficients
+                .iter()
+                .flat_map(|c| &c.parts)
+                .chain(of_groups)
+                .any(|part| part.variable == *name)
         };
         let (centres, scales) = self
             .problem
@@ -212,6 +221,7 @@ impl Estimates<'_> {
             encodings,
             is_average: false,
             omitted_variance: None,
+            random_effects: Vec::new(),
             zero: None,
             moments: layout.roles.imputations.map(|_| moments(self.problem)),
             lowest_predictor: None,

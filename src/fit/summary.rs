@@ -54,7 +54,11 @@ impl Summary {
         remedied.map_or_else(|| Summary::of_checked(problem, estimate, checks), Ok)
     }
 
-    fn of_checked(problem: Problem, mut estimate: Estimate, mut checks: Checks) -> Result<Self> {
+    pub(super) fn of_checked(
+        problem: Problem,
+        mut estimate: Estimate,
+        mut checks: Checks,
+    ) -> Result<Self> {
         let problem = problem.with_variance_checked(&estimate);
         let coefficients = estimate.coefficients.clone();
         let eta = problem.sample().linear_predictor(&estimate.coefficients);

@@ -264,7 +264,12 @@ impl Fit {
             "NOT CONVERGED: these figures are not to be trusted.\n\n"
         };
         let note: String = self.error_notes().map(|note| note + "\n").collect();
-        format!("{alarm}Coefficients:\n{}{note}", self.coefficient_grid())
+        let random = self.random_grid().map(|(heading, grid)| format!("\n{heading}\n{grid}"));
+        format!(
+            "{alarm}Coefficients:\n{}{note}{}",
+            self.coefficient_grid(),
+            random.unwrap_or_default()
+        )
     }
 
     /// The first part of the summary: the model and its coefficients.
@@ -289,7 +294,9 @@ impl Fit {
         // Fractional weights leave rounding in the last digits.
         let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;
         write!(f, "\nDeviance {}", figure(self.deviance()))?;
-        if self.design().layout.roles.sampling.is_none() {
+        if self.mixed.is_some() {
+            write!(f, " given the groups' effects")?;
+        } else if self.design().layout.roles.sampling.is_none() {
             write!(f, " on {freedom} degrees of freedom")?;
         }
         if self.problem.sample().has_scale() {

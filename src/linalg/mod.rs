@@ -5,6 +5,7 @@ mod cholesky;
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
 #[cfg_attr(not(feature = "lapack"), path = "native.rs")]
 mod decompositions;
+mod sparse;
 
 use ndarray::Array2;
 
@@ -12,6 +13,7 @@ use crate::kernels::{BLOCK_ROWS, Columns, accumulate_gram, blocks};
 
 pub use cholesky::Cholesky;
 pub use decompositions::inverse;
+pub use sparse::{SparseFactor, SparsePattern};
 
 /// (x − centre)′A⁻¹(x − centre) for each row x, with A given by its factor.
 pub fn inverse_forms(x: Columns, centre: Option<&[f64]>, factor: &Cholesky) -> Vec<f64> {

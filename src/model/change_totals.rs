@@ -169,7 +169,12 @@ impl Batch<'_> {
             let coded = |(ModelPart { contents, .. }, unchanged): (&ModelPart, &Unchanged)| {
                 let edit = edit(contents, column, scenario);
                 Ok((
-                    contents.edited_columns(frame.clone(), &edit, |k| unchanged.changes[k])?,
+                    contents.edited_columns(
+                        frame.clone(),
+                        &edit,
+                        |k| unchanged.changes[k],
+                        false,
+                    )?,
                     Chances::of(contents, &frame, &edit),
                 ))
             };

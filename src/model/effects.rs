@@ -69,6 +69,11 @@ impl Model {
     ///
     /// As for [`predict`](Self::predict), and if no row can be predicted.
     pub fn effects(&self, table: &Table, options: &EffectOptions) -> Result<Effects> {
+        ensure!(
+            self.main().contents.random_effects.is_empty(),
+            Option,
+            "average effects cannot be given for a model with random effects; read its coefficients, or compare its predictions"
+        );
         let means_alone = PredictOptions { has_errors: false, ..options.predicting };
         let Predictions { rows: mut predictions, mut warnings, .. } =
             self.predict_linear(table, means_alone)?.0;

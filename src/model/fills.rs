@@ -7,7 +7,6 @@ use robglm_families::Link;
 
 use super::coder::SparseRow;
 use super::format::ColumnMoments;
-use super::observations::ERROR_RULE;
 use crate::linalg::{Cholesky, dot};
 
 /// What serves every row with the same columns unknown.
@@ -77,9 +76,11 @@ impl<'a> Filler<'a> {
 
 /// The linear predictor whose mean is the average of the means over a normal error. Under a curved link
 /// that is not the centre. If the error reaches past the link's range, the centre stands.
-pub fn averaged_over(link: &dyn Link, centre: f64, variance: f64) -> f64 {
-    let means = ERROR_RULE.map(|(place, _)| link.inverse(centre + place * variance.sqrt()).mean);
+pub fn averaged_over(link: &dyn Link, centre: f64, variance: f64, rule: &[(f64, f64)]) -> f64 {
+    let means = Vec::from_iter(
+        rule.iter().map(|(place, _)| link.inverse(centre + place * variance.sqrt()).mean),
+    );
     let is_monotone = means.is_sorted() || means.iter().rev().is_sorted();
-    let eta = link.link(dot(&means, &ERROR_RULE.map(|node| node.1)));
+    let eta = link.link(means.iter().zip(rule).map(|(mean, point)| mean * point.1).sum());
     if is_monotone && eta.is_finite() { eta } else { centre }
 }

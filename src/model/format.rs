@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Totals;
 use crate::base::text::quoted;
 use crate::base::{Advice, Error, Result, ensure, error, limits};
-use crate::data::design::ColumnPart;
+use crate::data::design::{ColumnPart, DesignColumn};
 use crate::data::formula::{functions, syntax};
 
 pub const FORMAT: &str = "robglm-model";
@@ -87,6 +87,9 @@ pub struct Contents {
     /// What the terms that a selection left out add to the variance of a linear predictor. From version 5.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub omitted_variance: Option<f64>,
+    /// One for each term of random effects. From version 5.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub random_effects: Vec<SavedGrouping>,
     /// In the file of a hurdle model, the model of the chance of a response above zero. The other fields are then those
     /// of the positive part. From version 4.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -101,6 +104,45 @@ pub struct SavedCoefficient {
     /// Where they are not the model's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub degrees_of_freedom: Option<f64>,
+}
+
+impl From<&DesignColumn> for SavedCoefficient {
+    fn from(column: &DesignColumn) -> Self {
+        SavedCoefficient {
+            name: column.name.clone(),
+            estimate: None,
+            parts: column.parts.clone(),
+            degrees_of_freedom: None,
+        }
+    }
+}
+
+/// Some effects that vary between groups, in the user's units.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SavedGrouping {
+    /// The table's columns that give the groups.
+    pub group: Vec<String>,
+    /// What the effects multiply. These have no estimates.
+    pub columns: Vec<SavedCoefficient>,
+    pub covariance: Vec<Vec<f64>>,
+    /// For each group that was fitted, in the order of their labels: those labels, its effects, and their variances.
+    pub levels: Vec<Vec<String>>,
+    pub effects: Vec<Vec<f64>>,
+    pub variances: Vec<Vec<f64>>,
+}
+
+impl SavedGrouping {
+    fn is_whole(&self) -> bool {
+        let (width, levels) = (self.columns.len(), self.levels.len());
+        let has_size = |rows: &[Vec<f64>], height: usize| {
+            rows.len() == height && rows.iter().all(|row| row.len() == width)
+        };
+        !self.group.is_empty()
+            && self.levels.is_sorted()
+            && has_size(&self.covariance, width)
+            && has_size(&self.effects, levels)
+            && has_size(&self.variances, levels)
+    }
 }
 
 /// A constant and multiples of columns that add up to zero.
@@ -192,6 +234,11 @@ impl Contents {
     /// The coefficients that are not aliased.
     pub fn estimated(&self) -> impl Iterator<Item = &SavedCoefficient> {
         self.coefficients.iter().filter(|coefficient| coefficient.estimate.is_some())
+    }
+
+    /// What the random effects multiply.
+    pub fn random_columns(&self) -> impl Iterator<Item = &SavedCoefficient> {
+        self.random_effects.iter().flat_map(|own| &own.columns)
     }
 
     /// The part of a standardised row in the linear predictor.
@@ -289,7 +336,12 @@ impl Contents {
             Data,
             "a relation has no column"
         );
-        for part in self.coefficients.iter().flat_map(|c| &c.parts) {
+        ensure!(
+            self.random_effects.iter().all(SavedGrouping::is_whole),
+            Data,
+            "the groups and their effects differ in size"
+        );
+        for part in self.coefficients.iter().chain(self.random_columns()).flat_map(|c| &c.parts) {
             let known = match self.factors.get(&part.variable) {
                 Some(levels) if part.contrast.is_some() => {
                     levels.iter().all(|level| part.at_level(level).is_finite())

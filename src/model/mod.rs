@@ -26,6 +26,7 @@ mod part;
 mod population;
 mod predict;
 mod prediction;
+mod random;
 mod relations;
 mod scenario;
 mod steps;
@@ -49,8 +50,8 @@ pub use delta::Contrast;
 pub use effect::{Effect, EffectOptions, Effects};
 pub use evaluation::Evaluation;
 pub(crate) use format::{
-    ColumnMoments, Contents, FORMAT, FarValues, Level, Relation, SavedCoefficient, Standardised,
-    StrayGroup, VERSION, expression,
+    ColumnMoments, Contents, FORMAT, FarValues, Level, Relation, SavedCoefficient, SavedGrouping,
+    Standardised, StrayGroup, VERSION, expression,
 };
 pub(crate) use measures::Predicted;
 pub use prediction::{Interval, PredictOptions, Prediction, Predictions};

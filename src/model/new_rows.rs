@@ -6,6 +6,7 @@ use super::PredictOptions;
 use super::coder::{Coder, HOLE, SparseRow};
 use super::format::{Contents, SavedCoefficient};
 use super::labels::check_unambiguous;
+use super::random::GroupParts;
 use crate::base::text::{quoted, quoted_list};
 use crate::base::{Advice, Result, error};
 use crate::data::Table;
@@ -24,7 +25,9 @@ pub struct NewRows<'a> {
     pub frame: Frame<'a>,
     /// For the estimated coefficients.
     coder: Coder,
+    /// With the effects of any groups that are known.
     pub offset: Vec<f64>,
+    pub groups: GroupParts,
     /// The rows left out for a level that the model has not seen.
     pub unseen: Vec<u32>,
     /// Those levels.
@@ -139,7 +142,7 @@ impl Contents {
         options: PredictOptions,
     ) -> Result<NewRows<'a>> {
         let table = rows.table;
-        let variables = self.variables(self.estimated())?;
+        let variables = self.variables(self.estimated().chain(self.random_columns()))?;
         let offsets: Vec<Expr> =
             self.offsets.iter().map(|offset| self.encoding(offset)).collect::<Result<_>>()?;
         variables.values().chain(&offsets).try_for_each(|expr| check_computed(expr, table))?;
@@ -168,12 +171,16 @@ impl Contents {
         }
         unseen.sort_unstable();
 
-        Ok(NewRows { unseen, unseen_levels, ..self.edited_rows(frame, &|_, expr| expr)? })
+        Ok(NewRows {
+            unseen,
+            unseen_levels,
+            ..self.edited_columns(frame, &|_, expr| expr, |_| true, options.has_new_groups)?
+        })
     }
 
     /// The rows of a frame, as they would be if their variables were computed otherwise.
     pub(super) fn edited_rows<'a>(&self, frame: Frame<'a>, edit: Edit) -> Result<NewRows<'a>> {
-        self.edited_columns(frame, edit, |_| true)
+        self.edited_columns(frame, edit, |_| true, false)
     }
 
     /// The same with only the columns in some places.
@@ -182,6 +189,7 @@ impl Contents {
         frame: Frame<'a>,
         edit: Edit,
         is_wanted: impl Fn(usize) -> bool,
+        has_new_groups: bool,
     ) -> Result<NewRows<'a>> {
         let offsets = self.offsets.iter().map(|name| Ok(edit(name, self.encoding(name)?)));
         let coder = self.coder(
@@ -191,12 +199,17 @@ impl Contents {
             // A level's column that is centred is not zero where the row has another level.
             |k| self.standardised.centres[k] != 0.0,
         )?;
-        Ok(NewRows {
-            coder,
-            offset: frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?,
-            frame,
-            unseen: Vec::new(),
-            unseen_levels: Vec::new(),
-        })
+        let mut groups = GroupParts::default();
+        for term in &self.random_effects {
+            groups.add(
+                term,
+                &self.coder(&frame, term.columns.iter().enumerate(), edit, |_| false)?,
+                &frame,
+                has_new_groups,
+            )?;
+        }
+        let mut offset = frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?;
+        offset.iter_mut().zip(&groups.known).for_each(|(offset, effect)| *offset += effect);
+        Ok(NewRows { coder, offset, groups, frame, unseen: Vec::new(), unseen_levels: Vec::new() })
     }
 }

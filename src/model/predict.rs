@@ -8,15 +8,20 @@ use super::extrapolation::Extrapolation;
 use super::fills::{Filler, averaged_over};
 use super::mixing::Chances;
 use super::new_rows::NewRows;
+use super::observations::ERROR_RULE;
 use super::part::ModelPart;
 use super::prediction::Linear;
 use super::{Interval, Model, PredictOptions, Prediction, Predictions, Totals, hurdle};
 use crate::base::student::{check_level, half_width};
 use crate::base::text::{counted, list, quoted, quoted_list};
-use crate::base::{Result, Warning};
+use crate::base::{Advice, Result, Warning, ensure};
 use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
+use crate::mixed::normal_rule;
+
+/// The points of a mean over all groups, whose effects may spread far more than the error of a filled cell.
+const GROUP_POINTS: usize = 41;
 
 impl Model {
     /// Predicts each row of a table, with 95% confidence intervals for the means. The table needs
@@ -67,6 +72,12 @@ impl ModelPart {
             self.require_family()?;
         }
         let model = &self.contents;
+        ensure!(
+            !options.has_new_groups || !model.random_effects.is_empty(),
+            Option,
+            [Advice::option("groups")],
+            "the model has no random effects; leave out"
+        );
         let new = model.new_rows(&Frame::whole(table), options)?;
         let chances = Chances::of(model, &new.frame, &|_, expr| expr);
         let mut extrapolation = Extrapolation::among(model, &new.frame, &chances);
@@ -74,15 +85,25 @@ impl ModelPart {
         let mut rows = vec![None; table.row_count()];
         let mut linear = Vec::with_capacity(new.offset.len());
         let mut x = SparseRow::new();
+        let rule = if model.random_effects.is_empty() {
+            ERROR_RULE.to_vec()
+        } else {
+            normal_rule(GROUP_POINTS)
+        };
         let coefficients = &model.standardised.estimates;
         let mut filler = model.moments.as_ref().map(|moments| Filler::new(moments, coefficients));
         for (index, (&origin, &offset)) in new.frame.rows.iter().zip(&new.offset).enumerate() {
             new.standardised(model, index, &mut x);
             let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
             extrapolation.filled.extend(unexplained.map(|_| origin));
+            let of_new_groups =
+                new.groups.new_variances.get(index).copied().filter(|&variance| variance > 0.0);
+            let unexplained = unexplained.into_iter().chain(of_new_groups).reduce(|a, b| a + b);
             let centre = extrapolation.linear(self, &new, &chances, index, &mut x, 0.0).eta;
             let error = options.has_errors.then(|| errors.std_error(&x)).flatten();
-            let more = unexplained.unwrap_or(0.0) + model.omitted_variance.unwrap_or(0.0);
+            let more = unexplained.unwrap_or(0.0)
+                + model.omitted_variance.unwrap_or(0.0)
+                + new.groups.known_variances.get(index).unwrap_or(&0.0);
             let error = error.map(|error| error.hypot(more.sqrt()));
             let freedom = error.and_then(|_| errors.freedoms.of_slopes(&x));
             let width = *widths
@@ -90,8 +111,8 @@ impl ModelPart {
                 .or_insert_with(|| half_width(level, freedom));
             if let Some(mut found) = self.prediction(link, centre, error.map(|error| width * error))
             {
-                let eta =
-                    unexplained.map_or(centre, |variance| averaged_over(link, centre, variance));
+                let eta = unexplained
+                    .map_or(centre, |variance| averaged_over(link, centre, variance, &rule));
                 found.prediction = unexplained.map_or(found.prediction, |_| self.mean_at(eta));
                 rows[origin as usize] = Some(Prediction {
                     is_outside: extrapolation.include(origin),

@@ -85,6 +85,7 @@ pub struct PredictOptions {
     pub(super) skips_unseen_levels: bool,
     /// Whether a row in which a variable has no value, as for the logarithm of −1, has no prediction and is no error.
     pub(super) skips_undefined: bool,
+    pub(super) has_new_groups: bool,
     /// Among hundreds of coefficients, the standard errors take most of the time.
     pub(super) has_errors: bool,
 }
@@ -96,6 +97,7 @@ impl Default for PredictOptions {
             interval: Interval::Mean,
             skips_unseen_levels: false,
             skips_undefined: false,
+            has_new_groups: false,
             has_errors: true,
         }
     }
@@ -110,6 +112,11 @@ impl PredictOptions {
     /// Sets what the intervals are for.
     pub fn interval(self, interval: Interval) -> Self {
         PredictOptions { interval, ..self }
+    }
+
+    /// Under random effects, takes every row to be in a new group. Such a row gets the mean over all groups.
+    pub fn new_groups(self, are_new: bool) -> Self {
+        PredictOptions { has_new_groups: are_new, ..self }
     }
 
     pub(crate) fn skipping_undefined(self) -> Self {

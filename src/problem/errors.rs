@@ -52,7 +52,7 @@ impl Problem {
     /// Triage and a penalty check the variance. The other estimators have their published errors.
     pub(super) fn default_errors(&self) -> Errors {
         let checks = self.triage().is_some() || !self.estimator.is_sum_over_rows();
-        if checks { Errors::Auto } else { Errors::Model }
+        if checks && !self.design().has_random_effects() { Errors::Auto } else { Errors::Model }
     }
     /// Whether the variance is judged by [`VarianceCheck`], where anything rests on it.
     pub fn checks_variance(&self) -> bool {

@@ -4,6 +4,7 @@ mod checks;
 mod counts;
 mod errors;
 mod filter;
+mod grouped;
 mod inference;
 mod options;
 mod separation;
@@ -43,6 +44,8 @@ pub(crate) struct Problem {
     pub glm: Glm,
     pub estimator: Arc<dyn Estimator>,
     pub errors: Errors,
+    /// The points over which a random effect is integrated, if they were given.
+    pub quadrature: Option<usize>,
     /// What the residuals of the last fit said, if they were asked.
     pub variance: VarianceCheck,
     pub seed: u64,
@@ -253,6 +256,9 @@ impl Problem {
             settings.set("errors", self.errors.name());
         } else if Units::of(self.design()).need_sandwich() {
             settings.set("errors", Errors::Sandwich.name());
+        }
+        if let Some(points) = self.quadrature {
+            settings.set("quadrature", points);
         }
         settings.set("seed", self.seed);
         settings.set("version", env!("CARGO_PKG_VERSION"));

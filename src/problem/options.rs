@@ -15,6 +15,7 @@ use crate::data::design::HurdlePart;
 use crate::engine::{Estimator, Sample, VarianceCheck};
 use crate::estimators::{CantoniRonchetti, Mm, Triage};
 use crate::glm::Glm;
+use crate::mixed::triage_in_groups;
 use crate::rows::{Imputer, RowPasses, Rows, Source};
 use crate::subsets::few_rows_warning;
 use crate::triage::{TriageOptions, triage};
@@ -31,6 +32,8 @@ pub struct FitOptions {
     pub x_weights: Option<XWeights>,
     pub triage: TriageOptions,
     pub errors: Option<Errors>,
+    /// The points over which a random effect is integrated.
+    pub quadrature: Option<usize>,
     pub seed: u64,
     pub hook: Option<Arc<Hook>>,
     pub cancellation: Cancellation,
@@ -53,6 +56,7 @@ impl FitOptions {
             x_weights: None,
             triage: TriageOptions::new(),
             errors: None,
+            quadrature: None,
             seed: DEFAULT_SEED,
             hook: None,
             cancellation: Cancellation::new(),
@@ -99,6 +103,7 @@ impl FitOptions {
         if let Source::Partitioned(..) = source {
             check_partitioned(&*estimator, glm.family(), self.has_x_weights())?;
         }
+        self.check_grouped(source, &*estimator)?;
         let is_triage = filter == RowFilter::Triage;
         let (rows, sampled_triage) = if source.is_to_be_sampled(is_triage || needs_sums) {
             let passes = RowPasses {
@@ -123,6 +128,7 @@ impl FitOptions {
                 Filtered::XWeights(kind, weights.map(Arc::from))
             }
             RowFilter::Triage => {
+                let triage = if design.has_random_effects() { triage_in_groups } else { triage };
                 let result =
                     sampled_triage.map_or_else(|| triage(design, &sample, &self.triage), Ok)?;
                 warnings.extend(
@@ -141,6 +147,7 @@ impl FitOptions {
             glm,
             estimator,
             errors,
+            quadrature: self.quadrature,
             variance,
             seed,
             cancellation,

@@ -98,6 +98,7 @@ pub fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String>
         element("h2", "How sure"),
         figures([(beside(fit, classical)?, caption)]),
         titled(fit.term_heading(), fit.term_grid()),
+        fit.random_grid().map(|(heading, grid)| titled(&heading, Some(grid))).unwrap_or_default(),
         fit.likelihood_note().map(|note| element("p", &(note + "."))).unwrap_or_default(),
     ]
     .concat())

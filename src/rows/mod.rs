@@ -46,7 +46,9 @@ impl Source {
     /// if the work `would_gain`, as triage and the search of a goal do.
     pub fn is_to_be_sampled(&self, would_gain: bool) -> bool {
         match self {
-            Source::InMemory(design) => would_gain && many::suits(design),
+            Source::InMemory(design) => {
+                would_gain && !design.has_random_effects() && many::suits(design)
+            }
             Source::Partitioned(..) => true,
         }
     }
@@ -63,6 +65,11 @@ pub enum Rows {
         stack: Design,
         imputed: Design,
     },
+    /// They have random effects. A finished fit takes the groups' effects as known, and has them in the offsets of `given`.
+    Grouped {
+        design: Design,
+        given: Option<Design>,
+    },
     /// Very many in memory. Their subsample speaks for them wherever it can.
     Many(Design, Arc<ManyRows>),
     /// Very many in other processes, of which only a weighted subsample is at hand.
@@ -74,7 +81,11 @@ pub enum Rows {
 impl Rows {
     /// Rows that are all used as they are.
     pub fn whole(design: Design) -> Self {
-        if design.imputations().is_some() { Rows::Imputed(design) } else { Rows::InMemory(design) }
+        match design.imputations() {
+            Some(_) => Rows::Imputed(design),
+            None if design.has_random_effects() => Rows::Grouped { design, given: None },
+            None => Rows::InMemory(design),
+        }
     }
 
     /// Draws the subsample, and runs any triage by it.
@@ -101,6 +112,7 @@ impl Rows {
             | Rows::Imputed(design)
             | Rows::Many(design, _)
             | Rows::Subsample(design) => design,
+            Rows::Grouped { design, given } => given.as_ref().unwrap_or(design),
             Rows::Stacked { stack, .. } => stack,
             Rows::Partitioned(many) => &many.weighted,
         }

@@ -49,6 +49,7 @@ impl Selector {
 
     pub(crate) fn select_source(&self, source: &Source) -> Result<Selection> {
         self.options.cancellation.guard(|| {
+            source.design().check_independent("a selection")?;
             let source = &self.options.filled(source)?;
             if self.forms.is_none() && self.goal_in_use() == Goal::Predict && self.models.is_empty()
             {

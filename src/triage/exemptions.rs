@@ -16,8 +16,7 @@ use crate::x_weights::protection::each_level;
 pub fn apply(design: &Design, whole: &Sample, options: &TriageOptions, flagged: &mut Flagged) {
     let (mixture, flags) =
         (flagged.flexible.as_ref().unwrap_or(&flagged.plain), &mut flagged.flags);
-    let is_trusted =
-        |row: usize| options.rows.binary_search(&(design.rows.origins[row] as usize + 1)).is_ok();
+    let is_trusted = |row: usize| options.trusts_row(design.rows.origins[row]);
     let trusts_response = options.trusts_any(&design.layout.response_sources);
     flags.retain(|flag| !is_trusted(flag.row) && (flag.column.is_some() || !trusts_response));
     if let Some(clusters) = &design.rows.clusters {

@@ -25,7 +25,7 @@ use crate::engine::{ALARM_RATE, Sample, TestedRows};
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct TriageOptions {
-    pub(super) alarm_rate: f64,
+    pub(crate) alarm_rate: f64,
     pub(super) rows: Vec<usize>,
     pub(super) columns: Vec<String>,
     doubted: Vec<String>,
@@ -35,8 +35,9 @@ pub struct TriageOptions {
 
 fn columns_in(design: &Design) -> Vec<&str> {
     let sources = design.layout.terms.iter().flat_map(|term| &term.sources);
+    let groups = design.layout.groupings.iter().flat_map(|own| &own.sources);
     let used: BTreeSet<&str> =
-        sources.chain(&design.layout.response_sources).map(String::as_str).collect();
+        sources.chain(groups).chain(&design.layout.response_sources).map(String::as_str).collect();
     used.into_iter().collect()
 }
 
@@ -112,7 +113,11 @@ impl TriageOptions {
         TriageOptions { is_of_a_sample: true, ..self.clone() }
     }
 
-    pub(super) fn trusts_any(&self, columns: &[String]) -> bool {
+    pub(crate) fn trusts_row(&self, origin: u32) -> bool {
+        self.rows.binary_search(&(origin as usize + 1)).is_ok()
+    }
+
+    pub(crate) fn trusts_any(&self, columns: &[String]) -> bool {
         columns.iter().any(|column| self.columns.contains(column))
     }
 

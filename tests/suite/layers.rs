@@ -9,7 +9,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 23] = [
+const LAYERS: [&str; 24] = [
     "base",
     "kernels",
     "linalg",
@@ -20,6 +20,7 @@ const LAYERS: [&str; 23] = [
     "estimators",
     "subsets",
     "triage",
+    "mixed",
     "rows",
     "resampling",
     "penalized",

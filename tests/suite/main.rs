@@ -15,6 +15,7 @@ mod forms;
 mod formulas;
 mod grid;
 mod gross_values;
+mod groups;
 mod hard_inputs;
 mod hard_searches;
 mod hurdles;

@@ -10,7 +10,7 @@ use super::encoding::Encoding;
 use super::geometry::Geometry;
 
 use super::response::Response;
-use super::{Design, Layout, Missing, Observations, Term, suspects};
+use super::{Design, Layout, Missing, Observations, Term, random, suspects};
 use crate::base::{Result, Warning, ensure, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
@@ -172,6 +172,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
             curve_variables.push((ColumnPart::number(name.clone()), frame.numbers(call.x)?));
         }
     }
+    let (groupings, groups) = random::groupings(formula, variables, &shapes, &frame)?;
     let offset = frame.total(offsets)?;
     let (weights, clusters) =
         (roles.weights_in(&frame)?, roles.clusters_in(&frame, &mut warnings)?);
@@ -198,6 +199,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         offset,
         weights,
         clusters,
+        groups,
         origins,
         keys,
         missing: Missing::None,
@@ -214,6 +216,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         factors,
         encodings: encoding.saved(),
         offsets: formula.offsets.iter().map(Expr::to_string).collect(),
+        groupings,
+        random_texts: formula.random_texts.clone(),
         lines: source.lines.clone(),
         reading: source.reading.clone(),
         table_rows,

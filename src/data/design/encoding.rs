@@ -189,7 +189,14 @@ impl Encoding {
         let response = formula.response.clone().ok_or_else(|| {
             error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
         })?;
-        let used = formula.terms.iter().flatten();
+        ensure!(
+            formula.random.is_empty() || roles.imputations.is_none(),
+            Option,
+            [Advice::value("missing", "drop")],
+            "missing cells cannot be imputed in a model with random effects; use"
+        );
+        let used =
+            formula.terms.iter().chain(formula.random.iter().flat_map(|own| &own.terms)).flatten();
         Ok(Encoding {
             text: text.to_owned(),
             roles: roles.clone(),
@@ -238,10 +245,21 @@ impl Encoding {
         variables.chain(offsets).chain([(&self.response.0, &self.response.1)])
     }
 
+    /// The columns that give the groups of random effects.
+    fn groups(&self) -> Vec<Expr> {
+        self.formula
+            .random
+            .iter()
+            .flat_map(|own| &own.group)
+            .map(|name| Expr::column(name))
+            .collect()
+    }
+
     /// The columns of the table that it uses.
     pub fn column_names(&self) -> BTreeSet<&str> {
         let computed = self.expressions().flat_map(|pair| pair.1.names());
-        computed.chain(self.roles.named().map(|role| role.1)).collect()
+        let groups = self.formula.random.iter().flat_map(|own| &own.group).map(String::as_str);
+        computed.chain(groups).chain(self.roles.named().map(|role| role.1)).collect()
     }
 
     /// The hash of each row's cells in those columns.
@@ -264,7 +282,8 @@ impl Encoding {
         warnings: &mut Vec<Warning>,
     ) -> Result<(Frame<'a>, usize)> {
         let scope = self.roles.scope(table)?;
-        let outcomes = self.formula.offsets.iter().chain([&self.response.0]);
+        let groups = self.groups();
+        let outcomes = self.formula.offsets.iter().chain([&self.response.0]).chain(&groups);
         let predictors = self.variables.keys().map(|&v| &self.formula.variables[v]);
         let (mut frame, incomplete) = complete_rows(&scope, outcomes, predictors, &self.roles)?;
         warnings.extend(incomplete);

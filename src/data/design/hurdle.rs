@@ -116,6 +116,7 @@ impl Design {
         if imputes(&zero) && !imputes(&sizes) {
             sizes = Design::from_formula_with(table, &positive, &zero.layout.roles)?;
         }
+        zero.check_independent("a hurdle model").and(sizes.check_independent("a hurdle model"))?;
         roles.check_contrasts(&[&zero, &sizes])?;
         let shared = |own: &Design, other: &Design| {
             let mut is_in_other = vec![false; table.row_count()];

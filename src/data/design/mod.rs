@@ -15,6 +15,7 @@ mod levels;
 mod meant;
 mod owned_rows;
 mod partitions;
+mod random;
 mod response;
 mod roles;
 #[cfg(test)]
@@ -51,6 +52,7 @@ pub(crate) use levels::LevelReader;
 pub(crate) use owned_rows::{OwnedRow, scrambled};
 pub use partitions::Partitions;
 pub(crate) use partitions::{Partition, PartitionedRows, decoded, encoded, serve};
+pub(crate) use random::{GroupedRows, Grouping, levels_in};
 pub(crate) use response::{Response, response_fault};
 pub use roles::Roles;
 pub(crate) use weights::{CountKind, PriorRole, count_of_rate};
@@ -96,6 +98,9 @@ pub(crate) struct Layout {
     pub columns: Vec<DesignColumn>,
     pub factors: Vec<(String, Vec<String>)>,
     pub offsets: Vec<String>,
+    /// One for each term of random effects, and those terms as they were written.
+    pub groupings: Vec<Grouping>,
+    pub random_texts: Vec<String>,
     /// The variables and offsets that have learned from the data, with what they have become.
     pub encodings: BTreeMap<String, String>,
     pub lines: Lines,
@@ -160,6 +165,8 @@ pub(crate) struct Observations {
     pub offset: Option<Vec<f64>>,
     pub weights: Weights,
     pub clusters: Option<Vec<u32>>,
+    /// One for each of the layout's groupings.
+    pub groups: Vec<GroupedRows>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
     /// A hash of each row's cells, which does not depend on where the row stands.
@@ -194,6 +201,7 @@ impl Observations {
             offset: numbers(&self.offset),
             weights: self.weights.picked(rows, counts),
             clusters: self.clusters.as_ref().map(|clusters| pick(clusters, rows)),
+            groups: self.groups.iter().map(|own| own.picked(rows)).collect(),
             origins: pick(&self.origins, rows),
             keys: pick(&self.keys, rows),
             missing: self.missing.clone(),
@@ -357,6 +365,7 @@ impl Design {
         if !self.layout.intercept || parts.is_empty() {
             parts.insert(0, u8::from(self.layout.intercept).to_string());
         }
+        parts.extend(self.layout.random_texts.iter().cloned());
         parts.extend(self.layout.offsets.iter().map(|offset| format!("offset({offset})")));
         format!("{} ~ {}", self.layout.response, parts.join(" + "))
     }

@@ -100,6 +100,7 @@ impl Design {
             prior: prior_role.zip(rows().map(|row| row.prior_weight).collect()),
         };
         let observations = Observations {
+            groups: Vec::new(),
             geometry: Geometry::new(&x),
             x,
             y: rows().map(|row| row.y).collect(),

@@ -35,6 +35,12 @@ impl Design {
         );
         let has_own_response =
             formula.response.iter().any(|response| response.to_string() != layout.response);
+        ensure!(
+            formula.random_texts.iter().all(|own| layout.random_texts.contains(own)),
+            Formula,
+            "{} has other random effects; every model has those of the main formula",
+            quoted(text)
+        );
         let has_own_offset =
             formula.offsets.iter().any(|offset| !layout.offsets.contains(&offset.to_string()));
         ensure!(

@@ -260,6 +260,9 @@ pub fn check(text: &str, expr: &Expr, is_whole_variable: bool) -> Result<()> {
         Kind::Power(base, exponent) => each(vec![base, exponent]),
         Kind::Chain(first, rest) => match &rest[..] {
             [(":", _), ..] => fault("`:` cannot be used in arithmetic"),
+            _ if rest.iter().any(|link| link.0 == "||") => {
+                fault("`||` is for random effects; for either of two conditions, write `|`")
+            }
             [("%in%", set)] if constants(set).is_some() => check(text, first, false),
             [("%in%", _)] => fault("%in% needs a list on its right, as in x %in% c(1, 2)"),
             _ if rest.iter().any(|link| link.0 == "%in%") => {

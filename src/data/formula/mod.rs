@@ -9,6 +9,7 @@ pub mod frame;
 pub mod functions;
 pub mod learn;
 mod missing;
+pub mod random;
 pub mod syntax;
 pub mod vocabulary;
 
@@ -31,6 +32,9 @@ pub struct Formula {
     /// Main effects first, then interactions by their order.
     pub terms: Vec<Term>,
     pub offsets: Vec<Expr>,
+    pub random: Vec<random::RandomTerm>,
+    /// The same as they were written.
+    pub random_texts: Vec<String>,
     pub intercept: bool,
     /// The variables that only `.` brought in.
     pub implied: HashSet<usize>,
@@ -45,19 +49,23 @@ struct Expansion<'a> {
 }
 
 impl Formula {
-    /// Expands `text`, with `.` standing for those `columns` that the response and the offsets do
-    /// not use.
+    /// Expands `text`, with `.` standing for those `columns` that the response, the offsets and
+    /// the groups do not use.
     pub fn parse<'a>(text: &'a str, columns: impl Iterator<Item = &'a str>) -> Result<Self> {
         let (response, right) = syntax::parse(text)?;
         let offsets =
             right.parts().into_iter().filter(|part| part.arguments_of("offset").is_some());
-        let taken: HashSet<&str> = response.iter().chain(offsets).flat_map(Expr::names).collect();
+        let groups = right.parts().into_iter().filter_map(random::sides).map(|sides| sides.2);
+        let taken: HashSet<&str> =
+            response.iter().chain(offsets).chain(groups).flat_map(Expr::names).collect();
         let dot = columns.filter(|name| !taken.contains(name)).collect();
         let formula = Formula {
             response,
             variables: Vec::new(),
             terms: Vec::new(),
             offsets: Vec::new(),
+            random: Vec::new(),
+            random_texts: Vec::new(),
             intercept: true,
             implied: HashSet::new(),
         };
@@ -147,6 +155,9 @@ impl Expansion<'_> {
 
     /// `adding` says whether the expression is added or removed, and is `None` inside a product.
     fn expand(&mut self, expr: &Expr, adding: Option<bool>) -> Result<Vec<Term>> {
+        if let (Some(sides), Some(true)) = (random::sides(expr), adding) {
+            return self.add_random(expr, sides).map(|()| Vec::new());
+        }
         match (&expr.kind, adding) {
             (&Kind::Number(value), Some(adding)) if value == 0.0 || value == 1.0 => {
                 self.formula.intercept = adding == (value == 1.0);
@@ -157,7 +168,9 @@ impl Expansion<'_> {
             }
             (Kind::Text(_), _) => Err(self.fault(expr, "text in quotes is not a term; a column's name goes in backticks")),
 (Kind::Not(_) | Kind::Truth(_) | Kind::Named(..), _) => Err(self.fault(expr, "put a condition inside I()")),
-(Kind::Chain(_, rest), _) if rest[0].0 == "|" => Err(self.fault(expr, "`|` gives no random effects here; put a condition inside I(), name the column as the cluster, or ask for a hurdle")),
+(Kind::Chain(_, rest), _) if rest[0].0.starts_with('|') => {
+Err(self.fault(expr, "add a random effect in parentheses, as in `+ (1 | g)`; put a condition inside I(), or ask for a hurdle"))
+}
 (Kind::Dot, _) => {
                 self.spend(self.dot.len())?;
                 let columns: Vec<Expr> = self

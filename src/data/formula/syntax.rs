@@ -11,7 +11,7 @@ use crate::data::names::{backticked, is_name_char, starts_number};
 
 /// Binary operators from the loosest to the tightest. Signs and `^` are tighter still.
 const LEVELS: [&[&str]; 7] = [
-    &["|"],
+    &["||", "|"],
     &["&"],
     &["<=", ">=", "==", "!=", "<", ">"],
     &["+", "-"],

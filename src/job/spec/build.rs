@@ -132,6 +132,12 @@ impl Spec {
 
     /// The spec of a selection. Under a goal it imputes where dropping would lose many rows, unless told otherwise.
     pub(crate) fn for_selection(&self) -> Result<Spec> {
+        ensure!(
+            !self.has("quadrature"),
+            Option,
+            [Advice::option("quadrature")],
+            "a selection has no random effects; leave out"
+        );
         let has_goal = self.selector_of(self.glm(false)?)?.goal_in_use() != Goal::Cautious;
         if has_goal && self.get("missing").is_none() {
             self.clone().with("missing", "auto")
@@ -150,6 +156,7 @@ impl Spec {
                     .and(Some(Interval::Observation)),
                 PredictOptions::interval,
             )
+            .new_groups(self.text("groups") == Some("new"))
             .skip_unseen_levels(self.text("unseen") == Some("empty"))
     }
 
@@ -216,6 +223,7 @@ impl Spec {
             .set(self.estimators(None)?.pop(), Fitter::estimator)
             .triage(self.triage())
             .set(self.errors(), Fitter::errors)
+            .set(self.count("quadrature"), Fitter::quadrature)
             .set(self.texts("models").next(), Fitter::model)
             .set(self.x_weights(), Fitter::x_weights)
             .set(self.seed(), Fitter::seed))

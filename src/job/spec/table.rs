@@ -151,6 +151,7 @@ const MODEL: &[OptionEntry] = &[
     option("imputations", Whole).value("M").help("The number of times that impute fills each missing cell [default: 20]."),
     option("hurdle", Flag).help("Fit one model for whether the response is zero, and another for its positive values. In 'y ~ a | b' the zero model has only b."),
     option("errors", Choice(&["auto", "model", "sandwich"])).help("Where standard errors come from; auto uses the family's variance unless the data contradict it [default: auto under triage and firth, else model]."),
+    option("quadrature", Whole).value("K").help("The points over which a single random effect is integrated; 1 is Laplace's approximation [default: as many as change the fit]."),
     option("family", Choice(FAMILIES)).help("The family [default: gaussian, or binomial for a response of two words or cbind()]."),
     option("link", Choice(LINKS)).help("The link [default: the family's usual one]."),
     option("theta", Number).value("X").help("θ of the negative binomial [default: estimated]."),
@@ -206,6 +207,7 @@ const SEARCH: &[OptionEntry] = &[
 const PREDICTING: &[OptionEntry] = &[
     option("level", Number).help("The confidence of the intervals [default: 0.95]."),
     option("interval", Choice(&["mean", "observation"])).help("What the intervals are for: the mean, or one new observation [default: mean]."),
+    option("groups", Choice(&["known", "new"])).help("Under random effects, whether a group that was fitted has its own effect, or every group is taken as new [default: known]."),
     option("unseen", Choice(&["error", "empty"])).help("What a level that the model has not seen gives: an error, or an empty row [default: error]."),
 ];
 

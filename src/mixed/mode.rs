@@ -1,0 +1,90 @@
+//! The likeliest effects of the groups, at given parameters.
+
+use super::structure::Loadings;
+use crate::engine::{RowLikelihoods, Sample};
+use crate::linalg::{SparseFactor, dot};
+
+/// The mean square of the last step, in standard errors. The determinant feels that step in the first order.
+const TOLERANCE: f64 = 1e-17;
+/// Below this, a step may fail to lower the deviance by rounding alone.
+const ROUNDING: f64 = 1e-9;
+const MOST_STEPS: usize = 200;
+const MOST_HALVINGS: usize = 40;
+
+pub struct Mode<'a> {
+    pub loadings: Loadings<'a>,
+    /// The standardised effects u.
+    pub effects: Vec<f64>,
+    pub eta: Vec<f64>,
+    pub rows: RowLikelihoods,
+    /// Of the curvature in those effects.
+    pub factor: SparseFactor<'a>,
+}
+
+impl<'a> Mode<'a> {
+    /// By Newton's steps from some effects, or from none if those are impossible. `fixed` is the rest of the linear
+    /// predictor. `None` if no mode is found.
+    pub fn find(
+        sample: &Sample,
+        loadings: Loadings<'a>,
+        fixed: &[f64],
+        dispersion: f64,
+        start: &[f64],
+    ) -> Option<Self> {
+        let mut rows = RowLikelihoods::default();
+        let at = |effects: &[f64], rows: &mut RowLikelihoods| {
+            let eta = loadings.added_to(fixed.to_vec(), effects);
+            sample.row_likelihoods(&eta, dispersion, rows);
+            let is_possible = rows.score.iter().sum::<f64>().is_finite();
+            (
+                eta,
+                if is_possible {
+                    rows.misfit.iter().sum::<f64>() + dot(effects, effects)
+                } else {
+                    f64::NAN
+                },
+            )
+        };
+        let (mut effects, (mut eta, mut deviance)) =
+            [start.to_vec(), vec![0.0; start.len()]].into_iter().find_map(|effects| {
+                let found = at(&effects, &mut rows);
+                found.1.is_finite().then_some((effects, found))
+            })?;
+        let mut last = f64::INFINITY;
+        for _ in (0..MOST_STEPS).take_while(|_| !sample.is_cancelled()) {
+            let factor = loadings.factor(&rows.curvature)?;
+            let mut gradient = loadings.summed(&rows.score);
+            gradient.iter_mut().zip(&effects).for_each(|(slope, effect)| *slope -= effect);
+            let step = factor.solved(&gradient);
+            let size = dot(&step, &gradient) / step.len() as f64;
+            if size <= TOLERANCE || (size < ROUNDING && size >= last) {
+                return Some(Mode { loadings, effects, eta, rows, factor });
+            }
+            let moved = |halvings: usize| {
+                let length = 0.5f64.powi(halvings as i32);
+                let moved = Vec::from_iter(
+                    effects.iter().zip(&step).map(|(effect, step)| effect + length * step),
+                );
+                let found = at(&moved, &mut rows);
+                (found.1 <= deviance || (size < ROUNDING && found.1.is_finite()))
+                    .then_some((moved, found))
+            };
+            (effects, (eta, deviance)) = (0..MOST_HALVINGS).find_map(moved)?;
+            last = size;
+        }
+        None
+    }
+
+    /// Each row's linear predictor with its groups' effects as the other rows give them, by one Newton step.
+    pub fn left_out(&self, sample: &Sample) -> Vec<f64> {
+        let forms =
+            self.loadings.forms(&self.loadings.times_inverse(&self.factor.inverse_entries()));
+        let without = |row: usize| {
+            let form = forms[row] / sample.occurrences_of(row).max(1.0);
+            self.eta[row]
+                - form * self.rows.score[row]
+                    / (1.0 - form * self.rows.curvature[row]).max(f64::EPSILON)
+        };
+        (0..forms.len()).map(without).collect()
+    }
+}

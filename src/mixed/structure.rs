@@ -1,0 +1,198 @@
+//! The columns Z of the random effects, and the factors Λ of their covariances.
+
+use std::ops::Range;
+
+use crate::base::Result;
+use crate::data::Design;
+use crate::data::design::GroupedRows;
+use crate::linalg::{SparseFactor, SparsePattern};
+
+/// One term. Its effects stand level by level, and its entries of Λ by rows.
+pub struct Block<'a> {
+    pub rows: &'a GroupedRows,
+    pub level_count: usize,
+    /// The places of its first effect, its first column and its first entry, among those of all terms.
+    pub first_effect: usize,
+    pub first_column: usize,
+    first_entry: usize,
+}
+
+impl Block<'_> {
+    pub fn width(&self) -> usize {
+        self.rows.columns.len()
+    }
+
+    pub fn effects(&self) -> Range<usize> {
+        self.first_effect..self.first_effect + self.level_count * self.width()
+    }
+
+    /// The place of a row's effect in one of the term's columns.
+    #[inline]
+    pub fn effect(&self, row: usize, column: usize) -> usize {
+        self.first_effect + self.rows.levels[row] as usize * self.width() + column
+    }
+
+    /// The places of the entries in one row of Λ, of which the last is on the diagonal.
+    pub fn entries_in(&self, row: usize) -> Range<usize> {
+        let first = self.first_entry + row * (row + 1) / 2;
+        first..first + row + 1
+    }
+}
+
+pub struct Structure<'a> {
+    pub blocks: Vec<Block<'a>>,
+    /// Each column of Z, as its block and its place in that.
+    pub columns: Vec<(usize, usize)>,
+    pub row_count: usize,
+    pub effect_count: usize,
+    pub entry_count: usize,
+    pub pattern: SparsePattern,
+    /// For each pair of columns, the place in that pattern of each row's pair of effects.
+    pairs: Vec<([usize; 2], Vec<u32>)>,
+}
+
+impl<'a> Structure<'a> {
+    pub fn of(design: &'a Design) -> Result<Self> {
+        let (mut blocks, mut columns) = (Vec::new(), Vec::new());
+        let (mut effect_count, mut entry_count) = (0, 0);
+        for (grouping, rows) in design.layout.groupings.iter().zip(&design.rows.groups) {
+            let level_count = grouping.levels.len();
+            let block = Block {
+                rows,
+                level_count,
+                first_effect: effect_count,
+                first_column: columns.len(),
+                first_entry: entry_count,
+            };
+            columns.extend((0..block.width()).map(|column| (blocks.len(), column)));
+            (effect_count, entry_count) =
+                (block.effects().end, block.entries_in(block.width() - 1).end);
+            blocks.push(block);
+        }
+        let row_count = design.row_count();
+        let both = Vec::from_iter((0..columns.len()).flat_map(|j| (0..=j).map(move |i| [i, j])));
+        let effects = |pair: [usize; 2]| {
+            let (blocks, own) = (&blocks, pair.map(|column| columns[column]));
+            (0..row_count)
+                .map(move |row| own.map(|(block, column)| blocks[block].effect(row, column)))
+        };
+        let pattern = SparsePattern::new(effect_count, both.iter().copied().flat_map(effects))?;
+        let places = |&pair: &[usize; 2]| {
+            (pair, effects(pair).map(|[i, j]| pattern.place(i, j) as u32).collect())
+        };
+        let pairs = both.iter().map(places).collect();
+        Ok(Structure { blocks, columns, row_count, effect_count, entry_count, pattern, pairs })
+    }
+
+    /// Z itself.
+    pub fn plain(&self) -> Loadings<'_> {
+        let columns = self.blocks.iter().flat_map(|block| block.rows.columns.clone()).collect();
+        Loadings { structure: self, columns }
+    }
+
+    /// ZΛ, for these entries of Λ.
+    pub fn loadings(&self, entries: &[f64]) -> Loadings<'_> {
+        let column = |&(block, own): &(usize, usize)| {
+            let (block, mut sum) = (&self.blocks[block], vec![0.0; self.row_count]);
+            for (row, z) in block.rows.columns.iter().enumerate().skip(own) {
+                let entry = entries[block.entries_in(row).start + own];
+                sum.iter_mut().zip(z).for_each(|(sum, z)| *sum += entry * z);
+            }
+            sum
+        };
+        Loadings { structure: self, columns: self.columns.iter().map(column).collect() }
+    }
+
+    /// Λ′v, for a value of each effect.
+    pub fn times_transposed_factor(&self, entries: &[f64], values: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; values.len()];
+        for block in &self.blocks {
+            let (own, width) = (block.effects(), block.width());
+            for (product, values) in
+                product[own.clone()].chunks_mut(width).zip(values[own].chunks(width))
+            {
+                for (row, value) in values.iter().enumerate() {
+                    product
+                        .iter_mut()
+                        .zip(&entries[block.entries_in(row)])
+                        .for_each(|(sum, entry)| *sum += entry * value);
+                }
+            }
+        }
+        product
+    }
+}
+
+/// A matrix A with the pattern of Z, by the columns in which each row has an entry.
+pub struct Loadings<'a> {
+    pub structure: &'a Structure<'a>,
+    pub columns: Vec<Vec<f64>>,
+}
+
+impl<'a> Loadings<'a> {
+    /// Gives `visit` the row, the effect and the value of each entry.
+    #[inline]
+    fn each(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        for (&(block, column), values) in self.structure.columns.iter().zip(&self.columns) {
+            let block = &self.structure.blocks[block];
+            values
+                .iter()
+                .enumerate()
+                .for_each(|(row, &value)| visit(row, block.effect(row, column), value));
+        }
+    }
+
+    /// `start` plus Av.
+    pub fn added_to(&self, mut start: Vec<f64>, effects: &[f64]) -> Vec<f64> {
+        self.each(|row, effect, value| start[row] += value * effects[effect]);
+        start
+    }
+
+    pub fn times(&self, effects: &[f64]) -> Vec<f64> {
+        self.added_to(vec![0.0; self.structure.row_count], effects)
+    }
+
+    /// A′v.
+    pub fn summed(&self, of_rows: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.structure.effect_count];
+        self.each(|row, effect, value| sums[effect] += value * of_rows[row]);
+        sums
+    }
+
+    /// The factor of H = A′WA + I.
+    pub fn factor(&self, weights: &[f64]) -> Option<SparseFactor<'a>> {
+        let mut values = vec![0.0; self.structure.pattern.entry_count()];
+        for ([i, j], places) in &self.structure.pairs {
+            let products = self.columns[*i].iter().zip(&self.columns[*j]).zip(weights);
+            places
+                .iter()
+                .zip(products)
+                .for_each(|(&place, ((a, b), weight))| values[place as usize] += a * b * weight);
+        }
+        self.structure.pattern.factor_with_identity(values)
+    }
+
+    /// AH⁻¹ where A has entries, from the entries of H⁻¹.
+    pub fn times_inverse(&self, inverse: &[f64]) -> Vec<Vec<f64>> {
+        let mut product = vec![vec![0.0; self.structure.row_count]; self.columns.len()];
+        for &([i, j], ref places) in &self.structure.pairs {
+            for (to, from) in [(i, j), (j, i)].into_iter().take(1 + usize::from(i != j)) {
+                let terms = places.iter().zip(&self.columns[from]);
+                product[to]
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(sum, (&place, value))| *sum += inverse[place as usize] * value);
+            }
+        }
+        product
+    }
+
+    /// The diagonal of AH⁻¹A′, from that product.
+    pub fn forms(&self, times_inverse: &[Vec<f64>]) -> Vec<f64> {
+        let mut forms = vec![0.0; self.structure.row_count];
+        for (own, other) in self.columns.iter().zip(times_inverse) {
+            forms.iter_mut().zip(own.iter().zip(other)).for_each(|(form, (a, b))| *form += a * b);
+        }
+        forms
+    }
+}
