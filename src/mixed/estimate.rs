@@ -13,12 +13,14 @@ use crate::base::student::rounded_freedom;
 use crate::base::{Result, limits};
 use crate::data::Design;
 use crate::engine::{Effort, Ending, Estimate, Sample};
-use crate::linalg::{Cholesky, dot, inverse_information, partial_inverse, symmetric};
+use crate::linalg::{Cholesky, dot, inverse_information, outer, partial_inverse};
 
 /// Quadrature has enough points when about twice as many would move the fit by less than this, in squared standard errors.
 const ENOUGH_POINTS: f64 = 2.5e-5;
 /// A standard deviation below this share of its unit is 0.
 const NO_VARIANCE: f64 = 1e-3;
+/// The step in the coefficients for a curvature, in standard errors.
+const COEFFICIENT_STEP: f64 = 0.01;
 
 #[derive(Clone, Copy)]
 pub struct Method {
@@ -92,6 +94,22 @@ impl Marginal<'_> {
         self.rule = if points > 1 { rule(points) } else { Vec::new() };
     }
 
+    /// The curvature in the coefficients. Beyond the linear model S is only near it, and too large where groups are
+    /// small. The differences are taken along directions that S makes uncorrelated, so collinear columns cost no digits.
+    fn fixed_curvature(&self, parameters: &[f64], near: &Array2<f64>) -> Option<Array2<f64>> {
+        let (p, inverse) = (near.nrows(), partial_inverse(near).0);
+        let slopes = |at: &[f64]| self.gradient(&self.mode(at)?, at);
+        let (own, mut curvature) = (slopes(parameters)?, Array2::zeros((p, p)));
+        for direction in Cholesky::root(inverse.as_slice()?, p, 0.0) {
+            let mut beside = parameters.to_vec();
+            beside.iter_mut().zip(&direction).for_each(|(at, by)| *at += COEFFICIENT_STEP * by);
+            let beside = slopes(&beside)?;
+            let change = Vec::from_iter((0..p).map(|k| (own[k] - beside[k]) / COEFFICIENT_STEP));
+            curvature += &outer(&change, &near.dot(&Array1::from(direction)).to_vec());
+        }
+        Some(0.5 * (&curvature + &curvature.t()))
+    }
+
     /// Satterthwaite's degrees of freedom: twice a contrast's squared variance, over the variance of that variance.
     fn freedoms(
         &self,
@@ -159,7 +177,7 @@ pub fn estimate(
     let (structure, p) = (Structure::of(design)?, sample.column_count());
     let (mut marginal, mut parameters) = Marginal::starting(sample, &structure)?;
     let curvature = |marginal: &Marginal, parameters: &[f64]| {
-        Some(partial_inverse(&marginal.equations_at(parameters, 0.0)?.matrix()).0)
+        marginal.equations_at(parameters, 0.0).map(|sums| sums.matrix()).ok_or_else(no_fit)
     };
     let information = |marginal: &Marginal, parameters: &[f64]| {
         Some(FixedInformation::new(
@@ -176,14 +194,13 @@ pub fn estimate(
         method.points.is_none() && structure.columns.len() == 1 && !sample.glm.is_linear();
     marginal.restricted = information(&marginal, &parameters).filter(|_| method.is_restricted);
     let mut points = method.points.unwrap_or(1);
-    let mut covariance = None;
     if chooses_points {
-        let rough = curvature(&marginal, &parameters).ok_or_else(no_fit)?;
+        let rough = partial_inverse(&curvature(&marginal, &parameters)?).0;
         points = marginal.enough_points(&parameters, &rough).ok_or_else(no_fit)?;
     }
 
     // 2. The fit goes on with those, until its points are enough where it ends.
-    while covariance.is_none() {
+    let mut whole = loop {
         marginal.use_points(points);
         if points > 1 || method.is_restricted {
             ending = marginal.maximise(&mut parameters, Effort::MARGINAL)?;
@@ -193,20 +210,26 @@ pub fn estimate(
         {
             *entry *= f64::from(entry.abs() > NO_VARIANCE * unit);
         }
-        let found = curvature(&marginal, &parameters).ok_or_else(no_fit)?;
+        let found = curvature(&marginal, &parameters)?;
         let needed = if chooses_points && points > 1 {
-            marginal.enough_points(&parameters, &found).ok_or_else(no_fit)?
+            marginal.enough_points(&parameters, &partial_inverse(&found).0).ok_or_else(no_fit)?
         } else {
             points
         };
-        (covariance, points) = ((needed == points).then_some(found), needed);
-    }
+        if needed == points {
+            break found;
+        }
+        points = needed;
+    };
     marginal.use_points(points);
-    let covariance = covariance.ok_or_else(no_fit)?;
 
     // 3. The errors of the coefficients, the groups' effects, and the intervals of their standard deviations.
     let sums = information(&marginal, &parameters).ok_or_else(no_fit)?;
-    let fixed = symmetric(&marginal.fixed_information(&sums, &parameters).ok_or_else(no_fit)?, p);
+    let near = Array2::from_shape_fn((p, p), |place| whole[place]);
+    let exact = (!sample.glm.is_linear()).then(|| marginal.fixed_curvature(&parameters, &near));
+    let fixed = exact.flatten().unwrap_or(near);
+    fixed.indexed_iter().for_each(|(place, entry)| whole[place] = *entry);
+    let covariance = partial_inverse(&whole).0;
     let (mode, (coefficients, entries, dispersion)) =
         (marginal.mode(&parameters).ok_or_else(no_fit)?, marginal.parts(&parameters));
     let log_likelihood = marginal.log_likelihood(&mode, &parameters);

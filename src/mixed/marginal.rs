@@ -189,11 +189,11 @@ impl<'a> Marginal<'a> {
             gradient
                 .push((above - below) / step + averages.map_or(0.0, |own| own.dispersion_slope));
         }
-        for place in self.sample.column_count()..gradient.len() {
+        for (place, slope) in gradient.iter_mut().enumerate().skip(self.sample.column_count()) {
             let step = self.step(parameters, place);
             let [below, above] =
                 [-0.5, 0.5].map(|side| self.restriction(&moved(parameters, place, side * step)));
-            gradient[place] += (above? - below?) / step;
+            *slope += (above? - below?) / step;
         }
         gradient.iter().all(|slope| slope.is_finite()).then_some(gradient)
     }

@@ -34,7 +34,11 @@ fn fits_are_those_of_glmmtmb_and_lme4() {
         assert!(fit.converged() && fit.set_aside().is_empty(), "{name}");
         for (k, estimate) in estimates(&fit).into_iter().enumerate() {
             assert!((estimate - peer.estimates[k]).abs() < 0.01 * peer.std_errors[k], "{name}");
-            assert!((std_errors(&fit)[k] / peer.std_errors[k] - 1.0).abs() < 0.04, "{name}");
+            assert!(
+                (std_errors(&fit)[k] / peer.std_errors[k] - 1.0).abs() < 0.01,
+                "{name}: {:?}",
+                std_errors(&fit)
+            );
         }
         let are_near = |found: Vec<f64>, right: &[f64], tolerance: f64| {
             found.len() == right.len()
@@ -184,7 +188,7 @@ fn what_cannot_have_random_effects_says_so() {
     assert_mentions(try_select(&data, "amount ~ x + (1 | site)", "").unwrap_err(), &["selection"]);
     let holed = data
         .with_numbers(
-            "ward",
+            "home",
             (0..360).map(|row| if row < 3 { f64::NAN } else { f64::from(row % 9) }),
         )
         .unwrap();
