@@ -28,7 +28,7 @@ pub struct Extrapolation {
     /// Those outside in a column whose form was chosen, and these columns.
     beyond_bulk: BTreeSet<u32>,
     beyond_bulk_columns: Vec<String>,
-    like_set_aside: BTreeSet<u32>,
+    pub(super) like_set_aside: BTreeSet<u32>,
     pub(super) filled: BTreeSet<u32>,
     /// They break a relation that the columns had in every row fitted.
     unrelated: BTreeSet<u32>,
@@ -38,10 +38,8 @@ pub struct Extrapolation {
 
 impl Extrapolation {
     /// Those that the variables alone show. [`hold`](Self::hold) finds the rest.
-    pub(super) fn among(model: &Contents, frame: &Frame, chances: &Chances) -> Self {
+    pub(super) fn among(model: &Contents, frame: &Frame) -> Self {
         let mut extrapolation = Extrapolation::default();
-        let like = (0..frame.rows.len()).filter(|&index| chances.is_like_a_group(index));
-        extrapolation.like_set_aside.extend(like.map(|index| frame.rows[index]));
         for (column, [low, high]) in &model.familiar {
             let values = frame.arithmetic(&Expr::column(column)).unwrap_or_default();
             let beyond = frame.rows.iter().zip(values).filter(|(_, x)| x < low || x > high);

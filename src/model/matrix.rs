@@ -19,7 +19,8 @@ impl Model {
     /// value is NaN.
     pub(crate) fn columns(&self, table: &Table, options: PredictOptions) -> Result<Vec<Vec<f64>>> {
         let model = &self.main().contents;
-        let rows = model.new_rows(&Frame::whole(table), options)?;
+        let rows =
+            model.new_rows(model.predictable(&Frame::whole(table), options)?.frame, options)?;
         let coder = model.coder(
             &rows.frame,
             model.coefficients.iter().enumerate(),

@@ -64,7 +64,7 @@ fn chances_of<'a>(
 ) -> Result<(Frame<'a>, Vec<(f64, SparseRow)>)> {
     let model = &group.chance;
     let rows = model.edited_rows(
-        model.new_rows(frame, PredictOptions::default().skip_unseen_levels(true))?.frame,
+        model.predictable(frame, PredictOptions::default().skip_unseen_levels(true))?.frame,
         edit,
     )?;
     let chance = |index: usize| {

@@ -21,6 +21,15 @@ use crate::data::names::is_name_char;
 pub type Edit<'a> = &'a dyn Fn(&str, Expr) -> Expr;
 
 /// The rows that can be predicted.
+pub struct Predictable<'a> {
+    pub frame: Frame<'a>,
+    /// The rows left out for a level that the model has not seen.
+    pub unseen: Vec<u32>,
+    /// Those levels.
+    pub unseen_levels: Vec<String>,
+}
+
+/// Such rows, with the values of their variables.
 pub struct NewRows<'a> {
     pub frame: Frame<'a>,
     /// For the estimated coefficients.
@@ -28,10 +37,6 @@ pub struct NewRows<'a> {
     /// With the effects of any groups that are known.
     pub offset: Vec<f64>,
     pub groups: GroupParts,
-    /// The rows left out for a level that the model has not seen.
-    pub unseen: Vec<u32>,
-    /// Those levels.
-    pub unseen_levels: Vec<String>,
 }
 
 impl NewRows<'_> {
@@ -136,11 +141,11 @@ impl Contents {
     }
 
     /// Those of some rows that can be predicted.
-    pub(super) fn new_rows<'a>(
+    pub(super) fn predictable<'a>(
         &self,
         rows: &Frame<'a>,
         options: PredictOptions,
-    ) -> Result<NewRows<'a>> {
+    ) -> Result<Predictable<'a>> {
         let table = rows.table;
         let variables = self.variables(self.estimated().chain(self.random_columns()))?;
         let offsets: Vec<Expr> =
@@ -171,11 +176,16 @@ impl Contents {
         }
         unseen.sort_unstable();
 
-        Ok(NewRows {
-            unseen,
-            unseen_levels,
-            ..self.edited_columns(frame, &|_, expr| expr, |_| true, options.has_new_groups)?
-        })
+        Ok(Predictable { frame, unseen, unseen_levels })
+    }
+
+    /// The rows of a frame, all of which can be predicted.
+    pub(super) fn new_rows<'a>(
+        &self,
+        frame: Frame<'a>,
+        options: PredictOptions,
+    ) -> Result<NewRows<'a>> {
+        self.edited_columns(frame, &|_, expr| expr, |_| true, options.has_new_groups)
     }
 
     /// The rows of a frame, as they would be if their variables were computed otherwise.
@@ -210,6 +220,6 @@ impl Contents {
         }
         let mut offset = frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?;
         offset.iter_mut().zip(&groups.known).for_each(|(offset, effect)| *offset += effect);
-        Ok(NewRows { coder, offset, groups, frame, unseen: Vec::new(), unseen_levels: Vec::new() })
+        Ok(NewRows { coder, offset, groups, frame })
     }
 }

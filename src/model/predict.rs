@@ -7,7 +7,7 @@ use super::delta::JointErrors;
 use super::extrapolation::Extrapolation;
 use super::fills::{Filler, averaged_over};
 use super::mixing::Chances;
-use super::new_rows::NewRows;
+use super::new_rows::Predictable;
 use super::observations::ERROR_RULE;
 use super::part::ModelPart;
 use super::prediction::Linear;
@@ -20,6 +20,8 @@ use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 use crate::mixed::normal_rule;
 
+/// The rows are coded in batches, since the curves of a model with forms have hundreds of columns.
+const BATCH_ROWS: usize = 16_384;
 /// The points of a mean over all groups, whose effects may spread far more than the error of a filled cell.
 const GROUP_POINTS: usize = 41;
 
@@ -78,12 +80,11 @@ impl ModelPart {
             [Advice::option("groups")],
             "the model has no random effects; leave out"
         );
-        let new = model.new_rows(&Frame::whole(table), options)?;
-        let chances = Chances::of(model, &new.frame, &|_, expr| expr);
-        let mut extrapolation = Extrapolation::among(model, &new.frame, &chances);
+        let all = model.predictable(&Frame::whole(table), options)?;
+        let mut extrapolation = Extrapolation::among(model, &all.frame);
         let (errors, mut widths) = (JointErrors::of(std::slice::from_ref(self)), HashMap::new());
         let mut rows = vec![None; table.row_count()];
-        let mut linear = Vec::with_capacity(new.offset.len());
+        let mut linear = Vec::with_capacity(all.frame.rows.len());
         let mut x = SparseRow::new();
         let rule = if model.random_effects.is_empty() {
             ERROR_RULE.to_vec()
@@ -92,40 +93,54 @@ impl ModelPart {
         };
         let coefficients = &model.standardised.estimates;
         let mut filler = model.moments.as_ref().map(|moments| Filler::new(moments, coefficients));
-        for (index, (&origin, &offset)) in new.frame.rows.iter().zip(&new.offset).enumerate() {
-            new.standardised(model, index, &mut x);
-            let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
-            extrapolation.filled.extend(unexplained.map(|_| origin));
-            let of_new_groups =
-                new.groups.new_variances.get(index).copied().filter(|&variance| variance > 0.0);
-            let unexplained = unexplained.into_iter().chain(of_new_groups).reduce(|a, b| a + b);
-            let centre = extrapolation.linear(self, &new, &chances, index, &mut x, 0.0).eta;
-            let error = options.has_errors.then(|| errors.std_error(&x)).flatten();
-            let more = unexplained.unwrap_or(0.0)
-                + model.omitted_variance.unwrap_or(0.0)
-                + new.groups.known_variances.get(index).unwrap_or(&0.0);
-            let error = error.map(|error| error.hypot(more.sqrt()));
-            let freedom = error.and_then(|_| errors.freedoms.of_slopes(&x));
-            let width = *widths
-                .entry(freedom.map(f64::to_bits))
-                .or_insert_with(|| half_width(level, freedom));
-            if let Some(mut found) = self.prediction(link, centre, error.map(|error| width * error))
-            {
-                let eta = unexplained
-                    .map_or(centre, |variance| averaged_over(link, centre, variance, &rule));
-                found.prediction = unexplained.map_or(found.prediction, |_| self.mean_at(eta));
-                rows[origin as usize] = Some(Prediction {
-                    is_outside: extrapolation.include(origin),
-                    linear: [Some(eta), error],
-                    ..found
-                });
-                linear.push(Linear { origin: origin as usize, offset, eta, error, hurdle: None });
+        for batch in all.frame.batches(BATCH_ROWS) {
+            let new = model.new_rows(batch, options)?;
+            let chances = Chances::of(model, &new.frame, &|_, expr| expr);
+            for (index, (&origin, &offset)) in new.frame.rows.iter().zip(&new.offset).enumerate() {
+                new.standardised(model, index, &mut x);
+                let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
+                extrapolation
+                    .like_set_aside
+                    .extend(chances.is_like_a_group(index).then_some(origin));
+                extrapolation.filled.extend(unexplained.map(|_| origin));
+                let of_new_groups =
+                    new.groups.new_variances.get(index).copied().filter(|&variance| variance > 0.0);
+                let unexplained = unexplained.into_iter().chain(of_new_groups).reduce(|a, b| a + b);
+                let centre = extrapolation.linear(self, &new, &chances, index, &mut x, 0.0).eta;
+                let error = options.has_errors.then(|| errors.std_error(&x)).flatten();
+                let more = unexplained.unwrap_or(0.0)
+                    + model.omitted_variance.unwrap_or(0.0)
+                    + new.groups.known_variances.get(index).unwrap_or(&0.0);
+                let error = error.map(|error| error.hypot(more.sqrt()));
+                let freedom = error.and_then(|_| errors.freedoms.of_slopes(&x));
+                let width = *widths
+                    .entry(freedom.map(f64::to_bits))
+                    .or_insert_with(|| half_width(level, freedom));
+                if let Some(mut found) =
+                    self.prediction(link, centre, error.map(|error| width * error))
+                {
+                    let eta = unexplained
+                        .map_or(centre, |variance| averaged_over(link, centre, variance, &rule));
+                    found.prediction = unexplained.map_or(found.prediction, |_| self.mean_at(eta));
+                    rows[origin as usize] = Some(Prediction {
+                        is_outside: extrapolation.include(origin),
+                        linear: [Some(eta), error],
+                        ..found
+                    });
+                    linear.push(Linear {
+                        origin: origin as usize,
+                        offset,
+                        eta,
+                        error,
+                        hurdle: None,
+                    });
+                }
             }
         }
         if options.interval == Interval::Observation {
             self.set_observation_intervals(&linear, level, &mut rows)?;
         }
-        let mut warnings = self.prediction_warnings(&new, &rows);
+        let mut warnings = self.prediction_warnings(&all, &rows);
         warnings.extend(extrapolation.warnings(model));
         let has_outside_column = model.is_average
             || model.moments.is_some()
@@ -141,7 +156,7 @@ impl ModelPart {
         (!self.contents.converged).then(|| Warning::new("not_converged", message))
     }
 
-    fn prediction_warnings(&self, new: &NewRows, rows: &[Option<Prediction>]) -> Vec<Warning> {
+    fn prediction_warnings(&self, new: &Predictable, rows: &[Option<Prediction>]) -> Vec<Warning> {
         let model = &self.contents;
         let mut warnings = Vec::from_iter(
             model.biased_totals.map(Totals::warning).into_iter().chain(self.not_converged()),

@@ -105,3 +105,18 @@ fn a_coded_factor_and_its_interaction_fit_and_predict_as_their_cell_means() {
         found.iter().flatten().map(|row| row.upper.unwrap() - row.prediction).collect();
     assert_close(&widths, &[1.964367 * fit.scale() / 10f64.sqrt(); 600], 1e-6);
 }
+
+#[test]
+fn a_row_has_one_prediction_and_flag_in_a_table_of_any_length() {
+    let stars = Table::read(path("data/stars.csv")).unwrap();
+    let model = fit_with(&stars, "log.light ~ log.Te", "").model();
+    let values = [stars.numbers("log.Te").unwrap().to_vec(), vec![f64::NAN, 9.0]].concat();
+    let predicted = |count: usize| {
+        let new = Table::new().with_numbers("log.Te", values.iter().copied().cycle().take(count));
+        let rows = model.predict(&new.unwrap()).unwrap().rows.into_iter();
+        Vec::from_iter(rows.map(|row| row.map(|row| (row.prediction, row.lower, row.is_outside))))
+    };
+    let few = predicted(values.len());
+    assert!(few.contains(&None) && few.iter().flatten().filter(|row| row.2).count() >= 5);
+    assert_eq!(predicted(40_000), Vec::from_iter(few.into_iter().cycle().take(40_000)));
+}

@@ -21,6 +21,12 @@ impl<'a> Frame<'a> {
         Frame { table: self.table, rows: places.iter().map(|&place| self.rows[place]).collect() }
     }
 
+    /// Its rows in runs of a size. A frame without rows gives one, so that its columns are checked all the same.
+    pub fn batches(&self, size: usize) -> impl Iterator<Item = Self> {
+        let runs = self.rows.chunks(size).chain(self.rows.is_empty().then_some(&[][..]));
+        runs.map(|rows| Frame { table: self.table, rows: rows.to_vec() })
+    }
+
     /// Those of its rows that have no missing value in the named columns.
     pub fn complete(&self, names: &[&str]) -> Result<Self> {
         let (table, mut rows) = (self.table, self.rows.clone());
