@@ -6,7 +6,7 @@ use crate::intervals::{CASES, Mistakes};
 use crate::random::{Random, predictor, table, true_terms};
 use crate::runs::{Share, each_run};
 
-fn spec(options: &[(&str, &str)]) -> Result<Spec> {
+pub fn spec(options: &[(&str, &str)]) -> Result<Spec> {
     options.iter().try_fold(Spec::new().with("formula", "y ~ .")?, |spec, (name, value)| {
         spec.with(name, value)
     })
@@ -17,7 +17,7 @@ fn select(data: &Table, options: &[(&str, &str)]) -> Result<Selection> {
 }
 
 /// θ is 2, a quasi-Poisson dispersion 3, and a gamma shape 4.
-fn responses(random: &mut Random, family: &str, etas: Vec<f64>) -> Vec<f64> {
+pub fn responses(random: &mut Random, family: &str, etas: Vec<f64>) -> Vec<f64> {
     let respond = |eta: f64| {
         let mean = eta.exp();
         let rate = match family {

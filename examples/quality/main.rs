@@ -1,9 +1,10 @@
 //! How often each method finds the true model.
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
-//!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
+//!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters | groups [RUNS]
 //!     cargo run --release --example quality -- validation | effect-of | imputation | imputed-terms | forms | curves | intervals [RUNS]
 
+mod groups;
 mod inference;
 mod intervals;
 #[path = "../common/random.rs"]
@@ -45,6 +46,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "imputed-terms" => return Ok(inference::imputed_terms(runs)?),
         "forms" => return Ok(inference::forms(runs)?),
         "curves" => return Ok(inference::curves(runs)?),
+        "groups" => return Ok(groups::study(runs)?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),
         start => SCOREBOARD

@@ -37,16 +37,16 @@ fn the_manual_lists_every_warning_and_no_other() {
     assert!(unmade.is_empty(), "nothing warns of {unmade:?}");
 }
 
-#[test]
+/// Runs a page's commands in a new folder, which it returns.
 #[cfg(all(feature = "cli", unix))]
-fn the_tutorials_commands_print_what_it_shows() {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("tutorial");
+fn assert_prints_what_it_shows(page: &str) -> std::path::PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("manual-{page}"));
     let _ = fs::remove_dir_all(&folder);
     fs::create_dir_all(&folder).unwrap();
     std::os::unix::fs::symlink(path("data"), folder.join("data")).unwrap();
-    let tutorial = fs::read_to_string(path("docs/tutorial.md")).unwrap();
+    let text = fs::read_to_string(path(&format!("docs/{page}.md"))).unwrap();
     let mut printed = String::new();
-    for block in tutorial.split("```").skip(1).step_by(2) {
+    for block in text.split("```").skip(1).step_by(2) {
         match block.split_once('\n').unwrap() {
             ("sh", command) => {
                 let script = format!("exec 2>&1; {}", command.replacen("robglm", "\"$0\"", 1));
@@ -62,5 +62,12 @@ fn the_tutorials_commands_print_what_it_shows() {
             (_, shown) => assert_mentions(&printed, &Vec::from_iter(shown.split(['\n', '…']))),
         }
     }
-    assert!(folder.join("epilepsy.html").exists());
+    folder
+}
+
+#[test]
+#[cfg(all(feature = "cli", unix))]
+fn the_worked_analyses_print_what_they_show() {
+    assert!(assert_prints_what_it_shows("tutorial").join("epilepsy.html").exists());
+    assert!(assert_prints_what_it_shows("groups").join("seizures.json").exists());
 }
