@@ -4,7 +4,7 @@ use super::{Columns, columns};
 use crate::base::Result;
 use crate::base::error::error;
 use crate::base::text::quoted;
-use crate::fit::Fit;
+use crate::fit::{Diagnostic, Fit};
 use crate::job::Outcome;
 use crate::report::Report;
 
@@ -48,14 +48,8 @@ pub fn part(outcome: &Outcome, name: &str) -> Result<String> {
     })
 }
 
-/// The [diagnostics](Fit::diagnostics) of each row in use, without the leverage. Its
-/// `multiplier` is any prior weight that multiplies its likelihood, and so is not in its
-/// residuals.
-///
-/// # Errors
-///
-/// If this is a hurdle, or its rows are in partitions.
-pub fn diagnostics(outcome: &Outcome) -> Result<Columns> {
+/// The figures of some rows' diagnostics, up to the leverage.
+pub(super) fn diagnostic_columns<T>(rows: &[T], diagnostic: impl Fn(&T) -> &Diagnostic) -> Columns {
     let names = [
         "row",
         "response",
@@ -65,9 +59,8 @@ pub fn diagnostics(outcome: &Outcome) -> Result<Columns> {
         "robustness_weight",
         "x_weight",
     ];
-    let fit = single_fit(outcome)?;
-    fit.require_its_rows("figure for each row")?;
-    let mut found = columns(names, &fit.diagnostics_with(|_| f64::NAN), |d| {
+    columns(names, rows, |row| {
+        let d = diagnostic(row);
         [
             d.row as f64,
             d.response,
@@ -77,7 +70,20 @@ pub fn diagnostics(outcome: &Outcome) -> Result<Columns> {
             d.robustness_weight,
             d.x_weight,
         ]
-    });
+    })
+}
+
+/// The [diagnostics](Fit::diagnostics) of each row in use, without the leverage. Its
+/// `multiplier` is any prior weight that multiplies its likelihood, and so is not in its
+/// residuals.
+///
+/// # Errors
+///
+/// If this is a hurdle, or its rows are in partitions.
+pub fn diagnostics(outcome: &Outcome) -> Result<Columns> {
+    let fit = single_fit(outcome)?;
+    fit.require_its_rows("figure for each row")?;
+    let mut found = diagnostic_columns(&fit.diagnostics_with(|_| f64::NAN), |row| row);
     let (design, multipliers) =
         (fit.design(), fit.design().rows.weights.multipliers().map(<[f64]>::to_vec));
     found.push(("multiplier", multipliers.unwrap_or_else(|| vec![1.0; design.row_count()])));

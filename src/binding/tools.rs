@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::parts::single_fit;
+use super::parts::{diagnostic_columns, single_fit};
 use super::{Columns, Spelling, columns, in_columns, value};
 use crate::base::student::{half_width, p_value};
 use crate::base::{Result, Warning, ensure, error};
@@ -25,13 +25,6 @@ pub fn working(outcome: &Outcome) -> Result<(Columns, Value)> {
     fit.require_its_rows("figure for each row")?;
     let working = fit.working();
     let names = [
-        "row",
-        "response",
-        "fitted",
-        "pearson_residual",
-        "deviance_residual",
-        "robustness_weight",
-        "x_weight",
         "leverage",
         "linear",
         "working_residual",
@@ -42,17 +35,10 @@ pub fn working(outcome: &Outcome) -> Result<(Columns, Value)> {
         "standardised_pearson",
         "cooks_distance",
     ];
-    let rows = columns(names, &working.rows, |row| {
-        let own = row.diagnostic;
+    let mut rows = diagnostic_columns(&working.rows, |row| &row.diagnostic);
+    rows.extend(columns(names, &working.rows, |row| {
         [
-            own.row as f64,
-            own.response,
-            own.fitted,
-            own.pearson_residual,
-            own.deviance_residual,
-            own.robustness_weight,
-            own.x_weight,
-            own.leverage,
+            row.diagnostic.leverage,
             row.linear,
             row.working_residual,
             row.working_weight,
@@ -62,7 +48,7 @@ pub fn working(outcome: &Outcome) -> Result<(Columns, Value)> {
             row.standardised[1],
             row.cooks_distance,
         ]
-    });
+    }));
     Ok((rows, value(&working)))
 }
 

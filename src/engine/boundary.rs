@@ -101,9 +101,7 @@ impl Sample<'_> {
             (0..from.len()).any(|row| crosses(row) && self.count_in_use(row) > 0.0)
         })
     }
-}
 
-impl Sample<'_> {
     /// Whether a finite linear predictor can put a mean on the edge of the family's range.
     pub(crate) fn can_reach_an_edge(&self) -> bool {
         Boundary::of(self).is_some()

@@ -18,5 +18,5 @@ pub use blend::{Candidate, Weighing};
 pub use choice::{Chosen, Demands, choose};
 pub use menu::Offer;
 pub use pieces::Pieces;
-pub use ridges::Shrunken;
+pub use ridges::{Shrunken, has_free_noise};
 pub use variable::{Shape, Variable};

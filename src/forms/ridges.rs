@@ -43,7 +43,7 @@ pub struct Shrunken {
 
 /// Whether a fit may find less noise than its family has. The mean of a binary response fixes its variance, so small
 /// residuals there only show that the fit follows the rows.
-fn has_free_noise(sample: &Sample) -> bool {
+pub fn has_free_noise(sample: &Sample) -> bool {
     sample.has_scale() && !sample.is_binary()
 }
 

@@ -179,7 +179,9 @@ pub fn estimate(
     let curvature = |marginal: &Marginal, parameters: &[f64]| {
         marginal.equations_at(parameters, 0.0).map(|sums| sums.matrix()).ok_or_else(no_fit)
     };
+    // Only a restricted fit needs these sums, for its likelihood and its degrees of freedom.
     let information = |marginal: &Marginal, parameters: &[f64]| {
+        method.is_restricted.then_some(())?;
         Some(FixedInformation::new(
             &sample,
             &structure,
@@ -192,7 +194,7 @@ pub fn estimate(
     let mut ending = marginal.maximise(&mut parameters, Effort::MARGINAL)?;
     let chooses_points =
         method.points.is_none() && structure.columns.len() == 1 && !sample.glm.is_linear();
-    marginal.restricted = information(&marginal, &parameters).filter(|_| method.is_restricted);
+    marginal.restricted = information(&marginal, &parameters);
     let mut points = method.points.unwrap_or(1);
     if chooses_points {
         let rough = partial_inverse(&curvature(&marginal, &parameters)?).0;
@@ -224,7 +226,7 @@ pub fn estimate(
     marginal.use_points(points);
 
     // 3. The errors of the coefficients, the groups' effects, and the intervals of their standard deviations.
-    let sums = information(&marginal, &parameters).ok_or_else(no_fit)?;
+    let sums = information(&marginal, &parameters);
     let near = Array2::from_shape_fn((p, p), |place| whole[place]);
     let exact = (!sample.glm.is_linear()).then(|| marginal.fixed_curvature(&parameters, &near));
     let fixed = exact.flatten().unwrap_or(near);
@@ -257,9 +259,8 @@ pub fn estimate(
             &fixed,
             |own| if is_joint(&own) { joint.clone() } else { own },
         ),
-        freedoms: marginal
-            .freedoms(&sums, &parameters, &covariance, contrasts)
-            .filter(|_| method.is_restricted),
+        freedoms: sums
+            .and_then(|sums| marginal.freedoms(&sums, &parameters, &covariance, contrasts)),
         terms: structure.blocks.iter().map(term).collect(),
         log_likelihood,
         variance_parameters: structure.entry_count,

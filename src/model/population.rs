@@ -56,11 +56,9 @@ impl Population<'_> {
     /// Adds every row to the totals of each column. A column for which that fails gets the cause.
     fn sum(&self, columns: &[String], asked: &mut [Result<Asked>], is_ratio: bool) -> Result<()> {
         let rows = (BATCH_CELLS / self.errors.variances.len().max(1)).max(1);
-        for (number, (weights, groups)) in
-            self.weights.chunks(rows).zip(self.groups.codes.chunks(rows)).enumerate()
-        {
+        let runs = self.weights.chunks(rows).zip(self.groups.codes.chunks(rows));
+        for (number, (frame, (weights, groups))) in self.frame.batches(rows).zip(runs).enumerate() {
             let first = number * rows;
-            let frame = self.frame.picked(&Vec::from_iter(first..first + weights.len()));
             let batch = Batch { models: self.models, first, frame, weights, groups, is_ratio };
             let coded = self
                 .models

@@ -43,7 +43,7 @@ impl ColumnPart {
     /// The value of a factor's part in the rows that have a level.
     pub fn at_level(&self, level: &str) -> f64 {
         match &self.contrast {
-            Some(contrast) => contrast.values.get(level).copied().unwrap_or(f64::NAN),
+            Some(contrast) => contrast.at_level(level),
             None => f64::from(self.level.as_deref() == Some(level)),
         }
     }

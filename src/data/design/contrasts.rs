@@ -22,9 +22,14 @@ pub struct ContrastColumn {
 }
 
 impl ContrastColumn {
-    /// In the order of some levels, with NaN for any that it lacks.
+    /// NaN for a level that it lacks.
+    pub fn at_level(&self, level: &str) -> f64 {
+        self.values.get(level).copied().unwrap_or(f64::NAN)
+    }
+
+    /// The same in the order of some levels.
     pub fn at(&self, levels: &[String]) -> Vec<f64> {
-        levels.iter().map(|level| self.values.get(level).copied().unwrap_or(f64::NAN)).collect()
+        levels.iter().map(|level| self.at_level(level)).collect()
     }
 }
 

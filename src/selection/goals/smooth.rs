@@ -6,7 +6,7 @@ use super::shrinkage::shift_to_the_total;
 use crate::base::Result;
 use crate::engine::{Estimate, Sample};
 use crate::fit::{Average, Fit, predictors_near_responses};
-use crate::forms::{Batches, Candidate, Pieces, Shrunken, Weighing};
+use crate::forms::{Batches, Candidate, Pieces, Shrunken, Weighing, has_free_noise};
 use crate::model::Model;
 use crate::problem::Problem;
 
@@ -140,7 +140,7 @@ impl Formed {
             }
         };
 
-        let has_own_scale = kept.sample().has_scale() && !kept.sample().is_binary() && !is_widened;
+        let has_own_scale = has_free_noise(&kept.sample()) && !is_widened;
         let dispersion = if has_own_scale {
             fit.estimate.dispersion * fit.pearson
         } else {
