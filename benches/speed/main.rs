@@ -8,6 +8,7 @@ mod forms;
 mod goals;
 mod imputation;
 mod large_factors;
+mod mixed;
 #[allow(dead_code, reason = "the simulations use the rest")]
 #[path = "../../examples/common/random.rs"]
 mod random;
@@ -19,7 +20,7 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 21] = [
+const JOBS: [Job; 22] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("growth", goals::growth),
@@ -27,6 +28,7 @@ const JOBS: [Job; 21] = [
     ("dispersions", dispersions::dispersions),
     ("levels", large_factors::levels),
     ("imputation", imputation::imputation),
+    ("mixed", mixed::mixed),
     ("possum", versus_r::possum),
     ("cr", versus_r::cr),
     ("mm", versus_r::mm),

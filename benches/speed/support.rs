@@ -149,3 +149,19 @@ pub fn timed<T: Send>(
         }
     }
 }
+
+pub fn report(job: &str, theirs: f64, ours: f64, target: f64) {
+    let verdict = if theirs / ours >= target { "met" } else { "MISSED" };
+    println!(
+        "{job:46} R {theirs:7.3} s  robglm {ours:7.4} s  {:7.1}×  target {target}× {verdict}",
+        theirs / ours
+    );
+}
+
+pub fn agree(job: &str, gap: f64, tolerance: f64) -> Outcome {
+    if gap <= tolerance {
+        Ok(())
+    } else {
+        Err(format!("{job}: the answers differ by {gap}").into())
+    }
+}

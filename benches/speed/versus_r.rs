@@ -14,22 +14,6 @@ fn r(arguments: &[&str]) -> Outcome<(f64, Vec<f64>)> {
     peer("Rscript", arguments)
 }
 
-fn report(job: &str, theirs: f64, ours: f64, target: f64) {
-    let verdict = if theirs / ours >= target { "met" } else { "MISSED" };
-    println!(
-        "{job:46} R {theirs:7.3} s  robglm {ours:7.4} s  {:7.1}×  target {target}× {verdict}",
-        theirs / ours
-    );
-}
-
-fn agree(job: &str, gap: f64, tolerance: f64) -> Outcome {
-    if gap <= tolerance {
-        Ok(())
-    } else {
-        Err(format!("{job}: the answers differ by {gap}").into())
-    }
-}
-
 pub fn possum() -> Outcome {
     let (theirs, scores) =
         r(&[PEER, "select", "data/possum.csv", "Diversity ~ .", "poisson", "40", "200"])?;

@@ -1,7 +1,8 @@
 //! How often each method finds the true model.
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
-//!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters | groups [RUNS]
+//!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
+//!     cargo run --release --example quality -- groups | group-selection [RUNS] | group-data RUNS FILE
 //!     cargo run --release --example quality -- validation | effect-of | imputation | imputed-terms | forms | curves | intervals [RUNS]
 
 mod groups;
@@ -46,7 +47,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "imputed-terms" => return Ok(inference::imputed_terms(runs)?),
         "forms" => return Ok(inference::forms(runs)?),
         "curves" => return Ok(inference::curves(runs)?),
-        "groups" => return Ok(groups::study(runs)?),
+        "groups" => return Ok(groups::fits(runs)?),
+        "group-selection" => return Ok(groups::selections(runs)?),
+        "group-data" => return Ok(groups::write(runs, only.ok_or("name a file")?.as_ref())?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),
         start => SCOREBOARD

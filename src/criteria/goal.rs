@@ -65,8 +65,12 @@ impl CostRule {
     /// Among so many terms that a model may have or lack.
     pub(crate) fn cost(&self, objective: &dyn Objective, free_terms: usize) -> Cost {
         let n = objective.observations();
+        self.cost_among(n, objective.cluster_count().unwrap_or(n), free_terms)
+    }
+
+    /// The same for a coefficient that rests on so many independent `units` among `n` observations.
+    pub(crate) fn cost_among(&self, n: f64, units: f64, free_terms: usize) -> Cost {
         let optimism = self.sample_size.map_or(1.0, |m| n / m as f64);
-        let units = objective.cluster_count().unwrap_or(n);
         let per_coefficient = match (self.penalty, self.goal) {
             (Some(k), _) => 0.5 * (k * n.ln() + optimism),
             (None, Goal::Predict) => predictive_cost(free_terms).max(0.5 * optimism),

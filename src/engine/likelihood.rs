@@ -65,7 +65,7 @@ impl Sample<'_> {
         self.log_likelihood(&eta, dispersion)
     }
 
-    pub(super) fn likeliest_dispersion(&self, at: &Estimate, eta: &[f64]) -> f64 {
+    pub(crate) fn likeliest_dispersion(&self, at: &Estimate, eta: &[f64]) -> f64 {
         self.solve_dispersion(at, |at| {
             let [below, above] = [-DIFFERENCE_STEP, DIFFERENCE_STEP]
                 .map(|step| self.log_likelihood(eta, at.dispersion * step.exp()));

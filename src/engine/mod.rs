@@ -40,6 +40,7 @@ pub(crate) use rows::Weighting;
 pub use rows::{Row, RowTerms, Rows};
 pub use sample::{Estimate, Sample};
 pub(crate) use sandwich::{Units, cluster_totals};
+pub(crate) use scores::Scores;
 pub(crate) use separation::{SETTLED_BY_ROUNDING, separated_rows};
 pub(crate) use shape::NO_SHAPE;
 pub(crate) use shape_step::ShapeScore;

@@ -53,9 +53,14 @@ pub trait Objective: Sync {
         None
     }
 
-    /// Among such groups, the factor by which t widens the interval of each coefficient.
-    fn cluster_widenings(&self, _at: Parameters) -> Option<Vec<f64>> {
+    /// Where the rows come in groups, the degrees of freedom of each coefficient.
+    fn freedoms(&self, _at: Parameters) -> Option<Vec<f64>> {
         None
+    }
+
+    /// What the coefficient of a column costs beyond the cost that all have. Those that rest on more units cost more.
+    fn extra_cost(&self, _column: usize) -> f64 {
+        0.0
     }
 
     /// Whether the curvature is the same everywhere.

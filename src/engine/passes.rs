@@ -23,6 +23,11 @@ pub struct NormalEquations {
 }
 
 impl NormalEquations {
+    /// Those at parameters that the model cannot have.
+    pub fn impossible(p: usize) -> Self {
+        NormalEquations { gram: vec![f64::NAN; p * p], gradient: vec![f64::NAN; p] }
+    }
+
     fn reset(&mut self, p: usize) {
         for (sums, len) in [(&mut self.gram, p * p), (&mut self.gradient, p)] {
             sums.clear();

@@ -1,5 +1,7 @@
 //! The likelihood of each row by itself, for models that add effects of their own to the linear predictor.
 
+use robglm_families::Dispersion;
+
 use super::{Estimate, MaximumLikelihood, Sample, Weighting};
 use crate::kernels::Block;
 
@@ -14,24 +16,33 @@ pub struct RowLikelihoods {
 }
 
 impl Sample<'_> {
-    /// At a linear predictor that has any offset in it. `found` is storage to reuse.
+    /// At a linear predictor that has any offset in it. A family that has no dispersion takes one as a quasi family does,
+    /// which divides the likelihood. `found` is storage to reuse.
     pub(crate) fn row_likelihoods(&self, eta: &[f64], dispersion: f64, found: &mut RowLikelihoods) {
-        let (rows, scale) =
-            (Sample { known: Some((&[], eta)), ..*self }, self.glm.deviance_scale(dispersion));
+        let (dispersion, share) = match self.glm.family().dispersion() {
+            Dispersion::Known => (1.0, dispersion.recip()),
+            _ => (dispersion, 1.0),
+        };
+        let (rows, per_scale) = (
+            Sample { known: Some((&[], eta)), ..*self },
+            share / self.glm.deviance_scale(dispersion),
+        );
         let RowLikelihoods { misfit, score, curvature } = found;
         [&mut *misfit, score, curvature].into_iter().for_each(Vec::clear);
         rows.each_block(
             &Estimate::new(Vec::new(), dispersion),
             &mut Block::new(),
             |rows, block| {
-                self.glm.row_deviances(block, misfit);
+                self.glm.deviances_to_sum(block, misfit);
                 misfit[rows.clone()]
                     .iter_mut()
                     .zip(&block.multiplier)
-                    .for_each(|(misfit, count)| *misfit *= count / scale);
+                    .for_each(|(misfit, count)| *misfit *= count * per_scale);
                 self.fill_terms(&MaximumLikelihood, block, Weighting::Damped(0.0));
-                score.extend_from_slice(&block.score[..rows.len()]);
-                curvature.extend(block.weight[..rows.len()].iter().map(|weight| weight.max(0.0)));
+                score.extend(block.score[..rows.len()].iter().map(|score| share * score));
+                curvature.extend(
+                    block.weight[..rows.len()].iter().map(|weight| share * weight.max(0.0)),
+                );
             },
         );
     }

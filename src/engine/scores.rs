@@ -49,6 +49,8 @@ pub struct Scores<'a> {
     variance: Vec<f64>,
     /// The factor of Σ weight·xx′.
     information: Cholesky,
+    /// The leverage that a row has on the effects of its groups. Empty if they have none.
+    on_groups: &'a [f64],
 }
 
 impl<'a> Sample<'a> {
@@ -69,7 +71,24 @@ impl<'a> Sample<'a> {
             weight[row] /= times[row];
             variance[row] = weight[row] * sampling_weight * self.x_weight(row);
         }
-        Scores { x: self.x, clusters: units.clusters, times, score, weight, variance, information }
+        Scores {
+            x: self.x,
+            clusters: units.clusters,
+            times,
+            score,
+            weight,
+            variance,
+            information,
+            on_groups: &[],
+        }
+    }
+}
+
+impl<'a> Scores<'a> {
+    /// For columns out of which the effects of groups have been taken. The `information` has what the groups' differences
+    /// add to that of the rows.
+    pub fn beside_groups(self, information: Cholesky, on_groups: &'a [f64]) -> Self {
+        Scores { information, on_groups, ..self }
     }
 }
 
@@ -87,10 +106,18 @@ struct WorkingClusters {
 impl Scores<'_> {
     pub fn leverages(&self) -> Vec<f64> {
         let forms = inverse_forms(self.x, None, &self.information);
-        let leverage = |(form, &weight): (&f64, &f64)| {
-            if weight > 0.0 { (form * weight).clamp(0.0, 1.0) } else { 0.0 }
+        let leverage = |row: usize| match self.weight[row] {
+            weight if weight > 0.0 => {
+                (forms[row] * weight + self.on_groups.get(row).unwrap_or(&0.0)).clamp(0.0, 1.0)
+            }
+            _ => 0.0,
         };
-        forms.iter().zip(&self.weight).map(leverage).collect()
+        (0..forms.len()).map(leverage).collect()
+    }
+
+    /// The degrees of freedom that the effects of any groups take.
+    pub fn freedom_of_groups(&self) -> f64 {
+        dot(self.on_groups, &self.times)
     }
 
     /// How far a unit of each row's score moves this combination of the coefficients.

@@ -8,7 +8,7 @@
 
 use robglm_families::Dispersion;
 
-use super::{Estimate, LEAST_FREEDOM, MaximumLikelihood, Row, Sample, Units};
+use super::{Estimate, LEAST_FREEDOM, MaximumLikelihood, Row, Sample, Scores, Units};
 use crate::base::distributions::normal_cdf;
 
 /// The chance that the errors of a sound model are taken for too small. A needless sandwich costs
@@ -46,10 +46,19 @@ fn excess(row: Row) -> f64 {
 impl Sample<'_> {
     /// Checks the variance at a fit of the likelihood. A binary response can have no other.
     pub(crate) fn check_variance(&self, at: &Estimate) -> VarianceCheck {
+        self.check_variance_by(at, || self.scores(&MaximumLikelihood, at, Units::OCCURRENCES))
+    }
+
+    /// The same with the scores of its occurrences.
+    pub(crate) fn check_variance_by<'s>(
+        &self,
+        at: &Estimate,
+        scores: impl FnOnce() -> Scores<'s>,
+    ) -> VarianceCheck {
         if self.is_binary() || self.freedom() < LEAST_FREEDOM || self.is_exact(at.dispersion) {
             return VarianceCheck::Holds;
         }
-        let scores = self.scores(&MaximumLikelihood, at, Units::OCCURRENCES);
+        let scores = scores();
         let rows = Vec::from_iter((0..self.row_count()).filter(|&row| scores.times[row] > 0.0));
         let size = scores.total(|_| 1.0);
         let square =
@@ -91,7 +100,7 @@ impl Sample<'_> {
             z(&scores.influences(&Vec::from_iter((0..p).map(part))))
         };
         let overall = if is_known { mean * (size / variance).sqrt() } else { 0.0 };
-        let ratio = scores.total(square) / self.freedom();
+        let ratio = scores.total(square) / (self.freedom() - scores.freedom_of_groups());
         let has_count_above_one = rows.iter().any(|&row| self.trials_of(row) * self.y[row] > 1.0);
         if normal_cdf(-overall) < OVERDISPERSED && ratio > MATERIAL && has_count_above_one {
             return VarianceCheck::Overdispersed(ratio);

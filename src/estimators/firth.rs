@@ -101,9 +101,14 @@ impl Firth {
         is_sound.then_some((fit, deviance))
     }
 
-    /// The slope of the penalty in the coefficients.
-    pub(crate) fn penalty_score(sample: &Sample, at: &Estimate) -> Vec<f64> {
-        let (_, leverages) = leverages(sample.x, sample, at);
+    /// What the penalty of a model with the columns `x` adds to the log likelihood.
+    pub(crate) fn penalty(x: Columns, sample: &Sample, at: &Estimate) -> f64 {
+        0.5 * leverages(x, sample, at).0.log_determinant()
+    }
+
+    /// The slope of that in the sample's coefficients.
+    pub(crate) fn penalty_score(x: Columns, sample: &Sample, at: &Estimate) -> Vec<f64> {
+        let (_, leverages) = leverages(x, sample, at);
         let growths = sample.map_rows(at, |row| row.gain_growth);
         let score =
             |row: usize| if leverages[row] > 0.0 { leverages[row] * growths[row] } else { 0.0 };

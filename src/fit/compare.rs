@@ -1,5 +1,6 @@
 //! Tests of a smaller model against a larger one.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -14,7 +15,8 @@ use crate::base::student::Reference;
 use crate::base::text::{Grid, csv_number, figure, p_value, printable, quoted, write_csv};
 use crate::base::{Result, Warning, ensure, error};
 use crate::data::Design;
-use crate::engine::{Effort, Estimate, Solver, Weighting};
+use crate::data::design::Grouping;
+use crate::engine::{Effort, Estimate, Solver, VarianceCheck, Weighting};
 use crate::kernels::transposed_product;
 use crate::linalg::{Cholesky, dot, partial_inverse, weighted_factor};
 use crate::problem::Problem;
@@ -127,10 +129,30 @@ pub(super) fn embedding(larger: &Problem, smaller: &Problem) -> Result<Array2<f6
     Ok(embedding)
 }
 
+/// The variances and correlations that the smaller model lacks. Each of its terms must lie within one of the larger's.
+pub(super) fn dropped_variances(larger: &Design, smaller: &Design) -> Result<usize> {
+    for own in &smaller.layout.groupings {
+        let holds_it = |other: &Grouping| {
+            BTreeSet::from_iter(&other.sources) == BTreeSet::from_iter(&own.sources)
+                && own
+                    .columns
+                    .iter()
+                    .all(|column| other.columns.iter().any(|same| same.name == column.name))
+        };
+        ensure!(
+            larger.layout.groupings.iter().any(holds_it),
+            Model,
+            "the models are not nested: the larger, which comes first, lacks some random effect of {}, or a correlation of those",
+            quoted(&own.name())
+        );
+    }
+    Ok(larger.variance_parameters() - smaller.variance_parameters())
+}
+
 impl Fit {
     /// The smaller model on the rows of this one, which may have dropped more.
     pub(super) fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
-        let own = &self.design().rows;
+        let own = &self.problem.rows.as_given().rows;
         let rows: Option<Vec<usize>> = own
             .origins
             .iter()
@@ -194,6 +216,7 @@ impl Fit {
 
     /// Tests a smaller model against this one, on this one's rows and with its estimator,
     /// x-weights and dispersion. The smaller model's columns must be combinations of this one's.
+    /// It may also lack some of this one's random effects.
     ///
     #[cfg_attr(has_data, doc = "```")]
     #[cfg_attr(not(has_data), doc = "```no_run")]
@@ -210,17 +233,67 @@ impl Fit {
     ///
     /// If the models are not nested or are the same, or either has no usable fit.
     pub fn compare(&self, smaller: &Design) -> Result<Comparison> {
-        self.design()
-            .check_independent("a comparison")
-            .and(smaller.check_independent("a comparison"))?;
         self.check_unimputed("a comparison, unlike a fit's tests of whole terms,")?;
         self.compare_on_its_rows(self.on_same_rows(smaller)?)
     }
 
     pub(super) fn compare_on_its_rows(&self, smaller: Problem) -> Result<Comparison> {
         let embedding = embedding(&self.problem, &smaller)?;
-        let df = self.problem.columns.len().saturating_sub(smaller.columns.len());
+        let dropped = dropped_variances(self.design(), smaller.design())?;
+        let df = self.problem.columns.len().saturating_sub(smaller.columns.len()) + dropped;
         ensure!(df > 0, Model, "the two models are the same, so there is nothing to test");
+        let mut tests = match dropped {
+            0 => self.tests_of_coefficients(&smaller, &embedding, df)?,
+            _ => vec![self.test_of_variances(&smaller, df)?],
+        };
+        tests.retain(|test| test.statistic >= 0.0 && test.p_value >= 0.0);
+        Ok(Comparison {
+            larger: self.formula(),
+            smaller: smaller.design().formula_of(&smaller.terms),
+            df,
+            tests,
+            warnings: self.warnings.clone(),
+        })
+    }
+
+    /// Twice the log of the ratio of the two greatest likelihoods, where this model has random effects.
+    pub(super) fn marginal_ratio(&self, smaller: &Problem) -> Result<f64> {
+        let greatest =
+            |problem: &Problem| problem.greatest_log_likelihood(self.quadrature_points());
+        Ok((2.0 * (greatest(&self.problem)? - greatest(smaller)?)).max(0.0))
+    }
+
+    /// A variance cannot be negative, so where one is dropped the ratio is an even mixture of two χ² (Stram and Lee 1994).
+    fn test_of_variances(&self, smaller: &Problem, df: usize) -> Result<Test> {
+        ensure!(
+            !matches!(self.problem.variance, VarianceCheck::Overdispersed(_))
+                || !self.problem.has_sandwich(),
+            Model,
+            "the rows vary more than the {} family allows, so its likelihood cannot test a random effect; use a family with a dispersion, or give each row a random effect of its own",
+            self.glm().family().name()
+        );
+        let statistic = self.marginal_ratio(smaller)?;
+        let effects = |design: &Design| {
+            design.layout.groupings.iter().map(|own| own.columns.len()).sum::<usize>()
+        };
+        let fewer = df - usize::from(effects(smaller.design()) < effects(self.design()));
+        let tail = |df: usize| {
+            if df == 0 {
+                Some(f64::from(statistic == 0.0))
+            } else {
+                Reference::Model(None).p_value(statistic, df)
+            }
+        };
+        let p_value = tail(df).zip(tail(fewer)).map_or(f64::NAN, |(a, b)| a.midpoint(b));
+        Ok(Test { name: "likelihood_ratio", statistic, p_value })
+    }
+
+    fn tests_of_coefficients(
+        &self,
+        smaller: &Problem,
+        embedding: &Array2<f64>,
+        df: usize,
+    ) -> Result<Vec<Test>> {
         ensure!(!self.exact, Model, "the larger model fits exactly, so nothing can be tested");
         let (precision, unidentified) = partial_inverse(&self.covariance);
         let cause = self.checks.failure.as_ref().map(|failure| failure.warning(&self.problem));
@@ -233,11 +306,11 @@ impl Fit {
 
         // What a quadratic form keeps after the best move within the smaller model.
         let beyond = |form: &Array2<f64>| {
-            let within = form.dot(&embedding);
+            let within = form.dot(embedding);
             form - within.dot(&partial_inverse(&embedding.t().dot(&within)).0).dot(&within.t())
         };
         let estimates = Array1::from(self.estimate.coefficients.clone());
-        let tested = self.places_beyond(&smaller);
+        let tested = self.places_beyond(smaller);
         // The combinations of coefficients that are zero throughout the smaller model.
         let restrictions = || {
             let outside = beyond(&Array2::eye(estimates.len()));
@@ -255,6 +328,18 @@ impl Fit {
         };
         let mut tests =
             vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
+        if self.mixed.is_some() {
+            let ratio =
+                self.has_likelihood_ratios().then(|| self.marginal_ratio(smaller)).transpose()?;
+            tests.extend(ratio.and_then(|statistic| {
+                Some(Test {
+                    name: "likelihood_ratio",
+                    statistic,
+                    p_value: Reference::Model(None).p_value(statistic, df)?,
+                })
+            }));
+            return Ok(tests);
+        }
 
         let estimator = &*self.problem.estimator;
         let sample = smaller.sample();
@@ -312,13 +397,6 @@ impl Fit {
             tests =
                 ratio.map_or(tests, |ratio| vec![chi_squared("penalised_likelihood_ratio", ratio)]);
         }
-        tests.retain(|test| test.statistic >= 0.0 && test.p_value >= 0.0);
-        Ok(Comparison {
-            larger: self.formula(),
-            smaller: smaller.design().formula_of(&smaller.terms),
-            df,
-            tests,
-            warnings: self.warnings.clone(),
-        })
+        Ok(tests)
     }
 }

@@ -36,6 +36,9 @@ pub struct Diagnostic {
 impl Fit {
     /// The diagnostics of each row in use. There are none for rows in partitions.
     pub fn diagnostics(&self) -> Vec<Diagnostic> {
+        if let Some(leverages) = self.leverages_in_groups() {
+            return self.diagnostics_with(|row| leverages[row]);
+        }
         let sample = self.problem.sample();
         let terms = sample.working_terms(&*self.problem.estimator, &self.estimate);
         let forms = unit_leverages(sample.x, |row| terms.weight[row]);

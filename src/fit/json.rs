@@ -62,7 +62,7 @@ impl Serialize for FitJson<'_> {
         map.serialize_entry("errors", &fit.errors())?;
         map.serialize_entry("coefficients", &fit.coefficients)?;
         if let Some(mixed) = &fit.mixed {
-            map.serialize_entry("quadrature", &mixed.points)?;
+            map.serialize_entry("quadrature", &mixed.variances.points())?;
             map.serialize_entry("random_effects", &fit.random_effects())?;
             map.serialize_entry("group_effects", &fit.group_effects())?;
         }

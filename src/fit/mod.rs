@@ -112,7 +112,7 @@ impl Fit {
             Rows::Partitioned(many) => {
                 Ok(Fit::new(partitioned::summary(&problem, many, near)?, warnings))
             }
-            Rows::Grouped { design, .. } => random::fit(&problem, design, warnings),
+            Rows::Grouped { .. } => random::fit(&problem, warnings),
             _ => Fit::at(problem.fit()?, problem, warnings),
         }
     }

@@ -1,7 +1,7 @@
 //! Tables of nested models, as in an analysis of deviance. Every model has the rows, the triage and the kind of errors of
 //! one fit.
 
-use robglm_families::{Family, Gaussian};
+use robglm_families::{Dispersion, Family, Gaussian};
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
@@ -123,7 +123,7 @@ impl Fit {
     fn problem_of(&self, model: Submodel) -> Result<Problem> {
         let problem = match model {
             Submodel::Terms(text) => {
-                let (design, terms) = self.design().with_model(&text)?;
+                let (design, terms) = self.problem.rows.as_given().with_model(&text)?;
                 self.problem.with_design(design).with_terms(terms)
             }
             Submodel::Design(design) => self.on_same_rows(&design)?,
@@ -162,12 +162,49 @@ impl Fit {
         Ok(ratio.or(tests.first()).cloned())
     }
 
+    /// Under random effects a model's deviance is −2 times its greatest log likelihood. Among few groups a ratio of those
+    /// is too ready to reject, so only plain maximum likelihood has that test unless it is asked for.
+    fn mixed_table(&self, problems: &[Problem], layout: &NestedLayout) -> Result<NestedTable> {
+        let rank =
+            |problem: &Problem| problem.columns.len() + problem.design().variance_parameters();
+        let dispersions = usize::from(self.glm().family().dispersion() != Dispersion::Known);
+        let model = |problem: &Problem| {
+            let deviance = problem
+                .greatest_log_likelihood(self.quadrature_points())
+                .map_or(f64::NAN, |log| -2.0 * log);
+            let aic = Some(deviance + 2.0 * (rank(problem) + dispersions) as f64);
+            ModelLine {
+                rank: rank(problem),
+                residual_df: self.rows_kept() - rank(problem) as f64,
+                deviance,
+                aic,
+            }
+        };
+        let wants_ratio = layout.wanted == Wanted::LikelihoodRatio
+            || (layout.wanted == Wanted::Any && self.freedoms.is_none());
+        let step = |&[larger, smaller]: &[usize; 2]| {
+            let df = rank(&problems[larger]).saturating_sub(rank(&problems[smaller]));
+            if df == 0 {
+                return Ok(StepLine { df, test: None });
+            }
+            let tests = self
+                .refitted(&problems[larger])?
+                .compare_on_its_rows(problems[smaller].clone())?
+                .tests;
+            let test = if wants_ratio { tests.last() } else { tests.first() };
+            Ok(StepLine { df, test: test.cloned() })
+        };
+        Ok(NestedTable {
+            models: problems.iter().map(model).collect(),
+            steps: layout.steps.iter().map(step).collect::<Result<_>>()?,
+        })
+    }
+
     pub(crate) fn nested_table(
         &self,
         models: Vec<Submodel>,
         layout: &NestedLayout,
     ) -> Result<NestedTable> {
-        self.design().check_independent("a table of nested models")?;
         let mut places = layout.steps.as_flattened().iter().chain([&layout.reference]);
         ensure!(
             places.all(|&place| place < models.len()),
@@ -182,6 +219,9 @@ impl Fit {
         );
         let problems =
             models.into_iter().map(|model| self.problem_of(model)).collect::<Result<Vec<_>>>()?;
+        if self.mixed.is_some() {
+            return self.mixed_table(&problems, layout);
+        }
         let reference = self.refitted(&problems[layout.reference])?;
         ensure!(!reference.exact, Model, "the model fits exactly, so nothing can be tested");
         let is_plain = self.has_likelihood_ratios();

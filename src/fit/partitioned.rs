@@ -4,7 +4,7 @@ use robglm_families::{Dispersion, Support};
 
 use super::Coefficient;
 use super::coefficients::Estimates;
-use super::summary::{FromSums, Summary, remedy};
+use super::summary::{FromSums, Summary};
 use crate::base::error::error;
 use crate::base::{Result, Warning};
 use crate::engine::{Estimate, Units};
@@ -106,9 +106,10 @@ pub fn summary(problem: &Problem, many: &ManyRows, near: Option<&[f64]>) -> Resu
         table(&all, &inference(&all, solved.at.estimate, &sums, many.all.counts))
     });
     let mut problem = problem.clone();
-    if let Some((penalised, near, remedied)) = remedy(&problem, &checks) {
+    if let Some((penalised, near, remedied)) = problem.remedy(&checks) {
         // Firth's fit of all rows takes its penalty from the subsample.
-        let penalty_score = |at: &Estimate| Firth::penalty_score(&problem.sample(), at);
+        let penalty_score =
+            |at: &Estimate| Firth::penalty_score(problem.sample().x, &problem.sample(), at);
         let found = many.solve_from(&[solved.at.with(near)], Some(&penalty_score))?.remove(0);
         let found = found.ok_or_else(|| {
             error!(Model, "the rows are separated, and no penalised fit was found")

@@ -58,10 +58,11 @@ pub(super) struct Penalised {
 }
 
 impl Penalised {
-    /// `None` unless the estimator is Firth's.
+    /// `None` unless the estimator is Firth's, and the rows have no random effects.
     pub fn of(fit: &Fit) -> Option<Self> {
         let is_firth = fit.estimator() == Firth::default().name() && fit.converged() && !fit.exact;
-        let rows = is_firth.then(|| fit.problem.on_few_rows())?;
+        let rows =
+            (is_firth && !fit.design().has_random_effects()).then(|| fit.problem.on_few_rows())?;
         let sample = rows.sample();
         let (own, deviance) = Firth::within(sample.x, &sample, &fit.estimate)?;
         let covariance = Firth::default().covariance(&sample, &own);

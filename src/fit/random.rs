@@ -1,24 +1,21 @@
 //! A fit with random effects, and what it says of them.
 
-use ndarray::Array2;
-use robglm_families::Dispersion;
+use ndarray::{Array1, Array2};
 use serde::Serialize;
 
 use super::Fit;
+use super::coefficients::Estimates;
 use super::summary::Summary;
-use crate::base::text::{Grid, figure, significant};
-use crate::base::{Advice, Result, Warning};
-use crate::data::Design;
+use crate::base::text::{Grid, figure};
+use crate::base::{Result, Warning};
 use crate::data::design::{GroupedRows, Grouping};
-use crate::mixed::{self, Method, MixedEstimate, TermEstimate};
+use crate::mixed::{Structure, TermEstimate};
 use crate::model::SavedGrouping;
-use crate::problem::{Failure, Inference, Problem};
-use crate::rows::Rows;
+use crate::problem::{KeptRows, Problem};
 
-/// Counts are overdispersed within their groups if Pearson's statistic passes its degrees of freedom by this factor, and
-/// by so many of its standard deviations.
-const OVERDISPERSED: f64 = 1.2;
-const CLEAR: f64 = 3.0;
+/// A model keeps the slopes of its groups' effects in the coefficients, unless through those the coefficients' errors come to
+/// less than this share of the effects' own variances.
+const SLIGHT: f64 = 0.05;
 
 /// How one effect varies between groups.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -56,50 +53,93 @@ pub struct GroupEffect {
     pub std_error: f64,
 }
 
-fn overdispersion(summary: &Summary, found: &MixedEstimate) -> Option<Warning> {
-    let (sample, glm) = (summary.problem.sample(), &summary.problem.glm);
-    (glm.family().dispersion() == Dispersion::Known && !sample.is_binary()).then_some(())?;
-    let freedom = sample.freedom() - found.effect_freedom;
-    let ratio =
-        sample.total_in_use(&sample.map_rows(&found.fixed, |row| row.residual.powi(2))) / freedom;
-    (ratio > OVERDISPERSED.max(1.0 + CLEAR * (2.0 / freedom).sqrt())).then_some(())?;
-    let message = format!(
-        "overdispersion: within their groups the rows have {} times the variance that the {} family allows, so the standard errors are too small; give each row a random effect of its own",
-        significant(ratio, 3),
-        glm.family().name()
-    );
-    Some(match glm.overdispersed().filter(|wider| !wider.family().is_quasi()) {
-        Some(wider) => Warning::new("overdispersion", message + ", or use")
-            .advising([Advice::value("family", wider.family().name())]),
-        None => Warning::new("overdispersion", message),
-    })
+/// Fits a problem with random effects. Its figures for single rows take the groups' effects as known.
+pub fn fit(whole: &Problem, warnings: Vec<Warning>) -> Result<Fit> {
+    let kept = KeptRows::of(whole)?;
+    let structure = Structure::of(kept.problem.design())?;
+    let maximum = kept.maximum(&structure, kept.method())?;
+    let found = maximum.estimate(&whole.contrasts())?;
+
+    let (estimator, variance) = (kept.problem.estimator.clone(), maximum.variance);
+    let problem = Problem { estimator, variance, ..whole.given_effects(&found.terms) };
+    let (sample, mut estimate) = (problem.sample(), found.fixed.clone());
+    let mut checks = problem.check(&sample, &mut estimate);
+    if kept.checks.is_separated() {
+        estimate.converged &= kept.checks.failure.is_none();
+        checks.failure = kept.checks.failure.clone().or(checks.failure);
+        checks.remedied.clone_from(&kept.checks.remedied);
+    }
+    let inference = problem
+        .inference_from(&sample, estimate, |_| (found.covariance.clone(), found.freedoms.clone()));
+    let misfits = Vec::from_iter(problem.excess_variance());
+    let summary = Summary::new(problem, checks, inference, misfits);
+    Ok(Fit { mixed: Some(found.into()), ..Fit::new(summary, warnings) })
 }
 
-/// Fits a problem whose rows are those of `design`. Its figures for single rows take the groups' effects as known.
-pub fn fit(problem: &Problem, design: &Design, warnings: Vec<Warning>) -> Result<Fit> {
-    let problem = problem.with_design(design.clone());
-    let kept = Problem { columns: problem.columns.clone(), ..problem.on_kept_rows() };
-    let contrasts = Vec::from_iter((0..problem.columns.len()).map(|k| problem.contrast(k)));
-    let method = Method { points: problem.quadrature, is_restricted: problem.triage().is_some() };
-    let found = mixed::estimate(kept.design(), kept.sample(), method, &contrasts)?;
-
-    let given = design.with_more_offset(&TermEstimate::in_rows(&found.terms, design));
-    let problem =
-        Problem { rows: Rows::Grouped { design: design.clone(), given: Some(given) }, ..problem };
-    let mut estimate = found.fixed.clone();
-    let mut checks = problem.check(&problem.sample(), &mut estimate);
-    checks.failure = checks.failure.or((!estimate.converged).then_some(Failure::Unsolved));
-    let summary = Summary::of_checked(problem, estimate, checks)?;
-    let misfits = Vec::from_iter(overdispersion(&summary, &found));
-    let inference = Inference {
-        covariance: found.covariance.clone(),
-        freedoms: found.freedoms.clone(),
-        ..summary.inference
+/// The levels of each term that have rows in a problem's fit.
+fn fitted_levels(problem: &Problem) -> Vec<Vec<usize>> {
+    let (sample, design) = (problem.sample(), problem.design());
+    let of_term = |(grouping, rows): (&Grouping, &GroupedRows)| {
+        let mut is_fitted = vec![false; grouping.levels.len()];
+        rows.levels
+            .iter()
+            .enumerate()
+            .for_each(|(row, &level)| is_fitted[level as usize] |= sample.x_weight(row) > 0.0);
+        (0..is_fitted.len()).filter(|&level| is_fitted[level]).collect()
     };
-    Ok(Fit {
-        mixed: Some(found.into()),
-        ..Fit::new(Summary { inference, misfits, ..summary }, warnings)
-    })
+    design.layout.groupings.iter().zip(&design.rows.groups).map(of_term).collect()
+}
+
+impl Estimates<'_> {
+    /// The terms of random effects that go with these estimates, in the user's units.
+    pub(super) fn saved_groupings(&self, terms: &[TermEstimate]) -> Vec<SavedGrouping> {
+        let saved = |((grouping, term), levels): ((&Grouping, &TermEstimate), Vec<usize>)| {
+            let (width, scale) = (grouping.columns.len(), |k: usize| grouping.columns[k].scale);
+            let places = |level: &usize| (level * width..).zip(0..width);
+            let by_level = |values: &[f64], power: i32| {
+                levels
+                    .iter()
+                    .map(|level| {
+                        places(level)
+                            .map(|(place, k)| values[place] / scale(k).powi(power))
+                            .collect()
+                    })
+                    .collect()
+            };
+            let slopes = |(place, k): (usize, usize)| {
+                Array1::from_iter(term.slopes.iter().map(|own| own[place] / scale(k)))
+            };
+            let all = || levels.iter().flat_map(places);
+            let from_coefficients: f64 =
+                all().map(slopes).map(|own| own.dot(&self.covariance.dot(&own))).sum();
+            let given_them: f64 =
+                all().map(|(place, k)| term.variances[place] / scale(k).powi(2)).sum();
+            let with_slopes = levels.iter().filter(|_| from_coefficients > SLIGHT * given_them);
+            let covariance = Array2::from_shape_fn((width, width), |(i, j)| {
+                term.covariance[[i, j]] / (scale(i) * scale(j))
+            });
+            SavedGrouping {
+                group: grouping.sources.clone(),
+                columns: grouping.columns.iter().map(Into::into).collect(),
+                covariance: covariance.rows().into_iter().map(|row| row.to_vec()).collect(),
+                levels: levels.iter().map(|&level| grouping.levels[level].clone()).collect(),
+                effects: by_level(&term.effects, 1),
+                variances: by_level(&term.variances, 2),
+                slopes: with_slopes
+                    .map(|level| places(level).map(|own| slopes(own).to_vec()).collect())
+                    .collect(),
+            }
+        };
+        self.problem
+            .design()
+            .layout
+            .groupings
+            .iter()
+            .zip(terms)
+            .zip(fitted_levels(self.problem))
+            .map(saved)
+            .collect()
+    }
 }
 
 impl Fit {
@@ -107,25 +147,15 @@ impl Fit {
         self.design().layout.groupings.iter().zip(self.mixed.iter().flat_map(|found| &found.terms))
     }
 
-    /// The levels of each term that have rows in the fit.
-    fn fitted_levels(&self) -> Vec<Vec<usize>> {
-        let sample = self.problem.sample();
-        let of_term = |(grouping, rows): (&Grouping, &GroupedRows)| {
-            let mut is_fitted = vec![false; grouping.levels.len()];
-            rows.levels
-                .iter()
-                .enumerate()
-                .for_each(|(row, &level)| is_fitted[level as usize] |= sample.x_weight(row) > 0.0);
-            (0..is_fitted.len()).filter(|&level| is_fitted[level]).collect()
-        };
-        self.design().layout.groupings.iter().zip(&self.design().rows.groups).map(of_term).collect()
+    pub(super) fn quadrature_points(&self) -> usize {
+        self.mixed.as_ref().map_or(1, |found| found.variances.points())
     }
 
     /// How much each random effect varies. Empty if the formula has none.
     pub fn random_effects(&self) -> Vec<RandomEffect> {
         let mut found = Vec::new();
         for ((grouping, TermEstimate { covariance, intervals, .. }), levels) in
-            self.random_terms().zip(self.fitted_levels())
+            self.random_terms().zip(fitted_levels(&self.problem))
         {
             let spread = |k: usize| covariance[[k, k]].sqrt();
             for (k, column) in grouping.columns.iter().enumerate() {
@@ -172,33 +202,25 @@ impl Fit {
         self.saved_groupings().into_iter().flat_map(of_term).collect()
     }
 
-    /// In the user's units.
     pub(super) fn saved_groupings(&self) -> Vec<SavedGrouping> {
-        let saved = |((grouping, term), levels): ((&Grouping, &TermEstimate), Vec<usize>)| {
-            let (width, scale) = (grouping.columns.len(), |k: usize| grouping.columns[k].scale);
-            let by_level = |values: &[f64], power: i32| {
-                levels
-                    .iter()
-                    .map(|level| {
-                        (0..width)
-                            .map(|k| values[level * width + k] / scale(k).powi(power))
-                            .collect()
-                    })
-                    .collect()
-            };
-            let covariance = Array2::from_shape_fn((width, width), |(i, j)| {
-                term.covariance[[i, j]] / (scale(i) * scale(j))
-            });
-            SavedGrouping {
-                group: grouping.sources.clone(),
-                columns: grouping.columns.iter().map(Into::into).collect(),
-                covariance: covariance.rows().into_iter().map(|row| row.to_vec()).collect(),
-                levels: levels.iter().map(|&level| grouping.levels[level].clone()).collect(),
-                effects: by_level(&term.effects, 1),
-                variances: by_level(&term.variances, 2),
-            }
-        };
-        self.random_terms().zip(self.fitted_levels()).map(saved).collect()
+        self.mixed
+            .as_ref()
+            .map_or_else(Vec::new, |found| self.estimates().saved_groupings(&found.terms))
+    }
+
+    /// Under random effects, each row's leverage on the coefficients and the effects together.
+    pub(super) fn leverages_in_groups(&self) -> Option<Vec<f64>> {
+        let variances = &self.mixed.as_ref()?.variances;
+        let kept = self.problem.on_kept_rows_with_its_columns();
+        let structure = Structure::of(kept.design()).ok()?;
+        let mut of_kept = variances
+            .held(kept.sample(), &structure)
+            .leverages(self.estimate.on(&kept.columns))?
+            .into_iter();
+        let sample = self.problem.sample();
+        (0..sample.row_count())
+            .map(|row| if sample.x_weight(row) > 0.0 { of_kept.next() } else { Some(0.0) })
+            .collect()
     }
 
     /// The random effects under their heading, if it has any.
@@ -221,7 +243,7 @@ impl Fit {
         } else {
             "maximum likelihood"
         };
-        let integral = match found.points {
+        let integral = match found.variances.points() {
             _ if self.glm().is_linear() => String::new(),
             1 => " with Laplace's approximation".to_owned(),
             points => format!(" with {points} points of quadrature"),

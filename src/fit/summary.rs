@@ -1,11 +1,8 @@
 //! What a fit is made from, as plain values, and how rows that are at hand give them.
 
-use std::sync::Arc;
-
 use super::{Coefficient, totals};
 use crate::base::{Result, Warning, ensure};
 use crate::engine::{Estimate, Sample, Weighting};
-use crate::estimators::Firth;
 use crate::model::Totals;
 use crate::problem::{Checks, Failure, Inference, Problem};
 
@@ -33,32 +30,17 @@ pub struct FromSums {
     pub total_set_aside: Option<f64>,
 }
 
-/// Firth's fit of the same rows with its checks, if triage has left them separated.
-pub fn remedy(problem: &Problem, checks: &Checks) -> Option<(Problem, Estimate, Checks)> {
-    let Some(Failure::Separated(separation)) = &checks.failure else { return None };
-    let estimator = problem.triage().map(|_| Arc::new(Firth::default()))?;
-    let problem = Problem { estimator, ..problem.clone() };
-    let mut estimate = problem.fit().ok()?;
-    let mut checks = problem.check(&problem.sample(), &mut estimate);
-    checks.remedied = Some(separation.clone());
-    estimate.converged.then_some((problem, estimate, checks))
-}
-
 impl Summary {
     /// Checks an estimate, and gives it its errors. Under triage, a separated one gives way to Firth's.
     pub fn of_rows(problem: Problem, mut estimate: Estimate) -> Result<Self> {
         let checks = problem.check(&problem.sample(), &mut estimate);
-        let remedied = remedy(&problem, &checks).and_then(|(problem, estimate, checks)| {
+        let remedied = problem.remedy(&checks).and_then(|(problem, estimate, checks)| {
             Summary::of_checked(problem, estimate, checks).ok()
         });
         remedied.map_or_else(|| Summary::of_checked(problem, estimate, checks), Ok)
     }
 
-    pub(super) fn of_checked(
-        problem: Problem,
-        mut estimate: Estimate,
-        mut checks: Checks,
-    ) -> Result<Self> {
+    fn of_checked(problem: Problem, mut estimate: Estimate, mut checks: Checks) -> Result<Self> {
         let problem = problem.with_variance_checked(&estimate);
         let coefficients = estimate.coefficients.clone();
         let eta = problem.sample().linear_predictor(&estimate.coefficients);
@@ -78,7 +60,21 @@ impl Summary {
         }
         let overdispersion = problem.overdispersion(&sample, &estimate);
         let inference = pooled.unwrap_or_else(|| problem.inference(&sample, estimate));
+        let misfits =
+            overdispersion.into_iter().chain(problem.excess_zeros(&inference.estimate)).collect();
+        Ok(Summary::new(problem, checks, inference, misfits))
+    }
+
+    /// Adds the figures that any fit takes from its rows.
+    pub(super) fn new(
+        problem: Problem,
+        checks: Checks,
+        inference: Inference,
+        misfits: Vec<Warning>,
+    ) -> Self {
         let estimate = &inference.estimate;
+        let eta = problem.sample().linear_predictor(&estimate.coefficients);
+        let sample = Sample { known: Some((&estimate.coefficients, &eta)), ..problem.sample() };
         let mut robustness = sample.map_blocks(estimate, |block, weights| {
             sample.fill_terms(&*problem.estimator, block, Weighting::Working);
             weights.extend(
@@ -90,8 +86,8 @@ impl Summary {
         for aside in problem.triage().into_iter().flat_map(|found| &found.set_aside) {
             robustness[aside.index] = 0.0;
         }
-        Ok(Summary {
-            misfits: overdispersion.into_iter().chain(problem.excess_zeros(estimate)).collect(),
+        Summary {
+            misfits,
             totals: totals::of_rows(&sample, estimate, problem.design().rows.weights.unit()),
             is_exact: sample.is_exact(estimate.dispersion),
             with_all_rows: None,
@@ -100,6 +96,6 @@ impl Summary {
             checks,
             inference,
             robustness,
-        })
+        }
     }
 }

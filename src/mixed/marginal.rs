@@ -1,40 +1,41 @@
-//! The likelihood with the random effects integrated out, and its exact gradient.
+//! The likelihood with the random effects integrated out.
 //!
-//! Laplace's log likelihood is Σℓ − ½|u|² − ½ log det H at the mode u. A parameter moves it directly, and also through
-//! the mode, since H depends on the rows' curvatures there. One solve with H gives that second part for all parameters.
+//! Laplace's log likelihood is Σℓ − ½|u|² − ½ log det H at the mode u. Quadrature adds to that.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use robglm_families::Dispersion;
 
 use super::mode::Mode;
-use super::quadrature::Averages;
+use super::quadrature::{Averages, Rule};
 use super::restricted::FixedInformation;
 use super::structure::Structure;
-use crate::engine::{
-    NO_SHAPE, NormalEquations, Objective, Parameters, RowLikelihoods, Sample, Weighting,
-};
-use crate::kernels::{Block, transposed_product};
+use crate::engine::{Estimate, NO_SHAPE, Sample};
+use crate::estimators::Firth;
+use crate::kernels::Columns;
 use crate::linalg::{Cholesky, dot};
 
-/// The relative step in a linear predictor for the slope of a row's curvature.
-const ETA_STEP: f64 = 1e-6;
 /// The step in a parameter of the variances, as a share of its unit, for a slope in it.
-const PARAMETER_STEP: f64 = 1e-4;
+pub const PARAMETER_STEP: f64 = 1e-4;
 
 /// The parameters are the coefficients, then the entries of Λ, and then any of the dispersion. That is the logarithm
 /// of a scale or the root of a shape. A variance or a shape of 0 is so an ordinary point, with a slope of 0.
 pub struct Marginal<'a> {
     pub sample: Sample<'a>,
     pub structure: &'a Structure<'a>,
-    /// It is empty for Laplace's approximation.
-    pub rule: Vec<(f64, f64)>,
+    pub rule: Rule,
+    /// A rule with no more points, which is good enough for a curvature.
+    pub rough_rule: Rule,
     /// Present if the likelihood is the restricted one.
     pub restricted: Option<FixedInformation>,
+    /// In a family without a dispersion, the factor by which the rows vary more than it allows. It divides their likelihood.
+    pub excess: f64,
+    /// Present if the coefficients have Firth's penalty. It is that of these columns without the random effects, at this dispersion.
+    pub penalty: Option<(Columns<'a>, f64)>,
     /// For each parameter after the coefficients, a size that is about the least to matter.
     pub units: Vec<f64>,
     /// The effects at the last mode, from which the next is sought.
-    pub last: Mutex<Vec<f64>>,
+    pub last: Arc<Mutex<Vec<f64>>>,
 }
 
 impl<'a> Marginal<'a> {
@@ -42,7 +43,7 @@ impl<'a> Marginal<'a> {
     pub fn parts<'p>(&self, parameters: &'p [f64]) -> (&'p [f64], &'p [f64], f64) {
         let (coefficients, rest) = parameters.split_at(self.sample.column_count());
         let (entries, rest) = rest.split_at(self.structure.entry_count);
-        (coefficients, entries, rest.first().map_or(1.0, |&own| self.dispersion_of(own)))
+        (coefficients, entries, rest.first().map_or(self.excess, |&own| self.dispersion_of(own)))
     }
 
     fn dispersion_of(&self, parameter: f64) -> f64 {
@@ -75,14 +76,14 @@ impl<'a> Marginal<'a> {
         Some(mode)
     }
 
-    fn averages(&self, mode: &Mode, parameters: &[f64]) -> Option<Averages> {
+    /// `None` for Laplace's approximation.
+    pub fn averages(&self, mode: &Mode, parameters: &[f64], rule: &Rule) -> Option<Averages> {
         let (dispersion, beside) = (self.parts(parameters).2, self.beside(parameters));
-        (!self.rule.is_empty())
-            .then(|| Averages::of(&self.sample, mode, &self.rule, dispersion, beside))
+        (rule.len() > 1).then(|| Averages::of(&self.sample, mode, rule, dispersion, beside))
     }
 
     /// The dispersions at half a step of its parameter below and above, and that step.
-    fn beside(&self, parameters: &[f64]) -> Option<([f64; 2], f64)> {
+    pub fn beside(&self, parameters: &[f64]) -> Option<([f64; 2], f64)> {
         let place = self.sample.column_count() + self.structure.entry_count;
         let (own, step) = (parameters.get(place)?, self.step(parameters, place));
         Some(([-0.5, 0.5].map(|side| self.dispersion_of(own + side * step)), step))
@@ -110,122 +111,67 @@ impl<'a> Marginal<'a> {
         )
     }
 
-    /// Without any restriction.
-    pub fn log_likelihood(&self, mode: &Mode, parameters: &[f64]) -> f64 {
-        let of_rows = self.sample.log_likelihood(&mode.eta, self.parts(parameters).2);
-        let laplace =
-            of_rows - 0.5 * (dot(&mode.effects, &mode.effects) + mode.factor.log_determinant());
-        laplace + self.averages(mode, parameters).map_or(0.0, |averages| averages.gain)
-    }
-
-    /// How each row's curvature changes with its linear predictor.
-    fn curvature_slopes(&self, mode: &Mode, dispersion: f64) -> Vec<f64> {
-        if self.sample.glm.is_linear() {
-            return vec![0.0; mode.eta.len()];
-        }
-        let moved = Vec::from_iter(mode.eta.iter().map(|eta| eta + ETA_STEP * eta.abs().max(0.01)));
-        let mut rows = RowLikelihoods::default();
-        self.sample.row_likelihoods(&moved, dispersion, &mut rows);
-        (0..moved.len())
-            .map(|row| {
-                (rows.curvature[row] - mode.rows.curvature[row]) / (moved[row] - mode.eta[row])
-            })
-            .collect()
-    }
-
-    /// The slopes of the log likelihood, with any restriction.
-    pub fn gradient(&self, mode: &Mode, parameters: &[f64]) -> Option<Vec<f64>> {
-        let (Mode { loadings, effects, rows: RowLikelihoods { score, curvature, .. }, .. }, all) =
-            (mode, 0..mode.eta.len());
-        let averages = self.averages(mode, parameters);
-        let mut times_inverse = loadings.times_inverse(&mode.factor.inverse_entries());
-        if let Some(Averages { spread_pulls, .. }) = &averages {
-            let levels = &self.structure.blocks[0].rows.levels;
-            times_inverse[0]
-                .iter_mut()
-                .zip(levels)
-                .for_each(|(own, &level)| *own *= 1.0 + spread_pulls[level as usize]);
-        }
-        let forms = loadings.forms(&times_inverse);
-
-        // What a rise in each row's predictor does through the determinant, and then through the mode.
-        let mut slopes = self.curvature_slopes(mode, self.parts(parameters).2);
-        slopes.iter_mut().zip(&forms).for_each(|(slope, form)| *slope *= -0.5 * form);
-        let mut pulls = loadings.summed(&slopes);
-        pulls
-            .iter_mut()
-            .zip(averages.iter().flat_map(|own| &own.pulls))
-            .for_each(|(pull, more)| *pull += more);
-        let adjoint = mode.factor.solved(&pulls);
-        let (along, direct) =
-            (loadings.times(&adjoint), averages.as_ref().map_or(score, |own| &own.scores));
-        all.clone().for_each(|row| slopes[row] += direct[row] - curvature[row] * along[row]);
-        let mut gradient = transposed_product(self.sample.x, &slopes);
-
-        for block in &self.structure.blocks {
-            for (place, z) in block.rows.columns.iter().enumerate() {
-                gradient.extend((0..=place).map(|column| {
-                    let of_row = |row: usize| {
-                        let effect = block.effect(row, column);
-                        let spread = averages.as_ref().map_or(0.0, |own| own.spread_scores[row]);
-                        let of_determinant =
-                            curvature[row] * times_inverse[block.first_column + column][row];
-                        z[row]
-                            * (slopes[row] * effects[effect] + score[row] * adjoint[effect]
-                                - of_determinant
-                                + spread)
-                    };
-                    all.clone().map(of_row).sum::<f64>()
-                }));
-            }
-        }
-        if let Some((dispersions, step)) = self.beside(parameters) {
-            let mut rows = RowLikelihoods::default();
-            let [below, above] = dispersions.map(|dispersion| {
-                self.sample.row_likelihoods(&mode.eta, dispersion, &mut rows);
-                self.sample.log_likelihood(&mode.eta, dispersion) + dot(&along, &rows.score)
-                    - 0.5 * dot(&forms, &rows.curvature)
-            });
-            gradient
-                .push((above - below) / step + averages.map_or(0.0, |own| own.dispersion_slope));
-        }
-        for (place, slope) in gradient.iter_mut().enumerate().skip(self.sample.column_count()) {
-            let step = self.step(parameters, place);
-            let [below, above] =
-                [-0.5, 0.5].map(|side| self.restriction(&moved(parameters, place, side * step)));
-            *slope += (above? - below?) / step;
-        }
-        gradient.iter().all(|slope| slope.is_finite()).then_some(gradient)
-    }
-
-    /// The gradient and the curvature. In the coefficients that is S, and the rest comes from differences of gradients.
-    /// The `damping` is the share of a matrix that is always positive definite.
-    pub fn equations_at(&self, parameters: &[f64], damping: f64) -> Option<NormalEquations> {
-        let (p, size, mode) =
-            (self.sample.column_count(), parameters.len(), self.mode(parameters)?);
-        let gradient = self.gradient(&mode, parameters)?;
-        let sums = FixedInformation::new(
+    /// The sums for S at a mode.
+    pub fn information_sums(&self, mode: &Mode, parameters: &[f64]) -> FixedInformation {
+        FixedInformation::new(
             &self.sample,
             self.structure,
             &mode.rows.curvature,
             self.parts(parameters).2,
-        );
-        let mut gram = vec![0.0; size * size];
-        for (i, row) in self.fixed_information(&sums, parameters)?.chunks(p.max(1)).enumerate() {
-            gram[i * size..][..p].copy_from_slice(row);
+        )
+    }
+
+    /// The columns of any penalty, and the point at which it is taken.
+    pub fn penalty_at(&self, parameters: &[f64]) -> Option<(Columns<'a>, Estimate)> {
+        self.penalty.map(|(x, dispersion)| {
+            (x, Estimate::new(self.parts(parameters).0.to_vec(), dispersion))
+        })
+    }
+
+    /// The log likelihood less that of the rows at the mode.
+    fn of_effects(mode: &Mode, averages: Option<&Averages>) -> f64 {
+        averages.map_or(0.0, |own| own.gain)
+            - 0.5 * (dot(&mode.effects, &mode.effects) + mode.factor.log_determinant())
+    }
+
+    /// What is maximised, but for a constant: the log likelihood with any restriction and any penalty.
+    pub fn objective(
+        &self,
+        mode: &Mode,
+        parameters: &[f64],
+        averages: Option<&Averages>,
+    ) -> Option<f64> {
+        let of_rows = match self.sample.glm.family().dispersion() {
+            Dispersion::Known => -0.5 * mode.rows.misfit.iter().sum::<f64>(),
+            _ => self.sample.log_likelihood(&mode.eta, self.parts(parameters).2),
+        };
+        let penalty =
+            self.penalty_at(parameters).map_or(0.0, |(x, at)| Firth::penalty(x, &self.sample, &at));
+        Some(of_rows + Self::of_effects(mode, averages) + self.restriction(parameters)? + penalty)
+    }
+
+    /// The log likelihood of the family itself, at a mode without any excess.
+    pub fn log_likelihood(
+        &self,
+        mode: &Mode,
+        parameters: &[f64],
+        averages: Option<&Averages>,
+    ) -> f64 {
+        self.sample.log_likelihood(&mode.eta, self.parts(parameters).2)
+            + Self::of_effects(mode, averages)
+    }
+
+    /// The same for some of the design's columns, without any restriction.
+    pub fn plain<'b>(&'b self, columns: &'b [usize]) -> Marginal<'b> {
+        Marginal {
+            sample: self.sample.with_columns(columns),
+            rule: self.rule.clone(),
+            rough_rule: self.rough_rule.clone(),
+            restricted: None,
+            units: self.units.clone(),
+            last: self.last.clone(),
+            ..*self
         }
-        drop(mode);
-        for j in p..size {
-            let step = self.step(parameters, j);
-            let beside = moved(parameters, j, step);
-            let slopes = self.gradient(&self.mode(&beside)?, &beside)?;
-            (0..=j).for_each(|i| {
-                gram[i * size + j] = (1.0 - damping) * (gradient[i] - slopes[i]) / step
-            });
-            let own = (gradient[j] - slopes[j]).abs() / step;
-            gram[j * size + j] += damping * own.max((PARAMETER_STEP / step).powi(2));
-        }
-        Some(NormalEquations { gram, gradient })
     }
 }
 
@@ -233,37 +179,4 @@ pub fn moved(parameters: &[f64], place: usize, step: f64) -> Vec<f64> {
     let mut moved = parameters.to_vec();
     moved[place] += step;
     moved
-}
-
-/// Its coefficients are all the parameters.
-impl Objective for Marginal<'_> {
-    fn equations(
-        &self,
-        at: Parameters,
-        weighting: Weighting,
-        _: &mut Block,
-        sums: &mut NormalEquations,
-    ) {
-        let damping = if let Weighting::Damped(share) = weighting { share } else { 0.0 };
-        let size = at.coefficients.len();
-        let impossible = || NormalEquations {
-            gram: vec![f64::NAN; size * size],
-            gradient: vec![f64::NAN; size],
-        };
-        *sums = self.equations_at(at.coefficients, damping).unwrap_or_else(impossible);
-    }
-
-    fn deviance(&self, at: Parameters) -> f64 {
-        let found = || {
-            Some(
-                self.log_likelihood(&self.mode(at.coefficients)?, at.coefficients)
-                    + self.restriction(at.coefficients)?,
-            )
-        };
-        -2.0 * found().unwrap_or(f64::NAN)
-    }
-
-    fn observations(&self) -> f64 {
-        self.sample.observations()
-    }
 }

@@ -5,7 +5,7 @@ use crate::engine::{RowLikelihoods, Sample};
 use crate::linalg::{SparseFactor, dot};
 
 /// The mean square of the last step, in standard errors. The determinant feels that step in the first order.
-const TOLERANCE: f64 = 1e-17;
+const TOLERANCE: f64 = 1e-15;
 /// Below this, a step may fail to lower the deviance by rounding alone.
 const ROUNDING: f64 = 1e-9;
 const MOST_STEPS: usize = 200;
@@ -75,16 +75,20 @@ impl<'a> Mode<'a> {
         None
     }
 
-    /// Each row's linear predictor with its groups' effects as the other rows give them, by one Newton step.
-    pub fn left_out(&self, sample: &Sample) -> Vec<f64> {
-        let forms =
-            self.loadings.forms(&self.loadings.times_inverse(&self.factor.inverse_entries()));
-        let without = |row: usize| {
-            let form = forms[row] / sample.occurrences_of(row).max(1.0);
-            self.eta[row]
-                - form * self.rows.score[row]
-                    / (1.0 - form * self.rows.curvature[row]).max(f64::EPSILON)
+    /// The variance of what its groups' effects add to each row, given all rows.
+    pub fn variances(&self) -> Vec<f64> {
+        self.loadings.forms(&self.loadings.times_inverse(&self.factor.inverse_entries()))
+    }
+
+    /// Each row's linear predictor with its groups' effects as the other rows give them, by one Newton step, and the
+    /// variance of those effects. Of a row that occurs several times, one occurrence is left out.
+    pub fn left_out(&self, sample: &Sample) -> Vec<(f64, f64)> {
+        let without = |(row, variance): (usize, f64)| {
+            let share = sample.occurrences_of(row).max(1.0).recip();
+            let variance =
+                variance / (1.0 - variance * share * self.rows.curvature[row]).max(f64::EPSILON);
+            (self.eta[row] - variance * share * self.rows.score[row], variance)
         };
-        (0..forms.len()).map(without).collect()
+        self.variances().into_iter().enumerate().map(without).collect()
     }
 }

@@ -25,7 +25,7 @@ pub struct Profile<'a> {
     pub parameters: &'a [f64],
     /// Of all the parameters.
     pub covariance: &'a Array2<f64>,
-    /// The log likelihood at the fit, with any restriction.
+    /// The objective at the fit.
     pub top: f64,
 }
 
@@ -54,11 +54,10 @@ impl Profile<'_> {
             // The fall in deviance, a Newton step that keeps the length, and what that step should regain.
             let at = |moved: &[f64]| {
                 let mode = marginal.mode(moved)?;
-                let fall = 2.0
-                    * (top
-                        - marginal.log_likelihood(&mode, moved)
-                        - marginal.restriction(moved)?);
-                let mut slopes = Array1::from(marginal.gradient(&mode, moved)?);
+                let rows = marginal.row_slopes(&mode, moved, &marginal.rule);
+                let fall =
+                    2.0 * (top - marginal.objective(&mode, moved, rows.averages.as_ref())?);
+                let mut slopes = Array1::from(marginal.gradient(&mode, moved, &rows)?);
                 let outward = places.clone().map(|k| slopes[k] * moved[k]).sum::<f64>()
                     / (value * value).max(f64::MIN_POSITIVE);
                 places.clone().for_each(|k| {

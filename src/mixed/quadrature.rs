@@ -18,7 +18,9 @@ fn hermite(degree: usize, x: f64) -> (f64, f64) {
 }
 
 /// The points and weights of a mean over the standard normal distribution.
-pub fn rule(points: usize) -> Vec<(f64, f64)> {
+pub type Rule = Vec<(f64, f64)>;
+
+pub fn rule(points: usize) -> Rule {
     let (count, steps) = (points as f64, (2.0 * (points as f64).sqrt() / ROOT_SPACING) as i32 + 1);
     let sign = |x: f64| hermite(points, x).0.signum();
     let middles = (-steps..=steps).map(|step| ROOT_SPACING * f64::from(step));
@@ -135,6 +137,7 @@ mod tests {
 
     #[test]
     fn a_rule_has_the_moments_of_the_normal_distribution() {
+        assert_eq!(super::rule(1), [(0.0, 1.0)]);
         for points in 3..=QUADRATURE_POINTS {
             let rule = super::rule(points);
             let moment =

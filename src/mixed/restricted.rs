@@ -35,15 +35,21 @@ impl FixedInformation {
         }
     }
 
+    /// The columns of Λ′Z′WX.
+    pub fn crossed(&self, structure: &Structure, entries: &[f64]) -> Vec<Vec<f64>> {
+        self.crossed
+            .iter()
+            .map(|column| structure.times_transposed_factor(entries, column))
+            .collect()
+    }
+
     /// The upper triangle of S, for some entries of Λ and for what divides the deviance.
     pub fn at(&self, structure: &Structure, entries: &[f64], scale: f64) -> Option<Vec<f64>> {
         let (gain, p) = (self.scale / scale, self.crossed.len());
         // To multiply the weights is to multiply Λ by the root, and S by the whole.
         let entries = Vec::from_iter(entries.iter().map(|entry| entry * gain.sqrt()));
         let factor = structure.loadings(&entries).factor(&self.weights)?;
-        let crossed = Vec::from_iter(
-            self.crossed.iter().map(|column| structure.times_transposed_factor(&entries, column)),
-        );
+        let crossed = self.crossed(structure, &entries);
         let mut information = vec![0.0; p * p];
         for (i, column) in crossed.iter().enumerate() {
             let solved = factor.solved(column);

@@ -1,19 +1,22 @@
 //! A start for the parameters of a model with random effects, and the way from there to a maximum.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
-use super::marginal::Marginal;
+use super::marginal::{Marginal, PARAMETER_STEP};
 use super::mode::Mode;
-use super::restricted::FixedInformation;
+use super::quadrature::rule;
 use super::structure::Structure;
 use crate::base::{Error, Result, error};
 use crate::engine::{Effort, Ending, Estimate, MaximumLikelihood, Sample, Solver};
+use crate::estimators::Firth;
 use crate::kernels::transposed_product;
 use crate::linalg::Cholesky;
 
 /// The rounds of the start, and the most that one may move any row's linear predictor, in the units of its noise.
 const STARTING_ROUNDS: usize = 6;
 const LONGEST_STARTING_STEP: f64 = 2.0;
+/// The rounds end early at one that moves nothing by more than this share.
+const SETTLED: f64 = 0.05;
 /// No standard deviation starts below this share of its unit, since at 0 every one has a slope of 0.
 const LEAST_START: f64 = 0.3;
 
@@ -25,7 +28,7 @@ pub(super) fn no_fit() -> Error {
 }
 
 /// The degrees of freedom that the effects take in each column of Z.
-pub(super) fn freedoms_of_columns(mode: &Mode) -> Vec<f64> {
+fn freedoms_of_columns(mode: &Mode) -> Vec<f64> {
     let (structure, inverse) = (mode.loadings.structure, mode.factor.inverse_entries());
     let of_column = |&(block, column): &(usize, usize)| {
         let own =
@@ -38,12 +41,14 @@ pub(super) fn freedoms_of_columns(mode: &Mode) -> Vec<f64> {
 impl<'a> Marginal<'a> {
     /// Laplace's approximation with its start, which has uncorrelated effects. In each round the coefficients take a Newton
     /// step, and each variance becomes its effects' squares over their degrees of freedom, as the size of a ridge does.
+    /// It goes on from a fit of `independent` rows, which is Firth's if this one `is_penalised`.
     pub(super) fn starting(
         sample: Sample<'a>,
         structure: &'a Structure<'a>,
+        independent: &Estimate,
+        is_penalised: bool,
     ) -> Result<(Self, Vec<f64>)> {
-        let Estimate { coefficients, dispersion, diverged, .. } =
-            sample.solve(&MaximumLikelihood)?;
+        let Estimate { coefficients, dispersion, diverged, .. } = independent.clone();
         let coefficients = if diverged { sample.starting_coefficients()? } else { coefficients };
         let weights = sample
             .working_terms(&MaximumLikelihood, &Estimate::new(coefficients.clone(), dispersion))
@@ -66,18 +71,31 @@ impl<'a> Marginal<'a> {
             .map(|own| if sample.has_scale() { own } else { own.max(LEAST_START) });
         units.extend(own.map(|_| LEAST_START));
         let mut parameters = [coefficients, entries, Vec::from_iter(own)].concat();
-        let last = Mutex::new(vec![0.0; structure.effect_count]);
-        let marginal =
-            Marginal { sample, structure, rule: Vec::new(), restricted: None, units, last };
+        let marginal = Marginal {
+            sample,
+            structure,
+            rule: rule(1),
+            rough_rule: rule(1),
+            restricted: None,
+            excess: 1.0,
+            penalty: is_penalised.then_some((sample.x, dispersion)),
+            units,
+            last: Arc::new(Mutex::new(vec![0.0; structure.effect_count])),
+        };
 
         let noise = (sample.size() / weights.iter().sum::<f64>())
             .sqrt()
             .max(f64::from(!sample.has_scale()));
         let mut mode = marginal.mode(&parameters).ok_or_else(no_fit)?;
         for _ in 0..STARTING_ROUNDS {
-            let (mut next, dispersion) = (parameters.clone(), marginal.parts(&parameters).2);
-            let sums = FixedInformation::new(&sample, structure, &mode.rows.curvature, dispersion);
+            let (mut next, sums) =
+                (parameters.clone(), marginal.information_sums(&mode, &parameters));
             let mut step = transposed_product(sample.x, &mode.rows.score);
+            if let Some((x, at)) = marginal.penalty_at(&parameters) {
+                step.iter_mut()
+                    .zip(Firth::penalty_score(x, &sample, &at))
+                    .for_each(|(slope, pull)| *slope += pull);
+            }
             Cholesky::of(&marginal.fixed_information(&sums, &parameters).ok_or_else(no_fit)?, p)
                 .solve(&mut step);
             let longest = sample
@@ -105,8 +123,16 @@ impl<'a> Marginal<'a> {
                     / (sample.occurrences() - freedoms.iter().sum::<f64>()))
                 .ln();
             }
+            let is_near = |place: usize| {
+                (next[place] - parameters[place]).abs()
+                    < SETTLED * marginal.step(&parameters, place) / PARAMETER_STEP
+            };
+            let has_settled = longest < SETTLED * noise && (p..next.len()).all(is_near);
             let Some(found) = marginal.mode(&next) else { break };
             (parameters, mode) = (next, found);
+            if has_settled {
+                break;
+            }
         }
         drop(mode);
         Ok((marginal, parameters))

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use super::estimate::{TermEstimate, term_estimate};
+use super::conditional::TermEstimate;
 use super::marginal::Marginal;
 use super::start::no_fit;
 use super::structure::Structure;
@@ -16,8 +16,9 @@ use crate::base::student::p_value;
 use crate::base::text::{counted, list, quoted, quoted_list};
 use crate::base::{Result, Warning};
 use crate::data::Design;
-use crate::engine::{Effort, Sample};
-use crate::triage::{Reason, SetAside, TriageOptions, TriageResult, triage};
+use crate::engine::{Effort, Estimate, Estimator, MaximumLikelihood, Sample, separated_rows};
+use crate::estimators::Firth;
+use crate::triage::{Reason, SetAside, TriageOptions, TriageResult};
 
 /// With fewer groups, none can be told to lie apart.
 const FEWEST_GROUPS: usize = 8;
@@ -30,39 +31,95 @@ const SHARE_OF_ALARMS: f64 = 0.2;
 /// The rows say too little of a group whose effect keeps more than this share of its variance.
 const UNKNOWN: f64 = 0.999;
 
+/// Below this deviance, a row's likelihood is taken to be a quadratic in its linear predictor.
+const NEARLY_QUADRATIC: f64 = 4.0;
+
+/// Which of the two passes of the ordinary triage this is. The first need only find what is gross.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pass {
+    First,
+    Last,
+}
+
 /// What a fit of some rows says of every row.
 struct Judged {
-    /// Each row's part from its groups, as the other rows give it.
+    /// Each row's part from its groups as the other rows give it, and the variance of that.
     left_out: Vec<f64>,
+    variances: Vec<f64>,
+    fit: Estimate,
     terms: Vec<TermEstimate>,
 }
 
-fn on_rows<'a>(whole: &Sample<'a>, design: &'a Design, columns: &'a [usize]) -> Sample<'a> {
+fn on_rows<'a>(whole: &Sample<'a>, design: &'a Design) -> Sample<'a> {
     Sample {
         cancellation: whole.cancellation,
-        ..Sample::new(whole.glm, design, columns, None, whole.seed)
+        ..Sample::new(whole.glm, design, whole.x.picked(), None, whole.seed)
     }
 }
 
-fn judged(design: &Design, whole: &Sample, kept: &[usize]) -> Result<Judged> {
-    let (rows, columns) =
-        (design.with_counted_rows(kept), design.identified_columns(&design.all_terms()));
-    let (structure, sample) = (Structure::of(&rows)?, on_rows(whole, &rows, &columns));
-    let (marginal, mut parameters) = Marginal::starting(sample, &structure)?;
-    marginal.maximise(&mut parameters, Effort::MARGINAL.for_residuals(sample.size()))?;
-    let (mode, (coefficients, entries, _)) =
-        (marginal.mode(&parameters).ok_or_else(no_fit)?, marginal.parts(&parameters));
-    let inverse = mode.factor.inverse_entries();
-    let terms = Vec::from_iter(
-        structure.blocks.iter().map(|block| term_estimate(block, &mode, entries, &inverse)),
-    );
-    let mut left_out = TermEstimate::in_rows(&terms, design);
-    for ((&row, eta), fixed) in
-        kept.iter().zip(mode.left_out(&sample)).zip(sample.linear_predictor(coefficients))
-    {
-        left_out[row] = eta - fixed;
+impl Judged {
+    fn by(kept: &[usize], design: &Design, whole: &Sample) -> Result<Self> {
+        let rows = if kept.len() < design.row_count() {
+            design.with_counted_rows(kept)
+        } else {
+            design.clone()
+        };
+        let (structure, sample) = (Structure::of(&rows)?, on_rows(whole, &rows));
+        let mut independent = sample.solve(&MaximumLikelihood)?;
+        let is_separated = separated_rows(&sample, &MaximumLikelihood, &independent).is_some();
+        if is_separated {
+            independent = Firth::default().fit(&sample)?;
+        }
+        let (marginal, mut parameters) =
+            Marginal::starting(sample, &structure, &independent, is_separated)?;
+        marginal.maximise(&mut parameters, Effort::MARGINAL.for_residuals(sample.size()))?;
+        let (mode, (coefficients, entries, dispersion)) =
+            (marginal.mode(&parameters).ok_or_else(no_fit)?, marginal.parts(&parameters));
+        let terms = TermEstimate::at(&mode, entries, &[]);
+        let mut left_out = TermEstimate::offsets(&terms, design);
+        let mut variances =
+            TermEstimate::in_rows(&terms, design, |term, place, z| z * z * term.variances[place]);
+        for ((&row, (eta, variance)), fixed) in
+            kept.iter().zip(mode.left_out(&sample)).zip(sample.linear_predictor(coefficients))
+        {
+            (left_out[row], variances[row]) = (eta - fixed, variance);
+        }
+        Ok(Judged {
+            left_out,
+            variances,
+            fit: Estimate::new(coefficients.to_vec(), dispersion),
+            terms,
+        })
     }
-    Ok(Judged { left_out, terms })
+
+    /// The rows with those parts as offsets. A row with the information w, whose offset has the variance v, keeps the share
+    /// 1/(1 + wv) of its deviance. Otherwise the only row of a group would be a stray for its group's effect.
+    fn rows_within(&self, design: &Design, whole: &Sample) -> Design {
+        let mut within = design.with_more_offset(&self.left_out);
+        let (sample, glm) = (on_rows(whole, &within), whole.glm);
+        let (deviances, scale) =
+            (sample.deviances(&self.fit), glm.deviance_scale(self.fit.dispersion));
+        let mut rows = 0..;
+        let reliabilities = sample.map_rows(&self.fit, |values| {
+            let row = rows.next().unwrap_or_default();
+            let deviance = deviances[row] / scale;
+            let way = || {
+                glm.link().link(glm.family().starting_mean(values.y, sample.trials_of(row)))
+                    - values.eta
+            };
+            let information = if deviance > NEARLY_QUADRATIC {
+                deviance / way().powi(2)
+            } else {
+                values.gain.powi(2)
+            };
+            let multiplier = sample.multipliers.map_or(1.0, |multipliers| multipliers[row]);
+            Some((1.0 + multiplier * information * self.variances[row]).recip())
+                .filter(|share| share.is_normal())
+                .unwrap_or(1.0)
+        });
+        Arc::make_mut(&mut within.rows).weights.reliabilities = Some(reliabilities);
+        within
+    }
 }
 
 /// The levels whose effects in one column lie apart, each with its squared t. `rate` is the chance of a false alarm.
@@ -162,36 +219,34 @@ fn stray_groups(
     (evidence.into_iter().enumerate().filter_map(aside).collect(), names)
 }
 
-/// Tests the rows of `whole`, which are those of a design with random effects.
+/// Tests the rows of a design with random effects. `sample` has them, and `test` is the ordinary triage of some.
 pub fn triage_in_groups(
     design: &Design,
-    whole: &Sample,
+    sample: &Sample,
     options: &TriageOptions,
+    test: impl Fn(&Design, Pass) -> Result<TriageResult>,
 ) -> Result<TriageResult> {
     let without = |aside: &[SetAside], rows: &[usize]| {
         let mut is_aside = vec![false; design.row_count()];
         aside.iter().for_each(|own| is_aside[own.index] = true);
         Vec::from_iter(rows.iter().copied().filter(|&row| !is_aside[row]))
     };
-    let (all, columns) = (Vec::from_iter(0..design.row_count()), whole.x.picked());
-    // As clusters, the smallest groups keep the rows that share an effect.
-    let groupings = design.layout.groupings.iter().zip(&design.rows.groups);
-    let smallest = groupings
-        .filter(|own| 2 * own.0.levels.len() <= all.len())
-        .max_by_key(|own| own.0.levels.len());
-    let mut clustered = design.clone();
-    Arc::make_mut(&mut clustered.rows).clusters = smallest.map(|own| own.1.levels.clone());
-    let sound = without(&triage(&clustered, whole, options)?.set_aside, &all);
+    let (all, columns) =
+        (Vec::from_iter(0..design.row_count()), design.identified_columns(&design.all_terms()));
+    let whole = &sample.with_columns(&columns);
+    let sound = without(&test(design, Pass::First)?.set_aside, &all);
 
-    let mut found = judged(design, whole, &sound)?;
+    let mut found = Judged::by(&sound, design, whole)?;
     let (of_groups, names) = stray_groups(design, &found.terms, options);
     if !of_groups.is_empty() {
-        found = judged(design, whole, &without(&of_groups, &sound))?;
+        found = Judged::by(&without(&of_groups, &sound), design, whole)?;
     }
 
-    let others = without(&of_groups, &all);
-    let within = design.with_more_offset(&found.left_out).with_counted_rows(&others);
-    let mut result = triage(&within, &on_rows(whole, &within, columns), options)?;
+    let (others, mut within) = (without(&of_groups, &all), found.rows_within(design, whole));
+    if !of_groups.is_empty() {
+        within = within.with_counted_rows(&others);
+    }
+    let mut result = test(&within, Pass::Last)?;
     result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
     if !of_groups.is_empty() {
         let single = Some(&result.set_aside).filter(|rows| !rows.is_empty());

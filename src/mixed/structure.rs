@@ -130,21 +130,26 @@ pub struct Loadings<'a> {
 }
 
 impl<'a> Loadings<'a> {
-    /// Gives `visit` the row, the effect and the value of each entry.
+    /// For each column, the effect and the value of every row's entry.
     #[inline]
-    fn each(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        for (&(block, column), values) in self.structure.columns.iter().zip(&self.columns) {
+    fn entries(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)>> {
+        self.structure.columns.iter().zip(&self.columns).map(|(&(block, column), values)| {
             let block = &self.structure.blocks[block];
-            values
-                .iter()
-                .enumerate()
-                .for_each(|(row, &value)| visit(row, block.effect(row, column), value));
-        }
+            let (first, width) = (block.first_effect + column, block.width());
+            let entry =
+                move |(&level, &value): (&u32, &f64)| (first + level as usize * width, value);
+            block.rows.levels.iter().zip(values).map(entry)
+        })
     }
 
     /// `start` plus Av.
     pub fn added_to(&self, mut start: Vec<f64>, effects: &[f64]) -> Vec<f64> {
-        self.each(|row, effect, value| start[row] += value * effects[effect]);
+        for entries in self.entries() {
+            start
+                .iter_mut()
+                .zip(entries)
+                .for_each(|(sum, (effect, value))| *sum += value * effects[effect]);
+        }
         start
     }
 
@@ -155,7 +160,10 @@ impl<'a> Loadings<'a> {
     /// A′v.
     pub fn summed(&self, of_rows: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.structure.effect_count];
-        self.each(|row, effect, value| sums[effect] += value * of_rows[row]);
+        for entries in self.entries() {
+            let sums = &mut sums[..];
+            entries.zip(of_rows).for_each(|((effect, value), own)| sums[effect] += value * own);
+        }
         sums
     }
 

@@ -64,6 +64,8 @@ pub struct Batch<'a> {
     pub weights: &'a [f64],
     pub groups: &'a [u32],
     pub is_ratio: bool,
+    /// Under random effects, whether every row is taken to be in a new group.
+    pub has_new_groups: bool,
 }
 
 /// One model's columns in a batch's rows, as they are, and held as for a prediction.
@@ -173,7 +175,7 @@ impl Batch<'_> {
                         frame.clone(),
                         &edit,
                         |k| unchanged.changes[k],
-                        false,
+                        self.has_new_groups,
                     )?,
                     Chances::of(contents, &frame, &edit),
                 ))
@@ -209,7 +211,8 @@ impl Batch<'_> {
                     let others = unchanged[m].sums[place];
                     let Predictor { eta, gain } = Extrapolation::default()
                         .linear(model, rows, chances, index, &mut x[m], others);
-                    let (mean, slope) = model.mean_and_slope(eta);
+                    let (mean, slope) =
+                        model.mean_and_slope_over(eta, rows.groups.new_variance(index));
                     at[m] = [mean, slope, gain];
                 }
                 // A slope is taken across a row's own value, which lies halfway.

@@ -63,17 +63,12 @@ impl Model {
     /// The effect of each column on the mean response, averaged over the rows of a table. A number has its
     /// slope, and a factor the difference that each level makes against the first. Rows count by their trials and by
     /// the weights that the model was fitted with. If it was fitted with imputation, rows with holes count too.
-    /// The errors come from its own covariance.
+    /// The errors come from its own covariance. Under random effects each row is in its own group, as for a prediction.
     ///
     /// # Errors
     ///
     /// As for [`predict`](Self::predict), and if no row can be predicted.
     pub fn effects(&self, table: &Table, options: &EffectOptions) -> Result<Effects> {
-        ensure!(
-            self.main().contents.random_effects.is_empty(),
-            Option,
-            "average effects cannot be given for a model with random effects; read its coefficients, or compare its predictions"
-        );
         let means_alone = PredictOptions { has_errors: false, ..options.predicting };
         let Predictions { rows: mut predictions, mut warnings, .. } =
             self.predict_linear(table, means_alone)?.0;

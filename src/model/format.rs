@@ -129,10 +129,13 @@ pub struct SavedGrouping {
     pub levels: Vec<Vec<String>>,
     pub effects: Vec<Vec<f64>>,
     pub variances: Vec<Vec<f64>>,
+    /// For each of those effects, its slopes in the standardised coefficients. Empty if they hardly matter.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub slopes: Vec<Vec<Vec<f64>>>,
 }
 
 impl SavedGrouping {
-    fn is_whole(&self) -> bool {
+    fn is_whole(&self, coefficients: usize) -> bool {
         let (width, levels) = (self.columns.len(), self.levels.len());
         let has_size = |rows: &[Vec<f64>], height: usize| {
             rows.len() == height && rows.iter().all(|row| row.len() == width)
@@ -142,6 +145,11 @@ impl SavedGrouping {
             && has_size(&self.covariance, width)
             && has_size(&self.effects, levels)
             && has_size(&self.variances, levels)
+            && [0, levels].contains(&self.slopes.len())
+            && self
+                .slopes
+                .iter()
+                .all(|own| own.len() == width && own.iter().all(|row| row.len() == coefficients))
     }
 }
 
@@ -337,7 +345,7 @@ impl Contents {
             "a relation has no column"
         );
         ensure!(
-            self.random_effects.iter().all(SavedGrouping::is_whole),
+            self.random_effects.iter().all(|own| own.is_whole(self.standardised.estimates.len())),
             Data,
             "the groups and their effects differ in size"
         );

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use robglm_families::{Family, Link, Point, link_named};
 
 use super::Contents;
+use super::fills::averaged_over;
 use super::format::damaged;
+use super::random::GROUP_RULE;
 use crate::base::Result;
 use crate::base::error::error;
 use crate::base::text::quoted;
@@ -90,6 +92,16 @@ impl ModelPart {
             }
         };
         (self.mean_at(eta), slope)
+    }
+
+    /// The same over all groups, if their effects have a variance.
+    pub fn mean_and_slope_over(&self, eta: f64, variance: Option<f64>) -> (f64, f64) {
+        let Some((link, variance)) = self.link.as_deref().zip(variance) else {
+            return self.mean_and_slope(eta);
+        };
+        let mean = |eta: f64| self.mean_at(averaged_over(link, eta, variance, &GROUP_RULE));
+        let step = DIFFERENCE_STEP * eta.abs().clamp(DIFFERENCE_STEP, 1.0);
+        (mean(eta), (mean(eta + step) - mean(eta - step)) / (2.0 * step))
     }
 
     /// The mean of the response, from the inverse link.

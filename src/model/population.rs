@@ -54,12 +54,25 @@ impl Population<'_> {
     }
 
     /// Adds every row to the totals of each column. A column for which that fails gets the cause.
-    fn sum(&self, columns: &[String], asked: &mut [Result<Asked>], is_ratio: bool) -> Result<()> {
+    fn sum(
+        &self,
+        columns: &[String],
+        asked: &mut [Result<Asked>],
+        options: &EffectOptions,
+    ) -> Result<()> {
         let rows = (BATCH_CELLS / self.errors.variances.len().max(1)).max(1);
         let runs = self.weights.chunks(rows).zip(self.groups.codes.chunks(rows));
         for (number, (frame, (weights, groups))) in self.frame.batches(rows).zip(runs).enumerate() {
             let first = number * rows;
-            let batch = Batch { models: self.models, first, frame, weights, groups, is_ratio };
+            let batch = Batch {
+                models: self.models,
+                first,
+                frame,
+                weights,
+                groups,
+                is_ratio: options.ratio,
+                has_new_groups: options.predicting.has_new_groups,
+            };
             let coded = self
                 .models
                 .iter()
@@ -101,7 +114,7 @@ impl Population<'_> {
         let mut effects = Vec::new();
         let mut asked =
             Vec::from_iter(columns.iter().map(|column| self.ask(column, &users[column])));
-        self.sum(&columns, &mut asked, options.ratio)?;
+        self.sum(&columns, &mut asked, options)?;
         for (column, asked) in columns.iter().zip(asked) {
             let found = asked.and_then(|Asked { changes, totals, .. }| {
                 changes

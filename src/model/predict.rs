@@ -11,6 +11,7 @@ use super::new_rows::Predictable;
 use super::observations::ERROR_RULE;
 use super::part::ModelPart;
 use super::prediction::Linear;
+use super::random::GROUP_RULE;
 use super::{Interval, Model, PredictOptions, Prediction, Predictions, Totals, hurdle};
 use crate::base::student::{check_level, half_width};
 use crate::base::text::{counted, list, quoted, quoted_list};
@@ -18,12 +19,9 @@ use crate::base::{Advice, Result, Warning, ensure};
 use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
-use crate::mixed::normal_rule;
 
 /// The rows are coded in batches, since the curves of a model with forms have hundreds of columns.
 const BATCH_ROWS: usize = 16_384;
-/// The points of a mean over all groups, whose effects may spread far more than the error of a filled cell.
-const GROUP_POINTS: usize = 41;
 
 impl Model {
     /// Predicts each row of a table, with 95% confidence intervals for the means. The table needs
@@ -86,11 +84,7 @@ impl ModelPart {
         let mut rows = vec![None; table.row_count()];
         let mut linear = Vec::with_capacity(all.frame.rows.len());
         let mut x = SparseRow::new();
-        let rule = if model.random_effects.is_empty() {
-            ERROR_RULE.to_vec()
-        } else {
-            normal_rule(GROUP_POINTS)
-        };
+        let rule: &[_] = if model.random_effects.is_empty() { &ERROR_RULE } else { &GROUP_RULE };
         let coefficients = &model.standardised.estimates;
         let mut filler = model.moments.as_ref().map(|moments| Filler::new(moments, coefficients));
         for batch in all.frame.batches(BATCH_ROWS) {
@@ -103,10 +97,12 @@ impl ModelPart {
                     .like_set_aside
                     .extend(chances.is_like_a_group(index).then_some(origin));
                 extrapolation.filled.extend(unexplained.map(|_| origin));
-                let of_new_groups =
-                    new.groups.new_variances.get(index).copied().filter(|&variance| variance > 0.0);
-                let unexplained = unexplained.into_iter().chain(of_new_groups).reduce(|a, b| a + b);
+                let unexplained = unexplained
+                    .into_iter()
+                    .chain(new.groups.new_variance(index))
+                    .reduce(|a, b| a + b);
                 let centre = extrapolation.linear(self, &new, &chances, index, &mut x, 0.0).eta;
+                new.groups.add_slopes(index, &mut x);
                 let error = options.has_errors.then(|| errors.std_error(&x)).flatten();
                 let more = unexplained.unwrap_or(0.0)
                     + model.omitted_variance.unwrap_or(0.0)
@@ -120,7 +116,7 @@ impl ModelPart {
                     self.prediction(link, centre, error.map(|error| width * error))
                 {
                     let eta = unexplained
-                        .map_or(centre, |variance| averaged_over(link, centre, variance, &rule));
+                        .map_or(centre, |variance| averaged_over(link, centre, variance, rule));
                     found.prediction = unexplained.map_or(found.prediction, |_| self.mean_at(eta));
                     rows[origin as usize] = Some(Prediction {
                         is_outside: extrapolation.include(origin),

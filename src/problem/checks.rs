@@ -1,5 +1,7 @@
 //! What can be wrong with a fit, as values, and the warnings that follow from them.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 use robglm_families::{Dispersion, Support};
 
@@ -10,6 +12,7 @@ use crate::base::{Advice, Warning};
 use crate::engine::{
     Boundary, Estimate, LEAST_FREEDOM, NO_SHAPE, Sample, VarianceCheck, overdispersion,
 };
+use crate::estimators::Firth;
 
 /// Where the link has less than this share of its slope at a typical row, it has gone flat.
 const FLAT: f64 = 1e-8;
@@ -139,6 +142,17 @@ impl Problem {
         }
     }
 
+    /// Firth's fit of the same rows with its checks, if triage has left them separated.
+    pub fn remedy(&self, checks: &Checks) -> Option<(Problem, Estimate, Checks)> {
+        let Some(Failure::Separated(separation)) = &checks.failure else { return None };
+        let estimator = self.triage().map(|_| Arc::new(Firth::default()))?;
+        let problem = Problem { estimator, ..self.clone() };
+        let mut estimate = problem.fit().ok()?;
+        let mut checks = problem.check(&problem.sample(), &mut estimate);
+        checks.remedied = Some(separation.clone());
+        estimate.converged.then_some((problem, estimate, checks))
+    }
+
     /// The columns of its terms that are not estimated.
     fn aliased(&self) -> Vec<usize> {
         let mut aliased = self.design().columns_of(&self.terms);
@@ -190,6 +204,11 @@ impl Problem {
             let found = (!self.has_sandwich()).then(|| overdispersion(sample, at))?;
             return found.filter(is_wide).map(|(_, warning)| warning);
         }
+        self.excess_variance()
+    }
+
+    /// The same from the check of the variance that it has had.
+    pub fn excess_variance(&self) -> Option<Warning> {
         let VarianceCheck::Overdispersed(ratio) = self.variance else { return None };
         let finding = format!(
             "overdispersion: the rows have {} times the variance that the {} family allows",

@@ -52,8 +52,9 @@ impl Problem {
     /// Triage and a penalty check the variance. The other estimators have their published errors.
     pub(super) fn default_errors(&self) -> Errors {
         let checks = self.triage().is_some() || !self.estimator.is_sum_over_rows();
-        if checks && !self.design().has_random_effects() { Errors::Auto } else { Errors::Model }
+        if checks { Errors::Auto } else { Errors::Model }
     }
+
     /// Whether the variance is judged by [`VarianceCheck`], where anything rests on it.
     pub fn checks_variance(&self) -> bool {
         let is_wanted = self.errors == Errors::Auto
@@ -140,11 +141,11 @@ impl Problem {
     }
 
     /// The degrees of freedom of a sandwich for each set of contrasts. `None` if the errors have those
-    /// of [`freedom`](Self::freedom).
+    /// of [`freedom`](Self::freedom), and under random effects, whose fit gives its own.
     pub fn sandwich_freedoms(&self, at: &Estimate, sets: &[Vec<Vec<f64>>]) -> Option<Vec<f64>> {
         let has_own = self.design().rows.clusters.is_some()
             || (self.has_sandwich() && self.corrects_sandwich());
-        let rows = has_own.then(|| self.on_few_rows())?;
+        let rows = (has_own && !self.design().has_random_effects()).then(|| self.on_few_rows())?;
         let sample = rows.sample();
         let scores = sample.scores(&*self.estimator, at, Units::of(rows.design()));
         let (freedom, most) =

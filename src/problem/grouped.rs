@@ -1,13 +1,15 @@
-//! Which options a model with random effects can have.
+//! A problem with random effects: the options that it can have, and the maximum of its likelihood.
 
 use robglm_families::Support;
 
-use super::{Errors, FitOptions};
+use super::{Checks, Errors, FitOptions, Problem};
 use crate::base::text::quoted;
 use crate::base::{Advice, Result, ensure, limits};
 use crate::data::Design;
-use crate::engine::{Estimator, Sample};
-use crate::rows::Source;
+use crate::engine::{Estimate, Estimator, Sample};
+use crate::estimators::Firth;
+use crate::mixed::{Maximum, Method, Structure, TermEstimate};
+use crate::rows::{Rows, Source};
 
 impl FitOptions {
     fn check_points(&self, design: &Design) -> Result<()> {
@@ -46,7 +48,7 @@ impl FitOptions {
             "rows in partitions cannot have random effects; gather the rows"
         );
         ensure!(
-            estimator.is_maximum_likelihood(),
+            estimator.is_maximum_likelihood() || estimator.name() == Firth::default().name(),
             Option,
             [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
             "the estimator `{}` cannot fit random effects; use",
@@ -63,25 +65,19 @@ impl FitOptions {
             (roles.cluster.is_some(), "cluster"),
             (roles.sampling.is_some(), "sampling_weights"),
             (self.has_x_weights(), "x_weights"),
-            (self.errors.is_some_and(|errors| errors != Errors::Model), "errors"),
         ] {
             ensure!(
                 !is_given,
                 Option,
                 [Advice::option(option)],
-                "a model with random effects has the errors of its likelihood; leave out"
+                "a model with random effects cannot have clusters, sampling weights or x-weights; leave out"
             );
         }
         let has_single_rows =
             |levels: usize| levels as f64 >= design.occurrences().iter().sum::<f64>();
         let is_noise =
             self.glm.is_linear() || Sample::new(&self.glm, design, &[], None, 0).is_binary();
-        for grouping in design
-            .layout
-            .groupings
-            .iter()
-            .filter(|own| own.columns.iter().any(|column| column.parts.is_empty()))
-        {
+        for grouping in design.layout.groupings.iter().filter(|own| own.has_intercept()) {
             ensure!(
                 !(is_noise && has_single_rows(grouping.levels.len())),
                 Model,
@@ -90,5 +86,91 @@ impl FitOptions {
             );
         }
         Ok(())
+    }
+}
+
+/// A problem with random effects on the rows that triage kept, with a fit of those as independent ones.
+pub struct KeptRows {
+    /// It has Firth's estimator if that is to replace its own. Separation does not depend on the random effects.
+    pub problem: Problem,
+    pub checks: Checks,
+    independent: Estimate,
+}
+
+impl KeptRows {
+    pub fn of(whole: &Problem) -> Result<Self> {
+        let problem = whole.on_kept_rows_with_its_columns();
+        problem.design().check_traits(&problem.columns)?;
+        let mut independent = problem.fit()?;
+        let checks = problem.check(&problem.sample(), &mut independent);
+        let (problem, independent, checks) =
+            problem.remedy(&checks).unwrap_or((problem, independent, checks));
+        Ok(KeptRows { problem, checks, independent })
+    }
+
+    /// The method that its options ask for.
+    pub fn method(&self) -> Method {
+        let Problem { estimator, errors, quadrature, .. } = &self.problem;
+        let is_penalised = !estimator.is_maximum_likelihood();
+        Method {
+            points: *quadrature,
+            is_restricted: self.problem.triage().is_some() || is_penalised,
+            is_penalised,
+            has_sandwich: (*errors != Errors::Auto).then_some(*errors == Errors::Sandwich),
+        }
+    }
+
+    /// `structure` is that of its design.
+    pub fn maximum<'a>(
+        &'a self,
+        structure: &'a Structure<'a>,
+        method: Method,
+    ) -> Result<Maximum<'a>> {
+        Maximum::of(self.problem.sample(), structure, &self.independent, method)
+    }
+}
+
+impl Problem {
+    /// The same on the rows that triage kept, without the effects that a finished fit has in its offsets.
+    pub fn on_kept_rows_with_its_columns(&self) -> Self {
+        let kept = self.with_design(self.rows.as_given().clone()).on_kept_rows();
+        Problem { columns: self.columns.clone(), ..kept }
+    }
+
+    /// The same with its groups' effects taken as known.
+    pub fn given_effects(&self, terms: &[TermEstimate]) -> Self {
+        let design = self.rows.as_given().clone();
+        let fitted = Some(design.with_more_offset(&TermEstimate::offsets(terms, &design)));
+        Problem { rows: Rows::Grouped { design, fitted }, ..self.clone() }
+    }
+
+    /// The maximum of the plain likelihood of the rows kept, with so many points for any random effect.
+    pub fn greatest_log_likelihood(&self, points: usize) -> Result<f64> {
+        let kept = KeptRows::of(self)?;
+        let (sample, design) = (kept.problem.sample(), kept.problem.design());
+        let unsolved =
+            "a fit by plain maximum likelihood did not converge, so nothing can be tested";
+        ensure!(!kept.checks.is_separated(), Model, "{unsolved}");
+        if !design.has_random_effects() {
+            let eta = sample.linear_predictor(&kept.independent.coefficients);
+            let dispersion = if sample.has_scale() {
+                sample.likeliest_dispersion(&kept.independent, &eta)
+            } else {
+                kept.independent.dispersion
+            };
+            return Ok(sample.log_likelihood(&eta, dispersion));
+        }
+        let structure = Structure::of(design)?;
+        let maximum = kept.maximum(
+            &structure,
+            Method { points: Some(points), is_restricted: false, ..kept.method() },
+        )?;
+        ensure!(maximum.converged, Model, "{unsolved}");
+        maximum.log_likelihood()
+    }
+
+    /// Each of its coefficients in the user's terms, as a [`contrast`](Self::contrast).
+    pub fn contrasts(&self) -> Vec<Vec<f64>> {
+        (0..self.columns.len()).map(|k| self.contrast(k)).collect()
     }
 }

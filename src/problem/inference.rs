@@ -32,10 +32,25 @@ fn freedom(missing_share: f64, imputations: f64, if_complete: Option<f64>) -> f6
 impl Problem {
     /// Of one fit of its own rows.
     pub fn inference(&self, sample: &Sample, estimate: Estimate) -> Inference {
+        self.inference_from(sample, estimate, |at| {
+            (self.covariance(sample, at), self.coefficient_freedoms(at))
+        })
+    }
+
+    /// The same with the covariance and the degrees of freedom that `errors` gives, unless the fit is exact.
+    pub fn inference_from(
+        &self,
+        sample: &Sample,
+        estimate: Estimate,
+        errors: impl FnOnce(&Estimate) -> (Array2<f64>, Option<Vec<f64>>),
+    ) -> Inference {
         let (p, is_exact) = (self.columns.len(), sample.is_exact(estimate.dispersion));
-        let mut covariance = match is_exact {
-            true => Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
-            false => self.covariance(sample, &estimate),
+        let (mut covariance, freedoms) = match is_exact {
+            true => (
+                Array2::from_elem((p, p), if sample.freedom() > 0.0 { 0.0 } else { f64::NAN }),
+                None,
+            ),
+            false => errors(&estimate),
         };
         covariance
             .diag_mut()
@@ -43,7 +58,6 @@ impl Problem {
         let no_errors = || self.no_errors(&covariance).filter(|_| estimate.converged && !is_exact);
         let doubt = self.boundary(sample, &estimate, &covariance).or_else(no_errors);
         let deviance = sample.total_deviance(&estimate).max(0.0);
-        let freedoms = self.coefficient_freedoms(&estimate).filter(|_| !is_exact);
         Inference { estimate, covariance, within: None, deviance, freedoms, doubt }
     }
 

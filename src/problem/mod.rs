@@ -13,7 +13,6 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use crate::base::student::{LEVEL, half_width};
 use crate::base::{Cancellation, Result, Settings};
 use crate::data::Design;
 use crate::engine::{
@@ -31,6 +30,7 @@ pub(crate) use checks::{Checks, Failure};
 pub use errors::{Errors, StandardErrors};
 pub use filter::Filtered;
 pub(crate) use filter::RowFilter;
+pub(crate) use grouped::KeptRows;
 pub(crate) use inference::Inference;
 pub(crate) use options::{FitOptions, check_prior_weights, check_size};
 
@@ -298,11 +298,10 @@ impl Objective for Problem {
         Units::of(self.design()).cluster_count(&self.sample())
     }
 
-    fn cluster_widenings(&self, at: Parameters) -> Option<Vec<f64>> {
+    fn freedoms(&self, at: Parameters) -> Option<Vec<f64>> {
         self.design().rows.clusters.as_ref()?;
-        let problem = Problem { columns: at.columns.to_vec(), ..self.clone() };
-        let widening = |freedom: f64| half_width(LEVEL, Some(freedom)) / half_width(LEVEL, None);
-        Some(problem.coefficient_freedoms(&at.to_estimate())?.into_iter().map(widening).collect())
+        Problem { columns: at.columns.to_vec(), ..self.clone() }
+            .coefficient_freedoms(&at.to_estimate())
     }
 
     fn rows(&self) -> Option<Sample<'_>> {

@@ -15,14 +15,16 @@ use crate::data::design::HurdlePart;
 use crate::engine::{Estimator, Sample, VarianceCheck};
 use crate::estimators::{CantoniRonchetti, Mm, Triage};
 use crate::glm::Glm;
-use crate::mixed::triage_in_groups;
-use crate::rows::{Imputer, RowPasses, Rows, Source};
+use crate::mixed::{Pass, triage_in_groups};
+use crate::rows::{Imputer, RowPasses, Rows, SAMPLE_ROWS, Source, suits_a_sample};
 use crate::subsets::few_rows_warning;
-use crate::triage::{TriageOptions, triage};
+use crate::triage::{TriageOptions, TriageResult, triage};
 use crate::x_weights::XWeights;
 
 /// The seed of a run that is given none.
 const DEFAULT_SEED: u64 = 1;
+/// A sample of so many rows shows what is gross.
+const FIRST_SAMPLE_ROWS: usize = 5000;
 
 #[derive(Clone)]
 pub struct FitOptions {
@@ -89,6 +91,46 @@ impl FitOptions {
         Imputer { glm, triage, seed: *seed, cancellation }.fill(design).map(Source::InMemory)
     }
 
+    fn passes(
+        &self,
+        source: Source,
+        estimator: Arc<dyn Estimator>,
+        sample_rows: usize,
+    ) -> RowPasses {
+        let (glm, cancellation) = (self.glm.clone(), self.cancellation.clone());
+        RowPasses {
+            source,
+            glm,
+            estimator,
+            sample_rows,
+            counter: Passes::new(self.hook.clone()),
+            cancellation,
+        }
+    }
+
+    /// One pass of the ordinary triage over rows that come in groups. Very many are tested by a sample. In the first pass over
+    /// fewer, the smallest groups are clusters, which keep together the rows that share an effect.
+    fn triage_once(&self, design: &Design, pass: Pass) -> Result<TriageResult> {
+        let sample_rows = if pass == Pass::First { FIRST_SAMPLE_ROWS } else { SAMPLE_ROWS };
+        if suits_a_sample(design, sample_rows) {
+            let passes = self.passes(
+                Source::InMemory(design.clone()),
+                Arc::new(Triage::default()),
+                sample_rows,
+            );
+            return Ok(Rows::sampled(passes, Some(&self.triage))?.1.unwrap_or_default());
+        }
+        let mut design = design.clone();
+        if pass == Pass::First {
+            let smallest = design.groupings_of_several().max_by_key(|own| own.0.levels.len());
+            let levels = smallest.map(|own| own.1.levels.clone());
+            Arc::make_mut(&mut design.rows).clusters = levels;
+        }
+        let columns = design.identified_columns(&[]);
+        let sample = Sample::new(&self.glm, &design, &columns, None, self.seed);
+        triage(&design, &Sample { cancellation: Some(&self.cancellation), ..sample }, &self.triage)
+    }
+
     /// Chooses the kind of rows, and filters them. Under triage the problem has no terms yet, and otherwise
     /// it has them all. Very many rows are sampled for triage, and if a search `needs_sums` of them.
     pub fn problem(
@@ -104,15 +146,12 @@ impl FitOptions {
             check_partitioned(&*estimator, glm.family(), self.has_x_weights())?;
         }
         self.check_grouped(source, &*estimator)?;
+        if source.design().has_random_effects() {
+            check_size(source.design(), &source.design().all_terms())?;
+        }
         let is_triage = filter == RowFilter::Triage;
         let (rows, sampled_triage) = if source.is_to_be_sampled(is_triage || needs_sums) {
-            let passes = RowPasses {
-                source: source.clone(),
-                glm: glm.clone(),
-                estimator: estimator.clone(),
-                counter: Passes::new(self.hook.clone()),
-                cancellation: cancellation.clone(),
-            };
+            let passes = self.passes(source.clone(), estimator.clone(), SAMPLE_ROWS);
             Rows::sampled(passes, is_triage.then_some(&self.triage))?
         } else {
             (Rows::whole(source.design().clone()), None)
@@ -128,9 +167,15 @@ impl FitOptions {
                 Filtered::XWeights(kind, weights.map(Arc::from))
             }
             RowFilter::Triage => {
-                let triage = if design.has_random_effects() { triage_in_groups } else { triage };
-                let result =
-                    sampled_triage.map_or_else(|| triage(design, &sample, &self.triage), Ok)?;
+                let result = match sampled_triage {
+                    Some(result) => result,
+                    None if design.has_random_effects() => {
+                        triage_in_groups(design, &sample, &self.triage, |rows, pass| {
+                            self.triage_once(rows, pass)
+                        })?
+                    }
+                    None => triage(design, &sample, &self.triage)?,
+                };
                 warnings.extend(
                     result.warning.clone().into_iter().chain(few_rows_warning(design, &glm)),
                 );

@@ -77,10 +77,12 @@ impl Separation {
 
     /// For a fit that has been replaced by Firth's.
     pub fn remedy(&self, problem: &Problem) -> Warning {
-        let message = format!(
-            "separation: {}, so the estimates are Firth's, with penalised likelihood-ratio tests and profile intervals",
-            self.cause(problem)
-        );
+        let tests = match problem.design().has_random_effects() {
+            true => "and the true coefficients of those terms may lie far beyond their intervals",
+            false => "with penalised likelihood-ratio tests and profile intervals",
+        };
+        let message =
+            format!("separation: {}, so the estimates are Firth's, {tests}", self.cause(problem));
         Warning::new("separation", message)
     }
 }

@@ -14,6 +14,7 @@
 mod canvas;
 mod effect_plots;
 mod fit_plots;
+mod group_plots;
 mod markup;
 mod page;
 mod sections;
@@ -21,5 +22,6 @@ mod selection_plots;
 
 pub use effect_plots::{calibration, effects};
 pub use fit_plots::{coefficients, residuals, robustness_weights, rootogram};
+pub use group_plots::group_effects;
 pub use page::Report;
 pub use selection_plots::{inclusion, model_grid, solution_path, term_probabilities};

@@ -4,8 +4,8 @@ use super::effect_plots::held_out_calibration;
 use super::fit_plots::{LABELLED_ROWS, beside};
 use super::markup::{element, escaped, figures, table, titled};
 use super::{
-    calibration, effects, inclusion, model_grid, residuals, robustness_weights, rootogram,
-    solution_path, term_probabilities,
+    calibration, effects, group_effects, inclusion, model_grid, residuals, robustness_weights,
+    rootogram, solution_path, term_probabilities,
 };
 use crate::base::text::{figure, without_knots};
 use crate::base::{Result, Warning};
@@ -98,10 +98,26 @@ pub fn coefficient_section(fit: &Fit, classical: Option<&Fit>) -> Result<String>
         element("h2", "How sure"),
         figures([(beside(fit, classical)?, caption)]),
         titled(fit.term_heading(), fit.term_grid()),
-        fit.random_grid().map(|(heading, grid)| titled(&heading, Some(grid))).unwrap_or_default(),
         fit.likelihood_note().map(|note| element("p", &(note + "."))).unwrap_or_default(),
+        group_section(fit)?,
     ]
     .concat())
+}
+
+fn group_section(fit: &Fit) -> Result<String> {
+    let Some((heading, grid)) = fit.random_grid() else { return Ok(String::new()) };
+    let caption = |(name, svg)| {
+        (
+            format!(
+                "Each group's effect {name} with its 95% interval, from the lowest to the highest."
+            ),
+            svg,
+        )
+    };
+    let (captions, svgs): (Vec<String>, Vec<String>) =
+        group_effects(fit)?.into_iter().map(caption).unzip();
+    let plots = Vec::from_iter(svgs.into_iter().zip(captions.iter().map(String::as_str)));
+    Ok([element("h2", "Groups"), titled(&heading, Some(grid)), figures(plots)].concat())
 }
 
 pub fn form_section(fit: &Fit) -> Result<String> {

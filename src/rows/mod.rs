@@ -17,7 +17,7 @@ use crate::triage::{TriageOptions, TriageResult};
 
 pub(crate) use imputation::{Imputer, chained_imputations};
 pub(crate) use many::{Attempt, Located, Solved, Sums, Unsolved, View, answer};
-pub use many::{ManyRows, RowPasses};
+pub use many::{ManyRows, RowPasses, SAMPLE_ROWS, suits as suits_a_sample};
 
 /// The rows that a job is given.
 #[derive(Clone)]
@@ -47,7 +47,7 @@ impl Source {
     pub fn is_to_be_sampled(&self, would_gain: bool) -> bool {
         match self {
             Source::InMemory(design) => {
-                would_gain && !design.has_random_effects() && many::suits(design)
+                would_gain && !design.has_random_effects() && suits_a_sample(design, SAMPLE_ROWS)
             }
             Source::Partitioned(..) => true,
         }
@@ -65,10 +65,10 @@ pub enum Rows {
         stack: Design,
         imputed: Design,
     },
-    /// They have random effects. A finished fit takes the groups' effects as known, and has them in the offsets of `given`.
+    /// They have random effects. A finished fit takes the groups' effects as known, and has them in the offsets of `fitted`.
     Grouped {
         design: Design,
-        given: Option<Design>,
+        fitted: Option<Design>,
     },
     /// Very many in memory. Their subsample speaks for them wherever it can.
     Many(Design, Arc<ManyRows>),
@@ -83,7 +83,7 @@ impl Rows {
     pub fn whole(design: Design) -> Self {
         match design.imputations() {
             Some(_) => Rows::Imputed(design),
-            None if design.has_random_effects() => Rows::Grouped { design, given: None },
+            None if design.has_random_effects() => Rows::Grouped { design, fitted: None },
             None => Rows::InMemory(design),
         }
     }
@@ -112,10 +112,15 @@ impl Rows {
             | Rows::Imputed(design)
             | Rows::Many(design, _)
             | Rows::Subsample(design) => design,
-            Rows::Grouped { design, given } => given.as_ref().unwrap_or(design),
+            Rows::Grouped { design, fitted } => fitted.as_ref().unwrap_or(design),
             Rows::Stacked { stack, .. } => stack,
             Rows::Partitioned(many) => &many.weighted,
         }
+    }
+
+    /// The same as the user gave them, without the groups' effects.
+    pub fn as_given(&self) -> &Design {
+        if let Rows::Grouped { design, .. } = self { design } else { self.design() }
     }
 
     pub fn many(&self) -> Option<&ManyRows> {

@@ -69,6 +69,13 @@ struct Node {
     has_aliases: bool,
 }
 
+/// The coefficients of a model, and what they cost beyond the cost that all have.
+#[derive(Clone, Copy)]
+struct Size {
+    rank: usize,
+    extra_cost: f64,
+}
+
 pub struct Tree<'a> {
     pub subsets: Subsets<'a>,
     pub rules: &'a Rules,
@@ -107,13 +114,13 @@ impl Tree<'_> {
         if node.has_aliases { design.identified_columns(terms) } else { design.columns_of(terms) }
     }
 
-    fn floor_at(&self, deviance: f64, rank: usize) -> f64 {
-        (self.floor)(deviance * (1.0 - RELATIVE_SLACK) - SLACK, rank)
+    fn floor_at(&self, deviance: f64, Size { rank, extra_cost }: Size) -> f64 {
+        (self.floor)(deviance * (1.0 - RELATIVE_SLACK) - SLACK + extra_cost, rank)
     }
 
-    /// Whether no model below the node with at least this rank can beat the score.
-    fn rules_out(&self, node: &mut Node, rank: usize) -> bool {
-        let is_too_high = |deviance: f64| self.floor_at(deviance, rank) > self.score_to_beat;
+    /// Whether no model below the node with at least this size can beat the score.
+    fn rules_out(&self, node: &mut Node, size: Size) -> bool {
+        let is_too_high = |deviance: f64| self.floor_at(deviance, size) > self.score_to_beat;
         if is_too_high(node.deviance) {
             return true;
         }
@@ -169,14 +176,15 @@ impl Tree<'_> {
         {
             return Vec::new();
         }
-        let rank = self.columns(&node, &node.inside).len();
+        let inside = self.columns(&node, &node.inside);
+        let size = Size { rank: inside.len(), extra_cost: self.subsets.extra_cost(inside) };
 
         // Every model below but one has another term. If those are ruled out, that one is left.
         let narrowest = node.open.iter().map(|&term| self.subsets.width(term)).min();
-        let larger_rank = rank + if node.has_aliases { 0 } else { narrowest.unwrap_or(0) };
+        let rank = size.rank + if node.has_aliases { 0 } else { narrowest.unwrap_or(0) };
         let is_full = node.inside.len() == self.rules.max_terms;
-        if node.open.is_empty() || is_full || self.rules_out(&mut node, larger_rank) {
-            return self.leaf(node, rank).into_iter().collect();
+        if node.open.is_empty() || is_full || self.rules_out(&mut node, Size { rank, ..size }) {
+            return self.leaf(node, size).into_iter().collect();
         }
 
         // Leaving out the most useful term is the likeliest to be ruled out at once.
@@ -195,8 +203,8 @@ impl Tree<'_> {
     }
 
     /// The model of the terms that are in, unless it is ruled out or has been scored.
-    fn leaf(&self, mut node: Node, rank: usize) -> Option<Survivor> {
-        let is_open = |node: &Node| self.floor_at(node.deviance, rank) <= self.score_to_beat;
+    fn leaf(&self, mut node: Node, size: Size) -> Option<Survivor> {
+        let is_open = |node: &Node| self.floor_at(node.deviance, size) <= self.score_to_beat;
         if !is_open(&node) || self.scored.contains_key(&node.inside) {
             return None;
         }
@@ -207,7 +215,7 @@ impl Tree<'_> {
         let fit = needs_fit.then(|| self.fit(&mut node)).flatten();
         is_open(&node).then(|| {
             self.budget.survivors.fetch_add(1, Ordering::Relaxed);
-            Survivor { floor: self.floor_at(node.deviance, rank), terms: node.inside, fit }
+            Survivor { floor: self.floor_at(node.deviance, size), terms: node.inside, fit }
         })
     }
 }

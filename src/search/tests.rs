@@ -76,11 +76,7 @@ fn the_exact_search_finds_the_best_subsets_of_rows_and_of_their_quadratic() {
         };
         let quadratic =
             subsets.quadratic(&subsets.fit(&terms, None).unwrap(), &columns, Weighting::Working);
-        assert_exact(
-            &design,
-            &Approximation { quadratic, observations: 120.0, score_variance: None },
-            cost,
-        );
+        assert_exact(&design, &Approximation::new(quadratic, 120.0), cost);
     }
 }
 

@@ -46,6 +46,7 @@ pub fn classical(selector: &Selector, design: &Design, seeks_proof: bool) -> Res
         criterion: Some(Arc::new(Bic)),
         options: FitOptions {
             errors: None,
+            quadrature: None,
             estimators: Vec::new(),
             x_weights: None,
             hook: None,

@@ -13,7 +13,7 @@ use crate::base::text::quoted;
 use crate::base::{Advice, Error, Result, ensure};
 use crate::criteria::Goal;
 use crate::data::Design;
-use crate::data::design::{Form, Term};
+use crate::data::design::{Form, GroupedRows, Grouping, Term};
 use crate::glm::Glm;
 use crate::rows::Source;
 use crate::triage::SetAside;
@@ -34,6 +34,14 @@ fn predictors(
         forms: selector.forms,
         ..Selector::new(glm).goal(Goal::Explain).cancellation(&selector.options.cancellation)
     };
+    // Groups count as clusters here, since a column that is one of their traits has no variance within them.
+    let mut groupings = Vec::from_iter(others.groupings_of_several());
+    groupings.sort_by_key(|own| own.0.levels.len());
+    let is_trait = |(grouping, rows): &&(&Grouping, &GroupedRows)| {
+        rows.is_constant_in(&rows.first_rows(grouping.levels.len()), &values)
+    };
+    let clusters = groupings.iter().find(is_trait).or(groupings.last()).map(|own| own.1);
+    let others = if others.has_random_effects() { &others.clustered_by(clusters) } else { others };
     let source = &Source::InMemory(others.with_response(values));
     goals::choose_terms(&Run {
         selector,

@@ -14,15 +14,22 @@ use crate::base::{ErrorKind, Result, Warning, ensure};
 use crate::data::{Design, Roles, Table};
 use crate::model::{Model, PredictOptions, Predicted};
 
-/// The table's rows in each fold. A cluster stays whole. The units are dealt out in the order of their
+/// The table's rows in each fold. A cluster stays whole, and under random effects so do the largest groups that are enough
+/// for the folds. The units are dealt out in the order of their
 /// responses, so that every fold has its share of the high and the low ones.
 fn deal(design: &Design, folds: usize, seed: u64) -> Result<Vec<Vec<u32>>> {
+    let groupings = design.groupings_of_several().filter(|own| own.0.levels.len() >= folds);
+    let largest = groupings.min_by_key(|own| own.0.levels.len());
+    let most = design.groupings_of_several().max_by_key(|own| own.0.levels.len());
+    let (labels, kind) = match (largest.or(most), &design.rows.clusters) {
+        (Some((_, groups)), _) => (Some(&groups.levels), "groups"),
+        (_, Some(clusters)) => (Some(clusters), "clusters"),
+        _ => (None, "rows"),
+    };
     let mut units: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
     for row in 0..design.row_count() {
-        let unit = design.rows.clusters.as_ref().map_or(row as u32, |clusters| clusters[row]);
-        units.entry(unit).or_default().push(row);
+        units.entry(labels.map_or(row as u32, |labels| labels[row])).or_default().push(row);
     }
-    let kind = if design.rows.clusters.is_some() { "clusters" } else { "rows" };
     ensure!(
         (2..=units.len()).contains(&folds),
         Option,
@@ -190,8 +197,8 @@ impl Selector {
         if contender == Contender::Own {
             return Ok(self.select(design)?.model());
         }
-        // BIC knows nothing of clusters.
-        let design = &design.without_clusters();
+        // BIC knows nothing of clusters or of random effects.
+        let design = &design.as_independent();
         Ok(classical(self, design, false)?.select(design)?.model())
     }
 
@@ -201,7 +208,7 @@ impl Selector {
     /// # Errors
     ///
     /// As for [`select`](Self::select), on the whole table or without every fold, and if the folds are fewer
-    /// than two or more than the rows or clusters.
+    /// than two or more than the rows, clusters or groups.
     pub fn select_and_validate(
         &self,
         table: &Table,

@@ -49,7 +49,6 @@ impl Selector {
 
     pub(crate) fn select_source(&self, source: &Source) -> Result<Selection> {
         self.options.cancellation.guard(|| {
-            source.design().check_independent("a selection")?;
             let source = &self.options.filled(source)?;
             if self.forms.is_none() && self.goal_in_use() == Goal::Predict && self.models.is_empty()
             {
@@ -64,6 +63,8 @@ impl Selector {
     fn with_forms_if_possible(&self, source: &Source) -> Result<Selection> {
         let obstacle = if self.is_of_partitions {
             "the rows are in partitions".to_owned()
+        } else if source.design().has_random_effects() {
+            "the model has random effects".to_owned()
         } else if !source.design().layout.intercept {
             "the model has no intercept".to_owned()
         } else {

@@ -40,6 +40,7 @@ impl Plan {
         let reference = &*estimators[Study::reference_among(&estimators)];
         let goal = selector.goal_in_use();
         let has_goal = goal != Goal::Cautious;
+        check_random_effects(selector, criterion.as_deref(), design)?;
         criterion.iter().try_for_each(|criterion| check_design(&**criterion, design, has_goal))?;
         let own_x_weights =
             criterion.as_ref().map(|criterion| criterion.default_x_weights(reference));
@@ -93,6 +94,31 @@ impl Plan {
     pub fn estimator_names(&self) -> Vec<&str> {
         self.estimators.iter().map(|estimator| estimator.name()).collect()
     }
+}
+
+/// Refuses what a selection cannot do under random effects.
+fn check_random_effects(
+    selector: &Selector,
+    criterion: Option<&dyn Criterion>,
+    design: &Design,
+) -> Result<()> {
+    if !design.has_random_effects() {
+        return Ok(());
+    }
+    let has_cost = criterion
+        .map_or(Ok(true), |criterion| criterion.cost_rule(design).map(|rule| rule.is_some()))?;
+    ensure!(
+        has_cost && selector.goal_in_use() != Goal::Cautious,
+        Option,
+        [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
+        "the papers' criteria resample single rows, so they cannot have random effects; use only"
+    );
+    for (is_given, option) in
+        [(selector.chooses_forms(), "forms"), (selector.stability.is_some(), "stability")]
+    {
+        ensure!(!is_given, Option, [Advice::option(option)], "with random effects, leave out");
+    }
+    Ok(())
 }
 
 /// Refuses a design whose size, weights, clusters or imputations a criterion cannot honour.

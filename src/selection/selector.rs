@@ -135,6 +135,12 @@ impl Selector {
         self
     }
 
+    /// Sets the points of quadrature for a single random effect, as [`Fitter::quadrature`](crate::Fitter::quadrature) does.
+    pub fn quadrature(mut self, points: usize) -> Self {
+        self.options.quadrature = Some(points);
+        self
+    }
+
     /// Keeps a term in every model.
     pub fn keep(mut self, term: impl Into<String>) -> Self {
         self.keep.push(term.into());

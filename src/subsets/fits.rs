@@ -112,6 +112,16 @@ impl Subsets<'_> {
         self.design.layout.terms[term].columns.len()
     }
 
+    /// What the coefficients of some columns cost beyond the cost that all have.
+    pub fn extra_cost(&self, columns: impl IntoIterator<Item = usize>) -> f64 {
+        columns.into_iter().map(|column| self.objective.extra_cost(column)).sum()
+    }
+
+    /// What those coefficients cost in all, if each has that common `cost`.
+    pub fn cost_of(&self, columns: &[usize], cost: f64) -> f64 {
+        cost * columns.len() as f64 + self.extra_cost(columns.iter().copied())
+    }
+
     /// `None` if the model cannot be fitted. Under separation the deviance is still its least.
     pub fn fit(&self, terms: &[usize], start: Option<Start>) -> Option<SubsetFit> {
         self.cache.get(terms).or_else(|| {
@@ -152,7 +162,8 @@ impl Subsets<'_> {
     /// The forecast rise of the deviance without a term, less `cost` for each coefficient.
     pub fn net_rise(&self, minimum: &Minimum, term: usize, cost: f64) -> f64 {
         let places = self.places(minimum, term);
-        minimum.rise(&places) - cost * places.len() as f64
+        minimum.rise(&places)
+            - self.cost_of(&Vec::from_iter(places.iter().map(|&k| minimum.columns[k])), cost)
     }
 
     /// As [`ScoreTests::net_gains`], at a fit.
@@ -167,7 +178,7 @@ impl Subsets<'_> {
             Arc::new(self.quadratic(fit, &columns, Weighting::Working)).minimum(&fit.columns);
         by_net_gain(self.design, candidates, cost, |term| {
             let own = Vec::from_iter(self.design.layout.terms[term].columns.clone());
-            minimum.fall(&minimum.border(&own)).0
+            minimum.fall(&minimum.border(&own)).0 - self.extra_cost(own)
         })
     }
 

@@ -35,7 +35,10 @@ impl Subsets<'_> {
             while let Some(last) = steps.last() {
                 let found = self.fit(&last.terms, Some((&last.columns, &last.coefficients)));
                 let is_confirmed = |found: &SubsetFit| match steps.len() {
-                    1 => found.score(cost) <= fit.score(cost),
+                    1 => {
+                        found.deviance + self.cost_of(&found.columns, cost)
+                            <= fit.deviance + self.cost_of(&fit.columns, cost)
+                    }
                     _ => found.deviance <= last.deviance + cost,
                 };
                 if let Some(found) = found.filter(is_confirmed) {

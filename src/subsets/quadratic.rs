@@ -168,6 +168,22 @@ pub struct Approximation {
     pub observations: f64,
     /// Where the curvature does not give the variance of the score: some columns, and that variance in them.
     pub score_variance: Option<(Vec<usize>, Array2<f64>)>,
+    /// Where the rows come in groups, the degrees of freedom and the extra cost of each column of the design.
+    pub freedoms: Option<Vec<f64>>,
+    pub extra_costs: Vec<f64>,
+}
+
+impl Approximation {
+    /// Of independent rows whose family holds.
+    pub fn new(quadratic: Quadratic, observations: f64) -> Self {
+        Approximation {
+            quadratic,
+            observations,
+            score_variance: None,
+            freedoms: None,
+            extra_costs: Vec::new(),
+        }
+    }
 }
 
 impl Objective for Approximation {
@@ -190,6 +206,14 @@ impl Objective for Approximation {
         let places: Option<Vec<usize>> =
             at.columns.iter().map(|j| columns.binary_search(j).ok()).collect();
         Array2::from_shape_vec((p, p), submatrix(variance, &places?)).ok()
+    }
+
+    fn freedoms(&self, at: Parameters) -> Option<Vec<f64>> {
+        self.freedoms.as_ref().map(|all| at.columns.iter().map(|&j| all[j]).collect())
+    }
+
+    fn extra_cost(&self, column: usize) -> f64 {
+        self.extra_costs.get(column).copied().unwrap_or(0.0)
     }
 
     fn is_quadratic(&self) -> bool {

@@ -73,7 +73,7 @@ fn triage_standing_for(
         let why = "there are too few residual degrees of freedom to detect an outlier";
         return Ok((TriageResult::keeping_all(terms, why), None));
     }
-    let precisions = design.relative_multipliers();
+    let precisions = design.test_precisions();
     let rows = options.testing(whole, precisions.as_deref());
 
     let mut flagged =
@@ -98,7 +98,7 @@ pub fn wider_family(
     sample: &Sample,
     options: &TriageOptions,
 ) -> Result<Option<Glm>> {
-    let (counts, precisions) = (design.occurrences(), design.relative_multipliers());
+    let (counts, precisions) = (design.occurrences(), design.test_precisions());
     options.testing(sample.with_occurrences(&counts), precisions.as_deref()).wider_family()
 }
 

@@ -117,7 +117,7 @@ impl Rule {
         let mut counts = design.occurrences();
         found.iter().for_each(|flag| counts[flag.row] = 0.0);
         let whole = whole.with_occurrences(&counts).with_columns(&filter.columns);
-        let precisions = design.relative_multipliers();
+        let precisions = design.test_precisions();
         let rows = options.testing(whole, precisions.as_deref());
         let mut flagged = Flagging { design, terms: &terms, rows, options }
             .run(Start::After(self.settled.as_ref()))?;

@@ -303,11 +303,20 @@ impl Design {
         self.layout.event.is_some() || self.layout.response.starts_with("cbind(")
     }
 
-    /// A formula with this design's response and offsets, and these terms. Text that already has a
-    /// response is returned as it is.
+    /// A formula with this design's response and offsets, and these terms. Unless those have random effects, it has
+    /// this design's too. Text that already has a response is returned as it is.
     pub fn complete_formula(&self, terms: &str) -> String {
-        if super::formula::syntax::parse(terms).is_ok_and(|sides| sides.0.is_none()) {
-            let offsets = self.layout.offsets.iter().map(|offset| format!(" + offset({offset})"));
+        if let Ok((None, right)) = super::formula::syntax::parse(terms) {
+            let has_own =
+                right.parts().into_iter().any(|part| super::formula::random::sides(part).is_some());
+            let random = self
+                .layout
+                .random_texts
+                .iter()
+                .filter(|_| !has_own)
+                .map(|text| format!(" + {text}"));
+            let offsets = random
+                .chain(self.layout.offsets.iter().map(|offset| format!(" + offset({offset})")));
             format!(
                 "{} ~ {}{}",
                 self.layout.response,

@@ -69,6 +69,7 @@ pub struct OwnedRow {
     offset: Option<f64>,
     count: f64,
     prior_weight: Option<f64>,
+    reliability: Option<f64>,
 }
 
 impl Design {
@@ -84,6 +85,7 @@ impl Design {
             offset: offset.as_ref().map(|offset| offset[row]),
             count: weights.count(row),
             prior_weight: weights.prior.as_ref().map(|prior| prior.1[row]),
+            reliability: weights.reliabilities.as_ref().map(|all| all[row]),
         }
     }
 
@@ -98,6 +100,7 @@ impl Design {
             counts: Some(counted.iter().map(|(row, times)| times * row.count).collect()),
             kind: CountKind::Frequencies,
             prior: prior_role.zip(rows().map(|row| row.prior_weight).collect()),
+            reliabilities: rows().map(|row| row.reliability).collect(),
         };
         let observations = Observations {
             groups: Vec::new(),

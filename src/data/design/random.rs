@@ -1,6 +1,7 @@
 //! The groups of a design's rows, and the columns whose effects vary between them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -29,6 +30,18 @@ impl Grouping {
     pub fn name(&self) -> String {
         self.sources.join(":")
     }
+
+    pub fn has_intercept(&self) -> bool {
+        self.columns.iter().any(|column| column.parts.is_empty())
+    }
+}
+
+/// The columns of a design that are constant within the levels of a grouping.
+pub struct Traits<'a> {
+    pub grouping: &'a Grouping,
+    pub columns: Vec<usize>,
+    /// The levels that have rows, less those columns.
+    pub freedom: usize,
 }
 
 /// The same term in each row.
@@ -39,6 +52,23 @@ pub struct GroupedRows {
 }
 
 impl GroupedRows {
+    /// The first row of each of so many levels.
+    pub fn first_rows(&self, level_count: usize) -> Vec<Option<usize>> {
+        let mut firsts = vec![None; level_count];
+        self.levels
+            .iter()
+            .enumerate()
+            .rev()
+            .for_each(|(row, &level)| firsts[level as usize] = Some(row));
+        firsts
+    }
+
+    /// Whether every row has the value of the first row of its level.
+    pub fn is_constant_in(&self, firsts: &[Option<usize>], values: &[f64]) -> bool {
+        let first = |level: u32| firsts[level as usize].map(|row| values[row]);
+        self.levels.iter().zip(values).all(|(&level, &value)| first(level) == Some(value))
+    }
+
     pub(super) fn picked(&self, rows: &[usize]) -> Self {
         GroupedRows {
             levels: pick(&self.levels, rows),
@@ -151,6 +181,15 @@ impl Design {
         !self.layout.groupings.is_empty()
     }
 
+    /// The variances and correlations of its random effects.
+    pub(crate) fn variance_parameters(&self) -> usize {
+        self.layout
+            .groupings
+            .iter()
+            .map(|own| own.columns.len() * (own.columns.len() + 1) / 2)
+            .sum()
+    }
+
     /// Refuses a step that takes the rows to be independent.
     pub(crate) fn check_independent(&self, step: &str) -> Result<()> {
         ensure!(
@@ -164,10 +203,53 @@ impl Design {
     /// The same with these added to its offsets, as when the groups' effects are taken as known.
     pub(crate) fn with_more_offset(&self, more: &[f64]) -> Design {
         let mut design = self.clone();
-        let offset = std::sync::Arc::make_mut(&mut design.rows)
-            .offset
-            .get_or_insert_with(|| vec![0.0; more.len()]);
+        let offset =
+            Arc::make_mut(&mut design.rows).offset.get_or_insert_with(|| vec![0.0; more.len()]);
         offset.iter_mut().zip(more).for_each(|(offset, more)| *offset += more);
         design
+    }
+
+    /// The terms of random effects whose levels have at least two rows on average.
+    pub(crate) fn groupings_of_several(&self) -> impl Iterator<Item = (&Grouping, &GroupedRows)> {
+        let all = self.layout.groupings.iter().zip(&self.rows.groups);
+        all.filter(|own| 2 * own.0.levels.len() <= self.row_count())
+    }
+
+    /// The same rows without random effects, and with these levels as their clusters.
+    pub(crate) fn clustered_by(&self, levels: Option<&GroupedRows>) -> Design {
+        let mut design = self.clone();
+        let (layout, rows) = (Arc::make_mut(&mut design.layout), Arc::make_mut(&mut design.rows));
+        (layout.groupings, layout.random_texts) = Default::default();
+        (rows.groups, rows.clusters) = (Vec::new(), levels.map(|own| own.levels.clone()));
+        design
+    }
+
+    /// For each grouping with a random intercept, those of some columns that are traits of its groups.
+    pub(crate) fn traits_among(&self, columns: &[usize]) -> Vec<Traits<'_>> {
+        let all = self.layout.groupings.iter().zip(&self.rows.groups);
+        let traits = all.filter(|own| own.0.has_intercept()).map(|(grouping, rows)| {
+            let firsts = rows.first_rows(grouping.levels.len());
+            let is_trait = |&j: &usize| rows.is_constant_in(&firsts, &self.rows.x.values(j));
+            let columns = Vec::from_iter(columns.iter().copied().filter(is_trait));
+            Traits {
+                grouping,
+                freedom: firsts.iter().flatten().count().saturating_sub(columns.len()),
+                columns,
+            }
+        });
+        traits.collect()
+    }
+
+    /// Refuses a model whose columns leave nothing for a random intercept.
+    pub(crate) fn check_traits(&self, columns: &[usize]) -> Result<()> {
+        let traits = self.traits_among(columns);
+        let Some(Traits { grouping, .. }) = traits.iter().find(|own| own.freedom == 0) else {
+            return Ok(());
+        };
+        Err(error!(
+            Model,
+            "the fixed terms give each level of {} its own mean, so nothing shows how its random effect varies; leave out that effect, or some of the terms that are constant within its levels",
+            quoted(&grouping.name())
+        ))
     }
 }

@@ -272,7 +272,7 @@ impl Roles {
             (counts, None) => (counts, CountKind::Frequencies),
         };
         let prior = numbers(&self.prior)?.map(|values| (PriorRole::Unsettled, values));
-        Ok(Weights { counts, kind, prior })
+        Ok(Weights { counts, kind, prior, reliabilities: None })
     }
 
     /// The number of each row's cluster.

@@ -146,12 +146,13 @@ impl Design {
         }
     }
 
-    pub(crate) fn without_clusters(&self) -> Design {
-        let mut design = self.clone();
-        if self.rows.clusters.is_some() {
-            Arc::make_mut(&mut design.rows).clusters = None;
-            Arc::make_mut(&mut design.layout).roles.cluster = None;
+    /// The same rows without any clusters or random effects.
+    pub(crate) fn as_independent(&self) -> Design {
+        if self.rows.clusters.is_none() && !self.has_random_effects() {
+            return self.clone();
         }
+        let mut design = self.clustered_by(None);
+        Arc::make_mut(&mut design.layout).roles.cluster = None;
         design
     }
 

@@ -49,6 +49,8 @@ pub struct Weights {
     pub counts: Option<Vec<f64>>,
     pub kind: CountKind,
     pub prior: Option<(PriorRole, Vec<f64>)>,
+    /// Where the offsets are estimates, the share of each row's deviance that their errors do not account for.
+    pub reliabilities: Option<Vec<f64>>,
 }
 
 impl Weights {
@@ -75,7 +77,8 @@ impl Weights {
         let prior =
             self.prior.as_ref().filter(|_| counts.is_some() || self.multipliers().is_none());
         let prior = prior.map(|(role, values)| (*role, super::pick(values, rows)));
-        Weights { counts, kind: self.kind, prior }
+        let reliabilities = self.reliabilities.as_ref().map(|values| super::pick(values, rows));
+        Weights { counts, kind: self.kind, prior, reliabilities }
     }
 }
 
@@ -182,10 +185,18 @@ impl Design {
         }
     }
 
-    /// The prior weights that are in the counts, as shares of their mean.
-    pub(crate) fn relative_multipliers(&self) -> Option<Vec<f64>> {
-        let (multipliers, counts) = (self.rows.weights.multipliers()?, self.occurrences());
+    /// What multiplies each row's deviance when it is tested: its reliability, and any prior weight that is in the counts,
+    /// as a share of their mean.
+    pub(crate) fn test_precisions(&self) -> Option<Vec<f64>> {
+        let Weights { reliabilities, .. } = &self.rows.weights;
+        let Some(multipliers) = self.rows.weights.multipliers() else {
+            return reliabilities.clone();
+        };
+        let counts = self.occurrences();
         let mean = dot(multipliers, &counts) / counts.iter().sum::<f64>();
-        Some(multipliers.iter().map(|multiplier| multiplier / mean).collect())
+        times(
+            reliabilities,
+            &Vec::from_iter(multipliers.iter().map(|multiplier| multiplier / mean)),
+        )
     }
 }

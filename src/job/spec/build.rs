@@ -132,12 +132,6 @@ impl Spec {
 
     /// The spec of a selection. Under a goal it imputes where dropping would lose many rows, unless told otherwise.
     pub(crate) fn for_selection(&self) -> Result<Spec> {
-        ensure!(
-            !self.has("quadrature"),
-            Option,
-            [Advice::option("quadrature")],
-            "a selection has no random effects; leave out"
-        );
         let has_goal = self.selector_of(self.glm(false)?)?.goal_in_use() != Goal::Cautious;
         if has_goal && self.get("missing").is_none() {
             self.clone().with("missing", "auto")
@@ -246,6 +240,7 @@ impl Spec {
             .set(self.goal(), Selector::goal)
             .triage(self.triage())
             .set(self.errors(), Selector::errors)
+            .set(self.count("quadrature"), Selector::quadrature)
             .set(criterion, Selector::criterion)
             .set(self.search(), Selector::search)
             .set(self.x_weights(), Selector::x_weights)

@@ -98,25 +98,32 @@ impl ManyRows {
     }
 
     /// The quadratic around a fit in these columns, which hold its own. It may take a pass.
-    pub fn quadratic(
-        &self,
-        solved: &Solved,
-        columns: &[usize],
-        dispersion: f64,
-    ) -> Result<Quadratic> {
-        let Located { view, columns: own, estimate } = &solved.at;
-        let (mut at, mut sums) = solved.last.clone();
-        if columns != own {
-            at = Estimate::new(coefficients_on(columns, (own, &estimate.coefficients)), dispersion);
-            let wider = Located { view: *view, columns: columns.to_vec(), estimate: at.clone() };
-            sums = self.sums(vec![wider.summand(Weighting::Working)])?.remove(0);
+    pub fn quadratic(&self, solved: &Solved, columns: &[usize]) -> Result<Quadratic> {
+        if columns != solved.at.columns {
+            return self.quadratic_at(&solved.at, columns);
         }
-        let glm = self.glm(*view);
+        let (at, sums) = solved.last.clone();
+        Ok(self.quadratic_of(&solved.at.with(at), sums, solved.at.estimate.dispersion))
+    }
+
+    /// The same by a pass.
+    pub fn quadratic_at(&self, at: &Located, columns: &[usize]) -> Result<Quadratic> {
+        let Located { view, columns: own, estimate: Estimate { coefficients, dispersion, .. } } =
+            at;
+        let estimate = Estimate::new(coefficients_on(columns, (own, coefficients)), *dispersion);
+        let wider = Located { view: *view, columns: columns.to_vec(), estimate };
+        let sums = self.sums(vec![wider.summand(Weighting::Working)])?.remove(0);
+        Ok(self.quadratic_of(&wider, sums, *dispersion))
+    }
+
+    /// From the sums at a point, in the units of this dispersion.
+    fn quadratic_of(&self, at: &Located, mut sums: Sums, dispersion: f64) -> Quadratic {
+        let glm = self.glm(at.view);
         let scale = glm.deviance_scale(dispersion);
-        let factor = glm.deviance_scale(at.dispersion) / scale;
+        let factor = glm.deviance_scale(at.estimate.dispersion) / scale;
         let NormalEquations { gram, gradient } = &mut sums.equations;
         gram.iter_mut().chain(gradient).for_each(|sum| *sum *= factor);
-        Ok(Quadratic::of(columns, &at.coefficients, sums.deviance / scale, sums.equations))
+        Quadratic::of(&at.columns, &at.estimate.coefficients, sums.deviance / scale, sums.equations)
     }
 
     /// Newton's steps from each start, at its dispersion. `None` where the start is impossible.

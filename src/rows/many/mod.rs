@@ -33,9 +33,13 @@ pub use sums::{Sizes, Sums};
 /// The sums of more columns than this cost more than a search that never needs them all.
 const MOST_COLUMNS_IN_MEMORY: usize = 300;
 
-/// Whether rows in memory are worked on in this way. They must be independent, and each must be there once.
-pub fn suits(design: &Design) -> bool {
-    design.row_count() > limits::FEW_ROWS
+/// About the rows of the even sample, and how many times as many the rows must be for it to be worth drawing.
+pub const SAMPLE_ROWS: usize = 25_000;
+const LEAST_GAIN: usize = limits::FEW_ROWS / SAMPLE_ROWS;
+
+/// Whether rows in memory are worked on through a sample of this size. They must be independent, and each must be there once.
+pub fn suits(design: &Design, sample_rows: usize) -> bool {
+    design.row_count() > LEAST_GAIN * sample_rows
         && design.has_plain_likelihood()
         && design.layout.columns.len() <= MOST_COLUMNS_IN_MEMORY
         && design.rows.origins.is_sorted_by(|a, b| a < b)
@@ -46,6 +50,8 @@ pub struct RowPasses {
     pub source: Source,
     pub glm: Glm,
     pub estimator: Arc<dyn Estimator>,
+    /// About the rows of the even sample.
+    pub sample_rows: usize,
     pub counter: Arc<Passes>,
     pub cancellation: Cancellation,
 }
@@ -64,7 +70,7 @@ impl RowPasses {
 
     /// One pass.
     fn ask(&self, question: Question) -> Result<Reply> {
-        let RowPasses { source, glm, estimator, counter, cancellation } = self;
+        let RowPasses { source, glm, estimator, counter, cancellation, .. } = self;
         let replies = match source {
             Source::InMemory(design) => {
                 counter.begin()?;

@@ -12,8 +12,6 @@ use super::sums::Sizes;
 use crate::base::Result;
 use crate::data::design::OwnedRow;
 
-/// About the rows of the even sample.
-const SAMPLE_ROWS: f64 = 25_000.0;
 /// Up to this share of them may be copies of another.
 const FEW_COPIES: f64 = 0.02;
 
@@ -34,19 +32,20 @@ pub struct Drawn {
 }
 
 /// Whether a sample by content has come in clumps: it has many copies, or it has missed or met a large group of them.
-fn is_clumped(rows: &[(u64, OwnedRow)]) -> bool {
+fn is_clumped(rows: &[(u64, OwnedRow)], wanted: f64) -> bool {
     let different = FxHashSet::from_iter(rows.iter().map(|row| row.0)).len();
     (rows.len() - different) as f64 > FEW_COPIES * rows.len() as f64
-        || (rows.len() as f64 - SAMPLE_ROWS).abs() > 4.0 * SAMPLE_ROWS.sqrt()
+        || (rows.len() as f64 - wanted).abs() > 4.0 * wanted.sqrt()
 }
 
 impl Drawn {
     pub fn from(passes: &RowPasses) -> Result<Self> {
-        let share = (SAMPLE_ROWS / passes.row_count() as f64).min(1.0);
+        let wanted = passes.sample_rows as f64;
+        let share = (wanted / passes.row_count() as f64).min(1.0);
         let limit = (share * u64::MAX as f64) as u64;
         let mut order = Order::Content;
         let mut even = passes.ask(Question::Draw(limit, order))?;
-        if is_clumped(&even.rows) {
+        if is_clumped(&even.rows, wanted) {
             order = Order::Copy;
             even = passes.ask(Question::Draw(limit, order))?;
         }

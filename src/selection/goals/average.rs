@@ -29,6 +29,14 @@ impl Evidence<'_> {
         self.subsets.objective.score_variance(at.on(columns))
     }
 
+    /// Under random effects, the degrees of freedom of an average's coefficients. They are those of the largest model.
+    pub fn freedoms(&self, problem: &Problem, at: &Estimate) -> Option<Vec<f64>> {
+        problem
+            .design()
+            .has_random_effects()
+            .then(|| self.subsets.objective.freedoms(at.on(&problem.columns)))?
+    }
+
     /// The average in the quadratic's columns. `refine` may replace a model's coefficients. The
     /// covariance is that within the models and between them.
     pub fn average(
@@ -127,11 +135,12 @@ pub fn plain_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
             *coefficients = coefficients_on(columns, fit.as_start());
         }
     };
+    // Under random effects, the quadratic has any penalty in it.
     let Posterior { coefficients, covariance } = match best.checks.remedied {
-        Some(_) => evidence.average_of_fits(best)?,
-        None => evidence.average(&evidence.quadratic, fitted),
+        Some(_) if !best.design().has_random_effects() => evidence.average_of_fits(best)?,
+        _ => evidence.average(&evidence.quadratic, fitted),
     };
     let estimate = Estimate { coefficients, ..best.estimate.clone() };
     let problem = problem_of(best, &evidence.nearby, &evidence.quadratic.columns);
-    Some(Average::new(&problem, &estimate, &covariance))
+    Some(Average::new(&problem, &estimate, &covariance, evidence.freedoms(&problem, &estimate)))
 }

@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 
 use ndarray::{Array1, Array2};
 
+use crate::base::student::{LEVEL, half_width};
 use crate::base::{Result, error};
 use crate::engine::{NormalEquations, Weighting};
 use crate::linalg::partial_inverse;
@@ -40,10 +41,12 @@ impl<'a> DesignEffect<'a> {
         let shared = (p / subsets.objective.cluster_count().unwrap_or(rows)).min(1.0).powi(2);
         let variance = variance * (1.0 - shared) + &information * (shared * mean_effect);
 
-        // Among few clusters a Wald statistic is a t, so each error is raised as its interval is.
-        let variance = match subsets.objective.cluster_widenings(at) {
-            Some(widenings) => {
-                let stretch = (&information * &Array1::from(widenings)).dot(&inverse);
+        // Among few groups a Wald statistic is a t, so each error is raised as its interval is.
+        let variance = match subsets.objective.freedoms(at) {
+            Some(freedoms) => {
+                let widening =
+                    |freedom: f64| half_width(LEVEL, Some(freedom)) / half_width(LEVEL, None);
+                let stretch = (&information * &Array1::from(freedoms).mapv(widening)).dot(&inverse);
                 stretch.dot(&variance).dot(&stretch.t())
             }
             None => variance,

@@ -174,11 +174,13 @@ impl<'a> Evidence<'a> {
         let of_odds =
             self.others.iter().find(|other| other.0 == term).map(|other| -2.0 * other.1.ln());
         let gap = self.gaps.of.get(&other).copied().or(of_odds).filter(|gap| gap.is_finite())?;
-        let coefficients = match design.layout.terms[term].columns.len() {
+        let own = &design.layout.terms[term].columns;
+        let coefficients = match own.len() {
             1 => 1,
             _ => design.identified_columns(&other).len().abs_diff(self.best.columns.len()),
         };
-        let cost = self.cost * coefficients as f64;
+        let cost = self.cost * coefficients as f64
+            + self.subsets.extra_cost(own.clone().take(coefficients));
         let deviance = (if is_chosen { cost + gap } else { cost - gap }).max(0.0);
         (coefficients > 0).then_some(Gain { deviance, cost, coefficients })
     }

@@ -4,13 +4,15 @@ use ndarray::Array2;
 use robglm_families::Dispersion;
 
 use super::approximation::Approximated;
+use super::average::Posterior;
 use super::evidence::Evidence;
+use super::grouped::Grouped;
 use super::score::PenalisedDeviance;
 use super::{average, shrinkage};
 use crate::base::error::error;
 use crate::base::{Result, Warning};
 use crate::criteria::Study;
-use crate::engine::Sample;
+use crate::engine::{Estimate, Sample};
 use crate::fit::{Average, Coefficient, Fit};
 use crate::problem::Problem;
 use crate::rows::{Rows, Unsolved};
@@ -25,6 +27,8 @@ pub enum Largest {
     Exact(Box<Study>),
     /// Of very many rows. Only the leading models are fitted to them, and the rest to a quadratic.
     Approximated(Box<Approximated>),
+    /// The same under random effects.
+    Grouped(Box<Grouped>),
 }
 
 /// The study has every term, or where those are too many, a pilot's.
@@ -48,9 +52,12 @@ fn study(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<St
 impl Largest {
     pub fn fit(run: &Run, triaged: &Problem, warnings: &mut Vec<Warning>) -> Result<Self> {
         let rule = run.plan.cost_rule(run.design())?;
+        if let Some(rule) = rule.as_ref().filter(|_| run.design().has_random_effects()) {
+            return Ok(Largest::Grouped(Grouped::of(run, triaged, rule, warnings)?.into()));
+        }
         if let (Some(many), Some(rule), true) = (triaged.rows.many(), rule, run.may_approximate()?)
         {
-            match Approximated::of(run, triaged, many, &rule, warnings)? {
+            match Approximated::of_many_rows(run, triaged, many, &rule, warnings)? {
                 Ok(approximated) => return Ok(Largest::Approximated(approximated.into())),
                 // An exact fit, or a maximum on the edge of the family's means, needs the rows themselves.
                 Err(Unsolved(_)) if triaged.rows.are_at_hand() => {}
@@ -63,6 +70,7 @@ impl Largest {
     pub fn scorer<'a>(&'a self, run: &Run<'a>) -> Result<Box<dyn ModelScorer + 'a>> {
         Ok(match self {
             Largest::Approximated(approximated) => Box::new(approximated.scorer()),
+            Largest::Grouped(grouped) => Box::new(grouped.approximated.scorer()),
             Largest::Exact(study) => match run.plan.cost_rule(run.design())? {
                 Some(rule) => Box::new(PenalisedDeviance::of_study(study, rule)?),
                 None => Box::new(ByCriterion::new(run.plan.criterion.as_deref(), study)?),
@@ -72,7 +80,11 @@ impl Largest {
 
     /// Whether the scores were right wherever they were checked, so that a proof on them counts.
     pub fn is_exact(&self) -> bool {
-        if let Largest::Approximated(approximated) = self { approximated.is_faithful } else { true }
+        match self {
+            Largest::Exact(_) => true,
+            Largest::Approximated(approximated) => approximated.is_faithful,
+            Largest::Grouped(grouped) => grouped.approximated.is_faithful,
+        }
     }
 
     /// The coefficients of another model on the same rows.
@@ -82,7 +94,7 @@ impl Largest {
         best: &Fit,
         terms: &[usize],
     ) -> Option<Vec<Coefficient>> {
-        if let Largest::Exact(_) = self {
+        if let Largest::Exact(_) | Largest::Grouped(_) = self {
             return Some(
                 Fit::of(best.problem.with_terms(terms.to_vec()), None, Vec::new())
                     .ok()?
@@ -93,21 +105,35 @@ impl Largest {
         let (problem, p) = (average::problem_of(best, terms, &fit.columns), fit.columns.len());
         let covariance =
             Array2::from_shape_vec((p, p), evidence.subsets.minimum(&fit).covariance).ok()?;
-        Some(Average::new(&problem, &fit.estimate, &covariance).coefficients)
+        Some(Average::new(&problem, &fit.estimate, &covariance, None).coefficients)
     }
 
     /// The average keeps the total of the rows. That of a subsample is only roughly that of all, so there the
-    /// best model's means take the place of the responses.
+    /// best model's means take the place of the responses. Under random effects the groups get the effects that go with it.
     pub fn predictive_average(&self, evidence: &Evidence, best: &Fit) -> Option<Average> {
         let design = evidence.subsets.design;
         let sample = Sample::new(best.glm(), design, &best.problem.columns, None, 0);
         let is_subsample = matches!(self, Largest::Approximated(_));
         let means = is_subsample.then(|| sample.map_rows(&best.estimate, |row| row.mean));
-        shrinkage::predictive_average(
+        let rows = Sample { y: means.as_deref().unwrap_or(sample.y), ..sample };
+        let (mut problem, Posterior { coefficients, covariance }) = shrinkage::predictive_average(
             evidence,
             best,
-            Sample { y: means.as_deref().unwrap_or(sample.y), ..sample },
-        )
+            Some(rows).filter(|_| !design.has_random_effects()),
+        )?;
+        let (estimate, mut terms) =
+            (Estimate::new(coefficients, best.estimate.dispersion), Vec::new());
+        if let Largest::Grouped(grouped) = self {
+            terms = grouped.terms_at(estimate.on(&problem.columns))?;
+            problem = problem.given_effects(&terms);
+        }
+        Some(Average::predicting(
+            &problem,
+            &estimate,
+            &covariance,
+            evidence.freedoms(&problem, &estimate),
+            &terms,
+        ))
     }
 
     /// What BIC chooses on all rows. That takes a search of its own, unless this selection was BIC itself.
@@ -138,6 +164,7 @@ impl Largest {
                     classical::bic_choice(plain.selector, plain.design(), proven)
                 }
             }
+            (Largest::Grouped(_), _) => Err(error!(Model, "it has no form for random effects")),
             (Largest::Approximated(found), _)
                 if found.objective.score_variance.is_none()
                     && costs_log(found.objective.observations) =>

@@ -60,11 +60,14 @@ impl<'a> PenalisedDeviance<'a> {
         })
     }
 
-    fn score_of(&self, deviance: f64, rank: usize) -> Score {
+    /// `extra_cost` is what its coefficients cost beyond c each.
+    fn score_of(&self, deviance: f64, rank: usize, extra_cost: f64) -> Score {
         let (Cost { per_coefficient, optimism }, p) = (self.cost, rank as f64);
         Score::of(Parts {
             fit: Some(self.unit * deviance),
-            penalty: Some(self.unit * (2.0 * per_coefficient - optimism) * p),
+            penalty: Some(
+                self.unit * (2.0 * per_coefficient - optimism) * p + 2.0 * self.unit * extra_cost,
+            ),
             prediction: Some(self.unit * (deviance + optimism * p)),
         })
     }
@@ -76,8 +79,9 @@ impl<'a> PenalisedDeviance<'a> {
         let fit = fit.ok_or_else(|| error!(Model, "its fit did not converge"))?;
         let deviance =
             self.design_effect.as_ref().map_or(Ok(fit.deviance), |effect| effect.deviance(&fit))?;
+        let extra_cost = self.subsets.extra_cost(fit.columns.iter().copied());
         let (score, grain) =
-            (self.score_of(deviance, fit.columns.len()), self.unit * DEVIANCE_GRAIN);
+            (self.score_of(deviance, fit.columns.len(), extra_cost), self.unit * DEVIANCE_GRAIN);
         Ok(ScoredModel {
             converged: !fit.estimate.diverged,
             ..ScoredModel::new(terms, columns.len(), score, grain)?
@@ -99,7 +103,7 @@ impl ModelScorer for PenalisedDeviance<'_> {
     }
 
     fn floor(&self) -> Option<Floor<'_>> {
-        let score = |deviance: f64, rank: usize| self.score_of(deviance, rank).value;
+        let score = |deviance: f64, rank: usize| self.score_of(deviance, rank, 0.0).value;
         let Some(design_effect) = &self.design_effect else { return Some(Box::new(score)) };
         let least = design_effect.floor()?;
         Some(Box::new(move |deviance, rank| score(least(deviance), rank)))

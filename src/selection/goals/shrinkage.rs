@@ -12,8 +12,9 @@ use super::evidence::Evidence;
 use crate::base::roots::falling_root;
 use crate::data::Design;
 use crate::engine::{Effort, Estimate, Sample, Weighting};
-use crate::fit::{Average, Fit};
+use crate::fit::Fit;
 use crate::penalized::{OrthogonalParts, Ridge, RidgeBlock, UPDATES};
+use crate::problem::Problem;
 use crate::subsets::{Quadratic, coefficients_on};
 
 /// The squared z of a typical effect is kept between these, and is first taken to be this.
@@ -151,8 +152,12 @@ fn blend(dense: Posterior, sparse: Posterior, dense_share: f64) -> Posterior {
     }
 }
 
-/// The average keeps the total of some `rows`, which are in the user's own family.
-pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Option<Average> {
+/// The average with its problem. It keeps the total of any `rows`, which are in the user's own family.
+pub fn predictive_average(
+    evidence: &Evidence,
+    best: &Fit,
+    rows: Option<Sample>,
+) -> Option<(Problem, Posterior)> {
     let design = evidence.subsets.design;
     let all = design.all_terms();
     // A limit on size must hold, and a model that was not named must not be used.
@@ -161,7 +166,7 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
         && (evidence.nearby == all || design.columns_of(&all).len() <= MOST_COLUMNS);
     let terms = if may_be_dense { &all } else { &evidence.nearby };
     let columns = design.columns_within(terms);
-    let own = rows.with_columns(&columns);
+    let own = rows.map(|rows| rows.with_columns(&columns));
 
     let is_separated = best.checks.is_separated() || evidence.best.estimate.diverged;
     // Among more columns than rows, many models fit exactly if one does, and only rounding weighs them.
@@ -188,14 +193,15 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
             false => evidence.average(&ridge.quadratic, |_, _, _| {}),
         };
         let mut average = blend(posterior(ridge), sparse, share);
-        let eta = own.linear_predictor(&average.coefficients);
-        if own.intercept {
+        if let Some(own) = own.filter(|own| own.intercept) {
+            let eta = own.linear_predictor(&average.coefficients);
             average.coefficients[0] +=
                 shift_to_the_total(&own, &eta, best.estimate.dispersion, [None; 2]);
         }
         average.coefficients.iter().all(|b| b.is_finite()).then_some(average)
     };
-    let Posterior { coefficients, covariance } = if best.problem.wider().is_some()
+    let average = if let Some(own) = own
+        && best.problem.wider().is_some()
         && evidence.subsets.objective.rows().is_some_and(|rows| !rows.has_scale())
     {
         let deviance = |average: &Posterior| {
@@ -212,8 +218,7 @@ pub fn predictive_average(evidence: &Evidence, best: &Fit, rows: Sample) -> Opti
     } else {
         average_at(None)?
     };
-    let estimate = Estimate::new(coefficients, best.estimate.dispersion);
-    Some(Average::predicting(&problem_of(best, terms, &columns), &estimate, &covariance, None))
+    Some((problem_of(best, terms, &columns), average))
 }
 
 /// What must be added to a linear predictor for its means to add up to the responses. A model that holds its predictors,

@@ -162,7 +162,8 @@ impl Formed {
             &problem,
             &Estimate::new(coefficients, dispersion),
             &covariance,
-            freedom,
+            freedom.map(|freedom| vec![freedom; problem.columns.len()]),
+            &[],
         );
         Ok(Some(Average { spreads, model: average.model.map(Model::compacted), ..average }))
     }

@@ -94,8 +94,11 @@ impl Visits<'_, '_> {
 impl Walk<'_> {
     /// A model's deviance and the cost of its coefficients, by the quadratic.
     fn forecast(&self, model: &[usize]) -> f64 {
-        let least = self.quadratic.least(&self.subsets.design.columns_of(model));
-        least.deviance + self.cost * least.factor.rank() as f64
+        let columns = self.subsets.design.columns_of(model);
+        let least = self.quadratic.least(&columns);
+        let identified = (0..columns.len()).filter(|&k| least.factor.identifies(k));
+        least.deviance
+            + self.subsets.cost_of(&Vec::from_iter(identified.map(|k| columns[k])), self.cost)
     }
 
     /// The same from a model that differs by one term, which is quicker.
@@ -107,14 +110,14 @@ impl Walk<'_> {
             && own.len() < FEWEST_CODED
             && columns.len().abs_diff(rank) == own.len()
             && self.subsets.design.layout.terms[term].baseline.is_none();
-        let score = minimum.deviance + self.cost * rank as f64;
+        let score = minimum.deviance + self.subsets.cost_of(&minimum.columns, self.cost);
         if !is_simple {
             self.forecast(model)
         } else if columns.len() < rank {
             score + self.subsets.net_rise(minimum, term, self.cost)
         } else {
-            let (fall, added) = minimum.fall(&minimum.border(&Vec::from_iter(own)));
-            score - fall + self.cost * added as f64
+            let (fall, added) = minimum.fall(&minimum.border(&Vec::from_iter(own.clone())));
+            score - fall + self.cost * added as f64 + self.subsets.extra_cost(own.take(added))
         }
     }
 
