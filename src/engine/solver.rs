@@ -17,6 +17,8 @@
 //!
 //! A caller that cannot evaluate at will, as when several fits share each pass, calls `advance` itself.
 
+use ndarray::Array2;
+
 use super::boundary::Boundary;
 use super::objective::{Objective, Parameters, RowSums};
 use super::{Estimate, Estimator, NormalEquations, Sample, Weighting};
@@ -282,6 +284,11 @@ impl Solver {
 
     pub fn trial(&self) -> Trial<'_> {
         Trial { from: &self.coefficients, coefficients: &self.trial, weighting: self.weighting() }
+    }
+
+    /// H where the last solve ended, unless that was damped.
+    pub fn undamped_curvature(&self) -> Option<Array2<f64>> {
+        (self.damping == 0.0 && self.pass > 0).then(|| self.current.matrix())
     }
 
     fn weighting(&self) -> Weighting {

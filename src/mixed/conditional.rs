@@ -8,7 +8,7 @@ use ndarray::{Array1, Array2, ArrayView1};
 
 use super::marginal::{Marginal, moved};
 use super::mode::Mode;
-use super::restricted::FixedInformation;
+use super::restricted::{FixedInformation, Reduced};
 use super::structure::Block;
 use crate::base::student::rounded_freedom;
 use crate::data::Design;
@@ -104,17 +104,16 @@ pub struct Conditional<'m, 'a> {
     pub mode: Mode<'a>,
     sums: FixedInformation,
     /// The upper triangle of S, and the columns of M.
-    information: Vec<f64>,
-    falls: Vec<Vec<f64>>,
+    pub information: Vec<f64>,
+    pub falls: Vec<Vec<f64>>,
 }
 
 impl<'m, 'a> Conditional<'m, 'a> {
     pub fn of(marginal: &'m Marginal<'a>, parameters: &'m [f64]) -> Option<Self> {
         let mode = marginal.mode(parameters)?;
         let sums = marginal.information_sums(&mode, parameters);
-        let crossed = sums.crossed(marginal.structure, marginal.parts(parameters).1);
-        let falls = crossed.iter().map(|column| mode.factor.solved(column)).collect();
-        let information = marginal.fixed_information(&sums, parameters)?;
+        let Reduced { information, falls } =
+            sums.given(marginal.structure, marginal.parts(parameters).1, &mode.factor);
         Some(Conditional { marginal, parameters, mode, sums, information, falls })
     }
 

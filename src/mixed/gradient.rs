@@ -6,6 +6,7 @@
 use super::marginal::{Marginal, PARAMETER_STEP, moved};
 use super::mode::Mode;
 use super::quadrature::{Averages, Rule};
+use super::restricted::Restriction;
 use crate::engine::{NormalEquations, Objective, Parameters, RowLikelihoods, Weighting};
 use crate::estimators::Firth;
 use crate::kernels::{Block, transposed_product};
@@ -87,7 +88,13 @@ impl Marginal<'_> {
     }
 
     /// Its slopes in all the parameters.
-    pub fn gradient(&self, mode: &Mode, parameters: &[f64], rows: &RowSlopes) -> Option<Vec<f64>> {
+    pub fn gradient(
+        &self,
+        mode: &Mode,
+        parameters: &[f64],
+        rows: &RowSlopes,
+        restriction: &Restriction,
+    ) -> Option<Vec<f64>> {
         let Mode { effects, rows: RowLikelihoods { score, curvature, .. }, .. } = mode;
         let RowSlopes { slopes, adjoint, along, times_inverse, forms, averages } = rows;
         let mut gradient = self.fixed_gradient(parameters, rows);
@@ -119,17 +126,22 @@ impl Marginal<'_> {
                 (above - below) / step + averages.as_ref().map_or(0.0, |own| own.dispersion_slope),
             );
         }
-        for (place, slope) in gradient.iter_mut().enumerate().skip(self.sample.column_count()) {
-            let step = self.step(parameters, place);
-            let [below, above] =
-                [-0.5, 0.5].map(|side| self.restriction(&moved(parameters, place, side * step)));
-            *slope += (above? - below?) / step;
-        }
+        let by_dispersion = if self.sample.has_scale() { restriction.by_log_scale } else { 0.0 };
+        let more = restriction.by_entries.iter().chain([&by_dispersion]);
+        gradient[self.sample.column_count()..]
+            .iter_mut()
+            .zip(more)
+            .for_each(|(slope, more)| *slope += more);
         gradient.iter().all(|slope| slope.is_finite()).then_some(gradient)
     }
 
     pub fn gradient_by(&self, mode: &Mode, parameters: &[f64], rule: &Rule) -> Option<Vec<f64>> {
-        self.gradient(mode, parameters, &self.row_slopes(mode, parameters, rule))
+        self.gradient(
+            mode,
+            parameters,
+            &self.row_slopes(mode, parameters, rule),
+            &self.restriction(parameters)?,
+        )
     }
 
     /// The curvature at a mode, and the gradient there by the rough rule. In the coefficients the curvature is S, and the rest
@@ -142,9 +154,8 @@ impl Marginal<'_> {
     ) -> Option<NormalEquations> {
         let (p, size) = (self.sample.column_count(), parameters.len());
         let gradient = self.gradient_by(mode, parameters, &self.rough_rule)?;
-        let sums = self.information_sums(mode, parameters);
         let mut gram = vec![0.0; size * size];
-        for (i, row) in self.fixed_information(&sums, parameters)?.chunks(p.max(1)).enumerate() {
+        for (i, row) in self.reduced(mode, parameters).information.chunks(p.max(1)).enumerate() {
             gram[i * size..][..p].copy_from_slice(row);
         }
         for j in p..size {
@@ -186,11 +197,13 @@ impl Objective for Marginal<'_> {
     fn deviance(&self, at: Parameters) -> f64 {
         let found = || {
             let mode = self.mode(at.coefficients)?;
-            self.objective(
+            let averages = self.averages(&mode, at.coefficients, &self.rule);
+            Some(self.objective(
                 &mode,
                 at.coefficients,
-                self.averages(&mode, at.coefficients, &self.rule).as_ref(),
-            )
+                averages.as_ref(),
+                &self.restriction(at.coefficients)?,
+            ))
         };
         -2.0 * found().unwrap_or(f64::NAN)
     }

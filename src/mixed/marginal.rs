@@ -8,13 +8,15 @@ use robglm_families::Dispersion;
 
 use super::mode::Mode;
 use super::quadrature::{Averages, Rule};
-use super::restricted::FixedInformation;
+use super::restricted::{FixedInformation, Reduced, Restriction};
 use super::structure::Structure;
 use crate::engine::{Estimate, NO_SHAPE, Sample};
 use crate::estimators::Firth;
 use crate::kernels::Columns;
-use crate::linalg::{Cholesky, dot};
+use crate::linalg::dot;
 
+/// The tolerance of a mode whose gradient is to be set against that of a mode nearby.
+const FOR_DIFFERENCES: f64 = 1e-15;
 /// The step in a parameter of the variances, as a share of its unit, for a slope in it.
 pub const PARAMETER_STEP: f64 = 1e-4;
 
@@ -67,11 +69,22 @@ impl<'a> Marginal<'a> {
     }
 
     pub fn mode(&self, parameters: &[f64]) -> Option<Mode<'a>> {
+        self.mode_to(parameters, FOR_DIFFERENCES)
+    }
+
+    /// The `tolerance` is the mean square of the last step, in standard errors.
+    pub fn mode_to(&self, parameters: &[f64], tolerance: f64) -> Option<Mode<'a>> {
         let (coefficients, entries, dispersion) = self.parts(parameters);
         let mut last = self.last.lock().ok()?;
         let fixed = self.sample.linear_predictor(coefficients);
-        let mode =
-            Mode::find(&self.sample, self.structure.loadings(entries), &fixed, dispersion, &last)?;
+        let mode = Mode::find(
+            &self.sample,
+            self.structure.loadings(entries),
+            &fixed,
+            dispersion,
+            &last,
+            tolerance,
+        )?;
         last.clone_from(&mode.effects);
         Some(mode)
     }
@@ -99,15 +112,29 @@ impl<'a> Marginal<'a> {
         sums.at(self.structure, entries, self.sample.glm.deviance_scale(dispersion))
     }
 
-    /// What the restricted likelihood adds.
-    pub fn restriction(&self, parameters: &[f64]) -> Option<f64> {
-        let Some(sums) = &self.restricted else { return Some(0.0) };
-        Some(
-            -0.5 * Cholesky::of(
-                &self.fixed_information(sums, parameters)?,
-                self.sample.column_count(),
-            )
-            .log_determinant(),
+    /// What the restricted likelihood adds, which is nothing for the plain one.
+    pub fn restriction(&self, parameters: &[f64]) -> Option<Restriction> {
+        let (_, entries, dispersion) = self.parts(parameters);
+        match &self.restricted {
+            Some(sums) => sums.restriction(
+                self.structure,
+                entries,
+                self.sample.glm.deviance_scale(dispersion),
+            ),
+            None => Some(Restriction {
+                value: 0.0,
+                by_entries: vec![0.0; entries.len()],
+                by_log_scale: 0.0,
+            }),
+        }
+    }
+
+    /// S and M at a mode.
+    pub fn reduced(&self, mode: &Mode, parameters: &[f64]) -> Reduced {
+        self.information_sums(mode, parameters).given(
+            self.structure,
+            self.parts(parameters).1,
+            &mode.factor,
         )
     }
 
@@ -134,20 +161,21 @@ impl<'a> Marginal<'a> {
             - 0.5 * (dot(&mode.effects, &mode.effects) + mode.factor.log_determinant())
     }
 
-    /// What is maximised, but for a constant: the log likelihood with any restriction and any penalty.
+    /// What is maximised, but for a constant: the log likelihood with a restriction and any penalty.
     pub fn objective(
         &self,
         mode: &Mode,
         parameters: &[f64],
         averages: Option<&Averages>,
-    ) -> Option<f64> {
+        restriction: &Restriction,
+    ) -> f64 {
         let of_rows = match self.sample.glm.family().dispersion() {
             Dispersion::Known => -0.5 * mode.rows.misfit.iter().sum::<f64>(),
             _ => self.sample.log_likelihood(&mode.eta, self.parts(parameters).2),
         };
         let penalty =
             self.penalty_at(parameters).map_or(0.0, |(x, at)| Firth::penalty(x, &self.sample, &at));
-        Some(of_rows + Self::of_effects(mode, averages) + self.restriction(parameters)? + penalty)
+        of_rows + Self::of_effects(mode, averages) + restriction.value + penalty
     }
 
     /// The log likelihood of the family itself, at a mode without any excess.

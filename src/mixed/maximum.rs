@@ -65,12 +65,6 @@ impl Marginal<'_> {
         Some(self.rule.len() > before)
     }
 
-    fn curvature(&self, parameters: &[f64]) -> Result<Array2<f64>> {
-        let sums =
-            self.mode(parameters).and_then(|mode| self.rough_equations(&mode, parameters, 0.0));
-        Ok(sums.ok_or_else(no_fit)?.matrix())
-    }
-
     fn check_variance(&self, parameters: &[f64]) -> Result<VarianceCheck> {
         if self.sample.is_binary() {
             return Ok(VarianceCheck::Holds);
@@ -79,26 +73,26 @@ impl Marginal<'_> {
     }
 
     /// Divides the rows' likelihood by their excess variance, or the groups' effects would take up some of that.
+    /// It returns the curvature.
     fn allow_for_excess(
         &mut self,
         parameters: &mut [f64],
         first: f64,
         effort: Effort,
-    ) -> Result<()> {
-        let mut ratio = first;
-        for _ in 0..EXCESS_ROUNDS {
+    ) -> Result<Array2<f64>> {
+        let (mut ratio, mut rounds) = (first, 1..EXCESS_ROUNDS);
+        loop {
             self.excess = ratio;
-            self.maximise(parameters, effort)?;
-            match self.check_variance(parameters)? {
-                VarianceCheck::Overdispersed(next)
+            let curvature = self.maximise(parameters, effort)?.1;
+            match (self.check_variance(parameters)?, rounds.next()) {
+                (VarianceCheck::Overdispersed(next), Some(_))
                     if (next / ratio).ln().abs() > SETTLED_EXCESS =>
                 {
                     ratio = next
                 }
-                _ => break,
+                _ => return Ok(curvature),
             }
         }
-        Ok(())
     }
 }
 
@@ -114,14 +108,14 @@ impl<'a> Maximum<'a> {
         let (mut marginal, mut parameters) =
             Marginal::starting(sample, structure, independent, method.is_penalised)?;
         let rough = Effort::MARGINAL.for_residuals(sample.size());
-        marginal.maximise(&mut parameters, rough)?;
+        let mut curvature = marginal.maximise(&mut parameters, rough)?.1;
         let mut variance = marginal.check_variance(&parameters)?;
         let has_sandwich = method.has_sandwich.unwrap_or(variance != VarianceCheck::Holds);
         if let VarianceCheck::Overdispersed(ratio) = variance
             && has_sandwich
             && method.is_restricted
         {
-            marginal.allow_for_excess(&mut parameters, ratio, rough)?;
+            curvature = marginal.allow_for_excess(&mut parameters, ratio, rough)?;
             variance = VarianceCheck::Overdispersed(marginal.excess);
         }
         if method.is_restricted {
@@ -135,18 +129,16 @@ impl<'a> Maximum<'a> {
         if let Some(points) = method.points {
             (marginal.rule, marginal.rough_rule) = (rule(points), rule(points));
         } else if chooses_points {
-            let curvature = marginal.curvature(&parameters)?;
             marginal.take_enough_points(&parameters, &curvature).ok_or_else(no_fit)?;
         }
 
         // 3. The fit goes on with those. If Laplace's was far off, they must be enough where it ends too.
         loop {
-            let ending = marginal.maximise(&mut parameters, Effort::MARGINAL)?;
+            let (ending, curvature) = marginal.maximise(&mut parameters, Effort::MARGINAL)?;
             let entries = &mut parameters[sample.column_count()..][..structure.entry_count];
             for (entry, unit) in entries.iter_mut().zip(&marginal.units) {
                 *entry *= f64::from(entry.abs() > NO_VARIANCE * unit);
             }
-            let curvature = marginal.curvature(&parameters)?;
             let has_moved = chooses_points && marginal.rough_rule.len() > 1;
             if !(has_moved
                 && marginal.take_enough_points(&parameters, &curvature).ok_or_else(no_fit)?)

@@ -4,8 +4,6 @@ use super::structure::Loadings;
 use crate::engine::{RowLikelihoods, Sample};
 use crate::linalg::{SparseFactor, dot};
 
-/// The mean square of the last step, in standard errors. The determinant feels that step in the first order.
-const TOLERANCE: f64 = 1e-15;
 /// Below this, a step may fail to lower the deviance by rounding alone.
 const ROUNDING: f64 = 1e-9;
 const MOST_STEPS: usize = 200;
@@ -23,13 +21,14 @@ pub struct Mode<'a> {
 
 impl<'a> Mode<'a> {
     /// By Newton's steps from some effects, or from none if those are impossible. `fixed` is the rest of the linear
-    /// predictor. `None` if no mode is found.
+    /// predictor. It ends when the mean square of a step, in standard errors, is within the `tolerance`. `None` if no mode is found.
     pub fn find(
         sample: &Sample,
         loadings: Loadings<'a>,
         fixed: &[f64],
         dispersion: f64,
         start: &[f64],
+        tolerance: f64,
     ) -> Option<Self> {
         let mut rows = RowLikelihoods::default();
         let at = |effects: &[f64], rows: &mut RowLikelihoods| {
@@ -57,7 +56,7 @@ impl<'a> Mode<'a> {
             gradient.iter_mut().zip(&effects).for_each(|(slope, effect)| *slope -= effect);
             let step = factor.solved(&gradient);
             let size = dot(&step, &gradient) / step.len() as f64;
-            if size <= TOLERANCE || (size < ROUNDING && size >= last) {
+            if size <= tolerance || (size < ROUNDING && size >= last) {
                 return Some(Mode { loadings, effects, eta, rows, factor });
             }
             let moved = |halvings: usize| {
@@ -73,6 +72,17 @@ impl<'a> Mode<'a> {
             last = size;
         }
         None
+    }
+
+    /// The rows' scores as one more Newton step would leave them.
+    pub fn scores_after_step(&self) -> Vec<f64> {
+        let (Mode { loadings, effects, factor, .. }, RowLikelihoods { score, curvature, .. }) =
+            (self, &self.rows);
+        let gradient = Vec::from_iter(
+            loadings.summed(score).iter().zip(effects).map(|(slope, effect)| slope - effect),
+        );
+        let moves = loadings.times(&factor.solved(&gradient));
+        (0..moves.len()).map(|row| score[row] - curvature[row] * moves[row]).collect()
     }
 
     /// The variance of what its groups' effects add to each row, given all rows.

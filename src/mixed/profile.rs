@@ -11,8 +11,10 @@ use super::marginal::Marginal;
 use crate::base::student::{LEVEL, half_width};
 use crate::linalg::dot;
 
-/// An end is found when the root of its fall in deviance is within this of the critical value.
-const TOLERANCE: f64 = 0.02;
+/// An end is found when the root of its fall in deviance is within this of the critical value. One more step is still taken.
+const TOLERANCE: f64 = 0.06;
+/// What a mode's error may do to a deviance.
+const DEVIANCE_ERROR: f64 = 0.01;
 const MOST_TRIALS: usize = 12;
 /// The other parameters take so many steps at most, and stop when the next would gain less deviance than this.
 const MOST_STEPS: usize = 8;
@@ -47,17 +49,22 @@ impl Profile<'_> {
         });
         let following = covariance.dot(&normal);
         let variance = following.dot(&normal);
+        // The determinant feels the error of every effect in the first order.
+        let tolerance = (DEVIANCE_ERROR / marginal.structure.effect_count as f64).powi(2);
         let root_at = |value: f64| {
             let rate = if variance > 0.0 { (value - estimate) / variance } else { 0.0 };
             let mut moved = (&following * rate + Array1::from(parameters.to_vec())).to_vec();
             places.clone().for_each(|k| moved[k] = value * normal[k]);
             // The fall in deviance, a Newton step that keeps the length, and what that step should regain.
             let at = |moved: &[f64]| {
-                let mode = marginal.mode(moved)?;
+                let (mode, restriction) =
+                    (marginal.mode_to(moved, tolerance)?, marginal.restriction(moved)?);
                 let rows = marginal.row_slopes(&mode, moved, &marginal.rule);
-                let fall =
-                    2.0 * (top - marginal.objective(&mode, moved, rows.averages.as_ref())?);
-                let mut slopes = Array1::from(marginal.gradient(&mode, moved, &rows)?);
+                let fall = 2.0
+                    * (top
+                        - marginal.objective(&mode, moved, rows.averages.as_ref(), &restriction));
+                let mut slopes =
+                    Array1::from(marginal.gradient(&mode, moved, &rows, &restriction)?);
                 let outward = places.clone().map(|k| slopes[k] * moved[k]).sum::<f64>()
                     / (value * value).max(f64::MIN_POSITIVE);
                 places.clone().for_each(|k| {
@@ -86,30 +93,35 @@ impl Profile<'_> {
             half_width(LEVEL, None),
             marginal.units[places.start - marginal.sample.column_count()],
         );
-        let first =
+        let reach =
             critical * if variance > 0.0 { variance.sqrt().min(estimate + unit) } else { unit };
         [-1.0, 1.0].map(|side| {
             let most = if side < 0.0 { estimate } else { f64::INFINITY };
-            // The distances within the interval and beyond it, each with its root.
-            let (mut within, mut beyond, mut distance) = ((0.0, 0.0), None, first.min(most));
+            // Among many groups the profile is nearly a quadratic in the logarithm.
+            let first = if reach < 0.5 * estimate {
+                estimate * (side * reach / estimate).exp_m1().abs()
+            } else {
+                reach
+            };
+            // The distances within the interval and beyond it, and the last trial with its root.
+            let (mut within, mut beyond, mut last, mut distance) =
+                (0.0, f64::INFINITY, (0.0, 0.0), first.min(most));
             for _ in 0..MOST_TRIALS {
                 let root = root_at(estimate + side * distance).unwrap_or(GROWTH * critical);
-                if (root - critical).abs() < TOLERANCE || (root < critical && distance == most) {
+                *(if root < critical { &mut within } else { &mut beyond }) = distance;
+                let secant = distance + (critical - root) * (distance - last.0) / (root - last.1);
+                last = (distance, root);
+                distance = match (within..=beyond).contains(&secant) {
+                    true => secant,
+                    false => within.midpoint(beyond),
+                }
+                .min(GROWTH * distance)
+                .min(most);
+                if (root - critical).abs() < TOLERANCE || within == most {
                     return estimate + side * distance;
                 }
-                if root < critical {
-                    within = (distance, root)
-                } else {
-                    beyond = Some((distance, root))
-                }
-                distance = match beyond {
-                    Some((far, high)) => {
-                        within.0 + (far - within.0) * (critical - within.1) / (high - within.1)
-                    }
-                    None => (distance * (critical / root).powi(2).min(GROWTH)).min(most),
-                };
             }
-            estimate + side * beyond.map_or(most, |_| distance)
+            estimate + side * if beyond.is_finite() { distance } else { most }
         })
     }
 }

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
+use ndarray::Array2;
+
 use super::marginal::{Marginal, PARAMETER_STEP};
 use super::mode::Mode;
 use super::quadrature::rule;
@@ -15,6 +17,8 @@ use crate::linalg::Cholesky;
 /// The rounds of the start, and the most that one may move any row's linear predictor, in the units of its noise.
 const STARTING_ROUNDS: usize = 6;
 const LONGEST_STARTING_STEP: f64 = 2.0;
+/// The tolerance of their modes.
+const ROUGH_MODE: f64 = 1e-3;
 /// The rounds end early at one that moves nothing by more than this share.
 const SETTLED: f64 = 0.05;
 /// No standard deviation starts below this share of its unit, since at 0 every one has a slope of 0.
@@ -86,18 +90,16 @@ impl<'a> Marginal<'a> {
         let noise = (sample.size() / weights.iter().sum::<f64>())
             .sqrt()
             .max(f64::from(!sample.has_scale()));
-        let mut mode = marginal.mode(&parameters).ok_or_else(no_fit)?;
+        let mut mode = marginal.mode_to(&parameters, ROUGH_MODE).ok_or_else(no_fit)?;
         for _ in 0..STARTING_ROUNDS {
-            let (mut next, sums) =
-                (parameters.clone(), marginal.information_sums(&mode, &parameters));
-            let mut step = transposed_product(sample.x, &mode.rows.score);
+            let mut next = parameters.clone();
+            let mut step = transposed_product(sample.x, &mode.scores_after_step());
             if let Some((x, at)) = marginal.penalty_at(&parameters) {
                 step.iter_mut()
                     .zip(Firth::penalty_score(x, &sample, &at))
                     .for_each(|(slope, pull)| *slope += pull);
             }
-            Cholesky::of(&marginal.fixed_information(&sums, &parameters).ok_or_else(no_fit)?, p)
-                .solve(&mut step);
+            Cholesky::of(&marginal.reduced(&mode, &parameters).information, p).solve(&mut step);
             let longest = sample
                 .x
                 .times(&step)
@@ -128,7 +130,7 @@ impl<'a> Marginal<'a> {
                     < SETTLED * marginal.step(&parameters, place) / PARAMETER_STEP
             };
             let has_settled = longest < SETTLED * noise && (p..next.len()).all(is_near);
-            let Some(found) = marginal.mode(&next) else { break };
+            let Some(found) = marginal.mode_to(&next, ROUGH_MODE) else { break };
             (parameters, mode) = (next, found);
             if has_settled {
                 break;
@@ -138,11 +140,18 @@ impl<'a> Marginal<'a> {
         Ok((marginal, parameters))
     }
 
-    pub(super) fn maximise(&self, parameters: &mut [f64], effort: Effort) -> Result<Ending> {
-        let all = Vec::from_iter(0..parameters.len());
-        match Solver::default().minimise(self, &all, parameters, 1.0, effort) {
-            Ending::Impossible => Err(no_fit()),
-            ending => Ok(ending),
-        }
+    /// It returns the curvature where it ends, with S in the place of the coefficients' own.
+    pub(super) fn maximise(
+        &self,
+        parameters: &mut [f64],
+        effort: Effort,
+    ) -> Result<(Ending, Array2<f64>)> {
+        let (all, mut solver) = (Vec::from_iter(0..parameters.len()), Solver::default());
+        let ending = solver.minimise(self, &all, parameters, 1.0, effort);
+        let afresh =
+            || Some(self.rough_equations(&self.mode(parameters)?, parameters, 0.0)?.matrix());
+        let curvature =
+            (ending != Ending::Impossible).then(|| solver.undamped_curvature().or_else(afresh));
+        Ok((ending, curvature.flatten().ok_or_else(no_fit)?))
     }
 }

@@ -5,7 +5,10 @@ use std::ops::Range;
 use crate::base::Result;
 use crate::data::Design;
 use crate::data::design::GroupedRows;
-use crate::linalg::{SparseFactor, SparsePattern};
+use crate::linalg::{SparseFactor, SparsePattern, dot};
+
+/// An entry of Λ that is this share of the others changes no sum, and still has half of its digits in a quotient.
+const NEGLIGIBLE: f64 = 1e-8;
 
 /// One term. Its effects stand level by level, and its entries of Λ by rows.
 pub struct Block<'a> {
@@ -84,10 +87,11 @@ impl<'a> Structure<'a> {
         Ok(Structure { blocks, columns, row_count, effect_count, entry_count, pattern, pairs })
     }
 
-    /// Z itself.
-    pub fn plain(&self) -> Loadings<'_> {
-        let columns = self.blocks.iter().flat_map(|block| block.rows.columns.clone()).collect();
-        Loadings { structure: self, columns }
+    /// WZ.
+    pub fn weighted(&self, weights: &[f64]) -> Loadings<'_> {
+        let columns = self.blocks.iter().flat_map(|block| &block.rows.columns);
+        let weighted = |z: &Vec<f64>| z.iter().zip(weights).map(|(z, weight)| z * weight).collect();
+        Loadings { structure: self, columns: columns.map(weighted).collect() }
     }
 
     /// ZΛ, for these entries of Λ.
@@ -103,23 +107,71 @@ impl<'a> Structure<'a> {
         Loadings { structure: self, columns: self.columns.iter().map(column).collect() }
     }
 
+    /// The place of each entry of Λ, with the effects of its row and of its column in all levels.
+    fn places(&self) -> impl Iterator<Item = (usize, impl Iterator<Item = [usize; 2]>)> {
+        self.blocks.iter().flat_map(|block| {
+            let of_row = move |row: usize| {
+                let levels = move |column: usize| {
+                    block
+                        .effects()
+                        .step_by(block.width())
+                        .map(move |first| [first + row, first + column])
+                };
+                block
+                    .entries_in(row)
+                    .enumerate()
+                    .map(move |(column, place)| (place, levels(column)))
+            };
+            (0..block.width()).flat_map(of_row)
+        })
+    }
+
     /// Λ′v, for a value of each effect.
     pub fn times_transposed_factor(&self, entries: &[f64], values: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; values.len()];
+        for (place, pairs) in self.places() {
+            pairs.for_each(|[row, column]| product[column] += entries[place] * values[row]);
+        }
+        product
+    }
+
+    /// Λ′⁻¹v, by the entries from the last to the first.
+    pub fn over_transposed_factor(&self, entries: &[f64], values: &[f64]) -> Vec<f64> {
+        let mut solved = values.to_vec();
+        for (place, pairs) in Vec::from_iter(self.places()).into_iter().rev() {
+            let (entry, inverse) = (entries[place], entries[place].recip());
+            pairs.for_each(|[row, column]| {
+                if row == column {
+                    solved[row] *= inverse
+                } else {
+                    solved[column] -= entry * solved[row]
+                }
+            });
+        }
+        solved
+    }
+
+    /// Adds to each entry's sum the products of one value in the effects of its row and another in those of its column.
+    pub fn add_products(&self, in_rows: &[f64], in_columns: &[f64], sums: &mut [f64]) {
+        for (place, pairs) in self.places() {
+            sums[place] +=
+                pairs.map(|[row, column]| in_rows[row] * in_columns[column]).sum::<f64>();
+        }
+    }
+
+    /// The same entries with each 0 on the diagonal raised to a value that changes nothing else.
+    pub fn invertible(&self, entries: &[f64]) -> Vec<f64> {
+        let mut entries = entries.to_vec();
         for block in &self.blocks {
-            let (own, width) = (block.effects(), block.width());
-            for (product, values) in
-                product[own.clone()].chunks_mut(width).zip(values[own].chunks(width))
-            {
-                for (row, value) in values.iter().enumerate() {
-                    product
-                        .iter_mut()
-                        .zip(&entries[block.entries_in(row)])
-                        .for_each(|(sum, entry)| *sum += entry * value);
+            for own in (0..block.width()).map(|row| block.entries_in(row)) {
+                let all = &entries[block.first_entry..block.entries_in(block.width() - 1).end];
+                let least = (NEGLIGIBLE * dot(all, all).sqrt()).max(f64::MIN_POSITIVE.sqrt());
+                if entries[own.end - 1].abs() < least {
+                    entries[own.end - 1] = least;
                 }
             }
         }
-        product
+        entries
     }
 }
 

@@ -111,8 +111,7 @@ impl Objective for AtVariances<'_> {
         let found = || {
             let mode = marginal.mode(parameters)?;
             Some(NormalEquations {
-                gram: marginal
-                    .fixed_information(&marginal.information_sums(&mode, parameters), parameters)?,
+                gram: marginal.reduced(&mode, parameters).information,
                 gradient: marginal.fixed_gradient(
                     parameters,
                     &marginal.row_slopes(&mode, parameters, &marginal.rule),

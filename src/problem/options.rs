@@ -112,7 +112,7 @@ impl FitOptions {
     /// fewer, the smallest groups are clusters, which keep together the rows that share an effect.
     fn triage_once(&self, design: &Design, pass: Pass) -> Result<TriageResult> {
         let sample_rows = if pass == Pass::First { FIRST_SAMPLE_ROWS } else { SAMPLE_ROWS };
-        if suits_a_sample(design, sample_rows) {
+        if suits_a_sample(design, 2 * sample_rows) {
             let passes = self.passes(
                 Source::InMemory(design.clone()),
                 Arc::new(Triage::default()),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use crate::base::Result;
+use crate::base::{Result, limits};
 use crate::data::Design;
 use crate::data::design::PartitionedRows;
 use crate::engine::{Estimate, MaximumLikelihood, Sample, Units, Weighting};
@@ -47,7 +47,9 @@ impl Source {
     pub fn is_to_be_sampled(&self, would_gain: bool) -> bool {
         match self {
             Source::InMemory(design) => {
-                would_gain && !design.has_random_effects() && suits_a_sample(design, SAMPLE_ROWS)
+                would_gain
+                    && !design.has_random_effects()
+                    && suits_a_sample(design, limits::FEW_ROWS)
             }
             Source::Partitioned(..) => true,
         }

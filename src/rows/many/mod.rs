@@ -16,7 +16,7 @@ use rustc_hash::FxHashSet;
 
 use super::Source;
 use crate::base::progress::Passes;
-use crate::base::{Cancellation, Result, limits};
+use crate::base::{Cancellation, Result};
 use crate::data::Design;
 use crate::data::design::{OwnedRow, Partition};
 use crate::engine::{Estimator, Sample};
@@ -33,13 +33,13 @@ pub use sums::{Sizes, Sums};
 /// The sums of more columns than this cost more than a search that never needs them all.
 const MOST_COLUMNS_IN_MEMORY: usize = 300;
 
-/// About the rows of the even sample, and how many times as many the rows must be for it to be worth drawing.
+/// About the rows of the even sample.
 pub const SAMPLE_ROWS: usize = 25_000;
-const LEAST_GAIN: usize = limits::FEW_ROWS / SAMPLE_ROWS;
 
-/// Whether rows in memory are worked on through a sample of this size. They must be independent, and each must be there once.
-pub fn suits(design: &Design, sample_rows: usize) -> bool {
-    design.row_count() > LEAST_GAIN * sample_rows
+/// Whether rows in memory are worked on in this way, where they are more than a `few`. They must be independent, and each
+/// must be there once.
+pub fn suits(design: &Design, few: usize) -> bool {
+    design.row_count() > few
         && design.has_plain_likelihood()
         && design.layout.columns.len() <= MOST_COLUMNS_IN_MEMORY
         && design.rows.origins.is_sorted_by(|a, b| a < b)
