@@ -1,8 +1,10 @@
 //! The likelihood of each row by itself, for models that add effects of their own to the linear predictor.
 
+use std::ops::Range;
+
 use robglm_families::Dispersion;
 
-use super::{Estimate, MaximumLikelihood, Sample, Weighting};
+use super::{Estimate, MaximumLikelihood, SLAB_ROWS, Sample, Weighting};
 use crate::kernels::Block;
 
 /// What each row's likelihood does in its linear predictor, with its frequency weight in it.
@@ -28,7 +30,10 @@ impl Sample<'_> {
             share / self.glm.deviance_scale(dispersion),
         );
         let RowLikelihoods { misfit, score, curvature } = found;
-        [&mut *misfit, score, curvature].into_iter().for_each(Vec::clear);
+        for values in [&mut *misfit, score, curvature] {
+            values.clear();
+            values.reserve(eta.len());
+        }
         rows.each_block(
             &Estimate::new(Vec::new(), dispersion),
             &mut Block::new(),
@@ -45,5 +50,24 @@ impl Sample<'_> {
                 );
             },
         );
+    }
+
+    /// The same a run of rows at a time, which stays in the cache. `eta_of` appends the linear predictors of a run.
+    pub(crate) fn each_run_of_likelihoods(
+        &self,
+        dispersion: f64,
+        eta_of: impl Fn(Range<usize>, &mut Vec<f64>),
+        mut visit: impl FnMut(Range<usize>, &[f64], &RowLikelihoods),
+    ) {
+        let (mut eta, mut found) = (Vec::new(), RowLikelihoods::default());
+        for rows in (0..self.row_count())
+            .step_by(SLAB_ROWS)
+            .map(|first| first..self.row_count().min(first + SLAB_ROWS))
+        {
+            eta.clear();
+            eta_of(rows.clone(), &mut eta);
+            self.run_of(rows.clone()).row_likelihoods(&eta, dispersion, &mut found);
+            visit(rows, &eta, &found);
+        }
     }
 }

@@ -53,8 +53,8 @@ impl TermEstimate {
         TermEstimate::in_rows(terms, design, |term, place, z| z * term.effects[place])
     }
 
-    /// The terms at a mode, without intervals. `falls` has the columns of M, if the slopes are wanted.
-    pub(super) fn at(mode: &Mode, entries: &[f64], falls: &[Vec<f64>]) -> Vec<Self> {
+    /// The terms at a mode, without intervals. `falls` has the columns of M.
+    fn at(mode: &Mode, entries: &[f64], falls: &[Vec<f64>]) -> Vec<Self> {
         let (structure, inverse) = (mode.loadings.structure, mode.factor.inverse_entries());
         let term = |block: &Block| {
             let (width, row) = (block.width(), |k: usize| &entries[block.entries_in(k)]);

@@ -33,14 +33,23 @@ impl Marginal<'_> {
         if self.sample.glm.is_linear() {
             return vec![0.0; mode.eta.len()];
         }
-        let moved = Vec::from_iter(mode.eta.iter().map(|eta| eta + ETA_STEP * eta.abs().max(0.01)));
-        let mut rows = RowLikelihoods::default();
-        self.sample.row_likelihoods(&moved, dispersion, &mut rows);
-        (0..moved.len())
-            .map(|row| {
-                (rows.curvature[row] - mode.rows.curvature[row]) / (moved[row] - mode.eta[row])
-            })
-            .collect()
+        let mut slopes = Vec::with_capacity(mode.eta.len());
+        self.sample.each_run_of_likelihoods(
+            dispersion,
+            |rows, moved| {
+                moved.extend(mode.eta[rows].iter().map(|eta| eta + ETA_STEP * eta.abs().max(0.01)))
+            },
+            |rows, moved, there| {
+                let here = mode.eta[rows.clone()].iter().zip(&mode.rows.curvature[rows]);
+                let both = here.zip(moved.iter().zip(&there.curvature));
+                slopes.extend(
+                    both.map(|((eta, curvature), (moved, there))| {
+                        (there - curvature) / (moved - eta)
+                    }),
+                );
+            },
+        );
+        slopes
     }
 
     pub fn row_slopes(&self, mode: &Mode, parameters: &[f64], rule: &Rule) -> RowSlopes {

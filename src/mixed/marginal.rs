@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use robglm_families::Dispersion;
 
 use super::mode::Mode;
-use super::quadrature::{Averages, Rule};
+use super::quadrature::{Averages, Rule, rule};
 use super::restricted::{FixedInformation, Reduced, Restriction};
 use super::structure::Structure;
 use crate::engine::{Estimate, NO_SHAPE, Sample};
@@ -41,6 +41,22 @@ pub struct Marginal<'a> {
 }
 
 impl<'a> Marginal<'a> {
+    /// The plain likelihood by Laplace's approximation.
+    pub fn laplace(sample: Sample<'a>, structure: &'a Structure<'a>, units: Vec<f64>) -> Self {
+        let last = Arc::new(Mutex::new(vec![0.0; structure.effect_count]));
+        Marginal {
+            sample,
+            structure,
+            rule: rule(1),
+            rough_rule: rule(1),
+            restricted: None,
+            excess: 1.0,
+            penalty: None,
+            units,
+            last,
+        }
+    }
+
     /// The coefficients, the entries of Λ, and the dispersion.
     pub fn parts<'p>(&self, parameters: &'p [f64]) -> (&'p [f64], &'p [f64], f64) {
         let (coefficients, rest) = parameters.split_at(self.sample.column_count());

@@ -5,11 +5,12 @@
 //! Laplace's approximation or by `quadrature`, and with its `gradient` it is one more `Objective` for the solver.
 //! `restricted` allows for the fixed effects in the variances. From the `start` it goes to its `maximum`. There the rows
 //! `conditional` on the parameters and the `profile` give the `estimate`. A selection holds the `variances` of one maximum.
-//! `strays` is the triage of such rows.
+//! `strays` is the triage of such rows, as they are `judged` by a rough fit.
 
 mod conditional;
 mod estimate;
 mod gradient;
+mod judged;
 mod marginal;
 mod maximum;
 mod mode;

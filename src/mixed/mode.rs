@@ -30,24 +30,23 @@ impl<'a> Mode<'a> {
         start: &[f64],
         tolerance: f64,
     ) -> Option<Self> {
-        let mut rows = RowLikelihoods::default();
-        let at = |effects: &[f64], rows: &mut RowLikelihoods| {
-            let eta = loadings.added_to(fixed.to_vec(), effects);
-            sample.row_likelihoods(&eta, dispersion, rows);
-            let is_possible = rows.score.iter().sum::<f64>().is_finite();
-            (
-                eta,
-                if is_possible {
-                    rows.misfit.iter().sum::<f64>() + dot(effects, effects)
-                } else {
-                    f64::NAN
-                },
-            )
+        let (mut eta, mut rows) = (Vec::new(), RowLikelihoods::default());
+        let at = |effects: &[f64], eta: &mut Vec<f64>, rows: &mut RowLikelihoods| {
+            fixed.clone_into(eta);
+            *eta = loadings.added_to(std::mem::take(eta), effects);
+            sample.row_likelihoods(eta, dispersion, rows);
+            // An impossible mean has no score, though it may have a misfit.
+            let sums = rows
+                .misfit
+                .iter()
+                .zip(&rows.score)
+                .fold([0.0; 2], |sums, (misfit, score)| [sums[0] + misfit, sums[1] + score]);
+            if sums[1].is_finite() { sums[0] + dot(effects, effects) } else { f64::NAN }
         };
-        let (mut effects, (mut eta, mut deviance)) =
+        let (mut effects, mut deviance) =
             [start.to_vec(), vec![0.0; start.len()]].into_iter().find_map(|effects| {
-                let found = at(&effects, &mut rows);
-                found.1.is_finite().then_some((effects, found))
+                let found = at(&effects, &mut eta, &mut rows);
+                found.is_finite().then_some((effects, found))
             })?;
         let mut last = f64::INFINITY;
         for _ in (0..MOST_STEPS).take_while(|_| !sample.is_cancelled()) {
@@ -64,11 +63,11 @@ impl<'a> Mode<'a> {
                 let moved = Vec::from_iter(
                     effects.iter().zip(&step).map(|(effect, step)| effect + length * step),
                 );
-                let found = at(&moved, &mut rows);
-                (found.1 <= deviance || (size < ROUNDING && found.1.is_finite()))
+                let found = at(&moved, &mut eta, &mut rows);
+                (found <= deviance || (size < ROUNDING && found.is_finite()))
                     .then_some((moved, found))
             };
-            (effects, (eta, deviance)) = (0..MOST_HALVINGS).find_map(moved)?;
+            (effects, deviance) = (0..MOST_HALVINGS).find_map(moved)?;
             last = size;
         }
         None

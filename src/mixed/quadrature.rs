@@ -2,8 +2,10 @@
 //! and Bates 1995). The points are centred at the mode and scaled by the curvature there, so one point is Laplace's
 //! approximation.
 
+use std::ops::Range;
+
 use super::mode::Mode;
-use crate::engine::{RowLikelihoods, Sample};
+use crate::engine::Sample;
 
 /// No two roots of a polynomial that is allowed lie this close.
 const ROOT_SPACING: f64 = 0.1;
@@ -66,51 +68,85 @@ impl Averages {
         let (levels, loads) = (&loadings.structure.blocks[0].rows.levels, &loadings.columns[0]);
         let spreads =
             Vec::from_iter(mode.factor.solved(&vec![1.0; groups]).into_iter().map(f64::sqrt));
-        let by_group = |values: &[f64]| {
-            let mut sums = vec![0.0; groups];
-            levels.iter().zip(values).for_each(|(&level, value)| sums[level as usize] += value);
+        // Each group's misfit and the slope of its rows' likelihood in u, after a move of its effect. The scores are kept.
+        let sums_after = |moves: &[f64], dispersion: f64, scores: &mut [f64]| {
+            let mut sums = vec![[0.0; 2]; groups];
+            let entries = |rows: Range<usize>| levels[rows.clone()].iter().zip(&loads[rows]);
+            sample.each_run_of_likelihoods(
+                dispersion,
+                |rows, eta| {
+                    let moved = |(eta, (&level, load)): (&f64, (&u32, &f64))| {
+                        eta + load * moves[level as usize]
+                    };
+                    eta.extend(mode.eta[rows.clone()].iter().zip(entries(rows)).map(moved));
+                },
+                |rows, _, found| {
+                    scores[rows.clone()].copy_from_slice(&found.score);
+                    for ((&level, load), (misfit, score)) in
+                        entries(rows).zip(found.misfit.iter().zip(&found.score))
+                    {
+                        let sum = &mut sums[level as usize];
+                        *sum = [sum[0] + misfit, sum[1] + load * score];
+                    }
+                },
+            );
             sums
         };
-        let (mut rows, mut other) = (RowLikelihoods::default(), RowLikelihoods::default());
-        let mut misfit_slopes = |eta: &[f64]| {
+        let [mut at_point, mut scores, mut spread_scores] =
+            std::array::from_fn(|_| vec![0.0; loads.len()]);
+        let misfit_slopes = |moves: &[f64], scratch: &mut [f64]| {
             let Some((dispersions, step)) = beside else { return vec![0.0; groups] };
-            let [below, above] = dispersions.map(|dispersion| {
-                sample.row_likelihoods(eta, dispersion, &mut other);
-                by_group(&other.misfit)
-            });
-            below.iter().zip(above).map(|(below, above)| (above - below) / step).collect()
+            let [below, above] =
+                dispersions.map(|dispersion| sums_after(moves, dispersion, scratch));
+            below.iter().zip(above).map(|(below, above)| (above[0] - below[0]) / step).collect()
         };
-        let (at_mode, slopes_at_mode) = (by_group(&mode.rows.misfit), misfit_slopes(&mode.eta));
+        let (slopes_at_mode, mut at_mode) =
+            (misfit_slopes(&vec![0.0; groups], &mut at_point), vec![0.0; groups]);
+        levels
+            .iter()
+            .zip(&mode.rows.misfit)
+            .for_each(|(&level, misfit)| at_mode[level as usize] += misfit);
 
         let [mut totals, mut pulls, mut spread_pulls, mut dispersion_slopes] =
             std::array::from_fn(|_| vec![0.0; groups]);
-        let [mut scores, mut spread_scores] = std::array::from_fn(|_| vec![0.0; loads.len()]);
         for &(point, weight) in rule {
+            // At the mode itself G′ is 0.
+            if point == 0.0 {
+                totals.iter_mut().for_each(|total| *total += weight);
+                scores
+                    .iter_mut()
+                    .zip(&mode.rows.score)
+                    .for_each(|(sum, score)| *sum += weight * score);
+                continue;
+            }
             let moves = Vec::from_iter(spreads.iter().map(|spread| spread * point));
-            let eta = loadings.added_to(mode.eta.clone(), &moves);
-            sample.row_likelihoods(&eta, dispersion, &mut rows);
-            let (misfits, slopes, misfit_slopes) =
-                (by_group(&rows.misfit), loadings.summed(&rows.score), misfit_slopes(&eta));
-            let mut shares = vec![0.0; groups];
+            let misfit_slopes = misfit_slopes(&moves, &mut at_point);
+            let mut shares = vec![[0.0; 2]; groups];
+            let sums = sums_after(&moves, dispersion, &mut at_point).into_iter().enumerate();
             // A point at which some mean is impossible has no weight.
-            for g in (0..groups).filter(|&g| (misfits[g] + slopes[g]).is_finite()) {
+            for (g, [misfit, slope]) in
+                sums.filter(|(_, [misfit, slope])| (misfit + slope).is_finite())
+            {
                 let (centre, effect) = (mode.effects[g], mode.effects[g] + moves[g]);
-                shares[g] = weight
+                let share = weight
                     * (0.5
-                        * (point * point + at_mode[g] - misfits[g] + centre * centre
+                        * (point * point + at_mode[g] - misfit + centre * centre
                             - effect * effect))
                         .exp();
-                totals[g] += shares[g];
-                pulls[g] += shares[g] * (slopes[g] - effect);
-                spread_pulls[g] += shares[g] * (slopes[g] - effect) * moves[g];
-                dispersion_slopes[g] -= 0.5 * shares[g] * (misfit_slopes[g] - slopes_at_mode[g]);
+                shares[g] = [share, share * moves[g]];
+                totals[g] += share;
+                pulls[g] += share * (slope - effect);
+                spread_pulls[g] += share * (slope - effect) * moves[g];
+                dispersion_slopes[g] -= 0.5 * share * (misfit_slopes[g] - slopes_at_mode[g]);
             }
-            for (row, &level) in
-                levels.iter().enumerate().filter(|found| shares[*found.1 as usize] > 0.0)
+            for ((&level, score), (sum, spread_sum)) in
+                levels.iter().zip(&at_point).zip(scores.iter_mut().zip(&mut spread_scores))
             {
-                let score = shares[level as usize] * rows.score[row];
-                scores[row] += score;
-                spread_scores[row] += score * moves[level as usize];
+                let [share, spread_share] = shares[level as usize];
+                if share > 0.0 {
+                    (*sum, *spread_sum) =
+                        (*sum + share * score, *spread_sum + spread_share * score);
+                }
             }
         }
         for sums in [&mut pulls, &mut spread_pulls, &mut dispersion_slopes] {

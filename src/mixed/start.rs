@@ -1,12 +1,9 @@
 //! A start for the parameters of a model with random effects, and the way from there to a maximum.
 
-use std::sync::{Arc, Mutex};
-
 use ndarray::Array2;
 
 use super::marginal::{Marginal, PARAMETER_STEP};
 use super::mode::Mode;
-use super::quadrature::rule;
 use super::structure::Structure;
 use crate::base::{Error, Result, error};
 use crate::engine::{Effort, Ending, Estimate, MaximumLikelihood, Sample, Solver};
@@ -22,7 +19,7 @@ const ROUGH_MODE: f64 = 1e-3;
 /// The rounds end early at one that moves nothing by more than this share.
 const SETTLED: f64 = 0.05;
 /// No standard deviation starts below this share of its unit, since at 0 every one has a slope of 0.
-const LEAST_START: f64 = 0.3;
+pub(super) const LEAST_START: f64 = 0.3;
 
 pub(super) fn no_fit() -> Error {
     error!(
@@ -75,17 +72,8 @@ impl<'a> Marginal<'a> {
             .map(|own| if sample.has_scale() { own } else { own.max(LEAST_START) });
         units.extend(own.map(|_| LEAST_START));
         let mut parameters = [coefficients, entries, Vec::from_iter(own)].concat();
-        let marginal = Marginal {
-            sample,
-            structure,
-            rule: rule(1),
-            rough_rule: rule(1),
-            restricted: None,
-            excess: 1.0,
-            penalty: is_penalised.then_some((sample.x, dispersion)),
-            units,
-            last: Arc::new(Mutex::new(vec![0.0; structure.effect_count])),
-        };
+        let penalty = is_penalised.then_some((sample.x, dispersion));
+        let marginal = Marginal { penalty, ..Marginal::laplace(sample, structure, units) };
 
         let noise = (sample.size() / weights.iter().sum::<f64>())
             .sqrt()

@@ -1,38 +1,38 @@
 //! Triage of rows that come in groups: of whole groups that lie apart from all others, and of rows within their groups.
 //!
 //! 1. The ordinary triage finds the rows that are gross whatever their groups' effects, so that those bend no effect.
-//! 2. A fit of the other rows shows any group whose effect lies apart.
-//! 3. The ordinary triage judges the rows of the other groups again, each with its groups' effects as an offset. Those
+//! 2. A group is in doubt if it has lost most of its rows, or if a fit of the other rows gives it an unlikely effect.
+//! 3. Such a group would bend the fit that judges it. So its effect is found again at a fit without it, and it goes if that
+//!    lies apart from all the others.
+//! 4. The ordinary triage judges the rows of the other groups again, each with its groups' effects as an offset. Those
 //!    are the effects that the other rows give, or a gross row in a small group would hide in its own.
 
-use std::sync::Arc;
-
-use super::conditional::TermEstimate;
-use super::marginal::Marginal;
-use super::start::no_fit;
-use super::structure::Structure;
+use super::judged::{Judged, Standardised};
 use crate::base::order::median;
 use crate::base::student::p_value;
 use crate::base::text::{counted, list, quoted, quoted_list};
 use crate::base::{Result, Warning};
 use crate::data::Design;
-use crate::engine::{Effort, Estimate, Estimator, MaximumLikelihood, Sample, separated_rows};
-use crate::estimators::Firth;
+use crate::data::design::Grouping;
+use crate::engine::Sample;
 use crate::triage::{Reason, SetAside, TriageOptions, TriageResult};
 
 /// With fewer groups, none can be told to lie apart.
 const FEWEST_GROUPS: usize = 8;
 /// At most this share of the groups can go.
 const MOST_STRAYS: f64 = 0.15;
-/// A stray group is so many times as far from the middle as any that stays. The largest of a long tail is not.
-const GAP: f64 = 2.0;
-/// The share of the alarm rate that is spent on groups.
-const SHARE_OF_ALARMS: f64 = 0.2;
-/// The rows say too little of a group whose effect keeps more than this share of its variance.
-const UNKNOWN: f64 = 0.999;
 
-/// Below this deviance, a row's likelihood is taken to be a quadratic in its linear predictor.
-const NEARLY_QUADRATIC: f64 = 4.0;
+/// How far some groups must lie from the others.
+#[derive(Clone, Copy)]
+struct Apart {
+    /// So many times as far from the middle as any of those. The largest of a long tail is not.
+    gap: f64,
+    /// And so far that sound groups do it with only this multiple of the alarm rate.
+    alarms: f64,
+}
+
+const IN_DOUBT: Apart = Apart { gap: 1.2, alarms: 2.0 };
+const STRAY: Apart = Apart { gap: 2.0, alarms: 0.2 };
 
 /// Which of the two passes of the ordinary triage this is. The first need only find what is gross.
 #[derive(Clone, Copy, PartialEq)]
@@ -41,97 +41,8 @@ pub enum Pass {
     Last,
 }
 
-/// What a fit of some rows says of every row.
-struct Judged {
-    /// Each row's part from its groups as the other rows give it, and the variance of that.
-    left_out: Vec<f64>,
-    variances: Vec<f64>,
-    fit: Estimate,
-    terms: Vec<TermEstimate>,
-}
-
-fn on_rows<'a>(whole: &Sample<'a>, design: &'a Design) -> Sample<'a> {
-    Sample {
-        cancellation: whole.cancellation,
-        ..Sample::new(whole.glm, design, whole.x.picked(), None, whole.seed)
-    }
-}
-
-impl Judged {
-    fn by(kept: &[usize], design: &Design, whole: &Sample) -> Result<Self> {
-        let rows = if kept.len() < design.row_count() {
-            design.with_counted_rows(kept)
-        } else {
-            design.clone()
-        };
-        let (structure, sample) = (Structure::of(&rows)?, on_rows(whole, &rows));
-        let mut independent = sample.solve(&MaximumLikelihood)?;
-        let is_separated = separated_rows(&sample, &MaximumLikelihood, &independent).is_some();
-        if is_separated {
-            independent = Firth::default().fit(&sample)?;
-        }
-        let (marginal, mut parameters) =
-            Marginal::starting(sample, &structure, &independent, is_separated)?;
-        marginal.maximise(&mut parameters, Effort::MARGINAL.for_residuals(sample.size()))?;
-        let (mode, (coefficients, entries, dispersion)) =
-            (marginal.mode(&parameters).ok_or_else(no_fit)?, marginal.parts(&parameters));
-        let terms = TermEstimate::at(&mode, entries, &[]);
-        let mut left_out = TermEstimate::offsets(&terms, design);
-        let mut variances =
-            TermEstimate::in_rows(&terms, design, |term, place, z| z * z * term.variances[place]);
-        for ((&row, (eta, variance)), fixed) in
-            kept.iter().zip(mode.left_out(&sample)).zip(sample.linear_predictor(coefficients))
-        {
-            (left_out[row], variances[row]) = (eta - fixed, variance);
-        }
-        Ok(Judged {
-            left_out,
-            variances,
-            fit: Estimate::new(coefficients.to_vec(), dispersion),
-            terms,
-        })
-    }
-
-    /// The rows with those parts as offsets. A row with the information w, whose offset has the variance v, keeps the share
-    /// 1/(1 + wv) of its deviance. Otherwise the only row of a group would be a stray for its group's effect.
-    fn rows_within(&self, design: &Design, whole: &Sample) -> Design {
-        let mut within = design.with_more_offset(&self.left_out);
-        let (sample, glm) = (on_rows(whole, &within), whole.glm);
-        let (deviances, scale) =
-            (sample.deviances(&self.fit), glm.deviance_scale(self.fit.dispersion));
-        let mut rows = 0..;
-        let reliabilities = sample.map_rows(&self.fit, |values| {
-            let row = rows.next().unwrap_or_default();
-            let deviance = deviances[row] / scale;
-            let way = || {
-                glm.link().link(glm.family().starting_mean(values.y, sample.trials_of(row)))
-                    - values.eta
-            };
-            let information = if deviance > NEARLY_QUADRATIC {
-                deviance / way().powi(2)
-            } else {
-                values.gain.powi(2)
-            };
-            let multiplier = sample.multipliers.map_or(1.0, |multipliers| multipliers[row]);
-            Some((1.0 + multiplier * information * self.variances[row]).recip())
-                .filter(|share| share.is_normal())
-                .unwrap_or(1.0)
-        });
-        Arc::make_mut(&mut within.rows).weights.reliabilities = Some(reliabilities);
-        within
-    }
-}
-
-/// The levels whose effects in one column lie apart, each with its squared t. `rate` is the chance of a false alarm.
-fn stray_levels(term: &TermEstimate, column: usize, rate: f64) -> Vec<(usize, f64)> {
-    let (width, variance) = (term.covariance.nrows(), term.covariance[[column, column]]);
-    // An effect over its own standard deviation is standard normal, however much it was shrunk.
-    let standardised = |level: usize| {
-        let (effect, unsure) =
-            (term.effects[level * width + column], term.variances[level * width + column]);
-        (unsure < UNKNOWN * variance).then(|| (level, effect / (variance - unsure).sqrt()))
-    };
-    let mut levels = Vec::from_iter((0..term.effects.len() / width).filter_map(standardised));
+/// The levels whose standardised effects lie apart, each with its squared t. `rate` is the chance of a false alarm.
+fn levels_apart(mut levels: Vec<(usize, f64)>, gap: f64, rate: f64) -> Vec<(usize, f64)> {
     if levels.len() < FEWEST_GROUPS {
         return Vec::new();
     }
@@ -139,7 +50,7 @@ fn stray_levels(term: &TermEstimate, column: usize, rate: f64) -> Vec<(usize, f6
     levels.iter_mut().for_each(|level| level.1 = (level.1 - middle).abs());
     levels.sort_by(|a, b| b.1.total_cmp(&a.1));
     let apart = |count: usize| {
-        (levels[count - 1].1 > GAP * levels[count].1).then_some(())?;
+        (levels[count - 1].1 > gap * levels[count].1).then_some(())?;
         let freedom = (levels.len() - count - 1) as f64;
         let spread =
             (levels[count..].iter().map(|level| level.1.powi(2)).sum::<f64>() / freedom).sqrt();
@@ -155,68 +66,111 @@ fn stray_levels(term: &TermEstimate, column: usize, rate: f64) -> Vec<(usize, f6
     (1..=(MOST_STRAYS * levels.len() as f64) as usize).rev().find_map(apart).unwrap_or_default()
 }
 
-/// The rows of the groups that lie apart, and the names of those groups.
-fn stray_groups(
-    design: &Design,
-    terms: &[TermEstimate],
-    options: &TriageOptions,
-) -> (Vec<SetAside>, Vec<String>) {
-    let columns: usize = terms.iter().map(|term| term.covariance.nrows()).sum();
-    let (mut evidence, mut names) = (vec![None; design.row_count()], Vec::new());
-    for ((term, grouping), rows) in
-        terms.iter().zip(&design.layout.groupings).zip(&design.rows.groups)
-    {
-        // A group of one row is judged as a row.
-        if options.trusts_any(&grouping.sources)
-            || options.trusts_any(&design.layout.response_sources)
-            || 2 * grouping.levels.len() > design.row_count()
-        {
-            continue;
+/// For each term of random effects, the evidence against each of its levels that is marked.
+#[derive(Clone)]
+struct Marks<'a> {
+    design: &'a Design,
+    of_terms: Vec<Vec<Option<f64>>>,
+}
+
+impl<'a> Marks<'a> {
+    fn none(design: &'a Design) -> Self {
+        Marks {
+            design,
+            of_terms: design
+                .layout
+                .groupings
+                .iter()
+                .map(|own| vec![None; own.levels.len()])
+                .collect(),
         }
-        let mut strays = vec![None; grouping.levels.len()];
-        for column in 0..term.covariance.nrows() {
+    }
+
+    /// Those of several rows, most of which are these strays.
+    fn mostly_lost(design: &'a Design, strays: &[usize]) -> Self {
+        let mut found = Marks::none(design);
+        for (marks, rows) in found.of_terms.iter_mut().zip(&design.rows.groups) {
+            let [mut sizes, mut lost] = [(); 2].map(|()| vec![0; marks.len()]);
+            rows.levels.iter().for_each(|&level| sizes[level as usize] += 1);
+            strays.iter().for_each(|&row| lost[rows.levels[row] as usize] += 1);
+            (0..marks.len())
+                .filter(|&k| lost[k] > 1 && 2 * lost[k] > sizes[k])
+                .for_each(|k| marks[k] = Some(0.0));
+        }
+        found
+    }
+
+    /// Also marks those whose effects lie apart.
+    fn and_apart(mut self, effects: Standardised, apart: Apart, options: &TriageOptions) -> Self {
+        let rate =
+            apart.alarms * options.alarm_rate / effects.iter().map(Vec::len).sum::<usize>() as f64;
+        for (marks, columns) in self.of_terms.iter_mut().zip(effects) {
             for (level, square) in
-                stray_levels(term, column, SHARE_OF_ALARMS * options.alarm_rate / columns as f64)
+                columns.into_iter().flat_map(|levels| levels_apart(levels, apart.gap, rate))
             {
-                strays[level] = Some(square);
+                marks[level] = Some(square);
             }
         }
-        // To trust a row is to trust its group.
-        for row in
-            (0..design.row_count()).filter(|&row| options.trusts_row(design.rows.origins[row]))
-        {
-            strays[rows.levels[row] as usize] = None;
-        }
-        evidence
-            .iter_mut()
-            .zip(&rows.levels)
-            .for_each(|(own, &level)| *own = own.or(strays[level as usize]));
-        let labels = Vec::from_iter(
-            strays
-                .iter()
-                .zip(&grouping.levels)
-                .filter(|found| found.0.is_some())
-                .map(|found| found.1.join(":")),
-        );
-        names.extend(
-            (!labels.is_empty())
-                .then(|| format!("{} of {}", quoted_list(&labels), quoted(&grouping.name()))),
-        );
+        self
     }
-    let aside = |(index, evidence): (usize, Option<f64>)| {
-        let origin = design.rows.origins[index] as usize;
-        let (row, line) = (origin + 1, design.layout.lines.of(origin));
-        Some(SetAside {
-            row,
-            line,
-            reason: Reason::StrayGroup,
-            column: None,
-            value: None,
-            evidence: evidence?,
-            index,
-        })
-    };
-    (evidence.into_iter().enumerate().filter_map(aside).collect(), names)
+
+    /// Without the groups that are trusted, or that hold a row that is. Where most groups are single rows, they are judged as rows.
+    fn untrusted(mut self, options: &TriageOptions) -> Self {
+        let Design { layout, rows } = self.design;
+        let trusted = Vec::from_iter(
+            (0..rows.origins.len()).filter(|&row| options.trusts_row(rows.origins[row])),
+        );
+        for ((marks, grouping), groups) in
+            self.of_terms.iter_mut().zip(&layout.groupings).zip(&rows.groups)
+        {
+            let is_trusted = options.trusts_any(&grouping.sources)
+                || options.trusts_any(&layout.response_sources);
+            if is_trusted || !grouping.has_several_of(rows.origins.len()) {
+                marks.fill(None);
+            }
+            trusted.iter().for_each(|&row| marks[groups.levels[row] as usize] = None);
+        }
+        self
+    }
+
+    fn of_row(&self, row: usize) -> Option<f64> {
+        self.of_terms
+            .iter()
+            .zip(&self.design.rows.groups)
+            .find_map(|(marks, rows)| marks[rows.levels[row] as usize])
+    }
+
+    fn is_empty(&self) -> bool {
+        self.of_terms.iter().flatten().all(Option::is_none)
+    }
+
+    fn set_aside(&self) -> Vec<SetAside> {
+        let aside = |index: usize| {
+            let (evidence, origin) =
+                (self.of_row(index)?, self.design.rows.origins[index] as usize);
+            let (row, line) = (origin + 1, self.design.layout.lines.of(origin));
+            Some(SetAside {
+                row,
+                line,
+                reason: Reason::StrayGroup,
+                column: None,
+                value: None,
+                evidence,
+                index,
+            })
+        };
+        (0..self.design.row_count()).filter_map(aside).collect()
+    }
+
+    fn names(&self) -> String {
+        let named = |(marks, grouping): (&Vec<Option<f64>>, &Grouping)| {
+            let marked = marks.iter().zip(&grouping.levels).filter(|found| found.0.is_some());
+            let labels = Vec::from_iter(marked.map(|found| found.1.join(":")));
+            (!labels.is_empty())
+                .then(|| format!("{} of {}", quoted_list(&labels), quoted(&grouping.name())))
+        };
+        list(self.of_terms.iter().zip(&self.design.layout.groupings).filter_map(named))
+    }
 }
 
 /// Tests the rows of a design with random effects. `sample` has them, and `test` is the ordinary triage of some.
@@ -226,40 +180,64 @@ pub fn triage_in_groups(
     options: &TriageOptions,
     test: impl Fn(&Design, Pass) -> Result<TriageResult>,
 ) -> Result<TriageResult> {
-    let without = |aside: &[SetAside], rows: &[usize]| {
-        let mut is_aside = vec![false; design.row_count()];
-        aside.iter().for_each(|own| is_aside[own.index] = true);
-        Vec::from_iter(rows.iter().copied().filter(|&row| !is_aside[row]))
-    };
-    let (all, columns) =
-        (Vec::from_iter(0..design.row_count()), design.identified_columns(&design.all_terms()));
-    let whole = &sample.with_columns(&columns);
-    let sound = without(&test(design, Pass::First)?.set_aside, &all);
+    let columns = design.identified_columns(&design.all_terms());
+    let (whole, rows_where) =
+        (&sample.with_columns(&columns), |is_wanted: &dyn Fn(usize) -> bool| {
+            Vec::from_iter((0..design.row_count()).filter(|&row| is_wanted(row)))
+        });
+    let mut gross = vec![None; design.row_count()];
+    test(design, Pass::First)?
+        .set_aside
+        .iter()
+        .for_each(|aside| gross[aside.index] = Some(aside.reason));
+    let is_stray = |row: usize| gross[row].is_some_and(|reason| reason != Reason::Remote);
+    let without =
+        |marks: &Marks| rows_where(&|row| gross[row].is_none() && marks.of_row(row).is_none());
 
-    let mut found = Judged::by(&sound, design, whole)?;
-    let (of_groups, names) = stray_groups(design, &found.terms, options);
-    if !of_groups.is_empty() {
-        found = Judged::by(&without(&of_groups, &sound), design, whole)?;
+    let mut found = Judged::by(&rows_where(&|row| gross[row].is_none()), design, whole)?;
+    let (mut strays, lost) =
+        (Marks::none(design), Marks::mostly_lost(design, &rows_where(&is_stray)));
+    let doubted = lost.clone().and_apart(found.own_effects(), IN_DOUBT, options).untrusted(options);
+    // Too few rows may be left for a fit, and no group then goes.
+    if let Some(Ok(others)) =
+        (!doubted.is_empty()).then(|| Judged::by(&without(&doubted), design, whole))
+    {
+        let rows = rows_where(&|row| {
+            gross[row].is_none() || (is_stray(row) && lost.of_row(row).is_some())
+        });
+        strays = strays
+            .and_apart(
+                others.effects_among(&rows, design, whole).unwrap_or_default(),
+                STRAY,
+                options,
+            )
+            .untrusted(options);
+        if !strays.is_empty() {
+            found = if without(&strays) == without(&doubted) {
+                others
+            } else {
+                Judged::by(&without(&strays), design, whole)?
+            };
+        }
     }
 
-    let (others, mut within) = (without(&of_groups, &all), found.rows_within(design, whole));
-    if !of_groups.is_empty() {
-        within = within.with_counted_rows(&others);
+    let within = found.rows_within(design, whole);
+    if strays.is_empty() {
+        return test(&within, Pass::Last);
     }
-    let mut result = test(&within, Pass::Last)?;
+    let (others, of_groups) = (rows_where(&|row| strays.of_row(row).is_none()), strays.set_aside());
+    let mut result = test(&within.with_counted_rows(&others), Pass::Last)?;
     result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
-    if !of_groups.is_empty() {
-        let single = Some(&result.set_aside).filter(|rows| !rows.is_empty());
-        let single =
-            single.map(|rows| format!(", and rows {}", list(rows.iter().map(|aside| aside.row))));
-        let (count, names) =
-            (counted(of_groups.len() + result.set_aside.len(), "row"), list(&names));
-        let message = format!(
-            "{count} set aside by triage: all those of {names}, which lie apart from the other groups{}",
-            single.unwrap_or_default()
-        );
-        result.warning = Some(Warning::new("rows_set_aside", message));
-        result.set_aside.splice(0..0, of_groups);
-    }
+    let single = Some(&result.set_aside).filter(|rows| !rows.is_empty());
+    let single =
+        single.map(|rows| format!(", and rows {}", list(rows.iter().map(|aside| aside.row))));
+    let message = format!(
+        "{} set aside by triage: all those of {}, which lie apart from the other groups{}",
+        counted(of_groups.len() + result.set_aside.len(), "row"),
+        strays.names(),
+        single.unwrap_or_default()
+    );
+    result.warning = Some(Warning::new("rows_set_aside", message));
+    result.set_aside.splice(0..0, of_groups);
     Ok(result)
 }

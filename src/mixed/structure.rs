@@ -159,18 +159,20 @@ impl<'a> Structure<'a> {
         }
     }
 
+    /// The places of the entries on the diagonal of Λ.
+    pub fn diagonal(&self) -> impl Iterator<Item = usize> {
+        self.columns.iter().map(|&(block, row)| self.blocks[block].entries_in(row).end - 1)
+    }
+
     /// The same entries with each 0 on the diagonal raised to a value that changes nothing else.
     pub fn invertible(&self, entries: &[f64]) -> Vec<f64> {
-        let mut entries = entries.to_vec();
-        for block in &self.blocks {
-            for own in (0..block.width()).map(|row| block.entries_in(row)) {
-                let all = &entries[block.first_entry..block.entries_in(block.width() - 1).end];
-                let least = (NEGLIGIBLE * dot(all, all).sqrt()).max(f64::MIN_POSITIVE.sqrt());
-                if entries[own.end - 1].abs() < least {
-                    entries[own.end - 1] = least;
-                }
-            }
-        }
+        let (least, mut entries) = (
+            (NEGLIGIBLE * dot(entries, entries).sqrt()).max(f64::MIN_POSITIVE.sqrt()),
+            entries.to_vec(),
+        );
+        self.diagonal().for_each(|place| {
+            entries[place] = entries[place].abs().max(least).copysign(entries[place])
+        });
         entries
     }
 }

@@ -31,6 +31,11 @@ impl Grouping {
         self.sources.join(":")
     }
 
+    /// Whether its levels have on average at least two of so many rows.
+    pub fn has_several_of(&self, rows: usize) -> bool {
+        2 * self.levels.len() <= rows
+    }
+
     pub fn has_intercept(&self) -> bool {
         self.columns.iter().any(|column| column.parts.is_empty())
     }
@@ -212,7 +217,7 @@ impl Design {
     /// The terms of random effects whose levels have at least two rows on average.
     pub(crate) fn groupings_of_several(&self) -> impl Iterator<Item = (&Grouping, &GroupedRows)> {
         let all = self.layout.groupings.iter().zip(&self.rows.groups);
-        all.filter(|own| 2 * own.0.levels.len() <= self.row_count())
+        all.filter(|own| own.0.has_several_of(self.row_count()))
     }
 
     /// The same rows without random effects, and with these levels as their clusters.

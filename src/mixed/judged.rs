@@ -1,0 +1,192 @@
+//! What a rough fit of some rows says of all rows and of all groups, for their triage.
+
+use std::sync::Arc;
+
+use robglm_families::Dispersion;
+
+use super::conditional::{Conditional, TermEstimate};
+use super::marginal::Marginal;
+use super::mode::Mode;
+use super::start::{LEAST_START, no_fit};
+use super::structure::Structure;
+use crate::base::Result;
+use crate::data::Design;
+use crate::engine::{Effort, Estimate, Estimator, MaximumLikelihood, Sample, separated_rows};
+use crate::estimators::Firth;
+use crate::linalg::Cholesky;
+
+/// Below this deviance, a row's likelihood is taken to be a quadratic in its linear predictor.
+const NEARLY_QUADRATIC: f64 = 4.0;
+/// The rows say too little of a group whose effect keeps more than this share of its variance.
+const UNKNOWN: f64 = 0.999;
+
+/// For each term and each of its columns, some levels with their standardised effects.
+pub type Standardised = Vec<Vec<Vec<(usize, f64)>>>;
+
+pub struct Judged {
+    /// Each row's part from its groups as the other rows give it, and the variance of that.
+    left_out: Vec<f64>,
+    variances: Vec<f64>,
+    /// What overdispersion adds to the variance of a row, on the scale of the linear predictor.
+    extra_variance: f64,
+    fit: Estimate,
+    /// The entries of Λ with none on the diagonal near 0, and then any parameter of the dispersion.
+    parameters: Vec<f64>,
+    /// The factor of S.
+    information: Cholesky,
+    terms: Vec<TermEstimate>,
+}
+
+fn on_rows<'a>(whole: &Sample<'a>, design: &'a Design) -> Sample<'a> {
+    Sample {
+        cancellation: whole.cancellation,
+        ..Sample::new(whole.glm, design, whole.x.picked(), None, whole.seed)
+    }
+}
+
+/// By the method of moments, less two standard errors. A family with a dispersion has none.
+fn extra_variance(sample: &Sample, mode: &Mode, left_out: &[(f64, f64)]) -> f64 {
+    if sample.glm.family().dispersion() != Dispersion::Known || sample.is_binary() {
+        return 0.0;
+    }
+    let [mut excess, mut squares] = [0.0; 2];
+    for (row, (_, variance)) in left_out.iter().enumerate() {
+        let times = sample.occurrences_of(row);
+        let (score, weight) = (mode.rows.score[row] / times, mode.rows.curvature[row] / times);
+        let seen = weight / (1.0 + weight * variance);
+        (excess, squares) =
+            (excess + times * (score * score - seen), squares + times * seen * seen);
+    }
+    ((excess - 2.0 * (2.0 * squares).sqrt()) / squares).max(0.0)
+}
+
+impl Judged {
+    /// From the `kept` rows of a design, which `whole` has with all its columns.
+    pub fn by(kept: &[usize], design: &Design, whole: &Sample) -> Result<Self> {
+        let rows = if kept.len() < design.row_count() {
+            design.with_counted_rows(kept)
+        } else {
+            design.clone()
+        };
+        let (structure, sample) = (Structure::of(&rows)?, on_rows(whole, &rows));
+        let mut independent = sample.solve(&MaximumLikelihood)?;
+        let is_separated = separated_rows(&sample, &MaximumLikelihood, &independent).is_some();
+        if is_separated {
+            independent = Firth::default().fit(&sample)?;
+        }
+        let (marginal, mut parameters) =
+            Marginal::starting(sample, &structure, &independent, is_separated)?;
+        marginal.maximise(&mut parameters, Effort::MARGINAL.for_residuals(sample.size()))?;
+
+        let found = Conditional::of(&marginal, &parameters).ok_or_else(no_fit)?;
+        let (fit, terms, of_kept) = (found.estimate(), found.terms(), found.mode.left_out(&sample));
+        let mut left_out = TermEstimate::offsets(&terms, design);
+        let mut variances =
+            TermEstimate::in_rows(&terms, design, |term, place, z| z * z * term.variances[place]);
+        for ((&row, &(eta, variance)), fixed) in
+            kept.iter().zip(&of_kept).zip(sample.linear_predictor(&fit.coefficients))
+        {
+            (left_out[row], variances[row]) = (eta - fixed, variance);
+        }
+        let mut raised = parameters[sample.column_count()..].to_vec();
+        for place in structure.diagonal() {
+            raised[place] = raised[place]
+                .abs()
+                .max(LEAST_START * marginal.units[place])
+                .copysign(raised[place]);
+        }
+        Ok(Judged {
+            extra_variance: extra_variance(&sample, &found.mode, &of_kept),
+            information: Cholesky::of(&found.information, sample.column_count()),
+            parameters: raised,
+            left_out,
+            variances,
+            fit,
+            terms,
+        })
+    }
+
+    /// The levels that the rows say something of, each with its effect over the standard
+    /// deviation of that. It is standard normal however much the effect was shrunk. The coefficients have taken up part of the
+    /// effect of a level that `is_fitted`, and add their error to that of any other.
+    fn standardised(
+        &self,
+        terms: &[TermEstimate],
+        is_fitted: impl Fn(usize, usize) -> bool,
+    ) -> Standardised {
+        let of_term = |(number, term): (usize, &TermEstimate)| {
+            let width = term.covariance.nrows();
+            let of_level = |column: usize, level: usize| {
+                let (place, variance) = (level * width + column, term.covariance[[column, column]]);
+                let of_coefficients = self
+                    .information
+                    .inverse_form(&Vec::from_iter(term.slopes.iter().map(|own| own[place])));
+                let seen = variance - term.variances[place]
+                    + if is_fitted(number, level) { -of_coefficients } else { of_coefficients };
+                (seen > (1.0 - UNKNOWN) * variance)
+                    .then(|| (level, term.effects[place] / seen.sqrt()))
+            };
+            (0..width)
+                .map(|column| {
+                    (0..term.effects.len() / width)
+                        .filter_map(|level| of_level(column, level))
+                        .collect()
+                })
+                .collect()
+        };
+        terms.iter().enumerate().map(of_term).collect()
+    }
+
+    /// Those of its own fit.
+    pub fn own_effects(&self) -> Standardised {
+        self.standardised(&self.terms, |_, _| true)
+    }
+
+    /// Those that some `rows` give at its parameters. They may be of groups that it has not fitted.
+    pub fn effects_among(
+        &self,
+        rows: &[usize],
+        design: &Design,
+        whole: &Sample,
+    ) -> Option<Standardised> {
+        let rows = design.with_counted_rows(rows);
+        let structure = Structure::of(&rows).ok()?;
+        let marginal = Marginal::laplace(on_rows(whole, &rows), &structure, Vec::new());
+        let terms =
+            Conditional::of(&marginal, &[&self.fit.coefficients[..], &self.parameters].concat())?
+                .terms();
+        let is_fitted = |term: usize, level: usize| {
+            let TermEstimate { covariance, slopes, .. } = &self.terms[term];
+            slopes.iter().any(|own| own[level * covariance.nrows()] != 0.0)
+        };
+        Some(self.standardised(&terms, is_fitted))
+    }
+
+    /// The rows with their groups' parts as offsets. A row with the variance e, whose offset has the variance v, keeps the
+    /// share e/(e + v) of its deviance. Otherwise the only row of a group would be a stray for its group's effect.
+    pub fn rows_within(&self, design: &Design, whole: &Sample) -> Design {
+        let mut within = design.with_more_offset(&self.left_out);
+        let (sample, glm) = (on_rows(whole, &within), whole.glm);
+        let (deviances, scale) =
+            (sample.deviances(&self.fit), glm.deviance_scale(self.fit.dispersion));
+        let mut rows = 0..;
+        let reliabilities = sample.map_rows(&self.fit, |values| {
+            let row = rows.next().unwrap_or_default();
+            let deviance = deviances[row] / scale;
+            let way = || {
+                glm.link().link(glm.family().starting_mean(values.y, sample.trials_of(row)))
+                    - values.eta
+            };
+            let information = if deviance > NEARLY_QUADRATIC {
+                deviance / way().powi(2)
+            } else {
+                values.gain.powi(2)
+            };
+            let own = (information * sample.multipliers.map_or(1.0, |all| all[row])).recip()
+                + self.extra_variance;
+            Some(own / (own + self.variances[row])).filter(|share| share.is_normal()).unwrap_or(1.0)
+        });
+        Arc::make_mut(&mut within.rows).weights.reliabilities = Some(reliabilities);
+        within
+    }
+}
