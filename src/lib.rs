@@ -106,7 +106,7 @@ pub use fit::{
 pub use glm::Glm;
 pub use job::{Command, Hurdle, Input, Job, Outcome, Spec};
 pub use model::{
-    Contrast, Effect, EffectOptions, Effects, Evaluation, Interval, Model, PredictOptions,
+    Contrast, Effect, EffectOptions, Effects, Evaluation, Groups, Interval, Model, PredictOptions,
     Prediction, Predictions, Totals,
 };
 pub use problem::{Errors, StandardErrors};

@@ -1,10 +1,16 @@
 # R's contrasts as the library's option.
 
-is_category <- function(value) is.factor(value) || is.character(value) || is.logical(value)
+is_category <- function(value) {
+  is.factor(value) || is.character(value) || is.logical(value)
+}
 
 # As in glm(), a factor that has lost levels loses its own contrasts.
 without_unused_levels <- function(value) {
-  if (is.factor(value) && any(tabulate(value, nlevels(value)) == 0)) droplevels(value) else value
+  if (is.factor(value) && any(tabulate(value, nlevels(value)) == 0)) {
+    droplevels(value)
+  } else {
+    value
+  }
 }
 
 # The name of a function or a matrix, as glm() would use it in these rows.
@@ -12,7 +18,11 @@ contrasts_of <- function(variable, rows) {
   given <- attr(variable$value, "contrasts")
   own <- attr(without_unused_levels(variable$value[rows]), "contrasts")
   if (is.null(own) && !is.null(given)) {
-    message <- paste0("`", variable$label, "` has levels without rows, so its own contrasts are not used")
+    message <- paste0(
+      "`",
+      variable$label,
+      "` has levels without rows, so its own contrasts are not used"
+    )
     issue(list(list(code = "contrasts_dropped", message = message)))
   }
   own %||% getOption("contrasts")[[1 + is.ordered(variable$value)]]
@@ -32,8 +42,14 @@ coding_text <- function(contrasts, variable, rows) {
     contrasts <- match.fun(contrasts)(levels)
   }
   column <- function(k) {
-    values <- stats::setNames(as.list(as.double(contrasts[, k])), level_names(levels, variable$label))
-    list(name = level_names(colnames(contrasts)[k] %||% k, variable$label), values = values)
+    values <- stats::setNames(
+      as.list(as.double(contrasts[, k])),
+      level_names(levels, variable$label)
+    )
+    list(
+      name = level_names(colnames(contrasts)[k] %||% k, variable$label),
+      values = values
+    )
   }
   native("as_json", lapply(seq_len(ncol(contrasts)), column))
 }

@@ -23,7 +23,10 @@ family_options <- function(family, env) {
     family <- family()
   }
   if (!inherits(family, "family")) {
-    refuse("option", "`family` must be a family such as `poisson()`, or the name of one")
+    refuse(
+      "option",
+      "`family` must be a family such as `poisson()`, or the name of one"
+    )
   }
   if (inherits(family, "extended.family")) {
     refuse(
@@ -35,12 +38,23 @@ family_options <- function(family, env) {
     )
   }
   name <- tolower(sub("\\(.*", "", family$family))
-  powers <- c(`mu^0` = "log", `mu^1` = "identity", `mu^0.5` = "sqrt", `mu^-1` = "inverse")
+  powers <- c(
+    `mu^0` = "log",
+    `mu^1` = "identity",
+    `mu^0.5` = "sqrt",
+    `mu^-1` = "inverse"
+  )
   list(
     family = if (name %in% names(family_names)) family_names[[name]] else name,
-    link = if (family$link %in% names(powers)) powers[[family$link]] else family$link,
+    link = if (family$link %in% names(powers)) {
+      powers[[family$link]]
+    } else {
+      family$link
+    },
     # Each package keeps these under a name of its own, and the variance shows them in all.
-    theta = if (name == "negative binomial") signif(1 / (family$variance(1) - 1), 12),
+    theta = if (name == "negative binomial") {
+      signif(1 / (family$variance(1) - 1), 12)
+    },
     power = if (name == "tweedie") signif(log2(family$variance(2)), 12)
   )
 }
@@ -61,11 +75,18 @@ family_of <- function(fit, given) {
   if (name %in% names(usual)) {
     return(usual[[name]](link))
   }
-  if (name == "negative-binomial" && !is.null(fit$theta) && requireNamespace("MASS", quietly = TRUE)) {
+  if (
+    name == "negative-binomial" &&
+      !is.null(fit$theta) &&
+      requireNamespace("MASS", quietly = TRUE)
+  ) {
     return(MASS::negative.binomial(fit$theta, link))
   }
   if (name == "tweedie" && inherits(given, "family")) {
     return(given)
   }
-  structure(c(list(family = name, link = link$name), link[names(link) != "name"]), class = "family")
+  structure(
+    c(list(family = name, link = link$name), link[names(link) != "name"]),
+    class = "family"
+  )
 }

@@ -17,7 +17,10 @@ get_df.robglm <- function(x, type = "residual", ...) {
   freedoms <- x$table$degrees_of_freedom[!is.na(x$table$estimate)]
   freedoms[is.na(freedoms)] <- Inf
   switch(
-    match.arg(tolower(type), c("residual", "analytical", "model", "normal", "wald", "any")),
+    match.arg(
+      tolower(type),
+      c("residual", "analytical", "model", "normal", "wald", "any")
+    ),
     residual = ,
     analytical = df.residual(x),
     model = attr(logLik(x), "df"),
@@ -29,13 +32,27 @@ get_df.robglm <- function(x, type = "residual", ...) {
 # The rows that the result has kept, so that nothing depends on data that have since changed.
 get_data.robglm <- function(x, ...) {
   used <- c(all.vars(x$formula), all.vars(x$offset_argument), x$roles)
-  rows <- pick(require_current(x)$data[intersect(used, names(x$data))], x$rows[is_kept(x)])
+  rows <- pick(
+    require_current(x)$data[intersect(used, names(x$data))],
+    x$rows[is_kept(x)]
+  )
   rows[] <- lapply(rows, without_unused_levels)
   rows
 }
 
-get_predicted.robglm <- function(x, data = newdata, predict = "expectation", ci = NULL, newdata = NULL, ...) {
-  refuse_arguments(list(...), c("vcov", "ci_method", "iterations", "type"), no_other_tests)
+get_predicted.robglm <- function(
+  x,
+  data = newdata,
+  predict = "expectation",
+  ci = NULL,
+  newdata = NULL,
+  ...
+) {
+  refuse_arguments(
+    list(...),
+    c("vcov", "ci_method", "iterations", "type"),
+    no_other_tests
+  )
   kind <- match.arg(predict, c("expectation", "response", "link", "prediction"))
   interval <- if (is.null(ci)) {
     "none"
@@ -45,7 +62,13 @@ get_predicted.robglm <- function(x, data = newdata, predict = "expectation", ci 
     "confidence"
   }
   type <- if (kind == "link" && is.null(ci)) "link" else "response"
-  found <- cbind(stats::predict(x, data, type, interval = interval, level = ci %||% 0.95))
+  found <- cbind(stats::predict(
+    x,
+    data,
+    type,
+    interval = interval,
+    level = ci %||% 0.95
+  ))
   if (kind == "link" && !is.null(ci)) {
     found[] <- require_single(x, "one link")$family$linkfun(found)
   }
@@ -66,8 +89,12 @@ get_predicted.robglm <- function(x, data = newdata, predict = "expectation", ci 
 }
 
 is_in_component <- function(x, names, component) {
-  component <- match.arg(component, c("all", "conditional", "zero_inflated", "zi"))
-  component == "all" | (is_hurdle(x) & startsWith(names, "zero_")) != (component == "conditional")
+  component <- match.arg(
+    component,
+    c("all", "conditional", "zero_inflated", "zi")
+  )
+  component == "all" |
+    (is_hurdle(x) & startsWith(names, "zero_")) != (component == "conditional")
 }
 
 get_varcov.robglm_hurdle <- function(x, component = "all", ...) {
@@ -83,8 +110,24 @@ find_formula.robglm_hurdle <- function(x, ...) {
   )
 }
 
+find_formula.robglm_mixed <- function(x, ...) {
+  random <- lapply(random_terms(x$formula), function(bar) {
+    stats::as.formula(call("~", bar))
+  })
+  structure(
+    list(
+      conditional = fixed_formula(x$formula),
+      random = if (length(random) == 1) random[[1]] else random
+    ),
+    class = c("insight_formula", "list")
+  )
+}
+
 find_parameters.robglm_hurdle <- function(x, flatten = FALSE, ...) {
-  names <- split(x$table$name, ifelse(startsWith(x$table$name, "zero_"), "zero_inflated", "conditional"))
+  names <- split(
+    x$table$name,
+    ifelse(startsWith(x$table$name, "zero_"), "zero_inflated", "conditional")
+  )
   if (flatten) x$table$name else names
 }
 
@@ -94,10 +137,17 @@ tests_of <- function(model, level, vcov, vcov_args, is_wald) {
   table[c("lower", "upper")] <- confint(model, level = level)
   table <- table[!is.na(table$estimate), ]
   if (!is.null(vcov)) {
-    table$std_error <- sqrt(diag(insight::get_varcov(model, vcov = vcov, vcov_args = vcov_args)))
+    table$std_error <- sqrt(diag(insight::get_varcov(
+      model,
+      vcov = vcov,
+      vcov_args = vcov_args
+    )))
   }
   if (is_wald || !is.null(vcov)) {
-    table[c("statistic", "p_value", "lower", "upper")] <- wald_tests(table, level)
+    table[c("statistic", "p_value", "lower", "upper")] <- wald_tests(
+      table,
+      level
+    )
   }
   table
 }
@@ -113,7 +163,9 @@ model_parameters.robglm <- function(
   ...
 ) {
   given <- Filter(Negate(isFALSE), list(...))
-  is_wald <- names(given) %in% c("ci_method", "method") & vapply(given, identical, NA, "wald")
+  is_wald <- names(given) %in%
+    c("ci_method", "method") &
+    vapply(given, identical, NA, "wald")
   refuse_arguments(given[!is_wald], other_tests, no_other_tests)
   if (length(ci) > 1) {
     refuse("option", "`ci` takes one level")
@@ -123,7 +175,11 @@ model_parameters.robglm <- function(
   exponentiate <- isTRUE(exponentiate) ||
     identical(exponentiate, "nongaussian") && model$family$link != "identity"
   if (exponentiate) {
-    found[c("estimate", "lower", "upper")] <- exp(found[c("estimate", "lower", "upper")])
+    found[c("estimate", "lower", "upper")] <- exp(found[c(
+      "estimate",
+      "lower",
+      "upper"
+    )])
     found$std_error <- found$std_error * found$estimate
   }
   table <- data.frame(
@@ -139,10 +195,17 @@ model_parameters.robglm <- function(
   )
   names(table)[7] <- substr(find_statistic.robglm(model), 1, 1)
   table <- table[is_in_component(model, table$Parameter, component), ]
-  structure(table, ci = ci, exponentiate = exponentiate, class = c("parameters_model", "data.frame"))
+  structure(
+    table,
+    ci = ci,
+    exponentiate = exponentiate,
+    class = c("parameters_model", "data.frame")
+  )
 }
 
-p_value.robglm <- function(model, ...) model_parameters.robglm(model, ...)[c("Parameter", "p")]
+p_value.robglm <- function(model, ...) {
+  model_parameters.robglm(model, ...)[c("Parameter", "p")]
+}
 
 ci.robglm <- function(x, ci = 0.95, ...) {
   model_parameters.robglm(x, ci, ...)[c("Parameter", "CI", "CI_low", "CI_high")]

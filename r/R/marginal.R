@@ -2,10 +2,10 @@
 # nolint start: object_name_linter.
 
 # For each part, its linear predictor at the result's coefficients, with its columns.
-equations_in <- function(object, newdata) {
+equations_in <- function(object, newdata, groups = NULL) {
   last <- 0
   lapply(parts_of(object), function(part) {
-    found <- equation_in(part, newdata)
+    found <- equation_in(part, newdata, groups = groups)
     estimates <- coef(object)[last + seq_len(ncol(found$x))]
     last <<- last + ncol(found$x)
     found$x <- found$x[, !is.na(estimates), drop = FALSE]
@@ -20,15 +20,28 @@ recover_data.robglm <- function(object, data = NULL, params = "pi", ...) {
   call$offset <- if (!is_hurdle(object)) object$offset_argument
   # A hurdle's mean is not linear in an offset, so the grid must have that offset's columns.
   if (is_hurdle(object) && !is.null(object$offset_argument)) {
-    terms <- stats::terms(stats::update.formula(terms, bquote(~ . + offset(.(object$offset_argument)))))
+    terms <- stats::terms(stats::update.formula(
+      terms,
+      bquote(~ . + offset(.(object$offset_argument)))
+    ))
   }
   params <- union(params, setdiff(all.vars(terms), names(object$data)))
   if (!is.null(data)) {
-    return(emmeans::recover_data(call, terms, NULL, data = data, params = params, ...))
+    return(emmeans::recover_data(
+      call,
+      terms,
+      NULL,
+      data = data,
+      params = params,
+      ...
+    ))
   }
   # The grid is made of the rows that were kept, and that have every variable.
   rows <- is_kept(object) & stats::complete.cases(object$model)
-  frame <- structure(pick(object$model, rows), terms = attr(object$model, "terms"))
+  frame <- structure(
+    pick(object$model, rows),
+    terms = attr(object$model, "terms")
+  )
   if (is_hurdle(object)) {
     frame <- data.frame()
   }
@@ -54,21 +67,35 @@ emm_basis.robglm <- function(object, trms, xlev, grid, mode = "response", ...) {
   }
   covariance <- emmeans::.my.vcov(object, ...)
   if (is_hurdle(object)) {
-    return(hurdle_basis(object, grid, match.arg(mode, c("response", "prob0")), covariance))
+    return(hurdle_basis(
+      object,
+      grid,
+      match.arg(mode, c("response", "prob0")),
+      covariance
+    ))
   }
   if (!missing(mode)) {
     refuse("option", "only a hurdle has a `mode`")
   }
   is_aliased <- anyNA(coef(object))
-  rows <- if (is_aliased) stats::na.omit(pick(model.matrix(object), is_kept(object)))
+  rows <- if (is_aliased) {
+    stats::na.omit(pick(model.matrix(object), is_kept(object)))
+  }
   # As for glm(), a fit by maximum likelihood has t tests only in these families.
-  has_z <- is_classical(object) && !object$family$family %in% c("gaussian", "Gamma")
-  freedom <- function(multiples) if (has_z) Inf else errors_of_sums(object, multiples)$degrees_of_freedom
+  has_z <- is_classical(object) &&
+    !object$family$family %in% c("gaussian", "Gamma")
+  freedom <- function(multiples) {
+    if (has_z) Inf else errors_of_sums(object, multiples)$degrees_of_freedom
+  }
   list(
     X = equation_in(object, grid)$x,
     bhat = coef(object),
     V = covariance,
-    nbasis = if (is_aliased) estimability::nonest.basis(rows) else estimability::all.estble,
+    nbasis = if (is_aliased) {
+      estimability::nonest.basis(rows)
+    } else {
+      estimability::all.estble
+    },
     dffun = function(k, dfargs) dfargs$freedom(k),
     dfargs = list(freedom = freedom),
     misc = emmeans::.std.link.labels(object$family, list())
@@ -77,17 +104,32 @@ emm_basis.robglm <- function(object, trms, xlev, grid, mode = "response", ...) {
 
 # The estimates are those in the grid's rows, with their covariance by the delta method.
 hurdle_basis <- function(object, grid, mode, covariance) {
-  is_entry <- function(k) any(vapply(c(emmeans::emmeans, emmeans::ref_grid), identical, NA, sys.function(k)))
+  is_entry <- function(k) {
+    any(vapply(
+      c(emmeans::emmeans, emmeans::ref_grid),
+      identical,
+      NA,
+      sys.function(k)
+    ))
+  }
   is_of_grid <- vapply(seq_len(sys.nframe()), is_entry, NA)
-  has_offset <- function(frame) eval(quote(!missing(offset) && !is.null(offset)), frame)
+  has_offset <- function(frame) {
+    eval(quote(!missing(offset) && !is.null(offset)), frame)
+  }
   if (any(vapply(sys.frames()[which(is_of_grid)], has_offset, NA))) {
-    refuse("option", "emmeans would add `offset` to a hurdle's means; give the exposure with `at`")
+    refuse(
+      "option",
+      "emmeans would add `offset` to a hurdle's means; give the exposure with `at`"
+    )
   }
   parts <- equations_in(object, grid)
   size <- if (mode == "response") parts$positive$mean else -1
   slopes <- cbind(
     parts$zero$x * parts$zero$slope * size,
-    parts$positive$x * parts$positive$slope * parts$zero$mean * (mode == "response")
+    parts$positive$x *
+      parts$positive$slope *
+      parts$zero$mean *
+      (mode == "response")
   )
   list(
     X = diag(nrow(grid)),
@@ -108,18 +150,41 @@ set_coef.robglm <- function(model, coefs, ...) {
   model
 }
 
-get_predict.robglm <- function(model, newdata = NULL, type = "response", ...) {
-  parts <- equations_in(model, newdata)
+get_predict.robglm <- function(
+  model,
+  newdata = NULL,
+  type = "response",
+  re.form = NULL,
+  ...
+) {
+  refuse_arguments(
+    list(...),
+    "groups",
+    "use `re.form = NA`, or robglm_effects()"
+  )
+  parts <- equations_in(model, newdata, groups_of(re.form))
   estimate <- switch(
     match.arg(type %||% "response", c("response", "link")),
     response = Reduce(`*`, lapply(parts, `[[`, "mean")),
-    link = if (is_hurdle(model)) require_single(model, "one linear predictor") else parts[[1]]$linear
+    link = if (is_hurdle(model)) {
+      require_single(model, "one linear predictor")
+    } else {
+      parts[[1]]$linear
+    }
   )
-  data.frame(rowid = newdata[["rowid"]] %||% seq_along(estimate), estimate = estimate)
+  data.frame(
+    rowid = newdata[["rowid"]] %||% seq_along(estimate),
+    estimate = estimate
+  )
 }
 
 .onLoad <- function(libname, pkgname) {
   # marginaleffects takes a class that it does not know only from this option.
-  options(marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "robglm"))
+  options(
+    marginaleffects_model_classes = union(
+      getOption("marginaleffects_model_classes"),
+      "robglm"
+    )
+  )
 }
 # nolint end

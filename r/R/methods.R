@@ -3,7 +3,12 @@
 coefficient_matrix <- function(object) {
   table <- object$table
   test <- if (all(is.na(table$degrees_of_freedom))) "z" else "t"
-  columns <- c("Estimate", "Std. Error", paste(test, "value"), sprintf("Pr(>|%s|)", test))
+  columns <- c(
+    "Estimate",
+    "Std. Error",
+    paste(test, "value"),
+    sprintf("Pr(>|%s|)", test)
+  )
   values <- as.matrix(table[c("estimate", "std_error", "statistic", "p_value")])
   `dimnames<-`(values, list(table$name, columns))
 }
@@ -18,7 +23,10 @@ no_other_dispersion <- "its errors rest on its own dispersion, so choose `errors
 summary.robglm <- function(object, ...) {
   refuse_arguments(list(...), "dispersion", no_other_dispersion)
   refuse_arguments(list(...), "correlation", "use cov2cor(vcov(fit))")
-  structure(list(result = object, coefficients = coefficient_matrix(object)), class = "summary.robglm")
+  structure(
+    list(result = object, coefficients = coefficient_matrix(object)),
+    class = "summary.robglm"
+  )
 }
 
 print.summary.robglm <- function(x, ...) {
@@ -26,13 +34,20 @@ print.summary.robglm <- function(x, ...) {
   cat(x$result$details)
   codes <- unique(vapply(x$result$warnings, `[[`, "", "code"))
   if (length(codes)) {
-    cat("\nWarnings, which `$warnings` has in full: ", toString(codes), "\n", sep = "")
+    cat(
+      "\nWarnings, which `$warnings` has in full: ",
+      toString(codes),
+      "\n",
+      sep = ""
+    )
   }
   invisible(x)
 }
 
 coef.robglm <- function(object, complete = TRUE, ...) {
-  stats::setNames(object$table$estimate, object$table$name)[complete | !is.na(object$table$estimate)]
+  stats::setNames(object$table$estimate, object$table$name)[
+    complete | !is.na(object$table$estimate)
+  ]
 }
 
 vcov.robglm <- function(object, complete = TRUE, ...) {
@@ -42,21 +57,31 @@ vcov.robglm <- function(object, complete = TRUE, ...) {
 }
 
 wald_tests <- function(table, level) {
-  native("wald_tests", as.double(t(table[c("estimate", "std_error", "degrees_of_freedom")])), level)
+  native(
+    "wald_tests",
+    as.double(t(table[c("estimate", "std_error", "degrees_of_freedom")])),
+    level
+  )
 }
 
 # A result of the first release has the library's lines only for the coefficients that compare levels with
 # the first. The others have Wald's intervals.
 intervals_of <- function(object, level) {
   if (is_hurdle(object)) {
-    return(rbind(intervals_of(object$zero, level), intervals_of(object$positive, level)))
+    return(rbind(
+      intervals_of(object$zero, level),
+      intervals_of(object$positive, level)
+    ))
   }
   table <- object$table
   intervals <- do.call(cbind, wald_tests(table, level)[c("lower", "upper")])
   places <- match(table$name, object[["line_names"]])
   is_own <- !is.na(places) & !is.na(table$std_error)
   if (any(is_own)) {
-    intervals[is_own, ] <- do.call(cbind, native("intervals", object$lines, level))[places[is_own], ]
+    intervals[is_own, ] <- do.call(
+      cbind,
+      native("intervals", object$lines, level)
+    )[places[is_own], ]
   }
   intervals
 }
@@ -66,21 +91,43 @@ confint.robglm <- function(object, parm, level = 0.95, ...) {
     refuse("option", "`level` must be between 0 and 1")
   }
   intervals <- intervals_of(object, level)
-  ends <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3), "%")
+  ends <- paste(
+    format(
+      50 * c(1 - level, 1 + level),
+      trim = TRUE,
+      scientific = FALSE,
+      digits = 3
+    ),
+    "%"
+  )
   dimnames(intervals) <- list(object$table$name, ends)
   if (missing(parm)) intervals else intervals[parm, , drop = FALSE]
 }
 
 fitted.robglm <- function(object, ...) {
-  if (is_hurdle(object)) predict(object) else by_row(object, object$diagnostics$fitted)
+  if (is_hurdle(object)) {
+    predict(object)
+  } else {
+    by_row(object, object$diagnostics$fitted)
+  }
 }
 
-residuals.robglm <- function(object, type = c("deviance", "pearson", "working", "response", "partial"), ...) {
+residuals.robglm <- function(
+  object,
+  type = c("deviance", "pearson", "working", "response", "partial"),
+  ...
+) {
   if (is_hurdle(object)) {
     if (!missing(type) && match.arg(type) != "response") {
-      refuse("option", "a hurdle has response residuals only; its `zero` and `positive` have all")
+      refuse(
+        "option",
+        "a hurdle has response residuals only; its `zero` and `positive` have all"
+      )
     }
-    return(by_row(object, stats::model.response(object$frame)[object$rows]) - fitted(object))
+    return(
+      by_row(object, stats::model.response(object$frame)[object$rows]) -
+        fitted(object)
+    )
   }
   type <- match.arg(type)
   if (type == "partial") {
@@ -105,18 +152,33 @@ deviance.robglm <- function(object, ...) object$figures$deviance
 logLik.robglm <- function(object, ...) {
   figures <- object$figures
   if (is.null(figures$log_likelihood)) {
-    return(structure(NA_real_, df = figures$rank, nobs = figures$n, class = "logLik"))
+    return(structure(
+      NA_real_,
+      df = figures$rank,
+      nobs = figures$n,
+      class = "logLik"
+    ))
   }
   misfit <- -2 * figures$log_likelihood
   parameters <- round((figures$aic - misfit) / 2)
   # BIC counts the rows that were kept.
-  rows <- if (parameters > 0) signif(exp((figures$bic - misfit) / parameters), 9) else figures$n
-  structure(figures$log_likelihood, df = parameters, nobs = rows, class = "logLik")
+  rows <- if (parameters > 0) {
+    signif(exp((figures$bic - misfit) / parameters), 9)
+  } else {
+    figures$n
+  }
+  structure(
+    figures$log_likelihood,
+    df = parameters,
+    nobs = rows,
+    class = "logLik"
+  )
 }
 
 nobs.robglm <- function(object, ...) {
   figures <- object$figures
-  figures$rows_kept %||% (figures$n - NROW((object[["zero"]] %||% object)$set_aside))
+  figures$rows_kept %||%
+    (figures$n - NROW((object[["zero"]] %||% object)$set_aside))
 }
 
 df.residual.robglm <- function(object, ...) nobs(object) - object$figures$rank
@@ -138,22 +200,36 @@ extractAIC.robglm <- function(fit, scale = 0, k = 2, ...) {
 # As in glm(), prior weights include the trials. Frequencies and sampling weights multiply them.
 prior_weights <- function(object) {
   response <- object$frame[[1]]
-  trials <- if (NCOL(response) == 2) rowSums(response)[object$rows] else rep(1, length(object$rows))
+  trials <- if (NCOL(response) == 2) {
+    rowSums(response)[object$rows]
+  } else {
+    rep(1, length(object$rows))
+  }
   counts <- lapply(
-    object$frame[object$roles[setdiff(names(object$roles), c("weights", "cluster"))]],
+    object$frame[object$roles[setdiff(
+      names(object$roles),
+      c("weights", "cluster")
+    )]],
     `[`,
     object$rows
   )
   unname(Reduce(`*`, counts, trials * (object[["weights"]] %||% 1)))
 }
 
-weights.robglm <- function(object, type = c("prior", "working", "robustness"), ...) {
+weights.robglm <- function(
+  object,
+  type = c("prior", "working", "robustness"),
+  ...
+) {
   by_row(
     object,
     switch(
       match.arg(type),
       prior = prior_weights(object),
-      working = require_single(object, "working weights")$diagnostics$working_weight,
+      working = require_single(
+        object,
+        "working weights"
+      )$diagnostics$working_weight,
       robustness = if (is_hurdle(object)) {
         as.double(is_kept(object))
       } else {
@@ -163,9 +239,13 @@ weights.robglm <- function(object, type = c("prior", "working", "robustness"), .
   )
 }
 
-family.robglm <- function(object, ...) object[["family"]] %||% family_of(fit_json(object), NULL)
+family.robglm <- function(object, ...) {
+  object[["family"]] %||% family_of(fit_json(object), NULL)
+}
 
-formula.robglm <- function(x, ...) if (is_hurdle(x)) hurdle_formula(x) else x$formula
+formula.robglm <- function(x, ...) {
+  if (is_hurdle(x)) hurdle_formula(x) else x$formula
+}
 
 plot.robglm <- function(x, which = 1:2, ...) {
   if (is_hurdle(x)) {
@@ -180,11 +260,24 @@ plot.robglm <- function(x, which = 1:2, ...) {
   rows <- x$diagnostics
   weight <- rows$robustness_weight * rows$x_weight
   draw <- function(across, up, xlab, ylab) {
-    given <- list(xlab = xlab, ylab = ylab, pch = ifelse(weight == 0, 4, 1), col = 1 + (weight == 0))
-    do.call(graphics::plot, c(list(across, up), utils::modifyList(given, list(...))))
+    given <- list(
+      xlab = xlab,
+      ylab = ylab,
+      pch = ifelse(weight == 0, 4, 1),
+      col = 1 + (weight == 0)
+    )
+    do.call(
+      graphics::plot,
+      c(list(across, up), utils::modifyList(given, list(...)))
+    )
   }
   if (1 %in% which) {
-    draw(rows$fitted, rows$deviance_residual, "Fitted mean", "Scaled deviance residual")
+    draw(
+      rows$fitted,
+      rows$deviance_residual,
+      "Fitted mean",
+      "Scaled deviance residual"
+    )
     graphics::abline(h = 0, lty = 3)
   }
   if (2 %in% which) {

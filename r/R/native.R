@@ -1,6 +1,7 @@
 # Calling the library, and turning what it reports into conditions.
 
-`%||%` <- function(value, otherwise) { # nolint: object_name_linter.
+`%||%` <- function(value, otherwise) {
+  # nolint: object_name_linter.
   if (is.null(value)) otherwise else value
 }
 
@@ -12,7 +13,13 @@ refuse <- function(kind, ..., row = NULL, column = NULL) {
 # For a method that is given arguments which it cannot honour. Others in `...` are passed on by generic tools.
 refuse_arguments <- function(given, names, instead) {
   for (name in intersect(names(Filter(Negate(is.null), given)), names)) {
-    refuse("option", "`", name, "` does not apply to a result of robglm; ", instead)
+    refuse(
+      "option",
+      "`",
+      name,
+      "` does not apply to a result of robglm; ",
+      instead
+    )
   }
 }
 
@@ -90,22 +97,41 @@ as_options <- function(options) {
     }
   }
   texts <- lapply(options, as_text)
-  stats::setNames(as.character(unlist(texts)), rep(names(texts), lengths(texts)))
+  stats::setNames(
+    as.character(unlist(texts)),
+    rep(names(texts), lengths(texts))
+  )
 }
 
 # A column that is labelled, as one from SPSS, may declare some of its numbers missing.
 without_missing_codes <- function(value) {
-  if (inherits(value, "haven_labelled")) replace(as.vector(unclass(value)), is.na(value), NA) else value
+  if (inherits(value, "haven_labelled")) {
+    replace(as.vector(unclass(value)), is.na(value), NA)
+  } else {
+    value
+  }
 }
 
 # To the library, empty text is a missing value.
-level_names <- function(levels, name) sub("^$", "(blank)", as_utf8(paste0(levels), paste0("`", name, "`")))
+level_names <- function(levels, name) {
+  sub("^$", "(blank)", as_utf8(paste0(levels), paste0("`", name, "`")))
+}
 
 # A column as the library takes it: a factor, doubles, or a matrix of them. A date is its text, as in a
 # file.
 as_column <- function(value, name) {
-  if (!is.atomic(value) || is.complex(value) || NCOL(value) > 1 && !is.numeric(value)) {
-    refuse("data", "`", name, "` is neither numbers nor categories", column = name)
+  if (
+    !is.atomic(value) ||
+      is.complex(value) ||
+      NCOL(value) > 1 && !is.numeric(value)
+  ) {
+    refuse(
+      "data",
+      "`",
+      name,
+      "` is neither numbers nor categories",
+      column = name
+    )
   }
   if (NCOL(value) > 1) {
     return(matrix(as.double(value), nrow(value)))
@@ -123,7 +149,11 @@ as_column <- function(value, name) {
   if (!is.factor(value)) {
     return(as.double(value))
   }
-  structure(as.integer(value), levels = level_names(levels(value), name), class = "factor")
+  structure(
+    as.integer(value),
+    levels = level_names(levels(value), name),
+    class = "factor"
+  )
 }
 
 as_columns <- function(values) {
@@ -142,4 +172,6 @@ as_frame <- function(records, empty) {
   list2DF(stats::setNames(lapply(names(empty), column), names(empty)))
 }
 
-numbers <- function(...) as.list(stats::setNames(rep(NA_real_, ...length()), c(...)))
+numbers <- function(...) {
+  as.list(stats::setNames(rep(NA_real_, ...length()), c(...)))
+}

@@ -8,8 +8,22 @@ ask_nested <- function(object, question, columns = object$columns) {
 
 # `models` has, for each of the result's parts, the models in the library's words. Each of the `steps` has the
 # places of a larger and a smaller one. It returns the `models` and the `steps` as data frames.
-nested_table <- function(object, models, steps, reference, test, has_own_variances = FALSE, ...) {
-  wanted <- c(Chisq = "any", LRT = "likelihood_ratio", F = "f", Wald = "wald", none = "any")
+nested_table <- function(
+  object,
+  models,
+  steps,
+  reference,
+  test,
+  has_own_variances = FALSE,
+  ...
+) {
+  wanted <- c(
+    Chisq = "any",
+    LRT = "likelihood_ratio",
+    F = "f",
+    Wald = "wald",
+    none = "any"
+  )
   if (!test %in% names(wanted)) {
     refuse(
       "option",
@@ -25,7 +39,9 @@ nested_table <- function(object, models, steps, reference, test, has_own_varianc
       models = lapply(unname(models), function(texts) as.list(unname(texts))),
       parts = as.list(if (is_hurdle(object)) 0:1 else object[["part"]] - 1L),
       std_errors = as.list(object$table$std_error),
-      steps = lapply(unname(steps), function(step) as.list(as.integer(step - 1))),
+      steps = lapply(unname(steps), function(step) {
+        as.list(as.integer(step - 1))
+      }),
       reference = as.integer(reference - 1),
       wanted = wanted[[test]],
       has_own_variances = has_own_variances
@@ -33,8 +49,14 @@ nested_table <- function(object, models, steps, reference, test, has_own_varianc
     ...
   )
   list(
-    models = as_frame(found$models, numbers("rank", "residual_df", "deviance", "aic")),
-    steps = as_frame(found$steps, c(numbers("df", "statistic", "p_value"), name = NA_character_))
+    models = as_frame(
+      found$models,
+      numbers("rank", "residual_df", "deviance", "aic")
+    ),
+    steps = as_frame(
+      found$steps,
+      c(numbers("df", "statistic", "p_value"), name = NA_character_)
+    )
   )
 }
 
@@ -49,7 +71,10 @@ sum_of <- function(texts) paste(c(texts, "1"[!length(texts)]), collapse = " + ")
 offsets_of <- function(part) {
   terms <- part$terms
   sort(vapply(
-    c(lapply(variables_of(terms)[attr(terms, "offset")], without_offset), part$offset_argument),
+    c(
+      lapply(variables_of(terms)[attr(terms, "offset")], without_offset),
+      part$offset_argument
+    ),
     text_of,
     ""
   ))
@@ -89,7 +114,12 @@ shared_columns <- function(results) {
   for (result in results) {
     for (name in intersect(names(columns), names(result$columns))) {
       if (!identical(columns[[name]], result$columns[[name]])) {
-        refuse("model", "the models have different values of `", name, "`, so they are not of the same data")
+        refuse(
+          "model",
+          "the models have different values of `",
+          name,
+          "`, so they are not of the same data"
+        )
       }
     }
     columns[names(result$columns)] <- result$columns
@@ -100,13 +130,19 @@ shared_columns <- function(results) {
 # The result of the same call with more candidate terms, unless it has them all. Triage must see every term.
 with_candidates <- function(object, more) {
   wanted <- term_keys(stats::terms(stats::as.formula(call("~", more))))
-  known <- lapply(object$candidates, function(side) term_keys(stats::terms(side)))
+  known <- lapply(object$candidates, function(side) {
+    term_keys(stats::terms(side))
+  })
   if (all(vapply(known, function(keys) all(wanted %in% keys), NA))) {
     return(object)
   }
   call <- object$call
-  wider <- lapply(object$candidates, stats::update.formula, bquote(. ~ . + .(more)))
-  call$formula <- wider[[1]]
+  wider <- lapply(
+    object$candidates,
+    stats::update.formula,
+    bquote(. ~ . + .(more))
+  )
+  call$formula <- with_random_terms(wider[[1]], random_terms(object$formula))
   if (length(wider) == 2) {
     call$formula[[3]] <- call("|", wider[[1]][[3]], wider[[2]][[3]])
   }
@@ -121,7 +157,10 @@ with_candidates <- function(object, more) {
 # The sum of some terms. A label such as `x:z > 0` cannot be parsed, so they are made from their variables.
 terms_as_call <- function(terms, labels) {
   product <- function(label) {
-    Reduce(function(a, b) call(":", a, b), variables_of(terms)[attr(terms, "factors")[, label] > 0])
+    Reduce(
+      function(a, b) call(":", a, b),
+      variables_of(terms)[attr(terms, "factors")[, label] > 0]
+    )
   }
   Reduce(function(a, b) call("+", a, b), lapply(labels, product))
 }
@@ -148,25 +187,38 @@ model_after <- function(object, change) {
   if (is.character(change)) {
     change <- paste(". ~ . -", paste(change, collapse = " - "))
   }
-  if (is_hurdle(object) || !is.null(object[["part"]])) {
+  has_parts <- is_hurdle(object) || !is.null(object[["part"]])
+  changed <- if (!has_parts) stats::update.formula(formula(object), change)
+  if (
+    has_parts || !identical(random_terms(changed), random_terms(object$formula))
+  ) {
     if (object$job$selects) {
-      refuse("option", "a hurdle would be selected again; use drop1() or add1()")
+      refuse(
+        "option",
+        "a hurdle, or a model with other random effects, would be selected again; fit both"
+      )
     }
     call <- stats::update(object, stats::as.formula(change), evaluate = FALSE)
     return(suppressWarnings(eval(call, object$env), classes = "robglm_warning"))
   }
-  wanted <- stats::terms(stats::update.formula(formula(object), change))
+  wanted <- stats::terms(fixed_formula(changed))
   if (
     !identical(offsets_of(list(terms = wanted)), offsets_of(object["terms"])) ||
       attr(wanted, "intercept") != attr(object$terms, "intercept") ||
       !identical(wanted[[2]], object$terms[[2]])
   ) {
-    refuse("formula", "only terms can be changed here; fit the other model with update()")
+    refuse(
+      "formula",
+      "only terms can be changed here; fit the other model with update()"
+    )
   }
   places <- match(term_keys(wanted), term_keys(object$terms))
   texts <- chosen_terms(object)[places]
   if (anyNA(places)) {
-    object <- with_candidates(object, terms_as_call(wanted, attr(wanted, "term.labels")[is.na(places)]))
+    object <- with_candidates(
+      object,
+      terms_as_call(wanted, attr(wanted, "term.labels")[is.na(places)])
+    )
     texts[is.na(places)] <- term_texts(wanted, object$variables)[is.na(places)]
   }
   with_terms(object, sum_of(texts))
@@ -175,7 +227,19 @@ model_after <- function(object, change) {
 robglm_compare <- function(larger, smaller) {
   require_single(larger, "comparison but by anova()")
   smaller <- model_after(larger, smaller)
-  found <- ask_nested(larger, fit_json(smaller)$formula, shared_columns(list(larger, smaller)))
-  tests <- as_frame(found$tests, c(list(name = ""), numbers("statistic", "p_value")))
-  data.frame(test = tests$name, df = found$df, statistic = tests$statistic, p_value = tests$p_value)
+  found <- ask_nested(
+    larger,
+    fit_json(smaller)$formula,
+    shared_columns(list(larger, smaller))
+  )
+  tests <- as_frame(
+    found$tests,
+    c(list(name = ""), numbers("statistic", "p_value"))
+  )
+  data.frame(
+    test = tests$name,
+    df = found$df,
+    statistic = tests$statistic,
+    p_value = tests$p_value
+  )
 }

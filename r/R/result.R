@@ -16,14 +16,28 @@ require_current <- function(object) {
 # For what a hurdle has only in its two parts.
 require_single <- function(object, what) {
   if (is_hurdle(object)) {
-    refuse("option", "a hurdle has no ", what, "; ask its parts, `$positive` and `$zero`")
+    refuse(
+      "option",
+      "a hurdle has no ",
+      what,
+      "; ask its parts, `$positive` and `$zero`"
+    )
   }
   require_current(object)
 }
 
 coefficient_frame <- function(lines, variables) {
-  columns <- numbers("estimate", "std_error", "statistic", "p_value", "degrees_of_freedom")
-  table <- as_frame(lines, c(list(name = ""), columns, numbers("lower", "upper")))
+  columns <- numbers(
+    "estimate",
+    "std_error",
+    "statistic",
+    "p_value",
+    "degrees_of_freedom"
+  )
+  table <- as_frame(
+    lines,
+    c(list(name = ""), columns, numbers("lower", "upper"))
+  )
   table$name <- in_r_words(table$name, variables, are_coefficients = TRUE)
   table
 }
@@ -48,10 +62,15 @@ result_of <- function(parts, request, part = NULL) {
     fields[c("answer", "details", "warnings", "json")],
     list(file = fields$model, part = part, places = request$subset$places),
     request[shared_fields],
-    list(request = request[c("subset", "offset", "omission", "family", "roles")])
+    list(
+      request = request[c("subset", "offset", "omission", "family", "roles")]
+    )
   )
   if (length(parts$halves)) {
-    own <- hurdle_of(Map(result_of, parts$halves, list(request), 1:2), fields$json)
+    own <- hurdle_of(
+      Map(result_of, parts$halves, list(request), 1:2),
+      fields$json
+    )
   } else {
     own <- single_of(fields, list2DF(parts$diagnostics), request, part)
   }
@@ -59,7 +78,11 @@ result_of <- function(parts, request, part = NULL) {
   result$row_names <- request$subset$names[is_used]
   omission <- if (identical(request$omission, "exclude")) "exclude" else "omit"
   result$na.action <- if (!all(is_used)) {
-    structure(which(!is_used), names = request$subset$names[!is_used], class = omission)
+    structure(
+      which(!is_used),
+      names = request$subset$names[!is_used],
+      class = omission
+    )
   }
   result$roles <- request$roles
   result$weights <- if ("weights" %in% names(request$roles)) {
@@ -71,6 +94,7 @@ result_of <- function(parts, request, part = NULL) {
     class = c(
       if (length(parts$halves)) "robglm_hurdle",
       if (!is.null(part)) "robglm_part",
+      if (length(random_terms(own$formula))) "robglm_mixed",
       "robglm",
       "robglm_model"
     )
@@ -87,7 +111,15 @@ with_terms <- function(object, terms) {
   )
   request$job[c("selects", "options")] <- list(FALSE, as_options(options))
   result_of(
-    attended("run", FALSE, request$columns, request$job$options, "", FALSE, request$job$threads),
+    attended(
+      "run",
+      FALSE,
+      request$columns,
+      request$job$options,
+      "",
+      FALSE,
+      request$job$threads
+    ),
     request
   )
 }
@@ -96,12 +128,25 @@ with_terms <- function(object, terms) {
 with_fields_of_glm <- function(result) {
   result$coefficients <- coef(result)
   result$model <- frame_for(result, result$formula)
-  result$terms <- if (is_hurdle(result)) result$positive$terms else attr(result$model, "terms")
-  result$xlevels <- stats::.getXlevels(attr(result$model, "terms"), result$model)
-  used <- result$variables[vapply(variables_of(attr(result$model, "terms")), text_of, "")]
+  result$terms <- if (is_hurdle(result)) {
+    result$positive$terms
+  } else {
+    attr(result$model, "terms")
+  }
+  result$xlevels <- stats::.getXlevels(
+    attr(result$model, "terms"),
+    result$model
+  )
+  used <- result$variables[vapply(
+    variables_of(attr(result$model, "terms")),
+    text_of,
+    ""
+  )]
   contrasts <- Filter(Negate(is.null), lapply(used, `[[`, "contrasts"))
   result$contrasts <- if (length(contrasts)) contrasts
-  result$fitted.values <- if (!is_hurdle(result)) stats::setNames(result$diagnostics$fitted, result$row_names)
+  result$fitted.values <- if (!is_hurdle(result)) {
+    stats::setNames(result$diagnostics$fitted, result$row_names)
+  }
   result[c("rank", "deviance", "df.residual")] <- list(
     result$figures$rank,
     deviance(result),
@@ -124,7 +169,11 @@ formula_of <- function(text, request, part) {
   right <- in_r_language(str2lang(text)[[3]], request$variables)
   # A chosen curve must be found whether or not splines is attached.
   lacks_curves <- "ns" %in% all.names(right) && !exists("ns", request$env)
-  env <- if (lacks_curves) list2env(list(ns = splines::ns), parent = request$env) else request$env
+  env <- if (lacks_curves) {
+    list2env(list(ns = splines::ns), parent = request$env)
+  } else {
+    request$env
+  }
   stats::as.formula(call("~", response, right), env)
 }
 
@@ -134,12 +183,25 @@ single_of <- function(fields, diagnostics, request, part) {
   in_r <- function(texts) in_r_words(texts, request$variables)
   table <- coefficient_frame(fit$coefficients, request$variables)
   is_estimated <- !is.na(table$estimate)
-  covariance <- matrix(NA_real_, nrow(table), nrow(table), dimnames = list(table$name, table$name))
+  covariance <- matrix(
+    NA_real_,
+    nrow(table),
+    nrow(table),
+    dimnames = list(table$name, table$name)
+  )
   covariance[is_estimated, is_estimated] <- as.double(fields$covariance)
   if (is.unsorted(request$subset$rows, na.rm = TRUE)) {
-    diagnostics <- list2DF(lapply(diagnostics, `[`, order(match(diagnostics$row, request$subset$rows))))
+    diagnostics <- list2DF(lapply(
+      diagnostics,
+      `[`,
+      order(match(diagnostics$row, request$subset$rows))
+    ))
   }
-  aside <- c(numbers("row"), list(reason = "", column = NA_character_), numbers("value", "evidence"))
+  aside <- c(
+    numbers("row"),
+    list(reason = "", column = NA_character_),
+    numbers("value", "evidence")
+  )
   own <- list(
     table = table,
     lines = fields$coefficients,
@@ -149,7 +211,10 @@ single_of <- function(fields, diagnostics, request, part) {
     rows = diagnostics$row,
     formula = formula_of(fit$formula, request, part),
     family = family_of(fit, request$family),
-    figures = c(fit[c("n", "rank", "scale", "deviance", "log_likelihood", "aic", "bic")], fields$working),
+    figures = c(
+      fit[c("n", "rank", "scale", "deviance", "log_likelihood", "aic", "bic")],
+      fields$working
+    ),
     converged = fit$converged,
     set_aside = as_frame(fit[["set_aside"]], aside),
     single_file = fields[["single_model"]] %||% fields$model
@@ -158,7 +223,10 @@ single_of <- function(fields, diagnostics, request, part) {
   if (!is.null(json[["fit"]])) {
     probabilities <- c(numeric(), unlist(json$term_probabilities))
     own$selected <- in_r(json$selected)
-    own$term_probabilities <- stats::setNames(probabilities, in_r(names(probabilities)))
+    own$term_probabilities <- stats::setNames(
+      probabilities,
+      in_r(names(probabilities))
+    )
     own$models <- as_frame(json$models, numbers("score", "gap", "weight"))
     own$models$terms <- lapply(json$models, function(model) in_r(model$terms))
   }
@@ -173,10 +241,17 @@ fit_json <- function(object) {
 
 # Whether it is the fit of glm(), with that function's conventions for tests.
 is_classical <- function(object) {
-  fit_json(object)$settings$estimator == "ml" && fit_json(object)$errors == "model"
+  fit_json(object)$settings$estimator == "ml" &&
+    fit_json(object)$errors == "model"
 }
 
-parts_of <- function(object) if (is_hurdle(object)) unclass(object)[c("zero", "positive")] else list(object)
+parts_of <- function(object) {
+  if (is_hurdle(object)) {
+    unclass(object)[c("zero", "positive")]
+  } else {
+    list(object)
+  }
+}
 
 hurdle_formula <- function(halves) {
   formula <- halves$positive$formula
@@ -196,12 +271,23 @@ hurdle_of <- function(halves, json) {
   )
   table <- do.call(rbind, unname(tables))
   # The two likelihoods share no parameter.
-  covariance <- matrix(0, nrow(table), nrow(table), dimnames = list(table$name, table$name))
+  covariance <- matrix(
+    0,
+    nrow(table),
+    nrow(table),
+    dimnames = list(table$name, table$name)
+  )
   first <- seq_len(nrow(tables$zero))
   covariance[first, first] <- halves$zero$covariance
   covariance[-first, -first] <- halves$positive$covariance
-  both <- function(name) halves$zero$figures[[name]] + halves$positive$figures[[name]]
-  figures <- c(halves$zero$figures[c("n", "rows_kept")], rank = both("rank"), deviance = both("deviance"))
+  both <- function(name) {
+    halves$zero$figures[[name]] + halves$positive$figures[[name]]
+  }
+  figures <- c(
+    halves$zero$figures[c("n", "rows_kept")],
+    rank = both("rank"),
+    deviance = both("deviance")
+  )
   c(
     halves,
     list(

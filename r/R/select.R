@@ -45,7 +45,8 @@ robglm_options <- function() {
   table <- as_frame(options, list(topic = "", name = "", help = ""))
   table$choices <- lapply(options, `[[`, "choices")
   # R has its own ways to read data, and its own arguments for these.
-  is_own <- table$name %in% c("formula", "subset", "weights", "contrasts", roles)
+  is_own <- table$name %in%
+    c("formula", "subset", "weights", "contrasts", roles)
   table <- table[table$topic != "reading" & !is_own, ]
   `row.names<-`(table, NULL)
 }
@@ -66,13 +67,19 @@ role_variable <- function(expression, role, evaluate) {
     expression <- if (is_formula) value[[length(value)]] else as.name(value)
     value <- evaluate(expression)
   }
-  if (NCOL(value) > 1 || is.list(value) || role == "cluster" && is_call_of(expression, "+")) {
+  if (
+    NCOL(value) > 1 ||
+      is.list(value) ||
+      role == "cluster" && is_call_of(expression, "+")
+  ) {
     refuse(
       "option",
       "`",
       role,
       "` takes one column",
-      if (role == "cluster") "; for the combinations of several, use interaction(a, b)"
+      if (role == "cluster") {
+        "; for the combinations of several, use interaction(a, b)"
+      }
     )
   }
   # Identifiers of 64 bits would merge as doubles.
@@ -90,8 +97,17 @@ role_variable <- function(expression, role, evaluate) {
 }
 
 role_variables <- function(call, evaluate) {
-  given <- Filter(Negate(is.null), as.list(call)[intersect(names(roles), names(call))])
-  Filter(Negate(is.null), Map(function(role) role_variable(given[[role]], role, evaluate), names(given)))
+  given <- Filter(
+    Negate(is.null),
+    as.list(call)[intersect(names(roles), names(call))]
+  )
+  Filter(
+    Negate(is.null),
+    Map(
+      function(role) role_variable(given[[role]], role, evaluate),
+      names(given)
+    )
+  )
 }
 
 # Those of some names that have a value for each of so many rows, as a data frame.
@@ -100,7 +116,11 @@ plain_columns <- function(names, evaluate, count) {
     value <- tryCatch(evaluate(as.name(name)), error = function(error) NULL)
     if (is.atomic(value) && NROW(value) == count) value
   })
-  structure(Filter(Negate(is.null), values), row.names = .set_row_names(count), class = "data.frame")
+  structure(
+    Filter(Negate(is.null), values),
+    row.names = .set_row_names(count),
+    class = "data.frame"
+  )
 }
 
 # The columns that `.` stands for, without any that only numbers the rows and is not named.
@@ -109,7 +129,9 @@ without_row_numbers <- function(candidates, formula) {
   is_unnamed <- "." %in% named & !names(candidates) %in% named
   for (name in names(candidates)[is_unnamed]) {
     value <- candidates[[name]]
-    objection <- if (is.numeric(value) && !is.object(value) && !is.matrix(value)) {
+    objection <- if (
+      is.numeric(value) && !is.object(value) && !is.matrix(value)
+    ) {
       native("left_out", name, as.double(value))
     }
     issue(objection)
@@ -124,42 +146,80 @@ request_of <- function(call, formula, data, na.action, options) {
   weights <- role_variables(call, evaluate)
   # As in glm(), `.` includes the column of `weights`.
   candidates <- if (is.list(data)) {
-    data[!names(data) %in% field(weights[names(weights) != "weights"], "column")]
+    groups <- unlist(lapply(random_terms(formula), function(bar) {
+      all.vars(bar[[3]])
+    }))
+    data[
+      !names(data) %in%
+        c(field(weights[names(weights) != "weights"], "column"), groups)
+    ]
   }
   candidates <- without_row_numbers(candidates, formula)
-  offset <- if (!is.null(evaluate(call$offset))) offset_beside(call$offset, formula)
+  offset <- if (!is.null(evaluate(call$offset))) {
+    offset_beside(call$offset, formula)
+  }
   is_hurdle <- isTRUE(options$hurdle)
   sides <- sides_of(formula, candidates, offset, is_hurdle)
-  frame <- frame_of(sides, data)
+  with_effects <- c(sides, sides_of_bars(formula, "effects"))
+  frame <- frame_of(c(with_effects, sides_of_bars(formula, "groups")), data)
   count <- nrow(frame)
   for (own in weights) {
     if (NROW(own$value) != count) {
-      refuse("data", "`", own$column, "` has ", NROW(own$value), " values for ", count, " rows")
+      refuse(
+        "data",
+        "`",
+        own$column,
+        "` has ",
+        NROW(own$value),
+        " values for ",
+        count,
+        " rows"
+      )
     }
     frame[[own$column]] <- own$value
   }
 
-  named <- c(all.vars(attr(frame, "terms")), unlist(lapply(weights, function(own) all.vars(own$again))))
+  named <- c(
+    all.vars(attr(frame, "terms")),
+    unlist(lapply(weights, function(own) all.vars(own$again)))
+  )
   plain <- plain_columns(named, evaluate, count)
   attr(plain, "row.names") <- .row_names_info(frame, 0L)
 
   subset <- subset_rows(evaluate(call$subset), frame)
-  picked <- function(value) if (is.null(subset$places)) value else pick(value, subset$places)
+  picked <- function(value) {
+    if (is.null(subset$places)) value else pick(value, subset$places)
+  }
   rows <- subset$rows[!is.na(subset$rows)]
   treated <- treat_missing(picked(frame), rows, na.action)
   frame <- treated$frame
 
   response <- response_of(frame)
+  predictors <- lapply(
+    predictors_of(frame, with_effects),
+    with_contrasts,
+    setdiff(rows, treated$dropped)
+  )
   variables <- c(
     response,
-    lapply(predictors_of(frame, sides), with_contrasts, setdiff(rows, treated$dropped))
+    predictors,
+    predictors_of(frame, sides_of_bars(formula, "groups"))
   )
+  variables <- variables[
+    !duplicated(field(variables, "label")) |
+      seq_along(variables) <= length(response)
+  ]
   columns <- as.list(frame[field(weights, "column")])
   options[roles[names(weights)]] <- field(weights, "column")
   # The library drops incomplete rows itself, and tells of them.
   values <- unname(c(lapply(variables, `[[`, "value"), columns))
-  is_complete <- if (length(treated$dropped)) do.call(stats::complete.cases, values) else logical()
-  is_told <- !is_complete[treated$dropped] & !identical(options$missing, "impute")
+  is_complete <- if (length(treated$dropped)) {
+    do.call(stats::complete.cases, values)
+  } else {
+    logical()
+  }
+  is_told <- !is_complete[treated$dropped] &
+    !identical(options$missing, "impute")
   in_use <- if (all(is_told)) rows else setdiff(rows, treated$dropped[!is_told])
   if (length(in_use) < nrow(frame)) {
     columns[["(subset)"]] <- replace(numeric(nrow(frame)), in_use, 1)
@@ -172,7 +232,12 @@ request_of <- function(call, formula, data, na.action, options) {
   variables <- shared$variables
   left <- paste(field(variables[seq_along(response)], "text"), collapse = ", ")
   right <- paste(vapply(sides, side_text, "", variables), collapse = " | ")
-  options$formula <- paste(if (length(response) == 2) sprintf("cbind(%s)", left) else left, "~", right)
+  right <- paste(c(right, random_texts(formula, variables)), collapse = " + ")
+  options$formula <- paste(
+    if (length(response) == 2) sprintf("cbind(%s)", left) else left,
+    "~",
+    right
+  )
   for (name in intersect(names(options), c("keep", "effect_of", "models"))) {
     options[[name]] <- terms_text(options[[name]], variables)
   }
@@ -190,12 +255,21 @@ request_of <- function(call, formula, data, na.action, options) {
     data = plain,
     subset = subset,
     offset = offset,
-    candidates = lapply(sides_of(formula, candidates, NULL, is_hurdle), stats::formula),
+    candidates = lapply(
+      sides_of(formula, candidates, NULL, is_hurdle),
+      stats::formula
+    ),
     variables = variables,
     omission = treated$class,
     env = environment(formula),
-    computed = stats::setNames(lapply(computed, `[[`, "again"), field(computed, "column")),
-    needed = field(Filter(function(own) !own$is_native, variables[-seq_along(response)]), "column")
+    computed = stats::setNames(
+      lapply(computed, `[[`, "again"),
+      field(computed, "column")
+    ),
+    needed = field(
+      Filter(function(own) !own$is_native, variables[-seq_along(response)]),
+      "column"
+    )
   )
 }
 
@@ -227,7 +301,9 @@ run <- function(selects, call, arguments, caller, options) {
   }
   if (is.list(data)) {
     is_labelled <- vapply(data, inherits, NA, "haven_labelled")
-    if (any(is_labelled)) data[is_labelled] <- lapply(data[is_labelled], without_missing_codes)
+    if (any(is_labelled)) {
+      data[is_labelled] <- lapply(data[is_labelled], without_missing_codes)
+    }
   }
   na.action <- if ("na.action" %in% names(call)) {
     arguments$na.action

@@ -2,8 +2,17 @@
 
 # The chosen model beside others that each lack a term, or have one more.
 single_terms <- function(object, chosen, others, is_dropped, test, k) {
-  steps <- lapply(seq_along(others) + 1, function(other) if (is_dropped) c(1, other) else c(other, 1))
-  found <- nested_table(object, list(c(sum_of(chosen), others)), steps, 1, test, has_own_variances = TRUE)
+  steps <- lapply(seq_along(others) + 1, function(other) {
+    if (is_dropped) c(1, other) else c(other, 1)
+  })
+  found <- nested_table(
+    object,
+    list(c(sum_of(chosen), others)),
+    steps,
+    1,
+    test,
+    has_own_variances = TRUE
+  )
   table <- data.frame(
     Df = c(NA, found$steps$df),
     Deviance = found$models$deviance,
@@ -14,7 +23,10 @@ single_terms <- function(object, chosen, others, is_dropped, test, k) {
     table$AIC <- NULL
   }
   tests <- if (test != "none") {
-    test_columns(found$steps, if (object$figures$has_scale) c(likelihood_ratio = "scaled dev."))
+    test_columns(
+      found$steps,
+      if (object$figures$has_scale) c(likelihood_ratio = "scaled dev.")
+    )
   }
   table[names(tests)] <- tests
   as_anova(
@@ -34,9 +46,17 @@ drop1.robglm <- function(object, scope, scale = 0, test = "none", k = 2, ...) {
     terms <- chosen_terms(part)
     labels <- given %||% stats::drop.scope(part$terms)
     if (!is.character(labels)) {
-      labels <- attr(stats::terms(stats::update.formula(part$formula, labels)), "term.labels")
+      labels <- attr(
+        stats::terms(stats::update.formula(
+          fixed_formula(part$formula),
+          labels
+        )),
+        "term.labels"
+      )
     }
-    everywhere <- unlist(lapply(parts_of(object), function(own) names(chosen_terms(own))))
+    everywhere <- unlist(lapply(parts_of(object), function(own) {
+      names(chosen_terms(own))
+    }))
     for (label in setdiff(labels, everywhere)) {
       refuse("formula", "the model has no term `", label, "` to drop")
     }
@@ -58,13 +78,18 @@ add1.robglm <- function(object, scope, scale = 0, test = "none", k = 2, ...) {
   }
   given <- if (!missing(scope)) scope
   for_each_part(object, function(part) {
-    candidates <- part$candidates[[if (identical(part[["part"]], 1L)) length(part$candidates) else 1]]
+    candidates <- part$candidates[[
+      if (identical(part[["part"]], 1L)) length(part$candidates) else 1
+    ]]
     wider <- if (is.character(given)) {
       stats::reformulate(c(".", given))
     } else {
       given %||% bquote(~ . + .(candidates[[3]]))
     }
-    wider <- stats::terms(stats::update.formula(part$formula, wider))
+    wider <- stats::terms(stats::update.formula(
+      fixed_formula(part$formula),
+      wider
+    ))
     is_new <- !term_keys(wider) %in% term_keys(part$terms)
     labels <- if (is.character(given)) {
       attr(wider, "term.labels")[is_new]

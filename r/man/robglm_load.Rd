@@ -18,7 +18,8 @@ robglm_load(path)
 \method{predict}{robglm_model}(object, newdata = NULL, 
         type = c("link", "response", "terms"),
         se.fit = FALSE, interval = c("none", "confidence", "prediction"),
-        level = 0.95, na.action = stats::na.pass, terms = NULL, ...)
+        level = 0.95, na.action = stats::na.pass, terms = NULL,
+        re.form = NULL, ...)
 
 robglm_evaluate(object, newdata = NULL, ...)
 robglm_effects(object, newdata = NULL, ...)
@@ -32,6 +33,8 @@ robglm_contrast(object, expression, level = 0.95)
   \item{newdata}{a data frame. By default the rows are those that were fitted.}
   \item{type}{the scale of the predictions. For a hurdle, or with an interval, it is \code{"response"}.}
   \item{terms}{the terms that are wanted under \code{type = "terms"}.}
+  \item{re.form}{under random effects, \code{NA} leaves out the groups' effects, as in lme4. For the mean over all
+    groups, give \code{groups = "new"}.}
   \item{se.fit}{whether to give standard errors too.}
   \item{interval}{an interval for the mean, or for one new response.}
   \item{level}{its confidence.}

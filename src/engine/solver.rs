@@ -99,7 +99,7 @@ impl Effort {
         ..Effort::FIT
     };
     /// From a start close by, where a pass is costly and its gradient has only some of its digits.
-    pub const MARGINAL: Effort = Effort { tolerance: 1e-5, passes: 100, ..Effort::DEVIANCE };
+    pub const MARGINAL: Effort = Effort { tolerance: 1e-5, ..Effort::DEVIANCE };
     /// On a resample, from the fit to all rows.
     pub const REFIT: Effort = Effort {
         tolerance: 1e-5,

@@ -31,7 +31,8 @@ pub struct Working {
     bread: Vec<f64>,
     rows_kept: f64,
     has_scale: bool,
-    /// The root of the mean deviance. A robust estimator keeps outliers in its deviance, and has its scale here.
+    /// The root of the mean deviance. A robust estimator keeps outliers in its deviance, and random effects take some
+    /// of it, so both have their scale here.
     sigma: f64,
     /// For each coefficient, the number of its term, from 1. The intercept has 0.
     terms_of_coefficients: Vec<usize>,
@@ -100,7 +101,7 @@ impl Fit {
             bread: Vec::from_iter(self.bread() / unit),
             rows_kept: self.rows_kept(),
             has_scale: sample.has_scale(),
-            sigma: if is_classical {
+            sigma: if is_classical && self.mixed.is_none() {
                 (self.deviance() / sample.freedom()).sqrt()
             } else {
                 self.scale()

@@ -96,8 +96,15 @@ impl Maximum<'_> {
         let mut terms = rows.terms();
         for (term, block) in terms.iter_mut().zip(&marginal.structure.blocks) {
             let places = (0..block.width()).map(|row| block.entries_in(row));
-            term.intervals =
-                places.map(|own| profile.interval(p + own.start..p + own.end)).collect();
+            term.intervals = places
+                .map(|own| {
+                    if *converged {
+                        profile.interval(p + own.start..p + own.end)
+                    } else {
+                        [0.0, f64::INFINITY]
+                    }
+                })
+                .collect();
         }
         Ok(MixedEstimate {
             fixed: Estimate { converged: *converged, ..rows.estimate() },

@@ -9,11 +9,29 @@ use super::quadrature::{Averages, Rule};
 use super::restricted::Restriction;
 use crate::engine::{NormalEquations, Objective, Parameters, RowLikelihoods, Weighting};
 use crate::estimators::Firth;
+use crate::glm::Glm;
 use crate::kernels::{Block, transposed_product};
 use crate::linalg::dot;
 
-/// The relative step in a linear predictor for the slope of a row's curvature.
-const ETA_STEP: f64 = 1e-6;
+/// The step in a linear predictor for the slope of a row's curvature, where that curvature is exact.
+const EXACT_STEP: f64 = 1e-6;
+/// Elsewhere it has only ten digits. The step then moves the mean by this share of its way to the edge of its range.
+const SHARE_OF_ROOM: f64 = 1e-4;
+
+fn step_at(glm: &Glm, eta: f64) -> f64 {
+    if glm.has_no_edge() {
+        return EXACT_STEP;
+    }
+    let inverse = glm.link().inverse(eta);
+    let room = if glm.family().support().is_at_most_one() {
+        inverse.mean.min(inverse.complement)
+    } else {
+        inverse.mean
+    };
+    Some(SHARE_OF_ROOM * (room / inverse.slope).abs())
+        .filter(|step| step.is_normal())
+        .unwrap_or(SHARE_OF_ROOM)
+}
 
 /// The slopes in the rows' linear predictors, with the steps towards them that the other parameters need too.
 pub struct RowSlopes {
@@ -37,7 +55,7 @@ impl Marginal<'_> {
         self.sample.each_run_of_likelihoods(
             dispersion,
             |rows, moved| {
-                moved.extend(mode.eta[rows].iter().map(|eta| eta + ETA_STEP * eta.abs().max(0.01)))
+                moved.extend(mode.eta[rows].iter().map(|eta| eta + step_at(self.sample.glm, *eta)))
             },
             |rows, moved, there| {
                 let here = mode.eta[rows.clone()].iter().zip(&mode.rows.curvature[rows]);

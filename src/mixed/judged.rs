@@ -20,14 +20,25 @@ const NEARLY_QUADRATIC: f64 = 4.0;
 /// The rows say too little of a group whose effect keeps more than this share of its variance.
 const UNKNOWN: f64 = 0.999;
 
-/// For each term and each of its columns, some levels with their standardised effects.
-pub type Standardised = Vec<Vec<Vec<(usize, f64)>>>;
+/// One effect of one group.
+pub struct LevelEffect {
+    pub level: usize,
+    /// Over its own standard deviation. That is standard normal, however much the effect was shrunk.
+    pub z: f64,
+    /// Without any shrinkage, and over the standard deviation of a single row of any group.
+    pub size: f64,
+}
+
+/// Those of each term and each of its columns.
+pub type Standardised = Vec<Vec<Vec<LevelEffect>>>;
 
 pub struct Judged {
     /// Each row's part from its groups as the other rows give it, and the variance of that.
     left_out: Vec<f64>,
     variances: Vec<f64>,
-    /// What overdispersion adds to the variance of a row, on the scale of the linear predictor.
+    /// On the scale of the linear predictor, the variance of a typical row within its groups, and the part of that which
+    /// is overdispersion.
+    row_variance: f64,
     extra_variance: f64,
     fit: Estimate,
     /// The entries of Λ with none on the diagonal near 0, and then any parameter of the dispersion.
@@ -95,8 +106,11 @@ impl Judged {
                 .max(LEAST_START * marginal.units[place])
                 .copysign(raised[place]);
         }
+        let extra_variance = extra_variance(&sample, &found.mode, &of_kept);
         Ok(Judged {
-            extra_variance: extra_variance(&sample, &found.mode, &of_kept),
+            row_variance: sample.occurrences() / found.mode.rows.curvature.iter().sum::<f64>()
+                + extra_variance,
+            extra_variance,
             information: Cholesky::of(&found.information, sample.column_count()),
             parameters: raised,
             left_out,
@@ -106,9 +120,8 @@ impl Judged {
         })
     }
 
-    /// The levels that the rows say something of, each with its effect over the standard
-    /// deviation of that. It is standard normal however much the effect was shrunk. The coefficients have taken up part of the
-    /// effect of a level that `is_fitted`, and add their error to that of any other.
+    /// The effects that the rows say something of. The coefficients have taken up part of the effect of a level that
+    /// `is_fitted`, and add their error to that of any other.
     fn standardised(
         &self,
         terms: &[TermEstimate],
@@ -123,8 +136,13 @@ impl Judged {
                     .inverse_form(&Vec::from_iter(term.slopes.iter().map(|own| own[place])));
                 let seen = variance - term.variances[place]
                     + if is_fitted(number, level) { -of_coefficients } else { of_coefficients };
-                (seen > (1.0 - UNKNOWN) * variance)
-                    .then(|| (level, term.effects[place] / seen.sqrt()))
+                let unshrunken =
+                    term.effects[place] * variance / (variance - term.variances[place]);
+                let (z, size) = (
+                    term.effects[place] / seen.sqrt(),
+                    unshrunken / (variance + self.row_variance).sqrt(),
+                );
+                (seen > (1.0 - UNKNOWN) * variance).then_some(LevelEffect { level, z, size })
             };
             (0..width)
                 .map(|column| {

@@ -108,7 +108,7 @@ impl<'a> Maximum<'a> {
         let (mut marginal, mut parameters) =
             Marginal::starting(sample, structure, independent, method.is_penalised)?;
         let rough = Effort::MARGINAL.for_residuals(sample.size());
-        let mut curvature = marginal.maximise(&mut parameters, rough)?.1;
+        let (first, mut curvature) = marginal.maximise(&mut parameters, rough)?;
         let mut variance = marginal.check_variance(&parameters)?;
         let has_sandwich = method.has_sandwich.unwrap_or(variance != VarianceCheck::Holds);
         if let VarianceCheck::Overdispersed(ratio) = variance
@@ -124,8 +124,10 @@ impl<'a> Maximum<'a> {
         }
 
         // 2. It also shows how many points are needed.
-        let chooses_points =
-            method.points.is_none() && structure.columns.len() == 1 && !sample.glm.is_linear();
+        let chooses_points = method.points.is_none()
+            && structure.columns.len() == 1
+            && !sample.glm.is_linear()
+            && first.is_solved();
         if let Some(points) = method.points {
             (marginal.rule, marginal.rough_rule) = (rule(points), rule(points));
         } else if chooses_points {
@@ -139,7 +141,7 @@ impl<'a> Maximum<'a> {
             for (entry, unit) in entries.iter_mut().zip(&marginal.units) {
                 *entry *= f64::from(entry.abs() > NO_VARIANCE * unit);
             }
-            let has_moved = chooses_points && marginal.rough_rule.len() > 1;
+            let has_moved = chooses_points && marginal.rough_rule.len() > 1 && ending.is_solved();
             if !(has_moved
                 && marginal.take_enough_points(&parameters, &curvature).ok_or_else(no_fit)?)
             {

@@ -7,7 +7,7 @@
 //! 4. The ordinary triage judges the rows of the other groups again, each with its groups' effects as an offset. Those
 //!    are the effects that the other rows give, or a gross row in a small group would hide in its own.
 
-use super::judged::{Judged, Standardised};
+use super::judged::{Judged, LevelEffect, Standardised};
 use crate::base::order::median;
 use crate::base::student::p_value;
 use crate::base::text::{counted, list, quoted, quoted_list};
@@ -27,12 +27,14 @@ const MOST_STRAYS: f64 = 0.15;
 struct Apart {
     /// So many times as far from the middle as any of those. The largest of a long tail is not.
     gap: f64,
+    /// So many standard deviations of a single row. In large groups even a slight effect is significant.
+    size: f64,
     /// And so far that sound groups do it with only this multiple of the alarm rate.
     alarms: f64,
 }
 
-const IN_DOUBT: Apart = Apart { gap: 1.2, alarms: 2.0 };
-const STRAY: Apart = Apart { gap: 2.0, alarms: 0.2 };
+const IN_DOUBT: Apart = Apart { gap: 1.2, size: 1.0, alarms: 2.0 };
+const STRAY: Apart = Apart { gap: 2.0, size: 2.5, alarms: 0.2 };
 
 /// Which of the two passes of the ordinary triage this is. The first need only find what is gross.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,28 +44,25 @@ pub enum Pass {
 }
 
 /// The levels whose standardised effects lie apart, each with its squared t. `rate` is the chance of a false alarm.
-fn levels_apart(mut levels: Vec<(usize, f64)>, gap: f64, rate: f64) -> Vec<(usize, f64)> {
+fn levels_apart(mut levels: Vec<LevelEffect>, apart: Apart, rate: f64) -> Vec<(usize, f64)> {
     if levels.len() < FEWEST_GROUPS {
         return Vec::new();
     }
-    let middle = median(&mut Vec::from_iter(levels.iter().map(|level| level.1)));
-    levels.iter_mut().for_each(|level| level.1 = (level.1 - middle).abs());
-    levels.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let apart = |count: usize| {
-        (levels[count - 1].1 > gap * levels[count].1).then_some(())?;
-        let freedom = (levels.len() - count - 1) as f64;
-        let spread =
-            (levels[count..].iter().map(|level| level.1.powi(2)).sum::<f64>() / freedom).sqrt();
+    let middle = median(&mut Vec::from_iter(levels.iter().map(|own| own.z)));
+    levels.iter_mut().for_each(|own| own.z = (own.z - middle).abs());
+    levels.sort_by(|a, b| b.z.total_cmp(&a.z));
+    let first = |count: usize| {
+        let (far, others) = levels.split_at(count);
+        (far[count - 1].z > apart.gap * others[0].z
+            && far.iter().all(|own| own.size.abs() > apart.size))
+        .then_some(())?;
+        let freedom = (others.len() - 1) as f64;
+        let spread = (others.iter().map(|own| own.z.powi(2)).sum::<f64>() / freedom).sqrt();
         let is_clear =
-            p_value(levels[count - 1].1 / spread, Some(freedom)) * (levels.len() as f64) < rate;
-        is_clear.then(|| {
-            levels[..count]
-                .iter()
-                .map(|&(level, distance)| (level, (distance / spread).powi(2)))
-                .collect()
-        })
+            p_value(far[count - 1].z / spread, Some(freedom)) * (levels.len() as f64) < rate;
+        is_clear.then(|| far.iter().map(|own| (own.level, (own.z / spread).powi(2))).collect())
     };
-    (1..=(MOST_STRAYS * levels.len() as f64) as usize).rev().find_map(apart).unwrap_or_default()
+    (1..=(MOST_STRAYS * levels.len() as f64) as usize).rev().find_map(first).unwrap_or_default()
 }
 
 /// For each term of random effects, the evidence against each of its levels that is marked.
@@ -106,7 +105,7 @@ impl<'a> Marks<'a> {
             apart.alarms * options.alarm_rate / effects.iter().map(Vec::len).sum::<usize>() as f64;
         for (marks, columns) in self.of_terms.iter_mut().zip(effects) {
             for (level, square) in
-                columns.into_iter().flat_map(|levels| levels_apart(levels, apart.gap, rate))
+                columns.into_iter().flat_map(|levels| levels_apart(levels, apart, rate))
             {
                 marks[level] = Some(square);
             }

@@ -3,6 +3,7 @@
 //! Only the columns of the model that are computed from it are coded under each scenario. The others are coded once for
 //! all changes, and join the slopes in the coefficients once for each.
 
+use super::Groups;
 use super::changes::Change;
 use super::coder::SparseRow;
 use super::extrapolation::Extrapolation;
@@ -64,8 +65,8 @@ pub struct Batch<'a> {
     pub weights: &'a [f64],
     pub groups: &'a [u32],
     pub is_ratio: bool,
-    /// Under random effects, whether every row is taken to be in a new group.
-    pub has_new_groups: bool,
+    /// What any random effects add to the rows.
+    pub random_effects: Groups,
 }
 
 /// One model's columns in a batch's rows, as they are, and held as for a prediction.
@@ -108,7 +109,8 @@ pub fn changing_columns(model: &Contents, column: &str) -> Result<Vec<bool>> {
 
 impl Batch<'_> {
     pub fn coded(&self, model: &Contents) -> Result<Coded> {
-        let rows = model.edited_rows(self.frame.clone(), &|_, expr| expr)?;
+        let rows =
+            model.edited_columns(self.frame.clone(), &|_, expr| expr, |_| true, Groups::Typical)?;
         let chances = Chances::of(model, &self.frame, &|_, expr| expr);
         let row = |index: usize| {
             let mut x = SparseRow::new();
@@ -175,7 +177,7 @@ impl Batch<'_> {
                         frame.clone(),
                         &edit,
                         |k| unchanged.changes[k],
-                        self.has_new_groups,
+                        self.random_effects,
                     )?,
                     Chances::of(contents, &frame, &edit),
                 ))

@@ -54,7 +54,7 @@ pub(crate) use format::{
     Standardised, StrayGroup, VERSION, expression,
 };
 pub(crate) use measures::Predicted;
-pub use prediction::{Interval, PredictOptions, Prediction, Predictions};
+pub use prediction::{Groups, Interval, PredictOptions, Prediction, Predictions};
 pub(crate) use totals::TOLERATED;
 pub use totals::Totals;
 

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::PredictOptions;
 use super::coder::{Coder, HOLE, SparseRow};
 use super::format::{Contents, SavedCoefficient};
 use super::labels::check_unambiguous;
 use super::random::GroupParts;
+use super::{Groups, PredictOptions};
 use crate::base::text::{quoted, quoted_list};
 use crate::base::{Advice, Result, error};
 use crate::data::Table;
@@ -185,12 +185,12 @@ impl Contents {
         frame: Frame<'a>,
         options: PredictOptions,
     ) -> Result<NewRows<'a>> {
-        self.edited_columns(frame, &|_, expr| expr, |_| true, options.has_new_groups)
+        self.edited_columns(frame, &|_, expr| expr, |_| true, options.groups)
     }
 
     /// The rows of a frame, as they would be if their variables were computed otherwise.
     pub(super) fn edited_rows<'a>(&self, frame: Frame<'a>, edit: Edit) -> Result<NewRows<'a>> {
-        self.edited_columns(frame, edit, |_| true, false)
+        self.edited_columns(frame, edit, |_| true, Groups::Known)
     }
 
     /// The same with only the columns in some places.
@@ -199,7 +199,7 @@ impl Contents {
         frame: Frame<'a>,
         edit: Edit,
         is_wanted: impl Fn(usize) -> bool,
-        has_new_groups: bool,
+        kind: Groups,
     ) -> Result<NewRows<'a>> {
         let offsets = self.offsets.iter().map(|name| Ok(edit(name, self.encoding(name)?)));
         let coder = self.coder(
@@ -210,12 +210,12 @@ impl Contents {
             |k| self.standardised.centres[k] != 0.0,
         )?;
         let mut groups = GroupParts::default();
-        for term in &self.random_effects {
+        for term in self.random_effects.iter().filter(|_| kind != Groups::Typical) {
             groups.add(
                 term,
                 &self.coder(&frame, term.columns.iter().enumerate(), edit, |_| false)?,
                 &frame,
-                has_new_groups,
+                kind == Groups::New,
             )?;
         }
         let mut offset = frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?;

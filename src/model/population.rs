@@ -71,7 +71,7 @@ impl Population<'_> {
                 weights,
                 groups,
                 is_ratio: options.ratio,
-                has_new_groups: options.predicting.has_new_groups,
+                random_effects: options.predicting.groups,
             };
             let coded = self
                 .models

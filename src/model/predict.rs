@@ -12,7 +12,7 @@ use super::observations::ERROR_RULE;
 use super::part::ModelPart;
 use super::prediction::Linear;
 use super::random::GROUP_RULE;
-use super::{Interval, Model, PredictOptions, Prediction, Predictions, Totals, hurdle};
+use super::{Groups, Interval, Model, PredictOptions, Prediction, Predictions, Totals, hurdle};
 use crate::base::student::{check_level, half_width};
 use crate::base::text::{counted, list, quoted, quoted_list};
 use crate::base::{Advice, Result, Warning, ensure};
@@ -73,7 +73,7 @@ impl ModelPart {
         }
         let model = &self.contents;
         ensure!(
-            !options.has_new_groups || !model.random_effects.is_empty(),
+            options.groups == Groups::Known || !model.random_effects.is_empty(),
             Option,
             [Advice::option("groups")],
             "the model has no random effects; leave out"

@@ -76,6 +76,19 @@ pub enum Interval {
     Observation,
 }
 
+/// Under random effects, what a row's groups add to its prediction.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Groups {
+    /// A group that was fitted has its own effect. Any other is new.
+    #[default]
+    Known,
+    /// Every group is new, and a row gets the mean over all groups.
+    New,
+    /// Every row is in a group whose effects are 0. Under a curved link that is the median over the groups, and not the mean.
+    Typical,
+}
+
 /// The options of [`Model::predict_with`](crate::Model::predict_with).
 #[derive(Debug, Clone, Copy)]
 #[must_use]
@@ -85,7 +98,7 @@ pub struct PredictOptions {
     pub(super) skips_unseen_levels: bool,
     /// Whether a row in which a variable has no value, as for the logarithm of −1, has no prediction and is no error.
     pub(super) skips_undefined: bool,
-    pub(super) has_new_groups: bool,
+    pub(super) groups: Groups,
     /// Among hundreds of coefficients, the standard errors take most of the time.
     pub(super) has_errors: bool,
 }
@@ -97,7 +110,7 @@ impl Default for PredictOptions {
             interval: Interval::Mean,
             skips_unseen_levels: false,
             skips_undefined: false,
-            has_new_groups: false,
+            groups: Groups::Known,
             has_errors: true,
         }
     }
@@ -114,9 +127,9 @@ impl PredictOptions {
         PredictOptions { interval, ..self }
     }
 
-    /// Under random effects, takes every row to be in a new group. Such a row gets the mean over all groups.
-    pub fn new_groups(self, are_new: bool) -> Self {
-        PredictOptions { has_new_groups: are_new, ..self }
+    /// Under random effects, sets what the rows' groups add to them.
+    pub fn groups(self, groups: Groups) -> Self {
+        PredictOptions { groups, ..self }
     }
 
     pub(crate) fn skipping_undefined(self) -> Self {

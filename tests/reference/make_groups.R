@@ -1,4 +1,4 @@
-# Writes groups.csv, which is simulated, and groups.json with the fits of glmmTMB and lme4 to it.
+# Writes groups.csv, which is simulated, and groups.json with the fits of glmmTMB and lme4 to it and to some sets in data/.
 library(lme4)
 library(glmmTMB)
 set.seed(1)
@@ -25,6 +25,14 @@ laplace <- function(formula, family, options, ...) {
   fit <- glmmTMB(as.formula(formula), d, family, ...)
   case(formula, paste(options, "estimator=ml quadrature=1"), fit, VarCorr(fit)$cond)
 }
+published <- function(file, formula, family, name) {
+  data <- read.csv(file.path("../../data", file), stringsAsFactors = TRUE)
+  fit <- glmmTMB(as.formula(formula), data, family)
+  options <- sprintf("family=%s estimator=ml quadrature=1", name)
+  c(list(file = jsonlite::unbox(file.path("data", file))), case(formula, options, fit, VarCorr(fit)$cond))
+}
+invisible(Sys.setlocale("LC_COLLATE", "C"))
+restricted_slopes <- lmer(level ~ x + (x | site), d)
 slopes <- lmer(level ~ x + (x | site), d, REML = FALSE)
 restricted <- lmer(level ~ x + (1 | site) + (1 | item), d)
 weighted <- lmer(level ~ x + (1 | site), d, REML = FALSE, weights = w)
@@ -35,10 +43,20 @@ cases <- list(
   uncorrelated = laplace("amount ~ x + (x || site)", Gamma("log"), "family=gamma"),
   probit = laplace("event ~ x + (1 | pair)", binomial("probit"), "family=binomial link=probit"),
   slopes = case("level ~ x + (x | site)", "estimator=ml", slopes, VarCorr(slopes), intervals = c(t(confint(slopes)[c(1, 3), ]))),
-  restricted = case("level ~ x + (1 | site) + (1 | item)", "trust_column=level", restricted, VarCorr(restricted), NULL),
+  restricted = case("level ~ x + (1 | site) + (1 | item)", "trust_column=level errors=model", restricted, VarCorr(restricted), NULL),
+  restricted_slopes = case("level ~ x + (x | site)", "errors=model", restricted_slopes, VarCorr(restricted_slopes), NULL),
   weighted = case("level ~ x + (1 | site)", "estimator=ml prior_weights=w", weighted, VarCorr(weighted)),
   quadrature = case("event ~ x + (1 | pair)", "family=binomial estimator=ml quadrature=25", pairs, VarCorr(pairs)),
-  enough_points = case("event ~ x + (1 | pair)", "family=binomial estimator=ml", pairs, VarCorr(pairs))
+  enough_points = case("event ~ x + (1 | pair)", "family=binomial estimator=ml", pairs, VarCorr(pairs)),
+  cbpp = published("cbpp.csv", "cbind(incidence, size - incidence) ~ factor(period) + (1 | herd)", binomial, "binomial"),
+  grouseticks = published(
+    "grouseticks.csv", "TICKS ~ factor(YEAR) + scale(HEIGHT) + (1 | BROOD) + (1 | INDEX) + (1 | LOCATION)", poisson, "poisson"
+  ),
+  sleepstudy = published("sleepstudy.csv", "Reaction ~ Days + (Days | Subject)", gaussian, "gaussian"),
+  penicillin = published("penicillin.csv", "diameter ~ 1 + (1 | plate) + (1 | sample)", gaussian, "gaussian"),
+  verbagg = published("verbagg.csv", "r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item)", binomial, "binomial"),
+  epil = published("seizures.csv", "y ~ log(base) * trt + log(age) + I(period == 4) + (1 | subject)", poisson, "poisson"),
+  salamanders = published("salamanders.csv", "count ~ spp + mined + (1 | site)", nbinom2, "negative-binomial")
 )
 cases$nested$formula <- jsonlite::unbox("count ~ x + (1 | site/ward)")
-jsonlite::write_json(cases, "groups.json", digits = 7)
+jsonlite::write_json(cases, "groups.json", digits = 8)

@@ -1,6 +1,6 @@
 //! Every family with each of its links, kinds of weight and methods. A cell keeps every identity, unless
 //! it is listed as one that refuses or does not converge. `ROBGLM_GRID_SEED` draws other data, and
-//! `ROBGLM_GRID_CELLS` keeps the cells whose options contain its text. A failing cell leaves its data in `target/tmp`.
+//! `ROBGLM_GRID_CELLS` keeps the cells whose options contain its text, or with `mixed` those with a random effect. A failing cell leaves its data in `target/tmp`.
 
 use rayon::prelude::*;
 use robglm::families::link_named;
@@ -35,6 +35,16 @@ const METHODS: [&str; 22] = [
     "goal=predict forms=false missing=impute imputations=3",
     "estimator=cr hurdle=true",
     "goal=explain hurdle=true missing=impute imputations=2 validate=2",
+];
+/// These also have a random intercept.
+const MIXED_METHODS: [&str; 7] = [
+    "estimator=triage",
+    "goal=explain effect_of=x validate=2",
+    "goal=predict",
+    "goal=explain forms=true",
+    "goal=cautious",
+    "estimator=triage hurdle=true",
+    "estimator=triage missing=impute",
 ];
 const SCALED: [&str; 6] =
     ["gaussian", "gamma", "quasi-poisson", "tweedie", "inverse-gaussian", "beta"];
@@ -81,6 +91,7 @@ struct Cell {
     link: &'static str,
     kind: &'static str,
     method: &'static str,
+    is_mixed: bool,
 }
 
 /// The columns y, x, z, f, g and w.
@@ -145,9 +156,11 @@ impl Cell {
         let is_rate = self.link == "log" || !matches!(family, "poisson" | "negative-binomial");
         let averages =
             self.kind == "prior_weights=w" && is_rate && !family.starts_with("truncated");
+        let of_groups = Vec::from_iter((0..30).map(|group| f64::from(group * 7 % 30) / 30.0));
         let row = |row: usize| {
             let (x, z, weight) = (random.uniform(), random.normal(), 1 + row % 3);
-            let mean = link.inverse(low + x * (high - low)).mean;
+            let way = if self.is_mixed { 0.6 * x + 0.4 * of_groups[row % 30] } else { x };
+            let mean = link.inverse(low + way * (high - low)).mean;
             let draws = if averages { weight } else { 1 };
             let y = (0..draws).map(|_| response(random, family, mean, mean, mean)).sum::<f64>();
             [y / draws as f64, x, z, (row / 3 % 3) as f64, (row % 30) as f64, weight as f64]
@@ -167,9 +180,16 @@ impl Cell {
         self.method.contains("hurdle")
     }
 
+    fn formula(self) -> String {
+        format!("{FORMULA}{}", if self.is_mixed { " + (1 | g)" } else { "" })
+    }
+
     /// What its refusal must name, if it is to refuse.
     fn refusal(self) -> Option<&'static str> {
-        let Cell { family, link, kind, method } = self;
+        let Cell { family, link, kind, method, is_mixed } = self;
+        let has_no_random_effects = !MIXED_METHODS[..3].contains(&method)
+            || ["sampling_weights=w", "cluster=g"].contains(&kind)
+            || ["quasi-poisson", "quasi-binomial", "beta"].contains(&family);
         let is_linear = (family, link) == ("gaussian", "identity");
         let is_scaled_by_weights = kind == "prior_weights=w" && SCALED.contains(&family);
         let has_hurdle = ["poisson", "negative-binomial", "gamma", "inverse-gaussian", "beta"]
@@ -179,6 +199,7 @@ impl Cell {
         let refusals = [
             (self.is_hurdle() && kind == "prior_weights=w", "prior weight"),
             (method.contains("impute") && kind == "weights=w", "frequency weight"),
+            (is_mixed && has_no_random_effects, "random effects"),
             (self.is_hurdle() && !has_hurdle, "the family `"),
             (method == "estimator=mm" && (!is_linear || is_scaled_by_weights), "`mm`"),
             (method == "estimator=huber" && (!is_linear || is_scaled_by_weights), "`huber`"),
@@ -195,7 +216,7 @@ impl Cell {
 
     /// The fit that is examined is that of the positive part.
     fn run_hurdle(self, table: Table) -> robglm::Result<Outcome> {
-        let (spec, input) = (spec(FORMULA, &self.options()), Input::Table(table));
+        let (spec, input) = (spec(&self.formula(), &self.options()), Input::Table(table));
         if self.method.starts_with("estimator") {
             let pair = Job::new().fit_hurdle(&spec, input)?;
             return Ok(Outcome {
@@ -216,16 +237,20 @@ impl Cell {
         format!("family={} link={} {} {}", self.family, self.link, self.kind, self.method)
     }
 
+    fn name(self) -> String {
+        self.options() + if self.is_mixed { " mixed" } else { "" }
+    }
+
     fn run(self, data: &Data) -> robglm::Result<Outcome> {
         let (table, options) = (data.table(), self.options());
         if self.is_hurdle() {
             return self.run_hurdle(table);
         }
         if self.method.starts_with("estimator") {
-            let fit = try_fit(&table, FORMULA, &options)?;
+            let fit = try_fit(&table, &self.formula(), &options)?;
             return Ok(Outcome { model: fit.model(), warnings: fit.warnings().to_vec(), fit });
         }
-        let selection = try_select(&table, FORMULA, &options)?;
+        let selection = try_select(&table, &self.formula(), &options)?;
         let warnings = [selection.warnings(), selection.best().warnings()].concat();
         Ok(Outcome { fit: selection.best().clone(), model: selection.model(), warnings })
     }
@@ -234,7 +259,7 @@ impl Cell {
         let data = self.data(seed());
         let lines = data.0.iter().map(|&[y, x, z, f, g, w]| format!("{y},{x},{z},l{f},{g},{w}\n"));
         self.check_on(&data).inspect_err(|_| {
-            let file = format!("{}/{}.csv", env!("CARGO_TARGET_TMPDIR"), self.options());
+            let file = format!("{}/{}.csv", env!("CARGO_TARGET_TMPDIR"), self.name());
             std::fs::write(
                 file,
                 format!("y,x,z,f,g,w\n{}", String::from_iter(lines).replace("lNaN", "")),
@@ -244,20 +269,23 @@ impl Cell {
     }
 
     fn check_on(self, data: &Data) -> Check {
+        // Which cells converge depends on the data, so the list holds for the usual seed alone.
+        let name = Cell { kind: "", ..self }.name().replace("  ", " ");
+        let may_fail = seed() != 1 || UNCONVERGED.lines().any(|line| line == name);
         let outcome = match (self.run(data), self.refusal()) {
             (Ok(outcome), None) => outcome,
             (Ok(_), Some(name)) => return Err(format!("it is listed as refusing {name}")),
+            // Normal effects can carry a mean past the edge of its range.
+            (Err(error), None) if self.is_mixed && may_fail => {
+                return require(error.to_string().contains("link"), || error.to_string());
+            }
             (Err(error), name) => {
                 let is_listed = name.is_some_and(|name| error.to_string().contains(name));
                 return require(is_listed, || error.to_string());
             }
         };
         if !outcome.fit.converged() {
-            // Which cells converge depends on the data, so the list holds for the usual seed alone.
-            let name = format!("family={} link={} {}", self.family, self.link, self.method);
-            require(seed() != 1 || UNCONVERGED.lines().any(|line| line == name), || {
-                "it did not converge, and is not listed".into()
-            })?;
+            require(may_fail, || "it did not converge, and is not listed".into())?;
             return require(outcome.warns(&["not_converged", "separation"]), || {
                 "it failed in silence".into()
             });
@@ -363,7 +391,8 @@ impl Cell {
                 | ("gaussian", "identity")
                 | ("gamma", "inverse")
         );
-        let is_exact = is_canonical && ["ml", "triage"].contains(&fit.estimator());
+        let is_exact =
+            is_canonical && !self.is_mixed && ["ml", "triage"].contains(&fit.estimator());
         let tolerance =
             if is_exact { 1e-5 } else { 3.0 * relative_error_of_mean(table.numbers("y").unwrap()) };
         let keeps_total =
@@ -377,17 +406,18 @@ fn every_cell_keeps_the_identities_or_refuses_by_name() {
     let mut cells = Vec::new();
     for &family in Spec::choices("family") {
         for &link in links(family) {
-            cells.extend(
-                KINDS
-                    .iter()
-                    .flat_map(|&kind| METHODS.map(|method| Cell { family, link, kind, method })),
-            );
+            let methods = METHODS
+                .map(|method| (method, false))
+                .into_iter()
+                .chain(MIXED_METHODS.map(|method| (method, true)));
+            for (method, is_mixed) in methods {
+                cells.extend(KINDS.map(|kind| Cell { family, link, kind, method, is_mixed }));
+            }
         }
     }
     let wanted = std::env::var("ROBGLM_GRID_CELLS").unwrap_or_default();
-    cells.retain(|cell| cell.options().contains(&wanted));
-    let fault =
-        |cell: &Cell| cell.check().err().map(|fault| format!("{}: {fault}", cell.options()));
+    cells.retain(|cell| cell.name().contains(&wanted));
+    let fault = |cell: &Cell| cell.check().err().map(|fault| format!("{}: {fault}", cell.name()));
     let faults: Vec<String> = cells.par_iter().filter_map(fault).collect();
     assert!(
         faults.is_empty(),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use robglm::{Fit, Model, PredictOptions, Reason, Spec, Table};
+use robglm::{Design, EffectOptions, Fit, Groups, Model, PredictOptions, Reason, Spec, Table};
 use serde::Deserialize;
 
 use crate::common::*;
@@ -10,6 +10,7 @@ use crate::random::Random;
 
 #[derive(Deserialize)]
 struct Peer {
+    file: Option<String>,
     formula: String,
     options: String,
     estimates: Vec<f64>,
@@ -30,7 +31,8 @@ fn std_devs(fit: &Fit) -> Vec<f64> {
 #[test]
 fn fits_are_those_of_glmmtmb_and_lme4() {
     for (name, peer) in reference::<BTreeMap<String, Peer>>("groups.json") {
-        let fit = fit_with(&grouped(), &peer.formula, &peer.options);
+        let data = peer.file.map_or_else(grouped, |file| Table::read(path(&file)).unwrap());
+        let fit = fit_with(&data, &peer.formula, &peer.options);
         assert!(fit.converged() && fit.set_aside().is_empty(), "{name}");
         for (k, estimate) in estimates(&fit).into_iter().enumerate() {
             assert!((estimate - peer.estimates[k]).abs() < 0.01 * peer.std_errors[k], "{name}");
@@ -42,7 +44,7 @@ fn fits_are_those_of_glmmtmb_and_lme4() {
         }
         let are_near = |found: Vec<f64>, right: &[f64], tolerance: f64| {
             found.len() == right.len()
-                && found.iter().zip(right).all(|(a, b)| (a - b).abs() < tolerance)
+                && found.iter().zip(right).all(|(a, b)| (a - b).abs() < tolerance * b.max(1.0))
         };
         assert!(are_near(std_devs(&fit), &peer.std_devs, 0.003), "{name}: {:?}", std_devs(&fit));
         assert!(
@@ -162,7 +164,7 @@ fn a_known_group_has_its_own_effect_and_a_new_one_the_mean_over_all() {
         + slope.std_dev * (0.25 * slope.std_dev + slope.correlations[0] * intercept.std_dev);
     let over_all = (estimates(&fit)[0] + 0.5 * estimates(&fit)[1] + 0.5 * variance).exp();
     assert_close(&means(&model, &new)[..2], &[over_all; 2], 1e-8);
-    let as_new = model.predict_with(&new, PredictOptions::default().new_groups(true)).unwrap();
+    let as_new = model.predict_with(&new, PredictOptions::default().groups(Groups::New)).unwrap();
     assert_close(&[as_new.means()[2].unwrap()], &[over_all], 1e-8);
     assert_eq!(fit.group_effects().len(), 2 * intercept.levels);
 }
@@ -185,7 +187,21 @@ fn what_cannot_have_random_effects_says_so() {
     ] {
         assert_mentions(try_fit(&data, formula, options).unwrap_err(), &[words]);
     }
-    assert_mentions(try_select(&data, "amount ~ x + (1 | site)", "").unwrap_err(), &["selection"]);
+    assert_mentions(
+        try_fit(&data, "amount ~ factor(site) + (1 | site)", "").unwrap_err(),
+        &["its own mean"],
+    );
+    for (options, word) in [
+        ("criterion=bic", "papers"),
+        ("goal=explain replicates=9", "papers"),
+        ("forms=true", "forms"),
+        ("stability=5", "stability"),
+    ] {
+        assert_mentions(
+            try_select(&data, "amount ~ x + (1 | site)", options).unwrap_err(),
+            &[word],
+        );
+    }
     let holed = data
         .with_numbers(
             "home",
@@ -196,4 +212,226 @@ fn what_cannot_have_random_effects_says_so() {
         warning(fit_with(&holed, "amount ~ x + (1 | home)", "").warnings(), "rows_dropped"),
         &["3 in `home`"],
     );
+}
+
+#[test]
+fn the_only_row_of_a_group_is_no_stray_for_its_groups_effect() {
+    let random = &mut Random::new("single rows", 1);
+    let groups = Vec::from_iter((0..200).map(|row| row / 10).chain(20..26));
+    let effects = Vec::from_iter((0..26).map(|_| random.normal()));
+    for (family, gross) in [("gaussian", 40.0), ("poisson", 1e6)] {
+        let respond = |&group: &usize| match family {
+            "poisson" => random.poisson((5.0 + effects[group]).exp()),
+            _ => effects[group] + 0.05 * random.normal(),
+        };
+        let mut y = Vec::from_iter(groups.iter().map(respond));
+        y[205] += gross;
+        let data = table_of(&y, &[groups.iter().map(|&group| group as f64).collect()]);
+        assert_eq!(
+            rows_set_aside(&fit_with(&data, "y ~ (1 | x1)", &format!("family={family}"))),
+            [206],
+            "{family}"
+        );
+    }
+}
+
+#[test]
+fn overdispersed_counts_have_the_errors_and_the_variance_of_a_family_that_allows_for_them() {
+    let (data, formula) =
+        (Table::read(path("data/seizures.csv")).unwrap(), "y ~ log(base) + period + (1 | subject)");
+    let [own, trusting, wider] =
+        ["family=poisson", "family=poisson errors=model", "family=negative-binomial"]
+            .map(|options| fit_with(&data, formula, options));
+    assert_mentions(warning(own.warnings(), "overdispersion"), &["allow for"]);
+    assert_mentions(warning(trusting.warnings(), "overdispersion"), &["too small"]);
+    assert!(
+        std_errors(&trusting)[2] < 0.7 * std_errors(&wider)[2]
+            && std_devs(&trusting)[0] > 1.05 * std_devs(&own)[0]
+    );
+    assert_close(
+        &[std_errors(&own), std_devs(&own)].concat(),
+        &[std_errors(&wider), std_devs(&wider)].concat(),
+        0.1,
+    );
+}
+
+#[test]
+fn separated_rows_have_finite_estimates() {
+    let (data, formula) = (
+        Table::read(path("data/salamanders.csv")).unwrap(),
+        "I(count > 3) ~ spp * mined + (1 | site)",
+    );
+    let fit = fit_with(&data, formula, "family=binomial");
+    assert!(
+        fit.converged()
+            && fit.estimator() == "firth"
+            && estimates(&fit).iter().all(|b| b.abs() < 6.0)
+    );
+    assert!(!fit_with(&data, formula, "family=binomial estimator=ml").converged());
+    let averaged = try_select(&data, formula, "family=binomial goal=predict").unwrap();
+    assert!(means(&averaged.model(), &data).iter().all(|mean| (1e-4..0.9).contains(mean)));
+}
+
+/// In G groups of n rows, the error of a group's mean is known in closed form.
+#[test]
+fn the_interval_of_a_known_group_allows_for_the_intercept_in_its_effect() {
+    let data = grouped();
+    let fit = fit_with(&data, "level ~ (1 | site)", "estimator=ml");
+    let (of_mean, between) = (fit.dispersion() / 15.0, std_devs(&fit)[0].powi(2));
+    let shrinkage = of_mean / (of_mean + between);
+    let error =
+        (of_mean * (1.0 - shrinkage) + shrinkage * shrinkage * (of_mean + between) / 24.0).sqrt();
+    let row =
+        Model::from_json(&fit.model().to_json()).unwrap().predict(&data).unwrap().rows[0].unwrap();
+    let width = robglm::Coefficient::critical_value(0.95, fit.coefficients()[0].degrees_of_freedom)
+        .unwrap();
+    assert_close(&[row.upper.unwrap() - row.prediction], &[width * error], 1e-4);
+}
+
+#[test]
+fn effects_are_averaged_over_known_new_or_typical_groups() {
+    let data = grouped();
+    let fit = fit_with(&data, "count ~ x + (1 | site)", "family=poisson");
+    for groups in [Groups::Known, Groups::New, Groups::Typical] {
+        let options = PredictOptions::default().groups(groups);
+        let total: f64 =
+            fit.model().predict_with(&data, options).unwrap().means().into_iter().flatten().sum();
+        let found =
+            fit.model().effects(&data, &EffectOptions::default().predicting(options)).unwrap();
+        assert_close(
+            &[found.effects[0].change.estimate],
+            &[estimates(&fit)[1] * total / 360.0],
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn a_comparison_tests_terms_and_random_effects_by_their_likelihoods() {
+    let data = Table::read(path("data/sleepstudy.csv")).unwrap();
+    let larger = fit_with(&data, "Reaction ~ Days + (Days | Subject)", "");
+    let compare = |smaller: &str| {
+        larger.compare(&Design::from_formula(&data, &larger.design().complete_formula(smaller))?)
+    };
+    // lme4's anova() gives these ratios, and 7.072e-10 for the second as a χ² with two degrees of freedom.
+    for (smaller, df, ratio) in [
+        ("1", 1, 23.537),
+        ("Days + (1 | Subject)", 2, 42.139),
+        ("Days + (Days || Subject)", 1, 0.0639),
+        ("Reaction ~ Days", 3, 148.35),
+    ] {
+        let found = compare(smaller).unwrap();
+        assert_eq!(found.df, df, "{smaller}");
+        assert!(
+            (found.test("likelihood_ratio").unwrap().statistic - ratio).abs() < 0.005,
+            "{found}"
+        );
+    }
+    let p_value = compare("Days + (1 | Subject)").unwrap().tests[0].p_value;
+    assert!((p_value / f64::midpoint(7.072e-10, 8.5e-11) - 1.0).abs() < 0.01);
+    assert_eq!(
+        compare("1").unwrap().tests[0].p_value as f32,
+        larger.coefficients()[1].p_value.unwrap() as f32
+    );
+    assert_mentions(compare("Days + (1 | Days)").unwrap_err(), &["not nested"]);
+}
+
+/// `x1` to `x4` vary by row, `x5` to `x8` are traits, and `x9` has the groups. Only `x1` and `x5` matter.
+fn with_traits(groups: usize, size: usize, seed: u64) -> Table {
+    let random = &mut Random::new("traits", seed);
+    let (mut x, drawn) =
+        (random.columns(groups * size, 4, 0.0, 0.0), random.columns(groups, 5, 0.0, 0.0));
+    let spread = |own: &Vec<f64>| Vec::from_iter((0..groups * size).map(|row| own[row / size]));
+    x.extend(
+        drawn[..4]
+            .iter()
+            .map(spread)
+            .chain([spread(&(0..groups).map(|group| group as f64).collect())]),
+    );
+    let y = (0..groups * size)
+        .map(|row| 0.3 * x[0][row] + x[4][row] + drawn[4][row / size] + random.normal());
+    table_of(&Vec::from_iter(y), &x)
+}
+
+#[test]
+fn a_selection_finds_what_a_search_of_all_models_does_and_judges_traits_by_their_groups() {
+    for seed in 0..4 {
+        let data = with_traits(30, 100, seed);
+        let [own, all] = ["", "search=exhaustive"].map(|options| {
+            try_select(&data, "y ~ . + (1 | x9)", &format!("errors=model {options}")).unwrap()
+        });
+        assert!(
+            own.proven()
+                && own.selected() == all.selected()
+                && own.best().random_effects().len() == 1
+        );
+        for (own, all) in own.term_probabilities().iter().zip(all.term_probabilities()) {
+            assert!((own.1 - all.1).abs() < 0.005, "{own:?} {all:?}");
+        }
+
+        // In a balanced linear model, the gap of one term is its t² in the largest model, as a z², less its cost.
+        let largest = fit_with(&data, "y ~ . + (1 | x9)", "errors=model");
+        let score = |lacking: &str| {
+            let has_others = |model: &&robglm::RankedModel| {
+                model.terms.len() == 8 - usize::from(!lacking.is_empty())
+                    && !model.terms.iter().any(|term| term == lacking)
+            };
+            1500.0 * all.models().iter().find(has_others).unwrap().score / largest.dispersion()
+        };
+        for (name, cost) in [("x2", 2966f64.ln()), ("x6", 5.2)] {
+            let line = largest.coefficient(name).unwrap();
+            let [t, z] = [line.degrees_of_freedom, None]
+                .map(|freedom| robglm::Coefficient::critical_value(0.95, freedom).unwrap());
+            assert!(
+                (score(name) - score("") - ((line.statistic.unwrap() * z / t).powi(2) - cost))
+                    .abs()
+                    < 0.02,
+                "{name}"
+            );
+        }
+    }
+}
+
+#[test]
+fn as_many_traits_as_groups_can_be_selected_from() {
+    let data = with_traits(5, 40, 1);
+    let selection =
+        try_select(&data, "y ~ x1 + x5 + x6 + x7 + x8 + factor(x9) + (1 | x9)", "").unwrap();
+    assert_eq!(selection.selected(), ["x1"]);
+    assert!(selection.best().random_effects()[0].std_dev > 0.5);
+}
+
+#[test]
+fn a_validation_holds_out_whole_groups() {
+    let data = with_traits(30, 20, 1);
+    let selection = try_select(&data, "y ~ x1 + x2 + (1 | x9)", "goal=predict validate=5").unwrap();
+    let error = |groups| {
+        selection
+            .model()
+            .evaluate(&data, PredictOptions::default().groups(groups))
+            .unwrap()
+            .deviance
+    };
+    let held_out = selection.validation().unwrap().measures.deviance;
+    assert!(
+        held_out > error(Groups::New)
+            && held_out < 1.2 * error(Groups::New)
+            && error(Groups::Known) < 0.6 * held_out
+    );
+    assert_mentions(warning(selection.warnings(), "no_forms"), &["random effects"]);
+    assert_mentions(
+        try_select(&data, "y ~ x1 + (1 | x9)", "validate=31").unwrap_err(),
+        &["30 groups"],
+    );
+}
+
+#[cfg(feature = "plots")]
+#[test]
+fn the_report_plots_each_random_effect_with_its_labels_as_text() {
+    let labels = (0..360).map(|row| format!("<b>{}", row / 15));
+    let fit =
+        fit_with(&grouped().with_text("ward<", labels).unwrap(), "level ~ x + (x | `ward<`)", "");
+    let page = robglm::report::Report::of_fit(&fit).html().unwrap();
+    assert_eq!(page.matches("from the lowest to the highest").count(), 2);
+    assert!(page.contains("&lt;b&gt;") && !page.contains("<b>1"));
 }

@@ -52,7 +52,7 @@ class Model:
             json.loads(_native.ask(*self._arguments(data, options)[0], command, expression))
         )
 
-    @with_options("reading", "unseen")
+    @with_options("reading", "unseen", "groups")
     def predict(self, data: Any, **options: Any) -> "pd.Series[float]":
         """The mean of each row of `data`, or NaN where it has none."""
         frame, warnings = self._predicted(data, options)
@@ -66,14 +66,14 @@ class Model:
         issue(warnings)
         return frame
 
-    @with_options("reading", "unseen")
+    @with_options("reading", "unseen", "groups")
     def evaluate(self, data: Any, **options: Any) -> "pd.Series[float]":
         """How well the model predicts `data` that has the response."""
         measures = self._asked("evaluate", data, options)
         issue(measures.pop("warnings"))
         return pd.Series(measures, dtype=float)
 
-    @with_options("reading", "unseen", "level", "effects")
+    @with_options("reading", "unseen", "groups", "level", "effects")
     def effects(self, data: Any, **options: Any) -> pd.DataFrame:
         """Each variable's average effect on the mean response, over the rows of `data`."""
         found = self._asked("effects", data, options)
@@ -275,6 +275,21 @@ class Fit(Result):
         """A test of each whole term."""
         columns = ["term", "df", "statistic", "p_value"]
         return pd.DataFrame(self._fit_dict().get("term_tests"), columns=columns).set_index("term")
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """How much each random effect varies between its groups, with a 95% interval."""
+        columns = ["group", "term", "levels", "std_dev", "lower", "upper", "correlations"]
+        frame = pd.DataFrame(self._fit_dict().get("random_effects"), columns=columns)
+        upper = frame["upper"].astype(float).fillna(np.inf)
+        return frame.assign(upper=upper).set_index(["group", "term"])
+
+    @property
+    def group_effects(self) -> pd.DataFrame:
+        """Each group's own effect, with its standard error."""
+        columns = ["group", "term", "level", "estimate", "std_error"]
+        frame = pd.DataFrame(self._fit_dict().get("group_effects"), columns=columns)
+        return frame.set_index(["group", "term", "level"]).sort_index()
 
     def _of_rows(self, column: int, unit: float) -> "pd.Series[float]":
         values = self._diagnostics()[:, column]

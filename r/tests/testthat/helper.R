@@ -4,7 +4,10 @@ simulated <- function(rows = 120) {
     x = runif(rows, 1, 5),
     z = rnorm(rows),
     w = sample(1:4, rows, TRUE),
-    g = factor(sample(c("b", "c", "a"), rows, TRUE), c("c", "unused", "a", "b")),
+    g = factor(
+      sample(c("b", "c", "a"), rows, TRUE),
+      c("c", "unused", "a", "b")
+    ),
     word = sample(c("b", "A", "a c"), rows, TRUE),
     flag = runif(rows) < 0.5,
     grade = ordered(sample(1:3, rows, TRUE)),
@@ -17,7 +20,9 @@ simulated <- function(rows = 120) {
   data
 }
 
-quietly <- function(expression) suppressWarnings(expression, classes = "robglm_warning")
+quietly <- function(expression) {
+  suppressWarnings(expression, classes = "robglm_warning")
+}
 
 # `call` is one of glm().
 expect_as_glm <- function(call, newdata) {
@@ -30,7 +35,11 @@ expect_as_glm <- function(call, newdata) {
   call$estimator <- "ml"
   found <- quietly(eval(call, caller))
   for (method in list(coef, vcov, fitted, residuals, nobs, deviance, predict)) {
-    testthat::expect_equal(quietly(method(found)), method(expected), tolerance = 1e-6)
+    testthat::expect_equal(
+      quietly(method(found)),
+      method(expected),
+      tolerance = 1e-6
+    )
   }
   for (type in c("link", "response")) {
     testthat::expect_equal(

@@ -16,7 +16,7 @@ use crate::estimators::{
 };
 use crate::fit::Fitter;
 use crate::glm::Glm;
-use crate::model::{EffectOptions, Interval, PredictOptions};
+use crate::model::{EffectOptions, Groups, Interval, PredictOptions};
 use crate::problem::Errors;
 use crate::search::{self, Search};
 use crate::selection::Selector;
@@ -150,7 +150,11 @@ impl Spec {
                     .and(Some(Interval::Observation)),
                 PredictOptions::interval,
             )
-            .new_groups(self.text("groups") == Some("new"))
+            .groups(match self.text("groups") {
+                Some("new") => Groups::New,
+                Some("typical") => Groups::Typical,
+                _ => Groups::Known,
+            })
             .skip_unseen_levels(self.text("unseen") == Some("empty"))
     }
 

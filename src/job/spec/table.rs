@@ -207,7 +207,7 @@ const SEARCH: &[OptionEntry] = &[
 const PREDICTING: &[OptionEntry] = &[
     option("level", Number).help("The confidence of the intervals [default: 0.95]."),
     option("interval", Choice(&["mean", "observation"])).help("What the intervals are for: the mean, or one new observation [default: mean]."),
-    option("groups", Choice(&["known", "new"])).help("Under random effects, whether a group that was fitted has its own effect, or every group is taken as new [default: known]."),
+    option("groups", Choice(&["known", "new", "typical"])).help("Under random effects: a known group has its own effect, a new one gets the mean over all groups, and a typical one has no effect [default: known]."),
     option("unseen", Choice(&["error", "empty"])).help("What a level that the model has not seen gives: an error, or an empty row [default: error]."),
 ];
 

@@ -42,10 +42,10 @@ pub struct Grouped {
 /// only the traits that are kept. The effects of the others then count as chance, which errs on the side of caution.
 fn terms_for_variances(largest: &Problem, kept: &[usize]) -> Vec<usize> {
     let design = largest.design();
-    let traits = design.traits_among(&largest.columns);
-    let crowded = Vec::from_iter(
-        traits.iter().filter(|own| own.freedom < LEAST_FREEDOM).flat_map(|own| &own.columns),
-    );
+    let [estimated, all] = [&largest.columns, &design.columns_within(&largest.terms)]
+        .map(|columns| design.traits_among(columns));
+    let crowded = estimated.iter().zip(&all).filter(|own| own.0.freedom < LEAST_FREEDOM);
+    let crowded = Vec::from_iter(crowded.flat_map(|own| &own.1.columns));
     let stays = |term: &usize| {
         kept.contains(term)
             || !design.layout.terms[*term].columns.clone().any(|j| crowded.contains(&&j))
