@@ -6,8 +6,8 @@ use crate::linalg::{SparseFactor, dot};
 
 /// Below this, a step may fail to lower the deviance by rounding alone.
 const ROUNDING: f64 = 1e-9;
-const MOST_STEPS: usize = 200;
-const MOST_HALVINGS: usize = 40;
+/// The passes over the rows, for whole steps and for halved ones. A mode on the edge of the means takes them all.
+const MOST_PASSES: usize = 150;
 
 pub struct Mode<'a> {
     pub loadings: Loadings<'a>,
@@ -48,8 +48,8 @@ impl<'a> Mode<'a> {
                 let found = at(&effects, &mut eta, &mut rows);
                 found.is_finite().then_some((effects, found))
             })?;
-        let mut last = f64::INFINITY;
-        for _ in (0..MOST_STEPS).take_while(|_| !sample.is_cancelled()) {
+        let (mut last, mut passes) = (f64::INFINITY, 0..MOST_PASSES);
+        while !sample.is_cancelled() {
             let factor = loadings.factor(&rows.curvature)?;
             let mut gradient = loadings.summed(&rows.score);
             gradient.iter_mut().zip(&effects).for_each(|(slope, effect)| *slope -= effect);
@@ -67,7 +67,7 @@ impl<'a> Mode<'a> {
                 (found <= deviance || (size < ROUNDING && found.is_finite()))
                     .then_some((moved, found))
             };
-            (effects, deviance) = (0..MOST_HALVINGS).find_map(moved)?;
+            (effects, deviance) = passes.by_ref().enumerate().map(|found| found.0).find_map(moved)?;
             last = size;
         }
         None
