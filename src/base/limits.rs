@@ -56,3 +56,5 @@ pub const SPARSE_FACTOR: usize = 20_000_000;
 pub const RANDOM_COLUMNS: usize = 12;
 /// The points of adaptive quadrature.
 pub const QUADRATURE_POINTS: usize = 63;
+/// The ways in which rows may be clustered. Each combination of them has a variance to sum.
+pub const CLUSTER_WAYS: usize = 4;

@@ -25,6 +25,7 @@ mod start;
 mod strays;
 #[cfg(test)]
 mod tests;
+mod units;
 mod variance_check;
 
 pub(crate) use boundary::Boundary;
@@ -39,7 +40,6 @@ pub(crate) use row_likelihoods::RowLikelihoods;
 pub(crate) use rows::Weighting;
 pub use rows::{Row, RowTerms, Rows};
 pub use sample::{Estimate, Sample};
-pub(crate) use sandwich::{Units, cluster_totals};
 pub(crate) use scores::Scores;
 pub(crate) use separation::{SETTLED_BY_ROUNDING, separated_rows};
 pub(crate) use shape::NO_SHAPE;
@@ -48,4 +48,5 @@ pub(crate) use solver::{Effort, Ending, Solver, Trial};
 pub(crate) use strays::{
     ALARM_RATE, Component, EDGE, LEAST_FREEDOM, Mixture, Spread, TWO_ERRORS, TestedRows,
 };
+pub(crate) use units::{Units, cluster_totals};
 pub(crate) use variance_check::VarianceCheck;

@@ -8,8 +8,7 @@
 
 use ndarray::Array2;
 
-use super::sandwich::cluster_totals;
-use super::{Estimate, Estimator, Sample, Units, WorkingTerms};
+use super::{Estimate, Estimator, Sample, Units, WorkingTerms, cluster_totals};
 use crate::kernels::Columns;
 use crate::linalg::{Cholesky, dot, inverse_forms, weighted_factor, weighted_gram};
 
@@ -40,7 +39,7 @@ fn unrestored(leverage: f64) -> f64 {
 /// The rows' parts in an estimating equation. Each list is of one occurrence of a row.
 pub struct Scores<'a> {
     x: Columns<'a>,
-    clusters: Option<&'a [u32]>,
+    units: Units<'a>,
     /// How often the row occurs, which is never if it is set aside.
     pub times: Vec<f64>,
     pub score: Vec<f64>,
@@ -71,16 +70,7 @@ impl<'a> Sample<'a> {
             weight[row] /= times[row];
             variance[row] = weight[row] * sampling_weight * self.x_weight(row);
         }
-        Scores {
-            x: self.x,
-            clusters: units.clusters,
-            times,
-            score,
-            weight,
-            variance,
-            information,
-            on_groups: &[],
-        }
+        Scores { x: self.x, units, times, score, weight, variance, information, on_groups: &[] }
     }
 }
 
@@ -148,9 +138,22 @@ impl Scores<'_> {
 
     /// The variance of the total score, without the bias of the plain squares.
     pub fn variance(&self) -> Array2<f64> {
-        match self.clusters {
+        let of_all = |values: &[f64]| {
+            Vec::from_iter(values.iter().zip(&self.times).map(|(value, times)| value * times))
+        };
+        // A survey's variance follows from how it was drawn, and has its own correction.
+        if let Some(sums) =
+            self.units.survey.and_then(|_| self.units.sums(|row| self.times[row] > 0.0))
+        {
+            return sums.of_squares(self.x, &of_all(&self.score));
+        }
+        let combinations = self.units.combinations().into_iter();
+        match combinations
+            .map(|(clusters, sign)| self.variance_of_clusters(&clusters) * sign)
+            .reduce(|a, b| a + b)
+        {
+            Some(squares) => self.units.as_variance(squares, self.x, &of_all(&self.weight)),
             None => self.variance_of_rows(),
-            Some(clusters) => self.variance_of_clusters(clusters),
         }
     }
 
@@ -244,9 +247,22 @@ impl Scores<'_> {
 
     /// From combinations of the coefficients to the degrees of freedom of their joint covariance, as if
     /// it had Wishart's distribution (Tipton and Pustejovsky 2015).
-    /// For one combination they are those of its t test.
+    /// For one combination they are those of its t test. Of several ways of clustering, the one with the fewest gives them.
     pub fn freedom(&self) -> impl Fn(&[Vec<f64>]) -> f64 {
-        let working = self.clusters.map(|clusters| (clusters, self.working_clusters(clusters)));
+        let ways = self
+            .units
+            .ways
+            .iter()
+            .map(|way| Some(&way[..]))
+            .chain(self.units.ways.is_empty().then_some(None));
+        let of_ways = Vec::from_iter(ways.map(|clusters| self.freedom_among(clusters)));
+        move |contrasts| {
+            of_ways.iter().map(|freedom| freedom(contrasts)).fold(f64::INFINITY, f64::min)
+        }
+    }
+
+    fn freedom_among(&self, clusters: Option<&[u32]>) -> impl Fn(&[Vec<f64>]) -> f64 {
+        let working = clusters.map(|clusters| (clusters, self.working_clusters(clusters)));
         // For each unit, the share of its variance that is its own estimate, over its occurrences.
         let own_share = match &working {
             Some((_, working)) => {
@@ -273,7 +289,7 @@ impl Scores<'_> {
         move |contrasts: &[Vec<f64>]| {
             // With S a unit's share of the joint covariance, these are tr S and tr S².
             let [mut traces, mut of_squares] = [(); 2].map(|()| vec![0.0; own_share.len()]);
-            let has_full_rank = self.clusters.is_some() && contrasts.len() <= MOST_PAIRED;
+            let has_full_rank = clusters.is_some() && contrasts.len() <= MOST_PAIRED;
             let mut earlier: Vec<(Vec<f64>, f64)> = Vec::new();
             for contrast in self.uncorrelated(contrasts) {
                 let influences = self.influences(&contrast);

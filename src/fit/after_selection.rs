@@ -70,7 +70,7 @@ impl Fit {
         let needed =
             |gain: &Option<Gain>| gain.map_or(0.0, |gain| (gain.cost / gain.deviance).min(1.0));
         self.needed_shares = chosen.iter().map(needed).collect();
-        let design = self.design().clone();
+        let design = self.problem.design().clone();
         let columns = design.columns_of(&self.problem.terms);
         for (place, &term) in self.problem.terms.clone().iter().enumerate() {
             let own = &design.layout.terms[term].columns;

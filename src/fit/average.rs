@@ -24,7 +24,7 @@ fn freedoms_of(
     given: Option<Vec<f64>>,
 ) -> Option<Vec<f64>> {
     given.or_else(|| {
-        problem.design().rows.clusters.as_ref().and_then(|_| problem.coefficient_freedoms(estimate))
+        problem.design().clusters().and_then(|_| problem.coefficient_freedoms(estimate))
     })
 }
 

@@ -164,7 +164,7 @@ impl Fit {
         let (mut design, _) = smaller.with_counted_rows(&rows).prepared_for(self.glm())?;
         ensure!(
             design.rows.y == own.y
-                && design.variance_divisors() == self.design().variance_divisors(),
+                && design.variance_divisors() == self.problem.design().variance_divisors(),
             Model,
             "the models are not nested: their responses differ"
         );
@@ -239,9 +239,17 @@ impl Fit {
 
     pub(super) fn compare_on_its_rows(&self, smaller: Problem) -> Result<Comparison> {
         let embedding = embedding(&self.problem, &smaller)?;
-        let dropped = dropped_variances(self.design(), smaller.design())?;
+        let dropped = dropped_variances(self.problem.design(), smaller.design())?;
         let df = self.problem.columns.len().saturating_sub(smaller.columns.len()) + dropped;
-        ensure!(df > 0, Model, "the two models are the same, so there is nothing to test");
+        let of_random_effects = match smaller.design().has_random_effects() {
+            true => "; to test the random effects, give a whole formula without them",
+            false => "",
+        };
+        ensure!(
+            df > 0,
+            Model,
+            "the two models are the same, so there is nothing to test{of_random_effects}"
+        );
         let mut tests = match dropped {
             0 => self.tests_of_coefficients(&smaller, &embedding, df)?,
             _ => vec![self.test_of_variances(&smaller, df)?],
@@ -276,7 +284,7 @@ impl Fit {
         let effects = |design: &Design| {
             design.layout.groupings.iter().map(|own| own.columns.len()).sum::<usize>()
         };
-        let fewer = df - usize::from(effects(smaller.design()) < effects(self.design()));
+        let fewer = df - usize::from(effects(smaller.design()) < effects(self.problem.design()));
         let tail = |df: usize| {
             if df == 0 {
                 Some(f64::from(statistic == 0.0))

@@ -50,7 +50,7 @@ impl Fit {
         if !self.has_its_rows() {
             return Vec::new();
         }
-        let (design, at) = (self.design(), &self.estimate);
+        let (design, at) = (self.problem.design(), &self.estimate);
         let eta = self.problem.sample().linear_predictor(&at.coefficients);
         let sample = Sample { known: Some((&at.coefficients, &eta)), ..self.problem.sample() };
         let deviances = sample.deviances(at);

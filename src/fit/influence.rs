@@ -56,7 +56,7 @@ impl Fit {
     }
 
     pub(crate) fn working(&self) -> Working {
-        let (design, sample) = (self.design(), self.problem.sample());
+        let (design, sample) = (self.problem.design(), self.problem.sample());
         let terms = sample.working_terms(&*self.problem.estimator, &self.estimate);
         let etas = sample.linear_predictor(&self.estimate.coefficients);
         // The package sandwich takes the scale from the scores. It cancels between them and the bread.

@@ -27,7 +27,7 @@ impl Serialize for Fit {
 impl Serialize for FitJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let FitJson { fit, lists_rows } = *self;
-        let design = fit.design();
+        let design = fit.problem.design();
         let size = fit.stated_size();
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("formula", &fit.formula())?;

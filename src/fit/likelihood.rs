@@ -42,7 +42,7 @@ impl Fit {
             _ => Some(sample.greatest_log_likelihood(&self.estimate)),
         };
         let log = log.filter(|log| log.is_finite())?;
-        let rank = (sample.column_count() + self.design().variance_parameters()) as f64;
+        let rank = (sample.column_count() + self.problem.design().variance_parameters()) as f64;
         let parameters = rank + f64::from(self.glm().family().dispersion() != Dispersion::Known);
         let penalised = |cost: f64| cost * parameters - 2.0 * log;
         Some(Likelihood {

@@ -221,7 +221,7 @@ impl Fit {
 
     /// The design that it was fitted to. After a selection it has every candidate term.
     pub fn design(&self) -> &Design {
-        self.problem.design()
+        self.problem.rows.as_given()
     }
 
     /// The family and link.
@@ -231,7 +231,7 @@ impl Fit {
 
     /// The formula with every term written out.
     pub fn formula(&self) -> String {
-        self.design().formula_of(&self.problem.terms)
+        self.problem.design().formula_of(&self.problem.terms)
     }
 
     /// The estimator's name. It is `firth` where triage has met separation.
@@ -257,7 +257,11 @@ impl Fit {
     /// The family's dispersion: σ² for a Gaussian, 1/θ where θ is estimated, and 1 where it is known.
     /// With prior weights it is that of a row of weight 1.
     pub fn dispersion(&self) -> f64 {
-        if self.exact { 0.0 } else { self.estimate.dispersion * self.design().rows.weights.unit() }
+        if self.exact {
+            0.0
+        } else {
+            self.estimate.dispersion * self.problem.design().rows.weights.unit()
+        }
     }
 
     /// The square root of a dispersion that multiplies the variance, and otherwise 1.
@@ -267,7 +271,7 @@ impl Fit {
 
     /// The sum of the unit deviances, outliers included. Rows with an x-weight of 0 are left out.
     pub fn deviance(&self) -> f64 {
-        self.deviance * self.design().rows.weights.unit()
+        self.deviance * self.problem.design().rows.weights.unit()
     }
 
     /// The fitted and observed totals of the rows in use, unless responses may be negative.
@@ -287,7 +291,7 @@ impl Fit {
 
     /// The columns in which missing cells were [imputed](crate::Roles::impute), each with their number.
     pub fn imputed(&self) -> Vec<(&str, usize)> {
-        self.design().filled_cells()
+        self.problem.design().filled_cells()
     }
 
     /// Refuses a step that knows only one set of rows.
@@ -333,12 +337,12 @@ impl Fit {
     /// The options that it was fitted with.
     pub fn settings(&self) -> Settings {
         let mut settings = self.problem.settings();
-        let layout = &self.design().layout;
+        let layout = &self.problem.design().layout;
         let is_whole_formula =
             self.problem.terms.len() == layout.terms.len() && !layout.has_derived_terms;
         if self.problem.triage().is_some() && !is_whole_formula {
             // Triage saw every term, so a repeat needs them all.
-            settings.set("models", [self.design().right_side(&self.problem.terms)]);
+            settings.set("models", [self.problem.design().right_side(&self.problem.terms)]);
         } else {
             settings.set("formula", self.formula());
         }
@@ -356,7 +360,7 @@ impl Fit {
         let name = |term: &&str| Ok(expression(term)?.names().collect::<String>());
         self.predict(&table_of_columns(
             x,
-            &self.design().terms().iter().map(name).collect::<Result<Vec<_>>>()?,
+            &self.problem.design().terms().iter().map(name).collect::<Result<Vec<_>>>()?,
         )?)
     }
 }

@@ -134,7 +134,7 @@ impl Fit {
 
     /// This fit, or that of another model of its rows.
     fn refitted(&self, problem: &Problem) -> Result<Fit> {
-        let is_own = std::ptr::eq(&*problem.design().layout, &*self.design().layout)
+        let is_own = std::ptr::eq(&*problem.design().layout, &*self.problem.design().layout)
             && problem.terms == self.problem.terms;
         if is_own { Ok(self.clone()) } else { Fit::of(problem.clone(), None, Vec::new()) }
     }
@@ -246,7 +246,7 @@ impl Fit {
         let model = |k: usize| ModelLine {
             rank: rank(k),
             residual_df: residual_df(k),
-            deviance: deviances[k] * self.design().rows.weights.unit(),
+            deviance: deviances[k] * self.problem.design().rows.weights.unit(),
             aic: aic.map(|aic| aic + penalised(k) - penalised(layout.reference)),
         };
 

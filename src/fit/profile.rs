@@ -61,8 +61,8 @@ impl Penalised {
     /// `None` unless the estimator is Firth's, and the rows have no random effects.
     pub fn of(fit: &Fit) -> Option<Self> {
         let is_firth = fit.estimator() == Firth::default().name() && fit.converged() && !fit.exact;
-        let rows =
-            (is_firth && !fit.design().has_random_effects()).then(|| fit.problem.on_few_rows())?;
+        let rows = (is_firth && !fit.problem.design().has_random_effects())
+            .then(|| fit.problem.on_few_rows())?;
         let sample = rows.sample();
         let (own, deviance) = Firth::within(sample.x, &sample, &fit.estimate)?;
         let covariance = Firth::default().covariance(&sample, &own);
@@ -184,7 +184,7 @@ impl Fit {
             (0..self.coefficients.len()).filter(|&line| self.coefficients[line].estimate.is_some()),
         );
         let profile = |&k: &usize| {
-            let scale = self.design().layout.columns[self.problem.columns[k]].scale;
+            let scale = self.problem.design().layout.columns[self.problem.columns[k]].scale;
             let estimate = self.coefficients[lines[k]].estimate?;
             let widening = penalised.design_effect(&self, &[k]).sqrt();
             let mut profile = penalised.profile(k, estimate * scale, widening)?;

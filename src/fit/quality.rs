@@ -8,11 +8,11 @@ impl Fit {
     /// For `mm` with an intercept: 1 − (σ²/(n − p))/(σ₀²/(n − 1)), with σ the S-scale of this model
     /// and σ₀ that of the intercept alone (Salibian-Barrera and Van Aelst 2008, section 6).
     pub fn robust_adjusted_r_squared(&self) -> Option<f64> {
-        self.problem.estimator.bounded_loss().filter(|_| self.design().layout.intercept)?;
+        self.problem.estimator.bounded_loss().filter(|_| self.problem.design().layout.intercept)?;
         let null = self.problem.with_terms(Vec::new());
         let baseline =
             null.fit().ok().filter(|fit| !null.sample().is_exact(fit.dispersion))?.dispersion;
-        let n = self.design().size();
+        let n = self.problem.design().size();
         let p = self.problem.columns.len() as f64;
         (n > p).then(|| 1.0 - (self.dispersion() / (n - p)) / (baseline / (n - 1.0)))
     }

@@ -1,6 +1,6 @@
 //! A fit with random effects, and what it says of them.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array2, ArrayView1};
 use serde::Serialize;
 
 use super::Fit;
@@ -94,39 +94,49 @@ impl Estimates<'_> {
     /// The terms of random effects that go with these estimates, in the user's units.
     pub(super) fn saved_groupings(&self, terms: &[TermEstimate]) -> Vec<SavedGrouping> {
         let saved = |((grouping, term), levels): ((&Grouping, &TermEstimate), Vec<usize>)| {
-            let (width, scale) = (grouping.columns.len(), |k: usize| grouping.columns[k].scale);
-            let places = |level: &usize| (level * width..).zip(0..width);
-            let by_level = |values: &[f64], power: i32| {
-                levels
-                    .iter()
-                    .map(|level| {
-                        places(level)
-                            .map(|(place, k)| values[place] / scale(k).powi(power))
-                            .collect()
-                    })
-                    .collect()
+            let (width, to_user) = (grouping.columns.len(), grouping.to_user_units());
+            let places = |level: usize| level * width..(level + 1) * width;
+            let slopes = |level: usize| {
+                Array2::from_shape_fn((width, term.slopes.len()), |(k, j)| {
+                    term.slopes[j][level * width + k]
+                })
             };
-            let slopes = |(place, k): (usize, usize)| {
-                Array1::from_iter(term.slopes.iter().map(|own| own[place] / scale(k)))
+            let covariance = |level: usize| {
+                Array2::from_shape_fn((width, width), |(k, j)| {
+                    term.covariances_of(level * width + k)[j]
+                })
             };
-            let all = || levels.iter().flat_map(places);
-            let from_coefficients: f64 =
-                all().map(slopes).map(|own| own.dot(&self.covariance.dot(&own))).sum();
-            let given_them: f64 =
-                all().map(|(place, k)| term.variances[place] / scale(k).powi(2)).sum();
-            let with_slopes = levels.iter().filter(|_| from_coefficients > SLIGHT * given_them);
-            let covariance = Array2::from_shape_fn((width, width), |(i, j)| {
-                term.covariance[[i, j]] / (scale(i) * scale(j))
-            });
+            let sum = |of_level: &dyn Fn(usize) -> f64| {
+                levels.iter().map(|&level| of_level(level)).sum::<f64>()
+            };
+            let from_coefficients =
+                sum(&|level| (slopes(level).dot(self.covariance) * slopes(level)).sum());
+            let has_slopes =
+                from_coefficients > SLIGHT * sum(&|level| covariance(level).diag().sum());
+            let rows_of = |matrix: Array2<f64>| {
+                Vec::from_iter(matrix.rows().into_iter().map(|row| row.to_vec()))
+            };
+            let in_user_units =
+                |covariance: &Array2<f64>| to_user.dot(covariance).dot(&to_user.t());
             SavedGrouping {
                 group: grouping.sources.clone(),
                 columns: grouping.columns.iter().map(Into::into).collect(),
-                covariance: covariance.rows().into_iter().map(|row| row.to_vec()).collect(),
+                covariance: rows_of(in_user_units(&term.covariance)),
                 levels: levels.iter().map(|&level| grouping.levels[level].clone()).collect(),
-                effects: by_level(&term.effects, 1),
-                variances: by_level(&term.variances, 2),
-                slopes: with_slopes
-                    .map(|level| places(level).map(|own| slopes(own).to_vec()).collect())
+                effects: levels
+                    .iter()
+                    .map(|&level| {
+                        to_user.dot(&ArrayView1::from(&term.effects[places(level)])).to_vec()
+                    })
+                    .collect(),
+                covariances: levels
+                    .iter()
+                    .map(|&level| Vec::from_iter(in_user_units(&covariance(level))))
+                    .collect(),
+                slopes: levels
+                    .iter()
+                    .filter(|_| has_slopes)
+                    .map(|&level| rows_of(to_user.dot(&slopes(level))))
                     .collect(),
             }
         };
@@ -144,7 +154,12 @@ impl Estimates<'_> {
 
 impl Fit {
     fn random_terms(&self) -> impl Iterator<Item = (&Grouping, &TermEstimate)> {
-        self.design().layout.groupings.iter().zip(self.mixed.iter().flat_map(|found| &found.terms))
+        self.problem
+            .design()
+            .layout
+            .groupings
+            .iter()
+            .zip(self.mixed.iter().flat_map(|found| &found.terms))
     }
 
     pub(super) fn quadrature_points(&self) -> usize {
@@ -157,15 +172,16 @@ impl Fit {
         for ((grouping, TermEstimate { covariance, intervals, .. }), levels) in
             self.random_terms().zip(fitted_levels(&self.problem))
         {
-            let spread = |k: usize| covariance[[k, k]].sqrt();
+            let to_user = grouping.to_user_units();
+            let covariance = to_user.dot(covariance).dot(&to_user.t());
+            let spread = |k: usize| covariance[[k, k]].max(0.0).sqrt();
             for (k, column) in grouping.columns.iter().enumerate() {
                 let correlation = |j: usize| {
                     Some(covariance[[k, j]] / (spread(k) * spread(j)))
                         .filter(|own| own.is_finite())
                         .map_or(0.0, |own| own.clamp(-1.0, 1.0))
                 };
-                let [std_dev, lower, upper] =
-                    [spread(k), intervals[k][0], intervals[k][1]].map(|value| value / column.scale);
+                let (std_dev, [lower, upper]) = (spread(k), intervals[k]);
                 let (group, term, correlations) =
                     (grouping.name(), column.name.clone(), (0..k).map(correlation).collect());
                 found.push(RandomEffect {
@@ -186,15 +202,15 @@ impl Fit {
     pub fn group_effects(&self) -> Vec<GroupEffect> {
         let of_term = |saved: SavedGrouping| {
             let mut found = Vec::new();
-            for (level, (effects, variances)) in
-                saved.levels.iter().zip(saved.effects.iter().zip(&saved.variances))
+            for (level, (effects, covariances)) in
+                saved.levels.iter().zip(saved.effects.iter().zip(&saved.covariances))
             {
                 found.extend(saved.columns.iter().enumerate().map(|(k, column)| GroupEffect {
                     group: saved.group.join(":"),
                     level: level.join(":"),
                     term: column.name.clone(),
                     estimate: effects[k],
-                    std_error: variances[k].sqrt(),
+                    std_error: covariances[k * effects.len() + k].max(0.0).sqrt(),
                 }));
             }
             found

@@ -78,7 +78,7 @@ impl Fit {
     }
 
     fn depends_on_rows(&self) -> Option<Warning> {
-        let (design, mut changed) = (self.design(), Vec::<&String>::new());
+        let (design, mut changed) = (self.problem.design(), Vec::<&String>::new());
         let pairs = self
             .coefficients
             .iter()
@@ -112,7 +112,7 @@ impl Fit {
         let message = format!(
             "biased total: the rows set aside hold {:.0}% of the total of {}, which the fit leaves out; if they are sound, keep them with",
             100.0 * share,
-            quoted(&self.design().layout.response)
+            quoted(&self.problem.design().layout.response)
         );
         let advice = [Advice::option("trust_rows"), Advice::option("trust_column")];
         Some(Warning::new("biased_total", message).advising(advice))
@@ -133,11 +133,12 @@ impl Fit {
             let rows = if group.rows.len() > 3 { first + ", …" } else { first };
             groups.push([group.description.clone(), from, to, observed, fitted, evidence, rows]);
         }
-        let response = &self.design().layout.response;
+        let response = &self.problem.design().layout.response;
         let share = self
             .total_set_aside()
             .map(|share| format!(", with {:.1}% of the total of {response}", 100.0 * share));
-        let mut grids = vec![(format!("Set aside{}:", share.unwrap_or_default()), groups)];
+        let heading = format!("Set aside{}:", share.unwrap_or_default());
+        let mut grids = Vec::from_iter((!self.groups.is_empty()).then_some((heading, groups)));
 
         let mut beside = Grid::new(["", "estimate", "p", "with all rows", "p"], 0);
         for (kept, all) in self.coefficients.iter().zip(self.with_all_rows().unwrap_or_default()) {

@@ -52,7 +52,7 @@ impl Fit {
 
     /// The places among the estimates of a term's own, and of those of the interactions that contain it.
     fn places_of(&self, term: usize) -> [Vec<usize>; 2] {
-        let all = &self.design().layout.terms;
+        let all = &self.problem.design().layout.terms;
         let places = |term: usize| {
             let columns = all[term].baseline.into_iter().chain(all[term].columns.clone());
             columns.filter_map(|j| self.problem.columns.binary_search(&j).ok())
@@ -99,8 +99,10 @@ impl Fit {
         contrasts: impl FnOnce() -> Vec<Vec<f64>>,
     ) -> Reference {
         if let Some((_, raised)) = self.pooling(places) {
-            let freedom =
-                pooled_freedom(raised, places.len() * (self.design().imputation_count() - 1));
+            let freedom = pooled_freedom(
+                raised,
+                places.len() * (self.problem.design().imputation_count() - 1),
+            );
             return Reference::Model(Some(
                 self.problem
                     .freedom()
@@ -144,7 +146,7 @@ impl Fit {
                     [statistic, threshold].map(|x| reference.p_value(x, own.len()));
                 Some(given_selection(plain?, of_threshold?))
             });
-            let term = self.design().layout.terms[term].name.clone();
+            let term = self.problem.design().layout.terms[term].name.clone();
             TermTest { term, df: own.len(), statistic, p_value }
         };
         self.problem.terms.iter().enumerate().map(test).collect()
@@ -160,7 +162,8 @@ impl Fit {
 
     /// `None` if the coefficients' own tests say it all.
     pub(crate) fn term_grid(&self) -> Option<Grid> {
-        let mut terms = self.problem.terms.iter().map(|&term| &self.design().layout.terms[term]);
+        let mut terms =
+            self.problem.terms.iter().map(|&term| &self.problem.design().layout.terms[term]);
         terms.find(|term| term.columns.len() > 1 || !term.parents.is_empty())?;
         let mut grid = Grid::new(["", "df", "χ²", "p"], 0);
         for test in self.term_tests() {

@@ -9,8 +9,8 @@ use crate::base::text::{
     CsvTable, Grid, csv_number, csv_text, figure, list, p_value, printable, quoted, quoted_list,
     significant,
 };
-use crate::data::design::CountKind;
-use crate::engine::{Objective, VarianceCheck};
+use crate::data::design::{CountKind, Dependence};
+use crate::engine::{Units, VarianceCheck};
 use crate::triage::Reason;
 
 /// Rows listed as those that count least.
@@ -41,7 +41,7 @@ fn significant_digits(size: f64) -> f64 {
 impl Fit {
     /// The rows, with their weights if those are frequencies.
     pub(super) fn stated_size(&self) -> f64 {
-        let design = self.design();
+        let design = self.problem.design();
         if design.rows.weights.kind == CountKind::Frequencies {
             significant_digits(design.size())
         } else {
@@ -51,8 +51,10 @@ impl Fit {
 
     /// The same count of the rows set aside.
     pub(super) fn size_set_aside(&self) -> f64 {
-        let (sample, are_counted) =
-            (self.problem.sample(), self.design().rows.weights.kind == CountKind::Frequencies);
+        let (sample, are_counted) = (
+            self.problem.sample(),
+            self.problem.design().rows.weights.kind == CountKind::Frequencies,
+        );
         let size = |row: usize| if are_counted { sample.count(row) } else { 1.0 };
         significant_digits(self.set_aside().iter().map(|aside| size(aside.index)).sum())
     }
@@ -60,7 +62,7 @@ impl Fit {
     /// The family, link, estimator and rows in a phrase.
     pub(crate) fn description(&self) -> String {
         let glm = self.glm();
-        let layout = &self.design().layout;
+        let layout = &self.problem.design().layout;
         let mut parts = vec![
             format!("{} family", glm.family().name()),
             format!("{} link", glm.link().name()),
@@ -73,8 +75,23 @@ impl Fit {
                 significant_digits(self.stated_size() - lost)
             ),
         });
-        if let Some(clusters) = self.problem.cluster_count() {
-            parts.push(format!("{clusters} clusters"));
+        let Dependence { ways, survey } = &self.problem.design().rows.dependence;
+        parts.extend(
+            survey
+                .iter()
+                .filter(|own| own.strata.len() > 1)
+                .map(|own| format!("{} strata", own.strata.len())),
+        );
+        if !ways.is_empty() {
+            let count = |way| {
+                Units { ways: std::slice::from_ref(way), ..Units::OCCURRENCES }
+                    .cluster_count(&self.problem.sample())
+            };
+            parts.push(format!(
+                "{} clusters",
+                Vec::from_iter(ways.iter().filter_map(count).map(|own| own.to_string()))
+                    .join(" by ")
+            ));
         } else if self.problem.has_sandwich() {
             parts.push("sandwich errors".to_owned());
         }
@@ -132,7 +149,7 @@ impl Fit {
     /// `None` if every row counts in full.
     pub(crate) fn outlier_grid(&self, count: usize) -> Option<Grid> {
         let sample = self.problem.sample();
-        let design = self.design();
+        let design = self.problem.design();
         let set_aside = &self.set_aside()[..count.min(self.set_aside().len())];
         let rows = if set_aside.is_empty() {
             self.least_weighted(if self.has_its_rows() { count } else { 0 })
@@ -191,7 +208,7 @@ impl Fit {
         let [fewest, most] = [freedoms().reduce(f64::min)?, freedoms().reduce(f64::max)?]
             .map(|end| format!("{end:.1}"));
         let range = if fewest == most { most } else { format!("from {fewest} to {most}") };
-        let units = if self.design().rows.clusters.is_some() { "clusters" } else { "rows" };
+        let units = if self.problem.design().clusters().is_some() { "clusters" } else { "rows" };
         let note = format!(
             "The t tests have {range} degrees of freedom, because some {units} affect the estimates more than others."
         );
@@ -216,7 +233,7 @@ impl Fit {
     fn imputation_note(&self) -> Option<String> {
         let cells =
             self.imputed().into_iter().map(|(name, count)| format!("{count} in {}", quoted(name)));
-        let count = Some(self.design().imputation_count()).filter(|&count| count > 0)?;
+        let count = Some(self.problem.design().imputation_count()).filter(|&count| count > 0)?;
         Some(printable(&format!(
             "Pooled over {count} imputations of the missing cells: {}.",
             list(cells)
@@ -225,7 +242,7 @@ impl Fit {
 
     /// The cells that were imputed by their columns, if imputation was asked for.
     pub(crate) fn imputed_json(&self) -> Option<serde_json::Map<String, serde_json::Value>> {
-        self.design().layout.roles.imputations?;
+        self.problem.design().layout.roles.imputations?;
         Some(
             self.imputed()
                 .into_iter()
@@ -296,7 +313,7 @@ impl Fit {
         write!(f, "\nDeviance {}", figure(self.deviance()))?;
         if self.mixed.is_some() {
             write!(f, " given the groups' effects")?;
-        } else if self.design().layout.roles.sampling.is_none() {
+        } else if self.problem.design().layout.roles.sampling.is_none() {
             write!(f, " on {freedom} degrees of freedom")?;
         }
         if self.problem.sample().has_scale() {

@@ -5,6 +5,7 @@ mod cholesky;
 #[cfg_attr(feature = "lapack", path = "lapack.rs")]
 #[cfg_attr(not(feature = "lapack"), path = "native.rs")]
 mod decompositions;
+mod eigen;
 mod sparse;
 
 use ndarray::Array2;
@@ -13,6 +14,7 @@ use crate::kernels::{BLOCK_ROWS, Columns, accumulate_gram, blocks};
 
 pub use cholesky::Cholesky;
 pub use decompositions::inverse;
+pub use eigen::without_negative_part;
 pub use sparse::{SparseFactor, SparsePattern};
 
 /// (x − centre)′A⁻¹(x − centre) for each row x, with A given by its factor.

@@ -12,7 +12,9 @@ use super::restricted::{FixedInformation, Reduced};
 use super::structure::Block;
 use crate::base::student::rounded_freedom;
 use crate::data::Design;
+use crate::data::design::GroupedRows;
 use crate::engine::{Estimate, MaximumLikelihood, Sample, Scores, Units, VarianceCheck};
+use crate::estimators::Firth;
 use crate::kernels::Matrix;
 use crate::linalg::{Cholesky, dot, partial_inverse, symmetric, weighted_gram};
 
@@ -20,28 +22,34 @@ use crate::linalg::{Cholesky, dot, partial_inverse, symmetric, weighted_gram};
 #[derive(Clone)]
 pub struct TermEstimate {
     pub covariance: Array2<f64>,
-    /// Of each standard deviation.
+    /// Of each standard deviation, in the user's units.
     pub intervals: Vec<[f64; 2]>,
-    /// Level by level: the likeliest effects, and their variances given the rows and the parameters.
+    /// Level by level: the likeliest effects, and their covariance given the rows and the parameters.
     pub effects: Vec<f64>,
-    pub variances: Vec<f64>,
+    pub covariances: Vec<f64>,
     /// For each coefficient, the slopes of those effects in it.
     pub slopes: Vec<Vec<f64>>,
 }
 
 impl TermEstimate {
-    /// For each of a design's rows, the sum over its effects of a `part`. That gets the term, the place of the effect in it, and
-    /// what the effect multiplies.
-    pub fn in_rows(
+    /// A row of the covariance of a level's effects, for the place of an effect.
+    pub fn covariances_of(&self, place: usize) -> &[f64] {
+        &self.covariances[place * self.covariance.nrows()..][..self.covariance.nrows()]
+    }
+
+    /// For each of a design's rows, the sum over its effects of what each multiplies times a `part`. That gets the term, the place
+    /// of the effect in it, and the row with the term's columns.
+    fn in_rows(
         terms: &[TermEstimate],
         design: &Design,
-        part: impl Fn(&TermEstimate, usize, f64) -> f64,
+        part: impl Fn(&TermEstimate, usize, usize, &[Vec<f64>]) -> f64,
     ) -> Vec<f64> {
         let mut sums = vec![0.0; design.row_count()];
-        for (term, rows) in terms.iter().zip(&design.rows.groups) {
-            for (column, z) in rows.columns.iter().enumerate() {
-                for (sum, (&z, &level)) in sums.iter_mut().zip(z.iter().zip(&rows.levels)) {
-                    *sum += part(term, level as usize * rows.columns.len() + column, z);
+        for (term, GroupedRows { levels, columns }) in terms.iter().zip(&design.rows.groups) {
+            for (column, z) in columns.iter().enumerate() {
+                for (row, (sum, &level)) in sums.iter_mut().zip(levels).enumerate() {
+                    *sum +=
+                        z[row] * part(term, level as usize * columns.len() + column, row, columns);
                 }
             }
         }
@@ -50,7 +58,14 @@ impl TermEstimate {
 
     /// What the effects add to each of those rows.
     pub fn offsets(terms: &[TermEstimate], design: &Design) -> Vec<f64> {
-        TermEstimate::in_rows(terms, design, |term, place, z| z * term.effects[place])
+        TermEstimate::in_rows(terms, design, |term, place, _, _| term.effects[place])
+    }
+
+    /// The variance of that, with the terms taken to be independent.
+    pub fn variances_of_offsets(terms: &[TermEstimate], design: &Design) -> Vec<f64> {
+        TermEstimate::in_rows(terms, design, |term, place, row, columns| {
+            term.covariances_of(place).iter().zip(columns).map(|(entry, z)| entry * z[row]).sum()
+        })
     }
 
     /// The terms at a mode, without intervals. `falls` has the columns of M.
@@ -65,11 +80,11 @@ impl TermEstimate {
                     .step_by(width)
                     .flat_map(|first| (0..width).map(move |k| (first, row(k))))
             };
-            let variance = |(first, own): (usize, &[f64])| {
-                let pairs = (0..own.len()).flat_map(|i| (0..own.len()).map(move |j| (i, j)));
+            let covariance = |first: usize, own: &[f64], other: &[f64]| {
+                let pairs = (0..own.len()).flat_map(|i| (0..other.len()).map(move |j| (i, j)));
                 pairs
                     .map(|(i, j)| {
-                        own[i] * own[j] * inverse[structure.pattern.place(first + i, first + j)]
+                        own[i] * other[j] * inverse[structure.pattern.place(first + i, first + j)]
                     })
                     .sum::<f64>()
             };
@@ -80,7 +95,11 @@ impl TermEstimate {
                 covariance: Array2::from_shape_fn((width, width), |(i, j)| dot(row(i), row(j))),
                 intervals: Vec::new(),
                 effects: times(&mode.effects, 1.0),
-                variances: all().map(variance).collect(),
+                covariances: all()
+                    .flat_map(|(first, own)| {
+                        (0..width).map(move |k| covariance(first, own, row(k)))
+                    })
+                    .collect(),
                 slopes: falls.iter().map(|column| times(column, -1.0)).collect(),
             }
         };
@@ -127,32 +146,43 @@ impl<'m, 'a> Conditional<'m, 'a> {
     }
 
     /// Gives `work` the rows with the columns X − AM, and their scores. Those are the family's own, without any excess.
-    fn within<T>(&self, work: impl FnOnce(&Sample, Scores) -> T) -> T {
-        let (Marginal { sample, excess, .. }, Mode { loadings, eta, rows, .. }) =
+    /// M and S have the expected weights here. The observed ones would make each row's columns follow its own residual.
+    fn within<T>(&self, work: impl FnOnce(&Sample, Scores) -> T) -> Option<T> {
+        let (Marginal { sample, structure, excess, .. }, Mode { loadings, eta, .. }) =
             (self.marginal, &self.mode);
+        let at = self.estimate();
+        let sample = Sample { known: Some((&at.coefficients, eta)), ..*sample };
+        let mut weights = sample.working_terms(&MaximumLikelihood, &at).weight;
+        weights.iter_mut().for_each(|weight| *weight /= excess);
+        let factor = loadings.factor(&weights)?;
+        let Reduced { information, falls } =
+            FixedInformation::new(&sample, structure, &weights, at.dispersion).given(
+                structure,
+                self.marginal.parts(self.parameters).1,
+                &factor,
+            );
         let mut x = Matrix::with_height(eta.len());
-        for (j, fall) in self.falls.iter().enumerate() {
+        for (j, fall) in falls.iter().enumerate() {
             let rise = Vec::from_iter(fall.iter().map(|value| -value));
             x.push(loadings.added_to(sample.x.values(j).into_owned(), &rise));
         }
-        let mut on_groups = self.mode.variances();
+        let mut on_groups = loadings.forms(&loadings.times_inverse(&factor.inverse_entries()));
         for (row, own) in on_groups.iter_mut().enumerate() {
-            *own *= rows.curvature[row] / sample.occurrences_of(row).max(f64::MIN_POSITIVE);
+            *own *= weights[row] / sample.occurrences_of(row).max(f64::MIN_POSITIVE);
         }
-        let (at, information) =
-            (self.estimate(), Vec::from_iter(self.information.iter().map(|entry| entry * excess)));
-        let sample = Sample { x: x.view(), known: Some((&at.coefficients, eta)), ..*sample };
+        let undivided = Vec::from_iter(information.iter().map(|entry| entry * excess));
+        let sample = Sample { x: x.view(), ..sample };
         let scores = sample.scores(&MaximumLikelihood, &at, Units::OCCURRENCES);
-        work(&sample, scores.beside_groups(Cholesky::of(&information, x.width()), &on_groups))
+        Some(work(&sample, scores.beside_groups(Cholesky::of(&undivided, x.width()), &on_groups)))
     }
 
     /// Whether the rows vary about their groups' effects as their family says.
-    pub fn check_variance(&self) -> VarianceCheck {
+    pub fn check_variance(&self) -> Option<VarianceCheck> {
         self.within(|sample, scores| sample.check_variance_by(&self.estimate(), || scores))
     }
 
     /// The leverage of one occurrence of each row, on the coefficients and the effects together.
-    pub fn leverages(&self) -> Vec<f64> {
+    pub fn leverages(&self) -> Option<Vec<f64>> {
         self.within(|_, scores| scores.leverages())
     }
 
@@ -189,7 +219,10 @@ impl<'m, 'a> Conditional<'m, 'a> {
         let (curvature, mut freedoms) =
             (symmetric(&self.information, p), self.satterthwaite(spread, contrasts)?);
         let sandwich = |sample: &Sample, scores: Scores| {
-            let observed = scores.variance() / (divisor * divisor);
+            let mut observed = scores.variance() / (divisor * divisor);
+            if self.marginal.penalty.is_some() {
+                observed += &(Firth::penalty_information(sample, &self.estimate()) / divisor);
+            }
             let excess = &observed
                 - weighted_gram(sample.x, |row| scores.times[row] * scores.weight[row] / divisor);
             let (inverse, whole, of_rows) =
@@ -203,7 +236,7 @@ impl<'m, 'a> Conditional<'m, 'a> {
             excess
         };
         let (excess, most) = (
-            has_sandwich.then(|| self.within(sandwich)),
+            if has_sandwich { Some(self.within(sandwich)?) } else { None },
             self.marginal.sample.observations() - p as f64,
         );
         let freedoms = freedoms

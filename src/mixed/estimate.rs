@@ -1,11 +1,11 @@
 //! What a fit with random effects finds at its maximum: the errors, the groups' effects, and the intervals of the variances.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 
 use super::conditional::{Conditional, Information, TermEstimate};
 use super::maximum::Maximum;
 use super::mode::Mode;
-use super::profile::Profile;
+use super::profile::{Combination, Profile};
 use super::start::no_fit;
 use super::variances::Variances;
 use crate::base::Result;
@@ -95,16 +95,12 @@ impl Maximum<'_> {
         );
         let mut terms = rows.terms();
         for (term, block) in terms.iter_mut().zip(&marginal.structure.blocks) {
-            let places = (0..block.width()).map(|row| block.entries_in(row));
-            term.intervals = places
-                .map(|own| {
-                    if *converged {
-                        profile.interval(p + own.start..p + own.end)
-                    } else {
-                        [0.0, f64::INFINITY]
-                    }
-                })
-                .collect();
+            let interval = |multiples: ArrayView1<f64>| match converged {
+                true => profile.interval(&Combination::new(block, p, multiples)),
+                false => [0.0, f64::INFINITY],
+            };
+            term.intervals =
+                block.grouping.to_user_units().rows().into_iter().map(interval).collect();
         }
         Ok(MixedEstimate {
             fixed: Estimate { converged: *converged, ..rows.estimate() },

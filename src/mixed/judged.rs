@@ -92,8 +92,7 @@ impl Judged {
         let found = Conditional::of(&marginal, &parameters).ok_or_else(no_fit)?;
         let (fit, terms, of_kept) = (found.estimate(), found.terms(), found.mode.left_out(&sample));
         let mut left_out = TermEstimate::offsets(&terms, design);
-        let mut variances =
-            TermEstimate::in_rows(&terms, design, |term, place, z| z * z * term.variances[place]);
+        let mut variances = TermEstimate::variances_of_offsets(&terms, design);
         for ((&row, &(eta, variance)), fixed) in
             kept.iter().zip(&of_kept).zip(sample.linear_predictor(&fit.coefficients))
         {
@@ -134,10 +133,10 @@ impl Judged {
                 let of_coefficients = self
                     .information
                     .inverse_form(&Vec::from_iter(term.slopes.iter().map(|own| own[place])));
-                let seen = variance - term.variances[place]
+                let explained = variance - term.covariances_of(place)[column];
+                let seen = explained
                     + if is_fitted(number, level) { -of_coefficients } else { of_coefficients };
-                let unshrunken =
-                    term.effects[place] * variance / (variance - term.variances[place]);
+                let unshrunken = term.effects[place] * variance / explained;
                 let (z, size) = (
                     term.effects[place] / seen.sqrt(),
                     unshrunken / (variance + self.row_variance).sqrt(),

@@ -69,7 +69,7 @@ impl Marginal<'_> {
         if self.sample.is_binary() {
             return Ok(VarianceCheck::Holds);
         }
-        Ok(Conditional::of(self, parameters).ok_or_else(no_fit)?.check_variance())
+        Conditional::of(self, parameters).and_then(|rows| rows.check_variance()).ok_or_else(no_fit)
     }
 
     /// Divides the rows' likelihood by their excess variance, or the groups' effects would take up some of that.

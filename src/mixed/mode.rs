@@ -67,7 +67,8 @@ impl<'a> Mode<'a> {
                 (found <= deviance || (size < ROUNDING && found.is_finite()))
                     .then_some((moved, found))
             };
-            (effects, deviance) = passes.by_ref().enumerate().map(|found| found.0).find_map(moved)?;
+            (effects, deviance) =
+                passes.by_ref().enumerate().map(|found| found.0).find_map(moved)?;
             last = size;
         }
         None

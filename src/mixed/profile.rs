@@ -3,13 +3,11 @@
 //! At each value that is tried, the other parameters follow it as the curvature at the fit forecasts. Newton's steps with
 //! that same curvature then mend the forecast. With many groups none is needed.
 
-use std::ops::Range;
-
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 
 use super::marginal::Marginal;
+use super::structure::Block;
 use crate::base::student::{LEVEL, half_width};
-use crate::linalg::dot;
 
 /// An end is found when the root of its fall in deviance is within this of the critical value. One more step is still taken.
 const TOLERANCE: f64 = 0.06;
@@ -22,6 +20,55 @@ const SETTLED: f64 = 0.05;
 /// A trial is at most this many times as far from the estimate as the last.
 const GROWTH: f64 = 4.0;
 
+/// A combination of a term's effects, and so of the rows of its Λ. The length of that is its standard deviation.
+pub struct Combination {
+    /// For each column of Λ that it has entries in, the multiple of every parameter.
+    entries: Vec<Vec<(usize, f64)>>,
+}
+
+impl Combination {
+    /// `first` is the place of Λ among all the parameters.
+    pub fn new(block: &Block, first: usize, multiples: ArrayView1<f64>) -> Self {
+        let of_column = |column: usize| {
+            let rows = (column..block.width()).filter(|&row| multiples[row] != 0.0);
+            Vec::from_iter(
+                rows.map(|row| (first + block.entries_in(row).start + column, multiples[row])),
+            )
+        };
+        Combination {
+            entries: (0..block.width()).map(of_column).filter(|own| !own.is_empty()).collect(),
+        }
+    }
+
+    fn at(&self, parameters: &[f64]) -> Array1<f64> {
+        self.entries
+            .iter()
+            .map(|own| own.iter().map(|&(k, multiple)| multiple * parameters[k]).sum())
+            .collect()
+    }
+
+    fn length(&self, parameters: &[f64]) -> f64 {
+        self.at(parameters).pow2().sum().sqrt()
+    }
+
+    /// Moves the parameters by as little as gives it this value.
+    fn set(&self, parameters: &mut [f64], value: &Array1<f64>) {
+        for (own, change) in self.entries.iter().zip(value - self.at(parameters)) {
+            let squares: f64 = own.iter().map(|entry| entry.1 * entry.1).sum();
+            own.iter().for_each(|&(k, multiple)| parameters[k] += change * multiple / squares);
+        }
+    }
+
+    /// The slopes in so many parameters of its product with a direction.
+    fn slopes(&self, direction: &Array1<f64>, count: usize) -> Array1<f64> {
+        let mut slopes = Array1::zeros(count);
+        for (own, share) in self.entries.iter().zip(direction) {
+            own.iter().for_each(|&(k, multiple)| slopes[k] = share * multiple);
+        }
+        slopes
+    }
+}
+
 pub struct Profile<'a> {
     pub marginal: &'a Marginal<'a>,
     pub parameters: &'a [f64],
@@ -32,21 +79,15 @@ pub struct Profile<'a> {
 }
 
 impl Profile<'_> {
-    /// The interval of the length of the parameters in these places, which are one row of Λ. An end is infinite if the
-    /// likelihood never falls so far.
-    pub fn interval(&self, places: Range<usize>) -> [f64; 2] {
+    /// The interval of a combination's standard deviation. An end is infinite if the likelihood never falls so far.
+    pub fn interval(&self, own: &Combination) -> [f64; 2] {
         let Profile { marginal, parameters, covariance, top } = *self;
-        let length = |parameters: &[f64]| {
-            dot(&parameters[places.clone()], &parameters[places.clone()]).sqrt()
+        let (estimate, width) = (own.length(parameters), own.entries.len());
+        let direction = match estimate > 0.0 {
+            true => own.at(parameters) / estimate,
+            false => (1..=width).map(|column| f64::from(column == width)).collect(),
         };
-        let (estimate, mut normal) = (length(parameters), Array1::zeros(parameters.len()));
-        places.clone().for_each(|k| {
-            normal[k] = if estimate > 0.0 {
-                parameters[k] / estimate
-            } else {
-                f64::from(k + 1 == places.end)
-            }
-        });
+        let normal = own.slopes(&direction, parameters.len());
         let following = covariance.dot(&normal);
         let variance = following.dot(&normal);
         // The determinant feels the error of every effect in the first order.
@@ -54,7 +95,7 @@ impl Profile<'_> {
         let root_at = |value: f64| {
             let rate = if variance > 0.0 { (value - estimate) / variance } else { 0.0 };
             let mut moved = (&following * rate + Array1::from(parameters.to_vec())).to_vec();
-            places.clone().for_each(|k| moved[k] = value * normal[k]);
+            own.set(&mut moved, &(&direction * value));
             // The fall in deviance, a Newton step that keeps the length, and what that step should regain.
             let at = |moved: &[f64]| {
                 let (mode, restriction) =
@@ -65,11 +106,12 @@ impl Profile<'_> {
                         - marginal.objective(&mode, moved, rows.averages.as_ref(), &restriction));
                 let mut slopes =
                     Array1::from(marginal.gradient(&mode, moved, &rows, &restriction)?);
-                let outward = places.clone().map(|k| slopes[k] * moved[k]).sum::<f64>()
-                    / (value * value).max(f64::MIN_POSITIVE);
-                places.clone().for_each(|k| {
-                    slopes[k] = if value > 0.0 { slopes[k] - outward * moved[k] } else { 0.0 }
-                });
+                if value > 0.0 {
+                    let outward = own.slopes(&own.at(moved), moved.len());
+                    slopes -= &(&outward * (slopes.dot(&outward) / outward.dot(&outward)));
+                } else {
+                    own.set(slopes.as_slice_mut()?, &Array1::zeros(width));
+                }
                 let step = covariance.dot(&slopes)
                     - &following * (following.dot(&slopes) / variance.max(f64::MIN_POSITIVE));
                 Some((fall, step.dot(&slopes), step))
@@ -80,8 +122,8 @@ impl Profile<'_> {
                     break;
                 }
                 let mut next = (&step * share + Array1::from(moved.clone())).to_vec();
-                let stretch = value / length(&next).max(f64::MIN_POSITIVE);
-                next[places.clone()].iter_mut().for_each(|entry| *entry *= stretch);
+                let stretched = own.at(&next) * (value / own.length(&next).max(f64::MIN_POSITIVE));
+                own.set(&mut next, &stretched);
                 match at(&next).filter(|found| found.0 < fall) {
                     Some(found) => (moved, (fall, regained, step)) = (next, found),
                     None => share *= 0.3,
@@ -91,7 +133,12 @@ impl Profile<'_> {
         };
         let (critical, unit) = (
             half_width(LEVEL, None),
-            marginal.units[places.start - marginal.sample.column_count()],
+            own.entries[0]
+                .iter()
+                .map(|&(k, multiple)| {
+                    multiple.abs() * marginal.units[k - marginal.sample.column_count()]
+                })
+                .sum::<f64>(),
         );
         let reach =
             critical * if variance > 0.0 { variance.sqrt().min(estimate + unit) } else { unit };

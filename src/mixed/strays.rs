@@ -1,11 +1,13 @@
 //! Triage of rows that come in groups: of whole groups that lie apart from all others, and of rows within their groups.
 //!
 //! 1. The ordinary triage finds the rows that are gross whatever their groups' effects, so that those bend no effect.
-//! 2. A group is in doubt if it has lost most of its rows, or if a fit of the other rows gives it an unlikely effect.
+//! 2. A group is in doubt if it has lost a quarter of its rows, or if a fit of the other rows gives it an unlikely effect.
 //! 3. Such a group would bend the fit that judges it. So its effect is found again at a fit without it, and it goes if that
 //!    lies apart from all the others.
 //! 4. The ordinary triage judges the rows of the other groups again, each with its groups' effects as an offset. Those
 //!    are the effects that the other rows give, or a gross row in a small group would hide in its own.
+
+use std::collections::HashSet;
 
 use super::judged::{Judged, LevelEffect, Standardised};
 use crate::base::order::median;
@@ -18,8 +20,11 @@ use crate::engine::Sample;
 use crate::triage::{Reason, SetAside, TriageOptions, TriageResult};
 
 /// With fewer groups, none can be told to lie apart.
-const FEWEST_GROUPS: usize = 8;
-/// At most this share of the groups can go.
+const FEWEST_GROUPS: usize = 4;
+/// With fewer than this, little is known of how groups differ, so a gap must be so many times as wide.
+const FEW_GROUPS: usize = 8;
+const WIDER_AMONG_FEW: f64 = 10.0;
+/// At most this share of the groups can go, or one of them.
 const MOST_STRAYS: f64 = 0.15;
 
 /// How far some groups must lie from the others.
@@ -51,18 +56,21 @@ fn levels_apart(mut levels: Vec<LevelEffect>, apart: Apart, rate: f64) -> Vec<(u
     let middle = median(&mut Vec::from_iter(levels.iter().map(|own| own.z)));
     levels.iter_mut().for_each(|own| own.z = (own.z - middle).abs());
     levels.sort_by(|a, b| b.z.total_cmp(&a.z));
+    let gap = apart.gap * if levels.len() < FEW_GROUPS { WIDER_AMONG_FEW } else { 1.0 };
     let first = |count: usize| {
         let (far, others) = levels.split_at(count);
-        (far[count - 1].z > apart.gap * others[0].z
-            && far.iter().all(|own| own.size.abs() > apart.size))
-        .then_some(())?;
+        (far[count - 1].z > gap * others[0].z && far.iter().all(|own| own.size.abs() > apart.size))
+            .then_some(())?;
         let freedom = (others.len() - 1) as f64;
         let spread = (others.iter().map(|own| own.z.powi(2)).sum::<f64>() / freedom).sqrt();
         let is_clear =
             p_value(far[count - 1].z / spread, Some(freedom)) * (levels.len() as f64) < rate;
         is_clear.then(|| far.iter().map(|own| (own.level, (own.z / spread).powi(2))).collect())
     };
-    (1..=(MOST_STRAYS * levels.len() as f64) as usize).rev().find_map(first).unwrap_or_default()
+    (1..=(MOST_STRAYS * levels.len() as f64).max(1.0) as usize)
+        .rev()
+        .find_map(first)
+        .unwrap_or_default()
 }
 
 /// For each term of random effects, the evidence against each of its levels that is marked.
@@ -85,15 +93,15 @@ impl<'a> Marks<'a> {
         }
     }
 
-    /// Those of several rows, most of which are these strays.
-    fn mostly_lost(design: &'a Design, strays: &[usize]) -> Self {
+    /// Those of which several rows, and more than this share, are these strays.
+    fn having_lost(share: f64, design: &'a Design, strays: &[usize]) -> Self {
         let mut found = Marks::none(design);
         for (marks, rows) in found.of_terms.iter_mut().zip(&design.rows.groups) {
             let [mut sizes, mut lost] = [(); 2].map(|()| vec![0; marks.len()]);
             rows.levels.iter().for_each(|&level| sizes[level as usize] += 1);
             strays.iter().for_each(|&row| lost[rows.levels[row] as usize] += 1);
             (0..marks.len())
-                .filter(|&k| lost[k] > 1 && 2 * lost[k] > sizes[k])
+                .filter(|&k| lost[k] > 1 && f64::from(lost[k]) > share * f64::from(sizes[k]))
                 .for_each(|k| marks[k] = Some(0.0));
         }
         found
@@ -185,18 +193,17 @@ pub fn triage_in_groups(
             Vec::from_iter((0..design.row_count()).filter(|&row| is_wanted(row)))
         });
     let mut gross = vec![None; design.row_count()];
-    test(design, Pass::First)?
-        .set_aside
-        .iter()
-        .for_each(|aside| gross[aside.index] = Some(aside.reason));
+    let mut first = test(&design.with_slopes_as_terms(), Pass::First)?.set_aside;
+    first.iter().for_each(|aside| gross[aside.index] = Some(aside.reason));
     let is_stray = |row: usize| gross[row].is_some_and(|reason| reason != Reason::Remote);
     let without =
         |marks: &Marks| rows_where(&|row| gross[row].is_none() && marks.of_row(row).is_none());
 
     let mut found = Judged::by(&rows_where(&|row| gross[row].is_none()), design, whole)?;
-    let (mut strays, lost) =
-        (Marks::none(design), Marks::mostly_lost(design, &rows_where(&is_stray)));
-    let doubted = lost.clone().and_apart(found.own_effects(), IN_DOUBT, options).untrusted(options);
+    let mut strays = Marks::none(design);
+    let [damaged, lost] =
+        [0.25, 0.5].map(|share| Marks::having_lost(share, design, &rows_where(&is_stray)));
+    let doubted = damaged.and_apart(found.own_effects(), IN_DOUBT, options).untrusted(options);
     // Too few rows may be left for a fit, and no group then goes.
     if let Some(Ok(others)) =
         (!doubted.is_empty()).then(|| Judged::by(&without(&doubted), design, whole))
@@ -220,23 +227,29 @@ pub fn triage_in_groups(
         }
     }
 
-    let within = found.rows_within(design, whole);
-    if strays.is_empty() {
+    // The last pass has no column for a number that has only a random slope.
+    let (within, fixed) = (found.rows_within(design, whole), design.column_names());
+    first.retain(|aside| {
+        let is_in_slope = aside.column.as_ref().is_some_and(|name| !fixed.contains(&name.as_str()));
+        is_in_slope && strays.of_row(aside.index).is_none()
+    });
+    if strays.is_empty() && first.is_empty() {
         return test(&within, Pass::Last);
     }
-    let (others, of_groups) = (rows_where(&|row| strays.of_row(row).is_none()), strays.set_aside());
+    let remote = HashSet::<usize>::from_iter(first.iter().map(|aside| aside.index));
+    let others = rows_where(&|row| strays.of_row(row).is_none() && !remote.contains(&row));
     let mut result = test(&within.with_counted_rows(&others), Pass::Last)?;
     result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
-    let single = Some(&result.set_aside).filter(|rows| !rows.is_empty());
-    let single =
-        single.map(|rows| format!(", and rows {}", list(rows.iter().map(|aside| aside.row))));
+    result.set_aside.splice(0..0, first);
+    let whole_groups = (!strays.is_empty())
+        .then(|| format!("all those of {}, which lie apart from the other groups", strays.names()));
+    let single = (!result.set_aside.is_empty())
+        .then(|| format!("rows {}", list(result.set_aside.iter().map(|aside| aside.row))));
+    result.set_aside.splice(0..0, strays.set_aside());
     let message = format!(
-        "{} set aside by triage: all those of {}, which lie apart from the other groups{}",
-        counted(of_groups.len() + result.set_aside.len(), "row"),
-        strays.names(),
-        single.unwrap_or_default()
+        "{} set aside by triage: {}",
+        counted(result.set_aside.len(), "row"),
+        Vec::from_iter(whole_groups.into_iter().chain(single)).join(", and ")
     );
-    result.warning = Some(Warning::new("rows_set_aside", message));
-    result.set_aside.splice(0..0, of_groups);
-    Ok(result)
+    Ok(TriageResult { warning: Some(Warning::new("rows_set_aside", message)), ..result })
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::base::Result;
 use crate::data::Design;
-use crate::data::design::GroupedRows;
+use crate::data::design::{GroupedRows, Grouping};
 use crate::linalg::{SparseFactor, SparsePattern, dot};
 
 /// An entry of Λ that is this share of the others changes no sum, and still has half of its digits in a quotient.
@@ -12,6 +12,7 @@ const NEGLIGIBLE: f64 = 1e-8;
 
 /// One term. Its effects stand level by level, and its entries of Λ by rows.
 pub struct Block<'a> {
+    pub grouping: &'a Grouping,
     pub rows: &'a GroupedRows,
     pub level_count: usize,
     /// The places of its first effect, its first column and its first entry, among those of all terms.
@@ -61,6 +62,7 @@ impl<'a> Structure<'a> {
         for (grouping, rows) in design.layout.groupings.iter().zip(&design.rows.groups) {
             let level_count = grouping.levels.len();
             let block = Block {
+                grouping,
                 rows,
                 level_count,
                 first_effect: effect_count,

@@ -92,7 +92,7 @@ impl AtVariances<'_> {
     }
 
     pub fn leverages(&self, at: Parameters) -> Option<Vec<f64>> {
-        self.given(at, |rows| rows.leverages())
+        self.given(at, |rows| rows.leverages())?
     }
 
     pub fn information(

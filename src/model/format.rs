@@ -125,10 +125,10 @@ pub struct SavedGrouping {
     /// What the effects multiply. These have no estimates.
     pub columns: Vec<SavedCoefficient>,
     pub covariance: Vec<Vec<f64>>,
-    /// For each group that was fitted, in the order of their labels: those labels, its effects, and their variances.
+    /// For each group that was fitted, in the order of their labels: those labels, its effects, and their covariance by rows.
     pub levels: Vec<Vec<String>>,
     pub effects: Vec<Vec<f64>>,
-    pub variances: Vec<Vec<f64>>,
+    pub covariances: Vec<Vec<f64>>,
     /// For each of those effects, its slopes in the standardised coefficients. Empty if they hardly matter.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub slopes: Vec<Vec<Vec<f64>>>,
@@ -144,7 +144,8 @@ impl SavedGrouping {
             && self.levels.is_sorted()
             && has_size(&self.covariance, width)
             && has_size(&self.effects, levels)
-            && has_size(&self.variances, levels)
+            && self.covariances.len() == levels
+            && self.covariances.iter().all(|own| own.len() == width * width)
             && [0, levels].contains(&self.slopes.len())
             && self
                 .slopes

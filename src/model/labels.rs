@@ -79,6 +79,21 @@ impl Contents {
         };
         found.iter().map(place).collect()
     }
+
+    /// The same for the sorted `levels` of some groups, each of which has a label in each of its columns.
+    pub(super) fn places_of_groups(
+        &self,
+        levels: &[Vec<String>],
+        found: &[Vec<String>],
+    ) -> Vec<Option<usize>> {
+        let places = Vec::from_iter(found.iter().map(|own| levels.binary_search(own).ok()));
+        if places.iter().all(Option::is_some)
+            || levels.iter().chain(found).any(|own| own.len() != 1)
+        {
+            return places;
+        }
+        self.places_among(&levels.concat(), &found.concat())
+    }
 }
 
 /// Refuses a number that has lost the text which would tell two levels apart, such as `1.1` and `1.10`.

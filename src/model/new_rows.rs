@@ -212,6 +212,7 @@ impl Contents {
         let mut groups = GroupParts::default();
         for term in self.random_effects.iter().filter(|_| kind != Groups::Typical) {
             groups.add(
+                self,
                 term,
                 &self.coder(&frame, term.columns.iter().enumerate(), edit, |_| false)?,
                 &frame,

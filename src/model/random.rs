@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::coder::{Coder, SparseRow};
-use super::format::SavedGrouping;
+use super::format::{Contents, SavedGrouping};
 use crate::base::Result;
 use crate::data::design::levels_in;
 use crate::data::formula::frame::Frame;
@@ -43,6 +43,7 @@ impl GroupParts {
     /// Adds one term, whose columns the `coder` gives. A row that lacks its label is in a new group.
     pub fn add(
         &mut self,
+        model: &Contents,
         term: &SavedGrouping,
         coder: &Coder,
         frame: &Frame,
@@ -58,21 +59,22 @@ impl GroupParts {
         } else {
             levels_in(frame, &term.group)?
         };
-        let levels = Vec::from_iter(labels.iter().map(|own| term.levels.binary_search(own).ok()));
+        let levels = model.places_of_groups(&term.levels, &labels);
         let mut z = SparseRow::new();
         for (row, code) in codes.into_iter().enumerate() {
             coder.code(row, &mut z);
             for &(k, value) in &z {
+                let with_others = |covariances: &[f64]| {
+                    z.iter().map(|&(j, other)| value * other * covariances[j]).sum::<f64>()
+                };
                 if let Some(level) = levels[code as usize] {
                     self.known[row] += value * term.effects[level][k];
-                    self.known_variances[row] += value * value * term.variances[level][k];
+                    self.known_variances[row] +=
+                        with_others(&term.covariances[level][k * term.columns.len()..]);
                     let slopes = term.slopes.get(level).into_iter().flat_map(|own| &own[k]);
                     self.known_slopes[row].extend(slopes.map(|slope| value * slope).enumerate());
                 } else {
-                    self.new_variances[row] += z
-                        .iter()
-                        .map(|&(j, other)| value * other * term.covariance[k][j])
-                        .sum::<f64>();
+                    self.new_variances[row] += with_others(&term.covariance[k]);
                 }
             }
         }

@@ -177,7 +177,7 @@ impl Problem {
 
     /// The fit leaves such a cluster no residual, so nothing shows how far it differs by chance.
     fn lone_cluster_terms(&self) -> Vec<usize> {
-        let Some(clusters) = &self.design().rows.clusters else { return Vec::new() };
+        let Some(clusters) = self.design().clusters() else { return Vec::new() };
         let marks_one = |j: usize| {
             let column = self.design().rows.x.values(j);
             // The first row, or else the first of another cluster, has the value of all the rest.

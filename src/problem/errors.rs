@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::Problem;
 use crate::base::student::rounded_freedom;
-use crate::engine::{Estimate, Objective, Sample, Units, VarianceCheck};
+use crate::engine::{Estimate, Sample, Units, VarianceCheck};
 use crate::estimators::Firth;
 use crate::linalg::sandwich;
 use crate::rows::Rows;
@@ -87,7 +87,7 @@ impl Problem {
     }
 
     pub fn standard_errors(&self) -> StandardErrors {
-        match self.design().rows.clusters {
+        match self.design().clusters() {
             Some(_) => StandardErrors::Cluster,
             None if self.has_sandwich() => StandardErrors::Sandwich,
             None => StandardErrors::Model,
@@ -103,8 +103,7 @@ impl Problem {
     /// The most degrees of freedom that a t test has, where the scale is estimated or there are clusters.
     pub fn freedom(&self) -> Option<f64> {
         let sample = self.sample();
-        let of_clusters = self.cluster_count().map(|count| count - 1.0);
-        of_clusters.or(sample.has_scale().then(|| sample.freedom()))
+        Units::of(self.design()).freedom(&sample).or(sample.has_scale().then(|| sample.freedom()))
     }
 
     /// The variance of the total score, for a sandwich.
@@ -141,11 +140,14 @@ impl Problem {
     }
 
     /// The degrees of freedom of a sandwich for each set of contrasts. `None` if the errors have those
-    /// of [`freedom`](Self::freedom), and under random effects, whose fit gives its own.
+    /// of [`freedom`](Self::freedom), as a survey's do, and under random effects, whose fit gives its own.
     pub fn sandwich_freedoms(&self, at: &Estimate, sets: &[Vec<Vec<f64>>]) -> Option<Vec<f64>> {
-        let has_own = self.design().rows.clusters.is_some()
-            || (self.has_sandwich() && self.corrects_sandwich());
-        let rows = (has_own && !self.design().has_random_effects()).then(|| self.on_few_rows())?;
+        let has_own =
+            self.design().clusters().is_some() || (self.has_sandwich() && self.corrects_sandwich());
+        let rows = (has_own
+            && self.design().rows.dependence.survey.is_none()
+            && !self.design().has_random_effects())
+        .then(|| self.on_few_rows())?;
         let sample = rows.sample();
         let scores = sample.scores(&*self.estimator, at, Units::of(rows.design()));
         let (freedom, most) =

@@ -62,15 +62,17 @@ impl FitOptions {
         );
         let roles = &design.layout.roles;
         for (is_given, option) in [
-            (roles.cluster.is_some(), "cluster"),
+            (!roles.clusters.is_empty(), "cluster"),
             (roles.sampling.is_some(), "sampling_weights"),
+            (roles.survey_strata.is_some(), "survey_strata"),
+            (roles.fpc.is_some(), "fpc"),
             (self.has_x_weights(), "x_weights"),
         ] {
             ensure!(
                 !is_given,
                 Option,
                 [Advice::option(option)],
-                "a model with random effects cannot have clusters, sampling weights or x-weights; leave out"
+                "a model with random effects cannot have clusters, a survey's design or x-weights; leave out"
             );
         }
         let has_single_rows =

@@ -240,6 +240,9 @@ impl Problem {
         for (role, column) in self.design().layout.roles.named() {
             settings.set(role, column);
         }
+        if self.design().layout.roles.clusters.len() > 1 {
+            settings.set("cluster", &self.design().layout.roles.clusters);
+        }
         if let Some(condition) = &self.design().layout.roles.subset {
             settings.set("subset", condition);
         }
@@ -299,7 +302,7 @@ impl Objective for Problem {
     }
 
     fn freedoms(&self, at: Parameters) -> Option<Vec<f64>> {
-        self.design().rows.clusters.as_ref()?;
+        self.design().clusters()?;
         Problem { columns: at.columns.to_vec(), ..self.clone() }
             .coefficient_freedoms(&at.to_estimate())
     }

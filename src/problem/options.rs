@@ -11,7 +11,7 @@ use crate::base::progress::{Hook, Passes};
 use crate::base::text::counted;
 use crate::base::{Advice, Cancellation, Result, Warning, ensure, limits};
 use crate::data::Design;
-use crate::data::design::HurdlePart;
+use crate::data::design::{Dependence, HurdlePart};
 use crate::engine::{Estimator, Sample, VarianceCheck};
 use crate::estimators::{CantoniRonchetti, Mm, Triage};
 use crate::glm::Glm;
@@ -123,8 +123,8 @@ impl FitOptions {
         let mut design = design.clone();
         if pass == Pass::First {
             let smallest = design.groupings_of_several().max_by_key(|own| own.0.levels.len());
-            let levels = smallest.map(|own| own.1.levels.clone());
-            Arc::make_mut(&mut design.rows).clusters = levels;
+            let dependence = Dependence::of_clusters(smallest.map(|own| &own.1.levels[..]));
+            Arc::make_mut(&mut design.rows).dependence = dependence;
         }
         let columns = design.identified_columns(&[]);
         let sample = Sample::new(&self.glm, &design, &columns, None, self.seed);

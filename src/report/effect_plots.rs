@@ -40,7 +40,7 @@ fn group_means(mut points: Vec<[f64; 3]>) -> Vec<(f64, f64)> {
 
 /// The main effects of a model, with those of one column together if its form was chosen.
 fn main_effects(fit: &Fit) -> Vec<Vec<&Term>> {
-    let layout = &fit.design().layout;
+    let layout = &fit.problem.design().layout;
     let mut groups: Vec<Vec<&Term>> = Vec::new();
     for term in fit.problem.terms.iter().map(|&term| &layout.terms[term]) {
         let is_formed = term.sources.iter().all(|column| layout.reaches.contains_key(column));
@@ -56,7 +56,7 @@ fn main_effects(fit: &Fit) -> Vec<Vec<&Term>> {
 /// For each main effect, its name and a plot of its part of the linear predictor, with a 95% band, the partial
 /// residuals and their means. Means that leave the line show a wrong form.
 pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
-    let design = fit.design();
+    let design = fit.problem.design();
     let sample = fit.problem.sample();
     let slope = |eta: f64| sample.glm.link().inverse(eta).slope;
     let working = sample

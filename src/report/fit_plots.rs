@@ -24,7 +24,8 @@ pub fn coefficients(fit: &Fit) -> Result<String> {
 }
 
 pub(super) fn beside(fit: &Fit, classical: Option<&Fit>) -> Result<String> {
-    let skipped = usize::from(fit.design().layout.intercept && fit.coefficients().len() > 1);
+    let skipped =
+        usize::from(fit.problem.design().layout.intercept && fit.coefficients().len() > 1);
     let shown: Vec<(usize, &Coefficient)> =
         fit.coefficients().iter().enumerate().skip(skipped).take(MOST_ROWS).collect();
     let mut intervals = Vec::new();
@@ -78,7 +79,8 @@ fn rows_plot(
     let mut outlying: Vec<usize> =
         (0..points.len()).filter(|&row| extremity(row) > OUTLYING).collect();
     outlying.sort_by(|&a, &b| extremity(b).total_cmp(&extremity(a)));
-    let label = |&row: &usize| (points[row], (fit.design().rows.origins[row] + 1).to_string());
+    let label =
+        |&row: &usize| (points[row], (fit.problem.design().rows.origins[row] + 1).to_string());
     plot(x, Side::Numbers(y.with_room_below()), |canvas| {
         canvas.points(points.iter().copied(), 3, BLUE.mix(0.45).filled())?;
         canvas.mark(&outlying.iter().take(LABELLED_ROWS).map(label).collect::<Vec<_>>(), 4)
@@ -109,7 +111,7 @@ pub fn residuals(fit: &Fit) -> Result<String> {
 /// Each row's robustness weight times its x-weight, with the most outlying rows labelled.
 pub fn robustness_weights(fit: &Fit) -> Result<String> {
     let sample = fit.problem.sample();
-    let origins = &fit.design().rows.origins;
+    let origins = &fit.problem.design().rows.origins;
     let points: Vec<(f64, f64)> = fit
         .robustness_weights()
         .iter()
@@ -129,7 +131,7 @@ pub fn robustness_weights(fit: &Fit) -> Result<String> {
 /// A hanging rootogram (Kleiber and Zeileis 2016): the root of how often each count occurs, hung from the
 /// root of how often the fit expects it. `None` unless the family is one of counts, and most are small.
 pub fn rootogram(fit: &Fit) -> Result<Option<String>> {
-    let y = fit.design().response();
+    let y = fit.problem.design().response();
     let [median, high] = tallied_quantiles(&tally(y, None), [0.5, SHOWN_SHARE]);
     let first = f64::from(fit.glm().family().support() == robglm_families::Support::PositiveCounts);
     let last = high.clamp(first + 1.0, MOST_BARS);

@@ -53,14 +53,14 @@ impl Confounding {
     }
 
     fn own<'a>(&self, fit: &'a Fit) -> &'a Term {
-        let terms = &fit.design().layout.terms;
+        let terms = &fit.problem.design().layout.terms;
         terms.iter().find(|term| term.name == self.term).expect("it is kept")
     }
 
     /// A warning if other chosen terms are computed from the same columns, so that its coefficients are only
     /// a part of its effect.
     pub fn partial_effect(&self, fit: &Fit) -> Option<Warning> {
-        let terms = &fit.design().layout.terms;
+        let terms = &fit.problem.design().layout.terms;
         let own = self.own(fit);
         let sharing = fit.problem.terms.iter().filter(|&&other| {
             terms[other].name != own.name && own.shares_a_column_with(&terms[other])
@@ -76,7 +76,7 @@ impl Confounding {
 
     /// The effect in the chosen model.
     pub fn adjustment(&self, fit: &Fit) -> Adjustment {
-        let design = fit.design();
+        let design = fit.problem.design();
         let own = self.own(fit);
         let lines = design.columns_of(&fit.problem.terms).into_iter().zip(fit.coefficients());
         Adjustment {

@@ -21,8 +21,8 @@ fn deal(design: &Design, folds: usize, seed: u64) -> Result<Vec<Vec<u32>>> {
     let groupings = design.groupings_of_several().filter(|own| own.0.levels.len() >= folds);
     let largest = groupings.min_by_key(|own| own.0.levels.len());
     let most = design.groupings_of_several().max_by_key(|own| own.0.levels.len());
-    let (labels, kind) = match (largest.or(most), &design.rows.clusters) {
-        (Some((_, groups)), _) => (Some(&groups.levels), "groups"),
+    let (labels, kind) = match (largest.or(most), design.clusters()) {
+        (Some((_, groups)), _) => (Some(&groups.levels[..]), "groups"),
         (_, Some(clusters)) => (Some(clusters), "clusters"),
         _ => (None, "rows"),
     };

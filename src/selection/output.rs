@@ -122,7 +122,7 @@ impl Selection {
     pub(crate) fn probability_grid(&self) -> Option<Grid> {
         let mut terms: Vec<&(String, f64)> = self.term_probabilities.iter().collect();
         terms.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let design = self.best.design();
+        let design = self.best.problem.design();
         let kept =
             self.selector.keep.iter().flat_map(|text| design.terms_named(text).unwrap_or_default());
         let kept = design.term_names(&Vec::from_iter(kept));

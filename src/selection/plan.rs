@@ -127,7 +127,8 @@ fn check_design(criterion: &dyn Criterion, design: &Design, has_goal: bool) -> R
     let roles = &design.layout.roles;
     let refused = [
         (roles.sampling.is_some() && !has_goal, "sampling weights"),
-        (roles.cluster.is_some() && !has_goal, "clusters"),
+        (!roles.clusters.is_empty() && !has_goal, "clusters"),
+        (roles.has_survey() && !has_goal, "a survey's design"),
         (roles.imputations.is_some() && !has_goal, "imputations"),
         (roles.prior.is_some() && !criterion.takes_weights(), "prior weights"),
     ];

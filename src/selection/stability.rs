@@ -60,15 +60,17 @@ fn reweighted(design: &Design, random: &mut impl Rng) -> Design {
     let count = |row: usize| design.rows.weights.count(row);
     let rows = 0..design.row_count();
     let units = Units::of(design);
-    let counts: Vec<f64> = match units.clusters {
-        None if units.are_sampled => rows.map(|row| count(row) * draw(1.0)).collect(),
-        None => rows.map(|row| draw(count(row))).collect(),
-        Some(clusters) => {
-            let mut times = HashMap::new();
-            rows.map(|row| count(row) * *times.entry(clusters[row]).or_insert_with(|| draw(1.0)))
-                .collect()
-        }
+    let mut counts: Vec<f64> = match units.ways {
+        [] if units.are_sampled => rows.map(|row| count(row) * draw(1.0)).collect(),
+        [] => rows.map(|row| draw(count(row))).collect(),
+        _ => rows.map(count).collect(),
     };
+    for way in units.ways {
+        let mut times = HashMap::new();
+        counts.iter_mut().zip(way).for_each(|(count, cluster)| {
+            *count *= *times.entry(cluster).or_insert_with(|| draw(1.0))
+        });
+    }
     let (drawn, counts): (Vec<usize>, Vec<f64>) =
         counts.into_iter().enumerate().filter(|&(_, count)| count > 0.0).unzip();
     design.with_weighted_rows(&drawn, Some(counts))

@@ -44,7 +44,7 @@ pub fn curvature_warning(
     let extended = ExtendedModel::find(
         &kept,
         &counts,
-        design.rows.clusters.as_deref(),
+        design.clusters(),
         estimate,
         NonlinearTerm::curves(variables.iter().filter(is_straight)),
     );
@@ -59,9 +59,13 @@ pub fn curvature_warning(
     let logarithm = if is_positive { format!("log({}) or ", names[0]) } else { String::new() };
     let remedy = if is_positive { "a logarithm or a spline" } else { "a spline" };
     let message = format!(
-        "curvature: the effect of {} is not a straight line, so rows at its ends may look like outliers; try {remedy}, as in {logarithm}ns({}, 4), or let a selection choose with",
+        "curvature: the effect of {} is not a straight line, so rows at its ends may look like outliers; try {remedy}, as in {logarithm}ns({}, 4)",
         quoted_list(&names),
         names[0]
     );
-    Some(Warning::new("curvature", message).advising([Advice::value("forms", true)]))
+    Some(match design.has_random_effects() {
+        true => Warning::new("curvature", message),
+        false => Warning::new("curvature", message + ", or let a selection choose with")
+            .advising([Advice::value("forms", true)]),
+    })
 }

@@ -19,7 +19,7 @@ pub fn apply(design: &Design, whole: &Sample, options: &TriageOptions, flagged: 
     let is_trusted = |row: usize| options.trusts_row(design.rows.origins[row]);
     let trusts_response = options.trusts_any(&design.layout.response_sources);
     flags.retain(|flag| !is_trusted(flag.row) && (flag.column.is_some() || !trusts_response));
-    if let Some(clusters) = &design.rows.clusters {
+    for clusters in &design.rows.dependence.ways {
         for_sharing_an_effect(clusters, &mixture.residuals, flags);
     }
     if !flags.is_empty() {

@@ -23,6 +23,8 @@ _COLUMN_OPTIONS = (
     "sampling_weights",
     "trials",
     "cluster",
+    "survey_strata",
+    "fpc",
 )
 # The keywords of statsmodels, for which the nearest name would be the wrong advice.
 _FOREIGN = {
@@ -45,7 +47,8 @@ def options_json(options: Mapping[str, Any]) -> str:
     for name, value in options.items():
         if name in _FOREIGN:
             raise RobglmError(f"there is no option `{name}`; {_FOREIGN[name]}", "option")
-        if name in _COLUMN_OPTIONS and not isinstance(value, str | None):
+        columns = value if name == "cluster" and isinstance(value, list | tuple) else [value]
+        if name in _COLUMN_OPTIONS and not all(isinstance(own, str | None) for own in columns):
             message = f"`{name}` takes the name of a column, so put the values in the data"
             raise RobglmError(message, "option")
     given = {_PLURALS.get(name, name): plain(value) for name, value in options.items()}

@@ -174,8 +174,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
     }
     let (groupings, groups) = random::groupings(formula, variables, &shapes, &frame)?;
     let offset = frame.total(offsets)?;
-    let (weights, clusters) =
-        (roles.weights_in(&frame)?, roles.clusters_in(&frame, &mut warnings)?);
+    let (weights, dependence) =
+        (roles.weights_in(&frame)?, roles.dependence_in(&frame, &mut warnings)?);
     let (keys, origins) = (encoding.keys(&frame)?, frame.rows);
 
     let table_rows = table.row_count();
@@ -198,7 +198,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         trials,
         offset,
         weights,
-        clusters,
+        dependence,
         groups,
         origins,
         keys,

@@ -138,7 +138,7 @@ fn complete_rows<'a, 'e>(
     scope: &Frame<'a>,
     outcomes: impl Iterator<Item = &'e Expr>,
     predictors: impl Iterator<Item = &'e Expr>,
-    roles: &'e Roles,
+    (formula, roles): (&Formula, &'e Roles),
 ) -> Result<(Frame<'a>, Option<Warning>)> {
     let is_column = |name: &&str| Learner::new(scope, None).constant(name).is_none();
     let mut names: Vec<&str> = outcomes.flat_map(Expr::needed_names).filter(is_column).collect();
@@ -149,7 +149,7 @@ fn complete_rows<'a, 'e>(
     let frame = answered.complete(&Vec::from_iter(predictors.iter().copied()))?;
     let names = Vec::from_iter(BTreeSet::from_iter(names.into_iter().chain(predictors)));
     ensure!(!scope.rows.is_empty(), Data, "the data has a header and no rows");
-    let fillable = answered.rows.len() - frame.rows.len();
+    let fillable = if formula.has_groups() { 0 } else { answered.rows.len() - frame.rows.len() };
     let has_dropped = frame.rows.len() < scope.rows.len();
     let warning = has_dropped.then(|| dropped_rows(scope, &frame, &names, fillable)).transpose()?;
     Ok((frame, warning))
@@ -176,7 +176,7 @@ impl Encoding {
             Encoding::parse(text, roles, candidates(learner, text, roles, &mut warnings)?)?;
         // Nothing can be learned without rows.
         let outcomes = unlearned.offsets.iter().chain([&unlearned.response.0]);
-        complete_rows(&scope, outcomes, unlearned.variables.values(), roles)?;
+        complete_rows(&scope, outcomes, unlearned.variables.values(), (&unlearned.formula, roles))?;
         for variable in unlearned.variables.values_mut().chain([&mut unlearned.response.1]) {
             *variable = as_meant(&scope, variable, &mut warnings);
         }
@@ -285,7 +285,8 @@ impl Encoding {
         let groups = self.groups();
         let outcomes = self.formula.offsets.iter().chain([&self.response.0]).chain(&groups);
         let predictors = self.variables.keys().map(|&v| &self.formula.variables[v]);
-        let (mut frame, incomplete) = complete_rows(&scope, outcomes, predictors, &self.roles)?;
+        let (mut frame, incomplete) =
+            complete_rows(&scope, outcomes, predictors, (&self.formula, &self.roles))?;
         warnings.extend(incomplete);
         for (written, learned) in self.expressions() {
             drop_uncovered(&mut frame, written, learned, warnings)?;

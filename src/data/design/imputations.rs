@@ -151,9 +151,9 @@ impl Design {
     /// Whether its rows' own likelihood says how much they show: it has no clusters, sampling weights or
     /// missing cells.
     pub(crate) fn has_plain_likelihood(&self) -> bool {
-        let Observations { missing, clusters, weights, .. } = &*self.rows;
+        let Observations { missing, dependence, weights, .. } = &*self.rows;
         matches!(missing, Missing::None)
-            && clusters.is_none()
+            && dependence.is_none()
             && weights.kind != CountKind::Sampling
     }
 

@@ -4,6 +4,7 @@ mod arrays;
 mod build;
 mod columns;
 mod contrasts;
+mod dependence;
 mod derived;
 mod encoding;
 mod footer;
@@ -45,6 +46,7 @@ pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{ColumnPart, DesignColumn, Form};
 pub(crate) use contrasts::ContrastColumn;
+pub(crate) use dependence::{Dependence, Survey};
 pub(crate) use derived::Reach;
 pub(crate) use holes::{Donors, Holes, Predictor, indicators};
 pub(crate) use hurdle::HurdlePart;
@@ -164,7 +166,7 @@ pub(crate) struct Observations {
     pub trials: Option<Vec<f64>>,
     pub offset: Option<Vec<f64>>,
     pub weights: Weights,
-    pub clusters: Option<Vec<u32>>,
+    pub dependence: Dependence,
     /// One for each of the layout's groupings.
     pub groups: Vec<GroupedRows>,
     /// Each row's place in the table.
@@ -200,7 +202,7 @@ impl Observations {
             trials: numbers(&self.trials),
             offset: numbers(&self.offset),
             weights: self.weights.picked(rows, counts),
-            clusters: self.clusters.as_ref().map(|clusters| pick(clusters, rows)),
+            dependence: self.dependence.picked(rows),
             groups: self.groups.iter().map(|own| own.picked(rows)).collect(),
             origins: pick(&self.origins, rows),
             keys: pick(&self.keys, rows),
@@ -326,6 +328,11 @@ impl Design {
         } else {
             terms.to_owned()
         }
+    }
+
+    /// The cluster of each row, in the way that has the fewest.
+    pub(crate) fn clusters(&self) -> Option<&[u32]> {
+        self.rows.dependence.clusters()
     }
 
     pub(crate) fn all_terms(&self) -> Vec<usize> {

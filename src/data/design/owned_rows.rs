@@ -110,7 +110,7 @@ impl Design {
             trials: rows().map(|row| row.trials).collect(),
             offset: rows().map(|row| row.offset).collect(),
             weights,
-            clusters: None,
+            dependence: super::Dependence::default(),
             origins: rows().map(|row| row.origin).collect(),
             keys: rows().map(|row| row.key).collect(),
             missing: Missing::None,

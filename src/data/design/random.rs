@@ -3,17 +3,18 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use ndarray::Array2;
 use rustc_hash::FxHashMap;
 
-use super::columns::{self, DesignColumn, VariableShape};
-use super::{Design, pick};
+use super::columns::{self, ColumnPart, DesignColumn, Form, VariableShape};
+use super::{Dependence, Design, Layout, Term, pick};
 use crate::base::text::quoted;
 use crate::base::{Result, ensure, error, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::random::RandomTerm;
-use crate::data::formula::syntax::Expr;
+use crate::data::formula::syntax::{self, Expr};
 
 /// What one term of random effects means.
 #[derive(Clone)]
@@ -22,7 +23,7 @@ pub struct Grouping {
     pub sources: Vec<String>,
     /// In their order, each with its label in those columns.
     pub levels: Vec<Vec<String>>,
-    /// They are scaled, and not centred.
+    /// They are scaled. Beside an intercept they are centred too, which changes no model.
     pub columns: Vec<DesignColumn>,
 }
 
@@ -38,6 +39,15 @@ impl Grouping {
 
     pub fn has_intercept(&self) -> bool {
         self.columns.iter().any(|column| column.parts.is_empty())
+    }
+
+    /// What turns the effects of its columns into those of the user's variables.
+    pub fn to_user_units(&self) -> Array2<f64> {
+        let width = self.columns.len();
+        Array2::from_shape_fn((width, width), |(k, j)| {
+            let DesignColumn { centre, scale, .. } = self.columns[j];
+            (f64::from(k == j) - f64::from(k == 0) * centre) / scale
+        })
     }
 }
 
@@ -82,22 +92,29 @@ impl GroupedRows {
     }
 }
 
-/// The combinations of some columns' labels in their order, and the one that each row has.
-pub fn levels_in(frame: &Frame, sources: &[String]) -> Result<(Vec<Vec<String>>, Vec<u32>)> {
+/// The number of each row's combination of some columns' labels, and the table's first row with each.
+pub(super) fn codes_in(frame: &Frame, sources: &[String]) -> Result<(Vec<u32>, Vec<usize>)> {
     let (mut codes, mut firsts) = (vec![0; frame.rows.len()], Vec::new());
-    let columns =
-        sources.iter().map(|name| frame.table.column(name)).collect::<Result<Vec<_>>>()?;
-    for column in &columns {
+    for name in sources {
+        let column = frame.table.column(name)?;
         let mut known = FxHashMap::default();
         firsts.clear();
         for (code, &row) in codes.iter_mut().zip(&frame.rows) {
             *code =
                 *known.entry((*code, column.cell(row as usize).identity())).or_insert_with(|| {
                     firsts.push(row as usize);
-                    firsts.len() - 1
+                    firsts.len() as u32 - 1
                 });
         }
     }
+    Ok((codes, firsts))
+}
+
+/// Those combinations in their order, and the one that each row has.
+pub fn levels_in(frame: &Frame, sources: &[String]) -> Result<(Vec<Vec<String>>, Vec<u32>)> {
+    let (codes, firsts) = codes_in(frame, sources)?;
+    let columns =
+        sources.iter().map(|name| frame.table.column(name)).collect::<Result<Vec<_>>>()?;
     let labels = |row: usize| {
         Vec::from_iter(columns.iter().map(|column| column.cell(row).label().into_owned()))
     };
@@ -107,7 +124,7 @@ pub fn levels_in(frame: &Frame, sources: &[String]) -> Result<(Vec<Vec<String>>,
     levels.iter().zip(0..).for_each(|(level, rank): (&(_, usize), u32)| ranks[level.1] = rank);
     Ok((
         levels.into_iter().map(|level| level.0).collect(),
-        codes.into_iter().map(|code| ranks[code]).collect(),
+        codes.into_iter().map(|code| ranks[code as usize]).collect(),
     ))
 }
 
@@ -134,7 +151,7 @@ fn grouping(
             parts.iter().zip(recipe).map(|(part, own)| (part, &values[&own.0])),
             frame.rows.len(),
         );
-        described.push(DesignColumn::standardising(parts, &mut column, false)?);
+        described.push(DesignColumn::standardising(parts, &mut column, term.intercept)?);
         columns.push(column);
     }
     let (levels, codes) = levels_in(frame, &term.group)?;
@@ -214,6 +231,40 @@ impl Design {
         design
     }
 
+    /// The same with a fixed term for each number that has only a random slope.
+    pub(crate) fn with_slopes_as_terms(&self) -> Design {
+        let (mut layout, mut x) = (Layout::clone(&self.layout), None);
+        let all = self.layout.groupings.iter().zip(&self.rows.groups);
+        for (column, values) in all.flat_map(|(own, rows)| own.columns.iter().zip(&rows.columns)) {
+            if column.parts.iter().all(ColumnPart::is_of_a_factor)
+                || layout.columns.iter().any(|own| own.name == column.name)
+            {
+                continue;
+            }
+            let variables =
+                column.parts.iter().filter_map(|part| syntax::parse_condition(&part.variable).ok());
+            layout.terms.push(Term {
+                name: column.name.clone(),
+                key: vec![column.name.clone()],
+                sources: variables
+                    .flat_map(|own| Vec::from_iter(own.names().map(str::to_owned)))
+                    .collect(),
+                form: Form::Other,
+                variable: None,
+                columns: layout.columns.len()..layout.columns.len() + 1,
+                baseline: None,
+                is_derived: false,
+                parents: Vec::new(),
+            });
+            layout.columns.push(column.clone());
+            x.get_or_insert_with(|| self.rows.x.clone()).push(values.clone());
+        }
+        x.map_or_else(
+            || self.clone(),
+            |x| Design { layout: Arc::new(layout), rows: Arc::new(self.rows.with_x(x)) },
+        )
+    }
+
     /// The terms of random effects whose levels have at least two rows on average.
     pub(crate) fn groupings_of_several(&self) -> impl Iterator<Item = (&Grouping, &GroupedRows)> {
         let all = self.layout.groupings.iter().zip(&self.rows.groups);
@@ -225,7 +276,8 @@ impl Design {
         let mut design = self.clone();
         let (layout, rows) = (Arc::make_mut(&mut design.layout), Arc::make_mut(&mut design.rows));
         (layout.groupings, layout.random_texts) = Default::default();
-        (rows.groups, rows.clusters) = (Vec::new(), levels.map(|own| own.levels.clone()));
+        (rows.groups, rows.dependence) =
+            (Vec::new(), Dependence::of_clusters(levels.map(|own| &own.levels[..])));
         design
     }
 
@@ -245,8 +297,16 @@ impl Design {
         traits.collect()
     }
 
-    /// Refuses a model whose columns leave nothing for a random intercept.
+    /// Refuses a model whose columns leave nothing for a random intercept, or whose response leaves nothing for the rows.
     pub(crate) fn check_traits(&self, columns: &[usize]) -> Result<()> {
+        for (grouping, rows) in self.groupings_of_several().filter(|own| own.0.has_intercept()) {
+            ensure!(
+                !rows.is_constant_in(&rows.first_rows(grouping.levels.len()), &self.rows.y),
+                Data,
+                "the response is the same in all rows of each level of {}; fit one row for each level, without its random effect",
+                quoted(&grouping.name())
+            );
+        }
         let traits = self.traits_among(columns);
         let Some(Traits { grouping, .. }) = traits.iter().find(|own| own.freedom == 0) else {
             return Ok(());

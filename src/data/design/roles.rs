@@ -1,21 +1,18 @@
-//! How rows count: three kinds of weight, clusters, a subset, and what becomes of incomplete ones.
+//! How rows count: three kinds of weight, clusters, a survey's strata, a subset, and what becomes of incomplete ones.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::contrasts::{self, ContrastColumn};
 use super::weights::{CountKind, PriorRole, Weights, effective_weights};
 use super::{Design, footer};
 use crate::base::text::{quoted, suggestion};
-use crate::base::{Advice, Result, Warning, ensure, error, limits};
+use crate::base::{Advice, Result, ensure, error, limits};
 use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions;
 use crate::data::formula::learn::Learner;
 use crate::data::formula::syntax::{self, Expr};
 
-/// With fewer clusters than this, their sandwich is itself unsure.
-const FEW_CLUSTERS: usize = 20;
 /// With 30% of the information missing, this many add under 1% to a standard error.
 const USUAL_IMPUTATIONS: usize = 20;
 
@@ -35,7 +32,9 @@ pub struct Roles {
     pub(crate) allows_fractions: bool,
     pub(crate) prior: Option<String>,
     pub(crate) sampling: Option<String>,
-    pub(crate) cluster: Option<String>,
+    pub(crate) clusters: Vec<String>,
+    pub(crate) survey_strata: Option<String>,
+    pub(crate) fpc: Option<String>,
     pub(crate) subset: Option<String>,
     /// As in `g=sum`.
     pub(crate) contrasts: Vec<String>,
@@ -77,9 +76,22 @@ impl Roles {
     }
 
     /// Rows with the same value here may depend on each other. Standard errors and the penalty of a
-    /// selection then allow for it.
-    pub fn cluster(self, column: impl Into<String>) -> Self {
-        Roles { cluster: Some(column.into()), ..self }
+    /// selection then allow for it. Call it once for each way of clustering, such as firms and years.
+    pub fn cluster(mut self, column: impl Into<String>) -> Self {
+        let column = column.into();
+        self.clusters.extend((!self.clusters.contains(&column)).then_some(column));
+        self
+    }
+
+    /// The strata of a survey, within each of which the clusters or the rows were drawn.
+    pub fn survey_strata(self, column: impl Into<String>) -> Self {
+        Roles { survey_strata: Some(column.into()), ..self }
+    }
+
+    /// For the finite population correction: the number of clusters or rows in the population of each row's stratum, or the share
+    /// of those that was drawn.
+    pub fn fpc(self, column: impl Into<String>) -> Self {
+        Roles { fpc: Some(column.into()), ..self }
     }
 
     /// Uses only the rows where a condition such as `conc > 0` holds. They keep their numbers. A saved
@@ -200,12 +212,34 @@ impl Roles {
             (if self.allows_fractions { "frequency_weights" } else { "weights" }, &self.frequency),
             ("prior_weights", &self.prior),
             ("sampling_weights", &self.sampling),
-            ("cluster", &self.cluster),
+            ("survey_strata", &self.survey_strata),
+            ("fpc", &self.fpc),
         ];
-        all.into_iter().filter_map(|(role, column)| Some((role, column.as_deref()?)))
+        let clusters = self.clusters.iter().map(|column| ("cluster", column.as_str()));
+        all.into_iter()
+            .filter_map(|(role, column)| Some((role, column.as_deref()?)))
+            .chain(clusters)
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        ensure!(
+            self.clusters.len() <= limits::CLUSTER_WAYS,
+            Limit,
+            "rows can be clustered in at most {} ways",
+            limits::CLUSTER_WAYS
+        );
+        ensure!(
+            !self.has_survey() || self.clusters.len() <= 1,
+            Option,
+            [Advice::option("cluster")],
+            "a survey's clusters are the units of its first stage; name only those in"
+        );
+        ensure!(
+            !self.has_survey() || self.frequency.is_none(),
+            Option,
+            [Advice::option("sampling_weights")],
+            "the rows of a survey cannot have frequency weights; give its weights as"
+        );
         ensure!(
             self.frequency.is_none() || self.sampling.is_none(),
             Option,
@@ -273,37 +307,5 @@ impl Roles {
         };
         let prior = numbers(&self.prior)?.map(|values| (PriorRole::Unsettled, values));
         Ok(Weights { counts, kind, prior, reliabilities: None })
-    }
-
-    /// The number of each row's cluster.
-    pub(super) fn clusters_in(
-        &self,
-        frame: &Frame,
-        warnings: &mut Vec<Warning>,
-    ) -> Result<Option<Vec<u32>>> {
-        let Some(name) = &self.cluster else { return Ok(None) };
-        let column = frame.table.column(name)?;
-        let mut codes: HashMap<(u64, &str), u32> = HashMap::new();
-        let code = |&row: &u32| {
-            let next = codes.len() as u32;
-            *codes.entry(column.cell(row as usize).identity()).or_insert(next)
-        };
-        let clusters = frame.rows.iter().map(code).collect();
-        ensure!(
-            codes.len() > 1,
-            Data,
-            "{} has one value, and clusters must be at least two",
-            quoted(name)
-        );
-        if codes.len() < FEW_CLUSTERS {
-            warnings.push(Warning::new(
-                "few_clusters",
-                format!(
-                    "there are only {} clusters, so the standard errors are rough",
-                    codes.len()
-                ),
-            ));
-        }
-        Ok(Some(clusters))
     }
 }

@@ -148,11 +148,12 @@ impl Design {
 
     /// The same rows without any clusters or random effects.
     pub(crate) fn as_independent(&self) -> Design {
-        if self.rows.clusters.is_none() && !self.has_random_effects() {
+        if self.rows.dependence.is_none() && !self.has_random_effects() {
             return self.clone();
         }
         let mut design = self.clustered_by(None);
-        Arc::make_mut(&mut design.layout).roles.cluster = None;
+        let roles = &mut Arc::make_mut(&mut design.layout).roles;
+        (roles.clusters, roles.survey_strata, roles.fpc) = Default::default();
         design
     }
 

@@ -83,6 +83,11 @@ impl Formula {
         Ok(Formula { terms, ..expansion.formula })
     }
 
+    /// Whether it gives groups of rows effects of their own.
+    pub fn has_groups(&self) -> bool {
+        !self.random.is_empty()
+    }
+
     /// The variables of a term as text, in an order that does not depend on the formula.
     pub fn key(&self, term: &Term) -> Vec<String> {
         let mut key: Vec<String> = term.iter().map(|&v| self.variables[v].to_string()).collect();

@@ -115,13 +115,15 @@ impl Spec {
     }
 
     pub(crate) fn roles(&self) -> Roles {
+        let clustered = self.texts("cluster").fold(Roles::new(), Roles::cluster);
         self.texts("contrasts")
-            .fold(Roles::new(), Roles::contrasts)
+            .fold(clustered, Roles::contrasts)
             .set(self.text("weights"), Roles::weights)
             .set(self.text("frequency_weights"), Roles::frequency_weights)
             .set(self.text("prior_weights"), Roles::prior_weights)
             .set(self.text("sampling_weights"), Roles::sampling_weights)
-            .set(self.text("cluster"), Roles::cluster)
+            .set(self.text("survey_strata"), Roles::survey_strata)
+            .set(self.text("fpc"), Roles::fpc)
             .set(self.text("subset"), Roles::subset)
             .set(self.text("missing").filter(|&way| way == "impute"), |roles, _| roles.impute())
             .set(self.count("imputations"), Roles::imputations)

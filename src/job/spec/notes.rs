@@ -33,7 +33,8 @@ impl Spec {
             notes.extend(family_hint(design.response()));
         }
         if self.text("errors") == Some("model") && Units::of(design).need_sandwich() {
-            let message = "clusters and sampling weights always have sandwich errors, so an option has no effect:";
+            let message =
+                "clusters and surveys always have sandwich errors, so an option has no effect:";
             notes.push(
                 Warning::new("unused_option", message).advising([Advice::value("errors", "model")]),
             );

@@ -13,9 +13,11 @@ use crate::estimators::MaximumLikelihood;
 use crate::rows::{Source, answer};
 
 /// These need rows beside each other, or all of them again and again.
-const NEED_ALL_ROWS: [&str; 12] = [
+const NEED_ALL_ROWS: [&str; 14] = [
     "sampling_weights",
     "cluster",
+    "survey_strata",
+    "fpc",
     "imputations",
     "hurdle",
     "forms",

@@ -121,8 +121,8 @@ impl Features {
         let doubtful = &Vec::from_iter((0..order.len()).filter(|&place| is_doubtful[order[place]]));
 
         let clusters = rows
-            .clusters
-            .as_ref()
+            .dependence
+            .clusters()
             .map(|labels| Clusters::new(order.iter().map(|&row| labels[row])));
 
         let of_values = |values: &[f64]| {

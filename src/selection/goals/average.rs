@@ -137,7 +137,7 @@ pub fn plain_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
     };
     // Under random effects, the quadratic has any penalty in it.
     let Posterior { coefficients, covariance } = match best.checks.remedied {
-        Some(_) if !best.design().has_random_effects() => evidence.average_of_fits(best)?,
+        Some(_) if !best.problem.design().has_random_effects() => evidence.average_of_fits(best)?,
         _ => evidence.average(&evidence.quadratic, fitted),
     };
     let estimate = Estimate { coefficients, ..best.estimate.clone() };

@@ -184,7 +184,7 @@ impl Formed {
     }
 
     pub fn describe(&self, best: &Fit) -> ChosenForms {
-        let (design, terms) = (best.design(), &best.problem.terms);
+        let (design, terms) = (best.problem.design(), &best.problem.terms);
         let mut warnings = Vec::new();
         let offer = |term: usize| self.offers.get(&design.layout.terms[term].name).copied();
         let mut forms = Vec::new();

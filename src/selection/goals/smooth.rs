@@ -106,12 +106,12 @@ impl Formed {
     pub fn shrunken(&self, evidence: &Evidence, best: &Fit) -> Result<Option<Average>> {
         let is_widened = best.problem.wider().is_some();
         let Some(flat) = self.flat(evidence, is_widened) else { return Ok(None) };
-        let plain = self.plain.clone().with_reaches(best.design().layout.reaches.clone());
+        let plain = self.plain.clone().with_reaches(best.problem.design().layout.reaches.clone());
         let all =
             Problem { terms: Vec::new(), columns: vec![0], ..self.triaged.with_design(plain) };
         let subsample = (all.design().row_count() > MOST_ROWS).then(|| all.on_subsample(MOST_ROWS));
         let few = subsample.as_ref().map_or(&all, |found| &found.0);
-        let names = best.design().term_names(&best.problem.terms);
+        let names = best.problem.design().term_names(&best.problem.terms);
         let Some(Smooth { mut fit, pieces, kept, blend }) =
             self.smooth(few, &self.terms_to_shrink(evidence), &names, flat)?
         else {
