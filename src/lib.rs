@@ -34,6 +34,7 @@
 //! - `lapack`: once-per-fit decompositions through the system's OpenBLAS.
 
 // The layers, each of which uses only those above it.
+mod absorbed;
 mod base;
 
 mod kernels;
@@ -100,8 +101,8 @@ pub use data::table::Table;
 pub use engine::Estimator;
 pub use families::{Family, Link};
 pub use fit::{
-    Coefficient, Comparison, Diagnostic, Fit, Fitter, GroupEffect, Plain, RandomEffect, Selective,
-    TermTest, Test,
+    Absorbed, Coefficient, Comparison, Diagnostic, Fit, Fitter, GroupEffect, Plain, RandomEffect,
+    Selective, TermTest, Test,
 };
 pub use glm::Glm;
 pub use job::{Command, Hurdle, Input, Job, Outcome, Spec};

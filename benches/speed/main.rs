@@ -2,6 +2,7 @@
 //!
 //!     cargo bench --bench speed -- [JOB]...
 
+mod absorbed;
 mod decimals;
 mod dispersions;
 mod forms;
@@ -20,7 +21,7 @@ mod versus_r;
 use support::Outcome;
 
 type Job = (&'static str, fn() -> Outcome);
-const JOBS: [Job; 22] = [
+const JOBS: [Job; 23] = [
     ("exact", goals::exact),
     ("wide", goals::wide),
     ("growth", goals::growth),
@@ -29,6 +30,7 @@ const JOBS: [Job; 22] = [
     ("levels", large_factors::levels),
     ("imputation", imputation::imputation),
     ("mixed", mixed::mixed),
+    ("absorbed", absorbed::absorbed),
     ("possum", versus_r::possum),
     ("cr", versus_r::cr),
     ("mm", versus_r::mm),

@@ -75,9 +75,9 @@ fn simulated(
     Ok((table(&y, &[x, traits, useless, useless_traits, labels])?, gross))
 }
 
-/// Prints how often each of the measures holds. One that is `None` does not apply to a run.
+/// Prints how often each of the measures holds. One that is `None` does not apply to a run. `only` keeps the lines that have its text.
 fn tabulate<const N: usize>(
-    runs: u64,
+    (runs, only): (u64, Option<&str>),
     terms: &str,
     names: [&str; N],
     measures: impl Fn(&Spec, Table, &[usize]) -> Result<[Option<bool>; N]> + Sync,
@@ -85,6 +85,11 @@ fn tabulate<const N: usize>(
     for (family, truth) in FAMILIES {
         let options = spec(&[("formula", &format!("y ~ {terms} + (1 | x5)")), ("family", family)])?;
         for setting in SETTINGS {
+            let label =
+                format!("{family} on {truth}, {} groups, damage {:?}", setting.0, setting.2);
+            if only.is_some_and(|text| !label.contains(text)) {
+                continue;
+            }
             let run = |random: &mut Random| {
                 let (data, gross) = simulated(random, truth, setting)?;
                 measures(&options, data, &gross)
@@ -97,12 +102,7 @@ fn tabulate<const N: usize>(
             }
             let cells =
                 names.iter().zip(shares).map(|(name, own)| format!("{name} {:.3}", own.value()));
-            println!(
-                "{family} on {truth}, {} groups, damage {:?}: {}",
-                setting.0,
-                setting.2,
-                Vec::from_iter(cells).join(", ")
-            );
+            println!("{label}: {}", Vec::from_iter(cells).join(", "));
         }
     }
     Ok(())
@@ -112,9 +112,9 @@ fn covers(line: &robglm::Coefficient) -> bool {
     line.lower < Some(SLOPE) && line.upper > Some(SLOPE)
 }
 
-pub fn fits(runs: u64) -> Result<()> {
+pub fn fits(runs: u64, only: Option<&str>) -> Result<()> {
     let names = ["slope", "trait", "std. dev.", "sound rows go", "all gross rows go"];
-    tabulate(runs, "x1 + x2", names, |options, data, gross| {
+    tabulate((runs, only), "x1 + x2", names, |options, data, gross| {
         let fit = Job::new().fit(options, Input::Table(data))?;
         let (lines, random) = (fit.coefficients(), &fit.random_effects()[0]);
         let gone = Vec::from_iter(fit.set_aside().iter().map(|aside| aside.row - 1));
@@ -129,10 +129,10 @@ pub fn fits(runs: u64) -> Result<()> {
     })
 }
 
-pub fn selections(runs: u64) -> Result<()> {
+pub fn selections(runs: u64, only: Option<&str>) -> Result<()> {
     let names =
         ["true model", "useless predictor", "useless trait", "chosen slope", "chosen trait"];
-    tabulate(runs, "x1 + x2 + x3 + x4", names, |options, data, _| {
+    tabulate((runs, only), "x1 + x2 + x3 + x4", names, |options, data, _| {
         let selection = Job::new().select(options, Input::Table(data))?;
         let line = |name: &str| selection.best().coefficient(name);
         Ok([

@@ -2,7 +2,7 @@
 //!
 //!     cargo run --release --example quality -- [scoreboard | confirmation | SCENARIO] [RUNS] [METHOD,…]
 //!     cargo run --release --example quality -- dispersions | fifth-gross | selective | clusters [RUNS]
-//!     cargo run --release --example quality -- groups | group-selection [RUNS] | group-data RUNS FILE
+//!     cargo run --release --example quality -- groups | group-selection [RUNS [TEXT]] | group-data RUNS FILE
 //!     cargo run --release --example quality -- validation | effect-of | imputation | imputed-terms | forms | curves | intervals [RUNS]
 
 mod groups;
@@ -47,8 +47,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "imputed-terms" => return Ok(inference::imputed_terms(runs)?),
         "forms" => return Ok(inference::forms(runs)?),
         "curves" => return Ok(inference::curves(runs)?),
-        "groups" => return Ok(groups::fits(runs)?),
-        "group-selection" => return Ok(groups::selections(runs)?),
+        "groups" => return Ok(groups::fits(runs, only.as_deref())?),
+        "group-selection" => return Ok(groups::selections(runs, only.as_deref())?),
         "group-data" => return Ok(groups::write(runs, only.ok_or("name a file")?.as_ref())?),
         "scoreboard" => SCOREBOARD.iter().collect(),
         "confirmation" => CONFIRMATION.iter().collect(),

@@ -100,6 +100,11 @@ anova.robglm <- function(object, ..., dispersion = NULL, test = NULL) {
     "dispersion",
     no_other_dispersion
   )
+  refuse_arguments(
+    list(...),
+    "refit",
+    "its ratios are always of plain likelihoods"
+  )
   if (...length()) {
     return(anova_of_results(list(object, ...), test))
   }

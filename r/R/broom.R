@@ -72,7 +72,9 @@ glance.robglm <- function(x, ...) {
 
 # The rows that were fitted are described by the one model that `fitted` and `residuals` describe.
 fit_of_own_rows <- function(x, type, se_fit) {
-  if (is_hurdle(x) || is.null(x$job) || is_mixed(x) && se_fit) {
+  if (
+    is_hurdle(x) || is.null(x$job) || (is_mixed(x) || is_absorbed(x)) && se_fit
+  ) {
     x$file <- x[["single_file"]] %||% x$file
     return(predict(x, NULL, type, se.fit = se_fit))
   }

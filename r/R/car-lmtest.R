@@ -158,7 +158,7 @@ waldtest.robglm <- function(
 lrtest.robglm <- function(object, ..., name = NULL) {
   results <- results_of(object, list(...))
   for (result in Filter(
-    function(own) fit_json(own)$settings$estimator != "ml",
+    function(own) is_mixed(own) && fit_json(own)$settings$estimator != "ml",
     results
   )) {
     require_independent(

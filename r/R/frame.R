@@ -185,7 +185,11 @@ data_of <- function(object) {
 as.glm <- function(x, ...) UseMethod("as.glm")
 
 as.glm.robglm <- function(x, ...) {
-  require_independent(x, "`glm`", "give the rows that it kept to lme4")
+  require_independent(
+    x,
+    "`glm`",
+    "give the rows that it kept to lme4 or fixest"
+  )
   family <- require_single(x, "one `glm`")$family
   if (is.null(family$variance)) {
     refuse("option", "glm() has no family `", family$family, "`")
@@ -199,7 +203,7 @@ as.glm.robglm <- function(x, ...) {
   )
   part <- function(name) call("$", held, as.name(name))
   held$subset <- places_of(x, x$rows[is_kept(x)])
-  counts <- x$frame[x$roles[names(x$roles) != "cluster"]]
+  counts <- x$frame[x$roles[names(x$roles) %in% kinds_of_weight]]
   held$weights <- Reduce(`*`, counts)[given]
   call <- call(
     "glm",

@@ -102,7 +102,8 @@ simulate.robglm <- function(object, nsim = 1, seed = NULL, ...) {
   if (name == "gamma") {
     is_likeliest <- fit$settings$estimator %in%
       c("ml", "triage") &&
-      !is_mixed(object)
+      !is_mixed(object) &&
+      !is_absorbed(object)
     shapes <- weights *
       if (is_likeliest) {
         MASS::gamma.shape(as.glm(object))$alpha

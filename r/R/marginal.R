@@ -4,7 +4,7 @@
 # For each part, its linear predictor at the result's coefficients, with its columns.
 equations_in <- function(object, newdata, groups = NULL) {
   last <- 0
-  lapply(parts_of(object), function(part) {
+  lapply(parts_of(require_unabsorbed(object)), function(part) {
     found <- equation_in(part, newdata, groups = groups)
     estimates <- coef(object)[last + seq_len(ncol(found$x))]
     last <<- last + ncol(found$x)
@@ -65,7 +65,7 @@ emm_basis.robglm <- function(object, trms, xlev, grid, mode = "response", ...) {
   for (name in setdiff(names(object$data), names(grid))) {
     grid[[name]] <- pick(object$data[[name]], rep(object$rows[1], nrow(grid)))
   }
-  covariance <- emmeans::.my.vcov(object, ...)
+  covariance <- emmeans::.my.vcov(require_unabsorbed(object), ...)
   if (is_hurdle(object)) {
     return(hurdle_basis(
       object,

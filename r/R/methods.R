@@ -87,6 +87,11 @@ intervals_of <- function(object, level) {
 }
 
 confint.robglm <- function(object, parm, level = 0.95, ...) {
+  refuse_arguments(
+    list(...)[!identical(list(...)$method, "Wald")],
+    c("method", "nsim"),
+    "its intervals are those of its summary, and VarCorr() has those of any variances"
+  )
   if (!isTRUE(level > 0 && level < 1)) {
     refuse("option", "`level` must be between 0 and 1")
   }
@@ -104,7 +109,10 @@ confint.robglm <- function(object, parm, level = 0.95, ...) {
   if (missing(parm)) intervals else intervals[parm, , drop = FALSE]
 }
 
+with_all_effects <- "for a typical group, use predict(re.form = NA)"
+
 fitted.robglm <- function(object, ...) {
+  refuse_arguments(list(...), c("level", "re.form"), with_all_effects)
   if (is_hurdle(object)) {
     predict(object)
   } else {
@@ -117,6 +125,7 @@ residuals.robglm <- function(
   type = c("deviance", "pearson", "working", "response", "partial"),
   ...
 ) {
+  refuse_arguments(list(...), c("level", "re.form"), with_all_effects)
   if (is_hurdle(object)) {
     if (!missing(type) && match.arg(type) != "response") {
       refuse(
@@ -150,6 +159,11 @@ residuals.robglm <- function(
 deviance.robglm <- function(object, ...) object$figures$deviance
 
 logLik.robglm <- function(object, ...) {
+  refuse_arguments(
+    Filter(isTRUE, list(...)),
+    "REML",
+    "its likelihood is always the plain one"
+  )
   figures <- object$figures
   if (is.null(figures$log_likelihood)) {
     return(structure(
@@ -181,7 +195,12 @@ nobs.robglm <- function(object, ...) {
     (figures$n - NROW((object[["zero"]] %||% object)$set_aside))
 }
 
-df.residual.robglm <- function(object, ...) nobs(object) - object$figures$rank
+df.residual.robglm <- function(object, ...) {
+  absorbed <- if (is_absorbed(object)) {
+    fit_json(object)[c("absorbed_rank", "uninformative_rows")]
+  }
+  nobs(object) - object$figures$rank - sum(unlist(absorbed))
+}
 
 # For a glm, early versions of R give the root of the mean deviance, and later ones that of the dispersion.
 sigma.robglm <- function(object, ...) {
@@ -206,10 +225,7 @@ prior_weights <- function(object) {
     rep(1, length(object$rows))
   }
   counts <- lapply(
-    object$frame[object$roles[setdiff(
-      names(object$roles),
-      c("weights", "cluster")
-    )]],
+    object$frame[object$roles[names(object$roles) %in% kinds_of_weight[-1]]],
     `[`,
     object$rows
   )

@@ -158,9 +158,16 @@ predict.robglm_model <- function(
   na.action = stats::na.pass,
   terms = NULL,
   re.form = NULL,
+  allow.new.levels = TRUE,
   ...
 ) {
   refuse_arguments(list(...), "dispersion", no_other_dispersion)
+  if (!isTRUE(allow.new.levels)) {
+    refuse(
+      "option",
+      "a new group always gets the mean over all groups, so `allow.new.levels` must be TRUE"
+    )
+  }
   if (!is.null(newdata)) {
     newdata <- match.fun(na.action)(newdata)
   }

@@ -94,7 +94,9 @@ shared_columns <- function(results) {
       "prior_weights",
       "frequency_weights",
       "sampling_weights",
-      "cluster"
+      "cluster",
+      "survey_strata",
+      "fpc"
     )
     list(
       is_hurdle(require_current(result)),
@@ -142,7 +144,7 @@ with_candidates <- function(object, more) {
     stats::update.formula,
     bquote(. ~ . + .(more))
   )
-  call$formula <- with_random_terms(wider[[1]], random_terms(object$formula))
+  call$formula <- with_group_terms(wider[[1]], group_terms(object$formula))
   if (length(wider) == 2) {
     call$formula[[3]] <- call("|", wider[[1]][[3]], wider[[2]][[3]])
   }
@@ -190,12 +192,12 @@ model_after <- function(object, change) {
   has_parts <- is_hurdle(object) || !is.null(object[["part"]])
   changed <- if (!has_parts) stats::update.formula(formula(object), change)
   if (
-    has_parts || !identical(random_terms(changed), random_terms(object$formula))
+    has_parts || !identical(group_terms(changed), group_terms(object$formula))
   ) {
     if (object$job$selects) {
       refuse(
         "option",
-        "a hurdle, or a model with other random effects, would be selected again; fit both"
+        "a hurdle, or a model with other random or absorbed effects, would be selected again; fit both"
       )
     }
     call <- stats::update(object, stats::as.formula(change), evaluate = FALSE)

@@ -95,6 +95,9 @@ result_of <- function(parts, request, part = NULL) {
       if (length(parts$halves)) "robglm_hurdle",
       if (!is.null(part)) "robglm_part",
       if (length(random_terms(own$formula))) "robglm_mixed",
+      if (any(vapply(group_terms(own$formula), is_absorbing, NA))) {
+        "robglm_absorbed"
+      },
       "robglm",
       "robglm_model"
     )

@@ -12,6 +12,9 @@ robglm_select <- function(
   frequency_weights,
   sampling_weights,
   cluster,
+  survey_strata,
+  fpc,
+  design = NULL,
   report = NULL,
   force = FALSE,
   threads = NULL,
@@ -32,6 +35,9 @@ robglm_fit <- function(
   frequency_weights,
   sampling_weights,
   cluster,
+  survey_strata,
+  fpc,
+  design = NULL,
   report = NULL,
   force = FALSE,
   threads = NULL,
@@ -49,65 +55,6 @@ robglm_options <- function() {
     c("formula", "subset", "weights", "contrasts", roles)
   table <- table[table$topic != "reading" & !is_own, ]
   `row.names<-`(table, NULL)
-}
-
-# The library's names for the arguments that give each row a value.
-roles <- c(
-  weights = "prior_weights",
-  frequency_weights = "frequency_weights",
-  sampling_weights = "sampling_weights",
-  cluster = "cluster"
-)
-
-# A role's variable. It may also be given as the name of a column, or as a formula such as `~ site`.
-role_variable <- function(expression, role, evaluate) {
-  value <- evaluate(expression)
-  is_formula <- inherits(value, "formula")
-  if (is_formula || is.character(value) && length(value) == 1) {
-    expression <- if (is_formula) value[[length(value)]] else as.name(value)
-    value <- evaluate(expression)
-  }
-  if (
-    NCOL(value) > 1 ||
-      is.list(value) ||
-      role == "cluster" && is_call_of(expression, "+")
-  ) {
-    refuse(
-      "option",
-      "`",
-      role,
-      "` takes one column",
-      if (role == "cluster") {
-        "; for the combinations of several, use interaction(a, b)"
-      }
-    )
-  }
-  # Identifiers of 64 bits would merge as doubles.
-  if (role == "cluster" && is.object(value) && !is.factor(value)) {
-    value <- as.character(value)
-  }
-  column <- if (is.name(expression)) {
-    as.character(expression)
-  } else if (length(all.vars(expression))) {
-    text_of(expression)
-  } else {
-    paste0("(", role, ")")
-  }
-  if (!is.null(value)) list(column = column, value = value, again = expression)
-}
-
-role_variables <- function(call, evaluate) {
-  given <- Filter(
-    Negate(is.null),
-    as.list(call)[intersect(names(roles), names(call))]
-  )
-  Filter(
-    Negate(is.null),
-    Map(
-      function(role) role_variable(given[[role]], role, evaluate),
-      names(given)
-    )
-  )
 }
 
 # Those of some names that have a value for each of so many rows, as a data frame.
@@ -146,8 +93,8 @@ request_of <- function(call, formula, data, na.action, options) {
   weights <- role_variables(call, evaluate)
   # As in glm(), `.` includes the column of `weights`.
   candidates <- if (is.list(data)) {
-    groups <- unlist(lapply(random_terms(formula), function(bar) {
-      all.vars(bar[[3]])
+    groups <- unlist(lapply(sides_of_groups(formula), function(side) {
+      all.vars(side[[3]])
     }))
     data[
       !names(data) %in%
@@ -160,8 +107,8 @@ request_of <- function(call, formula, data, na.action, options) {
   }
   is_hurdle <- isTRUE(options$hurdle)
   sides <- sides_of(formula, candidates, offset, is_hurdle)
-  with_effects <- c(sides, sides_of_bars(formula, "effects"))
-  frame <- frame_of(c(with_effects, sides_of_bars(formula, "groups")), data)
+  with_effects <- c(sides, sides_of_effects(formula))
+  frame <- frame_of(c(with_effects, sides_of_groups(formula)), data)
   count <- nrow(frame)
   for (own in weights) {
     if (NROW(own$value) != count) {
@@ -203,14 +150,15 @@ request_of <- function(call, formula, data, na.action, options) {
   variables <- c(
     response,
     predictors,
-    predictors_of(frame, sides_of_bars(formula, "groups"))
+    predictors_of(frame, sides_of_groups(formula))
   )
   variables <- variables[
     !duplicated(field(variables, "label")) |
       seq_along(variables) <= length(response)
   ]
   columns <- as.list(frame[field(weights, "column")])
-  options[roles[names(weights)]] <- field(weights, "column")
+  named_roles <- split(unname(field(weights, "column")), roles[names(weights)])
+  options[names(named_roles)] <- named_roles
   # The library drops incomplete rows itself, and tells of them.
   values <- unname(c(lapply(variables, `[[`, "value"), columns))
   is_complete <- if (length(treated$dropped)) {
@@ -232,7 +180,7 @@ request_of <- function(call, formula, data, na.action, options) {
   variables <- shared$variables
   left <- paste(field(variables[seq_along(response)], "text"), collapse = ", ")
   right <- paste(vapply(sides, side_text, "", variables), collapse = " | ")
-  right <- paste(c(right, random_texts(formula, variables)), collapse = " + ")
+  right <- paste(c(right, group_texts(formula, variables)), collapse = " + ")
   options$formula <- paste(
     if (length(response) == 2) sprintf("cbind(%s)", left) else left,
     "~",
@@ -277,7 +225,9 @@ other_ways <- c(
   prior_weights = "in R, prior weights are `weights`",
   contrasts = "set them on the factor, with contrasts() or C()",
   control = "robglm has its own solver, so leave it out",
-  start = "robglm finds its own start, so leave it out"
+  start = "robglm finds its own start, so leave it out",
+  nAGQ = "the points of quadrature are `quadrature`",
+  REML = "variances are by REML, unless `estimator = \"ml\"`"
 )
 
 # `arguments` is the frame of the entry point.
@@ -289,6 +239,8 @@ run <- function(selects, call, arguments, caller, options) {
     data <- family
     family <- NULL
   }
+  survey <- if (!is.null(arguments$design)) with_design(arguments$design, call)
+  data <- survey$data %||% data
   if (!is.null(data) && !is.list(data) && !is.environment(data)) {
     refuse("data", "`data` must be a data frame, and not a ", class(data)[1])
   }
@@ -316,7 +268,13 @@ run <- function(selects, call, arguments, caller, options) {
   }
   formula <- stats::as.formula(arguments$formula, caller)
   options <- utils::modifyList(family_options(family, caller), options)
-  request <- request_of(call, formula, data, na.action, options)
+  request <- request_of(
+    survey$call %||% call,
+    formula,
+    data,
+    na.action,
+    options
+  )
   request$job <- list(
     selects = selects,
     options = as_options(request$options),

@@ -19,7 +19,7 @@ robglm_load(path)
         type = c("link", "response", "terms"),
         se.fit = FALSE, interval = c("none", "confidence", "prediction"),
         level = 0.95, na.action = stats::na.pass, terms = NULL,
-        re.form = NULL, ...)
+        re.form = NULL, allow.new.levels = TRUE, ...)
 
 robglm_evaluate(object, newdata = NULL, ...)
 robglm_effects(object, newdata = NULL, ...)
@@ -33,6 +33,7 @@ robglm_contrast(object, expression, level = 0.95)
   \item{newdata}{a data frame. By default the rows are those that were fitted.}
   \item{type}{the scale of the predictions. For a hurdle, or with an interval, it is \code{"response"}.}
   \item{terms}{the terms that are wanted under \code{type = "terms"}.}
+  \item{allow.new.levels}{it must be \code{TRUE}, since a new group always gets the mean over all groups.}
   \item{re.form}{under random effects, \code{NA} leaves out the groups' effects, as in lme4. For the mean over all
     groups, give \code{groups = "new"}.}
   \item{se.fit}{whether to give standard errors too.}

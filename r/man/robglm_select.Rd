@@ -10,15 +10,18 @@
 \usage{
 robglm_select(formula, family = NULL, data = NULL, weights, subset, na.action,
               offset, ..., frequency_weights, sampling_weights, cluster,
+              survey_strata, fpc, design = NULL,
               report = NULL, force = FALSE, threads = NULL, progress = FALSE)
 
 robglm_fit(formula, family = NULL, data = NULL, weights, subset, na.action,
            offset, ..., frequency_weights, sampling_weights, cluster,
+           survey_strata, fpc, design = NULL,
            report = NULL, force = FALSE, threads = NULL, progress = FALSE)
 }
 \arguments{
   \item{formula}{a formula, which may call any function. With \code{hurdle = TRUE},
-    \code{y ~ a | b} offers only \code{b} to the model of the zeros.}
+    \code{y ~ a | b} offers only \code{b} to the model of the zeros. Groups of rows get their own effects
+    by \code{(1 | site)}, \code{absorb(firm, year)} or \code{strata(set)}.}
   \item{family}{a family object, its function or its name, or a name that only robglm has, such as
     \code{"negative-binomial"} or \code{"beta"}. By default it is binomial for a response of two
     categories or two columns, and otherwise Gaussian.}
@@ -30,7 +33,11 @@ robglm_fit(formula, family = NULL, data = NULL, weights, subset, na.action,
   \item{frequency_weights}{how often each row occurs.}
   \item{sampling_weights}{survey or inverse-probability weights.}
   \item{cluster}{rows with the same value may depend on each other. It is one column, or a formula
-    such as \code{~ site}.}
+    such as \code{~ site}. \code{~ firm + year} clusters in two ways.}
+  \item{survey_strata}{the strata of a survey, within which the clusters or the rows were drawn.}
+  \item{fpc}{the number of clusters or rows in the population of each row's stratum, or the share that was drawn.}
+  \item{design}{a result of \code{survey::svydesign}, or a subset of one. It takes the place of \code{data},
+    \code{sampling_weights}, \code{cluster}, \code{survey_strata} and \code{fpc}.}
   \item{report}{a path to which a page of HTML with plots is written.}
   \item{force}{whether \code{report} may replace a file that is no such page.}
   \item{threads}{the number of threads, or \code{NULL} for all cores. The result does not depend on it.}

@@ -58,3 +58,7 @@ pub const RANDOM_COLUMNS: usize = 12;
 pub const QUADRATURE_POINTS: usize = 63;
 /// The ways in which rows may be clustered. Each combination of them has a variance to sum.
 pub const CLUSTER_WAYS: usize = 4;
+/// The levels of one absorbed factor.
+pub const ABSORBED_LEVELS: usize = 10_000_000;
+/// The steps of one conditional likelihood of matched sets, which take some seconds.
+pub const MATCHED_STEPS: f64 = 1e10;

@@ -39,6 +39,7 @@ pub(crate) use rough::off_spike;
 pub(crate) use row_likelihoods::RowLikelihoods;
 pub(crate) use rows::Weighting;
 pub use rows::{Row, RowTerms, Rows};
+pub(crate) use sample::OnGroups;
 pub use sample::{Estimate, Sample};
 pub(crate) use scores::Scores;
 pub(crate) use separation::{SETTLED_BY_ROUNDING, separated_rows};

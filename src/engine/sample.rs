@@ -7,6 +7,7 @@ use robglm_families::{Dispersion, Support};
 use crate::base::Cancellation;
 use crate::base::progress::Starts;
 use crate::data::Design;
+use crate::data::design::CountKind;
 use crate::glm::Glm;
 use crate::kernels::Columns;
 
@@ -33,6 +34,15 @@ impl Estimate {
     }
 }
 
+/// The effects of groups that have been taken out of some columns.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct OnGroups<'a> {
+    /// The degrees of freedom that they take.
+    pub freedom: f64,
+    /// The leverage that one occurrence of each row has on them.
+    pub leverages: &'a [f64],
+}
+
 /// The data of one fit. Its columns are centred and scaled, and none is aliased; results are
 /// turned back into the user's units afterwards.
 #[derive(Clone, Copy)]
@@ -49,6 +59,7 @@ pub struct Sample<'a> {
     pub(crate) x_weights: Option<&'a [f64]>,
     /// The rows that are orders of magnitude from the rest in some column.
     pub(crate) vast_rows: &'a [usize],
+    pub(crate) on_groups: OnGroups<'a>,
     /// Coefficients and their linear predictor, which spares reading every column at them.
     pub(crate) known: Option<(&'a [f64], &'a [f64])>,
     /// Whether sums take only the first block of each slab, for a quick start.
@@ -71,7 +82,17 @@ impl<'a> Sample<'a> {
         seed: u64,
     ) -> Self {
         let rows = &design.rows;
+        let on_groups = rows.within.as_ref().map(|within| {
+            // Sampling weights add up to fewer than the rows.
+            let share = if rows.weights.kind == CountKind::Sampling {
+                design.size() / design.row_count() as f64
+            } else {
+                1.0
+            };
+            OnGroups { freedom: share * within.rank, leverages: &within.leverages }
+        });
         Sample {
+            on_groups: on_groups.unwrap_or_default(),
             trials: design.variance_divisors(),
             offset: rows.offset.as_deref(),
             counts: rows.weights.counts.as_deref(),
@@ -96,6 +117,7 @@ impl<'a> Sample<'a> {
             multipliers: None,
             x_weights: None,
             vast_rows: &[],
+            on_groups: OnGroups::default(),
             intercept: true,
             known: None,
             thinned: false,
@@ -248,7 +270,9 @@ impl<'a> Sample<'a> {
     /// The residual degrees of freedom.
     pub(crate) fn freedom(&self) -> f64 {
         let in_use = (0..self.y.len()).filter(|&row| self.x_weight(row) > 0.0);
-        in_use.map(|row| self.occurrences_of(row)).sum::<f64>() - self.x.width() as f64
+        in_use.map(|row| self.occurrences_of(row)).sum::<f64>()
+            - self.x.width() as f64
+            - self.on_groups.freedom
     }
 
     pub(crate) fn trials_of(&self, row: usize) -> f64 {

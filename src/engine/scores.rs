@@ -70,15 +70,23 @@ impl<'a> Sample<'a> {
             weight[row] /= times[row];
             variance[row] = weight[row] * sampling_weight * self.x_weight(row);
         }
-        Scores { x: self.x, units, times, score, weight, variance, information, on_groups: &[] }
+        Scores {
+            x: self.x,
+            units,
+            times,
+            score,
+            weight,
+            variance,
+            information,
+            on_groups: self.on_groups.leverages,
+        }
     }
 }
 
-impl<'a> Scores<'a> {
-    /// For columns out of which the effects of groups have been taken. The `information` has what the groups' differences
-    /// add to that of the rows.
-    pub fn beside_groups(self, information: Cholesky, on_groups: &'a [f64]) -> Self {
-        Scores { information, on_groups, ..self }
+impl Scores<'_> {
+    /// Under random effects the `information` has what the groups' differences add to that of the rows.
+    pub fn with_information(self, information: Cholesky) -> Self {
+        Scores { information, ..self }
     }
 }
 
@@ -103,11 +111,6 @@ impl Scores<'_> {
             _ => 0.0,
         };
         (0..forms.len()).map(leverage).collect()
-    }
-
-    /// The degrees of freedom that the effects of any groups take.
-    pub fn freedom_of_groups(&self) -> f64 {
-        dot(self.on_groups, &self.times)
     }
 
     /// How far a unit of each row's score moves this combination of the coefficients.
@@ -152,7 +155,11 @@ impl Scores<'_> {
             .map(|(clusters, sign)| self.variance_of_clusters(&clusters) * sign)
             .reduce(|a, b| a + b)
         {
-            Some(squares) => self.units.as_variance(squares, self.x, &of_all(&self.weight)),
+            Some(squares) => self.units.as_variance(
+                squares / self.units.share_seen,
+                self.x,
+                &of_all(&self.weight),
+            ),
             None => self.variance_of_rows(),
         }
     }

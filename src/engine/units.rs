@@ -22,6 +22,8 @@ pub struct Units<'a> {
     pub survey: Option<&'a Survey>,
     /// Whether a row's count is a sampling weight, and not how often it occurs.
     pub are_sampled: bool,
+    /// The share of the clusters' variance that is left by absorbed effects which reach across them.
+    pub share_seen: f64,
 }
 
 fn slots(clusters: &[u32]) -> usize {
@@ -84,14 +86,19 @@ impl Subtotals<'_> {
 
 impl<'a> Units<'a> {
     /// Each occurrence of a row.
-    pub const OCCURRENCES: Self = Units { ways: &[], survey: None, are_sampled: false };
+    pub const OCCURRENCES: Self =
+        Units { ways: &[], survey: None, are_sampled: false, share_seen: 1.0 };
 
     pub fn of(design: &'a Design) -> Self {
         let dependence = &design.rows.dependence;
+        let share_seen = design.rows.within.as_ref().map_or(1.0, |within| {
+            1.0 - within.rank_across_clusters / design.occurrences().iter().sum::<f64>()
+        });
         Units {
             ways: &dependence.ways,
             survey: dependence.survey.as_ref(),
             are_sampled: design.rows.weights.kind == CountKind::Sampling,
+            share_seen,
         }
     }
 

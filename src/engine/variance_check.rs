@@ -100,7 +100,7 @@ impl Sample<'_> {
             z(&scores.influences(&Vec::from_iter((0..p).map(part))))
         };
         let overall = if is_known { mean * (size / variance).sqrt() } else { 0.0 };
-        let ratio = scores.total(square) / (self.freedom() - scores.freedom_of_groups());
+        let ratio = scores.total(square) / self.freedom();
         let has_count_above_one = rows.iter().any(|&row| self.trials_of(row) * self.y[row] > 1.0);
         if normal_cdf(-overall) < OVERDISPERSED && ratio > MATERIAL && has_count_above_one {
             return VarianceCheck::Overdispersed(ratio);

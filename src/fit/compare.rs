@@ -174,7 +174,24 @@ impl Fit {
             "the models are not nested: their offsets differ"
         );
         Arc::make_mut(&mut design.rows).weights.counts.clone_from(&own.weights.counts);
-        Ok(self.problem.with_design(design).with_terms(smaller.all_terms()))
+        self.beside(self.problem.with_design(design).with_terms(smaller.all_terms()))
+    }
+
+    /// Another model of its rows, with any absorbed effects taken out of the columns as they are out of its own.
+    pub(super) fn beside(&self, other: Problem) -> Result<Problem> {
+        let absorbed = |design: &Design| {
+            BTreeSet::from_iter(design.layout.absorbed.iter().map(|own| own.name()))
+        };
+        ensure!(
+            absorbed(self.design()) == absorbed(other.design()),
+            Model,
+            "the models must have the same absorbed effects or matched sets"
+        );
+        if other.design().has_absorbed_effects() {
+            other.absorbed_as_in(&self.problem.sample(), &self.estimate)
+        } else {
+            Ok(other)
+        }
     }
 
     /// Twice the rise of the estimator's objective from `start` to this fit, as the integral of
@@ -264,7 +281,7 @@ impl Fit {
         })
     }
 
-    /// Twice the log of the ratio of the two greatest likelihoods, where this model has random effects.
+    /// Twice the log of the ratio of the two greatest likelihoods, where those are likelihoods of groups.
     pub(super) fn marginal_ratio(&self, smaller: &Problem) -> Result<f64> {
         let greatest =
             |problem: &Problem| problem.greatest_log_likelihood(self.quadrature_points());
@@ -336,7 +353,7 @@ impl Fit {
         };
         let mut tests =
             vec![chi_squared("wald", estimates.dot(&beyond(&precision).dot(&estimates)).max(0.0))];
-        if self.mixed.is_some() {
+        if self.problem.has_likelihood_of_groups() {
             let ratio =
                 self.has_likelihood_ratios().then(|| self.marginal_ratio(smaller)).transpose()?;
             tests.extend(ratio.and_then(|statistic| {

@@ -42,7 +42,12 @@ impl Fit {
         let sample = self.problem.sample();
         let terms = sample.working_terms(&*self.problem.estimator, &self.estimate);
         let forms = unit_leverages(sample.x, |row| terms.weight[row]);
-        self.diagnostics_with(|row| forms[row] * terms.weight[row] / sample.occurrences_of(row))
+        let on_groups = |row: usize| sample.on_groups.leverages.get(row).copied().unwrap_or(0.0);
+        self.diagnostics_with(|row| {
+            (forms[row] * terms.weight[row] / sample.occurrences_of(row).max(f64::MIN_POSITIVE)
+                + on_groups(row))
+            .min(1.0)
+        })
     }
 
     /// The leverages take most of the time.

@@ -142,7 +142,12 @@ impl Fitter {
         let estimator = Fitter::estimator_of(asked);
         estimator.check(&asked.glm)?;
         let filter = RowFilter::of(&*estimator, asked.x_weights.unwrap_or(XWeights::None))?;
-        let (source, glm) = asked.filled(source)?.prepared_for(&asked.glm)?;
+        let (mut source, glm) = asked.filled(source)?.prepared_for(&asked.glm)?;
+        if let (Source::InMemory(design), None) = (&mut source, &self.model)
+            && let Some(matched) = asked.with_tiny_levels_matched(design)
+        {
+            *design = matched;
+        }
         let (options, design) = (FitOptions { glm, ..asked.clone() }, source.design());
         let estimator = Fitter::estimator_of(&options);
         check_prior_weights(&*estimator, &asked.glm, &options.glm)?;
@@ -173,9 +178,7 @@ impl Fitter {
             RowFilter::Triage => {
                 Ok(Fit::of(problem, None, warnings)?.with_sensitivity().with_curvature_check())
             }
-            RowFilter::XWeights(_)
-                if problem.rows.are_at_hand() && !design.has_random_effects() =>
-            {
+            RowFilter::XWeights(_) if problem.rows.are_at_hand() && !design.has_group_effects() => {
                 self.fit_unscreened(problem, warnings)
             }
             RowFilter::XWeights(_) => Fit::of(problem, None, warnings),

@@ -110,9 +110,10 @@ impl Estimates<'_> {
         self.groups().into_iter().map(described).collect()
     }
 
-    /// The groups as a model file keeps them.
+    /// The groups as a model file keeps them. Columns that have lost absorbed effects no longer say where a group lies.
     pub(super) fn saved_groups(&self) -> (Vec<FarValues>, Vec<StrayGroup>) {
-        let groups = self.groups();
+        let groups =
+            if self.problem.design().has_absorbed_effects() { Vec::new() } else { self.groups() };
         let remote = groups.iter().filter(|group| group.0.reason == Reason::Remote);
         (
             remote.filter_map(|(group, members)| self.far_values(group, members)).collect(),

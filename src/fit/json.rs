@@ -66,6 +66,12 @@ impl Serialize for FitJson<'_> {
             map.serialize_entry("random_effects", &fit.random_effects())?;
             map.serialize_entry("group_effects", &fit.group_effects())?;
         }
+        if design.has_absorbed_effects() {
+            map.serialize_entry("absorbed", &fit.absorbed())?;
+            map.serialize_entry("absorbed_rank", &(design.absorbed_rank() as u64))?;
+            map.serialize_entry("uninformative_rows", &fit.uninformative_rows())?;
+            map.serialize_entry("conditional", &fit.conditional.is_some())?;
+        }
         map.serialize_entry("term_tests", &fit.term_tests())?;
         if lists_rows && fit.has_its_rows() {
             map.serialize_entry(

@@ -31,7 +31,9 @@ impl Fit {
 
     /// BIC's n.
     pub(crate) fn rows_in_likelihood(&self) -> f64 {
-        self.problem.sample().freedom() + self.problem.columns.len() as f64
+        self.problem.sample().freedom()
+            + self.problem.columns.len() as f64
+            + self.problem.design().absorbed_rank()
     }
 
     pub(super) fn likelihood(&self) -> Option<Likelihood> {
@@ -39,11 +41,14 @@ impl Fit {
         let log = match (&self.from_sums, &self.mixed) {
             (Some(summed), _) => summed.log_likelihood,
             (_, Some(mixed)) => Some(mixed.log_likelihood),
-            _ => Some(sample.greatest_log_likelihood(&self.estimate)),
+            _ => self.conditional.or_else(|| Some(sample.greatest_log_likelihood(&self.estimate))),
         };
         let log = log.filter(|log| log.is_finite())?;
         let rank = (sample.column_count() + self.problem.design().variance_parameters()) as f64;
-        let parameters = rank + f64::from(self.glm().family().dispersion() != Dispersion::Known);
+        let effects =
+            if self.conditional.is_some() { 0.0 } else { self.problem.design().absorbed_rank() };
+        let parameters =
+            rank + effects + f64::from(self.glm().family().dispersion() != Dispersion::Known);
         let penalised = |cost: f64| cost * parameters - 2.0 * log;
         Some(Likelihood {
             log,

@@ -1,5 +1,6 @@
 //! A fitted model, and what can be done with one.
 
+mod absorbed;
 mod after_selection;
 mod average;
 mod coefficients;
@@ -46,6 +47,7 @@ use crate::triage::{RowGroup, SetAside};
 use coefficients::Estimates;
 use summary::{FromSums, Summary};
 
+pub use absorbed::Absorbed;
 pub(crate) use after_selection::Gain;
 pub(crate) use average::Average;
 pub use coefficients::{Coefficient, Plain};
@@ -89,6 +91,8 @@ pub struct Fit {
     from_sums: Option<FromSums>,
     /// What it has found of any random effects.
     mixed: Option<Arc<MixedEstimate>>,
+    /// The log likelihood of any matched sets.
+    conditional: Option<f64>,
     pub(crate) warnings: Vec<Warning>,
 }
 
@@ -113,6 +117,7 @@ impl Fit {
                 Ok(Fit::new(partitioned::summary(&problem, many, near)?, warnings))
             }
             Rows::Grouped { .. } => random::fit(&problem, warnings),
+            Rows::Absorbed { .. } => absorbed::fit(&problem, warnings),
             _ => Fit::at(problem.fit()?, problem, warnings),
         }
     }
@@ -175,6 +180,7 @@ impl Fit {
             exact: is_exact,
             from_sums,
             mixed: None,
+            conditional: None,
             warnings,
         }
         .with_profiles();

@@ -124,7 +124,7 @@ impl Fit {
         let problem = match model {
             Submodel::Terms(text) => {
                 let (design, terms) = self.problem.rows.as_given().with_model(&text)?;
-                self.problem.with_design(design).with_terms(terms)
+                self.beside(self.problem.with_design(design).with_terms(terms))?
             }
             Submodel::Design(design) => self.on_same_rows(&design)?,
         };
@@ -162,7 +162,7 @@ impl Fit {
         Ok(ratio.or(tests.first()).cloned())
     }
 
-    /// Under random effects a model's deviance is −2 times its greatest log likelihood. Among few groups a ratio of those
+    /// Under random effects or with matched sets, a model's deviance is −2 times its greatest log likelihood. Among few groups a ratio of those
     /// is too ready to reject, so only plain maximum likelihood has that test unless it is asked for.
     fn mixed_table(&self, problems: &[Problem], layout: &NestedLayout) -> Result<NestedTable> {
         let rank =
@@ -219,7 +219,7 @@ impl Fit {
         );
         let problems =
             models.into_iter().map(|model| self.problem_of(model)).collect::<Result<Vec<_>>>()?;
-        if self.mixed.is_some() {
+        if self.problem.has_likelihood_of_groups() {
             return self.mixed_table(&problems, layout);
         }
         let reference = self.refitted(&problems[layout.reference])?;
@@ -240,7 +240,8 @@ impl Fit {
             false => deviances[k] / self.glm().deviance_scale(reference.estimate.dispersion),
         };
         let rank = |k: usize| problems[k].columns.len();
-        let residual_df = |k: usize| self.rows_kept() - rank(k) as f64;
+        let effects = self.problem.design().absorbed_rank() + self.uninformative_rows() as f64;
+        let residual_df = |k: usize| self.rows_kept() - effects - rank(k) as f64;
         let penalised = |k: usize| misfit(k) + 2.0 * rank(k) as f64;
         let aic = reference.aic();
         let model = |k: usize| ModelLine {

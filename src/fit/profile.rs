@@ -58,10 +58,10 @@ pub(super) struct Penalised {
 }
 
 impl Penalised {
-    /// `None` unless the estimator is Firth's, and the rows have no random effects.
+    /// `None` unless the estimator is Firth's, and the likelihood is a sum over the rows.
     pub fn of(fit: &Fit) -> Option<Self> {
         let is_firth = fit.estimator() == Firth::default().name() && fit.converged() && !fit.exact;
-        let rows = (is_firth && !fit.problem.design().has_random_effects())
+        let rows = (is_firth && !fit.problem.has_likelihood_of_groups())
             .then(|| fit.problem.on_few_rows())?;
         let sample = rows.sample();
         let (own, deviance) = Firth::within(sample.x, &sample, &fit.estimate)?;

@@ -102,12 +102,13 @@ impl Estimates<'_> {
         (0..sample.column_count()).map(range).collect()
     }
 
-    /// Under a log link, the most that the columns of such a model may add to the offset.
+    /// Under a log link, the most that the columns of such a model may add to the offset. Absorbed effects leave no such bound.
     pub fn ceiling(&self) -> Option<f64> {
         let sample = Sample { offset: None, ..self.problem.sample() };
         let predictors = sample.linear_predictor(&self.estimate.coefficients);
         let in_use = (0..predictors.len()).filter(|&row| sample.count_in_use(row) > 0.0);
         ceiling_over(&self.problem.glm, in_use.map(|row| predictors[row]))
+            .filter(|_| !self.problem.design().has_absorbed_effects())
     }
 
     /// The model with each column whose form was chosen held within its reach.
@@ -222,6 +223,7 @@ impl Estimates<'_> {
             is_average: false,
             omitted_variance: None,
             random_effects: Vec::new(),
+            absorbed: Vec::new(),
             zero: None,
             moments: layout.roles.imputations.map(|_| moments(self.problem)),
             lowest_predictor: None,
@@ -273,6 +275,7 @@ impl Estimates<'_> {
             },
             coefficients,
         };
+        let contents = self.with_absorbed_effects(contents);
         if layout.reaches.is_empty() { contents } else { self.held_within_reach(contents) }
     }
 }

@@ -18,8 +18,8 @@ fn conclusion(coefficient: &Coefficient) -> Option<(bool, bool)> {
 impl Fit {
     /// Adds a warning if the effect of a predictor is not a straight line.
     pub(crate) fn with_curvature_check(mut self) -> Self {
-        // Of rows in partitions, the summary has checked the subsample.
-        if !self.has_its_rows() {
+        // Of rows in partitions, the summary has checked the subsample. A curve in a column without its absorbed effects means nothing.
+        if !self.has_its_rows() || self.design().has_absorbed_effects() {
             return self;
         }
         let sample = self.problem.sample();

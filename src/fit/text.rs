@@ -280,7 +280,8 @@ impl Fit {
         } else {
             "NOT CONVERGED: these figures are not to be trusted.\n\n"
         };
-        let note: String = self.error_notes().map(|note| note + "\n").collect();
+        let note: String =
+            self.error_notes().chain(self.absorbed_note()).map(|note| note + "\n").collect();
         let random = self.random_grid().map(|(heading, grid)| format!("\n{heading}\n{grid}"));
         format!(
             "{alarm}Coefficients:\n{}{note}{}",
@@ -311,7 +312,7 @@ impl Fit {
         // Fractional weights leave rounding in the last digits.
         let freedom = (self.problem.sample().freedom() * 1e4).round() / 1e4;
         write!(f, "\nDeviance {}", figure(self.deviance()))?;
-        if self.mixed.is_some() {
+        if self.problem.has_likelihood_of_groups() {
             write!(f, " given the groups' effects")?;
         } else if self.problem.design().layout.roles.sampling.is_none() {
             write!(f, " on {freedom} degrees of freedom")?;

@@ -13,7 +13,7 @@ use super::structure::Block;
 use crate::base::student::rounded_freedom;
 use crate::data::Design;
 use crate::data::design::GroupedRows;
-use crate::engine::{Estimate, MaximumLikelihood, Sample, Scores, Units, VarianceCheck};
+use crate::engine::{Estimate, MaximumLikelihood, OnGroups, Sample, Scores, Units, VarianceCheck};
 use crate::estimators::Firth;
 use crate::kernels::Matrix;
 use crate::linalg::{Cholesky, dot, partial_inverse, symmetric, weighted_gram};
@@ -171,9 +171,14 @@ impl<'m, 'a> Conditional<'m, 'a> {
             *own *= weights[row] / sample.occurrences_of(row).max(f64::MIN_POSITIVE);
         }
         let undivided = Vec::from_iter(information.iter().map(|entry| entry * excess));
-        let sample = Sample { x: x.view(), ..sample };
+        let freedom = (0..eta.len()).map(|row| on_groups[row] * sample.occurrences_of(row)).sum();
+        let sample = Sample {
+            x: x.view(),
+            on_groups: OnGroups { freedom, leverages: &on_groups },
+            ..sample
+        };
         let scores = sample.scores(&MaximumLikelihood, &at, Units::OCCURRENCES);
-        Some(work(&sample, scores.beside_groups(Cholesky::of(&undivided, x.width()), &on_groups)))
+        Some(work(&sample, scores.with_information(Cholesky::of(&undivided, x.width()))))
     }
 
     /// Whether the rows vary about their groups' effects as their family says.

@@ -1,7 +1,5 @@
 //! What a rough fit of some rows says of all rows and of all groups, for their triage.
 
-use std::sync::Arc;
-
 use robglm_families::Dispersion;
 
 use super::conditional::{Conditional, TermEstimate};
@@ -14,9 +12,8 @@ use crate::data::Design;
 use crate::engine::{Effort, Estimate, Estimator, MaximumLikelihood, Sample, separated_rows};
 use crate::estimators::Firth;
 use crate::linalg::Cholesky;
+use crate::triage::GroupOffsets;
 
-/// Below this deviance, a row's likelihood is taken to be a quadratic in its linear predictor.
-const NEARLY_QUADRATIC: f64 = 4.0;
 /// The rows say too little of a group whose effect keeps more than this share of its variance.
 const UNKNOWN: f64 = 0.999;
 
@@ -33,13 +30,9 @@ pub struct LevelEffect {
 pub type Standardised = Vec<Vec<Vec<LevelEffect>>>;
 
 pub struct Judged {
-    /// Each row's part from its groups as the other rows give it, and the variance of that.
-    left_out: Vec<f64>,
-    variances: Vec<f64>,
-    /// On the scale of the linear predictor, the variance of a typical row within its groups, and the part of that which
-    /// is overdispersion.
+    offsets: GroupOffsets,
+    /// On the scale of the linear predictor, the variance of a typical row within its groups.
     row_variance: f64,
-    extra_variance: f64,
     fit: Estimate,
     /// The entries of Λ with none on the diagonal near 0, and then any parameter of the dispersion.
     parameters: Vec<f64>,
@@ -109,11 +102,9 @@ impl Judged {
         Ok(Judged {
             row_variance: sample.occurrences() / found.mode.rows.curvature.iter().sum::<f64>()
                 + extra_variance,
-            extra_variance,
             information: Cholesky::of(&found.information, sample.column_count()),
             parameters: raised,
-            left_out,
-            variances,
+            offsets: GroupOffsets { values: left_out, variances, extra_variance },
             fit,
             terms,
         })
@@ -179,31 +170,8 @@ impl Judged {
         Some(self.standardised(&terms, is_fitted))
     }
 
-    /// The rows with their groups' parts as offsets. A row with the variance e, whose offset has the variance v, keeps the
-    /// share e/(e + v) of its deviance. Otherwise the only row of a group would be a stray for its group's effect.
+    /// The rows with their groups' parts as offsets.
     pub fn rows_within(&self, design: &Design, whole: &Sample) -> Design {
-        let mut within = design.with_more_offset(&self.left_out);
-        let (sample, glm) = (on_rows(whole, &within), whole.glm);
-        let (deviances, scale) =
-            (sample.deviances(&self.fit), glm.deviance_scale(self.fit.dispersion));
-        let mut rows = 0..;
-        let reliabilities = sample.map_rows(&self.fit, |values| {
-            let row = rows.next().unwrap_or_default();
-            let deviance = deviances[row] / scale;
-            let way = || {
-                glm.link().link(glm.family().starting_mean(values.y, sample.trials_of(row)))
-                    - values.eta
-            };
-            let information = if deviance > NEARLY_QUADRATIC {
-                deviance / way().powi(2)
-            } else {
-                values.gain.powi(2)
-            };
-            let own = (information * sample.multipliers.map_or(1.0, |all| all[row])).recip()
-                + self.extra_variance;
-            Some(own / (own + self.variances[row])).filter(|share| share.is_normal()).unwrap_or(1.0)
-        });
-        Arc::make_mut(&mut within.rows).weights.reliabilities = Some(reliabilities);
-        within
+        self.offsets.added_to(design, whole, &self.fit)
     }
 }

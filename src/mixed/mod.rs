@@ -26,6 +26,6 @@ pub use conditional::{Information, TermEstimate};
 pub use estimate::MixedEstimate;
 pub use maximum::{Maximum, Method};
 pub use quadrature::rule as normal_rule;
-pub use strays::{Pass, triage_in_groups};
+pub use strays::triage_in_groups;
 pub use structure::Structure;
 pub use variances::Variances;

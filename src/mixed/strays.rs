@@ -17,7 +17,7 @@ use crate::base::{Result, Warning};
 use crate::data::Design;
 use crate::data::design::Grouping;
 use crate::engine::Sample;
-use crate::triage::{Reason, SetAside, TriageOptions, TriageResult};
+use crate::triage::{Pass, Reason, SetAside, TriageOptions, TriageResult};
 
 /// With fewer groups, none can be told to lie apart.
 const FEWEST_GROUPS: usize = 4;
@@ -40,13 +40,6 @@ struct Apart {
 
 const IN_DOUBT: Apart = Apart { gap: 1.2, size: 1.0, alarms: 2.0 };
 const STRAY: Apart = Apart { gap: 2.0, size: 2.5, alarms: 0.2 };
-
-/// Which of the two passes of the ordinary triage this is. The first need only find what is gross.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Pass {
-    First,
-    Last,
-}
 
 /// The levels whose standardised effects lie apart, each with its squared t. `rate` is the chance of a false alarm.
 fn levels_apart(mut levels: Vec<LevelEffect>, apart: Apart, rate: f64) -> Vec<(usize, f64)> {

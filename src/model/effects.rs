@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::completed::Completed;
 use super::delta::JointErrors;
 use super::evaluate::product_of_weights;
+use super::format::Contents;
 use super::part::ModelPart;
 use super::population::Population;
 use super::{EffectOptions, Effects, Model, PredictOptions, Predictions};
@@ -69,6 +70,12 @@ impl Model {
     ///
     /// As for [`predict`](Self::predict), and if no row can be predicted.
     pub fn effects(&self, table: &Table, options: &EffectOptions) -> Result<Effects> {
+        let Contents { absorbed, link, .. } = &self.main().contents;
+        ensure!(
+            absorbed.is_empty() || link == if options.ratio { "log" } else { "identity" },
+            Model,
+            "the errors of absorbed effects are not known, so only differences under the identity link and ratios under the log link can be averaged"
+        );
         let means_alone = PredictOptions { has_errors: false, ..options.predicting };
         let Predictions { rows: mut predictions, mut warnings, .. } =
             self.predict_linear(table, means_alone)?.0;

@@ -90,6 +90,9 @@ pub struct Contents {
     /// One for each term of random effects. From version 5.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub random_effects: Vec<SavedGrouping>,
+    /// One for each absorbed factor. From version 5.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub absorbed: Vec<SavedFactor>,
     /// In the file of a hurdle model, the model of the chance of a response above zero. The other fields are then those
     /// of the positive part. From version 4.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -151,6 +154,22 @@ impl SavedGrouping {
                 .slopes
                 .iter()
                 .all(|own| own.len() == width && own.iter().all(|row| row.len() == coefficients))
+    }
+}
+
+/// The effects of an absorbed factor.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SavedFactor {
+    /// The table's columns that give the levels.
+    pub group: Vec<String>,
+    /// For each level that was fitted, in the order of their labels: those labels, and its effect.
+    pub levels: Vec<Vec<String>>,
+    pub effects: Vec<f64>,
+}
+
+impl SavedFactor {
+    fn is_whole(&self) -> bool {
+        !self.group.is_empty() && self.levels.is_sorted() && self.effects.len() == self.levels.len()
     }
 }
 
@@ -346,7 +365,8 @@ impl Contents {
             "a relation has no column"
         );
         ensure!(
-            self.random_effects.iter().all(|own| own.is_whole(self.standardised.estimates.len())),
+            self.random_effects.iter().all(|own| own.is_whole(self.standardised.estimates.len()))
+                && self.absorbed.iter().all(SavedFactor::is_whole),
             Data,
             "the groups and their effects differ in size"
         );

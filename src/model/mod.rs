@@ -50,8 +50,8 @@ pub use delta::Contrast;
 pub use effect::{Effect, EffectOptions, Effects};
 pub use evaluation::Evaluation;
 pub(crate) use format::{
-    ColumnMoments, Contents, FORMAT, FarValues, Level, Relation, SavedCoefficient, SavedGrouping,
-    Standardised, StrayGroup, VERSION, expression,
+    ColumnMoments, Contents, FORMAT, FarValues, Level, Relation, SavedCoefficient, SavedFactor,
+    SavedGrouping, Standardised, StrayGroup, VERSION, expression,
 };
 pub(crate) use measures::Predicted;
 pub use prediction::{Groups, Interval, PredictOptions, Prediction, Predictions};

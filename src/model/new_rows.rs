@@ -10,6 +10,7 @@ use super::{Groups, PredictOptions};
 use crate::base::text::{quoted, quoted_list};
 use crate::base::{Advice, Result, error};
 use crate::data::Table;
+use crate::data::design::levels_in;
 use crate::data::formula::evaluate::Values;
 use crate::data::formula::factors::Factor;
 use crate::data::formula::frame::Frame;
@@ -174,6 +175,17 @@ impl Contents {
             let mut is_seen = among_holes(is_seen, true, &known, &frame).into_iter();
             unseen.extend(frame.rows.extract_if(.., |_| is_seen.next() == Some(false)));
         }
+        for factor in &self.absorbed {
+            let (labels, codes) = levels_in(&frame, &factor.group)?;
+            let places = self.places_of_groups(&factor.levels, &labels);
+            unseen_levels.extend(
+                labels.iter().zip(&places).filter(|own| own.1.is_none()).map(|own| own.0.join(":")),
+            );
+            let mut codes = codes.into_iter();
+            unseen.extend(frame.rows.extract_if(.., |_| {
+                codes.next().is_some_and(|code| places[code as usize].is_none())
+            }));
+        }
         unseen.sort_unstable();
 
         Ok(Predictable { frame, unseen, unseen_levels })
@@ -221,6 +233,13 @@ impl Contents {
         }
         let mut offset = frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?;
         offset.iter_mut().zip(&groups.known).for_each(|(offset, effect)| *offset += effect);
+        for factor in &self.absorbed {
+            let (labels, codes) = levels_in(&frame, &factor.group)?;
+            let places = self.places_of_groups(&factor.levels, &labels);
+            let effect =
+                |code: u32| places[code as usize].map_or(f64::NAN, |place| factor.effects[place]);
+            offset.iter_mut().zip(codes).for_each(|(offset, code)| *offset += effect(code));
+        }
         Ok(NewRows { coder, offset, groups, frame })
     }
 }

@@ -103,7 +103,10 @@ impl ModelPart {
                     .reduce(|a, b| a + b);
                 let centre = extrapolation.linear(self, &new, &chances, index, &mut x, 0.0).eta;
                 new.groups.add_slopes(index, &mut x);
-                let error = options.has_errors.then(|| errors.std_error(&x)).flatten();
+                // The errors of absorbed effects are not known.
+                let error = (options.has_errors && model.absorbed.is_empty())
+                    .then(|| errors.std_error(&x))
+                    .flatten();
                 let more = unexplained.unwrap_or(0.0)
                     + model.omitted_variance.unwrap_or(0.0)
                     + new.groups.known_variances.get(index).unwrap_or(&0.0);

@@ -168,8 +168,10 @@ impl Problem {
     }
 
     fn aliasing(&self, aliased: &[usize]) -> Option<Warning> {
+        let of_effects =
+            if self.design().has_absorbed_effects() { " and the groups' effects" } else { "" };
         let message = format!(
-            "aliased, being constant or a combination of earlier columns, and so not estimated: {}; remove one of the terms that say the same, or merge levels",
+            "aliased, being constant or a combination of earlier columns{of_effects}, and so not estimated: {}; remove one of the terms that say the same, or merge levels",
             quoted_list(aliased.iter().map(|&j| &self.design().layout.columns[j].name))
         );
         (!aliased.is_empty()).then(|| Warning::new("aliased", message))
@@ -273,6 +275,7 @@ impl Checks {
             self.exact_fit(problem),
             self.has_no_shape.then(no_shape),
             self.lone_clusters(problem),
+            problem.tiny_levels(),
         ];
         warnings.into_iter().flatten().collect()
     }

@@ -140,13 +140,13 @@ impl Problem {
     }
 
     /// The degrees of freedom of a sandwich for each set of contrasts. `None` if the errors have those
-    /// of [`freedom`](Self::freedom), as a survey's do, and under random effects, whose fit gives its own.
+    /// of [`freedom`](Self::freedom), as a survey's do, and where the likelihood is one of groups.
     pub fn sandwich_freedoms(&self, at: &Estimate, sets: &[Vec<Vec<f64>>]) -> Option<Vec<f64>> {
         let has_own =
             self.design().clusters().is_some() || (self.has_sandwich() && self.corrects_sandwich());
         let rows = (has_own
             && self.design().rows.dependence.survey.is_none()
-            && !self.design().has_random_effects())
+            && !self.has_likelihood_of_groups())
         .then(|| self.on_few_rows())?;
         let sample = rows.sample();
         let scores = sample.scores(&*self.estimator, at, Units::of(rows.design()));

@@ -148,10 +148,17 @@ impl Problem {
 
     /// The maximum of the plain likelihood of the rows kept, with so many points for any random effect.
     pub fn greatest_log_likelihood(&self, points: usize) -> Result<f64> {
-        let kept = KeptRows::of(self)?;
-        let (sample, design) = (kept.problem.sample(), kept.problem.design());
         let unsolved =
             "a fit by plain maximum likelihood did not converge, so nothing can be tested";
+        if self.is_matched() {
+            let columns = self.columns_beside_effects();
+            let sets = self.matched_sets(&columns)?;
+            let estimate = sets.maximum();
+            ensure!(estimate.converged, Model, "{unsolved}");
+            return Ok(sets.log_likelihood(estimate.on(&sets.columns)));
+        }
+        let kept = KeptRows::of(self)?;
+        let (sample, design) = (kept.problem.sample(), kept.problem.design());
         ensure!(!kept.checks.is_separated(), Model, "{unsolved}");
         if !design.has_random_effects() {
             let eta = sample.linear_predictor(&kept.independent.coefficients);

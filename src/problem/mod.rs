@@ -1,5 +1,6 @@
 //! One model of a design, with all that a fit of it needs.
 
+mod absorbed;
 mod checks;
 mod counts;
 mod errors;

@@ -7,6 +7,7 @@ use robglm_families::{Dispersion, Family, Point};
 
 use super::filter::{Filtered, RowFilter};
 use super::{Errors, Problem};
+use crate::absorbed::triage_within_levels;
 use crate::base::progress::{Hook, Passes};
 use crate::base::text::counted;
 use crate::base::{Advice, Cancellation, Result, Warning, ensure, limits};
@@ -15,10 +16,10 @@ use crate::data::design::{Dependence, HurdlePart};
 use crate::engine::{Estimator, Sample, VarianceCheck};
 use crate::estimators::{CantoniRonchetti, Mm, Triage};
 use crate::glm::Glm;
-use crate::mixed::{Pass, triage_in_groups};
+use crate::mixed::triage_in_groups;
 use crate::rows::{Imputer, RowPasses, Rows, SAMPLE_ROWS, Source, suits_a_sample};
 use crate::subsets::few_rows_warning;
-use crate::triage::{TriageOptions, TriageResult, triage};
+use crate::triage::{Pass, TriageOptions, TriageResult, triage};
 use crate::x_weights::XWeights;
 
 /// The seed of a run that is given none.
@@ -146,7 +147,8 @@ impl FitOptions {
             check_partitioned(&*estimator, glm.family(), self.has_x_weights())?;
         }
         self.check_grouped(source, &*estimator)?;
-        if source.design().has_random_effects() {
+        self.check_absorbed(source, &*estimator)?;
+        if source.design().has_group_effects() {
             check_size(source.design(), &source.design().all_terms())?;
         }
         let is_triage = filter == RowFilter::Triage;
@@ -171,6 +173,11 @@ impl FitOptions {
                     Some(result) => result,
                     None if design.has_random_effects() => {
                         triage_in_groups(design, &sample, &self.triage, |rows, pass| {
+                            self.triage_once(rows, pass)
+                        })?
+                    }
+                    None if design.has_absorbed_effects() => {
+                        triage_within_levels(design, &sample, |rows, pass| {
                             self.triage_once(rows, pass)
                         })?
                     }

@@ -77,7 +77,7 @@ impl Separation {
 
     /// For a fit that has been replaced by Firth's.
     pub fn remedy(&self, problem: &Problem) -> Warning {
-        let tests = match problem.design().has_random_effects() {
+        let tests = match problem.has_likelihood_of_groups() {
             true => "and the true coefficients of those terms may lie far beyond their intervals",
             false => "with penalised likelihood-ratio tests and profile intervals",
         };

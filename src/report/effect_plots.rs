@@ -57,6 +57,10 @@ fn main_effects(fit: &Fit) -> Vec<Vec<&Term>> {
 /// residuals and their means. Means that leave the line show a wrong form.
 pub fn effects(fit: &Fit) -> Result<Vec<(String, String)>> {
     let design = fit.problem.design();
+    // A column that has lost its absorbed effects no longer has its variable's values.
+    if design.has_absorbed_effects() {
+        return Ok(Vec::new());
+    }
     let sample = fit.problem.sample();
     let slope = |eta: f64| sample.glm.link().inverse(eta).slope;
     let working = sample

@@ -48,7 +48,7 @@ impl Source {
         match self {
             Source::InMemory(design) => {
                 would_gain
-                    && !design.has_random_effects()
+                    && !design.has_group_effects()
                     && suits_a_sample(design, limits::FEW_ROWS)
             }
             Source::Partitioned(..) => true,
@@ -72,6 +72,11 @@ pub enum Rows {
         design: Design,
         fitted: Option<Design>,
     },
+    /// They have absorbed effects. A finished fit has taken those out of the columns of `within`, and put them into its offsets.
+    Absorbed {
+        design: Design,
+        within: Option<Design>,
+    },
     /// Very many in memory. Their subsample speaks for them wherever it can.
     Many(Design, Arc<ManyRows>),
     /// Very many in other processes, of which only a weighted subsample is at hand.
@@ -86,6 +91,9 @@ impl Rows {
         match design.imputations() {
             Some(_) => Rows::Imputed(design),
             None if design.has_random_effects() => Rows::Grouped { design, fitted: None },
+            None if design.has_absorbed_effects() && design.rows.within.is_none() => {
+                Rows::Absorbed { design, within: None }
+            }
             None => Rows::InMemory(design),
         }
     }
@@ -114,7 +122,9 @@ impl Rows {
             | Rows::Imputed(design)
             | Rows::Many(design, _)
             | Rows::Subsample(design) => design,
-            Rows::Grouped { design, fitted } => fitted.as_ref().unwrap_or(design),
+            Rows::Grouped { design, fitted } | Rows::Absorbed { design, within: fitted } => {
+                fitted.as_ref().unwrap_or(design)
+            }
             Rows::Stacked { stack, .. } => stack,
             Rows::Partitioned(many) => &many.weighted,
         }
@@ -122,7 +132,11 @@ impl Rows {
 
     /// The same as the user gave them, without the groups' effects.
     pub fn as_given(&self) -> &Design {
-        if let Rows::Grouped { design, .. } = self { design } else { self.design() }
+        if let Rows::Grouped { design, .. } | Rows::Absorbed { design, .. } = self {
+            design
+        } else {
+            self.design()
+        }
     }
 
     pub fn many(&self) -> Option<&ManyRows> {

@@ -28,7 +28,12 @@ fn predictors(
     values: Vec<f64>,
 ) -> Result<(Vec<Term>, Vec<SetAside>)> {
     let is_binary = values.iter().all(|&value| value == 0.0 || value == 1.0);
-    let glm = if is_binary { Glm::new(Binomial) } else { Glm::new(Gaussian) };
+    // Absorbed effects would bias a logistic model.
+    let glm = if is_binary && !others.has_absorbed_effects() {
+        Glm::new(Binomial)
+    } else {
+        Glm::new(Gaussian)
+    };
     let selector = &Selector {
         hierarchy: selector.hierarchy,
         forms: selector.forms,
@@ -42,7 +47,7 @@ fn predictors(
     };
     let clusters = groupings.iter().find(is_trait).or(groupings.last()).map(|own| own.1);
     let others = if others.has_random_effects() { &others.clustered_by(clusters) } else { others };
-    let source = &Source::InMemory(others.with_response(values));
+    let source = &Source::InMemory(others.with_response(values).unmatched());
     goals::choose_terms(&Run {
         selector,
         plan: &Plan::new(selector, source.design())?,

@@ -10,7 +10,7 @@ use super::{Selection, Selector, Validation};
 use crate::base::progress::Progress;
 use crate::base::random::{Purpose, generator};
 use crate::base::text::counted;
-use crate::base::{ErrorKind, Result, Warning, ensure};
+use crate::base::{Advice, ErrorKind, Result, Warning, ensure};
 use crate::data::{Design, Roles, Table};
 use crate::model::{Model, PredictOptions, Predicted};
 
@@ -18,6 +18,12 @@ use crate::model::{Model, PredictOptions, Predicted};
 /// for the folds. The units are dealt out in the order of their
 /// responses, so that every fold has its share of the high and the low ones.
 fn deal(design: &Design, folds: usize, seed: u64) -> Result<Vec<Vec<u32>>> {
+    ensure!(
+        !design.has_absorbed_effects(),
+        Option,
+        [Advice::option("validate")],
+        "a fold would lack the absorbed effects of some of the rows that it predicts; leave out"
+    );
     let groupings = design.groupings_of_several().filter(|own| own.0.levels.len() >= folds);
     let largest = groupings.min_by_key(|own| own.0.levels.len());
     let most = design.groupings_of_several().max_by_key(|own| own.0.levels.len());

@@ -65,6 +65,8 @@ impl Selector {
             "the rows are in partitions".to_owned()
         } else if source.design().has_random_effects() {
             "the model has random effects".to_owned()
+        } else if source.design().has_absorbed_effects() {
+            "the model has absorbed effects".to_owned()
         } else if !source.design().layout.intercept {
             "the model has no intercept".to_owned()
         } else {

@@ -40,7 +40,7 @@ impl Plan {
         let reference = &*estimators[Study::reference_among(&estimators)];
         let goal = selector.goal_in_use();
         let has_goal = goal != Goal::Cautious;
-        check_random_effects(selector, criterion.as_deref(), design)?;
+        check_group_effects(selector, criterion.as_deref(), design)?;
         criterion.iter().try_for_each(|criterion| check_design(&**criterion, design, has_goal))?;
         let own_x_weights =
             criterion.as_ref().map(|criterion| criterion.default_x_weights(reference));
@@ -96,13 +96,13 @@ impl Plan {
     }
 }
 
-/// Refuses what a selection cannot do under random effects.
-fn check_random_effects(
+/// Refuses what a selection cannot do under random or absorbed effects.
+fn check_group_effects(
     selector: &Selector,
     criterion: Option<&dyn Criterion>,
     design: &Design,
 ) -> Result<()> {
-    if !design.has_random_effects() {
+    if !design.has_group_effects() {
         return Ok(());
     }
     let has_cost = criterion
@@ -111,12 +111,17 @@ fn check_random_effects(
         has_cost && selector.goal_in_use() != Goal::Cautious,
         Option,
         [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
-        "the papers' criteria resample single rows, so they cannot have random effects; use only"
+        "the papers' criteria resample single rows, so they cannot have random or absorbed effects; use only"
     );
     for (is_given, option) in
         [(selector.chooses_forms(), "forms"), (selector.stability.is_some(), "stability")]
     {
-        ensure!(!is_given, Option, [Advice::option(option)], "with random effects, leave out");
+        ensure!(
+            !is_given,
+            Option,
+            [Advice::option(option)],
+            "with random or absorbed effects, leave out"
+        );
     }
     Ok(())
 }

@@ -19,6 +19,7 @@ mod far;
 mod filled_cells;
 mod flag;
 mod flagging;
+mod group_offsets;
 mod leverage;
 mod leverage_test;
 mod misspecification;
@@ -40,6 +41,7 @@ use flagging::{Flagged, Flagging, Start};
 
 pub use curvature::curvature_warning;
 pub use far::{Margin, OUTER, far_rows, variables};
+pub use group_offsets::{GroupOffsets, Pass};
 pub use leverage::bad_leverage;
 pub use options::TriageOptions;
 pub use result::{Reason, RowGroup, SetAside, TriageResult};

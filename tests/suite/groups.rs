@@ -435,3 +435,61 @@ fn the_report_plots_each_random_effect_with_its_labels_as_text() {
     assert_eq!(page.matches("from the lowest to the highest").count(), 2);
     assert!(page.contains("&lt;b&gt;") && !page.contains("<b>1"));
 }
+
+#[test]
+fn a_random_slope_does_not_depend_on_the_origin_of_its_column() {
+    let data = table("sleepstudy");
+    let [days, years] = ["Days", "I(Days + 2000)"]
+        .map(|x| fit_with(&data, &format!("Reaction ~ Days + ({x} | Subject)"), ""));
+    let figures = |fit: &Fit| {
+        let (slope, first) =
+            (fit.random_effects().remove(1), fit.predict(&data).unwrap().rows.remove(0).unwrap());
+        [
+            std_errors(fit),
+            vec![slope.std_dev, slope.lower, slope.upper, first.prediction, first.lower.unwrap()],
+        ]
+        .concat()
+    };
+    assert_close(&figures(&years), &figures(&days), 1e-4);
+    // Its design has no trace of the fit.
+    assert_close(
+        &figures(&robglm::Fitter::new(family("gaussian")).fit(days.design()).unwrap()),
+        &figures(&days),
+        1e-9,
+    );
+}
+
+#[test]
+fn gross_values_go_from_a_slope_alone_from_most_of_a_group_and_from_one_group_among_six() {
+    let (y, x) = clinics("poisson", 2);
+    let gone = |y: &[f64], x: &[Vec<f64>], formula: &str, more: &str| {
+        rows_set_aside(&fit_with(&table_of(y, x), formula, more))
+    };
+    let mut with_typo = x.clone();
+    with_typo[0][17] = 9999.0;
+    assert_eq!(gone(&y, &with_typo, "y ~ (x1 | x2)", "family=poisson"), [18]);
+    for (rows, options) in [(0..6, "family=poisson"), (0..10, "subset=x2<6")] {
+        let mut y = y.clone();
+        y[rows.clone()].iter_mut().for_each(|y| *y += 9999.0);
+        let gone = gone(&y, &x, "y ~ x1 + (1 | x2)", options);
+        assert!(
+            rows.into_iter().all(|row| gone.contains(&(row + 1))) && gone.len() <= 10,
+            "{gone:?}"
+        );
+    }
+}
+
+#[test]
+fn sound_gamma_pairs_keep_the_errors_of_their_family() {
+    let has_sandwich = |seed: &u64| {
+        let random = &mut Random::new("pairs", *seed);
+        let [x, effects] = [(); 2].map(|()| Vec::from_iter((0..200).map(|_| random.normal())));
+        let y = Vec::from_iter(
+            (0..200).map(|row| (0.4 * x[row] + effects[row / 2]).exp() * random.gamma(2.0)),
+        );
+        let data = table_of(&y, &[x, (0..200).map(|row| (row / 2) as f64).collect()]);
+        fit_with(&data, "y ~ x1 + (1 | x2)", "family=gamma").errors()
+            == robglm::StandardErrors::Sandwich
+    };
+    assert!((0..12).filter(has_sandwich).count() <= 4);
+}

@@ -9,7 +9,7 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use crate::common::path;
 
-const LAYERS: [&str; 24] = [
+const LAYERS: [&str; 25] = [
     "base",
     "kernels",
     "linalg",
@@ -21,6 +21,7 @@ const LAYERS: [&str; 24] = [
     "subsets",
     "triage",
     "mixed",
+    "absorbed",
     "rows",
     "resampling",
     "penalized",

@@ -31,6 +31,7 @@ mod misleading_data;
 mod misleading_files;
 #[cfg(all(feature = "cli", unix))]
 mod outputs;
+mod panels;
 mod parquet;
 mod predictions;
 #[cfg(feature = "cli")]

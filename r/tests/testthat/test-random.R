@@ -125,3 +125,21 @@ test_that("a selection keeps the random effects, and other packages read it", {
   typical <- marginaleffects::predictions(chosen, sleep[1, ], re.form = NA)
   near(c(typical$estimate, typical$std.error), c(means$emmean, means$SE))
 })
+
+test_that("the arguments of lme4 that cannot be honoured are refused", {
+  fit <- robglm_fit(Reaction ~ Days + (Days | Subject), data = sleep)
+  expect_error(confint(fit, method = "boot"), "`method`")
+  expect_error(logLik(fit, REML = TRUE), "`REML`")
+  expect_error(fitted(fit, level = 0), "re.form")
+  expect_error(update(fit, nAGQ = 1), "quadrature")
+  expect_equal(predict(fit, sleep, allow.new.levels = TRUE), fitted(fit))
+  round_ids <- transform(sleep, Subject = 1e5 * as.integer(Subject))
+  expect_equal(
+    predict(
+      update(fit, data = round_ids),
+      transform(round_ids, Subject = factor(Subject))
+    ),
+    fitted(fit),
+    tolerance = 1e-5
+  )
+})

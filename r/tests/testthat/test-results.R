@@ -214,7 +214,6 @@ test_that("an argument is honoured, or refused by name", {
   fit <- robglm_fit(y ~ x, poisson, d, cluster = day, estimator = "ml")
   expect_error(update(fit, strata = d$w), "strata")
   expect_error(update(fit, cluster = cbind(w, day)), "one column")
-  expect_error(update(fit, cluster = w + hits), "one column")
   expect_error(vcov(fit, dispersion = 2), "dispersion")
   expect_error(anova(fit, test = "Rao"), "Rao")
   expect_error(

@@ -10,7 +10,7 @@ use super::encoding::Encoding;
 use super::geometry::Geometry;
 
 use super::response::Response;
-use super::{Design, Layout, Missing, Observations, Term, random, suspects};
+use super::{Design, Layout, Missing, Observations, Term, absorbed, random, suspects};
 use crate::base::{Result, Warning, ensure, limits};
 use crate::data::formula::Formula;
 use crate::data::formula::evaluate::Values;
@@ -173,6 +173,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         }
     }
     let (groupings, groups) = random::groupings(formula, variables, &shapes, &frame)?;
+    let (absorbed_factors, absorbed) = absorbed::factors(formula, &frame)?;
     let offset = frame.total(offsets)?;
     let (weights, dependence) =
         (roles.weights_in(&frame)?, roles.dependence_in(&frame, &mut warnings)?);
@@ -200,6 +201,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         weights,
         dependence,
         groups,
+        absorbed,
+        within: None,
         origins,
         keys,
         missing: Missing::None,
@@ -217,7 +220,8 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
         encodings: encoding.saved(),
         offsets: formula.offsets.iter().map(Expr::to_string).collect(),
         groupings,
-        random_texts: formula.random_texts.clone(),
+        absorbed: absorbed_factors,
+        group_texts: formula.group_texts.clone(),
         lines: source.lines.clone(),
         reading: source.reading.clone(),
         table_rows,

@@ -190,10 +190,10 @@ impl Encoding {
             error!(Formula, "the formula needs a response and `~`, as in `y ~ a + b`")
         })?;
         ensure!(
-            formula.random.is_empty() || roles.imputations.is_none(),
+            !formula.has_groups() || roles.imputations.is_none(),
             Option,
             [Advice::value("missing", "drop")],
-            "missing cells cannot be imputed in a model with random effects; use"
+            "missing cells cannot be imputed in a model with random or absorbed effects; use"
         );
         let used =
             formula.terms.iter().chain(formula.random.iter().flat_map(|own| &own.terms)).flatten();
@@ -245,20 +245,10 @@ impl Encoding {
         variables.chain(offsets).chain([(&self.response.0, &self.response.1)])
     }
 
-    /// The columns that give the groups of random effects.
-    fn groups(&self) -> Vec<Expr> {
-        self.formula
-            .random
-            .iter()
-            .flat_map(|own| &own.group)
-            .map(|name| Expr::column(name))
-            .collect()
-    }
-
     /// The columns of the table that it uses.
     pub fn column_names(&self) -> BTreeSet<&str> {
         let computed = self.expressions().flat_map(|pair| pair.1.names());
-        let groups = self.formula.random.iter().flat_map(|own| &own.group).map(String::as_str);
+        let groups = self.formula.group_columns().map(String::as_str);
         computed.chain(groups).chain(self.roles.named().map(|role| role.1)).collect()
     }
 
@@ -282,7 +272,7 @@ impl Encoding {
         warnings: &mut Vec<Warning>,
     ) -> Result<(Frame<'a>, usize)> {
         let scope = self.roles.scope(table)?;
-        let groups = self.groups();
+        let groups = Vec::from_iter(self.formula.group_columns().map(|name| Expr::column(name)));
         let outcomes = self.formula.offsets.iter().chain([&self.response.0]).chain(&groups);
         let predictors = self.variables.keys().map(|&v| &self.formula.variables[v]);
         let (mut frame, incomplete) =

@@ -1,5 +1,6 @@
 //! The numbers that a model is fitted to.
 
+mod absorbed;
 mod arrays;
 mod build;
 mod columns;
@@ -42,6 +43,7 @@ use geometry::Geometry;
 use imputations::Imputations;
 use weights::Weights;
 
+pub(crate) use absorbed::{AbsorbedFactor, LevelEffects, Within};
 pub use arrays::ArrayDesign;
 pub(crate) use arrays::table_of_columns;
 pub(crate) use columns::{ColumnPart, DesignColumn, Form};
@@ -100,9 +102,11 @@ pub(crate) struct Layout {
     pub columns: Vec<DesignColumn>,
     pub factors: Vec<(String, Vec<String>)>,
     pub offsets: Vec<String>,
-    /// One for each term of random effects, and those terms as they were written.
+    /// One for each term of random effects.
     pub groupings: Vec<Grouping>,
-    pub random_texts: Vec<String>,
+    pub absorbed: Vec<AbsorbedFactor>,
+    /// The terms of both kinds as they were written.
+    pub group_texts: Vec<String>,
     /// The variables and offsets that have learned from the data, with what they have become.
     pub encodings: BTreeMap<String, String>,
     pub lines: Lines,
@@ -169,6 +173,9 @@ pub(crate) struct Observations {
     pub dependence: Dependence,
     /// One for each of the layout's groupings.
     pub groups: Vec<GroupedRows>,
+    /// Each row's level in each of the layout's absorbed factors.
+    pub absorbed: Vec<Vec<u32>>,
+    pub within: Option<Within>,
     /// Each row's place in the table.
     pub origins: Vec<u32>,
     /// A hash of each row's cells, which does not depend on where the row stands.
@@ -204,6 +211,8 @@ impl Observations {
             weights: self.weights.picked(rows, counts),
             dependence: self.dependence.picked(rows),
             groups: self.groups.iter().map(|own| own.picked(rows)).collect(),
+            absorbed: self.absorbed.iter().map(|own| pick(own, rows)).collect(),
+            within: self.within.as_ref().map(|own| own.picked(rows)),
             origins: pick(&self.origins, rows),
             keys: pick(&self.keys, rows),
             missing: self.missing.clone(),
@@ -305,15 +314,15 @@ impl Design {
         self.layout.event.is_some() || self.layout.response.starts_with("cbind(")
     }
 
-    /// A formula with this design's response and offsets, and these terms. Unless those have random effects, it has
+    /// A formula with this design's response and offsets, and these terms. Unless those have random or absorbed effects, it has
     /// this design's too. Text that already has a response is returned as it is.
     pub fn complete_formula(&self, terms: &str) -> String {
         if let Ok((None, right)) = super::formula::syntax::parse(terms) {
             let has_own =
-                right.parts().into_iter().any(|part| super::formula::random::sides(part).is_some());
+                right.parts().into_iter().any(|part| !super::formula::groups_in(part).is_empty());
             let random = self
                 .layout
-                .random_texts
+                .group_texts
                 .iter()
                 .filter(|_| !has_own)
                 .map(|text| format!(" + {text}"));
@@ -378,10 +387,11 @@ impl Design {
     /// The formula of a model with some of the terms.
     pub(crate) fn formula_of(&self, terms: &[usize]) -> String {
         let mut parts = self.term_names(terms);
-        if !self.layout.intercept || parts.is_empty() {
-            parts.insert(0, u8::from(self.layout.intercept).to_string());
+        let has_constant = self.layout.intercept || self.has_absorbed_effects();
+        if !has_constant || parts.is_empty() {
+            parts.insert(0, u8::from(has_constant).to_string());
         }
-        parts.extend(self.layout.random_texts.iter().cloned());
+        parts.extend(self.layout.group_texts.iter().cloned());
         parts.extend(self.layout.offsets.iter().map(|offset| format!("offset({offset})")));
         format!("{} ~ {}", self.layout.response, parts.join(" + "))
     }

@@ -110,6 +110,8 @@ impl Design {
             trials: rows().map(|row| row.trials).collect(),
             offset: rows().map(|row| row.offset).collect(),
             weights,
+            absorbed: Vec::new(),
+            within: None,
             dependence: super::Dependence::default(),
             origins: rows().map(|row| row.origin).collect(),
             keys: rows().map(|row| row.key).collect(),

@@ -215,9 +215,9 @@ impl Design {
     /// Refuses a step that takes the rows to be independent.
     pub(crate) fn check_independent(&self, step: &str) -> Result<()> {
         ensure!(
-            !self.has_random_effects(),
+            !self.has_group_effects(),
             Option,
-            "{step} cannot have random effects; fit one model, or leave them out"
+            "{step} cannot have random or absorbed effects; fit one model, or leave them out"
         );
         Ok(())
     }
@@ -275,7 +275,9 @@ impl Design {
     pub(crate) fn clustered_by(&self, levels: Option<&GroupedRows>) -> Design {
         let mut design = self.clone();
         let (layout, rows) = (Arc::make_mut(&mut design.layout), Arc::make_mut(&mut design.rows));
-        (layout.groupings, layout.random_texts) = Default::default();
+        if !std::mem::take(&mut layout.groupings).is_empty() {
+            layout.group_texts.clear();
+        }
         (rows.groups, rows.dependence) =
             (Vec::new(), Dependence::of_clusters(levels.map(|own| &own.levels[..])));
         design

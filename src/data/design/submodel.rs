@@ -36,9 +36,9 @@ impl Design {
         let has_own_response =
             formula.response.iter().any(|response| response.to_string() != layout.response);
         ensure!(
-            formula.random_texts.iter().all(|own| layout.random_texts.contains(own)),
+            formula.group_texts.iter().all(|own| layout.group_texts.contains(own)),
             Formula,
-            "{} has other random effects; every model has those of the main formula",
+            "{} has other random or absorbed effects; every model has those of the main formula",
             quoted(text)
         );
         let has_own_offset =

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use super::syntax::{Expr, Kind, pointing};
-use super::vocabulary::{BASES, FACTORS, SIGNATURES, SUMMARIES, VARIADIC, apply, elementary};
+use super::vocabulary::{
+    ABSORBING, BASES, FACTORS, SIGNATURES, SUMMARIES, VARIADIC, apply, elementary,
+};
 use crate::base::text::{quoted, quoted_list, suggestion};
 use crate::base::{Error, Result, error, limits};
 use crate::data::table::Cell;
@@ -276,6 +278,9 @@ pub fn check(text: &str, expr: &Expr, is_whole_variable: bool) -> Result<()> {
         Kind::Call(name, arguments) => match name.as_str() {
             "cbind" => fault("cbind() must be the whole response, as cbind(successes, failures)"),
             "offset" => fault("offset() takes one value, and cannot be used in arithmetic"),
+            name if ABSORBING.contains(&name) => {
+                fault(&format!("{name}() is a term of its own, and cannot be used in arithmetic"))
+            }
             "c" if constant_number(expr).is_some() => Ok(()),
             "c" | "seq" => fault(&format!(
                 "{name}() can only list levels, knots, breaks or the values after %in%"

@@ -1,5 +1,6 @@
 //! A formula expanded into its terms.
 
+pub mod absorbed;
 mod basis;
 pub mod comparisons;
 pub mod dates;
@@ -33,8 +34,9 @@ pub struct Formula {
     pub terms: Vec<Term>,
     pub offsets: Vec<Expr>,
     pub random: Vec<random::RandomTerm>,
-    /// The same as they were written.
-    pub random_texts: Vec<String>,
+    pub absorbed: Vec<absorbed::AbsorbedTerm>,
+    /// Both of those as they were written.
+    pub group_texts: Vec<String>,
     pub intercept: bool,
     /// The variables that only `.` brought in.
     pub implied: HashSet<usize>,
@@ -55,7 +57,7 @@ impl Formula {
         let (response, right) = syntax::parse(text)?;
         let offsets =
             right.parts().into_iter().filter(|part| part.arguments_of("offset").is_some());
-        let groups = right.parts().into_iter().filter_map(random::sides).map(|sides| sides.2);
+        let groups = right.parts().into_iter().flat_map(groups_in);
         let taken: HashSet<&str> =
             response.iter().chain(offsets).chain(groups).flat_map(Expr::names).collect();
         let dot = columns.filter(|name| !taken.contains(name)).collect();
@@ -65,7 +67,8 @@ impl Formula {
             terms: Vec::new(),
             offsets: Vec::new(),
             random: Vec::new(),
-            random_texts: Vec::new(),
+            absorbed: Vec::new(),
+            group_texts: Vec::new(),
             intercept: true,
             implied: HashSet::new(),
         };
@@ -80,12 +83,32 @@ impl Formula {
         }
         let mut terms = expansion.expand(&right, Some(true))?;
         terms.sort_by_key(Vec::len);
-        Ok(Formula { terms, ..expansion.formula })
+        let Formula { random, absorbed, intercept, .. } = &expansion.formula;
+        ensure!(
+            random.is_empty() || absorbed.is_empty(),
+            Formula,
+            "a model cannot have both random and absorbed effects; write the absorbed factors as ordinary ones"
+        );
+        ensure!(
+            absorbed.len() == 1 || absorbed.iter().all(|own| !own.is_matched),
+            Formula,
+            "strata() cannot stand beside other absorbed effects; write those as ordinary factors"
+        );
+        // Absorbed effects hold a constant, so factors are coded as beside an intercept.
+        Ok(Formula { terms, intercept: *intercept || !absorbed.is_empty(), ..expansion.formula })
     }
 
     /// Whether it gives groups of rows effects of their own.
     pub fn has_groups(&self) -> bool {
-        !self.random.is_empty()
+        !self.group_texts.is_empty()
+    }
+
+    /// The columns that give those groups.
+    pub fn group_columns(&self) -> impl Iterator<Item = &String> {
+        self.random
+            .iter()
+            .flat_map(|own| &own.group)
+            .chain(self.absorbed.iter().flat_map(|own| &own.group))
     }
 
     /// The variables of a term as text, in an order that does not depend on the formula.
@@ -94,6 +117,12 @@ impl Formula {
         key.sort();
         key
     }
+}
+
+/// What names the groups, if this is a term of random or absorbed effects.
+pub fn groups_in(expr: &Expr) -> &[Expr] {
+    let random = random::sides(expr).map(|sides| std::slice::from_ref(sides.2));
+    random.or(absorbed::arguments(expr).map(|found| found.0)).unwrap_or_default()
 }
 
 fn united(terms: impl IntoIterator<Item = Term>) -> Result<Vec<Term>> {
@@ -162,6 +191,9 @@ impl Expansion<'_> {
     fn expand(&mut self, expr: &Expr, adding: Option<bool>) -> Result<Vec<Term>> {
         if let (Some(sides), Some(true)) = (random::sides(expr), adding) {
             return self.add_random(expr, sides).map(|()| Vec::new());
+        }
+        if let Some(arguments) = absorbed::arguments(expr) {
+            return self.add_absorbed(expr, arguments, adding).map(|()| Vec::new());
         }
         match (&expr.kind, adding) {
             (&Kind::Number(value), Some(adding)) if value == 0.0 || value == 1.0 => {

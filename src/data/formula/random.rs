@@ -23,7 +23,7 @@ pub fn sides(expr: &Expr) -> Option<(&Expr, bool, &Expr)> {
 
 impl Expansion<'_> {
     /// The groupings in `a`, `a:b` or `a/b`, each as its columns.
-    fn groupings(&self, expr: &Expr) -> Result<Vec<Vec<String>>> {
+    pub(super) fn groupings(&self, expr: &Expr) -> Result<Vec<Vec<String>>> {
         match (&expr.kind, expr.arguments_of("factor")) {
             (Kind::Name(name), _) => Ok(vec![vec![name.clone()]]),
             (_, Some([inner])) => self.groupings(inner),
@@ -43,10 +43,10 @@ impl Expansion<'_> {
                 }
                 Ok(found)
             }
-            _ => Err(self.fault(
-                expr,
-                "the groups of a random effect are a column, or several joined by `:` or `/`",
-            )),
+            _ => {
+                Err(self
+                    .fault(expr, "groups are given by a column, or several joined by `:` or `/`"))
+            }
         }
     }
 
@@ -56,7 +56,7 @@ impl Expansion<'_> {
         (effects, are_correlated, groups): (&Expr, bool, &Expr),
     ) -> Result<()> {
         let is_odd = |part: &&Expr| {
-            sides(part).is_some()
+            !super::groups_in(part).is_empty()
                 || part.arguments_of("offset").is_some()
                 || matches!(part.kind, Kind::Dot)
         };
@@ -79,7 +79,7 @@ impl Expansion<'_> {
                 self.formula.random.extend(terms.iter().map(|term| own(false, vec![term.clone()])));
             }
         }
-        self.formula.random_texts.push(written.to_string());
+        self.formula.group_texts.push(written.to_string());
         Ok(())
     }
 }

@@ -385,16 +385,13 @@ impl<'a> Parser<'a> {
     /// The arguments of a call. An unknown function is named before they are read, as they may be in a
     /// syntax of its own.
     fn call(&mut self, name: &str) -> Result<Kind> {
-        if !vocabulary::names().any(|known| known == name) {
+        let known = vocabulary::names().chain(vocabulary::ABSORBING);
+        if !known.clone().any(|known| known == name) {
             let at = self.text[..self.at].rfind(name).unwrap_or(0);
             return Err(pointing(
                 self.text,
                 at,
-                format!(
-                    "there is no function {}; {}",
-                    quoted(name),
-                    suggestion(name, vocabulary::names())
-                ),
+                format!("there is no function {}; {}", quoted(name), suggestion(name, known)),
             ));
         }
         self.calls += 1;

@@ -54,6 +54,8 @@ pub const BASES: [&str; 4] = ["ns", "bs", "poly", "ramps"];
 pub const FACTORS: [&str; 6] = ["factor", "ordered", "as.factor", "C", "relevel", "cut"];
 /// These sum up a column, and become constants when a formula learns from its data.
 pub const SUMMARIES: [&str; 7] = ["quantile", "mean", "median", "sd", "min", "max", "range"];
+/// These name groups whose effects are absorbed, and compute nothing.
+pub const ABSORBING: [&str; 2] = ["absorb", "strata"];
 /// These may stand before `::` and a function.
 pub const PACKAGES: [&str; 3] = ["base", "stats", "splines"];
 

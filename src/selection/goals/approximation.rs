@@ -9,6 +9,7 @@ use super::score::PenalisedDeviance;
 use crate::base::Result;
 use crate::criteria::{Cost, CostRule};
 use crate::data::Design;
+use crate::engine::Weighting;
 use crate::glm::Glm;
 use crate::selection::steps::Run;
 use crate::subsets::{Approximation, Cache, Quadratic, SubsetFit, Subsets, without_term};
@@ -31,6 +32,21 @@ pub trait CostlyRows {
 
     /// The quadratic around a fit in these columns, which hold its own.
     fn quadratic(&self, around: &SubsetFit, columns: &[usize]) -> Result<Quadratic>;
+}
+
+impl CostlyRows for Subsets<'_> {
+    fn fits(&self, starts: &[SubsetFit]) -> Result<Vec<Option<SubsetFit>>> {
+        Ok(starts
+            .iter()
+            .map(|start| {
+                self.fit_columns(&start.terms, start.columns.clone(), Some(start.as_start()))
+            })
+            .collect())
+    }
+
+    fn quadratic(&self, around: &SubsetFit, columns: &[usize]) -> Result<Quadratic> {
+        Ok(Subsets::quadratic(self, around, columns, Weighting::Working))
+    }
 }
 
 pub struct Approximated {

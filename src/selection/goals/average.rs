@@ -135,9 +135,9 @@ pub fn plain_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
             *coefficients = coefficients_on(columns, fit.as_start());
         }
     };
-    // Under random effects, the quadratic has any penalty in it.
+    // In a likelihood of groups, the quadratic has any penalty in it.
     let Posterior { coefficients, covariance } = match best.checks.remedied {
-        Some(_) if !best.problem.design().has_random_effects() => evidence.average_of_fits(best)?,
+        Some(_) if !best.problem.has_likelihood_of_groups() => evidence.average_of_fits(best)?,
         _ => evidence.average(&evidence.quadratic, fitted),
     };
     let estimate = Estimate { coefficients, ..best.estimate.clone() };

@@ -7,29 +7,14 @@
 use super::approximation::{Approximated, CostlyRows, LEADERS};
 use crate::base::{Result, Warning, error};
 use crate::criteria::CostRule;
-use crate::engine::{Parameters, Weighting};
+use crate::engine::Parameters;
 use crate::mixed::{Information, Method, Structure, TermEstimate, Variances};
 use crate::problem::{KeptRows, Problem};
 use crate::selection::steps::Run;
-use crate::subsets::{Approximation, Cache, Quadratic, SubsetFit, Subsets};
+use crate::subsets::{Approximation, Cache, Subsets};
 
 /// The variance of some groups needs so many more of them than they have traits.
 const LEAST_FREEDOM: usize = 3;
-
-impl CostlyRows for Subsets<'_> {
-    fn fits(&self, starts: &[SubsetFit]) -> Result<Vec<Option<SubsetFit>>> {
-        Ok(starts
-            .iter()
-            .map(|start| {
-                self.fit_columns(&start.terms, start.columns.clone(), Some(start.as_start()))
-            })
-            .collect())
-    }
-
-    fn quadratic(&self, around: &SubsetFit, columns: &[usize]) -> Result<Quadratic> {
-        Ok(Subsets::quadratic(self, around, columns, Weighting::Working))
-    }
-}
 
 pub struct Grouped {
     pub approximated: Approximated,

@@ -25,7 +25,7 @@ use crate::subsets::{is_wide, pilot_terms};
 pub enum Largest {
     /// Every model is fitted to the rows.
     Exact(Box<Study>),
-    /// Of very many rows. Only the leading models are fitted to them, and the rest to a quadratic.
+    /// Of very many rows, or of matched sets. Only the leading models are fitted to them, and the rest to a quadratic.
     Approximated(Box<Approximated>),
     /// The same under random effects.
     Grouped(Box<Grouped>),
@@ -54,6 +54,16 @@ impl Largest {
         let rule = run.plan.cost_rule(run.design())?;
         if let Some(rule) = rule.as_ref().filter(|_| run.design().has_random_effects()) {
             return Ok(Largest::Grouped(Grouped::of(run, triaged, rule, warnings)?.into()));
+        }
+        if let Some(rule) = rule.as_ref().filter(|_| triaged.is_matched()) {
+            return Ok(Largest::Approximated(
+                Approximated::of_matched_sets(run, triaged, rule, warnings)?.into(),
+            ));
+        }
+        // Along the columns of its fit, the effects of any smaller model follow its coefficients, exactly so in a linear model.
+        if run.design().has_absorbed_effects() {
+            let largest = triaged.with_terms(run.design().all_terms()).absorbed()?.0;
+            return Ok(Largest::Exact(run.study(largest.on_kept_rows(), warnings)?.into()));
         }
         if let (Some(many), Some(rule), true) = (triaged.rows.many(), rule, run.may_approximate()?)
         {
@@ -150,6 +160,9 @@ impl Largest {
             |n: f64| is_classical && cost.is_some_and(|cost| (cost - n.ln()).abs() < 1e-9);
         let own = || Ok(design.term_names(&ranking.entries[0].terms));
         match (self, &triaged.rows) {
+            (Largest::Grouped(_), _) | (_, Rows::Absorbed { .. }) => {
+                Err(error!(Model, "it has no form for random or absorbed effects"))
+            }
             (Largest::Exact(study), _) => {
                 let is_bic = proven
                     && costs_log(design.size())
@@ -164,7 +177,6 @@ impl Largest {
                     classical::bic_choice(plain.selector, plain.design(), proven)
                 }
             }
-            (Largest::Grouped(_), _) => Err(error!(Model, "it has no form for random effects")),
             (Largest::Approximated(found), _)
                 if found.objective.score_variance.is_none()
                     && costs_log(found.objective.observations) =>

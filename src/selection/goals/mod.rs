@@ -11,6 +11,7 @@ mod fragility;
 mod grouped;
 mod largest;
 mod many_rows;
+mod matched;
 mod score;
 mod shrinkage;
 mod smooth;

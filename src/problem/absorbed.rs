@@ -1,0 +1,241 @@
+//! A problem with absorbed effects or matched sets: the options that it can have, and its fit.
+
+use std::sync::Arc;
+
+use robglm_families::{Binomial, Dispersion, Family, Poisson, StandardLink, Support};
+
+use super::{FitOptions, Problem};
+use crate::absorbed::{AbsorbedFit, Cells, Held, MatchedSets, Precision};
+use crate::base::text::quoted;
+use crate::base::{Advice, Result, Warning, ensure};
+use crate::data::Design;
+use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample, Units};
+use crate::estimators::Firth;
+use crate::glm::Glm;
+use crate::rows::{Rows, Source};
+
+/// With so many binary observations to an effect, estimating the effects biases a coefficient by about 2%.
+const LARGE_GROUP: f64 = 50.0;
+
+fn is_logistic(glm: &Glm) -> bool {
+    glm.family().name() == Binomial.name() && glm.link().standard() == Some(StandardLink::Logit)
+}
+
+/// Whether a design's absorbed effects are to be conditioned on, since estimates of them would bias the coefficients.
+fn needs_conditioning(design: &Design, glm: &Glm) -> bool {
+    let levels: usize = design.layout.absorbed.iter().map(|own| own.levels.len()).sum();
+    let trials = || {
+        design
+            .occurrences()
+            .iter()
+            .enumerate()
+            .map(|(row, times)| times * design.rows.trials.as_ref().map_or(1.0, |all| all[row]))
+            .sum::<f64>()
+    };
+    levels > 0
+        && glm.family().support() == Support::Proportion
+        && glm.family().dispersion() == Dispersion::Known
+        && (design.layout.absorbed[0].term.is_matched || trials() < LARGE_GROUP * levels as f64)
+}
+
+impl FitOptions {
+    pub(super) fn check_absorbed(&self, source: &Source, estimator: &dyn Estimator) -> Result<()> {
+        let (design, glm) = (source.design(), &self.glm);
+        let Some(first) = design.layout.absorbed.first() else { return Ok(()) };
+        ensure!(
+            matches!(source, Source::InMemory(_)),
+            Option,
+            "rows in partitions cannot have absorbed effects; gather the rows"
+        );
+        ensure!(
+            estimator.is_maximum_likelihood() || estimator.name() == Firth::default().name(),
+            Option,
+            [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
+            "the estimator `{}` cannot fit absorbed effects or matched sets; use",
+            estimator.name()
+        );
+        ensure!(
+            !self.has_x_weights(),
+            Option,
+            [Advice::option("x_weights")],
+            "with absorbed effects or matched sets, leave out"
+        );
+        let is_poisson = glm.family().name() == Poisson.name()
+            && glm.link().standard() == Some(StandardLink::Log);
+        ensure!(
+            !first.term.is_matched || is_logistic(glm) || is_poisson,
+            Model,
+            "strata() needs the binomial family with the logit link, or the poisson family with the log link; for any other, write absorb()"
+        );
+        if !needs_conditioning(design, glm) {
+            return Ok(());
+        }
+        ensure!(
+            is_logistic(glm) && design.layout.absorbed.len() == 1,
+            Model,
+            "effects of groups with under {LARGE_GROUP} binary responses bias the coefficients, and only the logit link with one such factor can avoid that; absorb only the factor with the smallest groups, or give the groups random effects"
+        );
+        let (roles, cells) = (&design.layout.roles, Cells::of(design));
+        for (is_given, option) in [
+            (roles.sampling.is_some(), "sampling_weights"),
+            (roles.survey_strata.is_some(), "survey_strata"),
+            (roles.fpc.is_some(), "fpc"),
+        ] {
+            ensure!(
+                !is_given,
+                Option,
+                [Advice::option(option)],
+                "matched sets cannot have a survey's design; leave out"
+            );
+        }
+        ensure!(
+            design.rows.dependence.ways.iter().all(|way| cells.lies_within(0, way)),
+            Data,
+            "the rows of one level of {} are in several clusters, and a matched set must lie within one",
+            quoted(&first.name())
+        );
+        Ok(())
+    }
+
+    /// By default, the levels of a binary model's factor are matched sets if they are many and tiny.
+    pub fn with_tiny_levels_matched(&self, design: &Design) -> Option<Design> {
+        let is_plain = self.estimators.is_empty()
+            && !self.has_x_weights()
+            && is_logistic(&self.glm)
+            && !design.has_group_effects()
+            && design.has_plain_likelihood();
+        let term = is_plain.then(|| design.factor_of_tiny_levels(&design.all_terms()))??;
+        let mut matched = design.matched_by(term)?;
+        let message = format!(
+            "{} has many levels with few rows, whose coefficients would bias the others, so its levels are taken as matched sets, as by {}",
+            quoted(&design.layout.terms[term].name),
+            matched.layout.group_texts[0]
+        );
+        Arc::make_mut(&mut matched.layout).warnings.push(Warning::new("matched_sets", message));
+        Some(matched)
+    }
+}
+
+impl Problem {
+    /// Whether its likelihood is that of matched sets.
+    pub fn is_matched(&self) -> bool {
+        needs_conditioning(self.rows.as_given(), &self.glm)
+    }
+
+    /// Whether its likelihood is no sum over rows, so that those only describe its fit.
+    pub fn has_likelihood_of_groups(&self) -> bool {
+        self.design().has_random_effects() || self.is_matched()
+    }
+
+    /// Warns of a binary model that has a coefficient for each of many tiny levels.
+    pub(super) fn tiny_levels(&self) -> Option<Warning> {
+        let term = (self.glm.family().support() == Support::Proportion)
+            .then(|| self.design().factor_of_tiny_levels(&self.terms))??;
+        let own = &self.design().layout.terms[term];
+        let message = format!(
+            "{} has many levels with few rows, whose coefficients bias the others away from zero; write strata({}) in its place, with the logit link",
+            quoted(&own.name),
+            own.sources[0]
+        );
+        Some(Warning::new("tiny_levels", message))
+    }
+
+    /// The rows as they were given, with some of their columns.
+    fn given<'a>(&'a self, columns: &'a [usize]) -> Sample<'a> {
+        let sample =
+            Sample::new(&self.glm, self.rows.as_given(), columns, self.filter.weights(), self.seed);
+        Sample { cancellation: Some(&self.cancellation), ..sample }
+    }
+
+    /// The columns of its terms, without the intercept that the effects hold.
+    pub fn columns_beside_effects(&self) -> Vec<usize> {
+        self.rows.as_given().columns_of(&self.terms).split_off(1)
+    }
+
+    fn fitted(
+        &self,
+        columns: &[usize],
+        held: Held,
+        weights: Option<&[f64]>,
+    ) -> Result<(Problem, Estimate)> {
+        let (design, sample) = (self.rows.as_given(), self.given(columns));
+        let cells = Cells::of(design);
+        let mut fit = AbsorbedFit::of(&sample, &cells, held, Precision::FIT)?;
+        let rows = Rows::Absorbed {
+            design: design.clone(),
+            within: Some(fit.within(design, &sample, weights)),
+        };
+        let (problem, mut estimate) =
+            (Problem { rows, columns: fit.columns, ..self.clone() }, fit.estimate);
+        let sample = problem.sample();
+        ensure!(
+            sample.freedom() > 0.0,
+            Model,
+            "the absorbed effects and the terms leave no degrees of freedom; absorb fewer levels, or name fewer terms"
+        );
+        if sample.has_scale() {
+            estimate.dispersion =
+                MaximumLikelihood.dispersion(&sample, &estimate).max(sample.dispersion_bounds().0);
+        }
+        Ok((problem, estimate))
+    }
+
+    /// The same with its effects fitted and taken out of its columns, and the maximum of its likelihood.
+    pub fn absorbed(&self) -> Result<(Problem, Estimate)> {
+        self.fitted(&self.columns_beside_effects(), Held::default(), None)
+    }
+
+    /// The same with the dispersion of a larger model, and with columns that lie among that one's.
+    pub fn absorbed_as_in(&self, larger: &Sample, at: &Estimate) -> Result<Problem> {
+        let weights = larger.working_terms(&MaximumLikelihood, at).weight;
+        Ok(self
+            .fitted(
+                &self.columns_beside_effects(),
+                Held { dispersion: Some(at.dispersion), ..Held::default() },
+                Some(&weights),
+            )?
+            .0)
+    }
+
+    /// The same with the effects that go with a fit of its matched sets.
+    pub fn absorbed_at(&self, columns: &[usize], at: &Estimate) -> Result<Problem> {
+        Ok(self
+            .fitted(
+                columns,
+                Held { coefficients: Some(&at.coefficients), ..Held::default() },
+                None,
+            )?
+            .0)
+    }
+
+    /// Its matched sets, without a penalty. `columns` are those beside its effects.
+    pub fn matched_sets<'a>(&'a self, columns: &'a [usize]) -> Result<MatchedSets<'a>> {
+        let design = self.rows.as_given();
+        MatchedSets::of(&self.given(columns), design.rows.x.view(), &Cells::of(design))
+    }
+
+    /// The sets with the errors and any penalty that it needs, and their maximum. Under triage a separated fit gives way to Firth's.
+    pub fn matched<'a>(
+        &'a self,
+        columns: &'a [usize],
+    ) -> Result<(MatchedSets<'a>, Problem, Estimate)> {
+        let mut sets = self.matched_sets(columns)?;
+        let mut estimate = sets.maximum();
+        let is_firth = !self.estimator.is_maximum_likelihood()
+            || (estimate.diverged && self.triage().is_some());
+        if is_firth {
+            sets.penalised = Some(sets.columns.clone());
+            estimate = sets.maximum();
+        }
+        let estimator = if is_firth { Arc::new(Firth::default()) } else { self.estimator.clone() };
+        let problem = Problem { estimator, ..self.absorbed_at(&sets.columns, &estimate)? }
+            .with_variance_checked(&estimate);
+        let (design, units) = (self.rows.as_given(), Units::of(self.rows.as_given()));
+        sets.units = problem.has_sandwich().then_some(if units.ways.is_empty() {
+            Units { ways: &design.rows.absorbed, ..units }
+        } else {
+            units
+        });
+        Ok((sets, problem, estimate))
+    }
+}

@@ -1,0 +1,384 @@
+//! Absorbed effects, matched sets, several ways of clustering and surveys: against the values of fixest, survival, sandwich and
+//! survey in `tests/reference/panels.json`, and against the same models with a coefficient for each level.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+use robglm::{Design, EffectOptions, Fit, Model, Spec};
+use serde::Deserialize;
+
+use crate::common::*;
+use crate::grid::{is_share, links};
+use crate::random::Random;
+
+#[derive(Deserialize)]
+struct Peer {
+    file: String,
+    formula: String,
+    options: String,
+    estimates: Vec<f64>,
+    std_errors: Vec<f64>,
+    log_likelihood: Option<f64>,
+}
+
+#[test]
+fn fits_are_those_of_the_usual_tools_and_triage_keeps_their_rows() {
+    for (name, peer) in reference::<BTreeMap<String, Peer>>("panels.json") {
+        let data = table(&peer.file);
+        let fit = fit_with(&data, &peer.formula, &format!("{} estimator=ml", peer.options));
+        let ratios = |found: Vec<f64>, right: &[f64]| {
+            Vec::from_iter(found.iter().zip(right).map(|(a, b)| a / b))
+        };
+        let ratios =
+            [ratios(estimates(&fit), &peer.estimates), ratios(std_errors(&fit), &peer.std_errors)]
+                .concat();
+        assert!(
+            fit.converged()
+                && ratios.len() == 2 * peer.estimates.len()
+                && ratios.iter().all(|ratio| (ratio - 1.0).abs() < 1e-5),
+            "{name}: {ratios:?}"
+        );
+        assert!(
+            peer.log_likelihood
+                .is_none_or(|right| (fit.log_likelihood().unwrap() - right).abs() < 1e-4),
+            "{name}: {:?}",
+            fit.log_likelihood()
+        );
+        let gone = fit_with(&data, &peer.formula, &peer.options).set_aside().len();
+        assert!(gone as f64 <= 0.005 * data.row_count() as f64, "{name}: {gone} rows go");
+    }
+}
+
+/// `x1` and `x2` vary by row, `x3` and `x4` are two crossed factors, `x5` is a weight, and `x6` is a trait of `x3`.
+fn panel(family: &str, link: &str, rows: usize, levels: usize) -> (Vec<f64>, Vec<Vec<f64>>) {
+    let random = &mut Random::new(&format!("{family} {link}"), 1);
+    let link = robglm::families::link_named(link).unwrap();
+    let [low, high] =
+        if is_share(family) { [0.25, 0.6] } else { [3.0, 12.0] }.map(|mean| link.link(mean));
+    let first = Vec::from_iter((0..rows).map(|row| (row % levels) as f64));
+    let second = Vec::from_iter((0..rows).map(|_| (3.0 * random.uniform()).floor()));
+    let of_level = Vec::from_iter(first.iter().map(|level| (level * 0.618).fract()));
+    let x = Vec::from_iter(of_level.iter().map(|own| 0.5 * (own + random.uniform())));
+    let family = if family == "quasi-binomial" { "binomial" } else { family };
+    let respond = |row: usize| {
+        let mean = link
+            .inverse(low + (high - low) * (0.6 * x[row] + 0.3 * of_level[row] + 0.05 * second[row]))
+            .mean;
+        response(random, family, mean, mean, mean)
+    };
+    let y = (0..rows).map(respond).collect();
+    (
+        y,
+        vec![
+            x,
+            (0..rows).map(|_| random.normal()).collect(),
+            first,
+            second,
+            (0..rows).map(|row| (1 + row % 7 / 3) as f64).collect(),
+            of_level,
+        ],
+    )
+}
+
+const ABSORBED: &str = "y ~ x1 + x2 + absorb(x3, x4)";
+const DUMMIES: &str = "y ~ x1 + x2 + factor(x3) + factor(x4)";
+
+fn slopes(fit: &Fit) -> Vec<f64> {
+    ["x1", "x2"]
+        .map(|name| fit.coefficient(name).unwrap())
+        .iter()
+        .flat_map(|line| [line.estimate.unwrap(), line.std_error.unwrap()])
+        .collect()
+}
+
+#[test]
+fn every_family_link_and_weight_gives_the_fit_with_a_coefficient_for_each_level() {
+    let cells = Vec::from_iter(
+        Spec::choices("family")
+            .iter()
+            .flat_map(|family| links(family).iter().map(move |link| (family, link))),
+    );
+    let faults = cells.par_iter().flat_map_iter(|(family, link)| {
+        let (y, x) = panel(family, link, 480, 5);
+        let data = table_of(&y, &x);
+        ["", "weights=x5", "prior_weights=x5", "sampling_weights=x5", "cluster=x3"]
+            .into_iter()
+            .filter_map(move |kind| {
+                let options = format!("family={family} link={link} {kind} estimator=ml");
+                let right = fit_with(&data, DUMMIES, &options);
+                let found = try_fit(&data, ABSORBED, &options).map(|fit| {
+                    let loaded = Model::from_json(&fit.model().to_json()).unwrap();
+                    (
+                        fit.converged(),
+                        [
+                            slopes(&fit),
+                            vec![fit.deviance(), fit.dispersion()],
+                            means(&loaded, &data),
+                        ]
+                        .concat(),
+                    )
+                });
+                let right = [
+                    slopes(&right),
+                    vec![right.deviance(), right.dispersion()],
+                    means(&right.model(), &data),
+                ]
+                .concat();
+                let worst = |found: &[f64]| {
+                    found
+                        .iter()
+                        .zip(&right)
+                        .map(|(a, b)| (a - b).abs() / (b.abs() + 0.01))
+                        .fold(0.0, f64::max)
+                };
+                let found = found.map(|(converged, figures)| (converged, worst(&figures)));
+                (!matches!(found, Ok((true, ..2e-3)))).then(|| format!("{options}: {found:?}"))
+            })
+    });
+    assert_eq!(faults.collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
+fn both_goals_select_as_with_a_coefficient_for_each_level_in_any_order_of_rows() {
+    for (family, link, levels) in [
+        ("gaussian", "identity", 60),
+        ("poisson", "log", 60),
+        ("gamma", "log", 60),
+        ("negative-binomial", "log", 60),
+        ("binomial", "logit", 300),
+    ] {
+        let (y, x) = panel(family, link, 24 * levels, levels);
+        let reversed = |values: &Vec<f64>| Vec::from_iter(values.iter().rev().copied());
+        let tables =
+            [table_of(&y, &x), table_of(&reversed(&y), &Vec::from_iter(x.iter().map(reversed)))];
+        for goal in ["goal=explain", "goal=explain effect_of=x1 cluster=x3", "goal=predict"] {
+            let options = format!("family={family} {goal}");
+            let [own, other] = tables
+                .each_ref()
+                .map(|data| select_with(data, "y ~ x1 + x2 + x6 + absorb(x3)", &options));
+            assert!(
+                own.selected()[0] == "x1" && !own.selected().contains(&"x6".to_owned()),
+                "{options}: {:?}",
+                own.selected()
+            );
+            let predicted = means(&own.model(), &tables[0]);
+            assert_close(&predicted, &means(&other.model(), &tables[0]), 1e-5);
+            assert_close(&[predicted.iter().sum()], &[y.iter().sum()], 0.02);
+        }
+    }
+    let (y, x) = panel("poisson", "log", 240, 30);
+    let data = table_of(&y, &x);
+    let scores = |formula: &str, more: &str| {
+        let selection = select_with(&data, formula, &format!("family=poisson errors=model {more}"));
+        Vec::from_iter(selection.models().iter().map(|model| model.gap))
+    };
+    assert_close(
+        &scores("y ~ x1 + x2 + absorb(x3)", ""),
+        &scores("y ~ x1 + x2 + factor(x3)", "keep=factor(x3)"),
+        0.03,
+    );
+}
+
+#[test]
+fn a_comparison_is_that_of_the_models_with_a_coefficient_for_each_level() {
+    for family in ["gaussian", "poisson", "negative-binomial"] {
+        let (y, x) = panel(family, "log", 240, 30);
+        let data = table_of(&y, &x);
+        let tests = |formula: &str| {
+            let smaller = Design::from_formula(&data, &formula.replace("x1 + ", "")).unwrap();
+            let found = fit_with(&data, formula, &format!("family={family} estimator=ml"))
+                .compare(&smaller)
+                .unwrap();
+            Vec::from_iter(found.tests.iter().flat_map(|test| [test.statistic, test.p_value.ln()]))
+        };
+        assert_close(&tests(ABSORBED), &tests(DUMMIES), 1e-4);
+    }
+    let (data, formula) = (table("infert"), "case ~ spontaneous + induced + strata(stratum)");
+    let [larger, smaller] = [formula, "case ~ induced + strata(stratum)"]
+        .map(|own| fit_with(&data, own, "family=binomial"));
+    let ratio =
+        larger.compare(smaller.design()).unwrap().test("likelihood_ratio").unwrap().statistic;
+    assert_close(
+        &[ratio],
+        &[2.0 * (larger.log_likelihood().unwrap() - smaller.log_likelihood().unwrap())],
+        1e-8,
+    );
+    assert_mentions(
+        larger.compare(&design("infert", "case ~ induced")).unwrap_err(),
+        &["same absorbed effects"],
+    );
+}
+
+#[test]
+fn a_typo_cannot_hide_in_a_small_group_whose_effect_is_far_larger() {
+    for (family, size) in [("gaussian", 2), ("gaussian", 4), ("poisson", 4), ("gamma", 4)] {
+        let random = &mut Random::new(family, size as u64);
+        let effects = Vec::from_iter(
+            (0..800).map(|_| if family == "gaussian" { 30.0 } else { 1.5 } * random.normal()),
+        );
+        let x = Vec::from_iter((0..800).map(|_| random.normal()));
+        let eta = |row: usize| 5.0 + 0.3 * x[row] + effects[row / size];
+        let mut y = Vec::from_iter(
+            (0..800).map(|row| response(random, family, eta(row), eta(row).exp(), 0.0)),
+        );
+        let x = [x.clone(), (0..800).map(|row| (row / size) as f64).collect()];
+        let fit = |y: &[f64]| {
+            fit_with(&table_of(y, &x), "y ~ x1 + absorb(x2)", &format!("family={family}"))
+        };
+        let (sound, typos) = (fit(&y), Vec::from_iter((3..800).step_by(101)));
+        assert_eq!(rows_set_aside(&sound), [0; 0], "{family}");
+        typos.iter().for_each(|&row| {
+            y[row] = if family == "gaussian" { y[row] + 40.0 } else { 100.0 * (y[row] + 1.0) }
+        });
+        // In a pair nothing need show which row is wrong, and the other then says nothing.
+        let groups = |rows: Vec<usize>| {
+            Vec::from_iter(rows.iter().map(|row| if size == 2 { row / 2 } else { *row }))
+        };
+        let damaged = fit(&y);
+        assert_eq!(
+            groups(rows_set_aside(&damaged).iter().map(|row| row - 1).collect()),
+            groups(typos),
+            "{family}"
+        );
+        assert!(
+            (estimates(&damaged)[0] - estimates(&sound)[0]).abs() < std_errors(&sound)[0],
+            "{family}"
+        );
+    }
+}
+
+#[test]
+fn traits_are_aliased_groups_of_zeros_are_counted_and_new_levels_have_no_prediction() {
+    let (mut y, mut x) = panel("poisson", "log", 240, 30);
+    (7..240).step_by(30).for_each(|row| y[row] = 0.0);
+    let fit = fit_with(&table_of(&y, &x), "y ~ x6 + x1 + absorb(x3)", "family=poisson");
+    assert_mentions(warning(fit.warnings(), "aliased"), &["`x6`", "groups' effects"]);
+    assert_eq!(
+        (fit.uninformative_rows(), fit.absorbed()[0].levels, fit.converged()),
+        (8, 30, true)
+    );
+    let ratios = fit
+        .model()
+        .effects(&table_of(&y, &x), &EffectOptions::default().ratio(true))
+        .unwrap()
+        .effects;
+    assert_close(&[ratios.last().unwrap().change.estimate], &[estimate(&fit, "x1").exp()], 1e-5);
+    assert_mentions(
+        fit.model().effects(&table_of(&y, &x), &EffectOptions::default()).unwrap_err(),
+        &["absorbed"],
+    );
+    x[2][0] = 99.0;
+    let predicted = fit.predict(&table_of(&y, &x)).unwrap();
+    assert!(predicted.means()[0].is_none() && predicted.means()[7] < Some(0.2));
+    assert_mentions(warning(&predicted.warnings, "unseen_level"), &["`99`"]);
+    let alone = fit_with(&table_of(&y, &x), "y ~ absorb(x3)", "family=poisson estimator=ml");
+    assert_close(&means(&alone.model(), &table_of(&y, &x))[..1], &y[..1], 1e-6);
+}
+
+#[test]
+fn separated_rows_have_finite_estimates() {
+    let (mut y, mut x) = panel("poisson", "log", 240, 30);
+    x[1] = (0..240).map(|row| f64::from(row % 41 == 0)).collect();
+    (0..240).step_by(41).for_each(|row| y[row] = 0.0);
+    let pairs =
+        parse("y,x2,x3\n1,1,a\n0,0,a\n1,1,b\n0,0,b\n1,1,c\n0,0,c\n1,1,d\n0,0,d\n1,0,e\n0,0,e\n");
+    for (data, family) in [(table_of(&y, &x), "poisson"), (pairs, "binomial")] {
+        let fit =
+            |more: &str| fit_with(&data, "y ~ x2 + strata(x3)", &format!("family={family} {more}"));
+        assert!(
+            !fit("estimator=ml").converged()
+                && fit("").converged()
+                && fit("").estimator() == "firth",
+            "{family}"
+        );
+        // Firth's estimate adds half a pair of each kind.
+        assert!(if family == "binomial" {
+            (estimate(&fit(""), "x2") - 9.0_f64.ln()).abs() < 1e-4
+        } else {
+            (-6.0..-2.0).contains(&estimate(&fit(""), "x2"))
+        });
+    }
+}
+
+#[test]
+fn small_binary_groups_are_conditioned_on_however_they_are_written() {
+    let data = table("infert");
+    let fit = |groups: &str, more: &str| {
+        fit_with(
+            &data,
+            &format!("case ~ spontaneous + induced + {groups}(stratum)"),
+            &format!("family=binomial {more}"),
+        )
+    };
+    let right = fit("strata", "");
+    for other in [fit("absorb", ""), fit("factor", "")] {
+        assert_close(&estimates(&other), &estimates(&right), 1e-8);
+        assert_close(&means(&other.model(), &data), &means(&right.model(), &data), 1e-6);
+    }
+    assert_mentions(warning(fit("factor", "").warnings(), "matched_sets"), &["strata(stratum)"]);
+    assert_mentions(
+        warning(fit("factor", "estimator=ml").warnings(), "tiny_levels"),
+        &["strata(stratum)"],
+    );
+}
+
+#[test]
+fn a_set_of_thousands_gives_the_estimate_of_its_table() {
+    // R's fisher.test(matrix(c(900, 600, 700, 800), 2)) has this conditional estimate, which its own tolerance rounds.
+    let data = parse("s,f,x,g\n900,600,1,a\n700,800,0,a\n");
+    let fit = fit_with(&data, "cbind(s, f) ~ x + strata(g)", "estimator=ml");
+    assert_close(&[estimate(&fit, "x").exp()], &[1.714_005], 1e-4);
+}
+
+#[test]
+fn what_cannot_work_says_so() {
+    let (y, x) = panel("binomial", "logit", 240, 30);
+    let data = table_of(&y, &x);
+    for (terms, options, words) in [
+        ("absorb(x3) + (1 | x4)", "", "both random and absorbed"),
+        ("strata(x3) + absorb(x4)", "", "beside other absorbed"),
+        ("x2:absorb(x3)", "", "can only be added"),
+        ("log(absorb(x3))", "", "term of its own"),
+        ("absorb(x2)", "", "no degrees of freedom"),
+        ("strata(x3)", "", "write absorb()"),
+        ("absorb(x3)", "estimator=mm", "`mm`"),
+        ("absorb(x3)", "missing=impute", "absorbed effects"),
+        ("absorb(x3)", "family=binomial link=probit", "bias"),
+        ("absorb(x3, x4)", "family=binomial", "bias"),
+        ("strata(x3)", "family=binomial sampling_weights=x5", "survey"),
+        ("strata(x3)", "family=binomial cluster=x4", "within one"),
+        ("x2", "survey_strata=x4 cluster=x3 cluster=x5", "first stage"),
+        ("x2", "survey_strata=x4 weights=x5", "frequency weights"),
+        ("x2", "survey_strata=x4 fpc=x6", "same in all rows"),
+        ("x2", "survey_strata=x5 fpc=x5", "at least"),
+        ("x2", "survey_strata=x2", "no stratum has two"),
+        ("(1 | x3)", "survey_strata=x4", "random effects"),
+    ] {
+        assert_mentions(
+            try_fit(&data, &format!("y ~ x1 + {terms}"), options).unwrap_err(),
+            &[words],
+        );
+    }
+    for options in ["forms=true", "goal=cautious", "validate=2", "stability=5"] {
+        assert_mentions(try_select(&data, ABSORBED, options).unwrap_err(), &["absorbed effects"]);
+    }
+}
+
+#[test]
+fn a_way_of_clustering_that_lies_within_another_changes_nothing() {
+    let (y, mut x) = panel("gaussian", "identity", 240, 60);
+    x[3] = x[2].iter().map(|level| level % 12.0).collect();
+    let data = table_of(&y, &x);
+    for options in ["", "estimator=ml", "estimator=cr"] {
+        let fit =
+            |ways: &str| std_errors(&fit_with(&data, "y ~ x1 + x2", &format!("{options} {ways}")));
+        assert_close(&fit("cluster=x3 cluster=x4"), &fit("cluster=x4"), 1e-9);
+    }
+    for design in ["cluster=x3 cluster=x5", "survey_strata=x4 cluster=x3 sampling_weights=x5"] {
+        let selection = select_with(&data, "y ~ x1 + x2", design);
+        assert_eq!(selection.selected(), ["x1"]);
+        let again: Spec = serde_json::from_str(&serde_json::to_string(selection.settings()).unwrap()).unwrap();
+        let again = robglm::Job::new().select(&again, robglm::Input::Table(data.clone())).unwrap();
+        assert_eq!(std_errors(again.best()), std_errors(selection.best()));
+    }
+}
