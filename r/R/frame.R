@@ -42,8 +42,8 @@ frame_for <- function(object, formula) {
   }
   terms <- structure(terms, dataClasses = vapply(values, stats::.MFclass, ""))
   for (side in c(
-    sides_of_bars(formula, "effects"),
-    sides_of_bars(formula, "groups")
+    sides_of_effects(formula),
+    sides_of_groups(formula)
   )) {
     labels <- setdiff(
       intersect(vapply(variables_of(side), text_of, ""), names(object$frame)),

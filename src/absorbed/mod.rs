@@ -4,6 +4,7 @@
 //! ordinary design with the same coefficients and the same errors (Frisch and Waugh 1933; Gaure 2013).
 
 mod cells;
+mod judged;
 mod matched;
 mod maximum;
 mod projection;

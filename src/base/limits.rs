@@ -24,7 +24,7 @@ pub const FORMULA_DEPTH: usize = 100;
 /// The bytes of a workbook, unpacked.
 #[cfg(feature = "xlsx")]
 pub const WORKBOOK_BYTES: u64 = 1_000_000_000;
-pub const MODEL_FILE_BYTES: u64 = 200_000_000;
+pub const MODEL_FILE_BYTES: u64 = 2_000_000_000;
 pub const MODELS: usize = 1 << 20;
 pub const IMPUTATIONS: usize = 1_000;
 pub const REPLICATES: usize = 1_000_000;

@@ -43,7 +43,7 @@ impl Sample<'_> {
         let dispersion = match self.glm.family().support() {
             _ if !self.has_scale() => fit.dispersion,
             Support::Real | Support::Positive => {
-                let size = self.freedom() + self.column_count() as f64;
+                let size = self.freedom() + self.column_count() as f64 + self.on_groups.freedom;
                 (self.total_deviance(fit) / size).max(self.dispersion_bounds().0)
             }
             _ => {

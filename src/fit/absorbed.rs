@@ -1,5 +1,6 @@
 //! A fit with absorbed effects or matched sets, and what it says of them.
 
+use robglm_families::Support;
 use serde::Serialize;
 
 use super::Fit;
@@ -116,12 +117,20 @@ impl Fit {
             ),
             None => format!("The effects of {factors} are absorbed."),
         };
-        Some(printable(&match self.uninformative_rows() {
+        let (kind, alike) = (
+            printable(&kind),
+            match self.glm().family().support() {
+                Support::Proportion => "zeros or only ones",
+                Support::PositiveCounts => "ones",
+                _ => "zeros",
+            },
+        );
+        Some(match self.uninformative_rows() {
             0 => kind,
             rows => format!(
-                "{kind} Groups whose responses are all alike at an end of their range carry no information, which leaves out {}.",
+                "{kind}\nGroups with only {alike} say nothing of the terms, which leaves out {}.",
                 counted(rows, "row")
             ),
-        }))
+        })
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use robglm_families::{Binomial, Dispersion, Family, Poisson, StandardLink, Support};
 
+use super::options::leans_on_shape;
 use super::{FitOptions, Problem};
 use crate::absorbed::{AbsorbedFit, Cells, Held, MatchedSets, Precision};
 use crate::base::text::quoted;
@@ -59,6 +60,13 @@ impl FitOptions {
             Option,
             [Advice::option("x_weights")],
             "with absorbed effects or matched sets, leave out"
+        );
+        ensure!(
+            !leans_on_shape(glm.family()),
+            Option,
+            [Advice::option("theta")],
+            "with absorbed effects, the {} family needs",
+            glm.family().name()
         );
         let is_poisson = glm.family().name() == Poisson.name()
             && glm.link().standard() == Some(StandardLink::Log);
@@ -169,7 +177,7 @@ impl Problem {
             (Problem { rows, columns: fit.columns, ..self.clone() }, fit.estimate);
         let sample = problem.sample();
         ensure!(
-            sample.freedom() > 0.0,
+            sample.freedom() > 0.0 || self.glm.family().dispersion() == Dispersion::Known,
             Model,
             "the absorbed effects and the terms leave no degrees of freedom; absorb fewer levels, or name fewer terms"
         );

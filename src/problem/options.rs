@@ -208,6 +208,11 @@ impl FitOptions {
     }
 }
 
+/// Whether another shape would move every coefficient.
+pub(super) fn leans_on_shape(family: &dyn Family) -> bool {
+    family.dispersion() == Dispersion::Shape && family.response_mean(Point::new(1.0)).is_some()
+}
+
 /// Refuses a fit of rows in partitions, unless it and its errors are sums.
 fn check_partitioned(
     estimator: &dyn Estimator,
@@ -229,10 +234,8 @@ fn check_partitioned(
         [Advice::option("x_weights")],
         "with rows in partitions, leave out"
     );
-    let leans_on_shape =
-        family.dispersion() == Dispersion::Shape && family.response_mean(Point::new(1.0)).is_some();
     ensure!(
-        !leans_on_shape,
+        !leans_on_shape(family),
         Option,
         [Advice::option("theta")],
         "with rows in partitions, the {} family needs",

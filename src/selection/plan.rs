@@ -111,7 +111,7 @@ fn check_group_effects(
         has_cost && selector.goal_in_use() != Goal::Cautious,
         Option,
         [Advice::value("goal", "explain"), Advice::value("goal", "predict")],
-        "the papers' criteria resample single rows, so they cannot have random or absorbed effects; use only"
+        "the papers' criteria resample single rows, so they cannot have random effects or absorbed effects; use only"
     );
     for (is_given, option) in
         [(selector.chooses_forms(), "forms"), (selector.stability.is_some(), "stability")]
@@ -120,7 +120,7 @@ fn check_group_effects(
             !is_given,
             Option,
             [Advice::option(option)],
-            "with random or absorbed effects, leave out"
+            "with random effects or absorbed effects, leave out"
         );
     }
     Ok(())

@@ -70,4 +70,5 @@ fn assert_prints_what_it_shows(page: &str) -> std::path::PathBuf {
 fn the_worked_analyses_print_what_they_show() {
     assert!(assert_prints_what_it_shows("tutorial").join("epilepsy.html").exists());
     assert!(assert_prints_what_it_shows("groups").join("seizures.json").exists());
+    assert!(assert_prints_what_it_shows("absorbed").join("wages.json").exists());
 }

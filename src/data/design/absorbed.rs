@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::random::levels_in;
+use super::combinations::levels_in;
 use super::{Design, LevelReader, Term, pick};
 use crate::base::text::quoted;
 use crate::base::{Result, ensure, limits};

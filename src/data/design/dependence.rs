@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::random::codes_in;
+use super::combinations::codes_in;
 use super::{Roles, footer, pick};
 use crate::base::text::quoted;
 use crate::base::{Result, Warning, ensure, error};

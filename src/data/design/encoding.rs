@@ -193,7 +193,7 @@ impl Encoding {
             !formula.has_groups() || roles.imputations.is_none(),
             Option,
             [Advice::value("missing", "drop")],
-            "missing cells cannot be imputed in a model with random or absorbed effects; use"
+            "missing cells cannot be imputed in a model with random effects or absorbed effects; use"
         );
         let used =
             formula.terms.iter().chain(formula.random.iter().flat_map(|own| &own.terms)).flatten();

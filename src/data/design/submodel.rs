@@ -38,7 +38,7 @@ impl Design {
         ensure!(
             formula.group_texts.iter().all(|own| layout.group_texts.contains(own)),
             Formula,
-            "{} has other random or absorbed effects; every model has those of the main formula",
+            "{} has other random effects or absorbed effects; every model has those of the main formula",
             quoted(text)
         );
         let has_own_offset =

@@ -161,7 +161,7 @@ impl Largest {
         let own = || Ok(design.term_names(&ranking.entries[0].terms));
         match (self, &triaged.rows) {
             (Largest::Grouped(_), _) | (_, Rows::Absorbed { .. }) => {
-                Err(error!(Model, "it has no form for random or absorbed effects"))
+                Err(error!(Model, "it has no form for random effects or absorbed effects"))
             }
             (Largest::Exact(study), _) => {
                 let is_bic = proven
