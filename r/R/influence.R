@@ -86,6 +86,9 @@ simulate.robglm <- function(object, nsim = 1, seed = NULL, ...) {
   family <- require_single(object, "simulation")$family
   fit <- fit_json(object)
   name <- fit$settings$family
+  if (isTRUE(fit$conditional)) {
+    refuse("option", "matched sets cannot be simulated row by row")
+  }
   if (
     !name %in%
       c("gaussian", "poisson", "binomial", "gamma", "negative-binomial")

@@ -10,7 +10,7 @@ use super::scoring::{Precision, Scoring, at_predictor};
 use crate::base::{Result, ensure};
 use crate::data::Design;
 use crate::data::design::{LevelEffects, Within};
-use crate::engine::{Estimate, MaximumLikelihood, Sample, WorkingTerms};
+use crate::engine::{Estimate, MaximumLikelihood, RowLikelihoods, Sample, WorkingTerms};
 
 /// A fit whose coefficients run off leaves less than this share of a separating column in the other rows.
 const REMNANT: f64 = 1e-6;
@@ -176,6 +176,28 @@ impl<'a> AbsorbedFit<'a> {
         &self.terms.weight
     }
 
+    /// What the rows observe of a column that varies at random, over what they expect to.
+    fn share_observed(&self, whole: &Sample) -> f64 {
+        let mut observed = RowLikelihoods::default();
+        Sample { x_weights: Some(&self.in_use), ..*whole }.row_likelihoods(
+            &self.eta,
+            self.estimate.dispersion,
+            &mut observed,
+        );
+        let left = |weights: &[f64]| {
+            let variances = Projection::new(self.cells, weights, None).variances();
+            weights
+                .iter()
+                .zip(variances)
+                .filter(|own| *own.0 > 0.0)
+                .map(|(weight, variance)| weight * (1.0 - weight * variance).max(0.0))
+                .sum::<f64>()
+        };
+        Some(left(&observed.curvature) / left(self.weights()))
+            .filter(|share| share.is_normal())
+            .map_or(1.0, |share| share.min(1.0))
+    }
+
     /// The design that was fitted, with the effects in its offsets and taken out of its columns by some `weights`. `whole` has its rows.
     pub fn within(&mut self, design: &Design, whole: &Sample, weights: Option<&[f64]>) -> Design {
         let (cells, weights) = (self.cells, weights.unwrap_or(&self.terms.weight));
@@ -230,6 +252,7 @@ impl<'a> AbsorbedFit<'a> {
             effects: Arc::new(LevelEffects { at_zero, of_columns, uninformative_rows }),
             rank: ranks.iter().sum::<usize>() as f64,
             rank_across_clusters: across.map(|own| own.1).sum::<usize>() as f64,
+            share_observed: self.share_observed(whole),
             leverages: projection
                 .variances()
                 .into_iter()

@@ -154,22 +154,30 @@ impl<'a> Projection<'a> {
     }
 
     pub fn demeaned(&self, x: Columns, tolerance: f64) -> Demeaned {
-        let square = |values: &[f64]| {
+        // No row counts for more than a typical one, or one vast group would hide all others.
+        let square = |values: &[f64], given: &[f64]| {
             values
                 .iter()
+                .zip(given)
                 .zip(self.of_rows)
-                .map(|(value, weight)| weight * value * value)
+                .map(|((value, given), weight)| weight * value * value / (1.0 + given * given))
                 .sum::<f64>()
         };
         let column = |j: usize| {
-            let mut values = x.values(j).into_owned();
+            let given = x.values(j);
+            let mut values = given.to_vec();
             let (effects, is_solved) = self.effects(
                 values.iter().zip(self.of_rows).map(|(value, weight)| value * weight),
                 tolerance,
             );
-            let before = square(&values);
+
             self.cells.add(-1.0, &effects, &mut values);
-            (square(&values) <= EXPLAINED * before, values, effects, is_solved)
+            (
+                square(&values, &given) <= EXPLAINED * square(&given, &given),
+                values,
+                effects,
+                is_solved,
+            )
         };
         let mut all = Demeaned {
             x: Matrix::with_height(x.height()),

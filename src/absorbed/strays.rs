@@ -4,12 +4,17 @@
 //! still bends the offsets of the others in its groups. So the worst flagged row of each group leaves the fit and all are tested
 //! again, until every flagged row is outside of the fit that judges it.
 
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
 use super::cells::Cells;
 use super::judged::Judged;
-use crate::base::Result;
+use crate::base::text::{counted, list};
+use crate::base::{Result, Warning};
 use crate::data::Design;
 use crate::engine::Sample;
-use crate::triage::{Pass, TriageResult};
+use crate::triage::{Pass, Reason, SetAside, TriageOptions, TriageResult};
 
 const MOST_ROUNDS: usize = 6;
 
@@ -25,14 +30,95 @@ fn without_minorities(rows: &[usize], cells: &Cells, count: usize) -> Vec<f64> {
     is_kept
 }
 
+/// The rows that no comparison within their groups can judge: those with a vast predictor, and those of a level whose responses
+/// are one gross value, as a code for a missing one is. `first` has the rows that are gross whatever their groups.
+fn beyond_comparison(
+    design: &Design,
+    first: &[SetAside],
+    options: &TriageOptions,
+) -> Vec<SetAside> {
+    let (rows, mut found) = (&design.rows, BTreeMap::new());
+    for codes in &rows.absorbed {
+        let mut levels: FxHashMap<u32, (f64, usize)> = FxHashMap::default();
+        first.iter().filter(|aside| aside.column.is_none()).for_each(|aside| {
+            levels.entry(codes[aside.index]).or_insert((rows.y[aside.index], 0)).1 += 1
+        });
+        levels.retain(|_, own| own.1 > 1);
+        for (level, y) in codes.iter().zip(&rows.y) {
+            if levels.get(level).is_some_and(|own| own.0 != *y) {
+                levels.remove(level);
+            }
+        }
+        found.extend(
+            first
+                .iter()
+                .filter(|aside| levels.contains_key(&codes[aside.index]))
+                .map(|aside| (aside.index, aside.clone())),
+        );
+    }
+    for (index, j) in design.vast_values().filter(|&(row, j)| {
+        !options.trusts_row(rows.origins[row]) && !options.trusts_any(design.sources_of(j))
+    }) {
+        let (origin, value) = (
+            rows.origins[index] as usize,
+            design.layout.columns[j].in_user_units(rows.x.values(j)[index]),
+        );
+        let (line, column) = (design.layout.lines.of(origin), Some(design.source_of(j).to_owned()));
+        found.insert(
+            index,
+            SetAside {
+                row: origin + 1,
+                line,
+                reason: Reason::Remote,
+                column,
+                value: Some(value),
+                evidence: 0.0,
+                index,
+            },
+        );
+    }
+    found.into_values().collect()
+}
+
 /// Tests the rows of a design with absorbed effects. `sample` has them, and `test` is the ordinary triage of some.
 pub fn triage_within_levels(
     design: &Design,
     sample: &Sample,
+    options: &TriageOptions,
     test: impl Fn(&Design, Pass) -> Result<TriageResult>,
 ) -> Result<TriageResult> {
-    let (first, in_own_family) =
-        (test(design, Pass::First)?, |result| TriageResult { wider: None, ..result });
+    let first = test(design, Pass::First)?;
+    let apart = beyond_comparison(design, &first.set_aside, options);
+    if apart.is_empty() {
+        return in_rounds(design, sample, first, test);
+    }
+    let others = Vec::from_iter(
+        (0..design.row_count())
+            .filter(|row| apart.binary_search_by_key(row, |aside| aside.index).is_err()),
+    );
+    let rest = &design.with_counted_rows(&others);
+    let sample = Sample {
+        cancellation: sample.cancellation,
+        ..Sample::new(sample.glm, rest, &[], None, sample.seed)
+    };
+    let mut result = in_rounds(rest, &sample, test(rest, Pass::First)?, &test)?;
+    result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
+    result.set_aside.splice(0..0, apart);
+    let rows = list(result.set_aside.iter().map(|aside| aside.row));
+    let message = format!(
+        "{} set aside by triage, the worst first: {rows}",
+        counted(result.set_aside.len(), "row")
+    );
+    Ok(TriageResult { warning: Some(Warning::new("rows_set_aside", message)), ..result })
+}
+
+fn in_rounds(
+    design: &Design,
+    sample: &Sample,
+    first: TriageResult,
+    test: impl Fn(&Design, Pass) -> Result<TriageResult>,
+) -> Result<TriageResult> {
+    let in_own_family = |result| TriageResult { wider: None, ..result };
     // A binary response is never far from its group's mean, so only its predictors can be gross.
     if sample.is_binary() {
         return Ok(in_own_family(first));

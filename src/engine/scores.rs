@@ -141,6 +141,10 @@ impl Scores<'_> {
 
     /// The variance of the total score, without the bias of the plain squares.
     pub fn variance(&self) -> Array2<f64> {
+        self.variance_seen() / self.units.share_seen
+    }
+
+    fn variance_seen(&self) -> Array2<f64> {
         let of_all = |values: &[f64]| {
             Vec::from_iter(values.iter().zip(&self.times).map(|(value, times)| value * times))
         };
@@ -155,11 +159,7 @@ impl Scores<'_> {
             .map(|(clusters, sign)| self.variance_of_clusters(&clusters) * sign)
             .reduce(|a, b| a + b)
         {
-            Some(squares) => self.units.as_variance(
-                squares / self.units.share_seen,
-                self.x,
-                &of_all(&self.weight),
-            ),
+            Some(squares) => self.units.as_variance(squares, self.x, &of_all(&self.weight)),
             None => self.variance_of_rows(),
         }
     }

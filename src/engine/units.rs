@@ -22,7 +22,8 @@ pub struct Units<'a> {
     pub survey: Option<&'a Survey>,
     /// Whether a row's count is a sampling weight, and not how often it occurs.
     pub are_sampled: bool,
-    /// The share of the clusters' variance that is left by absorbed effects which reach across them.
+    /// The share of their variance that the scores show beside absorbed effects. Some are used up by effects that reach across
+    /// clusters, and the expected information overstates the slope of the others.
     pub share_seen: f64,
 }
 
@@ -92,7 +93,9 @@ impl<'a> Units<'a> {
     pub fn of(design: &'a Design) -> Self {
         let dependence = &design.rows.dependence;
         let share_seen = design.rows.within.as_ref().map_or(1.0, |within| {
-            1.0 - within.rank_across_clusters / design.occurrences().iter().sum::<f64>()
+            let across = if dependence.is_none() { 0.0 } else { within.rank_across_clusters };
+            within.share_observed.powi(2)
+                * (1.0 - across / design.occurrences().iter().sum::<f64>())
         });
         Units {
             ways: &dependence.ways,

@@ -212,7 +212,12 @@ impl Fit {
         let note = format!(
             "The t tests have {range} degrees of freedom, because some {units} affect the estimates more than others."
         );
-        self.problem.has_sandwich().then_some(note)
+        match self.design().rows.dependence.survey {
+            Some(_) => Some(format!(
+                "The t tests have {range} degrees of freedom, which are the sampling units less the strata."
+            )),
+            None => self.problem.has_sandwich().then_some(note),
+        }
     }
 
     /// Which tests are not Wald's, in a sentence.

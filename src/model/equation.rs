@@ -1,5 +1,7 @@
 //! A model written out as arithmetic.
 
+use std::collections::BTreeSet;
+
 use super::Model;
 use super::part::ModelPart;
 use crate::base::text::printable;
@@ -66,8 +68,19 @@ impl ModelPart {
         };
         let terms = model.estimated().filter_map(|c| Some((c.estimate?, &c.parts[..]))).map(term);
         let offsets = model.offsets.iter().map(|offset| ('+', self.written(offset)));
-        let lines =
-            terms.chain(offsets).map(|(sign, term)| format!("    {sign} {}\n", printable(&term)));
+        // The model file has their values.
+        let groups = model
+            .random_effects
+            .iter()
+            .map(|own| &own.group)
+            .chain(model.absorbed.iter().map(|own| &own.group));
+        let groups = BTreeSet::from_iter(groups)
+            .into_iter()
+            .map(|group| ('+', format!("effect_of({})", group.join(", "))));
+        let lines = terms
+            .chain(groups)
+            .chain(offsets)
+            .map(|(sign, term)| format!("    {sign} {}\n", printable(&term)));
         let (before, after) = match model.link.as_str() {
             "identity" => ("(".to_owned(), ")"),
             "log" => ("exp(".to_owned(), ")"),

@@ -8,7 +8,7 @@ use super::options::leans_on_shape;
 use super::{FitOptions, Problem};
 use crate::absorbed::{AbsorbedFit, Cells, Held, MatchedSets, Precision};
 use crate::base::text::quoted;
-use crate::base::{Advice, Result, Warning, ensure};
+use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample, Units};
 use crate::estimators::Firth;
@@ -218,8 +218,18 @@ impl Problem {
 
     /// Its matched sets, without a penalty. `columns` are those beside its effects.
     pub fn matched_sets<'a>(&'a self, columns: &'a [usize]) -> Result<MatchedSets<'a>> {
-        let design = self.rows.as_given();
-        MatchedSets::of(&self.given(columns), design.rows.x.view(), &Cells::of(design))
+        let (design, sample) = (self.rows.as_given(), self.given(columns));
+        if let Some((row, j)) = design.vast_values().find(|own| sample.x_weight(own.0) > 0.0) {
+            let fault = error!(
+                Data,
+                "this value is too far from all others for a conditional likelihood; check it, or take a logarithm"
+            );
+            return Err(design
+                .layout
+                .lines
+                .locate(fault.in_column(design.source_of(j)), design.rows.origins[row] as usize));
+        }
+        MatchedSets::of(&sample, design.rows.x.view(), &Cells::of(design))
     }
 
     /// The sets with the errors and any penalty that it needs, and their maximum. Under triage a separated fit gives way to Firth's.

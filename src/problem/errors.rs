@@ -10,6 +10,9 @@ use crate::estimators::Firth;
 use crate::linalg::sandwich;
 use crate::rows::Rows;
 
+/// With this share of the expected information observed, an error is 2% too small.
+const NEARLY_ALL: f64 = 0.98;
+
 /// Where standard errors are to come from.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -76,10 +79,17 @@ impl Problem {
         Problem { variance, ..self }
     }
 
-    /// Whether the user or the residuals have ruled out the family's variance.
+    /// Whether the user or the residuals have ruled out the family's variance, or small absorbed groups its information.
     pub fn doubts_variance(&self) -> bool {
+        let is_overstated = self
+            .design()
+            .rows
+            .within
+            .as_ref()
+            .is_some_and(|within| within.share_observed < NEARLY_ALL);
         self.errors == Errors::Sandwich
-            || (self.errors == Errors::Auto && self.variance != VarianceCheck::Holds)
+            || (self.errors == Errors::Auto
+                && (self.variance != VarianceCheck::Holds || is_overstated))
     }
 
     pub fn has_sandwich(&self) -> bool {
@@ -140,14 +150,14 @@ impl Problem {
     }
 
     /// The degrees of freedom of a sandwich for each set of contrasts. `None` if the errors have those
-    /// of [`freedom`](Self::freedom), as a survey's do, and where the likelihood is one of groups.
+    /// of [`freedom`](Self::freedom), and where the likelihood is one of groups.
     pub fn sandwich_freedoms(&self, at: &Estimate, sets: &[Vec<Vec<f64>>]) -> Option<Vec<f64>> {
+        if self.design().rows.dependence.survey.is_some() {
+            return Some(vec![self.freedom()?; sets.len()]);
+        }
         let has_own =
             self.design().clusters().is_some() || (self.has_sandwich() && self.corrects_sandwich());
-        let rows = (has_own
-            && self.design().rows.dependence.survey.is_none()
-            && !self.has_likelihood_of_groups())
-        .then(|| self.on_few_rows())?;
+        let rows = (has_own && !self.has_likelihood_of_groups()).then(|| self.on_few_rows())?;
         let sample = rows.sample();
         let scores = sample.scores(&*self.estimator, at, Units::of(rows.design()));
         let (freedom, most) =

@@ -398,3 +398,46 @@ fn a_way_of_clustering_that_lies_within_another_changes_nothing() {
         assert_eq!(std_errors(again.best()), std_errors(selection.best()));
     }
 }
+
+#[test]
+fn vast_predictors_and_a_group_of_codes_leave_the_fit_of_the_other_rows() {
+    let group = Vec::from_iter((4..240).step_by(30));
+    for (family, link, is_response, rows) in [
+        ("poisson", "log", true, &group[..]),
+        ("gaussian", "identity", false, &group),
+        ("binomial", "logit", false, &group[..1]),
+    ] {
+        let (y, x) = panel(family, link, 240, 30);
+        let fit = |value: f64| {
+            let (mut y, mut x) = (y.clone(), x.clone());
+            rows.iter()
+                .for_each(|&row| *if is_response { &mut y[row] } else { &mut x[0][row] } = value);
+            slopes(&fit_with(
+                &table_of(&y, &x),
+                "y ~ x1 + x2 + absorb(x3)",
+                &format!("family={family}"),
+            ))
+        };
+        for value in [1e9, 1e15] {
+            assert_close(&fit(value), &fit(f64::NAN), 1e-5);
+        }
+    }
+}
+
+#[test]
+fn the_errors_of_gamma_pairs_are_the_spread_of_their_estimates() {
+    let square = |seed: u64| {
+        let random = &mut Random::new("pairs", seed);
+        let x = Vec::from_iter((0..200).map(|_| random.normal()));
+        let y = Vec::from_iter(x.iter().map(|x| (0.4 * x).exp() * random.gamma(1.0)));
+        let fit = fit_with(
+            &table_of(&y, &[x, (0..200).map(|row| (row / 2) as f64).collect()]),
+            "y ~ x1 + absorb(x2)",
+            "family=gamma",
+        );
+        ((estimates(&fit)[0] - 0.4) / std_errors(&fit)[0]).powi(2)
+    };
+    // By the expected information this is 2.25.
+    let mean = (0..100).map(square).sum::<f64>() / 100.0;
+    assert!((0.7..1.4).contains(&mean), "{mean}");
+}

@@ -16,6 +16,8 @@ use crate::linalg::dot;
 /// A factor has many tiny levels if they are at least so many, and have at most so many observations on average.
 const MANY_LEVELS: usize = 30;
 const TINY_LEVEL: f64 = 10.0;
+/// In a column's typical distances from its middle.
+const VAST: f64 = 1e6;
 
 #[derive(Clone)]
 pub struct AbsorbedFactor {
@@ -47,6 +49,9 @@ pub struct Within {
     /// The number of effects that the rows identify, and of those that do not lie within clusters.
     pub rank: f64,
     pub rank_across_clusters: f64,
+    /// The share of the expected information on a coefficient that is observed. It is 1 under a canonical link, and else falls as
+    /// the groups get smaller.
+    pub share_observed: f64,
     /// The leverage that each row has on them.
     pub leverages: Vec<f64>,
 }
@@ -106,6 +111,18 @@ impl Design {
         own.columns.iter_mut().for_each(|column| column.centre = 0.0);
         (rows.offset, rows.weights.counts, rows.within) = (Some(offset), counts, Some(within));
         Design { layout, rows: Arc::new(rows) }
+    }
+
+    /// The rows with a value so vast that the others of its group keep few digits once their mean is taken out, each with its column.
+    pub(crate) fn vast_values(&self) -> impl Iterator<Item = (usize, usize)> {
+        let with_column = |&row: &usize| {
+            let sizes = self.rows.x.view().row(row).map(f64::abs).enumerate();
+            sizes
+                .max_by(|a, b| a.1.total_cmp(&b.1))
+                .filter(|own| own.1 > VAST)
+                .map(|own| (row, own.0))
+        };
+        self.rows.geometry.vast_rows.iter().filter_map(with_column)
     }
 
     /// The same with any matched sets as levels that are merely absorbed.
