@@ -356,13 +356,15 @@ def test_rows_in_groups_have_random_or_absorbed_effects_or_two_ways_of_clusterin
     data = pd.DataFrame({"g": np.repeat(np.arange(30), 8), "t": np.tile(np.arange(8), 30)})
     data["x"], data["z"] = rng.normal(size=(2, 240))
     data["y"] = data.x + rng.normal(size=30)[data.g] + 0.5 * rng.normal(size=240)
-    mixed = robglm.fit(data, "y ~ x + (1 | g)")
+    mixed = robglm.fit("y ~ x + (1 | g)", data)
     assert len(mixed.group_effects) == 30 and len(mixed.random_effects) == 1
     for groups in ["(1 | g)", "absorb(g)"]:
-        assert robglm.select(data, f"y ~ x + z + {groups}").selected == ["x"]
+        assert robglm.select(f"y ~ x + z + {groups}", data).selected == ["x"]
     options = {"cluster": ["g", "t"], "estimator": "ml"}
     with pytest.warns(robglm.RobglmWarning, match="only 8 clusters"):
-        absorbed, plain = (robglm.fit(data, f"y ~ x + {own}(g)", **options) for own in ["absorb", "factor"])
+        absorbed, plain = (
+            robglm.fit(f"y ~ x + {own}(g)", data, **options) for own in ["absorb", "factor"]
+        )
     assert absorbed.params["x"] == pytest.approx(plain.params["x"])
     assert absorbed.to_dict()["settings"]["cluster"] == ["g", "t"]
     assert np.allclose(absorbed.predict(data), plain.predict(data))

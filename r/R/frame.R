@@ -143,8 +143,7 @@ updated_sides <- function(old, new) {
   both[[1]]
 }
 
-update.robglm_hurdle <- function(object, formula., ..., evaluate = TRUE) {
-  # nolint: object_name_linter.
+update.robglm_hurdle <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
   call <- object$call
   if (!missing(formula.)) {
     call$formula <- updated_sides(formula(object), formula.)

@@ -143,7 +143,8 @@ require_unabsorbed <- function(object) {
   if (is_absorbed(object)) {
     refuse(
       "option",
-      "the errors of absorbed effects are not known, so no mean has one; use the coefficients, or robglm_effects()"
+      "the errors of absorbed effects are not known, so no mean has one; ",
+      "use the coefficients, or robglm_effects()"
     )
   }
   invisible(object)

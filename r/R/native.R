@@ -1,7 +1,6 @@
 # Calling the library, and turning what it reports into conditions.
 
-`%||%` <- function(value, otherwise) {
-  # nolint: object_name_linter.
+`%||%` <- function(value, otherwise) { # nolint: object_name_linter.
   if (is.null(value)) otherwise else value
 }
 

@@ -70,7 +70,6 @@ ranef.robglm <- function(object, ...) {
 }
 
 VarCorr.robglm <- function(x, sigma = 1, ...) {
-  # nolint: object_name_linter.
   refuse_arguments(
     list(sigma = if (!missing(sigma)) sigma),
     "sigma",
@@ -123,7 +122,6 @@ as.data.frame.VarCorr.robglm <- function(
   optional = FALSE,
   ...
 ) {
-  # nolint
   of_term <- function(covariance, group) {
     pairs <- rbind(
       cbind(seq_len(nrow(covariance)), NA),
@@ -157,7 +155,6 @@ as.data.frame.VarCorr.robglm <- function(
 }
 
 print.VarCorr.robglm <- function(x, ...) {
-  # nolint: object_name_linter.
   print(as.data.frame(x), ..., row.names = FALSE)
   invisible(x)
 }

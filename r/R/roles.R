@@ -12,25 +12,15 @@ roles <- c(
 
 kinds_of_weight <- c("weights", "frequency_weights", "sampling_weights")
 
-# A role's variables. One may also be given as the name of a column, or as a formula such as `~ site`.
-# Only clusters may be several, as `~ firm + year`.
-variables_in_role <- function(expression, role, evaluate) {
-  if (role == "cluster" && is_call_of(expression, "+")) {
-    return(do.call(
-      c,
-      lapply(as.list(expression)[-1], variables_in_role, role, evaluate),
-      quote = TRUE
-    ))
+summands <- function(expression) {
+  if (is_call_of(expression, "+")) {
+    do.call(c, lapply(as.list(expression)[-1], summands), quote = TRUE)
+  } else {
+    list(expression)
   }
-  value <- evaluate(expression)
-  is_formula <- inherits(value, "formula")
-  if (is_formula || is.character(value) && length(value) == 1) {
-    expression <- if (is_formula) value[[length(value)]] else as.name(value)
-    if (role == "cluster" && is_call_of(expression, "+")) {
-      return(variables_in_role(expression, role, evaluate))
-    }
-    value <- evaluate(expression)
-  }
+}
+
+role_variable <- function(expression, value, role) {
   if (NCOL(value) > 1 || is.list(value)) {
     refuse(
       "option",
@@ -64,15 +54,25 @@ variables_in_role <- function(expression, role, evaluate) {
   }
 }
 
+# A role's variable may also be given as the name of a column, or as a formula such as `~ site`.
+# Only clusters may be several, as in `~ firm + year`.
 role_variables <- function(call, evaluate) {
-  given <- intersect(names(roles), names(call))
-  Reduce(
-    c,
-    lapply(given, function(role) {
-      variables_in_role(call[[role]], role, evaluate)
-    }),
-    list()
-  )
+  of_role <- function(role) {
+    expression <- call[[role]]
+    if (!is_call_of(expression, "+")) {
+      value <- evaluate(expression)
+      if (inherits(value, "formula")) {
+        expression <- value[[length(value)]]
+      } else if (is.character(value) && length(value) == 1) {
+        expression <- as.name(value)
+      } else {
+        return(role_variable(expression, value, role))
+      }
+    }
+    parts <- if (role == "cluster") summands(expression) else list(expression)
+    Reduce(c, lapply(parts, function(part) role_variable(part, evaluate(part), role)))
+  }
+  Reduce(c, lapply(intersect(names(roles), names(call)), of_role), list())
 }
 
 # The data of a survey's design, with a column for each of its roles, and a call that names those.
@@ -103,7 +103,10 @@ with_design <- function(design, call) {
   if (NCOL(sizes) > 1) {
     issue(list(list(
       code = "first_stage",
-      message = "only the design's first stage is used, without its finite population correction, so the standard errors may be too large"
+      message = paste(
+        "only the design's first stage is used, without its finite population correction,",
+        "so the standard errors may be too large"
+      )
     )))
     sizes <- NULL
   }

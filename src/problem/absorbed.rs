@@ -35,7 +35,7 @@ fn needs_conditioning(design: &Design, glm: &Glm) -> bool {
     };
     levels > 0
         && glm.family().support() == Support::Proportion
-        && glm.family().dispersion() == Dispersion::Known
+        && (design.rows.trials.is_some() || design.rows.y.iter().all(|y| y.fract() == 0.0))
         && (design.layout.absorbed[0].term.is_matched || trials() < LARGE_GROUP * levels as f64)
 }
 
@@ -81,7 +81,7 @@ impl FitOptions {
         ensure!(
             is_logistic(glm) && design.layout.absorbed.len() == 1,
             Model,
-            "effects of groups with under {LARGE_GROUP} binary responses bias the coefficients, and only the logit link with one such factor can avoid that; absorb only the factor with the smallest groups, or give the groups random effects"
+            "effects of groups with under {LARGE_GROUP} binary responses bias the coefficients, and only the binomial family with the logit link and one such factor avoids that; absorb only the factor with the smallest groups, or give the groups random effects"
         );
         let (roles, cells) = (&design.layout.roles, Cells::of(design));
         for (is_given, option) in [

@@ -355,6 +355,7 @@ fn what_cannot_work_says_so() {
         ("absorb(x3)", "missing=impute", "absorbed effects"),
         ("absorb(x3)", "family=binomial link=probit", "bias"),
         ("absorb(x3, x4)", "family=binomial", "bias"),
+        ("absorb(x3)", "family=quasi-binomial", "bias"),
         ("strata(x3)", "family=binomial sampling_weights=x5", "survey"),
         ("strata(x3)", "family=binomial cluster=x4", "within one"),
         ("x2", "survey_strata=x4 cluster=x3 cluster=x5", "first stage"),

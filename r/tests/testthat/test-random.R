@@ -3,7 +3,7 @@ skip_if_not_installed("lme4")
 sleep <- lme4::sleepstudy
 herds <- lme4::cbpp
 near <- function(found, expected, tolerance = 2e-3) {
-  expect_equal(found, expected, tolerance = tolerance, ignore_attr = TRUE)
+  testthat::expect_equal(found, expected, tolerance = tolerance, ignore_attr = TRUE)
 }
 
 test_that("a linear mixed model has the parts that lmer() gives", {

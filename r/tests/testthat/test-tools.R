@@ -93,7 +93,7 @@ tools <- list(
         as.matrix(simulate(fit, 2, seed = 1))
       }
     },
-    term_predictions = function(fit) predict(fit, type = "terms")[,],
+    term_predictions = function(fit) predict(fit, type = "terms")[, ],
     new_term_predictions = function(fit) {
       predict(fit, d[9:4, ], "terms", se.fit = TRUE)[1:2]
     },
@@ -112,7 +112,7 @@ tools <- list(
     vif = function(fit) suppressMessages(car::vif(fit))
   ),
   lmtest = list(
-    coeftest = function(fit) unclass(lmtest::coeftest(fit))[,],
+    coeftest = function(fit) unclass(lmtest::coeftest(fit))[, ],
     lrtest = function(fit) {
       if (!is_quasi(fit)) numbers_of(lmtest::lrtest(fit, smaller(fit)))
     },
@@ -123,7 +123,7 @@ tools <- list(
     }
   ),
   sandwich = list(
-    estfun = function(fit) sandwich::estfun(fit)[,],
+    estfun = function(fit) sandwich::estfun(fit)[, ],
     bread = sandwich::bread,
     vcovHC = sandwich::vcovHC,
     vcovCL = function(fit) sandwich::vcovCL(fit, cluster = ~day, type = "HC0")
@@ -159,7 +159,7 @@ tools <- list(
   insight = list(
     parameters = function(fit) insight::get_parameters(fit)[1:2],
     names = function(fit) insight::find_parameters(fit)$conditional,
-    covariance = function(fit) insight::get_varcov(fit)[,],
+    covariance = function(fit) insight::get_varcov(fit)[, ],
     statistic = function(fit) insight::get_statistic(fit)$Statistic,
     variables = insight::find_variables,
     data = function(fit) {
