@@ -149,13 +149,4 @@ impl<'a> Cells<'a> {
         };
         (0..used.len()).map(|own| used[own] - lost(own).unwrap_or(0)).collect()
     }
-
-    /// Whether all the rows of each of a factor's levels are in one of these clusters.
-    pub fn lies_within(&self, factor: usize, clusters: &[u32]) -> bool {
-        let mut of_levels = vec![None; self.factors[factor].len()];
-        self.codes[factor]
-            .iter()
-            .zip(clusters)
-            .all(|(&level, cluster)| *of_levels[level as usize].get_or_insert(cluster) == cluster)
-    }
 }

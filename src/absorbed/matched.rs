@@ -158,14 +158,9 @@ impl<'a> MatchedSets<'a> {
                 sign,
             })
         };
-        let projection = Projection::new(cells, &weights, sample.cancellation);
-        let columns = projection
-            .demeaned(sample.x, TIGHT)
-            .identified(&weights)
-            .into_iter()
-            .map(|k| sample.x.picked()[k])
-            .collect();
-        let mut demeaned = projection.demeaned(all, TIGHT);
+        let mut demeaned =
+            Projection::new(cells, &weights, sample.cancellation).demeaned(all, TIGHT);
+        let columns = demeaned.identified(sample.x.picked(), &weights);
         (0..all.width())
             .filter(|&j| demeaned.is_explained[j])
             .for_each(|j| demeaned.x.stored_mut(j).fill(0.0));

@@ -244,7 +244,7 @@ impl<'a> AbsorbedFit<'a> {
         let across = ranks
             .iter()
             .enumerate()
-            .filter(|own| !ways.iter().any(|way| cells.lies_within(own.0, way)));
+            .filter(|own| !ways.iter().any(|way| design.lies_within(own.0, way)));
         let leverage = |((variance, weight), times): ((f64, &f64), f64)| {
             if *weight > 0.0 { (variance * weight).min(1.0) / times.max(1.0) } else { 0.0 }
         };

@@ -43,9 +43,9 @@ pub struct Demeaned {
 }
 
 impl Demeaned {
-    /// The places of the columns that are not aliased.
-    pub fn identified(&self, weights: &[f64]) -> Vec<usize> {
-        let left = Vec::from_iter((0..self.x.width()).filter(|&k| !self.is_explained[k]));
+    /// Those of some of its columns that are not aliased.
+    pub fn identified(&self, among: &[usize], weights: &[f64]) -> Vec<usize> {
+        let left = Vec::from_iter(among.iter().copied().filter(|&k| !self.is_explained[k]));
         let gram = weighted_sums(self.x.view().picking(&left), |row| weights[row]).0;
         let factor = Cholesky::with_tolerance(&gram, left.len(), ALIASED);
         (0..left.len()).filter(|&k| factor.identifies(k)).map(|k| left[k]).collect()

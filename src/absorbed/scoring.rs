@@ -133,7 +133,7 @@ impl Scoring {
 
         let projection = Projection::new(cells, &terms.weight, sample.cancellation);
         let columns = projection.demeaned(sample.x, TIGHT);
-        let places = columns.identified(&terms.weight);
+        let places = columns.identified(columns.x.view().picked(), &terms.weight);
         let step = Step::of(&projection, cells, (&columns, &places), &terms);
         let mut none = Scoring {
             estimate: Estimate::new(vec![0.0; places.len()], dispersion),

@@ -10,8 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::cells::Cells;
 use super::judged::Judged;
-use crate::base::text::{counted, list};
-use crate::base::{Result, Warning};
+use crate::base::Result;
 use crate::data::Design;
 use crate::engine::Sample;
 use crate::triage::{Pass, Reason, SetAside, TriageOptions, TriageResult};
@@ -59,23 +58,7 @@ fn beyond_comparison(
     for (index, j) in design.vast_values().filter(|&(row, j)| {
         !options.trusts_row(rows.origins[row]) && !options.trusts_any(design.sources_of(j))
     }) {
-        let (origin, value) = (
-            rows.origins[index] as usize,
-            design.layout.columns[j].in_user_units(rows.x.values(j)[index]),
-        );
-        let (line, column) = (design.layout.lines.of(origin), Some(design.source_of(j).to_owned()));
-        found.insert(
-            index,
-            SetAside {
-                row: origin + 1,
-                line,
-                reason: Reason::Remote,
-                column,
-                value: Some(value),
-                evidence: 0.0,
-                index,
-            },
-        );
+        found.insert(index, SetAside::of(design, index, Reason::Remote, Some(j), 0.0));
     }
     found.into_values().collect()
 }
@@ -104,12 +87,7 @@ pub fn triage_within_levels(
     let mut result = in_rounds(rest, &sample, test(rest, Pass::First)?, &test)?;
     result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
     result.set_aside.splice(0..0, apart);
-    let rows = list(result.set_aside.iter().map(|aside| aside.row));
-    let message = format!(
-        "{} set aside by triage, the worst first: {rows}",
-        counted(result.set_aside.len(), "row")
-    );
-    Ok(TriageResult { warning: Some(Warning::new("rows_set_aside", message)), ..result })
+    Ok(TriageResult { warning: SetAside::warning(&result.set_aside), ..result })
 }
 
 fn in_rounds(

@@ -4,7 +4,6 @@
 //! truncated family another shape moves every coefficient.
 
 use ndarray::{Array1, Array2};
-use robglm_families::{Dispersion, Point};
 
 use super::shape_step::ShapeScore;
 use super::{Estimate, Estimator, MaximumLikelihood, Sample, Units, Weighting};
@@ -19,10 +18,7 @@ pub const NO_SHAPE: f64 = 1e-7;
 impl Sample<'_> {
     /// Whether the coefficients move with an estimated shape.
     pub(crate) fn leans_on_shape(&self, at: &Estimate) -> bool {
-        let family = self.glm.family();
-        family.dispersion() == Dispersion::Shape
-            && family.response_mean(Point::new(1.0)).is_some()
-            && at.dispersion > NO_SHAPE
+        self.glm.leans_on_shape() && at.dispersion > NO_SHAPE
     }
 
     /// Each row's score for the logarithm of the shape, and the information of all, at these means.

@@ -112,6 +112,12 @@ impl Glm {
         &*self.link
     }
 
+    /// Whether another shape would move every coefficient, as in a truncated family.
+    pub(crate) fn leans_on_shape(&self) -> bool {
+        let family = self.family();
+        family.dispersion() == Dispersion::Shape && family.response_mean(Point::new(1.0)).is_some()
+    }
+
     /// Whether this is linear regression: Gaussian with the identity link.
     pub fn is_linear(&self) -> bool {
         self.pair == Pair::GaussianIdentity

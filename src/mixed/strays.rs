@@ -146,18 +146,7 @@ impl<'a> Marks<'a> {
 
     fn set_aside(&self) -> Vec<SetAside> {
         let aside = |index: usize| {
-            let (evidence, origin) =
-                (self.of_row(index)?, self.design.rows.origins[index] as usize);
-            let (row, line) = (origin + 1, self.design.layout.lines.of(origin));
-            Some(SetAside {
-                row,
-                line,
-                reason: Reason::StrayGroup,
-                column: None,
-                value: None,
-                evidence,
-                index,
-            })
+            Some(SetAside::of(self.design, index, Reason::StrayGroup, None, self.of_row(index)?))
         };
         (0..self.design.row_count()).filter_map(aside).collect()
     }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use robglm_families::{Binomial, Dispersion, Family, Poisson, StandardLink, Support};
 
-use super::options::leans_on_shape;
 use super::{FitOptions, Problem};
 use crate::absorbed::{AbsorbedFit, Cells, Held, MatchedSets, Precision};
 use crate::base::text::quoted;
@@ -25,18 +24,11 @@ fn is_logistic(glm: &Glm) -> bool {
 /// Whether a design's absorbed effects are to be conditioned on, since estimates of them would bias the coefficients.
 fn needs_conditioning(design: &Design, glm: &Glm) -> bool {
     let levels: usize = design.layout.absorbed.iter().map(|own| own.levels.len()).sum();
-    let trials = || {
-        design
-            .occurrences()
-            .iter()
-            .enumerate()
-            .map(|(row, times)| times * design.rows.trials.as_ref().map_or(1.0, |all| all[row]))
-            .sum::<f64>()
-    };
     levels > 0
         && glm.family().support() == Support::Proportion
         && (design.rows.trials.is_some() || design.rows.y.iter().all(|y| y.fract() == 0.0))
-        && (design.layout.absorbed[0].term.is_matched || trials() < LARGE_GROUP * levels as f64)
+        && (design.layout.absorbed[0].term.is_matched
+            || design.trial_count() < LARGE_GROUP * levels as f64)
 }
 
 impl FitOptions {
@@ -62,7 +54,7 @@ impl FitOptions {
             "with absorbed effects or matched sets, leave out"
         );
         ensure!(
-            !leans_on_shape(glm.family()),
+            !glm.leans_on_shape(),
             Option,
             [Advice::option("theta")],
             "with absorbed effects, the {} family needs",
@@ -83,7 +75,7 @@ impl FitOptions {
             Model,
             "effects of groups with under {LARGE_GROUP} binary responses bias the coefficients, and only the binomial family with the logit link and one such factor avoids that; absorb only the factor with the smallest groups, or give the groups random effects"
         );
-        let (roles, cells) = (&design.layout.roles, Cells::of(design));
+        let roles = &design.layout.roles;
         for (is_given, option) in [
             (roles.sampling.is_some(), "sampling_weights"),
             (roles.survey_strata.is_some(), "survey_strata"),
@@ -97,7 +89,7 @@ impl FitOptions {
             );
         }
         ensure!(
-            design.rows.dependence.ways.iter().all(|way| cells.lies_within(0, way)),
+            design.rows.dependence.ways.iter().all(|way| design.lies_within(0, way)),
             Data,
             "the rows of one level of {} are in several clusters, and a matched set must lie within one",
             quoted(&first.name())
@@ -150,9 +142,7 @@ impl Problem {
 
     /// The rows as they were given, with some of their columns.
     fn given<'a>(&'a self, columns: &'a [usize]) -> Sample<'a> {
-        let sample =
-            Sample::new(&self.glm, self.rows.as_given(), columns, self.filter.weights(), self.seed);
-        Sample { cancellation: Some(&self.cancellation), ..sample }
+        self.sample_in(self.rows.as_given(), columns)
     }
 
     /// The columns of its terms, without the intercept that the effects hold.

@@ -161,8 +161,11 @@ impl Problem {
 
     /// The same rows with other columns of the design.
     pub fn sample_of<'a>(&'a self, columns: &'a [usize]) -> Sample<'a> {
-        let sample =
-            Sample::new(&self.glm, self.design(), columns, self.filter.weights(), self.seed);
+        self.sample_in(self.design(), columns)
+    }
+
+    fn sample_in<'a>(&'a self, design: &'a Design, columns: &'a [usize]) -> Sample<'a> {
+        let sample = Sample::new(&self.glm, design, columns, self.filter.weights(), self.seed);
         Sample { cancellation: Some(&self.cancellation), ..sample }
     }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use robglm_families::{Dispersion, Family, Point};
+use robglm_families::Dispersion;
 
 use super::filter::{Filtered, RowFilter};
 use super::{Errors, Problem};
@@ -144,7 +144,7 @@ impl FitOptions {
     ) -> Result<Problem> {
         let FitOptions { glm, seed, cancellation, .. } = self.clone();
         if let Source::Partitioned(..) = source {
-            check_partitioned(&*estimator, glm.family(), self.has_x_weights())?;
+            check_partitioned(&*estimator, &glm, self.has_x_weights())?;
         }
         self.check_grouped(source, &*estimator)?;
         self.check_absorbed(source, &*estimator)?;
@@ -208,17 +208,9 @@ impl FitOptions {
     }
 }
 
-/// Whether another shape would move every coefficient.
-pub(super) fn leans_on_shape(family: &dyn Family) -> bool {
-    family.dispersion() == Dispersion::Shape && family.response_mean(Point::new(1.0)).is_some()
-}
-
 /// Refuses a fit of rows in partitions, unless it and its errors are sums.
-fn check_partitioned(
-    estimator: &dyn Estimator,
-    family: &dyn Family,
-    has_x_weights: bool,
-) -> Result<()> {
+fn check_partitioned(estimator: &dyn Estimator, glm: &Glm, has_x_weights: bool) -> Result<()> {
+    let family = glm.family();
     let is_clipped = estimator.huber_corner().is_some() && family.dispersion() == Dispersion::Known;
     ensure!(
         estimator.is_maximum_likelihood() || is_clipped,
@@ -235,7 +227,7 @@ fn check_partitioned(
         "with rows in partitions, leave out"
     );
     ensure!(
-        !leans_on_shape(family),
+        !glm.leans_on_shape(),
         Option,
         [Advice::option("theta")],
         "with rows in partitions, the {} family needs",

@@ -45,6 +45,36 @@ pub struct SetAside {
     pub(crate) index: usize,
 }
 
+impl SetAside {
+    /// One of a design's rows. A remote one has the `column` in which it lies far out.
+    pub(crate) fn of(
+        design: &Design,
+        index: usize,
+        reason: Reason,
+        column: Option<usize>,
+        evidence: f64,
+    ) -> Self {
+        let origin = design.rows.origins[index] as usize;
+        SetAside {
+            row: origin + 1,
+            line: design.layout.lines.of(origin),
+            reason,
+            column: column.map(|j| design.source_of(j).to_owned()),
+            value: column
+                .map(|j| design.layout.columns[j].in_user_units(design.rows.x.values(j)[index])),
+            evidence,
+            index,
+        }
+    }
+
+    /// The warning that lists some, if there are any.
+    pub(crate) fn warning(all: &[SetAside]) -> Option<Warning> {
+        let (count, rows) = (counted(all.len(), "row"), list(all.iter().map(|aside| aside.row)));
+        let message = format!("{count} set aside by triage, the worst first: {rows}");
+        (!all.is_empty()).then(|| Warning::new("rows_set_aside", message))
+    }
+}
+
 /// Rows that were set aside for one cause, such as "548 rows with a low linc".
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -97,16 +127,7 @@ impl Flag {
     }
 
     fn outcome(&self, design: &Design, flagged: &Flagged) -> SetAside {
-        let origin = design.rows.origins[self.row] as usize;
-        SetAside {
-            row: origin + 1,
-            line: design.layout.lines.of(origin),
-            reason: self.reason(flagged),
-            column: self.column.map(|column| design.source_of(column).to_owned()),
-            value: self.column.map(|_| self.flagged_value(design).1),
-            evidence: self.evidence,
-            index: self.row,
-        }
+        SetAside::of(design, self.row, self.reason(flagged), self.column, self.evidence)
     }
 }
 
@@ -177,14 +198,7 @@ impl TriageResult {
         let mut groups: Vec<RowGroup> =
             causes.map(|flags| RowGroup::of(design, flags, flagged)).collect();
         groups.sort_by_key(|group| std::cmp::Reverse(group.rows.len()));
-        let warning = (!set_aside.is_empty()).then(|| {
-            let (count, rows) =
-                (counted(set_aside.len(), "row"), list(set_aside.iter().map(|aside| aside.row)));
-            Warning::new(
-                "rows_set_aside",
-                format!("{count} set aside by triage, the worst first: {rows}"),
-            )
-        });
+        let warning = SetAside::warning(&set_aside);
         TriageResult { set_aside, groups, terms, wider, warning }
     }
 

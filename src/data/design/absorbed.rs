@@ -125,6 +125,24 @@ impl Design {
         self.rows.geometry.vast_rows.iter().filter_map(with_column)
     }
 
+    /// The trials of all rows, each as often as it occurs.
+    pub(crate) fn trial_count(&self) -> f64 {
+        let occurrences = self.occurrences();
+        self.rows
+            .trials
+            .as_ref()
+            .map_or_else(|| occurrences.iter().sum(), |trials| dot(trials, &occurrences))
+    }
+
+    /// Whether all the rows of each level of an absorbed factor are in one of these clusters.
+    pub(crate) fn lies_within(&self, factor: usize, clusters: &[u32]) -> bool {
+        let mut of_levels = vec![None; self.layout.absorbed[factor].levels.len()];
+        self.rows.absorbed[factor]
+            .iter()
+            .zip(clusters)
+            .all(|(&level, cluster)| *of_levels[level as usize].get_or_insert(cluster) == cluster)
+    }
+
     /// The same with any matched sets as levels that are merely absorbed.
     pub(crate) fn unmatched(mut self) -> Design {
         Arc::make_mut(&mut self.layout)
@@ -136,13 +154,6 @@ impl Design {
 
     /// Among some terms, a column of the table that is a factor with many tiny levels.
     pub(crate) fn factor_of_tiny_levels(&self, terms: &[usize]) -> Option<usize> {
-        let observations = || {
-            let occurrences = self.occurrences();
-            self.rows
-                .trials
-                .as_ref()
-                .map_or_else(|| occurrences.iter().sum(), |trials| dot(trials, &occurrences))
-        };
         let is_such = |&term: &usize| {
             let Term { name, sources, .. } = &self.layout.terms[term];
             let (Some(levels), [source]) = (self.layout.levels_of(name), &sources[..]) else {
@@ -152,7 +163,7 @@ impl Design {
             levels.len() >= MANY_LEVELS
                 && [format!("factor({column})"), format!("as.factor({column})"), column]
                     .contains(name)
-                && observations() <= TINY_LEVEL * levels.len() as f64
+                && self.trial_count() <= TINY_LEVEL * levels.len() as f64
         };
         terms
             .iter()
