@@ -1,6 +1,6 @@
 //! What a rough fit of some rows says of each row within its groups, for their triage.
 
-use rustc_hash::FxHashMap;
+use std::cmp::Ordering;
 
 use super::cells::Cells;
 use super::maximum::{AbsorbedFit, Held};
@@ -10,7 +10,8 @@ use crate::base::Result;
 use crate::base::order::median;
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample};
-use crate::triage::GroupOffsets;
+use crate::glm::Glm;
+use crate::triage::{GroupOffsets, GroupedRows};
 
 /// With more leverage than this, a row is alone in giving one of its effects, and nothing can judge it.
 const ALONE: f64 = 1.0 - 1e-6;
@@ -21,6 +22,8 @@ const DOUBTFUL: f64 = 80.0;
 /// A number is in doubt if it is so many times as far from its groups' means as this share of the numbers are.
 const FAR: f64 = 5.0;
 const MOST: f64 = 0.9;
+/// The share of a level that may leave the fit in one round.
+const MOST_AT_ONCE: f64 = 0.0625;
 /// The median deviance of a row that varies as its family says.
 const USUAL_DEVIANCE: f64 = 0.45;
 
@@ -46,6 +49,14 @@ fn plain_numbers(design: &Design) -> Vec<usize> {
     let terms =
         design.layout.terms.iter().filter(|term| term.columns.len() == 1 && term.key.len() == 1);
     terms.map(|term| term.columns.start).filter(has_three_values).collect()
+}
+
+fn misfits(glm: &Glm, design: &Design, columns: &[usize], at: &Estimate) -> Vec<f64> {
+    let deviances = Sample::new(glm, design, columns, None, 0).deviances(at);
+    let misfit = |(deviance, precision): (f64, f64)| {
+        if deviance.is_nan() { f64::INFINITY } else { deviance * precision }
+    };
+    deviances.into_iter().zip(design.test_precisions().unwrap_or_default()).map(misfit).collect()
 }
 
 impl Judged {
@@ -83,13 +94,33 @@ impl Judged {
             .added_to(design, &sample, &estimate);
         let design = if rows.len() < all.row_count() { all.with_counted_rows(&rows) } else { all };
 
-        let (glm, precisions) = (kept.glm, design.test_precisions().unwrap_or_default());
-        let deviances = Sample::new(glm, &design, &fit.columns, None, 0).deviances(&estimate);
-        let misfit = |(deviance, precision): (f64, f64)| {
-            if deviance.is_nan() { f64::INFINITY } else { deviance * precision }
-        };
-        let misfits = deviances.into_iter().zip(precisions).map(misfit).collect();
+        let misfits = misfits(kept.glm, &design, &fit.columns, &estimate);
         Ok(Judged { rows, design, columns: fit.columns.clone(), estimate, misfits, usual_effect })
+    }
+
+    fn usual_misfit(&self, kept: &Sample) -> f64 {
+        let least = if kept.has_scale() { f64::MIN_POSITIVE } else { USUAL_DEVIANCE };
+        median(&mut self.misfits.clone()).max(least)
+    }
+
+    /// For every row, the deviance by which its response favours its own predictors over those that are usual in its groups.
+    pub fn support_for_values(&self, grouped: &GroupedRows, kept: &Sample) -> Vec<f64> {
+        let mut support = vec![0.0; kept.row_count()];
+        if self.rows.is_empty() {
+            return support;
+        }
+        let of_terms = kept.with_columns(&self.columns).x.times(&self.estimate.coefficients);
+        let deviations = grouped.deviations(&of_terms);
+        let usual = self
+            .design
+            .with_more_offset(&Vec::from_iter(self.rows.iter().map(|&row| -deviations[row])));
+        let if_usual = misfits(kept.glm, &usual, &self.columns, &self.estimate);
+        let scale = self.usual_misfit(kept) / USUAL_DEVIANCE;
+        for ((&row, own), if_usual) in self.rows.iter().zip(&self.misfits).zip(if_usual) {
+            support[row] =
+                if own.is_finite() { (if_usual - own) / scale } else { f64::NEG_INFINITY };
+        }
+        support
     }
 
     /// For each of its rows, a figure that is above 1 if by a rough rule its response, or one of its numbers, lies far from those
@@ -98,11 +129,7 @@ impl Judged {
         if self.rows.is_empty() {
             return Vec::new();
         }
-        let usual = median(&mut self.misfits.clone()).max(if kept.has_scale() {
-            f64::MIN_POSITIVE
-        } else {
-            USUAL_DEVIANCE
-        });
+        let usual = self.usual_misfit(kept);
         let mut doubts =
             Vec::from_iter(self.misfits.iter().map(|misfit| misfit / (DOUBTFUL * usual)));
         let weights = kept.counts_times(|row| kept.x_weight(row));
@@ -123,7 +150,7 @@ impl Judged {
         doubts
     }
 
-    /// Of the rows in some places, the worst by its `sizes` in each level of the largest factor. The two rows of a pair are equally
+    /// Of the rows in some places, the worst by their `sizes` in each level of the largest factor, up to a small share of its rows. The two rows of a pair are equally
     /// bad, and then it is the one that would fit worse in a typical level.
     pub fn worst_of(
         &self,
@@ -138,17 +165,18 @@ impl Judged {
             design.with_counted_rows(&rows).with_more_offset(&vec![self.usual_effect; rows.len()]);
         let if_typical =
             Sample::new(whole.glm, &typical, &self.columns, None, 0).deviances(&self.estimate);
-        let mut worst = FxHashMap::default();
-        for ((&row, &place), if_typical) in rows.iter().zip(places).zip(if_typical) {
-            let own = (
-                sizes[place] as f32,
-                if if_typical.is_nan() { f64::INFINITY } else { if_typical },
-                design.rows.keys[row],
-                row,
-            );
-            let known = worst.entry(cells.codes[cells.largest][row]).or_insert(own);
-            *known = if own > *known { own } else { *known };
-        }
-        worst.into_values().map(|own| own.3).collect()
+        let codes = &cells.codes[cells.largest];
+        let mut room = vec![0.0; cells.level_count()];
+        codes.iter().for_each(|&level| room[level as usize] += MOST_AT_ONCE);
+        let rank = |k: usize| {
+            (sizes[places[k]] as f32, if_typical[k].min(f64::INFINITY), design.rows.keys[rows[k]])
+        };
+        let mut order = Vec::from_iter(0..rows.len());
+        order.sort_by(|&a, &b| rank(b).partial_cmp(&rank(a)).unwrap_or(Ordering::Equal));
+        let has_room = |&row: &usize| {
+            let left = &mut room[codes[row] as usize];
+            std::mem::replace(left, *left - 1.0) > 0.0
+        };
+        order.into_iter().map(|k| rows[k]).filter(has_room).collect()
     }
 }

@@ -4,21 +4,23 @@
 //! still bends the offsets of the others in its groups. So the worst flagged row of each group leaves the fit and all are tested
 //! again, until every flagged row is outside of the fit that judges it.
 
-use std::collections::BTreeMap;
+use std::cell::LazyCell;
 
 use rustc_hash::FxHashMap;
 
 use super::cells::Cells;
 use super::judged::Judged;
 use crate::base::Result;
+use crate::base::order::counted_median;
 use crate::data::Design;
 use crate::engine::Sample;
-use crate::triage::{Pass, Reason, SetAside, TriageOptions, TriageResult};
+use crate::triage::{Flag, GroupedRows, Pass, SetAside, TriageOptions, TriageResult};
 
 const MOST_ROUNDS: usize = 6;
 
 /// 0 for each of these rows, unless they are most of one of its levels, and else 1. Such a level may merely have a large effect.
-fn without_minorities(rows: &[usize], cells: &Cells, count: usize) -> Vec<f64> {
+fn without_minorities(rows: &[SetAside], cells: &Cells, count: usize) -> Vec<f64> {
+    let rows = Vec::from_iter(rows.iter().map(|aside| aside.index));
     let mut margins = vec![0_i64; cells.level_count()];
     (0..count).flat_map(|row| cells.levels_of(row)).for_each(|level| margins[level] += 1);
     rows.iter().flat_map(|&row| cells.levels_of(row)).for_each(|level| margins[level] -= 2);
@@ -31,12 +33,9 @@ fn without_minorities(rows: &[usize], cells: &Cells, count: usize) -> Vec<f64> {
 
 /// The rows that no comparison within their groups can judge: those with a vast predictor, and those of a level whose responses
 /// are one gross value, as a code for a missing one is. `first` has the rows that are gross whatever their groups.
-fn beyond_comparison(
-    design: &Design,
-    first: &[SetAside],
-    options: &TriageOptions,
-) -> Vec<SetAside> {
-    let (rows, mut found) = (&design.rows, BTreeMap::new());
+fn beyond_comparison(design: &Design, first: &[SetAside], options: &TriageOptions) -> Vec<Flag> {
+    let (rows, mut found) = (&design.rows, Vec::new());
+    let middle = LazyCell::new(|| counted_median(rows.y.iter().copied(), None));
     for codes in &rows.absorbed {
         let mut levels: FxHashMap<u32, (f64, usize)> = FxHashMap::default();
         first.iter().filter(|aside| aside.column.is_none()).for_each(|aside| {
@@ -49,18 +48,34 @@ fn beyond_comparison(
             }
         }
         found.extend(
-            first
-                .iter()
-                .filter(|aside| levels.contains_key(&codes[aside.index]))
-                .map(|aside| (aside.index, aside.clone())),
+            first.iter().filter(|aside| levels.contains_key(&codes[aside.index])).map(|aside| {
+                Flag::gross(aside.index, None, (rows.y[aside.index] - *middle).signum())
+            }),
         );
     }
     for (index, j) in design.vast_values().filter(|&(row, j)| {
         !options.trusts_row(rows.origins[row]) && !options.trusts_any(design.sources_of(j))
     }) {
-        found.insert(index, SetAside::of(design, index, Reason::Remote, Some(j), 0.0));
+        found.push(Flag::gross(index, Some(j), rows.x.view().value(index, j)));
     }
-    found.into_values().collect()
+    found
+}
+
+/// The rows with a predictor that is wrong, as the other rows of their groups show.
+fn wrong_within_groups(
+    design: &Design,
+    whole: &Sample,
+    first: &[SetAside],
+    options: &TriageOptions,
+) -> Result<Vec<Flag>> {
+    let grouped = GroupedRows::new(design, &design.rows.absorbed);
+    grouped.wrong_values(options, |gross| {
+        let cells = &Cells::of(design);
+        let mut is_kept = without_minorities(first, cells, design.row_count());
+        gross.iter().for_each(|&row| is_kept[row] = 0.0);
+        let kept = Sample { x_weights: Some(&is_kept), ..*whole };
+        Ok(Judged::by(&kept, design, cells)?.support_for_values(&grouped, &kept))
+    })
 }
 
 /// Tests the rows of a design with absorbed effects. `sample` has them, and `test` is the ordinary triage of some.
@@ -68,46 +83,39 @@ pub fn triage_within_levels(
     design: &Design,
     sample: &Sample,
     options: &TriageOptions,
-    test: impl Fn(&Design, Pass) -> Result<TriageResult>,
+    test: &dyn Fn(&Design, Pass) -> Result<TriageResult>,
 ) -> Result<TriageResult> {
     let first = test(design, Pass::First)?;
-    let apart = beyond_comparison(design, &first.set_aside, options);
-    if apart.is_empty() {
-        return in_rounds(design, sample, first, test);
-    }
-    let others = Vec::from_iter(
-        (0..design.row_count())
-            .filter(|row| apart.binary_search_by_key(row, |aside| aside.index).is_err()),
-    );
-    let rest = &design.with_counted_rows(&others);
-    let sample = Sample {
+    let columns = design.columns_of(&design.all_terms());
+    let whole = &Sample {
         cancellation: sample.cancellation,
-        ..Sample::new(sample.glm, rest, &[], None, sample.seed)
+        ..Sample::new(sample.glm, design, &columns[1..], None, sample.seed)
     };
-    let mut result = in_rounds(rest, &sample, test(rest, Pass::First)?, &test)?;
-    result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
-    result.set_aside.splice(0..0, apart);
-    Ok(TriageResult { warning: SetAside::warning(&result.set_aside), ..result })
+    let mut gross = beyond_comparison(design, &first.set_aside, options);
+    if gross.is_empty() {
+        gross = wrong_within_groups(design, whole, &first.set_aside, options)?;
+    }
+    if gross.is_empty() {
+        return in_rounds(design, whole, first, test);
+    }
+    TriageResult::after_losing(design, gross, |rest| {
+        triage_within_levels(rest, sample, options, test)
+    })
 }
 
 fn in_rounds(
     design: &Design,
-    sample: &Sample,
+    &whole: &Sample,
     first: TriageResult,
-    test: impl Fn(&Design, Pass) -> Result<TriageResult>,
+    test: &dyn Fn(&Design, Pass) -> Result<TriageResult>,
 ) -> Result<TriageResult> {
     let in_own_family = |result| TriageResult { wider: None, ..result };
     // A binary response is never far from its group's mean, so only its predictors can be gross.
-    if sample.is_binary() {
+    if whole.is_binary() {
         return Ok(in_own_family(first));
     }
-    let (cells, columns) = (&Cells::of(design), design.columns_of(&design.all_terms()));
-    let whole = sample.with_columns(&columns[1..]);
-    let mut is_kept = without_minorities(
-        &Vec::from_iter(first.set_aside.iter().map(|aside| aside.index)),
-        cells,
-        design.row_count(),
-    );
+    let cells = &Cells::of(design);
+    let mut is_kept = without_minorities(&first.set_aside, cells, design.row_count());
     let judged_by =
         |is_kept: &[f64]| Judged::by(&Sample { x_weights: Some(is_kept), ..whole }, design, cells);
     let (mut judged, mut rounds) = (judged_by(&is_kept)?, 1..MOST_ROUNDS);

@@ -7,8 +7,6 @@
 //! 4. The ordinary triage judges the rows of the other groups again, each with its groups' effects as an offset. Those
 //!    are the effects that the other rows give, or a gross row in a small group would hide in its own.
 
-use std::collections::HashSet;
-
 use super::judged::{Judged, LevelEffect, Standardised};
 use crate::base::order::median;
 use crate::base::student::p_value;
@@ -218,10 +216,8 @@ pub fn triage_in_groups(
     if strays.is_empty() && first.is_empty() {
         return test(&within, Pass::Last);
     }
-    let remote = HashSet::<usize>::from_iter(first.iter().map(|aside| aside.index));
-    let others = rows_where(&|row| strays.of_row(row).is_none() && !remote.contains(&row));
-    let mut result = test(&within.with_counted_rows(&others), Pass::Last)?;
-    result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
+    let gone = [&strays.set_aside()[..], &first].concat();
+    let mut result = TriageResult::without(&within, &gone, |rest| test(rest, Pass::Last))?;
     result.set_aside.splice(0..0, first);
     let whole_groups = (!strays.is_empty())
         .then(|| format!("all those of {}, which lie apart from the other groups", strays.names()));

@@ -177,7 +177,7 @@ impl FitOptions {
                         })?
                     }
                     None if design.has_absorbed_effects() => {
-                        triage_within_levels(design, &sample, &self.triage, |rows, pass| {
+                        triage_within_levels(design, &sample, &self.triage, &|rows, pass| {
                             self.triage_once(rows, pass)
                         })?
                     }

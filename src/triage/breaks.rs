@@ -22,9 +22,9 @@ const LEAST_RATIO: [f64; 3] = [1.5, 3.0, 4.0];
 /// The index is estimated from at least so many rows.
 const FEWEST_INNER: f64 = 10.0;
 /// A last ordinary value counts as at least so many spreads from the middle.
-const NEAREST: f64 = 2.0;
+pub const NEAREST: f64 = 2.0;
 /// More than this share of a column is a second population.
-const MOST_OF_A_COLUMN: f64 = 0.1;
+pub const MOST_OF_A_COLUMN: f64 = 0.1;
 /// The same of the rows that do not have a common value, or of residuals.
 pub const MOST_OF_THE_REST: f64 = 0.3;
 
@@ -91,18 +91,42 @@ impl Tail {
         self.distances.partition_point(|&distance| distance > WIDE * self.last_ordinary(place))
     }
 
-    /// The p-value of a break before `place`, among the distances from `first`, if its F is large enough.
-    fn p_value(&self, first: usize, place: usize, least_ratio: f64) -> Option<f64> {
-        let (beyond, mean_log) = self.between(first, place);
-        let size = self.outer[self.distances.len()][0];
+    /// Hill's estimate of the index from the values before a break, and the number of those rows.
+    fn inner_index(&self, first: usize, place: usize) -> Option<(f64, f64)> {
+        let (beyond, size) = (self.between(first, place).0, self.outer[self.distances.len()][0]);
         let wanted = self.outer[place][0] + (2.0 * beyond).max(size.sqrt()).max(FEWEST_INNER);
         let end = self
             .outer
             .partition_point(|outer| outer[0] < wanted)
             .min(self.distances.len().checked_sub(1)?);
         let (inner, inner_log) = (end > place).then(|| self.between(place, end))?;
-        let ratio =
-            (mean_log - self.last_ordinary(place).ln()) / (inner_log - self.distances[end].ln());
+        Some((inner_log - self.distances[end].ln(), inner))
+    }
+
+    /// The same where many rows share few values, as on a scale from 1 to 5. The tail falls from all the rows of its last value
+    /// to under one within the interval that rounds to that value. A heap counts for no more rows than the next value has.
+    fn tied_index(&self, place: usize) -> Option<(f64, f64)> {
+        let last = *self.distances.get(place)?;
+        let sizes = (place..self.distances.len()).take(2).map(|k| self.between(k, k + 1).0);
+        let (tied, grain) = (
+            sizes.fold(f64::INFINITY, f64::min),
+            0.5 * (last - self.distances.get(place + 1).unwrap_or(&0.0)),
+        );
+        let is_coarse = ((self.distances.len() - place) as f64) < FEWEST_INNER;
+        (is_coarse && tied >= FEWEST_INNER)
+            .then(|| (((last + grain) / (last - grain)).ln() / tied.ln(), tied))
+    }
+
+    /// The p-value of a break before `place`, among the distances from `first`, if its F is large enough.
+    fn p_value(
+        &self,
+        first: usize,
+        place: usize,
+        (index, inner): (f64, f64),
+        least_ratio: f64,
+    ) -> Option<f64> {
+        let (beyond, mean_log) = self.between(first, place);
+        let ratio = (mean_log - self.last_ordinary(place).ln()) / index;
         let distribution = FisherSnedecor::new(2.0 * beyond.max(1.0), 2.0 * inner).ok()?;
         (ratio >= least_ratio).then(|| distribution.sf(ratio.min(f64::MAX.sqrt())))
     }
@@ -110,16 +134,22 @@ impl Tail {
     /// The same of a wide break. Each place is tried, so it is divided by a share, and all shares add up to 1.
     fn wide_p_value(&self, first: usize, place: usize, kind: Break) -> Option<f64> {
         let (beyond, wide) = (self.between(first, place).0, self.wide_of(place).max(first));
-        let is_hump = kind == Break::GapOrHump && 2.0 * self.between(first, wide).0 >= beyond;
-        (wide == place || is_hump).then_some(())?;
-        let p = self.p_value(first, place, LEAST_RATIO[if wide == place { 1 } else { 2 }])?;
+        let (index, least_ratio) = if wide == place {
+            (self.tied_index(place).or_else(|| self.inner_index(first, place))?, LEAST_RATIO[1])
+        } else {
+            let is_hump = kind == Break::GapOrHump && 2.0 * self.between(first, wide).0 >= beyond;
+            (is_hump.then(|| self.inner_index(first, place))??, LEAST_RATIO[2])
+        };
+        let p = self.p_value(first, place, index, least_ratio)?;
         Some(p * beyond.max(1.0) * (beyond + 1.0))
     }
 
     /// Whether the values from this distance outwards lie beyond a break, wide or not.
     pub fn breaks_before(&self, distance: f64, alarm: f64) -> bool {
         let place = self.distances.partition_point(|&other| other >= distance);
-        self.p_value(0, place, LEAST_RATIO[0]).is_some_and(|p| p < alarm)
+        self.inner_index(0, place)
+            .and_then(|index| self.p_value(0, place, index, LEAST_RATIO[0]))
+            .is_some_and(|p| p < alarm)
     }
 
     /// The least distance that is gross, if any is. A sound tail has one with about the chance `alarm`.

@@ -130,7 +130,23 @@ fn measured_columns(design: &Design, term: &Term) -> Vec<usize> {
     term.variable.map_or_else(|| term.columns.clone().filter(is_measured).collect(), |j| vec![j])
 }
 
-/// Of `x`, `log(x)` and `x:z` only the first, whatever their order.
+/// The columns of some terms that hold measurements. Of `x`, `log(x)` and `x:z` only the first counts, whatever their order.
+pub fn plainest_columns<'a>(design: &'a Design, terms: &[usize]) -> Vec<(&'a Term, usize)> {
+    let mut measured: Vec<&Term> = terms.iter().map(|&term| &design.layout.terms[term]).collect();
+    measured.retain(|term| !measured_columns(design, term).is_empty());
+    measured.sort_by_key(|term| (term.sources.len(), term.name.len(), &term.name));
+    let mut plainest: Vec<&Term> = Vec::new();
+    for term in measured {
+        let covers =
+            |plain: &&Term| plain.sources.iter().all(|source| term.sources.contains(source));
+        plainest.extend((!plainest.iter().any(covers)).then_some(term));
+    }
+    let of_term =
+        |term: &'a Term| measured_columns(design, term).into_iter().map(move |j| (term, j));
+    plainest.into_iter().flat_map(of_term).collect()
+}
+
+/// The variables of those columns.
 pub fn variables<'a>(
     design: &'a Design,
     terms: &[usize],
@@ -145,15 +161,6 @@ pub fn fine_and_coarse<'a>(
     terms: &[usize],
     counts: Option<&[f64]>,
 ) -> (Vec<Variable<'a>>, Vec<Variable<'a>>) {
-    let mut measured: Vec<&Term> = terms.iter().map(|&term| &design.layout.terms[term]).collect();
-    measured.retain(|term| !measured_columns(design, term).is_empty());
-    measured.sort_by_key(|term| (term.sources.len(), term.name.len(), &term.name));
-    let mut plainest: Vec<&Term> = Vec::new();
-    for term in measured {
-        let covers =
-            |plain: &&Term| plain.sources.iter().all(|source| term.sources.contains(source));
-        plainest.extend((!plainest.iter().any(covers)).then_some(term));
-    }
     let variable = |term: &'a Term, column: usize| {
         let values = design.rows.x.column(column);
         let tally = tally(values, counts);
@@ -165,10 +172,10 @@ pub fn fine_and_coarse<'a>(
         let groups = [-1.0, 1.0].into_iter().flat_map(|side| groups(values, &tally, &scale, side));
         Some(Either::Left(with(scale, groups.collect())))
     };
-    let of_term = |&term: &&'a Term| {
-        measured_columns(design, term).into_iter().filter_map(move |j| variable(term, j))
-    };
-    plainest.par_iter().flat_map_iter(of_term).collect()
+    plainest_columns(design, terms)
+        .into_par_iter()
+        .filter_map(|(term, j)| variable(term, j))
+        .collect()
 }
 
 /// The tail of one side, and then each run of values beyond a gap.

@@ -24,6 +24,11 @@ impl Flag {
         Flag { row, column: None, score, evidence, is_gross: false }
     }
 
+    /// Of a row that goes whatever its evidence.
+    pub fn gross(row: usize, column: Option<usize>, score: f64) -> Self {
+        Flag { row, column, score, evidence: 0.0, is_gross: true }
+    }
+
     /// Of two flags of a remote row, the gross one or else the one for the farther value.
     pub fn or_farther(self, other: Flag) -> Flag {
         let distance = |flag: &Flag| (flag.is_gross, flag.score.abs());

@@ -15,7 +15,7 @@ use crate::linalg::{Cholesky, dot, quadratic_form, submatrix, symmetric, weighte
 /// Far rows are questioned only if the clean subset's deviance rises by this much to make room for them.
 pub const INFLUENTIAL: f64 = 3.0;
 /// The most deviance that one row can bring as evidence, so that no single response decides.
-const LARGEST_EVIDENCE: f64 = 16.0;
+pub const LARGEST_EVIDENCE: f64 = 16.0;
 /// However far out values lie, odds of twenty to one that their effect is real let them stay.
 const LARGEST_PRIOR_ODDS: f64 = 6.0;
 /// A curve passes through some responses if their mean residual is within so many standard deviations.

@@ -30,6 +30,7 @@ mod result;
 mod rule;
 mod skew;
 mod subgroup;
+mod within_groups;
 
 use crate::base::text::figure;
 use crate::base::{Advice, Result, ensure};
@@ -41,11 +42,13 @@ use flagging::{Flagged, Flagging, Start};
 
 pub use curvature::curvature_warning;
 pub use far::{Margin, OUTER, far_rows, variables};
+pub use flag::Flag;
 pub use group_offsets::{GroupOffsets, Pass};
 pub use leverage::bad_leverage;
 pub use options::TriageOptions;
 pub use result::{Reason, RowGroup, SetAside, TriageResult};
 pub use rule::{CandidateRule, Rule};
+pub use within_groups::GroupedRows;
 
 /// More than this share of the rows is no damage, but a model that does not suit the data.
 const MOST_SET_ASIDE: f64 = 0.4;

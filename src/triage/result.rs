@@ -1,13 +1,15 @@
 //! What triage found.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::flag::Flag;
 use super::flagging::Flagged;
 use super::subgroup::Membership;
-use crate::base::Warning;
 use crate::base::order::ends;
 use crate::base::text::{counted, list};
+use crate::base::{Result, Warning};
 use crate::data::Design;
 use crate::glm::Glm;
 
@@ -102,15 +104,18 @@ pub struct RowGroup {
     pub(crate) membership: Option<Membership>,
 }
 
+/// The models of the gross strays below the fit and above it.
+type Memberships = [Option<Membership>; 2];
+
 impl Flag {
     /// The model of the group of strays that it belongs to, if any.
-    fn membership<'a>(&self, flagged: &'a Flagged) -> Option<&'a Membership> {
-        let of_side = flagged.memberships[usize::from(self.score > 0.0)].as_ref();
+    fn membership<'a>(&self, memberships: &'a Memberships) -> Option<&'a Membership> {
+        let of_side = memberships[usize::from(self.score > 0.0)].as_ref();
         of_side.filter(|_| self.is_gross && self.column.is_none())
     }
 
-    fn reason(&self, flagged: &Flagged) -> Reason {
-        match (self.column, self.membership(flagged)) {
+    fn reason(&self, memberships: &Memberships) -> Reason {
+        match (self.column, self.membership(memberships)) {
             (Some(_), _) => Reason::Remote,
             (None, Some(_)) => Reason::StrayGroup,
             (None, None) => Reason::Stray,
@@ -126,16 +131,16 @@ impl Flag {
         (&column.name, column.in_user_units(design.rows.x.column(j)[self.row]))
     }
 
-    fn outcome(&self, design: &Design, flagged: &Flagged) -> SetAside {
-        SetAside::of(design, self.row, self.reason(flagged), self.column, self.evidence)
+    fn outcome(&self, design: &Design, memberships: &Memberships) -> SetAside {
+        SetAside::of(design, self.row, self.reason(memberships), self.column, self.evidence)
     }
 }
 
 impl RowGroup {
-    fn of(design: &Design, flags: &[Flag], flagged: &Flagged) -> Self {
+    fn of(design: &Design, flags: &[Flag], memberships: &Memberships) -> Self {
         let (variable, high) = (flags[0].flagged_value(design).0.to_owned(), flags[0].score > 0.0);
         let (reason, membership) =
-            (flags[0].reason(flagged), flags[0].membership(flagged).cloned());
+            (flags[0].reason(memberships), flags[0].membership(memberships).cloned());
         let (rows, side) = (counted(flags.len(), "row"), if high { "high" } else { "low" });
         let description = match (reason, &membership) {
             (Reason::Remote, _) => format!("{rows} with a {side} {variable}"),
@@ -147,7 +152,7 @@ impl RowGroup {
         };
         let range = ends(flags.iter().map(|flag| flag.flagged_value(design).1)).into();
         let evidence = flags[flags.len() - 1].evidence;
-        let rows = flags.iter().map(|flag| flag.outcome(design, flagged).row).collect();
+        let rows = flags.iter().map(|flag| flag.outcome(design, memberships).row).collect();
         // A fit supplies the means.
         let (observed, fitted) = (f64::NAN, f64::NAN);
         RowGroup {
@@ -185,21 +190,63 @@ impl TriageResult {
         wider: Option<Glm>,
         flagged: &Flagged,
     ) -> Self {
-        let mut flags = flagged.flags.clone();
+        TriageResult {
+            terms,
+            wider,
+            ..Self::of_flags(design, flagged.flags.clone(), &flagged.memberships)
+        }
+    }
+
+    fn of_flags(design: &Design, mut flags: Vec<Flag>, memberships: &Memberships) -> Self {
         flags.sort_by(|a, b| {
             b.evidence.total_cmp(&a.evidence).then(b.score.abs().total_cmp(&a.score.abs()))
         });
         let set_aside: Vec<SetAside> =
-            flags.iter().map(|flag| flag.outcome(design, flagged)).collect();
+            flags.iter().map(|flag| flag.outcome(design, memberships)).collect();
         let cause =
-            |flag: &Flag| (flag.column, flag.score > 0.0, flag.membership(flagged).is_some());
+            |flag: &Flag| (flag.column, flag.score > 0.0, flag.membership(memberships).is_some());
         flags.sort_by_key(cause);
         let causes = flags.chunk_by(|a, b| cause(a) == cause(b));
         let mut groups: Vec<RowGroup> =
-            causes.map(|flags| RowGroup::of(design, flags, flagged)).collect();
+            causes.map(|flags| RowGroup::of(design, flags, memberships)).collect();
         groups.sort_by_key(|group| std::cmp::Reverse(group.rows.len()));
         let warning = SetAside::warning(&set_aside);
-        TriageResult { set_aside, groups, terms, wider, warning }
+        TriageResult { set_aside, groups, warning, ..TriageResult::default() }
+    }
+
+    /// The result for a design that loses some `gross` rows outright, and whose other rows take a `test`.
+    pub fn after_losing(
+        design: &Design,
+        gross: Vec<Flag>,
+        test: impl FnOnce(&Design) -> Result<Self>,
+    ) -> Result<Self> {
+        let mut of_rows = BTreeMap::new();
+        for flag in gross {
+            of_rows
+                .entry(flag.row)
+                .and_modify(|known: &mut Flag| *known = known.or_farther(flag))
+                .or_insert(flag);
+        }
+        let first = Self::of_flags(design, of_rows.into_values().collect(), &[None, None]);
+        let mut result = Self::without(design, &first.set_aside, test)?;
+        result.set_aside.splice(0..0, first.set_aside);
+        result.groups.extend(first.groups);
+        result.groups.sort_by_key(|group| std::cmp::Reverse(group.rows.len()));
+        Ok(TriageResult { warning: SetAside::warning(&result.set_aside), ..result })
+    }
+
+    /// The result of a `test` of the rows that are not `gone`, with the indices that they have in the whole design.
+    pub fn without(
+        design: &Design,
+        gone: &[SetAside],
+        test: impl FnOnce(&Design) -> Result<Self>,
+    ) -> Result<Self> {
+        let mut is_kept = vec![true; design.row_count()];
+        gone.iter().for_each(|aside| is_kept[aside.index] = false);
+        let others = Vec::from_iter((0..is_kept.len()).filter(|&row| is_kept[row]));
+        let mut result = test(&design.with_counted_rows(&others))?;
+        result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);
+        Ok(result)
     }
 
     pub(super) fn keeping_all(terms: Vec<usize>, cause: &str) -> Self {
