@@ -79,7 +79,8 @@ impl Judged {
             } else if sample.x_weight(row) == 0.0
                 && cells.levels_of(row).all(|level| fit.has_rows[level])
             {
-                *variance = if variance.is_finite() { *variance } else { OF_NO_EVENT };
+                *variance = fit.slope_variances[row]
+                    + if variance.is_finite() { *variance } else { OF_NO_EVENT };
                 rows.push(row);
             }
         }

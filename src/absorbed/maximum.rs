@@ -11,6 +11,7 @@ use crate::base::{Result, ensure};
 use crate::data::Design;
 use crate::data::design::{LevelEffects, Within};
 use crate::engine::{Estimate, MaximumLikelihood, RowLikelihoods, Sample, WorkingTerms};
+use crate::linalg::{inverse_forms, weighted_factor};
 
 /// A fit whose coefficients run off leaves less than this share of a separating column in the other rows.
 const REMNANT: f64 = 1e-6;
@@ -37,6 +38,8 @@ pub struct AbsorbedFit<'a> {
     /// 1 for each row that was kept and has information, and else 0.
     pub(super) in_use: Vec<f64>,
     pub(super) terms: WorkingTerms,
+    /// What the errors of the coefficients add to the variance of each linear predictor, at a scale of 1.
+    pub(super) slope_variances: Vec<f64>,
 }
 
 /// 1 for each row that was kept, unless the responses of one of its levels are all at one end of their range. That level's effect is
@@ -97,7 +100,7 @@ impl<'a> AbsorbedFit<'a> {
             offset: of_held.as_deref().or(whole.offset),
             ..free
         };
-        let mut fit = Scoring::run(&sample, cells, held.dispersion, precision)?;
+        let (mut fit, demeaned) = Scoring::run(&sample, cells, held.dispersion, precision)?;
         let mut columns = Vec::from_iter(fit.places.iter().map(|&k| whole.x.picked()[k]));
         if let Some(coefficients) = held.coefficients {
             (columns, fit.estimate.coefficients) =
@@ -105,6 +108,8 @@ impl<'a> AbsorbedFit<'a> {
         }
         let terms = at_predictor(&sample, &fit.eta)
             .working_terms(&MaximumLikelihood, &Estimate::new(Vec::new(), fit.estimate.dispersion));
+        let x = demeaned.x.view().picking(&fit.places);
+        let slope_variances = inverse_forms(x, None, &weighted_factor(x, |row| terms.weight[row]));
         let Scoring { estimate, effects, eta, .. } = fit;
         Ok(AbsorbedFit {
             cells,
@@ -115,6 +120,7 @@ impl<'a> AbsorbedFit<'a> {
             eta,
             in_use,
             terms,
+            slope_variances,
         }
         .with_other_levels(whole))
     }

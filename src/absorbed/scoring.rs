@@ -157,13 +157,13 @@ impl Scoring {
         none.deviance(sample).is_finite().then_some((none, columns)).ok_or_else(fault)
     }
 
-    /// A shape is estimated unless it is `held`. Any scale stays 1.
+    /// The fit, with the columns that it last moved along. A shape is estimated unless it is `held`. Any scale stays 1.
     pub fn run(
         sample: &Sample,
         cells: &Cells,
         held: Option<f64>,
         Precision(tolerance): Precision,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Demeaned)> {
         let has_shape = sample.glm.family().dispersion() == Dispersion::Shape;
         let (mut fit, mut columns) =
             Scoring::start(sample, cells, held.filter(|_| has_shape).unwrap_or(1.0))?;
@@ -211,10 +211,10 @@ impl Scoring {
             if is_last {
                 fit.estimate.converged = step.is_solved;
                 fit.estimate.diverged = !sample.has_scale() && step.longest > RUNNING_OFF;
-                return Ok(fit);
+                return Ok((fit, columns));
             }
         }
         fit.estimate.converged = false;
-        Ok(fit)
+        Ok((fit, columns))
     }
 }

@@ -144,7 +144,7 @@ impl Fitter {
         let filter = RowFilter::of(&*estimator, asked.x_weights.unwrap_or(XWeights::None))?;
         let (mut source, glm) = asked.filled(source)?.prepared_for(&asked.glm)?;
         if let (Source::InMemory(design), None) = (&mut source, &self.model)
-            && let Some(matched) = asked.with_tiny_levels_matched(design)
+            && let Some(matched) = asked.with_tiny_levels_matched(design, &design.all_terms())
         {
             *design = matched;
         }

@@ -327,7 +327,7 @@ impl Fit {
     /// rows are in partitions.
     pub fn classical(&self) -> Option<Fit> {
         let is_likelihood =
-            self.problem.estimator.is_maximum_likelihood() || self.checks.remedied.is_some();
+            self.problem.estimator.is_maximum_likelihood() || self.problem.is_remedied();
         let is_classical = is_likelihood && self.set_aside().is_empty();
         if is_classical || !self.has_its_rows() {
             return None;

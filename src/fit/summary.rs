@@ -31,7 +31,7 @@ pub struct FromSums {
 }
 
 impl Summary {
-    /// Checks an estimate, and gives it its errors. Under triage, a separated one gives way to Firth's.
+    /// Checks an estimate, and gives it its errors. Under triage, a separated or biased one gives way to Firth's.
     pub fn of_rows(problem: Problem, mut estimate: Estimate) -> Result<Self> {
         let checks = problem.check(&problem.sample(), &mut estimate);
         let remedied = problem.remedy(&checks).and_then(|(problem, estimate, checks)| {

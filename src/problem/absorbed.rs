@@ -10,7 +10,7 @@ use crate::base::text::quoted;
 use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample, Units};
-use crate::estimators::Firth;
+use crate::estimators::{Firth, Triage};
 use crate::glm::Glm;
 use crate::rows::{Rows, Source};
 
@@ -97,15 +97,16 @@ impl FitOptions {
         Ok(())
     }
 
-    /// By default, the levels of a binary model's factor are matched sets if they are many and tiny.
-    pub fn with_tiny_levels_matched(&self, design: &Design) -> Option<Design> {
-        let is_plain = self.estimators.is_empty()
-            && !self.has_x_weights()
+    /// Under triage, the levels of a binary model's factor among some `terms` are matched sets if they are many and tiny, and
+    /// the other options allow that.
+    pub fn with_tiny_levels_matched(&self, design: &Design, terms: &[usize]) -> Option<Design> {
+        let may_match = self.estimators.iter().all(|own| own.name() == Triage::default().name())
             && is_logistic(&self.glm)
             && !design.has_group_effects()
-            && design.has_plain_likelihood();
-        let term = is_plain.then(|| design.factor_of_tiny_levels(&design.all_terms()))??;
+            && design.layout.roles.imputations.is_none();
+        let term = may_match.then(|| design.factor_of_tiny_levels(terms))??;
         let mut matched = design.matched_by(term)?;
+        self.check_absorbed(&Source::InMemory(matched.clone()), &MaximumLikelihood).ok()?;
         let message = format!(
             "{} has many levels with few rows, whose coefficients would bias the others, so its levels are taken as matched sets, as by {}",
             quoted(&design.layout.terms[term].name),
@@ -127,13 +128,24 @@ impl Problem {
         self.design().has_random_effects() || self.is_matched()
     }
 
-    /// Warns of a binary model that has a coefficient for each of many tiny levels.
+    /// The term of a binary model that has a coefficient for each of many tiny levels.
+    pub(super) fn factor_of_tiny_levels(&self) -> Option<usize> {
+        (self.glm.family().support() == Support::Proportion)
+            .then(|| self.design().factor_of_tiny_levels(&self.terms))?
+    }
+
     pub(super) fn tiny_levels(&self) -> Option<Warning> {
-        let term = (self.glm.family().support() == Support::Proportion)
-            .then(|| self.design().factor_of_tiny_levels(&self.terms))??;
-        let own = &self.design().layout.terms[term];
+        let own = &self.design().layout.terms[self.factor_of_tiny_levels()?];
+        let consequence = match self.estimator.name() == Firth::default().name()
+            && !self.is_matched()
+        {
+            true => {
+                "so the estimates are Firth's, which remove most of the bias that such levels give; to remove all of it,"
+            }
+            false => "whose coefficients bias the others away from zero;",
+        };
         let message = format!(
-            "{} has many levels with few rows, whose coefficients bias the others away from zero; write strata({}) in its place, with the logit link",
+            "{} has many levels with few rows, {consequence} write strata({}) in its place, with the logit link",
             quoted(&own.name),
             own.sources[0]
         );

@@ -142,14 +142,22 @@ impl Problem {
         }
     }
 
-    /// Firth's fit of the same rows with its checks, if triage has left them separated.
+    /// Whether triage has given way to Firth's estimator.
+    pub fn is_remedied(&self) -> bool {
+        self.triage().is_some() && !self.estimator.is_maximum_likelihood()
+    }
+
+    /// Under triage, Firth's fit of the same rows with its checks, if they are separated or tiny levels bias their likelihood.
     pub fn remedy(&self, checks: &Checks) -> Option<(Problem, Estimate, Checks)> {
-        let Some(Failure::Separated(separation)) = &checks.failure else { return None };
+        let separation = match &checks.failure {
+            Some(Failure::Separated(separation)) => Some(separation.clone()),
+            _ => self.factor_of_tiny_levels().filter(|_| !self.is_remedied()).map(|_| None)?,
+        };
         let estimator = self.triage().map(|_| Arc::new(Firth::default()))?;
         let problem = Problem { estimator, ..self.clone() };
         let mut estimate = problem.fit().ok()?;
         let mut checks = problem.check(&problem.sample(), &mut estimate);
-        checks.remedied = Some(separation.clone());
+        checks.remedied = separation;
         estimate.converged.then_some((problem, estimate, checks))
     }
 

@@ -54,9 +54,34 @@ impl Selector {
             {
                 self.with_forms_if_possible(source)
             } else {
-                self.select_filled(source)
+                self.with_tiny_levels_matched(source, self.select_filled(source)?)
             }
         })
+    }
+
+    /// Tiny levels make the other terms of a binary model look stronger than they are. So if the `first` choice has a factor of
+    /// those, the choice is made again with them as matched sets.
+    fn with_tiny_levels_matched(&self, source: &Source, first: Selection) -> Result<Selection> {
+        let Source::InMemory(design) = source else { return Ok(first) };
+        let is_plain = self.goal_in_use() == Goal::Explain
+            && !self.chooses_forms()
+            && self.stability.is_none()
+            && self.criterion.is_none()
+            && self.models.is_empty();
+        let Some(matched) = is_plain
+            .then(|| self.options.with_tiny_levels_matched(design, &first.best.problem.terms))
+            .flatten()
+        else {
+            return Ok(first);
+        };
+        let is_left = |term: &String| matched.terms_named(term).is_ok();
+        if !self.effect_of.iter().all(is_left) {
+            return Ok(first);
+        }
+        let kept = self.keep.iter().flat_map(|text| design.terms_named(text).unwrap_or_default());
+        let keep =
+            kept.map(|term| design.layout.terms[term].name.clone()).filter(is_left).collect();
+        Selector { keep, ..self.clone() }.select_filled(&Source::InMemory(matched))
     }
 
     /// Where forms cannot be used, the result is that of the plain terms, and says why.

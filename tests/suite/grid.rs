@@ -1,6 +1,6 @@
 //! Every family with each of its links, kinds of weight and methods. A cell keeps every identity, unless
 //! it is listed as one that refuses or does not converge. `ROBGLM_GRID_SEED` draws other data, and
-//! `ROBGLM_GRID_CELLS` keeps the cells whose options contain its text, or with `mixed` those with a random effect. A failing cell leaves its data in `target/tmp`.
+//! `ROBGLM_GRID_CELLS` keeps the cells whose options or groups contain its text. A failing cell leaves its data in `target/tmp`.
 
 use rayon::prelude::*;
 use robglm::families::link_named;
@@ -36,11 +36,27 @@ const METHODS: [&str; 22] = [
     "estimator=cr hurdle=true",
     "goal=explain hurdle=true missing=impute imputations=2 validate=2",
 ];
-/// These also have a random intercept.
-const MIXED_METHODS: [&str; 7] = [
+/// Clusters of two ways and a survey's whole design, and the methods that they are tried with.
+const DESIGNS: [&str; 2] =
+    ["cluster=g cluster=h", "sampling_weights=w cluster=g survey_strata=s fpc=population"];
+const DESIGN_METHODS: [&str; 7] = [
     "estimator=triage",
-    "goal=explain effect_of=x validate=2",
+    "estimator=ml",
+    "estimator=cr",
+    "goal=explain effect_of=x",
+    "goal=predict forms=false",
+    "criterion=bic",
+    "estimator=triage hurdle=true missing=impute imputations=2",
+];
+const MIXED: &str = "(1 | g)";
+const ABSORBED: &str = "absorb(g)";
+const MATCHED: &str = "strata(g)";
+/// Each of those kinds of groups works with the first three of these, and random effects with the fourth.
+const GROUP_METHODS: [&str; 8] = [
+    "estimator=triage",
+    "goal=explain effect_of=x",
     "goal=predict",
+    "goal=explain validate=2",
     "goal=explain forms=true",
     "goal=cautious",
     "estimator=triage hurdle=true",
@@ -91,7 +107,8 @@ struct Cell {
     link: &'static str,
     kind: &'static str,
     method: &'static str,
-    is_mixed: bool,
+    /// The term for its groups, or nothing.
+    groups: &'static str,
 }
 
 /// The columns y, x, z, f, g and w.
@@ -105,7 +122,11 @@ impl Data {
         let table = named
             .fold(Table::new(), |table, (j, name)| table.with_numbers(name, column(j)).unwrap());
         let label = |level: f64| if level.is_nan() { "" } else { ["a", "b", "c"][level as usize] };
-        table.with_text("f", column(3).map(label)).unwrap()
+        let table = table.with_text("f", column(3).map(label)).unwrap();
+        let table =
+            table.with_numbers("h", column(2).map(|z| (1e3 * z.abs() % 20.0).floor())).unwrap();
+        let table = table.with_numbers("s", column(4).map(|g| g % 2.0)).unwrap();
+        table.with_numbers("population", column(4).map(|_| 60.0)).unwrap()
     }
 
     fn repeated(&self) -> Data {
@@ -159,7 +180,7 @@ impl Cell {
         let of_groups = Vec::from_iter((0..30).map(|group| f64::from(group * 7 % 30) / 30.0));
         let row = |row: usize| {
             let (x, z, weight) = (random.uniform(), random.normal(), 1 + row % 3);
-            let way = if self.is_mixed { 0.6 * x + 0.4 * of_groups[row % 30] } else { x };
+            let way = if self.groups.is_empty() { x } else { 0.6 * x + 0.4 * of_groups[row % 30] };
             let mean = link.inverse(low + way * (high - low)).mean;
             let draws = if averages { weight } else { 1 };
             let y = (0..draws).map(|_| response(random, family, mean, mean, mean)).sum::<f64>();
@@ -176,38 +197,55 @@ impl Cell {
         Data(rows)
     }
 
+    fn has_absorbed_effects(self) -> bool {
+        [ABSORBED, MATCHED].contains(&self.groups)
+    }
+
     fn is_hurdle(self) -> bool {
         self.method.contains("hurdle")
     }
 
     fn formula(self) -> String {
-        format!("{FORMULA}{}", if self.is_mixed { " + (1 | g)" } else { "" })
+        if self.groups.is_empty() {
+            FORMULA.to_owned()
+        } else {
+            format!("{FORMULA} + {}", self.groups)
+        }
     }
 
     /// What its refusal must name, if it is to refuse.
     fn refusal(self) -> Option<&'static str> {
-        let Cell { family, link, kind, method, is_mixed } = self;
-        let has_no_random_effects = !MIXED_METHODS[..3].contains(&method)
-            || ["sampling_weights=w", "cluster=g"].contains(&kind)
+        let Cell { family, link, kind, method, groups } = self;
+        let (is_survey, has_clusters) = (kind.contains("sampling"), kind.contains("cluster"));
+        let (has_effects, is_logistic) =
+            (self.has_absorbed_effects(), (family, link) == ("binomial", "logit"));
+        let is_conditional = has_effects
+            && family.ends_with("binomial")
+            && is_share(family)
+            && kind != "prior_weights=w";
+        let has_no_random_effects = !GROUP_METHODS[..4].contains(&method)
+            || is_survey
+            || has_clusters
             || ["quasi-poisson", "quasi-binomial", "beta"].contains(&family);
         let is_linear = (family, link) == ("gaussian", "identity");
         let is_scaled_by_weights = kind == "prior_weights=w" && SCALED.contains(&family);
         let has_hurdle = ["poisson", "negative-binomial", "gamma", "inverse-gaussian", "beta"]
             .contains(&family)
             || family.starts_with("truncated");
-        let needs_goal = ["prior_weights=w", "sampling_weights=w", "cluster=g"].contains(&kind);
+        let needs_goal = kind == "prior_weights=w" || is_survey || has_clusters;
         let refusals = [
             (self.is_hurdle() && kind == "prior_weights=w", "prior weight"),
             (method.contains("impute") && kind == "weights=w", "frequency weight"),
-            (is_mixed && has_no_random_effects, "random effects"),
+            (groups == MIXED && has_no_random_effects, "random effects"),
+            (has_effects && !GROUP_METHODS[..3].contains(&method), "absorbed effects"),
+            (has_effects && family == "truncated-negative-binomial", "theta"),
+            (groups == MATCHED && !is_logistic && (family, link) != ("poisson", "log"), "strata()"),
+            (is_conditional && !is_logistic, "bias"),
+            (is_conditional && is_survey, "survey"),
             (self.is_hurdle() && !has_hurdle, "the family `"),
             (method == "estimator=mm" && (!is_linear || is_scaled_by_weights), "`mm`"),
             (method == "estimator=huber" && (!is_linear || is_scaled_by_weights), "`huber`"),
-            (
-                method == "estimator=by"
-                    && ((family, link) != ("binomial", "logit") || kind == "prior_weights=w"),
-                "`by`",
-            ),
+            (method == "estimator=by" && (!is_logistic || kind == "prior_weights=w"), "`by`"),
             (method.starts_with("goal=cautious") && needs_goal, "`bootstrap`"),
             (method == "criterion=bic" && needs_goal && kind != "prior_weights=w", "`bic`"),
         ];
@@ -238,7 +276,7 @@ impl Cell {
     }
 
     fn name(self) -> String {
-        self.options() + if self.is_mixed { " mixed" } else { "" }
+        format!("{} {}", self.options(), self.groups).trim_end().to_owned()
     }
 
     fn run(self, data: &Data) -> robglm::Result<Outcome> {
@@ -276,7 +314,7 @@ impl Cell {
             (Ok(outcome), None) => outcome,
             (Ok(_), Some(name)) => return Err(format!("it is listed as refusing {name}")),
             // Normal effects can carry a mean past the edge of its range.
-            (Err(error), None) if self.is_mixed && may_fail => {
+            (Err(error), None) if self.groups == MIXED && may_fail => {
                 return require(error.to_string().contains("link"), || error.to_string());
             }
             (Err(error), name) => {
@@ -296,7 +334,7 @@ impl Cell {
         let (what, other) = match self.kind {
             "weights=w" => ("as repeated rows", Cell { kind: "", ..self }.run(&data.repeated())),
             "prior_weights=w" if !SCALED.contains(&self.family) => return Ok(()),
-            "prior_weights=w" | "sampling_weights=w" => {
+            kind if kind.contains("_weights") => {
                 ("in another unit", self.run(&data.with_weights_times(365.0)))
             }
             _ => return Ok(()),
@@ -323,7 +361,11 @@ impl Cell {
     /// The effect of x is the change in the mean prediction when every x moves a little.
     fn check_effect(self, outcome: &Outcome, data: &Data) -> Check {
         const STEP: f64 = 1e-8;
-        if outcome.fit.coefficient("x").is_none() || outcome.warns(&["boundary", "no_errors"]) {
+        let has_effect = !self.has_absorbed_effects() || self.link == "identity";
+        if !has_effect
+            || outcome.fit.coefficient("x").is_none()
+            || outcome.warns(&["boundary", "no_errors"])
+        {
             return Ok(());
         }
         let data = Data(data.0.iter().copied().filter(|row| !(row[1] + row[3]).is_nan()).collect());
@@ -335,7 +377,7 @@ impl Cell {
                     .collect(),
             );
             let means = outcome.model.predict(&moved.table()).unwrap().means();
-            let weight = |row: &[f64; 6]| if self.kind.ends_with("=w") { row[5] } else { 1.0 };
+            let weight = |row: &[f64; 6]| if self.kind.contains("=w") { row[5] } else { 1.0 };
             let rows = || means.iter().zip(&data.0).filter_map(|(&mean, row)| mean.zip(Some(row)));
             rows().map(|(mean, row)| mean / row[1] * weight(row)).sum::<f64>()
                 / rows().map(|found| weight(found.1)).sum::<f64>()
@@ -375,7 +417,7 @@ impl Cell {
             agree("the predictions", &means, &fitted, 1e-8)?;
             // Sampling weights have no unit of their own.
             let deviances = [measured.deviance, fit.deviance()].map(|deviance| [deviance]);
-            if self.kind != "sampling_weights=w" {
+            if !self.kind.contains("sampling") {
                 agree("the deviance", &deviances[0], &deviances[1], 1e-8)?;
             }
         }
@@ -392,7 +434,7 @@ impl Cell {
                 | ("gamma", "inverse")
         );
         let is_exact =
-            is_canonical && !self.is_mixed && ["ml", "triage"].contains(&fit.estimator());
+            is_canonical && self.groups != MIXED && ["ml", "triage"].contains(&fit.estimator());
         let tolerance =
             if is_exact { 1e-5 } else { 3.0 * relative_error_of_mean(table.numbers("y").unwrap()) };
         let keeps_total =
@@ -406,12 +448,22 @@ fn every_cell_keeps_the_identities_or_refuses_by_name() {
     let mut cells = Vec::new();
     for &family in Spec::choices("family") {
         for &link in links(family) {
-            let methods = METHODS
-                .map(|method| (method, false))
-                .into_iter()
-                .chain(MIXED_METHODS.map(|method| (method, true)));
-            for (method, is_mixed) in methods {
-                cells.extend(KINDS.map(|kind| Cell { family, link, kind, method, is_mixed }));
+            let mut add = |methods: &[&'static str], kinds: &[&'static str], groups| {
+                for &method in methods {
+                    cells.extend(kinds.iter().map(|&kind| Cell {
+                        family,
+                        link,
+                        kind,
+                        method,
+                        groups,
+                    }));
+                }
+            };
+            add(&METHODS, &KINDS, "");
+            add(&DESIGN_METHODS, &DESIGNS, "");
+            for groups in [MIXED, ABSORBED, MATCHED] {
+                add(&GROUP_METHODS, &KINDS, groups);
+                add(&GROUP_METHODS[..1], &DESIGNS, groups);
             }
         }
     }

@@ -101,6 +101,35 @@ fn a_code_among_few_values_goes_and_a_designed_high_dose_stays() {
 }
 
 #[test]
+fn a_code_of_nine_on_a_scale_of_five_goes_and_a_rare_sixth_point_stays() {
+    for family in ["gaussian", "poisson", "binomial"] {
+        let random = &mut Random::new(family, 9);
+        let mut x = Vec::from_iter((0..400).map(|row| f64::from(1 + row % 5)));
+        let mut respond = |x: f64| {
+            response(random, family, x, (0.4 * x).exp(), 1.0 / (1.0 + (2.4 - 0.8 * x).exp()))
+        };
+        x[3] = 6.0;
+        let y = Vec::from_iter(x.iter().map(|&x| respond(x)));
+        let gone = |x: &[f64]| {
+            rows_set_aside(&fit_with(
+                &table_of(&y, &[x.to_vec()]),
+                "y ~ x1",
+                &format!("family={family}"),
+            ))
+        };
+        assert_eq!(gone(&x), [0; 0], "{family}");
+        let codes = [20, 111, 205, 332];
+        x[3] = 5.0;
+        codes.iter().for_each(|&row| x[row] = 9.0);
+        let found = gone(&x);
+        assert!(
+            codes.iter().all(|row| found.contains(&(row + 1))) && found.len() <= 5,
+            "{family}: {found:?}"
+        );
+    }
+}
+
+#[test]
 fn the_slope_of_effects_does_not_cross_the_edge_of_a_remote_group() {
     let stars = table("stars");
     let fit = fit_with(&stars, "log.light ~ log.Te", "");

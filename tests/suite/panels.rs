@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
-use robglm::{Design, EffectOptions, Fit, Model, Spec};
+use robglm::{Design, EffectOptions, Fit, Model, Spec, Table};
 use serde::Deserialize;
 
 use crate::common::*;
@@ -257,6 +257,86 @@ fn a_typo_cannot_hide_in_a_small_group_whose_effect_is_far_larger() {
     }
 }
 
+/// A table of `data/` in which one column has been changed.
+fn with_changed(file: &str, name: &str, change: impl Fn(usize, f64) -> f64) -> Table {
+    let (data, mut changed) = (table(file), Table::new());
+    for own in data.names().filter(|own| data.numbers(own).is_ok()) {
+        let values = data.numbers(own).unwrap().iter().enumerate();
+        changed = changed
+            .with_numbers(
+                own,
+                values.map(|(row, &value)| if own == name { change(row, value) } else { value }),
+            )
+            .unwrap();
+    }
+    changed
+}
+
+#[test]
+fn one_typo_in_a_hundred_rows_moves_no_estimate_by_a_standard_error() {
+    let wages = ("wagepan", "lwage ~ union + married + expersq + absorb(nr, year)", "cluster=nr");
+    let cases = ("infert", "case ~ spontaneous + induced + strata(stratum)", "family=binomial");
+    for ((file, formula, options), column) in
+        [(wages, "lwage"), (wages, "expersq"), (cases, "spontaneous"), (cases, "induced")]
+    {
+        let sound = fit_with(&table(file), formula, options);
+        for factor in [10.0, 100.0] {
+            let data = with_changed(file, column, |row, value| {
+                if row % 101 == 37 { factor * value.max(1.0) } else { value }
+            });
+            let shifts =
+                estimates(&fit_with(&data, formula, options)).into_iter().zip(sound.coefficients());
+            let shifts =
+                Vec::from_iter(shifts.map(|(own, right)| {
+                    (own - right.estimate.unwrap()) / right.std_error.unwrap()
+                }));
+            assert!(
+                shifts.iter().all(|shift| shift.abs() < 1.0),
+                "{column} times {factor}: {shifts:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_value_that_is_gross_only_within_its_group_goes_unless_its_response_bears_it_out() {
+    let spikes = [11, 207, 388];
+    for family in ["gaussian", "poisson", "gamma"] {
+        let random = &mut Random::new(family, 3);
+        let usual =
+            Vec::from_iter((0..480).map(|row| (row / 8) as f64 / 6.0 + 0.1 * random.normal()));
+        let mut spiked = usual.clone();
+        spikes.iter().for_each(|&row| spiked[row] += if row < 240 { 4.0 } else { -4.0 });
+        let mut data = |truth: &[f64]| {
+            let eta = |row: usize| {
+                5.0 + 2.0
+                    * (truth[row] - (row / 8) as f64 / 6.0)
+                    * if family == "gaussian" { 1.0 } else { 0.5 }
+            };
+            let y = Vec::from_iter(
+                (0..480).map(|row| response(random, family, eta(row), eta(row).exp(), 0.0)),
+            );
+            table_of(
+                &y,
+                &[spiked.clone(), (0..480).map(|row| (row / 8) as f64).collect(), vec![2.0; 480]],
+            )
+        };
+        let (wrong, real) = (data(&usual), data(&spiked));
+        let gone = |data: &Table, more: &str| {
+            rows_set_aside(&fit_with(
+                data,
+                "y ~ x1 + absorb(x2)",
+                &format!("family={family} {more}"),
+            ))
+        };
+        for more in ["", "prior_weights=x3", "sampling_weights=x3"] {
+            assert_eq!(gone(&wrong, more), spikes.map(|row| row + 1), "{family} {more}");
+            assert_eq!(gone(&real, more), [0; 0], "{family} {more}");
+        }
+        assert!(!gone(&wrong, "trust_rows=12").contains(&12), "{family}");
+    }
+}
+
 #[test]
 fn traits_are_aliased_groups_of_zeros_are_counted_and_new_levels_have_no_prediction() {
     let (mut y, mut x) = panel("poisson", "log", 240, 30);
@@ -330,6 +410,30 @@ fn small_binary_groups_are_conditioned_on_however_they_are_written() {
         warning(fit("factor", "estimator=ml").warnings(), "tiny_levels"),
         &["strata(stratum)"],
     );
+    let clustered = ["factor", "strata"]
+        .map(|groups| std_errors(&fit(groups, "cluster=stratum estimator=triage")));
+    assert_close(&clustered[0], &clustered[1], 1e-8);
+    let formula = "case ~ spontaneous + induced + factor(stratum)";
+    let chosen = select_with(&data, formula, "family=binomial keep=induced+factor(stratum)");
+    assert_close(&estimates(chosen.best()), &estimates(&right), 1e-8);
+}
+
+#[test]
+fn tiny_levels_that_cannot_be_conditioned_on_lose_most_of_their_bias() {
+    let data = table("infert");
+    let slope = |terms: &str, options: &str| {
+        let fit = fit_with(&data, &format!("case ~ spontaneous + induced + {terms}"), options);
+        assert!(
+            fit.converged()
+                && (fit.estimator() == "firth")
+                    == warning(fit.warnings(), "tiny_levels").contains("Firth")
+        );
+        estimate(&fit, "spontaneous")
+    };
+    // The conditional estimate is 1.99 with an error of 0.35, and the plain one 3.23. A probit slope is about 0.6 of a logistic one.
+    assert!((slope("0 + factor(stratum)", "family=binomial") - 1.99).abs() < 0.35);
+    assert!((slope("factor(stratum)", "family=binomial link=probit") / 0.6 - 1.99).abs() < 0.35);
+    assert!(slope("factor(stratum)", "family=binomial link=probit estimator=ml") / 0.6 > 3.0);
 }
 
 #[test]

@@ -136,10 +136,11 @@ pub fn plain_average(evidence: &Evidence, best: &Fit) -> Option<Average> {
         }
     };
     // In a likelihood of groups, the quadratic has any penalty in it.
-    let Posterior { coefficients, covariance } = match best.checks.remedied {
-        Some(_) if !best.problem.has_likelihood_of_groups() => evidence.average_of_fits(best)?,
-        _ => evidence.average(&evidence.quadratic, fitted),
-    };
+    let Posterior { coefficients, covariance } =
+        match best.problem.is_remedied() && !best.problem.has_likelihood_of_groups() {
+            true => evidence.average_of_fits(best)?,
+            false => evidence.average(&evidence.quadratic, fitted),
+        };
     let estimate = Estimate { coefficients, ..best.estimate.clone() };
     let problem = problem_of(best, &evidence.nearby, &evidence.quadratic.columns);
     Some(Average::new(&problem, &estimate, &covariance, evidence.freedoms(&problem, &estimate)))
