@@ -11,7 +11,7 @@ use crate::base::order::median;
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample};
 use crate::glm::Glm;
-use crate::triage::{GroupOffsets, GroupedRows};
+use crate::triage::{Flag, GroupOffsets, GroupedRows, TriageOptions, gross_among_like_means};
 
 /// With more leverage than this, a row is alone in giving one of its effects, and nothing can judge it.
 const ALONE: f64 = 1.0 - 1e-6;
@@ -102,6 +102,19 @@ impl Judged {
     fn usual_misfit(&self, kept: &Sample) -> f64 {
         let least = if kept.has_scale() { f64::MIN_POSITIVE } else { USUAL_DEVIANCE };
         median(&mut self.misfits.clone()).max(least)
+    }
+
+    /// Those of its rows that are gross beside the rows with like means, by their places.
+    pub fn gross_responses(&self, glm: &Glm, options: &TriageOptions) -> Vec<Flag> {
+        if self.rows.is_empty() {
+            return Vec::new();
+        }
+        gross_among_like_means(
+            &self.design,
+            Sample::new(glm, &self.design, &self.columns, None, 0),
+            &self.estimate,
+            options,
+        )
     }
 
     /// For every row, the deviance by which its response favours its own predictors over those that are usual in its groups.

@@ -6,7 +6,7 @@
 
 use std::cell::LazyCell;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::Cells;
 use super::judged::Judged;
@@ -17,6 +17,8 @@ use crate::engine::Sample;
 use crate::triage::{Flag, GroupedRows, Pass, SetAside, TriageOptions, TriageResult};
 
 const MOST_ROUNDS: usize = 6;
+/// A small group loses one row in a round, and among many groups some have two wrong ones.
+const ROUNDS_OF_DOUBT: usize = 2;
 
 /// 0 for each of these rows, unless they are most of one of its levels, and else 1. Such a level may merely have a large effect.
 fn without_minorities(rows: &[SetAside], cells: &Cells, count: usize) -> Vec<f64> {
@@ -96,59 +98,96 @@ pub fn triage_within_levels(
         gross = wrong_within_groups(design, whole, &first.set_aside, options)?;
     }
     if gross.is_empty() {
-        return in_rounds(design, whole, first, test);
+        // A binary response is never far from its group's mean, so only its predictors can be gross.
+        if whole.is_binary() {
+            return Ok(TriageResult { wider: None, ..first });
+        }
+        let rounds = Rounds::start(design, whole, &first.set_aside)?;
+        gross = rounds.gross_responses(options);
+        if gross.is_empty() {
+            return Ok(TriageResult { wider: None, ..rounds.run(test)? });
+        }
     }
     TriageResult::after_losing(design, gross, |rest| {
         triage_within_levels(rest, sample, options, test)
     })
 }
 
-fn in_rounds(
-    design: &Design,
-    &whole: &Sample,
-    first: TriageResult,
-    test: &dyn Fn(&Design, Pass) -> Result<TriageResult>,
-) -> Result<TriageResult> {
-    let in_own_family = |result| TriageResult { wider: None, ..result };
-    // A binary response is never far from its group's mean, so only its predictors can be gross.
-    if whole.is_binary() {
-        return Ok(in_own_family(first));
-    }
-    let cells = &Cells::of(design);
-    let mut is_kept = without_minorities(&first.set_aside, cells, design.row_count());
-    let judged_by =
-        |is_kept: &[f64]| Judged::by(&Sample { x_weights: Some(is_kept), ..whole }, design, cells);
-    let (mut judged, mut rounds) = (judged_by(&is_kept)?, 1..MOST_ROUNDS);
+/// The rows that are left out of a fit, and what that fit says of all rows.
+struct Rounds<'a> {
+    design: &'a Design,
+    whole: &'a Sample<'a>,
+    cells: Cells<'a>,
+    is_kept: Vec<f64>,
+    judged: Judged,
+}
 
-    // Many bent offsets would pass for a long tail, and a bent slope for the truth. So the rows in doubt leave the fit first.
-    let doubts = judged.doubts(design, &Sample { x_weights: Some(&is_kept), ..whole }, cells);
-    let doubtful = Vec::from_iter(
-        (0..doubts.len()).filter(|&place| doubts[place] > 1.0 && is_kept[judged.rows[place]] > 0.0),
-    );
-    if !doubtful.is_empty() {
-        judged
-            .worst_of(&doubtful, &doubts, design, &whole, cells)
-            .into_iter()
-            .for_each(|row| is_kept[row] = 0.0);
-        judged = judged_by(&is_kept)?;
-    }
-    while !judged.rows.is_empty() {
-        let mut result = test(&judged.design, Pass::Last)?;
-        let places = result.set_aside.iter().map(|aside| aside.index);
-        let (fitted, left_out): (Vec<usize>, Vec<usize>) =
-            places.partition(|&place| is_kept[judged.rows[place]] > 0.0);
-        if fitted.is_empty() || rounds.next().is_none() {
-            result.set_aside.iter_mut().for_each(|aside| aside.index = judged.rows[aside.index]);
-            return Ok(in_own_family(result));
+impl<'a> Rounds<'a> {
+    /// Many bent offsets would pass for a long tail, and a bent slope for the truth. So the rows in doubt leave the fit at once,
+    /// with those that a `first` pass has flagged.
+    fn start(design: &'a Design, whole: &'a Sample<'a>, first: &[SetAside]) -> Result<Self> {
+        let cells = Cells::of(design);
+        let is_kept = without_minorities(first, &cells, design.row_count());
+        let judged = Judged::by(&Sample { x_weights: Some(&is_kept), ..*whole }, design, &cells)?;
+        let mut rounds = Rounds { design, whole, cells, is_kept, judged };
+        for _ in 0..ROUNDS_OF_DOUBT {
+            let Rounds { cells, is_kept, judged, .. } = &rounds;
+            let doubts =
+                judged.doubts(design, &Sample { x_weights: Some(is_kept), ..*whole }, cells);
+            let doubtful = Vec::from_iter(
+                (0..doubts.len())
+                    .filter(|&place| doubts[place] > 1.0 && is_kept[judged.rows[place]] > 0.0),
+            );
+            if doubtful.is_empty() {
+                break;
+            }
+            rounds.leave_out(rounds.worst_of(&doubtful, &doubts))?;
         }
-        is_kept.fill(1.0);
-        let worst = judged.worst_of(&fitted, &judged.misfits, design, &whole, cells);
-        left_out
-            .into_iter()
-            .map(|place| judged.rows[place])
-            .chain(worst)
-            .for_each(|row| is_kept[row] = 0.0);
-        judged = judged_by(&is_kept)?;
+        Ok(rounds)
     }
-    Ok(TriageResult { terms: design.all_terms(), ..TriageResult::default() })
+
+    fn worst_of(&self, places: &[usize], sizes: &[f64]) -> Vec<usize> {
+        self.judged.worst_of(places, sizes, self.design, self.whole, &self.cells)
+    }
+
+    fn leave_out(&mut self, rows: Vec<usize>) -> Result<()> {
+        rows.into_iter().for_each(|row| self.is_kept[row] = 0.0);
+        self.judged = Judged::by(
+            &Sample { x_weights: Some(&self.is_kept), ..*self.whole },
+            self.design,
+            &self.cells,
+        )?;
+        Ok(())
+    }
+
+    /// The worst of each group among the responses that are gross beside those with like means.
+    fn gross_responses(&self, options: &TriageOptions) -> Vec<Flag> {
+        let gross = self.judged.gross_responses(self.whole.glm, options);
+        let places = Vec::from_iter(gross.iter().map(|flag| flag.row));
+        let worst = FxHashSet::from_iter(self.worst_of(&places, &self.judged.misfits));
+        gross
+            .into_iter()
+            .map(|flag| Flag { row: self.judged.rows[flag.row], ..flag })
+            .filter(|flag| worst.contains(&flag.row))
+            .collect()
+    }
+
+    fn run(mut self, test: &dyn Fn(&Design, Pass) -> Result<TriageResult>) -> Result<TriageResult> {
+        let mut rounds = 1..MOST_ROUNDS;
+        while !self.judged.rows.is_empty() {
+            let (mut result, rows) = (test(&self.judged.design, Pass::Last)?, &self.judged.rows);
+            let places = result.set_aside.iter().map(|aside| aside.index);
+            let (fitted, left_out): (Vec<usize>, Vec<usize>) =
+                places.partition(|&place| self.is_kept[rows[place]] > 0.0);
+            if fitted.is_empty() || rounds.next().is_none() {
+                result.set_aside.iter_mut().for_each(|aside| aside.index = rows[aside.index]);
+                return Ok(result);
+            }
+            let mut next = self.worst_of(&fitted, &self.judged.misfits);
+            next.extend(left_out.into_iter().map(|place| rows[place]));
+            self.is_kept.fill(1.0);
+            self.leave_out(next)?;
+        }
+        Ok(TriageResult { terms: self.design.all_terms(), ..TriageResult::default() })
+    }
 }

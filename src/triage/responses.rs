@@ -6,7 +6,7 @@
 use super::breaks::{Break, MOST_OF_THE_REST, Tail, WIDE, gross_rows};
 use super::skew::SkewScale;
 use crate::base::order::{mad_about_zero, tallied_quantile, tally};
-use crate::engine::{EDGE, Estimate, LEAST_FREEDOM, Mixture, TestedRows, off_spike};
+use crate::engine::{EDGE, Estimate, LEAST_FREEDOM, Mixture, Sample, TestedRows, off_spike};
 
 /// In an exact fit, the rows on it are within so many scales, and the others some 1e12 away.
 const ON_AN_EXACT_FIT: f64 = 100.0;
@@ -21,6 +21,25 @@ pub fn extreme_responses(rows: &TestedRows) -> Vec<usize> {
     let (counts, test) = (sample.counts_without(&[]), (Break::Gap, 0.25 * rows.alarm_rate));
     let of_side = |side| scale.map(|scale| gross_rows((sample.y, &counts), &scale, side, test));
     [-1.0, 1.0].into_iter().filter_map(of_side).flatten().collect()
+}
+
+/// One count is added to the variance, or a single rare event would be gross.
+pub fn pearson_residuals(rows: &TestedRows, at: &Estimate) -> Vec<f64> {
+    let sample = &rows.sample;
+    let is_discrete = sample.glm.family().support().is_discrete();
+    let gaps = sample.map_rows(at, |row| (row.y - row.mean, row.residual));
+    let padded = |(row, (gap, residual)): (usize, (f64, f64))| {
+        let step = if is_discrete { sample.trials_of(row).recip() } else { 0.0 };
+        let padded = gap / (gap / residual).hypot(step) * rows.precision(row).sqrt();
+        if padded.is_finite() { padded } else { 0.0 }
+    };
+    gaps.into_iter().enumerate().map(padded).collect()
+}
+
+/// The size within which the bulk of some such residuals lie.
+pub fn edge_of_bulk(sample: &Sample, pearson: &[f64], counts: &[f64]) -> f64 {
+    let spread = mad_about_zero(pearson.iter().copied(), Some(counts));
+    EDGE * if sample.glm.family().support().is_discrete() { spread.max(1.0) } else { spread }
 }
 
 pub struct Residuals {
@@ -39,17 +58,7 @@ impl Residuals {
         let sample = &rows.sample;
         let is_own_shape = !mixture.error_model.is_wider;
         let dispersion = if is_own_shape { mixture.estimate.dispersion } else { 1.0 };
-        let is_discrete = sample.glm.family().support().is_discrete();
-        let gaps = sample.map_rows(&Estimate { dispersion, ..mixture.estimate.clone() }, |row| {
-            (row.y - row.mean, row.residual)
-        });
-        // One count is added to the variance, or a single rare event would be gross.
-        let padded = |(row, (gap, residual)): (usize, (f64, f64))| {
-            let step = if is_discrete { sample.trials_of(row).recip() } else { 0.0 };
-            let padded = gap / (gap / residual).hypot(step) * rows.precision(row).sqrt();
-            if padded.is_finite() { padded } else { 0.0 }
-        };
-        let pearson = Vec::from_iter(gaps.into_iter().enumerate().map(padded));
+        let pearson = pearson_residuals(rows, &Estimate { dispersion, ..mixture.estimate.clone() });
 
         let mut counts = off_spike(sample);
         let is_exception = |row: usize| mixture.residuals[row].abs() > ON_AN_EXACT_FIT;
@@ -60,8 +69,7 @@ impl Residuals {
         if are_exceptions {
             counts = exceptions;
         }
-        let spread = mad_about_zero(pearson.iter().copied(), Some(&counts));
-        let edge = EDGE * if is_discrete { spread.max(1.0) } else { spread };
+        let edge = edge_of_bulk(sample, &pearson, &counts);
         Residuals { pearson, counts, edge, are_exceptions }
     }
 

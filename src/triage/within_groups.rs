@@ -40,16 +40,20 @@ pub struct GroupedRows<'a> {
     counts: Vec<f64>,
 }
 
-/// The size within which most of some deviations lie. It is never the largest of three or more, which may be the gross one.
+/// The size within which most of some deviations lie. It is never the largest of three or more, which may be gross. Among five
+/// or more the next may be gross too, and counts as no more than wide of the third.
 fn spread(sizes: &mut [(f64, f64)]) -> f64 {
     sizes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let total: f64 = sizes.iter().map(|own| own.1).sum();
-    let mut left = (USUAL_SHARE * total).min(total - 1.0);
-    let is_reached = |own: &&(f64, f64)| {
-        left -= own.1;
-        left <= 0.0
+    let holding = |mut rows: f64| {
+        let is_reached = |own: &&(f64, f64)| {
+            rows -= own.1;
+            rows <= 0.0
+        };
+        sizes.iter().find(is_reached).map_or(0.0, |own| own.0)
     };
-    sizes.iter().find(is_reached).map_or(0.0, |own| own.0)
+    let most = holding((USUAL_SHARE * total).min(total - 1.0));
+    if total < 5.0 { most } else { most.min(WIDE * holding(total - 2.0)) }
 }
 
 impl<'a> GroupedRows<'a> {

@@ -101,15 +101,14 @@ fn a_code_among_few_values_goes_and_a_designed_high_dose_stays() {
 }
 
 #[test]
-fn a_code_of_nine_on_a_scale_of_five_goes_and_a_rare_sixth_point_stays() {
+fn a_code_of_nine_on_a_scale_of_three_goes_and_a_rare_fourth_point_stays() {
     for family in ["gaussian", "poisson", "binomial"] {
         let random = &mut Random::new(family, 9);
-        let mut x = Vec::from_iter((0..400).map(|row| f64::from(1 + row % 5)));
-        let mut respond = |x: f64| {
-            response(random, family, x, (0.4 * x).exp(), 1.0 / (1.0 + (2.4 - 0.8 * x).exp()))
-        };
-        x[3] = 6.0;
-        let y = Vec::from_iter(x.iter().map(|&x| respond(x)));
+        let mut x = Vec::from_iter((0..400).map(|row| [0.0, 0.0, 1.0, 1.0, 1.0, 2.0][row % 6]));
+        x[3] = 3.0;
+        let y = Vec::from_iter(
+            x.iter().map(|&x| response(random, family, 0.2 * x, (0.2 * x).exp(), 0.3 + 0.1 * x)),
+        );
         let gone = |x: &[f64]| {
             rows_set_aside(&fit_with(
                 &table_of(&y, &[x.to_vec()]),
@@ -118,14 +117,10 @@ fn a_code_of_nine_on_a_scale_of_five_goes_and_a_rare_sixth_point_stays() {
             ))
         };
         assert_eq!(gone(&x), [0; 0], "{family}");
+        x[3] = 2.0;
         let codes = [20, 111, 205, 332];
-        x[3] = 5.0;
         codes.iter().for_each(|&row| x[row] = 9.0);
-        let found = gone(&x);
-        assert!(
-            codes.iter().all(|row| found.contains(&(row + 1))) && found.len() <= 5,
-            "{family}: {found:?}"
-        );
+        assert_eq!(gone(&x), codes.map(|row| row + 1), "{family}");
     }
 }
 

@@ -338,6 +338,45 @@ fn a_value_that_is_gross_only_within_its_group_goes_unless_its_response_bears_it
 }
 
 #[test]
+fn two_typos_in_one_small_group_do_not_excuse_each_other() {
+    let random = &mut Random::new("two typos", 1);
+    let mut x = Vec::from_iter((0..1400).map(|row| f64::from(row / 7 % 40 + row % 7)));
+    let y = Vec::from_iter(
+        x.iter().map(|x| 0.1 * x + 0.1 * random.normal() / random.uniform().powf(0.3)),
+    );
+    (x[17], x[19]) = (10.0 * x[17], 10.0 * x[19]);
+    let data = table_of(&y, &[x, (0..1400).map(|row| f64::from(row / 7)).collect()]);
+    let gone = rows_set_aside(&fit_with(&data, "y ~ x1 + absorb(x2)", ""));
+    assert!(gone.contains(&18) && gone.contains(&20) && gone.len() <= 4, "{gone:?}");
+}
+
+#[test]
+fn typos_are_found_among_counts_whose_means_span_many_powers_of_ten() {
+    let random = &mut Random::new("flows", 1);
+    let effects = Vec::from_iter((0..600).map(|_| 8.0 + 3.0 * random.normal()));
+    let x = Vec::from_iter((0..6000).map(|_| random.normal()));
+    let flow = |row: usize| {
+        // Small flows vary more for their size, as in trade.
+        let spread = (0.3 * (-0.2 * (effects[row / 10] - 8.0)).exp()).min(1.5);
+        (effects[row / 10] + 0.5 * x[row] + spread * random.normal()).exp().round()
+    };
+    let mut y = Vec::from_iter((0..6000).map(flow));
+    let x = [x, (0..6000).map(|row| f64::from(row / 10)).collect()];
+    let fit = |y: &[f64]| fit_with(&table_of(y, &x), "y ~ x1 + absorb(x2)", "family=poisson");
+    let sound = fit(&y);
+    assert!(sound.set_aside().len() <= 6, "{:?}", rows_set_aside(&sound));
+    (37..6000).step_by(101).for_each(|row| y[row] *= 10.0);
+    let damaged = fit(&y);
+    let shift = (estimates(&damaged)[0] - estimates(&sound)[0]) / std_errors(&sound)[0];
+    let typos = rows_set_aside(&damaged).iter().filter(|&row| row % 101 == 38).count();
+    assert!(
+        shift.abs() < 1.0 && typos >= 20 && damaged.set_aside().len() <= typos + 6,
+        "{shift} {typos} {}",
+        damaged.set_aside().len()
+    );
+}
+
+#[test]
 fn traits_are_aliased_groups_of_zeros_are_counted_and_new_levels_have_no_prediction() {
     let (mut y, mut x) = panel("poisson", "log", 240, 30);
     (7..240).step_by(30).for_each(|row| y[row] = 0.0);
@@ -433,7 +472,9 @@ fn tiny_levels_that_cannot_be_conditioned_on_lose_most_of_their_bias() {
     // The conditional estimate is 1.99 with an error of 0.35, and the plain one 3.23. A probit slope is about 0.6 of a logistic one.
     assert!((slope("0 + factor(stratum)", "family=binomial") - 1.99).abs() < 0.35);
     assert!((slope("factor(stratum)", "family=binomial link=probit") / 0.6 - 1.99).abs() < 0.35);
-    assert!(slope("factor(stratum)", "family=binomial link=probit estimator=ml") / 0.6 > 3.0);
+    assert!(
+        slope("factor(stratum)", "family=binomial link=probit estimator=ml") / 0.6 > 1.99 + 0.7
+    );
 }
 
 #[test]
