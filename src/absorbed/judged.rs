@@ -7,7 +7,7 @@ use super::maximum::{AbsorbedFit, Held};
 use super::projection::{LOOSE, Projection};
 use super::scoring::Precision;
 use crate::base::Result;
-use crate::base::order::median;
+use crate::base::order::{counted_median, counted_quantile};
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample};
 use crate::glm::Glm;
@@ -101,7 +101,7 @@ impl Judged {
 
     fn usual_misfit(&self, kept: &Sample) -> f64 {
         let least = if kept.has_scale() { f64::MIN_POSITIVE } else { USUAL_DEVIANCE };
-        median(&mut self.misfits.clone()).max(least)
+        counted_median(self.misfits.iter().copied(), Some(&self.design.occurrences())).max(least)
     }
 
     /// Those of its rows that are gross beside the rows with like means, by their places.
@@ -146,16 +146,14 @@ impl Judged {
         let usual = self.usual_misfit(kept);
         let mut doubts =
             Vec::from_iter(self.misfits.iter().map(|misfit| misfit / (DOUBTFUL * usual)));
-        let weights = kept.counts_times(|row| kept.x_weight(row));
+        let (weights, counts) =
+            (kept.counts_times(|row| kept.x_weight(row)), self.design.occurrences());
         let projection = Projection::new(cells, &weights, kept.cancellation);
         for j in plain_numbers(design).into_iter().filter(|j| self.columns.contains(j)) {
             let within = projection.demeaned(design.x(&[j]), LOOSE).x;
             let squares =
                 Vec::from_iter(self.rows.iter().map(|&row| within.column(0)[row].powi(2)));
-            let usual = *squares
-                .clone()
-                .select_nth_unstable_by((MOST * squares.len() as f64) as usize, f64::total_cmp)
-                .1;
+            let usual = counted_quantile(squares.clone(), &counts, MOST);
             doubts
                 .iter_mut()
                 .zip(squares)
@@ -181,16 +179,25 @@ impl Judged {
             Sample::new(whole.glm, &typical, &self.columns, None, 0).deviances(&self.estimate);
         let codes = &cells.codes[cells.largest];
         let mut room = vec![0.0; cells.level_count()];
-        codes.iter().for_each(|&level| room[level as usize] += MOST_AT_ONCE);
-        let rank = |k: usize| {
-            (sizes[places[k]] as f32, if_typical[k].min(f64::INFINITY), design.rows.keys[rows[k]])
-        };
+        codes
+            .iter()
+            .zip(design.occurrences())
+            .for_each(|(&level, count)| room[level as usize] += MOST_AT_ONCE * count);
+        let rank =
+            |k: usize| (codes[rows[k]], sizes[places[k]] as f32, if_typical[k].min(f64::INFINITY));
         let mut order = Vec::from_iter(0..rows.len());
         order.sort_by(|&a, &b| rank(b).partial_cmp(&rank(a)).unwrap_or(Ordering::Equal));
-        let has_room = |&row: &usize| {
-            let left = &mut room[codes[row] as usize];
-            std::mem::replace(left, *left - 1.0) > 0.0
+        // The copies of a row leave together, as those of a row with a frequency do.
+        let has_room = |copies: &&[usize]| {
+            let left = &mut room[rank(copies[0]).0 as usize];
+            let count: f64 = copies.iter().map(|&k| whole.occurrences_of(rows[k])).sum();
+            std::mem::replace(left, *left - count) > 0.0
         };
-        order.into_iter().map(|k| rows[k]).filter(has_room).collect()
+        order
+            .chunk_by(|&a, &b| rank(a) == rank(b))
+            .filter(has_room)
+            .flatten()
+            .map(|&k| rows[k])
+            .collect()
     }
 }

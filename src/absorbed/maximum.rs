@@ -192,12 +192,11 @@ impl<'a> AbsorbedFit<'a> {
         );
         let left = |weights: &[f64]| {
             let variances = Projection::new(self.cells, weights, None).variances();
-            weights
-                .iter()
-                .zip(variances)
-                .filter(|own| *own.0 > 0.0)
-                .map(|(weight, variance)| weight * (1.0 - weight * variance).max(0.0))
-                .sum::<f64>()
+            let of_row = |(row, (&weight, variance)): (usize, (&f64, f64))| {
+                let leverage = weight * variance / whole.occurrences_of(row).max(1.0);
+                if weight > 0.0 { weight * (1.0 - leverage).max(0.0) } else { 0.0 }
+            };
+            weights.iter().zip(variances).enumerate().map(of_row).sum::<f64>()
         };
         Some(left(&observed.curvature) / left(self.weights()))
             .filter(|share| share.is_normal())

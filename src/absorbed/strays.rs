@@ -21,15 +21,18 @@ const MOST_ROUNDS: usize = 6;
 const ROUNDS_OF_DOUBT: usize = 2;
 
 /// 0 for each of these rows, unless they are most of one of its levels, and else 1. Such a level may merely have a large effect.
-fn without_minorities(rows: &[SetAside], cells: &Cells, count: usize) -> Vec<f64> {
-    let rows = Vec::from_iter(rows.iter().map(|aside| aside.index));
-    let mut margins = vec![0_i64; cells.level_count()];
-    (0..count).flat_map(|row| cells.levels_of(row)).for_each(|level| margins[level] += 1);
-    rows.iter().flat_map(|&row| cells.levels_of(row)).for_each(|level| margins[level] -= 2);
-    let mut is_kept = vec![1.0; count];
-    rows.iter()
-        .filter(|&&row| cells.levels_of(row).all(|level| margins[level] >= 0))
-        .for_each(|&row| is_kept[row] = 0.0);
+fn without_minorities(rows: &[SetAside], cells: &Cells, design: &Design) -> Vec<f64> {
+    let (counts, mut margins) = (design.occurrences(), vec![0.0; cells.level_count()]);
+    let mut add = |row: usize, times: f64| {
+        cells.levels_of(row).for_each(|level| margins[level] += times * counts[row])
+    };
+    (0..counts.len()).for_each(|row| add(row, 1.0));
+    rows.iter().for_each(|aside| add(aside.index, -2.0));
+    let mut is_kept = vec![1.0; counts.len()];
+    for aside in rows {
+        is_kept[aside.index] =
+            f64::from(cells.levels_of(aside.index).any(|level| margins[level] < 0.0));
+    }
     is_kept
 }
 
@@ -73,7 +76,7 @@ fn wrong_within_groups(
     let grouped = GroupedRows::new(design, &design.rows.absorbed);
     grouped.wrong_values(options, |gross| {
         let cells = &Cells::of(design);
-        let mut is_kept = without_minorities(first, cells, design.row_count());
+        let mut is_kept = without_minorities(first, cells, design);
         gross.iter().for_each(|&row| is_kept[row] = 0.0);
         let kept = Sample { x_weights: Some(&is_kept), ..*whole };
         Ok(Judged::by(&kept, design, cells)?.support_for_values(&grouped, &kept))
@@ -127,7 +130,7 @@ impl<'a> Rounds<'a> {
     /// with those that a `first` pass has flagged.
     fn start(design: &'a Design, whole: &'a Sample<'a>, first: &[SetAside]) -> Result<Self> {
         let cells = Cells::of(design);
-        let is_kept = without_minorities(first, &cells, design.row_count());
+        let is_kept = without_minorities(first, &cells, design);
         let judged = Judged::by(&Sample { x_weights: Some(&is_kept), ..*whole }, design, &cells)?;
         let mut rounds = Rounds { design, whole, cells, is_kept, judged };
         for _ in 0..ROUNDS_OF_DOUBT {

@@ -48,6 +48,19 @@ pub fn counted_median(values: impl Iterator<Item = f64>, counts: Option<&[f64]>)
     f64::NAN
 }
 
+/// The least value that more than a `share` of the rows do not exceed, with each repeated by its count. There must be a row.
+pub fn counted_quantile(mut values: Vec<f64>, counts: &[f64], share: f64) -> f64 {
+    let mut left = share * counts.iter().sum::<f64>();
+    if counts.iter().all(|&count| count == 1.0) {
+        return *values.select_nth_unstable_by(left as usize, f64::total_cmp).1;
+    }
+    let is_reached = |own: &(f64, f64)| {
+        left -= own.1;
+        left < 0.0
+    };
+    tally(&values, Some(counts)).into_iter().find(is_reached).map_or(f64::NAN, |own| own.0)
+}
+
 /// The distinct values in order, each with its total count. Those that count for nothing are left out.
 pub fn tally(values: &[f64], counts: Option<&[f64]>) -> Vec<(f64, f64)> {
     let counted =

@@ -37,6 +37,8 @@ pub struct NewRows<'a> {
     coder: Coder,
     /// With the effects of any groups that are known.
     pub offset: Vec<f64>,
+    /// The same without them.
+    pub given_offset: Vec<f64>,
     pub groups: GroupParts,
 }
 
@@ -231,7 +233,8 @@ impl Contents {
                 kind == Groups::New,
             )?;
         }
-        let mut offset = frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?;
+        let given_offset = frame.total_from_nothing(&offsets.collect::<Result<Vec<_>>>()?)?;
+        let mut offset = given_offset.clone();
         offset.iter_mut().zip(&groups.known).for_each(|(offset, effect)| *offset += effect);
         for factor in &self.absorbed {
             let (labels, codes) = levels_in(&frame, &factor.group)?;
@@ -240,6 +243,6 @@ impl Contents {
                 |code: u32| places[code as usize].map_or(f64::NAN, |place| factor.effects[place]);
             offset.iter_mut().zip(codes).for_each(|(offset, code)| *offset += effect(code));
         }
-        Ok(NewRows { coder, offset, groups, frame })
+        Ok(NewRows { coder, offset, given_offset, groups, frame })
     }
 }

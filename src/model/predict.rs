@@ -90,7 +90,9 @@ impl ModelPart {
         for batch in all.frame.batches(BATCH_ROWS) {
             let new = model.new_rows(batch, options)?;
             let chances = Chances::of(model, &new.frame, &|_, expr| expr);
-            for (index, (&origin, &offset)) in new.frame.rows.iter().zip(&new.offset).enumerate() {
+            for (index, (&origin, &offset)) in
+                new.frame.rows.iter().zip(&new.given_offset).enumerate()
+            {
                 new.standardised(model, index, &mut x);
                 let unexplained = filler.as_mut().and_then(|filler| filler.fill(&mut x));
                 extrapolation

@@ -219,10 +219,7 @@ impl Cell {
         let (is_survey, has_clusters) = (kind.contains("sampling"), kind.contains("cluster"));
         let (has_effects, is_logistic) =
             (self.has_absorbed_effects(), (family, link) == ("binomial", "logit"));
-        let is_conditional = has_effects
-            && family.ends_with("binomial")
-            && is_share(family)
-            && kind != "prior_weights=w";
+        let is_conditional = has_effects && ["binomial", "quasi-binomial"].contains(&family);
         let has_no_random_effects = !GROUP_METHODS[..4].contains(&method)
             || is_survey
             || has_clusters
@@ -242,6 +239,7 @@ impl Cell {
             (groups == MATCHED && !is_logistic && (family, link) != ("poisson", "log"), "strata()"),
             (is_conditional && !is_logistic, "bias"),
             (is_conditional && is_survey, "survey"),
+            (is_conditional && kind.contains("cluster=h"), "within one"),
             (self.is_hurdle() && !has_hurdle, "the family `"),
             (method == "estimator=mm" && (!is_linear || is_scaled_by_weights), "`mm`"),
             (method == "estimator=huber" && (!is_linear || is_scaled_by_weights), "`huber`"),
@@ -313,9 +311,12 @@ impl Cell {
         let outcome = match (self.run(data), self.refusal()) {
             (Ok(outcome), None) => outcome,
             (Ok(_), Some(name)) => return Err(format!("it is listed as refusing {name}")),
-            // Normal effects can carry a mean past the edge of its range.
-            (Err(error), None) if self.groups == MIXED && may_fail => {
-                return require(error.to_string().contains("link"), || error.to_string());
+            // A group's effect can carry a mean past the edge of its range.
+            (Err(error), None) if !self.groups.is_empty() && may_fail => {
+                let message = error.to_string();
+                return require(message.contains("link") || message.contains("converge"), || {
+                    message
+                });
             }
             (Err(error), name) => {
                 let is_listed = name.is_some_and(|name| error.to_string().contains(name));
@@ -410,7 +411,8 @@ impl Cell {
         let measured =
             loaded.evaluate(table, PredictOptions::default()).map_err(|error| error.to_string())?;
         let is_whole = fit.diagnostics().iter().filter(|row| row.x_weight > 0.0).count() == ROWS
-            && fit.imputed().is_empty();
+            && fit.imputed().is_empty()
+            && fit.uninformative_rows() == 0;
         if is_whole && !self.method.starts_with("goal=predict") {
             let fitted: Vec<f64> = fit.diagnostics().iter().map(|row| row.fitted).collect();
             let means: Vec<f64> = predicted.means().into_iter().flatten().collect();

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
-use robglm::{Design, EffectOptions, Fit, Model, Spec, Table};
+use robglm::{Design, EffectOptions, Fit, Model, PredictOptions, Spec, Table};
 use serde::Deserialize;
 
 use crate::common::*;
@@ -116,13 +116,20 @@ fn every_family_link_and_weight_gives_the_fit_with_a_coefficient_for_each_level(
                 // Under sampling weights an absorbed effect takes only its share of the effective rows, which might else all be used up.
                 let dispersion =
                     |fit: &Fit| if kind.starts_with("sampling") { 1.0 } else { fit.dispersion() };
+                let explained = |model: &Model| {
+                    model
+                        .evaluate(&data, PredictOptions::default())
+                        .unwrap()
+                        .deviance_explained
+                        .unwrap()
+                };
                 let found = try_fit(&data, ABSORBED, &options).map(|fit| {
                     let loaded = Model::from_json(&fit.model().to_json()).unwrap();
                     (
                         fit.converged(),
                         [
                             slopes(&fit),
-                            vec![fit.deviance(), dispersion(&fit)],
+                            vec![fit.deviance(), dispersion(&fit), explained(&loaded)],
                             means(&loaded, &data),
                         ]
                         .concat(),
@@ -130,7 +137,7 @@ fn every_family_link_and_weight_gives_the_fit_with_a_coefficient_for_each_level(
                 });
                 let right = [
                     slopes(&right),
-                    vec![right.deviance(), dispersion(&right)],
+                    vec![right.deviance(), dispersion(&right), explained(&right.model())],
                     means(&right.model(), &data),
                 ]
                 .concat();

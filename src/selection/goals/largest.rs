@@ -136,6 +136,8 @@ impl Largest {
         if let Largest::Grouped(grouped) = self {
             terms = grouped.terms_at(estimate.on(&problem.columns))?;
             problem = problem.given_effects(&terms);
+        } else if problem.rows.as_given().has_absorbed_effects() {
+            problem = problem.absorbed_at(&problem.columns, &estimate).ok()?;
         }
         Some(Average::predicting(
             &problem,
