@@ -21,6 +21,8 @@ pub const WIDE: f64 = 2.0;
 const LEAST_RATIO: [f64; 3] = [1.5, 3.0, 4.0];
 /// The index is estimated from at least so many rows.
 const FEWEST_INNER: f64 = 10.0;
+/// The steps of an even scale differ by less than this share, as those of thirds do when they are rounded.
+const SAME_STEP: f64 = 0.05;
 /// A last ordinary value counts as at least so many spreads from the middle.
 pub const NEAREST: f64 = 2.0;
 /// More than this share of a column is a second population.
@@ -103,17 +105,17 @@ impl Tail {
         Some((inner_log - self.distances[end].ln(), inner))
     }
 
-    /// The same where many rows share few values, as on a scale from 1 to 5. The tail falls from all the rows of its last value
-    /// to under one within the interval that rounds to that value. A heap counts for no more rows than the next value has.
+    /// The same where many rows share a few evenly spaced values, as on a scale from 1 to 5. The tail falls from all the rows of its
+    /// last value to under one within the interval that rounds to that value. A heap counts for no more rows than the next value has.
     fn tied_index(&self, place: usize) -> Option<(f64, f64)> {
-        let last = *self.distances.get(place)?;
+        let inner =
+            self.distances.get(place..).filter(|inner| (inner.len() as f64) < FEWEST_INNER)?;
+        let (last, step) =
+            (*inner.first()?, |k: usize| inner[k] - inner.get(k + 1).unwrap_or(&0.0));
+        let is_even = (1..inner.len()).all(|k| (step(k) / step(0) - 1.0).abs() < SAME_STEP);
         let sizes = (place..self.distances.len()).take(2).map(|k| self.between(k, k + 1).0);
-        let (tied, grain) = (
-            sizes.fold(f64::INFINITY, f64::min),
-            0.5 * (last - self.distances.get(place + 1).unwrap_or(&0.0)),
-        );
-        let is_coarse = ((self.distances.len() - place) as f64) < FEWEST_INNER;
-        (is_coarse && tied >= FEWEST_INNER)
+        let (tied, grain) = (sizes.fold(f64::INFINITY, f64::min), 0.5 * step(0));
+        (is_even && tied >= FEWEST_INNER)
             .then(|| (((last + grain) / (last - grain)).ln() / tied.ln(), tied))
     }
 
