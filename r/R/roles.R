@@ -128,7 +128,9 @@ with_design <- function(design, call) {
       pmin(design$fpc$sampsize[rows, 1] / sizes[rows, 1], 1)
     }
   )
-  data <- design$variables[rows, , drop = FALSE]
+  # Those rows copy the most complete one, so that they are not counted as lacking values.
+  complete <- which.min(rowSums(is.na(design$variables)))
+  data <- pick(design$variables, replace(rows, -seq_along(units), complete))
   for (role in names(Filter(length, columns))) {
     data[[paste0("(", role, ")")]] <- columns[[role]]
     call[[role]] <- as.name(paste0("(", role, ")"))

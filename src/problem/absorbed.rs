@@ -35,24 +35,7 @@ impl FitOptions {
     pub(super) fn check_absorbed(&self, source: &Source, estimator: &dyn Estimator) -> Result<()> {
         let (design, glm) = (source.design(), &self.glm);
         let Some(first) = design.layout.absorbed.first() else { return Ok(()) };
-        ensure!(
-            matches!(source, Source::InMemory(_)),
-            Option,
-            "rows in partitions cannot have absorbed effects; gather the rows"
-        );
-        ensure!(
-            estimator.is_maximum_likelihood() || estimator.name() == Firth::default().name(),
-            Option,
-            [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
-            "the estimator `{}` cannot fit absorbed effects or matched sets; use",
-            estimator.name()
-        );
-        ensure!(
-            !self.has_x_weights(),
-            Option,
-            [Advice::option("x_weights")],
-            "with absorbed effects or matched sets, leave out"
-        );
+        self.check_group_effects(source, estimator, "absorbed effects or matched sets")?;
         ensure!(
             !glm.leans_on_shape(),
             Option,
@@ -75,18 +58,12 @@ impl FitOptions {
             Model,
             "effects of groups with under {LARGE_GROUP} binary responses bias the coefficients, and only the binomial family with the logit link and one such factor avoids that; absorb only the factor with the smallest groups, or give the groups random effects"
         );
-        let roles = &design.layout.roles;
-        for (is_given, option) in [
-            (roles.sampling.is_some(), "sampling_weights"),
-            (roles.survey_strata.is_some(), "survey_strata"),
-            (roles.fpc.is_some(), "fpc"),
-        ] {
-            ensure!(
-                !is_given,
+        if let Some(option) = design.layout.roles.survey_option() {
+            return Err(error!(
                 Option,
                 [Advice::option(option)],
                 "matched sets cannot have a survey's design; leave out"
-            );
+            ));
         }
         ensure!(
             design.rows.dependence.ways.iter().all(|way| design.lies_within(0, way)),

@@ -4,10 +4,9 @@ use robglm_families::Support;
 
 use super::{Checks, Errors, FitOptions, Problem};
 use crate::base::text::quoted;
-use crate::base::{Advice, Result, ensure, limits};
+use crate::base::{Advice, Result, ensure, error, limits};
 use crate::data::Design;
 use crate::engine::{Estimate, Estimator, Sample};
-use crate::estimators::Firth;
 use crate::mixed::{Maximum, Method, Structure, TermEstimate};
 use crate::rows::{Rows, Source};
 
@@ -42,18 +41,7 @@ impl FitOptions {
         if !design.has_random_effects() {
             return Ok(());
         }
-        ensure!(
-            matches!(source, Source::InMemory(_)),
-            Option,
-            "rows in partitions cannot have random effects; gather the rows"
-        );
-        ensure!(
-            estimator.is_maximum_likelihood() || estimator.name() == Firth::default().name(),
-            Option,
-            [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
-            "the estimator `{}` cannot fit random effects; use",
-            estimator.name()
-        );
+        self.check_group_effects(source, estimator, "random effects")?;
         ensure!(
             !family.is_quasi() && family.support() != Support::UnitInterval,
             Model,
@@ -61,19 +49,12 @@ impl FitOptions {
             family.name()
         );
         let roles = &design.layout.roles;
-        for (is_given, option) in [
-            (!roles.clusters.is_empty(), "cluster"),
-            (roles.sampling.is_some(), "sampling_weights"),
-            (roles.survey_strata.is_some(), "survey_strata"),
-            (roles.fpc.is_some(), "fpc"),
-            (self.has_x_weights(), "x_weights"),
-        ] {
-            ensure!(
-                !is_given,
+        if let Some(option) = roles.clusters.first().map(|_| "cluster").or(roles.survey_option()) {
+            return Err(error!(
                 Option,
                 [Advice::option(option)],
-                "a model with random effects cannot have clusters, a survey's design or x-weights; leave out"
-            );
+                "a model with random effects cannot have clusters or a survey's design; leave out"
+            ));
         }
         let has_single_rows =
             |levels: usize| levels as f64 >= design.occurrences().iter().sum::<f64>();

@@ -14,7 +14,7 @@ use crate::base::{Advice, Cancellation, Result, Warning, ensure, limits};
 use crate::data::Design;
 use crate::data::design::{Dependence, HurdlePart};
 use crate::engine::{Estimator, Sample, VarianceCheck};
-use crate::estimators::{CantoniRonchetti, Mm, Triage};
+use crate::estimators::{CantoniRonchetti, Firth, Mm, Triage};
 use crate::glm::Glm;
 use crate::mixed::triage_in_groups;
 use crate::rows::{Imputer, RowPasses, Rows, SAMPLE_ROWS, Source, suits_a_sample};
@@ -107,6 +107,34 @@ impl FitOptions {
             counter: Passes::new(self.hook.clone()),
             cancellation,
         }
+    }
+
+    /// Refuses what no model can have whose groups have effects. `effects` names their kind.
+    pub(super) fn check_group_effects(
+        &self,
+        source: &Source,
+        estimator: &dyn Estimator,
+        effects: &str,
+    ) -> Result<()> {
+        ensure!(
+            matches!(source, Source::InMemory(_)),
+            Option,
+            "rows in partitions cannot have {effects}; gather the rows"
+        );
+        ensure!(
+            estimator.is_maximum_likelihood() || estimator.name() == Firth::default().name(),
+            Option,
+            [Advice::value("estimator", "triage"), Advice::value("estimator", "ml")],
+            "the estimator `{}` cannot fit {effects}; use",
+            estimator.name()
+        );
+        ensure!(
+            !self.has_x_weights(),
+            Option,
+            [Advice::option("x_weights")],
+            "with {effects}, leave out"
+        );
+        Ok(())
     }
 
     /// One pass of the ordinary triage over rows that come in groups. Very many are tested by a sample. In the first pass over

@@ -261,6 +261,16 @@ impl Roles {
         Ok(())
     }
 
+    /// The first option of a survey's design that is given, other than its clusters.
+    pub(crate) fn survey_option(&self) -> Option<&'static str> {
+        let options = [
+            (&self.sampling, "sampling_weights"),
+            (&self.survey_strata, "survey_strata"),
+            (&self.fpc, "fpc"),
+        ];
+        options.into_iter().find(|own| own.0.is_some()).map(|own| own.1)
+    }
+
     /// Removes the rows that have a weight of zero, of whatever kind.
     pub(super) fn drop_weightless(&self, frame: &mut Frame) -> Result<()> {
         for name in [&self.frequency, &self.prior, &self.sampling].into_iter().flatten() {
