@@ -6,14 +6,14 @@
 
 use std::cell::LazyCell;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::cells::Cells;
 use super::judged::Judged;
 use crate::base::Result;
 use crate::base::order::counted_median;
 use crate::data::Design;
-use crate::engine::Sample;
+use crate::engine::{Sample, cluster_totals};
 use crate::triage::{Flag, GroupedRows, Pass, SetAside, TriageOptions, TriageResult};
 
 const MOST_ROUNDS: usize = 6;
@@ -36,27 +36,26 @@ fn without_minorities(rows: &[SetAside], cells: &Cells, design: &Design) -> Vec<
     is_kept
 }
 
-/// The rows that no comparison within their groups can judge: those with a vast predictor, and those of a level whose responses
-/// are one gross value, as a code for a missing one is. `first` has the rows that are gross whatever their groups.
+/// The rows that no comparison within their groups can judge: those with a vast predictor, and those with one gross response that
+/// most of their level has, as it may a code for a missing one. `first` has the rows that are gross whatever their groups.
 fn beyond_comparison(design: &Design, first: &[SetAside], options: &TriageOptions) -> Vec<Flag> {
-    let (rows, mut found) = (&design.rows, Vec::new());
-    let middle = LazyCell::new(|| counted_median(rows.y.iter().copied(), None));
+    let (rows, counts, mut found) = (&design.rows, design.occurrences(), Vec::new());
+    let middle = LazyCell::new(|| counted_median(rows.y.iter().copied(), Some(&counts)));
+    let mut strays = Vec::from_iter(first.iter().filter(|aside| aside.column.is_none()));
     for codes in &rows.absorbed {
-        let mut levels: FxHashMap<u32, (f64, usize)> = FxHashMap::default();
-        first.iter().filter(|aside| aside.column.is_none()).for_each(|aside| {
-            levels.entry(codes[aside.index]).or_insert((rows.y[aside.index], 0)).1 += 1
+        let (sizes, value) = (cluster_totals(codes, counts.iter().copied()), |aside: &SetAside| {
+            (codes[aside.index], rows.y[aside.index].to_bits())
         });
-        levels.retain(|_, own| own.1 > 1);
-        for (level, y) in codes.iter().zip(&rows.y) {
-            if levels.get(level).is_some_and(|own| own.0 != *y) {
-                levels.remove(level);
-            }
-        }
-        found.extend(
-            first.iter().filter(|aside| levels.contains_key(&codes[aside.index])).map(|aside| {
-                Flag::gross(aside.index, None, (rows.y[aside.index] - *middle).signum())
-            }),
-        );
+        strays.sort_unstable_by_key(|aside| value(aside));
+        let is_most = |alike: &&[&SetAside]| {
+            2.0 * alike.iter().map(|aside| counts[aside.index]).sum::<f64>()
+                > sizes[codes[alike[0].index] as usize].max(2.0)
+        };
+        let coded = strays.chunk_by(|a, b| value(a) == value(b)).filter(is_most).flatten();
+        found.extend(coded.map(|aside| Flag {
+            evidence: aside.evidence,
+            ..Flag::gross(aside.index, None, (rows.y[aside.index] - *middle).signum())
+        }));
     }
     for (index, j) in design.vast_values().filter(|&(row, j)| {
         !options.trusts_row(rows.origins[row]) && !options.trusts_any(design.sources_of(j))

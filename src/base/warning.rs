@@ -40,7 +40,7 @@ impl Warning {
     /// Whether it may change what a reader should conclude, so that it belongs right after the answer.
     #[doc(hidden)]
     pub fn changes_answer(&self) -> bool {
-        const CODES: [&str; 17] = [
+        const CODES: [&str; 19] = [
             "separation",
             "not_converged",
             "boundary",
@@ -58,6 +58,8 @@ impl Warning {
             "near_tie",
             "ran_away",
             "lone_cluster",
+            "dominant_weight",
+            "tiny_levels",
         ];
         CODES.contains(&self.code)
     }

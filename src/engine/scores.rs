@@ -18,6 +18,9 @@ const SERIES_TERMS: usize = 32;
 /// The series ends early at a term with less than this share of the first one's squared length.
 const NEGLIGIBLE: f64 = 1e-14;
 
+/// Where each cluster has a coefficient, nothing shows a correlation, and this keeps rounding from passing for one.
+const LEAST_ROOM: f64 = 1e-6;
+
 /// A joint test's degrees of freedom need every pair of its combinations. Beyond so many, a cluster
 /// is taken to bear on one direction alone, as a row does, which understates them.
 const MOST_PAIRED: usize = 30;
@@ -97,8 +100,7 @@ struct WorkingClusters {
     shifts: Vec<Vec<f64>>,
     /// For each cluster, the variance of its own level that its residuals cannot show.
     unseen: Vec<f64>,
-    /// The same as a share.
-    unseen_share: Vec<f64>,
+    dispersion: f64,
 }
 
 impl Scores<'_> {
@@ -236,20 +238,19 @@ impl Scores<'_> {
         // The squared total of a cluster has the mean (1 − h)·dispersion·(alone + correlation·pairs).
         let dispersion = self.dispersion(&self.leverages());
         let pairs = |g: usize| (deviations[g].powi(2) - variances[g]).max(0.0);
-        let (mut excess, mut room) = (0.0, f64::MIN_POSITIVE);
+        let (mut excess, mut room) = (0.0, f64::MIN_POSITIVE + LEAST_ROOM * dispersion);
         for g in (0..scores.len()).filter(|&g| variances[g] > 0.0) {
             let seen = (1.0 - leverage(g)) * dispersion;
             excess += scores[g].powi(2) / variances[g] - seen;
             room += seen * pairs(g) / variances[g];
         }
         let correlation = (excess / room).clamp(0.0, 1.0);
-        let unseen_share = Vec::from_iter((0..scores.len()).map(|g| unrestored(leverage(g))));
         let unseen = |g: usize| {
             let of_total = dispersion * (variances[g] + correlation * pairs(g));
-            unseen_share[g] * of_total / weights[g].powi(2).max(f64::MIN_POSITIVE)
+            unrestored(leverage(g)) * of_total / weights[g].powi(2).max(f64::MIN_POSITIVE)
         };
         let unseen = (0..scores.len()).map(unseen).collect();
-        WorkingClusters { correlation, shifts, unseen, unseen_share }
+        WorkingClusters { correlation, shifts, unseen, dispersion }
     }
 
     /// From combinations of the coefficients to the degrees of freedom of their joint covariance, as if
@@ -268,58 +269,75 @@ impl Scores<'_> {
         }
     }
 
+    /// Each unit's part in the covariance of two combinations, from their influences.
+    fn parts(&self, working: Option<&(&[u32], WorkingClusters)>, a: &[f64], b: &[f64]) -> Vec<f64> {
+        let alone = |row: usize| self.variance[row] * a[row] * b[row];
+        let Some((clusters, WorkingClusters { correlation, .. })) = working else {
+            let of_row =
+                |row: usize| if self.times[row] > 0.0 { self.times[row] * alone(row) } else { 0.0 };
+            return Vec::from_iter((0..a.len()).map(of_row));
+        };
+        let [a, b] =
+            [a, b].map(|own| self.by_cluster(clusters, |row| self.variance[row].sqrt() * own[row]));
+        let both = self.by_cluster(clusters, alone).into_iter().zip(a.iter().zip(b));
+        both.map(|(alone, (a, b))| alone + correlation * (a * b - alone)).collect()
+    }
+
     fn freedom_among(&self, clusters: Option<&[u32]>) -> impl Fn(&[Vec<f64>]) -> f64 {
         let working = clusters.map(|clusters| (clusters, self.working_clusters(clusters)));
-        // For each unit, the share of its variance that is its own estimate, over its occurrences.
-        let own_share = match &working {
-            Some((_, working)) => {
-                Vec::from_iter(working.unseen_share.iter().map(|share| 1.0 - share))
-            }
-            None => (self.leverages().iter().zip(&self.times))
-                .map(|(h, times)| (1.0 - h * h) / times.max(f64::MIN_POSITIVE).sqrt())
-                .collect(),
-        };
-        // Each unit's part in the covariance of two combinations, from their influences.
-        let parts = move |a: &[f64], b: &[f64]| {
-            let alone = |row: usize| self.variance[row] * a[row] * b[row];
-            let Some((clusters, WorkingClusters { correlation, .. })) = &working else {
-                let of_row = |row: usize| {
-                    if self.times[row] > 0.0 { self.times[row] * alone(row) } else { 0.0 }
-                };
-                return Vec::from_iter((0..a.len()).map(of_row));
-            };
-            let [a, b] = [a, b]
-                .map(|own| self.by_cluster(clusters, |row| self.variance[row].sqrt() * own[row]));
-            let both = self.by_cluster(clusters, alone).into_iter().zip(a.iter().zip(b));
-            both.map(|(alone, (a, b))| alone + correlation * (a * b - alone)).collect()
-        };
+        // For each row, the share of its variance that is its own estimate, over its occurrences.
+        let row_share =
+            |(h, times): (&f64, &f64)| (1.0 - h * h) / times.max(f64::MIN_POSITIVE).sqrt();
+        let row_shares = clusters
+            .is_none()
+            .then(|| Vec::from_iter(self.leverages().iter().zip(&self.times).map(row_share)));
+        let units = working.as_ref().map_or(self.times.len(), |own| own.1.unseen.len());
         move |contrasts: &[Vec<f64>]| {
-            // With S a unit's share of the joint covariance, these are tr S and tr S².
-            let [mut traces, mut of_squares] = [(); 2].map(|()| vec![0.0; own_share.len()]);
+            // With S a unit's share of the joint covariance, these are tr S, tr S² and the part of tr S that no residual shows.
+            let [mut traces, mut of_squares, mut unseen] = [(); 3].map(|()| vec![0.0; units]);
             let has_full_rank = clusters.is_some() && contrasts.len() <= MOST_PAIRED;
             let mut earlier: Vec<(Vec<f64>, f64)> = Vec::new();
             for contrast in self.uncorrelated(contrasts) {
                 let influences = self.influences(&contrast);
-                let variances = parts(&influences, &influences);
+                let variances = self.parts(working.as_ref(), &influences, &influences);
                 let total = variances.iter().sum::<f64>().max(f64::MIN_POSITIVE);
                 for (unit, variance) in variances.iter().enumerate() {
                     traces[unit] += variance / total;
                     of_squares[unit] += (variance / total).powi(2);
                 }
+                // A cluster's own coefficient hides only its level, on which a slope within it does not depend.
+                if let Some((clusters, working)) = &working {
+                    let on_levels =
+                        self.by_cluster(clusters, |row| self.weight[row] * influences[row]);
+                    for ((sum, on_level), variance) in
+                        unseen.iter_mut().zip(on_levels).zip(&working.unseen)
+                    {
+                        *sum += variance / working.dispersion.max(f64::MIN_POSITIVE)
+                            * on_level
+                            * on_level
+                            / total;
+                    }
+                }
                 for (other, its_total) in &earlier {
-                    for (sum, part) in of_squares.iter_mut().zip(parts(&influences, other)) {
+                    for (sum, part) in
+                        of_squares.iter_mut().zip(self.parts(working.as_ref(), &influences, other))
+                    {
                         *sum += 2.0 * (part / total) * (part / its_total);
                     }
                 }
                 earlier.extend(has_full_rank.then_some((influences, total)));
             }
             let variance_of_unit = |unit: usize| {
+                let own_share = row_shares.as_ref().map_or_else(
+                    || (1.0 - unseen[unit] / traces[unit]).max(0.0),
+                    |shares| shares[unit],
+                );
                 let of_rank_one = traces[unit].powi(2);
-                own_share[unit].powi(2)
+                own_share.powi(2)
                     * (of_rank_one + if has_full_rank { of_squares[unit] } else { of_rank_one })
             };
             let q = contrasts.len() as f64;
-            q * (q + 1.0) / (0..traces.len()).map(variance_of_unit).sum::<f64>() - 1.0
+            q * (q + 1.0) / (0..units).map(variance_of_unit).sum::<f64>() - 1.0
         }
     }
 

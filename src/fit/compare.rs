@@ -152,6 +152,11 @@ pub(super) fn dropped_variances(larger: &Design, smaller: &Design) -> Result<usi
 impl Fit {
     /// The smaller model on the rows of this one, which may have dropped more.
     pub(super) fn on_same_rows(&self, smaller: &Design) -> Result<Problem> {
+        let has_lost_a_factor = self.problem.is_matched() && !smaller.has_absorbed_effects();
+        let matched = has_lost_a_factor
+            .then(|| smaller.matched_by(smaller.factor_of_tiny_levels(&smaller.all_terms())?))
+            .flatten();
+        let smaller = matched.as_ref().unwrap_or(smaller);
         let own = &self.problem.rows.as_given().rows;
         let rows: Option<Vec<usize>> = own
             .origins

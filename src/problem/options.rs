@@ -9,7 +9,7 @@ use super::filter::{Filtered, RowFilter};
 use super::{Errors, Problem};
 use crate::absorbed::triage_within_levels;
 use crate::base::progress::{Hook, Passes};
-use crate::base::text::counted;
+use crate::base::text::{counted, figure};
 use crate::base::{Advice, Cancellation, Result, Warning, ensure, limits};
 use crate::data::Design;
 use crate::data::design::{Dependence, HurdlePart};
@@ -294,11 +294,15 @@ pub fn check_size(design: &Design, terms: &[usize]) -> Result<usize> {
         "there are fewer rows than coefficients: {} for {columns}; name fewer terms",
         counted(rows, "row")
     );
+    let finding = match design.layout.roles.sampling {
+        Some(_) => "the sampling weights are so uneven that their effective number is",
+        None => "the weights add up to",
+    };
     ensure!(
         design.size() >= rank as f64,
         Model,
-        "the weights add up to {}, which is fewer rows than the {rank} coefficients",
-        design.size()
+        "{finding} {}, which is fewer rows than the {rank} coefficients; check the weights",
+        figure(design.size())
     );
     Ok(rank)
 }

@@ -37,6 +37,8 @@ pub struct Rules {
     kept: Vec<usize>,
     /// Plain terms, each with a curve that holds it and so takes its place.
     curves: Vec<(usize, usize)>,
+    /// Terms that say nothing, which a model has only if they are kept or another needs them.
+    void: Vec<usize>,
     pub max_terms: usize,
 }
 
@@ -65,7 +67,11 @@ impl Rules {
             "{} terms are kept, more than the {max_terms} that a model may have",
             kept.len()
         );
-        Ok(Rules { parents, kept, curves, max_terms })
+        Ok(Rules { parents, kept, curves, void: Vec::new(), max_terms })
+    }
+
+    pub fn with_void_terms(&self, void: Vec<usize>) -> Self {
+        Rules { void, ..self.clone() }
     }
 
     fn has_parents(&self, model: &[usize], term: usize) -> bool {
@@ -101,11 +107,16 @@ impl Rules {
         !model.contains(&term) && model.len() < self.max_terms && self.has_parents(model, term)
     }
 
-    /// The same model without any plain term that one of its curves already holds.
+    /// The same model without any plain term that one of its curves already holds, and without any void term.
     pub fn without_redundancy(&self, mut model: Vec<usize>) -> Vec<usize> {
         for &(plain, curve) in &self.curves {
             if model.contains(&curve) && self.may_drop(&model, plain) {
                 model.retain(|&term| term != plain);
+            }
+        }
+        for &void in self.void.iter().rev() {
+            if self.may_drop(&model, void) {
+                model.retain(|&term| term != void);
             }
         }
         model
@@ -114,7 +125,8 @@ impl Rules {
     /// Whether a model may be selected.
     pub fn allows(&self, model: &[usize]) -> bool {
         model.len() <= self.max_terms
-            && (self.curves.is_empty() || self.without_redundancy(model.to_vec()) == model)
+            && ((self.curves.is_empty() && self.void.is_empty())
+                || self.without_redundancy(model.to_vec()) == model)
     }
 
     pub fn needs(&self, term: usize, parent: usize) -> bool {

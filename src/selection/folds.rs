@@ -14,16 +14,21 @@ use crate::base::{Advice, ErrorKind, Result, Warning, ensure};
 use crate::data::{Design, Roles, Table};
 use crate::model::{Model, PredictOptions, Predicted};
 
-/// The table's rows in each fold. A cluster stays whole, and under random effects so do the largest groups that are enough
-/// for the folds. The units are dealt out in the order of their
-/// responses, so that every fold has its share of the high and the low ones.
-fn deal(design: &Design, folds: usize, seed: u64) -> Result<Vec<Vec<u32>>> {
+fn check_unabsorbed(design: &Design) -> Result<()> {
     ensure!(
         !design.has_absorbed_effects(),
         Option,
         [Advice::option("validate")],
-        "a fold would lack the absorbed effects of some of the rows that it predicts; leave out"
+        "with absorbed effects or matched sets, a fold would lack the effects of some of the rows that it predicts; leave out"
     );
+    Ok(())
+}
+
+/// The table's rows in each fold. A cluster stays whole, and under random effects so do the largest groups that are enough
+/// for the folds. The units are dealt out in the order of their
+/// responses, so that every fold has its share of the high and the low ones.
+fn deal(design: &Design, folds: usize, seed: u64) -> Result<Vec<Vec<u32>>> {
+    check_unabsorbed(design)?;
     let groupings = design.groupings_of_several().filter(|own| own.0.levels.len() >= folds);
     let largest = groupings.min_by_key(|own| own.0.levels.len());
     let most = design.groupings_of_several().max_by_key(|own| own.0.levels.len());
@@ -225,6 +230,8 @@ impl Selector {
         let design = Design::from_formula_with(table, formula, roles)?;
         let folds = self.folds(table, &design, folds)?;
         let mut selection = self.select(&design)?;
+        // A factor of tiny levels may have become matched sets.
+        check_unabsorbed(selection.best.design())?;
         let choose = |selector: &Selector, roles: &Roles, contender| {
             selector.model_of(&Design::from_formula_with(table, formula, roles)?, contender)
         };

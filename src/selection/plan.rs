@@ -19,6 +19,7 @@ const QUICK_MODELS: usize = 4096;
 const QUICK_MODEL_ROWS: f64 = 2e7;
 
 /// A selector's options, checked against a design. Every resample for stability has the same plan.
+#[derive(Clone)]
 pub struct Plan {
     pub goal: Goal,
     /// `None` where the goal scores the models by itself.

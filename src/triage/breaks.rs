@@ -93,42 +93,30 @@ impl Tail {
         self.distances.partition_point(|&distance| distance > WIDE * self.last_ordinary(place))
     }
 
-    /// Hill's estimate of the index from the values before a break, and the number of those rows.
-    fn inner_index(&self, first: usize, place: usize) -> Option<(f64, f64)> {
-        let (beyond, size) = (self.between(first, place).0, self.outer[self.distances.len()][0]);
+    /// Whether the values from this place inwards are a few evenly spaced ones, as on a scale from 1 to 5, and many rows have the
+    /// last. No tail falls from so many rows to none and then goes on. A heap counts for no more rows than the next value has.
+    fn ends_a_scale(&self, place: usize) -> bool {
+        let inner = &self.distances[place..];
+        let step = |k: usize| inner[k] - inner.get(k + 1).unwrap_or(&0.0);
+        (1.0..FEWEST_INNER).contains(&(inner.len() as f64))
+            && (1..inner.len()).all(|k| (step(k) / step(0) - 1.0).abs() < SAME_STEP)
+            && (place..self.distances.len())
+                .take(2)
+                .all(|k| self.between(k, k + 1).0 >= FEWEST_INNER)
+    }
+
+    /// The p-value of a break before `place`, among the distances from `first`, if its F is large enough.
+    fn p_value(&self, first: usize, place: usize, least_ratio: f64) -> Option<f64> {
+        let (beyond, mean_log) = self.between(first, place);
+        let size = self.outer[self.distances.len()][0];
         let wanted = self.outer[place][0] + (2.0 * beyond).max(size.sqrt()).max(FEWEST_INNER);
         let end = self
             .outer
             .partition_point(|outer| outer[0] < wanted)
             .min(self.distances.len().checked_sub(1)?);
         let (inner, inner_log) = (end > place).then(|| self.between(place, end))?;
-        Some((inner_log - self.distances[end].ln(), inner))
-    }
-
-    /// The same where many rows share a few evenly spaced values, as on a scale from 1 to 5. The tail falls from all the rows of its
-    /// last value to under one within the interval that rounds to that value. A heap counts for no more rows than the next value has.
-    fn tied_index(&self, place: usize) -> Option<(f64, f64)> {
-        let inner =
-            self.distances.get(place..).filter(|inner| (inner.len() as f64) < FEWEST_INNER)?;
-        let (last, step) =
-            (*inner.first()?, |k: usize| inner[k] - inner.get(k + 1).unwrap_or(&0.0));
-        let is_even = (1..inner.len()).all(|k| (step(k) / step(0) - 1.0).abs() < SAME_STEP);
-        let sizes = (place..self.distances.len()).take(2).map(|k| self.between(k, k + 1).0);
-        let (tied, grain) = (sizes.fold(f64::INFINITY, f64::min), 0.5 * step(0));
-        (is_even && tied >= FEWEST_INNER)
-            .then(|| (((last + grain) / (last - grain)).ln() / tied.ln(), tied))
-    }
-
-    /// The p-value of a break before `place`, among the distances from `first`, if its F is large enough.
-    fn p_value(
-        &self,
-        first: usize,
-        place: usize,
-        (index, inner): (f64, f64),
-        least_ratio: f64,
-    ) -> Option<f64> {
-        let (beyond, mean_log) = self.between(first, place);
-        let ratio = (mean_log - self.last_ordinary(place).ln()) / index;
+        let ratio =
+            (mean_log - self.last_ordinary(place).ln()) / (inner_log - self.distances[end].ln());
         let distribution = FisherSnedecor::new(2.0 * beyond.max(1.0), 2.0 * inner).ok()?;
         (ratio >= least_ratio).then(|| distribution.sf(ratio.min(f64::MAX.sqrt())))
     }
@@ -136,29 +124,25 @@ impl Tail {
     /// The same of a wide break. Each place is tried, so it is divided by a share, and all shares add up to 1.
     fn wide_p_value(&self, first: usize, place: usize, kind: Break) -> Option<f64> {
         let (beyond, wide) = (self.between(first, place).0, self.wide_of(place).max(first));
-        let (index, least_ratio) = if wide == place {
-            (self.tied_index(place).or_else(|| self.inner_index(first, place))?, LEAST_RATIO[1])
-        } else {
-            let is_hump = kind == Break::GapOrHump && 2.0 * self.between(first, wide).0 >= beyond;
-            (is_hump.then(|| self.inner_index(first, place))??, LEAST_RATIO[2])
-        };
-        let p = self.p_value(first, place, index, least_ratio)?;
+        let is_hump = kind == Break::GapOrHump && 2.0 * self.between(first, wide).0 >= beyond;
+        (wide == place || is_hump).then_some(())?;
+        let p = self.p_value(first, place, LEAST_RATIO[if wide == place { 1 } else { 2 }])?;
         Some(p * beyond.max(1.0) * (beyond + 1.0))
     }
 
     /// Whether the values from this distance outwards lie beyond a break, wide or not.
     pub fn breaks_before(&self, distance: f64, alarm: f64) -> bool {
         let place = self.distances.partition_point(|&other| other >= distance);
-        self.inner_index(0, place)
-            .and_then(|index| self.p_value(0, place, index, LEAST_RATIO[0]))
-            .is_some_and(|p| p < alarm)
+        self.p_value(0, place, LEAST_RATIO[0]).is_some_and(|p| p < alarm)
     }
 
     /// The least distance that is gross, if any is. A sound tail has one with about the chance `alarm`.
     pub fn gross_from(&self, kind: Break, alarm: f64) -> Option<f64> {
         let last = self.outer.partition_point(|outer| outer[0] <= self.most) - 1;
-        let is_vast =
-            |&place: &usize| self.distances[place - 1] >= kind.vast() * self.last_ordinary(place);
+        let is_vast = |&place: &usize| {
+            let factor = if self.ends_a_scale(place) { WIDE } else { kind.vast() };
+            self.distances[place - 1] >= factor * self.last_ordinary(place)
+        };
         let mut gross = (1..=last).rev().find(is_vast).unwrap_or(0);
         // The clearest break is taken, and the values before it may have another. Each gross value
         // makes that likelier, so the level rises as in Benjamini and Hochberg's (1995) procedure.

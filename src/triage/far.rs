@@ -1,6 +1,7 @@
 //! The measured variables of a model, and the groups of values that lie far out in them.
 
 use std::cell::LazyCell;
+use std::collections::BTreeMap;
 
 use rayon::iter::Either;
 use rayon::prelude::*;
@@ -10,6 +11,7 @@ use super::skew::SkewScale;
 use crate::base::order::{counted_median, tally};
 use crate::data::Design;
 use crate::data::design::Term;
+use crate::engine::cluster_totals;
 use crate::x_weights::protection::each_level;
 
 /// An unbroken tail is far beyond this score, which one sound value in 700 passes on each side.
@@ -100,6 +102,9 @@ pub fn admit_far_levels(
     if variables.iter().all(|variable| variable.groups.is_empty()) {
         return;
     }
+    for codes in &design.rows.absorbed {
+        admit_far_groups(variables, codes, counts);
+    }
     each_level(design, terms, |is_member| {
         let size = LazyCell::new(|| -> f64 {
             (0..counts.len()).filter(|&row| is_member(row)).map(|row| counts[row]).sum()
@@ -121,6 +126,34 @@ pub fn admit_far_levels(
             groups.retain(|group| !group.rows.is_empty());
         }
     });
+}
+
+/// The same for the levels of an absorbed factor, which may be too many to visit in turn. `codes` has each row's level.
+fn admit_far_groups(variables: &mut [Variable], codes: &[u32], counts: &[f64]) {
+    let sizes = cluster_totals(codes, counts.iter().copied());
+    for Variable { values, scale, groups, .. } in variables {
+        let place = |row: usize| (codes[row], scale.spreads(values[row]) > 0.0);
+        let distance = |row: usize| scale.spreads(values[row]).abs();
+        let mut far = Vec::from_iter(groups.iter().flat_map(|group| group.rows.iter().copied()));
+        far.sort_unstable_by_key(|&row| place(row));
+        let mut reaches = BTreeMap::new();
+        for rows in far.chunk_by(|&a, &b| place(a) == place(b)) {
+            let own = Vec::from_iter(rows.iter().map(|&row| counts[row]));
+            // A sample may have a single row of a level, which shows nothing of the others.
+            if 2.0 * own.iter().sum::<f64>() > sizes[codes[rows[0]] as usize].max(2.0) {
+                reaches.insert(
+                    place(rows[0]),
+                    WIDE * counted_median(rows.iter().map(|&row| distance(row)), Some(&own)),
+                );
+            }
+        }
+        for group in groups.iter_mut() {
+            group
+                .rows
+                .retain(|&row| reaches.get(&place(row)).is_none_or(|&reach| distance(row) > reach));
+        }
+        groups.retain(|group| !group.rows.is_empty());
+    }
 }
 
 /// The columns of a term that hold measurements, and not just levels.

@@ -8,7 +8,7 @@ use super::breaks::{Break, MOST_OF_A_COLUMN, Tail, WIDE};
 use super::flag::Flag;
 use super::responses::{edge_of_bulk, pearson_residuals};
 use crate::data::Design;
-use crate::engine::{Estimate, Sample, off_spike};
+use crate::engine::{EDGE, Estimate, Sample, off_spike};
 
 /// The rows in the band of the largest means. Each further band has as many as all before it.
 const FIRST_BAND: f64 = 100.0;
@@ -111,7 +111,11 @@ pub fn gross_among_like_means(
         bands.iter().zip(cuts(&bands, 0.5 * options.alarm_rate / bands.len() as f64))
     {
         let gross = band.rows.iter().zip(&band.distances).filter(|own| *own.1 >= least);
-        flags.extend(gross.map(|(&row, _)| Flag::gross(row, None, pearson[row] / band.edge)));
+        let flag = |row: usize| {
+            let score = EDGE * pearson[row] / band.edge;
+            Flag { evidence: score * score - EDGE * EDGE, ..Flag::gross(row, None, score) }
+        };
+        flags.extend(gross.map(|(&row, _)| flag(row)));
     }
     flags.retain(|flag| !options.trusts_row(design.rows.origins[flag.row]));
     flags

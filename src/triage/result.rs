@@ -230,6 +230,7 @@ impl TriageResult {
         let first = Self::of_flags(design, of_rows.into_values().collect(), &[None, None]);
         let mut result = Self::without(design, &first.set_aside, test)?;
         result.set_aside.splice(0..0, first.set_aside);
+        result.set_aside.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
         result.groups.extend(first.groups);
         result.groups.sort_by_key(|group| std::cmp::Reverse(group.rows.len()));
         Ok(TriageResult { warning: SetAside::warning(&result.set_aside), ..result })

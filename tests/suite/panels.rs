@@ -287,7 +287,7 @@ fn one_typo_in_a_hundred_rows_moves_no_estimate_by_a_standard_error() {
         [(wages, "lwage"), (wages, "expersq"), (cases, "spontaneous"), (cases, "induced")]
     {
         let sound = fit_with(&table(file), formula, options);
-        for factor in [10.0, 100.0] {
+        for factor in [9.0, 10.0, 100.0] {
             let data = with_changed(file, column, |row, value| {
                 if row % 101 == 37 { factor * value.max(1.0) } else { value }
             });
@@ -459,7 +459,16 @@ fn small_binary_groups_are_conditioned_on_however_they_are_written() {
     let clustered = ["factor", "strata"]
         .map(|groups| std_errors(&fit(groups, "cluster=stratum estimator=triage")));
     assert_close(&clustered[0], &clustered[1], 1e-8);
+    let ratio = |groups: &str| {
+        let smaller = design("infert", &format!("case ~ induced + {groups}(stratum)"));
+        fit(groups, "").compare(&smaller).unwrap().test("likelihood_ratio").unwrap().statistic
+    };
+    assert_close(&[ratio("factor")], &[ratio("strata")], 1e-8);
     let formula = "case ~ spontaneous + induced + factor(stratum)";
+    assert_mentions(
+        try_select(&data, formula, "family=binomial keep=factor(stratum) validate=2").unwrap_err(),
+        &["matched sets"],
+    );
     let chosen = select_with(&data, formula, "family=binomial keep=induced+factor(stratum)");
     assert_close(&estimates(chosen.best()), &estimates(&right), 1e-8);
 }
@@ -494,7 +503,8 @@ fn a_set_of_thousands_gives_the_estimate_of_its_table() {
 
 #[test]
 fn what_cannot_work_says_so() {
-    let (y, x) = panel("binomial", "logit", 240, 30);
+    let (y, mut x) = panel("binomial", "logit", 240, 30);
+    x.push(vec![500.0; 240]);
     let data = table_of(&y, &x);
     for (terms, options, words) in [
         ("absorb(x3) + (1 | x4)", "", "both random and absorbed"),
@@ -515,6 +525,7 @@ fn what_cannot_work_says_so() {
         ("x2", "survey_strata=x4 fpc=x6", "same in all rows"),
         ("x2", "survey_strata=x5 fpc=x5", "at least"),
         ("x2", "survey_strata=x2", "no stratum has two"),
+        ("x2", "survey_strata=x5 fpc=x7", "different rates"),
         ("(1 | x3)", "survey_strata=x4", "random effects"),
     ] {
         assert_mentions(
@@ -593,4 +604,66 @@ fn the_errors_of_gamma_pairs_are_the_spread_of_their_estimates() {
     // By the expected information this is 2.25.
     let mean = (0..100).map(square).sum::<f64>() / 100.0;
     assert!((0.7..1.4).contains(&mean), "{mean}");
+}
+
+#[test]
+fn a_slope_has_the_same_degrees_of_freedom_whether_its_clusters_are_absorbed_or_have_coefficients()
+{
+    let (y, mut x) = panel("gaussian", "identity", 240, 30);
+    // Two groups are treated from half way.
+    x[1] = (0..240).map(|row| f64::from(row % 30 < 2 && row >= 120)).collect();
+    let freedoms = ["absorb", "factor"].map(|groups| {
+        let fit = fit_with(
+            &table_of(&y, &x),
+            &format!("y ~ x1 + x2 + {groups}(x3)"),
+            "cluster=x3 estimator=ml",
+        );
+        ["x1", "x2"].map(|name| fit.coefficient(name).unwrap().degrees_of_freedom.unwrap())
+    });
+    assert_close(&freedoms[0], &freedoms[1], 0.05);
+    assert!(freedoms[1][1] < 2.0, "{freedoms:?}");
+}
+
+#[test]
+fn a_group_that_is_far_as_a_whole_stays_and_a_code_in_most_of_a_group_goes() {
+    let (mut y, mut x) = panel("gaussian", "identity", 240, 30);
+    let fit = |y: &[f64], x: &[Vec<f64>]| fit_with(&table_of(y, x), "y ~ x1 + x2 + absorb(x3)", "");
+    let right = slopes(&fit(&y, &x));
+    (4..240).step_by(30).for_each(|row| x[1][row] += 40.0);
+    assert_close(&slopes(&fit(&y, &x)), &right, 1e-6);
+    let coded = Vec::from_iter((9..240).step_by(30).take(6));
+    coded.iter().for_each(|&row| y[row] = -999.0);
+    assert_eq!(rows_set_aside(&fit(&y, &x)), Vec::from_iter(coded.iter().map(|row| row + 1)));
+}
+
+#[test]
+fn a_term_that_the_effects_explain_has_no_probability() {
+    for (family, link) in [("gaussian", "identity"), ("binomial", "logit")] {
+        let (y, x) = panel(family, link, 480, 60);
+        let select = |terms: &str| {
+            select_with(
+                &table_of(&y, &x),
+                &format!("y ~ {terms} + absorb(x3)"),
+                &format!("family={family}"),
+            )
+        };
+        let (with, without) = (select("x1 + x2 + x6"), select("x1 + x2"));
+        assert_eq!(with.models().len(), without.models().len());
+        assert_eq!(with.term_probabilities().iter().find(|own| own.0 == "x6").unwrap().1, 0.0);
+    }
+}
+
+#[test]
+fn a_sampling_weight_that_outweighs_all_others_is_named() {
+    let (y, mut x) = panel("gaussian", "identity", 240, 30);
+    let warned = |x: &[Vec<f64>]| {
+        warning(
+            fit_with(&table_of(&y, x), "y ~ x1", "sampling_weights=x5").warnings(),
+            "dominant_weight",
+        )
+        .to_owned()
+    };
+    assert_eq!(warned(&x), "");
+    x[4][17] = 100.0;
+    assert_mentions(warned(&x), &["row 18"]);
 }

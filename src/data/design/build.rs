@@ -176,7 +176,7 @@ pub fn apply(encoding: &Encoding, mut source: Cow<Table>, rows: UsableRows) -> R
     let (absorbed_factors, absorbed) = absorbed::factors(formula, &frame)?;
     let offset = frame.total(offsets)?;
     let (weights, dependence) =
-        (roles.weights_in(&frame)?, roles.dependence_in(&frame, &mut warnings)?);
+        (roles.weights_in(&frame, &mut warnings)?, roles.dependence_in(&frame, &mut warnings)?);
     let (keys, origins) = (encoding.keys(&frame)?, frame.rows);
 
     let table_rows = table.row_count();

@@ -5,12 +5,15 @@ use std::sync::Arc;
 use super::combinations::codes_in;
 use super::{Roles, footer, pick};
 use crate::base::text::quoted;
-use crate::base::{Result, Warning, ensure, error};
+use crate::base::{Advice, Result, Warning, ensure, error};
 use crate::data::formula::frame::Frame;
 use crate::data::formula::syntax::Expr;
 
 /// With fewer clusters than this, their sandwich is itself unsure.
 const FEW_CLUSTERS: usize = 20;
+
+/// Rates of sampling that are meant to be equal may differ by this share, as only whole units are drawn.
+const SAME_RATE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct Stratum {
@@ -129,6 +132,15 @@ impl Roles {
             unsampled.iter().any(|&share| share > 0.0),
             Data,
             "the sample is the whole of its population, so it has no sampling error; to learn of the process behind that population, leave out its size"
+        );
+        ensure!(
+            self.sampling.is_some()
+                || unsampled
+                    .iter()
+                    .all(|share| (share - unsampled[0]).abs() <= SAME_RATE * (1.0 - share)),
+            Option,
+            [Advice::option("sampling_weights")],
+            "the strata were sampled at different rates, so each row needs the size of its stratum's population over the units drawn from it; give those as"
         );
         let strata = Arc::<[Stratum]>::from_iter(
             drawn.into_iter().zip(unsampled).map(|(drawn, unsampled)| Stratum { drawn, unsampled }),

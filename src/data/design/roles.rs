@@ -6,7 +6,7 @@ use super::contrasts::{self, ContrastColumn};
 use super::weights::{CountKind, PriorRole, Weights, effective_weights};
 use super::{Design, footer};
 use crate::base::text::{quoted, suggestion};
-use crate::base::{Advice, Result, ensure, error, limits};
+use crate::base::{Advice, Result, Warning, ensure, error, limits};
 use crate::data::Table;
 use crate::data::formula::frame::Frame;
 use crate::data::formula::functions;
@@ -292,7 +292,7 @@ impl Roles {
         Ok(())
     }
 
-    pub(super) fn weights_in(&self, frame: &Frame) -> Result<Weights> {
+    pub(super) fn weights_in(&self, frame: &Frame, warnings: &mut Vec<Warning>) -> Result<Weights> {
         let numbers = |name: &Option<String>| {
             name.as_ref().map(|name| frame.numbers(&Expr::column(name))).transpose()
         };
@@ -311,11 +311,26 @@ impl Roles {
             return Err(frame.locate(error, row, &Expr::column(name)));
         }
         let (counts, kind) = match (counts, numbers(&self.sampling)?) {
-            (_, Some(weights)) => (Some(effective_weights(&weights)), CountKind::Sampling),
+            (_, Some(weights)) => {
+                warnings.extend(dominant_weight(&weights, frame));
+                (Some(effective_weights(&weights)), CountKind::Sampling)
+            }
             (None, None) => (None, CountKind::Shares),
             (counts, None) => (counts, CountKind::Frequencies),
         };
         let prior = numbers(&self.prior)?.map(|values| (PriorRole::Unsettled, values));
         Ok(Weights { counts, kind, prior, reliabilities: None })
     }
+}
+
+/// Warns of a sampling weight whose square is more than those of all others, so that it halves the effective number of rows or so.
+fn dominant_weight(weights: &[f64], frame: &Frame) -> Option<Warning> {
+    let (row, largest) = weights.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
+    let squares: f64 = weights.iter().map(|weight| weight * weight).sum();
+    let message = format!(
+        "the sampling weight {largest} of row {} is so much larger than the others that this one row may decide the fit; check it",
+        frame.rows[row] + 1
+    );
+    (weights.len() > 1 && 2.0 * largest * largest > squares)
+        .then(|| Warning::new("dominant_weight", message))
 }

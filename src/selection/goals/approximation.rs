@@ -52,7 +52,7 @@ impl CostlyRows for Subsets<'_> {
 pub struct Approximated {
     pub objective: Approximation,
     /// The rows or a subsample of them, which has the terms and shows which columns are aliased.
-    design: Design,
+    pub design: Design,
     glm: Glm,
     /// The model with every term, as it was fitted to all rows.
     full: SubsetFit,

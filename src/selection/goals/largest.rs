@@ -18,6 +18,7 @@ use crate::problem::Problem;
 use crate::rows::{Rows, Unsolved};
 use crate::search::Proof;
 use crate::selection::classical;
+use crate::selection::plan::Plan;
 use crate::selection::scoring::{ByCriterion, ModelScorer};
 use crate::selection::steps::{Ranking, Run};
 use crate::subsets::{is_wide, pilot_terms};
@@ -75,6 +76,26 @@ impl Largest {
             }
         }
         Ok(Largest::Exact(study(run, triaged, warnings)?.into()))
+    }
+
+    /// The plan of a run, whose models are to lack the terms that absorbed effects explain wholly. Those cost nothing and change
+    /// nothing, so each would seem as likely as not.
+    pub fn plan_for(&self, run: &Run) -> Plan {
+        let design = match self {
+            Largest::Exact(study) => study.full.design(),
+            Largest::Approximated(approximated) => &approximated.design,
+            Largest::Grouped(grouped) => &grouped.approximated.design,
+        };
+        let is_void = |&term: &usize| {
+            design.layout.terms[term]
+                .columns
+                .clone()
+                .all(|j| design.rows.x.values(j).iter().all(|&value| value == 0.0))
+        };
+        let has_void = run.design().has_absorbed_effects() && run.selector.models.is_empty();
+        let void =
+            design.all_terms().into_iter().filter(|term| has_void && is_void(term)).collect();
+        Plan { rules: run.plan.rules.with_void_terms(void), ..run.plan.clone() }
     }
 
     pub fn scorer<'a>(&'a self, run: &Run<'a>) -> Result<Box<dyn ModelScorer + 'a>> {

@@ -40,6 +40,7 @@ pub fn select(plain: &Run) -> Result<Selection> {
 
     // 2. The largest model is fitted to the rows kept, for the dispersion that all models share.
     let largest = Largest::fit(run, &triaged, &mut warnings)?;
+    let run = &Run { plan: &largest.plan_for(run), ..*run };
 
     // 3. A search finds the model with the least deviance plus a cost for each coefficient.
     let scorer = largest.scorer(run)?;
@@ -106,6 +107,7 @@ pub fn choose_terms(plain: &Run) -> Result<(Vec<Term>, Vec<SetAside>)> {
 
 fn winner(run: &Run, triaged: &Problem) -> Result<Vec<usize>> {
     let largest = Largest::fit(run, triaged, &mut Vec::new())?;
+    let run = &Run { plan: &largest.plan_for(run), ..*run };
     let scorer = largest.scorer(run)?;
     run.search(&*scorer, 1)?.winner()
 }
