@@ -128,9 +128,12 @@ with_design <- function(design, call) {
       pmin(design$fpc$sampsize[rows, 1] / sizes[rows, 1], 1)
     }
   )
-  # Those rows copy the most complete one, so that they are not counted as lacking values.
-  complete <- which.min(rowSums(is.na(design$variables)))
-  data <- pick(design$variables, replace(rows, -seq_along(units), complete))
+  data <- pick(design$variables, rows)
+  # Those rows get a value in each column, so that they are not counted as incomplete.
+  data[] <- lapply(design$variables, function(column) {
+    known <- which.min(rowSums(cbind(is.na(column))))
+    pick(column, replace(rows, -seq_along(units), known))
+  })
   for (role in names(Filter(length, columns))) {
     data[[paste0("(", role, ")")]] <- columns[[role]]
     call[[role]] <- as.name(paste0("(", role, ")"))

@@ -1,8 +1,10 @@
 //! Triage of rows whose groups have absorbed effects.
 //!
-//! Each row is tested with the effects that the other rows give as its offset, so that it cannot hide in its own. A gross row
-//! still bends the offsets of the others in its groups. So the worst flagged row of each group leaves the fit and all are tested
-//! again, until every flagged row is outside of the fit that judges it.
+//! 1. Rows go that no comparison within their groups can judge, or whose predictors are gross within their groups.
+//! 2. So do the responses that are gross beside those with like means. After any such loss, all starts again.
+//! 3. Each row is tested with the effects that the other rows give as its offset, so that it cannot hide in its own. A gross row
+//!    still bends the offsets of the others in its groups. So the worst flagged row of each group leaves the fit and all are tested
+//!    again, until every flagged row is outside of the fit that judges it.
 
 use std::cell::LazyCell;
 
@@ -36,26 +38,29 @@ fn without_minorities(rows: &[SetAside], cells: &Cells, design: &Design) -> Vec<
     is_kept
 }
 
-/// The rows that no comparison within their groups can judge: those with a vast predictor, and those with one gross response that
-/// most of their level has, as it may a code for a missing one. `first` has the rows that are gross whatever their groups.
+/// The rows that no comparison within their groups can judge: those with a vast predictor, and those with one gross value that
+/// most of their level has, as it may a code for a missing one. `first` has the rows that go whatever their groups.
 fn beyond_comparison(design: &Design, first: &[SetAside], options: &TriageOptions) -> Vec<Flag> {
     let (rows, counts, mut found) = (&design.rows, design.occurrences(), Vec::new());
     let middle = LazyCell::new(|| counted_median(rows.y.iter().copied(), Some(&counts)));
-    let mut strays = Vec::from_iter(first.iter().filter(|aside| aside.column.is_none()));
+    // A flag's score is its centred value.
+    let flag = |aside: &SetAside| {
+        let column =
+            design.layout.columns.iter().position(|own| Some(&own.name) == aside.column.as_ref());
+        let value = column
+            .map_or_else(|| rows.y[aside.index] - *middle, |j| rows.x.view().value(aside.index, j));
+        Flag { evidence: aside.evidence, ..Flag::gross(aside.index, column, value) }
+    };
+    let mut flags = Vec::from_iter(first.iter().map(flag));
     for codes in &rows.absorbed {
-        let (sizes, value) = (cluster_totals(codes, counts.iter().copied()), |aside: &SetAside| {
-            (codes[aside.index], rows.y[aside.index].to_bits())
-        });
-        strays.sort_unstable_by_key(|aside| value(aside));
-        let is_most = |alike: &&[&SetAside]| {
-            2.0 * alike.iter().map(|aside| counts[aside.index]).sum::<f64>()
-                > sizes[codes[alike[0].index] as usize].max(2.0)
+        let sizes = cluster_totals(codes, counts.iter().copied());
+        let value = |flag: &Flag| (codes[flag.row], flag.column, flag.score.to_bits());
+        flags.sort_unstable_by_key(value);
+        let is_most = |alike: &&[Flag]| {
+            2.0 * alike.iter().map(|flag| counts[flag.row]).sum::<f64>()
+                > sizes[codes[alike[0].row] as usize].max(2.0)
         };
-        let coded = strays.chunk_by(|a, b| value(a) == value(b)).filter(is_most).flatten();
-        found.extend(coded.map(|aside| Flag {
-            evidence: aside.evidence,
-            ..Flag::gross(aside.index, None, (rows.y[aside.index] - *middle).signum())
-        }));
+        found.extend(flags.chunk_by(|a, b| value(a) == value(b)).filter(is_most).flatten());
     }
     for (index, j) in design.vast_values().filter(|&(row, j)| {
         !options.trusts_row(rows.origins[row]) && !options.trusts_any(design.sources_of(j))
@@ -89,6 +94,7 @@ pub fn triage_within_levels(
     options: &TriageOptions,
     test: &dyn Fn(&Design, Pass) -> Result<TriageResult>,
 ) -> Result<TriageResult> {
+    let of_the_rest = |rest: &Design| triage_within_levels(rest, sample, options, test);
     let first = test(design, Pass::First)?;
     let columns = design.columns_of(&design.all_terms());
     let whole = &Sample {
@@ -98,6 +104,13 @@ pub fn triage_within_levels(
     let mut gross = beyond_comparison(design, &first.set_aside, options);
     if gross.is_empty() {
         gross = wrong_within_groups(design, whole, &first.set_aside, options)?;
+        // A value in a trusted column stays though its response is that of a usual one. It must not bend the tests of the others.
+        let is_trusted =
+            |flag: &&Flag| flag.column.is_some_and(|j| options.trusts_any(design.sources_of(j)));
+        let trusted = Vec::from_iter(gross.iter().filter(is_trusted).map(|flag| flag.row));
+        if !trusted.is_empty() {
+            return TriageResult::without(design, trusted, of_the_rest);
+        }
     }
     if gross.is_empty() {
         // A binary response is never far from its group's mean, so only its predictors can be gross.
@@ -110,9 +123,7 @@ pub fn triage_within_levels(
             return Ok(TriageResult { wider: None, ..rounds.run(test)? });
         }
     }
-    TriageResult::after_losing(design, gross, |rest| {
-        triage_within_levels(rest, sample, options, test)
-    })
+    TriageResult::after_losing(design, gross, of_the_rest)
 }
 
 /// The rows that are left out of a fit, and what that fit says of all rows.

@@ -190,7 +190,7 @@ impl Fit {
         ensure!(
             absorbed(self.design()) == absorbed(other.design()),
             Model,
-            "the models must have the same absorbed effects or matched sets"
+            "the models must have the same absorbed effects or matched sets; to test a factor, even one of tiny levels, write it as an ordinary one and use the estimator `ml`"
         );
         if other.design().has_absorbed_effects() {
             other.absorbed_as_in(&self.problem.sample(), &self.estimate)

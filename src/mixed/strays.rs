@@ -216,8 +216,8 @@ pub fn triage_in_groups(
     if strays.is_empty() && first.is_empty() {
         return test(&within, Pass::Last);
     }
-    let gone = [&strays.set_aside()[..], &first].concat();
-    let mut result = TriageResult::without(&within, &gone, |rest| test(rest, Pass::Last))?;
+    let gone = [&strays.set_aside()[..], &first].concat().into_iter().map(|aside| aside.index);
+    let mut result = TriageResult::without(&within, gone, |rest| test(rest, Pass::Last))?;
     result.set_aside.splice(0..0, first);
     let whole_groups = (!strays.is_empty())
         .then(|| format!("all those of {}, which lie apart from the other groups", strays.names()));

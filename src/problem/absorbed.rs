@@ -21,12 +21,17 @@ fn is_logistic(glm: &Glm) -> bool {
     glm.family().name() == Binomial.name() && glm.link().standard() == Some(StandardLink::Logit)
 }
 
+/// Whether the responses are counts of successes, and not shares of another kind.
+fn counts_successes(design: &Design, glm: &Glm) -> bool {
+    glm.family().support() == Support::Proportion
+        && (design.rows.trials.is_some() || design.rows.y.iter().all(|y| y.fract() == 0.0))
+}
+
 /// Whether a design's absorbed effects are to be conditioned on, since estimates of them would bias the coefficients.
 fn needs_conditioning(design: &Design, glm: &Glm) -> bool {
     let levels: usize = design.layout.absorbed.iter().map(|own| own.levels.len()).sum();
     levels > 0
-        && glm.family().support() == Support::Proportion
-        && (design.rows.trials.is_some() || design.rows.y.iter().all(|y| y.fract() == 0.0))
+        && counts_successes(design, glm)
         && (design.layout.absorbed[0].term.is_matched
             || design.trial_count() < LARGE_GROUP * levels as f64)
 }
@@ -79,6 +84,7 @@ impl FitOptions {
     pub fn with_tiny_levels_matched(&self, design: &Design, terms: &[usize]) -> Option<Design> {
         let may_match = self.estimators.iter().all(|own| own.name() == Triage::default().name())
             && is_logistic(&self.glm)
+            && counts_successes(design, &self.glm)
             && !design.has_group_effects()
             && design.layout.roles.imputations.is_none();
         let term = may_match.then(|| design.factor_of_tiny_levels(terms))??;
@@ -107,8 +113,9 @@ impl Problem {
 
     /// The term of a binary model that has a coefficient for each of many tiny levels.
     pub(super) fn factor_of_tiny_levels(&self) -> Option<usize> {
-        (self.glm.family().support() == Support::Proportion)
-            .then(|| self.design().factor_of_tiny_levels(&self.terms))?
+        self.design()
+            .factor_of_tiny_levels(&self.terms)
+            .filter(|_| counts_successes(self.design(), &self.glm))
     }
 
     pub(super) fn tiny_levels(&self) -> Option<Warning> {
@@ -122,7 +129,7 @@ impl Problem {
             false => "whose coefficients bias the others away from zero;",
         };
         let message = format!(
-            "{} has many levels with few rows, {consequence} write strata({}) in its place, with the logit link",
+            "{} has many levels with few rows, {consequence} write strata({}) in its place, with the binomial family and the logit link",
             quoted(&own.name),
             own.sources[0]
         );

@@ -6,8 +6,8 @@
 use serde::Serialize;
 
 use super::Selector;
-use crate::base::Warning;
 use crate::base::text::{quoted, quoted_list};
+use crate::base::{Result, Warning, ensure};
 use crate::data::Design;
 use crate::data::design::Term;
 use crate::fit::{Coefficient, Fit};
@@ -55,6 +55,18 @@ impl Confounding {
     fn own<'a>(&self, fit: &'a Fit) -> &'a Term {
         let terms = &fit.problem.design().layout.terms;
         terms.iter().find(|term| term.name == self.term).expect("it is kept")
+    }
+
+    /// Refuses a term of interest that absorbed effects leave nothing of.
+    pub fn check_varies(&self, fit: &Fit) -> Result<()> {
+        ensure!(
+            !fit.design().has_absorbed_effects()
+                || self.own(fit).columns.clone().any(|j| fit.problem.columns.contains(&j)),
+            Model,
+            "the groups' effects explain {} wholly, so its own effect cannot be told from theirs; give the groups random effects, or take them as clusters",
+            quoted(&self.term)
+        );
+        Ok(())
     }
 
     /// A warning if other chosen terms are computed from the same columns, so that its coefficients are only

@@ -113,6 +113,7 @@ impl Selector {
         let confounding = self.effect_of.as_ref().map(of_effect).transpose()?;
         let keeping = confounding.as_ref().map(|found| found.kept_by(self, source.design()));
         let stages = keeping.as_ref().unwrap_or(self).run(source)?;
+        confounding.iter().try_for_each(|found| found.check_varies(&stages.best))?;
         Ok(Selection::new(self, stages, confounding.as_ref()))
     }
 

@@ -1,7 +1,6 @@
 //! The measured variables of a model, and the groups of values that lie far out in them.
 
 use std::cell::LazyCell;
-use std::collections::BTreeMap;
 
 use rayon::iter::Either;
 use rayon::prelude::*;
@@ -128,30 +127,30 @@ pub fn admit_far_levels(
     });
 }
 
-/// The same for the levels of an absorbed factor, which may be too many to visit in turn. `codes` has each row's level.
+/// The same for the levels of an absorbed factor, which may be too many to visit in turn. `codes` has each row's level. A level
+/// whose values span more than a column's usual ones stays far, as their differences would decide the slope.
 fn admit_far_groups(variables: &mut [Variable], codes: &[u32], counts: &[f64]) {
     let sizes = cluster_totals(codes, counts.iter().copied());
-    for Variable { values, scale, groups, .. } in variables {
-        let place = |row: usize| (codes[row], scale.spreads(values[row]) > 0.0);
-        let distance = |row: usize| scale.spreads(values[row]).abs();
-        let mut far = Vec::from_iter(groups.iter().flat_map(|group| group.rows.iter().copied()));
-        far.sort_unstable_by_key(|&row| place(row));
-        let mut reaches = BTreeMap::new();
-        for rows in far.chunk_by(|&a, &b| place(a) == place(b)) {
-            let own = Vec::from_iter(rows.iter().map(|&row| counts[row]));
-            // A sample may have a single row of a level, which shows nothing of the others.
-            if 2.0 * own.iter().sum::<f64>() > sizes[codes[rows[0]] as usize].max(2.0) {
-                reaches.insert(
-                    place(rows[0]),
-                    WIDE * counted_median(rows.iter().map(|&row| distance(row)), Some(&own)),
-                );
-            }
+    for Variable { values, scale, groups, .. } in
+        variables.iter_mut().filter(|own| !own.groups.is_empty())
+    {
+        let (mut far, mut ends) = (vec![0.0; sizes.len()], vec![[f64::NAN; 2]; sizes.len()]);
+        groups
+            .iter()
+            .flat_map(|group| &group.rows)
+            .for_each(|&row| far[codes[row] as usize] += counts[row]);
+        for (&level, &value) in codes.iter().zip(*values) {
+            let [low, high] = ends[level as usize];
+            ends[level as usize] = [low.min(value), high.max(value)];
         }
-        for group in groups.iter_mut() {
-            group
-                .rows
-                .retain(|&row| reaches.get(&place(row)).is_none_or(|&reach| distance(row) > reach));
-        }
+        // A sample may have a single row of a level, which shows nothing of the others.
+        let is_admitted = |level: usize| {
+            2.0 * far[level] > sizes[level].max(2.0)
+                && ends[level][1] - ends[level][0] <= 2.0 * FAR * scale.spread
+        };
+        groups
+            .iter_mut()
+            .for_each(|group| group.rows.retain(|&row| !is_admitted(codes[row] as usize)));
         groups.retain(|group| !group.rows.is_empty());
     }
 }

@@ -117,6 +117,7 @@ pub fn gross_among_like_means(
         };
         flags.extend(gross.map(|(&row, _)| flag(row)));
     }
-    flags.retain(|flag| !options.trusts_row(design.rows.origins[flag.row]));
+    let is_trusted = options.trusts_any(&design.layout.response_sources);
+    flags.retain(|flag| !is_trusted && !options.trusts_row(design.rows.origins[flag.row]));
     flags
 }

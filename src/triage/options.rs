@@ -36,6 +36,7 @@ pub struct TriageOptions {
 fn columns_in(design: &Design) -> Vec<&str> {
     let sources = design.layout.terms.iter().flat_map(|term| &term.sources);
     let groups = design.layout.groupings.iter().flat_map(|own| &own.sources);
+    let groups = groups.chain(design.layout.absorbed.iter().flat_map(|own| &own.term.group));
     let used: BTreeSet<&str> =
         sources.chain(groups).chain(&design.layout.response_sources).map(String::as_str).collect();
     used.into_iter().collect()

@@ -228,7 +228,8 @@ impl TriageResult {
                 .or_insert(flag);
         }
         let first = Self::of_flags(design, of_rows.into_values().collect(), &[None, None]);
-        let mut result = Self::without(design, &first.set_aside, test)?;
+        let mut result =
+            Self::without(design, first.set_aside.iter().map(|aside| aside.index), test)?;
         result.set_aside.splice(0..0, first.set_aside);
         result.set_aside.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
         result.groups.extend(first.groups);
@@ -239,11 +240,11 @@ impl TriageResult {
     /// The result of a `test` of the rows that are not `gone`, with the indices that they have in the whole design.
     pub fn without(
         design: &Design,
-        gone: &[SetAside],
+        gone: impl IntoIterator<Item = usize>,
         test: impl FnOnce(&Design) -> Result<Self>,
     ) -> Result<Self> {
         let mut is_kept = vec![true; design.row_count()];
-        gone.iter().for_each(|aside| is_kept[aside.index] = false);
+        gone.into_iter().for_each(|row| is_kept[row] = false);
         let others = Vec::from_iter((0..is_kept.len()).filter(|&row| is_kept[row]));
         let mut result = test(&design.with_counted_rows(&others))?;
         result.set_aside.iter_mut().for_each(|aside| aside.index = others[aside.index]);

@@ -11,11 +11,14 @@ use super::far::plainest_columns;
 use super::flag::Flag;
 use super::leverage_test::LARGEST_EVIDENCE;
 use crate::base::Result;
-use crate::base::order::{common_value, counted_median};
+use crate::base::order::{common_value, counted_median, sorted};
 use crate::data::Design;
 
 /// A group's spread is the size within which this share of its deviations lie.
 const USUAL_SHARE: f64 = 0.75;
+
+/// The spreads of sound groups, even those of populations, seldom differ by this factor from one to the next.
+const ANOTHER_UNIT: f64 = 20.0;
 
 /// A smaller share of a value may be left of it by rounding alone.
 const ROUNDING: f64 = 1e-12;
@@ -54,6 +57,17 @@ fn spread(sizes: &mut [(f64, f64)]) -> f64 {
     };
     let most = holding((USUAL_SHARE * total).min(total - 1.0));
     if total < 5.0 { most } else { most.min(WIDE * holding(total - 2.0)) }
+}
+
+/// The largest of the groups' spreads, without a few that are so much larger than the rest as to be in another unit.
+fn largest_usual(spreads: &[f64]) -> f64 {
+    let spreads = sorted(spreads.iter().copied());
+    let few = (MOST_OF_A_COLUMN * spreads.len() as f64).ceil() as usize;
+    let outer = &spreads[(spreads.len() - few).saturating_sub(1)..];
+    outer
+        .windows(2)
+        .find(|pair| pair[1] > ANOTHER_UNIT * pair[0])
+        .map_or(f64::INFINITY, |pair| pair[0])
 }
 
 impl<'a> GroupedRows<'a> {
@@ -107,11 +121,20 @@ impl<'a> GroupedRows<'a> {
         if spreads[0] == 0.0 {
             return spreads;
         }
-        for rows in self.factors.iter().flat_map(ByLevel::groups) {
-            sizes.clear();
-            sizes.extend(rows.iter().map(|&row| size(row as usize)).filter(|own| own.1 > 0.0));
-            let own = spread(&mut sizes);
-            rows.iter().for_each(|&row| spreads[row as usize] = spreads[row as usize].max(own));
+        let of_all = spreads[0];
+        for factor in &self.factors {
+            let of_group = |rows: &[u32]| {
+                sizes.clear();
+                sizes.extend(rows.iter().map(|&row| size(row as usize)).filter(|own| own.1 > 0.0));
+                spread(&mut sizes).max(of_all)
+            };
+            let of_groups = Vec::from_iter(factor.groups().map(of_group));
+            let largest = largest_usual(&of_groups);
+            for (rows, own) in factor.groups().zip(of_groups) {
+                rows.iter().for_each(|&row| {
+                    spreads[row as usize] = spreads[row as usize].max(own.min(largest))
+                });
+            }
         }
         deviations.iter().zip(spreads).map(|(deviation, spread)| deviation / spread).collect()
     }
@@ -142,8 +165,7 @@ impl<'a> GroupedRows<'a> {
         support: impl FnOnce(&[usize]) -> Result<Vec<f64>>,
     ) -> Result<Vec<Flag>> {
         let design = self.design;
-        let mut columns = plainest_columns(design, &design.all_terms());
-        columns.retain(|(term, _)| !options.trusts_any(&term.sources));
+        let columns = plainest_columns(design, &design.all_terms());
         let alarm = options.alarm_rate / (2 * columns.len()).max(1) as f64;
         let mut gross: Vec<Vec<Flag>> =
             columns.par_iter().map(|own| self.gross_values(own.1, alarm)).collect();

@@ -341,6 +341,7 @@ fn a_value_that_is_gross_only_within_its_group_goes_unless_its_response_bears_it
             assert_eq!(gone(&real, more), [0; 0], "{family} {more}");
         }
         assert!(!gone(&wrong, "trust_rows=12").contains(&12), "{family}");
+        assert_eq!(gone(&wrong, "trust_column=x1"), [0; 0], "{family}");
     }
 }
 
@@ -373,6 +374,9 @@ fn typos_are_found_among_counts_whose_means_span_many_powers_of_ten() {
     let sound = fit(&y);
     assert!(sound.set_aside().len() <= 6, "{:?}", rows_set_aside(&sound));
     (37..6000).step_by(101).for_each(|row| y[row] *= 10.0);
+    let trusted =
+        fit_with(&table_of(&y, &x), "y ~ x1 + absorb(x2)", "family=poisson trust_column=y");
+    assert_eq!(rows_set_aside(&trusted), [0; 0]);
     let damaged = fit(&y);
     let shift = (estimates(&damaged)[0] - estimates(&sound)[0]) / std_errors(&sound)[0];
     let typos = rows_set_aside(&damaged).iter().filter(|&row| row % 101 == 38).count();
@@ -631,7 +635,16 @@ fn a_group_that_is_far_as_a_whole_stays_and_a_code_in_most_of_a_group_goes() {
     let right = slopes(&fit(&y, &x));
     (4..240).step_by(30).for_each(|row| x[1][row] += 40.0);
     assert_close(&slopes(&fit(&y, &x)), &right, 1e-6);
-    let coded = Vec::from_iter((9..240).step_by(30).take(6));
+    let group = Vec::from_iter((9..240).step_by(30));
+    // A code in most of a group, and a whole group in another unit.
+    for (rows, slope, code) in
+        [(&group[..5], 0.0, 999.0), (&group[..7], 0.0, 999.0), (&group[..], 1000.0, 0.0)]
+    {
+        let mut x = x.clone();
+        rows.iter().for_each(|&row| x[0][row] = slope * x[0][row] + code);
+        assert_eq!(rows_set_aside(&fit(&y, &x)), Vec::from_iter(rows.iter().map(|row| row + 1)));
+    }
+    let coded = &group[..6];
     coded.iter().for_each(|&row| y[row] = -999.0);
     assert_eq!(rows_set_aside(&fit(&y, &x)), Vec::from_iter(coded.iter().map(|row| row + 1)));
 }
@@ -649,6 +662,12 @@ fn a_term_that_the_effects_explain_has_no_probability() {
         };
         let (with, without) = (select("x1 + x2 + x6"), select("x1 + x2"));
         assert_eq!(with.models().len(), without.models().len());
+        let of_trait = try_select(
+            &table_of(&y, &x),
+            "y ~ x1 + x6 + absorb(x3)",
+            &format!("family={family} effect_of=x6"),
+        );
+        assert_mentions(of_trait.unwrap_err(), &["`x6` wholly"]);
         assert_eq!(with.term_probabilities().iter().find(|own| own.0 == "x6").unwrap().1, 0.0);
     }
 }

@@ -143,3 +143,42 @@ test_that("a survey's design gives the errors of svyglm(), in a subset too", {
     "replicate"
   )
 })
+
+test_that("the units that a survey's subset lacks are not counted as incomplete rows", {
+  skip_if_not_installed("survey")
+  api <- new.env()
+  data(api, package = "survey", envir = api)
+  schools <- api$apiclus1
+  schools$ell[which(schools$stype == "H")[1]] <- NA
+  design <- survey::svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = schools)
+  design <- subset(design, stype == "H")
+  fit <- suppressWarnings(robglm_fit(api00 ~ ell, design = design, estimator = "ml"))
+  expect_equal(fit_json(fit)$rows_dropped, 1)
+  expect_equal(
+    vcov(fit),
+    vcov(survey::svyglm(api00 ~ ell, design)),
+    tolerance = 1e-6,
+    ignore_attr = TRUE
+  )
+})
+
+test_that("a selection that keeps a factor of tiny levels has the methods of matched sets", {
+  chosen <- suppressWarnings(robglm_select(
+    case ~ spontaneous + induced + factor(stratum),
+    binomial,
+    infert,
+    keep = "factor(stratum)"
+  ))
+  right <- robglm_fit(
+    case ~ spontaneous + induced + strata(stratum),
+    binomial,
+    infert
+  )
+  expect_equal(coef(chosen), coef(right))
+  expect_equal(
+    drop1(chosen, test = "LRT")$LRT,
+    drop1(right, test = "LRT")$LRT,
+    tolerance = 1e-6
+  )
+  expect_equal(predict(chosen, infert[1:3, ]), predict(chosen)[1:3])
+})
