@@ -56,7 +56,7 @@ const GROUP_METHODS: [&str; 8] = [
     "estimator=triage",
     "goal=explain effect_of=x",
     "goal=predict",
-    "goal=explain validate=2",
+    "goal=explain effect_of=x validate=2",
     "goal=explain forms=true",
     "goal=cautious",
     "estimator=triage hurdle=true",
@@ -314,9 +314,8 @@ impl Cell {
             // A group's effect can carry a mean past the edge of its range.
             (Err(error), None) if !self.groups.is_empty() && may_fail => {
                 let message = error.to_string();
-                return require(message.contains("link") || message.contains("converge"), || {
-                    message
-                });
+                let is_unsolved = self.has_absorbed_effects() && message.contains("converge");
+                return require(message.contains("link") || is_unsolved, || message);
             }
             (Err(error), name) => {
                 let is_listed = name.is_some_and(|name| error.to_string().contains(name));
