@@ -9,7 +9,7 @@ use super::scoring::Precision;
 use crate::base::Result;
 use crate::base::order::{counted_median, counted_quantile};
 use crate::data::Design;
-use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample};
+use crate::engine::{Estimate, Estimator, MaximumLikelihood, Sample, cluster_totals};
 use crate::glm::Glm;
 use crate::triage::{Flag, GroupOffsets, GroupedRows, TriageOptions, gross_among_like_means};
 
@@ -178,11 +178,10 @@ impl Judged {
         let if_typical =
             Sample::new(whole.glm, &typical, &self.columns, None, 0).deviances(&self.estimate);
         let codes = &cells.codes[cells.largest];
-        let mut room = vec![0.0; cells.level_count()];
-        codes
-            .iter()
-            .zip(design.occurrences())
-            .for_each(|(&level, count)| room[level as usize] += MOST_AT_ONCE * count);
+        let mut room = cluster_totals(
+            codes,
+            design.occurrences().into_iter().map(|count| MOST_AT_ONCE * count),
+        );
         let rank =
             |k: usize| (codes[rows[k]], sizes[places[k]] as f32, if_typical[k].min(f64::INFINITY));
         let mut order = Vec::from_iter(0..rows.len());

@@ -77,7 +77,7 @@ fn wrong_within_groups(
     first: &[SetAside],
     options: &TriageOptions,
 ) -> Result<Vec<Flag>> {
-    let grouped = GroupedRows::new(design, &design.rows.absorbed);
+    let grouped = GroupedRows::of(design);
     grouped.wrong_values(options, |gross| {
         let cells = &Cells::of(design);
         let mut is_kept = without_minorities(first, cells, design);

@@ -48,6 +48,7 @@ pub(crate) use shape_step::ShapeScore;
 pub(crate) use solver::{Effort, Ending, Solver, Trial};
 pub(crate) use strays::{
     ALARM_RATE, Component, EDGE, LEAST_FREEDOM, Mixture, Spread, TWO_ERRORS, TestedRows,
+    parameter_penalty,
 };
 pub(crate) use units::{Units, cluster_totals};
 pub(crate) use variance_check::VarianceCheck;

@@ -151,7 +151,8 @@ impl Problem {
     pub fn remedy(&self, checks: &Checks) -> Option<(Problem, Estimate, Checks)> {
         let separation = match &checks.failure {
             Some(Failure::Separated(separation)) => Some(separation.clone()),
-            _ => self.factor_of_tiny_levels().filter(|_| !self.is_remedied()).map(|_| None)?,
+            _ if !self.is_remedied() && self.factor_of_tiny_levels().is_some() => None,
+            _ => return None,
         };
         let estimator = self.triage().map(|_| Arc::new(Firth::default()))?;
         let problem = Problem { estimator, ..self.clone() };

@@ -92,6 +92,9 @@ pub fn gross_among_like_means(
     at: &Estimate,
     options: &TriageOptions,
 ) -> Vec<Flag> {
+    if options.trusts_any(&design.layout.response_sources) {
+        return Vec::new();
+    }
     let (occurrences, precisions) = (design.occurrences(), design.test_precisions());
     let tested = options.testing(sample.with_counts(&occurrences), precisions.as_deref());
     let (pearson, counts) = (pearson_residuals(&tested, at), off_spike(&tested.sample));
@@ -117,7 +120,6 @@ pub fn gross_among_like_means(
         };
         flags.extend(gross.map(|(&row, _)| flag(row)));
     }
-    let is_trusted = options.trusts_any(&design.layout.response_sources);
-    flags.retain(|flag| !is_trusted && !options.trusts_row(design.rows.origins[flag.row]));
+    flags.retain(|flag| !options.trusts_row(design.rows.origins[flag.row]));
     flags
 }

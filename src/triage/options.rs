@@ -110,11 +110,6 @@ impl TriageOptions {
         TestedRows { sample, precisions, alarm_rate: self.alarm_rate, tail_parameters: 1.0 }
     }
 
-    /// What a free parameter costs, in units of deviance.
-    pub(crate) fn parameter_penalty(&self) -> f64 {
-        -2.0 * self.alarm_rate.ln()
-    }
-
     pub(crate) fn for_a_sample(&self) -> Self {
         TriageOptions { is_of_a_sample: true, ..self.clone() }
     }

@@ -13,6 +13,7 @@ use super::leverage_test::LARGEST_EVIDENCE;
 use crate::base::Result;
 use crate::base::order::{common_value, counted_median, sorted};
 use crate::data::Design;
+use crate::engine::parameter_penalty;
 
 /// A group's spread is the size within which this share of its deviations lie.
 const USUAL_SHARE: f64 = 0.75;
@@ -35,7 +36,7 @@ impl ByLevel<'_> {
     }
 }
 
-/// The groups that some factors make of the rows of a design.
+/// The groups that a design's absorbed factors make of its rows.
 pub struct GroupedRows<'a> {
     design: &'a Design,
     /// The one with the most levels first.
@@ -71,14 +72,13 @@ fn largest_usual(spreads: &[f64]) -> f64 {
 }
 
 impl<'a> GroupedRows<'a> {
-    /// Each factor gives the level of every row.
-    pub fn new(design: &'a Design, factors: &'a [Vec<u32>]) -> Self {
+    pub fn of(design: &'a Design) -> Self {
         let by_level = |codes: &'a Vec<u32>| {
             let mut order = Vec::from_iter(0..codes.len() as u32);
             order.sort_by_key(|&row| codes[row as usize]);
             ByLevel { codes, order }
         };
-        let mut factors = Vec::from_iter(factors.iter().map(by_level));
+        let mut factors = Vec::from_iter(design.rows.absorbed.iter().map(by_level));
         factors.sort_by_cached_key(|own| std::cmp::Reverse(own.groups().count()));
         GroupedRows { design, factors, counts: design.occurrences() }
     }
@@ -117,11 +117,11 @@ impl<'a> GroupedRows<'a> {
         let size = |row: usize| (deviations[row].abs(), counts[row]);
         let deviates = |&row: &usize| size(row).0 > ROUNDING * values[row].abs().max(1.0);
         let mut sizes = Vec::from_iter((0..values.len()).filter(deviates).map(size));
-        let mut spreads = vec![spread(&mut sizes); values.len()];
-        if spreads[0] == 0.0 {
-            return spreads;
+        let of_all = spread(&mut sizes);
+        if of_all == 0.0 {
+            return vec![0.0; values.len()];
         }
-        let of_all = spreads[0];
+        let mut spreads = vec![of_all; values.len()];
         for factor in &self.factors {
             let of_group = |rows: &[u32]| {
                 sizes.clear();
@@ -181,7 +181,7 @@ impl<'a> GroupedRows<'a> {
             let own = flags.iter().map(|flag| {
                 self.counts[flag.row] * support[flag.row].clamp(f32::MIN.into(), LARGEST_EVIDENCE)
             });
-            let evidence = options.parameter_penalty() - own.sum::<f64>();
+            let evidence = parameter_penalty(options.alarm_rate) - own.sum::<f64>();
             flags
                 .into_iter()
                 .filter(move |_| evidence > 0.0)

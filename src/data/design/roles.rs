@@ -12,6 +12,7 @@ use crate::data::formula::frame::Frame;
 use crate::data::formula::functions;
 use crate::data::formula::learn::Learner;
 use crate::data::formula::syntax::{self, Expr};
+use crate::linalg::dot;
 
 /// With 30% of the information missing, this many add under 1% to a standard error.
 const USUAL_IMPUTATIONS: usize = 20;
@@ -326,11 +327,10 @@ impl Roles {
 /// Warns of a sampling weight whose square is more than those of all others, so that it halves the effective number of rows or so.
 fn dominant_weight(weights: &[f64], frame: &Frame) -> Option<Warning> {
     let (row, largest) = weights.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
-    let squares: f64 = weights.iter().map(|weight| weight * weight).sum();
     let message = format!(
         "the sampling weight {largest} of row {} is so much larger than the others that this one row may decide the fit; check it",
         frame.rows[row] + 1
     );
-    (weights.len() > 1 && 2.0 * largest * largest > squares)
+    (weights.len() > 1 && 2.0 * largest * largest > dot(weights, weights))
         .then(|| Warning::new("dominant_weight", message))
 }

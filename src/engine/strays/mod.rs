@@ -80,10 +80,14 @@ pub struct TestedRows<'a> {
     pub tail_parameters: f64,
 }
 
+/// What a free parameter costs, in units of deviance.
+pub fn parameter_penalty(alarm_rate: f64) -> f64 {
+    -2.0 * alarm_rate.ln()
+}
+
 impl<'a> TestedRows<'a> {
-    /// What a free parameter costs.
     pub fn parameter_penalty(&self) -> f64 {
-        -2.0 * self.alarm_rate.ln()
+        parameter_penalty(self.alarm_rate)
     }
 
     pub fn precision(&self, row: usize) -> f64 {
